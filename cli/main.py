@@ -1,0 +1,32 @@
+"""The `waitmark` command. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from waitmark.cli.check import check
+from waitmark.cli.output import report_error
+from waitmark.cli.run import run
+from waitmark.errors import InputError, WaitmarkError
+
+app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
+for position, command in enumerate((check, run)):
+    app.command(command, sort_key=position)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit codes: 0 done; 2 bad call, study file or unreadable file; 3 blocked by the gate; 4 a model failed."""
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        return int(app(tokens, exit_on_error=False, print_error=False, result_action="return_value") or 0)
+    except CycloptsError as error:
+        return report_error(InputError(f"{error} See waitmark --help."), as_json="--json" in tokens)
+    except WaitmarkError as error:
+        return report_error(error, as_json="--json" in tokens)
+    except KeyboardInterrupt:
+        return 130

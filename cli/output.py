@@ -1,0 +1,47 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import json
+import re
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from waitmark.errors import DataError, WaitmarkError
+from waitmark.outcome import Outcome
+
+
+def _printable(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str) -> None:
+    print(_printable(text), flush=True)
+
+
+def note(text: str) -> None:
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def say_json(content: Any) -> None:
+    print(json.dumps(content, default=str), flush=True)
+
+
+def report_outcome(outcome: Outcome, *, as_json: bool) -> int:
+    for warning in outcome.warnings:
+        note(f"Warning ({warning['code']}): {warning['message']}")
+    if outcome.error:
+        note(f"{'Blocked by the data gate' if outcome.status == 'blocked' else 'Error'}: {outcome.error}")
+    if outcome.gate_page:
+        note(f"Details: {outcome.gate_page}")
+    if as_json:
+        say_json(asdict(outcome))
+    elif outcome.report:
+        say(f"{outcome.status}: {outcome.report / 'report.html'}")
+    return outcome.exit_code
+
+
+def report_error(error: WaitmarkError, *, as_json: bool) -> int:
+    is_blocked = isinstance(error, DataError)
+    outcome = Outcome("blocked" if is_blocked else "failed", error=str(error), exit_code=error.exit_code)
+    return report_outcome(outcome, as_json=as_json)

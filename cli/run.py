@@ -1,0 +1,32 @@
+"""`waitmark run`."""
+
+from pathlib import Path
+
+from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
+from waitmark.cli.output import note, report_outcome
+from waitmark.faults import shielded
+from waitmark.flows.environment import use_workspace
+from waitmark.outcome import Outcome, unchanged
+from waitmark.workspace import DEFAULT, Workspace
+
+
+def run(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
+    """Ingest, gate, fit the models and publish a report."""
+    return report_outcome(run_study(study, workspace), as_json=json)
+
+
+def run_study(study: Path, folder: Path) -> Outcome:
+    """A bad study file or an unchanged version is answered before Prefect's server starts."""
+    from waitmark.version import Version
+
+    version = Version.of(study)
+    workspace = Workspace.open(folder)
+    with shielded(workspace.faults):
+        with workspace.lock():
+            if outcome := unchanged(workspace, version.study.name, version.id):
+                return outcome
+        note(f"Refreshing {version.study.name}. Prefect takes some seconds to start.")
+        use_workspace(workspace)
+        from waitmark.flows.refresh import run_refresh
+
+        return run_refresh(study, workspace)

@@ -1,0 +1,56 @@
+# Validates sql/checks/candidates.sql. An expectation is critical unless it says otherwise. In `meta`, `flag` is the
+# column that finds the offending rows, and `show` a column of codes that the message may quote.
+name: candidates
+expectations:
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: id}
+    meta: {check: id-present, flag: has_no_id, rule: Every row has an id, problem: the id is empty, remedy: Fill it in.}
+  - type: expect_column_values_to_be_unique
+    kwargs: {column: id}
+    meta:
+      check: unique-id
+      flag: has_repeated_id
+      rule: Ids are unique
+      problem: a repeated id
+      remedy: Give each registration its own id, and link one person's registrations with a person column.
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: listed}
+    meta:
+      check: listed-present
+      flag: has_no_listing
+      rule: Every row has a listing time
+      problem: the listing time is missing
+      remedy: Fill it in. The column may be left out only when times are numbers.
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: end}
+    meta:
+      check: end-present
+      flag: has_no_end
+      rule: Every row has an end
+      problem: the end is empty
+      remedy: Fill it in; for those still waiting, with the extract's cut-off.
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: outcome}
+    meta:
+      check: outcome-present
+      flag: has_no_outcome
+      rule: Every row has an outcome
+      problem: the outcome is empty
+      remedy: Write death, transplant, removed or waiting.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: outcome, value_set: [death, transplant, removed, waiting]}
+    meta:
+      check: known-outcome
+      flag: has_unknown_outcome
+      show: outcome
+      rule: Outcomes are known
+      problem: an unknown outcome
+      remedy: Write death, transplant, removed or waiting.
+  - type: expect_column_pair_values_a_to_be_greater_than_b
+    kwargs: {column_A: end, column_B: listed, or_equal: true, ignore_row_if: either_value_is_missing}
+    meta:
+      check: end-after-listing
+      flag: ends_before_listing
+      rule: The end is not before listing
+      problem: the end is before the listing
+      remedy: Correct the dates.

@@ -1,0 +1,20 @@
+# Validates sql/checks/cohort.sql, which depends on the study's models.
+name: cohort
+expectations:
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_nobody_left, value_set: [false]}
+    meta:
+      check: has-candidates
+      column: id
+      rule: Some candidates remain after the exclusions
+      problem: every candidate is excluded
+      remedy: Loosen the rules in [cohort], or use covariates that are recorded.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_missing_$column, value_set: [false]}
+    meta:
+      each: covariate_names
+      check: known-$column
+      column: $column
+      rule: $column is known at listing
+      problem: missing, with no value at or before listing
+      remedy: Fill it in, or under [cohort] set missing = "exclude" or give the column an entry in defaults.

@@ -1,0 +1,37 @@
+"""Prefect reads its settings, and starts its analytics, on import. These must be in place before that."""
+
+import os
+import sys
+
+from waitmark.workspace import Workspace
+
+OFFLINE = {
+    "DO_NOT_TRACK": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_API_HOST": "127.0.0.1",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+
+
+def stay_offline() -> None:
+    """Also keeps loopback traffic away from any proxy that the machine names."""
+    os.environ.update(OFFLINE)
+    direct = [host for host in (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")).split(",") if host]
+    os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*direct, "127.0.0.1", "localhost"]))
+
+
+def use_workspace(workspace: Workspace) -> None:
+    """Keep Prefect's database in the workspace. Unless PREFECT_API_URL names a server, a temporary one starts."""
+    if "prefect" in sys.modules:
+        return
+    stay_offline()
+    os.environ["PREFECT_HOME"] = str(workspace.prefect)
+    os.environ["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(workspace.prefect / "ui")
+    os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
+    os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "300")
+    # Waitmark prints its own progress and errors. Prefect's log, with its tracebacks, still goes to its database.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")

@@ -1,0 +1,81 @@
+"""The refresh flow: ingest, gate, tables, models, report."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import State, flow
+from prefect.states import Completed, Failed
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.findings import urgency_findings
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import DataError, WaitmarkError
+from waitmark.faults import shielded
+from waitmark.gate.admission import admit
+from waitmark.outcome import Outcome, published, unchanged
+from waitmark.report.publish import publish
+from waitmark.tasks.runner import TaskRunner
+from waitmark.version import Version
+from waitmark.workspace import Workspace
+
+
+class Stopped(Exception):
+    """Carries the outcome of a run that published nothing."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome.error)
+        self.outcome = outcome
+
+
+@flow(name="refresh", persist_result=False)
+def refresh(study: str, workspace: str) -> State[Any]:
+    """Publish a report for a study file, unless its data, settings and code are unchanged.
+
+    Prefect stores a flow's parameters, so they are paths alone.
+    """
+    place = Workspace.open(workspace)
+    run = TaskRunner(place)
+    try:
+        with place.lock(), shielded(place.faults):
+            outcome = _refresh(run, place, Version.of(Path(study)))
+    except WaitmarkError as error:
+        outcome = Outcome("failed", error=str(error), exit_code=error.exit_code)
+    if outcome.error is None:
+        return Completed(name=outcome.status.capitalize(), data=outcome)
+    outcome = replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
+    return Failed(name=outcome.status.capitalize(), message=outcome.error, data=Stopped(outcome))
+
+
+def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome:
+    name = version.study.name
+    if outcome := unchanged(workspace, name, version.id):
+        return outcome
+    admission = admit(run, workspace, version)
+    if admission.verdict.is_blocked:
+        return Outcome(
+            "blocked", error=admission.verdict.reasons, gate_page=admission.page, exit_code=DataError.exit_code
+        )
+    findings = _fit_models(Waitlist(run, admission.extract, version.study))
+    run.always("publishing", publish, workspace, version, admission.extract, admission.verdict, findings, run.seconds)
+    return published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
+
+
+def _fit_models(waitlist: Waitlist) -> Findings:
+    study = waitlist.study
+    findings = waitlist.findings()
+    if study.urgency:
+        findings |= urgency_findings(Urgency(waitlist, study.urgency))
+    return findings
+
+
+def run_refresh(study: Path, workspace: Workspace) -> Outcome:
+    """Run the flow in this process, and return how it ended."""
+    result = refresh(str(study.resolve()), str(workspace.root), return_state=True).result(raise_on_failure=False)
+    if isinstance(result, Stopped):
+        return result.outcome
+    if isinstance(result, BaseException):
+        raise result
+    assert isinstance(result, Outcome)
+    return result

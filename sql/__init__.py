@@ -1,0 +1,1 @@
+"""The SQL of every warehouse table, one file each."""

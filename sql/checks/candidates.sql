@@ -1,0 +1,15 @@
+-- What the candidates suite validates, with a flag that finds the rows behind each expectation.
+SELECT
+    source_row,
+    id,
+    listed_day AS listed,
+    end_day AS "end",
+    outcome,
+    id IS NULL AS has_no_id,
+    id IS NOT NULL AND count(*) OVER (PARTITION BY id) > 1 AS has_repeated_id,
+    listed_day IS NULL AS has_no_listing,
+    end_day IS NULL AS has_no_end,
+    outcome IS NULL AS has_no_outcome,
+    coalesce(outcome NOT IN ('death', 'transplant', 'removed', 'waiting'), false) AS has_unknown_outcome,
+    coalesce(end_day < listed_day, false) AS ends_before_listing
+FROM plain_candidates

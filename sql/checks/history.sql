@@ -1,0 +1,31 @@
+-- What the history suite validates. Links between tables are flags, since a suite sees one table.
+WITH candidates AS (
+    SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
+),
+
+repeated AS (
+    SELECT id, moment FROM plain_history GROUP BY ALL HAVING count(*) > 1
+),
+
+conflicts AS (
+    SELECT
+        id, moment
+        {% for column in history_columns %}, min({{ column | covariate }}) != max({{ column | covariate }}) AS {{ column | covariate }}{% endfor %}
+    FROM plain_history
+    SEMI JOIN repeated USING (id, moment)
+    GROUP BY ALL
+)
+
+SELECT
+    h.source_row,
+    h.id,
+    h.measured_day AS time,
+    h.x_active AS active,
+    c.id IS NULL AS has_no_candidate,
+    h.measured_day IS NULL AS has_no_time,
+    coalesce(h.x_active NOT IN (0, 1), false) AS has_unknown_status,
+    coalesce(h.measured_day > c.end_day, false) AS is_after_end
+    {% for column in history_columns %}, coalesce(k.{{ column | covariate }}, false) AS {{ ("has_conflict_" ~ column) | name }}{% endfor %}
+FROM plain_history AS h
+LEFT JOIN candidates AS c ON c.id = h.id
+LEFT JOIN conflicts AS k ON k.id = h.id AND k.moment = h.moment

@@ -1,0 +1,17 @@
+-- The candidates who are analysed, numbered in the order of their ids so that the files' row order plays no part.
+{% from "macros.sql" import since %}
+WITH included AS (
+    SELECT *, {{ since("end_day", "listed_day") }} AS stay_days FROM screening WHERE exclusion IS NULL
+)
+
+SELECT
+    row_number() OVER (ORDER BY id) - 1 AS candidate,
+    id,
+    dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, id)) - 1 AS person,
+    listed_day,
+    end_day,
+    CASE WHEN stay_days = 0 THEN 0.5 ELSE stay_days END AS follow_up_days,
+    stay_days = 0 AS is_same_day,
+    outcome
+FROM included
+ORDER BY candidate

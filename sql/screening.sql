@@ -1,0 +1,33 @@
+-- Every candidate, with the covariates that are unknown at listing and the first reason to leave them out.
+-- Values are carried forward, so one that is known at listing is known from then on.
+WITH measured AS (
+    SELECT
+        c.source_row
+        {% for x in covariates if x.in_history %}, bool_or(h.{{ x.name | covariate }} IS NOT NULL) AS {{ x.name | covariate }}{% endfor %}
+    FROM plain_candidates AS c
+    JOIN plain_history AS h ON h.id = c.id AND h.measured_day <= c.listed_day
+    GROUP BY c.source_row
+),
+
+flagged AS (
+    SELECT
+        c.source_row, c.id, c.person, c.listed_day, c.end_day, c.outcome
+        {% for x in covariates %},
+        true
+            {% if x.in_candidates %} AND c.{{ x.name | covariate }} IS NULL{% endif %}
+            {% if x.in_history %} AND m.{{ x.name | covariate }} IS NOT TRUE{% endif %}
+            AS {{ ("is_missing_" ~ x.name) | name }}
+        {% endfor %}
+    FROM plain_candidates AS c
+    LEFT JOIN measured AS m USING (source_row)
+)
+
+SELECT
+    *,
+    CASE
+        {% for x in covariates if x.default is none and cohort.missing == "exclude" %}
+        WHEN {{ ("is_missing_" ~ x.name) | name }} THEN {{ (x.name ~ " unknown at listing") | value }}
+        {% endfor %}
+        WHEN false THEN ''
+    END AS exclusion
+FROM flagged

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from waitmark import InputError
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.formulas.syntax import parse_formula
+from waitmark.plain_data import plain_data
+
+ROWS = pd.DataFrame(
+    {"age": np.linspace(20, 70, 30), "group": list("bca") * 10, "region": [1.0, 2.0] * 15, "o2 flow": range(30)}
+)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "__import__('os').system('true')",
+        "I(age.__class__)",
+        "I(age[0])",
+        "I((lambda: age)())",
+        "I([age for _ in (1,)])",
+        "eval('1')",
+        "np.load('a')",
+        "np.log(age, out=age)",
+        "log(age, age)",
+        "I(age + 9**9**9)",
+        "I(age + 'a' * 99)",
+        "{open('a')}",
+        "C(group, contr.sum)",
+        "I(f'{age}')",
+        "I(x := age)",
+        "bs(age, df=100000)",
+        "I(group == '`' + str(1) + '`')",
+        "(a + b + c + d + e + f + g + h)**9",
+        "*".join(f"x{k}" for k in range(40)),
+        "y ~ age",
+        "age +",
+        "",
+    ],
+)
+def test_a_formula_cannot_run_code_or_hang(formula):
+    with pytest.raises(InputError):
+        parse_formula(formula)
+
+
+def test_transforms_by_hand():
+    formula = (
+        "maximum(age - 60, 0) + np.log(age) + I((group == 'a') * age) + cut(age, [30, 60]) + C(region) + `O2 flow`"
+    )
+    x, encoding = fit_design(formula, ROWS, intercept=False)
+    assert encoding.terms[3:6] == ("cut(age, [30, 60])[T.30-60]", "cut(age, [30, 60])[T.>=60]", "C(region)[T.2]")
+    assert_allclose(x[-1], [10, np.log(70), 70, 0, 1, 1, 29])
+    assert_allclose(x[0], [0, np.log(20), 0, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_an_encoding_survives_json_and_scores_new_rows(intercept):
+    formula = "bs(age, df=4) + poly(`o2 flow`, 2) + C(group, Treatment('c')) * scale(age) + C(region) + cut(age, [40])"
+    x, encoding = fit_design(formula, ROWS, intercept=intercept)
+    restored = Encoding(**json.loads(json.dumps(plain_data(encoding))))
+    assert_allclose(restored.matrix(ROWS.iloc[[28]]), x[[28]])
+
+
+def test_a_spline_is_flat_beyond_its_range():
+    x, encoding = fit_design("bs(age, df=4)", ROWS)
+    assert_allclose(encoding.matrix(pd.DataFrame({"age": [90.0]})), x[[-1]])
+
+
+def test_an_unseen_level_is_counted_and_not_quoted():
+    _, encoding = fit_design("group", ROWS)
+    new = pd.DataFrame({"group": ["a", "secret", "secret"]})
+    with pytest.raises(InputError, match="Column group: 2 rows") as refusal:
+        encoding.matrix(new)
+    assert "secret" not in str(refusal.value)
+    assert_allclose(encoding.matrix(new, allow_unseen=True), [[1, 0, 0]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("C(age)", "too many for a factor"),
+        ("log(group)", "holds text"),
+        ("I(region == '1')", "compares it with text"),
+        ("C(group, Treatment('z'))", "cannot be computed"),
+        ("C(group, levels=['a', 'b'])", "not listed"),
+    ],
+)
+def test_refusals(formula, message):
+    with pytest.raises(InputError, match=message):
+        fit_design(formula, ROWS)

@@ -1,0 +1,37 @@
+import shutil
+import tempfile
+
+import pytest
+import real_extracts
+from support import REFERENCE, Shell
+
+from waitmark.flows.environment import use_workspace
+from waitmark.workspace import Workspace
+
+# The flows that run in this process share one temporary Prefect server, which starts when the first one needs it.
+PREFECT_WORKSPACE = Workspace.open(tempfile.mkdtemp(prefix="waitmark-tests-"))
+use_workspace(PREFECT_WORKSPACE)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_WORKSPACE.root, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def prefect_folder():
+    return PREFECT_WORKSPACE.prefect
+
+
+@pytest.fixture(scope="session")
+def cases(tmp_path_factory):
+    """A folder with the three reference cases, each with its extract."""
+    folder = tmp_path_factory.mktemp("cases") / "reference"
+    shutil.copytree(REFERENCE, folder)
+    for name in ("pbc", "stanford"):
+        real_extracts.write_extract(name, folder / name / "extract")
+    return folder
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return Shell(tmp_path)

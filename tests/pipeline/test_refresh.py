@@ -1,0 +1,159 @@
+"""Caching, versions, failures and privacy of `waitmark run`."""
+
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import QUICK_STUDY, put
+
+from waitmark.analyses import waitlist
+
+SOURCE = Path(__file__).parents[2]
+MARK = "ZQX7"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_caching_and_versions(shell):
+    first = shell.invented().run()
+    assert (first.json["status"], first.json["cached"]) == ("published", [])
+    published = contents(first.report)
+
+    second = shell.run()
+    assert (second.json["status"], second.json["computed"], second.report) == ("unchanged", [], first.report)
+
+    shell.study.write_text(QUICK_STUDY.replace("windows = 3", "windows = 2"))
+    fewer = shell.run()
+    assert {"ingest", "gate", "censoring", "weights"} <= set(fewer.json["cached"])
+    assert {"tables:windows", "imputation:mi-windows", "publishing"} <= set(fewer.json["computed"])
+    assert (first.report.parent / "latest").read_text().strip() == fewer.report.name != first.report.name
+
+    shell.study.write_text(QUICK_STUDY.replace('"marker + small"', '"marker"'))
+    assert "censoring" in shell.run().json["computed"]
+
+    shell.study.write_text(QUICK_STUDY)
+    assert shell.run().json["status"] == "unchanged"
+    assert (first.report.parent / "latest").read_text().strip() == first.report.name
+    assert contents(first.report) == published
+
+
+def test_shuffled_rows_and_parquet_change_no_result(shell):
+    first = shell.invented().run()
+    for name in ("candidates", "history", "recipients"):
+        shell.edit(name, lambda rows: rows.sample(frac=1, random_state=1))
+    pd.read_csv(shell.extract / "history.csv", parse_dates=["time"]).to_parquet(shell.extract / "history.parquet")
+    (shell.extract / "history.csv").unlink()
+    shutil.rmtree(shell.workspace / "private" / "_cache")
+    second = shell.run()
+    assert (second.json["status"], second.json["cached"]) == ("published", [])
+    for path in (first.report / "tables").iterdir():
+        assert (second.report / "tables" / path.name).read_bytes() == path.read_bytes()
+
+
+def test_editing_code_or_sql_recomputes(shell):
+    """Runs a copy of the package, with the temporary server that the command starts for itself."""
+    package = shell.invented().folder / "site" / "waitmark"
+    shutil.copytree(SOURCE / "waitmark", package)
+    for name in ("cli", "flows", "tasks", "sql", "expectations"):
+        shutil.copytree(SOURCE / name, package / name)
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")} | {
+        "PYTHONPATH": str(package.parent)
+    }
+
+    def run():
+        command = [
+            Path(sys.executable).with_name("waitmark"),
+            "run",
+            shell.study,
+            "--workspace",
+            shell.workspace,
+            "--json",
+        ]
+        return json.loads(
+            subprocess.check_output(command, env=environment, cwd=shell.folder, stderr=subprocess.DEVNULL)
+        )
+
+    assert run()["status"] == "published"
+    assert (shell.workspace / "prefect" / "prefect.db").exists()
+    assert run()["status"] == "unchanged"
+    for edited, comment in (("stats/rank.py", "# edited\n"), ("sql/intervals.sql", "-- edited\n")):
+        (package / edited).write_text(comment + (package / edited).read_text())
+        reply = run()
+        assert (reply["status"], reply["cached"]) == ("published", [])
+
+
+def test_a_blocked_run_leaves_the_last_report_alone(shell):
+    good = shell.invented().run()
+    before = contents(shell.workspace / "reports")
+    shell.edit("candidates", put("outcome", "lost", [3, 4]))
+    blocked = shell.run()
+    assert (blocked.code, blocked.json["status"], blocked.json["computed"]) == (3, "blocked", ["ingest", "gate"])
+    assert "&#39;lost&#39; (2 rows)" in Path(blocked.json["gate_page"]).read_text()
+    assert contents(shell.workspace / "reports") == before
+    assert shell.invented().run().report == good.report
+
+
+@pytest.mark.parametrize(
+    ("change", "old", "new", "message"),
+    [
+        (lambda r: r.assign(twin=r["old"]), "marker + old", "marker + old + twin", "old and twin are collinear"),
+        (lambda r: r.assign(tx=(r["outcome"] == "transplant") * 1), "marker + small", "marker + tx", "tx separates"),
+        (lambda r: r.replace({"death": "removed"}), "", "", "no deaths"),
+    ],
+)
+def test_a_failed_model_publishes_nothing(shell, change, old, new, message):
+    shell.invented(QUICK_STUDY.replace(old, new)).edit("candidates", change)
+    reply = shell.run()
+    assert (reply.code, reply.json["status"], reply.json["report"]) == (4, "failed", None)
+    assert reply.err.count(message) == 1
+    assert not (shell.workspace / "reports").exists()
+
+
+def test_labels_stay_text(shell):
+    shell.invented(QUICK_STUDY.replace('"marker + old"', '"kind + `=1+1`"'))
+    shell.edit(
+        "candidates", lambda r: r.assign(kind=r["old"].map({"0": "$a", "1": "<script>$x$"}), **{"=1+1": r["small"]})
+    )
+    reply = shell.run()
+    assert "<script" not in (reply.report / "report.html").read_text()
+    assert {"kind[T.<script>$x$]", "'=1+1"} <= set(reply.table("estimates")["term"])
+
+
+def test_ids_stay_in_the_private_folder(shell, prefect_folder, monkeypatch):
+    shell.invented()
+    for name in ("candidates", "history", "recipients"):
+        shell.edit(name, lambda rows: rows.assign(id=MARK + rows["id"]))
+    replies = [shell.run()]
+
+    def leaking(*_):
+        raise ValueError(f"could not convert '{MARK}1'")
+
+    monkeypatch.setattr(waitlist, "survival_curves", leaking)
+    shell.study.write_text(QUICK_STUDY.replace("imputations = 3", "imputations = 4"))
+    replies.append(shell.run())
+    shell.edit("candidates", put("id", f"{MARK}2"))
+    replies.append(shell.run())
+    assert [reply.code for reply in replies] == [0, 1, 3]
+    assert not any(MARK in reply.out + reply.err for reply in replies)
+
+    holders = [path for path, content in contents(shell.workspace).items() if MARK.encode() in content]
+    assert {path.relative_to(shell.workspace).parts[0] for path in holders} == {"private"}
+    private = shell.workspace / "private"
+    assert not any(path.stat().st_mode & 0o077 for path in [private, *holders])
+    for _ in range(100):  # logs reach the server a moment after the run
+        with sqlite3.connect(prefect_folder / "prefect.db") as database:
+            dump = "\n".join(database.iterdump())
+        if dump.count("Unexpected ValueError") > 3:
+            break
+        time.sleep(0.2)
+    assert "Unexpected ValueError" in dump
+    assert MARK not in dump

@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+from support import table
+
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.api.studies import open_waitlist
+
+CANDIDATES = table("""
+    id listed end outcome    age score
+    a  10     30  death      50  .
+    b  0      12  transplant 60  7
+    c  5      5   death      70  .
+    d  0      20  removed    40  .
+""")
+HISTORY = table("""
+    id time active score
+    a  2    .      1
+    a  9    .      2
+    a  15   0      .
+    a  18   1      3
+    a  25   1      3
+    a  30   1      99
+    b  4    0      8
+    b  9    .      .
+    c  5    .      4
+    d  0    .      5
+    d  10   .      6
+    d  40   .      99
+""")
+
+
+def waitlist(candidates=CANDIDATES, history=HISTORY, censoring="score", **urgency):
+    frames = {"candidates": candidates, "history": history}
+    return open_waitlist(
+        "test", frames, censoring={"formula": censoring}, urgency={"formula": "score + age", **urgency}
+    )
+
+
+def rows_of(intervals):
+    columns = [
+        intervals.candidate,
+        intervals.start,
+        intervals.stop,
+        intervals.is_active,
+        *intervals.covariates.T.values,
+    ]
+    return np.column_stack(columns).tolist()
+
+
+def test_intervals_row_by_row():
+    intervals = waitlist().intervals("censoring", ["score"], events=["transplant"])
+    assert rows_of(intervals) == [
+        [0, 0, 5, 1, 2],  # the latest value from before listing
+        [0, 5, 8, 0, 2],  # an empty cell carries it forward
+        [0, 8, 20, 1, 3],  # an unchanged row is merged, and the last day's value is not used
+        [1, 0, 4, 1, 7],  # the candidates' own value stands until the first measurement
+        [1, 4, 9, 0, 8],
+        [1, 9, 12, 1, 8],  # transplanted while inactive: the last interval is made active
+        [2, 0, 0.5, 1, 4],  # no follow-up becomes half a day
+        [3, 0, 10, 1, 5],
+        [3, 10, 20, 1, 6],  # a row after the end is not used
+    ]
+    assert intervals.made_active == 1
+
+
+def test_naming_active_keeps_inactive_time_at_risk():
+    intervals = waitlist().intervals("censoring", ["active"])
+    assert rows_of(intervals)[:5] == [
+        [0, 0, 5, 1, 1],
+        [0, 5, 8, 1, 0],
+        [0, 8, 20, 1, 1],
+        [1, 0, 4, 1, 1],
+        [1, 4, 12, 1, 0],
+    ]
+
+
+def windows_of(study):
+    return Urgency(study, study.study.urgency).windows
+
+
+def test_windows_hold_those_followed_beyond_their_start_with_the_values_at_it():
+    windows = windows_of(waitlist(formula="score + waited", horizon=15, spacing=10, windows=3))
+    rows = np.column_stack([windows.candidate, windows.start, windows.covariates[["score", "waited"]]]).tolist()
+    assert rows == [
+        [0, 0, 2, 0],
+        [0, 10, 3, 10],
+        [1, 0, 7, 0],
+        [1, 10, 8, 10],
+        [2, 0, 4, 0],
+        [3, 0, 5, 0],
+        [3, 10, 6, 10],
+    ]
+
+
+def test_automatic_windows_need_25_deaths_and_always_keep_the_first():
+    def count(*deaths_by_window):
+        ends = np.repeat(10 * np.arange(1, len(deaths_by_window) + 1), deaths_by_window)  # on each window's last day
+        candidates = pd.DataFrame({"id": range(len(ends)), "end": ends, "outcome": "death", "score": 1, "age": 1})
+        return windows_of(waitlist(candidates, None, horizon=10, spacing=10)).number.max() + 1
+
+    assert [count(30, 25, 24, 40), count(3, 40), count(25, 25)] == [2, 1, 2]
+
+
+def test_ids_are_text_and_fractional_times_stay_tied():
+    candidates = table("""
+        id  listed end outcome score age
+        007 0.1    0.4 death   1     1
+        7   0      0.3 death   1     1
+    """)
+    cohort = waitlist(candidates, None).cohort
+    assert cohort.rows["id"].tolist() == ["007", "7"]
+    assert cohort.follow_up.tolist() == [0.3, 0.3]
+
+
+def test_the_time_of_day_orders_one_days_updates():
+    candidates = pd.DataFrame(
+        {"id": [1], "listed": ["2020-01-01"], "end": ["2020-01-09"], "outcome": "death", "age": 1}
+    )
+    times = ["2020-01-03 17:00", "2020-01-03 08:30", "2020-01-01 23:00"]
+    history = pd.DataFrame({"id": 1, "time": times, "score": [3, 2, 1]})
+    assert rows_of(waitlist(candidates, history).intervals("urgency", ["score"])) == [[0, 0, 2, 1, 1], [0, 2, 8, 1, 3]]
+
+
+def test_a_users_names_stay_text_in_sql():
+    name = 'x"; drop table cohort; --{{ 1 }}'
+    study = waitlist(CANDIDATES.assign(**{name: [1, 2, 3, 4], "start_day": 9, "source_row": 8}))
+    assert rows_of(study.intervals("urgency", [name, "source_row", "start_day"]))[1] == [1, 0, 12, 1, 8, 9, 2]

@@ -1,0 +1,29 @@
+"""Transplant waitlist urgency, corrected for the removal of the sickest by transplant.
+
+The calls load on first use, so that importing the package for its command line stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from waitmark.errors import DataError, InputError, ModelError, WaitmarkError
+
+if TYPE_CHECKING:
+    from waitmark.api.cox import cox
+    from waitmark.api.gee import gee
+    from waitmark.api.urgency import urgency
+
+_CALLS = ("cox", "gee", "urgency")
+__all__ = ["DataError", "InputError", "ModelError", "WaitmarkError", "cox", "gee", "urgency"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _CALLS:
+        return getattr(import_module(f"waitmark.api.{name}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("waitmark")
+    raise AttributeError(f"module 'waitmark' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

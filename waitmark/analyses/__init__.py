@@ -1,0 +1,1 @@
+"""One module for each model: joins warehouse tables, formulas and estimators."""

@@ -1,0 +1,30 @@
+"""What an analysis contributes to a published version."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from waitmark.stats.curves import Curve
+from waitmark.stats.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    estimates: dict[tuple[str, str], Estimate] = field(default_factory=dict)  # by model and method
+    curves: dict[str, Curve] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # published as CSV
+    private: dict[str, pd.DataFrame] = field(default_factory=dict)  # row-level, as Parquet
+    models: dict[str, Any] = field(default_factory=dict)  # for model.json
+    facts: dict[str, Any] = field(default_factory=dict)  # counts, for the manifest and the page
+    warnings: tuple[Notice, ...] = ()
+
+    def __or__(self, other: "Findings") -> "Findings":
+        merged = {f.name: getattr(self, f.name) | getattr(other, f.name) for f in fields(self) if f.name != "warnings"}
+        return Findings(**merged, warnings=self.warnings + other.warnings)

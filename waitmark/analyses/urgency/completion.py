@@ -1,0 +1,105 @@
+"""Completes the censored windows by risk-set imputation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from waitmark.analyses.censoring import CensoringModel, group_codes
+from waitmark.analyses.urgency.models import MeanModel
+from waitmark.errors import InputError
+from waitmark.settings import UrgencySettings
+from waitmark.stats.arrays import Floats, floats, offsets_of
+from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
+from waitmark.stats.donors import Likeness, Steps
+from waitmark.stats.imputation import Imputations, WindowedCohort, impute
+from waitmark.stats.weights import HazardPaths
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.windows import Windows
+
+
+@dataclass(frozen=True)
+class Matching:
+    """The settings that choose donors."""
+
+    donors: int
+    match: tuple[str, ...]
+    within: dict[str, float]
+    urgency_weight: float
+    caliper: float | None
+
+    @classmethod
+    def of(cls, settings: UrgencySettings) -> "Matching":
+        return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper)
+
+
+def standardised(score: Steps, start: Floats, weight: float) -> Steps:
+    """Scaled so that its squared differences enter the distance with this weight.
+
+    The standard deviation is over person-time, so splitting a row changes nothing.
+    """
+    days = score.stop - start
+    centred = score.value - np.average(score.value, weights=days)
+    spread = np.sqrt(np.average(centred**2, weights=days))
+    return score.with_value(centred * np.sqrt(weight) / spread if spread > 1e-12 else 0 * centred)
+
+
+def match_limits(intervals: Intervals, match: tuple[str, ...], within: dict[str, float]) -> list[tuple[Steps, float]]:
+    steps = Steps(intervals.offsets, intervals.stop, intervals.stop)
+    limits = [(steps.with_value(floats(group_codes(intervals.covariates, match))), 0.0)] if match else []
+    for column, tolerance in within.items():
+        if intervals.covariates[column].dtype.kind != "f":
+            raise InputError(f"urgency.within names {column}, which holds text. List it in match.")
+        limits.append((steps.with_value(intervals.covariates[column].to_numpy()), tolerance))
+    return limits
+
+
+def _likeness(intervals: Intervals, guide: MeanModel, censoring: CensoringModel, matching: Matching) -> Likeness:
+    """A level first seen between two window starts has no coefficient, and counts as the reference for matching."""
+    predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
+    urgency = Steps(intervals.offsets, intervals.stop, floats(predictor))
+    limits = match_limits(intervals, matching.match, matching.within)
+    if matching.caliper:
+        return Likeness([urgency], limits, matching.donors, matching.caliper)
+    scores = [
+        standardised(urgency, intervals.start, matching.urgency_weight),
+        standardised(censoring.predictor, censoring.start, 1 - matching.urgency_weight),
+    ]
+    return Likeness(scores, limits, matching.donors)
+
+
+def complete_windows(
+    cohort: Cohort,
+    windows: Windows,
+    intervals: Intervals,
+    guide: MeanModel,
+    censoring: CensoringModel,
+    paths: HazardPaths,
+    matching: Matching,
+    *,
+    imputations: int,
+    seed: int,
+) -> Imputations:
+    """`guide` is the weighted pseudo-observation fit on the same windows."""
+    windowed = WindowedCohort(
+        cohort.follow_up,
+        cohort.died,
+        offsets_of(windows.candidate, len(cohort)),
+        windows.start,
+        floats(guide.encoding.matrix(windows.covariates) @ guide.estimate.coef),
+        float(windows.horizon),
+    )
+    likeness = _likeness(intervals, guide, censoring, matching)
+    return impute(windowed, likeness, paths, scale=guide.scale, imputations=imputations, seed=seed)
+
+
+def completed_days(windows: Windows, imputations: Imputations) -> Floats:
+    """Days lived in each row's window, for each data set. A drawn time opens no new window."""
+    return floats(np.minimum(imputations.death[:, windows.candidate] - windows.start, windows.horizon))
+
+
+def imputed_survival(cohort: Cohort, imputations: Imputations, *, horizon: float) -> Curve:
+    """The pooled share alive at each observed death time up to the horizon (Xiang 2012, section 3.2.6)."""
+    curves = [kaplan_meier(np.minimum(death, horizon), death <= horizon) for death in imputations.death]
+    times = np.unique(cohort.follow_up[cohort.died & (cohort.follow_up <= horizon)])
+    return pool_curves(curves, times, complete_df=len(cohort) - 1)

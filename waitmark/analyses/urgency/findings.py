@@ -1,0 +1,123 @@
+"""What the urgency models contribute to a published version."""
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.completion import completed_days, imputed_survival
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.urgency.regression import deaths_in
+from waitmark.settings import UrgencyMethod
+from waitmark.stats.arrays import Ints
+from waitmark.stats.pooling import PooledEstimate
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.windows import Windows
+from waitmark.wording import counted
+
+
+def urgency_findings(urgency: Urgency) -> Findings:
+    settings, cohort = urgency.settings, urgency.waitlist.cohort
+    models = {method: urgency.model(method) for method in settings.methods}
+    primary, rows = models[settings.primary], urgency.rows(settings.primary)
+    days = primary.unclipped_days(primary.encoding.matrix(rows.covariates))
+    scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, settings.horizon))
+    used = max((urgency.rows(method) for method in models), key=len)
+    findings = Findings(
+        estimates={("urgency", method): model.estimate for method, model in models.items()},
+        tables={"windows": _window_counts(cohort, used), "joint_tests": _joint_tests(models)},
+        private={"scores": scores},
+        models={
+            "urgency": {"primary": settings.primary, "methods": {m: each.published() for m, each in models.items()}}
+        },
+        facts={"urgency": {"rows": len(rows), "clipped": int((days != scores["urgency_days"]).sum())}},
+        warnings=urgency_warnings(urgency, used),
+    )
+    if urgency.pseudo:
+        parts = [
+            _row_keys(cohort, urgency.rows(m)).assign(method=m, pseudo=pseudo) for m, pseudo in urgency.pseudo.items()
+        ]
+        findings |= Findings(private={"pseudo_observations": pd.concat(parts, ignore_index=True)})
+    return findings | _imputation_findings(urgency) if urgency.imputations else findings
+
+
+def urgency_warnings(urgency: Urgency, windows: Windows) -> tuple[Notice, ...]:
+    notices = []
+    asked, count = urgency.settings.windows, int(windows.number.max()) + 1
+    if windows is urgency.windows and asked != "auto" and count < asked:
+        notices.append(Notice("empty-windows", f"Nobody reached the last {asked - count} of the {asked} windows."))
+    if urgency.waitlist.cohort.follow_up.max() < windows.start.max() + windows.horizon:
+        message = (
+            "Nobody was followed to the end of the last window, so survival is taken as flat after the longest "
+            "follow-up, which can overstate the days lived. Use fewer windows or a shorter horizon."
+        )
+        notices.append(Notice("short-follow-up", message))
+    for method, drawn in urgency.imputations.items():
+        if drawn.relaxed or drawn.without_donors:
+            message = (
+                f"In {method}, the match was relaxed for {counted(drawn.relaxed, 'candidate')}, and "
+                f"{drawn.without_donors:,} had no donor and were imputed as surviving."
+            )
+            notices.append(Notice("few-donors", message))
+    return tuple(notices)
+
+
+def _row_keys(cohort: Cohort, rows: Windows) -> pd.DataFrame:
+    return pd.DataFrame({"id": cohort.ids(rows.candidate), "window_start": rows.start})
+
+
+def _window_counts(cohort: Cohort, windows: Windows) -> pd.DataFrame:
+    def count(where: np.ndarray) -> Ints:
+        return np.bincount(windows.number[where], minlength=windows.number.max() + 1)
+
+    died = deaths_in(cohort, windows)
+    censored = ~died & (cohort.follow_up[windows.candidate] < windows.start + windows.horizon)
+    entered = np.bincount(windows.number)
+    return pd.DataFrame(
+        {"start": np.unique(windows.start), "candidates": entered, "deaths": count(died), "censored": count(censored)}
+    )
+
+
+def _joint_tests(models: dict[UrgencyMethod, DaysModel]) -> pd.DataFrame:
+    """One test for each of the formula's terms that has several coefficients."""
+    tests = [
+        (method, term, test.terms, test.statistic, test.df, test.p)
+        for method, model in models.items()
+        for term, columns in model.encoding.groups.items()
+        if len(columns) > 1 and (test := model.estimate.joint_test(columns))
+    ]
+    return pd.DataFrame(tests, columns=["method", "term", "coefficients", "f", "df", "p"])
+
+
+def _imputation_findings(urgency: Urgency) -> Findings:
+    cohort, horizon = urgency.waitlist.cohort, urgency.settings.horizon
+    completed, pooling = [], []
+    for method, drawn in urgency.imputations.items():
+        rows, estimate = urgency.rows(method), urgency.model(method).estimate
+        keys = _row_keys(cohort, rows)
+        is_imputed = ~cohort.died[rows.candidate] & (cohort.follow_up[rows.candidate] < rows.start + horizon)
+        for number, days in enumerate(completed_days(rows, drawn), start=1):
+            completed.append(keys.assign(method=method, imputation=number, days=days, is_imputed=is_imputed))
+        if isinstance(estimate, PooledEstimate):
+            columns = {"df": estimate.df, "missing_information": estimate.missing_information}
+            pooling.append(
+                pd.DataFrame(
+                    {
+                        "method": method,
+                        "term": estimate.terms,
+                        **columns,
+                        "monte_carlo_error": estimate.monte_carlo_error,
+                    }
+                )
+            )
+    source = urgency.imputations.get("mi") or next(iter(urgency.imputations.values()))
+    counts = {
+        method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
+        for method, drawn in urgency.imputations.items()
+    }
+    return Findings(
+        curves={"mi": urgency.run("survival:mi", imputed_survival, cohort, source, horizon=horizon)},
+        tables={"pooling": pd.concat(pooling, ignore_index=True)},
+        private={"imputed_windows": pd.concat(completed, ignore_index=True)},
+        facts={"imputation": counts},
+    )

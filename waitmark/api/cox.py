@@ -1,0 +1,92 @@
+"""`waitmark.cox`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from waitmark.analyses.steps import fitting
+from waitmark.api.frames import as_pandas, groups, numbers, refuse
+from waitmark.api.results import Result
+from waitmark.errors import InputError
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.stats.arrays import floats, ints
+from waitmark.stats.cox import CoxFit, Ties, fit_cox
+from waitmark.stats.risk_sets import FixedWeights, event_grid
+
+
+class CoxResult(Result):
+    def __init__(
+        self, fit: CoxFit, encoding: Encoding, nobs: int, strata: str | Sequence[str] | None, labels: list[Any]
+    ) -> None:
+        super().__init__("Cox model", fit, encoding, nobs)
+        self.llf, self.events = fit.log_likelihood, fit.events
+        self._fit, self._strata, self._labels = fit, strata, labels
+
+    @property
+    def center(self) -> pd.Series:
+        """The terms' mean among the events."""
+        return self._series(self._fit.baseline.center)
+
+    def baseline_hazard(self, *, centered: bool = False) -> pd.DataFrame:
+        """The hazard's jumps and their running total in each stratum, with every term at 0, or at `center`.
+
+        Far from 0, as with a calendar year, only the centred baseline can be represented.
+        """
+        baseline = self._fit.baseline
+        stratum = np.repeat(np.arange(len(baseline.offsets) - 1), np.diff(baseline.offsets))
+        with np.errstate(over="ignore"):
+            hazard = pd.Series(baseline.hazard * (1 if centered else np.exp(-baseline.center @ self._fit.coef)))
+        labels = [self._labels[s] for s in stratum]
+        cumulative = hazard.groupby(stratum).cumsum()
+        return pd.DataFrame(
+            {"stratum": labels, "time": baseline.times, "hazard": hazard, "cumulative_hazard": cumulative}
+        )
+
+    def predict_survival(self, rows: Any, times: ArrayLike) -> pd.DataFrame:
+        """exp(-cumulative hazard) for covariates that stay as they are: a row for each row, a column for each time."""
+        frame, at = as_pandas(rows), floats(np.atleast_1d(times))
+        codes, labels = groups(frame, self._strata) if self._strata else (np.zeros(len(frame), np.int64), [None])
+        refuse(np.array([label not in self._labels for label in labels])[codes], "The strata", "not among those fitted")
+        baseline = np.array([self._fit.baseline.cumulative(at, self._labels.index(label)) for label in labels])
+        ratio = np.exp(np.minimum(self._fit.predictor(self._encoding.matrix(frame)), 600))
+        return pd.DataFrame(np.exp(-baseline[codes] * ratio[:, None]), index=frame.index, columns=at)
+
+
+def cox(
+    rows: Any,
+    formula: str,
+    *,
+    start: str | None = None,
+    stop: str = "stop",
+    event: str = "event",
+    weights: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    robust: bool = False,
+    ties: Ties = "breslow",
+) -> CoxResult:
+    """Fit a Cox model to (start, stop] rows; without `start`, every row is at risk from the beginning.
+
+    `event` is 1 where the row ends in an event, and otherwise 0. Standard errors are model-based, which treats weights
+    as counts. `cluster` asks for the sandwich by that column, and `robust` for the sandwich by row. Use one of them
+    with inverse probability weights, and `cluster` whenever a patient has several rows.
+    """
+    if ties not in ("breslow", "efron"):
+        raise InputError('ties should be "breslow" or "efron".')
+    frame = as_pandas(rows)
+    end, status = numbers(frame, stop), numbers(frame, event)
+    begin = numbers(frame, start) if start else np.full(len(frame), -np.inf)
+    weight = numbers(frame, weights) if weights else np.ones(len(frame))
+    refuse(begin >= end, f"Columns {start} and {stop}", "the stop is not after the start. Correct or drop those rows")
+    refuse((status != 0) & (status != 1), f"Column {event}", "an event should be 0 or 1")
+    refuse(weight < 0, f"Column {weights}", "a weight cannot be negative")
+    stratum, labels = groups(frame, strata) if strata else (None, [None])
+    clusters = groups(frame, cluster)[0] if cluster else ints(np.arange(len(frame))) if robust else None
+    with fitting("Cox model"):
+        x, encoding = fit_design(formula, frame, intercept=False)
+        sets = FixedWeights(event_grid(begin, end, (status == 1) & (weight > 0), stratum), weight)
+        fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters)
+    return CoxResult(fit, encoding, len(frame), strata, labels)

@@ -1,0 +1,65 @@
+"""Results with the attributes that statsmodels users expect."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from waitmark.analyses.findings import Notice
+from waitmark.errors import InputError
+from waitmark.formulas.design import Encoding
+from waitmark.report.tables import estimate_table
+from waitmark.stats.estimate import Estimate, JointTest
+from waitmark.wording import suggestion
+
+
+class Result:
+    """A fitted model. `warnings` holds what a report would warn of, each with a `code` and a `message`."""
+
+    def __init__(
+        self, title: str, estimate: Estimate, encoding: Encoding, nobs: int, warnings: Sequence[Notice] = ()
+    ) -> None:
+        self.title, self.nobs, self.warnings = title, nobs, tuple(warnings)
+        self._estimate, self._encoding = estimate, encoding
+
+    def _series(self, values: object) -> pd.Series:
+        return pd.Series(values, index=list(self._estimate.terms), copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(self._estimate.coef)
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(self._estimate.se)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._series(self._estimate.p)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Column 0 is the lower limit, and column 1 the upper."""
+        if not 0 < alpha < 1:
+            raise InputError("alpha should lie between 0 and 1.")
+        return pd.DataFrame(dict(enumerate(self._estimate.interval(1 - alpha))), index=list(self._estimate.terms))
+
+    def cov_params(self) -> pd.DataFrame:
+        terms = list(self._estimate.terms)
+        return pd.DataFrame(self._estimate.cov, index=terms, columns=terms, copy=True)
+
+    def summary(self) -> pd.DataFrame:
+        """Each term's estimate, standard error, 95% interval and p-value."""
+        return estimate_table(self._estimate).set_index("term")
+
+    def joint_test(self, *terms: str) -> JointTest:
+        """Test that these coefficients are all zero. A factor's or spline's name stands for all of its coefficients."""
+        known = {term: [j] for j, term in enumerate(self._estimate.terms)} | self._encoding.groups
+        if not terms:
+            raise InputError("Name at least one term to test.")
+        for term in terms:
+            if term not in known:
+                raise InputError(f"The model has no term {term}.{suggestion(term, known)}")
+        return self._estimate.joint_test(sorted({j for term in terms for j in known[term]}))
+
+    def __repr__(self) -> str:
+        notes = "".join(f"\nWarning: {notice.message}" for notice in self.warnings)
+        return f"{self.title}, {self.nobs:,} rows\n{self.summary().to_string(float_format='{:.4g}'.format)}{notes}"

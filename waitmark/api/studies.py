@@ -1,0 +1,31 @@
+"""Turns a call's frames and arguments into the study that the pipeline would run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import DataError, InputError
+from waitmark.gate.checks import run_gate
+from waitmark.study import make_study
+from waitmark.warehouse.ingest import ingest_frames
+
+
+def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Waitlist:
+    """Ingest and gate the frames. A setting of None takes its default."""
+    study = make_study(_given(sections), source=f"waitmark.{call}")
+    if frames["candidates"] is None:
+        raise InputError("candidates should be a pandas or polars data frame.")
+    extract = ingest_frames(frames, study.extract)
+    verdict = run_gate(extract, study.columns, study.cohort, None)
+    if verdict.is_blocked:
+        raise DataError(verdict.reasons)
+    return Waitlist(run_directly, extract, study)
+
+
+def _given(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _given(item) for key, item in value.items() if item is not None}
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,25 @@
+"""Failures that a caller may handle. A message names cause and remedy, and never a patient's id or values."""
+
+
+class WaitmarkError(Exception):
+    """A failure whose message is safe to log."""
+
+    exit_code = 1
+
+
+class InputError(WaitmarkError, ValueError):
+    """A bad call, study file or unreadable file."""
+
+    exit_code = 2
+
+
+class DataError(WaitmarkError, ValueError):
+    """The data were read, and break a rule of the gate."""
+
+    exit_code = 3
+
+
+class ModelError(WaitmarkError, ValueError):
+    """A model cannot be fitted to these data."""
+
+    exit_code = 4

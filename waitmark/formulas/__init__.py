@@ -1,0 +1,1 @@
+"""Model formulas: what they may say, and the design matrices that they give."""

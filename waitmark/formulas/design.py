@@ -1,0 +1,164 @@
+"""Design matrices, and the record of levels, knots and scalings that rebuilds them for new rows."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec
+from formulaic.errors import DataMismatchWarning
+from formulaic.parser.types import Factor
+
+from waitmark.errors import InputError, ModelError
+from waitmark.formulas.syntax import ParsedFormula, parse_formula
+from waitmark.formulas.transforms import CONTEXT, require_few_levels
+from waitmark.plain_data import plain_data
+from waitmark.stats.arrays import Floats, floats
+from waitmark.wording import counted, listing, normal_name, suggestion
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A formula as it was fitted. It is plain data, so that a published model can hold it."""
+
+    formula: str
+    intercept: bool  # False for a Cox model, whose baseline takes the intercept's place
+    terms: tuple[str, ...]
+    groups: dict[str, list[int]]  # the columns of each of the formula's terms
+    levels: dict[str, list[Any]]  # of each factor
+    transforms: dict[str, Any]  # knots and scalings
+
+    def matrix(self, frame: pd.DataFrame, *, allow_unseen: bool = False) -> Floats:
+        """The design of new rows. An unseen level is refused, or with `allow_unseen` counts as the reference level."""
+        data = _variables(parse_formula(self.formula), frame)
+        if not allow_unseen:
+            self._require_seen(data)
+        spec = ModelSpec(
+            formula=_formula(self.formula, self.intercept),
+            na_action="ignore",
+            output="numpy",
+            transform_state=_with_number_keys(self.transforms),
+            encoder_state={name: (Factor.Kind.CATEGORICAL, {"categories": seen}) for name, seen in self.levels.items()},
+        )
+        x, _ = _evaluate(spec, data, self.formula, allow_unseen=allow_unseen)
+        return _finished(x, self)
+
+    def _require_seen(self, data: pd.DataFrame) -> None:
+        for name, seen in self.levels.items():
+            column = _factor_column(name)
+            if column in data and (unseen := int((~data[column].isin(seen)).sum())):
+                raise InputError(
+                    f"Column {column}: {counted(unseen, 'row')} with a level that the model was not fitted on. "
+                    f"It knows {listing(map(str, seen))}. Recode them, or refit."
+                )
+
+
+def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> tuple[Floats, Encoding]:
+    """The design of these rows, and its encoding. Columns of `frame` match the formula's without regard to case."""
+    parsed = parse_formula(formula)
+    data = _variables(parsed, frame)
+    terms = _formula(formula, intercept)
+    for name in {factor.expr for term in terms for factor in term.factors}:
+        column = _factor_column(name)
+        if column in data and (column != name or isinstance(data[column].dtype, pd.CategoricalDtype)):
+            require_few_levels(data[column], f"Column {column}")
+    x, spec = _evaluate(ModelSpec(formula=terms, na_action="ignore", output="numpy"), data, formula)
+    skip = 0 if intercept else 1
+    groups = {str(term): [j - skip for j in columns] for term, columns in spec.term_indices.items() if str(term) != "1"}
+    if empty := [term for term, columns in groups.items() if not columns]:
+        raise ModelError(f"{listing(empty)} is constant: it has one level. Remove it from the formula.")
+    encoding = Encoding(
+        formula=formula,
+        intercept=intercept,
+        terms=tuple(spec.column_names[skip:]),
+        groups=groups,
+        levels={k: plain_data(state["categories"]) for k, (_, state) in sorted(spec.encoder_state.items()) if state},
+        transforms=plain_data(dict(sorted(spec.transform_state.items()))),
+    )
+    return _finished(x, encoding), encoding
+
+
+def _factor_column(factor: str) -> str:
+    """`region`, for `region` and `C(region, ...)`."""
+    return match[1].strip("`") if (match := re.match(r"C\(([^,()]+)[,)]", factor)) else factor
+
+
+def _formula(text: str, intercept: bool) -> Any:
+    """Without an intercept of its own, a model is still coded as if it had one, so that factors lose a level."""
+    return Formula(text if intercept else f"{text} + 1")
+
+
+def find_column(frame: pd.DataFrame, name: str) -> Any:
+    matches = [c for c in frame.columns if c == name] or [c for c in frame if normal_name(str(c)) == normal_name(name)]
+    if len(matches) > 1:
+        raise InputError(f"Several columns are named {name}. Rename or drop all but one.")
+    if not matches:
+        raise InputError(f"There is no column named {name}.{suggestion(name, map(str, frame.columns))}")
+    return frame[matches[0]].reset_index(drop=True)
+
+
+def complete_column(frame: pd.DataFrame, name: str) -> Any:
+    values = find_column(frame, name)
+    missing = values.isna().to_numpy()
+    if missing.any():
+        raise InputError(
+            f"Column {name} is missing in {counted(int(missing.sum()), 'row')} (first at position {missing.argmax()}). "
+            "Fill in the values, or drop those rows."
+        )
+    return values
+
+
+def _variables(parsed: ParsedFormula, frame: pd.DataFrame) -> pd.DataFrame:
+    data = {}
+    for name in parsed.variables:
+        values = complete_column(frame, name)
+        if values.dtype.kind in "mM":
+            raise InputError(f"Column {name} holds dates. Turn it into a number of days.")
+        if values.dtype == object:
+            values = values.infer_objects()
+        if values.dtype.kind in "biuf":
+            if name in parsed.compared_with_text:
+                raise InputError(
+                    f"Column {name} holds numbers, but the formula compares it with text. Drop the quotes."
+                )
+            data[name] = values.astype(np.float64)
+        elif name in parsed.arithmetic:
+            raise InputError(f"Column {name} holds text, but the formula uses it as a number.")
+        else:
+            data[name] = values.astype("category").cat.remove_unused_categories()
+    return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
+
+
+def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool = False) -> tuple[Any, Any]:
+    """The library's warnings and errors can quote values, so none is passed on."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("ignore" if allow_unseen else "error", DataMismatchWarning)
+        try:
+            matrix = spec.get_model_matrix(data, context=CONTEXT)
+        except DataMismatchWarning:
+            raise InputError(f"In the formula {formula}, a factor has a level that is not listed or fitted.") from None
+        except Exception as error:
+            term = match[1] if (match := re.match(r"Unable to evaluate factor `(.*?)`\. \[", str(error))) else formula
+            raise InputError(
+                f"The formula's {term} cannot be computed. Check its arguments, and that a reference level exists."
+            ) from None
+    return np.asarray(matrix), matrix.model_spec
+
+
+def _finished(matrix: Any, encoding: Encoding) -> Floats:
+    x = floats(matrix if encoding.intercept else matrix[:, 1:])
+    if not np.isfinite(x).all():
+        bad = (~np.isfinite(x)).sum(axis=0)
+        where = [f"{encoding.terms[j]} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad)]
+        raise ModelError(f"not a finite number: {listing(where)}. Correct the values, or bound them with maximum().")
+    return x
+
+
+def _with_number_keys(state: Any) -> Any:
+    """JSON keys are text, and `poly` indexes its state by degree."""
+    if isinstance(state, dict):
+        return {int(key) if key.isdigit() else key: _with_number_keys(value) for key, value in state.items()}
+    return state

@@ -1,0 +1,200 @@
+"""Checks a formula before anything evaluates it. A study file is data, so a formula cannot run code."""
+
+import ast
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import formulaic
+
+from waitmark.errors import InputError
+from waitmark.wording import normal_name
+
+ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum", "clip", "where")
+TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs")
+_KEYWORDS = {"bs": ("df", "knots", "degree", "lower_bound", "upper_bound"), "poly": ("degree",), "C": ("levels",)}
+_ARGUMENTS = {"minimum": 2, "maximum": 2, "clip": 3, "where": 3, "C": 2, "cut": 2, "poly": 2, "bs": 2}
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_QUOTED = re.compile(r"`([^`]*)`")
+MAX_CHARACTERS, MAX_TERMS, MAX_SPLINE_SIZE = 10_000, 500, 30
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    text: str
+    variables: tuple[str, ...]  # as the formula spells them
+    arithmetic: frozenset[str]  # those that must be numbers
+    compared_with_text: frozenset[str]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(normal_name, self.variables)))
+
+
+@lru_cache(maxsize=256)
+def parse_formula(text: str) -> ParsedFormula:
+    """Parse the right-hand side of a model. Raises `InputError` for anything but columns and the listed transforms."""
+    reader = _Reader()
+    for term in _terms(text):
+        for factor in term.factors:
+            if factor.eval_method.value == "lookup":
+                reader.variables.append(factor.expr)
+            elif factor.eval_method.value == "python":
+                reader.read(factor.expr)
+            elif factor.expr != "1":
+                raise InputError(f"the formula's term {term} is a constant. Write arithmetic inside I(...)")
+    return ParsedFormula(
+        text, tuple(dict.fromkeys(reader.variables)), frozenset(reader.arithmetic), frozenset(reader.compared_with_text)
+    )
+
+
+def _terms(text: str) -> Any:
+    if not text.strip():
+        raise InputError('the formula is empty. Name its columns, or write "1" for none')
+    if len(text) > MAX_CHARACTERS or _may_explode(text):
+        raise InputError(
+            f"the formula is too large: the limits are {MAX_CHARACTERS:,} characters and {MAX_TERMS} terms"
+        )
+    try:
+        terms = formulaic.Formula(text)
+    except Exception as error:  # the parser raises several unrelated types
+        cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().split("\n")[0]
+        raise InputError(f"the formula cannot be parsed: {cause}") from None
+    if not isinstance(terms, formulaic.SimpleFormula):
+        raise InputError("the formula should hold the covariates alone, with no ~ or |")
+    if len(terms) > MAX_TERMS:
+        raise InputError(f"the formula has more than {MAX_TERMS} terms")
+    return terms
+
+
+def _may_explode(text: str) -> bool:
+    """Whether expanding products and powers of terms could take very long. Arithmetic inside a call does not count."""
+    text = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|\{[^}]*\}", "x", text)
+    outer, is_call = "", []
+    for position, character in enumerate(text):
+        if character == "(":
+            is_call.append(position > 0 and (text[position - 1].isalnum() or text[position - 1] == "_"))
+        outer += "" if any(is_call) else character
+        if character == ")" and is_call:
+            is_call.pop()
+    sizes = [[0, 1]]  # for each open bracket: the terms so far, and the size of the current product
+    for token in re.findall(r"(?:\*\*|\^)\s*\d+|[()+\-*]", outer):
+        if token == "(":
+            sizes.append([0, 1])
+        elif token == ")" and len(sizes) > 1:
+            inner = sum(sizes.pop())
+            sizes[-1][1] *= inner
+        elif token in "+-":
+            sizes[-1] = [sum(sizes[-1]), 1]
+        elif token == "*":
+            sizes[-1][1] *= 2
+        elif token != ")":
+            sizes[-1][1] = max(sizes[-1][1], 2) ** min(int(token.lstrip("*^")[:9]), 64)
+        if sizes[-1][1] > 100 * MAX_TERMS:
+            return True
+    return False
+
+
+class _Reader:
+    """Walks the Python syntax of a factor, and allows a short list of forms."""
+
+    def __init__(self) -> None:
+        self.variables: list[str] = []
+        self.arithmetic: set[str] = set()
+        self.compared_with_text: set[str] = set()
+        self.expression = ""
+        self.quoted: dict[str, str] = {}
+
+    def read(self, expression: str) -> None:
+        self.expression = expression
+        if any("`" in text for text in re.findall(r"'[^']*'|\"[^\"]*\"", expression)) or "\\" in expression:
+            raise self.refusal()  # formulaic and Python could disagree on where the quoted text ends
+        try:
+            tree = ast.parse(_QUOTED.sub(self._alias, expression).strip(), mode="eval")
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise self.refusal() from None
+        if not self.value(tree.body, numeric=False):
+            raise InputError(f"the formula's term {expression} names no column")
+
+    def _alias(self, match: re.Match[str]) -> str:
+        alias = f"quoted_{len(self.quoted)}_"
+        self.quoted[alias] = match[1]
+        return alias
+
+    def refusal(self) -> InputError:
+        return InputError(
+            f"the formula's term {self.expression} is not allowed. A formula may use columns, numbers, arithmetic, "
+            f"comparisons and {', '.join(TRANSFORMS)}"
+        )
+
+    def value(self, node: ast.expr, *, numeric: bool = True) -> bool:
+        """Check an expression, and say whether it involves a column."""
+        match node:
+            case ast.Name(id=name):
+                self.variables.append(self.quoted.get(name, name))
+                if numeric:
+                    self.arithmetic.add(self.variables[-1])
+                return True
+            case ast.Constant(value=int() | float()):
+                return False
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Invert()):
+                return self.value(node.operand)
+            case ast.BinOp(op=operator) if isinstance(operator, _OPERATORS):
+                involved = [self.value(node.left), self.value(node.right)]
+                if any(involved) or not isinstance(operator, ast.Pow):  # 9**9**9 would never end
+                    return any(involved)
+            case ast.Compare(ops=[operator], comparators=[right]) if isinstance(operator, _COMPARISONS):
+                return self.comparison(node.left, right)
+            case ast.Call():
+                return self.call(node)
+        raise self.refusal()
+
+    def comparison(self, left: ast.expr, right: ast.expr) -> bool:
+        for text, other in ((left, right), (right, left)):
+            if isinstance(text, ast.Constant) and isinstance(text.value, str) and isinstance(other, ast.Name):
+                self.value(other, numeric=False)
+                self.compared_with_text.add(self.variables[-1])
+                return True
+        return any([self.value(left), self.value(right)])
+
+    def call(self, node: ast.Call) -> bool:
+        match node.func:
+            case ast.Name(id=name) if name in TRANSFORMS and name != "Treatment":
+                pass
+            case ast.Attribute(value=ast.Name(id="np"), attr=name) if name in ELEMENTWISE:
+                pass
+            case _:
+                raise self.refusal()
+        if not 0 < len(node.args) <= _ARGUMENTS.get(name, 1):
+            raise self.refusal()
+        if any(keyword.arg not in _KEYWORDS.get(name, ()) for keyword in node.keywords):
+            raise self.refusal()
+        if name in ELEMENTWISE:
+            return any([self.value(argument) for argument in node.args])
+        for option in [*node.args[1:], *(keyword.value for keyword in node.keywords)]:
+            self.option(option)
+        sizes = [*node.args[1:], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
+        if name in ("bs", "poly") and not all(_is_small_count(size) for size in sizes):
+            raise InputError(f"in {self.expression}, df and degree should be whole numbers up to {MAX_SPLINE_SIZE}")
+        if not self.value(node.args[0], numeric=name != "C"):
+            raise InputError(f"the formula's term {self.expression} names no column")
+        return True
+
+    def option(self, node: ast.expr) -> None:
+        """A transform's settings are plain values, lists of them, or a reference level."""
+        match node:
+            case ast.Constant(value=int() | float() | str()) | ast.UnaryOp(op=ast.USub(), operand=ast.Constant()):
+                pass
+            case ast.List(elts=items) | ast.Tuple(elts=items):
+                for item in items:
+                    self.option(item)
+            case ast.Call(func=ast.Name(id="Treatment"), args=[level], keywords=[]):
+                self.option(level)
+            case _:
+                raise self.refusal()
+
+
+def _is_small_count(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value <= MAX_SPLINE_SIZE

@@ -1,0 +1,51 @@
+"""The functions that a formula may call, where formulaic lacks them or ours differ."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS as BUILT_IN
+from formulaic.utils.stateful_transforms import stateful_transform
+
+from waitmark.errors import InputError
+from waitmark.formulas.syntax import ELEMENTWISE
+
+MAX_LEVELS = 200
+
+
+def require_few_levels(values: Any, name: str) -> None:
+    """Levels become term names, which are published. A column with a level for nearly every row would name patients."""
+    levels = values.nunique()
+    if levels > MAX_LEVELS or levels > max(len(values) / 2, 5):
+        raise InputError(
+            f"{name} has {levels:,} different values, too many for a factor. Group them, or use it as a number."
+        )
+
+
+def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
+    """`C`, with whole numbers named as such: `C(region)[T.2]`, however the file stored them."""
+    series = pd.Series(getattr(values, "__wrapped__", values))
+    if series.dtype.kind == "f" and (series % 1 == 0).all():
+        series = series.astype(np.int64)
+    return BUILT_IN["C"](series, contrasts, levels=levels)
+
+
+def cut(values: Any, edges: Sequence[float]) -> Any:
+    """Bands closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
+    labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
+    bands = pd.cut(np.asarray(values), [-np.inf, *edges, np.inf], right=False, labels=labels)
+    return BUILT_IN["C"](pd.Series(bands).cat.remove_unused_categories())
+
+
+def spline(values: Any, df: int | None = None, _state: Any = None, **options: Any) -> Any:
+    """`bs`, held at its boundary value outside the range that it was fitted on."""
+    return BUILT_IN["bs"](values, df=df, extrapolation="clip", _state=_state, **options)
+
+
+CONTEXT = {name: getattr(np, name) for name in ELEMENTWISE} | {
+    "C": factor,
+    "cut": cut,
+    "bs": stateful_transform(spline),
+}

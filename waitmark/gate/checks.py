@@ -1,0 +1,135 @@
+"""Runs every suite on an extract, and explains each failure by file, column, count and row number."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.gate.suites import Expectation, load_suite
+from waitmark.gate.verdict import Check, Status, Verdict
+from waitmark.intake.tables import TableInfo
+from waitmark.settings import CohortSettings
+from waitmark.warehouse.cohort import needed_covariates, screen, screened
+from waitmark.warehouse.database import Database, quote_name
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.layouts import LAYOUTS, PLAIN_TABLES
+from waitmark.warehouse.summary import summarise
+from waitmark.wording import counted, listing, suggestion
+
+Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
+
+MAX_ROWS_LISTED = 10_000  # for each check, in the private file
+_MAX_CODES_SHOWN = 10
+
+
+def run_gate(
+    extract: Extract, columns: dict[str, tuple[str, ...]], settings: CohortSettings, validator: Validator | None
+) -> Verdict:
+    """`columns` are those that each section of the study uses.
+
+    A check fails if the validator says so or its SQL flag finds a row. The Python calls pass no validator, so they
+    apply the same rules without importing Great Expectations.
+    """
+    specs = LAYOUTS[extract.layout].specs
+    checks = [
+        c for name, info in extract.files.items() for c in _check_file(name, info, specs[name].required, validator)
+    ]
+    suites = {name: extract.files[name].file for name in PLAIN_TABLES if name in extract.files}
+    suites["cohort"] = suites["candidates"]
+    rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
+    if not extract.has_structure:
+        lists: dict[str, list[str]] = {"history_columns": [], "covariate_names": []}
+        checks += [
+            _check(suite, each, file, "not run") for suite, file in suites.items() for each in load_suite(suite, lists)
+        ]
+        return Verdict(tuple(checks), {}, rows[0])
+    covariates = needed_covariates(extract, columns, settings)
+    lists = {
+        "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
+        "covariate_names": [x.name for x in screened(covariates)],
+    }
+    with extract.open() as database:
+        screen(database, covariates, settings)
+        for suite, file in suites.items():
+            database.create("checked", f"checks/{suite}", keep=False, covariates=screened(covariates), **lists)
+            checks += _check_table(database, suite, file, load_suite(suite, lists), validator, rows)
+    return Verdict(tuple(checks), summarise(extract) if validator else {}, pd.concat(rows, ignore_index=True))
+
+
+def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
+    meta = expectation.meta
+    return Check(f"{suite}.{meta['check']}", meta["rule"], file, expectation.severity, status, rows, message)
+
+
+def _judged(suite: str, expectation: Expectation, file: str, held: bool | None, problem: str, rows: int = 0) -> Check:
+    if problem:
+        return _check(suite, expectation, file, "failed", rows, f"{problem}. {expectation.meta['remedy']}")
+    if held:
+        return _check(suite, expectation, file, "passed")
+    message = f"{file}: the check '{expectation.meta['rule']}' {'could not be run' if held is None else 'failed'}."
+    return _check(suite, expectation, file, "not run" if held is None else "failed", message=message)
+
+
+def _check_file(table: str, info: TableInfo, required: Sequence[str], validator: Validator | None) -> list[Check]:
+    expectations = load_suite("file", {"columns": required})
+    outline = pd.DataFrame(
+        {name: np.zeros(info.rows, bool) for name in required if name in info.columns}, range(info.rows)
+    )
+    held = validator(outline, expectations) if validator else [True] * len(expectations)
+    problems = {"has-rows": f"{info.file} is empty: it has no rows" if not info.rows else ""}
+    if absent := info.lacks(required):
+        hint = suggestion(absent[0], set(info.columns) - set(required), cutoff=0.6).replace("Did you mean", "Is it")
+        problems["required-columns"] = (
+            f"{info.file} has no column {listing(absent)}{f' ({hint.strip()})' if hint else ''}"
+        )
+    return [
+        _judged(table, each, info.file, verdict, problems.get(each.meta["check"], ""))
+        for each, verdict in zip(expectations, held, strict=True)
+    ]
+
+
+def _check_table(
+    database: Database,
+    suite: str,
+    file: str,
+    expectations: Sequence[Expectation],
+    validator: Validator | None,
+    rows: list[pd.DataFrame],
+) -> list[Check]:
+    held: Sequence[bool | None] = [True] * len(expectations)
+    if validator:
+        columns = dict.fromkeys(quote_name(column) for each in expectations for column in each.columns)
+        held = validator(database.select(f"SELECT {', '.join(columns)} FROM checked"), expectations)
+    counts = database.connection.execute(
+        f"SELECT {', '.join(f'count_if({quote_name(each.flag)})' for each in expectations)} FROM checked"
+    ).fetchall()[0]
+    checks = []
+    for each, verdict, count in zip(expectations, held, counts, strict=True):
+        problem = ""
+        if count:
+            found = database.select(
+                f'SELECT source_row AS "row", id FROM checked WHERE {quote_name(each.flag)} '
+                f"ORDER BY source_row LIMIT {MAX_ROWS_LISTED}"
+            )
+            rows.append(found.assign(check=f"{suite}.{each.meta['check']}", file=file))
+            problem = (
+                f"{file}, column {each.meta.get('column') or each.columns[0]}, {counted(count, 'row')} "
+                f"(first at row {found['row'][0]}): {each.meta['problem']}{_codes(database, each)}"
+            )
+        checks.append(_judged(suite, each, file, verdict, problem, int(count or 0)))
+    return checks
+
+
+def _codes(database: Database, expectation: Expectation) -> str:
+    """The unknown codes and their counts. Many, long or date-like ones suggest a shifted column, and stay private."""
+    if "show" not in expectation.meta:
+        return ""
+    column = f"{quote_name(expectation.meta['show'])}::VARCHAR"
+    codes = database.connection.execute(
+        f"SELECT {column}, count(*), bool_or({column} = lower(id)) "
+        f"OR regexp_matches({column}, '.{{21}}|\\d\\D\\d|\\d{{5}}') "
+        f"FROM checked WHERE {quote_name(expectation.flag)} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_MAX_CODES_SHOWN + 1}"
+    ).fetchall()
+    if len(codes) > _MAX_CODES_SHOWN or any(is_private for *_, is_private in codes):
+        return ""
+    return ", " + listing(f"'{code}' ({counted(count, 'row')})" for code, count, _ in codes)

@@ -1,0 +1,48 @@
+"""The outcome of the gate."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from waitmark.warehouse.summary import TableSummary
+
+Status = Literal["passed", "failed", "not run"]
+_MESSAGES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    rule: str
+    file: str
+    severity: str
+    status: Status
+    rows: int = 0
+    message: str = ""
+
+    @property
+    def blocks(self) -> bool:
+        """A check that raised or did not run blocks, whatever its severity."""
+        return self.status == "not run" or (self.status == "failed" and self.severity == "critical")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    checks: tuple[Check, ...]
+    summary: dict[str, TableSummary]
+    offending_rows: pd.DataFrame  # check, file, row and id: private
+
+    @property
+    def is_blocked(self) -> bool:
+        return any(check.blocks for check in self.checks)
+
+    @property
+    def warnings(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "failed" and not check.blocks]
+
+    @property
+    def reasons(self) -> str:
+        messages = [check.message for check in self.checks if check.blocks and check.message]
+        more = len(messages) - _MESSAGES_SHOWN
+        return "\n".join(messages[:_MESSAGES_SHOWN] + [f"And {more} more."] * (more > 0))

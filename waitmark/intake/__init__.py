@@ -1,0 +1,1 @@
+"""Files of any supported format, read into typed tables."""

@@ -1,0 +1,172 @@
+"""Gives each column of a raw table its type. A cell that cannot be read is an error, never a missing value."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake import cells as text_cells
+from waitmark.intake import dates, numbers
+from waitmark.intake.tables import (
+    MAX_CELL_CHARACTERS,
+    ROW,
+    CellError,
+    ColumnInfo,
+    Kind,
+    RawTable,
+    Table,
+    TableInfo,
+    TableSpec,
+)
+from waitmark.settings import ExtractSettings
+from waitmark.wording import counted
+
+_SIMPLE: dict[Kind, Callable[[pl.Series], pl.Series]] = {
+    "id": text_cells.read_ids,
+    "code": text_cells.read_codes,
+    "flag": text_cells.read_flags,
+}
+
+
+def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> Table:
+    frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
+    frame, empty = _without_empty_rows(frame)
+    converter = _Converter(frame, spec, settings, file, raw.prefers_decimal_comma)
+    columns = converter.columns()
+    how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
+    typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
+    return Table(typed, TableInfo(file, len(frame), how, {name: info for name, (_, info) in columns.items()}))
+
+
+def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Also counts them, leaving out those at the end."""
+    empty = frame if frame.width > 1 else frame.clear()
+    for name in frame.columns:
+        if name != ROW:
+            column = (
+                pl.col(name).str.strip_chars().replace("", None) if frame[name].dtype == pl.String else pl.col(name)
+            )
+            empty = empty.filter(column.is_null())
+    if empty.is_empty():
+        return frame, 0
+    if empty[ROW][0] == frame[ROW][len(frame) - len(empty)]:
+        return frame.head(len(frame) - len(empty)), 0
+    kept = frame.filter(~frame[ROW].is_in(empty[ROW].implode()))
+    return kept, int((empty[ROW] < kept[ROW][-1]).sum())
+
+
+def _by_distinct(cells: pl.Series, read: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """Read each different cell once."""
+    distinct = cells.drop_nulls().unique()
+    return _spread(cells, distinct, read(distinct))
+
+
+def _spread(cells: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series:
+    if distinct.is_empty():
+        return pl.Series([None] * len(cells), dtype=values.dtype)
+    return cells.replace_strict(distinct, values, default=None, return_dtype=values.dtype)
+
+
+class _Converter:
+    def __init__(self, frame: pl.DataFrame, spec: TableSpec, settings: ExtractSettings, file: str, comma: bool) -> None:
+        self.frame, self.spec, self.settings, self.file = frame, spec, settings, file
+        self.kinds: dict[str, Kind] = {name: spec.columns.get(name, "any") for name in frame.columns if name != ROW}
+        self.texts = [name for name in self.kinds if frame[name].dtype == pl.String]
+        measured = (frame[name] for name in self.texts if self.kinds[name] in ("number", "time", "any"))
+        self.mark = settings.decimal or numbers.decimal_mark(measured, prefers_comma=comma)
+        self.dates: dict[str, dates.DateColumn] = {}
+
+    def columns(self) -> dict[str, tuple[pl.Series, ColumnInfo]]:
+        for name in self.texts:
+            with self._located(name):
+                self._require_short(self.frame[name])
+                if self.kinds[name] in ("time", "date") and self._holds_dates(self.frame[name]):
+                    self.dates[name] = dates.study_dates(
+                        self.frame[name].drop_nulls().unique(), self.settings.date_order
+                    )
+        return {name: self._column(name) for name in self.kinds}
+
+    @contextmanager
+    def _located(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            raise InputError(error.describe(self.file, self.frame[name], self.frame[ROW])) from None
+
+    def _require_short(self, cells: pl.Series) -> None:
+        if len(long := cells.filter(cells.str.len_bytes() > MAX_CELL_CHARACTERS)):
+            raise CellError(long, f"a cell is longer than {MAX_CELL_CHARACTERS:,} bytes. Look for an unclosed quote.")
+
+    def _holds_dates(self, cells: pl.Series) -> bool:
+        plain = numbers.plain_numbers(cells, ".")
+        if plain is not None:
+            return dates.looks_like_compact_dates(plain)
+        text = text_cells.trimmed(cells.unique(), text_cells.MISSING_NUMBER).drop_nulls()
+        dated = text.str.contains(
+            r"(?i)^\d{1,4}[./ -]+\d{1,2}[./ -]+\d|\d[ -]*[a-z]{3}|[a-z]{3}[ .-]+\d|^(19|20)\d{6}$"
+        )
+        return 2 * int(dated.sum()) >= len(text) > 0
+
+    def _column(self, name: str) -> tuple[pl.Series, ColumnInfo]:
+        cells = self.frame[name]
+        try:
+            with self._located(name):
+                values, is_date, how = self._values(name, cells)
+        except InputError as error:
+            if self.kinds[name] != "any":
+                raise
+            return pl.Series([None] * len(cells), dtype=pl.Float64), ColumnInfo("number", 0, problem=str(error))
+        if cells.dtype == pl.String and (spelled := values.null_count() - cells.null_count()):
+            how = [*how, f"{counted(spelled, 'cell')} marked as missing"]
+        info = ColumnInfo("date", values.null_count(), tuple(how), is_empty=not values.count())
+        return values, info if is_date else replace(info, kind="text" if values.dtype == pl.String else "number")
+
+    def _values(self, name: str, cells: pl.Series) -> tuple[pl.Series, bool, list[str]]:
+        """The typed values, whether they are dates, and notes on how they were read."""
+        kind, dtype = self.kinds[name], cells.dtype
+        is_date = dtype in (pl.Date, pl.Datetime)
+        if is_date and kind in ("time", "date"):
+            return dates.from_typed(cells), True, []
+        if not (dtype.is_numeric() or dtype in (pl.String, pl.Boolean)):
+            if isinstance(dtype, pl.Duration) and kind == "time":
+                return cells.dt.total_milliseconds() / 86_400_000, False, []
+            what = "dates" if is_date else "values of another type"
+            raise InputError(f"{self.file}, column {name}: it holds {what}. Export it as numbers or text.")
+        if kind in _SIMPLE:
+            return _by_distinct(cells, _SIMPLE[kind]), False, []
+        if name in self.dates:
+            orders = {column.proven_order for column in self.dates.values()}
+            days, how = self.dates[name].resolve({order for order in orders if order})
+            return _spread(cells, self.dates[name].cells, days), True, [how]
+        if dtype != pl.String:
+            return self._typed_numbers(cells, kind)
+        if (plain := numbers.plain_numbers(cells, self.mark)) is not None:
+            return plain, False, []
+        if kind == "any" and self._holds_levels(cells):
+            return text_cells.read_levels(cells), False, []
+        is_stated = self.settings.decimal is not None
+        values = _by_distinct(cells, lambda distinct: numbers.read_numbers(distinct, self.mark, is_stated=is_stated))
+        return values, False, ["decimal comma"] * (self.mark == "," and bool((values % 1 != 0).any()))
+
+    def _holds_levels(self, cells: pl.Series) -> bool:
+        """Text, unless most cells or most of the different values are numbers. Row order plays no part."""
+        distinct, counts = cells.rename("cell").value_counts()
+        is_number = numbers.looks_numeric(distinct)
+        known = is_number.is_not_null()
+        by_cell = 2 * counts.filter(is_number).sum() > counts.filter(known).sum()
+        return known.any() and not by_cell and 2 * is_number.sum() <= known.sum()
+
+    def _typed_numbers(self, cells: pl.Series, kind: Kind) -> tuple[pl.Series, bool, list[str]]:
+        values = cells.cast(pl.Float64).fill_nan(None)
+        if len(infinite := cells.filter(values.is_infinite())):
+            raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.")
+        if kind in ("time", "date") and dates.looks_like_compact_dates(values):
+            distinct = cells.filter(values.is_not_null()).unique()
+            try:
+                days, how = dates.study_dates(text_cells.as_text(distinct), None).resolve(set())
+            except CellError as error:
+                raise CellError(error.values.cast(cells.dtype), error.cause) from None
+            return _spread(cells, distinct, days), True, [how]
+        return values, False, []

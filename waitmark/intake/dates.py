@@ -1,0 +1,124 @@
+"""Reads dates from text and day numbers. A date is its days since 1970, with the time of day as the fraction."""
+
+import calendar
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from waitmark.intake.cells import MISSING_NUMBER, trimmed
+from waitmark.intake.tables import CellError
+
+EPOCH = date(1970, 1, 1)
+DAY_NUMBER_ORIGINS = {"sas": (date(1960, 1, 1) - EPOCH).days, "excel": (date(1899, 12, 30) - EPOCH).days}
+CENTURY_PIVOT = 50  # two-digit years run from 1950 to 2049
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
+_CLOCK = r"(?i)(?:,?\s+|[T:])(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
+
+
+def day_of(when: date) -> float:
+    return float((when - EPOCH).days)
+
+
+def month_of(day: float) -> str:
+    """`2015-03`. Summaries give months, since the first or last day of a column is one patient's date."""
+    return f"{date.fromordinal(EPOCH.toordinal() + int(day)):%Y-%m}"
+
+
+def _day(year: str, month: int, day: int) -> int | None:
+    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < CENTURY_PIVOT else 1900)
+    if len(year) not in (2, 4) or not (1900 < full < 2200 and 1 <= month <= 12):
+        return None
+    return (date(full, month, day) - EPOCH).days if 1 <= day <= calendar.monthrange(full, month)[1] else None
+
+
+def _readings(text: str, stated: str | None) -> dict[str, int | None]:
+    """The day that the text means under each order."""
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
+    if re.fullmatch(r"\d{8}", text):
+        parts = [text[:4], text[4:6], text[6:]]
+    if len(parts) != 3 or re.search(r"[^\w\s.,/-]", text) or not text.isascii() or max(map(len, parts)) > 9:
+        return dict.fromkeys(_ORDER_NAMES)
+    names = [part for part in parts if part.isalpha()]
+    if len(names) == 1 and names[0] in _MONTHS:
+        first, second = (part for part in parts if part.isdigit())
+        year, day = (first, second) if len(first) == 4 or (stated == "ymd" and len(second) < 4) else (second, first)
+        return dict.fromkeys(_ORDER_NAMES, _day(year, _MONTHS[names[0]], int(day)))
+    if names:
+        return dict.fromkeys(_ORDER_NAMES)
+    a, b, c = parts
+    if len(a) == 4:
+        return dict.fromkeys(_ORDER_NAMES, _day(a, int(b), int(c)))
+    year_first = _day(a, int(b), int(c)) if "-" in text or stated == "ymd" else None
+    return {"dmy": _day(c, int(b), int(a)), "mdy": _day(c, int(a), int(b)), "ymd": year_first}
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """A column's distinct cells, with the days that they mean under each order that reads them all."""
+
+    cells: pl.Series
+    by_order: dict[str, pl.Series]
+
+    @property
+    def proven_order(self) -> str | None:
+        return next(iter(self.by_order)) if len(self.by_order) == 1 else None
+
+    def resolve(self, neighbours: set[str]) -> tuple[pl.Series, str]:
+        """The days, and how they were read. `neighbours` are the orders that the file's other columns prove."""
+        (order, days), *others = self.by_order.items()
+        differing = [self.cells.filter(days != other) for _, other in others if not days.equals(other)]
+        if not differing:
+            return days, "dates" if len(others) == 2 else f"dates, {_ORDER_NAMES[order]}"
+        if len(neighbours) == 1 and (order := next(iter(neighbours))) in self.by_order:
+            return self.by_order[order], f"dates, {_ORDER_NAMES[order]} like the file's other columns"
+        choices = " or ".join(f'"{order}"' for order in self.by_order)
+        raise CellError(differing[0], f"the order of day and month is ambiguous. Set extract.date_order to {choices}.")
+
+
+def study_dates(cells: pl.Series, stated: str | None) -> DateColumn:
+    """Try every order, or the stated one, on distinct cells."""
+    text = trimmed(cells, MISSING_NUMBER)
+    hour, minute, second, half = text.str.extract_groups(_CLOCK).struct.unnest()
+    hours = hour.cast(pl.Float64)
+    hours = (hours % 12 + 12 * (half.str.to_lowercase() == "pm").cast(pl.Float64)).fill_null(hours)
+    seconds = hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
+    fraction = (seconds.fill_null(0) / 86400).clip(0, 1 - 1e-9)
+    days = text.str.replace(_CLOCK, "")
+    distinct = days.drop_nulls().unique()
+    readings = [_readings(value, stated) for value in distinct]
+    by_order = {
+        order: days.replace_strict(distinct, [r[order] for r in readings], default=None, return_dtype=pl.Float64)
+        + fraction
+        for order in ([stated] if stated else _ORDER_NAMES)
+    }
+    whole = {order: read for order, read in by_order.items() if read.null_count() == text.null_count()}
+    if not whole:
+        order = min(by_order, key=lambda order: by_order[order].null_count())
+        raise CellError(
+            cells.filter(text.is_not_null() & by_order[order].is_null()),
+            "not a date, or not in the same order as the others. Write dates as 2015-03-01.",
+        )
+    return DateColumn(cells, whole)
+
+
+def looks_like_compact_dates(numbers: pl.Series) -> bool:
+    """20150301, which no clock in days would reach."""
+    known = numbers.drop_nulls()
+    return len(known) > 0 and bool((known.is_between(19010101, 21991231) & (known % 1 == 0)).all())
+
+
+def from_typed(values: pl.Series) -> pl.Series:
+    """A zoned time keeps its local date."""
+    if isinstance(values.dtype, pl.Datetime):
+        return values.dt.replace_time_zone(None).dt.epoch("ms") / 86_400_000
+    return values.cast(pl.Int32).cast(pl.Float64)
+
+
+def from_day_numbers(numbers: pl.Series, origin: str) -> pl.Series:
+    """SAS counts a datetime in seconds, which no count of days can be mistaken for."""
+    is_seconds = origin == "sas" and bool((numbers.abs() > 1e6).any())
+    return numbers / (86400 if is_seconds else 1) + DAY_NUMBER_ORIGINS[origin]

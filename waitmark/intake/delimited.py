@@ -1,0 +1,210 @@
+"""Reads delimited text as people save it. Every cell stays text here."""
+
+import codecs
+import csv
+import gzip
+import io
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from waitmark.errors import InputError
+from waitmark.intake.encoding import marked_encoding
+from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_FILE_BYTES, ROW, RawTable, TableSpec
+from waitmark.wording import counted
+
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+MAX_LINE_CHARACTERS = 1_000_000
+_BLOCK = 4 * MAX_LINE_CHARACTERS
+
+
+@dataclass(frozen=True)
+class _Shape:
+    delimiter: str
+    header: Sequence[str]
+    skip: int  # lines before the first row of data
+
+
+def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Sequence[str] | None = None) -> RawTable:
+    """`header` names the columns of a tab-separated file that has no header of its own."""
+    try:
+        with _open_bytes(path) as file:
+            marked = marked_encoding(file.read(400))
+        encodings = [marked] if marked else [codecs.lookup(encoding).name] if encoding else ["utf-8", "cp1252"]
+        for candidate in encodings:
+            try:
+                return _read(path, spec, candidate, header)
+            except UnicodeDecodeError:
+                continue
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path.name} is a truncated or damaged gzip file. Copy it again.") from None
+    except LookupError:
+        raise InputError(f"extract.encoding: '{encoding}' is not a known text encoding.") from None
+    raise InputError(f"{path.name} is not valid {' or '.join(encodings)} text. If it is whole, set extract.encoding.")
+
+
+def _open_bytes(path: Path) -> Any:
+    with path.open("rb") as file:
+        is_gzip = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if is_gzip else path.open("rb")
+
+
+@contextmanager
+def _open_text(path: Path, encoding: str, skip: int = 0) -> Iterator[IO[str]]:
+    with io.TextIOWrapper(_open_bytes(path), encoding=encoding) as text:
+        for _ in range(skip):
+            text.readline(MAX_LINE_CHARACTERS)
+        yield text
+
+
+def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | None) -> RawTable:
+    with _open_text(path, encoding) as text:
+        lines = list(islice(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), HEADER_SEARCH_ROWS + 5))
+    if any(len(line) >= MAX_LINE_CHARACTERS for line in lines):
+        raise _too_long(path)
+    if any("\x00" in line for line in lines):
+        raise InputError(f"{path.name} is not a text file. Give it the ending of its format, or export it again.")
+    shape = _Shape("\t", header, 0) if header else _find_header(lines, spec)
+    chosen = spec.select(shape.header, path.name)
+    how = [f"text in {encoding.removesuffix('-sig')}, separated by {DELIMITERS[shape.delimiter]}"]
+    if shape.skip > 1:
+        how.append(f"header on line {shape.skip}")
+    if not chosen:
+        rows = sum(1 for line in lines[1:] if line.strip())
+        return RawTable(pl.DataFrame({ROW: np.arange(rows) + 2}), (*how, "no header recognised"))
+    with _open_text(path, encoding, shape.skip) as text:
+        stream = _Utf8Stream(text, path)
+        frame, records = _parse(stream, path, shape, chosen)
+    if records != stream.lines:
+        frame = frame.with_columns(_line_numbers(path, encoding, shape).gather(frame[ROW] - shape.skip - 1))
+    if not stream.ends_with_newline:
+        how.append("no line end after the last row: check that the file is whole")
+    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _find_header(lines: list[str], spec: TableSpec) -> _Shape:
+    """The first line and delimiter that give the most known column names."""
+    best, shape = 0, _Shape(",", [], 1)
+    for number, line in enumerate(lines[:HEADER_SEARCH_ROWS], start=1):
+        for delimiter in DELIMITERS:
+            cells = _cells(line, delimiter)
+            if (known := spec.recognises(cells)) > best:
+                best, shape = known, _Shape(delimiter, cells, number)
+    rows = [_cells(line, shape.delimiter) for line in lines[shape.skip :] if line.strip()]
+    if rows and all(len(row) == len(shape.header) + 1 and not row[-1].strip() for row in rows):
+        return _Shape(shape.delimiter, [*shape.header, ""], shape.skip)  # every row ends in a delimiter
+    if rows and shape.header and not shape.header[-1].strip() and all(len(r) == len(shape.header) - 1 for r in rows):
+        return _Shape(shape.delimiter, shape.header[:-1], shape.skip)
+    return shape
+
+
+def _too_long(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} has a row of over {MAX_LINE_CHARACTERS:,} characters. Look for a quote that is never closed."
+    )
+
+
+class _Utf8Stream(io.RawIOBase):
+    """The rest of a text file as UTF-8 with plain line ends, counted as it passes."""
+
+    def __init__(self, text: IO[str], path: Path) -> None:
+        self.text, self.path = text, path
+        self.size = self.lines = 0
+        self.ends_with_newline, self.is_finished = True, False
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1, /) -> bytes:
+        block = self.text.read(_BLOCK // 4).replace("\x1a", "")  # DOS ends a file with this character
+        self.size += len(block)
+        if self.size > MAX_FILE_BYTES:
+            raise InputError(f"{self.path.name} unpacks to more than {MAX_FILE_BYTES // 2**30} GB. Export fewer rows.")
+        if block:
+            self.ends_with_newline = block.endswith("\n")
+        elif not self.is_finished:
+            block, self.is_finished = "\n" if self.ends_with_newline else "\n\n", True  # never an empty stream
+        self.lines += block.count("\n")
+        return block.encode()
+
+
+def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, int]:
+    """The chosen columns, and how many records the stream held. Rows of another width are refused."""
+    blank: list[int] = []
+    ragged: list[tuple[int, int]] = []
+
+    def on_other_width(row: Any) -> str:
+        if row.text.replace(shape.delimiter, "").strip(' "\t'):
+            ragged.append((row.number + shape.skip, row.actual_columns))
+            return "skip" if len(ragged) < 1000 else "error"
+        blank.append(row.number - 1)
+        return "skip"
+
+    wanted = [str(position) for position in chosen]
+    try:
+        table = arrow_csv.read_csv(
+            stream,
+            arrow_csv.ReadOptions(
+                use_threads=False, block_size=_BLOCK, column_names=list(map(str, range(len(shape.header))))
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=shape.delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_other_width,
+            ),
+            arrow_csv.ConvertOptions(
+                check_utf8=False,
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                strings_can_be_null=True,
+                null_values=[""],
+            ),
+        )
+    except pa.ArrowInvalid:
+        if not ragged:
+            raise _too_long(path) from None
+    if ragged:
+        raise InputError(
+            f"{path.name}: {'at least ' * (len(ragged) == 1000)}{counted(len(ragged), 'row')} without the "
+            f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
+            "The file may be truncated, or a cell may hold an unquoted separator or an unclosed quote. Export it again."
+        )
+    records = table.num_rows + len(blank)
+    frame = pl.DataFrame(table).rename(dict(zip(wanted, chosen.values(), strict=True)))
+    return frame.with_columns(pl.Series(ROW, np.delete(np.arange(records), blank) + shape.skip + 1)), records
+
+
+def _line_numbers(path: Path, encoding: str, shape: _Shape) -> pl.Series:
+    """The line on which each record starts, when quoted cells span lines. A stray quote must not swallow rows."""
+    starts = [shape.skip + 1]
+    with _open_text(path, encoding, shape.skip) as text:
+        reader = csv.reader(text, delimiter=shape.delimiter, strict=True)
+        try:
+            for record in reader:
+                inner = [line for cell in record for line in cell.split("\n")[1:]]
+                if any(line.count(shape.delimiter) >= len(shape.header) - 1 for line in inner):
+                    raise csv.Error
+                starts.append(shape.skip + reader.line_num + 1)
+        except csv.Error:
+            raise InputError(
+                f"{path.name}: a quote that opens in row {starts[-1]} is not closed in that cell. "
+                "Correct it, or export the file again."
+            ) from None
+    return pl.Series(ROW, [*starts, starts[-1] + 1])

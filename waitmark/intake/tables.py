@@ -1,0 +1,99 @@
+"""What a layout asks of a file, and what reading it gives."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.wording import counted, normal_name
+
+# A `time` is a date or a number, and a `date` always a date: both become days since 1970. `any` is a number or text.
+Kind = Literal["id", "code", "flag", "number", "time", "date", "any"]
+
+ROW = "\x00row"  # the column of row numbers; no header can hold this name
+
+MAX_FILE_BYTES = 50 * 2**30
+MAX_COLUMNS = 5_000
+MAX_CELL_CHARACTERS = 32_767
+HEADER_SEARCH_ROWS = 50
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    columns: Mapping[str, Kind]
+    required: tuple[str, ...]  # columns
+    is_optional: bool = False
+    keeps_others: bool = True  # whether columns that `columns` does not name are read, as covariates
+
+    def wants(self, column: str) -> bool:
+        return bool(column) and (self.keeps_others or column in self.columns)
+
+    def recognises(self, cells: Iterable[object]) -> int:
+        """How many of a row's cells are names of this table's columns."""
+        return len({normal_name(str(cell)) for cell in cells} & self.columns.keys())
+
+    def select(self, header: Sequence[str], file: str) -> dict[int, str]:
+        """The position and normal name of each column to read."""
+        if len(header) > MAX_COLUMNS:
+            raise InputError(f"{file} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
+        if not self.recognises(header):
+            return {}  # the first row is no header, so its cells are a patient's values and must not pass for names
+        chosen: dict[int, str] = {}
+        for position, name in enumerate(map(normal_name, header)):
+            if self.wants(name):
+                if name in chosen.values():
+                    raise InputError(f"{file} has two columns named {name}. Rename or remove one.")
+                chosen[position] = name
+        return chosen
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """The wanted columns under their normal names, as text or as the format typed them, and `ROW`."""
+
+    frame: pl.DataFrame
+    how: tuple[str, ...]  # the format, encoding and so on, for a user to check
+    prefers_decimal_comma: bool = False
+
+
+@dataclass(frozen=True)
+class ColumnInfo:
+    kind: Literal["number", "text", "date"]
+    missing: int
+    how: tuple[str, ...] = ()
+    is_empty: bool = False
+    problem: str | None = None  # why the column cannot be used; raised when a model asks for it
+
+
+@dataclass(frozen=True)
+class TableInfo:
+    """How a file was read. It holds no patient's values."""
+
+    file: str
+    rows: int
+    how: tuple[str, ...]
+    columns: dict[str, ColumnInfo] = field(default_factory=dict)
+
+    def lacks(self, columns: Collection[str]) -> list[str]:
+        return [column for column in columns if column not in self.columns]
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pl.DataFrame
+    info: TableInfo
+
+
+class CellError(Exception):
+    """Some cells of a column cannot be read. `values` finds their rows, and never reaches a message."""
+
+    def __init__(self, values: pl.Series, cause: str) -> None:
+        super().__init__(cause)
+        self.values, self.cause = values, cause
+
+    def describe(self, file: str, cells: pl.Series, rows: pl.Series) -> str:
+        bad = rows.filter(cells.is_in(self.values.implode()))
+        return f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"

@@ -1,0 +1,46 @@
+"""How a run ended."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from waitmark.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Literal["published", "unchanged", "blocked", "failed"]
+    report: Path | None = None
+    private: Path | None = None
+    computed: tuple[str, ...] = ()
+    cached: tuple[str, ...] = ()
+    warnings: tuple[dict[str, str], ...] = ()
+    error: str | None = None
+    gate_page: Path | None = None
+    exit_code: int = 0
+
+
+def published(
+    workspace: Workspace, name: str, version: str, *, computed: tuple[str, ...], cached: tuple[str, ...]
+) -> Outcome:
+    report = workspace.report(name, version)
+    warnings = tuple(json.loads((report / "manifest.json").read_text(encoding="utf-8"))["warnings"])
+    return Outcome("published", report, workspace.private(name, version), computed, cached, warnings)
+
+
+def unchanged(workspace: Workspace, name: str, version: str) -> Outcome | None:
+    """If this version is already published, make it the latest again. Every step of it counts as cached."""
+    if not workspace.is_published(name, version):
+        return None
+    workspace.mark_latest(name, version)
+    report = workspace.report(name, version)
+    manifest = json.loads((report / "manifest.json").read_text(encoding="utf-8"))
+    return Outcome(
+        "unchanged",
+        report,
+        workspace.private(name, version),
+        (),
+        tuple(manifest["timings"]),
+        tuple(manifest["warnings"]),
+    )

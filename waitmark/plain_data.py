@@ -1,0 +1,28 @@
+"""Turns settings and results into values that strict JSON can hold."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+
+def plain_data(value: Any) -> Any:
+    """Dicts, lists, text and finite numbers. Infinity becomes the text `inf`, and NaN becomes null."""
+    if isinstance(value, BaseModel):
+        return plain_data(value.model_dump())
+    if dataclasses.is_dataclass(value):
+        return {field.name: plain_data(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain_data(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain_data(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return str(value) if isinstance(value, date | Path) else value

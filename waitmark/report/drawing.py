@@ -1,0 +1,61 @@
+"""The look that all figures share, and their conversion to inline SVG."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")  # Okabe & Ito
+GREY = "#6b7280"
+MARKERS = "osD^vP*X"
+WIDTH_INCHES = 8.6
+
+_STYLE: Any = {
+    "font.size": 10,
+    "font.family": "sans-serif",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "grid.color": "#e5e7eb",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "waitmark",
+    "text.parse_math": False,  # a user's label is text, whatever dollar signs it holds
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        yield
+
+
+def canvas(height: float) -> Figure:
+    return Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
+
+
+def colour(position: int) -> str:
+    return COLOURS[position % len(COLOURS)]
+
+
+def short(label: str, limit: int = 48) -> str:
+    return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"
+
+
+def inline(figure: Figure, description: str) -> Markup:
+    """An `<svg>` element that scales with the page and names no outside address."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
+    box = opening.partition('viewBox="')[2].partition('"')[0]
+    body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL))
+    return Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, description) + Markup(body)

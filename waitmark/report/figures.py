@@ -1,0 +1,93 @@
+"""Survival curves, coefficient plots and weight diagnostics."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from waitmark.report.drawing import GREY, MARKERS, canvas, colour, inline, short
+from waitmark.stats.curves import Curve
+from waitmark.stats.estimate import Estimate
+
+_MAX_STEPS = 600  # more cannot be seen, and only makes the page heavier
+
+
+def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float, band: bool = True) -> None:
+    end = min(curve.end, until)
+    times = curve.times[curve.times <= end]
+    shown = curve.at(
+        np.concatenate([[0], times if len(times) < _MAX_STEPS else np.linspace(0, end, _MAX_STEPS), [end]])
+    )
+    axes.step(shown.times, shown.survival, where="post", label=label, color=tone, linewidth=1.6)
+    if band:
+        axes.fill_between(shown.times, *shown.interval(), step="post", color=tone, alpha=0.13, linewidth=0)
+
+
+def survival_figure(
+    curves: Mapping[str, Curve], *, until: float, description: str, clock: str = "Days since listing"
+) -> Markup:
+    """The first curve is the uncorrected one, drawn in grey."""
+    figure = canvas(4.0)
+    axes = figure.subplots()
+    for position, (label, curve) in enumerate(curves.items()):
+        draw_curve(axes, curve, label, colour(position - 1) if position else GREY, until=until, band=len(curves) <= 4)
+    axes.set(xlabel=clock, ylabel="Alive", xlim=(0, until), ylim=(max(axes.get_ylim()[0] - 0.05, 0), 1.005))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="best")
+    return inline(figure, description)
+
+
+def forest_figure(estimates: Mapping[str, Estimate], *, as_ratio: bool, axis: str) -> Markup | None:
+    """One panel for each term, since their units differ, with a line for each method."""
+    terms = list(dict.fromkeys(term for each in estimates.values() for term in each.terms if term != "Intercept"))
+    if not terms:
+        return None
+    across = min(len(terms), 3)
+    down = -(-len(terms) // across)
+    figure = canvas(down * (0.62 + 0.17 * len(estimates)) + 0.45 + 0.22 * -(-len(estimates) // 2))
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    handles = {}
+    for axes, term in zip(panels, terms, strict=False):
+        for row, (label, estimate) in enumerate(estimates.items()):
+            if term in estimate.terms:
+                j = estimate.terms.index(term)
+                lower, upper = (limit[j] for limit in estimate.interval())
+                axes.plot([lower, upper], [-row, -row], color=colour(row), linewidth=1.6)
+                (handles[label],) = axes.plot(estimate.coef[j], -row, MARKERS[row % 8], color=colour(row), markersize=5)
+        axes.axvline(0, color=GREY, linewidth=1, linestyle="--")
+        axes.set(title=short(term, 36), yticks=[], ylim=(-len(estimates) + 0.3, 0.7))
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(labelsize=8.5)
+        _label_axis(axes, as_ratio)
+    for axes in panels[len(terms) :]:
+        axes.set_visible(False)
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=2)
+    figure.supxlabel(axis, fontsize=10)
+    return inline(figure, f"{axis}, with 95% intervals")
+
+
+def _label_axis(axes: Axes, as_ratio: bool) -> None:
+    """Ratios sit on a log scale, with ticks at round ratios."""
+    if not as_ratio:
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        return
+    low, high = np.clip(axes.get_xlim(), -200, 200)
+    if high - low < 1.5:
+        ticks = np.asarray(MaxNLocator(4).tick_values(np.exp(low), np.exp(high)))
+    else:
+        ticks = np.array([float(f"{np.exp(tick):.1g}") for tick in MaxNLocator(4).tick_values(low, high)])
+    axes.set_xticks(np.log(ticks[(ticks >= np.exp(low)) & (ticks <= np.exp(high))]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{np.exp(value):.6g}"))
+
+
+def effective_size_figure(sizes: pd.DataFrame) -> Markup:
+    figure = canvas(2.8)
+    axes = figure.subplots()
+    axes.plot(sizes["time"], sizes["at_risk"], color=GREY, label="Candidates at risk")
+    axes.plot(sizes["time"], sizes["effective_size"], color=colour(0), label="Effective number, after weighting")
+    axes.set(xlabel="Days since listing", ylabel="Candidates", xlim=(0, None), ylim=(0, None))
+    axes.legend()
+    return inline(figure, "Candidates at risk and their effective number over time")

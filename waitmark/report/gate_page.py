@@ -1,0 +1,23 @@
+"""Writes the page that says what the gate found, and the private list of the rows behind it."""
+
+from pathlib import Path
+
+from waitmark.gate.verdict import Verdict
+from waitmark.private_files import replacing
+from waitmark.report.pages import render_page
+from waitmark.report.tables import write_csv
+from waitmark.warehouse.extract import Extract
+from waitmark.workspace import Workspace
+
+
+def write_gate_page(workspace: Workspace, name: str, version: str, extract: Extract, verdict: Verdict) -> Path:
+    page, rows = workspace.gate_page(name, version), workspace.gate_rows(name, version)
+    if len(verdict.offending_rows):
+        with replacing(rows) as draft:
+            write_csv(verdict.offending_rows, draft)
+    listed = rows.relative_to(workspace.root) if len(verdict.offending_rows) else None
+    with replacing(page, private=False) as draft:
+        draft.write_text(
+            render_page("gate", name=name, files=extract.files, verdict=verdict, rows=listed), encoding="utf-8"
+        )
+    return page

@@ -1,0 +1,24 @@
+"""Plain names for methods and outcomes."""
+
+METHODS = {
+    "po": "Pseudo-observations, unweighted",
+    "ipcw-po": "Weighted pseudo-observations",
+    "mi": "Multiple imputation",
+    "cox": "Cox, unweighted",
+    "ipcw-cox": "Weighted Cox",
+    "ipcw-po-windows": "Weighted pseudo-observations, all windows",
+    "mi-windows": "Multiple imputation, all windows",
+}
+
+CURVES = {
+    "km": "Kaplan-Meier (uncorrected)",
+    "ipcw": "Weighted for transplant",
+    "mi": "Multiple imputation",
+}
+
+OUTCOMES = {
+    "transplant": "Transplanted",
+    "death": "Died without a transplant",
+    "removed": "Removed",
+    "waiting": "Still waiting",
+}

@@ -1,0 +1,50 @@
+"""Renders the HTML pages. Everything is escaped, and a page requests nothing from the network."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from waitmark.report import labels
+from waitmark.wording import counted, listing
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """A number for reading. Ratios near 1 keep enough decimals to differ from it."""
+    if not math.isfinite(value):
+        return "\u2013" if math.isnan(value) else "\u221e" if value > 0 else "\u2212\u221e"
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}".replace("-", "\u2212")
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    if 0 < abs(value - 1) < 0.1:
+        decimals = min(max(1 - math.floor(math.log10(abs(value - 1))), 3), 6)
+    return f"{value:,.{decimals}f}".replace("-", "\u2212")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=significant,
+        ratio=lambda value: significant(math.exp(value) if value < 700 else math.inf),
+        whole=lambda value: f"{value:,.0f}",
+        percent=lambda value: f"{value:.1%}",
+        days=lambda value: f"{value:,g}",
+        p=lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
+        counted=counted,
+        listing=listing,
+    )
+    environment.globals["labels"] = labels
+    return environment
+
+
+def render_page(template: str, **context: Any) -> str:
+    return _templates().get_template(f"{template}.html.j2").render(**context)

@@ -1,0 +1,77 @@
+"""Publishes a version: whole or not at all, and never altered afterwards."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.fingerprint import code_digest, package_versions
+from waitmark.gate.verdict import Verdict
+from waitmark.plain_data import plain_data
+from waitmark.private_files import replacing
+from waitmark.report.report_page import report_page
+from waitmark.report.tables import estimates_table, survival_table, write_csv
+from waitmark.version import Version
+from waitmark.warehouse.extract import Extract
+from waitmark.workspace import Workspace
+
+FORMAT = 1
+
+
+def publish(
+    workspace: Workspace,
+    version: Version,
+    extract: Extract,
+    verdict: Verdict,
+    findings: Findings,
+    timings: Mapping[str, float],
+) -> None:
+    """The private files go first and `latest` last, so whatever a reader can find is complete."""
+    name = version.study.name
+    report, private = workspace.report(name, version.id), workspace.private(name, version.id)
+    if not private.exists():
+        with replacing(private) as draft:
+            draft.mkdir()
+            for table, rows in findings.private.items():
+                rows.to_parquet(draft / f"{table}.parquet", index=False)
+    if not report.exists():
+        with replacing(report, private=False, drafts=workspace.drafts) as draft:
+            _write_report(draft, version, _manifest(version, extract, verdict, findings, timings), findings)
+    workspace.mark_latest(name, version.id)
+
+
+def _manifest(
+    version: Version, extract: Extract, verdict: Verdict, findings: Findings, timings: Mapping[str, float]
+) -> dict[str, Any]:
+    gate_warnings = [Notice(check.name, check.message) for check in verdict.warnings]
+    manifest: dict[str, Any] = plain_data(
+        {
+            "format": FORMAT,
+            "name": version.study.name,
+            "version": version.id,
+            "published": datetime.now(UTC).isoformat(timespec="seconds"),
+            "files": {file.name: file.digest for file in version.files.values()},
+            "settings": version.settings,
+            "code": code_digest(),
+            "packages": package_versions(),
+            "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},
+            **findings.facts,
+            "gate": verdict.checks,
+            "timings": timings,
+            "warnings": [*findings.warnings, *gate_warnings],
+        }
+    )
+    return manifest
+
+
+def _write_report(folder: Path, version: Version, manifest: dict[str, Any], findings: Findings) -> None:
+    (folder / "tables").mkdir(parents=True)
+    tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
+    for name, table in (tables | findings.tables).items():
+        write_csv(table, folder / "tables" / f"{name}.csv")
+    model = {key: manifest[key] for key in ("format", "name", "version", "settings")} | plain_data(findings.models)
+    for name, content in (("manifest", manifest), ("model", model)):
+        (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    (folder / "report.html").write_text(report_page(version.study, findings, manifest), encoding="utf-8")

@@ -1,0 +1,132 @@
+"""The settings of a study, as typed and frozen values."""
+
+import math
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from waitmark.formulas.syntax import parse_formula
+from waitmark.wording import listing, normal_name
+
+
+def _checked_formula(text: str) -> str:
+    parse_formula(text)
+    return text.strip()
+
+
+def _as_tuple(value: object) -> object:
+    """One name may stand for a list of one. Repeats are dropped."""
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return tuple(dict.fromkeys(value))
+    return (value,) if isinstance(value, str) else value
+
+
+def _window_count(value: object) -> object:
+    if value != "auto" and not (type(value) is int and 1 <= value <= MAX_WINDOWS):
+        raise ValueError(f'should be "auto" or a whole number from 1 to {MAX_WINDOWS}')
+    return value
+
+
+def _as_date(value: object) -> object:
+    return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+MAX_WINDOWS = 1000
+
+Formula = Annotated[str, AfterValidator(_checked_formula)]
+Column = Annotated[str, AfterValidator(normal_name)]
+Listed = BeforeValidator(_as_tuple)
+Columns = Annotated[tuple[Column, ...], Listed]
+Day = Annotated[date, BeforeValidator(_as_date)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Cap = Annotated[float, Field(ge=1), BeforeValidator(lambda value: math.inf if value == "inf" else value)]
+Imputations = Annotated[int, Field(ge=2, le=10_000)]
+
+UrgencyMethod = Literal["po", "ipcw-po", "mi", "cox", "ipcw-cox", "ipcw-po-windows", "mi-windows"]
+UNWEIGHTED_METHODS = ("po", "cox")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+
+class ExtractSettings(Section):
+    path: str = "extract"
+    layout: Literal["plain"] = "plain"
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    day_numbers: Literal["sas", "excel"] | None = None
+
+
+class CohortSettings(Section):
+    missing: Literal["block", "exclude"] = "block"
+    defaults: dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str] = {}
+
+
+class CensoringSettings(Section):
+    formula: Formula
+    events: Annotated[tuple[Literal["transplant", "removed", "waiting"], ...], Listed, Field(min_length=1)] = (
+        "transplant",
+    )
+    weight_cap: Cap = 20.0
+    strata: Columns = ()
+    dominated_share: Share = 0.1
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*parse_formula(self.formula).columns, *self.strata)
+
+
+class UrgencySettings(Section):
+    formula: Formula
+    horizon: Positive = 365.0
+    spacing: Positive = 182.5
+    windows: Annotated[Literal["auto"] | int, BeforeValidator(_window_count)] = "auto"
+    methods: Annotated[tuple[UrgencyMethod, ...], Listed, Field(min_length=1)] = ("ipcw-po", "mi", "mi-windows")
+    primary: UrgencyMethod = "mi-windows"
+    correlation: Literal["independence", "exchangeable", "ar1", "unstructured"] = "independence"
+    scale: Literal["log", "days"] = "log"
+    imputations: Imputations = 10
+    donors: Annotated[int, Field(ge=1)] = 20
+    match: Columns = ()
+    urgency_weight: Share = 0.8
+    caliper: Positive | None = None
+    within: dict[Column, Annotated[float, Field(ge=0, allow_inf_nan=False)]] = {}
+    pooling: Literal["rubin", "li"] = "rubin"
+
+    @model_validator(mode="after")
+    def _choose_primary(self) -> Self:
+        if self.primary not in self.methods:
+            if "primary" in self.model_fields_set:
+                raise ValueError(f"primary is {self.primary}, which methods does not list. Add it, or choose another")
+            object.__setattr__(self, "primary", self.methods[0])
+        return self
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*parse_formula(self.formula).columns, *self.match, *self.within)
+
+
+class Study(Section):
+    name: Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,79}$")] = "study"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    extract: ExtractSettings = ExtractSettings()
+    cohort: CohortSettings = CohortSettings()
+    censoring: CensoringSettings | None = None
+    urgency: UrgencySettings | None = None
+
+    @model_validator(mode="after")
+    def _require_censoring(self) -> Self:
+        weighted = [m for m in self.urgency.methods if m not in UNWEIGHTED_METHODS] if self.urgency else []
+        if weighted and self.censoring is None:
+            raise ValueError(f"a [censoring] section with a formula is needed for {listing(weighted)}")
+        return self
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The waitlist covariates that each section uses."""
+        sections = {"censoring": self.censoring, "urgency": self.urgency}
+        return {name: section.columns for name, section in sections.items() if section}

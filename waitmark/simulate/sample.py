@@ -1,0 +1,26 @@
+"""What a simulation design generates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.stats.arrays import Floats, floats
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Synthetic frames in the plain layout, and each candidate's death time had nobody been censored."""
+
+    candidates: pd.DataFrame
+    history: pd.DataFrame | None
+    latent_death: Floats
+
+
+def piecewise_exponential(rng: np.random.Generator, starts: Floats, hazards: Floats) -> Floats:
+    """One time for each row of `hazards`, whose column k holds from `starts[k]`. The last holds for ever."""
+    spent = np.column_stack([np.zeros(len(hazards)), np.cumsum(hazards[:, :-1] * np.diff(starts), axis=1)])
+    target = rng.exponential(size=len(hazards))
+    piece, rows = (spent <= target[:, None]).sum(axis=1) - 1, np.arange(len(hazards))
+    with np.errstate(divide="ignore"):
+        return floats(starts[piece] + (target - spent[rows, piece]) / hazards[rows, piece])

@@ -1,0 +1,1 @@
+"""Estimators: arrays in, frozen results out. Nothing here knows of Prefect, DuckDB or data files."""

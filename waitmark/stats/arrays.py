@@ -1,0 +1,54 @@
+"""Array types, and small operations that the estimators share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_BLOCK_ROWS = 4096  # a block of this many rows stays in the processor's cache
+
+
+def floats(values: ArrayLike) -> Floats:
+    """Contiguous and writable, so that each kernel is compiled for one signature."""
+    return np.require(np.asarray(values), np.float64, ["C", "W"])
+
+
+def ints(values: ArrayLike) -> Ints:
+    return np.require(np.asarray(values), np.int64, ["C", "W"])
+
+
+def bools(values: ArrayLike) -> Bools:
+    return np.require(np.asarray(values), np.bool_, ["C", "W"])
+
+
+def codes(labels: NDArray[Any]) -> Ints:
+    """Number the distinct labels from 0, in sorted order."""
+    return ints(np.unique(labels, return_inverse=True)[1])
+
+
+def offsets_of(owner: Ints, owners: int) -> Ints:
+    """For rows sorted by owner: owner i has rows `offsets[i]` to `offsets[i + 1]`."""
+    return ints(np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=owners))]))
+
+
+def group_sums(values: Floats, group: Ints, groups: int | None = None) -> Floats:
+    """Sum the rows of a matrix within groups numbered from 0."""
+    size = int(group.max(initial=-1)) + 1 if groups is None else groups
+    sums = np.empty((size, values.shape[1]))
+    for j in range(values.shape[1]):
+        sums[:, j] = np.bincount(group, values[:, j], size)
+    return sums
+
+
+def weighted_gram(x: Floats, weight: Floats) -> Floats:
+    """X' diag(weight) X for non-negative weights, without a copy of X."""
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    root = np.sqrt(weight)[:, None]
+    for first in range(0, len(x), _BLOCK_ROWS):
+        block = x[first : first + _BLOCK_ROWS] * root[first : first + _BLOCK_ROWS]
+        gram += block.T @ block
+    return gram

@@ -1,0 +1,43 @@
+"""Compiles kernels with numba.
+
+numba renews a cached kernel only when the kernel's own file changes, so one that calls into an edited file would keep
+the old code. The cache folder is therefore named after the source of every file that holds a kernel.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder() -> str | None:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source:
+            digest.update(source)
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(root) / "waitmark" / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return str(folder) if os.access(folder, os.W_OK) else None
+
+
+def kernel(function: F) -> F:
+    """Compile on first use. Never `parallel`: numba's fallback thread layer aborts when called from several threads."""
+    folder = _cache_folder()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return cast(F, numba.njit(nogil=True, cache=folder is not None, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = previous

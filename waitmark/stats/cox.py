@@ -1,0 +1,217 @@
+"""The Cox model for counting-process data, with weights, strata, and Breslow's or Efron's ties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from waitmark.errors import ModelError
+from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
+from waitmark.stats.estimate import Estimate
+from waitmark.stats.rank import require_full_rank
+from waitmark.stats.risk_sets import RiskSets
+from waitmark.wording import listing
+
+Ties = Literal["breslow", "efron"]
+
+MAX_ITERATIONS = 60
+_CONVERGED = 1e-16  # the next Newton step, in squared standard errors
+_FLAT = 1e7  # a variance that grows by this factor while the likelihood stalls belongs to an infinite coefficient
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The hazard's jumps for a patient with covariates `center`. Stratum s owns `offsets[s]:offsets[s + 1]`."""
+
+    times: Floats
+    hazard: Floats
+    offsets: Ints
+    center: Floats
+
+    def cumulative(self, at: Floats, stratum: int = 0) -> Floats:
+        """The cumulative hazard up to and including each time."""
+        part = slice(self.offsets[stratum], self.offsets[stratum + 1])
+        total = np.concatenate([[0.0], np.cumsum(self.hazard[part])])
+        return floats(total[np.searchsorted(self.times[part], at, side="right")])
+
+    def restricted_mean(self, predictor: Floats, horizon: float, stratum: int = 0) -> Floats:
+        """The area up to the horizon under exp(-cumulative hazard x exp(predictor)), for each predictor."""
+        jumps = self.times[self.offsets[stratum] : self.offsets[stratum + 1]]
+        edges = np.concatenate([[0.0], jumps[jumps < horizon], [horizon]])
+        cumulative, width = self.cumulative(edges[:-1], stratum), np.diff(edges)
+        ratio = np.exp(np.minimum(predictor, 600))
+        blocks = np.array_split(ratio, len(ratio) * len(width) // 1_000_000 + 1)
+        return np.concatenate([np.exp(-np.outer(block, cumulative)) @ width for block in blocks])
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoxFit(Estimate):
+    """`cov` is the sandwich when the fit was given clusters, and otherwise `model_cov`, the inverse information."""
+
+    model_cov: Floats
+    baseline: Baseline
+    log_likelihood: float
+    iterations: int
+    events: int
+
+    def predictor(self, x: Floats) -> Floats:
+        """The log hazard ratio against the baseline."""
+        return floats(x @ self.coef - self.baseline.center @ self.coef)
+
+
+@dataclass(frozen=True)
+class _State:
+    """The partial likelihood at one coefficient vector. A piece is an event time, or under Efron's ties one event."""
+
+    coef: Floats
+    log_likelihood: float
+    score: Floats
+    information: Floats
+    size: Floats  # the diagonal of the information before the means are subtracted
+    risk: Floats
+    shift: float  # subtracted from every predictor, against overflow
+    piece_hazard: Floats
+    piece_mean: Floats
+
+
+class PartialLikelihood:
+    """The arithmetic of one data set, on centred covariates."""
+
+    def __init__(self, x: Floats, sets: RiskSets, ties: Ties = "breslow") -> None:
+        self.sets, self.events, self.slot = sets, sets.grid.events, sets.grid.event_slot
+        self.slots = len(sets.grid.times)
+        self.weight = sets.event_weight
+        if not len(self.events):
+            raise ModelError("there are no events to fit. Use a longer horizon or a larger cohort.")
+        self.center = floats(x[self.events].mean(axis=0))
+        self.x = np.subtract(x, self.center, order="C")
+        self.event_x = self.x[self.events]
+        self.tied = np.bincount(self.slot, minlength=self.slots)
+        pieces = self.tied if ties == "efron" else np.ones(self.slots, np.int64)
+        self.piece_slot = np.repeat(np.arange(self.slots), pieces)
+        rank = np.arange(len(self.piece_slot)) - (np.cumsum(pieces) - pieces)[self.piece_slot]
+        self.piece_gone = rank / pieces[self.piece_slot]  # the share of the tied events already out of the risk set
+        self.piece_weight = (np.bincount(self.slot, self.weight, self.slots) / pieces)[self.piece_slot]
+
+    def at(self, coef: Floats) -> _State:
+        predictor = self.x @ coef
+        shift = max(float(predictor.max()) - 300.0, 0.0)
+        risk = np.exp(predictor - shift)
+        with np.errstate(all="ignore"):  # a step too far gives a likelihood that is not finite, and is halved
+            sums = self._piece_sums(risk)
+            hazard, mean = self.piece_weight / sums[:, 0], sums[:, 1:] / sums[:, :1]
+            log_likelihood = self.weight @ (predictor[self.events] - shift) - self.piece_weight @ np.log(sums[:, 0])
+            second = weighted_gram(self.x, risk * np.maximum(self._exposure(hazard[:, None])[:, 0], 0))
+            information = second - weighted_gram(mean, self.piece_weight)
+            score = self.weight @ self.event_x - self.piece_weight @ mean
+        return _State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
+
+    def _piece_sums(self, risk: Floats) -> Floats:
+        sums = self.sets.by_time(risk, self.x)[self.piece_slot]
+        if self.piece_gone.any():
+            own = (self.weight * risk[self.events])[:, None] * np.column_stack([np.ones(len(self.slot)), self.event_x])
+            sums -= self.piece_gone[:, None] * group_sums(own, self.slot, self.slots)[self.piece_slot]
+        return sums
+
+    def _exposure(self, values: Floats) -> Floats:
+        """Each row's weighted sum of a quantity over the pieces at which it is at risk."""
+        sums = self.sets.by_row(group_sums(values, self.piece_slot, self.slots))
+        if self.piece_gone.any():
+            missed = group_sums(values * self.piece_gone[:, None], self.piece_slot, self.slots)
+            sums[self.events] -= self.weight[:, None] * missed[self.slot]
+        return sums
+
+    def event_means(self, state: _State) -> Floats:
+        """The risk-weighted mean of the centred covariates at each event time."""
+        return floats(group_sums(state.piece_mean, self.piece_slot) / np.bincount(self.piece_slot)[:, None])
+
+    def score_residuals(self, state: _State) -> Floats:
+        """Each row's weighted contribution to the score."""
+        hazard = state.piece_hazard[:, None]
+        residuals = self._exposure(hazard * state.piece_mean)
+        residuals -= self._exposure(hazard) * self.x
+        residuals *= state.risk[:, None]
+        residuals[self.events] += self.weight[:, None] * (self.event_x - self.event_means(state)[self.slot])
+        return residuals
+
+    def baseline(self, state: _State) -> Baseline:
+        hazard = np.bincount(self.piece_slot, state.piece_hazard) * np.exp(-state.shift)
+        return Baseline(self.sets.grid.times, hazard, self.sets.grid.offsets, self.center)
+
+
+def fit_cox(
+    x: Floats, sets: RiskSets, terms: Sequence[str], *, ties: Ties = "breslow", cluster: Ints | None = None
+) -> CoxFit:
+    """Maximise the partial likelihood by Newton's method with step halving.
+
+    `x` has one row for each row of `sets`, and no intercept. `cluster`, numbered from 0, asks for the sandwich variance
+    (Lin & Wei 1989), which weights that are not counts need. Raises `ModelError`, naming the terms, for constant,
+    collinear or separating covariates.
+    """
+    likelihood = PartialLikelihood(x, sets, ties)
+    state, iterations = _maximise(likelihood, terms)
+    model_cov = cov = _inverse(state.information)
+    if cluster is not None:
+        influence = group_sums(likelihood.score_residuals(state), cluster) @ model_cov
+        cov = influence.T @ influence
+    return CoxFit(
+        terms=tuple(terms),
+        coef=state.coef,
+        cov=cov,
+        model_cov=model_cov,
+        baseline=likelihood.baseline(state),
+        log_likelihood=state.log_likelihood,
+        iterations=iterations,
+        events=len(likelihood.events),
+    )
+
+
+def _inverse(information: Floats) -> Floats:
+    root = np.sqrt(np.diag(information))
+    scale = np.outer(root, root)
+    return floats(np.linalg.inv(information / scale) / scale)
+
+
+def _maximise(likelihood: PartialLikelihood, terms: Sequence[str]) -> tuple[_State, int]:
+    state = likelihood.at(np.zeros(len(terms)))
+    require_full_rank(state.information, terms, size=state.size)
+    cov = _inverse(state.information)
+    first_variance, unit, previous = np.diag(cov), likelihood.weight.mean(), np.inf
+    for iteration in range(MAX_ITERATIONS):
+        step = cov @ state.score
+        decrement = float(step @ state.score) / unit
+        growth = np.diag(cov) / first_variance
+        if decrement < 1e-4 and (growth > _FLAT).any():
+            break
+        if decrement < _CONVERGED or previous <= decrement < 1e-10:  # the second: rounding allows no better
+            return state, iteration
+        advanced = _advance(likelihood, state, step)
+        if advanced is None:
+            break
+        (state, cov), previous = advanced, decrement
+    separating = [term for j, term in enumerate(terms) if growth[j] > max(100.0, growth.max() * 1e-3)]
+    if separating:
+        raise ModelError(
+            f"separation: {listing(separating)} separates the events from the rest, so the coefficient is infinite. "
+            "Remove the term, or merge rare levels."
+        )
+    raise ModelError(f"no convergence in {MAX_ITERATIONS} steps. Transform extreme covariates, or use fewer terms.")
+
+
+def _advance(likelihood: PartialLikelihood, state: _State, step: Floats) -> tuple[_State, Floats] | None:
+    """The state after the step, halved until the likelihood is no worse, and its inverse information."""
+    floor = state.log_likelihood - 1e-12 * (abs(state.log_likelihood) + likelihood.weight.sum())
+    for halvings in range(30):
+        trial = likelihood.at(state.coef + step / 2**halvings)
+        if not (floor <= trial.log_likelihood < np.inf and np.isfinite(trial.information).all()):
+            continue
+        if (np.diag(trial.information) <= 1e-14 * trial.size).any():
+            continue
+        try:
+            cov = _inverse(trial.information)
+        except np.linalg.LinAlgError:
+            continue
+        if (np.diag(cov) > 0).all():
+            return trial, cov
+    return None

@@ -1,0 +1,168 @@
+"""Gaussian generalised estimating equations (Liang & Zeger 1986), with the sandwich variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import optimize
+
+from waitmark.errors import InputError, ModelError
+from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
+from waitmark.stats.estimate import Estimate
+from waitmark.stats.rank import require_full_rank
+from waitmark.wording import counted
+
+Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
+
+MAX_ITERATIONS = 200
+_REMEDY = 'Use fewer windows, or correlation = "independence".'
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeeFit(Estimate):
+    correlation: Floats  # the working correlation, indexed by the distinct windows in order
+    clusters: int
+    iterations: int
+
+
+class Gee:
+    """One design, ready for any number of responses.
+
+    Rows may come in any order. A unit has at most one row for each window, and the working correlation joins the rows
+    of a unit. The sandwich sums within `cluster`, which may hold several units. Units and clusters are numbered from
+    0. AR(1) takes the difference between window numbers as the lag. The correlations are estimated as in statsmodels
+    (for AR(1), its `grid=False`).
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        terms: Sequence[str],
+        *,
+        unit: Ints,
+        window: Ints,
+        cluster: Ints | None = None,
+        correlation: Correlation = "independence",
+    ) -> None:
+        self.terms, self.correlation = tuple(terms), correlation
+        self.cluster = unit if cluster is None else cluster
+        self.clusters = int(np.count_nonzero(np.bincount(self.cluster)))
+        if self.clusters <= len(terms):
+            raise ModelError(f"{counted(self.clusters, 'cluster')} cannot support {len(terms)} terms. Use fewer terms.")
+        self.x, self.back = _standardise(x, terms)
+        self.gram = self.x.T @ self.x
+        self.windows, self.slot = np.unique(window, return_inverse=True)
+        self.unit = unit
+        repeats = len(unit) - len(np.unique(unit * len(self.windows) + self.slot))
+        if repeats:
+            raise InputError(f"A cluster may hold each window once, but {counted(repeats, 'row')} repeat one.")
+        if correlation != "independence":
+            self._group_by_pattern()
+
+    def _group_by_pattern(self) -> None:
+        """Units with the same windows share one inverse correlation."""
+        table = np.full((self.unit.max() + 1, len(self.windows)), -1)
+        table[self.unit, self.slot] = np.arange(len(self.unit))
+        present = table >= 0
+        self.pairs = floats(present).T @ floats(present)
+        packed = np.ascontiguousarray(np.packbits(present, axis=1))
+        pattern = codes(packed.view(f"V{packed.shape[1]}").ravel())
+        order = np.argsort(pattern, kind="stable")
+        self.patterns: list[tuple[Ints, Ints]] = []
+        for members in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
+            slots = np.flatnonzero(present[members[0]])
+            if len(slots) > 1:
+                self.patterns.append((slots, table[members][:, slots].T.copy()))
+
+    def fit(self, y: Floats) -> GeeFit:
+        x, weighted, bread = self.x, self.x, self.gram
+        coef = np.linalg.solve(bread, x.T @ y)
+        coef += np.linalg.solve(bread, x.T @ (y - x @ coef))  # one refinement recovers what the normal equations lose
+        working, iterations = np.eye(len(self.windows)), 0
+        if not (y - x @ coef).std() > 1e-12 * np.abs(y).max():
+            raise ModelError("the outcome does not vary beyond what the terms explain exactly. Check it for deaths.")
+        while self.correlation != "independence" and self.patterns:
+            residual = y - x @ coef
+            working = self._working_correlation(residual, working)
+            weighted = self._weighted_design(working)
+            bread = weighted.T @ x
+            step = np.linalg.solve(bread, weighted.T @ residual)
+            coef, iterations = coef + step, iterations + 1
+            if step @ bread @ step < 1e-15 * residual.var():
+                break
+            if iterations == MAX_ITERATIONS:
+                raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
+        influence = group_sums(weighted * (y - x @ coef)[:, None], self.cluster) @ np.linalg.solve(bread, self.back.T)
+        return GeeFit(
+            terms=self.terms,
+            coef=self.back @ coef,
+            cov=influence.T @ influence,
+            correlation=working,
+            clusters=self.clusters,
+            iterations=iterations,
+        )
+
+    def _weighted_design(self, working: Floats) -> Floats:
+        """The inverse working correlation times X, unit by unit."""
+        weighted = self.x.copy()
+        for slots, rows in self.patterns:
+            block = working[np.ix_(slots, slots)]
+            if not np.isfinite(block).all() or np.linalg.eigvalsh(block)[0] < 1e-8:
+                raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
+            solved = np.linalg.inv(block) @ self.x[rows].reshape(len(slots), -1)
+            weighted[rows] = solved.reshape(*rows.shape, -1)
+        return weighted
+
+    def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:
+        table = np.zeros((self.unit.max() + 1, len(self.windows)))
+        table[self.unit, self.slot] = residual
+        products, terms = table.T @ table, len(self.terms)
+        if self.correlation == "ar1":
+            return self._autoregressive(table, products, previous)
+        if self.correlation == "exchangeable":
+            pairs = np.triu(self.pairs, 1).sum()
+            self._require_enough(pairs)
+            rho = np.triu(products, 1).sum() / (pairs - terms) / (np.trace(products) / (len(residual) - terms))
+            return np.where(np.eye(len(products), dtype=bool), 1.0, rho)
+        self._require_enough(self.pairs[self.pairs > 0].min())
+        cov = products / (self.pairs - terms)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return floats(cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov))))
+
+    def _require_enough(self, pairs: float) -> None:
+        if pairs <= len(self.terms):
+            raise ModelError(f"too few candidates share two windows for the {self.correlation} correlation. {_REMEDY}")
+
+    def _autoregressive(self, table: Floats, products: Floats, previous: Floats) -> Floats:
+        """Weighted least squares of each later residual on rho^lag times an earlier one (Rosner & Munoz 1988)."""
+        lags = np.abs(self.windows[:, None] - self.windows[None, :])
+        present = np.zeros_like(table)
+        present[self.unit, self.slot] = 1
+        upper = np.triu_indices(len(lags), 1)
+        lag, cross, squares = lags[upper], products[upper], ((table**2).T @ present)[upper]
+        weight = 1 / (1 - previous[upper] ** 2)
+
+        def slope(rho: float) -> float:
+            return float(weight @ (lag * rho ** (lag - 1) * (rho**lag * squares - cross)))
+
+        edge = 1 - 1e-6
+        low, high = (1e-6, edge) if slope(1e-6) < 0 else (-edge, 1e-6)
+        if slope(low) * slope(high) > 0:
+            raise ModelError(f"the ar1 correlation does not lie between -1 and 1. {_REMEDY}")
+        return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
+
+
+def _standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
+    """Centred, scaled columns of full rank, and the matrix that takes their coefficients back to those of `x`."""
+    mean, size = x.mean(axis=0), np.einsum("ij,ij->j", x, x)
+    ones = [j for j in np.flatnonzero(mean == 1) if (x[:, j] == 1).all()][:1]
+    shift = np.where(np.isin(np.arange(len(terms)), ones), 0, mean) if ones else np.zeros(len(terms))
+    centred = np.subtract(x, shift, order="C")
+    gram = centred.T @ centred
+    require_full_rank(gram, terms, size=size * 1e-10)
+    scale = np.sqrt(np.diag(gram))
+    back = np.diag(1 / scale)
+    back[ones] -= shift / scale
+    centred /= scale
+    return centred, back

@@ -1,0 +1,134 @@
+"""Risk-set multiple imputation of censored times in overlapping windows (Tayob & Murray 2017, section 2.6)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from waitmark.stats.arrays import Bools, Floats, Ints, ints
+from waitmark.stats.compiled import kernel
+from waitmark.stats.donors import DonorSets, Likeness, choose_donors, find_donors, has_ties
+from waitmark.stats.pseudo import Scale
+from waitmark.stats.risk_sets import count_up_to
+from waitmark.stats.streams import draw_index, open_stream
+from waitmark.stats.weights import HazardPaths, fill_weights
+
+
+class WindowedCohort(NamedTuple):
+    """Patient i entered the windows in rows `offsets[i]:offsets[i + 1]`, which follow one another from the first."""
+
+    follow_up: Floats
+    died: Bools
+    offsets: Ints
+    start: Floats  # of each row's window
+    predictor: Floats  # the fitted mean outcome of each row, for the residual step
+    horizon: float
+
+    @property
+    def incomplete(self) -> Ints:
+        """The patients censored before the end of their last window."""
+        return ints(np.flatnonzero(~self.died & (self.follow_up < self.start[self.offsets[1:] - 1] + self.horizon)))
+
+
+@dataclass(frozen=True)
+class Imputations:
+    """`death[m, i]` is patient i's death time in data set m: infinite if they outlive their last window."""
+
+    death: Floats
+    imputed: Ints
+    relaxed: int  # patients for whom nobody met the match
+    without_donors: int  # patients imputed as surviving, since nobody was followed for longer
+
+
+def impute(
+    cohort: WindowedCohort, likeness: Likeness, paths: HazardPaths, *, scale: Scale, imputations: int, seed: int
+) -> Imputations:
+    """Draw each censored patient's time from the weighted survival of their donors, moved by the residual step.
+
+    Donors' deaths that move to the censoring time or before are dropped and the rest renormalised. That is the law of
+    the paper's redrawing, and always ends.
+    """
+    death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (imputations, 1))
+    recipients, relaxed, without_donors = cohort.incomplete, 0, 0
+    for sets in find_donors(cohort.follow_up, recipients, likeness):
+        _draw(cohort, sets, paths, scale == "log", seed, death)
+        relaxed += int(sets.relaxed.sum())
+        without_donors += int((sets.size == 0).sum())
+    return Imputations(death, recipients, relaxed, without_donors)
+
+
+@kernel
+def donor_masses(
+    follow_up: Floats, died: Bools, donors: Ints, paths: HazardPaths, since: float, until: float, mass: Floats
+) -> float:
+    """Set `mass[d]` to the drop in the donors' weighted survival that donor d's death makes. Returns what is left.
+
+    Survival is exp(-weighted Nelson-Aalen) on (since, until], with weights that restart at `since`.
+    """
+    times, size = np.empty(len(donors)), 0
+    for donor in donors:
+        if died[donor] and follow_up[donor] <= until:
+            k = count_up_to(times, 0, size, follow_up[donor], False)
+            if k == size or times[k] != follow_up[donor]:
+                for j in range(size, k, -1):
+                    times[j] = times[j - 1]
+                times[k] = follow_up[donor]
+                size += 1
+    at_risk, deaths, weight = np.zeros(size), np.zeros(size), np.empty(size)
+    slot = np.full(len(donors), -1)
+    for d, donor in enumerate(donors):
+        last = count_up_to(times, 0, size, follow_up[donor], True)
+        mass[d] = 0.0
+        if last > 0:
+            fill_weights(paths, donor, since, times, 0, last, weight)
+        for k in range(last):
+            at_risk[k] += weight[k]
+        if died[donor] and follow_up[donor] <= until:
+            slot[d], mass[d] = last - 1, weight[last - 1]
+            deaths[last - 1] += weight[last - 1]
+    survival = 1.0
+    for k in range(size):
+        drop = survival * -np.expm1(-deaths[k] / at_risk[k])
+        weight[k] = drop / deaths[k]
+        survival -= drop
+    for d in range(len(donors)):
+        if slot[d] >= 0:
+            mass[d] *= weight[slot[d]]
+    return survival
+
+
+@kernel
+def _law(
+    cohort: WindowedCohort, patient: int, donors: Ints, paths: HazardPaths, log_scale: bool, time: Floats, mass: Floats
+) -> None:
+    """The possible imputes and their unnormalised probabilities: one for each donor, then survival."""
+    row = cohort.offsets[patient + 1] - 1
+    window, start, censored = row - cohort.offsets[patient], cohort.start[row], cohort.follow_up[patient]
+    end = start + cohort.horizon
+    mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, censored, end, mass)
+    time[len(donors)] = np.inf
+    for d, donor in enumerate(donors):
+        time[d] = cohort.follow_up[donor]
+        gap = cohort.predictor[row] - cohort.predictor[cohort.offsets[donor] + window]
+        if mass[d] > 0 and time[d] < end and gap != 0:
+            moved = start + (time[d] - start) * np.exp(gap) if log_scale else time[d] + gap
+            time[d] = moved if moved < end else np.inf
+            if moved <= censored:
+                mass[d] = 0.0
+
+
+@kernel
+def _draw(
+    cohort: WindowedCohort, sets: DonorSets, paths: HazardPaths, log_scale: bool, seed: int, death: Floats
+) -> None:
+    most = sets.size.max()
+    donors, time, mass = np.empty(most, np.int64), np.empty(most + 1), np.empty(most + 1)
+    stream = np.zeros(1, np.uint64)
+    for r, patient in enumerate(sets.recipient):
+        for m in range(len(death)):
+            open_stream(stream, seed, m, patient)
+            size = choose_donors(sets, r, stream, donors)
+            if m == 0 or has_ties(sets, r):
+                _law(cohort, patient, donors[:size], paths, log_scale, time, mass)
+            chosen = draw_index(stream, mass, size + 1)
+            death[m, patient] = time[chosen] if chosen >= 0 else np.inf

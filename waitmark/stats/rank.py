@@ -1,0 +1,36 @@
+"""Names the terms that make a model impossible to fit, before fitting it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from waitmark.errors import ModelError
+from waitmark.stats.arrays import Floats
+from waitmark.wording import listing
+
+_TOLERANCE = 1e-10  # the share of a term's variation that the earlier terms must leave unexplained
+
+
+def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> None:
+    """Refuse constant or collinear terms.
+
+    `gram` is a cross-product of centred columns. `size` is the same diagonal before any cancellation, against which a
+    column counts as constant.
+    """
+    spread = np.diag(gram)
+    constant = [term for term, left, whole in zip(terms, spread, size, strict=True) if left <= 1e-13 * whole]
+    if constant:
+        verb = "is" if len(constant) == 1 else "are"
+        raise ModelError(
+            f"{listing(constant)} {verb} constant among the rows that inform the fit. "
+            "Remove it from the formula, or merge rare levels."
+        )
+    correlation = gram / np.sqrt(np.outer(spread, spread))
+    for j in range(1, len(terms)):
+        loading = np.linalg.solve(correlation[:j, :j], correlation[:j, j])
+        if 1 - correlation[:j, j] @ loading < _TOLERANCE:
+            involved = [terms[k] for k in range(j) if abs(loading[k]) > 1e-4]
+            raise ModelError(
+                f"{listing([*involved, terms[j]])} are collinear: one is identical to, or determined by, the rest. "
+                "Remove one of them from the formula."
+            )

@@ -1,0 +1,167 @@
+"""Who is at risk at each event time, and sums over them.
+
+The risk sets form a matrix W, with a row for each (start, stop] row and a column for each event time, that holds the
+row's weight while it is at risk. It is never stored: a Cox fit needs only its products with other matrices.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from waitmark.stats.arrays import Bools, Floats, Ints, ints
+from waitmark.stats.compiled import kernel
+
+
+@dataclass(frozen=True)
+class EventGrid:
+    """The distinct event times of each stratum, end to end. Row i is at risk at `times[first[i]:last[i]]`."""
+
+    times: Floats
+    offsets: Ints  # stratum s owns times[offsets[s]:offsets[s + 1]]
+    first: Ints
+    last: Ints
+    events: Ints  # the rows that end in an event
+
+    @property
+    def event_slot(self) -> Ints:
+        """Where in `times` each of `events` falls."""
+        return self.last[self.events] - 1
+
+
+def event_grid(start: Floats, stop: Floats, event: Bools, stratum: Ints | None = None) -> EventGrid:
+    """Intervals are (start, stop]: a row is not at risk at its own start. Strata are numbered from 0."""
+    if stratum is None:
+        stratum = np.zeros(len(stop), np.int64)
+    events = ints(np.flatnonzero(event))
+    order = events[np.lexsort((stop[events], stratum[events]))]
+    times, owner = stop[order], stratum[order]
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (times[1:] != times[:-1]) | (owner[1:] != owner[:-1])
+    times = times[is_new]
+    offsets = ints(np.searchsorted(owner[is_new], np.arange(stratum.max(initial=0) + 2)))
+    first, last = _locate(start, stop, stratum, times, offsets)
+    return EventGrid(times, offsets, first, last, events)
+
+
+class RiskSets(Protocol):
+    @property
+    def grid(self) -> EventGrid: ...
+
+    @property
+    def event_weight(self) -> Floats:
+        """The weight of each of `grid.events` at its own event time."""
+
+    def by_time(self, risk: Floats, x: Floats) -> Floats:
+        """W' [risk, risk * x]: one row for each event time."""
+
+    def by_row(self, values: Floats) -> Floats:
+        """W values, where `values` has one row for each event time."""
+
+
+@dataclass(frozen=True)
+class FixedWeights:
+    """Risk sets in which a row keeps one weight.
+
+    Sums go through a segment tree. The usual running total, which adds a row on entry and subtracts it on exit, loses
+    the small risks that remain after a very large one has left.
+    """
+
+    grid: EventGrid
+    weight: Floats
+
+    @property
+    def event_weight(self) -> Floats:
+        return self.weight[self.grid.events]
+
+    def by_time(self, risk: Floats, x: Floats) -> Floats:
+        return _spread(self.grid.first, self.grid.last, self.weight * risk, x, len(self.grid.times))
+
+    def by_row(self, values: Floats) -> Floats:
+        return _collect(self.grid.first, self.grid.last, self.weight, values)
+
+
+@kernel
+def count_up_to(values: Floats, low: int, high: int, bound: float, inclusive: bool) -> int:
+    """The first index in sorted `values[low:high]` beyond `bound`. Gallops, so it is quick when that is near `low`."""
+    step = 1
+    while low + step <= high:
+        value = values[low + step - 1]
+        if value > bound or (value == bound and not inclusive):
+            high = low + step - 1
+            break
+        low += step
+        step *= 2
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < bound or (inclusive and values[middle] == bound):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _locate(start: Floats, stop: Floats, stratum: Ints, times: Floats, offsets: Ints) -> tuple[Ints, Ints]:
+    first = np.empty(len(stop), np.int64)
+    last = np.empty(len(stop), np.int64)
+    for i in range(len(stop)):
+        end = offsets[stratum[i] + 1]
+        if i > 0 and start[i] == stop[i - 1] and stratum[i] == stratum[i - 1]:
+            first[i] = last[i - 1]
+        else:
+            first[i] = count_up_to(times, offsets[stratum[i]], end, start[i], True)
+        last[i] = count_up_to(times, first[i], end, stop[i], True)
+    return first, last
+
+
+@kernel
+def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, size: int) -> Floats:
+    width = x.shape[1]
+    tree = np.zeros((2 * size, width + 1))
+    for i in range(len(risk)):
+        left, right, r = first[i] + size, last[i] + size, risk[i]
+        while left < right:
+            if left & 1:
+                node = left
+                left += 1
+            elif right & 1:
+                right -= 1
+                node = right
+            else:
+                left >>= 1
+                right >>= 1
+                continue
+            tree[node, 0] += r
+            for j in range(width):
+                tree[node, j + 1] += r * x[i, j]
+    for node in range(2, 2 * size):
+        for j in range(width + 1):
+            tree[node, j] += tree[node >> 1, j]
+    return tree[size:]
+
+
+@kernel
+def _collect(first: Ints, last: Ints, weight: Floats, values: Floats) -> Floats:
+    size, width = values.shape
+    tree = np.zeros((2 * size, width))
+    for node in range(2 * size - 1, 0, -1):
+        for j in range(width):
+            tree[node, j] = values[node - size, j] if node >= size else tree[2 * node, j] + tree[2 * node + 1, j]
+    sums = np.zeros((len(weight), width))
+    for i in range(len(weight)):
+        left, right = first[i] + size, last[i] + size
+        while left < right:
+            if left & 1:
+                node = left
+                left += 1
+            elif right & 1:
+                right -= 1
+                node = right
+            else:
+                left >>= 1
+                right >>= 1
+                continue
+            for j in range(width):
+                sums[i, j] += weight[i] * tree[node, j]
+    return sums

@@ -1,0 +1,179 @@
+"""Inverse probability of censoring weights that change with time (Robins 1993).
+
+With L(a, b) a patient's fitted censoring hazard summed over times strictly between a and b, the weight at u for
+follow-up that starts at s is min(exp(L(s, u)), cap). Weights are computed where they are needed, and never stored for
+every patient and time.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from waitmark.errors import ModelError
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.compiled import kernel
+from waitmark.stats.cox import Baseline
+from waitmark.stats.risk_sets import EventGrid, count_up_to
+
+
+class HazardPaths(NamedTuple):
+    """Each patient's cumulative censoring hazard. Patient i owns intervals `offsets[i]:offsets[i + 1]`.
+
+    Within an interval the hazard is `before + rate * (baseline - baseline at its start)`.
+    """
+
+    offsets: Ints
+    stop: Floats
+    rate: Floats  # the hazard ratio; 0 while the patient cannot be censored
+    before: Floats
+    stratum: Ints
+    first: Ints  # the first of `times` after the interval's start
+    times: Floats  # the baseline's jump times, stratum by stratum
+    stratum_offsets: Ints
+    cumulative: Floats  # for stratum s, entry k + s is the baseline summed over its jumps before times[k]
+    cap: float
+
+
+def hazard_paths(
+    offsets: Ints, start: Floats, stop: Floats, rate: Floats, stratum: Ints, baseline: Baseline, *, cap: float
+) -> HazardPaths:
+    """Intervals are sorted by patient and time, and cover each patient's follow-up without a gap."""
+    edges = ints(np.pad(baseline.offsets, (0, max(int(stratum.max(initial=0)) + 2 - len(baseline.offsets), 0)), "edge"))
+    parts = np.split(baseline.hazard, edges[1:-1])
+    cumulative = np.concatenate([np.concatenate([[0.0], np.cumsum(part)]) for part in parts])
+    first, before = _accumulate(offsets, start, stop, rate, stratum, baseline.times, edges, cumulative)
+    return HazardPaths(offsets, stop, rate, before, stratum, first, baseline.times, edges, cumulative, float(cap))
+
+
+def unit_weights(patients: int) -> HazardPaths:
+    """Paths under which every weight is 1."""
+    zeros, none = np.zeros(patients), np.zeros(0)
+    baseline = Baseline(none, none, ints([0, 0]), none)
+    return hazard_paths(ints(np.arange(patients + 1)), zeros, zeros + np.inf, zeros, ints(zeros), baseline, cap=np.inf)
+
+
+@kernel
+def _accumulate(
+    offsets: Ints, start: Floats, stop: Floats, rate: Floats, stratum: Ints, times: Floats, edges: Ints, total: Floats
+) -> tuple[Ints, Floats]:
+    first = np.empty(len(stop), np.int64)
+    before = np.empty(len(stop))
+    for patient in range(len(offsets) - 1):
+        hazard, last = 0.0, 0
+        for i in range(offsets[patient], offsets[patient + 1]):
+            s = stratum[i]
+            low = last if i > offsets[patient] and s == stratum[i - 1] else edges[s]
+            first[i] = count_up_to(times, low, edges[s + 1], start[i], True)
+            last = count_up_to(times, first[i], edges[s + 1], stop[i], True)
+            before[i] = hazard
+            hazard += rate[i] * (total[last + s] - total[first[i] + s])
+    return first, before
+
+
+@kernel
+def hazard_through(paths: HazardPaths, patient: int, time: float) -> float:
+    """The patient's hazard up to and including `time`."""
+    i = count_up_to(paths.stop, paths.offsets[patient], paths.offsets[patient + 1] - 1, time, False)
+    s = paths.stratum[i]
+    k = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[s + 1], time, True)
+    return float(paths.before[i] + paths.rate[i] * (paths.cumulative[k + s] - paths.cumulative[paths.first[i] + s]))
+
+
+@kernel
+def fill_hazard(
+    paths: HazardPaths, patient: int, shift: float, times: Floats, low: int, high: int, out: Floats
+) -> None:
+    """Set `out[k]`, for k in low:high, to the patient's hazard strictly before `shift + times[k]`. Times ascend."""
+    stop, jumps, cumulative = paths.stop, paths.times, paths.cumulative
+    i, final = paths.offsets[patient], paths.offsets[patient + 1] - 1
+    jump = paths.first[i]
+    for k in range(low, high):
+        time = shift + times[k]
+        if stop[i] < time and i < final:
+            i = count_up_to(stop, i + 1, final, time, False)
+            jump = paths.first[i]
+        s = paths.stratum[i]
+        jump = count_up_to(jumps, jump, paths.stratum_offsets[s + 1], time, False)
+        out[k] = paths.before[i] + paths.rate[i] * (cumulative[jump + s] - cumulative[paths.first[i] + s])
+
+
+@kernel
+def fill_weights(
+    paths: HazardPaths, patient: int, since: float, times: Floats, low: int, high: int, out: Floats
+) -> None:
+    """Set `out[k]`, for k in low:high, to the patient's weight at `times[k]` for follow-up that starts at `since`."""
+    fill_hazard(paths, patient, 0.0, times, low, high, out)
+    spent = hazard_through(paths, patient, since)
+    for k in range(low, high):
+        out[k] = min(np.exp(out[k] - spent), paths.cap)
+
+
+@kernel
+def _weights_at(paths: HazardPaths, patient: Ints, since: Floats, at: Floats) -> Floats:
+    weights = np.empty(len(patient))
+    for i in range(len(patient)):
+        fill_weights(paths, patient[i], since[i], at, i, i + 1, weights)
+    return weights
+
+
+def weights_at(paths: HazardPaths, patient: Ints, at: Floats, since: Floats | float = 0.0) -> Floats:
+    """One weight for each (patient, time) pair."""
+    return require_finite(_weights_at(paths, patient, floats(np.broadcast_to(since, at.shape)), at))
+
+
+def require_finite(weights: Floats) -> Floats:
+    if not (weights < 1e150).all():  # their squares must be finite too
+        raise ModelError("a censoring weight overflows. Set a weight_cap, or simplify the censoring formula.")
+    return weights
+
+
+@dataclass(frozen=True)
+class ChangingWeights:
+    """Risk sets in which row i has the weight of `patient[i]` at each event time, restarted at `since[i]`."""
+
+    grid: EventGrid
+    paths: HazardPaths
+    patient: Ints
+    since: Floats
+
+    @property
+    def event_weight(self) -> Floats:
+        events = self.grid.events
+        return weights_at(self.paths, self.patient[events], self.grid.times[self.grid.event_slot], self.since[events])
+
+    def by_time(self, risk: Floats, x: Floats) -> Floats:
+        return _by_time(self.paths, self.patient, self.since, self.grid.times, self.grid.first, self.grid.last, risk, x)
+
+    def by_row(self, values: Floats) -> Floats:
+        return _by_row(self.paths, self.patient, self.since, self.grid.times, self.grid.first, self.grid.last, values)
+
+
+@kernel
+def _by_time(
+    paths: HazardPaths, patient: Ints, since: Floats, times: Floats, first: Ints, last: Ints, risk: Floats, x: Floats
+) -> Floats:
+    sums = np.zeros((len(times), x.shape[1] + 1))
+    weight = np.empty(len(times))
+    for i in range(len(patient)):
+        fill_weights(paths, patient[i], since[i], times, first[i], last[i], weight)
+        for k in range(first[i], last[i]):
+            r = weight[k] * risk[i]
+            sums[k, 0] += r
+            for j in range(x.shape[1]):
+                sums[k, j + 1] += r * x[i, j]
+    return sums
+
+
+@kernel
+def _by_row(
+    paths: HazardPaths, patient: Ints, since: Floats, times: Floats, first: Ints, last: Ints, values: Floats
+) -> Floats:
+    sums = np.zeros((len(patient), values.shape[1]))
+    weight = np.empty(len(times))
+    for i in range(len(patient)):
+        fill_weights(paths, patient[i], since[i], times, first[i], last[i], weight)
+        for k in range(first[i], last[i]):
+            for j in range(values.shape[1]):
+                sums[i, j] += weight[k] * values[k, j]
+    return sums

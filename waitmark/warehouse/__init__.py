@@ -1,0 +1,1 @@
+"""DuckDB: runs the SQL and hands back frames."""

@@ -1,0 +1,80 @@
+"""The cohort: who is analysed, for how long, and who was left out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from waitmark.errors import InputError
+from waitmark.settings import CohortSettings
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.warehouse.database import Database
+from waitmark.warehouse.extract import Covariate, Extract
+
+OUTCOMES = ("transplant", "death", "removed", "waiting")
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """`rows` is `sql/cohort.sql`. A candidate's position in it is their number in every other table."""
+
+    rows: pd.DataFrame
+    excluded: dict[str, int]
+    defaulted: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def follow_up(self) -> Floats:
+        return floats(self.rows["follow_up_days"])
+
+    @property
+    def person(self) -> Ints:
+        return ints(self.rows["person"])
+
+    @property
+    def died(self) -> Bools:
+        return self.ended_in(["death"])
+
+    def ended_in(self, outcomes: Sequence[str]) -> Bools:
+        return bools(self.rows["outcome"].isin(outcomes))
+
+    def ids(self, candidate: Ints) -> pd.Series:
+        return self.rows["id"].take(candidate).reset_index(drop=True)
+
+
+def needed_covariates(
+    extract: Extract, columns: Mapping[str, Sequence[str]], settings: CohortSettings
+) -> tuple[Covariate, ...]:
+    """The columns that the study's sections use, looked up in the extract."""
+    extract.covariates(settings.defaults, settings.defaults, user="cohort.defaults")
+    if "censoring" in columns and any(map(extract.supplies, columns["censoring"])):
+        raise InputError(
+            "[censoring] names waited, but its baseline hazard already depends on the time waited. Remove it."
+        )
+    found = {
+        x.name: x for user, names in columns.items() for x in extract.covariates(names, settings.defaults, user=user)
+    }
+    return tuple(found[name] for name in sorted(found))
+
+
+def screen(database: Database, covariates: Sequence[Covariate], settings: CohortSettings) -> None:
+    """Create the table `screening`. The status needs no value, since it starts as active."""
+    database.create("screening", "screening", covariates=screened(covariates), cohort=settings)
+
+
+def screened(covariates: Sequence[Covariate]) -> list[Covariate]:
+    return [covariate for covariate in covariates if covariate.name != "active" or covariate.in_candidates]
+
+
+def build_cohort(extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings) -> Cohort:
+    with extract.open() as database:
+        screen(database, covariates, settings)
+        counts = database.frame("cohort_counts", covariates=screened(covariates))
+        rows = database.frame("cohort")
+
+    def counted(action: str) -> dict[str, int]:
+        return {row.reason: int(row.candidates) for row in counts.itertuples() if row.action == action}
+
+    return Cohort(rows, counted("excluded"), counted("defaulted"))

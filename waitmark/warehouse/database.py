@@ -1,0 +1,91 @@
+"""Runs the files in `sql/` against DuckDB. Names and values reach a query only through the quoting filters here."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import duckdb
+import jinja2
+import pandas as pd
+
+COVARIATE_PREFIX = "x_"
+_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+
+
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def quote_value(value: object) -> str:
+    match value:
+        case None:
+            return "NULL"
+        case bool() | int():
+            return str(value).lower()
+        case float():
+            return f"'{float(value)!r}'::DOUBLE" if not math.isnan(value) else "NULL"
+        case list() | tuple():
+            return f"({', '.join(map(quote_value, value)) or 'SELECT NULL WHERE false'})"
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+@cache
+def _queries() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(str(resources.files("waitmark.sql")))
+    environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, autoescape=False)
+    environment.filters.update(name=quote_name, value=quote_value, covariate=lambda x: quote_name(COVARIATE_PREFIX + x))
+    return environment
+
+
+def render(query: str, **context: Any) -> str:
+    return _queries().get_template(f"{query}.sql").render(**context)
+
+
+class Database:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def frame(self, query: str, **context: Any) -> pd.DataFrame:
+        return self.select(render(query, **context))
+
+    def select(self, sql: str) -> pd.DataFrame:
+        """Text covariates come back as categories with sorted levels."""
+        table = self.connection.sql(sql).to_arrow_table()
+        levels = [f.name for f in table.schema if f.name.startswith(COVARIATE_PREFIX) and "string" in str(f.type)]
+        frame = table.to_pandas(categories=levels, split_blocks=True, self_destruct=True)
+        for name in levels:
+            frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
+        return frame
+
+    def create(self, table: str, query: str, *, keep: bool = False, **context: Any) -> None:
+        """A table that lasts as long as this connection, or with `keep` is stored in the file."""
+        kind = "TABLE" if keep else "TEMP TABLE"
+        self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{render(query, **context)}")
+
+    def register(self, table: str, frame: Any) -> None:
+        self.connection.register(table, frame)
+
+    def column_types(self, table: str) -> dict[str, str]:
+        return {row[0]: row[1] for row in self.connection.execute(f"DESCRIBE {quote_name(table)}").fetchall()}
+
+
+def in_memory() -> duckdb.DuckDBPyConnection:
+    """It never spills, since that would write patients' rows into the working folder."""
+    return duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
+
+
+@contextmanager
+def open_file(path: Path, *, write: bool = False) -> Iterator[Database]:
+    """Large sorts spill beside the file, in the private folder."""
+    with (
+        TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
+        duckdb.connect(config={**_OFFLINE, "temp_directory": spill}) as connection,
+    ):
+        connection.execute(f"ATTACH {quote_value(path)} AS warehouse {'' if write else '(READ_ONLY)'}; USE warehouse")
+        connection.execute("SET enable_progress_bar = false")
+        yield Database(connection)

@@ -1,0 +1,94 @@
+"""An ingested extract: what it holds, and the way to its tables."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from waitmark.errors import InputError
+from waitmark.intake.tables import ColumnInfo, TableInfo
+from waitmark.warehouse.database import Database, open_file
+from waitmark.warehouse.layouts import LAYOUTS
+from waitmark.wording import suggestion
+
+WAITED = "waited"  # a term that Waitmark supplies: the time already waited at a window's start
+_NOT_COVARIATES = ("id", "person", "listed", "end", "outcome", "time", "transplanted")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column that a model uses. If both tables hold it, the candidates' value stands until it is measured."""
+
+    name: str
+    is_text: bool
+    in_candidates: bool
+    in_history: bool
+    default: float | str | None = None
+
+
+@dataclass(frozen=True)
+class Extract:
+    layout: str
+    files: dict[str, TableInfo]
+    is_dated: bool
+    columns: dict[str, dict[str, ColumnInfo]]  # the covariates of each plain table
+    store: Path | DuckDBPyConnection
+
+    @contextmanager
+    def open(self) -> Iterator[Database]:
+        if isinstance(self.store, Path):
+            with open_file(self.store) as database:
+                yield database
+        else:
+            with self.store.cursor() as cursor:
+                yield Database(cursor)
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether every file has its required columns and some rows. Nothing else can be checked without."""
+        specs = LAYOUTS[self.layout].specs
+        return all(info.rows and not info.lacks(specs[name].required) for name, info in self.files.items())
+
+    def supplies(self, name: str) -> bool:
+        """Whether the name is a term of Waitmark's own. A column of that name takes its place."""
+        return name == WAITED and not any(name in self.columns[table] for table in ("candidates", "history"))
+
+    def covariates(
+        self, names: Iterable[str], defaults: Mapping[str, float | str], *, user: str
+    ) -> tuple[Covariate, ...]:
+        """Look up waitlist columns. `user` is the section that names them, for messages."""
+        return tuple(
+            self._covariate(name, defaults.get(name), user) for name in sorted(set(names)) if not self.supplies(name)
+        )
+
+    def _covariate(self, name: str, default: float | str | None, user: str) -> Covariate:
+        if name == "active" and name not in self.columns["candidates"]:
+            return Covariate(name, False, False, True, 1.0)
+        found = {table: self.columns[table][name] for table in ("candidates", "history") if name in self.columns[table]}
+        if not found:
+            raise self._unknown(name, user)
+        for info in found.values():
+            if info.problem:
+                raise InputError(info.problem)
+        found = {table: info for table, info in found.items() if not info.is_empty} or found
+        kinds = {info.kind for info in found.values()}
+        if len(kinds) > 1:
+            raise InputError(f"Column {name} holds numbers in one file and text in the other. Use one coding in both.")
+        is_text = kinds == {"text"}
+        if default is not None and isinstance(default, str) != is_text:
+            raise InputError(
+                f"cohort.defaults: {name} holds {'text' if is_text else 'numbers'}, so its default must too."
+            )
+        return Covariate(name, is_text, "candidates" in found, "history" in found, default)
+
+    def _unknown(self, name: str, user: str) -> InputError:
+        if name in _NOT_COVARIATES:
+            return InputError(f"[{user}] names {name}, which identifies or times a record and cannot be a covariate.")
+        known = sorted({*self.columns["candidates"], *self.columns["history"]})
+        shown = ", ".join(known[:60]) + (", ..." if len(known) > 60 else "")
+        return InputError(
+            f"[{user}] names '{name}', which is not a column of the candidates or their history."
+            f"{suggestion(name, known)} The columns are: {shown or 'none'}."
+        )

@@ -1,0 +1,67 @@
+"""Overlapping follow-up windows, with the covariates at each start."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from waitmark.settings import MAX_WINDOWS
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
+
+MIN_DEATHS = 25  # in each automatic window, as in Tayob & Murray (2017)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """One row for each candidate and window entered, sorted by both."""
+
+    candidate: Ints
+    number: Ints
+    start: Floats
+    covariates: pd.DataFrame
+    horizon: float
+
+    def __len__(self) -> int:
+        return len(self.candidate)
+
+    def first(self) -> "Windows":
+        rows = np.flatnonzero(self.number == 0)
+        covariates = self.covariates.take(rows).reset_index(drop=True)
+        return Windows(self.candidate[rows], self.number[rows], self.start[rows], covariates, self.horizon)
+
+    def by_window(self) -> list[Ints]:
+        """The rows of each window."""
+        return [ints(np.flatnonzero(self.number == number)) for number in range(self.number.max() + 1)]
+
+
+def build_windows(
+    extract: Extract,
+    cohort: Cohort,
+    intervals: Intervals,
+    *,
+    horizon: float,
+    spacing: float,
+    count: int | Literal["auto"],
+) -> Windows:
+    spells = {
+        "candidate": intervals.candidate,
+        "start_day": intervals.start,
+        "interval_row": np.arange(len(intervals.start)),
+    }
+    with extract.open() as database:
+        database.register("cohort", cohort.rows)
+        database.register("intervals", pd.DataFrame(spells, copy=False))
+        rows = database.frame(
+            "windows",
+            horizon=horizon,
+            spacing=spacing,
+            count=None if count == "auto" else count,
+            min_deaths=MIN_DEATHS,
+            max_windows=MAX_WINDOWS,
+        )
+    covariates = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
+    return Windows(ints(rows["candidate"]), ints(rows["window_number"]), floats(rows["start_day"]), covariates, horizon)
