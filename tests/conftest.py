@@ -1,3 +1,4 @@
+import importlib
 import shutil
 import tempfile
 
@@ -11,6 +12,7 @@ from waitmark.workspace import Workspace
 # The flows that run in this process share one temporary Prefect server, which starts when the first one needs it.
 PREFECT_WORKSPACE = Workspace.open(tempfile.mkdtemp(prefix="waitmark-tests-"))
 use_workspace(PREFECT_WORKSPACE)
+importlib.import_module("prefect")  # fixes those settings, so that a later command cannot move them
 
 
 def pytest_unconfigure():

@@ -57,7 +57,7 @@ class Reply:
         return json.loads((self.report / "manifest.json").read_text())
 
     def table(self, name):
-        return pd.read_csv(self.report / "tables" / f"{name}.csv", float_precision="round_trip")
+        return pd.read_csv(self.report / "tables" / f"{name}.csv")
 
     def private(self, name):
         return pd.read_parquet(Path(self.json["private"]) / f"{name}.parquet")

@@ -10,11 +10,12 @@ from waitmark.stats.arrays import Floats, floats
 
 @dataclass(frozen=True)
 class Sample:
-    """Synthetic frames in the plain layout, and each candidate's death time had nobody been censored."""
+    """Synthetic frames in the plain layout, and each candidate's death time and history had nobody been censored."""
 
     candidates: pd.DataFrame
     history: pd.DataFrame | None
     latent_death: Floats
+    latent_history: pd.DataFrame | None = None
 
 
 def piecewise_exponential(rng: np.random.Generator, starts: Floats, hazards: Floats) -> Floats:

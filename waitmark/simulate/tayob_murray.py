@@ -1,11 +1,15 @@
 """The simulation design of Tayob & Murray (2017), section 3 and appendix A. Times are in months."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
+from waitmark.api.urgency import urgency
+from waitmark.simulate.designs import Design, Draw, Methods, Published, draws_of
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
@@ -59,4 +63,93 @@ def generate(rng: np.random.Generator, n: int = 300, *, interaction: float = 0.0
     candidates = pd.DataFrame({"id": np.arange(n), "end": end, "outcome": outcome, "z2": z2})
     history = pd.DataFrame({"id": np.repeat(np.arange(n), 3), "time": np.tile(_STARTS, n), "z1": z1.ravel()})
     history = history.assign(**{name: values.ravel() for name, values in terms.items()})
-    return Sample(candidates, history[history["time"] < np.repeat(end, 3)], death)
+    return Sample(candidates, history[history["time"] < np.repeat(end, 3)], death, history)
+
+
+def _methods(rng: np.random.Generator, *, interaction: float, formula: str, first_window: bool) -> Methods:
+    sample = generate(rng, interaction=interaction)
+    shared: dict[str, Any] = {
+        "formula": formula,
+        "horizon": HORIZON,
+        "spacing": SPACING,
+        "windows": WINDOWS,
+        "donors": 5,
+    }
+    shared |= {"censoring": CENSORING, "seed": int(rng.integers(2**31))}
+
+    def fit(rows: pd.DataFrame, history: pd.DataFrame | None, **settings: Any) -> Callable[[], dict[str, Draw]]:
+        return lambda: draws_of(urgency(rows, history, **shared | settings))
+
+    observed = (sample.candidates, sample.history)
+    uncensored = (sample.candidates.assign(end=sample.latent_death, outcome="death"), sample.latent_history)
+    methods = {method: fit(*observed, method=method) for method in ("ipcw-po", "mi") if first_window}
+    return methods | {
+        "uncensored, unstructured": fit(*uncensored, correlation="unstructured", imputations=2),
+        "mi-windows, unstructured": fit(*observed, correlation="unstructured"),
+        "mi-windows, independence": fit(*observed),
+    }
+
+
+def _published(terms: Sequence[str], **columns: list[tuple[float, ...]]) -> dict[tuple[str, str], Published]:
+    """The paper's cells are mean, mean standard error, standard deviation and coverage."""
+    names = {"po": "ipcw-po", "mi": "mi", "full": "uncensored, unstructured", "star": "mi-windows, unstructured"}
+    return {
+        (names[column], term): Published(mean, sd, se, coverage)
+        for column, cells in columns.items()
+        for term, (mean, se, sd, coverage) in zip(terms, cells, strict=True)
+    }
+
+
+_WITH_TIME = TRUTH | {"waited": 0.0, "z1:waited": -0.05}
+
+DESIGNS = (
+    Design(
+        "tayob-1",
+        "Tayob & Murray (2017), Table I",
+        partial(_methods, interaction=0.0, formula=FORMULA, first_window=True),
+        TRUTH,
+        _published(
+            list(TRUTH),
+            po=[(2.096, 0.127, 0.126, 0.960), (-0.121, 0.167, 0.175, 0.934), (0.111, 0.208, 0.207, 0.960)],
+            mi=[(2.096, 0.127, 0.126, 0.962), (-0.120, 0.167, 0.174, 0.930), (0.111, 0.208, 0.207, 0.964)],
+            full=[(2.067, 0.088, 0.082, 0.954), (-0.123, 0.103, 0.110, 0.942), (0.120, 0.153, 0.152, 0.960)],
+            star=[(2.051, 0.090, 0.085, 0.932), (-0.118, 0.107, 0.110, 0.952), (0.111, 0.155, 0.155, 0.950)],
+        ),
+    ),
+    Design(
+        "tayob-2",
+        "Tayob & Murray (2017), Table II: an interaction with time, left out of the model",
+        partial(_methods, interaction=-0.05, formula=FORMULA, first_window=True),
+        TRUTH,
+        _published(
+            list(TRUTH),
+            po=[(2.198, 0.118, 0.115, 0.848), (-0.127, 0.154, 0.164, 0.938), (0.091, 0.192, 0.189, 0.960)],
+            mi=[(2.199, 0.118, 0.115, 0.842), (-0.128, 0.154, 0.164, 0.938), (0.089, 0.192, 0.188, 0.962)],
+            full=[(2.188, 0.079, 0.075, 0.762), (-0.371, 0.097, 0.100, 0.290), (0.080, 0.141, 0.146, 0.936)],
+            star=[(2.165, 0.081, 0.078, 0.860), (-0.342, 0.101, 0.101, 0.430), (0.074, 0.144, 0.147, 0.938)],
+        ),
+    ),
+    Design(
+        "tayob-3",
+        "Tayob & Murray (2017), Table III: the interaction with time in the model",
+        partial(_methods, interaction=-0.05, formula="z1 * waited + z2", first_window=False),
+        _WITH_TIME,
+        _published(
+            list(_WITH_TIME),
+            full=[
+                (2.236, 0.097, 0.095, 0.672),
+                (-0.121, 0.138, 0.145, 0.936),
+                (0.087, 0.148, 0.152, 0.944),
+                (-0.012, 0.012, 0.013, 0.820),
+                (-0.043, 0.022, 0.022, 0.926),
+            ],
+            star=[
+                (2.234, 0.099, 0.096, 0.688),
+                (-0.122, 0.140, 0.146, 0.934),
+                (0.082, 0.152, 0.154, 0.946),
+                (-0.017, 0.013, 0.013, 0.720),
+                (-0.038, 0.023, 0.023, 0.914),
+            ],
+        ),
+    ),
+)

@@ -1,0 +1,72 @@
+"""A simulation design: how to make and analyse one replicate, and the figures to hold it against."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from waitmark import progress
+from waitmark.api.results import Result
+from waitmark.errors import WaitmarkError
+
+
+class Draw(NamedTuple):
+    """One estimate, with its standard error and 95% interval where the method has them."""
+
+    estimate: float
+    se: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+class Published(NamedTuple):
+    """A paper's figures for one method and term. `rejection` is the share of intervals that exclude 0."""
+
+    mean: float = np.nan
+    sd: float = np.nan
+    se: float = np.nan
+    coverage: float = np.nan
+    rejection: float = np.nan
+
+
+Methods = Mapping[str, Callable[[], Mapping[str, Draw]]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """`sample` generates one data set, and returns a function for each method that gives its draws by term."""
+
+    name: str
+    title: str
+    sample: Callable[[np.random.Generator], Methods]
+    truth: Mapping[str, float]
+    published: Mapping[tuple[str, str], Published] = field(default_factory=dict)
+    replicates: int = 500
+
+
+@dataclass(frozen=True)
+class Batch:
+    draws: pd.DataFrame  # replicate, method, term, and the fields of a Draw
+    failures: pd.DataFrame  # replicate, method, message
+
+
+def draws_of(result: Result) -> dict[str, Draw]:
+    return {str(term): Draw(*row) for term, *row in result.summary()[list(Draw._fields)].itertuples()}
+
+
+def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:
+    """A replicate depends only on the seed and its own number. A method that fails is recorded, not dropped."""
+    draws, failures = [], []
+    for number in range(first, first + count):
+        for method, fit in design.sample(np.random.default_rng([seed, number])).items():
+            try:
+                draws += [(number, method, term, *draw) for term, draw in fit().items()]
+            except WaitmarkError as error:
+                failures.append((number, method, str(error)))
+        progress.report(number - first + 1, count)
+    return Batch(
+        pd.DataFrame(draws, columns=["replicate", "method", "term", *Draw._fields]),
+        pd.DataFrame(failures, columns=["replicate", "method", "message"]),
+    )
