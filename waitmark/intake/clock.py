@@ -1,49 +1,79 @@
 """Puts every time column of an extract on one clock."""
 
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
 from waitmark.errors import InputError
-from waitmark.intake.dates import DAY_NUMBER_ORIGINS, from_day_numbers
+from waitmark.intake.dates import DAY_NUMBER_ORIGINS, day_of, from_day_numbers
 from waitmark.intake.tables import Table, TableSpec
 
 _MARGIN_DAYS = 3 * 365  # how far day numbers may fall outside the dates of the other columns
+_FIRST_DAY, _LAST_DAY = day_of(date(1960, 1, 1)), day_of(date(2040, 12, 31))
+# SAS's 2040 is Excel's 1980, so a column that reaches past this day under one origin does not fit the other.
+_REACHED_DAY = day_of(date(1981, 1, 1))
 
 
 def align_clock(
     tables: dict[str, Table], specs: dict[str, TableSpec], stated: str | None
 ) -> tuple[dict[str, Table], bool]:
     """The tables, with day numbers turned into dates where the extract has dates, and whether it has."""
-    times = [
-        (name, column)
-        for name, table in tables.items()
-        for column, kind in specs[name].columns.items()
-        if kind in ("time", "date") and column in table.info.columns and table.frame[column].count()
-    ]
-    dated = [tables[name].frame[column] for name, column in times if tables[name].info.columns[column].kind == "date"]
+    tables = dict(tables)
+    dates, times = _filled(tables, specs, "date"), _filled(tables, specs, "time")
+    for name, column in dates:
+        if tables[name].info.columns[column].kind == "number":
+            origin = stated or _origin_by_range(tables[name].frame[column])
+            cause = "it holds numbers that are neither SAS nor Excel dates between 1960 and 2040"
+            tables[name] = _dated(tables[name], column, origin, cause)
+    dated = [tables[n].frame[c] for n, c in dates + times if tables[n].info.columns[c].kind == "date"]
     if not dated and not stated:
         return tables, False
-    tables = dict(tables)
     for name, column in times:
-        frame, info = tables[name].frame, tables[name].info
-        if info.columns[column].kind == "number":
-            origin = stated or _origin(frame[column], pl.concat(dated))
-            if origin is None:
-                raise InputError(
-                    f"{info.file}, column {column}: it holds numbers, while other times are dates. Use dates "
-                    'throughout, or set extract.day_numbers to "sas" or "excel" if they count days from such an origin.'
-                )
-            read = replace(info.columns[column], kind="date", how=(*info.columns[column].how, f"{origin} day numbers"))
-            frame = frame.with_columns(from_day_numbers(frame[column], origin))
-            tables[name] = Table(frame, replace(info, columns=info.columns | {column: read}))
+        if tables[name].info.columns[column].kind == "number":
+            origin = stated or _origin_among(tables[name].frame[column], pl.concat(map(_extremes, dated)))
+            tables[name] = _dated(tables[name], column, origin, "it holds numbers, while other times are dates")
     return tables, True
 
 
-def _origin(numbers: pl.Series, dates: pl.Series) -> str | None:
-    """The origin that puts the numbers among the dates. The two are 60 years apart, so at most one does."""
-    first, last = dates.drop_nulls().to_numpy().min(), dates.drop_nulls().to_numpy().max()
+def _filled(tables: dict[str, Table], specs: dict[str, TableSpec], kind: str) -> list[tuple[str, str]]:
+    """The table and name of each column of a kind that holds a value."""
+    return [
+        (name, column)
+        for name, table in tables.items()
+        for column in table.info.columns
+        if specs[name].columns.get(column) == kind and table.frame[column].count()
+    ]
+
+
+def _dated(table: Table, column: str, origin: str | None, cause: str) -> Table:
+    info = table.info
+    if origin is None:
+        raise InputError(
+            f"{info.file}, column {column}: {cause}. Use dates throughout, "
+            'or set extract.day_numbers to "sas" or "excel" if they count days from such an origin.'
+        )
+    read = replace(info.columns[column], kind="date", how=(*info.columns[column].how, f"{origin} day numbers"))
+    frame = table.frame.with_columns(from_day_numbers(table.frame[column], origin))
+    return Table(frame, replace(info, columns=info.columns | {column: read}))
+
+
+def _extremes(values: pl.Series) -> pl.Series:
+    return pl.Series([values.min(), values.max()], dtype=pl.Float64)
+
+
+def _origin_by_range(numbers: pl.Series) -> str | None:
     for origin in DAY_NUMBER_ORIGINS:
-        if from_day_numbers(numbers, origin).is_between(first - _MARGIN_DAYS, last + _MARGIN_DAYS).all():
+        first, last = from_day_numbers(_extremes(numbers), origin)
+        if first >= _FIRST_DAY and _REACHED_DAY <= last < _LAST_DAY + 1:
+            return origin
+    return None
+
+
+def _origin_among(numbers: pl.Series, dates: pl.Series) -> str | None:
+    """The origin that puts the numbers among the dates. The two are 60 years apart, so at most one does."""
+    first, last = _extremes(dates)
+    for origin in DAY_NUMBER_ORIGINS:
+        if from_day_numbers(_extremes(numbers), origin).is_between(first - _MARGIN_DAYS, last + _MARGIN_DAYS).all():
             return origin
     return None

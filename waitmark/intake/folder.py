@@ -1,14 +1,18 @@
 """Finds the file of each table in an extract's folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.fingerprint import file_digest
+from waitmark.fingerprint import file_digest, fingerprint
+from waitmark.intake.column_list import column_list_of
 from waitmark.intake.readers import ENDINGS
-from waitmark.intake.tables import MAX_FILE_BYTES, TableSpec
+from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES, TableSpec
 from waitmark.wording import listing, normal_name
+
+_SKIPPED = (".", "~$", "__MACOSX")  # hidden files and folders, Office's lock files, and what a Mac adds to a zip
 
 
 @dataclass(frozen=True)
@@ -18,33 +22,87 @@ class SourceFile:
 
 
 def find_files(folder: Path, specs: Iterable[TableSpec]) -> dict[str, SourceFile]:
-    """The file of each table that has one, with the SHA-256 of its contents."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.is_dir())
-    except OSError as error:
-        raise InputError(f"Cannot open the extract's folder {folder}: {error.strerror}. Check extract.path.") from None
+    """The file of each table that has one, with the digest of its contents."""
+    specs = list(specs)
+    paths = _files_under(folder, specs)
     found = {spec.name: path for spec in specs if (path := _file_of(spec, paths, folder))}
-    return {table: SourceFile(path.relative_to(folder).as_posix(), _digest(path)) for table, path in found.items()}
+    return {table: SourceFile(path.as_posix(), source_digest(folder / path)) for table, path in found.items()}
 
 
-def _file_of(spec: TableSpec, paths: list[Path], folder: Path) -> Path | None:
-    named = [path for path in paths if normal_name(path.name.partition(".")[0]) == spec.name]
-    readable = [path for path in named if "." + normal_name(path.name.partition(".")[2]) in ENDINGS]
-    if len(readable) > 1:
-        raise InputError(f"{listing(p.name for p in readable)} both hold the table {spec.name}. Keep one in {folder}.")
-    if named and not readable:
-        raise InputError(f"{named[0].name} is not in a supported format. Save it as CSV or Parquet.")
-    if not readable and not spec.is_optional:
-        raise InputError(f"{folder} has no {spec.name} file. Add {spec.name}.csv, or check extract.path and layout.")
-    return readable[0] if readable else None
+def recognised_tables(folder: Path, specs: Iterable[TableSpec]) -> set[str]:
+    """The tables that have a file in a supported format. No file is opened."""
+    specs = list(specs)
+    paths = _files_under(folder, specs)
+    return {spec.name for spec in specs if any(map(_is_readable, _named(spec, paths)))}
 
 
-def _digest(path: Path) -> str:
+def source_digest(path: Path) -> str:
+    """Covers the file and, for a `.DAT` file, its column list."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path.name} is not a regular file. Save the table as one.")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path.name} is larger than the limit of {MAX_FILE_BYTES // 2**30} GB. Export less.")
-        return file_digest(path)
+        companion = column_list_of(path)
+        return fingerprint(file_digest(path), file_digest(companion)) if companion else file_digest(path)
     except OSError as error:
-        raise InputError(f"Cannot read {path.name}: {error.strerror}. Check the file and its permissions.") from None
+        name = Path(error.filename or path).name
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check the file and its permissions.") from None
+
+
+def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
+    """Paths relative to the folder. Subfolders are entered only if a table may lie in one, and each only once."""
+    depth = MAX_FOLDER_DEPTH if any(spec.pattern for spec in specs) else 0
+    files, queue, seen, count = [], [folder], {folder.resolve()}, 0
+    for current in queue:
+        entries = _entries(current, is_top=current == folder)
+        if (count := count + len(entries)) > MAX_FOLDER_ENTRIES:
+            raise InputError(
+                f"{folder} holds over {MAX_FOLDER_ENTRIES:,} files and folders. Set extract.path to the release's own."
+            )
+        for path, is_folder in entries:
+            if path.name.startswith(_SKIPPED):
+                continue
+            if not is_folder:
+                files.append(path.relative_to(folder))
+            elif len(path.relative_to(folder).parts) <= depth and path.resolve() not in seen:
+                seen.add(path.resolve())
+                queue.append(path)
+    return files
+
+
+def _entries(folder: Path, *, is_top: bool) -> list[tuple[Path, bool]]:
+    """Each path, and whether it is a folder. A subfolder closed to this user holds nothing."""
+    try:
+        return sorted((path, path.is_dir()) for path in islice(folder.iterdir(), MAX_FOLDER_ENTRIES + 1))
+    except OSError as error:
+        if isinstance(error, PermissionError) and not is_top:
+            return []
+        raise InputError(f"Cannot open the extract's folder {folder}: {error.strerror}. Check extract.path.") from None
+
+
+def _named(spec: TableSpec, paths: list[Path]) -> list[Path]:
+    return [path for path in paths if (spec.pattern or len(path.parts) == 1) and spec.names_file(_stem(path))]
+
+
+def _stem(path: Path) -> str:
+    return path.name.partition(".")[0]
+
+
+def _is_readable(path: Path) -> bool:
+    return "." + normal_name(path.name.partition(".")[2]) in ENDINGS
+
+
+def _file_of(spec: TableSpec, paths: list[Path], folder: Path) -> Path | None:
+    named = _named(spec, paths)
+    readable = list(filter(_is_readable, named))
+    if len(readable) > 1:
+        names, each = listing(path.as_posix() for path in readable), "both" if len(readable) == 2 else "all"
+        raise InputError(f"{names} {each} hold the table {spec.name}. Keep one in {folder}.")
+    if named and not readable:
+        if normal_name(named[0].suffix) in (".htm", ".html"):
+            raise InputError(f"{named[0].as_posix()} only lists columns. Put {_stem(named[0])}.DAT beside it.")
+        raise InputError(f"{named[0].as_posix()} is not in a supported format. Save it as CSV or Parquet.")
+    if not readable and not spec.is_optional:
+        raise InputError(f"{folder} has no {spec.name} file. Add {spec.name}.csv, or check extract.path and layout.")
+    return readable[0] if readable else None

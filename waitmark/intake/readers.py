@@ -36,7 +36,16 @@ def _read_parquet(path: Path, spec: TableSpec) -> RawTable:
 
 
 _TYPED_READERS = {".parquet": _read_parquet, ".pq": _read_parquet}
-ENDINGS = (*TEXT_ENDINGS, *(f"{ending}.gz" for ending in TEXT_ENDINGS), *_TYPED_READERS)
+ENDINGS = (
+    *TEXT_ENDINGS,
+    *(f"{ending}.gz" for ending in TEXT_ENDINGS),
+    *_TYPED_READERS,
+    ".sas7bdat",
+    ".xpt",
+    ".dta",
+    ".xlsx",
+    ".xls",
+)
 
 
 def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:

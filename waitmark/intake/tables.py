@@ -1,5 +1,6 @@
 """What a layout asks of a file, and what reading it gives."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -18,6 +19,8 @@ MAX_FILE_BYTES = 50 * 2**30
 MAX_COLUMNS = 5_000
 MAX_CELL_CHARACTERS = 32_767
 HEADER_SEARCH_ROWS = 50
+MAX_FOLDER_DEPTH = 4
+MAX_FOLDER_ENTRIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,24 @@ class TableSpec:
     required: tuple[str, ...]  # columns
     is_optional: bool = False
     keeps_others: bool = True  # whether columns that `columns` does not name are read, as covariates
+    pattern: str | None = None  # matches the whole normal stem of the file, which may then lie in a subfolder
+    renames: Mapping[str, str] = field(default_factory=dict)  # from a normal name in the file to the layout's
+
+    def names_file(self, stem: str) -> bool:
+        return re.fullmatch(self.pattern or re.escape(self.name), normal_name(stem)) is not None
+
+    def column_names(self, header: Iterable[object]) -> list[str]:
+        """The layout's name for each cell of a header. A column whose name a renamed one takes has none."""
+        names = [normal_name(str(cell)) for cell in header]
+        taken = {self.renames[name] for name in names if name in self.renames}
+        return [self.renames.get(name, "" if name in taken else name) for name in names]
 
     def wants(self, column: str) -> bool:
         return bool(column) and (self.keeps_others or column in self.columns)
 
     def recognises(self, cells: Iterable[object]) -> int:
         """How many of a row's cells are names of this table's columns."""
-        return len({normal_name(str(cell)) for cell in cells} & self.columns.keys())
+        return len(set(self.column_names(cells)) & self.columns.keys())
 
     def select(self, header: Sequence[str], file: str) -> dict[int, str]:
         """The position and normal name of each column to read."""
@@ -42,7 +56,7 @@ class TableSpec:
         if not self.recognises(header):
             return {}  # the first row is no header, so its cells are a patient's values and must not pass for names
         chosen: dict[int, str] = {}
-        for position, name in enumerate(map(normal_name, header)):
+        for position, name in enumerate(self.column_names(header)):
             if self.wants(name):
                 if name in chosen.values():
                     raise InputError(f"{file} has two columns named {name}. Rename or remove one.")

@@ -1,0 +1,41 @@
+from datetime import date
+
+import polars as pl
+import pytest
+
+from waitmark.errors import InputError
+from waitmark.intake.clock import align_clock
+from waitmark.intake.dates import day_of
+from waitmark.intake.readers import read_frame
+from waitmark.intake.tables import TableSpec
+from waitmark.settings import ExtractSettings
+
+SPEC = TableSpec("t", {"day": "date", "time": "time"}, ())
+
+
+def aligned(stated=None, **columns):
+    table = read_frame(pl.DataFrame(columns), SPEC, ExtractSettings())
+    tables, is_dated = align_clock({"t": table}, {"t": SPEC}, stated)
+    return tables["t"].frame, is_dated
+
+
+@pytest.mark.parametrize("number", [22340, 44256, 22340 * 86400, "22340", 20210301])
+def test_numbers_in_a_date_column_are_dates(number):
+    frame, is_dated = aligned(day=[number], time=[22340])
+    assert is_dated
+    assert frame["day"][0] == frame["time"][0] == day_of(date(2021, 3, 1))
+
+
+@pytest.mark.parametrize("numbers", [[0, 365], [20000, 42000], [99999]])
+def test_numbers_that_fit_no_origin_stop(numbers):
+    with pytest.raises(InputError, match=r"column day: .*extract\.day_numbers"):
+        aligned(day=numbers)
+
+
+def test_a_stated_origin_decides():
+    assert aligned("sas", day=[0])[0]["day"][0] == day_of(date(1960, 1, 1))
+
+
+def test_times_may_stay_numbers():
+    frame, is_dated = aligned(time=[20000])
+    assert (frame["time"][0], is_dated) == (20000, False)
