@@ -1,0 +1,1 @@
+"""A synthetic transplant registry, in the SRTR and STAR layouts. No row describes a real person."""

@@ -1,0 +1,66 @@
+"""The synthetic SRTR tables that change over time: statuses, and the two lung supplements."""
+
+import numpy as np
+import polars as pl
+
+from waitmark.simulate.registry.course import Course
+from waitmark.simulate.registry.frames import FIRST_PX_ID, RISK_FACTORS, SCORES, Tables, changes, dates, written
+from waitmark.simulate.registry.organ import Columns, Organ
+from waitmark.stats.arrays import Ints, ints
+
+
+def status_codes(organ: Organ, visits: Columns) -> Ints:
+    return ints(np.where(visits["active"], visits["status"], organ.inactive_status))
+
+
+def _status_history(rng: np.random.Generator, organ: Organ, course: Course, values: Columns) -> pl.DataFrame:
+    """A period ends the day before the next begins. The last ends on the day of the exit or the cut-off."""
+    person = course.visits["person"]
+    periods = pl.DataFrame(
+        {
+            "PX_ID": FIRST_PX_ID + person,
+            "CANHX_BEGIN_DT": dates(organ, course.listed[person] + course.visits["day"]),
+            "CANHX_END_DT": dates(organ, (course.listed + course.exit_day)[person]),
+            "CANHX_STAT_CD": status_codes(organ, course.visits),
+            **values,
+        }
+    )
+    periods = changes(periods, ["CANHX_STAT_CD", *values])
+    begin, continues = pl.col("CANHX_BEGIN_DT"), pl.col("PX_ID").shift(-1) == pl.col("PX_ID")
+    office_hours = pl.Series(rng.integers(8 * 3600, 18 * 3600, periods.height))
+    return periods.with_columns(
+        CANHX_END_DT=pl.when(continues).then(begin.shift(-1) - pl.duration(days=1)).otherwise("CANHX_END_DT"),
+        CANHX_BEGIN_DT_TM=begin.cast(pl.Datetime("us")) + pl.duration(seconds=pl.lit(office_hours)),
+        WL_ORG=pl.lit(organ.code),
+    )
+
+
+def _daily_scores(organ: Organ, course: Course) -> pl.DataFrame:
+    """One row for each day from listing to the exit, both included."""
+    person, day = course.visits["person"], course.visits["day"]
+    last = np.diff(person, append=-1) != 0
+    length = np.where(last, course.exit_day[person] + 1, np.roll(day, -1)) - day
+    offset = course.listed[person] + day - (np.cumsum(length) - length)
+    days = np.repeat(offset.astype(np.int32), length) + np.arange(length.sum(), dtype=np.int32)
+    score = pl.Series(np.repeat(course.visits["score"], length))
+    return pl.DataFrame(
+        {
+            "PX_ID": np.repeat(FIRST_PX_ID + person, length),
+            "CANHX_LAS_SCORE_BEGIN_DT": dates(organ, days),
+            "CANHX_LAS_SCORE_CALC": score,
+            "CANHX_LAS_SCORE_MATCH": score,
+        }
+    )
+
+
+def history_tables(rng: np.random.Generator, organ: Organ, course: Course) -> Tables:
+    """Lung keeps its scores and risk factors in supplements. The other organs keep theirs beside the status."""
+    stem, values, person = f"stathist_{organ.family}", written(course.visits), course.visits["person"]
+    if organ.code != "LU":
+        return {stem: _status_history(rng, organ, course, values)}
+    changed = dates(organ, course.listed[person] + course.visits["day"])
+    return {
+        stem: _status_history(rng, organ, course, {}),
+        SCORES: _daily_scores(organ, course),
+        RISK_FACTORS: pl.DataFrame({"PX_ID": FIRST_PX_ID + person, "CANHX_CHG_DT": changed, **values}),
+    }

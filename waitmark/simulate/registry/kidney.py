@@ -1,0 +1,94 @@
+"""Synthetic adult kidney candidates, with covariates after Pan & Schaubel (2009). The effects are invented.
+
+Age, diabetes and time on dialysis each change both the chance of a transplant and survival after it.
+"""
+
+from datetime import date
+
+import numpy as np
+
+from waitmark.simulate.registry.organ import YEAR, Columns, Organ
+from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE, demographics, draw
+from waitmark.stats.arrays import Floats, floats
+
+DIABETIC, POLYCYSTIC, HYPERTENSIVE = (3069, 3070), 3008, 3040
+DIAGNOSES = {3070: 25, 3069: 6, HYPERTENSIVE: 23, POLYCYSTIC: 10, 3004: 8, 3006: 9, 3041: 6, 3007: 5, 999: 8}
+
+
+def enrol(rng: np.random.Generator, size: int) -> Columns:
+    diagnosis = draw(rng, DIAGNOSES, size)
+    diabetic = np.isin(diagnosis, DIABETIC) | (rng.random(size) < 0.12)
+    people = demographics(
+        rng,
+        age=np.clip(rng.normal(48 + 6 * diabetic, 12.5), 18, 80),
+        bmi=rng.normal(27.3 + 1.8 * diabetic, 5.3),
+        diabetic=diabetic,
+        female=0.4,
+        races={WHITE: 47, BLACK: 29, HISPANIC: 16, ASIAN: 8},
+    )
+    regraft = rng.random(size) < 0.08
+    sensitised = rng.random(size) < 0.18 + 0.17 * people["female"] + 0.45 * regraft
+    blood = people["CAN_ABO"]
+    access = 0.65 * (blood == "AB") + 0.35 * (blood == "A") - 0.08 * (blood == "B")
+    return people | {
+        "CAN_DGN": diagnosis,
+        "CAN_PREV_KI": regraft.astype(np.int64),
+        "dialysis_days": np.where(rng.random(size) < 0.82, np.ceil(YEAR * rng.gamma(1.2, 1.8, size)), np.nan),
+        "antibodies": np.where(sensitised, rng.beta(0.9, 0.9, size), 0.0),
+        "first_severity": people["severity"],
+        "drift": 0.1 * rng.gamma(2.0, 0.5, size),
+        "access": access - 0.25 * (people["CAN_RACE"] != WHITE) - 0.015 * (people["CAN_BMI"] - 28),
+    }
+
+
+def examine(rng: np.random.Generator, now: Columns) -> Columns:
+    """Antibodies rise in steps as the disease advances, as they do after transfusions."""
+    steps = np.floor(np.maximum(now["severity"] - now["first_severity"], 0))
+    return {
+        "CANHX_CPRA": (1 - (1 - now["antibodies"]) * 0.85**steps).round(2),
+        "status": np.full(len(steps), 4010),
+    }
+
+
+def _dialysis_years(now: Columns) -> Floats:
+    """At listing."""
+    return floats(np.nan_to_num(now["dialysis_days"]) / YEAR)
+
+
+def _risk(now: Columns) -> Floats:
+    diagnosis = 0.1 * (now["CAN_DGN"] == HYPERTENSIVE) - 0.3 * (now["CAN_DGN"] == POLYCYSTIC)
+    return floats(0.038 * (now["age"] - 50) + 0.6 * now["diabetic"] + 0.09 * _dialysis_years(now) + diagnosis)
+
+
+def death_rate(now: Columns) -> Floats:
+    return floats(0.034 * np.exp(_risk(now) + 0.3 * now["CANHX_CPRA"] + 0.06 * now["day"] / YEAR))
+
+
+def transplant_rate(now: Columns) -> Floats:
+    selection = -0.016 * (now["age"] - 50) - 0.4 * now["diabetic"] + 0.07 * _dialysis_years(now)
+    waited = 0.12 * np.minimum(now["day"] / YEAR, 4)
+    return floats(0.17 * np.exp(selection + waited - 0.9 * now["CANHX_CPRA"] + now["access"]))
+
+
+def recipient_death_rate(now: Columns) -> Floats:
+    return floats(0.016 * np.exp(_risk(now) + 0.06 * now["day"] / YEAR))
+
+
+KIDNEY = Organ(
+    code="KI",
+    family="kipa",
+    listed_from=date(2000, 1, 1),
+    listed_to=date(2009, 12, 31),
+    cutoff=date(2011, 12, 31),
+    visit_days=(60, 120),
+    volatility=0.3,
+    inactive_status=4999,
+    inactivation_rate=0.35,
+    removal_rate=0.025,
+    living_donors=0.15,
+    enrol=enrol,
+    examine=examine,
+    death_rate=death_rate,
+    transplant_rate=transplant_rate,
+    recipient_death_rate=recipient_death_rate,
+)
