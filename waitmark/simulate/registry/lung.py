@@ -41,7 +41,7 @@ LOADINGS = {
     "walk": 0.65, "cardiac": 0.3, "ventilation": 0.7, "help": 0.5,
 }  # fmt: skip
 SCORE_KNOTS = (25.0, 30.0, 35.0, 40.0, 60.0, 95.0)
-LOG_TRANSPLANT_RATE = (-0.75, -0.60, 0.15, 0.75, 1.10, 1.25)  # at the knots
+LOG_TRANSPLANT_RATE = (-0.70, -0.60, 0.15, 0.85, 1.15, 1.25)  # at the knots
 UNSCORED_SHARE, UNSCORED_TRANSPLANT_RATE = 0.02, 0.35
 
 
@@ -109,8 +109,9 @@ def _risk(now: Columns) -> Floats:
     """The log relative rate of death, on the terms of Table VI."""
     group, systolic = now["group"], now["CANHX_CALC_PAP_SYST"]
     return floats(
-        np.array([0.0, 0.9, 1.0, 0.45])[group]
-        + 0.4 * np.isin(now["CAN_DGN"], [1608, 1611, SARCOIDOSIS])
+        np.array([0.0, 1.3, 1.0, 0.45])[group]
+        + 0.9 * np.isin(now["CAN_DGN"], [1608, 1611])
+        + 0.4 * np.isin(now["CAN_DGN"], [1500, SARCOIDOSIS])
         + 0.012 * (now["age"] - 55)
         + 0.1 * np.maximum(20 - now["CANHX_CALC_BMI"], 0)
         + 0.45 * (now["CANHX_CI"] < 2)
@@ -137,12 +138,12 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
 
 
 def death_rate(now: Columns) -> Floats:
-    return floats(0.018 * np.exp(np.minimum(now["risk"], 6.5)))
+    return floats(0.035 * np.exp(np.minimum(now["risk"], 6.5)))
 
 
 def transplant_rate(now: Columns) -> Floats:
     scored = np.exp(np.interp(now["score"], SCORE_KNOTS, LOG_TRANSPLANT_RATE))
-    return floats(1.25 * np.exp(now["access"]) * np.where(now["score"] > 0, scored, UNSCORED_TRANSPLANT_RATE))
+    return floats(1.385 * np.exp(now["access"]) * np.where(now["score"] > 0, scored, UNSCORED_TRANSPLANT_RATE))
 
 
 def recipient_death_rate(now: Columns) -> Floats:
@@ -159,7 +160,7 @@ LUNG = Organ(
     volatility=0.45,
     inactive_status=7999,
     inactivation_rate=0.45,
-    removal_rate=0.11,
+    removal_rate=0.132,
     living_donors=0.0,
     enrol=enrol,
     examine=examine,

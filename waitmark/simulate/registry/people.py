@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from waitmark.simulate.registry.organ import Columns
-from waitmark.stats.arrays import Bools, Floats, floats
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 
 REGIONS = 11
 CENTRES = 6 * REGIONS
@@ -16,8 +16,8 @@ WHITE, BLACK, ASIAN, HISPANIC = 8, 16, 64, 2000
 Level = TypeVar("Level", int, str)
 
 
-def region_of(centre: NDArray[Any]) -> NDArray[Any]:
-    return (centre - 1) % REGIONS + 1
+def region_of(centre: Ints) -> Ints:
+    return ints((centre - 1) % REGIONS + 1)
 
 
 def draw(rng: np.random.Generator, shares: Mapping[Level, float], size: int) -> NDArray[Any]:
