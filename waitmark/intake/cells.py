@@ -18,6 +18,7 @@ MISSING_NUMBER = (
     "._",
     *(f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"),
 )
+SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 _LABELLED = r"^([^:\s]{1,12})\s*:(?:\s.*|[^\d].*)$"
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys(
     ("false", "f", "no", "n", "inactive"), "0"
@@ -26,8 +27,14 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys
 
 def trimmed(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
     """Without padding, or the quotes that padding hid from the parser; null for a spelling of missing."""
-    text = cells.str.strip_chars().str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
+    text = cells.str.strip_chars("\x00").str.strip_chars()
+    text = text.str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
     return text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None)
+
+
+def refuse_spreadsheet_errors(cells: pl.Series) -> None:
+    if len(bad := cells.filter(cells.is_in(SPREADSHEET_ERRORS))):
+        raise CellError(bad, "a spreadsheet's error, such as #DIV/0!. Correct the formula, or leave the cell empty.")
 
 
 def without_labels(text: pl.Series) -> pl.Series:

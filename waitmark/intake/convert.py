@@ -33,7 +33,7 @@ _SIMPLE: dict[Kind, Callable[[pl.Series], pl.Series]] = {
 def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> Table:
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
-    converter = _Converter(frame, spec, settings, file, raw.prefers_decimal_comma)
+    converter = _Converter(replace(raw, frame=frame), spec, settings, file)
     columns = converter.columns()
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
@@ -66,16 +66,19 @@ def _by_distinct(cells: pl.Series, read: Callable[[pl.Series], pl.Series]) -> pl
 def _spread(cells: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series:
     if distinct.is_empty():
         return pl.Series([None] * len(cells), dtype=values.dtype)
+    if values.equals(distinct, check_dtypes=True):
+        return cells
     return cells.replace_strict(distinct, values, default=None, return_dtype=values.dtype)
 
 
 class _Converter:
-    def __init__(self, frame: pl.DataFrame, spec: TableSpec, settings: ExtractSettings, file: str, comma: bool) -> None:
+    def __init__(self, raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> None:
+        frame, self.usual_order = raw.frame, raw.date_order
         self.frame, self.spec, self.settings, self.file = frame, spec, settings, file
         self.kinds: dict[str, Kind] = {name: spec.columns.get(name, "any") for name in frame.columns if name != ROW}
         self.texts = [name for name in self.kinds if frame[name].dtype == pl.String]
-        measured = (frame[name] for name in self.texts if self.kinds[name] in ("number", "time", "any"))
-        self.mark = settings.decimal or numbers.decimal_mark(measured, prefers_comma=comma)
+        measured = (frame[name] for name in self.texts if self.kinds[name] in ("number", "time", "date", "any"))
+        self.mark = settings.decimal or numbers.decimal_mark(measured, prefers_comma=raw.prefers_decimal_comma)
         self.dates: dict[str, dates.DateColumn] = {}
 
     def columns(self) -> dict[str, tuple[pl.Series, ColumnInfo]]:
@@ -101,7 +104,7 @@ class _Converter:
 
     def _holds_dates(self, cells: pl.Series) -> bool:
         plain = numbers.plain_numbers(cells, ".")
-        if plain is not None:
+        if plain.null_count() == cells.null_count():
             return dates.looks_like_compact_dates(plain)
         text = text_cells.trimmed(cells.unique(), text_cells.MISSING_NUMBER).drop_nulls()
         dated = text.str.contains(
@@ -134,21 +137,32 @@ class _Converter:
                 return cells.dt.total_milliseconds() / 86_400_000, False, []
             what = "dates" if is_date else "values of another type"
             raise InputError(f"{self.file}, column {name}: it holds {what}. Export it as numbers or text.")
+        if dtype == pl.String:
+            text_cells.refuse_spreadsheet_errors(cells)
         if kind in _SIMPLE:
             return _by_distinct(cells, _SIMPLE[kind]), False, []
         if name in self.dates:
             orders = {column.proven_order for column in self.dates.values()}
-            days, how = self.dates[name].resolve({order for order in orders if order})
+            days, how = self.dates[name].resolve({order for order in orders if order}, self.usual_order)
             return _spread(cells, self.dates[name].cells, days), True, [how]
         if dtype != pl.String:
             return self._typed_numbers(cells, kind)
-        if (plain := numbers.plain_numbers(cells, self.mark)) is not None:
-            return plain, False, []
+        plain = numbers.plain_numbers(cells, self.mark) if self.mark else None
+        if plain is not None and plain.null_count() == cells.null_count():
+            return plain, False, self._mark_notes(plain)
         if kind == "any" and self._holds_levels(cells):
             return text_cells.read_levels(cells), False, []
-        is_stated = self.settings.decimal is not None
-        values = _by_distinct(cells, lambda distinct: numbers.read_numbers(distinct, self.mark, is_stated=is_stated))
-        return values, False, ["decimal comma"] * (self.mark == "," and bool((values % 1 != 0).any()))
+        if plain is None:
+            values = _by_distinct(cells, lambda distinct: numbers.read_numbers(distinct, None))
+        else:
+            rest = (plain.is_null() & cells.is_not_null()).arg_true()
+            values = plain.scatter(
+                rest, _by_distinct(cells.gather(rest), lambda distinct: numbers.read_numbers(distinct, self.mark))
+            )
+        return values, False, self._mark_notes(values)
+
+    def _mark_notes(self, values: pl.Series) -> list[str]:
+        return ["decimal comma"] * (self.mark == "," and bool((values % 1 != 0).any()))
 
     def _holds_levels(self, cells: pl.Series) -> bool:
         """Text, unless most cells or most of the different values are numbers. Row order plays no part."""
@@ -159,7 +173,8 @@ class _Converter:
         return known.any() and not by_cell and 2 * is_number.sum() <= known.sum()
 
     def _typed_numbers(self, cells: pl.Series, kind: Kind) -> tuple[pl.Series, bool, list[str]]:
-        values = cells.cast(pl.Float64).fill_nan(None)
+        written = cells.cast(pl.String) if cells.dtype == pl.Float32 else cells  # 1.1, not 1.10000002
+        values = written.cast(pl.Float64).fill_nan(None)
         if len(infinite := cells.filter(values.is_infinite())):
             raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.")
         if kind in ("time", "date") and dates.looks_like_compact_dates(values):

@@ -67,7 +67,7 @@ class DateColumn:
     def proven_order(self) -> str | None:
         return next(iter(self.by_order)) if len(self.by_order) == 1 else None
 
-    def resolve(self, neighbours: set[str]) -> tuple[pl.Series, str]:
+    def resolve(self, neighbours: set[str], usual: str | None = None) -> tuple[pl.Series, str]:
         """The days, and how they were read. `neighbours` are the orders that the file's other columns prove."""
         (order, days), *others = self.by_order.items()
         differing = [self.cells.filter(days != other) for _, other in others if not days.equals(other)]
@@ -75,6 +75,8 @@ class DateColumn:
             return days, "dates" if len(others) == 2 else f"dates, {_ORDER_NAMES[order]}"
         if len(neighbours) == 1 and (order := next(iter(neighbours))) in self.by_order:
             return self.by_order[order], f"dates, {_ORDER_NAMES[order]} like the file's other columns"
+        if usual and usual in self.by_order:
+            return self.by_order[usual], f"dates, {_ORDER_NAMES[usual]} as is usual in this format"
         choices = " or ".join(f'"{order}"' for order in self.by_order)
         raise CellError(differing[0], f"the order of day and month is ambiguous. Set extract.date_order to {choices}.")
 

@@ -5,9 +5,9 @@ import csv
 import gzip
 import io
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -18,9 +18,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from waitmark.errors import InputError
-from waitmark.intake.encoding import marked_encoding
+from waitmark.intake.encoding import marked_encoding, refuse_mixed_encodings
 from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_FILE_BYTES, ROW, RawTable, TableSpec
-from waitmark.wording import counted
+from waitmark.wording import counted, normal_name
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 MAX_LINE_CHARACTERS = 1_000_000
@@ -32,6 +32,7 @@ class _Shape:
     delimiter: str
     header: Sequence[str]
     skip: int  # lines before the first row of data
+    has_quotes: bool = True
 
 
 def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Sequence[str] | None = None) -> RawTable:
@@ -42,9 +43,12 @@ def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Se
         encodings = [marked] if marked else [codecs.lookup(encoding).name] if encoding else ["utf-8", "cp1252"]
         for candidate in encodings:
             try:
-                return _read(path, spec, candidate, header)
+                raw = _read(path, spec, candidate, header)
             except UnicodeDecodeError:
                 continue
+            if candidate != encodings[0]:
+                refuse_mixed_encodings(raw.frame, path.name)
+            return raw
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path.name} is a truncated or damaged gzip file. Copy it again.") from None
     except LookupError:
@@ -71,24 +75,41 @@ def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | No
         lines = list(islice(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), HEADER_SEARCH_ROWS + 5))
     if any(len(line) >= MAX_LINE_CHARACTERS for line in lines):
         raise _too_long(path)
-    if any("\x00" in line for line in lines):
-        raise InputError(f"{path.name} is not a text file. Give it the ending of its format, or export it again.")
-    shape = _Shape("\t", header, 0) if header else _find_header(lines, spec)
+    shape = _listed_shape(lines, header) if header else _find_header(lines, spec)
     chosen = spec.select(shape.header, path.name)
+    if not chosen and any("\x00" in line for line in lines):
+        raise InputError(f"{path.name} is not a text file. Give it the ending of its format, or export it again.")
     how = [f"text in {encoding.removesuffix('-sig')}, separated by {DELIMITERS[shape.delimiter]}"]
     if shape.skip > 1:
         how.append(f"header on line {shape.skip}")
     if not chosen:
         rows = sum(1 for line in lines[1:] if line.strip())
         return RawTable(pl.DataFrame({ROW: np.arange(rows) + 2}), (*how, "no header recognised"))
+    try:
+        frame, ends_with_newline = _rows(path, encoding, shape, chosen)
+    except InputError:
+        if shape.has_quotes:
+            raise
+        frame, ends_with_newline = _rows(path, encoding, replace(shape, has_quotes=True), chosen)
+    if not ends_with_newline:
+        how.append("no line end after the last row: check that the file is whole")
+    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";")
+
+
+def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, bool]:
+    """The chosen columns, and whether the last row has its line end."""
     with _open_text(path, encoding, shape.skip) as text:
         stream = _Utf8Stream(text, path)
         frame, records = _parse(stream, path, shape, chosen)
     if records != stream.lines:
         frame = frame.with_columns(_line_numbers(path, encoding, shape).gather(frame[ROW] - shape.skip - 1))
-    if not stream.ends_with_newline:
-        how.append("no line end after the last row: check that the file is whole")
-    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";")
+    return frame, stream.ends_with_newline
+
+
+def _listed_shape(lines: list[str], header: Sequence[str]) -> _Shape:
+    """STAR's free text holds lone quotes, so quotes count only if the rows do not fit without them."""
+    has_header = bool(lines) and list(map(normal_name, _cells(lines[0], "\t"))) == list(map(normal_name, header))
+    return _fitted(lines, _Shape("\t", header, int(has_header), has_quotes=False))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -106,11 +127,16 @@ def _find_header(lines: list[str], spec: TableSpec) -> _Shape:
             cells = _cells(line, delimiter)
             if (known := spec.recognises(cells)) > best:
                 best, shape = known, _Shape(delimiter, cells, number)
+    return _fitted(lines, shape)
+
+
+def _fitted(lines: list[str], shape: _Shape) -> _Shape:
+    """Allows for a delimiter that ends every row, or only the header."""
     rows = [_cells(line, shape.delimiter) for line in lines[shape.skip :] if line.strip()]
     if rows and all(len(row) == len(shape.header) + 1 and not row[-1].strip() for row in rows):
-        return _Shape(shape.delimiter, [*shape.header, ""], shape.skip)  # every row ends in a delimiter
+        return replace(shape, header=[*shape.header, ""])
     if rows and shape.header and not shape.header[-1].strip() and all(len(r) == len(shape.header) - 1 for r in rows):
-        return _Shape(shape.delimiter, shape.header[:-1], shape.skip)
+        return replace(shape, header=shape.header[:-1])
     return shape
 
 
@@ -158,25 +184,7 @@ def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str
 
     wanted = [str(position) for position in chosen]
     try:
-        table = arrow_csv.read_csv(
-            stream,
-            arrow_csv.ReadOptions(
-                use_threads=False, block_size=_BLOCK, column_names=list(map(str, range(len(shape.header))))
-            ),
-            arrow_csv.ParseOptions(
-                delimiter=shape.delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=on_other_width,
-            ),
-            arrow_csv.ConvertOptions(
-                check_utf8=False,
-                include_columns=wanted,
-                column_types=dict.fromkeys(wanted, pa.string()),
-                strings_can_be_null=True,
-                null_values=[""],
-            ),
-        )
+        table = _batched(stream, shape, wanted, on_other_width)
     except pa.ArrowInvalid:
         if not ragged:
             raise _too_long(path) from None
@@ -186,9 +194,36 @@ def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str
             f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
             "The file may be truncated, or a cell may hold an unquoted separator or an unclosed quote. Export it again."
         )
-    records = table.num_rows + len(blank)
-    frame = pl.DataFrame(table).rename(dict(zip(wanted, chosen.values(), strict=True)))
+    records = len(table) + len(blank)
+    frame = table.rename(dict(zip(wanted, chosen.values(), strict=True)))
     return frame.with_columns(pl.Series(ROW, np.delete(np.arange(records), blank) + shape.skip + 1)), records
+
+
+def _batched(
+    stream: _Utf8Stream, shape: _Shape, wanted: list[str], on_other_width: Callable[[Any], str]
+) -> pl.DataFrame:
+    """Columns are named by their positions. One batch at a time, so that no column is held twice."""
+    batches = arrow_csv.open_csv(
+        stream,
+        arrow_csv.ReadOptions(
+            use_threads=False, block_size=_BLOCK, column_names=list(map(str, range(len(shape.header))))
+        ),
+        arrow_csv.ParseOptions(
+            delimiter=shape.delimiter,
+            quote_char='"' if shape.has_quotes else False,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_other_width,
+        ),
+        arrow_csv.ConvertOptions(
+            check_utf8=False,
+            include_columns=wanted,
+            column_types=dict.fromkeys(wanted, pa.string()),
+            strings_can_be_null=True,
+            null_values=[""],
+        ),
+    )
+    return pl.concat([pl.DataFrame(batches.schema.empty_table()), *map(pl.DataFrame, batches)], rechunk=False)
 
 
 def _line_numbers(path: Path, encoding: str, shape: _Shape) -> pl.Series:

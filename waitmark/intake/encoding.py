@@ -1,6 +1,11 @@
-"""Recognises the encodings that a file marks."""
+"""Recognises the encodings that a file marks, and a file that mixes two."""
 
 import codecs
+
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake.tables import ROW, CellError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
@@ -21,3 +26,11 @@ def marked_encoding(start: bytes) -> str | None:
         if sample[offset::2].count(0) > 0.4 * len(sample) and 0 not in sample[1 - offset :: 2]:
             return encoding
     return None
+
+
+def refuse_mixed_encodings(frame: pl.DataFrame, file: str) -> None:
+    """Read as Windows-1252, a letter in UTF-8 turns into a pair of characters that no text holds."""
+    for cells in frame.drop(ROW):
+        if len(garbled := cells.filter(cells.str.contains(r"[\u00c2\u00c3][\u00a1-\u00bf]"))):
+            error = CellError(garbled, "UTF-8 in a file that is not UTF-8 throughout. Save it in one encoding.")
+            raise InputError(error.describe(file, cells, frame[ROW]))

@@ -7,7 +7,7 @@ import polars as pl
 from waitmark.intake.cells import MISSING_NUMBER, trimmed, without_labels
 from waitmark.intake.tables import CellError
 
-_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 or 1,234: a thousand, or a little over one
+EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 or 1,234: a thousand, or a little over one
 _GAPS = r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?$"
 _NUMBER = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$",
@@ -30,20 +30,30 @@ def _marks(text: pl.Series) -> set[str]:
 def decimal_mark(columns: Iterable[pl.Series], *, prefers_comma: bool) -> str | None:
     """The mark that a file's values prove, or None where they leave it open."""
     columns = list(columns)
-    commas = [cells.filter(cells.str.contains(",", literal=True)) for cells in columns]
-    has_commas = any(
-        _cleaned(cells.unique()).str.contains(r"^[+-]?[\d.,]+(?:[eE][+-]?\d+)?$").any() for cells in commas
-    )
-    if not has_commas and not prefers_comma:
+    if not prefers_comma and not any(map(_has_numeric_commas, columns)):
         return "."
-    marks = set().union(*(_marks(_cleaned(cells.unique())) for cells in columns))
+    marks = set().union(*map(_column_marks, columns))
     return marks.pop() if len(marks) == 1 else None
 
 
-def plain_numbers(cells: pl.Series, mark: str | None) -> pl.Series | None:
-    """The quick way, for a column that needs no cleaning."""
+def _has_numeric_commas(cells: pl.Series) -> bool:
+    commas, number = cells.filter(cells.str.contains(",", literal=True)), r"^[+-]?[\d.,]+(?:[eE][+-]?\d+)?$"
+    return commas.str.contains(number).any() or _cleaned(commas.unique()).str.contains(number).any()
+
+
+def _column_marks(cells: pl.Series) -> set[str]:
+    """Only cells that are not plain decimals need cleaning."""
+    is_plain = cells.str.contains(r"^-?[0-9]+[.,](?:[0-9]{1,2}|[0-9]{4,})$")
+    marks = {mark for mark in ".," if (is_plain & cells.str.contains(mark, literal=True)).any()}
+    return marks | _marks(_cleaned(cells.filter(~is_plain).unique()))
+
+
+def plain_numbers(cells: pl.Series, mark: str) -> pl.Series:
+    """The quick way. Null for a cell that needs cleaning."""
+    if mark == ",":
+        cells = cells.str.replace(".", "_", literal=True).str.replace(",", ".", literal=True)
     numbers = cells.cast(pl.Float64, strict=False)
-    return numbers if mark == "." and numbers.null_count() == cells.null_count() and numbers.is_finite().all() else None
+    return numbers if numbers.is_finite().all() else numbers.set(~numbers.is_finite().fill_null(True), None)
 
 
 def looks_numeric(cells: pl.Series) -> pl.Series:
@@ -53,15 +63,15 @@ def looks_numeric(cells: pl.Series) -> pl.Series:
     )
 
 
-def read_numbers(cells: pl.Series, mark: str | None, *, is_stated: bool = False) -> pl.Series:
-    """`mark` is the file's decimal mark. Unless the study stated it, a column's own values may prove another."""
+def read_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
+    """`mark` is the file's decimal mark. Where the file leaves it open, a column's own values may prove it."""
     text = _cleaned(cells)
-    if not is_stated and (proven := _marks(text)):
+    if mark is None and (proven := _marks(text)):
         if len(proven) > 1:
             commas = cells.filter(text.str.contains(",", literal=True))
             raise CellError(commas, "decimal commas among decimal points. Use one mark throughout the column.")
         mark = proven.pop()
-    if mark is None and len(unclear := cells.filter(text.str.contains(_EITHER))):
+    if mark is None and len(unclear := cells.filter(text.str.contains(EITHER_MARK))):
         raise CellError(unclear, 'the mark could separate thousands or decimals. Set extract.decimal to "." or ",".')
     grouping = "." if mark == "," else ","
     numbers = text.str.replace_all(grouping, "", literal=True).str.replace(",", ".").cast(pl.Float64, strict=False)

@@ -1,10 +1,11 @@
 """What a layout asks of a file, and what reading it gives."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from waitmark.errors import InputError
@@ -18,6 +19,8 @@ ROW = "\x00row"  # the column of row numbers; no header can hold this name
 MAX_FILE_BYTES = 50 * 2**30
 MAX_COLUMNS = 5_000
 MAX_CELL_CHARACTERS = 32_767
+MAX_WORKBOOK_BYTES = 2 * 2**30
+MAX_SHEET_CELLS = 50_000_000
 HEADER_SEARCH_ROWS = 50
 MAX_FOLDER_DEPTH = 4
 MAX_FOLDER_ENTRIES = 20_000
@@ -63,6 +66,15 @@ class TableSpec:
                 chosen[position] = name
         return chosen
 
+    def load(
+        self, header: Sequence[str], load: Callable[[list[str]], pl.DataFrame], file: str, first_row: int = 1
+    ) -> pl.DataFrame:
+        """The wanted columns of a typed source, under the layout's names, and `ROW`."""
+        names = {header[position]: name for position, name in self.select(header, file).items()}
+        frame = load(list(names) or list(header[:1]))
+        rows = pl.Series(ROW, np.arange(len(frame)) + first_row)
+        return pl.DataFrame([*(frame[source].rename(name) for source, name in names.items()), rows])
+
 
 @dataclass(frozen=True)
 class RawTable:
@@ -71,6 +83,7 @@ class RawTable:
     frame: pl.DataFrame
     how: tuple[str, ...]  # the format, encoding and so on, for a user to check
     prefers_decimal_comma: bool = False
+    date_order: str | None = None  # the format's own, for dates that leave theirs open
 
 
 @dataclass(frozen=True)

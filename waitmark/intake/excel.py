@@ -1,0 +1,116 @@
+"""Reads the sheet of an Excel workbook that holds a table."""
+
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import fastexcel
+import numpy as np
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake.numbers import EITHER_MARK
+from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, ROW, RawTable, TableSpec
+from waitmark.wording import listing
+
+_LAST_ROWS = (65_536, 1_048_576)  # of a sheet in .xls and .xlsx
+
+
+@dataclass(frozen=True)
+class _Header:
+    sheet: str
+    row: int  # from 1
+    cells: list[str]
+    columns: list[int]  # of the cells, in the sheet
+    known: int
+    height: int  # of the sheet
+
+
+def read_excel(path: Path, spec: TableSpec) -> RawTable:
+    _require_bounded(path)
+    book = fastexcel.read_excel(path)
+    header = _best([_header(book, sheet, spec) for sheet in book.sheet_names], spec, path.name)
+    chosen = {header.columns[position]: name for position, name in spec.select(header.cells, path.name).items()}
+    if not chosen:
+        return RawTable(pl.DataFrame({ROW: np.arange(1, header.height) + 1}), ("Excel", "no header recognised"))
+    how = [f"Excel, sheet {header.sheet}", *[f"header on row {header.row}"] * (header.row > 1)]
+    if header.height in _LAST_ROWS:
+        raise InputError(f"{path.name} fills a sheet to its last row, so Excel has cut it short. Export it as CSV.")
+    columns = _columns(book, header, list(chosen)) if header.height > header.row else [pl.Series()] * len(chosen)
+    frame = pl.DataFrame([column.rename(name) for column, name in zip(columns, chosen.values(), strict=True)])
+    return RawTable(frame.with_columns(pl.Series(ROW, np.arange(len(frame)) + header.row + 1)), tuple(how))
+
+
+def _require_bounded(path: Path) -> None:
+    """A sheet is read whole, with room for every cell up to its farthest."""
+    size, cells = path.stat().st_size, 0
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(part.file_size for part in archive.infolist())
+            for name in archive.namelist():
+                with archive.open(name) as part:
+                    if corner := re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096)):
+                        width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                        cells = max(cells, width * int(corner[2]))
+    if size > MAX_WORKBOOK_BYTES or cells > MAX_SHEET_CELLS:
+        raise InputError(
+            f"{path.name} is beyond the limits for Excel: {MAX_WORKBOOK_BYTES // 2**30} GB unpacked, and "
+            f"{MAX_SHEET_CELLS:,} cells from A1 to a sheet's farthest. Delete stray cells, or save it as CSV."
+        )
+
+
+def _header(book: fastexcel.ExcelReader, name: str, spec: TableSpec) -> _Header:
+    """The first of a sheet's rows with the most known column names."""
+    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    top = sheet.to_polars().head(HEADER_SEARCH_ROWS).fill_null("").rows() if sheet.width else []
+    known = [spec.recognises(row) for row in top]
+    if not any(known):
+        return _Header(name, 1, [], [], 0, sheet.height)
+    row, columns = known.index(max(known)), [column.absolute_index for column in sheet.selected_columns]
+    return _Header(name, row + 1, list(top[row]), columns, known[row], sheet.height)
+
+
+def _best(headers: list[_Header], spec: TableSpec, file: str) -> _Header:
+    most = max(header.known for header in headers)
+    best = [header for header in headers if header.known == most]
+    best = [header for header in best if spec.names_file(header.sheet)] or best
+    if most and len(best) > 1:
+        raise InputError(
+            f"{file}: the sheets {listing(header.sheet for header in best)} each have the header of {spec.name}. "
+            "Keep one, with all the rows."
+        )
+    return best[0]
+
+
+def _columns(book: fastexcel.ExcelReader, header: _Header, wanted: list[int]) -> list[pl.Series]:
+    """No one type keeps every cell: text rounds numbers, and numbers drop text. So the cells are read as each."""
+
+    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
+        return book.load_sheet(header.sheet, header_row=None, skip_rows=header.row, use_columns=wanted, dtypes=dtype)
+
+    texts = _with_error_cells(load("string"))
+    numbers, truths = load("float").to_polars(), load("boolean").to_polars()
+    return [_merged(*readings) for readings in zip(texts, numbers, truths, strict=True)]
+
+
+def _with_error_cells(sheet: fastexcel.ExcelSheet) -> list[pl.Series]:
+    batch, errors = sheet.to_arrow_with_errors()
+    columns = dict(zip((column.index for column in sheet.selected_columns), pl.DataFrame(batch), strict=True))
+    found: dict[int, dict[int, str]] = {}
+    for error in errors.errors if errors else []:
+        row, column = error.offset_position
+        found.setdefault(column, {})[row] = "#N/A" if "Error(NA)" in error.detail else "#VALUE!"
+    for column, cells in found.items():
+        columns[column] = columns[column].scatter(list(cells), list(cells.values()))
+    return list(columns.values())
+
+
+def _merged(text: pl.Series, number: pl.Series, truth: pl.Series) -> pl.Series:
+    """Numbers if every cell is stored as one, else text in which a number is exact and its decimal mark plain."""
+    is_number = number.is_not_null() & truth.is_not_null()  # text that spells a number has no truth value
+    if is_number.sum() == text.count():
+        return number
+    is_rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
+    text = number.cast(pl.String).zip_with(is_rounded, text)
+    return (text + "0").zip_with(is_number & text.str.contains(EITHER_MARK).fill_null(False), text)
