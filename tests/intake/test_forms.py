@@ -10,9 +10,9 @@ from support import REFERENCE
 
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.ingest import ingest, source_files
-from waitmark.warehouse.layouts import PLAIN_TABLES
 
 INVENTED = REFERENCE / "invented"
+PLAIN_TABLES = ("candidates", "history", "recipients")
 DATES = ("listed", "end", "time", "transplanted")
 CODES = {"waiting": "Still listed", "transplant": "Deceased donor", "death": "Died: any cause"}
 

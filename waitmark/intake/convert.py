@@ -45,10 +45,9 @@ def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     empty = frame if frame.width > 1 else frame.clear()
     for name in frame.columns:
         if name != ROW:
-            column = (
-                pl.col(name).str.strip_chars().replace("", None) if frame[name].dtype == pl.String else pl.col(name)
-            )
-            empty = empty.filter(column.is_null())
+            cells = empty[name]
+            is_blank = cells.str.contains(r"^\s*$").fill_null(True) if cells.dtype == pl.String else cells.is_null()
+            empty = empty.filter(is_blank)
     if empty.is_empty():
         return frame, 0
     if empty[ROW][0] == frame[ROW][len(frame) - len(empty)]:

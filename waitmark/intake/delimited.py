@@ -202,7 +202,7 @@ def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str
 def _batched(
     stream: _Utf8Stream, shape: _Shape, wanted: list[str], on_other_width: Callable[[Any], str]
 ) -> pl.DataFrame:
-    """Columns are named by their positions. One batch at a time, so that no column is held twice."""
+    """Columns are named by their positions. One batch at a time, so that the table is never held twice."""
     batches = arrow_csv.open_csv(
         stream,
         arrow_csv.ReadOptions(
@@ -223,7 +223,11 @@ def _batched(
             null_values=[""],
         ),
     )
-    return pl.concat([pl.DataFrame(batches.schema.empty_table()), *map(pl.DataFrame, batches)], rechunk=False)
+    pieces = {name: [pl.Series(name, dtype=pl.String)] for name in wanted}
+    for batch in batches:
+        for cells in pl.DataFrame(batch):
+            pieces[cells.name].append(cells + "")  # a compact copy, which lets go of Arrow's buffer
+    return pl.DataFrame([pl.concat(pieces.pop(name), rechunk=True) for name in wanted])
 
 
 def _line_numbers(path: Path, encoding: str, shape: _Shape) -> pl.Series:
