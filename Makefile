@@ -13,8 +13,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(READY)
-	$(BIN)/python examples/real_extracts.py
-	$(BIN)/waitmark run examples/pbc/study.toml
+	$(BIN)/waitmark demo
 
 test: $(READY)
 	$(BIN)/pytest -q

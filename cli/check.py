@@ -28,13 +28,18 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
     verdict = admission.verdict
     status = "blocked" if verdict.is_blocked else "passed"
     if json:
-        found = {"files": admission.extract.files, "tables": verdict.summary, "checks": verdict.checks}
+        found: dict[str, object] = {
+            "files": admission.extract.files,
+            "tables": verdict.summary,
+            "checks": verdict.checks,
+        }
+        found |= {"cleaning": admission.extract.cleaning, "warnings": admission.warnings}
         say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": admission.page, **found}))
     else:
         say("\n".join(_description(admission)))
         say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
-    for warning in verdict.warnings:
-        note(f"Warning ({warning.name}): {warning.message}")
+    for warning in admission.warnings:
+        note(f"Warning ({warning.code}): {warning.message}")
     if verdict.is_blocked:
         note(f"Blocked by the data gate: {verdict.reasons}\nDetails: {admission.page}")
     return DataError.exit_code if verdict.is_blocked else 0
@@ -47,6 +52,8 @@ def _description(admission: "Admission") -> Iterator[str]:
             details = [column.kind, *(how for how in column.how if how != "dates")]
             details += [f"{column.missing:,} missing"] * bool(column.missing)
             yield f"  {name}: {'unusable: ' + column.problem if column.problem else ', '.join(details)}"
+    for rule in admission.extract.cleaning:
+        yield f"{rule.action}: {rule.reason}: {rule.count:,}"
     for table, summary in admission.verdict.summary.items():
         outcomes = "".join(f", {count:,} {outcome}" for outcome, count in summary.outcomes.items())
         yield f"{table}: {counted(summary.rows, 'row')}{outcomes}; {summary.span}"

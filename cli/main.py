@@ -3,17 +3,21 @@
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError
 
 from waitmark.cli.check import check
+from waitmark.cli.demo import demo
+from waitmark.cli.init import init
 from waitmark.cli.output import report_error
 from waitmark.cli.run import run
+from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
-for position, command in enumerate((check, run)):
+COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, synthesize)
+for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 
 

@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 StudyFile = Annotated[Path, Parameter(help="The study file (TOML).")]
 WorkspaceFolder = Annotated[Path, Parameter(help="The folder that holds reports, private files and the cache.")]
+Organ = Annotated[Literal["lung", "liver", "kidney"], Parameter(help="Which waiting list to simulate.")]
+Seed = Annotated[int, Parameter(validator=validators.Number(gte=0, lt=2**63), help="Fixes every random draw.")]
+Candidates = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=1_000_000), help="How many candidates.")]
 Json = Annotated[bool, Parameter(negative="", show_default=False, help="Print one JSON object on standard output.")]

@@ -8,6 +8,7 @@ from prefect import State, flow
 from prefect.states import Completed, Failed
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.truth import true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
 from waitmark.analyses.waitlist import Waitlist
@@ -57,14 +58,18 @@ def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome
         return Outcome(
             "blocked", error=admission.verdict.reasons, gate_page=admission.page, exit_code=DataError.exit_code
         )
-    findings = _fit_models(Waitlist(run, admission.extract, version.study))
-    run.always("publishing", publish, workspace, version, admission.extract, admission.verdict, findings, run.seconds)
+    findings = _fit_models(Waitlist(run, admission.extract, admission.study), version)
+    run.always("publishing", publish, workspace, version, admission, findings, run.seconds)
     return published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
 
 
-def _fit_models(waitlist: Waitlist) -> Findings:
+def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
     study = waitlist.study
     findings = waitlist.findings()
+    if version.truth:
+        findings |= Findings(
+            curves={"truth": waitlist.run("survival:truth", true_survival, waitlist.cohort, version.truth)}
+        )
     if study.urgency:
         findings |= urgency_findings(Urgency(waitlist, study.urgency))
     return findings

@@ -10,6 +10,7 @@ SELECT
     dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, id)) - 1 AS person,
     listed_day,
     end_day,
+    delisted_day,
     CASE WHEN stay_days = 0 THEN 0.5 ELSE stay_days END AS follow_up_days,
     stay_days = 0 AS is_same_day,
     outcome

@@ -13,3 +13,16 @@
 {% macro since(time, origin) -%}
     CASE WHEN {{ origin }} = 0 THEN {{ time }} ELSE round({{ time }} - {{ origin }}, 9) END
 {%- endmacro %}
+
+{# 1 or 0 for a registry's yes-or-no code; unknown otherwise. #}
+{% macro yes_no(code) -%}
+    CASE WHEN {{ code }} IN ('y', 'yes', '1', 'true') THEN 1::DOUBLE WHEN {{ code }} IN ('n', 'no', '0', 'false') THEN 0 END
+{%- endmacro %}
+
+{# Needs no help with daily living: code 1, or a Karnofsky or Lansky score of 70% or more. #}
+{% macro needs_no_help(code) -%}
+    CASE
+        WHEN {{ code }} IN ('1', '2', '3') THEN ({{ code }} = '1')::DOUBLE
+        WHEN regexp_full_match({{ code }}, '[24](0[1-9]0|100)') THEN ({{ code }}::INTEGER % 1000 >= 70)::DOUBLE
+    END
+{%- endmacro %}

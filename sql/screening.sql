@@ -11,7 +11,8 @@ WITH measured AS (
 
 flagged AS (
     SELECT
-        c.source_row, c.id, c.person, c.listed_day, c.end_day, c.outcome
+        c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.outcome
+        {% if cohort.min_age %}, c.x_age{% endif %}
         {% for x in covariates %},
         true
             {% if x.in_candidates %} AND c.{{ x.name | covariate }} IS NULL{% endif %}
@@ -25,6 +26,9 @@ flagged AS (
 SELECT
     *,
     CASE
+        {% if cohort.listed_from %}WHEN listed_day < {{ cohort.listed_from | value }} THEN 'listed before the period'{% endif %}
+        {% if cohort.listed_to %}WHEN listed_day > {{ cohort.listed_to | value }} THEN 'listed after the period'{% endif %}
+        {% if cohort.min_age %}WHEN x_age < {{ cohort.min_age | value }} THEN 'under the minimum age'{% endif %}
         {% for x in covariates if x.default is none and cohort.missing == "exclude" %}
         WHEN {{ ("is_missing_" ~ x.name) | name }} THEN {{ (x.name ~ " unknown at listing") | value }}
         {% endfor %}

@@ -2,7 +2,7 @@
 
 import math
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -11,7 +11,8 @@ from waitmark.wording import listing, normal_name
 
 
 def _checked_formula(text: str) -> str:
-    parse_formula(text)
+    if parse_formula(text).history_terms:
+        raise ValueError("slope() and share() can be used in [landmark] alone")
     return text.strip()
 
 
@@ -32,9 +33,10 @@ def _as_date(value: object) -> object:
     return date.fromisoformat(value) if isinstance(value, str) else value
 
 
-MAX_WINDOWS = 1000
+MAX_WINDOWS, MAX_CROSS_SECTIONS = 1000, 10_000
 
 Formula = Annotated[str, AfterValidator(_checked_formula)]
+HistoryFormula = Annotated[str, AfterValidator(lambda text: parse_formula(text).text.strip())]
 Column = Annotated[str, AfterValidator(normal_name)]
 Listed = BeforeValidator(_as_tuple)
 Columns = Annotated[tuple[Column, ...], Listed]
@@ -45,23 +47,69 @@ Cap = Annotated[float, Field(ge=1), BeforeValidator(lambda value: math.inf if va
 Imputations = Annotated[int, Field(ge=2, le=10_000)]
 
 UrgencyMethod = Literal["po", "ipcw-po", "mi", "cox", "ipcw-cox", "ipcw-po-windows", "mi-windows"]
-UNWEIGHTED_METHODS = ("po", "cox")
+UNWEIGHTED_METHODS = ("po", "cox", "unweighted")
 
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
 
 
+class CleaningSettings(Section):
+    """The rules for a registry layout on which analysts differ."""
+
+    cutoff: Day | None = None
+    organs: Columns = ()
+    concurrent: Literal["merge", "separate"] = "merge"
+    transfer_days: Annotated[int, Field(ge=0)] = 30
+    retransplants: Literal["keep", "exclude"] = "keep"
+    death_date: Literal["earliest", "latest", "optn"] = "earliest"
+    after_removal: Literal["follow", "censor"] = "follow"
+    too_sick: Literal["removed", "death"] = "removed"
+    operative_death: Literal["transplant", "death"] = "transplant"
+    living_donor: Literal["transplant", "removed"] = "transplant"
+    same_day: Literal["last", "first"] = "last"
+    first_value_days: Annotated[int, Field(ge=0)] = 0
+    score: Literal["calculated", "match"] = "calculated"
+    zero_score: Literal["keep", "missing"] = "keep"
+    policy_defaults: bool = True
+    recipient_follow_up: Literal["cutoff", "last_visit"] = "cutoff"
+
+
+RemovalClass = Literal[
+    "transplant", "living_donor", "operative_death", "death", "too_sick", "removed", "transfer", "error"
+]
+
+
+class CodeSettings(Section):
+    removal: dict[Column, RemovalClass] = {}
+    status: dict[Column, Literal["active", "inactive", "ignore"]] = {}
+    lung_group: dict[Column, Literal["A", "B", "C", "D"]] = {}
+    diagnosis: dict[Column, str] = {}
+
+
 class ExtractSettings(Section):
     path: str = "extract"
-    layout: Literal["plain"] = "plain"
+    layout: Literal["plain", "srtr-lung", "srtr-liver", "srtr-kidney", "star-lung", "star-liver"] = "plain"
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     day_numbers: Literal["sas", "excel"] | None = None
+    columns: dict[Column, Column] = {}
+    keep: Columns = ()
+    codes: CodeSettings = CodeSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+
+    @model_validator(mode="after")
+    def _require_registry(self) -> Self:
+        if self.layout == "plain" and (self.codes != CodeSettings() or self.cleaning != CleaningSettings()):
+            raise ValueError("codes and cleaning apply to the registry layouts alone. Remove them, or set layout")
+        return self
 
 
 class CohortSettings(Section):
+    listed_from: Day | None = None
+    listed_to: Day | None = None
+    min_age: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
     missing: Literal["block", "exclude"] = "block"
     defaults: dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str] = {}
 
@@ -110,17 +158,57 @@ class UrgencySettings(Section):
         return (*parse_formula(self.formula).columns, *self.match, *self.within)
 
 
+LandmarkMethod = Literal["unweighted", "weight-a", "weight-b", "weight-c"]
+
+
+class LandmarkSettings(Section):
+    formula: HistoryFormula
+    first: Day | Annotated[float, Field(allow_inf_nan=False)] | None = None
+    spacing: Positive = 30.0
+    count: Annotated[int, Field(ge=1, le=MAX_CROSS_SECTIONS)] | None = None
+    strata: Columns = ()
+    weight_cap: Cap = 10.0
+    methods: Annotated[tuple[LandmarkMethod, ...], Listed, Field(min_length=1)] = get_args(LandmarkMethod)
+    variance: Literal["sandwich", "full"] = "sandwich"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*parse_formula(self.formula).columns, *self.strata)
+
+
+class SelectionSettings(Section):
+    formula: Formula
+    weight_cap: Cap | Literal["mse"] = math.inf
+    selected: Column | None = None
+    band_draws: Annotated[int, Field(ge=100, le=100_000)] = 500
+
+
+class PostTransplantSettings(Section):
+    formula: Formula
+    horizon: Positive = 365.0
+    scale: Literal["log", "days"] = "log"
+    selection: SelectionSettings | None = None
+
+
+MODEL_SECTIONS = ("urgency", "landmark", "post_transplant")
+
+
 class Study(Section):
     name: Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,79}$")] = "study"
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    synthetic: bool = False
+    truth: str | None = None
     extract: ExtractSettings = ExtractSettings()
     cohort: CohortSettings = CohortSettings()
     censoring: CensoringSettings | None = None
     urgency: UrgencySettings | None = None
+    landmark: LandmarkSettings | None = None
+    post_transplant: PostTransplantSettings | None = None
 
     @model_validator(mode="after")
     def _require_censoring(self) -> Self:
-        weighted = [m for m in self.urgency.methods if m not in UNWEIGHTED_METHODS] if self.urgency else []
+        methods = [method for section in (self.urgency, self.landmark) if section for method in section.methods]
+        weighted = [method for method in methods if method not in UNWEIGHTED_METHODS]
         if weighted and self.censoring is None:
             raise ValueError(f"a [censoring] section with a formula is needed for {listing(weighted)}")
         return self
@@ -128,5 +216,6 @@ class Study(Section):
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:
         """The waitlist covariates that each section uses."""
-        sections = {"censoring": self.censoring, "urgency": self.urgency}
-        return {name: section.columns for name, section in sections.items() if section}
+        sections = {"censoring": self.censoring, "urgency": self.urgency, "landmark": self.landmark}
+        used = {name: section.columns for name, section in sections.items() if section}
+        return used | ({"cohort": ("age",)} if self.cohort.min_age else {})

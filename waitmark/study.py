@@ -1,5 +1,6 @@
 """Reads a study file, and says in one message what is wrong with it."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,14 +11,16 @@ from pydantic_core import ErrorDetails
 
 from waitmark.errors import InputError
 from waitmark.intake.encoding import marked_encoding
+from waitmark.layouts.presets import with_layout_defaults
 from waitmark.settings import Section, Study
 from waitmark.wording import suggestion
 
 MAX_STUDY_BYTES = 1_000_000
+SYNTHETIC_MARKER = "SYNTHETIC.txt"  # in an extract's folder, it marks every report made from it
 
 
 def load_study(path: Path) -> Study:
-    """The study's settings, with the extract's path made absolute."""
+    """The study's settings, with its paths made absolute."""
     if path.is_dir() and (path / "study.toml").is_file():
         path = path / "study.toml"
     try:
@@ -33,7 +36,12 @@ def load_study(path: Path) -> Study:
         raise InputError(f"{path.name} is not valid TOML: {error}. Correct that line.") from None
     study = make_study(values, source=path.name)
     folder = (path.parent / Path(study.extract.path).expanduser()).resolve()
-    return study.model_copy(update={"extract": study.extract.model_copy(update={"path": str(folder)})})
+    located = {
+        "extract": study.extract.model_copy(update={"path": str(folder)}),
+        "truth": study.truth and str((path.parent / study.truth).resolve()),
+        "synthetic": study.synthetic or os.path.exists(folder / SYNTHETIC_MARKER),
+    }
+    return study.model_copy(update=located)
 
 
 def _decode(content: bytes) -> str:
@@ -46,7 +54,7 @@ def _decode(content: bytes) -> str:
 
 def make_study(values: Mapping[str, Any], *, source: str) -> Study:
     try:
-        return Study.model_validate(values)
+        return Study.model_validate(with_layout_defaults(values))
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]  # echoes a refused item

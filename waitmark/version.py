@@ -5,28 +5,32 @@ from pathlib import Path
 from typing import Any
 
 from waitmark.fingerprint import code_digest, fingerprint
-from waitmark.intake.folder import SourceFile
+from waitmark.intake.folder import SourceFile, source_digest
 from waitmark.settings import Study
 from waitmark.study import load_study
 from waitmark.warehouse.ingest import source_files
+
+
+def resolved_settings(study: Study) -> dict[str, Any]:
+    """Everything that can change a result. Where the files lie cannot."""
+    return study.model_dump(exclude={"extract": {"path"}, "truth": True})
 
 
 @dataclass(frozen=True)
 class Version:
     study: Study
     files: dict[str, SourceFile]
+    truth: SourceFile | None
 
     @classmethod
     def of(cls, study_file: Path) -> "Version":
         study = load_study(study_file)
-        return cls(study, source_files(study.extract))
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Everything that can change a result. Where the extract lies cannot."""
-        return self.study.model_dump(exclude={"extract": {"path"}})
+        files = source_files(study.extract)
+        return cls(study, files, SourceFile(study.truth, source_digest(Path(study.truth))) if study.truth else None)
 
     @property
     def id(self) -> str:
         contents = {table: file.digest for table, file in self.files.items()}
-        return fingerprint(contents, self.settings, code_digest())[:12]
+        return fingerprint(contents, self.truth and self.truth.digest, resolved_settings(self.study), code_digest())[
+            :12
+        ]

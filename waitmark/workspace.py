@@ -67,6 +67,10 @@ class Workspace:
         return self.root / "private" / "_cache"
 
     @property
+    def demo(self) -> Path:
+        return self.root / "private" / "_demo"
+
+    @property
     def faults(self) -> Path:
         return self.root / "private" / "_faults"
 

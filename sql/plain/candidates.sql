@@ -6,6 +6,7 @@ SELECT
     person,
     {% if is_dated or "listed" in present.candidates %}{{ day("listed", is_dated) }}{% else %}0::DOUBLE{% endif %} AS listed_day,
     {{ day('"end"', is_dated) }} AS end_day,
+    end_day AS delisted_day,  -- a registry layout can follow a candidate beyond this
     outcome
     {{ carried_over("raw_candidates", others.candidates) }}
 FROM raw_candidates

@@ -9,6 +9,7 @@ from support import QUICK_STUDY, put
 from waitmark.gate import admission
 from waitmark.gate.suites import Expectation
 from waitmark.gate.validator import validate
+from waitmark.study import load_study
 
 DEFECTS = [
     ("candidates", put("id", "2"), "candidates.unique-id", "candidates.csv, column id, 2 rows (first at row 2)"),
@@ -108,6 +109,12 @@ def test_a_bad_study_file_exits_2(shell, old, new, message):
     reply = shell.invented(QUICK_STUDY.replace(old, new)).check()
     assert (reply.code, reply.json["status"]) == (2, "failed")
     assert message in reply.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_file_saved_on_windows(shell, encoding):
+    shell.study.write_text(QUICK_STUDY.replace("quick", "d\u00e9mo"), encoding=encoding, newline="\r\n")
+    assert load_study(shell.study).name == "d\u00e9mo"
 
 
 def test_bad_calls_and_files_exit_2(shell):

@@ -13,7 +13,7 @@ from formulaic.parser.types import Factor
 
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import ParsedFormula, parse_formula
-from waitmark.formulas.transforms import CONTEXT, require_few_levels
+from waitmark.formulas.transforms import CONTEXT, history_functions, require_few_levels
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, floats
 from waitmark.wording import counted, listing, normal_name, suggestion
@@ -128,6 +128,8 @@ def _variables(parsed: ParsedFormula, frame: pd.DataFrame) -> pd.DataFrame:
             raise InputError(f"Column {name} holds text, but the formula uses it as a number.")
         else:
             data[name] = values.astype("category").cat.remove_unused_categories()
+    for kind, column in parsed.history_terms:
+        data[f"{kind}({column})"] = complete_column(frame, f"{kind}({column})")
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
 
 
@@ -137,7 +139,7 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
         warnings.simplefilter("ignore")
         warnings.simplefilter("ignore" if allow_unseen else "error", DataMismatchWarning)
         try:
-            matrix = spec.get_model_matrix(data, context=CONTEXT)
+            matrix = spec.get_model_matrix(data, context=CONTEXT | history_functions(data))
         except DataMismatchWarning:
             raise InputError(f"In the formula {formula}, a factor has a level that is not listed or fitted.") from None
         except Exception as error:

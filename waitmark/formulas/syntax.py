@@ -12,7 +12,7 @@ from waitmark.errors import InputError
 from waitmark.wording import normal_name
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum", "clip", "where")
-TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs")
+TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs", "slope", "share")
 _KEYWORDS = {"bs": ("df", "knots", "degree", "lower_bound", "upper_bound"), "poly": ("degree",), "C": ("levels",)}
 _ARGUMENTS = {"minimum": 2, "maximum": 2, "clip": 3, "where": 3, "C": 2, "cut": 2, "poly": 2, "bs": 2}
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
@@ -27,6 +27,7 @@ class ParsedFormula:
     variables: tuple[str, ...]  # as the formula spells them
     arithmetic: frozenset[str]  # those that must be numbers
     compared_with_text: frozenset[str]
+    history_terms: tuple[tuple[str, str], ...]  # such as ("slope", "meld"); the warehouse computes them
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -46,7 +47,11 @@ def parse_formula(text: str) -> ParsedFormula:
             elif factor.expr != "1":
                 raise InputError(f"the formula's term {term} is a constant. Write arithmetic inside I(...)")
     return ParsedFormula(
-        text, tuple(dict.fromkeys(reader.variables)), frozenset(reader.arithmetic), frozenset(reader.compared_with_text)
+        text,
+        tuple(dict.fromkeys(reader.variables)),
+        frozenset(reader.arithmetic),
+        frozenset(reader.compared_with_text),
+        tuple(sorted(reader.history_terms)),
     )
 
 
@@ -104,6 +109,7 @@ class _Reader:
         self.variables: list[str] = []
         self.arithmetic: set[str] = set()
         self.compared_with_text: set[str] = set()
+        self.history_terms: set[tuple[str, str]] = set()
         self.expression = ""
         self.quoted: dict[str, str] = {}
 
@@ -171,6 +177,12 @@ class _Reader:
             raise self.refusal()
         if any(keyword.arg not in _KEYWORDS.get(name, ()) for keyword in node.keywords):
             raise self.refusal()
+        if name in ("slope", "share"):
+            if not isinstance(node.args[0], ast.Name):
+                raise InputError(f"in {self.expression}, {name}() takes the name of one column")
+            self.value(node.args[0])
+            self.history_terms.add((name, normal_name(self.variables[-1])))
+            return True
         if name in ELEMENTWISE:
             return any([self.value(argument) for argument in node.args])
         for option in [*node.args[1:], *(keyword.value for keyword in node.keywords)]:

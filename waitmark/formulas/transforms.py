@@ -1,6 +1,7 @@
 """The functions that a formula may call, where formulaic lacks them or ours differ."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ from formulaic.utils.stateful_transforms import stateful_transform
 
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import ELEMENTWISE
+from waitmark.wording import normal_name
 
 MAX_LEVELS = 200
 
@@ -42,6 +44,15 @@ def cut(values: Any, edges: Sequence[float]) -> Any:
 def spline(values: Any, df: int | None = None, _state: Any = None, **options: Any) -> Any:
     """`bs`, held at its boundary value outside the range that it was fitted on."""
     return BUILT_IN["bs"](values, df=df, extrapolation="clip", _state=_state, **options)
+
+
+def history_functions(data: pd.DataFrame) -> dict[str, Any]:
+    """`slope(x)` and `share(x)` look up the column of that name, made from each candidate's history."""
+
+    def look_up(kind: str, values: Any) -> Any:
+        return data[f"{kind}({normal_name(values.name)})"]
+
+    return {kind: partial(look_up, kind) for kind in ("slope", "share")}
 
 
 CONTEXT = {name: getattr(np, name) for name in ELEMENTWISE} | {

@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from waitmark.gate.suites import Expectation, load_suite
+from waitmark.gate.suites import Expectation, layout_suites, load_suite
 from waitmark.gate.verdict import Check, Status, Verdict
 from waitmark.intake.tables import TableInfo
+from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.settings import CohortSettings
 from waitmark.warehouse.cohort import needed_covariates, screen, screened
 from waitmark.warehouse.database import Database, quote_name
 from waitmark.warehouse.extract import Extract
-from waitmark.warehouse.layouts import LAYOUTS, PLAIN_TABLES
 from waitmark.warehouse.summary import summarise
 from waitmark.wording import counted, listing, suggestion
 
@@ -30,35 +31,38 @@ def run_gate(
     A check fails if the validator says so or its SQL flag finds a row. The Python calls pass no validator, so they
     apply the same rules without importing Great Expectations.
     """
-    specs = LAYOUTS[extract.layout].specs
     checks = [
-        c for name, info in extract.files.items() for c in _check_file(name, info, specs[name].required, validator)
+        check
+        for name, info in extract.files.items()
+        for check in _check_file(name, info, extract.required[name], validator)
     ]
-    suites = {name: extract.files[name].file for name in PLAIN_TABLES if name in extract.files}
-    suites["cohort"] = suites["candidates"]
+    own, names = layout_suites(extract.layout)
+    sources = LAYOUTS[extract.layout].sources
+    tables = {**own, **{name: sources[name] for name in PLAIN_TABLES}, "cohort": sources["candidates"]}
+    suites = {suite: extract.files[table].file for suite, table in tables.items() if table in extract.files}
     rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
-    if not extract.has_structure:
-        lists: dict[str, list[str]] = {"history_columns": [], "covariate_names": []}
-        checks += [
-            _check(suite, each, file, "not run") for suite, file in suites.items() for each in load_suite(suite, lists)
-        ]
-        return Verdict(tuple(checks), {}, rows[0])
-    covariates = needed_covariates(extract, columns, settings)
+    covariates = needed_covariates(extract, columns, settings) if extract.has_structure else ()
     lists = {
         "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
         "covariate_names": [x.name for x in screened(covariates)],
     }
+    loaded = {suite: load_suite(suite, lists, names) for suite in suites}
+    if not extract.has_structure:
+        checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
+        return Verdict(tuple(checks), {}, rows[0])
     with extract.open() as database:
         screen(database, covariates, settings)
         for suite, file in suites.items():
             database.create("checked", f"checks/{suite}", keep=False, covariates=screened(covariates), **lists)
-            checks += _check_table(database, suite, file, load_suite(suite, lists), validator, rows)
+            checks += _check_table(database, suite, file, loaded[suite], validator, rows)
     return Verdict(tuple(checks), summarise(extract) if validator else {}, pd.concat(rows, ignore_index=True))
 
 
 def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
     meta = expectation.meta
-    return Check(f"{suite}.{meta['check']}", meta["rule"], file, expectation.severity, status, rows, message)
+    return Check(
+        f"{suite.rpartition('/')[2]}.{meta['check']}", meta["rule"], file, expectation.severity, status, rows, message
+    )
 
 
 def _judged(suite: str, expectation: Expectation, file: str, held: bool | None, problem: str, rows: int = 0) -> Check:
@@ -111,7 +115,7 @@ def _check_table(
                 f'SELECT source_row AS "row", id FROM checked WHERE {quote_name(each.flag)} '
                 f"ORDER BY source_row LIMIT {MAX_ROWS_LISTED}"
             )
-            rows.append(found.assign(check=f"{suite}.{each.meta['check']}", file=file))
+            rows.append(found.assign(check=_check(suite, each, file, "failed").name, file=file))
             problem = (
                 f"{file}, column {each.meta.get('column') or each.columns[0]}, {counted(count, 'row')} "
                 f"(first at row {found['row'][0]}): {each.meta['problem']}{_codes(database, each)}"

@@ -1,6 +1,5 @@
 """Reads the suites in `expectations/`."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -29,18 +28,31 @@ class Expectation:
 
 
 @cache
-def _entries(suite: str) -> Any:
-    text = (resources.files("waitmark.expectations") / f"{suite}.yaml").read_text(encoding="utf-8")
-    return yaml.safe_load(text)["expectations"]
+def _read(suite: str) -> Any:
+    return yaml.safe_load((resources.files("waitmark.expectations") / f"{suite}.yaml").read_text(encoding="utf-8"))
 
 
-def load_suite(suite: str, lists: Mapping[str, Sequence[str]]) -> list[Expectation]:
-    """`lists` supplies the names for entries with `each`, and for a value that is just `$name`."""
+def layout_suites(layout: str) -> tuple[dict[str, str], dict[str, str]]:
+    """A registry layout's own suites with the table that each checks, and its files' names for our columns."""
+    own = _read(f"layouts/{layout}") if layout != "plain" else {}
+    return own.get("suites", {}), own.get("columns", {})
+
+
+def load_suite(
+    suite: str, lists: Mapping[str, Sequence[str]], names: Mapping[str, str] | None = None
+) -> list[Expectation]:
+    """`lists` supplies the names for entries with `each`, and for a value that is just `$name`.
+
+    `names` gives the user's spelling of a column, for messages.
+    """
     expectations = []
-    for entry in _entries(suite):
+    for entry in _read(suite)["expectations"]:
         each = entry["meta"].get("each")
         for column in lists[each] if each else [""]:
-            expectations.append(Expectation(**_filled(copy.deepcopy(entry), column, lists)))
+            expectation = Expectation(**_filled(entry, column, lists))
+            if names and "column" in expectation.meta:
+                expectation.meta["column"] = names.get(expectation.meta["column"], expectation.meta["column"])
+            expectations.append(expectation)
     return expectations
 
 

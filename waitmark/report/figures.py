@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from waitmark.report.drawing import GREY, MARKERS, canvas, colour, inline, short
+from waitmark.report.labels import CURVES
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
 
@@ -33,7 +34,13 @@ def survival_figure(
     figure = canvas(4.0)
     axes = figure.subplots()
     for position, (label, curve) in enumerate(curves.items()):
-        draw_curve(axes, curve, label, colour(position - 1) if position else GREY, until=until, band=len(curves) <= 4)
+        if label == CURVES["truth"]:
+            draw_curve(axes, curve, label, "black", until=until, band=False)
+            axes.lines[-1].set(linestyle=":", zorder=3)
+        else:
+            draw_curve(
+                axes, curve, label, colour(position - 1) if position else GREY, until=until, band=len(curves) <= 4
+            )
     axes.set(xlabel=clock, ylabel="Alive", xlim=(0, until), ylim=(max(axes.get_ylim()[0] - 0.05, 0), 1.005))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="best")

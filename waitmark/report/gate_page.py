@@ -6,18 +6,19 @@ from waitmark.gate.verdict import Verdict
 from waitmark.private_files import replacing
 from waitmark.report.pages import render_page
 from waitmark.report.tables import write_csv
+from waitmark.settings import Study
 from waitmark.warehouse.extract import Extract
 from waitmark.workspace import Workspace
 
 
-def write_gate_page(workspace: Workspace, name: str, version: str, extract: Extract, verdict: Verdict) -> Path:
-    page, rows = workspace.gate_page(name, version), workspace.gate_rows(name, version)
+def write_gate_page(workspace: Workspace, study: Study, version: str, extract: Extract, verdict: Verdict) -> Path:
+    page, rows = workspace.gate_page(study.name, version), workspace.gate_rows(study.name, version)
     if len(verdict.offending_rows):
         with replacing(rows) as draft:
             write_csv(verdict.offending_rows, draft)
     listed = rows.relative_to(workspace.root) if len(verdict.offending_rows) else None
     with replacing(page, private=False) as draft:
         draft.write_text(
-            render_page("gate", name=name, files=extract.files, verdict=verdict, rows=listed), encoding="utf-8"
+            render_page("gate", study=study, files=extract.files, verdict=verdict, rows=listed), encoding="utf-8"
         )
     return page

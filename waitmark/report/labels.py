@@ -14,6 +14,7 @@ CURVES = {
     "km": "Kaplan-Meier (uncorrected)",
     "ipcw": "Weighted for transplant",
     "mi": "Multiple imputation",
+    "truth": "Truth (known for synthetic data)",
 }
 
 OUTCOMES = {

@@ -6,27 +6,22 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.findings import Findings
 from waitmark.fingerprint import code_digest, package_versions
-from waitmark.gate.verdict import Verdict
+from waitmark.gate.admission import Admission
 from waitmark.plain_data import plain_data
 from waitmark.private_files import replacing
 from waitmark.report.report_page import report_page
 from waitmark.report.tables import estimates_table, survival_table, write_csv
-from waitmark.version import Version
-from waitmark.warehouse.extract import Extract
+from waitmark.settings import Study
+from waitmark.version import Version, resolved_settings
 from waitmark.workspace import Workspace
 
 FORMAT = 1
 
 
 def publish(
-    workspace: Workspace,
-    version: Version,
-    extract: Extract,
-    verdict: Verdict,
-    findings: Findings,
-    timings: Mapping[str, float],
+    workspace: Workspace, version: Version, admission: Admission, findings: Findings, timings: Mapping[str, float]
 ) -> None:
     """The private files go first and `latest` last, so whatever a reader can find is complete."""
     name = version.study.name
@@ -38,40 +33,44 @@ def publish(
                 rows.to_parquet(draft / f"{table}.parquet", index=False)
     if not report.exists():
         with replacing(report, private=False, drafts=workspace.drafts) as draft:
-            _write_report(draft, version, _manifest(version, extract, verdict, findings, timings), findings)
+            _write_report(draft, admission.study, _manifest(version, admission, findings, timings), findings)
     workspace.mark_latest(name, version.id)
 
 
 def _manifest(
-    version: Version, extract: Extract, verdict: Verdict, findings: Findings, timings: Mapping[str, float]
+    version: Version, admission: Admission, findings: Findings, timings: Mapping[str, float]
 ) -> dict[str, Any]:
-    gate_warnings = [Notice(check.name, check.message) for check in verdict.warnings]
+    study, extract, verdict = admission.study, admission.extract, admission.verdict
     manifest: dict[str, Any] = plain_data(
         {
             "format": FORMAT,
-            "name": version.study.name,
+            "name": study.name,
             "version": version.id,
+            "synthetic": study.synthetic,
             "published": datetime.now(UTC).isoformat(timespec="seconds"),
             "files": {file.name: file.digest for file in version.files.values()},
-            "settings": version.settings,
+            "settings": resolved_settings(study),
             "code": code_digest(),
             "packages": package_versions(),
             "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},
+            "cleaning": extract.cleaning,
             **findings.facts,
             "gate": verdict.checks,
             "timings": timings,
-            "warnings": [*findings.warnings, *gate_warnings],
+            "warnings": [*findings.warnings, *admission.warnings],
         }
     )
     return manifest
 
 
-def _write_report(folder: Path, version: Version, manifest: dict[str, Any], findings: Findings) -> None:
+def _write_report(folder: Path, study: Study, manifest: dict[str, Any], findings: Findings) -> None:
     (folder / "tables").mkdir(parents=True)
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
     for name, table in (tables | findings.tables).items():
         write_csv(table, folder / "tables" / f"{name}.csv")
-    model = {key: manifest[key] for key in ("format", "name", "version", "settings")} | plain_data(findings.models)
+    model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(
+        findings.models
+    )
     for name, content in (("manifest", manifest), ("model", model)):
         (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    (folder / "report.html").write_text(report_page(version.study, findings, manifest), encoding="utf-8")
+    (folder / "report.html").write_text(report_page(study, findings, manifest), encoding="utf-8")

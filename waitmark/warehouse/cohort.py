@@ -48,7 +48,15 @@ def needed_covariates(
     extract: Extract, columns: Mapping[str, Sequence[str]], settings: CohortSettings
 ) -> tuple[Covariate, ...]:
     """The columns that the study's sections use, looked up in the extract."""
-    extract.covariates(settings.defaults, settings.defaults, user="cohort.defaults")
+    for name in settings.defaults:
+        if not any(name in extract.columns[table] for table in ("candidates", "history")):
+            raise extract.unknown(name, "cohort.defaults")
+    if (settings.listed_from or settings.listed_to) and not extract.is_dated:
+        raise InputError("cohort.listed_from and listed_to need an extract with dates, and this one has numbers.")
+    if settings.min_age and any(
+        x.is_text or not x.in_candidates for x in extract.covariates(["age"], {}, user="cohort")
+    ):
+        raise InputError("cohort.min_age needs a column age, in years at listing, among the candidates.")
     if "censoring" in columns and any(map(extract.supplies, columns["censoring"])):
         raise InputError(
             "[censoring] names waited, but its baseline hazard already depends on the time waited. Remove it."

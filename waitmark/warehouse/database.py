@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any
 import duckdb
 import jinja2
 import pandas as pd
+
+from waitmark.intake.dates import day_of
 
 COVARIATE_PREFIX = "x_"
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
@@ -29,6 +32,8 @@ def quote_value(value: object) -> str:
             return str(value).lower()
         case float():
             return f"'{float(value)!r}'::DOUBLE" if not math.isnan(value) else "NULL"
+        case date():  # on the warehouse's clock
+            return quote_value(day_of(value))
         case list() | tuple():
             return f"({', '.join(map(quote_value, value)) or 'SELECT NULL WHERE false'})"
     return "'" + str(value).replace("'", "''") + "'"
@@ -66,6 +71,9 @@ class Database:
         """A table that lasts as long as this connection, or with `keep` is stored in the file."""
         kind = "TABLE" if keep else "TEMP TABLE"
         self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{render(query, **context)}")
+
+    def view(self, name: str, query: str, **context: Any) -> None:
+        self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {quote_name(name)} AS\n{render(query, **context)}")
 
     def register(self, table: str, frame: Any) -> None:
         self.connection.register(table, frame)

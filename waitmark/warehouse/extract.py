@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -10,7 +10,6 @@ from duckdb import DuckDBPyConnection
 from waitmark.errors import InputError
 from waitmark.intake.tables import ColumnInfo, TableInfo
 from waitmark.warehouse.database import Database, open_file
-from waitmark.warehouse.layouts import LAYOUTS
 from waitmark.wording import suggestion
 
 WAITED = "waited"  # a term that Waitmark supplies: the time already waited at a window's start
@@ -29,12 +28,24 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class Cleaning:
+    """How often a registry layout applied one of its rules."""
+
+    action: str  # `read`, `excluded`, `merged` or `repaired`
+    reason: str
+    count: int
+
+
+@dataclass(frozen=True)
 class Extract:
     layout: str
     files: dict[str, TableInfo]
+    required: dict[str, tuple[str, ...]]  # the columns that each file must have
     is_dated: bool
     columns: dict[str, dict[str, ColumnInfo]]  # the covariates of each plain table
     store: Path | DuckDBPyConnection
+    cleaning: tuple[Cleaning, ...] = ()
+    unsupported: dict[str, str] = field(default_factory=dict)  # why a default model cannot use a column
 
     @contextmanager
     def open(self) -> Iterator[Database]:
@@ -48,8 +59,10 @@ class Extract:
     @property
     def has_structure(self) -> bool:
         """Whether every file has its required columns and some rows. Nothing else can be checked without."""
-        specs = LAYOUTS[self.layout].specs
-        return all(info.rows and not info.lacks(specs[name].required) for name, info in self.files.items())
+        return all(info.rows and not info.lacks(self.required[name]) for name, info in self.files.items())
+
+    def why_unsupported(self, column: str) -> str | None:
+        return self.unsupported.get(column)
 
     def supplies(self, name: str) -> bool:
         """Whether the name is a term of Waitmark's own. A column of that name takes its place."""
@@ -68,7 +81,7 @@ class Extract:
             return Covariate(name, False, False, True, 1.0)
         found = {table: self.columns[table][name] for table in ("candidates", "history") if name in self.columns[table]}
         if not found:
-            raise self._unknown(name, user)
+            raise self.unknown(name, user)
         for info in found.values():
             if info.problem:
                 raise InputError(info.problem)
@@ -83,7 +96,7 @@ class Extract:
             )
         return Covariate(name, is_text, "candidates" in found, "history" in found, default)
 
-    def _unknown(self, name: str, user: str) -> InputError:
+    def unknown(self, name: str, user: str) -> InputError:
         if name in _NOT_COVARIATES:
             return InputError(f"[{user}] names {name}, which identifies or times a record and cannot be a covariate.")
         known = sorted({*self.columns["candidates"], *self.columns["history"]})

@@ -38,7 +38,7 @@ def meld(bilirubin: Floats, inr: Floats, creatinine: Floats, dialysis: Bools) ->
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
     acute = rng.random(size) < STATUS_1_SHARE
-    diagnosis = np.where(acute, draw(rng, ACUTE, size), draw(rng, CHRONIC, size))
+    diagnosis = np.where(acute | (rng.random(size) < 0.025), draw(rng, ACUTE, size), draw(rng, CHRONIC, size))
     people = demographics(
         rng,
         age=np.clip(rng.normal(np.where(acute, 42, 53), np.where(acute, 13, 9.5)), 18, 78),

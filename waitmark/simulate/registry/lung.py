@@ -82,7 +82,7 @@ def _measure(rng: np.random.Generator, now: Columns) -> Columns:
 
     pco2, systolic = lab(PCO2, z["pco2"], 150, 0), lab(PA_SYSTOLIC, z["pressure"], 160, 0)
     usual_pco2 = LOADINGS["pco2"] * now["first_severity"] + 0.88 * now["usual_pco2"]
-    risen = (now["day"] > 0) & (pco2 >= 1.15 * lab(PCO2, usual_pco2, 150, 0))
+    risen = np.where(now["day"] > 0, pco2 >= 1.15 * lab(PCO2, usual_pco2, 150, 0), now["usual_pco2"] > 2)
     wasting = 0.4 * (severity - now["first_severity"]) + 0.2 * (now["day"] > 0) * z["bmi"]
     return {
         "CANHX_GROUPING": np.array(list("ABCD"))[group],

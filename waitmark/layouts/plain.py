@@ -1,23 +1,7 @@
-"""The layouts that an extract may have."""
-
-from dataclasses import dataclass
+"""The plain layout, onto which every other is mapped."""
 
 from waitmark.intake.tables import TableSpec
-
-PLAIN_TABLES = ("candidates", "history", "recipients")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """`queries` maps each stored table to the file in `sql/` that makes it from the `raw_` tables, in order."""
-
-    tables: tuple[TableSpec, ...]
-    queries: dict[str, str]
-
-    @property
-    def specs(self) -> dict[str, TableSpec]:
-        return {spec.name: spec for spec in self.tables}
-
+from waitmark.layouts.layout import PLAIN_TABLES, Layout
 
 PLAIN = Layout(
     tables=(
@@ -35,6 +19,5 @@ PLAIN = Layout(
         ),
     ),
     queries={f"plain_{table}": f"plain/{table}" for table in PLAIN_TABLES},
+    sources={table: table for table in PLAIN_TABLES},
 )
-
-LAYOUTS = {"plain": PLAIN}

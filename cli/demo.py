@@ -1,0 +1,28 @@
+"""`waitmark demo`."""
+
+from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
+from waitmark.cli.output import note, report_outcome
+from waitmark.cli.run import run_study
+from waitmark.private_files import replacing
+from waitmark.workspace import DEFAULT, Workspace
+
+
+def demo(
+    *,
+    organ: Organ = "lung",
+    candidates: Candidates = 6_000,
+    seed: Seed = 1,
+    workspace: WorkspaceFolder = DEFAULT,
+    json: Json = False,
+) -> int:
+    """Write a synthetic registry extract, and run the whole pipeline on it."""
+    from waitmark.simulate.synthetic_study import write_synthetic_study
+
+    place = Workspace.open(workspace)
+    folder = place.demo / f"{organ}-{candidates}-{seed}"
+    with place.lock():
+        if not folder.exists():
+            note(f"Writing a synthetic {organ} registry of {candidates:,} candidates to {folder}")
+            with replacing(folder) as draft:
+                write_synthetic_study(draft, organ, candidates, seed, defects=True)
+    return report_outcome(run_study(folder / "study.toml", workspace), as_json=json)

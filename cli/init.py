@@ -1,0 +1,37 @@
+"""`waitmark init`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from waitmark.cli.options import Json
+from waitmark.cli.output import say, say_json
+from waitmark.errors import InputError
+
+LayoutName = Literal["plain", "srtr-lung", "srtr-liver", "srtr-kidney", "star-lung", "star-liver"]
+
+
+def init(
+    extract: Annotated[Path, Parameter(help="The folder that holds the extract or release.")],
+    /,
+    *,
+    output: Annotated[Path, Parameter(help="The study file to write; never overwritten.")] = Path("study.toml"),
+    layout: Annotated[LayoutName | None, Parameter(help="Needed when the folder fits several.")] = None,
+    json: Json = False,
+) -> int:
+    """Recognise an extract's layout, and write a commented study file."""
+    from waitmark.starter import choose_layout, study_text
+
+    chosen = layout or choose_layout(extract)
+    text = study_text(extract, chosen, output)
+    try:
+        with output.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
+    if json:
+        say_json({"study": output.resolve(), "layout": chosen})
+    else:
+        say(f"Wrote {output} for the {chosen} layout. Next: waitmark check {output}")
+    return 0

@@ -1,0 +1,33 @@
+"""`waitmark synthesize`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from waitmark.cli.options import Candidates, Json, Organ, Seed
+from waitmark.cli.output import say, say_json
+
+
+def synthesize(
+    folder: Annotated[Path, Parameter(help="A new or empty folder.")],
+    /,
+    *,
+    organ: Organ = "lung",
+    candidates: Candidates = 10_740,
+    seed: Seed = 1,
+    defects: Annotated[bool, Parameter(negative="", help="Plant the defects that real files have.")] = False,
+    form: Annotated[
+        Literal["csv", "parquet", "star"], Parameter(name="--format", help="SRTR tables, or STAR's.")
+    ] = "csv",
+    json: Json = False,
+) -> int:
+    """Write a synthetic registry extract, its study file and the true death times."""
+    from waitmark.simulate.synthetic_study import write_synthetic_study
+
+    study = write_synthetic_study(folder, organ, candidates, seed, defects=defects, form=form)
+    if json:
+        say_json({"study": study.resolve(), "synthetic": True})
+    else:
+        say(f"Wrote a synthetic {organ} extract. Next: waitmark run {study}")
+    return 0

@@ -1,0 +1,11 @@
+# Validates sql/checks/registry/meld.sql.
+name: meld
+expectations:
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_not_a_score, value_set: [false]}
+    meta:
+      check: meld-range
+      column: meld_code
+      rule: MELD is a score, or 6200 plus a score
+      problem: neither a score nor a liver status code
+      remedy: Check the column and its decimal mark.

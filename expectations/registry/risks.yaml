@@ -1,0 +1,21 @@
+# Validates sql/checks/registry/risks.sql.
+name: risks
+expectations:
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_no_date, value_set: [false]}
+    meta:
+      check: date-present
+      column: risk_day
+      rule: Every row has a date
+      problem: the date is empty or its column absent
+      remedy: Fill it in, or name the column under [extract.columns].
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_unknown_group, value_set: [false]}
+    severity: warning
+    meta:
+      check: known-group
+      column: group_code
+      show: group_code
+      rule: Diagnosis groups are A to D
+      problem: another group
+      remedy: The group is taken from the diagnosis code instead.

@@ -1,0 +1,20 @@
+# Validates sql/checks/registry/scores.sql.
+name: scores
+expectations:
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_no_date, value_set: [false]}
+    meta:
+      check: date-present
+      column: score_day
+      rule: Every row has a date
+      problem: the date is empty or its column absent
+      remedy: Fill it in, or name the column under [extract.columns].
+  - type: expect_column_values_to_be_between
+    kwargs: {column: las, min_value: 0, max_value: 100}
+    meta:
+      check: score-range
+      column: score
+      flag: is_out_of_range
+      rule: Scores lie between 0 and 100
+      problem: a score outside 0 to 100
+      remedy: Check the column and its decimal mark.

@@ -1,0 +1,20 @@
+# Validates sql/checks/registry/statuses.sql.
+name: statuses
+expectations:
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_no_date, value_set: [false]}
+    meta:
+      check: date-present
+      column: status_day
+      rule: Every row has a date
+      problem: the date is empty or its column absent
+      remedy: Fill it in, or name the column under [extract.columns].
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_unknown_status, value_set: [false]}
+    meta:
+      check: known-status
+      column: status_code
+      show: status_code
+      rule: Status codes are known
+      problem: an unknown status code
+      remedy: Classify it under [extract.codes.status], as active, inactive or ignore.

@@ -1,0 +1,4 @@
+-- What the lung_groups suite validates.
+SELECT c.source_row, c.id, r.diagnosis_code, r.diagnosis_code IS NOT NULL AND c.x_group IS NULL AS has_no_group
+FROM plain_candidates AS c
+JOIN screened_registrations AS r USING (source_row)

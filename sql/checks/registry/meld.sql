@@ -1,0 +1,7 @@
+-- What the meld suite validates.
+SELECT
+    u.source_row,
+    r.id,
+    coalesce(u.is_used AND abs(u.meld_code) >= 100 AND u.meld_code NOT BETWEEN 6000 AND 6999, false) AS is_not_a_score
+FROM status_updates AS u
+JOIN linked_registrations AS r USING (registration)

@@ -1,0 +1,9 @@
+-- What the risks suite validates.
+SELECT
+    u.source_row,
+    c.id,
+    u.group_code,
+    u.measured_day IS NULL AS has_no_date,
+    coalesce(u.group_code NOT IN ('a', 'b', 'c', 'd'), false) AS has_unknown_group
+FROM risk_updates AS u
+JOIN candidacies AS c USING (candidacy)

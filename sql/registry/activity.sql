@@ -1,0 +1,34 @@
+-- The days on which a candidacy turns active or inactive. It is active while any of its registrations is, and never
+-- after removal.
+WITH statements AS (
+    SELECT registration, listed_day AS day, '-inf'::DOUBLE AS sequence, first_status IS DISTINCT FROM 'inactive' AS is_active
+    FROM linked_registrations
+    UNION ALL
+    SELECT registration, greatest(u.measured_day, r.listed_day), u.measured_day, u.status = 'active'
+    FROM status_updates AS u
+    JOIN linked_registrations AS r USING (registration)
+    WHERE u.is_used AND u.status IN ('active', 'inactive')
+    UNION ALL
+    SELECT registration, r.exit_day, 'inf'::DOUBLE, false
+    FROM linked_registrations AS r
+    JOIN candidacies AS c USING (candidacy)
+    WHERE r.exit_day < c.end_day
+),
+
+steps AS (
+    SELECT
+        registration, day,
+        is_active::INTEGER - lag(is_active::INTEGER, 1, 0) OVER (PARTITION BY registration ORDER BY day, sequence) AS step
+    FROM statements
+),
+
+daily AS (
+    SELECT candidacy, day, sum(sum(step)) OVER (PARTITION BY candidacy ORDER BY day) > 0 AS is_active
+    FROM steps
+    JOIN linked_registrations USING (registration)
+    GROUP BY candidacy, day
+)
+
+SELECT candidacy, day, is_active
+FROM daily
+QUALIFY is_active IS DISTINCT FROM lag(is_active) OVER (PARTITION BY candidacy ORDER BY day)

@@ -1,0 +1,55 @@
+-- The plain layout's candidates, with what was known at listing.
+{% from "macros.sql" import needs_no_help, yes_no %}
+{% if organ == "lung" %}
+WITH first_risks AS (
+    SELECT
+        u.candidacy,
+        arg_min(upper(group_code), used_day) FILTER (group_code IN ('a', 'b', 'c', 'd')) AS lung_group,
+        arg_max(pa_mean, used_day) FILTER (used_day <= c.listed_day) AS pa_mean
+    FROM risk_updates AS u
+    JOIN candidacies AS c USING (candidacy)
+    WHERE is_used
+    GROUP BY u.candidacy
+)
+{% endif %}
+SELECT
+    c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.outcome,
+    r.age AS x_age,
+    CASE r.sex WHEN 'f' THEN 1::DOUBLE WHEN 'm' THEN 0 END AS x_female,
+    r.race AS x_race,
+    (r.race = 'black')::DOUBLE AS x_black,
+    (r.race = 'other')::DOUBLE AS x_other_race,
+    CASE WHEN regexp_full_match(r.abo, 'a[12]?b?|b|o') THEN upper(regexp_replace(r.abo, '[12]', '')) END AS x_blood_type,
+    r.height AS x_height,
+    CASE WHEN r.bmi <= 100 THEN r.bmi END AS x_bmi,
+    CASE WHEN r.diabetes_code IN ('1', '2', '3', '4', '5') THEN (r.diabetes_code != '1')::DOUBLE END AS x_diabetes,
+    {{ needs_no_help("r.function_code") }} AS x_no_help,
+    CASE WHEN r.condition_code IN ('1', '2', '3') THEN (r.condition_code != '3')::DOUBLE END AS x_hospitalised,
+    r.region AS x_region
+    {% if organ == "lung" %},
+    coalesce(
+        f.lung_group,
+        CASE WHEN d.class = 'sarcoidosis' AND coalesce(f.pa_mean, r.pa_mean) > 30 THEN 'D' ELSE g.class END
+    ) AS x_group
+    {% for name in ["bronchiectasis", "eisenmenger", "lam", "bronchiolitis", "other_fibrosis"] %},
+    (d.class IS NOT DISTINCT FROM '{{ name }}')::DOUBLE AS x_{{ name }}
+    {% endfor %},
+    coalesce(d.class = 'sarcoidosis' AND x_group = 'A', false)::DOUBLE AS x_sarcoidosis_a,
+    coalesce(d.class = 'sarcoidosis' AND x_group = 'D', false)::DOUBLE AS x_sarcoidosis_d
+    {% else %},
+    CASE WHEN r.diagnosis_code IS NOT NULL THEN coalesce(d.class, 'other') END AS x_diagnosis
+    {% endif %}
+    {% if organ == "liver" %},
+    (r.diagnosis_code IN ('4104', '4106', '4204', '4206', '4216'))::DOUBLE AS x_hepatitis_c,
+    CASE WHEN r.malignancy_code IS NOT NULL THEN coalesce({{ yes_no("r.malignancy_code") }}, 0) END AS x_malignancy
+    {% elif organ == "kidney" %},
+    r.dialysis_years AS x_dialysis_years
+    {% endif %}
+    {% for name in kept %}, r.{{ name | covariate }}{% endfor %}
+FROM candidacies AS c
+JOIN screened_registrations AS r USING (source_row)
+LEFT JOIN codes AS d ON d.kind = 'diagnosis' AND d.code = r.diagnosis_code
+{% if organ == "lung" %}
+LEFT JOIN codes AS g ON g.kind = 'lung_group' AND g.code = r.diagnosis_code
+LEFT JOIN first_risks AS f USING (candidacy)
+{% endif %}

@@ -1,0 +1,51 @@
+-- How often each rule applied. The registrations read, less those excluded and merged, are the candidates.
+{% set histories = {"status": "statuses"} %}
+{% set _ = histories.update({"score": "scores", "risk": "risks"}) if organ == "lung" %}
+WITH counts (position, action, reason, count) AS (
+    SELECT 0, 'read', 'registrations', count(*) FROM screened_registrations
+    UNION ALL SELECT 1, 'excluded', exclusion, count(*) FROM screened_registrations WHERE exclusion IS NOT NULL GROUP BY exclusion
+    UNION ALL SELECT 2, 'merged', 'concurrent or transferred registrations', count_if(NOT is_first) FROM linked_registrations
+    UNION ALL SELECT 3, 'repaired', 'conflicting death dates, settled by the rule', count_if(len(death_days) > 1) FROM candidacies
+    UNION ALL SELECT 3, 'repaired', 'death date before a transplant, not used', count_if(has_death_before_transplant) FROM candidacies
+    UNION ALL SELECT 3, 'repaired', 'death after removal, counted as a death', count_if(outcome = 'death' AND end_day > list_end_day) FROM candidacies
+    UNION ALL SELECT 3, 'repaired', 'death date while still listed, counted as the exit', count_if(outcome = 'death' AND end_day < list_end_day) FROM candidacies
+    UNION ALL SELECT 3, 'repaired', 'exit after the cut-off, counted as still waiting', count_if(outcome = 'waiting' AND isfinite(list_end_day)) FROM candidacies
+    UNION ALL SELECT 3, 'repaired', 'transfer with no later registration, counted as a removal', count_if(last_exit = 'transfer' AND outcome != 'waiting') FROM candidacies
+    {% if rules.too_sick == "death" %}
+    UNION ALL SELECT 3, 'repaired', 'removed as too sick, counted as a death', count_if(last_exit = 'too_sick' AND outcome = 'death') FROM candidacies
+    {% endif %}
+    UNION ALL SELECT 3, 'repaired', 'died during the operation, counted as a {{ rules.operative_death }}',
+        count_if(removal_class = 'operative_death' AND exclusion IS NULL) FROM screened_registrations
+    UNION ALL SELECT 3, 'repaired', 'body mass index above 100, taken as unknown',
+        (SELECT count(*) FROM screened_registrations WHERE bmi > 100 AND exclusion IS NULL)
+        {% if organ == "lung" %} + (SELECT count(*) FROM risk_updates WHERE bmi > 100 AND is_used){% endif %}
+    {% if present[sources.transplants] %}
+    UNION ALL SELECT 3, 'repaired', 'transplanted with no transplant record, so not among the recipients', count(*)
+        FROM candidacies ANTI JOIN plain_recipients USING (id) WHERE outcome = 'transplant'
+    {% endif %}
+    {% for name, source in histories.items() %}
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows of no registration in the file, not used', count(*)
+        FROM {{ source }} ANTI JOIN screened_registrations USING (id)
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows written at or after the exit, not used', count_if(is_too_late) FROM {{ name }}_updates
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows overruled on the same day', count_if(is_overruled AND NOT is_too_late) FROM {{ name }}_updates
+    {% if name != "status" or organ != "lung" %}
+    UNION ALL SELECT 4, 'repaired', 'late first {{ name }} rows, moved to the listing', count_if(is_used AND used_day < measured_day) FROM {{ name }}_updates
+    {% endif %}
+    {% endfor %}
+    UNION ALL SELECT 5, 'repaired', 'status codes that leave the last status standing', count_if(is_used AND status = 'ignore') FROM status_updates
+    UNION ALL SELECT 5, 'repaired', 'status periods whose stated end disagrees with the next start', count(*) FROM (
+        SELECT 1 FROM status_updates WHERE is_used
+        QUALIFY lead(measured_day) OVER (PARTITION BY registration ORDER BY measured_day) - stated_end_day NOT IN (0, 1)
+    )
+    {% if organ == "lung" %}
+    UNION ALL SELECT 5, 'repaired', 'score rows with no score, not used',
+        count_if(las IS NULL{% if rules.zero_score == "missing" %} OR las = 0{% endif %}) FROM scores
+    {% elif organ == "liver" %}
+    UNION ALL SELECT 5, 'repaired', 'MELD codes that are no score, not used',
+        count_if(is_used AND meld_code NOT BETWEEN 6101 AND 6299 AND abs(meld_code) >= 100) FROM status_updates
+    {% endif %}
+)
+
+SELECT row_number() OVER (ORDER BY position, reason) AS position, action, reason, count::BIGINT AS count
+FROM counts
+WHERE count > 0

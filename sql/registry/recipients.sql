@@ -1,0 +1,50 @@
+-- The plain layout's recipients: the transplant that ended a candidacy, followed to death or the cut-off.
+{% from "macros.sql" import yes_no %}
+{% from "registry/macros.sql" import death_day %}
+WITH operations AS (
+    SELECT
+        t.* EXCLUDE (id, transplant_day), c.id, c.end_day AS transplant_day,
+        least(c.cutoff_day, t.stated_cutoff_day) AS cutoff_day,
+        -- A death date before the transplant cannot be right, and is not used.
+        {% for name, days in [
+            ("optn", "[t.optn_death_day]"), ("ssa", "[t.ssa_death_day]"),
+            ("other", "list_concat([t.other_death_day, t.follow_up_death_day], c.death_days)")
+        ] %}
+        list_filter({{ days }}, lambda day: day >= c.end_day) AS {{ name }},
+        {% endfor %}
+    FROM transplants AS t
+    JOIN linked_registrations AS r USING (id)
+    JOIN candidacies AS c USING (candidacy)
+    WHERE c.outcome = 'transplant'
+    QUALIFY row_number() OVER (PARTITION BY c.candidacy ORDER BY abs(t.transplant_day - c.end_day), r.registration, t.source_row) = 1
+),
+
+followed AS (
+    SELECT
+        *,
+        coalesce(
+            {{ death_day(rules.death_date, ["optn", "ssa", "other"]) }},
+            CASE WHEN last_status = 'd' THEN greatest(last_visit_day, transplant_day) END
+        ) AS death_day,
+        coalesce(death_day <= cutoff_day, false) AS has_died
+    FROM operations
+)
+
+SELECT
+    source_row,
+    id,
+    transplant_day,
+    CASE
+        WHEN has_died THEN death_day
+        {% if rules.recipient_follow_up == "last_visit" %}
+        WHEN death_day IS NULL THEN greatest(least(coalesce(last_visit_day, transplant_day), cutoff_day), transplant_day)
+        {% endif %}
+        ELSE greatest(cutoff_day, transplant_day)
+    END AS end_day,
+    CASE WHEN has_died THEN 'death' ELSE 'alive' END AS outcome,
+    donor_age AS x_donor_age,
+    (donor_type = 'l')::DOUBLE AS x_living_donor
+    {% if organ == "kidney" %},
+    CASE WHEN donor_type = 'l' THEN 0 ELSE {{ yes_no("expanded_donor_code") }} END AS x_expanded_donor
+    {% endif %}
+FROM followed

@@ -1,0 +1,62 @@
+-- Every registration, with how it ended, its person's death, and the first reason to leave it out.
+{% from "registry/macros.sql" import death_day %}
+WITH classified AS (
+    SELECT
+        r.* EXCLUDE (person),
+        coalesce(r.person, 'registration ' || coalesce(r.id, r.source_row::VARCHAR)) AS person,
+        k.class AS removal_class,
+        CASE
+            WHEN k.class = 'living_donor' THEN {{ rules.living_donor | value }}
+            WHEN k.class = 'operative_death' THEN {{ rules.operative_death | value }}
+            WHEN k.class IS NULL AND r.stated_transplant_day IS NOT NULL THEN 'transplant'
+            WHEN k.class IS NULL AND r.removal_day IS NOT NULL THEN 'removed'
+            ELSE k.class
+        END AS exit,
+        CASE WHEN exit = 'transplant' THEN coalesce(r.stated_transplant_day, r.removal_day) END AS transplant_day,
+        CASE WHEN exit = 'death' THEN coalesce(r.list_death_day, r.removal_day) ELSE r.list_death_day END AS reported_death_day,
+        coalesce(transplant_day, r.removal_day, CASE WHEN exit = 'death' THEN r.list_death_day END) AS own_exit_day,
+        coalesce(r.organ IN {{ rules.organs | value }}, false) AS is_our_organ,
+        s.class AS first_status
+    FROM registrations AS r
+    LEFT JOIN codes AS k ON k.kind = 'removal' AND k.code = r.removal_code
+    LEFT JOIN codes AS s ON s.kind = 'status' AND s.code = r.first_status_code
+),
+
+-- A death may be recorded on any of a person's rows.
+people AS (
+    SELECT
+        person,
+        list(optn_death_day) AS optn, list(ssa_death_day) AS ssa, list(other_death_day) AS other,
+        list(reported_death_day) AS reported,
+        list_distinct(list_concat(optn, ssa, other, reported)) AS death_days,
+        {{ death_day(rules.death_date, ["optn", "ssa", "other", "reported"]) }} AS death_day,
+        min(transplant_day) FILTER (is_our_organ) AS first_transplant_day
+    FROM classified
+    GROUP BY person
+),
+
+release AS (
+    SELECT coalesce({{ rules.cutoff | value }}, max(stated_cutoff_day), greatest(max(listed_day), max(own_exit_day))) AS cutoff_day
+    FROM classified
+)
+
+SELECT
+    c.*, p.death_day, p.death_days, cutoff_day,
+    CASE
+        WHEN NOT is_our_organ AND organ IS NOT NULL THEN 'listed for another organ'
+        WHEN is_never_listed OR listed_day IS NULL THEN 'never listed'
+        WHEN exit = 'error' THEN 'not a real listing'
+        WHEN own_exit_day < listed_day THEN 'removed before listing'
+        WHEN p.death_day < listed_day THEN 'died before listing'
+        WHEN listed_day > cutoff_day THEN 'listed after the cut-off'
+        {% if rules.retransplants == "exclude" %}
+        WHEN earlier_transplants = 'y' OR try_cast(earlier_transplants AS DOUBLE) > 0 OR p.first_transplant_day < listed_day
+            OR (p.first_transplant_day = listed_day AND transplant_day IS DISTINCT FROM listed_day AND EXISTS (
+                SELECT 1 FROM classified AS o
+                WHERE o.person = c.person AND o.transplant_day = c.listed_day AND o.listed_day < c.listed_day
+            )) THEN 'transplanted before'
+        {% endif %}
+    END AS exclusion
+FROM classified AS c
+JOIN people AS p USING (person)
+CROSS JOIN release

@@ -1,0 +1,8 @@
+-- The lung score supplement: about one row for each listed day.
+SELECT
+    source_row,
+    px_id AS id,
+    floor(canhx_las_score_begin_dt) AS measured_day,
+    canhx_las_score_begin_dt AS moment,
+    canhx_las_score_{{ "match" if rules.score == "match" else "calc" }} AS las
+FROM raw_las_saf

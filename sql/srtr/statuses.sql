@@ -1,0 +1,16 @@
+-- The status history. `moment` orders the rows of one day.
+SELECT
+    source_row,
+    px_id AS id,
+    floor(canhx_begin_dt) AS measured_day,
+    [coalesce(canhx_begin_dt_tm, canhx_begin_dt), coalesce(canhx_end_dt, 'inf')] AS moment,
+    floor(canhx_end_dt) AS stated_end_day,
+    canhx_stat_cd AS status_code
+    {% if organ == "liver" %},
+    canhx_srtr_lab_meld AS meld_code, canhx_bili AS bilirubin, canhx_inr AS inr, canhx_serum_creat AS creatinine,
+    canhx_serum_sodium AS sodium, canhx_albumin AS albumin, canhx_dial_prior_week AS dialysis_code,
+    canhx_ascites AS ascites_code, canhx_enceph AS encephalopathy_code
+    {% elif organ == "kidney" %},
+    canhx_cpra AS cpra
+    {% endif %}
+FROM raw_{{ sources.statuses }}

@@ -1,0 +1,9 @@
+-- THORACIC_LAS_HISTORY_DATA. No public source names its other inputs to the score.
+SELECT
+    source_row, wl_id_code AS id, floor(chg_date) AS measured_day, chg_date AS moment,
+    "grouping" AS group_code, calc_bmi AS bmi, calc_fvc_pre AS fvc, calc_o2 AS oxygen, calc_six_min_walk AS walk,
+    calc_vent_use AS ventilator_code, calc_func_stat AS function_code,
+    CASE WHEN diabetes IS NOT NULL THEN (diabetes IN ('i', 'n'))::DOUBLE END AS diabetes,
+    NULL::DOUBLE AS pa_mean, NULL::DOUBLE AS pa_systolic, NULL::DOUBLE AS pco2, NULL::VARCHAR AS pco2_rise_code,
+    NULL::DOUBLE AS creatinine, NULL::DOUBLE AS cardiac_index, NULL::DOUBLE AS cvp
+FROM raw_thoracic_las_history_data

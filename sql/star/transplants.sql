@@ -1,0 +1,17 @@
+-- The transplanted rows of THORACIC_DATA or LIVER_DATA.
+SELECT
+    source_row,
+    wl_id_code AS id,
+    floor(tx_date) AS transplant_day,
+    px_stat AS last_status,
+    floor(px_stat_date) AS last_visit_day,
+    NULL::DOUBLE AS stated_cutoff_day,
+    CASE WHEN px_stat = 'd' THEN floor(px_stat_date) END AS follow_up_death_day,
+    floor(composite_death_date) AS optn_death_day,
+    floor(ssdmf_death_date) AS ssa_death_day,
+    NULL::DOUBLE AS other_death_day,
+    don_ty AS donor_type,
+    age_don AS donor_age,
+    NULL::VARCHAR AS expanded_donor_code
+FROM raw_{{ sources.transplants }}
+WHERE tx_date IS NOT NULL

@@ -1,0 +1,107 @@
+"""`synthesize`, `init` and `demo`, and one cohort in every form."""
+
+import json
+
+import pandas as pd
+import polars as pl
+import pyreadstat
+import pytest
+from numpy.testing import assert_allclose
+from support import put
+
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.simulate.registry.release import synthesize
+from waitmark.simulate.registry.star import star_tables
+from waitmark.simulate.registry.writing import write_tables
+from waitmark.study import make_study
+from waitmark.warehouse.ingest import ingest_in_memory
+
+FORMULAS = {
+    "lung": ("las + height", "age + group + oxygen + ventilator"),
+    "liver": ("meld + status1", "meld + albumin + black"),
+}
+
+
+def estimates(folder, layout):
+    censoring, formula = FORMULAS[layout.split("-")[1]]
+    settings = {"extract": {"path": str(folder), "layout": layout}, "censoring": {"formula": censoring}}
+    study = make_study(settings | {"urgency": {"formula": formula, "imputations": 2, "windows": 2}}, source="test")
+    fit = (
+        Urgency(Waitlist(run_directly, ingest_in_memory(study.extract), study), study.urgency)
+        .model("mi-windows")
+        .estimate
+    )
+    return [*fit.coef, *fit.se]
+
+
+def write_as(ending, tables, folder):
+    if ending in ("csv", "parquet"):
+        return write_tables(tables, folder, form=ending)
+    for name, rows in tables.items():
+        path = folder / f"{name}.{ending}"
+        if ending == "xlsx":
+            rows.write_excel(path)
+        elif ending == "dta":
+            pyreadstat.write_dta(rows.with_columns(pl.selectors.integer().cast(pl.Float64)), path)
+        else:
+            pyreadstat.write_xport(
+                rows.with_columns(pl.selectors.integer().cast(pl.Float64)), path, file_format_version=8
+            )
+
+
+@pytest.mark.parametrize("organ", ["lung", "liver"])
+def test_every_format_and_both_registries_give_the_same_estimates(organ, tmp_path):
+    release = synthesize(organ, 300 if organ == "lung" else 500, 2, defects=True)
+    (tmp_path / "star").mkdir()
+    write_tables(star_tables(release), tmp_path / "star", form="dat")
+    expected = estimates(tmp_path / "star", f"star-{organ}")
+    for ending in ("csv", "parquet", "dta", "xpt", "xlsx"):
+        (tmp_path / ending).mkdir()
+        write_as(ending, release.srtr, tmp_path / ending)
+        assert_allclose(estimates(tmp_path / ending, f"srtr-{organ}"), expected, rtol=1e-7, err_msg=ending)
+
+
+@pytest.mark.parametrize("organ", ["lung", "liver", "kidney"])
+def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
+    reply = shell("demo", "--organ", organ, "--workspace", shell.workspace, "--json")
+    assert (reply.code, reply.json["status"]) == (0, "published")
+    assert "Synthetic data" in (reply.report / "report.html").read_text()
+    assert reply.manifest["synthetic"] is json.loads((reply.report / "model.json").read_text())["synthetic"] is True
+    assert "terms-left-out" not in [warning["code"] for warning in reply.json["warnings"]]
+    if organ == "lung":
+        alive = reply.table("survival").query("time <= 365").groupby("method")["survival"].last()
+        assert alive["km"] - alive["truth"] > 0.025
+        assert abs(alive["ipcw"] - alive["truth"]) < (alive["km"] - alive["truth"]) / 2
+        assert reply.table("estimates").groupby("method").size()[["cox", "mi-windows"]].tolist() == [16, 27]
+
+
+@pytest.mark.parametrize(
+    ("organ", "form", "layout"), [("kidney", "parquet", "srtr-kidney"), ("lung", "star", "star-lung")]
+)
+def test_init_recognises_a_release(shell, organ, form, layout):
+    arguments = ("synthesize", shell.folder / "made", "--organ", organ, "--candidates", 200, "--format", form)
+    assert shell(*arguments).code == 0
+    assert "is not empty" in shell(*arguments).err
+    assert shell("init", shell.folder / "made" / "extract", "--output", shell.study, "--json").json["layout"] == layout
+    assert shell.check().code == 0
+    assert "File exists" in shell("init", shell.folder / "made" / "extract", "--output", shell.study).err
+
+
+def test_init_writes_a_plain_study_that_runs_with_cohort_settings(shell):
+    assert "No known layout" in shell("init", shell.folder).err
+    shell.invented().study.unlink()
+    shell.edit("candidates", lambda rows: rows.assign(age=rows["id"].astype(int) % 60))
+    shell.edit("candidates", put("small", None, 40))
+    assert shell("init", shell.extract, "--output", shell.study).code == 0
+    shell.study.write_text(
+        shell.study.read_text().replace("[cohort]", "[cohort]\nlisted_from = 2015-03-01\nmin_age = 12")
+    )
+    rows = pd.read_csv(shell.extract / "candidates.csv")
+    early, young = rows["listed"] < "2015-03-01", rows["age"] < 12
+    assert shell.run().manifest["cohort"]["excluded"] == {
+        "listed before the period": early.sum(),
+        "under the minimum age": (young & ~early).sum(),
+        "small unknown at listing": 1,
+    }

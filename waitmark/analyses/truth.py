@@ -1,0 +1,33 @@
+"""The true survival of a synthetic cohort, to hold the estimates against."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake.folder import SourceFile
+from waitmark.intake.readers import read_table
+from waitmark.intake.tables import TableSpec
+from waitmark.settings import ExtractSettings
+from waitmark.stats.arrays import floats
+from waitmark.stats.curves import Curve, kaplan_meier
+from waitmark.warehouse.cohort import Cohort
+from waitmark.wording import counted
+
+_SPEC = TableSpec("truth", {"id": "id", "death_days": "number"}, ("id", "death_days"), keeps_others=False)
+
+
+def true_survival(cohort: Cohort, truth: SourceFile) -> Curve:
+    """The share of the cohort whose latent death lies beyond each time. An empty cell means after all follow-up."""
+    table = read_table(Path(truth.name), _SPEC, ExtractSettings())
+    if table.info.lacks(_SPEC.required):
+        raise InputError(f"{table.info.file} should have the columns id and death_days.")
+    known = table.frame.select("id", pl.col("death_days").fill_null(np.inf)).unique("id").to_pandas()
+    days = floats(cohort.rows[["id"]].merge(known, "left", on="id")["death_days"])
+    if absent := int(np.isnan(days).sum()):
+        raise InputError(
+            f"{table.info.file} lacks {counted(absent, 'candidate')} of the cohort. Remove the setting truth."
+        )
+    end = cohort.follow_up.max()
+    return kaplan_meier(np.clip(days, 0.5, end), days <= end)

@@ -1,0 +1,1 @@
+"""The layouts that an extract may have: their tables, codes and default models."""

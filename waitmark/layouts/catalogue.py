@@ -1,0 +1,45 @@
+"""Every layout by name, and a layout as a study adjusts it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from waitmark.errors import InputError
+from waitmark.intake.folder import recognised_tables
+from waitmark.layouts.layout import Layout
+from waitmark.layouts.plain import PLAIN
+from waitmark.layouts.srtr import SRTR
+from waitmark.layouts.star import STAR
+from waitmark.settings import ExtractSettings
+from waitmark.wording import suggestion
+
+LAYOUTS = {"plain": PLAIN, **SRTR, **STAR}
+
+
+def layout_of(settings: ExtractSettings) -> Layout:
+    """With the study's names for columns, and the further candidate columns that it keeps."""
+    layout = LAYOUTS[settings.layout]
+    known = {name for spec in layout.tables for column in spec.columns for name in (column, f"{spec.name}.{column}")}
+    for name in settings.columns:
+        if name not in known:
+            raise InputError(
+                f"extract.columns: the {settings.layout} layout reads no column {name}.{suggestion(name, known)} "
+                "Put the layout's name on the left, and your file's on the right."
+            )
+    tables = []
+    for spec in layout.tables:
+        theirs = {c: settings.columns.get(f"{spec.name}.{c}", settings.columns.get(c)) for c in spec.columns}
+        spec = replace(spec, renames={name: column for column, name in theirs.items() if name})
+        if layout.organ and spec.name == layout.sources["candidates"]:
+            spec = replace(spec, columns={**dict.fromkeys(settings.keep, "any"), **spec.columns})
+            spec = replace(spec, required=(*spec.required, *settings.keep))
+        tables.append(spec)
+    return replace(layout, tables=tuple(tables))
+
+
+def recognise(folder: Path) -> list[str]:
+    """The layouts whose table of candidates has a file in this folder."""
+    return [
+        name
+        for name, layout in LAYOUTS.items()
+        if recognised_tables(folder, [layout.specs[layout.sources["candidates"]]])
+    ]

@@ -1,0 +1,72 @@
+"""Registry codes and what they count as, from SRTR's code book. A study can add to these or override them."""
+
+from waitmark.settings import CodeSettings
+
+
+def _classes(**codes: str) -> dict[str, str]:
+    """`"1 3-5"` stands for 1, 3, 4 and 5."""
+    spans = [(name, *span.partition("-")[::2]) for name, text in codes.items() for span in text.split()]
+    return {str(code): name for name, first, last in spans for code in range(int(first), int(last or first) + 1)}
+
+
+REMOVAL = _classes(
+    transplant="4 14 18 19 22",
+    living_donor="15",
+    operative_death="21 23",
+    death="8",
+    too_sick="5 13",
+    removed="6 9 12 20 24",
+    transfer="7 17",
+    error="10 11 16",
+)
+
+# 0 and 7099 occur in real lung histories, and are not in the code book. 6199 and 6299 are scores.
+STATUS = _classes(
+    active="7010 6002 6004 6010-6012 6020 6025 6029 6030 6040 6050 6101-6299 4010 4050 4060 1010 1020 1030 1090 "
+    "1110-1160 3010 3020 5010",
+    inactive="7999 7099 6999 4099 4999 1999 3999 5099 5999",
+    ignore="0 4998",
+)
+
+# Groups as transcribed from 2021 allocation policy. Sarcoidosis, 1605, depends on the mean pulmonary artery pressure.
+LUNG_GROUP = _classes(
+    A="100 103 105 107 109 111 113 114 116 214 412 1603 1605-1608 1611",
+    B="200 202 203 205 206 208-210 212 216 218 220 1500-1502 1517 1548 1549 1600 1601 1614 1615",
+    C="300 302 303 305 1602",
+    D="106 213 215 217 219 400-409 411 413-420 422-424 432 434 437 438 440 441 444 446-449 451 453 1518-1525 "
+    "1550-1557 1599 1604 1609 1610 1612 1613 1616 1617 1620",
+)
+
+DIAGNOSIS = {
+    "lung": _classes(
+        bronchiectasis="1608",
+        eisenmenger="1500-1502 1548 1549",
+        lam="1611",
+        bronchiolitis="1612",
+        other_fibrosis="1613",
+        sarcoidosis="1605",
+    ),
+    "liver": _classes(
+        acute="4100-4108 4110 4217 4592 4593",
+        cirrhosis="4200-4210 4212-4216",
+        cholestatic="4220 4230 4231 4235 4240-4242 4245 4250 4255 4260 4264",
+        malignancy="4400-4405 4410 4420 4430",
+    ),
+    "kidney": _classes(
+        diabetes="3011 3012 3038 3039 3069-3071",
+        hypertension="3034 3040 3051",
+        polycystic="3008",
+        glomerular="3000-3006 3016 3018 3024 3029 3031 3033 3035 3041-3043 3054 3064 3067 3068",
+    ),
+}
+
+
+def code_rows(organ: str, extra: CodeSettings) -> list[tuple[str, str, str]]:
+    """The table `codes`: kind, code and class."""
+    kinds = {
+        "removal": REMOVAL | extra.removal,
+        "status": STATUS | extra.status,
+        "lung_group": LUNG_GROUP | extra.lung_group,
+        "diagnosis": DIAGNOSIS[organ] | extra.diagnosis,
+    }
+    return [(kind, code, meaning) for kind, codes in kinds.items() for code, meaning in codes.items()]

@@ -1,0 +1,103 @@
+"""The settings that a registry layout supplies: the published models, as far as a release can hold their terms.
+
+A formula is a list of terms, so that those which an extract cannot support can be left out. `models` names the sections
+that run when a study has none of its own.
+"""
+
+from typing import Any
+
+# What the lung allocation score assumes for a missing input.
+POLICY_VALUES = {
+    "bmi": 100, "creatinine": 0.1, "ventilator": 0, "no_help": 1, "oxygen": 0, "pco2": 40, "pco2_rise": 0,
+    "pa_systolic": 20, "walk": 4000, "diabetes": 0, "cardiac_index": 3, "fvc": 150, "cvp": 5,
+}  # fmt: skip
+
+_RACE = ["black", "other_race"]
+
+# Tayob & Murray (2017), Tables V and VI. Heights are their bands, in centimetres.
+_LUNG = {
+    "models": ["urgency"],
+    "cleaning": {"organs": ["LU"], "first_value_days": 1},
+    "cohort": {"min_age": 12, "missing": "exclude"},
+    "censoring": {
+        "formula": [
+            "female",
+            *_RACE,
+            "I(height < 160)",
+            "I((height >= 160) & (height < 168))",
+            "I((height >= 168) & (height <= 175))",
+            "blood_type",
+            "I(las > 0)",
+            "minimum(las, 30)",
+            "clip(las - 30, 0, 5)",
+            "clip(las - 35, 0, 5)",
+            "clip(las - 40, 0, 20)",
+            "maximum(las - 60, 0)",
+            "active",
+        ]
+    },
+    "urgency": {
+        "formula": [
+            "I(age / 20)",
+            "maximum(20 - bmi, 0)",
+            "I(cardiac_index < 2)",
+            "I((group == 'B') * cvp / 10)",
+            "ventilator",
+            "I((age >= 18) * creatinine)",
+            "diabetes",
+            "group",
+            "bronchiectasis",
+            "eisenmenger",
+            "lam",
+            "bronchiolitis",
+            "other_fibrosis",
+            "sarcoidosis_d",
+            "sarcoidosis_a",
+            "I((group == 'D') * maximum(80 - fvc, 0) / 10)",
+            "no_help",
+            "I((group == 'B') * oxygen)",
+            "I((group != 'B') * oxygen)",
+            "I(pco2 / 10)",
+            "pco2_rise",
+            "I((group == 'A') * maximum(pa_systolic - 40, 0) / 10)",
+            "I((group != 'A') * pa_systolic / 10)",
+            "I(walk / 1000)",
+        ],
+        "match": ["group"],
+    },
+}
+
+# Gong & Schaubel (2013), section 5.
+_LIVER_TRAITS = ["albumin", "I(age / 10)", "female", *_RACE, "bmi", "diabetes", "hospitalised"]
+_LIVER = {
+    "models": ["urgency"],
+    "cleaning": {"organs": ["LI"], "first_value_days": 30, "retransplants": "exclude"},
+    "cohort": {"min_age": 18, "missing": "exclude"},
+    "censoring": {
+        "formula": [
+            "meld",
+            "status1",
+            *_LIVER_TRAITS,
+            "hepatitis_c",
+            "blood_type",
+            "dialysis",
+            "encephalopathy",
+            "ascites",
+            "creatinine",
+        ],
+        "strata": ["region"],
+    },
+    "urgency": {"formula": ["meld", "status1", *_LIVER_TRAITS, "diagnosis", "malignancy"]},
+}
+
+# Pan & Schaubel (2009). Their hospital stays come from Medicare claims, which no release holds.
+_KIDNEY_TRAITS = ["I(age / 10)", "female", *_RACE, "dialysis_years", "diagnosis", "no_help"]
+_KIDNEY = {
+    "models": ["urgency"],
+    "cleaning": {"organs": ["KI"], "first_value_days": 30},
+    "cohort": {"min_age": 18, "missing": "exclude"},
+    "censoring": {"formula": [*_KIDNEY_TRAITS, "blood_type", "cpra"]},
+    "urgency": {"formula": _KIDNEY_TRAITS},
+}
+
+DEFAULTS: dict[str, dict[str, Any]] = {"lung": _LUNG, "liver": _LIVER, "kidney": _KIDNEY}

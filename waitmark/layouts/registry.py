@@ -1,0 +1,52 @@
+"""What the SRTR and STAR layouts share. Each maps its files onto the same tables, which one set of queries cleans."""
+
+from collections.abc import Mapping
+
+from waitmark.intake.tables import Kind, TableSpec
+from waitmark.layouts.defaults import DEFAULTS
+from waitmark.layouts.layout import Layout, Supplement
+
+RISK_FACTORS = (
+    "fvc", "oxygen", "pa_systolic", "pco2", "pco2_rise", "creatinine", "walk", "ventilator", "cardiac_index", "cvp",
+)  # fmt: skip
+
+
+def table(
+    name: str, required: str, *, pattern: str | None = None, is_optional: bool = False, **kinds: str
+) -> TableSpec:
+    """Each keyword is a kind of column, and its value the names of those columns."""
+    known: dict[str, Kind] = {"ids": "id", "codes": "code", "dates": "date", "numbers": "number", "levels": "any"}
+    columns = {column: known[kind] for kind, names in kinds.items() for column in names.split()}
+    return TableSpec(name, columns, tuple(required.split()), is_optional, keeps_others=False, pattern=pattern or name)
+
+
+def registry_layout(source: str, organ: str, roles: Mapping[str, TableSpec], *others: TableSpec) -> Layout:
+    """`roles` names the tables of `registrations`, `statuses` and `transplants`; for lung also `scores` and `risks`."""
+    is_lung = organ == "lung"
+    steps = ["screened_registrations", "linked_registrations", "candidacies", "status_updates", "activity"]
+    steps += ["score_updates", "risk_updates"] * is_lung
+    return Layout(
+        tables=tuple({spec.name: spec for spec in (*roles.values(), *others)}.values()),
+        views={role: f"{source}/{role}" for role in roles},
+        queries={step: f"registry/{step}" for step in steps}
+        | {
+            "plain_candidates": "registry/candidates",
+            "plain_history": "registry/history",
+            "plain_recipients": "registry/recipients",
+            "cleaning_counts": "registry/cleaning_counts",
+        },
+        sources={role: spec.name for role, spec in roles.items()}
+        | {
+            "candidates": roles["registrations"].name,
+            "history": roles["statuses"].name,
+            "recipients": roles["transplants"].name,
+        },
+        organ=organ,
+        supplements=(
+            Supplement(roles["scores"].name, "the lung score supplement", ("las",)),
+            Supplement(roles["risks"].name, "the lung risk-factor supplement", RISK_FACTORS),
+        )
+        if is_lung
+        else (),
+        defaults=DEFAULTS[organ],
+    )

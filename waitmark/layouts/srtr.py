@@ -1,0 +1,74 @@
+"""SRTR Standard Analysis Files, after the registry's public data dictionary (release 2203) and public analysis code."""
+
+from waitmark.layouts.layout import Layout
+from waitmark.layouts.registry import registry_layout, table
+
+_DEATHS = "pers_optn_death_dt pers_ssa_death_dt pers_restrict_death_dt"
+_LIVER_LABS = "canhx_srtr_lab_meld canhx_bili canhx_inr canhx_serum_creat canhx_serum_sodium canhx_albumin"
+
+_INSTITUTION = table("institution", "region", is_optional=True, ids="ctr_id", codes="ctr_cd ctr_ty region")
+_SCORES = table(
+    "las_saf",
+    "px_id canhx_las_score_begin_dt",
+    pattern=r"las_saf_?\d*|lu_alloc_scores_?\d*",
+    is_optional=True,
+    ids="px_id",
+    dates="canhx_las_score_begin_dt",
+    numbers="canhx_las_score_calc canhx_las_score_match",
+)
+_RISKS = table(
+    "lu_alloc",
+    "px_id canhx_chg_dt",
+    pattern=r"lu_alloc_?\d*",
+    is_optional=True,
+    ids="px_id",
+    dates="canhx_chg_dt",
+    codes="canhx_grouping canhx_calc_diab canhx_calc_ventilator_use canhx_functn_stat canhx_pco2_threshold_chg",
+    numbers="canhx_calc_bmi canhx_calc_fvc_predicted canhx_calc_o2_amt canhx_calc_pap_mean canhx_calc_pap_syst "
+    "canhx_calc_pco2 canhx_calc_serum_creat canhx_calc_six_min_walk canhx_ci canhx_cvp_int",
+)
+
+
+def _layout(organ: str, files: str, letters: str) -> Layout:
+    is_lung, is_liver, is_kidney = (organ == name for name in ("lung", "liver", "kidney"))
+    registrations = table(
+        f"cand_{files}",
+        "px_id wl_org can_listing_dt can_rem_dt can_rem_cd",
+        pattern=rf"cand_{files}_?\d*",
+        ids="px_id pers_id can_listing_ctr_id",
+        dates=f"can_listing_dt can_rem_dt can_death_dt rec_tx_dt can_endwlfu {_DEATHS}" + " can_dial_dt" * is_kidney,
+        codes="wl_org can_source can_rem_cd can_init_stat can_listing_ctr_cd can_listing_ctr_ty can_gender can_abo "
+        f"can_race can_race_srtr can_dgn can_diab_ty can_functn_stat can_med_cond can_malig can_prev_{letters}",
+        numbers="can_age_in_months_at_listing can_hgt_cm can_wgt_kg can_bmi" + " can_pulm_art_mean" * is_lung,
+        levels="can_age_at_listing",  # a formatted export holds bands
+    )
+    statuses = table(
+        f"stathist_{files}",
+        "px_id canhx_begin_dt canhx_stat_cd",
+        pattern=rf"stathist_{files}_?\d*",
+        ids="px_id",
+        dates="canhx_begin_dt canhx_end_dt canhx_begin_dt_tm",
+        codes="canhx_stat_cd" + " canhx_dial_prior_week canhx_ascites canhx_enceph" * is_liver,
+        numbers=_LIVER_LABS * is_liver + "canhx_cpra" * is_kidney,
+    )
+    transplants = table(
+        f"tx_{letters}",
+        "px_id rec_tx_dt",
+        pattern=rf"tx_{letters}_?\d*",
+        is_optional=True,
+        ids="px_id",
+        dates=f"rec_tx_dt tfl_lafudate tfl_endtxfu tfl_death_dt {_DEATHS}",
+        codes="tfl_lastatus don_ty don_expand_don_ki",
+        numbers="don_age",
+    )
+    roles = {"registrations": registrations, "statuses": statuses, "transplants": transplants}
+    return registry_layout(
+        "srtr", organ, roles | ({"scores": _SCORES, "risks": _RISKS} if is_lung else {}), _INSTITUTION
+    )
+
+
+SRTR = {
+    "srtr-lung": _layout("lung", "thor", "lu"),
+    "srtr-liver": _layout("liver", "liin", "li"),
+    "srtr-kidney": _layout("kidney", "kipa", "ki"),
+}

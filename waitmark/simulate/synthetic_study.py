@@ -1,0 +1,47 @@
+"""Writes a synthetic extract with its study file, and its truth apart from it."""
+
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.simulate.registry.release import synthesize
+from waitmark.simulate.registry.star import star_tables
+from waitmark.simulate.registry.writing import write_tables
+from waitmark.starter import study_text
+from waitmark.study import SYNTHETIC_MARKER
+
+
+def write_synthetic_study(
+    folder: Path,
+    organ: Literal["lung", "liver", "kidney"],
+    candidates: int,
+    seed: int,
+    *,
+    defects: bool = False,
+    form: Literal["csv", "parquet", "star"] = "csv",
+) -> Path:
+    """Returns the study file. The folder must be new or empty, so that no real extract is ever overwritten."""
+    if form == "star" and organ == "kidney":
+        raise InputError("There is no STAR layout for kidney. Use --format csv or parquet.")
+    extract, truth, study = folder / "extract", folder / "truth" / "latent_deaths.csv", folder / "study.toml"
+    try:
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty. Choose a new folder.")
+        release = synthesize(organ, candidates, seed, defects=defects)
+        truth.parent.mkdir(parents=True)
+        extract.mkdir()
+        note = f"Synthetic data, made by Waitmark with seed {seed}. Nobody in these files is a real patient.\n"
+        for place in (folder, extract):
+            (place / SYNTHETIC_MARKER).write_text(note)
+        write_tables(
+            star_tables(release) if form == "star" else release.srtr, extract, form="dat" if form == "star" else form
+        )
+        days = pl.col("death_days")
+        release.truth.with_columns(pl.when(days.is_finite()).then(days)).write_csv(truth)
+        layout = f"{'star' if form == 'star' else 'srtr'}-{organ}"
+        study.write_text(study_text(extract, layout, study, name=f"synthetic-{organ}", truth=truth), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror or 'the write failed'}.") from None
+    return study
