@@ -1,8 +1,57 @@
+"""The post-transplant coefficients, the baselines with and without selection weights, and their difference."""
+
+import numpy as np
+import pandas as pd
 from markupsafe import Markup
+from matplotlib.axes import Axes
 
 from waitmark.analyses.findings import Findings
+from waitmark.report.drawing import GREY, canvas, colour, inline
+from waitmark.report.figures import forest_figure
 from waitmark.settings import Study
+
+_HAZARD_METHODS = {"cox": "Cox, unweighted", "selection-cox": "Cox, weighted for selection"}
+_MAX_STEPS = 600
+_SHOWN_AT_RISK = 0.1  # the band widens as 1 / the number at risk, so its far end would flatten the rest
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    return {}
+    if not study.post_transplant:
+        return {}
+    fits = {
+        label: findings.estimates["post-transplant", method]
+        for method, label in _HAZARD_METHODS.items()
+        if ("post-transplant", method) in findings.estimates
+    }
+    axis = "Hazard ratio for death after transplant, for one unit more"
+    drawn = {"post_transplant": forest_figure(fits, as_ratio=True, axis=axis)}
+    if study.post_transplant.selection:
+        drawn["selection_band"] = _band_figure(
+            findings.tables["selection_baselines"], findings.tables["selection_band"]
+        )
+    return drawn
+
+
+def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup:
+    band = band[band["at_risk"] >= _SHOWN_AT_RISK * band["at_risk"].iloc[0]]
+    band = band.iloc[np.unique(np.linspace(0, len(band) - 1, _MAX_STEPS).round().astype(int))]
+    until = band["time"].iloc[-1]
+    figure = canvas(3.3)
+    left, right = figure.subplots(1, 2)
+    _draw_baselines(left, baselines[baselines["time"] <= until])
+    right.fill_between(band["time"], band["lower"], band["upper"], step="post", color=colour(2), alpha=0.2, linewidth=0)
+    right.step(band["time"], band["difference"], where="post", color=colour(2), linewidth=1.6)
+    right.axhline(0, color=GREY, linewidth=1, linestyle="--")
+    right.set(ylabel="Weighted minus unweighted")
+    for axes in (left, right):
+        axes.set(xlabel="Days since transplant", xlim=(0, until))
+    return inline(figure, "Cumulative hazards with and without selection weights, and a 95% band for their difference")
+
+
+def _draw_baselines(axes: Axes, baselines: pd.DataFrame) -> None:
+    for position, (method, label) in enumerate(_HAZARD_METHODS.items()):
+        own = baselines[baselines["method"] == method]
+        times, hazard = (np.concatenate([[0], own[column]]) for column in ("time", "cumulative_hazard"))
+        axes.step(times, hazard, where="post", label=label, color=colour(position), linewidth=1.6)
+    axes.set(ylabel="Cumulative hazard of death", ylim=(0, None))
+    axes.legend(loc="lower right")

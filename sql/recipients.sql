@@ -1,0 +1,38 @@
+-- The cohort's recipients, on the clock of days since transplant. A column that the recipients lack takes its last
+-- value before the day of transplant, or else the candidate's. A value known at listing counts for a transplant that day.
+{% from "macros.sql" import since %}
+WITH transplanted AS (
+    SELECT c.candidate, c.listed_day, r.*, {{ since("r.end_day", "r.transplant_day") }} AS lived_days
+    FROM cohort AS c
+    JOIN plain_recipients AS r USING (id)
+),
+
+measured AS (
+    SELECT
+        t.candidate
+        {% for x in carried if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
+    FROM transplanted AS t
+    JOIN plain_history AS h ON h.id = t.id
+    WHERE h.measured_day < t.transplant_day OR h.measured_day <= t.listed_day
+    GROUP BY t.candidate
+)
+
+SELECT
+    t.candidate,
+    t.source_row AS recipients_row,
+    p.source_row AS candidates_row,
+    CASE WHEN t.lived_days = 0 THEN 0.5 ELSE t.lived_days END AS follow_up_days,
+    t.lived_days = 0 AS is_same_day,
+    t.outcome = 'death' AS has_died
+    {% if waited %}, {{ since("t.transplant_day", "t.listed_day") }} AS x_waited{% endif %}
+    {% for name in own %}, t.{{ name | covariate }}{% endfor %}
+    {% for x in carried %},
+    coalesce(
+        {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}
+        {{ "p." ~ (x.name | covariate) if x.in_candidates else "NULL" }}
+    ) AS {{ x.name | covariate }}
+    {% endfor %}
+FROM transplanted AS t
+JOIN plain_candidates AS p ON p.id = t.id
+LEFT JOIN measured AS m ON m.candidate = t.candidate
+ORDER BY t.candidate

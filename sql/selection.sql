@@ -1,0 +1,25 @@
+-- Every candidate of the cohort, with the values known at listing and whether they have a row among the recipients.
+WITH measured AS (
+    SELECT
+        c.candidate
+        {% for x in covariates if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
+    FROM cohort AS c
+    JOIN plain_history AS h ON h.id = c.id AND h.measured_day <= c.listed_day
+    GROUP BY c.candidate
+)
+
+SELECT
+    c.candidate,
+    p.source_row AS candidates_row,
+    c.id IN (SELECT id FROM plain_recipients WHERE id IS NOT NULL) AS is_recipient
+    {% if waited %}, 0::DOUBLE AS x_waited{% endif %}
+    {% for x in covariates %},
+    coalesce(
+        {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}
+        {{ "p." ~ (x.name | covariate) if x.in_candidates else "NULL" }}
+    ) AS {{ x.name | covariate }}
+    {% endfor %}
+FROM cohort AS c
+JOIN plain_candidates AS p ON p.id = c.id
+LEFT JOIN measured AS m ON m.candidate = c.candidate
+ORDER BY c.candidate

@@ -1,0 +1,1 @@
+"""Survival after a transplant, corrected for who is selected, and the benefit of a transplant."""

@@ -1,0 +1,109 @@
+"""Benefit: the days that each candidate would live with a transplant at listing, minus the days without one."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.errors import InputError, ModelError
+from waitmark.formulas.design import Encoding
+from waitmark.stats.arrays import Floats
+from waitmark.warehouse.recipients import is_on_waitlist, values_at_listing
+from waitmark.wording import counted
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def _is_factor(encoding: Encoding, column: str) -> bool:
+    pattern = rf"(C\()?`?{re.escape(column)}`?([,)].*)?"
+    return any(re.fullmatch(pattern, factor, re.IGNORECASE) for factor in encoding.levels)
+
+
+def held_values(chain: PostTransplant) -> dict[str, float | str]:
+    """For each column that only the recipients have: their mean, or the commonest level."""
+    held: dict[str, float | str] = {}
+    for name, values in chain.recipients.covariates.items():
+        if is_on_waitlist(chain.waitlist.extract, name):
+            continue
+        if values.dtype.kind != "f":
+            held[name] = str(values.mode()[0])
+        else:
+            held[name] = float(
+                values.mode()[0] if _is_factor(chain.restricted_mean.model.encoding, name) else values.mean()
+            )
+    return held
+
+
+def days_with_transplant(chain: PostTransplant) -> Floats:
+    """NaN for a candidate with a value that is unknown at listing, or with a level that no recipient has."""
+    waitlist, model, fitted = chain.waitlist, chain.restricted_mean.model, chain.recipients.covariates
+    held = held_values(chain)
+    columns = [name for name in fitted if name not in held]
+    listed = chain.run(
+        "tables:benefit", values_at_listing, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort.defaults
+    )
+    is_known = listed.notna().all(axis=1)
+    for name in columns:
+        if (listed[name].dtype.kind == "f") != (fitted[name].dtype.kind == "f"):
+            raise InputError(f"Column {name} holds numbers in one file and text in another. Use one coding in all.")
+        if _is_factor(model.encoding, name):
+            is_known &= listed[name].isin(fitted[name].unique())
+    days = np.full(len(listed), np.nan)
+    if is_known.any():
+        days[is_known] = model.days(listed[is_known].assign(**held))
+    return days
+
+
+def _no_benefit(reason: str) -> Findings:
+    return Findings(warnings=(Notice("no-benefit", f"Benefit was not estimated. {reason}"),))
+
+
+def benefit_findings(chain: PostTransplant, urgency: Urgency) -> Findings:
+    if urgency.settings.horizon != chain.settings.horizon:
+        return _no_benefit(
+            f"The urgency horizon is {urgency.settings.horizon:g} days and the post-transplant horizon is "
+            f"{chain.settings.horizon:g}. Make the horizons equal."
+        )
+    primary, first = urgency.model(urgency.settings.primary), urgency.first_window
+    try:
+        days = days_with_transplant(chain)
+    except (InputError, ModelError) as error:
+        return _no_benefit(f"The post-transplant formula cannot be applied to the values at listing: {error}")
+    rows = pd.DataFrame(
+        {"id": chain.waitlist.cohort.ids(first.candidate), "urgency_days": primary.days(first.covariates)}
+    )
+    rows["post_transplant_days"] = days[first.candidate]
+    rows["benefit_days"] = rows["post_transplant_days"] - rows["urgency_days"]
+    scored = rows.dropna().drop(columns="id")
+    if scored.empty:
+        return _no_benefit("No candidate has every post-transplant covariate at listing.")
+    counts = {
+        "scored": len(scored),
+        "unscored": len(rows) - len(scored),
+        "positive": int((scored["benefit_days"] > 0).sum()),
+        "clipped": int(scored["post_transplant_days"].isin([0, chain.settings.horizon]).sum()),
+    }
+    return Findings(
+        tables={"benefit": scored.quantile(list(QUANTILES)).rename_axis("quantile").reset_index()},
+        private={"benefit": rows},
+        facts={"benefit": counts},
+        warnings=_warnings(chain, primary, counts["unscored"]),
+    )
+
+
+def _warnings(chain: PostTransplant, primary: DaysModel, unscored: int) -> tuple[Notice, ...]:
+    notices = []
+    if unscored:
+        message = (
+            f"No benefit is given for {counted(unscored, 'candidate')} with a post-transplant covariate that is "
+            "unknown at listing, or with a level that no recipient has."
+        )
+        notices.append(Notice("benefit-incomplete", message))
+    if (scale := primary.scale if isinstance(primary, MeanModel) else "days") != chain.settings.scale:
+        message = f'Benefit compares a geometric mean with an ordinary one. Set post_transplant.scale = "{scale}".'
+        notices.append(Notice("benefit-scales-differ", message))
+    return tuple(notices)

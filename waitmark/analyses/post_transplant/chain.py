@@ -1,0 +1,112 @@
+"""The steps of the post-transplant models. Each runs once, when it is first needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from waitmark.analyses.post_transplant.regression import RestrictedMean, fit_recipient_cox, fit_restricted_mean
+from waitmark.analyses.post_transplant.selection import (
+    Correction,
+    SelectionModel,
+    correct_for_selection,
+    fit_selection,
+    selected_recipients,
+)
+from waitmark.analyses.steps import fitting
+from waitmark.analyses.urgency.models import HazardModel
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import InputError
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import PostTransplantSettings, SelectionSettings
+from waitmark.stats.arrays import Bools
+from waitmark.warehouse.recipients import (
+    Population,
+    Recipients,
+    build_population,
+    build_recipients,
+    require_recipients,
+)
+
+
+class PostTransplant:
+    """An extract without recipients is refused at once, before anything is fitted."""
+
+    def __init__(self, waitlist: Waitlist, settings: PostTransplantSettings) -> None:
+        require_recipients(waitlist.extract)
+        self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
+
+    @cached_property
+    def recipients(self) -> Recipients:
+        waitlist, columns = self.waitlist, parse_formula(self.settings.formula).columns
+        return self.run(
+            "tables:recipients", build_recipients, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort
+        )
+
+    @property
+    def _selection_settings(self) -> SelectionSettings:
+        if self.settings.selection is None:
+            raise InputError("This method needs a selection formula.")
+        return self.settings.selection
+
+    @cached_property
+    def population(self) -> Population:
+        waitlist, settings = self.waitlist, self._selection_settings
+        return self.run(
+            "tables:selection",
+            build_population,
+            waitlist.extract,
+            waitlist.cohort,
+            parse_formula(settings.formula).columns,
+            waitlist.study.cohort,
+            selected=settings.selected,
+        )
+
+    @cached_property
+    def in_cox(self) -> Bools:
+        """Both Cox models use the same recipients, so that their difference is due to the weights alone."""
+        if self.settings.selection is None:
+            return np.ones(len(self.recipients), bool)
+        return selected_recipients(self.recipients, self.population)
+
+    @cached_property
+    def restricted_mean(self) -> RestrictedMean:
+        settings = self.settings
+        with fitting("post-transplant model (restricted-mean)"):
+            return self.run(
+                "post-transplant:restricted-mean",
+                fit_restricted_mean,
+                self.recipients,
+                formula=settings.formula,
+                horizon=settings.horizon,
+                scale=settings.scale,
+            )
+
+    @cached_property
+    def cox(self) -> HazardModel:
+        formula, horizon = self.settings.formula, self.settings.horizon
+        with fitting("post-transplant model (cox)"):
+            return self.run(
+                "post-transplant:cox", fit_recipient_cox, self.recipients, self.in_cox, formula=formula, horizon=horizon
+            )
+
+    @cached_property
+    def selection(self) -> SelectionModel:
+        with fitting("selection model"):
+            return self.run("selection", fit_selection, self.population, formula=self._selection_settings.formula)
+
+    @cached_property
+    def correction(self) -> Correction:
+        settings, selection = self._selection_settings, self.selection
+        with fitting("post-transplant model (selection-cox)"):
+            return self.run(
+                "post-transplant:selection-cox",
+                correct_for_selection,
+                self.recipients,
+                self.population,
+                selection,
+                formula=self.settings.formula,
+                horizon=self.settings.horizon,
+                cap=settings.weight_cap,
+                draws=settings.band_draws,
+                seed=self.waitlist.study.seed,
+            )

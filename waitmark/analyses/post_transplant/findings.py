@@ -1,0 +1,122 @@
+"""What the post-transplant models contribute to a published version."""
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.post_transplant.benefit import benefit_findings, held_values
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.selection import band_table
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.stats.estimate import Estimate
+from waitmark.wording import counted, listing
+
+MODEL = "post-transplant"
+ALL_TERMS = "(all terms)"
+DOMINATED_SHARE = 0.1
+
+
+def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> Findings:
+    recipients, has_selection = chain.recipients, chain.settings.selection is not None
+    findings = _selection_findings(chain) if has_selection else Findings()
+    models: dict[str, DaysModel] = {"restricted-mean": chain.restricted_mean.model, "cox": chain.cox}
+    if has_selection:
+        models["selection-cox"] = chain.correction.model
+    held = held_values(chain)
+    counts = {
+        "recipients": len(recipients),
+        "deaths": int(recipients.died.sum()),
+        "deaths_within_horizon": int((recipients.died & (recipients.follow_up <= chain.settings.horizon)).sum()),
+        "in_cox": int(chain.in_cox.sum()),
+        "zero_follow_up": recipients.zero_follow_up,
+        "excluded": recipients.excluded,
+        "defaulted": recipients.defaulted,
+        "held": held,
+    }
+    pseudo = {"id": chain.waitlist.cohort.ids(recipients.candidate), "pseudo": chain.restricted_mean.pseudo}
+    own = Findings(
+        estimates={(MODEL, method): model.estimate for method, model in models.items()},
+        tables={"post_transplant_tests": _joint_tests(chain, models)},
+        private={"post_transplant_pseudo_observations": pd.DataFrame(pseudo)},
+        models={"post_transplant": {"methods": {m: each.published() for m, each in models.items()}, "held": held}},
+        facts={"post_transplant": counts},
+        warnings=follow_up_warnings(chain),
+    )
+    return own | findings | (benefit_findings(chain, urgency) if urgency else Findings())
+
+
+def follow_up_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    if chain.recipients.follow_up.max() >= chain.settings.horizon:
+        return ()
+    message = (
+        "No recipient was followed to the horizon, so survival is taken as flat after the longest follow-up, which "
+        "can overstate the days lived with a transplant. Use a shorter horizon."
+    )
+    return (Notice("short-recipient-follow-up", message),)
+
+
+def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    fit, correction = chain.selection.fit, chain.correction
+    notices = []
+    if certain := int(fit.is_certain.sum()):
+        message = (
+            f"A group of {counted(certain, 'candidate')}, marked by {listing(fit.separating or ['the formula'])}, is "
+            "always selected. Their weight is 1, and the logistic coefficients describe the other candidates."
+        )
+        notices.append(Notice("always-selected", message))
+    deaths = correction.weight[correction.died]
+    if (share := deaths.max() / deaths.sum()) > max(DOMINATED_SHARE, 2 / len(deaths)):
+        message = (
+            f"One recipient holds {share:.0%} of all weighted deaths, so the selection-weighted model rests heavily "
+            "on one patient. Lower post_transplant.selection.weight_cap, or simplify the selection formula."
+        )
+        notices.append(Notice("selection-weights-dominated", message))
+    return tuple(notices)
+
+
+def _joint_tests(chain: PostTransplant, models: dict[str, DaysModel]) -> pd.DataFrame:
+    """A Wald test for each term with several coefficients, and one of selection bias in any coefficient."""
+    tested: dict[str, tuple[Estimate, dict[str, list[int]]]] = {
+        method: (model.estimate, {term: own for term, own in model.encoding.groups.items() if len(own) > 1})
+        for method, model in models.items()
+    }
+    if "selection-cox" in tested and (bias := chain.correction.bias).terms:
+        tested["selection-bias"] = (bias, {ALL_TERMS: list(range(len(bias.terms)))} | tested["selection-cox"][1])
+    tests = [
+        (method, term, test.terms, test.statistic * test.terms, test.p)
+        for method, (estimate, groups) in tested.items()
+        for term, columns in groups.items()
+        if (test := estimate.joint_test(columns))
+    ]
+    return pd.DataFrame(tests, columns=["method", "term", "coefficients", "chi_square", "p"])
+
+
+def _selection_findings(chain: PostTransplant) -> Findings:
+    population, fit, correction = chain.population, chain.selection.fit, chain.correction
+    weight, band = correction.weight, correction.band
+    weights = pd.DataFrame({"id": chain.waitlist.cohort.ids(population.candidate), "selected": population.is_selected})
+    weights = weights.assign(probability=fit.probability, weight=pd.Series(weight, index=correction.rows))
+    counts = {
+        "candidates": len(population.candidate),
+        "selected": int(population.is_selected.sum()),
+        "always_selected": int(fit.is_certain.sum()),
+        "excluded": population.excluded,
+        "defaulted": population.defaulted,
+        "weight_cap": correction.cap if np.isfinite(correction.cap) else None,
+        "capped": int((1 / fit.probability[correction.rows] > correction.cap).sum()),
+        "median_weight": float(np.median(weight)),
+        "weight_99th_percentile": float(np.quantile(weight, 0.99)),
+        "effective_size": float(weight.sum() ** 2 / (weight @ weight)),
+        "band": {"statistic": band.statistic, "critical": band.critical, "p": band.p},
+    }
+    tables = {"selection_baselines": correction.baselines, "selection_band": band_table(band)}
+    if correction.cap_errors:
+        tables["selection_caps"] = pd.DataFrame(correction.cap_errors.items(), columns=["cap", "mean_squared_error"])
+    return Findings(
+        estimates={(MODEL, "selection-bias"): correction.bias, ("selection", "logistic"): fit},
+        tables=tables,
+        private={"selection_weights": weights},
+        facts={"selection": counts},
+        warnings=selection_warnings(chain),
+    )

@@ -1,0 +1,46 @@
+"""The unweighted models of survival after a transplant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from waitmark.analyses.urgency.models import HazardModel, MeanModel
+from waitmark.errors import ModelError
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.stats.arrays import Bools, Floats, ints
+from waitmark.stats.gee import Gee
+from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
+from waitmark.stats.selection_cox import Outcomes, WeightedCox
+from waitmark.stats.selection_weights import known_weights
+from waitmark.warehouse.recipients import Recipients
+
+
+@dataclass(frozen=True)
+class RestrictedMean:
+    model: MeanModel
+    pseudo: Floats
+
+
+def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float, scale: Scale) -> RestrictedMean:
+    """Pseudo-observations on the product limit, as in Xiang (2012), with the sandwich by person."""
+    if not (recipients.died & (recipients.follow_up <= horizon)).any():
+        raise ModelError(f"no recipient died within the horizon of {horizon:g}. Use a longer horizon.")
+    pseudo = restricted_mean_pseudo(recipients.follow_up, recipients.died, horizon=horizon, scale=scale)
+    x, encoding = fit_design(formula, recipients.covariates)
+    unit = ints(np.arange(len(recipients)))
+    gee = Gee(x, encoding.terms, unit=unit, window=np.zeros_like(unit), cluster=recipients.person)
+    return RestrictedMean(MeanModel(encoding, gee.fit(pseudo), horizon, scale), pseudo)
+
+
+def cox_outcomes(recipients: Recipients, used: Bools, formula: str) -> tuple[Outcomes, Encoding]:
+    if not recipients.died[used].any():
+        raise ModelError("none of the recipients in it died. Check their outcomes, and who counts as selected.")
+    x, encoding = fit_design(formula, recipients.covariates[used], intercept=False)
+    return Outcomes(x, encoding.terms, recipients.follow_up[used], recipients.died[used]), encoding
+
+
+def fit_recipient_cox(recipients: Recipients, used: Bools, *, formula: str, horizon: float) -> HazardModel:
+    """All follow-up is used. The horizon only limits the days that the model predicts."""
+    outcomes, encoding = cox_outcomes(recipients, used, formula)
+    weights = known_weights(np.ones(len(outcomes.time)), recipients.person[used])
+    return HazardModel(encoding, WeightedCox(outcomes, weights).fit, horizon)

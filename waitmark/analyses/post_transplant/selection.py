@@ -1,0 +1,110 @@
+"""The model of who is selected, and the Cox model that is weighted by it (Pan & Schaubel 2009)."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.post_transplant.regression import cox_outcomes
+from waitmark.analyses.urgency.models import HazardModel
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, ints
+from waitmark.stats.logistic import LogisticFit, fit_logistic
+from waitmark.stats.selection_band import Band, difference_band, hazard_errors
+from waitmark.stats.selection_cox import Difference, WeightedCox, cap_errors, selection_bias
+from waitmark.stats.selection_weights import SelectionWeights, selection_weights
+from waitmark.warehouse.recipients import Population, Recipients
+
+MAX_BASELINE_ROWS = 200  # a standard error costs a pass over all candidates
+
+
+@dataclass(frozen=True)
+class SelectionModel:
+    encoding: Encoding
+    fit: LogisticFit
+
+    @property
+    def fitted_encoding(self) -> Encoding:
+        """Names the coefficients that exist, which are fewer if a group is always selected. It cannot score rows."""
+        position = {int(column): j for j, column in enumerate(self.fit.columns)}
+        groups = {term: [position[j] for j in own if j in position] for term, own in self.encoding.groups.items()}
+        return replace(self.encoding, terms=self.fit.terms, groups={term: own for term, own in groups.items() if own})
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`rows` are the positions in the population of those fitted, and `weight` and `died` are theirs."""
+
+    model: HazardModel
+    bias: Difference
+    band: Band
+    baselines: pd.DataFrame
+    cap: float
+    cap_errors: dict[float, float]
+    rows: Ints
+    weight: Floats
+    died: Bools
+
+
+def fit_selection(population: Population, *, formula: str) -> SelectionModel:
+    x, encoding = fit_design(formula, population.covariates)
+    return SelectionModel(encoding, fit_logistic(x, population.is_selected, encoding.terms))
+
+
+def selected_recipients(recipients: Recipients, population: Population) -> Bools:
+    return bools(np.isin(recipients.candidate, population.candidate[population.is_selected]))
+
+
+def correct_for_selection(
+    recipients: Recipients,
+    population: Population,
+    selection: SelectionModel,
+    *,
+    formula: str,
+    horizon: float,
+    cap: float | Literal["mse"],
+    draws: int,
+    seed: int,
+) -> Correction:
+    """The baselines are those of a recipient with the mean of each term."""
+    used = selected_recipients(recipients, population)
+    outcomes, encoding = cox_outcomes(recipients, used, formula)
+    rows = ints(np.searchsorted(population.candidate, recipients.candidate[used]))
+    x = selection.encoding.matrix(population.covariates)
+
+    def weights(cap: float) -> SelectionWeights:
+        return selection_weights(
+            selection.fit, x, population.is_selected, rows=rows, cluster=population.person, cap=cap
+        )
+
+    errors = cap_errors(outcomes, weights) if cap == "mse" else {}
+    chosen = min(errors, key=errors.__getitem__) if cap == "mse" else cap
+    weighted = WeightedCox(outcomes, weights(chosen))
+    unweighted = WeightedCox(outcomes, weighted.weights.as_ones())
+    profile = outcomes.x.mean(axis=0)
+    return Correction(
+        model=HazardModel(encoding, weighted.fit, horizon),
+        bias=selection_bias(weighted, unweighted),
+        band=difference_band(weighted, unweighted, profile, draws=draws, rng=np.random.default_rng(seed)),
+        baselines=_baselines({"cox": unweighted, "selection-cox": weighted}, profile),
+        cap=chosen,
+        cap_errors=errors,
+        rows=rows,
+        weight=weighted.weights.weight,
+        died=outcomes.died,
+    )
+
+
+def _baselines(models: dict[str, WeightedCox], profile: Floats) -> pd.DataFrame:
+    parts = []
+    for method, model in models.items():
+        slots = ints(np.unique(np.linspace(0, len(model.grid.times) - 1, MAX_BASELINE_ROWS).round()))
+        columns = {"cumulative_hazard": model.hazard(profile)[slots], "se": hazard_errors(model, profile, slots)}
+        parts.append(pd.DataFrame({"method": method, "time": model.grid.times[slots], **columns}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def band_table(band: Band) -> pd.DataFrame:
+    limits = {"lower": band.difference - band.half_width, "upper": band.difference + band.half_width}
+    return pd.DataFrame({"time": band.times, "at_risk": ints(band.at_risk), "difference": band.difference, **limits})

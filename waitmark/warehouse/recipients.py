@@ -1,0 +1,201 @@
+"""The recipients with their covariates at transplant, and the candidates from whom they were selected."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.errors import DataError, InputError
+from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.settings import CohortSettings
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.database import COVARIATE_PREFIX
+from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.intervals import covariate_columns
+from waitmark.wording import counted, suggestion
+
+Defaults = Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Recipients:
+    """Sorted by candidate. Follow-up is in days since transplant."""
+
+    candidate: Ints
+    person: Ints
+    follow_up: Floats
+    died: Bools
+    covariates: pd.DataFrame
+    zero_follow_up: int
+    excluded: dict[str, int]
+    defaulted: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.candidate)
+
+
+@dataclass(frozen=True)
+class Population:
+    """The candidates of the selection model, with their covariates at listing."""
+
+    candidate: Ints
+    person: Ints
+    is_selected: Bools
+    covariates: pd.DataFrame
+    excluded: dict[str, int]
+    defaulted: dict[str, int]
+
+
+def _file(extract: Extract, table: str) -> str | None:
+    info = extract.files.get(LAYOUTS[extract.layout].sources[table])
+    return info.file if info else None
+
+
+def require_recipients(extract: Extract) -> None:
+    if _file(extract, "recipients") is None:
+        raise InputError(
+            f"[post_transplant] needs the table {LAYOUTS[extract.layout].sources['recipients']}, and the extract has "
+            "no such file. Add the file of recipients, or remove the section."
+        )
+
+
+def is_on_waitlist(extract: Extract, name: str) -> bool:
+    """Whether a column can have a value at listing."""
+    if any(name in extract.columns[table] for table in ("candidates", "history")):
+        return True
+    return name in ("active", WAITED) and name not in extract.columns["recipients"]
+
+
+def _own_columns(extract: Extract, columns: Sequence[str], defaults: Defaults) -> list[str]:
+    """Those that are read from the recipients' own table."""
+    own, known = [], extract.columns["recipients"]
+    for name in columns:
+        if name not in known and not is_on_waitlist(extract, name):
+            raise InputError(
+                f"{extract.unknown(name, 'post_transplant')} The recipients add: {', '.join(sorted(known)) or 'none'}."
+                f"{suggestion(name, known, cutoff=0.7)}"
+            )
+        if name not in known or (known[name].is_empty and is_on_waitlist(extract, name)):
+            continue
+        if problem := known[name].problem:
+            raise InputError(problem)
+        is_text = known[name].kind == "text"
+        if name in defaults and isinstance(defaults[name], str) != is_text:
+            kind = "text" if is_text else "numbers"
+            raise InputError(f"cohort.defaults: {name} holds {kind} among the recipients, so its default must too.")
+        own.append(name)
+    return own
+
+
+def _fill(rows: pd.DataFrame, covariates: Sequence[Covariate], defaults: Defaults) -> dict[str, int]:
+    """Put the defaults into `rows`, and count them. The status starts as active, which is not a default."""
+    implied = {x.name: x.default for x in covariates if x.default is not None}
+    counts = {}
+    for name, values in covariate_columns(rows).items():
+        default = defaults.get(name, implied.get(name))
+        if default is not None and (missing := int(values.isna().sum())):
+            if isinstance(default, str):
+                values = values.cat.set_categories(sorted({*values.cat.categories, default}))
+            rows[COVARIATE_PREFIX + name] = values.fillna(default)
+            counts[name] = missing
+    return {name: count for name, count in counts.items() if name in defaults}
+
+
+def _where(extract: Extract, rows: pd.DataFrame, table: str, column: str) -> str:
+    first = rows[f"{table}_row"].min()
+    return f"{_file(extract, table)}, column {column}, {counted(len(rows), 'row')} (first at row {first})"
+
+
+def _complete(
+    extract: Extract, rows: pd.DataFrame, settings: CohortSettings, *, when: str, own: Sequence[str] = ()
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The rows with every covariate, and the number left out for the lack of each."""
+    excluded = {}
+    for name in covariate_columns(rows):
+        missing = rows[COVARIATE_PREFIX + name].isna()
+        if not missing.any():
+            continue
+        if settings.missing == "block":
+            raise DataError(
+                f"{_where(extract, rows[missing], 'recipients' if name in own else 'candidates', name)}: missing, "
+                f'with no value {when}. Fill it in, or under [cohort] set missing = "exclude" or give the column an '
+                "entry in defaults."
+            )
+        excluded[f"{name} unknown {when}"] = int(missing.sum())
+        rows = rows[~missing]
+    return rows.reset_index(drop=True), excluded
+
+
+def build_recipients(extract: Extract, cohort: Cohort, columns: Sequence[str], settings: CohortSettings) -> Recipients:
+    require_recipients(extract)
+    own = _own_columns(extract, sorted(set(columns)), settings.defaults)
+    others = [name for name in columns if name not in own]
+    carried = extract.covariates(others, settings.defaults, user="post_transplant")
+    with extract.open() as database:
+        database.register("cohort", cohort.rows)
+        rows = database.frame("recipients", own=own, carried=carried, waited=any(map(extract.supplies, others)))
+        outside = int(database.select("SELECT count(*) AS n FROM plain_recipients")["n"][0]) - len(rows)
+    defaulted = _fill(rows, carried, settings.defaults)
+    rows, excluded = _complete(extract, rows, settings, when="at transplant", own=own)
+    if rows.empty:
+        raise DataError(
+            f"{_file(extract, 'recipients')}: no recipient remains after the exclusions. Loosen the rules in [cohort], "
+            "or use covariates that are recorded."
+        )
+    candidate = ints(rows["candidate"])
+    return Recipients(
+        candidate,
+        cohort.person[candidate],
+        floats(rows["follow_up_days"]),
+        bools(rows["has_died"]),
+        covariate_columns(rows),
+        int(rows["is_same_day"].sum()),
+        ({"not in the cohort": outside} if outside else {}) | excluded,
+        defaulted,
+    )
+
+
+def _at_listing(
+    extract: Extract, cohort: Cohort, columns: Sequence[str], defaults: Defaults, user: str
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    covariates = extract.covariates(columns, defaults, user=user)
+    with extract.open() as database:
+        database.register("cohort", cohort.rows)
+        rows = database.frame("selection", covariates=covariates, waited=any(map(extract.supplies, columns)))
+    return rows, _fill(rows, covariates, defaults)
+
+
+def values_at_listing(extract: Extract, cohort: Cohort, columns: Sequence[str], defaults: Defaults) -> pd.DataFrame:
+    """One row for each candidate. A value that is unknown and has no default stays empty."""
+    return covariate_columns(_at_listing(extract, cohort, columns, defaults, "post_transplant")[0])
+
+
+def build_population(
+    extract: Extract, cohort: Cohort, columns: Sequence[str], settings: CohortSettings, *, selected: str | None
+) -> Population:
+    """`selected` names a 0/1 column that marks the chosen subgroup. Without it, the recipients are the selected."""
+    require_recipients(extract)
+    names = [*columns, selected] if selected else columns
+    rows, defaulted = _at_listing(extract, cohort, names, settings.defaults, "post_transplant.selection")
+    rows, excluded = _complete(extract, rows, settings, when="at listing")
+    is_selected = _marked(extract, rows, selected) if selected else bools(rows["is_recipient"])
+    candidate = ints(rows["candidate"])
+    return Population(candidate, cohort.person[candidate], is_selected, covariate_columns(rows), excluded, defaulted)
+
+
+def _marked(extract: Extract, rows: pd.DataFrame, column: str) -> Bools:
+    values = rows[COVARIATE_PREFIX + column]
+    if (wrong := ~values.isin([0, 1])).any():
+        raise DataError(
+            f"{_where(extract, rows[wrong], 'candidates', column)}: neither 0 nor 1. It is named as "
+            "post_transplant.selection.selected, so write 1 for the selected and 0 for the rest."
+        )
+    is_selected = bools(np.asarray(values) == 1)
+    if (unfollowed := is_selected & ~rows["is_recipient"]).any():
+        raise DataError(
+            f"{_where(extract, rows[unfollowed], 'candidates', column)}: selected, but with no row in "
+            f"{_file(extract, 'recipients')}. Add their follow-up there, or write 0."
+        )
+    return is_selected
