@@ -8,6 +8,10 @@ from prefect import State, flow
 from prefect.states import Completed, Failed
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.landmark.findings import landmark_findings
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.findings import post_transplant_findings
 from waitmark.analyses.truth import true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
@@ -70,8 +74,13 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
         findings |= Findings(
             curves={"truth": waitlist.run("survival:truth", true_survival, waitlist.cohort, version.truth)}
         )
-    if study.urgency:
-        findings |= urgency_findings(Urgency(waitlist, study.urgency))
+    urgency = Urgency(waitlist, study.urgency) if study.urgency else None
+    if urgency:
+        findings |= urgency_findings(urgency)
+    if study.landmark:
+        findings |= landmark_findings(Landmark(waitlist, study.landmark))
+    if study.post_transplant:
+        findings |= post_transplant_findings(PostTransplant(waitlist, study.post_transplant), urgency)
     return findings
 
 

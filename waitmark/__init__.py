@@ -11,10 +11,22 @@ from waitmark.errors import DataError, InputError, ModelError, WaitmarkError
 if TYPE_CHECKING:
     from waitmark.api.cox import cox
     from waitmark.api.gee import gee
+    from waitmark.api.landmark import landmark
+    from waitmark.api.post_transplant import post_transplant
     from waitmark.api.urgency import urgency
 
-_CALLS = ("cox", "gee", "urgency")
-__all__ = ["DataError", "InputError", "ModelError", "WaitmarkError", "cox", "gee", "urgency"]
+_CALLS = ("cox", "gee", "landmark", "post_transplant", "urgency")
+__all__ = [
+    "DataError",
+    "InputError",
+    "ModelError",
+    "WaitmarkError",
+    "cox",
+    "gee",
+    "landmark",
+    "post_transplant",
+    "urgency",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -27,7 +27,6 @@ def beside_expected(case, name, ours, keys):
 @pytest.mark.parametrize("case", CASES)
 def test_estimates(case, replies):
     rows = beside_expected(case, "estimates", replies[case].table("estimates"), ["model", "method", "term"])
-    rows = rows[rows["model"].isin(["censoring", "urgency"])]
     for column in ("estimate", "se"):
         assert ((rows[column] - rows[f"{column}_r"]).abs() <= 1e-6 * rows["se_r"]).all()
 

@@ -46,23 +46,27 @@ def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
     return ints(frame.groupby(list(columns), sort=True, observed=True).ngroup())
 
 
+def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], stratum: Ints) -> FixedWeights:
+    """A candidate who dies on a day is at risk on that day. One who is inactive is not."""
+    event = np.zeros(len(stratum), bool)
+    event[intervals.offsets[1:] - 1] = cohort.ended_in(events)
+    start = np.where(intervals.is_active, intervals.start, intervals.stop)  # an empty interval is never at risk
+    return FixedWeights(event_grid(start, intervals.stop, event, stratum), np.ones(len(event)))
+
+
 def fit_censoring(
     cohort: Cohort, intervals: Intervals, *, formula: str, events: Sequence[str], strata: Sequence[str]
 ) -> CensoringModel:
-    """Cox with Breslow's ties and model-based errors. A candidate who dies on a day is at risk on that day."""
-    offsets, stratum = intervals.offsets, group_codes(intervals.covariates, strata)
-    event = np.zeros(len(stratum), bool)
-    event[offsets[1:] - 1] = cohort.ended_in(events)
-    fit, encoding, predictor = None, None, np.zeros(len(event))
+    """Cox with Breslow's ties and model-based errors."""
+    stratum = group_codes(intervals.covariates, strata)
+    fit, encoding, predictor = None, None, np.zeros(len(stratum))
     with fitting("censoring model"):
-        if event.any():
+        if cohort.ended_in(events).any():
             x, encoding = fit_design(formula, intervals.covariates, intercept=False)
-            start = np.where(intervals.is_active, intervals.start, intervals.stop)  # an empty interval is never at risk
-            sets = FixedWeights(event_grid(start, intervals.stop, event, stratum), np.ones(len(event)))
-            fit = fit_cox(x, sets, encoding.terms)
+            fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms)
             predictor = fit.predictor(x)
     rate = np.where(intervals.is_active, np.exp(np.minimum(predictor, 700)), 0.0)
-    steps = Steps(offsets, intervals.stop, predictor)
+    steps = Steps(intervals.offsets, intervals.stop, predictor)
     return CensoringModel(fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
 
 

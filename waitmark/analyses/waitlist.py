@@ -49,21 +49,25 @@ class Waitlist:
         )
 
     @property
-    def _censoring_settings(self) -> CensoringSettings:
+    def censoring_settings(self) -> CensoringSettings:
         if self.study.censoring is None:
             raise InputError("This method needs a censoring formula.")
         return self.study.censoring
 
     @cached_property
-    def censoring(self) -> CensoringModel:
-        settings = self._censoring_settings
+    def censoring_intervals(self) -> Intervals:
+        settings = self.censoring_settings
         keeps_inactive = "active" in parse_formula(settings.formula).columns  # as Tayob & Murray do
-        intervals = self.intervals("censoring", settings.columns, events=() if keeps_inactive else settings.events)
+        return self.intervals("censoring", settings.columns, events=() if keeps_inactive else settings.events)
+
+    @cached_property
+    def censoring(self) -> CensoringModel:
+        settings = self.censoring_settings
         return self.run(
             "censoring",
             fit_censoring,
             self.cohort,
-            intervals,
+            self.censoring_intervals,
             formula=settings.formula,
             events=settings.events,
             strata=settings.strata,
@@ -71,7 +75,7 @@ class Waitlist:
 
     @cached_property
     def weights(self) -> Weights:
-        return self.run("weights", make_weights, self.cohort, self.censoring, cap=self._censoring_settings.weight_cap)
+        return self.run("weights", make_weights, self.cohort, self.censoring, cap=self.censoring_settings.weight_cap)
 
     def require_deaths(self) -> None:
         if not self.cohort.died.any():

@@ -25,6 +25,10 @@ def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Wait
     return Waitlist(run_directly, extract, study)
 
 
+def censoring_section(formula: str | None, **settings: Any) -> dict[str, Any] | None:
+    return None if formula is None else {"formula": formula, **settings}
+
+
 def _given(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _given(item) for key, item in value.items() if item is not None}

@@ -10,7 +10,7 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_warnings
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result
-from waitmark.api.studies import open_waitlist
+from waitmark.api.studies import censoring_section, open_waitlist
 from waitmark.settings import UNWEIGHTED_METHODS
 
 
@@ -56,13 +56,12 @@ def urgency(
     `missing` and `defaults` are those of a study's `[cohort]`. Every other keyword is a setting of `[urgency]`, such as
     `horizon`, `spacing`, `windows`, `correlation` or `donors`, with the same default. The numbers equal a report's.
     """
-    model = {"formula": censoring, "events": events, "weight_cap": weight_cap, "strata": strata}
     waitlist = open_waitlist(
         "urgency",
         {"candidates": candidates, "history": history},
         seed=seed,
         cohort={"missing": missing, "defaults": defaults},
-        censoring=model if censoring is not None else None,
+        censoring=censoring_section(censoring, events=events, weight_cap=weight_cap, strata=strata),
         urgency={"formula": formula, "methods": [method], **settings},
     )
     assert waitlist.study.urgency is not None

@@ -16,7 +16,7 @@ _RACE = ["black", "other_race"]
 
 # Tayob & Murray (2017), Tables V and VI. Heights are their bands, in centimetres.
 _LUNG = {
-    "models": ["urgency"],
+    "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["LU"], "first_value_days": 1},
     "cohort": {"min_age": 12, "missing": "exclude"},
     "censoring": {
@@ -65,12 +65,15 @@ _LUNG = {
         ],
         "match": ["group"],
     },
+    "post_transplant": {
+        "formula": ["I(age / 20)", "group", "ventilator", "creatinine", "oxygen", "no_help", "I(walk / 1000)"]
+    },
 }
 
 # Gong & Schaubel (2013), section 5.
 _LIVER_TRAITS = ["albumin", "I(age / 10)", "female", *_RACE, "bmi", "diabetes", "hospitalised"]
 _LIVER = {
-    "models": ["urgency"],
+    "models": ["urgency", "landmark", "post_transplant"],
     "cleaning": {"organs": ["LI"], "first_value_days": 30, "retransplants": "exclude"},
     "cohort": {"min_age": 18, "missing": "exclude"},
     "censoring": {
@@ -88,16 +91,35 @@ _LIVER = {
         "strata": ["region"],
     },
     "urgency": {"formula": ["meld", "status1", *_LIVER_TRAITS, "diagnosis", "malignancy"]},
+    "landmark": {
+        "formula": [
+            "C(meld_band, Treatment('Status 1'))",
+            *_LIVER_TRAITS,
+            "diagnosis",
+            "malignancy",
+            "clip(slope(meld), -1, 1)",
+            "clip(slope(albumin), -1, 1)",
+            "I(1 - share(active))",
+            "share(dialysis)",
+        ],
+        "spacing": 7,
+        "strata": ["region"],
+    },
+    "post_transplant": {"formula": ["meld", "status1", *_LIVER_TRAITS]},
 }
 
 # Pan & Schaubel (2009). Their hospital stays come from Medicare claims, which no release holds.
 _KIDNEY_TRAITS = ["I(age / 10)", "female", *_RACE, "dialysis_years", "diagnosis", "no_help"]
 _KIDNEY = {
-    "models": ["urgency"],
+    "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["KI"], "first_value_days": 30},
     "cohort": {"min_age": 18, "missing": "exclude"},
     "censoring": {"formula": [*_KIDNEY_TRAITS, "blood_type", "cpra"]},
     "urgency": {"formula": _KIDNEY_TRAITS},
+    "post_transplant": {
+        "formula": [*_KIDNEY_TRAITS, "expanded_donor"],
+        "selection": {"formula": [*_KIDNEY_TRAITS, "blood_type"]},
+    },
 }
 
 DEFAULTS: dict[str, dict[str, Any]] = {"lung": _LUNG, "liver": _LIVER, "kidney": _KIDNEY}

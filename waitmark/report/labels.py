@@ -8,6 +8,10 @@ METHODS = {
     "ipcw-cox": "Weighted Cox",
     "ipcw-po-windows": "Weighted pseudo-observations, all windows",
     "mi-windows": "Multiple imputation, all windows",
+    "unweighted": "Unweighted",
+    "weight-a": "Weight A: from the cross-section",
+    "weight-b": "Weight B: stabilised",
+    "weight-c": "Weight C: from listing",
 }
 
 CURVES = {

@@ -1,6 +1,8 @@
 """Every simulation design, by name."""
 
-from waitmark.simulate import tayob_murray
+from waitmark.simulate import gong_schaubel, pan_schaubel, tayob_murray
 from waitmark.simulate.designs import Design
 
-DESIGNS: dict[str, Design] = {design.name: design for module in (tayob_murray,) for design in module.DESIGNS}
+DESIGNS: dict[str, Design] = {
+    design.name: design for module in (tayob_murray, gong_schaubel, pan_schaubel) for design in module.DESIGNS
+}

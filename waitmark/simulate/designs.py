@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from waitmark import progress
-from waitmark.api.results import Result
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import WaitmarkError
+from waitmark.simulate.sample import Sample
+from waitmark.stats.estimate import Estimate
+from waitmark.study import make_study
+from waitmark.warehouse.ingest import ingest_frames
 
 
 class Draw(NamedTuple):
@@ -52,8 +58,26 @@ class Batch:
     failures: pd.DataFrame  # replicate, method, message
 
 
-def draws_of(result: Result) -> dict[str, Draw]:
-    return {str(term): Draw(*row) for term, *row in result.summary()[list(Draw._fields)].itertuples()}
+def draws_of(estimate: Estimate) -> dict[str, Draw]:
+    rows = zip(estimate.terms, estimate.coef, estimate.se, *estimate.interval(), strict=True)
+    return {term: Draw(*row) for term, *row in rows}
+
+
+def open_sample(sample: Sample, **sections: Any) -> Waitlist:
+    """The pipeline's own ingest and SQL. Generated data skip the gate, which would take as long as the fits."""
+    study = make_study(sections, source="simulation")
+    extract = ingest_frames({"candidates": sample.candidates, "history": sample.history}, study.extract)
+    return Waitlist(run_directly, extract, study)
+
+
+def open_urgency(sample: Sample, **sections: Any) -> Urgency:
+    waitlist = open_sample(sample, **sections)
+    assert waitlist.study.urgency
+    return Urgency(waitlist, waitlist.study.urgency)
+
+
+def urgency_draws(chain: Urgency, method: Any) -> Callable[[], dict[str, Draw]]:
+    return lambda: draws_of(chain.model(method).estimate)
 
 
 def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.api.urgency import urgency
-from waitmark.simulate.designs import Design, Draw, Methods, Published, draws_of
+from waitmark.simulate.designs import Design, Methods, Published, open_urgency, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
@@ -68,25 +66,13 @@ def generate(rng: np.random.Generator, n: int = 300, *, interaction: float = 0.0
 
 def _methods(rng: np.random.Generator, *, interaction: float, formula: str, first_window: bool) -> Methods:
     sample = generate(rng, interaction=interaction)
-    shared: dict[str, Any] = {
-        "formula": formula,
-        "horizon": HORIZON,
-        "spacing": SPACING,
-        "windows": WINDOWS,
-        "donors": 5,
-    }
-    shared |= {"censoring": CENSORING, "seed": int(rng.integers(2**31))}
-
-    def fit(rows: pd.DataFrame, history: pd.DataFrame | None, **settings: Any) -> Callable[[], dict[str, Draw]]:
-        return lambda: draws_of(urgency(rows, history, **shared | settings))
-
-    observed = (sample.candidates, sample.history)
-    uncensored = (sample.candidates.assign(end=sample.latent_death, outcome="death"), sample.latent_history)
-    methods = {method: fit(*observed, method=method) for method in ("ipcw-po", "mi") if first_window}
-    return methods | {
-        "uncensored, unstructured": fit(*uncensored, correlation="unstructured", imputations=2),
-        "mi-windows, unstructured": fit(*observed, correlation="unstructured"),
-        "mi-windows, independence": fit(*observed),
+    urgency = {"formula": formula, "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, "donors": 5}
+    study = {"seed": int(rng.integers(2**31)), "censoring": {"formula": CENSORING}, "urgency": urgency}
+    observed, full = open_urgency(sample, **study), open_urgency(sample.uncensored(), **study)
+    return {method: urgency_draws(observed, method) for method in ("ipcw-po", "mi") if first_window} | {
+        "uncensored, unstructured": urgency_draws(full.varied(correlation="unstructured", imputations=2), "mi-windows"),
+        "mi-windows, unstructured": urgency_draws(observed.varied(correlation="unstructured"), "mi-windows"),
+        "mi-windows, independence": urgency_draws(observed, "mi-windows"),
     }
 
 

@@ -61,7 +61,7 @@ class CoxFit(Estimate):
 
 
 @dataclass(frozen=True)
-class _State:
+class State:
     """The partial likelihood at one coefficient vector. A piece is an event time, or under Efron's ties one event."""
 
     coef: Floats
@@ -94,7 +94,7 @@ class PartialLikelihood:
         self.piece_gone = rank / pieces[self.piece_slot]  # the share of the tied events already out of the risk set
         self.piece_weight = (np.bincount(self.slot, self.weight, self.slots) / pieces)[self.piece_slot]
 
-    def at(self, coef: Floats) -> _State:
+    def at(self, coef: Floats) -> State:
         predictor = self.x @ coef
         shift = max(float(predictor.max()) - 300.0, 0.0)
         risk = np.exp(predictor - shift)
@@ -105,7 +105,7 @@ class PartialLikelihood:
             second = weighted_gram(self.x, risk * np.maximum(self._exposure(hazard[:, None])[:, 0], 0))
             information = second - weighted_gram(mean, self.piece_weight)
             score = self.weight @ self.event_x - self.piece_weight @ mean
-        return _State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
+        return State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
 
     def _piece_sums(self, risk: Floats) -> Floats:
         sums = self.sets.by_time(risk, self.x)[self.piece_slot]
@@ -122,11 +122,11 @@ class PartialLikelihood:
             sums[self.events] -= self.weight[:, None] * missed[self.slot]
         return sums
 
-    def event_means(self, state: _State) -> Floats:
+    def event_means(self, state: State) -> Floats:
         """The risk-weighted mean of the centred covariates at each event time."""
         return floats(group_sums(state.piece_mean, self.piece_slot) / np.bincount(self.piece_slot)[:, None])
 
-    def score_residuals(self, state: _State) -> Floats:
+    def score_residuals(self, state: State) -> Floats:
         """Each row's weighted contribution to the score."""
         hazard = state.piece_hazard[:, None]
         residuals = self._exposure(hazard * state.piece_mean)
@@ -135,22 +135,28 @@ class PartialLikelihood:
         residuals[self.events] += self.weight[:, None] * (self.event_x - self.event_means(state)[self.slot])
         return residuals
 
-    def baseline(self, state: _State) -> Baseline:
+    def baseline(self, state: State) -> Baseline:
         hazard = np.bincount(self.piece_slot, state.piece_hazard) * np.exp(-state.shift)
         return Baseline(self.sets.grid.times, hazard, self.sets.grid.offsets, self.center)
 
 
 def fit_cox(
-    x: Floats, sets: RiskSets, terms: Sequence[str], *, ties: Ties = "breslow", cluster: Ints | None = None
+    x: Floats,
+    sets: RiskSets,
+    terms: Sequence[str],
+    *,
+    ties: Ties = "breslow",
+    cluster: Ints | None = None,
+    start: Floats | None = None,
 ) -> CoxFit:
     """Maximise the partial likelihood by Newton's method with step halving.
 
     `x` has one row for each row of `sets`, and no intercept. `cluster`, numbered from 0, asks for the sandwich variance
     (Lin & Wei 1989), which weights that are not counts need. Raises `ModelError`, naming the terms, for constant,
-    collinear or separating covariates.
+    collinear or separating covariates. `start` is a first guess, such as the unweighted fit.
     """
     likelihood = PartialLikelihood(x, sets, ties)
-    state, iterations = _maximise(likelihood, terms)
+    state, iterations = _maximise(likelihood, terms, start)
     model_cov = cov = _inverse(state.information)
     if cluster is not None:
         influence = group_sums(likelihood.score_residuals(state), cluster) @ model_cov
@@ -173,8 +179,8 @@ def _inverse(information: Floats) -> Floats:
     return floats(np.linalg.inv(information / scale) / scale)
 
 
-def _maximise(likelihood: PartialLikelihood, terms: Sequence[str]) -> tuple[_State, int]:
-    state = likelihood.at(np.zeros(len(terms)))
+def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats | None) -> tuple[State, int]:
+    state = likelihood.at(np.zeros(len(terms)) if start is None else start)
     require_full_rank(state.information, terms, size=state.size)
     cov = _inverse(state.information)
     first_variance, unit, previous = np.diag(cov), likelihood.weight.mean(), np.inf
@@ -199,7 +205,7 @@ def _maximise(likelihood: PartialLikelihood, terms: Sequence[str]) -> tuple[_Sta
     raise ModelError(f"no convergence in {MAX_ITERATIONS} steps. Transform extreme covariates, or use fewer terms.")
 
 
-def _advance(likelihood: PartialLikelihood, state: _State, step: Floats) -> tuple[_State, Floats] | None:
+def _advance(likelihood: PartialLikelihood, state: State, step: Floats) -> tuple[State, Floats] | None:
     """The state after the step, halved until the likelihood is no worse, and its inverse information."""
     floor = state.log_likelihood - 1e-12 * (abs(state.log_likelihood) + likelihood.weight.sum())
     for halvings in range(30):

@@ -57,7 +57,7 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
     """
     zeros = np.zeros(len(time))
     grid = event_grid(zeros, time, died)
-    sets = ChangingWeights(grid, paths, ints(np.arange(len(time))), zeros)
+    sets = ChangingWeights.restarting(grid, paths, ints(np.arange(len(time))), zeros)
     at_risk = require_finite(sets.by_time(zeros + 1, np.empty((len(time), 0)))[:, 0].copy())
     hazard = np.bincount(grid.event_slot, sets.event_weight, len(grid.times)) / at_risk
     survival = np.exp(-np.cumsum(hazard))

@@ -58,7 +58,7 @@ def jackknife(
     since = np.full(n, float(start))
     paths, patient = weights or (unit_weights(1), np.zeros(n, np.int64))
     grid = event_grid(since, time, died)
-    sets = ChangingWeights(grid, paths, patient, since)
+    sets = ChangingWeights.restarting(grid, paths, patient, since)
     size = len(grid.times)
     value = np.empty(size)
     value[grid.event_slot] = value_of_death[grid.events]

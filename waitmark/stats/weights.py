@@ -128,35 +128,83 @@ def require_finite(weights: Floats) -> Floats:
     return weights
 
 
-@dataclass(frozen=True)
-class ChangingWeights:
-    """Risk sets in which row i has the weight of `patient[i]` at each event time, restarted at `since[i]`."""
+class WeightedRows(NamedTuple):
+    """At event time k, row i weighs min(exp(hazard before shift[i] + times[k] - spent[i] - damping), cap).
 
-    grid: EventGrid
-    paths: HazardPaths
+    The hazard is that of `patient[i]`. The damping, `ratio[i] * stabiliser[k]`, is for stabilised weights.
+    """
+
     patient: Ints
-    since: Floats
-
-    @property
-    def event_weight(self) -> Floats:
-        events = self.grid.events
-        return weights_at(self.paths, self.patient[events], self.grid.times[self.grid.event_slot], self.since[events])
-
-    def by_time(self, risk: Floats, x: Floats) -> Floats:
-        return _by_time(self.paths, self.patient, self.since, self.grid.times, self.grid.first, self.grid.last, risk, x)
-
-    def by_row(self, values: Floats) -> Floats:
-        return _by_row(self.paths, self.patient, self.since, self.grid.times, self.grid.first, self.grid.last, values)
+    shift: Floats  # from the row's clock to the patient's
+    spent: Floats
+    ratio: Floats
+    stabiliser: Floats
+    times: Floats
+    first: Ints
+    last: Ints
 
 
 @kernel
-def _by_time(
-    paths: HazardPaths, patient: Ints, since: Floats, times: Floats, first: Ints, last: Ints, risk: Floats, x: Floats
-) -> Floats:
-    sums = np.zeros((len(times), x.shape[1] + 1))
-    weight = np.empty(len(times))
+def hazards_through(paths: HazardPaths, patient: Ints, time: Floats) -> Floats:
+    spent = np.empty(len(patient))
     for i in range(len(patient)):
-        fill_weights(paths, patient[i], since[i], times, first[i], last[i], weight)
+        spent[i] = hazard_through(paths, patient[i], time[i])
+    return spent
+
+
+@kernel
+def fill_row(paths: HazardPaths, rows: WeightedRows, i: int, low: int, out: Floats) -> None:
+    """Set `out[k]` to row i's weight at each of its event times from `low` on."""
+    fill_hazard(paths, rows.patient[i], rows.shift[i], rows.times, low, rows.last[i], out)
+    spent, ratio, stabiliser = rows.spent[i], rows.ratio[i], rows.stabiliser
+    for k in range(low, rows.last[i]):
+        out[k] = min(np.exp(out[k] - spent - ratio * stabiliser[k]), paths.cap)
+
+
+@dataclass(frozen=True)
+class ChangingWeights:
+    """Risk sets in which a row's weight changes with time."""
+
+    grid: EventGrid
+    paths: HazardPaths
+    rows: WeightedRows
+
+    @classmethod
+    def restarting(cls, grid: EventGrid, paths: HazardPaths, patient: Ints, since: Floats) -> "ChangingWeights":
+        """Rows on the patients' own clock, with weights that restart at `since`."""
+        zeros, spent = np.zeros(len(patient)), hazards_through(paths, patient, since)
+        return cls(
+            grid, paths, WeightedRows(patient, zeros, spent, zeros, 0 * grid.times, grid.times, grid.first, grid.last)
+        )
+
+    @property
+    def event_weight(self) -> Floats:
+        return require_finite(_final_weights(self.paths, self.rows, self.grid.events))
+
+    def by_time(self, risk: Floats, x: Floats) -> Floats:
+        return _by_time(self.paths, self.rows, risk, x)
+
+    def by_row(self, values: Floats) -> Floats:
+        return _by_row(self.paths, self.rows, values)
+
+
+@kernel
+def _final_weights(paths: HazardPaths, rows: WeightedRows, chosen: Ints) -> Floats:
+    final, weight = np.empty(len(chosen)), np.empty(len(rows.times))
+    for position, i in enumerate(chosen):
+        fill_row(paths, rows, i, rows.last[i] - 1, weight)
+        final[position] = weight[rows.last[i] - 1]
+    return final
+
+
+@kernel
+def _by_time(paths: HazardPaths, rows: WeightedRows, risk: Floats, x: Floats) -> Floats:
+    first, last = rows.first, rows.last
+    sums = np.zeros((len(rows.times), x.shape[1] + 1))
+    weight = np.empty(len(rows.times))
+    for i in range(len(risk)):
+        if first[i] < last[i]:
+            fill_row(paths, rows, i, first[i], weight)
         for k in range(first[i], last[i]):
             r = weight[k] * risk[i]
             sums[k, 0] += r
@@ -166,13 +214,13 @@ def _by_time(
 
 
 @kernel
-def _by_row(
-    paths: HazardPaths, patient: Ints, since: Floats, times: Floats, first: Ints, last: Ints, values: Floats
-) -> Floats:
-    sums = np.zeros((len(patient), values.shape[1]))
-    weight = np.empty(len(times))
-    for i in range(len(patient)):
-        fill_weights(paths, patient[i], since[i], times, first[i], last[i], weight)
+def _by_row(paths: HazardPaths, rows: WeightedRows, values: Floats) -> Floats:
+    first, last = rows.first, rows.last
+    sums = np.zeros((len(first), values.shape[1]))
+    weight = np.empty(len(rows.times))
+    for i in range(len(first)):
+        if first[i] < last[i]:
+            fill_row(paths, rows, i, first[i], weight)
         for k in range(first[i], last[i]):
             for j in range(values.shape[1]):
                 sums[i, j] += weight[k] * values[k, j]

@@ -55,6 +55,12 @@ class Urgency:
     def first_window(self) -> Windows:
         return self.windows.first()
 
+    def varied(self, **changes: object) -> "Urgency":
+        """The same windows under other settings of the fit, such as `correlation`."""
+        other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
+        other.intervals, other.windows = self.intervals, self.windows
+        return other
+
     def rows(self, method: UrgencyMethod) -> Windows:
         return self.windows if method.endswith("-windows") else self.first_window
 

@@ -80,6 +80,6 @@ def fit_first_window_cox(cohort: Cohort, first: Windows, paths: HazardPaths | No
     sets: RiskSets = (
         FixedWeights(grid, np.ones(len(first)))
         if paths is None
-        else ChangingWeights(grid, paths, first.candidate, first.start)
+        else ChangingWeights.restarting(grid, paths, first.candidate, first.start)
     )
     return HazardModel(encoding, fit_cox(x, sets, encoding.terms, cluster=cohort.person), first.horizon)

@@ -1,0 +1,1 @@
+"""Landmark Cox models on calendar cross-sections of the list (Gong & Schaubel 2013)."""

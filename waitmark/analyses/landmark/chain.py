@@ -1,0 +1,86 @@
+"""The steps of each landmark method."""
+
+from functools import cached_property
+from typing import Literal
+
+from waitmark.analyses.landmark import models
+from waitmark.analyses.steps import fitting
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import LandmarkMethod, LandmarkSettings
+from waitmark.stats.arrays import Floats
+from waitmark.stats.cox import CoxFit
+from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
+
+_KINDS: dict[str, Literal["a", "b", "c"]] = {"weight-a": "a", "weight-b": "b", "weight-c": "c"}
+
+
+class Landmark:
+    def __init__(self, waitlist: Waitlist, settings: LandmarkSettings) -> None:
+        self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
+
+    @cached_property
+    def sections(self) -> CrossSections:
+        waitlist, settings, extract = self.waitlist, self.settings, self.waitlist.extract
+        days = section_days(extract, waitlist.cohort, settings.first, settings.spacing, settings.count)
+        intervals = waitlist.intervals("landmark", [*settings.columns, "active"])
+        terms = [
+            (kind, covariate)
+            for kind, column in parse_formula(settings.formula).history_terms
+            for covariate in extract.covariates([column], {}, user="landmark")
+        ]
+        return self.run("tables:cross-sections", build_cross_sections, extract, waitlist.cohort, intervals, days, terms)
+
+    @cached_property
+    def design(self) -> models.LandmarkDesign:
+        settings = self.settings
+        with fitting("landmark model"):
+            return models.landmark_design(
+                self.waitlist.cohort, self.sections, formula=settings.formula, strata=settings.strata
+            )
+
+    @cached_property
+    def unweighted(self) -> CoxFit:
+        design = self.design
+        with fitting("landmark model (unweighted)"):
+            return self.run("landmark:unweighted", models.fit_unweighted, self.waitlist.cohort, design)
+
+    def fit(self, method: LandmarkMethod) -> CoxFit:
+        if method == "unweighted":
+            return self.unweighted
+        cohort, censoring, start = self.waitlist.cohort, self.waitlist.censoring, self.unweighted.coef
+        stabiliser = None
+        if method == "weight-b":
+            with fitting("transplant model that stabilises weight-b"):
+                events = self.waitlist.censoring_settings.events
+                stabiliser = self.run("landmark:stabiliser", models.fit_stabiliser, cohort, self.design, events=events)
+        with fitting(f"landmark model ({method})"):
+            fit = self.run(
+                f"landmark:{method}",
+                models.fit_weighted,
+                cohort,
+                self.design,
+                censoring,
+                stabiliser,
+                kind=_KINDS[method],
+                cap=self.settings.weight_cap,
+                start=start,
+            )
+        if method == "weight-a" and self.settings.variance == "full" and censoring.fit:
+            return models.with_influence(fit, self.influence(fit), cohort.person)
+        return fit
+
+    def influence(self, fit: CoxFit) -> Floats:
+        """Of each candidate on the weight A fit, through both models."""
+        waitlist = self.waitlist
+        return self.run(
+            "landmark:full-variance",
+            models.full_influence,
+            waitlist.cohort,
+            self.design,
+            fit,
+            waitlist.censoring,
+            waitlist.censoring_intervals,
+            events=waitlist.censoring_settings.events,
+            cap=self.settings.weight_cap,
+        )

@@ -1,0 +1,76 @@
+"""What the landmark models contribute to a published version."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.landmark.models import predicted_survival, published
+from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.cox import CoxFit
+
+_PREDICTION_DAYS = floats([30, 90, 180, 365])
+
+
+def calendar(chain: Landmark, days: Floats) -> list[Any]:
+    """Cross-section dates as a user writes them."""
+    if not chain.waitlist.extract.is_dated:
+        return list(days.tolist())
+    return list(pd.to_datetime(days, unit="D").date)
+
+
+def landmark_warnings(chain: Landmark) -> tuple[Notice, ...]:
+    total = len(chain.sections.days)
+    if not (empty := total - len(np.unique(chain.sections.section))):
+        return ()
+    return (Notice("empty-cross-sections", f"{empty:,} of {total:,} cross-sections held nobody, and were skipped."),)
+
+
+def landmark_findings(chain: Landmark) -> Findings:
+    sections, cohort, design = chain.sections, chain.waitlist.cohort, chain.design
+    fits = {method: chain.fit(method) for method in chain.settings.methods}
+    size = len(sections.days)
+    counts = pd.DataFrame(
+        {
+            "date": calendar(chain, sections.days),
+            "candidates": np.bincount(sections.section, minlength=size),
+            "deaths": np.bincount(sections.section[cohort.died[sections.candidate]], minlength=size),
+        }
+    )
+    shown = int(counts["deaths"].argmax())
+    facts = {
+        "cross_sections": size,
+        "empty": int((counts["candidates"] == 0).sum()),
+        "rows": len(sections),
+        "candidates": len(np.unique(sections.candidate)),
+        "predicted_from": counts["date"][shown],
+    }
+    model = {"encoding": design.encoding, "dates": counts["date"].tolist(), "strata": design.strata.to_dict("list")}
+    return _predictions(chain, dict(fits.items()), shown) | Findings(
+        estimates={("landmark", method): fit for method, fit in fits.items()},
+        tables={"cross_sections": counts},
+        models={"landmark": model | {"methods": {method: published(fit) for method, fit in fits.items()}}},
+        facts={"landmark": facts},
+        warnings=landmark_warnings(chain),
+    )
+
+
+def _predictions(chain: Landmark, fits: dict[str, CoxFit], section: int) -> Findings:
+    """For the members of one cross-section: their mean curve, and each one's survival at a few times."""
+    design = chain.design
+    rows = np.flatnonzero(chain.sections.section == section)
+    x, stratum, time = design.x[rows], design.rows.stratum[rows], design.rows.time[rows]
+    grid, days = np.linspace(0, np.quantile(time, 0.95), 101), _PREDICTION_DAYS[time.max() >= _PREDICTION_DAYS]
+    ids = chain.waitlist.cohort.ids(design.rows.patient[rows]).to_numpy()
+    means, own = [], []
+    for method, fit in fits.items():
+        mean = predicted_survival(fit, x, stratum, grid).mean(axis=0)
+        means.append(pd.DataFrame({"method": method, "time": grid, "survival": mean}))
+        columns = {"time": np.tile(days, len(rows)), "survival": predicted_survival(fit, x, stratum, days).ravel()}
+        own.append(pd.DataFrame({"id": np.repeat(ids, len(days)), "method": method, **columns}))
+    return Findings(
+        tables={"landmark_survival": pd.concat(means, ignore_index=True)},
+        private={"landmark_survival": pd.concat(own, ignore_index=True)},
+    )

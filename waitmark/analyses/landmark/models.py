@@ -1,0 +1,111 @@
+"""Fits the landmark model under each weighting, and predicts from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.censoring import CensoringModel, censoring_paths, censoring_sets, group_codes
+from waitmark.errors import ModelError
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.stats.arrays import Floats, Ints, floats, group_sums
+from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
+from waitmark.stats.landmark import LandmarkRows, landmark_weights, weight_a_influence
+from waitmark.stats.risk_sets import FixedWeights
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.cross_sections import CrossSections
+from waitmark.warehouse.intervals import Intervals
+
+
+@dataclass(frozen=True)
+class LandmarkDesign:
+    """What every weighting shares. Row s of `strata` is stratum s: its cross-section and the study's own strata."""
+
+    x: Floats
+    encoding: Encoding
+    rows: LandmarkRows
+    strata: pd.DataFrame
+
+
+SECTION = "cross-section"
+
+
+def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, strata: Sequence[str]) -> LandmarkDesign:
+    if not len(sections):
+        raise ModelError("nobody was waiting and active on any cross-section date. Check first, spacing and count.")
+    x, encoding = fit_design(formula, sections.covariates, intercept=False)
+    keys = sections.covariates[list(strata)].assign(**{SECTION: sections.section})[[SECTION, *strata]]
+    stratum = group_codes(keys, list(keys))
+    time = cohort.follow_up[sections.candidate] - sections.waited
+    labels = keys.take(np.unique(stratum, return_index=True)[1]).reset_index(drop=True)
+    return LandmarkDesign(x, encoding, LandmarkRows(sections.candidate, sections.waited, time, stratum), labels)
+
+
+def fit_unweighted(cohort: Cohort, design: LandmarkDesign) -> CoxFit:
+    """Breslow's ties, all follow-up, and the sandwich by person."""
+    who = design.rows.patient
+    sets = FixedWeights(design.rows.grid(cohort.died[who]), np.ones(len(who)))
+    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who])
+
+
+def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str]) -> CoxFit | None:
+    """An unweighted Cox model of transplant on the same rows and strata. It need not be right."""
+    event = cohort.ended_in(events)[design.rows.patient]
+    if not event.any():
+        return None
+    return fit_cox(design.x, FixedWeights(design.rows.grid(event), np.ones(len(event))), design.encoding.terms)
+
+
+def fit_weighted(
+    cohort: Cohort,
+    design: LandmarkDesign,
+    censoring: CensoringModel,
+    stabiliser: CoxFit | None,
+    *,
+    kind: Literal["a", "b", "c"],
+    cap: float,
+    start: Floats,
+) -> CoxFit:
+    who = design.rows.patient
+    deaths, paths = design.rows.grid(cohort.died[who]), censoring_paths(censoring, cap)
+    sets = landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
+    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
+
+
+def full_influence(
+    cohort: Cohort,
+    design: LandmarkDesign,
+    fit: CoxFit,
+    censoring: CensoringModel,
+    intervals: Intervals,
+    *,
+    events: Sequence[str],
+    cap: float,
+) -> Floats:
+    """Of each candidate on the weight A fit. `intervals` are the censoring model's."""
+    assert censoring.fit and censoring.encoding
+    sets = landmark_weights(
+        design.rows, design.rows.grid(cohort.died[design.rows.patient]), censoring_paths(censoring, cap), "a"
+    )
+    treatment = PartialLikelihood(
+        censoring.encoding.matrix(intervals.covariates), censoring_sets(cohort, intervals, events, censoring.stratum)
+    )
+    return weight_a_influence(fit, design.x, sets, treatment, censoring.fit)
+
+
+def with_influence(fit: CoxFit, influence: Floats, person: Ints) -> CoxFit:
+    by_person = group_sums(influence, person)
+    return replace(fit, cov=by_person.T @ by_person)
+
+
+def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats) -> Floats:
+    """Survival without a transplant from the cross-section: a row for each row, a column for each time."""
+    strata, position = np.unique(stratum, return_inverse=True)
+    baseline = np.array([fit.baseline.cumulative(times, int(each)) for each in strata])
+    return floats(np.exp(-baseline[position] * np.exp(np.minimum(fit.predictor(x), 600))[:, None]))
+
+
+def published(fit: CoxFit) -> dict[str, Any]:
+    return {"coef": fit.coef, "cov": fit.cov, "baseline": fit.baseline}

@@ -1,0 +1,125 @@
+"""Weights and influences of the landmark Cox model (Gong & Schaubel 2013)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums, ints, offsets_of
+from waitmark.stats.compiled import kernel
+from waitmark.stats.cox import CoxFit, PartialLikelihood
+from waitmark.stats.risk_sets import EventGrid, count_up_to, event_grid
+from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, fill_row, hazards_through
+
+
+@dataclass(frozen=True)
+class LandmarkRows:
+    """One row for each patient and cross-section, sorted by patient. `time` runs from the cross-section."""
+
+    patient: Ints
+    waited: Floats
+    time: Floats
+    stratum: Ints
+
+    def grid(self, event: Bools) -> EventGrid:
+        return event_grid(np.zeros(len(self.time)), self.time, event, self.stratum)
+
+
+def landmark_weights(
+    rows: LandmarkRows,
+    deaths: EventGrid,
+    paths: HazardPaths,
+    kind: Literal["a", "b", "c"],
+    stabiliser: tuple[CoxFit, Floats] | None = None,
+) -> ChangingWeights:
+    """Weight A is the inverse chance of no transplant since the cross-section, and C since listing.
+
+    B is A times the same chance as `stabiliser` predicts it: a Cox fit of transplant on these rows, with its design.
+    Hazards are left limits, and the cap of `paths` applies to the final weight.
+    """
+    zeros, before = np.zeros(len(rows.time)), np.zeros(len(deaths.times))
+    spent = zeros if kind == "c" else hazards_through(paths, rows.patient, rows.waited)
+    ratio = zeros
+    if kind == "b" and stabiliser:
+        fit, x = stabiliser
+        ratio = np.exp(np.minimum(fit.predictor(x), 700))
+        for stratum in np.flatnonzero(np.diff(deaths.offsets)):
+            own = slice(deaths.offsets[stratum], deaths.offsets[stratum + 1])
+            before[own] = fit.baseline.cumulative(np.nextafter(deaths.times[own], -np.inf), int(stratum))
+    weighted = WeightedRows(rows.patient, rows.waited, spent, ratio, before, deaths.times, deaths.first, deaths.last)
+    return ChangingWeights(deaths, paths, weighted)
+
+
+def weight_a_influence(
+    fit: CoxFit, x: Floats, sets: ChangingWeights, treatment: PartialLikelihood, treatment_fit: CoxFit
+) -> Floats:
+    """Each patient's influence on the coefficients under weight A, the fitting of the treatment model included.
+
+    This is Theorem 1, with H free of t and its last integral over all follow-up. Patients in no cross-section have an
+    influence too. `treatment` is the likelihood of the model behind `sets.paths`, on the same intervals.
+    """
+    paths, patients = sets.paths, len(sets.paths.offsets) - 1
+    death = PartialLikelihood(x, sets)
+    state, treated = death.at(fit.coef), treatment.at(treatment_fit.coef)
+    died = np.zeros(len(x), bool)
+    died[sets.grid.events] = True
+    by_jump, by_interval = _sensitivity(
+        paths,
+        sets.rows,
+        offsets_of(sets.rows.patient, patients),
+        ints(treatment.sets.grid.last),
+        (death.x, floats(state.piece_mean), state.risk, state.piece_hazard, died),
+    )
+    jumps = treatment_fit.baseline.hazard[:, None]
+    slope = by_interval.T @ treatment.x - (by_jump * jumps).T @ treated.piece_mean
+    share = by_jump * jumps / treatment.piece_weight[:, None]  # G / R0
+    through_fit = treatment.score_residuals(treated) @ (treatment_fit.model_cov @ slope.T)
+    through_fit -= paths.rate[:, None] * treatment.sets.by_row(floats(share * jumps))
+    through_fit[treatment.events] += share[treatment.slot]
+    owner = ints(np.repeat(np.arange(patients), np.diff(paths.offsets)))
+    direct = group_sums(death.score_residuals(state), sets.rows.patient, patients)
+    return floats((direct + group_sums(through_fit, owner, patients)) @ fit.model_cov)
+
+
+@kernel
+def _sensitivity(
+    paths: HazardPaths,
+    rows: WeightedRows,
+    offsets: Ints,
+    last_jump: Ints,
+    fit: tuple[Floats, Floats, Floats, Floats, Bools],
+) -> tuple[Floats, Floats]:
+    """How the score moves with each jump of the treatment baseline, and with each interval's log hazard ratio.
+
+    q(u) sums a patient's score terms whose weight spans u. It is built for one patient at a time, at their own jumps.
+    """
+    x, mean, risk, hazard, died = fit
+    width, weight = x.shape[1], np.empty(len(rows.times))
+    by_jump, by_interval = np.zeros((len(paths.times), width)), np.zeros((len(paths.stop), width))
+    for patient in range(len(offsets) - 1):
+        if offsets[patient] == offsets[patient + 1]:
+            continue
+        own = [
+            (v, jump)
+            for v in range(paths.offsets[patient], paths.offsets[patient + 1])
+            for jump in range(paths.first[v], last_jump[v])
+        ]
+        times = np.array([paths.times[jump] for _, jump in own])
+        q = np.zeros((len(own) + 1, width))
+        for i in range(offsets[patient], offsets[patient + 1]):
+            fill_row(paths, rows, i, rows.first[i], weight)
+            opens = closes = count_up_to(times, 0, len(own), rows.shift[i], True)
+            for k in range(rows.first[i], rows.last[i]):
+                closes = count_up_to(times, closes, len(own), rows.shift[i] + rows.times[k], False)
+                if weight[k] < paths.cap:  # a capped weight does not move
+                    surprise = weight[k] * ((died[i] and k == rows.last[i] - 1) - risk[i] * hazard[k])
+                    for j in range(width):
+                        q[opens, j] += surprise * (x[i, j] - mean[k, j])
+                        q[closes, j] -= surprise * (x[i, j] - mean[k, j])
+        for position, (v, jump) in enumerate(own):
+            size = paths.cumulative[jump + paths.stratum[v] + 1] - paths.cumulative[jump + paths.stratum[v]]
+            for j in range(width):
+                q[position + 1, j] += q[position, j]
+                by_jump[jump, j] += paths.rate[v] * q[position, j]
+                by_interval[v, j] += paths.rate[v] * q[position, j] * size
+    return by_jump, by_interval

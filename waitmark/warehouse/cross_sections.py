@@ -1,0 +1,75 @@
+"""Calendar cross-sections of the list, with covariates frozen at each date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from waitmark.errors import InputError
+from waitmark.intake.dates import day_of
+from waitmark.settings import MAX_CROSS_SECTIONS
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.intervals import Intervals, covariate_columns
+
+
+@dataclass(frozen=True)
+class CrossSections:
+    """One row for each candidate and date on which they were waiting and active, sorted by both."""
+
+    days: Floats  # of every cross-section, on the extract's calendar
+    candidate: Ints
+    section: Ints
+    waited: Floats
+    covariates: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.candidate)
+
+
+def section_days(
+    extract: Extract, cohort: Cohort, first: date | float | None, spacing: float, count: int | None
+) -> Floats:
+    """By default, from the first listing to the last."""
+    if extract.is_dated and (isinstance(first, float) or spacing % 1):
+        raise InputError(
+            "This extract has dates, so landmark.first should be a date and spacing a whole number of days."
+        )
+    if not extract.is_dated and not isinstance(first, float):
+        raise InputError(
+            "[landmark] takes cross-sections on calendar dates, and this extract has numbers, not dates. Use dates, or, "
+            "if `listed` holds entry times on one calendar, give landmark.first as a number on it."
+        )
+    listed = cohort.rows["listed_day"]
+    start = listed.min() if first is None else day_of(first) if isinstance(first, date) else first
+    count = count or max(int((listed.max() - start) // spacing) + 1, 1)
+    if count > MAX_CROSS_SECTIONS:
+        raise InputError(
+            f"[landmark] would take over {MAX_CROSS_SECTIONS:,} cross-sections. Widen spacing, or set count."
+        )
+    return floats(start + spacing * np.arange(count))
+
+
+def build_cross_sections(
+    extract: Extract, cohort: Cohort, intervals: Intervals, days: Floats, history_terms: Sequence[tuple[str, Covariate]]
+) -> CrossSections:
+    """`intervals` must hold `active`. Each history term is `slope` or `share`, with its column."""
+    for kind, column in history_terms:
+        if column.is_text:
+            raise InputError(f"{kind}({column.name}) needs numbers, and {column.name} holds text.")
+    read = {f"x_{name}": intervals.covariates[name] for name in ("active", *(x.name for _, x in history_terms))}
+    spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}
+    with extract.open() as database:
+        database.register("cohort", cohort.rows)
+        database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
+        database.register("intervals", pd.DataFrame(spells | read | {"interval_row": np.arange(len(intervals.start))}))
+        terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
+        rows = database.frame("cross_sections", **terms)
+    frozen = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
+    covariates = pd.concat([frozen, covariate_columns(rows)], axis=1)
+    if extract.supplies(WAITED):
+        covariates[WAITED] = rows["waited_days"]
+    return CrossSections(days, ints(rows["candidate"]), ints(rows["section"]), floats(rows["waited_days"]), covariates)
