@@ -190,7 +190,64 @@ class PostTransplantSettings(Section):
     selection: SelectionSettings | None = None
 
 
-MODEL_SECTIONS = ("urgency", "landmark", "post_transplant")
+AuxiliaryMethod = Literal["wkm", "rsi", "kmi", "rsib", "kmib"]
+
+
+class AuxiliarySettings(Section):
+    event: Formula | None = None
+    censoring: Formula | None = None
+    methods: Annotated[tuple[AuxiliaryMethod, ...], Listed, Field(min_length=1)] = ("kmib",)
+    neighbours: Annotated[int, Field(ge=1)] = 10
+    event_weight: Share = 0.8
+    imputations: Imputations = 10
+    match: Columns = ()
+    by: Column | None = None
+    refits: Annotated[int, Field(ge=1)] = 200
+
+    @model_validator(mode="after")
+    def _require_information(self) -> Self:
+        if not (self.event or self.censoring or self.match):
+            raise ValueError("name the auxiliary variables in event, censoring or match")
+        if "wkm" in self.methods and not self.match:
+            raise ValueError("wkm averages over strata, so it needs match")
+        return self
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        named = (column for text in (self.event, self.censoring) if text for column in parse_formula(text).columns)
+        return (*named, *self.match, *filter(None, [self.by]))
+
+
+class QualitySettings(Section):
+    formula: Formula
+    horizon: Positive = 365.0
+    utility: Column | None = None
+    state: Column | None = None
+    utilities: dict[Column, Share] = {}
+    methods: Annotated[tuple[Literal["po", "mi"], ...], Listed, Field(min_length=1)] = ("po", "mi")
+    by: Column | None = None
+    scale: Literal["log", "days"] = "log"
+    imputations: Imputations = 10
+    donors: Annotated[int, Field(ge=1)] = 20
+    match: Columns | None = None
+    sensitivity: Column | None = None
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> Self:
+        if (self.utility is None) == (self.state is None) or (self.state is None) != (not self.utilities):
+            raise ValueError("give either utility (a column), or state (a column) with a table of utilities")
+        return self
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (
+            *parse_formula(self.formula).columns,
+            *(self.match or ()),
+            *filter(None, [self.utility, self.state, self.by]),
+        )
+
+
+MODEL_SECTIONS = ("urgency", "landmark", "post_transplant", "auxiliary", "quality")
 
 
 class Study(Section):
@@ -204,6 +261,8 @@ class Study(Section):
     urgency: UrgencySettings | None = None
     landmark: LandmarkSettings | None = None
     post_transplant: PostTransplantSettings | None = None
+    auxiliary: AuxiliarySettings | None = None
+    quality: QualitySettings | None = None
 
     @model_validator(mode="after")
     def _require_censoring(self) -> Self:
@@ -216,6 +275,6 @@ class Study(Section):
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:
         """The waitlist covariates that each section uses."""
-        sections = {"censoring": self.censoring, "urgency": self.urgency, "landmark": self.landmark}
+        sections = {name: getattr(self, name) for name in ("censoring", "urgency", "landmark", "auxiliary", "quality")}
         used = {name: section.columns for name, section in sections.items() if section}
         return used | ({"cohort": ("age",)} if self.cohort.min_age else {})

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from waitmark.analyses.completed import COMPLETED
 from waitmark.analyses.findings import Findings
 from waitmark.fingerprint import code_digest, package_versions
 from waitmark.gate.admission import Admission
@@ -31,6 +32,8 @@ def publish(
             draft.mkdir()
             for table, rows in findings.private.items():
                 rows.to_parquet(draft / f"{table}.parquet", index=False)
+                if table.startswith(COMPLETED):  # for R and SAS
+                    write_csv(rows, draft / f"{table}.csv")
     if not report.exists():
         with replacing(report, private=False, drafts=workspace.drafts) as draft:
             _write_report(draft, admission.study, _manifest(version, admission, findings, timings), findings)

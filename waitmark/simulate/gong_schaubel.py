@@ -54,10 +54,10 @@ def generate(
 
 
 def generate_informative(rng: np.random.Generator, n: int = 1000) -> Sample:
-    """A marker that warns of death within each 100-day block drives treatment. The true coefficients are -0.5 and 0.5."""
+    """A marker that warns of death within each 100-day block drives treatment. The truth is -0.5 and 0.5."""
     group, score, listed = rng.integers(0, 2, n), rng.normal(size=n), rng.uniform(0, 500, n)
     death = listed + rng.exponential(1 / (0.002 * np.exp(-0.5 * group + 0.5 * score)))
-    starts = 100.0 * np.arange(7)
+    starts = floats(100 * np.arange(7))
     active = rng.random((n, 7)) < 0.8
     marker = rng.random((n, 7)) < np.where(death[:, None] // 100 == np.arange(7), 0.9, 0.05)
     hazard = active * 0.001 * np.exp(-1.5 * group[:, None] + 2.5 * marker)

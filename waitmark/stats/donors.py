@@ -43,6 +43,7 @@ class Likeness:
     limits: Sequence[tuple[Steps, float]]
     neighbours: int
     caliper: float | None = None
+    may_relax: bool = True  # whether the limits are dropped when nobody meets them
 
 
 class DonorSets(NamedTuple):
@@ -76,7 +77,13 @@ def find_donors(
     sweep = _Sweep(
         cursor, ints(cursor[:, pool]), floats(stop[cursor[:, pool]]), floats(value[cursor[:, pool]]), stop, value
     )
-    rule = (len(likeness.scores), tolerance, min(likeness.neighbours, len(pool)), likeness.caliper or 0.0)
+    rule = (
+        len(likeness.scores),
+        tolerance,
+        min(likeness.neighbours, len(pool)),
+        likeness.caliper or 0.0,
+        likeness.may_relax,
+    )
     done = 0
     while done < len(recipients):
         sets = DonorSets(*_search(follow_up, recipients[done:], followed[done:], pool, sweep, *rule, _BATCH))
@@ -163,6 +170,7 @@ def _search(
     tolerance: Floats,
     neighbours: int,
     caliper: float,
+    may_relax: bool,
     batch: int,
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]:
     count = min(len(recipients), 2000)
@@ -177,7 +185,7 @@ def _search(
             _move_to(sweep, time, followed[r])
         _measure(sweep, recipients[r], time, followed[r], scores, tolerance, distance)
         radius = _radius(distance, followed[r], best)
-        if radius < 0 and followed[r] > 0:
+        if radius < 0 and followed[r] > 0 and may_relax:
             relaxed[r] = 1
             _measure(sweep, recipients[r], time, followed[r], scores, tolerance[:0], distance)
             radius = _radius(distance, followed[r], best)

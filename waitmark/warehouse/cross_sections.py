@@ -40,8 +40,8 @@ def section_days(
         )
     if not extract.is_dated and not isinstance(first, float):
         raise InputError(
-            "[landmark] takes cross-sections on calendar dates, and this extract has numbers, not dates. Use dates, or, "
-            "if `listed` holds entry times on one calendar, give landmark.first as a number on it."
+            "[landmark] takes cross-sections on calendar dates, and this extract has numbers, not dates. "
+            "Use dates, or, if `listed` holds entry times on one calendar, give landmark.first as a number on it."
         )
     listed = cohort.rows["listed_day"]
     start = listed.min() if first is None else day_of(first) if isinstance(first, date) else first

@@ -1,0 +1,27 @@
+"""Completed data sets in the long form that R's mice and SAS's PROC MIANALYZE take."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from waitmark.stats.arrays import Bools, Floats
+
+COMPLETED = "completed_"  # the prefix of these private tables, which are also written as CSV
+
+
+def long_form(
+    ids: pd.Series, covariates: pd.DataFrame, outcomes: Mapping[str, Floats], is_imputed: Bools
+) -> pd.DataFrame:
+    """Each outcome has one row for each data set, and a column for each patient.
+
+    `.imp` 0 is the incomplete data, with the outcomes missing where they are imputed.
+    """
+    sets = len(next(iter(outcomes.values()))) + 1
+    stacked = {
+        name: np.vstack([np.where(is_imputed, np.nan, values[0]), values]).ravel() for name, values in outcomes.items()
+    }
+    keys = {".imp": np.repeat(np.arange(sets), len(ids)), ".id": np.tile(ids.to_numpy(), sets)}
+    repeated = covariates.take(np.tile(np.arange(len(ids)), sets)).reset_index(drop=True)
+    own = pd.DataFrame(keys | stacked | {"is_imputed": np.tile(is_imputed, sets)})
+    return pd.concat([own, repeated.rename(columns={name: f"{name}_covariate" for name in own})], axis=1)
