@@ -7,11 +7,15 @@ from typing import Any
 from prefect import State, flow
 from prefect.states import Completed, Failed
 
+from waitmark.analyses.auxiliary.chain import Auxiliary
+from waitmark.analyses.auxiliary.findings import auxiliary_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.findings import landmark_findings
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.findings import post_transplant_findings
+from waitmark.analyses.quality.chain import Quality
+from waitmark.analyses.quality.findings import quality_findings
 from waitmark.analyses.truth import true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
@@ -68,19 +72,24 @@ def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome
 
 
 def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
+    """A chain checks what it needs when it is made, so a missing table is named before any long fit."""
     study = waitlist.study
+    urgency = Urgency(waitlist, study.urgency) if study.urgency else None
+    post_transplant = PostTransplant(waitlist, study.post_transplant) if study.post_transplant else None
     findings = waitlist.findings()
     if version.truth:
-        findings |= Findings(
-            curves={"truth": waitlist.run("survival:truth", true_survival, waitlist.cohort, version.truth)}
-        )
-    urgency = Urgency(waitlist, study.urgency) if study.urgency else None
+        truth = waitlist.run("survival:truth", true_survival, waitlist.cohort, version.truth)
+        findings |= Findings(curves={"truth": truth})
     if urgency:
         findings |= urgency_findings(urgency)
     if study.landmark:
         findings |= landmark_findings(Landmark(waitlist, study.landmark))
-    if study.post_transplant:
-        findings |= post_transplant_findings(PostTransplant(waitlist, study.post_transplant), urgency)
+    if post_transplant:
+        findings |= post_transplant_findings(post_transplant, urgency)
+    if study.auxiliary:
+        findings |= auxiliary_findings(Auxiliary(waitlist, study.auxiliary))
+    if study.quality:
+        findings |= quality_findings(Quality(waitlist, study.quality))
     return findings
 
 

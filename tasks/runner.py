@@ -1,7 +1,7 @@
 """Runs each step of an analysis as a cached Prefect task."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task
@@ -45,6 +45,10 @@ class TaskRunner:
         if fresh:
             entry.close(fresh[0])
         return fresh.pop() if fresh else entry.load()
+
+    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
+        names = [name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]" for part in parts]
+        return [self(own, step, part, *args, **kwargs) for own, part in zip(names, parts, strict=True)]
 
     def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
         """For a step that is wanted for its effect, and so is never cached."""

@@ -9,22 +9,26 @@ from typing import TYPE_CHECKING, Any
 from waitmark.errors import DataError, InputError, ModelError, WaitmarkError
 
 if TYPE_CHECKING:
+    from waitmark.api.auxiliary import auxiliary
     from waitmark.api.cox import cox
     from waitmark.api.gee import gee
     from waitmark.api.landmark import landmark
     from waitmark.api.post_transplant import post_transplant
+    from waitmark.api.quality import quality
     from waitmark.api.urgency import urgency
 
-_CALLS = ("cox", "gee", "landmark", "post_transplant", "urgency")
+_CALLS = ("auxiliary", "quality", "cox", "gee", "landmark", "post_transplant", "urgency")
 __all__ = [
     "DataError",
     "InputError",
     "ModelError",
     "WaitmarkError",
+    "auxiliary",
     "cox",
     "gee",
     "landmark",
     "post_transplant",
+    "quality",
     "urgency",
 ]
 

@@ -33,7 +33,7 @@ def _parts(value: Any) -> Iterator[bytes | memoryview]:
     if isinstance(value, np.generic):
         value = value.item()
     yield type(value).__name__.encode()
-    if value is None or isinstance(value, str | int | float | date | Path):
+    if value is None or isinstance(value, str | int | float | date | Path | range):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}".encode()

@@ -16,8 +16,13 @@ METHODS = {
 
 CURVES = {
     "km": "Kaplan-Meier (uncorrected)",
-    "ipcw": "Weighted for transplant",
+    "ipcw": "Weighted for censoring",
     "mi": "Multiple imputation",
+    "wkm": "Kaplan-Meier averaged over strata",
+    "rsi": "Risk-set imputation",
+    "kmi": "Kaplan-Meier imputation",
+    "rsib": "Risk-set imputation, with bootstrap",
+    "kmib": "Kaplan-Meier imputation, with bootstrap",
     "truth": "Truth (known for synthetic data)",
 }
 

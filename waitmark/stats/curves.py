@@ -49,6 +49,26 @@ def kaplan_meier(time: Floats, died: Bools) -> Curve:
     return Curve(times, survival, survival * np.sqrt(greenwood), float(time.max(initial=0)))
 
 
+def weighted_kaplan_meier(time: Floats, died: Bools, stratum: Ints) -> Curve:
+    """The strata's product limits, averaged by their sizes (Hsu et al. 2006, section 3.1).
+
+    It is defined until the first stratum ends censored, which is `end`; beyond, each keeps its last value. The
+    variance adds the spread between strata, since their sizes are random.
+    """
+    times, end = np.unique(time[died]), float(time.max())
+    mean, square, within = np.zeros((3, len(times)))
+    for label in np.unique(stratum):
+        own = stratum == label
+        share, curve = own.mean(), kaplan_meier(time[own], died[own])
+        if not len(curve.times) or curve.survival[-1] > 0:
+            end = min(end, curve.end)
+        curve = curve.at(times)
+        mean += share * curve.survival
+        square += share * curve.survival**2
+        within += (share * curve.se) ** 2
+    return Curve(times, mean, np.sqrt(within + np.maximum(square - mean**2, 0) / len(time)), end)
+
+
 def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
     """exp(-weighted Nelson-Aalen), with weights from listing (Tayob & Murray 2017, section 2.6.1).
 

@@ -9,7 +9,6 @@ from waitmark.stats.arrays import Bools, Floats, Ints, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.donors import DonorSets, Likeness, choose_donors, find_donors, has_ties
 from waitmark.stats.pseudo import Scale
-from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.streams import draw_index, open_stream
 from waitmark.stats.weights import HazardPaths, fill_weights
 
@@ -59,41 +58,45 @@ def impute(
 
 @kernel
 def donor_masses(
-    follow_up: Floats, died: Bools, donors: Ints, paths: HazardPaths, since: float, until: float, mass: Floats
+    follow_up: Floats,
+    died: Bools,
+    donors: Ints,
+    paths: HazardPaths,
+    span: tuple[float, float],
+    product_limit: bool,
+    mass: Floats,
 ) -> float:
-    """Set `mass[d]` to the drop in the donors' weighted survival that donor d's death makes. Returns what is left.
+    """Set `mass[d]` to the drop in the donors' survival that donor d's death makes. Returns what is left.
 
-    Survival is exp(-weighted Nelson-Aalen) on (since, until], with weights that restart at `since`.
+    Survival is the product limit or exp(-Nelson-Aalen) over (span[0], span[1]], with weights that restart at its start.
     """
-    times, size = np.empty(len(donors)), 0
-    for donor in donors:
-        if died[donor] and follow_up[donor] <= until:
-            k = count_up_to(times, 0, size, follow_up[donor], False)
-            if k == size or times[k] != follow_up[donor]:
-                for j in range(size, k, -1):
-                    times[j] = times[j - 1]
-                times[k] = follow_up[donor]
-                size += 1
-    at_risk, deaths, weight = np.zeros(size), np.zeros(size), np.empty(size)
-    slot = np.full(len(donors), -1)
-    for d, donor in enumerate(donors):
-        last = count_up_to(times, 0, size, follow_up[donor], True)
+    since, until = span
+    ends = follow_up[donors]
+    dying = died[donors] & (ends <= until)
+    times = np.unique(ends[dying])
+    at_risk, deaths, weight = np.zeros(len(times)), np.zeros(len(times)), np.ones(len(times))
+    lasts, is_weighted = np.searchsorted(times, ends, side="right"), len(paths.times) > 0
+    for d, last in enumerate(lasts):
         mass[d] = 0.0
-        if last > 0:
-            fill_weights(paths, donor, since, times, 0, last, weight)
-        for k in range(last):
-            at_risk[k] += weight[k]
-        if died[donor] and follow_up[donor] <= until:
-            slot[d], mass[d] = last - 1, weight[last - 1]
-            deaths[last - 1] += weight[last - 1]
+        if last > 0 and is_weighted:
+            fill_weights(paths, donors[d], since, times, 0, last, weight)
+            for k in range(last):
+                at_risk[k] += weight[k]
+        elif last > 0:
+            at_risk[last - 1] += 1
+        if dying[d]:
+            mass[d] = weight[last - 1]
+            deaths[last - 1] += mass[d]
+    for k in range(0 if is_weighted else len(times) - 1, 0, -1):
+        at_risk[k - 1] += at_risk[k]
     survival = 1.0
-    for k in range(size):
-        drop = survival * -np.expm1(-deaths[k] / at_risk[k])
+    for k in range(len(times)):
+        drop = survival * (deaths[k] / at_risk[k] if product_limit else -np.expm1(-deaths[k] / at_risk[k]))
         weight[k] = drop / deaths[k]
         survival -= drop
-    for d in range(len(donors)):
-        if slot[d] >= 0:
-            mass[d] *= weight[slot[d]]
+    for d, last in enumerate(lasts):
+        if dying[d]:
+            mass[d] *= weight[last - 1]
     return survival
 
 
@@ -105,7 +108,7 @@ def _law(
     row = cohort.offsets[patient + 1] - 1
     window, start, censored = row - cohort.offsets[patient], cohort.start[row], cohort.follow_up[patient]
     end = start + cohort.horizon
-    mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, censored, end, mass)
+    mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, (censored, end), False, mass)
     time[len(donors)] = np.inf
     for d, donor in enumerate(donors):
         time[d] = cohort.follow_up[donor]

@@ -49,7 +49,7 @@ def needed_covariates(
 ) -> tuple[Covariate, ...]:
     """The columns that the study's sections use, looked up in the extract."""
     for name in settings.defaults:
-        if not any(name in extract.columns[table] for table in ("candidates", "history")):
+        if not any(name in held for held in extract.columns.values()):
             raise extract.unknown(name, "cohort.defaults")
     if (settings.listed_from or settings.listed_to) and not extract.is_dated:
         raise InputError("cohort.listed_from and listed_to need an extract with dates, and this one has numbers.")

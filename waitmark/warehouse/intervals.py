@@ -27,6 +27,9 @@ class Intervals:
     def offsets(self) -> Ints:
         return offsets_of(self.candidate, int(self.candidate[-1]) + 1)
 
+    def at_listing(self) -> pd.DataFrame:
+        return self.covariates.take(self.offsets[:-1]).reset_index(drop=True)
+
 
 def covariate_columns(rows: pd.DataFrame) -> pd.DataFrame:
     """The covariates of a query's result, under the user's names."""

@@ -45,6 +45,7 @@ def standardised(score: Steps, start: Floats, weight: float) -> Steps:
 
 
 def match_limits(intervals: Intervals, match: tuple[str, ...], within: dict[str, float]) -> list[tuple[Steps, float]]:
+    """The columns on which a donor must agree, or lie within a tolerance."""
     steps = Steps(intervals.offsets, intervals.stop, intervals.stop)
     limits = [(steps.with_value(floats(group_codes(intervals.covariates, match))), 0.0)] if match else []
     for column, tolerance in within.items():

@@ -1,0 +1,78 @@
+"""What the auxiliary methods contribute to a published version."""
+
+import pandas as pd
+
+from waitmark.analyses.auxiliary.chain import Auxiliary
+from waitmark.analyses.completed import COMPLETED, long_form
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.waitlist import Waitlist, survival_curves
+from waitmark.report.tables import survival_table
+from waitmark.settings import AuxiliaryMethod, CensoringSettings
+from waitmark.stats.arrays import floats
+from waitmark.stats.curves import Curve, kaplan_meier
+from waitmark.stats.estimate import JointTest
+from waitmark.stats.log_rank import log_rank_test
+
+
+def auxiliary_findings(chain: Auxiliary) -> Findings:
+    cohort = chain.waitlist.cohort
+    curves: dict[str, Curve] = {method: chain.curve(method) for method in chain.settings.methods}
+    counts = {
+        m: {"without_donors": x.without_donors, "failed_refits": x.failed_refits} for m, x in chain.imputed.items()
+    }
+    return Findings(
+        curves=_weighted_curve(chain) | curves,
+        tables=_group_tables(chain) if chain.groups else {},
+        private={COMPLETED + method: completed_sets(chain, method) for method in chain.imputed},
+        facts={"auxiliary": {"censored": int((~cohort.died).sum()), "methods": counts}},
+        warnings=auxiliary_warnings(curves),
+    )
+
+
+def completed_sets(chain: Auxiliary, method: AuxiliaryMethod) -> pd.DataFrame:
+    cohort, data = chain.waitlist.cohort, chain.completion(method).completed
+    outcomes = {"time": data.time, "died": floats(data.died)}
+    return long_form(cohort.rows["id"], chain.intervals.at_listing(), outcomes, ~cohort.died)
+
+
+def auxiliary_warnings(curves: dict[str, Curve]) -> tuple[Notice, ...]:
+    if "wkm" not in curves or curves["wkm"].end >= curves["wkm"].times.max(initial=0):
+        return ()
+    message = (
+        "A stratum's follow-up ends in a censoring before the last death, so wkm is not defined from there on. "
+        "The figure stops there; the table carries that stratum's last value forward."
+    )
+    return (Notice("wkm-undefined", message),)
+
+
+def _weighted_curve(chain: Auxiliary) -> dict[str, Curve]:
+    """Without a [censoring] section, the working censoring formula gives the weighted curve to compare with."""
+    waitlist, formula = chain.waitlist, chain.settings.censoring
+    if waitlist.study.censoring or not formula:
+        return {}
+    settings = CensoringSettings(formula=formula, events=("transplant", "removed", "waiting"))
+    weighted = Waitlist(waitlist.run, waitlist.extract, waitlist.study.model_copy(update={"censoring": settings}))
+    weighted.cohort = waitlist.cohort
+    return chain.run("survival:ipcw", survival_curves, waitlist.cohort, weighted.weights.paths)
+
+
+def group_test(chain: Auxiliary, method: str) -> JointTest:
+    """The log-rank test between the levels of `by`: on the observed data, or pooled over a method's completed sets."""
+    patients = chain.patients
+    for name, imputed in chain.imputed.items():
+        if name == method:
+            return log_rank_test(imputed.completed.time, imputed.completed.died, patients.group)
+    return log_rank_test(patients.time[None], patients.died[None], patients.group)
+
+
+def _group_tables(chain: Auxiliary) -> dict[str, pd.DataFrame]:
+    time, died, parts = chain.patients.time, chain.patients.died, {}
+    for label, members in chain.groups.items():
+        curves: dict[str, Curve] = {method: chain.curve(method, members) for method in chain.settings.methods}
+        parts[label] = survival_table({"km": kaplan_meier(time[members], died[members])} | curves)
+    tests = {method: group_test(chain, method) for method in ("km", *chain.imputed) if len(chain.groups) > 1}
+    rows = [(method, test.terms, test.statistic, test.df, test.p) for method, test in tests.items()]
+    return {
+        "group_survival": pd.concat(parts, names=["group", None]).reset_index(level="group").reset_index(drop=True),
+        "log_rank": pd.DataFrame(rows, columns=["method", "contrasts", "f", "df", "p"]),
+    }

@@ -1,0 +1,22 @@
+"""Survival in each group, by the last of the auxiliary methods."""
+
+from markupsafe import Markup
+
+from waitmark.analyses.findings import Findings
+from waitmark.report.figures import survival_figure
+from waitmark.settings import Study
+from waitmark.stats.arrays import floats
+from waitmark.stats.curves import Curve
+
+
+def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    if not (study.auxiliary and study.auxiliary.by):
+        return {}
+    rows = findings.tables["group_survival"]
+    curves = {
+        f"{study.auxiliary.by} = {label}": Curve(
+            floats(own["time"]), floats(own["survival"]), floats(own["se"]), own["time"].max()
+        )
+        for label, own in rows[rows["method"] == study.auxiliary.methods[-1]].groupby("group", sort=False)
+    }
+    return {"groups": survival_figure(curves, until=float(rows["time"].max()), description="Survival in each group")}
