@@ -1,0 +1,141 @@
+"""The steps of each quality method."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.auxiliary.chain import fixed_groups
+from waitmark.analyses.censoring import group_codes
+from waitmark.analyses.quality.health import read_health, require_positive_start
+from waitmark.analyses.quality.models import EVERYONE, means_by_group, regress, survival_by_group
+from waitmark.analyses.steps import fitting
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import InputError
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.settings import QualitySettings
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.estimate import Estimate
+from waitmark.stats.pseudo import on_scale
+from waitmark.stats.quality import QualityPaths, mean_and_pseudo
+from waitmark.stats.quality_imputation import QualityImputations, impute_quality
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.quality import QualityTime, build_quality_time
+
+MAX_EXACT_UTILITIES = 20  # a utility column with more values than this is matched within a tolerance
+UTILITY_TOLERANCE = 0.05
+
+
+class Quality:
+    def __init__(self, waitlist: Waitlist, settings: QualitySettings) -> None:
+        self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
+        self.column = settings.state or settings.utility or ""
+        self._estimates: dict[str, Estimate] = {}
+
+    def with_utility(self, state: str, utility: float) -> "Quality":
+        """The same patients, with one state valued otherwise."""
+        utilities = self.settings.utilities | {state: utility}
+        other = Quality(self.waitlist, self.settings.model_copy(update={"utilities": utilities}))
+        other.intervals, other.health, other.design = self.intervals, self.health, self.design
+        other.groups = self.groups
+        return other
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        if any(map(self.waitlist.extract.supplies, self.settings.columns)):
+            raise InputError("[quality] names waited, but its covariates are those at listing. Remove it.")
+        return self.waitlist.intervals("quality", self.settings.columns)
+
+    @cached_property
+    def health(self) -> Floats:
+        return read_health(self.intervals, self.settings)
+
+    @cached_property
+    def time(self) -> QualityTime:
+        settings, waitlist = self.settings, self.waitlist
+        return self.run(
+            "tables:quality-time",
+            build_quality_time,
+            waitlist.extract,
+            waitlist.cohort,
+            self.intervals,
+            self.health,
+            tuple(settings.utilities.values()),
+            settings.horizon,
+        )
+
+    @property
+    def paths(self) -> QualityPaths:
+        return self.time.paths
+
+    @cached_property
+    def design(self) -> tuple[Floats, Encoding]:
+        return fit_design(self.settings.formula, self.intervals.at_listing())
+
+    @cached_property
+    def groups(self) -> dict[str, Ints]:
+        """The members of each level of `by`."""
+        if not self.settings.by:
+            return {}
+        group = fixed_groups(self.intervals, [self.settings.by], "quality.by")
+        labels = self.intervals.at_listing()[self.settings.by].groupby(group).first()
+        return {
+            f"{label:.15g}" if isinstance(label, float) else str(label): ints(np.flatnonzero(group == code))
+            for code, label in labels.items()
+        }
+
+    @cached_property
+    def pseudo(self) -> Floats:
+        paths, scale = self.paths, self.settings.scale
+        if scale == "log":
+            require_positive_start(paths, self.column)
+        return self.run("pseudo-observations:quality", mean_and_pseudo, paths, paths.everyone, scale)[1]
+
+    @cached_property
+    def imputations(self) -> QualityImputations:
+        settings = self.settings
+        return self.run(
+            "imputation:quality",
+            impute_quality,
+            self.paths,
+            floats(self.design[0] @ self.estimate("po").coef),
+            match=self._match(),
+            groups=list(self.groups.values()),
+            scale=settings.scale,
+            donors=settings.donors,
+            imputations=settings.imputations,
+            seed=self.waitlist.study.seed,
+        )
+
+    def _match(self) -> list[tuple[Floats, float]]:
+        names = (self.column,) if self.settings.match is None else self.settings.match
+        rows, limits = self.time.interval_row, []
+        if self.column in names:
+            is_continuous = self.settings.utility and len(np.unique(self.health)) > MAX_EXACT_UTILITIES
+            limits.append((self.health[rows], UTILITY_TOLERANCE if is_continuous else 0.0))
+        if others := [name for name in names if name != self.column]:
+            limits.append((floats(group_codes(self.intervals.covariates, others)[rows]), 0.0))
+        return limits
+
+    def estimate(self, method: str) -> Estimate:
+        if method not in self._estimates:
+            responses = self.pseudo[None] if method == "po" else on_scale(self.imputations.days, self.settings.scale)
+            with fitting(f"quality model ({method})"):
+                x, encoding = self.design
+                self._estimates[method] = self.run(
+                    f"gee:quality-{method}", regress, x, encoding.terms, self.waitlist.cohort.person, responses
+                )
+        return self._estimates[method]
+
+    @property
+    def _marginal(self) -> tuple[QualityPaths, dict[str, Ints], Floats | None]:
+        completed = self.imputations.days if "mi" in self.settings.methods else None
+        return self.paths, {EVERYONE: self.paths.everyone} | self.groups, completed
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        return self.run("survival:quality", survival_by_group, *self._marginal)
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        return self.run("means:quality", means_by_group, *self._marginal)

@@ -1,0 +1,58 @@
+"""What the quality models contribute to a published version."""
+
+import pandas as pd
+
+from waitmark.analyses.completed import COMPLETED, long_form
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.quality.chain import Quality
+from waitmark.analyses.quality.sensitivity import sensitivity
+from waitmark.wording import counted
+
+
+def quality_findings(chain: Quality) -> Findings:
+    estimates = {("quality", str(method)): chain.estimate(method) for method in chain.settings.methods}
+    tables = {"quality_survival": chain.survival, "quality_means": chain.means}
+    private = {"quality_time": patient_times(chain)}
+    facts: dict[str, object] = {"censored": int(chain.paths.censored.sum()), "imputation": None, "sensitivity": None}
+    warnings = quality_warnings(chain)
+    if "mi" in chain.settings.methods:
+        drawn = chain.imputations
+        private[COMPLETED + "quality"] = completed_sets(chain)
+        facts["imputation"] = {
+            "match_relaxed": drawn.relaxed,
+            "without_donors": drawn.without_donors,
+            "without_draw": drawn.without_draw,
+        }
+    if varied := sensitivity(chain):
+        tables["quality_sensitivity"] = varied.table
+        facts["sensitivity"] = {"state": varied.state, "left_out": varied.left_out}
+    return Findings(estimates=estimates, tables=tables, private=private, facts={"quality": facts}, warnings=warnings)
+
+
+def patient_times(chain: Quality) -> pd.DataFrame:
+    columns = {"quality_days": chain.paths.total, "is_censored": chain.paths.censored, "pseudo": chain.pseudo}
+    return pd.DataFrame({"id": chain.waitlist.cohort.rows["id"], **columns})
+
+
+def completed_sets(chain: Quality) -> pd.DataFrame:
+    outcomes = {"quality_days": chain.imputations.days}
+    return long_form(chain.waitlist.cohort.rows["id"], chain.intervals.at_listing(), outcomes, chain.paths.censored)
+
+
+def quality_warnings(chain: Quality) -> tuple[Notice, ...]:
+    paths, notices = chain.paths, []
+    for members in (paths.everyone, *chain.groups.values()):
+        ends = paths.follow_up[members]
+        if not notices and paths.censored[members][ends == ends.max()].any():
+            message = (
+                "The longest follow-up of the cohort, or of a group, is censored before the horizon. Nothing accrues "
+                "after it, which understates quality-adjusted time. Use a shorter horizon."
+            )
+            notices.append(Notice("quality-short-follow-up", message))
+    if "mi" in chain.settings.methods and ((drawn := chain.imputations).relaxed or drawn.without_donors):
+        message = (
+            f"In imputing quality-adjusted time, the match was relaxed for {counted(drawn.relaxed, 'candidate')}, and "
+            f"{drawn.without_donors:,} had no donor and keep the time that they had accrued."
+        )
+        notices.append(Notice("quality-few-donors", message))
+    return tuple(notices)

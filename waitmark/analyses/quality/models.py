@@ -1,0 +1,54 @@
+"""Regressions, curves and restricted means of quality-adjusted time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.report.tables import curve_table
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.estimate import Estimate, critical_value
+from waitmark.stats.gee import Gee
+from waitmark.stats.pooling import pool, rubin
+from waitmark.stats.quality import QualityPaths, curve_levels, mean_and_pseudo, zhao_tsiatis
+from waitmark.stats.quality_imputation import imputed_curve
+
+EVERYONE = "(all)"
+
+
+def regress(x: Floats, terms: Sequence[str], person: Ints, responses: Floats) -> Estimate:
+    """Least squares with the sandwich by person: of one row of responses, or pooled over several."""
+    gee = Gee(x, terms, unit=ints(np.arange(len(x))), window=np.zeros(len(x), np.int64), cluster=person)
+    fits = [gee.fit(response) for response in responses]
+    return fits[0] if len(fits) == 1 else pool(fits, complete_df=gee.clusters - len(terms))
+
+
+def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
+    levels, parts = curve_levels(paths), []
+    for group, members in groups.items():
+        curves = {"zt": zhao_tsiatis(paths, members, levels)}
+        if completed is not None:
+            curves["mi"] = imputed_curve(completed[:, members], levels, paths.horizon)
+        parts += [curve_table(curve).assign(group=group, method=method) for method, curve in curves.items()]
+    return pd.concat(parts, ignore_index=True)[["group", "method", "time", "survival", "se", "lower", "upper"]]
+
+
+def means_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
+    """The area under each curve. The Zhao-Tsiatis mean takes its error from the jackknife."""
+    rows = []
+    for group, members in groups.items():
+        size, (mean, pseudo) = len(members), mean_and_pseudo(paths, members, "days")
+        rows.append((group, "zt", size, mean, float(_variance_of_mean(pseudo)), np.inf))
+        if completed is not None:
+            days = completed[:, members]
+            pooled = rubin(days.mean(axis=1)[:, None], _variance_of_mean(days)[:, None], max(size - 1, 1))
+            rows.append((group, "mi", size, pooled.estimate[0], pooled.variance[0], pooled.df[0]))
+    table = pd.DataFrame(rows, columns=["group", "method", "candidates", "mean", "variance", "df"])
+    se = np.sqrt(table.pop("variance"))
+    half = critical_value(floats(table.pop("df"))) * se
+    return table.assign(se=se, lower=table["mean"] - half, upper=table["mean"] + half)
+
+
+def _variance_of_mean(values: Floats) -> Floats:
+    size = values.shape[-1]
+    return floats(values.var(axis=-1) / (size - 1 if size > 1 else np.nan))

@@ -1,0 +1,57 @@
+"""How the coefficients move as one state's utility runs from 0 to 1 (Xiang 2012, Figures 4.2 and 4.3)."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from waitmark.analyses.quality.chain import Quality
+from waitmark.analyses.quality.health import state_to_vary
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import DataError, ModelError
+from waitmark.report.tables import estimate_table
+from waitmark.settings import QualitySettings, Study
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
+
+UTILITIES = tuple(step / 10 for step in range(11))
+_COLUMNS = ["state", "utility", "method", "term", "estimate", "se", "lower", "upper", "p", "match_relaxed"]
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    state: str
+    table: pd.DataFrame
+    left_out: int  # fits that failed, one for each utility and method
+
+
+def sensitivity(chain: Quality) -> Sensitivity | None:
+    """None if there is no state to vary."""
+    state, waitlist = state_to_vary(chain.intervals, chain.health, chain.settings), chain.waitlist
+    if state is None:
+        return None
+    tables = waitlist.extract, waitlist.cohort, chain.intervals
+    return chain.run("sensitivity:quality", vary_utility, *tables, chain.settings, state, waitlist.study.seed)
+
+
+def vary_utility(
+    extract: Extract, cohort: Cohort, intervals: Intervals, settings: QualitySettings, state: str, seed: int
+) -> Sensitivity:
+    """Every point uses the same random numbers, so the lines are smooth and agree with the main fit."""
+    waitlist = Waitlist(run_directly, extract, Study(seed=seed))
+    waitlist.cohort = cohort
+    chain = Quality(waitlist, settings)
+    chain.intervals = intervals
+    parts = []
+    for utility in UTILITIES:
+        varied = chain.with_utility(state, utility)
+        for method in settings.methods:
+            try:
+                rows = estimate_table(varied.estimate(method))
+            except (DataError, ModelError):
+                continue
+            relaxed = varied.imputations.relaxed if method == "mi" else 0
+            parts.append(rows.assign(state=state, utility=utility, method=method, match_relaxed=relaxed))
+    table = pd.concat(parts, ignore_index=True)[_COLUMNS] if parts else pd.DataFrame(columns=_COLUMNS)
+    return Sensitivity(state, table, len(UTILITIES) * len(settings.methods) - len(parts))

@@ -1,0 +1,65 @@
+"""Quality-adjusted survival curves, and the coefficients as one state's utility varies."""
+
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.ticker import PercentFormatter
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.quality.models import EVERYONE
+from waitmark.report import labels
+from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.figures import draw_curve
+from waitmark.settings import Study
+from waitmark.stats.arrays import floats
+from waitmark.stats.curves import Curve
+
+_CURVES = {"zt": "Zhao-Tsiatis", "mi": labels.CURVES["mi"]}
+
+
+def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    if not (settings := study.quality):
+        return {}
+    rows, varied = findings.tables["quality_survival"], findings.tables.get("quality_sensitivity")
+    overall = {_CURVES[method]: own for method, own in rows[rows["group"] == EVERYONE].groupby("method", sort=False)}
+    grouped = rows[(rows["group"] != EVERYONE) & (rows["method"] == ("mi" if "mi" in settings.methods else "zt"))]
+    groups = {short(f"{settings.by} = {label}"): own for label, own in grouped.groupby("group", sort=False)}
+    return {
+        "quality_survival": _curves(overall, settings.horizon, "Quality-adjusted survival"),
+        "quality_groups": _curves(groups, settings.horizon, "Quality-adjusted survival by group") if groups else None,
+        "quality_sensitivity": None if varied is None or varied.empty else _sensitivity(varied, settings.utilities),
+    }
+
+
+def _curves(tables: dict[str, pd.DataFrame], horizon: float, description: str) -> Markup:
+    figure = canvas(3.6)
+    axes = figure.subplots()
+    for position, (label, rows) in enumerate(tables.items()):
+        curve = Curve(floats(rows["time"]), floats(rows["survival"]), floats(rows["se"]), horizon)
+        draw_curve(axes, curve, label, colour(position), until=horizon, band=len(tables) <= 4)
+    axes.set(xlabel="Quality-adjusted days", ylabel="Accruing more than this", xlim=(0, horizon), ylim=(0, None))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="best", ncols=1 + len(tables) // 9)
+    return inline(figure, description)
+
+
+def _sensitivity(rows: pd.DataFrame, utilities: dict[str, float]) -> Markup:
+    state, terms = rows["state"].iloc[0], list(dict.fromkeys(rows["term"]))
+    across = 2 if len(terms) == 4 else min(len(terms), 3)
+    down = -(-len(terms) // across)
+    figure = canvas(1.9 * down + 0.8)
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    for axes, term in zip(panels, terms, strict=False):
+        for position, (method, own) in enumerate(rows[rows["term"] == term].groupby("method", sort=False)):
+            tone, line = colour(position), "--" if position else "-"
+            axes.plot(own["utility"], own["estimate"], line, color=tone, label=labels.METHODS[method])
+            axes.fill_between(own["utility"], own["lower"], own["upper"], color=tone, alpha=0.13, linewidth=0)
+        if term != "Intercept":
+            axes.axhline(0, color=GREY, linewidth=1)
+        axes.axvline(utilities[state], color=GREY, linewidth=1.2, linestyle=":")
+        axes.set(title=short(term, 36), xlim=(0, 1))
+        axes.tick_params(labelsize=8.5)
+    for axes in panels[len(terms) :]:
+        axes.set_visible(False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figure.supxlabel(f"Utility of {short(state)}", fontsize=10)
+    return inline(figure, "Each coefficient and its 95% interval, as one state's utility runs from 0 to 1")

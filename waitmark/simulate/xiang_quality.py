@@ -1,0 +1,110 @@
+"""The three scenarios of Xiang (2012), section 4.3.
+
+Scenario 2 has the utilities 1, 0.8, 0.6 and 0.4, which reproduce the thesis's tables; the printed ones do not. States
+change at quarters of the whole lifetime, so in scenarios 2 and 3 the true coefficients are not the nominal -1, 1 and
+-1. Replicates call the estimators on arrays.
+"""
+
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from waitmark.analyses.quality.models import regress
+from waitmark.simulate.designs import Design, Draw, Methods, Published, draws_of
+from waitmark.simulate.sample import Sample
+from waitmark.stats.arrays import Floats, floats, ints, offsets_of
+from waitmark.stats.curves import Curve, kaplan_meier
+from waitmark.stats.quality import QualityPaths, mean_and_pseudo, zhao_tsiatis
+from waitmark.stats.quality_imputation import impute_quality, imputed_curve
+
+HORIZON = 2.0
+TERMS = ("Intercept", "z1", "z2")
+LEVELS = floats([0.5, 1, 1.5])
+SHARES = tuple(f"S({level:g})" for level in LEVELS)
+
+
+@dataclass(frozen=True)
+class Trial:
+    x: Floats
+    death: Floats
+    censoring: Floats
+    utility: Floats  # patient x quarter of life
+
+    def paths(self) -> QualityPaths:
+        follow_up = np.minimum(np.minimum(self.death, self.censoring), HORIZON)
+        edges = np.minimum(self.death[:, None] * np.arange(5) / 4, follow_up[:, None])
+        seen, accrued = np.diff(edges) > 0, np.cumsum(np.diff(edges) * self.utility, axis=1)
+        offsets, censored = offsets_of(ints(np.nonzero(seen)[0]), len(seen)), follow_up == self.censoring
+        return QualityPaths(
+            offsets, edges[:, :4][seen], self.utility[seen], accrued[seen], follow_up, censored, HORIZON
+        )
+
+    def sample(self) -> Sample:
+        """The same patients in the plain layout."""
+        ids, end = np.arange(len(self.death)), np.minimum(self.death, self.censoring)
+        outcome = np.where(self.death <= self.censoring, "death", "waiting")
+        candidates = pd.DataFrame({"id": ids, "end": end, "outcome": outcome, "z1": self.x[:, 1], "z2": self.x[:, 2]})
+        time = (self.death[:, None] * np.arange(4) / 4).ravel()
+        history = pd.DataFrame({"id": np.repeat(ids, 4), "time": time, "utility": self.utility.ravel()})
+        return Sample(candidates, history[time < np.repeat(end, 4)], self.death)
+
+
+def generate(rng: np.random.Generator, scenario: int, n: int = 150) -> Trial:
+    z1, z2 = rng.integers(0, 2, n), rng.uniform(size=n)
+    utility = np.tile([1.0, 1.0, 1.0, 1.0] if scenario == 1 else [1.0, 0.8, 0.6, 0.4], (n, 1))
+    if scenario == 3:
+        table = [[[90, 80, 65, 55], [90, 80, 70, 60]], [[95, 85, 75, 65], [100, 90, 80, 70]]]
+        utility = np.array(table)[z1, ints(z2 > 0.5)] / 100
+    log_rates = np.linspace(4, -9, 4000)
+    mean_logs = -np.euler_gamma - log_rates - special.exp1(HORIZON * np.exp(log_rates))
+    rate = np.exp(np.interp(-1 + z1 - z2 - np.log(utility.mean(axis=1)), mean_logs, log_rates))
+    death, censoring = rng.exponential(1 / rate), rng.exponential(size=n) / (2 * (1 - z2) if scenario == 3 else 1)
+    return Trial(floats(np.column_stack([np.ones(n), z1, z2])), death, censoring, floats(utility))
+
+
+def _shares(curve: Curve) -> dict[str, Draw]:
+    return {name: Draw(*row) for name, *row in zip(SHARES, curve.survival, curve.se, *curve.interval(), strict=True)}
+
+
+def _methods(rng: np.random.Generator, scenario: int) -> Methods:
+    """As in the thesis, donors are not matched on the state."""
+    trial, seed = generate(rng, scenario), int(rng.integers(2**62))
+    paths = trial.paths()
+    fit = partial(regress, trial.x, TERMS, paths.everyone)
+    guide = cache(lambda: fit(mean_and_pseudo(paths, paths.everyone, "log")[1][None]))
+
+    def imputed() -> dict[str, Draw]:
+        days = impute_quality(paths, trial.x @ guide().coef, scale="log", donors=20, imputations=10, seed=seed).days
+        return draws_of(fit(np.log(days))) | _shares(imputed_curve(days, LEVELS, HORIZON))
+
+    return {
+        "po": lambda: draws_of(guide()),
+        "mi": imputed,
+        "zt": lambda: _shares(zhao_tsiatis(paths, paths.everyone, LEVELS)),
+        "km": lambda: _shares(kaplan_meier(paths.total, ~paths.censored).at(LEVELS)),
+    }
+
+
+# In thousandths, for the coefficients and then the shares: the truth, from a million draws or more; the means of
+# Tables 4.1 and 4.2 for po and km; and those for mi.
+_FIGURES = {
+    1: ((-1000, 1000, -1000, 468, 261, 161), (-957, 973, -962, 471, 264, 163), (-1005, 1003, -994, 470, 262, 161)),
+    2: ((-951, 1072, -1088, 488, 288, 172), (-821, 1037, -1055, 518, 343, 236), (-1005, 1032, -985, 483, 269, 159)),
+    3: ((-980, 1023, -1035, 478, 274, 171), (-990, 966, -904, 477, 266, 157), (-1005, 1027, -969, 483, 276, 168)),
+}
+
+
+def _design(scenario: int) -> Design:
+    truth, plain, imputed = (
+        {name: value / 1000 for name, value in zip((*TERMS, *SHARES), row, strict=True)} for row in _FIGURES[scenario]
+    )
+    published = {("po" if name in TERMS else "km", name): Published(mean) for name, mean in plain.items()}
+    published |= {("mi", name): Published(mean) for name, mean in imputed.items()}
+    title = f"Xiang (2012), Tables 4.1 and 4.2, scenario {scenario}"
+    return Design(f"xiang-quality-{scenario}", title, partial(_methods, scenario=scenario), truth, published, 1000)
+
+
+DESIGNS = tuple(map(_design, _FIGURES))

@@ -1,0 +1,46 @@
+"""Quality-adjusted time, from the intervals of a utility or of a state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.stats.arrays import Floats, Ints, floats, ints, offsets_of
+from waitmark.stats.quality import QualityPaths
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
+
+
+@dataclass(frozen=True)
+class QualityTime:
+    paths: QualityPaths
+    interval_row: Ints  # the interval that each row of `paths` comes from
+
+
+def build_quality_time(
+    extract: Extract, cohort: Cohort, intervals: Intervals, health: Floats, utilities: Sequence[float], horizon: float
+) -> QualityTime:
+    """`health` is each interval's state, as a position in `utilities`; without any, it is the utility itself."""
+    spells = {
+        "candidate": intervals.candidate,
+        "interval_row": np.arange(len(health)),
+        "start_day": intervals.start,
+        "stop_day": intervals.stop,
+        "health": health,
+    }
+    with extract.open() as database:
+        database.register("intervals", pd.DataFrame(spells, copy=False))
+        database.register("utilities", pd.DataFrame({"state": np.arange(len(utilities)), "utility": floats(utilities)}))
+        rows = database.frame("quality", horizon=float(horizon), by_state=bool(utilities))
+    paths = QualityPaths(
+        offsets_of(ints(rows["candidate"]), len(cohort)),
+        floats(rows["start_day"]),
+        floats(rows["utility"]),
+        floats(np.minimum(rows["accrued_days"], horizon)),
+        floats(np.minimum(cohort.follow_up, horizon)),
+        ~cohort.died & (cohort.follow_up < horizon),
+        float(horizon),
+    )
+    return QualityTime(paths, ints(rows["interval_row"]))
