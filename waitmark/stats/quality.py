@@ -36,7 +36,7 @@ class Censoring(NamedTuple):
     """The Kaplan-Meier curve G of the censoring times. Those who die at a censoring time are not at risk of it."""
 
     times: Floats
-    count: Floats
+    censored: Floats
     at_risk: Floats
     weight: Floats  # 1 / G after the first k times, for k from 0; 0 where G is 0
 
@@ -79,13 +79,13 @@ def zhao_tsiatis(paths: QualityPaths, members: Ints, levels: Floats) -> Curve:
     """
     law, lost, size = censoring_of(paths, members), paths.censored[members], len(members)
     before = np.searchsorted(law.times, paths.follow_up[members])
-    later = np.maximum(law.at_risk - law.count, 1)
+    later = np.maximum(law.at_risk - law.censored, 1)
     survival, se, reached = np.empty(len(levels)), np.empty(len(levels)), np.empty(size, np.int64)
     for j, level in enumerate(levels):
         censorings_outlasted(paths, members, law.times, float(level), reached)
         weight = np.where(reached >= 0, law.weight[reached], 0.0)
         resting = np.cumsum(np.bincount(reached + 1, weight, len(later) + 2)[:1:-1])[::-1] / later
-        expected = np.concatenate([[0], np.cumsum(resting * law.count / law.at_risk)])
+        expected = np.concatenate([[0], np.cumsum(resting * law.censored / law.at_risk)])
         survival[j] = weight.mean()
         influence = weight - survival[j] + lost * np.append(resting, 0)[before] - expected[before + lost]
         se[j] = np.sqrt(influence @ influence) / size

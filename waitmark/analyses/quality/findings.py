@@ -40,7 +40,8 @@ def completed_sets(chain: Quality) -> pd.DataFrame:
 
 
 def quality_warnings(chain: Quality) -> tuple[Notice, ...]:
-    paths, notices = chain.paths, []
+    paths = chain.paths
+    notices: list[Notice] = []
     for members in (paths.everyone, *chain.groups.values()):
         ends = paths.follow_up[members]
         if not notices and paths.censored[members][ends == ends.max()].any():
