@@ -1,4 +1,4 @@
-"""`waitmark.auxiliary` with `kmib` and 10 imputations, on 10,000 synthetic patients of Hsu et al.'s Table III design."""
+"""`waitmark.auxiliary` with `kmib` and 10 imputations, on 10,000 synthetic patients."""
 
 import os
 

@@ -29,6 +29,12 @@ def _window_count(value: object) -> object:
     return value
 
 
+def _enough_resamples(count: int) -> int:
+    if 0 < count < 10:
+        raise ValueError("should be 0 for none, or at least 10")
+    return count
+
+
 def _as_date(value: object) -> object:
     return date.fromisoformat(value) if isinstance(value, str) else value
 
@@ -46,8 +52,10 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Cap = Annotated[float, Field(ge=1), BeforeValidator(lambda value: math.inf if value == "inf" else value)]
 Imputations = Annotated[int, Field(ge=2, le=10_000)]
 
-UrgencyMethod = Literal["po", "ipcw-po", "mi", "cox", "ipcw-cox", "ipcw-po-windows", "mi-windows"]
-UNWEIGHTED_METHODS = ("po", "cox", "unweighted")
+UrgencyMethod = Literal[
+    "po", "ipcw-po", "mi", "cox", "ipcw-cox", "ipcw-po-windows", "mi-windows", "dr-windows", "mi-chained"
+]
+UNWEIGHTED_METHODS = ("po", "cox", "mi-chained", "unweighted")
 
 
 class Section(BaseModel):
@@ -133,7 +141,12 @@ class UrgencySettings(Section):
     horizon: Positive = 365.0
     spacing: Positive = 182.5
     windows: Annotated[Literal["auto"] | int, BeforeValidator(_window_count)] = "auto"
-    methods: Annotated[tuple[UrgencyMethod, ...], Listed, Field(min_length=1)] = ("ipcw-po", "mi", "mi-windows")
+    methods: Annotated[tuple[UrgencyMethod, ...], Listed, Field(min_length=1)] = (
+        "ipcw-po",
+        "mi",
+        "mi-windows",
+        "dr-windows",
+    )
     primary: UrgencyMethod = "mi-windows"
     correlation: Literal["independence", "exchangeable", "ar1", "unstructured"] = "independence"
     scale: Literal["log", "days"] = "log"
@@ -144,6 +157,9 @@ class UrgencySettings(Section):
     caliper: Positive | None = None
     within: dict[Column, Annotated[float, Field(ge=0, allow_inf_nan=False)]] = {}
     pooling: Literal["rubin", "li"] = "rubin"
+    working: Formula | None = None
+    chained_donors: Annotated[int, Field(ge=1)] = 5
+    bootstrap: Annotated[int, Field(ge=0, le=100_000), AfterValidator(_enough_resamples)] = 0
 
     @model_validator(mode="after")
     def _choose_primary(self) -> Self:
@@ -155,7 +171,8 @@ class UrgencySettings(Section):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*parse_formula(self.formula).columns, *self.match, *self.within)
+        named = (column for text in (self.formula, self.working) if text for column in parse_formula(text).columns)
+        return (*named, *self.match, *self.within)
 
 
 LandmarkMethod = Literal["unweighted", "weight-a", "weight-b", "weight-c"]
@@ -271,6 +288,22 @@ class QualitySettings(Section):
         )
 
 
+class ValidationSettings(Section):
+    split: Literal["person", "period", "none"] = "person"
+    folds: Annotated[int, Field(ge=2, le=20)] = 2
+    listed_from: Day | None = None
+    groups: Annotated[int, Field(ge=2, le=20)] = 5
+    score: Column | None = None
+    higher_is_sicker: bool = True
+
+
+class ReportSettings(Section):
+    small_counts: Annotated[int, Field(ge=0)] = 11
+    by: Column | None = None
+    labels: dict[str, str] = {}
+    notice: str | None = None
+
+
 MODEL_SECTIONS = ("urgency", "landmark", "post_transplant", "auxiliary", "quality")
 
 
@@ -287,6 +320,8 @@ class Study(Section):
     post_transplant: PostTransplantSettings | None = None
     auxiliary: AuxiliarySettings | None = None
     quality: QualitySettings | None = None
+    validation: ValidationSettings = ValidationSettings()
+    report: ReportSettings = ReportSettings()
 
     @model_validator(mode="after")
     def _require_censoring(self) -> Self:

@@ -73,7 +73,7 @@ def test_draws_follow_the_papers_redrawing(seed, scale):
     cohort, starts, horizon = WeightedCohort.generate(seed, n=16, cap=2.5), [0, 4], 6
     predictor = np.random.default_rng(seed).normal(0, 0.4 if scale == "log" else 1.5, (16, 2))
     rows = windowed(cohort.time, cohort.died, predictor, starts, horizon)
-    drawn = impute(rows, Likeness([], [], 99), cohort.paths, scale=scale, imputations=6000, seed=1)
+    drawn = impute(range(6000), rows, Likeness([], [], 99), cohort.paths, scale=scale, seed=1)
     assert set(drawn.imputed) == {i for i, c in enumerate(cohort.time) if not cohort.died[i] and c < 10} != set()
     for i in drawn.imputed:
         censored, window = cohort.time[i], int(cohort.time[i] > 4)
@@ -98,7 +98,7 @@ def test_without_a_match_it_is_relaxed_and_without_a_donor_the_patient_survives(
     time, died = floats([1, 2, 3]), bools([0, 1, 0])
     likeness = Likeness([], [(Steps.constant(floats([0, 1, 1])), 0.0)], 5)
     drawn = impute(
-        windowed(time, died, np.zeros((3, 1)), [0], 9), likeness, unit_weights(3), scale="log", imputations=50, seed=1
+        range(50), windowed(time, died, np.zeros((3, 1)), [0], 9), likeness, unit_weights(3), scale="log", seed=1
     )
     assert (drawn.relaxed, drawn.without_donors) == (1, 1)
     assert [set(column) for column in drawn.death.T] == [{2, np.inf}, {2}, {np.inf}]
@@ -107,7 +107,7 @@ def test_without_a_match_it_is_relaxed_and_without_a_donor_the_patient_survives(
 def test_a_draw_does_not_depend_on_how_many_there_are_or_on_batches(monkeypatch):
     cohort = WeightedCohort.generate(5, n=60)
     arguments = (windowed(cohort.time, cohort.died, np.zeros((60, 1)), [0], 11), Likeness([], [], 4), cohort.paths)
-    many = impute(*arguments, scale="log", imputations=8, seed=7).death
+    many = impute(range(8), *arguments, scale="log", seed=7).death
     monkeypatch.setattr(donors_module, "_BATCH", 10)
-    assert np.array_equal(impute(*arguments, scale="log", imputations=3, seed=7).death, many[:3])
+    assert np.array_equal(impute(range(2, 5), *arguments, scale="log", seed=7).death, many[2:5])
     assert not np.array_equal(many[0], many[1])

@@ -16,7 +16,7 @@ class Run(Protocol):
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T: ...
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        """`step(part, *args, **kwargs)` for each part, in order. The parts are independent, and may run on a cluster."""
+        """`step(part, *args, **kwargs)` for each part, in order. The parts may run on a cluster."""
 
 
 class _Directly:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.censoring import weight_warnings
+from waitmark.analyses.urgency.bootstrap import bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_warnings
 from waitmark.api.frames import as_pandas
@@ -19,7 +20,7 @@ class UrgencyResult(Result):
 
     def __init__(self, chain: Urgency) -> None:
         method, waitlist = chain.settings.primary, chain.waitlist
-        self._model, rows = chain.model(method), chain.rows(method)
+        self._model, rows = bootstrapped(chain, method)[0], chain.rows(method)
         warnings = urgency_warnings(chain, rows)
         self.censoring, self.excluded = None, waitlist.cohort.excluded
         if waitlist.study.censoring and method not in UNWEIGHTED_METHODS:

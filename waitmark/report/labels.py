@@ -8,6 +8,8 @@ METHODS = {
     "ipcw-cox": "Weighted Cox",
     "ipcw-po-windows": "Weighted pseudo-observations, all windows",
     "mi-windows": "Multiple imputation, all windows",
+    "dr-windows": "Doubly robust, all windows",
+    "mi-chained": "Chained imputation, all windows",
     "unweighted": "Unweighted",
     "weight-a": "Weight A: from the cross-section",
     "weight-b": "Weight B: stabilised",

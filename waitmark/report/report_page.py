@@ -8,11 +8,11 @@ import numpy as np
 from waitmark.analyses.findings import Findings
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
-from waitmark.report.sections import auxiliary, landmark, post_transplant, quality, urgency, waitlist
+from waitmark.report.sections import auxiliary, landmark, post_transplant, quality, urgency, validation, waitlist
 from waitmark.report.tables import curve_table, estimates_table
 from waitmark.settings import Study
 
-SECTIONS = (waitlist, urgency, landmark, post_transplant, auxiliary, quality)
+SECTIONS = (waitlist, urgency, landmark, post_transplant, auxiliary, quality, validation)
 
 
 def report_page(study: Study, findings: Findings, manifest: Mapping[str, Any]) -> str:

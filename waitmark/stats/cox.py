@@ -78,7 +78,7 @@ class State:
 class PartialLikelihood:
     """The arithmetic of one data set, on centred covariates."""
 
-    def __init__(self, x: Floats, sets: RiskSets, ties: Ties = "breslow") -> None:
+    def __init__(self, x: Floats, sets: RiskSets, ties: Ties = "breslow", penalty: float = 0.0) -> None:
         self.sets, self.events, self.slot = sets, sets.grid.events, sets.grid.event_slot
         self.slots = len(sets.grid.times)
         self.weight = sets.event_weight
@@ -87,6 +87,7 @@ class PartialLikelihood:
         self.center = floats(x[self.events].mean(axis=0))
         self.x = np.subtract(x, self.center, order="C")
         self.event_x = self.x[self.events]
+        self.ridge = penalty * self.weight.mean() * (self.x.var(axis=0) if penalty else np.zeros(x.shape[1]))
         self.tied = np.bincount(self.slot, minlength=self.slots)
         pieces = self.tied if ties == "efron" else np.ones(self.slots, np.int64)
         self.piece_slot = np.repeat(np.arange(self.slots), pieces)
@@ -104,7 +105,8 @@ class PartialLikelihood:
             log_likelihood = self.weight @ (predictor[self.events] - shift) - self.piece_weight @ np.log(sums[:, 0])
             second = weighted_gram(self.x, risk * np.maximum(self._exposure(hazard[:, None])[:, 0], 0))
             information = second - weighted_gram(mean, self.piece_weight)
-            score = self.weight @ self.event_x - self.piece_weight @ mean
+            score = self.weight @ self.event_x - self.piece_weight @ mean - self.ridge * coef
+            log_likelihood, information = log_likelihood - self.ridge @ coef**2 / 2, information + np.diag(self.ridge)
         return State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
 
     def _piece_sums(self, risk: Floats) -> Floats:
@@ -148,14 +150,16 @@ def fit_cox(
     ties: Ties = "breslow",
     cluster: Ints | None = None,
     start: Floats | None = None,
+    penalty: float = 0.0,
 ) -> CoxFit:
     """Maximise the partial likelihood by Newton's method with step halving.
 
     `x` has one row for each row of `sets`, and no intercept. `cluster`, numbered from 0, asks for the sandwich variance
     (Lin & Wei 1989), which weights that are not counts need. Raises `ModelError`, naming the terms, for constant,
     collinear or separating covariates. `start` is a first guess, such as the unweighted fit.
+    `penalty` pulls the coefficients towards 0 with about that many events' worth of information.
     """
-    likelihood = PartialLikelihood(x, sets, ties)
+    likelihood = PartialLikelihood(x, sets, ties, penalty)
     state, iterations = _maximise(likelihood, terms, start)
     model_cov = cov = _inverse(state.information)
     if cluster is not None:

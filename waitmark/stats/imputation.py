@@ -1,6 +1,7 @@
 """Risk-set multiple imputation of censored times in overlapping windows (Tayob & Murray 2017, section 2.6)."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,19 +39,23 @@ class Imputations:
     relaxed: int  # patients for whom nobody met the match
     without_donors: int  # patients imputed as surviving, since nobody was followed for longer
 
+    @classmethod
+    def joined(cls, parts: Sequence["Imputations"]) -> "Imputations":
+        return replace(parts[0], death=np.vstack([part.death for part in parts]))
+
 
 def impute(
-    cohort: WindowedCohort, likeness: Likeness, paths: HazardPaths, *, scale: Scale, imputations: int, seed: int
+    numbers: range, cohort: WindowedCohort, likeness: Likeness, paths: HazardPaths, *, scale: Scale, seed: int
 ) -> Imputations:
     """Draw each censored patient's time from the weighted survival of their donors, moved by the residual step.
 
     Donors' deaths that move to the censoring time or before are dropped and the rest renormalised. That is the law of
-    the paper's redrawing, and always ends.
+    the paper's redrawing, and always ends. `numbers` says which data sets to draw.
     """
-    death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (imputations, 1))
+    death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (len(numbers), 1))
     recipients, relaxed, without_donors = cohort.incomplete, 0, 0
     for sets in find_donors(cohort.follow_up, recipients, likeness):
-        _draw(cohort, sets, paths, scale == "log", seed, death)
+        _draw(cohort, sets, paths, scale == "log", seed, numbers.start, death)
         relaxed += int(sets.relaxed.sum())
         without_donors += int((sets.size == 0).sum())
     return Imputations(death, recipients, relaxed, without_donors)
@@ -122,14 +127,14 @@ def _law(
 
 @kernel
 def _draw(
-    cohort: WindowedCohort, sets: DonorSets, paths: HazardPaths, log_scale: bool, seed: int, death: Floats
+    cohort: WindowedCohort, sets: DonorSets, paths: HazardPaths, log_scale: bool, seed: int, first: int, death: Floats
 ) -> None:
     most = sets.size.max()
     donors, time, mass = np.empty(most, np.int64), np.empty(most + 1), np.empty(most + 1)
     stream = np.zeros(1, np.uint64)
     for r, patient in enumerate(sets.recipient):
         for m in range(len(death)):
-            open_stream(stream, seed, m, patient)
+            open_stream(stream, seed, first + m, patient)
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
                 _law(cohort, patient, donors[:size], paths, log_scale, time, mass)

@@ -170,12 +170,15 @@ class ChangingWeights:
     rows: WeightedRows
 
     @classmethod
-    def restarting(cls, grid: EventGrid, paths: HazardPaths, patient: Ints, since: Floats) -> "ChangingWeights":
-        """Rows on the patients' own clock, with weights that restart at `since`."""
+    def restarting(
+        cls, grid: EventGrid, paths: HazardPaths, patient: Ints, since: Floats, *, shifted: bool = False
+    ) -> "ChangingWeights":
+        """Weights that restart at `since`. The grid is on the patients' own clock, or if `shifted` counts from `since`."""
         zeros, spent = np.zeros(len(patient)), hazards_through(paths, patient, since)
-        return cls(
-            grid, paths, WeightedRows(patient, zeros, spent, zeros, 0 * grid.times, grid.times, grid.first, grid.last)
+        rows = WeightedRows(
+            patient, since if shifted else zeros, spent, zeros, 0 * grid.times, grid.times, grid.first, grid.last
         )
+        return cls(grid, paths, rows)
 
     @property
     def event_weight(self) -> Floats:

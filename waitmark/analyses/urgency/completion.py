@@ -69,7 +69,13 @@ def _likeness(intervals: Intervals, guide: MeanModel, censoring: CensoringModel,
     return Likeness(scores, limits, matching.donors)
 
 
+def windowed(cohort: Cohort, windows: Windows, predictor: Floats) -> WindowedCohort:
+    offsets = offsets_of(windows.candidate, len(cohort))
+    return WindowedCohort(cohort.follow_up, cohort.died, offsets, windows.start, predictor, float(windows.horizon))
+
+
 def complete_windows(
+    numbers: range,
     cohort: Cohort,
     windows: Windows,
     intervals: Intervals,
@@ -78,20 +84,11 @@ def complete_windows(
     paths: HazardPaths,
     matching: Matching,
     *,
-    imputations: int,
     seed: int,
 ) -> Imputations:
     """`guide` is the weighted pseudo-observation fit on the same windows."""
-    windowed = WindowedCohort(
-        cohort.follow_up,
-        cohort.died,
-        offsets_of(windows.candidate, len(cohort)),
-        windows.start,
-        floats(guide.encoding.matrix(windows.covariates) @ guide.estimate.coef),
-        float(windows.horizon),
-    )
-    likeness = _likeness(intervals, guide, censoring, matching)
-    return impute(windowed, likeness, paths, scale=guide.scale, imputations=imputations, seed=seed)
+    rows = windowed(cohort, windows, floats(guide.encoding.matrix(windows.covariates) @ guide.estimate.coef))
+    return impute(numbers, rows, _likeness(intervals, guide, censoring, matching), paths, scale=guide.scale, seed=seed)
 
 
 def completed_days(windows: Windows, imputations: Imputations) -> Floats:

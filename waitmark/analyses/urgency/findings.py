@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.urgency.agreement import disagreement
+from waitmark.analyses.urgency.bootstrap import bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import completed_days, imputed_survival
 from waitmark.analyses.urgency.models import DaysModel
@@ -18,7 +20,8 @@ from waitmark.wording import counted
 
 def urgency_findings(urgency: Urgency) -> Findings:
     settings, cohort = urgency.settings, urgency.waitlist.cohort
-    models = {method: urgency.model(method) for method in settings.methods}
+    fitted = {method: bootstrapped(urgency, method) for method in settings.methods}
+    models = {method: model for method, (model, _) in fitted.items()}
     primary, rows = models[settings.primary], urgency.rows(settings.primary)
     days = primary.unclipped_days(primary.encoding.matrix(rows.covariates))
     scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, settings.horizon))
@@ -30,8 +33,14 @@ def urgency_findings(urgency: Urgency) -> Findings:
         models={
             "urgency": {"primary": settings.primary, "methods": {m: each.published() for m, each in models.items()}}
         },
-        facts={"urgency": {"rows": len(rows), "clipped": int((days != scores["urgency_days"]).sum())}},
-        warnings=urgency_warnings(urgency, used),
+        facts={
+            "urgency": {
+                "rows": len(rows),
+                "clipped": int((days != scores["urgency_days"]).sum()),
+                "failed_resamples": {method: failed for method, (_, failed) in fitted.items()},
+            }
+        },
+        warnings=disagreement(urgency) + urgency_warnings(urgency, used),
     )
     if urgency.pseudo:
         parts = [
