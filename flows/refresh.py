@@ -1,11 +1,9 @@
 """The refresh flow: ingest, gate, tables, models, report."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
-from prefect.states import Completed, Failed
 
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_findings
@@ -16,12 +14,13 @@ from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.findings import post_transplant_findings
 from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.findings import quality_findings
-from waitmark.analyses.truth import true_survival
+from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
+from waitmark.analyses.urgency.validation import validation_findings
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import DataError, WaitmarkError
-from waitmark.faults import shielded
+from waitmark.errors import DataError
+from waitmark.flows.ending import conclude, outcome_of
 from waitmark.gate.admission import admit
 from waitmark.outcome import Outcome, published, unchanged
 from waitmark.report.publish import publish
@@ -30,31 +29,15 @@ from waitmark.version import Version
 from waitmark.workspace import Workspace
 
 
-class Stopped(Exception):
-    """Carries the outcome of a run that published nothing."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome.error)
-        self.outcome = outcome
-
-
 @flow(name="refresh", persist_result=False)
-def refresh(study: str, workspace: str) -> State[Any]:
+def refresh(study: str, workspace: str, dask: str | None = None) -> State[Any]:
     """Publish a report for a study file, unless its data, settings and code are unchanged.
 
-    Prefect stores a flow's parameters, so they are paths alone.
+    Prefect stores a flow's parameters, so they are paths and an address alone.
     """
     place = Workspace.open(workspace)
     run = TaskRunner(place)
-    try:
-        with place.lock(), shielded(place.faults):
-            outcome = _refresh(run, place, Version.of(Path(study)))
-    except WaitmarkError as error:
-        outcome = Outcome("failed", error=str(error), exit_code=error.exit_code)
-    if outcome.error is None:
-        return Completed(name=outcome.status.capitalize(), data=outcome)
-    outcome = replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
-    return Failed(name=outcome.status.capitalize(), message=outcome.error, data=Stopped(outcome))
+    return conclude(run, dask, lambda: _refresh(run, place, Version.of(Path(study))))
 
 
 def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome:
@@ -77,11 +60,11 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
     urgency = Urgency(waitlist, study.urgency) if study.urgency else None
     post_transplant = PostTransplant(waitlist, study.post_transplant) if study.post_transplant else None
     findings = waitlist.findings()
-    if version.truth:
-        truth = waitlist.run("survival:truth", true_survival, waitlist.cohort, version.truth)
-        findings |= Findings(curves={"truth": truth})
+    latent = waitlist.run("truth", latent_deaths, waitlist.cohort, version.truth) if version.truth else None
+    if latent is not None:
+        findings |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
     if urgency:
-        findings |= urgency_findings(urgency)
+        findings |= urgency_findings(urgency) | validation_findings(urgency, latent)
     if study.landmark:
         findings |= landmark_findings(Landmark(waitlist, study.landmark))
     if post_transplant:
@@ -93,12 +76,6 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
     return findings
 
 
-def run_refresh(study: Path, workspace: Workspace) -> Outcome:
+def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> Outcome:
     """Run the flow in this process, and return how it ended."""
-    result = refresh(str(study.resolve()), str(workspace.root), return_state=True).result(raise_on_failure=False)
-    if isinstance(result, Stopped):
-        return result.outcome
-    if isinstance(result, BaseException):
-        raise result
-    assert isinstance(result, Outcome)
-    return result
+    return outcome_of(refresh(str(study.resolve()), str(workspace.root), dask, return_state=True))

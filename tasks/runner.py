@@ -1,8 +1,10 @@
 """Runs each step of an analysis as a cached Prefect task."""
 
 import time
-from collections.abc import Callable, Sequence
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
@@ -11,11 +13,19 @@ from waitmark.faults import shielded
 from waitmark.fingerprint import code_digest, fingerprint
 from waitmark.private_files import private_folder
 from waitmark.tasks.display import showing
+from waitmark.tasks.parcels import Parcel, result_of
 from waitmark.tasks.store import Entry
 from waitmark.workspace import Workspace
 
+if TYPE_CHECKING:
+    from waitmark.tasks.cluster import Cluster
+
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def _key(name: str, step: Callable[..., object], args: object, kwargs: object) -> str:
+    return fingerprint(name, step.__module__, step.__qualname__, code_digest(), args, kwargs)
 
 
 class TaskRunner:
@@ -29,14 +39,55 @@ class TaskRunner:
         self.computed: list[str] = []
         self.cached: list[str] = []
         self.seconds: dict[str, float] = {}
+        self._cluster: Cluster | None = None
+
+    @contextmanager
+    def on_dask(self, address: str | None) -> Iterator[None]:
+        """Within this, `map` uses the cluster at `address`. With no address it stays local."""
+        if address is None:
+            yield
+            return
+        from waitmark.tasks.cluster import open_cluster
+
+        try:
+            with open_cluster(address) as self._cluster:
+                yield
+        finally:
+            self._cluster = None
 
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        key = fingerprint(name, step.__module__, step.__qualname__, code_digest(), args, kwargs)[:32]
-        entry = Entry(private_folder(self.workspace.cache), key)
+        return self._cached(name, self._entry(_key(name, step, args, kwargs)), lambda: step(*args, **kwargs))
+
+    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
+        """A part's key depends neither on the other parts nor on where it runs."""
+        named = {name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]": part for part in parts}
+        key = _key(name, step, args, kwargs)
+        entries = {own: self._entry(fingerprint(key, part)) for own, part in named.items()}
+        results: dict[str, T] = {}
+        if self._cluster and (missing := {own: part for own, part in named.items() if not entries[own].is_sound()}):
+            with closing(self._cluster.results(missing, Parcel((step, args, kwargs)))) as replies:
+                since = time.perf_counter()
+                for own, reply in replies:
+                    results[own] = self._cached(own, entries[own], partial(result_of, reply))
+                    self.seconds[own], since = round(time.perf_counter() - since, 3), time.perf_counter()
+        for own, part in named.items():
+            if own not in results:
+                results[own] = self._cached(own, entries[own], partial(step, part, *args, **kwargs))
+        return [results[own] for own in named]
+
+    def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
+        """For a step that is wanted for its effect, and so is never cached."""
+        self._run(name, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
+
+    def _entry(self, key: str) -> Entry:
+        return Entry(private_folder(self.workspace.cache), key[:32])
+
+    def _cached(self, name: str, entry: Entry, work: Callable[[], T]) -> T:
+        key = entry.key
         fresh: list[T] = []
 
         def compute() -> str:
-            fresh.append(step(*args, **kwargs))
+            fresh.append(work())
             entry.save(fresh[0])
             return key
 
@@ -45,14 +96,6 @@ class TaskRunner:
         if fresh:
             entry.close(fresh[0])
         return fresh.pop() if fresh else entry.load()
-
-    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        names = [name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]" for part in parts]
-        return [self(own, step, part, *args, **kwargs) for own, part in zip(names, parts, strict=True)]
-
-    def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
-        """For a step that is wanted for its effect, and so is never cached."""
-        self._run(name, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
 
     def _run(self, name: str, work: Callable[[], object], **options: Any) -> None:
         def body() -> object:

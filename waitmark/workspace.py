@@ -83,6 +83,9 @@ class Workspace:
     def private(self, name: str, version: str) -> Path:
         return self.root / "private" / name / version
 
+    def replication(self, version: str) -> Path:
+        return self.root / "replications" / version
+
     def gate_page(self, name: str, version: str) -> Path:
         return self.root / "checks" / name / f"{version}.html"
 

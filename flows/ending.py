@@ -1,0 +1,44 @@
+"""How a flow's outcome becomes its final state, and is read back from it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from prefect import State
+from prefect.states import Completed, Failed
+
+from waitmark.errors import WaitmarkError
+from waitmark.faults import shielded
+from waitmark.outcome import Outcome
+from waitmark.tasks.runner import TaskRunner
+
+
+class Stopped(Exception):
+    """Carries the outcome of a run that published nothing."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome.error)
+        self.outcome = outcome
+
+
+def conclude(run: TaskRunner, dask: str | None, steps: Callable[[], Outcome]) -> State[Any]:
+    """Take the steps under the workspace's lock, on the cluster at `dask` if there is one."""
+    try:
+        with run.workspace.lock(), shielded(run.workspace.faults), run.on_dask(dask):
+            outcome = steps()
+    except WaitmarkError as error:
+        outcome = Outcome("failed", error=str(error), exit_code=error.exit_code)
+    if outcome.error is None:
+        return Completed(name=outcome.status.capitalize(), data=outcome)
+    outcome = replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
+    return Failed(name=outcome.status.capitalize(), message=outcome.error, data=Stopped(outcome))
+
+
+def outcome_of(state: State[Any]) -> Outcome:
+    result = state.result(raise_on_failure=False)
+    if isinstance(result, Stopped):
+        return result.outcome
+    if isinstance(result, BaseException):
+        raise result
+    assert isinstance(result, Outcome)
+    return result

@@ -1,0 +1,49 @@
+"""What travels between the driver and a Dask worker, and the worker's side of the exchange. It imports no Prefect."""
+
+import pickle
+import traceback
+from typing import Any
+
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.fingerprint import code_digest
+
+OTHER_CODE = (
+    "A Dask worker runs other code than this command. Install the same Waitmark and the same library versions "
+    "on every worker, and restart them."
+)
+
+
+class Parcel:
+    """Prefect walks through a task's arguments, and Dask logs them on a failure. Neither can see into this."""
+
+    def __init__(self, content: object) -> None:
+        self._pickled = pickle.dumps(content, protocol=5)
+
+    def open(self) -> Any:
+        return pickle.loads(self._pickled)
+
+
+class WorkerFault(Exception):
+    """An unexpected error on a worker. Its text is the traceback, which may quote a patient's value."""
+
+
+def work(part: tuple[int, int, int], call: Parcel, digest: str) -> Parcel:
+    """Run one part. An error is returned, not raised, so that its message reaches no log on the cluster."""
+    try:
+        if code_digest() != digest:  # a worker may have joined since the cluster was checked
+            raise InputError(OTHER_CODE)
+        step, args, kwargs = call.open()
+        return Parcel((step(range(*part), *args, **kwargs), None))
+    except WaitmarkError as error:
+        return Parcel((None, type(error)(str(error))))
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in Rust is not an Exception
+        return Parcel((None, WorkerFault(traceback.format_exc())))
+
+
+def result_of(reply: Parcel) -> Any:
+    value, error = reply.open()
+    if error is not None:
+        raise error
+    return value

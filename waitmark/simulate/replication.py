@@ -1,0 +1,71 @@
+"""A simulation study: which designs, how many replicates of each, and their batches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from waitmark import progress
+from waitmark.analyses.steps import Run, batches
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.fingerprint import code_digest, fingerprint
+from waitmark.simulate.catalogue import DESIGNS
+from waitmark.simulate.designs import Batch, run_replicates
+from waitmark.wording import suggestion
+
+BATCH_SIZE = 20
+EVERY_METHOD = "all methods"
+
+
+@dataclass(frozen=True)
+class Plan:
+    replicates: dict[str, int]  # by design
+    seed: int
+
+    @classmethod
+    def of(cls, names: Sequence[str], replicates: int | None, seed: int) -> "Plan":
+        """No name means every design, and no count means each design's own."""
+        chosen = [design for name in names for design in _family(name)] if names else list(DESIGNS)
+        return cls({name: replicates or DESIGNS[name].replicates for name in chosen}, seed)
+
+    @property
+    def id(self) -> str:
+        return fingerprint(list(self.replicates.items()), self.seed, code_digest())[:12]
+
+    def results(self, run: Run) -> dict[str, Batch]:
+        return {
+            name: _joined(run.map(name, replicate_batch, batches(count, BATCH_SIZE), name, self.seed))
+            for name, count in self.replicates.items()
+        }
+
+
+def replicate_batch(part: range, name: str, seed: int) -> Batch:
+    """A sample that cannot be prepared counts as a failure of every method."""
+    results = []
+    for number in part:
+        try:
+            with progress.listening(lambda *_: None):
+                results.append(run_replicates(DESIGNS[name], number, 1, seed))
+        except WaitmarkError as error:
+            nothing = run_replicates(DESIGNS[name], number, 0, seed)
+            failure = pd.DataFrame([(number, EVERY_METHOD, str(error))], columns=nothing.failures.columns)
+            results.append(Batch(nothing.draws, failure))
+        progress.report(len(results), len(part))
+    return _joined(results)
+
+
+def _family(name: str) -> list[str]:
+    if name in DESIGNS:
+        return [name]
+    if members := [known for known in DESIGNS if known.startswith(f"{name}-")]:
+        return members
+    raise InputError(f"Unknown design '{name}'.{suggestion(name, DESIGNS)} The designs are: {', '.join(DESIGNS)}.")
+
+
+def _joined(parts: Sequence[Batch]) -> Batch:
+    return Batch(_stacked([part.draws for part in parts]), _stacked([part.failures for part in parts]))
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """An empty frame has no types, and would turn the others' numbers into objects."""
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
