@@ -74,6 +74,11 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
         alive = reply.table("survival").query("time <= 365").groupby("method")["survival"].last()
         assert alive["km"] - alive["truth"] > 0.025
         assert abs(alive["ipcw"] - alive["truth"]) < (alive["km"] - alive["truth"]) / 2
+        judged = reply.table("validation").set_index("method")
+        assert_allclose(judged["concordance_weighted"], judged["concordance_truth"], atol=0.03)
+        assert "score:las" in judged.index
+        groups = reply.table("calibration")
+        assert_allclose(groups["weighted"], groups["truth"], rtol=0.12)
         assert reply.table("estimates").groupby("method").size()[["cox", "mi-windows"]].tolist() == [16, 27]
 
 

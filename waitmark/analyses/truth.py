@@ -10,7 +10,7 @@ from waitmark.intake.folder import SourceFile
 from waitmark.intake.readers import read_table
 from waitmark.intake.tables import TableSpec
 from waitmark.settings import ExtractSettings
-from waitmark.stats.arrays import floats
+from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.curves import Curve, kaplan_meier
 from waitmark.warehouse.cohort import Cohort
 from waitmark.wording import counted
@@ -18,8 +18,8 @@ from waitmark.wording import counted
 _SPEC = TableSpec("truth", {"id": "id", "death_days": "number"}, ("id", "death_days"), keeps_others=False)
 
 
-def true_survival(cohort: Cohort, truth: SourceFile) -> Curve:
-    """The share of the cohort whose latent death lies beyond each time. An empty cell means after all follow-up."""
+def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
+    """Each candidate's days to death without a transplant. An empty cell means after all follow-up."""
     table = read_table(Path(truth.name), _SPEC, ExtractSettings())
     if table.info.lacks(_SPEC.required):
         raise InputError(f"{table.info.file} should have the columns id and death_days.")
@@ -29,5 +29,9 @@ def true_survival(cohort: Cohort, truth: SourceFile) -> Curve:
         raise InputError(
             f"{table.info.file} lacks {counted(absent, 'candidate')} of the cohort. Remove the setting truth."
         )
+    return np.maximum(days, 0.5)
+
+
+def true_survival(cohort: Cohort, latent: Floats) -> Curve:
     end = cohort.follow_up.max()
-    return kaplan_meier(np.clip(days, 0.5, end), days <= end)
+    return kaplan_meier(np.minimum(latent, end), latent <= end)

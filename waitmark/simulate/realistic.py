@@ -45,7 +45,7 @@ def design_r(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
 
 
 def design_s(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
-    """Liver-like: severity flares and recovers, deaths are commoner, transplant slows with time, and spells are inactive."""
+    """Liver-like: severity flares and recovers, more die, transplant slows with time, and some are inactive."""
     severity = rng.normal(size=(len(g), len(VISITS)))
     for k in range(1, len(VISITS)):
         severity[:, k] = 0.85 * severity[:, k - 1] + 0.35 * severity[:, k] + 1.5 * (rng.random(len(g)) < 0.05)

@@ -173,7 +173,7 @@ class ChangingWeights:
     def restarting(
         cls, grid: EventGrid, paths: HazardPaths, patient: Ints, since: Floats, *, shifted: bool = False
     ) -> "ChangingWeights":
-        """Weights that restart at `since`. The grid is on the patients' own clock, or if `shifted` counts from `since`."""
+        """Weights that restart at `since`. The grid is on the patients' clock, or if `shifted` counts from it."""
         zeros, spent = np.zeros(len(patient)), hazards_through(paths, patient, since)
         rows = WeightedRows(
             patient, since if shifted else zeros, spent, zeros, 0 * grid.times, grid.times, grid.first, grid.last

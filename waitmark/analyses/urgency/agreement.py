@@ -42,7 +42,8 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     advice = (
         "Trust neither yet: a few patients dominate the weights on which dr-windows rests."
         if waitlist.weights.diagnostics.largest_death_share > waitlist.censoring_settings.dominated_share
-        else "Trust dr-windows: it is right if either its transplant model or its death model is, while the other methods "
+        else "Trust dr-windows: it is right if either its transplant model or its death model is, "
+        "while the other methods "
         'drift when the sickest are nearly all transplanted. To score with it, set primary = "dr-windows".'
     )
     return (Notice("methods-disagree", f"{method} and dr-windows differ by more than chance on {terms}. {advice}"),)

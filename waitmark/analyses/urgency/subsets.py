@@ -1,0 +1,68 @@
+"""Reruns the urgency chain on some of the candidates, for the bootstrap and for validation, without querying again."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.settings import UNWEIGHTED_METHODS, CensoringSettings, Study, UrgencyMethod, UrgencySettings
+from waitmark.stats.arrays import Ints, ints, offsets_of
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.windows import Windows
+
+_NO_EXTRACT = Extract("plain", {}, {}, False, {}, Path())
+
+
+def rows_of(owner: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The rows of each chosen owner, and the position in `chosen` that each belongs to. Rows are sorted by owner."""
+    offsets = offsets_of(owner, int(owner[-1]) + 1)
+    counts = np.diff(offsets)[chosen]
+    position = np.repeat(np.arange(len(chosen)), counts)
+    return ints(offsets[chosen][position] + np.arange(len(position)) - (np.cumsum(counts) - counts)[position]), ints(
+        position
+    )
+
+
+def _taken(intervals: Intervals, chosen: Ints) -> Intervals:
+    rows, candidate = rows_of(intervals.candidate, chosen)
+    covariates = intervals.covariates.take(rows).reset_index(drop=True)
+    return Intervals(candidate, intervals.start[rows], intervals.stop[rows], intervals.is_active[rows], covariates, 0)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The tables and settings from which some methods are fitted."""
+
+    cohort: Cohort
+    censoring_intervals: Intervals | None
+    intervals: Intervals
+    windows: Windows
+    censoring: CensoringSettings | None
+    settings: UrgencySettings
+
+    @classmethod
+    def of(cls, urgency: Urgency, methods: tuple[UrgencyMethod, ...]) -> "Inputs":
+        waitlist = urgency.waitlist
+        spells = None if set(methods) <= set(UNWEIGHTED_METHODS) else waitlist.censoring_intervals
+        settings = urgency.settings.model_copy(update={"bootstrap": 0, "methods": methods, "primary": methods[0]})
+        return cls(waitlist.cohort, spells, urgency.intervals, urgency.windows, waitlist.study.censoring, settings)
+
+    def chain(self, chosen: Ints, person: Ints, seed: int) -> Urgency:
+        """On the chosen candidates, who may repeat. `person` says which of them are one person."""
+        study = Study.model_construct(seed=seed, censoring=self.censoring, urgency=self.settings)
+        waitlist, windows = Waitlist(run_directly, _NO_EXTRACT, study), self.windows
+        waitlist.cohort = replace(
+            self.cohort, rows=self.cohort.rows.take(chosen).reset_index(drop=True).assign(person=person)
+        )
+        if self.censoring_intervals:
+            waitlist.censoring_intervals = _taken(self.censoring_intervals, chosen)
+        chain, (rows, candidate) = Urgency(waitlist, self.settings), rows_of(windows.candidate, chosen)
+        covariates = windows.covariates.take(rows).reset_index(drop=True)
+        chain.intervals = _taken(self.intervals, chosen)
+        chain.windows = Windows(candidate, windows.number[rows], windows.start[rows], covariates, windows.horizon)
+        return chain

@@ -1,0 +1,164 @@
+"""Compares the urgency methods, and the score in use, on candidates who were held out of the fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.steps import batches
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.subsets import Inputs
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.intake.dates import day_of
+from waitmark.settings import ValidationSettings
+from waitmark.stats.accuracy import Observed
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.warehouse.cohort import Cohort
+
+USUAL_SCORES = ("las", "meld", "score")
+_LATEST_SHARE = 1 / 3  # held out by period, unless the study gives a date
+
+
+@dataclass(frozen=True)
+class Predictions:
+    days: dict[str, Floats]  # unclipped, of the fold's candidates at listing
+    failures: dict[str, str]
+
+
+def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Ints:
+    """Each candidate's fold; -1 for those who are only ever fitted on. A person is never on both sides."""
+    person = cohort.person
+    if settings.split == "person":
+        return ints(np.random.default_rng(seed).permutation(person.max() + 1)[person] % settings.folds)
+    first_listed = floats(cohort.rows.groupby("person")["listed_day"].transform("min"))
+    start = day_of(settings.listed_from) if settings.listed_from else np.quantile(first_listed, 1 - _LATEST_SHARE)
+    if (first_listed >= start).all() or (first_listed < start).all():
+        raise InputError("validation by period needs candidates listed both before and from validation.listed_from.")
+    return ints(np.where(first_listed >= start, 0, -1))
+
+
+def predict_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Predictions:
+    """The whole chain, the censoring model included, is refitted without the fold."""
+    training = ints(np.flatnonzero(folds != numbers.start))
+    chain = inputs.chain(training, inputs.cohort.person[training], seed)
+    held_out = inputs.windows.first().covariates[folds == numbers.start]
+    found = Predictions({}, {})
+    for method in inputs.settings.methods:
+        try:
+            model = chain.model(method)
+            found.days[method] = model.unclipped_days(model.encoding.matrix(held_out, allow_unseen=True))
+        except WaitmarkError as error:
+            found.failures[method] = str(error)
+    return found
+
+
+def _score_in_use(urgency: Urgency, settings: ValidationSettings) -> tuple[str, Floats] | None:
+    """At listing, signed so that more is better, as days are."""
+    waitlist, extract = urgency.waitlist, urgency.waitlist.extract
+    columns = {**extract.columns["candidates"], **extract.columns["history"]}
+    usual = (
+        name
+        for name in USUAL_SCORES
+        if name in columns and columns[name].kind == "number" and not columns[name].problem
+    )
+    name = settings.score or next(usual, None)
+    if name is None:
+        return None
+    if extract.covariates([name], {}, user="validation")[0].is_text:
+        raise InputError(f"validation.score names {name}, which holds text.")
+    if name in urgency.settings.columns:
+        intervals = urgency.intervals
+    elif waitlist.study.censoring and name in waitlist.study.censoring.columns:
+        intervals = waitlist.censoring_intervals
+    else:
+        intervals = waitlist.intervals("validation", [name])
+    return name, floats(intervals.at_listing()[name]) * (-1 if settings.higher_is_sicker else 1)
+
+
+def measure(
+    views: Mapping[str, Observed],
+    days: Mapping[str, Floats],
+    score: tuple[str, Floats] | None,
+    folds: Ints,
+    *,
+    scale: Scale,
+    groups: int,
+) -> dict[str, pd.DataFrame]:
+    """Each view is one way of making up for censoring. Risk groups are quantiles, most urgent first."""
+    horizon, tested, rows, calibration = views["weighted"].horizon, folds >= 0, [], []
+    for method, predicted in days.items():
+        clipped, own_scale = np.clip(predicted, 1e-9, horizon), "days" if method.endswith("cox") else scale
+        row: dict[str, object] = {"method": method}
+        for name, view in views.items():
+            row |= {
+                f"concordance_{name}": view.concordance(predicted, folds),
+                f"error_{name}": view.prediction_error(clipped, tested),
+            }
+        rows.append(row)
+        edges = np.quantile(predicted[tested], np.linspace(0, 1, groups + 1)[1:-1])
+        group = np.where(tested, np.searchsorted(edges, predicted), -1)
+        for number, label in enumerate(np.unique(group[tested]), start=1):
+            mean = on_scale(clipped[group == label], own_scale).mean()
+            seen = {name: view.mean_days(group == label, own_scale) for name, view in views.items()}
+            calibration.append(
+                {"method": method, "group": number, "predicted": np.exp(mean) if own_scale == "log" else mean, **seen}
+            )
+    if score:
+        known = np.where(np.isnan(score[1]), -1, folds)
+        rows.append(
+            {"method": f"score:{score[0]}"}
+            | {f"concordance_{n}": view.concordance(score[1], known) for n, view in views.items()}
+        )
+    return {"validation": pd.DataFrame(rows)} | ({"calibration": pd.DataFrame(calibration)} if calibration else {})
+
+
+def _views(urgency: Urgency, latent: Floats | None) -> dict[str, Observed]:
+    """The weights for judging come from the whole cohort's censoring model."""
+    waitlist, horizon = urgency.waitlist, urgency.settings.horizon
+    cohort, censoring = waitlist.cohort, waitlist.study.censoring
+    views = dict.fromkeys(("weighted", "unweighted"), Observed.unweighted(cohort.follow_up, cohort.died, horizon))
+    if censoring:
+        others = ~cohort.died & ~cohort.ended_in(censoring.events)
+        views["weighted"] = Observed(cohort.follow_up, cohort.died, waitlist.weights.paths, others, horizon)
+    if latent is not None:
+        views["truth"] = Observed.unweighted(np.minimum(latent, 2 * horizon), latent <= horizon, horizon)
+    return views
+
+
+def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
+    """`latent` holds the true death times of a synthetic cohort. A method that fails on a fold is left out."""
+    waitlist, settings = urgency.waitlist, urgency.waitlist.study.validation
+    if settings.split == "none":
+        return Findings()
+    if settings.listed_from and not waitlist.extract.is_dated:
+        raise InputError("validation.listed_from needs an extract with dates.")
+    folds, methods = assign_folds(waitlist.cohort, settings, waitlist.study.seed), urgency.settings.methods
+    parts = urgency.run.map(
+        "validation:fits",
+        predict_fold,
+        batches(folds.max() + 1, 1),
+        Inputs.of(urgency, methods),
+        folds,
+        waitlist.study.seed,
+    )
+    failures = {method: message for part in parts for method, message in part.failures.items()}
+    days: dict[str, Floats] = {method: np.full(len(folds), np.nan) for method in methods if method not in failures}
+    for number, part in enumerate(parts):
+        for method, predicted in days.items():
+            predicted[folds == number] = part.days[method]
+    notices = [
+        Notice("not-validated", f"{method} could not be refitted without a fold. {why}")
+        for method, why in failures.items()
+    ]
+    if not days:
+        return Findings(warnings=tuple(notices))
+    views, score = _views(urgency, latent), _score_in_use(urgency, settings)
+    tables = urgency.run(
+        "validation", measure, views, days, score, folds, scale=urgency.settings.scale, groups=settings.groups
+    )
+    return Findings(
+        tables=tables, facts={"validation": {"split": settings.split, "folds": len(parts)}}, warnings=tuple(notices)
+    )
