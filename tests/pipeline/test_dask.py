@@ -17,6 +17,7 @@ from prefect.client.schemas.filters import TaskRunFilter
 
 from waitmark.errors import WaitmarkError
 from waitmark.faults import shielded
+from waitmark.simulate.replication import replicate_batch
 from waitmark.tasks import cluster as cluster_module
 from waitmark.tasks import scheduler
 from waitmark.tasks.runner import TaskRunner
@@ -72,13 +73,18 @@ class Dask:
         return json.loads(self.file.read_text())["address"]
 
     def map(self, workspace, step, count, *arguments):
-        @flow
-        def mapping():
+        """Prefect sends the flow to the workers, so the job stays out of its closure."""
+
+        def job():
             run = TaskRunner(Workspace.open(workspace))
             with shielded(run.workspace.faults), run.on_dask(self.address):
                 results.extend(run.map(step.__name__, step, [range(k, k + 1) for k in range(count)], *arguments))
 
-        results = []
+        @flow
+        def mapping():
+            __import__("dask_steps").job()
+
+        results, sys.modules["dask_steps"].job = [], job
         mapping()
         return results
 
@@ -137,8 +143,6 @@ def test_workers_with_other_code_are_refused(shell, dask, monkeypatch):
 
 
 def test_one_seed_gives_the_same_numbers_on_one_thread_two_and_dask(shell, dask):
-    from waitmark.simulate.replication import replicate_batch
-
     def on_threads(count):
         path = shell.folder / f"{count}.pickle"
         environment = os.environ | {"OPENBLAS_NUM_THREADS": count}
@@ -175,11 +179,20 @@ def test_workers_that_cannot_reach_prefect_still_compute(shell, dask, steps, mon
     assert {result[2] for result in dask.map(shell.workspace, steps.echo, 2, 0)} <= set(dask.processes)
 
 
+def test_run_spreads_its_imputations(shell, dask):
+    command = ("run", shell.invented().study, "--json", "--workspace")
+    local, remote = shell(*command, shell.workspace), shell(*command, shell.folder / "w", "--dask", dask.address)
+    assert remote.code == 0, remote.err
+    pd.testing.assert_frame_equal(local.table("estimates"), remote.table("estimates"), check_exact=True)
+    named = TaskRunFilter(name={"like_": "imputation:% on Dask"})
+    wait_for(lambda: get_client(sync_client=True).read_task_runs(task_run_filter=named), 30)
+
+
 def test_a_killed_worker_loses_no_result(shell, dask, steps):
     marker = Path(shell.folder / "stalled")
 
     def kill():
-        wait_for(marker.exists)
+        wait_for(marker.exists, 45)
         dask.processes[int(marker.read_text())].kill()
 
     with ThreadPoolExecutor() as pool:
