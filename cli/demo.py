@@ -6,11 +6,13 @@ from waitmark.cli.run import run_study
 from waitmark.private_files import replacing
 from waitmark.workspace import DEFAULT, Workspace
 
+CANDIDATES = 6_000
+
 
 def demo(
     *,
     organ: Organ = "lung",
-    candidates: Candidates = 6_000,
+    candidates: Candidates = CANDIDATES,
     seed: Seed = 1,
     workspace: WorkspaceFolder = DEFAULT,
     json: Json = False,
@@ -20,9 +22,10 @@ def demo(
 
     place = Workspace.open(workspace)
     folder = place.demo / f"{organ}-{candidates}-{seed}"
+    name = f"synthetic-{organ}" + ("" if (candidates, seed) == (CANDIDATES, 1) else f"-{candidates}-{seed}")
     with place.lock():
         if not folder.exists():
             note(f"Writing a synthetic {organ} registry of {candidates:,} candidates to {folder}")
             with replacing(folder) as draft:
-                write_synthetic_study(draft, organ, candidates, seed, defects=True)
+                write_synthetic_study(draft, organ, candidates, seed, defects=True, name=name)
     return report_outcome(run_study(folder / "study.toml", workspace), as_json=json)

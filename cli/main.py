@@ -11,13 +11,14 @@ from waitmark.cli.check import check
 from waitmark.cli.demo import demo
 from waitmark.cli.init import init
 from waitmark.cli.output import report_error
+from waitmark.cli.prune import prune
 from waitmark.cli.replicate import replicate
 from waitmark.cli.run import run
 from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
-COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, synthesize, replicate)
+COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, synthesize, replicate, prune)
 for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 

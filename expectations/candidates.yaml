@@ -1,5 +1,6 @@
 # Validates sql/checks/candidates.sql. An expectation is critical unless it says otherwise. In `meta`, `flag` is the
-# column that finds the offending rows, and `show` a column of codes that the message may quote.
+# column that finds the offending rows, and `show` a column of codes that the message may quote. A critical check
+# is `waivable` only where the queries have a safe way with the offending rows.
 name: candidates
 expectations:
   - type: expect_column_values_to_not_be_null

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_candidate, value_set: [false]}
     meta:
       check: known-candidate
+      waivable: true
       column: id
       rule: Every row belongs to a candidate
       problem: an id that is empty or not among the candidates

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_candidate, value_set: [false]}
     meta:
       check: known-candidate
+      waivable: true
       column: id
       rule: Every recipient was a candidate
       problem: a recipient whose id is empty or who was never a candidate
@@ -52,6 +53,7 @@ expectations:
     kwargs: {column: is_before_listing, value_set: [false]}
     meta:
       check: transplant-after-listing
+      waivable: true
       column: transplanted
       rule: The transplant is not before listing
       problem: the transplant is before the listing

@@ -21,7 +21,7 @@ from waitmark.analyses.urgency.validation import validation_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError
 from waitmark.flows.ending import conclude, outcome_of
-from waitmark.gate.admission import admit
+from waitmark.gate.admission import Admission, admit, review
 from waitmark.outcome import Outcome, published, unchanged
 from waitmark.report.publish import publish
 from waitmark.tasks.runner import TaskRunner
@@ -46,12 +46,17 @@ def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome
         return outcome
     admission = admit(run, workspace, version)
     if admission.verdict.is_blocked:
-        return Outcome(
-            "blocked", error=admission.verdict.reasons, gate_page=admission.page, exit_code=DataError.exit_code
-        )
+        return _blocked(admission)
     findings = _fit_models(Waitlist(run, admission.extract, admission.study), version)
+    admission = review(workspace, version, admission, findings)
+    if admission.verdict.is_blocked:
+        return _blocked(admission)
     run.always("publishing", publish, workspace, version, admission, findings, run.seconds)
     return published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
+
+
+def _blocked(admission: Admission) -> Outcome:
+    return Outcome("blocked", error=admission.verdict.reasons, gate_page=admission.page, exit_code=DataError.exit_code)
 
 
 def _fit_models(waitlist: Waitlist, version: Version) -> Findings:

@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from waitmark.formulas.syntax import parse_formula
 from waitmark.wording import listing, normal_name
@@ -104,6 +104,7 @@ class ExtractSettings(Section):
     day_numbers: Literal["sas", "excel"] | None = None
     columns: dict[Column, Column] = {}
     keep: Columns = ()
+    settle_seconds: Annotated[float, Field(ge=0, le=3600)] = 5.0
     codes: CodeSettings = CodeSettings()
     cleaning: CleaningSettings = CleaningSettings()
 
@@ -304,6 +305,35 @@ class ReportSettings(Section):
     notice: str | None = None
 
 
+def _flattened(value: object) -> object:
+    """TOML reads `change.rows = "..."` as a table within a table."""
+    if not isinstance(value, dict):
+        return value
+    nested = {key: _flattened(item) for key, item in value.items()}
+    return {
+        f"{key}.{inner}".rstrip("."): reason
+        for key, item in nested.items()
+        for inner, reason in (item if isinstance(item, dict) else {"": item}).items()
+    }
+
+
+class GateSettings(Section):
+    max_loss: Share = 0.1
+    max_missing_shift: Share = 0.1
+    max_shift: Positive = 0.25
+    max_jump: Positive = 3.0
+    block: Columns = ()
+    waive: Annotated[
+        dict[Column, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]],
+        BeforeValidator(_flattened),
+    ] = {}
+
+
+class ScheduleSettings(Section):
+    cron: str
+    timezone: str = "UTC"
+
+
 MODEL_SECTIONS = ("urgency", "landmark", "post_transplant", "auxiliary", "quality")
 
 
@@ -322,6 +352,8 @@ class Study(Section):
     quality: QualitySettings | None = None
     validation: ValidationSettings = ValidationSettings()
     report: ReportSettings = ReportSettings()
+    gate: GateSettings = GateSettings()
+    schedule: ScheduleSettings | None = None
 
     @model_validator(mode="after")
     def _require_censoring(self) -> Self:

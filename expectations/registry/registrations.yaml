@@ -37,6 +37,7 @@ expectations:
     kwargs: {column: has_unknown_removal, value_set: [false]}
     meta:
       check: known-removal
+      waivable: true
       column: removal_code
       show: removal_code
       rule: Removal codes are known
@@ -63,6 +64,7 @@ expectations:
     kwargs: {column: has_unknown_status, value_set: [false]}
     meta:
       check: known-status
+      waivable: true
       column: first_status_code
       show: first_status_code
       rule: Status codes are known

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      waivable: true
       column: score_day
       rule: Every row has a date
       problem: the date is empty or its column absent
@@ -13,6 +14,7 @@ expectations:
     kwargs: {column: las, min_value: 0, max_value: 100}
     meta:
       check: score-range
+      waivable: true
       column: score
       flag: is_out_of_range
       rule: Scores lie between 0 and 100

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      waivable: true
       column: status_day
       rule: Every row has a date
       problem: the date is empty or its column absent
@@ -13,6 +14,7 @@ expectations:
     kwargs: {column: has_unknown_status, value_set: [false]}
     meta:
       check: known-status
+      waivable: true
       column: status_code
       show: status_code
       rule: Status codes are known

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.groups import group_codes
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import Floats, Ints, ints
+from waitmark.stats.arrays import Floats, Ints
 from waitmark.stats.cox import CoxFit, fit_cox
 from waitmark.stats.donors import Steps
 from waitmark.stats.risk_sets import FixedWeights, event_grid
@@ -37,13 +38,6 @@ class CensoringModel:
 class Weights:
     paths: HazardPaths
     diagnostics: WeightDiagnostics
-
-
-def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
-    """Number the combinations of these columns in sorted order."""
-    if not columns:
-        return np.zeros(len(frame), np.int64)
-    return ints(frame.groupby(list(columns), sort=True, observed=True).ngroup())
 
 
 def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], stratum: Ints) -> FixedWeights:

@@ -1,6 +1,7 @@
 """Runs every suite on an extract, and explains each failure by file, column, count and row number."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from waitmark.settings import CohortSettings
 from waitmark.warehouse.cohort import needed_covariates, screen, screened
 from waitmark.warehouse.database import Database, quote_name
 from waitmark.warehouse.extract import Extract
-from waitmark.warehouse.summary import summarise
+from waitmark.warehouse.summary import profile_covariates, summarise
 from waitmark.wording import counted, listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
@@ -55,13 +56,26 @@ def run_gate(
         for suite, file in suites.items():
             database.create("checked", f"checks/{suite}", keep=False, covariates=screened(covariates), **lists)
             checks += _check_table(database, suite, file, loaded[suite], validator, rows)
-    return Verdict(tuple(checks), summarise(extract) if validator else {}, pd.concat(rows, ignore_index=True))
+    verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True))
+    return (
+        replace(verdict, summary=summarise(extract), profiles=profile_covariates(extract, covariates))
+        if validator
+        else verdict
+    )
 
 
 def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
     meta = expectation.meta
+    can_waive = expectation.severity != "critical" or bool(meta.get("waivable"))
     return Check(
-        f"{suite.rpartition('/')[2]}.{meta['check']}", meta["rule"], file, expectation.severity, status, rows, message
+        f"{suite.rpartition('/')[2]}.{meta['check']}",
+        meta["rule"],
+        file,
+        expectation.severity,
+        status,
+        rows,
+        message,
+        can_waive,
     )
 
 

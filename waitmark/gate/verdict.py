@@ -1,11 +1,11 @@
 """The outcome of the gate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
 
-from waitmark.warehouse.summary import TableSummary
+from waitmark.warehouse.summary import Profile, TableSummary
 
 Status = Literal["passed", "failed", "not run"]
 _MESSAGES_SHOWN = 5
@@ -20,11 +20,17 @@ class Check:
     status: Status
     rows: int = 0
     message: str = ""
+    can_waive: bool = False
+    waiver: str | None = None  # the study's reason
 
     @property
     def blocks(self) -> bool:
         """A check that raised or did not run blocks, whatever its severity."""
-        return self.status == "not run" or (self.status == "failed" and self.severity == "critical")
+        return self.status == "not run" or (self.status == "failed" and self.severity == "critical" and not self.waiver)
+
+    @property
+    def warning(self) -> str:
+        return f"{self.message} Waived: {self.waiver}" if self.waiver else self.message
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Verdict:
     checks: tuple[Check, ...]
     summary: dict[str, TableSummary]
     offending_rows: pd.DataFrame  # check, file, row and id: private
+    profiles: dict[str, Profile] = field(default_factory=dict)
 
     @property
     def is_blocked(self) -> bool:

@@ -20,6 +20,7 @@ def write_synthetic_study(
     seed: int,
     *,
     defects: bool = False,
+    name: str | None = None,
     form: Literal["csv", "parquet", "star"] = "csv",
 ) -> Path:
     """Returns the study file. The folder must be new or empty, so that no real extract is ever overwritten."""
@@ -41,7 +42,9 @@ def write_synthetic_study(
         days = pl.col("death_days")
         release.truth.with_columns(pl.when(days.is_finite()).then(days)).write_csv(truth)
         layout = f"{'star' if form == 'star' else 'srtr'}-{organ}"
-        study.write_text(study_text(extract, layout, study, name=f"synthetic-{organ}", truth=truth), encoding="utf-8")
+        study.write_text(
+            study_text(extract, layout, study, name=name or f"synthetic-{organ}", truth=truth), encoding="utf-8"
+        )
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or 'the write failed'}.") from None
     return study

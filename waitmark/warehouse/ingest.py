@@ -17,6 +17,7 @@ from waitmark.intake.tables import ROW, Table, TableSpec
 from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.private_files import replacing
+from waitmark.releases import NotReady
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.database import Database, in_memory, open_file
 from waitmark.warehouse.extract import Extract
@@ -37,7 +38,7 @@ def _read_files(files: Mapping[str, SourceFile], settings: ExtractSettings) -> d
     except OSError as error:
         raise InputError(f"Cannot read the extract in {folder}: {error.strerror}. Check the files.") from None
     if changed:
-        raise InputError(f"{changed[0]} changed while it was being read. Run again when it is complete.")
+        raise NotReady(f"{changed[0]} changed while it was being read. Run again when it is complete.")
     return tables
 
 

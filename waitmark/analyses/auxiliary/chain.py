@@ -1,26 +1,22 @@
 """The steps of each auxiliary method."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from waitmark.analyses.auxiliary.completion import Imputed, Patients, WorkingModel, impute_from_neighbours
-from waitmark.analyses.censoring import group_codes
+from waitmark.analyses.groups import fixed_groups, labelled_groups
 from waitmark.analyses.steps import fitting
 from waitmark.analyses.urgency.completion import match_limits
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.design import fit_design
 from waitmark.settings import AuxiliaryMethod, AuxiliarySettings
-from waitmark.stats.arrays import Bools, Floats, Ints
+from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves, weighted_kaplan_meier
 from waitmark.stats.donors import Steps
 from waitmark.stats.neighbours import Completed
 from waitmark.warehouse.intervals import Intervals
-
-MAX_STRATA = 50
 
 
 def completed_curve(completed: Completed, time: Floats, died: Bools, members: Bools) -> Curve:
@@ -29,26 +25,6 @@ def completed_curve(completed: Completed, time: Floats, died: Bools, members: Bo
         kaplan_meier(*(part[members] for part in data)) for data in zip(completed.time, completed.died, strict=True)
     ]
     return pool_curves(curves, np.unique(time[members & died]))
-
-
-def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Ints:
-    """Each patient's combination of these columns, which must be categories that never change."""
-    first = intervals.at_listing()
-    for name in columns:
-        values, levels = first[name], first[name].nunique()
-        if (
-            levels > MAX_STRATA
-            or levels > max(len(first) / 2, 2)
-            or (values.dtype.kind == "f" and levels > 10 and (values % 1).any())
-        ):
-            raise InputError(
-                f"{user} needs categories, but {name} is continuous, with {levels:,} values. Group it first."
-            )
-        if (intervals.covariates[name].to_numpy() != values.to_numpy()[intervals.candidate]).any():
-            raise InputError(
-                f"{user} needs groups that stay the same, but {name} changes over time. Use its first value."
-            )
-    return group_codes(first, columns)
 
 
 class Auxiliary:
@@ -90,13 +66,7 @@ class Auxiliary:
     @cached_property
     def groups(self) -> dict[str, Bools]:
         """The members of each level of `by`."""
-        if not self.settings.by:
-            return {}
-        values, group = self.intervals.at_listing()[self.settings.by], self.patients.group
-        labels = pd.Series(values).groupby(group).first()
-        return {
-            f"{label:g}" if isinstance(label, float) else str(label): group == code for code, label in labels.items()
-        }
+        return labelled_groups(self.intervals, self.settings.by, "auxiliary.by")
 
     def completion(self, method: AuxiliaryMethod) -> Imputed:
         settings = self.settings

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.censoring import CensoringModel, censoring_paths, censoring_sets, group_codes
+from waitmark.analyses.censoring import CensoringModel, censoring_paths, censoring_sets
+from waitmark.analyses.groups import group_codes
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums

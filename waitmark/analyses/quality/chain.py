@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.auxiliary.chain import fixed_groups
-from waitmark.analyses.censoring import group_codes
+from waitmark.analyses.groups import group_codes, labelled_groups
 from waitmark.analyses.quality.health import read_health, require_positive_start
 from waitmark.analyses.quality.models import EVERYONE, means_by_group, regress, survival_by_group
 from waitmark.analyses.steps import fitting
@@ -75,14 +74,8 @@ class Quality:
     @cached_property
     def groups(self) -> dict[str, Ints]:
         """The members of each level of `by`."""
-        if not self.settings.by:
-            return {}
-        group = fixed_groups(self.intervals, [self.settings.by], "quality.by")
-        labels = self.intervals.at_listing()[self.settings.by].groupby(group).first()
-        return {
-            f"{label:.15g}" if isinstance(label, float) else str(label): ints(np.flatnonzero(group == code))
-            for code, label in labels.items()
-        }
+        groups = labelled_groups(self.intervals, self.settings.by, "quality.by")
+        return {label: ints(np.flatnonzero(members)) for label, members in groups.items()}
 
     @cached_property
     def pseudo(self) -> Floats:

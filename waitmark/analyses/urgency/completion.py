@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from waitmark.analyses.censoring import CensoringModel, group_codes
+from waitmark.analyses.censoring import CensoringModel
+from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.errors import InputError
 from waitmark.settings import UrgencySettings

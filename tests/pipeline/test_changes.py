@@ -1,0 +1,134 @@
+"""Dated releases, checks against the last version, waivers and pruning."""
+
+import os
+import shutil
+import threading
+import time
+
+import pytest
+from support import QUICK_STUDY, REFERENCE, put
+
+from waitmark.releases import NotReady, choose_release, release_date
+from waitmark.settings import ExtractSettings
+
+STUDY = QUICK_STUDY.replace('["mi-windows"]', '["ipcw-po"]') + '[validation]\nsplit = "none"\n'
+
+
+def codes(reply):
+    return {warning["code"] for warning in reply.json["warnings"]}
+
+
+def keep_candidates(shell, count):
+    for name in ("candidates", "history", "recipients"):
+        shell.edit(name, lambda rows: rows[rows["id"].astype(int) <= count])
+
+
+def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(shell):
+    first = shell.invented(STUDY).run()
+    keep_candidates(shell, 490)
+    second = shell.run()
+    assert (second.code, "change.rows.candidates" in codes(second)) == (0, True)
+    keep_candidates(shell, 380)
+    blocked = shell.run()
+    assert (blocked.code, shell.check().code) == (3, 3)
+    assert "The rows in candidates fell by 22.4%" in blocked.err
+    assert (first.report.parent / "latest").read_text().strip() == second.report.name
+    shell.study.write_text(STUDY + '[gate.waive]\nchange.rows = "A centre left."\n"change.deaths" = "The same."')
+    waived = shell.run()
+    assert waived.manifest["waivers"]["change.rows.candidates"] == "A centre left."
+    assert "Waived: A centre left." in (waived.report / "report.html").read_text()
+
+
+def test_shifts_and_jumps_warn_and_can_be_made_to_block(shell):
+    shell.invented(STUDY).run()
+    shell.edit(
+        "history",
+        lambda r: r.assign(marker=(r["marker"].astype(float) * 3).mask(r["id"].duplicated() & (r.index % 3 == 0))),
+    )
+    shell.study.write_text(STUDY + '[gate]\nblock = ["change.coefficients"]')
+    blocked = shell.run()
+    assert (blocked.code, "marker (censoring)" in blocked.err) == (3, True)
+    shell.study.write_text(STUDY + '[gate]\nblock = ["change.distribution"]')
+    assert shell.check().code == 3
+    shell.study.write_text(STUDY)
+    assert codes(shell.run()) == {
+        "change.missing.history.marker",
+        "change.distribution.history.marker",
+        "change.coefficients",
+    }
+
+
+def test_dominated_weights_can_block(shell):
+    study = STUDY.replace("[urgency]", "dominated_share = 0.001\n[urgency]") + '[gate]\nblock = ["weights-dominated"]'
+    assert shell.invented(study).run().json["status"] == "blocked"
+
+
+def test_only_some_checks_can_be_waived(shell):
+    shell.invented().edit("history", put("id", "nobody", 1))
+    for waiver, code, message in [
+        ('"history.known-candidate" = "Known export fault."', 0, "Waived: Known export fault."),
+        ('"history.known-candidat" = "x"', 2, "Did you mean 'history.known-candidate'"),
+        ('"history.known-candidate" = " "', 2, "gate.waive"),
+        ('"candidates.unique-id" = "x"', 2, "cannot be waived"),
+    ]:
+        shell.study.write_text(f"{STUDY}[gate.waive]\n{waiver}")
+        reply = shell.check()
+        assert (reply.code, message in reply.err) == (code, True)
+
+
+def test_release_names():
+    names = ["2026-03-01", "release_202603", "2026Q1", "pubsaf2603", "extract", "12345"]
+    assert list(map(release_date, names)) == [(2026, 3, 1), (2026, 3, 0), (2026, 3, 0), (2026, 3, 0), None, None]
+
+
+def test_the_newest_complete_release_is_taken(tmp_path):
+    def chosen(seconds=0.0):
+        return choose_release(ExtractSettings(path=str(tmp_path), settle_seconds=seconds), unattended=True).name
+
+    for name in ("2025-12-01", "2026-01-05", "2026-02-01"):
+        shutil.copytree(REFERENCE / "invented/extract", tmp_path / name)
+    newest = tmp_path / "2026-02-01"
+    (tmp_path / "2026-03-01").mkdir()
+    assert chosen() == newest.name
+    (newest / "history.csv").rename(newest / "history.csv.part")
+    assert chosen() == "2026-01-05"
+    (newest / "history.csv.part").unlink()
+    assert chosen() == "2026-01-05"
+
+    def copy_slowly():
+        while not done.wait(0.02):
+            with (newest / "history.csv").open("a") as file:
+                file.write("1")
+
+    done, writer = threading.Event(), threading.Thread(target=copy_slowly)
+    (newest / "history.csv").touch()
+    writer.start()
+    try:
+        assert chosen(1.0) == "2026-01-05"
+        with pytest.raises(NotReady):
+            choose_release(ExtractSettings(path=str(newest), settle_seconds=1.0), unattended=True)
+    finally:
+        done.set()
+        writer.join()
+    assert chosen(0.2) == newest.name
+
+
+def test_pruning_keeps_what_is_published_or_in_use(shell):
+    assert shell("prune", "--workspace", shell.workspace).code == 2
+    first = shell.invented(STUDY).run()
+    private, month_ago = shell.workspace / "private", time.time() - 40 * 86400
+    for path in shell.workspace.rglob("*"):
+        os.utime(path, (month_ago, month_ago))
+    shell.study.write_text(STUDY.replace("marker + old", "marker"))
+    shell.run()
+    published = {path for folder in (shell.workspace / "reports", private / "quick") for path in folder.rglob("*")}
+    dry, real = (
+        shell("prune", "--workspace", shell.workspace, "--json", *flag).json["files"] for flag in (["--dry-run"], [])
+    )
+    assert dry == real > 0
+    shell.study.write_text(STUDY.replace("marker + old", "marker + small"))
+    assert {"ingest", "censoring"} <= set(shell.run().json["cached"])
+    shell("prune", "--workspace", shell.workspace, "--older-than", 0)
+    assert not [*(private / "_cache").iterdir(), *(private / "_warehouse").iterdir()]
+    assert all(path.exists() for path in published)
+    assert first.report.is_dir()

@@ -1,0 +1,41 @@
+"""Groups of patients that a column defines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.errors import InputError
+from waitmark.stats.arrays import Bools, Ints, ints
+from waitmark.warehouse.intervals import Intervals
+
+MAX_GROUPS = 50
+
+
+def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
+    """Number the combinations of these columns in sorted order."""
+    if not columns:
+        return np.zeros(len(frame), np.int64)
+    return ints(frame.groupby(list(columns), sort=True, observed=True).ngroup())
+
+
+def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Ints:
+    """Each patient's combination of these columns, which must be categories that never change."""
+    first = intervals.at_listing()
+    for name in columns:
+        values, levels = first[name], first[name].nunique()
+        is_measured = values.dtype.kind == "f" and levels > 10 and (values % 1).any()
+        if is_measured or levels > min(MAX_GROUPS, max(len(first) / 2, 2)):
+            raise InputError(f"{user} needs categories, but {name} is continuous, with {levels:,} values. Group it.")
+        if (intervals.covariates[name].to_numpy() != values.to_numpy()[intervals.candidate]).any():
+            raise InputError(f"{user} needs groups that stay the same, but {name} changes. Use its first value.")
+    return group_codes(first, columns)
+
+
+def labelled_groups(intervals: Intervals, column: str | None, user: str) -> dict[str, Bools]:
+    """The members of each level of a column; none without one."""
+    if not column:
+        return {}
+    group = fixed_groups(intervals, [column], user)
+    labels = intervals.at_listing()[column].groupby(group).first()
+    return {f"{name:.15g}" if isinstance(name, float) else str(name): group == code for code, name in labels.items()}

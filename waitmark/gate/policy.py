@@ -1,0 +1,48 @@
+"""Applies a study's own say to the checks: which warnings block, and which failures are waived."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from waitmark.errors import InputError
+from waitmark.gate.verdict import Check, Verdict
+from waitmark.settings import GateSettings
+from waitmark.wording import suggestion
+
+# These exist only once there is a version to compare with, or a model.
+_LATER = (
+    "change.rows",
+    "change.deaths",
+    "change.missing",
+    "change.distribution",
+    "change.coefficients",
+    "weights-dominated",
+)
+
+
+def _covers(name: str, check: str) -> bool:
+    """A name also covers the checks below it: `change.rows` covers `change.rows.history`."""
+    return check == name or check.startswith(f"{name}.")
+
+
+def require_known_checks(verdict: Verdict, settings: GateSettings) -> None:
+    known = [*(check.name for check in verdict.checks), *_LATER]
+    for name in (*settings.block, *settings.waive):
+        if not any(_covers(name, check) for check in known) and not any(_covers(later, name) for later in _LATER):
+            raise InputError(f"[gate] names the check {name}, which this study does not have.{suggestion(name, known)}")
+    for check in verdict.checks:
+        if check.name in settings.waive and not check.can_waive:
+            raise InputError(
+                f"{check.name} cannot be waived, since no result would mean anything without it. Correct the data."
+            )
+
+
+def with_checks(verdict: Verdict, more: Sequence[Check], settings: GateSettings) -> Verdict:
+    return replace(verdict, checks=tuple(_ruled([*verdict.checks, *more], settings)))
+
+
+def _ruled(checks: Iterable[Check], settings: GateSettings) -> Iterable[Check]:
+    for check in checks:
+        if any(_covers(name, check.name) for name in settings.block):
+            check = replace(check, severity="critical")
+        reasons = [reason for name, reason in settings.waive.items() if _covers(name, check.name)]
+        yield replace(check, waiver=reasons[0]) if reasons and check.can_waive and check.status == "failed" else check
