@@ -48,7 +48,7 @@ SELECT
         WHEN exit = 'error' THEN 'not a real listing'
         WHEN own_exit_day < listed_day THEN 'removed before listing'
         WHEN p.death_day < listed_day THEN 'died before listing'
-        WHEN listed_day > cutoff_day THEN 'listed after the cut-off'
+        WHEN listed_day > {{ rules.last_listing | value if rules.last_listing is defined else "cutoff_day" }} THEN 'listed after the cut-off'
         {% if rules.retransplants == "exclude" %}
         WHEN earlier_transplants = 'y' OR try_cast(earlier_transplants AS DOUBLE) > 0 OR p.first_transplant_day < listed_day
             OR (p.first_transplant_day = listed_day AND transplant_day IS DISTINCT FROM listed_day AND EXISTS (

@@ -1,0 +1,56 @@
+"""`waitmark score` on 100,000 waiting candidates with ten measurements each, as CSV."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import waitmark
+
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.flows.refresh import _fit_models
+from waitmark.gate.admission import admit
+from waitmark.report.publish import publish
+from waitmark.version import Version
+from waitmark.workspace import Workspace
+
+CANDIDATES, MEASUREMENTS = 100_000, 10
+TRAINING = Path(__file__).resolve().parents[1] / "tests" / "reference" / "invented" / "extract"
+STUDY = f"""
+extract.path = '{TRAINING}'
+censoring.formula = "marker + small"
+post_transplant.formula = "old + marker"
+urgency = {{formula = "bs(marker, df=4) + C(old) + small", methods = ["ipcw-po", "ipcw-cox"]}}
+"""
+
+
+def publish_model(folder: Path) -> Path:
+    (folder / "study.toml").write_text(STUDY)
+    version, workspace = Version.of(folder / "study.toml"), Workspace.open(folder / "workspace")
+    admission = admit(run_directly, workspace, version)
+    findings = _fit_models(Waitlist(run_directly, admission.extract, admission.study), version)
+    publish(workspace, version, admission, findings, {})
+    return workspace.report(version.study.name, version.id)
+
+
+def write_list(folder: Path) -> None:
+    folder.mkdir()
+    rng, ids = np.random.default_rng(1), np.arange(CANDIDATES)
+    listed = np.datetime64("2020-01-01") + rng.integers(0, 365, CANDIDATES)
+    old, small = rng.integers(0, 2, (2, CANDIDATES))
+    candidates = {"id": ids, "listed": listed, "end": "2021-12-31", "outcome": "waiting", "old": old, "small": small}
+    pd.DataFrame(candidates).to_csv(folder / "candidates.csv", index=False)
+    times = (listed[:, None] + 30 * np.arange(MEASUREMENTS)).ravel()
+    history = {"id": ids.repeat(MEASUREMENTS), "time": times, "marker": rng.normal(1, 1, len(times)).round(3)}
+    pd.DataFrame(history).to_csv(folder / "history.csv", index=False)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        report = publish_model(folder)
+        write_list(folder / "list")
+        for method in ("ipcw-po", "ipcw-cox"):
+            options = ("--on", "2021-12-31", "--output", folder / "scores.csv", "--method", method)
+            print(f"{method}:", waitmark("score", report, folder / "list", *options))

@@ -1,0 +1,113 @@
+"""`waitmark score`."""
+
+import math
+from contextlib import suppress
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from waitmark.cli.options import Json
+from waitmark.cli.output import note, say, say_json
+from waitmark.errors import InputError
+from waitmark.faults import shielded
+from waitmark.wording import counted
+
+if TYPE_CHECKING:
+    from waitmark.scoring.published import PublishedModel
+    from waitmark.scoring.scores import Scores
+    from waitmark.scoring.waiting import WaitingList
+
+NOTICE = "These are research estimates, not official allocation scores."
+FAULTS = "waitmark-faults"  # beside the output, since scoring has no workspace
+
+
+def score(
+    report_dir: Annotated[Path, Parameter(help="A published version, or a study's folder for its latest.")],
+    extract_dir: Annotated[Path, Parameter(help="An extract in the layout that the model was fitted on.")],
+    /,
+    *,
+    on: Annotated[str, Parameter(help="The date, as 2024-06-30; a number for an extract without dates.")],
+    output: Annotated[Path, Parameter(help="The file to write: CSV, or Parquet if it ends in .parquet.")],
+    method: Annotated[str | None, Parameter(help="The urgency method. By default the primary one.")] = None,
+    post_transplant_method: Annotated[str, Parameter(help="The model of days after transplant.")] = "restricted-mean",
+    formula: Annotated[
+        Literal["las", "cas", "none"] | None,
+        Parameter(help="The allocation score; none gives urgency alone. By default the one that the horizons allow."),
+    ] = None,
+    urgency_weight: Annotated[float | None, Parameter(help="By default 2 in LAS and 25 in CAS.")] = None,
+    post_transplant_weight: Annotated[float | None, Parameter(help="By default 1 in LAS and 25 in CAS.")] = None,
+    keep_unscored: Annotated[bool, Parameter(negative="", help="List those who lack a value, with no score.")] = False,
+    json: Json = False,
+) -> int:
+    """Rank those waiting on a date with a published model. The scores are research estimates."""
+    from waitmark.scoring.allocation import choose_allocation
+    from waitmark.scoring.documents import version_folder
+    from waitmark.scoring.output import require_safe_output, write_scores
+    from waitmark.scoring.published import read_model
+    from waitmark.scoring.scores import needed_columns, score_list
+    from waitmark.scoring.waiting import read_extract, waiting_list
+
+    day, report, output = _day(on), version_folder(report_dir), output.resolve()
+    with shielded(output.parent / FAULTS):
+        model = read_model(report, method, post_transplant_method)
+        if formula == "none":
+            model, formula = replace(model, post_transplant=None), None
+        horizons = (model.urgency.horizon, model.post_transplant.horizon if model.post_transplant else None)
+        allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
+        require_safe_output(output, report, extract_dir, model.extract)
+        extract = read_extract(extract_dir, model.extract, day)
+        waiting = waiting_list(extract, day, needed_columns(model), model.defaults)
+        scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
+        write_scores(scores.rows, output)
+    asked = {"status": "scored", "output": output, "on": day, "allocation": allocation and asdict(allocation)}
+    _tell(asked | _summary(model, waiting, scores), as_json=json)
+    return 0
+
+
+def _day(text: str) -> date | float:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    with suppress(ValueError):
+        if (day := date.fromisoformat(text.strip())) < date.max:
+            return day
+    raise InputError("--on should be a date such as 2024-06-30, or a number for an extract without dates.")
+
+
+def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") -> dict[str, Any]:
+    from waitmark.analyses.urgency.models import HazardModel
+
+    baseline = ", with the Cox baseline taken as known" if isinstance(model.urgency, HazardModel) else ""
+    return {
+        "name": model.name,
+        "version": model.version,
+        "method": model.method,
+        "synthetic": model.is_synthetic,
+        "candidates": len(scores.rows),
+        "inactive": int((scores.rows["active"] == 0).sum()),
+        "unscored": int(scores.rows["rank"].isna().sum()),
+        "clipped": scores.clipped,
+        "defaulted": waiting.defaulted,
+        "interval": f"95%, from the coefficients' covariance{baseline}",
+        "notice": NOTICE,
+        "warnings": [asdict(each) for each in (*scores.warnings, *waiting.warnings)],
+    }
+
+
+def _tell(summary: dict[str, Any], *, as_json: bool) -> None:
+    for warning in summary["warnings"]:
+        note(f"Warning ({warning['code']}): {warning['message']}")
+    if as_json:
+        say_json(summary)
+        return
+    say(f"scored: {summary['output']}")
+    say(f"{counted(summary['candidates'], 'candidate')} waiting on {summary['on']}, {summary['inactive']:,} inactive")
+    say(f"Model: {summary['name']} {summary['version']}, {summary['method']}. Intervals: {summary['interval']}")
+    if rule := summary["allocation"]:
+        weights = f"{rule['urgency_weight']:g} for urgency and {rule['post_transplant_weight']:g} for post-transplant"
+        say(f"Allocation: {rule['formula'].upper()}, with weights {weights}")
+    say("Clipped to 0 or the horizon: " + ", ".join(f"{n:,} of {name}" for name, n in summary["clipped"].items()))
+    say(NOTICE)

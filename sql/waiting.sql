@@ -1,0 +1,39 @@
+-- The candidates waiting on a day, active or not, with the values last measured at or before it. Those still waiting
+-- when their records end stay on the list.
+{% from "macros.sql" import since %}
+WITH waiting AS (
+    SELECT *
+    FROM plain_candidates
+    WHERE listed_day <= {{ day | value }} AND ({{ day | value }} < delisted_day OR outcome = 'waiting')
+),
+
+measured AS (
+    SELECT
+        id,
+        arg_max(x_active, moment) AS status
+        {% for x in covariates if x.in_history %}, arg_max({{ x.name | covariate }}, moment) AS {{ x.name | covariate }}{% endfor %}
+    FROM plain_history
+    SEMI JOIN waiting USING (id)
+    WHERE measured_day <= {{ day | value }}
+    GROUP BY id
+)
+
+SELECT
+    w.id,
+    w.source_row,
+    coalesce(m.status, 1) = 1 AS is_active,
+    {{ since(day | value, "w.listed_day") }} AS waited,
+    {% if is_registry %}
+    -- The cleaning ran with the day as its cut-off, so the release's own is found again here.
+    (SELECT coalesce(max(stated_cutoff_day), greatest(max(listed_day), max(own_exit_day))) FROM screened_registrations)
+    {% else %}w.end_day{% endif %} < {{ day | value }} AS is_beyond_cutoff
+    {% for x in covariates %},
+    coalesce(
+        {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}
+        {{ "w." ~ (x.name | covariate) if x.in_candidates else "NULL" }}
+    ) AS {{ ("known_" ~ x.name) | name }},
+    coalesce({{ ("known_" ~ x.name) | name }}, {{ x.default | value }}) AS {{ x.name | covariate }}
+    {% endfor %}
+FROM waiting AS w
+LEFT JOIN measured AS m USING (id)
+ORDER BY w.id

@@ -1,0 +1,162 @@
+"""What changed between two versions: cohort, settings, coefficients and ranking. The result is fit to publish."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from waitmark.errors import InputError
+from waitmark.plain_data import plain_data
+from waitmark.scoring.documents import read_document, reading
+from waitmark.settings import ReportSettings
+from waitmark.workspace import Workspace
+
+TOP_SHARE = 0.1
+_KEY = ["model", "method", "term"]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What a comparison needs of one version. `urgency` is private: the days at listing, by id."""
+
+    version: str
+    settings: dict[str, Any]
+    counts: dict[str, Any]
+    estimates: pd.DataFrame
+    urgency: pd.Series | None
+    small_counts: int
+
+    @classmethod
+    def of(cls, manifest: Mapping[str, Any], estimates: pd.DataFrame, private: Path | None) -> "Snapshot":
+        cohort = {name: manifest["cohort"].get(name) for name in ("candidates", "outcomes", "excluded")}
+        settings = dict(_flattened(manifest["settings"]))
+        return cls(
+            str(manifest["version"]),
+            settings,
+            dict(_flattened(cohort)),
+            estimates.set_index(_KEY)[["estimate", "se"]].astype(float),
+            _urgency_at_listing(private) if private else None,
+            int(settings.get("report.small_counts", ReportSettings().small_counts)),
+        )
+
+
+def read_snapshot(folder: Path) -> Snapshot:
+    manifest, table = read_document(folder / "manifest.json"), folder / "tables" / "estimates.csv"
+    with reading(table):
+        estimates = pd.read_csv(table, dtype=str, keep_default_na=False)
+        for column in ("estimate", "se"):  # Python's parser is exact, so an unchanged coefficient has a shift of 0
+            estimates[column] = [float(text or "nan") for text in estimates[column]]
+        estimates["term"] = estimates["term"].str.replace(r"^'(?= *[-=+@\t\r])", "", regex=True)
+    reports = folder.parent.parent
+    private = Workspace(reports.parent).private(folder.parent.name, folder.name) if reports.name == "reports" else None
+    with reading(folder / "manifest.json"):
+        return Snapshot.of(manifest, estimates, private)
+
+
+def changes_since_latest(
+    workspace: Workspace, manifest: Mapping[str, Any], estimates: pd.DataFrame
+) -> dict[str, Any] | None:
+    """For a version whose private files are written. None if it is the first, or the last one cannot be read."""
+    name = manifest["name"]
+    try:
+        if not (latest := workspace.latest(name)):
+            return None
+        before = read_snapshot(workspace.report(name, latest))
+    except (InputError, OSError, UnicodeError):
+        return None
+    return changes(before, Snapshot.of(manifest, estimates, workspace.private(name, manifest["version"])))
+
+
+def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
+    """The stricter of the two versions' thresholds for small counts applies."""
+    threshold = max(before.small_counts, after.small_counts)
+    found: dict[str, Any] = plain_data(
+        {
+            "before": before.version,
+            "after": after.version,
+            "small_counts": threshold,
+            "cohort": _cohort(before.counts, after.counts, threshold),
+            "settings": _settings(before.settings, after.settings),
+            **_coefficients(before.estimates, after.estimates),
+            "ranking": _ranking(before.urgency, after.urgency, threshold),
+        }
+    )
+    return found
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif value is not None:
+            yield prefix + name, value
+
+
+def _urgency_at_listing(private: Path) -> pd.Series | None:
+    try:
+        rows = pd.read_parquet(private / "scores.parquet", columns=["id", "window_start", "urgency_days"])
+    except (OSError, ValueError, KeyError):
+        return None
+    return rows[rows["window_start"] == 0].set_index("id")["urgency_days"]
+
+
+def _are_small(threshold: int, *counts: object) -> bool:
+    return any(isinstance(count, int) and 0 < count < threshold for count in counts)
+
+
+def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], threshold: int) -> list[dict[str, Any]]:
+    """The counts that both manifests publish. A small one takes its group along, or the total would give it back."""
+    hidden = {
+        name.partition(".")[0] for counts in (before, after) for name in counts if _are_small(threshold, counts[name])
+    }
+    return [
+        {"count": name, "before": before[name], "after": count}
+        for name, count in after.items()
+        if isinstance(count, int) and isinstance(before.get(name), int) and name.partition(".")[0] not in hidden
+    ]
+
+
+def _settings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {"setting": name, "before": before.get(name), "after": after.get(name)}
+        for name in sorted({*before, *after})
+        if json.dumps(before.get(name)) != json.dumps(after.get(name))
+    ]
+
+
+def _coefficients(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+    """`shift` is the change in the earlier version's standard errors. The largest comes first."""
+    both = before.join(after.add_suffix("_after"), how="inner")
+    rows = pd.DataFrame({"before": both["estimate"], "after": both["estimate_after"], "se": both["se"]})
+    rows["shift"] = (rows["after"] - rows["before"]) / rows["se"].where(rows["se"] > 0)
+    return {
+        "coefficients": rows.sort_values("shift", key=abs, ascending=False, kind="stable")
+        .reset_index()
+        .to_dict("records"),
+        "terms_added": [dict(zip(_KEY, key, strict=True)) for key in after.index if key not in before.index],
+        "terms_removed": [dict(zip(_KEY, key, strict=True)) for key in before.index if key not in after.index],
+    }
+
+
+def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) -> dict[str, Any]:
+    """Counts that determine one another are hidden together, as None."""
+    if before is None or after is None:
+        return {"unavailable": "the private scores of both versions could not be found"}
+    both = pd.concat({"before": before, "after": after}, axis=1, join="inner")
+    if len(both) < max(threshold, 3):
+        return {"unavailable": "the versions have too few candidates in common"}
+    is_top = both.rank(method="min") <= math.ceil(TOP_SHARE * len(both))
+    was, now = is_top["before"], is_top["after"]
+    members = {"shared": len(both), "added": len(after) - len(both), "dropped": len(before) - len(both)}
+    moves = {"entered_top": int((now & ~was).sum()), "left_top": int((was & ~now).sum())}
+    ranked = both.rank()
+    return {
+        "unavailable": None,
+        "correlation": ranked["before"].corr(ranked["after"]) if both.nunique().min() > 1 else None,
+        **(dict.fromkeys(members) if _are_small(threshold, *members.values()) else members),
+        **(dict.fromkeys(moves) if _are_small(threshold, *moves.values(), int((was & now).sum())) else moves),
+    }

@@ -1,0 +1,1 @@
+"""Applies a published model to the candidates waiting on a date."""

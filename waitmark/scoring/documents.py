@@ -1,0 +1,45 @@
+"""Finds a published version, and reads its JSON files."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from waitmark.errors import InputError
+
+READABLE_FORMAT = 1
+
+
+def version_folder(path: Path) -> Path:
+    """A study's folder stands for its latest version."""
+    try:
+        return (path / (path / "latest").read_text().strip()).resolve()
+    except (OSError, ValueError):
+        return path.resolve()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns whatever an absent or damaged file causes into one message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give a version's folder, WORKSPACE/reports/NAME/VERSION."
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise InputError(f"{path} is damaged. Restore it, or publish the version again.") from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    with reading(path):
+        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        if content["format"] > READABLE_FORMAT:
+            raise InputError(
+                f"{path} has format {content['format']}, which is newer than format {READABLE_FORMAT}. "
+                "Upgrade Waitmark."
+            )
+        return content

@@ -1,0 +1,59 @@
+"""Days lived, their interval and their rank, for new rows."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.urgency.models import DaysModel, HazardModel
+from waitmark.errors import InputError, ModelError
+from waitmark.formulas.syntax import parse_formula
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.estimate import critical_value
+from waitmark.wording import counted, normal_name
+
+_TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
+
+
+def design(model: DaysModel, values: pd.DataFrame) -> Floats:
+    """Any failure lies in the rows, since the model is already fitted."""
+    encoding, parsed = model.encoding, parse_formula(model.encoding.formula)
+    for name in set(parsed.variables) - parsed.compared_with_text:
+        is_factor = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", factor) for factor in encoding.levels)
+        if not is_factor and values[normal_name(name)].dtype.kind not in "biuf":
+            raise InputError(
+                f"Column {name} holds text in {counted(len(values), 'row')}, but the model was fitted on numbers."
+            )
+    try:
+        x = encoding.matrix(values)
+    except ModelError as error:
+        raise InputError(f"A term of the model is {error}") from None
+    if x.shape[1] != len(encoding.terms):
+        raise InputError("model.json is damaged: its terms do not match its formula. Publish the version again.")
+    return x
+
+
+def interval(model: DaysModel, x: Floats) -> tuple[Floats, Floats]:
+    """95% limits of the prediction, from the coefficients' covariance. A Cox model's baseline is taken as known."""
+    estimate = model.estimate
+    centred = x - model.estimate.baseline.center if isinstance(model, HazardModel) else x
+    se = np.sqrt(np.maximum(((centred @ estimate.cov) * centred).sum(axis=1), 0))
+    half = critical_value(float(np.min(estimate.df, initial=np.inf))) * se
+    middle = centred @ estimate.coef
+    if isinstance(model, HazardModel):
+        lower, upper = (model.estimate.baseline.restricted_mean(middle + by, model.horizon) for by in (half, -half))
+    elif model.scale == "log":
+        lower, upper = (np.exp(np.minimum(middle + by, 700)) for by in (-half, half))
+    else:
+        lower, upper = middle - half, middle + half
+    return floats(np.clip(lower, 0, model.horizon)), floats(np.clip(upper, 0, model.horizon))
+
+
+def ranks(values: Floats) -> Ints:
+    """1 for the lowest. Ties share the best of their places: 1, 2, 2, 4."""
+    order = np.argsort(values)
+    ordered = values[order]
+    is_new = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(ordered)
+    places = np.empty(len(values), np.int64)
+    places[order] = np.maximum.accumulate(np.where(is_new, np.arange(1, len(values) + 1), 0))
+    return ints(places)

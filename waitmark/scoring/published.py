@@ -1,0 +1,101 @@
+"""Reads `model.json` back into the models that were fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
+from waitmark.errors import InputError
+from waitmark.formulas.design import Encoding
+from waitmark.formulas.syntax import parse_formula
+from waitmark.scoring.documents import read_document, reading
+from waitmark.settings import CohortSettings, ExtractSettings
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.cox import Baseline, CoxFit
+from waitmark.stats.estimate import Estimate
+from waitmark.wording import listing
+
+
+@dataclass(frozen=True)
+class PublishedModel:
+    name: str
+    version: str
+    is_synthetic: bool
+    extract: ExtractSettings
+    defaults: dict[str, float | str]
+    method: str
+    urgency: DaysModel
+    post_transplant: DaysModel | None
+    held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
+
+
+def read_model(
+    folder: Path, method: str | None = None, post_transplant_method: str = "restricted-mean"
+) -> PublishedModel:
+    """Without a `method`, the study's primary one."""
+    path = folder / "model.json"
+    content = read_document(path)
+    with reading(path):
+        settings, after = content["settings"], content.get("post_transplant")
+        if settings["urgency"] is None:
+            raise InputError(f"{path} has no urgency model. Add [urgency] to the study file, and run it again.")
+        method = method or content["urgency"]["primary"]
+        return PublishedModel(
+            name=str(content["name"]),
+            version=str(content["version"]),
+            is_synthetic=bool(content["synthetic"]),
+            extract=ExtractSettings.model_validate(settings["extract"]),
+            defaults=CohortSettings(defaults=settings["cohort"]["defaults"]).defaults,
+            method=method,
+            urgency=_chosen(content["urgency"]["methods"], method, "urgency"),
+            post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,
+            held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
+        )
+
+
+def _chosen(methods: Mapping[str, Any], method: str, kind: str) -> DaysModel:
+    if method not in methods:
+        raise InputError(f"The model has no {kind} method {method}. It has {listing(methods)}.")
+    return _days_model(methods[method])
+
+
+def _days_model(stored: Mapping[str, Any]) -> DaysModel:
+    encoding = TypeAdapter(Encoding).validate_python(stored["encoding"])
+    parse_formula(encoding.formula)
+    size, horizon = len(encoding.terms), float(stored["horizon"])
+    coef, cov, df = _finite(stored["coef"], size), _finite(stored["cov"], size, size), np.array(stored["df"], float)
+    if not (0 < horizon < np.inf and (df > 0).all()):
+        raise ValueError
+    if stored["kind"] == "mean" and stored["scale"] in ("log", "days"):
+        return MeanModel(encoding, Estimate(terms=encoding.terms, coef=coef, cov=cov, df=df), horizon, stored["scale"])
+    fit = CoxFit(
+        terms=encoding.terms,
+        coef=coef,
+        cov=cov,
+        df=df,
+        baseline=_baseline(stored["baseline"], size),
+        model_cov=cov,  # this and the rest describe the fitting, and are neither published nor needed to predict
+        log_likelihood=np.nan,
+        iterations=0,
+        events=0,
+    )
+    return HazardModel(encoding, fit, horizon)
+
+
+def _baseline(stored: Mapping[str, Any], size: int) -> Baseline:
+    jumps = len(stored["times"])
+    times, hazard = _finite(stored["times"], jumps), _finite(stored["hazard"], jumps)
+    if stored["offsets"] != [0, jumps] or (hazard < 0).any() or (np.diff(times) < 0).any():
+        raise ValueError
+    return Baseline(times, hazard, ints(stored["offsets"]), _finite(stored["center"], size))
+
+
+def _finite(values: Any, *shape: int) -> Floats:
+    array = np.array(values, float).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError
+    return floats(array)

@@ -1,0 +1,92 @@
+"""One row of scores for each candidate on a waiting list."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.errors import InputError
+from waitmark.formulas.syntax import parse_formula
+from waitmark.scoring.allocation import Allocation
+from waitmark.scoring.prediction import design, interval, ranks
+from waitmark.scoring.published import PublishedModel
+from waitmark.scoring.waiting import WaitingList
+from waitmark.wording import counted, listing
+
+
+@dataclass(frozen=True)
+class Scores:
+    """`rows` is private, and in order of urgency. `clipped` counts the predictions moved to 0 or the horizon."""
+
+    rows: pd.DataFrame
+    clipped: dict[str, int]
+    warnings: tuple[Notice, ...]
+
+
+def needed_columns(model: PublishedModel) -> list[str]:
+    columns = set(parse_formula(model.urgency.encoding.formula).columns)
+    if model.post_transplant:
+        columns |= set(parse_formula(model.post_transplant.encoding.formula).columns) - set(model.held)
+    return sorted(columns)
+
+
+def score_list(
+    model: PublishedModel, waiting: WaitingList, allocation: Allocation | None, *, keep_unscored: bool = False
+) -> Scores:
+    """A missing value is refused, or with `keep_unscored` leaves that candidate's scores empty."""
+    missing = waiting.covariates.isna()
+    values, notices = waiting.covariates[~missing.any(axis=1)], _model_warnings(model, allocation)
+    if len(values) < len(missing):
+        gaps = listing(
+            f"column {name} is missing for {counted(int(lacks.sum()), 'waiting candidate')} "
+            f"(first at row {waiting.rows['source_row'][lacks].min()} of the candidates)"
+            for name, lacks in missing.items()
+            if lacks.any()
+        )
+        if not keep_unscored or not len(values):
+            advice = "" if keep_unscored else ", or pass --keep-unscored to list them without scores"
+            raise InputError(f"On or before the date, {gaps}. Fill in the values{advice}.")
+        notices.append(Notice("unscored", f"Some rows have no scores: {gaps}."))
+    scored, clipped = _predictions(model, values, allocation)
+    rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
+    rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
+    return Scores(rows.sort_values("rank", kind="stable", ignore_index=True), clipped, tuple(notices))
+
+
+def _predictions(
+    model: PublishedModel, values: pd.DataFrame, allocation: Allocation | None
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    urgency, after = model.urgency, model.post_transplant
+    x = design(urgency, values)
+    unclipped, (lower, upper) = urgency.unclipped_days(x), interval(urgency, x)
+    days = np.clip(unclipped, 0, urgency.horizon)
+    rows = pd.DataFrame({"urgency_days": days, "urgency_lower": lower, "urgency_upper": upper}, values.index)
+    rows["rank"] = pd.array(ranks(unclipped), "Int64")
+    clipped = {"urgency_days": int((days != unclipped).sum())}
+    if after:
+        unclipped = after.unclipped_days(design(after, values.assign(**model.held)))
+        rows["post_transplant_days"] = lived = np.clip(unclipped, 0, after.horizon)
+        clipped["post_transplant_days"] = int((lived != unclipped).sum())
+        rows["benefit_days"] = lived - days if after.horizon == urgency.horizon else np.nan
+        if allocation:
+            rows["allocation_score"] = points = allocation.score(days / urgency.horizon, lived / after.horizon)
+            rows["allocation_rank"] = pd.array(ranks(-points), "Int64")
+    return rows, clipped
+
+
+def _is_geometric(model: DaysModel) -> bool:
+    return isinstance(model, MeanModel) and model.scale == "log"
+
+
+def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> list[Notice]:
+    notices, after = [], model.post_transplant
+    if model.is_synthetic:
+        notices.append(Notice("synthetic", "The model was fitted on synthetic data, and describes no real list."))
+    if after and after.horizon != model.urgency.horizon:
+        message = "The urgency and post-transplant horizons differ, so benefit is left empty"
+        notices.append(Notice("no-benefit", message + ("." if allocation else ", and neither LAS nor CAS applies.")))
+    if after and _is_geometric(after) != _is_geometric(model.urgency):
+        notices.append(Notice("benefit-scales-differ", "One model gives a geometric mean, the other an ordinary one."))
+    return notices

@@ -1,0 +1,106 @@
+"""The waiting list on one day, as it was known on that day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from waitmark.analyses.findings import Notice
+from waitmark.errors import DataError, InputError
+from waitmark.gate.checks import run_gate
+from waitmark.intake.dates import day_of
+from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
+from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.ingest import ingest_in_memory
+from waitmark.warehouse.intervals import covariate_columns
+from waitmark.wording import counted, listing
+
+# These concern fitting: values at listing, follow-up after transplant, and measurements that a fit leaves out.
+_FITTING_CHECKS = ("cohort.", "recipients.", "history.within-follow-up")
+
+
+class CleaningOnDay(CleaningSettings):
+    """The cleaning drops what is measured on its cut-off, so that is the next day, whose listings this keeps out."""
+
+    last_listing: date
+
+
+@dataclass(frozen=True)
+class WaitingList:
+    """`rows` is `sql/waiting.sql`. A value that is unknown and has no default is empty in `covariates`."""
+
+    rows: pd.DataFrame
+    covariates: pd.DataFrame
+    defaulted: dict[str, int]
+    warnings: tuple[Notice, ...]
+
+
+def read_extract(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
+    """A registry is cleaned as if it ended on the day, so that no later row or registration reaches back."""
+    changes: dict[str, object] = {"path": str(folder)}
+    if settings.layout != "plain" and isinstance(on, date):
+        rules = {"cutoff": on + timedelta(days=1), "last_listing": on, "retransplants": "keep"}
+        changes["cleaning"] = CleaningOnDay.model_validate(settings.cleaning.model_dump() | rules)
+    return ingest_in_memory(settings.model_copy(update=changes))
+
+
+def waiting_list(
+    extract: Extract, on: date | float, columns: Sequence[str], defaults: Mapping[str, float | str]
+) -> WaitingList:
+    if not extract.has_structure:
+        _pass_gate(extract, ())
+    if extract.is_dated != isinstance(on, date):
+        wanted = "dates, so give a date such as 2024-06-30" if extract.is_dated else "numbers, so give a number"
+        raise InputError(f"--on: the extract's times are {wanted}.")
+    try:
+        covariates = extract.covariates(columns, defaults, user="model")
+    except InputError as error:
+        _pass_gate(extract, ())
+        waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
+        raise InputError(f"Cannot score {waiting}: {str(error).replace('[model]', 'the model')}") from None
+    warnings = _pass_gate(extract, columns)
+    rows = _waiting(extract, on, covariates)
+    values = covariate_columns(rows)
+    if extract.supplies(WAITED):
+        values = values.assign(**{WAITED: rows["waited"]})
+    unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
+    defaulted = {name: count for name, count in unknown.items() if count}
+    return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings))
+
+
+def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]) -> pd.DataFrame:
+    day = day_of(on) if isinstance(on, date) else float(on)
+    with extract.open() as database:
+        rows = database.frame("waiting", day=day, covariates=covariates, is_registry=extract.layout != "plain")
+    if rows.empty:
+        raise InputError(f"Nobody in the extract was waiting on {on}. Check --on.")
+    return rows
+
+
+def _pass_gate(extract: Extract, columns: Sequence[str]) -> tuple[Notice, ...]:
+    verdict = run_gate(extract, {"model": tuple(columns)}, CohortSettings(), None)
+    if extract.has_structure:
+        verdict = replace(verdict, checks=tuple(c for c in verdict.checks if not c.name.startswith(_FITTING_CHECKS)))
+    if verdict.is_blocked:
+        raise DataError(verdict.reasons)
+    return tuple(Notice(check.name, check.message) for check in verdict.warnings)
+
+
+def _warnings(extract: Extract, rows: pd.DataFrame, defaulted: Mapping[str, int]) -> list[Notice]:
+    notices = []
+    if beyond := int(rows["is_beyond_cutoff"].sum()):
+        message = (
+            f"The date is beyond the extract's cut-off for {counted(beyond, 'candidate')}. They are taken to be still "
+            "waiting, with their last values."
+        )
+        notices.append(Notice("beyond-cutoff", message))
+    if defaulted:
+        counts = listing(f"{name} ({count:,})" for name, count in defaulted.items())
+        notices.append(Notice("defaulted", f"The model's defaults stand in for unknown values of {counts}."))
+    unusable = [x for x in extract.cleaning if x.action == "excluded" and x.reason != "listed after the cut-off"]
+    if unusable:
+        counts = listing(f"{rule.reason} ({rule.count:,})" for rule in unusable)
+        notices.append(Notice("not-on-the-list", f"Registrations in the release that are not candidacies: {counts}."))
+    return notices
