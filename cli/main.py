@@ -8,17 +8,20 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from waitmark.cli.check import check
+from waitmark.cli.compare import compare
 from waitmark.cli.demo import demo
 from waitmark.cli.init import init
 from waitmark.cli.output import report_error
 from waitmark.cli.prune import prune
 from waitmark.cli.replicate import replicate
 from waitmark.cli.run import run
+from waitmark.cli.score import score
+from waitmark.cli.serve import serve
 from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
-COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, synthesize, replicate, prune)
+COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, score, compare, synthesize, replicate, serve, prune)
 for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 

@@ -8,7 +8,7 @@ from cyclopts import Parameter, validators
 from waitmark.cli.options import Dask, Json, Seed, WorkspaceFolder
 from waitmark.cli.output import note, report_outcome, say, say_json
 from waitmark.faults import shielded
-from waitmark.flows.environment import use_workspace
+from waitmark.flows.connection import connected
 from waitmark.wording import counted
 from waitmark.workspace import DEFAULT, Workspace
 
@@ -44,10 +44,10 @@ def replicate(
         if dask is not None:
             require_cluster(dask)
         note(f"Replicating {counted(len(plan.replicates), 'design')}. Prefect takes some seconds to start.")
-        use_workspace(place)
-        from waitmark.flows.replicate import run_replicate
+        with connected(place):
+            from waitmark.flows.replicate import run_replicate
 
-        outcome = run_replicate(list(plan.replicates), place, replicates, seed, dask)
+            outcome = run_replicate(list(plan.replicates), place, replicates, seed, dask)
     return report_outcome(outcome, as_json=json)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from waitmark.cli.options import Dask, Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, report_outcome
 from waitmark.faults import shielded
-from waitmark.flows.environment import use_workspace
+from waitmark.flows.connection import connected
 from waitmark.outcome import Outcome, unchanged
 from waitmark.workspace import DEFAULT, Workspace
 
@@ -29,7 +29,7 @@ def run_study(study: Path, folder: Path, dask: str | None = None) -> Outcome:
             if outcome := unchanged(workspace, version.study.name, version.id):
                 return outcome
         note(f"Refreshing {version.study.name}. Prefect takes some seconds to start.")
-        use_workspace(workspace)
-        from waitmark.flows.refresh import run_refresh
+        with connected(workspace):
+            from waitmark.flows.refresh import run_refresh
 
-        return run_refresh(study, workspace, dask)
+            return run_refresh(study, workspace, dask)

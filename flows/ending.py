@@ -10,6 +10,7 @@ from prefect.states import Completed, Failed
 from waitmark.errors import WaitmarkError
 from waitmark.faults import shielded
 from waitmark.outcome import Outcome
+from waitmark.releases import NotReady
 from waitmark.tasks.runner import TaskRunner
 
 
@@ -21,17 +22,24 @@ class Stopped(Exception):
         self.outcome = outcome
 
 
-def conclude(run: TaskRunner, dask: str | None, steps: Callable[[], Outcome]) -> State[Any]:
+def attempt(run: TaskRunner, dask: str | None, steps: Callable[[], Outcome], *, unattended: bool = False) -> Outcome:
     """Take the steps under the workspace's lock, on the cluster at `dask` if there is one."""
     try:
         with run.workspace.lock(), shielded(run.workspace.faults), run.on_dask(dask):
             outcome = steps()
     except WaitmarkError as error:
-        outcome = Outcome("failed", error=str(error), exit_code=error.exit_code)
+        is_early = unattended and isinstance(error, NotReady)
+        outcome = Outcome("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
     if outcome.error is None:
-        return Completed(name=outcome.status.capitalize(), data=outcome)
-    outcome = replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
-    return Failed(name=outcome.status.capitalize(), message=outcome.error, data=Stopped(outcome))
+        return outcome
+    return replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
+
+
+def final_state(outcome: Outcome) -> State[Any]:
+    name = outcome.status.capitalize()
+    if outcome.status in ("blocked", "failed"):
+        return Failed(name=name, message=outcome.summary, data=Stopped(outcome))
+    return Completed(name=name, message=outcome.summary or None, data=outcome)
 
 
 def outcome_of(state: State[Any]) -> Outcome:

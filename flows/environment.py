@@ -2,6 +2,8 @@
 
 import os
 import sys
+from contextlib import chdir
+from importlib import import_module
 
 from waitmark.workspace import Workspace
 
@@ -24,7 +26,7 @@ def stay_offline() -> None:
 
 
 def use_workspace(workspace: Workspace) -> None:
-    """Keep Prefect's database in the workspace. Unless PREFECT_API_URL names a server, a temporary one starts."""
+    """Keep Prefect's database in the workspace."""
     if "prefect" in sys.modules:
         return
     stay_offline()
@@ -35,3 +37,9 @@ def use_workspace(workspace: Workspace) -> None:
     # Waitmark prints its own progress and errors. Prefect's log, with its tracebacks, still goes to its database.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
+
+
+def load_prefect(workspace: Workspace) -> None:
+    """Away from the working folder, where Prefect would obey a .env, prefect.toml or pyproject.toml."""
+    with chdir(workspace.prefect):
+        import_module("prefect.main")

@@ -7,6 +7,8 @@ from prefect import State, flow
 
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_findings
+from waitmark.analyses.characteristics import characteristics_findings
+from waitmark.analyses.correction import correction_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.findings import landmark_findings
@@ -19,25 +21,46 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
 from waitmark.analyses.urgency.validation import validation_findings
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import DataError
-from waitmark.flows.ending import conclude, outcome_of
+from waitmark.flows.artifacts import show_gate, show_report
+from waitmark.flows.ending import attempt, final_state, outcome_of
+from waitmark.flows.events import announce, run_name
+from waitmark.flows.hold import Hold
 from waitmark.gate.admission import Admission, admit, review
-from waitmark.outcome import Outcome, published, unchanged
+from waitmark.outcome import Outcome, blocked, published, unchanged
+from waitmark.releases import NotReady
 from waitmark.report.publish import publish
 from waitmark.tasks.runner import TaskRunner
 from waitmark.version import Version
 from waitmark.workspace import Workspace
 
 
-@flow(name="refresh", persist_result=False)
-def refresh(study: str, workspace: str, dask: str | None = None) -> State[Any]:
+@flow(name="refresh", flow_run_name=run_name, persist_result=False)
+def refresh(study: str, workspace: str, dask: str | None = None, unattended: bool = False) -> State[Any]:
     """Publish a report for a study file, unless its data, settings and code are unchanged.
 
     Prefect stores a flow's parameters, so they are paths and an address alone.
     """
-    place = Workspace.open(workspace)
-    run = TaskRunner(place)
-    return conclude(run, dask, lambda: _refresh(run, place, Version.of(Path(study))))
+    run = TaskRunner(Workspace.open(workspace))
+    hold = Hold(run.workspace, Path(study))
+    outcome = attempt(run, dask, lambda: _refresh_or_hold(run, hold, unattended), unattended=unattended)
+    announce(study, outcome)
+    return final_state(outcome)
+
+
+def _refresh_or_hold(run: TaskRunner, hold: Hold, unattended: bool) -> Outcome:
+    """The files are looked at before they are read, so that a correction made during the run is noticed."""
+    look = hold.look()
+    try:
+        version = run.retrying("choosing the release", Version.of, hold.study, unattended=unattended)
+        outcome = _refresh(run, run.workspace, version)
+    except NotReady:
+        hold.place(look)
+        raise
+    if outcome.status == "blocked":
+        hold.place(look)
+    else:
+        hold.lift()
+    return outcome
 
 
 def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome:
@@ -51,12 +74,15 @@ def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome
     admission = review(workspace, version, admission, findings)
     if admission.verdict.is_blocked:
         return _blocked(admission)
+    show_gate(admission)
     run.always("publishing", publish, workspace, version, admission, findings, run.seconds)
+    show_report(workspace.report(name, version.id))
     return published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
 
 
 def _blocked(admission: Admission) -> Outcome:
-    return Outcome("blocked", error=admission.verdict.reasons, gate_page=admission.page, exit_code=DataError.exit_code)
+    show_gate(admission)
+    return blocked(admission.verdict.reasons, admission.page)
 
 
 def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
@@ -70,6 +96,7 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
         findings |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
     if urgency:
         findings |= urgency_findings(urgency) | validation_findings(urgency, latent)
+        findings |= correction_findings(urgency)
     if study.landmark:
         findings |= landmark_findings(Landmark(waitlist, study.landmark))
     if post_transplant:
@@ -78,6 +105,7 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
         findings |= auxiliary_findings(Auxiliary(waitlist, study.auxiliary))
     if study.quality:
         findings |= quality_findings(Quality(waitlist, study.quality))
+    findings |= characteristics_findings(waitlist, urgency)
     return findings
 
 

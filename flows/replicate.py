@@ -4,7 +4,7 @@ from typing import Any
 
 from prefect import State, flow
 
-from waitmark.flows.ending import conclude, outcome_of
+from waitmark.flows.ending import attempt, final_state, outcome_of
 from waitmark.outcome import Outcome
 from waitmark.report.replication import failure_warnings, publish_replication
 from waitmark.simulate.replication import Plan
@@ -12,13 +12,13 @@ from waitmark.tasks.runner import TaskRunner
 from waitmark.workspace import Workspace
 
 
-@flow(name="replicate", persist_result=False)
+@flow(name="replicate", flow_run_name="replication with seed {seed}", persist_result=False)
 def replicate(
     designs: list[str], workspace: str, replicates: int | None = None, seed: int = 1, dask: str | None = None
 ) -> State[Any]:
     """Publish the performance of the estimators in simulation designs. A stopped study resumes at its next batch."""
     run = TaskRunner(Workspace.open(workspace))
-    return conclude(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed)))
+    return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
 
 
 def _replicate(run: TaskRunner, plan: Plan) -> Outcome:

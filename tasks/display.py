@@ -19,7 +19,7 @@ class Shown:
 
 
 @contextmanager
-def showing(name: str) -> Iterator[Shown]:
+def showing(name: str, also: progress.Listener) -> Iterator[Shown]:
     console, shown = Console(stderr=True, markup=False, highlight=False, soft_wrap=True), Shown()
     began = spoke = time.monotonic()
     columns = (SpinnerColumn(), TextColumn(name, markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
@@ -28,6 +28,7 @@ def showing(name: str) -> Iterator[Shown]:
 
     def advance(done: int, total: int) -> None:
         nonlocal spoke
+        also(done, total)
         bar.update(task, completed=done, total=total)
         if bar.disable and time.monotonic() - spoke > _QUIET_SECONDS:
             spoke = time.monotonic()

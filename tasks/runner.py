@@ -6,13 +6,14 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from prefect import Task
+from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 
-from waitmark.faults import shielded
+from waitmark.faults import PassingFault, shielded
 from waitmark.fingerprint import code_digest, fingerprint
 from waitmark.private_files import private_folder
 from waitmark.tasks.display import showing
+from waitmark.tasks.meter import Meter
 from waitmark.tasks.parcels import Parcel, result_of
 from waitmark.tasks.store import Entry
 from waitmark.workspace import Workspace
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+RETRY_SECONDS = [2.0, 10.0, 30.0]
+
+
+def _may_pass(task: object, task_run: object, state: State[Any]) -> bool:
+    return isinstance(state.data, PassingFault)
 
 
 def _key(name: str, step: Callable[..., object], args: object, kwargs: object) -> str:
@@ -79,6 +86,12 @@ class TaskRunner:
         """For a step that is wanted for its effect, and so is never cached."""
         self._run(name, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
 
+    def retrying(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """For work that precedes the steps: it is a task, but neither cached nor counted."""
+        result: list[T] = []
+        self._task(name, lambda: result.append(step(*args, **kwargs)), cache_policy=NO_CACHE, persist_result=False)
+        return result[0]
+
     def _entry(self, key: str) -> Entry:
         return Entry(private_folder(self.workspace.cache), key[:32])
 
@@ -97,15 +110,24 @@ class TaskRunner:
             entry.close(fresh[0])
         return fresh.pop() if fresh else entry.load()
 
-    def _run(self, name: str, work: Callable[[], object], **options: Any) -> None:
+    def _task(self, name: str, work: Callable[[], object], **options: Any) -> State[Any]:
         def body() -> object:
             with shielded(self.workspace.faults):
                 return work()
 
-        began = time.perf_counter()
-        with showing(name) as shown:
-            state = Task(body, name=name, task_run_name=name, **options)(return_state=True)
-            state.result()
-            shown.is_cached = state.name == "Cached"
+        options |= {
+            "retries": len(RETRY_SECONDS),
+            "retry_delay_seconds": RETRY_SECONDS,
+            "retry_condition_fn": _may_pass,
+        }
+        state: State[Any] = Task(body, name=name, task_run_name=name, **options)(return_state=True)
+        state.result()
+        return state
+
+    def _run(self, name: str, work: Callable[[], object], **options: Any) -> None:
+        began, meter = time.perf_counter(), Meter()
+        with showing(name, meter.advance) as shown:
+            shown.is_cached = self._task(name, work, **options).name == "Cached"
+        meter.finish()
         (self.cached if shown.is_cached else self.computed).append(name)
         self.seconds[name] = round(time.perf_counter() - began, 3)

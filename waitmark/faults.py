@@ -10,9 +10,29 @@ from pathlib import Path
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.private_files import replacing
 
+_PASSING = (errno.EAGAIN, errno.EBUSY, errno.EDEADLK, errno.ESTALE, errno.ETIMEDOUT, errno.ETXTBSY)
+
+
+class PassingFault(InputError):
+    """A file is locked or briefly out of reach, so the same step may succeed in a moment."""
+
+
+def _is_passing(error: BaseException | None) -> bool:
+    """Looks through a reader's own message to the system's error behind it."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in _PASSING:
+            return True
+        if type(error).__name__ == "IOException" and "Could not set lock" in str(error):  # DuckDB's
+            return True
+        error = error.__context__
+    return False
+
 
 def safe_error(error: BaseException, folder: Path) -> WaitmarkError:
     """A copy with no cause attached. Another library's message may quote a cell, so it goes to a private file."""
+    if _is_passing(error):
+        cause = str(error) if isinstance(error, WaitmarkError) else "A file is locked or busy. Close it and run again."
+        return PassingFault(cause)
     if isinstance(error, WaitmarkError):
         return type(error)(str(error))
     if (isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)) or "No space left" in str(error):

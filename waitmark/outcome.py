@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from waitmark.errors import DataError
 from waitmark.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Outcome:
-    status: Literal["published", "unchanged", "blocked", "failed"]
+    """Only an unattended run ends as `waiting`, and only a recheck as `accepted` or `idle`."""
+
+    status: Literal["published", "unchanged", "blocked", "failed", "waiting", "accepted", "idle"]
     report: Path | None = None
     private: Path | None = None
     computed: tuple[str, ...] = ()
@@ -19,6 +22,14 @@ class Outcome:
     error: str | None = None
     gate_page: Path | None = None
     exit_code: int = 0
+
+    @property
+    def summary(self) -> str:
+        return self.error or (str(self.report / "report.html") if self.report else "")
+
+
+def blocked(reasons: str, page: Path) -> Outcome:
+    return Outcome("blocked", error=reasons, gate_page=page, exit_code=DataError.exit_code)
 
 
 def published(

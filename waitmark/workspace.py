@@ -55,6 +55,22 @@ class Workspace:
         return self.root / "prefect"
 
     @property
+    def password(self) -> Path:
+        return self.prefect / "password"
+
+    @property
+    def served_port(self) -> Path:
+        return self.prefect / "port"
+
+    @property
+    def server_log(self) -> Path:
+        return self.prefect / "server.log"
+
+    @property
+    def holds(self) -> Path:
+        return self.root / "private" / "_holds"
+
+    @property
     def drafts(self) -> Path:
         return self.root / ".drafts"
 

@@ -1,0 +1,53 @@
+"""`waitmark serve`."""
+
+import signal
+import time
+from contextlib import suppress
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
+from waitmark.cli.output import note, say, say_json
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.faults import shielded
+from waitmark.workspace import DEFAULT, Workspace
+
+Port = Annotated[
+    int, Parameter(validator=validators.Number(gte=0, lte=65535), help="On 127.0.0.1; 0 for any free one.")
+]
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+
+
+def serve(*studies: StudyFile, port: Port = 4200, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
+    """Run Prefect's server, its UI and the studies' schedules on loopback, until stopped."""
+    from waitmark.flows.serving import serving
+
+    if not studies:
+        raise InputError("Name at least one study file: waitmark serve STUDY.")
+    place = Workspace.open(workspace)
+    for stop in _STOPS:
+        signal.signal(stop, _interrupt)
+    with suppress(KeyboardInterrupt), shielded(place.faults), serving(studies, place, port) as service:
+        for study in service.studies:
+            when = (
+                f"{study['cron']} ({study['timezone']})" if study["is_scheduled"] else "no schedule; start it in the UI"
+            )
+            note(f"{study['name']}: {when}")
+        if json:
+            say_json({"status": "serving", "address": service.address, "password": service.address and place.password})
+        elif service.address:
+            say(f"Serving at {service.address}\nPassword in {place.password}")
+        else:
+            say("Serving on the server that PREFECT_API_URL names")
+        while all(process.poll() is None for process in service.processes):
+            time.sleep(0.5)
+        raise WaitmarkError(f"Prefect stopped unexpectedly. See {place.server_log}, and start again.")
+    note("Stopped.")
+    return 0
+
+
+def _interrupt(*_: object) -> None:
+    for stop in _STOPS:
+        signal.signal(stop, signal.SIG_IGN)
+    raise KeyboardInterrupt

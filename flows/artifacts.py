@@ -1,0 +1,70 @@
+"""What Prefect's UI shows of a run: counts and estimates that the report or the gate's page also holds."""
+
+import csv
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from prefect.artifacts import create_markdown_artifact
+
+from waitmark.gate.admission import Admission
+
+_ESTIMATES_SHOWN = 200
+
+
+def escaped(text: object) -> str:
+    """Character references show as text, and make no tag, link, image or table cell."""
+    plain = re.sub(r"[\x00-\x1f\x7f]", " ", str(text))
+    return re.sub(r"[\\`*_\[\]<>&|!#~@$]|:(?=//)|(?<=www)\.", lambda match: f"&#{ord(match[0])};", plain)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(f"| {' | '.join(map(escaped, row))} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _show(study: str, topic: str, *paragraphs: str) -> None:
+    key = re.sub(r"[^a-z0-9]+", "-", f"{study} {topic}".lower()).strip("-")
+    create_markdown_artifact("\n\n".join(paragraphs), key=key, description=f"{escaped(study)}: {topic}")
+
+
+def show_gate(admission: Admission) -> None:
+    checks = admission.verdict.checks
+    rows = [
+        (check.name, "blocks" if check.blocks else "waived" if check.waiver else "warns", check.warning)
+        for check in checks
+        if check.status != "passed"
+    ]
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(check.status for check in checks).items())
+    _show(
+        admission.study.name,
+        "gate",
+        f"**{'Blocked' if admission.verdict.is_blocked else 'Passed'}**. Checks: {counts}.",
+        _table(("Check", "Effect", "Finding"), rows) if rows else "",
+        f"Details: {escaped(admission.page)}",
+    )
+
+
+def show_report(report: Path) -> None:
+    """Read back from the published files, so the UI can show nothing that they withhold."""
+    manifest = json.loads((report / "manifest.json").read_text(encoding="utf-8"))
+    name, cohort = manifest["name"], manifest["cohort"]
+    counts = {"candidates": cohort["candidates"], "people": cohort["people"], **cohort["outcomes"]}
+    _show(name, "cohort", _table(("Cohort", "Count"), counts.items()))
+    primary = (manifest["settings"].get("urgency") or {}).get("primary")
+    with (report / "tables" / "estimates.csv").open(encoding="utf-8-sig", newline="") as file:
+        estimates = list(csv.DictReader(file))
+    main = [row for row in estimates if (row["model"], row["method"]) == ("urgency", primary)] or estimates
+    rows = [
+        (
+            row["model"],
+            row["method"],
+            row["term"],
+            *(f"{float(row[k] or 'nan'):.4g}" for k in ("estimate", "lower", "upper")),
+        )
+        for row in main[:_ESTIMATES_SHOWN]
+    ]
+    _show(name, "estimates", _table(("Model", "Method", "Term", "Estimate", "Lower", "Upper"), rows))
+    warnings = [f"- {escaped(warning['message'])}" for warning in manifest["warnings"]]
+    _show(name, "report", f"Version {manifest['version']}: {escaped(report / 'report.html')}", *warnings)
