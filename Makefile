@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench
 
 install: $(READY)
 
@@ -17,6 +17,12 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -q
+
+bench: $(READY)
+	@Rscript -e 'library(survival); library(geepack)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack"; exit 1; }
+	$(BIN)/python -m pip install --quiet survival==2.0.0
+	$(BIN)/python benchmarks/peers/compare.py
+	$(BIN)/python benchmarks/scaling.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,12 +1,11 @@
--- (start, stop] rows that cover each candidate's follow-up, on the clock of days since listing.
--- A value measured at s holds from just after s, so nothing measured on the last day is used. Neighbouring rows that
--- agree on every column are merged.
+-- The rows that cover each candidate's follow-up, on the clock of days since listing. Each runs from just after its
+-- start to the next one's, so nothing measured on the last day is used. Neighbouring rows that agree on every column
+-- are merged. The columns that never change come from listing_values.sql, which keeps the sorts narrow.
 {% from "macros.sql" import since %}
-{% set changing = covariates | selectattr("in_history") | list %}
+{% set compared = (["is_active"] if events else []) + (["x_waited"] if waited_every else []) + changing | map(attribute="name") | map("covariate") | list %}
 WITH changes AS (
     SELECT
-        c.candidate, '-inf'::DOUBLE AS moment, 0::DOUBLE AS start_day, c.follow_up_days, c.outcome,
-        1::DOUBLE AS status, 0::DOUBLE AS waited
+        c.candidate, '-inf'::DOUBLE AS moment, 0::DOUBLE AS start_day, true AS status, 0::DOUBLE AS waited
         {% for x in changing %}, {{ "p." ~ (x.name | covariate) if x.in_candidates else "NULL" }} AS {{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
     JOIN plain_candidates AS p USING (id)
@@ -15,17 +14,16 @@ WITH changes AS (
 
     SELECT
         c.candidate, h.moment, greatest({{ since("h.measured_day", "c.listed_day") }}, 0) AS start_day,
-        c.follow_up_days, c.outcome, h.x_active AS status
+        h.x_active = 1 AS status
         {% for x in changing %}, h.{{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
     JOIN plain_history AS h USING (id)
-    WHERE h.measured_day < c.end_day OR h.measured_day <= c.listed_day
+    WHERE h.measured_day <= c.listed_day OR (h.measured_day < c.end_day AND start_day < c.follow_up_days)
 
     {% if waited_every %}
     UNION ALL BY NAME
 
-    SELECT candidate, 'inf'::DOUBLE AS moment, step * {{ waited_every | value }} AS start_day, follow_up_days, outcome,
-        start_day AS waited
+    SELECT candidate, 'inf'::DOUBLE AS moment, step * {{ waited_every | value }} AS start_day, start_day AS waited
     FROM cohort, range(1, {{ max_windows | value }}::BIGINT) AS steps (step)
     WHERE step * {{ waited_every | value }} < follow_up_days
     {% endif %}
@@ -33,9 +31,8 @@ WITH changes AS (
 
 carried AS (
     SELECT
-        candidate, start_day, follow_up_days, outcome,
-        coalesce(lead(start_day) OVER so_far, follow_up_days) AS stop_day
-        {% if events %}, last_value(status IGNORE NULLS) OVER so_far = 1 AS was_active{% endif %}
+        candidate, start_day, lead(start_day) OVER so_far AS next_day
+        {% if events %}, last_value(status IGNORE NULLS) OVER so_far AS was_active{% endif %}
         {% if waited_every %}, last_value(waited IGNORE NULLS) OVER so_far AS x_waited{% endif %}
         {% for x in changing %}, last_value({{ x.name | covariate }} IGNORE NULLS) OVER so_far AS {{ x.name | covariate }}{% endfor %}
     FROM changes
@@ -44,35 +41,25 @@ carried AS (
 
 spells AS (
     SELECT
-        candidate, start_day, follow_up_days,
-        {% if events %}
+        candidate, start_day
+        {% if events %},
         -- An event recorded while inactive makes that last interval active.
-        NOT was_active AND stop_day = follow_up_days AND outcome IN {{ events | value }} AS is_made_active,
+        NOT was_active AND next_day IS NULL AND c.outcome IN {{ events | value }} AS is_made_active,
         was_active OR is_made_active AS is_active
-        {% else %}
-        false AS is_made_active, true AS is_active
         {% endif %}
         {% if waited_every %}, x_waited{% endif %}
         {% for x in changing %}, coalesce({{ x.name | covariate }}, {{ x.default | value }}) AS {{ x.name | covariate }}{% endfor %}
     FROM carried
-    WHERE stop_day > start_day
-),
-
-merged AS (
-    SELECT *
-    FROM spells
-    WINDOW earlier AS (PARTITION BY candidate ORDER BY start_day)
-    QUALIFY start_day = 0
-        {% if events %} OR is_made_active OR is_active != lag(is_active) OVER earlier{% else %} OR row_number() OVER earlier = 1{% endif %}
-        {% if waited_every %} OR x_waited != lag(x_waited) OVER earlier{% endif %}
-        {% for x in changing %} OR {{ x.name | covariate }} IS DISTINCT FROM lag({{ x.name | covariate }}) OVER earlier{% endfor %}
+    {% if events %}JOIN cohort AS c USING (candidate){% endif %}
+    WHERE next_day IS DISTINCT FROM start_day
 )
 
-SELECT
-    m.* EXCLUDE (follow_up_days),
-    coalesce(lead(m.start_day) OVER (PARTITION BY m.candidate ORDER BY m.start_day), m.follow_up_days) AS stop_day
-    {% for x in covariates if not x.in_history %}, coalesce(p.{{ x.name | covariate }}, {{ x.default | value }}) AS {{ x.name | covariate }}{% endfor %}
-FROM merged AS m
-JOIN cohort AS c USING (candidate)
-JOIN plain_candidates AS p USING (id)
-ORDER BY m.candidate, m.start_day
+SELECT *{% if not events %}, false AS is_made_active, true AS is_active{% endif %}
+FROM spells
+{% if compared %}
+WINDOW earlier AS (PARTITION BY candidate ORDER BY start_day)
+QUALIFY start_day = 0 {% for column in compared %} OR {{ column }} IS DISTINCT FROM lag({{ column }}) OVER earlier{% endfor %}
+{% else %}
+WHERE start_day = 0
+{% endif %}
+ORDER BY candidate, start_day

@@ -2,7 +2,7 @@
 SELECT
     source_row,
     id,
-    count(*) FILTER (exclusion IS NULL) OVER () = 0 AS is_nobody_left
+    NOT EXISTS (SELECT 1 FROM screening WHERE exclusion IS NULL) AS is_nobody_left
     {% for x in covariates %},
     exclusion IS NULL AND {{ ("is_missing_" ~ x.name) | name }} AND {{ (x.default is none) | value }} AS {{ ("is_missing_" ~ x.name) | name }}
     {% endfor %}

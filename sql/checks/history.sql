@@ -3,8 +3,9 @@ WITH candidates AS (
     SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
 ),
 
+-- Hashes only narrow the search: the next step compares the values themselves.
 repeated AS (
-    SELECT id, moment FROM plain_history GROUP BY ALL HAVING count(*) > 1
+    SELECT hash(id, moment) AS key FROM plain_history GROUP BY ALL HAVING count(*) > 1
 ),
 
 conflicts AS (
@@ -12,7 +13,7 @@ conflicts AS (
         id, moment
         {% for column in history_columns %}, min({{ column | covariate }}) != max({{ column | covariate }}) AS {{ column | covariate }}{% endfor %}
     FROM plain_history
-    SEMI JOIN repeated USING (id, moment)
+    WHERE hash(id, moment) IN (SELECT key FROM repeated)
     GROUP BY ALL
 )
 

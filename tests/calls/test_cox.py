@@ -180,6 +180,16 @@ def test_a_rare_strong_effect_is_not_mistaken_for_separation():
     assert waitmark.cox(rows, "rare").params["rare"] == pytest.approx(5, abs=0.8)
 
 
+def test_a_rough_start_on_many_rows_changes_nothing(monkeypatch):
+    rows = generated(14, n=210_000).assign(event=lambda r: (r["x"] + r.index % 997 / 100 < 0) & (r.index % 3 == 0))
+    started = fit(rows)
+    monkeypatch.setattr(cox_module, "_rough_fit", lambda *_: None)
+    assert_allclose(
+        started.summary()[["estimate", "se"]], fit(rows, "I(x) + z").summary()[["estimate", "se"]], atol=1e-9
+    )
+    assert started._fit.iterations < fit(rows)._fit.iterations
+
+
 def test_no_convergence(monkeypatch):
     monkeypatch.setattr(cox_module, "MAX_ITERATIONS", 1)
     with pytest.raises(waitmark.ModelError, match="no convergence"):

@@ -88,5 +88,5 @@ def cox(
     with fitting("Cox model"):
         x, encoding = fit_design(formula, frame, intercept=False)
         sets = FixedWeights(event_grid(begin, end, (status == 1) & (weight > 0), stratum), weight)
-        fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters)
+        fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
     return CoxResult(fit, encoding, len(frame), strata, labels)

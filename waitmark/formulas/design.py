@@ -32,6 +32,8 @@ class Encoding:
 
     def matrix(self, frame: pd.DataFrame, *, allow_unseen: bool = False) -> Floats:
         """The design of new rows. An unseen level is refused, or with `allow_unseen` counts as the reference level."""
+        if not self.levels and (plain := _plain_matrix(self.formula, frame, self.intercept)) is not None:
+            return plain
         data = _variables(parse_formula(self.formula), frame)
         if not allow_unseen:
             self._require_seen(data)
@@ -58,6 +60,9 @@ class Encoding:
 def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> tuple[Floats, Encoding]:
     """The design of these rows, and its encoding. Columns of `frame` match the formula's without regard to case."""
     parsed = parse_formula(formula)
+    if (plain := _plain_matrix(formula, frame, intercept)) is not None:
+        groups = {term: [j + intercept] for j, term in enumerate(parsed.variables)}
+        return plain, Encoding(formula, intercept, ("Intercept",) * intercept + parsed.variables, groups, {}, {})
     data = _variables(parsed, frame)
     terms = _formula(formula, intercept)
     for name in {factor.expr for term in terms for factor in term.factors}:
@@ -80,6 +85,29 @@ def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> 
     return _finished(x, encoding), encoding
 
 
+def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats | None:
+    """A sum of finite numeric columns needs none of formulaic's copies. None for anything else."""
+    names = tuple(name.strip() for name in formula.split("+"))
+    if names != parse_formula(formula).variables or "Intercept" in names:
+        return None
+    columns = [np.broadcast_to(1.0, len(frame))] * intercept + [find_column(frame, name) for name in names]
+    if not all(isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf" for column in columns):
+        return None
+    arrays, x, block = (
+        list(map(np.asarray, columns)),
+        np.empty((len(frame), len(columns))),
+        np.empty((len(columns), 2056)),
+    )
+    for first in range(0, len(x), 2056):  # through a buffer that stays in the processor's cache
+        part = block[:, : len(x) - first]
+        for row, values in zip(part, arrays, strict=True):
+            row[:] = values[first : first + 2056]
+        if not np.isfinite(part).all():
+            return None
+        x[first : first + 2056] = part.T
+    return x
+
+
 def _factor_column(factor: str) -> str:
     """`region`, for `region` and `C(region, ...)`."""
     return match[1].strip("`") if (match := re.match(r"C\(([^,()]+)[,)]", factor)) else factor
@@ -91,18 +119,20 @@ def _formula(text: str, intercept: bool) -> Any:
 
 
 def find_column(frame: pd.DataFrame, name: str) -> Any:
+    if name in frame.columns and frame.columns.is_unique:
+        return frame[name]
     matches = [c for c in frame.columns if c == name] or [c for c in frame if normal_name(str(c)) == normal_name(name)]
     if len(matches) > 1:
         raise InputError(f"Several columns are named {name}. Rename or drop all but one.")
     if not matches:
         raise InputError(f"There is no column named {name}.{suggestion(name, map(str, frame.columns))}")
-    return frame[matches[0]].reset_index(drop=True)
+    return frame[matches[0]]
 
 
 def complete_column(frame: pd.DataFrame, name: str) -> Any:
-    values = find_column(frame, name)
-    missing = values.isna().to_numpy()
-    if missing.any():
+    values = find_column(frame, name).reset_index(drop=True)
+    if values.hasnans:
+        missing = values.isna().to_numpy()
         raise InputError(
             f"Column {name} is missing in {counted(int(missing.sum()), 'row')} (first at position {missing.argmax()}). "
             "Fill in the values, or drop those rows."

@@ -138,6 +138,8 @@ class _Converter:
             raise InputError(f"{self.file}, column {name}: it holds {what}. Export it as numbers or text.")
         if dtype == pl.String:
             text_cells.refuse_spreadsheet_errors(cells)
+        if kind == "id" and dtype.is_integer():
+            return cells.cast(pl.String), False, []
         if kind in _SIMPLE:
             return _by_distinct(cells, _SIMPLE[kind]), False, []
         if name in self.dates:

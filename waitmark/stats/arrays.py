@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-_BLOCK_ROWS = 4096  # a block of this many rows stays in the processor's cache
+_BLOCK_ROWS = 2048  # a block of this many rows stays in the processor's cache
 
 
 def floats(values: ArrayLike) -> Floats:
@@ -47,8 +47,9 @@ def group_sums(values: Floats, group: Ints, groups: int | None = None) -> Floats
 def weighted_gram(x: Floats, weight: Floats) -> Floats:
     """X' diag(weight) X for non-negative weights, without a copy of X."""
     gram = np.zeros((x.shape[1], x.shape[1]))
-    root = np.sqrt(weight)[:, None]
+    root, buffer = np.sqrt(weight)[:, None], np.empty((_BLOCK_ROWS, x.shape[1]))
     for first in range(0, len(x), _BLOCK_ROWS):
-        block = x[first : first + _BLOCK_ROWS] * root[first : first + _BLOCK_ROWS]
+        rows = slice(first, first + _BLOCK_ROWS)
+        block = np.multiply(x[rows], root[rows], out=buffer[: len(x) - first])
         gram += block.T @ block
     return gram

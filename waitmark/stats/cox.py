@@ -10,7 +10,7 @@ from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
-from waitmark.stats.risk_sets import RiskSets
+from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
 from waitmark.wording import listing
 
 Ties = Literal["breslow", "efron"]
@@ -78,14 +78,16 @@ class State:
 class PartialLikelihood:
     """The arithmetic of one data set, on centred covariates."""
 
-    def __init__(self, x: Floats, sets: RiskSets, ties: Ties = "breslow", penalty: float = 0.0) -> None:
+    def __init__(
+        self, x: Floats, sets: RiskSets, ties: Ties = "breslow", penalty: float = 0.0, *, overwrite: bool = False
+    ) -> None:
         self.sets, self.events, self.slot = sets, sets.grid.events, sets.grid.event_slot
         self.slots = len(sets.grid.times)
         self.weight = sets.event_weight
         if not len(self.events):
             raise ModelError("there are no events to fit. Use a longer horizon or a larger cohort.")
         self.center = floats(x[self.events].mean(axis=0))
-        self.x = np.subtract(x, self.center, order="C")
+        self.x = np.subtract(x, self.center, order="C", out=x if overwrite else None)
         self.event_x = self.x[self.events]
         self.ridge = penalty * self.weight.mean() * (self.x.var(axis=0) if penalty else np.zeros(x.shape[1]))
         self.tied = np.bincount(self.slot, minlength=self.slots)
@@ -151,6 +153,7 @@ def fit_cox(
     cluster: Ints | None = None,
     start: Floats | None = None,
     penalty: float = 0.0,
+    overwrite: bool = False,
 ) -> CoxFit:
     """Maximise the partial likelihood by Newton's method with step halving.
 
@@ -158,8 +161,11 @@ def fit_cox(
     (Lin & Wei 1989), which weights that are not counts need. Raises `ModelError`, naming the terms, for constant,
     collinear or separating covariates. `start` is a first guess, such as the unweighted fit.
     `penalty` pulls the coefficients towards 0 with about that many events' worth of information.
+    `overwrite` lets `x` be centred in place.
     """
-    likelihood = PartialLikelihood(x, sets, ties, penalty)
+    if start is None and isinstance(sets, FixedWeights):
+        start = _rough_fit(x, sets, terms, ties)
+    likelihood = PartialLikelihood(x, sets, ties, penalty, overwrite=overwrite)
     state, iterations = _maximise(likelihood, terms, start)
     model_cov = cov = _inverse(state.information)
     if cluster is not None:
@@ -175,6 +181,27 @@ def fit_cox(
         iterations=iterations,
         events=len(likelihood.events),
     )
+
+
+def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) -> Floats | None:
+    """Where events are rare, they and a sample of the other rows give a start that saves half of the full steps."""
+    grid = sets.grid
+    thinning = min(len(x) // (8 * max(len(grid.events), 1)), len(x) // 50_000)
+    if thinning < 4:
+        return None
+    is_event = np.zeros(len(x), bool)
+    is_event[grid.events] = True
+    chosen = is_event.copy()
+    chosen[np.random.default_rng(0).integers(0, len(x), len(x) // thinning)] = True
+    rows = np.flatnonzero(chosen)
+    weight = sets.weight[rows] * np.where(
+        is_event[rows], 1, (len(x) - len(grid.events)) / (len(rows) - len(grid.events))
+    )
+    few = EventGrid(grid.times, grid.offsets, grid.first[rows], grid.last[rows], np.flatnonzero(is_event[rows]))
+    try:
+        return _maximise(PartialLikelihood(x[rows], FixedWeights(few, weight), ties), terms, None)[0].coef
+    except ModelError:
+        return None
 
 
 def _inverse(information: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Runs the files in `sql/` against DuckDB. Names and values reach a query only through the quoting filters here."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -82,9 +83,17 @@ class Database:
         return {row[0]: row[1] for row in self.connection.execute(f"DESCRIBE {quote_name(table)}").fetchall()}
 
 
+def _config(spill: str) -> dict[str, Any]:
+    """WAITMARK_THREADS limits DuckDB, which otherwise uses every core."""
+    threads = os.environ.get("WAITMARK_THREADS", "")
+    return {**_OFFLINE, "temp_directory": spill} | (
+        {"threads": int(threads)} if threads.isdigit() and int(threads) else {}
+    )
+
+
 def in_memory() -> duckdb.DuckDBPyConnection:
     """It never spills, since that would write patients' rows into the working folder."""
-    return duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
+    return duckdb.connect(config=_config(""))
 
 
 @contextmanager
@@ -92,7 +101,7 @@ def open_file(path: Path, *, write: bool = False) -> Iterator[Database]:
     """Large sorts spill beside the file, in the private folder."""
     with (
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
-        duckdb.connect(config={**_OFFLINE, "temp_directory": spill}) as connection,
+        duckdb.connect(config=_config(spill)) as connection,
     ):
         connection.execute(f"ATTACH {quote_value(path)} AS warehouse {'' if write else '(READ_ONLY)'}; USE warehouse")
         connection.execute("SET enable_progress_bar = false")

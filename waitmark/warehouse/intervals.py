@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from waitmark.settings import MAX_WINDOWS
@@ -49,16 +50,17 @@ def build_intervals(
 
     `waited_every` adds the term `waited`, which steps up at each multiple of it.
     """
+    changing, fixed = ([x for x in covariates if x.in_history is wanted] for wanted in (True, False))
     with extract.open() as database:
-        database.register("cohort", cohort.rows)
-        rows = database.frame(
-            "intervals", covariates=covariates, events=events, waited_every=waited_every, max_windows=MAX_WINDOWS
+        database.register(
+            "cohort", cohort.rows[["candidate", "id", "listed_day", "end_day", "follow_up_days", "outcome"]]
         )
-    return Intervals(
-        ints(rows["candidate"]),
-        floats(rows["start_day"]),
-        floats(rows["stop_day"]),
-        bools(rows["is_active"]),
-        covariate_columns(rows),
-        int(rows["is_made_active"].sum()),
-    )
+        rows = database.frame(
+            "intervals", changing=changing, events=events, waited_every=waited_every, max_windows=MAX_WINDOWS
+        )
+        listed = covariate_columns(database.frame("listing_values", fixed=fixed))
+    candidate, start = ints(rows["candidate"]), floats(rows["start_day"])
+    stop = np.append(start[1:], 0.0)
+    stop[offsets_of(candidate, len(cohort))[1:] - 1] = cohort.follow_up
+    values = pd.concat([covariate_columns(rows), listed.take(candidate).reset_index(drop=True)], axis=1)
+    return Intervals(candidate, start, stop, bools(rows["is_active"]), values, int(rows["is_made_active"].sum()))

@@ -1,0 +1,115 @@
+"""Times Waitmark beside its peers on the same data, in CPU seconds on one thread, and checks that the answers agree.
+
+python benchmarks/peers/compare.py [cox] [gee] [landmark] [chain]
+"""
+
+import os
+
+for variable in (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "POLARS_MAX_THREADS",
+    "RAYON_NUM_THREADS",
+    "WAITMARK_THREADS",
+):
+    os.environ[variable] = "1"
+
+import subprocess  # noqa: E402
+import sys  # noqa: E402
+import tempfile  # noqa: E402
+import time  # noqa: E402
+from pathlib import Path  # noqa: E402
+
+import data  # noqa: E402
+import numpy as np  # noqa: E402
+
+import waitmark  # noqa: E402
+
+
+def timed(call, *, warm_up=True):
+    """From data frame to standard errors."""
+    if warm_up:
+        call()
+    began = time.process_time()
+    coefficients, errors = call()
+    return time.process_time() - began, np.asarray(coefficients, float), np.asarray(errors, float)
+
+
+def ours(call):
+    return timed(lambda: ((result := call()).params, result.bse))
+
+
+def in_r(work, **tables):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, rows in tables.items():
+            if "outcome" in rows:
+                rows = rows.assign(died=rows["outcome"] == "death", transplanted=rows["outcome"] == "transplant").drop(
+                    columns="outcome"
+                )
+            rows.to_numpy(float).T.tofile(f"{folder}/{name}.bin")
+            Path(f"{folder}/{name}.txt").write_text("\n".join(rows) + "\n")
+        subprocess.run(["Rscript", Path(__file__).with_name("peers.R"), work, folder, *tables], check=True)
+        seconds, *values = np.loadtxt(f"{folder}/result.txt")
+    return seconds, *np.split(np.array(values), 2)
+
+
+def report(work, own, tolerance, **peers):
+    """`tolerance` is in standard errors."""
+    for name, (seconds, coefficients, errors) in peers.items():
+        gap = max(np.abs((own[1] - coefficients) / errors).max(), np.abs(own[2] / errors - 1).max())
+        print(
+            f"{work}: {own[0]:.3f} s; {name} {seconds:.2f} s; {seconds / own[0]:.1f}x; largest gap {gap:.0e} SE",
+            flush=True,
+        )
+        if not gap < tolerance:
+            sys.exit(f"{work} disagrees with {name}")
+
+
+def cox():
+    import survival
+
+    rows, formula = data.daily_rows(), " + ".join(data.CENSORING)
+
+    def rust():
+        fit = survival.coxph(f"Surv(start, stop, event) ~ {formula}", data=rows, ties="breslow")
+        return survival.coef(fit), np.sqrt(np.diag(survival.vcov(fit)))
+
+    own = ours(lambda: waitmark.cox(rows, formula, start="start"))
+    report(f"cox, {len(rows):,} rows", own, 1e-4, rust=timed(rust), coxph=in_r("cox", rows=rows))
+
+
+def gee():
+    import statsmodels.api as sm
+
+    rows, formula = data.window_rows(), "y ~ " + " + ".join(data.URGENCY)
+
+    def statsmodels():
+        fit = sm.GEE.from_formula(
+            formula, "id", rows, time=rows[["window"]].to_numpy() - 1, cov_struct=sm.cov_struct.Unstructured()
+        ).fit()
+        return fit.params, fit.bse
+
+    own = ours(lambda: waitmark.gee(rows, formula, cluster="id", window="window", correlation="unstructured"))
+    report(f"gee, {len(rows):,} rows", own, 1e-4, statsmodels=timed(statsmodels, warm_up=False))
+    report("gee", own, 0.25, geepack=in_r("gee", rows=rows))  # it estimates the working correlation in another way
+
+
+def landmark():
+    rows, formula = data.liver_list(int(os.environ.get("CANDIDATES", 6000))), " + ".join(data.URGENCY[:10])
+    settings = {"first": 0.0, "spacing": 30, "count": 33, "method": "weight-a"}
+    own = ours(lambda: waitmark.landmark(rows, censoring=formula, formula=formula, **settings))
+    report(f"landmark, {len(rows):,} candidates", own, 1e-4, coxph=in_r("landmark", list=rows))
+
+
+def chain():
+    candidates, history = data.lung_list()
+    formulas = {"censoring": " + ".join(data.CENSORING), "formula": " + ".join(data.URGENCY)}
+    own = ours(
+        lambda: waitmark.urgency(candidates, history, **formulas, spacing=180, windows=7, method="ipcw-po-windows")
+    )
+    report("ipcw-po-windows", own, 1e-4, R=in_r("chain", list=candidates, history=history))
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("cox", "gee", "landmark", "chain"):
+        {"cox": cox, "gee": gee, "landmark": landmark, "chain": chain}[name]()
