@@ -94,5 +94,5 @@ def test_the_report_is_strict_json_and_a_self_contained_page(replies):
     for name in ("manifest", "model"):
         assert json.loads((report / f"{name}.json").read_text(), parse_constant=pytest.fail)["format"] == 1
     page = (report / "report.html").read_text()
-    assert page.count("<svg") >= 3
+    assert page.count("<svg") >= 5
     assert not re.search(r"https?:|<script|src=", page)

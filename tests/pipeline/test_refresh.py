@@ -56,7 +56,8 @@ def test_shuffled_rows_and_parquet_change_no_result(shell):
     second = shell.run()
     assert (second.json["status"], second.json["cached"]) == ("published", [])
     for path in (first.report / "tables").iterdir():
-        assert (second.report / "tables" / path.name).read_bytes() == path.read_bytes()
+        if path.stem not in ("files", "checks"):  # these name the files
+            assert (second.report / "tables" / path.name).read_bytes() == path.read_bytes()
 
 
 def test_editing_code_or_sql_recomputes(shell):

@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +50,11 @@ def colour(position: int) -> str:
 
 def short(label: str, limit: int = 48) -> str:
     return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"
+
+
+def wrapped(label: str) -> str:
+    """A panel's title, on two lines or so."""
+    return textwrap.fill(short(label, 60), 32)
 
 
 def inline(figure: Figure, description: str) -> Markup:

@@ -1,6 +1,7 @@
 """Survival curves, coefficient plots and weight diagnostics."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,13 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from waitmark.report.drawing import GREY, MARKERS, canvas, colour, inline, short
+from waitmark.report.drawing import GREY, MARKERS, canvas, colour, inline, wrapped
 from waitmark.report.labels import CURVES
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
 
 _MAX_STEPS = 600  # more cannot be seen, and only makes the page heavier
+_FOREST_INCHES = 4.2
 
 
 def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float, band: bool = True) -> None:
@@ -47,14 +49,27 @@ def survival_figure(
     return inline(figure, description)
 
 
-def forest_figure(estimates: Mapping[str, Estimate], *, as_ratio: bool, axis: str) -> Markup | None:
-    """One panel for each term, since their units differ, with a line for each method."""
+def forest_figure(
+    estimates: Mapping[str, Estimate], *, as_ratio: bool, axis: str, label: Callable[[str], str] = str
+) -> list[Markup]:
+    """One panel for each term, since their units differ, with a line for each method. Each figure fits half a page."""
     terms = list(dict.fromkeys(term for each in estimates.values() for term in each.terms if term != "Intercept"))
-    if not terms:
-        return None
+    most = 3 * max(int(_FOREST_INCHES / _panel_height(len(estimates))), 1)
+    size = 3 * math.ceil(len(terms) / math.ceil(len(terms) / most) / 3) if terms else most  # even parts, of whole rows
+    return [
+        _forest(estimates, {term: label(term) for term in terms[first : first + size]}, as_ratio, axis)
+        for first in range(0, len(terms), size)
+    ]
+
+
+def _panel_height(methods: int) -> float:
+    return 0.72 + 0.14 * methods
+
+
+def _forest(estimates: Mapping[str, Estimate], terms: Mapping[str, str], as_ratio: bool, axis: str) -> Markup:
     across = min(len(terms), 3)
     down = -(-len(terms) // across)
-    figure = canvas(down * (0.62 + 0.17 * len(estimates)) + 0.45 + 0.22 * -(-len(estimates) // 2))
+    figure = canvas(down * _panel_height(len(estimates)) + 0.45 + 0.22 * -(-len(estimates) // 2))
     panels = figure.subplots(down, across, squeeze=False).ravel()
     handles = {}
     for axes, term in zip(panels, terms, strict=False):
@@ -65,7 +80,7 @@ def forest_figure(estimates: Mapping[str, Estimate], *, as_ratio: bool, axis: st
                 axes.plot([lower, upper], [-row, -row], color=colour(row), linewidth=1.6)
                 (handles[label],) = axes.plot(estimate.coef[j], -row, MARKERS[row % 8], color=colour(row), markersize=5)
         axes.axvline(0, color=GREY, linewidth=1, linestyle="--")
-        axes.set(title=short(term, 36), yticks=[], ylim=(-len(estimates) + 0.3, 0.7))
+        axes.set(title=wrapped(terms[term]), yticks=[], ylim=(-len(estimates) + 0.3, 0.7))
         axes.spines["left"].set_visible(False)
         axes.tick_params(labelsize=8.5)
         _label_axis(axes, as_ratio)
@@ -90,10 +105,21 @@ def _label_axis(axes: Axes, as_ratio: bool) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{np.exp(value):.6g}"))
 
 
+def bar_figure(counts: pd.Series, *, axis: str, description: str) -> Markup:
+    """A bar for each count, under the index's labels. A hidden count has none."""
+    figure = canvas(0.7 + 0.28 * len(counts))
+    axes, values = figure.subplots(), counts.astype(float)
+    bars = axes.barh(range(len(counts)), values.fillna(0), color=colour(0), height=0.65, tick_label=counts.index)
+    axes.bar_label(bars, ["hidden" if np.isnan(value) else f"{value:,.0f}" for value in values], padding=4)
+    axes.set(xlabel=axis, xlim=(0, 1.12 * max(values.fillna(0).max(), 1)), ylim=(len(counts) - 0.4, -0.6))
+    axes.yaxis.grid(False)
+    return inline(figure, description)
+
+
 def effective_size_figure(sizes: pd.DataFrame) -> Markup:
     figure = canvas(2.8)
     axes = figure.subplots()
-    axes.plot(sizes["time"], sizes["at_risk"], color=GREY, label="Candidates at risk")
+    axes.plot(sizes["time"], sizes["at_risk"].astype(float), color=GREY, label="Candidates at risk")
     axes.plot(sizes["time"], sizes["effective_size"], color=colour(0), label="Effective number, after weighting")
     axes.set(xlabel="Days since listing", ylabel="Candidates", xlim=(0, None), ylim=(0, None))
     axes.legend()

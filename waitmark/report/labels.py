@@ -1,5 +1,7 @@
 """Plain names for methods and outcomes."""
 
+from waitmark.settings import Study
+
 METHODS = {
     "po": "Pseudo-observations, unweighted",
     "ipcw-po": "Weighted pseudo-observations",
@@ -14,6 +16,18 @@ METHODS = {
     "weight-a": "Weight A: from the cross-section",
     "weight-b": "Weight B: stabilised",
     "weight-c": "Weight C: from listing",
+}
+
+METHOD_PHRASES = {
+    "po": "unweighted pseudo-observations from listing",
+    "ipcw-po": "weighted pseudo-observations from listing (Xiang 2012)",
+    "mi": "multiple imputation from listing (Xiang 2012)",
+    "cox": "an unweighted Cox model",
+    "ipcw-cox": "a weighted Cox model (Xiang 2012)",
+    "ipcw-po-windows": "weighted pseudo-observations in all windows",
+    "mi-windows": "multiple imputation in all windows",
+    "dr-windows": "a doubly robust estimator in all windows",
+    "mi-chained": "chained imputation in all windows",
 }
 
 CURVES = {
@@ -34,3 +48,11 @@ OUTCOMES = {
     "removed": "Removed",
     "waiting": "Still waiting",
 }
+
+
+def is_trial(study: Study) -> bool:
+    return bool(study.auxiliary or study.quality) and not (study.urgency or study.landmark or study.post_transplant)
+
+
+def outcome_names(study: Study) -> dict[str, str]:
+    return OUTCOMES | ({"death": "Died", "waiting": "Alive when last seen"} if is_trial(study) else {})

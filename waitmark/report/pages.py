@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from waitmark.report import labels
+from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.wording import counted, listing
 
 
@@ -23,6 +24,17 @@ def significant(value: float, digits: int = 3) -> str:
     return f"{value:,.{decimals}f}".replace("-", "\u2212")
 
 
+def _whole(count: float | str | None) -> str:
+    """A hidden count is None in a table, and a phrase in a sentence."""
+    return "hidden" if count is None else count if isinstance(count, str) else f"{count:,.0f}"
+
+
+def _counted(count: int | str, noun: str, plural: str | None = None) -> str:
+    if isinstance(count, str):
+        return f"{count}{' of' if count == UNDISCLOSED else ''} {plural or noun + 's'}"
+    return counted(count, noun, plural)
+
+
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -35,11 +47,11 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(
         number=significant,
         ratio=lambda value: significant(math.exp(value) if value < 700 else math.inf),
-        whole=lambda value: f"{value:,.0f}",
-        percent=lambda value: f"{value:.1%}",
+        whole=_whole,
+        percent=lambda value: "\u2013" if math.isnan(value) else f"{value:.1%}",
         days=lambda value: f"{value:,g}",
         p=lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
-        counted=counted,
+        counted=_counted,
         listing=listing,
     )
     environment.globals["labels"] = labels

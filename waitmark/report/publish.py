@@ -12,6 +12,10 @@ from waitmark.fingerprint import code_digest, package_versions
 from waitmark.gate.admission import Admission
 from waitmark.plain_data import plain_data
 from waitmark.private_files import replacing
+from waitmark.report.changes import changes_since_latest
+from waitmark.report.descriptive import descriptive_tables
+from waitmark.report.disclosure import disclose
+from waitmark.report.index_page import write_index
 from waitmark.report.report_page import report_page
 from waitmark.report.tables import estimates_table, survival_table, write_csv
 from waitmark.settings import Study
@@ -36,7 +40,10 @@ def publish(
                     write_csv(rows, draft / f"{table}.csv")
     if not report.exists():
         with replacing(report, private=False, drafts=workspace.drafts) as draft:
-            _write_report(draft, admission.study, _manifest(version, admission, findings, timings), findings)
+            manifest = _manifest(version, admission, findings, timings)
+            manifest["changes"] = changes_since_latest(workspace, manifest, estimates_table(findings.estimates))
+            _write_report(draft, admission.study, manifest, findings)
+    write_index(workspace, name)
     workspace.mark_latest(name, version.id)
 
 
@@ -56,6 +63,9 @@ def _manifest(
             "code": code_digest(),
             "packages": package_versions(),
             "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},
+            "release": Path(study.extract.path).name,
+            "covariates": verdict.profiles,
+            "waivers": {check.name: check.waiver for check in verdict.checks if check.waiver},
             "cleaning": extract.cleaning,
             **findings.facts,
             "gate": verdict.checks,
@@ -69,11 +79,13 @@ def _manifest(
 def _write_report(folder: Path, study: Study, manifest: dict[str, Any], findings: Findings) -> None:
     (folder / "tables").mkdir(parents=True)
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
-    for name, table in (tables | findings.tables).items():
+    described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
+    shown, shown_manifest = disclose(described, manifest, study.report.small_counts)
+    for name, table in shown.tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv")
     model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(
         findings.models
     )
     for name, content in (("manifest", manifest), ("model", model)):
         (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    (folder / "report.html").write_text(report_page(study, findings, manifest), encoding="utf-8")
+    (folder / "report.html").write_text(report_page(study, shown, shown_manifest), encoding="utf-8")

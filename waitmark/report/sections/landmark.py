@@ -6,12 +6,13 @@ from markupsafe import Markup
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
 from waitmark.report.figures import forest_figure, survival_figure
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
 
 
-def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
     if not study.landmark:
         return {}
     fits = {labels.METHODS[method]: findings.estimates["landmark", method] for method in study.landmark.methods}
@@ -22,7 +23,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         for method, rows in predicted.groupby("method", sort=False)
     }
     return {
-        "landmark": forest_figure(fits, as_ratio=True, axis="Hazard ratio for death, for one unit more"),
+        "landmark": forest_figure(
+            fits, as_ratio=True, axis="Hazard ratio for death, for one unit more", label=TermLabels(study, findings)
+        ),
         "landmark_survival": survival_figure(
             curves,
             until=until,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from waitmark.analyses.findings import Findings
 from waitmark.report.drawing import GREY, canvas, colour, inline
 from waitmark.report.figures import forest_figure
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 _HAZARD_METHODS = {"cox": "Cox, unweighted", "selection-cox": "Cox, weighted for selection"}
@@ -15,7 +16,7 @@ _MAX_STEPS = 600
 _SHOWN_AT_RISK = 0.1  # the band widens as 1 / the number at risk, so its far end would flatten the rest
 
 
-def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
     if not study.post_transplant:
         return {}
     fits = {
@@ -24,7 +25,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         if ("post-transplant", method) in findings.estimates
     }
     axis = "Hazard ratio for death after transplant, for one unit more"
-    drawn = {"post_transplant": forest_figure(fits, as_ratio=True, axis=axis)}
+    drawn: dict[str, Markup | list[Markup]] = {
+        "post_transplant": forest_figure(fits, as_ratio=True, axis=axis, label=TermLabels(study, findings))
+    }
     if study.post_transplant.selection:
         drawn["selection_band"] = _band_figure(
             findings.tables["selection_baselines"], findings.tables["selection_band"]
@@ -33,7 +36,8 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
 
 
 def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup:
-    band = band[band["at_risk"] >= _SHOWN_AT_RISK * band["at_risk"].iloc[0]]
+    if (at_risk := band["at_risk"].astype(float)).notna().any():
+        band = band[at_risk >= _SHOWN_AT_RISK * at_risk.max()]
     band = band.iloc[np.unique(np.linspace(0, len(band) - 1, _MAX_STEPS).round().astype(int))]
     until = band["time"].iloc[-1]
     figure = canvas(3.3)

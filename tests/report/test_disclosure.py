@@ -1,0 +1,79 @@
+"""The rules that hide small counts."""
+
+from itertools import product
+
+import pandas as pd
+import pytest
+
+from waitmark.analyses.findings import Findings
+from waitmark.report.disclosure import disclose
+from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
+
+RULE = SmallCounts(11)
+
+
+def disclosed(outcomes=None, facts=None, **tables):
+    outcomes = outcomes or {"transplant": 500, "death": 300, "removed": 100, "waiting": 100}
+    cohort = {"candidates": sum(outcomes.values()), "outcomes": outcomes}
+    findings = Findings(
+        tables={name: pd.DataFrame(columns) for name, columns in tables.items()},
+        facts={"cohort": cohort} | (facts or {}),
+    )
+    return disclose(findings, {"cleaning": [], "warnings": []}, 11)[0]
+
+
+def test_a_total_never_gives_a_hidden_cell_back():
+    for parts in product([0, 1, 2, 10, 11, 40], repeat=4):
+        hidden = RULE.among(parts)
+        assert hidden[RULE.small(parts)].all()
+        assert hidden.any() == RULE.any_small(parts)
+        if hidden.any():
+            remainder = sum(part for part, hide in zip(parts, hidden, strict=True) if hide)
+            assert hidden.sum() >= 2
+            assert remainder >= 11 or hidden.all()
+
+
+@pytest.mark.parametrize("threshold", [0, 1])
+def test_hiding_can_be_turned_off(threshold):
+    assert not SmallCounts(threshold).among([1, 0, 5]).any()
+
+
+def test_counts_in_sentences():
+    said = RULE.sentence("Relaxed for 1 candidate, and 3 had no donor; 1,005 rows; 0 rows; 2 of 4 windows.")
+    assert said == (
+        "Relaxed for fewer than 11 candidates, and fewer than 11 had no donor; 1,005 rows; 0 rows; 2 of 4 windows."
+    )
+    assert [RULE.worded(count, out_of=100) for count in (0, 10, 11, 95)] == [0, "fewer than 11", 11, UNDISCLOSED]
+
+
+def test_a_window_hides_what_its_survivors_would_give_back():
+    columns = {"candidates": [500, 100, 50, 8], "deaths": [50, 4, 20, 0], "censored": [60, 40, 27, 8]}
+    shown = disclosed(windows=columns).tables["windows"]
+    assert shown.notna().to_numpy().tolist() == [[True] * 3, [True, False, False], [True, False, False], [False] * 3]
+
+
+def test_what_follows_from_a_small_count_goes_with_it():
+    tables = disclosed(
+        effective_size={"at_risk": [40, 6], "effective_size": [30.0, 6.0]},
+        cross_sections={"candidates": [3, 50, 90], "deaths": [0, 20, 30]},
+        correction_top={"candidates": [96, 4, 4, 896]},
+        correction_bins={"width": 1.0, "candidates": [2, 30, 968]},
+        calibration={"method": "mi", "candidates": [9, 12, 40]},
+    ).tables
+    assert tables["effective_size"].iloc[1].isna().all()
+    assert tables["cross_sections"].dropna(how="all")["candidates"].tolist() == [90]
+    assert tables["correction_top"]["candidates"].isna().all()
+    assert tables["correction_bins"]["candidates"].tolist() == [968]
+    assert tables["calibration"]["candidates"].dropna().tolist() == [40]
+
+
+def test_the_number_read_does_not_give_back_an_exclusion():
+    flow = {"action": ["read", "excluded", "excluded", "analysed"], "count": [1033, 3, 30, 1000]}
+    assert disclosed(cohort_flow=flow).tables["cohort_flow"]["count"].isna().tolist() == [True, True, False, False]
+
+
+def test_a_sentence_does_not_give_back_a_hidden_outcome():
+    outcomes = {"transplant": 50, "death": 300, "removed": 4, "waiting": 100}
+    facts = disclosed(outcomes, {"weights": {"events": 50, "share_capped": 2 / 454}}).facts
+    assert facts["cohort"]["outcomes"] == outcomes | dict.fromkeys(("transplant", "removed"), UNDISCLOSED)
+    assert facts["weights"] == {"events": UNDISCLOSED, "share_capped": "fewer than 11"}

@@ -1,0 +1,169 @@
+"""The published page and its CSVs, made without Prefect."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import QUICK_STUDY, Reply, Shell, put
+
+from waitmark.analyses import correction
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import ModelError
+from waitmark.flows.refresh import _fit_models
+from waitmark.gate import admission
+from waitmark.layouts.defaults import DEFAULTS
+from waitmark.report.figures import forest_figure
+from waitmark.report.publish import publish
+from waitmark.report.term_labels import TermLabels
+from waitmark.settings import ExtractSettings, Study
+from waitmark.stats.estimate import Estimate
+from waitmark.version import Version
+from waitmark.workspace import Workspace
+
+SCRIPT = "<script>console.error(1)</script>"
+UNVALIDATED = '\n[validation]\nsplit = "none"\n'
+HOSTILE = f"""{QUICK_STUDY.replace('"marker + old"', '"marker + old + `=1+1`"')}{UNVALIDATED}
+[report]
+by = "kind"
+notice = "{SCRIPT} Supplied under agreement."
+labels = {{ marker = "{SCRIPT}" }}
+"""
+PLAIN = 'name = "quick"\n[urgency]\nformula = "{}"\nmethods = {}\nwindows = 1\n' + UNVALIDATED
+
+
+def fitted(shell):
+    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(admission, "validate", None)
+        admitted = admission.admit(run_directly, workspace, version)
+    findings = _fit_models(Waitlist(run_directly, admitted.extract, admitted.study), version)
+    return workspace, version, admitted, findings
+
+
+def published(shell):
+    workspace, version, *rest = fitted(shell)
+    publish(workspace, version, *rest, {})
+    return Reply(0, json.dumps({"report": str(workspace.report(version.study.name, version.id))}), "")
+
+
+def page_of(reply):
+    return (reply.report / "report.html").read_text()
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    """Three candidates were removed, and four are of a rare kind."""
+    shell = Shell(tmp_path_factory.mktemp("hostile")).invented(HOSTILE)
+    shell.edit("candidates", lambda r: r.assign(kind=r["old"].map({"0": "=1+1", "1": SCRIPT}), **{"=1+1": r["small"]}))
+    shell.edit("candidates", put("kind", "rare", [0, 1, 2, 3]))
+    shell.edit("candidates", lambda r: r.replace({"removed": "waiting"}))
+    shell.edit("candidates", lambda r: put("outcome", "removed", r.index[r["outcome"] == "waiting"][:3])(r))
+    return published(shell)
+
+
+def test_small_counts_are_hidden_with_their_complements(hostile):
+    outcomes = hostile.table("outcomes").set_index("outcome")
+    assert outcomes.loc["removed"].isna().all()
+    assert outcomes.isna().sum().tolist() == [2, 2]
+    assert hostile.table("correction_groups")["candidates"].isna().sum() == 2
+    assert hostile.manifest["cohort"]["outcomes"]["removed"] == 3
+    assert "Removed</th><td>hidden</td>" in page_of(hostile)
+    for path in (hostile.report / "tables").iterdir():
+        counts = pd.read_csv(path).filter(["candidates", "deaths", "censored", "at_risk", "count", "rows"])
+        assert not ((counts > 0) & (counts < 11)).any(axis=None), path.name
+
+
+def test_labels_stay_text(hostile):
+    page = page_of(hostile)
+    assert "<script" not in page
+    assert "&lt;/script&gt; Supplied under agreement." in page
+    drawn = "".join(re.findall(r"<svg.*?</svg>", page, re.DOTALL))
+    assert "&lt;script&gt;" in drawn and ">=1+1<" in drawn
+    assert "'=1+1" in set(hostile.table("correction_groups")["group"]) & set(hostile.table("characteristics")["column"])
+    for path in (hostile.report / "tables").iterdir():
+        assert not re.search(r'(^|,)"?=', path.read_text(), re.MULTILINE), path.name
+
+
+def test_the_page_is_in_order_and_its_contents_lead_somewhere(hostile):
+    page = page_of(hostile)
+    headings = re.findall(r'<h2 id="(.*?)"', page)
+    assert " ".join(headings) == "findings cohort characteristics data survival weights urgency correction methods"
+    assert set(re.findall(r'<a href="#(.*?)"', page)) <= set(headings)
+    assert "Intercept</th>\n<td></td>" in page
+    assert "3 windows that start 180 days apart" in page
+
+
+def test_chromium_requests_nothing_and_logs_no_error(hostile, tmp_path):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not browser and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    assert browser
+    log = tmp_path / "network.json"
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--no-proxy-server", "--enable-logging=stderr", f"--log-net-log={log}", f"--user-data-dir={tmp_path}/p"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    address = (hostile.report / "report.html").as_uri()
+    seen = subprocess.run([browser, *flags, "--dump-dom", address], capture_output=True, text=True, timeout=120)
+    assert seen.stdout.count("<svg") >= 5
+    assert ":CONSOLE" not in seen.stderr  # where a request that the page's policy refuses would also be logged
+    assert not re.search(r'"initiator":"(null|file:)', log.read_text())  # the browser's own requests have no origin
+
+
+def test_the_barest_model_has_five_figures_and_versions_are_listed(shell):
+    first = published(shell.invented(PLAIN.format("1", '["po"]')))
+    assert page_of(first).count("<svg") >= 5
+    assert first.table("correction_top")["candidates"].tolist()[1:3] == [0, 0]
+    second = published(shell.invented(PLAIN.format("1", '["cox"]').replace('"1"', '"old"')))
+    index = (first.report.parent / "index.html").read_text()
+    assert re.findall(r'href="(\w+)/report.html"', index) == [second.report.name, first.report.name]
+    assert len(second.table("changes_settings"))
+
+
+def test_unadjusted_urgency_is_the_unweighted_methods(shell):
+    study = PLAIN.format("old", '["ipcw-po", "po"]') + '[censoring]\nformula = "marker"\n[report]\nby = "absent"'
+    findings = fitted(shell.invented(study))[-1]
+    groups = findings.tables["correction_groups"]
+    assert groups["group"].tolist() == ["no", "yes"]
+    for column, method in (("unadjusted", "po"), ("adjusted", "ipcw-po")):
+        assert_allclose(groups[column], np.exp(np.cumsum(findings.estimates["urgency", method].coef)).clip(max=365))
+    assert "report-by" in [warning.code for warning in findings.warnings]
+
+
+def test_a_failed_comparison_is_a_warning(shell, monkeypatch):
+    def fail(urgency):
+        raise ModelError("it diverged.")
+
+    monkeypatch.setattr(correction, "_unadjusted_model", fail)
+    reply = published(shell.invented(PLAIN.format("old", '["po"]')))
+    assert "no-unadjusted-model" in page_of(reply) and page_of(reply).count("<svg") >= 5
+
+
+def test_moves_at_the_top():
+    days = np.arange(20.0)
+    assert correction.top_tenth(days, np.where(days == 1, 99, days))["candidates"].tolist() == [1, 1, 1, 17]
+
+
+def test_a_trial_is_not_about_transplant(shell):
+    page = page_of(published(shell.invented('[auxiliary]\nevent = "old"\nmethods = ["kmi"]\nimputations = 2')))
+    assert "without a transplant" not in page
+
+
+def test_a_long_forest_plot_is_split():
+    terms = tuple(f"x{j}" for j in range(13))
+    estimate = Estimate(terms=terms, coef=np.zeros(13), cov=np.eye(13))
+    assert len(forest_figure({"a": estimate}, as_ratio=False, axis="")) == 2
+
+
+def test_every_default_term_has_a_label():
+    label = TermLabels(Study(extract=ExtractSettings(layout="srtr-lung")), Findings())
+    sections = [own for organ in DEFAULTS.values() for own in organ.values() if "formula" in own]
+    assert not [term for own in sections for term in own["formula"] if label(term) == term]

@@ -1,0 +1,58 @@
+"""The cohort at listing, described by the columns that its models use."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
+
+MAX_LEVELS = 20
+_COLUMNS = ["column", "level", "candidates", "share", "median", "lower_quartile", "upper_quartile"]
+
+
+def is_indicator(values: pd.Series) -> bool:
+    return values.dtype.kind in "biuf" and bool(values.dropna().isin([0, 1]).all())
+
+
+def levels_of(values: pd.Series) -> pd.Series:
+    """Values as ordered text, with no and yes for 0 and 1."""
+    codes, found = pd.factorize(values if values.dtype.kind in "biuf" else values.astype(object), sort=True)
+    if is_indicator(values):
+        names = ["yes" if value else "no" for value in found]
+    else:
+        names = [value if isinstance(value, str) else f"{value:.15g}" for value in found]
+    order = sorted(names, key=int) if all(name.isdecimal() for name in names) else names
+    levels = pd.CategoricalDtype(list(dict.fromkeys([*order, "(missing)"])))
+    return pd.Series(np.array([*names, "(missing)"], object)[codes]).astype(levels)
+
+
+def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:
+    """Counts for text, indicators and `factors`; quartiles for other numbers. Long lists of levels are left out."""
+    rows: list[tuple[object, ...]] = []
+    for name in sorted(frame.columns):
+        values = frame[name]
+        if values.dtype.kind in "biuf" and not is_indicator(values) and name not in factors:
+            rows.append((name, "", values.count(), np.nan, *values.quantile([0.5, 0.25, 0.75])))
+        elif values.nunique() <= MAX_LEVELS:
+            counts = levels_of(values).value_counts(sort=False)
+            rows += [(name, level, n, n / len(frame), np.nan, np.nan, np.nan) for level, n in counts.items() if n]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Findings:
+    study = waitlist.study
+    if urgency:
+        sources = [urgency.intervals, *([waitlist.censoring_intervals] if study.censoring else [])]
+    else:
+        sources = [waitlist.intervals("characteristics", sorted({c for own in study.columns.values() for c in own}))]
+    frame = pd.concat([intervals.at_listing() for intervals in sources], axis=1)
+    frame = frame.loc[:, [not repeated for repeated in frame.columns.duplicated()]]
+    factors = {
+        *(column for section in (study.censoring, study.landmark) if section for column in section.strata),
+        *(column for section in (study.urgency, study.auxiliary) if section for column in section.match),
+    }
+    measured = [name for name in frame.columns if not waitlist.extract.supplies(name)]
+    return Findings(tables={"characteristics": describe(frame[measured], factors)})

@@ -1,0 +1,124 @@
+"""What correcting for transplant changes: the primary model beside the same model without weights, at listing."""
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.characteristics import MAX_LEVELS, is_indicator, levels_of
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations, regress
+from waitmark.errors import InputError, ModelError
+from waitmark.formulas.syntax import parse_formula
+from waitmark.stats.arrays import Bools, Floats, floats
+
+_PERCENTILES = np.arange(5, 100, 5)
+_FIFTHS = ["lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth"]
+_MAX_BINS = 24
+
+
+def correction_findings(urgency: Urgency) -> Findings:
+    """The comparison is a description, so a failure to make it is a warning."""
+    frame = urgency.first_window.covariates
+    adjusted = urgency.model(urgency.settings.primary).days(frame)
+    spread = pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(adjusted, _PERCENTILES)})
+    findings = Findings(tables={"urgency_percentiles": spread})
+    try:
+        unadjusted = _unadjusted_model(urgency).days(frame)
+    except ModelError as error:
+        message = f"The report cannot show what the correction changes, since the unadjusted model failed: {error}"
+        return findings | Findings(warnings=(Notice("no-unadjusted-model", message),))
+    by, groups, warnings = _groups(urgency, adjusted)
+    return findings | Findings(
+        tables={
+            "correction_groups": by_group(groups, unadjusted, adjusted),
+            "correction_top": top_tenth(unadjusted, adjusted),
+            "correction_bins": binned(unadjusted, adjusted, urgency.settings.horizon),
+        },
+        facts={"correction": {"by": by, "unadjusted": float(unadjusted.mean()), "adjusted": float(adjusted.mean())}},
+        warnings=warnings,
+    )
+
+
+def _unadjusted_model(urgency: Urgency) -> DaysModel:
+    settings, cohort, run = urgency.settings, urgency.waitlist.cohort, urgency.run
+    rows, formula = urgency.rows(settings.primary), settings.formula
+    if settings.primary in ("po", "cox"):
+        return urgency.model(settings.primary)
+    if settings.primary == "ipcw-cox":
+        return run("cox:unadjusted", fit_first_window_cox, cohort, rows, None, formula=formula)
+    pseudo = run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=settings.scale)
+    correlation = settings.correlation if rows.number.any() and settings.primary != "dr-windows" else "independence"
+    fitted = run("gee:unadjusted", regress, cohort, rows, [pseudo], formula=formula, correlation=correlation)
+    return MeanModel(fitted.encoding, fitted.fits[0], settings.horizon, settings.scale)
+
+
+def _groups(urgency: Urgency, adjusted: Floats) -> tuple[str | None, pd.Series, tuple[Notice, ...]]:
+    """The column that forms the groups, or None for fifths of urgency, and each candidate's group."""
+    frame, settings = urgency.first_window.covariates, urgency.settings
+    warnings: tuple[Notice, ...] = ()
+    if by := urgency.waitlist.study.report.by:
+        try:
+            source = frame if by in frame else urgency.waitlist.intervals("report", [by]).at_listing()
+            return by, _grouped(source[by]), ()
+        except InputError as error:
+            warnings = (Notice("report-by", f"The report's groups are not by {by}. {error}"),)
+    named = [name for name in parse_formula(settings.formula).columns if name in frame]
+    factors = [name for name in named if frame[name].dtype.kind not in "biuf"]
+    for name in (*settings.match, *factors, *(name for name in named if is_indicator(frame[name]))):
+        if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
+            return name, _grouped(frame[name]), warnings
+    return None, _fifths(pd.Series(adjusted.round(6))), warnings
+
+
+def _grouped(values: pd.Series) -> pd.Series:
+    if values.nunique() <= MAX_LEVELS:
+        return levels_of(values)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"It has more than {MAX_LEVELS} levels. Name a coarser column in report.by.")
+    return _fifths(values)
+
+
+def _fifths(values: pd.Series) -> pd.Series:
+    """Equal values stay together."""
+    position = (np.ceil(5 * values.rank() / (values.count() + 1)) - 1).fillna(5).astype(int)
+    return pd.Series(pd.Categorical.from_codes(position, pd.Index([*_FIFTHS, "(missing)"])))
+
+
+def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
+    days = pd.DataFrame({"group": groups, "unadjusted": unadjusted, "adjusted": adjusted})
+    table = days.groupby("group", observed=True).agg(
+        candidates=("adjusted", "size"), unadjusted=("unadjusted", "mean"), adjusted=("adjusted", "mean")
+    )
+    return table.assign(difference=table["adjusted"] - table["unadjusted"]).reset_index().astype({"group": str})
+
+
+def top_tenth(unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
+    """Ties keep the cohort's order under both scores, so they move nobody."""
+
+    def is_top(days: Floats) -> Bools:
+        top = np.zeros(len(days), bool)
+        top[np.argsort(days.round(6), kind="stable")[: -(-len(days) // 10)]] = True
+        return top
+
+    before, after = is_top(unadjusted), is_top(adjusted)
+    moves = {"stay in": before & after, "move in": ~before & after, "move out": before & ~after}
+    moves["stay out"] = ~before & ~after
+    return pd.DataFrame({"move": list(moves), "candidates": [int(who.sum()) for who in moves.values()]})
+
+
+def binned(unadjusted: Floats, adjusted: Floats, horizon: float) -> pd.DataFrame:
+    """Counts on a square grid that ends at the horizon. Its lowest cells also hold whatever lies below them."""
+    step = horizon / 20
+    low = min(np.floor(np.quantile([unadjusted, adjusted], 0.01) / step) * step, horizon - step)
+    edges = floats(np.linspace(low, horizon, int(np.clip(np.sqrt(len(adjusted)) / 4, 4, _MAX_BINS)) + 1))
+    counts, _, _ = np.histogram2d(unadjusted.clip(low, horizon), adjusted.clip(low, horizon), bins=[edges, edges])
+    across, up = np.nonzero(counts)
+    return pd.DataFrame(
+        {
+            "unadjusted_from": edges[across],
+            "adjusted_from": edges[up],
+            "width": edges[1] - edges[0],
+            "candidates": counts[across, up].astype(int),
+        }
+    )

@@ -1,0 +1,66 @@
+"""The page's tables that come from the manifest and the curves, so that each is also a CSV."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings
+from waitmark.report.tables import curve_table
+from waitmark.settings import Study
+
+
+def descriptive_tables(study: Study, findings: Findings, manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    cohort = findings.facts["cohort"]
+    outcomes = pd.DataFrame(cohort["outcomes"].items(), columns=["outcome", "candidates"])
+    checks = pd.DataFrame(manifest["gate"], columns=["name", "file", "rule", "status", "rows"])
+    return {
+        "cohort_flow": _flow(findings.facts, manifest),
+        "outcomes": outcomes.assign(share=outcomes["candidates"] / cohort["candidates"]),
+        "files": _files(manifest["extract"]["files"]),
+        "checks": checks,
+        "survival_at_horizon": _alive(study, findings),
+        **(_changes(manifest["changes"]) if manifest.get("changes") else {}),
+    }
+
+
+def _changes(changes: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    parts = {name: changes[name] for name in ("cohort", "settings", "coefficients")} | {"ranking": [changes["ranking"]]}
+    return {f"changes_{name}": pd.DataFrame(rows) for name, rows in parts.items() if rows}
+
+
+def _flow(facts: Mapping[str, Any], manifest: Mapping[str, Any]) -> pd.DataFrame:
+    cohort, cleaning = facts["cohort"], [(x["action"], x["reason"], x["count"]) for x in manifest["cleaning"]]
+    repairs = {
+        "follow-up of zero days, counted as half a day": cohort["zero_follow_up"],
+        "transplanted while inactive; the last interval counts as active": facts.get("weights", {}).get("made_active"),
+        **{f"given the default for {column}": count for column, count in cohort["defaulted"].items()},
+    }
+    rows = [
+        *(step for step in cleaning if step[0] != "repaired"),
+        *(("excluded", reason, count) for reason, count in cohort["excluded"].items()),
+        ("analysed", "", cohort["candidates"]),
+        *(step for step in cleaning if step[0] == "repaired"),
+        *(("repaired", reason, count) for reason, count in repairs.items() if count),
+    ]
+    return pd.DataFrame(rows, columns=["action", "reason", "count"])
+
+
+def _files(files: Mapping[str, Any]) -> pd.DataFrame:
+    def how(info: Mapping[str, Any]) -> str:
+        columns = (f"{name}: {', '.join(own['how'])}" for name, own in info["columns"].items() if own["how"])
+        return "; ".join([*info["how"], *columns])
+
+    return pd.DataFrame([(x["file"], x["rows"], how(x)) for x in files.values()], columns=["file", "rows", "read_as"])
+
+
+def _alive(study: Study, findings: Findings) -> pd.DataFrame:
+    model = study.urgency or study.quality
+    at = np.array([model.horizon if model else 365.0])
+    rows = [
+        {"method": method, **curve_table(curve.at(at)).iloc[0]}
+        for method, curve in findings.curves.items()
+        if curve.end >= at[0]
+    ]
+    return pd.DataFrame(rows, columns=["method", "time", "survival", "se", "lower", "upper"])

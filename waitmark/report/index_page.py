@@ -1,0 +1,33 @@
+"""Writes the page that lists a study's versions."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from waitmark.private_files import replacing
+from waitmark.report.pages import render_page
+from waitmark.workspace import Workspace
+
+
+def write_index(workspace: Workspace, name: str) -> None:
+    """Newest first. A run can move `latest` without publishing, so the page points to that file and marks nothing."""
+    folder = workspace.reports(name)
+    versions = [entry for path in folder.glob("*/manifest.json") if (entry := _entry(path))]
+    versions.sort(key=lambda entry: (entry["published"], entry["written"]), reverse=True)
+    with replacing(folder / "index.html", private=False, drafts=workspace.drafts) as draft:
+        draft.write_text(render_page("index", name=name, versions=versions), encoding="utf-8")
+
+
+def _entry(path: Path) -> dict[str, Any] | None:
+    """A damaged version is left off the list, and does not stop a new one."""
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        return {
+            "version": path.parent.name,
+            "published": str(manifest["published"]),
+            "written": path.stat().st_mtime_ns,
+            "synthetic": manifest["synthetic"],
+            "warnings": len(manifest["warnings"]),
+        }
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
