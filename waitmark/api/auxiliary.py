@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_warnings, completed_sets, group_test
+from waitmark.analyses.frames import curve_table
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError
-from waitmark.report.tables import curve_table
 from waitmark.stats.arrays import floats
 from waitmark.stats.estimate import JointTest
 

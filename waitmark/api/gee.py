@@ -55,7 +55,7 @@ def gee(
         if correlation == "ar1" and not isinstance(labels[0], str):
             position = _lags(frame, window)
     with fitting("GEE"):
-        y, named = fit_design(f"0 + {response}", frame)
+        y, named = fit_design(response.strip(), frame, intercept=False)
         if len(named.terms) != 1 or named.levels:
             raise InputError(f"The response {response.strip()} should be one column of numbers.")
         x, encoding = fit_design(covariates.strip(), frame)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.frames import estimate_table
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
-from waitmark.report.tables import estimate_table
 from waitmark.stats.estimate import Estimate, JointTest
 from waitmark.wording import suggestion
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table
 from waitmark.gate.verdict import Check, Verdict
 from waitmark.plain_data import plain_data
-from waitmark.report.tables import estimates_table
 from waitmark.settings import GateSettings, Study
 from waitmark.warehouse.summary import Profile
 from waitmark.wording import listing

@@ -98,7 +98,7 @@ _LIVER = {
             "diagnosis",
             "malignancy",
             "clip(slope(meld), -1, 1)",
-            "clip(slope(albumin), -1, 1)",
+            "clip(30 * slope(albumin), -1, 1)",
             "I(1 - share(active))",
             "share(dialysis)",
         ],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
-from waitmark.report.tables import curve_table
+from waitmark.analyses.frames import curve_table
 from waitmark.settings import Study
 
 

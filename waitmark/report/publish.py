@@ -8,6 +8,7 @@ from typing import Any
 
 from waitmark.analyses.completed import COMPLETED
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.fingerprint import code_digest, package_versions
 from waitmark.gate.admission import Admission
 from waitmark.plain_data import plain_data
@@ -17,7 +18,7 @@ from waitmark.report.descriptive import descriptive_tables
 from waitmark.report.disclosure import disclose
 from waitmark.report.index_page import write_index
 from waitmark.report.report_page import report_page
-from waitmark.report.tables import estimates_table, survival_table, write_csv
+from waitmark.report.tables import write_csv
 from waitmark.settings import Study
 from waitmark.version import Version, resolved_settings
 from waitmark.workspace import Workspace

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table
 from waitmark.report import labels
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
@@ -17,7 +18,6 @@ from waitmark.report.sections import (
     validation,
     waitlist,
 )
-from waitmark.report.tables import estimates_table
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 

@@ -1,37 +1,8 @@
-"""The published tables, and CSV that a spreadsheet cannot mistake for formulas."""
+"""CSV that a spreadsheet cannot mistake for formulas."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
-
-from waitmark.stats.curves import Curve
-from waitmark.stats.estimate import Estimate
-
-_ESTIMATE_COLUMNS = ["model", "method", "term", "estimate", "se", "lower", "upper", "p"]
-
-
-def estimate_table(estimate: Estimate) -> pd.DataFrame:
-    lower, upper = estimate.interval()
-    columns = (estimate.terms, estimate.coef, estimate.se, lower, upper, estimate.p)
-    return pd.DataFrame(dict(zip(_ESTIMATE_COLUMNS[2:], columns, strict=True)))
-
-
-def estimates_table(estimates: Mapping[tuple[str, str], Estimate]) -> pd.DataFrame:
-    parts = [estimate_table(each).assign(model=model, method=method) for (model, method), each in estimates.items()]
-    return pd.concat(parts, ignore_index=True)[_ESTIMATE_COLUMNS] if parts else pd.DataFrame(columns=_ESTIMATE_COLUMNS)
-
-
-def curve_table(curve: Curve) -> pd.DataFrame:
-    lower, upper = curve.interval()
-    return pd.DataFrame(
-        {"time": curve.times, "survival": curve.survival, "se": curve.se, "lower": lower, "upper": upper}
-    )
-
-
-def survival_table(curves: Mapping[str, Curve]) -> pd.DataFrame:
-    table = pd.concat({method: curve_table(curve) for method, curve in curves.items()}, names=["method", None])
-    return table.reset_index(level="method").reset_index(drop=True)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

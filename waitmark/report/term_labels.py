@@ -78,8 +78,8 @@ _TERMS = {
     "I((group == 'A') * maximum(pa_systolic - 40, 0) / 10)": "PA systolic, per 10 mmHg above 40, group A",
     "I((group != 'A') * pa_systolic / 10)": "PA systolic, per 10 mmHg, groups B, C and D",
     "I(walk / 1000)": "Six-minute walk, per 1,000 feet",
-    "clip(slope(meld), -1, 1)": "Trend in MELD",
-    "clip(slope(albumin), -1, 1)": "Trend in albumin",
+    "clip(slope(meld), -1, 1)": "Trend in MELD, per day",
+    "clip(30 * slope(albumin), -1, 1)": "Trend in albumin, per 30 days",
     "I(1 - share(active))": "Share of the wait spent inactive",
     "share(dialysis)": "Share of the wait spent on dialysis",
 }

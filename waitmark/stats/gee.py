@@ -57,11 +57,13 @@ class Gee:
         repeats = len(unit) - len(np.unique(unit * len(self.windows) + self.slot))
         if repeats:
             raise InputError(f"A cluster may hold each window once, but {counted(repeats, 'row')} repeat one.")
-        if correlation != "independence":
+        self.order: Ints | slice = slice(None)
+        self.is_correlated = correlation != "independence" and np.bincount(unit).max() > 1
+        if self.is_correlated:
             self._group_by_pattern()
 
     def _group_by_pattern(self) -> None:
-        """Units with the same windows share one inverse correlation."""
+        """Units with the same windows share one inverse correlation. Their rows are put together, window by window."""
         table = np.full((self.unit.max() + 1, len(self.windows)), -1)
         table[self.unit, self.slot] = np.arange(len(self.unit))
         present = table >= 0
@@ -69,20 +71,25 @@ class Gee:
         packed = np.ascontiguousarray(np.packbits(present, axis=1))
         pattern = codes(packed.view(f"V{packed.shape[1]}").ravel())
         order = np.argsort(pattern, kind="stable")
-        self.patterns: list[tuple[Ints, Ints]] = []
+        self.patterns: list[tuple[Ints, slice]] = []
+        parts, done = [], 0
         for members in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
             slots = np.flatnonzero(present[members[0]])
-            if len(slots) > 1:
-                self.patterns.append((slots, table[members][:, slots].T.copy()))
+            parts.append(table[members][:, slots].T.ravel())
+            if len(slots):
+                self.patterns.append((slots, slice(done, done := done + len(parts[-1]))))
+        self.order = np.concatenate(parts)
+        self.x = self.x.take(self.order, axis=0)
+        self.unit, self.slot, self.cluster = self.unit[self.order], self.slot[self.order], self.cluster[self.order]
 
     def fit(self, y: Floats) -> GeeFit:
-        x, weighted, bread = self.x, self.x, self.gram
+        x, y, weighted, bread = self.x, y[self.order], self.x, self.gram
         coef = np.linalg.solve(bread, x.T @ y)
         coef += np.linalg.solve(bread, x.T @ (y - x @ coef))  # one refinement recovers what the normal equations lose
         working, iterations = np.eye(len(self.windows)), 0
         if not (y - x @ coef).std() > 1e-12 * np.abs(y).max():
             raise ModelError("the outcome does not vary beyond what the terms explain exactly. Check it for deaths.")
-        while self.correlation != "independence" and self.patterns:
+        while self.is_correlated:
             residual = y - x @ coef
             working = self._working_correlation(residual, working)
             weighted = self._weighted_design(working)
@@ -105,13 +112,14 @@ class Gee:
 
     def _weighted_design(self, working: Floats) -> Floats:
         """The inverse working correlation times X, unit by unit."""
-        weighted = self.x.copy()
+        weighted = np.empty_like(self.x)
         for slots, rows in self.patterns:
             block = working[np.ix_(slots, slots)]
             if not np.isfinite(block).all() or np.linalg.eigvalsh(block)[0] < 1e-8:
                 raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
-            solved = np.linalg.inv(block) @ self.x[rows].reshape(len(slots), -1)
-            weighted[rows] = solved.reshape(*rows.shape, -1)
+            np.matmul(
+                np.linalg.inv(block), self.x[rows].reshape(len(slots), -1), out=weighted[rows].reshape(len(slots), -1)
+            )
         return weighted
 
     def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:

@@ -5,8 +5,8 @@ import pandas as pd
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.frames import survival_table
 from waitmark.analyses.waitlist import Waitlist, survival_curves
-from waitmark.report.tables import survival_table
 from waitmark.settings import AuxiliaryMethod, CensoringSettings
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve, kaplan_meier

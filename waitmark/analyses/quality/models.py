@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from waitmark.report.tables import curve_table
+from waitmark.analyses.frames import curve_table
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import Estimate, critical_value
 from waitmark.stats.gee import Gee

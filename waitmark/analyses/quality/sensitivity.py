@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.health import state_to_vary
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, ModelError
-from waitmark.report.tables import estimate_table
 from waitmark.settings import QualitySettings, Study
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
