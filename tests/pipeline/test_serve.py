@@ -14,6 +14,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from prefect import get_client
 from support import QUICK_STUDY, put
 
 SOURCE = Path(__file__).parents[2]
@@ -89,6 +90,7 @@ def test_schedule_block_and_correction(shell, start):
     shell.study.write_text(STUDY + '[schedule]\ncron = "* * * * * */5"\ntimezone = "Europe/Oslo"\n')
     for name in ("candidates", "history", "recipients"):
         shell.edit(name, lambda rows: rows.assign(id=MARK + rows["id"]))
+    shell.edit("candidates", lambda rows: rows.assign(twin=rows["old"]))
     good, latest = (shell.extract / "candidates.csv").read_text(), shell.workspace / "reports" / "quick" / "latest"
     server = start("serve", "--port", 0)
     served = json.loads(server.stdout.readline())
@@ -116,12 +118,17 @@ def test_schedule_block_and_correction(shell, start):
         assert latest.read_text() != first and len(ended(api, "Accepted")) == 1
         keys = {artifact["key"] for artifact in api.post("/artifacts/filter").json()}
         assert keys >= {"quick-gate", "quick-cohort", "quick-estimates", "quick-report"}
+    shell.study.write_text(STUDY.replace("marker + old", "marker + old + twin"))
+    assert reply(start("run"))["exit_code"] == 4
     server.send_signal(signal.SIGTERM)
     assert server.wait(60) == 0 and not is_listening(httpx.URL(served["address"]).port)
+    assert_recorded_without_ids(shell)
 
+
+def assert_recorded_without_ids(shell):
     with closing(sqlite3.connect(shell.workspace / "prefect" / "prefect.db")) as database:
         events = {event for (event,) in database.execute("select event from events where event like 'waitmark.%'")}
-    assert events == {"waitmark.report.published", "waitmark.extract.blocked", "waitmark.extract.accepted"}
+    assert {event.rpartition(".")[2] for event in events} == {"published", "blocked", "accepted", "failed"}
     files = [path for path in shell.workspace.rglob("*") if path.is_file() and MARK.encode() in path.read_bytes()]
     assert {path.relative_to(shell.workspace).parts[0] for path in files} == {"private"}
     log = (shell.folder / "log").read_text()
@@ -172,3 +179,9 @@ def test_an_unreachable_server_is_named_at_start(start):
     with reserved_port() as port:
         for process in [start(name, PREFECT_API_URL=f"http://127.0.0.1:{port}/api") for name in ("run", "serve")]:
             assert "Cannot reach a Prefect server" in reply(process)["error"] and process.returncode == 2
+
+
+def test_a_run_uses_the_server_that_the_environment_names(shell, start):
+    shell.edit("candidates", put("outcome", "lost"))
+    assert reply(start("run", PREFECT_API_URL=str(get_client(sync_client=True).api_url)))["status"] == "blocked"
+    assert not (shell.workspace / "prefect" / "prefect.db").exists()
