@@ -82,6 +82,19 @@ def reserved_port(listening=False):
         yield holder.getsockname()[1]
 
 
+class Persistent(httpx.HTTPTransport):
+    """The server answers 503 while SQLite is busy. Prefect's own client asks again too."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            response = super().handle_request(request)
+            if response.status_code != 503:
+                break
+            response.read()
+            time.sleep(0.5)
+        return response
+
+
 def ended(api, state):
     return api.post("/flow_runs/filter", json={"flow_runs": {"state": {"name": {"any_": [state]}}}}).json()
 
@@ -96,7 +109,7 @@ def test_schedule_block_and_correction(shell, start):
     served = json.loads(server.stdout.readline())
     password = Path(served["password"])
     assert served["address"].startswith("http://127.0.0.1:") and not password.stat().st_mode & 0o077
-    with httpx.Client(base_url=served["address"] + "/api", timeout=60, trust_env=False) as api:
+    with httpx.Client(base_url=served["address"] + "/api", timeout=60, transport=Persistent()) as api:
         assert api.post("/flow_runs/filter").status_code == 401
         api.auth = tuple(password.read_text().strip().split(":"))
         scheduled = wait_for(lambda: ended(api, "Running"))[0]
