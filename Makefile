@@ -16,7 +16,7 @@ demo: $(READY)
 	$(BIN)/waitmark demo
 
 test: $(READY)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 bench: $(READY)
 	@Rscript -e 'library(survival); library(geepack)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack"; exit 1; }

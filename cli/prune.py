@@ -9,7 +9,7 @@ from waitmark.cli.output import say, say_json
 from waitmark.errors import InputError
 from waitmark.pruning import prune as prune_workspace
 from waitmark.wording import counted
-from waitmark.workspace import DEFAULT, Workspace
+from waitmark.workspace import DEFAULT, Workspace, is_workspace
 
 
 def prune(
@@ -20,7 +20,7 @@ def prune(
     json: Json = False,
 ) -> int:
     """Remove old cache entries and warehouse data. Published versions are never touched."""
-    if not (workspace / "workspace.json").is_file():
+    if not is_workspace(workspace):
         raise InputError(f"{workspace} is not a Waitmark workspace. Name one with --workspace.")
     place = Workspace.open(workspace)
     with place.lock():

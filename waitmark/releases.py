@@ -13,6 +13,7 @@ from waitmark.intake.tables import MAX_FOLDER_ENTRIES
 from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.layout import Layout
 from waitmark.settings import ExtractSettings
+from waitmark.workspace import is_workspace
 
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)", re.IGNORECASE
@@ -28,7 +29,8 @@ class NotReady(InputError):
 
 
 def _files(folder: Path) -> Iterator[Path]:
-    for parent, _, names in os.walk(folder):
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".") and not is_workspace(Path(parent, name))]
         yield from (Path(parent, name) for name in names)
 
 

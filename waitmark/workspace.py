@@ -15,6 +15,10 @@ FORMAT = 1
 DEFAULT = Path("waitmark-workspace")
 
 
+def is_workspace(folder: Path) -> bool:
+    return os.path.isfile(folder / "workspace.json")
+
+
 @dataclass(frozen=True)
 class Workspace:
     """A study's name cannot start with an underscore, so the folders that do cannot clash with one."""

@@ -107,6 +107,15 @@ def test_missing_covariates_follow_the_stated_rule():
         ({"method": "best"}, waitmark.InputError, "should be 'po'"),
         ({"censoring": None}, waitmark.InputError, "censoring"),
         ({"formula": "id"}, waitmark.InputError, "cannot be a covariate"),
+        (
+            {
+                "candidates": CANDIDATES[:60].assign(name="P" + CANDIDATES["id"].astype(str)),
+                "history": HISTORY[HISTORY["id"] <= 60],
+                "formula": "marker + name",
+            },
+            waitmark.InputError,
+            "60 different values",
+        ),
         ({"horizon": 0.1}, waitmark.ModelError, "no deaths within the horizon"),
         ({"candidates": pd.concat([CANDIDATES, CANDIDATES[:1]])}, waitmark.DataError, "a repeated id"),
     ],

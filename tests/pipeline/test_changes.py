@@ -8,8 +8,10 @@ import time
 import pytest
 from support import QUICK_STUDY, REFERENCE, put
 
-from waitmark.releases import NotReady, choose_release, release_date
+from waitmark.layouts.catalogue import recognise
+from waitmark.releases import NotReady, choose_release, release_date, signature
 from waitmark.settings import ExtractSettings
+from waitmark.workspace import Workspace
 
 STUDY = QUICK_STUDY.replace('["mi-windows"]', '["ipcw-po"]') + '[validation]\nsplit = "none"\n'
 
@@ -111,6 +113,11 @@ def test_the_newest_complete_release_is_taken(tmp_path):
         done.set()
         writer.join()
     assert chosen(0.2) == newest.name
+
+
+def test_a_workspace_inside_the_extract_is_no_part_of_it(tmp_path):
+    (Workspace.open(tmp_path / "inside").root / "cand_thor.csv").touch()
+    assert (signature(tmp_path), recognise(tmp_path)) == ((), [])
 
 
 def test_pruning_keeps_what_is_published_or_in_use(shell):

@@ -10,6 +10,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.steps import Run
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.transforms import require_few_levels
 from waitmark.settings import CensoringSettings, Study
 from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier
 from waitmark.stats.weights import HazardPaths
@@ -38,15 +39,21 @@ class Waitlist:
         self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None
     ) -> Intervals:
         """Each model gets intervals of its own columns, so a change to one model leaves the others cached."""
-        return self.run(
+        covariates = self.extract.covariates(columns, self.study.cohort.defaults, user=section)
+        every = waited_every if any(map(self.extract.supplies, columns)) else None
+        intervals = self.run(
             f"tables:{section}",
             build_intervals,
             self.extract,
             self.cohort,
-            self.extract.covariates(columns, self.study.cohort.defaults, user=section),
+            covariates,
             events=events,
-            waited_every=waited_every if any(map(self.extract.supplies, columns)) else None,
+            waited_every=every,
         )
+        for name in (covariate.name for covariate in covariates if covariate.is_text):
+            values = intervals.covariates[name].take(intervals.offsets[:-1])
+            require_few_levels(values, f"Column {name}", limit=len(values))  # a centre may be a stratum; a name may not
+        return intervals
 
     @property
     def censoring_settings(self) -> CensoringSettings:

@@ -17,10 +17,10 @@ from waitmark.wording import normal_name
 MAX_LEVELS = 200
 
 
-def require_few_levels(values: Any, name: str) -> None:
+def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
     """Levels become term names, which are published. A column with a level for nearly every row would name patients."""
     levels = values.nunique()
-    if levels > MAX_LEVELS or levels > max(len(values) / 2, 5):
+    if levels > limit or levels > max(len(values) / 2, 5):
         raise InputError(
             f"{name} has {levels:,} different values, too many for a factor. Group them, or use it as a number."
         )

@@ -11,6 +11,7 @@ from waitmark.intake.column_list import column_list_of
 from waitmark.intake.readers import ENDINGS
 from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES, TableSpec
 from waitmark.wording import listing, normal_name
+from waitmark.workspace import is_workspace
 
 _SKIPPED = (".", "~$", "__MACOSX")  # hidden files and folders, Office's lock files, and what a Mac adds to a zip
 
@@ -65,7 +66,7 @@ def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
                 continue
             if not is_folder:
                 files.append(path.relative_to(folder))
-            elif len(path.relative_to(folder).parts) <= depth and path.resolve() not in seen:
+            elif len(path.relative_to(folder).parts) <= depth and path.resolve() not in seen and not is_workspace(path):
                 seen.add(path.resolve())
                 queue.append(path)
     return files
