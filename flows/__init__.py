@@ -1,5 +1,5 @@
 """Prefect flows: the order of the steps."""
 
-from waitmark.flows.environment import stay_offline
+from waitmark.offline import stay_offline
 
 stay_offline()

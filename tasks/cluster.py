@@ -21,9 +21,9 @@ from prefect_dask.client import PrefectDaskClient
 
 from waitmark.errors import InputError
 from waitmark.fingerprint import code_digest
-from waitmark.flows.worker_plugin import StayOffline
 from waitmark.tasks.parcels import Parcel, work
 from waitmark.tasks.scheduler import connected, require_workers
+from waitmark.tasks.worker_plugin import StayOffline
 
 _PARTS_PER_THREAD = 2  # each part under way carries its own copy of the arguments
 _POLL_SECONDS = 0.1

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from waitmark.errors import InputError
 from waitmark.fingerprint import code_digest
-from waitmark.flows.environment import stay_offline
+from waitmark.offline import stay_offline
 from waitmark.tasks.parcels import OTHER_CODE
 
 CONNECT_SECONDS = 5

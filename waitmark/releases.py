@@ -16,7 +16,8 @@ from waitmark.settings import ExtractSettings
 from waitmark.workspace import is_workspace
 
 _DATE = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)", re.IGNORECASE
+    r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2]|(?<=[-_.])[1-9])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)",
+    re.IGNORECASE,
 )
 _SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # pubsaf2603
 _IN_TRANSIT = (".part", ".partial", ".tmp", ".filepart", ".crdownload")
@@ -80,7 +81,7 @@ def _releases(folder: Path, layout: Layout) -> list[Path]:
 
 
 def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
-    """The newest release that is complete: it has every table of the complete one before it, and has settled.
+    """The newest release that is complete: it has every table of the one before it, and has settled.
 
     A folder that is itself the extract is waited for only when nobody is there to know that it is ready.
     """
@@ -93,6 +94,8 @@ def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
     required = {spec.name for spec in layout.tables if not spec.is_optional}
     tables = {path: found for path in releases if (found := recognised_tables(path, layout.tables)) >= required}
     usable = list(tables)
+    if len(usable) > 1 and release_date(usable[-1].name) == release_date(usable[-2].name):
+        raise InputError(f"{usable[-2].name} and {usable[-1].name} in {folder} have the same date. Move one away.")
     for position, path in reversed(list(enumerate(usable))):
         if (not position or tables[path] >= tables[usable[position - 1]]) and is_settled(path, settings.settle_seconds):
             return path

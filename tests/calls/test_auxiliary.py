@@ -111,6 +111,10 @@ def test_row_order_changes_nothing_and_groups_keep_to_themselves(method):
     assert (first.summary(group="a").index % 1 == 0.5).all()
 
 
+def test_matching_on_a_measurement_warns():
+    assert [notice.code for notice in waitmark.auxiliary(tied(0), match="x").warnings] == ["few-donors"]
+
+
 def test_log_rank_agrees_with_statsmodels_and_pooling_widens_it():
     rows = tied(8)
     time, died, z = floats(rows["end"]), (rows["outcome"] == "death").to_numpy(), ints(rows["z"])

@@ -190,6 +190,11 @@ def test_a_rough_start_on_many_rows_changes_nothing(monkeypatch):
     assert started._fit.iterations < fit(rows)._fit.iterations
 
 
+def test_one_cluster_gives_no_false_certainty():
+    with pytest.raises(waitmark.ModelError, match="1 cluster cannot support"):
+        fit(generated(0).assign(site=1), cluster="site")
+
+
 def test_no_convergence(monkeypatch):
     monkeypatch.setattr(cox_module, "MAX_ITERATIONS", 1)
     with pytest.raises(waitmark.ModelError, match="no convergence"):

@@ -37,12 +37,17 @@ ROWS = pd.DataFrame(
         "I(group == '`' + str(1) + '`')",
         "(a + b + c + d + e + f + g + h)**9",
         "*".join(f"x{k}" for k in range(40)),
+        "(a + b + c + d + e)**(20)",
+        "age + age^2",
+        "log(age)**2",
+        "I((age > 50) + (age > 60))",
+        "I(center(age) * center(age))",
         "y ~ age",
         "age +",
         "",
     ],
 )
-def test_a_formula_cannot_run_code_or_hang(formula):
+def test_a_formula_cannot_run_code_hang_or_mislead(formula):
     with pytest.raises(InputError):
         parse_formula(formula)
 
@@ -65,6 +70,11 @@ def test_an_encoding_survives_json_and_scores_new_rows(intercept):
     assert_allclose(restored.matrix(ROWS.iloc[[28]]), x[[28]])
 
 
+def test_comparisons_can_be_counted_and_interactions_expanded():
+    x, encoding = fit_design("I(1 * (age > 30) + (age > 60)) + (age + region)**2", ROWS, intercept=False)
+    assert (set(x[:, 0]), encoding.terms[-1]) == ({0, 1, 2}, "age:region")
+
+
 def test_a_spline_is_flat_beyond_its_range():
     x, encoding = fit_design("bs(age, df=4)", ROWS)
     assert_allclose(encoding.matrix(pd.DataFrame({"age": [90.0]})), x[[-1]])
@@ -83,6 +93,8 @@ def test_an_unseen_level_is_counted_and_not_quoted():
     ("formula", "message"),
     [
         ("C(age)", "too many for a factor"),
+        ("C(age / 10)", "too many for a factor"),
+        ("cut(1 / `o2 flow`, [1])", "not finite"),
         ("log(group)", "holds text"),
         ("I(region == '1')", "compares it with text"),
         ("C(group, Treatment('z'))", "cannot be computed"),

@@ -64,6 +64,11 @@ def test_ar1_with_gaps_equals_literal_generalised_least_squares():
     assert_allclose(result.params, sm.GLS(rows["y"], sm.add_constant(rows[["x", "z"]]), sigma).fit().params, rtol=1e-6)
 
 
+def test_the_response_may_be_arithmetic():
+    rows = generated(5)
+    assert_allclose(fit(rows, "independence", "y - z ~ z").params, fit(rows, "independence", "y ~ z").params - [0, 1])
+
+
 def test_a_mean_by_hand():
     result = waitmark.gee(pd.DataFrame({"id": [1, 2, 1, 2, 3], "y": [1, 2, 3, 6, 8]}), "y ~ 1", cluster="id")
     assert result.params["Intercept"] == pytest.approx(4)

@@ -257,6 +257,11 @@ def test_an_absent_supplement_names_its_terms(shell):
     assert "has no stathist_thor file" in shell.check().err
 
 
+def test_a_studys_default_beats_the_policys_in_any_case(shell):
+    lung(shell, "[cohort.defaults]\nFVC = 55")
+    assert [load_study(shell.study).cohort.defaults[name] for name in ("fvc", "walk")] == [55, 4000]
+
+
 def test_a_release_with_nobody_of_the_organ_blocks(shell):
     lung(shell, '[extract.cleaning]\norgans = ["HL"]\n[cohort]\nmin_age = 0')
     reply = shell.check()

@@ -79,7 +79,9 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
         assert "score:las" in judged.index
         groups = reply.table("calibration")
         assert_allclose(groups["weighted"], groups["truth"], rtol=0.12)
-        assert reply.table("estimates").groupby("method").size()[["cox", "mi-windows"]].tolist() == [16, 27]
+        assert reply.table("estimates").groupby(["model", "method"]).size()[
+            [("censoring", "cox"), ("urgency", "mi-windows")]
+        ].tolist() == [16, 27]
 
 
 @pytest.mark.parametrize(

@@ -79,8 +79,16 @@ def test_only_some_checks_can_be_waived(shell):
 
 
 def test_release_names():
-    names = ["2026-03-01", "release_202603", "2026Q1", "pubsaf2603", "extract", "12345"]
-    assert list(map(release_date, names)) == [(2026, 3, 1), (2026, 3, 0), (2026, 3, 0), (2026, 3, 0), None, None]
+    names = ["2026-03-01", "release_202603", "2026Q1", "pubsaf2603", "extract", "12345", "2026-9"]
+    assert list(map(release_date, names)) == [
+        (2026, 3, 1),
+        (2026, 3, 0),
+        (2026, 3, 0),
+        (2026, 3, 0),
+        None,
+        None,
+        (2026, 9, 0),
+    ]
 
 
 def test_the_newest_complete_release_is_taken(tmp_path):
@@ -113,6 +121,9 @@ def test_the_newest_complete_release_is_taken(tmp_path):
         done.set()
         writer.join()
     assert chosen(0.2) == newest.name
+    shutil.copytree(newest, tmp_path / "2026-02-01_old")
+    with pytest.raises(ValueError, match="have the same date"):
+        chosen()
 
 
 def test_a_workspace_inside_the_extract_is_no_part_of_it(tmp_path):

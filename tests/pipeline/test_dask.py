@@ -43,8 +43,7 @@ def stall_once(part, marker):
 ON_THREADS = """
 import os, sys
 from waitmark.simulate.replication import replicate_batch
-from waitmark.warehouse import database
-database._OFFLINE["threads"] = int(os.environ["OPENBLAS_NUM_THREADS"])
+os.environ["WAITMARK_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"]
 replicate_batch(range(2), "xiang-a", 7).draws.to_pickle(sys.argv[1])
 """
 

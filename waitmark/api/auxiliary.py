@@ -22,7 +22,7 @@ class SurvivalResult:
     def __init__(self, chain: Auxiliary) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
         self._curve = chain.curve(self._method)
-        self.nobs, self.warnings = len(chain.waitlist.cohort), auxiliary_warnings({self._method: self._curve})
+        self.nobs, self.warnings = len(chain.waitlist.cohort), auxiliary_warnings(chain, {self._method: self._curve})
         self.log_rank: JointTest | None = group_test(chain, self._method) if len(chain.groups) > 1 else None
 
     @property

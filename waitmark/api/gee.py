@@ -43,7 +43,7 @@ def gee(
     response, tilde, covariates = formula.partition("~")
     if not tilde or not response.strip():
         raise InputError('The formula should have the form "y ~ age + score".')
-    frame = as_pandas(rows)
+    frame, name = as_pandas(rows), response.strip()
     unit = groups(frame, cluster)[0]
     if window is None:
         position = ints(pd.Series(unit).groupby(unit).cumcount())
@@ -55,7 +55,7 @@ def gee(
         if correlation == "ar1" and not isinstance(labels[0], str):
             position = _lags(frame, window)
     with fitting("GEE"):
-        y, named = fit_design(response.strip(), frame, intercept=False)
+        y, named = fit_design(name if name.isidentifier() else f"I({name})", frame, intercept=False)
         if len(named.terms) != 1 or named.levels:
             raise InputError(f"The response {response.strip()} should be one column of numbers.")
         x, encoding = fit_design(covariates.strip(), frame)

@@ -173,6 +173,8 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
         except DataMismatchWarning:
             raise InputError(f"In the formula {formula}, a factor has a level that is not listed or fitted.") from None
         except Exception as error:
+            if isinstance(error.__cause__, InputError):
+                raise InputError(f"In the formula {formula}: {error.__cause__}") from None
             term = match[1] if (match := re.match(r"Unable to evaluate factor `(.*?)`\. \[", str(error))) else formula
             raise InputError(
                 f"The formula's {term} cannot be computed. Check its arguments, and that a reference level exists."

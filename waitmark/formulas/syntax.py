@@ -15,6 +15,7 @@ ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum",
 TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs", "slope", "share")
 _KEYWORDS = {"bs": ("df", "knots", "degree", "lower_bound", "upper_bound"), "poly": ("degree",), "C": ("levels",)}
 _ARGUMENTS = {"minimum": 2, "maximum": 2, "clip": 3, "where": 3, "C": 2, "cut": 2, "poly": 2, "bs": 2}
+_FITTED = ("center", "scale", "poly", "bs")
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _QUOTED = re.compile(r"`([^`]*)`")
@@ -81,9 +82,13 @@ def _may_explode(text: str) -> bool:
     for position, character in enumerate(text):
         if character == "(":
             is_call.append(position > 0 and (text[position - 1].isalnum() or text[position - 1] == "_"))
-        outer += "" if any(is_call) else character
+        outer += "x" if any(is_call) else character
         if character == ")" and is_call:
             is_call.pop()
+    if re.search(r"(\*\*|\^)(?!\s*\d)", outer) or re.search(r"[^)\s]\s*(\*\*|\^)", outer):
+        raise InputError(
+            "outside I(), a power only expands interactions, as in (a + b)**2. For a square, write I(age**2)"
+        )
     sizes = [[0, 1]]  # for each open bracket: the terms so far, and the size of the current product
     for token in re.findall(r"(?:\*\*|\^)\s*\d+|[()+\-*]", outer):
         if token == "(":
@@ -121,6 +126,11 @@ class _Reader:
             tree = ast.parse(_QUOTED.sub(self._alias, expression).strip(), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self.refusal() from None
+        fitted = [
+            ast.dump(n) for n in ast.walk(tree) if isinstance(n, ast.Call) and getattr(n.func, "id", "") in _FITTED
+        ]
+        if len(set(fitted)) < len(fitted):  # formulaic would remember only one, and refit the other on new rows
+            raise InputError(f"in {expression}, a fitted transform appears twice. Use it once, as in I(center(x)**2)")
         if not self.value(tree.body, numeric=False):
             raise InputError(f"the formula's term {expression} names no column")
 
@@ -148,6 +158,10 @@ class _Reader:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Invert()):
                 return self.value(node.operand)
             case ast.BinOp(op=operator) if isinstance(operator, _OPERATORS):
+                if isinstance(operator, ast.Add | ast.Sub) and _is_flag(node.left) and _is_flag(node.right):
+                    raise InputError(
+                        f"in {self.expression}, comparisons are added. To count them, write 1 * (x > 0) + ..."
+                    )
                 involved = [self.value(node.left), self.value(node.right)]
                 if any(involved) or not isinstance(operator, ast.Pow):  # 9**9**9 would never end
                     return any(involved)
@@ -206,6 +220,18 @@ class _Reader:
                 self.option(level)
             case _:
                 raise self.refusal()
+
+
+def _is_flag(node: ast.expr) -> bool:
+    """NumPy adds two true-or-false arrays as `or`, not as numbers."""
+    match node:
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult()):
+            return _is_flag(node.left) and _is_flag(node.right)
+        case ast.UnaryOp(op=ast.Invert()):
+            return _is_flag(node.operand)
+        case ast.Call(func=ast.Name(id="I" | "abs" | "minimum" | "maximum" | "where")):
+            return all(map(_is_flag, node.args[-2:]))
+    return isinstance(node, ast.Compare)
 
 
 def _is_small_count(node: ast.expr) -> bool:

@@ -15,6 +15,7 @@ from waitmark.formulas.syntax import ELEMENTWISE
 from waitmark.wording import normal_name
 
 MAX_LEVELS = 200
+_MAX_FRACTIONS = 10  # more levels that are not whole numbers would publish patients' measurements
 
 
 def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
@@ -31,11 +32,15 @@ def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
     series = pd.Series(getattr(values, "__wrapped__", values))
     if series.dtype.kind == "f" and (series % 1 == 0).all():
         series = series.astype(np.int64)
+    if series.nunique() > (_MAX_FRACTIONS if series.dtype.kind == "f" else MAX_LEVELS):
+        raise InputError("C() was given measurements, too many for a factor. Use cut(), or use them as a number.")
     return BUILT_IN["C"](series, contrasts, levels=levels)
 
 
 def cut(values: Any, edges: Sequence[float]) -> Any:
     """Bands closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
+    if not np.isfinite(np.asarray(values, float)).all():
+        raise InputError("cut() was given values that are not finite numbers. Bound them with maximum() or minimum().")
     labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
     bands = pd.cut(np.asarray(values), [-np.inf, *edges, np.inf], right=False, labels=labels)
     return BUILT_IN["C"](pd.Series(bands).cat.remove_unused_categories())

@@ -6,6 +6,7 @@ from typing import Any
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.layouts.defaults import POLICY_VALUES
 from waitmark.settings import MODEL_SECTIONS
+from waitmark.wording import normal_name
 
 
 def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -22,7 +23,9 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]
     if layout.organ == "lung" and isinstance(cleaning, Mapping) and cleaning.get("policy_defaults", True):
-        return _merged({"cohort": {"defaults": POLICY_VALUES}}, merged)
+        own = merged["cohort"].get("defaults", {}) if isinstance(merged["cohort"], Mapping) else {}
+        stated = {normal_name(str(name)) for name in own} if isinstance(own, Mapping) else set()
+        return _merged({"cohort": {"defaults": {k: v for k, v in POLICY_VALUES.items() if k not in stated}}}, merged)
     return merged
 
 

@@ -11,7 +11,7 @@ from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gra
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
-from waitmark.wording import listing
+from waitmark.wording import counted, listing
 
 Ties = Literal["breslow", "efron"]
 
@@ -169,6 +169,10 @@ def fit_cox(
     state, iterations = _maximise(likelihood, terms, start)
     model_cov = cov = _inverse(state.information)
     if cluster is not None:
+        if (clusters := np.count_nonzero(np.bincount(cluster))) <= len(terms):
+            raise ModelError(
+                f"{counted(int(clusters), 'cluster')} cannot support {counted(len(terms), 'term')}. Use fewer terms."
+            )
         influence = group_sums(likelihood.score_residuals(state), cluster) @ model_cov
         cov = influence.T @ influence
     return CoxFit(

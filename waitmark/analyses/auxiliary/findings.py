@@ -13,6 +13,8 @@ from waitmark.stats.curves import Curve, kaplan_meier
 from waitmark.stats.estimate import JointTest
 from waitmark.stats.log_rank import log_rank_test
 
+_MAX_WITHOUT_DONORS = 0.25
+
 
 def auxiliary_findings(chain: Auxiliary) -> Findings:
     cohort = chain.waitlist.cohort
@@ -25,7 +27,7 @@ def auxiliary_findings(chain: Auxiliary) -> Findings:
         tables=_group_tables(chain) if chain.groups else {},
         private={COMPLETED + method: completed_sets(chain, method) for method in chain.imputed},
         facts={"auxiliary": {"censored": int((~cohort.died).sum()), "methods": counts}},
-        warnings=auxiliary_warnings(curves),
+        warnings=auxiliary_warnings(chain, curves),
     )
 
 
@@ -35,7 +37,19 @@ def completed_sets(chain: Auxiliary, method: AuxiliaryMethod) -> pd.DataFrame:
     return long_form(cohort.rows["id"], chain.intervals.at_listing(), outcomes, ~cohort.died)
 
 
-def auxiliary_warnings(curves: dict[str, Curve]) -> tuple[Notice, ...]:
+def auxiliary_warnings(chain: Auxiliary, curves: dict[str, Curve]) -> tuple[Notice, ...]:
+    censored = int((~chain.waitlist.cohort.died).sum())
+    lacking = max((imputed.without_donors for imputed in chain.imputed.values()), default=0)
+    if not chain.settings.match or lacking <= _MAX_WITHOUT_DONORS * censored:
+        return _undefined(curves)
+    message = (
+        f"{lacking / censored:.0%} of the censored had no donor and stayed censored, so the curves are close to "
+        "Kaplan-Meier's. Match on fewer or coarser columns, unless they were all followed to the study's end."
+    )
+    return (Notice("few-donors", message), *_undefined(curves))
+
+
+def _undefined(curves: dict[str, Curve]) -> tuple[Notice, ...]:
     if "wkm" not in curves or curves["wkm"].end >= curves["wkm"].times.max(initial=0):
         return ()
     message = (

@@ -11,7 +11,7 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.stats.arrays import Floats
 from waitmark.stats.chained import impute_chained
-from waitmark.stats.cox import Baseline, fit_cox
+from waitmark.stats.cox import Baseline, CoxFit, fit_cox
 from waitmark.stats.donors import Likeness, Steps
 from waitmark.stats.doubly_robust import doubly_robust_response, other_exits, tabulate
 from waitmark.stats.imputation import Imputations
@@ -42,15 +42,19 @@ def fit_working_model(
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
     days = np.minimum(cohort.follow_up[windows.candidate] - windows.start, windows.horizon)
     grid = event_grid(0 * days, days, deaths_in(cohort, windows))
-    sets: RiskSets = FixedWeights(grid, np.ones(len(days)))
+    fit = _fitted(x, FixedWeights(grid, np.ones(len(days))), encoding.terms, None)
     if paths is not None:
         sets = ChangingWeights.restarting(grid, paths, windows.candidate, windows.start, shifted=True)
-    try:
-        fit = fit_cox(x, sets, encoding.terms)
-    except ModelError:
-        fit = fit_cox(x, sets, encoding.terms, penalty=1.0)
+        fit = _fitted(x, sets, encoding.terms, fit.coef)
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
     return WorkingModel(fit.baseline, Steps(intervals.offsets, intervals.stop, predictor))
+
+
+def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> CoxFit:
+    try:
+        return fit_cox(x, sets, terms, start=start)
+    except ModelError:
+        return fit_cox(x, sets, terms, penalty=1.0)
 
 
 def robust_response(

@@ -2,7 +2,7 @@
 
 from distributed import Worker, WorkerPlugin
 
-from waitmark.flows.environment import stay_offline
+from waitmark.offline import stay_offline
 
 
 class StayOffline(WorkerPlugin):
