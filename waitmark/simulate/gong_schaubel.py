@@ -41,7 +41,7 @@ def generate(
     death = np.maximum(scale * np.exp(RHO**2 * (np.log(rng.exponential(size=n)) - log_hazard)), 1e-6)
     ineligible = np.maximum(rng.exponential(eligible_days / np.exp(np.minimum(0.001 * frailty, 50))), 1e-6)
     spent = rng.exponential(size=n) / (0.001 * np.exp(-group))
-    treated = np.where(spent < ineligible, spent, ineligible + (spent - ineligible) * np.e)
+    treated = np.where(spent < ineligible, spent, ineligible + (spent - ineligible) * np.exp(1))
     listed, stay = rng.uniform(0, 500, n), np.minimum(death, treated)
     outcome = np.where(death <= treated, "death", "transplant")
     candidates = pd.DataFrame(
