@@ -59,6 +59,8 @@ def _coefficients(found: dict[str, Any]) -> Iterator[str]:
         [f"added  {_name(row)}" for row in found["terms_added"]],
         [f"removed  {_name(row)}" for row in found["terms_removed"]],
     )
+    for model in found["rescaled"]:
+        yield f"not compared: {model}, whose scale changed"
     for lines in groups:
         yield from lines[:_SHOWN]
         if len(lines) > _SHOWN:

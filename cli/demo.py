@@ -18,10 +18,11 @@ def demo(
     json: Json = False,
 ) -> int:
     """Write a synthetic registry extract, and run the whole pipeline on it."""
+    from waitmark.settings import LATEST_EDITION
     from waitmark.simulate.synthetic_study import write_synthetic_study
 
     place = Workspace.open(workspace)
-    folder = place.demo / f"{organ}-{candidates}-{seed}"
+    folder = place.demo / f"{organ}-{candidates}-{seed}-edition-{LATEST_EDITION}"
     name = f"synthetic-{organ}" + ("" if (candidates, seed) == (CANDIDATES, 1) else f"-{candidates}-{seed}")
     with place.lock():
         if not folder.exists():

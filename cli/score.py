@@ -109,5 +109,6 @@ def _tell(summary: dict[str, Any], *, as_json: bool) -> None:
     if rule := summary["allocation"]:
         weights = f"{rule['urgency_weight']:g} for urgency and {rule['post_transplant_weight']:g} for post-transplant"
         say(f"Allocation: {rule['formula'].upper()}, with weights {weights}")
-    say("Clipped to 0 or the horizon: " + ", ".join(f"{n:,} of {name}" for name, n in summary["clipped"].items()))
+    if any(summary["clipped"].values()):
+        say("Clipped to 0 or the horizon: " + ", ".join(f"{n:,} of {name}" for name, n in summary["clipped"].items()))
     say(NOTICE)

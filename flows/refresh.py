@@ -106,7 +106,7 @@ def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
     if study.quality:
         findings |= quality_findings(Quality(waitlist, study.quality))
     findings |= characteristics_findings(waitlist, urgency)
-    return findings
+    return findings | Findings(warnings=tuple(waitlist.left_out))
 
 
 def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> Outcome:

@@ -1,5 +1,5 @@
 -- The candidates who are analysed, numbered in the order of their ids so that the files' row order plays no part.
-{% from "macros.sql" import since %}
+{% from "macros.sql" import since with context %}
 WITH included AS (
     SELECT *, {{ since("end_day", "listed_day") }} AS stay_days FROM screening WHERE exclusion IS NULL
 )
@@ -10,9 +10,11 @@ SELECT
     dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, id)) - 1 AS person,
     listed_day,
     end_day,
-    delisted_day,
-    CASE WHEN stay_days = 0 THEN 0.5 ELSE stay_days END AS follow_up_days,
+    {{ since("delisted_day", "listed_day") }} AS days_on_list,
+    CASE WHEN stay_days = 0 THEN {{ clock.zero_length | value }} ELSE stay_days END AS follow_up_days,
     stay_days = 0 AS is_same_day,
-    outcome
+    outcome,
+    -- A removed candidate who is followed on is censored by the end of the study, like one who is still waiting.
+    CASE WHEN outcome = 'removed' AND {{ follows_removed | value }} THEN 'waiting' ELSE outcome END AS ended_by
 FROM included
 ORDER BY candidate

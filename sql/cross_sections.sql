@@ -1,14 +1,13 @@
 -- For each calendar date, those waiting (listed <= date < end) and active, with the interval that holds their
 -- covariates on that date, and the terms made from their history up to it.
-{% from "macros.sql" import since %}
+{% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT
         c.candidate,
         d.section,
-        {{ since("d.section_day", "c.listed_day") }} AS waited_days
+        greatest({{ since("d.section_day", "c.listed_day") }}, 0) AS waited_days
     FROM cohort AS c
-    JOIN section_dates AS d ON c.listed_day <= d.section_day AND d.section_day < c.end_day
-    WHERE waited_days < c.follow_up_days
+    JOIN section_dates AS d ON {{ at_or_before("c.listed_day", "d.section_day") }} AND {{ before("d.section_day", "c.end_day") }}
 ),
 
 -- The days before each interval on which a column was not 0.
@@ -33,7 +32,7 @@ slope_{{ loop.index }} AS (
         SELECT c.candidate, {{ since("h.measured_day", "c.listed_day") }} AS day, arg_max(h.{{ x.name | covariate }}, h.moment)
         FROM cohort AS c
         JOIN plain_history AS h USING (id)
-        WHERE h.measured_day > c.listed_day AND h.{{ x.name | covariate }} IS NOT NULL
+        WHERE {{ before("c.listed_day", "h.measured_day") }} AND h.{{ x.name | covariate }} IS NOT NULL
         GROUP BY ALL
         {% endif %}
     )

@@ -1,7 +1,7 @@
 -- The rows that cover each candidate's follow-up, on the clock of days since listing. Each runs from just after its
 -- start to the next one's, so nothing measured on the last day is used. Neighbouring rows that agree on every column
 -- are merged. The columns that never change come from listing_values.sql, which keeps the sorts narrow.
-{% from "macros.sql" import since %}
+{% from "macros.sql" import at_or_before, before, rounded, since with context %}
 {% set compared = (["is_active"] if events else []) + (["x_waited"] if waited_every else []) + changing | map(attribute="name") | map("covariate") | list %}
 WITH changes AS (
     SELECT
@@ -13,19 +13,23 @@ WITH changes AS (
     UNION ALL BY NAME
 
     SELECT
-        c.candidate, h.moment, greatest({{ since("h.measured_day", "c.listed_day") }}, 0) AS start_day,
+        c.candidate, h.moment,
+        CASE WHEN {{ before("c.listed_day", "h.measured_day") }} THEN {{ since("h.measured_day", "c.listed_day") }} ELSE 0 END AS start_day,
         h.x_active = 1 AS status
         {% for x in changing %}, h.{{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
     JOIN plain_history AS h USING (id)
-    WHERE h.measured_day <= c.listed_day OR (h.measured_day < c.end_day AND start_day < c.follow_up_days)
+    WHERE {{ at_or_before("h.measured_day", "c.listed_day") }} OR {{ before("h.measured_day", "c.end_day") }}
 
     {% if waited_every %}
     UNION ALL BY NAME
 
-    SELECT candidate, 'inf'::DOUBLE AS moment, step * {{ waited_every | value }} AS start_day, start_day AS waited
-    FROM cohort, range(1, {{ max_windows | value }}::BIGINT) AS steps (step)
-    WHERE step * {{ waited_every | value }} < follow_up_days
+    SELECT candidate, 'inf'::DOUBLE AS moment, start_day, start_day AS waited
+    FROM cohort, (
+        SELECT {{ rounded("step * " ~ (waited_every | value)) }} AS start_day
+        FROM range(1, {{ max_windows | value }}::BIGINT) AS steps (step)
+    )
+    WHERE {{ before("start_day", "follow_up_days") }}
     {% endif %}
 ),
 

@@ -9,9 +9,21 @@
     {% if is_dated %}floor({{ time }}){% else %}{{ time }}{% endif %}
 {%- endmacro %}
 
-{# Time since an origin. Rounding keeps 0.4 - 0.1 tied with 0.3. #}
+{# These four keep 0.4 - 0.1 tied with 0.3, by the rule in waitmark/warehouse/clock.py. Import them `with context`. #}
+{% macro rounded(time) -%}
+    round({{ time }}, {{ clock.decimals | value }})
+{%- endmacro %}
+
 {% macro since(time, origin) -%}
-    CASE WHEN {{ origin }} = 0 THEN {{ time }} ELSE round({{ time }} - {{ origin }}, 9) END
+    {{ rounded(time ~ " - " ~ origin) }}
+{%- endmacro %}
+
+{% macro before(time, other) -%}
+    {{ time }} < {{ other }} - {{ clock.tolerance | value }}
+{%- endmacro %}
+
+{% macro at_or_before(time, other) -%}
+    {{ time }} <= {{ other }} + {{ clock.tolerance | value }}
 {%- endmacro %}
 
 {# 1 or 0 for a registry's yes-or-no code; unknown otherwise. #}

@@ -1,6 +1,6 @@
 -- The cohort's recipients, on the clock of days since transplant. A column that the recipients lack takes its last
 -- value before the day of transplant, or else the candidate's. A value known at listing counts for a transplant that day.
-{% from "macros.sql" import since %}
+{% from "macros.sql" import at_or_before, before, since with context %}
 WITH transplanted AS (
     SELECT c.candidate, c.listed_day, r.*, {{ since("r.end_day", "r.transplant_day") }} AS lived_days
     FROM cohort AS c
@@ -13,7 +13,7 @@ measured AS (
         {% for x in carried if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
     FROM transplanted AS t
     JOIN plain_history AS h ON h.id = t.id
-    WHERE h.measured_day < t.transplant_day OR h.measured_day <= t.listed_day
+    WHERE {{ before("h.measured_day", "t.transplant_day") }} OR {{ at_or_before("h.measured_day", "t.listed_day") }}
     GROUP BY t.candidate
 )
 
@@ -21,7 +21,7 @@ SELECT
     t.candidate,
     t.source_row AS recipients_row,
     p.source_row AS candidates_row,
-    CASE WHEN t.lived_days = 0 THEN 0.5 ELSE t.lived_days END AS follow_up_days,
+    CASE WHEN t.lived_days = 0 THEN {{ clock.zero_length | value }} ELSE t.lived_days END AS follow_up_days,
     t.lived_days = 0 AS is_same_day,
     t.outcome = 'death' AS has_died
     {% if waited %}, {{ since("t.transplant_day", "t.listed_day") }} AS x_waited{% endif %}

@@ -1,11 +1,12 @@
 -- Every candidate, with the covariates that are unknown at listing and the first reason to leave them out.
 -- Values are carried forward, so one that is known at listing is known from then on.
+{% from "macros.sql" import at_or_before with context %}
 WITH measured AS (
     SELECT
         c.source_row
         {% for x in covariates if x.in_history %}, bool_or(h.{{ x.name | covariate }} IS NOT NULL) AS {{ x.name | covariate }}{% endfor %}
     FROM plain_candidates AS c
-    JOIN plain_history AS h ON h.id = c.id AND h.measured_day <= c.listed_day
+    JOIN plain_history AS h ON h.id = c.id AND {{ at_or_before("h.measured_day", "c.listed_day") }}
     GROUP BY c.source_row
 ),
 

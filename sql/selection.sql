@@ -1,10 +1,11 @@
 -- Every candidate of the cohort, with the values known at listing and whether they have a row among the recipients.
+{% from "macros.sql" import at_or_before with context %}
 WITH measured AS (
     SELECT
         c.candidate
         {% for x in covariates if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
-    JOIN plain_history AS h ON h.id = c.id AND h.measured_day <= c.listed_day
+    JOIN plain_history AS h ON h.id = c.id AND {{ at_or_before("h.measured_day", "c.listed_day") }}
     GROUP BY c.candidate
 )
 

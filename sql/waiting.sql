@@ -1,10 +1,10 @@
 -- The candidates waiting on a day, active or not, with the values last measured at or before it. Those still waiting
 -- when their records end stay on the list.
-{% from "macros.sql" import since %}
+{% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT *
     FROM plain_candidates
-    WHERE listed_day <= {{ day | value }} AND ({{ day | value }} < delisted_day OR outcome = 'waiting')
+    WHERE {{ at_or_before("listed_day", day | value) }} AND ({{ before(day | value, "delisted_day") }} OR outcome = 'waiting')
 ),
 
 measured AS (
@@ -14,7 +14,7 @@ measured AS (
         {% for x in covariates if x.in_history %}, arg_max({{ x.name | covariate }}, moment) AS {{ x.name | covariate }}{% endfor %}
     FROM plain_history
     SEMI JOIN waiting USING (id)
-    WHERE measured_day <= {{ day | value }}
+    WHERE {{ at_or_before("measured_day", day | value) }}
     GROUP BY id
 )
 
@@ -26,7 +26,7 @@ SELECT
     {% if is_registry %}
     -- The cleaning ran with the day as its cut-off, so the release's own is found again here.
     (SELECT coalesce(max(stated_cutoff_day), greatest(max(listed_day), max(own_exit_day))) FROM screened_registrations)
-    {% else %}w.end_day{% endif %} < {{ day | value }} AS is_beyond_cutoff
+    {% else %}w.end_day{% endif %} < {{ (day - clock.tolerance) | value }} AS is_beyond_cutoff
     {% for x in covariates %},
     coalesce(
         {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}

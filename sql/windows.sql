@@ -1,25 +1,36 @@
--- Overlapping follow-up windows. Window j starts at j x spacing and holds everyone followed beyond that, with the
--- covariates last measured at or before it. Without a count, windows are kept while each has enough deaths.
-WITH entered AS (
+-- Overlapping follow-up windows. Window j starts at j x spacing and holds everyone still on the list after that, with
+-- the covariates last measured at or before it. The first holds everyone. Without a count, windows are kept while each
+-- has enough deaths, and somebody who was followed to its end.
+{% from "macros.sql" import before, rounded with context %}
+WITH spans AS (
     SELECT
-        c.candidate,
-        w.window_number,
-        w.window_number * {{ spacing | value }} AS start_day,
-        c.outcome = 'death' AND c.follow_up_days <= start_day + {{ horizon | value }} AS is_death
-    FROM cohort AS c
-    JOIN (
-        SELECT window_number
-        FROM range({{ (count or max_windows) | value }}::BIGINT) AS numbers (window_number)
-        WHERE window_number * {{ spacing | value }} < (SELECT max(follow_up_days) FROM cohort)
-    ) AS w ON c.follow_up_days > w.window_number * {{ spacing | value }}
+        window_number,
+        {{ rounded("window_number * " ~ (spacing | value)) }} AS start_day,
+        {{ rounded("window_number * " ~ (spacing | value) ~ " + " ~ (horizon | value)) }} AS end_day
+    FROM range({{ (count or max_windows) | value }}::BIGINT) AS numbers (window_number)
+    WHERE start_day < (SELECT max(follow_up_days) FROM cohort)
+),
+
+entered AS (
+    SELECT
+        c.candidate, w.*,
+        c.outcome = 'death' AND c.follow_up_days <= w.end_day AS is_death,
+        c.follow_up_days >= w.end_day AS is_followed_to_end
+    FROM (SELECT *, greatest(days_on_list, {{ (2 * clock.tolerance) | value }}) AS leaves_day FROM cohort) AS c
+    JOIN spans AS w ON {{ before("w.start_day", "c.leaves_day") }}
 ),
 
 first_thin AS (
     SELECT min(window_number) AS window_number
-    FROM (SELECT window_number FROM entered GROUP BY ALL HAVING count_if(is_death) < {{ min_deaths | value }})
+    FROM (
+        SELECT window_number
+        FROM entered
+        GROUP BY ALL
+        HAVING count_if(is_death) < {{ min_deaths | value }} OR NOT bool_or(is_followed_to_end)
+    )
 )
 
-SELECT e.candidate, e.window_number, e.start_day, i.interval_row
+SELECT e.candidate, e.window_number, e.start_day, e.end_day, i.interval_row
 FROM entered AS e
 ASOF JOIN intervals AS i ON i.candidate = e.candidate AND i.start_day <= e.start_day
 {% if not count %}

@@ -43,7 +43,7 @@ def test_the_tutorial_runs(shell, monkeypatch, capsys):
                 assert reply.code == 0, reply.err
                 said += reply.out
     assert "140 death, 29 transplant" in said
-    assert "-0.14" in capsys.readouterr().out  # a ratio of 0.87
+    assert "-56.38" in capsys.readouterr().out
     assert len((shell.folder / "scores.csv").read_text().splitlines()) > 250
 
 

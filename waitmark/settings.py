@@ -35,11 +35,18 @@ def _enough_resamples(count: int) -> int:
     return count
 
 
+def _known_edition(edition: int) -> int:
+    if not 1 <= edition <= LATEST_EDITION:
+        raise ValueError(f"should be from 1 to {LATEST_EDITION}. A later edition needs a later Waitmark")
+    return edition
+
+
 def _as_date(value: object) -> object:
     return date.fromisoformat(value) if isinstance(value, str) else value
 
 
 MAX_WINDOWS, MAX_CROSS_SECTIONS = 1000, 10_000
+LATEST_EDITION = 2
 
 Formula = Annotated[str, AfterValidator(_checked_formula)]
 HistoryFormula = Annotated[str, AfterValidator(lambda text: parse_formula(text).text.strip())]
@@ -128,13 +135,26 @@ class CensoringSettings(Section):
     events: Annotated[tuple[Literal["transplant", "removed", "waiting"], ...], Listed, Field(min_length=1)] = (
         "transplant",
     )
+    removal: Formula | None = None
     weight_cap: Cap = 20.0
     strata: Columns = ()
     dominated_share: Share = 0.1
 
+    @model_validator(mode="after")
+    def _model_removal_once(self) -> Self:
+        if self.removal and "removed" in self.events:
+            raise ValueError("removal is a model of its own, so it would be counted twice. Take removed out of events")
+        return self
+
+    @property
+    def modelled_exits(self) -> tuple[str, ...]:
+        """The exits that the weights make up for."""
+        return (*self.events, "removed") if self.removal else self.events
+
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*parse_formula(self.formula).columns, *self.strata)
+        named = (column for text in (self.formula, self.removal) if text for column in parse_formula(text).columns)
+        return (*named, *self.strata)
 
 
 class UrgencySettings(Section):
@@ -150,7 +170,7 @@ class UrgencySettings(Section):
     )
     primary: UrgencyMethod = "mi-windows"
     correlation: Literal["independence", "exchangeable", "ar1", "unstructured"] = "independence"
-    scale: Literal["log", "days"] = "log"
+    scale: Literal["log", "days", "logit"] = "log"
     imputations: Imputations = 10
     donors: Annotated[int, Field(ge=1)] = 20
     match: Columns = ()
@@ -168,6 +188,15 @@ class UrgencySettings(Section):
             if "primary" in self.model_fields_set:
                 raise ValueError(f"primary is {self.primary}, which methods does not list. Add it, or choose another")
             object.__setattr__(self, "primary", self.methods[0])
+        return self
+
+    @model_validator(mode="after")
+    def _require_independence(self) -> Self:
+        if self.scale == "logit" and self.correlation != "independence":
+            raise ValueError(
+                'the logit scale, the default of edition 2, takes correlation = "independence" alone. '
+                'Remove correlation, or set scale = "log"'
+            )
         return self
 
     @property
@@ -204,7 +233,7 @@ class SelectionSettings(Section):
 class PostTransplantSettings(Section):
     formula: Formula
     horizon: Positive = 365.0
-    scale: Literal["log", "days"] = "log"
+    scale: Literal["log", "days", "logit"] = "log"
     selection: SelectionSettings | None = None
 
 
@@ -339,6 +368,7 @@ MODEL_SECTIONS = ("urgency", "landmark", "post_transplant", "auxiliary", "qualit
 
 class Study(Section):
     name: Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,79}$")] = "study"
+    edition: Annotated[int, AfterValidator(_known_edition)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     synthetic: bool = False
     truth: str | None = None

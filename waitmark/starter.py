@@ -7,7 +7,7 @@ from pathlib import Path
 
 from waitmark.errors import InputError
 from waitmark.layouts.catalogue import recognise
-from waitmark.settings import ExtractSettings
+from waitmark.settings import LATEST_EDITION, ExtractSettings
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.wording import listing
@@ -63,6 +63,7 @@ def study_text(
 
     text = "# A Waitmark study. Check it with `waitmark check`, and publish with `waitmark run`.\n"
     text += f"name = {_quoted(name or layout.rpartition('-')[2].replace('plain', 'study'))}\n"
+    text += f"edition = {LATEST_EDITION}   # fixes the defaults, so that upgrading Waitmark never reorders your list\n"
     if truth:
         text += (
             f"synthetic = true\ntruth = {relative(truth)}   # the latent death times, for the report to compare with\n"

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from waitmark.editions import with_edition_defaults
 from waitmark.errors import InputError
 from waitmark.intake.encoding import marked_encoding
 from waitmark.layouts.presets import with_layout_defaults
@@ -54,7 +55,7 @@ def _decode(content: bytes) -> str:
 
 def make_study(values: Mapping[str, Any], *, source: str) -> Study:
     try:
-        return Study.model_validate(with_layout_defaults(values))
+        return Study.model_validate(with_edition_defaults(with_layout_defaults(values)))
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]  # echoes a refused item

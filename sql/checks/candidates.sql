@@ -1,4 +1,5 @@
 -- What the candidates suite validates, with a flag that finds the rows behind each expectation.
+{% from "macros.sql" import before with context %}
 SELECT
     source_row,
     id,
@@ -11,5 +12,5 @@ SELECT
     end_day IS NULL AS has_no_end,
     outcome IS NULL AS has_no_outcome,
     coalesce(outcome NOT IN ('death', 'transplant', 'removed', 'waiting'), false) AS has_unknown_outcome,
-    coalesce(end_day < listed_day, false) AS ends_before_listing
+    coalesce({{ before("end_day", "listed_day") }}, false) AS ends_before_listing
 FROM plain_candidates

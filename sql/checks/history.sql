@@ -1,4 +1,5 @@
 -- What the history suite validates. Links between tables are flags, since a suite sees one table.
+{% from "macros.sql" import before with context %}
 WITH candidates AS (
     SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
 ),
@@ -25,7 +26,7 @@ SELECT
     c.id IS NULL AS has_no_candidate,
     h.measured_day IS NULL AS has_no_time,
     coalesce(h.x_active NOT IN (0, 1), false) AS has_unknown_status,
-    coalesce(h.measured_day > c.end_day, false) AS is_after_end
+    coalesce({{ before("c.end_day", "h.measured_day") }}, false) AS is_after_end
     {% for column in history_columns %}, coalesce(k.{{ column | covariate }}, false) AS {{ ("has_conflict_" ~ column) | name }}{% endfor %}
 FROM plain_history AS h
 LEFT JOIN candidates AS c ON c.id = h.id

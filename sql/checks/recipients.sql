@@ -1,4 +1,5 @@
 -- What the recipients suite validates.
+{% from "macros.sql" import before with context %}
 WITH candidates AS (
     SELECT id, min(listed_day) AS listed_day, max(end_day) AS end_day, bool_or(outcome = 'transplant') AS is_transplanted
     FROM plain_candidates
@@ -17,8 +18,8 @@ SELECT
     r.end_day IS NULL AS has_no_end,
     r.outcome IS NULL AS has_no_outcome,
     coalesce(r.outcome NOT IN ('death', 'alive'), false) AS has_unknown_outcome,
-    coalesce(r.end_day < r.transplant_day, false) AS ends_before_transplant,
-    coalesce(r.transplant_day < c.listed_day, false) AS is_before_listing,
-    coalesce(NOT c.is_transplanted OR r.transplant_day != c.end_day, false) AS differs_from_candidate
+    coalesce({{ before("r.end_day", "r.transplant_day") }}, false) AS ends_before_transplant,
+    coalesce({{ before("r.transplant_day", "c.listed_day") }}, false) AS is_before_listing,
+    coalesce(NOT c.is_transplanted OR abs(r.transplant_day - c.end_day) > {{ clock.tolerance | value }}, false) AS differs_from_candidate
 FROM plain_recipients AS r
 LEFT JOIN candidates AS c ON c.id = r.id

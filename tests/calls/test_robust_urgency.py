@@ -1,5 +1,7 @@
 """`dr-windows`, `mi-chained` and the bootstrap."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import WeightedCohort
 
 import waitmark
-from waitmark.analyses.urgency.agreement import disagreement
+from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
 from waitmark.simulate import realistic
 from waitmark.simulate.designs import open_urgency
 from waitmark.simulate.sample import Sample
@@ -15,7 +17,7 @@ from waitmark.stats.arrays import bools, floats, ints
 from waitmark.stats.chained import impute_chained
 from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import Likeness, Steps
-from waitmark.stats.doubly_robust import doubly_robust_response, other_exits, tabulate
+from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 
 WINDOWS = {"formula": "severity + g", "horizon": 365, "spacing": 180, "windows": 4}
 
@@ -54,21 +56,13 @@ def test_the_response_equals_the_literal_sum_of_weighted_changes(seed):
         m(i, start) + sum(weight(i, d) * (m(i, d) - m(i, d - 1)) for d in own) for i, own in zip(who, days, strict=True)
     ]
     expected = tabulate(baseline, predictor.value, horizon=horizon, scale="log")
-    fast = doubly_robust_response(
-        cohort.time,
-        cohort.died,
-        who,
-        0 * who + start,
-        predictor,
-        expected,
-        paths,
-        (other_times, other_jumps),
-        scale="log",
-    )
+    spans, other = (who, 0 * who + start, 0 * who + start + horizon), (other_times, other_jumps)
+    rows = follow_windows(cohort.time, cohort.died, spans, predictor, paths, other, horizon=horizon, scale="log")
+    fast = doubly_robust_response(rows, expected, paths)
     assert_allclose(fast, literal, atol=0.01)  # m is interpolated
 
 
-@pytest.mark.parametrize("scale", ["log", "days"])
+@pytest.mark.parametrize("scale", ["log", "days", "logit"])
 def test_without_censoring_the_response_is_the_outcome_exactly(scale):
     sample = realistic.generate(np.random.default_rng(2), realistic.design_r, 400)
     urgency = chain(Sample(sample.candidates.assign(outcome="death"), sample.history, None), scale=scale)
@@ -91,7 +85,8 @@ def test_either_right_model_is_enough(large):
 def test_a_real_lists_censoring_raises_the_warning(large):
     (notice,) = disagreement(chain(large))
     assert "severity" in notice.message
-    assert "Trust dr-windows" in notice.message
+    assert "consistent if the censoring weights are right, and close to it if" in notice.message
+    assert "severity" in disagreement(chain(large, scale="logit"))[0].message
     assert disagreement(chain(large, primary="dr-windows")) == ()
 
 
@@ -116,6 +111,9 @@ def test_a_level_without_deaths_does_not_stop_the_working_model():
         rows, sample.history, censoring="severity", **WINDOWS | {"formula": "severity + rare"}, method="dr-windows"
     )
     assert result.params["rare"] > 0
+    (notice,) = (each for each in result.warnings if each.code == "penalised-fit")
+    assert "working model" in notice.message
+    assert "rare separates" in notice.message
 
 
 @pytest.mark.parametrize(
@@ -137,3 +135,29 @@ def test_the_bootstrap_resamples_people():
         waitmark.urgency(r, formula="g", method="cox", bootstrap=30) for r in (rows.assign(person=rows["id"]), twice)
     )
     assert_allclose(linked.bse, once.bse)
+
+
+def test_the_result_counts_failed_resamples():
+    rows = realistic.generate(np.random.default_rng(6), realistic.design_s, 300).candidates
+    rows["site"] = np.where(rows["id"] < 3, "rare", "usual")  # about one resample in twenty lacks the level
+    result = waitmark.urgency(rows, formula="site", method="po", bootstrap=100)
+    rare = np.flatnonzero(rows.sort_values("id", key=lambda ids: ids.astype(str))["site"] == "rare")
+    drawn = [np.random.default_rng([1, k]).integers(0, 300, 300) for k in range(100)]
+    assert result.failed_resamples == sum(not np.isin(rare, people).any() for people in drawn) > 0
+    assert f"failed in {result.failed_resamples} of 100" in result.warnings[0].message
+
+
+def test_imputed_and_weighted_survival_are_compared(large):
+    def warnings(sample):
+        urgency = chain(sample, methods=["mi"])
+        urgency.model("mi")
+        return curve_disagreement(urgency, "mi")
+
+    (notice,) = warnings(large)
+    assert notice.code == "curves-disagree"
+
+    def at_random(rng, g, x):
+        course = realistic.design_r(rng, g, x)
+        return replace(course, transplant=0 * course.transplant + 3e-4)
+
+    assert warnings(realistic.generate(np.random.default_rng(1), at_random, 5000)) == ()

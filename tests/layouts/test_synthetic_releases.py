@@ -69,8 +69,15 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     assert (reply.code, reply.json["status"]) == (0, "published")
     assert "Synthetic data" in (reply.report / "report.html").read_text()
     assert reply.manifest["synthetic"] is json.loads((reply.report / "model.json").read_text())["synthetic"] is True
-    assert "terms-left-out" not in [warning["code"] for warning in reply.json["warnings"]]
+    codes = [warning["code"] for warning in reply.json["warnings"]]
+    assert not {"terms-left-out", "short-follow-up"} & set(codes)
+    urgency, page = reply.manifest["settings"]["urgency"], (reply.report / "report.html").read_text()
+    assert (urgency["primary"], urgency["scale"], reply.manifest["urgency"]["clipped"]) == ("dr-windows", "logit", 0)
+    assert "Days gained or lost" in page
+    assert "geometric" not in page
+    assert "edition = 2" not in page
     if organ == "lung":
+        assert codes == ["curves-disagree"]
         alive = reply.table("survival").query("time <= 365").groupby("method")["survival"].last()
         assert alive["km"] - alive["truth"] > 0.025
         assert abs(alive["ipcw"] - alive["truth"]) < (alive["km"] - alive["truth"]) / 2

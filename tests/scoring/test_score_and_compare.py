@@ -309,3 +309,29 @@ def test_changes_hide_small_counts_and_escape_labels(fitted):
     page = render_page("sections/changes", manifest={"changes": found})
     assert "&lt;script&gt;" in page
     assert "hidden" in page
+
+
+def rescaled_model(shell, scale):
+    path = shell.folder / "report" / "model.json"
+    model = json.loads(path.read_text())
+    for part, coef in (
+        (model["urgency"]["methods"]["po"], [3, -1, 0, 0]),
+        (model["post_transplant"]["methods"]["restricted-mean"], [2, 0, 0]),
+    ):
+        part |= {"scale": scale, "coef": coef, "cov": np.diag([0.01] + [0] * (len(coef) - 1)).tolist()}
+    path.write_text(json.dumps(model))
+    return score_small(shell)
+
+
+def test_the_logit_scale_by_hand(small):
+    reply = rescaled_model(small, "logit")
+    first, (waiting, after) = scores(reply).iloc[0], 365 / (1 + np.exp([1, -2]))
+    assert (first.urgency_days, first.benefit_days) == pytest.approx((waiting, after - waiting))
+    assert (first.urgency_lower, first.urgency_upper) == pytest.approx(365 / (1 + np.exp([1.1959964, 0.8040036])))
+    assert first.allocation_score == pytest.approx(100 * (after - 2 * waiting + 730) / 1095)
+    assert reply.json["clipped"] == {"urgency_days": 0, "post_transplant_days": 0}
+    assert "geometric" not in reply.err
+
+
+def test_the_log_scale_says_that_it_compares_geometric_means(small):
+    assert "compare geometric means" in rescaled_model(small, "log").err

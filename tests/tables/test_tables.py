@@ -125,3 +125,11 @@ def test_a_users_names_stay_text_in_sql():
     name = 'x"; drop table cohort; --{{ 1 }}'
     study = waitlist(CANDIDATES.assign(**{name: [1, 2, 3, 4], "start_day": 9, "source_row": 8}))
     assert rows_of(study.intervals("urgency", [name, "source_row", "start_day"]))[1] == [1, 0, 12, 1, 8, 9, 2]
+
+
+def test_an_automatic_window_needs_somebody_followed_to_its_end():
+    def count(longest):
+        candidates = pd.DataFrame({"id": range(61), "end": [15] * 30 + [25] * 30 + [longest], "outcome": "death"})
+        return windows_of(waitlist(candidates.assign(score=1, age=1), None, horizon=20, spacing=10)).number.max() + 1
+
+    assert [count(29), count(30), count(40)] == [1, 2, 3]

@@ -1,4 +1,4 @@
-"""The model of who is transplanted when, and the weights that follow from it."""
+"""The models of who is transplanted or removed when, and the weights that follow from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from waitmark.analyses.groups import group_codes
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import Floats, Ints
+from waitmark.stats.arrays import Bools, Floats, Ints, codes
 from waitmark.stats.cox import CoxFit, fit_cox
 from waitmark.stats.donors import Steps
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.weight_diagnostics import QUANTILES, WeightDiagnostics, diagnose_weights
-from waitmark.stats.weights import HazardPaths, hazard_paths, unit_weights
+from waitmark.stats.weights import HazardPaths, add_hazards, hazard_paths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
 
@@ -25,11 +25,12 @@ from waitmark.warehouse.intervals import Intervals
 class CensoringModel:
     """`predictor` is the log hazard ratio over each candidate's follow-up. `fit` is None if nobody had the event."""
 
+    events: tuple[str, ...]
     fit: CoxFit | None
     encoding: Encoding | None
     predictor: Steps
     start: Floats
-    rate: Floats  # the hazard ratio in each interval, 0 while inactive
+    rate: Floats  # the hazard ratio in each interval, 0 while the event cannot happen
     stratum: Ints
     made_active: int
 
@@ -40,49 +41,86 @@ class Weights:
     diagnostics: WeightDiagnostics
 
 
+def at_risk(intervals: Intervals, events: Sequence[str]) -> Bools:
+    """Only a transplant needs an active status. An inactive candidate can be removed, or outlast the study."""
+    return intervals.is_active | (set(events) != {"transplant"})
+
+
 def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], stratum: Ints) -> FixedWeights:
-    """A candidate who dies on a day is at risk on that day. One who is inactive is not."""
+    """A candidate who dies on a day is at risk on that day."""
     event = np.zeros(len(stratum), bool)
-    event[intervals.offsets[1:] - 1] = cohort.ended_in(events)
-    start = np.where(intervals.is_active, intervals.start, intervals.stop)  # an empty interval is never at risk
+    event[intervals.offsets[1:] - 1] = cohort.censored_by(events)
+    start = np.where(at_risk(intervals, events), intervals.start, intervals.stop)  # an empty interval is never at risk
     return FixedWeights(event_grid(start, intervals.stop, event, stratum), np.ones(len(event)))
 
 
 def fit_censoring(
     cohort: Cohort, intervals: Intervals, *, formula: str, events: Sequence[str], strata: Sequence[str]
 ) -> CensoringModel:
-    """Cox with Breslow's ties and model-based errors."""
+    """Cox with Breslow's ties and model-based errors.
+
+    Where transplant is modelled together with other exits, inactive time has a baseline of its own, since only those
+    others can happen in it.
+    """
     stratum = group_codes(intervals.covariates, strata)
+    if "transplant" in events and len(events) > 1:
+        stratum = codes(2 * stratum + ~intervals.is_active)
     fit, encoding, predictor = None, None, np.zeros(len(stratum))
-    with fitting("censoring model"):
-        if cohort.ended_in(events).any():
-            x, encoding = fit_design(formula, intervals.covariates, intercept=False)
-            fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms)
-            predictor = fit.predictor(x)
-    rate = np.where(intervals.is_active, np.exp(np.minimum(predictor, 700)), 0.0)
+    if cohort.censored_by(events).any():
+        x, encoding = fit_design(formula, intervals.covariates, intercept=False)
+        fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms)
+        predictor = fit.predictor(x)
+    rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
     steps = Steps(intervals.offsets, intervals.stop, predictor)
-    return CensoringModel(fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
+    return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
 
 
-def censoring_paths(model: CensoringModel, cap: float) -> HazardPaths:
-    steps = model.predictor
-    if model.fit is None:
+def censoring_paths(models: Sequence[CensoringModel], cap: float) -> HazardPaths:
+    """The models share their intervals. Their weights multiply, and the cap applies to the product."""
+    steps, start = models[0].predictor, models[0].start
+    causes = [
+        hazard_paths(steps.offsets, start, steps.stop, model.rate, model.stratum, model.fit.baseline, cap=cap)
+        for model in models
+        if model.fit
+    ]
+    if not causes:
         return unit_weights(len(steps.offsets) - 1)._replace(cap=float(cap))
-    return hazard_paths(steps.offsets, model.start, steps.stop, model.rate, model.stratum, model.fit.baseline, cap=cap)
+    return causes[0] if len(causes) == 1 else add_hazards(causes, start)
 
 
-def make_weights(cohort: Cohort, model: CensoringModel, *, cap: float) -> Weights:
-    paths = censoring_paths(model, cap)
+def make_weights(cohort: Cohort, models: Sequence[CensoringModel], *, cap: float) -> Weights:
+    paths = censoring_paths(models, cap)
     with fitting("censoring model"):
         return Weights(paths, diagnose_weights(paths, cohort.follow_up, cohort.died))
 
 
-def weight_warnings(model: CensoringModel, weights: Weights, settings: CensoringSettings) -> tuple[Notice, ...]:
-    if model.fit is None:
-        message = (
-            f"No follow-up ended in {' or '.join(settings.events)}, so every weight is 1 and nothing is corrected."
-        )
-        return (Notice("no-transplants", message),)
+def weight_warnings(
+    cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
+) -> tuple[Notice, ...]:
+    return _unused_models(cohort, models, settings) + (
+        _dominated(weights, settings) if any(model.fit for model in models) else ()
+    )
+
+
+def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: CensoringSettings) -> tuple[Notice, ...]:
+    notices = []
+    if models[0].fit is None:
+        effect = "every weight is 1 and nothing is corrected"
+        effect = "the weights are those of removal alone" if models[-1].fit else effect
+        notices.append(Notice("no-transplants", f"No follow-up ended in {' or '.join(settings.events)}, so {effect}."))
+    if "removed" in settings.modelled_exits and not cohort.censored_by(["removed"]).any():
+        if cohort.ended_in(["removed"]).any():
+            message = (
+                "Removed candidates are followed for death, so removal censors nobody and needs no weights. To end "
+                'their follow-up at removal and weight for it, set extract.cleaning.after_removal = "censor".'
+            )
+            notices.append(Notice("no-removals", message))
+        elif settings.removal:
+            notices.append(Notice("no-removals", "Nobody was removed, so censoring.removal has no effect."))
+    return tuple(notices)
+
+
+def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, ...]:
     share = weights.diagnostics.largest_death_share
     if share <= settings.dominated_share:
         return ()
@@ -94,12 +132,14 @@ def weight_warnings(model: CensoringModel, weights: Weights, settings: Censoring
 
 
 def censoring_findings(
-    cohort: Cohort, model: CensoringModel, weights: Weights, settings: CensoringSettings
+    cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
 ) -> Findings:
-    seen = weights.diagnostics
+    """`models` are the censoring model and, if the study has one, the removal model."""
+    seen, model = weights.diagnostics, models[0]
+    fitted = {name: (x.fit, x.encoding) for name, x in zip(("censoring", "removal"), models, strict=False) if x.fit}
     quantiles = {f"{level:.0%}": float(value) for level, value in zip(QUANTILES, seen.quantiles, strict=True)}
     return Findings(
-        estimates={("censoring", "cox"): model.fit} if model.fit else {},
+        estimates={(name, "cox"): fit for name, (fit, _) in fitted.items()},
         tables={
             "weight_quantiles": pd.DataFrame({"quantile": QUANTILES, "weight": seen.quantiles}),
             "effective_size": pd.DataFrame(
@@ -107,9 +147,7 @@ def censoring_findings(
             ),
         },
         private={"weights": cohort.rows[["id", "follow_up_days", "outcome"]].assign(weight=seen.final)},
-        models={"censoring": {"encoding": model.encoding, "coef": model.fit.coef, "cov": model.fit.cov}}
-        if model.fit
-        else {},
+        models={name: {"encoding": terms, "coef": fit.coef, "cov": fit.cov} for name, (fit, terms) in fitted.items()},
         facts={
             "weights": {
                 "events": model.fit.events if model.fit else 0,
@@ -119,5 +157,5 @@ def censoring_findings(
                 "largest_death_share": seen.largest_death_share,
             }
         },
-        warnings=weight_warnings(model, weights, settings),
+        warnings=weight_warnings(cohort, models, weights, settings),
     )

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.characteristics import MAX_LEVELS, is_indicator, levels_of
+from waitmark.analyses.effects import penalty_warning
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
-from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations, regress
+from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Bools, Floats, floats
@@ -24,33 +25,40 @@ def correction_findings(urgency: Urgency) -> Findings:
     spread = pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(adjusted, _PERCENTILES)})
     findings = Findings(tables={"urgency_percentiles": spread})
     try:
-        unadjusted = _unadjusted_model(urgency).days(frame)
+        model = _unadjusted_model(urgency)
     except ModelError as error:
         message = f"The report cannot show what the correction changes, since the unadjusted model failed: {error}"
         return findings | Findings(warnings=(Notice("no-unadjusted-model", message),))
-    by, groups, warnings = _groups(urgency, adjusted)
+    unadjusted, (by, groups, warnings) = model.days(frame), _groups(urgency, adjusted)
+    if not urgency.is_penalised(urgency.settings.primary):
+        warnings += penalty_warning(model, "The unadjusted model, fitted for comparison,")
     return findings | Findings(
         tables={
             "correction_groups": by_group(groups, unadjusted, adjusted),
             "correction_top": top_tenth(unadjusted, adjusted),
             "correction_bins": binned(unadjusted, adjusted, urgency.settings.horizon),
         },
-        facts={"correction": {"by": by, "unadjusted": float(unadjusted.mean()), "adjusted": float(adjusted.mean())}},
+        facts={
+            "correction": {
+                "by": by,
+                "unadjusted": float(unadjusted.mean()),
+                "adjusted": float(adjusted.mean()),
+                "penalised": model.penalised if isinstance(model, MeanModel) else (),
+            }
+        },
         warnings=warnings,
     )
 
 
 def _unadjusted_model(urgency: Urgency) -> DaysModel:
     settings, cohort, run = urgency.settings, urgency.waitlist.cohort, urgency.run
-    rows, formula = urgency.rows(settings.primary), settings.formula
+    rows, formula = urgency.rows(settings.primary), urgency.formula(settings.primary)
     if settings.primary in ("po", "cox"):
         return urgency.model(settings.primary)
     if settings.primary == "ipcw-cox":
         return run("cox:unadjusted", fit_first_window_cox, cohort, rows, None, formula=formula)
     pseudo = run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=settings.scale)
-    correlation = settings.correlation if rows.number.any() and settings.primary != "dr-windows" else "independence"
-    fitted = run("gee:unadjusted", regress, cohort, rows, [pseudo], formula=formula, correlation=correlation)
-    return MeanModel(fitted.encoding, fitted.fits[0], settings.horizon, settings.scale)
+    return urgency.regress("gee:unadjusted", settings.primary, [pseudo]).model()
 
 
 def _groups(urgency: Urgency, adjusted: Floats) -> tuple[str | None, pd.Series, tuple[Notice, ...]]:

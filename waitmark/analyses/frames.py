@@ -1,6 +1,7 @@
 """Estimates and curves as data frames, with the columns of the published tables."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -31,3 +32,20 @@ def curve_table(curve: Curve) -> pd.DataFrame:
 def survival_table(curves: Mapping[str, Curve]) -> pd.DataFrame:
     table = pd.concat({method: curve_table(curve) for method, curve in curves.items()}, names=["method", None])
     return table.reset_index(level="method").reset_index(drop=True)
+
+
+def rescaled_fits(
+    before: Mapping[str, Any], after: Mapping[str, Any], estimates: pd.DataFrame
+) -> list[tuple[str, str]]:
+    """The models and methods whose coefficients two versions cannot compare, since the scale changed.
+
+    `before` and `after` are their settings, under dotted names. A Cox model has no scale.
+    """
+    fits = dict.fromkeys(zip(estimates["model"], estimates["method"], strict=True))
+    return [
+        (model, method)
+        for model, method in fits
+        if method not in ("cox", "ipcw-cox", "selection-cox", "selection-bias")
+        and (scale := f"{model.replace('-', '_')}.scale") in before
+        and before[scale] != after.get(scale)
+    ]

@@ -29,7 +29,7 @@ def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
         raise InputError(
             f"{table.info.file} lacks {counted(absent, 'candidate')} of the cohort. Remove the setting truth."
         )
-    return np.maximum(days, 0.5)
+    return floats(np.where(days > 0, days.round(cohort.clock.decimals), cohort.clock.zero_length))
 
 
 def true_survival(cohort: Cohort, latent: Floats) -> Curve:

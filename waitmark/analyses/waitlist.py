@@ -1,13 +1,23 @@
 """The steps that every waitlist model starts from. Each runs once, when it is first needed."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from waitmark.analyses.censoring import CensoringModel, Weights, censoring_findings, fit_censoring, make_weights
-from waitmark.analyses.findings import Findings
-from waitmark.analyses.steps import Run
+from waitmark.analyses.censoring import (
+    CensoringModel,
+    Weights,
+    at_risk,
+    censoring_findings,
+    fit_censoring,
+    make_weights,
+)
+from waitmark.analyses.default_terms import default_terms, without_idle_terms
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.steps import Run, fitting
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.formulas.transforms import require_few_levels
@@ -25,10 +35,11 @@ def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curv
 
 
 class Waitlist:
-    """A study of an extract that has passed the gate."""
+    """A study of an extract that has passed the gate. `left_out` tells of default terms that a fit dropped."""
 
     def __init__(self, run: Run, extract: Extract, study: Study) -> None:
         self.run, self.extract, self.study = run, extract, study
+        self.left_out: list[Notice] = []
 
     @cached_property
     def cohort(self) -> Cohort:
@@ -55,6 +66,18 @@ class Waitlist:
             require_few_levels(values, f"Column {name}", limit=len(values))  # a centre may be a stratum; a name may not
         return intervals
 
+    @cached_property
+    def default_terms(self) -> dict[str, tuple[str, ...]]:
+        return default_terms(self.study, self.extract)
+
+    def fitted_formula(self, section: str, formula: str, rows: pd.DataFrame, where: str = "") -> str:
+        """A study's own formula as it is, or a default one less the terms that these rows cannot estimate."""
+        if section not in self.default_terms:
+            return formula
+        formula, notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
+        self.left_out += notices
+        return formula
+
     @property
     def censoring_settings(self) -> CensoringSettings:
         if self.study.censoring is None:
@@ -65,24 +88,33 @@ class Waitlist:
     def censoring_intervals(self) -> Intervals:
         settings = self.censoring_settings
         keeps_inactive = "active" in parse_formula(settings.formula).columns  # as Tayob & Murray do
-        return self.intervals("censoring", settings.columns, events=() if keeps_inactive else settings.events)
+        needs_status = "transplant" in settings.events and not keeps_inactive
+        return self.intervals("censoring", settings.columns, events=("transplant",) * needs_status)
 
     @cached_property
     def censoring(self) -> CensoringModel:
-        settings = self.censoring_settings
-        return self.run(
-            "censoring",
-            fit_censoring,
-            self.cohort,
-            self.censoring_intervals,
-            formula=settings.formula,
-            events=settings.events,
-            strata=settings.strata,
-        )
+        settings, intervals = self.censoring_settings, self.censoring_intervals
+        formula = settings.formula
+        if "censoring" in self.default_terms:
+            formula = self.fitted_formula(
+                "censoring", formula, intervals.covariates[at_risk(intervals, settings.events)]
+            )
+        return self._exit_model("censoring", formula, settings.events)
+
+    @cached_property
+    def exit_models(self) -> tuple[CensoringModel, ...]:
+        """The censoring model and then, if the study has one, the removal model."""
+        removal = self.censoring_settings.removal
+        return (self.censoring, self._exit_model("removal", removal, ("removed",))) if removal else (self.censoring,)
+
+    def _exit_model(self, name: str, formula: str, events: Sequence[str]) -> CensoringModel:
+        tables, strata = (self.cohort, self.censoring_intervals), self.censoring_settings.strata
+        with fitting(f"{name} model"):
+            return self.run(name, fit_censoring, *tables, formula=formula, events=events, strata=strata)
 
     @cached_property
     def weights(self) -> Weights:
-        return self.run("weights", make_weights, self.cohort, self.censoring, cap=self.censoring_settings.weight_cap)
+        return self.run("weights", make_weights, self.cohort, self.exit_models, cap=self.censoring_settings.weight_cap)
 
     def require_deaths(self) -> None:
         if not self.cohort.died.any():
@@ -101,5 +133,5 @@ class Waitlist:
         }
         self.require_deaths()
         curves = self.run("survival", survival_curves, cohort, self.weights.paths if settings else None)
-        findings = Findings(curves=curves, facts={"cohort": counts})
-        return findings | censoring_findings(cohort, self.censoring, self.weights, settings) if settings else findings
+        findings = Findings(curves=curves, facts={"cohort": counts, "clock": asdict(cohort.clock)})
+        return findings | censoring_findings(cohort, self.exit_models, self.weights, settings) if settings else findings

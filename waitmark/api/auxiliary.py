@@ -65,6 +65,7 @@ def auxiliary(
     history: Any = None,
     *,
     method: str = "kmib",
+    edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
     defaults: Mapping[str, float | str] | None = None,
@@ -78,6 +79,7 @@ def auxiliary(
     waitlist = open_waitlist(
         "auxiliary",
         {"candidates": candidates, "history": history},
+        edition=edition,
         seed=seed,
         cohort={"missing": missing, "defaults": defaults},
         auxiliary={"methods": [method], **settings},

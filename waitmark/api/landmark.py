@@ -58,7 +58,9 @@ def landmark(
     *,
     formula: str,
     censoring: str | None = None,
+    removal: str | None = None,
     method: str = "weight-b",
+    edition: int = 1,
     events: Sequence[str] | None = None,
     censoring_strata: Sequence[str] | None = None,
     missing: str | None = None,
@@ -73,8 +75,9 @@ def landmark(
     waitlist = open_waitlist(
         "landmark",
         {"candidates": candidates, "history": history},
+        edition=edition,
         cohort={"missing": missing, "defaults": defaults},
-        censoring=censoring_section(censoring, events=events, strata=censoring_strata),
+        censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], **settings},
     )
     assert waitlist.study.landmark is not None

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from waitmark.analyses.effects import effects
 from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.post_transplant.findings import follow_up_warnings, selection_warnings
+from waitmark.analyses.post_transplant.findings import restricted_mean_warnings, selection_warnings
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.api.frames import as_pandas
@@ -25,6 +26,7 @@ class PostTransplantResult(Result):
     coefficients), `baselines`, `band` with its `band_pvalue`, and the `weight_cap` that was used.
     """
 
+    effects: pd.DataFrame | None = None
     selection: Result | None = None
     bias: Result | None = None
     baselines: pd.DataFrame | None = None
@@ -36,7 +38,9 @@ class PostTransplantResult(Result):
         self._model: DaysModel
         self.excluded = dict(chain.recipients.excluded)
         if method == "restricted-mean":
-            self._model, rows, warnings = chain.restricted_mean.model, len(chain.recipients), follow_up_warnings(chain)
+            self._model, rows = chain.restricted_mean.model, len(chain.recipients)
+            warnings, found = restricted_mean_warnings(chain), effects(self._model, chain.recipients.covariates)
+            self.effects = None if found is None else found.set_index("term")
         else:
             self._model = chain.cox if method == "cox" else chain.correction.model
             rows, warnings = int(chain.in_cox.sum()), () if method == "cox" else selection_warnings(chain)
@@ -73,6 +77,7 @@ def post_transplant(
     selected: str | None = None,
     band_draws: int | None = None,
     scale: str | None = None,
+    edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
     defaults: Mapping[str, float | str] | None = None,
@@ -96,6 +101,7 @@ def post_transplant(
     waitlist = open_waitlist(
         "post_transplant",
         {"candidates": candidates, "history": history, "recipients": recipients},
+        edition=edition,
         seed=seed,
         cohort={"missing": missing, "defaults": defaults},
         post_transplant=section | {"selection": None if selection is None else model},

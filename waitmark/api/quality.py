@@ -57,6 +57,7 @@ def quality(
     state: str | None = None,
     utilities: Mapping[Any, float] | None = None,
     method: str = "mi",
+    edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
     defaults: Mapping[str, float | str] | None = None,
@@ -71,6 +72,7 @@ def quality(
     waitlist = open_waitlist(
         "quality",
         {"candidates": candidates, "history": history},
+        edition=edition,
         seed=seed,
         cohort={"missing": missing, "defaults": defaults},
         quality={"formula": formula, "horizon": horizon, "methods": [method], **source, **settings},

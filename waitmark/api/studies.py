@@ -26,6 +26,8 @@ def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Wait
 
 
 def censoring_section(formula: str | None, **settings: Any) -> dict[str, Any] | None:
+    if formula is None and settings.get("removal") is not None:
+        raise InputError("removal adds to a model of transplant. Pass censoring as well.")
     return None if formula is None else {"formula": formula, **settings}
 
 

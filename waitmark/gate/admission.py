@@ -54,7 +54,7 @@ def admit(run: Run, workspace: Workspace, version: Version) -> Admission:
 def review(workspace: Workspace, version: Version, admission: Admission, findings: Findings) -> Admission:
     """Add the checks that need the fitted models."""
     study = admission.study
-    more = model_drift(last_published(workspace, study.name), findings, study.gate)
+    more = model_drift(last_published(workspace, study.name), findings, study)
     verdict = with_checks(admission.verdict, more, study.gate)
     write_gate_page(workspace, study, version.id, admission.extract, verdict)
     return replace(admission, verdict=verdict)

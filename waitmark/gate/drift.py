@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.frames import estimates_table
+from waitmark.analyses.frames import estimates_table, rescaled_fits
 from waitmark.gate.verdict import Check, Verdict
-from waitmark.plain_data import plain_data
+from waitmark.plain_data import flattened, plain_data
 from waitmark.settings import GateSettings, Study
 from waitmark.warehouse.summary import Profile
 from waitmark.wording import listing
@@ -94,9 +94,9 @@ def _shifts(name: str, old: Profile, new: Profile, settings: GateSettings) -> It
     )
 
 
-def model_drift(previous: Previous | None, findings: Findings, settings: GateSettings) -> list[Check]:
-    """After the fits. A model is compared only while its terms are the same."""
-    checks = []
+def model_drift(previous: Previous | None, findings: Findings, study: Study) -> list[Check]:
+    """After the fits. A model is compared only while its terms and its scale are the same."""
+    checks, settings = [], study.gate
     if "weights" in findings.facts and "weights-dominated" in settings.block:
         message = next((notice.message for notice in findings.warnings if notice.code == "weights-dominated"), "")
         status: Any = "failed" if message else "passed"
@@ -114,7 +114,11 @@ def model_drift(previous: Previous | None, findings: Findings, settings: GateSet
     if previous is None or not findings.estimates or previous.estimates.empty:
         return checks
     both = estimates_table(findings.estimates).merge(previous.estimates, "outer", _KEYS, suffixes=("", "_before"))
-    both = both.groupby(["model", "method"]).filter(lambda rows: rows[["se", "se_before"]].notna().all(axis=None))
+    earlier, now = (dict(flattened(each)) for each in (previous.manifest["settings"], study.model_dump()))
+    rescaled = rescaled_fits(earlier, now, both)
+    both = both.groupby(["model", "method"]).filter(
+        lambda rows: rows.name not in rescaled and rows[["se", "se_before"]].notna().all(axis=None)
+    )
     jumped = both[(both["estimate"] - both["estimate_before"]).abs() > settings.max_jump * both["se_before"] + 1e-12]
     names = list(dict.fromkeys(f"{row.term} ({row.model})" for row in jumped.itertuples()))
     problem = (

@@ -2,15 +2,16 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from waitmark.analyses.frames import rescaled_fits
 from waitmark.errors import InputError
-from waitmark.plain_data import plain_data
+from waitmark.plain_data import flattened, plain_data
 from waitmark.scoring.documents import read_document, reading
 from waitmark.settings import ReportSettings
 from waitmark.workspace import Workspace
@@ -33,11 +34,11 @@ class Snapshot:
     @classmethod
     def of(cls, manifest: Mapping[str, Any], estimates: pd.DataFrame, private: Path | None) -> "Snapshot":
         cohort = {name: manifest["cohort"].get(name) for name in ("candidates", "outcomes", "excluded")}
-        settings = dict(_flattened(manifest["settings"]))
+        settings = {"edition": 1} | dict(flattened(manifest["settings"]))
         return cls(
             str(manifest["version"]),
             settings,
-            dict(_flattened(cohort)),
+            dict(flattened(cohort)),
             estimates.set_index(_KEY)[["estimate", "se"]].astype(float),
             _urgency_at_listing(private) if private else None,
             int(settings.get("report.small_counts", ReportSettings().small_counts)),
@@ -74,6 +75,7 @@ def changes_since_latest(
 def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
     """The stricter of the two versions' thresholds for small counts applies."""
     threshold = max(before.small_counts, after.small_counts)
+    rescaled = rescaled_fits(before.settings, after.settings, after.estimates.reset_index())
     found: dict[str, Any] = plain_data(
         {
             "before": before.version,
@@ -81,19 +83,12 @@ def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
             "small_counts": threshold,
             "cohort": _cohort(before.counts, after.counts, threshold),
             "settings": _settings(before.settings, after.settings),
-            **_coefficients(before.estimates, after.estimates),
+            **_coefficients(before.estimates, after.estimates, rescaled),
+            "rescaled": list(dict.fromkeys(model for model, _ in rescaled)),
             "ranking": _ranking(before.urgency, after.urgency, threshold),
         }
     )
     return found
-
-
-def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}.")
-        elif value is not None:
-            yield prefix + name, value
 
 
 def _urgency_at_listing(private: Path) -> pd.Series | None:
@@ -128,9 +123,12 @@ def _settings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[dict[
     ]
 
 
-def _coefficients(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+def _coefficients(
+    before: pd.DataFrame, after: pd.DataFrame, rescaled: list[tuple[str, str]]
+) -> dict[str, list[dict[str, Any]]]:
     """`shift` is the change in the earlier version's standard errors. The largest comes first."""
     both = before.join(after.add_suffix("_after"), how="inner")
+    both = both.loc[[key[:2] not in rescaled for key in both.index]]
     rows = pd.DataFrame({"before": both["estimate"], "after": both["estimate_after"], "se": both["se"]})
     rows["shift"] = (rows["after"] - rows["before"]) / rows["se"].where(rows["se"] > 0)
     return {

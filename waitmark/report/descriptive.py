@@ -8,6 +8,7 @@ import pandas as pd
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import curve_table
+from waitmark.report.labels import zero_length
 from waitmark.settings import Study
 
 
@@ -33,7 +34,7 @@ def _changes(changes: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
 def _flow(facts: Mapping[str, Any], manifest: Mapping[str, Any]) -> pd.DataFrame:
     cohort, cleaning = facts["cohort"], [(x["action"], x["reason"], x["count"]) for x in manifest["cleaning"]]
     repairs = {
-        "follow-up of zero days, counted as half a day": cohort["zero_follow_up"],
+        f"follow-up of zero days, counted as {zero_length(facts)}": cohort["zero_follow_up"],
         "transplanted while inactive; the last interval counts as active": facts.get("weights", {}).get("made_active"),
         **{f"given the default for {column}": count for column, count in cohort["defaulted"].items()},
     }
@@ -57,7 +58,7 @@ def _files(files: Mapping[str, Any]) -> pd.DataFrame:
 
 def _alive(study: Study, findings: Findings) -> pd.DataFrame:
     model = study.urgency or study.quality
-    at = np.array([model.horizon if model else 365.0])
+    at = np.array([model.horizon if model else 365.0]).round(findings.facts["clock"]["decimals"])
     rows = [
         {"method": method, **curve_table(curve.at(at)).iloc[0]}
         for method, curve in findings.curves.items()

@@ -1,5 +1,8 @@
 """Plain names for methods and outcomes."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from waitmark.settings import Study
 
 METHODS = {
@@ -48,6 +51,17 @@ OUTCOMES = {
     "removed": "Removed",
     "waiting": "Still waiting",
 }
+
+EDITION_CHANGES = {
+    "urgency.primary": "lead with the doubly robust method (dr-windows)",
+    "urgency.scale": "predict expected days without a transplant (the logit scale)",
+    "post_transplant.scale": "predict expected days after a transplant (the logit scale)",
+}
+
+
+def zero_length(facts: Mapping[str, Any]) -> str:
+    """What a follow-up of zero counts as."""
+    return "half a day" if facts["clock"]["zero_length"] == 0.5 else "half a step of the extract's clock"
 
 
 def is_trial(study: Study) -> bool:

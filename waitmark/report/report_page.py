@@ -5,6 +5,7 @@ from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table
+from waitmark.editions import changed_by_edition_2
 from waitmark.report import labels
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
@@ -39,6 +40,8 @@ def report_page(study: Study, findings: Findings, manifest: Mapping[str, Any]) -
         estimates={key: rows.to_dict("records") for key, rows in estimates.groupby(["model", "method"], sort=False)},
         hazard_methods=urgency.HAZARD_METHODS,
         figures=figures,
+        edition_changes=[labels.EDITION_CHANGES[setting] for setting in changed_by_edition_2(study)],
+        zero_length=labels.zero_length(findings.facts),
         label=label,
         is_trial=labels.is_trial(study),
         person="patient" if labels.is_trial(study) else "candidate",

@@ -42,10 +42,8 @@ def interval(model: DaysModel, x: Floats) -> tuple[Floats, Floats]:
     middle = centred @ estimate.coef
     if isinstance(model, HazardModel):
         lower, upper = (model.estimate.baseline.restricted_mean(middle + by, model.horizon) for by in (half, -half))
-    elif model.scale == "log":
-        lower, upper = (np.exp(np.minimum(middle + by, 700)) for by in (-half, half))
     else:
-        lower, upper = middle - half, middle + half
+        lower, upper = (model.days_at(middle + by) for by in (-half, half))
     return floats(np.clip(lower, 0, model.horizon)), floats(np.clip(upper, 0, model.horizon))
 
 

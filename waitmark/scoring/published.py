@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -17,6 +17,7 @@ from waitmark.settings import CohortSettings, ExtractSettings
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
 from waitmark.stats.estimate import Estimate
+from waitmark.stats.pseudo import Scale
 from waitmark.wording import listing
 
 
@@ -70,7 +71,7 @@ def _days_model(stored: Mapping[str, Any]) -> DaysModel:
     coef, cov, df = _finite(stored["coef"], size), _finite(stored["cov"], size, size), np.array(stored["df"], float)
     if not (0 < horizon < np.inf and (df > 0).all()):
         raise ValueError
-    if stored["kind"] == "mean" and stored["scale"] in ("log", "days"):
+    if stored["kind"] == "mean" and stored["scale"] in get_args(Scale):
         return MeanModel(encoding, Estimate(terms=encoding.terms, coef=coef, cov=cov, df=df), horizon, stored["scale"])
     fit = CoxFit(
         terms=encoding.terms,

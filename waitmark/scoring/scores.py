@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.analyses.urgency.models import is_geometric
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.scoring.allocation import Allocation
@@ -76,10 +76,6 @@ def _predictions(
     return rows, clipped
 
 
-def _is_geometric(model: DaysModel) -> bool:
-    return isinstance(model, MeanModel) and model.scale == "log"
-
-
 def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> list[Notice]:
     notices, after = [], model.post_transplant
     if model.is_synthetic:
@@ -87,6 +83,12 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     if after and after.horizon != model.urgency.horizon:
         message = "The urgency and post-transplant horizons differ, so benefit is left empty"
         notices.append(Notice("no-benefit", message + ("." if allocation else ", and neither LAS nor CAS applies.")))
-    if after and _is_geometric(after) != _is_geometric(model.urgency):
+    if after and is_geometric(after) != is_geometric(model.urgency):
         notices.append(Notice("benefit-scales-differ", "One model gives a geometric mean, the other an ordinary one."))
+    elif after and is_geometric(after) and (allocation or after.horizon == model.urgency.horizon):
+        message = (
+            "Benefit and the allocation score compare geometric means, since the model is on the log scale. The "
+            'official scores use expected days: refit with edition = 2, or with scale = "logit".'
+        )
+        notices.append(Notice("geometric-means", message))
     return notices

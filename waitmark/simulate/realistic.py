@@ -6,29 +6,32 @@ Design R is a lung-like list. S and T differ from it on purpose, so that no meth
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.urgency.bootstrap import bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.simulate.designs import Design, Methods, draws_of, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Draw, Methods, draws_of, open_urgency, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
-from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.logit_mean import LogitMean
 
 HORIZON, SPACING, WINDOWS, END = 365.0, 180.0, 4, 905.0
+TERMS = ("Intercept", "severity", "g")
 VISITS = floats(np.arange(0, END, 30))
 
 
 @dataclass(frozen=True)
 class Course:
-    """Severity and the two hazards at each visit, and whether the candidate is active."""
+    """Severity and the hazards at each visit, and whether the candidate is active. Few designs have removals."""
 
     severity: Floats
     death: Floats
     transplant: Floats
     active: Floats | float = 1.0
+    removal: Floats | None = None
 
 
 Scenario = Callable[[np.random.Generator, Floats, Floats], Course]
@@ -61,6 +64,14 @@ def design_t(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
     return Course(severity, death, 2.8e-3 * np.exp(0.85 * severity - 0.3 * x))
 
 
+def design_u(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
+    """The sickest are removed, active or not, while transplant hardly depends on severity."""
+    severity = _walk(rng, rng.normal(0.02, 0.2, (len(g), len(VISITS))))
+    active = floats(rng.random(severity.shape) < 0.8)
+    death, transplant = 6e-4 * np.exp(0.9 * severity + 0.3 * g), active * 1.5e-3 * np.exp(0.1 * severity - 0.6 * x)
+    return Course(severity, death, transplant, active, removal=8e-4 * np.exp(0.8 * severity))
+
+
 def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
     """Times are rounded up to whole days, and death wins a tie."""
     g, x = floats(rng.integers(0, 2, (2, n, 1)))
@@ -69,7 +80,11 @@ def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
         np.ceil(piecewise_exponential(rng, VISITS, rate)) for rate in (course.death, course.transplant)
     )
     end = np.minimum(np.minimum(death, transplant), np.minimum(np.ceil(rng.uniform(0, 2000, n)), END))
-    outcome = np.select([end == death, end == transplant], ["death", "transplant"], "waiting")
+    removal = np.inf if course.removal is None else np.ceil(piecewise_exponential(rng, VISITS, course.removal))
+    end = np.minimum(end, removal)
+    outcome = np.select(
+        [end == death, end == transplant, end == removal], ["death", "transplant", "removed"], "waiting"
+    )
     candidates = pd.DataFrame({"id": np.arange(n), "end": end, "outcome": outcome, "g": g[:, 0], "x": x[:, 0]})
     who, visit = np.nonzero(end[:, None] > VISITS)
     active = np.broadcast_to(course.active, course.severity.shape)[who, visit]
@@ -79,18 +94,28 @@ def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
     return Sample(candidates, history, death)
 
 
-def true_coefficients(sample: Sample) -> Floats:
-    """Least squares on the windows that the candidates entered, with their latent death times."""
+def true_coefficients(sample: Sample, scale: Literal["log", "logit"] = "log") -> Floats:
+    """The regression on the windows that the candidates entered, with their latent death times."""
     assert sample.history is not None
     rows = sample.history[(sample.history["time"] % SPACING == 0) & (sample.history["time"] < WINDOWS * SPACING)]
-    outcome = np.log(np.minimum(sample.latent_death[rows["id"]] - rows["time"], HORIZON))
+    days = floats(np.minimum(sample.latent_death[rows["id"]] - rows["time"], HORIZON))
     x = np.column_stack([np.ones(len(rows)), rows["severity"], sample.candidates["g"].to_numpy()[rows["id"]]])
-    return floats(np.linalg.lstsq(x, outcome)[0])
+    if scale == "logit":
+        return LogitMean(x, TERMS, cluster=ints(rows["id"]), horizon=HORIZON).fit(days).coef
+    return floats(np.linalg.lstsq(x, np.log(days))[0])
 
 
-def _open(rng: np.random.Generator, sample: Sample, censoring: str = "severity + x", **settings: Any) -> Urgency:
+def _open(
+    rng: np.random.Generator,
+    sample: Sample,
+    censoring: str = "severity + x",
+    removal: str | None = None,
+    **settings: Any,
+) -> Urgency:
     urgency = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, **settings}
-    return open_urgency(sample, seed=int(rng.integers(2**31)), censoring={"formula": censoring}, urgency=urgency)
+    return open_urgency(
+        sample, seed=int(rng.integers(2**31)), censoring={"formula": censoring, "removal": removal}, urgency=urgency
+    )
 
 
 def _methods(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
@@ -120,14 +145,57 @@ def _bootstrap(rng: np.random.Generator) -> Methods:
     }
 
 
+def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
+    """Edition 2's score, and beside it the sandwich that takes the responses as data."""
+    chain = _open(rng, generate(rng, scenario, n), scale="logit")
+
+    def plain() -> Mapping[str, Draw]:
+        return draws_of(chain.regress("gee", "dr-windows", [chain.response("dr-windows")]).fits[0])
+
+    return {"dr-windows": urgency_draws(chain, "dr-windows"), "dr-windows, plain sandwich": plain}
+
+
+def _removal(rng: np.random.Generator) -> Methods:
+    sample = generate(rng, design_u, 4000)
+    return {
+        f"{method}, {name}": urgency_draws(chain, method)
+        for name, removal in (("transplant model alone", None), ("with removal", "severity"))
+        if (chain := _open(rng, sample, removal=removal, scale="logit"))
+        for method in ("ipcw-po-windows", "dr-windows")
+    }
+
+
 def _truth(*coefficients: float) -> Mapping[str, float]:
-    return dict(zip(("Intercept", "severity", "g"), coefficients, strict=True))
+    return dict(zip(TERMS, coefficients, strict=True))
 
 
 # `true_coefficients`, averaged over 2 million candidates.
 _R, _S, _T = _truth(5.7065, -0.1554, -0.0634), _truth(5.5694, -0.1949, -0.0970), _truth(5.6635, -0.1274, -0.0599)
+# The same on the logit scale, over 8 million.
+_LOGIT = {
+    "r": _truth(2.5629, -0.9222, -0.4141),
+    "s": _truth(1.6901, -0.5137, -0.3063),
+    "t": _truth(2.1583, -0.6184, -0.2984),
+    "u": _truth(2.0526, -0.9466, -0.3153),
+}
 
 DESIGNS = (
+    *(
+        Design(
+            f"logit-{name}",
+            f"Design {title}: the logit scale",
+            partial(_logit, scenario=scenario, n=n),
+            _LOGIT[name[0]],
+            replicates=1000,
+        )
+        for name, title, scenario, n in (
+            ("r-2000", "R, 2,000 candidates", design_r, 2000),
+            ("r-10000", "R, 10,000 candidates", design_r, 10_000),
+            ("s", "S", design_s, 4000),
+            ("t", "T", design_t, 4000),
+        )
+    ),
+    Design("design-u", "Design U: removal driven by severity", _removal, _LOGIT["u"], replicates=200),
     Design(
         "design-r-2000", "Design R, 2,000 candidates", partial(_methods, scenario=design_r, n=2000), _R, replicates=400
     ),

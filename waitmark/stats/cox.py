@@ -139,6 +139,20 @@ class PartialLikelihood:
         residuals[self.events] += self.weight[:, None] * (self.event_x - self.event_means(state)[self.slot])
         return residuals
 
+    def influence_through(self, state: State, by_jump: Floats, by_coefficient: Floats) -> Floats:
+        """What each row adds to some statistics by moving this fit, under Breslow's ties.
+
+        The arguments are the statistics' slopes in each jump of the baseline, and in each coefficient with that
+        baseline held fixed. They have a column for each statistic, as does the result.
+        """
+        by_log_jump = by_jump * self.baseline(state).hazard[:, None]
+        slope = by_coefficient - state.piece_mean.T @ by_log_jump
+        added = self.score_residuals(state) @ (_inverse(state.information) @ slope)
+        by_event = by_log_jump / self.piece_weight[:, None]
+        added -= state.risk[:, None] * self.sets.by_row(floats(by_event * state.piece_hazard[:, None]))
+        added[self.events] += self.weight[:, None] * by_event[self.slot]
+        return floats(added)
+
     def baseline(self, state: State) -> Baseline:
         hazard = np.bincount(self.piece_slot, state.piece_hazard) * np.exp(-state.shift)
         return Baseline(self.sets.grid.times, hazard, self.sets.grid.offsets, self.center)

@@ -24,6 +24,15 @@ class GeeFit(Estimate):
     correlation: Floats  # the working correlation, indexed by the distinct windows in order
     clusters: int
     iterations: int
+    penalised: tuple[str, ...] = ()  # the terms that had no finite coefficient without a penalty
+
+
+def count_clusters(cluster: Ints, terms: int) -> int:
+    """The number of clusters, which a sandwich variance needs to exceed the number of terms."""
+    clusters = int(np.count_nonzero(np.bincount(cluster)))
+    if clusters <= terms:
+        raise ModelError(f"{counted(clusters, 'cluster')} cannot support {terms} terms. Use fewer terms.")
+    return clusters
 
 
 class Gee:
@@ -47,10 +56,8 @@ class Gee:
     ) -> None:
         self.terms, self.correlation = tuple(terms), correlation
         self.cluster = unit if cluster is None else cluster
-        self.clusters = int(np.count_nonzero(np.bincount(self.cluster)))
-        if self.clusters <= len(terms):
-            raise ModelError(f"{counted(self.clusters, 'cluster')} cannot support {len(terms)} terms. Use fewer terms.")
-        self.x, self.back = _standardise(x, terms)
+        self.clusters = count_clusters(self.cluster, len(terms))
+        self.x, self.back = standardise(x, terms)
         self.gram = self.x.T @ self.x
         self.windows, self.slot = np.unique(window, return_inverse=True)
         self.unit = unit
@@ -83,6 +90,13 @@ class Gee:
         self.unit, self.slot, self.cluster = self.unit[self.order], self.slot[self.order], self.cluster[self.order]
 
     def fit(self, y: Floats) -> GeeFit:
+        return self._fit(y)[0]
+
+    def influence(self, y: Floats) -> Floats:
+        """Each cluster's influence on the coefficients."""
+        return self._fit(y)[1]
+
+    def _fit(self, y: Floats) -> tuple[GeeFit, Floats]:
         x, y, weighted, bread = self.x, y[self.order], self.x, self.gram
         coef = np.linalg.solve(bread, x.T @ y)
         coef += np.linalg.solve(bread, x.T @ (y - x @ coef))  # one refinement recovers what the normal equations lose
@@ -101,7 +115,7 @@ class Gee:
             if iterations == MAX_ITERATIONS:
                 raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
         influence = group_sums(weighted * (y - x @ coef)[:, None], self.cluster) @ np.linalg.solve(bread, self.back.T)
-        return GeeFit(
+        fit = GeeFit(
             terms=self.terms,
             coef=self.back @ coef,
             cov=influence.T @ influence,
@@ -109,6 +123,7 @@ class Gee:
             clusters=self.clusters,
             iterations=iterations,
         )
+        return fit, influence
 
     def _weighted_design(self, working: Floats) -> Floats:
         """The inverse working correlation times X, unit by unit."""
@@ -161,7 +176,7 @@ class Gee:
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
 
 
-def _standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
+def standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
     """Centred, scaled columns of full rank, and the matrix that takes their coefficients back to those of `x`."""
     mean, size = x.mean(axis=0), np.einsum("ij,ij->j", x, x)
     ones = [j for j in np.flatnonzero(mean == 1) if (x[:, j] == 1).all()][:1]

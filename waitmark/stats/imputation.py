@@ -10,24 +10,35 @@ from waitmark.stats.arrays import Bools, Floats, Ints, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.donors import DonorSets, Likeness, choose_donors, find_donors, has_ties
 from waitmark.stats.pseudo import Scale
+from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.streams import draw_index, open_stream
 from waitmark.stats.weights import HazardPaths, fill_weights
 
 
 class WindowedCohort(NamedTuple):
-    """Patient i entered the windows in rows `offsets[i]:offsets[i + 1]`, which follow one another from the first."""
+    """Each patient's follow-up, and their fitted mean outcome as it changes, for the residual step.
+
+    Patient i owns rows `offsets[i]:offsets[i + 1]`, and `predictor[k]` holds from `start[k]`. `last_window` gives the
+    start and end of the last window that each patient entered. Without it, the rows are taken to be the windows.
+    """
 
     follow_up: Floats
     died: Bools
     offsets: Ints
-    start: Floats  # of each row's window
-    predictor: Floats  # the fitted mean outcome of each row, for the residual step
+    start: Floats
+    predictor: Floats
     horizon: float
+    last_window: tuple[Floats, Floats] | None = None
+
+    @property
+    def last_span(self) -> tuple[Floats, Floats]:
+        start = self.start[self.offsets[1:] - 1]
+        return self.last_window or (start, start + self.horizon)
 
     @property
     def incomplete(self) -> Ints:
         """The patients censored before the end of their last window."""
-        return ints(np.flatnonzero(~self.died & (self.follow_up < self.start[self.offsets[1:] - 1] + self.horizon)))
+        return ints(np.flatnonzero(~self.died & (self.follow_up < self.last_span[1])))
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,7 @@ def impute(
     death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (len(numbers), 1))
     recipients, relaxed, without_donors = cohort.incomplete, 0, 0
     for sets in find_donors(cohort.follow_up, recipients, likeness):
-        _draw(cohort, sets, paths, scale == "log", seed, numbers.start, death)
+        _draw(cohort, cohort.last_span, sets, paths, scale == "log", seed, numbers.start, death)
         relaxed += int(sets.relaxed.sum())
         without_donors += int((sets.size == 0).sum())
     return Imputations(death, recipients, relaxed, without_donors)
@@ -106,19 +117,31 @@ def donor_masses(
 
 
 @kernel
+def _predictor_at(offsets: Ints, starts: Floats, predictor: Floats, patient: int, start: float) -> float:
+    """From the covariates at a window's start. A donor who had been removed by then has them too, but no window."""
+    return float(predictor[count_up_to(starts, offsets[patient], offsets[patient + 1], start, True) - 1])
+
+
+@kernel
 def _law(
-    cohort: WindowedCohort, patient: int, donors: Ints, paths: HazardPaths, log_scale: bool, time: Floats, mass: Floats
+    cohort: WindowedCohort,
+    window: tuple[float, float],
+    patient: int,
+    donors: Ints,
+    paths: HazardPaths,
+    log_scale: bool,
+    time: Floats,
+    mass: Floats,
 ) -> None:
     """The possible imputes and their unnormalised probabilities: one for each donor, then survival."""
-    row = cohort.offsets[patient + 1] - 1
-    window, start, censored = row - cohort.offsets[patient], cohort.start[row], cohort.follow_up[patient]
-    end = start + cohort.horizon
+    (start, end), censored = window, cohort.follow_up[patient]
+    own = _predictor_at(cohort.offsets, cohort.start, cohort.predictor, patient, start)
     mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, (censored, end), False, mass)
     time[len(donors)] = np.inf
     for d, donor in enumerate(donors):
         time[d] = cohort.follow_up[donor]
-        gap = cohort.predictor[row] - cohort.predictor[cohort.offsets[donor] + window]
-        if mass[d] > 0 and time[d] < end and gap != 0:
+        gap = own - _predictor_at(cohort.offsets, cohort.start, cohort.predictor, donor, start) if mass[d] > 0 else 0.0
+        if time[d] < end and gap != 0:
             moved = start + (time[d] - start) * np.exp(gap) if log_scale else time[d] + gap
             time[d] = moved if moved < end else np.inf
             if moved <= censored:
@@ -127,7 +150,14 @@ def _law(
 
 @kernel
 def _draw(
-    cohort: WindowedCohort, sets: DonorSets, paths: HazardPaths, log_scale: bool, seed: int, first: int, death: Floats
+    cohort: WindowedCohort,
+    last: tuple[Floats, Floats],
+    sets: DonorSets,
+    paths: HazardPaths,
+    log_scale: bool,
+    seed: int,
+    first: int,
+    death: Floats,
 ) -> None:
     most = sets.size.max()
     donors, time, mass = np.empty(most, np.int64), np.empty(most + 1), np.empty(most + 1)
@@ -137,6 +167,6 @@ def _draw(
             open_stream(stream, seed, first + m, patient)
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
-                _law(cohort, patient, donors[:size], paths, log_scale, time, mass)
+                _law(cohort, (last[0][patient], last[1][patient]), patient, donors[:size], paths, log_scale, time, mass)
             chosen = draw_index(stream, mass, size + 1)
             death[m, patient] = time[chosen] if chosen >= 0 else np.inf

@@ -1,5 +1,6 @@
 """Weights and influences of the landmark Cox model (Gong & Schaubel 2013)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums, ints,
 from waitmark.stats.compiled import kernel
 from waitmark.stats.cox import CoxFit, PartialLikelihood
 from waitmark.stats.risk_sets import EventGrid, count_up_to, event_grid
-from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, fill_row, hazards_through
+from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, fill_row
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class LandmarkRows:
     waited: Floats
     time: Floats
     stratum: Ints
+    tolerance: float = 0.0  # within which `waited + time` is tied with a time since listing
 
     def grid(self, event: Bools) -> EventGrid:
         return event_grid(np.zeros(len(self.time)), self.time, event, self.stratum)
@@ -38,7 +40,10 @@ def landmark_weights(
     Hazards are left limits, and the cap of `paths` applies to the final weight.
     """
     zeros, before = np.zeros(len(rows.time)), np.zeros(len(deaths.times))
-    spent = zeros if kind == "c" else hazards_through(paths, rows.patient, rows.waited)
+    weighted = ChangingWeights.restarting(
+        deaths, paths, rows.patient, rows.waited, shifted=True, tolerance=rows.tolerance
+    ).rows
+    spent = zeros if kind == "c" else weighted.spent
     ratio = zeros
     if kind == "b" and stabiliser:
         fit, x = stabiliser
@@ -46,8 +51,16 @@ def landmark_weights(
         for stratum in np.flatnonzero(np.diff(deaths.offsets)):
             own = slice(deaths.offsets[stratum], deaths.offsets[stratum + 1])
             before[own] = fit.baseline.cumulative(np.nextafter(deaths.times[own], -np.inf), int(stratum))
-    weighted = WeightedRows(rows.patient, rows.waited, spent, ratio, before, deaths.times, deaths.first, deaths.last)
-    return ChangingWeights(deaths, paths, weighted)
+    return ChangingWeights(deaths, paths, weighted._replace(spent=spent, ratio=ratio, stabiliser=before))
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """A Cox model behind the weights: its likelihood on the paths' intervals, its fit, and its own hazard."""
+
+    likelihood: PartialLikelihood
+    fit: CoxFit
+    paths: HazardPaths
 
 
 def weight_a_influence(
@@ -58,31 +71,33 @@ def weight_a_influence(
     This is Theorem 1, with H free of t and its last integral over all follow-up. Patients in no cross-section have an
     influence too. `treatment` is the likelihood of the model behind `sets.paths`, on the same intervals.
     """
-    paths, patients = sets.paths, len(sets.paths.offsets) - 1
+    return influence_with_treatments(fit, x, sets, [Treatment(treatment, treatment_fit, sets.paths)])
+
+
+def influence_with_treatments(fit: CoxFit, x: Floats, sets: ChangingWeights, treatments: Sequence[Treatment]) -> Floats:
+    """The same for weights from any number of models, such as one for transplant and one for removal."""
+    patients = len(sets.paths.offsets) - 1
     death = PartialLikelihood(x, sets)
-    state, treated = death.at(fit.coef), treatment.at(treatment_fit.coef)
+    state = death.at(fit.coef)
     died = np.zeros(len(x), bool)
     died[sets.grid.events] = True
-    by_jump, by_interval = _sensitivity(
-        paths,
-        sets.rows,
+    fitted = (death.x, floats(state.piece_mean), state.risk, state.piece_hazard, died)
+    offsets, owner = (
         offsets_of(sets.rows.patient, patients),
-        ints(treatment.sets.grid.last),
-        (death.x, floats(state.piece_mean), state.risk, state.piece_hazard, died),
+        np.repeat(np.arange(patients), np.diff(sets.paths.offsets)),
     )
-    jumps = treatment_fit.baseline.hazard[:, None]
-    slope = by_interval.T @ treatment.x - (by_jump * jumps).T @ treated.piece_mean
-    share = by_jump * jumps / treatment.piece_weight[:, None]  # G / R0
-    through_fit = treatment.score_residuals(treated) @ (treatment_fit.model_cov @ slope.T)
-    through_fit -= paths.rate[:, None] * treatment.sets.by_row(floats(share * jumps))
-    through_fit[treatment.events] += share[treatment.slot]
-    owner = ints(np.repeat(np.arange(patients), np.diff(paths.offsets)))
-    direct = group_sums(death.score_residuals(state), sets.rows.patient, patients)
-    return floats((direct + group_sums(through_fit, owner, patients)) @ fit.model_cov)
+    score = group_sums(death.score_residuals(state), sets.rows.patient, patients)
+    for treatment in treatments:
+        likelihood, last_jump = treatment.likelihood, ints(treatment.likelihood.sets.grid.last)
+        by_jump, by_interval = _sensitivity(sets.paths, treatment.paths, sets.rows, offsets, last_jump, fitted)
+        added = likelihood.influence_through(likelihood.at(treatment.fit.coef), by_jump, likelihood.x.T @ by_interval)
+        score += group_sums(added, ints(owner), patients)
+    return floats(score @ fit.model_cov)
 
 
 @kernel
 def _sensitivity(
+    weights: HazardPaths,
     paths: HazardPaths,
     rows: WeightedRows,
     offsets: Ints,
@@ -92,6 +107,7 @@ def _sensitivity(
     """How the score moves with each jump of the treatment baseline, and with each interval's log hazard ratio.
 
     q(u) sums a patient's score terms whose weight spans u. It is built for one patient at a time, at their own jumps.
+    `weights` holds every cause of censoring, and `paths` this treatment's alone.
     """
     x, mean, risk, hazard, died = fit
     width, weight = x.shape[1], np.empty(len(rows.times))
@@ -107,7 +123,7 @@ def _sensitivity(
         times = np.array([paths.times[jump] for _, jump in own])
         q = np.zeros((len(own) + 1, width))
         for i in range(offsets[patient], offsets[patient + 1]):
-            fill_row(paths, rows, i, rows.first[i], weight)
+            fill_row(weights, rows, i, rows.first[i], weight)
             opens = closes = count_up_to(times, 0, len(own), rows.shift[i], True)
             for k in range(rows.first[i], rows.last[i]):
                 closes = count_up_to(times, closes, len(own), rows.shift[i] + rows.times[k], False)
@@ -117,9 +133,9 @@ def _sensitivity(
                         q[opens, j] += surprise * (x[i, j] - mean[k, j])
                         q[closes, j] -= surprise * (x[i, j] - mean[k, j])
         for position, (v, jump) in enumerate(own):
-            size = paths.cumulative[jump + paths.stratum[v] + 1] - paths.cumulative[jump + paths.stratum[v]]
+            size = paths.cumulative[jump + paths.stratum[v] + 1, 0] - paths.cumulative[jump + paths.stratum[v], 0]
             for j in range(width):
                 q[position + 1, j] += q[position, j]
-                by_jump[jump, j] += paths.rate[v] * q[position, j]
-                by_interval[v, j] += paths.rate[v] * q[position, j] * size
+                by_jump[jump, j] += paths.rate[v, 0] * q[position, j]
+                by_interval[v, j] += paths.rate[v, 0] * q[position, j] * size
     return by_jump, by_interval

@@ -9,10 +9,11 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.risk_sets import event_grid
 from waitmark.stats.weights import ChangingWeights, HazardPaths, fill_weights, require_finite, unit_weights
 
-Scale = Literal["log", "days"]
+Scale = Literal["log", "days", "logit"]
 
 
 def on_scale(days: Floats, scale: Scale) -> Floats:
+    """The outcome whose mean is modelled. The logit scale transforms that mean, so its outcome is in days."""
     return np.log(days) if scale == "log" else days
 
 

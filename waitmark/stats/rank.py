@@ -8,7 +8,7 @@ from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats
 from waitmark.wording import listing
 
-_TOLERANCE = 1e-10  # the share of a term's variation that the earlier terms must leave unexplained
+COLLINEAR = 1e-10  # the share of a term's variation that the earlier terms must leave unexplained
 
 
 def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> None:
@@ -28,7 +28,7 @@ def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> No
     correlation = gram / np.sqrt(np.outer(spread, spread))
     for j in range(1, len(terms)):
         loading = np.linalg.solve(correlation[:j, :j], correlation[:j, j])
-        if 1 - correlation[:j, j] @ loading < _TOLERANCE:
+        if 1 - correlation[:j, j] @ loading < COLLINEAR:
             involved = [terms[k] for k in range(j) if abs(loading[k]) > 1e-4]
             raise ModelError(
                 f"{listing([*involved, terms[j]])} are collinear: one is identical to, or determined by, the rest. "

@@ -5,6 +5,7 @@ follow-up that starts at s is min(exp(L(s, u)), cap). Weights are computed where
 every patient and time.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from waitmark.stats.risk_sets import EventGrid, count_up_to
 class HazardPaths(NamedTuple):
     """Each patient's cumulative censoring hazard. Patient i owns intervals `offsets[i]:offsets[i + 1]`.
 
-    Within an interval the hazard is `before + rate * (baseline - baseline at its start)`.
+    Within an interval the hazard is `before + rate * (baseline - baseline at its start)`, summed over the causes of
+    censoring. `rate` and `cumulative` have a column for each cause.
     """
 
     offsets: Ints
@@ -42,8 +44,30 @@ def hazard_paths(
     edges = ints(np.pad(baseline.offsets, (0, max(int(stratum.max(initial=0)) + 2 - len(baseline.offsets), 0)), "edge"))
     parts = np.split(baseline.hazard, edges[1:-1])
     cumulative = np.concatenate([np.concatenate([[0.0], np.cumsum(part)]) for part in parts])
+    rate, cumulative = floats(rate[:, None]), floats(cumulative[:, None])
     first, before = _accumulate(offsets, start, stop, rate, stratum, baseline.times, edges, cumulative)
     return HazardPaths(offsets, stop, rate, before, stratum, first, baseline.times, edges, cumulative, float(cap))
+
+
+def add_hazards(causes: Sequence[HazardPaths], start: Floats) -> HazardPaths:
+    """The sum of several causes' hazards on the same intervals, so that their weights multiply before the cap."""
+    shared = causes[0]
+    combinations, stratum = np.unique(np.column_stack([each.stratum for each in causes]), axis=0, return_inverse=True)
+    jumps, totals = [], []
+    for strata in combinations:
+        own = [_stratum_baseline(each, s) for each, s in zip(causes, strata, strict=True)]
+        jumps.append(np.unique(np.concatenate([times for times, _ in own])))
+        totals.append(np.hstack([total[np.searchsorted(times, np.append(jumps[-1], np.inf))] for times, total in own]))
+    times, cumulative, edges = np.concatenate(jumps), floats(np.vstack(totals)), ints(np.cumsum([0, *map(len, jumps)]))
+    rate, stratum = floats(np.hstack([each.rate for each in causes])), ints(stratum)
+    first, before = _accumulate(shared.offsets, start, shared.stop, rate, stratum, times, edges, cumulative)
+    return HazardPaths(shared.offsets, shared.stop, rate, before, stratum, first, times, edges, cumulative, shared.cap)
+
+
+def _stratum_baseline(paths: HazardPaths, stratum: int) -> tuple[Floats, Floats]:
+    """One stratum's jump times, and its baseline summed before each of them and after the last."""
+    low, high = paths.stratum_offsets[stratum : stratum + 2]
+    return paths.times[low:high], paths.cumulative[low + stratum : high + stratum + 1]
 
 
 def unit_weights(patients: int) -> HazardPaths:
@@ -67,7 +91,8 @@ def _accumulate(
             first[i] = count_up_to(times, low, edges[s + 1], start[i], True)
             last = count_up_to(times, first[i], edges[s + 1], stop[i], True)
             before[i] = hazard
-            hazard += rate[i] * (total[last + s] - total[first[i] + s])
+            for cause in range(rate.shape[1]):
+                hazard += rate[i, cause] * (total[last + s, cause] - total[first[i] + s, cause])
     return first, before
 
 
@@ -77,7 +102,10 @@ def hazard_through(paths: HazardPaths, patient: int, time: float) -> float:
     i = count_up_to(paths.stop, paths.offsets[patient], paths.offsets[patient + 1] - 1, time, False)
     s = paths.stratum[i]
     k = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[s + 1], time, True)
-    return float(paths.before[i] + paths.rate[i] * (paths.cumulative[k + s] - paths.cumulative[paths.first[i] + s]))
+    hazard, cumulative = paths.before[i], paths.cumulative
+    for cause in range(cumulative.shape[1]):
+        hazard += paths.rate[i, cause] * (cumulative[k + s, cause] - cumulative[paths.first[i] + s, cause])
+    return float(hazard)
 
 
 @kernel
@@ -95,7 +123,10 @@ def fill_hazard(
             jump = paths.first[i]
         s = paths.stratum[i]
         jump = count_up_to(jumps, jump, paths.stratum_offsets[s + 1], time, False)
-        out[k] = paths.before[i] + paths.rate[i] * (cumulative[jump + s] - cumulative[paths.first[i] + s])
+        hazard = paths.before[i]
+        for cause in range(cumulative.shape[1]):
+            hazard += paths.rate[i, cause] * (cumulative[jump + s, cause] - cumulative[paths.first[i] + s, cause])
+        out[k] = hazard
 
 
 @kernel
@@ -171,13 +202,22 @@ class ChangingWeights:
 
     @classmethod
     def restarting(
-        cls, grid: EventGrid, paths: HazardPaths, patient: Ints, since: Floats, *, shifted: bool = False
+        cls,
+        grid: EventGrid,
+        paths: HazardPaths,
+        patient: Ints,
+        since: Floats,
+        *,
+        shifted: bool = False,
+        tolerance: float = 0.0,
     ) -> "ChangingWeights":
-        """Weights that restart at `since`. The grid is on the patients' clock, or if `shifted` counts from it."""
-        zeros, spent = np.zeros(len(patient)), hazards_through(paths, patient, since)
-        rows = WeightedRows(
-            patient, since if shifted else zeros, spent, zeros, 0 * grid.times, grid.times, grid.first, grid.last
-        )
+        """Weights that restart at `since`. The grid is on the patients' clock, or if `shifted` counts from `since`.
+
+        A weight holds the hazard strictly before its time. A shifted time is a sum, so it is taken `tolerance` early,
+        lest rounding carry it past a censoring at the same moment.
+        """
+        zeros, spent, times = np.zeros(len(patient)), hazards_through(paths, patient, since), grid.times - tolerance
+        rows = WeightedRows(patient, since if shifted else zeros, spent, zeros, 0 * times, times, grid.first, grid.last)
         return cls(grid, paths, rows)
 
     @property

@@ -8,6 +8,7 @@ import pandas as pd
 from waitmark.errors import InputError
 from waitmark.settings import CohortSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
 
@@ -21,6 +22,7 @@ class Cohort:
     rows: pd.DataFrame
     excluded: dict[str, int]
     defaulted: dict[str, int]
+    clock: Clock
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -39,6 +41,10 @@ class Cohort:
 
     def ended_in(self, outcomes: Sequence[str]) -> Bools:
         return bools(self.rows["outcome"].isin(outcomes))
+
+    def censored_by(self, exits: Sequence[str]) -> Bools:
+        """Whose follow-up one of these exits ended. A removal ends none where the extract has later vital status."""
+        return bools(self.rows["ended_by"].isin(exits))
 
     def ids(self, candidate: Ints) -> pd.Series:
         return self.rows["id"].take(candidate).reset_index(drop=True)
@@ -80,9 +86,9 @@ def build_cohort(extract: Extract, covariates: Sequence[Covariate], settings: Co
     with extract.open() as database:
         screen(database, covariates, settings)
         counts = database.frame("cohort_counts", covariates=screened(covariates))
-        rows = database.frame("cohort")
+        rows = database.frame("cohort", follows_removed=extract.follows_removed)
 
     def counted(action: str) -> dict[str, int]:
         return {row.reason: int(row.candidates) for row in counts.itertuples() if row.action == action}
 
-    return Cohort(rows, counted("excluded"), counted("defaulted"))
+    return Cohort(rows, counted("excluded"), counted("defaulted"), extract.clock)

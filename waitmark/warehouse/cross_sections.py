@@ -45,7 +45,7 @@ def section_days(
         )
     listed = cohort.rows["listed_day"]
     start = listed.min() if first is None else day_of(first) if isinstance(first, date) else first
-    count = count or max(int((listed.max() - start) // spacing) + 1, 1)
+    count = count or max(int((listed.max() - start + extract.clock.tolerance) // spacing) + 1, 1)
     if count > MAX_CROSS_SECTIONS:
         raise InputError(
             f"[landmark] would take over {MAX_CROSS_SECTIONS:,} cross-sections. Widen spacing, or set count."

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 from functools import cache
@@ -53,11 +53,16 @@ def render(query: str, **context: Any) -> str:
 
 
 class Database:
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self.connection = connection
+    """`shared` holds the values that every query may use, such as the extract's clock."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, **shared: Any) -> None:
+        self.connection, self.shared = connection, shared
+
+    def _sql(self, query: str, context: Mapping[str, Any]) -> str:
+        return render(query, **self.shared, **context)
 
     def frame(self, query: str, **context: Any) -> pd.DataFrame:
-        return self.select(render(query, **context))
+        return self.select(self._sql(query, context))
 
     def select(self, sql: str) -> pd.DataFrame:
         """Text covariates come back as categories with sorted levels."""
@@ -71,10 +76,10 @@ class Database:
     def create(self, table: str, query: str, *, keep: bool = False, **context: Any) -> None:
         """A table that lasts as long as this connection, or with `keep` is stored in the file."""
         kind = "TABLE" if keep else "TEMP TABLE"
-        self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{render(query, **context)}")
+        self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{self._sql(query, context)}")
 
     def view(self, name: str, query: str, **context: Any) -> None:
-        self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {quote_name(name)} AS\n{render(query, **context)}")
+        self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {quote_name(name)} AS\n{self._sql(query, context)}")
 
     def register(self, table: str, frame: Any) -> None:
         self.connection.register(table, frame)
@@ -97,7 +102,7 @@ def in_memory() -> duckdb.DuckDBPyConnection:
 
 
 @contextmanager
-def open_file(path: Path, *, write: bool = False) -> Iterator[Database]:
+def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Database]:
     """Large sorts spill beside the file, in the private folder."""
     with (
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
@@ -105,4 +110,4 @@ def open_file(path: Path, *, write: bool = False) -> Iterator[Database]:
     ):
         connection.execute(f"ATTACH {quote_value(path)} AS warehouse {'' if write else '(READ_ONLY)'}; USE warehouse")
         connection.execute("SET enable_progress_bar = false")
-        yield Database(connection)
+        yield Database(connection, **shared)

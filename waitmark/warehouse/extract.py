@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from waitmark.errors import InputError
 from waitmark.intake.tables import ColumnInfo, TableInfo
+from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database, open_file
 from waitmark.wording import suggestion
 
@@ -46,15 +47,17 @@ class Extract:
     store: Path | DuckDBPyConnection
     cleaning: tuple[Cleaning, ...] = ()
     unsupported: dict[str, str] = field(default_factory=dict)  # why a default model cannot use a column
+    clock: Clock = field(default_factory=Clock)
+    follows_removed: bool = False  # whether follow-up for death goes on after a removal
 
     @contextmanager
     def open(self) -> Iterator[Database]:
         if isinstance(self.store, Path):
-            with open_file(self.store) as database:
+            with open_file(self.store, clock=self.clock) as database:
                 yield database
         else:
             with self.store.cursor() as cursor:
-                yield Database(cursor)
+                yield Database(cursor, clock=self.clock)
 
     @property
     def has_structure(self) -> bool:

@@ -19,6 +19,7 @@ from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.private_files import replacing
 from waitmark.releases import NotReady
 from waitmark.settings import ExtractSettings
+from waitmark.warehouse.clock import Clock, numeric_clock
 from waitmark.warehouse.database import Database, in_memory, open_file
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.registry import map_registry
@@ -82,7 +83,8 @@ def _load(
         return map_registry(database, extract, layout, settings, context)
     for table, query in layout.queries.items():
         database.create(table, query, keep=True, **context)
-    return replace(extract, columns={name: {c: present[name][c] for c in others[name]} for name in PLAIN_TABLES})
+    columns = {name: {c: present[name][c] for c in others[name]} for name in PLAIN_TABLES}
+    return replace(extract, columns=columns, clock=Clock() if is_dated else numeric_clock(database))
 
 
 def _with_every_column(table: Table | None, spec: TableSpec) -> Any:

@@ -23,6 +23,7 @@ def build_quality_time(
     extract: Extract, cohort: Cohort, intervals: Intervals, health: Floats, utilities: Sequence[float], horizon: float
 ) -> QualityTime:
     """`health` is each interval's state, as a position in `utilities`; without any, it is the utility itself."""
+    horizon = extract.clock.round(horizon)
     spells = {
         "candidate": intervals.candidate,
         "interval_row": np.arange(len(health)),

@@ -37,7 +37,13 @@ def map_registry(
         "SELECT action, reason, count FROM cleaning_counts ORDER BY position"
     ).fetchall()
     columns, unsupported = _describe(database, extract, layout)
-    return replace(extract, columns=columns, unsupported=unsupported, cleaning=tuple(Cleaning(*row) for row in counts))
+    return replace(
+        extract,
+        columns=columns,
+        unsupported=unsupported,
+        cleaning=tuple(Cleaning(*row) for row in counts),
+        follows_removed=settings.cleaning.after_removal == "follow",
+    )
 
 
 def _describe(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.settings import MAX_WINDOWS
-from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
@@ -22,16 +22,28 @@ class Windows:
     candidate: Ints
     number: Ints
     start: Floats
+    end: Floats  # use this, not start + horizon, which can miss a tie
     covariates: pd.DataFrame
     horizon: float
 
     def __len__(self) -> int:
         return len(self.candidate)
 
-    def first(self) -> "Windows":
-        rows = np.flatnonzero(self.number == 0)
+    def take(self, rows: Ints) -> "Windows":
         covariates = self.covariates.take(rows).reset_index(drop=True)
-        return Windows(self.candidate[rows], self.number[rows], self.start[rows], covariates, self.horizon)
+        times = (self.start[rows], self.end[rows])
+        return Windows(self.candidate[rows], self.number[rows], *times, covariates, self.horizon)
+
+    def first(self) -> "Windows":
+        return self.take(ints(np.flatnonzero(self.number == 0)))
+
+    def deaths(self, cohort: Cohort) -> Bools:
+        """Whether each row's candidate died within that window."""
+        return cohort.died[self.candidate] & (cohort.follow_up[self.candidate] <= self.end)
+
+    def censorings(self, cohort: Cohort) -> Bools:
+        """Whether each row's candidate was last seen alive before the window's end."""
+        return ~cohort.died[self.candidate] & (cohort.follow_up[self.candidate] < self.end)
 
     def by_window(self) -> list[Ints]:
         """The rows of each window."""
@@ -64,4 +76,8 @@ def build_windows(
             max_windows=MAX_WINDOWS,
         )
     covariates = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
-    return Windows(ints(rows["candidate"]), ints(rows["window_number"]), floats(rows["start_day"]), covariates, horizon)
+    keys, times = (
+        (ints(rows["candidate"]), ints(rows["window_number"])),
+        (floats(rows["start_day"]), floats(rows["end_day"])),
+    )
+    return Windows(*keys, *times, covariates, extract.clock.round(horizon))

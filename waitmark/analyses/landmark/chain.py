@@ -33,10 +33,10 @@ class Landmark:
 
     @cached_property
     def design(self) -> models.LandmarkDesign:
-        settings = self.settings
+        formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
         with fitting("landmark model"):
             return models.landmark_design(
-                self.waitlist.cohort, self.sections, formula=settings.formula, strata=settings.strata
+                self.waitlist.cohort, self.sections, formula=formula, strata=self.settings.strata
             )
 
     @cached_property
@@ -48,11 +48,11 @@ class Landmark:
     def fit(self, method: LandmarkMethod) -> CoxFit:
         if method == "unweighted":
             return self.unweighted
-        cohort, censoring, start = self.waitlist.cohort, self.waitlist.censoring, self.unweighted.coef
+        cohort, censoring, start = self.waitlist.cohort, self.waitlist.exit_models, self.unweighted.coef
         stabiliser = None
         if method == "weight-b":
             with fitting("transplant model that stabilises weight-b"):
-                events = self.waitlist.censoring_settings.events
+                events = self.waitlist.censoring_settings.modelled_exits
                 stabiliser = self.run("landmark:stabiliser", models.fit_stabiliser, cohort, self.design, events=events)
         with fitting(f"landmark model ({method})"):
             fit = self.run(
@@ -66,7 +66,7 @@ class Landmark:
                 cap=self.settings.weight_cap,
                 start=start,
             )
-        if method == "weight-a" and self.settings.variance == "full" and censoring.fit:
+        if method == "weight-a" and self.settings.variance == "full" and any(model.fit for model in censoring):
             return models.with_influence(fit, self.influence(fit), cohort.person)
         return fit
 
@@ -79,8 +79,7 @@ class Landmark:
             waitlist.cohort,
             self.design,
             fit,
-            waitlist.censoring,
+            waitlist.exit_models,
             waitlist.censoring_intervals,
-            events=waitlist.censoring_settings.events,
             cap=self.settings.weight_cap,
         )

@@ -13,8 +13,9 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums
 from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
-from waitmark.stats.landmark import LandmarkRows, landmark_weights, weight_a_influence
+from waitmark.stats.landmark import LandmarkRows, Treatment, influence_with_treatments, landmark_weights
 from waitmark.stats.risk_sets import FixedWeights
+from waitmark.stats.ties import merge_near_ties
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections
 from waitmark.warehouse.intervals import Intervals
@@ -39,9 +40,11 @@ def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, st
     x, encoding = fit_design(formula, sections.covariates, intercept=False)
     keys = sections.covariates[list(strata)].assign(**{SECTION: sections.section})[[SECTION, *strata]]
     stratum = group_codes(keys, list(keys))
-    time = cohort.follow_up[sections.candidate] - sections.waited
+    tolerance = cohort.clock.tolerance
+    time = merge_near_ties(cohort.follow_up[sections.candidate] - sections.waited, tolerance)
     labels = keys.take(np.unique(stratum, return_index=True)[1]).reset_index(drop=True)
-    return LandmarkDesign(x, encoding, LandmarkRows(sections.candidate, sections.waited, time, stratum), labels)
+    rows = LandmarkRows(sections.candidate, sections.waited, time, stratum, tolerance)
+    return LandmarkDesign(x, encoding, rows, labels)
 
 
 def fit_unweighted(cohort: Cohort, design: LandmarkDesign) -> CoxFit:
@@ -53,7 +56,7 @@ def fit_unweighted(cohort: Cohort, design: LandmarkDesign) -> CoxFit:
 
 def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str]) -> CoxFit | None:
     """An unweighted Cox model of transplant on the same rows and strata. It need not be right."""
-    event = cohort.ended_in(events)[design.rows.patient]
+    event = cohort.censored_by(events)[design.rows.patient]
     if not event.any():
         return None
     return fit_cox(design.x, FixedWeights(design.rows.grid(event), np.ones(len(event))), design.encoding.terms)
@@ -62,7 +65,7 @@ def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[s
 def fit_weighted(
     cohort: Cohort,
     design: LandmarkDesign,
-    censoring: CensoringModel,
+    censoring: Sequence[CensoringModel],
     stabiliser: CoxFit | None,
     *,
     kind: Literal["a", "b", "c"],
@@ -79,21 +82,27 @@ def full_influence(
     cohort: Cohort,
     design: LandmarkDesign,
     fit: CoxFit,
-    censoring: CensoringModel,
+    censoring: Sequence[CensoringModel],
     intervals: Intervals,
     *,
-    events: Sequence[str],
     cap: float,
 ) -> Floats:
     """Of each candidate on the weight A fit. `intervals` are the censoring model's."""
-    assert censoring.fit and censoring.encoding
-    sets = landmark_weights(
-        design.rows, design.rows.grid(cohort.died[design.rows.patient]), censoring_paths(censoring, cap), "a"
-    )
-    treatment = PartialLikelihood(
-        censoring.encoding.matrix(intervals.covariates), censoring_sets(cohort, intervals, events, censoring.stratum)
-    )
-    return weight_a_influence(fit, design.x, sets, treatment, censoring.fit)
+    deaths = design.rows.grid(cohort.died[design.rows.patient])
+    sets = landmark_weights(design.rows, deaths, censoring_paths(censoring, cap), "a")
+    treatments = [
+        Treatment(
+            PartialLikelihood(
+                model.encoding.matrix(intervals.covariates),
+                censoring_sets(cohort, intervals, model.events, model.stratum),
+            ),
+            model.fit,
+            censoring_paths([model], cap),
+        )
+        for model in censoring
+        if model.fit and model.encoding
+    ]
+    return influence_with_treatments(fit, design.x, sets, treatments)
 
 
 def with_influence(fit: CoxFit, influence: Floats, person: Ints) -> CoxFit:

@@ -8,7 +8,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.analyses.urgency.models import DaysModel, MeanModel, is_geometric
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding
 from waitmark.stats.arrays import Floats
@@ -39,7 +39,7 @@ def held_values(chain: PostTransplant) -> dict[str, float | str]:
 
 
 def days_with_transplant(chain: PostTransplant) -> Floats:
-    """NaN for a candidate with a value that is unknown at listing, or with a level that no recipient has."""
+    """Unclipped. NaN for a candidate with a value that is unknown at listing, or with a level that no recipient has."""
     waitlist, model, fitted = chain.waitlist, chain.restricted_mean.model, chain.recipients.covariates
     held = held_values(chain)
     columns = [name for name in fitted if name not in held]
@@ -54,7 +54,7 @@ def days_with_transplant(chain: PostTransplant) -> Floats:
             is_known &= listed[name].isin(fitted[name].unique())
     days = np.full(len(listed), np.nan)
     if is_known.any():
-        days[is_known] = model.days(listed[is_known].assign(**held))
+        days[is_known] = model.unclipped_days(model.encoding.matrix(listed[is_known].assign(**held)))
     return days
 
 
@@ -76,22 +76,24 @@ def benefit_findings(chain: PostTransplant, urgency: Urgency) -> Findings:
     rows = pd.DataFrame(
         {"id": chain.waitlist.cohort.ids(first.candidate), "urgency_days": primary.days(first.covariates)}
     )
-    rows["post_transplant_days"] = days[first.candidate]
+    rows["post_transplant_days"] = days[first.candidate].clip(0, chain.horizon)
     rows["benefit_days"] = rows["post_transplant_days"] - rows["urgency_days"]
     scored = rows.dropna().drop(columns="id")
     if scored.empty:
         return _no_benefit("No candidate has every post-transplant covariate at listing.")
+    models = {"urgency": primary, "post_transplant": chain.restricted_mean.model}
     counts = {
         "scored": len(scored),
         "unscored": len(rows) - len(scored),
         "positive": int((scored["benefit_days"] > 0).sum()),
-        "clipped": int(scored["post_transplant_days"].isin([0, chain.settings.horizon]).sum()),
+        "clipped": int(((days < 0) | (days > chain.horizon)).sum()),
+        "geometric": [name for name, model in models.items() if is_geometric(model)],
     }
     return Findings(
         tables={"benefit": scored.quantile(list(QUANTILES)).rename_axis("quantile").reset_index()},
         private={"benefit": rows},
         facts={"benefit": counts},
-        warnings=_warnings(chain, primary, counts["unscored"]),
+        warnings=_warnings(chain, primary, len(rows) - len(scored)),
     )
 
 
@@ -103,7 +105,8 @@ def _warnings(chain: PostTransplant, primary: DaysModel, unscored: int) -> tuple
             "unknown at listing, or with a level that no recipient has."
         )
         notices.append(Notice("benefit-incomplete", message))
-    if (scale := primary.scale if isinstance(primary, MeanModel) else "days") != chain.settings.scale:
+    if is_geometric(primary) != is_geometric(chain.restricted_mean.model):
+        scale = primary.scale if isinstance(primary, MeanModel) else "logit"
         message = f'Benefit compares a geometric mean with an ordinary one. Set post_transplant.scale = "{scale}".'
         notices.append(Notice("benefit-scales-differ", message))
     return tuple(notices)

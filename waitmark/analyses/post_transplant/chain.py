@@ -34,6 +34,7 @@ class PostTransplant:
     def __init__(self, waitlist: Waitlist, settings: PostTransplantSettings) -> None:
         require_recipients(waitlist.extract)
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
+        self.horizon = waitlist.extract.clock.round(settings.horizon)
 
     @cached_property
     def recipients(self) -> Recipients:
@@ -41,6 +42,10 @@ class PostTransplant:
         return self.run(
             "tables:recipients", build_recipients, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort
         )
+
+    @cached_property
+    def formula(self) -> str:
+        return self.waitlist.fitted_formula("post_transplant", self.settings.formula, self.recipients.covariates)
 
     @property
     def _selection_settings(self) -> SelectionSettings:
@@ -76,14 +81,14 @@ class PostTransplant:
                 "post-transplant:restricted-mean",
                 fit_restricted_mean,
                 self.recipients,
-                formula=settings.formula,
-                horizon=settings.horizon,
+                formula=self.formula,
+                horizon=self.horizon,
                 scale=settings.scale,
             )
 
     @cached_property
     def cox(self) -> HazardModel:
-        formula, horizon = self.settings.formula, self.settings.horizon
+        formula, horizon = self.formula, self.horizon
         with fitting("post-transplant model (cox)"):
             return self.run(
                 "post-transplant:cox", fit_recipient_cox, self.recipients, self.in_cox, formula=formula, horizon=horizon
@@ -91,8 +96,10 @@ class PostTransplant:
 
     @cached_property
     def selection(self) -> SelectionModel:
+        stated, rows = self._selection_settings.formula, self.population.covariates
+        formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
         with fitting("selection model"):
-            return self.run("selection", fit_selection, self.population, formula=self._selection_settings.formula)
+            return self.run("selection", fit_selection, self.population, formula=formula)
 
     @cached_property
     def correction(self) -> Correction:
@@ -104,8 +111,8 @@ class PostTransplant:
                 self.recipients,
                 self.population,
                 selection,
-                formula=self.settings.formula,
-                horizon=self.settings.horizon,
+                formula=self.formula,
+                horizon=self.horizon,
                 cap=settings.weight_cap,
                 draws=settings.band_draws,
                 seed=self.waitlist.study.seed,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.effects import effects, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.post_transplant.benefit import benefit_findings, held_values
 from waitmark.analyses.post_transplant.chain import PostTransplant
@@ -27,12 +28,13 @@ def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> 
     counts = {
         "recipients": len(recipients),
         "deaths": int(recipients.died.sum()),
-        "deaths_within_horizon": int((recipients.died & (recipients.follow_up <= chain.settings.horizon)).sum()),
+        "deaths_within_horizon": int((recipients.died & (recipients.follow_up <= chain.horizon)).sum()),
         "in_cox": int(chain.in_cox.sum()),
         "zero_follow_up": recipients.zero_follow_up,
         "excluded": recipients.excluded,
         "defaulted": recipients.defaulted,
         "held": held,
+        "penalised": chain.restricted_mean.model.penalised,
     }
     pseudo = {"id": chain.waitlist.cohort.ids(recipients.candidate), "pseudo": chain.restricted_mean.pseudo}
     own = Findings(
@@ -41,19 +43,22 @@ def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> 
         private={"post_transplant_pseudo_observations": pd.DataFrame(pseudo)},
         models={"post_transplant": {"methods": {m: each.published() for m, each in models.items()}, "held": held}},
         facts={"post_transplant": counts},
-        warnings=follow_up_warnings(chain),
+        warnings=restricted_mean_warnings(chain),
     )
+    if (found := effects(chain.restricted_mean.model, recipients.covariates)) is not None:
+        own |= Findings(tables={"post_transplant_effects": found})
     return own | findings | (benefit_findings(chain, urgency) if urgency else Findings())
 
 
-def follow_up_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
-    if chain.recipients.follow_up.max() >= chain.settings.horizon:
-        return ()
+def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    notices = penalty_warning(chain.restricted_mean.model, "The post-transplant model (restricted-mean)")
+    if chain.recipients.follow_up.max() >= chain.horizon:
+        return notices
     message = (
         "No recipient was followed to the horizon, so survival is taken as flat after the longest follow-up, which "
         "can overstate the days lived with a transplant. Use a shorter horizon."
     )
-    return (Notice("short-recipient-follow-up", message),)
+    return (*notices, Notice("short-recipient-follow-up", message))
 
 
 def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:

@@ -9,6 +9,7 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, ints
 from waitmark.stats.gee import Gee
+from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
 from waitmark.stats.selection_cox import Outcomes, WeightedCox
 from waitmark.stats.selection_weights import known_weights
@@ -28,8 +29,12 @@ def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float,
     pseudo = restricted_mean_pseudo(recipients.follow_up, recipients.died, horizon=horizon, scale=scale)
     x, encoding = fit_design(formula, recipients.covariates)
     unit = ints(np.arange(len(recipients)))
-    gee = Gee(x, encoding.terms, unit=unit, window=np.zeros_like(unit), cluster=recipients.person)
-    return RestrictedMean(MeanModel(encoding, gee.fit(pseudo), horizon, scale), pseudo)
+    fit = (
+        LogitMean(x, encoding.terms, cluster=recipients.person, horizon=horizon)
+        if scale == "logit"
+        else Gee(x, encoding.terms, unit=unit, window=np.zeros_like(unit), cluster=recipients.person)
+    ).fit(pseudo)
+    return RestrictedMean(MeanModel(encoding, fit, horizon, scale, fit.penalised), pseudo)
 
 
 def cox_outcomes(recipients: Recipients, used: Bools, formula: str) -> tuple[Outcomes, Encoding]:

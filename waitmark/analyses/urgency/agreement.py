@@ -1,4 +1,8 @@
-"""Warns when the primary method and the doubly robust one disagree."""
+"""Warns when two ways of correcting for transplant disagree by more than their noise.
+
+Both use the same patients, so their errors mostly cancel. The noise that counts is that of the difference, which is far
+less than either estimate's standard error.
+"""
 
 import numpy as np
 from scipy.special import ndtri
@@ -6,44 +10,91 @@ from scipy.special import ndtri
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
-from waitmark.analyses.urgency.regression import regress
-from waitmark.errors import ModelError
+from waitmark.analyses.urgency.regression import regression_of
+from waitmark.settings import UrgencyMethod
+from waitmark.stats.arrays import Floats, ints
+from waitmark.stats.estimate import critical_value
 from waitmark.stats.pooling import PooledEstimate
+from waitmark.stats.pseudo import jackknife
+from waitmark.stats.weights import HazardPaths
+from waitmark.warehouse.cohort import Cohort
 from waitmark.wording import listing
 
 LEVEL = 0.01  # for all the terms together
-MATERIAL = 0.5  # of the primary's standard error; anything less is not worth a warning
+CURVE_LEVEL = 0.05
+PARTS = 10
+MATERIAL = 0.5  # of the standard error; anything less is not worth a warning
 
 
 def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
-    """The two methods use the same patients, so the difference is tested by regressing that of their responses."""
+    """Between the coefficients of the primary method and of the doubly robust one."""
     settings, waitlist, method = urgency.settings, urgency.waitlist, urgency.settings.primary
     primary = urgency.model(method)
     if "dr-windows" not in settings.methods or method == "dr-windows" or not isinstance(primary, MeanModel):
         return ()
     rows, robust = urgency.rows(method), urgency.response("dr-windows")
     robust = robust if rows is urgency.windows else robust[urgency.windows.number == 0]
-    try:
-        fits = regress(
-            waitlist.cohort,
-            rows,
-            [robust, robust - urgency.response(method)],
-            formula=settings.formula,
-            correlation="independence",
-        ).fits
-    except ModelError:  # the responses are the same
-        return ()
-    estimate, gap = primary.estimate, np.abs(fits[0].coef - primary.estimate.coef)
-    noise = np.hypot(fits[1].se, estimate.monte_carlo_error if isinstance(estimate, PooledEstimate) else 0)
+    regression, _ = regression_of(waitlist.cohort, rows, formula=urgency.formula(method), scale=settings.scale)
+    estimate, gap = primary.estimate, np.abs(regression.fit(robust).coef - primary.estimate.coef)
+    paired = np.linalg.norm(regression.influence(robust) - regression.influence(urgency.response(method)), axis=0)
+    noise = np.hypot(paired, estimate.monte_carlo_error if isinstance(estimate, PooledEstimate) else 0)
     differs = (gap > ndtri(1 - LEVEL / 2 / len(gap)) * noise) & (gap > MATERIAL * estimate.se)
     if not differs.any():
         return ()
     terms = listing(term for term, flag in zip(estimate.terms, differs, strict=True) if flag)
     advice = (
         "Trust neither yet: a few patients dominate the weights on which dr-windows rests."
-        if waitlist.weights.diagnostics.largest_death_share > waitlist.censoring_settings.dominated_share
-        else "Trust dr-windows: it is right if either its transplant model or its death model is, "
-        "while the other methods "
-        'drift when the sickest are nearly all transplanted. To score with it, set primary = "dr-windows".'
+        if _are_dominated(urgency)
+        else "Trust dr-windows more, since the other methods drift when the sickest are nearly all transplanted. It is "
+        "consistent if the censoring weights are right, and close to it if its working model of death is. Either needs "
+        'the files to record all that drives both transplant and death. To score with it, set primary = "dr-windows".'
     )
     return (Notice("methods-disagree", f"{method} and dr-windows differ by more than chance on {terms}. {advice}"),)
+
+
+def _are_dominated(urgency: Urgency) -> bool:
+    waitlist = urgency.waitlist
+    return waitlist.weights.diagnostics.largest_death_share > waitlist.censoring_settings.dominated_share
+
+
+def weighted_alive(cohort: Cohort, paths: HazardPaths, *, horizon: float) -> Floats:
+    """Each candidate's pseudo-observation of the weighted curve at the horizon."""
+    time, everyone = cohort.follow_up, ints(np.arange(len(cohort)))
+    died = cohort.died & (time <= horizon)
+    return jackknife(time, died, start=0, value_of_death=0 * time, value_of_survival=1.0, weights=(paths, everyone))
+
+
+def gap_error(urgency: Urgency, method: UrgencyMethod, weighted: Floats) -> float:
+    """The standard error of imputed less weighted survival, from its spread over random parts of the cohort.
+
+    A patient moves the imputed curve as a donor too, which no formula here covers. So the imputation is drawn again
+    with donors from the same part alone, which makes the parts independent.
+    """
+    person = urgency.waitlist.cohort.person
+    part = ints(np.random.default_rng(urgency.waitlist.study.seed).permutation(person.max() + 1)[person] % PARTS)
+    gap = (urgency.impute(method, apart=part).death > urgency.windows.horizon).mean(axis=0) - weighted
+    return float(np.linalg.norm(np.bincount(part, gap - gap.mean())) / len(gap) * np.sqrt(PARTS / (PARTS - 1)))
+
+
+def curve_disagreement(urgency: Urgency, method: UrgencyMethod) -> tuple[Notice, ...]:
+    """Between the curve that this method imputes and the weighted one, at the horizon."""
+    waitlist, horizon = urgency.waitlist, urgency.windows.horizon
+    if not waitlist.study.censoring:
+        return ()
+    alive = urgency.run("survival:pseudo", weighted_alive, waitlist.cohort, waitlist.weights.paths, horizon=horizon)
+    imputed, weighted = np.mean(urgency.imputations[method].death > horizon), alive.mean()
+    gap = abs(imputed - weighted)
+    if gap <= MATERIAL * alive.std() / np.sqrt(len(alive)):
+        return ()
+    if gap <= critical_value(PARTS - 1, 1 - CURVE_LEVEL) * gap_error(urgency, method, alive):
+        return ()
+    advice = (
+        "A few patients dominate the weights, so trust neither curve yet."
+        if _are_dominated(urgency)
+        else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
+    )
+    message = (
+        f"Survival at {horizon:,g} days is {imputed:.1%} by imputation and {weighted:.1%} by weighting, "
+        f"which is further apart than chance allows. {advice}"
+    )
+    return (Notice("curves-disagree", message),)

@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
@@ -20,21 +21,41 @@ BATCH = 25
 MAX_FAILED_SHARE = 0.1
 
 
-def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> Floats:
-    """One row of coefficients for each resample; NaN where a model fails or a level is lost.
+class Bootstrapped(NamedTuple):
+    """The model, and how many resamples failed or needed a penalty."""
+
+    model: DaysModel
+    failed: int = 0
+    penalised: int = 0
+
+    def warnings(self, method: str, samples: int) -> tuple[Notice, ...]:
+        failed = (
+            f"The bootstrap of {method} failed in {self.failed} of {samples} resamples. Its standard errors come from "
+            "the rest, and may be too small."
+        )
+        penalised = f"The bootstrap of {method} needed a penalty in {self.penalised} of {samples} resamples."
+        return (
+            *[Notice("failed-resamples", failed)] * bool(self.failed),
+            *[Notice("penalised-fit", penalised)] * bool(self.penalised),
+        )
+
+
+def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[Floats, int]:
+    """A row of coefficients for each resample, NaN where a model fails or a level is lost; and how many were penalised.
 
     People are drawn with replacement, with all of their registrations, and each draw is a new person.
     """
     method, person = inputs.settings.primary, inputs.cohort.person
     order, people = np.argsort(person, kind="stable"), person.max() + 1
-    coefs = np.full((len(numbers), len(model.estimate.terms)), np.nan)
+    coefs, penalised = np.full((len(numbers), len(model.estimate.terms)), np.nan), 0
     for row, number in enumerate(numbers):
         rng = np.random.default_rng([seed, number])
         members, drawn = rows_of(person[order], rng.integers(0, people, people))
         chain = inputs.chain(ints(order[members]), drawn, int(rng.integers(2**62)))
         with suppress(WaitmarkError):
             coefs[row] = _on_original_terms(chain.model(method), model, chain.rows(method))
-    return coefs
+            penalised += chain.is_penalised(method)
+    return coefs, penalised
 
 
 def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) -> Floats:
@@ -50,15 +71,14 @@ def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) 
     return floats(np.linalg.lstsq(x if original.encoding.intercept else x - x.mean(axis=0), predictor)[0])
 
 
-def bootstrapped(urgency: Urgency, method: UrgencyMethod) -> tuple[DaysModel, int]:
-    """The model, with the bootstrap's covariance if the settings ask for one, and how many resamples failed."""
+def bootstrapped(urgency: Urgency, method: UrgencyMethod) -> Bootstrapped:
+    """The model, with the bootstrap's covariance if the settings ask for one."""
     model, waitlist, samples = urgency.model(method), urgency.waitlist, urgency.settings.bootstrap
     if not samples:
-        return model, 0
+        return Bootstrapped(model)
     inputs = Inputs.of(urgency, (method,))
-    coefs = np.vstack(
-        urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), inputs, model, waitlist.study.seed)
-    )
+    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), inputs, model, waitlist.study.seed)
+    coefs, penalised = np.vstack([own for own, _ in parts]), sum(count for _, count in parts)
     kept = coefs[~np.isnan(coefs).any(axis=1)]
     if len(kept) < (1 - MAX_FAILED_SHARE) * samples:
         raise ModelError(
@@ -67,6 +87,6 @@ def bootstrapped(urgency: Urgency, method: UrgencyMethod) -> tuple[DaysModel, in
         )
     changes: dict[str, Any] = {"cov": np.atleast_2d(np.cov(kept, rowvar=False)), "df": float(len(kept) - 1)}
     if isinstance(model, HazardModel):
-        return replace(model, estimate=replace(model.estimate, **changes)), samples - len(kept)
+        return Bootstrapped(replace(model, estimate=replace(model.estimate, **changes)), samples - len(kept), penalised)
     estimate = Estimate(terms=model.estimate.terms, coef=model.estimate.coef, **changes)
-    return replace(model, estimate=estimate), samples - len(kept)
+    return Bootstrapped(replace(model, estimate=estimate), samples - len(kept), penalised)

@@ -9,7 +9,7 @@ from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.errors import InputError
 from waitmark.settings import UrgencySettings
-from waitmark.stats.arrays import Floats, floats, offsets_of
+from waitmark.stats.arrays import Floats, Ints, floats, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
 from waitmark.stats.donors import Likeness, Steps
 from waitmark.stats.imputation import Imputations, WindowedCohort, impute
@@ -28,10 +28,15 @@ class Matching:
     within: dict[str, float]
     urgency_weight: float
     caliper: float | None
+    apart: Ints | None  # each candidate's part of the cohort, if donors must come from the same one
 
     @classmethod
-    def of(cls, settings: UrgencySettings) -> "Matching":
-        return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper)
+    def of(cls, settings: UrgencySettings, apart: Ints | None = None) -> "Matching":
+        return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper, apart)
+
+    def limits(self, intervals: Intervals) -> list[tuple[Steps, float]]:
+        same_part = [] if self.apart is None else [(Steps.constant(floats(self.apart)), 0.0)]
+        return match_limits(intervals, self.match, self.within) + same_part
 
 
 def standardised(score: Steps, start: Floats, weight: float) -> Steps:
@@ -56,11 +61,8 @@ def match_limits(intervals: Intervals, match: tuple[str, ...], within: dict[str,
     return limits
 
 
-def _likeness(intervals: Intervals, guide: MeanModel, censoring: CensoringModel, matching: Matching) -> Likeness:
-    """A level first seen between two window starts has no coefficient, and counts as the reference for matching."""
-    predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
-    urgency = Steps(intervals.offsets, intervals.stop, floats(predictor))
-    limits = match_limits(intervals, matching.match, matching.within)
+def _likeness(intervals: Intervals, urgency: Steps, censoring: CensoringModel, matching: Matching) -> Likeness:
+    limits = matching.limits(intervals)
     if matching.caliper:
         return Likeness([urgency], limits, matching.donors, matching.caliper)
     scores = [
@@ -70,9 +72,10 @@ def _likeness(intervals: Intervals, guide: MeanModel, censoring: CensoringModel,
     return Likeness(scores, limits, matching.donors)
 
 
-def windowed(cohort: Cohort, windows: Windows, predictor: Floats) -> WindowedCohort:
-    offsets = offsets_of(windows.candidate, len(cohort))
-    return WindowedCohort(cohort.follow_up, cohort.died, offsets, windows.start, predictor, float(windows.horizon))
+def windowed(cohort: Cohort, windows: Windows, intervals: Intervals, predictor: Floats) -> WindowedCohort:
+    last = offsets_of(windows.candidate, len(cohort))[1:] - 1
+    rows, span = (intervals.offsets, intervals.start, predictor), (windows.start[last], windows.end[last])
+    return WindowedCohort(cohort.follow_up, cohort.died, *rows, float(windows.horizon), span)
 
 
 def complete_windows(
@@ -87,9 +90,15 @@ def complete_windows(
     *,
     seed: int,
 ) -> Imputations:
-    """`guide` is the weighted pseudo-observation fit on the same windows."""
-    rows = windowed(cohort, windows, floats(guide.encoding.matrix(windows.covariates) @ guide.estimate.coef))
-    return impute(numbers, rows, _likeness(intervals, guide, censoring, matching), paths, scale=guide.scale, seed=seed)
+    """`guide` is the weighted pseudo-observation fit on the same windows, on the log scale or in days.
+
+    A level first seen between two window starts has no coefficient in it, and counts as the reference level.
+    """
+    predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
+    urgency = Steps(intervals.offsets, intervals.stop, floats(predictor))
+    likeness = _likeness(intervals, urgency, censoring, matching)
+    rows = windowed(cohort, windows, intervals, urgency.value)
+    return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed)
 
 
 def completed_days(windows: Windows, imputations: Imputations) -> Floats:

@@ -1,15 +1,17 @@
 """What the urgency models contribute to a published version."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.effects import effects, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.urgency.agreement import disagreement
-from waitmark.analyses.urgency.bootstrap import bootstrapped
+from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
+from waitmark.analyses.urgency.bootstrap import Bootstrapped, bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import completed_days, imputed_survival
 from waitmark.analyses.urgency.models import DaysModel
-from waitmark.analyses.urgency.regression import deaths_in
 from waitmark.settings import UrgencyMethod
 from waitmark.stats.arrays import Ints
 from waitmark.stats.pooling import PooledEstimate
@@ -21,10 +23,10 @@ from waitmark.wording import counted
 def urgency_findings(urgency: Urgency) -> Findings:
     settings, cohort = urgency.settings, urgency.waitlist.cohort
     fitted = {method: bootstrapped(urgency, method) for method in settings.methods}
-    models = {method: model for method, (model, _) in fitted.items()}
+    models = {method: each.model for method, each in fitted.items()}
     primary, rows = models[settings.primary], urgency.rows(settings.primary)
     days = primary.unclipped_days(primary.encoding.matrix(rows.covariates))
-    scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, settings.horizon))
+    scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, primary.horizon))
     used = max((urgency.rows(method) for method in models), key=len)
     findings = Findings(
         estimates={("urgency", method): model.estimate for method, model in models.items()},
@@ -37,11 +39,16 @@ def urgency_findings(urgency: Urgency) -> Findings:
             "urgency": {
                 "rows": len(rows),
                 "clipped": int((days != scores["urgency_days"]).sum()),
-                "failed_resamples": {method: failed for method, (_, failed) in fitted.items()},
+                "failed_resamples": {method: each.failed for method, each in fitted.items()},
+                "penalised_resamples": {method: each.penalised for method, each in fitted.items()},
+                "penalised": [method for method in models if urgency.is_penalised(method)],
+                "working_penalties": urgency.working_penalties,
             }
         },
-        warnings=disagreement(urgency) + urgency_warnings(urgency, used),
+        warnings=disagreement(urgency) + urgency_warnings(urgency, used, fitted),
     )
+    if (found := effects(primary, urgency.first_window.covariates)) is not None:
+        findings |= Findings(tables={"urgency_effects": found})
     if urgency.pseudo:
         parts = [
             _row_keys(cohort, urgency.rows(m)).assign(method=m, pseudo=pseudo) for m, pseudo in urgency.pseudo.items()
@@ -50,12 +57,24 @@ def urgency_findings(urgency: Urgency) -> Findings:
     return findings | _imputation_findings(urgency) if urgency.imputations else findings
 
 
-def urgency_warnings(urgency: Urgency, windows: Windows) -> tuple[Notice, ...]:
-    notices = []
+def urgency_warnings(
+    urgency: Urgency, windows: Windows, fitted: Mapping[UrgencyMethod, Bootstrapped]
+) -> tuple[Notice, ...]:
+    notices: list[Notice] = []
+    for method, each in fitted.items():
+        notices += penalty_warning(each.model, f"The urgency model ({method})")
+        notices += each.warnings(method, urgency.settings.bootstrap)
+    for method, cause in urgency.working_penalties.items():
+        message = (
+            f"The working model of death in {method} was fitted with a weak ridge penalty, since the plain fit failed "
+            f"({cause}). Merge rare levels, or give urgency.working a simpler formula."
+        )
+        notices.append(Notice("penalised-fit", message))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
     if windows is urgency.windows and asked != "auto" and count < asked:
         notices.append(Notice("empty-windows", f"Nobody reached the last {asked - count} of the {asked} windows."))
-    if urgency.waitlist.cohort.follow_up.max() < windows.start.max() + windows.horizon:
+    is_last = windows.number == count - 1
+    if (urgency.waitlist.cohort.follow_up[windows.candidate[is_last]] < windows.end[is_last]).all():
         message = (
             "Nobody was followed to the end of the last window, so survival is taken as flat after the longest "
             "follow-up, which can overstate the days lived. Use fewer windows or a shorter horizon."
@@ -79,9 +98,7 @@ def _window_counts(cohort: Cohort, windows: Windows) -> pd.DataFrame:
     def count(where: np.ndarray) -> Ints:
         return np.bincount(windows.number[where], minlength=windows.number.max() + 1)
 
-    died = deaths_in(cohort, windows)
-    censored = ~died & (cohort.follow_up[windows.candidate] < windows.start + windows.horizon)
-    entered = np.bincount(windows.number)
+    died, censored, entered = windows.deaths(cohort), windows.censorings(cohort), np.bincount(windows.number)
     return pd.DataFrame(
         {"start": np.unique(windows.start), "candidates": entered, "deaths": count(died), "censored": count(censored)}
     )
@@ -99,12 +116,12 @@ def _joint_tests(models: dict[UrgencyMethod, DaysModel]) -> pd.DataFrame:
 
 
 def _imputation_findings(urgency: Urgency) -> Findings:
-    cohort, horizon = urgency.waitlist.cohort, urgency.settings.horizon
+    cohort, horizon = urgency.waitlist.cohort, urgency.windows.horizon
     completed, pooling = [], []
     for method, drawn in urgency.imputations.items():
         rows, estimate = urgency.rows(method), urgency.model(method).estimate
         keys = _row_keys(cohort, rows)
-        is_imputed = ~cohort.died[rows.candidate] & (cohort.follow_up[rows.candidate] < rows.start + horizon)
+        is_imputed = rows.censorings(cohort)
         for number, days in enumerate(completed_days(rows, drawn), start=1):
             completed.append(keys.assign(method=method, imputation=number, days=days, is_imputed=is_imputed))
         if isinstance(estimate, PooledEstimate):
@@ -119,14 +136,17 @@ def _imputation_findings(urgency: Urgency) -> Findings:
                     }
                 )
             )
-    source = urgency.imputations.get("mi") or next(iter(urgency.imputations.values()))
+    source: UrgencyMethod = "mi" if "mi" in urgency.imputations else next(iter(urgency.imputations))
     counts = {
         method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
         for method, drawn in urgency.imputations.items()
     }
     return Findings(
-        curves={"mi": urgency.run("survival:mi", imputed_survival, cohort, source, horizon=horizon)},
+        curves={
+            "mi": urgency.run("survival:mi", imputed_survival, cohort, urgency.imputations[source], horizon=horizon)
+        },
         tables={"pooling": pd.concat(pooling, ignore_index=True)},
         private={"imputed_windows": pd.concat(completed, ignore_index=True)},
         facts={"imputation": counts},
+        warnings=curve_disagreement(urgency, source),
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from waitmark.formulas.design import Encoding
 from waitmark.stats.arrays import Floats, floats
@@ -15,23 +16,29 @@ from waitmark.stats.pseudo import Scale
 
 @dataclass(frozen=True)
 class MeanModel:
-    """A regression of min(T, horizon), or of its log."""
+    """A regression of min(T, horizon), or of its log. `penalised` names the terms that had no finite coefficient."""
 
     encoding: Encoding
     estimate: Estimate
     horizon: float
     scale: Scale
+    penalised: tuple[str, ...] = ()
+
+    def days_at(self, predictor: Floats) -> Floats:
+        """Only the logit scale stays between 0 and the horizon. The log scale gives a geometric mean."""
+        if self.scale == "logit":
+            return floats(self.horizon * expit(predictor))
+        return floats(np.exp(np.minimum(predictor, 700)) if self.scale == "log" else predictor)
 
     def unclipped_days(self, x: Floats) -> Floats:
-        """On the log scale this is a geometric mean, and can exceed the horizon."""
-        mean = x @ self.estimate.coef
-        return floats(np.exp(np.minimum(mean, 700)) if self.scale == "log" else mean)
+        return self.days_at(floats(x @ self.estimate.coef))
 
     def days(self, frame: pd.DataFrame) -> Floats:
         return floats(np.clip(self.unclipped_days(self.encoding.matrix(frame)), 0, self.horizon))
 
     def published(self) -> dict[str, Any]:
-        return {"kind": "mean", "horizon": self.horizon, "scale": self.scale} | _shared(self.encoding, self.estimate)
+        own = {"kind": "mean", "horizon": self.horizon, "scale": self.scale, "penalised": self.penalised}
+        return own | _shared(self.encoding, self.estimate)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,11 @@ class HazardModel:
 
 
 DaysModel = MeanModel | HazardModel
+
+
+def is_geometric(model: DaysModel) -> bool:
+    """Whether the model predicts a geometric mean of the days, and not the expected days."""
+    return isinstance(model, MeanModel) and model.scale == "log"
 
 
 def _shared(encoding: Encoding, estimate: Estimate) -> dict[str, Any]:

@@ -8,9 +8,11 @@ import numpy as np
 from waitmark.analyses.urgency.models import HazardModel, MeanModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import Bools, Floats
+from waitmark.stats.arrays import Floats
 from waitmark.stats.cox import fit_cox
+from waitmark.stats.estimate import Estimate
 from waitmark.stats.gee import Correlation, Gee, GeeFit
+from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule, pool
 from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
 from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
@@ -25,15 +27,17 @@ class Regressions:
 
     encoding: Encoding
     fits: tuple[GeeFit, ...]
+    horizon: float
+    scale: Scale
 
-
-def deaths_in(cohort: Cohort, windows: Windows) -> Bools:
-    """Whether each row's candidate died within that window."""
-    return cohort.died[windows.candidate] & (cohort.follow_up[windows.candidate] <= windows.start + windows.horizon)
+    def model(self, pooled: Estimate | None = None) -> MeanModel:
+        """Of the one fit, or of an estimate pooled over them all."""
+        penalised = tuple(dict.fromkeys(term for fit in self.fits for term in fit.penalised))
+        return MeanModel(self.encoding, pooled or self.fits[0], self.horizon, self.scale, penalised)
 
 
 def require_deaths(cohort: Cohort, windows: Windows) -> None:
-    if not deaths_in(cohort, windows).any():
+    if not windows.deaths(cohort).any():
         raise ModelError(f"there are no deaths within the horizon of {windows.horizon:g}. Use a longer horizon.")
 
 
@@ -54,29 +58,41 @@ def pseudo_observations(cohort: Cohort, windows: Windows, paths: HazardPaths | N
     return pseudo
 
 
-def regress(
-    cohort: Cohort, windows: Windows, responses: Sequence[Floats], *, formula: str, correlation: Correlation
-) -> Regressions:
+def regression_of(
+    cohort: Cohort, windows: Windows, *, formula: str, scale: Scale, correlation: Correlation = "independence"
+) -> tuple[Gee | LogitMean, Encoding]:
     """The working correlation joins a registration's windows, and the sandwich a person's registrations."""
     x, encoding = fit_design(formula, windows.covariates)
     cluster = cohort.person[windows.candidate]
-    gee = Gee(
-        x, encoding.terms, unit=windows.candidate, window=windows.number, cluster=cluster, correlation=correlation
-    )
-    return Regressions(encoding, tuple(gee.fit(response) for response in responses))
+    if scale == "logit":
+        return LogitMean(x, encoding.terms, cluster=cluster, horizon=windows.horizon), encoding
+    unit, window = windows.candidate, windows.number
+    return Gee(x, encoding.terms, unit=unit, window=window, cluster=cluster, correlation=correlation), encoding
 
 
-def pool_regressions(regressions: Regressions, *, horizon: float, scale: Scale, rule: Rule) -> MeanModel:
+def regress(
+    cohort: Cohort,
+    windows: Windows,
+    responses: Sequence[Floats],
+    *,
+    formula: str,
+    scale: Scale,
+    correlation: Correlation,
+) -> Regressions:
+    regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, correlation=correlation)
+    return Regressions(encoding, tuple(regression.fit(response) for response in responses), windows.horizon, scale)
+
+
+def pool_regressions(regressions: Regressions, *, rule: Rule) -> MeanModel:
     first = regressions.fits[0]
-    pooled = pool(regressions.fits, complete_df=first.clusters - len(first.terms), rule=rule)
-    return MeanModel(regressions.encoding, pooled, horizon, scale)
+    return regressions.model(pool(regressions.fits, complete_df=first.clusters - len(first.terms), rule=rule))
 
 
 def fit_first_window_cox(cohort: Cohort, first: Windows, paths: HazardPaths | None, *, formula: str) -> HazardModel:
     """Covariates at listing, follow-up cut at the horizon, and robust errors (Xiang 2012, section 3.4.1)."""
     require_deaths(cohort, first)
     x, encoding = fit_design(formula, first.covariates, intercept=False)
-    grid = event_grid(first.start, np.minimum(cohort.follow_up, first.horizon), deaths_in(cohort, first))
+    grid = event_grid(first.start, np.minimum(cohort.follow_up, first.horizon), first.deaths(cohort))
     sets: RiskSets = (
         FixedWeights(grid, np.ones(len(first)))
         if paths is None

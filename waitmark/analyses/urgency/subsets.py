@@ -44,13 +44,15 @@ class Inputs:
     windows: Windows
     censoring: CensoringSettings | None
     settings: UrgencySettings
+    default_terms: dict[str, tuple[str, ...]]
 
     @classmethod
     def of(cls, urgency: Urgency, methods: tuple[UrgencyMethod, ...]) -> "Inputs":
         waitlist = urgency.waitlist
         spells = None if set(methods) <= set(UNWEIGHTED_METHODS) else waitlist.censoring_intervals
         settings = urgency.settings.model_copy(update={"bootstrap": 0, "methods": methods, "primary": methods[0]})
-        return cls(waitlist.cohort, spells, urgency.intervals, urgency.windows, waitlist.study.censoring, settings)
+        tables = (waitlist.cohort, spells, urgency.intervals, urgency.windows)
+        return cls(*tables, waitlist.study.censoring, settings, waitlist.default_terms)
 
     def chain(self, chosen: Ints, person: Ints, seed: int) -> Urgency:
         """On the chosen candidates, who may repeat. `person` says which of them are one person."""
@@ -59,10 +61,13 @@ class Inputs:
         waitlist.cohort = replace(
             self.cohort, rows=self.cohort.rows.take(chosen).reset_index(drop=True).assign(person=person)
         )
+        waitlist.default_terms = self.default_terms
         if self.censoring_intervals:
             waitlist.censoring_intervals = _taken(self.censoring_intervals, chosen)
-        chain, (rows, candidate) = Urgency(waitlist, self.settings), rows_of(windows.candidate, chosen)
-        covariates = windows.covariates.take(rows).reset_index(drop=True)
+        chain, (rows, candidate) = (
+            Urgency(waitlist, self.settings, needs_errors=False),
+            rows_of(windows.candidate, chosen),
+        )
         chain.intervals = _taken(self.intervals, chosen)
-        chain.windows = Windows(candidate, windows.number[rows], windows.start[rows], covariates, windows.horizon)
+        chain.windows = replace(windows.take(rows), candidate=candidate)
         return chain

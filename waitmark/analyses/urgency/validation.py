@@ -1,6 +1,7 @@
 """Compares the urgency methods, and the score in use, on candidates who were held out of the fit."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from waitmark.stats.accuracy import Observed
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.warehouse.cohort import Cohort
+from waitmark.wording import listing
 
 USUAL_SCORES = ("las", "meld", "score")
 _LATEST_SHARE = 1 / 3  # held out by period, unless the study gives a date
@@ -26,6 +28,8 @@ _LATEST_SHARE = 1 / 3  # held out by period, unless the study gives a date
 class Predictions:
     days: dict[str, Floats]  # unclipped, of the fold's candidates at listing
     failures: dict[str, str]
+    penalised: list[str]
+    left_out: list[Notice]
 
 
 def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Ints:
@@ -45,11 +49,12 @@ def predict_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Pred
     training = ints(np.flatnonzero(folds != numbers.start))
     chain = inputs.chain(training, inputs.cohort.person[training], seed)
     held_out = inputs.windows.first().covariates[folds == numbers.start]
-    found = Predictions({}, {})
+    found = Predictions({}, {}, [], chain.waitlist.left_out)
     for method in inputs.settings.methods:
         try:
             model = chain.model(method)
             found.days[method] = model.unclipped_days(model.encoding.matrix(held_out, allow_unseen=True))
+            found.penalised.extend([method] * chain.is_penalised(method))
         except WaitmarkError as error:
             found.failures[method] = str(error)
     return found
@@ -117,15 +122,29 @@ def measure(
 
 def _views(urgency: Urgency, latent: Floats | None) -> dict[str, Observed]:
     """The weights for judging come from the whole cohort's censoring model."""
-    waitlist, horizon = urgency.waitlist, urgency.settings.horizon
+    waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     cohort, censoring = waitlist.cohort, waitlist.study.censoring
     views = dict.fromkeys(("weighted", "unweighted"), Observed.unweighted(cohort.follow_up, cohort.died, horizon))
     if censoring:
-        others = ~cohort.died & ~cohort.ended_in(censoring.events)
+        others = ~cohort.died & ~cohort.censored_by(censoring.modelled_exits)
         views["weighted"] = Observed(cohort.follow_up, cohort.died, waitlist.weights.paths, others, horizon)
     if latent is not None:
         views["truth"] = Observed.unweighted(np.minimum(latent, 2 * horizon), latent <= horizon, horizon)
     return views
+
+
+def _refit_warnings(urgency: Urgency, parts: Sequence[Predictions]) -> list[Notice]:
+    """What a refit needed and the published fit did not. A part of the cohort has fewer people in each rare group."""
+    notices = []
+    methods = [m for m in urgency.settings.methods if any(m in part.penalised for part in parts)]
+    if methods := [method for method in methods if not urgency.is_penalised(method)]:
+        message = (
+            f"In validation, a refit of {listing(methods)} on part of the cohort needed a weak penalty, because a "
+            "group had too few deaths. The published fit needed none."
+        )
+        notices.append(Notice("penalised-fit", message))
+    dropped = dict.fromkeys(x.message for part in parts for x in part.left_out if x not in urgency.waitlist.left_out)
+    return notices + [Notice("terms-left-out", f"In a refit for validation only: {message}") for message in dropped]
 
 
 def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
@@ -153,12 +172,13 @@ def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
         Notice("not-validated", f"{method} could not be refitted without a fold. {why}")
         for method, why in failures.items()
     ]
+    notices += _refit_warnings(urgency, parts)
     if not days:
         return Findings(warnings=tuple(notices))
     views, score = _views(urgency, latent), _score_in_use(urgency, settings)
     tables = urgency.run(
         "validation", measure, views, days, score, folds, scale=urgency.settings.scale, groups=settings.groups
     )
-    return Findings(
-        tables=tables, facts={"validation": {"split": settings.split, "folds": len(parts)}}, warnings=tuple(notices)
-    )
+    penalised = Counter(method for part in parts for method in part.penalised)
+    facts = {"split": settings.split, "folds": len(parts), "penalised_folds": dict(penalised)}
+    return Findings(tables=tables, facts={"validation": facts}, warnings=tuple(notices))

@@ -1,34 +1,52 @@
 """The working Cox model for death, and the two methods that lean on it: `dr-windows` and `mi-chained`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from waitmark.analyses.urgency.completion import Matching, match_limits, windowed
-from waitmark.analyses.urgency.regression import deaths_in, require_deaths
+from waitmark.analyses.urgency.completion import Matching, windowed
+from waitmark.analyses.urgency.models import MeanModel
+from waitmark.analyses.urgency.regression import require_deaths
 from waitmark.errors import ModelError
-from waitmark.formulas.design import fit_design
-from waitmark.stats.arrays import Floats
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.stats.arrays import Floats, floats, group_sums
 from waitmark.stats.chained import impute_chained
-from waitmark.stats.cox import Baseline, CoxFit, fit_cox
+from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
 from waitmark.stats.donors import Likeness, Steps
-from waitmark.stats.doubly_robust import doubly_robust_response, other_exits, tabulate
+from waitmark.stats.doubly_robust import (
+    Expectation,
+    FollowedWindows,
+    doubly_robust_response,
+    follow_windows,
+    other_exits,
+    tabulate,
+    working_model_slopes,
+)
 from waitmark.stats.imputation import Imputations
+from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pseudo import Scale
 from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
+from waitmark.stats.ties import merge_near_ties
 from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows
 
+PENALTY = 1.0  # about one death's worth of information
+
 
 @dataclass(frozen=True)
 class WorkingModel:
-    """One baseline on the time since a window's start, and each candidate's predictor over their follow-up."""
+    """One baseline on the time since a window's start, and each candidate's predictor over their follow-up.
 
-    baseline: Baseline
+    `penalised` says why the fit needed a penalty, if it did.
+    """
+
+    fit: CoxFit
+    encoding: Encoding
     predictor: Steps
+    penalised: str | None
 
 
 def fit_working_model(
@@ -40,33 +58,96 @@ def fit_working_model(
     """
     require_deaths(cohort, windows)
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
-    days = np.minimum(cohort.follow_up[windows.candidate] - windows.start, windows.horizon)
-    grid = event_grid(0 * days, days, deaths_in(cohort, windows))
-    fit = _fitted(x, FixedWeights(grid, np.ones(len(days))), encoding.terms, None)
+    fit, cause = _fitted(x, _risk_sets(cohort, windows, None), encoding.terms, None)
     if paths is not None:
-        sets = ChangingWeights.restarting(grid, paths, windows.candidate, windows.start, shifted=True)
-        fit = _fitted(x, sets, encoding.terms, fit.coef)
+        fit, cause = _fitted(x, _risk_sets(cohort, windows, paths), encoding.terms, None if cause else fit.coef)
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
-    return WorkingModel(fit.baseline, Steps(intervals.offsets, intervals.stop, predictor))
+    return WorkingModel(fit, encoding, Steps(intervals.offsets, intervals.stop, predictor), cause)
 
 
-def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> CoxFit:
+def _risk_sets(cohort: Cohort, windows: Windows, paths: HazardPaths | None) -> RiskSets:
+    tolerance = cohort.clock.tolerance
+    days = merge_near_ties(np.minimum(cohort.follow_up[windows.candidate], windows.end) - windows.start, tolerance)
+    grid = event_grid(0 * days, days, windows.deaths(cohort))
+    if paths is None:
+        return FixedWeights(grid, np.ones(len(days)))
+    return ChangingWeights.restarting(grid, paths, windows.candidate, windows.start, shifted=True, tolerance=tolerance)
+
+
+def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> tuple[CoxFit, str | None]:
+    """The fit and, if it needed the penalty, the first sentence of the plain fit's failure."""
     try:
-        return fit_cox(x, sets, terms, start=start)
-    except ModelError:
-        return fit_cox(x, sets, terms, penalty=1.0)
+        return fit_cox(x, sets, terms, start=start), None
+    except ModelError as error:
+        return fit_cox(x, sets, terms, penalty=PENALTY), str(error).partition(". ")[0]
+
+
+def _followed(
+    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, events: Sequence[str], scale: Scale
+) -> tuple[FollowedWindows, Expectation]:
+    time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
+    other, spans = (
+        other_exits(time, ~died & ~cohort.censored_by(events)),
+        (windows.candidate, windows.start, windows.end),
+    )
+    return (
+        follow_windows(time, died, spans, working.predictor, paths, other, horizon=horizon, scale=scale),
+        tabulate(working.fit.baseline, working.predictor.value, horizon=horizon, scale=scale),
+    )
 
 
 def robust_response(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, *, events: Sequence[str], scale: Scale
 ) -> Floats:
     """`events` are the exits that `paths` already covers."""
-    time, died = cohort.follow_up, cohort.died
-    expected = tabulate(working.baseline, working.predictor.value, horizon=windows.horizon, scale=scale)
-    other = other_exits(time, ~died & ~cohort.ended_in(events))
-    return doubly_robust_response(
-        time, died, windows.candidate, windows.start, working.predictor, expected, paths, other, scale=scale
-    )
+    return doubly_robust_response(*_followed(cohort, windows, working, paths, events, scale), paths)
+
+
+def working_model_influence(
+    cohort: Cohort,
+    windows: Windows,
+    intervals: Intervals,
+    working: WorkingModel,
+    paths: HazardPaths,
+    slopes: Floats,
+    *,
+    events: Sequence[str],
+) -> Floats:
+    """Each person's influence on a regression of the response in days, by way of the working model that they inform.
+
+    `slopes` says how the regression's coefficients move with each row's response.
+    """
+    fit, encoding = working.fit, working.encoding
+    x = encoding.matrix(intervals.covariates, allow_unseen=True) - fit.baseline.center
+    rows, expected = _followed(cohort, windows, working, paths, events, "days")
+    by_jump, by_coefficient = working_model_slopes(rows, expected, paths, fit.baseline, floats(x), slopes, scale="days")
+    sets, penalty = _risk_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
+    likelihood = PartialLikelihood(encoding.matrix(windows.covariates), sets, penalty=penalty)
+    by_row = likelihood.influence_through(likelihood.at(fit.coef), by_jump, by_coefficient)
+    return group_sums(by_row, cohort.person[windows.candidate])
+
+
+def with_working_model_variance(
+    model: MeanModel,
+    cohort: Cohort,
+    windows: Windows,
+    intervals: Intervals,
+    working: WorkingModel,
+    paths: HazardPaths,
+    response: Floats,
+    *,
+    events: Sequence[str],
+) -> MeanModel:
+    """The logit fit of the doubly robust response, with a sandwich that counts the fitting of the working model.
+
+    Where the sickest are nearly all transplanted, their responses are mostly the working model's prediction, and share
+    its error. A sandwich that takes the responses as data misses that.
+    """
+    x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
+    regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon)
+    own, slopes = regression.influence_and_slopes(response)
+    both = own + working_model_influence(cohort, windows, intervals, working, paths, slopes, events=events)
+    return replace(model, estimate=replace(model.estimate, cov=model.estimate.cov - own.T @ own + both.T @ both))
 
 
 def complete_by_chain(
@@ -79,6 +160,6 @@ def complete_by_chain(
     *,
     seed: int,
 ) -> Imputations:
-    likeness = Likeness([working.predictor], match_limits(intervals, matching.match, matching.within), matching.donors)
-    incomplete = windowed(cohort, windows, 0 * windows.start).incomplete
+    likeness = Likeness([working.predictor], matching.limits(intervals), matching.donors)
+    incomplete = windowed(cohort, windows, intervals, working.predictor.value).incomplete
     return impute_chained(numbers, cohort.follow_up, cohort.died, likeness, incomplete, seed=seed)

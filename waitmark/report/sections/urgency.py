@@ -1,5 +1,7 @@
 """The urgency models' coefficients across methods, the spread of urgency, and the windows."""
 
+from dataclasses import replace
+
 import pandas as pd
 from markupsafe import Markup
 
@@ -11,6 +13,7 @@ from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 HAZARD_METHODS = ("cox", "ipcw-cox")
+_AXES = {"log": "Ratio of days lived", "days": "Difference in days lived", "logit": "Ratio of days lost to days lived"}
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
@@ -20,10 +23,13 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]
     means = {labels.METHODS[method]: fit for method, fit in fits.items() if method not in HAZARD_METHODS}
     hazards = {labels.METHODS[method]: fit for method, fit in fits.items() if method in HAZARD_METHODS}
     label = TermLabels(study, findings)
-    is_log = study.urgency.scale == "log"
-    axis = "Ratio of days lived, for one unit more" if is_log else "Difference in days lived, for one unit more"
+    scale = study.urgency.scale
+    if scale == "logit":
+        means = {name: replace(fit, coef=-fit.coef) for name, fit in means.items()}
     return {
-        "urgency": forest_figure(means, as_ratio=is_log, axis=axis, label=label),
+        "urgency": forest_figure(
+            means, as_ratio=scale != "days", axis=f"{_AXES[scale]}, for one unit more", label=label
+        ),
         "urgency_hazards": forest_figure(
             hazards, as_ratio=True, axis="Hazard ratio for death, for one unit more", label=label
         ),

@@ -1,0 +1,4 @@
+-- The size of a typical time, which decides how many decimals are more than rounding error.
+SELECT median(greatest(abs(listed_day), abs(end_day))) AS time
+FROM plain_candidates
+WHERE isfinite(listed_day) AND isfinite(end_day) AND (listed_day != 0 OR end_day != 0)

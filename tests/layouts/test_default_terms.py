@@ -1,0 +1,48 @@
+"""A default term that an extract cannot estimate is left out with a warning. A study's own is an error."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from waitmark.analyses.default_terms import without_idle_terms
+
+ROWS = pd.DataFrame({"x": [1.0, 2, 4, 8], "same": 1.0, "group": pd.Categorical(["A", "A", "D", "D"])})
+
+
+@pytest.mark.parametrize(
+    ("terms", "rows", "kept", "reason"),
+    [
+        (["same", "x"], ROWS, "x", "constant"),
+        (["x", "I((group == 'B') * x)"], ROWS, "x", "constant"),
+        (["group", "x"], ROWS[:2], "x", "constant"),
+        (["x", "group", "minimum(x, 30)"], ROWS, "x + group", "determine"),
+        (["same"], ROWS, "1", "constant"),
+    ],
+)
+def test_idle_terms(terms, rows, kept, reason):
+    formula, (notice,) = without_idle_terms(terms, rows, "urgency.formula", "")
+    assert formula == kept
+    assert reason in notice.message
+
+
+def test_a_rare_value_that_a_sample_misses_still_counts():
+    rows = pd.DataFrame({"rare": (np.arange(50_000) == 1).astype(float)})
+    assert without_idle_terms(["rare"], rows, "urgency.formula", "") == ("rare", [])
+
+
+def test_a_term_that_is_constant_at_listing(shell):
+    assert shell("synthesize", shell.folder, "--candidates", 1500, "--format", "parquet").code == 0
+    (path,) = shell.extract.glob("lu_alloc[0-9]*")
+    risks = pl.read_parquet(path)
+    (rise,) = (name for name in risks.columns if "RISE" in name.upper() or "THRESH" in name.upper())
+    is_first = pl.int_range(pl.len()).over("PX_ID") == 0
+    risks.with_columns(pl.when(is_first).then(0).otherwise(pl.col(rise)).alias(rise)).write_parquet(path)
+    stated = shell.study.read_text() + '[validation]\nsplit = "none"\n[urgency]\nmethods = ["ipcw-po", "dr-windows"]\n'
+    shell.study.write_text(stated)
+    reply = shell.run()
+    assert any("leaves out pco2_rise in the methods that use the first" in x["message"] for x in reply.json["warnings"])
+    assert reply.table("estimates").query("term == 'pco2_rise'")["method"].tolist() == ["dr-windows"]
+    shell.study.write_text(stated + 'formula = "ventilator + pco2_rise"\n')
+    reply = shell.run()
+    assert (reply.code, "pco2_rise is constant" in reply.json["error"]) == (4, True)

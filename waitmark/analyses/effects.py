@@ -1,0 +1,59 @@
+"""What a coefficient on the logit scale means for a patient: days gained or lost, and days lost for each day lived."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.estimate import critical_value
+from waitmark.wording import listing
+
+EFFECT_COLUMNS = ["term", "days", "days_lower", "days_upper", "ratio", "ratio_lower", "ratio_upper"]
+
+
+def effects(model: DaysModel, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """A row for each term but the intercept; None for a model that is not on the logit scale.
+
+    `days` is the change in expected days, averaged over `rows`: for a level or an indicator, between everyone having it
+    and nobody; for a number, from one unit more. Its interval is by the delta method. `ratio` is exp(-b), the factor on
+    days lost per day lived.
+    """
+    if not (isinstance(model, MeanModel) and model.scale == "logit"):
+        return None
+    x, estimate, found = model.encoding.matrix(rows), model.estimate, []
+    lower, upper = estimate.interval()
+    critical = np.broadcast_to(critical_value(estimate.df), estimate.coef.shape)
+    for columns in model.encoding.groups.values():
+        for j in columns:
+            share, gradient = _contrast(x, estimate.coef, columns, j)
+            half = critical[j] * np.sqrt(max(gradient @ estimate.cov @ gradient, 0))
+            days = model.horizon * np.array([share, share - half, share + half])
+            ratios = np.exp(floats([-estimate.coef[j], -upper[j], -lower[j]]).clip(max=700))
+            found.append((estimate.terms[j], *days, *ratios))
+    return pd.DataFrame(found, columns=EFFECT_COLUMNS)
+
+
+def _contrast(x: Floats, coef: Floats, columns: list[int], j: int) -> tuple[float, Floats]:
+    """The mean change in the share of the horizon lived as column j rises by 1, and its gradient."""
+    own = x[:, columns]
+    are_levels = bool(((own == 0) | (own == 1)).all() and own.sum(axis=1).max() <= 1)
+    predictor = x @ coef - (own @ coef[columns] if are_levels else 0)  # levels are compared with the reference
+    before, after = expit(predictor), expit(predictor + coef[j])
+    gradient = (after * (1 - after) - before * (1 - before)) @ x / len(x)
+    if are_levels:
+        gradient[columns] = 0
+    gradient[j] += np.mean(after * (1 - after))
+    return float(np.mean(after - before)), gradient
+
+
+def penalty_warning(model: DaysModel, name: str) -> tuple[Notice, ...]:
+    """`name` is the fit's, as the start of a sentence."""
+    if not (isinstance(model, MeanModel) and model.penalised):
+        return ()
+    message = (
+        f"{name} has no finite coefficient for {listing(model.penalised)}, since the mean days lived in a group reach "
+        "the horizon. A weak penalty keeps it finite, so its size says little. Merge rare levels, or remove the term."
+    )
+    return (Notice("penalised-fit", message),)

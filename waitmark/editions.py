@@ -1,0 +1,52 @@
+"""Editions: sets of defaults, so that an upgrade never changes a study that has not asked for it.
+
+The defaults in the settings' classes are edition 1's. A later edition only fills in settings that a study leaves out,
+before they are checked. No estimator asks which edition is in force.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from waitmark.settings import Study, UrgencySettings
+
+EDITION_2: dict[str, dict[str, Any]] = {
+    "urgency": {"primary": "dr-windows", "scale": "logit"},
+    "post_transplant": {"scale": "logit"},
+}
+
+
+def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """An edition adds no section. Values of the wrong type pass unchanged, for validation to name."""
+    merged = dict(values)
+    if values.get("edition") == 2:
+        for name in EDITION_2:
+            if isinstance(stated := values.get(name), Mapping):
+                merged[name] = _section_defaults(name, stated) | dict(stated)
+    return merged
+
+
+def _section_defaults(name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """The default primary method applies only to a study that fits it."""
+    defaults, methods = dict(EDITION_2[name]), stated.get("methods")
+    if "primary" in defaults and methods is not None:
+        listed = methods if isinstance(methods, list | tuple) else [methods]
+        if defaults["primary"] not in listed:
+            del defaults["primary"]
+    return defaults
+
+
+def default_method(edition: int) -> str:
+    """The primary urgency method of a study that names none."""
+    return str(EDITION_2["urgency"]["primary"] if edition == 2 else UrgencySettings.model_fields["primary"].default)
+
+
+def changed_by_edition_2(study: Study) -> dict[str, Any]:
+    """The settings, as `section.name`, that would take another value if the study said `edition = 2`."""
+    changes = {}
+    for name in EDITION_2 if study.edition == 1 else ():
+        if section := getattr(study, name):
+            stated = {key: getattr(section, key) for key in section.model_fields_set}
+            for key, value in _section_defaults(name, stated).items():
+                if key not in stated and value != getattr(section, key):
+                    changes[f"{name}.{key}"] = value
+    return changes

@@ -1,0 +1,138 @@
+"""A regression of expected days that stays between 0 and the horizon.
+
+With H the horizon, the model is E[min(T, H) | Z] = H expit(b'Z). The coefficients solve
+
+    sum of Z (Y / H - expit(b'Z)) = 0.
+
+Y is a pseudo-observation, a doubly robust response or an imputed time. The first two may lie outside 0 to H and must
+not be clipped, which rules out the libraries' binomial models: they take a response between 0 and 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from waitmark.errors import ModelError
+from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
+from waitmark.stats.gee import GeeFit, count_clusters, standardise
+
+MAX_STEPS = 100
+_CONVERGED = 1e-9  # the most that the next step may move any row's predictor
+_FLAT = 1e-10  # the share of its starting information that is left along an infinite coefficient
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """On the standardised columns. Where there is no finite solution, `coef` is far along the way to infinity."""
+
+    coef: Floats
+    ridge: Floats  # the penalty's curvature at `coef`
+    steps: int
+    is_finite: bool
+
+
+def _penalty(coef: Floats, spread: Floats) -> tuple[float, Floats, Floats]:
+    """The penalty, its slope and its curvature. It is cosh(u / 2) / 25, where u is a coefficient times its spread.
+
+    Near 0 that is a normal prior with SD 10, which leaves ordinary coefficients alone. It then steepens, as a ridge
+    would not, so a group whose mean response is beyond the horizon is still predicted to fall short of it.
+    """
+    half = coef * spread / 2
+    return float(np.cosh(half).sum() / 25), spread * np.sinh(half) / 50, spread**2 * np.cosh(half) / 100
+
+
+class LogitMean:
+    """One design, ready for any number of responses. The sandwich variance sums within `cluster`, numbered from 0.
+
+    A group whose mean response reaches the horizon has no finite coefficient. Every term but the intercept then gets a
+    weak penalty, and the fit's `penalised` names the terms that needed it.
+    """
+
+    def __init__(self, x: Floats, terms: Sequence[str], *, cluster: Ints, horizon: float) -> None:
+        self.terms, self.cluster, self.horizon = tuple(terms), cluster, horizon
+        self.clusters = count_clusters(cluster, len(terms))
+        self.x, self.back = standardise(x, terms)
+
+    def fit(self, days: Floats) -> GeeFit:
+        """`days` is the response of each row."""
+        share = days / self.horizon
+        solution, penalised = self._solve(share)
+        influence, inverse_bread = self._influence(share, solution)
+        # The penalty counts as one more cluster. Without it, a group in which nobody died would seem known exactly.
+        cov = influence.T @ influence + (inverse_bread * solution.ridge) @ inverse_bread.T
+        return GeeFit(
+            terms=self.terms,
+            coef=self.back @ solution.coef,
+            cov=cov,
+            correlation=np.eye(1),
+            clusters=self.clusters,
+            iterations=solution.steps,
+            penalised=penalised,
+        )
+
+    def influence(self, days: Floats) -> Floats:
+        """Each cluster's influence on the coefficients."""
+        return self.influence_and_slopes(days)[0]
+
+    def influence_and_slopes(self, days: Floats) -> tuple[Floats, Floats]:
+        """The same, and how the coefficients move with each row's response, for one that was itself estimated."""
+        share = days / self.horizon
+        influence, inverse_bread = self._influence(share, self._solve(share)[0])
+        return influence, floats(self.x @ inverse_bread.T / self.horizon)
+
+    def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
+        predictor = self.x @ solution.coef
+        inverse_bread = floats(np.linalg.solve(self._bread(predictor, solution.ridge), self.back.T).T)
+        scores = group_sums(self.x * (share - expit(predictor))[:, None], self.cluster)
+        return floats(scores @ inverse_bread.T), inverse_bread
+
+    def _bread(self, predictor: Floats, ridge: Floats) -> Floats:
+        return weighted_gram(self.x, expit(predictor) * expit(-predictor)) + np.diag(ridge)
+
+    def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
+        if not 1e-12 < share.mean() < 1 - 1e-12:
+            raise ModelError("the mean days lived are not between 0 and the horizon. Check that there are deaths.")
+        plain = self._newton(share, np.zeros(len(self.terms)))
+        if plain.is_finite:
+            return plain, ()
+        spread = self._spreads()
+        penalised = self._newton(share, spread)
+        if not penalised.is_finite:
+            raise ModelError("no convergence on the logit scale. Transform extreme covariates, or use fewer terms.")
+        runaway = np.abs(plain.coef - penalised.coef) * spread
+        return penalised, tuple(term for term, far in zip(self.terms, runaway, strict=True) if far > runaway.max() / 5)
+
+    def _spreads(self) -> Floats:
+        """The range of a column with two values, and twice the standard deviation of any other. 0 for an intercept."""
+        low, high = self.x.min(axis=0), self.x.max(axis=0)
+        has_two_values = ((self.x == low) | (self.x == high)).all(axis=0)
+        return floats(np.where(has_two_values, high - low, 2 * self.x.std(axis=0)))
+
+    def _newton(self, share: Floats, spread: Floats) -> _Solution:
+        """Maximise the quasi-likelihood, which is concave whatever the response, halving a step that would lower it.
+
+        A `spread` of 0 leaves a term unpenalised.
+        """
+
+        def objective(coef: Floats) -> float:
+            predictor = self.x @ coef
+            return float(share @ predictor - np.logaddexp(0, predictor).sum() - _penalty(coef, spread)[0])
+
+        coef = np.zeros(len(self.terms))
+        height, flat = objective(coef), _FLAT * np.linalg.eigvalsh(self.x.T @ self.x)[0]
+        for steps in range(MAX_STEPS):
+            predictor, (_, pull, ridge) = self.x @ coef, _penalty(coef, spread)
+            bread = self._bread(predictor, ridge)
+            if np.linalg.eigvalsh(bread)[0] < flat:
+                break
+            step = np.linalg.solve(bread, self.x.T @ (share - expit(predictor)) - pull)
+            reach = np.abs(self.x @ step).max()
+            if reach < _CONVERGED:
+                return _Solution(coef + step, ridge, steps, True)
+            step *= min(1, max(5, np.abs(predictor).max()) / reach)  # so that one leap cannot hide which term runs away
+            while (trial := objective(coef + step)) < height - 1e-11 * abs(height):
+                step /= 2
+            coef, height = coef + step, trial
+        return _Solution(coef, ridge, steps, False)

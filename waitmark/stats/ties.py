@@ -1,0 +1,16 @@
+"""Makes ties of times that differ only by rounding."""
+
+import numpy as np
+
+from waitmark.stats.arrays import Floats, floats
+
+
+def merge_near_ties(times: Floats, tolerance: float) -> Floats:
+    """Give each run of times that lie within `tolerance` of the next one the earliest time of the run.
+
+    >>> merge_near_ties(np.array([0.4 - 0.1, 0.3, 0.5]), 1e-9).tolist()
+    [0.3, 0.3, 0.5]
+    """
+    distinct, position = np.unique(times, return_inverse=True)
+    starts_run = np.diff(distinct, prepend=-np.inf) > tolerance
+    return floats(distinct[starts_run][np.cumsum(starts_run) - 1][position])
