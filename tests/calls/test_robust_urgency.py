@@ -156,8 +156,9 @@ def test_imputed_and_weighted_survival_are_compared(large):
     (notice,) = warnings(large)
     assert notice.code == "curves-disagree"
 
-    def at_random(rng, g, x):
+    def all_alike(rng, g, x):
+        """Every donor is as good as the candidate, so imputation has no bias and any gap is noise."""
         course = realistic.design_r(rng, g, x)
-        return replace(course, transplant=0 * course.transplant + 3e-4)
+        return replace(course, death=0 * course.death + 7e-4, transplant=0 * course.transplant + 2e-3)
 
-    assert warnings(realistic.generate(np.random.default_rng(1), at_random, 5000)) == ()
+    assert warnings(realistic.generate(np.random.default_rng(1), all_alike, 5000)) == ()
