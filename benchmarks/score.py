@@ -9,11 +9,11 @@ from measure import waitmark
 
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.flows.refresh import _fit_models
-from waitmark.gate.admission import admit
-from waitmark.report.publish import publish
-from waitmark.version import Version
-from waitmark.workspace import Workspace
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.gating import gate_extract, read_extract
+from waitmark.refresh.publishing import publish
+from waitmark.refresh.version import Version
+from waitmark.storage.workspace import Workspace
 
 CANDIDATES, MEASUREMENTS = 100_000, 10
 TRAINING = Path(__file__).resolve().parents[1] / "tests" / "reference" / "invented" / "extract"
@@ -28,9 +28,9 @@ urgency = {{formula = "bs(marker, df=4) + C(old) + small", methods = ["ipcw-po",
 def publish_model(folder: Path) -> Path:
     (folder / "study.toml").write_text(STUDY)
     version, workspace = Version.of(folder / "study.toml"), Workspace.open(folder / "workspace")
-    admission = admit(run_directly, workspace, version)
-    findings = _fit_models(Waitlist(run_directly, admission.extract, admission.study), version)
-    publish(workspace, version, admission, findings, {})
+    gated = gate_extract(run_directly, workspace, version, read_extract(run_directly, workspace, version))
+    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    publish(workspace, version, gated, findings, {})
     return workspace.report(version.study.name, version.id)
 
 

@@ -6,54 +6,56 @@ from typing import TYPE_CHECKING
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import DataError
-from waitmark.faults import shielded
+from waitmark.storage.faults import private_errors
+from waitmark.storage.workspace import DEFAULT, Workspace
 from waitmark.wording import counted
-from waitmark.workspace import DEFAULT, Workspace
 
 if TYPE_CHECKING:
-    from waitmark.gate.admission import Admission
+    from waitmark.refresh.gating import GatedExtract
+
+    pass
 
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Read the extract and run the data gate, with no model and no server."""
     from waitmark.analyses.steps import run_directly
-    from waitmark.gate.admission import admit
     from waitmark.plain_data import plain_data
-    from waitmark.version import Version
+    from waitmark.refresh.gating import gate_extract, read_extract
+    from waitmark.refresh.version import Version
 
     version = Version.of(study)
     place = Workspace.open(workspace)
-    with shielded(place.faults), place.lock():
-        admission = admit(run_directly, place, version)
-    verdict = admission.verdict
+    with private_errors(place.faults), place.lock():
+        gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
+    verdict = gated.verdict
     status = "blocked" if verdict.is_blocked else "passed"
     if json:
         found: dict[str, object] = {
-            "files": admission.extract.files,
+            "files": gated.extract.files,
             "tables": verdict.summary,
             "checks": verdict.checks,
         }
-        found |= {"cleaning": admission.extract.cleaning, "warnings": admission.warnings}
-        say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": admission.page, **found}))
+        found |= {"cleaning": gated.extract.cleaning, "warnings": gated.warnings}
+        say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": gated.page, **found}))
     else:
-        say("\n".join(_description(admission)))
+        say("\n".join(_description(gated)))
         say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
-    for warning in admission.warnings:
+    for warning in gated.warnings:
         note(f"Warning ({warning.code}): {warning.message}")
     if verdict.is_blocked:
-        note(f"Blocked by the data gate: {verdict.reasons}\nDetails: {admission.page}")
+        note(f"Blocked by the data gate: {verdict.reasons}\nDetails: {gated.page}")
     return DataError.exit_code if verdict.is_blocked else 0
 
 
-def _description(admission: "Admission") -> Iterator[str]:
-    for info in admission.extract.files.values():
+def _description(gated: "GatedExtract") -> Iterator[str]:
+    for info in gated.extract.files.values():
         yield f"{info.file}: {counted(info.rows, 'row')}; {'; '.join(info.how)}"
         for name, column in info.columns.items():
             details = [column.kind, *(how for how in column.how if how != "dates")]
             details += [f"{column.missing:,} missing"] * bool(column.missing)
             yield f"  {name}: {'unusable: ' + column.problem if column.problem else ', '.join(details)}"
-    for rule in admission.extract.cleaning:
+    for rule in gated.extract.cleaning:
         yield f"{rule.action}: {rule.reason}: {rule.count:,}"
-    for table, summary in admission.verdict.summary.items():
+    for table, summary in gated.verdict.summary.items():
         outcomes = "".join(f", {count:,} {outcome}" for outcome, count in summary.outcomes.items())
         yield f"{table}: {counted(summary.rows, 'row')}{outcomes}; {summary.span}"

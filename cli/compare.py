@@ -28,7 +28,7 @@ def compare(
 ) -> int:
     """Show what changed between two versions: cohort, settings, coefficients and ranking."""
     from waitmark.report.changes import changes, read_snapshot
-    from waitmark.scoring.documents import version_folder
+    from waitmark.storage.published import version_folder
 
     found = changes(read_snapshot(version_folder(before)), read_snapshot(version_folder(after)))
     if json:

@@ -1,10 +1,10 @@
 """`waitmark demo`."""
 
 from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
-from waitmark.cli.output import note, report_outcome
+from waitmark.cli.output import note, report_result
 from waitmark.cli.run import run_study
-from waitmark.private_files import replacing
-from waitmark.workspace import DEFAULT, Workspace
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import DEFAULT, Workspace
 
 CANDIDATES = 6_000
 
@@ -18,7 +18,7 @@ def demo(
     json: Json = False,
 ) -> int:
     """Write a synthetic registry extract, and run the whole pipeline on it."""
-    from waitmark.settings import LATEST_EDITION
+    from waitmark.settings.study import LATEST_EDITION
     from waitmark.simulate.synthetic_study import write_synthetic_study
 
     place = Workspace.open(workspace)
@@ -29,4 +29,4 @@ def demo(
             note(f"Writing a synthetic {organ} registry of {candidates:,} candidates to {folder}")
             with replacing(folder) as draft:
                 write_synthetic_study(draft, organ, candidates, seed, defects=True, name=name)
-    return report_outcome(run_study(folder / "study.toml", workspace), as_json=json)
+    return report_result(run_study(folder / "study.toml", workspace), as_json=json)

@@ -1,7 +1,7 @@
 """`waitmark init`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -9,21 +9,21 @@ from waitmark.cli.options import Json
 from waitmark.cli.output import say, say_json
 from waitmark.errors import InputError
 
-LayoutName = Literal["plain", "srtr-lung", "srtr-liver", "srtr-kidney", "star-lung", "star-liver"]
-
 
 def init(
     extract: Annotated[Path, Parameter(help="The folder that holds the extract or release.")],
     /,
     *,
     output: Annotated[Path, Parameter(help="The study file to write; never overwritten.")] = Path("study.toml"),
-    layout: Annotated[LayoutName | None, Parameter(help="Needed when the folder fits several.")] = None,
+    layout: Annotated[
+        str | None, Parameter(help="Such as plain or srtr-lung. Needed when the folder fits several.")
+    ] = None,
     json: Json = False,
 ) -> int:
     """Recognise an extract's layout, and write a commented study file."""
-    from waitmark.starter import choose_layout, study_text
+    from waitmark.study.starter import choose_layout, study_text
 
-    chosen = layout or choose_layout(extract)
+    chosen = choose_layout(extract, layout)
     text = study_text(extract, chosen, output)
     try:
         with output.open("x", encoding="utf-8") as file:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from waitmark.errors import DataError, WaitmarkError
-from waitmark.outcome import Outcome
+from waitmark.refresh.result import RunResult
 
 
 def _printable(text: str) -> str:
@@ -27,21 +27,21 @@ def say_json(content: Any) -> None:
     print(json.dumps(content, default=str), flush=True)
 
 
-def report_outcome(outcome: Outcome, *, as_json: bool) -> int:
-    for warning in outcome.warnings:
+def report_result(result: RunResult, *, as_json: bool) -> int:
+    for warning in result.warnings:
         note(f"Warning ({warning['code']}): {warning['message']}")
-    if outcome.error:
-        note(f"{'Blocked by the data gate' if outcome.status == 'blocked' else 'Error'}: {outcome.error}")
-    if outcome.gate_page:
-        note(f"Details: {outcome.gate_page}")
+    if result.error:
+        note(f"{'Blocked by the data gate' if result.status == 'blocked' else 'Error'}: {result.error}")
+    if result.gate_page:
+        note(f"Details: {result.gate_page}")
     if as_json:
-        say_json(asdict(outcome))
-    elif outcome.report:
-        say(f"{outcome.status}: {outcome.report / 'report.html'}")
-    return outcome.exit_code
+        say_json(asdict(result))
+    elif result.report:
+        say(f"{result.status}: {result.report / 'report.html'}")
+    return result.exit_code
 
 
 def report_error(error: WaitmarkError, *, as_json: bool) -> int:
     is_blocked = isinstance(error, DataError)
-    outcome = Outcome("blocked" if is_blocked else "failed", error=str(error), exit_code=error.exit_code)
-    return report_outcome(outcome, as_json=as_json)
+    result = RunResult("blocked" if is_blocked else "failed", error=str(error), exit_code=error.exit_code)
+    return report_result(result, as_json=as_json)

@@ -7,9 +7,9 @@ from cyclopts import Parameter, validators
 from waitmark.cli.options import Json, WorkspaceFolder
 from waitmark.cli.output import say, say_json
 from waitmark.errors import InputError
-from waitmark.pruning import prune as prune_workspace
+from waitmark.storage.pruning import prune as prune_workspace
+from waitmark.storage.workspace import DEFAULT, Workspace, is_workspace
 from waitmark.wording import counted
-from waitmark.workspace import DEFAULT, Workspace, is_workspace
 
 
 def prune(

@@ -6,11 +6,11 @@ from typing import Annotated
 from cyclopts import Parameter, validators
 
 from waitmark.cli.options import Dask, Json, Seed, WorkspaceFolder
-from waitmark.cli.output import note, report_outcome, say, say_json
-from waitmark.faults import shielded
-from waitmark.flows.connection import connected
+from waitmark.cli.output import note, report_result, say, say_json
+from waitmark.flows.server.connection import connected
+from waitmark.storage.faults import private_errors
+from waitmark.storage.workspace import DEFAULT, Workspace
 from waitmark.wording import counted
-from waitmark.workspace import DEFAULT, Workspace
 
 Designs = Annotated[str, Parameter(help="Designs, or families such as tayob or design-r. By default, all.")]
 Replicates = Annotated[
@@ -33,22 +33,22 @@ def replicate(
 ) -> int:
     """Rerun the papers' simulations beside their published figures."""
     from waitmark.simulate.replication import Plan
-    from waitmark.tasks.scheduler import require_cluster
+    from waitmark.tasks.dask.scheduler import require_cluster
 
     plan = Plan.of(designs, replicates, seed)
     if list_only:
         _list(plan.replicates, as_json=json)
         return 0
     place = Workspace.open(workspace)
-    with shielded(place.faults):
+    with private_errors(place.faults):
         if dask is not None:
             require_cluster(dask)
         note(f"Replicating {counted(len(plan.replicates), 'design')}. Prefect takes some seconds to start.")
         with connected(place):
             from waitmark.flows.replicate import run_replicate
 
-            outcome = run_replicate(list(plan.replicates), place, replicates, seed, dask)
-    return report_outcome(outcome, as_json=json)
+            result = run_replicate(list(plan.replicates), place, replicates, seed, dask)
+    return report_result(result, as_json=json)
 
 
 def _list(replicates: Mapping[str, int], *, as_json: bool) -> None:

@@ -12,7 +12,7 @@ from cyclopts import Parameter
 from waitmark.cli.options import Json
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import InputError
-from waitmark.faults import shielded
+from waitmark.storage.faults import private_errors
 from waitmark.wording import counted
 
 if TYPE_CHECKING:
@@ -44,14 +44,14 @@ def score(
 ) -> int:
     """Rank those waiting on a date with a published model. The scores are research estimates."""
     from waitmark.scoring.allocation import choose_allocation
-    from waitmark.scoring.documents import version_folder
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
     from waitmark.scoring.scores import needed_columns, score_list
     from waitmark.scoring.waiting import read_extract, waiting_list
+    from waitmark.storage.published import version_folder
 
     day, report, output = _day(on), version_folder(report_dir), output.resolve()
-    with shielded(output.parent / FAULTS):
+    with private_errors(output.parent / FAULTS):
         model = read_model(report, method, post_transplant_method)
         if formula == "none":
             model, formula = replace(model, post_transplant=None), None

@@ -10,8 +10,8 @@ from cyclopts import Parameter, validators
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import InputError, WaitmarkError
-from waitmark.faults import shielded
-from waitmark.workspace import DEFAULT, Workspace
+from waitmark.storage.faults import private_errors
+from waitmark.storage.workspace import DEFAULT, Workspace
 
 Port = Annotated[
     int, Parameter(validator=validators.Number(gte=0, lte=65535), help="On 127.0.0.1; 0 for any free one.")
@@ -21,14 +21,14 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 def serve(*studies: StudyFile, port: Port = 4200, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Run Prefect's server, its UI and the studies' schedules on loopback, until stopped."""
-    from waitmark.flows.serving import serving
+    from waitmark.flows.server.serving import serving
 
     if not studies:
         raise InputError("Name at least one study file: waitmark serve STUDY.")
     place = Workspace.open(workspace)
     for stop in _STOPS:
         signal.signal(stop, _interrupt)
-    with suppress(KeyboardInterrupt), shielded(place.faults), serving(studies, place, port) as service:
+    with suppress(KeyboardInterrupt), private_errors(place.faults), serving(studies, place, port) as service:
         for study in service.studies:
             when = (
                 f"{study['cron']} ({study['timezone']})" if study["is_scheduled"] else "no schedule; start it in the UI"

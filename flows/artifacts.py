@@ -9,7 +9,7 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from waitmark.gate.admission import Admission
+from waitmark.refresh.gating import GatedExtract
 
 _ESTIMATES_SHOWN = 200
 
@@ -29,8 +29,8 @@ def _show(study: str, topic: str, *paragraphs: str) -> None:
     create_markdown_artifact("\n\n".join(paragraphs), key=key, description=f"{escaped(study)}: {topic}")
 
 
-def show_gate(admission: Admission) -> None:
-    checks = admission.verdict.checks
+def show_gate(gated: GatedExtract) -> None:
+    checks = gated.verdict.checks
     rows = [
         (check.name, "blocks" if check.blocks else "waived" if check.waiver else "warns", check.warning)
         for check in checks
@@ -38,11 +38,11 @@ def show_gate(admission: Admission) -> None:
     ]
     counts = ", ".join(f"{count} {status}" for status, count in Counter(check.status for check in checks).items())
     _show(
-        admission.study.name,
+        gated.study.name,
         "gate",
-        f"**{'Blocked' if admission.verdict.is_blocked else 'Passed'}**. Checks: {counts}.",
+        f"**{'Blocked' if gated.verdict.is_blocked else 'Passed'}**. Checks: {counts}.",
         _table(("Check", "Effect", "Finding"), rows) if rows else "",
-        f"Details: {escaped(admission.page)}",
+        f"Details: {escaped(gated.page)}",
     )
 
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from waitmark.errors import InputError
 from waitmark.settings import ScheduleSettings
+from waitmark.storage.workspace import Workspace
 from waitmark.study import load_study
-from waitmark.workspace import Workspace
 
 
 def describe(study: str, workspace: str) -> dict[str, Any]:

@@ -7,46 +7,47 @@ from typing import Any
 from prefect import State
 from prefect.states import Completed, Failed
 
-from waitmark.errors import WaitmarkError
-from waitmark.faults import shielded
-from waitmark.outcome import Outcome
-from waitmark.releases import NotReady
+from waitmark.errors import NotReady, WaitmarkError
+from waitmark.refresh.result import RunResult
+from waitmark.storage.faults import private_errors
 from waitmark.tasks.runner import TaskRunner
 
 
 class Stopped(Exception):
     """Carries the outcome of a run that published nothing."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome.error)
-        self.outcome = outcome
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result.error)
+        self.result = result
 
 
-def attempt(run: TaskRunner, dask: str | None, steps: Callable[[], Outcome], *, unattended: bool = False) -> Outcome:
+def attempt(
+    run: TaskRunner, dask: str | None, steps: Callable[[], RunResult], *, unattended: bool = False
+) -> RunResult:
     """Take the steps under the workspace's lock, on the cluster at `dask` if there is one."""
     try:
-        with run.workspace.lock(), shielded(run.workspace.faults), run.on_dask(dask):
-            outcome = steps()
+        with run.workspace.lock(), private_errors(run.workspace.faults), run.on_dask(dask):
+            result = steps()
     except WaitmarkError as error:
         is_early = unattended and isinstance(error, NotReady)
-        outcome = Outcome("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
-    if outcome.error is None:
-        return outcome
-    return replace(outcome, computed=tuple(run.computed), cached=tuple(run.cached))
+        result = RunResult("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
+    if result.error is None:
+        return result
+    return replace(result, computed=tuple(run.computed), cached=tuple(run.cached))
 
 
-def final_state(outcome: Outcome) -> State[Any]:
-    name = outcome.status.capitalize()
-    if outcome.status in ("blocked", "failed"):
-        return Failed(name=name, message=outcome.summary, data=Stopped(outcome))
-    return Completed(name=name, message=outcome.summary or None, data=outcome)
+def final_state(result: RunResult) -> State[Any]:
+    name = result.status.capitalize()
+    if result.status in ("blocked", "failed"):
+        return Failed(name=name, message=result.summary, data=Stopped(result))
+    return Completed(name=name, message=result.summary or None, data=result)
 
 
-def outcome_of(state: State[Any]) -> Outcome:
+def result_from(state: State[Any]) -> RunResult:
     result = state.result(raise_on_failure=False)
     if isinstance(result, Stopped):
-        return result.outcome
+        return result.result
     if isinstance(result, BaseException):
         raise result
-    assert isinstance(result, Outcome)
+    assert isinstance(result, RunResult)
     return result

@@ -7,7 +7,7 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 
 from waitmark.errors import InputError
-from waitmark.outcome import Outcome
+from waitmark.refresh.result import RunResult
 from waitmark.study import load_study
 
 ACCEPTED = "waitmark.extract.accepted"
@@ -31,8 +31,8 @@ def run_name() -> str:
     return f"{_study_name(flow_run.parameters['study'])} {datetime.now():%Y-%m-%d %H:%M:%S}"
 
 
-def announce(study: str, outcome: Outcome) -> None:
-    if event := _EVENTS.get(outcome.status):
+def announce(study: str, result: RunResult) -> None:
+    if event := _EVENTS.get(result.status):
         name = _study_name(study)
         resource = {"prefect.resource.id": f"waitmark.study.{name}", "prefect.resource.name": name, STUDY_LABEL: study}
-        emit_event(event, resource, payload={"status": outcome.status, "message": outcome.summary})
+        emit_event(event, resource, payload={"status": result.status, "message": result.summary})

@@ -8,12 +8,12 @@ from prefect import State, flow
 from waitmark.flows.artifacts import show_gate
 from waitmark.flows.ending import attempt, final_state
 from waitmark.flows.events import announce, run_name
-from waitmark.flows.hold import Hold
-from waitmark.gate.admission import admit
-from waitmark.outcome import Outcome, blocked
+from waitmark.refresh.hold import Hold
+from waitmark.refresh.result import RunResult, blocked
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.gate import run_gate
+from waitmark.tasks.ingest import choose_version, ingest_extract
 from waitmark.tasks.runner import TaskRunner
-from waitmark.version import Version
-from waitmark.workspace import Workspace
 
 
 @flow(name="recheck", flow_run_name=run_name, persist_result=False)
@@ -21,18 +21,20 @@ def recheck(study: str, workspace: str) -> State[Any]:
     """Gate the corrected files of a blocked study. If they pass, emit the event that starts its refresh."""
     run = TaskRunner(Workspace.open(workspace))
     hold = Hold(run.workspace, Path(study))
-    outcome = attempt(run, None, lambda: _recheck(run, hold), unattended=True) if hold.change() else Outcome("idle")
-    announce(study, outcome)
-    return final_state(outcome)
+    result = (
+        attempt(run, None, lambda: _recheck(run, hold), unattended=True) if hold.changed_digest() else RunResult("idle")
+    )
+    announce(study, result)
+    return final_state(result)
 
 
-def _recheck(run: TaskRunner, hold: Hold) -> Outcome:
-    if (look := hold.change()) is None:  # a refresh had the lock first
-        return Outcome("idle")
-    hold.place(look)
-    version = run.retrying("choosing the release", Version.of, hold.study, unattended=True)
-    admission = admit(run, run.workspace, version)
-    show_gate(admission)
-    if admission.verdict.is_blocked:
-        return blocked(admission.verdict.reasons, admission.page)
-    return Outcome("accepted", gate_page=admission.page)
+def _recheck(run: TaskRunner, hold: Hold) -> RunResult:
+    if (digest := hold.changed_digest()) is None:  # a refresh had the lock first
+        return RunResult("idle")
+    hold.place(digest)
+    version = choose_version(run, hold.study, unattended=True)
+    gated = run_gate(run, version, ingest_extract(run, version))
+    show_gate(gated)
+    if gated.verdict.is_blocked:
+        return blocked(gated.verdict.reasons, gated.page)
+    return RunResult("accepted", gate_page=gated.page)

@@ -1,114 +1,108 @@
-"""The refresh flow: ingest, gate, tables, models, report."""
+"""The refresh flow. `_pipeline` is the whole of it, from files to a published report."""
 
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 
-from waitmark.analyses.auxiliary.chain import Auxiliary
-from waitmark.analyses.auxiliary.findings import auxiliary_findings
-from waitmark.analyses.characteristics import characteristics_findings
-from waitmark.analyses.correction import correction_findings
-from waitmark.analyses.findings import Findings
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.landmark.findings import landmark_findings
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.post_transplant.findings import post_transplant_findings
-from waitmark.analyses.quality.chain import Quality
-from waitmark.analyses.quality.findings import quality_findings
-from waitmark.analyses.truth import latent_deaths, true_survival
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.findings import urgency_findings
-from waitmark.analyses.urgency.validation import validation_findings
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import NotReady
 from waitmark.flows.artifacts import show_gate, show_report
-from waitmark.flows.ending import attempt, final_state, outcome_of
+from waitmark.flows.ending import attempt, final_state, result_from
 from waitmark.flows.events import announce, run_name
-from waitmark.flows.hold import Hold
-from waitmark.gate.admission import Admission, admit, review
-from waitmark.outcome import Outcome, blocked, published, unchanged
-from waitmark.releases import NotReady
-from waitmark.report.publish import publish
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.gating import GatedExtract, gate_models
+from waitmark.refresh.hold import Hold
+from waitmark.refresh.result import RunResult, blocked, unchanged
+from waitmark.refresh.version import Version
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.censoring import fit_censoring_models
+from waitmark.tasks.gate import run_gate
+from waitmark.tasks.gee import fit_regressions
+from waitmark.tasks.imputation import impute
+from waitmark.tasks.ingest import choose_version, ingest_extract
+from waitmark.tasks.pooling import pool
+from waitmark.tasks.pseudo_observations import compute_pseudo_observations
+from waitmark.tasks.publishing import publish_version
 from waitmark.tasks.runner import TaskRunner
-from waitmark.version import Version
-from waitmark.workspace import Workspace
+from waitmark.tasks.tables import build_tables
+from waitmark.tasks.weights import compute_weights
+
+
+def _pipeline(run: TaskRunner, version: Version) -> RunResult:
+    if result := unchanged(run.workspace, version.study.name, version.id):
+        return result
+
+    extract = ingest_extract(run, version)
+    gated = run_gate(run, version, extract)
+    if gated.verdict.is_blocked:
+        return _blocked(gated)
+
+    waitlist = Waitlist(run, extract, gated.study)
+    analysis = Analysis(waitlist, version.truth)
+    build_tables(waitlist, analysis.urgency)
+    fit_censoring_models(waitlist)
+    compute_weights(waitlist)
+    if urgency := analysis.urgency:
+        compute_pseudo_observations(urgency)
+        impute(urgency)
+        fit_regressions(urgency)
+        pool(urgency)
+    findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
+
+    gated = gate_models(run.workspace, version, gated, findings)
+    if gated.verdict.is_blocked:
+        return _blocked(gated)
+    show_gate(gated)
+    result = publish_version(run, version, gated, findings)
+    show_report(run.workspace.report(version.study.name, version.id))
+    return result
+
+
+def _blocked(gated: GatedExtract) -> RunResult:
+    show_gate(gated)
+    return blocked(gated.verdict.reasons, gated.page)
 
 
 @flow(name="refresh", flow_run_name=run_name, persist_result=False)
 def refresh(study: str, workspace: str, dask: str | None = None, unattended: bool = False) -> State[Any]:
     """Publish a report for a study file, unless its data, settings and code are unchanged.
 
-    Prefect stores a flow's parameters, so they are paths and an address alone.
+    Prefect stores a flow's parameters, so they hold no data.
+
+    Parameters
+    ----------
+    study : str
+        The path of the study file.
+    workspace : str
+        The path of the workspace.
+    dask : str, optional
+        The address of a Dask scheduler, for the imputations, bootstrap samples and folds.
+    unattended : bool, default False
+        Whether nobody is there to know that the files are complete. The run then ends as Waiting while they change.
     """
     run = TaskRunner(Workspace.open(workspace))
     hold = Hold(run.workspace, Path(study))
-    outcome = attempt(run, dask, lambda: _refresh_or_hold(run, hold, unattended), unattended=unattended)
-    announce(study, outcome)
-    return final_state(outcome)
+    result = attempt(run, dask, lambda: _refresh_or_hold(run, hold, unattended), unattended=unattended)
+    announce(study, result)
+    return final_state(result)
 
 
-def _refresh_or_hold(run: TaskRunner, hold: Hold, unattended: bool) -> Outcome:
-    """The files are looked at before they are read, so that a correction made during the run is noticed."""
-    look = hold.look()
+def _refresh_or_hold(run: TaskRunner, hold: Hold, unattended: bool) -> RunResult:
+    """Run the pipeline, and put the study on hold if its files are blocked or still arriving."""
+    digest = hold.files_digest()  # before the files are read, so that a correction made during the run is noticed
     try:
-        version = run.retrying("choosing the release", Version.of, hold.study, unattended=unattended)
-        outcome = _refresh(run, run.workspace, version)
+        result = _pipeline(run, choose_version(run, hold.study, unattended=unattended))
     except NotReady:
-        hold.place(look)
+        hold.place(digest)
         raise
-    if outcome.status == "blocked":
-        hold.place(look)
+    if result.status == "blocked":
+        hold.place(digest)
     else:
         hold.lift()
-    return outcome
+    return result
 
 
-def _refresh(run: TaskRunner, workspace: Workspace, version: Version) -> Outcome:
-    name = version.study.name
-    if outcome := unchanged(workspace, name, version.id):
-        return outcome
-    admission = admit(run, workspace, version)
-    if admission.verdict.is_blocked:
-        return _blocked(admission)
-    findings = _fit_models(Waitlist(run, admission.extract, admission.study), version)
-    admission = review(workspace, version, admission, findings)
-    if admission.verdict.is_blocked:
-        return _blocked(admission)
-    show_gate(admission)
-    run.always("publishing", publish, workspace, version, admission, findings, run.seconds)
-    show_report(workspace.report(name, version.id))
-    return published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
-
-
-def _blocked(admission: Admission) -> Outcome:
-    show_gate(admission)
-    return blocked(admission.verdict.reasons, admission.page)
-
-
-def _fit_models(waitlist: Waitlist, version: Version) -> Findings:
-    """A chain checks what it needs when it is made, so a missing table is named before any long fit."""
-    study = waitlist.study
-    urgency = Urgency(waitlist, study.urgency) if study.urgency else None
-    post_transplant = PostTransplant(waitlist, study.post_transplant) if study.post_transplant else None
-    findings = waitlist.findings()
-    latent = waitlist.run("truth", latent_deaths, waitlist.cohort, version.truth) if version.truth else None
-    if latent is not None:
-        findings |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
-    if urgency:
-        findings |= urgency_findings(urgency) | validation_findings(urgency, latent)
-        findings |= correction_findings(urgency)
-    if study.landmark:
-        findings |= landmark_findings(Landmark(waitlist, study.landmark))
-    if post_transplant:
-        findings |= post_transplant_findings(post_transplant, urgency)
-    if study.auxiliary:
-        findings |= auxiliary_findings(Auxiliary(waitlist, study.auxiliary))
-    if study.quality:
-        findings |= quality_findings(Quality(waitlist, study.quality))
-    findings |= characteristics_findings(waitlist, urgency)
-    return findings | Findings(warnings=tuple(waitlist.left_out))
-
-
-def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> Outcome:
+def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> RunResult:
     """Run the flow in this process, and return how it ended."""
-    return outcome_of(refresh(str(study.resolve()), str(workspace.root), dask, return_state=True))
+    return result_from(refresh(str(study.resolve()), str(workspace.root), dask, return_state=True))

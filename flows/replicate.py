@@ -4,12 +4,12 @@ from typing import Any
 
 from prefect import State, flow
 
-from waitmark.flows.ending import attempt, final_state, outcome_of
-from waitmark.outcome import Outcome
+from waitmark.flows.ending import attempt, final_state, result_from
+from waitmark.refresh.result import RunResult
 from waitmark.report.replication import failure_warnings, publish_replication
 from waitmark.simulate.replication import Plan
+from waitmark.storage.workspace import Workspace
 from waitmark.tasks.runner import TaskRunner
-from waitmark.workspace import Workspace
 
 
 @flow(name="replicate", flow_run_name="replication with seed {seed}", persist_result=False)
@@ -21,13 +21,13 @@ def replicate(
     return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
 
 
-def _replicate(run: TaskRunner, plan: Plan) -> Outcome:
+def _replicate(run: TaskRunner, plan: Plan) -> RunResult:
     results = plan.results(run)
     report = run.workspace.replication(plan.id)
     is_new = not report.exists()
     if is_new:
         run.always("publishing", publish_replication, run.workspace, plan, results)
-    return Outcome(
+    return RunResult(
         "published" if is_new else "unchanged",
         report,
         computed=tuple(run.computed),
@@ -38,6 +38,6 @@ def _replicate(run: TaskRunner, plan: Plan) -> Outcome:
 
 def run_replicate(
     designs: list[str], workspace: Workspace, replicates: int | None, seed: int, dask: str | None
-) -> Outcome:
+) -> RunResult:
     """Run the flow in this process, and return how it ended."""
-    return outcome_of(replicate(designs, str(workspace.root), replicates, seed, dask, return_state=True))
+    return result_from(replicate(designs, str(workspace.root), replicates, seed, dask, return_state=True))

@@ -1,1 +1,5 @@
-"""Cached Prefect tasks: each loads its inputs, calls one library function and stores the result."""
+"""The steps of the pipeline as Prefect tasks: one module for each step, in the order of `flows/refresh.py`.
+
+A step's module names its task, lists the library functions that the task runs, and has the function that the flow
+calls. `runner.py` runs the tasks, `cache.py` keeps their results, and `progress.py` shows how far they are.
+"""

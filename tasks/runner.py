@@ -6,20 +6,20 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from prefect import State, Task
+from prefect import State
 from prefect.cache_policies import NO_CACHE
 
-from waitmark.faults import PassingFault, shielded
-from waitmark.fingerprint import code_digest, fingerprint
-from waitmark.private_files import private_folder
-from waitmark.tasks.display import showing
-from waitmark.tasks.meter import Meter
-from waitmark.tasks.parcels import Parcel, result_of
-from waitmark.tasks.store import Entry
-from waitmark.workspace import Workspace
+from waitmark.errors import FileBusy
+from waitmark.storage.digests import code_digest, fingerprint
+from waitmark.storage.private_files import private_folder
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.cache import CacheEntry
+from waitmark.tasks.dask.worker import Pickled, result_of
+from waitmark.tasks.progress import showing
+from waitmark.tasks.step_task import Work, task_of
 
 if TYPE_CHECKING:
-    from waitmark.tasks.cluster import Cluster
+    from waitmark.tasks.dask.cluster import Cluster
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,8 +27,8 @@ T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0]
 
 
-def _may_pass(task: object, task_run: object, state: State[Any]) -> bool:
-    return isinstance(state.data, PassingFault)
+def _is_worth_retrying(task: object, task_run: object, state: State[Any]) -> bool:
+    return isinstance(state.data, FileBusy)
 
 
 def _key(name: str, step: Callable[..., object], args: object, kwargs: object) -> str:
@@ -36,9 +36,10 @@ def _key(name: str, step: Callable[..., object], args: object, kwargs: object) -
 
 
 class TaskRunner:
-    """A step's key covers its name, its arguments, and all of Waitmark's code and SQL.
+    """The `run` that a flow hands to an analysis. It runs each step as a Prefect task, or takes the cached result.
 
-    The arguments are closed over, not passed, so that no patient's row goes through Prefect.
+    A step's key in the cache covers its name, its arguments, and all of Waitmark's code and SQL. `computed` and
+    `cached` list the steps so far, and `seconds` their times.
     """
 
     def __init__(self, workspace: Workspace) -> None:
@@ -54,7 +55,7 @@ class TaskRunner:
         if address is None:
             yield
             return
-        from waitmark.tasks.cluster import open_cluster
+        from waitmark.tasks.dask.cluster import open_cluster
 
         try:
             with open_cluster(address) as self._cluster:
@@ -63,39 +64,41 @@ class TaskRunner:
             self._cluster = None
 
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._cached(name, self._entry(_key(name, step, args, kwargs)), lambda: step(*args, **kwargs))
+        return self._cached(name, step, self._entry(_key(name, step, args, kwargs)), lambda: step(*args, **kwargs))
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        """A part's key depends neither on the other parts nor on where it runs."""
+        """Run the step once for each part. A part's key depends neither on the other parts nor on where it runs."""
         named = {name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]": part for part in parts}
         key = _key(name, step, args, kwargs)
         entries = {own: self._entry(fingerprint(key, part)) for own, part in named.items()}
         results: dict[str, T] = {}
-        if self._cluster and (missing := {own: part for own, part in named.items() if not entries[own].is_sound()}):
-            with closing(self._cluster.results(missing, Parcel((step, args, kwargs)))) as replies:
+        if self._cluster and (missing := {own: part for own, part in named.items() if not entries[own].is_intact()}):
+            with closing(self._cluster.results(missing, Pickled((step, args, kwargs)))) as replies:
                 since = time.perf_counter()
                 for own, reply in replies:
-                    results[own] = self._cached(own, entries[own], partial(result_of, reply))
+                    results[own] = self._cached(own, step, entries[own], partial(result_of, reply))
                     self.seconds[own], since = round(time.perf_counter() - since, 3), time.perf_counter()
         for own, part in named.items():
             if own not in results:
-                results[own] = self._cached(own, entries[own], partial(step, part, *args, **kwargs))
+                results[own] = self._cached(own, step, entries[own], partial(step, part, *args, **kwargs))
         return [results[own] for own in named]
 
     def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
         """For a step that is wanted for its effect, and so is never cached."""
-        self._run(name, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
+        self._run(name, step, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
 
     def retrying(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """For work that precedes the steps: it is a task, but neither cached nor counted."""
         result: list[T] = []
-        self._task(name, lambda: result.append(step(*args, **kwargs)), cache_policy=NO_CACHE, persist_result=False)
+        self._task(
+            name, step, lambda: result.append(step(*args, **kwargs)), cache_policy=NO_CACHE, persist_result=False
+        )
         return result[0]
 
-    def _entry(self, key: str) -> Entry:
-        return Entry(private_folder(self.workspace.cache), key[:32])
+    def _entry(self, key: str) -> CacheEntry:
+        return CacheEntry(private_folder(self.workspace.cache), key[:32])
 
-    def _cached(self, name: str, entry: Entry, work: Callable[[], T]) -> T:
+    def _cached(self, name: str, step: Callable[..., Any], entry: CacheEntry, work: Callable[[], T]) -> T:
         key = entry.key
         fresh: list[T] = []
 
@@ -105,29 +108,25 @@ class TaskRunner:
             return key
 
         options = {"cache_key_fn": lambda *_: key, "persist_result": True, "result_storage": entry.folder}
-        self._run(name, compute, refresh_cache=not entry.is_sound(), **options)
+        self._run(name, step, compute, refresh_cache=not entry.is_intact(), **options)
         if fresh:
-            entry.close(fresh[0])
+            entry.record_checksums(fresh[0])
         return fresh.pop() if fresh else entry.load()
 
-    def _task(self, name: str, work: Callable[[], object], **options: Any) -> State[Any]:
-        def body() -> object:
-            with shielded(self.workspace.faults):
-                return work()
-
+    def _task(self, name: str, step: Callable[..., Any], work: Callable[[], object], **options: Any) -> State[Any]:
         options |= {
             "retries": len(RETRY_SECONDS),
             "retry_delay_seconds": RETRY_SECONDS,
-            "retry_condition_fn": _may_pass,
+            "retry_condition_fn": _is_worth_retrying,
         }
-        state: State[Any] = Task(body, name=name, task_run_name=name, **options)(return_state=True)
+        task = task_of(step).with_options(task_run_name=name, **options)
+        state: State[Any] = task(Work(work, self.workspace.faults), return_state=True)
         state.result()
         return state
 
-    def _run(self, name: str, work: Callable[[], object], **options: Any) -> None:
-        began, meter = time.perf_counter(), Meter()
-        with showing(name, meter.advance) as shown:
-            shown.is_cached = self._task(name, work, **options).name == "Cached"
-        meter.finish()
+    def _run(self, name: str, step: Callable[..., Any], work: Callable[[], object], **options: Any) -> None:
+        began = time.perf_counter()
+        with showing(name) as shown:
+            shown.is_cached = self._task(name, step, work, **options).name == "Cached"
         (self.cached if shown.is_cached else self.computed).append(name)
         self.seconds[name] = round(time.perf_counter() - began, 3)

@@ -6,8 +6,8 @@ import pytest
 import real_extracts
 from support import REFERENCE, Shell
 
-from waitmark.flows.environment import use_workspace
-from waitmark.workspace import Workspace
+from waitmark.flows.server.environment import use_workspace
+from waitmark.storage.workspace import Workspace
 
 # The flows that run in this process share one temporary Prefect server, which starts when the first one needs it.
 PREFECT_WORKSPACE = Workspace.open(tempfile.mkdtemp(prefix="waitmark-tests-"))

@@ -13,6 +13,14 @@ class InputError(WaitmarkError, ValueError):
     exit_code = 2
 
 
+class NotReady(InputError):
+    """The extract's files are still arriving, so a later run may succeed."""
+
+
+class FileBusy(InputError):
+    """A file is locked or briefly out of reach, so the same step may succeed in a moment."""
+
+
 class DataError(WaitmarkError, ValueError):
     """The data were read, and break a rule of the gate."""
 

@@ -10,7 +10,7 @@ from waitmark.simulate import hsu
 from waitmark.simulate.designs import run_replicates
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.curves import weighted_kaplan_meier
-from waitmark.stats.donors import Likeness, Steps, find_donors
+from waitmark.stats.donors import Likeness, StepFunctions, find_donors
 from waitmark.stats.log_rank import log_rank_test
 from waitmark.stats.neighbours import curve_law
 from waitmark.stats.weights import unit_weights
@@ -33,7 +33,7 @@ def test_the_expected_kmi_curve_is_the_weighted_kaplan_meier(seed):
     times = wkm.times[wkm.times <= wkm.end]
     dead = (time[died, None] <= times).sum(axis=0).astype(float)
     for sets in find_donors(
-        time, ints(np.flatnonzero(~died)), Likeness([], [(Steps.constant(z), 0.0)], 90, may_relax=False)
+        time, ints(np.flatnonzero(~died)), Likeness([], [(StepFunctions.constant(z), 0.0)], 90, may_relax=False)
     ):
         for donors in np.split(sets.donors, sets.offsets[1:-1]):
             curve_law(time, died, donors, unit_weights(1), mass := np.zeros(len(donors) + 1))

@@ -13,8 +13,8 @@ import waitmark
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.api.studies import open_waitlist
-from waitmark.editions import changed_by_edition_2
 from waitmark.study import make_study
+from waitmark.study.editions import changed_by_edition_2
 
 CANDIDATES, HISTORY, RECIPIENTS = (
     pd.read_csv(REFERENCE / "invented/extract" / f"{name}.csv") for name in ("candidates", "history", "recipients")

@@ -16,7 +16,7 @@ from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import bools, floats, ints
 from waitmark.stats.chained import impute_chained
 from waitmark.stats.cox import Baseline
-from waitmark.stats.donors import Likeness, Steps
+from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 
 WINDOWS = {"formula": "severity + g", "horizon": 365, "spacing": 180, "windows": 4}
@@ -35,7 +35,7 @@ def large():
 def test_the_response_equals_the_literal_sum_of_weighted_changes(seed):
     cohort, horizon, start = WeightedCohort.generate(seed, cap=[np.inf, 3][seed % 2]), 7.0, 2.0
     paths, rng = cohort.paths, np.random.default_rng(seed)
-    predictor = Steps(paths.offsets, paths.stop, rng.normal(size=len(paths.stop)))
+    predictor = StepFunctions(paths.offsets, paths.stop, rng.normal(size=len(paths.stop)))
     baseline = Baseline(floats([1, 3, 6]), floats([0.1, 0.2, 0.1]), ints([0, 3]), floats([]))
     other_times, other_jumps = other_exits(cohort.time, ~cohort.died & (np.arange(30) % 2 == 0))
 
@@ -92,7 +92,9 @@ def test_a_real_lists_censoring_raises_the_warning(large):
 
 def test_chained_imputation_copies_completed_times():
     time, died, score = floats([1, 2, 3, 9, 9]), bools([0, 0, 1, 1, 0]), floats([0, 0.1, 0.3, 5, 9])
-    drawn = impute_chained(range(3), time, died, Likeness([Steps.constant(score)], [], 1), ints([0, 1, 4]), seed=1)
+    drawn = impute_chained(
+        range(3), time, died, Likeness([StepFunctions.constant(score)], [], 1), ints([0, 1, 4]), seed=1
+    )
     assert drawn.death.tolist() == [[3, 3, 3, 9, np.inf]] * 3  # the first copies the second's imputed time
     assert drawn.without_donors == 1
 

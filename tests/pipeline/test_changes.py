@@ -8,10 +8,11 @@ import time
 import pytest
 from support import QUICK_STUDY, REFERENCE, put
 
+from waitmark.errors import NotReady
 from waitmark.layouts.catalogue import recognise
-from waitmark.releases import NotReady, choose_release, release_date, signature
+from waitmark.refresh.releases import choose_release, release_date, signature
 from waitmark.settings import ExtractSettings
-from waitmark.workspace import Workspace
+from waitmark.storage.workspace import Workspace
 
 STUDY = QUICK_STUDY.replace('["mi-windows"]', '["ipcw-po"]') + '[validation]\nsplit = "none"\n'
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from support import QUICK_STUDY, put
 
-from waitmark.gate import admission
 from waitmark.gate.suites import Expectation
 from waitmark.gate.validator import validate
+from waitmark.refresh import gating
 from waitmark.study import load_study
 
 DEFECTS = [
@@ -44,7 +44,7 @@ def failed(reply):
 def test_a_defect_blocks(shell, monkeypatch, name, change, check, message):
     """Great Expectations and the SQL flags, which the Python calls use alone, must find the same failures."""
     verdicts = []
-    monkeypatch.setattr(admission, "validate", lambda *arguments: verdicts.append(validate(*arguments)) or verdicts[-1])
+    monkeypatch.setattr(gating, "validate", lambda *arguments: verdicts.append(validate(*arguments)) or verdicts[-1])
     shell.invented().edit(name, change)
     reply = shell.check()
     assert (reply.code, reply.json["status"]) == (3, "blocked")
@@ -70,7 +70,7 @@ def test_a_check_that_raises_has_no_verdict():
 
 
 def test_a_check_that_did_not_run_blocks_even_if_it_only_warns(shell, monkeypatch):
-    monkeypatch.setattr(admission, "validate", lambda _, suite: [each.severity == "critical" or None for each in suite])
+    monkeypatch.setattr(gating, "validate", lambda _, suite: [each.severity == "critical" or None for each in suite])
     reply = shell.invented().check()
     assert reply.code == 3
     assert "could not be run" in reply.err

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from support import Shell
 
-from waitmark.report import publish
+from waitmark.refresh import publishing
 
 KILLS = int(os.environ.get("WAITMARK_KILLS", 3))
 
@@ -63,7 +63,7 @@ def test_a_full_disk_publishes_nothing(shell, undisturbed, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(publish, "write_csv", full)
+        patch.setattr(publishing, "write_csv", full)
         reply = shell.invented().run()
     assert (reply.code, "disk is full" in reply.err, versions(shell)) == (2, True, [])
     assert tables(shell.run().report) == tables(undisturbed.report)

@@ -16,12 +16,12 @@ from prefect import flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter
 
 from waitmark.errors import WaitmarkError
-from waitmark.faults import shielded
 from waitmark.simulate.replication import replicate_batch
-from waitmark.tasks import cluster as cluster_module
-from waitmark.tasks import scheduler
+from waitmark.storage.faults import private_errors
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.dask import cluster as cluster_module
+from waitmark.tasks.dask import scheduler
 from waitmark.tasks.runner import TaskRunner
-from waitmark.workspace import Workspace
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STEPS = """
@@ -76,7 +76,7 @@ class Dask:
 
         def job():
             run = TaskRunner(Workspace.open(workspace))
-            with shielded(run.workspace.faults), run.on_dask(self.address):
+            with private_errors(run.workspace.faults), run.on_dask(self.address):
                 results.extend(run.map(step.__name__, step, [range(k, k + 1) for k in range(count)], *arguments))
 
         @flow

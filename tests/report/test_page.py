@@ -17,16 +17,16 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
-from waitmark.flows.refresh import _fit_models
-from waitmark.gate import admission
 from waitmark.layouts.defaults import DEFAULTS
+from waitmark.refresh import gating
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.publishing import publish
+from waitmark.refresh.version import Version
 from waitmark.report.figures import forest_figure
-from waitmark.report.publish import publish
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import ExtractSettings, Study
 from waitmark.stats.estimate import Estimate
-from waitmark.version import Version
-from waitmark.workspace import Workspace
+from waitmark.storage.workspace import Workspace
 
 SCRIPT = "<script>console.error(1)</script>"
 UNVALIDATED = '\n[validation]\nsplit = "none"\n'
@@ -42,9 +42,11 @@ PLAIN = 'name = "quick"\n[urgency]\nformula = "{}"\nmethods = {}\nwindows = 1\n'
 def fitted(shell):
     version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(admission, "validate", None)
-        admitted = admission.admit(run_directly, workspace, version)
-    findings = _fit_models(Waitlist(run_directly, admitted.extract, admitted.study), version)
+        patch.setattr(gating, "validate", None)
+        admitted = gating.gate_extract(
+            run_directly, workspace, version, gating.read_extract(run_directly, workspace, version)
+        )
+    findings = Analysis(Waitlist(run_directly, admitted.extract, admitted.study), version.truth).findings()
     return workspace, version, admitted, findings
 
 

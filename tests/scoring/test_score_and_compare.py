@@ -14,15 +14,14 @@ from support import Shell, put, table
 
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.flows.refresh import _fit_models
-from waitmark.gate import admission as gate
-from waitmark.report import publish as publishing
+from waitmark.refresh import gating, publishing
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.version import Version
 from waitmark.report.changes import changes, changes_since_latest, read_snapshot
 from waitmark.report.pages import render_page
 from waitmark.scoring.waiting import read_extract, waiting_list
 from waitmark.settings import CleaningSettings, ExtractSettings
-from waitmark.version import Version
-from waitmark.workspace import Workspace
+from waitmark.storage.workspace import Workspace
 
 STUDY = """
 name = "scored"
@@ -38,9 +37,9 @@ primary = "{primary}"
 def publish(shell, primary):
     shell.study.write_text(STUDY.format(primary=primary))
     version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
-    admission = gate.admit(run_directly, workspace, version)
-    findings = _fit_models(Waitlist(run_directly, admission.extract, admission.study), version)
-    publishing.publish(workspace, version, admission, findings, {})
+    gated = gating.gate_extract(run_directly, workspace, version, gating.read_extract(run_directly, workspace, version))
+    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    publishing.publish(workspace, version, gated, findings, {})
     return workspace.report("scored", version.id)
 
 
@@ -59,7 +58,7 @@ def fitted(tmp_path_factory):
     shell.edit("recipients", days("transplanted", "end"))
     shell.edit("candidates", lambda r: r.assign(site=np.resize(list("abc"), len(r)), size=np.arange(len(r)) % 10))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gate, "validate", None)
+        patch.setattr(gating, "validate", None)
         patch.setattr(publishing, "report_page", lambda *_, **__: "")
         return shell, {primary: publish(shell, primary) for primary in ("po", "cox")}
 

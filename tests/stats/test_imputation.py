@@ -6,7 +6,7 @@ from support import WeightedCohort
 
 from waitmark.stats import donors as donors_module
 from waitmark.stats.arrays import bools, floats, ints, offsets_of
-from waitmark.stats.donors import Likeness, Steps, choose_donors, find_donors
+from waitmark.stats.donors import Likeness, StepFunctions, choose_donors, find_donors
 from waitmark.stats.imputation import WindowedCohort, impute
 from waitmark.stats.streams import open_stream
 from waitmark.stats.weights import unit_weights
@@ -29,7 +29,7 @@ def test_search_equals_a_literal_one(seed, caliper, monkeypatch):
     rng, cohort = np.random.default_rng(seed), WeightedCohort.generate(seed, n=60)
     paths = cohort.paths
     first, second, group = (
-        Steps(paths.offsets, paths.stop, floats(rng.integers(0, k, len(paths.stop)))) for k in (5, 3, 4)
+        StepFunctions(paths.offsets, paths.stop, floats(rng.integers(0, k, len(paths.stop)))) for k in (5, 3, 4)
     )
 
     def at(steps, patient, time):
@@ -51,7 +51,9 @@ def test_search_equals_a_literal_one(seed, caliper, monkeypatch):
 
 def test_ties_are_broken_evenly():
     follow_up = floats([1, *range(2, 8)])
-    (sets,) = find_donors(follow_up, ints([0]), Likeness([Steps.constant(floats([0, 0, 1, 1, -1, 1, 5]))], [], 3))
+    (sets,) = find_donors(
+        follow_up, ints([0]), Likeness([StepFunctions.constant(floats([0, 0, 1, 1, -1, 1, 5]))], [], 3)
+    )
     stream, out, seen = np.zeros(1, np.uint64), np.empty(3, np.int64), Counter()
     for m in range(6000):
         open_stream(stream, 1, m, 0)
@@ -96,7 +98,7 @@ def test_draws_follow_the_papers_redrawing(seed, scale):
 
 def test_without_a_match_it_is_relaxed_and_without_a_donor_the_patient_survives():
     time, died = floats([1, 2, 3]), bools([0, 1, 0])
-    likeness = Likeness([], [(Steps.constant(floats([0, 1, 1])), 0.0)], 5)
+    likeness = Likeness([], [(StepFunctions.constant(floats([0, 1, 1])), 0.0)], 5)
     drawn = impute(
         range(50), windowed(time, died, np.zeros((3, 1)), [0], 9), likeness, unit_weights(3), scale="log", seed=1
     )

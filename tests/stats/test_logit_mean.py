@@ -12,7 +12,7 @@ from support import WeightedCohort
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.cox import Baseline, PartialLikelihood, fit_cox
-from waitmark.stats.donors import Steps
+from waitmark.stats.donors import StepFunctions
 from waitmark.stats.doubly_robust import (
     doubly_robust_response,
     follow_windows,
@@ -84,7 +84,7 @@ def test_the_responses_slopes_in_the_working_model_match_central_differences(see
     baseline = Baseline(floats([1, 3, 6]), floats([0.1, 0.2, 0.1]), ints([0, 3]), floats([]))
 
     def parts(values):
-        spans, steps = (who, 0 * who + 2.0, 0 * who + 9.0), Steps(paths.offsets, paths.stop, x @ values[3:])
+        spans, steps = (who, 0 * who + 2.0, 0 * who + 9.0), StepFunctions(paths.offsets, paths.stop, x @ values[3:])
         other = other_exits(cohort.time, ~cohort.died & (np.arange(30) % 2 == 0))
         return (
             follow_windows(cohort.time, cohort.died, spans, steps, paths, other, horizon=7.0, scale="days"),

@@ -13,7 +13,7 @@ from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, codes
 from waitmark.stats.cox import CoxFit, fit_cox
-from waitmark.stats.donors import Steps
+from waitmark.stats.donors import StepFunctions
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.weight_diagnostics import QUANTILES, WeightDiagnostics, diagnose_weights
 from waitmark.stats.weights import HazardPaths, add_hazards, hazard_paths, unit_weights
@@ -28,7 +28,7 @@ class CensoringModel:
     events: tuple[str, ...]
     fit: CoxFit | None
     encoding: Encoding | None
-    predictor: Steps
+    predictor: StepFunctions
     start: Floats
     rate: Floats  # the hazard ratio in each interval, 0 while the event cannot happen
     stratum: Ints
@@ -71,7 +71,7 @@ def fit_censoring(
         fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms)
         predictor = fit.predictor(x)
     rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
-    steps = Steps(intervals.offsets, intervals.stop, predictor)
+    steps = StepFunctions(intervals.offsets, intervals.stop, predictor)
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
 
 

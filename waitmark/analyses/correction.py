@@ -11,6 +11,7 @@ from waitmark.analyses.urgency.models import DaysModel, MeanModel
 from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import parse_formula
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Bools, Floats, floats
 
 _PERCENTILES = np.arange(5, 100, 5)
@@ -53,9 +54,9 @@ def correction_findings(urgency: Urgency) -> Findings:
 def _unadjusted_model(urgency: Urgency) -> DaysModel:
     settings, cohort, run = urgency.settings, urgency.waitlist.cohort, urgency.run
     rows, formula = urgency.rows(settings.primary), urgency.formula(settings.primary)
-    if settings.primary in ("po", "cox"):
+    if not URGENCY_METHODS[settings.primary].corrects:
         return urgency.model(settings.primary)
-    if settings.primary == "ipcw-cox":
+    if URGENCY_METHODS[settings.primary].is_cox:
         return run("cox:unadjusted", fit_first_window_cox, cohort, rows, None, formula=formula)
     pseudo = run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=settings.scale)
     return urgency.regress("gee:unadjusted", settings.primary, [pseudo]).model()

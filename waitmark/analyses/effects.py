@@ -28,7 +28,7 @@ def effects(model: DaysModel, rows: pd.DataFrame) -> pd.DataFrame | None:
     for columns in model.encoding.groups.values():
         for j in columns:
             share, gradient = _contrast(x, estimate.coef, columns, j)
-            half = critical[j] * np.sqrt(max(gradient @ estimate.cov @ gradient, 0))
+            half = critical[j] * np.sqrt(max(float(gradient @ estimate.cov @ gradient), 0.0))
             days = model.horizon * np.array([share, share - half, share + half])
             ratios = np.exp(floats([-estimate.coef[j], -upper[j], -lower[j]]).clip(max=700))
             found.append((estimate.terms[j], *days, *ratios))

@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from waitmark.settings.methods import POST_TRANSPLANT_METHODS, URGENCY_METHODS
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
 
 _ESTIMATE_COLUMNS = ["model", "method", "term", "estimate", "se", "lower", "upper", "p"]
+_COX_METHODS = {name for table in (URGENCY_METHODS, POST_TRANSPLANT_METHODS) for name in table if table[name].is_cox}
 
 
 def estimate_table(estimate: Estimate) -> pd.DataFrame:
@@ -45,7 +47,7 @@ def rescaled_fits(
     return [
         (model, method)
         for model, method in fits
-        if method not in ("cox", "ipcw-cox", "selection-cox", "selection-bias")
+        if method not in _COX_METHODS
         and (scale := f"{model.replace('-', '_')}.scale") in before
         and before[scale] != after.get(scale)
     ]

@@ -12,6 +12,7 @@ from waitmark.analyses.auxiliary.findings import auxiliary_warnings, completed_s
 from waitmark.analyses.frames import curve_table
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError
+from waitmark.settings.methods import AUXILIARY_METHODS
 from waitmark.stats.arrays import floats
 from waitmark.stats.estimate import JointTest
 
@@ -52,7 +53,7 @@ class SurvivalResult:
 
     def completed(self) -> pd.DataFrame:
         """The completed data sets in long form."""
-        if self._method == "wkm":
+        if not AUXILIARY_METHODS[self._method].draws_from:
             raise InputError("wkm imputes nothing, so it has no completed data.")
         return completed_sets(self._chain, self._method)
 

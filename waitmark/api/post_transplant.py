@@ -14,9 +14,10 @@ from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError
+from waitmark.settings.methods import POST_TRANSPLANT_METHODS
 from waitmark.wording import suggestion
 
-METHODS = ("restricted-mean", "cox", "selection-cox", "selection-bias")
+METHODS = tuple(POST_TRANSPLANT_METHODS)
 
 
 class PostTransplantResult(Result):
@@ -46,7 +47,7 @@ class PostTransplantResult(Result):
             rows, warnings = int(chain.in_cox.sum()), () if method == "cox" else selection_warnings(chain)
             if rows < len(chain.recipients):
                 self.excluded["not selected, or left out of the selection model"] = len(chain.recipients) - rows
-        if method.startswith("selection"):
+        if POST_TRANSPLANT_METHODS[method].uses_selection:
             self._add_selection(chain)
         estimate = chain.correction.bias if method == "selection-bias" else self._model.estimate
         super().__init__(f"Post-transplant ({method})", estimate, self._model.encoding, rows, warnings)
@@ -95,7 +96,7 @@ def post_transplant(
     if recipients is None:
         raise InputError("recipients should be a pandas or polars data frame.")
     model = {"formula": selection, "weight_cap": weight_cap, "selected": selected, "band_draws": band_draws}
-    if selection is None and (method.startswith("selection") or selected is not None):
+    if selection is None and (POST_TRANSPLANT_METHODS[method].uses_selection or selected is not None):
         raise InputError(f"{'selected' if selected else method} needs a selection formula. Pass selection.")
     section = {"formula": formula, "horizon": horizon, "scale": scale}
     waitlist = open_waitlist(

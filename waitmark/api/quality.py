@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.quality.chain import Quality
-from waitmark.analyses.quality.findings import completed_sets, patient_times, quality_warnings
+from waitmark.analyses.quality.findings import candidate_times, completed_sets, quality_warnings
 from waitmark.analyses.quality.sensitivity import sensitivity
 from waitmark.api.results import Result
 from waitmark.api.studies import open_waitlist
@@ -22,7 +22,7 @@ class QualityResult(Result):
 
     def times(self) -> pd.DataFrame:
         """Each patient's observed quality-adjusted time, whether it is censored, and its pseudo-observation."""
-        return patient_times(self._chain)
+        return candidate_times(self._chain)
 
     def survival(self) -> pd.DataFrame:
         """The Zhao-Tsiatis curve, and with `mi` the imputed one: of everyone, and of each group of `by`."""

@@ -13,8 +13,8 @@ from waitmark.analyses.urgency.findings import urgency_warnings
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result
 from waitmark.api.studies import censoring_section, open_waitlist
-from waitmark.editions import default_method
-from waitmark.settings import UNWEIGHTED_METHODS
+from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.study.editions import default_method
 
 
 class UrgencyResult(Result):
@@ -32,7 +32,7 @@ class UrgencyResult(Result):
         self.excluded = waitlist.cohort.excluded
         self.censoring: Result | None = None
         self.removal: Result | None = None
-        if waitlist.study.censoring and method not in UNWEIGHTED_METHODS:
+        if waitlist.study.censoring and URGENCY_METHODS[method].is_weighted:
             models = waitlist.exit_models
             warnings = weight_warnings(waitlist.cohort, models, waitlist.weights, waitlist.study.censoring) + warnings
             self.censoring = _exit_result("Censoring model", models[0])

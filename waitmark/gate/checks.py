@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from waitmark.gate.suites import Expectation, layout_suites, load_suite
+from waitmark.gate.suites import Expectation, load_suite
 from waitmark.gate.verdict import Check, Status, Verdict
 from waitmark.intake.tables import TableInfo
 from waitmark.layouts.catalogue import LAYOUTS
@@ -37,9 +37,9 @@ def run_gate(
         for name, info in extract.files.items()
         for check in _check_file(name, info, extract.required[name], validator)
     ]
-    own, names = layout_suites(extract.layout)
-    sources = LAYOUTS[extract.layout].sources
-    tables = {**own, **{name: sources[name] for name in PLAIN_TABLES}, "cohort": sources["candidates"]}
+    layout = LAYOUTS[extract.layout]
+    sources = layout.sources
+    tables = {**layout.suites, **{name: sources[name] for name in PLAIN_TABLES}, "cohort": sources["candidates"]}
     suites = {suite: extract.files[table].file for suite, table in tables.items() if table in extract.files}
     rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
     covariates = needed_covariates(extract, columns, settings) if extract.has_structure else ()
@@ -47,7 +47,7 @@ def run_gate(
         "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
         "covariate_names": [x.name for x in screened(covariates)],
     }
-    loaded = {suite: load_suite(suite, lists, names) for suite in suites}
+    loaded = {suite: load_suite(suite, lists, layout.column_names) for suite in suites}
     if not extract.has_structure:
         checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0])

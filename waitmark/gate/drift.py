@@ -12,9 +12,9 @@ from waitmark.analyses.frames import estimates_table, rescaled_fits
 from waitmark.gate.verdict import Check, Verdict
 from waitmark.plain_data import flattened, plain_data
 from waitmark.settings import GateSettings, Study
+from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.summary import Profile
 from waitmark.wording import listing
-from waitmark.workspace import Workspace
 
 _KEYS = ["model", "method", "term"]
 _REMEDY = "Check the export. If the change is real, waive the check under [gate.waive]."

@@ -32,12 +32,6 @@ def _read(suite: str) -> Any:
     return yaml.safe_load((resources.files("waitmark.expectations") / f"{suite}.yaml").read_text(encoding="utf-8"))
 
 
-def layout_suites(layout: str) -> tuple[dict[str, str], dict[str, str]]:
-    """A registry layout's own suites with the table that each checks, and its files' names for our columns."""
-    own = _read(f"layouts/{layout}") if layout != "plain" else {}
-    return own.get("suites", {}), own.get("columns", {})
-
-
 def load_suite(
     suite: str, lists: Mapping[str, Sequence[str]], names: Mapping[str, str] | None = None
 ) -> list[Expectation]:

@@ -6,12 +6,12 @@ from itertools import islice
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.fingerprint import file_digest, fingerprint
 from waitmark.intake.column_list import column_list_of
 from waitmark.intake.readers import ENDINGS
 from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES, TableSpec
+from waitmark.storage.digests import file_digest, fingerprint
+from waitmark.storage.workspace import is_workspace
 from waitmark.wording import listing, normal_name
-from waitmark.workspace import is_workspace
 
 _SKIPPED = (".", "~$", "__MACOSX")  # hidden files and folders, Office's lock files, and what a Mac adds to a zip
 

@@ -15,9 +15,16 @@ from waitmark.wording import suggestion
 LAYOUTS = {"plain": PLAIN, **SRTR, **STAR}
 
 
+def layout_named(name: str, setting: str = "extract.layout") -> Layout:
+    """The catalogue's entry. `setting` says where the name came from, for the message if there is none."""
+    if name not in LAYOUTS:
+        raise InputError(f"{setting}: should be one of {', '.join(LAYOUTS)}.{suggestion(name, LAYOUTS)}")
+    return LAYOUTS[name]
+
+
 def layout_of(settings: ExtractSettings) -> Layout:
-    """With the study's names for columns, and the further candidate columns that it keeps."""
-    layout = LAYOUTS[settings.layout]
+    """The study's layout, with the study's names for columns and the further candidate columns that it keeps."""
+    layout = layout_named(settings.layout)
     known = {name for spec in layout.tables for column in spec.columns for name in (column, f"{spec.name}.{column}")}
     for name in settings.columns:
         if name not in known:

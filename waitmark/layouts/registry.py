@@ -10,6 +10,19 @@ RISK_FACTORS = (
     "fvc", "oxygen", "pa_systolic", "pco2", "pco2_rise", "creatinine", "walk", "ventilator", "cardiac_index", "cvp",
 )  # fmt: skip
 
+# Each organ's suites in `expectations/registry/`, and the role of the table that each checks.
+_SUITES = {
+    "lung": {
+        "registrations": "registrations",
+        "lung_groups": "registrations",
+        "statuses": "statuses",
+        "scores": "scores",
+        "risks": "risks",
+    },
+    "liver": {"registrations": "registrations", "statuses": "statuses", "meld": "statuses"},
+    "kidney": {"registrations": "registrations", "statuses": "statuses", "cpra": "statuses"},
+}
+
 
 def table(
     name: str, required: str, *, pattern: str | None = None, is_optional: bool = False, **kinds: str
@@ -20,8 +33,14 @@ def table(
     return TableSpec(name, columns, tuple(required.split()), is_optional, keeps_others=False, pattern=pattern or name)
 
 
-def registry_layout(source: str, organ: str, roles: Mapping[str, TableSpec], *others: TableSpec) -> Layout:
-    """`roles` names the tables of `registrations`, `statuses` and `transplants`; for lung also `scores` and `risks`."""
+def registry_layout(
+    source: str, organ: str, roles: Mapping[str, TableSpec], *others: TableSpec, column_names: Mapping[str, str]
+) -> Layout:
+    """A layout whose queries in `sql/<source>/` map its files onto the tables that `sql/registry/` cleans.
+
+    `roles` names the tables of `registrations`, `statuses` and `transplants`; for lung also `scores` and `risks`.
+    `column_names` gives the files' own name for each column that a check's message may name.
+    """
     is_lung = organ == "lung"
     steps = ["screened_registrations", "linked_registrations", "candidacies", "status_updates", "activity"]
     steps += ["score_updates", "risk_updates"] * is_lung
@@ -49,4 +68,6 @@ def registry_layout(source: str, organ: str, roles: Mapping[str, TableSpec], *ot
         if is_lung
         else (),
         defaults=DEFAULTS[organ],
+        suites={f"registry/{suite}": roles[role].name for suite, role in _SUITES[organ].items()},
+        column_names=column_names,
     )

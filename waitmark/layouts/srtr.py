@@ -27,6 +27,24 @@ _RISKS = table(
     numbers="canhx_calc_bmi canhx_calc_fvc_predicted canhx_calc_o2_amt canhx_calc_pap_mean canhx_calc_pap_syst "
     "canhx_calc_pco2 canhx_calc_serum_creat canhx_calc_six_min_walk canhx_ci canhx_cvp_int",
 )
+_COLUMN_NAMES = {
+    "registration": "PX_ID",
+    "organ": "WL_ORG",
+    "removal_code": "CAN_REM_CD",
+    "removal_day": "CAN_REM_DT",
+    "first_status_code": "CAN_INIT_STAT",
+    "sex": "CAN_GENDER",
+    "abo": "CAN_ABO",
+    "status_day": "CANHX_BEGIN_DT",
+    "status_code": "CANHX_STAT_CD",
+    "cpra": "CANHX_CPRA",
+    "meld_code": "CANHX_SRTR_LAB_MELD",
+    "diagnosis_code": "CAN_DGN",
+    "score_day": "CANHX_LAS_SCORE_BEGIN_DT",
+    "score": "CANHX_LAS_SCORE_CALC or _MATCH",
+    "risk_day": "CANHX_CHG_DT",
+    "group_code": "CANHX_GROUPING",
+}
 
 
 def _layout(organ: str, files: str, letters: str) -> Layout:
@@ -63,7 +81,11 @@ def _layout(organ: str, files: str, letters: str) -> Layout:
     )
     roles = {"registrations": registrations, "statuses": statuses, "transplants": transplants}
     return registry_layout(
-        "srtr", organ, roles | ({"scores": _SCORES, "risks": _RISKS} if is_lung else {}), _INSTITUTION
+        "srtr",
+        organ,
+        roles | ({"scores": _SCORES, "risks": _RISKS} if is_lung else {}),
+        _INSTITUTION,
+        column_names=_COLUMN_NAMES,
     )
 
 

@@ -20,6 +20,23 @@ _RISKS = table(
     codes="grouping calc_func_stat calc_vent_use diabetes",
     numbers="calc_bmi calc_fvc_pre calc_o2 calc_six_min_walk",
 )
+_COLUMN_NAMES = {
+    "registration": "WL_ID_CODE",
+    "organ": "WL_ORG",
+    "removal_code": "REM_CD",
+    "removal_day": "END_DATE",
+    "first_status_code": "INIT_STAT",
+    "sex": "GENDER",
+    "abo": "ABO",
+    "status_day": "CHG_DATE",
+    "status_code": "UNOS_CAND_STAT_CD",
+    "meld_code": "MELD_PELD_LAB_SCORE",
+    "diagnosis_code": "TCR_DGN",
+    "score_day": "BEGIN_DT",
+    "score": "CALC_LAS or MATCH_LAS",
+    "risk_day": "CHG_DATE",
+    "group_code": "GROUPING",
+}
 
 
 def _layout(organ: str, stem: str) -> Layout:
@@ -44,7 +61,8 @@ def _layout(organ: str, stem: str) -> Layout:
         numbers="meld_peld_lab_score bilirubin inr serum_creat serum_sodium albumin" * is_liver,
     )
     roles = {"registrations": main, "statuses": statuses, "transplants": main}
-    return registry_layout("star", organ, roles if is_liver else roles | {"scores": _SCORES, "risks": _RISKS})
+    roles |= {} if is_liver else {"scores": _SCORES, "risks": _RISKS}
+    return registry_layout("star", organ, roles, column_names=_COLUMN_NAMES)
 
 
 STAR = {"star-lung": _layout("lung", "thoracic"), "star-liver": _layout("liver", "liver")}

@@ -12,9 +12,9 @@ import pandas as pd
 from waitmark.analyses.frames import rescaled_fits
 from waitmark.errors import InputError
 from waitmark.plain_data import flattened, plain_data
-from waitmark.scoring.documents import read_document, reading
 from waitmark.settings import ReportSettings
-from waitmark.workspace import Workspace
+from waitmark.storage.published import read_document, reading
+from waitmark.storage.workspace import Workspace
 
 TOP_SHARE = 0.1
 _KEY = ["model", "method", "term"]
@@ -149,12 +149,12 @@ def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) 
         return {"unavailable": "the versions have too few candidates in common"}
     is_top = both.rank(method="min") <= math.ceil(TOP_SHARE * len(both))
     was, now = is_top["before"], is_top["after"]
-    members = {"shared": len(both), "added": len(after) - len(both), "dropped": len(before) - len(both)}
+    counts = {"shared": len(both), "added": len(after) - len(both), "dropped": len(before) - len(both)}
     moves = {"entered_top": int((now & ~was).sum()), "left_top": int((was & ~now).sum())}
     ranked = both.rank()
     return {
         "unavailable": None,
         "correlation": ranked["before"].corr(ranked["after"]) if both.nunique().min() > 1 else None,
-        **(dict.fromkeys(members) if _are_small(threshold, *members.values()) else members),
+        **(dict.fromkeys(counts) if _are_small(threshold, *counts.values()) else counts),
         **(dict.fromkeys(moves) if _are_small(threshold, *moves.values(), int((was & now).sum())) else moves),
     }

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from waitmark.gate.verdict import Verdict
-from waitmark.private_files import replacing
 from waitmark.report.pages import render_page
-from waitmark.report.tables import write_csv
 from waitmark.settings import Study
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.extract import Extract
-from waitmark.workspace import Workspace
 
 
 def write_gate_page(workspace: Workspace, study: Study, version: str, extract: Extract, verdict: Verdict) -> Path:

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from waitmark.private_files import replacing
 from waitmark.report.pages import render_page
-from waitmark.workspace import Workspace
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import Workspace
 
 
 def write_index(workspace: Workspace, name: str) -> None:

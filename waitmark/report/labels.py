@@ -4,44 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.settings import Study
+from waitmark.settings.methods import AUXILIARY_METHODS, LANDMARK_METHODS, URGENCY_METHODS
 
-METHODS = {
-    "po": "Pseudo-observations, unweighted",
-    "ipcw-po": "Weighted pseudo-observations",
-    "mi": "Multiple imputation",
-    "cox": "Cox, unweighted",
-    "ipcw-cox": "Weighted Cox",
-    "ipcw-po-windows": "Weighted pseudo-observations, all windows",
-    "mi-windows": "Multiple imputation, all windows",
-    "dr-windows": "Doubly robust, all windows",
-    "mi-chained": "Chained imputation, all windows",
-    "unweighted": "Unweighted",
-    "weight-a": "Weight A: from the cross-section",
-    "weight-b": "Weight B: stabilised",
-    "weight-c": "Weight C: from listing",
-}
-
-METHOD_PHRASES = {
-    "po": "unweighted pseudo-observations from listing",
-    "ipcw-po": "weighted pseudo-observations from listing (Xiang 2012)",
-    "mi": "multiple imputation from listing (Xiang 2012)",
-    "cox": "an unweighted Cox model",
-    "ipcw-cox": "a weighted Cox model (Xiang 2012)",
-    "ipcw-po-windows": "weighted pseudo-observations in all windows",
-    "mi-windows": "multiple imputation in all windows",
-    "dr-windows": "a doubly robust estimator in all windows",
-    "mi-chained": "chained imputation in all windows",
-}
+METHODS = {name: table[name].title for table in (URGENCY_METHODS, LANDMARK_METHODS) for name in table}
+HAZARD_METHODS = tuple(name for name, method in URGENCY_METHODS.items() if method.is_cox)
 
 CURVES = {
     "km": "Kaplan-Meier (uncorrected)",
     "ipcw": "Weighted for censoring",
     "mi": "Multiple imputation",
-    "wkm": "Kaplan-Meier averaged over strata",
-    "rsi": "Risk-set imputation",
-    "kmi": "Kaplan-Meier imputation",
-    "rsib": "Risk-set imputation, with bootstrap",
-    "kmib": "Kaplan-Meier imputation, with bootstrap",
+    **{name: method.title for name, method in AUXILIARY_METHODS.items()},
     "truth": "Truth (known for synthetic data)",
 }
 
@@ -65,7 +37,8 @@ def zero_length(facts: Mapping[str, Any]) -> str:
 
 
 def is_trial(study: Study) -> bool:
-    return bool(study.auxiliary or study.quality) and not (study.urgency or study.landmark or study.post_transplant)
+    """Whether the report should speak of a trial's patients, and not of a waiting list's candidates."""
+    return bool(study.models) and all(model.suits_trials for model in study.models.values())
 
 
 def outcome_names(study: Study) -> dict[str, str]:

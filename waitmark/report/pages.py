@@ -9,6 +9,7 @@ import jinja2
 
 from waitmark.report import labels
 from waitmark.report.small_counts import UNDISCLOSED
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import counted, listing
 
 
@@ -54,7 +55,7 @@ def _templates() -> jinja2.Environment:
         counted=_counted,
         listing=listing,
     )
-    environment.globals["labels"] = labels
+    environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
     return environment
 
 

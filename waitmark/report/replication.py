@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from waitmark.fingerprint import code_digest, package_versions
-from waitmark.private_files import replacing
 from waitmark.report.pages import render_page
 from waitmark.report.replication_figures import performance_figure, power_figures
-from waitmark.report.tables import write_csv
 from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Batch, Design, Published
 from waitmark.simulate.performance import performance
 from waitmark.simulate.replication import EVERY_METHOD, Plan
-from waitmark.workspace import Workspace
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.digests import code_digest, package_versions
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import Workspace
 
 _MEASURES = [name + part for name in ("bias", "sd", "se", "coverage", "rejection") for part in ("", "_mce")]
 _NUMBERS = ["truth", "mean", *_MEASURES, "paper_bias", *(f"paper_{name}" for name in Published._fields)]

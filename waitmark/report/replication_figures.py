@@ -38,9 +38,9 @@ def power_figures(tables: Mapping[str, pd.DataFrame]) -> list[Markup]:
     """A curve for each family of designs that differ in one number, which ends their names."""
     figures = []
     for family, label in _POWER_AXES.items():
-        members = {int(name.removeprefix(family)): rows[:1] for name, rows in tables.items() if name.startswith(family)}
-        if len(members) > 1:
-            figures.append(_power_figure(pd.concat(members).droplevel(1).sort_index(), label))
+        designs = {int(name.removeprefix(family)): rows[:1] for name, rows in tables.items() if name.startswith(family)}
+        if len(designs) > 1:
+            figures.append(_power_figure(pd.concat(designs).droplevel(1).sort_index(), label))
     return figures
 
 

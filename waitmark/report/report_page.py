@@ -1,34 +1,46 @@
 """Assembles `report.html`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table
-from waitmark.editions import changed_by_edition_2
 from waitmark.report import labels
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
+from waitmark.report.section import ReportSection
 from waitmark.report.sections import (
-    auxiliary,
-    correction,
-    landmark,
-    post_transplant,
-    quality,
-    urgency,
     validation,
     waitlist,
 )
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
+from waitmark.study.editions import changed_by_edition_2
 
-SECTIONS = (waitlist, urgency, correction, landmark, post_transplant, auxiliary, quality, validation)
+_BEFORE_MODELS = (
+    ReportSection("cohort", "cohort", "Cohort", waitlist.figures),
+    ReportSection("data", "data", "Data checks"),
+    ReportSection("survival", "survival", "Survival"),
+    ReportSection("censoring", "weights", "Weights", needs="weights"),
+)
+_AFTER_MODELS = (
+    ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="validation"),
+    ReportSection("changes", "changes", "Since the last version", needs="changes"),
+    ReportSection("methods", "methods", "Methods"),
+)
 
 
-def report_page(study: Study, findings: Findings, manifest: Mapping[str, Any]) -> str:
-    """`findings` and `manifest` have been through `disclose`."""
+def report_page(
+    study: Study, findings: Findings, manifest: Mapping[str, Any], model_sections: Sequence[ReportSection]
+) -> str:
+    """The whole page, with the sections of the study's models in the middle.
+
+    `findings` and `manifest` must have been through `disclose`, which hides small counts.
+    """
+    offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
+    sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
     with style():
-        figures = {name: svg for section in SECTIONS for name, svg in section.figures(study, findings).items()}
+        figures = {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
     label, estimates = TermLabels(study, findings), estimates_table(findings.estimates)
     estimates["label"] = estimates["term"].map(label)
     return render_page(
@@ -38,7 +50,8 @@ def report_page(study: Study, findings: Findings, manifest: Mapping[str, Any]) -
         facts=findings.facts,
         tables={name: table.to_dict("records") for name, table in findings.tables.items()},
         estimates={key: rows.to_dict("records") for key, rows in estimates.groupby(["model", "method"], sort=False)},
-        hazard_methods=urgency.HAZARD_METHODS,
+        sections=sections,
+        model_sections=[section for section in model_sections if section in sections],
         figures=figures,
         edition_changes=[labels.EDITION_CHANGES[setting] for setting in changed_by_edition_2(study)],
         zero_length=labels.zero_length(findings.facts),

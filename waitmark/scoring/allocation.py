@@ -7,9 +7,9 @@ from typing import Literal
 from waitmark.errors import InputError
 from waitmark.stats.arrays import Floats, floats
 
-Formula = Literal["las", "cas"]
+AllocationFormula = Literal["las", "cas"]
 
-POLICY_WEIGHTS: dict[Formula, tuple[float, float]] = {"las": (2.0, 1.0), "cas": (25.0, 25.0)}
+POLICY_WEIGHTS: dict[AllocationFormula, tuple[float, float]] = {"las": (2.0, 1.0), "cas": (25.0, 25.0)}
 ONE_YEAR, FIVE_YEARS = 365, 1826
 _CAS_CURVE = 25.0  # the base of the urgency scale, which stays when the weights change
 _NEEDS = {
@@ -20,7 +20,7 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Allocation:
-    formula: Formula
+    formula: AllocationFormula
     urgency_weight: float
     post_transplant_weight: float
 
@@ -34,11 +34,11 @@ class Allocation:
 
 
 def choose_allocation(
-    formula: Formula | None, horizons: tuple[float, float | None], weights: tuple[float | None, float | None]
+    formula: AllocationFormula | None, horizons: tuple[float, float | None], weights: tuple[float | None, float | None]
 ) -> Allocation | None:
     """Each pair is for urgency and post-transplant. Without a `formula`, the one that the horizons allow, if any."""
     waiting, after = horizons
-    allowed: list[Formula] = ["las"] if waiting == after else []
+    allowed: list[AllocationFormula] = ["las"] if waiting == after else []
     if after and abs(waiting - ONE_YEAR) <= 1 and abs(after - FIVE_YEARS) <= 1:
         allowed.append("cas")
     has = f"horizons of {waiting:g} and {after:g} days" if after else "no post-transplant part"

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from waitmark.errors import InputError
-from waitmark.private_files import replacing
-from waitmark.report.tables import write_csv
 from waitmark.settings import ExtractSettings
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.private_files import replacing
 from waitmark.warehouse.ingest import source_files
 
 

@@ -12,12 +12,12 @@ from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
-from waitmark.scoring.documents import read_document, reading
 from waitmark.settings import CohortSettings, ExtractSettings
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pseudo import Scale
+from waitmark.storage.published import read_document, reading
 from waitmark.wording import listing
 
 

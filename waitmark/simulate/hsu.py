@@ -11,12 +11,13 @@ from functools import partial
 import numpy as np
 
 from waitmark.analyses.auxiliary.chain import completed_curve
-from waitmark.analyses.auxiliary.completion import Patients, WorkingModel, impute_from_neighbours
+from waitmark.analyses.auxiliary.completion import Candidates, RiskScore, impute_from_neighbours
+from waitmark.settings.methods import AUXILIARY_METHODS
 from waitmark.simulate.designs import Design, Draw, Methods, Published
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import Bools, Floats, floats, ints, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, weighted_kaplan_meier
-from waitmark.stats.donors import Steps
+from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import critical_value
 
 Fit = Callable[[], dict[str, Draw]]
@@ -28,7 +29,7 @@ class Trial:
 
     death: Floats
     censoring: Floats
-    spells: Steps
+    spells: StepFunctions
     values: Floats
     at: float
     seed: int
@@ -59,17 +60,18 @@ class Trial:
         """`terms` are how many columns the event and censoring models use. Without any, the first is matched on."""
         events, weights = (self.died, ~self.died), (weight, 1 - weight)
         models = tuple(
-            WorkingModel(floats(self.values[:, :count]), tuple(map(str, range(count))), event, share)
+            RiskScore(floats(self.values[:, :count]), tuple(map(str, range(count))), event, share)
             for count, event, share in zip(terms, events, weights, strict=False)
             if share
         )
         limits = [] if terms else [(self.spells.with_value(self.values[:, 0]), 0.0)]
-        patients = Patients(self.time, self.died, np.zeros(len(self.time), np.int64), self.spells, models, limits)
-        kind = {"by_curve": method.startswith("kmi"), "bootstrap": method.endswith("b")}
+        candidates = Candidates(self.time, self.died, np.zeros(len(self.time), np.int64), self.spells, models, limits)
+        properties = AUXILIARY_METHODS[method]
+        kind = {"by_curve": properties.draws_from == "curve", "bootstrap": properties.has_bootstrap}
 
         def fit() -> dict[str, Draw]:
             imputed = impute_from_neighbours(
-                patients, **kind, neighbours=neighbours, imputations=imputations, refits=1, seed=self.seed
+                candidates, **kind, neighbours=neighbours, imputations=imputations, refits=1, seed=self.seed
             )
             return self.draw(completed_curve(imputed.completed, self.time, self.died, self.time > -np.inf))
 
@@ -80,14 +82,14 @@ def binary(rng: np.random.Generator, *, dependent: bool) -> Trial:
     z = rng.integers(0, 2, 80)
     death = rng.exponential(1 / np.array([1.0, 0.1])[z])
     censoring = rng.exponential(1 / np.array([0.5, 0.2] if dependent else [0.28, 0.28])[z])
-    return Trial(death, censoring, Steps.constant(death), floats(z[:, None]), 1.8023, int(rng.integers(2**31)))
+    return Trial(death, censoring, StepFunctions.constant(death), floats(z[:, None]), 1.8023, int(rng.integers(2**31)))
 
 
 def five_covariates(rng: np.random.Generator, n: int = 200) -> Trial:
     z = rng.uniform(size=(n, 5))
     death = (rng.exponential(size=n) / np.exp(z @ [-2, 0.5, -2, 2, 2])) ** (1 / 4)
     censoring = (rng.exponential(size=n) / np.exp(z @ [-3, 0.5, -2, 1.5, 2])) ** (1 / 3)
-    return Trial(death, censoring, Steps.constant(death), z, 0.8351, int(rng.integers(2**31)))
+    return Trial(death, censoring, StepFunctions.constant(death), z, 0.8351, int(rng.integers(2**31)))
 
 
 def repeated_marker(rng: np.random.Generator, *, brownian: bool, dependent: bool, n: int = 300) -> Trial:
@@ -107,7 +109,7 @@ def repeated_marker(rng: np.random.Generator, *, brownian: bool, dependent: bool
     death, censoring = (piecewise_exponential(rng, floats(day), rate) for rate in rates)
     censoring, gap = np.minimum(censoring, 730), 90 if brownian else 91
     who, visit = np.nonzero(gap * np.arange(8) < np.minimum(death, censoring)[:, None])
-    spells = Steps(offsets_of(ints(who), n), np.where(visit == 7, np.inf, gap * (visit + 1.0)), floats(visit))
+    spells = StepFunctions(offsets_of(ints(who), n), np.where(visit == 7, np.inf, gap * (visit + 1.0)), floats(visit))
     return Trial(
         death, censoring, spells, path[who, gap * visit][:, None], 180 if brownian else 365, int(rng.integers(2**31))
     )

@@ -8,9 +8,9 @@ import pandas as pd
 from waitmark import progress
 from waitmark.analyses.steps import Run, batches
 from waitmark.errors import InputError, WaitmarkError
-from waitmark.fingerprint import code_digest, fingerprint
 from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Batch, run_replicates
+from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.wording import suggestion
 
 BATCH_SIZE = 20
@@ -57,8 +57,8 @@ def replicate_batch(part: range, name: str, seed: int) -> Batch:
 def _family(name: str) -> list[str]:
     if name in DESIGNS:
         return [name]
-    if members := [known for known in DESIGNS if known.startswith(f"{name}-")]:
-        return members
+    if designs := [known for known in DESIGNS if known.startswith(f"{name}-")]:
+        return designs
     raise InputError(f"Unknown design '{name}'.{suggestion(name, DESIGNS)} The designs are: {', '.join(DESIGNS)}.")
 
 

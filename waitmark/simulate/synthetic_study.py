@@ -9,8 +9,8 @@ from waitmark.errors import InputError
 from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.star import star_tables
 from waitmark.simulate.registry.writing import write_tables
-from waitmark.starter import study_text
-from waitmark.study import SYNTHETIC_MARKER
+from waitmark.study.loading import SYNTHETIC_MARKER
+from waitmark.study.starter import study_text
 
 
 def write_synthetic_study(

@@ -49,16 +49,16 @@ class Observed:
             agreeing, pairs = np.array([agreeing, pairs]) + by_time @ self._other_weight(grid.times) ** 2
         return float(agreeing / pairs) if pairs else np.nan
 
-    def prediction_error(self, days: Floats, members: Bools) -> float:
+    def prediction_error(self, days: Floats, in_group: Bools) -> float:
         """The root mean squared error in days, over those whose days are known, weighted to stand for all."""
-        known = ints(np.flatnonzero(members & (self.died | (self.time >= self.horizon))))
+        known = ints(np.flatnonzero(in_group & (self.died | (self.time >= self.horizon))))
         lived = np.minimum(self.time[known], self.horizon)
         weight = weights_at(self.paths, known, lived) * self._other_weight(lived)
         return float(np.sqrt(np.average((lived - days[known]) ** 2, weights=weight))) if len(known) else np.nan
 
-    def mean_days(self, members: Bools, scale: Scale) -> float:
+    def mean_days(self, in_group: Bools, scale: Scale) -> float:
         """The restricted mean of the members' weighted curve; on the log scale, the geometric one."""
-        who = ints(np.flatnonzero(members))
+        who = ints(np.flatnonzero(in_group))
         weights = (self.paths, who) if len(self.paths.times) else None
         mean = restricted_mean_pseudo(
             self.time[who], self.died[who], horizon=self.horizon, scale=scale, weights=weights
@@ -67,20 +67,20 @@ class Observed:
 
 
 @kernel
-def _pairs(paths: HazardPaths, patient: Ints, predicted: Floats, died: Bools, times: Floats, last: Ints) -> Floats:
+def _pairs(paths: HazardPaths, candidate: Ints, predicted: Floats, died: Bools, times: Floats, last: Ints) -> Floats:
     """The weight of the concordant pairs and of all pairs, at each death time. Patients come best prediction first."""
     size = len(times)
     better, weight = np.zeros(size), np.empty(size)  # the survivors of each time who were predicted more days
     level, level_deaths = np.zeros(size), np.zeros(size)  # survivors and deaths who share the current prediction
     deaths, totals, reach = np.zeros(size), np.zeros((2, size)), 0
-    for i in range(len(patient)):
-        fill_weights(paths, patient[i], 0.0, times, 0, last[i], weight)
+    for i in range(len(candidate)):
+        fill_weights(paths, candidate[i], 0.0, times, 0, last[i], weight)
         for k in range(last[i] - died[i]):
             level[k] += weight[k]
         if died[i]:
             level_deaths[last[i] - 1] += weight[last[i] - 1]
         reach = max(reach, last[i])
-        if i + 1 == len(patient) or predicted[i + 1] != predicted[i]:
+        if i + 1 == len(candidate) or predicted[i + 1] != predicted[i]:
             for k in range(reach):
                 totals[0, k] += level_deaths[k] * (better[k] + level[k] / 2)
                 better[k] += level[k]

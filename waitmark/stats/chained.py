@@ -30,16 +30,16 @@ def impute_chained(
 @kernel
 def _choose(sets: DonorSets, prior: Floats, seed: int, first: int, source: Ints) -> None:
     donors, stream = np.empty(sets.size.max(), np.int64), np.zeros(1, np.uint64)
-    for r, patient in enumerate(sets.recipient):
+    for r, candidate in enumerate(sets.recipient):
         for m in range(len(source) if sets.size[r] else 0):
-            open_stream(stream, seed, first + m, patient)
+            open_stream(stream, seed, first + m, candidate)
             size = choose_donors(sets, r, stream, donors)
-            source[m, patient] = donors[draw_index(stream, prior[m][donors[:size]], size)]
+            source[m, candidate] = donors[draw_index(stream, prior[m][donors[:size]], size)]
 
 
 @kernel
 def _copy(latest_first: Ints, source: Ints, death: Floats) -> None:
     for m in range(len(death)):
-        for patient in latest_first:
-            if source[m, patient] >= 0:
-                death[m, patient] = death[m, source[m, patient]]
+        for candidate in latest_first:
+            if source[m, candidate] >= 0:
+                death[m, candidate] = death[m, source[m, candidate]]

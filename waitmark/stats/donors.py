@@ -15,7 +15,7 @@ _BATCH = 2_000_000  # donors held at once; ties can make the sets as large as th
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepFunctions:
     """A quantity over each patient's follow-up: `value[k]` holds up to and including `stop[k]`."""
 
     offsets: Ints
@@ -27,7 +27,10 @@ class Steps:
         return cls(ints(np.arange(len(value) + 1)), np.full(len(value), np.inf), floats(value))
 
     def with_value(self, value: Floats) -> "Steps":
-        return Steps(self.offsets, self.stop, floats(value))
+        return StepFunctions(self.offsets, self.stop, floats(value))
+
+
+Steps = StepFunctions  # its name in release 0.1.0, which callers of `find_donors` use
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,8 @@ class Likeness:
     within the smallest multiple of it that holds at least `neighbours`.
     """
 
-    scores: Sequence[Steps]
-    limits: Sequence[tuple[Steps, float]]
+    scores: Sequence[StepFunctions]
+    limits: Sequence[tuple[StepFunctions, float]]
     neighbours: int
     caliper: float | None = None
     may_relax: bool = True  # whether the limits are dropped when nobody meets them
@@ -68,7 +71,7 @@ def find_donors(
     pool = pool[np.lexsort((pool, -follow_up[pool]))]  # those still followed are always a prefix
     recipients = recipients[np.argsort(follow_up[recipients], kind="stable")]
     followed = ints(np.searchsorted(-follow_up[pool], -follow_up[recipients], side="left"))
-    features = [*likeness.scores, *(steps for steps, _ in likeness.limits)] or [Steps.constant(0 * follow_up)]
+    features = [*likeness.scores, *(steps for steps, _ in likeness.limits)] or [StepFunctions.constant(0 * follow_up)]
     tolerance = floats([tolerance for _, tolerance in likeness.limits])
     bases = np.cumsum([0, *(len(steps.stop) for steps in features)])
     cursor = ints([steps.offsets[:-1] + base for steps, base in zip(features, bases, strict=False)])
@@ -92,7 +95,7 @@ def find_donors(
         progress.report(done, len(recipients))
 
 
-def _open_ended(steps: Steps) -> Floats:
+def _open_ended(steps: StepFunctions) -> Floats:
     stop = steps.stop.copy()
     stop[steps.offsets[1:] - 1] = np.inf
     return stop
@@ -123,13 +126,13 @@ def _move_to(sweep: _Sweep, time: float, followed: int) -> None:
 
 @kernel
 def _measure(
-    sweep: _Sweep, patient: int, time: float, followed: int, scores: int, tolerance: Floats, distance: Floats
+    sweep: _Sweep, candidate: int, time: float, followed: int, scores: int, tolerance: Floats, distance: Floats
 ) -> None:
     """Squared distances from the patient; infinite for whoever is outside a limit."""
     for d in range(followed):
         distance[d] = 0.0
     for f in range(scores + len(tolerance)):
-        k = sweep.first[f, patient]
+        k = sweep.first[f, candidate]
         while sweep.stop[k] < time:
             k += 1
         own, current = sweep.value[k], sweep.current[f]

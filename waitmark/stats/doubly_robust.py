@@ -12,7 +12,7 @@ import numpy as np
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
 from waitmark.stats.compiled import kernel
 from waitmark.stats.cox import Baseline
-from waitmark.stats.donors import Steps
+from waitmark.stats.donors import StepFunctions
 from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.weights import HazardPaths, fill_weights, require_finite
@@ -21,7 +21,7 @@ _DAYS, _RISKS = 129, 161  # the table's size
 _MAX_PREDICTOR = 12.0  # beyond this, either way, m no longer changes
 
 
-class Expectation(NamedTuple):
+class ExpectedOutcomes(NamedTuple):
     """m, tabulated. Rows are evenly spaced in the predictor, and columns in the square root of the days survived."""
 
     table: Floats
@@ -33,7 +33,7 @@ class Expectation(NamedTuple):
 class FollowedWindows(NamedTuple):
     """For each patient and window: where it was left, and all that its weights and its m need."""
 
-    patient: Ints
+    candidate: Ints
     start: Floats
     exit_time: Floats
     known: Floats  # the outcome, or NaN if the window was censored
@@ -44,13 +44,15 @@ class FollowedWindows(NamedTuple):
     other_before: Floats  # the hazard of the other exits before each of them, and after the last
 
 
-def tabulate(baseline: Baseline, predictor: Floats, *, horizon: float, scale: Scale) -> Expectation:
+def tabulate(baseline: Baseline, predictor: Floats, *, horizon: float, scale: Scale) -> ExpectedOutcomes:
     """What remains of life after any moment follows the baseline from its start, with the covariates of that moment."""
     lowest, highest = max(predictor.min(), -_MAX_PREDICTOR), np.clip(predictor.max(), -_MAX_PREDICTOR, _MAX_PREDICTOR)
     step = max(highest - lowest, 1e-6) / (_RISKS - 1)
     survival = np.exp(-np.outer(np.exp(lowest + step * np.arange(_RISKS)), np.cumsum(np.append(0, baseline.hazard))))
     chance = np.column_stack([-np.diff(survival, axis=1), survival[:, -1]])
-    return Expectation(floats(chance @ _outcomes(baseline, horizon, scale)), float(lowest), float(step), float(horizon))
+    return ExpectedOutcomes(
+        floats(chance @ _outcomes(baseline, horizon, scale)), float(lowest), float(step), float(horizon)
+    )
 
 
 def _outcomes(baseline: Baseline, horizon: float, scale: Scale) -> Floats:
@@ -69,7 +71,7 @@ def follow_windows(
     time: Floats,
     died: Bools,
     windows: tuple[Ints, Floats, Floats],
-    predictor: Steps,
+    predictor: StepFunctions,
     paths: HazardPaths,
     other: tuple[Floats, Floats],
     *,
@@ -81,16 +83,16 @@ def follow_windows(
     The weights also cover the `other` exits, taken as independent. Without them, the working model alone would stand
     in for everyone whom the end of the study cuts off.
     """
-    patient, start, end = windows
-    days = np.where(time[patient] < end, np.minimum(time[patient] - start, horizon), horizon)
-    known = np.where(died[patient] | (time[patient] >= end), on_scale(days, scale), np.nan)
+    candidate, start, end = windows
+    days = np.where(time[candidate] < end, np.minimum(time[candidate] - start, horizon), horizon)
+    known = np.where(died[candidate] | (time[candidate] >= end), on_scale(days, scale), np.nan)
     jumps = np.union1d(paths.times, other[0])
     before = np.append(0, np.cumsum(other[1]))[np.searchsorted(other[0], np.append(jumps, np.inf))]
     steps = (predictor.offsets, predictor.stop, predictor.value)
-    return FollowedWindows(patient, start, np.minimum(time[patient], end), known, *steps, jumps, before)
+    return FollowedWindows(candidate, start, np.minimum(time[candidate], end), known, *steps, jumps, before)
 
 
-def doubly_robust_response(rows: FollowedWindows, expected: Expectation, paths: HazardPaths) -> Floats:
+def doubly_robust_response(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths) -> Floats:
     """One for each row. With no censoring it is the outcome, exactly."""
     response = _respond(rows, expected, paths)
     return require_finite(np.abs(response)) * np.sign(response)
@@ -98,7 +100,7 @@ def doubly_robust_response(rows: FollowedWindows, expected: Expectation, paths: 
 
 def working_model_slopes(
     rows: FollowedWindows,
-    expected: Expectation,
+    expected: ExpectedOutcomes,
     paths: HazardPaths,
     baseline: Baseline,
     x: Floats,
@@ -144,7 +146,7 @@ def _fill_terms(rows: FollowedWindows, paths: HazardPaths, row: int, terms: _Ter
     """
     factor, days, spells, times, weight = terms
     jumps, other_before, stop = rows.jumps, rows.other_before, rows.stop
-    who, start, exit_time = rows.patient[row], rows.start[row], rows.exit_time[row]
+    who, start, exit_time = rows.candidate[row], rows.start[row], rows.exit_time[row]
     low = count_up_to(jumps, 0, len(jumps), start, True)
     high = count_up_to(jumps, low, len(jumps), exit_time, False)
     kept, times[high] = times[high], exit_time
@@ -175,9 +177,9 @@ def _cell(lowest: float, step: float, predictor: float, share_survived: float) -
 
 
 @kernel
-def _respond(rows: FollowedWindows, expected: Expectation, paths: HazardPaths) -> Floats:
+def _respond(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths) -> Floats:
     table, lowest, step, horizon = expected
-    response, terms, predictor = np.empty(len(rows.patient)), _room_for_terms(rows.jumps), rows.predictor
+    response, terms, predictor = np.empty(len(rows.candidate)), _room_for_terms(rows.jumps), rows.predictor
     factor, days, spell, _, _ = terms
     for row in range(len(response)):
         count, outcome = _fill_terms(rows, paths, row, terms)
@@ -193,7 +195,7 @@ def _respond(rows: FollowedWindows, expected: Expectation, paths: HazardPaths) -
 
 @kernel
 def _differentiate(
-    rows: FollowedWindows, expected: Expectation, paths: HazardPaths, x: Floats, directions: Floats
+    rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths, x: Floats, directions: Floats
 ) -> tuple[Floats, Floats]:
     """The slope of `directions' response` in each cell of the table, and of each response in each coefficient."""
     table, lowest, step, horizon = expected

@@ -80,9 +80,9 @@ class Gee:
         order = np.argsort(pattern, kind="stable")
         self.patterns: list[tuple[Ints, slice]] = []
         parts, done = [], 0
-        for members in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
-            slots = np.flatnonzero(present[members[0]])
-            parts.append(table[members][:, slots].T.ravel())
+        for units in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
+            slots = np.flatnonzero(present[units[0]])
+            parts.append(table[units][:, slots].T.ravel())
             if len(slots):
                 self.patterns.append((slots, slice(done, done := done + len(parts[-1]))))
         self.order = np.concatenate(parts)

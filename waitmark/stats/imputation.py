@@ -117,16 +117,16 @@ def donor_masses(
 
 
 @kernel
-def _predictor_at(offsets: Ints, starts: Floats, predictor: Floats, patient: int, start: float) -> float:
+def _predictor_at(offsets: Ints, starts: Floats, predictor: Floats, candidate: int, start: float) -> float:
     """From the covariates at a window's start. A donor who had been removed by then has them too, but no window."""
-    return float(predictor[count_up_to(starts, offsets[patient], offsets[patient + 1], start, True) - 1])
+    return float(predictor[count_up_to(starts, offsets[candidate], offsets[candidate + 1], start, True) - 1])
 
 
 @kernel
 def _law(
     cohort: WindowedCohort,
     window: tuple[float, float],
-    patient: int,
+    candidate: int,
     donors: Ints,
     paths: HazardPaths,
     log_scale: bool,
@@ -134,8 +134,8 @@ def _law(
     mass: Floats,
 ) -> None:
     """The possible imputes and their unnormalised probabilities: one for each donor, then survival."""
-    (start, end), censored = window, cohort.follow_up[patient]
-    own = _predictor_at(cohort.offsets, cohort.start, cohort.predictor, patient, start)
+    (start, end), censored = window, cohort.follow_up[candidate]
+    own = _predictor_at(cohort.offsets, cohort.start, cohort.predictor, candidate, start)
     mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, (censored, end), False, mass)
     time[len(donors)] = np.inf
     for d, donor in enumerate(donors):
@@ -162,11 +162,20 @@ def _draw(
     most = sets.size.max()
     donors, time, mass = np.empty(most, np.int64), np.empty(most + 1), np.empty(most + 1)
     stream = np.zeros(1, np.uint64)
-    for r, patient in enumerate(sets.recipient):
+    for r, candidate in enumerate(sets.recipient):
         for m in range(len(death)):
-            open_stream(stream, seed, first + m, patient)
+            open_stream(stream, seed, first + m, candidate)
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
-                _law(cohort, (last[0][patient], last[1][patient]), patient, donors[:size], paths, log_scale, time, mass)
+                _law(
+                    cohort,
+                    (last[0][candidate], last[1][candidate]),
+                    candidate,
+                    donors[:size],
+                    paths,
+                    log_scale,
+                    time,
+                    mass,
+                )
             chosen = draw_index(stream, mass, size + 1)
-            death[m, patient] = time[chosen] if chosen >= 0 else np.inf
+            death[m, candidate] = time[chosen] if chosen >= 0 else np.inf

@@ -17,7 +17,7 @@ from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, f
 class LandmarkRows:
     """One row for each patient and cross-section, sorted by patient. `time` runs from the cross-section."""
 
-    patient: Ints
+    patient: Ints  # the row's candidate
     waited: Floats
     time: Floats
     stratum: Ints
@@ -76,22 +76,22 @@ def weight_a_influence(
 
 def influence_with_treatments(fit: CoxFit, x: Floats, sets: ChangingWeights, treatments: Sequence[Treatment]) -> Floats:
     """The same for weights from any number of models, such as one for transplant and one for removal."""
-    patients = len(sets.paths.offsets) - 1
+    candidates = len(sets.paths.offsets) - 1
     death = PartialLikelihood(x, sets)
     state = death.at(fit.coef)
     died = np.zeros(len(x), bool)
     died[sets.grid.events] = True
     fitted = (death.x, floats(state.piece_mean), state.risk, state.piece_hazard, died)
     offsets, owner = (
-        offsets_of(sets.rows.patient, patients),
-        np.repeat(np.arange(patients), np.diff(sets.paths.offsets)),
+        offsets_of(sets.rows.candidate, candidates),
+        np.repeat(np.arange(candidates), np.diff(sets.paths.offsets)),
     )
-    score = group_sums(death.score_residuals(state), sets.rows.patient, patients)
+    score = group_sums(death.score_residuals(state), sets.rows.candidate, candidates)
     for treatment in treatments:
         likelihood, last_jump = treatment.likelihood, ints(treatment.likelihood.sets.grid.last)
         by_jump, by_interval = _sensitivity(sets.paths, treatment.paths, sets.rows, offsets, last_jump, fitted)
         added = likelihood.influence_through(likelihood.at(treatment.fit.coef), by_jump, likelihood.x.T @ by_interval)
-        score += group_sums(added, ints(owner), patients)
+        score += group_sums(added, ints(owner), candidates)
     return floats(score @ fit.model_cov)
 
 
@@ -112,17 +112,17 @@ def _sensitivity(
     x, mean, risk, hazard, died = fit
     width, weight = x.shape[1], np.empty(len(rows.times))
     by_jump, by_interval = np.zeros((len(paths.times), width)), np.zeros((len(paths.stop), width))
-    for patient in range(len(offsets) - 1):
-        if offsets[patient] == offsets[patient + 1]:
+    for candidate in range(len(offsets) - 1):
+        if offsets[candidate] == offsets[candidate + 1]:
             continue
         own = [
             (v, jump)
-            for v in range(paths.offsets[patient], paths.offsets[patient + 1])
+            for v in range(paths.offsets[candidate], paths.offsets[candidate + 1])
             for jump in range(paths.first[v], last_jump[v])
         ]
         times = np.array([paths.times[jump] for _, jump in own])
         q = np.zeros((len(own) + 1, width))
-        for i in range(offsets[patient], offsets[patient + 1]):
+        for i in range(offsets[candidate], offsets[candidate + 1]):
             fill_row(weights, rows, i, rows.first[i], weight)
             opens = closes = count_up_to(times, 0, len(own), rows.shift[i], True)
             for k in range(rows.first[i], rows.last[i]):

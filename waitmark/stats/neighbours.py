@@ -57,12 +57,12 @@ def _draw(
 ) -> None:
     most, stream = sets.size.max(), np.zeros(1, np.uint64)
     donors, mass = np.empty(most, np.int64), np.ones(most + 1)
-    for r, patient in enumerate(sets.recipient):
+    for r, candidate in enumerate(sets.recipient):
         for m in range(first, last if sets.size[r] else first):
-            open_stream(stream, seed, m, patient)
+            open_stream(stream, seed, m, candidate)
             size = choose_donors(sets, r, stream, donors)
             if by_curve and (m == first or has_ties(sets, r)):
                 curve_law(time, died, donors[:size], unit, mass)
             chosen = draw_index(stream, mass, size + by_curve)
-            new_time[m, patient] = time[donors[chosen]] if chosen < size else time[donors[:size]].max()
-            new_died[m, patient] = chosen < size and died[donors[chosen]]
+            new_time[m, candidate] = time[donors[chosen]] if chosen < size else time[donors[:size]].max()
+            new_died[m, candidate] = chosen < size and died[donors[chosen]]

@@ -57,9 +57,9 @@ def jackknife(
     """
     n = len(time)
     since = np.full(n, float(start))
-    paths, patient = weights or (unit_weights(1), np.zeros(n, np.int64))
+    paths, candidate = weights or (unit_weights(1), np.zeros(n, np.int64))
     grid = event_grid(since, time, died)
-    sets = ChangingWeights.restarting(grid, paths, patient, since)
+    sets = ChangingWeights.restarting(grid, paths, candidate, since)
     size = len(grid.times)
     value = np.empty(size)
     value[grid.event_slot] = value_of_death[grid.events]
@@ -67,7 +67,7 @@ def jackknife(
     deaths = floats(np.bincount(grid.event_slot, sets.event_weight, size))
     mean, left_out = _leave_one_out(
         paths,
-        patient,
+        candidate,
         float(start),
         grid.times,
         grid.last,
@@ -89,7 +89,7 @@ def _surviving(hazard: float, product_limit: bool) -> float:
 @kernel
 def _leave_one_out(
     paths: HazardPaths,
-    patient: Ints,
+    candidate: Ints,
     start: float,
     times: Floats,
     last: Ints,
@@ -107,7 +107,7 @@ def _leave_one_out(
     left_out = np.empty(len(last))
     weight = np.empty(len(times))
     for i in range(len(last)):
-        fill_weights(paths, patient[i], start, times, 0, last[i], weight)
+        fill_weights(paths, candidate[i], start, times, 0, last[i], weight)
         mean, survival = 0.0, 1.0
         for k in range(last[i]):
             others = deaths[k] - weight[k] if died[i] and k == last[i] - 1 else deaths[k]

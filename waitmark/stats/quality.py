@@ -60,15 +60,15 @@ def censorings_outlasted(paths: QualityPaths, members: Ints, times: Floats, leve
     """How many of `times` each member had reached when they passed `level`; -1 if they were not seen to pass it."""
     offsets, accrued, start, utility = paths.offsets, paths.accrued, paths.start, paths.utility
     level += TIE * paths.horizon
-    for position, patient in enumerate(members):
-        first, last = offsets[patient], offsets[patient + 1]
+    for position, candidate in enumerate(members):
+        first, last = offsets[candidate], offsets[candidate + 1]
         out[position] = -1
         if accrued[last - 1] > level:
             row = first + np.searchsorted(accrued[first:last], level, side="right")
             passed = start[row] + (level - (accrued[row - 1] if row > first else 0.0)) / utility[row]
             reached = np.searchsorted(times, passed, side="right")
-            if reached and times[reached - 1] >= paths.follow_up[patient]:  # by rounding alone
-                reached = np.searchsorted(times, paths.follow_up[patient])
+            if reached and times[reached - 1] >= paths.follow_up[candidate]:  # by rounding alone
+                reached = np.searchsorted(times, paths.follow_up[candidate])
             out[position] = reached
 
 
@@ -101,11 +101,11 @@ def mean_and_pseudo(paths: QualityPaths, members: Ints, scale: Scale) -> tuple[f
 
 
 @kernel
-def _gains(paths: QualityPaths, patient: int, times: Floats, log_scale: bool, gain: Floats) -> int:
+def _gains(paths: QualityPaths, candidate: int, times: Floats, log_scale: bool, gain: Floats) -> int:
     """What the outcome gains up to the first of `times`, and from each to the next. Returns how many they outlast."""
     accrued, start, utility = paths.accrued, paths.start, paths.utility
-    first, last = paths.offsets[patient], paths.offsets[patient + 1] - 1
-    outlasted = np.searchsorted(times, paths.follow_up[patient])
+    first, last = paths.offsets[candidate], paths.offsets[candidate + 1] - 1
+    outlasted = np.searchsorted(times, paths.follow_up[candidate])
     row, previous = first, 0.0
     for k in range(outlasted + 1):
         value = accrued[last]
@@ -123,12 +123,12 @@ def _jackknife(paths: QualityPaths, members: Ints, law: Censoring, log_scale: bo
     """n times the mean is the sum over k of everyone's k-th gain, over G. Leaving one out changes both."""
     times, count, at_risk, weight = law
     gain, gains, pseudo = np.empty(len(weight)), np.zeros(len(weight)), np.empty(len(members))
-    for patient in members:
-        for k in range(_gains(paths, patient, times, log_scale, gain) + 1):
+    for candidate in members:
+        for k in range(_gains(paths, candidate, times, log_scale, gain) + 1):
             gains[k] += gain[k]
-    for position, patient in enumerate(members):
-        outlasted = _gains(paths, patient, times, log_scale, gain)
-        value, without, is_lost = gain[0], 1.0, paths.censored[patient]
+    for position, candidate in enumerate(members):
+        outlasted = _gains(paths, candidate, times, log_scale, gain)
+        value, without, is_lost = gain[0], 1.0, paths.censored[candidate]
         for k in range(len(times)):
             later = at_risk[k] - count[k] - (k < outlasted)
             risk = at_risk[k] - (k < outlasted + is_lost)

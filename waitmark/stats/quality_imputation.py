@@ -8,7 +8,7 @@ import numpy as np
 from waitmark.stats.arrays import Bools, Floats, Ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
-from waitmark.stats.donors import DonorSets, Likeness, Steps, choose_donors, find_donors, has_ties
+from waitmark.stats.donors import DonorSets, Likeness, StepFunctions, choose_donors, find_donors, has_ties
 from waitmark.stats.pseudo import Scale
 from waitmark.stats.quality import TIE, QualityPaths, censoring_of, censorings_outlasted
 from waitmark.stats.streams import draw_index, open_stream
@@ -41,12 +41,12 @@ def impute_quality(
     donor had on passing the patient's quality-adjusted time.
     """
     clock = np.round(paths.accrued / (TIE * paths.horizon))
-    limits = [(Steps(paths.offsets, clock - 0.5, value), tolerance) for value, tolerance in match]
-    likeness = Likeness([Steps.constant(predictor)], limits, donors)
+    limits = [(StepFunctions(paths.offsets, clock - 0.5, value), tolerance) for value, tolerance in match]
+    likeness = Likeness([StepFunctions.constant(predictor)], limits, donors)
     days, undrawn = np.tile(paths.total, (imputations, 1)), np.zeros(len(predictor), bool)
     relaxed = without_donors = 0
-    for members in groups or [paths.everyone]:
-        for sets in find_donors(clock[paths.offsets[1:] - 1], members[paths.censored[members]], likeness, members):
+    for in_group in groups or [paths.everyone]:
+        for sets in find_donors(clock[paths.offsets[1:] - 1], in_group[paths.censored[in_group]], likeness, in_group):
             _draw(paths, paths.total, predictor, sets, scale == "log", seed, days, undrawn)
             relaxed += int(sets.relaxed.sum())
             without_donors += int((sets.size == 0).sum())
@@ -90,23 +90,23 @@ def _draw(
     """Values that the residual step moves to the time already accrued, or below, are dropped; so one draw is enough."""
     most, stream = sets.size.max(), np.zeros(1, np.uint64)
     donors, value, mass = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    for r, patient in enumerate(sets.recipient):
-        attainable = min(total[patient] + (paths.horizon - paths.follow_up[patient]), paths.horizon)
+    for r, candidate in enumerate(sets.recipient):
+        attainable = min(total[candidate] + (paths.horizon - paths.follow_up[candidate]), paths.horizon)
         for m in range(len(days) if sets.size[r] else 0):
-            open_stream(stream, seed, m, patient)
+            open_stream(stream, seed, m, candidate)
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
                 donor_drops(paths, total, donors[:size], mass)
                 for d in range(size):
-                    value[d], gap = total[donors[d]], predictor[patient] - predictor[donors[d]]
+                    value[d], gap = total[donors[d]], predictor[candidate] - predictor[donors[d]]
                     if value[d] < paths.horizon * (1 - TIE):
                         value[d] = value[d] * np.exp(gap) if log_scale else value[d] + gap
-                    if value[d] <= total[patient]:
+                    if value[d] <= total[candidate]:
                         mass[d] = 0.0
             chosen = draw_index(stream, mass, size)
             if chosen < 0:
-                undrawn[patient] = True
-            days[m, patient] = min(value[chosen] if chosen >= 0 else total[donors[:size]].max(), attainable)
+                undrawn[candidate] = True
+            days[m, candidate] = min(value[chosen] if chosen >= 0 else total[donors[:size]].max(), attainable)
 
 
 def imputed_curve(days: Floats, levels: Floats, horizon: float) -> Curve:

@@ -18,10 +18,10 @@ def _next(stream: Stream) -> np.uint64:
 
 
 @kernel
-def open_stream(stream: Stream, seed: int, imputation: int, patient: int) -> None:
+def open_stream(stream: Stream, seed: int, imputation: int, candidate: int) -> None:
     stream[0] = np.uint64(seed)
     stream[0] = _next(stream) ^ np.uint64(imputation)
-    stream[0] = _next(stream) ^ np.uint64(patient)
+    stream[0] = _next(stream) ^ np.uint64(candidate)
     stream[0] = _next(stream)
 
 

@@ -70,11 +70,13 @@ def _stratum_baseline(paths: HazardPaths, stratum: int) -> tuple[Floats, Floats]
     return paths.times[low:high], paths.cumulative[low + stratum : high + stratum + 1]
 
 
-def unit_weights(patients: int) -> HazardPaths:
+def unit_weights(candidates: int) -> HazardPaths:
     """Paths under which every weight is 1."""
-    zeros, none = np.zeros(patients), np.zeros(0)
+    zeros, none = np.zeros(candidates), np.zeros(0)
     baseline = Baseline(none, none, ints([0, 0]), none)
-    return hazard_paths(ints(np.arange(patients + 1)), zeros, zeros + np.inf, zeros, ints(zeros), baseline, cap=np.inf)
+    return hazard_paths(
+        ints(np.arange(candidates + 1)), zeros, zeros + np.inf, zeros, ints(zeros), baseline, cap=np.inf
+    )
 
 
 @kernel
@@ -83,11 +85,11 @@ def _accumulate(
 ) -> tuple[Ints, Floats]:
     first = np.empty(len(stop), np.int64)
     before = np.empty(len(stop))
-    for patient in range(len(offsets) - 1):
+    for candidate in range(len(offsets) - 1):
         hazard, last = 0.0, 0
-        for i in range(offsets[patient], offsets[patient + 1]):
+        for i in range(offsets[candidate], offsets[candidate + 1]):
             s = stratum[i]
-            low = last if i > offsets[patient] and s == stratum[i - 1] else edges[s]
+            low = last if i > offsets[candidate] and s == stratum[i - 1] else edges[s]
             first[i] = count_up_to(times, low, edges[s + 1], start[i], True)
             last = count_up_to(times, first[i], edges[s + 1], stop[i], True)
             before[i] = hazard
@@ -97,9 +99,9 @@ def _accumulate(
 
 
 @kernel
-def hazard_through(paths: HazardPaths, patient: int, time: float) -> float:
+def hazard_through(paths: HazardPaths, candidate: int, time: float) -> float:
     """The patient's hazard up to and including `time`."""
-    i = count_up_to(paths.stop, paths.offsets[patient], paths.offsets[patient + 1] - 1, time, False)
+    i = count_up_to(paths.stop, paths.offsets[candidate], paths.offsets[candidate + 1] - 1, time, False)
     s = paths.stratum[i]
     k = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[s + 1], time, True)
     hazard, cumulative = paths.before[i], paths.cumulative
@@ -110,11 +112,11 @@ def hazard_through(paths: HazardPaths, patient: int, time: float) -> float:
 
 @kernel
 def fill_hazard(
-    paths: HazardPaths, patient: int, shift: float, times: Floats, low: int, high: int, out: Floats
+    paths: HazardPaths, candidate: int, shift: float, times: Floats, low: int, high: int, out: Floats
 ) -> None:
     """Set `out[k]`, for k in low:high, to the patient's hazard strictly before `shift + times[k]`. Times ascend."""
     stop, jumps, cumulative = paths.stop, paths.times, paths.cumulative
-    i, final = paths.offsets[patient], paths.offsets[patient + 1] - 1
+    i, final = paths.offsets[candidate], paths.offsets[candidate + 1] - 1
     jump = paths.first[i]
     for k in range(low, high):
         time = shift + times[k]
@@ -141,16 +143,16 @@ def fill_weights(
 
 
 @kernel
-def _weights_at(paths: HazardPaths, patient: Ints, since: Floats, at: Floats) -> Floats:
-    weights = np.empty(len(patient))
-    for i in range(len(patient)):
-        fill_weights(paths, patient[i], since[i], at, i, i + 1, weights)
+def _weights_at(paths: HazardPaths, candidate: Ints, since: Floats, at: Floats) -> Floats:
+    weights = np.empty(len(candidate))
+    for i in range(len(candidate)):
+        fill_weights(paths, candidate[i], since[i], at, i, i + 1, weights)
     return weights
 
 
-def weights_at(paths: HazardPaths, patient: Ints, at: Floats, since: Floats | float = 0.0) -> Floats:
+def weights_at(paths: HazardPaths, candidate: Ints, at: Floats, since: Floats | float = 0.0) -> Floats:
     """One weight for each (patient, time) pair."""
-    return require_finite(_weights_at(paths, patient, floats(np.broadcast_to(since, at.shape)), at))
+    return require_finite(_weights_at(paths, candidate, floats(np.broadcast_to(since, at.shape)), at))
 
 
 def require_finite(weights: Floats) -> Floats:
@@ -165,7 +167,7 @@ class WeightedRows(NamedTuple):
     The hazard is that of `patient[i]`. The damping, `ratio[i] * stabiliser[k]`, is for stabilised weights.
     """
 
-    patient: Ints
+    candidate: Ints
     shift: Floats  # from the row's clock to the patient's
     spent: Floats
     ratio: Floats
@@ -176,17 +178,17 @@ class WeightedRows(NamedTuple):
 
 
 @kernel
-def hazards_through(paths: HazardPaths, patient: Ints, time: Floats) -> Floats:
-    spent = np.empty(len(patient))
-    for i in range(len(patient)):
-        spent[i] = hazard_through(paths, patient[i], time[i])
+def hazards_through(paths: HazardPaths, candidate: Ints, time: Floats) -> Floats:
+    spent = np.empty(len(candidate))
+    for i in range(len(candidate)):
+        spent[i] = hazard_through(paths, candidate[i], time[i])
     return spent
 
 
 @kernel
 def fill_row(paths: HazardPaths, rows: WeightedRows, i: int, low: int, out: Floats) -> None:
     """Set `out[k]` to row i's weight at each of its event times from `low` on."""
-    fill_hazard(paths, rows.patient[i], rows.shift[i], rows.times, low, rows.last[i], out)
+    fill_hazard(paths, rows.candidate[i], rows.shift[i], rows.times, low, rows.last[i], out)
     spent, ratio, stabiliser = rows.spent[i], rows.ratio[i], rows.stabiliser
     for k in range(low, rows.last[i]):
         out[k] = min(np.exp(out[k] - spent - ratio * stabiliser[k]), paths.cap)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
-from waitmark.settings import MAX_CROSS_SECTIONS
+from waitmark.settings.landmark import MAX_CROSS_SECTIONS
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED, Covariate, Extract

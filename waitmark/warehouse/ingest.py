@@ -8,17 +8,16 @@ from typing import Any
 import polars as pl
 from duckdb import DuckDBPyConnection
 
-from waitmark.errors import InputError
-from waitmark.fingerprint import code_digest, fingerprint
+from waitmark.errors import InputError, NotReady
 from waitmark.intake.clock import align_clock
 from waitmark.intake.folder import SourceFile, find_files, source_digest
 from waitmark.intake.readers import read_frame, read_table
 from waitmark.intake.tables import ROW, Table, TableSpec
 from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.layout import PLAIN_TABLES
-from waitmark.private_files import replacing
-from waitmark.releases import NotReady
 from waitmark.settings import ExtractSettings
+from waitmark.storage.digests import code_digest, fingerprint
+from waitmark.storage.private_files import replacing
 from waitmark.warehouse.clock import Clock, numeric_clock
 from waitmark.warehouse.database import Database, in_memory, open_file
 from waitmark.warehouse.extract import Extract

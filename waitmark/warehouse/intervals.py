@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from waitmark.settings import MAX_WINDOWS
+from waitmark.settings.urgency import MAX_WINDOWS
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints, offsets_of
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from waitmark.settings import MAX_WINDOWS
+from waitmark.settings.urgency import MAX_WINDOWS
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract

@@ -4,27 +4,28 @@ from functools import cached_property
 
 import numpy as np
 
-from waitmark.analyses.auxiliary.completion import Imputed, Patients, WorkingModel, impute_from_neighbours
+from waitmark.analyses.auxiliary.completion import Candidates, Imputed, RiskScore, impute_from_neighbours
 from waitmark.analyses.groups import fixed_groups, labelled_groups
 from waitmark.analyses.steps import fitting
 from waitmark.analyses.urgency.completion import match_limits
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.design import fit_design
-from waitmark.settings import AuxiliaryMethod, AuxiliarySettings
+from waitmark.settings import AuxiliarySettings
+from waitmark.settings.methods import AUXILIARY_METHODS
 from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves, weighted_kaplan_meier
-from waitmark.stats.donors import Steps
+from waitmark.stats.donors import StepFunctions
 from waitmark.stats.neighbours import Completed
 from waitmark.warehouse.intervals import Intervals
 
 
-def completed_curve(completed: Completed, time: Floats, died: Bools, members: Bools) -> Curve:
+def completed_curve(completed: Completed, time: Floats, died: Bools, in_group: Bools) -> Curve:
     """The members' pooled Kaplan-Meier curves, with Greenwood's variance within each, at their observed death times."""
     curves = [
-        kaplan_meier(*(part[members] for part in data)) for data in zip(completed.time, completed.died, strict=True)
+        kaplan_meier(*(part[in_group] for part in data)) for data in zip(completed.time, completed.died, strict=True)
     ]
-    return pool_curves(curves, np.unique(time[members & died]))
+    return pool_curves(curves, np.unique(time[in_group & died]))
 
 
 class Auxiliary:
@@ -33,7 +34,7 @@ class Auxiliary:
     def __init__(self, waitlist: Waitlist, settings: AuxiliarySettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.by = [settings.by] if settings.by else []
-        self.imputed: dict[AuxiliaryMethod, Imputed] = {}
+        self.imputed: dict[str, Imputed] = {}
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -42,7 +43,7 @@ class Auxiliary:
         return self.waitlist.intervals("auxiliary", self.settings.columns)
 
     @cached_property
-    def patients(self) -> Patients:
+    def candidates(self) -> Candidates:
         settings, intervals, cohort = self.settings, self.intervals, self.waitlist.cohort
         both = bool(settings.event and settings.censoring)
         wanted = [
@@ -54,12 +55,12 @@ class Auxiliary:
             if formula and (weight > 0 or not both):
                 with fitting("auxiliary working model"):
                     x, encoding = fit_design(formula, intervals.covariates, intercept=False)
-                models.append(WorkingModel(x, encoding.terms, event, weight if both else 1.0))
+                models.append(RiskScore(x, encoding.terms, event, weight if both else 1.0))
         group, spells = (
             fixed_groups(intervals, self.by, "auxiliary.by"),
-            Steps(intervals.offsets, intervals.stop, intervals.stop),
+            StepFunctions(intervals.offsets, intervals.stop, intervals.stop),
         )
-        return Patients(
+        return Candidates(
             cohort.follow_up, cohort.died, group, spells, tuple(models), match_limits(intervals, settings.match, {})
         )
 
@@ -68,17 +69,17 @@ class Auxiliary:
         """The members of each level of `by`."""
         return labelled_groups(self.intervals, self.settings.by, "auxiliary.by")
 
-    def completion(self, method: AuxiliaryMethod) -> Imputed:
+    def completion(self, method: str) -> Imputed:
         settings = self.settings
         if method not in self.imputed:
-            patients = self.patients
+            candidates = self.candidates
             with fitting("auxiliary working model"):
                 self.imputed[method] = self.run(
                     f"imputation:{method}",
                     impute_from_neighbours,
-                    patients,
-                    by_curve=method.startswith("kmi"),
-                    bootstrap=method.endswith("b"),
+                    candidates,
+                    by_curve=AUXILIARY_METHODS[method].draws_from == "curve",
+                    bootstrap=AUXILIARY_METHODS[method].has_bootstrap,
                     neighbours=settings.neighbours,
                     imputations=settings.imputations,
                     refits=settings.refits,
@@ -86,10 +87,10 @@ class Auxiliary:
                 )
         return self.imputed[method]
 
-    def curve(self, method: AuxiliaryMethod, members: Bools | None = None) -> Curve:
+    def curve(self, method: str, in_group: Bools | None = None) -> Curve:
         time, died = self.waitlist.cohort.follow_up, self.waitlist.cohort.died
-        members = np.ones(len(time), bool) if members is None else members
-        if method == "wkm":
+        in_group = np.ones(len(time), bool) if in_group is None else in_group
+        if not AUXILIARY_METHODS[method].draws_from:
             strata = fixed_groups(self.intervals, list(dict.fromkeys([*self.by, *self.settings.match])), "wkm")
-            return weighted_kaplan_meier(time[members], died[members], strata[members])
-        return completed_curve(self.completion(method).completed, time, died, members)
+            return weighted_kaplan_meier(time[in_group], died[in_group], strata[in_group])
+        return completed_curve(self.completion(method).completed, time, died, in_group)

@@ -8,13 +8,13 @@ import numpy as np
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.cox import fit_cox
-from waitmark.stats.donors import Likeness, Steps, find_donors
+from waitmark.stats.donors import Likeness, StepFunctions, find_donors
 from waitmark.stats.neighbours import Completed, draw_from_donors
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 
 
 @dataclass(frozen=True)
-class WorkingModel:
+class RiskScore:
     """`x` has a row for each of `spells`. `weight` is the score's share of the squared distance."""
 
     x: Floats
@@ -24,15 +24,15 @@ class WorkingModel:
 
 
 @dataclass(frozen=True)
-class Patients:
+class Candidates:
     """All that the imputation needs. With no working model, the donors are everyone who meets the limits."""
 
     time: Floats
     died: Bools
     group: Ints
-    spells: Steps
-    models: tuple[WorkingModel, ...]
-    limits: Sequence[tuple[Steps, float]]
+    spells: StepFunctions
+    models: tuple[RiskScore, ...]
+    limits: Sequence[tuple[StepFunctions, float]]
 
 
 @dataclass(frozen=True)
@@ -43,29 +43,36 @@ class Imputed:
 
 
 def impute_from_neighbours(
-    patients: Patients, *, by_curve: bool, bootstrap: bool, neighbours: int, imputations: int, refits: int, seed: int
+    candidates: Candidates,
+    *,
+    by_curve: bool,
+    bootstrap: bool,
+    neighbours: int,
+    imputations: int,
+    refits: int,
+    seed: int,
 ) -> Imputed:
     """Within each group. The bootstrap stage takes each data set's donors and working models from a resample."""
-    completed, lacking, failed = Completed.starting_from(patients.time, patients.died, imputations), 0, 0
-    for group in np.unique(patients.group):
-        members = ints(np.flatnonzero(patients.group == group))
-        censored = members[~patients.died[members]]
+    completed, lacking, failed = Completed.starting_from(candidates.time, candidates.died, imputations), 0, 0
+    for group in np.unique(candidates.group):
+        in_group = ints(np.flatnonzero(candidates.group == group))
+        censored = in_group[~candidates.died[in_group]]
         if not len(censored):
             continue
-        scorer = _Scorer(patients, members, censored, refits)
+        scorer = _Scorer(candidates, in_group, censored, refits)
         for numbers in [range(m, m + 1) for m in range(imputations)] if bootstrap else [range(imputations)]:
             pool = (
-                np.random.default_rng([seed, numbers.start, group]).choice(members, len(members))
+                np.random.default_rng([seed, numbers.start, group]).choice(in_group, len(in_group))
                 if bootstrap
-                else members
+                else in_group
             )
             for recipients, scores in scorer.blocks(pool):
                 likeness = Likeness(
-                    scores, patients.limits, neighbours if patients.models else len(pool), may_relax=False
+                    scores, candidates.limits, neighbours if candidates.models else len(pool), may_relax=False
                 )
-                for sets in find_donors(patients.time, recipients, likeness, pool):
+                for sets in find_donors(candidates.time, recipients, likeness, pool):
                     draw_from_donors(
-                        patients.time, patients.died, sets, completed, numbers, by_curve=by_curve, seed=seed
+                        candidates.time, candidates.died, sets, completed, numbers, by_curve=by_curve, seed=seed
                     )
                     lacking += len(numbers) * int((sets.size == 0).sum())
         failed += scorer.failed
@@ -80,52 +87,52 @@ class _Scorer:
     when few are left, keeps the coefficients before it.
     """
 
-    def __init__(self, patients: Patients, members: Ints, censored: Ints, refits: int) -> None:
-        self.patients, self.censored, self.failed = patients, censored, 0
-        spells = patients.spells
-        self.owner = np.repeat(np.arange(len(patients.time)), np.diff(spells.offsets))
+    def __init__(self, candidates: Candidates, in_group: Ints, censored: Ints, refits: int) -> None:
+        self.candidates, self.censored, self.failed = candidates, censored, 0
+        spells = candidates.spells
+        self.owner = np.repeat(np.arange(len(candidates.time)), np.diff(spells.offsets))
         first = spells.offsets[self.owner]
-        self.changes = [model.x.shape[1] > 1 and bool((model.x != model.x[first]).any()) for model in patients.models]
-        is_static = all((model.x == model.x[first]).all() for model in patients.models)
-        times = np.unique(patients.time[censored])
+        self.changes = [model.x.shape[1] > 1 and bool((model.x != model.x[first]).any()) for model in candidates.models]
+        is_static = all((model.x == model.x[first]).all() for model in candidates.models)
+        times = np.unique(candidates.time[censored])
         self.starts = floats([0]) if is_static else times[:: -(-len(times) // refits)]
-        self.initial = [self._first_fit(model, members) for model in patients.models]
+        self.initial = [self._first_fit(model, in_group) for model in candidates.models]
 
     def _rows_at(self, pool: Ints, time: float) -> Ints:
-        spells = self.patients.spells
+        spells = self.candidates.spells
         return ints(
             spells.offsets[pool] + np.bincount(self.owner[spells.stop < time], minlength=len(spells.offsets))[pool]
         )
 
-    def _first_fit(self, model: WorkingModel, members: Ints) -> Floats:
+    def _first_fit(self, model: RiskScore, in_group: Ints) -> Floats:
         """On all follow-up. One term is its own score, and a model without events gives none."""
-        if model.x.shape[1] < 2 or not model.event[members].any():
+        if model.x.shape[1] < 2 or not model.event[in_group].any():
             return np.full(model.x.shape[1], float(model.x.shape[1] == 1))
-        spells, rows = self.patients.spells, np.flatnonzero(np.isin(self.owner, members))
+        spells, rows = self.candidates.spells, np.flatnonzero(np.isin(self.owner, in_group))
         start = np.where(rows == spells.offsets[self.owner[rows]], 0.0, spells.stop[rows - 1])
         event = model.event[self.owner[rows]] & (rows == spells.offsets[self.owner[rows] + 1] - 1)
-        stop = np.minimum(spells.stop[rows], self.patients.time[self.owner[rows]])
+        stop = np.minimum(spells.stop[rows], self.candidates.time[self.owner[rows]])
         return fit_cox(
             model.x[rows], FixedWeights(event_grid(start, stop, event), np.ones(len(rows))), model.terms
         ).coef
 
-    def blocks(self, pool: Ints) -> Iterator[tuple[Ints, list[Steps]]]:
+    def blocks(self, pool: Ints) -> Iterator[tuple[Ints, list[StepFunctions]]]:
         """The censored patients in order of time, with the standardised scores that choose their donors from `pool`."""
-        time, coefs = self.patients.time, list(self.initial)
+        time, coefs = self.candidates.time, list(self.initial)
         block = np.searchsorted(self.starts, time[self.censored], side="right") - 1
         for number, start in enumerate(self.starts):
             at_risk = pool[time[pool] >= start]
             rows, scores = self._rows_at(at_risk, start), []
-            for k, model in enumerate(self.patients.models):
+            for k, model in enumerate(self.candidates.models):
                 if coefs[k].any() and len(coefs[k]) > 1 and (number == 0 or self.changes[k]):
                     coefs[k] = self._refit(model, at_risk, rows, coefs[k])
                 score = model.x @ coefs[k]
                 spread = (score[rows].std() if len(rows) else 0.0) or score.std()
-                scores.append(self.patients.spells.with_value(score * np.sqrt(model.weight) / (spread or 1.0)))
+                scores.append(self.candidates.spells.with_value(score * np.sqrt(model.weight) / (spread or 1.0)))
             yield self.censored[block == number], scores
 
-    def _refit(self, model: WorkingModel, at_risk: Ints, rows: Ints, before: Floats) -> Floats:
-        grid = event_grid(np.zeros(len(rows)), self.patients.time[at_risk], model.event[at_risk])
+    def _refit(self, model: RiskScore, at_risk: Ints, rows: Ints, before: Floats) -> Floats:
+        grid = event_grid(np.zeros(len(rows)), self.candidates.time[at_risk], model.event[at_risk])
         try:
             return fit_cox(model.x[rows], FixedWeights(grid, np.ones(len(rows))), model.terms).coef
         except ModelError:

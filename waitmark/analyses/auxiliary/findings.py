@@ -7,7 +7,7 @@ from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frames import survival_table
 from waitmark.analyses.waitlist import Waitlist, survival_curves
-from waitmark.settings import AuxiliaryMethod, CensoringSettings
+from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve, kaplan_meier
 from waitmark.stats.estimate import JointTest
@@ -31,7 +31,7 @@ def auxiliary_findings(chain: Auxiliary) -> Findings:
     )
 
 
-def completed_sets(chain: Auxiliary, method: AuxiliaryMethod) -> pd.DataFrame:
+def completed_sets(chain: Auxiliary, method: str) -> pd.DataFrame:
     cohort, data = chain.waitlist.cohort, chain.completion(method).completed
     outcomes = {"time": data.time, "died": floats(data.died)}
     return long_form(cohort.rows["id"], chain.intervals.at_listing(), outcomes, ~cohort.died)
@@ -72,18 +72,18 @@ def _weighted_curve(chain: Auxiliary) -> dict[str, Curve]:
 
 def group_test(chain: Auxiliary, method: str) -> JointTest:
     """The log-rank test between the levels of `by`: on the observed data, or pooled over a method's completed sets."""
-    patients = chain.patients
+    candidates = chain.candidates
     for name, imputed in chain.imputed.items():
         if name == method:
-            return log_rank_test(imputed.completed.time, imputed.completed.died, patients.group)
-    return log_rank_test(patients.time[None], patients.died[None], patients.group)
+            return log_rank_test(imputed.completed.time, imputed.completed.died, candidates.group)
+    return log_rank_test(candidates.time[None], candidates.died[None], candidates.group)
 
 
 def _group_tables(chain: Auxiliary) -> dict[str, pd.DataFrame]:
-    time, died, parts = chain.patients.time, chain.patients.died, {}
-    for label, members in chain.groups.items():
-        curves: dict[str, Curve] = {method: chain.curve(method, members) for method in chain.settings.methods}
-        parts[label] = survival_table({"km": kaplan_meier(time[members], died[members])} | curves)
+    time, died, parts = chain.candidates.time, chain.candidates.died, {}
+    for label, in_group in chain.groups.items():
+        curves: dict[str, Curve] = {method: chain.curve(method, in_group) for method in chain.settings.methods}
+        parts[label] = survival_table({"km": kaplan_meier(time[in_group], died[in_group])} | curves)
     tests = {method: group_test(chain, method) for method in ("km", *chain.imputed) if len(chain.groups) > 1}
     rows = [(method, test.terms, test.statistic, test.df, test.p) for method, test in tests.items()]
     return {

@@ -1,18 +1,16 @@
 """The steps of each landmark method."""
 
 from functools import cached_property
-from typing import Literal
 
 from waitmark.analyses.landmark import models
 from waitmark.analyses.steps import fitting
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings import LandmarkMethod, LandmarkSettings
+from waitmark.settings import LandmarkSettings
+from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Floats
 from waitmark.stats.cox import CoxFit
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
-
-_KINDS: dict[str, Literal["a", "b", "c"]] = {"weight-a": "a", "weight-b": "b", "weight-c": "c"}
 
 
 class Landmark:
@@ -45,12 +43,13 @@ class Landmark:
         with fitting("landmark model (unweighted)"):
             return self.run("landmark:unweighted", models.fit_unweighted, self.waitlist.cohort, design)
 
-    def fit(self, method: LandmarkMethod) -> CoxFit:
-        if method == "unweighted":
+    def fit(self, method: str) -> CoxFit:
+        weight = LANDMARK_METHODS[method].weight
+        if weight is None:
             return self.unweighted
         cohort, censoring, start = self.waitlist.cohort, self.waitlist.exit_models, self.unweighted.coef
         stabiliser = None
-        if method == "weight-b":
+        if weight == "b":
             with fitting("transplant model that stabilises weight-b"):
                 events = self.waitlist.censoring_settings.modelled_exits
                 stabiliser = self.run("landmark:stabiliser", models.fit_stabiliser, cohort, self.design, events=events)
@@ -62,11 +61,11 @@ class Landmark:
                 self.design,
                 censoring,
                 stabiliser,
-                kind=_KINDS[method],
+                kind=weight,
                 cap=self.settings.weight_cap,
                 start=start,
             )
-        if method == "weight-a" and self.settings.variance == "full" and any(model.fit for model in censoring):
+        if weight == "a" and self.settings.variance == "full" and any(model.fit for model in censoring):
             return models.with_influence(fit, self.influence(fit), cohort.person)
         return fit
 

@@ -75,7 +75,7 @@ class Quality:
     def groups(self) -> dict[str, Ints]:
         """The members of each level of `by`."""
         groups = labelled_groups(self.intervals, self.settings.by, "quality.by")
-        return {label: ints(np.flatnonzero(members)) for label, members in groups.items()}
+        return {label: ints(np.flatnonzero(in_group)) for label, in_group in groups.items()}
 
     @cached_property
     def pseudo(self) -> Floats:

@@ -12,7 +12,7 @@ from waitmark.wording import counted
 def quality_findings(chain: Quality) -> Findings:
     estimates = {("quality", str(method)): chain.estimate(method) for method in chain.settings.methods}
     tables = {"quality_survival": chain.survival, "quality_means": chain.means}
-    private = {"quality_time": patient_times(chain)}
+    private = {"quality_time": candidate_times(chain)}
     facts: dict[str, object] = {"censored": int(chain.paths.censored.sum()), "imputation": None, "sensitivity": None}
     warnings = quality_warnings(chain)
     if "mi" in chain.settings.methods:
@@ -29,7 +29,7 @@ def quality_findings(chain: Quality) -> Findings:
     return Findings(estimates=estimates, tables=tables, private=private, facts={"quality": facts}, warnings=warnings)
 
 
-def patient_times(chain: Quality) -> pd.DataFrame:
+def candidate_times(chain: Quality) -> pd.DataFrame:
     columns = {"quality_days": chain.paths.total, "is_censored": chain.paths.censored, "pseudo": chain.pseudo}
     return pd.DataFrame({"id": chain.waitlist.cohort.rows["id"], **columns})
 
@@ -42,9 +42,9 @@ def completed_sets(chain: Quality) -> pd.DataFrame:
 def quality_warnings(chain: Quality) -> tuple[Notice, ...]:
     paths = chain.paths
     notices: list[Notice] = []
-    for members in (paths.everyone, *chain.groups.values()):
-        ends = paths.follow_up[members]
-        if not notices and paths.censored[members][ends == ends.max()].any():
+    for in_group in (paths.everyone, *chain.groups.values()):
+        ends = paths.follow_up[in_group]
+        if not notices and paths.censored[in_group][ends == ends.max()].any():
             message = (
                 "The longest follow-up of the cohort, or of a group, is censored before the horizon. Nothing accrues "
                 "after it, which understates quality-adjusted time. Use a shorter horizon."

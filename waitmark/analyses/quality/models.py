@@ -25,10 +25,10 @@ def regress(x: Floats, terms: Sequence[str], person: Ints, responses: Floats) ->
 
 def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
     levels, parts = curve_levels(paths), []
-    for group, members in groups.items():
-        curves = {"zt": zhao_tsiatis(paths, members, levels)}
+    for group, in_group in groups.items():
+        curves = {"zt": zhao_tsiatis(paths, in_group, levels)}
         if completed is not None:
-            curves["mi"] = imputed_curve(completed[:, members], levels, paths.horizon)
+            curves["mi"] = imputed_curve(completed[:, in_group], levels, paths.horizon)
         parts += [curve_table(curve).assign(group=group, method=method) for method, curve in curves.items()]
     return pd.concat(parts, ignore_index=True)[["group", "method", "time", "survival", "se", "lower", "upper"]]
 
@@ -36,11 +36,11 @@ def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed
 def means_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
     """The area under each curve. The Zhao-Tsiatis mean takes its error from the jackknife."""
     rows = []
-    for group, members in groups.items():
-        size, (mean, pseudo) = len(members), mean_and_pseudo(paths, members, "days")
+    for group, in_group in groups.items():
+        size, (mean, pseudo) = len(in_group), mean_and_pseudo(paths, in_group, "days")
         rows.append((group, "zt", size, mean, float(_variance_of_mean(pseudo)), np.inf))
         if completed is not None:
-            days = completed[:, members]
+            days = completed[:, in_group]
             pooled = rubin(days.mean(axis=1)[:, None], _variance_of_mean(days)[:, None], max(size - 1, 1))
             rows.append((group, "mi", size, pooled.estimate[0], pooled.variance[0], pooled.df[0]))
     table = pd.DataFrame(rows, columns=["group", "method", "candidates", "mean", "variance", "df"])

@@ -11,7 +11,6 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import regression_of
-from waitmark.settings import UrgencyMethod
 from waitmark.stats.arrays import Floats, ints
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.pooling import PooledEstimate
@@ -64,7 +63,7 @@ def weighted_alive(cohort: Cohort, paths: HazardPaths, *, horizon: float) -> Flo
     return jackknife(time, died, start=0, value_of_death=0 * time, value_of_survival=1.0, weights=(paths, everyone))
 
 
-def gap_error(urgency: Urgency, method: UrgencyMethod, weighted: Floats) -> float:
+def gap_error(urgency: Urgency, method: str, weighted: Floats) -> float:
     """The standard error of imputed less weighted survival, from its spread over random parts of the cohort.
 
     A patient moves the imputed curve as a donor too, which no formula here covers. So the imputation is drawn again
@@ -76,7 +75,7 @@ def gap_error(urgency: Urgency, method: UrgencyMethod, weighted: Floats) -> floa
     return float(np.linalg.norm(np.bincount(part, gap - gap.mean())) / len(gap) * np.sqrt(PARTS / (PARTS - 1)))
 
 
-def curve_disagreement(urgency: Urgency, method: UrgencyMethod) -> tuple[Notice, ...]:
+def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
     """Between the curve that this method imputes and the weighted one, at the horizon."""
     waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     if not waitlist.study.censoring:

@@ -12,7 +12,6 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.analyses.urgency.subsets import Inputs, rows_of
 from waitmark.errors import ModelError, WaitmarkError
-from waitmark.settings import UrgencyMethod
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.estimate import Estimate
 from waitmark.warehouse.windows import Windows
@@ -50,8 +49,8 @@ def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[
     coefs, penalised = np.full((len(numbers), len(model.estimate.terms)), np.nan), 0
     for row, number in enumerate(numbers):
         rng = np.random.default_rng([seed, number])
-        members, drawn = rows_of(person[order], rng.integers(0, people, people))
-        chain = inputs.chain(ints(order[members]), drawn, int(rng.integers(2**62)))
+        chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
+        chain = inputs.chain(ints(order[chosen]), drawn, int(rng.integers(2**62)))
         with suppress(WaitmarkError):
             coefs[row] = _on_original_terms(chain.model(method), model, chain.rows(method))
             penalised += chain.is_penalised(method)
@@ -71,7 +70,7 @@ def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) 
     return floats(np.linalg.lstsq(x if original.encoding.intercept else x - x.mean(axis=0), predictor)[0])
 
 
-def bootstrapped(urgency: Urgency, method: UrgencyMethod) -> Bootstrapped:
+def bootstrapped(urgency: Urgency, method: str) -> Bootstrapped:
     """The model, with the bootstrap's covariance if the settings ask for one."""
     model, waitlist, samples = urgency.model(method), urgency.waitlist, urgency.settings.bootstrap
     if not samples:

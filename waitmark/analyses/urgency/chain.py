@@ -1,8 +1,15 @@
-"""The steps of each urgency method. Methods share the steps that they have in common."""
+"""The steps of each urgency method.
 
+A method runs windows -> response -> regression -> pooling, as its row in `settings/methods.py` says. Each step runs
+once, when it is first needed, so methods share the steps that they have in common.
+"""
+
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import cast
+
+import numpy as np
 
 from waitmark.analyses.steps import batches, fitting
 from waitmark.analyses.urgency.completion import Matching, complete_windows, completed_days
@@ -22,7 +29,8 @@ from waitmark.analyses.urgency.working import (
     with_working_model_variance,
 )
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.settings import UNWEIGHTED_METHODS, UrgencyMethod, UrgencySettings
+from waitmark.settings import UrgencySettings
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pseudo import Scale, on_scale
@@ -31,23 +39,26 @@ from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows, build_windows
 
 _BATCH = 10  # imputations to a task; those of one task share a donor search
-_GUIDES: dict[str, UrgencyMethod] = {"mi": "ipcw-po", "mi-windows": "ipcw-po-windows"}
 
 
 class Urgency:
-    """`pseudo` and `imputations` keep the row-level results of the methods fitted so far.
+    """Fits the urgency methods to one waitlist. `model(method)` runs every step that the method still needs.
 
-    A refit that is wanted for its coefficients alone saves time with `needs_errors=False`.
+    `pseudo` and `imputations` keep the row-level results of the methods fitted so far. A refit that is wanted for its
+    coefficients alone saves time with `needs_errors=False`.
     """
 
     def __init__(self, waitlist: Waitlist, settings: UrgencySettings, *, needs_errors: bool = True) -> None:
         self.needs_errors = needs_errors
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
-        self.pseudo: dict[UrgencyMethod, Floats] = {}
-        self.imputations: dict[UrgencyMethod, Imputations] = {}
-        self.working_models: dict[UrgencyMethod, WorkingModel] = {}
-        self._guides_in_days: dict[UrgencyMethod, MeanModel] = {}
-        self._models: dict[UrgencyMethod, DaysModel] = {}
+        self.pseudo: dict[str, Floats] = {}
+        self.imputations: dict[str, Imputations] = {}
+        self.working_models: dict[str, WorkingModel] = {}
+        self._guides_in_days: dict[str, MeanModel] = {}
+        self._regressions: dict[str, Regressions] = {}
+        self._models: dict[str, DaysModel] = {}
+
+    # Tables
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -71,18 +82,13 @@ class Urgency:
     def first_window(self) -> Windows:
         return self.windows.first()
 
-    def varied(self, **changes: object) -> "Urgency":
-        """The same windows under other settings of the fit, such as `correlation`."""
-        other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
-        other.intervals, other.windows = self.intervals, self.windows
-        return other
+    def rows(self, method: str) -> Windows:
+        """The windows that the method is fitted on."""
+        return self.windows if URGENCY_METHODS[method].uses_all_windows else self.first_window
 
-    def rows(self, method: UrgencyMethod) -> Windows:
-        return self.windows if method.endswith(("-windows", "-chained")) else self.first_window
-
-    def formula(self, method: UrgencyMethod) -> str:
+    def formula(self, method: str) -> str:
         """The study's formula, less any default term that is constant in the method's rows."""
-        return self._formula if self.rows(method) is self.windows else self._formula_at_listing
+        return self._formula if URGENCY_METHODS[method].uses_all_windows else self._formula_at_listing
 
     @cached_property
     def _formula(self) -> str:
@@ -93,105 +99,83 @@ class Urgency:
         where = " in the methods that use the first window alone"
         return self.waitlist.fitted_formula("urgency", self.settings.formula, self.first_window.covariates, where)
 
-    def is_penalised(self, method: UrgencyMethod) -> bool:
-        model = self.model(method)
-        return method in self.working_penalties or (isinstance(model, MeanModel) and bool(model.penalised))
+    def _paths(self, method: str) -> HazardPaths | None:
+        return self.waitlist.weights.paths if URGENCY_METHODS[method].is_weighted else None
 
-    def model(self, method: UrgencyMethod) -> DaysModel:
-        if method not in self._models:
-            paths = None if method in UNWEIGHTED_METHODS else self.waitlist.weights.paths
-            with fitting(f"urgency model ({method})"):
-                self._models[method] = self._fit(method, paths)
-        return self._models[method]
+    # Responses: pseudo-observations, or imputed times
 
-    def response(self, method: UrgencyMethod) -> Floats:
-        """What a regression method fitted; for imputation, its mean over the data sets."""
-        self.model(method)
-        return self.pseudo[method] if method in self.pseudo else floats(self._completed(method).mean(axis=0))
-
-    def _fit(self, method: UrgencyMethod, paths: HazardPaths | None) -> DaysModel:
-        if method in ("cox", "ipcw-cox"):
-            cohort, formula = self.waitlist.cohort, self.formula(method)
-            return self.run(f"cox:{method}", fit_first_window_cox, cohort, self.first_window, paths, formula=formula)
-        if method.startswith("mi"):
-            return self._by_imputation(method)
-        if method == "dr-windows" and paths is not None:
-            return self._doubly_robust(paths)
-        return self._regress(method, [self._pseudo_observations(method, paths)]).model()
-
-    def _pseudo_observations(self, method: UrgencyMethod, paths: HazardPaths | None) -> Floats:
+    def pseudo_observations(self, method: str) -> Floats:
+        """One response for each row, which stands in for the days that censoring hides: jackknife or doubly robust."""
         if method not in self.pseudo:
-            tables = (self.waitlist.cohort, self.rows(method))
-            self.pseudo[method] = self.run(
-                f"pseudo-observations:{method}", pseudo_observations, *tables, paths, scale=self.settings.scale
-            )
+            cohort, rows, scale = self.waitlist.cohort, self.rows(method), self.settings.scale
+            if URGENCY_METHODS[method].estimator == "doubly-robust":
+                inputs = (cohort, rows, self._working(method), self.waitlist.weights.paths)
+                events = self.waitlist.censoring_settings.modelled_exits
+                self.pseudo[method] = self.run("doubly-robust", robust_response, *inputs, events=events, scale=scale)
+            else:
+                name, paths = f"pseudo-observations:{method}", self._paths(method)
+                self.pseudo[method] = self.run(name, pseudo_observations, cohort, rows, paths, scale=scale)
         return self.pseudo[method]
 
-    def _doubly_robust(self, paths: HazardPaths) -> MeanModel:
-        cohort, working, scale = self.waitlist.cohort, self._working("dr-windows", paths), self.settings.scale
-        events = self.waitlist.censoring_settings.modelled_exits
-        self.pseudo["dr-windows"] = response = self.run(
-            "doubly-robust", robust_response, cohort, self.windows, working, paths, events=events, scale=scale
-        )
-        model = self._regress("dr-windows", [response]).model()
-        if scale != "logit" or not self.needs_errors:
-            return model
-        inputs = (model, cohort, self.windows, self.intervals, working, paths, response)
-        return self.run("variance:dr-windows", with_working_model_variance, *inputs, events=events)
+    def imputed(self, method: str) -> Imputations:
+        """The method's completed data sets."""
+        if method not in self.imputations:
+            self.imputations[method] = self.impute(method)
+        return self.imputations[method]
 
-    def _guide(self, method: UrgencyMethod) -> MeanModel:
+    def impute(self, method: str, *, apart: Ints | None = None) -> Imputations:
+        """Draw the method's data sets. With `apart`, a candidate's donors come from their own part of the cohort."""
+        settings, waitlist, guide = self.settings, self.waitlist, URGENCY_METHODS[method].guide
+        matching, name = Matching.of(settings, apart), f"imputation:{method}{'' if apart is None else '-apart'}"
+        draw = partial(self.run.map, name, seed=waitlist.study.seed)
+        shared = (batches(settings.imputations, _BATCH), waitlist.cohort, self.rows(method), self.intervals)
+        if guide is None:
+            matching = replace(matching, donors=settings.chained_donors)
+            return Imputations.joined(draw(complete_by_chain, *shared, self._working(method), matching))
+        models = (self._guide_model(guide), waitlist.censoring, waitlist.weights.paths)
+        return Imputations.joined(draw(complete_windows, *shared, *models, matching))
+
+    def _guide_model(self, guide: str) -> MeanModel:
         """The weighted fit that steers an imputation. The logit scale imputes as the scale of days does."""
-        guide = _GUIDES[method]
         if self.settings.scale != "logit":
             return cast(MeanModel, self.model(guide))
         if guide not in self._guides_in_days:
-            pseudo = self._pseudo_observations(guide, self.waitlist.weights.paths)
+            pseudo = self.pseudo_observations(guide)
             self._guides_in_days[guide] = self.regress(f"gee:{guide}-in-days", guide, [pseudo], scale="days").model()
         return self._guides_in_days[guide]
 
-    def _working(self, method: UrgencyMethod, paths: HazardPaths | None) -> WorkingModel:
+    def _working(self, method: str) -> WorkingModel:
         if method not in self.working_models:
             tables = (self.waitlist.cohort, self.windows, self.intervals)
             formula = self.settings.working or self.formula(method)
             self.working_models[method] = self.run(
-                f"working-model:{method}", fit_working_model, *tables, paths, formula=formula
+                f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula
             )
         return self.working_models[method]
 
-    @property
-    def working_penalties(self) -> dict[UrgencyMethod, str]:
-        """For each method whose working model needed a penalty, why."""
-        return {method: model.penalised for method, model in self.working_models.items() if model.penalised}
+    def _responses(self, method: str) -> list[Floats]:
+        """What is regressed: one response, or one for each completed data set."""
+        if not URGENCY_METHODS[method].imputes:
+            return [self.pseudo_observations(method)]
+        return list(on_scale(completed_days(self.rows(method), self.imputed(method)), self.settings.scale))
 
-    def impute(self, method: UrgencyMethod, *, apart: Ints | None = None) -> Imputations:
-        """Draw the method's data sets. With `apart`, a candidate's donors come from their own part of the cohort."""
-        settings, waitlist = self.settings, self.waitlist
-        matching, name = Matching.of(settings, apart), f"imputation:{method}{'' if apart is None else '-apart'}"
-        draw = partial(self.run.map, name, seed=waitlist.study.seed)
-        shared = (batches(settings.imputations, _BATCH), waitlist.cohort, self.rows(method), self.intervals)
-        if method == "mi-chained":
-            matching = replace(matching, donors=settings.chained_donors)
-            return Imputations.joined(draw(complete_by_chain, *shared, self._working(method, None), matching))
-        models = (self._guide(method), waitlist.censoring, waitlist.weights.paths)
-        return Imputations.joined(draw(complete_windows, *shared, *models, matching))
+    def response(self, method: str) -> Floats:
+        """What a regression method fitted; for imputation, its mean over the data sets."""
+        self.model(method)
+        return floats(np.mean(self._responses(method), axis=0))
 
-    def _by_imputation(self, method: UrgencyMethod) -> MeanModel:
-        self.imputations[method] = self.impute(method)
-        regressions = self._regress(method, list(self._completed(method)))
-        return self.run(f"pooling:{method}", pool_regressions, regressions, rule=self.settings.pooling)
+    # Regression and pooling
 
-    def _completed(self, method: UrgencyMethod) -> Floats:
-        return on_scale(completed_days(self.rows(method), self.imputations[method]), self.settings.scale)
+    def regressions(self, method: str) -> Regressions:
+        """A GEE for each of the method's responses."""
+        if method not in self._regressions:
+            self._regressions[method] = self.regress(f"gee:{method}", method, self._responses(method))
+        return self._regressions[method]
 
-    def _regress(self, method: UrgencyMethod, responses: list[Floats]) -> Regressions:
-        return self.regress(f"gee:{method}", method, responses)
-
-    def regress(
-        self, step: str, method: UrgencyMethod, responses: list[Floats], *, scale: Scale | None = None
-    ) -> Regressions:
-        """Fit responses as the method fits its own: on its rows, with its formula and working correlation."""
+    def regress(self, step: str, method: str, responses: list[Floats], *, scale: Scale | None = None) -> Regressions:
+        """Fit any responses as the method fits its own: on its rows, with its formula and working correlation."""
         rows, settings = self.rows(method), self.settings
-        correlation = settings.correlation if rows.number.any() and method != "dr-windows" else "independence"
+        may_correlate = rows.number.any() and URGENCY_METHODS[method].estimator != "doubly-robust"
         return self.run(
             step,
             regress,
@@ -200,5 +184,54 @@ class Urgency:
             responses,
             formula=self.formula(method),
             scale=scale or settings.scale,
-            correlation=correlation,
+            correlation=settings.correlation if may_correlate else "independence",
         )
+
+    def model(self, method: str) -> DaysModel:
+        """The method's finished model, pooled over its data sets if it has several."""
+        if method not in self._models:
+            paths = self._paths(method)
+            with self.fitting(method):
+                self._models[method] = self._fit(method, paths)
+        return self._models[method]
+
+    def _fit(self, method: str, paths: HazardPaths | None) -> DaysModel:
+        properties, cohort = URGENCY_METHODS[method], self.waitlist.cohort
+        if properties.is_cox:
+            formula = self.formula(method)
+            return self.run(f"cox:{method}", fit_first_window_cox, cohort, self.first_window, paths, formula=formula)
+        regressions = self.regressions(method)
+        if properties.imputes:
+            return self.run(f"pooling:{method}", pool_regressions, regressions, rule=self.settings.pooling)
+        if properties.estimator == "doubly-robust" and self.settings.scale == "logit" and self.needs_errors:
+            return self._with_working_model_variance(method, regressions.model())
+        return regressions.model()
+
+    def _with_working_model_variance(self, method: str, model: MeanModel) -> MeanModel:
+        waitlist, events = self.waitlist, self.waitlist.censoring_settings.modelled_exits
+        tables = (waitlist.cohort, self.rows(method), self.intervals)
+        fitted = (self._working(method), waitlist.weights.paths, self.pseudo[method])
+        return self.run(f"variance:{method}", with_working_model_variance, model, *tables, *fitted, events=events)
+
+    # About the fits
+
+    @staticmethod
+    def fitting(method: str) -> AbstractContextManager[None]:
+        """Within this, a failed estimator is reported as this method's."""
+        return fitting(f"urgency model ({method})")
+
+    def is_penalised(self, method: str) -> bool:
+        """Whether the method's regression, or its working model, needed a penalty."""
+        model = self.model(method)
+        return method in self.working_penalties or (isinstance(model, MeanModel) and bool(model.penalised))
+
+    @property
+    def working_penalties(self) -> dict[str, str]:
+        """For each method whose working model needed a penalty, why."""
+        return {method: model.penalised for method, model in self.working_models.items() if model.penalised}
+
+    def varied(self, **changes: object) -> "Urgency":
+        """The same windows under other settings of the fit, such as `correlation`."""
+        other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
+        other.intervals, other.windows = self.intervals, self.windows
+        return other

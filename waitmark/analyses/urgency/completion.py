@@ -11,7 +11,7 @@ from waitmark.errors import InputError
 from waitmark.settings import UrgencySettings
 from waitmark.stats.arrays import Floats, Ints, floats, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
-from waitmark.stats.donors import Likeness, Steps
+from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.imputation import Imputations, WindowedCohort, impute
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
@@ -34,12 +34,12 @@ class Matching:
     def of(cls, settings: UrgencySettings, apart: Ints | None = None) -> "Matching":
         return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper, apart)
 
-    def limits(self, intervals: Intervals) -> list[tuple[Steps, float]]:
-        same_part = [] if self.apart is None else [(Steps.constant(floats(self.apart)), 0.0)]
+    def limits(self, intervals: Intervals) -> list[tuple[StepFunctions, float]]:
+        same_part = [] if self.apart is None else [(StepFunctions.constant(floats(self.apart)), 0.0)]
         return match_limits(intervals, self.match, self.within) + same_part
 
 
-def standardised(score: Steps, start: Floats, weight: float) -> Steps:
+def standardised(score: StepFunctions, start: Floats, weight: float) -> StepFunctions:
     """Scaled so that its squared differences enter the distance with this weight.
 
     The standard deviation is over person-time, so splitting a row changes nothing.
@@ -50,9 +50,11 @@ def standardised(score: Steps, start: Floats, weight: float) -> Steps:
     return score.with_value(centred * np.sqrt(weight) / spread if spread > 1e-12 else 0 * centred)
 
 
-def match_limits(intervals: Intervals, match: tuple[str, ...], within: dict[str, float]) -> list[tuple[Steps, float]]:
+def match_limits(
+    intervals: Intervals, match: tuple[str, ...], within: dict[str, float]
+) -> list[tuple[StepFunctions, float]]:
     """The columns on which a donor must agree, or lie within a tolerance."""
-    steps = Steps(intervals.offsets, intervals.stop, intervals.stop)
+    steps = StepFunctions(intervals.offsets, intervals.stop, intervals.stop)
     limits = [(steps.with_value(floats(group_codes(intervals.covariates, match))), 0.0)] if match else []
     for column, tolerance in within.items():
         if intervals.covariates[column].dtype.kind != "f":
@@ -61,7 +63,7 @@ def match_limits(intervals: Intervals, match: tuple[str, ...], within: dict[str,
     return limits
 
 
-def _likeness(intervals: Intervals, urgency: Steps, censoring: CensoringModel, matching: Matching) -> Likeness:
+def _likeness(intervals: Intervals, urgency: StepFunctions, censoring: CensoringModel, matching: Matching) -> Likeness:
     limits = matching.limits(intervals)
     if matching.caliper:
         return Likeness([urgency], limits, matching.donors, matching.caliper)
@@ -95,7 +97,7 @@ def complete_windows(
     A level first seen between two window starts has no coefficient in it, and counts as the reference level.
     """
     predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
-    urgency = Steps(intervals.offsets, intervals.stop, floats(predictor))
+    urgency = StepFunctions(intervals.offsets, intervals.stop, floats(predictor))
     likeness = _likeness(intervals, urgency, censoring, matching)
     rows = windowed(cohort, windows, intervals, urgency.value)
     return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed)

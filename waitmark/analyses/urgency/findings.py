@@ -12,7 +12,7 @@ from waitmark.analyses.urgency.bootstrap import Bootstrapped, bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import completed_days, imputed_survival
 from waitmark.analyses.urgency.models import DaysModel
-from waitmark.settings import UrgencyMethod
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
@@ -57,9 +57,7 @@ def urgency_findings(urgency: Urgency) -> Findings:
     return findings | _imputation_findings(urgency) if urgency.imputations else findings
 
 
-def urgency_warnings(
-    urgency: Urgency, windows: Windows, fitted: Mapping[UrgencyMethod, Bootstrapped]
-) -> tuple[Notice, ...]:
+def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bootstrapped]) -> tuple[Notice, ...]:
     notices: list[Notice] = []
     for method, each in fitted.items():
         notices += penalty_warning(each.model, f"The urgency model ({method})")
@@ -104,7 +102,7 @@ def _window_counts(cohort: Cohort, windows: Windows) -> pd.DataFrame:
     )
 
 
-def _joint_tests(models: dict[UrgencyMethod, DaysModel]) -> pd.DataFrame:
+def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:
     """One test for each of the formula's terms that has several coefficients."""
     tests = [
         (method, term, test.terms, test.statistic, test.df, test.p)
@@ -136,7 +134,7 @@ def _imputation_findings(urgency: Urgency) -> Findings:
                     }
                 )
             )
-    source: UrgencyMethod = "mi" if "mi" in urgency.imputations else next(iter(urgency.imputations))
+    source = min(urgency.imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)  # of the curve
     counts = {
         method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
         for method, drawn in urgency.imputations.items()

@@ -8,7 +8,8 @@ import numpy as np
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.settings import UNWEIGHTED_METHODS, CensoringSettings, Study, UrgencyMethod, UrgencySettings
+from waitmark.settings import CensoringSettings, Study, UrgencySettings
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints, ints, offsets_of
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
@@ -47,9 +48,10 @@ class Inputs:
     default_terms: dict[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, urgency: Urgency, methods: tuple[UrgencyMethod, ...]) -> "Inputs":
+    def of(cls, urgency: Urgency, methods: tuple[str, ...]) -> "Inputs":
         waitlist = urgency.waitlist
-        spells = None if set(methods) <= set(UNWEIGHTED_METHODS) else waitlist.censoring_intervals
+        is_weighted = any(URGENCY_METHODS[method].is_weighted for method in methods)
+        spells = waitlist.censoring_intervals if is_weighted else None
         settings = urgency.settings.model_copy(update={"bootstrap": 0, "methods": methods, "primary": methods[0]})
         tables = (waitlist.cohort, spells, urgency.intervals, urgency.windows)
         return cls(*tables, waitlist.study.censoring, settings, waitlist.default_terms)

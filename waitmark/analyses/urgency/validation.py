@@ -14,6 +14,7 @@ from waitmark.analyses.urgency.subsets import Inputs
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.intake.dates import day_of
 from waitmark.settings import ValidationSettings
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.accuracy import Observed
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.pseudo import Scale, on_scale
@@ -95,7 +96,7 @@ def measure(
     """Each view is one way of making up for censoring. Risk groups are quantiles, most urgent first."""
     horizon, tested, rows, calibration = views["weighted"].horizon, folds >= 0, [], []
     for method, predicted in days.items():
-        clipped, own_scale = np.clip(predicted, 1e-9, horizon), "days" if method.endswith("cox") else scale
+        clipped, own_scale = np.clip(predicted, 1e-9, horizon), "days" if URGENCY_METHODS[method].is_cox else scale
         row: dict[str, object] = {"method": method}
         for name, view in views.items():
             row |= {

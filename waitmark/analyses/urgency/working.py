@@ -13,9 +13,9 @@ from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, floats, group_sums
 from waitmark.stats.chained import impute_chained
 from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
-from waitmark.stats.donors import Likeness, Steps
+from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import (
-    Expectation,
+    ExpectedOutcomes,
     FollowedWindows,
     doubly_robust_response,
     follow_windows,
@@ -45,7 +45,7 @@ class WorkingModel:
 
     fit: CoxFit
     encoding: Encoding
-    predictor: Steps
+    predictor: StepFunctions
     penalised: str | None
 
 
@@ -62,7 +62,7 @@ def fit_working_model(
     if paths is not None:
         fit, cause = _fitted(x, _risk_sets(cohort, windows, paths), encoding.terms, None if cause else fit.coef)
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
-    return WorkingModel(fit, encoding, Steps(intervals.offsets, intervals.stop, predictor), cause)
+    return WorkingModel(fit, encoding, StepFunctions(intervals.offsets, intervals.stop, predictor), cause)
 
 
 def _risk_sets(cohort: Cohort, windows: Windows, paths: HazardPaths | None) -> RiskSets:
@@ -84,7 +84,7 @@ def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | Non
 
 def _followed(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, events: Sequence[str], scale: Scale
-) -> tuple[FollowedWindows, Expectation]:
+) -> tuple[FollowedWindows, ExpectedOutcomes]:
     time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
     other, spans = (
         other_exits(time, ~died & ~cohort.censored_by(events)),

@@ -12,7 +12,6 @@ from waitmark.report.figures import forest_figure
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
-HAZARD_METHODS = ("cox", "ipcw-cox")
 _AXES = {"log": "Ratio of days lived", "days": "Difference in days lived", "logit": "Ratio of days lost to days lived"}
 
 
@@ -20,8 +19,8 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]
     if not study.urgency:
         return {}
     fits = {method: findings.estimates["urgency", method] for method in study.urgency.methods}
-    means = {labels.METHODS[method]: fit for method, fit in fits.items() if method not in HAZARD_METHODS}
-    hazards = {labels.METHODS[method]: fit for method, fit in fits.items() if method in HAZARD_METHODS}
+    means = {labels.METHODS[method]: fit for method, fit in fits.items() if method not in labels.HAZARD_METHODS}
+    hazards = {labels.METHODS[method]: fit for method, fit in fits.items() if method in labels.HAZARD_METHODS}
     label = TermLabels(study, findings)
     scale = study.urgency.scale
     if scale == "logit":

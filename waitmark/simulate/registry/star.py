@@ -11,8 +11,8 @@ from waitmark.simulate.registry.release import Release
 ETHCAT = {WHITE: 1, BLACK: 2, HISPANIC: 4, ASIAN: 5}
 
 # Each STAR column, and the SRTR column or expression that fills it.
-Layout = dict[str, str | pl.Expr]
-REGISTRATION: Layout = {
+StarColumns = dict[str, str | pl.Expr]
+REGISTRATION: StarColumns = {
     "WL_ID_CODE": pl.when(pl.col("CAN_SOURCE") != "L").then("PX_ID"),
     "PT_CODE": "PERS_ID",
     "WL_ORG": "WL_ORG",
@@ -39,14 +39,14 @@ REGISTRATION: Layout = {
     "AGE_DON": "DON_AGE",
     "DON_TY": "DON_TY",
 }
-LUNG_REGISTRATION: Layout = {"NUM_PREV_TX": "CAN_PREV_LU", "TCR_DGN": "CAN_DGN"}
-LIVER_REGISTRATION: Layout = {
+LUNG_REGISTRATION: StarColumns = {"NUM_PREV_TX": "CAN_PREV_LU", "TCR_DGN": "CAN_DGN"}
+LIVER_REGISTRATION: StarColumns = {
     "NUM_PREV_TX": "CAN_PREV_LI",
     "DGN_TCR": "CAN_DGN",
     "MED_COND_TCR": "CAN_MED_COND",
     "MALIG_TCR": "CAN_MALIG",
 }
-LIVER_LABS: Layout = {
+LIVER_LABS: StarColumns = {
     "MELD_PELD_LAB_SCORE": pl.col("CANHX_SRTR_LAB_MELD") - MELD_OFFSET,
     "BILIRUBIN": "CANHX_BILI",
     "INR": "CANHX_INR",
@@ -57,13 +57,13 @@ LIVER_LABS: Layout = {
     "ASCITES": "CANHX_ASCITES",
     "ENCEPH": "CANHX_ENCEPH",
 }
-LUNG_SCORES: Layout = {
+LUNG_SCORES: StarColumns = {
     "WL_ID_CODE": "PX_ID",
     "BEGIN_DT": "CANHX_LAS_SCORE_BEGIN_DT",
     "CALC_LAS": "CANHX_LAS_SCORE_CALC",
     "MATCH_LAS": "CANHX_LAS_SCORE_MATCH",
 }
-LUNG_RISK_FACTORS: Layout = {
+LUNG_RISK_FACTORS: StarColumns = {
     "WL_ID_CODE": "PX_ID",
     "CHG_DATE": "CANHX_CHG_DT",
     "GROUPING": "CANHX_GROUPING",
@@ -77,7 +77,7 @@ LUNG_RISK_FACTORS: Layout = {
 }
 
 
-def _registrations(srtr: Tables, own: Layout) -> pl.DataFrame:
+def _registrations(srtr: Tables, own: StarColumns) -> pl.DataFrame:
     transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "DON_AGE", "DON_TY")
     return (
         srtr[stem_of(srtr, "cand_")]
@@ -87,7 +87,7 @@ def _registrations(srtr: Tables, own: Layout) -> pl.DataFrame:
     )
 
 
-def _change_log(srtr: Tables, own: Layout) -> pl.DataFrame:
+def _change_log(srtr: Tables, own: StarColumns) -> pl.DataFrame:
     """A row when a registration is added (A) or modified (M), and its last values again when it is removed (D)."""
     moment = pl.col("CANHX_BEGIN_DT_TM")
     periods = srtr[stem_of(srtr, "stathist_")].sort("PX_ID", moment)

@@ -1,0 +1,1 @@
+"""Starts, finds and watches Prefect's server."""

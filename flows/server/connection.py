@@ -1,0 +1,73 @@
+"""Chooses a run's Prefect server: the one in PREFECT_API_URL, the workspace's own, or else a temporary one."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from waitmark.errors import InputError
+from waitmark.flows.server import launch
+from waitmark.flows.server.environment import load_prefect, use_workspace
+from waitmark.storage.workspace import Workspace
+
+ANSWER_SECONDS = 15
+
+
+@contextmanager
+def connected(workspace: Workspace) -> Iterator[None]:
+    """Import flows only within this. A program that has imported Prefect already keeps its own settings."""
+    if "prefect" in sys.modules:
+        yield
+        return
+    use_workspace(workspace)
+    with ExitStack() as stack:
+        if url := os.environ.get("PREFECT_API_URL"):
+            load_prefect(workspace)
+            require_server(url)
+        else:
+            access = launch.served(workspace) or stack.enter_context(_temporary(workspace))
+            os.environ.update(access.environment)
+            load_prefect(workspace)
+            launch.await_start(workspace, access)
+        stack.callback(_deliver_records)
+        yield
+
+
+@contextmanager
+def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
+    with launch.listen(0) as listener:
+        access = launch.Access(listener.getsockname()[1], launch.new_password())
+        with launch.running(workspace, listener, access.password, is_temporary=True):
+            yield access
+
+
+def require_server(url: str) -> None:
+    from prefect import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    try:
+        with (
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client({"timeout": ANSWER_SECONDS}, sync_client=True) as client,
+        ):
+            client.hello().json()
+    except Exception as error:
+        shown = re.sub(r"//[^/]*@", "//", url)
+        if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
+            raise InputError(
+                f"The Prefect server at {shown} refused the password. Set PREFECT_API_AUTH_STRING."
+            ) from None
+        raise InputError(
+            f"Cannot reach a Prefect server at {shown}. Start it, correct PREFECT_API_URL (it ends in /api), "
+            "or unset it to use the workspace's own."
+        ) from None
+
+
+def _deliver_records() -> None:
+    """Events and logs are sent in the background, and must arrive before a temporary server stops."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for service in (EventsWorker, APILogWorker):
+        service.drain_all(timeout=ANSWER_SECONDS)

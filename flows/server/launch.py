@@ -1,0 +1,125 @@
+"""Starts a workspace's Prefect server, on loopback and behind a password, and finds one that is running."""
+
+import fcntl
+import os
+import secrets
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException
+from subprocess import Popen
+
+from waitmark.errors import InputError
+from waitmark.flows.server.children import child
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import Workspace
+
+HOST = "127.0.0.1"
+START_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Access:
+    port: int
+    password: str = field(repr=False)
+
+    @property
+    def address(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+    @property
+    def environment(self) -> dict[str, str]:
+        return {"PREFECT_API_URL": f"{self.address}/api", "PREFECT_API_AUTH_STRING": self.password}
+
+
+def new_password() -> str:
+    return f"waitmark:{secrets.token_urlsafe(24)}"
+
+
+def kept_password(workspace: Workspace) -> str:
+    path = workspace.password
+    if not path.is_file() or not path.read_text().strip():
+        with replacing(path) as draft:
+            draft.write_text(new_password() + "\n")
+    path.chmod(0o600)
+    return path.read_text().strip()
+
+
+def listen(port: int) -> socket.socket:
+    """Port 0 is any free one."""
+    try:
+        return socket.create_server((HOST, port))
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(f"Cannot listen on port {port}: {reason}. Choose another with --port.") from None
+
+
+@contextmanager
+def running(
+    workspace: Workspace, listener: socket.socket, password: str, *, is_temporary: bool
+) -> Iterator[Popen[bytes]]:
+    """The process takes over the socket. A temporary server has neither UI nor scheduler."""
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
+    environment |= Access(listener.getsockname()[1], password).environment | {
+        "PREFECT_HOME": str(workspace.prefect),
+        "PREFECT_SERVER_API_AUTH_STRING": password,
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_ENABLED": str(not is_temporary),
+        "PREFECT__SERVER_EPHEMERAL": "1" if is_temporary else "",
+        "PREFECT__SERVER_FINAL": "1",
+    }
+    descriptor = listener.fileno()
+    options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
+    with (
+        workspace.server_log.open("ab") as log,
+        child("waitmark.flows.server.server_process", descriptor, stdout=log, stderr=log, **options) as process,
+    ):
+        listener.close()
+        yield process
+
+
+def await_start(workspace: Workspace, access: Access) -> None:
+    """The request waits in the socket's queue until the server takes it, or dies."""
+    connection = HTTPConnection(HOST, access.port, timeout=START_SECONDS)
+    try:
+        connection.request("GET", "/api/health")
+        connection.getresponse().read()
+    except (OSError, HTTPException):
+        raise InputError(
+            f"Prefect's server did not start. See {workspace.server_log}. If its database is damaged, delete "
+            f"{workspace.prefect / 'prefect.db'}, which holds only the history of runs."
+        ) from None
+    finally:
+        connection.close()
+
+
+@contextmanager
+def advertised(workspace: Workspace, port: int) -> Iterator[None]:
+    """Tell other commands the port. The notice counts only while it is locked, so it cannot go stale."""
+    with workspace.served_port.open("a") as file:
+        for _ in range(10):  # `served` holds the lock for an instant
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(0.05)
+        else:
+            raise InputError(
+                f"{workspace.root} is already being served. Stop that server, or choose another workspace."
+            )
+        file.truncate(0)
+        print(port, file=file, flush=True)
+        yield
+
+
+def served(workspace: Workspace) -> Access | None:
+    with workspace.served_port.open("a+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.seek(0)
+            if port := file.read().strip():
+                return Access(int(port), kept_password(workspace))
+    return None

@@ -1,0 +1,44 @@
+"""The process of a Prefect server. It is handed a bound socket, and runs in the workspace's `prefect` folder."""
+
+import fcntl
+import os
+import socket
+import sys
+from pathlib import Path
+
+import uvicorn
+
+from waitmark.flows.server.children import end_with_parent, kill_group
+
+
+class Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        """Servers migrate the database in turn. One whose creation was interrupted is made again."""
+        unfinished = Path("creating")
+        with Path("start.lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if unfinished.exists() or not Path("prefect.db").exists():
+                unfinished.touch()
+                for path in (*Path().glob("prefect.db*"), Path("memo_store.toml")):
+                    path.unlink(missing_ok=True)
+            await super().startup(sockets)
+            if self.started:
+                unfinished.unlink(missing_ok=True)
+
+    def stop(self) -> None:
+        if not self.started:
+            kill_group()
+        self.should_exit = True
+
+
+def main(descriptor: str) -> None:
+    os.umask(0o077)
+    application = "prefect.server.api.server:create_app"
+    server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))
+    end_with_parent(server.stop)
+    server.run([socket.socket(fileno=int(descriptor))])
+    os._exit(0)  # unloading Prefect takes seconds, for which the parent would wait
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

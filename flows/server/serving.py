@@ -1,0 +1,69 @@
+"""Starts, and stops in order, the two processes behind `waitmark serve`."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from subprocess import Popen
+from typing import Any
+
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.flows.deployments import describe
+from waitmark.flows.server import launch
+from waitmark.flows.server.children import child
+from waitmark.flows.server.connection import require_server
+from waitmark.flows.server.environment import load_prefect, use_workspace
+from waitmark.storage.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Service:
+    address: str | None  # none on a site's own server
+    studies: list[dict[str, Any]]
+    processes: list[Popen[bytes]]
+
+
+@contextmanager
+def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[Service]:
+    use_workspace(workspace)
+    load_prefect(workspace)
+    studies = _described(files, workspace)
+    environment, address, processes = dict(os.environ), None, []
+    with ExitStack() as stack:
+        if url := os.environ.get("PREFECT_API_URL"):
+            require_server(url)
+        else:
+            listener = stack.enter_context(launch.listen(port))
+            access = launch.Access(listener.getsockname()[1], launch.kept_password(workspace))
+            stack.enter_context(launch.advertised(workspace, access.port))
+            processes.append(
+                stack.enter_context(launch.running(workspace, listener, access.password, is_temporary=False))
+            )
+            launch.await_start(workspace, access)
+            environment, address = environment | access.environment, access.address
+        processes.append(stack.enter_context(_runner(studies, workspace, environment)))
+        yield Service(address, studies, processes)
+
+
+def _described(files: Sequence[Path], workspace: Workspace) -> list[dict[str, Any]]:
+    studies = [describe(str(file), str(workspace.root)) for file in files]
+    names = [study["name"] for study in studies]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two studies are named '{twice[0]}'. Give each its own name.")
+    return studies
+
+
+@contextmanager
+def _runner(studies: list[dict[str, Any]], workspace: Workspace, environment: dict[str, str]) -> Iterator[Popen[bytes]]:
+    heard, ready = os.pipe()
+    options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [ready]}
+    with (
+        open(heard, "rb") as pipe,
+        child("waitmark.flows.server.serving_process", json.dumps(studies), ready, **options) as process,
+    ):
+        os.close(ready)
+        if not pipe.read(1):
+            raise WaitmarkError("The deployments could not be registered. The cause is printed above.")
+        yield process

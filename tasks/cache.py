@@ -1,0 +1,59 @@
+"""The results of cached tasks. They hold patients' rows, so they lie in the private folder; Prefect keeps the key."""
+
+import json
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from waitmark.storage.digests import file_digest
+from waitmark.storage.private_files import replacing
+from waitmark.warehouse.extract import Extract
+
+
+@dataclass(frozen=True)
+class CacheEntry:
+    """One step's result, as three files: Prefect's record, the pickled value, and the checksums of both."""
+
+    folder: Path
+    key: str
+
+    @property
+    def record(self) -> Path:
+        """Where Prefect persists the task's own result."""
+        return self.folder / self.key
+
+    @property
+    def payload(self) -> Path:
+        return self.folder / f"{self.key}.pickle"
+
+    @property
+    def checksums(self) -> Path:
+        return self.folder / f"{self.key}.seal"
+
+    def save(self, value: Any) -> None:
+        self.checksums.unlink(missing_ok=True)
+        with replacing(self.payload) as draft, draft.open("wb") as file:
+            pickle.dump(value, file, protocol=5)
+
+    def record_checksums(self, value: Any) -> None:
+        """Record the digest of every file of the entry, once Prefect has written its own."""
+        files = [self.record, self.payload]
+        if isinstance(value, Extract) and isinstance(value.store, Path):
+            files.append(value.store)
+        self.record.chmod(0o600)
+        with replacing(self.checksums) as draft:
+            draft.write_text(json.dumps({str(path): file_digest(path) for path in files}))
+
+    def is_intact(self) -> bool:
+        """Whether the entry is complete and undamaged."""
+        try:
+            digests = json.loads(self.checksums.read_text())
+            return str(self.payload) in digests and all(file_digest(Path(p)) == digest for p, digest in digests.items())
+        except (OSError, ValueError, AttributeError, TypeError):
+            return False
+
+    def load(self) -> Any:
+        self.checksums.touch()  # marks the entry as in use
+        with self.payload.open("rb") as file:
+            return pickle.load(file)

@@ -1,0 +1,119 @@
+"""Runs the parts of a mapped step as Prefect tasks on a Dask cluster."""
+
+import asyncio
+import time
+import warnings
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
+from uuid import uuid4
+
+import httpx
+from distributed import KilledWorker
+from prefect import Task, get_client
+from prefect.cache_policies import NO_CACHE
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect_dask.client import PrefectDaskClient
+
+from waitmark.errors import InputError
+from waitmark.storage.digests import code_digest
+from waitmark.tasks.dask.scheduler import connected, require_workers
+from waitmark.tasks.dask.worker import Pickled, work
+from waitmark.tasks.dask.worker_plugin import StayOffline
+
+_PARTS_PER_THREAD = 2  # each part under way carries its own copy of the arguments
+_POLL_SECONDS = 0.1
+_LOST = "The connection to the Dask scheduler was lost. Run again; finished parts are kept."
+
+
+class Cluster:
+    """Workers report to this run's Prefect server. If they cannot reach it, only the driver records their tasks."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self.api = str(get_client(sync_client=True).api_url)
+        self.reaches_api = all(answer is True for answer in client.run(_reaches, self.api, on_error="return").values())
+
+    def results(self, parts: Mapping[str, range], call: Pickled) -> Generator[tuple[str, Pickled]]:
+        """Each part's name and reply, as it arrives. Dask gives the parts of a lost worker to another."""
+        waiting, running = iter(parts.items()), dict[str, Any]()
+        try:
+            while True:
+                room = max(_PARTS_PER_THREAD * self._threads() - len(running), 0)
+                running |= {name: self._submit(name, part, call) for name, part in islice(waiting, room)}
+                if not running:
+                    return
+                done = [name for name, future in running.items() if future.done()]
+                for name in sorted(done, key=lambda name: running[name].status != "finished"):
+                    if (reply := _reply(name, running[name])) is not None:
+                        del running[name]
+                        yield name, reply
+                if not done:
+                    time.sleep(_POLL_SECONDS)
+        except (OSError, CancelledError):
+            raise InputError(_LOST) from None
+        finally:
+            if running:
+                with suppress(Exception):
+                    self.client.cancel(list(running.values()))
+
+    def _threads(self) -> int:
+        if self.client.status != "running":
+            raise InputError(_LOST)
+        while not (threads := sum(self.client.nthreads().values())):
+            require_workers(self.client)
+        return int(threads)
+
+    def _submit(self, name: str, part: range, call: Pickled) -> Any:
+        arguments = {"part": (part.start, part.stop, part.step), "call": call, "digest": code_digest()}
+        options = {"key": f"waitmark-{uuid4().hex}", "pure": False}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would die with their worker
+            if not self.reaches_api:
+                return self.client.submit(work, **arguments, **options)
+            title = f"{name} on Dask"
+            task = Task(work, name=title, task_run_name=title, cache_policy=NO_CACHE, persist_result=False)
+            with temporary_settings({PREFECT_API_URL: self.api}):  # or each worker would start a server of its own
+                return self.client.submit(task, parameters=arguments, **options)
+
+
+@contextmanager
+def open_cluster(address: str) -> Iterator[Cluster]:
+    with connected(PrefectDaskClient, address) as client:
+        plugin = f"waitmark-{uuid4().hex}"
+        client.register_plugin(StayOffline(), name=plugin)
+        try:
+            yield Cluster(client)
+        finally:
+            if client.status == "running":
+                with suppress(Exception):
+                    client.unregister_worker_plugin(plugin)
+                    client.run(_flush_records, on_error="ignore")
+
+
+def _reply(name: str, future: Any) -> Pickled | None:
+    """Nothing if the result died with its worker, and is being computed again."""
+    try:
+        reply: Pickled = future.result(timeout=1)
+    except TimeoutError:
+        return None
+    except KilledWorker:
+        raise InputError(
+            f"Several Dask workers died while running {name}; they may need more memory. Finished parts are kept."
+        ) from None
+    return reply
+
+
+async def _reaches(api: str) -> bool:
+    async with httpx.AsyncClient(timeout=10) as http:
+        return (await http.get(f"{api.rstrip('/')}/health")).is_success
+
+
+async def _flush_records() -> None:
+    """A worker outlives the temporary Prefect server, so it must deliver its records while that still runs."""
+    for service in (EventsWorker, APILogWorker):
+        await asyncio.to_thread(service.drain_all, timeout=5)

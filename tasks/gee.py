@@ -1,0 +1,24 @@
+"""Step 8. GEE: regress the pseudo-observations, and each completed data set, on the covariates."""
+
+from waitmark.analyses.quality import models as quality_models
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.regression import regress
+from waitmark.analyses.urgency.working import with_working_model_variance
+from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.tasks.step_task import step_task
+
+gee_task = step_task(
+    "GEE",
+    "Solve the estimating equations for each response, or compute their sandwich variance.",
+    *(regress, with_working_model_variance, quality_models.regress),
+)
+
+
+def fit_regressions(urgency: Urgency) -> None:
+    """Fit every method. One that imputes gets a fit for each data set, and is finished by pooling."""
+    for name in urgency.settings.methods:
+        if URGENCY_METHODS[name].imputes:
+            with urgency.fitting(name):
+                urgency.regressions(name)
+        else:
+            urgency.model(name)

@@ -1,0 +1,19 @@
+"""Step 10. Publish the version: its report, tables, manifest and model, and its private files."""
+
+from waitmark.analyses.findings import Findings
+from waitmark.refresh.gating import GatedExtract
+from waitmark.refresh.publishing import publish
+from waitmark.refresh.result import RunResult, published
+from waitmark.refresh.version import Version
+from waitmark.tasks.runner import TaskRunner
+from waitmark.tasks.step_task import step_task
+
+publishing_task = step_task("publishing", "Write the version whole, and make it the latest.", publish)
+
+
+def publish_version(run: TaskRunner, version: Version, gated: GatedExtract, findings: Findings) -> RunResult:
+    """This step is wanted for the files that it writes, so it is never cached."""
+    run.always("publishing", publish, run.workspace, version, gated, findings, run.seconds)
+    return published(
+        run.workspace, version.study.name, version.id, computed=tuple(run.computed), cached=tuple(run.cached)
+    )

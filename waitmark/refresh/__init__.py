@@ -1,0 +1,1 @@
+"""The parts of a refresh that need no Prefect: releases, versions, gating, the models and publishing."""

@@ -1,0 +1,71 @@
+"""Reads an extract and puts it through the gate. `waitmark check` and the flows share these steps."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.steps import Run
+from waitmark.gate.checks import run_gate
+from waitmark.gate.drift import data_drift, last_published, model_drift
+from waitmark.gate.policy import require_known_checks, with_checks
+from waitmark.gate.validator import validate
+from waitmark.gate.verdict import Verdict
+from waitmark.refresh.version import Version
+from waitmark.report.gate_page import write_gate_page
+from waitmark.settings import CohortSettings, Study
+from waitmark.storage.pruning import remove_drafts
+from waitmark.storage.workspace import Workspace
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.ingest import ingest
+
+
+@dataclass(frozen=True)
+class GatedExtract:
+    """An extract, and what the gate found in it.
+
+    `study` is the version's, with the default models trimmed to what the extract supports; `notices` say what was
+    trimmed. `page` is where the gate's findings were written.
+    """
+
+    study: Study
+    extract: Extract
+    verdict: Verdict
+    notices: tuple[Notice, ...]
+    page: Path
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return (*self.notices, *(Notice(check.name, check.warning) for check in self.verdict.warnings))
+
+
+def run_suites(extract: Extract, columns: dict[str, tuple[str, ...]], settings: CohortSettings) -> Verdict:
+    """Run every suite through Great Expectations."""
+    return run_gate(extract, columns, settings, validate)
+
+
+def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
+    """Read the version's files into the warehouse. The caller must hold the workspace's lock."""
+    remove_drafts(workspace)
+    return run("ingest", ingest, version.files, version.study.extract, workspace.warehouse)
+
+
+def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extract) -> GatedExtract:
+    """Run the suites, compare the data with the last published version's, and write the gate's page."""
+    study, notices = supported_study(version.study, extract)
+    verdict = run("gate", run_suites, extract, study.columns, study.cohort)
+    if extract.has_structure:
+        require_known_checks(verdict, study.gate)
+    verdict = with_checks(verdict, data_drift(last_published(workspace, study.name), verdict, study), study.gate)
+    return GatedExtract(
+        study, extract, verdict, notices, write_gate_page(workspace, study, version.id, extract, verdict)
+    )
+
+
+def gate_models(workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings) -> GatedExtract:
+    """Add the checks that need the fitted models, such as how far the coefficients moved since the last version."""
+    study = gated.study
+    more = model_drift(last_published(workspace, study.name), findings, study)
+    verdict = with_checks(gated.verdict, more, study.gate)
+    write_gate_page(workspace, study, version.id, gated.extract, verdict)
+    return replace(gated, verdict=verdict)

@@ -1,0 +1,94 @@
+"""Publishes a version: whole or not at all, and never altered afterwards."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from waitmark.analyses.completed import COMPLETED
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table, survival_table
+from waitmark.plain_data import plain_data
+from waitmark.refresh.catalogue import report_sections
+from waitmark.refresh.gating import GatedExtract
+from waitmark.refresh.version import Version, resolved_settings
+from waitmark.report.changes import changes_since_latest
+from waitmark.report.descriptive import descriptive_tables
+from waitmark.report.disclosure import disclose
+from waitmark.report.index_page import write_index
+from waitmark.report.report_page import report_page
+from waitmark.settings import Study
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.digests import code_digest, package_versions
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import Workspace
+
+FORMAT = 1
+
+
+def publish(
+    workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings, timings: Mapping[str, float]
+) -> None:
+    """The private files go first and `latest` last, so whatever a reader can find is complete."""
+    name = version.study.name
+    report, private = workspace.report(name, version.id), workspace.private(name, version.id)
+    if not private.exists():
+        with replacing(private) as draft:
+            draft.mkdir()
+            for table, rows in findings.private.items():
+                rows.to_parquet(draft / f"{table}.parquet", index=False)
+                if table.startswith(COMPLETED):  # for R and SAS
+                    write_csv(rows, draft / f"{table}.csv")
+    if not report.exists():
+        with replacing(report, private=False, drafts=workspace.drafts) as draft:
+            manifest = _manifest(version, gated, findings, timings)
+            manifest["changes"] = changes_since_latest(workspace, manifest, estimates_table(findings.estimates))
+            _write_report(draft, gated.study, manifest, findings)
+    write_index(workspace, name)
+    workspace.mark_latest(name, version.id)
+
+
+def _manifest(
+    version: Version, gated: GatedExtract, findings: Findings, timings: Mapping[str, float]
+) -> dict[str, Any]:
+    study, extract, verdict = gated.study, gated.extract, gated.verdict
+    manifest: dict[str, Any] = plain_data(
+        {
+            "format": FORMAT,
+            "name": study.name,
+            "version": version.id,
+            "synthetic": study.synthetic,
+            "published": datetime.now(UTC).isoformat(timespec="seconds"),
+            "files": {file.name: file.digest for file in version.files.values()},
+            "settings": resolved_settings(study),
+            "code": code_digest(),
+            "packages": package_versions(),
+            "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},
+            "release": Path(study.extract.path).name,
+            "covariates": verdict.profiles,
+            "waivers": {check.name: check.waiver for check in verdict.checks if check.waiver},
+            "cleaning": extract.cleaning,
+            **findings.facts,
+            "gate": verdict.checks,
+            "timings": timings,
+            "warnings": [*findings.warnings, *gated.warnings],
+        }
+    )
+    return manifest
+
+
+def _write_report(folder: Path, study: Study, manifest: dict[str, Any], findings: Findings) -> None:
+    (folder / "tables").mkdir(parents=True)
+    tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
+    described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
+    shown, shown_manifest = disclose(described, manifest, study.report.small_counts)
+    for name, table in shown.tables.items():
+        write_csv(table, folder / "tables" / f"{name}.csv")
+    model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(
+        findings.models
+    )
+    for name, content in (("manifest", manifest), ("model", model)):
+        (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    page = report_page(study, shown, shown_manifest, report_sections(study))
+    (folder / "report.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,98 @@
+"""Chooses the extract from a folder of dated releases, and leaves alone files that are still being copied."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from waitmark.errors import InputError, NotReady
+from waitmark.intake.folder import recognised_tables
+from waitmark.intake.tables import MAX_FOLDER_ENTRIES
+from waitmark.layouts.catalogue import layout_of
+from waitmark.layouts.layout import Layout
+from waitmark.settings import ExtractSettings
+from waitmark.storage.workspace import is_workspace
+
+_DATE = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2]|(?<=[-_.])[1-9])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)",
+    re.IGNORECASE,
+)
+_SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # pubsaf2603
+_IN_TRANSIT = (".part", ".partial", ".tmp", ".filepart", ".crdownload")
+
+Signature = tuple[tuple[str, int, int], ...]
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".") and not is_workspace(Path(parent, name))]
+        yield from (Path(parent, name) for name in names)
+
+
+def signature(folder: Path) -> Signature:
+    """Every file's name, size and time of last change. It costs no reading, so it can be polled."""
+    found = []
+    for path in islice(_files(folder), MAX_FOLDER_ENTRIES):
+        try:
+            status = path.stat()
+        except OSError:  # gone since it was listed
+            continue
+        found.append((str(path), status.st_size, status.st_ctime_ns))
+    return tuple(sorted(found))
+
+
+def is_settled(folder: Path, seconds: float) -> bool:
+    """Whether nothing has changed for this long. If the last change was more recent, waits out the difference."""
+    before = signature(folder)
+    if any(name.lower().endswith(_IN_TRANSIT) for name, _, _ in before):
+        return False
+    quiet = time.time() - max((changed for _, _, changed in before), default=0) / 1e9
+    if quiet >= seconds:
+        return True
+    time.sleep(min(seconds - quiet, seconds))
+    return signature(folder) == before
+
+
+def release_date(name: str) -> tuple[int, int, int] | None:
+    if match := _DATE.search(name):
+        return int(match[1]), int(match[2] or 3 * int(match[4])), int(match[3] or 0)
+    return (2000 + int(match[1]), int(match[2]), 0) if (match := _SRTR_DATE.search(name)) else None
+
+
+def _releases(folder: Path, layout: Layout) -> list[Path]:
+    """The dated subfolders, oldest first; none if the folder is itself an extract."""
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError:
+        return []
+    main = layout.specs[layout.sources["candidates"]]
+    dated = {path: when for path in entries if path.is_dir() and (when := release_date(path.name))}
+    if any(main.names_file(path.name.partition(".")[0]) for path in entries if path.is_file()):
+        return []
+    if layout.organ and len(set(dated.values())) < 2:  # one registry release, with its supplements beside it
+        return []
+    return sorted(dated, key=lambda path: dated[path])
+
+
+def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
+    """The newest release that is complete: it has every table of the one before it, and has settled.
+
+    A folder that is itself the extract is waited for only when nobody is there to know that it is ready.
+    """
+    folder, layout = Path(settings.path), layout_of(settings)
+    releases = _releases(folder, layout)
+    if not releases:
+        if unattended and not is_settled(folder, settings.settle_seconds):
+            raise NotReady(f"The files in {folder} are still being copied. Run again when they are complete.")
+        return folder
+    required = {spec.name for spec in layout.tables if not spec.is_optional}
+    tables = {path: found for path in releases if (found := recognised_tables(path, layout.tables)) >= required}
+    usable = list(tables)
+    if len(usable) > 1 and release_date(usable[-1].name) == release_date(usable[-2].name):
+        raise InputError(f"{usable[-2].name} and {usable[-1].name} in {folder} have the same date. Move one away.")
+    for position, path in reversed(list(enumerate(usable))):
+        if (not position or tables[path] >= tables[usable[position - 1]]) and is_settled(path, settings.settle_seconds):
+            return path
+    raise NotReady(f"No release in {folder} is complete: each lacks a table, or is still being copied.")

@@ -1,0 +1,40 @@
+"""A version is determined by the extract's contents, the settings and the code."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from waitmark.intake.folder import SourceFile, source_digest
+from waitmark.refresh.releases import choose_release
+from waitmark.settings import Study
+from waitmark.storage.digests import code_digest, fingerprint
+from waitmark.study import load_study
+from waitmark.warehouse.ingest import source_files
+
+
+def resolved_settings(study: Study) -> dict[str, Any]:
+    """Everything that can change a result. Where the files lie, and when they are read, cannot."""
+    return study.model_dump(exclude={"extract": {"path", "settle_seconds"}, "truth": True, "schedule": True})
+
+
+@dataclass(frozen=True)
+class Version:
+    study: Study
+    files: dict[str, SourceFile]
+    truth: SourceFile | None
+
+    @classmethod
+    def of(cls, study_file: Path, *, unattended: bool = False) -> "Version":
+        """Of the newest complete release. Raises `NotReady` while the files are still arriving."""
+        study = load_study(study_file)
+        release = choose_release(study.extract, unattended=unattended)
+        study = study.model_copy(update={"extract": study.extract.model_copy(update={"path": str(release)})})
+        files = source_files(study.extract)
+        return cls(study, files, SourceFile(study.truth, source_digest(Path(study.truth))) if study.truth else None)
+
+    @property
+    def id(self) -> str:
+        contents = {table: file.digest for table, file in self.files.items()}
+        return fingerprint(contents, self.truth and self.truth.digest, resolved_settings(self.study), code_digest())[
+            :12
+        ]

@@ -1,0 +1,23 @@
+"""One section of the report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from waitmark.analyses.findings import Findings
+from waitmark.settings import Study
+
+
+def _no_figures(study: Study, findings: Findings) -> Mapping[str, Any]:
+    return {}
+
+
+@dataclass(frozen=True)
+class ReportSection:
+    """A section's text is `templates/sections/<template>.html.j2`, whose heading has the id `anchor`."""
+
+    template: str
+    anchor: str
+    title: str  # in the table of contents
+    figures: Callable[[Study, Findings], Mapping[str, Any]] = _no_figures  # draws its figures, by name
+    needs: str | None = None  # a key of the manifest, without which the section is left out

@@ -1,0 +1,18 @@
+"""The `[cohort]` section."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from waitmark.settings.fields import Column, Day
+from waitmark.settings.section import Section
+
+
+class CohortSettings(Section):
+    """Which candidates are analysed, and what is done about a covariate that is unknown at listing."""
+
+    listed_from: Day | None = None
+    listed_to: Day | None = None
+    min_age: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    missing: Literal["block", "exclude"] = "block"
+    defaults: dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str] = {}

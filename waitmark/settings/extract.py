@@ -1,0 +1,65 @@
+"""The `[extract]` section."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from waitmark.settings.fields import Column, Columns, Day
+from waitmark.settings.section import Section
+
+
+class CleaningSettings(Section):
+    """The rules for a registry layout on which analysts differ."""
+
+    cutoff: Day | None = None
+    organs: Columns = ()
+    concurrent: Literal["merge", "separate"] = "merge"
+    transfer_days: Annotated[int, Field(ge=0)] = 30
+    retransplants: Literal["keep", "exclude"] = "keep"
+    death_date: Literal["earliest", "latest", "optn"] = "earliest"
+    after_removal: Literal["follow", "censor"] = "follow"
+    too_sick: Literal["removed", "death"] = "removed"
+    operative_death: Literal["transplant", "death"] = "transplant"
+    living_donor: Literal["transplant", "removed"] = "transplant"
+    same_day: Literal["last", "first"] = "last"
+    first_value_days: Annotated[int, Field(ge=0)] = 0
+    score: Literal["calculated", "match"] = "calculated"
+    zero_score: Literal["keep", "missing"] = "keep"
+    policy_defaults: bool = True
+    recipient_follow_up: Literal["cutoff", "last_visit"] = "cutoff"
+
+
+RemovalClass = Literal[
+    "transplant", "living_donor", "operative_death", "death", "too_sick", "removed", "transfer", "error"
+]
+
+
+class CodeSettings(Section):
+    """What a registry's codes mean, where the study adds to the layout's own lists."""
+
+    removal: dict[Column, RemovalClass] = {}
+    status: dict[Column, Literal["active", "inactive", "ignore"]] = {}
+    lung_group: dict[Column, Literal["A", "B", "C", "D"]] = {}
+    diagnosis: dict[Column, str] = {}
+
+
+class ExtractSettings(Section):
+    """Where the files are, and how to read them."""
+
+    path: str = "extract"
+    layout: str = "plain"  # one of `layouts.catalogue.LAYOUTS`, which is checked when the study is loaded
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    day_numbers: Literal["sas", "excel"] | None = None
+    columns: dict[Column, Column] = {}
+    keep: Columns = ()
+    settle_seconds: Annotated[float, Field(ge=0, le=3600)] = 5.0
+    codes: CodeSettings = CodeSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+
+    @model_validator(mode="after")
+    def _require_registry(self) -> Self:
+        if self.layout == "plain" and (self.codes != CodeSettings() or self.cleaning != CleaningSettings()):
+            raise ValueError("codes and cleaning apply to the registry layouts alone. Remove them, or set layout")
+        return self

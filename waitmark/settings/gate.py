@@ -1,0 +1,34 @@
+"""The `[gate]` section."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, StringConstraints
+
+from waitmark.settings.fields import Column, Columns, Positive, Share
+from waitmark.settings.section import Section
+
+
+def _flattened(value: object) -> object:
+    """TOML reads `change.rows = "..."` as a table within a table."""
+    if not isinstance(value, dict):
+        return value
+    nested = {key: _flattened(item) for key, item in value.items()}
+    return {
+        f"{key}.{inner}".rstrip("."): reason
+        for key, item in nested.items()
+        for inner, reason in (item if isinstance(item, dict) else {"": item}).items()
+    }
+
+
+class GateSettings(Section):
+    """How far the data may move between versions, and which checks block or are waived."""
+
+    max_loss: Share = 0.1
+    max_missing_shift: Share = 0.1
+    max_shift: Positive = 0.25
+    max_jump: Positive = 3.0
+    block: Columns = ()
+    waive: Annotated[
+        dict[Column, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]],
+        BeforeValidator(_flattened),
+    ] = {}

@@ -1,0 +1,35 @@
+"""The `[landmark]` section."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings.fields import Cap, Columns, Day, HistoryFormula, Listed, Positive, one_of
+from waitmark.settings.methods import LANDMARK_METHODS
+from waitmark.settings.section import ModelSettings
+
+MAX_CROSS_SECTIONS = 10_000
+
+MethodName = Annotated[str, one_of(LANDMARK_METHODS)]
+
+
+class LandmarkSettings(ModelSettings):
+    """The Cox model of death among those who wait on the same day."""
+
+    formula: HistoryFormula
+    first: Day | Annotated[float, Field(allow_inf_nan=False)] | None = None
+    spacing: Positive = 30.0
+    count: Annotated[int, Field(ge=1, le=MAX_CROSS_SECTIONS)] | None = None
+    strata: Columns = ()
+    weight_cap: Cap = 10.0
+    methods: Annotated[tuple[MethodName, ...], Listed, Field(min_length=1)] = tuple(LANDMARK_METHODS)
+    variance: Literal["sandwich", "full"] = "sandwich"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*parse_formula(self.formula).columns, *self.strata)
+
+    @property
+    def weighted_methods(self) -> list[str]:
+        return [method for method in self.methods if LANDMARK_METHODS[method].weight]

@@ -1,0 +1,27 @@
+"""What every section of the study file has in common."""
+
+from typing import ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    """One section of the study file. It cannot be changed, and refuses unknown keys and values of the wrong type."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+
+class ModelSettings(Section):
+    """A section that asks for a model. The model is fitted when the section is present."""
+
+    suits_trials: ClassVar[bool] = False  # a report of such models alone speaks of a trial, and not of a waiting list
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The waitlist covariates that the model uses. The gate checks them, and the cohort needs them at listing."""
+        return ()
+
+    @property
+    def weighted_methods(self) -> list[str]:
+        """The chosen methods that use censoring weights, and so need a `[censoring]` section."""
+        return []

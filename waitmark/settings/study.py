@@ -1,0 +1,76 @@
+"""The whole study file."""
+
+from typing import Annotated, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from waitmark.settings.auxiliary import AuxiliarySettings
+from waitmark.settings.censoring import CensoringSettings
+from waitmark.settings.cohort import CohortSettings
+from waitmark.settings.extract import ExtractSettings
+from waitmark.settings.gate import GateSettings
+from waitmark.settings.landmark import LandmarkSettings
+from waitmark.settings.post_transplant import PostTransplantSettings
+from waitmark.settings.quality import QualitySettings
+from waitmark.settings.report import ReportSettings
+from waitmark.settings.schedule import ScheduleSettings
+from waitmark.settings.section import ModelSettings, Section
+from waitmark.settings.urgency import UrgencySettings
+from waitmark.settings.validation import ValidationSettings
+from waitmark.wording import listing
+
+LATEST_EDITION = 2
+
+
+def _known_edition(edition: int) -> int:
+    if not 1 <= edition <= LATEST_EDITION:
+        raise ValueError(f"should be from 1 to {LATEST_EDITION}. A later edition needs a later Waitmark")
+    return edition
+
+
+class Study(Section):
+    """Every setting of a study. Use `waitmark.study.load_study` to read one with its defaults."""
+
+    name: Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,79}$")] = "study"
+    edition: Annotated[int, AfterValidator(_known_edition)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    synthetic: bool = False
+    truth: str | None = None
+    extract: ExtractSettings = ExtractSettings()
+    cohort: CohortSettings = CohortSettings()
+    censoring: CensoringSettings | None = None
+    urgency: UrgencySettings | None = None
+    landmark: LandmarkSettings | None = None
+    post_transplant: PostTransplantSettings | None = None
+    auxiliary: AuxiliarySettings | None = None
+    quality: QualitySettings | None = None
+    validation: ValidationSettings = ValidationSettings()
+    report: ReportSettings = ReportSettings()
+    gate: GateSettings = GateSettings()
+    schedule: ScheduleSettings | None = None
+
+    @model_validator(mode="after")
+    def _require_censoring(self) -> Self:
+        weighted = [method for model in self.models.values() for method in model.weighted_methods]
+        if weighted and self.censoring is None:
+            raise ValueError(f"a [censoring] section with a formula is needed for {listing(weighted)}")
+        return self
+
+    @property
+    def models(self) -> dict[str, ModelSettings]:
+        """The models that the study asks for, by the names of their sections."""
+        return {name: settings for name in MODEL_SECTIONS if (settings := getattr(self, name))}
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The waitlist covariates that each section uses."""
+        used = {"censoring": self.censoring.columns} if self.censoring else {}
+        used |= {name: model.columns for name, model in self.models.items()}
+        return used | ({"cohort": ("age",)} if self.cohort.min_age else {})
+
+
+MODEL_SECTIONS = tuple(
+    name
+    for name, field in Study.model_fields.items()
+    if any(isinstance(kind, type) and issubclass(kind, ModelSettings) for kind in get_args(field.annotation))
+)

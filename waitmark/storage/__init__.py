@@ -1,0 +1,1 @@
+"""Files on disk: the workspace, private files, digests, pruning, and reading what was published."""

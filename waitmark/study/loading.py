@@ -1,0 +1,101 @@
+"""Reads a study file, and says in one message what is wrong with it."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from waitmark.errors import InputError
+from waitmark.intake.encoding import marked_encoding
+from waitmark.layouts.catalogue import layout_named
+from waitmark.settings import Section, Study
+from waitmark.study.editions import with_edition_defaults
+from waitmark.study.layout_defaults import with_layout_defaults
+from waitmark.wording import suggestion
+
+MAX_STUDY_BYTES = 1_000_000
+SYNTHETIC_MARKER = "SYNTHETIC.txt"  # in an extract's folder, it marks every report made from it
+
+
+def load_study(path: Path) -> Study:
+    """The study's settings, with its paths made absolute."""
+    if path.is_dir() and (path / "study.toml").is_file():
+        path = path / "study.toml"
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_STUDY_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the study file {path}: {error.strerror}. Check the path.") from None
+    if len(content) > MAX_STUDY_BYTES:
+        raise InputError(f"{path} is too large to be a study file. Give the path of a TOML file.")
+    try:
+        values = tomllib.loads(_decode(content))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}. Correct that line.") from None
+    study = make_study(values, source=path.name)
+    folder = (path.parent / Path(study.extract.path).expanduser()).resolve()
+    located = {
+        "extract": study.extract.model_copy(update={"path": str(folder)}),
+        "truth": study.truth and str((path.parent / study.truth).resolve()),
+        "synthetic": study.synthetic or os.path.exists(folder / SYNTHETIC_MARKER),
+    }
+    return study.model_copy(update=located)
+
+
+def _decode(content: bytes) -> str:
+    try:
+        text = content.decode(marked_encoding(content) or "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def make_study(values: Mapping[str, Any], *, source: str) -> Study:
+    """Check the settings in `values`, after filling in the defaults. `source` names them in a message."""
+    if isinstance(extract := values.get("extract"), Mapping) and isinstance(extract.get("layout"), str):
+        layout_named(extract["layout"], f"{source}: extract.layout")
+    try:
+        return Study.model_validate(with_edition_defaults(with_layout_defaults(values)))
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]  # echoes a refused item
+        raise InputError(f"{source}: " + " ".join(dict.fromkeys(map(_describe, problems)))) from None
+
+
+def _describe(problem: ErrorDetails) -> str:
+    keys = [key for key in problem["loc"] if isinstance(key, str)]
+    setting = ".".join(keys)
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown key '{setting}'.{_nearest_key(keys)}"
+    if problem["type"] == "missing":
+        return f"'{setting}' is required. Add it."
+    if problem["type"] == "string_pattern_mismatch":
+        return f"'{setting}' names a folder: use letters, digits, spaces and . _ + -, and start with a letter or digit."
+    if problem["type"] == "model_type":
+        return f"'{setting}' should be a section, written [{setting}]."
+    message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("valid tuple", "list")
+    return f"{setting}: {message.rstrip('.')}." if setting else f"{message.rstrip('.')}."
+
+
+def _subsections(section: type[Section]) -> dict[str, type[Section]]:
+    return {
+        name: kind
+        for name, field in section.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, Section)
+    }
+
+
+def _nearest_key(keys: list[str]) -> str:
+    section: type[Section] = Study
+    for key in keys[:-1]:
+        section = _subsections(section).get(key, section)
+    homes = [name for name, other in _subsections(Study).items() if keys[-1] in other.model_fields]
+    close = suggestion(keys[-1], section.model_fields, cutoff=0.6)
+    if homes and not close:
+        return f" It belongs under [{homes[0]}]."
+    return close or f"{suggestion(keys[-1], section.model_fields, cutoff=0)} Known: {', '.join(section.model_fields)}."
