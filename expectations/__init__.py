@@ -1,1 +1,1 @@
-"""Great Expectations suites, as YAML."""
+"""The gate's checks, as Great Expectations suites in YAML. `waitmark.gate.suites` reads them."""

@@ -1,6 +1,7 @@
-# Validates sql/checks/candidates.sql. An expectation is critical unless it says otherwise. In `meta`, `flag` is the
-# column that finds the offending rows, and `show` a column of codes that the message may quote. A critical check
-# is `waivable` only where the queries have a safe way with the offending rows.
+# Checks the candidates, in the table that sql/checks/candidates.sql makes.
+# In every suite, an expectation is critical, so that its failure blocks the run, unless it states another severity. In
+# `meta`, `flag` is the column that is true in the offending rows, and `show` is a column of codes that the message may
+# quote. A critical check is marked `waivable` only if the queries handle the offending rows safely.
 name: candidates
 expectations:
   - type: expect_column_values_to_not_be_null

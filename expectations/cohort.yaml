@@ -1,4 +1,5 @@
-# Validates sql/checks/cohort.sql, which depends on the study's models.
+# Checks that some candidates remain after the study's exclusions, and that the covariates of its models are known at
+# listing. It runs on the table that sql/checks/cohort.sql makes.
 name: cohort
 expectations:
   - type: expect_column_values_to_be_in_set

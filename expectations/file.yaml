@@ -1,4 +1,5 @@
-# Runs on every file, before the other suites. $columns stands for the columns that its layout requires.
+# Checks that a file has its required columns and some rows. It runs on every file, before the other suites. $columns
+# stands for the columns that the file's layout requires.
 name: file
 expectations:
   - type: expect_table_columns_to_match_set

@@ -1,4 +1,5 @@
-# Validates sql/checks/history.sql. An entry with `each` is repeated for every name in that list, as $column.
+# Checks the candidates' history, in the table that sql/checks/history.sql makes. An entry with `each` is repeated for
+# every column in the list that it names, with that column in place of $column.
 name: history
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,4 @@
-# Validates sql/checks/recipients.sql.
+# Checks the recipients, and that they agree with the candidates, in the table that sql/checks/recipients.sql makes.
 name: recipients
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,1 +1,1 @@
-"""The SQL of every warehouse table, one file each."""
+"""The SQL of every warehouse table, as one Jinja template each. `waitmark.warehouse.database` runs them."""

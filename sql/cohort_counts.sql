@@ -1,4 +1,5 @@
--- How many candidates each rule left out, and how many were given each default.
+-- Makes the cohort's counts of candidates, with one row for each reason for exclusion and one for each covariate whose
+-- default was used.
 SELECT 'excluded' AS action, exclusion AS reason, count(*) AS candidates
 FROM screening
 WHERE exclusion IS NOT NULL

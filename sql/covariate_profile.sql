@@ -1,5 +1,6 @@
--- The share missing and the distribution of each model covariate, to hold the next extract against.
--- A text column has a row for each level, and one for the missing.
+-- Makes the profile of the models' covariates, against which the next extract is compared. In each table that holds it,
+-- a numeric covariate has one row, with its share missing, mean and standard deviation. A text covariate has one row
+-- with the share of each level, and one with an empty level for the share missing.
 {% for table, x in columns %}
 {% set value = x.name | covariate %}
 SELECT

@@ -1,5 +1,6 @@
--- For each calendar date, those waiting (listed <= date < end) and active, with the interval that holds their
--- covariates on that date, and the terms made from their history up to it.
+-- Makes the cross-sections, with one row for each candidate and calendar date on which they were waiting (listed <=
+-- date < end) and active. A row points to the interval that holds their covariates on that date, and has the slope and
+-- share terms made from their history up to it.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT
@@ -10,7 +11,7 @@ WITH waiting AS (
     JOIN section_dates AS d ON {{ at_or_before("c.listed_day", "d.section_day") }} AND {{ before("d.section_day", "c.end_day") }}
 ),
 
--- The days before each interval on which a column was not 0.
+-- For each share term, count the days before each interval on which its column was not 0.
 elapsed AS (
     SELECT
         *
@@ -22,7 +23,7 @@ elapsed AS (
 )
 
 {% for x in slopes %},
--- The least-squares slope through one value for each day of measurement. The value at listing counts as day 0.
+-- The least-squares slope of the values so far, taking the last of each day. The value at listing counts as day 0.
 slope_{{ loop.index }} AS (
     SELECT candidate, day, regr_slope(value, day) OVER (PARTITION BY candidate ORDER BY day) AS slope
     FROM (

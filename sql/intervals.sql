@@ -1,6 +1,7 @@
--- The rows that cover each candidate's follow-up, on the clock of days since listing. Each runs from just after its
--- start to the next one's, so nothing measured on the last day is used. Neighbouring rows that agree on every column
--- are merged. The columns that never change come from listing_values.sql, which keeps the sorts narrow.
+-- Makes the intervals, with one row for each stretch of a candidate's follow-up in which no covariate changes. Times
+-- are days since listing. A row runs from just after its start to the next row's start, so nothing measured on the last
+-- day is used. Neighbouring rows that agree on every column are merged.
+-- The columns that never change come from listing_values.sql instead, so that the sorts here carry less data.
 {% from "macros.sql" import at_or_before, before, rounded, since with context %}
 {% set compared = (["is_active"] if events else []) + (["x_waited"] if waited_every else []) + changing | map(attribute="name") | map("covariate") | list %}
 WITH changes AS (

@@ -1,4 +1,5 @@
--- The covariates that only the candidates table holds, and so never change.
+-- Makes the table of fixed covariates, with one row for each candidate of the cohort. These are the covariates that
+-- only the candidates' table holds, and that therefore never change.
 SELECT
     c.candidate
     {% for x in fixed %}, coalesce(p.{{ x.name | covariate }}, {{ x.default | value }}) AS {{ x.name | covariate }}{% endfor %}

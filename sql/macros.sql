@@ -1,15 +1,18 @@
-{# Shared by the queries. A covariate is stored as x_<name>, so that no user's column can clash with ours. #}
+{# Macros that the queries share; this file makes no table.
+   A covariate is stored as x_<name>, so that no user's column can clash with ours. #}
 
+{# Selects the columns of a raw table that its layout does not name, as covariates. #}
 {% macro carried_over(table, covariates) -%}
     {% for name in covariates %}, {{ table }}.{{ ("other:" ~ name) | name }} AS {{ name | covariate }}{% endfor %}
 {%- endmacro %}
 
-{# The day of a time. Dates may carry a time of day, which only orders the updates of one day. #}
+{# The day on which a time falls. A date loses its time of day, which serves only to order the updates of one day. #}
 {% macro day(time, is_dated) -%}
     {% if is_dated %}floor({{ time }}){% else %}{{ time }}{% endif %}
 {%- endmacro %}
 
-{# These four keep 0.4 - 0.1 tied with 0.3, by the rule in waitmark/warehouse/clock.py. Import them `with context`. #}
+{# The next four round, subtract and compare times so that 0.4 - 0.1 stays tied with 0.3, by the rule in
+   waitmark/warehouse/clock.py. Import them `with context`, since they need the extract's clock. #}
 {% macro rounded(time) -%}
     round({{ time }}, {{ clock.decimals | value }})
 {%- endmacro %}
@@ -26,12 +29,13 @@
     {{ time }} <= {{ other }} + {{ clock.tolerance | value }}
 {%- endmacro %}
 
-{# 1 or 0 for a registry's yes-or-no code; unknown otherwise. #}
+{# Reads a registry's yes-or-no code as 1 or 0. Any other code gives NULL. #}
 {% macro yes_no(code) -%}
     CASE WHEN {{ code }} IN ('y', 'yes', '1', 'true') THEN 1::DOUBLE WHEN {{ code }} IN ('n', 'no', '0', 'false') THEN 0 END
 {%- endmacro %}
 
-{# Needs no help with daily living: code 1, or a Karnofsky or Lansky score of 70% or more. #}
+{# Reads a code of functional status as 1 if the candidate needs no help with daily living, and 0 if they do.
+   No help means code 1, or a Karnofsky or Lansky score of 70% or more. An unknown code gives NULL. #}
 {% macro needs_no_help(code) -%}
     CASE
         WHEN {{ code }} IN ('1', '2', '3') THEN ({{ code }} = '1')::DOUBLE

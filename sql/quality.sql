@@ -1,5 +1,6 @@
--- Quality-adjusted time: each interval's utility, and what the candidate has accrued by its end, up to the horizon.
--- The running sum is in fixed point, so that it does not depend on the order of the additions.
+-- Makes the table of quality-adjusted time, with one row for each interval that starts before the horizon. A row has
+-- the interval's utility, and the quality-adjusted days accrued by its end or the horizon, whichever comes first. The
+-- running sum is in fixed point, so that it does not depend on the order of the additions.
 WITH spells AS (
     SELECT
         i.candidate, i.interval_row, i.start_day,

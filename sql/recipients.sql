@@ -1,5 +1,6 @@
--- The cohort's recipients, on the clock of days since transplant. A column that the recipients lack takes its last
--- value before the day of transplant, or else the candidate's. A value known at listing counts for a transplant that day.
+-- Makes the table of the cohort's recipients, with one row for each and follow-up in days since transplant. A covariate
+-- that the recipients' table lacks takes its last value in the history before the day of transplant, or else its value
+-- in the candidates' table. For a transplant on the day of listing, a value measured that day counts.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH transplanted AS (
     SELECT c.candidate, c.listed_day, r.*, {{ since("r.end_day", "r.transplant_day") }} AS lived_days

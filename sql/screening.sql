@@ -1,5 +1,6 @@
--- Every candidate, with the covariates that are unknown at listing and the first reason to leave them out.
--- Values are carried forward, so one that is known at listing is known from then on.
+-- Makes the table screening, with one row for each candidate in the extract. A row flags the covariates that are
+-- unknown at listing, and gives the first reason, if any, to leave the candidate out. Only the listing needs checking,
+-- since values are carried forward from then on.
 {% from "macros.sql" import at_or_before with context %}
 WITH measured AS (
     SELECT

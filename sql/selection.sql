@@ -1,4 +1,5 @@
--- Every candidate of the cohort, with the values known at listing and whether they have a row among the recipients.
+-- Makes the table for the selection model, with one row for each candidate of the cohort. A row has the values known at
+-- listing, and says whether the candidate is among the recipients.
 {% from "macros.sql" import at_or_before with context %}
 WITH measured AS (
     SELECT

@@ -1,4 +1,5 @@
--- Rows, events and the span of time in each plain table, for a user to notice a misread.
+-- Makes the extract's summary, which lets a user notice a misread file. It has one row for each outcome among the
+-- candidates and among the recipients, and one for the history, each with a count and the first and last day.
 SELECT 'candidates' AS "table", outcome, count(*) AS "rows", min(listed_day) AS first_day, max(end_day) AS last_day
 FROM plain_candidates
 WHERE outcome IN ('death', 'transplant', 'removed', 'waiting')

@@ -1,5 +1,5 @@
--- The candidates waiting on a day, active or not, with the values last measured at or before it. Those still waiting
--- when their records end stay on the list.
+-- Makes the waiting list on one day, with one row for each candidate waiting then, active or not. A row has the values
+-- last measured on or before that day. A candidate who is still waiting when their records end stays on the list.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT *
@@ -24,7 +24,7 @@ SELECT
     coalesce(m.status, 1) = 1 AS is_active,
     {{ since(day | value, "w.listed_day") }} AS waited,
     {% if is_registry %}
-    -- The cleaning ran with the day as its cut-off, so the release's own is found again here.
+    -- The cleaning ran with a cut-off just after this day, so the release's own cut-off is worked out again here.
     (SELECT coalesce(max(stated_cutoff_day), greatest(max(listed_day), max(own_exit_day))) FROM screened_registrations)
     {% else %}w.end_day{% endif %} < {{ (day - clock.tolerance) | value }} AS is_beyond_cutoff
     {% for x in covariates %},

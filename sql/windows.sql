@@ -1,6 +1,7 @@
--- Overlapping follow-up windows. Window j starts at j x spacing and holds everyone still on the list after that, with
--- the covariates last measured at or before it. The first holds everyone. Without a count, windows are kept while each
--- has enough deaths, and somebody who was followed to its end.
+-- Makes the overlapping follow-up windows, with one row for each candidate and window that they enter. Window j starts
+-- at j x spacing and holds everyone still on the list after that; the first holds everyone. A row points to the
+-- interval with the covariates last measured at or before the window's start.
+-- Without a count, windows are kept for as long as each has enough deaths and somebody who was followed to its end.
 {% from "macros.sql" import before, rounded with context %}
 WITH spans AS (
     SELECT

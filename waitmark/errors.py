@@ -1,14 +1,14 @@
-"""Failures that a caller may handle. A message names cause and remedy, and never a patient's id or values."""
+"""The errors that a caller may handle. A message gives the cause and the remedy, and never a patient's id or values."""
 
 
 class WaitmarkError(Exception):
-    """A failure whose message is safe to log."""
+    """The base of Waitmark's errors. Its message is safe to log, and a command ends with its `exit_code`."""
 
     exit_code = 1
 
 
 class InputError(WaitmarkError, ValueError):
-    """A bad call, study file or unreadable file."""
+    """A call or a study file is wrong, or a file cannot be read."""
 
     exit_code = 2
 

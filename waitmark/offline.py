@@ -14,7 +14,7 @@ OFFLINE = {
 
 
 def stay_offline() -> None:
-    """Also keeps loopback traffic away from any proxy that the machine names."""
+    """Set the environment variables that switch analytics off, and keep local traffic away from any proxy."""
     os.environ.update(OFFLINE)
     direct = [host for host in (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")).split(",") if host]
     os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*direct, "127.0.0.1", "localhost"]))

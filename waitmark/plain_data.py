@@ -12,7 +12,10 @@ from pydantic import BaseModel
 
 
 def plain_data(value: Any) -> Any:
-    """Dicts, lists, text and finite numbers. Infinity becomes the text `inf`, and NaN becomes null."""
+    """Convert a value, and everything inside it, to dicts, lists, text and finite numbers.
+
+    Strict JSON has no other numbers, so infinity becomes the text `inf` and NaN becomes None.
+    """
     if isinstance(value, BaseModel):
         return plain_data(value.model_dump())
     if dataclasses.is_dataclass(value):
@@ -29,7 +32,7 @@ def plain_data(value: Any) -> Any:
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested tables as dotted names, without the values that are None."""
+    """Yield each value of nested dictionaries under a dotted name such as `urgency.horizon`, skipping any None."""
     for name, value in values.items():
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{name}.")

@@ -10,6 +10,7 @@ _listener: ContextVar[Listener | None] = ContextVar("progress", default=None)
 
 
 def report(done: int, total: int) -> None:
+    """Tell the current listener, if there is one, that `done` of `total` pieces of work are finished."""
     listener = _listener.get()
     if listener is not None:
         listener(done, total)
@@ -17,6 +18,7 @@ def report(done: int, total: int) -> None:
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
+    """Send every report of progress that is made inside the `with` block to `listener`."""
     token = _listener.set(listener)
     try:
         yield

@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/lung_groups.sql.
+# Checks that each lung diagnosis has a group, in the table that sql/checks/registry/lung_groups.sql makes.
 name: lung_groups
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/meld.sql.
+# Checks that liver candidates' MELD values can be decoded, in the table that sql/checks/registry/meld.sql makes.
 name: meld
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/registrations.sql.
+# Checks the ids, dates and codes of registrations, in the table that sql/checks/registry/registrations.sql makes.
 name: registrations
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/risks.sql.
+# Checks the dates and groups of lung risk factors, in the table that sql/checks/registry/risks.sql makes.
 name: risks
 expectations:
   - type: expect_column_values_to_be_in_set

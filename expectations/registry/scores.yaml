@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/scores.sql.
+# Checks the dates and range of lung allocation scores, in the table that sql/checks/registry/scores.sql makes.
 name: scores
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,4 @@
-# Validates sql/checks/registry/statuses.sql.
+# Checks the dates and codes of the status history, in the table that sql/checks/registry/statuses.sql makes.
 name: statuses
 expectations:
   - type: expect_column_values_to_be_in_set

@@ -1,4 +1,5 @@
--- What the candidates suite validates, with a flag that finds the rows behind each expectation.
+-- Makes the table that expectations/candidates.yaml checks, with one row for each row of plain_candidates. Each flag is
+-- true in the rows that break one expectation.
 {% from "macros.sql" import before with context %}
 SELECT
     source_row,

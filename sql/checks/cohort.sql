@@ -1,4 +1,5 @@
--- What the cohort suite validates: the candidates who remain after the study's own exclusions.
+-- Makes the table that expectations/cohort.yaml checks, with one row for each candidate. The flags say whether the
+-- study's exclusions leave nobody, and whether a candidate who remains lacks a covariate that has no default.
 SELECT
     source_row,
     id,

@@ -1,10 +1,11 @@
--- What the history suite validates. Links between tables are flags, since a suite sees one table.
+-- Makes the table that expectations/history.yaml checks, with one row for each row of plain_history. A suite sees only
+-- one table, so comparisons with the candidates are made here and passed on as flags.
 {% from "macros.sql" import before with context %}
 WITH candidates AS (
     SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
 ),
 
--- Hashes only narrow the search: the next step compares the values themselves.
+-- Find the ids and times that may have several rows. Hashes only narrow the search: the next step compares the values.
 repeated AS (
     SELECT hash(id, moment) AS key FROM plain_history GROUP BY ALL HAVING count(*) > 1
 ),

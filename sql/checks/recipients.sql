@@ -1,4 +1,5 @@
--- What the recipients suite validates.
+-- Makes the table that expectations/recipients.yaml checks, with one row for each row of plain_recipients. Each flag is
+-- true in the rows that break one expectation.
 {% from "macros.sql" import before with context %}
 WITH candidates AS (
     SELECT id, min(listed_day) AS listed_day, max(end_day) AS end_day, bool_or(outcome = 'transplant') AS is_transplanted

@@ -1,4 +1,5 @@
--- The distinct lengths of follow-up. With `with_other_times`, also the spans between the extract's other times.
+-- Lists the lengths of follow-up, from which the clock's step is found, with one row for each distinct length. With
+-- `with_other_times` it adds the spans from the first listing to each listing, and from listing to each measurement.
 SELECT DISTINCT abs(length) AS length
 FROM (
     SELECT end_day - listed_day AS length FROM plain_candidates

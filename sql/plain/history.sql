@@ -1,4 +1,5 @@
--- One row for each measurement. An empty cell carries the last value forward.
+-- Makes plain_history from a file in the plain layout, with one row for each time at which a candidate was measured. An
+-- empty cell means that the last value still stands. `moment` keeps the time of day, to order one day's rows.
 {% from "macros.sql" import carried_over, day %}
 SELECT
     source_row,

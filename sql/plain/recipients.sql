@@ -1,4 +1,4 @@
--- One row for each transplant.
+-- Makes plain_recipients from a file in the plain layout, with one row for each transplant.
 {% from "macros.sql" import carried_over, day %}
 SELECT
     source_row,

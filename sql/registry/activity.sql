@@ -1,5 +1,5 @@
--- The days on which a candidacy turns active or inactive. It is active while any of its registrations is, and never
--- after removal.
+-- Makes the table activity, with one row for each candidacy's listing and each later day on which it turns active or
+-- inactive. A candidacy is active while any of its registrations is, and never after removal.
 WITH statements AS (
     SELECT registration, listed_day AS day, '-inf'::DOUBLE AS sequence, first_status IS DISTINCT FROM 'inactive' AS is_active
     FROM linked_registrations

@@ -1,11 +1,13 @@
--- When and how each candidacy ended. It takes the id and the baseline of its first registration.
+-- Makes the table candidacies, with one row for each candidacy, saying when and how it ended. A candidacy is a set of
+-- one person's linked registrations (see linked_registrations.sql), and becomes one candidate. It takes the id and the
+-- values at listing of its first registration.
 WITH merged AS (
     SELECT
         candidacy,
         count(*) AS registrations,
         min(transplant_day) AS transplant_day,
         coalesce(min(transplant_day), max(exit_day)) AS list_end_day,
-        -- The latest exit counts; on one day, death comes before too sick, and that before the rest.
+        -- The latest exit counts. Among exits on one day, death is preferred, then removal as too sick, then the rest.
         arg_max(exit, (exit_day, exit = 'death', exit = 'too_sick', registration)) AS last_exit
     FROM linked_registrations
     GROUP BY candidacy

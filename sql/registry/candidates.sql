@@ -1,4 +1,4 @@
--- The plain layout's candidates, with what was known at listing.
+-- Makes plain_candidates for a registry, with one row for each candidacy and the covariates known at its listing.
 {% from "macros.sql" import needs_no_help, yes_no %}
 {% if organ == "lung" %}
 WITH first_risks AS (

@@ -1,4 +1,5 @@
--- How often each rule applied. The registrations read, less those excluded and merged, are the candidates.
+-- Makes the table cleaning_counts, with one row for each cleaning rule that applied and the number of times it did. The
+-- registrations read, less those excluded and those merged, equal the number of candidates.
 {% set histories = {"status": "statuses"} %}
 {% set _ = histories.update({"score": "scores", "risk": "risks"}) if organ == "lung" %}
 WITH counts (position, action, reason, count) AS (

@@ -1,4 +1,5 @@
--- The plain layout's history. Each source fills its own columns, and the rest carry forward.
+-- Makes plain_history for a registry, with one row for each change in a candidate's activity and each update of their
+-- measurements. A row fills only its own source's columns. The rest are NULL, so their last values still stand.
 {% from "macros.sql" import needs_no_help, yes_no %}
 WITH
 {% if organ != "lung" %}
@@ -11,7 +12,7 @@ reported AS (
 ),
 {% endif %}
 {% if organ == "liver" %}
--- SRTR stores a score as 6200 + score, and only inside this range.
+-- SRTR stores MELD as 6200 + score, and only the codes 6101 to 6299 are scores. A value under 100 is already a score.
 scored AS (
     SELECT
         *,

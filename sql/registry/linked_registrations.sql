@@ -1,5 +1,6 @@
--- The registrations that are kept, joined into candidacies: one person's overlapping registrations, and a transfer's
--- successor. A transplant on any of a person's registrations ends all that are open.
+-- Makes the table linked_registrations, with one row for each registration that is kept and the candidacy to which it
+-- belongs. A candidacy joins one person's overlapping registrations, and any that continues a transfer. It has the
+-- number of its first registration. A transplant on any of a person's registrations ends all that are open.
 WITH kept AS (
     SELECT
         *, row_number() OVER (ORDER BY listed_day, length(id), id, source_row) AS registration
@@ -20,7 +21,8 @@ ended AS (
     GROUP BY r.registration, r.id, r.person, r.listed_day, r.source_row, r.first_status, r.exit, r.own_exit_day
 ),
 
--- A later listing joins a registration up to the day that this reaches. One on the day of a transplant is a new start.
+-- reach_day is the last day on which a later listing joins this registration's candidacy. A listing on the day of a
+-- transplant starts a new one.
 reaching AS (
     SELECT
         *,

@@ -1,10 +1,14 @@
-{# One death date from several sources, given as lists, in the order in which "optn" trusts them. #}
+{# Macros that the registry queries share; this file makes no table. #}
+
+{# Chooses one death date by the study's rule: the earliest, the latest, or for "optn" the earliest in the first source
+   that has any. Each source is a list of dates, and the most trusted comes first. #}
 {% macro death_day(rule, sources) -%}
     {% if rule == "optn" %}coalesce({% for days in sources %}list_min({{ days }}){{ ", " if not loop.last }}{% endfor %})
     {% else %}list_{{ "min" if rule == "earliest" else "max" }}(list_concat({{ sources | join(", ") }})){% endif %}
 {%- endmacro %}
 
-{# The rows of a history that belong to a candidacy, keyed by `owner`.
+{# Selects the rows of the history `source` that belong to a candidacy, and marks those to use. `owner` is the column
+   within which rows are ordered and compared: registration or candidacy.
 
    A row is flagged, and not used, when it has no date, falls on or after the registration's last day (unless that is
    also the listing day), or is overruled by another of its day. A row that repeats the one before in every one of

@@ -1,5 +1,6 @@
--- Whether each covariate of the plain tables is ever known, and whether it varies. As a term of the transplant model,
--- the status can only be estimated if it varies among the transplanted at their transplant.
+-- Makes a profile with one row for each covariate of each plain table, saying whether it is ever known and whether it
+-- varies. The last row is for the status, `active`, which counts as varying only if somebody was transplanted while
+-- inactive. Otherwise it cannot be estimated as a term of the censoring model.
 {% for table, columns in types.items() %}{% for name in columns if name != "active" %}
 SELECT
     {{ table | value }} AS "table", {{ name | value }} AS name,

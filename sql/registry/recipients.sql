@@ -1,4 +1,5 @@
--- The plain layout's recipients: the transplant that ended a candidacy, followed to death or the cut-off.
+-- Makes plain_recipients for a registry, with one row for each candidacy that ended in a transplant and has a record of
+-- it. A recipient is followed to death or the cut-off, or to the last visit if the study asks for that.
 {% from "macros.sql" import yes_no %}
 {% from "registry/macros.sql" import death_day %}
 WITH operations AS (

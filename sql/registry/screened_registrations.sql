@@ -1,4 +1,5 @@
--- Every registration, with how it ended, its person's death, and the first reason to leave it out.
+-- Makes the table screened_registrations, with one row for each registration in the file. A row says how the
+-- registration ended and when its person died, and gives the first reason, if any, to leave it out.
 {% from "registry/macros.sql" import death_day %}
 WITH classified AS (
     SELECT

@@ -1,4 +1,5 @@
--- cand_thor, cand_liin or cand_kipa, under the names that the registry queries share.
+-- Makes the view registrations from cand_thor, cand_liin or cand_kipa, with one row for each registration. Its columns
+-- take the names that the queries in sql/registry/ expect.
 WITH centres AS (
     SELECT ctr_id AS centre, min(region) AS region FROM raw_institution GROUP BY ALL
     UNION ALL

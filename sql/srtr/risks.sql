@@ -1,4 +1,5 @@
--- The lung risk-factor supplement.
+-- Makes the view risks from the lung risk-factor supplement, with one row for each record of a registration's risk
+-- factors.
 SELECT
     source_row, px_id AS id, floor(canhx_chg_dt) AS measured_day, canhx_chg_dt AS moment,
     canhx_grouping AS group_code, canhx_calc_bmi AS bmi, canhx_calc_fvc_predicted AS fvc, canhx_calc_o2_amt AS oxygen,
@@ -6,6 +7,6 @@ SELECT
     canhx_pco2_threshold_chg AS pco2_rise_code, canhx_calc_serum_creat AS creatinine, canhx_calc_six_min_walk AS walk,
     canhx_calc_ventilator_use AS ventilator_code, canhx_ci AS cardiac_index, canhx_cvp_int AS cvp,
     canhx_functn_stat AS function_code,
-    -- I and N are both diabetic: N is not "no".
+    -- The codes I and N both mean diabetic: N does not stand for "no".
     CASE WHEN canhx_calc_diab IS NOT NULL THEN (canhx_calc_diab IN ('i', 'n'))::DOUBLE END AS diabetes
 FROM raw_lu_alloc

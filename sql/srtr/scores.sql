@@ -1,4 +1,5 @@
--- The lung score supplement: about one row for each listed day.
+-- Makes the view scores from the lung score supplement, with one row for each record of a registration's lung
+-- allocation score. There is about one for each day on the list.
 SELECT
     source_row,
     px_id AS id,

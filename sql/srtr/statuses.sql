@@ -1,4 +1,5 @@
--- The status history. `moment` orders the rows of one day.
+-- Makes the view statuses from the status history, with one row for each period that a registration spent in one
+-- status. `moment` orders the rows of one day.
 SELECT
     source_row,
     px_id AS id,

@@ -1,4 +1,4 @@
--- tx_lu, tx_li or tx_ki.
+-- Makes the view transplants from tx_lu, tx_li or tx_ki, with one row for each transplant.
 SELECT
     source_row,
     px_id AS id,

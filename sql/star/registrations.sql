@@ -1,4 +1,5 @@
--- THORACIC_DATA or LIVER_DATA, under the names that the registry queries share.
+-- Makes the view registrations from THORACIC_DATA or LIVER_DATA, with one row for each registration. Its columns take
+-- the names that the queries in sql/registry/ expect.
 SELECT
     source_row,
     wl_id_code AS id,

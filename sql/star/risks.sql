@@ -1,4 +1,5 @@
--- THORACIC_LAS_HISTORY_DATA. No public source names its other inputs to the score.
+-- Makes the view risks from THORACIC_LAS_HISTORY_DATA, with one row for each record of a registration's lung risk
+-- factors. No public source names the file's other inputs to the score, so those columns are NULL.
 SELECT
     source_row, wl_id_code AS id, floor(chg_date) AS measured_day, chg_date AS moment,
     "grouping" AS group_code, calc_bmi AS bmi, calc_fvc_pre AS fvc, calc_o2 AS oxygen, calc_six_min_walk AS walk,

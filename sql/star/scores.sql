@@ -1,4 +1,5 @@
--- THORACIC_LAS_AUDIT_DATA. Some releases hold the match score alone.
+-- Makes the view scores from THORACIC_LAS_AUDIT_DATA, with one row for each record of a registration's lung allocation
+-- score. Some releases hold only the match score, which is then used whatever the study asks for.
 SELECT
     source_row,
     wl_id_code AS id,

@@ -1,4 +1,5 @@
--- The waiting list's change log. The row that records a removal says nothing about the status.
+-- Makes the view statuses from the waiting list's change log, with one row for each change to a registration. A row
+-- that records a removal says nothing about the status, and is left out. `moment` orders the rows of one day.
 SELECT
     source_row,
     wl_id_code AS id,

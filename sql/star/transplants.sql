@@ -1,4 +1,5 @@
--- The transplanted rows of THORACIC_DATA or LIVER_DATA.
+-- Makes the view transplants from THORACIC_DATA or LIVER_DATA, with one row for each registration that has a date of
+-- transplant.
 SELECT
     source_row,
     wl_id_code AS id,

@@ -21,17 +21,23 @@ from waitmark.wording import counted, listing, normal_name, suggestion
 
 @dataclass(frozen=True)
 class Encoding:
-    """A formula as it was fitted. It is plain data, so that a published model can hold it."""
+    """A formula with the levels, knots and scalings that it was fitted with, so that new rows are coded alike.
+
+    It is plain data, so that a published model can hold it.
+    """
 
     formula: str
     intercept: bool  # False for a Cox model, whose baseline takes the intercept's place
-    terms: tuple[str, ...]
-    groups: dict[str, list[int]]  # the columns of each of the formula's terms
-    levels: dict[str, list[Any]]  # of each factor
+    terms: tuple[str, ...]  # the name of each column of the design matrix
+    groups: dict[str, list[int]]  # the positions of the columns that each of the formula's terms gives
+    levels: dict[str, list[Any]]  # the levels of each factor
     transforms: dict[str, Any]  # knots and scalings
 
     def matrix(self, frame: pd.DataFrame, *, allow_unseen: bool = False) -> Floats:
-        """The design of new rows. An unseen level is refused, or with `allow_unseen` counts as the reference level."""
+        """Build the design matrix of new rows.
+
+        A level that the model was not fitted on is refused, or with `allow_unseen` counts as the reference level.
+        """
         if not self.levels and (plain := _plain_matrix(self.formula, frame, self.intercept)) is not None:
             return plain
         data = _variables(parse_formula(self.formula), frame)
@@ -58,7 +64,10 @@ class Encoding:
 
 
 def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> tuple[Floats, Encoding]:
-    """The design of these rows, and its encoding. Columns of `frame` match the formula's without regard to case."""
+    """Build the design matrix of these rows, and return it with the `Encoding` that codes new rows alike.
+
+    The columns of `frame` match the formula's names without regard to case.
+    """
     parsed = parse_formula(formula)
     if (plain := _plain_matrix(formula, frame, intercept)) is not None:
         groups = {term: [j + intercept] for j, term in enumerate(parsed.variables)}
@@ -86,7 +95,10 @@ def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> 
 
 
 def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats | None:
-    """A sum of finite numeric columns needs none of formulaic's copies. None for anything else."""
+    """Build the design matrix directly if the formula is a sum of finite numeric columns; otherwise return None.
+
+    This avoids the copies of the data that formulaic makes.
+    """
     names = tuple(name.strip() for name in formula.split("+"))
     if names != parse_formula(formula).variables or "Intercept" in names:
         return None
@@ -98,7 +110,7 @@ def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats 
         np.empty((len(frame), len(columns))),
         np.empty((len(columns), 2056)),
     )
-    for first in range(0, len(x), 2056):  # through a buffer that stays in the processor's cache
+    for first in range(0, len(x), 2056):  # transpose through a buffer that fits in the processor's cache
         part = block[:, : len(x) - first]
         for row, values in zip(part, arrays, strict=True):
             row[:] = values[first : first + 2056]
@@ -109,16 +121,21 @@ def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats 
 
 
 def _factor_column(factor: str) -> str:
-    """`region`, for `region` and `C(region, ...)`."""
+    """Return the column behind a factor: `region`, for both `region` and `C(region, ...)`."""
     return match[1].strip("`") if (match := re.match(r"C\(([^,()]+)[,)]", factor)) else factor
 
 
 def _formula(text: str, intercept: bool) -> Any:
-    """Without an intercept of its own, a model is still coded as if it had one, so that factors lose a level."""
+    """Parse a formula for formulaic.
+
+    A model with no intercept of its own is still coded as if it had one, so that each factor loses its reference level.
+    `_finished` then drops the intercept's column.
+    """
     return Formula(text if intercept else f"{text} + 1")
 
 
 def find_column(frame: pd.DataFrame, name: str) -> Any:
+    """Return the column of this name, or failing that the one whose name differs only in case or padding."""
     if name in frame.columns and frame.columns.is_unique:
         return frame[name]
     matches = [c for c in frame.columns if c == name] or [c for c in frame if normal_name(str(c)) == normal_name(name)]
@@ -130,6 +147,7 @@ def find_column(frame: pd.DataFrame, name: str) -> Any:
 
 
 def complete_column(frame: pd.DataFrame, name: str) -> Any:
+    """Return the column of this name with a fresh index, raising `InputError` if any value is missing."""
     values = find_column(frame, name).reset_index(drop=True)
     if values.hasnans:
         missing = values.isna().to_numpy()
@@ -141,6 +159,7 @@ def complete_column(frame: pd.DataFrame, name: str) -> Any:
 
 
 def _variables(parsed: ParsedFormula, frame: pd.DataFrame) -> pd.DataFrame:
+    """Collect the columns that a formula uses, as numbers or categories, and check that each suits its use."""
     data = {}
     for name in parsed.variables:
         values = complete_column(frame, name)
@@ -164,7 +183,10 @@ def _variables(parsed: ParsedFormula, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool = False) -> tuple[Any, Any]:
-    """The library's warnings and errors can quote values, so none is passed on."""
+    """Have formulaic build the matrix, and return it with the fitted specification.
+
+    The library's warnings and errors can quote patients' values, so none is passed on.
+    """
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         warnings.simplefilter("ignore" if allow_unseen else "error", DataMismatchWarning)
@@ -183,6 +205,7 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
 
 
 def _finished(matrix: Any, encoding: Encoding) -> Floats:
+    """Drop the intercept's column if the model has no intercept, and refuse values that are not finite."""
     x = floats(matrix if encoding.intercept else matrix[:, 1:])
     if not np.isfinite(x).all():
         bad = (~np.isfinite(x)).sum(axis=0)
@@ -192,7 +215,7 @@ def _finished(matrix: Any, encoding: Encoding) -> Floats:
 
 
 def _with_number_keys(state: Any) -> Any:
-    """JSON keys are text, and `poly` indexes its state by degree."""
+    """Turn keys that are digits back into integers. JSON stores keys as text, but `poly` looks up by degree."""
     if isinstance(state, dict):
         return {int(key) if key.isdigit() else key: _with_number_keys(value) for key, value in state.items()}
     return state

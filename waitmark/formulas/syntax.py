@@ -1,4 +1,4 @@
-"""Checks a formula before anything evaluates it. A study file is data, so a formula cannot run code."""
+"""Checks a formula before anything evaluates it, so that a formula in a study file cannot run arbitrary code."""
 
 import ast
 import re
@@ -24,14 +24,17 @@ MAX_CHARACTERS, MAX_TERMS, MAX_SPLINE_SIZE = 10_000, 500, 30
 
 @dataclass(frozen=True)
 class ParsedFormula:
+    """A formula that has passed the checks, with the columns that it names and how it uses them."""
+
     text: str
-    variables: tuple[str, ...]  # as the formula spells them
-    arithmetic: frozenset[str]  # those that must be numbers
+    variables: tuple[str, ...]  # the columns, as the formula spells them
+    arithmetic: frozenset[str]  # the variables that must be numbers
     compared_with_text: frozenset[str]
     history_terms: tuple[tuple[str, str], ...]  # such as ("slope", "meld"); the warehouse computes them
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The variables under their normal names, which are in lower case, without repeats."""
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
 
 
@@ -108,7 +111,7 @@ def _may_explode(text: str) -> bool:
 
 
 class _Reader:
-    """Walks the Python syntax of a factor, and allows a short list of forms."""
+    """Walks the Python syntax of each factor, refuses all but a short list of forms, and records the columns used."""
 
     def __init__(self) -> None:
         self.variables: list[str] = []
@@ -119,6 +122,7 @@ class _Reader:
         self.quoted: dict[str, str] = {}
 
     def read(self, expression: str) -> None:
+        """Check one factor of the formula, such as `log(age)`, and record its columns."""
         self.expression = expression
         if any("`" in text for text in re.findall(r"'[^']*'|\"[^\"]*\"", expression)) or "\\" in expression:
             raise self.refusal()  # formulaic and Python could disagree on where the quoted text ends
@@ -140,6 +144,7 @@ class _Reader:
         return alias
 
     def refusal(self) -> InputError:
+        """Make the error that says that the current factor is not allowed, and lists what is."""
         return InputError(
             f"the formula's term {self.expression} is not allowed. A formula may use columns, numbers, arithmetic, "
             f"comparisons and {', '.join(TRANSFORMS)}"
@@ -163,7 +168,8 @@ class _Reader:
                         f"in {self.expression}, comparisons are added. To count them, write 1 * (x > 0) + ..."
                     )
                 involved = [self.value(node.left), self.value(node.right)]
-                if any(involved) or not isinstance(operator, ast.Pow):  # 9**9**9 would never end
+                # A power of constants is refused, since working out 9**9**9 would never end.
+                if any(involved) or not isinstance(operator, ast.Pow):
                     return any(involved)
             case ast.Compare(ops=[operator], comparators=[right]) if isinstance(operator, _COMPARISONS):
                 return self.comparison(node.left, right)
@@ -172,6 +178,10 @@ class _Reader:
         raise self.refusal()
 
     def comparison(self, left: ast.expr, right: ast.expr) -> bool:
+        """Check both sides of a comparison, and say whether it involves a column.
+
+        Quoted text may be compared only with a column's name, as in `group == 'B'`.
+        """
         for text, other in ((left, right), (right, left)):
             if isinstance(text, ast.Constant) and isinstance(text.value, str) and isinstance(other, ast.Name):
                 self.value(other, numeric=False)
@@ -180,6 +190,7 @@ class _Reader:
         return any([self.value(left), self.value(right)])
 
     def call(self, node: ast.Call) -> bool:
+        """Check that a call is to an allowed transform with allowed arguments, and say whether it involves a column."""
         match node.func:
             case ast.Name(id=name) if name in TRANSFORMS and name != "Treatment":
                 pass
@@ -209,7 +220,7 @@ class _Reader:
         return True
 
     def option(self, node: ast.expr) -> None:
-        """A transform's settings are plain values, lists of them, or a reference level."""
+        """Check one setting of a transform. It may be a plain value, a list of them, or a reference level."""
         match node:
             case ast.Constant(value=int() | float() | str()) | ast.UnaryOp(op=ast.USub(), operand=ast.Constant()):
                 pass
@@ -223,7 +234,7 @@ class _Reader:
 
 
 def _is_flag(node: ast.expr) -> bool:
-    """NumPy adds two true-or-false arrays as `or`, not as numbers."""
+    """Whether an expression gives true or false. A sum of two is refused, since NumPy would take it as `or`."""
     match node:
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult()):
             return _is_flag(node.left) and _is_flag(node.right)

@@ -15,11 +15,16 @@ from waitmark.formulas.syntax import ELEMENTWISE
 from waitmark.wording import normal_name
 
 MAX_LEVELS = 200
-_MAX_FRACTIONS = 10  # more levels that are not whole numbers would publish patients' measurements
+# The limit on the levels of a column whose numbers are not all whole. More would publish patients' measurements.
+_MAX_FRACTIONS = 10
 
 
 def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
-    """Levels become term names, which are published. A column with a level for nearly every row would name patients."""
+    """Raise `InputError` if a column has too many distinct values to be a factor.
+
+    Levels become the names of terms, which are published. A column with a level for nearly every row would therefore
+    identify patients.
+    """
     levels = values.nunique()
     if levels > limit or levels > max(len(values) / 2, 5):
         raise InputError(
@@ -28,7 +33,10 @@ def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
 
 
 def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
-    """`C`, with whole numbers named as such: `C(region)[T.2]`, however the file stored them."""
+    """Treat a column as a factor; this is a formula's `C()`.
+
+    Whole numbers are named as integers, as in `C(region)[T.2]`, however the file stored them.
+    """
     series = pd.Series(getattr(values, "__wrapped__", values))
     if series.dtype.kind == "f" and (series % 1 == 0).all():
         series = series.astype(np.int64)
@@ -38,7 +46,7 @@ def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
 
 
 def cut(values: Any, edges: Sequence[float]) -> Any:
-    """Bands closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
+    """Group numbers into bands that are closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
     if not np.isfinite(np.asarray(values, float)).all():
         raise InputError("cut() was given values that are not finite numbers. Bound them with maximum() or minimum().")
     labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
@@ -47,12 +55,16 @@ def cut(values: Any, edges: Sequence[float]) -> Any:
 
 
 def spline(values: Any, df: int | None = None, _state: Any = None, **options: Any) -> Any:
-    """`bs`, held at its boundary value outside the range that it was fitted on."""
+    """Make a B-spline basis; this is a formula's `bs()`. Beyond the fitted range it keeps its boundary value."""
     return BUILT_IN["bs"](values, df=df, extrapolation="clip", _state=_state, **options)
 
 
 def history_functions(data: pd.DataFrame) -> dict[str, Any]:
-    """`slope(x)` and `share(x)` look up the column of that name, made from each candidate's history."""
+    """Return the functions `slope` and `share` for a formula to call.
+
+    They compute nothing. The warehouse has already made columns named `slope(x)` and `share(x)` from each candidate's
+    history, and these functions look them up in `data`.
+    """
 
     def look_up(kind: str, values: Any) -> Any:
         return data[f"{kind}({normal_name(values.name)})"]

@@ -20,17 +20,20 @@ from waitmark.wording import counted, listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
 
-MAX_ROWS_LISTED = 10_000  # for each check, in the private file
+MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for each check
 _MAX_CODES_SHOWN = 10
 
 
 def run_gate(
     extract: Extract, columns: dict[str, tuple[str, ...]], settings: CohortSettings, validator: Validator | None
 ) -> Verdict:
-    """`columns` are those that each section of the study uses.
+    """Run every suite of checks on an extract, and return the verdict.
 
-    A check fails if the validator says so or its SQL flag finds a row. The Python calls pass no validator, so they
-    apply the same rules without importing Great Expectations.
+    `columns` holds the covariates that each section of the study uses. If a file is empty or lacks a required column,
+    the checks of the tables' contents are marked as not run.
+
+    A check fails if the validator says so, or if its SQL flag finds a row. The Python calls pass no validator, so they
+    apply the same rules without importing Great Expectations. Their verdict has no summary or profiles.
     """
     checks = [
         check
@@ -80,6 +83,7 @@ def _check(suite: str, expectation: Expectation, file: str, status: Status, rows
 
 
 def _judged(suite: str, expectation: Expectation, file: str, held: bool | None, problem: str, rows: int = 0) -> Check:
+    """Decide one check from the validator's answer, `held`, and the `problem` that was found here, if any."""
     if problem:
         return _check(suite, expectation, file, "failed", rows, f"{problem}. {expectation.meta['remedy']}")
     if held:
@@ -89,6 +93,7 @@ def _judged(suite: str, expectation: Expectation, file: str, held: bool | None, 
 
 
 def _check_file(table: str, info: TableInfo, required: Sequence[str], validator: Validator | None) -> list[Check]:
+    """Check that a file has its required columns and at least one row."""
     expectations = load_suite("file", {"columns": required})
     outline = pd.DataFrame(
         {name: np.zeros(info.rows, bool) for name in required if name in info.columns}, range(info.rows)
@@ -114,6 +119,7 @@ def _check_table(
     validator: Validator | None,
     rows: list[pd.DataFrame],
 ) -> list[Check]:
+    """Run one suite on the table `checked`, and append the offending rows of each failure to `rows`."""
     held: Sequence[bool | None] = [True] * len(expectations)
     if validator:
         columns = dict.fromkeys(quote_name(column) for each in expectations for column in each.columns)
@@ -139,7 +145,11 @@ def _check_table(
 
 
 def _codes(database: Database, expectation: Expectation) -> str:
-    """The unknown codes and their counts. Many, long or date-like ones suggest a shifted column, and stay private."""
+    """List the unknown codes and their counts for a message, if the check has a `show` column and that is safe.
+
+    Codes that are many or long, or look like dates or ids, suggest a shifted column. They could be patients' values, so
+    none is shown.
+    """
     if "show" not in expectation.meta:
         return ""
     column = f"{quote_name(expectation.meta['show'])}::VARCHAR"

@@ -1,4 +1,4 @@
-"""Checks against the last published version."""
+"""Checks how far the data and the coefficients have moved since the last published version."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -22,11 +22,14 @@ _REMEDY = "Check the export. If the change is real, waive the check under [gate.
 
 @dataclass(frozen=True)
 class Previous:
+    """The manifest and the estimates of the last published version."""
+
     manifest: dict[str, Any]
     estimates: pd.DataFrame
 
 
 def last_published(workspace: Workspace, name: str) -> Previous | None:
+    """Read the latest published version of the study with this name, or return None if there is none."""
     version = workspace.latest(name)
     if version is None or not (report := workspace.report(name, version)).is_dir():
         return None
@@ -48,7 +51,11 @@ def _check(name: str, rule: str, problem: str | None, severity: str = "warning")
 
 
 def data_drift(previous: Previous | None, verdict: Verdict, study: Study) -> list[Check]:
-    """A large loss blocks, unless the study itself changed how the files are cleaned."""
+    """Compare the extract's rows, deaths and covariates with those of the last published version.
+
+    A fall in rows or deaths of more than `gate.max_loss` blocks, unless the study has changed its layout, cleaning or
+    codes, which could explain the fall. Any other failure is a warning.
+    """
     if previous is None or not verdict.summary:
         return []
     earlier, settings = previous.manifest["settings"]["extract"], study.gate
@@ -80,6 +87,7 @@ def _counts(tables: Mapping[str, Any]) -> dict[tuple[str, str], int]:
 
 
 def _shifts(name: str, old: Profile, new: Profile, settings: GateSettings) -> Iterator[Check]:
+    """Check whether one covariate's share of missing values, or its distribution, has moved too far."""
     moved = abs(new.missing - old.missing) > settings.max_missing_shift
     problem = f"The share of {name} that is missing went from {old.missing:.0%} to {new.missing:.0%}"
     yield _check(f"missing.{name}", f"As much of {name} is missing as before", problem if moved else None)
@@ -95,7 +103,12 @@ def _shifts(name: str, old: Profile, new: Profile, settings: GateSettings) -> It
 
 
 def model_drift(previous: Previous | None, findings: Findings, study: Study) -> list[Check]:
-    """After the fits. A model is compared only while its terms and its scale are the same."""
+    """Run the checks that need the fitted models.
+
+    One fails if a coefficient has moved by more than `gate.max_jump` of its earlier standard errors. A model is
+    compared only while its terms and its scale are the same. The warning `weights-dominated` also becomes a check here,
+    if the study lists it in `gate.block`.
+    """
     checks, settings = [], study.gate
     if "weights" in findings.facts and "weights-dominated" in settings.block:
         message = next((notice.message for notice in findings.warnings if notice.code == "weights-dominated"), "")

@@ -1,4 +1,4 @@
-"""Applies a study's own say to the checks: which warnings block, and which failures are waived."""
+"""Applies a study's `[gate]` settings to the checks: which warnings block, and which failures are waived."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from waitmark.gate.verdict import Check, Verdict
 from waitmark.settings import GateSettings
 from waitmark.wording import suggestion
 
-# These exist only once there is a version to compare with, or a model.
+# A study may name these checks before they exist: they need an earlier version to compare with, or a fitted model.
 _LATER = (
     "change.rows",
     "change.deaths",
@@ -20,11 +20,12 @@ _LATER = (
 
 
 def _covers(name: str, check: str) -> bool:
-    """A name also covers the checks below it: `change.rows` covers `change.rows.history`."""
+    """Whether a name means this check or a group that holds it: `change.rows` covers `change.rows.history`."""
     return check == name or check.startswith(f"{name}.")
 
 
 def require_known_checks(verdict: Verdict, settings: GateSettings) -> None:
+    """Raise `InputError` if `[gate]` names a check that does not exist, or waives one that cannot be waived."""
     known = [*(check.name for check in verdict.checks), *_LATER]
     for name in (*settings.block, *settings.waive):
         if not any(_covers(name, check) for check in known) and not any(_covers(later, name) for later in _LATER):
@@ -37,6 +38,7 @@ def require_known_checks(verdict: Verdict, settings: GateSettings) -> None:
 
 
 def with_checks(verdict: Verdict, more: Sequence[Check], settings: GateSettings) -> Verdict:
+    """Add more checks to a verdict, and apply the study's `block` and `waive` settings to all its checks."""
     return replace(verdict, checks=tuple(_ruled([*verdict.checks, *more], settings)))
 
 

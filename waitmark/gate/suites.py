@@ -1,4 +1,4 @@
-"""Reads the suites in `expectations/`."""
+"""Reads the suites in `expectations/`. A suite is a YAML file that lists the checks of one table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ class Expectation:
 
     @property
     def flag(self) -> str:
+        """The name of the SQL column that is true in the rows that break this expectation."""
         return self.meta.get("flag") or self.columns[0]
 
 
@@ -35,9 +36,11 @@ def _read(suite: str) -> Any:
 def load_suite(
     suite: str, lists: Mapping[str, Sequence[str]], names: Mapping[str, str] | None = None
 ) -> list[Expectation]:
-    """`lists` supplies the names for entries with `each`, and for a value that is just `$name`.
+    """Read one suite, and return its expectations with their placeholders filled in.
 
-    `names` gives the user's spelling of a column, for messages.
+    `lists` holds named lists of columns. An entry whose `each` names a list is repeated for every column in it, with
+    that column in place of `$column`. A value that is just `$name` becomes the whole list of that name. `names` gives
+    the user's spelling of a column, for messages.
     """
     expectations = []
     for entry in _read(suite)["expectations"]:

@@ -12,7 +12,7 @@ from waitmark.gate.suites import Expectation
 
 
 def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[bool | None]:
-    """Whether each expectation holds; None for one that raised or did not run."""
+    """Return whether each expectation holds in the frame, with None for one that raised an error or did not run."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logger = logging.getLogger("great_expectations")
     logger.propagate, logger.handlers = False, [logging.NullHandler()]
@@ -41,5 +41,8 @@ def _results(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> Any:
 
 
 def _raised(info: Any) -> bool:
-    """The record is flat after a success, and keyed by metric after a failure."""
+    """Whether Great Expectations' record of exceptions shows that a check raised one.
+
+    If none was raised, the record says so in `raised_exception`. Otherwise it is keyed by metric, and lacks that key.
+    """
     return bool(info) and bool(info.get("raised_exception", True))

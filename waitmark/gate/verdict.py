@@ -13,6 +13,8 @@ _MESSAGES_SHOWN = 5
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check: the rule, whether it held, and if not the number of offending rows and a message."""
+
     name: str
     rule: str
     file: str
@@ -21,11 +23,14 @@ class Check:
     rows: int = 0
     message: str = ""
     can_waive: bool = False
-    waiver: str | None = None  # the study's reason
+    waiver: str | None = None  # the study's reason for waiving this failure
 
     @property
     def blocks(self) -> bool:
-        """A check that raised or did not run blocks, whatever its severity."""
+        """Whether this check stops the run, as a critical failure does unless it is waived.
+
+        A check that raised an error or did not run blocks too, whatever its severity.
+        """
         return self.status == "not run" or (self.status == "failed" and self.severity == "critical" and not self.waiver)
 
     @property
@@ -35,9 +40,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The results of all the checks on an extract, with summaries of its tables and covariates."""
+
     checks: tuple[Check, ...]
     summary: dict[str, TableSummary]
-    offending_rows: pd.DataFrame  # check, file, row and id: private
+    offending_rows: pd.DataFrame  # the columns are check, file, row and id; the ids make it private
     profiles: dict[str, Profile] = field(default_factory=dict)
 
     @property
@@ -46,10 +53,12 @@ class Verdict:
 
     @property
     def warnings(self) -> list[Check]:
+        """The checks that failed but do not block, including those that were waived."""
         return [check for check in self.checks if check.status == "failed" and not check.blocks]
 
     @property
     def reasons(self) -> str:
+        """The messages of the first few checks that block, one to a line, and the number of others."""
         messages = [check.message for check in self.checks if check.blocks and check.message]
         more = len(messages) - _MESSAGES_SHOWN
         return "\n".join(messages[:_MESSAGES_SHOWN] + [f"And {more} more."] * (more > 0))

@@ -1,1 +1,1 @@
-"""Files of any supported format, read into typed tables."""
+"""Reads the files of an extract, in any supported format, into tables whose columns have types."""

@@ -1,11 +1,11 @@
-"""Cleans text cells: padding, the spellings of missing, `code: label`, ids and codes."""
+"""Cleans cells of text, and reads the columns that hold ids, codes, flags or the levels of a factor."""
 
 import polars as pl
 
 from waitmark.intake.tables import CellError
 
 MISSING = ("", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
-# In a column of text these could be real levels.
+# Columns of numbers or dates have further spellings of missing. In a column of text these could be real levels.
 MISSING_NUMBER = (
     *MISSING,
     "-",
@@ -26,24 +26,28 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys
 
 
 def trimmed(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
-    """Without padding, or the quotes that padding hid from the parser; null for a spelling of missing."""
+    """Strip the padding from each cell, and turn any spelling in `missing` into null.
+
+    Quotes around a cell are stripped too, since padding can hide them from the CSV parser.
+    """
     text = cells.str.strip_chars("\x00").str.strip_chars()
     text = text.str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
     return text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None)
 
 
 def refuse_spreadsheet_errors(cells: pl.Series) -> None:
+    """Raise `CellError` if any cell holds a spreadsheet's error, such as `#DIV/0!`."""
     if len(bad := cells.filter(cells.is_in(SPREADSHEET_ERRORS))):
         raise CellError(bad, "a spreadsheet's error, such as #DIV/0!. Correct the formula, or leave the cell empty.")
 
 
 def without_labels(text: pl.Series) -> pl.Series:
-    """`4: Deceased donor` becomes `4`."""
+    """Keep only the code of a labelled cell, so that `4: Deceased donor` becomes `4`."""
     return text.str.replace(_LABELLED, "$1")
 
 
 def as_text(values: pl.Series) -> pl.Series:
-    """Typed values as a person would write them: `7`, never `7.0`."""
+    """Turn typed values into text as a person would write them: `7`, never `7.0`."""
     if not values.dtype.is_float():
         return values.cast(pl.String)
     values = values.fill_nan(None)
@@ -52,7 +56,11 @@ def as_text(values: pl.Series) -> pl.Series:
 
 
 def read_ids(cells: pl.Series) -> pl.Series:
-    """Ids are text, so `007` is not `7`. A column saved as decimals throughout loses its `.0`."""
+    """Read a column of ids as text, so that `007` is not `7`.
+
+    A column that was saved as decimals throughout loses its `.0`. Ids stored as floating-point numbers are refused if
+    they are too long to be exact, since two could have been rounded to one.
+    """
     if cells.dtype.is_float():
         inexact = cells.filter(cells.is_not_nan() & (cells.abs() >= 2 ** (24 if cells.dtype == pl.Float32 else 53)))
         if len(inexact):
@@ -62,11 +70,15 @@ def read_ids(cells: pl.Series) -> pl.Series:
 
 
 def read_codes(cells: pl.Series) -> pl.Series:
+    """Read a column of codes as lower-case text, without any label or trailing `.0`."""
     return without_labels(trimmed(as_text(cells))).str.to_lowercase().str.replace(r"^(-?\d+)[.,]0+$", "$1")
 
 
 def read_flags(cells: pl.Series) -> pl.Series:
-    """1 or 0. Other numbers pass, for the gate to refuse."""
+    """Read a yes-or-no column as 1 or 0, accepting words such as `yes`, `false` and `active`.
+
+    Any other word is an error. Any other number is kept, so that the gate can refuse it.
+    """
     text = read_codes(cells).replace(_FLAGS)
     numbers = text.cast(pl.Float64, strict=False)
     if len(bad := cells.filter(text.is_not_null() & numbers.is_null())):
@@ -75,7 +87,11 @@ def read_flags(cells: pl.Series) -> pl.Series:
 
 
 def read_levels(cells: pl.Series) -> pl.Series:
-    """Text levels. Spellings that differ only in case become the one that sorts first among the most common."""
+    """Read a column of text as the levels of a factor.
+
+    Spellings that differ only in case are one level, which takes the most common spelling; a tie goes to the one that
+    sorts first. If every cell has the form `code: label`, only the codes are kept.
+    """
     text = trimmed(cells)
     if text.str.contains(_LABELLED).all():
         text = without_labels(text)

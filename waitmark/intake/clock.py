@@ -1,4 +1,7 @@
-"""Puts every time column of an extract on one clock."""
+"""Puts every time column of an extract on one clock, by turning day numbers into dates.
+
+A day number is a date that SAS or Excel stored as a count of days from its own origin.
+"""
 
 from dataclasses import replace
 from datetime import date
@@ -11,14 +14,19 @@ from waitmark.intake.tables import Table, TableSpec
 
 _MARGIN_DAYS = 3 * 365  # how far day numbers may fall outside the dates of the other columns
 _FIRST_DAY, _LAST_DAY = day_of(date(1960, 1, 1)), day_of(date(2040, 12, 31))
-# SAS's 2040 is Excel's 1980, so a column that reaches past this day under one origin does not fit the other.
+# The number that means 2040 in SAS means 1980 in Excel. Requiring a column to reach this day therefore leaves at most
+# one origin that fits it.
 _REACHED_DAY = day_of(date(1981, 1, 1))
 
 
 def align_clock(
     tables: dict[str, Table], specs: dict[str, TableSpec], stated: str | None
 ) -> tuple[dict[str, Table], bool]:
-    """The tables, with day numbers turned into dates where the extract has dates, and whether it has."""
+    """Return the tables with their day numbers turned into dates, and whether the extract has dates.
+
+    `stated` is the origin that the study gives in `extract.day_numbers`; without one, the origin is inferred from the
+    values. If no origin is stated and no column holds dates, times stay as plain numbers.
+    """
     tables = dict(tables)
     dates, times = _filled(tables, specs, "date"), _filled(tables, specs, "time")
     for name, column in dates:
@@ -37,7 +45,7 @@ def align_clock(
 
 
 def _filled(tables: dict[str, Table], specs: dict[str, TableSpec], kind: str) -> list[tuple[str, str]]:
-    """The table and name of each column of a kind that holds a value."""
+    """List the columns of this kind that hold at least one value, as pairs of table and column name."""
     return [
         (name, column)
         for name, table in tables.items()
@@ -47,6 +55,7 @@ def _filled(tables: dict[str, Table], specs: dict[str, TableSpec], kind: str) ->
 
 
 def _dated(table: Table, column: str, origin: str | None, cause: str) -> Table:
+    """Turn one column's day numbers into dates. If the origin is unknown, raise an error that gives `cause`."""
     info = table.info
     if origin is None:
         raise InputError(
@@ -63,6 +72,7 @@ def _extremes(values: pl.Series) -> pl.Series:
 
 
 def _origin_by_range(numbers: pl.Series) -> str | None:
+    """Find the origin that puts the numbers between 1960 and 2040, with the latest in 1981 or after."""
     for origin in DAY_NUMBER_ORIGINS:
         first, last = from_day_numbers(_extremes(numbers), origin)
         if first >= _FIRST_DAY and _REACHED_DAY <= last < _LAST_DAY + 1:
@@ -71,7 +81,7 @@ def _origin_by_range(numbers: pl.Series) -> str | None:
 
 
 def _origin_among(numbers: pl.Series, dates: pl.Series) -> str | None:
-    """The origin that puts the numbers among the dates. The two are 60 years apart, so at most one does."""
+    """Find the origin that puts the numbers among the dates. The origins are 60 years apart, so at most one does."""
     first, last = _extremes(dates)
     for origin in DAY_NUMBER_ORIGINS:
         if from_day_numbers(_extremes(numbers), origin).is_between(first - _MARGIN_DAYS, last + _MARGIN_DAYS).all():

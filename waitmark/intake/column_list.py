@@ -11,7 +11,7 @@ MAX_LIST_BYTES = 8 * 2**20
 
 
 def column_list_of(path: Path) -> Path | None:
-    """The `.htm` or `.html` file beside a `.DAT` file, if it has one."""
+    """Find the `.htm` or `.html` file beside a `.DAT` file, or return None if there is none."""
     stem, _, ending = path.name.partition(".")
     if normal_name(ending) not in ("dat", "dat.gz"):
         return None
@@ -23,7 +23,7 @@ def column_list_of(path: Path) -> Path | None:
 
 
 def read_column_list(path: Path) -> list[str]:
-    """The names in file order: the `LABEL` column of the first table that has one."""
+    """Read the column names, in the `.DAT` file's order, from the first HTML table with a `LABEL` column."""
     if path.stat().st_size > MAX_LIST_BYTES:
         raise InputError(f"{path.name} is over {MAX_LIST_BYTES // 2**20} MB, too long for a column list. Replace it.")
     data = path.read_bytes()
@@ -40,7 +40,7 @@ def read_column_list(path: Path) -> list[str]:
 
 
 class _Tables(HTMLParser):
-    """Collects the cells of every table that is closed."""
+    """Collects the cells of each HTML table. A table that is never closed, as in a truncated file, is left out."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -31,6 +31,11 @@ _SIMPLE: dict[Kind, Callable[[pl.Series], pl.Series]] = {
 
 
 def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> Table:
+    """Give each column of a raw table its type, and record how it was read. `file` names the table in messages.
+
+    A bad cell raises `InputError`, unless its column is a covariate of kind `any`. Then the message is kept in
+    `ColumnInfo.problem` and raised only if a model uses the column, so that an unused column cannot stop a run.
+    """
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
     converter = _Converter(replace(raw, frame=frame), spec, settings, file)
@@ -41,7 +46,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
 
 
 def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
-    """Also counts them, leaving out those at the end."""
+    """Drop the rows whose cells are all blank, and count them. Those at the end of the table are not counted."""
     empty = frame if frame.width > 1 else frame.clear()
     for name in frame.columns:
         if name != ROW:
@@ -57,12 +62,13 @@ def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
 
 
 def _by_distinct(cells: pl.Series, read: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    """Read each different cell once."""
+    """Apply `read` to a column, reading each distinct cell only once to save time."""
     distinct = cells.drop_nulls().unique()
     return _spread(cells, distinct, read(distinct))
 
 
 def _spread(cells: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series:
+    """Replace each cell by its value, where `values` holds one value for each of the `distinct` cells."""
     if distinct.is_empty():
         return pl.Series([None] * len(cells), dtype=values.dtype)
     if values.equals(distinct, check_dtypes=True):
@@ -71,6 +77,8 @@ def _spread(cells: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Seri
 
 
 class _Converter:
+    """Types the columns of one file together, since they share a decimal mark and an order of day and month."""
+
     def __init__(self, raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> None:
         frame, self.usual_order = raw.frame, raw.date_order
         self.frame, self.spec, self.settings, self.file = frame, spec, settings, file
@@ -81,6 +89,7 @@ class _Converter:
         self.dates: dict[str, dates.DateColumn] = {}
 
     def columns(self) -> dict[str, tuple[pl.Series, ColumnInfo]]:
+        """Return the typed values of each column, with the record of how they were read."""
         for name in self.texts:
             with self._located(name):
                 self._require_short(self.frame[name])
@@ -92,6 +101,7 @@ class _Converter:
 
     @contextmanager
     def _located(self, name: str) -> Iterator[None]:
+        """Turn a `CellError` in this column into an `InputError` that names the file, column and first row."""
         try:
             yield
         except CellError as error:
@@ -102,6 +112,10 @@ class _Converter:
             raise CellError(long, f"a cell is longer than {MAX_CELL_CHARACTERS:,} bytes. Look for an unclosed quote.")
 
     def _holds_dates(self, cells: pl.Series) -> bool:
+        """Whether a column of text holds dates.
+
+        It does if every cell is a number like 20150301, or if at least half of the distinct cells look like dates.
+        """
         plain = numbers.plain_numbers(cells, ".")
         if plain.null_count() == cells.null_count():
             return dates.looks_like_compact_dates(plain)
@@ -126,7 +140,7 @@ class _Converter:
         return values, info if is_date else replace(info, kind="text" if values.dtype == pl.String else "number")
 
     def _values(self, name: str, cells: pl.Series) -> tuple[pl.Series, bool, list[str]]:
-        """The typed values, whether they are dates, and notes on how they were read."""
+        """Return a column's typed values, whether they are dates, and notes on how they were read."""
         kind, dtype = self.kinds[name], cells.dtype
         is_date = dtype in (pl.Date, pl.Datetime)
         if is_date and kind in ("time", "date"):
@@ -166,7 +180,11 @@ class _Converter:
         return ["decimal comma"] * (self.mark == "," and bool((values % 1 != 0).any()))
 
     def _holds_levels(self, cells: pl.Series) -> bool:
-        """Text, unless most cells or most of the different values are numbers. Row order plays no part."""
+        """Whether a column of text holds the levels of a factor, and not numbers.
+
+        It does unless most of its cells, or most of its distinct values, look like numbers. Every row is counted, so
+        the order of the rows plays no part.
+        """
         distinct, counts = cells.rename("cell").value_counts()
         is_number = numbers.looks_numeric(distinct)
         known = is_number.is_not_null()
@@ -174,7 +192,7 @@ class _Converter:
         return known.any() and not by_cell and 2 * is_number.sum() <= known.sum()
 
     def _typed_numbers(self, cells: pl.Series, kind: Kind) -> tuple[pl.Series, bool, list[str]]:
-        written = cells.cast(pl.String) if cells.dtype == pl.Float32 else cells  # 1.1, not 1.10000002
+        written = cells.cast(pl.String) if cells.dtype == pl.Float32 else cells  # so 1.1 does not become 1.10000002
         values = written.cast(pl.Float64).fill_nan(None)
         if len(infinite := cells.filter(values.is_infinite())):
             raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.")

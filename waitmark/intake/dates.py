@@ -1,4 +1,7 @@
-"""Reads dates from text and day numbers. A date is its days since 1970, with the time of day as the fraction."""
+"""Reads dates from text and from day numbers.
+
+A date is held as its number of days since 1 January 1970, with the time of day as the fraction.
+"""
 
 import calendar
 import re
@@ -20,11 +23,15 @@ _CLOCK = r"(?i)(?:,?\s+|[T:])(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d+)?))?\s*([ap]m
 
 
 def day_of(when: date) -> float:
+    """Return a date as its number of days since 1970."""
     return float((when - EPOCH).days)
 
 
 def month_of(day: float) -> str:
-    """`2015-03`. Summaries give months, since the first or last day of a column is one patient's date."""
+    """Return the month in which a day falls, as in `2015-03`.
+
+    Summaries give months and not days, since the first or last day of a column is one patient's date.
+    """
     return f"{date.fromordinal(EPOCH.toordinal() + int(day)):%Y-%m}"
 
 
@@ -36,7 +43,7 @@ def _day(year: str, month: int, day: int) -> int | None:
 
 
 def _readings(text: str, stated: str | None) -> dict[str, int | None]:
-    """The day that the text means under each order."""
+    """Return the day that the text means under each order of day, month and year, or None where it is no date."""
     parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     if re.fullmatch(r"\d{8}", text):
         parts = [text[:4], text[4:6], text[6:]]
@@ -58,17 +65,25 @@ def _readings(text: str, stated: str | None) -> dict[str, int | None]:
 
 @dataclass(frozen=True)
 class DateColumn:
-    """A column's distinct cells, with the days that they mean under each order that reads them all."""
+    """The distinct cells of a column of dates, and the days that they mean under each possible order.
+
+    An order of day, month and year is possible only if it makes a valid date of every cell.
+    """
 
     cells: pl.Series
     by_order: dict[str, pl.Series]
 
     @property
     def proven_order(self) -> str | None:
+        """The only order that reads every cell, or None if several do."""
         return next(iter(self.by_order)) if len(self.by_order) == 1 else None
 
     def resolve(self, neighbours: set[str], usual: str | None = None) -> tuple[pl.Series, str]:
-        """The days, and how they were read. `neighbours` are the orders that the file's other columns prove."""
+        """Choose an order, and return the days with a note on how they were read.
+
+        If the possible orders give different days, the order that the file's other columns prove (`neighbours`)
+        decides, and failing that the `usual` one of the file's format. If neither does, this raises `CellError`.
+        """
         (order, days), *others = self.by_order.items()
         differing = [self.cells.filter(days != other) for _, other in others if not days.equals(other)]
         if not differing:
@@ -82,7 +97,10 @@ class DateColumn:
 
 
 def study_dates(cells: pl.Series, stated: str | None) -> DateColumn:
-    """Try every order, or the stated one, on distinct cells."""
+    """Read distinct cells as dates under every order of day, month and year, or under the `stated` order alone.
+
+    Raises `CellError` if no one order reads them all.
+    """
     text = trimmed(cells, MISSING_NUMBER)
     hour, minute, second, half = text.str.extract_groups(_CLOCK).struct.unnest()
     hours = hour.cast(pl.Float64)
@@ -108,19 +126,23 @@ def study_dates(cells: pl.Series, stated: str | None) -> DateColumn:
 
 
 def looks_like_compact_dates(numbers: pl.Series) -> bool:
-    """20150301, which no clock in days would reach."""
+    """Whether every number is a date written like 20150301. No count of days would be so large."""
     known = numbers.drop_nulls()
     return len(known) > 0 and bool((known.is_between(19010101, 21991231) & (known % 1 == 0)).all())
 
 
 def from_typed(values: pl.Series) -> pl.Series:
-    """A zoned time keeps its local date."""
+    """Turn a column that is typed as dates or datetimes into days since 1970. A zoned time keeps its local date."""
     if isinstance(values.dtype, pl.Datetime):
         return values.dt.replace_time_zone(None).dt.epoch("ms") / 86_400_000
     return values.cast(pl.Int32).cast(pl.Float64)
 
 
 def from_day_numbers(numbers: pl.Series, origin: str) -> pl.Series:
-    """SAS counts a datetime in seconds, which no count of days can be mistaken for."""
+    """Turn day numbers that count from the `sas` or `excel` origin into days since 1970.
+
+    SAS counts a datetime in seconds. A SAS column with a value beyond a million is read as seconds, since no count of
+    days is so large.
+    """
     is_seconds = origin == "sas" and bool((numbers.abs() > 1e6).any())
     return numbers / (86400 if is_seconds else 1) + DAY_NUMBER_ORIGINS[origin]

@@ -1,4 +1,7 @@
-"""Reads delimited text as people save it. Every cell stays text here."""
+"""Reads CSV and other delimited text, finding the encoding, the delimiter and the header row.
+
+Every cell stays text here; `convert.py` gives the columns their types.
+"""
 
 import codecs
 import csv
@@ -29,6 +32,8 @@ _BLOCK = 4 * MAX_LINE_CHARACTERS
 
 @dataclass(frozen=True)
 class _Shape:
+    """How a delimited file is laid out: its delimiter, its column names and where its data begin."""
+
     delimiter: str
     header: Sequence[str]
     skip: int  # lines before the first row of data
@@ -36,7 +41,11 @@ class _Shape:
 
 
 def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Sequence[str] | None = None) -> RawTable:
-    """`header` names the columns of a tab-separated file that has no header of its own."""
+    """Read the columns that `spec` wants from a delimited file, which may be compressed with gzip.
+
+    An encoding that the file marks comes before `encoding`. With neither, UTF-8 is tried and then Windows-1252.
+    `header` names the columns of a tab-separated file that has no header of its own.
+    """
     try:
         with _open_bytes(path) as file:
             marked = marked_encoding(file.read(400))
@@ -97,7 +106,7 @@ def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | No
 
 
 def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, bool]:
-    """The chosen columns, and whether the last row has its line end."""
+    """Read the chosen columns with their line numbers, and say whether the last row has its line end."""
     with _open_text(path, encoding, shape.skip) as text:
         stream = _Utf8Stream(text, path)
         frame, records = _parse(stream, path, shape, chosen)
@@ -107,7 +116,11 @@ def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> t
 
 
 def _listed_shape(lines: list[str], header: Sequence[str]) -> _Shape:
-    """STAR's free text holds lone quotes, so quotes count only if the rows do not fit without them."""
+    """Return the shape of a STAR file, whose column names come from a separate list.
+
+    STAR's free text holds lone quotes, so quotes are first taken as ordinary characters. `_read` tries again with
+    quoting only if the rows do not fit without it.
+    """
     has_header = bool(lines) and list(map(normal_name, _cells(lines[0], "\t"))) == list(map(normal_name, header))
     return _fitted(lines, _Shape("\t", header, int(has_header), has_quotes=False))
 
@@ -120,7 +133,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _find_header(lines: list[str], spec: TableSpec) -> _Shape:
-    """The first line and delimiter that give the most known column names."""
+    """Find the header: the first line and delimiter that give the most known column names."""
     best, shape = 0, _Shape(",", [], 1)
     for number, line in enumerate(lines[:HEADER_SEARCH_ROWS], start=1):
         for delimiter in DELIMITERS:
@@ -131,7 +144,7 @@ def _find_header(lines: list[str], spec: TableSpec) -> _Shape:
 
 
 def _fitted(lines: list[str], shape: _Shape) -> _Shape:
-    """Allows for a delimiter that ends every row, or only the header."""
+    """Adjust the header's width where a spare delimiter ends every row, or ends only the header."""
     rows = [_cells(line, shape.delimiter) for line in lines[shape.skip :] if line.strip()]
     if rows and all(len(row) == len(shape.header) + 1 and not row[-1].strip() for row in rows):
         return replace(shape, header=[*shape.header, ""])
@@ -147,7 +160,7 @@ def _too_long(path: Path) -> InputError:
 
 
 class _Utf8Stream(io.RawIOBase):
-    """The rest of a text file as UTF-8 with plain line ends, counted as it passes."""
+    """Passes the rest of a text file to Arrow as UTF-8 with plain line ends, and counts its size and lines."""
 
     def __init__(self, text: IO[str], path: Path) -> None:
         self.text, self.path = text, path
@@ -171,7 +184,10 @@ class _Utf8Stream(io.RawIOBase):
 
 
 def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, int]:
-    """The chosen columns, and how many records the stream held. Rows of another width are refused."""
+    """Return the chosen columns, and the number of records in the stream.
+
+    A row with more or fewer cells than the header is refused, unless it is blank.
+    """
     blank: list[int] = []
     ragged: list[tuple[int, int]] = []
 
@@ -202,7 +218,10 @@ def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str
 def _batched(
     stream: _Utf8Stream, shape: _Shape, wanted: list[str], on_other_width: Callable[[Any], str]
 ) -> pl.DataFrame:
-    """Columns are named by their positions. One batch at a time, so that the table is never held twice."""
+    """Parse the stream into a frame of text, whose columns are named by their positions in the file.
+
+    It is read one batch at a time, so that memory never holds the table twice.
+    """
     batches = arrow_csv.open_csv(
         stream,
         arrow_csv.ReadOptions(
@@ -231,7 +250,10 @@ def _batched(
 
 
 def _line_numbers(path: Path, encoding: str, shape: _Shape) -> pl.Series:
-    """The line on which each record starts, when quoted cells span lines. A stray quote must not swallow rows."""
+    """Find the line on which each record starts, for a file in which quoted cells span lines.
+
+    A quoted cell that seems to hold whole rows is refused, since a stray quote would otherwise swallow them.
+    """
     starts = [shape.skip + 1]
     with _open_text(path, encoding, shape.skip) as text:
         reader = csv.reader(text, delimiter=shape.delimiter, strict=True)

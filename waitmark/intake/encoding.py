@@ -1,4 +1,4 @@
-"""Recognises the encodings that a file marks, and a file that mixes two."""
+"""Recognises a text file's encoding from its first bytes, and refuses a file that mixes two encodings."""
 
 import codecs
 
@@ -8,7 +8,7 @@ from waitmark.errors import InputError
 from waitmark.intake.tables import ROW, CellError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
+    (codecs.BOM_UTF32_LE, "utf-32"),  # must be tried before UTF-16's mark, since it starts with the same bytes
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _MARKS = (
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding shown by a byte-order mark, or by the zero bytes of UTF-16 without one."""
+    """Return the encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16; otherwise None."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -29,7 +29,10 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def refuse_mixed_encodings(frame: pl.DataFrame, file: str) -> None:
-    """Read as Windows-1252, a letter in UTF-8 turns into a pair of characters that no text holds."""
+    """Raise `InputError` if a table that was read as Windows-1252 holds some text in UTF-8.
+
+    Read that way, an accented letter in UTF-8 turns into a pair of characters that no real text holds.
+    """
     for cells in frame.drop(ROW):
         if len(garbled := cells.filter(cells.str.contains(r"[\u00c2\u00c3][\u00a1-\u00bf]"))):
             error = CellError(garbled, "UTF-8 in a file that is not UTF-8 throughout. Save it in one encoding.")

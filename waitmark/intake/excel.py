@@ -14,20 +14,23 @@ from waitmark.intake.numbers import EITHER_MARK
 from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, ROW, RawTable, TableSpec
 from waitmark.wording import listing
 
-_LAST_ROWS = (65_536, 1_048_576)  # of a sheet in .xls and .xlsx
+_LAST_ROWS = (65_536, 1_048_576)  # the most rows that a sheet can hold, in .xls and in .xlsx
 
 
 @dataclass(frozen=True)
 class _Header:
+    """The row of one sheet that looks most like the table's header."""
+
     sheet: str
-    row: int  # from 1
+    row: int  # counted from 1
     cells: list[str]
-    columns: list[int]  # of the cells, in the sheet
-    known: int
-    height: int  # of the sheet
+    columns: list[int]  # the position of each cell in the sheet
+    known: int  # how many of the cells are known column names
+    height: int  # the number of rows in the sheet
 
 
 def read_excel(path: Path, spec: TableSpec) -> RawTable:
+    """Read the columns that `spec` wants, from the sheet whose header has the most known column names."""
     _require_bounded(path)
     book = fastexcel.read_excel(path)
     header = _best([_header(book, sheet, spec) for sheet in book.sheet_names], spec, path.name)
@@ -43,7 +46,10 @@ def read_excel(path: Path, spec: TableSpec) -> RawTable:
 
 
 def _require_bounded(path: Path) -> None:
-    """A sheet is read whole, with room for every cell up to its farthest."""
+    """Refuse a workbook that is too large to read.
+
+    A sheet is read whole, with room for every cell up to its farthest, so one stray cell could exhaust the memory.
+    """
     size, cells = path.stat().st_size, 0
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
@@ -61,7 +67,7 @@ def _require_bounded(path: Path) -> None:
 
 
 def _header(book: fastexcel.ExcelReader, name: str, spec: TableSpec) -> _Header:
-    """The first of a sheet's rows with the most known column names."""
+    """Find a sheet's header: the first of its top rows with the most known column names."""
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     top = sheet.to_polars().head(HEADER_SEARCH_ROWS).fill_null("").rows() if sheet.width else []
     known = [spec.recognises(row) for row in top]
@@ -72,6 +78,7 @@ def _header(book: fastexcel.ExcelReader, name: str, spec: TableSpec) -> _Header:
 
 
 def _best(headers: list[_Header], spec: TableSpec, file: str) -> _Header:
+    """Choose the header with the most known names. A tie goes to the sheet named after the table, or is an error."""
     most = max(header.known for header in headers)
     best = [header for header in headers if header.known == most]
     best = [header for header in best if spec.names_file(header.sheet)] or best
@@ -84,7 +91,11 @@ def _best(headers: list[_Header], spec: TableSpec, file: str) -> _Header:
 
 
 def _columns(book: fastexcel.ExcelReader, header: _Header, wanted: list[int]) -> list[pl.Series]:
-    """No one type keeps every cell: text rounds numbers, and numbers drop text. So the cells are read as each."""
+    """Read the wanted columns below the header, without losing any cell.
+
+    No one type keeps every cell: reading as text rounds numbers, and reading as numbers drops text. So the cells are
+    read as text, as numbers and as truth values, and the three readings are merged.
+    """
 
     def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(header.sheet, header_row=None, skip_rows=header.row, use_columns=wanted, dtypes=dtype)
@@ -95,6 +106,7 @@ def _columns(book: fastexcel.ExcelReader, header: _Header, wanted: list[int]) ->
 
 
 def _with_error_cells(sheet: fastexcel.ExcelSheet) -> list[pl.Series]:
+    """Return a sheet's columns, with its error cells written as `#N/A` or `#VALUE!` and not left empty."""
     batch, errors = sheet.to_arrow_with_errors()
     columns = dict(zip((column.index for column in sheet.selected_columns), pl.DataFrame(batch), strict=True))
     found: dict[int, dict[int, str]] = {}
@@ -107,7 +119,11 @@ def _with_error_cells(sheet: fastexcel.ExcelSheet) -> list[pl.Series]:
 
 
 def _merged(text: pl.Series, number: pl.Series, truth: pl.Series) -> pl.Series:
-    """Numbers if every cell is stored as one, else text in which a number is exact and its decimal mark plain."""
+    """Merge three readings of a column: into numbers if every cell is stored as one, and otherwise into text.
+
+    In the text a number keeps all its digits. One such as 1.234 gains a final 0, so that its decimal point cannot be
+    taken for a separator of thousands.
+    """
     is_number = number.is_not_null() & truth.is_not_null()  # text that spells a number has no truth value
     if is_number.sum() == text.count():
         return number

@@ -18,12 +18,17 @@ _SKIPPED = (".", "~$", "__MACOSX")  # hidden files and folders, Office's lock fi
 
 @dataclass(frozen=True)
 class SourceFile:
+    """One file of an extract, and the digest of its contents."""
+
     name: str  # relative to the extract's folder
     digest: str
 
 
 def find_files(folder: Path, specs: Iterable[TableSpec]) -> dict[str, SourceFile]:
-    """The file of each table that has one, with the digest of its contents."""
+    """Find the file of each table, and return it under the table's name with the digest of its contents.
+
+    Raises `InputError` if a required table has no file, or if a table has several.
+    """
     specs = list(specs)
     paths = _files_under(folder, specs)
     found = {spec.name: path for spec in specs if (path := _file_of(spec, paths, folder))}
@@ -31,14 +36,14 @@ def find_files(folder: Path, specs: Iterable[TableSpec]) -> dict[str, SourceFile
 
 
 def recognised_tables(folder: Path, specs: Iterable[TableSpec]) -> set[str]:
-    """The tables that have a file in a supported format. No file is opened."""
+    """Return the names of the tables that have a file in a supported format. No file is opened."""
     specs = list(specs)
     paths = _files_under(folder, specs)
     return {spec.name for spec in specs if any(map(_is_readable, _named(spec, paths)))}
 
 
 def source_digest(path: Path) -> str:
-    """Covers the file and, for a `.DAT` file, its column list."""
+    """Return the digest of a file's contents. For a `.DAT` file it also covers the list of its columns."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path.name} is not a regular file. Save the table as one.")
@@ -52,7 +57,10 @@ def source_digest(path: Path) -> str:
 
 
 def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
-    """Paths relative to the folder. Subfolders are entered only if a table may lie in one, and each only once."""
+    """List the files in a folder, as paths relative to it.
+
+    Subfolders are searched only if a table may lie in one. Each is entered once, however many links lead to it.
+    """
     depth = MAX_FOLDER_DEPTH if any(spec.pattern for spec in specs) else 0
     files, queue, seen, count = [], [folder], {folder.resolve()}, 0
     for current in queue:
@@ -73,7 +81,7 @@ def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
 
 
 def _entries(folder: Path, *, is_top: bool) -> list[tuple[Path, bool]]:
-    """Each path, and whether it is a folder. A subfolder closed to this user holds nothing."""
+    """List each path in a folder, and whether it is a folder. A subfolder closed to this user counts as empty."""
     try:
         return sorted((path, path.is_dir()) for path in islice(folder.iterdir(), MAX_FOLDER_ENTRIES + 1))
     except OSError as error:

@@ -7,7 +7,7 @@ import polars as pl
 from waitmark.intake.cells import MISSING_NUMBER, trimmed, without_labels
 from waitmark.intake.tables import CellError
 
-EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 or 1,234: a thousand, or a little over one
+EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 or 1,234: the mark may separate thousands or decimals
 _GAPS = r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?$"
 _NUMBER = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$",
@@ -22,13 +22,16 @@ def _cleaned(cells: pl.Series) -> pl.Series:
 
 
 def _marks(text: pl.Series) -> set[str]:
-    """The decimal marks that some value proves."""
+    """Return the decimal marks that the values prove. A value proves a mark if it is a number only with that mark."""
     point, comma = text.str.contains(_NUMBER["."]), text.str.contains(_NUMBER[","])
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
 def decimal_mark(columns: Iterable[pl.Series], *, prefers_comma: bool) -> str | None:
-    """The mark that a file's values prove, or None where they leave it open."""
+    """Infer a file's decimal mark from its columns of text, or return None if they prove neither mark or both.
+
+    The mark is a point if no number holds a comma, unless `prefers_comma` says that the file's format suggests one.
+    """
     columns = list(columns)
     if not prefers_comma and not any(map(_has_numeric_commas, columns)):
         return "."
@@ -42,14 +45,14 @@ def _has_numeric_commas(cells: pl.Series) -> bool:
 
 
 def _column_marks(cells: pl.Series) -> set[str]:
-    """Only cells that are not plain decimals need cleaning."""
+    """Return the decimal marks that one column proves. To save time, plain decimals are not cleaned first."""
     is_plain = cells.str.contains(r"^-?[0-9]+[.,](?:[0-9]{1,2}|[0-9]{4,})$")
     marks = {mark for mark in ".," if (is_plain & cells.str.contains(mark, literal=True)).any()}
     return marks | _marks(_cleaned(cells.filter(~is_plain).unique()))
 
 
 def plain_numbers(cells: pl.Series, mark: str) -> pl.Series:
-    """The quick way. Null for a cell that needs cleaning."""
+    """Quickly read the cells that are plain finite numbers. The rest become null, and need `read_numbers`."""
     if mark == ",":
         cells = cells.str.replace(".", "_", literal=True).str.replace(",", ".", literal=True)
     numbers = cells.cast(pl.Float64, strict=False)
@@ -57,14 +60,22 @@ def plain_numbers(cells: pl.Series, mark: str) -> pl.Series:
 
 
 def looks_numeric(cells: pl.Series) -> pl.Series:
-    """Null for a missing cell. `12%` and `3 mg/dl` count, so that they are refused and do not become levels."""
+    """Whether each cell looks like a number, or null for a missing cell.
+
+    Cells such as `12%` and `3 mg/dl` count as numbers, so that they are refused later and do not become the levels of a
+    factor.
+    """
     return _cleaned(cells).str.contains(
         r"^[$\u20ac\u00a3]?[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?: ?%| ?[a-zA-Z]+/\w+)?$"
     )
 
 
 def read_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
-    """`mark` is the file's decimal mark. Where the file leaves it open, a column's own values may prove it."""
+    """Clean cells of text and read them as numbers, raising `CellError` for any that is not one.
+
+    `mark` is the file's decimal mark. If it is None, the column's own values may prove the mark; if they do not, a
+    value that could be read both ways is refused.
+    """
     text = _cleaned(cells)
     if mark is None and (proven := _marks(text)):
         if len(proven) > 1:

@@ -53,6 +53,7 @@ def _read_text(path: Path, spec: TableSpec, encoding: str | None) -> RawTable:
 
 
 def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
+    """Read one file into a typed table, with the reader that its ending calls for."""
     reader = _TYPED_READERS.get(path.suffix.strip().lower())
     if reader is None:
         return convert(_read_text(path, spec, settings.encoding), spec, settings, path.name)
@@ -60,7 +61,7 @@ def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
         raw = reader(path, spec)
     except InputError:
         raise
-    except (Exception, pl.exceptions.PanicException):  # a library's message may quote a cell
+    except (Exception, pl.exceptions.PanicException):  # its message may quote a cell, so is not passed on
         raise InputError(
             f"{path.name} cannot be read: it is truncated, damaged or not a {path.suffix} file. Copy it again."
         ) from None
@@ -68,7 +69,7 @@ def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
 
 
 def read_frame(frame: Any, spec: TableSpec, settings: ExtractSettings) -> Table:
-    """A pandas or polars frame, through the same conversion as a file. Rows are numbered from 0."""
+    """Read a pandas or polars frame into a typed table, as a file would be. Messages number its rows from 0."""
     if isinstance(frame, pl.DataFrame):
         selected = spec.load(frame.columns, lambda names: frame[names], spec.name, 0)
     elif isinstance(frame, pd.DataFrame):
@@ -82,5 +83,5 @@ def read_frame(frame: Any, spec: TableSpec, settings: ExtractSettings) -> Table:
 def _series(values: Any) -> pl.Series:
     try:
         return pl.Series(pl.from_pandas(values)).rename(values.name)
-    except (TypeError, ValueError, OverflowError):  # objects of several types
+    except (TypeError, ValueError, OverflowError):  # the column mixes objects of several types, so read it as text
         return pl.Series(values.name, [None if pd.isna(value) else str(value) for value in values], dtype=pl.String)

@@ -1,4 +1,4 @@
-"""Reads the files of SAS and Stata: codes, never their labels."""
+"""Reads SAS and Stata files. A column with value labels gives its codes, never the labels."""
 
 import mmap
 import os
@@ -19,6 +19,7 @@ _STATA_END = b"</stata_dta>"
 
 
 def read_sas(path: Path, spec: TableSpec) -> RawTable:
+    """Read a SAS data set (`.sas7bdat`), refusing one that is truncated."""
     metadata = ScanReadstat(path).metadata
     if path.stat().st_size < metadata["header_length"] + metadata["page_count"] * metadata["page_size"]:
         raise _truncated(path)
@@ -26,6 +27,7 @@ def read_sas(path: Path, spec: TableSpec) -> RawTable:
 
 
 def read_transport(path: Path, spec: TableSpec) -> RawTable:
+    """Read a SAS transport file (`.xpt`), refusing one that is truncated or holds several data sets."""
     metadata = ScanReadstat(path).metadata
     start = _start_of_whole_rows(path, metadata)
     frame = _load(path, spec, lambda column: _decoded(column, path, start, metadata))
@@ -33,6 +35,7 @@ def read_transport(path: Path, spec: TableSpec) -> RawTable:
 
 
 def read_stata(path: Path, spec: TableSpec) -> RawTable:
+    """Read a Stata file (`.dta`), refusing one that is truncated."""
     metadata = ScanReadstat(path).metadata
     with path.open("rb") as file:
         file.seek(-len(_STATA_END), os.SEEK_END)
@@ -55,7 +58,10 @@ def _load(path: Path, spec: TableSpec, repair: Callable[[pl.Series], pl.Series] 
 
 
 def _start_of_whole_rows(path: Path, metadata: Mapping[str, Any]) -> int:
-    """Only blanks follow the last row. Version 8 also states its number of rows."""
+    """Check that a transport file is whole, and return the position of its first row in bytes.
+
+    In a whole file only blanks follow the last row. Version 8 also states its number of rows, which is checked too.
+    """
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         header = data.find(b"HEADER RECORD*******OBS")
         if data.find(b"HEADER RECORD*******MEMB", header) >= 0:
@@ -69,7 +75,10 @@ def _start_of_whole_rows(path: Path, metadata: Mapping[str, Any]) -> int:
 
 
 def _decoded(column: pl.Series, path: Path, start: int, metadata: Mapping[str, Any]) -> pl.Series:
-    """A transport file names no encoding. Text that is not UTF-8 is read again as Windows-1252."""
+    """Read a column of a transport file again as Windows-1252, if its text is not valid UTF-8.
+
+    The format names no encoding, so UTF-8 is only a first guess.
+    """
     if column.dtype != pl.String or not column.str.contains("\ufffd", literal=True).any():
         return column
     names, widths = ([variable[key] for variable in metadata["columns"]] for key in ("name", "storage_width"))
@@ -80,7 +89,10 @@ def _decoded(column: pl.Series, path: Path, start: int, metadata: Mapping[str, A
 
 
 def _as_latin(column: pl.Series, path: Path) -> pl.Series:
-    """Before format 118, polars-readstat cuts off the end of text that is not ASCII."""
+    """Read a Stata column of text again, with pandas.
+
+    In files older than format 118, polars-readstat cuts off the end of text that is not ASCII.
+    """
     if column.dtype != pl.String:
         return column
     with pd.read_stata(

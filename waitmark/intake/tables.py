@@ -1,4 +1,4 @@
-"""What a layout asks of a file, and what reading it gives."""
+"""The types that the readers share: what a layout expects of a file, and the table that reading it gives."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -11,7 +11,8 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.wording import counted, normal_name
 
-# A `time` is a date or a number, and a `date` always a date: both become days since 1970. `any` is a number or text.
+# What a column may hold. A `time` is a date or a number, and a `date` is always a date; dates become days since 1970.
+# A column of kind `any` holds numbers or text, and its values decide which.
 Kind = Literal["id", "code", "flag", "number", "time", "date", "any"]
 
 ROW = "\x00row"  # the column of row numbers; no header can hold this name
@@ -28,19 +29,29 @@ MAX_FOLDER_ENTRIES = 20_000
 
 @dataclass(frozen=True)
 class TableSpec:
+    """What a layout expects of one table: the name of its file, its columns and the kind of each.
+
+    Names are compared in their normal form, which is lower case without surrounding spaces (`wording.normal_name`).
+    """
+
     name: str
     columns: Mapping[str, Kind]
-    required: tuple[str, ...]  # columns
+    required: tuple[str, ...]  # the columns that the file must have
     is_optional: bool = False
     keeps_others: bool = True  # whether columns that `columns` does not name are read, as covariates
-    pattern: str | None = None  # matches the whole normal stem of the file, which may then lie in a subfolder
+    pattern: str | None = None  # a regular expression for the file's whole stem; with one, subfolders are searched
     renames: Mapping[str, str] = field(default_factory=dict)  # from a normal name in the file to the layout's
 
     def names_file(self, stem: str) -> bool:
+        """Whether a file with this stem, its name without the ending, holds the table."""
         return re.fullmatch(self.pattern or re.escape(self.name), normal_name(stem)) is not None
 
     def column_names(self, header: Iterable[object]) -> list[str]:
-        """The layout's name for each cell of a header. A column whose name a renamed one takes has none."""
+        """Return the layout's name for each cell of a header.
+
+        If the study renames a column to a name that the file also has, the file's own column gets an empty name and is
+        not read.
+        """
         names = [normal_name(str(cell)) for cell in header]
         taken = {self.renames[name] for name in names if name in self.renames}
         return [self.renames.get(name, "" if name in taken else name) for name in names]
@@ -49,11 +60,11 @@ class TableSpec:
         return bool(column) and (self.keeps_others or column in self.columns)
 
     def recognises(self, cells: Iterable[object]) -> int:
-        """How many of a row's cells are names of this table's columns."""
+        """Count how many of this table's column names occur among a row's cells."""
         return len(set(self.column_names(cells)) & self.columns.keys())
 
     def select(self, header: Sequence[str], file: str) -> dict[int, str]:
-        """The position and normal name of each column to read."""
+        """Choose the columns to read from a header, and return the layout's name for each by its position."""
         if len(header) > MAX_COLUMNS:
             raise InputError(f"{file} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
         if not self.recognises(header):
@@ -69,7 +80,10 @@ class TableSpec:
     def load(
         self, header: Sequence[str], load: Callable[[list[str]], pl.DataFrame], file: str, first_row: int = 1
     ) -> pl.DataFrame:
-        """The wanted columns of a typed source, under the layout's names, and `ROW`."""
+        """Load the wanted columns of a source that has types of its own, such as Parquet or a data frame.
+
+        `load` fetches columns by the source's names. The result has the layout's names, and row numbers in `ROW`.
+        """
         names = {header[position]: name for position, name in self.select(header, file).items()}
         frame = load(list(names) or list(header[:1]))
         rows = pl.Series(ROW, np.arange(len(frame)) + first_row)
@@ -78,16 +92,22 @@ class TableSpec:
 
 @dataclass(frozen=True)
 class RawTable:
-    """The wanted columns under their normal names, as text or as the format typed them, and `ROW`."""
+    """A table as a reader returns it, before its columns are converted.
+
+    `frame` holds the wanted columns under the layout's names, as text or as the format typed them, and the row numbers
+    in `ROW`.
+    """
 
     frame: pl.DataFrame
     how: tuple[str, ...]  # the format, encoding and so on, for a user to check
     prefers_decimal_comma: bool = False
-    date_order: str | None = None  # the format's own, for dates that leave theirs open
+    date_order: str | None = None  # the format's usual order of day and month, used if the dates are ambiguous
 
 
 @dataclass(frozen=True)
 class ColumnInfo:
+    """How one column was read: its type, its number of missing values and notes for a user to check."""
+
     kind: Literal["number", "text", "date"]
     missing: int
     how: tuple[str, ...] = ()
@@ -110,17 +130,23 @@ class TableInfo:
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose columns have their types, with the record of how it was read."""
+
     frame: pl.DataFrame
     info: TableInfo
 
 
 class CellError(Exception):
-    """Some cells of a column cannot be read. `values` finds their rows, and never reaches a message."""
+    """Some cells of a column cannot be read.
+
+    `values` holds those cells, so that their rows can be found. They are patient data, and never reach a message.
+    """
 
     def __init__(self, values: pl.Series, cause: str) -> None:
         super().__init__(cause)
         self.values, self.cause = values, cause
 
     def describe(self, file: str, cells: pl.Series, rows: pl.Series) -> str:
+        """Write the message: the file, the column, the number of bad rows, the first of them and the cause."""
         bad = rows.filter(cells.is_in(self.values.implode()))
         return f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"

@@ -1,4 +1,4 @@
-"""Every layout by name, and a layout as a study adjusts it."""
+"""Looks up a layout by name, adjusts it to a study's settings, and recognises one from a folder's files."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,14 +16,14 @@ LAYOUTS = {"plain": PLAIN, **SRTR, **STAR}
 
 
 def layout_named(name: str, setting: str = "extract.layout") -> Layout:
-    """The catalogue's entry. `setting` says where the name came from, for the message if there is none."""
+    """Return the layout of this name. If there is none, the error names `setting` as the source of the name."""
     if name not in LAYOUTS:
         raise InputError(f"{setting}: should be one of {', '.join(LAYOUTS)}.{suggestion(name, LAYOUTS)}")
     return LAYOUTS[name]
 
 
 def layout_of(settings: ExtractSettings) -> Layout:
-    """The study's layout, with the study's names for columns and the further candidate columns that it keeps."""
+    """Return the study's layout, adjusted for the columns that the study renames and the further ones it keeps."""
     layout = layout_named(settings.layout)
     known = {name for spec in layout.tables for column in spec.columns for name in (column, f"{spec.name}.{column}")}
     for name in settings.columns:
@@ -44,7 +44,7 @@ def layout_of(settings: ExtractSettings) -> Layout:
 
 
 def recognise(folder: Path) -> list[str]:
-    """The layouts whose table of candidates has a file in this folder."""
+    """Return the names of the layouts whose table of candidates has a file in this folder."""
     return [
         name
         for name, layout in LAYOUTS.items()

@@ -4,7 +4,7 @@ from waitmark.settings import CodeSettings
 
 
 def _classes(**codes: str) -> dict[str, str]:
-    """`"1 3-5"` stands for 1, 3, 4 and 5."""
+    """Map each code to its class. A keyword names a class, and lists its codes: `"1 3-5"` is 1, 3, 4 and 5."""
     spans = [(name, *span.partition("-")[::2]) for name, text in codes.items() for span in text.split()]
     return {str(code): name for name, first, last in spans for code in range(int(first), int(last or first) + 1)}
 
@@ -20,7 +20,8 @@ REMOVAL = _classes(
     error="10 11 16",
 )
 
-# 0 and 7099 occur in real lung histories, and are not in the code book. 6199 and 6299 are scores.
+# The statuses 0 and 7099 occur in real lung histories, but are not in the code book. 6199 and 6299 look like the
+# inactive codes, but are scores and so count as active.
 STATUS = _classes(
     active="7010 6002 6004 6010-6012 6020 6025 6029 6030 6040 6050 6101-6299 4010 4050 4060 1010 1020 1030 1090 "
     "1110-1160 3010 3020 5010",
@@ -28,7 +29,8 @@ STATUS = _classes(
     ignore="0 4998",
 )
 
-# Groups as transcribed from 2021 allocation policy. Sarcoidosis, 1605, depends on the mean pulmonary artery pressure.
+# The lung diagnosis groups, as transcribed from the allocation policy of 2021. Sarcoidosis (1605) is listed under A,
+# and `sql/registry/candidates.sql` moves it to D if the mean pulmonary artery pressure is above 30.
 LUNG_GROUP = _classes(
     A="100 103 105 107 109 111 113 114 116 214 412 1603 1605-1608 1611",
     B="200 202 203 205 206 208-210 212 216 218 220 1500-1502 1517 1548 1549 1600 1601 1614 1615",
@@ -62,7 +64,7 @@ DIAGNOSIS = {
 
 
 def code_rows(organ: str, extra: CodeSettings) -> list[tuple[str, str, str]]:
-    """The table `codes`: kind, code and class."""
+    """Return the rows (kind, code, class) of the SQL table `codes`. The study's `extra` codes override ours."""
     kinds = {
         "removal": REMOVAL | extra.removal,
         "status": STATUS | extra.status,

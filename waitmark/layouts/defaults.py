@@ -14,7 +14,7 @@ POLICY_VALUES = {
 
 _RACE = ["black", "other_race"]
 
-# Tayob & Murray (2017), Tables V and VI. Heights are their bands, in centimetres.
+# Tayob & Murray (2017), Tables V and VI. The bands of height are theirs, in centimetres.
 _LUNG = {
     "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["LU"], "first_value_days": 1},

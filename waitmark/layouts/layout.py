@@ -20,17 +20,39 @@ class Supplement:
 
 @dataclass(frozen=True)
 class Layout:
-    """One entry of the catalogue of layouts: its files, the queries that map them, its checks and its defaults."""
+    """One entry of the catalogue of layouts: its files, the queries that map them, its checks and its defaults.
+
+    Attributes
+    ----------
+    tables
+        What is expected of each file. Once read, a file is the SQL table `raw_<name>`.
+    queries
+        The tables to make from the raw ones and store, in order, each with its file in `sql/`.
+    sources
+        For each plain table, and each of a registry's views, the layout's table from which its rows come.
+    views
+        The views over the raw tables, each with its file in `sql/`. They are not stored.
+    organ
+        The organ of a registry layout, or None for the plain layout.
+    supplements
+        The optional tables that some covariates need.
+    defaults
+        The default settings, in which a formula is a list of terms.
+    suites
+        The layout's own suites of checks in `expectations/`, each with the table that it checks.
+    column_names
+        The files' names for the columns that those suites check, for use in messages.
+    """
 
     tables: tuple[TableSpec, ...]
-    queries: Mapping[str, str]  # each stored table and its file in `sql/`, in order; they read the `raw_` tables
-    sources: Mapping[str, str]  # the table whose rows each plain table's come from
-    views: Mapping[str, str] = field(default_factory=dict)  # over the raw tables, and not stored
+    queries: Mapping[str, str]
+    sources: Mapping[str, str]
+    views: Mapping[str, str] = field(default_factory=dict)
     organ: str | None = None
     supplements: tuple[Supplement, ...] = ()
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # settings; a formula is a list of terms
-    suites: Mapping[str, str] = field(default_factory=dict)  # its own files in `expectations/`, and the table of each
-    column_names: Mapping[str, str] = field(default_factory=dict)  # the files' names for the columns that those check
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    suites: Mapping[str, str] = field(default_factory=dict)
+    column_names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def specs(self) -> dict[str, TableSpec]:

@@ -1,4 +1,4 @@
-"""The plain layout, onto which every other is mapped."""
+"""The plain layout: tables of candidates, their history and recipients. Every other layout is mapped onto it."""
 
 from waitmark.intake.tables import TableSpec
 from waitmark.layouts.layout import PLAIN_TABLES, Layout

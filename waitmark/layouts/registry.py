@@ -27,7 +27,11 @@ _SUITES = {
 def table(
     name: str, required: str, *, pattern: str | None = None, is_optional: bool = False, **kinds: str
 ) -> TableSpec:
-    """Each keyword is a kind of column, and its value the names of those columns."""
+    """Describe one table of a registry, of which only the named columns are read.
+
+    Each further keyword is a kind of column: `ids`, `codes`, `dates`, `numbers` or `levels`. Its value, like
+    `required`, is a list of column names separated by spaces.
+    """
     known: dict[str, Kind] = {"ids": "id", "codes": "code", "dates": "date", "numbers": "number", "levels": "any"}
     columns = {column: known[kind] for kind, names in kinds.items() for column in names.split()}
     return TableSpec(name, columns, tuple(required.split()), is_optional, keeps_others=False, pattern=pattern or name)
@@ -36,7 +40,7 @@ def table(
 def registry_layout(
     source: str, organ: str, roles: Mapping[str, TableSpec], *others: TableSpec, column_names: Mapping[str, str]
 ) -> Layout:
-    """A layout whose queries in `sql/<source>/` map its files onto the tables that `sql/registry/` cleans.
+    """Build a layout whose queries in `sql/<source>/` map its files onto the tables that `sql/registry/` cleans.
 
     `roles` names the tables of `registrations`, `statuses` and `transplants`; for lung also `scores` and `risks`.
     `column_names` gives the files' own name for each column that a check's message may name.

@@ -1,4 +1,7 @@
-"""SRTR Standard Analysis Files, after the registry's public data dictionary (release 2203) and public analysis code."""
+"""The layouts of SRTR's Standard Analysis Files.
+
+They follow the registry's public data dictionary (release 2203) and public analysis code.
+"""
 
 from waitmark.layouts.layout import Layout
 from waitmark.layouts.registry import registry_layout, table
@@ -58,7 +61,7 @@ def _layout(organ: str, files: str, letters: str) -> Layout:
         codes="wl_org can_source can_rem_cd can_init_stat can_listing_ctr_cd can_listing_ctr_ty can_gender can_abo "
         f"can_race can_race_srtr can_dgn can_diab_ty can_functn_stat can_med_cond can_malig can_prev_{letters}",
         numbers="can_age_in_months_at_listing can_hgt_cm can_wgt_kg can_bmi" + " can_pulm_art_mean" * is_lung,
-        levels="can_age_at_listing",  # a formatted export holds bands
+        levels="can_age_at_listing",  # not a number, since a formatted export holds bands of age
     )
     statuses = table(
         f"stathist_{files}",

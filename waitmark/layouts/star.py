@@ -1,4 +1,4 @@
-"""OPTN STAR files, after public analysis code. One table holds both registrations and transplants."""
+"""The layouts of OPTN's STAR files, from public analysis code. One table holds both registrations and transplants."""
 
 from waitmark.layouts.layout import Layout
 from waitmark.layouts.registry import registry_layout, table

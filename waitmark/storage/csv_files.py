@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet cannot mistake for formulas."""
+"""Writes CSV files whose text a spreadsheet cannot mistake for formulas."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """At full precision. Text that starts like a formula gets a leading apostrophe."""
+    """Write a table as CSV at full precision. Text that starts like a formula gets a leading apostrophe."""
     safe = table.copy()
     for name in table:
         if table[name].dtype.kind not in "biuf":

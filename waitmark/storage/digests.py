@@ -21,7 +21,7 @@ _LIBRARIES = (
 
 
 def fingerprint(*values: Any) -> str:
-    """Equal values give equal digests, in any process."""
+    """Return the SHA-256 digest of some values. Equal values of the same type give equal digests, in any process."""
     digest = hashlib.sha256()
     for part in _parts(values):
         digest.update(len(part).to_bytes(8))
@@ -30,6 +30,7 @@ def fingerprint(*values: Any) -> str:
 
 
 def _parts(value: Any) -> Iterator[bytes | memoryview]:
+    """Yield the bytes that stand for a value in a digest: the name of its type, then its contents."""
     if isinstance(value, np.generic):
         value = value.item()
     yield type(value).__name__.encode()
@@ -72,12 +73,13 @@ def file_digest(path: Path) -> str:
 
 @cache
 def package_versions() -> dict[str, str]:
+    """Return the installed versions of Waitmark and of the main libraries that it uses."""
     return {name: metadata.version(name) for name in _LIBRARIES.split()}
 
 
 @cache
 def code_digest() -> str:
-    """Covers every module, query, suite and template of Waitmark, and the versions of the libraries under it."""
+    """Return one digest of every module, query, suite and template of Waitmark, and of its libraries' versions."""
     sources = {}
     for package in _PACKAGES:
         root = Path(str(resources.files(package)))

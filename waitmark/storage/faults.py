@@ -14,18 +14,22 @@ _BUSY = (errno.EAGAIN, errno.EBUSY, errno.EDEADLK, errno.ESTALE, errno.ETIMEDOUT
 
 
 def _is_busy(error: BaseException | None) -> bool:
-    """Looks through a reader's own message to the system's error behind it."""
+    """Whether this error, or any error that led to it, says that a file is locked or briefly out of reach."""
     while error is not None:
         if isinstance(error, OSError) and error.errno in _BUSY:
             return True
-        if type(error).__name__ == "IOException" and "Could not set lock" in str(error):  # DuckDB's
+        if type(error).__name__ == "IOException" and "Could not set lock" in str(error):  # DuckDB's error
             return True
         error = error.__context__
     return False
 
 
 def safe_error(error: BaseException, folder: Path) -> WaitmarkError:
-    """A copy with no cause attached. Another library's message may quote a cell, so it goes to a private file."""
+    """Turn any error into a `WaitmarkError` that is safe to log, with no cause attached.
+
+    Another library's message may quote a cell. So the traceback of an unexpected error is written to a private file in
+    `folder`, and the new message gives only the error's type and that file's path.
+    """
     if _is_busy(error):
         cause = str(error) if isinstance(error, WaitmarkError) else "A file is locked or busy. Close it and run again."
         return FileBusy(cause)
@@ -45,7 +49,7 @@ def safe_error(error: BaseException, folder: Path) -> WaitmarkError:
 
 @contextmanager
 def private_errors(folder: Path) -> Iterator[None]:
-    """Lets only errors that are safe to log pass."""
+    """Replace any error raised in the `with` block by its `safe_error`. Interrupts and cancellations pass through."""
     try:
         yield
     except (KeyboardInterrupt, SystemExit):

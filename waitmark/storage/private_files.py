@@ -1,4 +1,4 @@
-"""Writes files that appear whole or not at all."""
+"""Writes files that appear whole or not at all, and that by default only their owner can read."""
 
 import os
 import shutil
@@ -20,8 +20,9 @@ def private_folder(path: Path) -> Path:
 
 @contextmanager
 def replacing(target: Path, *, private: bool = True, drafts: Path | None = None) -> Iterator[Path]:
-    """Yield a path at which to make a file or folder. On success it reaches the disk and is renamed to `target`.
+    """Yield a draft path at which to make a file or folder, and rename it to `target` if the `with` block succeeds.
 
+    The draft is flushed to disk first, so `target` is never half written. With `private`, only the owner can read it.
     The draft lies in `drafts`, by default beside the target; both must be on one file system.
     """
     if private:

@@ -1,4 +1,7 @@
-"""Frees a workspace's space. It never touches a published report or its private files. The caller holds the lock."""
+"""Frees disk space in a workspace, without touching any published report or its private files.
+
+The caller must hold the workspace's lock.
+"""
 
 import json
 import shutil
@@ -13,6 +16,8 @@ from waitmark.storage.workspace import Workspace
 
 @dataclass(frozen=True)
 class Pruned:
+    """The number and total size of the files that pruning removed, or in a dry run would remove."""
+
     files: int
     bytes: int
 
@@ -24,13 +29,13 @@ def _drafts(workspace: Workspace) -> list[Path]:
 
 
 def remove_drafts(workspace: Workspace) -> None:
-    """What a killed run left half written."""
+    """Remove the half-written files that a killed run left behind."""
     for path in _drafts(workspace):
         shutil.rmtree(path, ignore_errors=True)
 
 
 def _in_use(entries: Iterable[Path]) -> set[str]:
-    """The names of the files that these cache entries need."""
+    """Return the names of the files that these cache entries need, given each entry's file of checksums."""
     names = set()
     for checksums in entries:
         try:
@@ -41,7 +46,11 @@ def _in_use(entries: Iterable[Path]) -> set[str]:
 
 
 def prune(workspace: Workspace, *, days: float, dry_run: bool = False) -> Pruned:
-    """Remove the cache entries, warehouse files and lists of offending rows that have not been used for this long."""
+    """Remove the working files that have not been used for `days` days, or with `dry_run` only count them.
+
+    These are cache entries, warehouse files, records of unexpected errors and lists of offending rows. Half-written
+    drafts are removed whatever their age.
+    """
     since = time.time() - days * 86400
     kept = _in_use(checksums for checksums in workspace.cache.glob("*.seal") if checksums.stat().st_mtime > since)
     folders = (workspace.cache, workspace.warehouse, workspace.faults, workspace.root / "private" / "_checks")

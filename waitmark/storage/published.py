@@ -12,7 +12,7 @@ READABLE_FORMAT = 1
 
 
 def version_folder(path: Path) -> Path:
-    """A study's folder stands for its latest version."""
+    """Return the folder of a published version. Given a study's folder, return that of its latest version."""
     try:
         return (path / (path / "latest").read_text().strip()).resolve()
     except (OSError, ValueError):
@@ -21,7 +21,7 @@ def version_folder(path: Path) -> Path:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turns whatever an absent or damaged file causes into one message."""
+    """Turn any error that an absent or damaged file causes in the `with` block into an `InputError` that names it."""
     try:
         yield
     except OSError as error:
@@ -35,6 +35,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """Read one of a version's JSON files, refusing a format that is newer than this Waitmark knows."""
     with reading(path):
         content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
         if content["format"] > READABLE_FORMAT:

@@ -21,13 +21,16 @@ def is_workspace(folder: Path) -> bool:
 
 @dataclass(frozen=True)
 class Workspace:
-    """A study's name cannot start with an underscore, so the folders that do cannot clash with one."""
+    """The folder that holds versions, the cache and private files, and the path of each thing in it.
+
+    Under `private/`, Waitmark's own folders start with an underscore. A study's name cannot, so the two never clash.
+    """
 
     root: Path
 
     @classmethod
     def open(cls, path: Path | str) -> "Workspace":
-        """Create the workspace if it is new."""
+        """Open the workspace at this path, creating it if it is new, and check that it can be written to."""
         workspace = cls(Path(path).expanduser().resolve())
         try:
             workspace.root.mkdir(parents=True, exist_ok=True)
@@ -101,6 +104,7 @@ class Workspace:
         return self.reports(name) / version
 
     def private(self, name: str, version: str) -> Path:
+        """The folder of a version's private files, which hold patient data."""
         return self.root / "private" / name / version
 
     def replication(self, version: str) -> Path:
@@ -110,23 +114,30 @@ class Workspace:
         return self.root / "checks" / name / f"{version}.html"
 
     def gate_rows(self, name: str, version: str) -> Path:
+        """The private file that lists the rows that failed the gate's checks."""
         return self.root / "private" / "_checks" / name / f"{version}.csv"
 
     def is_published(self, name: str, version: str) -> bool:
+        """Whether both the version's report and its private files exist."""
         return self.report(name, version).is_dir() and self.private(name, version).is_dir()
 
     def latest(self, name: str) -> str | None:
+        """Return the latest published version of the study with this name, or None if there is none."""
         marker = self.reports(name) / "latest"
         return marker.read_text().strip() if marker.is_file() else None
 
     def mark_latest(self, name: str, version: str) -> None:
+        """Record this version as the study's latest."""
         if self.latest(name) != version:
             with replacing(self.reports(name) / "latest", private=False, drafts=self.drafts) as draft:
                 draft.write_text(version + "\n")
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """One run at a time; a second waits. The system frees the lock when its process ends, however it ends."""
+        """Hold the workspace's lock, so that only one run uses it at a time and a second waits.
+
+        The system frees the lock when its process ends, however it ends.
+        """
         with (self.root / ".lock").open("a") as file:
             fcntl.flock(file, fcntl.LOCK_EX)
             yield

@@ -1,4 +1,4 @@
-"""Loads a study: its file, then its layout's defaults, then its edition's."""
+"""Loads a study. What its file leaves out comes from its layout's defaults, and failing that from its edition's."""
 
 from waitmark.study.loading import load_study, make_study
 

@@ -16,7 +16,11 @@ EDITION_2: dict[str, dict[str, Any]] = {
 
 
 def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """An edition adds no section. Values of the wrong type pass unchanged, for validation to name."""
+    """Return a study's settings with its edition's defaults filled in where it states none.
+
+    An edition fills in only the sections that are already there, and adds none. A value of the wrong type is passed on
+    unchanged, so that validation can report it.
+    """
     merged = dict(values)
     if values.get("edition") == 2:
         for name in EDITION_2:
@@ -26,7 +30,7 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _section_defaults(name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
-    """The default primary method applies only to a study that fits it."""
+    """Return edition 2's defaults for a section. The primary method is left out if the study's `methods` omit it."""
     defaults, methods = dict(EDITION_2[name]), stated.get("methods")
     if "primary" in defaults and methods is not None:
         listed = methods if isinstance(methods, list | tuple) else [methods]
@@ -36,12 +40,12 @@ def _section_defaults(name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def default_method(edition: int) -> str:
-    """The primary urgency method of a study that names none."""
+    """Return the primary urgency method that this edition gives a study that names none."""
     return str(EDITION_2["urgency"]["primary"] if edition == 2 else UrgencySettings.model_fields["primary"].default)
 
 
 def changed_by_edition_2(study: Study) -> dict[str, Any]:
-    """The settings, as `section.name`, that would take another value if the study said `edition = 2`."""
+    """Return the settings that `edition = 2` would change, as their new values under the keys `section.name`."""
     changes = {}
     for name in EDITION_2 if study.edition == 1 else ():
         if section := getattr(study, name):

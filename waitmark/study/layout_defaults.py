@@ -1,4 +1,4 @@
-"""Puts a layout's defaults under a study's own settings."""
+"""Fills in the settings that a study leaves out from the defaults of its registry layout."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,12 @@ from waitmark.wording import normal_name
 
 
 def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Values of the wrong type pass unchanged, for validation to name."""
+    """Return a study's settings with its layout's defaults filled in where it states none.
+
+    A study with no model section and no `[censoring]` gets the layout's default models. A lung study also gets the
+    values that the allocation score assumes for missing covariates, unless it turns `policy_defaults` off. A value of
+    the wrong type is passed on unchanged, so that validation can report it.
+    """
     extract = values.get("extract")
     layout = LAYOUTS.get(str(extract.get("layout"))) if isinstance(extract, Mapping) else None
     if layout is None or not layout.defaults:
@@ -30,6 +35,7 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(defaults: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in `values` from `defaults` at every depth. A default formula's list of terms is joined into text."""
     merged = dict(values)
     for key, default in defaults.items():
         if isinstance(default, Mapping) and isinstance(values.get(key, {}), Mapping):

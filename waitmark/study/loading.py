@@ -18,11 +18,43 @@ from waitmark.study.layout_defaults import with_layout_defaults
 from waitmark.wording import suggestion
 
 MAX_STUDY_BYTES = 1_000_000
-SYNTHETIC_MARKER = "SYNTHETIC.txt"  # in an extract's folder, it marks every report made from it
+SYNTHETIC_MARKER = "SYNTHETIC.txt"  # an extract with this file has every report marked as synthetic
 
 
 def load_study(path: Path) -> Study:
-    """The study's settings, with its paths made absolute."""
+    """Read a study file, fill in its defaults and check its settings.
+
+    The extract's tables are not read, and need not exist yet.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        A TOML study file, or a folder that holds one named `study.toml`.
+
+    Returns
+    -------
+    Study
+        The settings. `extract.path` and `truth` are made absolute, taking a relative path from the study file's
+        folder. `synthetic` is true if the file says so, or if the extract's folder holds `SYNTHETIC.txt`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is too large or is not valid TOML, or if `make_study` refuses its settings.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder) / "study.toml"
+    ...     _ = path.write_text('extract = { path = "release", layout = "srtr-lung" }')
+    ...     study = load_study(path)
+    >>> list(study.models)
+    ['urgency', 'post_transplant']
+    >>> Path(study.extract.path).is_absolute()
+    True
+    """
     if path.is_dir() and (path / "study.toml").is_file():
         path = path / "study.toml"
     try:
@@ -55,18 +87,50 @@ def _decode(content: bytes) -> str:
 
 
 def make_study(values: Mapping[str, Any], *, source: str) -> Study:
-    """Check the settings in `values`, after filling in the defaults. `source` names them in a message."""
+    """Make a study from a dictionary of settings, filling in its defaults and checking the result.
+
+    A setting that `values` leaves out comes from the layout's defaults, and failing that from the edition's.
+
+    Parameters
+    ----------
+    values : Mapping[str, Any]
+        The settings, nested as in a study file, with one dictionary for each section.
+    source : str
+        Where the settings came from, such as a file's name. An error message starts with it.
+
+    Returns
+    -------
+    Study
+        The settings. Unlike `load_study`, this leaves paths as they were given and looks at no file.
+
+    Raises
+    ------
+    InputError
+        If the layout is unknown, or a setting is unknown, missing or invalid. One message lists the problems found.
+
+    Examples
+    --------
+    >>> values = {"edition": 2, "censoring": {"formula": "score"}, "urgency": {"formula": "age + score"}}
+    >>> make_study(values, source="example").urgency.primary
+    'dr-windows'
+    >>> make_study({"sead": 7}, source="example")
+    Traceback (most recent call last):
+        ...
+    waitmark.errors.InputError: example: Unknown key 'sead'. Did you mean 'seed'?
+    """
     if isinstance(extract := values.get("extract"), Mapping) and isinstance(extract.get("layout"), str):
         layout_named(extract["layout"], f"{source}: extract.layout")
     try:
         return Study.model_validate(with_edition_defaults(with_layout_defaults(values)))
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]  # echoes a refused item
+        # A list whose items were refused is also reported as too short, which would only repeat the problem.
+        problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]
         raise InputError(f"{source}: " + " ".join(dict.fromkeys(map(_describe, problems)))) from None
 
 
 def _describe(problem: ErrorDetails) -> str:
+    """Reword one of pydantic's errors in the terms of a study file."""
     keys = [key for key in problem["loc"] if isinstance(key, str)]
     setting = ".".join(keys)
     if problem["type"] == "extra_forbidden":
@@ -91,6 +155,7 @@ def _subsections(section: type[Section]) -> dict[str, type[Section]]:
 
 
 def _nearest_key(keys: list[str]) -> str:
+    """Suggest what an unknown key should have been: a similar key, another section, or else the known keys."""
     section: type[Section] = Study
     for key in keys[:-1]:
         section = _subsections(section).get(key, section)

@@ -44,7 +44,7 @@ horizon = 365
 
 
 def choose_layout(folder: Path, stated: str | None = None) -> str:
-    """The layout that the user stated, or else the only one that the folder's file names fit."""
+    """Return the layout that the user stated, or else the only one that the folder's file names fit."""
     if stated:
         layout_named(stated, "--layout")
         return stated
@@ -63,6 +63,11 @@ def choose_layout(folder: Path, stated: str | None = None) -> str:
 def study_text(
     extract: Path, layout: str, study_file: Path, *, name: str | None = None, truth: Path | None = None
 ) -> str:
+    """Return the text of a first study file for an extract, with paths relative to the folder of `study_file`.
+
+    A registry layout supplies its own models. For the plain layout the extract is read, to suggest a formula.
+    """
+
     def relative(path: Path) -> str:
         return _quoted(Path(os.path.relpath(path.resolve(), study_file.resolve().parent)).as_posix())
 
@@ -84,7 +89,7 @@ def _quoted(text: str) -> str:
 
 
 def _first_formula(extract: Extract) -> str:
-    """Numeric columns that vary and are seldom missing, the measured ones first."""
+    """Suggest a formula from the numeric columns that vary and are seldom missing, taking the history's first."""
     if not extract.has_structure:
         return "1"
     usable = []

@@ -13,21 +13,27 @@ import numpy as np
 from waitmark.stats.arrays import Floats, floats
 from waitmark.warehouse.database import Database
 
-_DIGITS = 11  # kept of a typical time: far more than any record holds, and far fewer than a double does
+_DIGITS = 11  # the digits kept of a typical time: far more than any record holds, and far fewer than a double does
 _MAX_STEPS = 1e6  # a clock with more steps than this in the longest time is taken as continuous
 _ON_STEP = 1e-4  # how far from a whole number of steps a time may lie, in steps
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The defaults are those of an extract with dates."""
+    """How an extract's times are rounded and compared. The defaults are those of an extract with dates.
+
+    Times are rounded to `decimals` places, and a follow-up of zero is given the length `zero_length`.
+    """
 
     decimals: int = 9
     zero_length: float = 0.5
 
     @property
     def tolerance(self) -> float:
-        """Covers the rounding of the four times in a comparison of two differences, twice over."""
+        """The largest gap at which two times still count as the same.
+
+        Comparing two differences involves four rounded times, and this is twice their largest total error.
+        """
         return 4 * 10.0**-self.decimals
 
     def round(self, time: float) -> float:
@@ -35,7 +41,7 @@ class Clock:
 
 
 def numeric_clock(database: Database) -> Clock:
-    """The clock of an extract whose times are numbers, in any unit.
+    """Work out the clock of an extract whose times are numbers, in any unit.
 
     A follow-up of zero lasts half a step of the clock, which for whole days is half a day. Where the times keep to no
     step, it lasts half of the shortest other follow-up.
@@ -54,7 +60,7 @@ def numeric_clock(database: Database) -> Clock:
 
 
 def common_step(times: Floats, tolerance: float) -> float | None:
-    """The longest step of which every time is a multiple, by Euclid's algorithm; None for continuous times.
+    """Find the longest step that divides every time, by Euclid's algorithm, or return None for continuous times.
 
     >>> common_step(np.array([21.0, 35.0, 70.0]), 1e-9)
     7.0

@@ -17,7 +17,12 @@ OUTCOMES = ("transplant", "death", "removed", "waiting")
 
 @dataclass(frozen=True)
 class Cohort:
-    """`rows` is `sql/cohort.sql`. A candidate's position in it is their number in every other table."""
+    """The candidates who are analysed, with counts of those left out and of the defaults used.
+
+    `rows` is the result of `sql/cohort.sql`, and a candidate's position in it is their number in every other table.
+    `excluded` counts candidates by the reason for leaving them out. `defaulted` counts, for each covariate, those who
+    were given its default at listing.
+    """
 
     rows: pd.DataFrame
     excluded: dict[str, int]
@@ -40,20 +45,29 @@ class Cohort:
         return self.ended_in(["death"])
 
     def ended_in(self, outcomes: Sequence[str]) -> Bools:
+        """Whether each candidate's recorded outcome is one of these."""
         return bools(self.rows["outcome"].isin(outcomes))
 
     def censored_by(self, exits: Sequence[str]) -> Bools:
-        """Whose follow-up one of these exits ended. A removal ends none where the extract has later vital status."""
+        """Whether each candidate's follow-up was ended by one of these exits.
+
+        This differs from `ended_in` where the extract follows removed candidates for death. A removal then ends no
+        follow-up, and the candidate counts as `waiting`.
+        """
         return bools(self.rows["ended_by"].isin(exits))
 
     def ids(self, candidate: Ints) -> pd.Series:
+        """Return the extract's ids for these candidate numbers."""
         return self.rows["id"].take(candidate).reset_index(drop=True)
 
 
 def needed_covariates(
     extract: Extract, columns: Mapping[str, Sequence[str]], settings: CohortSettings
 ) -> tuple[Covariate, ...]:
-    """The columns that the study's sections use, looked up in the extract."""
+    """Look up the covariates that the study's sections use, and check that the extract suits `[cohort]`.
+
+    `columns` holds the names that each section uses. The result has each covariate once, sorted by name.
+    """
     for name in settings.defaults:
         if not any(name in held for held in extract.columns.values()):
             raise extract.unknown(name, "cohort.defaults")
@@ -74,15 +88,21 @@ def needed_covariates(
 
 
 def screen(database: Database, covariates: Sequence[Covariate], settings: CohortSettings) -> None:
-    """Create the table `screening`. The status needs no value, since it starts as active."""
+    """Create the table `screening`, which gives every candidate's missing covariates and any reason to exclude them."""
     database.create("screening", "screening", covariates=screened(covariates), cohort=settings)
 
 
 def screened(covariates: Sequence[Covariate]) -> list[Covariate]:
+    """Return the covariates that must be known at listing.
+
+    The status `active` need not be, since every candidate starts as active. It is kept only if it is a column of the
+    candidates' own table.
+    """
     return [covariate for covariate in covariates if covariate.name != "active" or covariate.in_candidates]
 
 
 def build_cohort(extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings) -> Cohort:
+    """Apply the study's exclusions to the extract's candidates, and return the cohort that remains."""
     with extract.open() as database:
         screen(database, covariates, settings)
         counts = database.frame("cohort_counts", covariates=screened(covariates))

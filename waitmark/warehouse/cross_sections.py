@@ -20,10 +20,10 @@ from waitmark.warehouse.intervals import Intervals, covariate_columns
 class CrossSections:
     """One row for each candidate and date on which they were waiting and active, sorted by both."""
 
-    days: Floats  # of every cross-section, on the extract's calendar
+    days: Floats  # the date of each cross-section, on the extract's calendar
     candidate: Ints
-    section: Ints
-    waited: Floats
+    section: Ints  # the position of the row's date in `days`
+    waited: Floats  # the days from listing to that date
     covariates: pd.DataFrame
 
     def __len__(self) -> int:
@@ -33,7 +33,10 @@ class CrossSections:
 def section_days(
     extract: Extract, cohort: Cohort, first: date | float | None, spacing: float, count: int | None
 ) -> Floats:
-    """By default, from the first listing to the last."""
+    """Return the dates of `count` cross-sections, `spacing` days apart from `first`, on the extract's calendar.
+
+    By default they run from the cohort's first listing to its last.
+    """
     if extract.is_dated and (isinstance(first, float) or spacing % 1):
         raise InputError(
             "This extract has dates, so landmark.first should be a date and spacing a whole number of days."
@@ -56,7 +59,11 @@ def section_days(
 def build_cross_sections(
     extract: Extract, cohort: Cohort, intervals: Intervals, days: Floats, history_terms: Sequence[tuple[str, Covariate]]
 ) -> CrossSections:
-    """`intervals` must hold `active`. Each history term is `slope` or `share`, with its column."""
+    """Find the candidates who were waiting and active on each of `days`, with their covariates on that day.
+
+    `intervals` must hold the covariate `active`. Each history term is a pair of `slope` or `share` and the column that
+    it summarises, and adds a covariate such as `slope(meld)`.
+    """
     for kind, column in history_terms:
         if column.is_text:
             raise InputError(f"{kind}({column.name}) needs numbers, and {column.name} holds text.")

@@ -22,10 +22,12 @@ _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": 
 
 
 def quote_name(name: str) -> str:
+    """Quote the name of a table or column for SQL."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def quote_value(value: object) -> str:
+    """Write a Python value as an SQL literal. A list or tuple becomes a list for `IN`, even if it is empty."""
     match value:
         case None:
             return "NULL"
@@ -33,7 +35,7 @@ def quote_value(value: object) -> str:
             return str(value).lower()
         case float():
             return f"'{float(value)!r}'::DOUBLE" if not math.isnan(value) else "NULL"
-        case date():  # on the warehouse's clock
+        case date():  # the warehouse holds a date as days since 1970
             return quote_value(day_of(value))
         case list() | tuple():
             return f"({', '.join(map(quote_value, value)) or 'SELECT NULL WHERE false'})"
@@ -49,11 +51,15 @@ def _queries() -> jinja2.Environment:
 
 
 def render(query: str, **context: Any) -> str:
+    """Fill in the Jinja template `sql/<query>.sql` with `context`, and return the SQL."""
     return _queries().get_template(f"{query}.sql").render(**context)
 
 
 class Database:
-    """`shared` holds the values that every query may use, such as the extract's clock."""
+    """A DuckDB connection that runs the files in `sql/` by name.
+
+    `shared` holds the values that every query may use, such as the extract's clock.
+    """
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, **shared: Any) -> None:
         self.connection, self.shared = connection, shared
@@ -62,10 +68,11 @@ class Database:
         return render(query, **self.shared, **context)
 
     def frame(self, query: str, **context: Any) -> pd.DataFrame:
+        """Run `sql/<query>.sql` with these values, and return its result as a data frame."""
         return self.select(self._sql(query, context))
 
     def select(self, sql: str) -> pd.DataFrame:
-        """Text covariates come back as categories with sorted levels."""
+        """Run SQL text and return a data frame, in which text covariates are categories with sorted levels."""
         table = self.connection.sql(sql).to_arrow_table()
         levels = [f.name for f in table.schema if f.name.startswith(COVARIATE_PREFIX) and "string" in str(f.type)]
         frame = table.to_pandas(categories=levels, split_blocks=True, self_destruct=True)
@@ -74,14 +81,16 @@ class Database:
         return frame
 
     def create(self, table: str, query: str, *, keep: bool = False, **context: Any) -> None:
-        """A table that lasts as long as this connection, or with `keep` is stored in the file."""
+        """Make a table from `sql/<query>.sql`. It lasts as long as this connection, or with `keep` is stored."""
         kind = "TABLE" if keep else "TEMP TABLE"
         self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{self._sql(query, context)}")
 
     def view(self, name: str, query: str, **context: Any) -> None:
+        """Make a view from `sql/<query>.sql`, which lasts as long as this connection."""
         self.connection.execute(f"CREATE OR REPLACE TEMP VIEW {quote_name(name)} AS\n{self._sql(query, context)}")
 
     def register(self, table: str, frame: Any) -> None:
+        """Let queries read a data frame under this table name."""
         self.connection.register(table, frame)
 
     def column_types(self, table: str) -> dict[str, str]:
@@ -89,7 +98,7 @@ class Database:
 
 
 def _config(spill: str) -> dict[str, Any]:
-    """WAITMARK_THREADS limits DuckDB, which otherwise uses every core."""
+    """Return DuckDB's settings. `WAITMARK_THREADS` limits its threads; otherwise it uses every core."""
     threads = os.environ.get("WAITMARK_THREADS", "")
     return {**_OFFLINE, "temp_directory": spill} | (
         {"threads": int(threads)} if threads.isdigit() and int(threads) else {}
@@ -97,13 +106,19 @@ def _config(spill: str) -> dict[str, Any]:
 
 
 def in_memory() -> duckdb.DuckDBPyConnection:
-    """It never spills, since that would write patients' rows into the working folder."""
+    """Open a database that is held wholly in memory.
+
+    It never spills to disk, since that would write patients' rows into the working folder.
+    """
     return duckdb.connect(config=_config(""))
 
 
 @contextmanager
 def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Database]:
-    """Large sorts spill beside the file, in the private folder."""
+    """Open a DuckDB file, read-only unless `write` is set.
+
+    Sorts too large for memory spill beside the file, so that patients' rows stay in the private folder.
+    """
     with (
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
         duckdb.connect(config=_config(spill)) as connection,

@@ -1,4 +1,4 @@
-"""An ingested extract: what it holds, and the way to its tables."""
+"""Describes an extract that has been loaded into DuckDB: its files, its covariates and how to reach its tables."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,7 +19,10 @@ _NOT_COVARIATES = ("id", "person", "listed", "end", "outcome", "time", "transpla
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column that a model uses. If both tables hold it, the candidates' value stands until it is measured."""
+    """A column that a model uses, and whether it is found among the candidates, in their history or in both.
+
+    If both tables hold it, the value in the candidates' table stands until the history first measures it.
+    """
 
     name: str
     is_text: bool
@@ -39,6 +42,8 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class Extract:
+    """An extract that has been read and mapped onto the plain layout. Its rows stay in the database, `store`."""
+
     layout: str
     files: dict[str, TableInfo]
     required: dict[str, tuple[str, ...]]  # the columns that each file must have
@@ -52,6 +57,7 @@ class Extract:
 
     @contextmanager
     def open(self) -> Iterator[Database]:
+        """Open the extract's database for the length of a `with` block."""
         if isinstance(self.store, Path):
             with open_file(self.store, clock=self.clock) as database:
                 yield database
@@ -61,20 +67,24 @@ class Extract:
 
     @property
     def has_structure(self) -> bool:
-        """Whether every file has its required columns and some rows. Nothing else can be checked without."""
+        """Whether every file has its required columns and some rows. Without that, nothing else can be checked."""
         return all(info.rows and not info.lacks(self.required[name]) for name, info in self.files.items())
 
     def why_unsupported(self, column: str) -> str | None:
         return self.unsupported.get(column)
 
     def supplies(self, name: str) -> bool:
-        """Whether the name is a term of Waitmark's own. A column of that name takes its place."""
+        """Whether Waitmark computes this term itself, as it does `waited` unless the extract has such a column."""
         return name == WAITED and not any(name in self.columns[table] for table in ("candidates", "history"))
 
     def covariates(
         self, names: Iterable[str], defaults: Mapping[str, float | str], *, user: str
     ) -> tuple[Covariate, ...]:
-        """Look up waitlist columns. `user` is the section that names them, for messages."""
+        """Look up columns of the candidates or their history, leaving out any term that Waitmark supplies.
+
+        Raises `InputError` for a column that is absent or unusable. `user` is the section of the study that names them,
+        for that message.
+        """
         return tuple(
             self._covariate(name, defaults.get(name), user) for name in sorted(set(names)) if not self.supplies(name)
         )
@@ -100,6 +110,7 @@ class Extract:
         return Covariate(name, is_text, "candidates" in found, "history" in found, default)
 
     def unknown(self, name: str, user: str) -> InputError:
+        """Make the error for a name in the section `user` that is not one of the extract's covariates."""
         if name in _NOT_COVARIATES:
             return InputError(f"[{user}] names {name}, which identifies or times a record and cannot be a covariate.")
         known = sorted({*self.columns["candidates"], *self.columns["history"]})

@@ -27,6 +27,7 @@ _OTHER = "other:"  # marks a column that the layout does not name, so that it ca
 
 
 def source_files(settings: ExtractSettings) -> dict[str, SourceFile]:
+    """Find the file of each of the layout's tables in the extract's folder."""
     return find_files(Path(settings.path), layout_of(settings).tables)
 
 
@@ -50,13 +51,13 @@ def ingest(files: Mapping[str, SourceFile], settings: ExtractSettings, warehouse
 
 
 def ingest_in_memory(settings: ExtractSettings) -> Extract:
-    """The same, leaving nothing on disk."""
+    """Find the extract's files and read them into a database in memory, leaving nothing on disk."""
     connection = in_memory()
     return _load(Database(connection), _read_files(source_files(settings), settings), settings, connection)
 
 
 def ingest_frames(frames: Mapping[str, Any], settings: ExtractSettings) -> Extract:
-    """The same for data frames, in memory."""
+    """Read data frames, given by the names of their tables, into a database in memory."""
     specs = layout_of(settings).specs
     tables = {name: read_frame(frame, specs[name], settings) for name, frame in frames.items() if frame is not None}
     connection = in_memory()
@@ -66,6 +67,10 @@ def ingest_frames(frames: Mapping[str, Any], settings: ExtractSettings) -> Extra
 def _load(
     database: Database, tables: dict[str, Table], settings: ExtractSettings, store: Path | DuckDBPyConnection
 ) -> Extract:
+    """Put the tables on one clock, and run the layout's queries to make the plain tables.
+
+    If a file is empty or lacks a required column, nothing is loaded, and it is left to the gate to report that.
+    """
     layout = layout_of(settings)
     tables, is_dated = align_clock(tables, layout.specs, settings.day_numbers)
     files = {name: table.info for name, table in tables.items()}
@@ -87,7 +92,10 @@ def _load(
 
 
 def _with_every_column(table: Table | None, spec: TableSpec) -> Any:
-    """An absent column or table is there for the SQL, and empty."""
+    """Return a table for DuckDB with every column of its layout, so that the SQL need not ask which exist.
+
+    An absent column is all null, and an absent table has no rows.
+    """
     frame = table.frame if table else pl.DataFrame(schema={ROW: pl.Int64})
     frame = frame.rename(lambda name: "source_row" if name == ROW else name if name in spec.columns else _OTHER + name)
     return frame.with_columns(

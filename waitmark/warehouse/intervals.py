@@ -1,4 +1,4 @@
-"""(start, stop] rows with values carried forward."""
+"""Splits each candidate's follow-up into (start, stop] intervals, carrying each measured value forward."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,25 +15,30 @@ from waitmark.warehouse.extract import Covariate, Extract
 
 @dataclass(frozen=True)
 class Intervals:
-    """Sorted by candidate and time. Every candidate's rows cover their follow-up."""
+    """One row for each interval in which a candidate's covariates do not change, sorted by candidate and time.
+
+    Times are days since listing, and each candidate's rows cover the whole of their follow-up.
+    """
 
     candidate: Ints
     start: Floats
     stop: Floats
     is_active: Bools
     covariates: pd.DataFrame
-    made_active: int  # candidates whose event was recorded while they were inactive
+    made_active: int  # the number of candidates whose event was recorded while they were inactive
 
     @property
     def offsets(self) -> Ints:
+        """Where each candidate's rows begin: candidate i has those from `offsets[i]` up to `offsets[i + 1]`."""
         return offsets_of(self.candidate, int(self.candidate[-1]) + 1)
 
     def at_listing(self) -> pd.DataFrame:
+        """Return the covariates of each candidate's first interval."""
         return self.covariates.take(self.offsets[:-1]).reset_index(drop=True)
 
 
 def covariate_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    """The covariates of a query's result, under the user's names."""
+    """Return the covariates in a query's result under the user's names, without the prefix `x_`."""
     names = {column: column.removeprefix(COVARIATE_PREFIX) for column in rows if column.startswith(COVARIATE_PREFIX)}
     return rows[list(names)].rename(columns=names)
 
@@ -46,9 +51,11 @@ def build_intervals(
     events: Sequence[str] = (),
     waited_every: float | None = None,
 ) -> Intervals:
-    """`events` are the outcomes that only an active candidate can have; without any, the status is ignored.
+    """Split the cohort's follow-up into intervals in which none of these covariates changes.
 
-    `waited_every` adds the term `waited`, which steps up at each multiple of it.
+    `events` are the outcomes that only an active candidate can have. With any, intervals also split where the status
+    changes; with none, `is_active` is true throughout. `waited_every` adds the term `waited`, the time already waited,
+    which steps up at each multiple of that many days.
     """
     changing, fixed = ([x for x in covariates if x.in_history is wanted] for wanted in (True, False))
     with extract.open() as database:

@@ -1,4 +1,4 @@
-"""Quality-adjusted time, from the intervals of a utility or of a state."""
+"""Computes quality-adjusted time from intervals that each have a utility, or a health state that has one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from waitmark.warehouse.intervals import Intervals
 
 @dataclass(frozen=True)
 class QualityTime:
+    """Each candidate's utility over time, with the link from its rows back to the intervals."""
+
     paths: QualityPaths
     interval_row: Ints  # the interval that each row of `paths` comes from
 
@@ -22,7 +24,11 @@ class QualityTime:
 def build_quality_time(
     extract: Extract, cohort: Cohort, intervals: Intervals, health: Floats, utilities: Sequence[float], horizon: float
 ) -> QualityTime:
-    """`health` is each interval's state, as a position in `utilities`; without any, it is the utility itself."""
+    """Compute the quality-adjusted time that each candidate accrues, interval by interval, up to the horizon.
+
+    `health` holds each interval's state, as a position in `utilities`. If `utilities` is empty, `health` holds the
+    utility itself.
+    """
     horizon = extract.clock.round(horizon)
     spells = {
         "candidate": intervals.candidate,

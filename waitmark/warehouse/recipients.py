@@ -21,7 +21,11 @@ Defaults = Mapping[str, float | str]
 
 @dataclass(frozen=True)
 class Recipients:
-    """Sorted by candidate. Follow-up is in days since transplant."""
+    """One row for each recipient, with their covariates at transplant, sorted by candidate.
+
+    Follow-up is in days since transplant. `zero_follow_up` counts those whose follow-up ended on the day of transplant.
+    `excluded` counts recipients by reason, and `defaulted` by the covariate that took its default.
+    """
 
     candidate: Ints
     person: Ints
@@ -54,6 +58,7 @@ def _file(extract: Extract, table: str) -> str | None:
 
 
 def require_recipients(extract: Extract) -> None:
+    """Raise `InputError` if the extract has no file of recipients."""
     if _file(extract, "recipients") is None:
         raise InputError(
             f"[post_transplant] needs the table {LAYOUTS[extract.layout].sources['recipients']}, and the extract has "
@@ -69,7 +74,7 @@ def is_on_waitlist(extract: Extract, name: str) -> bool:
 
 
 def _own_columns(extract: Extract, columns: Sequence[str], defaults: Defaults) -> list[str]:
-    """Those that are read from the recipients' own table."""
+    """Return those of `columns` that are read from the recipients' own table, and refuse any that is unusable."""
     own, known = [], extract.columns["recipients"]
     for name in columns:
         if name not in known and not is_on_waitlist(extract, name):
@@ -90,7 +95,10 @@ def _own_columns(extract: Extract, columns: Sequence[str], defaults: Defaults) -
 
 
 def _fill(rows: pd.DataFrame, covariates: Sequence[Covariate], defaults: Defaults) -> dict[str, int]:
-    """Put the defaults into `rows`, and count them. The status starts as active, which is not a default."""
+    """Fill the missing values in `rows` with their defaults, in place, and count them for each covariate.
+
+    An unknown status is filled in as active. That is not one of the study's defaults, so it is not counted.
+    """
     implied = {x.name: x.default for x in covariates if x.default is not None}
     counts = {}
     for name, values in covariate_columns(rows).items():
@@ -111,7 +119,10 @@ def _where(extract: Extract, rows: pd.DataFrame, table: str, column: str) -> str
 def _complete(
     extract: Extract, rows: pd.DataFrame, settings: CohortSettings, *, when: str, own: Sequence[str] = ()
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The rows with every covariate, and the number left out for the lack of each."""
+    """Return the rows that have every covariate, and the number left out for the lack of each.
+
+    If `cohort.missing` is `"block"`, a missing value raises `DataError` instead.
+    """
     excluded = {}
     for name in covariate_columns(rows):
         missing = rows[COVARIATE_PREFIX + name].isna()
@@ -129,6 +140,7 @@ def _complete(
 
 
 def build_recipients(extract: Extract, cohort: Cohort, columns: Sequence[str], settings: CohortSettings) -> Recipients:
+    """Collect the cohort's recipients, with their follow-up after transplant and these covariates at transplant."""
     require_recipients(extract)
     own = _own_columns(extract, sorted(set(columns)), settings.defaults)
     others = [name for name in columns if name not in own]
@@ -168,14 +180,20 @@ def _at_listing(
 
 
 def values_at_listing(extract: Extract, cohort: Cohort, columns: Sequence[str], defaults: Defaults) -> pd.DataFrame:
-    """One row for each candidate. A value that is unknown and has no default stays empty."""
+    """Return these columns as they stood at listing, with one row for each candidate.
+
+    A value that is unknown and has no default stays empty.
+    """
     return covariate_columns(_at_listing(extract, cohort, columns, defaults, "post_transplant")[0])
 
 
 def build_population(
     extract: Extract, cohort: Cohort, columns: Sequence[str], settings: CohortSettings, *, selected: str | None
 ) -> Population:
-    """`selected` names a 0/1 column that marks the chosen subgroup. Without it, the recipients are the selected."""
+    """Collect the candidates of the selection model, with their covariates at listing and who was selected.
+
+    `selected` names a 0/1 column that marks the chosen subgroup. Without it, the selected are the recipients.
+    """
     require_recipients(extract)
     names = [*columns, selected] if selected else columns
     rows, defaulted = _at_listing(extract, cohort, names, settings.defaults, "post_transplant.selection")
@@ -186,6 +204,7 @@ def build_population(
 
 
 def _marked(extract: Extract, rows: pd.DataFrame, column: str) -> Bools:
+    """Read who was selected from a 0/1 column, and check that each of them is a recipient."""
     values = rows[COVARIATE_PREFIX + column]
     if (wrong := ~values.isin([0, 1])).any():
         raise DataError(

@@ -1,4 +1,4 @@
-"""Maps a registry's raw tables onto the plain layout, and records what that took and what it gives."""
+"""Cleans a registry's raw tables and maps them onto the plain layout."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,6 +17,7 @@ from waitmark.warehouse.extract import Cleaning, Extract
 def map_registry(
     database: Database, extract: Extract, layout: Layout, settings: ExtractSettings, context: dict[str, Any]
 ) -> Extract:
+    """Run a registry layout's queries, and return the extract with its covariates and the counts of its cleaning."""
     assert layout.organ
     read = extract.files[layout.sources["candidates"]].columns
     for column in settings.keep:
@@ -49,7 +50,7 @@ def map_registry(
 def _describe(
     database: Database, extract: Extract, layout: Layout
 ) -> tuple[dict[str, dict[str, ColumnInfo]], dict[str, str]]:
-    """The covariates of each plain table, and why a default model cannot use some of them."""
+    """Return the covariates of each plain table, and the reason for each that a default model cannot use."""
     types = {
         table: {
             name.removeprefix(COVARIATE_PREFIX): kind

@@ -1,4 +1,4 @@
-"""What an extract holds, in figures that let a user notice a misread."""
+"""Summarises an extract, in figures that let a user notice a file that was misread."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,12 +13,15 @@ _RARE_SHARE = 0.02
 
 @dataclass(frozen=True)
 class TableSummary:
+    """One plain table's number of rows, its count of each outcome and the span of time that it covers."""
+
     rows: int
     outcomes: dict[str, int]
     span: str
 
 
 def summarise(extract: Extract) -> dict[str, TableSummary]:
+    """Summarise each plain table that has rows. The result is empty if a file is empty or lacks a required column."""
     if not extract.has_structure:
         return {}
     with extract.open() as database:
@@ -34,7 +37,7 @@ def summarise(extract: Extract) -> dict[str, TableSummary]:
 
 
 def _span(first: float, last: float, is_dated: bool) -> str:
-    """Rounded, since an extreme is one patient's value."""
+    """Describe a span of time in months, or to two digits. An exact first or last time would be one patient's value."""
     if not first <= last:
         return "no times"
     if is_dated:
@@ -44,7 +47,11 @@ def _span(first: float, last: float, is_dated: bool) -> str:
 
 @dataclass(frozen=True)
 class Profile:
-    """One covariate in one table. Figures are rounded, and rare levels left out, so that none describes one patient."""
+    """The distribution of one covariate in one table, kept so that the next extract can be compared with it.
+
+    `missing` and `levels` hold shares of the rows. Figures are rounded, and rare levels left out, so that none
+    describes one patient.
+    """
 
     missing: float
     mean: float | None
@@ -53,6 +60,7 @@ class Profile:
 
 
 def profile_covariates(extract: Extract, covariates: Sequence[Covariate]) -> dict[str, Profile]:
+    """Profile each covariate in each table that holds it, under a name such as `history.meld`."""
     columns = [("candidates", x) for x in covariates if x.in_candidates] + [
         ("history", x) for x in covariates if x.in_history
     ]

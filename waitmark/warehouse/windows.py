@@ -17,12 +17,12 @@ MIN_DEATHS = 25  # in each automatic window, as in Tayob & Murray (2017)
 
 @dataclass(frozen=True)
 class Windows:
-    """One row for each candidate and window entered, sorted by both."""
+    """One row for each candidate and window entered, sorted by both. Times are days since listing."""
 
     candidate: Ints
     number: Ints
     start: Floats
-    end: Floats  # use this, not start + horizon, which can miss a tie
+    end: Floats  # use this and not start + horizon, whose rounding error can break a tie with a time of death
     covariates: pd.DataFrame
     horizon: float
 
@@ -30,11 +30,13 @@ class Windows:
         return len(self.candidate)
 
     def take(self, rows: Ints) -> "Windows":
+        """Return only these rows."""
         covariates = self.covariates.take(rows).reset_index(drop=True)
         times = (self.start[rows], self.end[rows])
         return Windows(self.candidate[rows], self.number[rows], *times, covariates, self.horizon)
 
     def first(self) -> "Windows":
+        """Return only the rows of the first window, which starts at listing."""
         return self.take(ints(np.flatnonzero(self.number == 0)))
 
     def deaths(self, cohort: Cohort) -> Bools:
@@ -46,7 +48,7 @@ class Windows:
         return ~cohort.died[self.candidate] & (cohort.follow_up[self.candidate] < self.end)
 
     def by_window(self) -> list[Ints]:
-        """The rows of each window."""
+        """Return the positions of the rows of each window in turn."""
         return [ints(np.flatnonzero(self.number == number)) for number in range(self.number.max() + 1)]
 
 
@@ -59,6 +61,11 @@ def build_windows(
     spacing: float,
     count: int | Literal["auto"],
 ) -> Windows:
+    """Enter each candidate in every window that opens while they wait, with their covariates at its start.
+
+    Windows open every `spacing` days from listing, and last `horizon` days. With `count="auto"`, they are kept for as
+    long as each has `MIN_DEATHS` deaths and somebody followed to its end; the first is always kept.
+    """
     spells = {
         "candidate": intervals.candidate,
         "start_day": intervals.start,

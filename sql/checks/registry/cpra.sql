@@ -1,4 +1,5 @@
--- What the cpra suite validates.
+-- Makes the table that expectations/registry/cpra.yaml checks, with one row for each kidney status update. It flags a
+-- CPRA (calculated panel reactive antibody) that is not between 0 and 1.
 SELECT u.source_row, r.id, u.cpra, coalesce(u.cpra NOT BETWEEN 0 AND 1, false) AS is_out_of_range
 FROM status_updates AS u
 JOIN linked_registrations AS r USING (registration)

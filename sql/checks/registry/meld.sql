@@ -1,4 +1,5 @@
--- What the meld suite validates.
+-- Makes the table that expectations/registry/meld.yaml checks, with one row for each liver status update. It flags a
+-- MELD value in use that is neither a score nor a liver status code (6000 to 6999).
 SELECT
     u.source_row,
     r.id,

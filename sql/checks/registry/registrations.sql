@@ -1,4 +1,6 @@
--- What the registrations suite validates: the rows of the study's organ, and those that name none.
+-- Makes the table that expectations/registry/registrations.yaml checks, with one row for each registration that the
+-- cleaning keeps. That includes those that name no organ. If none is kept, every registration has a row, flagged as
+-- is_nobody_left.
 SELECT
     source_row,
     id,

@@ -1,4 +1,4 @@
--- What the risks suite validates.
+-- Makes the table that expectations/registry/risks.yaml checks, with one row for each update of lung risk factors.
 SELECT
     u.source_row,
     c.id,

@@ -1,4 +1,4 @@
--- What the statuses suite validates.
+-- Makes the table that expectations/registry/statuses.yaml checks, with one row for each status update.
 SELECT
     u.source_row,
     r.id,
