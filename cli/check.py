@@ -1,4 +1,4 @@
-"""`waitmark check`."""
+"""`waitmark check`: reads an extract and runs the data gate, without fitting a model."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""`waitmark compare`."""
+"""`waitmark compare`: shows what changed between two published versions."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`waitmark demo`."""
+"""`waitmark demo`: runs the whole pipeline on a synthetic extract."""
 
 from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
 from waitmark.cli.output import note, report_result

@@ -1,4 +1,4 @@
-"""`waitmark init`."""
+"""`waitmark init`: writes a first study file for an extract."""
 
 from pathlib import Path
 from typing import Annotated

@@ -27,7 +27,11 @@ for position, command in enumerate(COMMANDS):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done; 2 bad call, study file or unreadable file; 3 blocked by the gate; 4 a model failed."""
+    """Run the command that the arguments name, and return its exit code.
+
+    The code is 0 when the command is done, 2 for a bad call, a bad study file or an unreadable file, 3 when the gate
+    blocks the data, 4 when a model fails, and 130 after Ctrl-C.
+    """
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU
     logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -1,4 +1,4 @@
-"""Results go to standard output; progress, warnings and errors to standard error."""
+"""Prints for the commands: results on standard output, and progress, warnings and errors on standard error."""
 
 import json
 import re
@@ -11,23 +11,27 @@ from waitmark.refresh.result import RunResult
 
 
 def _printable(text: str) -> str:
-    """A name from a user's file must not steer the terminal."""
+    """Replace control characters, so that a name from a user's file cannot send commands to the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def say(text: str) -> None:
+    """Print a result on standard output."""
     print(_printable(text), flush=True)
 
 
 def note(text: str) -> None:
+    """Print progress, a warning or an error on standard error."""
     print(_printable(text), file=sys.stderr, flush=True)
 
 
 def say_json(content: Any) -> None:
+    """Print one line of JSON on standard output."""
     print(json.dumps(content, default=str), flush=True)
 
 
 def report_result(result: RunResult, *, as_json: bool) -> int:
+    """Print a run's result with its warnings and any error, and return its exit code."""
     for warning in result.warnings:
         note(f"Warning ({warning['code']}): {warning['message']}")
     if result.error:
@@ -42,6 +46,7 @@ def report_result(result: RunResult, *, as_json: bool) -> int:
 
 
 def report_error(error: WaitmarkError, *, as_json: bool) -> int:
+    """Print an error as the result of a blocked or failed run, and return its exit code."""
     is_blocked = isinstance(error, DataError)
     result = RunResult("blocked" if is_blocked else "failed", error=str(error), exit_code=error.exit_code)
     return report_result(result, as_json=as_json)

@@ -1,4 +1,4 @@
-"""`waitmark prune`."""
+"""`waitmark prune`: removes old cached data from a workspace."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`waitmark replicate`."""
+"""`waitmark replicate`: reruns the simulation designs."""
 
 from collections.abc import Mapping
 from typing import Annotated

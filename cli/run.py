@@ -1,4 +1,4 @@
-"""`waitmark run`."""
+"""`waitmark run`: refreshes one study."""
 
 from pathlib import Path
 
@@ -16,7 +16,11 @@ def run(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, dask: Dask
 
 
 def run_study(study: Path, folder: Path, dask: str | None = None) -> RunResult:
-    """A bad study file, an unusable cluster or an unchanged version is answered before Prefect's server starts."""
+    """Refresh a study in the workspace at `folder`, and return the result.
+
+    Prefect's server takes some seconds to start. So a bad study file, an unusable cluster and a version that is already
+    published are all dealt with before it is started.
+    """
     from waitmark.refresh.version import Version
     from waitmark.tasks.dask.scheduler import require_cluster
 

@@ -1,4 +1,4 @@
-"""`waitmark score`."""
+"""`waitmark score`: ranks the candidates who are waiting on a date, with a published model."""
 
 import math
 from contextlib import suppress
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from waitmark.scoring.waiting import WaitingList
 
 NOTICE = "These are research estimates, not official allocation scores."
-FAULTS = "waitmark-faults"  # beside the output, since scoring has no workspace
+FAULTS = "waitmark-faults"  # the folder for unexpected errors; beside the output, since scoring has no workspace
 
 
 def score(

@@ -1,4 +1,4 @@
-"""`waitmark serve`."""
+"""`waitmark serve`: keeps Prefect's server running, to refresh studies on their schedules."""
 
 import signal
 import time

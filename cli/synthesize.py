@@ -1,4 +1,4 @@
-"""`waitmark synthesize`."""
+"""`waitmark synthesize`: writes a synthetic registry extract."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -15,7 +15,10 @@ _ESTIMATES_SHOWN = 200
 
 
 def escaped(text: object) -> str:
-    """Character references show as text, and make no tag, link, image or table cell."""
+    """Text that is safe to put in Markdown.
+
+    Special characters become character references, which show as text and cannot make a tag, link, image or table cell.
+    """
     plain = re.sub(r"[\x00-\x1f\x7f]", " ", str(text))
     return re.sub(r"[\\`*_\[\]<>&|!#~@$]|:(?=//)|(?<=www)\.", lambda match: f"&#{ord(match[0])};", plain)
 
@@ -30,6 +33,7 @@ def _show(study: str, topic: str, *paragraphs: str) -> None:
 
 
 def show_gate(gated: GatedExtract) -> None:
+    """Show the gate's verdict in Prefect's UI, with each check that did not pass."""
     checks = gated.verdict.checks
     rows = [
         (check.name, "blocks" if check.blocks else "waived" if check.waiver else "warns", check.warning)
@@ -47,7 +51,10 @@ def show_gate(gated: GatedExtract) -> None:
 
 
 def show_report(report: Path) -> None:
-    """Read back from the published files, so the UI can show nothing that they withhold."""
+    """Show a published version's counts, main estimates and warnings in Prefect's UI.
+
+    They are read back from the published files, so the UI can show nothing that those files withhold.
+    """
     manifest = json.loads((report / "manifest.json").read_text(encoding="utf-8"))
     name, cohort = manifest["name"], manifest["cohort"]
     counts = {"candidates": cohort["candidates"], "people": cohort["people"], **cohort["outcomes"]}

@@ -1,4 +1,7 @@
-"""What a study's deployments are made from, for `waitmark serve` and for `deployments/prefect.yaml` alike."""
+"""Describes a study to Prefect, which needs that to deploy its flows: to run them on a schedule or on an event.
+
+Both `waitmark serve` and `deployments/prefect.yaml` make their deployments from this description.
+"""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,7 +15,24 @@ from waitmark.study import load_study
 
 
 def describe(study: str, workspace: str) -> dict[str, Any]:
-    """Also a build step of prefect.yaml. A study with no schedule gets an inactive one."""
+    """Read a study's name and schedule, and check that the schedule is valid.
+
+    `waitmark serve` calls this, and it is also a build step of `deployments/prefect.yaml`.
+
+    Parameters
+    ----------
+    study : str
+        The path of the study file.
+    workspace : str
+        The path of the workspace.
+
+    Returns
+    -------
+    dict
+        The study's `name`, the absolute paths `study` and `workspace`, the schedule's `cron` and `timezone`, and
+        `is_scheduled`. A study with no schedule gets a monthly one as a placeholder, and `is_scheduled` is then False
+        so that it stays inactive.
+    """
     if not (study and workspace):
         raise InputError("Set WAITMARK_STUDY to the study file and WAITMARK_WORKSPACE to the workspace.")
     path = Path(study).resolve()

@@ -1,4 +1,4 @@
-"""How a flow's outcome becomes its final state, and is read back from it."""
+"""Turns a run's result into the final state of its Prefect flow, and reads the result back from that state."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +14,7 @@ from waitmark.tasks.runner import TaskRunner
 
 
 class Stopped(Exception):
-    """Carries the outcome of a run that published nothing."""
+    """The exception inside a flow's failed state. It carries the result of a run that was blocked or failed."""
 
     def __init__(self, result: RunResult) -> None:
         super().__init__(result.error)
@@ -24,7 +24,10 @@ class Stopped(Exception):
 def attempt(
     run: TaskRunner, dask: str | None, steps: Callable[[], RunResult], *, unattended: bool = False
 ) -> RunResult:
-    """Take the steps under the workspace's lock, on the cluster at `dask` if there is one."""
+    """Call `steps` under the workspace's lock, and return its result. With `dask`, mapped steps use that cluster.
+
+    An error becomes the result `failed`, or `waiting` if an `unattended` run finds its files still arriving.
+    """
     try:
         with run.workspace.lock(), private_errors(run.workspace.faults), run.on_dask(dask):
             result = steps()
@@ -37,6 +40,7 @@ def attempt(
 
 
 def final_state(result: RunResult) -> State[Any]:
+    """The Prefect state for a result, named after its status. Only `blocked` and `failed` count as failures."""
     name = result.status.capitalize()
     if result.status in ("blocked", "failed"):
         return Failed(name=name, message=result.summary, data=Stopped(result))
@@ -44,6 +48,7 @@ def final_state(result: RunResult) -> State[Any]:
 
 
 def result_from(state: State[Any]) -> RunResult:
+    """The result that `final_state` put into a state. If the flow ended in another exception, that is raised."""
     result = state.result(raise_on_failure=False)
     if isinstance(result, Stopped):
         return result.result

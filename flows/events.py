@@ -28,10 +28,12 @@ def _study_name(study: str) -> str:
 
 
 def run_name() -> str:
+    """The name of the current flow run in Prefect's UI: the study's name and the time."""
     return f"{_study_name(flow_run.parameters['study'])} {datetime.now():%Y-%m-%d %H:%M:%S}"
 
 
 def announce(study: str, result: RunResult) -> None:
+    """Emit the Prefect event for a run's result, if its status has one, so that automations can act on it."""
     if event := _EVENTS.get(result.status):
         name = _study_name(study)
         resource = {"prefect.resource.id": f"waitmark.study.{name}", "prefect.resource.name": name, STUDY_LABEL: study}

@@ -18,7 +18,21 @@ from waitmark.tasks.runner import TaskRunner
 
 @flow(name="recheck", flow_run_name=run_name, persist_result=False)
 def recheck(study: str, workspace: str) -> State[Any]:
-    """Gate the corrected files of a blocked study. If they pass, emit the event that starts its refresh."""
+    """Gate the corrected files of a study on hold. If they pass, emit the event that starts its refresh.
+
+    Parameters
+    ----------
+    study : str
+        The path of the study file.
+    workspace : str
+        The path of the workspace.
+
+    Returns
+    -------
+    prefect.State
+        Idle if the study is not on hold or its files have not changed, Accepted if they pass the gate, Blocked if they
+        do not, Waiting if they are still arriving, or Failed. `result_from` reads the `RunResult` from it.
+    """
     run = TaskRunner(Workspace.open(workspace))
     hold = Hold(run.workspace, Path(study))
     result = (

@@ -68,7 +68,7 @@ def _blocked(gated: GatedExtract) -> RunResult:
 def refresh(study: str, workspace: str, dask: str | None = None, unattended: bool = False) -> State[Any]:
     """Publish a report for a study file, unless its data, settings and code are unchanged.
 
-    Prefect stores a flow's parameters, so they hold no data.
+    Prefect stores a flow's parameters in its database, so they name files and hold no patient data.
 
     Parameters
     ----------
@@ -80,6 +80,11 @@ def refresh(study: str, workspace: str, dask: str | None = None, unattended: boo
         The address of a Dask scheduler, for the imputations, bootstrap samples and folds.
     unattended : bool, default False
         Whether nobody is there to know that the files are complete. The run then ends as Waiting while they change.
+
+    Returns
+    -------
+    prefect.State
+        Published, Unchanged, Blocked, Waiting or Failed. `result_from` reads the `RunResult` from it.
     """
     run = TaskRunner(Workspace.open(workspace))
     hold = Hold(run.workspace, Path(study))
@@ -104,5 +109,5 @@ def _refresh_or_hold(run: TaskRunner, hold: Hold, unattended: bool) -> RunResult
 
 
 def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> RunResult:
-    """Run the flow in this process, and return how it ended."""
+    """Run the refresh flow in this process, and return its result."""
     return result_from(refresh(str(study.resolve()), str(workspace.root), dask, return_state=True))

@@ -16,7 +16,28 @@ from waitmark.tasks.runner import TaskRunner
 def replicate(
     designs: list[str], workspace: str, replicates: int | None = None, seed: int = 1, dask: str | None = None
 ) -> State[Any]:
-    """Publish the performance of the estimators in simulation designs. A stopped study resumes at its next batch."""
+    """Run simulation designs, and publish a report of how well the estimators perform in them.
+
+    Each batch of replicates is cached, so a simulation that was stopped resumes at its next batch.
+
+    Parameters
+    ----------
+    designs : list of str
+        The names of designs, or of families of them such as `tayob`. An empty list means every design.
+    workspace : str
+        The path of the workspace.
+    replicates : int, optional
+        How many data sets to simulate for each design. By default, each design's own number.
+    seed : int, default 1
+        Fixes every random draw.
+    dask : str, optional
+        The address of a Dask scheduler, for the batches of replicates.
+
+    Returns
+    -------
+    prefect.State
+        Published, Unchanged if the same report exists already, or Failed. `result_from` reads the `RunResult` from it.
+    """
     run = TaskRunner(Workspace.open(workspace))
     return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
 
@@ -39,5 +60,5 @@ def _replicate(run: TaskRunner, plan: Plan) -> RunResult:
 def run_replicate(
     designs: list[str], workspace: Workspace, replicates: int | None, seed: int, dask: str | None
 ) -> RunResult:
-    """Run the flow in this process, and return how it ended."""
+    """Run the replicate flow in this process, and return its result."""
     return result_from(replicate(designs, str(workspace.root), replicates, seed, dask, return_state=True))

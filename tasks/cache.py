@@ -1,4 +1,7 @@
-"""The results of cached tasks. They hold patients' rows, so they lie in the private folder; Prefect keeps the key."""
+"""Stores the results of cached steps.
+
+They hold patient data, so they are kept in the workspace's private folder, and Prefect keeps only the key.
+"""
 
 import json
 import pickle
@@ -25,13 +28,16 @@ class CacheEntry:
 
     @property
     def payload(self) -> Path:
+        """The file that holds the pickled value."""
         return self.folder / f"{self.key}.pickle"
 
     @property
     def checksums(self) -> Path:
+        """The file that holds the digests of the entry's other files."""
         return self.folder / f"{self.key}.seal"
 
     def save(self, value: Any) -> None:
+        """Write the value. The entry does not count as intact until `record_checksums` has been called."""
         self.checksums.unlink(missing_ok=True)
         with replacing(self.payload) as draft, draft.open("wb") as file:
             pickle.dump(value, file, protocol=5)
@@ -54,6 +60,7 @@ class CacheEntry:
             return False
 
     def load(self) -> Any:
-        self.checksums.touch()  # marks the entry as in use
+        """Read the value back, and mark the entry as recently used."""
+        self.checksums.touch()  # pruning goes by the time of last use
         with self.payload.open("rb") as file:
             return pickle.load(file)

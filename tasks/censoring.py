@@ -8,5 +8,5 @@ censoring_task = step_task("censoring model", "Fit a Cox model for leaving the l
 
 
 def fit_censoring_models(waitlist: Waitlist) -> tuple[CensoringModel, ...]:
-    """The model for transplant, then the one for removal. A study with no `[censoring]` section has neither."""
+    """Fit the model for transplant, then any for removal. A study with no `[censoring]` section has neither."""
     return waitlist.exit_models if waitlist.study.censoring else ()

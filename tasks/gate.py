@@ -10,5 +10,5 @@ gate_task = step_task("gate", "Run the suites of expectations on the extract.", 
 
 
 def run_gate(run: TaskRunner, version: Version, extract: Extract) -> GatedExtract:
-    """The extract with the gate's verdict. The caller stops if the verdict blocks."""
+    """Put the extract through the gate, and return it with the verdict. The caller must stop if the verdict blocks."""
     return gate_extract(run, run.workspace, version, extract)

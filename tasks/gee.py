@@ -15,7 +15,7 @@ gee_task = step_task(
 
 
 def fit_regressions(urgency: Urgency) -> None:
-    """Fit every method. One that imputes gets a fit for each data set, and is finished by pooling."""
+    """Fit every urgency method. One that imputes gets a fit for each data set, and is finished by pooling."""
     for name in urgency.settings.methods:
         if URGENCY_METHODS[name].imputes:
             with urgency.fitting(name):

@@ -9,7 +9,7 @@ pooling_task = step_task("pooling", "Combine the fits to the completed data sets
 
 
 def pool(urgency: Urgency) -> None:
-    """Finish each method that imputes."""
+    """Pool the fits of each urgency method that imputes, which gives its finished model."""
     for name in urgency.settings.methods:
         if URGENCY_METHODS[name].imputes:
             urgency.model(name)

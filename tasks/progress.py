@@ -26,11 +26,13 @@ class UiProgressBar:
         self._bar: UUID | None = None
 
     def advance(self, done: int, total: int) -> None:
+        """Show that `done` of `total` are finished, at most once every few seconds."""
         if time.monotonic() - self._spoke > _QUIET_SECONDS and TaskRunContext.get():
             self._spoke = time.monotonic()
             self._show(100 * min(done / total, 1))
 
     def finish(self) -> None:
+        """Fill the bar, if one was shown."""
         if self._bar:
             self._show(100)
 
@@ -44,7 +46,7 @@ class UiProgressBar:
 
 @dataclass
 class Shown:
-    """The caller sets `is_cached`, for the line that is printed when the step ends."""
+    """What `showing` hands to its caller, who sets `is_cached` to have the last line say "cached" instead of a time."""
 
     is_cached: bool = False
 

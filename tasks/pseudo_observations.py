@@ -16,7 +16,10 @@ pseudo_observations_task = step_task(
 
 
 def compute_pseudo_observations(urgency: Urgency) -> None:
-    """For each method that regresses them, and for each method that guides an imputation."""
+    """Compute the pseudo-observations, or the doubly robust responses, of each method that regresses them.
+
+    That includes a method which is fitted only to guide an imputation.
+    """
     for name in urgency.settings.methods:
         source = URGENCY_METHODS[name].guide or name
         if URGENCY_METHODS[source].estimator in ("pseudo-observations", "doubly-robust"):

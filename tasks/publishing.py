@@ -12,7 +12,7 @@ publishing_task = step_task("publishing", "Write the version whole, and make it 
 
 
 def publish_version(run: TaskRunner, version: Version, gated: GatedExtract, findings: Findings) -> RunResult:
-    """This step is wanted for the files that it writes, so it is never cached."""
+    """Publish the version, and return the run's result. The step's purpose is to write files, so it is never cached."""
     run.always("publishing", publish, run.workspace, version, gated, findings, run.seconds)
     return published(
         run.workspace, version.study.name, version.id, computed=tuple(run.computed), cached=tuple(run.cached)

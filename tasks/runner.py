@@ -51,7 +51,7 @@ class TaskRunner:
 
     @contextmanager
     def on_dask(self, address: str | None) -> Iterator[None]:
-        """Within this, `map` uses the cluster at `address`. With no address it stays local."""
+        """Make `map` use the Dask cluster at `address` for the length of the block. With no address it stays local."""
         if address is None:
             yield
             return
@@ -67,7 +67,11 @@ class TaskRunner:
         return self._cached(name, step, self._entry(_key(name, step, args, kwargs)), lambda: step(*args, **kwargs))
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        """Run the step once for each part. A part's key depends neither on the other parts nor on where it runs."""
+        """Run the step once for each part, such as a batch of imputations, and return the results in order.
+
+        Each part is cached under a key that depends neither on the other parts nor on where it runs, so an interrupted
+        run keeps the parts that it finished.
+        """
         named = {name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]": part for part in parts}
         key = _key(name, step, args, kwargs)
         entries = {own: self._entry(fingerprint(key, part)) for own, part in named.items()}
@@ -84,11 +88,14 @@ class TaskRunner:
         return [results[own] for own in named]
 
     def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
-        """For a step that is wanted for its effect, and so is never cached."""
+        """Run a step without the cache. This is for a step that is wanted for its effect, such as writing files."""
         self._run(name, step, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
 
     def retrying(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        """For work that precedes the steps: it is a task, but neither cached nor counted."""
+        """Run work that comes before the steps as a task, so that it is retried if a file is busy.
+
+        It is not cached, and is listed in neither `computed` nor `cached`.
+        """
         result: list[T] = []
         self._task(
             name, step, lambda: result.append(step(*args, **kwargs)), cache_policy=NO_CACHE, persist_result=False

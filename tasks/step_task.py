@@ -16,7 +16,7 @@ from waitmark.storage.faults import private_errors
 class Work:
     """The one argument of a task: a call that is ready to be made, and the private folder for unexpected errors.
 
-    Prefect looks through a task's arguments, but cannot see into this. So no patient's row passes through it.
+    Prefect looks through a task's arguments, but cannot see into this. So no patient data pass through Prefect.
     """
 
     def __init__(self, call: Callable[[], object], faults: Path) -> None:
@@ -34,7 +34,7 @@ def _do(work: Work) -> object:
 
 
 def step_task(name: str, description: str, *functions: Callable[..., Any]) -> StepTask:
-    """The Prefect task that runs whenever an analysis calls one of these functions as a step."""
+    """Make the Prefect task that runs whenever an analysis calls one of these functions as a step."""
     task: StepTask = Task(_do, name=name, description=description)
     _TASK_OF.update(dict.fromkeys(functions, task))
     return task
@@ -44,5 +44,8 @@ further_task = step_task("further analysis", "A step of validation, of a further
 
 
 def task_of(function: Callable[..., Any]) -> StepTask:
-    """A function that no step's module lists runs as `further analysis`, so a new model needs no task of its own."""
+    """The Prefect task that runs this function.
+
+    A function that no step's module lists runs as `further analysis`, so a new model needs no task of its own.
+    """
     return _TASK_OF.get(function, further_task)

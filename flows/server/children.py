@@ -1,4 +1,7 @@
-"""Child processes that end when their parent does, however it ends: each watches a pipe that only the parent holds."""
+"""Starts child processes that end when their parent does, even if the parent is killed.
+
+Each child watches a pipe that only the parent holds open, and stops when that pipe closes.
+"""
 
 import os
 import signal
@@ -15,7 +18,10 @@ GRACE_SECONDS = 10
 
 @contextmanager
 def child(module: str, *arguments: object, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
-    """It leads its own process group, so Ctrl-C reaches the parent alone, which stops its children in order."""
+    """Run a Python module as a child process, and stop it when the block ends.
+
+    The child leads its own process group. So Ctrl-C reaches only the parent, which can stop its children in order.
+    """
     command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options) as process:
         try:
@@ -30,7 +36,7 @@ def child(module: str, *arguments: object, **options: Any) -> Iterator["subproce
 
 
 def end_with_parent(stop: Callable[[], None]) -> None:
-    """In the child: call `stop` when the pipe closes, and kill the whole group if that takes too long."""
+    """Make this child process call `stop` when its parent's pipe closes, and kill its group if stopping is too slow."""
 
     def watch() -> None:
         try:
@@ -44,4 +50,5 @@ def end_with_parent(stop: Callable[[], None]) -> None:
 
 
 def kill_group() -> None:
+    """Kill the process group that this process leads, itself included."""
     os.killpg(os.getpid(), signal.SIGKILL)

@@ -16,7 +16,11 @@ ANSWER_SECONDS = 15
 
 @contextmanager
 def connected(workspace: Workspace) -> Iterator[None]:
-    """Import flows only within this. A program that has imported Prefect already keeps its own settings."""
+    """Connect Prefect to a server for the length of the block, starting a temporary one if need be.
+
+    Prefect reads its settings when it is imported, so import the flows only inside the block. A program that has
+    already imported Prefect keeps its own settings, and this does nothing.
+    """
     if "prefect" in sys.modules:
         yield
         return
@@ -43,6 +47,8 @@ def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
 
 
 def require_server(url: str) -> None:
+    """Raise `InputError` unless the Prefect server in the settings answers. `url` names it in the message."""
+
     from prefect import get_client
     from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
@@ -65,7 +71,7 @@ def require_server(url: str) -> None:
 
 
 def _deliver_records() -> None:
-    """Events and logs are sent in the background, and must arrive before a temporary server stops."""
+    """Wait for Prefect's events and logs, which are sent in the background, to arrive before the server stops."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

@@ -1,4 +1,7 @@
-"""Prefect reads its settings, and starts its analytics, on import. These must be in place before that."""
+"""Sets the environment variables that configure Prefect, and then imports it.
+
+Prefect reads its settings, and starts its analytics, when it is imported, so the variables must be set first.
+"""
 
 import os
 import sys
@@ -10,7 +13,7 @@ from waitmark.storage.workspace import Workspace
 
 
 def use_workspace(workspace: Workspace) -> None:
-    """Keep Prefect's database in the workspace."""
+    """Make Prefect keep its database in the workspace and stay offline. Once Prefect is imported, this does nothing."""
     if "prefect" in sys.modules:
         return
     stay_offline()
@@ -24,6 +27,9 @@ def use_workspace(workspace: Workspace) -> None:
 
 
 def load_prefect(workspace: Workspace) -> None:
-    """Away from the working folder, where Prefect would obey a .env, prefect.toml or pyproject.toml."""
+    """Import Prefect from inside the workspace.
+
+    If it were imported in the working folder, it would obey any .env, prefect.toml or pyproject.toml there.
+    """
     with chdir(workspace.prefect):
         import_module("prefect.main")

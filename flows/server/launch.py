@@ -22,6 +22,8 @@ START_SECONDS = 300
 
 @dataclass(frozen=True)
 class Access:
+    """The port and password of a Prefect server on this machine."""
+
     port: int
     password: str = field(repr=False)
 
@@ -31,14 +33,17 @@ class Access:
 
     @property
     def environment(self) -> dict[str, str]:
+        """The environment variables that point a Prefect client at this server."""
         return {"PREFECT_API_URL": f"{self.address}/api", "PREFECT_API_AUTH_STRING": self.password}
 
 
 def new_password() -> str:
+    """A random password, in the form `user:password` that Prefect takes."""
     return f"waitmark:{secrets.token_urlsafe(24)}"
 
 
 def kept_password(workspace: Workspace) -> str:
+    """The password of the workspace's own server. It is made on first use, and kept in an owner-only file."""
     path = workspace.password
     if not path.is_file() or not path.read_text().strip():
         with replacing(path) as draft:
@@ -48,7 +53,7 @@ def kept_password(workspace: Workspace) -> str:
 
 
 def listen(port: int) -> socket.socket:
-    """Port 0 is any free one."""
+    """Open a listening socket on loopback. Port 0 means any free port."""
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
@@ -60,7 +65,10 @@ def listen(port: int) -> socket.socket:
 def running(
     workspace: Workspace, listener: socket.socket, password: str, *, is_temporary: bool
 ) -> Iterator[Popen[bytes]]:
-    """The process takes over the socket. A temporary server has neither UI nor scheduler."""
+    """Run a Prefect server in a child process for the length of the block.
+
+    The child takes over the socket `listener`. A temporary server has neither UI nor scheduler.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
     environment |= Access(listener.getsockname()[1], password).environment | {
         "PREFECT_HOME": str(workspace.prefect),
@@ -81,7 +89,10 @@ def running(
 
 
 def await_start(workspace: Workspace, access: Access) -> None:
-    """The request waits in the socket's queue until the server takes it, or dies."""
+    """Wait until the server answers, and raise `InputError` if it never does.
+
+    One request is enough, since it waits in the socket's queue until the server takes it or dies.
+    """
     connection = HTTPConnection(HOST, access.port, timeout=START_SECONDS)
     try:
         connection.request("GET", "/api/health")
@@ -97,7 +108,10 @@ def await_start(workspace: Workspace, access: Access) -> None:
 
 @contextmanager
 def advertised(workspace: Workspace, port: int) -> Iterator[None]:
-    """Tell other commands the port. The notice counts only while it is locked, so it cannot go stale."""
+    """Record the server's port in the workspace for the length of the block, so that other commands can find it.
+
+    The record counts only while its file is locked, so a server that has died cannot leave a stale one.
+    """
     with workspace.served_port.open("a") as file:
         for _ in range(10):  # `served` holds the lock for an instant
             try:
@@ -115,6 +129,7 @@ def advertised(workspace: Workspace, port: int) -> Iterator[None]:
 
 
 def served(workspace: Workspace) -> Access | None:
+    """How to reach the server that `waitmark serve` runs for this workspace, or None if none is running."""
     with workspace.served_port.open("a+") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

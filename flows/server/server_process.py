@@ -12,8 +12,13 @@ from waitmark.flows.server.children import end_with_parent, kill_group
 
 
 class Server(uvicorn.Server):
+    """The web server that runs Prefect's API, with a start that is safe to interrupt or to attempt twice at once."""
+
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        """Servers migrate the database in turn. One whose creation was interrupted is made again."""
+        """Start under a lock, so that servers which share a database create or migrate it one at a time.
+
+        A database whose creation was interrupted is deleted and made again.
+        """
         unfinished = Path("creating")
         with Path("start.lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -26,12 +31,14 @@ class Server(uvicorn.Server):
                 unfinished.unlink(missing_ok=True)
 
     def stop(self) -> None:
+        """Ask the server to exit, or kill it if it has not finished starting."""
         if not self.started:
             kill_group()
         self.should_exit = True
 
 
 def main(descriptor: str) -> None:
+    """Serve Prefect on the socket with this file descriptor, until the parent process ends or stops it."""
     os.umask(0o077)
     application = "prefect.server.api.server:create_app"
     server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))

@@ -20,13 +20,19 @@ from waitmark.storage.workspace import Workspace
 
 @dataclass(frozen=True)
 class Service:
-    address: str | None  # none on a site's own server
+    """What `waitmark serve` has started: the server's address, the studies' descriptions and the child processes."""
+
+    address: str | None  # None if the server is the one that PREFECT_API_URL names
     studies: list[dict[str, Any]]
     processes: list[Popen[bytes]]
 
 
 @contextmanager
 def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[Service]:
+    """Serve the studies in these files for the length of the block.
+
+    This starts Prefect's server, unless PREFECT_API_URL names one, and then the process that starts the studies' runs.
+    """
     use_workspace(workspace)
     load_prefect(workspace)
     studies = _described(files, workspace)

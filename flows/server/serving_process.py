@@ -29,7 +29,7 @@ POLL_SECONDS = 3
 
 
 async def _register(runner: Runner, study: dict[str, Any]) -> UUID:
-    """Returns the id of the study's `recheck` deployment."""
+    """Register a study's `refresh` and `recheck` deployments, and return the id of the second."""
     paths = {"study": study["study"], "workspace": study["workspace"]}
     shared: dict[str, Any] = {"name": study["name"], "entrypoint_type": EntrypointType.MODULE_PATH, "paused": False}
     trigger = DeploymentEventTrigger.model_validate(
@@ -45,7 +45,7 @@ async def _register(runner: Runner, study: dict[str, Any]) -> UUID:
 
 
 async def _watch(hold: Hold, deployment: UUID) -> None:
-    """Start `recheck` once for each change to a held study's files, when they have rested for one poll."""
+    """Start `recheck` once for each change to a held study's files, when two polls in a row find them the same."""
     previous = requested = None
     while True:
         await asyncio.sleep(POLL_SECONDS)
@@ -69,6 +69,7 @@ async def _serve(studies: list[dict[str, Any]], ready: int) -> None:
 
 
 def main(studies: str, ready: str) -> None:
+    """Serve the studies, given as JSON, until stopped. A byte on the pipe `ready` says that they are registered."""
     end_with_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
     asyncio.run(_serve(json.loads(studies), int(ready)))
     kill_group()

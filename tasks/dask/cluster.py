@@ -31,7 +31,11 @@ _LOST = "The connection to the Dask scheduler was lost. Run again; finished part
 
 
 class Cluster:
-    """Workers report to this run's Prefect server. If they cannot reach it, only the driver records their tasks."""
+    """A connection to a Dask cluster, on which the parts of a step can be run.
+
+    Workers report their tasks to this run's Prefect server. If any worker cannot reach it, the parts run as plain Dask
+    tasks, and only this process records them in Prefect.
+    """
 
     def __init__(self, client: Any) -> None:
         self.client = client
@@ -39,7 +43,10 @@ class Cluster:
         self.reaches_api = all(answer is True for answer in client.run(_reaches, self.api, on_error="return").values())
 
     def results(self, parts: Mapping[str, range], call: Pickled) -> Generator[tuple[str, Pickled]]:
-        """Each part's name and reply, as it arrives. Dask gives the parts of a lost worker to another."""
+        """Run the parts on the cluster, and yield each one's name and reply as it arrives.
+
+        If a worker is lost, Dask gives its parts to another.
+        """
         waiting, running = iter(parts.items()), dict[str, Any]()
         try:
             while True:
@@ -72,7 +79,7 @@ class Cluster:
         arguments = {"part": (part.start, part.stop, part.step), "call": call, "digest": code_digest()}
         options = {"key": f"waitmark-{uuid4().hex}", "pure": False}
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would die with their worker
+            warnings.filterwarnings("ignore", "Sending large graph")  # data sent ahead would die with their worker
             if not self.reaches_api:
                 return self.client.submit(work, **arguments, **options)
             title = f"{name} on Dask"
@@ -83,6 +90,7 @@ class Cluster:
 
 @contextmanager
 def open_cluster(address: str) -> Iterator[Cluster]:
+    """Connect to the cluster at `address` for the length of the block, with analytics switched off on its workers."""
     with connected(PrefectDaskClient, address) as client:
         plugin = f"waitmark-{uuid4().hex}"
         client.register_plugin(StayOffline(), name=plugin)
@@ -96,7 +104,7 @@ def open_cluster(address: str) -> Iterator[Cluster]:
 
 
 def _reply(name: str, future: Any) -> Pickled | None:
-    """Nothing if the result died with its worker, and is being computed again."""
+    """A finished part's reply, or None if it was lost with its worker and is being computed again."""
     try:
         reply: Pickled = future.result(timeout=1)
     except TimeoutError:
@@ -114,6 +122,6 @@ async def _reaches(api: str) -> bool:
 
 
 async def _flush_records() -> None:
-    """A worker outlives the temporary Prefect server, so it must deliver its records while that still runs."""
+    """Send a worker's remaining events and logs now, since it will outlive a temporary Prefect server."""
     for service in (EventsWorker, APILogWorker):
         await asyncio.to_thread(service.drain_all, timeout=5)

@@ -1,4 +1,4 @@
-"""Connects to an existing Dask cluster and checks it. Dask is imported only here and in `cluster`, on request."""
+"""Connects to an existing Dask cluster and checks it. Dask is imported only when a run asks for a cluster."""
 
 import logging
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ WORKER_SECONDS = 30
 
 
 def require_cluster(address: str) -> None:
-    """Refuse a cluster that cannot do the work. This starts no Prefect server."""
+    """Raise `InputError` unless the cluster answers, has a worker and runs the same code as this command.
+
+    The check starts no Prefect server.
+    """
     if not (find_spec("distributed") and find_spec("prefect_dask")):
         raise InputError("--dask needs the extra `dask`. Install it with: pip install 'waitmark[dask]'")
     from distributed import Client
@@ -35,7 +38,10 @@ def require_cluster(address: str) -> None:
 
 @contextmanager
 def connected(kind: Any, address: str) -> Iterator[Any]:
-    """A client of the class `kind`. It is never the default one, and never starts a cluster of its own."""
+    """Connect a Dask client of the class `kind` to `address` for the length of the block.
+
+    The client never becomes Dask's default one, and never starts a cluster of its own.
+    """
     _require_address(address)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
@@ -50,6 +56,7 @@ def connected(kind: Any, address: str) -> Iterator[Any]:
 
 
 def require_workers(client: Any) -> None:
+    """Wait for the cluster to have a worker, and raise `InputError` if none comes in time."""
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError:

@@ -1,4 +1,4 @@
-"""What travels between the driver and a Dask worker, and the worker's side of the exchange. It imports no Prefect."""
+"""What travels between the command and a Dask worker, and the worker's side of the exchange. It imports no Prefect."""
 
 import pickle
 import traceback
@@ -16,7 +16,8 @@ OTHER_CODE = (
 class Pickled:
     """A value on its way to or from a worker, held as bytes.
 
-    Prefect looks through a task's arguments, and Dask logs them on a failure. Neither can see into this.
+    Prefect looks through a task's arguments, and Dask logs them on a failure. Neither can see into this, so no patient
+    data reach their records.
     """
 
     def __init__(self, content: object) -> None:
@@ -31,7 +32,10 @@ class WorkerFault(Exception):
 
 
 def work(part: tuple[int, int, int], call: Pickled, digest: str) -> Pickled:
-    """Run one part. An error is returned, not raised, so that its message reaches no log on the cluster."""
+    """Run one part of a step on a worker, and return its value or its error, pickled.
+
+    An error is returned, not raised, so that its message, which may quote patient data, reaches no log on the cluster.
+    """
     try:
         if code_digest() != digest:  # a worker may have joined since the cluster was checked
             raise InputError(OTHER_CODE)
@@ -46,6 +50,7 @@ def work(part: tuple[int, int, int], call: Pickled, digest: str) -> Pickled:
 
 
 def result_of(reply: Pickled) -> Any:
+    """The value in a worker's reply. If the reply holds an error, that is raised here."""
     value, error = reply.load()
     if error is not None:
         raise error

@@ -1,4 +1,4 @@
-"""Switches off analytics on each Dask worker, one that joins late too, before a task makes it import Prefect."""
+"""Switches off analytics on every Dask worker, even one that joins late, before a task makes it import Prefect."""
 
 from distributed import Worker, WorkerPlugin
 
@@ -6,5 +6,7 @@ from waitmark.offline import stay_offline
 
 
 class StayOffline(WorkerPlugin):
+    """The Dask plugin that calls `stay_offline` on each worker."""
+
     def setup(self, worker: Worker) -> None:
         stay_offline()

@@ -1,1 +1,1 @@
-"""One module for each model: joins warehouse tables, formulas and estimators."""
+"""The models. Each has a module or package that joins the warehouse's tables, the formulas and the estimators."""

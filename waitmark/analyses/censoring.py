@@ -23,7 +23,11 @@ from waitmark.warehouse.intervals import Intervals
 
 @dataclass(frozen=True)
 class CensoringModel:
-    """`predictor` is the log hazard ratio over each candidate's follow-up. `fit` is None if nobody had the event."""
+    """A fitted Cox model for leaving the list alive by one of `events`, such as a transplant.
+
+    `predictor` is the log hazard ratio over each candidate's follow-up. `start`, `rate` and `stratum` have an entry for
+    each interval. `fit` and `encoding` are None if nobody had the event.
+    """
 
     events: tuple[str, ...]
     fit: CoxFit | None
@@ -32,22 +36,27 @@ class CensoringModel:
     start: Floats
     rate: Floats  # the hazard ratio in each interval, 0 while the event cannot happen
     stratum: Ints
-    made_active: int
+    made_active: int  # candidates who were transplanted while inactive, and whose last interval counts as active
 
 
 @dataclass(frozen=True)
 class Weights:
+    """The censoring weights, held as each candidate's cumulative hazard over time, and their diagnostics."""
+
     paths: HazardPaths
     diagnostics: WeightDiagnostics
 
 
 def at_risk(intervals: Intervals, events: Sequence[str]) -> Bools:
-    """Only a transplant needs an active status. An inactive candidate can be removed, or outlast the study."""
+    """Mark the intervals in which a candidate is at risk of one of these events.
+
+    Only a transplant needs an active status. An inactive candidate can still be removed, or outlast the study.
+    """
     return intervals.is_active | (set(events) != {"transplant"})
 
 
 def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], stratum: Ints) -> FixedWeights:
-    """A candidate who dies on a day is at risk on that day."""
+    """The risk sets of the censoring model. A candidate who dies on a day is still at risk of censoring on that day."""
     event = np.zeros(len(stratum), bool)
     event[intervals.offsets[1:] - 1] = cohort.censored_by(events)
     start = np.where(at_risk(intervals, events), intervals.start, intervals.stop)  # an empty interval is never at risk
@@ -57,7 +66,7 @@ def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], 
 def fit_censoring(
     cohort: Cohort, intervals: Intervals, *, formula: str, events: Sequence[str], strata: Sequence[str]
 ) -> CensoringModel:
-    """Cox with Breslow's ties and model-based errors.
+    """Fit the Cox model for leaving the list by one of `events`, with Breslow's ties and model-based errors.
 
     Where transplant is modelled together with other exits, inactive time has a baseline of its own, since only those
     others can happen in it.
@@ -76,7 +85,11 @@ def fit_censoring(
 
 
 def censoring_paths(models: Sequence[CensoringModel], cap: float) -> HazardPaths:
-    """The models share their intervals. Their weights multiply, and the cap applies to the product."""
+    """Each candidate's cumulative hazard of censoring over time, from which a weight at any time is computed.
+
+    The models must share their intervals. Their hazards are added, so their weights multiply, and the cap applies to
+    the product.
+    """
     steps, start = models[0].predictor, models[0].start
     causes = [
         hazard_paths(steps.offsets, start, steps.stop, model.rate, model.stratum, model.fit.baseline, cap=cap)
@@ -89,6 +102,7 @@ def censoring_paths(models: Sequence[CensoringModel], cap: float) -> HazardPaths
 
 
 def make_weights(cohort: Cohort, models: Sequence[CensoringModel], *, cap: float) -> Weights:
+    """Turn the fitted censoring models into capped weights, and compute their diagnostics."""
     paths = censoring_paths(models, cap)
     with fitting("censoring model"):
         return Weights(paths, diagnose_weights(paths, cohort.follow_up, cohort.died))
@@ -97,6 +111,7 @@ def make_weights(cohort: Cohort, models: Sequence[CensoringModel], *, cap: float
 def weight_warnings(
     cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
 ) -> tuple[Notice, ...]:
+    """Warn if a censoring model had no events, or if one candidate holds too much of the weighted deaths."""
     return _unused_models(cohort, models, settings) + (
         _dominated(weights, settings) if any(model.fit for model in models) else ()
     )
@@ -134,7 +149,10 @@ def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, .
 def censoring_findings(
     cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
 ) -> Findings:
-    """`models` are the censoring model and, if the study has one, the removal model."""
+    """Gather what is published about the censoring models and their weights.
+
+    `models` are the censoring model and, if the study has one, the removal model.
+    """
     seen, model = weights.diagnostics, models[0]
     fitted = {name: (x.fit, x.encoding) for name, x in zip(("censoring", "removal"), models, strict=False) if x.fit}
     quantiles = {f"{level:.0%}": float(value) for level, value in zip(QUANTILES, seen.quantiles, strict=True)}

@@ -14,11 +14,12 @@ _COLUMNS = ["column", "level", "candidates", "share", "median", "lower_quartile"
 
 
 def is_indicator(values: pd.Series) -> bool:
+    """Whether a column is numeric or boolean, and holds only 0 and 1 where it is not missing."""
     return values.dtype.kind in "biuf" and bool(values.dropna().isin([0, 1]).all())
 
 
 def levels_of(values: pd.Series) -> pd.Series:
-    """Values as ordered text, with no and yes for 0 and 1."""
+    """A column's values as text categories in sorted order, with "no" and "yes" for an indicator's 0 and 1."""
     codes, found = pd.factorize(values if values.dtype.kind in "biuf" else values.astype(object), sort=True)
     if is_indicator(values):
         names = ["yes" if value else "no" for value in found]
@@ -30,7 +31,10 @@ def levels_of(values: pd.Series) -> pd.Series:
 
 
 def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:
-    """Counts for text, indicators and `factors`; quartiles for other numbers. Long lists of levels are left out."""
+    """Summarise each column, with counts for text, indicators and `factors`, and quartiles for other numbers.
+
+    A column that would be counted is left out if it has more than `MAX_LEVELS` levels.
+    """
     rows: list[tuple[object, ...]] = []
     for name in sorted(frame.columns):
         values = frame[name]
@@ -43,6 +47,10 @@ def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:
 
 
 def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Findings:
+    """The table of the cohort's characteristics at listing.
+
+    It covers the columns of the urgency and censoring models or, in a study with no urgency model, of every section.
+    """
     study = waitlist.study
     if urgency:
         sources = [urgency.intervals, *([waitlist.censoring_intervals] if study.censoring else [])]

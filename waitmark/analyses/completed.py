@@ -13,9 +13,10 @@ COMPLETED = "completed_"  # the prefix of these private tables, which are also w
 def long_form(
     ids: pd.Series, covariates: pd.DataFrame, outcomes: Mapping[str, Floats], is_imputed: Bools
 ) -> pd.DataFrame:
-    """Each outcome has one row for each data set, and a column for each patient.
+    """Stack the completed data sets in one table, with a row for each data set and candidate.
 
-    `.imp` 0 is the incomplete data, with the outcomes missing where they are imputed.
+    Each array in `outcomes` has a row for each data set and a column for each candidate. The table's `.imp` numbers the
+    data sets from 1. `.imp` 0 is the incomplete data, in which the imputed outcomes are missing.
     """
     sets = len(next(iter(outcomes.values()))) + 1
     stacked = {

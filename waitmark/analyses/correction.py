@@ -20,7 +20,12 @@ _MAX_BINS = 24
 
 
 def correction_findings(urgency: Urgency) -> Findings:
-    """The comparison is a description, so a failure to make it is a warning."""
+    """Compare each candidate's urgency at listing under the primary model and under an unadjusted one.
+
+    The unadjusted model has the same formula and windows, but makes no correction for transplant. It is fitted only to
+    show what the correction changes, so if it fails the version is still published, with a warning. The percentiles of
+    the primary model's urgency are given in either case.
+    """
     frame = urgency.first_window.covariates
     adjusted = urgency.model(urgency.settings.primary).days(frame)
     spread = pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(adjusted, _PERCENTILES)})
@@ -89,12 +94,13 @@ def _grouped(values: pd.Series) -> pd.Series:
 
 
 def _fifths(values: pd.Series) -> pd.Series:
-    """Equal values stay together."""
+    """Label each value by the fifth in which it ranks. Equal values stay in the same fifth."""
     position = (np.ceil(5 * values.rank() / (values.count() + 1)) - 1).fillna(5).astype(int)
     return pd.Series(pd.Categorical.from_codes(position, pd.Index([*_FIFTHS, "(missing)"])))
 
 
 def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
+    """Each group's size, its mean unadjusted and adjusted urgency, and their difference."""
     days = pd.DataFrame({"group": groups, "unadjusted": unadjusted, "adjusted": adjusted})
     table = days.groupby("group", observed=True).agg(
         candidates=("adjusted", "size"), unadjusted=("unadjusted", "mean"), adjusted=("adjusted", "mean")
@@ -103,7 +109,10 @@ def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.Data
 
 
 def top_tenth(unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
-    """Ties keep the cohort's order under both scores, so they move nobody."""
+    """Count the candidates who stay in, move into, move out of and stay out of the most urgent tenth on adjustment.
+
+    Ties are broken by the cohort's order under both scores, so they move nobody.
+    """
 
     def is_top(days: Floats) -> Bools:
         top = np.zeros(len(days), bool)
@@ -117,7 +126,10 @@ def top_tenth(unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
 
 
 def binned(unadjusted: Floats, adjusted: Floats, horizon: float) -> pd.DataFrame:
-    """Counts on a square grid that ends at the horizon. Its lowest cells also hold whatever lies below them."""
+    """Count the candidates on a square grid of unadjusted against adjusted days, for a binned scatter plot.
+
+    The grid ends at the horizon. Its lowest cells also hold whatever lies below them.
+    """
     step = horizon / 20
     low = min(np.floor(np.quantile([unadjusted, adjusted], 0.01) / step) * step, horizon - step)
     edges = floats(np.linspace(low, horizon, int(np.clip(np.sqrt(len(adjusted)) / 4, 4, _MAX_BINS)) + 1))

@@ -23,7 +23,11 @@ _CONSTANT = "it is constant among the rows of the fit"
 
 
 def supported_study(study: Study, extract: Extract) -> tuple[Study, tuple[Notice, ...]]:
-    """A setting that the study wrote itself is never changed: a column that it lacks is an error."""
+    """The study without the default terms that the extract cannot support, and notices of what was left out.
+
+    Only settings that equal the layout's defaults are trimmed. One that the study wrote for itself is never changed, so
+    a column that it names and the extract lacks remains an error.
+    """
     notices: list[Notice] = []
     if not extract.has_structure:
         return study, ()
@@ -51,7 +55,10 @@ def _trimmed(
 
 
 def default_terms(study: Study, extract: Extract) -> dict[str, tuple[str, ...]]:
-    """The terms of each formula that is still the layout's, by section. `study` is from `supported_study`."""
+    """The terms of each formula that is still the layout's default, by section.
+
+    `study` must already have been trimmed by `supported_study`.
+    """
     return dict(_default_formulas(study, LAYOUTS[extract.layout].defaults, "", extract.why_unsupported))
 
 
@@ -69,11 +76,12 @@ def _default_formulas(
 
 
 def without_idle_terms(terms: Sequence[str], rows: pd.DataFrame, setting: str, where: str) -> tuple[str, list[Notice]]:
-    """A default formula without the terms that these rows cannot estimate. `where` names the fit, if need be.
+    """A default formula without the terms that these rows cannot estimate, and a notice for each term left out.
 
-    A column can vary in the files and a term made from it still be constant here: at listing, say, or among recipients.
+    A column can vary in the files while a term made from it is constant in one fit's rows: at listing, say, or among
+    recipients. `setting` names the formula in the notices, and `where` may add a phrase that names the fit.
     """
-    sample = rows.iloc[:: len(rows) // _SAMPLE_ROWS + 1]  # a term that varies in some rows varies in all of them
+    sample = rows.iloc[:: len(rows) // _SAMPLE_ROWS + 1]  # a term that varies in this sample varies in the whole
     reasons = _idle_terms(terms, rows) if len(sample) == len(rows) or _idle_terms(terms, sample) else {}
     notices = [
         Notice("terms-left-out", f"The default {setting} leaves out {term}{where}: {reason}.")

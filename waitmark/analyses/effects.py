@@ -1,4 +1,4 @@
-"""What a coefficient on the logit scale means for a patient: days gained or lost, and days lost for each day lived."""
+"""What a coefficient on the logit scale means for a candidate: days gained or lost, and days lost per day lived."""
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,12 @@ EFFECT_COLUMNS = ["term", "days", "days_lower", "days_upper", "ratio", "ratio_lo
 
 
 def effects(model: DaysModel, rows: pd.DataFrame) -> pd.DataFrame | None:
-    """A row for each term but the intercept; None for a model that is not on the logit scale.
+    """Tabulate each term's effect in days and as a ratio, or return None if the model is not on the logit scale.
 
-    `days` is the change in expected days, averaged over `rows`: for a level or an indicator, between everyone having it
-    and nobody; for a number, from one unit more. Its interval is by the delta method. `ratio` is exp(-b), the factor on
-    days lost per day lived.
+    There is a row for each coefficient but the intercept. `days` is the change in expected days, averaged over `rows`.
+    For a level or an indicator, that is the change from nobody having it to everyone having it; for a number, it is the
+    change from one unit more. Its interval is by the delta method. `ratio` is exp(-b), the factor by which the term
+    multiplies the days lost per day lived.
     """
     if not (isinstance(model, MeanModel) and model.scale == "logit"):
         return None
@@ -49,7 +50,7 @@ def _contrast(x: Floats, coef: Floats, columns: list[int], j: int) -> tuple[floa
 
 
 def penalty_warning(model: DaysModel, name: str) -> tuple[Notice, ...]:
-    """`name` is the fit's, as the start of a sentence."""
+    """Warn if the model needed a penalty to keep a coefficient finite. `name` names the fit, and opens the message."""
     if not (isinstance(model, MeanModel) and model.penalised):
         return ()
     message = (

@@ -11,12 +11,16 @@ from waitmark.stats.estimate import Estimate
 
 @dataclass(frozen=True)
 class Notice:
+    """A warning for the user: a short code, such as `penalised-fit`, and the message to show."""
+
     code: str
     message: str
 
 
 @dataclass(frozen=True)
 class Findings:
+    """What a model publishes: estimates, curves, tables, counts and warnings. The operator `|` merges two of them."""
+
     estimates: dict[tuple[str, str], Estimate] = field(default_factory=dict)  # by model and method
     curves: dict[str, Curve] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # published as CSV

@@ -14,17 +14,20 @@ _COX_METHODS = {name for table in (URGENCY_METHODS, POST_TRANSPLANT_METHODS) for
 
 
 def estimate_table(estimate: Estimate) -> pd.DataFrame:
+    """One fit as a table, with each term's estimate, standard error, 95% interval and p-value."""
     lower, upper = estimate.interval()
     columns = (estimate.terms, estimate.coef, estimate.se, lower, upper, estimate.p)
     return pd.DataFrame(dict(zip(_ESTIMATE_COLUMNS[2:], columns, strict=True)))
 
 
 def estimates_table(estimates: Mapping[tuple[str, str], Estimate]) -> pd.DataFrame:
+    """Several fits, keyed by model and method, stacked in one table."""
     parts = [estimate_table(each).assign(model=model, method=method) for (model, method), each in estimates.items()]
     return pd.concat(parts, ignore_index=True)[_ESTIMATE_COLUMNS] if parts else pd.DataFrame(columns=_ESTIMATE_COLUMNS)
 
 
 def curve_table(curve: Curve) -> pd.DataFrame:
+    """A survival curve as a table, with its standard error and 95% interval at each time."""
     lower, upper = curve.interval()
     return pd.DataFrame(
         {"time": curve.times, "survival": curve.survival, "se": curve.se, "lower": lower, "upper": upper}
@@ -32,6 +35,7 @@ def curve_table(curve: Curve) -> pd.DataFrame:
 
 
 def survival_table(curves: Mapping[str, Curve]) -> pd.DataFrame:
+    """Several survival curves, keyed by method, stacked in one table."""
     table = pd.concat({method: curve_table(curve) for method, curve in curves.items()}, names=["method", None])
     return table.reset_index(level="method").reset_index(drop=True)
 
@@ -39,9 +43,10 @@ def survival_table(curves: Mapping[str, Curve]) -> pd.DataFrame:
 def rescaled_fits(
     before: Mapping[str, Any], after: Mapping[str, Any], estimates: pd.DataFrame
 ) -> list[tuple[str, str]]:
-    """The models and methods whose coefficients two versions cannot compare, since the scale changed.
+    """The models and methods whose coefficients cannot be compared between two versions, since the scale changed.
 
-    `before` and `after` are their settings, under dotted names. A Cox model has no scale.
+    `before` and `after` are the versions' settings, under dotted names such as `urgency.scale`. A Cox model is never
+    listed, since its coefficients do not depend on the scale.
     """
     fits = dict.fromkeys(zip(estimates["model"], estimates["method"], strict=True))
     return [

@@ -1,4 +1,4 @@
-"""Groups of patients that a column defines."""
+"""Groups of candidates that a column defines."""
 
 from collections.abc import Sequence
 
@@ -13,14 +13,18 @@ MAX_GROUPS = 50
 
 
 def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
-    """Number the combinations of these columns in sorted order."""
+    """Give each row the number of its combination of these columns, counting the combinations in sorted order."""
     if not columns:
         return np.zeros(len(frame), np.int64)
     return ints(frame.groupby(list(columns), sort=True, observed=True).ngroup())
 
 
 def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Ints:
-    """Each patient's combination of these columns, which must be categories that never change."""
+    """Give each candidate the number of their combination of these columns.
+
+    The columns must be categories that never change during follow-up. Otherwise this raises `InputError`, with a
+    message that names `user` as the setting or method that needs the groups.
+    """
     first = intervals.at_listing()
     for name in columns:
         values, levels = first[name], first[name].nunique()
@@ -33,7 +37,7 @@ def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Int
 
 
 def labelled_groups(intervals: Intervals, column: str | None, user: str) -> dict[str, Bools]:
-    """The members of each level of a column; none without one."""
+    """For each level of a column, mark the candidates who have it. With no column, there are no groups."""
     if not column:
         return {}
     group = fixed_groups(intervals, [column], user)

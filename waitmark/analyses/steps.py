@@ -11,15 +11,21 @@ T = TypeVar("T")
 
 
 class Run(Protocol):
-    """A step is a pure function. It is cached on its arguments, so it must be given all that it uses and no more."""
+    """The callable through which an analysis runs each step, as `run(name, step, *arguments)`.
+
+    A step is a pure function, and may be cached on its arguments. So it must be given all that it uses, or a stale
+    result could come back, and no more, or an unrelated change would make it run again.
+    """
 
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T: ...
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        """`step(part, *args, **kwargs)` for each part, in order. The parts may run on a cluster."""
+        """Call `step(part, *args, **kwargs)` for each part, perhaps on a cluster, and return the results in order."""
 
 
 class _Directly:
+    """Runs each step as a plain function call, with no cache."""
+
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         return step(*args, **kwargs)
 
@@ -31,12 +37,13 @@ run_directly: Run = _Directly()
 
 
 def batches(count: int, size: int) -> list[range]:
+    """Split the numbers from 0 to `count` - 1 into consecutive ranges of at most `size`."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 @contextmanager
 def fitting(model: str) -> Iterator[None]:
-    """Say which model an estimator's failure belongs to."""
+    """Put the model's name into the message of any `ModelError` raised in the block, so the user knows what failed."""
     try:
         yield
     except ModelError as error:

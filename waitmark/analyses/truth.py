@@ -1,4 +1,4 @@
-"""The true survival of a synthetic cohort, to hold the estimates against."""
+"""The true survival of a synthetic cohort, with which the estimates can be compared."""
 
 from pathlib import Path
 
@@ -19,7 +19,10 @@ _SPEC = TableSpec("truth", {"id": "id", "death_days": "number"}, ("id", "death_d
 
 
 def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
-    """Each candidate's days to death without a transplant. An empty cell means after all follow-up."""
+    """Read each candidate's days to death without a transplant from the truth file.
+
+    An empty cell means a death after all follow-up, and becomes infinity.
+    """
     table = read_table(Path(truth.name), _SPEC, ExtractSettings())
     if table.info.lacks(_SPEC.required):
         raise InputError(f"{table.info.file} should have the columns id and death_days.")
@@ -33,5 +36,6 @@ def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
 
 
 def true_survival(cohort: Cohort, latent: Floats) -> Curve:
+    """The share of the cohort who would be alive without a transplant, up to the longest follow-up."""
     end = cohort.follow_up.max()
     return kaplan_meier(np.minimum(latent, end), latent <= end)

@@ -30,12 +30,16 @@ from waitmark.warehouse.intervals import Intervals, build_intervals
 
 
 def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curve]:
+    """The cohort's Kaplan-Meier curve and, given the censoring hazards in `paths`, its weighted curve."""
     curves = {"km": kaplan_meier(cohort.follow_up, cohort.died)}
     return curves if paths is None else curves | {"ipcw": ipcw_survival(cohort.follow_up, cohort.died, paths)}
 
 
 class Waitlist:
-    """A study of an extract that has passed the gate. `left_out` tells of default terms that a fit dropped."""
+    """The cohort, censoring models and weights that a study's models share. The extract must have passed the gate.
+
+    `left_out` collects a notice for each default term that a fit had to drop.
+    """
 
     def __init__(self, run: Run, extract: Extract, study: Study) -> None:
         self.run, self.extract, self.study = run, extract, study
@@ -43,13 +47,18 @@ class Waitlist:
 
     @cached_property
     def cohort(self) -> Cohort:
+        """The candidates who are analysed, with their follow-up and outcomes."""
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
         return self.run("tables:cohort", build_cohort, self.extract, covariates, self.study.cohort)
 
     def intervals(
         self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None
     ) -> Intervals:
-        """Each model gets intervals of its own columns, so a change to one model leaves the others cached."""
+        """Split each candidate's follow-up into intervals in which none of `columns` changes.
+
+        Each model gets intervals of its own columns, so a change to one model leaves the others cached. `events` and
+        `waited_every` are as in `build_intervals`.
+        """
         covariates = self.extract.covariates(columns, self.study.cohort.defaults, user=section)
         every = waited_every if any(map(self.extract.supplies, columns)) else None
         intervals = self.run(
@@ -63,15 +72,17 @@ class Waitlist:
         )
         for name in (covariate.name for covariate in covariates if covariate.is_text):
             values = intervals.covariates[name].take(intervals.offsets[:-1])
-            require_few_levels(values, f"Column {name}", limit=len(values))  # a centre may be a stratum; a name may not
+            # A column may have many levels, as centres do, but not nearly one for each candidate, as names do.
+            require_few_levels(values, f"Column {name}", limit=len(values))
         return intervals
 
     @cached_property
     def default_terms(self) -> dict[str, tuple[str, ...]]:
+        """The terms of each formula that is still the layout's default, by section."""
         return default_terms(self.study, self.extract)
 
     def fitted_formula(self, section: str, formula: str, rows: pd.DataFrame, where: str = "") -> str:
-        """A study's own formula as it is, or a default one less the terms that these rows cannot estimate."""
+        """The formula to fit: a study's own as it is, or a default one less the terms that `rows` cannot estimate."""
         if section not in self.default_terms:
             return formula
         formula, notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
@@ -80,12 +91,18 @@ class Waitlist:
 
     @property
     def censoring_settings(self) -> CensoringSettings:
+        """The study's `[censoring]` section. Raises `InputError` if there is none."""
         if self.study.censoring is None:
             raise InputError("This method needs a censoring formula.")
         return self.study.censoring
 
     @cached_property
     def censoring_intervals(self) -> Intervals:
+        """The intervals on which the censoring models are fitted.
+
+        Inactive time is marked, so that it can be left out of the risk set for transplant, unless the formula has
+        `active` as a covariate.
+        """
         settings = self.censoring_settings
         keeps_inactive = "active" in parse_formula(settings.formula).columns  # as Tayob & Murray do
         needs_status = "transplant" in settings.events and not keeps_inactive
@@ -93,6 +110,7 @@ class Waitlist:
 
     @cached_property
     def censoring(self) -> CensoringModel:
+        """The fitted censoring model: the Cox model for transplant, or for whichever exits `events` lists."""
         settings, intervals = self.censoring_settings, self.censoring_intervals
         formula = settings.formula
         if "censoring" in self.default_terms:
@@ -114,9 +132,11 @@ class Waitlist:
 
     @cached_property
     def weights(self) -> Weights:
+        """The inverse probability of censoring weights, with their diagnostics."""
         return self.run("weights", make_weights, self.cohort, self.exit_models, cap=self.censoring_settings.weight_cap)
 
     def require_deaths(self) -> None:
+        """Raise `ModelError` if nobody in the cohort died."""
         if not self.cohort.died.any():
             raise ModelError("The cohort has no deaths, so survival cannot be modelled. Check the outcome column.")
 

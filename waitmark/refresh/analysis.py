@@ -10,9 +10,9 @@ from waitmark.refresh.catalogue import Context, models_of
 
 
 class Analysis:
-    """Holds a chain for each model in the study.
+    """The models of one study, each held as a chain: the object that runs that model's steps.
 
-    A chain checks what it needs when it is made, so a missing table is named here, before any long fit. `truth` is
+    A chain checks what it needs when it is made, so a missing table is reported here, before any long fit. `truth` is
     the file of latent death times that comes with a synthetic extract.
     """
 

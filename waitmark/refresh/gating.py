@@ -24,8 +24,8 @@ from waitmark.warehouse.ingest import ingest
 class GatedExtract:
     """An extract, and what the gate found in it.
 
-    `study` is the version's, with the default models trimmed to what the extract supports; `notices` say what was
-    trimmed. `page` is where the gate's findings were written.
+    `study` is the version's study, with its default models trimmed to what the extract supports, and `notices` say what
+    was trimmed. `page` is the HTML file that shows the gate's verdict.
     """
 
     study: Study
@@ -36,11 +36,12 @@ class GatedExtract:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
+        """The notices about trimmed models, followed by the gate's warnings."""
         return (*self.notices, *(Notice(check.name, check.warning) for check in self.verdict.warnings))
 
 
 def run_suites(extract: Extract, columns: dict[str, tuple[str, ...]], settings: CohortSettings) -> Verdict:
-    """Run every suite through Great Expectations."""
+    """Run every suite of data checks through Great Expectations, and return the verdict."""
     return run_gate(extract, columns, settings, validate)
 
 

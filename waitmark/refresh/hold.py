@@ -12,15 +12,16 @@ from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import Workspace
 from waitmark.study import load_study
 
-_KEY = "look"  # as workspaces have stored it since format 1
+_KEY = "look"  # the digest's key in a hold's file; existing workspaces use this name, so it must stay
 
 
 @dataclass(frozen=True)
 class Hold:
-    """A study is on hold after a run that was blocked, or that found its files still arriving.
+    """The note, kept in the workspace, that a study waits for corrected files.
 
-    The hold records a digest of the files as that run saw them. Only a different digest starts another run, so a
-    refresh that blocks again starts no loop.
+    A study is put on hold after a run that was blocked, or that found its files still arriving. The hold records a
+    digest of the files as that run saw them. Only a different digest starts another run, so a refresh that is blocked
+    again does not start an endless loop.
     """
 
     workspace: Workspace
@@ -35,7 +36,7 @@ class Hold:
         return self.workspace.holds / f"{fingerprint(self._study_file)[:16]}.json"
 
     def files_digest(self) -> str:
-        """A digest of the study file and of the extract's listing. No extract is read."""
+        """A digest of the study file, and of the names, sizes and times of the extract's files, which are not read."""
         seen: list[object] = []
         with suppress(OSError, InputError):
             seen.append(file_digest(self._study_file))
@@ -44,7 +45,7 @@ class Hold:
         return fingerprint(seen)
 
     def changed_digest(self) -> str | None:
-        """The files' present digest, if the study is on hold and they have changed since."""
+        """The files' present digest, if the study is on hold and they have changed since; otherwise None."""
         if not self._path.exists():
             return None
         digest = self.files_digest()
@@ -54,8 +55,10 @@ class Hold:
         return digest
 
     def place(self, digest: str) -> None:
+        """Put the study on hold until its files no longer have this digest."""
         with replacing(self._path) as draft:
             draft.write_text(json.dumps({_KEY: digest}))
 
     def lift(self) -> None:
+        """End the hold, if there is one."""
         self._path.unlink(missing_ok=True)

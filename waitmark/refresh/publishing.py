@@ -30,7 +30,10 @@ FORMAT = 1
 def publish(
     workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings, timings: Mapping[str, float]
 ) -> None:
-    """The private files go first and `latest` last, so whatever a reader can find is complete."""
+    """Write a version's private files and its report, and make it the study's latest.
+
+    The private files are written first and the file `latest` last, so whatever a reader can find is complete.
+    """
     name = version.study.name
     report, private = workspace.report(name, version.id), workspace.private(name, version.id)
     if not private.exists():

@@ -19,7 +19,7 @@ _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2]|(?<=[-_.])[1-9])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)",
     re.IGNORECASE,
 )
-_SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # pubsaf2603
+_SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # year and month, as in pubsaf2603
 _IN_TRANSIT = (".part", ".partial", ".tmp", ".filepart", ".crdownload")
 
 Signature = tuple[tuple[str, int, int], ...]
@@ -32,7 +32,7 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def signature(folder: Path) -> Signature:
-    """Every file's name, size and time of last change. It costs no reading, so it can be polled."""
+    """The name, size and time of last change of each file in a folder. It reads no file, so it is cheap to poll."""
     found = []
     for path in islice(_files(folder), MAX_FOLDER_ENTRIES):
         try:
@@ -44,7 +44,11 @@ def signature(folder: Path) -> Signature:
 
 
 def is_settled(folder: Path, seconds: float) -> bool:
-    """Whether nothing has changed for this long. If the last change was more recent, waits out the difference."""
+    """Whether a folder's files have stayed unchanged for `seconds`, and so seem to be fully copied.
+
+    If the last change was more recent, this waits for the rest of that time and looks again. A folder that holds a
+    partial download, such as a `.part` file, is never settled.
+    """
     before = signature(folder)
     if any(name.lower().endswith(_IN_TRANSIT) for name, _, _ in before):
         return False
@@ -56,6 +60,10 @@ def is_settled(folder: Path, seconds: float) -> bool:
 
 
 def release_date(name: str) -> tuple[int, int, int] | None:
+    """The year, month and day in a release's name, or None if it holds no date.
+
+    A quarter counts as its last month, and the day is 0 where the name gives none.
+    """
     if match := _DATE.search(name):
         return int(match[1]), int(match[2] or 3 * int(match[4])), int(match[3] or 0)
     return (2000 + int(match[1]), int(match[2]), 0) if (match := _SRTR_DATE.search(name)) else None
@@ -77,9 +85,11 @@ def _releases(folder: Path, layout: Layout) -> list[Path]:
 
 
 def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
-    """The newest release that is complete: it has every table of the one before it, and has settled.
+    """The folder to analyse: the newest complete release in the extract's path, or that path itself if it has none.
 
-    A folder that is itself the extract is waited for only when nobody is there to know that it is ready.
+    A release is complete when it has every table of the one before it, and its files have stopped changing. A folder
+    that is itself the extract is checked for changing files only in an `unattended` run, since someone who starts a run
+    knows that the files are ready. Raises `NotReady` if nothing is complete.
     """
     folder, layout = Path(settings.path), layout_of(settings)
     releases = _releases(folder, layout)

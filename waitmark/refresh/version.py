@@ -1,4 +1,4 @@
-"""A version is determined by the extract's contents, the settings and the code."""
+"""Identifies the version that a refresh publishes, from the extract's contents, the settings and the code."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,19 +13,24 @@ from waitmark.warehouse.ingest import source_files
 
 
 def resolved_settings(study: Study) -> dict[str, Any]:
-    """Everything that can change a result. Where the files lie, and when they are read, cannot."""
+    """The settings that can change a result: all but those that say where the files lie and when they are read."""
     return study.model_dump(exclude={"extract": {"path", "settle_seconds"}, "truth": True, "schedule": True})
 
 
 @dataclass(frozen=True)
 class Version:
+    """The inputs that determine a version: the study, the extract's files and any file of latent death times."""
+
     study: Study
     files: dict[str, SourceFile]
     truth: SourceFile | None
 
     @classmethod
     def of(cls, study_file: Path, *, unattended: bool = False) -> "Version":
-        """Of the newest complete release. Raises `NotReady` while the files are still arriving."""
+        """The version that a study file gives with its newest complete release.
+
+        Raises `NotReady` while the files are still arriving.
+        """
         study = load_study(study_file)
         release = choose_release(study.extract, unattended=unattended)
         study = study.model_copy(update={"extract": study.extract.model_copy(update={"path": str(release)})})
@@ -34,6 +39,7 @@ class Version:
 
     @property
     def id(self) -> str:
+        """The version's name: a 12-character digest of the files' contents, the settings and the code."""
         contents = {table: file.digest for table, file in self.files.items()}
         return fingerprint(contents, self.truth and self.truth.digest, resolved_settings(self.study), code_digest())[
             :12

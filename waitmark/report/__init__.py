@@ -1,1 +1,1 @@
-"""Tables, figures, HTML and publishing."""
+"""The report and the other published pages: their tables, figures and HTML."""

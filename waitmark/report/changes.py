@@ -1,4 +1,7 @@
-"""What changed between two versions: cohort, settings, coefficients and ranking. The result is fit to publish."""
+"""What changed between two versions: cohort, settings, coefficients and ranking.
+
+The comparison holds no ids and hides small counts, so it can be published.
+"""
 
 import json
 import math
@@ -22,7 +25,11 @@ _KEY = ["model", "method", "term"]
 
 @dataclass(frozen=True)
 class Snapshot:
-    """What a comparison needs of one version. `urgency` is private: the days at listing, by id."""
+    """What a comparison needs of one version.
+
+    `urgency` holds each candidate's predicted days at listing, by id, so it is private. It is None if the version's
+    private scores cannot be read.
+    """
 
     version: str
     settings: dict[str, Any]
@@ -33,6 +40,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, manifest: Mapping[str, Any], estimates: pd.DataFrame, private: Path | None) -> "Snapshot":
+        """Make a snapshot from a version's manifest, its table of estimates and its private folder, if known."""
         cohort = {name: manifest["cohort"].get(name) for name in ("candidates", "outcomes", "excluded")}
         settings = {"edition": 1} | dict(flattened(manifest["settings"]))
         return cls(
@@ -46,6 +54,7 @@ class Snapshot:
 
 
 def read_snapshot(folder: Path) -> Snapshot:
+    """Read a snapshot from a published version's folder, with its private scores if they can be found."""
     manifest, table = read_document(folder / "manifest.json"), folder / "tables" / "estimates.csv"
     with reading(table):
         estimates = pd.read_csv(table, dtype=str, keep_default_na=False)
@@ -61,7 +70,10 @@ def read_snapshot(folder: Path) -> Snapshot:
 def changes_since_latest(
     workspace: Workspace, manifest: Mapping[str, Any], estimates: pd.DataFrame
 ) -> dict[str, Any] | None:
-    """For a version whose private files are written. None if it is the first, or the last one cannot be read."""
+    """Compare a version that is being published with the study's latest. Its private files must be written already.
+
+    Returns None if it is the study's first version, or if the latest cannot be read.
+    """
     name = manifest["name"]
     try:
         if not (latest := workspace.latest(name)):
@@ -73,7 +85,7 @@ def changes_since_latest(
 
 
 def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
-    """The stricter of the two versions' thresholds for small counts applies."""
+    """Compare two versions, as data ready for JSON. Small counts are hidden by the stricter of their thresholds."""
     threshold = max(before.small_counts, after.small_counts)
     rescaled = rescaled_fits(before.settings, after.settings, after.estimates.reset_index())
     found: dict[str, Any] = plain_data(
@@ -104,7 +116,11 @@ def _are_small(threshold: int, *counts: object) -> bool:
 
 
 def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], threshold: int) -> list[dict[str, Any]]:
-    """The counts that both manifests publish. A small one takes its group along, or the total would give it back."""
+    """The counts that both manifests publish.
+
+    A small count is left out together with the rest of its group, since it could otherwise be worked out from the
+    total.
+    """
     hidden = {
         name.partition(".")[0] for counts in (before, after) for name in counts if _are_small(threshold, counts[name])
     }
@@ -126,7 +142,10 @@ def _settings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[dict[
 def _coefficients(
     before: pd.DataFrame, after: pd.DataFrame, rescaled: list[tuple[str, str]]
 ) -> dict[str, list[dict[str, Any]]]:
-    """`shift` is the change in the earlier version's standard errors. The largest comes first."""
+    """The coefficients that both versions have, largest change first, and the terms that were added or removed.
+
+    `shift` is the change, measured in the earlier version's standard errors.
+    """
     both = before.join(after.add_suffix("_after"), how="inner")
     both = both.loc[[key[:2] not in rescaled for key in both.index]]
     rows = pd.DataFrame({"before": both["estimate"], "after": both["estimate_after"], "se": both["se"]})
@@ -141,7 +160,10 @@ def _coefficients(
 
 
 def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) -> dict[str, Any]:
-    """Counts that determine one another are hidden together, as None."""
+    """How the ranking by urgency changed among the candidates who are in both versions.
+
+    Counts that can be worked out from one another are hidden together, as None, if any of them is small.
+    """
     if before is None or after is None:
         return {"unavailable": "the private scores of both versions could not be found"}
     both = pd.concat({"before": before, "after": after}, axis=1, join="inner")

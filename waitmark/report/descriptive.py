@@ -1,4 +1,4 @@
-"""The page's tables that come from the manifest and the curves, so that each is also a CSV."""
+"""Turns what the page shows of the manifest and the curves into tables, so that each is also published as a CSV."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +13,7 @@ from waitmark.settings import Study
 
 
 def descriptive_tables(study: Study, findings: Findings, manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """The tables of the cohort's flow, outcomes, files, checks, survival at the horizon and any changes, by name."""
     cohort = findings.facts["cohort"]
     outcomes = pd.DataFrame(cohort["outcomes"].items(), columns=["outcome", "candidates"])
     checks = pd.DataFrame(manifest["gate"], columns=["name", "file", "rule", "status", "rows"])

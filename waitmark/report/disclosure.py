@@ -1,4 +1,7 @@
-"""Hides small counts. The page and the CSVs are both made from what `disclose` returns, and from nothing else."""
+"""Hides small counts, which could identify a person.
+
+The page and the CSVs are both made from what `disclose` returns, and from nothing else.
+"""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -13,7 +16,8 @@ from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
 _COUNT_COLUMNS = ("candidates", "patients", "deaths", "censored", "at_risk", "match_relaxed", "count", "rows")
 
-# Counts in sentences, by their key in the facts. The first kind can also be taken from the cohort's size.
+# The counts that appear in sentences, by their key in the facts. One of the first kind is also hidden when it is close
+# to the cohort's size, since subtracting it would reveal a small count.
 _OUT_OF_COHORT = ("candidates", "people", "events", "censored", "imputed", "scored")
 _ALONE = (
     *("recipients", "deaths", "deaths_within_horizon", "in_cox", "selected", "always_selected", "capped", "rows"),
@@ -35,7 +39,11 @@ _EXITS = (("weights", "events"), ("auxiliary", "censored"), ("quality", "censore
 
 
 def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) -> tuple[Findings, dict[str, Any]]:
-    """A hidden cell of a table is missing. A hidden count among the facts is a phrase."""
+    """Copies of the findings and the manifest in which counts below `threshold` are hidden.
+
+    So are the counts from which those could be worked out. A hidden cell of a table becomes a missing value, and a
+    hidden count among the facts becomes a phrase such as "fewer than 11". The private tables are dropped.
+    """
     rule, exact = SmallCounts(threshold), findings.facts
     outcomes = exact["cohort"]["outcomes"]
     hidden = {name for name, hide in zip(outcomes, rule.among(list(outcomes.values())), strict=True) if hide}
@@ -62,14 +70,17 @@ def _blank(table: pd.DataFrame | None, rows: Any, *columns: str) -> None:
 
 
 def _round_at_risk(band: pd.DataFrame | None, threshold: int) -> None:
-    """The number first at risk is the hidden number of recipients. The figure needs it only roughly."""
+    """Round down the band's numbers at risk, since the first would reveal the hidden number of recipients.
+
+    The figure needs them only roughly.
+    """
     if band is not None:
         step = 10 * threshold
         band["at_risk"] = (band["at_risk"] // step * step).replace(0, pd.NA)
 
 
 def _within(table: pd.DataFrame, by: str, column: str, rule: SmallCounts) -> Any:
-    """The rows to hide, where each value of `by` splits a known total."""
+    """Mark the rows to hide, given that the counts in `column` add up to a known total within each value of `by`."""
     hidden = np.zeros(len(table), bool)
     for rows in table.groupby(by, sort=False).indices.values():
         hidden[rows] = rule.among(table[column].to_numpy()[rows])
@@ -91,7 +102,10 @@ def _table(name: str, exact: pd.DataFrame, rule: SmallCounts) -> pd.DataFrame:
 
 
 def _also_hidden(name: str, table: pd.DataFrame, counts: list[str], rule: SmallCounts) -> list[tuple[Any, list[str]]]:
-    """Complements, and whatever is computed from a hidden count or describes too few people."""
+    """The rows and columns of a table that must be hidden besides its small counts.
+
+    They are the other parts of a total, and whatever is computed from a hidden count or describes too few people.
+    """
     match name:
         case "outcomes":
             return [(rule.among(table["candidates"]), ["candidates", "share"])]

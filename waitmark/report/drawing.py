@@ -35,30 +35,34 @@ _STYLE: Any = {
 
 @contextmanager
 def style() -> Iterator[None]:
+    """Apply the report's Matplotlib style to the figures that are drawn in the block."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
         yield
 
 
 def canvas(height: float) -> Figure:
+    """An empty figure as wide as the page, and `height` inches high."""
     return Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
 
 
 def colour(position: int) -> str:
+    """The colour of the series at this position. The colours repeat when they run out."""
     return COLOURS[position % len(COLOURS)]
 
 
 def short(label: str, limit: int = 48) -> str:
+    """Shorten a label to `limit` characters, by putting an ellipsis in place of its middle."""
     return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"
 
 
 def wrapped(label: str) -> str:
-    """A panel's title, on two lines or so."""
+    """Shorten and wrap a label, to make a panel's title of two lines or so."""
     return textwrap.fill(short(label, 60), 32)
 
 
 def inline(figure: Figure, description: str) -> Markup:
-    """An `<svg>` element that scales with the page and names no outside address."""
+    """Turn a figure into an `<svg>` element that scales with the page and names no outside address."""
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")

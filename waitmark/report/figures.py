@@ -19,6 +19,7 @@ _FOREST_INCHES = 4.2
 
 
 def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float, band: bool = True) -> None:
+    """Draw a survival curve as steps up to the time `until`, with its pointwise 95% interval if `band` is set."""
     end = min(curve.end, until)
     times = curve.times[curve.times <= end]
     shown = curve.at(
@@ -32,7 +33,10 @@ def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float,
 def survival_figure(
     curves: Mapping[str, Curve], *, until: float, description: str, clock: str = "Days since listing"
 ) -> Markup:
-    """The first curve is the uncorrected one, drawn in grey."""
+    """Draw survival curves on one pair of axes, with their intervals if there are no more than four.
+
+    The first is drawn in grey, which is meant for the uncorrected curve. A true curve is dotted and black.
+    """
     figure = canvas(4.0)
     axes = figure.subplots()
     for position, (label, curve) in enumerate(curves.items()):
@@ -52,7 +56,11 @@ def survival_figure(
 def forest_figure(
     estimates: Mapping[str, Estimate], *, as_ratio: bool, axis: str, label: Callable[[str], str] = str
 ) -> list[Markup]:
-    """One panel for each term, since their units differ, with a line for each method. Each figure fits half a page."""
+    """Draw forest plots of the coefficients, with a line for each method.
+
+    Each term has a panel of its own, since their units differ. The panels are split over as many figures as it takes
+    for each to fit half a page. With `as_ratio`, the axes are labelled with exp(coefficient).
+    """
     terms = list(dict.fromkeys(term for each in estimates.values() for term in each.terms if term != "Intercept"))
     most = 3 * max(int(_FOREST_INCHES / _panel_height(len(estimates))), 1)
     size = 3 * math.ceil(len(terms) / math.ceil(len(terms) / most) / 3) if terms else most  # even parts, of whole rows
@@ -92,7 +100,7 @@ def _forest(estimates: Mapping[str, Estimate], terms: Mapping[str, str], as_rati
 
 
 def _label_axis(axes: Axes, as_ratio: bool) -> None:
-    """Ratios sit on a log scale, with ticks at round ratios."""
+    """Choose a panel's ticks. Ratios sit on a log scale, with ticks at round ratios."""
     if not as_ratio:
         axes.xaxis.set_major_locator(MaxNLocator(4))
         return
@@ -106,7 +114,7 @@ def _label_axis(axes: Axes, as_ratio: bool) -> None:
 
 
 def bar_figure(counts: pd.Series, *, axis: str, description: str) -> Markup:
-    """A bar for each count, under the index's labels. A hidden count has none."""
+    """Draw a horizontal bar for each count, labelled by the index. A hidden count has the word "hidden" and no bar."""
     figure = canvas(0.7 + 0.28 * len(counts))
     axes, values = figure.subplots(), counts.astype(float)
     bars = axes.barh(range(len(counts)), values.fillna(0), color=colour(0), height=0.65, tick_label=counts.index)
@@ -117,6 +125,7 @@ def bar_figure(counts: pd.Series, *, axis: str, description: str) -> Markup:
 
 
 def effective_size_figure(sizes: pd.DataFrame) -> Markup:
+    """Draw the number of candidates at risk over time, beside their effective number after weighting."""
     figure = canvas(2.8)
     axes = figure.subplots()
     axes.plot(sizes["time"], sizes["at_risk"].astype(float), color=GREY, label="Candidates at risk")

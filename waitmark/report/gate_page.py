@@ -12,6 +12,7 @@ from waitmark.warehouse.extract import Extract
 
 
 def write_gate_page(workspace: Workspace, study: Study, version: str, extract: Extract, verdict: Verdict) -> Path:
+    """Write the gate's page, and a private file of any rows that failed a check. Returns the page's path."""
     page, rows = workspace.gate_page(study.name, version), workspace.gate_rows(study.name, version)
     if len(verdict.offending_rows):
         with replacing(rows) as draft:

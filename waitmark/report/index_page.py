@@ -10,7 +10,11 @@ from waitmark.storage.workspace import Workspace
 
 
 def write_index(workspace: Workspace, name: str) -> None:
-    """Newest first. A run can move `latest` without publishing, so the page points to that file and marks nothing."""
+    """Write the page that lists a study's versions, newest first.
+
+    The page does not mark the version in force, but points to the file `latest`. A run can change that file without
+    publishing anything, so a mark would go stale.
+    """
     folder = workspace.reports(name)
     versions = [entry for path in folder.glob("*/manifest.json") if (entry := _entry(path))]
     versions.sort(key=lambda entry: (entry["published"], entry["written"]), reverse=True)
@@ -19,7 +23,7 @@ def write_index(workspace: Workspace, name: str) -> None:
 
 
 def _entry(path: Path) -> dict[str, Any] | None:
-    """A damaged version is left off the list, and does not stop a new one."""
+    """One version's line of the list, or None if its manifest is damaged, which must not stop a new version."""
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         return {

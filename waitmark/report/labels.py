@@ -32,7 +32,7 @@ EDITION_CHANGES = {
 
 
 def zero_length(facts: Mapping[str, Any]) -> str:
-    """What a follow-up of zero counts as."""
+    """The phrase for what a follow-up of zero is counted as, such as "half a day"."""
     return "half a day" if facts["clock"]["zero_length"] == 0.5 else "half a step of the extract's clock"
 
 
@@ -42,4 +42,5 @@ def is_trial(study: Study) -> bool:
 
 
 def outcome_names(study: Study) -> dict[str, str]:
+    """The report's name for each outcome, in a trial's words if the study is one."""
     return OUTCOMES | ({"death": "Died", "waiting": "Alive when last seen"} if is_trial(study) else {})

@@ -14,7 +14,10 @@ from waitmark.wording import counted, listing
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """A number for reading. Ratios near 1 keep enough decimals to differ from it."""
+    """Format a number for reading, to at least `digits` significant figures.
+
+    A number near 1 gets more decimals, so that a ratio can be seen to differ from 1.
+    """
     if not math.isfinite(value):
         return "\u2013" if math.isnan(value) else "\u221e" if value > 0 else "\u2212\u221e"
     if value and not 1e-4 <= abs(value) < 1e7:
@@ -26,7 +29,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def _whole(count: float | str | None) -> str:
-    """A hidden count is None in a table, and a phrase in a sentence."""
+    """Format a count. A hidden one arrives as None from a table, or as a phrase that is meant for a sentence."""
     return "hidden" if count is None else count if isinstance(count, str) else f"{count:,.0f}"
 
 
@@ -60,4 +63,5 @@ def _templates() -> jinja2.Environment:
 
 
 def render_page(template: str, **context: Any) -> str:
+    """Render the template of this name, such as "report", as HTML."""
     return _templates().get_template(f"{template}.html.j2").render(**context)

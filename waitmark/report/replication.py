@@ -24,6 +24,7 @@ _COLUMNS = ["design", "method", "term", "replicates", "failed", *_NUMBERS]
 
 
 def publish_replication(workspace: Workspace, plan: Plan, results: Mapping[str, Batch]) -> None:
+    """Write a simulation study's page, tables and manifest to its folder in the workspace."""
     tables = {name: _performance(DESIGNS[name], batch) for name, batch in results.items()}
     manifest = {
         "version": plan.id,
@@ -49,6 +50,7 @@ def publish_replication(workspace: Workspace, plan: Plan, results: Mapping[str, 
 
 
 def failure_warnings(plan: Plan, results: Mapping[str, Batch]) -> tuple[dict[str, str], ...]:
+    """A warning for each design in which a method failed on some replicates."""
     return tuple(
         {
             "code": "failed-replicates",
@@ -60,7 +62,7 @@ def failure_warnings(plan: Plan, results: Mapping[str, Batch]) -> tuple[dict[str
 
 
 def _performance(design: Design, batch: Batch) -> pd.DataFrame:
-    """A method that failed in every replicate keeps a row, with no figures."""
+    """A design's table of performance. A method that failed in every replicate keeps a row, with no figures."""
     rows = performance(design, [batch]).to_dict("records")
     failed = batch.failures["method"].value_counts()
     fitted = {row["method"] for row in rows}
@@ -87,7 +89,10 @@ def _section(design: Design, table: pd.DataFrame, batch: Batch) -> dict[str, Any
 
 
 def _studies_a_test(design: Design) -> bool:
-    """Its paper gives no coverage, and either a rejection rate or nothing about the estimates."""
+    """Whether a design is about a test, and so is judged by its rejection rate instead of its coverage.
+
+    That is so if its paper gives no coverage, and gives either a rejection rate or nothing about the estimates.
+    """
     return bool(design.published) and all(
         isnan(paper.coverage) and (not isnan(paper.rejection) or all(map(isnan, paper)))
         for paper in design.published.values()

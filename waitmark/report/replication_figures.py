@@ -15,7 +15,10 @@ _Z = 1.96
 
 
 def performance_figure(table: pd.DataFrame, rate: str) -> Markup | None:
-    """Bias in standard deviations, so that terms on any scale share an axis, and the coverage or rejection rate."""
+    """Draw each method's bias, and its coverage or rejection `rate`, beside the paper's figures.
+
+    Bias is in standard deviations, so that terms on any scale can share an axis. Returns None if no estimate varies.
+    """
     rows = table[table["sd"] > 0]
     if rows.empty:
         return None
@@ -35,7 +38,10 @@ def performance_figure(table: pd.DataFrame, rate: str) -> Markup | None:
 
 
 def power_figures(tables: Mapping[str, pd.DataFrame]) -> list[Markup]:
-    """A curve for each family of designs that differ in one number, which ends their names."""
+    """Draw a power curve for each family of designs that differ in one number, such as the sample size.
+
+    That number is read from the end of each design's name.
+    """
     figures = []
     for family, label in _POWER_AXES.items():
         designs = {int(name.removeprefix(family)): rows[:1] for name, rows in tables.items() if name.startswith(family)}

@@ -14,7 +14,10 @@ def _no_figures(study: Study, findings: Findings) -> Mapping[str, Any]:
 
 @dataclass(frozen=True)
 class ReportSection:
-    """A section's text is `templates/sections/<template>.html.j2`, whose heading has the id `anchor`."""
+    """One section of the report: its template, its title and the function that draws its figures.
+
+    Its text is `templates/sections/<template>.html.j2`, whose heading has the id `anchor`.
+    """
 
     template: str
     anchor: str

@@ -15,9 +15,12 @@ _COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (?:(candidate|patient|recipient|regi
 
 @dataclass(frozen=True)
 class SmallCounts:
+    """The rules for hiding counts that are above 0 and below `threshold`."""
+
     threshold: int
 
     def small(self, counts: Any) -> Bools:
+        """Mark the counts that are small. A count of 0 is not."""
         counts = np.asarray(counts, float)
         return bools((counts > 0) & (counts < self.threshold))
 
@@ -25,7 +28,11 @@ class SmallCounts:
         return bool(self.small(list(counts)).any())
 
     def among(self, parts: Any) -> Bools:
-        """The small parts of a total, and the next smallest until what is hidden is several parts and not small."""
+        """Mark which parts of a known total to hide.
+
+        The small parts are hidden. A single one could be worked out from the total, so the next smallest are hidden
+        too, until several are hidden and their sum is not small.
+        """
         counts = np.asarray(parts, float)
         hidden = self.small(counts)
         if hidden.any():
@@ -36,12 +43,17 @@ class SmallCounts:
         return hidden
 
     def worded(self, count: float, *, out_of: float | None = None) -> float | str:
-        """A count for a sentence. It is also hidden when it falls short of its total by a small count."""
+        """A count as a sentence may give it: the number itself, or a phrase if it must be hidden.
+
+        It is hidden if it is small, or if it falls short of its total `out_of` by a small count.
+        """
         if self.any_small([count]):
             return f"fewer than {self.threshold}"
         return UNDISCLOSED if out_of is not None and self.any_small([out_of - count]) else count
 
     def sentence(self, message: str) -> str:
+        """Reword a message so that each small count of people, rows or deaths reads "fewer than" the threshold."""
+
         def reworded(found: re.Match[str]) -> str:
             if not self.any_small([int(found[1].replace(",", ""))]):
                 return found[0]

@@ -1,4 +1,4 @@
-"""Readable names for columns and terms. The CSVs keep formulaic's names."""
+"""Readable names for columns and terms, for the report's page. The CSVs keep the formula library's own names."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -89,7 +89,11 @@ _LEVEL = re.compile(r"([^\[\]]+)\[T\.([^\[\]]*)\]")
 
 
 class TermLabels:
-    """`report.labels` first, then the registry's names, then the term as the formula spells it."""
+    """Gives a readable name for a column or term, when called with it.
+
+    The name comes from `report.labels` if it is there, and then from the names known for the registry layouts. Failing
+    both, it is the term as the formula spells it. A factor's level is shown with its reference level, if that is known.
+    """
 
     def __init__(self, study: Study, findings: Findings) -> None:
         self._known = ({} if study.extract.layout == "plain" else _COLUMNS | _TERMS) | study.report.labels

@@ -20,12 +20,17 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Allocation:
+    """An allocation formula, with the weights that it gives to urgency and to survival after a transplant."""
+
     formula: AllocationFormula
     urgency_weight: float
     post_transplant_weight: float
 
     def score(self, urgency_share: Floats, post_transplant_share: Floats) -> Floats:
-        """From the shares of each horizon that are lived. A higher score comes first."""
+        """Each candidate's allocation score. A higher score comes first.
+
+        The arguments are the predicted days without a transplant and with one, each as a share of its own horizon.
+        """
         waiting, after = self.urgency_weight, self.post_transplant_weight
         if self.formula == "las":
             return floats(100 * (after * post_transplant_share + waiting * (1 - urgency_share)) / (after + waiting))
@@ -36,7 +41,12 @@ class Allocation:
 def choose_allocation(
     formula: AllocationFormula | None, horizons: tuple[float, float | None], weights: tuple[float | None, float | None]
 ) -> Allocation | None:
-    """Each pair is for urgency and post-transplant. Without a `formula`, the one that the horizons allow, if any."""
+    """Choose the allocation formula and its weights, and check that the model's horizons suit it.
+
+    `horizons` and `weights` each hold the value for urgency and then that for post-transplant survival. A weight of
+    None takes the policy's value. Without a `formula`, the one that the horizons allow is chosen, and None is returned
+    if they allow neither.
+    """
     waiting, after = horizons
     allowed: list[AllocationFormula] = ["las"] if waiting == after else []
     if after and abs(waiting - ONE_YEAR) <= 1 and abs(after - FIVE_YEARS) <= 1:

@@ -1,4 +1,4 @@
-"""Writes the scores, which hold ids, for their owner alone."""
+"""Writes the file of scores. It holds candidates' ids, so only its owner may read it."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from waitmark.warehouse.ingest import source_files
 
 
 def require_safe_output(output: Path, report: Path, extract: Path, settings: ExtractSettings) -> None:
+    """Refuse an output path that lies among the published reports, is not a file, or would overwrite the extract."""
     published = report.parents[1] if report.parent.parent.name == "reports" else report
     if output.is_relative_to(published):
         raise InputError(f"--output lies in {published}, which must hold no patient's id. Choose a private folder.")
@@ -23,6 +24,7 @@ def require_safe_output(output: Path, report: Path, extract: Path, settings: Ext
 
 
 def write_scores(rows: pd.DataFrame, output: Path) -> None:
+    """Write the scores whole or not at all: as Parquet if the file's suffix says so, and otherwise as CSV."""
     try:
         with replacing(output) as draft:
             if output.suffix.lower() in (".parquet", ".pq"):

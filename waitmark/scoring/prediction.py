@@ -1,4 +1,4 @@
-"""Days lived, their interval and their rank, for new rows."""
+"""What scoring new candidates needs beyond the predicted days: their design matrix, intervals and ranks."""
 
 import re
 
@@ -16,7 +16,10 @@ _TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
 
 
 def design(model: DaysModel, values: pd.DataFrame) -> Floats:
-    """Any failure lies in the rows, since the model is already fitted."""
+    """The model's design matrix for new candidates' values.
+
+    The model is already fitted, so a term that cannot be computed is the fault of the values, and raises `InputError`.
+    """
     encoding, parsed = model.encoding, parse_formula(model.encoding.formula)
     for name in set(parsed.variables) - parsed.compared_with_text:
         is_factor = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", factor) for factor in encoding.levels)
@@ -34,7 +37,11 @@ def design(model: DaysModel, values: pd.DataFrame) -> Floats:
 
 
 def interval(model: DaysModel, x: Floats) -> tuple[Floats, Floats]:
-    """95% limits of the prediction, from the coefficients' covariance. A Cox model's baseline is taken as known."""
+    """The lower and upper 95% limits of the predicted days, for each row of the design matrix `x`.
+
+    They come from the coefficients' covariance alone. A Cox model's baseline is taken as known, so its interval is too
+    narrow.
+    """
     estimate = model.estimate
     centred = x - model.estimate.baseline.center if isinstance(model, HazardModel) else x
     se = np.sqrt(np.maximum(((centred @ estimate.cov) * centred).sum(axis=1), 0))
@@ -48,7 +55,7 @@ def interval(model: DaysModel, x: Floats) -> tuple[Floats, Floats]:
 
 
 def ranks(values: Floats) -> Ints:
-    """1 for the lowest. Ties share the best of their places: 1, 2, 2, 4."""
+    """Rank the values, with 1 for the lowest. Ties share the best of their places: 1, 2, 2, 4."""
     order = np.argsort(values)
     ordered = values[order]
     is_new = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(ordered)

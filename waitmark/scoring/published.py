@@ -23,6 +23,8 @@ from waitmark.wording import listing
 
 @dataclass(frozen=True)
 class PublishedModel:
+    """What scoring needs of a published version: its chosen models, and the settings for reading an extract."""
+
     name: str
     version: str
     is_synthetic: bool
@@ -37,7 +39,10 @@ class PublishedModel:
 def read_model(
     folder: Path, method: str | None = None, post_transplant_method: str = "restricted-mean"
 ) -> PublishedModel:
-    """Without a `method`, the study's primary one."""
+    """Read one urgency model, and one post-transplant model if there is any, from a version's folder.
+
+    Without a `method`, the study's primary urgency method is read.
+    """
     path = folder / "model.json"
     content = read_document(path)
     with reading(path):

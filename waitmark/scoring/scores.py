@@ -18,7 +18,11 @@ from waitmark.wording import counted, listing
 
 @dataclass(frozen=True)
 class Scores:
-    """`rows` is private, and in order of urgency. `clipped` counts the predictions moved to 0 or the horizon."""
+    """The scores of a waiting list, with their warnings.
+
+    `rows` has a row for each candidate, the most urgent first. It holds ids, so it is private. `clipped` counts, for
+    each column of days, the predictions that were moved to 0 or the horizon.
+    """
 
     rows: pd.DataFrame
     clipped: dict[str, int]
@@ -26,6 +30,7 @@ class Scores:
 
 
 def needed_columns(model: PublishedModel) -> list[str]:
+    """The columns that an extract must have to be scored. Those that the model holds at a fixed value are left out."""
     columns = set(parse_formula(model.urgency.encoding.formula).columns)
     if model.post_transplant:
         columns |= set(parse_formula(model.post_transplant.encoding.formula).columns) - set(model.held)
@@ -35,7 +40,11 @@ def needed_columns(model: PublishedModel) -> list[str]:
 def score_list(
     model: PublishedModel, waiting: WaitingList, allocation: Allocation | None, *, keep_unscored: bool = False
 ) -> Scores:
-    """A missing value is refused, or with `keep_unscored` leaves that candidate's scores empty."""
+    """Predict the days of everyone on a waiting list, and rank them.
+
+    A missing value raises `InputError`. With `keep_unscored`, that candidate is listed with empty scores instead, as
+    long as someone can be scored.
+    """
     missing = waiting.covariates.isna()
     values, notices = waiting.covariates[~missing.any(axis=1)], _model_warnings(model, allocation)
     if len(values) < len(missing):

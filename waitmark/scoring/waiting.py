@@ -17,19 +17,28 @@ from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.wording import counted, listing
 
-# These concern fitting: values at listing, follow-up after transplant, and measurements that a fit leaves out.
+# Scoring skips these checks, which matter only to a fit. They cover values at listing, follow-up after transplant, and
+# measurements that a fit leaves out.
 _FITTING_CHECKS = ("cohort.", "recipients.", "history.within-follow-up")
 
 
 class CleaningOnDay(CleaningSettings):
-    """The cleaning drops what is measured on its cut-off, so that is the next day, whose listings this keeps out."""
+    """The settings that clean a registry as it stood on the day of scoring.
+
+    Cleaning drops whatever is measured on its cut-off date. To keep the day's own measurements, the cut-off is set to
+    the next day, and `last_listing` keeps out those who were listed on that next day.
+    """
 
     last_listing: date
 
 
 @dataclass(frozen=True)
 class WaitingList:
-    """`rows` is `sql/waiting.sql`. A value that is unknown and has no default is empty in `covariates`."""
+    """The candidates who are waiting on one day, with their latest values.
+
+    `rows` is the output of `sql/waiting.sql`. In `covariates`, a value that is unknown and has no default is missing.
+    `defaulted` counts, for each column, the candidates who were given its default.
+    """
 
     rows: pd.DataFrame
     covariates: pd.DataFrame
@@ -38,7 +47,11 @@ class WaitingList:
 
 
 def read_extract(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
-    """A registry is cleaned as if it ended on the day, so that no later row or registration reaches back."""
+    """Read an extract into memory, to be scored on the day `on`.
+
+    A registry is cleaned as if it ended on that day, so that no later row or registration can change what was known
+    then.
+    """
     changes: dict[str, object] = {"path": str(folder)}
     if settings.layout != "plain" and isinstance(on, date):
         rules = {"cutoff": on + timedelta(days=1), "last_listing": on, "retransplants": "keep"}
@@ -49,6 +62,7 @@ def read_extract(folder: Path, settings: ExtractSettings, on: date | float) -> E
 def waiting_list(
     extract: Extract, on: date | float, columns: Sequence[str], defaults: Mapping[str, float | str]
 ) -> WaitingList:
+    """Check the extract at the gate, and find those who are waiting on the day `on`, with their values of `columns`."""
     if not extract.has_structure:
         _pass_gate(extract, ())
     if extract.is_dated != isinstance(on, date):

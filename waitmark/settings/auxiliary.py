@@ -13,7 +13,7 @@ MethodName = Annotated[str, one_of(AUXILIARY_METHODS)]
 
 
 class AuxiliarySettings(ModelSettings):
-    """One survival curve, with censored times recovered from auxiliary variables."""
+    """The survival curve in which censored times are recovered from auxiliary variables, such as markers of disease."""
 
     suits_trials: ClassVar[bool] = True
 

@@ -29,10 +29,11 @@ class CensoringSettings(Section):
 
     @property
     def modelled_exits(self) -> tuple[str, ...]:
-        """The exits that the weights make up for."""
+        """The outcomes that have a censoring or removal model, and that the weights therefore make up for."""
         return (*self.events, "removed") if self.removal else self.events
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The covariates that the formulas and the strata use."""
         named = (column for text in (self.formula, self.removal) if text for column in parse_formula(text).columns)
         return (*named, *self.strata)

@@ -9,7 +9,7 @@ from waitmark.settings.section import Section
 
 
 class CleaningSettings(Section):
-    """The rules for a registry layout on which analysts differ."""
+    """The choices in cleaning a registry's files on which analysts differ, such as which date of death to believe."""
 
     cutoff: Day | None = None
     organs: Columns = ()

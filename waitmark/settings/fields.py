@@ -18,7 +18,7 @@ def _checked_formula(text: str) -> str:
 
 
 def _as_tuple(value: object) -> object:
-    """One name may stand for a list of one. Repeats are dropped."""
+    """Turn a list of names into a tuple without repeats. A single name counts as a list of one."""
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
         return tuple(dict.fromkeys(value))
     return (value,) if isinstance(value, str) else value
@@ -29,7 +29,7 @@ def _as_date(value: object) -> object:
 
 
 def one_of(names: Collection[str]) -> AfterValidator:
-    """Accept only these names, such as the keys of a table of methods."""
+    """A validator that accepts only these names, such as the keys of a table of methods."""
 
     def check(name: str) -> str:
         if name not in names:

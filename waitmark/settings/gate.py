@@ -9,7 +9,7 @@ from waitmark.settings.section import Section
 
 
 def _flattened(value: object) -> object:
-    """TOML reads `change.rows = "..."` as a table within a table."""
+    """Join nested keys with dots, since TOML reads a check's name, as in `change.rows = "..."`, as a nested table."""
     if not isinstance(value, dict):
         return value
     nested = {key: _flattened(item) for key, item in value.items()}

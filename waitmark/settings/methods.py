@@ -1,7 +1,7 @@
 """The methods that a study can choose, and their properties.
 
-The rest of the code reads a method's row, and never its name. A method that combines existing steps in a new way is
-therefore one more row here.
+The chains choose a method's steps from its row, and not from its name. A method that combines existing steps in a new
+way is therefore one more row here.
 """
 
 from dataclasses import dataclass

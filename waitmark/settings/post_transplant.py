@@ -24,7 +24,10 @@ class SelectionSettings(Section):
 
 
 class PostTransplantSettings(ModelSettings):
-    """The models of survival after a transplant. Their covariates are checked when the recipients are read."""
+    """The models of survival after a transplant.
+
+    This section lists no `columns` for the gate, since its covariates are checked when the recipients are read.
+    """
 
     formula: Formula
     horizon: Positive = 365.0

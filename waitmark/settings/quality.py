@@ -30,7 +30,7 @@ class QualitySettings(ModelSettings):
 
     @staticmethod
     def state_name(state: object) -> str:
-        """States match without regard to case, and 1.0 is "1"."""
+        """A health state's name in the form used for matching, in which case does not count and 1.0 is "1"."""
         try:
             return f"{float(state if isinstance(state, int) else str(state)) + 0.0:.15g}"
         except (ValueError, OverflowError):

@@ -63,7 +63,7 @@ class Study(Section):
 
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:
-        """The waitlist covariates that each section uses."""
+        """The waitlist covariates that each section uses, by the section's name."""
         used = {"censoring": self.censoring.columns} if self.censoring else {}
         used |= {name: model.columns for name, model in self.models.items()}
         return used | ({"cohort": ("age",)} if self.cohort.min_age else {})

@@ -1,1 +1,1 @@
-"""Synthetic data: the papers' simulation designs."""
+"""Synthetic data: the simulation designs, from the papers and beyond, and a synthetic transplant registry."""

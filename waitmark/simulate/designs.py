@@ -1,4 +1,4 @@
-"""A simulation design: how to make and analyse one replicate, and the figures to hold it against."""
+"""What a simulation design is, and how its replicates are run. A replicate is one simulated data set."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -42,7 +42,11 @@ Methods = Mapping[str, Callable[[], Mapping[str, Draw]]]
 
 @dataclass(frozen=True)
 class Design:
-    """`sample` generates one data set, and returns a function for each method that gives its draws by term."""
+    """A simulation design: how to make and analyse one replicate, and the figures to compare the estimates with.
+
+    `sample` generates one data set. It returns a function for each method, which fits that method and gives a `Draw`
+    for each term. `truth` holds each term's true value, and `published` the paper's figures by method and term.
+    """
 
     name: str
     title: str
@@ -54,34 +58,46 @@ class Design:
 
 @dataclass(frozen=True)
 class Batch:
+    """The estimates from some replicates of one design, and the fits among them that failed."""
+
     draws: pd.DataFrame  # replicate, method, term, and the fields of a Draw
     failures: pd.DataFrame  # replicate, method, message
 
 
 def draws_of(estimate: Estimate) -> dict[str, Draw]:
+    """Each term's estimate, standard error and 95% interval."""
     rows = zip(estimate.terms, estimate.coef, estimate.se, *estimate.interval(), strict=True)
     return {term: Draw(*row) for term, *row in rows}
 
 
 def open_sample(sample: Sample, **sections: Any) -> Waitlist:
-    """The pipeline's own ingest and SQL. Generated data skip the gate, which would take as long as the fits."""
+    """A `Waitlist` for a simulated sample, with the settings given as a study file's sections.
+
+    The sample goes through the pipeline's own ingest and SQL. It skips the gate, which would take as long as the fits.
+    """
     study = make_study(sections, source="simulation")
     extract = ingest_frames({"candidates": sample.candidates, "history": sample.history}, study.extract)
     return Waitlist(run_directly, extract, study)
 
 
 def open_urgency(sample: Sample, **sections: Any) -> Urgency:
+    """An urgency chain for a simulated sample. `sections` must include `urgency`."""
     waitlist = open_sample(sample, **sections)
     assert waitlist.study.urgency
     return Urgency(waitlist, waitlist.study.urgency)
 
 
 def urgency_draws(chain: Urgency, method: Any) -> Callable[[], dict[str, Draw]]:
+    """A function that fits the method when it is called, and returns its estimates by term."""
     return lambda: draws_of(chain.model(method).estimate)
 
 
 def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:
-    """A replicate depends only on the seed and its own number. A method that fails is recorded, not dropped."""
+    """Generate and analyse `count` replicates of a design, numbered from `first`.
+
+    A replicate depends only on the seed and its own number, so it is the same in whichever batch it runs. A method that
+    fails is recorded among the failures.
+    """
     draws, failures = [], []
     for number in range(first, first + count):
         for method, fit in design.sample(np.random.default_rng([seed, number])).items():

@@ -1,7 +1,8 @@
 """The simulation design of Gong & Schaubel (2013), section 4, and a second one in which the weights matter.
 
-The paper gives neither the scale of the death times nor of the time to ineligibility for each row of its tables. Those
-here reproduce its figures, with the share censored read as the share of landmark rows.
+For the rows of its tables, the paper gives neither the scale of the death times nor that of the time until a candidate
+becomes ineligible (inactive). The scales here reproduce its figures, if its share censored is read as a share of the
+landmark model's rows.
 """
 
 from functools import partial
@@ -20,7 +21,7 @@ DATES = 100.0 * np.arange(1, 11)
 
 
 def positive_stable(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-    """Index RHO, on the scale of Samorodnitsky & Taqqu."""
+    """Draw from the positive stable distribution with index `RHO`, on the scale of Samorodnitsky & Taqqu."""
     angle, exponential = rng.uniform(0, np.pi, size), rng.exponential(size=size)
     shape = (
         np.sin(RHO * angle)
@@ -33,7 +34,11 @@ def positive_stable(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
 def generate(
     rng: np.random.Generator, gamma: tuple[float, float], scale: float, eligible_days: float, n: int = 1000
 ) -> Sample:
-    """The true coefficients are RHO^2 gamma. Unlike in the paper's model (4), an ineligible patient can be treated."""
+    """Generate one sample of the paper's design, in which a group and a marker, measured on ten dates, predict death.
+
+    The landmark model's true coefficients are RHO^2 times `gamma`. `scale` and `eligible_days` set the times to death
+    and to becoming ineligible. Unlike in the paper's model (4), an ineligible candidate can still be transplanted.
+    """
     group, frailty, shocks = rng.integers(0, 2, n), positive_stable(rng, (n,)), np.log(positive_stable(rng, (n, 10)))
     level = rng.normal(18, 1, n) + shocks.sum(axis=1) / gamma[1]
     marker = level[:, None] - shocks / gamma[1]
@@ -54,7 +59,11 @@ def generate(
 
 
 def generate_informative(rng: np.random.Generator, n: int = 1000) -> Sample:
-    """A marker that warns of death within each 100-day block drives treatment. The truth is -0.5 and 0.5."""
+    """Generate one sample in which transplant is informative about death, so that the weights matter.
+
+    Transplant is driven by a marker that warns of death within each 100-day block. The true coefficients are -0.5 for
+    `group` and 0.5 for `score`.
+    """
     group, score, listed = rng.integers(0, 2, n), rng.normal(size=n), rng.uniform(0, 500, n)
     death = listed + rng.exponential(1 / (0.002 * np.exp(-0.5 * group + 0.5 * score)))
     starts = floats(100 * np.arange(7))
@@ -93,8 +102,9 @@ def _informative(rng: np.random.Generator) -> Methods:
     return _methods(generate_informative(rng), "group + marker", formula="group + score", count=5)
 
 
-# gamma, the scales of death and ineligibility, and for weights A, B and C the paper's bias, SD, SE and coverage of the
-# first coefficient and of the second. The printed gamma of (0, 0) would divide by zero, so the second is -1e-4 there.
+# Each line is one row of the paper's tables. It holds the two values of gamma, and the scales of death and
+# ineligibility. Then, for weights A, B and C in turn, come the paper's bias, SD, SE and coverage of the first
+# coefficient and of the second. The printed gamma of (0, 0) would divide by zero, so the second is -1e-4 there.
 _ROWS = """
 -1   -0.5  8.9e3 300  -9 132 125 93 -1 20 20 95   4 130 121 94 -1 21 20 94   2 142 129 93 -2 22 21 94
 -1   -0.5  2.8e4 500  -4 143 128 92 -2 20 19 94  -8 121 116 94 -1 18 18 95  -5 144 136 93 -1 22 20 92

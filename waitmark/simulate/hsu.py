@@ -1,7 +1,9 @@
-"""The simulation designs of Hsu et al. (2006), section 5, read so that they reproduce its Tables II to V.
+"""The simulation designs of Hsu et al. (2006), section 5.
 
-Table II draws its groups at random, not 40 each. The hazards printed for Tables III and IV are cumulative hazards.
-Table V(a)'s slopes have mean -0.004. Replicates are analysed on arrays, by the pipeline's own estimators.
+To reproduce its Tables II to V, the paper is read as follows. Table II draws its two groups at random, and not as 40
+each. The hazards printed for Tables III and IV are cumulative hazards. The slopes of Table V(a) have mean -0.004.
+
+Replicates are analysed by the pipeline's own estimators, which are called directly on arrays.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,7 +27,10 @@ Fit = Callable[[], dict[str, Draw]]
 
 @dataclass(frozen=True)
 class Trial:
-    """`values` has a row for each of `spells`. Survival is estimated `at` one time."""
+    """One simulated trial: each candidate's death and censoring times, and their auxiliary variables.
+
+    `values` holds those variables, with a row for each interval of `spells`. Survival is estimated at the time `at`.
+    """
 
     death: Floats
     censoring: Floats
@@ -43,12 +48,13 @@ class Trial:
         return self.death <= self.censoring
 
     def draw(self, curve: Curve) -> dict[str, Draw]:
-        """With the paper's symmetric interval."""
+        """The curve's estimate of survival at the time `at`, with the symmetric interval that the paper uses."""
         point = curve.at(floats([self.at]))
         half = float((critical_value(point.df) * point.se)[0])
         return {"survival": Draw(point.survival[0], point.se[0], point.survival[0] - half, point.survival[0] + half)}
 
     def plain(self) -> dict[str, Fit]:
+        """The two methods to compare with: Kaplan-Meier had nobody been censored, and on the observed data."""
         return {
             "uncensored": lambda: self.draw(kaplan_meier(self.death, self.death < np.inf)),
             "km": lambda: self.draw(kaplan_meier(self.time, self.died)),
@@ -57,7 +63,11 @@ class Trial:
     def imputed(
         self, method: str, *terms: int, weight: float = 0.8, neighbours: int = 10, imputations: int = 10
     ) -> Fit:
-        """`terms` are how many columns the event and censoring models use. Without any, the first is matched on."""
+        """A function that estimates survival by this imputation method when it is called.
+
+        `terms` say how many leading columns of `values` the working models use, for death and then for censoring. With
+        no `terms` there is no working model, and donors must match on the first column.
+        """
         events, weights = (self.died, ~self.died), (weight, 1 - weight)
         models = tuple(
             RiskScore(floats(self.values[:, :count]), tuple(map(str, range(count))), event, share)
@@ -79,6 +89,7 @@ class Trial:
 
 
 def binary(rng: np.random.Generator, *, dependent: bool) -> Trial:
+    """Generate a trial for Table II, with one binary auxiliary variable on which censoring may be `dependent`."""
     z = rng.integers(0, 2, 80)
     death = rng.exponential(1 / np.array([1.0, 0.1])[z])
     censoring = rng.exponential(1 / np.array([0.5, 0.2] if dependent else [0.28, 0.28])[z])
@@ -86,6 +97,7 @@ def binary(rng: np.random.Generator, *, dependent: bool) -> Trial:
 
 
 def five_covariates(rng: np.random.Generator, n: int = 200) -> Trial:
+    """Generate a trial for Tables III and IV, in which five uniform covariates drive both death and censoring."""
     z = rng.uniform(size=(n, 5))
     death = (rng.exponential(size=n) / np.exp(z @ [-2, 0.5, -2, 2, 2])) ** (1 / 4)
     censoring = (rng.exponential(size=n) / np.exp(z @ [-3, 0.5, -2, 1.5, 2])) ** (1 / 3)
@@ -93,7 +105,10 @@ def five_covariates(rng: np.random.Generator, n: int = 200) -> Trial:
 
 
 def repeated_marker(rng: np.random.Generator, *, brownian: bool, dependent: bool, n: int = 300) -> Trial:
-    """Hazards follow the true daily path. The marker is seen at eight visits, and follow-up ends on day 730."""
+    """Generate a trial for Table V, with a marker that follows a straight line or, if `brownian`, a random walk.
+
+    The hazards follow the marker's true daily path, but it is seen only at eight visits. Follow-up ends on day 730.
+    """
     day = np.arange(730)
     if brownian:
         steps = rng.normal(0, np.sqrt(0.05 / 365), (n, 730)) * (day > 0)
@@ -145,7 +160,7 @@ def _table_5(rng: np.random.Generator, **design: bool) -> Methods:
 
 
 def _design(name: str, title: str, sample: Callable[..., Methods], truth: float, cells: Mapping[str, str]) -> Design:
-    """A cell is the paper's mean, SD, SE and coverage."""
+    """The design for one of the paper's tables. `cells` holds each method's published mean, SD, SE and coverage."""
     published = {(method, "survival"): Published(*map(float, text.split())) for method, text in cells.items()}
     return Design(f"hsu-{name}", f"Hsu et al. (2006), Table {title}", sample, {"survival": truth}, published)
 

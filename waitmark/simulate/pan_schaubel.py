@@ -20,7 +20,10 @@ _ERROR_CHANCES = (1.0, 0.5, 0.4, 0.1)
 
 @dataclass(frozen=True)
 class Subjects:
-    """The representative sample, before selection. The Cox model omits `z3`."""
+    """A simulated sample of all candidates, before any are selected.
+
+    All three covariates affect death, but the Cox model omits `z3`, so selection on `z3` can bias it.
+    """
 
     z1: Floats
     z2: Floats
@@ -30,6 +33,7 @@ class Subjects:
 
 
 def generate(rng: np.random.Generator, n: int) -> Subjects:
+    """Generate the covariates and censored survival times of `n` candidates."""
     z1, z2, z3 = floats(rng.integers(2, size=n)), rng.normal(0, 5, n), rng.uniform(0, 4, n)
     death, censoring = rng.exponential(1 / (0.02 * np.exp(0.5 * z1 + 0.1 * z2 + z3))), rng.uniform(0, 40, n)
     return Subjects(z1, z2, z3, np.minimum(death, censoring), death <= censoring)
@@ -40,7 +44,10 @@ def _level(z3: Floats) -> Ints:
 
 
 def _fits(subjects: Subjects, selected: Bools, columns: dict[str, Floats]) -> tuple[WeightedCox, WeightedCox]:
-    """The weighted and the unweighted fit. As in the paper, a level in which nobody is selected is passed over."""
+    """The Cox fits to the selected candidates, with and without selection weights.
+
+    As in the paper, a level in which nobody is selected is passed over.
+    """
     everyone, rows = ints(np.arange(len(selected))), ints(np.flatnonzero(selected))
     x = np.column_stack([np.ones(len(selected)), *columns.values()])
     logistic = fit_logistic(x, selected, ["Intercept", *columns], allow_never=True)
@@ -58,7 +65,11 @@ def _first(estimate: Estimate) -> dict[str, Draw]:
 def _bias_test(
     rng: np.random.Generator, *, n: int, chances: Sequence[float], in_error: float = 0.0, with_fixed: bool = False
 ) -> Methods:
-    """All with z1 = 0 are selected, and the rest by their level of z3, which the fit sees with error for some."""
+    """Generate one replicate for the test of selection bias in the coefficient of z1.
+
+    Everyone with z1 = 0 is selected, and the rest with the chance that `chances` gives for their level of z3. For a
+    share `in_error` of the candidates, the selection model sees z3 with error.
+    """
     subjects = generate(rng, n)
     selected = (subjects.z1 == 0) | (rng.random(n) < np.take(chances, _level(subjects.z3)))
     seen = _level(subjects.z3 + rng.normal(0, 3, n) * (rng.random(n) < in_error))
@@ -70,7 +81,11 @@ def _bias_test(
 
 
 def _band(rng: np.random.Generator, *, n: int = 500) -> Methods:
-    """All have one chance, so the baselines are equal. The interval is the band where it is furthest from 0."""
+    """Generate one replicate for the confidence band of the difference in baseline hazards.
+
+    Everyone has the same chance of selection, so the true difference is 0. The interval reported is the band at the
+    time when the difference is largest for the band's width, so it covers 0 only if the whole band does.
+    """
     subjects, selected = generate(rng, n), rng.random(n) < 0.5
 
     def draw() -> dict[str, Draw]:
@@ -83,7 +98,8 @@ def _band(rng: np.random.Generator, *, n: int = 500) -> Methods:
     return {"band": draw}
 
 
-# N, percent selected: mean, SD, mean standard error and rejection rate; then the last two with fixed weights.
+# The paper's Table 1, by sample size and percentage selected. Each row holds the mean, SD, mean standard error and
+# rejection rate, and then the last two again with the weights taken as fixed.
 _TABLE_1 = {
     (100, 25): (-0.008, 0.224, 0.201, 0.021, 0.112, 0.284),
     (100, 50): (0.001, 0.119, 0.118, 0.031, 0.051, 0.383),

@@ -9,7 +9,7 @@ from waitmark.simulate.designs import Batch, Design, Published
 
 
 def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
-    """One row for each method and term, beside the paper's figures."""
+    """Tabulate the bias, spread, coverage and rejection rate of each method and term, beside the paper's figures."""
     draws = pd.concat([batch.draws for batch in batches])
     failed = pd.concat([batch.failures for batch in batches])["method"].value_counts()
     rows = [

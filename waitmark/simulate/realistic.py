@@ -25,7 +25,11 @@ VISITS = floats(np.arange(0, END, 30))
 
 @dataclass(frozen=True)
 class Course:
-    """Severity and the hazards at each visit, and whether the candidate is active. Few designs have removals."""
+    """The simulated course of each candidate, with a row for each candidate and a column for each visit.
+
+    It holds their severity, their daily hazards and whether they are active. `removal` is None in a design without
+    removals.
+    """
 
     severity: Floats
     death: Floats
@@ -42,13 +46,16 @@ def _walk(rng: np.random.Generator, steps: Floats) -> Floats:
 
 
 def design_r(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
-    """Severity drifts upwards. About 77% are transplanted, and 9% die waiting."""
+    """Design R, a lung-like list in which severity drifts upwards. About 77% are transplanted, and 9% die waiting."""
     severity = _walk(rng, rng.normal(0.04 + 0.03 * g, 0.25, (len(g), len(VISITS))))
     return Course(severity, 3.3e-4 * np.exp(0.9 * severity + 0.3 * g), 4.2e-3 * np.exp(0.7 * severity - 0.3 * x))
 
 
 def design_s(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
-    """Liver-like: severity flares and recovers, more die, transplant slows with time, and some are inactive."""
+    """Design S, a liver-like list.
+
+    Severity flares and recovers, more die than in design R, transplant slows with time, and some are inactive.
+    """
     severity = rng.normal(size=(len(g), len(VISITS)))
     for k in range(1, len(VISITS)):
         severity[:, k] = 0.85 * severity[:, k - 1] + 0.35 * severity[:, k] + 1.5 * (rng.random(len(g)) < 0.05)
@@ -58,14 +65,18 @@ def design_s(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
 
 
 def design_t(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
-    """The death model is wrong in form: risk is U-shaped in severity and rises with time. Allocation is steeper."""
+    """Design T, in which the working model for death has the wrong form.
+
+    The true risk is U-shaped in severity, and rises with time. Transplant depends on severity more steeply than in
+    design R.
+    """
     severity = _walk(rng, rng.normal(0, 0.15, (len(g), len(VISITS))))
     death = 3e-4 * np.exp(0.6 * severity + 0.5 * np.abs(severity) + 0.3 * g + VISITS / 1000)
     return Course(severity, death, 2.8e-3 * np.exp(0.85 * severity - 0.3 * x))
 
 
 def design_u(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
-    """The sickest are removed, active or not, while transplant hardly depends on severity."""
+    """Design U, in which the sickest are removed, active or not, while transplant hardly depends on severity."""
     severity = _walk(rng, rng.normal(0.02, 0.2, (len(g), len(VISITS))))
     active = floats(rng.random(severity.shape) < 0.8)
     death, transplant = 6e-4 * np.exp(0.9 * severity + 0.3 * g), active * 1.5e-3 * np.exp(0.1 * severity - 0.6 * x)
@@ -73,7 +84,11 @@ def design_u(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
 
 
 def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
-    """Times are rounded up to whole days, and death wins a tie."""
+    """Generate a waiting list of `n` candidates under one of the designs.
+
+    Each candidate has two binary covariates: `g`, which raises the risk of death, and `x`, which lowers the chance of a
+    transplant. Times are rounded up to whole days, and a death that ties with another exit counts as a death.
+    """
     g, x = floats(rng.integers(0, 2, (2, n, 1)))
     course = scenario(rng, g, x)
     death, transplant = (
@@ -95,7 +110,7 @@ def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
 
 
 def true_coefficients(sample: Sample, scale: Literal["log", "logit"] = "log") -> Floats:
-    """The regression on the windows that the candidates entered, with their latent death times."""
+    """The coefficients that the methods aim at: the regression of the latent days lived, on the windows entered."""
     assert sample.history is not None
     rows = sample.history[(sample.history["time"] % SPACING == 0) & (sample.history["time"] < WINDOWS * SPACING)]
     days = floats(np.minimum(sample.latent_death[rows["id"]] - rows["time"], HORIZON))
@@ -126,7 +141,10 @@ def _methods(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods
 
 
 def _wrong_models(rng: np.random.Generator) -> Methods:
-    """Severity is left out of one working model at a time. Each is shown beside the method that has only that model."""
+    """Generate one replicate in which severity is left out of the censoring model, and then of the model for death.
+
+    Each time, the doubly robust method is shown beside a method that relies on the wrong model alone.
+    """
     sample = generate(rng, design_r, 2000)
     censoring, death = _open(rng, sample, censoring="x"), _open(rng, sample, working="g")
     return {
@@ -146,7 +164,10 @@ def _bootstrap(rng: np.random.Generator) -> Methods:
 
 
 def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
-    """Edition 2's score, and beside it the sandwich that takes the responses as data."""
+    """Generate one replicate for `dr-windows` on the logit scale, which is edition 2's default.
+
+    Beside it is the same fit with the plain sandwich, which takes the responses as data.
+    """
     chain = _open(rng, generate(rng, scenario, n), scale="logit")
 
     def plain() -> Mapping[str, Draw]:
@@ -169,7 +190,7 @@ def _truth(*coefficients: float) -> Mapping[str, float]:
     return dict(zip(TERMS, coefficients, strict=True))
 
 
-# `true_coefficients`, averaged over 2 million candidates.
+# The true values on the log scale: `true_coefficients`, averaged over 2 million candidates.
 _R, _S, _T = _truth(5.7065, -0.1554, -0.0634), _truth(5.5694, -0.1949, -0.0970), _truth(5.6635, -0.1274, -0.0599)
 # The same on the logit scale, over 8 million.
 _LOGIT = {

@@ -19,20 +19,27 @@ EVERY_METHOD = "all methods"
 
 @dataclass(frozen=True)
 class Plan:
+    """What a simulation study will run: the number of replicates of each design, and the seed."""
+
     replicates: dict[str, int]  # by design
     seed: int
 
     @classmethod
     def of(cls, names: Sequence[str], replicates: int | None, seed: int) -> "Plan":
-        """No name means every design, and no count means each design's own."""
+        """The plan for the named designs, or families of designs.
+
+        With no names it has every design, and without `replicates` each design has its own number.
+        """
         chosen = [design for name in names for design in _family(name)] if names else list(DESIGNS)
         return cls({name: replicates or DESIGNS[name].replicates for name in chosen}, seed)
 
     @property
     def id(self) -> str:
+        """The name of the plan's report: a 12-character digest of the plan and the code."""
         return fingerprint(list(self.replicates.items()), self.seed, code_digest())[:12]
 
     def results(self, run: Run) -> dict[str, Batch]:
+        """Run each design's replicates in batches, and return their estimates and failures by design."""
         return {
             name: _joined(run.map(name, replicate_batch, batches(count, BATCH_SIZE), name, self.seed))
             for name, count in self.replicates.items()
@@ -40,7 +47,10 @@ class Plan:
 
 
 def replicate_batch(part: range, name: str, seed: int) -> Batch:
-    """A sample that cannot be prepared counts as a failure of every method."""
+    """Run the replicates numbered in `part`, for the design of this name.
+
+    A sample that cannot be prepared counts as a failure of every method.
+    """
     results = []
     for number in part:
         try:
@@ -67,5 +77,5 @@ def _joined(parts: Sequence[Batch]) -> Batch:
 
 
 def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """An empty frame has no types, and would turn the others' numbers into objects."""
+    """Stack the frames. Empty ones are skipped, since they have no types and would turn numbers into objects."""
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)

@@ -10,7 +10,10 @@ from waitmark.stats.arrays import Floats, floats
 
 @dataclass(frozen=True)
 class Sample:
-    """Synthetic frames in the plain layout, and each candidate's death time and history had nobody been censored."""
+    """One simulated data set, as tables in the plain layout.
+
+    `latent_death` and `latent_history` are each candidate's death time and history had nobody been censored.
+    """
 
     candidates: pd.DataFrame
     history: pd.DataFrame | None
@@ -18,6 +21,7 @@ class Sample:
     latent_history: pd.DataFrame | None = None
 
     def uncensored(self) -> "Sample":
+        """The same candidates, with everyone followed until death."""
         return Sample(
             self.candidates.assign(end=self.latent_death, outcome="death"), self.latent_history, self.latent_death
         )
@@ -26,9 +30,10 @@ class Sample:
 def piecewise_exponential(
     rng: np.random.Generator, starts: Floats, hazards: Floats, already: Floats | float = 0.0
 ) -> Floats:
-    """One time for each row of `hazards`, whose column k holds from `starts[k]`. The last holds for ever.
+    """Draw one event time for each row of `hazards`, which holds a hazard that is constant in pieces.
 
-    `already` is the cumulative hazard at entry, for those who enter late.
+    Column k is the hazard from `starts[k]` on, and the last column holds for ever. For someone who enters late,
+    `already` is the cumulative hazard at entry.
     """
     spent = np.column_stack([np.zeros(len(hazards)), np.cumsum(hazards[:, :-1] * np.diff(starts), axis=1)])
     target = already + rng.exponential(size=len(hazards))

@@ -1,4 +1,4 @@
-"""Writes a synthetic extract with its study file, and its truth apart from it."""
+"""Writes a synthetic extract with its study file, and the latent death times in a folder of their own."""
 
 from pathlib import Path
 from typing import Literal
@@ -23,7 +23,10 @@ def write_synthetic_study(
     name: str | None = None,
     form: Literal["csv", "parquet", "star"] = "csv",
 ) -> Path:
-    """Returns the study file. The folder must be new or empty, so that no real extract is ever overwritten."""
+    """Write a synthetic extract, its latent death times and a study file into `folder`, and return the study file.
+
+    The folder must be new or empty, so that no real extract is ever overwritten.
+    """
     if form == "star" and organ == "kidney":
         raise InputError("There is no STAR layout for kidney. Use --format csv or parquet.")
     extract, truth, study = folder / "extract", folder / "truth" / "latent_deaths.csv", folder / "study.toml"

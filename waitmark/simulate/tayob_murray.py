@@ -19,7 +19,10 @@ _STARTS = floats([0, 6, 12])
 
 
 def mean_log_time(early: Floats, late: Floats) -> Floats:
-    """E log min(T, 12) for a hazard that changes from `early` to `late` at 6: log 12 minus the integral of F(u) / u."""
+    """The mean of log min(T, 12), when the hazard of T changes from `early` to `late` at month 6.
+
+    It is log 12 minus the integral of F(u) / u up to 12, where F is the distribution function of T.
+    """
     first = np.euler_gamma + np.log(6 * early) + exp1(6 * early)
     second = np.log(2) - np.exp(6 * (late - early)) * (exp1(6 * late) - exp1(12 * late))
     return floats(np.log(HORIZON) - first - second)
@@ -28,7 +31,10 @@ def mean_log_time(early: Floats, late: Floats) -> Floats:
 def solve_decreasing(
     function: Callable[[Floats], Floats], target: Floats, low: float = 1e-9, high: float = 20
 ) -> Floats:
-    """The hazard at which a decreasing function meets each target, by bisection; a bound where none does."""
+    """Find by bisection the hazard at which a decreasing function meets each target.
+
+    Where no hazard between `low` and `high` does, the nearer of those bounds is returned.
+    """
     lower, upper = np.full(len(target), np.log(low)), np.full(len(target), np.log(high))
     for _ in range(40):
         middle = (lower + upper) / 2
@@ -38,7 +44,10 @@ def solve_decreasing(
 
 
 def generate(rng: np.random.Generator, n: int = 300, *, interaction: float = 0.0) -> Sample:
-    """Table I's design. An `interaction` of -0.05 between z1 and the time waited gives Tables II and III."""
+    """Generate one sample of Table I's design, with hazards solved so that the mean log time follows the regression.
+
+    An `interaction` of -0.05 between z1 and the time waited gives the design of Tables II and III.
+    """
     z1, z2 = rng.uniform(size=(n, 3)), rng.uniform(0, 0.8, n)
     mean = TRUTH["Intercept"] + (TRUTH["z1"] + interaction * _STARTS) * z1 + TRUTH["z2"] * z2[:, None]
     third = solve_decreasing(lambda hazard: mean_log_time(hazard, hazard), mean[:, 2])
@@ -77,7 +86,7 @@ def _methods(rng: np.random.Generator, *, interaction: float, formula: str, firs
 
 
 def _published(terms: Sequence[str], **columns: list[tuple[float, ...]]) -> dict[tuple[str, str], Published]:
-    """The paper's cells are mean, mean standard error, standard deviation and coverage."""
+    """The paper's figures by method and term, from cells of mean, mean standard error, SD and coverage."""
     names = {"po": "ipcw-po", "mi": "mi", "full": "uncensored, unstructured", "star": "mi-windows, unstructured"}
     return {
         (names[column], term): Published(mean, sd, se, coverage)

@@ -21,14 +21,18 @@ _STARTS = floats([0, CHANGE])
 
 
 def mean_log_time(early: Floats, late: Floats) -> Floats:
-    """E log min(T, 5) for a hazard that changes from `early` to `late` at 0.2."""
+    """The mean of log min(T, 5), when the hazard of T changes from `early` to `late` at 0.2 years."""
     first = np.euler_gamma + np.log(CHANGE * early) + exp1(CHANGE * early)
     second = np.exp(CHANGE * (late - early)) * (exp1(CHANGE * late) - exp1(HORIZON * late))
     return floats(np.log(CHANGE) - first + second)
 
 
 def generate(rng: np.random.Generator, beta: Sequence[float], n: int = 150) -> Sample:
-    """The late hazard of those with z1 = 0 is solved so that the mean, averaged over z1, is linear in z0 and z2."""
+    """Generate one sample whose true regression coefficients are `beta`.
+
+    The covariate z1 affects both death and censoring after 0.2 years, and is not in the regression. The late hazard of
+    those with z1 = 0 is solved so that the mean log time, averaged over z1, is linear in z0 and z2.
+    """
     z0, z1, z2 = rng.integers(2, size=n), rng.integers(2, size=n), rng.uniform(size=n)
     early, fixed = np.where(z0, 0.2, 0.3), np.where(z0, 0.5, 0.1)
     target = 2 * (beta[0] + beta[1] * z0 + beta[2] * z2) - mean_log_time(early, fixed)
@@ -58,7 +62,7 @@ def _methods(rng: np.random.Generator, *, beta: Sequence[float]) -> Methods:
 
 
 def _design(letter: str, title: str, beta: Sequence[float], cells: dict[str, list[tuple[float, ...]]]) -> Design:
-    """The cells of Table 2.1 are mean, mean standard error and standard deviation."""
+    """The design for one part of Table 2.1, whose `cells` hold the mean, mean standard error and SD."""
     published = {
         (method, term): Published(mean, sd, se)
         for method, column in cells.items()

@@ -1,8 +1,8 @@
-"""The three scenarios of Xiang (2012), section 4.3.
+"""The three simulation scenarios for quality-adjusted survival of Xiang (2012), section 4.3.
 
-Scenario 2 has the utilities 1, 0.8, 0.6 and 0.4, which reproduce the thesis's tables; the printed ones do not. States
-change at quarters of the whole lifetime, so in scenarios 2 and 3 the true coefficients are not the nominal -1, 1 and
--1. Replicates call the estimators on arrays.
+Scenario 2 has the utilities 1, 0.8, 0.6 and 0.4, which reproduce the thesis's tables; the printed ones do not. Health
+states change at quarters of the whole lifetime, so in scenarios 2 and 3 the true coefficients are not the nominal -1, 1
+and -1. Replicates are analysed by the pipeline's own estimators, which are called directly on arrays.
 """
 
 from dataclasses import dataclass
@@ -28,12 +28,15 @@ SHARES = tuple(f"S({level:g})" for level in LEVELS)
 
 @dataclass(frozen=True)
 class Trial:
+    """One simulated trial: the design matrix, and each candidate's death time, censoring time and utilities."""
+
     x: Floats
     death: Floats
     censoring: Floats
-    utility: Floats  # patient x quarter of life
+    utility: Floats  # a row for each candidate, and a column for each quarter of their life
 
     def paths(self) -> QualityPaths:
+        """The quality-adjusted time that each candidate is seen to accrue, up to the horizon."""
         follow_up = np.minimum(np.minimum(self.death, self.censoring), HORIZON)
         edges = np.minimum(self.death[:, None] * np.arange(5) / 4, follow_up[:, None])
         seen, accrued = np.diff(edges) > 0, np.cumsum(np.diff(edges) * self.utility, axis=1)
@@ -43,7 +46,7 @@ class Trial:
         )
 
     def sample(self) -> Sample:
-        """The same patients in the plain layout."""
+        """The same candidates, as tables in the plain layout."""
         ids, end = np.arange(len(self.death)), np.minimum(self.death, self.censoring)
         outcome = np.where(self.death <= self.censoring, "death", "waiting")
         candidates = pd.DataFrame({"id": ids, "end": end, "outcome": outcome, "z1": self.x[:, 1], "z2": self.x[:, 2]})
@@ -53,6 +56,11 @@ class Trial:
 
 
 def generate(rng: np.random.Generator, scenario: int, n: int = 150) -> Trial:
+    """Generate one trial of scenario 1, 2 or 3.
+
+    Utility is always 1 in the first, and falls over life in the second. In the third it also depends on the covariates,
+    and censoring depends on z2.
+    """
     z1, z2 = rng.integers(0, 2, n), rng.uniform(size=n)
     utility = np.tile([1.0, 1.0, 1.0, 1.0] if scenario == 1 else [1.0, 0.8, 0.6, 0.4], (n, 1))
     if scenario == 3:
@@ -70,7 +78,7 @@ def _shares(curve: Curve) -> dict[str, Draw]:
 
 
 def _methods(rng: np.random.Generator, scenario: int) -> Methods:
-    """As in the thesis, donors are not matched on the state."""
+    """Generate one replicate, and return its methods. As in the thesis, donors are not matched on the health state."""
     trial, seed = generate(rng, scenario), int(rng.integers(2**62))
     paths = trial.paths()
     fit = partial(regress, trial.x, TERMS, paths.everyone)
@@ -88,8 +96,9 @@ def _methods(rng: np.random.Generator, scenario: int) -> Methods:
     }
 
 
-# In thousandths, for the coefficients and then the shares: the truth, from a million draws or more; the means of
-# Tables 4.1 and 4.2 for po and km; and those for mi.
+# Each scenario has three rows, in thousandths, of the coefficients and then the survival at `LEVELS`. The first is the
+# truth, from a million draws or more. The second holds the means of Tables 4.1 and 4.2 for po and km, and the third
+# those for mi.
 _FIGURES = {
     1: ((-1000, 1000, -1000, 468, 261, 161), (-957, 973, -962, 471, 264, 163), (-1005, 1003, -994, 470, 262, 161)),
     2: ((-951, 1072, -1088, 488, 288, 172), (-821, 1037, -1055, 518, 343, 236), (-1005, 1032, -985, 483, 269, 159)),

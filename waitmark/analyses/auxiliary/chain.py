@@ -21,7 +21,11 @@ from waitmark.warehouse.intervals import Intervals
 
 
 def completed_curve(completed: Completed, time: Floats, died: Bools, in_group: Bools) -> Curve:
-    """The members' pooled Kaplan-Meier curves, with Greenwood's variance within each, at their observed death times."""
+    """One group's survival curve, pooled over the completed data sets by Rubin's rules.
+
+    Each data set gives a Kaplan-Meier curve with Greenwood's variance. They are pooled at the death times that were
+    observed in the group.
+    """
     curves = [
         kaplan_meier(*(part[in_group] for part in data)) for data in zip(completed.time, completed.died, strict=True)
     ]
@@ -29,7 +33,11 @@ def completed_curve(completed: Completed, time: Floats, died: Bools, in_group: B
 
 
 class Auxiliary:
-    """`imputed` keeps the completed data of the methods run so far."""
+    """Estimates one waitlist's survival curve by the auxiliary methods.
+
+    `curve(method)` runs every step that the method still needs. `imputed` keeps the completed data of the methods run
+    so far.
+    """
 
     def __init__(self, waitlist: Waitlist, settings: AuxiliarySettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
@@ -38,12 +46,14 @@ class Auxiliary:
 
     @cached_property
     def intervals(self) -> Intervals:
+        """Each candidate's follow-up, split wherever one of the section's columns changes."""
         if any(map(self.waitlist.extract.supplies, self.settings.columns)):
             raise InputError("[auxiliary] names waited, but donors are already compared at the same time. Remove it.")
         return self.waitlist.intervals("auxiliary", self.settings.columns)
 
     @cached_property
     def candidates(self) -> Candidates:
+        """The cohort in the form that the imputation takes: follow-up, groups, working models and columns to match."""
         settings, intervals, cohort = self.settings, self.intervals, self.waitlist.cohort
         both = bool(settings.event and settings.censoring)
         wanted = [
@@ -66,10 +76,11 @@ class Auxiliary:
 
     @cached_property
     def groups(self) -> dict[str, Bools]:
-        """The members of each level of `by`."""
+        """Which candidates are in each level of `by`. It is empty if `by` is not set."""
         return labelled_groups(self.intervals, self.settings.by, "auxiliary.by")
 
     def completion(self, method: str) -> Imputed:
+        """The method's completed data sets, which are drawn on the first call."""
         settings = self.settings
         if method not in self.imputed:
             candidates = self.candidates
@@ -88,6 +99,7 @@ class Auxiliary:
         return self.imputed[method]
 
     def curve(self, method: str, in_group: Bools | None = None) -> Curve:
+        """The method's survival curve, for the candidates marked in `in_group` or else for everyone."""
         time, died = self.waitlist.cohort.follow_up, self.waitlist.cohort.died
         in_group = np.ones(len(time), bool) if in_group is None else in_group
         if not AUXILIARY_METHODS[method].draws_from:

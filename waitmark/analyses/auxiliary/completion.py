@@ -1,4 +1,7 @@
-"""Scores patients with the two working Cox models, and imputes each censored one from their nearest neighbours."""
+"""Imputes each censored candidate's time from their nearest neighbours.
+
+Nearness is measured on two risk scores, which come from working Cox models for death and for censoring.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +18,11 @@ from waitmark.stats.risk_sets import FixedWeights, event_grid
 
 @dataclass(frozen=True)
 class RiskScore:
-    """`x` has a row for each of `spells`. `weight` is the score's share of the squared distance."""
+    """The data of one working Cox model, whose linear predictor is a risk score on which donors are chosen.
+
+    `x` is the design matrix, with a row for each interval of `Candidates.spells`. `event` marks the candidates who had
+    the model's event. `weight` is the score's share of the squared distance between two candidates.
+    """
 
     x: Floats
     terms: tuple[str, ...]
@@ -25,7 +32,12 @@ class RiskScore:
 
 @dataclass(frozen=True)
 class Candidates:
-    """All that the imputation needs. With no working model, the donors are everyone who meets the limits."""
+    """All that the imputation needs to know about the cohort.
+
+    `spells` gives each candidate's intervals, and donors come from the candidate's own `group`. Each of `limits` is a
+    quantity and the tolerance within which a donor must agree on it. With no working model, the donors are everyone
+    followed for longer who meets those limits.
+    """
 
     time: Floats
     died: Bools
@@ -37,8 +49,10 @@ class Candidates:
 
 @dataclass(frozen=True)
 class Imputed:
+    """One method's completed data sets, with counts of the missing donors and failed refits met in drawing them."""
+
     completed: Completed
-    without_donors: float  # patients who stayed censored for lack of one, averaged over the data sets
+    without_donors: float  # candidates who stayed censored for lack of a donor, averaged over the data sets
     failed_refits: int
 
 
@@ -52,7 +66,12 @@ def impute_from_neighbours(
     refits: int,
     seed: int,
 ) -> Imputed:
-    """Within each group. The bootstrap stage takes each data set's donors and working models from a resample."""
+    """Draw `imputations` completed data sets, in which censored candidates take times from donors in their group.
+
+    With `by_curve` a time is drawn from the donors' Kaplan-Meier curve; otherwise one donor's time and status are
+    copied. With `bootstrap`, each data set takes its donors and working models from a resample of the group, without
+    which the intervals are too short.
+    """
     completed, lacking, failed = Completed.starting_from(candidates.time, candidates.died, imputations), 0, 0
     for group in np.unique(candidates.group):
         in_group = ints(np.flatnonzero(candidates.group == group))
@@ -80,11 +99,12 @@ def impute_from_neighbours(
 
 
 class _Scorer:
-    """The working models of one group.
+    """Fits the working models of one group, and turns them into risk scores.
 
-    If their covariates change, they are fitted at each censoring time to those then at risk, on the values then in
-    force (section 2.1). With more such times than `refits`, a fit serves until the next. One that fails, as it must
-    when few are left, keeps the coefficients before it.
+    If their covariates change over time, the models are refitted at each censoring time, to those then at risk and on
+    the values then in force (Hsu et al. 2006, section 2.1). With more such times than `refits`, only some get a fit,
+    and each fit serves until the next. A refit that fails, as it must when few are left, keeps the coefficients of the
+    one before.
     """
 
     def __init__(self, candidates: Candidates, in_group: Ints, censored: Ints, refits: int) -> None:
@@ -105,7 +125,11 @@ class _Scorer:
         )
 
     def _first_fit(self, model: RiskScore, in_group: Ints) -> Floats:
-        """On all follow-up. One term is its own score, and a model without events gives none."""
+        """A working model's coefficients, fitted on all of the group's follow-up.
+
+        A model with one term needs no fit, since that term is itself the score. A larger model with no events gets
+        coefficients of 0, and so gives no score.
+        """
         if model.x.shape[1] < 2 or not model.event[in_group].any():
             return np.full(model.x.shape[1], float(model.x.shape[1] == 1))
         spells, rows = self.candidates.spells, np.flatnonzero(np.isin(self.owner, in_group))
@@ -117,7 +141,10 @@ class _Scorer:
         ).coef
 
     def blocks(self, pool: Ints) -> Iterator[tuple[Ints, list[StepFunctions]]]:
-        """The censored patients in order of time, with the standardised scores that choose their donors from `pool`."""
+        """Yield the censored candidates in blocks that share a fit, in order of time.
+
+        Each block comes with the standardised risk scores on which its donors are chosen from `pool`.
+        """
         time, coefs = self.candidates.time, list(self.initial)
         block = np.searchsorted(self.starts, time[self.censored], side="right") - 1
         for number, start in enumerate(self.starts):

@@ -17,6 +17,7 @@ _MAX_WITHOUT_DONORS = 0.25
 
 
 def auxiliary_findings(chain: Auxiliary) -> Findings:
+    """Run each auxiliary method, and gather its curves, completed data sets, counts and warnings."""
     cohort = chain.waitlist.cohort
     curves: dict[str, Curve] = {method: chain.curve(method) for method in chain.settings.methods}
     counts = {
@@ -32,12 +33,14 @@ def auxiliary_findings(chain: Auxiliary) -> Findings:
 
 
 def completed_sets(chain: Auxiliary, method: str) -> pd.DataFrame:
+    """The method's completed data sets in long form, with the covariates at listing."""
     cohort, data = chain.waitlist.cohort, chain.completion(method).completed
     outcomes = {"time": data.time, "died": floats(data.died)}
     return long_form(cohort.rows["id"], chain.intervals.at_listing(), outcomes, ~cohort.died)
 
 
 def auxiliary_warnings(chain: Auxiliary, curves: dict[str, Curve]) -> tuple[Notice, ...]:
+    """Warn if matching left many of the censored without a donor, or if `wkm` is undefined before the last death."""
     censored = int((~chain.waitlist.cohort.died).sum())
     lacking = max((imputed.without_donors for imputed in chain.imputed.values()), default=0)
     if not chain.settings.match or lacking <= _MAX_WITHOUT_DONORS * censored:
@@ -60,7 +63,10 @@ def _undefined(curves: dict[str, Curve]) -> tuple[Notice, ...]:
 
 
 def _weighted_curve(chain: Auxiliary) -> dict[str, Curve]:
-    """Without a [censoring] section, the working censoring formula gives the weighted curve to compare with."""
+    """The weighted curve to compare with, for a study that has no `[censoring]` section to give one.
+
+    Its weights come from the working formula for censoring, if there is one.
+    """
     waitlist, formula = chain.waitlist, chain.settings.censoring
     if waitlist.study.censoring or not formula:
         return {}

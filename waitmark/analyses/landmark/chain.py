@@ -14,11 +14,14 @@ from waitmark.warehouse.cross_sections import CrossSections, build_cross_section
 
 
 class Landmark:
+    """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs."""
+
     def __init__(self, waitlist: Waitlist, settings: LandmarkSettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
 
     @cached_property
     def sections(self) -> CrossSections:
+        """The cross-sections: who was waiting and active on each date, with their covariates then."""
         waitlist, settings, extract = self.waitlist, self.settings, self.waitlist.extract
         days = section_days(extract, waitlist.cohort, settings.first, settings.spacing, settings.count)
         intervals = waitlist.intervals("landmark", [*settings.columns, "active"])
@@ -31,6 +34,7 @@ class Landmark:
 
     @cached_property
     def design(self) -> models.LandmarkDesign:
+        """The design matrix, rows and strata that all the methods share."""
         formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
         with fitting("landmark model"):
             return models.landmark_design(
@@ -39,11 +43,16 @@ class Landmark:
 
     @cached_property
     def unweighted(self) -> CoxFit:
+        """The unweighted fit, which also gives the weighted fits their starting values."""
         design = self.design
         with fitting("landmark model (unweighted)"):
             return self.run("landmark:unweighted", models.fit_unweighted, self.waitlist.cohort, design)
 
     def fit(self, method: str) -> CoxFit:
+        """Fit the method's Cox model.
+
+        With `variance = "full"`, the standard errors of weight A also count the fitting of the censoring models.
+        """
         weight = LANDMARK_METHODS[method].weight
         if weight is None:
             return self.unweighted
@@ -70,7 +79,7 @@ class Landmark:
         return fit
 
     def influence(self, fit: CoxFit) -> Floats:
-        """Of each candidate on the weight A fit, through both models."""
+        """Each candidate's influence on the weight A fit, both directly and through the censoring models."""
         waitlist = self.waitlist
         return self.run(
             "landmark:full-variance",

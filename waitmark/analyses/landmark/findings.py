@@ -15,13 +15,14 @@ _PREDICTION_DAYS = floats([30, 90, 180, 365])
 
 
 def calendar(chain: Landmark, days: Floats) -> list[Any]:
-    """Cross-section dates as a user writes them."""
+    """The cross-sections' days as a user writes them: dates if the extract has dates, and otherwise numbers."""
     if not chain.waitlist.extract.is_dated:
         return list(days.tolist())
     return list(pd.to_datetime(days, unit="D").date)
 
 
 def landmark_warnings(chain: Landmark) -> tuple[Notice, ...]:
+    """Warn if some cross-sections held nobody."""
     total = len(chain.sections.days)
     if not (empty := total - len(np.unique(chain.sections.section))):
         return ()
@@ -29,6 +30,10 @@ def landmark_warnings(chain: Landmark) -> tuple[Notice, ...]:
 
 
 def landmark_findings(chain: Landmark) -> Findings:
+    """Fit each landmark method, and gather the estimates, the counts for each cross-section and predictions.
+
+    The predictions are for the cross-section with the most deaths.
+    """
     sections, cohort, design = chain.sections, chain.waitlist.cohort, chain.design
     fits = {method: chain.fit(method) for method in chain.settings.methods}
     size = len(sections.days)
@@ -58,7 +63,7 @@ def landmark_findings(chain: Landmark) -> Findings:
 
 
 def _predictions(chain: Landmark, fits: dict[str, CoxFit], section: int) -> Findings:
-    """For the members of one cross-section: their mean curve, and each one's survival at a few times."""
+    """Predict for the candidates of one cross-section: their mean curve, and each one's survival at a few times."""
     design = chain.design
     rows = np.flatnonzero(chain.sections.section == section)
     x, stratum, time = design.x[rows], design.rows.stratum[rows], design.rows.time[rows]

@@ -23,7 +23,10 @@ from waitmark.warehouse.intervals import Intervals
 
 @dataclass(frozen=True)
 class LandmarkDesign:
-    """What every weighting shares. Row s of `strata` is stratum s: its cross-section and the study's own strata."""
+    """The design matrix and rows that every weighting shares, with a row for each candidate in each cross-section.
+
+    Row s of `strata` describes stratum s: its cross-section, and its values of the study's own strata.
+    """
 
     x: Floats
     encoding: Encoding
@@ -35,6 +38,7 @@ SECTION = "cross-section"
 
 
 def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, strata: Sequence[str]) -> LandmarkDesign:
+    """Build the landmark model's design, in which time runs from each cross-section's date."""
     if not len(sections):
         raise ModelError("nobody was waiting and active on any cross-section date. Check first, spacing and count.")
     x, encoding = fit_design(formula, sections.covariates, intercept=False)
@@ -48,14 +52,18 @@ def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, st
 
 
 def fit_unweighted(cohort: Cohort, design: LandmarkDesign) -> CoxFit:
-    """Breslow's ties, all follow-up, and the sandwich by person."""
+    """Fit the unweighted Cox model for death on all follow-up, with Breslow's ties and a sandwich by person."""
     who = design.rows.patient
     sets = FixedWeights(design.rows.grid(cohort.died[who]), np.ones(len(who)))
     return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who])
 
 
 def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str]) -> CoxFit | None:
-    """An unweighted Cox model of transplant on the same rows and strata. It need not be right."""
+    """Fit the model that stabilises weight B, or return None if nobody had one of `events`.
+
+    It is an unweighted Cox model for transplant, or whichever exits `events` lists, on the landmark model's own rows
+    and strata. Its purpose is to make the weights less variable, so it need not be a correct model.
+    """
     event = cohort.censored_by(events)[design.rows.patient]
     if not event.any():
         return None
@@ -72,6 +80,10 @@ def fit_weighted(
     cap: float,
     start: Floats,
 ) -> CoxFit:
+    """Fit the Cox model for death with weight A, B or C, and a sandwich by person that takes the weights as known.
+
+    `start` holds the coefficients from which the iteration begins.
+    """
     who = design.rows.patient
     deaths, paths = design.rows.grid(cohort.died[who]), censoring_paths(censoring, cap)
     sets = landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
@@ -87,7 +99,10 @@ def full_influence(
     *,
     cap: float,
 ) -> Floats:
-    """Of each candidate on the weight A fit. `intervals` are the censoring model's."""
+    """Each candidate's influence on the weight A fit, both directly and through the fitted censoring models.
+
+    `intervals` are those on which the censoring models were fitted.
+    """
     deaths = design.rows.grid(cohort.died[design.rows.patient])
     sets = landmark_weights(design.rows, deaths, censoring_paths(censoring, cap), "a")
     treatments = [
@@ -106,16 +121,21 @@ def full_influence(
 
 
 def with_influence(fit: CoxFit, influence: Floats, person: Ints) -> CoxFit:
+    """The fit with its covariance computed from these influences, which are first summed within each person."""
     by_person = group_sums(influence, person)
     return replace(fit, cov=by_person.T @ by_person)
 
 
 def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats) -> Floats:
-    """Survival without a transplant from the cross-section: a row for each row, a column for each time."""
+    """Predict survival without a transplant, in days since the cross-section.
+
+    The array has a row for each row of `x`, and a column for each of `times`.
+    """
     strata, position = np.unique(stratum, return_inverse=True)
     baseline = np.array([fit.baseline.cumulative(times, int(each)) for each in strata])
     return floats(np.exp(-baseline[position] * np.exp(np.minimum(fit.predictor(x), 600))[:, None]))
 
 
 def published(fit: CoxFit) -> dict[str, Any]:
+    """The parts of a fit that go into `model.json`."""
     return {"coef": fit.coef, "cov": fit.cov, "baseline": fit.baseline}

@@ -24,7 +24,11 @@ def _is_factor(encoding: Encoding, column: str) -> bool:
 
 
 def held_values(chain: PostTransplant) -> dict[str, float | str]:
-    """For each column that only the recipients have: their mean, or the commonest level."""
+    """The fixed value at which to predict, for each column that only recipients have, such as an organ donor's age.
+
+    A candidate who is still waiting has no value of their own. A number is held at the recipients' mean, and a factor
+    at their commonest level.
+    """
     held: dict[str, float | str] = {}
     for name, values in chain.recipients.covariates.items():
         if is_on_waitlist(chain.waitlist.extract, name):
@@ -39,7 +43,10 @@ def held_values(chain: PostTransplant) -> dict[str, float | str]:
 
 
 def days_with_transplant(chain: PostTransplant) -> Floats:
-    """Unclipped. NaN for a candidate with a value that is unknown at listing, or with a level that no recipient has."""
+    """The days that each candidate is predicted to live with a transplant at listing, not clipped to the horizon.
+
+    The value is NaN for a candidate with a covariate that is unknown at listing, or a level that no recipient has.
+    """
     waitlist, model, fitted = chain.waitlist, chain.restricted_mean.model, chain.recipients.covariates
     held = held_values(chain)
     columns = [name for name in fitted if name not in held]
@@ -63,6 +70,10 @@ def _no_benefit(reason: str) -> Findings:
 
 
 def benefit_findings(chain: PostTransplant, urgency: Urgency) -> Findings:
+    """Estimate each candidate's benefit at listing, and gather its quantiles and counts.
+
+    If it cannot be estimated, as when the two models' horizons differ, the findings hold only a warning.
+    """
     if urgency.settings.horizon != chain.settings.horizon:
         return _no_benefit(
             f"The urgency horizon is {urgency.settings.horizon:g} days and the post-transplant horizon is "

@@ -29,7 +29,10 @@ from waitmark.warehouse.recipients import (
 
 
 class PostTransplant:
-    """An extract without recipients is refused at once, before anything is fitted."""
+    """Fits the models of survival after a transplant to one waitlist's recipients.
+
+    An extract without recipients is refused as soon as this is made, before anything is fitted.
+    """
 
     def __init__(self, waitlist: Waitlist, settings: PostTransplantSettings) -> None:
         require_recipients(waitlist.extract)
@@ -38,6 +41,7 @@ class PostTransplant:
 
     @cached_property
     def recipients(self) -> Recipients:
+        """The recipients, with their covariates and their follow-up from transplant."""
         waitlist, columns = self.waitlist, parse_formula(self.settings.formula).columns
         return self.run(
             "tables:recipients", build_recipients, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort
@@ -45,6 +49,7 @@ class PostTransplant:
 
     @cached_property
     def formula(self) -> str:
+        """The study's formula, less any default term that cannot be estimated among the recipients."""
         return self.waitlist.fitted_formula("post_transplant", self.settings.formula, self.recipients.covariates)
 
     @property
@@ -55,6 +60,7 @@ class PostTransplant:
 
     @cached_property
     def population(self) -> Population:
+        """The candidates on whom the selection model is fitted, with their covariates at listing."""
         waitlist, settings = self.waitlist, self._selection_settings
         return self.run(
             "tables:selection",
@@ -68,13 +74,17 @@ class PostTransplant:
 
     @cached_property
     def in_cox(self) -> Bools:
-        """Both Cox models use the same recipients, so that their difference is due to the weights alone."""
+        """Which recipients the Cox models use: those who count as selected, or all if there is no selection model.
+
+        The weighted and unweighted models use the same recipients, so that they differ by the weights alone.
+        """
         if self.settings.selection is None:
             return np.ones(len(self.recipients), bool)
         return selected_recipients(self.recipients, self.population)
 
     @cached_property
     def restricted_mean(self) -> RestrictedMean:
+        """The regression of the days lived after a transplant, up to the horizon."""
         settings = self.settings
         with fitting("post-transplant model (restricted-mean)"):
             return self.run(
@@ -88,6 +98,7 @@ class PostTransplant:
 
     @cached_property
     def cox(self) -> HazardModel:
+        """The unweighted Cox model for death after a transplant."""
         formula, horizon = self.formula, self.horizon
         with fitting("post-transplant model (cox)"):
             return self.run(
@@ -96,6 +107,7 @@ class PostTransplant:
 
     @cached_property
     def selection(self) -> SelectionModel:
+        """The logistic model of which candidates are selected for a transplant."""
         stated, rows = self._selection_settings.formula, self.population.covariates
         formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
         with fitting("selection model"):
@@ -103,6 +115,7 @@ class PostTransplant:
 
     @cached_property
     def correction(self) -> Correction:
+        """The Cox model weighted for selection, and its comparison with the unweighted one."""
         settings, selection = self._selection_settings, self.selection
         with fitting("post-transplant model (selection-cox)"):
             return self.run(

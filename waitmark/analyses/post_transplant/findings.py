@@ -19,6 +19,7 @@ DOMINATED_SHARE = 0.1
 
 
 def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> Findings:
+    """Fit the post-transplant models and gather what they publish, with benefit if there is an urgency model."""
     recipients, has_selection = chain.recipients, chain.settings.selection is not None
     findings = _selection_findings(chain) if has_selection else Findings()
     models: dict[str, DaysModel] = {"restricted-mean": chain.restricted_mean.model, "cox": chain.cox}
@@ -51,6 +52,7 @@ def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> 
 
 
 def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    """Warn if the restricted-mean model needed a penalty, or if no recipient was followed to the horizon."""
     notices = penalty_warning(chain.restricted_mean.model, "The post-transplant model (restricted-mean)")
     if chain.recipients.follow_up.max() >= chain.horizon:
         return notices
@@ -62,6 +64,7 @@ def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
 
 
 def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    """Warn if a group is always selected, or if one recipient holds too much of the weighted deaths."""
     fit, correction = chain.selection.fit, chain.correction
     notices = []
     if certain := int(fit.is_certain.sum()):

@@ -18,12 +18,18 @@ from waitmark.warehouse.recipients import Recipients
 
 @dataclass(frozen=True)
 class RestrictedMean:
+    """The fitted model of days lived after a transplant, and the pseudo-observations that it was fitted to."""
+
     model: MeanModel
     pseudo: Floats
 
 
 def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float, scale: Scale) -> RestrictedMean:
-    """Pseudo-observations on the product limit, as in Xiang (2012), with the sandwich by person."""
+    """Regress the days that recipients live, up to the horizon, on their covariates.
+
+    The responses are pseudo-observations from the Kaplan-Meier curve, as in Xiang (2012). The standard errors come from
+    a sandwich by person.
+    """
     if not (recipients.died & (recipients.follow_up <= horizon)).any():
         raise ModelError(f"no recipient died within the horizon of {horizon:g}. Use a longer horizon.")
     pseudo = restricted_mean_pseudo(recipients.follow_up, recipients.died, horizon=horizon, scale=scale)
@@ -38,6 +44,7 @@ def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float,
 
 
 def cox_outcomes(recipients: Recipients, used: Bools, formula: str) -> tuple[Outcomes, Encoding]:
+    """The design matrix, follow-up and deaths of the recipients marked in `used`, and the formula's encoding."""
     if not recipients.died[used].any():
         raise ModelError("none of the recipients in it died. Check their outcomes, and who counts as selected.")
     x, encoding = fit_design(formula, recipients.covariates[used], intercept=False)
@@ -45,7 +52,10 @@ def cox_outcomes(recipients: Recipients, used: Bools, formula: str) -> tuple[Out
 
 
 def fit_recipient_cox(recipients: Recipients, used: Bools, *, formula: str, horizon: float) -> HazardModel:
-    """All follow-up is used. The horizon only limits the days that the model predicts."""
+    """Fit the unweighted Cox model for death to the recipients marked in `used`.
+
+    The fit uses all follow-up. The horizon only limits the days that the model predicts.
+    """
     outcomes, encoding = cox_outcomes(recipients, used, formula)
     weights = known_weights(np.ones(len(outcomes.time)), recipients.person[used])
     return HazardModel(encoding, WeightedCox(outcomes, weights).fit, horizon)

@@ -21,12 +21,18 @@ MAX_BASELINE_ROWS = 200  # a standard error costs a pass over all candidates
 
 @dataclass(frozen=True)
 class SelectionModel:
+    """The fitted logistic model of which candidates are selected for a transplant."""
+
     encoding: Encoding
     fit: LogisticFit
 
     @property
     def fitted_encoding(self) -> Encoding:
-        """Names the coefficients that exist, which are fewer if a group is always selected. It cannot score rows."""
+        """The encoding, cut down to the coefficients that were fitted.
+
+        There are fewer of them than the formula gives if a group is always selected. So this serves to name and test
+        the coefficients, and cannot be used to score rows.
+        """
         position = {int(column): j for j, column in enumerate(self.fit.columns)}
         groups = {term: [position[j] for j in own if j in position] for term, own in self.encoding.groups.items()}
         return replace(self.encoding, terms=self.fit.terms, groups={term: own for term, own in groups.items() if own})
@@ -34,7 +40,12 @@ class SelectionModel:
 
 @dataclass(frozen=True)
 class Correction:
-    """`rows` are the positions in the population of those fitted, and `weight` and `died` are theirs."""
+    """The Cox model weighted for selection, and how it differs from the unweighted one.
+
+    `bias` is the difference in coefficients, and `band` the difference in cumulative hazards with its confidence band.
+    `cap_errors` holds the estimated mean squared error of each cap tried, if the cap was chosen that way. `rows` are
+    the fitted recipients' positions in the population, and `weight` and `died` have an entry for each of them.
+    """
 
     model: HazardModel
     bias: Difference
@@ -48,11 +59,13 @@ class Correction:
 
 
 def fit_selection(population: Population, *, formula: str) -> SelectionModel:
+    """Fit the logistic model of being selected, on the covariates at listing."""
     x, encoding = fit_design(formula, population.covariates)
     return SelectionModel(encoding, fit_logistic(x, population.is_selected, encoding.terms))
 
 
 def selected_recipients(recipients: Recipients, population: Population) -> Bools:
+    """Mark the recipients who are in the selection model's population and count as selected there."""
     return bools(np.isin(recipients.candidate, population.candidate[population.is_selected]))
 
 
@@ -67,7 +80,11 @@ def correct_for_selection(
     draws: int,
     seed: int,
 ) -> Correction:
-    """The baselines are those of a recipient with the mean of each term."""
+    """Fit the Cox model with each recipient weighted by 1 / P(selected), and compare it with the unweighted fit.
+
+    A `cap` of "mse" chooses the cap with the smallest estimated mean squared error. The baseline hazards, and the band
+    for their difference, are those of a recipient with the mean of each term.
+    """
     used = selected_recipients(recipients, population)
     outcomes, encoding = cox_outcomes(recipients, used, formula)
     rows = ints(np.searchsorted(population.candidate, recipients.candidate[used]))
@@ -106,5 +123,6 @@ def _baselines(models: dict[str, WeightedCox], profile: Floats) -> pd.DataFrame:
 
 
 def band_table(band: Band) -> pd.DataFrame:
+    """The difference in cumulative hazards as a table, with its band and the number at risk at each time."""
     limits = {"lower": band.difference - band.half_width, "upper": band.difference + band.half_width}
     return pd.DataFrame({"time": band.times, "at_risk": ints(band.at_risk), "difference": band.difference, **limits})

@@ -26,13 +26,15 @@ UTILITY_TOLERANCE = 0.05
 
 
 class Quality:
+    """Fits the quality-adjusted methods to one waitlist. `estimate(method)` runs every step that a method needs."""
+
     def __init__(self, waitlist: Waitlist, settings: QualitySettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.column = settings.state or settings.utility or ""
         self._estimates: dict[str, Estimate] = {}
 
     def with_utility(self, state: str, utility: float) -> "Quality":
-        """The same patients, with one state valued otherwise."""
+        """A chain for the same candidates, in which one health state has another utility."""
         utilities = self.settings.utilities | {state: utility}
         other = Quality(self.waitlist, self.settings.model_copy(update={"utilities": utilities}))
         other.intervals, other.health, other.design = self.intervals, self.health, self.design
@@ -41,16 +43,19 @@ class Quality:
 
     @cached_property
     def intervals(self) -> Intervals:
+        """Each candidate's follow-up, split wherever one of the section's columns changes."""
         if any(map(self.waitlist.extract.supplies, self.settings.columns)):
             raise InputError("[quality] names waited, but its covariates are those at listing. Remove it.")
         return self.waitlist.intervals("quality", self.settings.columns)
 
     @cached_property
     def health(self) -> Floats:
+        """Each interval's utility, or the position of its state in the table of utilities."""
         return read_health(self.intervals, self.settings)
 
     @cached_property
     def time(self) -> QualityTime:
+        """The quality-adjusted time that each candidate accrues, interval by interval, up to the horizon."""
         settings, waitlist = self.settings, self.waitlist
         return self.run(
             "tables:quality-time",
@@ -65,20 +70,23 @@ class Quality:
 
     @property
     def paths(self) -> QualityPaths:
+        """Each candidate's accrual of quality-adjusted time, in the form that the estimators take."""
         return self.time.paths
 
     @cached_property
     def design(self) -> tuple[Floats, Encoding]:
+        """The design matrix of the covariates at listing, and its encoding."""
         return fit_design(self.settings.formula, self.intervals.at_listing())
 
     @cached_property
     def groups(self) -> dict[str, Ints]:
-        """The members of each level of `by`."""
+        """The positions in the cohort of the candidates in each level of `by`."""
         groups = labelled_groups(self.intervals, self.settings.by, "quality.by")
         return {label: ints(np.flatnonzero(in_group)) for label, in_group in groups.items()}
 
     @cached_property
     def pseudo(self) -> Floats:
+        """Each candidate's pseudo-observation of quality-adjusted time, on the study's scale."""
         paths, scale = self.paths, self.settings.scale
         if scale == "log":
             require_positive_start(paths, self.column)
@@ -86,6 +94,7 @@ class Quality:
 
     @cached_property
     def imputations(self) -> QualityImputations:
+        """The completed data sets, for which the predictions of the `po` fit choose and shift the donors."""
         settings = self.settings
         return self.run(
             "imputation:quality",
@@ -111,6 +120,7 @@ class Quality:
         return limits
 
     def estimate(self, method: str) -> Estimate:
+        """The method's regression coefficients. Those of `mi` are pooled over its data sets."""
         if method not in self._estimates:
             responses = self.pseudo[None] if method == "po" else on_scale(self.imputations.days, self.settings.scale)
             with fitting(f"quality model ({method})"):
@@ -127,8 +137,10 @@ class Quality:
 
     @cached_property
     def survival(self) -> pd.DataFrame:
+        """The table of quality-adjusted survival curves, for everyone and for each group."""
         return self.run("survival:quality", survival_by_group, *self._marginal)
 
     @cached_property
     def means(self) -> pd.DataFrame:
+        """The table of mean quality-adjusted time, for everyone and for each group."""
         return self.run("means:quality", means_by_group, *self._marginal)

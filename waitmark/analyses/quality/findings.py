@@ -10,6 +10,7 @@ from waitmark.wording import counted
 
 
 def quality_findings(chain: Quality) -> Findings:
+    """Fit each quality method, and gather the estimates, curves, means and any sensitivity analysis."""
     estimates = {("quality", str(method)): chain.estimate(method) for method in chain.settings.methods}
     tables = {"quality_survival": chain.survival, "quality_means": chain.means}
     private = {"quality_time": candidate_times(chain)}
@@ -30,16 +31,19 @@ def quality_findings(chain: Quality) -> Findings:
 
 
 def candidate_times(chain: Quality) -> pd.DataFrame:
+    """Each candidate's observed quality-adjusted days, whether they are censored, and their pseudo-observation."""
     columns = {"quality_days": chain.paths.total, "is_censored": chain.paths.censored, "pseudo": chain.pseudo}
     return pd.DataFrame({"id": chain.waitlist.cohort.rows["id"], **columns})
 
 
 def completed_sets(chain: Quality) -> pd.DataFrame:
+    """The completed data sets in long form, with the covariates at listing."""
     outcomes = {"quality_days": chain.imputations.days}
     return long_form(chain.waitlist.cohort.rows["id"], chain.intervals.at_listing(), outcomes, chain.paths.censored)
 
 
 def quality_warnings(chain: Quality) -> tuple[Notice, ...]:
+    """Warn if the longest follow-up is censored before the horizon, or if the imputation was short of donors."""
     paths = chain.paths
     notices: list[Notice] = []
     for in_group in (paths.everyone, *chain.groups.values()):

@@ -42,7 +42,10 @@ def read_health(intervals: Intervals, settings: QualitySettings) -> Floats:
 
 
 def require_positive_start(paths: QualityPaths, column: str) -> None:
-    """The log of the time accrued must exist from the first day."""
+    """Raise `DataError` if a candidate starts with a utility of 0.
+
+    The log scale needs the logarithm of the time accrued to exist from the first day.
+    """
     if count := int((paths.accrued[paths.offsets[:-1]] <= 0).sum()):
         raise DataError(
             f"Column {column} gives {counted(count, 'candidate')} a starting utility of 0, which has no logarithm. "
@@ -51,7 +54,11 @@ def require_positive_start(paths: QualityPaths, column: str) -> None:
 
 
 def state_to_vary(intervals: Intervals, health: Floats, settings: QualitySettings) -> str | None:
-    """The state named by `sensitivity`, or the worst of those that occur before the horizon and nobody starts in."""
+    """The health state whose utility the sensitivity analysis varies, or None if there is none.
+
+    It is the state named by `sensitivity`. Failing that, it is the one with the lowest utility among those that occur
+    before the horizon and that nobody starts in.
+    """
     if settings.sensitivity or not settings.state:
         return settings.sensitivity
     later = np.setdiff1d(health[intervals.start < settings.horizon], health[intervals.offsets[:-1]])

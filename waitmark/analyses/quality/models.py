@@ -17,13 +17,21 @@ EVERYONE = "(all)"
 
 
 def regress(x: Floats, terms: Sequence[str], person: Ints, responses: Floats) -> Estimate:
-    """Least squares with the sandwich by person: of one row of responses, or pooled over several."""
+    """Regress each row of `responses` on `x` by least squares, with a sandwich by person.
+
+    Several rows are taken to be completed data sets, and their fits are pooled.
+    """
     gee = Gee(x, terms, unit=ints(np.arange(len(x))), window=np.zeros(len(x), np.int64), cluster=person)
     fits = [gee.fit(response) for response in responses]
     return fits[0] if len(fits) == 1 else pool(fits, complete_df=gee.clusters - len(terms))
 
 
 def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
+    """Each group's chance of accruing more than each amount of quality-adjusted time, as a table.
+
+    It holds the Zhao-Tsiatis curve (`zt`), which weights for censoring, and the imputed curve (`mi`) if the `completed`
+    data sets are given.
+    """
     levels, parts = curve_levels(paths), []
     for group, in_group in groups.items():
         curves = {"zt": zhao_tsiatis(paths, in_group, levels)}
@@ -34,7 +42,10 @@ def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed
 
 
 def means_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: Floats | None) -> pd.DataFrame:
-    """The area under each curve. The Zhao-Tsiatis mean takes its error from the jackknife."""
+    """Each group's mean quality-adjusted time, which is the area under each of its curves, as a table.
+
+    The Zhao-Tsiatis mean takes its standard error from the jackknife, and the imputed mean from Rubin's rules.
+    """
     rows = []
     for group, in_group in groups.items():
         size, (mean, pseudo) = len(in_group), mean_and_pseudo(paths, in_group, "days")

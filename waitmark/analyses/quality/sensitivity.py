@@ -21,13 +21,15 @@ _COLUMNS = ["state", "utility", "method", "term", "estimate", "se", "lower", "up
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """The coefficients of each method, refitted at each of several utilities for one health state."""
+
     state: str
     table: pd.DataFrame
     left_out: int  # fits that failed, one for each utility and method
 
 
 def sensitivity(chain: Quality) -> Sensitivity | None:
-    """None if there is no state to vary."""
+    """Run the sensitivity analysis, or return None if there is no state to vary."""
     state, waitlist = state_to_vary(chain.intervals, chain.health, chain.settings), chain.waitlist
     if state is None:
         return None
@@ -38,7 +40,11 @@ def sensitivity(chain: Quality) -> Sensitivity | None:
 def vary_utility(
     extract: Extract, cohort: Cohort, intervals: Intervals, settings: QualitySettings, state: str, seed: int
 ) -> Sensitivity:
-    """Every point uses the same random numbers, so the lines are smooth and agree with the main fit."""
+    """Refit each method with the state's utility at 0, 0.1 and so on up to 1. A fit that fails is left out.
+
+    Every refit uses the same random numbers as the main fit. So the coefficients change smoothly with the utility, and
+    agree with the main fit at the study's own utility.
+    """
     waitlist = Waitlist(run_directly, extract, Study(seed=seed))
     waitlist.cohort = cohort
     chain = Quality(waitlist, settings)

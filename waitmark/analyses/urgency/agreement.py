@@ -1,7 +1,7 @@
-"""Warns when two ways of correcting for transplant disagree by more than their noise.
+"""Warns when two ways of correcting for transplant disagree by more than chance.
 
-Both use the same patients, so their errors mostly cancel. The noise that counts is that of the difference, which is far
-less than either estimate's standard error.
+Both use the same candidates, so their errors mostly cancel. A gap is therefore judged against the standard error of the
+difference, which is far less than that of either estimate.
 """
 
 import numpy as np
@@ -19,14 +19,18 @@ from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.wording import listing
 
-LEVEL = 0.01  # for all the terms together
+LEVEL = 0.01  # the significance level for all the terms together, by Bonferroni's correction
 CURVE_LEVEL = 0.05
 PARTS = 10
-MATERIAL = 0.5  # of the standard error; anything less is not worth a warning
+MATERIAL = 0.5  # a gap of less than this many standard errors is not worth a warning
 
 
 def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
-    """Between the coefficients of the primary method and of the doubly robust one."""
+    """Warn if a coefficient of the primary method differs from that of the doubly robust method.
+
+    The gap must be both significant and material. Nothing is compared unless the study fits `dr-windows`, and its
+    primary method is another regression of the days lived.
+    """
     settings, waitlist, method = urgency.settings, urgency.waitlist, urgency.settings.primary
     primary = urgency.model(method)
     if "dr-windows" not in settings.methods or method == "dr-windows" or not isinstance(primary, MeanModel):
@@ -64,10 +68,11 @@ def weighted_alive(cohort: Cohort, paths: HazardPaths, *, horizon: float) -> Flo
 
 
 def gap_error(urgency: Urgency, method: str, weighted: Floats) -> float:
-    """The standard error of imputed less weighted survival, from its spread over random parts of the cohort.
+    """The standard error of the gap between imputed and weighted survival at the horizon.
 
-    A patient moves the imputed curve as a donor too, which no formula here covers. So the imputation is drawn again
-    with donors from the same part alone, which makes the parts independent.
+    It comes from the gap's spread over random parts of the cohort. A candidate moves the imputed curve as a donor too,
+    which no formula here covers. So the imputation is drawn again with donors from the same part alone, which makes the
+    parts independent. `weighted` is the output of `weighted_alive`.
     """
     person = urgency.waitlist.cohort.person
     part = ints(np.random.default_rng(urgency.waitlist.study.seed).permutation(person.max() + 1)[person] % PARTS)
@@ -76,7 +81,7 @@ def gap_error(urgency: Urgency, method: str, weighted: Floats) -> float:
 
 
 def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
-    """Between the curve that this method imputes and the weighted one, at the horizon."""
+    """Warn if the survival that this method imputes differs from the weighted curve's, at the horizon."""
     waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     if not waitlist.study.censoring:
         return ()

@@ -21,13 +21,14 @@ MAX_FAILED_SHARE = 0.1
 
 
 class Bootstrapped(NamedTuple):
-    """The model, and how many resamples failed or needed a penalty."""
+    """A model after any bootstrap, and how many of its resamples failed or needed a penalty."""
 
     model: DaysModel
     failed: int = 0
     penalised: int = 0
 
     def warnings(self, method: str, samples: int) -> tuple[Notice, ...]:
+        """Warn if any of the `samples` resamples failed or needed a penalty."""
         failed = (
             f"The bootstrap of {method} failed in {self.failed} of {samples} resamples. Its standard errors come from "
             "the rest, and may be too small."
@@ -40,9 +41,10 @@ class Bootstrapped(NamedTuple):
 
 
 def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[Floats, int]:
-    """A row of coefficients for each resample, NaN where a model fails or a level is lost; and how many were penalised.
+    """Refit the method to each of the numbered resamples, and return the coefficients and how many were penalised.
 
-    People are drawn with replacement, with all of their registrations, and each draw is a new person.
+    People are drawn with replacement, each with all of their registrations, and each draw counts as a new person. The
+    coefficients have a row for each resample, which is NaN if a model failed or the resample lacked a factor's level.
     """
     method, person = inputs.settings.primary, inputs.cohort.person
     order, people = np.argsort(person, kind="stable"), person.max() + 1
@@ -58,7 +60,11 @@ def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[
 
 
 def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) -> Floats:
-    """A resample has its own knots and scalings, so its predictor is projected onto the original terms."""
+    """A resample's coefficients, expressed on the terms of the original fit.
+
+    A resample has its own spline knots and scalings, so its coefficients may mean something else. Its linear predictor
+    is then projected onto the original terms.
+    """
     if refitted.encoding.terms != original.encoding.terms:
         raise ModelError("a level is missing from the resample")
     if refitted.encoding.transforms == original.encoding.transforms:
@@ -71,7 +77,10 @@ def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) 
 
 
 def bootstrapped(urgency: Urgency, method: str) -> Bootstrapped:
-    """The model, with the bootstrap's covariance if the settings ask for one."""
+    """The method's model, with its covariance replaced by the bootstrap's if the settings ask for one.
+
+    Raises `ModelError` if more than a tenth of the resamples fail.
+    """
     model, waitlist, samples = urgency.model(method), urgency.waitlist, urgency.settings.bootstrap
     if not samples:
         return Bootstrapped(model)

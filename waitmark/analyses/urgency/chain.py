@@ -62,10 +62,12 @@ class Urgency:
 
     @cached_property
     def intervals(self) -> Intervals:
+        """Each candidate's follow-up, split wherever one of the section's columns changes."""
         return self.waitlist.intervals("urgency", self.settings.columns, waited_every=self.settings.spacing)
 
     @cached_property
     def windows(self) -> Windows:
+        """A row for each window that each candidate entered, with their covariates at its start."""
         settings, waitlist = self.settings, self.waitlist
         return self.run(
             "tables:windows",
@@ -80,6 +82,7 @@ class Urgency:
 
     @cached_property
     def first_window(self) -> Windows:
+        """The rows of the window that starts at listing."""
         return self.windows.first()
 
     def rows(self, method: str) -> Windows:
@@ -87,7 +90,7 @@ class Urgency:
         return self.windows if URGENCY_METHODS[method].uses_all_windows else self.first_window
 
     def formula(self, method: str) -> str:
-        """The study's formula, less any default term that is constant in the method's rows."""
+        """The study's formula, less any default term that cannot be estimated from the method's rows."""
         return self._formula if URGENCY_METHODS[method].uses_all_windows else self._formula_at_listing
 
     @cached_property
@@ -105,7 +108,10 @@ class Urgency:
     # Responses: pseudo-observations, or imputed times
 
     def pseudo_observations(self, method: str) -> Floats:
-        """One response for each row, which stands in for the days that censoring hides: jackknife or doubly robust."""
+        """The method's response for each row: a jackknife pseudo-observation, or a doubly robust value.
+
+        It stands in for the days lived in the window, which censoring may hide.
+        """
         if method not in self.pseudo:
             cohort, rows, scale = self.waitlist.cohort, self.rows(method), self.settings.scale
             if URGENCY_METHODS[method].estimator == "doubly-robust":
@@ -118,7 +124,7 @@ class Urgency:
         return self.pseudo[method]
 
     def imputed(self, method: str) -> Imputations:
-        """The method's completed data sets."""
+        """The method's completed data sets, which are drawn on the first call."""
         if method not in self.imputations:
             self.imputations[method] = self.impute(method)
         return self.imputations[method]
@@ -136,7 +142,10 @@ class Urgency:
         return Imputations.joined(draw(complete_windows, *shared, *models, matching))
 
     def _guide_model(self, guide: str) -> MeanModel:
-        """The weighted fit that steers an imputation. The logit scale imputes as the scale of days does."""
+        """The weighted pseudo-observation fit whose predictions choose and shift an imputation's donors.
+
+        A study on the logit scale imputes as one on the scale of days does, so its guide is fitted in days.
+        """
         if self.settings.scale != "logit":
             return cast(MeanModel, self.model(guide))
         if guide not in self._guides_in_days:
@@ -160,14 +169,14 @@ class Urgency:
         return list(on_scale(completed_days(self.rows(method), self.imputed(method)), self.settings.scale))
 
     def response(self, method: str) -> Floats:
-        """What a regression method fitted; for imputation, its mean over the data sets."""
+        """The response to which a regression method was fitted. For imputation, it is the mean over the data sets."""
         self.model(method)
         return floats(np.mean(self._responses(method), axis=0))
 
     # Regression and pooling
 
     def regressions(self, method: str) -> Regressions:
-        """A GEE for each of the method's responses."""
+        """The method's GEE fits before any pooling, one for each of its responses."""
         if method not in self._regressions:
             self._regressions[method] = self.regress(f"gee:{method}", method, self._responses(method))
         return self._regressions[method]
@@ -217,7 +226,7 @@ class Urgency:
 
     @staticmethod
     def fitting(method: str) -> AbstractContextManager[None]:
-        """Within this, a failed estimator is reported as this method's."""
+        """A context in which an estimator's failure is reported under this method's name."""
         return fitting(f"urgency model ({method})")
 
     def is_penalised(self, method: str) -> bool:
@@ -227,11 +236,11 @@ class Urgency:
 
     @property
     def working_penalties(self) -> dict[str, str]:
-        """For each method whose working model needed a penalty, why."""
+        """The reason for the penalty, for each method whose working model needed one."""
         return {method: model.penalised for method, model in self.working_models.items() if model.penalised}
 
     def varied(self, **changes: object) -> "Urgency":
-        """The same windows under other settings of the fit, such as `correlation`."""
+        """A new chain on the same windows, with some settings of the fit changed, such as `correlation`."""
         other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
         other.intervals, other.windows = self.intervals, self.windows
         return other

@@ -1,4 +1,4 @@
-"""Completes the censored windows by risk-set imputation."""
+"""Completes the censored windows with death times drawn from like candidates who were followed for longer."""
 
 from dataclasses import dataclass
 
@@ -32,17 +32,19 @@ class Matching:
 
     @classmethod
     def of(cls, settings: UrgencySettings, apart: Ints | None = None) -> "Matching":
+        """Take from the urgency settings those that choose donors."""
         return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper, apart)
 
     def limits(self, intervals: Intervals) -> list[tuple[StepFunctions, float]]:
+        """Each quantity on which a donor must agree, with its tolerance. With `apart`, the part is one of them."""
         same_part = [] if self.apart is None else [(StepFunctions.constant(floats(self.apart)), 0.0)]
         return match_limits(intervals, self.match, self.within) + same_part
 
 
 def standardised(score: StepFunctions, start: Floats, weight: float) -> StepFunctions:
-    """Scaled so that its squared differences enter the distance with this weight.
+    """Centre and scale a score, so that its squared differences enter the distance to a donor with this weight.
 
-    The standard deviation is over person-time, so splitting a row changes nothing.
+    The mean and standard deviation are taken over person-time, so splitting an interval in two changes nothing.
     """
     days = score.stop - start
     centred = score.value - np.average(score.value, weights=days)
@@ -53,7 +55,7 @@ def standardised(score: StepFunctions, start: Floats, weight: float) -> StepFunc
 def match_limits(
     intervals: Intervals, match: tuple[str, ...], within: dict[str, float]
 ) -> list[tuple[StepFunctions, float]]:
-    """The columns on which a donor must agree, or lie within a tolerance."""
+    """The quantities on which a donor must agree, each with its tolerance, which is 0 for the columns of `match`."""
     steps = StepFunctions(intervals.offsets, intervals.stop, intervals.stop)
     limits = [(steps.with_value(floats(group_codes(intervals.covariates, match))), 0.0)] if match else []
     for column, tolerance in within.items():
@@ -75,6 +77,7 @@ def _likeness(intervals: Intervals, urgency: StepFunctions, censoring: Censoring
 
 
 def windowed(cohort: Cohort, windows: Windows, intervals: Intervals, predictor: Floats) -> WindowedCohort:
+    """The cohort in the form that imputation takes: follow-up, `predictor` over time, and each one's last window."""
     last = offsets_of(windows.candidate, len(cohort))[1:] - 1
     rows, span = (intervals.offsets, intervals.start, predictor), (windows.start[last], windows.end[last])
     return WindowedCohort(cohort.follow_up, cohort.died, *rows, float(windows.horizon), span)
@@ -92,9 +95,11 @@ def complete_windows(
     *,
     seed: int,
 ) -> Imputations:
-    """`guide` is the weighted pseudo-observation fit on the same windows, on the log scale or in days.
+    """Draw the numbered data sets, in which each censored candidate takes a death time from like donors.
 
-    A level first seen between two window starts has no coefficient in it, and counts as the reference level.
+    `guide` is the weighted pseudo-observation fit on the same windows, on the log scale or in days. Its predictions
+    choose the donors and shift their times. A factor's level that is seen only between the starts of windows has no
+    coefficient in that fit, and counts as the reference level.
     """
     predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
     urgency = StepFunctions(intervals.offsets, intervals.stop, floats(predictor))
@@ -104,7 +109,10 @@ def complete_windows(
 
 
 def completed_days(windows: Windows, imputations: Imputations) -> Floats:
-    """Days lived in each row's window, for each data set. A drawn time opens no new window."""
+    """The days lived in each row's window, for each completed data set.
+
+    An imputed time completes the windows that a candidate had entered, and does not add later ones.
+    """
     return floats(np.minimum(imputations.death[:, windows.candidate] - windows.start, windows.horizon))
 
 

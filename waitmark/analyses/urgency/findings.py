@@ -21,6 +21,7 @@ from waitmark.wording import counted
 
 
 def urgency_findings(urgency: Urgency) -> Findings:
+    """Fit each urgency method, and gather the estimates, tables, private scores and warnings."""
     settings, cohort = urgency.settings, urgency.waitlist.cohort
     fitted = {method: bootstrapped(urgency, method) for method in settings.methods}
     models = {method: each.model for method, each in fitted.items()}
@@ -58,6 +59,7 @@ def urgency_findings(urgency: Urgency) -> Findings:
 
 
 def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bootstrapped]) -> tuple[Notice, ...]:
+    """Warn of penalised fits, failed resamples, empty windows, short follow-up and a shortage of donors."""
     notices: list[Notice] = []
     for method, each in fitted.items():
         notices += penalty_warning(each.model, f"The urgency model ({method})")
@@ -134,7 +136,8 @@ def _imputation_findings(urgency: Urgency) -> Findings:
                     }
                 )
             )
-    source = min(urgency.imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)  # of the curve
+    # The imputed survival curve comes from one method: one that uses the first window alone, if there is any.
+    source = min(urgency.imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)
     counts = {
         method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
         for method, drawn in urgency.imputations.items()

@@ -16,7 +16,10 @@ from waitmark.stats.pseudo import Scale
 
 @dataclass(frozen=True)
 class MeanModel:
-    """A regression of min(T, horizon), or of its log. `penalised` names the terms that had no finite coefficient."""
+    """A fitted regression of the days lived up to the horizon, or of their logarithm.
+
+    `penalised` names the terms that had no finite coefficient, and so needed a penalty.
+    """
 
     encoding: Encoding
     estimate: Estimate
@@ -25,37 +28,46 @@ class MeanModel:
     penalised: tuple[str, ...] = ()
 
     def days_at(self, predictor: Floats) -> Floats:
-        """Only the logit scale stays between 0 and the horizon. The log scale gives a geometric mean."""
+        """Turn a linear predictor into days.
+
+        Only the logit scale keeps them between 0 and the horizon. The log scale gives a geometric mean.
+        """
         if self.scale == "logit":
             return floats(self.horizon * expit(predictor))
         return floats(np.exp(np.minimum(predictor, 700)) if self.scale == "log" else predictor)
 
     def unclipped_days(self, x: Floats) -> Floats:
+        """The predicted days for each row of a design matrix. They may lie below 0 or beyond the horizon."""
         return self.days_at(floats(x @ self.estimate.coef))
 
     def days(self, frame: pd.DataFrame) -> Floats:
+        """The predicted days for each row of covariates, clipped to 0 and the horizon."""
         return floats(np.clip(self.unclipped_days(self.encoding.matrix(frame)), 0, self.horizon))
 
     def published(self) -> dict[str, Any]:
+        """The model as it is stored in `model.json`."""
         own = {"kind": "mean", "horizon": self.horizon, "scale": self.scale, "penalised": self.penalised}
         return own | _shared(self.encoding, self.estimate)
 
 
 @dataclass(frozen=True)
 class HazardModel:
-    """A Cox model. The days lived are the area under each fitted curve."""
+    """A fitted Cox model, which predicts the days lived as the area under a survival curve up to the horizon."""
 
     encoding: Encoding
     estimate: CoxFit
     horizon: float
 
     def unclipped_days(self, x: Floats) -> Floats:
+        """The predicted days for each row of a design matrix. An area under a survival curve needs no clipping."""
         return self.estimate.baseline.restricted_mean(self.estimate.predictor(x), self.horizon)
 
     def days(self, frame: pd.DataFrame) -> Floats:
+        """The predicted days for each row of covariates."""
         return self.unclipped_days(self.encoding.matrix(frame))
 
     def published(self) -> dict[str, Any]:
+        """The model as it is stored in `model.json`."""
         own = {"kind": "hazard", "horizon": self.horizon, "baseline": self.estimate.baseline}
         return own | _shared(self.encoding, self.estimate)
 

@@ -23,7 +23,7 @@ from waitmark.warehouse.windows import Windows
 
 @dataclass(frozen=True)
 class Regressions:
-    """One fit for each response, on one design."""
+    """The fits of one design matrix to one or more responses, such as the completed data sets of an imputation."""
 
     encoding: Encoding
     fits: tuple[GeeFit, ...]
@@ -31,18 +31,22 @@ class Regressions:
     scale: Scale
 
     def model(self, pooled: Estimate | None = None) -> MeanModel:
-        """Of the one fit, or of an estimate pooled over them all."""
+        """The model that predicts days from the `pooled` estimate, or from the first fit if none is given."""
         penalised = tuple(dict.fromkeys(term for fit in self.fits for term in fit.penalised))
         return MeanModel(self.encoding, pooled or self.fits[0], self.horizon, self.scale, penalised)
 
 
 def require_deaths(cohort: Cohort, windows: Windows) -> None:
+    """Raise `ModelError` if nobody died within any of the windows."""
     if not windows.deaths(cohort).any():
         raise ModelError(f"there are no deaths within the horizon of {windows.horizon:g}. Use a longer horizon.")
 
 
 def pseudo_observations(cohort: Cohort, windows: Windows, paths: HazardPaths | None, *, scale: Scale) -> Floats:
-    """One for each row. The weights restart at each window: the target is those still waiting when it opens."""
+    """The jackknife pseudo-observation of the days lived in each row's window, weighted if `paths` is given.
+
+    The weights restart at each window, since the target is those who are still waiting when it opens.
+    """
     require_deaths(cohort, windows)
     follow_up, died, pseudo = cohort.follow_up, cohort.died, np.empty(len(windows))
     for rows in windows.by_window():
@@ -61,7 +65,11 @@ def pseudo_observations(cohort: Cohort, windows: Windows, paths: HazardPaths | N
 def regression_of(
     cohort: Cohort, windows: Windows, *, formula: str, scale: Scale, correlation: Correlation = "independence"
 ) -> tuple[Gee | LogitMean, Encoding]:
-    """The working correlation joins a registration's windows, and the sandwich a person's registrations."""
+    """Set up the regression on the windows, ready to be fitted to any response, and return it with its encoding.
+
+    The working correlation is between the windows of one candidate. The sandwich clusters by person, who may be several
+    candidates.
+    """
     x, encoding = fit_design(formula, windows.covariates)
     cluster = cohort.person[windows.candidate]
     if scale == "logit":
@@ -79,17 +87,22 @@ def regress(
     scale: Scale,
     correlation: Correlation,
 ) -> Regressions:
+    """Fit the same regression on the windows to each of the responses."""
     regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, correlation=correlation)
     return Regressions(encoding, tuple(regression.fit(response) for response in responses), windows.horizon, scale)
 
 
 def pool_regressions(regressions: Regressions, *, rule: Rule) -> MeanModel:
+    """Pool the fits to the completed data sets into one model."""
     first = regressions.fits[0]
     return regressions.model(pool(regressions.fits, complete_df=first.clusters - len(first.terms), rule=rule))
 
 
 def fit_first_window_cox(cohort: Cohort, first: Windows, paths: HazardPaths | None, *, formula: str) -> HazardModel:
-    """Covariates at listing, follow-up cut at the horizon, and robust errors (Xiang 2012, section 3.4.1)."""
+    """Fit a Cox model for death on the covariates at listing, weighted if `paths` is given.
+
+    Follow-up is cut at the horizon, and the standard errors are robust (Xiang 2012, section 3.4.1).
+    """
     require_deaths(cohort, first)
     x, encoding = fit_design(formula, first.covariates, intercept=False)
     grid = event_grid(first.start, np.minimum(cohort.follow_up, first.horizon), first.deaths(cohort))

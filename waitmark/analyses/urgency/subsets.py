@@ -20,7 +20,11 @@ _NO_EXTRACT = Extract("plain", {}, {}, False, {}, Path())
 
 
 def rows_of(owner: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """The rows of each chosen owner, and the position in `chosen` that each belongs to. Rows are sorted by owner."""
+    """Find the rows of each chosen owner, and for each row the position of its owner in `chosen`.
+
+    `owner` says whose each row is, such as which candidate's, and must be sorted. An owner who is chosen twice has
+    their rows listed twice.
+    """
     offsets = offsets_of(owner, int(owner[-1]) + 1)
     counts = np.diff(offsets)[chosen]
     position = np.repeat(np.arange(len(chosen)), counts)
@@ -37,7 +41,7 @@ def _taken(intervals: Intervals, chosen: Ints) -> Intervals:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The tables and settings from which some methods are fitted."""
+    """The tables and settings needed to refit some urgency methods without the extract."""
 
     cohort: Cohort
     censoring_intervals: Intervals | None
@@ -49,6 +53,7 @@ class Inputs:
 
     @classmethod
     def of(cls, urgency: Urgency, methods: tuple[str, ...]) -> "Inputs":
+        """Take from a chain what these methods need. The first becomes the primary one, and no bootstrap is run."""
         waitlist = urgency.waitlist
         is_weighted = any(URGENCY_METHODS[method].is_weighted for method in methods)
         spells = waitlist.censoring_intervals if is_weighted else None
@@ -57,7 +62,7 @@ class Inputs:
         return cls(*tables, waitlist.study.censoring, settings, waitlist.default_terms)
 
     def chain(self, chosen: Ints, person: Ints, seed: int) -> Urgency:
-        """On the chosen candidates, who may repeat. `person` says which of them are one person."""
+        """A new urgency chain on the chosen candidates, who may repeat. `person` says which are the same person."""
         study = Study.model_construct(seed=seed, censoring=self.censoring, urgency=self.settings)
         waitlist, windows = Waitlist(run_directly, _NO_EXTRACT, study), self.windows
         waitlist.cohort = replace(

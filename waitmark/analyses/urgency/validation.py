@@ -22,11 +22,13 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.wording import listing
 
 USUAL_SCORES = ("las", "meld", "score")
-_LATEST_SHARE = 1 / 3  # held out by period, unless the study gives a date
+_LATEST_SHARE = 1 / 3  # the share that a split by period holds out, unless the study gives a date
 
 
 @dataclass(frozen=True)
 class Predictions:
+    """What each method predicts for one held-out fold, and the failures, penalties and dropped terms of the refits."""
+
     days: dict[str, Floats]  # unclipped, of the fold's candidates at listing
     failures: dict[str, str]
     penalised: list[str]
@@ -34,7 +36,11 @@ class Predictions:
 
 
 def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Ints:
-    """Each candidate's fold; -1 for those who are only ever fitted on. A person is never on both sides."""
+    """Give each candidate the number of the fold in which they are held out, or -1 if they never are.
+
+    All of a person's registrations share a fold, so nobody is both fitted on and predicted. A split by period has one
+    fold, of the people who were first listed latest.
+    """
     person = cohort.person
     if settings.split == "person":
         return ints(np.random.default_rng(seed).permutation(person.max() + 1)[person] % settings.folds)
@@ -46,7 +52,10 @@ def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Int
 
 
 def predict_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Predictions:
-    """The whole chain, the censoring model included, is refitted without the fold."""
+    """Refit each method without the fold `numbers.start`, and predict that fold's candidates at listing.
+
+    The whole chain is refitted, the censoring model included.
+    """
     training = ints(np.flatnonzero(folds != numbers.start))
     chain = inputs.chain(training, inputs.cohort.person[training], seed)
     held_out = inputs.windows.first().covariates[folds == numbers.start]
@@ -62,7 +71,10 @@ def predict_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Pred
 
 
 def _score_in_use(urgency: Urgency, settings: ValidationSettings) -> tuple[str, Floats] | None:
-    """At listing, signed so that more is better, as days are."""
+    """The name of the score that the list already uses, such as LAS or MELD, and its values at listing; or None.
+
+    The values are signed so that a higher one means less urgent, as it does for predicted days.
+    """
     waitlist, extract = urgency.waitlist, urgency.waitlist.extract
     columns = {**extract.columns["candidates"], **extract.columns["history"]}
     usual = (
@@ -93,7 +105,12 @@ def measure(
     scale: Scale,
     groups: int,
 ) -> dict[str, pd.DataFrame]:
-    """Each view is one way of making up for censoring. Risk groups are quantiles, most urgent first."""
+    """Tabulate each method's concordance, prediction error and calibration on the held-out candidates.
+
+    Each of `views` is one way of making up for censoring, and gets columns of its own. `score`, the score in use, is
+    judged on concordance alone. Calibration is by risk groups, which are quantiles of the prediction, most urgent
+    first.
+    """
     horizon, tested, rows, calibration = views["weighted"].horizon, folds >= 0, [], []
     for method, predicted in days.items():
         clipped, own_scale = np.clip(predicted, 1e-9, horizon), "days" if URGENCY_METHODS[method].is_cox else scale
@@ -122,7 +139,10 @@ def measure(
 
 
 def _views(urgency: Urgency, latent: Floats | None) -> dict[str, Observed]:
-    """The weights for judging come from the whole cohort's censoring model."""
+    """The follow-up against which predictions are judged: weighted, unweighted and, for synthetic data, the truth.
+
+    The weights come from the whole cohort's censoring model, and not from a fold's.
+    """
     waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     cohort, censoring = waitlist.cohort, waitlist.study.censoring
     views = dict.fromkeys(("weighted", "unweighted"), Observed.unweighted(cohort.follow_up, cohort.died, horizon))
@@ -135,7 +155,10 @@ def _views(urgency: Urgency, latent: Floats | None) -> dict[str, Observed]:
 
 
 def _refit_warnings(urgency: Urgency, parts: Sequence[Predictions]) -> list[Notice]:
-    """What a refit needed and the published fit did not. A part of the cohort has fewer people in each rare group."""
+    """Warn of a penalty or a dropped term that a fold's refit needed and the published fit did not.
+
+    That can happen because a part of the cohort has fewer people in each rare group.
+    """
     notices = []
     methods = [m for m in urgency.settings.methods if any(m in part.penalised for part in parts)]
     if methods := [method for method in methods if not urgency.is_penalised(method)]:
@@ -149,7 +172,11 @@ def _refit_warnings(urgency: Urgency, parts: Sequence[Predictions]) -> list[Noti
 
 
 def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
-    """`latent` holds the true death times of a synthetic cohort. A method that fails on a fold is left out."""
+    """Validate the urgency methods on held-out candidates, and gather the tables and warnings.
+
+    `latent` holds the true death times of a synthetic cohort. A method that fails on any fold is left out, with a
+    warning.
+    """
     waitlist, settings = urgency.waitlist, urgency.waitlist.study.validation
     if settings.split == "none":
         return Findings()

@@ -38,9 +38,10 @@ PENALTY = 1.0  # about one death's worth of information
 
 @dataclass(frozen=True)
 class WorkingModel:
-    """One baseline on the time since a window's start, and each candidate's predictor over their follow-up.
+    """The fitted Cox model for death that helps to fill in censored follow-up.
 
-    `penalised` says why the fit needed a penalty, if it did.
+    It has one baseline hazard, on the time since a window's start. `predictor` is each candidate's log hazard ratio
+    over their follow-up. `penalised` says why the fit needed a penalty, if it did.
     """
 
     fit: CoxFit
@@ -52,9 +53,9 @@ class WorkingModel:
 def fit_working_model(
     cohort: Cohort, windows: Windows, intervals: Intervals, paths: HazardPaths | None, *, formula: str
 ) -> WorkingModel:
-    """On the stacked windows, with weights that restart in each.
+    """Fit the working model to the stacked windows. Given `paths`, it is weighted, with weights that restart in each.
 
-    Its coefficients are not results, so a level with no deaths is not an error: a light penalty keeps it finite.
+    Its coefficients are not published, so a level with no deaths is not an error: a light penalty keeps it finite.
     """
     require_deaths(cohort, windows)
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
@@ -99,7 +100,12 @@ def _followed(
 def robust_response(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, *, events: Sequence[str], scale: Scale
 ) -> Floats:
-    """`events` are the exits that `paths` already covers."""
+    """The doubly robust response for each row of the windows.
+
+    It is the working model's prediction at the window's start, plus the weighted changes in that prediction over the
+    candidate's follow-up. `events` are the exits that the weights in `paths` cover; any other censoring is taken as
+    independent, and gets a weight of its own.
+    """
     return doubly_robust_response(*_followed(cohort, windows, working, paths, events, scale), paths)
 
 
@@ -160,6 +166,11 @@ def complete_by_chain(
     *,
     seed: int,
 ) -> Imputations:
+    """Draw the numbered data sets of `mi-chained`.
+
+    From the latest censoring to the earliest, each censored candidate copies the completed time of one of the donors
+    who are nearest on the working model's predictor.
+    """
     likeness = Likeness([working.predictor], matching.limits(intervals), matching.donors)
     incomplete = windowed(cohort, windows, intervals, working.predictor.value).incomplete
     return impute_chained(numbers, cohort.follow_up, cohort.died, likeness, incomplete, seed=seed)

@@ -1,1 +1,1 @@
-"""The figures of each section of the report. Its text is the template of the same name."""
+"""The figures of the report, with one module for each section that draws any. Their text is in `templates/sections`."""

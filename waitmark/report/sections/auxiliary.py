@@ -1,4 +1,4 @@
-"""Survival in each group, by the last of the auxiliary methods."""
+"""The figure of the report's section on auxiliary variables."""
 
 from markupsafe import Markup
 
@@ -10,6 +10,7 @@ from waitmark.stats.curves import Curve
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw survival in each group of `by`, as the last of the study's auxiliary methods estimates it."""
     if not (study.auxiliary and study.auxiliary.by):
         return {}
     rows = findings.tables["group_survival"]

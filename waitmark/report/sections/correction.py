@@ -1,4 +1,4 @@
-"""Unadjusted beside adjusted urgency: by group, and as a binned scatter."""
+"""The figures of the report's section on what the correction for transplant changes."""
 
 import pandas as pd
 from markupsafe import Markup
@@ -15,6 +15,7 @@ _SHADES = LinearSegmentedColormap.from_list("counts", ["#cfe5f3", "#0072b2", "#0
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw unadjusted beside adjusted urgency: by group, and as a binned scatter plot."""
     if not study.urgency or "correction" not in findings.facts:
         return {}
     return {

@@ -1,4 +1,4 @@
-"""The landmark models' coefficients, and the survival that they predict."""
+"""The figures of the report's section on the landmark models."""
 
 import numpy as np
 from markupsafe import Markup
@@ -13,6 +13,7 @@ from waitmark.stats.curves import Curve
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
+    """Draw the landmark models' hazard ratios, and the survival that they predict."""
     if not study.landmark:
         return {}
     fits = {labels.METHODS[method]: findings.estimates["landmark", method] for method in study.landmark.methods}

@@ -1,4 +1,4 @@
-"""The post-transplant coefficients, the baselines with and without selection weights, and their difference."""
+"""The figures of the report's section on survival after a transplant."""
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,13 @@ from waitmark.settings import Study
 
 _HAZARD_METHODS = {"cox": "Cox, unweighted", "selection-cox": "Cox, weighted for selection"}
 _MAX_STEPS = 600
-_SHOWN_AT_RISK = 0.1  # the band widens as 1 / the number at risk, so its far end would flatten the rest
+# The band is drawn while at least this share of the recipients are at risk. It widens as 1 / the number at risk, so its
+# far end would flatten the rest of the plot.
+_SHOWN_AT_RISK = 0.1
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
+    """Draw the hazard ratios and, given a selection model, the baseline hazards with and without its weights."""
     if not study.post_transplant:
         return {}
     fits = {

@@ -1,4 +1,4 @@
-"""Quality-adjusted survival curves, and the coefficients as one state's utility varies."""
+"""The figures of the report's section on quality-adjusted survival."""
 
 import pandas as pd
 from markupsafe import Markup
@@ -17,6 +17,7 @@ _CURVES = {"zt": "Zhao-Tsiatis", "mi": labels.CURVES["mi"]}
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw the quality-adjusted survival curves, and the coefficients as one state's utility varies."""
     if not (settings := study.quality):
         return {}
     rows, varied = findings.tables["quality_survival"], findings.tables.get("quality_sensitivity")

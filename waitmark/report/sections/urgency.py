@@ -1,4 +1,4 @@
-"""The urgency models' coefficients across methods, the spread of urgency, and the windows."""
+"""The figures of the report's section on urgency."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ _AXES = {"log": "Ratio of days lived", "days": "Difference in days lived", "logi
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
+    """Draw the coefficients across methods, the percentiles of urgency, and the counts in each window."""
     if not study.urgency:
         return {}
     fits = {method: findings.estimates["urgency", method] for method in study.urgency.methods}

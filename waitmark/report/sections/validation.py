@@ -1,4 +1,4 @@
-"""Calibration on held-out candidates."""
+"""The figure of the report's section on validation."""
 
 from markupsafe import Markup
 
@@ -9,6 +9,7 @@ from waitmark.settings import Study
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw the calibration plot: observed against predicted days, in each risk group of held-out candidates."""
     if "calibration" not in findings.tables:
         return {}
     rows = findings.tables["calibration"]

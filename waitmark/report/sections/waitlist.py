@@ -1,4 +1,4 @@
-"""Outcomes, survival curves and weight diagnostics."""
+"""The figures of the report's sections on the cohort, its survival and the weights."""
 
 from markupsafe import Markup
 
@@ -9,6 +9,7 @@ from waitmark.settings import Study
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw the outcomes, the survival curves and, if there are weights, the effective number at risk."""
     sizes = findings.tables.get("effective_size")
     until = float(findings.curves["km"].end if sizes is None else sizes["time"].max())
     curves = {labels.CURVES[method]: curve for method, curve in findings.curves.items()}

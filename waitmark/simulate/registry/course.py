@@ -23,7 +23,11 @@ INACTIVE_REMOVAL_RATIO = 4.0
 
 @dataclass(frozen=True)
 class Course:
-    """One entry a candidate, except in `visits`. Days count from the candidate's listing."""
+    """What happened to each synthetic candidate, from listing until they left the list.
+
+    Each array has an entry for each candidate, except in `visits`, which has one for each examination. Days count from
+    the candidate's listing, except in `listed`.
+    """
 
     people: Columns
     listed: Ints  # days from the start of the listing period
@@ -34,9 +38,11 @@ class Course:
     visits: Columns  # examinations on the list, ordered by `person` and `day`
 
     def first_visits(self) -> Columns:
+        """Each candidate's examination at listing."""
         return take(self.visits, self.visits["day"] == 0)
 
     def last_visits(self) -> Columns:
+        """Each candidate's last examination on the list."""
         return take(self.visits, np.diff(self.visits["person"], append=-1) != 0)
 
 
@@ -55,7 +61,10 @@ def _next_activity(rng: np.random.Generator, organ: Organ, now: Columns, years: 
 
 
 def _exits(rng: np.random.Generator, organ: Organ, now: Columns, death: Floats) -> tuple[Ints, Floats]:
-    """The first way off the list and the days until it, were nothing to change. Death wins a tie."""
+    """Each candidate's first way off the list and the days until it, if their rates stayed as they are now.
+
+    A death that ties with another exit counts as a death.
+    """
     transplant = organ.transplant_rate(now) * np.where(now["active"], 1, INACTIVE_TRANSPLANT_RATIO)
     removal = organ.removal_rate * np.where(now["active"], 1, INACTIVE_REMOVAL_RATIO)
     removal = removal * np.exp(0.35 * np.clip(now["severity"], -2, 3))
@@ -64,6 +73,7 @@ def _exits(rng: np.random.Generator, organ: Organ, now: Columns, death: Floats) 
 
 
 def follow(rng: np.random.Generator, organ: Organ, size: int) -> Course:
+    """List `size` synthetic candidates, and simulate their examinations, their exits and their latent deaths."""
     people, listed = organ.enrol(rng, size), _listing_days(rng, organ, size)
     span = (organ.cutoff - organ.listed_from).days
     horizon = max(span, int(np.ceil(LATENT_YEARS * YEAR)))

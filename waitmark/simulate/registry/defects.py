@@ -1,6 +1,7 @@
 """Plant the defects of real registry files in a synthetic release.
 
-A cleaner can recover every true candidacy with its dates and outcome. Only impossible and missing values lose facts.
+Cleaning can still recover every true candidate, with their dates and outcome. Only the impossible and missing values
+lose information.
 """
 
 from datetime import time
@@ -22,7 +23,7 @@ SOMETIMES_MISSING = (
 
 
 def _conflicting_death_dates(draft: Draft) -> None:
-    """The Social Security date is the wrong one, and is later."""
+    """Give some deaths a Social Security date that is wrong, and later than the true one."""
     death = pl.col("PERS_OPTN_DEATH_DT")
     chosen = draft.pick(death + pl.duration(days=30) <= pl.col("CAN_ENDWLFU"))
     for stem in (draft.candidates, draft.transplants):
@@ -44,7 +45,10 @@ def _last_periods(draft: Draft, chosen: pl.DataFrame) -> pl.DataFrame:
 
 
 def _same_day_updates(draft: Draft) -> None:
-    """A status that is corrected the same day. It comes later in the file, so only its time shows which holds."""
+    """Add an inactive status that is corrected on the same day.
+
+    The wrong row comes later in the file, so only the time of day shows which status holds.
+    """
     chosen = draft.pick(pl.col("CAN_LAST_STAT") != draft.organ.inactive_status)
     _add_inactive_day(draft, _last_periods(draft, chosen), BEGIN, time(6, 30))
 
@@ -55,7 +59,10 @@ def _rows_written_at_transplant(draft: Draft) -> None:
 
 
 def _undocumented_statuses(draft: Draft) -> None:
-    """Lung only. 7099 stands for inactive, and 0 takes over an inactive period after its first day."""
+    """Put undocumented status codes into a lung release.
+
+    The code 7099 stands for inactive, and 0 takes over an inactive period after its first day.
+    """
     if draft.organ.code != "LU":
         return
     spell = (draft.organ.inactive_status == STATUS) & (END > BEGIN + DAY)
@@ -68,7 +75,7 @@ def _undocumented_statuses(draft: Draft) -> None:
 
 
 def _late_first_values(draft: Draft) -> None:
-    """The first score, labs or antibody level is dated the day after listing."""
+    """Date some candidates' first score, laboratory values or antibody level on the day after listing."""
     chosen = draft.pick(DAYS_LISTED >= 30)
     first = pl.col("PX_ID").is_first_distinct()
     for stem, begin in draft.histories.items():
@@ -80,7 +87,7 @@ def _late_first_values(draft: Draft) -> None:
 
 
 def _impossible_bmi(draft: Draft) -> None:
-    """A slipped decimal point."""
+    """Multiply some body mass indices by ten, as a slipped decimal point would."""
     chosen = draft.pick(pl.col("CAN_BMI") > 10)
     for stem in (draft.candidates, *draft.histories):
         draft.update(stem, chosen, **{name: (10 * pl.col(name)).round() for name in ("CAN_BMI", "CANHX_CALC_BMI")})
@@ -111,6 +118,7 @@ PLANTERS = (
 
 
 def plant_defects(rng: np.random.Generator, organ: Organ, tables: Tables) -> Tables:
+    """A copy of the tables with each kind of defect planted in a few registrations."""
     draft = Draft(rng, organ, tables)
     for plant in PLANTERS:
         plant(draft)

@@ -14,11 +14,15 @@ DAYS_LISTED = (pl.col("CAN_REM_DT").fill_null(pl.col("CAN_ENDWLFU")) - pl.col("C
 
 
 def among(ids: pl.Series) -> pl.Expr:
+    """An expression that is true in the rows of these registrations."""
     return pl.col("PX_ID").is_in(ids.implode())
 
 
 class Draft:
-    """Hands each registration to one defect at most, so that defects do not compound."""
+    """The tables of a release while defects are planted in them. A table is named by its file's stem.
+
+    Each registration is handed to one defect at most, so that defects do not compound.
+    """
 
     def __init__(self, rng: np.random.Generator, organ: Organ, tables: Tables) -> None:
         self.rng, self.organ, self.tables = rng, organ, dict(tables)
@@ -29,16 +33,18 @@ class Draft:
         self._quota = math.ceil(DEFECT_SHARE * self._untouched.height)
 
     def pick(self, eligible: pl.Expr) -> pl.DataFrame:
-        """The candidate rows of some eligible registrations that have no defect yet."""
+        """Choose at random some eligible registrations that have no defect yet, and return their candidate rows."""
         pool = self._untouched.filter(eligible)
         chosen = pool[np.sort(self.rng.permutation(pool.height)[: self._quota])]
         self._untouched = self._untouched.filter(~among(chosen["PX_ID"]))
         return chosen
 
     def rows(self, stem: str, chosen: pl.DataFrame) -> pl.DataFrame:
+        """The rows that a table holds for the chosen registrations."""
         return self.tables[stem].filter(among(chosen["PX_ID"]))
 
     def add(self, stem: str, rows: pl.DataFrame) -> None:
+        """Append rows to a table, with its own columns and types."""
         table = self.tables[stem]
         self.tables[stem] = pl.concat([table, rows.select(table.columns).cast(table.schema)], rechunk=False)
 
@@ -48,7 +54,7 @@ class Draft:
         self.add(stem, rows)
 
     def update(self, stem: str, chosen: pl.DataFrame, **values: pl.Expr) -> None:
-        """Set those of the columns that the table has."""
+        """Set columns of a table to new values for the chosen registrations. A column that it lacks is ignored."""
         table, hit = self.tables[stem], among(chosen["PX_ID"])
         self.tables[stem] = table.with_columns(
             pl.when(hit).then(value).otherwise(name).cast(table.schema[name]).alias(name)

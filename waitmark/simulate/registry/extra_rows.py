@@ -20,12 +20,14 @@ def _add_strangers(draft: Draft, chosen: pl.DataFrame, stems: list[str], **value
 
 
 def other_organs(draft: Draft) -> None:
+    """Add people who are listed for another organ."""
     code, status = OTHER_ORGANS[draft.organ.code]
     statuses = dict.fromkeys(("CAN_INIT_STAT", "CAN_LAST_STAT", "CANHX_STAT_CD"), pl.lit(status))
     _add_strangers(draft, draft.pick(pl.col("REC_TX_DT").is_null()), [draft.statuses], WL_ORG=pl.lit(code), **statuses)
 
 
 def never_listed(draft: Draft) -> None:
+    """Add recipients of a living donor's organ who were never on the list."""
     empty = dict.fromkeys(
         ("CAN_LISTING_DT", "CAN_REM_DT", "CAN_REM_CD", "CAN_INIT_STAT", "CAN_LAST_STAT"), pl.lit(None)
     )
@@ -34,15 +36,18 @@ def never_listed(draft: Draft) -> None:
 
 
 def listed_in_error(draft: Draft) -> None:
+    """Add registrations whose removal code, 10, says that they were made in error."""
     _add_strangers(draft, draft.pick(LEFT_ALIVE), [*draft.histories], CAN_REM_CD=pl.lit(10))
 
 
 def removed_before_listing(draft: Draft) -> None:
+    """Add registrations whose removal is dated before their listing."""
     too_early = pl.col("CAN_LISTING_DT") - pl.duration(days=10)
     _add_strangers(draft, draft.pick(LEFT_ALIVE), [*draft.histories], CAN_REM_DT=too_early)
 
 
 def children(draft: Draft) -> None:
+    """Add candidates who are aged 2 to 10 at listing."""
     chosen = draft.pick(pl.col("REC_TX_DT").is_null())
     months = 24 + pl.col("PX_ID") % 108
     _add_strangers(draft, chosen, [*draft.histories], CAN_AGE_IN_MONTHS_AT_LISTING=months, CAN_HGT_CM=pl.lit(115.0))
@@ -58,7 +63,7 @@ def _history_with_midpoint(draft: Draft, stem: str, chosen: pl.DataFrame) -> pl.
 
 
 def _second_half(rows: pl.DataFrame, begin: str) -> pl.DataFrame:
-    """What is in force from the midpoint on, under the second registration."""
+    """The history that is in force from the midpoint of a wait on, moved to the second registration."""
     superseded = (pl.col(begin).shift(-1).over("PX_ID") <= pl.col("midpoint")).fill_null(False)
     rows = rows.filter(~superseded).with_columns(NEW_REGISTRATION, pl.max_horizontal(begin, "midpoint").alias(begin))
     if "CANHX_BEGIN_DT_TM" in rows.columns:
@@ -67,7 +72,10 @@ def _second_half(rows: pl.DataFrame, begin: str) -> pl.DataFrame:
 
 
 def concurrent_registrations(draft: Draft) -> None:
-    """A second centre lists the candidate later. A transplant at the first closes this registration with code 14."""
+    """Have a second centre list some people too, from halfway through their wait.
+
+    A transplant at the first centre closes the second registration with code 14.
+    """
     chosen = _pick_with_midpoint(draft)
     second = chosen.with_columns(
         NEW_REGISTRATION,
@@ -82,7 +90,10 @@ def concurrent_registrations(draft: Draft) -> None:
 
 
 def transfers(draft: Draft) -> None:
-    """The first registration closes with code 7. The second keeps the listing date and has the outcome."""
+    """Move some people to another centre halfway through their wait.
+
+    The first registration closes with code 7. The second keeps the listing date, and has the outcome.
+    """
     chosen = _pick_with_midpoint(draft)
     first = chosen.with_columns(
         CAN_SOURCE=pl.lit("R"), CAN_REM_DT="midpoint", CAN_REM_CD=7, CAN_DEATH_DT=None, REC_TX_DT=None

@@ -16,19 +16,24 @@ SCORES, RISK_FACTORS = "las_saf1203", "lu_alloc1203"
 
 
 def dates(organ: Organ, days: NDArray[Any]) -> pl.Series:
-    """Days from the start of the listing period as dates. NaN is a missing date."""
+    """Turn days from the start of the listing period into dates. NaN becomes a missing date."""
     epoch = int(np.datetime64(organ.listed_from, "D").astype(np.int64))
     return (pl.Series(days, nan_to_null=True).cast(pl.Int32) + epoch).cast(pl.Date)
 
 
 def written(columns: Columns) -> Columns:
+    """The columns that go into the registry's files, which are those with upper-case names."""
     return {name: values for name, values in columns.items() if name.isupper()}
 
 
 def changes(history: pl.DataFrame, values: Iterable[str]) -> pl.DataFrame:
-    """The rows that differ from the one before. Each registration's rows must be together and in order."""
+    """The rows that begin a registration's history, or in which one of `values` differs from the row before.
+
+    Each registration's rows must be together and in order.
+    """
     return history.filter(pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("PX_ID", *values)))
 
 
 def stem_of(tables: Tables, prefix: str) -> str:
+    """The name of the table that starts with this prefix, such as `cand_thor` for `cand_`."""
     return next(stem for stem in tables if stem.startswith(prefix))

@@ -10,11 +10,15 @@ from waitmark.stats.arrays import Ints, ints
 
 
 def status_codes(organ: Organ, visits: Columns) -> Ints:
+    """The registry's status code at each visit, which is the organ's inactive code while a candidate is inactive."""
     return ints(np.where(visits["active"], visits["status"], organ.inactive_status))
 
 
 def _status_history(rng: np.random.Generator, organ: Organ, course: Course, values: Columns) -> pl.DataFrame:
-    """A period ends the day before the next begins. The last ends on the day of the exit or the cut-off."""
+    """The status table, with a row for each period in which the status and `values` stay the same.
+
+    A period ends the day before the next begins. The last ends on the day of the exit or the cut-off.
+    """
     person = course.visits["person"]
     periods = pl.DataFrame(
         {
@@ -36,7 +40,7 @@ def _status_history(rng: np.random.Generator, organ: Organ, course: Course, valu
 
 
 def _daily_scores(organ: Organ, course: Course) -> pl.DataFrame:
-    """One row for each day from listing to the exit, both included."""
+    """The table of lung scores, with a row for each day from listing to the exit, both included."""
     person, day = course.visits["person"], course.visits["day"]
     last = np.diff(person, append=-1) != 0
     length = np.where(last, course.exit_day[person] + 1, np.roll(day, -1)) - day
@@ -54,7 +58,10 @@ def _daily_scores(organ: Organ, course: Course) -> pl.DataFrame:
 
 
 def history_tables(rng: np.random.Generator, organ: Organ, course: Course) -> Tables:
-    """Lung keeps its scores and risk factors in supplements. The other organs keep theirs beside the status."""
+    """The tables of what changes during the wait, by file stem.
+
+    Lung keeps its scores and risk factors in two supplements. The other organs keep theirs in the status table.
+    """
     stem, values, person = f"stathist_{organ.family}", written(course.visits), course.visits["person"]
     if organ.code != "LU":
         return {stem: _status_history(rng, organ, course, values)}

@@ -16,6 +16,7 @@ DIAGNOSES = {3070: 25, 3069: 6, HYPERTENSIVE: 23, POLYCYSTIC: 10, 3004: 8, 3006:
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
+    """Draw the characteristics of `size` kidney candidates at listing."""
     diagnosis = draw(rng, DIAGNOSES, size)
     diabetic = np.isin(diagnosis, DIABETIC) | (rng.random(size) < 0.12)
     people = demographics(
@@ -42,7 +43,10 @@ def enrol(rng: np.random.Generator, size: int) -> Columns:
 
 
 def examine(rng: np.random.Generator, now: Columns) -> Columns:
-    """Antibodies rise in steps as the disease advances, as they do after transfusions."""
+    """What an examination records of each candidate: their antibody level and their status.
+
+    Antibodies rise in steps as the disease advances, as they do after transfusions.
+    """
     steps = np.floor(np.maximum(now["severity"] - now["first_severity"], 0))
     return {
         "CANHX_CPRA": (1 - (1 - now["antibodies"]) * 0.85**steps).round(2),
@@ -51,7 +55,7 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
 
 
 def _dialysis_years(now: Columns) -> Floats:
-    """At listing."""
+    """The years on dialysis at listing, which are 0 for someone who is not on it."""
     return floats(np.nan_to_num(now["dialysis_days"]) / YEAR)
 
 
@@ -61,16 +65,19 @@ def _risk(now: Columns) -> Floats:
 
 
 def death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death without a transplant."""
     return floats(0.034 * np.exp(_risk(now) + 0.3 * now["CANHX_CPRA"] + 0.06 * now["day"] / YEAR))
 
 
 def transplant_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of transplant while active."""
     selection = -0.016 * (now["age"] - 50) - 0.4 * now["diabetic"] + 0.07 * _dialysis_years(now)
     waited = 0.12 * np.minimum(now["day"] / YEAR, 4)
     return floats(0.17 * np.exp(selection + waited - 0.9 * now["CANHX_CPRA"] + now["access"]))
 
 
 def recipient_death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death after a transplant."""
     return floats(0.016 * np.exp(_risk(now) + 0.06 * now["day"] / YEAR))
 
 

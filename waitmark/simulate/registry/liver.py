@@ -30,13 +30,14 @@ LOADINGS = {
 
 
 def meld(bilirubin: Floats, inr: Floats, creatinine: Floats, dialysis: Bools) -> Ints:
-    """The score in use before sodium was added in 2016."""
+    """The Model for End-Stage Liver Disease (MELD) score, as it was before sodium was added in 2016."""
     kidney = np.log(np.where(dialysis, 4.0, np.clip(creatinine, 1, 4)))
     score = 0.957 * kidney + 0.378 * np.log(np.maximum(bilirubin, 1)) + 1.120 * np.log(np.maximum(inr, 1)) + 0.643
     return ints(np.clip(np.rint(10 * score), 6, 40))
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
+    """Draw the characteristics of `size` liver candidates at listing."""
     acute = rng.random(size) < STATUS_1_SHARE
     diagnosis = np.where(acute | (rng.random(size) < 0.025), draw(rng, ACUTE, size), draw(rng, CHRONIC, size))
     people = demographics(
@@ -63,7 +64,10 @@ def enrol(rng: np.random.Generator, size: int) -> Columns:
 
 
 def examine(rng: np.random.Generator, now: Columns) -> Columns:
-    """Acute failure makes the labs far worse at listing, and passes in those who live."""
+    """What an examination records of each candidate: laboratory values, signs, MELD score and status.
+
+    Acute liver failure makes the values far worse at listing, and passes in those who live.
+    """
     severity = np.minimum(now["severity"] + 1.8 * now["acute"] * np.exp(-now["day"] / 45), 4.5)
     z = {name: reflection(rng, severity, now[f"usual_{name}"], loading) for name, loading in LOADINGS.items()}
     bilirubin = np.clip(np.exp(1.1 + 0.95 * z["bilirubin"]), 0.2, 60).round(1)
@@ -89,6 +93,7 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
 
 
 def death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death without a transplant."""
     by_score = np.where(now["urgent"], np.where(now["day"] == 0, 4.2, 3.3), 0.16 * (now["meld"] - 15))
     risk = 0.025 * (now["age"] - 53) - 0.3 * (now["CANHX_ALBUMIN"] - 3) + 0.15 * now["diabetic"]
     history = 0.15 * now["hepatitis_c"] + 0.2 * (now["CAN_MALIG"] == "Y") + 0.15 * (now["CAN_MED_COND"] < 3)
@@ -96,12 +101,14 @@ def death_rate(now: Columns) -> Floats:
 
 
 def transplant_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of transplant while active."""
     by_score = 0.095 * (now["meld"] - 15) + 1.9 * now["urgent"]
     signs = 0.08 * (now["CANHX_ASCITES"] > 1) - 0.08 * (now["CANHX_ALBUMIN"] - 3) + 0.1 * (now["CAN_MED_COND"] < 3)
     return floats(0.27 * np.exp(by_score + signs + now["access"]))
 
 
 def recipient_death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death after a transplant."""
     risk = 0.02 * (now["age"] - 53) + 0.02 * (now["meld"] - 20) + 0.3 * now["hepatitis_c"] + 0.2 * now["diabetic"]
     return floats(0.045 * np.exp(risk))
 

@@ -31,7 +31,7 @@ PCO2 = np.array([(49.9, 42.4, 53.4, 44.7), (10.8, 6.4, 17.4, 8.2)])
 PA_SYSTOLIC = np.array([(38.3, 76.7, 39.0, 43.2), (10.8, 25.7, 10.6, 16.2)])
 WALK = np.array([(783.4, 776.7, 970.6, 797.2), (347.9, 438.4, 465.8, 464.2)])
 DIABETES = np.array([0.119, 0.137, 0.484, 0.233])
-# The same proportions as standard normal quantiles.
+# Further proportions of Table IV, each as the standard normal value that this share of a group exceeds.
 LOW_CARDIAC_INDEX = np.array([1.739, 0.935, 2.257, 1.635])
 VENTILATED = np.array([2.457, 2.034, 1.530, 1.787])
 NO_HELP = np.array([1.270, 1.491, 0.871, 1.317])
@@ -46,6 +46,7 @@ UNSCORED_SHARE, UNSCORED_TRANSPLANT_RATE = 0.02, 0.35
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
+    """Draw the characteristics of `size` lung candidates at listing."""
     group = draw(rng, GROUP_SHARES, size)
     diagnosis = np.choose(group, [draw(rng, shares, size) for shares in DIAGNOSES])
     age = np.where(group == C, skewed(AGE[0, C], AGE[1, C], rng.normal(size=size)), rng.normal(*AGE[:, group]))
@@ -106,7 +107,7 @@ def _measure(rng: np.random.Generator, now: Columns) -> Columns:
 
 
 def _risk(now: Columns) -> Floats:
-    """The log relative rate of death, on the terms of Table VI."""
+    """The log relative rate of death, built from the terms in Table VI of Tayob & Murray (2017)."""
     group, systolic = now["group"], now["CANHX_CALC_PAP_SYST"]
     return floats(
         np.array([0.0, 1.3, 1.0, 0.45])[group]
@@ -130,6 +131,7 @@ def _risk(now: Columns) -> Floats:
 
 
 def examine(rng: np.random.Generator, now: Columns) -> Columns:
+    """What an examination finds for each candidate: the risk factors, the risk and score they give, and the status."""
     seen, size = _measure(rng, now), len(now["day"])
     risk = _risk(now | seen)
     score = np.interp(risk + 0.08 * rng.normal(size=size), (-2, -0.5, 0.7, 1.6, 4, 7), (25, 30, 35, 40, 60, 92))
@@ -138,15 +140,18 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
 
 
 def death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death without a transplant."""
     return floats(0.035 * np.exp(np.minimum(now["risk"], 6.5)))
 
 
 def transplant_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of transplant while active, which rises with their score."""
     scored = np.exp(np.interp(now["score"], SCORE_KNOTS, LOG_TRANSPLANT_RATE))
     return floats(1.385 * np.exp(now["access"]) * np.where(now["score"] > 0, scored, UNSCORED_TRANSPLANT_RATE))
 
 
 def recipient_death_rate(now: Columns) -> Floats:
+    """Each candidate's yearly rate of death after a transplant."""
     return floats(0.09 * np.exp(0.015 * (now["age"] - 55) + 0.12 * now["risk"] + 0.15 * now["diabetic"]))
 
 

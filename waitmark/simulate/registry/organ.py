@@ -18,7 +18,10 @@ YEAR = 365.25
 
 @dataclass(frozen=True)
 class Organ:
-    """One waitlist. Rates are per year, and those on the list depend only on what is recorded."""
+    """The dates, codes and rates from which one organ's waiting list is simulated.
+
+    Rates are per year. The rates of death and transplant on the list depend only on what is recorded.
+    """
 
     code: str  # WL_ORG
     family: str  # the suffix of the candidate and status tables
@@ -39,8 +42,10 @@ class Organ:
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:
+    """The chosen rows of every column."""
     return {name: values[rows] for name, values in columns.items()}
 
 
 def stack(parts: list[Columns]) -> Columns:
+    """Join sets of the same columns end to end."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -17,11 +17,12 @@ Level = TypeVar("Level", int, str)
 
 
 def region_of(centre: Ints) -> Ints:
+    """The region of each centre, numbered from 1."""
     return ints((centre - 1) % REGIONS + 1)
 
 
 def draw(rng: np.random.Generator, shares: Mapping[Level, float], size: int) -> NDArray[Any]:
-    """Levels in proportion to their shares."""
+    """Draw `size` levels at random, in proportion to their shares."""
     weights = floats(list(shares.values()))
     return rng.choice(np.array(list(shares)), size, p=weights / weights.sum())
 
@@ -33,14 +34,17 @@ def skewed(mean: ArrayLike, sd: ArrayLike, normal: Floats) -> Floats:
 
 
 def reflection(rng: np.random.Generator, severity: Floats, habit: Floats, loading: float) -> Floats:
-    """A measurement, standard normal at listing: severity, the person's own lasting level, and a little error."""
+    """Draw a measurement that reflects severity, scaled to be standard normal at listing.
+
+    It mixes severity, with the weight `loading`, the person's own lasting level `habit`, and a little error.
+    """
     return floats(loading * severity + np.sqrt(1 - loading**2) * (0.96 * habit + 0.28 * rng.normal(size=len(habit))))
 
 
 def demographics(
     rng: np.random.Generator, *, age: Floats, bmi: Floats, diabetic: Bools, female: float, races: Mapping[int, float]
 ) -> Columns:
-    """The columns of all three candidate tables, and each candidate's severity at listing."""
+    """Draw the columns that every organ's candidate table has, and each candidate's severity at listing."""
     size = len(age)
     severity, woman = rng.normal(size=size), rng.random(size) < female
     months, bmi = np.floor(12 * age).astype(np.int64), np.clip(bmi, 13, 55).round(1)

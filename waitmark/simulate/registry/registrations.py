@@ -16,7 +16,7 @@ SSA_COVERAGE = 0.85
 
 
 def _donors(rng: np.random.Generator, organ: Organ, size: int) -> Columns:
-    """A donor for every candidate, used only if there is a transplant."""
+    """Draw an organ's donor for every candidate, to be used only if there is a transplant."""
     living = rng.random(size) < organ.living_donors
     age = np.clip(np.rint(rng.normal(34 if organ.code == "LU" else 41, 14, size)), 18, 78).astype(np.int64)
     donors: Columns = {"DON_TY": np.where(living, "L", "C"), "DON_AGE": age}
@@ -94,6 +94,7 @@ def _transplants(candidates: pl.DataFrame, donors: Columns) -> pl.DataFrame:
 
 
 def registration_tables(rng: np.random.Generator, organ: Organ, course: Course) -> Tables:
+    """The tables of candidates, transplants and centres, by file stem."""
     donors, centres = _donors(rng, organ, len(course.outcome)), np.arange(1, CENTRES + 1)
     candidates = _candidates(rng, organ, course, donors)
     names = [f"Synthetic Centre {centre}" for centre in centres]

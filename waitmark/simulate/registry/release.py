@@ -23,11 +23,11 @@ MAX_CANDIDATES = 500_000
 
 @dataclass(frozen=True)
 class Release:
-    """Synthetic tables by file stem.
+    """A synthetic release: its SRTR tables by file stem, and the latent deaths behind them.
 
-    `truth` has a row for each true candidacy: `id`, the PX_ID of its first registration, and `death_days`, the whole
-    days from listing to death without a transplant. That is infinite for those who outlive the simulation, which
-    runs for at least six years and at least to the cut-off.
+    `truth` has a row for each true candidate: `id`, the PX_ID of their first registration, and `death_days`, the whole
+    days from listing to death without a transplant. That is infinite for those who outlive the simulation, which runs
+    for at least six years and at least to the cut-off.
     """
 
     srtr: dict[str, pl.DataFrame]
@@ -40,7 +40,10 @@ class Release:
 def synthesize(
     organ: Literal["lung", "liver", "kidney"], candidates: int, seed: int, *, defects: bool = False
 ) -> Release:
-    """The same arguments give the same tables. `defects` changes how the cohort is recorded, not the cohort."""
+    """Generate a synthetic release of one organ's waiting list. The same arguments give the same tables.
+
+    `defects` plants the faults of real files. It changes how the cohort is recorded, and not the cohort itself.
+    """
     if organ not in ORGANS:
         raise InputError(f"There is no synthetic registry for {organ!r}. Choose one of {', '.join(ORGANS)}.")
     if not 1 <= candidates <= MAX_CANDIDATES:

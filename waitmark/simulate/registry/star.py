@@ -88,7 +88,10 @@ def _registrations(srtr: Tables, own: StarColumns) -> pl.DataFrame:
 
 
 def _change_log(srtr: Tables, own: StarColumns) -> pl.DataFrame:
-    """A row when a registration is added (A) or modified (M), and its last values again when it is removed (D)."""
+    """STAR's history table.
+
+    It has a row when a registration is added (A) or modified (M), and its last values again when it is removed (D).
+    """
     moment = pl.col("CANHX_BEGIN_DT_TM")
     periods = srtr[stem_of(srtr, "stathist_")].sort("PX_ID", moment)
     removals = srtr[stem_of(srtr, "cand_")].select("PX_ID", "CAN_REM_DT").drop_nulls()
@@ -109,7 +112,10 @@ def _change_log(srtr: Tables, own: StarColumns) -> pl.DataFrame:
 
 
 def star_tables(release: Release) -> dict[str, pl.DataFrame]:
-    """The same cohort, defects included, by STAR file stem. The lung score has a row only where it changes."""
+    """Convert a synthetic release, defects included, into STAR's tables, by file stem.
+
+    The lung score has a row only where it changes, and not for every day as in the SRTR's table.
+    """
     srtr = release.srtr
     if "cand_liin" in srtr:
         return {

@@ -48,7 +48,10 @@ WRITERS = {"csv": _write_csv, "parquet": _write_parquet, "dat": _write_dat}
 def write_tables(
     tables: Mapping[str, pl.DataFrame], folder: Path | str, *, form: Literal["csv", "parquet", "dat"]
 ) -> None:
-    """One file a table, named by its stem. "dat" is STAR's headerless text, with its column list beside it."""
+    """Write each table to a file in `folder`, named by its stem.
+
+    The form "dat" is STAR's text with no header, and has its list of columns in a file beside it.
+    """
     if form not in WRITERS:
         raise InputError(f"Tables cannot be written as {form!r}. Choose one of {', '.join(WRITERS)}.")
     Path(folder).mkdir(parents=True, exist_ok=True)
