@@ -14,9 +14,10 @@ from waitmark.stats.weights import HazardPaths, fill_weights, unit_weights, weig
 
 @dataclass(frozen=True)
 class Observed:
-    """Follow-up from listing, with what makes up for its censoring.
+    """The follow-up from listing against which predictions are judged, with the weights that make up for censoring.
 
-    `paths` covers the exits that depend on covariates; `is_other` marks those taken as independent.
+    `paths` gives the weights for the exits that depend on covariates. `is_other` marks the candidates whose exit is
+    taken as independent of death; the weights for those exits come from their Nelson-Aalen estimate.
     """
 
     time: Floats
@@ -27,7 +28,7 @@ class Observed:
 
     @classmethod
     def unweighted(cls, time: Floats, died: Bools, horizon: float) -> "Observed":
-        """With all censoring taken as independent."""
+        """The same follow-up with no censoring model, so that all censoring is taken as independent of death."""
         return cls(time, died, unit_weights(len(time)), ~died, horizon)
 
     def _other_weight(self, at: Floats) -> Floats:
@@ -50,14 +51,21 @@ class Observed:
         return float(agreeing / pairs) if pairs else np.nan
 
     def prediction_error(self, days: Floats, in_group: Bools) -> float:
-        """The root mean squared error in days, over those whose days are known, weighted to stand for all."""
+        """The root mean squared error of the predicted `days` in one group.
+
+        It covers the candidates whose days are known, because they died or reached the horizon. They are weighted to
+        stand for the whole group.
+        """
         known = ints(np.flatnonzero(in_group & (self.died | (self.time >= self.horizon))))
         lived = np.minimum(self.time[known], self.horizon)
         weight = weights_at(self.paths, known, lived) * self._other_weight(lived)
         return float(np.sqrt(np.average((lived - days[known]) ** 2, weights=weight))) if len(known) else np.nan
 
     def mean_days(self, in_group: Bools, scale: Scale) -> float:
-        """The restricted mean of the members' weighted curve; on the log scale, the geometric one."""
+        """The group's mean days lived up to the horizon, as the mean of the pseudo-observations of its weighted curve.
+
+        On the log scale the result is a geometric mean.
+        """
         who = ints(np.flatnonzero(in_group))
         weights = (self.paths, who) if len(self.paths.times) else None
         mean = restricted_mean_pseudo(
@@ -68,7 +76,10 @@ class Observed:
 
 @kernel
 def _pairs(paths: HazardPaths, candidate: Ints, predicted: Floats, died: Bools, times: Floats, last: Ints) -> Floats:
-    """The weight of the concordant pairs and of all pairs, at each death time. Patients come best prediction first."""
+    """The total weight of the concordant pairs (row 0) and of all pairs (row 1), at each death time.
+
+    Candidates must come in order of their predicted days, from most to fewest.
+    """
     size = len(times)
     better, weight = np.zeros(size), np.empty(size)  # the survivors of each time who were predicted more days
     level, level_deaths = np.zeros(size), np.zeros(size)  # survivors and deaths who share the current prediction

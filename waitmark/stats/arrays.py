@@ -13,15 +13,21 @@ _BLOCK_ROWS = 2048  # a block of this many rows stays in the processor's cache
 
 
 def floats(values: ArrayLike) -> Floats:
-    """Contiguous and writable, so that each kernel is compiled for one signature."""
+    """Convert to a float64 array, copying only if needed.
+
+    The result is contiguous and writable. numba treats other arrays as other types, and would compile a kernel again
+    for each.
+    """
     return np.require(np.asarray(values), np.float64, ["C", "W"])
 
 
 def ints(values: ArrayLike) -> Ints:
+    """Convert to a contiguous, writable int64 array, as `floats` does for float64."""
     return np.require(np.asarray(values), np.int64, ["C", "W"])
 
 
 def bools(values: ArrayLike) -> Bools:
+    """Convert to a contiguous, writable boolean array, as `floats` does for float64."""
     return np.require(np.asarray(values), np.bool_, ["C", "W"])
 
 
@@ -31,7 +37,7 @@ def codes(labels: NDArray[Any]) -> Ints:
 
 
 def offsets_of(owner: Ints, owners: int) -> Ints:
-    """For rows sorted by owner: owner i has rows `offsets[i]` to `offsets[i + 1]`."""
+    """Find where each owner's rows begin, for rows sorted by owner. Owner i has rows `offsets[i]:offsets[i + 1]`."""
     return ints(np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=owners))]))
 
 
@@ -45,7 +51,7 @@ def group_sums(values: Floats, group: Ints, groups: int | None = None) -> Floats
 
 
 def weighted_gram(x: Floats, weight: Floats) -> Floats:
-    """X' diag(weight) X for non-negative weights, without a copy of X."""
+    """Compute X' diag(weight) X without copying X. The weights must not be negative."""
     gram = np.zeros((x.shape[1], x.shape[1]))
     root, buffer = np.sqrt(weight)[:, None], np.empty((_BLOCK_ROWS, x.shape[1]))
     for first in range(0, len(x), _BLOCK_ROWS):

@@ -33,7 +33,11 @@ def _cache_folder() -> str | None:
 
 
 def kernel(function: F) -> F:
-    """Compile on first use. Never `parallel`: numba's fallback thread layer aborts when called from several threads."""
+    """Make a function a kernel: numba compiles it on first use, and caches it on disk if there is a writable folder.
+
+    Kernels are never compiled with `parallel`, because numba's fallback thread layer aborts when it is called from
+    several threads.
+    """
     folder = _cache_folder()
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous

@@ -16,13 +16,16 @@ from waitmark.wording import counted, listing
 Ties = Literal["breslow", "efron"]
 
 MAX_ITERATIONS = 60
-_CONVERGED = 1e-16  # the next Newton step, in squared standard errors
+_CONVERGED = 1e-16  # the fit has converged once the next Newton step, in squared standard errors, is below this
 _FLAT = 1e7  # a variance that grows by this factor while the likelihood stalls belongs to an infinite coefficient
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The hazard's jumps for a patient with covariates `center`. Stratum s owns `offsets[s]:offsets[s + 1]`."""
+    """The baseline hazard of a Cox model, which is that of a candidate whose covariates equal `center`.
+
+    It jumps by `hazard[k]` at `times[k]`. Stratum s owns the jumps `offsets[s]:offsets[s + 1]`.
+    """
 
     times: Floats
     hazard: Floats
@@ -47,7 +50,11 @@ class Baseline:
 
 @dataclass(frozen=True, kw_only=True)
 class CoxFit(Estimate):
-    """`cov` is the sandwich when the fit was given clusters, and otherwise `model_cov`, the inverse information."""
+    """A fitted Cox model.
+
+    `model_cov` is the inverse information. `cov` is the sandwich variance if the fit was given clusters, and otherwise
+    equals `model_cov`.
+    """
 
     model_cov: Floats
     baseline: Baseline
@@ -56,27 +63,34 @@ class CoxFit(Estimate):
     events: int
 
     def predictor(self, x: Floats) -> Floats:
-        """The log hazard ratio against the baseline."""
+        """The log hazard ratio of each row of `x` against the baseline."""
         return floats(x @ self.coef - self.baseline.center @ self.coef)
 
 
 @dataclass(frozen=True)
 class State:
-    """The partial likelihood at one coefficient vector. A piece is an event time, or under Efron's ties one event."""
+    """The partial likelihood and its derivatives at one coefficient vector.
+
+    The log likelihood is a sum over pieces. A piece is one event time under Breslow's ties, and one event under
+    Efron's.
+    """
 
     coef: Floats
     log_likelihood: float
     score: Floats
     information: Floats
     size: Floats  # the diagonal of the information before the means are subtracted
-    risk: Floats
-    shift: float  # subtracted from every predictor, against overflow
-    piece_hazard: Floats
-    piece_mean: Floats
+    risk: Floats  # each row's exp(linear predictor - shift)
+    shift: float  # subtracted from every linear predictor, so that its exponential cannot overflow
+    piece_hazard: Floats  # the jump in the hazard at each piece, for a row whose risk is 1
+    piece_mean: Floats  # the risk-weighted mean of the centred covariates at each piece
 
 
 class PartialLikelihood:
-    """The arithmetic of one data set, on centred covariates."""
+    """The partial likelihood of one data set, with its derivatives, residuals and baseline hazard.
+
+    The arguments are those of `fit_cox`. The covariates are centred on their mean among the events.
+    """
 
     def __init__(
         self, x: Floats, sets: RiskSets, ties: Ties = "breslow", penalty: float = 0.0, *, overwrite: bool = False
@@ -98,6 +112,7 @@ class PartialLikelihood:
         self.piece_weight = (np.bincount(self.slot, self.weight, self.slots) / pieces)[self.piece_slot]
 
     def at(self, coef: Floats) -> State:
+        """Evaluate the log likelihood, the score and the information at these coefficients, with any penalty."""
         predictor = self.x @ coef
         shift = max(float(predictor.max()) - 300.0, 0.0)
         risk = np.exp(predictor - shift)
@@ -140,10 +155,11 @@ class PartialLikelihood:
         return residuals
 
     def influence_through(self, state: State, by_jump: Floats, by_coefficient: Floats) -> Floats:
-        """What each row adds to some statistics by moving this fit, under Breslow's ties.
+        """Each row's influence on statistics that are computed from this fit, by way of its baseline and coefficients.
 
-        The arguments are the statistics' slopes in each jump of the baseline, and in each coefficient with that
-        baseline held fixed. They have a column for each statistic, as does the result.
+        `by_jump` holds the statistics' derivatives in each jump of the baseline. `by_coefficient` holds their
+        derivatives in each coefficient, with that baseline held fixed. Both have a column for each statistic, as does
+        the result. The likelihood must use Breslow's ties.
         """
         by_log_jump = by_jump * self.baseline(state).hazard[:, None]
         slope = by_coefficient - state.piece_mean.T @ by_log_jump
@@ -154,6 +170,7 @@ class PartialLikelihood:
         return floats(added)
 
     def baseline(self, state: State) -> Baseline:
+        """The estimate of the baseline hazard at the coefficients of `state`."""
         hazard = np.bincount(self.piece_slot, state.piece_hazard) * np.exp(-state.shift)
         return Baseline(self.sets.grid.times, hazard, self.sets.grid.offsets, self.center)
 
@@ -169,13 +186,65 @@ def fit_cox(
     penalty: float = 0.0,
     overwrite: bool = False,
 ) -> CoxFit:
-    """Maximise the partial likelihood by Newton's method with step halving.
+    """Fit a Cox proportional hazards model, with optional weights and strata.
 
-    `x` has one row for each row of `sets`, and no intercept. `cluster`, numbered from 0, asks for the sandwich variance
-    (Lin & Wei 1989), which weights that are not counts need. Raises `ModelError`, naming the terms, for constant,
-    collinear or separating covariates. `start` is a first guess, such as the unweighted fit.
-    `penalty` pulls the coefficients towards 0 with about that many events' worth of information.
-    `overwrite` lets `x` be centred in place.
+    The hazard of a row with covariates x is its stratum's baseline times exp(b'x). Under Breslow's ties, b solves
+
+        sum over events i of w[i](t) (x[i] - m(t)) = 0,
+        m(t) = sum of w(t) exp(b'x) x / sum of w(t) exp(b'x),
+
+    where t is the time of event i, w(t) is a row's weight then, and the sums in m run over the rows of that stratum at
+    risk at t. The solution is found by Newton's method with step halving.
+
+    Without weights, censoring must be independent of the event given the covariates. With censoring weights, it may
+    also depend on whatever the censoring model holds, provided that model is right.
+
+    Parameters
+    ----------
+    x : float array, shape (rows, terms)
+        The covariates, with one row for each row of `sets` and no intercept.
+    sets : RiskSets
+        Who is at risk at each event time, in which stratum and with what weight: `FixedWeights` or `ChangingWeights`.
+    terms : sequence of str, length terms
+        The names of the columns of `x`.
+    ties : {"breslow", "efron"}
+        How tied events are handled.
+    cluster : int array, shape (rows,), optional
+        Each row's cluster, numbered from 0. It asks for the sandwich variance, which takes the weights as known. Always
+        give it if the weights are not counts of identical rows, since the inverse information is then wrong.
+    start : float array, shape (terms,), optional
+        A first guess at the coefficients, such as those of the unweighted fit.
+    penalty : float
+        A ridge penalty, which pulls the coefficients towards 0 with about this many events' worth of information.
+    overwrite : bool
+        Whether `x` may be centred in place, which saves a copy.
+
+    Returns
+    -------
+    CoxFit
+        The coefficients, their covariance and the baseline hazard.
+
+    Raises
+    ------
+    ModelError
+        If a covariate is constant, collinear or separates the events from the rest; the message names the terms. Also
+        if there are no events, no more clusters than terms, or no convergence.
+
+    References
+    ----------
+    Xiang (2012), section 3.4.1, gives the weighted score, but prints m(t) upside down. Gong & Schaubel (2013) give the
+    stratified score in equation (5), and the sandwich of Lin & Wei (1989) in equation (9).
+
+    Examples
+    --------
+    Three candidates with x = 1, 0, 1 die in that order. With r the hazard ratio, the partial likelihood is r / (2r + 1)
+    times 1 / (r + 1), which is greatest at r = 1 / sqrt(2).
+
+    >>> from waitmark.stats.risk_sets import event_grid
+    >>> grid = event_grid(start=np.zeros(3), stop=floats([1, 2, 3]), event=np.ones(3, bool))
+    >>> fit = fit_cox(floats([[1], [0], [1]]), FixedWeights(grid, np.ones(3)), ["x"])
+    >>> np.exp(fit.coef).round(4).tolist()
+    [0.7071]
     """
     if start is None and isinstance(sets, FixedWeights):
         start = _rough_fit(x, sets, terms, ties)
@@ -202,7 +271,11 @@ def fit_cox(
 
 
 def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) -> Floats | None:
-    """Where events are rare, they and a sample of the other rows give a start that saves half of the full steps."""
+    """Find starting coefficients from the events and a weighted sample of the other rows.
+
+    In a large data set with rare events, this saves half of the Newton steps on the full data. The result is None for
+    any other data set, or if the fit to the sample fails.
+    """
     grid = sets.grid
     thinning = min(len(x) // (8 * max(len(grid.events), 1)), len(x) // 50_000)
     if thinning < 4:
@@ -229,6 +302,7 @@ def _inverse(information: Floats) -> Floats:
 
 
 def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats | None) -> tuple[State, int]:
+    """Run Newton's method, and return the final state with the number of steps taken."""
     state = likelihood.at(np.zeros(len(terms)) if start is None else start)
     require_full_rank(state.information, terms, size=state.size)
     cov = _inverse(state.information)
@@ -255,7 +329,10 @@ def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats
 
 
 def _advance(likelihood: PartialLikelihood, state: State, step: Floats) -> tuple[State, Floats] | None:
-    """The state after the step, halved until the likelihood is no worse, and its inverse information."""
+    """Take a Newton step, halving it until the likelihood is no worse and the information can be inverted.
+
+    Returns the new state and its inverse information, or None if no halving serves.
+    """
     floor = state.log_likelihood - 1e-12 * (abs(state.log_likelihood) + likelihood.weight.sum())
     for halvings in range(30):
         trial = likelihood.at(state.coef + step / 2**halvings)

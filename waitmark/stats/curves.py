@@ -15,7 +15,11 @@ from waitmark.stats.weights import ChangingWeights, HazardPaths, fill_weights, r
 
 @dataclass(frozen=True)
 class Curve:
-    """A right-continuous step function that starts at 1 and is known up to `end`."""
+    """A survival curve with pointwise standard errors.
+
+    It is a right-continuous step function that starts at 1, takes the value `survival[k]` at `times[k]`, and is known
+    up to `end`. `df` holds the degrees of freedom of its intervals, and is infinite for normal theory.
+    """
 
     times: Floats
     survival: Floats
@@ -33,7 +37,11 @@ class Curve:
         return Curve(times, pick(self.survival, 1.0), pick(self.se, 0.0), self.end, pick(self.df, np.inf))
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """On the log(-log) scale, so that it stays within 0 and 1. At 0 or 1 it has no width."""
+        """The lower and upper pointwise confidence limits at each time.
+
+        They are formed on the log(-log) scale, so they stay within 0 and 1. Where the curve is not strictly between 0
+        and 1, the interval has no width.
+        """
         inside = (self.survival > 0) & (self.survival < 1)
         s = np.where(inside, self.survival, 0.5)
         power = np.exp(np.minimum(critical_value(self.df, level) * self.se / (s * -np.log(s)), 500))
@@ -41,7 +49,44 @@ class Curve:
 
 
 def kaplan_meier(time: Floats, died: Bools) -> Curve:
-    """The product limit, with Greenwood's variance. It assumes that censoring says nothing about the risk of death."""
+    """The Kaplan-Meier (product-limit) estimate of survival, with Greenwood's variance.
+
+    With d deaths among the r at risk at each death time up to and including t,
+
+        S(t) = product of (1 - d / r),    Var S(t) = S(t)^2 x sum of d / (r (r - d)).
+
+    A candidate censored at a death time is at risk at it. The variance is 0 once the curve reaches 0.
+
+    It assumes that censoring says nothing about the risk of death. Where the sickest are transplanted first, it
+    overstates survival without a transplant; `ipcw_survival` corrects for that.
+
+    Parameters
+    ----------
+    time : float array, shape (candidates,)
+        Each candidate's time of death or censoring.
+    died : bool array, shape (candidates,)
+        Whether follow-up ended in death.
+
+    Returns
+    -------
+    Curve
+        Tabulated at the distinct death times, and known up to the longest follow-up.
+
+    References
+    ----------
+    Hsu et al. (2006), section 2.3, apply it to each completed data set. Tayob & Murray (2017), section 4 and Figure 2,
+    compare it with the weighted curve.
+
+    Examples
+    --------
+    One of four dies on day 1, and one of the two still at risk dies on day 3.
+
+    >>> curve = kaplan_meier(floats([1, 2, 3, 4]), np.array([True, False, True, False]))
+    >>> curve.times.tolist(), curve.survival.tolist()
+    ([1.0, 3.0], [0.75, 0.375])
+    >>> curve.se.round(4).tolist()  # 0.75 sqrt(1/12) and 0.375 sqrt(1/12 + 1/2)
+    [0.2165, 0.2864]
+    """
     times, deaths = np.unique(time[died], return_counts=True)
     at_risk = floats(len(time) - np.searchsorted(np.sort(time), times, side="left"))
     survival = floats(np.cumprod(1 - deaths / at_risk))
@@ -50,10 +95,43 @@ def kaplan_meier(time: Floats, died: Bools) -> Curve:
 
 
 def weighted_kaplan_meier(time: Floats, died: Bools, stratum: Ints) -> Curve:
-    """The strata's product limits, averaged by their sizes (Hsu et al. 2006, section 3.1).
+    """The average of the strata's Kaplan-Meier curves, each weighted by its share of the candidates (WKM).
 
-    It is defined until the first stratum ends censored, which is `end`; beyond, each keeps its last value. The
-    variance adds the spread between strata, since their sizes are random.
+    With p[k] the share of the n candidates in stratum k, S[k] its curve and V[k] that curve's Greenwood variance,
+
+        S = sum of p[k] S[k],    Var S = sum of p[k]^2 V[k] + sum of p[k] (S[k] - S)^2 / n.
+
+    The second term of the variance is the spread between strata, which counts because their sizes are random. Censoring
+    may differ between strata, but must be independent of death within each.
+
+    Parameters
+    ----------
+    time : float array, shape (candidates,)
+        Each candidate's time of death or censoring.
+    died : bool array, shape (candidates,)
+        Whether follow-up ended in death.
+    stratum : int array, shape (candidates,)
+        Each candidate's stratum, which is fixed at listing.
+
+    Returns
+    -------
+    Curve
+        Tabulated at the distinct death times. The estimate is defined only until the first time at which a stratum's
+        longest follow-up ends in censoring, which is `end`. Beyond its own follow-up, each stratum keeps its last
+        value.
+
+    References
+    ----------
+    Hsu et al. (2006), section 3.1, which does not print the variance.
+
+    Examples
+    --------
+    On day 2 the first stratum's curve falls to 0 and the second is still at 1. The plain Kaplan-Meier gives 2/3.
+
+    >>> died = np.array([False, True, True, True])
+    >>> curve = weighted_kaplan_meier(floats([1, 2, 3, 4]), died, stratum=ints([0, 0, 1, 1]))
+    >>> curve.times.tolist(), curve.survival.tolist()
+    ([2.0, 3.0, 4.0], [0.5, 0.25, 0.0])
     """
     times, end = np.unique(time[died]), float(time.max())
     mean, square, within = np.zeros((3, len(times)))
@@ -70,10 +148,49 @@ def weighted_kaplan_meier(time: Floats, died: Bools, stratum: Ints) -> Curve:
 
 
 def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
-    """exp(-weighted Nelson-Aalen), with weights from listing (Tayob & Murray 2017, section 2.6.1).
+    """Survival without a transplant, by inverse probability of censoring weighting (IPCW).
 
-    The variance is the sum of the patients' squared influences. It treats the weights as known, which errs on the wide
-    side when the censoring model is right.
+    Each candidate is weighted by one over their fitted chance of still being uncensored, counted from listing, so that
+    those who stay stand in for like candidates who left. Over the death times u up to and including t,
+
+        S(t) = exp(-sum of (weight of those who die at u) / (weight of those at risk at u)).
+
+    Censoring may depend on the covariates of the censoring model, which must be right, but not otherwise on the risk of
+    death. Exits that the model leaves out must be independent of death.
+
+    The variance is the sum of the candidates' squared influences. It treats the weights as known, which errs on the
+    wide side when the censoring model is right.
+
+    Parameters
+    ----------
+    time : float array, shape (candidates,)
+        Each candidate's time of death or censoring, above 0.
+    died : bool array, shape (candidates,)
+        Whether follow-up ended in death.
+    paths : HazardPaths
+        The same candidates' fitted censoring hazards, and the cap on the weights.
+
+    Returns
+    -------
+    Curve
+        Tabulated at the distinct death times, and known up to the longest follow-up.
+
+    References
+    ----------
+    Tayob & Murray (2017), section 2.6.1; Xiang (2012), section 2.2.3.
+
+    Examples
+    --------
+    Candidates 0 and 1 each had a chance of 1/2 of a transplant on day 1, and candidate 0 had one. So candidate 1 dies
+    with weight 2, beside candidate 2 with weight 1, and survival is exp(-2/3).
+
+    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.weights import hazard_paths
+    >>> time, rate = floats([1, 2, 3]), floats([1, 1, 0])
+    >>> baseline = Baseline(times=floats([1]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))
+    >>> paths = hazard_paths(ints([0, 1, 2, 3]), np.zeros(3), time, rate, ints([0, 0, 0]), baseline, cap=np.inf)
+    >>> ipcw_survival(time, np.array([False, True, False]), paths).survival.round(4).tolist()
+    [0.5134]
     """
     zeros = np.zeros(len(time))
     grid = event_grid(zeros, time, died)
@@ -89,8 +206,9 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
 def _hazard_variance(
     paths: HazardPaths, times: Floats, last: Ints, died: Bools, at_risk: Floats, hazard: Floats
 ) -> Floats:
+    """The variance of the weighted cumulative hazard at each death time: the sum of the squared influences on it."""
     variance = np.zeros(len(times))
-    settled = np.zeros(len(times) + 1)  # an influence stays as it is once its patient has left
+    settled = np.zeros(len(times) + 1)  # a candidate's influence no longer changes once they have left
     weight = np.empty(len(times))
     for i in range(len(last)):
         fill_weights(paths, i, 0.0, times, 0, last[i], weight)
@@ -108,7 +226,41 @@ def _hazard_variance(
 
 
 def pool_curves(curves: Sequence[Curve], times: Floats, *, complete_df: float = np.inf) -> Curve:
-    """Rubin's rules at each time, over the curves of the completed data sets."""
+    """Combine the survival curves of M imputed data sets by Rubin's rules, separately at each time.
+
+    The estimate is the mean of the M curves. With W the mean of their variances and B the variance between them,
+
+        Var S = W + (1 + 1/M) B.
+
+    Pooling adds no assumption about censoring to those of the imputation.
+
+    Parameters
+    ----------
+    curves : sequence of Curve, length M
+        One curve for each completed data set. M must be at least 2.
+    times : float array, shape (times,)
+        Where to tabulate the pooled curve, in ascending order.
+    complete_df : float
+        The degrees of freedom that one curve would have if nothing had been imputed. By default they are infinite.
+
+    Returns
+    -------
+    Curve
+        With the degrees of freedom of Barnard & Rubin (1999) at each time. It is known up to the earliest `end`.
+
+    References
+    ----------
+    Xiang (2012), sections 3.2.6 and 4.2.7; Hsu et al. (2006), section 2.3.
+
+    Examples
+    --------
+    The estimates are 0.5 and 0.7, so B = 0.02. With W = 0.01, the variance is 0.01 + 1.5 x 0.02 = 0.2^2.
+
+    >>> curves = [Curve(floats([1]), survival=floats([s]), se=floats([0.1]), end=2.0) for s in (0.5, 0.7)]
+    >>> pooled = pool_curves(curves, floats([1]))
+    >>> pooled.survival.round(4).tolist(), pooled.se.round(4).tolist()
+    ([0.6], [0.2])
+    """
     tabulated = [curve.at(times) for curve in curves]
     pooled = rubin(
         np.array([curve.survival for curve in tabulated]), np.array([curve.se**2 for curve in tabulated]), complete_df

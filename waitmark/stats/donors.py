@@ -1,4 +1,4 @@
-"""Finds the donors of each censored patient: those followed for longer who are most alike at the censoring time."""
+"""Finds each censored candidate's donors: those followed for longer who are most alike at the censoring time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,12 +11,15 @@ from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.streams import Stream, uniform
 
-_BATCH = 2_000_000  # donors held at once; ties can make the sets as large as the cohort
+_BATCH = 2_000_000  # about the most donors that one batch holds; ties can make a single set as large as the cohort
 
 
 @dataclass(frozen=True)
 class StepFunctions:
-    """A quantity over each patient's follow-up: `value[k]` holds up to and including `stop[k]`."""
+    """A quantity that changes in steps over each candidate's follow-up.
+
+    Candidate i owns steps `offsets[i]:offsets[i + 1]`, and `value[k]` holds up to and including `stop[k]`.
+    """
 
     offsets: Ints
     stop: Floats
@@ -24,22 +27,26 @@ class StepFunctions:
 
     @classmethod
     def constant(cls, value: Floats) -> "Steps":
+        """A quantity that keeps one value for each candidate throughout."""
         return cls(ints(np.arange(len(value) + 1)), np.full(len(value), np.inf), floats(value))
 
     def with_value(self, value: Floats) -> "Steps":
+        """Another quantity on the same steps."""
         return StepFunctions(self.offsets, self.stop, floats(value))
 
 
-Steps = StepFunctions  # its name in release 0.1.0, which callers of `find_donors` use
+Steps = StepFunctions  # another name for it, kept for programs that call `find_donors`
 
 
 @dataclass(frozen=True)
 class Likeness:
-    """What makes two patients alike at a time.
+    """The rule for which candidates are alike at a given time.
 
-    Distance is Euclidean over `scores`, which the caller has scaled. A donor must also lie within each limit's
-    tolerance; a tolerance of 0 is an exact match. Without `caliper` the `neighbours` nearest are taken. With it, all
-    within the smallest multiple of it that holds at least `neighbours`.
+    Distance is Euclidean over `scores`, which the caller has scaled. Each of `limits` is a quantity and a tolerance: a
+    donor's value must lie within that tolerance of the censored candidate's, so a tolerance of 0 is an exact match.
+
+    Without `caliper`, the donors are the `neighbours` nearest. With it, they are everyone within the smallest multiple
+    of `caliper` that holds at least `neighbours`.
     """
 
     scores: Sequence[StepFunctions]
@@ -50,9 +57,11 @@ class Likeness:
 
 
 class DonorSets(NamedTuple):
-    """Recipient r has `donors[offsets[r]:offsets[r + 1]]`.
+    """The donors of a batch of censored candidates.
 
-    The first `certain[r]` always count. The others are tied, and fill the set up to `size[r]` at random.
+    `recipient[r]` is a censored candidate, whose possible donors are `donors[offsets[r]:offsets[r + 1]]`. The first
+    `certain[r]` of those are always used. The others are tied at the greatest distance, and `choose_donors` picks among
+    them at random to fill the set up to `size[r]`.
     """
 
     recipient: Ints
@@ -66,7 +75,48 @@ class DonorSets(NamedTuple):
 def find_donors(
     follow_up: Floats, recipients: Ints, likeness: Likeness, pool: Ints | None = None
 ) -> Iterator[DonorSets]:
-    """Yield the donor sets in batches. Donors come from `pool`, which may repeat a patient; by default, everyone."""
+    """Find the donors from whom each censored candidate's time can be imputed.
+
+    The donors of a candidate i censored at C are followed strictly beyond C, meet the limits of `likeness`, and are the
+    nearest by
+
+        distance(i, d) = sqrt(sum over the scores s of (s[i](C) - s[d](C))^2),
+
+    where s(C) is the value in force at C. If too few qualify, all are taken. If nobody meets the limits, the limits are
+    dropped, unless `likeness` forbids that. Ties in distance are kept, so that each data set can break them at random.
+
+    Imputing from these donors assumes that censoring says nothing about the time of death among candidates so alike.
+
+    Parameters
+    ----------
+    follow_up : float array, shape (candidates,)
+        Each candidate's time of death or censoring.
+    recipients : int array, shape (censored candidates,)
+        The censored candidates who need donors. The name does not mean that they had a transplant.
+    likeness : Likeness
+        The scores, the limits and the number of donors.
+    pool : int array, shape (possible donors,), optional
+        The candidates who may be donors; by default, everyone. It may repeat a candidate, as a bootstrap resample does.
+
+    Yields
+    ------
+    DonorSets
+        One batch of the censored candidates at a time, in order of censoring time. Batches keep the memory bounded.
+
+    References
+    ----------
+    Tayob & Murray (2017), section 2.6.3; Hsu et al. (2006), section 2.2 and equation (1); Xiang (2012), sections 3.2.3
+    and 4.2.4. The papers call the donors a risk set.
+
+    Examples
+    --------
+    Candidate 1 is censored on day 2. Candidate 0 has the same score but left earlier, and candidate 2 is too far away.
+
+    >>> score = StepFunctions.constant(floats([0, 0, 5, 1, 2]))
+    >>> (sets,) = find_donors(floats([1, 2, 3, 4, 5]), ints([1]), Likeness([score], limits=[], neighbours=2))
+    >>> sets.recipient.tolist(), sets.donors.tolist()
+    ([1], [3, 4])
+    """
     pool = ints(np.arange(len(follow_up))) if pool is None else pool
     pool = pool[np.lexsort((pool, -follow_up[pool]))]  # those still followed are always a prefix
     recipients = recipients[np.argsort(follow_up[recipients], kind="stable")]
@@ -96,24 +146,30 @@ def find_donors(
 
 
 def _open_ended(steps: StepFunctions) -> Floats:
+    """The steps' ends, with each candidate's last step extended for ever."""
     stop = steps.stop.copy()
     stop[steps.offsets[1:] - 1] = np.inf
     return stop
 
 
 class _Sweep(NamedTuple):
-    """Every feature of every pool member at the time that the search has reached."""
+    """The state of the search, which moves forwards through the censoring times.
 
-    first: Ints  # feature x patient: the first step
-    cursor: Ints  # feature x pool member: the step in force,
-    until: Floats  # when it ends,
-    current: Floats  # and its value
+    It holds the current value of every feature for everyone in the pool. A feature is a score or the quantity of a
+    limit. `stop` and `value` hold the steps of all features, end to end.
+    """
+
+    first: Ints  # (features, candidates): the position of each candidate's first step in `stop` and `value`
+    cursor: Ints  # (features, pool): the position of the step in force
+    until: Floats  # (features, pool): when that step ends
+    current: Floats  # (features, pool): the value of that step
     stop: Floats
     value: Floats
 
 
 @kernel
 def _move_to(sweep: _Sweep, time: float, followed: int) -> None:
+    """Advance the first `followed` candidates of the pool to their steps in force at `time`."""
     cursor, until, current, stop, value = sweep.cursor, sweep.until, sweep.current, sweep.stop, sweep.value
     for f in range(len(cursor)):
         for d in range(followed):
@@ -128,7 +184,7 @@ def _move_to(sweep: _Sweep, time: float, followed: int) -> None:
 def _measure(
     sweep: _Sweep, candidate: int, time: float, followed: int, scores: int, tolerance: Floats, distance: Floats
 ) -> None:
-    """Squared distances from the patient; infinite for whoever is outside a limit."""
+    """Set `distance[d]` to the squared distance from `candidate` to the pool's d-th, or infinity if outside a limit."""
     for d in range(followed):
         distance[d] = 0.0
     for f in range(scores + len(tolerance)):
@@ -147,7 +203,10 @@ def _measure(
 
 @kernel
 def _radius(distance: Floats, followed: int, best: Floats) -> float:
-    """The squared distance of the `len(best)`-th nearest, or of the farthest if there are fewer; -1 with nobody."""
+    """The squared distance of the `len(best)`-th nearest possible donor, or of the farthest if there are fewer.
+
+    It is -1 if there is none. `best` is working space.
+    """
     size, found, worst = len(best), 0, np.inf
     for d in range(followed):
         if distance[d] < worst:
@@ -176,6 +235,7 @@ def _search(
     may_relax: bool,
     batch: int,
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]:
+    """Find the donors of as many of `recipients` as fit in one batch, and return the fields of their `DonorSets`."""
     count = min(len(recipients), 2000)
     offsets, certain = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
     size, relaxed = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -216,12 +276,16 @@ def _search(
 
 @kernel
 def has_ties(sets: DonorSets, r: int) -> bool:
+    """Whether set r has more tied donors than places for them, so that its donors can differ between data sets."""
     return bool(sets.offsets[r + 1] - sets.offsets[r] > sets.size[r])
 
 
 @kernel
 def choose_donors(sets: DonorSets, r: int, stream: Stream, out: Ints) -> int:
-    """Put recipient r's donors in `out`, longest followed first within the certain and the tied. Returns how many."""
+    """Write the donors of set r to `out`, breaking any ties at random, and return how many there are.
+
+    The certain donors come first and then the tied ones. Within each part, the longest followed come first.
+    """
     first, size = sets.offsets[r], sets.size[r]
     if not has_ties(sets, r):
         for k in range(size):

@@ -1,8 +1,7 @@
 """A doubly robust response for the restricted mean in each window.
 
-Let m(a) be the outcome that a working model expects of a patient alive a days into a window, and the outcome itself
-once that is known. The response is m(0) plus the sum, over steps up to the patient's exit, of weight x the change in m.
-Its mean is right if the weights are right, whatever m is, and nearly right if m is.
+Throughout, m(a) is the outcome that a working Cox model for death expects of a candidate who is alive a days into a
+window. Once the outcome is known, m is the outcome itself. `doubly_robust_response` gives the formula.
 """
 
 from typing import NamedTuple
@@ -17,12 +16,16 @@ from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.weights import HazardPaths, fill_weights, require_finite
 
-_DAYS, _RISKS = 129, 161  # the table's size
-_MAX_PREDICTOR = 12.0  # beyond this, either way, m no longer changes
+_DAYS, _RISKS = 129, 161  # the numbers of columns and of rows in the table of m
+_MAX_PREDICTOR = 12.0  # a linear predictor above this, or below its negative, is treated as equal to the bound
 
 
 class ExpectedOutcomes(NamedTuple):
-    """m, tabulated. Rows are evenly spaced in the predictor, and columns in the square root of the days survived."""
+    """A table of m, the working model's expected outcome, which is read by linear interpolation.
+
+    Row i is for the linear predictor `lowest + i * step`. The columns are evenly spaced in the square root of the days
+    survived, from 0 to the horizon.
+    """
 
     table: Floats
     lowest: float
@@ -31,21 +34,28 @@ class ExpectedOutcomes(NamedTuple):
 
 
 class FollowedWindows(NamedTuple):
-    """For each patient and window: where it was left, and all that its weights and its m need."""
+    """One row for each window that a candidate entered, with all that is needed to compute its weights and its m.
+
+    `start` is when the window opened. `exit_time` is the end of the window or of follow-up, whichever came first.
+    """
 
     candidate: Ints
     start: Floats
     exit_time: Floats
     known: Floats  # the outcome, or NaN if the window was censored
-    offsets: Ints  # this, `stop` and `predictor` are the working model's `Steps`
+    offsets: Ints  # with `stop` and `predictor`, the working model's linear predictor as `StepFunctions`
     stop: Floats
     predictor: Floats
     jumps: Floats  # every time at which a weight can rise
-    other_before: Floats  # the hazard of the other exits before each of them, and after the last
+    other_before: Floats  # the cumulative hazard of the other exits before each of `jumps`, and after the last
 
 
 def tabulate(baseline: Baseline, predictor: Floats, *, horizon: float, scale: Scale) -> ExpectedOutcomes:
-    """What remains of life after any moment follows the baseline from its start, with the covariates of that moment."""
+    """Tabulate m from the working model's baseline, over the range of the linear predictors in `predictor`.
+
+    The life that remains after any moment is taken to follow the baseline from its start, with the covariates of that
+    moment.
+    """
     lowest, highest = max(predictor.min(), -_MAX_PREDICTOR), np.clip(predictor.max(), -_MAX_PREDICTOR, _MAX_PREDICTOR)
     step = max(highest - lowest, 1e-6) / (_RISKS - 1)
     survival = np.exp(-np.outer(np.exp(lowest + step * np.arange(_RISKS)), np.cumsum(np.append(0, baseline.hazard))))
@@ -56,7 +66,10 @@ def tabulate(baseline: Baseline, predictor: Floats, *, horizon: float, scale: Sc
 
 
 def _outcomes(baseline: Baseline, horizon: float, scale: Scale) -> Floats:
-    """The outcome of a death at each of the baseline's times, then of survival, from each of the table's columns."""
+    """The outcome for each remaining lifetime (rows) and each number of days already survived (the table's columns).
+
+    The remaining lifetimes are the baseline's jump times, and then survival to the horizon.
+    """
     days = horizon * np.linspace(0, 1, _DAYS) ** 2
     return on_scale(np.minimum(np.add.outer(np.append(baseline.times, np.inf), days), horizon), scale)
 
@@ -78,10 +91,13 @@ def follow_windows(
     horizon: float,
     scale: Scale,
 ) -> FollowedWindows:
-    """`windows` holds each row's patient, start and end. `predictor` is the working model's.
+    """Gather the follow-up of each window, for `doubly_robust_response`.
 
-    The weights also cover the `other` exits, taken as independent. Without them, the working model alone would stand
-    in for everyone whom the end of the study cuts off.
+    `windows` holds each row's candidate, start and end. `predictor` is the working model's linear predictor, and
+    `other` is the result of `other_exits`.
+
+    The weights also cover those other exits, which are taken as independent of death. Without that, the working model
+    alone would stand in for everyone whom the end of the study cuts off.
     """
     candidate, start, end = windows
     days = np.where(time[candidate] < end, np.minimum(time[candidate] - start, horizon), horizon)
@@ -93,7 +109,57 @@ def follow_windows(
 
 
 def doubly_robust_response(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths) -> Floats:
-    """One for each row. With no censoring it is the outcome, exactly."""
+    """A response for each window, censored or not, whose regression estimates that of the uncensored outcome.
+
+    The outcome is the days lived in the window, or their log. Let m(a) be the outcome that the working model expects of
+    a candidate alive a days into the window, and the outcome itself once that is known. Then
+
+        response = m(0) + sum, over steps up to the candidate's exit, of weight x the change in m,
+
+    with censoring weights that restart when the window opens. With no censoring the response is the outcome, exactly.
+    Otherwise it may lie outside the outcome's range, and must not be clipped.
+
+    Its mean is right if the weights are right, whatever m is, and nearly right if m is. Either way, censoring must not
+    depend on the risk of death beyond what the covariates record.
+
+    Parameters
+    ----------
+    rows : FollowedWindows
+        One row for each window that a candidate entered, from `follow_windows`.
+    expected : ExpectedOutcomes
+        The table of m, from `tabulate`, with the same horizon and scale as `rows`.
+    paths : HazardPaths
+        The candidates' fitted censoring hazards. The cap applies after the weight for the other exits is multiplied in.
+
+    Returns
+    -------
+    float array, shape (rows,)
+        The responses.
+
+    References
+    ----------
+    The method is in none of the papers; see "Beyond the papers" in docs/methods.md. Tayob & Murray (2017), section 5,
+    name doubly robust weighting as a possible improvement.
+
+    Examples
+    --------
+    The horizon is 10. The working model gives an even chance of dying 4 days on, so m(2) = (6 + 10) / 2 = 8. Candidate
+    0 is transplanted on day 2, and gets 8. The other two then weigh 2. One dies on day 5, and gets 8 + 2 (5 - 8). One
+    survives, and gets 8 + 2 (10 - 8).
+
+    >>> from waitmark.stats.arrays import ints
+    >>> from waitmark.stats.weights import hazard_paths
+    >>> time, died, zeros = floats([2, 5, 10]), np.array([False, True, False]), np.zeros(3)
+    >>> transplant = Baseline(times=floats([2]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))
+    >>> death = Baseline(times=floats([4]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))
+    >>> paths = hazard_paths(ints([0, 1, 2, 3]), zeros, time, np.ones(3), ints(zeros), transplant, cap=np.inf)
+    >>> windows, other = (ints([0, 1, 2]), zeros, zeros + 10), other_exits(time, np.zeros(3, bool))
+    >>> predictor = StepFunctions.constant(zeros)
+    >>> rows = follow_windows(time, died, windows, predictor, paths, other, horizon=10.0, scale="days")
+    >>> expected = tabulate(death, predictor.value, horizon=10.0, scale="days")
+    >>> doubly_robust_response(rows, expected, paths).round(2).tolist()
+    [8.0, 2.0, 12.0]
+    """
     response = _respond(rows, expected, paths)
     return require_finite(np.abs(response)) * np.sign(response)
 
@@ -108,10 +174,13 @@ def working_model_slopes(
     *,
     scale: Scale,
 ) -> tuple[Floats, Floats]:
-    """How `directions' response` moves with each jump of the working baseline, and with each working coefficient.
+    """The derivatives of weighted sums of the responses in the working model's baseline jumps and coefficients.
 
-    `x` is the working model's centred design, with a row for each step of the predictor. Both results have a column for
-    each of `directions`. They are near 0 where the weights are right and moderate. They are not where the sickest all
+    `directions` has a row for each response, and each of its columns holds the weights of one sum. `x` is the working
+    model's centred design, with a row for each step of the predictor. The first result has a row for each jump and the
+    second a row for each coefficient; both have a column for each sum.
+
+    The derivatives are near 0 where the censoring weights are right and moderate. They are not where the sickest all
     leave, or their weights are capped, since there m stands in for the outcome.
     """
     by_cell, by_coefficient = _differentiate(rows, expected, paths, x, directions)
@@ -123,7 +192,10 @@ def working_model_slopes(
 
 
 class _Terms(NamedTuple):
-    """Room for one row's response as a sum of `factor[k]` x m(`days[k]`), with the predictor of `spell[k]`."""
+    """Working space that holds one row's response as a sum of terms.
+
+    Term k is `factor[k]` x m(`days[k]`), where m takes the predictor of step `spell[k]`.
+    """
 
     factor: Floats
     days: Floats
@@ -140,9 +212,10 @@ def _room_for_terms(jumps: Floats) -> _Terms:
 
 @kernel
 def _fill_terms(rows: FollowedWindows, paths: HazardPaths, row: int, terms: _Terms) -> tuple[int, float]:
-    """Summed by parts: the last weight times the last m, less each rise in the weight times m at that moment.
+    """Write one row's response to `terms`.
 
-    Returns the number of terms, and the last weight times the outcome if that is known.
+    Summed by parts, the response is the last weight times the last m, less each rise in the weight times m at that
+    moment. Returns the number of terms, and the last weight times the outcome if that is known (otherwise 0).
     """
     factor, days, spells, times, weight = terms
     jumps, other_before, stop = rows.jumps, rows.other_before, rows.stop
@@ -197,7 +270,10 @@ def _respond(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPat
 def _differentiate(
     rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths, x: Floats, directions: Floats
 ) -> tuple[Floats, Floats]:
-    """The slope of `directions' response` in each cell of the table, and of each response in each coefficient."""
+    """The derivatives of each weighted sum of responses in the table's cells, and of each response in the coefficients.
+
+    The weights of each sum are a column of `directions`.
+    """
     table, lowest, step, horizon = expected
     by_cell, by_coefficient = np.zeros((_RISKS, _DAYS, directions.shape[1])), np.zeros((len(directions), x.shape[1]))
     terms, predictor, by_column = _room_for_terms(rows.jumps), rows.predictor, np.zeros(_DAYS)
@@ -211,7 +287,7 @@ def _differentiate(
             first = min(first, j)
             if k + 1 < count and spell[k + 1] == spell[k]:
                 continue
-            slope = 0.0  # a spell's terms share their rows of the table, so they are carried over together
+            slope = 0.0  # terms on one step of the predictor use the same rows of the table, so are added together
             for column in range(first, j + 2):
                 share, by_column[column] = by_column[column], 0.0
                 slope += share * (table[i + 1, column] - table[i, column]) / step

@@ -21,6 +21,8 @@ _REMEDY = 'Use fewer windows, or correlation = "independence".'
 
 @dataclass(frozen=True, kw_only=True)
 class GeeFit(Estimate):
+    """A fitted GEE, whose `cov` is the sandwich variance."""
+
     correlation: Floats  # the working correlation, indexed by the distinct windows in order
     clusters: int
     iterations: int
@@ -28,7 +30,7 @@ class GeeFit(Estimate):
 
 
 def count_clusters(cluster: Ints, terms: int) -> int:
-    """The number of clusters, which a sandwich variance needs to exceed the number of terms."""
+    """Count the clusters, and raise `ModelError` unless they outnumber the terms, as a sandwich variance needs."""
     clusters = int(np.count_nonzero(np.bincount(cluster)))
     if clusters <= terms:
         raise ModelError(f"{counted(clusters, 'cluster')} cannot support {terms} terms. Use fewer terms.")
@@ -36,12 +38,49 @@ def count_clusters(cluster: Ints, terms: int) -> int:
 
 
 class Gee:
-    """One design, ready for any number of responses.
+    """A linear regression by generalised estimating equations (GEE), for responses that are correlated within a unit.
 
-    Rows may come in any order. A unit has at most one row for each window, and the working correlation joins the rows
-    of a unit. The sandwich sums within `cluster`, which may hold several units. Units and clusters are numbered from
-    0. AR(1) takes the difference between window numbers as the lag. The correlations are estimated as in statsmodels
-    (for AR(1), its `grid=False`).
+    A unit is usually a candidate, with one row for each window entered. The model is E[y] = b'x, and b solves
+
+        sum over units of X' R^-1 (y - X b) = 0,
+
+    where R is the working correlation of the unit's rows. The variance is the sandwich A^-1 (sum of s s') A^-1, where A
+    is the sum of X' R^-1 X and s is one cluster's part of the sum above. It has no small-sample factor. The
+    correlations are estimated as in statsmodels (for AR(1), its `grid=False`).
+
+    The responses must already allow for censoring, as pseudo-observations and imputed times do. The object holds one
+    design, and `fit` can be called on any number of responses. It returns a `GeeFit`.
+
+    Parameters
+    ----------
+    x : float array, shape (rows, terms)
+        The design, with a column of ones if an intercept is wanted. Rows may come in any order.
+    terms : sequence of str, length terms
+        The names of the columns of `x`.
+    unit : int array, shape (rows,)
+        Each row's unit, numbered from 0. The working correlation joins the rows of a unit.
+    window : int array, shape (rows,)
+        Each row's window number. A unit has at most one row for each. AR(1) takes the difference between two numbers as
+        the lag.
+    cluster : int array, shape (rows,), optional
+        Each row's cluster for the sandwich, numbered from 0; by default, its unit. A cluster may hold several units, as
+        a person may be several candidates.
+    correlation : {"independence", "exchangeable", "ar1", "unstructured"}
+        The working correlation. A death removes a candidate's later windows, so on windows any choice but independence
+        is biased, even without censoring.
+
+    References
+    ----------
+    Tayob & Murray (2017), model (1) and section 2.4, after Liang & Zeger (1986).
+
+    Examples
+    --------
+    The mean of five rows is 5. The three units' residuals sum to -6, 0 and 6, so its variance is 72 / 5^2.
+
+    >>> unit, window = np.array([0, 0, 1, 1, 2]), np.array([0, 1, 0, 1, 0])
+    >>> fit = Gee(np.ones((5, 1)), ["Intercept"], unit=unit, window=window).fit(floats([1, 3, 4, 6, 11]))
+    >>> fit.coef.round(4).tolist(), fit.cov.round(4).tolist()
+    ([5.0], [[2.88]])
     """
 
     def __init__(
@@ -70,7 +109,10 @@ class Gee:
             self._group_by_pattern()
 
     def _group_by_pattern(self) -> None:
-        """Units with the same windows share one inverse correlation. Their rows are put together, window by window."""
+        """Reorder the rows so that units with the same set of windows lie together, window by window.
+
+        Such units share one inverse working correlation, which can then be applied to them all at once.
+        """
         table = np.full((self.unit.max() + 1, len(self.windows)), -1)
         table[self.unit, self.slot] = np.arange(len(self.unit))
         present = table >= 0
@@ -90,10 +132,11 @@ class Gee:
         self.unit, self.slot, self.cluster = self.unit[self.order], self.slot[self.order], self.cluster[self.order]
 
     def fit(self, y: Floats) -> GeeFit:
+        """Fit the regression to `y`, which has one response for each row of the design."""
         return self._fit(y)[0]
 
     def influence(self, y: Floats) -> Floats:
-        """Each cluster's influence on the coefficients."""
+        """Each cluster's influence on the coefficients of the fit to `y`, with shape (clusters, terms)."""
         return self._fit(y)[1]
 
     def _fit(self, y: Floats) -> tuple[GeeFit, Floats]:
@@ -138,6 +181,7 @@ class Gee:
         return weighted
 
     def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:
+        """Estimate the working correlation between the windows from the current residuals."""
         table = np.zeros((self.unit.max() + 1, len(self.windows)))
         table[self.unit, self.slot] = residual
         products, terms = table.T @ table, len(self.terms)
@@ -158,7 +202,10 @@ class Gee:
             raise ModelError(f"too few candidates share two windows for the {self.correlation} correlation. {_REMEDY}")
 
     def _autoregressive(self, table: Floats, products: Floats, previous: Floats) -> Floats:
-        """Weighted least squares of each later residual on rho^lag times an earlier one (Rosner & Munoz 1988)."""
+        """Estimate the AR(1) working correlation, rho^lag (Rosner & Munoz 1988).
+
+        rho comes from weighted least squares of each later residual on rho^lag times an earlier one.
+        """
         lags = np.abs(self.windows[:, None] - self.windows[None, :])
         present = np.zeros_like(table)
         present[self.unit, self.slot] = 1
@@ -177,7 +224,11 @@ class Gee:
 
 
 def standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
-    """Centred, scaled columns of full rank, and the matrix that takes their coefficients back to those of `x`."""
+    """Rescale the columns of `x` for a stable fit, centring them too if there is an intercept.
+
+    Returns the new columns, and the matrix that takes their coefficients back to those of `x`. Raises `ModelError` if
+    the columns are not of full rank.
+    """
     mean, size = x.mean(axis=0), np.einsum("ij,ij->j", x, x)
     ones = [j for j in np.flatnonzero(mean == 1) if (x[:, j] == 1).all()][:1]
     shift = np.where(np.isin(np.arange(len(terms)), ones), 0, mean) if ones else np.zeros(len(terms))

@@ -16,10 +16,11 @@ from waitmark.stats.weights import HazardPaths, fill_weights
 
 
 class WindowedCohort(NamedTuple):
-    """Each patient's follow-up, and their fitted mean outcome as it changes, for the residual step.
+    """What `impute` needs to know of the cohort: each candidate's follow-up, last window and fitted mean outcome.
 
-    Patient i owns rows `offsets[i]:offsets[i + 1]`, and `predictor[k]` holds from `start[k]`. `last_window` gives the
-    start and end of the last window that each patient entered. Without it, the rows are taken to be the windows.
+    The fitted mean outcome, `predictor`, changes with the covariates and serves to move a donor's death. Candidate i
+    owns rows `offsets[i]:offsets[i + 1]`, and `predictor[k]` holds from `start[k]`. `last_window` gives the start and
+    end of the last window that each candidate entered. Without it, the rows are taken to be the windows.
     """
 
     follow_up: Floats
@@ -32,36 +33,91 @@ class WindowedCohort(NamedTuple):
 
     @property
     def last_span(self) -> tuple[Floats, Floats]:
+        """The start and end of each candidate's last window."""
         start = self.start[self.offsets[1:] - 1]
         return self.last_window or (start, start + self.horizon)
 
     @property
     def incomplete(self) -> Ints:
-        """The patients censored before the end of their last window."""
+        """The candidates censored before the end of their last window."""
         return ints(np.flatnonzero(~self.died & (self.follow_up < self.last_span[1])))
 
 
 @dataclass(frozen=True)
 class Imputations:
-    """`death[m, i]` is patient i's death time in data set m: infinite if they outlive their last window."""
+    """The completed data sets: `death[m, i]` is candidate i's observed or imputed death time in data set m.
+
+    An infinite time means that the candidate outlives their last window.
+    """
 
     death: Floats
-    imputed: Ints
-    relaxed: int  # patients for whom nobody met the match
-    without_donors: int  # patients imputed as surviving, since nobody was followed for longer
+    imputed: Ints  # the candidates who were censored before the end of their last window
+    relaxed: int  # how many of them had the limits on their donors dropped, since nobody met those
+    without_donors: int  # how many of them were imputed as surviving, since nobody was followed for longer
 
     @classmethod
     def joined(cls, parts: Sequence["Imputations"]) -> "Imputations":
+        """Stack batches of data sets that were drawn separately for the same cohort."""
         return replace(parts[0], death=np.vstack([part.death for part in parts]))
 
 
 def impute(
     numbers: range, cohort: WindowedCohort, likeness: Likeness, paths: HazardPaths, *, scale: Scale, seed: int
 ) -> Imputations:
-    """Draw each censored patient's time from the weighted survival of their donors, moved by the residual step.
+    """Impute each censored candidate's death time from the weighted survival of like candidates.
 
-    Donors' deaths that move to the censoring time or before are dropped and the rest renormalised. That is the law of
-    the paper's redrawing, and always ends. `numbers` says which data sets to draw.
+    For a candidate i censored at C, in a last window that starts at t:
+
+    1. The donors are found by `find_donors`.
+    2. `donor_masses` gives each donor's death a chance, from exp(-weighted Nelson-Aalen) with weights that restart at
+       C. What is left at the window's end is the chance of surviving it.
+    3. The residual step moves the death of donor d, at T, by the gap g = predictor[i] - predictor[d], taken at t. It
+       becomes t + (T - t) exp(g) on the log scale, and T + g otherwise. A death moved to the window's end or beyond
+       counts as survival. One moved to C or before is dropped, and the other chances are rescaled.
+    4. One time is drawn for each data set.
+
+    The paper draws again until the time is beyond C. Dropping the invalid times first gives the same distribution, and
+    always ends. A candidate with no donor is imputed as surviving.
+
+    The method assumes that censoring at C says nothing about the time of death among candidates who are alike then, and
+    that the censoring model is right for the donors afterwards.
+
+    Parameters
+    ----------
+    numbers : range
+        The numbers of the data sets to draw, in steps of 1. A data set is the same whichever range it is drawn in.
+    cohort : WindowedCohort
+        Each candidate's follow-up, last window and fitted mean outcome.
+    likeness : Likeness
+        The rule that chooses donors.
+    paths : HazardPaths
+        The candidates' fitted censoring hazards, and the cap on the weights.
+    scale : {"log", "days", "logit"}
+        With "log", `cohort.predictor` is a mean of log days. With either of the others, it must be in days.
+    seed : int
+        The seed of all draws.
+
+    Returns
+    -------
+    Imputations
+        Its `death` has shape (len(numbers), candidates).
+
+    References
+    ----------
+    Tayob & Murray (2017), sections 2.6.3 to 2.6.5; for a single window, Xiang (2012), section 3.2.4.
+
+    Examples
+    --------
+    Candidate 0 is censored on day 2. The only donor dies on day 4, and is expected to live one day less. So the draw is
+    day 5, with chance 1 - exp(-1) = 0.63, or else survival.
+
+    >>> from waitmark.stats.weights import unit_weights
+    >>> time, died, predictor = np.array([2.0, 4.0]), np.array([False, True]), np.array([7.0, 6.0])
+    >>> cohort = WindowedCohort(time, died, ints([0, 1, 2]), np.zeros(2), predictor, horizon=10.0)
+    >>> likeness = Likeness(scores=[], limits=[], neighbours=1)
+    >>> drawn = impute(range(1000), cohort, likeness, unit_weights(2), scale="days", seed=1).death[:, 0]
+    >>> np.unique(drawn).tolist(), round(float(np.mean(drawn == 5)), 1)
+    ([5.0, inf], 0.6)
     """
     death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (len(numbers), 1))
     recipients, relaxed, without_donors = cohort.incomplete, 0, 0
@@ -82,9 +138,53 @@ def donor_masses(
     product_limit: bool,
     mass: Floats,
 ) -> float:
-    """Set `mass[d]` to the drop in the donors' survival that donor d's death makes. Returns what is left.
+    """Estimate survival among one candidate's donors, as the chance that each donor's death is the one drawn.
 
-    Survival is the product limit or exp(-Nelson-Aalen) over (span[0], span[1]], with weights that restart at its start.
+    At each death time in (since, until], the hazard h is the weight of the donors who die then, over the weight of
+    those at risk. The weights restart at `since`. Survival S falls by
+
+        S (1 - exp(-h)),    or by S h for the product limit,
+
+    and donors who die at the same time share that drop in proportion to their weights. The donors' own censoring must
+    be independent of death, apart from what the weights allow for.
+
+    Parameters
+    ----------
+    follow_up : float array, shape (candidates,)
+        Each candidate's time of death or censoring.
+    died : bool array, shape (candidates,)
+        Whether follow-up ended in death.
+    donors : int array, shape (donors,)
+        The candidates who are donors. All must be followed beyond `since`.
+    paths : HazardPaths
+        The candidates' fitted censoring hazards, or `unit_weights` for no weighting.
+    span : (float, float)
+        The times `since` and `until`, usually the censoring time and the end of the window.
+    product_limit : bool
+        Whether survival is the product limit. Otherwise it is exp(-Nelson-Aalen).
+    mass : float array, shape (donors,) or longer
+        The output. `mass[d]` is set to the drop made by the death of `donors[d]`, or to 0 if that donor did not die by
+        `until`.
+
+    Returns
+    -------
+    float
+        The survival that is left at `until`.
+
+    References
+    ----------
+    Tayob & Murray (2017), section 2.6.4; for the unweighted product limit, Hsu et al. (2006), section 2.3.
+
+    Examples
+    --------
+    One of four donors dies on day 2, and takes 1/4. One of the two still at risk dies on day 4, and takes half the
+    rest.
+
+    >>> from waitmark.stats.weights import unit_weights
+    >>> time, died, mass = np.array([2.0, 3.0, 4.0, 9.0]), np.array([True, False, True, False]), np.empty(4)
+    >>> left = donor_masses(time, died, ints([0, 1, 2, 3]), unit_weights(4), (1.0, 5.0), True, mass)
+    >>> mass.tolist(), float(left)
+    ([0.25, 0.0, 0.375, 0.0], 0.375)
     """
     since, until = span
     ends = follow_up[donors]
@@ -118,7 +218,10 @@ def donor_masses(
 
 @kernel
 def _predictor_at(offsets: Ints, starts: Floats, predictor: Floats, candidate: int, start: float) -> float:
-    """From the covariates at a window's start. A donor who had been removed by then has them too, but no window."""
+    """A candidate's fitted mean outcome, from their covariates at a window's start.
+
+    A donor who had been removed by then did not enter the window, but still has covariates at that time.
+    """
     return float(predictor[count_up_to(starts, offsets[candidate], offsets[candidate + 1], start, True) - 1])
 
 
@@ -133,7 +236,10 @@ def _law(
     time: Floats,
     mass: Floats,
 ) -> None:
-    """The possible imputes and their unnormalised probabilities: one for each donor, then survival."""
+    """Set `time` to the times that can be imputed for one candidate, and `mass` to their chances.
+
+    There is one entry for each donor, and then one for survival. The chances need not sum to 1.
+    """
     (start, end), censored = window, cohort.follow_up[candidate]
     own = _predictor_at(cohort.offsets, cohort.start, cohort.predictor, candidate, start)
     mass[len(donors)] = donor_masses(cohort.follow_up, cohort.died, donors, paths, (censored, end), False, mass)
@@ -159,6 +265,7 @@ def _draw(
     first: int,
     death: Floats,
 ) -> None:
+    """Draw a time for each censored candidate of `sets` into each row of `death`, whose row 0 is data set `first`."""
     most = sets.size.max()
     donors, time, mass = np.empty(most, np.int64), np.empty(most + 1), np.empty(most + 1)
     stream = np.zeros(1, np.uint64)

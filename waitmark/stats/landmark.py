@@ -15,15 +15,20 @@ from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, f
 
 @dataclass(frozen=True)
 class LandmarkRows:
-    """One row for each patient and cross-section, sorted by patient. `time` runs from the cross-section."""
+    """The data of the landmark model: one row for each candidate in each cross-section, sorted by candidate.
+
+    `waited` is the time from listing to the cross-section, and `time` is the follow-up from the cross-section on. Rows
+    of one `stratum` share a baseline hazard.
+    """
 
     patient: Ints  # the row's candidate
     waited: Floats
     time: Floats
     stratum: Ints
-    tolerance: float = 0.0  # within which `waited + time` is tied with a time since listing
+    tolerance: float = 0.0  # `waited + time` is tied with any time since listing that is within this of it
 
     def grid(self, event: Bools) -> EventGrid:
+        """The event times and risk sets on the time since the cross-section. `event` marks the rows that end in one."""
         return event_grid(np.zeros(len(self.time)), self.time, event, self.stratum)
 
 
@@ -34,10 +39,57 @@ def landmark_weights(
     kind: Literal["a", "b", "c"],
     stabiliser: tuple[CoxFit, Floats] | None = None,
 ) -> ChangingWeights:
-    """Weight A is the inverse chance of no transplant since the cross-section, and C since listing.
+    """The weighted risk sets of the landmark Cox model, under weight A, B or C.
 
-    B is A times the same chance as `stabiliser` predicts it: a Cox fit of transplant on these rows, with its design.
-    Hazards are left limits, and the cap of `paths` applies to the final weight.
+    The landmark model relates death after a calendar date, the cross-section, to the covariates on that date.
+    Transplant censors it according to what happens later, and the weights correct for that. For a candidate who had
+    waited s at the cross-section, the weight t days later is
+
+        A = exp(L(s, s + t)),    B = A exp(-K(t)),    C = exp(L(0, s + t)),
+
+    where L(a, b) is their fitted transplant hazard summed strictly between a and b. So A is one over the chance of no
+    transplant since the cross-section, and C is one over that since listing. K(t) is the hazard before t as
+    `stabiliser` predicts it from the covariates at the cross-section, which keeps B nearer to 1.
+
+    The model behind L must be right, and must hold everything that drives both transplant and death. The stabiliser
+    need not be right. Other censoring must be independent of death.
+
+    Parameters
+    ----------
+    rows : LandmarkRows
+        One row for each candidate in each cross-section.
+    deaths : EventGrid
+        The death times of those rows, from `rows.grid`.
+    paths : HazardPaths
+        The candidates' fitted transplant hazards. Their cap applies to the final weight.
+    kind : {"a", "b", "c"}
+        Which weight to use.
+    stabiliser : (CoxFit, float array of shape (rows, terms)), optional
+        A Cox fit of transplant on these rows and strata, with its design. Only weight B uses it, and without it B
+        equals A.
+
+    Returns
+    -------
+    ChangingWeights
+        The risk sets to pass to `fit_cox`.
+
+    References
+    ----------
+    Gong & Schaubel (2013), section 2: A is defined under equation (5), B by way of (6) and (7), and C in (8).
+
+    Examples
+    --------
+    A candidate's chance of no transplant is 1/2 on day 1 and 1/3 on day 4. The cross-section falls on day 2, and they
+    die 3 days later.
+
+    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.weights import hazard_paths
+    >>> baseline = Baseline(times=floats([1, 4]), hazard=np.log([2, 3]), offsets=ints([0, 2]), center=floats([]))
+    >>> paths = hazard_paths(ints([0, 1]), floats([0]), floats([5]), floats([1]), ints([0]), baseline, cap=np.inf)
+    >>> rows = LandmarkRows(patient=ints([0]), waited=floats([2]), time=floats([3]), stratum=ints([0]))
+    >>> deaths = rows.grid(np.array([True]))
+    >>> [landmark_weights(rows, deaths, paths, kind).event_weight.round(4).tolist() for kind in ("a", "c")]
+    [[3.0], [6.0]]
     """
     zeros, before = np.zeros(len(rows.time)), np.zeros(len(deaths.times))
     weighted = ChangingWeights.restarting(
@@ -56,7 +108,10 @@ def landmark_weights(
 
 @dataclass(frozen=True)
 class Treatment:
-    """A Cox model behind the weights: its likelihood on the paths' intervals, its fit, and its own hazard."""
+    """One Cox model behind the weights, such as that for transplant, which the paper calls the treatment.
+
+    `likelihood` is on the same intervals as `paths`, and `paths` holds the hazard of this model alone.
+    """
 
     likelihood: PartialLikelihood
     fit: CoxFit
@@ -66,16 +121,66 @@ class Treatment:
 def weight_a_influence(
     fit: CoxFit, x: Floats, sets: ChangingWeights, treatment: PartialLikelihood, treatment_fit: CoxFit
 ) -> Floats:
-    """Each patient's influence on the coefficients under weight A, the fitting of the treatment model included.
+    """Each candidate's influence on the landmark coefficients under weight A, allowing for the fitting of the weights.
 
-    This is Theorem 1, with H free of t and its last integral over all follow-up. Patients in no cross-section have an
-    influence too. `treatment` is the likelihood of the model behind `sets.paths`, on the same intervals.
+    The plain sandwich takes the weights as known. This adds the two ways in which a candidate moves them, so
+
+        influence = I^-1 (own score + change in the score through the transplant coefficients
+                                    + change in the score through the transplant baseline),
+
+    where I is the weighted information, and the own score is summed over the candidate's cross-sections. A candidate in
+    no cross-section has an influence too, and a capped weight does not move. The assumptions about censoring are those
+    of `landmark_weights`. Both models must use Breslow's ties.
+
+    Parameters
+    ----------
+    fit : CoxFit
+        The landmark model, fitted to `x` and `sets`.
+    x : float array, shape (rows, terms)
+        Its design, with a row for each candidate in each cross-section.
+    sets : ChangingWeights
+        The result of `landmark_weights` for weight A.
+    treatment : PartialLikelihood
+        The likelihood of the transplant model behind `sets.paths`, on the same intervals.
+    treatment_fit : CoxFit
+        The fit of that model.
+
+    Returns
+    -------
+    float array, shape (candidates, terms)
+        The influences. The full variance of the coefficients is `influence.T @ influence`.
+
+    References
+    ----------
+    Gong & Schaubel (2013), section 3, Theorem 1, with two corrections: its H does not depend on t, and its last
+    integral runs over all follow-up.
+
+    Examples
+    --------
+    Candidate 0 is transplanted on day 1, before the cross-section on day 2. They have no row in the landmark model, but
+    still have an influence through the transplant model.
+
+    >>> from waitmark.stats.cox import fit_cox
+    >>> from waitmark.stats.risk_sets import FixedWeights
+    >>> from waitmark.stats.weights import hazard_paths
+    >>> zeros, time, x = np.zeros(6), floats([1, 3, 4, 5, 6, 7]), floats([[1], [0], [1], [0], [1], [0]])
+    >>> died = time > 3
+    >>> transplants = FixedWeights(event_grid(zeros, time, ~died), np.ones(6))
+    >>> model = fit_cox(x, transplants, ["x"])
+    >>> rate = np.exp(model.predictor(x))
+    >>> paths = hazard_paths(ints(range(7)), zeros, time, rate, ints(zeros), model.baseline, cap=np.inf)
+    >>> rows = LandmarkRows(ints([1, 2, 3, 4, 5]), waited=np.full(5, 2.0), time=time[1:] - 2, stratum=ints([0] * 5))
+    >>> sets = landmark_weights(rows, rows.grid(died[1:]), paths, "a")
+    >>> fit = fit_cox(x[1:], sets, ["x"])
+    >>> influence = weight_a_influence(fit, x[1:], sets, PartialLikelihood(x, transplants), model)
+    >>> influence[:, 0].round(3).tolist()
+    [-0.021, 0.011, 0.288, -0.53, -0.398, 0.649]
     """
     return influence_with_treatments(fit, x, sets, [Treatment(treatment, treatment_fit, sets.paths)])
 
 
 def influence_with_treatments(fit: CoxFit, x: Floats, sets: ChangingWeights, treatments: Sequence[Treatment]) -> Floats:
-    """The same for weights from any number of models, such as one for transplant and one for removal."""
+    """`weight_a_influence` for weights from any number of models, such as one for transplant and one for removal."""
     candidates = len(sets.paths.offsets) - 1
     death = PartialLikelihood(x, sets)
     state = death.at(fit.coef)
@@ -104,10 +209,11 @@ def _sensitivity(
     last_jump: Ints,
     fit: tuple[Floats, Floats, Floats, Floats, Bools],
 ) -> tuple[Floats, Floats]:
-    """How the score moves with each jump of the treatment baseline, and with each interval's log hazard ratio.
+    """The landmark score's derivatives in each jump of a treatment's baseline and each interval's log hazard ratio.
 
-    q(u) sums a patient's score terms whose weight spans u. It is built for one patient at a time, at their own jumps.
-    `weights` holds every cause of censoring, and `paths` this treatment's alone.
+    Both are sums of q(u), the total of a candidate's score terms whose weight includes the hazard at time u. q is built
+    for one candidate at a time, at the jumps that fall in their follow-up. `weights` holds the hazard of every cause of
+    censoring, and `paths` that of this treatment alone.
     """
     x, mean, risk, hazard, died = fit
     width, weight = x.shape[1], np.empty(len(rows.times))

@@ -20,7 +20,10 @@ def log_rank_scores(time: Floats, died: Bools, group: Ints) -> Estimate:
 
 
 def log_rank_test(time: Floats, died: Bools, group: Ints) -> JointTest:
-    """`time` and `died` have a row for each data set. Several are pooled as coefficients would be."""
+    """Test that all groups have the same survival.
+
+    `time` and `died` have a row for each data set. With several, their scores are pooled as coefficients would be.
+    """
     scores = [log_rank_scores(*data, group) for data in zip(time, died, strict=True)]
     informed = [j for j in range(group.max()) if scores[0].cov[j, j] > 0]  # a group gone before any death adds nothing
     if not informed:

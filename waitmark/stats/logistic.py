@@ -14,24 +14,30 @@ from waitmark.stats.rank import require_full_rank
 from waitmark.wording import counted, listing
 
 _STEPS = 20  # enough for finite coefficients, and too few for infinite ones to make the information singular
-_MOVING = 1e-4  # Newton's method moves the log odds of a separated row by about 1 at every step, for ever
+# A row whose log odds would still move by more than this is separated: the terms predict its selection perfectly.
+# Newton's method moves such a row by about 1 at every step, for ever.
+_MOVING = 1e-4
 _NO_CONVERGENCE = "no convergence. Transform extreme covariates, or use fewer terms."
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogisticFit(Estimate):
-    """The coefficients describe those whose selection is uncertain, and `cov` is the inverse information."""
+    """A fitted logistic model of selection.
 
-    columns: Ints  # those of the design that have a coefficient
-    probability: Floats
-    is_certain: Bools  # the probability is exactly 1, or 0
+    The coefficients describe only the candidates whose selection is uncertain. `cov` is the inverse information.
+    """
+
+    columns: Ints  # the columns of the design that have a coefficient
+    probability: Floats  # each row's fitted chance of selection
+    is_certain: Bools  # the rows whose probability is exactly 1, or 0
     separating: tuple[str, ...]  # the terms that mark those rows
 
 
 def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_never: bool = False) -> LogisticFit:
-    """Rows that the terms predict perfectly are set aside, and the rest are fitted.
+    """Fit a logistic regression of `selected` on `x`, one of whose terms must be "Intercept".
 
-    No weight can stand in for a group that is never selected, so one is refused unless `allow_never` is set.
+    Rows that the terms predict perfectly are given a probability of exactly 1 or 0, and the rest are fitted. No weight
+    can stand in for a group that is never selected, so such a group raises `ModelError` unless `allow_never` is set.
     """
     if selected.all() or not selected.any():
         who = "every" if selected.any() else "no"
@@ -69,7 +75,7 @@ def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_neve
 
 
 def _maximise(basis: Floats, selected: Bools, predictor: Floats) -> tuple[Floats, Floats]:
-    """The fitted log odds on orthonormal columns, and what one more Newton step would add to them."""
+    """Fit on the orthonormal columns `basis`. Returns the log odds, and what one more Newton step would add to them."""
     from statsmodels.discrete.discrete_model import Logit  # it takes a second to import
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -98,7 +104,10 @@ def _require_distinct(x: Floats, terms: Sequence[str]) -> None:
 
 
 def _dependence(x: Floats) -> tuple[Ints, list[int]]:
-    """The columns that earlier ones do not determine, and all that take part in determining another."""
+    """Find the linear dependence among the columns of `x`.
+
+    Returns the columns that earlier ones do not determine, and then all the columns that take part in a dependence.
+    """
     triangle = np.linalg.qr(x, mode="r")
     triangle = triangle / np.maximum(np.linalg.norm(triangle, axis=0), 1e-300)
     if len(triangle) == x.shape[1] and np.abs(np.diag(triangle)).min() > 1e-9:
@@ -119,6 +128,7 @@ def _named(columns: Sequence[int], terms: Sequence[str]) -> tuple[str, ...]:
 
 
 def _never_selected(x: Floats, never: Bools, direction: Floats, terms: Sequence[str]) -> ModelError:
+    """The error for a group that is never selected, which names the terms that mark it."""
     pull = np.abs(direction) * x.std(axis=0)
     names = _named(_dependence(x[~never])[1] or np.flatnonzero(pull >= 0.2 * pull.max()).tolist(), terms)
     return ModelError(

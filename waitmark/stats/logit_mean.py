@@ -1,11 +1,7 @@
 """A regression of expected days that stays between 0 and the horizon.
 
-With H the horizon, the model is E[min(T, H) | Z] = H expit(b'Z). The coefficients solve
-
-    sum of Z (Y / H - expit(b'Z)) = 0.
-
-Y is a pseudo-observation, a doubly robust response or an imputed time. The first two may lie outside 0 to H and must
-not be clipped, which rules out the libraries' binomial models: they take a response between 0 and 1.
+Its response may lie outside that range and must not be clipped. That rules out the libraries' binomial models, which
+take a share between 0 and 1.
 """
 
 from collections.abc import Sequence
@@ -19,13 +15,16 @@ from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gra
 from waitmark.stats.gee import GeeFit, count_clusters, standardise
 
 MAX_STEPS = 100
-_CONVERGED = 1e-9  # the most that the next step may move any row's predictor
-_FLAT = 1e-10  # the share of its starting information that is left along an infinite coefficient
+_CONVERGED = 1e-9  # the fit has converged once the next step moves no row's linear predictor by this much
+_FLAT = 1e-10  # a coefficient is infinite once the information along it falls to about this share of its start
 
 
 @dataclass(frozen=True)
 class _Solution:
-    """On the standardised columns. Where there is no finite solution, `coef` is far along the way to infinity."""
+    """The result of Newton's method, on the standardised columns.
+
+    Where there is no finite solution, `coef` is the last iterate, which is far along the way to infinity.
+    """
 
     coef: Floats
     ridge: Floats  # the penalty's curvature at `coef`
@@ -44,10 +43,49 @@ def _penalty(coef: Floats, spread: Floats) -> tuple[float, Floats, Floats]:
 
 
 class LogitMean:
-    """One design, ready for any number of responses. The sandwich variance sums within `cluster`, numbered from 0.
+    """A regression of the expected days lived up to a horizon, with a logit link that keeps predictions within it.
+
+    With H the horizon, the model is E[min(T, H) | Z] = H expit(b'Z). With m = expit(b'Z), the coefficients solve
+
+        sum of Z (Y / H - m) = 0.
+
+    So exp(-b) multiplies the ratio of days lost to days lived. The variance is the sandwich by cluster, whose bread is
+    the sum of m (1 - m) ZZ'.
+
+    The response Y must already allow for censoring: it is a pseudo-observation, a doubly robust response or an imputed
+    time, in days. The first two may lie outside 0 to H, and must not be clipped.
 
     A group whose mean response reaches the horizon has no finite coefficient. Every term but the intercept then gets a
     weak penalty, and the fit's `penalised` names the terms that needed it.
+
+    The object holds one design, and `fit` can be called on any number of responses. It returns a `GeeFit`.
+
+    Parameters
+    ----------
+    x : float array, shape (rows, terms)
+        The design Z, with a column of ones if an intercept is wanted.
+    terms : sequence of str, length terms
+        The names of the columns of `x`.
+    cluster : int array, shape (rows,)
+        Each row's cluster for the sandwich, numbered from 0. It is usually the person.
+    horizon : float
+        H, in days.
+
+    References
+    ----------
+    The link is in none of the papers; see "Scales" in docs/methods.md. It takes the place of model (1) of Tayob &
+    Murray (2017), which is linear in the mean of log days.
+
+    Examples
+    --------
+    Two groups live a mean of 50 and 75 of 100 days, so their ratios of days lived to days lost are 1 and 3.
+
+    >>> x = floats([[1, 0], [1, 0], [1, 1], [1, 1]])
+    >>> fit = LogitMean(x, ["Intercept", "group"], cluster=np.arange(4), horizon=100).fit(floats([40, 60, 40, 110]))
+    >>> np.exp(fit.coef).round(4).tolist()
+    [1.0, 3.0]
+    >>> (100 * expit(x @ fit.coef)).round(4).tolist()
+    [50.0, 50.0, 75.0, 75.0]
     """
 
     def __init__(self, x: Floats, terms: Sequence[str], *, cluster: Ints, horizon: float) -> None:
@@ -56,7 +94,7 @@ class LogitMean:
         self.x, self.back = standardise(x, terms)
 
     def fit(self, days: Floats) -> GeeFit:
-        """`days` is the response of each row."""
+        """Fit the regression to `days`, which has one response for each row of the design."""
         share = days / self.horizon
         solution, penalised = self._solve(share)
         influence, inverse_bread = self._influence(share, solution)
@@ -73,11 +111,14 @@ class LogitMean:
         )
 
     def influence(self, days: Floats) -> Floats:
-        """Each cluster's influence on the coefficients."""
+        """Each cluster's influence on the coefficients of the fit to `days`, with shape (clusters, terms)."""
         return self.influence_and_slopes(days)[0]
 
     def influence_and_slopes(self, days: Floats) -> tuple[Floats, Floats]:
-        """The same, and how the coefficients move with each row's response, for one that was itself estimated."""
+        """The result of `influence`, and the derivatives of the coefficients in each row's response.
+
+        The derivatives have shape (rows, terms). They let a variance allow for a response that was itself estimated.
+        """
         share = days / self.horizon
         influence, inverse_bread = self._influence(share, self._solve(share)[0])
         return influence, floats(self.x @ inverse_bread.T / self.horizon)
@@ -92,6 +133,7 @@ class LogitMean:
         return weighted_gram(self.x, expit(predictor) * expit(-predictor)) + np.diag(ridge)
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
+        """Fit without the penalty or, if that has no finite solution, with it. Also names the terms that need it."""
         if not 1e-12 < share.mean() < 1 - 1e-12:
             raise ModelError("the mean days lived are not between 0 and the horizon. Check that there are deaths.")
         plain = self._newton(share, np.zeros(len(self.terms)))
@@ -105,7 +147,10 @@ class LogitMean:
         return penalised, tuple(term for term, far in zip(self.terms, runaway, strict=True) if far > runaway.max() / 5)
 
     def _spreads(self) -> Floats:
-        """The range of a column with two values, and twice the standard deviation of any other. 0 for an intercept."""
+        """The spread of each column, by which the penalty scales its coefficient.
+
+        It is the range of a column with two values, twice the standard deviation of any other, and 0 for an intercept.
+        """
         low, high = self.x.min(axis=0), self.x.max(axis=0)
         has_two_values = ((self.x == low) | (self.x == high)).all(axis=0)
         return floats(np.where(has_two_values, high - low, 2 * self.x.std(axis=0)))

@@ -13,7 +13,11 @@ TIE = 1e-12  # quality-adjusted times that differ by less than this share of the
 
 
 class QualityPaths(NamedTuple):
-    """Patient i has rows `offsets[i]:offsets[i + 1]`, which cover their follow-up up to the horizon."""
+    """How each candidate accrues quality-adjusted time, which is time multiplied by the utility of their health.
+
+    Candidate i has rows `offsets[i]:offsets[i + 1]`, which cover their follow-up up to the horizon. Row k begins at
+    `start[k]` and has one `utility`, from 0 (as bad as death) to 1 (full health).
+    """
 
     offsets: Ints
     start: Floats
@@ -25,6 +29,7 @@ class QualityPaths(NamedTuple):
 
     @property
     def total(self) -> Floats:
+        """The quality-adjusted time that each candidate was seen to accrue."""
         return self.accrued[self.offsets[1:] - 1]
 
     @property
@@ -33,7 +38,10 @@ class QualityPaths(NamedTuple):
 
 
 class Censoring(NamedTuple):
-    """The Kaplan-Meier curve G of the censoring times. Those who die at a censoring time are not at risk of it."""
+    """The Kaplan-Meier curve G of the chance of being uncensored, with the counts behind it at each censoring time.
+
+    Those who die at a censoring time are not at risk of censoring then.
+    """
 
     times: Floats
     censored: Floats
@@ -43,6 +51,7 @@ class Censoring(NamedTuple):
 
 @kernel
 def censoring_of(paths: QualityPaths, members: Ints) -> Censoring:
+    """Estimate the censoring curve G among the candidates in `members`."""
     ends = paths.follow_up[members]
     lost = ends[paths.censored[members]]
     times = np.unique(lost)
@@ -57,7 +66,10 @@ def censoring_of(paths: QualityPaths, members: Ints) -> Censoring:
 
 @kernel
 def censorings_outlasted(paths: QualityPaths, members: Ints, times: Floats, level: float, out: Ints) -> None:
-    """How many of `times` each member had reached when they passed `level`; -1 if they were not seen to pass it."""
+    """Count the censoring `times` that each candidate in `members` had reached when their accrued time passed `level`.
+
+    The counts are written to `out`, with -1 for a candidate who was not seen to pass it.
+    """
     offsets, accrued, start, utility = paths.offsets, paths.accrued, paths.start, paths.utility
     level += TIE * paths.horizon
     for position, candidate in enumerate(members):
@@ -67,15 +79,54 @@ def censorings_outlasted(paths: QualityPaths, members: Ints, times: Floats, leve
             row = first + np.searchsorted(accrued[first:last], level, side="right")
             passed = start[row] + (level - (accrued[row - 1] if row > first else 0.0)) / utility[row]
             reached = np.searchsorted(times, passed, side="right")
-            if reached and times[reached - 1] >= paths.follow_up[candidate]:  # by rounding alone
+            if reached and times[reached - 1] >= paths.follow_up[candidate]:  # only rounding can cause this
                 reached = np.searchsorted(times, paths.follow_up[candidate])
             out[position] = reached
 
 
 def zhao_tsiatis(paths: QualityPaths, members: Ints, levels: Floats) -> Curve:
-    """The share whose quality-adjusted time exceeds each level. It need not be monotone, and can exceed 1.
+    """The Zhao-Tsiatis estimate of the share of candidates whose quality-adjusted time exceeds each level.
 
-    The variance sums the patients' squared influences, that on G included. At utility 1 it is Greenwood's.
+    A Kaplan-Meier curve of quality-adjusted times is biased, because a candidate in poor health accrues slowly and so
+    is censored at a lower level. This estimator weights on the ordinary clock instead. Among n candidates,
+
+        S(q) = (1 / n) x sum, over those seen to accrue more than q, of 1 / G(D(q)),
+
+    where D(q) is the time at which the candidate passed q, and G is the Kaplan-Meier curve of the chance of being
+    uncensored. S need not be monotone, and can exceed 1. Censoring must be independent of both death and health.
+
+    The variance sums the candidates' squared influences, including their influence through G. If every utility is 1, it
+    is Greenwood's.
+
+    Parameters
+    ----------
+    paths : QualityPaths
+        Each candidate's utilities and follow-up, up to the horizon.
+    members : int array, shape (n,)
+        The candidates of the group to estimate for; `paths.everyone` for all. G is estimated among them.
+    levels : float array, shape (levels,)
+        The quality-adjusted times q, in ascending order.
+
+    Returns
+    -------
+    Curve
+        Its `times` are `levels`.
+
+    References
+    ----------
+    Xiang (2012), section 4.2.3 and equation (4.1), after Zhao & Tsiatis (1997). There D(q) is the time of reaching q,
+    which is wrong over a stretch of utility 0.
+
+    Examples
+    --------
+    Candidate 0 is censored on day 1, so 1 / G is 1.5 from then on. Candidate 1 has utility 0.5 and dies on day 3, and
+    candidate 2 reaches the horizon. They pass 0.75 with weights 1, 1.5 and 1. Only candidate 2 passes 2, with weight
+    1.5.
+
+    >>> time, utility, censored = floats([1, 3, 4]), floats([1, 0.5, 1]), np.array([True, False, False])
+    >>> paths = QualityPaths(ints([0, 1, 2, 3]), np.zeros(3), utility, utility * time, time, censored, horizon=4.0)
+    >>> zhao_tsiatis(paths, paths.everyone, floats([0.25, 0.75, 2])).survival.round(4).tolist()
+    [1.0, 1.1667, 0.5]
     """
     law, lost, size = censoring_of(paths, members), paths.censored[members], len(members)
     before = np.searchsorted(law.times, paths.follow_up[members])
@@ -93,16 +144,59 @@ def zhao_tsiatis(paths: QualityPaths, members: Ints, levels: Floats) -> Curve:
 
 
 def mean_and_pseudo(paths: QualityPaths, members: Ints, scale: Scale) -> tuple[float, Floats]:
-    """The members' mean quality-adjusted time, or mean log, under the raw Zhao-Tsiatis curve; and its exact jackknife.
+    """The mean quality-adjusted time up to the horizon, or the mean of its log, and the pseudo-observations of that.
 
-    On the log scale everyone must start with a utility above 0.
+    The mean is that of the raw Zhao-Tsiatis curve, which is not made monotone. Cut follow-up at the censoring times,
+    and let gain[k] be all that the n candidates add to their outcomes between the k-th and the next. Then
+
+        m = (1 / n) x sum of gain[k] / G[k],    pseudo[i] = n m - (n - 1) m(-i),
+
+    where G[k] is the chance of being uncensored after the first k of those times. Terms where it is 0 are dropped. The
+    jackknife is exact: m(-i) leaves candidate i out of G too. Censoring must be independent of death and health and,
+    for a regression, of the covariates.
+
+    Parameters
+    ----------
+    paths : QualityPaths
+        Each candidate's utilities and follow-up, up to the horizon.
+    members : int array, shape (n,)
+        The candidates of the group to estimate for; `paths.everyone` for all.
+    scale : {"log", "days", "logit"}
+        With "log" the outcome is the log of the quality-adjusted time, and everyone must start with a utility above 0.
+        With either of the others it is that time itself.
+
+    Returns
+    -------
+    mean : float
+        The estimate m.
+    pseudo : float array, shape (n,)
+        The pseudo-observations, in the order of `members`.
+
+    References
+    ----------
+    Xiang (2012), section 4.2.4 and model (4.2). The thesis does not print these pseudo-observations, so they are built
+    as in its equation (2.5), on the curve of its equation (4.1).
+
+    Examples
+    --------
+    Three candidates accrue 2.5 before the first is censored on day 1, and the other two accrue 4 afterwards, with
+    weight 1.5. So n m is 8.5. Without candidate 0, (n - 1) m(-0) is 1.5 + 4, and that candidate's value is 3.
+
+    >>> time, utility, censored = floats([1, 3, 4]), floats([1, 0.5, 1]), np.array([True, False, False])
+    >>> paths = QualityPaths(ints([0, 1, 2, 3]), np.zeros(3), utility, utility * time, time, censored, horizon=4.0)
+    >>> mean, pseudo = mean_and_pseudo(paths, paths.everyone, "days")
+    >>> round(mean, 4), pseudo.round(4).tolist()
+    (2.8333, [3.0, 0.5, 5.0])
     """
     return _jackknife(paths, members, censoring_of(paths, members), scale == "log")
 
 
 @kernel
 def _gains(paths: QualityPaths, candidate: int, times: Floats, log_scale: bool, gain: Floats) -> int:
-    """What the outcome gains up to the first of `times`, and from each to the next. Returns how many they outlast."""
+    """Set `gain` to what a candidate's outcome gains up to the first of `times`, and then from each to the next.
+
+    Returns how many of `times` the candidate was followed beyond.
+    """
     accrued, start, utility = paths.accrued, paths.start, paths.utility
     first, last = paths.offsets[candidate], paths.offsets[candidate + 1] - 1
     outlasted = np.searchsorted(times, paths.follow_up[candidate])
@@ -120,7 +214,11 @@ def _gains(paths: QualityPaths, candidate: int, times: Floats, log_scale: bool, 
 
 @kernel
 def _jackknife(paths: QualityPaths, members: Ints, law: Censoring, log_scale: bool) -> tuple[float, Floats]:
-    """n times the mean is the sum over k of everyone's k-th gain, over G. Leaving one out changes both."""
+    """Compute the mean and the pseudo-observations of `mean_and_pseudo`, without refits.
+
+    n times the mean is the sum over k of everyone's k-th gain, divided by G. Leaving a candidate out changes both the
+    gains and G.
+    """
     times, count, at_risk, weight = law
     gain, gains, pseudo = np.empty(len(weight)), np.zeros(len(weight)), np.empty(len(members))
     for candidate in members:
@@ -139,7 +237,10 @@ def _jackknife(paths: QualityPaths, members: Ints, law: Censoring, log_scale: bo
 
 
 def curve_levels(paths: QualityPaths, most: int = 1000) -> Floats:
-    """Where to tabulate a curve: each hundredth of the horizon, and up to `most` of the complete patients' totals."""
+    """Choose the levels at which to tabulate a quality-adjusted curve.
+
+    They are each hundredth of the horizon, and up to `most` of the totals of the uncensored candidates.
+    """
     seen = np.unique(paths.total[~paths.censored & (paths.total < paths.horizon * (1 - TIE))])
     if len(seen) > most:
         seen = seen[np.linspace(0, len(seen) - 1, most).astype(int)]

@@ -12,10 +12,10 @@ COLLINEAR = 1e-10  # the share of a term's variation that the earlier terms must
 
 
 def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> None:
-    """Refuse constant or collinear terms.
+    """Raise `ModelError`, naming the terms, if any are constant or collinear.
 
-    `gram` is a cross-product of centred columns. `size` is the same diagonal before any cancellation, against which a
-    column counts as constant.
+    `gram` is the cross-product of the centred columns. `size` is its diagonal before the centring. A column counts as
+    constant if centring leaves only a negligible share of its `size`.
     """
     spread = np.diag(gram)
     constant = [term for term, left, whole in zip(terms, spread, size, strict=True) if left <= 1e-13 * whole]

@@ -15,7 +15,11 @@ from waitmark.stats.compiled import kernel
 
 @dataclass(frozen=True)
 class EventGrid:
-    """The distinct event times of each stratum, end to end. Row i is at risk at `times[first[i]:last[i]]`."""
+    """The event times, and the stretch of them at which each row is at risk.
+
+    `times` holds the distinct event times of each stratum, one stratum after another. Row i is at risk at
+    `times[first[i]:last[i]]`.
+    """
 
     times: Floats
     offsets: Ints  # stratum s owns times[offsets[s]:offsets[s + 1]]
@@ -30,7 +34,11 @@ class EventGrid:
 
 
 def event_grid(start: Floats, stop: Floats, event: Bools, stratum: Ints | None = None) -> EventGrid:
-    """Intervals are (start, stop]: a row is not at risk at its own start. Strata are numbered from 0."""
+    """Find the distinct event times of each stratum, and those at which each row is at risk.
+
+    Intervals are (start, stop], so a row is not at risk at its own start. `event` marks the rows that end in an event.
+    Strata are numbered from 0.
+    """
     if stratum is None:
         stratum = np.zeros(len(stop), np.int64)
     events = ints(np.flatnonzero(event))
@@ -45,6 +53,8 @@ def event_grid(start: Floats, stop: Floats, event: Bools, stratum: Ints | None =
 
 
 class RiskSets(Protocol):
+    """What a Cox fit needs of the weighted risk sets: the event times, and products with the matrix W of weights."""
+
     @property
     def grid(self) -> EventGrid: ...
 
@@ -53,18 +63,21 @@ class RiskSets(Protocol):
         """The weight of each of `grid.events` at its own event time."""
 
     def by_time(self, risk: Floats, x: Floats) -> Floats:
-        """W' [risk, risk * x]: one row for each event time."""
+        """For each event time, the weighted sums of `risk` and `risk * x` over those at risk: W' [risk, risk * x]."""
 
     def by_row(self, values: Floats) -> Floats:
-        """W values, where `values` has one row for each event time."""
+        """For each row, the weighted sum of `values` over the event times at which it is at risk: W values.
+
+        `values` has one row for each event time.
+        """
 
 
 @dataclass(frozen=True)
 class FixedWeights:
-    """Risk sets in which a row keeps one weight.
+    """Risk sets in which each row keeps one weight throughout.
 
-    Sums go through a segment tree. The usual running total, which adds a row on entry and subtracts it on exit, loses
-    the small risks that remain after a very large one has left.
+    Sums go through a segment tree, which only ever adds. The usual running total, which adds a row on entry and
+    subtracts it on exit, loses the small risks that remain after a very large one has left.
     """
 
     grid: EventGrid
@@ -83,7 +96,11 @@ class FixedWeights:
 
 @kernel
 def count_up_to(values: Floats, low: int, high: int, bound: float, inclusive: bool) -> int:
-    """The first index in sorted `values[low:high]` beyond `bound`. Gallops, so it is quick when that is near `low`."""
+    """Find the first index in `low:high` at which the sorted `values` exceed `bound`, or `high` if they never do.
+
+    Unless `inclusive`, a value equal to `bound` stops the search too. The search doubles its stride from `low`, so it
+    is quick when the answer is near there.
+    """
     step = 1
     while low + step <= high:
         value = values[low + step - 1]
@@ -117,6 +134,7 @@ def _locate(start: Floats, stop: Floats, stratum: Ints, times: Floats, offsets: 
 
 @kernel
 def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, size: int) -> Floats:
+    """Compute `FixedWeights.by_time`. Each row is added to the tree's nodes that cover its times, then passed down."""
     width = x.shape[1]
     tree = np.zeros((2 * size, width + 1))
     for i in range(len(risk)):
@@ -143,6 +161,7 @@ def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, size: int) -> Floa
 
 @kernel
 def _collect(first: Ints, last: Ints, weight: Floats, values: Floats) -> Floats:
+    """Compute `FixedWeights.by_row`. `values` is summed up the tree, and each row takes the nodes over its times."""
     size, width = values.shape
     tree = np.zeros((2 * size, width))
     for node in range(2 * size - 1, 0, -1):

@@ -17,7 +17,11 @@ ROUNDING = 1e-7  # a difference between two fits that is this small, relative to
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Follow-up from time 0, with covariates that do not change and no intercept."""
+    """The data of the selected candidates' Cox model, with one row for each.
+
+    Follow-up starts at time 0, which is usually the transplant. The covariates `x` do not change, and have no
+    intercept.
+    """
 
     x: Floats
     terms: tuple[str, ...]
@@ -26,7 +30,53 @@ class Outcomes:
 
 
 class WeightedCox:
-    """A fit with Breslow's ties. `influence` has a row for each cluster, and `fit.cov` is its sum of squares."""
+    """A Cox model for all candidates, fitted to the selected ones with inverse probability of selection weights.
+
+    Survival after a transplant is seen only in recipients, who are not a random sample of the list. Weighting each by
+    w, one over their chance of selection, lets them stand for everyone. With Breslow's ties, the coefficients b solve
+
+        sum over deaths i of w[i] (x[i] - m(t)) = 0,
+
+    where m(t) is the mean of x among those at risk at that death, weighted by w exp(b'x). The variance is the sum of
+    the clusters' squared influences, which allow for the fitting of the weights.
+
+    The selection model must be right, must hold everything outside x that drives both selection and death, and must
+    give everyone some chance. Censoring is not weighted for, so it must be independent of death given the covariates.
+
+    Parameters
+    ----------
+    outcomes : Outcomes
+        The covariates and follow-up, with a row for each selected candidate.
+    weights : SelectionWeights
+        The weights of those rows, from `selection_weights` or `known_weights`.
+
+    Attributes
+    ----------
+    fit : CoxFit
+        The fit, whose `cov` is `influence.T @ influence`.
+    influence : float array, shape (clusters, terms)
+        Each cluster's influence on the coefficients. A cluster that was not selected has one through the weights.
+    derivative : float array, shape (rows, terms)
+        The derivatives of the coefficients in each row's log weight.
+    grid : EventGrid
+        The event times, at which `hazard` is tabulated.
+
+    References
+    ----------
+    Pan & Schaubel (2009), model (1) and equation (4), with the variance of section 2.2. The printed G lacks the
+    selection indicator, which is included here.
+
+    Examples
+    --------
+    Three candidates with x = 1, 0, 1 die in that order, and the first weighs 2. At a hazard ratio of 1 the score is 2
+    (1 - 3/4) + (0 - 1/2) = 0, and the hazard jumps by 2/4, 1/2 and 1/1.
+
+    >>> from waitmark.stats.selection_weights import known_weights
+    >>> outcomes = Outcomes(floats([[1], [0], [1]]), ("x",), time=floats([1, 2, 3]), died=np.ones(3, bool))
+    >>> model = WeightedCox(outcomes, known_weights(floats([2, 1, 1]), cluster=np.arange(3)))
+    >>> np.exp(model.fit.coef).round(4).tolist(), model.hazard(floats([0])).round(4).tolist()
+    ([1.0], [0.5, 1.0, 2.0])
+    """
 
     def __init__(self, outcomes: Outcomes, weights: SelectionWeights) -> None:
         self.weights = weights
@@ -41,19 +91,20 @@ class WeightedCox:
         self.fit = replace(fit, cov=self.influence.T @ self.influence)
 
     def _scale(self, profile: Floats) -> float:
+        """The factor that turns the likelihood's own hazard jumps into those for covariates `profile`."""
         return float(np.exp(self.fit.predictor(profile[None])[0] - self._state.shift))
 
     def _drift(self, profile: Floats) -> Floats:
-        """Minus the derivative of the unscaled cumulative hazard in the coefficients."""
+        """Minus the derivative of the cumulative hazard for `profile` in the coefficients, divided by `_scale`."""
         distance = self._state.piece_mean + (self.fit.baseline.center - profile)
         return floats(np.cumsum(distance * self._state.piece_hazard[:, None], axis=0))
 
     def hazard(self, profile: Floats) -> Floats:
-        """The cumulative hazard at each event time, for a patient with covariates `profile`."""
+        """The cumulative hazard at each event time, for a candidate with covariates `profile`."""
         return floats(self._scale(profile) * np.cumsum(self._state.piece_hazard))
 
     def hazard_influence(self, profile: Floats, slots: Ints) -> Floats:
-        """Each cluster's influence on the cumulative hazard at the event times in these positions."""
+        """Each cluster's influence on the cumulative hazard for `profile`, at the event times in positions `slots`."""
         grid, state = self.grid, self._state
         exposure = np.concatenate([[0.0], np.cumsum(state.piece_hazard / self._risk_total)])
         derivative = -state.risk[:, None] * exposure[np.minimum(grid.last[:, None], slots + 1)]
@@ -63,7 +114,11 @@ class WeightedCox:
         return self.weights.influence(self._scale(profile) * derivative)
 
     def hazard_draws(self, profile: Floats, multipliers: Floats) -> Floats:
-        """The influences at every event time, times each column of cluster multipliers, without forming them."""
+        """The sum over clusters of a multiplier times the cluster's influence on the cumulative hazard for `profile`.
+
+        `multipliers` has shape (clusters, draws), and the result has shape (event times, draws). The influences
+        themselves, one for every cluster and time, are never formed.
+        """
         grid, state, change = self.grid, self._state, self.weights.perturbation(multipliers)
         deaths = group_sums(self._sets.event_weight[:, None] * change[grid.events], grid.event_slot)
         expected = state.piece_hazard[:, None] * self._sets.by_time(state.risk, change)[:, 1:]
@@ -73,15 +128,57 @@ class WeightedCox:
 
 @dataclass(frozen=True, kw_only=True)
 class Difference(Estimate):
-    """Weighted minus unweighted coefficients. One that weighting cannot move is exactly 0, with no variance."""
+    """The weighted minus the unweighted coefficients, with the covariance of that difference.
+
+    For a coefficient that weighting cannot move, the difference is exactly 0 and has no variance.
+    """
 
     def joint_test(self, columns: Sequence[int]) -> JointTest:
+        """Wald's test that these differences are all zero, leaving out those that weighting cannot move."""
         free = [j for j in columns if self.cov[j, j] > 0]
         return super().joint_test(free) if free else JointTest(0.0, len(columns), np.inf)
 
 
 def selection_bias(weighted: WeightedCox, unweighted: WeightedCox, *, fixed_weights: bool = False) -> Difference:
-    """`fixed_weights` leaves out the fitting of the weights, which makes the variance far too small."""
+    """Estimate the selection bias in a Cox model's coefficients, as the change that weighting makes to them.
+
+    With f[c] the influence of cluster c on the weighted coefficients less its influence on the unweighted ones,
+
+        D = weighted coefficients - unweighted coefficients,    Var D = sum of f[c] f[c]'.
+
+    A D far from 0 says that the fit to the selected candidates does not describe the whole list. Only bias that the
+    selection model's covariates explain can be found. The assumptions about censoring are those of `WeightedCox`.
+
+    Parameters
+    ----------
+    weighted : WeightedCox
+        The fit with selection weights.
+    unweighted : WeightedCox
+        The fit to the same outcomes with `weighted.weights.as_ones()`.
+    fixed_weights : bool
+        Whether to leave the fitting of the weights out of the variance. That makes it far too small, and serves only to
+        reproduce the comparison in the paper's Table 1.
+
+    Returns
+    -------
+    Difference
+        Its `p` tests each coefficient, and its `joint_test` tests several at once.
+
+    References
+    ----------
+    Pan & Schaubel (2009), section 2.3 and Theorem 1, whose covariance is written here as one sum of squares.
+
+    Examples
+    --------
+    The hazard ratio is 1 with the weights and 1 / sqrt(2) without, so the difference is log(2) / 2.
+
+    >>> from waitmark.stats.selection_weights import known_weights
+    >>> outcomes = Outcomes(floats([[1], [0], [1]]), ("x",), time=floats([1, 2, 3]), died=np.ones(3, bool))
+    >>> weights = known_weights(floats([2, 1, 1]), cluster=np.arange(3))
+    >>> bias = selection_bias(WeightedCox(outcomes, weights), WeightedCox(outcomes, weights.as_ones()))
+    >>> bias.coef.round(4).tolist()
+    [0.3466]
+    """
     own = weighted.weights.as_fixed().influence(weighted.derivative) if fixed_weights else weighted.influence
     influence = own - unweighted.influence
     is_free = np.linalg.norm(influence, axis=0) > ROUNDING * unweighted.fit.se
@@ -91,9 +188,10 @@ def selection_bias(weighted: WeightedCox, unweighted: WeightedCox, *, fixed_weig
 
 
 def cap_errors(outcomes: Outcomes, weights_with_cap: Callable[[float], SelectionWeights]) -> dict[float, float]:
-    """The estimated mean squared error without a cap, and with each of `CAPS` that binds.
+    """Estimate the coefficients' mean squared error under each cap on the weights, so that the best can be chosen.
 
-    It is the trace of the variance plus the squared distance from the uncapped coefficients.
+    The error is the trace of the variance plus the squared distance from the uncapped coefficients. The result has an
+    entry for each of `CAPS` that is below the largest weight, and one at infinity for no cap.
     """
     uncapped = WeightedCox(outcomes, weights_with_cap(np.inf))
     fits = {

@@ -1,4 +1,7 @@
-"""Random numbers addressed by (seed, imputation, patient), so that no draw depends on the order of the work."""
+"""Random numbers for imputation.
+
+Each (seed, imputation, candidate) has its own stream of numbers, so no draw depends on the order of the work.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +22,7 @@ def _next(stream: Stream) -> np.uint64:
 
 @kernel
 def open_stream(stream: Stream, seed: int, imputation: int, candidate: int) -> None:
+    """Set `stream` to the start of the numbers that belong to this seed, imputation and candidate."""
     stream[0] = np.uint64(seed)
     stream[0] = _next(stream) ^ np.uint64(imputation)
     stream[0] = _next(stream) ^ np.uint64(candidate)
@@ -33,7 +37,7 @@ def uniform(stream: Stream) -> float:
 
 @kernel
 def draw_index(stream: Stream, mass: NDArray[np.float64], size: int) -> int:
-    """An index below `size`, with probability proportional to `mass`; -1 if there is no mass."""
+    """Draw an index below `size`, with probability proportional to `mass`. Returns -1 if there is no mass."""
     total = 0.0
     for k in range(size):
         total += mass[k]

@@ -1,4 +1,4 @@
-"""How large the censoring weights are, and how few patients they rest on."""
+"""How large the censoring weights are, and how few candidates they rest on."""
 
 from dataclasses import dataclass
 
@@ -13,18 +13,22 @@ _TIME_POINTS = 40
 
 @dataclass(frozen=True)
 class WeightDiagnostics:
-    """All weights run from listing, after the cap."""
+    """Summaries of the censoring weights, taken from listing and after the cap.
 
-    final: Floats  # each patient's weight at the end of follow-up, which is their largest
+    `at_risk` and `effective_size` have an entry for each of `times`.
+    """
+
+    final: Floats  # each candidate's weight at the end of follow-up, which is their largest
     quantiles: Floats  # of `final`, at QUANTILES
-    share_capped: float
-    largest_death_share: float  # the largest share of all weighted deaths that one patient holds
+    share_capped: float  # the share of candidates whose final weight is at the cap
+    largest_death_share: float  # the largest share of all weighted deaths that one candidate holds
     times: Floats
     at_risk: Ints
     effective_size: Floats  # (sum of weights)^2 / sum of squared weights, among those at risk
 
 
 def diagnose_weights(paths: HazardPaths, follow_up: Floats, died: Bools) -> WeightDiagnostics:
+    """Summarise the weights at each candidate's exit, and at even steps up to the 99th percentile of follow-up."""
     final = weights_at(paths, ints(np.arange(len(follow_up))), follow_up)
     times = np.linspace(0, np.quantile(follow_up, 0.99), _TIME_POINTS + 1)
     at_risk, effective = np.empty(len(times), np.int64), np.empty(len(times))

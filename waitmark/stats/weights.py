@@ -1,8 +1,8 @@
 """Inverse probability of censoring weights that change with time (Robins 1993).
 
-With L(a, b) a patient's fitted censoring hazard summed over times strictly between a and b, the weight at u for
+With L(a, b) a candidate's fitted censoring hazard summed over times strictly between a and b, the weight at u for
 follow-up that starts at s is min(exp(L(s, u)), cap). Weights are computed where they are needed, and never stored for
-every patient and time.
+every candidate and time.
 """
 
 from collections.abc import Sequence
@@ -19,20 +19,21 @@ from waitmark.stats.risk_sets import EventGrid, count_up_to
 
 
 class HazardPaths(NamedTuple):
-    """Each patient's cumulative censoring hazard. Patient i owns intervals `offsets[i]:offsets[i + 1]`.
+    """Each candidate's fitted cumulative hazard of censoring, from which their weight at any time follows.
 
-    Within an interval the hazard is `before + rate * (baseline - baseline at its start)`, summed over the causes of
-    censoring. `rate` and `cumulative` have a column for each cause.
+    Candidate i owns intervals `offsets[i]:offsets[i + 1]`. Within an interval the cumulative hazard is `before` plus
+    `rate * (baseline - baseline at its start)`, the second term summed over the causes of censoring. `rate` and
+    `cumulative` have a column for each cause. No weight exceeds `cap`.
     """
 
     offsets: Ints
     stop: Floats
-    rate: Floats  # the hazard ratio; 0 while the patient cannot be censored
-    before: Floats
+    rate: Floats  # the hazard ratio; 0 while the candidate cannot be censored
+    before: Floats  # the candidate's cumulative hazard at the interval's start
     stratum: Ints
-    first: Ints  # the first of `times` after the interval's start
+    first: Ints  # the position of the first of `times` after the interval's start
     times: Floats  # the baseline's jump times, stratum by stratum
-    stratum_offsets: Ints
+    stratum_offsets: Ints  # stratum s owns times[stratum_offsets[s]:stratum_offsets[s + 1]]
     cumulative: Floats  # for stratum s, entry k + s is the baseline summed over its jumps before times[k]
     cap: float
 
@@ -40,7 +41,12 @@ class HazardPaths(NamedTuple):
 def hazard_paths(
     offsets: Ints, start: Floats, stop: Floats, rate: Floats, stratum: Ints, baseline: Baseline, *, cap: float
 ) -> HazardPaths:
-    """Intervals are sorted by patient and time, and cover each patient's follow-up without a gap."""
+    """Build the candidates' cumulative hazards from one fitted Cox model of censoring.
+
+    `start`, `stop`, `rate` and `stratum` have an entry for each interval, and `rate` is its hazard ratio against
+    `baseline`. Candidate i owns intervals `offsets[i]:offsets[i + 1]`, which must be in order of time and cover their
+    follow-up without a gap.
+    """
     edges = ints(np.pad(baseline.offsets, (0, max(int(stratum.max(initial=0)) + 2 - len(baseline.offsets), 0)), "edge"))
     parts = np.split(baseline.hazard, edges[1:-1])
     cumulative = np.concatenate([np.concatenate([[0.0], np.cumsum(part)]) for part in parts])
@@ -83,6 +89,7 @@ def unit_weights(candidates: int) -> HazardPaths:
 def _accumulate(
     offsets: Ints, start: Floats, stop: Floats, rate: Floats, stratum: Ints, times: Floats, edges: Ints, total: Floats
 ) -> tuple[Ints, Floats]:
+    """Compute the fields `first` and `before` of `HazardPaths`."""
     first = np.empty(len(stop), np.int64)
     before = np.empty(len(stop))
     for candidate in range(len(offsets) - 1):
@@ -100,7 +107,7 @@ def _accumulate(
 
 @kernel
 def hazard_through(paths: HazardPaths, candidate: int, time: float) -> float:
-    """The patient's hazard up to and including `time`."""
+    """The candidate's cumulative hazard of censoring up to and including `time`."""
     i = count_up_to(paths.stop, paths.offsets[candidate], paths.offsets[candidate + 1] - 1, time, False)
     s = paths.stratum[i]
     k = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[s + 1], time, True)
@@ -114,7 +121,10 @@ def hazard_through(paths: HazardPaths, candidate: int, time: float) -> float:
 def fill_hazard(
     paths: HazardPaths, candidate: int, shift: float, times: Floats, low: int, high: int, out: Floats
 ) -> None:
-    """Set `out[k]`, for k in low:high, to the patient's hazard strictly before `shift + times[k]`. Times ascend."""
+    """Set `out[k]`, for k in low:high, to the candidate's cumulative hazard strictly before `shift + times[k]`.
+
+    The times must ascend.
+    """
     stop, jumps, cumulative = paths.stop, paths.times, paths.cumulative
     i, final = paths.offsets[candidate], paths.offsets[candidate + 1] - 1
     jump = paths.first[i]
@@ -135,7 +145,52 @@ def fill_hazard(
 def fill_weights(
     paths: HazardPaths, patient: int, since: float, times: Floats, low: int, high: int, out: Floats
 ) -> None:
-    """Set `out[k]`, for k in low:high, to the patient's weight at `times[k]` for follow-up that starts at `since`."""
+    """Compute one candidate's censoring weights at several times, in place.
+
+    A weight is one over the candidate's fitted chance of staying uncensored from `since` until just before the time:
+
+        weight at u = min(exp(L(since, u)), cap),
+
+    where L(a, b) is their fitted censoring hazard summed over times strictly between a and b. The weights correct for
+    censoring if the censoring model is right and holds everything that drives both censoring and death. A cap gives up
+    some of that correction for a smaller variance.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        The candidates' fitted censoring hazards, and the cap.
+    patient : int
+        The candidate's number in `paths`.
+    since : float
+        When the weight restarts from 1, such as 0 for listing or the start of a window.
+    times : float array, shape (times,)
+        Times since listing. Those that are used must ascend, and lie beyond `since`.
+    low, high : int
+        Only `times[low:high]` are used.
+    out : float array, shape (high,) or longer
+        The output. `out[k]` is set to the weight at `times[k]` for k in low:high, and the rest is left alone.
+
+    Returns
+    -------
+    None
+        The weights are written to `out`. `weights_at` returns an array instead.
+
+    References
+    ----------
+    Xiang (2012), section 2.2.3. Tayob & Murray (2017), section 2.6.1, which misprints the exponent as negative, and
+    section 2.6.4 for the restart.
+
+    Examples
+    --------
+    The chance of staying uncensored is 1/2 on day 1 and 1/3 on day 3. Each counts only after its own day.
+
+    >>> baseline = Baseline(times=floats([1, 3]), hazard=np.log([2, 3]), offsets=ints([0, 2]), center=floats([]))
+    >>> paths = hazard_paths(ints([0, 1]), floats([0]), floats([4]), floats([1]), ints([0]), baseline, cap=np.inf)
+    >>> out = np.empty(4)
+    >>> fill_weights(paths, 0, 0.0, floats([1, 2, 3, 4]), 0, 4, out)
+    >>> out.round(4).tolist()
+    [1.0, 2.0, 2.0, 6.0]
+    """
     fill_hazard(paths, patient, 0.0, times, low, high, out)
     spent = hazard_through(paths, patient, since)
     for k in range(low, high):
@@ -151,25 +206,32 @@ def _weights_at(paths: HazardPaths, candidate: Ints, since: Floats, at: Floats) 
 
 
 def weights_at(paths: HazardPaths, candidate: Ints, at: Floats, since: Floats | float = 0.0) -> Floats:
-    """One weight for each (patient, time) pair."""
+    """The weight of `candidate[i]` at time `at[i]`, for each i, for follow-up that starts at `since`."""
     return require_finite(_weights_at(paths, candidate, floats(np.broadcast_to(since, at.shape)), at))
 
 
 def require_finite(weights: Floats) -> Floats:
+    """Return the weights unchanged, or raise `ModelError` if any is NaN or too large to square."""
     if not (weights < 1e150).all():  # their squares must be finite too
         raise ModelError("a censoring weight overflows. Set a weight_cap, or simplify the censoring formula.")
     return weights
 
 
 class WeightedRows(NamedTuple):
-    """At event time k, row i weighs min(exp(hazard before shift[i] + times[k] - spent[i] - damping), cap).
+    """What is needed to compute the weight of each row of a Cox fit at each of its event times.
 
-    The hazard is that of `patient[i]`. The damping, `ratio[i] * stabiliser[k]`, is for stabilised weights.
+    Row i is at risk at `times[first[i]:last[i]]`. With H the cumulative hazard of `candidate[i]` strictly before
+    `shift[i] + times[k]`, its weight at event time k is
+
+        min(exp(H - spent[i] - ratio[i] * stabiliser[k]), cap).
+
+    The last term is 0 unless the weights are stabilised. Then `ratio` is the row's hazard ratio in the stabilising
+    model, and `stabiliser` is that model's cumulative baseline.
     """
 
     candidate: Ints
-    shift: Floats  # from the row's clock to the patient's
-    spent: Floats
+    shift: Floats  # added to a time on the row's clock to give the time since listing
+    spent: Floats  # the candidate's cumulative hazard when the row's weight restarts
     ratio: Floats
     stabiliser: Floats
     times: Floats
@@ -179,6 +241,7 @@ class WeightedRows(NamedTuple):
 
 @kernel
 def hazards_through(paths: HazardPaths, candidate: Ints, time: Floats) -> Floats:
+    """The cumulative hazard of `candidate[i]` up to and including `time[i]`, for each i."""
     spent = np.empty(len(candidate))
     for i in range(len(candidate)):
         spent[i] = hazard_through(paths, candidate[i], time[i])
@@ -196,7 +259,43 @@ def fill_row(paths: HazardPaths, rows: WeightedRows, i: int, low: int, out: Floa
 
 @dataclass(frozen=True)
 class ChangingWeights:
-    """Risk sets in which a row's weight changes with time."""
+    """Risk sets in which each row carries a censoring weight that changes with time.
+
+    Passing them to `fit_cox` gives the inverse probability of censoring weighted Cox model. A row whose follow-up
+    starts at s, and which is at risk at the event time u, weighs
+
+        min(exp(L(s, u)), cap),
+
+    where L is its candidate's fitted censoring hazard summed strictly between the two. The assumptions about censoring
+    are those of `fill_weights`. The weights are computed afresh for each sum, and never stored.
+
+    Make one with `ChangingWeights.restarting`, or with `landmark_weights`. Its methods are those of `RiskSets`.
+
+    Parameters
+    ----------
+    grid : EventGrid
+        The event times, and those at which each row is at risk.
+    paths : HazardPaths
+        The candidates' fitted censoring hazards, and the cap.
+    rows : WeightedRows
+        Each row's candidate, and where its weight restarts.
+
+    References
+    ----------
+    Xiang (2012), section 3.4.1; Gong & Schaubel (2013), equation (5).
+
+    Examples
+    --------
+    Two candidates die on days 1 and 3. The second had a chance of 1/2 of a transplant on day 2, so weighs 2 after it.
+
+    >>> from waitmark.stats.risk_sets import event_grid
+    >>> zeros, time = np.zeros(2), floats([1, 3])
+    >>> baseline = Baseline(times=floats([2]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))
+    >>> paths = hazard_paths(ints([0, 1, 2]), zeros, time, np.ones(2), ints(zeros), baseline, cap=np.inf)
+    >>> sets = ChangingWeights.restarting(event_grid(zeros, time, np.ones(2, bool)), paths, ints([0, 1]), since=zeros)
+    >>> sets.by_row(np.eye(2)).round(4).tolist()  # a row for each candidate, and a column for each death time
+    [[1.0, 0.0], [1.0, 2.0]]
+    """
 
     grid: EventGrid
     paths: HazardPaths
@@ -213,10 +312,23 @@ class ChangingWeights:
         shifted: bool = False,
         tolerance: float = 0.0,
     ) -> "ChangingWeights":
-        """Weights that restart at `since`. The grid is on the patients' clock, or if `shifted` counts from `since`.
+        """Make risk sets in which each row's weight restarts from 1 at its own time.
 
-        A weight holds the hazard strictly before its time. A shifted time is a sum, so it is taken `tolerance` early,
-        lest rounding carry it past a censoring at the same moment.
+        Parameters
+        ----------
+        grid : EventGrid
+            The event times, and those at which each row is at risk.
+        paths : HazardPaths
+            The candidates' fitted censoring hazards, and the cap.
+        patient : int array, shape (rows,)
+            Each row's candidate in `paths`.
+        since : float array, shape (rows,)
+            The time since listing at which each row's weight restarts.
+        shifted : bool
+            Whether the times of `grid` count from each row's `since`. Otherwise they count from listing.
+        tolerance : float
+            How much earlier than each event time its weight is taken. A weight holds the hazard strictly before its
+            time. A shifted time is a sum, so rounding could otherwise carry it past a censoring at the same moment.
         """
         zeros, spent, times = np.zeros(len(patient)), hazards_through(paths, patient, since), grid.times - tolerance
         rows = WeightedRows(patient, since if shifted else zeros, spent, zeros, 0 * times, times, grid.first, grid.last)
