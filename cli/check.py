@@ -13,8 +13,6 @@ from waitmark.wording import counted
 if TYPE_CHECKING:
     from waitmark.refresh.gating import GatedExtract
 
-    pass
-
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Read the extract and run the data gate, with no model and no server."""

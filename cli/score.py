@@ -47,7 +47,7 @@ def score(
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
     from waitmark.scoring.scores import needed_columns, score_list
-    from waitmark.scoring.waiting import read_extract, waiting_list
+    from waitmark.scoring.waiting import extract_on_day, waiting_list
     from waitmark.storage.published import version_folder
 
     day, report, output = _day(on), version_folder(report_dir), output.resolve()
@@ -58,7 +58,7 @@ def score(
         horizons = (model.urgency.horizon, model.post_transplant.horizon if model.post_transplant else None)
         allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
         require_safe_output(output, report, extract_dir, model.extract)
-        extract = read_extract(extract_dir, model.extract, day)
+        extract = extract_on_day(extract_dir, model.extract, day)
         waiting = waiting_list(extract, day, needed_columns(model), model.defaults)
         scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
         write_scores(scores.rows, output)

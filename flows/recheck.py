@@ -11,7 +11,7 @@ from waitmark.flows.events import announce, run_name
 from waitmark.refresh.hold import Hold
 from waitmark.refresh.result import RunResult, blocked
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.gate import run_gate
+from waitmark.tasks.gate import check_extract
 from waitmark.tasks.ingest import choose_version, ingest_extract
 from waitmark.tasks.runner import TaskRunner
 
@@ -47,7 +47,7 @@ def _recheck(run: TaskRunner, hold: Hold) -> RunResult:
         return RunResult("idle")
     hold.place(digest)
     version = choose_version(run, hold.study, unattended=True)
-    gated = run_gate(run, version, ingest_extract(run, version))
+    gated = check_extract(run, version, ingest_extract(run, version))
     show_gate(gated)
     if gated.verdict.is_blocked:
         return blocked(gated.verdict.reasons, gated.page)

@@ -17,7 +17,7 @@ from waitmark.refresh.result import RunResult, blocked, unchanged
 from waitmark.refresh.version import Version
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.censoring import fit_censoring_models
-from waitmark.tasks.gate import run_gate
+from waitmark.tasks.gate import check_extract
 from waitmark.tasks.gee import fit_regressions
 from waitmark.tasks.imputation import impute
 from waitmark.tasks.ingest import choose_version, ingest_extract
@@ -34,7 +34,7 @@ def _pipeline(run: TaskRunner, version: Version) -> RunResult:
         return result
 
     extract = ingest_extract(run, version)
-    gated = run_gate(run, version, extract)
+    gated = check_extract(run, version, extract)
     if gated.verdict.is_blocked:
         return _blocked(gated)
 

@@ -9,6 +9,6 @@ from waitmark.warehouse.extract import Extract
 gate_task = step_task("gate", "Run the suites of expectations on the extract.", run_suites)
 
 
-def run_gate(run: TaskRunner, version: Version, extract: Extract) -> GatedExtract:
+def check_extract(run: TaskRunner, version: Version, extract: Extract) -> GatedExtract:
     """Put the extract through the gate, and return it with the verdict. The caller must stop if the verdict blocks."""
     return gate_extract(run, run.workspace, version, extract)

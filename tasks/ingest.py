@@ -15,7 +15,7 @@ ingest_task = step_task("ingest", "Read the files into DuckDB, mapped onto the p
 
 def choose_version(run: TaskRunner, study: Path, *, unattended: bool) -> Version:
     """The version that the study file and its newest complete release determine."""
-    return run.retrying("choosing the release", Version.of, study, unattended=unattended)
+    return run.preparing("choosing the release", Version.of, study, unattended=unattended)
 
 
 def ingest_extract(run: TaskRunner, version: Version) -> Extract:

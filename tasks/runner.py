@@ -91,7 +91,7 @@ class TaskRunner:
         """Run a step without the cache. This is for a step that is wanted for its effect, such as writing files."""
         self._run(name, step, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
 
-    def retrying(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+    def preparing(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Run work that comes before the steps as a task, so that it is retried if a file is busy.
 
         It is not cached, and is listed in neither `computed` nor `cached`.

@@ -1,5 +1,7 @@
 """The manual's commands and examples run, and it covers every setting."""
 
+import contextlib
+import io
 import re
 import runpy
 import shlex
@@ -9,9 +11,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import real_extracts
 
 from waitmark.cli.main import app
-from waitmark.settings import Section
+from waitmark.settings import ModelSettings, Section
 from waitmark.study import make_study
 
 ROOT = Path(__file__).parents[1]
@@ -23,43 +26,92 @@ def blocks(page, *languages):
     return [(language, text) for language, text in found if language in languages]
 
 
-def test_the_tutorial_runs(shell, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", shell.folder / "examples", ignore=shutil.ignore_patterns("extract"))
-    monkeypatch.chdir(shell.folder)
-    said = ""
-    for language, text in blocks(ROOT / "docs/tutorial.md", "sh", "toml", "python"):
+def follow(page, shell):
+    """Do what the page says, block by block, and return all that was printed."""
+    said, names, variables = io.StringIO(), {}, ""
+    for language, text in blocks(page, "sh", "python", *["toml"] * (page.name == "tutorial.md")):
         if language == "toml":
             shell.study.write_text(text)
         elif language == "python":
-            exec(text, {})
+            with contextlib.redirect_stdout(said):
+                exec(text, names)
         for line in text.splitlines() * (language == "sh"):
-            program, *arguments = subprocess.check_output(
-                ["sh", "-c", f"printf '%s\\n' {line}"], text=True
-            ).splitlines()
+            if line.startswith(("make ", "source ")):  # these are how the tests themselves are run
+                continue
+            if not line.startswith(("waitmark ", "python ")):
+                name, is_assignment, value = line.partition("=$")
+                variables += f"{name}={expand('$' + value)[0]}; " if is_assignment else ""
+                subprocess.run(["sh", "-ec", line], check=True)
+                continue
+            program, *arguments = expand(line, variables)
             if program == "python":
                 runpy.run_path(arguments[0], run_name="__main__")
             else:
                 reply = shell(*arguments)
                 assert reply.code == 0, reply.err
-                said += reply.out
+                said.write(reply.out)
+    return said.getvalue()
+
+
+def expand(line, variables=""):
+    return subprocess.check_output(["sh", "-c", f"{variables}printf '%s\\n' {line}"], text=True).splitlines()
+
+
+@pytest.fixture
+def checkout(shell, monkeypatch):
+    shutil.copytree(ROOT / "examples", shell.folder / "examples", ignore=shutil.ignore_patterns("extract"))
+    monkeypatch.chdir(shell.folder)
+    return shell
+
+
+def test_the_tutorial_runs_and_then_the_page_on_scoring(checkout):
+    said = follow(ROOT / "docs/tutorial.md", checkout)
     assert "140 death, 29 transplant" in said
-    assert "-56.38" in capsys.readouterr().out
-    assert len((shell.folder / "scores.csv").read_text().splitlines()) > 250
+    assert "-56.38" in said
+    assert "urgency.imputations: 10 -> 20" in follow(ROOT / "docs/scoring.md", checkout)
+    for name in ("scores.csv", "imputed.csv"):
+        assert len((checkout.folder / name).read_text().splitlines()) > 250
+
+
+RUNNABLE = [page for page in PAGES if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md")]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_a_pages_commands_and_examples_run(page, checkout):
+    if "path/to/files" in page.read_text():
+        real_extracts.write_extract("pbc", checkout.folder / "path/to/files")
+    if "path/to/release" in page.read_text():
+        assert checkout("synthesize", "path/to/release", "--organ", "kidney", "--candidates", 1000).code == 0
+    assert follow(page, checkout)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_commands_parse_settings_validate_and_links_lead_somewhere(page):
-    for _, text in blocks(page, "sh"):
-        for line in text.replace("\\\n", " ").splitlines():
-            if line.startswith("waitmark ") and "$(" not in line:
-                app.parse_args(shlex.split(line, comments=True)[1:], exit_on_error=False, print_error=False)
+def test_commands_parse_and_settings_validate(page):
+    for _, text in blocks(page, "console"):
+        for line in re.findall(r"^\$ waitmark (.*)", text, re.MULTILINE):
+            app.parse_args(shlex.split(line, comments=True), exit_on_error=False, print_error=False)
     for _, text in blocks(page, "toml"):
         make_study(tomllib.loads(text), source=page.name)
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_a_heading_or_a_definition(page):
+    for text, target, anchor in re.findall(r"\[([^\]]*)\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        if path.suffix == ".py" and not text.endswith(".py`"):
+            assert re.search(rf"(def|class) {text.strip('`').rpartition('.')[2]}\b", path.read_text()), text
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
 
 
 def test_every_setting_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
-    names = {name for section in Section.__subclasses__() for name in section.model_fields}
+    sections = {*Section.__subclasses__(), *ModelSettings.__subclasses__()}
+    names = {name for section in sections for name in section.model_fields}
     assert sorted(name for name in names if not re.search(rf"[`\[.\n]{name}\b", manual)) == []

@@ -10,7 +10,10 @@ import real_extracts
 EXAMPLES = Path(real_extracts.__file__).parent
 
 
-@pytest.mark.parametrize("name", sorted(path.parent.name for path in EXAMPLES.glob("*/study.toml")))
+NAMES = {path.parent.name for path in EXAMPLES.glob("*/study.toml")} - {"colon"}  # which its page in the manual runs
+
+
+@pytest.mark.parametrize("name", sorted(NAMES))
 def test_an_example_publishes(shell, name):
     shutil.copytree(EXAMPLES, shell.folder / "examples", ignore=shutil.ignore_patterns("extract"))
     real_extracts.write_extract(name.partition("-")[0], shell.folder / "examples" / name.partition("-")[0] / "extract")

@@ -4,7 +4,7 @@ import pytest
 
 from waitmark.errors import InputError, ModelError
 from waitmark.simulate.catalogue import DESIGNS
-from waitmark.simulate.designs import Design, Draw, Published, run_replicates
+from waitmark.simulate.designs import Design, Draw, PaperFigures, run_replicates
 from waitmark.simulate.performance import performance
 
 
@@ -15,7 +15,7 @@ def replicate(shell, *arguments):
 @pytest.fixture
 def toy(monkeypatch):
     def register(sample):
-        design = Design("toy", "A toy", sample, {"x": 0.0}, {("mean", "x"): Published(0.25, 1, 1, 0.95)})
+        design = Design("toy", "A toy", sample, {"x": 0.0}, {("mean", "x"): PaperFigures(0.25, 1, 1, 0.95)})
         monkeypatch.setitem(DESIGNS, "toy", design)
         return design
 

@@ -140,8 +140,8 @@ def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, .
     if share <= settings.dominated_share:
         return ()
     message = (
-        f"One patient holds {share:.0%} of all weighted deaths (the limit is {settings.dominated_share:.0%}). Weighted "
-        "estimates can hinge on that patient: compare them with the unweighted ones, and try a lower weight_cap."
+        f"One candidate holds {share:.0%} of all weighted deaths (the limit is {settings.dominated_share:.0%}). "
+        "Weighted estimates can hinge on them: compare those with the unweighted ones, and try a lower weight_cap."
     )
     return (Notice("weights-dominated", message),)
 

@@ -18,7 +18,17 @@ from waitmark.stats.estimate import JointTest
 
 
 class SurvivalResult:
-    """A curve, whose parameters are its values at the death times. `log_rank` compares the groups of `by`."""
+    """An estimated survival curve. Its parameters are its values at the death times.
+
+    Attributes
+    ----------
+    nobs : int
+        The number of candidates.
+    log_rank : JointTest or None
+        With `by`, the log-rank test between its groups, pooled over the completed data sets.
+    warnings : tuple of Notice
+        What a report would warn of, each with a `code` and a `message`.
+    """
 
     def __init__(self, chain: Auxiliary) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
@@ -28,24 +38,51 @@ class SurvivalResult:
 
     @property
     def params(self) -> pd.Series:
+        """Survival at each death time."""
         return self.summary()["survival"]
 
     @property
     def bse(self) -> pd.Series:
+        """Its standard error at each death time."""
         return self.summary()["se"]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Pointwise intervals, made on the log(-log) scale.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            Column 0 is the lower limit, and column 1 the upper.
+        """
         return pd.DataFrame(dict(enumerate(self._curve.interval(1 - alpha))), index=self.params.index)
 
     def cov_params(self) -> pd.DataFrame:
-        """Between times, as for a product limit: the relative variance at the earlier time is shared."""
+        """The covariance between times. As for a product limit, two times share the earlier one's relative variance."""
         survival, times = self._curve.survival, self.params.index
         relative = np.divide(self._curve.se, survival, out=np.zeros(len(times)), where=survival > 0) ** 2
         earlier = np.minimum.outer(np.arange(len(times)), np.arange(len(times)))
         return pd.DataFrame(np.outer(survival, survival) * relative[earlier], index=times, columns=times)
 
     def summary(self, times: ArrayLike | None = None, *, group: str | None = None) -> pd.DataFrame:
-        """Survival with its standard error and 95% interval: at every death time, or at `times`."""
+        """Tabulate the curve.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            Where to tabulate it; by default at every death time.
+        group : str, optional
+            A level of `by`, for that group's own curve.
+
+        Returns
+        -------
+        DataFrame
+            `survival`, `se` and the 95% limits `lower` and `upper`, indexed by time.
+        """
         if group is not None and str(group) not in self._chain.groups:
             raise InputError(f"group should be a level of by: {', '.join(self._chain.groups) or 'none was given'}.")
         curve = self._curve if group is None else self._chain.curve(self._method, self._chain.groups[str(group)])
@@ -72,10 +109,63 @@ def auxiliary(
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> SurvivalResult:
-    """Estimate survival with the help of auxiliary variables, on frames in the plain layout.
+    """Estimate one survival curve, with censored times recovered from auxiliary variables.
 
-    Every keyword not named here is a setting of `[auxiliary]`: the formulas `event` and `censoring`, `match`, `by`,
-    `neighbours`, `event_weight`, `imputations` and `refits`.
+    Two working Cox models, one for death and one for censoring, give each candidate two risk scores. Each censored
+    candidate takes a time from their nearest neighbours on those scores who were followed for longer. The curve is the
+    mean of the completed data sets' Kaplan-Meier curves, with Rubin's variance. It assumes that censoring is
+    independent of death given the auxiliary variables, and needs one of the two models to be right. Every outcome but
+    death counts as censored.
+
+    Parameters
+    ----------
+    candidates : pandas or polars DataFrame
+        One row for each candidate, with `id`, `end`, `outcome` (death, transplant, removed or waiting) and the
+        covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
+    history : pandas or polars DataFrame, optional
+        Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
+    method : {"kmib", "kmi", "rsib", "rsi", "wkm"}, default "kmib"
+        `kmi` draws from the neighbours' Kaplan-Meier curve, and `rsi` copies one neighbour. A final `b` adds a
+        bootstrap stage, without which intervals are too short. `wkm` averages the curves of the strata in `match`.
+    edition : {1, 2}, default 1
+        Which set of defaults applies.
+    seed : int, default 1
+        Fixes every random draw.
+    missing : {"block", "exclude"}, default "block"
+        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    defaults : mapping, optional
+        For each column, a value that stands until the column is first known.
+    **settings
+        Any setting of a study's `[auxiliary]` section, with the same default: the formulas `event` and `censoring`,
+        `match`, `by`, `neighbours` (10), `event_weight`, `imputations` (10) and `refits`. Give at least one of the
+        first three.
+
+    Returns
+    -------
+    SurvivalResult
+        The curve with its standard errors, and the completed data.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    DataError
+        If the frames break a rule of the data gate.
+    ModelError
+        If the model cannot be fitted to these data.
+
+    References
+    ----------
+    Hsu et al. (2006).
+
+    Examples
+    --------
+    >>> import waitmark
+    >>> from waitmark.simulate.examples import example_list
+    >>> candidates, history, recipients = example_list()
+    >>> curve = waitmark.auxiliary(candidates, history, event="severity", censoring="severity")
+    >>> curve.summary([365])["survival"].round(2).tolist()
+    [0.69]
     """
     waitlist = open_waitlist(
         "auxiliary",

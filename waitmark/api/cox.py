@@ -18,6 +18,16 @@ from waitmark.stats.risk_sets import FixedWeights, event_grid
 
 
 class CoxResult(Result):
+    """A fitted Cox model. It has all that `Result` has.
+
+    Attributes
+    ----------
+    llf : float
+        The log partial likelihood.
+    events : int
+        The number of events.
+    """
+
     def __init__(
         self, fit: CoxFit, encoding: Encoding, nobs: int, strata: str | Sequence[str] | None, labels: list[Any]
     ) -> None:
@@ -31,9 +41,18 @@ class CoxResult(Result):
         return self._series(self._fit.baseline.center)
 
     def baseline_hazard(self, *, centered: bool = False) -> pd.DataFrame:
-        """The hazard's jumps and their running total in each stratum, with every term at 0, or at `center`.
+        """Tabulate the baseline hazard of each stratum.
 
-        Far from 0, as with a calendar year, only the centred baseline can be represented.
+        Parameters
+        ----------
+        centered : bool, default False
+            Whether the baseline is for terms at `center`, and not at 0. Use it when a term lies far from 0, as a
+            calendar year does, since the other baseline is then too large or too small to represent.
+
+        Returns
+        -------
+        DataFrame
+            `stratum`, `time`, the jump `hazard`, and its running total `cumulative_hazard`.
         """
         baseline = self._fit.baseline
         stratum = np.repeat(np.arange(len(baseline.offsets) - 1), np.diff(baseline.offsets))
@@ -46,7 +65,20 @@ class CoxResult(Result):
         )
 
     def predict_survival(self, rows: Any, times: ArrayLike) -> pd.DataFrame:
-        """exp(-cumulative hazard) for covariates that stay as they are: a row for each row, a column for each time."""
+        """Predict survival as exp(-cumulative hazard), for covariates that stay as they are.
+
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, and the strata.
+        times : array_like
+            On the clock of the fit.
+
+        Returns
+        -------
+        DataFrame
+            Survival, with a row for each of `rows` and a column for each of `times`.
+        """
         frame, at = as_pandas(rows), floats(np.atleast_1d(times))
         codes, labels = groups(frame, self._strata) if self._strata else (np.zeros(len(frame), np.int64), [None])
         refuse(np.array([label not in self._labels for label in labels])[codes], "The strata", "not among those fitted")
@@ -68,11 +100,62 @@ def cox(
     robust: bool = False,
     ties: Ties = "breslow",
 ) -> CoxResult:
-    """Fit a Cox model to (start, stop] rows; without `start`, every row is at risk from the beginning.
+    """Fit a Cox model to rows that are each at risk during (start, stop].
 
-    `event` is 1 where the row ends in an event, and otherwise 0. Standard errors are model-based, which treats weights
-    as counts. `cluster` asks for the sandwich by that column, and `robust` for the sandwich by row. Use one of them
-    with inverse probability weights, and `cluster` whenever a patient has several rows.
+    The hazard of a row with covariates Z in stratum s is h_s(t) exp(b'Z). Censoring is assumed to say nothing about the
+    event, given Z.
+
+    By default the standard errors are model-based, which treats weights as counts. With inverse probability weights,
+    ask for the sandwich by `cluster` or `robust`.
+
+    Parameters
+    ----------
+    rows : pandas or polars DataFrame
+        The data, with no missing value in the columns that are used.
+    formula : str
+        The covariates Z, such as `"age + log(bilirubin)"`.
+    start : str, optional
+        The column of entry times. Without it, every row is at risk from the beginning.
+    stop : str, default "stop"
+        The column of exit times.
+    event : str, default "event"
+        The column that is 1 where the row ends in an event, and otherwise 0.
+    weights : str, optional
+        A column of weights, none of them negative.
+    strata : str or sequence of str, optional
+        Columns with a baseline hazard for each combination.
+    cluster : str, optional
+        Ask for the sandwich by this column. Use it whenever one person has several rows.
+    robust : bool, default False
+        Ask for the sandwich by row.
+    ties : {"breslow", "efron"}, default "breslow"
+        How tied events are handled. R's `coxph` defaults to Efron's.
+
+    Returns
+    -------
+    CoxResult
+        Log hazard ratios with their standard errors, the baseline hazard and predicted survival.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    ModelError
+        If a term is constant, collinear or separates the events from the rest.
+
+    References
+    ----------
+    The sandwich is that of Lin & Wei (1989).
+
+    Examples
+    --------
+    With r = exp(b), this partial likelihood is r / (2r + 1) x 1 / (r + 1), which is greatest at r = 1 / sqrt(2).
+
+    >>> import pandas as pd
+    >>> import waitmark
+    >>> rows = pd.DataFrame({"stop": [1, 2, 3], "event": [1, 1, 0], "treated": [1, 0, 1]})
+    >>> waitmark.cox(rows, "treated").params.round(4).to_dict()
+    {'treated': -0.3466}
     """
     if ties not in ("breslow", "efron"):
         raise InputError('ties should be "breslow" or "efron".')

@@ -13,6 +13,7 @@ from waitmark.wording import counted
 
 
 def as_pandas(rows: Any) -> pd.DataFrame:
+    """The caller's pandas or polars frame, as pandas. It must have rows."""
     if type(rows).__module__.startswith("polars") and hasattr(rows, "to_pandas"):
         rows = rows.to_pandas()
     if not isinstance(rows, pd.DataFrame):
@@ -23,12 +24,14 @@ def as_pandas(rows: Any) -> pd.DataFrame:
 
 
 def refuse(bad: Bools, subject: str, problem: str) -> None:
+    """Raise an error that counts the bad rows and gives the first, if there are any."""
     if bad.any():
         where = f"{counted(int(bad.sum()), 'row')} (first is row {bad.argmax()}, counting from 0)"
         raise InputError(f"{subject}, {where}: {problem}.")
 
 
 def numbers(rows: pd.DataFrame, name: str, *, allow_infinite: bool = False) -> Floats:
+    """One column as numbers. Text and missing values are refused."""
     values = complete_column(rows, name).infer_objects()
     if values.dtype.kind not in "biuf":
         raise InputError(f"Column {name} should hold numbers.")

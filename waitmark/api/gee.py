@@ -16,7 +16,15 @@ from waitmark.wording import listing
 
 
 class GeeResult(Result):
-    """`correlation` is the fitted working correlation, indexed by window."""
+    """A fitted GEE. It has all that `Result` has.
+
+    Attributes
+    ----------
+    clusters : int
+        The number of clusters.
+    correlation : DataFrame
+        The fitted working correlation, indexed by window.
+    """
 
     def __init__(self, fit: GeeFit, encoding: Encoding, nobs: int, windows: list[Any]) -> None:
         super().__init__("Gaussian GEE", fit, encoding, nobs)
@@ -24,6 +32,18 @@ class GeeResult(Result):
         self.correlation = pd.DataFrame(fit.correlation, index=windows, columns=windows)
 
     def predict(self, rows: Any) -> pd.Series:
+        """Predict the response's mean.
+
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, with no missing value.
+
+        Returns
+        -------
+        Series
+            b'Z, with the index of `rows`.
+        """
         frame = as_pandas(rows)
         return pd.Series(self._encoding.matrix(frame) @ self._estimate.coef, index=frame.index)
 
@@ -31,10 +51,53 @@ class GeeResult(Result):
 def gee(
     rows: Any, formula: str, *, cluster: str, window: str | None = None, correlation: Correlation = "independence"
 ) -> GeeResult:
-    """Fit a Gaussian GEE such as `"y ~ age"`, with the sandwich variance and no small-sample factor.
+    """Fit a linear model to clustered rows, by generalised estimating equations.
 
-    Rows may come in any order. `ar1` and `unstructured` need `window`, which indexes the correlation. For `ar1`, a lag
-    of 1 is the smallest step between two windows.
+    The model is E[y | Z] = b'Z. With V a cluster's working correlation, b solves the sum over clusters of
+    Z' V^-1 (y - Zb) = 0. The standard errors are the sandwich by cluster, with no small-sample factor.
+
+    Clusters are assumed independent. Where a cluster's later rows exist only if its earlier outcomes were good, as with
+    windows and death, any correlation but independence biases b.
+
+    Parameters
+    ----------
+    rows : pandas or polars DataFrame
+        The data, in any order, with no missing value in the columns that are used.
+    formula : str
+        The response and the covariates, such as `"y ~ age"`.
+    cluster : str
+        The column that says which rows belong together.
+    window : str, optional
+        The column that places a row within its cluster. `ar1` and `unstructured` need it. For `ar1`, a lag of 1 is the
+        smallest step between two windows.
+    correlation : {"independence", "exchangeable", "ar1", "unstructured"}, default "independence"
+        The form of the working correlation.
+
+    Returns
+    -------
+    GeeResult
+        The coefficients with their standard errors, and the fitted correlation.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    ModelError
+        If a term is constant or collinear, or the fit does not converge.
+
+    References
+    ----------
+    Tayob & Murray (2017), section 2.4, after Liang & Zeger (1986).
+
+    Examples
+    --------
+    Under independence the coefficients are those of least squares. Here y has mean 2 before, and 5 after.
+
+    >>> import pandas as pd
+    >>> import waitmark
+    >>> rows = pd.DataFrame({"id": [1, 1, 2, 2, 3, 3], "after": [0, 1, 0, 1, 0, 1], "y": [1, 3, 2, 7, 3, 5]})
+    >>> waitmark.gee(rows, "y ~ after", cluster="id").params.round(6).to_dict()
+    {'Intercept': 2.0, 'after': 3.0}
     """
     if correlation not in get_args(Correlation):
         raise InputError(f"correlation should be one of {listing(get_args(Correlation))}.")

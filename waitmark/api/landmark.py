@@ -19,6 +19,14 @@ from waitmark.stats.arrays import floats, ints
 
 
 class LandmarkResult(Result):
+    """A fitted landmark model. It has all that `Result` has.
+
+    Attributes
+    ----------
+    dates : list
+        The date of each cross-section.
+    """
+
     def __init__(self, chain: Landmark) -> None:
         method = chain.settings.methods[0]
         self._chain, self._fit = chain, chain.fit(method)
@@ -37,9 +45,21 @@ class LandmarkResult(Result):
         return pd.concat([keys, sections.covariates], axis=1)
 
     def predict_survival(self, rows: Any, times: ArrayLike, *, cross_section: int = -1) -> pd.DataFrame:
-        """Survival without a transplant for `times` days from one cross-section, on that date's baseline.
+        """Predict survival without a transplant from one cross-section, on that date's baseline hazard.
 
-        `rows` hold the formula's columns, the strata, and any history term under its name, such as `slope(meld)`.
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, the strata, and any history term under its own name, such as `slope(meld)`.
+        times : array_like
+            Days since the cross-section.
+        cross_section : int, default -1
+            A position in `dates`; by default the last.
+
+        Returns
+        -------
+        DataFrame
+            Survival, with a row for each of `rows` and a column for each of `times`.
         """
         if not -len(self.dates) <= cross_section < len(self.dates):
             raise InputError(f"cross_section should be a position among the {len(self.dates)} dates.")
@@ -67,10 +87,71 @@ def landmark(
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> LandmarkResult:
-    """Model death without a transplant from calendar cross-sections of the list, on frames in the plain layout.
+    """Model death without a transplant among those who wait on the same day, as an organ offer compares them.
 
-    `censoring` is the formula of the transplant model. Every keyword not named here is a setting of `[landmark]`:
-    `first`, `spacing`, `count`, `strata`, `weight_cap` and `variance`.
+    The list is sampled on regular calendar dates. For those waiting and active on date k, with covariates Z frozen
+    then, the hazard of death t days later is
+
+        h_k(t) exp(b'Z).
+
+    Weights correct for later transplant. They assume that `censoring` holds all that drives both transplant and death.
+
+    Parameters
+    ----------
+    candidates : pandas or polars DataFrame
+        One row for each candidate, with `id`, `end`, `outcome` (death, transplant, removed or waiting) and the
+        covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
+    history : pandas or polars DataFrame, optional
+        Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
+    formula : str
+        The covariates Z. It may use `waited`, and the history terms `slope(x)` and `share(x)`.
+    censoring : str, optional
+        The formula of the Cox model for transplant. It should hold all that drives both transplant and death.
+        Every weighted method needs it.
+    removal : str, optional
+        The formula of a second Cox model, for removal from the list. The two weights multiply.
+    method : {"weight-b", "weight-a", "weight-c", "unweighted"}, default "weight-b"
+        A weights from the cross-section on, B is A stabilised, and C weights from listing.
+    edition : {1, 2}, default 1
+        Which set of defaults applies.
+    events : sequence of str, default ("transplant",)
+        The outcomes that the `censoring` model covers. Other exits are taken as independent of death.
+    censoring_strata : sequence of str, optional
+        Columns that give the censoring models a baseline hazard for each combination.
+    missing : {"block", "exclude"}, default "block"
+        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    defaults : mapping, optional
+        For each column, a value that stands until the column is first known.
+    **settings
+        Any setting of a study's `[landmark]` section, with the same default: `first`, `spacing` (30), `count`,
+        `strata`, `weight_cap` (10) and `variance`.
+
+    Returns
+    -------
+    LandmarkResult
+        Log hazard ratios with sandwich standard errors, and `predict_survival` for new rows.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    DataError
+        If the frames break a rule of the data gate.
+    ModelError
+        If the model cannot be fitted to these data.
+
+    References
+    ----------
+    Gong & Schaubel (2013), model (2).
+
+    Examples
+    --------
+    >>> import waitmark
+    >>> from waitmark.simulate.examples import example_list
+    >>> candidates, history, recipients = example_list()
+    >>> fit = waitmark.landmark(candidates, history, formula="severity + diabetes", censoring="severity + small")
+    >>> fit.params.round(2).to_dict()
+    {'severity': 0.38, 'diabetes': 0.47}
     """
     waitlist = open_waitlist(
         "landmark",

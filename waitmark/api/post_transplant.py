@@ -21,10 +21,20 @@ METHODS = tuple(POST_TRANSPLANT_METHODS)
 
 
 class PostTransplantResult(Result):
-    """`excluded` counts the recipients left out, by reason.
+    """A fitted model of survival after a transplant. It has all that `Result` has.
 
-    The two selection methods also set `selection` (the logistic model), `bias` (weighted minus unweighted
-    coefficients), `baselines`, `band` with its `band_pvalue`, and the `weight_cap` that was used.
+    Attributes
+    ----------
+    excluded : dict
+        The number of recipients left out, by reason.
+    effects : DataFrame or None
+        For `restricted-mean` on the logit scale, each term's effect in days and as a ratio.
+    selection, bias : Result or None
+        For the selection methods: the logistic model, and the weighted less the unweighted coefficients.
+    baselines, band : DataFrame or None
+        Both cumulative hazards, and their difference with its simultaneous 95% band.
+    band_pvalue, weight_cap : float or None
+        The test that the baselines are equal, and the cap that was used.
     """
 
     effects: pd.DataFrame | None = None
@@ -60,7 +70,18 @@ class PostTransplantResult(Result):
         self.band, self.band_pvalue = band_table(correction.band), correction.band.p
 
     def predict(self, rows: Any) -> pd.Series:
-        """Days lived with a transplant, within 0 and the horizon. Both selection methods use the weighted model."""
+        """Predict the days lived with a transplant. Both selection methods use the weighted model.
+
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, with no missing value.
+
+        Returns
+        -------
+        Series
+            Days, between 0 and the horizon, with the index of `rows`.
+        """
         frame = as_pandas(rows)
         return pd.Series(self._model.days(frame), index=frame.index, name="post_transplant_days")
 
@@ -83,11 +104,74 @@ def post_transplant(
     missing: str | None = None,
     defaults: Mapping[str, float | str] | None = None,
 ) -> PostTransplantResult:
-    """Model survival after a transplant, on frames in the plain layout. The numbers equal a report's.
+    """Model survival after a transplant.
 
-    `method` is `restricted-mean`, `cox`, `selection-cox` or `selection-bias`; the default is `selection-cox` with a
-    `selection` formula and `restricted-mean` without. `weight_cap`, `selected` and `band_draws` are the settings of
-    `[post_transplant.selection]`, and `missing` and `defaults` those of `[cohort]`, with the same defaults.
+    `restricted-mean` regresses pseudo-observations of min(T, horizon), with T the time from transplant to death. The
+    other methods are Cox models. Recipients are chosen, so they are not typical of candidates: `selection-cox` weights
+    each by 1 / P(selected), to describe the whole list. That assumes that `selection` holds all that drives both the
+    choice and survival. Every method takes the end of follow-up as independent of death.
+
+    Parameters
+    ----------
+    candidates : pandas or polars DataFrame
+        One row for each candidate, with `id`, `end`, `outcome` (death, transplant, removed or waiting) and the
+        covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
+    recipients : pandas or polars DataFrame
+        One row for each transplant, with `id`, `transplanted`, `end`, `outcome` (death or alive) and any covariates.
+    history : pandas or polars DataFrame, optional
+        Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
+    formula : str
+        The covariates. One that `recipients` lacks takes its last value before the transplant.
+    horizon : float, default 365
+        How many days are counted, in `restricted-mean` and in predictions. The Cox fits use all follow-up.
+    method : {"restricted-mean", "cox", "selection-cox", "selection-bias"}, optional
+        By default `selection-cox` with a `selection` formula, and `restricted-mean` without. `selection-bias` gives the
+        weighted less the unweighted coefficients.
+    selection : str, optional
+        The formula of the logistic model for being selected, on the values at listing.
+    weight_cap : float or "mse", optional
+        The largest selection weight; by default there is none. `"mse"` takes the cap with the least estimated error.
+    selected : str, optional
+        A 0/1 column of `candidates` that says who is selected. By default, those who have a row in `recipients`.
+    band_draws : int, default 500
+        Random draws for the band around the difference of the two baseline hazards.
+    scale : {"log", "days", "logit"}, optional
+        The scale of `restricted-mean`: by default `log` in edition 1, and `logit` in edition 2.
+    edition : {1, 2}, default 1
+        Which set of defaults applies.
+    seed : int, default 1
+        Fixes every random draw.
+    missing : {"block", "exclude"}, default "block"
+        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    defaults : mapping, optional
+        For each column, a value that stands until the column is first known.
+
+    Returns
+    -------
+    PostTransplantResult
+        The coefficients with their standard errors, and `predict` for new rows.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    DataError
+        If the frames break a rule of the data gate.
+    ModelError
+        If the model cannot be fitted to these data.
+
+    References
+    ----------
+    Xiang (2012) for the restricted mean; Pan & Schaubel (2009) for selection.
+
+    Examples
+    --------
+    >>> import waitmark
+    >>> from waitmark.simulate.examples import example_list
+    >>> candidates, history, recipients = example_list()
+    >>> fit = waitmark.post_transplant(candidates, recipients, formula="diabetes", selection="small")
+    >>> fit.params.round(2).to_dict()
+    {'diabetes': 0.13}
     """
     if method is None:
         method = "restricted-mean" if selection is None else "selection-cox"

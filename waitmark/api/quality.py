@@ -14,6 +14,8 @@ from waitmark.errors import InputError
 
 
 class QualityResult(Result):
+    """A fitted model of quality-adjusted time. It has all that `Result` has."""
+
     def __init__(self, chain: Quality) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
         estimate, size = chain.estimate(self._method), len(chain.waitlist.cohort)
@@ -21,7 +23,7 @@ class QualityResult(Result):
         super().__init__(title, estimate, chain.design[1], size, quality_warnings(chain))
 
     def times(self) -> pd.DataFrame:
-        """Each patient's observed quality-adjusted time, whether it is censored, and its pseudo-observation."""
+        """Each candidate's observed quality-adjusted time, whether it is censored, and its pseudo-observation."""
         return candidate_times(self._chain)
 
     def survival(self) -> pd.DataFrame:
@@ -63,10 +65,70 @@ def quality(
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> QualityResult:
-    """Regress quality-adjusted time up to `horizon` on the covariates at listing, on frames in the plain layout.
+    """Regress quality-adjusted survival time on the covariates at listing.
 
-    Give the column `utility`, or the column `state` and each state's `utilities`. Every keyword not named here is a
-    setting of `[quality]`: `by`, `scale`, `imputations`, `donors`, `match` and `sensitivity`.
+    Each day alive up to the horizon counts at its utility, from 0 for death to 1 for full health. With Q that total,
+    the model is E[log Q | Z] = b'Z, or the same for Q itself. Censoring in ordinary time is informative about Q even
+    when it says nothing about death, so Kaplan-Meier on Q is biased; the Zhao-Tsiatis curve is used instead. It assumes
+    that censoring does not depend on the covariates. Every outcome but death counts as censored.
+
+    Parameters
+    ----------
+    candidates : pandas or polars DataFrame
+        One row for each candidate, with `id`, `end`, `outcome` (death, transplant, removed or waiting) and the
+        covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
+    history : pandas or polars DataFrame, optional
+        Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
+    formula : str
+        The covariates Z.
+    horizon : float, default 365
+        In days of ordinary time.
+    utility : str, optional
+        A column with values from 0 to 1. Give this, or `state` and `utilities`.
+    state : str, optional
+        A column of health states.
+    utilities : mapping, optional
+        The utility of each state.
+    method : {"mi", "po"}, default "mi"
+        Multiple imputation, or pseudo-observations.
+    edition : {1, 2}, default 1
+        Which set of defaults applies.
+    seed : int, default 1
+        Fixes every random draw.
+    missing : {"block", "exclude"}, default "block"
+        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    defaults : mapping, optional
+        For each column, a value that stands until the column is first known.
+    **settings
+        Any setting of a study's `[quality]` section, with the same default: `by`, `scale` ("log"), `imputations`,
+        `donors`, `match` and `sensitivity`.
+
+    Returns
+    -------
+    QualityResult
+        The coefficients with their standard errors, the curves and their means.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    DataError
+        If the frames break a rule of the data gate.
+    ModelError
+        If the model cannot be fitted to these data.
+
+    References
+    ----------
+    Xiang (2012), chapter IV; Zhao & Tsiatis (1997).
+
+    Examples
+    --------
+    >>> import waitmark
+    >>> from waitmark.simulate.examples import example_list
+    >>> candidates, history, recipients = example_list()
+    >>> fit = waitmark.quality(candidates, history, formula="diabetes", utility="wellbeing", method="po", scale="days")
+    >>> fit.params.round().to_dict()
+    {'Intercept': 251.0, 'diabetes': -22.0}
     """
     source = {"utility": utility, "state": state, "utilities": utilities}
     waitlist = open_waitlist(

@@ -13,7 +13,15 @@ from waitmark.wording import suggestion
 
 
 class Result:
-    """A fitted model. `warnings` holds what a report would warn of, each with a `code` and a `message`."""
+    """A fitted model, with the attributes that users of statsmodels expect.
+
+    Attributes
+    ----------
+    nobs : int
+        The number of rows that were fitted.
+    warnings : tuple of Notice
+        What a report would warn of, each with a `code` and a `message`.
+    """
 
     def __init__(
         self, title: str, estimate: Estimate, encoding: Encoding, nobs: int, warnings: Sequence[Notice] = ()
@@ -26,23 +34,38 @@ class Result:
 
     @property
     def params(self) -> pd.Series:
+        """The coefficients, indexed by term."""
         return self._series(self._estimate.coef)
 
     @property
     def bse(self) -> pd.Series:
+        """Their standard errors."""
         return self._series(self._estimate.se)
 
     @property
     def pvalues(self) -> pd.Series:
+        """The two-sided test that each coefficient is 0."""
         return self._series(self._estimate.p)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Column 0 is the lower limit, and column 1 the upper."""
+        """An interval for each coefficient.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            Column 0 is the lower limit, and column 1 the upper.
+        """
         if not 0 < alpha < 1:
             raise InputError("alpha should lie between 0 and 1.")
         return pd.DataFrame(dict(enumerate(self._estimate.interval(1 - alpha))), index=list(self._estimate.terms))
 
     def cov_params(self) -> pd.DataFrame:
+        """The coefficients' covariance matrix."""
         terms = list(self._estimate.terms)
         return pd.DataFrame(self._estimate.cov, index=terms, columns=terms, copy=True)
 
@@ -51,7 +74,18 @@ class Result:
         return estimate_table(self._estimate).set_index("term")
 
     def joint_test(self, *terms: str) -> JointTest:
-        """Test that these coefficients are all zero. A factor's or spline's name stands for all of its coefficients."""
+        """Test that several coefficients are all zero.
+
+        Parameters
+        ----------
+        *terms : str
+            Names from `params`. The name of a factor or spline stands for all of its coefficients.
+
+        Returns
+        -------
+        JointTest
+            The F `statistic`, its degrees of freedom `terms` and `df`, and `p`.
+        """
         known = {term: [j] for j, term in enumerate(self._estimate.terms)} | self._encoding.groups
         if not terms:
             raise InputError("Name at least one term to test.")

@@ -14,7 +14,10 @@ from waitmark.warehouse.ingest import ingest_frames
 
 
 def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Waitlist:
-    """Ingest and gate the frames. A setting of None takes its default."""
+    """Read the frames, and put them through the gate's rules, as the pipeline does with files.
+
+    `sections` are those of a study file. A setting of None takes its default. `call` names the caller in messages.
+    """
     study = make_study(_given(sections), source=f"waitmark.{call}")
     if frames["candidates"] is None:
         raise InputError("candidates should be a pandas or polars data frame.")
@@ -26,6 +29,7 @@ def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Wait
 
 
 def censoring_section(formula: str | None, **settings: Any) -> dict[str, Any] | None:
+    """A call's arguments as the `[censoring]` section, or None if there is no formula."""
     if formula is None and settings.get("removal") is not None:
         raise InputError("removal adds to a model of transplant. Pass censoring as well.")
     return None if formula is None else {"formula": formula, **settings}

@@ -18,10 +18,18 @@ from waitmark.study.editions import default_method
 
 
 class UrgencyResult(Result):
-    """`censoring` and `removal` are the fitted models behind the weights, if the method used them.
+    """A fitted urgency model. It has all that `Result` has.
 
-    `excluded` counts candidates by reason, and `failed_resamples` the bootstrap's failures. On the logit scale,
-    `effects` gives each term in days and as a ratio of days lost to days lived.
+    Attributes
+    ----------
+    effects : DataFrame or None
+        On the logit scale, each term's effect in `days`, and as a `ratio` of days lost to days lived, with intervals.
+    censoring, removal : Result or None
+        The Cox models behind the weights, if the method used them.
+    excluded : dict
+        The number of candidates left out, by reason.
+    failed_resamples : int
+        The number of bootstrap resamples that could not be fitted.
     """
 
     def __init__(self, chain: Urgency) -> None:
@@ -42,7 +50,18 @@ class UrgencyResult(Result):
         super().__init__(f"Urgency ({method})", self._model.estimate, self._model.encoding, len(rows), warnings)
 
     def predict(self, rows: Any) -> pd.Series:
-        """Days lived without a transplant, within 0 and the horizon. On the log scale this is a geometric mean."""
+        """Predict the days lived without a transplant. On the log scale this is a geometric mean.
+
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, with no missing value.
+
+        Returns
+        -------
+        Series
+            Days, between 0 and the horizon, with the index of `rows`.
+        """
         frame = as_pandas(rows)
         return pd.Series(self._model.days(frame), index=frame.index, name="urgency_days")
 
@@ -68,13 +87,85 @@ def urgency(
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> UrgencyResult:
-    """Model the days that a candidate would live without a transplant, on frames in the plain layout.
+    """Model the days that a candidate would live without a transplant.
 
-    `edition=2` makes `dr-windows` on the logit scale the default, in place of `mi-windows` on the log scale.
-    `censoring` is the formula of the transplant model, and `removal`, `events`, `weight_cap` and `strata` are its
-    settings. `missing` and `defaults` are those of a study's `[cohort]`. Every other keyword is a setting of
-    `[urgency]`, such as `horizon`, `spacing`, `windows`, `correlation` or `donors`, with the same default. The numbers
-    equal a report's.
+    Follow-up is cut into windows of one horizon H, which start at listing and at regular times after it. With T the
+    time to death from a window's start and Z the covariates then, the logit scale models
+
+        E[min(T, H) | Z] = H expit(b'Z).
+
+    Transplant hides T for the sickest. The methods correct for that by weighting or imputation, and assume that the
+    recorded covariates hold all that drives both transplant and death. The numbers equal those of a report.
+
+    Pass `edition=2` to rank a list. Edition 1 follows the papers, whose log scale predicts a geometric mean.
+
+    Parameters
+    ----------
+    candidates : pandas or polars DataFrame
+        One row for each candidate, with `id`, `end`, `outcome` (death, transplant, removed or waiting) and the
+        covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
+    history : pandas or polars DataFrame, optional
+        Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
+    formula : str
+        The covariates Z, such as `"age + log(bilirubin)"`. `waited` is the time since listing.
+    censoring : str, optional
+        The formula of the Cox model for transplant. It should hold all that drives both transplant and death.
+        Every weighted method needs it.
+    removal : str, optional
+        The formula of a second Cox model, for removal from the list. The two weights multiply.
+    method : str, optional
+        `dr-windows` (edition 2's default), `mi-windows` (edition 1's), `ipcw-po-windows` or `mi-chained`; or, on
+        the first window alone, `po`, `ipcw-po`, `mi`, `cox` or `ipcw-cox`.
+    edition : {1, 2}, default 1
+        Which set of defaults applies.
+    seed : int, default 1
+        Fixes every random draw.
+    events : sequence of str, default ("transplant",)
+        The outcomes that the `censoring` model covers. Other exits are taken as independent of death.
+    weight_cap : float, default 20
+        The largest weight. `math.inf` means no cap.
+    strata : sequence of str, optional
+        Columns that give the censoring models a baseline hazard for each combination.
+    missing : {"block", "exclude"}, default "block"
+        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    defaults : mapping, optional
+        For each column, a value that stands until the column is first known.
+    **settings
+        Any setting of a study's `[urgency]` section, with the same default: `horizon` (365), `spacing` (182.5),
+        `windows`, `scale`, `correlation`, `working`, `bootstrap`, and for imputation `imputations`, `donors`,
+        `match`, `within`, `caliper`, `urgency_weight`, `chained_donors` and `pooling`.
+
+    Returns
+    -------
+    UrgencyResult
+        The coefficients with their standard errors, and `predict` for new rows.
+
+    Raises
+    ------
+    InputError
+        If an argument or a column cannot be used.
+    DataError
+        If the frames break a rule of the data gate.
+    ModelError
+        If the model cannot be fitted to these data.
+
+    References
+    ----------
+    Tayob & Murray (2017) for the windows and their imputation; Xiang (2012) for the methods on the first window.
+
+    Examples
+    --------
+    >>> import waitmark
+    >>> from waitmark.simulate.examples import example_list
+    >>> candidates, history, recipients = example_list()
+    >>> fit = waitmark.urgency(
+    ...     candidates, history, formula="severity + diabetes", censoring="severity + small", edition=2
+    ... )
+    >>> fit.effects["days"].round().to_dict()
+    {'severity': -33.0, 'diabetes': -29.0}
+    >>> import pandas as pd
+    >>> fit.predict(pd.DataFrame({"severity": [0, 2], "diabetes": [0, 1]})).round().tolist()
+    [316.0, 204.0]
     """
     waitlist = open_waitlist(
         "urgency",

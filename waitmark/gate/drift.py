@@ -116,7 +116,7 @@ def model_drift(previous: Previous | None, findings: Findings, study: Study) -> 
         checks.append(
             Check(
                 "weights-dominated",
-                "No patient dominates the weights",
+                "No candidate dominates the weights",
                 "Weights",
                 "warning",
                 status,

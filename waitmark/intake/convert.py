@@ -94,7 +94,7 @@ class _Converter:
             with self._located(name):
                 self._require_short(self.frame[name])
                 if self.kinds[name] in ("time", "date") and self._holds_dates(self.frame[name]):
-                    self.dates[name] = dates.study_dates(
+                    self.dates[name] = dates.examine_dates(
                         self.frame[name].drop_nulls().unique(), self.settings.date_order
                     )
         return {name: self._column(name) for name in self.kinds}
@@ -199,7 +199,7 @@ class _Converter:
         if kind in ("time", "date") and dates.looks_like_compact_dates(values):
             distinct = cells.filter(values.is_not_null()).unique()
             try:
-                days, how = dates.study_dates(text_cells.as_text(distinct), None).resolve(set())
+                days, how = dates.examine_dates(text_cells.as_text(distinct), None).resolve(set())
             except CellError as error:
                 raise CellError(error.values.cast(cells.dtype), error.cause) from None
             return _spread(cells, distinct, days), True, [how]

@@ -96,7 +96,7 @@ class DateColumn:
         raise CellError(differing[0], f"the order of day and month is ambiguous. Set extract.date_order to {choices}.")
 
 
-def study_dates(cells: pl.Series, stated: str | None) -> DateColumn:
+def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     """Read distinct cells as dates under every order of day, month and year, or under the `stated` order alone.
 
     Raises `CellError` if no one order reads them all.

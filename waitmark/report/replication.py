@@ -10,7 +10,7 @@ import pandas as pd
 from waitmark.report.pages import render_page
 from waitmark.report.replication_figures import performance_figure, power_figures
 from waitmark.simulate.catalogue import DESIGNS
-from waitmark.simulate.designs import Batch, Design, Published
+from waitmark.simulate.designs import Batch, Design, PaperFigures
 from waitmark.simulate.performance import performance
 from waitmark.simulate.replication import EVERY_METHOD, Plan
 from waitmark.storage.csv_files import write_csv
@@ -19,7 +19,7 @@ from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import Workspace
 
 _MEASURES = [name + part for name in ("bias", "sd", "se", "coverage", "rejection") for part in ("", "_mce")]
-_NUMBERS = ["truth", "mean", *_MEASURES, "paper_bias", *(f"paper_{name}" for name in Published._fields)]
+_NUMBERS = ["truth", "mean", *_MEASURES, "paper_bias", *(f"paper_{name}" for name in PaperFigures._fields)]
 _COLUMNS = ["design", "method", "term", "replicates", "failed", *_NUMBERS]
 
 

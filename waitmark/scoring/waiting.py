@@ -46,7 +46,7 @@ class WaitingList:
     warnings: tuple[Notice, ...]
 
 
-def read_extract(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
+def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
     """Read an extract into memory, to be scored on the day `on`.
 
     A registry is cleaned as if it ended on that day, so that no later row or registration can change what was known

@@ -27,7 +27,7 @@ class Draw(NamedTuple):
     upper: float = np.nan
 
 
-class Published(NamedTuple):
+class PaperFigures(NamedTuple):
     """A paper's figures for one method and term. `rejection` is the share of intervals that exclude 0."""
 
     mean: float = np.nan
@@ -52,7 +52,7 @@ class Design:
     title: str
     sample: Callable[[np.random.Generator], Methods]
     truth: Mapping[str, float]
-    published: Mapping[tuple[str, str], Published] = field(default_factory=dict)
+    published: Mapping[tuple[str, str], PaperFigures] = field(default_factory=dict)
     replicates: int = 500
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.landmark.chain import Landmark
-from waitmark.simulate.designs import Design, Methods, Published, draws_of, open_sample
+from waitmark.simulate.designs import Design, Methods, PaperFigures, draws_of, open_sample
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
@@ -125,7 +125,7 @@ def _table_design(number: int, row: str) -> Design:
     published = {}
     for (method, term), (bias, sd, se, coverage) in zip(keys, np.reshape(cells, (6, 4)), strict=True):
         unit = 1e-7 if term == "marker" and not first else 1e-3
-        published[method, term] = Published(truth[term] + bias * unit, sd * unit, se * unit, coverage / 100)
+        published[method, term] = PaperFigures(truth[term] + bias * unit, sd * unit, se * unit, coverage / 100)
     sample = partial(_table_row, gamma=(first, second), scale=scale, eligible_days=eligible_days)
     return Design(
         f"gong-{number}", f"Gong & Schaubel (2013), Tables 1 to 3, row {number}", sample, truth, published, 1000

@@ -15,7 +15,7 @@ import numpy as np
 from waitmark.analyses.auxiliary.chain import completed_curve
 from waitmark.analyses.auxiliary.completion import Candidates, RiskScore, impute_from_neighbours
 from waitmark.settings.methods import AUXILIARY_METHODS
-from waitmark.simulate.designs import Design, Draw, Methods, Published
+from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import Bools, Floats, floats, ints, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, weighted_kaplan_meier
@@ -161,7 +161,7 @@ def _table_5(rng: np.random.Generator, **design: bool) -> Methods:
 
 def _design(name: str, title: str, sample: Callable[..., Methods], truth: float, cells: Mapping[str, str]) -> Design:
     """The design for one of the paper's tables. `cells` holds each method's published mean, SD, SE and coverage."""
-    published = {(method, "survival"): Published(*map(float, text.split())) for method, text in cells.items()}
+    published = {(method, "survival"): PaperFigures(*map(float, text.split())) for method, text in cells.items()}
     return Design(f"hsu-{name}", f"Hsu et al. (2006), Table {title}", sample, {"survival": truth}, published)
 
 

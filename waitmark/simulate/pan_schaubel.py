@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from waitmark.simulate.designs import Design, Draw, Methods, Published
+from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.logistic import fit_logistic
@@ -120,8 +120,8 @@ DESIGNS = (
             partial(_bias_test, n=n, chances=[percent / 100] * 4, with_fixed=True),
             {"z1": 0.0},
             {
-                ("selection-bias", "z1"): Published(mean, sd, se, rejection=rejection),
-                ("fixed weights", "z1"): Published(mean, sd, fixed_se, rejection=fixed_rejection),
+                ("selection-bias", "z1"): PaperFigures(mean, sd, se, rejection=rejection),
+                ("fixed weights", "z1"): PaperFigures(mean, sd, fixed_se, rejection=fixed_rejection),
             },
             replicates=1000,
         )
@@ -133,7 +133,7 @@ DESIGNS = (
             f"Pan & Schaubel (2009), Figure 1: power with N = {n}",
             partial(_bias_test, n=n, chances=_POWER_CHANCES),
             {"z1": 0.4},
-            {("selection-bias", "z1"): Published(rejection=power)},
+            {("selection-bias", "z1"): PaperFigures(rejection=power)},
             replicates=1000,
         )
         for n, power in {100: 0.135, 500: 0.957, 900: np.nan}.items()
@@ -144,7 +144,7 @@ DESIGNS = (
             f"Pan & Schaubel (2009), Figure 2: power with the biasing factor in error for {percent}%",
             partial(_bias_test, n=500, chances=_ERROR_CHANCES, in_error=percent / 100),
             {"z1": 0.4},
-            {("selection-bias", "z1"): Published(rejection=power)},
+            {("selection-bias", "z1"): PaperFigures(rejection=power)},
             replicates=1000,
         )
         for percent, power in {0: 1.0, 100: 0.159}.items()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from waitmark.simulate.designs import Batch, Design, Published
+from waitmark.simulate.designs import Batch, Design, PaperFigures
 
 
 def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
@@ -17,7 +17,7 @@ def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
         | _measures(part, design.truth[term])
         | {
             f"paper_{name}": value
-            for name, value in design.published.get((method, term), Published())._asdict().items()
+            for name, value in design.published.get((method, term), PaperFigures())._asdict().items()
         }
         for (method, term), part in draws.groupby(["method", "term"], sort=False)
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.simulate.designs import Design, Methods, Published, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Methods, PaperFigures, open_urgency, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
@@ -85,11 +85,11 @@ def _methods(rng: np.random.Generator, *, interaction: float, formula: str, firs
     }
 
 
-def _published(terms: Sequence[str], **columns: list[tuple[float, ...]]) -> dict[tuple[str, str], Published]:
+def _published(terms: Sequence[str], **columns: list[tuple[float, ...]]) -> dict[tuple[str, str], PaperFigures]:
     """The paper's figures by method and term, from cells of mean, mean standard error, SD and coverage."""
     names = {"po": "ipcw-po", "mi": "mi", "full": "uncensored, unstructured", "star": "mi-windows, unstructured"}
     return {
-        (names[column], term): Published(mean, sd, se, coverage)
+        (names[column], term): PaperFigures(mean, sd, se, coverage)
         for column, cells in columns.items()
         for term, (mean, se, sd, coverage) in zip(terms, cells, strict=True)
     }

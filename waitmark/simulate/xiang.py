@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.simulate.designs import Design, Methods, Published, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Methods, PaperFigures, open_urgency, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.simulate.tayob_murray import solve_decreasing
 from waitmark.stats.arrays import Floats, floats
@@ -64,7 +64,7 @@ def _methods(rng: np.random.Generator, *, beta: Sequence[float]) -> Methods:
 def _design(letter: str, title: str, beta: Sequence[float], cells: dict[str, list[tuple[float, ...]]]) -> Design:
     """The design for one part of Table 2.1, whose `cells` hold the mean, mean standard error and SD."""
     published = {
-        (method, term): Published(mean, sd, se)
+        (method, term): PaperFigures(mean, sd, se)
         for method, column in cells.items()
         for term, (mean, se, sd) in zip(TERMS, column, strict=True)
     }

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from waitmark.analyses.quality.models import regress
-from waitmark.simulate.designs import Design, Draw, Methods, Published, draws_of
+from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures, draws_of
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import Floats, floats, ints, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier
@@ -110,8 +110,8 @@ def _design(scenario: int) -> Design:
     truth, plain, imputed = (
         {name: value / 1000 for name, value in zip((*TERMS, *SHARES), row, strict=True)} for row in _FIGURES[scenario]
     )
-    published = {("po" if name in TERMS else "km", name): Published(mean) for name, mean in plain.items()}
-    published |= {("mi", name): Published(mean) for name, mean in imputed.items()}
+    published = {("po" if name in TERMS else "km", name): PaperFigures(mean) for name, mean in plain.items()}
+    published |= {("mi", name): PaperFigures(mean) for name, mean in imputed.items()}
     title = f"Xiang (2012), Tables 4.1 and 4.2, scenario {scenario}"
     return Design(f"xiang-quality-{scenario}", title, partial(_methods, scenario=scenario), truth, published, 1000)
 

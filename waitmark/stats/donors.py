@@ -26,11 +26,11 @@ class StepFunctions:
     value: Floats
 
     @classmethod
-    def constant(cls, value: Floats) -> "Steps":
+    def constant(cls, value: Floats) -> "StepFunctions":
         """A quantity that keeps one value for each candidate throughout."""
         return cls(ints(np.arange(len(value) + 1)), np.full(len(value), np.inf), floats(value))
 
-    def with_value(self, value: Floats) -> "Steps":
+    def with_value(self, value: Floats) -> "StepFunctions":
         """Another quantity on the same steps."""
         return StepFunctions(self.offsets, self.stop, floats(value))
 

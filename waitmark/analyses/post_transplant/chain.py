@@ -6,7 +6,7 @@ import numpy as np
 
 from waitmark.analyses.post_transplant.regression import RestrictedMean, fit_recipient_cox, fit_restricted_mean
 from waitmark.analyses.post_transplant.selection import (
-    Correction,
+    SelectionCorrection,
     SelectionModel,
     correct_for_selection,
     fit_selection,
@@ -114,7 +114,7 @@ class PostTransplant:
             return self.run("selection", fit_selection, self.population, formula=formula)
 
     @cached_property
-    def correction(self) -> Correction:
+    def correction(self) -> SelectionCorrection:
         """The Cox model weighted for selection, and its comparison with the unweighted one."""
         settings, selection = self._selection_settings, self.selection
         with fitting("post-transplant model (selection-cox)"):

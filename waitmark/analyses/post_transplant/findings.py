@@ -77,7 +77,7 @@ def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
     if (share := deaths.max() / deaths.sum()) > max(DOMINATED_SHARE, 2 / len(deaths)):
         message = (
             f"One recipient holds {share:.0%} of all weighted deaths, so the selection-weighted model rests heavily "
-            "on one patient. Lower post_transplant.selection.weight_cap, or simplify the selection formula."
+            "on one recipient. Lower post_transplant.selection.weight_cap, or simplify the selection formula."
         )
         notices.append(Notice("selection-weights-dominated", message))
     return tuple(notices)

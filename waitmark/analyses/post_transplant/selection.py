@@ -39,7 +39,7 @@ class SelectionModel:
 
 
 @dataclass(frozen=True)
-class Correction:
+class SelectionCorrection:
     """The Cox model weighted for selection, and how it differs from the unweighted one.
 
     `bias` is the difference in coefficients, and `band` the difference in cumulative hazards with its confidence band.
@@ -79,7 +79,7 @@ def correct_for_selection(
     cap: float | Literal["mse"],
     draws: int,
     seed: int,
-) -> Correction:
+) -> SelectionCorrection:
     """Fit the Cox model with each recipient weighted by 1 / P(selected), and compare it with the unweighted fit.
 
     A `cap` of "mse" chooses the cap with the smallest estimated mean squared error. The baseline hazards, and the band
@@ -100,7 +100,7 @@ def correct_for_selection(
     weighted = WeightedCox(outcomes, weights(chosen))
     unweighted = WeightedCox(outcomes, weighted.weights.as_ones())
     profile = outcomes.x.mean(axis=0)
-    return Correction(
+    return SelectionCorrection(
         model=HazardModel(encoding, weighted.fit, horizon),
         bias=selection_bias(weighted, unweighted),
         band=difference_band(weighted, unweighted, profile, draws=draws, rng=np.random.default_rng(seed)),

@@ -46,7 +46,7 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
         return ()
     terms = listing(term for term, flag in zip(estimate.terms, differs, strict=True) if flag)
     advice = (
-        "Trust neither yet: a few patients dominate the weights on which dr-windows rests."
+        "Trust neither yet: a few candidates dominate the weights on which dr-windows rests."
         if _are_dominated(urgency)
         else "Trust dr-windows more, since the other methods drift when the sickest are nearly all transplanted. It is "
         "consistent if the censoring weights are right, and close to it if its working model of death is. Either needs "
@@ -93,7 +93,7 @@ def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
     if gap <= critical_value(PARTS - 1, 1 - CURVE_LEVEL) * gap_error(urgency, method, alive):
         return ()
     advice = (
-        "A few patients dominate the weights, so trust neither curve yet."
+        "A few candidates dominate the weights, so trust neither curve yet."
         if _are_dominated(urgency)
         else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
     )
