@@ -37,7 +37,7 @@ SELECT
     can_functn_stat AS function_code,
     can_med_cond AS condition_code,
     can_malig AS malignancy_code,
-    can_prev_{{ sources.transplants[-2:] }} AS earlier_transplants,
+    can_prev_{{ {"lung": "lu", "liver": "li", "kidney": "ki"}[organ] }} AS earlier_transplants,
     {{ "can_pulm_art_mean" if organ == "lung" else "NULL::DOUBLE" }} AS pa_mean,
     {% if organ == "kidney" and "can_dial_dt" in present[sources.registrations] %}
     greatest(listed_day - coalesce(floor(can_dial_dt), listed_day), 0) / 365.25

@@ -9,4 +9,4 @@ SELECT
     canhx_functn_stat AS function_code,
     -- The codes I and N both mean diabetic: N does not stand for "no".
     CASE WHEN canhx_calc_diab IS NOT NULL THEN (canhx_calc_diab IN ('i', 'n'))::DOUBLE END AS diabetes
-FROM raw_lu_alloc
+FROM raw_{{ sources.risks }}

@@ -6,4 +6,4 @@ SELECT
     floor(canhx_las_score_begin_dt) AS measured_day,
     canhx_las_score_begin_dt AS moment,
     canhx_las_score_{{ "match" if rules.score == "match" else "calc" }} AS las
-FROM raw_las_saf
+FROM raw_{{ sources.scores }}

@@ -7,4 +7,4 @@ SELECT
     CASE WHEN diabetes IS NOT NULL THEN (diabetes IN ('i', 'n'))::DOUBLE END AS diabetes,
     NULL::DOUBLE AS pa_mean, NULL::DOUBLE AS pa_systolic, NULL::DOUBLE AS pco2, NULL::VARCHAR AS pco2_rise_code,
     NULL::DOUBLE AS creatinine, NULL::DOUBLE AS cardiac_index, NULL::DOUBLE AS cvp
-FROM raw_thoracic_las_history_data
+FROM raw_{{ sources.risks }}

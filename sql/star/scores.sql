@@ -6,4 +6,4 @@ SELECT
     floor(begin_dt) AS measured_day,
     begin_dt AS moment,
     {{ "calc_las" if rules.score == "calculated" and "calc_las" in present[sources.scores] else "match_las" }} AS las
-FROM raw_thoracic_las_audit_data
+FROM raw_{{ sources.scores }}

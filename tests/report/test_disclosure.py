@@ -77,3 +77,12 @@ def test_a_sentence_does_not_give_back_a_hidden_outcome():
     facts = disclosed(outcomes, {"weights": {"events": 50, "share_capped": 2 / 454}}).facts
     assert facts["cohort"]["outcomes"] == outcomes | dict.fromkeys(("transplant", "removed"), UNDISCLOSED)
     assert facts["weights"] == {"events": UNDISCLOSED, "share_capped": "fewer than 11"}
+
+
+def test_a_table_with_no_rule_of_its_own_hides_a_small_groups_whole_row_and_its_complement():
+    table = pd.DataFrame({"site": list("abc"), "candidates": [250, 249, 1], "median": [196.0, 176.0, 422.0]})
+    cohort = {"candidates": 500, "outcomes": {"death": 100, "transplant": 400}}
+    findings = Findings(tables={"new": table}, facts={"cohort": cohort})
+    shown = disclose(findings, {"cleaning": [], "warnings": []}, 11)[0].tables["new"]
+    assert shown["site"].tolist() == list("abc")
+    assert shown["median"].isna().tolist() == shown["candidates"].isna().tolist() == [False, True, True]

@@ -9,6 +9,7 @@ from waitmark.simulate import realistic
 from waitmark.simulate.designs import open_urgency
 from waitmark.stats.accuracy import Observed
 from waitmark.stats.arrays import bools, floats, ints
+from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.cohort import Cohort
 
 
@@ -41,7 +42,7 @@ def test_error_and_mean_by_hand():
 
 
 def test_folds_keep_a_person_together():
-    cohort = Cohort(pd.DataFrame({"person": [0, 1, 2, 0, 3, 4], "listed_day": [0, 1, 2, 9, 8, 9]}), {}, {})
+    cohort = Cohort(pd.DataFrame({"person": [0, 1, 2, 0, 3, 4], "listed_day": [0, 1, 2, 9, 8, 9]}), {}, {}, Clock())
     by_person = assign_folds(cohort, ValidationSettings(folds=5), 1)
     assert (by_person[0] == by_person[3], len(set(by_person))) == (True, 5)
     by_period = assign_folds(cohort, ValidationSettings(split="period", listed_from="1970-01-05"), 1)

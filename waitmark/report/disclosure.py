@@ -129,6 +129,10 @@ def _also_hidden(name: str, table: pd.DataFrame, counts: list[str], rule: SmallC
             is_group = (table["group"] != table["group"].iloc[0]).to_numpy()
             groups = table.assign(candidates=table["candidates"] * is_group)
             return [(_within(groups, "method", "candidates", rule) & is_group, ["candidates"])]
+        case "windows":  # its rows overlap, so they add up to no total
+            return []
+    if "candidates" in counts:  # any other table may split the cohort, and describe those whom it counts
+        return [(rule.among(table["candidates"]), list(table.select_dtypes("number")))]
     return []
 
 

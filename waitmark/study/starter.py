@@ -25,6 +25,7 @@ _REGISTRY = """
 # [cohort]
 # listed_from = 2015-01-01
 
+# Once you write a model's section, only the models that you name are run. An empty section takes its defaults.
 # [urgency]
 # formula = "age + female + bmi"
 """
