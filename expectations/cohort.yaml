@@ -18,4 +18,4 @@ expectations:
       column: $column
       rule: $column is known at listing
       problem: missing, with no value at or before listing
-      remedy: Fill it in, or under [cohort] set missing = "exclude" or give the column an entry in defaults.
+      remedy: Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the column an entry in defaults.

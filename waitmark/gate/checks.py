@@ -54,10 +54,11 @@ def run_gate(
     if not extract.has_structure:
         checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0])
+    values = {"covariates": screened(covariates), "imputes": settings.missing == "impute", **lists}
     with extract.open() as database:
         screen(database, covariates, settings)
         for suite, file in suites.items():
-            database.create("checked", f"checks/{suite}", keep=False, covariates=screened(covariates), **lists)
+            database.create("checked", f"checks/{suite}", keep=False, **values)
             checks += _check_table(database, suite, file, loaded[suite], validator, rows)
     verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True))
     return (

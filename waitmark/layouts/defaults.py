@@ -6,12 +6,6 @@ that run when a study has none of its own.
 
 from typing import Any
 
-# What the lung allocation score assumes for a missing input.
-POLICY_VALUES = {
-    "bmi": 100, "creatinine": 0.1, "ventilator": 0, "no_help": 1, "oxygen": 0, "pco2": 40, "pco2_rise": 0,
-    "pa_systolic": 20, "walk": 4000, "diabetes": 0, "cardiac_index": 3, "fvc": 150, "cvp": 5,
-}  # fmt: skip
-
 _RACE = ["black", "other_race"]
 
 # Tayob & Murray (2017), Tables V and VI. The bands of height are theirs, in centimetres.

@@ -14,5 +14,6 @@ class CohortSettings(Section):
     listed_from: Day | None = None
     listed_to: Day | None = None
     min_age: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
-    missing: Literal["block", "exclude"] = "block"
+    missing: Literal["block", "exclude", "impute"] = "block"
+    imputations: Annotated[int, Field(ge=2, le=100)] = 5
     defaults: dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str] = {}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.layouts.defaults import POLICY_VALUES
+from waitmark.layouts.policy import POLICY_VALUES
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.wording import normal_name
 
