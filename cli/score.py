@@ -46,7 +46,7 @@ def score(
     from waitmark.scoring.allocation import choose_allocation
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
-    from waitmark.scoring.scores import needed_columns, score_list
+    from waitmark.scoring.scores import needed_columns, needed_defaults, score_list
     from waitmark.scoring.waiting import extract_on_day, waiting_list
     from waitmark.storage.published import version_folder
 
@@ -59,7 +59,7 @@ def score(
         allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
         require_safe_output(output, report, extract_dir, model.extract)
         extract = extract_on_day(extract_dir, model.extract, day)
-        waiting = waiting_list(extract, day, needed_columns(model), model.defaults)
+        waiting = waiting_list(extract, day, needed_columns(model), needed_defaults(model))
         scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
         write_scores(scores.rows, output)
     asked = {"status": "scored", "output": output, "on": day, "allocation": allocation and asdict(allocation)}

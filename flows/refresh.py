@@ -21,6 +21,7 @@ from waitmark.tasks.gate import check_extract
 from waitmark.tasks.gee import fit_regressions
 from waitmark.tasks.imputation import impute
 from waitmark.tasks.ingest import choose_version, ingest_extract
+from waitmark.tasks.missing_values import complete_covariates
 from waitmark.tasks.pooling import pool
 from waitmark.tasks.pseudo_observations import compute_pseudo_observations
 from waitmark.tasks.publishing import publish_version
@@ -41,6 +42,7 @@ def _pipeline(run: TaskRunner, version: Version) -> RunResult:
     waitlist = Waitlist(run, extract, gated.study)
     analysis = Analysis(waitlist, version.truth)
     build_tables(waitlist, analysis.urgency)
+    complete_covariates(waitlist)
     fit_censoring_models(waitlist)
     compute_weights(waitlist)
     if urgency := analysis.urgency:

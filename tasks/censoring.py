@@ -1,4 +1,4 @@
-"""Step 4. The censoring model: a Cox model for transplant, and another for removal if the study has one."""
+"""Step 5. The censoring model: a Cox model for transplant, and another for removal if the study has one."""
 
 from waitmark.analyses.censoring import CensoringModel, fit_censoring
 from waitmark.analyses.waitlist import Waitlist
@@ -7,6 +7,6 @@ from waitmark.tasks.step_task import step_task
 censoring_task = step_task("censoring model", "Fit a Cox model for leaving the list alive.", fit_censoring)
 
 
-def fit_censoring_models(waitlist: Waitlist) -> tuple[CensoringModel, ...]:
+def fit_censoring_models(waitlist: Waitlist) -> list[tuple[CensoringModel, ...]]:
     """Fit the model for transplant, then any for removal. A study with no `[censoring]` section has neither."""
-    return waitlist.exit_models if waitlist.study.censoring else ()
+    return [each.exit_models for each in waitlist.weighted_sets] if waitlist.study.censoring else []

@@ -1,4 +1,4 @@
-"""Step 8. GEE: regress the pseudo-observations, and each completed data set, on the covariates."""
+"""Step 9. GEE: regress the pseudo-observations, and each completed data set, on the covariates."""
 
 from waitmark.analyses.quality import models as quality_models
 from waitmark.analyses.urgency.chain import Urgency
@@ -17,8 +17,9 @@ gee_task = step_task(
 def fit_regressions(urgency: Urgency) -> None:
     """Fit every urgency method. One that imputes gets a fit for each data set, and is finished by pooling."""
     for name in urgency.settings.methods:
-        if URGENCY_METHODS[name].imputes:
-            with urgency.fitting(name):
-                urgency.regressions(name)
-        else:
-            urgency.model(name)
+        for each in urgency.sets:
+            if URGENCY_METHODS[name].imputes:
+                with each.fitting(name):
+                    each.regressions(name)
+            else:
+                each.own_model(name)

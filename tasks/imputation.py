@@ -1,4 +1,4 @@
-"""Step 7. Imputation: each censored candidate takes a death time from like candidates who were followed for longer."""
+"""Step 8. Imputation: each censored candidate takes a death time from like candidates who were followed for longer."""
 
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
 from waitmark.analyses.urgency.chain import Urgency
@@ -20,4 +20,5 @@ def impute(urgency: Urgency) -> None:
     for name in urgency.settings.methods:
         if URGENCY_METHODS[name].imputes:
             with urgency.fitting(name):
-                urgency.imputed(name)
+                for each in urgency.sets:
+                    each.imputed(name)

@@ -1,4 +1,4 @@
-"""Step 6. Pseudo-observations: a number for each window that can be regressed as if nobody were censored."""
+"""Step 7. Pseudo-observations: a number for each window that can be regressed as if nobody were censored."""
 
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import pseudo_observations
@@ -24,4 +24,5 @@ def compute_pseudo_observations(urgency: Urgency) -> None:
         source = URGENCY_METHODS[name].guide or name
         if URGENCY_METHODS[source].estimator in ("pseudo-observations", "doubly-robust"):
             with urgency.fitting(source):
-                urgency.pseudo_observations(source)
+                for each in urgency.sets:
+                    each.pseudo_observations(source)

@@ -1,4 +1,4 @@
-"""Step 10. Publish the version: its report, tables, manifest and model, and its private files."""
+"""Step 11. Publish the version: its report, tables, manifest and model, and its private files."""
 
 from waitmark.analyses.findings import Findings
 from waitmark.refresh.gating import GatedExtract

@@ -1,4 +1,4 @@
-"""Step 5. Weights: those who stay on the list stand in for those like them who were transplanted."""
+"""Step 6. Weights: those who stay on the list stand in for those like them who were transplanted."""
 
 from waitmark.analyses.censoring import Weights, make_weights
 from waitmark.analyses.waitlist import Waitlist
@@ -7,6 +7,6 @@ from waitmark.tasks.step_task import step_task
 weights_task = step_task("weights", "Turn the fitted hazards into each candidate's weight over time.", make_weights)
 
 
-def compute_weights(waitlist: Waitlist) -> Weights | None:
+def compute_weights(waitlist: Waitlist) -> list[Weights]:
     """The inverse probability of censoring weights, with their diagnostics, if the study has a censoring model."""
-    return waitlist.weights if waitlist.study.censoring else None
+    return [each.weights for each in waitlist.weighted_sets] if waitlist.study.censoring else []

@@ -8,12 +8,14 @@ import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.groups import group_codes
+from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, codes
 from waitmark.stats.cox import CoxFit, fit_cox
 from waitmark.stats.donors import StepFunctions
+from waitmark.stats.estimate import Estimate
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.weight_diagnostics import QUANTILES, WeightDiagnostics, diagnose_weights
 from waitmark.stats.weights import HazardPaths, add_hazards, hazard_paths, unit_weights
@@ -84,6 +86,16 @@ def fit_censoring(
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
 
 
+def pool_exit_models(models: Sequence[CensoringModel], rows: pd.DataFrame) -> tuple[Estimate, Encoding] | None:
+    """The coefficients of one model over the completed sets, and their encoding; or None if it had no events."""
+    fitted = [(model.fit, model.encoding) for model in models if model.fit and model.encoding]
+    if not fitted:
+        return None
+    encoding = fitted[0][1]
+    with fitting("censoring model"):
+        return pool_sets([on_terms(fit, own, encoding, rows) for fit, own in fitted]), encoding
+
+
 def censoring_paths(models: Sequence[CensoringModel], cap: float) -> HazardPaths:
     """Each candidate's cumulative hazard of censoring over time, from which a weight at any time is computed.
 
@@ -147,14 +159,19 @@ def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, .
 
 
 def censoring_findings(
-    cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
+    cohort: Cohort,
+    models: Sequence[CensoringModel],
+    fits: Sequence[tuple[Estimate, Encoding] | None],
+    weights: Weights,
+    settings: CensoringSettings,
 ) -> Findings:
     """Gather what is published about the censoring models and their weights.
 
-    `models` are the censoring model and, if the study has one, the removal model.
+    `models` are the censoring model and, if the study has one, the removal model. `fits` are their published
+    coefficients.
     """
     seen, model = weights.diagnostics, models[0]
-    fitted = {name: (x.fit, x.encoding) for name, x in zip(("censoring", "removal"), models, strict=False) if x.fit}
+    fitted = {name: each for name, each in zip(("censoring", "removal"), fits, strict=False) if each}
     quantiles = {f"{level:.0%}": float(value) for level, value in zip(QUANTILES, seen.quantiles, strict=True)}
     return Findings(
         estimates={(name, "cox"): fit for name, (fit, _) in fitted.items()},

@@ -1,6 +1,6 @@
 """Completed data sets in the long form that R's mice and SAS's PROC MIANALYZE take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,26 @@ COMPLETED = "completed_"  # the prefix of these private tables, which are also w
 
 
 def long_form(
-    ids: pd.Series, covariates: pd.DataFrame, outcomes: Mapping[str, Floats], is_imputed: Bools
+    ids: pd.Series,
+    observed: pd.DataFrame,
+    covariates: Sequence[pd.DataFrame],
+    outcomes: Mapping[str, Floats],
+    is_imputed: Bools,
 ) -> pd.DataFrame:
     """Stack the completed data sets in one table, with a row for each data set and candidate.
 
     Each array in `outcomes` has a row for each data set and a column for each candidate. The table's `.imp` numbers the
-    data sets from 1. `.imp` 0 is the incomplete data, in which the imputed outcomes are missing.
+    data sets from 1. `.imp` 0 is the incomplete data, in which the imputed outcomes are missing and the covariates
+    are the `observed` ones. `covariates` has a frame for each completed set of them, and each frame serves an equal
+    share of the data sets, in order.
     """
     sets = len(next(iter(outcomes.values()))) + 1
     stacked = {
         name: np.vstack([np.where(is_imputed, np.nan, values[0]), values]).ravel() for name, values in outcomes.items()
     }
     keys = {".imp": np.repeat(np.arange(sets), len(ids)), ".id": np.tile(ids.to_numpy(), sets)}
-    repeated = covariates.take(np.tile(np.arange(len(ids)), sets)).reset_index(drop=True)
+    repeated = pd.concat(
+        [observed, *(covariates[k * len(covariates) // (sets - 1)] for k in range(sets - 1))], ignore_index=True
+    )
     own = pd.DataFrame(keys | stacked | {"is_imputed": np.tile(is_imputed, sets)})
     return pd.concat([own, repeated.rename(columns={name: f"{name}_covariate" for name in own})], axis=1)

@@ -6,6 +6,7 @@ import pandas as pd
 from waitmark.analyses.characteristics import MAX_LEVELS, is_indicator, levels_of
 from waitmark.analyses.effects import penalty_warning
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
 from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations
@@ -57,14 +58,18 @@ def correction_findings(urgency: Urgency) -> Findings:
 
 
 def _unadjusted_model(urgency: Urgency) -> DaysModel:
-    settings, cohort, run = urgency.settings, urgency.waitlist.cohort, urgency.run
-    rows, formula = urgency.rows(settings.primary), urgency.formula(settings.primary)
-    if not URGENCY_METHODS[settings.primary].corrects:
-        return urgency.model(settings.primary)
-    if URGENCY_METHODS[settings.primary].is_cox:
-        return run("cox:unadjusted", fit_first_window_cox, cohort, rows, None, formula=formula)
-    pseudo = run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=settings.scale)
-    return urgency.regress("gee:unadjusted", settings.primary, [pseudo]).model()
+    method, cohort = urgency.settings.primary, urgency.waitlist.cohort
+    rows, formula, scale = urgency.rows(method), urgency.formula(method), urgency.settings.scale
+    if not URGENCY_METHODS[method].corrects:
+        return urgency.model(method)
+    models: list[DaysModel]
+    if URGENCY_METHODS[method].is_cox:
+        fit = fit_first_window_cox
+        models = [x.run("cox:unadjusted", fit, cohort, x.rows(method), None, formula=formula) for x in urgency.sets]
+    else:
+        pseudo = urgency.run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=scale)
+        models = [each.regress("gee:unadjusted", method, [pseudo]).model() for each in urgency.sets]
+    return pool_models(models, rows.covariates)
 
 
 def _groups(urgency: Urgency, adjusted: Floats) -> tuple[str | None, pd.Series, tuple[Notice, ...]]:

@@ -36,6 +36,24 @@ class _Directly:
 run_directly: Run = _Directly()
 
 
+class Labelled:
+    """A `run` that adds a label to the name of each step, for steps that a study runs more than once."""
+
+    def __init__(self, run: Run, label: str) -> None:
+        self._run, self._label = run, label
+
+    def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return self._run(f"{name} ({self._label})", step, *args, **kwargs)
+
+    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
+        return self._run.map(f"{name} ({self._label})", step, parts, *args, **kwargs)
+
+
+def for_set(run: Run, number: int) -> Run:
+    """The `run` of one completed set, counted from 0. The first set's steps keep their plain names."""
+    return Labelled(run, f"set {number + 1}") if number else run
+
+
 def batches(count: int, size: int) -> list[range]:
     """Split the numbers from 0 to `count` - 1 into consecutive ranges of at most `size`."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]

@@ -1,7 +1,7 @@
 """The steps that every waitlist model starts from. Each runs once, when it is first needed."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,18 +14,25 @@ from waitmark.analyses.censoring import (
     censoring_findings,
     fit_censoring,
     make_weights,
+    pool_exit_models,
 )
 from waitmark.analyses.default_terms import default_terms, without_idle_terms
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.steps import Run, fitting
+from waitmark.analyses.missing.completion import CompletedTable, completed_sets, filled
+from waitmark.analyses.missing.pooling import pool_survival
+from waitmark.analyses.steps import Run, fitting, for_set
 from waitmark.errors import InputError, ModelError
+from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.formulas.transforms import require_few_levels
-from waitmark.settings import CensoringSettings, Study
+from waitmark.settings import CensoringSettings, ModelSettings, Study
+from waitmark.stats.arrays import Ints
 from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier
+from waitmark.stats.estimate import Estimate
 from waitmark.stats.weights import HazardPaths
-from waitmark.warehouse.cohort import OUTCOMES, Cohort, build_cohort, needed_covariates
+from waitmark.warehouse.cohort import OUTCOMES, Cohort, build_cohort, needed_covariates, screened
 from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.incomplete import Incomplete, build_incomplete
 from waitmark.warehouse.intervals import Intervals, build_intervals
 
 
@@ -38,12 +45,21 @@ def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curv
 class Waitlist:
     """The cohort, censoring models and weights that a study's models share. The extract must have passed the gate.
 
-    `left_out` collects a notice for each default term that a fit had to drop.
+    `left_out` collects a notice for each default term that a fit had to drop, and `imputed` each table that was
+    completed, under the name of those whom it describes.
+
+    Where missing covariates are imputed, there is one `Waitlist` for each completed set. This is the first, and `sets`
+    gives them all. A model is fitted on each, and the fits are pooled. What only describes the cohort, such as the
+    weights' diagnostics, comes from the first.
     """
 
     def __init__(self, run: Run, extract: Extract, study: Study) -> None:
         self.run, self.extract, self.study = run, extract, study
         self.left_out: list[Notice] = []
+        self.imputed: dict[str, CompletedTable] = {}
+        self.first, self.number = self, 0
+        self._formulas: dict[tuple[str, str, str], str] = {}
+        self._observed: dict[object, Intervals] = {}
 
     @cached_property
     def cohort(self) -> Cohort:
@@ -51,14 +67,90 @@ class Waitlist:
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
         return self.run("tables:cohort", build_cohort, self.extract, covariates, self.study.cohort)
 
+    # Missing covariates
+
+    @cached_property
+    def missing(self) -> dict[str, int]:
+        """For each covariate that is imputed, the number of candidates who lack it at listing."""
+        return self.incomplete.missing if self.study.cohort.missing == "impute" else {}
+
+    @cached_property
+    def incomplete(self) -> Incomplete:
+        """The models' covariates as they were observed at listing, with what helps to impute them."""
+        covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
+        return self.run("tables:missing", build_incomplete, self.extract, self.cohort, screened(covariates))
+
+    @cached_property
+    def completed(self) -> list[pd.DataFrame]:
+        """The imputed covariates of each completed set, with a row for each candidate."""
+        return self.complete("candidates", self.incomplete)
+
+    def complete(self, name: str, incomplete: Incomplete) -> list[pd.DataFrame]:
+        """Draw the completed sets of a table, and note them in `imputed` under this name."""
+        sets = completed_sets(self.run, name, incomplete, count=self.study.cohort.imputations, seed=self.study.seed)
+        self.imputed[name] = CompletedTable(incomplete.values, sets)
+        return sets
+
+    def columns_of(self, model: ModelSettings) -> tuple[str, ...]:
+        """The covariates on which a model's fits depend: its own, and the censoring model's if it uses weights."""
+        censoring = self.study.censoring
+        return (*model.columns, *(censoring.columns if censoring and model.weighted_methods else ()))
+
+    def imputes(self, columns: Iterable[str]) -> bool:
+        """Whether any of these columns has imputed values."""
+        return not self.first.missing.keys().isdisjoint(columns)
+
+    def sets(self, columns: Iterable[str]) -> tuple["Waitlist", ...]:
+        """The completed sets on which to fit a model of these columns. If none is imputed, there is this one alone."""
+        return (self, *self._further_sets) if self is self.first and self.imputes(columns) else (self,)
+
+    @cached_property
+    def _further_sets(self) -> list["Waitlist"]:
+        return [_FurtherSet(self, number) for number in range(1, self.study.cohort.imputations)]
+
+    def draws_per_set(self, draws: int, columns: Iterable[str], *, at_least: int = 2) -> int:
+        """This set's share of a method's random draws, which are spread evenly over the completed sets."""
+        return max(-(-draws // self.study.cohort.imputations), at_least) if self.imputes(columns) else draws
+
+    @property
+    def seed(self) -> int:
+        """The seed of this set's random draws. The first set's is the study's own."""
+        seed = self.study.seed
+        return int(np.random.default_rng([seed, self.number]).integers(2**62)) if self.number else seed
+
+    def filled(self, covariates: pd.DataFrame, candidate: Ints | None = None) -> pd.DataFrame:
+        """The covariates with this set's imputed values in the blanks. `candidate` says whose each row is."""
+        if not self.imputes(covariates):
+            return covariates
+        return filled(covariates, self.first.completed[self.number], candidate)
+
+    # Tables
+
     def intervals(
         self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None
     ) -> Intervals:
         """Split each candidate's follow-up into intervals in which none of `columns` changes.
 
         Each model gets intervals of its own columns, so a change to one model leaves the others cached. `events` and
-        `waited_every` are as in `build_intervals`.
+        `waited_every` are as in `build_intervals`. A value that is missing at listing is this set's imputed one.
         """
+        observed = self.first.observed_intervals(section, columns, events=events, waited_every=waited_every)
+        if not self.imputes(columns):
+            return observed
+        return replace(observed, covariates=self.filled(observed.covariates, observed.candidate))
+
+    def observed_intervals(
+        self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None
+    ) -> Intervals:
+        """The same intervals with their missing values left blank. They are built once for all the sets."""
+        key = (section, tuple(columns), tuple(events), waited_every)
+        if key not in self._observed:
+            self._observed[key] = self._build_intervals(section, columns, events, waited_every)
+        return self._observed[key]
+
+    def _build_intervals(
+        self, section: str, columns: Sequence[str], events: Sequence[str], waited_every: float | None
+    ) -> Intervals:
         covariates = self.extract.covariates(columns, self.study.cohort.defaults, user=section)
         every = waited_every if any(map(self.extract.supplies, columns)) else None
         intervals = self.run(
@@ -82,12 +174,19 @@ class Waitlist:
         return default_terms(self.study, self.extract)
 
     def fitted_formula(self, section: str, formula: str, rows: pd.DataFrame, where: str = "") -> str:
-        """The formula to fit: a study's own as it is, or a default one less the terms that `rows` cannot estimate."""
+        """The formula to fit: a study's own as it is, or a default one less the terms that `rows` cannot estimate.
+
+        It is decided once, so that every completed set has the same terms.
+        """
         if section not in self.default_terms:
             return formula
-        formula, notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
-        self.left_out += notices
-        return formula
+        decided, key = self.first._formulas, (section, formula, where)
+        if key not in decided:
+            decided[key], notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
+            self.first.left_out += notices
+        return decided[key]
+
+    # The censoring models and their weights
 
     @property
     def censoring_settings(self) -> CensoringSettings:
@@ -130,10 +229,38 @@ class Waitlist:
         with fitting(f"{name} model"):
             return self.run(name, fit_censoring, *tables, formula=formula, events=events, strata=strata)
 
+    @property
+    def weighted_sets(self) -> tuple["Waitlist", ...]:
+        """The completed sets that have weights of their own. They all share the first's if those impute nothing."""
+        return self.sets(self.censoring_settings.columns)
+
+    @property
+    def exit_fits(self) -> list[tuple[Estimate, Encoding] | None]:
+        """Each of `exit_models` as it is published: pooled over the completed sets, or None if it had no events."""
+        rows = self.censoring_intervals.covariates
+        return [
+            pool_exit_models(models, rows) for models in zip(*(x.exit_models for x in self.weighted_sets), strict=True)
+        ]
+
     @cached_property
     def weights(self) -> Weights:
         """The inverse probability of censoring weights, with their diagnostics."""
         return self.run("weights", make_weights, self.cohort, self.exit_models, cap=self.censoring_settings.weight_cap)
+
+    def curves(self, step: str = "survival") -> dict[str, Curve]:
+        """The Kaplan-Meier curve and, with a censoring model, the weighted curve pooled over the completed sets."""
+        if self.study.censoring is None:
+            return self.run(step, survival_curves, self.cohort, None)
+        each = [x.run(step, survival_curves, x.cohort, x.weights.paths) for x in self.weighted_sets]
+        return each[0] | {"ipcw": pool_survival([curves["ipcw"] for curves in each])}
+
+    def with_censoring(self, settings: CensoringSettings) -> "Waitlist":
+        """The same cohort and completed sets, under another censoring model on the study's columns."""
+        other = Waitlist(self.run, self.extract, self.study.model_copy(update={"censoring": settings}))
+        other.cohort, other.missing = self.cohort, self.missing
+        if self.missing:
+            other.completed = self.completed
+        return other
 
     def require_deaths(self) -> None:
         """Raise `ModelError` if nobody in the cohort died."""
@@ -152,6 +279,32 @@ class Waitlist:
             "zero_follow_up": int(cohort.rows["is_same_day"].sum()),
         }
         self.require_deaths()
-        curves = self.run("survival", survival_curves, cohort, self.weights.paths if settings else None)
-        findings = Findings(curves=curves, facts={"cohort": counts, "clock": asdict(cohort.clock)})
-        return findings | censoring_findings(cohort, self.exit_models, self.weights, settings) if settings else findings
+        findings = Findings(curves=self.curves(), facts={"cohort": counts, "clock": asdict(cohort.clock)})
+        if settings is None:
+            return findings
+        return findings | censoring_findings(cohort, self.exit_models, self.exit_fits, self.weights, settings)
+
+
+class _FurtherSet(Waitlist):
+    """A completed set after the first. It shares with that one whatever no imputed value can change."""
+
+    def __init__(self, first: Waitlist, number: int) -> None:
+        super().__init__(for_set(first.run, number), first.extract, first.study)
+        self.first, self.number = first, number
+        self.cohort, self.default_terms = first.cohort, first.default_terms
+
+    @property
+    def _has_own_weights(self) -> bool:
+        return self.imputes(self.censoring_settings.columns)
+
+    @cached_property
+    def censoring(self) -> CensoringModel:
+        return super().censoring if self._has_own_weights else self.first.censoring
+
+    @cached_property
+    def exit_models(self) -> tuple[CensoringModel, ...]:
+        return super().exit_models if self._has_own_weights else self.first.exit_models
+
+    @cached_property
+    def weights(self) -> Weights:
+        return super().weights if self._has_own_weights else self.first.weights

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_warnings, completed_sets, group_test
 from waitmark.analyses.frames import curve_table
+from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.api.results import imputed_counts
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError
 from waitmark.settings.methods import AUXILIARY_METHODS
@@ -28,12 +30,18 @@ class SurvivalResult:
         With `by`, the log-rank test between its groups, pooled over the completed data sets.
     warnings : tuple of Notice
         What a report would warn of, each with a `code` and a `message`.
+    imputed : dict
+        With `missing="impute"`, the number of values that were imputed in each column.
     """
 
     def __init__(self, chain: Auxiliary) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
         self._curve = chain.curve(self._method)
         self.nobs, self.warnings = len(chain.waitlist.cohort), auxiliary_warnings(chain, {self._method: self._curve})
+        self.imputed, self.warnings = (
+            imputed_counts(chain.waitlist),
+            self.warnings + mostly_missing(chain.waitlist.imputed),
+        )
         self.log_rank: JointTest | None = group_test(chain, self._method) if len(chain.groups) > 1 else None
 
     @property
@@ -106,6 +114,7 @@ def auxiliary(
     edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
+    covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> SurvivalResult:
@@ -131,8 +140,10 @@ def auxiliary(
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.
-    missing : {"block", "exclude"}, default "block"
-        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    missing : {"block", "exclude", "impute"}, default "block"
+        Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
+    covariate_imputations : int, default 5
+        With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
     **settings
@@ -172,7 +183,7 @@ def auxiliary(
         {"candidates": candidates, "history": history},
         edition=edition,
         seed=seed,
-        cohort={"missing": missing, "defaults": defaults},
+        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         auxiliary={"methods": [method], **settings},
     )
     assert waitlist.study.auxiliary is not None

@@ -33,6 +33,7 @@ class LandmarkResult(Result):
         super().__init__(
             f"Landmark ({method})", self._fit, chain.design.encoding, len(chain.sections), landmark_warnings(chain)
         )
+        self._note_imputed(chain.waitlist)
         self.dates = calendar(chain, chain.sections.days)
 
     @property
@@ -84,6 +85,7 @@ def landmark(
     events: Sequence[str] | None = None,
     censoring_strata: Sequence[str] | None = None,
     missing: str | None = None,
+    covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> LandmarkResult:
@@ -118,8 +120,10 @@ def landmark(
         The outcomes that the `censoring` model covers. Other exits are taken as independent of death.
     censoring_strata : sequence of str, optional
         Columns that give the censoring models a baseline hazard for each combination.
-    missing : {"block", "exclude"}, default "block"
-        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    missing : {"block", "exclude", "impute"}, default "block"
+        Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
+    covariate_imputations : int, default 5
+        With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
     **settings
@@ -157,7 +161,7 @@ def landmark(
         "landmark",
         {"candidates": candidates, "history": history},
         edition=edition,
-        cohort={"missing": missing, "defaults": defaults},
+        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], **settings},
     )

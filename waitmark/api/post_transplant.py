@@ -11,7 +11,7 @@ from waitmark.analyses.post_transplant.findings import restricted_mean_warnings,
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.api.frames import as_pandas
-from waitmark.api.results import Result
+from waitmark.api.results import Result, imputed_counts
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError
 from waitmark.settings.methods import POST_TRANSPLANT_METHODS
@@ -61,10 +61,12 @@ class PostTransplantResult(Result):
             self._add_selection(chain)
         estimate = chain.correction.bias if method == "selection-bias" else self._model.estimate
         super().__init__(f"Post-transplant ({method})", estimate, self._model.encoding, rows, warnings)
+        self._note_imputed(chain.waitlist, "recipients")
 
     def _add_selection(self, chain: PostTransplant) -> None:
         model, correction = chain.selection, chain.correction
         self.selection = Result("Selection model", model.fit, model.fitted_encoding, len(model.fit.probability))
+        self.selection.imputed = imputed_counts(chain.waitlist, "selection candidates")
         self.bias = Result("Selection bias", correction.bias, correction.model.encoding, len(correction.rows))
         self.baselines, self.weight_cap = correction.baselines, correction.cap
         self.band, self.band_pvalue = band_table(correction.band), correction.band.p
@@ -102,6 +104,7 @@ def post_transplant(
     edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
+    covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
 ) -> PostTransplantResult:
     """Model survival after a transplant.
@@ -141,8 +144,10 @@ def post_transplant(
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.
-    missing : {"block", "exclude"}, default "block"
-        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    missing : {"block", "exclude", "impute"}, default "block"
+        Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
+    covariate_imputations : int, default 5
+        With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
 
@@ -188,7 +193,7 @@ def post_transplant(
         {"candidates": candidates, "history": history, "recipients": recipients},
         edition=edition,
         seed=seed,
-        cohort={"missing": missing, "defaults": defaults},
+        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         post_transplant=section | {"selection": None if selection is None else model},
     )
     assert waitlist.study.post_transplant is not None

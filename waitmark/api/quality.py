@@ -21,6 +21,7 @@ class QualityResult(Result):
         estimate, size = chain.estimate(self._method), len(chain.waitlist.cohort)
         title = f"Quality-adjusted time ({self._method})"
         super().__init__(title, estimate, chain.design[1], size, quality_warnings(chain))
+        self._note_imputed(chain.waitlist)
 
     def times(self) -> pd.DataFrame:
         """Each candidate's observed quality-adjusted time, whether it is censored, and its pseudo-observation."""
@@ -62,6 +63,7 @@ def quality(
     edition: int = 1,
     seed: int = 1,
     missing: str | None = None,
+    covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> QualityResult:
@@ -95,8 +97,10 @@ def quality(
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.
-    missing : {"block", "exclude"}, default "block"
-        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    missing : {"block", "exclude", "impute"}, default "block"
+        Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
+    covariate_imputations : int, default 5
+        With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
     **settings
@@ -136,7 +140,7 @@ def quality(
         {"candidates": candidates, "history": history},
         edition=edition,
         seed=seed,
-        cohort={"missing": missing, "defaults": defaults},
+        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         quality={"formula": formula, "horizon": horizon, "methods": [method], **source, **settings},
     )
     assert waitlist.study.quality is not None

@@ -6,10 +6,19 @@ import pandas as pd
 
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.frames import estimate_table
+from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.stats.estimate import Estimate, JointTest
-from waitmark.wording import suggestion
+from waitmark.stats.pooling import PooledEstimate
+from waitmark.warehouse.incomplete import missing_counts
+from waitmark.wording import listing, suggestion
+
+
+def imputed_counts(waitlist: Waitlist, among: str = "candidates") -> dict[str, int]:
+    """The number of values that were imputed in each column of one table."""
+    return missing_counts(waitlist.imputed[among].observed) if among in waitlist.imputed else {}
 
 
 class Result:
@@ -21,6 +30,8 @@ class Result:
         The number of rows that were fitted.
     warnings : tuple of Notice
         What a report would warn of, each with a `code` and a `message`.
+    imputed : dict
+        With `missing="impute"`, the number of values that were imputed in each column.
     """
 
     def __init__(
@@ -28,6 +39,11 @@ class Result:
     ) -> None:
         self.title, self.nobs, self.warnings = title, nobs, tuple(warnings)
         self._estimate, self._encoding = estimate, encoding
+        self.imputed: dict[str, int] = {}
+
+    def _note_imputed(self, waitlist: Waitlist, among: str = "candidates") -> None:
+        self.imputed = imputed_counts(waitlist, among)
+        self.warnings += mostly_missing(waitlist.imputed)
 
     def _series(self, values: object) -> pd.Series:
         return pd.Series(values, index=list(self._estimate.terms), copy=True)
@@ -46,6 +62,11 @@ class Result:
     def pvalues(self) -> pd.Series:
         """The two-sided test that each coefficient is 0."""
         return self._series(self._estimate.p)
+
+    @property
+    def missing_information(self) -> pd.Series:
+        """Each coefficient's fraction of missing information, which is 0 if the fit was not pooled over imputations."""
+        return self._series(self._estimate.missing_information if isinstance(self._estimate, PooledEstimate) else 0.0)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """An interval for each coefficient.
@@ -95,5 +116,7 @@ class Result:
         return self._estimate.joint_test(sorted({j for term in terms for j in known[term]}))
 
     def __repr__(self) -> str:
-        notes = "".join(f"\nWarning: {notice.message}" for notice in self.warnings)
+        counts = listing(f"{name} ({count:,})" for name, count in self.imputed.items())
+        notes = f"\nImputed: {counts}" * bool(self.imputed)
+        notes += "".join(f"\nWarning: {notice.message}" for notice in self.warnings)
         return f"{self.title}, {self.nobs:,} rows\n{self.summary().to_string(float_format='{:.4g}'.format)}{notes}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from waitmark.analyses.censoring import CensoringModel, weight_warnings
+from waitmark.analyses.censoring import weight_warnings
 from waitmark.analyses.effects import effects
 from waitmark.analyses.urgency.bootstrap import bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
@@ -43,11 +43,13 @@ class UrgencyResult(Result):
         if waitlist.study.censoring and URGENCY_METHODS[method].is_weighted:
             models = waitlist.exit_models
             warnings = weight_warnings(waitlist.cohort, models, waitlist.weights, waitlist.study.censoring) + warnings
-            self.censoring = _exit_result("Censoring model", models[0])
-            self.removal = _exit_result("Removal model", models[1]) if len(models) > 1 else None
+            fits, intervals = waitlist.exit_fits, len(models[0].start)
+            self.censoring = Result("Censoring model", *fits[0], intervals) if fits[0] else None
+            self.removal = Result("Removal model", *fits[1], intervals) if len(fits) > 1 and fits[1] else None
         found = effects(self._model, chain.first_window.covariates)
         self.effects = None if found is None else found.set_index("term")
         super().__init__(f"Urgency ({method})", self._model.estimate, self._model.encoding, len(rows), warnings)
+        self._note_imputed(waitlist)
 
     def predict(self, rows: Any) -> pd.Series:
         """Predict the days lived without a transplant. On the log scale this is a geometric mean.
@@ -66,10 +68,6 @@ class UrgencyResult(Result):
         return pd.Series(self._model.days(frame), index=frame.index, name="urgency_days")
 
 
-def _exit_result(title: str, model: CensoringModel) -> Result | None:
-    return Result(title, model.fit, model.encoding, len(model.start)) if model.fit and model.encoding else None
-
-
 def urgency(
     candidates: Any,
     history: Any = None,
@@ -84,6 +82,7 @@ def urgency(
     weight_cap: float | None = None,
     strata: Sequence[str] | None = None,
     missing: str | None = None,
+    covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
     **settings: Any,
 ) -> UrgencyResult:
@@ -126,8 +125,10 @@ def urgency(
         The largest weight. `math.inf` means no cap.
     strata : sequence of str, optional
         Columns that give the censoring models a baseline hazard for each combination.
-    missing : {"block", "exclude"}, default "block"
-        Whether a covariate that is unknown at listing is an error, or leaves that candidate out.
+    missing : {"block", "exclude", "impute"}, default "block"
+        Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
+    covariate_imputations : int, default 5
+        With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
     **settings
@@ -172,7 +173,7 @@ def urgency(
         {"candidates": candidates, "history": history},
         edition=edition,
         seed=seed,
-        cohort={"missing": missing, "defaults": defaults},
+        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, weight_cap=weight_cap, strata=strata),
         urgency={"formula": formula, "methods": [default_method(edition) if method is None else method], **settings},
     )

@@ -1,12 +1,15 @@
 """All the models of one study, on an extract that has passed the gate."""
 
 from waitmark.analyses.characteristics import characteristics_findings
-from waitmark.analyses.findings import Findings
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.missing.findings import imputed_findings, information_table
+from waitmark.analyses.steps import Labelled
 from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
-from waitmark.refresh.catalogue import Context, models_of
+from waitmark.refresh.catalogue import Context, Estimates, models_of
 
 
 class Analysis:
@@ -19,6 +22,11 @@ class Analysis:
     def __init__(self, waitlist: Waitlist, truth: SourceFile | None = None) -> None:
         self.waitlist, self._truth = waitlist, truth
         self._chains = [(model, model.chain(waitlist, settings)) for model, settings in models_of(waitlist.study)]
+        for model, settings in models_of(waitlist.study):
+            if not model.pools_sets and waitlist.imputes(waitlist.columns_of(settings)):
+                raise InputError(
+                    f'The model of {model.settings.__name__} cannot use imputed covariates. Set missing = "exclude".'
+                )
         self.urgency = next((chain for _, chain in self._chains if isinstance(chain, Urgency)), None)
 
     def findings(self) -> Findings:
@@ -34,4 +42,32 @@ class Analysis:
                 raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
             findings |= own
         findings |= characteristics_findings(waitlist, self.urgency)
+        if waitlist.imputed:
+            findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
         return findings | Findings(warnings=tuple(waitlist.left_out))
+
+    def _complete_cases(self, published: Estimates) -> Findings:
+        """Refit each model's main method as `missing = "exclude"` would, and tabulate it beside the published fit.
+
+        The refits are only for comparison, so one that fails gives a warning.
+        """
+        study, run = self.waitlist.study, Labelled(self.waitlist.run, "complete cases")
+        excluding = study.model_copy(update={"cohort": study.cohort.model_copy(update={"missing": "exclude"})})
+        waitlist, notices = Waitlist(run, self.waitlist.extract, excluding), []
+        imputed: Estimates = {}
+        complete: Estimates = {}
+        for model, chain in self._chains:
+            if model.main_fit is None:
+                continue
+            own = model.main_fit(chain)
+            imputed |= {key: published[key] for key in own}
+            try:
+                if not len(waitlist.cohort):
+                    raise DataError("No candidate has every covariate.")
+                complete |= model.main_fit(model.chain(waitlist, chain.settings))
+            except WaitmarkError as error:
+                message = f"The complete cases give no {next(iter(own))[0]} model to compare with. {error}"
+                notices.append(Notice("no-complete-cases", message))
+        tables = {"missing_information": information_table(imputed, complete)} if imputed else {}
+        facts = {"complete_cases": {"candidates": len(waitlist.cohort)}}
+        return Findings(tables=tables, facts=facts, warnings=tuple(notices))

@@ -30,9 +30,11 @@ from waitmark.settings import (
     UrgencySettings,
 )
 from waitmark.stats.arrays import Floats
+from waitmark.stats.estimate import Estimate
 
 Settings = TypeVar("Settings", bound=ModelSettings)
 Chain = TypeVar("Chain")
+Estimates = dict[tuple[str, str], Estimate]  # by model and method
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Model(Generic[Settings, Chain]):
     findings: Callable[[Chain, Context], Findings]  # runs those steps, and gathers what is published
     tables: tuple[str, ...]  # every table that it may publish; any other is refused
     sections: tuple[ReportSection, ...]  # its part of the report
+    pools_sets: bool = False  # whether it fits every completed set of covariates; if not, imputed ones are refused
+    main_fit: Callable[[Chain], Estimates] | None = None  # the fit that is compared with the complete cases
 
 
 def _urgency_findings(chain: Urgency, context: Context) -> Findings:
@@ -71,6 +75,10 @@ MODELS: tuple[Model[Any, Any], ...] = (
             ReportSection("urgency", "urgency", "Urgency", urgency.figures),
             ReportSection("correction", "correction", "What the correction changes", correction.figures, "correction"),
         ),
+        pools_sets=True,
+        main_fit=lambda chain: {
+            ("urgency", method): chain.model(method).estimate for method in [chain.settings.primary]
+        },
     ),
     Model(
         settings=LandmarkSettings,
@@ -78,6 +86,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
         findings=lambda chain, _: landmark_findings(chain),
         tables=("cross_sections", "landmark_survival"),
         sections=(ReportSection("landmark", "landmark", "Risk on a given day", landmark.figures),),
+        pools_sets=True,
+        main_fit=lambda chain: {("landmark", method): chain.fit(method) for method in [chain.settings.main_method]},
     ),
     Model(
         settings=PostTransplantSettings,
@@ -88,6 +98,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
             *("selection_baselines", "selection_band", "selection_caps"),
         ),
         sections=(ReportSection("post_transplant", "post-transplant", "After a transplant", post_transplant.figures),),
+        pools_sets=True,
+        main_fit=lambda chain: {("post-transplant", "restricted-mean"): chain.restricted_mean.model.estimate},
     ),
     Model(
         settings=AuxiliarySettings,
@@ -95,6 +107,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         findings=lambda chain, _: auxiliary_findings(chain),
         tables=("group_survival", "log_rank"),
         sections=(ReportSection("auxiliary", "auxiliary", "Auxiliary variables", auxiliary.figures),),
+        pools_sets=True,
     ),
     Model(
         settings=QualitySettings,
@@ -102,6 +115,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
         findings=lambda chain, _: quality_findings(chain),
         tables=("quality_survival", "quality_means", "quality_sensitivity"),
         sections=(ReportSection("quality", "quality", "Quality-adjusted survival", quality.figures),),
+        pools_sets=True,
+        main_fit=lambda chain: {("quality", method): chain.estimate(method) for method in chain.settings.methods[:1]},
     ),
 )
 

@@ -19,6 +19,7 @@ from waitmark.study.editions import changed_by_edition_2
 
 _BEFORE_MODELS = (
     ReportSection("cohort", "cohort", "Cohort", waitlist.figures),
+    ReportSection("missing_values", "missing-values", "Missing values", needs="missing_values"),
     ReportSection("data", "data", "Data checks"),
     ReportSection("survival", "survival", "Survival"),
     ReportSection("censoring", "weights", "Weights", needs="weights"),

@@ -1,7 +1,7 @@
 """Reads `model.json` back into the models that were fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +12,7 @@ from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings import CohortSettings, ExtractSettings
+from waitmark.settings import CohortSettings, ExtractSettings, ScoringSettings
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
 from waitmark.stats.estimate import Estimate
@@ -29,11 +29,12 @@ class PublishedModel:
     version: str
     is_synthetic: bool
     extract: ExtractSettings
-    defaults: dict[str, float | str]
+    defaults: dict[str, float | str]  # stand for a missing value
     method: str
     urgency: DaysModel
     post_transplant: DaysModel | None
     held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
+    post_transplant_defaults: dict[str, float | str] = field(default_factory=dict)  # replace `defaults` in that model
 
 
 def read_model(
@@ -50,12 +51,14 @@ def read_model(
         if settings["urgency"] is None:
             raise InputError(f"{path} has no urgency model. Add [urgency] to the study file, and run it again.")
         method = method or content["urgency"]["primary"]
+        scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
         return PublishedModel(
             name=str(content["name"]),
             version=str(content["version"]),
             is_synthetic=bool(content["synthetic"]),
             extract=ExtractSettings.model_validate(settings["extract"]),
-            defaults=CohortSettings(defaults=settings["cohort"]["defaults"]).defaults,
+            defaults=CohortSettings(defaults=settings["cohort"]["defaults"]).defaults | scoring.defaults,
+            post_transplant_defaults=scoring.post_transplant_defaults,
             method=method,
             urgency=_chosen(content["urgency"]["methods"], method, "urgency"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,

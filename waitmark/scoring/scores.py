@@ -13,6 +13,7 @@ from waitmark.scoring.allocation import Allocation
 from waitmark.scoring.prediction import design, interval, ranks
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.waiting import WaitingList
+from waitmark.warehouse.incomplete import with_default
 from waitmark.wording import counted, listing
 
 
@@ -37,6 +38,22 @@ def needed_columns(model: PublishedModel) -> list[str]:
     return sorted(columns)
 
 
+def needed_defaults(model: PublishedModel) -> dict[str, float | str]:
+    """The value with which a missing input lets a candidate be scored. Urgency never takes a post-transplant one."""
+    for_urgency = parse_formula(model.urgency.encoding.formula).columns
+    return model.defaults | {k: v for k, v in model.post_transplant_defaults.items() if k not in for_urgency}
+
+
+def _after_transplant(model: PublishedModel, waiting: WaitingList, values: pd.DataFrame) -> pd.DataFrame:
+    """The values from which days after a transplant are predicted, with that model's own defaults and held values."""
+    own = {
+        name: with_default(values[name].where(waiting.rows[f"known_{name}"].notna()), default)
+        for name, default in model.post_transplant_defaults.items()
+        if f"known_{name}" in waiting.rows
+    }
+    return values.assign(**own | model.held)
+
+
 def score_list(
     model: PublishedModel, waiting: WaitingList, allocation: Allocation | None, *, keep_unscored: bool = False
 ) -> Scores:
@@ -58,14 +75,14 @@ def score_list(
             advice = "" if keep_unscored else ", or pass --keep-unscored to list them without scores"
             raise InputError(f"On or before the date, {gaps}. Fill in the values{advice}.")
         notices.append(Notice("unscored", f"Some rows have no scores: {gaps}."))
-    scored, clipped = _predictions(model, values, allocation)
+    scored, clipped = _predictions(model, values, _after_transplant(model, waiting, values), allocation)
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
     rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
     return Scores(rows.sort_values("rank", kind="stable", ignore_index=True), clipped, tuple(notices))
 
 
 def _predictions(
-    model: PublishedModel, values: pd.DataFrame, allocation: Allocation | None
+    model: PublishedModel, values: pd.DataFrame, after_values: pd.DataFrame, allocation: Allocation | None
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     urgency, after = model.urgency, model.post_transplant
     x = design(urgency, values)
@@ -75,7 +92,7 @@ def _predictions(
     rows["rank"] = pd.array(ranks(unclipped), "Int64")
     clipped = {"urgency_days": int((days != unclipped).sum())}
     if after:
-        unclipped = after.unclipped_days(design(after, values.assign(**model.held)))
+        unclipped = after.unclipped_days(design(after, after_values))
         rows["post_transplant_days"] = lived = np.clip(unclipped, 0, after.horizon)
         clipped["post_transplant_days"] = int((lived != unclipped).sum())
         rows["benefit_days"] = lived - days if after.horizon == urgency.horizon else np.nan

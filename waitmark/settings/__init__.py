@@ -10,6 +10,7 @@ from waitmark.settings.post_transplant import PostTransplantSettings, SelectionS
 from waitmark.settings.quality import QualitySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
+from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
 from waitmark.settings.study import Study
 from waitmark.settings.urgency import UrgencySettings
@@ -29,6 +30,7 @@ __all__ = [
     "QualitySettings",
     "ReportSettings",
     "ScheduleSettings",
+    "ScoringSettings",
     "Section",
     "SelectionSettings",
     "Study",

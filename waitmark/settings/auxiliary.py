@@ -39,3 +39,7 @@ class AuxiliarySettings(ModelSettings):
     def columns(self) -> tuple[str, ...]:
         named = (column for text in (self.event, self.censoring) if text for column in parse_formula(text).columns)
         return (*named, *self.match, *filter(None, [self.by]))
+
+    @property
+    def never_imputed(self) -> tuple[str, ...]:
+        return (*(self.match if "wkm" in self.methods else ()), *filter(None, [self.by]))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from waitmark.settings.fields import Column, Day
+from waitmark.settings.fields import Day, Values
 from waitmark.settings.section import Section
 
 
@@ -16,4 +16,4 @@ class CohortSettings(Section):
     min_age: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
     missing: Literal["block", "exclude", "impute"] = "block"
     imputations: Annotated[int, Field(ge=2, le=100)] = 5
-    defaults: dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str] = {}
+    defaults: Values = {}

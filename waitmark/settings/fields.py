@@ -50,3 +50,4 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Cap = Annotated[float, Field(ge=1), BeforeValidator(lambda value: math.inf if value == "inf" else value)]
 DataSets = Annotated[int, Field(ge=2, le=10_000)]
+Values = dict[Column, Annotated[float, Field(allow_inf_nan=False)] | str]  # one value for each of some columns

@@ -31,5 +31,14 @@ class LandmarkSettings(ModelSettings):
         return (*parse_formula(self.formula).columns, *self.strata)
 
     @property
+    def never_imputed(self) -> tuple[str, ...]:
+        return self.strata
+
+    @property
+    def main_method(self) -> str:
+        """The method that stands for the model where only one is shown: `weight-b` if it is fitted, or the first."""
+        return "weight-b" if "weight-b" in self.methods else self.methods[0]
+
+    @property
     def weighted_methods(self) -> list[str]:
         return [method for method in self.methods if LANDMARK_METHODS[method].weight]

@@ -65,3 +65,7 @@ class QualitySettings(ModelSettings):
             *(self.match or ()),
             *filter(None, [self.utility, self.state, self.by]),
         )
+
+    @property
+    def never_imputed(self) -> tuple[str, ...]:
+        return tuple(filter(None, [self.utility, self.state, self.by]))

@@ -22,6 +22,11 @@ class ModelSettings(Section):
         return ()
 
     @property
+    def never_imputed(self) -> tuple[str, ...]:
+        """Those of `columns` that define a published group or the outcome. A candidate who lacks one is excluded."""
+        return ()
+
+    @property
     def weighted_methods(self) -> list[str]:
         """The chosen methods that use censoring weights, and so need a `[censoring]` section."""
         return []

@@ -14,6 +14,7 @@ from waitmark.settings.post_transplant import PostTransplantSettings
 from waitmark.settings.quality import QualitySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
+from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
 from waitmark.settings.urgency import UrgencySettings
 from waitmark.settings.validation import ValidationSettings
@@ -44,6 +45,7 @@ class Study(Section):
     post_transplant: PostTransplantSettings | None = None
     auxiliary: AuxiliarySettings | None = None
     quality: QualitySettings | None = None
+    scoring: ScoringSettings = ScoringSettings()
     validation: ValidationSettings = ValidationSettings()
     report: ReportSettings = ReportSettings()
     gate: GateSettings = GateSettings()
@@ -63,10 +65,16 @@ class Study(Section):
 
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:
-        """The waitlist covariates that each section uses, by the section's name."""
+        """The waitlist covariates that each section uses, by the section's name.
+
+        Under `cohort` are those that decide who is in it. They are never imputed.
+        """
         used = {"censoring": self.censoring.columns} if self.censoring else {}
         used |= {name: model.columns for name, model in self.models.items()}
-        return used | ({"cohort": ("age",)} if self.cohort.min_age else {})
+        deciding: tuple[str, ...] = ("age",) if self.cohort.min_age else ()
+        if self.cohort.missing == "impute":
+            deciding += tuple(name for model in self.models.values() for name in model.never_imputed)
+        return used | ({"cohort": deciding} if deciding else {})
 
 
 MODEL_SECTIONS = tuple(

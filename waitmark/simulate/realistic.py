@@ -193,7 +193,7 @@ def _truth(*coefficients: float) -> Mapping[str, float]:
 # The true values on the log scale: `true_coefficients`, averaged over 2 million candidates.
 _R, _S, _T = _truth(5.7065, -0.1554, -0.0634), _truth(5.5694, -0.1949, -0.0970), _truth(5.6635, -0.1274, -0.0599)
 # The same on the logit scale, over 8 million.
-_LOGIT = {
+LOGIT_TRUTH = {
     "r": _truth(2.5629, -0.9222, -0.4141),
     "s": _truth(1.6901, -0.5137, -0.3063),
     "t": _truth(2.1583, -0.6184, -0.2984),
@@ -206,7 +206,7 @@ DESIGNS = (
             f"logit-{name}",
             f"Design {title}: the logit scale",
             partial(_logit, scenario=scenario, n=n),
-            _LOGIT[name[0]],
+            LOGIT_TRUTH[name[0]],
             replicates=1000,
         )
         for name, title, scenario, n in (
@@ -216,7 +216,7 @@ DESIGNS = (
             ("t", "T", design_t, 4000),
         )
     ),
-    Design("design-u", "Design U: removal driven by severity", _removal, _LOGIT["u"], replicates=200),
+    Design("design-u", "Design U: removal driven by severity", _removal, LOGIT_TRUTH["u"], replicates=200),
     Design(
         "design-r-2000", "Design R, 2,000 candidates", partial(_methods, scenario=design_r, n=2000), _R, replicates=400
     ),

@@ -7,12 +7,13 @@ before they are checked. No estimator asks which edition is in force.
 from collections.abc import Mapping
 from typing import Any
 
-from waitmark.settings import Study, UrgencySettings
+from waitmark.settings import CohortSettings, Study, UrgencySettings
 
 EDITION_2: dict[str, dict[str, Any]] = {
     "urgency": {"primary": "dr-windows", "scale": "logit"},
     "post_transplant": {"scale": "logit"},
 }
+REGISTRY_MISSING = {1: "exclude", 2: "impute"}
 
 
 def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,6 +28,18 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
             if isinstance(stated := values.get(name), Mapping):
                 merged[name] = _section_defaults(name, stated) | dict(stated)
     return merged
+
+
+def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
+    """Return the study with its edition's rule for missing covariates, unless `values` state one.
+
+    The plain layout blocks in every edition. The rule is left unmarked as stated, which `changed_by_edition_2` reads.
+    """
+    if study.extract.layout == "plain" or "missing" in values.get("cohort", {}):
+        return study
+    settings = dict(study.cohort) | {"missing": REGISTRY_MISSING[study.edition]}
+    cohort = CohortSettings.model_construct(study.cohort.model_fields_set - {"missing"}, **settings)
+    return study.model_copy(update={"cohort": cohort})
 
 
 def _section_defaults(name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,4 +66,6 @@ def changed_by_edition_2(study: Study) -> dict[str, Any]:
             for key, value in _section_defaults(name, stated).items():
                 if key not in stated and value != getattr(section, key):
                     changes[f"{name}.{key}"] = value
+    if study.edition == 1 and study.extract.layout != "plain" and "missing" not in study.cohort.model_fields_set:
+        changes["cohort.missing"] = REGISTRY_MISSING[2]
     return changes

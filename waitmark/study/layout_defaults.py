@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.layouts.policy import POLICY_VALUES
+from waitmark.layouts.policy import POLICY_VALUES, POST_TRANSPLANT_POLICY_VALUES
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.wording import normal_name
 
@@ -12,9 +12,9 @@ from waitmark.wording import normal_name
 def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a study's settings with its layout's defaults filled in where it states none.
 
-    A study with no model section and no `[censoring]` gets the layout's default models. A lung study also gets the
-    values that the allocation score assumes for missing covariates, unless it turns `policy_defaults` off. A value of
-    the wrong type is passed on unchanged, so that validation can report it.
+    A study with no model section and no `[censoring]` gets the layout's default models. A lung study also gets, under
+    `[scoring]`, the values that the allocation score assumes for missing covariates, unless it turns `policy_defaults`
+    off. A value of the wrong type is passed on unchanged, so that validation can report it.
     """
     extract = values.get("extract")
     layout = LAYOUTS.get(str(extract.get("layout"))) if isinstance(extract, Mapping) else None
@@ -28,10 +28,17 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]
     if layout.organ == "lung" and isinstance(cleaning, Mapping) and cleaning.get("policy_defaults", True):
-        own = merged["cohort"].get("defaults", {}) if isinstance(merged["cohort"], Mapping) else {}
-        stated = {normal_name(str(name)) for name in own} if isinstance(own, Mapping) else set()
-        return _merged({"cohort": {"defaults": {k: v for k, v in POLICY_VALUES.items() if k not in stated}}}, merged)
+        policy = {"defaults": POLICY_VALUES, "post_transplant_defaults": POST_TRANSPLANT_POLICY_VALUES}
+        for setting, assumed in policy.items():
+            stated = _names(values, "cohort", "defaults") | _names(values, "scoring", setting)
+            merged = _merged({"scoring": {setting: {k: v for k, v in assumed.items() if k not in stated}}}, merged)
     return merged
+
+
+def _names(values: Mapping[str, Any], section: str, setting: str) -> set[str]:
+    """The columns to which the study itself gives a value under this setting."""
+    own = values[section].get(setting) if isinstance(values.get(section), Mapping) else None
+    return {normal_name(str(name)) for name in own} if isinstance(own, Mapping) else set()
 
 
 def _merged(defaults: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from waitmark.errors import InputError
 from waitmark.intake.encoding import marked_encoding
 from waitmark.layouts.catalogue import layout_named
 from waitmark.settings import Section, Study
-from waitmark.study.editions import with_edition_defaults
+from waitmark.study.editions import with_edition_defaults, with_missing_rule
 from waitmark.study.layout_defaults import with_layout_defaults
 from waitmark.wording import suggestion
 
@@ -121,7 +121,7 @@ def make_study(values: Mapping[str, Any], *, source: str) -> Study:
     if isinstance(extract := values.get("extract"), Mapping) and isinstance(extract.get("layout"), str):
         layout_named(extract["layout"], f"{source}: extract.layout")
     try:
-        return Study.model_validate(with_edition_defaults(with_layout_defaults(values)))
+        return with_missing_rule(Study.model_validate(with_edition_defaults(with_layout_defaults(values))), values)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         # A list whose items were refused is also reported as too short, which would only repeat the problem.

@@ -13,6 +13,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.incomplete import with_default
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.wording import counted, suggestion
 
@@ -104,9 +105,7 @@ def _fill(rows: pd.DataFrame, covariates: Sequence[Covariate], defaults: Default
     for name, values in covariate_columns(rows).items():
         default = defaults.get(name, implied.get(name))
         if default is not None and (missing := int(values.isna().sum())):
-            if isinstance(default, str):
-                values = values.cat.set_categories(sorted({*values.cat.categories, default}))
-            rows[COVARIATE_PREFIX + name] = values.fillna(default)
+            rows[COVARIATE_PREFIX + name] = with_default(values, default)
             counts[name] = missing
     return {name: count for name, count in counts.items() if name in defaults}
 
@@ -117,22 +116,29 @@ def _where(extract: Extract, rows: pd.DataFrame, table: str, column: str) -> str
 
 
 def _complete(
-    extract: Extract, rows: pd.DataFrame, settings: CohortSettings, *, when: str, own: Sequence[str] = ()
+    extract: Extract,
+    rows: pd.DataFrame,
+    settings: CohortSettings,
+    *,
+    when: str,
+    own: Sequence[str] = (),
+    required: str | None = None,
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Return the rows that have every covariate, and the number left out for the lack of each.
 
-    If `cohort.missing` is `"block"`, a missing value raises `DataError` instead.
+    If `cohort.missing` is `"block"`, a missing value raises `DataError` instead. If it is `"impute"`, a missing value
+    stays blank and leaves nobody out, unless it is in the column `required`.
     """
     excluded = {}
     for name in covariate_columns(rows):
         missing = rows[COVARIATE_PREFIX + name].isna()
-        if not missing.any():
+        if not missing.any() or (settings.missing == "impute" and name != required):
             continue
         if settings.missing == "block":
             raise DataError(
                 f"{_where(extract, rows[missing], 'recipients' if name in own else 'candidates', name)}: missing, "
-                f'with no value {when}. Fill it in, or under [cohort] set missing = "exclude" or give the column an '
-                "entry in defaults."
+                f'with no value {when}. Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the '
+                "column an entry in defaults."
             )
         excluded[f"{name} unknown {when}"] = int(missing.sum())
         rows = rows[~missing]
@@ -197,7 +203,7 @@ def build_population(
     require_recipients(extract)
     names = [*columns, selected] if selected else columns
     rows, defaulted = _at_listing(extract, cohort, names, settings.defaults, "post_transplant.selection")
-    rows, excluded = _complete(extract, rows, settings, when="at listing")
+    rows, excluded = _complete(extract, rows, settings, when="at listing", required=selected)
     is_selected = _marked(extract, rows, selected) if selected else bools(rows["is_recipient"])
     candidate = ints(rows["candidate"])
     return Population(candidate, cohort.person[candidate], is_selected, covariate_columns(rows), excluded, defaulted)

@@ -79,24 +79,31 @@ class Auxiliary:
         """Which candidates are in each level of `by`. It is empty if `by` is not set."""
         return labelled_groups(self.intervals, self.settings.by, "auxiliary.by")
 
+    @cached_property
+    def sets(self) -> list["Auxiliary"]:
+        """This chain, and then one for each further completed set of covariates."""
+        return [self, *(Auxiliary(each, self.settings) for each in self.waitlist.sets(self.settings.columns)[1:])]
+
     def completion(self, method: str) -> Imputed:
-        """The method's completed data sets, which are drawn on the first call."""
-        settings = self.settings
+        """The method's completed data sets, drawn on the first call and spread over any sets of covariates."""
         if method not in self.imputed:
-            candidates = self.candidates
-            with fitting("auxiliary working model"):
-                self.imputed[method] = self.run(
-                    f"imputation:{method}",
-                    impute_from_neighbours,
-                    candidates,
-                    by_curve=AUXILIARY_METHODS[method].draws_from == "curve",
-                    bootstrap=AUXILIARY_METHODS[method].has_bootstrap,
-                    neighbours=settings.neighbours,
-                    imputations=settings.imputations,
-                    refits=settings.refits,
-                    seed=self.waitlist.study.seed,
-                )
+            self.imputed[method] = Imputed.joined([each._draw(method) for each in self.sets])
         return self.imputed[method]
+
+    def _draw(self, method: str) -> Imputed:
+        settings, candidates = self.settings, self.candidates
+        with fitting("auxiliary working model"):
+            return self.run(
+                f"imputation:{method}",
+                impute_from_neighbours,
+                candidates,
+                by_curve=AUXILIARY_METHODS[method].draws_from == "curve",
+                bootstrap=AUXILIARY_METHODS[method].has_bootstrap,
+                neighbours=settings.neighbours,
+                imputations=self.waitlist.draws_per_set(settings.imputations, settings.columns),
+                refits=settings.refits,
+                seed=self.waitlist.seed,
+            )
 
     def curve(self, method: str, in_group: Bools | None = None) -> Curve:
         """The method's survival curve, for the candidates marked in `in_group` or else for everyone."""

@@ -55,6 +55,13 @@ class Imputed:
     without_donors: float  # candidates who stayed censored for lack of a donor, averaged over the data sets
     failed_refits: int
 
+    @classmethod
+    def joined(cls, parts: Sequence["Imputed"]) -> "Imputed":
+        """Stack equal numbers of data sets that were drawn separately for the same cohort."""
+        time, died = np.vstack([x.completed.time for x in parts]), np.vstack([x.completed.died for x in parts])
+        without_donors = float(np.mean([part.without_donors for part in parts]))
+        return cls(Completed(time, died), without_donors, sum(part.failed_refits for part in parts))
+
 
 def impute_from_neighbours(
     candidates: Candidates,

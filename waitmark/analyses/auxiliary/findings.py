@@ -6,7 +6,6 @@ from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frames import survival_table
-from waitmark.analyses.waitlist import Waitlist, survival_curves
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve, kaplan_meier
@@ -36,7 +35,9 @@ def completed_sets(chain: Auxiliary, method: str) -> pd.DataFrame:
     """The method's completed data sets in long form, with the covariates at listing."""
     cohort, data = chain.waitlist.cohort, chain.completion(method).completed
     outcomes = {"time": data.time, "died": floats(data.died)}
-    return long_form(cohort.rows["id"], chain.intervals.at_listing(), outcomes, ~cohort.died)
+    observed = chain.waitlist.observed_intervals("auxiliary", chain.settings.columns).at_listing()
+    covariates = [each.intervals.at_listing() for each in chain.sets]
+    return long_form(cohort.rows["id"], observed, covariates, outcomes, ~cohort.died)
 
 
 def auxiliary_warnings(chain: Auxiliary, curves: dict[str, Curve]) -> tuple[Notice, ...]:
@@ -71,9 +72,7 @@ def _weighted_curve(chain: Auxiliary) -> dict[str, Curve]:
     if waitlist.study.censoring or not formula:
         return {}
     settings = CensoringSettings(formula=formula, events=("transplant", "removed", "waiting"))
-    weighted = Waitlist(waitlist.run, waitlist.extract, waitlist.study.model_copy(update={"censoring": settings}))
-    weighted.cohort = waitlist.cohort
-    return chain.run("survival:ipcw", survival_curves, waitlist.cohort, weighted.weights.paths)
+    return waitlist.with_censoring(settings).curves("survival:ipcw")
 
 
 def group_test(chain: Auxiliary, method: str) -> JointTest:

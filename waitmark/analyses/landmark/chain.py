@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from waitmark.analyses.landmark import models
+from waitmark.analyses.missing.pooling import pool_cox
 from waitmark.analyses.steps import fitting
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.syntax import parse_formula
@@ -14,10 +15,19 @@ from waitmark.warehouse.cross_sections import CrossSections, build_cross_section
 
 
 class Landmark:
-    """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs."""
+    """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs.
+
+    Where covariates are imputed, `fit` pools over the completed sets. Everything else belongs to the first.
+    """
 
     def __init__(self, waitlist: Waitlist, settings: LandmarkSettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
+        self._fits: dict[str, CoxFit] = {}
+
+    @cached_property
+    def _sets(self) -> list["Landmark"]:
+        further = self.waitlist.sets(self.waitlist.columns_of(self.settings))[1:]
+        return [self, *(Landmark(waitlist, self.settings) for waitlist in further)]
 
     @cached_property
     def sections(self) -> CrossSections:
@@ -49,7 +59,15 @@ class Landmark:
             return self.run("landmark:unweighted", models.fit_unweighted, self.waitlist.cohort, design)
 
     def fit(self, method: str) -> CoxFit:
-        """Fit the method's Cox model.
+        """The method's Cox model, pooled over the completed sets if there are several."""
+        if method not in self._fits:
+            fits, encodings = [x._own_fit(method) for x in self._sets], [x.design.encoding for x in self._sets]
+            with fitting(f"landmark model ({method})"):
+                self._fits[method] = pool_cox(fits, encodings, self.sections.covariates)
+        return self._fits[method]
+
+    def _own_fit(self, method: str) -> CoxFit:
+        """Fit the method's Cox model to this set.
 
         With `variance = "full"`, the standard errors of weight A also count the fitting of the censoring models.
         """

@@ -53,6 +53,7 @@ def days_with_transplant(chain: PostTransplant) -> Floats:
     listed = chain.run(
         "tables:benefit", values_at_listing, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort.defaults
     )
+    listed = waitlist.filled(listed)
     is_known = listed.notna().all(axis=1)
     for name in columns:
         if (listed[name].dtype.kind == "f") != (fitted[name].dtype.kind == "f"):

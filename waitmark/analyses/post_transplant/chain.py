@@ -1,24 +1,34 @@
 """The steps of the post-transplant models. Each runs once, when it is first needed."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
+from itertools import cycle, islice
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
+from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.post_transplant.regression import RestrictedMean, fit_recipient_cox, fit_restricted_mean
 from waitmark.analyses.post_transplant.selection import (
     SelectionCorrection,
     SelectionModel,
     correct_for_selection,
     fit_selection,
+    pool_corrections,
+    pool_selections,
     selected_recipients,
 )
-from waitmark.analyses.steps import fitting
+from waitmark.analyses.steps import Run, fitting, for_set
 from waitmark.analyses.urgency.models import HazardModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import PostTransplantSettings, SelectionSettings
-from waitmark.stats.arrays import Bools
+from waitmark.stats.arrays import Bools, Floats
+from waitmark.stats.chained_equations import outcome_predictors
+from waitmark.warehouse.incomplete import Incomplete
 from waitmark.warehouse.recipients import (
     Population,
     Recipients,
@@ -27,11 +37,17 @@ from waitmark.warehouse.recipients import (
     require_recipients,
 )
 
+T = TypeVar("T")
+Table = TypeVar("Table", Recipients, Population)
+
 
 class PostTransplant:
     """Fits the models of survival after a transplant to one waitlist's recipients.
 
     An extract without recipients is refused as soon as this is made, before anything is fitted.
+
+    Where covariates are imputed, the recipients and the selection model's candidates each have completed sets of their
+    own, drawn with their own outcome. The coefficients are pooled over those. All else comes from the first set.
     """
 
     def __init__(self, waitlist: Waitlist, settings: PostTransplantSettings) -> None:
@@ -39,13 +55,69 @@ class PostTransplant:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.horizon = waitlist.extract.clock.round(settings.horizon)
 
+    # Tables
+
     @cached_property
-    def recipients(self) -> Recipients:
-        """The recipients, with their covariates and their follow-up from transplant."""
+    def observed_recipients(self) -> Recipients:
+        """The recipients, with their follow-up from transplant and their covariates as observed."""
         waitlist, columns = self.waitlist, parse_formula(self.settings.formula).columns
         return self.run(
             "tables:recipients", build_recipients, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort
         )
+
+    @cached_property
+    def recipient_sets(self) -> list[Recipients]:
+        """The recipients, once for each completed set."""
+        observed = self.observed_recipients
+        return self._completed("recipients", observed, outcome_predictors(observed.follow_up, [observed.died]))
+
+    @property
+    def recipients(self) -> Recipients:
+        """The recipients of the first completed set."""
+        return self.recipient_sets[0]
+
+    @cached_property
+    def observed_population(self) -> Population:
+        """The candidates on whom the selection model is fitted, with their covariates as observed at listing."""
+        waitlist, settings = self.waitlist, self._selection_settings
+        return self.run(
+            "tables:selection",
+            build_population,
+            waitlist.extract,
+            waitlist.cohort,
+            parse_formula(settings.formula).columns,
+            waitlist.study.cohort,
+            selected=settings.selected,
+        )
+
+    @cached_property
+    def population_sets(self) -> list[Population]:
+        """The selection model's candidates, once for each completed set.
+
+        The weights matter through their link with survival after a transplant, so that helps to impute too.
+        """
+        observed, recipients = self.observed_population, self.observed_recipients
+        after = pd.DataFrame(outcome_predictors(recipients.follow_up, [recipients.died]), recipients.candidate)
+        outcomes = np.column_stack([observed.is_selected, after.reindex(observed.candidate, fill_value=0.0)])
+        return self._completed("selection candidates", observed, outcomes)
+
+    @property
+    def population(self) -> Population:
+        """The selection model's candidates in the first completed set."""
+        return self.population_sets[0]
+
+    def _completed(self, name: str, table: Table, outcomes: Floats) -> list[Table]:
+        incomplete = Incomplete(table.covariates, outcomes)
+        if not incomplete.missing:
+            return [table]
+        drawn = self.waitlist.complete(name, incomplete)
+        return [replace(table, covariates=table.covariates.assign(**values)) for values in drawn]
+
+    def _each(self, sets: Iterable[T]) -> Iterator[tuple[Run, T]]:
+        """Each completed set, with the `run` that names its steps."""
+        return ((for_set(self.run, number), each) for number, each in enumerate(sets))
+
+    # Models
 
     @cached_property
     def formula(self) -> str:
@@ -57,20 +129,6 @@ class PostTransplant:
         if self.settings.selection is None:
             raise InputError("This method needs a selection formula.")
         return self.settings.selection
-
-    @cached_property
-    def population(self) -> Population:
-        """The candidates on whom the selection model is fitted, with their covariates at listing."""
-        waitlist, settings = self.waitlist, self._selection_settings
-        return self.run(
-            "tables:selection",
-            build_population,
-            waitlist.extract,
-            waitlist.cohort,
-            parse_formula(settings.formula).columns,
-            waitlist.study.cohort,
-            selected=settings.selected,
-        )
 
     @cached_property
     def in_cox(self) -> Bools:
@@ -85,48 +143,60 @@ class PostTransplant:
     @cached_property
     def restricted_mean(self) -> RestrictedMean:
         """The regression of the days lived after a transplant, up to the horizon."""
-        settings = self.settings
+        name, formula, scale = "post-transplant:restricted-mean", self.formula, self.settings.scale
         with fitting("post-transplant model (restricted-mean)"):
-            return self.run(
-                "post-transplant:restricted-mean",
-                fit_restricted_mean,
-                self.recipients,
-                formula=self.formula,
-                horizon=self.horizon,
-                scale=settings.scale,
-            )
+            fits = [
+                run(name, fit_restricted_mean, recipients, formula=formula, horizon=self.horizon, scale=scale)
+                for run, recipients in self._each(self.recipient_sets)
+            ]
+            return replace(fits[0], model=pool_models([fit.model for fit in fits], self.recipients.covariates))
 
     @cached_property
     def cox(self) -> HazardModel:
         """The unweighted Cox model for death after a transplant."""
-        formula, horizon = self.formula, self.horizon
+        formula, horizon, used = self.formula, self.horizon, self.in_cox
         with fitting("post-transplant model (cox)"):
-            return self.run(
-                "post-transplant:cox", fit_recipient_cox, self.recipients, self.in_cox, formula=formula, horizon=horizon
-            )
+            models = [
+                run("post-transplant:cox", fit_recipient_cox, recipients, used, formula=formula, horizon=horizon)
+                for run, recipients in self._each(self.recipient_sets)
+            ]
+            return pool_models(models, self.recipients.covariates[used])
+
+    @cached_property
+    def _selections(self) -> list[SelectionModel]:
+        stated, rows = self._selection_settings.formula, self.population.covariates
+        formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
+        with fitting("selection model"):
+            return [run("selection", fit_selection, x, formula=formula) for run, x in self._each(self.population_sets)]
 
     @cached_property
     def selection(self) -> SelectionModel:
         """The logistic model of which candidates are selected for a transplant."""
-        stated, rows = self._selection_settings.formula, self.population.covariates
-        formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
+        models = self._selections
         with fitting("selection model"):
-            return self.run("selection", fit_selection, self.population, formula=formula)
+            return pool_selections(models, self.population.covariates)
 
     @cached_property
     def correction(self) -> SelectionCorrection:
         """The Cox model weighted for selection, and its comparison with the unweighted one."""
-        settings, selection = self._selection_settings, self.selection
+        settings, count = self._selection_settings, max(len(self.recipient_sets), len(self.population_sets))
+        tables = zip(cycle(self.recipient_sets), cycle(self.population_sets), cycle(self._selections))
+        sets = islice(tables, count)  # a table with nothing missing serves every set
+        cap, corrections = settings.weight_cap, list[SelectionCorrection]()
         with fitting("post-transplant model (selection-cox)"):
-            return self.run(
-                "post-transplant:selection-cox",
-                correct_for_selection,
-                self.recipients,
-                self.population,
-                selection,
-                formula=self.formula,
-                horizon=self.horizon,
-                cap=settings.weight_cap,
-                draws=settings.band_draws,
-                seed=self.waitlist.study.seed,
-            )
+            for run, (recipients, population, selection) in self._each(sets):
+                corrections.append(
+                    run(
+                        "post-transplant:selection-cox",
+                        correct_for_selection,
+                        recipients,
+                        population,
+                        selection,
+                        formula=self.formula,
+                        horizon=self.horizon,
+                        cap=corrections[0].cap if corrections else cap,
+                        draws=settings.band_draws,
+                        seed=self.waitlist.study.seed,
+                    )
+                )
+            return pool_corrections(corrections, self.recipients.covariates[self.in_cox])

@@ -1,11 +1,13 @@
 """The model of who is selected, and the Cox model that is weighted by it (Pan & Schaubel 2009)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.missing.pooling import on_terms, pool_like, pool_models
 from waitmark.analyses.post_transplant.regression import cox_outcomes
 from waitmark.analyses.urgency.models import HazardModel
 from waitmark.formulas.design import Encoding, fit_design
@@ -111,6 +113,21 @@ def correct_for_selection(
         weight=weighted.weights.weight,
         died=outcomes.died,
     )
+
+
+def pool_selections(models: Sequence[SelectionModel], rows: pd.DataFrame) -> SelectionModel:
+    """Pool the selection model's coefficients over the completed sets. The probabilities stay the first set's."""
+    first = models[0]
+    if first.fit.terms != first.encoding.terms:  # some were dropped for a group that is always selected
+        return replace(first, fit=pool_like([model.fit for model in models]))
+    return replace(first, fit=pool_like([on_terms(x.fit, x.encoding, first.encoding, rows) for x in models]))
+
+
+def pool_corrections(corrections: Sequence[SelectionCorrection], rows: pd.DataFrame) -> SelectionCorrection:
+    """Pool the weighted model and the bias over the completed sets. The weights and the band stay the first set's."""
+    first = corrections[0]
+    bias = pool_like([on_terms(x.bias, x.model.encoding, first.model.encoding, rows) for x in corrections])
+    return replace(first, model=pool_models([each.model for each in corrections], rows), bias=bias)
 
 
 def _baselines(models: dict[str, WeightedCox], profile: Floats) -> pd.DataFrame:

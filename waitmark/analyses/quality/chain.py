@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.groups import group_codes, labelled_groups
+from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.quality.health import read_health, require_positive_start
 from waitmark.analyses.quality.models import EVERYONE, means_by_group, regress, survival_by_group
 from waitmark.analyses.steps import fitting
@@ -32,6 +33,16 @@ class Quality:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.column = settings.state or settings.utility or ""
         self._estimates: dict[str, Estimate] = {}
+
+    @cached_property
+    def sets(self) -> list["Quality"]:
+        """This chain, and then one for each further completed set of covariates."""
+        return [self, *(Quality(each, self.settings) for each in self.waitlist.sets(self.settings.columns)[1:])]
+
+    @property
+    def draws(self) -> int:
+        """The number of data sets that `mi` draws on each completed set of covariates."""
+        return self.waitlist.draws_per_set(self.settings.imputations, self.settings.columns)
 
     def with_utility(self, state: str, utility: float) -> "Quality":
         """A chain for the same candidates, in which one health state has another utility."""
@@ -100,13 +111,13 @@ class Quality:
             "imputation:quality",
             impute_quality,
             self.paths,
-            floats(self.design[0] @ self.estimate("po").coef),
+            floats(self.design[0] @ self._own_estimate("po").coef),
             match=self._match(),
             groups=list(self.groups.values()),
             scale=settings.scale,
             donors=settings.donors,
-            imputations=settings.imputations,
-            seed=self.waitlist.study.seed,
+            imputations=self.draws,
+            seed=self.waitlist.seed,
         )
 
     def _match(self) -> list[tuple[Floats, float]]:
@@ -120,7 +131,14 @@ class Quality:
         return limits
 
     def estimate(self, method: str) -> Estimate:
-        """The method's regression coefficients. Those of `mi` are pooled over its data sets."""
+        """The method's regression coefficients, pooled over any completed sets and any data sets of `mi`."""
+        fits, rows = [each._own_estimate(method) for each in self.sets], self.intervals.at_listing()
+        with fitting(f"quality model ({method})"):
+            return pool_sets(
+                [on_terms(fit, x.design[1], self.design[1], rows) for fit, x in zip(fits, self.sets, strict=True)]
+            )
+
+    def _own_estimate(self, method: str) -> Estimate:
         if method not in self._estimates:
             responses = self.pseudo[None] if method == "po" else on_scale(self.imputations.days, self.settings.scale)
             with fitting(f"quality model ({method})"):
@@ -131,8 +149,13 @@ class Quality:
         return self._estimates[method]
 
     @property
+    def completed_days(self) -> Floats:
+        """Each candidate's quality-adjusted days, with a row for each data set that `mi` drew on any completed set."""
+        return np.vstack([each.imputations.days for each in self.sets])
+
+    @property
     def _marginal(self) -> tuple[QualityPaths, dict[str, Ints], Floats | None]:
-        completed = self.imputations.days if "mi" in self.settings.methods else None
+        completed = self.completed_days if "mi" in self.settings.methods else None
         return self.paths, {EVERYONE: self.paths.everyone} | self.groups, completed
 
     @cached_property

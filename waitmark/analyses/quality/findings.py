@@ -38,8 +38,10 @@ def candidate_times(chain: Quality) -> pd.DataFrame:
 
 def completed_sets(chain: Quality) -> pd.DataFrame:
     """The completed data sets in long form, with the covariates at listing."""
-    outcomes = {"quality_days": chain.imputations.days}
-    return long_form(chain.waitlist.cohort.rows["id"], chain.intervals.at_listing(), outcomes, chain.paths.censored)
+    waitlist, outcomes = chain.waitlist, {"quality_days": chain.completed_days}
+    observed = waitlist.observed_intervals("quality", chain.settings.columns).at_listing()
+    covariates = [each.intervals.at_listing() for each in chain.sets]
+    return long_form(waitlist.cohort.rows["id"], observed, covariates, outcomes, chain.paths.censored)
 
 
 def quality_warnings(chain: Quality) -> tuple[Notice, ...]:

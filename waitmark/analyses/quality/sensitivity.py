@@ -1,5 +1,6 @@
 """How the coefficients move as one state's utility runs from 0 to 1 (Xiang 2012, Figures 4.2 and 4.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -33,25 +34,29 @@ def sensitivity(chain: Quality) -> Sensitivity | None:
     state, waitlist = state_to_vary(chain.intervals, chain.health, chain.settings), chain.waitlist
     if state is None:
         return None
-    tables = waitlist.extract, waitlist.cohort, chain.intervals
-    return chain.run("sensitivity:quality", vary_utility, *tables, chain.settings, state, waitlist.study.seed)
+    sets = [(each.intervals, each.waitlist.seed) for each in chain.sets]
+    settings = chain.settings.model_copy(update={"imputations": chain.draws})
+    return chain.run("sensitivity:quality", vary_utility, waitlist.extract, waitlist.cohort, sets, settings, state)
 
 
 def vary_utility(
-    extract: Extract, cohort: Cohort, intervals: Intervals, settings: QualitySettings, state: str, seed: int
+    extract: Extract, cohort: Cohort, sets: Sequence[tuple[Intervals, int]], settings: QualitySettings, state: str
 ) -> Sensitivity:
     """Refit each method with the state's utility at 0, 0.1 and so on up to 1. A fit that fails is left out.
 
     Every refit uses the same random numbers as the main fit. So the coefficients change smoothly with the utility, and
-    agree with the main fit at the study's own utility.
+    agree with the main fit at the study's own utility. `sets` holds the intervals and the seed of each completed set.
     """
-    waitlist = Waitlist(run_directly, extract, Study(seed=seed))
-    waitlist.cohort = cohort
-    chain = Quality(waitlist, settings)
-    chain.intervals = intervals
+    chains = []
+    for intervals, seed in sets:
+        waitlist = Waitlist(run_directly, extract, Study(seed=seed))
+        waitlist.cohort = cohort
+        chains.append(Quality(waitlist, settings))
+        chains[-1].intervals = intervals
     parts = []
     for utility in UTILITIES:
-        varied = chain.with_utility(state, utility)
+        varied, *others = (chain.with_utility(state, utility) for chain in chains)
+        varied.sets = [varied, *others]
         for method in settings.methods:
             try:
                 rows = estimate_table(varied.estimate(method))

@@ -32,7 +32,7 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     primary method is another regression of the days lived.
     """
     settings, waitlist, method = urgency.settings, urgency.waitlist, urgency.settings.primary
-    primary = urgency.model(method)
+    primary = urgency.own_model(method)
     if "dr-windows" not in settings.methods or method == "dr-windows" or not isinstance(primary, MeanModel):
         return ()
     rows, robust = urgency.rows(method), urgency.response("dr-windows")

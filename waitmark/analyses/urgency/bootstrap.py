@@ -7,28 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.missing.pooling import on_terms
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.analyses.urgency.subsets import Inputs, rows_of
 from waitmark.errors import ModelError, WaitmarkError
-from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.arrays import Floats, ints
 from waitmark.stats.estimate import Estimate
-from waitmark.warehouse.windows import Windows
 
 BATCH = 25
+MIN_SAMPLES = 10  # in each completed set
 MAX_FAILED_SHARE = 0.1
 
 
 class Bootstrapped(NamedTuple):
-    """A model after any bootstrap, and how many of its resamples failed or needed a penalty."""
+    """A model after any bootstrap, and how many of its `samples` resamples failed or needed a penalty."""
 
     model: DaysModel
     failed: int = 0
     penalised: int = 0
+    samples: int = 0
 
-    def warnings(self, method: str, samples: int) -> tuple[Notice, ...]:
-        """Warn if any of the `samples` resamples failed or needed a penalty."""
+    def warnings(self, method: str) -> tuple[Notice, ...]:
+        """Warn if any of the resamples failed or needed a penalty."""
+        samples = self.samples
         failed = (
             f"The bootstrap of {method} failed in {self.failed} of {samples} resamples. Its standard errors come from "
             "the rest, and may be too small."
@@ -54,38 +57,29 @@ def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[
         chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
         chain = inputs.chain(ints(order[chosen]), drawn, int(rng.integers(2**62)))
         with suppress(WaitmarkError):
-            coefs[row] = _on_original_terms(chain.model(method), model, chain.rows(method))
+            own = chain.model(method)
+            coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, chain.rows(method).covariates).coef
             penalised += chain.is_penalised(method)
     return coefs, penalised
-
-
-def _on_original_terms(refitted: DaysModel, original: DaysModel, rows: Windows) -> Floats:
-    """A resample's coefficients, expressed on the terms of the original fit.
-
-    A resample has its own spline knots and scalings, so its coefficients may mean something else. Its linear predictor
-    is then projected onto the original terms.
-    """
-    if refitted.encoding.terms != original.encoding.terms:
-        raise ModelError("a level is missing from the resample")
-    if refitted.encoding.transforms == original.encoding.transforms:
-        return refitted.estimate.coef
-    x, predictor = (
-        original.encoding.matrix(rows.covariates),
-        refitted.encoding.matrix(rows.covariates) @ refitted.estimate.coef,
-    )
-    return floats(np.linalg.lstsq(x if original.encoding.intercept else x - x.mean(axis=0), predictor)[0])
 
 
 def bootstrapped(urgency: Urgency, method: str) -> Bootstrapped:
     """The method's model, with its covariance replaced by the bootstrap's if the settings ask for one.
 
-    Raises `ModelError` if more than a tenth of the resamples fail.
+    With imputed covariates, the resamples are spread over the completed sets, and the sets are then pooled (Schomaker &
+    Heumann 2018). Raises `ModelError` if more than a tenth of a set's resamples fail.
     """
-    model, waitlist, samples = urgency.model(method), urgency.waitlist, urgency.settings.bootstrap
-    if not samples:
-        return Bootstrapped(model)
-    inputs = Inputs.of(urgency, (method,))
-    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), inputs, model, waitlist.study.seed)
+    if not urgency.settings.bootstrap:
+        return Bootstrapped(urgency.model(method))
+    samples = urgency.waitlist.draws_per_set(urgency.settings.bootstrap, urgency.columns, at_least=MIN_SAMPLES)
+    parts = [_bootstrapped_set(each, method, samples) for each in urgency.sets]
+    counts = (sum(part.failed for part in parts), sum(part.penalised for part in parts), samples * len(parts))
+    return Bootstrapped(urgency.pooled(method, [part.model for part in parts]), *counts)
+
+
+def _bootstrapped_set(urgency: Urgency, method: str, samples: int) -> Bootstrapped:
+    model, waitlist, inputs = urgency.own_model(method), urgency.waitlist, Inputs.of(urgency, (method,))
+    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), inputs, model, waitlist.seed)
     coefs, penalised = np.vstack([own for own, _ in parts]), sum(count for _, count in parts)
     kept = coefs[~np.isnan(coefs).any(axis=1)]
     if len(kept) < (1 - MAX_FAILED_SHARE) * samples:

@@ -11,6 +11,7 @@ from typing import cast
 
 import numpy as np
 
+from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.steps import batches, fitting
 from waitmark.analyses.urgency.completion import Matching, complete_windows, completed_days
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
@@ -46,6 +47,9 @@ class Urgency:
 
     `pseudo` and `imputations` keep the row-level results of the methods fitted so far. A refit that is wanted for its
     coefficients alone saves time with `needs_errors=False`.
+
+    Where covariates are imputed, `sets` has a chain for each completed set, and `model` pools them. Everything else
+    belongs to this chain's own set.
     """
 
     def __init__(self, waitlist: Waitlist, settings: UrgencySettings, *, needs_errors: bool = True) -> None:
@@ -56,7 +60,24 @@ class Urgency:
         self.working_models: dict[str, WorkingModel] = {}
         self._guides_in_days: dict[str, MeanModel] = {}
         self._regressions: dict[str, Regressions] = {}
+        self._own_models: dict[str, DaysModel] = {}
         self._models: dict[str, DaysModel] = {}
+        self._first = self
+
+    # Completed sets
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The covariates on which the fits depend, through the weights too."""
+        return self.waitlist.columns_of(self.settings)
+
+    @cached_property
+    def sets(self) -> tuple["Urgency", ...]:
+        """This chain, and then one for each further completed set."""
+        others = [Urgency(waitlist, self.settings) for waitlist in self.waitlist.sets(self.columns)[1:]]
+        for other in others:
+            other._first = self._first
+        return (self, *others)
 
     # Tables
 
@@ -68,13 +89,19 @@ class Urgency:
     @cached_property
     def windows(self) -> Windows:
         """A row for each window that each candidate entered, with their covariates at its start."""
+        observed = self._first.observed_windows
+        return replace(observed, covariates=self.waitlist.filled(observed.covariates, observed.candidate))
+
+    @cached_property
+    def observed_windows(self) -> Windows:
+        """The same windows with their missing values left blank. They are built once for all the sets."""
         settings, waitlist = self.settings, self.waitlist
         return self.run(
             "tables:windows",
             build_windows,
             waitlist.extract,
             waitlist.cohort,
-            self.intervals,
+            waitlist.observed_intervals("urgency", settings.columns, waited_every=settings.spacing),
             horizon=settings.horizon,
             spacing=settings.spacing,
             count=settings.windows,
@@ -133,8 +160,9 @@ class Urgency:
         """Draw the method's data sets. With `apart`, a candidate's donors come from their own part of the cohort."""
         settings, waitlist, guide = self.settings, self.waitlist, URGENCY_METHODS[method].guide
         matching, name = Matching.of(settings, apart), f"imputation:{method}{'' if apart is None else '-apart'}"
-        draw = partial(self.run.map, name, seed=waitlist.study.seed)
-        shared = (batches(settings.imputations, _BATCH), waitlist.cohort, self.rows(method), self.intervals)
+        draw = partial(self.run.map, name, seed=waitlist.seed)
+        parts = batches(waitlist.draws_per_set(settings.imputations, self.columns), _BATCH)
+        shared = (parts, waitlist.cohort, self.rows(method), self.intervals)
         if guide is None:
             matching = replace(matching, donors=settings.chained_donors)
             return Imputations.joined(draw(complete_by_chain, *shared, self._working(method), matching))
@@ -147,7 +175,7 @@ class Urgency:
         A study on the logit scale imputes as one on the scale of days does, so its guide is fitted in days.
         """
         if self.settings.scale != "logit":
-            return cast(MeanModel, self.model(guide))
+            return cast(MeanModel, self.own_model(guide))
         if guide not in self._guides_in_days:
             pseudo = self.pseudo_observations(guide)
             self._guides_in_days[guide] = self.regress(f"gee:{guide}-in-days", guide, [pseudo], scale="days").model()
@@ -170,7 +198,7 @@ class Urgency:
 
     def response(self, method: str) -> Floats:
         """The response to which a regression method was fitted. For imputation, it is the mean over the data sets."""
-        self.model(method)
+        self.own_model(method)
         return floats(np.mean(self._responses(method), axis=0))
 
     # Regression and pooling
@@ -197,12 +225,26 @@ class Urgency:
         )
 
     def model(self, method: str) -> DaysModel:
-        """The method's finished model, pooled over its data sets if it has several."""
+        """The method's finished model, pooled over the completed sets of covariates if there are several."""
         if method not in self._models:
+            self._models[method] = self.pooled(method, [each.own_model(method) for each in self.sets])
+        return self._models[method]
+
+    def pooled(self, method: str, models: list[DaysModel]) -> DaysModel:
+        """Pool the method's models, one for each completed set."""
+        if len(models) == 1:
+            return models[0]
+        rows, rule = self.rows(method).covariates, self.settings.pooling
+        with self.fitting(method):
+            return self.run(f"pooling:{method} (all sets)", pool_models, models, rows, rule=rule)
+
+    def own_model(self, method: str) -> DaysModel:
+        """The method's model on this chain's own set, pooled over its imputed death times if it has any."""
+        if method not in self._own_models:
             paths = self._paths(method)
             with self.fitting(method):
-                self._models[method] = self._fit(method, paths)
-        return self._models[method]
+                self._own_models[method] = self._fit(method, paths)
+        return self._own_models[method]
 
     def _fit(self, method: str, paths: HazardPaths | None) -> DaysModel:
         properties, cohort = URGENCY_METHODS[method], self.waitlist.cohort
@@ -237,10 +279,10 @@ class Urgency:
     @property
     def working_penalties(self) -> dict[str, str]:
         """The reason for the penalty, for each method whose working model needed one."""
-        return {method: model.penalised for method, model in self.working_models.items() if model.penalised}
+        return {m: model.penalised for each in self.sets for m, model in each.working_models.items() if model.penalised}
 
     def varied(self, **changes: object) -> "Urgency":
         """A new chain on the same windows, with some settings of the fit changed, such as `correlation`."""
         other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
-        other.intervals, other.windows = self.intervals, self.windows
+        other.intervals, other.windows, other._first = self.intervals, self.windows, self
         return other

@@ -14,6 +14,7 @@ from waitmark.analyses.urgency.completion import completed_days, imputed_surviva
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints
+from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
@@ -63,7 +64,7 @@ def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bo
     notices: list[Notice] = []
     for method, each in fitted.items():
         notices += penalty_warning(each.model, f"The urgency model ({method})")
-        notices += each.warnings(method, urgency.settings.bootstrap)
+        notices += each.warnings(method)
     for method, cause in urgency.working_penalties.items():
         message = (
             f"The working model of death in {method} was fitted with a weak ridge penalty, since the plain fit failed "
@@ -118,7 +119,8 @@ def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:
 def _imputation_findings(urgency: Urgency) -> Findings:
     cohort, horizon = urgency.waitlist.cohort, urgency.windows.horizon
     completed, pooling = [], []
-    for method, drawn in urgency.imputations.items():
+    every_draw = {m: Imputations.joined([each.imputed(m) for each in urgency.sets]) for m in urgency.imputations}
+    for method, drawn in every_draw.items():
         rows, estimate = urgency.rows(method), urgency.model(method).estimate
         keys = _row_keys(cohort, rows)
         is_imputed = rows.censorings(cohort)
@@ -143,9 +145,7 @@ def _imputation_findings(urgency: Urgency) -> Findings:
         for method, drawn in urgency.imputations.items()
     }
     return Findings(
-        curves={
-            "mi": urgency.run("survival:mi", imputed_survival, cohort, urgency.imputations[source], horizon=horizon)
-        },
+        curves={"mi": urgency.run("survival:mi", imputed_survival, cohort, every_draw[source], horizon=horizon)},
         tables={"pooling": pd.concat(pooling, ignore_index=True)},
         private={"imputed_windows": pd.concat(completed, ignore_index=True)},
         facts={"imputation": counts},

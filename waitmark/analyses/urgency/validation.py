@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.missing.completion import completed_sets
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.subsets import Inputs
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.intake.dates import day_of
 from waitmark.settings import ValidationSettings
@@ -51,26 +53,50 @@ def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Int
     return ints(np.where(first_listed >= start, 0, -1))
 
 
-def predict_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Predictions:
+def predict_fold(
+    numbers: range, inputs: Inputs, at_listing: Sequence[pd.DataFrame], folds: Ints, seed: int
+) -> Predictions:
     """Refit each method without the fold `numbers.start`, and predict that fold's candidates at listing.
 
-    The whole chain is refitted, the censoring model included.
+    The whole chain is refitted, the censoring model included. The predictions are averaged over the frames of
+    `at_listing`, of which there are several if covariates were imputed.
     """
     training = ints(np.flatnonzero(folds != numbers.start))
     chain = inputs.chain(training, inputs.cohort.person[training], seed)
-    held_out = inputs.windows.first().covariates[folds == numbers.start]
+    held_out = [covariates[folds == numbers.start] for covariates in at_listing]
     found = Predictions({}, {}, [], chain.waitlist.left_out)
     for method in inputs.settings.methods:
         try:
             model = chain.model(method)
-            found.days[method] = model.unclipped_days(model.encoding.matrix(held_out, allow_unseen=True))
+            days = [model.unclipped_days(model.encoding.matrix(rows, allow_unseen=True)) for rows in held_out]
+            found.days[method] = floats(np.mean(days, axis=0))
             found.penalised.extend([method] * chain.is_penalised(method))
         except WaitmarkError as error:
             found.failures[method] = str(error)
     return found
 
 
-def _score_in_use(urgency: Urgency, settings: ValidationSettings) -> tuple[str, Floats] | None:
+def _without_future(waitlist: Waitlist) -> list[pd.DataFrame]:
+    """The completed sets to predict from, which are drawn from the other values at listing alone.
+
+    The sets that are fitted on were drawn with the help of each candidate's outcome. A prediction from those would know
+    some of what it predicts, and look better than it is.
+    """
+    if not waitlist.missing:
+        return []
+    known, study = waitlist.incomplete.without_future(), waitlist.study
+    return completed_sets(waitlist.run, "held-out candidates", known, count=study.cohort.imputations, seed=study.seed)
+
+
+def _at_listing(waitlist: Waitlist, covariates: pd.DataFrame, completed: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The first set's covariates at listing, once for each of `completed`, with its values for the imputed ones."""
+    imputed = [name for name in covariates if name in waitlist.missing]
+    return [covariates.assign(**values[imputed]) for values in completed] if imputed else [covariates]
+
+
+def _score_in_use(
+    urgency: Urgency, settings: ValidationSettings, completed: Sequence[pd.DataFrame]
+) -> tuple[str, Floats] | None:
     """The name of the score that the list already uses, such as LAS or MELD, and its values at listing; or None.
 
     The values are signed so that a higher one means less urgent, as it does for predicted days.
@@ -93,7 +119,8 @@ def _score_in_use(urgency: Urgency, settings: ValidationSettings) -> tuple[str, 
         intervals = waitlist.censoring_intervals
     else:
         intervals = waitlist.intervals("validation", [name])
-    return name, floats(intervals.at_listing()[name]) * (-1 if settings.higher_is_sicker else 1)
+    values = [floats(each[name]) for each in _at_listing(waitlist, intervals.at_listing()[[name]], completed)]
+    return name, np.mean(values, axis=0) * (-1 if settings.higher_is_sicker else 1)
 
 
 def measure(
@@ -183,11 +210,13 @@ def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
     if settings.listed_from and not waitlist.extract.is_dated:
         raise InputError("validation.listed_from needs an extract with dates.")
     folds, methods = assign_folds(waitlist.cohort, settings, waitlist.study.seed), urgency.settings.methods
+    completed = _without_future(waitlist)
     parts = urgency.run.map(
         "validation:fits",
         predict_fold,
         batches(folds.max() + 1, 1),
         Inputs.of(urgency, methods),
+        _at_listing(waitlist, urgency.first_window.covariates, completed),
         folds,
         waitlist.study.seed,
     )
@@ -203,7 +232,7 @@ def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
     notices += _refit_warnings(urgency, parts)
     if not days:
         return Findings(warnings=tuple(notices))
-    views, score = _views(urgency, latent), _score_in_use(urgency, settings)
+    views, score = _views(urgency, latent), _score_in_use(urgency, settings, completed)
     tables = urgency.run(
         "validation", measure, views, days, score, folds, scale=urgency.settings.scale, groups=settings.groups
     )

@@ -1,0 +1,1 @@
+"""Missing covariates: drawing completed sets, pooling the fits to them, and reporting what was imputed."""

@@ -1,0 +1,137 @@
+"""Multiple imputation of missing covariates by chained equations, with predictive mean matching.
+
+Every imputed value is copied from a donor who has it observed. So a draw is a row number, and numbers, indicators and
+factors all stay possible values.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints, weighted_gram
+
+ROUNDS = 10
+DONORS = 5
+_DIRECTIONS = 3  # a factor's predicted shares are matched on this many of their principal directions
+_RIDGE = 1e-5  # keeps the regression defined when a bootstrap sample makes two predictors alike
+_ROWS_PER_PREDICTOR = 5  # the fewest observed rows with which a group gets a regression of its own
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One covariate as the regressions see it, with a row for each candidate.
+
+    `coded` has one column for a number, and an indicator for each level of a factor. `later` is the covariate's next
+    measurement, coded alike. A row is NaN where the value is unknown.
+    """
+
+    coded: Floats
+    later: Floats | None = None
+
+    @property
+    def is_missing(self) -> Bools:
+        return np.isnan(self.coded[:, 0])
+
+
+def outcome_predictors(time: Floats, events: Sequence[Bools]) -> Floats:
+    """Two columns for each kind of event: who had it, and its Nelson-Aalen cumulative hazard at each one's exit.
+
+    These are the forms in which a survival outcome should enter an imputation model (White & Royston 2009).
+    """
+    times, slot, leaving = np.unique(time, return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    hazards = [np.cumsum(np.bincount(slot, event, len(times)) / at_risk)[slot] for event in events]
+    return floats(np.column_stack([*events, *hazards]))
+
+
+def draw_donors(variables: Sequence[Variable], predictors: Floats, rng: np.random.Generator) -> list[Ints]:
+    """Draw one completed data set. For each variable, return the row whose value each row takes.
+
+    An observed row takes its own. The missing ones start from random donors. Then, for each incomplete variable in
+    turn and for `ROUNDS` rounds:
+
+    1. Its observed rows are resampled with replacement, which draws the regression's parameters and the donors.
+    2. It is regressed, in that sample, on the other variables as they now stand and on `predictors`.
+    3. Each missing row takes one of the `DONORS` rows of the sample whose predictions are nearest to its own.
+
+    Rows with a later measurement get a regression of their own, which includes it. The draws are valid if, given all
+    that the regressions hold, being missing says nothing more about the value (van Buuren 2018, chapters 3 and 4).
+    """
+    blocks = [each.coded for each in variables] + [each.later for each in variables if each.later is not None]
+    x = np.hstack([np.ones((len(predictors), 1)), *map(_standardised, (predictors, *blocks))])
+    edges = np.cumsum([1 + predictors.shape[1], *(block.shape[1] for block in blocks)])
+    columns = [ints(np.arange(*pair)) for pair in pairwise(edges)]
+    later_columns, steps = iter(columns[len(variables) :]), []
+    donors = [ints(np.arange(len(x))) for _ in variables]
+    for variable, own, donor in zip(variables, columns, donors, strict=False):
+        later = None if variable.later is None else next(later_columns)
+        if (missing := variable.is_missing).any():
+            donor[missing] = rng.choice(np.flatnonzero(~missing), missing.sum())
+            x[:, own] = x[np.ix_(donor, own)]
+            others = ints(np.setdiff1d(np.arange(edges[len(variables)]), own))
+            steps.append((own, donor, _groups(variable, others, later)))
+    for _ in range(ROUNDS if len(steps) > 1 else 1):
+        for own, donor, groups in steps:
+            for observed, blank, used in groups:
+                donor[blank] = _matched(x, own, used, observed, blank, rng)
+                x[np.ix_(blank, own)] = x[np.ix_(donor[blank], own)]
+    return donors
+
+
+def _standardised(block: Floats) -> Floats:
+    """Each column with mean 0 and variance 1 where it is known, and 0 where it is unknown or constant."""
+    known = ~np.isnan(block)
+    count = np.maximum(known.sum(axis=0), 1)
+    centred = np.where(known, block - np.nansum(block, axis=0) / count, 0.0)
+    spread = np.sqrt((centred**2).sum(axis=0) / count)
+    return floats(centred / np.where(spread > 1e-12, spread, np.inf))
+
+
+def _groups(variable: Variable, others: Ints, later: Ints | None) -> list[tuple[Ints, Ints, Ints]]:
+    """The observed rows, the missing rows and the predictors' columns of each regression for one variable.
+
+    Those with and without a later measurement are taken apart. A group with too few observed rows falls back on the
+    regression of everyone, which leaves the later measurement out.
+    """
+    missing = variable.is_missing
+    everyone = ints(np.flatnonzero(~missing))
+    if variable.later is None or later is None:
+        return [(everyone, ints(np.flatnonzero(missing)), others)]
+    has_later, groups = ~np.isnan(variable.later[:, 0]), []
+    for in_group, used in ((has_later, np.concatenate([others, later])), (~has_later, others)):
+        observed, blank = ints(np.flatnonzero(in_group & ~missing)), ints(np.flatnonzero(in_group & missing))
+        if len(blank):
+            is_enough = len(observed) >= _ROWS_PER_PREDICTOR * len(used)
+            groups.append((observed, blank, used) if is_enough else (everyone, blank, others))
+    return groups
+
+
+def _matched(x: Floats, own: Ints, used: Ints, observed: Ints, blank: Ints, rng: np.random.Generator) -> Ints:
+    """A donor among the rows `observed` for each row in `blank`, from a regression of the columns `own` on `used`."""
+    sample = rng.choice(observed, len(observed))
+    gram = weighted_gram(x, floats(np.bincount(sample, minlength=len(x)))) / len(sample)
+    coef = np.zeros((x.shape[1], len(own)))
+    coef[used] = np.linalg.solve(gram[np.ix_(used, used)] + _RIDGE * np.eye(len(used)), gram[np.ix_(used, own)])
+    if len(own) > 1:
+        covariance = gram - np.outer(gram[0], gram[0])
+        coef = coef @ np.linalg.eigh(coef.T @ covariance @ coef)[1][:, ::-1][:, :_DIRECTIONS]
+    predicted = (x @ coef).round(9)
+    return ints(sample[nearest(predicted[sample], predicted[blank], rng)])
+
+
+def nearest(donors: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+    """For each row of `wanted`, the position of a row of `donors` drawn at random from its `DONORS` nearest.
+
+    Donors that tie with the last of those have the same chance as it. Otherwise, where all predictors are categories,
+    the same few donors would serve everyone in a cell.
+    """
+    order = np.argsort(donors[:, 0], kind="stable")
+    _, first, ties = np.unique(donors[order, 0], return_index=True, return_counts=True)
+    near = KDTree(donors[order[first]]).query(wanted, k=list(range(1, min(DONORS, len(first)) + 1)))[1]
+    reached, rows = np.cumsum(ties[near], axis=1), np.arange(len(wanted))
+    rank = rng.integers(np.minimum(reached[:, -1], DONORS))
+    tie = near[rows, (reached <= rank[:, None]).sum(axis=1)]
+    return ints(order[first[tie] + rng.integers(ties[tie])])
