@@ -168,6 +168,31 @@ def test_las_by_hand(small):
     assert scores(score_small(small, "--urgency-weight", 1)).allocation_score.iloc[0] == pytest.approx(100 * 495 / 730)
 
 
+@pytest.mark.parametrize(
+    ("fitted_with", "scoring", "for_urgency", "after_transplant"),
+    [
+        ({"marker": 3}, {}, 3, 3),
+        ({"marker": 3}, {"defaults": {"marker": 1}}, 1, 1),
+        ({}, {"defaults": {"marker": 1}, "post_transplant_defaults": {"marker": 6}}, 1, 6),
+    ],
+)
+def test_each_model_takes_its_own_value_for_a_blank(small, fitted_with, scoring, for_urgency, after_transplant):
+    write_model(small, settings={"extract": {}, "cohort": {"defaults": fitted_with}, "scoring": scoring, "urgency": {}})
+    small.edit("history", lambda rows: rows[rows["id"] != "twin"])
+    reply = score_small(small)
+    days = scores(reply)[["urgency_days", "post_transplant_days"]]
+    assert days.loc["twin"].tolist() == [400 - 50 * for_urgency - 10, 365 - 10 * after_transplant - 25]
+    assert days.loc["secret"].tolist() == [400 - 50 * 2 - 10, 365 - 10 * 2 - 25]
+    assert reply.json["defaulted"] == {"marker": 1}
+
+
+def test_urgency_never_takes_a_post_transplant_default(small):
+    scoring = {"post_transplant_defaults": {"marker": 6}}
+    write_model(small, settings={"extract": {}, "cohort": {"defaults": {}}, "scoring": scoring, "urgency": {}})
+    small.edit("history", lambda rows: rows[rows["id"] != "twin"])
+    assert "column marker is missing for 1 waiting candidate" in score_small(small).err
+
+
 def test_cas_by_hand(small):
     write_model(small, horizon=1826)
     urgency, outcome = (25 ** (1 - 170 / 365) - 1) / 24, (1826 - 65) / 1826

@@ -1,0 +1,101 @@
+"""What missing values do to the default lung study, and what imputing them costs.
+
+    python benchmarks/missing_values.py [walks] [cost] [library]
+
+`walks` blanks 4% of the walks of a synthetic lung list, or fills them with the policy's 4,000 feet, and gives each
+model's largest shift in standard errors. `cost` times the study with one set and with five. `library` times one
+completed set beside statsmodels' MICE.
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from measure import waitmark
+from statsmodels.imputation.mice import MICEData
+
+from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.missing.completion import complete_set
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.simulate.synthetic_study import write_synthetic_study
+from waitmark.stats.chained_equations import ROUNDS
+from waitmark.study import load_study
+from waitmark.warehouse.incomplete import Incomplete
+from waitmark.warehouse.ingest import ingest_in_memory
+
+WALK, SHARE = "CANHX_CALC_SIX_MIN_WALK", 0.04
+
+
+class Lung:
+    """A synthetic lung list of 10,740 whose walks can be rewritten."""
+
+    def __init__(self, folder):
+        self.study = write_synthetic_study(folder / "lung", "lung", 10_740, 5, form="parquet")
+        self.file = next(self.study.parent.glob("extract/lu_alloc*"))
+        self.risks, rng = pd.read_parquet(self.file), np.random.default_rng(1)
+        ids = self.risks["PX_ID"].unique()
+        self.chosen = {
+            "every walk of 4% of candidates": self.risks["PX_ID"].isin(ids[rng.random(len(ids)) < SHARE]),
+            "4% of all walks": rng.random(len(self.risks)) < SHARE,
+        }
+
+    def write(self, rows, value):
+        self.risks.assign(**{WALK: self.risks[WALK].mask(rows, value)}).to_parquet(self.file)
+
+    def fits(self, missing):
+        study = load_study(self.study)
+        study = study.model_copy(update={"cohort": study.cohort.model_copy(update={"missing": missing})})
+        extract = ingest_in_memory(study.extract)
+        waitlist = Waitlist(run_directly, extract, supported_study(study, extract)[0])
+        return {
+            "urgency": Urgency(waitlist, waitlist.study.urgency).model("dr-windows").estimate,
+            "post-transplant": PostTransplant(waitlist, waitlist.study.post_transplant).restricted_mean.model.estimate,
+        }
+
+
+def walks(folder):
+    lung = Lung(folder)
+    full = lung.fits("block")
+    for name, rows in lung.chosen.items():
+        for value, missing in ((np.nan, "impute"), (4000, "impute"), (4000, "exclude")):
+            lung.write(rows, value)
+            for model, fit in lung.fits(missing).items():
+                shift = pd.Series((fit.coef - full[model].coef) / full[model].se, fit.terms).abs()
+                found = f"walk {shift['I(walk / 1000)']:.2f}, largest {shift.max():.2f} ({shift.idxmax()})"
+                print(f"{name} = {value}, {missing}, {model}: {found}", flush=True)
+
+
+def cost(folder):
+    lung = Lung(folder)
+    for number, (name, rows) in enumerate([("one set", False), ("five sets", next(iter(lung.chosen.values())))]):
+        lung.write(np.broadcast_to(rows, len(lung.risks)), np.nan)
+        print(f"{name}: {waitmark('run', lung.study, '--workspace', folder / f'workspace-{number}')}", flush=True)
+
+
+def library(_):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(100_000, 20)) + rng.normal(size=(100_000, 1))
+    x[:, :4] = np.where(rng.random((len(x), 4)) < 0.1, np.nan, x[:, :4])
+    values = pd.DataFrame(x).add_prefix("x")
+    draws = {
+        "Waitmark": lambda: complete_set(range(1), Incomplete(values, x[:, :0]), "candidates", seed=1),
+        "statsmodels": lambda: MICEData(values, k_pmm=5).update_all(ROUNDS),
+    }
+    for name, draw in draws.items():
+        began = time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            draw()
+        print(f"{name}: {time.process_time() - began:.1f} CPU s", flush=True)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("walks", "cost", "library"):
+        with TemporaryDirectory() as scratch:
+            {"walks": walks, "cost": cost, "library": library}[part](Path(scratch))
