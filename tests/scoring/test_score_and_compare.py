@@ -19,7 +19,7 @@ from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.version import Version
 from waitmark.report.changes import changes, changes_since_latest, read_snapshot
 from waitmark.report.pages import render_page
-from waitmark.scoring.waiting import read_extract, waiting_list
+from waitmark.scoring.waiting import extract_on_day, waiting_list
 from waitmark.settings import CleaningSettings, ExtractSettings
 from waitmark.storage.workspace import Workspace
 
@@ -255,7 +255,7 @@ def test_a_registrys_future_does_not_reach_back(shell):
     cleaning = CleaningSettings(organs=("lu",), first_value_days=7, cutoff=date(2015, 1, 15))
 
     def listed(on):
-        extract = read_extract(shell.folder, ExtractSettings(layout="srtr-lung", cleaning=cleaning), on)
+        extract = extract_on_day(shell.folder, ExtractSettings(layout="srtr-lung", cleaning=cleaning), on)
         found = waiting_list(extract, on, ["las"], {"las": 0.0})
         return dict(zip(found.rows["id"], found.covariates["las"], strict=True)), found.rows
 
