@@ -1,8 +1,26 @@
 -- Makes the cohort, with one row for each candidate who is analysed. Candidates are numbered from 0 in the order of
--- their ids, so that the order of the files' rows cannot change a result.
-{% from "macros.sql" import since with context %}
-WITH included AS (
-    SELECT *, {{ since("end_day", "listed_day") }} AS stay_days FROM screening WHERE exclusion IS NULL
+-- their ids, so that the order of the files' rows cannot change a result. Where the lung score ends on `last_day`,
+-- follow-up stops then, as it would at a cut-off.
+{% from "macros.sql" import before, since with context %}
+WITH followed AS (
+    SELECT *, coalesce(end_day > {{ last_day | value }}, false) AS is_cut_short FROM screening WHERE exclusion IS NULL
+),
+
+stopped AS (
+    SELECT
+        id, person, listed_day, is_cut_short,
+        least(end_day, {{ last_day | value }}) AS end_day,
+        least(delisted_day, {{ last_day | value }}) AS delisted_day,
+        CASE
+            WHEN NOT is_cut_short THEN outcome
+            WHEN followed.delisted_day <= {{ last_day | value }} THEN 'removed'
+            ELSE 'waiting'
+        END AS outcome
+    FROM followed
+),
+
+included AS (
+    SELECT *, {{ since("end_day", "listed_day") }} AS stay_days FROM stopped
 )
 
 SELECT
@@ -16,6 +34,9 @@ SELECT
     stay_days = 0 AS is_same_day,
     outcome,
     -- A removed candidate who is still followed is censored by the end of the study, like one who is still waiting.
-    CASE WHEN outcome = 'removed' AND {{ follows_removed | value }} THEN 'waiting' ELSE outcome END AS ended_by
+    CASE WHEN outcome = 'removed' AND {{ follows_removed | value }} THEN 'waiting' ELSE outcome END AS ended_by,
+    -- One who died after a removal left the list by that removal.
+    CASE WHEN {{ before("delisted_day", "end_day") }} THEN 'removed' ELSE outcome END AS left_by,
+    is_cut_short
 FROM included
 ORDER BY candidate

@@ -1,6 +1,7 @@
 -- Makes the table screening, with one row for each candidate in the extract. A row flags the covariates that are
 -- unknown at listing, and gives the first reason, if any, to leave the candidate out. Only the listing needs checking,
--- since values are carried forward from then on.
+-- since values are carried forward from then on. A candidate is eligible unless a reason other than a missing value
+-- applies. `last_day` is the day on which the lung score ends, for a study that needs it.
 {% from "macros.sql" import at_or_before with context %}
 WITH measured AS (
     SELECT
@@ -23,17 +24,28 @@ flagged AS (
         {% endfor %}
     FROM plain_candidates AS c
     LEFT JOIN measured AS m USING (source_row)
+),
+
+scoped AS (
+    SELECT
+        *,
+        CASE
+            {% if cohort.listed_from %}WHEN listed_day < {{ cohort.listed_from | value }} THEN 'listed before the period'{% endif %}
+            {% if cohort.listed_to %}WHEN listed_day > {{ cohort.listed_to | value }} THEN 'listed after the period'{% endif %}
+            {% if cohort.min_age %}WHEN x_age < {{ cohort.min_age | value }} THEN 'under the minimum age'{% endif %}
+            {% if last_day is not none %}WHEN listed_day > {{ last_day | value }} THEN {{ too_late | value }}{% endif %}
+            WHEN false THEN ''
+        END AS out_of_scope
+    FROM flagged
 )
 
 SELECT
-    *,
+    * EXCLUDE (out_of_scope),
+    out_of_scope IS NULL AS is_eligible,
     CASE
-        {% if cohort.listed_from %}WHEN listed_day < {{ cohort.listed_from | value }} THEN 'listed before the period'{% endif %}
-        {% if cohort.listed_to %}WHEN listed_day > {{ cohort.listed_to | value }} THEN 'listed after the period'{% endif %}
-        {% if cohort.min_age %}WHEN x_age < {{ cohort.min_age | value }} THEN 'under the minimum age'{% endif %}
+        WHEN NOT is_eligible THEN out_of_scope
         {% for x in covariates if x.default is none and cohort.missing == "exclude" %}
         WHEN {{ ("is_missing_" ~ x.name) | name }} THEN {{ (x.name ~ " unknown at listing") | value }}
         {% endfor %}
-        WHEN false THEN ''
     END AS exclusion
-FROM flagged
+FROM scoped

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,20 @@ from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import Section, Study
 from waitmark.stats.arrays import Floats
 from waitmark.stats.rank import COLLINEAR
+from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.needs import Needs, needs_score
+from waitmark.warehouse.score_end import SCORE, when_score_ends
 from waitmark.wording import listing
 
 _SAMPLE_ROWS = 20_000
 _CONSTANT = "it is constant among the rows of the fit"
+_TERM_LISTS = ("formula", "strata", "match")
+
+S = TypeVar("S", bound=Section)
+
+# Gives the reason, if any, for which a section's default terms cannot use a column: why(section, column).
+Why = Callable[[str, str], str | None]
 
 
 def supported_study(study: Study, extract: Extract) -> tuple[Study, tuple[Notice, ...]]:
@@ -31,21 +40,74 @@ def supported_study(study: Study, extract: Extract) -> tuple[Study, tuple[Notice
     notices: list[Notice] = []
     if not extract.has_structure:
         return study, ()
-    trimmed = _trimmed(study, LAYOUTS[extract.layout].defaults, "", extract.why_unsupported, notices)
-    assert isinstance(trimmed, Study)
+    trimmed = _trimmed(study, LAYOUTS[extract.layout].defaults, "", _reasons(study, extract), notices)
     return trimmed, tuple(notices)
 
 
-def _trimmed(
-    section: Section, defaults: Mapping[str, Any], name: str, why: Callable[[str], str | None], notices: list[Notice]
-) -> Section:
+def _reasons(study: Study, extract: Extract) -> Why:
+    """Work out which columns the default terms cannot use: those that the extract lacks, or lacks for an era.
+
+    The lung score is judged first, on those listed before its end. If it stays in the study, nobody listed later is
+    analysed, and so their blanks in other columns do not matter. A trimmed study gets the same reasons as its original.
+    """
+    defaults = LAYOUTS[extract.layout].defaults
+    if not defaults:
+        return lambda _, column: extract.why_unsupported(column)
+    score = _blank_eras(study, extract, [SCORE], to_score_end=True) if SCORE in extract.columns["history"] else {}
+
+    def given(eras: Mapping[tuple[bool, str], str]) -> Why:
+        return lambda section, column: (
+            extract.why_unsupported(column) or eras.get((section == "post_transplant", column))
+        )
+
+    keeps_score = needs_score(_trimmed(study, defaults, "", given(score), []))
+    others = sorted(set(_default_columns(defaults)) - {SCORE})
+    return given(score | _blank_eras(study, extract, others, to_score_end=keeps_score))
+
+
+def _blank_eras(
+    study: Study, extract: Extract, columns: Sequence[str], *, to_score_end: bool
+) -> dict[tuple[bool, str], str]:
+    """The reason to leave out each column that is blank for an era, by whether it is needed at transplant, and name.
+
+    A column that has an entry in `cohort.defaults` is never blank.
+    """
+    names = tuple(name for name in columns if name not in study.cohort.defaults)
+    needs = Needs(cohort=names, at_transplant=names if study.post_transplant else ())
+    blanks = find_blanks(extract, needs, study.cohort, needs_score=to_score_end)
+    if SCORE in names and blanks.score_end is not None and blanks.by_day.empty:
+        ended = (
+            f"the score ends {when_score_ends(blanks.score_end)}, before the study's first listing. The weights then "
+            "know nothing of how sick a candidate is, so write a censoring formula on the risk factors"
+        )
+        return {(False, SCORE): ended, (True, SCORE): ended}
+    return {
+        (at_transplant, name): f"{name} is {era}. To keep it, set cohort.listed_from or listed_to to avoid those years"
+        for at_transplant, eras in ((False, blanks.at_listing), (True, blanks.at_transplant))
+        for name, era in eras.items()
+    }
+
+
+def _default_columns(defaults: Mapping[str, Any]) -> Iterator[str]:
+    for key, default in defaults.items():
+        if isinstance(default, Mapping):
+            yield from _default_columns(default)
+        elif key in _TERM_LISTS:
+            yield from (column for term in default for column in parse_formula(term).columns)
+
+
+def _why_left_out(term: str, section: str, why: Why) -> str | None:
+    return next(filter(None, (why(section, column) for column in parse_formula(term).columns)), None)
+
+
+def _trimmed(section: S, defaults: Mapping[str, Any], name: str, why: Why, notices: list[Notice]) -> S:
     changes: dict[str, Any] = {}
     for key, default in defaults.items():
         value = getattr(section, key, None)
         if isinstance(value, Section):
             changes[key] = _trimmed(value, default, f"{name}.{key}".lstrip("."), why, notices)
-        elif key in ("formula", "strata", "match") and value in (" + ".join(default), tuple(default)):
-            reasons = {term: next(filter(None, map(why, parse_formula(term).columns)), None) for term in default}
+        elif key in _TERM_LISTS and value in (" + ".join(default), tuple(default)):
+            reasons = {term: _why_left_out(term, name, why) for term in default}
             kept = tuple(term for term in default if not reasons[term])
             changes[key] = (" + ".join(kept) or "1") if key == "formula" else kept
             for reason in dict.fromkeys(filter(None, reasons.values())):
@@ -59,18 +121,18 @@ def default_terms(study: Study, extract: Extract) -> dict[str, tuple[str, ...]]:
 
     `study` must already have been trimmed by `supported_study`.
     """
-    return dict(_default_formulas(study, LAYOUTS[extract.layout].defaults, "", extract.why_unsupported))
+    return dict(_default_formulas(study, LAYOUTS[extract.layout].defaults, "", _reasons(study, extract)))
 
 
 def _default_formulas(
-    section: Section, defaults: Mapping[str, Any], name: str, why: Callable[[str], str | None]
+    section: Section, defaults: Mapping[str, Any], name: str, why: Why
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
     for key, default in defaults.items():
         value = getattr(section, key, None)
         if isinstance(value, Section):
             yield from _default_formulas(value, default, f"{name}.{key}".lstrip("."), why)
         elif key == "formula":
-            terms = tuple(term for term in default if not any(map(why, parse_formula(term).columns)))
+            terms = tuple(term for term in default if not _why_left_out(term, name, why))
             if terms and value == " + ".join(terms):
                 yield name, terms
 

@@ -8,8 +8,13 @@ from waitmark.gate.verdict import Check, Verdict
 from waitmark.settings import GateSettings
 from waitmark.wording import suggestion
 
-# A study may name these checks before they exist: they need an earlier version to compare with, or a fitted model.
+# A study may name these checks before they exist: they need an earlier version to compare with, a fitted model, or
+# an extract that passes the other checks.
 _LATER = (
+    "cohort.excluded.share",
+    "cohort.excluded.year",
+    "cohort.collected",
+    "cohort.score-lasts",
     "change.rows",
     "change.deaths",
     "change.missing",

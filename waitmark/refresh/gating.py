@@ -8,16 +8,20 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.steps import Run
 from waitmark.gate.checks import run_gate
 from waitmark.gate.drift import data_drift, last_published, model_drift
+from waitmark.gate.losses import loss_checks
 from waitmark.gate.policy import require_known_checks, with_checks
 from waitmark.gate.validator import validate
-from waitmark.gate.verdict import Verdict
+from waitmark.gate.verdict import Check, Verdict
+from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.refresh.version import Version
 from waitmark.report.gate_page import write_gate_page
 from waitmark.settings import CohortSettings, Study
 from waitmark.storage.pruning import remove_drafts
 from waitmark.storage.workspace import Workspace
+from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest
+from waitmark.warehouse.needs import Needs, needs_score
 
 
 @dataclass(frozen=True)
@@ -52,15 +56,30 @@ def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
 
 
 def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extract) -> GatedExtract:
-    """Run the suites, compare the data with the last published version's, and write the gate's page."""
+    """Run the suites, check who is lost, compare the data with the last version's, and write the gate's page."""
     study, notices = supported_study(version.study, extract)
     verdict = run("gate", run_suites, extract, study.columns, study.cohort)
     if extract.has_structure:
         require_known_checks(verdict, study.gate)
-    verdict = with_checks(verdict, data_drift(last_published(workspace, study.name), verdict, study), study.gate)
+    verdict = with_checks(verdict, (), study.gate)  # applies the waivers
+    losses = _losses(run, study, extract) if can_be_counted(verdict) else []
+    drift = data_drift(last_published(workspace, study.name), verdict, study)
+    verdict = with_checks(verdict, [*losses, *drift], study.gate)
     return GatedExtract(
         study, extract, verdict, notices, write_gate_page(workspace, study, version.id, extract, verdict)
     )
+
+
+def can_be_counted(verdict: Verdict) -> bool:
+    """Whether the records are sound enough to count a cohort, even if the gate blocks over who is in it."""
+    return not any(check.blocks and not check.name.startswith(("cohort.", "change.")) for check in verdict.checks)
+
+
+def _losses(run: Run, study: Study, extract: Extract) -> list[Check]:
+    is_needed = needs_score(study)
+    blanks = run("tables:blanks", find_blanks, extract, Needs.of(study), study.cohort, needs_score=is_needed)
+    has_score = is_needed and LAYOUTS[extract.layout].organ == "lung"
+    return loss_checks(blanks, study, is_dated=extract.is_dated, has_score=has_score)
 
 
 def gate_models(workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings) -> GatedExtract:

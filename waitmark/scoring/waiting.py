@@ -15,6 +15,7 @@ from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.warehouse.intervals import covariate_columns
+from waitmark.warehouse.score_end import SCORE, score_end, when_score_ends
 from waitmark.wording import counted, listing
 
 # Scoring skips these checks, which matter only to a fit. They cover values at listing, follow-up after transplant, and
@@ -75,6 +76,8 @@ def waiting_list(
         waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
         raise InputError(f"Cannot score {waiting}: {str(error).replace('[model]', 'the model')}") from None
     warnings = _pass_gate(extract, columns)
+    if SCORE in columns and isinstance(on, date):
+        _require_score(extract, on)
     rows = _waiting(extract, on, covariates)
     values = covariate_columns(rows)
     if extract.supplies(WAITED):
@@ -82,6 +85,17 @@ def waiting_list(
     unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
     defaulted = {name: count for name, count in unknown.items() if count}
     return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings))
+
+
+def _require_score(extract: Extract, on: date) -> None:
+    """Refuse a day after the lung score ended, on which everyone would be ranked by a score that no longer changes."""
+    with extract.open() as database:
+        last_day = score_end(database)
+    if last_day is not None and day_of(on) > last_day:
+        raise InputError(
+            f"Cannot score the list on {on}: the model needs {SCORE}, and the lung allocation score ends "
+            f"{when_score_ends(last_day)} in these files. Choose an earlier date, or a model on the risk factors."
+        )
 
 
 def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]) -> pd.DataFrame:

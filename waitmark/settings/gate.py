@@ -21,8 +21,9 @@ def _flattened(value: object) -> object:
 
 
 class GateSettings(Section):
-    """How far the data may move between versions, and which checks block or are waived."""
+    """How many candidates may be lost, how far the data may move, and which checks block or are waived."""
 
+    max_excluded: Share = 0.1
     max_loss: Share = 0.1
     max_missing_shift: Share = 0.1
     max_shift: Positive = 0.25

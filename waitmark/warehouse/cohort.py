@@ -1,7 +1,7 @@
 """The cohort: who is analysed, for how long, and who was left out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
+from waitmark.warehouse.score_end import LISTED_AFTER_SCORE, SCORE, score_end
 
 OUTCOMES = ("transplant", "death", "removed", "waiting")
 
@@ -21,13 +22,16 @@ class Cohort:
 
     `rows` is the result of `sql/cohort.sql`, and a candidate's position in it is their number in every other table.
     `excluded` counts candidates by the reason for leaving them out. `defaulted` counts, for each covariate, those who
-    were given its default at listing.
+    were given its default at listing. `exclusions` is the result of `sql/exclusions.sql`, which splits `excluded` by
+    listing year. `score_end` is the day on which follow-up stops because the lung score ends, if it does.
     """
 
     rows: pd.DataFrame
     excluded: dict[str, int]
     defaulted: dict[str, int]
     clock: Clock
+    exclusions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    score_end: float | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,6 +47,12 @@ class Cohort:
     @property
     def died(self) -> Bools:
         return self.ended_in(["death"])
+
+    @property
+    def time_on_list(self) -> Floats:
+        """The days to each candidate's first exit from the list, `left_by`. Zero is lengthened, as in `follow_up`."""
+        days = self.rows["days_on_list"]
+        return floats(days.where(days > 0, self.clock.zero_length))
 
     def ended_in(self, outcomes: Sequence[str]) -> Bools:
         """Whether each candidate's recorded outcome is one of these."""
@@ -87,9 +97,20 @@ def needed_covariates(
     return tuple(found[name] for name in sorted(found))
 
 
-def screen(database: Database, covariates: Sequence[Covariate], settings: CohortSettings) -> None:
-    """Create the table `screening`, which gives every candidate's missing covariates and any reason to exclude them."""
-    database.create("screening", "screening", covariates=screened(covariates), cohort=settings)
+def screen(
+    database: Database, covariates: Sequence[Covariate], settings: CohortSettings, *, needs_score: bool | None = None
+) -> float | None:
+    """Create the table `screening`, which gives every candidate's missing covariates and any reason to exclude them.
+
+    Returns the day on which the lung score ends, if it does and the study needs it. Those listed later are excluded.
+    By default the study needs the score if it is among `covariates`.
+    """
+    if needs_score is None:
+        needs_score = any(covariate.name == SCORE for covariate in covariates)
+    last_day = score_end(database) if needs_score else None
+    known, reason = screened(covariates), LISTED_AFTER_SCORE
+    database.create("screening", "screening", covariates=known, cohort=settings, last_day=last_day, too_late=reason)
+    return last_day
 
 
 def screened(covariates: Sequence[Covariate]) -> list[Covariate]:
@@ -101,14 +122,20 @@ def screened(covariates: Sequence[Covariate]) -> list[Covariate]:
     return [covariate for covariate in covariates if covariate.name != "active" or covariate.in_candidates]
 
 
-def build_cohort(extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings) -> Cohort:
-    """Apply the study's exclusions to the extract's candidates, and return the cohort that remains."""
+def build_cohort(
+    extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings, *, needs_score: bool | None = None
+) -> Cohort:
+    """Apply the study's exclusions to the extract's candidates, and return the cohort that remains.
+
+    If the study needs the lung score, as in `screen`, follow-up stops where that ends.
+    """
     with extract.open() as database:
-        screen(database, covariates, settings)
+        last_day = screen(database, covariates, settings, needs_score=needs_score)
         counts = database.frame("cohort_counts", covariates=screened(covariates))
-        rows = database.frame("cohort", follows_removed=extract.follows_removed)
+        exclusions = database.frame("exclusions", is_dated=extract.is_dated)
+        rows = database.frame("cohort", follows_removed=extract.follows_removed, last_day=last_day)
 
     def counted(action: str) -> dict[str, int]:
         return {row.reason: int(row.candidates) for row in counts.itertuples() if row.action == action}
 
-    return Cohort(rows, counted("excluded"), counted("defaulted"), extract.clock)
+    return Cohort(rows, counted("excluded"), counted("defaulted"), extract.clock, exclusions, last_day)

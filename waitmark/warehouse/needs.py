@@ -1,0 +1,33 @@
+"""Which columns a study needs, and at what moment."""
+
+from dataclasses import dataclass
+
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import Study
+from waitmark.warehouse.score_end import SCORE
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The names of the columns that a study's models use.
+
+    The `cohort` needs its columns at listing. So does the model of who is selected for a transplant, but a candidate
+    who lacks one of the `selection` columns is left out of that model alone.
+    """
+
+    cohort: tuple[str, ...] = ()
+    selection: tuple[str, ...] = ()
+    at_transplant: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, study: Study) -> "Needs":
+        after, cohort = study.post_transplant, {name for own in study.columns.values() for name in own}
+        selection = parse_formula(after.selection.formula).columns if after and after.selection else ()
+        at_transplant = parse_formula(after.formula).columns if after else ()
+        return cls(tuple(sorted(cohort)), tuple(sorted(set(selection) - cohort)), tuple(sorted(at_transplant)))
+
+
+def needs_score(study: Study) -> bool:
+    """Whether any of the study's models names the lung allocation score."""
+    needs = Needs.of(study)
+    return SCORE in (*needs.cohort, *needs.selection, *needs.at_transplant)
