@@ -12,6 +12,7 @@ from waitmark.wording import counted
 
 if TYPE_CHECKING:
     from waitmark.refresh.gating import GatedExtract
+    from waitmark.refresh.preview import CohortPreview
 
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
@@ -19,12 +20,14 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
     from waitmark.analyses.steps import run_directly
     from waitmark.plain_data import plain_data
     from waitmark.refresh.gating import gate_extract, read_extract
+    from waitmark.refresh.preview import preview_cohort
     from waitmark.refresh.version import Version
 
     version = Version.of(study)
     place = Workspace.open(workspace)
     with private_errors(place.faults), place.lock():
         gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
+        preview = preview_cohort(gated)
     verdict = gated.verdict
     status = "blocked" if verdict.is_blocked else "passed"
     if json:
@@ -34,9 +37,10 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
             "checks": verdict.checks,
         }
         found |= {"cleaning": gated.extract.cleaning, "warnings": gated.warnings}
+        found |= {"cohort": preview}
         say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": gated.page, **found}))
     else:
-        say("\n".join(_description(gated)))
+        say("\n".join([*_description(gated), *(_cohort_description(preview) if preview else ())]))
         say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
     for warning in gated.warnings:
         note(f"Warning ({warning.code}): {warning.message}")
@@ -57,3 +61,22 @@ def _description(gated: "GatedExtract") -> Iterator[str]:
     for table, summary in gated.verdict.summary.items():
         outcomes = "".join(f", {count:,} {outcome}" for outcome, count in summary.outcomes.items())
         yield f"{table}: {counted(summary.rows, 'row')}{outcomes}; {summary.span}"
+
+
+def _cohort_description(preview: "CohortPreview") -> Iterator[str]:
+    yield f"cohort: {counted(preview.candidates, 'candidate')}"
+    for reason, count in preview.excluded.items():
+        own = [row for row in preview.exclusions if row["reason"] == reason and row["year"] is not None]
+        years = ", ".join(f"{row['year']}: {row['candidates']:,}" for row in own)
+        yield f"  excluded: {reason}: {count:,}" + (f" (by listing year, {years})" if years else "")
+    if preview.yearly_rates:
+        yield "first exits from the list, with rates per 100 patient-years:"
+        yield "  " + "  ".join(name.replace("_", " ") for name in preview.yearly_rates[0])
+    for row in preview.yearly_rates:
+        yield "  " + "  ".join(_cell(name, value).rjust(len(name)) for name, value in row.items())
+
+
+def _cell(name: str, value: float | None) -> str:
+    if name == "year":
+        return str(value or "all")
+    return "-" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:,.1f}"

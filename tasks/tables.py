@@ -1,8 +1,10 @@
 """Step 3. Build in SQL the tables that the models are fitted on."""
 
+from waitmark.analyses.exits import describe_exits
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.tasks.step_task import step_task
+from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.cohort import build_cohort
 from waitmark.warehouse.cross_sections import build_cross_sections
 from waitmark.warehouse.intervals import build_intervals
@@ -12,9 +14,10 @@ from waitmark.warehouse.windows import Windows, build_windows
 
 tables_task = step_task(
     "tables",
-    "Build one table in SQL: the cohort, intervals, windows, cross-sections or recipients.",
+    "Build one table: the cohort, its blanks or exits, intervals, windows, cross-sections or recipients.",
     *(build_cohort, build_intervals, build_windows, build_cross_sections),
     *(build_recipients, build_population, build_quality_time),
+    *(find_blanks, describe_exits),
 )
 
 

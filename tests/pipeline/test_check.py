@@ -128,3 +128,64 @@ def test_bad_calls_and_files_exit_2(shell):
     reply = shell.run()
     assert reply.code == 2
     assert "has no candidates file" in reply.err
+
+
+EXCLUDING = QUICK_STUDY + '[cohort]\nmissing = "exclude"\n'
+
+
+@pytest.fixture
+def quick(shell, monkeypatch):
+    monkeypatch.setattr(gating, "validate", None)  # the SQL flags alone
+    return shell
+
+
+def test_check_shows_a_lost_year_and_the_gate_names_its_column(quick):
+    years = pd.read_csv(quick.invented(EXCLUDING).extract / "candidates.csv")["listed"].str[:4].astype(int)
+    year = int(years.min())
+    lost = years.index[years == year][::4].symmetric_difference(years.index[years == year])  # three in four
+    quick.edit("candidates", put("old", None, lost))
+    reply = quick.check()
+    assert (reply.code, failed(reply)) == (0, ["cohort.excluded.share", "cohort.excluded.year"])
+    assert f"listed in {year} are excluded for missing values of old." in reply.err
+    cohort = reply.json["cohort"]
+    assert cohort["exclusions"] == [{"year": year, "reason": "old unknown at listing", "candidates": len(lost)}]
+    listed = {row["year"]: row["listed"] for row in cohort["yearly_rates"] if row["listed"]}
+    assert listed == years.drop(lost).value_counts().to_dict()
+    text = quick("check", quick.study, "--workspace", quick.workspace).out
+    assert f"excluded: old unknown at listing: {len(lost)} (by listing year, {year}: {len(lost)})" in text
+    assert "year  listed  transplants  deaths  removals  patient years" in text
+
+
+@pytest.mark.parametrize(
+    ("gate", "code", "message"),
+    [
+        ("", 0, "More than 10% of the eligible candidates are excluded for missing values of old."),
+        ("max_excluded = 0.2", 0, ""),
+        ('block = ["cohort.excluded"]', 3, "Blocked by the data gate: More than 10%"),
+        ('block = ["cohort.excluded"]\nwaive.cohort.excluded.share = "Known."', 0, "Waived: Known."),
+    ],
+)
+def test_the_share_excluded_warns_blocks_or_is_waived(quick, gate, code, message):
+    quick.invented(f"{EXCLUDING}[gate]\n{gate}").edit("candidates", put("old", None, list(range(0, 500, 5))))
+    reply = quick.check()
+    assert (reply.code, reply.json["cohort"]["candidates"]) == (code, 400)
+    assert message in reply.err if message else not reply.err
+
+
+def test_an_exclusion_that_the_study_asked_for_is_shown_and_does_not_warn(quick):
+    listed = pd.read_csv(quick.invented().extract / "candidates.csv")["listed"]
+    first = listed.sort_values().iloc[300]
+    quick.invented(f"{EXCLUDING}listed_from = {first}").edit("candidates", put("old", None, listed < first))
+    reply = quick.check()
+    assert (reply.json["cohort"]["excluded"], reply.err) == ({"listed before the period": (listed < first).sum()}, "")
+
+
+def test_without_dates_exclusions_are_by_reason_alone(quick):
+    quick.study.write_text('cohort.missing = "exclude"\n[urgency]\nformula = "x"\nmethods = ["po"]')
+    quick.extract.mkdir()
+    (quick.extract / "candidates.csv").write_text("id,end,outcome,x\n1,5,death,1\n2,6,death,\n3,9,transplant,2\n")
+    reply = quick.check()
+    assert reply.json["cohort"]["exclusions"] == [{"year": None, "reason": "x unknown at listing", "candidates": 1}]
+    assert [(row["year"], row["deaths"]) for row in reply.json["cohort"]["yearly_rates"]] == [(None, 1)]
+    assert failed(reply) == ["cohort.excluded.share"]
+    assert "excluded: x unknown at listing: 1\n" in quick("check", quick.study, "--workspace", quick.workspace).out
