@@ -2,12 +2,16 @@
 
 from itertools import product
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from waitmark.analyses.exits import describe_exits
 from waitmark.analyses.findings import Findings
 from waitmark.report.disclosure import disclose
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
+from waitmark.warehouse.clock import Clock
+from waitmark.warehouse.cohort import Cohort
 
 RULE = SmallCounts(11)
 
@@ -86,3 +90,58 @@ def test_a_table_with_no_rule_of_its_own_hides_a_small_groups_whole_row_and_its_
     shown = disclose(findings, {"cleaning": [], "warnings": []}, 11)[0].tables["new"]
     assert shown["site"].tolist() == list("abc")
     assert shown["median"].isna().tolist() == shown["candidates"].isna().tolist() == [False, True, True]
+
+
+def test_a_reasons_total_does_not_give_back_a_years_exclusions():
+    exclusions = {"year": [2010, 2011, 2012, 2012], "reason": list("aaab"), "candidates": [3, 20, 50, 12]}
+    assert disclosed(exclusions=exclusions).tables["exclusions"]["candidates"].dropna().tolist() == [50, 12]
+
+
+def exits(seed, sizes):
+    """The exact tables of a list in which nobody is censored early, so that each incidence is a count."""
+    rng, n = np.random.default_rng(seed), sum(sizes)
+    days = np.ceil(rng.exponential(400, n))
+    left_by = np.where(days > 1200, "waiting", rng.choice(["transplant", "death", "removed"], n, p=[0.7, 0.2, 0.1]))
+    rows = {"listed_day": rng.integers(0, 700, n), "days_on_list": days.clip(max=1200), "left_by": left_by}
+    groups = pd.Series(np.repeat(list("abcd"), sizes), dtype="category")
+    found = describe_exits(Cohort(pd.DataFrame(rows), {}, {}, Clock()), "site", groups, is_dated=True)
+    return vars(found), pd.Series(left_by).value_counts().to_dict()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_small_count_can_be_read_from_the_incidence(seed):
+    sizes = {"a": 4, "b": 60, "c": 300, "d": 900}
+    exact, outcomes = exits(seed, list(sizes.values()))
+    tables = disclosed(outcomes, **exact).tables
+    assert list(tables["incidence"]) == ["by", "group", "outcome", "time", "incidence", "se"]
+    shown = tables["incidence"].dropna()
+    assert set(shown["group"]) == set(tables["time_to_transplant"].dropna()["group"]) == {"all", "c", "d"}
+    assert len(shown) > 40
+    shown = shown.assign(count=(shown["incidence"] * shown["group"].map(sizes | {"all": 1264})).round())
+    for _, curve in shown.groupby(["group", "outcome"]):
+        assert not RULE.any_small(np.diff(curve["count"], prepend=0))
+    counts = shown.pivot(index=["outcome", "time"], columns="group", values="count")
+    assert not RULE.any_small(counts["all"] - counts[["c", "d"]].sum(axis=1))
+    yearly = tables["yearly_rates"]
+    assert not RULE.any_small(yearly[["listed", "transplants", "deaths", "removals"]].astype(float).to_numpy().ravel())
+    assert yearly["deaths"].isna().sum() != 1
+    assert yearly["death_rate"][yearly["deaths"].isna()].isna().all()
+
+
+def test_the_years_do_not_give_back_a_few_deaths_after_removal_or_a_hidden_outcome():
+    exact, outcomes = exits(0, [0, 0, 0, 3000])
+    exact["yearly_rates"] = exact["yearly_rates"][:3]
+    on_list = exact["yearly_rates"]["deaths"].sum()
+
+    def hidden(**counts):
+        return disclosed(outcomes | counts, **exact).tables["yearly_rates"]["deaths"].isna().sum()
+
+    assert [hidden(death=on_list), hidden(death=on_list + 3), hidden(death=on_list + 30)] == [0, 1, 0]
+    assert hidden(death=on_list, removed=5000, waiting=2) == 3
+
+
+def test_with_hiding_off_every_incidence_is_published():
+    exact, outcomes = exits(0, [4, 6, 30, 90])
+    findings = Findings(tables=exact, facts={"cohort": {"candidates": 130, "outcomes": outcomes}})
+    shown = disclose(findings, {"cleaning": [], "warnings": []}, 0)[0].tables["incidence"]
+    assert shown["incidence"].tolist() == exact["incidence"]["incidence"].tolist()

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
+from waitmark.report.exit_disclosure import disclose_exits
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
 _COUNT_COLUMNS = ("candidates", "patients", "deaths", "censored", "at_risk", "match_relaxed", "count", "rows")
@@ -47,7 +48,8 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
     rule, exact = SmallCounts(threshold), findings.facts
     outcomes = exact["cohort"]["outcomes"]
     hidden = {name for name, hide in zip(outcomes, rule.among(list(outcomes.values())), strict=True) if hide}
-    tables = {name: _table(name, table, rule) for name, table in findings.tables.items()}
+    tables = disclose_exits(findings.tables, rule, outcomes, hidden)
+    tables |= {name: _table(name, table, rule) for name, table in findings.tables.items() if name not in tables}
     facts = _facts(exact, rule, hidden)
     left_out = [count for own in exact.values() if isinstance(own, dict) for count in own.get("excluded", {}).values()]
     if rule.any_small([*left_out, *(step["count"] for step in manifest["cleaning"]), *outcomes.values()]):
@@ -113,6 +115,8 @@ def _also_hidden(name: str, table: pd.DataFrame, counts: list[str], rule: SmallC
             return [
                 ((table["action"] == "read") & rule.any_small(table["count"][table["action"] != "repaired"]), counts)
             ]
+        case "exclusions":  # the cohort's flow gives each reason's total
+            return [(_within(table, "reason", "candidates", rule), ["candidates"])]
         case "characteristics":
             return [(_within(table, "column", "candidates", rule), list(table.columns[2:]))]
         case "correction_groups":  # the cohort's mean would give back one group's
