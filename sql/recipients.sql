@@ -6,6 +6,7 @@ WITH transplanted AS (
     SELECT c.candidate, c.listed_day, r.*, {{ since("r.end_day", "r.transplant_day") }} AS lived_days
     FROM cohort AS c
     JOIN plain_recipients AS r USING (id)
+    WHERE NOT c.is_cut_short  -- one transplanted after the study stopped is still waiting in the cohort
 ),
 
 measured AS (

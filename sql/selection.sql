@@ -13,7 +13,7 @@ WITH measured AS (
 SELECT
     c.candidate,
     p.source_row AS candidates_row,
-    c.id IN (SELECT id FROM plain_recipients WHERE id IS NOT NULL) AS is_recipient
+    NOT c.is_cut_short AND c.id IN (SELECT id FROM plain_recipients WHERE id IS NOT NULL) AS is_recipient
     {% if waited %}, 0::DOUBLE AS x_waited{% endif %}
     {% for x in covariates %},
     coalesce(

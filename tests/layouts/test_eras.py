@@ -20,6 +20,7 @@ from waitmark.stats.arrays import floats, ints
 from waitmark.stats.eras import blank_era
 from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.cross_sections import section_days
+from waitmark.warehouse.recipients import build_population, build_recipients
 from waitmark.warehouse.score_end import last_scored_day
 
 LAST_DAY = day_of(date(2023, 3, 8))
@@ -178,6 +179,16 @@ def test_follow_up_stops_where_the_score_ends_as_at_a_cut_off(late):
     cut_off = late.gated("[extract.cleaning]\ncutoff = 2023-03-08")
     assert not said(cut_off, "cohort.")
     pd.testing.assert_frame_equal(*(x.rows.drop(columns="is_cut_short") for x in (cohort, cohort_of(cut_off))))
+
+
+def test_nobody_is_a_recipient_with_a_frozen_score_even_if_no_waitlist_model_uses_it(late):
+    found, files = late.gated('[censoring]\nformula = "age"\n[post_transplant]\nformula = "las"'), late.candidates
+    cohort, later = cohort_of(found), files["REC_TX_DT"] >= "2023-03-09"
+    recipients = build_recipients(found.extract, cohort, ["las"], found.study.cohort)
+    waited_across = (later & (files["CAN_LISTING_DT"] < "2023-03-09")).sum()
+    assert recipients.excluded["transplanted after the LAS ended"] == waited_across > 0
+    selected = build_population(found.extract, cohort, ["age"], found.study.cohort, selected=None).is_selected
+    assert len(recipients) == selected.sum() == (files["REC_TX_DT"] < "2023-03-09").sum()
 
 
 def test_a_score_is_never_imputed_after_its_end(late):

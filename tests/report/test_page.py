@@ -97,7 +97,8 @@ def test_labels_stay_text(hostile):
 def test_the_page_is_in_order_and_its_contents_lead_somewhere(hostile):
     page = page_of(hostile)
     headings = re.findall(r'<h2 id="(.*?)"', page)
-    assert " ".join(headings) == "findings cohort characteristics data survival weights urgency correction methods"
+    order = "findings cohort characteristics data incidence survival weights urgency correction methods"
+    assert " ".join(headings) == order
     assert set(re.findall(r'<a href="#(.*?)"', page)) <= set(headings)
     assert "Intercept</th>\n<td></td>" in page
     assert "3 windows that start 180 days apart" in page

@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.characteristics import MAX_LEVELS, is_indicator, levels_of
 from waitmark.analyses.effects import penalty_warning
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.report_groups import report_groups
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
 from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations
-from waitmark.errors import InputError, ModelError
-from waitmark.formulas.syntax import parse_formula
+from waitmark.errors import ModelError
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Bools, Floats, floats
 
 _PERCENTILES = np.arange(5, 100, 5)
-_FIFTHS = ["lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth"]
 _MAX_BINS = 24
 
 
@@ -35,18 +33,19 @@ def correction_findings(urgency: Urgency) -> Findings:
     except ModelError as error:
         message = f"The report cannot show what the correction changes, since the unadjusted model failed: {error}"
         return findings | Findings(warnings=(Notice("no-unadjusted-model", message),))
-    unadjusted, (by, groups, warnings) = model.days(frame), _groups(urgency, adjusted)
+    unadjusted, groups = model.days(frame), report_groups(urgency.waitlist, urgency)
+    warnings = groups.warnings
     if not urgency.is_penalised(urgency.settings.primary):
         warnings += penalty_warning(model, "The unadjusted model, fitted for comparison,")
     return findings | Findings(
         tables={
-            "correction_groups": by_group(groups, unadjusted, adjusted),
+            "correction_groups": by_group(groups.levels, unadjusted, adjusted),
             "correction_top": top_tenth(unadjusted, adjusted),
             "correction_bins": binned(unadjusted, adjusted, urgency.settings.horizon),
         },
         facts={
             "correction": {
-                "by": by,
+                "by": groups.by,
                 "unadjusted": float(unadjusted.mean()),
                 "adjusted": float(adjusted.mean()),
                 "penalised": model.penalised if isinstance(model, MeanModel) else (),
@@ -65,38 +64,6 @@ def _unadjusted_model(urgency: Urgency) -> DaysModel:
         return run("cox:unadjusted", fit_first_window_cox, cohort, rows, None, formula=formula)
     pseudo = run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=settings.scale)
     return urgency.regress("gee:unadjusted", settings.primary, [pseudo]).model()
-
-
-def _groups(urgency: Urgency, adjusted: Floats) -> tuple[str | None, pd.Series, tuple[Notice, ...]]:
-    """The column that forms the groups, or None for fifths of urgency, and each candidate's group."""
-    frame, settings = urgency.first_window.covariates, urgency.settings
-    warnings: tuple[Notice, ...] = ()
-    if by := urgency.waitlist.study.report.by:
-        try:
-            source = frame if by in frame else urgency.waitlist.intervals("report", [by]).at_listing()
-            return by, _grouped(source[by]), ()
-        except InputError as error:
-            warnings = (Notice("report-by", f"The report's groups are not by {by}. {error}"),)
-    named = [name for name in parse_formula(settings.formula).columns if name in frame]
-    factors = [name for name in named if frame[name].dtype.kind not in "biuf"]
-    for name in (*settings.match, *factors, *(name for name in named if is_indicator(frame[name]))):
-        if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
-            return name, _grouped(frame[name]), warnings
-    return None, _fifths(pd.Series(adjusted.round(6))), warnings
-
-
-def _grouped(values: pd.Series) -> pd.Series:
-    if values.nunique() <= MAX_LEVELS:
-        return levels_of(values)
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"It has more than {MAX_LEVELS} levels. Name a coarser column in report.by.")
-    return _fifths(values)
-
-
-def _fifths(values: pd.Series) -> pd.Series:
-    """Label each value by the fifth in which it ranks. Equal values stay in the same fifth."""
-    position = (np.ceil(5 * values.rank() / (values.count() + 1)) - 1).fillna(5).astype(int)
-    return pd.Series(pd.Categorical.from_codes(position, pd.Index([*_FIFTHS, "(missing)"])))
 
 
 def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:

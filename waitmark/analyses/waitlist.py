@@ -27,6 +27,7 @@ from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import OUTCOMES, Cohort, build_cohort, needed_covariates
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals, build_intervals
+from waitmark.warehouse.needs import needs_score
 
 
 def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curve]:
@@ -49,7 +50,8 @@ class Waitlist:
     def cohort(self) -> Cohort:
         """The candidates who are analysed, with their follow-up and outcomes."""
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
-        return self.run("tables:cohort", build_cohort, self.extract, covariates, self.study.cohort)
+        settings, is_needed = self.study.cohort, needs_score(self.study)
+        return self.run("tables:cohort", build_cohort, self.extract, covariates, settings, needs_score=is_needed)
 
     def intervals(
         self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None

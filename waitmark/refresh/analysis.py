@@ -1,6 +1,7 @@
 """All the models of one study, on an extract that has passed the gate."""
 
 from waitmark.analyses.characteristics import characteristics_findings
+from waitmark.analyses.cohort_findings import cohort_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
@@ -33,5 +34,5 @@ class Analysis:
             if unlisted := sorted(set(own.tables) - set(model.tables)):
                 raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
             findings |= own
-        findings |= characteristics_findings(waitlist, self.urgency)
+        findings |= characteristics_findings(waitlist, self.urgency) | cohort_findings(waitlist, self.urgency)
         return findings | Findings(warnings=tuple(waitlist.left_out))

@@ -10,6 +10,7 @@ from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
 from waitmark.report.section import ReportSection
 from waitmark.report.sections import (
+    incidence,
     validation,
     waitlist,
 )
@@ -17,9 +18,11 @@ from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.study.editions import changed_by_edition_2
 
+_INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
 _BEFORE_MODELS = (
     ReportSection("cohort", "cohort", "Cohort", waitlist.figures),
     ReportSection("data", "data", "Data checks"),
+    _INCIDENCE,
     ReportSection("survival", "survival", "Survival"),
     ReportSection("censoring", "weights", "Weights", needs="weights"),
 )
@@ -39,6 +42,8 @@ def report_page(
     """
     offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
     sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
+    if labels.is_trial(study):  # a trial has no list to leave
+        sections = [section for section in sections if section is not _INCIDENCE]
     with style():
         figures = {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
     label, estimates = TermLabels(study, findings), estimates_table(findings.estimates)

@@ -14,6 +14,7 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
 from waitmark.warehouse.intervals import covariate_columns
+from waitmark.warehouse.score_end import TRANSPLANTED_AFTER_SCORE
 from waitmark.wording import counted, suggestion
 
 Defaults = Mapping[str, float | str]
@@ -148,7 +149,9 @@ def build_recipients(extract: Extract, cohort: Cohort, columns: Sequence[str], s
     with extract.open() as database:
         database.register("cohort", cohort.rows)
         rows = database.frame("recipients", own=own, carried=carried, waited=any(map(extract.supplies, others)))
-        outside = int(database.select("SELECT count(*) AS n FROM plain_recipients")["n"][0]) - len(rows)
+        query = "SELECT count(*) AS n FROM plain_recipients"
+        late = int(database.select(f"{query} JOIN cohort USING (id) WHERE is_cut_short")["n"][0])
+        outside = int(database.select(query)["n"][0]) - len(rows) - late
     defaulted = _fill(rows, carried, settings.defaults)
     rows, excluded = _complete(extract, rows, settings, when="at transplant", own=own)
     if rows.empty:
@@ -164,7 +167,7 @@ def build_recipients(extract: Extract, cohort: Cohort, columns: Sequence[str], s
         bools(rows["has_died"]),
         covariate_columns(rows),
         int(rows["is_same_day"].sum()),
-        ({"not in the cohort": outside} if outside else {}) | excluded,
+        {why: n for why, n in (("not in the cohort", outside), (TRANSPLANTED_AFTER_SCORE, late)) if n} | excluded,
         defaulted,
     )
 
