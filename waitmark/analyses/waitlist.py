@@ -34,6 +34,7 @@ from waitmark.warehouse.cohort import OUTCOMES, Cohort, build_cohort, needed_cov
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.incomplete import Incomplete, build_incomplete
 from waitmark.warehouse.intervals import Intervals, build_intervals
+from waitmark.warehouse.needs import needs_score
 
 
 def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curve]:
@@ -65,7 +66,8 @@ class Waitlist:
     def cohort(self) -> Cohort:
         """The candidates who are analysed, with their follow-up and outcomes."""
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
-        return self.run("tables:cohort", build_cohort, self.extract, covariates, self.study.cohort)
+        settings, is_needed = self.study.cohort, needs_score(self.study)
+        return self.run("tables:cohort", build_cohort, self.extract, covariates, settings, needs_score=is_needed)
 
     # Missing covariates
 
