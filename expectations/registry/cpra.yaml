@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: cpra, min_value: 0, max_value: 1}
     meta:
       check: cpra-range
+      sets_aside: true
       waivable: true
       column: cpra
       flag: is_out_of_range

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: is_not_a_score, value_set: [false]}
     meta:
       check: meld-range
+      sets_aside: true
       waivable: true
       column: meld_code
       rule: MELD is a score, or 6200 plus a score

@@ -13,6 +13,7 @@ expectations:
     kwargs: {column: has_no_id, value_set: [false]}
     meta:
       check: id-present
+      sets_aside: true
       column: registration
       rule: Every registration has an id
       problem: the id is empty
@@ -21,6 +22,7 @@ expectations:
     kwargs: {column: has_repeated_id, value_set: [false]}
     meta:
       check: unique-id
+      sets_aside: true
       column: registration
       rule: Registration ids are unique
       problem: a repeated id
@@ -29,6 +31,7 @@ expectations:
     kwargs: {column: has_no_organ, value_set: [false]}
     meta:
       check: organ-present
+      sets_aside: true
       column: organ
       rule: Every registration names its organ
       problem: the organ is empty
@@ -37,6 +40,7 @@ expectations:
     kwargs: {column: has_unknown_removal, value_set: [false]}
     meta:
       check: known-removal
+      sets_aside: true
       waivable: true
       column: removal_code
       show: removal_code
@@ -47,6 +51,7 @@ expectations:
     kwargs: {column: has_no_removal_date, value_set: [false]}
     meta:
       check: removal-dated
+      sets_aside: true
       column: removal_day
       rule: Every removal has a date
       problem: a removal code with no date
@@ -64,6 +69,7 @@ expectations:
     kwargs: {column: has_unknown_status, value_set: [false]}
     meta:
       check: known-status
+      sets_aside: true
       waivable: true
       column: first_status_code
       show: first_status_code

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      sets_aside: true
       waivable: true
       column: risk_day
       rule: Every row has a date

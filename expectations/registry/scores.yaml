@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      sets_aside: true
       waivable: true
       column: score_day
       rule: Every row has a date
@@ -14,6 +15,7 @@ expectations:
     kwargs: {column: las, min_value: 0, max_value: 100}
     meta:
       check: score-range
+      sets_aside: true
       waivable: true
       column: score
       flag: is_out_of_range

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      sets_aside: true
       waivable: true
       column: status_day
       rule: Every row has a date
@@ -14,6 +15,7 @@ expectations:
     kwargs: {column: has_unknown_status, value_set: [false]}
     meta:
       check: known-status
+      sets_aside: true
       waivable: true
       column: status_code
       show: status_code

@@ -1,11 +1,12 @@
 -- Makes plain_candidates for a registry, with one row for each candidacy and the covariates known at its listing.
 {% from "macros.sql" import needs_no_help, yes_no %}
+{% from "registry/macros.sql" import measured with context %}
 {% if organ == "lung" %}
 WITH first_risks AS (
     SELECT
         u.candidacy,
         arg_min(upper(group_code), used_day) FILTER (group_code IN ('a', 'b', 'c', 'd')) AS lung_group,
-        arg_max(pa_mean, used_day) FILTER (used_day <= c.listed_day) AS pa_mean
+        arg_max({{ measured("pa_mean", "u") }}, used_day) FILTER (used_day <= c.listed_day) AS pa_mean
     FROM risk_updates AS u
     JOIN candidacies AS c USING (candidacy)
     WHERE is_used
@@ -16,12 +17,12 @@ SELECT
     c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.outcome,
     r.age AS x_age,
     CASE r.sex WHEN 'f' THEN 1::DOUBLE WHEN 'm' THEN 0 END AS x_female,
-    r.race AS x_race,
-    (r.race = 'black')::DOUBLE AS x_black,
-    (r.race = 'other')::DOUBLE AS x_other_race,
+    nullif(r.race, 'unknown') AS x_race,
+    (x_race = 'black')::DOUBLE AS x_black,
+    (x_race = 'other')::DOUBLE AS x_other_race,
     CASE WHEN regexp_full_match(r.abo, 'a[12]?b?|b|o') THEN upper(regexp_replace(r.abo, '[12]', '')) END AS x_blood_type,
-    r.height AS x_height,
-    CASE WHEN r.bmi <= 100 THEN r.bmi END AS x_bmi,
+    {{ measured("height", "r") }} AS x_height,
+    {{ measured("bmi", "r") }} AS x_bmi,
     CASE WHEN r.diabetes_code IN ('1', '2', '3', '4', '5') THEN (r.diabetes_code != '1')::DOUBLE END AS x_diabetes,
     {{ needs_no_help("r.function_code") }} AS x_no_help,
     CASE WHEN r.condition_code IN ('1', '2', '3') THEN (r.condition_code != '3')::DOUBLE END AS x_hospitalised,
@@ -29,21 +30,32 @@ SELECT
     {% if organ == "lung" %},
     coalesce(
         f.lung_group,
-        CASE WHEN d.class = 'sarcoidosis' AND coalesce(f.pa_mean, r.pa_mean) > 30 THEN 'D' ELSE g.class END
+        CASE WHEN r.group_code IN ('a', 'b', 'c', 'd') THEN upper(r.group_code) END,
+        CASE WHEN d.class = 'sarcoidosis' AND coalesce(f.pa_mean, {{ measured("pa_mean", "r") }}) > 30 THEN 'D' END,
+        g.class
     ) AS x_group
     {% for name in ["bronchiectasis", "eisenmenger", "lam", "bronchiolitis", "other_fibrosis"] %},
     (d.class IS NOT DISTINCT FROM '{{ name }}')::DOUBLE AS x_{{ name }}
     {% endfor %},
     coalesce(d.class = 'sarcoidosis' AND x_group = 'A', false)::DOUBLE AS x_sarcoidosis_a,
-    coalesce(d.class = 'sarcoidosis' AND x_group = 'D', false)::DOUBLE AS x_sarcoidosis_d
+    coalesce(d.class = 'sarcoidosis' AND x_group = 'D', false)::DOUBLE AS x_sarcoidosis_d,
+    {{ measured("pa_systolic", "r") }} AS x_pa_systolic,
+    {{ measured("creatinine", "r") }} AS x_creatinine,
+    CASE WHEN r.ecmo = 1 THEN 1 WHEN r.ventilator IN (0, 1) THEN r.ventilator END AS x_ventilator,
+    -- The score uses the central venous pressure only in group B, so nobody in another group lacks cvp_b.
+    CASE WHEN x_group != 'B' AND (SELECT count(cvp) > 0 FROM risk_updates WHERE is_used) THEN 0::DOUBLE END AS x_cvp_b
     {% else %},
     CASE WHEN r.diagnosis_code IS NOT NULL THEN coalesce(d.class, 'other') END AS x_diagnosis
     {% endif %}
     {% if organ == "liver" %},
-    (r.diagnosis_code IN ('4104', '4106', '4204', '4206', '4216'))::DOUBLE AS x_hepatitis_c,
-    CASE WHEN r.malignancy_code IS NOT NULL THEN coalesce({{ yes_no("r.malignancy_code") }}, 0) END AS x_malignancy
+    (r.diagnosis_code IN ('4104', '4106', '4204', '4206', '4216', '4593'))::DOUBLE AS x_hepatitis_c,
+    {{ yes_no("r.malignancy_code") }} AS x_malignancy
     {% elif organ == "kidney" %},
-    r.dialysis_years AS x_dialysis_years
+    CASE
+        WHEN r.dialysis_day IS NOT NULL THEN greatest(r.listed_day - r.dialysis_day, 0) / 365.25
+        WHEN r.has_dialysis_dates AND NOT r.is_on_dialysis THEN 0
+    END AS x_dialysis_years,
+    CASE WHEN r.has_first_cpra AND r.first_cpra IS NULL THEN 0 ELSE {{ measured("first_cpra", "r") }} END AS x_cpra
     {% endif %}
     {% for name in kept %}, r.{{ name | covariate }}{% endfor %}
 FROM candidacies AS c

@@ -3,7 +3,8 @@
 {% set histories = {"status": "statuses"} %}
 {% set _ = histories.update({"score": "scores", "risk": "risks"}) if organ == "lung" %}
 WITH counts (position, action, reason, count) AS (
-    SELECT 0, 'read', 'registrations', count(*) FROM screened_registrations
+    SELECT 0, 'read', 'registrations', count(*) + {{ unreadable.registrations }} FROM screened_registrations
+    UNION ALL SELECT 1, 'excluded', 'set aside for a cell that cannot be read', {{ unreadable.registrations }}
     UNION ALL SELECT 1, 'excluded', exclusion, count(*) FROM screened_registrations WHERE exclusion IS NOT NULL GROUP BY exclusion
     UNION ALL SELECT 2, 'merged', 'concurrent or transferred registrations', count_if(NOT is_first) FROM linked_registrations
     UNION ALL SELECT 3, 'repaired', 'conflicting death dates, settled by the rule', count_if(len(death_days) > 1) FROM candidacies
@@ -17,18 +18,34 @@ WITH counts (position, action, reason, count) AS (
     {% endif %}
     UNION ALL SELECT 3, 'repaired', 'died during the operation, counted as a {{ rules.operative_death }}',
         count_if(removal_class = 'operative_death' AND exclusion IS NULL) FROM screened_registrations
-    UNION ALL SELECT 3, 'repaired', 'body mass index above 100, taken as unknown',
-        (SELECT count(*) FROM screened_registrations WHERE bmi > 100 AND exclusion IS NULL)
-        {% if organ == "lung" %} + (SELECT count(*) FROM risk_updates WHERE bmi > 100 AND is_used){% endif %}
+    UNION ALL SELECT 3, 'repaired', 'transplant of another organ, which does not end the wait', count(*)
+        FROM screened_registrations SEMI JOIN candidacies USING (person) WHERE gave_another_organ
+    UNION ALL SELECT 3, 'repaired', 'death recorded only on another of the person''s rows', count(*) FROM (
+        SELECT 1
+        FROM candidacies AS c
+        JOIN linked_registrations AS l USING (candidacy)
+        JOIN screened_registrations AS s ON s.source_row = l.source_row
+        WHERE len(c.death_days) > 0
+        GROUP BY candidacy
+        HAVING count(coalesce(optn_death_day, ssa_death_day, other_death_day, reported_death_day, follow_up_death_day)) = 0
+    )
+    UNION ALL SELECT 3, 'repaired', 'placeholder dates of 1 January 1900, taken as unknown', {{ placeholders }}
+    UNION ALL SELECT 3, 'repaired', reason, count FROM value_counts
+    {% for name, count in unreadable_elsewhere.items() %}
+    UNION ALL SELECT 4, 'repaired', {{ ("rows of " ~ name ~ " with a cell that cannot be read, set aside") | value }}, {{ count }}
+    {% endfor %}
     {% if present[sources.transplants] %}
     UNION ALL SELECT 3, 'repaired', 'transplanted with no transplant record, so not among the recipients', count(*)
         FROM candidacies ANTI JOIN plain_recipients USING (id) WHERE outcome = 'transplant'
+    UNION ALL SELECT 3, 'repaired', 'further transplant records of one candidate, not used', count(*) - count(DISTINCT candidacy)
+        FROM transplants JOIN linked_registrations USING (id) JOIN candidacies USING (candidacy) WHERE outcome = 'transplant'
     {% endif %}
     {% for name, source in histories.items() %}
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows of no registration in the file, not used', count(*)
         FROM {{ source }} ANTI JOIN screened_registrations USING (id)
-    UNION ALL SELECT 4, 'repaired', '{{ name }} rows written at or after the exit, not used', count_if(is_too_late) FROM {{ name }}_updates
-    UNION ALL SELECT 4, 'repaired', '{{ name }} rows overruled on the same day', count_if(is_overruled AND NOT is_too_late) FROM {{ name }}_updates
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows written at or after the exit, not used', count_if(is_too_late AND NOT is_set_aside) FROM {{ name }}_updates
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows that no rule can repair, set aside', count_if(is_set_aside) FROM {{ name }}_updates
+    UNION ALL SELECT 4, 'repaired', '{{ name }} rows overruled on the same day', count_if(is_overruled AND NOT (is_too_late OR is_set_aside)) FROM {{ name }}_updates
     {% if name != "status" or organ != "lung" %}
     UNION ALL SELECT 4, 'repaired', 'late first {{ name }} rows, moved to the listing', count_if(is_used AND used_day < measured_day) FROM {{ name }}_updates
     {% endif %}

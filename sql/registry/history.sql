@@ -1,6 +1,7 @@
 -- Makes plain_history for a registry, with one row for each change in a candidate's activity and each update of their
 -- measurements. A row fills only its own source's columns. The rest are NULL, so their last values still stand.
 {% from "macros.sql" import needs_no_help, yes_no %}
+{% from "registry/macros.sql" import measured, says_unknown with context %}
 WITH
 {% if organ != "lung" %}
 -- Where a person's registrations report on the same day, the earlier registration counts.
@@ -23,6 +24,21 @@ scored AS (
         status_code IN ('6010', '6011', '6012') AS is_status1
     FROM reported
 ),
+
+-- The status holds the score on which livers are allocated, with any exception. An active status that is no score, such
+-- as Status 1, takes the laboratory score. While a candidate is inactive, their last values stand.
+allocated AS (
+    SELECT
+        *,
+        CASE WHEN meld > 40 THEN 40 ELSE meld END AS capped_meld,
+        CASE WHEN try_cast(status_code AS DOUBLE) BETWEEN 6101 AND 6299 THEN status_code::DOUBLE - 6200 END AS status_meld,
+        coalesce(status_meld, CASE WHEN status = 'active' THEN capped_meld END) AS stated_meld,
+        CASE
+            WHEN status_meld IS NOT NULL THEN coalesce(exception_flag = 1, status_meld > meld)::DOUBLE
+            WHEN status = 'active' THEN 0
+        END AS stated_exception
+    FROM scored
+),
 {% endif %}
 changes AS (
     SELECT candidacy, NULL::BIGINT AS source_row, day AS measured_day, is_active::DOUBLE AS x_active FROM activity
@@ -35,19 +51,35 @@ changes AS (
     UNION ALL BY NAME
 
     SELECT
-        candidacy, source_row, used_day AS measured_day,
-        CASE WHEN bmi <= 100 THEN bmi END AS x_bmi,
-        diabetes AS x_diabetes, fvc AS x_fvc, oxygen AS x_oxygen, pa_systolic AS x_pa_systolic, pco2 AS x_pco2,
-        creatinine AS x_creatinine, walk AS x_walk, cardiac_index AS x_cardiac_index, cvp AS x_cvp,
-        (pco2_rise_code = '1')::DOUBLE AS x_pco2_rise,
-        (ventilator_code IN ('2', '6', '7'))::DOUBLE AS x_ventilator,
-        {{ needs_no_help("function_code") }} AS x_no_help
-    FROM risk_updates
+        candidacy, u.source_row, used_day AS measured_day,
+        {% for name in ["bmi", "fvc", "oxygen", "pa_systolic", "pco2", "creatinine", "walk", "cardiac_index", "cvp"] %}
+        {{ measured(name, "u") }} AS x_{{ name }},
+        {% endfor %}
+        CASE WHEN p.x_group = 'B' THEN {{ measured("cvp", "u") }} END AS x_cvp_b,
+        -- The codes I and N both mean diabetic: N does not stand for "no".
+        CASE WHEN NOT {{ says_unknown("u.diabetes_code") }} THEN (u.diabetes_code IN ('i', 'n'))::DOUBLE END AS x_diabetes,
+        -- A rise takes two measurements, so a blank means that none has been seen.
+        CASE
+            WHEN pco2_rise_code IS NULL AND has_pco2_rise THEN 0
+            WHEN NOT {{ says_unknown("pco2_rise_code") }} THEN (pco2_rise_code IN ('1', 'y'))::DOUBLE
+        END AS x_pco2_rise,
+        -- ECMO counts as ventilation. It is recorded only at listing, so it stands until the risk factors next change.
+        CASE
+            WHEN r.ecmo = 1 AND used_day <= c.listed_day THEN 1
+            WHEN NOT {{ says_unknown("ventilator_code") }} THEN (ventilator_code IN ('2', '6', '7'))::DOUBLE
+        END AS x_ventilator,
+        {{ needs_no_help("u.function_code") }} AS x_no_help
+    FROM risk_updates AS u
+    JOIN candidacies AS c USING (candidacy)
+    JOIN screened_registrations AS r ON r.source_row = c.source_row
+    JOIN plain_candidates AS p ON p.source_row = c.source_row
     WHERE is_used
     {% elif organ == "liver" %}
     SELECT
         candidacy, source_row, used_day AS measured_day,
         meld AS x_meld,
+        coalesce(last_value(stated_meld IGNORE NULLS) OVER so_far, capped_meld) AS x_match_meld,
+        coalesce(last_value(stated_exception IGNORE NULLS) OVER so_far, CASE WHEN meld IS NOT NULL THEN 0 END) AS x_exception,
         is_status1::DOUBLE AS x_status1,
         CASE
             WHEN is_status1 THEN 'Status 1'
@@ -55,13 +87,25 @@ changes AS (
             WHEN meld >= 21 THEN format('MELD {}-{}', (floor(meld / 3) * 3)::INTEGER, (floor(meld / 3) * 3 + 2)::INTEGER)
             WHEN meld IS NOT NULL THEN 'MELD 06-20'
         END AS x_meld_band,
-        bilirubin AS x_bilirubin, inr AS x_inr, creatinine AS x_creatinine, sodium AS x_sodium, albumin AS x_albumin,
+        {% for name in ["bilirubin", "inr", "creatinine", "sodium", "albumin"] %}
+        {{ measured(name, "u") }} AS x_{{ name }},
+        {% endfor %}
         {{ yes_no("dialysis_code") }} AS x_dialysis,
         CASE WHEN ascites_code IN ('1', '2', '3', '4') THEN (ascites_code IN ('2', '3'))::DOUBLE END AS x_ascites,
         CASE WHEN encephalopathy_code IN ('1', '2', '3', '4') THEN (encephalopathy_code IN ('2', '3'))::DOUBLE END AS x_encephalopathy
-    FROM scored
+    FROM allocated AS u
+    WINDOW so_far AS (PARTITION BY candidacy ORDER BY used_day)
     {% else %}
-    SELECT candidacy, source_row, used_day AS measured_day, cpra AS x_cpra FROM reported
+    -- A blank CPRA is 0, as in SRTR's own code. Until the history has a value, one that the listing gave stands.
+    SELECT
+        candidacy, u.source_row, used_day AS measured_day,
+        CASE
+            WHEN cpra IS NOT NULL OR NOT has_cpra THEN cpra
+            WHEN count(cpra) OVER (PARTITION BY candidacy ORDER BY used_day) > 0 OR r.first_cpra IS NULL THEN 0
+        END AS x_cpra
+    FROM reported AS u
+    JOIN candidacies AS c USING (candidacy)
+    JOIN screened_registrations AS r ON r.source_row = c.source_row
     {% endif %}
 )
 

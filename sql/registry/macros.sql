@@ -1,5 +1,44 @@
 {# Macros that the registry queries share; this file makes no table. #}
 
+{# Spells a column that may hold text or numbers as a code: lower-case text, with no trailing ".0". #}
+{% macro as_code(column) -%}
+    regexp_replace(lower({{ column }}::VARCHAR), '\.0$', '')
+{%- endmacro %}
+
+{# Whether a code says that the answer is unknown. #}
+{% macro says_unknown(code) -%}
+    coalesce({{ code }} IN ('u', 'unk', 'unknown', '998'), false)
+{%- endmacro %}
+
+{# The next three judge a measurement by waitmark/layouts/measurements.py. Import them `with context`. `row` is the
+   alias of the table that holds the measurement. The tolerance allows for SAS, which may keep only four digits. #}
+{% macro is_filled_in(name, row) -%}
+    {% if organ == "lung" and name in filled_in -%}
+    coalesce(abs({{ row }}.{{ name }} / {{ filled_in[name] | value }} - 1) < 0.0005, false)
+    {%- else %}false{% endif %}
+{%- endmacro %}
+
+{% macro is_impossible(name, row) -%}
+    coalesce(
+        {{ row }}.{{ name }} NOT BETWEEN {{ limits[name][0] | value }} AND {{ limits[name][1] | value }}
+        {% if name == "height" %}OR ({{ row }}.age >= {{ grown_age }} AND {{ row }}.height < {{ grown_height }}){% endif %},
+        false
+    )
+{%- endmacro %}
+
+{% macro measured(name, row) -%}
+    CASE WHEN NOT ({{ is_filled_in(name, row) }} OR {{ is_impossible(name, row) }}) THEN {{ row }}.{{ name }} END
+{%- endmacro %}
+
+{# Whether the faulty rows among `rows` are few enough to be set aside. `unreadable` counts the rows of the same file
+   that were set aside as it was read. If they are too many, none is set aside, and the gate blocks. #}
+{% macro are_few(rows, unreadable, rules) -%}
+    (
+        SELECT count_if(is_faulty) + {{ unreadable }} <= {{ rules.max_set_aside | value }} * (count(*) + {{ unreadable }})
+        FROM {{ rows }}
+    )
+{%- endmacro %}
+
 {# Chooses one death date by the study's rule: the earliest, the latest, or for "optn" the earliest in the first source
    that has any. Each source is a list of dates, and the most trusted comes first. #}
 {% macro death_day(rule, sources) -%}
@@ -12,35 +51,45 @@
 
    A row is flagged, and not used, when it has no date, falls on or after the registration's last day (unless that is
    also the listing day), or is overruled by another of its day. A row that repeats the one before in every one of
-   `columns` is dropped. `used_day` moves a first row that came a little late back to the listing. #}
-{% macro updates(source, owner, columns, rules) -%}
+   `columns` is dropped. `used_day` moves a first row that came a little late back to the listing.
+
+   `faults` names the further flags for a row that no rule can repair, each with its condition. Such a row, or one with
+   no date, is set aside if there are few of them. #}
+{% macro updates(source, owner, columns, faults, unreadable, rules) -%}
 WITH joined AS (
     SELECT
         s.* EXCLUDE (id), r.registration, r.candidacy, c.listed_day,
-        coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late
+        coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late,
+        s.measured_day IS NULL AS has_no_date,
+        {% for flag, condition in faults.items() %}coalesce({{ condition }}, false) AS {{ flag }},{% endfor %}
+        has_no_date {% for flag in faults %}OR {{ flag }} {% endfor %}AS is_faulty
     FROM {{ source }} AS s
     JOIN linked_registrations AS r USING (id)
     JOIN candidacies AS c USING (candidacy)
+),
+
+judged AS (
+    SELECT *, is_faulty AND {{ are_few("joined", unreadable, rules) }} AS is_set_aside FROM joined
 ),
 
 ranked AS (
     SELECT
         *,
         coalesce({{ "lead" if rules.same_day == "last" else "lag" }}(measured_day) OVER in_order = measured_day, false) AS is_overruled
-    FROM joined
-    WINDOW in_order AS (PARTITION BY {{ owner }}, is_too_late ORDER BY measured_day, moment, source_row)
+    FROM judged
+    WINDOW in_order AS (PARTITION BY {{ owner }}, is_too_late, is_set_aside ORDER BY measured_day, moment, source_row)
 )
 
 SELECT
     * EXCLUDE (moment, listed_day),
-    measured_day IS NOT NULL AND NOT (is_too_late OR is_overruled) AS is_used,
+    measured_day IS NOT NULL AND NOT (is_too_late OR is_overruled OR is_set_aside) AS is_used,
     CASE
         WHEN lag(measured_day) OVER alike IS NULL AND measured_day - listed_day BETWEEN 1 AND {{ rules.first_value_days | value }}
             THEN listed_day
         ELSE measured_day
     END AS used_day
 FROM ranked
-WINDOW alike AS (PARTITION BY {{ owner }}, is_too_late, is_overruled ORDER BY measured_day)
+WINDOW alike AS (PARTITION BY {{ owner }}, is_too_late, is_overruled, is_set_aside ORDER BY measured_day)
 QUALIFY NOT is_used OR lag(measured_day) OVER alike IS NULL
     {% for column in columns %} OR {{ column }} IS DISTINCT FROM lag({{ column }}) OVER alike{% endfor %}
 {%- endmacro %}

@@ -1,7 +1,7 @@
 -- Makes plain_recipients for a registry, with one row for each candidacy that ended in a transplant and has a record of
 -- it. A recipient is followed to death or the cut-off, or to the last visit if the study asks for that.
 {% from "macros.sql" import yes_no %}
-{% from "registry/macros.sql" import death_day %}
+{% from "registry/macros.sql" import death_day, measured with context %}
 WITH operations AS (
     SELECT
         t.* EXCLUDE (id, transplant_day), c.id, c.end_day AS transplant_day,
@@ -43,7 +43,7 @@ SELECT
         ELSE greatest(cutoff_day, transplant_day)
     END AS end_day,
     CASE WHEN has_died THEN 'death' ELSE 'alive' END AS outcome,
-    donor_age AS x_donor_age,
+    {{ measured("donor_age", "followed") }} AS x_donor_age,
     (donor_type = 'l')::DOUBLE AS x_living_donor
     {% if organ == "kidney" %},
     CASE WHEN donor_type = 'l' THEN 0 ELSE {{ yes_no("expanded_donor_code") }} END AS x_expanded_donor

@@ -1,9 +1,14 @@
 -- Makes the view registrations from cand_thor, cand_liin or cand_kipa, with one row for each registration. Its columns
 -- take the names that the queries in sql/registry/ expect.
+{% from "registry/macros.sql" import as_code %}
 WITH centres AS (
     SELECT ctr_id AS centre, min(region) AS region FROM raw_institution GROUP BY ALL
     UNION ALL
     SELECT ctr_cd || ':' || ctr_ty, min(region) FROM raw_institution GROUP BY ALL
+),
+
+follow_up AS (
+    SELECT px_id AS recipient, min(floor(tfl_death_dt)) AS death_day FROM raw_{{ sources.transplants }} GROUP BY ALL
 )
 
 SELECT
@@ -16,19 +21,24 @@ SELECT
     floor(can_rem_dt) AS removal_day,
     can_rem_cd AS removal_code,
     floor(rec_tx_dt) AS stated_transplant_day,
+    NULL::VARCHAR AS transplanted_organ,
     floor(can_death_dt) AS list_death_day,
     floor(pers_optn_death_dt) AS optn_death_day,
     floor(pers_ssa_death_dt) AS ssa_death_day,
     floor(pers_restrict_death_dt) AS other_death_day,
+    follow_up.death_day AS follow_up_death_day,
     floor(can_endwlfu) AS stated_cutoff_day,
     can_init_stat AS first_status_code,
     coalesce(floor(can_age_in_months_at_listing / 12), floor(try_cast(can_age_at_listing AS DOUBLE))) AS age,
     can_gender AS sex,
     can_abo AS abo,
+    -- Hispanic origin is the race code 2000 in some releases, and an ethnicity beside a blank or white race in others.
     CASE
-        WHEN can_race = '8' OR (can_race IS NULL AND can_race_srtr = 'white') THEN 'white'
-        WHEN can_race = '16' OR (can_race IS NULL AND can_race_srtr = 'black') THEN 'black'
-        WHEN coalesce(can_race, can_race_srtr) IS NOT NULL THEN 'other'
+        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IN ('16', 'black') THEN 'black'
+        WHEN {{ as_code("can_ethnicity_srtr") }} = 'latino' THEN 'other'
+        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IN ('8', 'white') THEN 'white'
+        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IS NOT NULL THEN 'other'
+        WHEN can_race = '1024' THEN 'unknown'
     END AS race,
     can_hgt_cm AS height,
     coalesce(can_bmi, can_wgt_kg / (nullif(can_hgt_cm, 0) / 100) ** 2) AS bmi,
@@ -38,12 +48,24 @@ SELECT
     can_med_cond AS condition_code,
     can_malig AS malignancy_code,
     can_prev_{{ {"lung": "lu", "liver": "li", "kidney": "ki"}[organ] }} AS earlier_transplants,
-    {{ "can_pulm_art_mean" if organ == "lung" else "NULL::DOUBLE" }} AS pa_mean,
-    {% if organ == "kidney" and "can_dial_dt" in present[sources.registrations] %}
-    greatest(listed_day - coalesce(floor(can_dial_dt), listed_day), 0) / 365.25
-    {% else %}NULL::DOUBLE{% endif %} AS dialysis_years,
+    {% if organ == "lung" %}
+    NULL::VARCHAR AS group_code,
+    can_pulm_art_mean AS pa_mean,
+    NULL::DOUBLE AS pa_systolic,
+    NULL::DOUBLE AS creatinine,
+    can_ventilator AS ventilator,
+    can_ecmo AS ecmo,
+    {% elif organ == "kidney" %}
+    floor(can_dial_dt) AS dialysis_day,
+    {{ ("can_dial_dt" in present[sources.registrations]) | value }} AS has_dialysis_dates,
+    -- In CAN_DIAL, 2 to 5 are kinds of dialysis, and 999 is dialysis of an unknown kind.
+    coalesce({{ as_code("can_on_dial") }} IN ('y', '1') OR can_dial IN (2, 3, 4, 5, 999), false) AS is_on_dialysis,
+    NULL::DOUBLE AS first_cpra,
+    false AS has_first_cpra,
+    {% endif %}
     coalesce(by_id.region, by_code.region) AS region
     {% for name in kept %}, c.{{ name | name }} AS {{ name | covariate }}{% endfor %}
 FROM raw_{{ sources.registrations }} AS c
+LEFT JOIN follow_up ON follow_up.recipient = px_id
 LEFT JOIN centres AS by_id ON by_id.centre = can_listing_ctr_id
 LEFT JOIN centres AS by_code ON by_code.centre = can_listing_ctr_cd || ':' || can_listing_ctr_ty

@@ -8,10 +8,13 @@ SELECT
     floor(canhx_end_dt) AS stated_end_day,
     canhx_stat_cd AS status_code
     {% if organ == "liver" %},
-    canhx_srtr_lab_meld AS meld_code, canhx_bili AS bilirubin, canhx_inr AS inr, canhx_serum_creat AS creatinine,
+    coalesce(canhx_optn_lab_meld, canhx_srtr_lab_meld) AS meld_code, canhx_exc_flg AS exception_flag,
+    canhx_bili AS bilirubin, canhx_inr AS inr, canhx_serum_creat AS creatinine,
     canhx_serum_sodium AS sodium, canhx_albumin AS albumin, canhx_dial_prior_week AS dialysis_code,
     canhx_ascites AS ascites_code, canhx_enceph AS encephalopathy_code
     {% elif organ == "kidney" %},
-    canhx_cpra AS cpra
+    canhx_cpra AS cpra,
+    false AS is_percentage,
+    {{ ("canhx_cpra" in present[sources.statuses]) | value }} AS has_cpra
     {% endif %}
 FROM raw_{{ sources.statuses }}

@@ -1,5 +1,6 @@
--- Makes the view registrations from THORACIC_DATA or LIVER_DATA, with one row for each registration. Its columns take
--- the names that the queries in sql/registry/ expect.
+-- Makes the view registrations from THORACIC_DATA, LIVER_DATA or KIDPAN_DATA, with one row for each registration. Its
+-- columns take the names that the queries in sql/registry/ expect.
+{% from "registry/macros.sql" import as_code %}
 SELECT
     source_row,
     wl_id_code AS id,
@@ -11,26 +12,46 @@ SELECT
     CASE WHEN rem_cd IS NOT NULL THEN floor(end_date) END AS removal_day,
     rem_cd AS removal_code,
     floor(tx_date) AS stated_transplant_day,
+    -- ORGAN is filled only at transplant, so it says what was received and never which list someone is on.
+    {{ as_code("r.organ") }} AS transplanted_organ,
     floor(death_date) AS list_death_day,
     floor(composite_death_date) AS optn_death_day,
     floor(ssdmf_death_date) AS ssa_death_day,
     NULL::DOUBLE AS other_death_day,
+    CASE WHEN px_stat = 'd' THEN floor(px_stat_date) END AS follow_up_death_day,
     CASE WHEN rem_cd IS NULL THEN floor(end_date) END AS stated_cutoff_day,
     init_stat AS first_status_code,
     floor(init_age) AS age,
     gender AS sex,
     abo,
-    CASE WHEN ethcat = '1' THEN 'white' WHEN ethcat = '2' THEN 'black' WHEN ethcat IS NOT NULL THEN 'other' END AS race,
-    init_hgt_cm AS height,
+    CASE
+        WHEN ethcat = '1' THEN 'white'
+        WHEN ethcat = '2' THEN 'black'
+        WHEN ethcat = '998' THEN 'unknown'
+        WHEN ethcat IS NOT NULL THEN 'other'
+    END AS race,
+    coalesce(init_hgt_cm, init_hgt_cm_calc, hgt_cm_tcr) AS height,
     bmi_tcr AS bmi,
     {{ "tcr_dgn" if organ == "lung" else "dgn_tcr" }} AS diagnosis_code,
     diab AS diabetes_code,
     func_stat_tcr AS function_code,
     med_cond_tcr AS condition_code,
-    malig_tcr AS malignancy_code,
+    {{ "malig_tcr_ki" if organ == "kidney" else "malig_tcr" }} AS malignancy_code,
     num_prev_tx AS earlier_transplants,
-    NULL::DOUBLE AS pa_mean,
-    NULL::DOUBLE AS dialysis_years,
+    {% if organ == "lung" %}
+    {{ as_code('r."grouping"') }} AS group_code,
+    hemo_pa_mn_tcr AS pa_mean,
+    hemo_sys_tcr AS pa_systolic,
+    init_creat AS creatinine,
+    ventilator_tcr AS ventilator,
+    ecmo_tcr AS ecmo,
+    {% elif organ == "kidney" %}
+    floor(dialysis_date) AS dialysis_day,
+    {{ ("dialysis_date" in present[sources.registrations]) | value }} AS has_dialysis_dates,
+    coalesce({{ as_code("on_dialysis") }} IN ('y', '1'), false) AS is_on_dialysis,
+    init_cpra / 100 AS first_cpra,
+    {{ ("init_cpra" in present[sources.registrations]) | value }} AS has_first_cpra,
+    {% endif %}
     region
-    {% for name in kept %}, {{ name | name }} AS {{ name | covariate }}{% endfor %}
-FROM raw_{{ sources.registrations }}
+    {% for name in kept %}, r.{{ name | name }} AS {{ name | covariate }}{% endfor %}
+FROM raw_{{ sources.registrations }} AS r

@@ -1,5 +1,5 @@
--- Makes the view transplants from THORACIC_DATA or LIVER_DATA, with one row for each registration that has a date of
--- transplant.
+-- Makes the view transplants from THORACIC_DATA, LIVER_DATA or KIDPAN_DATA, with one row for each registration that has
+-- a date of transplant.
 SELECT
     source_row,
     wl_id_code AS id,
@@ -13,6 +13,6 @@ SELECT
     NULL::DOUBLE AS other_death_day,
     don_ty AS donor_type,
     age_don AS donor_age,
-    NULL::VARCHAR AS expanded_donor_code
+    {{ "ecd_donor" if organ == "kidney" else "NULL::VARCHAR" }} AS expanded_donor_code
 FROM raw_{{ sources.transplants }}
 WHERE tx_date IS NOT NULL

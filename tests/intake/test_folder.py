@@ -16,11 +16,11 @@ def touch(root, *names):
 
 
 def test_only_tables_with_a_pattern_are_sought_in_subfolders(tmp_path):
-    touch(tmp_path, "a/b/c/d/LAS_SAF2103.CSV", "a/history.csv", "las_saf_notes.csv")
-    touch(tmp_path, ".old/las_saf.csv", "~$las_saf.xlsx", "a/b/c/d/e/las_saf.csv")
+    touch(tmp_path, "a/b/c/d/e/f/LAS_SAF2103.CSV", "a/history.csv", "las_saf_notes.csv")
+    touch(tmp_path, ".old/las_saf.csv", "~$las_saf.xlsx")
     (tmp_path / "a" / "loop").symlink_to(tmp_path)
     found = find_files(tmp_path, [SCORES, HISTORY])
-    assert {table: file.name for table, file in found.items()} == {"scores": "a/b/c/d/LAS_SAF2103.CSV"}
+    assert {table: file.name for table, file in found.items()} == {"scores": "a/b/c/d/e/f/LAS_SAF2103.CSV"}
     assert recognised_tables(tmp_path, [SCORES, HISTORY]) == {"scores"}
     assert recognised_tables(tmp_path / "a", [SCORES, HISTORY]) == {"scores", "history"}
 

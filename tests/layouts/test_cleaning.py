@@ -161,7 +161,7 @@ def test_srtr_lung(shell):
         "not a real listing": 1,
         "removed before listing": 1,
         "concurrent or transferred registrations": 2,
-        "body mass index above 100, taken as unknown": 1,
+        "impossible values of bmi, taken as unknown": 1,
         "conflicting death dates, settled by the rule": 1,
         "death after removal, counted as a death": 1,
         "died during the operation, counted as a transplant": 1,

@@ -20,7 +20,7 @@ from waitmark.warehouse.ingest import ingest_in_memory
 
 FORMULAS = {
     "lung": ("las + height", "age + group + oxygen + ventilator"),
-    "liver": ("meld + status1", "meld + albumin + black"),
+    "liver": ("match_meld + exception + status1", "meld + albumin + black"),
 }
 
 
@@ -63,6 +63,26 @@ def test_every_format_and_both_registries_give_the_same_estimates(organ, tmp_pat
         assert_allclose(estimates(tmp_path / ending, f"srtr-{organ}"), expected, rtol=1e-7, err_msg=ending)
 
 
+def default_kidney_estimates(folder, layout):
+    settings = {"extract": {"path": str(folder), "layout": layout}, "post_transplant": {}}
+    study = make_study(settings | {"urgency": {"imputations": 2, "windows": 2}}, source="test")
+    waitlist = Waitlist(run_directly, ingest_in_memory(study.extract), study)
+    with waitlist.extract.open() as database:
+        recipients = database.select("SELECT * EXCLUDE (source_row) FROM plain_recipients ORDER BY id")
+    fit = Urgency(waitlist, study.urgency).model("mi-windows").estimate
+    return [*fit.coef, *fit.se], recipients
+
+
+def test_a_star_kidney_release_gives_the_estimates_of_its_srtr_twin(tmp_path):
+    release = synthesize("kidney", 1000, 2, defects=True)
+    write_tables(star_tables(release), tmp_path / "star", form="dat")
+    write_tables(release.srtr, tmp_path / "srtr", form="csv")
+    star, srtr = (default_kidney_estimates(tmp_path / source, f"{source}-kidney") for source in ("star", "srtr"))
+    assert_allclose(star[0], srtr[0], rtol=1e-9)
+    pd.testing.assert_frame_equal(star[1], srtr[1])
+    assert star[1]["x_expanded_donor"].mean() > 0
+
+
 @pytest.mark.parametrize("organ", ["lung", "liver", "kidney"])
 def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     reply = shell("demo", "--organ", organ, "--workspace", shell.workspace, "--json")
@@ -92,7 +112,8 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
 
 
 @pytest.mark.parametrize(
-    ("organ", "form", "layout"), [("kidney", "parquet", "srtr-kidney"), ("lung", "star", "star-lung")]
+    ("organ", "form", "layout"),
+    [("kidney", "parquet", "srtr-kidney"), ("lung", "star", "star-lung"), ("kidney", "star", "star-kidney")],
 )
 def test_init_recognises_a_release(shell, organ, form, layout):
     arguments = ("synthesize", shell.folder / "made", "--organ", organ, "--candidates", 200, "--format", form)

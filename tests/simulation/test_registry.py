@@ -42,6 +42,12 @@ def test_lung_outcomes_match_tayob_and_murray():
     assert shares == pytest.approx([0.685, 0.082, 0.105, 0.128], abs=0.015)
 
 
+def test_each_lung_group_is_transplanted_as_often_as_in_tayob_and_murray():
+    rows = table("lung", "cand_").join(table("lung", "lu_alloc").unique("PX_ID"), on="PX_ID")
+    shares = rows.group_by("CANHX_GROUPING").agg(pl.col("REC_TX_DT").is_not_null().mean()).sort("CANHX_GROUPING")
+    assert shares["REC_TX_DT"].to_list() == pytest.approx([0.652, 0.509, 0.674, 0.726], abs=0.025)
+
+
 def test_lung_risk_factors_at_listing_match_table_iv():
     first = table("lung", "lu_alloc").unique("PX_ID", keep="first").join(table("lung", "cand_"), on="PX_ID")
     groups = first.group_by("CANHX_GROUPING").agg(
@@ -130,6 +136,19 @@ def test_meld_follows_from_the_labs_and_fills_every_band():
     assert liver.meld(np.array([2.0]), np.array([1.5]), np.array([1.9]), np.array([False, True])).tolist() == [20, 27]
 
 
+def test_liver_cancer_earns_an_exception_above_the_laboratory_score():
+    rows = table("liver", "stathist_").filter(pl.col("CANHX_STAT_CD").is_between(6101, 6299))
+    rows = rows.join(table("liver", "cand_"), on="PX_ID")
+    assert holds(rows, (pl.col("CANHX_STAT_CD") > pl.col("CANHX_OPTN_LAB_MELD")) == (pl.col("CANHX_EXC_FLG") == 1))
+    assert holds(rows.filter(CANHX_EXC_FLG=1), pl.col("CAN_DGN").is_in(liver.MALIGNANT))
+
+
+def test_the_thoracic_file_has_the_columns_of_a_real_one():
+    columns = set(star_tables(release("lung"))["THORACIC_DATA"].columns)
+    assert {"INIT_HGT_CM_CALC", "HGT_CM_TCR", "GROUPING", "HEMO_PA_MN_TCR", "HEMO_SYS_TCR", "INIT_CREAT"} <= columns
+    assert not {"INIT_HGT_CM", "MED_COND_TCR", "SSDMF_DEATH_DATE"} & columns
+
+
 @every_organ
 def test_the_true_cohort_can_be_recovered_from_the_defects(organ):
     clean, dirty = table(organ, "cand_"), table(organ, "cand_", True)
@@ -160,7 +179,7 @@ def test_defects_reach_the_histories_and_the_values():
     assert table("lung", "lu_alloc", True)["CANHX_CI"].has_nulls()
 
 
-@pytest.mark.parametrize(("organ", "stem"), [("lung", "THORACIC"), ("liver", "LIVER")])
+@pytest.mark.parametrize(("organ", "stem"), [("lung", "THORACIC"), ("liver", "LIVER"), ("kidney", "KIDPAN")])
 def test_the_star_form_holds_the_same_cohort(organ, stem):
     star, candidates = star_tables(release(organ)), table(organ, "cand_")
     years = pl.col("CAN_AGE_IN_MONTHS_AT_LISTING") // 12
@@ -195,8 +214,3 @@ def test_one_candidate_is_enough(organ):
 def test_impossible_requests_are_refused(arguments):
     with pytest.raises(InputError):
         synthesize(*arguments)
-
-
-def test_kidney_has_no_star_form():
-    with pytest.raises(InputError, match="lung and liver"):
-        star_tables(release("kidney"))

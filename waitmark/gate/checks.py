@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from waitmark.gate.set_aside import as_set_aside, unreadable_checks
 from waitmark.gate.suites import Expectation, load_suite
 from waitmark.gate.verdict import Check, Status, Verdict
 from waitmark.intake.tables import TableInfo
@@ -20,7 +21,7 @@ from waitmark.wording import counted, listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
 
-MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for each check
+MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless they were set aside
 _MAX_CODES_SHOWN = 10
 
 
@@ -55,7 +56,10 @@ def run_gate(
         checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0])
     values = {"covariates": screened(covariates), "imputes": settings.missing == "impute", **lists}
+    values["organ"] = layout.organ
     with extract.open() as database:
+        if layout.organ:
+            checks += unreadable_checks(database, extract.files, rows)
         screen(database, covariates, settings)
         for suite, file in suites.items():
             database.create("checked", f"checks/{suite}", keep=False, **values)
@@ -132,9 +136,10 @@ def _check_table(
     for each, verdict, count in zip(expectations, held, counts, strict=True):
         problem = ""
         if count:
+            each, is_set_aside = as_set_aside(database, each)
             found = database.select(
                 f'SELECT source_row AS "row", id FROM checked WHERE {quote_name(each.flag)} '
-                f"ORDER BY source_row LIMIT {MAX_ROWS_LISTED}"
+                f"ORDER BY source_row LIMIT {count if is_set_aside else MAX_ROWS_LISTED}"
             )
             rows.append(found.assign(check=_check(suite, each, file, "failed").name, file=file))
             problem = (

@@ -38,7 +38,9 @@ def trimmed(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
 def refuse_spreadsheet_errors(cells: pl.Series) -> None:
     """Raise `CellError` if any cell holds a spreadsheet's error, such as `#DIV/0!`."""
     if len(bad := cells.filter(cells.is_in(SPREADSHEET_ERRORS))):
-        raise CellError(bad, "a spreadsheet's error, such as #DIV/0!. Correct the formula, or leave the cell empty.")
+        raise CellError(
+            bad, "a spreadsheet's error, such as #DIV/0!. Correct the formula, or leave the cell empty.", is_stray=True
+        )
 
 
 def without_labels(text: pl.Series) -> pl.Series:

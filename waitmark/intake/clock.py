@@ -64,7 +64,7 @@ def _dated(table: Table, column: str, origin: str | None, cause: str) -> Table:
         )
     read = replace(info.columns[column], kind="date", how=(*info.columns[column].how, f"{origin} day numbers"))
     frame = table.frame.with_columns(from_day_numbers(table.frame[column], origin))
-    return Table(frame, replace(info, columns=info.columns | {column: read}))
+    return replace(table, frame=frame, info=replace(info, columns=info.columns | {column: read}))
 
 
 def _extremes(values: pl.Series) -> pl.Series:

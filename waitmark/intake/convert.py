@@ -1,4 +1,4 @@
-"""Gives each column of a raw table its type. A cell that cannot be read is an error, never a missing value."""
+"""Gives each column of a raw table its type. A cell that cannot be read never passes for a missing value."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +16,7 @@ from waitmark.intake.tables import (
     ColumnInfo,
     Kind,
     RawTable,
+    RowError,
     Table,
     TableInfo,
     TableSpec,
@@ -35,14 +36,35 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
 
     A bad cell raises `InputError`, unless its column is a covariate of kind `any`. Then the message is kept in
     `ColumnInfo.problem` and raised only if a model uses the column, so that an unused column cannot stop a run.
+
+    In a table that is not strict, the rows with a bad cell are set aside instead, up to the allowed share.
     """
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
-    converter = _Converter(replace(raw, frame=frame), spec, settings, file)
-    columns = converter.columns()
+    rows = len(frame)
+    frame, placeholders = (frame, 0) if spec.is_strict else _without_placeholders(frame, spec)
+    allowed = 0 if spec.is_strict else settings.cleaning.max_set_aside * rows
+    unreadable: dict[str, list[int]] = {}
+    while True:
+        try:
+            columns = _Converter(replace(raw, frame=frame), spec, settings, file).columns()
+            break
+        except RowError as error:
+            if not error.stray_rows or rows - len(frame) + len(error.stray_rows) > allowed:
+                raise InputError(str(error)) from None
+            unreadable[str(error)] = error.stray_rows
+            frame = frame.filter(~pl.col(ROW).is_in(error.stray_rows))
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
-    return Table(typed, TableInfo(file, len(frame), how, {name: info for name, (_, info) in columns.items()}))
+    described = TableInfo(file, rows, how, {name: info for name, (_, info) in columns.items()})
+    return Table(typed, described, unreadable, placeholders)
+
+
+def _without_placeholders(frame: pl.DataFrame, spec: TableSpec) -> tuple[pl.DataFrame, int]:
+    """Empty the cells that hold a registry's placeholder for an unknown date, and count them."""
+    found = {name: dates.is_placeholder(frame[name]) for name in frame.columns if spec.columns.get(name) == "date"}
+    emptied = frame.with_columns(pl.when(~cells).then(name).alias(name) for name, cells in found.items() if cells.any())
+    return emptied, sum(int(cells.sum()) for cells in found.values())
 
 
 def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
@@ -101,11 +123,11 @@ class _Converter:
 
     @contextmanager
     def _located(self, name: str) -> Iterator[None]:
-        """Turn a `CellError` in this column into an `InputError` that names the file, column and first row."""
+        """Turn a `CellError` in this column into a `RowError` that names the file, column and first row."""
         try:
             yield
         except CellError as error:
-            raise InputError(error.describe(self.file, self.frame[name], self.frame[ROW])) from None
+            raise error.locate(self.file, self.frame[name], self.frame[ROW]) from None
 
     def _require_short(self, cells: pl.Series) -> None:
         if len(long := cells.filter(cells.str.len_bytes() > MAX_CELL_CHARACTERS)):
@@ -130,7 +152,7 @@ class _Converter:
         try:
             with self._located(name):
                 values, is_date, how = self._values(name, cells)
-        except InputError as error:
+        except (InputError, RowError) as error:
             if self.kinds[name] != "any":
                 raise
             return pl.Series([None] * len(cells), dtype=pl.Float64), ColumnInfo("number", 0, problem=str(error))
@@ -142,6 +164,8 @@ class _Converter:
     def _values(self, name: str, cells: pl.Series) -> tuple[pl.Series, bool, list[str]]:
         """Return a column's typed values, whether they are dates, and notes on how they were read."""
         kind, dtype = self.kinds[name], cells.dtype
+        if kind == "clock":
+            return _by_distinct(cells, dates.read_clock), False, []
         is_date = dtype in (pl.Date, pl.Datetime)
         if is_date and kind in ("time", "date"):
             return dates.from_typed(cells), True, []
@@ -195,12 +219,12 @@ class _Converter:
         written = cells.cast(pl.String) if cells.dtype == pl.Float32 else cells  # so 1.1 does not become 1.10000002
         values = written.cast(pl.Float64).fill_nan(None)
         if len(infinite := cells.filter(values.is_infinite())):
-            raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.")
+            raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.", is_stray=True)
         if kind in ("time", "date") and dates.looks_like_compact_dates(values):
             distinct = cells.filter(values.is_not_null()).unique()
             try:
                 days, how = dates.examine_dates(text_cells.as_text(distinct), None).resolve(set())
             except CellError as error:
-                raise CellError(error.values.cast(cells.dtype), error.cause) from None
+                raise CellError(error.values.cast(cells.dtype), error.cause, is_stray=error.is_stray) from None
             return _spread(cells, distinct, days), True, [how]
         return values, False, []

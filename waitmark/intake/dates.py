@@ -10,7 +10,7 @@ from datetime import date
 
 import polars as pl
 
-from waitmark.intake.cells import MISSING_NUMBER, trimmed
+from waitmark.intake.cells import MISSING_NUMBER, as_text, trimmed
 from waitmark.intake.tables import CellError
 
 EPOCH = date(1970, 1, 1)
@@ -20,6 +20,11 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
 _CLOCK = r"(?i)(?:,?\s+|[T:])(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
+# 1 January 1900, which SRTR writes for a date that is not known: as text, and as SAS's days and seconds.
+_PLACEHOLDER = (
+    r"(?i)^(?:1900\D0?1\D0?1|0?1\D0?1\D1900|0?1\W?jan[a-z]*\W?1900|jan[a-z]*\W+0?1\W+1900|19000101|-21914|-1893369600)"
+    r"(?:$|[\sT:,]|\.0+$)"
+)
 
 
 def day_of(when: date) -> float:
@@ -96,17 +101,46 @@ class DateColumn:
         raise CellError(differing[0], f"the order of day and month is ambiguous. Set extract.date_order to {choices}.")
 
 
+def _seconds(text: pl.Series) -> pl.Series:
+    """Return the time of day at the end of each cell as seconds since midnight, or null where there is none."""
+    hour, minute, second, half = text.str.extract_groups(_CLOCK).struct.unnest()
+    hours = hour.cast(pl.Float64)
+    hours = (hours % 12 + 12 * (half.str.to_lowercase() == "pm").cast(pl.Float64)).fill_null(hours)
+    return hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
+
+
+def read_clock(cells: pl.Series) -> pl.Series:
+    """Read times of day, typed or written, as seconds since midnight.
+
+    A plain number is kept as it is. A time of day serves only to order the rows of one day, which any unit does.
+    """
+    if isinstance(cells.dtype, pl.Duration):
+        return cells.dt.total_milliseconds() / 1000
+    text = trimmed(as_text(cells), MISSING_NUMBER)
+    seconds = _seconds(" " + text).fill_null(text.str.replace(",", ".").cast(pl.Float64, strict=False))
+    if len(bad := cells.filter(text.is_not_null() & seconds.is_null())):
+        raise CellError(bad, "not a time of day. Write times as 14:30:00.", is_stray=True)
+    return seconds
+
+
+def is_placeholder(cells: pl.Series) -> pl.Series:
+    """Whether each cell of a column of dates holds 1 January 1900, however it is written or typed."""
+    if cells.dtype in (pl.Date, pl.Datetime):
+        return (from_typed(cells).floor() == day_of(date(1900, 1, 1))).fill_null(False)
+    if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
+        return pl.repeat(False, len(cells), eager=True)
+    distinct = cells.drop_nulls().unique()
+    found = distinct.filter(trimmed(as_text(distinct)).str.contains(_PLACEHOLDER))
+    return cells.is_in(found.implode()).fill_null(False)
+
+
 def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     """Read distinct cells as dates under every order of day, month and year, or under the `stated` order alone.
 
     Raises `CellError` if no one order reads them all.
     """
     text = trimmed(cells, MISSING_NUMBER)
-    hour, minute, second, half = text.str.extract_groups(_CLOCK).struct.unnest()
-    hours = hour.cast(pl.Float64)
-    hours = (hours % 12 + 12 * (half.str.to_lowercase() == "pm").cast(pl.Float64)).fill_null(hours)
-    seconds = hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
-    fraction = (seconds.fill_null(0) / 86400).clip(0, 1 - 1e-9)
+    fraction = (_seconds(text).fill_null(0) / 86400).clip(0, 1 - 1e-9)
     days = text.str.replace(_CLOCK, "")
     distinct = days.drop_nulls().unique()
     readings = [_readings(value, stated) for value in distinct]
@@ -121,8 +155,14 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
         raise CellError(
             cells.filter(text.is_not_null() & by_order[order].is_null()),
             "not a date, or not in the same order as the others. Write dates as 2015-03-01.",
+            is_stray=all(_outweighs(by_order[order], other) for other in by_order.values()),
         )
     return DateColumn(cells, whole)
+
+
+def _outweighs(days: pl.Series, other: pl.Series) -> bool:
+    """Whether an order of day and month is beyond doubt: it alone reads ten cells for each that another alone does."""
+    return bool((days.is_not_null() & other.is_null()).sum() >= 10 * (other.is_not_null() & days.is_null()).sum())
 
 
 def looks_like_compact_dates(numbers: pl.Series) -> bool:

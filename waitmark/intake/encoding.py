@@ -36,4 +36,4 @@ def refuse_mixed_encodings(frame: pl.DataFrame, file: str) -> None:
     for cells in frame.drop(ROW):
         if len(garbled := cells.filter(cells.str.contains(r"[\u00c2\u00c3][\u00a1-\u00bf]"))):
             error = CellError(garbled, "UTF-8 in a file that is not UTF-8 throughout. Save it in one encoding.")
-            raise InputError(error.describe(file, cells, frame[ROW]))
+            raise InputError(str(error.locate(file, cells, frame[ROW])))

@@ -8,7 +8,7 @@ from pathlib import Path
 from waitmark.errors import InputError
 from waitmark.intake.column_list import column_list_of
 from waitmark.intake.readers import ENDINGS
-from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES, TableSpec
+from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, TableSpec
 from waitmark.storage.digests import file_digest, fingerprint
 from waitmark.storage.workspace import is_workspace
 from waitmark.wording import listing, normal_name
@@ -59,9 +59,10 @@ def source_digest(path: Path) -> str:
 def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
     """List the files in a folder, as paths relative to it.
 
-    Subfolders are searched only if a table may lie in one. Each is entered once, however many links lead to it.
+    Subfolders are searched, to any depth, only if a table may lie in one. Each is entered once, however many links lead
+    to it.
     """
-    depth = MAX_FOLDER_DEPTH if any(spec.pattern for spec in specs) else 0
+    is_deep = any(spec.pattern for spec in specs)
     files, queue, seen, count = [], [folder], {folder.resolve()}, 0
     for current in queue:
         entries = _entries(current, is_top=current == folder)
@@ -74,7 +75,7 @@ def _files_under(folder: Path, specs: Sequence[TableSpec]) -> list[Path]:
                 continue
             if not is_folder:
                 files.append(path.relative_to(folder))
-            elif len(path.relative_to(folder).parts) <= depth and path.resolve() not in seen and not is_workspace(path):
+            elif is_deep and path.resolve() not in seen and not is_workspace(path):
                 seen.add(path.resolve())
                 queue.append(path)
     return files

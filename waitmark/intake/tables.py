@@ -12,8 +12,8 @@ from waitmark.errors import InputError
 from waitmark.wording import counted, normal_name
 
 # What a column may hold. A `time` is a date or a number, and a `date` is always a date; dates become days since 1970.
-# A column of kind `any` holds numbers or text, and its values decide which.
-Kind = Literal["id", "code", "flag", "number", "time", "date", "any"]
+# A `clock` is a time of day. A column of kind `any` holds numbers or text, and its values decide which.
+Kind = Literal["id", "code", "flag", "number", "time", "date", "clock", "any"]
 
 ROW = "\x00row"  # the column of row numbers; no header can hold this name
 
@@ -23,7 +23,6 @@ MAX_CELL_CHARACTERS = 32_767
 MAX_WORKBOOK_BYTES = 2 * 2**30
 MAX_SHEET_CELLS = 50_000_000
 HEADER_SEARCH_ROWS = 50
-MAX_FOLDER_DEPTH = 4
 MAX_FOLDER_ENTRIES = 20_000
 
 
@@ -41,6 +40,7 @@ class TableSpec:
     keeps_others: bool = True  # whether columns that `columns` does not name are read, as covariates
     pattern: str | None = None  # a regular expression for the file's whole stem; with one, subfolders are searched
     renames: Mapping[str, str] = field(default_factory=dict)  # from a normal name in the file to the layout's
+    is_strict: bool = True  # if not, as in a registry, placeholder dates are unknown and a few bad rows are set aside
 
     def names_file(self, stem: str) -> bool:
         """Whether a file with this stem, its name without the ending, holds the table."""
@@ -130,23 +130,40 @@ class TableInfo:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose columns have their types, with the record of how it was read."""
+    """A table whose columns have their types, with the record of how it was read.
+
+    `unreadable` holds the numbers of the rows that were set aside for a cell that cannot be read, under the message
+    that says why. They are not in `frame`. `placeholders` counts the placeholder dates that were read as unknown.
+    """
 
     frame: pl.DataFrame
     info: TableInfo
+    unreadable: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    placeholders: int = 0
 
 
 class CellError(Exception):
     """Some cells of a column cannot be read.
 
     `values` holds those cells, so that their rows can be found. They are patient data, and never reach a message.
+    `is_stray` says that the fault lies in these cells alone. Otherwise it puts the reading of the whole column in
+    doubt, as an ambiguous order of day and month does.
     """
 
-    def __init__(self, values: pl.Series, cause: str) -> None:
+    def __init__(self, values: pl.Series, cause: str, *, is_stray: bool = False) -> None:
         super().__init__(cause)
-        self.values, self.cause = values, cause
+        self.values, self.cause, self.is_stray = values, cause, is_stray
 
-    def describe(self, file: str, cells: pl.Series, rows: pl.Series) -> str:
-        """Write the message: the file, the column, the number of bad rows, the first of them and the cause."""
+    def locate(self, file: str, cells: pl.Series, rows: pl.Series) -> "RowError":
+        """Make the error that names the file, the column, the number of bad rows, the first of them and the cause."""
         bad = rows.filter(cells.is_in(self.values.implode()))
-        return f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
+        message = f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
+        return RowError(message, bad.to_list() if self.is_stray else [])
+
+
+class RowError(Exception):
+    """A `CellError` that has been traced to its rows. `stray_rows` holds their numbers, if the rest can be read."""
+
+    def __init__(self, message: str, stray_rows: list[int]) -> None:
+        super().__init__(message)
+        self.stray_rows = stray_rows

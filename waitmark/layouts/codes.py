@@ -10,7 +10,7 @@ def _classes(**codes: str) -> dict[str, str]:
 
 
 REMOVAL = _classes(
-    transplant="4 14 18 19 22",
+    transplant="2-4 14 18 19 22",
     living_donor="15",
     operative_death="21 23",
     death="8",
@@ -19,6 +19,13 @@ REMOVAL = _classes(
     transfer="7 17",
     error="10 11 16",
 )
+
+# The codes of those who wait on several of the kidney, pancreas and kidney-pancreas lists. Each says which organ the
+# person received, whichever list the registration is on. 40 is a move to the kidney-pancreas list alone.
+KIDNEY_REMOVAL = _classes(transfer="40", kidney_transplant="41 43 44", pancreas_transplant="42 45")
+
+# The values of WL_ORG whose transplant includes each organ.
+TRANSPLANTS_WITH = {"lung": ("lu", "hl"), "liver": ("li",), "kidney": ("ki", "kp")}
 
 # The statuses 0 and 7099 occur in real lung histories, but are not in the code book. 6199 and 6299 look like the
 # inactive codes, but are scores and so count as active.
@@ -39,6 +46,7 @@ LUNG_GROUP = _classes(
     "1550-1557 1599 1604 1609 1610 1612 1613 1616 1617 1620",
 )
 
+# `other` lists the rest of the codes in SRTR's reporting table, so that a code which is new can be told from them.
 DIAGNOSIS = {
     "lung": _classes(
         bronchiectasis="1608",
@@ -47,18 +55,22 @@ DIAGNOSIS = {
         bronchiolitis="1612",
         other_fibrosis="1613",
         sarcoidosis="1605",
+        other="999",
     ),
     "liver": _classes(
-        acute="4100-4108 4110 4217 4592 4593",
-        cirrhosis="4200-4210 4212-4216",
+        acute="4100-4108 4110 4217 4218 4592 4593",
+        cirrhosis="4200-4210 4212-4216 4219",
         cholestatic="4220 4230 4231 4235 4240-4242 4245 4250 4255 4260 4264",
         malignancy="4400-4405 4410 4420 4430",
+        other="999 4265 4270-4272 4275 4280 4285 4290 4300-4308 4315 4450 4451 4455 4500 4510 4520 4597",
     ),
     "kidney": _classes(
         diabetes="3011 3012 3038 3039 3069-3071",
         hypertension="3034 3040 3051",
         polycystic="3008",
         glomerular="3000-3006 3016 3018 3024 3029 3031 3033 3035 3041-3043 3054 3064 3067 3068",
+        other="999 3007 3009 3010 3013-3015 3017 3019-3023 3025-3028 3030 3032 3036 3037 3044-3050 3052 3053 "
+        "3055-3063 3065 3066",
     ),
 }
 
@@ -66,9 +78,9 @@ DIAGNOSIS = {
 def code_rows(organ: str, extra: CodeSettings) -> list[tuple[str, str, str]]:
     """Return the rows (kind, code, class) of the SQL table `codes`. The study's `extra` codes override ours."""
     kinds = {
-        "removal": REMOVAL | extra.removal,
+        "removal": REMOVAL | (KIDNEY_REMOVAL if organ == "kidney" else {}) | extra.removal,
         "status": STATUS | extra.status,
-        "lung_group": LUNG_GROUP | extra.lung_group,
+        "lung_group": LUNG_GROUP | extra.lung_group if organ == "lung" else {},
         "diagnosis": DIAGNOSIS[organ] | extra.diagnosis,
     }
     return [(kind, code, meaning) for kind, codes in kinds.items() for code, meaning in codes.items()]

@@ -35,7 +35,7 @@ _LUNG = {
             "I(age / 20)",
             "maximum(20 - bmi, 0)",
             "I(cardiac_index < 2)",
-            "I((group == 'B') * cvp / 10)",
+            "I(cvp_b / 10)",
             "ventilator",
             "I((age >= 18) * creatinine)",
             "diabetes",
@@ -64,7 +64,7 @@ _LUNG = {
     },
 }
 
-# Gong & Schaubel (2013), section 5.
+# Gong & Schaubel (2013), section 5. The transplant model adds the score on which livers are allocated.
 _LIVER_TRAITS = ["albumin", "I(age / 10)", "female", *_RACE, "bmi", "diabetes", "hospitalised"]
 _LIVER = {
     "models": ["urgency", "landmark", "post_transplant"],
@@ -72,6 +72,8 @@ _LIVER = {
     "cohort": {"min_age": 18, "missing": "exclude"},
     "censoring": {
         "formula": [
+            "match_meld",
+            "exception",
             "meld",
             "status1",
             *_LIVER_TRAITS,

@@ -8,19 +8,19 @@ from waitmark.layouts.layout import Layout, Supplement
 
 RISK_FACTORS = (
     "fvc", "oxygen", "pa_systolic", "pco2", "pco2_rise", "creatinine", "walk", "ventilator", "cardiac_index", "cvp",
+    "cvp_b",
 )  # fmt: skip
 
+_KINDS: dict[str, Kind] = {
+    "ids": "id", "codes": "code", "dates": "date", "clocks": "clock", "numbers": "number", "levels": "any",
+}  # fmt: skip
+
 # Each organ's suites in `expectations/registry/`, and the role of the table that each checks.
+_EVERY_ORGAN = {"registrations": "registrations", "diagnoses": "registrations", "statuses": "statuses"}
 _SUITES = {
-    "lung": {
-        "registrations": "registrations",
-        "lung_groups": "registrations",
-        "statuses": "statuses",
-        "scores": "scores",
-        "risks": "risks",
-    },
-    "liver": {"registrations": "registrations", "statuses": "statuses", "meld": "statuses"},
-    "kidney": {"registrations": "registrations", "statuses": "statuses", "cpra": "statuses"},
+    "lung": {**_EVERY_ORGAN, "lung_groups": "registrations", "scores": "scores", "risks": "risks"},
+    "liver": {**_EVERY_ORGAN, "meld": "statuses"},
+    "kidney": {**_EVERY_ORGAN, "cpra": "statuses"},
 }
 
 
@@ -29,12 +29,19 @@ def table(
 ) -> TableSpec:
     """Describe one table of a registry, of which only the named columns are read.
 
-    Each further keyword is a kind of column: `ids`, `codes`, `dates`, `numbers` or `levels`. Its value, like
-    `required`, is a list of column names separated by spaces.
+    Each further keyword is a kind of column: `ids`, `codes`, `dates`, `clocks` (times of day), `numbers` or `levels`.
+    Its value, like `required`, is a list of column names separated by spaces.
     """
-    known: dict[str, Kind] = {"ids": "id", "codes": "code", "dates": "date", "numbers": "number", "levels": "any"}
-    columns = {column: known[kind] for kind, names in kinds.items() for column in names.split()}
-    return TableSpec(name, columns, tuple(required.split()), is_optional, keeps_others=False, pattern=pattern or name)
+    columns = {column: _KINDS[kind] for kind, names in kinds.items() for column in names.split()}
+    return TableSpec(
+        name,
+        columns,
+        tuple(required.split()),
+        is_optional,
+        keeps_others=False,
+        pattern=pattern or name,
+        is_strict=False,
+    )
 
 
 def registry_layout(
@@ -56,6 +63,7 @@ def registry_layout(
             "plain_candidates": "registry/candidates",
             "plain_history": "registry/history",
             "plain_recipients": "registry/recipients",
+            "value_counts": "registry/value_counts",
             "cleaning_counts": "registry/cleaning_counts",
         },
         sources={role: spec.name for role, spec in roles.items()}

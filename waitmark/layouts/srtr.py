@@ -7,7 +7,10 @@ from waitmark.layouts.layout import Layout
 from waitmark.layouts.registry import registry_layout, table
 
 _DEATHS = "pers_optn_death_dt pers_ssa_death_dt pers_restrict_death_dt"
-_LIVER_LABS = "canhx_srtr_lab_meld canhx_bili canhx_inr canhx_serum_creat canhx_serum_sodium canhx_albumin"
+_LIVER_NUMBERS = (
+    "canhx_optn_lab_meld canhx_srtr_lab_meld canhx_exc_flg canhx_bili canhx_inr canhx_serum_creat canhx_serum_sodium "
+    "canhx_albumin"
+)
 
 _INSTITUTION = table("institution", "region", is_optional=True, ids="ctr_id", codes="ctr_cd ctr_ty region")
 _SCORES = table(
@@ -41,7 +44,7 @@ _COLUMN_NAMES = {
     "status_day": "CANHX_BEGIN_DT",
     "status_code": "CANHX_STAT_CD",
     "cpra": "CANHX_CPRA",
-    "meld_code": "CANHX_SRTR_LAB_MELD",
+    "meld_code": "CANHX_OPTN_LAB_MELD or CANHX_SRTR_LAB_MELD",
     "diagnosis_code": "CAN_DGN",
     "score_day": "CANHX_LAS_SCORE_BEGIN_DT",
     "score": "CANHX_LAS_SCORE_CALC or _MATCH",
@@ -60,8 +63,11 @@ def _layout(organ: str, files: str, letters: str) -> Layout:
         dates=f"can_listing_dt can_rem_dt can_death_dt rec_tx_dt can_endwlfu {_DEATHS}" + " can_dial_dt" * is_kidney,
         codes="wl_org can_source can_rem_cd can_init_stat can_listing_ctr_cd can_listing_ctr_ty can_gender can_abo "
         f"can_race can_race_srtr can_dgn can_diab_ty can_functn_stat can_med_cond can_malig can_prev_{letters}",
-        numbers="can_age_in_months_at_listing can_hgt_cm can_wgt_kg can_bmi" + " can_pulm_art_mean" * is_lung,
-        levels="can_age_at_listing",  # not a number, since a formatted export holds bands of age
+        numbers="can_age_in_months_at_listing can_hgt_cm can_wgt_kg can_bmi"
+        + " can_pulm_art_mean can_ventilator can_ecmo" * is_lung
+        + " can_dial" * is_kidney,
+        # The age is not read as a number, since a formatted export holds bands of age.
+        levels="can_age_at_listing can_ethnicity_srtr" + " can_on_dial" * is_kidney,
     )
     statuses = table(
         f"stathist_{files}",
@@ -70,7 +76,7 @@ def _layout(organ: str, files: str, letters: str) -> Layout:
         ids="px_id",
         dates="canhx_begin_dt canhx_end_dt canhx_begin_dt_tm",
         codes="canhx_stat_cd" + " canhx_dial_prior_week canhx_ascites canhx_enceph" * is_liver,
-        numbers=_LIVER_LABS * is_liver + "canhx_cpra" * is_kidney,
+        numbers=_LIVER_NUMBERS * is_liver + "canhx_cpra" * is_kidney,
     )
     transplants = table(
         f"tx_{letters}",

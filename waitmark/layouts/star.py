@@ -1,5 +1,7 @@
 """The layouts of OPTN's STAR files, from public analysis code. One table holds both registrations and transplants."""
 
+from typing import Any
+
 from waitmark.layouts.layout import Layout
 from waitmark.layouts.registry import registry_layout, table
 
@@ -31,38 +33,79 @@ _COLUMN_NAMES = {
     "status_day": "CHG_DATE",
     "status_code": "UNOS_CAND_STAT_CD",
     "meld_code": "MELD_PELD_LAB_SCORE",
-    "diagnosis_code": "TCR_DGN",
+    "cpra": "CPRA",
     "score_day": "BEGIN_DT",
     "score": "CALC_LAS or MATCH_LAS",
     "risk_day": "CHG_DATE",
     "group_code": "GROUPING",
 }
 
+# The columns that only one organ's main table has, and likewise for its history, by their kind.
+_OWN_REGISTRATIONS = {
+    "lung": {
+        "codes": "tcr_dgn malig_tcr",
+        "numbers": "hemo_pa_mn_tcr hemo_sys_tcr init_creat ventilator_tcr ecmo_tcr",
+        "levels": "grouping",
+    },
+    "liver": {"codes": "dgn_tcr malig_tcr"},
+    "kidney": {
+        "codes": "dgn_tcr malig_tcr_ki ecd_donor",
+        "dates": "dialysis_date",
+        "numbers": "init_cpra",
+        "levels": "on_dialysis",
+    },
+}
+_OWN_STATUSES = {
+    "lung": {},
+    "liver": {
+        "codes": "dialysis_prior_week ascites enceph",
+        "numbers": "meld_peld_lab_score bilirubin inr serum_creat serum_sodium albumin",
+    },
+    "kidney": {"numbers": "cpra"},
+}
+
+
+def _joined(own: dict[str, str], **shared: str) -> dict[str, Any]:
+    """Join an organ's own columns of each kind to those that every organ has."""
+    return {kind: f"{shared.get(kind, '')} {own.get(kind, '')}" for kind in shared | own}
+
 
 def _layout(organ: str, stem: str) -> Layout:
-    is_liver = organ == "liver"
+    is_lung = organ == "lung"
     main = table(
         f"{stem}_data",
-        "wl_id_code init_date end_date rem_cd" + " wl_org" * (not is_liver),
+        "wl_id_code init_date end_date rem_cd" + " wl_org" * (organ != "liver"),
         pattern=f"{stem}(_public_use)?_data",
-        ids="wl_id_code pt_code",
-        dates="init_date end_date death_date composite_death_date ssdmf_death_date tx_date px_stat_date",
-        codes="wl_org rem_cd px_stat init_stat gender abo ethcat diab region func_stat_tcr med_cond_tcr malig_tcr "
-        f"num_prev_tx don_ty {'dgn_tcr' if is_liver else 'tcr_dgn'}",
-        numbers="init_age init_hgt_cm bmi_tcr age_don",
+        **_joined(
+            _OWN_REGISTRATIONS[organ],
+            ids="wl_id_code pt_code",
+            dates="init_date end_date death_date composite_death_date ssdmf_death_date tx_date px_stat_date",
+            codes="wl_org rem_cd px_stat init_stat gender abo ethcat diab region func_stat_tcr med_cond_tcr "
+            "num_prev_tx don_ty",
+            numbers="init_age init_hgt_cm init_hgt_cm_calc hgt_cm_tcr bmi_tcr age_don",
+            levels="organ",
+        ),
     )
     statuses = table(
         f"{stem}_wlhistory_data",
         "wl_id_code unos_cand_stat_cd",
-        is_optional=not is_liver,
-        ids="wl_id_code",
-        dates="chg_date chg_dt",
-        codes="chg_time chg_ty unos_cand_stat_cd" + " dialysis_prior_week ascites enceph" * is_liver,
-        numbers="meld_peld_lab_score bilirubin inr serum_creat serum_sodium albumin" * is_liver,
+        is_optional=is_lung,
+        **_joined(
+            _OWN_STATUSES[organ],
+            ids="wl_id_code",
+            dates="chg_date chg_dt",
+            clocks="chg_time",
+            codes="chg_ty unos_cand_stat_cd",
+        ),
     )
     roles = {"registrations": main, "statuses": statuses, "transplants": main}
-    roles |= {} if is_liver else {"scores": _SCORES, "risks": _RISKS}
-    return registry_layout("star", organ, roles, column_names=_COLUMN_NAMES)
+    roles |= {"scores": _SCORES, "risks": _RISKS} if is_lung else {}
+    names = _COLUMN_NAMES | {"diagnosis_code": "TCR_DGN" if is_lung else "DGN_TCR"}
+    return registry_layout("star", organ, roles, column_names=names)
 
 
-STAR = {"star-lung": _layout("lung", "thoracic"), "star-liver": _layout("liver", "liver")}
+STAR = {
+    "star-lung": _layout("lung", "thoracic"),
+    "star-liver": _layout("liver", "liver"),
+    "star-kidney": _layout("kidney", "kidpan"),
+}

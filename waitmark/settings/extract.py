@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from waitmark.settings.fields import Column, Columns, Day
+from waitmark.settings.fields import Column, Columns, Day, Share
 from waitmark.settings.section import Section
 
 
@@ -27,6 +27,7 @@ class CleaningSettings(Section):
     zero_score: Literal["keep", "missing"] = "keep"
     policy_defaults: bool = True
     recipient_follow_up: Literal["cutoff", "last_visit"] = "cutoff"
+    max_set_aside: Share = 0.01
 
 
 RemovalClass = Literal[

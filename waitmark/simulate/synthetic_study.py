@@ -27,8 +27,6 @@ def write_synthetic_study(
 
     The folder must be new or empty, so that no real extract is ever overwritten.
     """
-    if form == "star" and organ == "kidney":
-        raise InputError("There is no STAR layout for kidney. Use --format csv or parquet.")
     extract, truth, study = folder / "extract", folder / "truth" / "latent_deaths.csv", folder / "study.toml"
     try:
         if folder.exists() and any(folder.iterdir()):

@@ -21,7 +21,7 @@ from waitmark.storage.private_files import replacing
 from waitmark.warehouse.clock import Clock, numeric_clock
 from waitmark.warehouse.database import Database, in_memory, open_file
 from waitmark.warehouse.extract import Extract
-from waitmark.warehouse.registry import map_registry
+from waitmark.warehouse.registry import map_registry, record_reading
 
 _OTHER = "other:"  # marks a column that the layout does not name, so that it cannot clash with one that it does
 
@@ -81,6 +81,8 @@ def _load(
     present = {name: files[name].columns if name in files else {} for name in layout.specs}
     others = {name: [c for c in present[name] if c not in spec.columns] for name, spec in layout.specs.items()}
     context = {"is_dated": is_dated, "present": present, "others": others}
+    if layout.organ:
+        context |= record_reading(database, tables, layout)
     for name, spec in layout.specs.items():
         database.register(f"raw_{name}", _with_every_column(tables.pop(name, None), spec))
     if layout.organ:

@@ -1,17 +1,35 @@
 """Cleans a registry's raw tables and maps them onto the plain layout."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import polars as pl
 
 from waitmark.errors import InputError
-from waitmark.intake.tables import ColumnInfo
-from waitmark.layouts.codes import code_rows
+from waitmark.intake.tables import ColumnInfo, Table
+from waitmark.layouts import measurements
+from waitmark.layouts.codes import TRANSPLANTS_WITH, code_rows
 from waitmark.layouts.layout import PLAIN_TABLES, Layout
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.database import COVARIATE_PREFIX, Database
 from waitmark.warehouse.extract import Cleaning, Extract
+
+
+def record_reading(database: Database, tables: Mapping[str, Table], layout: Layout) -> dict[str, Any]:
+    """Store the rows that were set aside as the files were read, and return the counts that the cleaning needs.
+
+    The gate reports the rows from the table `unreadable_rows`.
+    """
+    rows = [(name, problem, row) for name in tables for problem, own in tables[name].unreadable.items() for row in own]
+    _store(database, "unreadable_rows", pl.DataFrame(rows, {"source": str, "problem": str, "row": int}, orient="row"))
+    counts = Counter(name for name, _, _ in rows)
+    return {
+        "unreadable": {role: counts[name] for role, name in layout.sources.items()},
+        "unreadable_elsewhere": {name: count for name, count in counts.items() if name != layout.sources["candidates"]},
+        "placeholders": sum(table.placeholders for table in tables.values()),
+    }
 
 
 def map_registry(
@@ -23,12 +41,18 @@ def map_registry(
     for column in settings.keep:
         if problem := read[column].problem:
             raise InputError(problem)
-    database.register("codes", pd.DataFrame(code_rows(layout.organ, settings.codes), columns=["kind", "code", "class"]))
+    codes = code_rows(layout.organ, settings.codes)
+    _store(database, "codes", pl.DataFrame(codes, ["kind", "code", "class"], orient="row"))
     context = context | {
         "organ": layout.organ,
         "sources": layout.sources,
         "rules": settings.cleaning,
         "kept": settings.keep,
+        "transplants_with": (*TRANSPLANTS_WITH[layout.organ], *settings.cleaning.organs),
+        "limits": measurements.LIMITS,
+        "filled_in": measurements.FILLED_IN,
+        "grown_age": measurements.GROWN_AGE,
+        "grown_height": measurements.GROWN_HEIGHT,
     }
     for view, query in layout.views.items():
         database.view(view, query, **context)
@@ -45,6 +69,11 @@ def map_registry(
         cleaning=tuple(Cleaning(*row) for row in counts),
         follows_removed=settings.cleaning.after_removal == "follow",
     )
+
+
+def _store(database: Database, table: str, rows: pl.DataFrame) -> None:
+    """Keep a small frame in the database, so that the gate can read it later."""
+    database.connection.from_arrow(rows.to_arrow()).create(table)
 
 
 def _describe(

@@ -3,7 +3,8 @@ SELECT
     u.source_row,
     c.id,
     u.group_code,
-    u.measured_day IS NULL AS has_no_date,
+    u.has_no_date,
+    u.is_set_aside,
     coalesce(u.group_code NOT IN ('a', 'b', 'c', 'd'), false) AS has_unknown_group
 FROM risk_updates AS u
 JOIN candidacies AS c USING (candidacy)

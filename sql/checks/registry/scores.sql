@@ -1,4 +1,4 @@
 -- Makes the table that expectations/registry/scores.yaml checks, with one row for each update of a lung score.
-SELECT u.source_row, c.id, u.las, u.measured_day IS NULL AS has_no_date, u.las NOT BETWEEN 0 AND 100 AS is_out_of_range
+SELECT u.source_row, c.id, u.las, u.has_no_date, u.is_out_of_range, u.is_set_aside
 FROM score_updates AS u
 JOIN candidacies AS c USING (candidacy)

@@ -3,7 +3,8 @@ SELECT
     u.source_row,
     r.id,
     u.status_code,
-    u.measured_day IS NULL AS has_no_date,
-    u.is_used AND u.status_code IS NOT NULL AND u.status IS NULL AS has_unknown_status
+    u.has_no_date,
+    u.has_unknown_status AND (u.is_used OR u.is_set_aside) AS has_unknown_status,
+    u.is_set_aside
 FROM status_updates AS u
 JOIN linked_registrations AS r USING (registration)

@@ -22,6 +22,8 @@ STATUS_1, STATUS_1_SHARE, STATUS_1_DAYS = 6010, 0.036, 28
 ACUTE = {4100: 45, 4110: 35, 4101: 20}
 CHRONIC = {4204: 29, 4216: 6, 4215: 19, 4214: 11, 4213: 8, 4220: 5, 4240: 6, 4401: 8, 4400: 3, 4300: 5}
 HEPATITIS_C, MALIGNANT = (4204, 4216), (4400, 4401)
+# Liver cancer earns an exception: a score that starts at 22, and rises by a step every three months.
+EXCEPTION_SCORES, EXCEPTION_STEP_DAYS = np.array([22, 25, 28, 29, 31, 33]), 91
 REGION_EFFECTS = np.array([-0.3, -0.1, 0.45, -0.1, -0.35, 0.15, 0.0, 0.05, -0.3, 0.3, 0.3])
 LOADINGS = {
     "bilirubin": 0.85, "inr": 0.85, "creatinine": 0.65, "sodium": 0.45, "albumin": 0.5, "dialysis": 0.7,
@@ -34,6 +36,12 @@ def meld(bilirubin: Floats, inr: Floats, creatinine: Floats, dialysis: Bools) ->
     kidney = np.log(np.where(dialysis, 4.0, np.clip(creatinine, 1, 4)))
     score = 0.957 * kidney + 0.378 * np.log(np.maximum(bilirubin, 1)) + 1.120 * np.log(np.maximum(inr, 1)) + 0.643
     return ints(np.clip(np.rint(10 * score), 6, 40))
+
+
+def _exception_score(now: Columns) -> Ints:
+    """The score that each candidate's exception gives, or 0 for a candidate who has none."""
+    steps = np.minimum(now["day"] // EXCEPTION_STEP_DAYS, len(EXCEPTION_SCORES) - 1)
+    return ints(np.where(np.isin(now["CAN_DGN"], MALIGNANT), EXCEPTION_SCORES[steps], 0))
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
@@ -76,8 +84,11 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
     dialysis = z["dialysis"] > 1.9
     score = meld(bilirubin, inr, creatinine, dialysis)
     urgent = now["acute"] & (now["day"] < STATUS_1_DAYS)
+    match = np.maximum(score, _exception_score(now))
     return {
         "CANHX_SRTR_LAB_MELD": MELD_OFFSET + score,
+        "CANHX_OPTN_LAB_MELD": MELD_OFFSET + score,
+        "CANHX_EXC_FLG": (match > score).astype(np.int64),
         "CANHX_BILI": bilirubin,
         "CANHX_INR": inr,
         "CANHX_SERUM_CREAT": creatinine,
@@ -87,8 +98,9 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
         "CANHX_ASCITES": 1 + np.digitize(z["ascites"], [-0.6, 0.9]),
         "CANHX_ENCEPH": 1 + np.digitize(z["encephalopathy"], [-0.2, 1.4]),
         "meld": score,
+        "match_meld": match,
         "urgent": urgent,
-        "status": np.where(urgent, STATUS_1, MELD_OFFSET + score),
+        "status": np.where(urgent, STATUS_1, MELD_OFFSET + match),
     }
 
 
@@ -101,8 +113,8 @@ def death_rate(now: Columns) -> Floats:
 
 
 def transplant_rate(now: Columns) -> Floats:
-    """Each candidate's yearly rate of transplant while active."""
-    by_score = 0.095 * (now["meld"] - 15) + 1.9 * now["urgent"]
+    """Each candidate's yearly rate of transplant while active, which follows the score with any exception."""
+    by_score = 0.095 * (now["match_meld"] - 15) + 1.9 * now["urgent"]
     signs = 0.08 * (now["CANHX_ASCITES"] > 1) - 0.08 * (now["CANHX_ALBUMIN"] - 3) + 0.1 * (now["CAN_MED_COND"] < 3)
     return floats(0.27 * np.exp(by_score + signs + now["access"]))
 

@@ -40,6 +40,9 @@ LOADINGS = {
     "bmi": 0.0, "cvp": 0.3, "creatinine": 0.15, "fvc": 0.55, "oxygen": 0.75, "pco2": 0.4, "pressure": 0.35,
     "walk": 0.65, "cardiac": 0.3, "ventilation": 0.7, "help": 0.5,
 }  # fmt: skip
+# How far the score overstates each group's log rate of death. It badly understates group B's, so fewer of them are
+# transplanted, as in the paper's cohort. The rate of transplant depends on the group only through the score.
+SCORE_ERROR = np.array([0.2, -1.8, -0.12, 0.3])
 SCORE_KNOTS = (25.0, 30.0, 35.0, 40.0, 60.0, 95.0)
 LOG_TRANSPLANT_RATE = (-0.70, -0.60, 0.15, 0.85, 1.15, 1.25)  # at the knots
 UNSCORED_SHARE, UNSCORED_TRANSPLANT_RATE = 0.02, 0.35
@@ -134,7 +137,8 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
     """What an examination finds for each candidate: the risk factors, the risk and score they give, and the status."""
     seen, size = _measure(rng, now), len(now["day"])
     risk = _risk(now | seen)
-    score = np.interp(risk + 0.08 * rng.normal(size=size), (-2, -0.5, 0.7, 1.6, 4, 7), (25, 30, 35, 40, 60, 92))
+    scored_risk = risk + SCORE_ERROR[now["group"]] + 0.08 * rng.normal(size=size)
+    score = np.interp(scored_risk, (-2, -0.5, 0.7, 1.6, 4, 7), (25, 30, 35, 40, 60, 92))
     score = np.where(rng.random(size) < UNSCORED_SHARE, 0.0, score.round(4))
     return seen | {"risk": risk, "score": score, "status": np.full(size, 7010)}
 

@@ -7,12 +7,13 @@ from waitmark.simulate.registry.course import DIED, REMOVED, TRANSPLANTED, WAITI
 from waitmark.simulate.registry.frames import FIRST_PERS_ID, FIRST_PX_ID, FIRST_TRR_ID, Tables, dates, written
 from waitmark.simulate.registry.histories import status_codes
 from waitmark.simulate.registry.organ import YEAR, Columns, Organ
-from waitmark.simulate.registry.people import CENTRES, draw, region_of
+from waitmark.simulate.registry.people import CENTRES, HISPANIC, draw, region_of
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
 RECOVERY_DAYS, RECOVERY_DEATH_RATIO = 90.0, 3.0
 SSA_COVERAGE = 0.85
+ECMO_SEVERITY = 2.3  # the ventilated who are sicker than this are on ECMO too
 
 
 def _donors(rng: np.random.Generator, organ: Organ, size: int) -> Columns:
@@ -67,9 +68,22 @@ def _candidates(rng: np.random.Generator, organ: Organ, course: Course, donors: 
             **written(course.people),
         }
     )
-    if "dialysis_days" in course.people:
-        return table.with_columns(CAN_DIAL_DT=dates(organ, course.listed - course.people["dialysis_days"]))
-    return table
+    ethnicity = np.where(course.people["CAN_RACE"] == HISPANIC, "LATINO", "NLATIN")
+    return table.with_columns(CAN_ETHNICITY_SRTR=pl.Series(ethnicity), **_life_support(organ, course))
+
+
+def _life_support(organ: Organ, course: Course) -> dict[str, pl.Series]:
+    """The columns for dialysis in a kidney release, and for ventilation at listing in a lung release."""
+    if organ.code == "KI":
+        days = course.people["dialysis_days"]
+        on_dialysis = pl.Series(np.where(np.isnan(days), "N", "Y"))
+        return {"CAN_DIAL_DT": dates(organ, course.listed - days), "CAN_ON_DIAL": on_dialysis}
+    if organ.code == "LU":
+        first = course.first_visits()
+        ventilated = first["CANHX_CALC_VENTILATOR_USE"] == 2
+        on_ecmo = ventilated & (first["severity"] > ECMO_SEVERITY)
+        return {"CAN_VENTILATOR": pl.Series(ventilated, dtype=pl.Int64), "CAN_ECMO": pl.Series(on_ecmo, dtype=pl.Int64)}
+    return {}
 
 
 def _transplants(candidates: pl.DataFrame, donors: Columns) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from waitmark.errors import InputError
 from waitmark.simulate.registry.frames import RISK_FACTORS, SCORES, Tables, changes, stem_of
 from waitmark.simulate.registry.liver import MELD_OFFSET
 from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE
@@ -15,13 +14,11 @@ StarColumns = dict[str, str | pl.Expr]
 REGISTRATION: StarColumns = {
     "WL_ID_CODE": pl.when(pl.col("CAN_SOURCE") != "L").then("PX_ID"),
     "PT_CODE": "PERS_ID",
-    "WL_ORG": "WL_ORG",
     "INIT_DATE": "CAN_LISTING_DT",
     "END_DATE": pl.when(pl.col("CAN_SOURCE") == "A").then("CAN_ENDWLFU").otherwise("CAN_REM_DT"),
     "REM_CD": "CAN_REM_CD",
     "DEATH_DATE": "CAN_DEATH_DT",
     "COMPOSITE_DEATH_DATE": "PERS_OPTN_DEATH_DT",
-    "SSDMF_DEATH_DATE": "PERS_SSA_DEATH_DT",
     "TX_DATE": "REC_TX_DT",
     "PX_STAT": "TFL_LASTATUS",
     "PX_STAT_DATE": "TFL_LAFUDATE",
@@ -31,7 +28,6 @@ REGISTRATION: StarColumns = {
     "GENDER": "CAN_GENDER",
     "ABO": "CAN_ABO",
     "ETHCAT": pl.col("CAN_RACE").replace_strict(ETHCAT),
-    "INIT_HGT_CM": "CAN_HGT_CM",
     "BMI_TCR": "CAN_BMI",
     "DIAB": "CAN_DIAB_TY",
     "FUNC_STAT_TCR": "CAN_FUNCTN_STAT",
@@ -39,15 +35,44 @@ REGISTRATION: StarColumns = {
     "AGE_DON": "DON_AGE",
     "DON_TY": "DON_TY",
 }
-LUNG_REGISTRATION: StarColumns = {"NUM_PREV_TX": "CAN_PREV_LU", "TCR_DGN": "CAN_DGN"}
+TRANSPLANTED_ORGAN = pl.when(pl.col("REC_TX_DT").is_not_null()).then("WL_ORG")
+LUNG_REGISTRATION: StarColumns = {
+    "WL_ORG": "WL_ORG",
+    "ORGAN": TRANSPLANTED_ORGAN,
+    "NUM_PREV_TX": "CAN_PREV_LU",
+    "TCR_DGN": "CAN_DGN",
+    "GROUPING": "CANHX_GROUPING",
+    "HGT_CM_TCR": "CAN_HGT_CM",
+    "INIT_HGT_CM_CALC": "CAN_HGT_CM",
+    "HEMO_PA_MN_TCR": "CAN_PULM_ART_MEAN",
+    "HEMO_SYS_TCR": "CANHX_CALC_PAP_SYST",
+    "INIT_CREAT": "CANHX_CALC_SERUM_CREAT",
+    "VENTILATOR_TCR": "CAN_VENTILATOR",
+    "ECMO_TCR": "CAN_ECMO",
+}
+CPRA_PERCENT = (100 * pl.col("CANHX_CPRA")).round(2)
+KIDNEY_REGISTRATION: StarColumns = {
+    "WL_ORG": "WL_ORG",
+    "ORGAN": TRANSPLANTED_ORGAN,
+    "SSDMF_DEATH_DATE": "PERS_SSA_DEATH_DT",
+    "INIT_HGT_CM": "CAN_HGT_CM",
+    "NUM_PREV_TX": "CAN_PREV_KI",
+    "DGN_TCR": "CAN_DGN",
+    "DIALYSIS_DATE": "CAN_DIAL_DT",
+    "ON_DIALYSIS": "CAN_ON_DIAL",
+    "INIT_CPRA": CPRA_PERCENT,
+    "ECD_DONOR": "DON_EXPAND_DON_KI",
+}
 LIVER_REGISTRATION: StarColumns = {
+    "SSDMF_DEATH_DATE": "PERS_SSA_DEATH_DT",
+    "INIT_HGT_CM": "CAN_HGT_CM",
     "NUM_PREV_TX": "CAN_PREV_LI",
     "DGN_TCR": "CAN_DGN",
     "MED_COND_TCR": "CAN_MED_COND",
     "MALIG_TCR": "CAN_MALIG",
 }
 LIVER_LABS: StarColumns = {
-    "MELD_PELD_LAB_SCORE": pl.col("CANHX_SRTR_LAB_MELD") - MELD_OFFSET,
+    "MELD_PELD_LAB_SCORE": pl.col("CANHX_OPTN_LAB_MELD") - MELD_OFFSET,
     "BILIRUBIN": "CANHX_BILI",
     "INR": "CANHX_INR",
     "SERUM_CREAT": "CANHX_SERUM_CREAT",
@@ -78,10 +103,14 @@ LUNG_RISK_FACTORS: StarColumns = {
 
 
 def _registrations(srtr: Tables, own: StarColumns) -> pl.DataFrame:
-    transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "DON_AGE", "DON_TY")
+    """STAR's main table, which also holds each registration's transplant and its first measurements."""
+    transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "^DON_.*$")
+    measurements = srtr.get(RISK_FACTORS, srtr[stem_of(srtr, "stathist_")])
+    first = measurements.unique("PX_ID", keep="first").select("PX_ID", "^CANHX_.*$")
     return (
         srtr[stem_of(srtr, "cand_")]
         .join(transplants, on="PX_ID", how="left", maintain_order="left")
+        .join(first, on="PX_ID", how="left", maintain_order="left")
         .join(srtr["institution"], left_on="CAN_LISTING_CTR_ID", right_on="CTR_ID", maintain_order="left")
         .select(**REGISTRATION, **own)
     )
@@ -111,6 +140,11 @@ def _change_log(srtr: Tables, own: StarColumns) -> pl.DataFrame:
     )
 
 
+def _of_organ(srtr: Tables, code: str) -> Tables:
+    """The tables without the registrations for other organs, for a STAR file that holds only one."""
+    return {stem: rows.filter(WL_ORG=code) if "WL_ORG" in rows.columns else rows for stem, rows in srtr.items()}
+
+
 def star_tables(release: Release) -> dict[str, pl.DataFrame]:
     """Convert a synthetic release, defects included, into STAR's tables, by file stem.
 
@@ -118,12 +152,16 @@ def star_tables(release: Release) -> dict[str, pl.DataFrame]:
     """
     srtr = release.srtr
     if "cand_liin" in srtr:
+        livers = _of_organ(srtr, "LI")
         return {
-            "LIVER_DATA": _registrations(srtr, LIVER_REGISTRATION),
-            "LIVER_WLHISTORY_DATA": _change_log(srtr, LIVER_LABS),
+            "LIVER_DATA": _registrations(livers, LIVER_REGISTRATION),
+            "LIVER_WLHISTORY_DATA": _change_log(livers, LIVER_LABS),
         }
-    if "cand_thor" not in srtr:
-        raise InputError("The STAR form is written for lung and liver only. Use the SRTR form for kidney.")
+    if "cand_kipa" in srtr:
+        return {
+            "KIDPAN_DATA": _registrations(srtr, KIDNEY_REGISTRATION),
+            "KIDPAN_WLHISTORY_DATA": _change_log(srtr, {"CPRA": CPRA_PERCENT}),
+        }
     scores = changes(srtr[SCORES], ["CANHX_LAS_SCORE_CALC", "CANHX_LAS_SCORE_MATCH"])
     return {
         "THORACIC_DATA": _registrations(srtr, LUNG_REGISTRATION),
