@@ -52,7 +52,7 @@ class Edited:
     def put_row(self, table, row, **values):
         self.put(table, pl.int_range(pl.len()) == row, **values)
 
-    def read(self, settings="", form="csv"):
+    def read(self, settings="", form="parquet"):
         write_tables(self.tables, self.shell.extract, form=form)
         self.shell.study.write_text(f'[extract]\nlayout = "{self.layout}"\n{settings}')
         self.study = load_study(self.shell.study)

@@ -56,7 +56,7 @@
    `faults` names the further flags for a row that no rule can repair, each with its condition. Such a row, or one with
    no date, is set aside if there are few of them. #}
 {% macro updates(source, owner, columns, faults, unreadable, rules) -%}
-WITH joined AS (
+WITH joined AS NOT MATERIALIZED (
     SELECT
         s.* EXCLUDE (id), r.registration, r.candidacy, c.listed_day,
         coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late,
@@ -77,7 +77,7 @@ ranked AS (
         *,
         coalesce({{ "lead" if rules.same_day == "last" else "lag" }}(measured_day) OVER in_order = measured_day, false) AS is_overruled
     FROM judged
-    WINDOW in_order AS (PARTITION BY {{ owner }}, is_too_late, is_set_aside ORDER BY measured_day, moment, source_row)
+    WINDOW in_order AS (PARTITION BY {{ owner }}, is_too_late OR is_set_aside ORDER BY measured_day, moment, source_row)
 )
 
 SELECT
@@ -89,7 +89,7 @@ SELECT
         ELSE measured_day
     END AS used_day
 FROM ranked
-WINDOW alike AS (PARTITION BY {{ owner }}, is_too_late, is_overruled, is_set_aside ORDER BY measured_day)
+WINDOW alike AS (PARTITION BY {{ owner }}, is_too_late OR is_overruled OR is_set_aside ORDER BY measured_day)
 QUALIFY NOT is_used OR lag(measured_day) OVER alike IS NULL
     {% for column in columns %} OR {{ column }} IS DISTINCT FROM lag({{ column }}) OVER alike{% endfor %}
 {%- endmacro %}

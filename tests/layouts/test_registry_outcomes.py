@@ -106,5 +106,5 @@ def test_a_typed_time_orders_the_changes_of_one_day(shell):
     row = log.filter(UNOS_CAND_STAT_CD=4010, CHG_TY="A").head(1)
     overruled = row.with_columns(CHG_TIME=time(0, 5), UNOS_CAND_STAT_CD=pl.lit(4999, pl.Int64))
     release.tables[release.statuses] = pl.concat([log, overruled])  # later in the file, but earlier in the day
-    assert release.read(form="parquet").history(row[release.id][0], "active")[0] == 1
+    assert release.read().history(row[release.id][0], "active")[0] == 1
     assert release.count("status rows overruled") == 1

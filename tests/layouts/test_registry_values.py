@@ -80,7 +80,7 @@ def test_an_unknown_diagnosis_warns(shell, layout, column):
     release = Edited(shell, layout)
     release.put(release.main, FIRST, **{column: 4999})
     (warning,) = release.read().verdict().warnings
-    assert f"column {column}, 1 row (first at row 2): an unknown diagnosis code, '4999'" in warning.message
+    assert f"column {column}, 1 row (first at row 1): an unknown diagnosis code, '4999'" in warning.message
 
 
 def test_the_thoracic_file_alone_gives_heights_and_groups(shell):

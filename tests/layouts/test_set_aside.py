@@ -22,7 +22,7 @@ def listed(verdict):
 def test_a_removal_with_no_date_is_set_aside_and_listed_in_private(shell):
     release = Edited(shell, "srtr-kidney")
     release.put_row(release.main, ROW, CAN_LISTING_DT=date(1989, 5, 1), CAN_REM_CD=9, CAN_REM_DT=None, REC_TX_DT=None)
-    release.read("[cohort]\nlisted_from = 2000-01-01")
+    release.read("[cohort]\nlisted_from = 2000-01-01", form="csv")
     reply = shell.check()
     assert (reply.code, reply.json["tables"]["candidates"]["rows"]) == (0, 299)
     assert {"action": "excluded", "reason": "set aside for a removal with no date", "count": 1} in reply.json[
@@ -41,7 +41,7 @@ def test_each_fault_of_a_registration_is_set_aside_up_to_the_share(shell):
         release.put_row(release.main, row, **values)
     verdict = release.read("[extract.cleaning]\nmax_set_aside = 0.02").verdict()
     checks = ["id-present", "organ-present", "known-removal", "known-status", "unique-id", "unique-id"]
-    assert listed(verdict) == sorted((f"registrations.{name}", row) for row, name in enumerate(checks, 2))
+    assert listed(verdict) == sorted((f"registrations.{name}", row) for row, name in enumerate(checks, 1))
     assert (verdict.is_blocked, release.count("set aside for"), len(release.table("candidates"))) == (False, 6, 294)
     verdict = release.read("[extract.cleaning]\nmax_set_aside = 0.019").verdict()
     assert (verdict.is_blocked, release.count("set aside for")) == (True, 0)
@@ -58,7 +58,7 @@ def test_an_exact_duplicate_changes_nothing(shell, layout):
     for name, table in expected.items():
         assert_frame_equal(release.table(name), table)
     assert (verdict.is_blocked, release.count("an exact duplicate")) == (False, 1)
-    assert listed(verdict) == [("registrations.unique-id", 302)]
+    assert listed(verdict) == [("registrations.unique-id", 301)]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_bad_row_of_a_history_is_as_if_absent(shell, layout, table, values, ch
     release.put_row(table, 0, **values)
     verdict = release.read().verdict()
     assert_frame_equal(release.table("history"), expected)
-    assert (verdict.is_blocked, listed(verdict), release.count("set aside")) == (False, [(check, 2)], 1)
+    assert (verdict.is_blocked, listed(verdict), release.count("set aside")) == (False, [(check, 1)], 1)
 
 
 def test_a_history_with_too_many_bad_rows_blocks(shell):
@@ -94,7 +94,7 @@ def test_a_row_with_a_cell_that_cannot_be_read_is_set_aside(shell):
     release.put_row(release.main, ROW, INIT_DATE="2005-02-30")
     release.put_row(release.main, ROW + 1, BMI_TCR="heavy")
     release.put_row(release.statuses, 0, CHG_TIME="noon")
-    verdict = release.read().verdict()
+    verdict = release.read(form="csv").verdict()
     checks = [f"kidpan_{name}.readable-cells" for name in ("data", "data", "wlhistory_data")]
     assert listed(verdict) == list(zip(checks, [LINE, LINE + 1, 2], strict=True))
     assert (verdict.is_blocked, len(release.table("candidates"))) == (False, 298)
@@ -102,7 +102,7 @@ def test_a_row_with_a_cell_that_cannot_be_read_is_set_aside(shell):
     assert "column bmi_tcr, 1 row (first at row 7): not a number" in verdict.warnings[0].message
     assert "heavy" not in verdict.warnings[0].message
     with pytest.raises(InputError, match=r"column init_date, 1 row \(first at row 6\): not a date"):
-        release.read(NONE_ALLOWED)
+        release.read(NONE_ALLOWED, form="csv")
 
 
 def test_unreadable_and_faulty_rows_share_one_limit(shell):
