@@ -37,6 +37,16 @@ expectations:
       problem: the organ is empty
       remedy: Fill it in.
   - type: expect_column_values_to_be_in_set
+    kwargs: {column: has_unknown_organ, value_set: [false]}
+    severity: warning
+    meta:
+      check: known-organ
+      column: organ
+      show: organ
+      rule: Organ codes are known
+      problem: an unknown organ
+      remedy: These count as listed for another organ. Correct them, or add the code to extract.cleaning.organs.
+  - type: expect_column_values_to_be_in_set
     kwargs: {column: has_unknown_removal, value_set: [false]}
     meta:
       check: known-removal

@@ -21,3 +21,12 @@ expectations:
       rule: Diagnosis groups are A to D
       problem: another group
       remedy: The group is taken from the diagnosis code instead.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_unmatched, value_set: [false]}
+    meta:
+      check: known-registration
+      waivable: true
+      column: registration
+      rule: The ids are those of the registrations
+      problem: no id in the file is that of a registration
+      remedy: Check that both files come from one release, and write their ids alike.

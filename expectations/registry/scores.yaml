@@ -22,3 +22,12 @@ expectations:
       rule: Scores lie between 0 and 100
       problem: a score outside 0 to 100
       remedy: Check the column and its decimal mark.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_unmatched, value_set: [false]}
+    meta:
+      check: known-registration
+      waivable: true
+      column: registration
+      rule: The ids are those of the registrations
+      problem: no id in the file is that of a registration
+      remedy: Check that both files come from one release, and write their ids alike.

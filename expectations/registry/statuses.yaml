@@ -22,3 +22,12 @@ expectations:
       rule: Status codes are known
       problem: an unknown status code
       remedy: Classify it under [extract.codes.status], as active, inactive or ignore.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_unmatched, value_set: [false]}
+    meta:
+      check: known-registration
+      waivable: true
+      column: registration
+      rule: The ids are those of the registrations
+      problem: no id in the file is that of a registration
+      remedy: Check that both files come from one release, and write their ids alike.

@@ -30,13 +30,11 @@
     CASE WHEN NOT ({{ is_filled_in(name, row) }} OR {{ is_impossible(name, row) }}) THEN {{ row }}.{{ name }} END
 {%- endmacro %}
 
-{# Whether the faulty rows among `rows` are few enough to be set aside. `unreadable` counts the rows of the same file
-   that were set aside as it was read. If they are too many, none is set aside, and the gate blocks. #}
-{% macro are_few(rows, unreadable, rules) -%}
-    (
-        SELECT count_if(is_faulty) + {{ unreadable }} <= {{ rules.max_set_aside | value }} * (count(*) + {{ unreadable }})
-        FROM {{ rows }}
-    )
+{# Whether the faulty rows of `judged` are a small enough share of `rows` to be set aside. `unreadable` counts the rows
+   of the same file that were set aside as it was read. If they are too many, none is set aside, and the gate blocks. #}
+{% macro are_few(judged, rows, unreadable, rules) -%}
+    (SELECT count(*) + {{ unreadable }} FROM {{ judged }} WHERE is_faulty)
+        <= (SELECT {{ rules.max_set_aside | value }} * (count(*) + {{ unreadable }}) FROM {{ rows }})
 {%- endmacro %}
 
 {# Chooses one death date by the study's rule: the earliest, the latest, or for "optn" the earliest in the first source
@@ -56,7 +54,7 @@
    `faults` names the further flags for a row that no rule can repair, each with its condition. Such a row, or one with
    no date, is set aside if there are few of them. #}
 {% macro updates(source, owner, columns, faults, unreadable, rules) -%}
-WITH joined AS NOT MATERIALIZED (
+{% set joined %}
     SELECT
         s.* EXCLUDE (id), r.registration, r.candidacy, c.listed_day,
         coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late,
@@ -66,10 +64,15 @@ WITH joined AS NOT MATERIALIZED (
     FROM {{ source }} AS s
     JOIN linked_registrations AS r USING (id)
     JOIN candidacies AS c USING (candidacy)
+{% endset %}
+-- The join is written out twice, since DuckDB would otherwise hold a copy of the whole history in memory.
+WITH faulty AS (
+    {{ joined }} WHERE is_faulty
 ),
 
 judged AS (
-    SELECT *, is_faulty AND {{ are_few("joined", unreadable, rules) }} AS is_set_aside FROM joined
+    SELECT *, is_faulty AND {{ are_few("faulty", source ~ " SEMI JOIN linked_registrations USING (id)", unreadable, rules) }} AS is_set_aside
+    FROM ({{ joined }})
 ),
 
 ranked AS (

@@ -110,7 +110,7 @@ faults AS (
 ),
 
 judged AS (
-    SELECT *, is_faulty AND {{ are_few("faults", unreadable.registrations, rules) }} AS is_set_aside FROM faults
+    SELECT *, is_faulty AND {{ are_few("faults", "faults", unreadable.registrations, rules) }} AS is_set_aside FROM faults
 )
 
 SELECT *, coalesce(ruled_out, CASE WHEN is_set_aside THEN 'set aside for ' || fault END) AS exclusion

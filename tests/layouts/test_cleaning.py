@@ -263,7 +263,7 @@ def test_a_studys_default_beats_the_policys_in_any_case(shell):
 
 
 def test_a_release_with_nobody_of_the_organ_blocks(shell):
-    lung(shell, '[extract.cleaning]\norgans = ["HL"]\n[cohort]\nmin_age = 0')
+    lung(shell, '[extract.cleaning]\norgans = ["HL"]')
     reply = shell.check()
     assert reply.code == 3
     assert "every registration is excluded" in reply.err

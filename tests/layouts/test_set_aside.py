@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 from support import put
 
 from waitmark.errors import InputError
+from waitmark.warehouse.ingest import ingest_in_memory
 
 ROW, LINE, WHO = 4, 6, 1_000_005  # one registration's position in its table, its row in a CSV file, and its id
 NONE_ALLOWED = "[extract.cleaning]\nmax_set_aside = 0"
@@ -110,6 +111,29 @@ def test_unreadable_and_faulty_rows_share_one_limit(shell):
     release.put(release.main, pl.col("PX_ID") < 1_000_003, CAN_BMI="heavy")
     release.put(release.main, pl.col("PX_ID") > 1_000_298, CAN_REM_CD=77)
     assert "an unknown removal code, '77' (2 rows)" in release.read().verdict().reasons
+
+
+def test_a_ragged_row_is_set_aside_unless_the_file_may_be_cut(shell):
+    release = Edited(shell, "star-kidney").read(form="dat")
+    path = shell.extract / "KIDPAN_DATA.DAT"
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([*lines[:ROW], "stray\t" + lines[ROW], *lines[ROW + 1 :]]))
+    release.extract = ingest_in_memory(release.study.extract)
+    assert listed(release.verdict()) == [("kidpan_data.readable-cells", ROW + 1)]
+    assert set(range(1_000_001, 1_000_301)) - set(release.table("candidates")["id"]) == {WHO}
+    for damaged in ("".join(lines)[:-40], "".join(["stray\n"] * 4 + lines)):
+        path.write_text(damaged)
+        with pytest.raises(InputError, match="may be truncated"):
+            ingest_in_memory(release.study.extract)
+
+
+def test_ids_that_match_nobody_block_and_a_mistyped_organ_warns(shell):
+    release = Edited(shell, "star-kidney")
+    release.put_row(release.main, ROW, WL_ORG="KI.")
+    release.put(release.statuses, pl.lit(True), WL_ID_CODE=pl.format("1,{}", pl.col("WL_ID_CODE")))
+    verdict = release.read().verdict()
+    assert "no id in the file is that of a registration" in verdict.reasons
+    assert "column WL_ORG, 1 row (first at row 5): an unknown organ, 'ki.'" in verdict.warnings[0].message
 
 
 def test_the_plain_layout_stays_strict(shell):

@@ -41,10 +41,12 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     """
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
-    rows = len(frame)
+    unreadable = dict(raw.unreadable)
+    rows = len(frame) + sum(map(len, unreadable.values()))
     frame, placeholders = (frame, 0) if spec.is_strict else _without_placeholders(frame, spec)
     allowed = 0 if spec.is_strict else settings.cleaning.max_set_aside * rows
-    unreadable: dict[str, list[int]] = {}
+    if rows - len(frame) > allowed:
+        raise InputError(next(iter(unreadable)))
     while True:
         try:
             columns = _Converter(replace(raw, frame=frame), spec, settings, file).columns()

@@ -40,6 +40,14 @@ class _Shape:
     has_quotes: bool = True
 
 
+class _RaggedRowsError(InputError):
+    """A few rows in the middle of a file have the wrong number of cells. `rest` holds the other rows."""
+
+    def __init__(self, message: str, rows: list[int], rest: pl.DataFrame, *, ends_with_newline: bool) -> None:
+        super().__init__(message)
+        self.rows, self.rest, self.ends_with_newline = rows, rest, ends_with_newline
+
+
 def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Sequence[str] | None = None) -> RawTable:
     """Read the columns that `spec` wants from a delimited file, which may be compressed with gzip.
 
@@ -94,15 +102,31 @@ def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | No
     if not chosen:
         rows = sum(1 for line in lines[1:] if line.strip())
         return RawTable(pl.DataFrame({ROW: np.arange(rows) + 2}), (*how, "no header recognised"))
-    try:
-        frame, ends_with_newline = _rows(path, encoding, shape, chosen)
-    except InputError:
-        if shape.has_quotes:
-            raise
-        frame, ends_with_newline = _rows(path, encoding, replace(shape, has_quotes=True), chosen)
+    frame, ends_with_newline, unreadable = _best_rows(path, encoding, shape, chosen, is_strict=spec.is_strict)
     if not ends_with_newline:
         how.append("no line end after the last row: check that the file is whole")
-    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";")
+    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";", unreadable=unreadable)
+
+
+def _best_rows(
+    path: Path, encoding: str, shape: _Shape, chosen: dict[int, str], *, is_strict: bool
+) -> tuple[pl.DataFrame, bool, dict[str, list[int]]]:
+    """Return what `_rows` does, and any rows that were left out, under the message that says why.
+
+    A file that does not fit its header without quoting is tried again with it. If neither reading fits, a table that is
+    not strict takes the one with the fewest ragged rows.
+    """
+    errors = []
+    for has_quotes in dict.fromkeys((shape.has_quotes, True)):
+        try:
+            return *_rows(path, encoding, replace(shape, has_quotes=has_quotes), chosen), {}
+        except InputError as error:
+            errors.append(error)
+    partial = [error for error in errors if isinstance(error, _RaggedRowsError)]
+    if is_strict or not partial:
+        raise InputError(str(errors[-1]))
+    best = min(partial, key=lambda error: len(error.rows))
+    return best.rest, best.ends_with_newline, {str(best): best.rows}
 
 
 def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, bool]:
@@ -202,17 +226,29 @@ def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str
     try:
         table = _batched(stream, shape, wanted, on_other_width)
     except pa.ArrowInvalid:
-        if not ragged:
-            raise _too_long(path) from None
-    if ragged:
-        raise InputError(
-            f"{path.name}: {'at least ' * (len(ragged) == 1000)}{counted(len(ragged), 'row')} without the "
-            f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
-            "The file may be truncated, or a cell may hold an unquoted separator or an unclosed quote. Export it again."
-        )
-    records = len(table) + len(blank)
-    frame = table.rename(dict(zip(wanted, chosen.values(), strict=True)))
-    return frame.with_columns(pl.Series(ROW, np.delete(np.arange(records), blank) + shape.skip + 1)), records
+        raise (InputError(_ragged_message(path, shape, ragged)) if ragged else _too_long(path)) from None
+    rows = [row for row, _ in ragged]
+    records = len(table) + len(blank) + len(rows)
+    numbers = np.delete(np.arange(records), [*blank, *(row - shape.skip - 1 for row in rows)]) + shape.skip + 1
+    frame = table.rename(dict(zip(wanted, chosen.values(), strict=True))).with_columns(pl.Series(ROW, numbers))
+    if not ragged:
+        return frame, records
+    # A ragged last row may be where the file was cut, and a row that spans lines may have swallowed others.
+    later = frame.filter(pl.col(ROW) > rows[-1], pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S")))
+    if records != stream.lines or later.is_empty():
+        raise InputError(_ragged_message(path, shape, ragged))
+    raise _RaggedRowsError(
+        _ragged_message(path, shape, ragged), rows, frame, ends_with_newline=stream.ends_with_newline
+    )
+
+
+def _ragged_message(path: Path, shape: _Shape, ragged: list[tuple[int, int]]) -> str:
+    """Describe the rows with the wrong number of cells. `ragged` holds the number of each, and its count of cells."""
+    return (
+        f"{path.name}: {'at least ' * (len(ragged) == 1000)}{counted(len(ragged), 'row')} without the "
+        f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
+        "The file may be truncated, or a cell may hold an unquoted separator or an unclosed quote. Export it again."
+    )
 
 
 def _batched(

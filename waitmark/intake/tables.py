@@ -102,6 +102,7 @@ class RawTable:
     how: tuple[str, ...]  # the format, encoding and so on, for a user to check
     prefers_decimal_comma: bool = False
     date_order: str | None = None  # the format's usual order of day and month, used if the dates are ambiguous
+    unreadable: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the rows left out, as in `Table`
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def registry_layout(
     """
     is_lung = organ == "lung"
     steps = ["screened_registrations", "linked_registrations", "candidacies", "status_updates", "activity"]
-    steps += ["score_updates", "risk_updates"] * is_lung
+    steps += ["score_updates", "risk_updates"] * is_lung + ["unmatched_rows"]
     return Layout(
         tables=tuple({spec.name: spec for spec in (*roles.values(), *others)}.values()),
         views={role: f"{source}/{role}" for role in roles},

@@ -90,7 +90,9 @@ def _describe(
     }
     profile = database.frame("registry/profile", types=types)
     unsupported, absent = {}, {}
-    for name, rows in profile.groupby("name"):
+    # With nobody left every column is empty, and the gate gives the real cause.
+    has_candidates = database.connection.execute("SELECT count(*) FROM plain_candidates").fetchall()[0][0]
+    for name, rows in profile.groupby("name") if has_candidates else ():
         if not rows["known"].any():
             absent[name] = unsupported[name] = _why_absent(name, extract, layout)
         elif not rows["varies"].any() and rows["lowest"].nunique() == 1:

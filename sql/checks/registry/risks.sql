@@ -5,6 +5,9 @@ SELECT
     u.group_code,
     u.has_no_date,
     u.is_set_aside,
+    false AS is_unmatched,
     coalesce(u.group_code NOT IN ('a', 'b', 'c', 'd'), false) AS has_unknown_group
 FROM risk_updates AS u
 JOIN candidacies AS c USING (candidacy)
+UNION ALL BY NAME
+SELECT source_row, id, true AS is_unmatched FROM unmatched_rows WHERE role = 'risks'
