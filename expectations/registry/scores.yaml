@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      sets_aside: true
       waivable: true
       column: score_day
       rule: Every row has a date
@@ -14,9 +15,19 @@ expectations:
     kwargs: {column: las, min_value: 0, max_value: 100}
     meta:
       check: score-range
+      sets_aside: true
       waivable: true
       column: score
       flag: is_out_of_range
       rule: Scores lie between 0 and 100
       problem: a score outside 0 to 100
       remedy: Check the column and its decimal mark.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_unmatched, value_set: [false]}
+    meta:
+      check: known-registration
+      waivable: true
+      column: registration
+      rule: The ids are those of the registrations
+      problem: no id in the file is that of a registration
+      remedy: Check that both files come from one release, and write their ids alike.
