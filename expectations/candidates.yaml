@@ -2,6 +2,7 @@
 # In every suite, an expectation is critical, so that its failure blocks the run, unless it states another severity. In
 # `meta`, `flag` is the column that is true in the offending rows, and `show` is a column of codes that the message may
 # quote. A critical check is marked `waivable` only if the queries handle the offending rows safely.
+# A registry's check is marked `sets_aside` if the cleaning can set its rows aside. It then only warns.
 name: candidates
 expectations:
   - type: expect_column_values_to_not_be_null

@@ -44,7 +44,7 @@ SELECT
     out_of_scope IS NULL AS is_eligible,
     CASE
         WHEN NOT is_eligible THEN out_of_scope
-        {% for x in covariates if x.default is none and cohort.missing == "exclude" %}
+        {% for x in covariates if x.default is none and not x.is_imputed and cohort.missing != "block" %}
         WHEN {{ ("is_missing_" ~ x.name) | name }} THEN {{ (x.name ~ " unknown at listing") | value }}
         {% endfor %}
     END AS exclusion

@@ -7,6 +7,7 @@ from waitmark.tasks.step_task import step_task
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.cohort import build_cohort
 from waitmark.warehouse.cross_sections import build_cross_sections
+from waitmark.warehouse.incomplete import build_incomplete
 from waitmark.warehouse.intervals import build_intervals
 from waitmark.warehouse.quality import build_quality_time
 from waitmark.warehouse.recipients import build_population, build_recipients
@@ -16,7 +17,7 @@ tables_task = step_task(
     "tables",
     "Build one table: the cohort, its blanks or exits, intervals, windows, cross-sections or recipients.",
     *(build_cohort, build_intervals, build_windows, build_cross_sections),
-    *(build_recipients, build_population, build_quality_time),
+    *(build_recipients, build_population, build_quality_time, build_incomplete),
     *(find_blanks, describe_exits),
 )
 
@@ -24,4 +25,4 @@ tables_task = step_task(
 def build_tables(waitlist: Waitlist, urgency: Urgency | None) -> Windows | None:
     """Build the cohort, and the urgency model's windows. A further model builds its own tables when it is fitted."""
     waitlist.require_deaths()
-    return urgency.windows if urgency else None
+    return urgency.observed_windows if urgency else None

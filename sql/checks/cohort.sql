@@ -5,6 +5,6 @@ SELECT
     id,
     NOT EXISTS (SELECT 1 FROM screening WHERE exclusion IS NULL) AS is_nobody_left
     {% for x in covariates %},
-    exclusion IS NULL AND {{ ("is_missing_" ~ x.name) | name }} AND {{ (x.default is none and not imputes) | value }} AS {{ ("is_missing_" ~ x.name) | name }}
+    exclusion IS NULL AND {{ ("is_missing_" ~ x.name) | name }} AND {{ (x.default is none and not x.is_imputed) | value }} AS {{ ("is_missing_" ~ x.name) | name }}
     {% endfor %}
 FROM screening

@@ -259,7 +259,9 @@ def test_an_absent_supplement_names_its_terms(shell):
 
 def test_a_studys_default_beats_the_policys_in_any_case(shell):
     lung(shell, "[cohort.defaults]\nFVC = 55")
-    assert [load_study(shell.study).cohort.defaults[name] for name in ("fvc", "walk")] == [55, 4000]
+    study = load_study(shell.study)
+    assert study.cohort.defaults == {"fvc": 55}
+    assert [study.scoring.defaults.get(name) for name in ("fvc", "walk")] == [None, 4000]
 
 
 def test_a_release_with_nobody_of_the_organ_blocks(shell):

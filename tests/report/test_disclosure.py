@@ -109,23 +109,27 @@ def exits(seed, sizes):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_small_count_can_be_read_from_the_incidence(seed):
+def test_a_small_group_has_no_incidence_and_a_small_year_no_rate(seed):
     sizes = {"a": 4, "b": 60, "c": 300, "d": 900}
     exact, outcomes = exits(seed, list(sizes.values()))
     tables = disclosed(outcomes, **exact).tables
     assert list(tables["incidence"]) == ["by", "group", "outcome", "time", "incidence", "se"]
     shown = tables["incidence"].dropna()
     assert set(shown["group"]) == set(tables["time_to_transplant"].dropna()["group"]) == {"all", "c", "d"}
-    assert len(shown) > 40
-    shown = shown.assign(count=(shown["incidence"] * shown["group"].map(sizes | {"all": 1264})).round())
-    for _, curve in shown.groupby(["group", "outcome"]):
-        assert not RULE.any_small(np.diff(curve["count"], prepend=0))
-    counts = shown.pivot(index=["outcome", "time"], columns="group", values="count")
-    assert not RULE.any_small(counts["all"] - counts[["c", "d"]].sum(axis=1))
+    assert len(shown) == exact["incidence"]["group"].isin(["all", "c", "d"]).sum()
     yearly = tables["yearly_rates"]
     assert not RULE.any_small(yearly[["listed", "transplants", "deaths", "removals"]].astype(float).to_numpy().ravel())
     assert yearly["deaths"].isna().sum() != 1
     assert yearly["death_rate"][yearly["deaths"].isna()].isna().all()
+
+
+def test_a_curve_of_few_exits_is_hidden_with_another_groups():
+    exact, outcomes = exits(0, [0, 60, 300, 900])
+    table = disclosed(outcomes, **exact).tables["incidence"]
+    hidden = table[table["incidence"].isna()]
+    assert set(zip(hidden["group"], hidden["outcome"], strict=True)) >= {("b", "removed"), ("c", "removed")}
+    assert set(hidden["group"]) == {"b", "c"}
+    assert "transplant" not in set(hidden["outcome"])
 
 
 def test_the_years_do_not_give_back_a_few_deaths_after_removal_or_a_hidden_outcome():

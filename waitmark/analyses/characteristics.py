@@ -63,4 +63,4 @@ def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Fin
         *(column for section in (study.urgency, study.auxiliary) if section for column in section.match),
     }
     measured = [name for name in frame.columns if not waitlist.extract.supplies(name)]
-    return Findings(tables={"characteristics": describe(frame[measured], factors)})
+    return Findings(tables={"characteristics": describe(waitlist.as_observed(frame[measured]), factors)})

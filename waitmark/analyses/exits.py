@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.intake.dates import day_of
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.stats.arrays import Bools, Floats, bools, floats
 from waitmark.stats.eras import years_of
 from waitmark.stats.incidence import aalen_johansen, time_in_periods
 from waitmark.warehouse.cohort import Cohort
@@ -28,9 +28,7 @@ _MAX_YEARS = 100
 class Exits:
     """The tables of incidence, of the median time to transplant, and of each year's counts and rates.
 
-    Besides its published columns, `incidence` has the counts by which small numbers are hidden. They are the group's
-    `candidates`, those `censored` by the time, its `events` of the outcome by then and `later`, and the `rest`, who had
-    neither this outcome by then nor one that comes before it in the table.
+    Besides its published columns, `incidence` has each curve's number of `events`, by which small ones are hidden.
     """
 
     incidence: pd.DataFrame
@@ -79,18 +77,11 @@ def _incidence(time: Floats, left: dict[str, Bools], grid: Floats) -> tuple[pd.D
     has_left, grid = bools(np.any(list(left.values()), axis=0)), grid[grid <= time.max()]
     curves = {outcome: aalen_johansen(time, has_left, flags) for outcome, flags in left.items()}
 
-    def so_far(times: Floats) -> Ints:
-        return ints(np.searchsorted(np.sort(times), grid, side="right"))
-
-    people = {"candidates": len(time), "censored": so_far(time[~has_left])}
-    parts, rest = [], np.full(len(grid), len(time))
+    parts = []
     for outcome, flags in left.items():
-        shown, events = curves[outcome].at(grid), so_far(time[flags])
+        shown = curves[outcome].at(grid)
         estimates = {"outcome": outcome, "time": grid, "incidence": shown.incidence, "se": shown.se}
-        rest = rest - events
-        parts.append(
-            pd.DataFrame({**estimates, **people, "events": events, "later": flags.sum() - events, "rest": rest})
-        )
+        parts.append(pd.DataFrame(estimates).assign(events=flags.sum()))
     return pd.concat(parts), curves["transplant"].median
 
 

@@ -30,14 +30,15 @@ class ReportGroups:
 def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> ReportGroups:
     """Group the candidates at listing by `report.by`, or else by what the urgency model, if there is one, offers.
 
-    That is its first `match` column, its first factor or 0/1 column, or fifths of the days that it predicts.
+    That is its first `match` column, its first factor or 0/1 column, or fifths of the days that it predicts. Those
+    who lack the column form a group of their own, even if it is imputed.
     """
     frame = urgency.first_window.covariates if urgency else pd.DataFrame()
     warnings: tuple[Notice, ...] = ()
     if by := waitlist.study.report.by:
         try:
             source = frame if by in frame else waitlist.intervals("report", [by]).at_listing()
-            return ReportGroups(by, _grouped(source[by]))
+            return ReportGroups(by, _grouped(waitlist.as_observed(source)[by]))
         except InputError as error:
             warnings = (Notice("report-by", f"The report's groups are not by {by}. {error}"),)
     if urgency is None:
@@ -47,7 +48,7 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> ReportGroups:
     factors = [name for name in named if frame[name].dtype.kind not in "biuf"]
     for name in (*settings.match, *factors, *(name for name in named if is_indicator(frame[name]))):
         if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
-            return ReportGroups(name, _grouped(frame[name]), warnings)
+            return ReportGroups(name, _grouped(waitlist.as_observed(frame)[name]), warnings)
     return ReportGroups(None, _fifths(pd.Series(urgency.model(settings.primary).days(frame).round(6))), warnings)
 
 

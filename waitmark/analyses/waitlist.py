@@ -71,10 +71,10 @@ class Waitlist:
 
     # Missing covariates
 
-    @cached_property
+    @property
     def missing(self) -> dict[str, int]:
         """For each covariate that is imputed, the number of candidates who lack it at listing."""
-        return self.incomplete.missing if self.study.cohort.missing == "impute" else {}
+        return self.cohort.missing if self.study.cohort.missing == "impute" else {}
 
     @cached_property
     def incomplete(self) -> Incomplete:
@@ -149,6 +149,11 @@ class Waitlist:
         if key not in self._observed:
             self._observed[key] = self._build_intervals(section, columns, events, waited_every)
         return self._observed[key]
+
+    def as_observed(self, at_listing: pd.DataFrame) -> pd.DataFrame:
+        """The candidates' covariates at listing, with each imputed value blank again."""
+        imputed = [name for name in at_listing if name in self.missing]
+        return at_listing.assign(**{x: at_listing[x].mask(self.first.incomplete.values[x].isna()) for x in imputed})
 
     def _build_intervals(
         self, section: str, columns: Sequence[str], events: Sequence[str], waited_every: float | None
@@ -259,7 +264,7 @@ class Waitlist:
     def with_censoring(self, settings: CensoringSettings) -> "Waitlist":
         """The same cohort and completed sets, under another censoring model on the study's columns."""
         other = Waitlist(self.run, self.extract, self.study.model_copy(update={"censoring": settings}))
-        other.cohort, other.missing = self.cohort, self.missing
+        other.cohort = self.cohort
         if self.missing:
             other.completed = self.completed
         return other

@@ -55,7 +55,7 @@ def run_gate(
     if not extract.has_structure:
         checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0])
-    values = {"covariates": screened(covariates), "imputes": settings.missing == "impute", **lists}
+    values = {"covariates": screened(covariates), **lists}
     values["organ"] = layout.organ
     with extract.open() as database:
         if layout.organ:

@@ -16,8 +16,8 @@ from waitmark.wording import listing
 
 _COLUMNS_NAMED = 5
 _REMEDY = (
-    'Fill in the values, set cohort.missing = "impute", or leave the column out of the formulas. If the loss is '
-    "acceptable, waive the check under [gate.waive]."
+    "Fill in the values, or leave the column out of the study. One that is only in formulas can be imputed, with "
+    'cohort.missing = "impute". If the loss is acceptable, waive the check under [gate.waive].'
 )
 _FATES = {"block": "stop the run", "exclude": "are excluded", "impute": "have it imputed from other years"}
 
@@ -35,7 +35,7 @@ def loss_checks(blanks: Blanks, study: Study, *, is_dated: bool, has_score: bool
     Only eligible candidates count, so an exclusion that the study asked for never warns.
     """
     counts, checks = blanks.by_day, []
-    if study.cohort.missing == "exclude" and counts["excluded"].sum() < counts["people"].sum():  # else has-candidates
+    if study.cohort.missing != "block" and counts["excluded"].sum() < counts["people"].sum():  # else has-candidates
         checks += [_share_excluded(counts, study), *([_years_excluded(counts, study)] if is_dated else [])]
     if has_score:
         checks.append(_score_lasts(blanks.score_end))
@@ -46,6 +46,8 @@ def _culprits(counts: pd.DataFrame, study: Study) -> str:
     """Name the columns that these rows' candidates were excluded for lacking, the most often blank first."""
     blank = covariate_columns(counts).sum().sort_values(ascending=False, kind="stable")
     names = [name for name, count in blank.items() if count and name not in study.cohort.defaults]
+    if study.cohort.missing == "impute":
+        names = [name for name in names if name in Needs.of(study).never_imputed]
     others = len(names) - _COLUMNS_NAMED
     return listing(names[:_COLUMNS_NAMED] + [f"{others} more"] * (others > 0))
 

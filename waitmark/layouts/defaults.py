@@ -12,7 +12,7 @@ _RACE = ["black", "other_race"]
 _LUNG = {
     "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["LU"], "first_value_days": 1},
-    "cohort": {"min_age": 12, "missing": "exclude"},
+    "cohort": {"min_age": 12},
     "censoring": {
         "formula": [
             "female",
@@ -69,7 +69,7 @@ _LIVER_TRAITS = ["albumin", "I(age / 10)", "female", *_RACE, "bmi", "diabetes", 
 _LIVER = {
     "models": ["urgency", "landmark", "post_transplant"],
     "cleaning": {"organs": ["LI"], "first_value_days": 30, "retransplants": "exclude"},
-    "cohort": {"min_age": 18, "missing": "exclude"},
+    "cohort": {"min_age": 18},
     "censoring": {
         "formula": [
             "match_meld",
@@ -109,7 +109,7 @@ _KIDNEY_TRAITS = ["I(age / 10)", "female", *_RACE, "dialysis_years", "diagnosis"
 _KIDNEY = {
     "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["KI"], "first_value_days": 30},
-    "cohort": {"min_age": 18, "missing": "exclude"},
+    "cohort": {"min_age": 18},
     "censoring": {"formula": [*_KIDNEY_TRAITS, "blood_type", "cpra"]},
     "urgency": {"formula": _KIDNEY_TRAITS},
     "post_transplant": {

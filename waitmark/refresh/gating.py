@@ -61,6 +61,8 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
     verdict = run("gate", run_suites, extract, study.columns, study.cohort)
     if extract.has_structure:
         require_known_checks(verdict, study.gate)
+        for setting in ("defaults", "post_transplant_defaults"):
+            extract.require_fitting_values(getattr(study.scoring, setting), f"scoring.{setting}")
     verdict = with_checks(verdict, (), study.gate)  # applies the waivers
     losses = _losses(run, study, extract) if can_be_counted(verdict) else []
     drift = data_drift(last_published(workspace, study.name), verdict, study)

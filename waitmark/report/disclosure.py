@@ -117,6 +117,12 @@ def _also_hidden(name: str, table: pd.DataFrame, counts: list[str], rule: SmallC
             ]
         case "exclusions":  # the cohort's flow gives each reason's total
             return [(_within(table, "reason", "candidates", rule), ["candidates"])]
+        case "missing_values":  # a candidate may lack several columns, so these add up to no total
+            known = table["candidates"] / table["share"] - table["candidates"]
+            return [(rule.small(table["candidates"]) | rule.small(known.round()), ["candidates", "share"])]
+        case "imputed_values":
+            parts = table.assign(part=table.groupby(["among", "column", "source"]).ngroup())
+            return [(_within(parts, "part", "candidates", rule), list(table.select_dtypes("number")))]
         case "characteristics":
             return [(_within(table, "column", "candidates", rule), list(table.columns[2:]))]
         case "correction_groups":  # the cohort's mean would give back one group's

@@ -1,7 +1,6 @@
 """Hides small counts in the tables of how candidates leave the list.
 
-Until somebody is censored, an incidence is a count divided by the group's size, and its standard error gives that size.
-So an incidence is treated as the count behind it, and so is the rise from one published time to the next.
+An incidence curve is published whole, as the survival curves are, unless its group or its number of exits is small.
 """
 
 from collections.abc import Collection, Mapping
@@ -14,8 +13,6 @@ from waitmark.analyses.exits import ALL, EXITS
 from waitmark.report.small_counts import SmallCounts
 from waitmark.stats.arrays import Bools, bools
 
-HEADLINE_TIMES = (365, 1095)  # the report's table gives these, so they are the last to be hidden
-_INCIDENCE_COLUMNS = ["by", "group", "outcome", "time", "incidence", "se"]
 _RATES = {"transplants": ["transplant_rate"], "deaths": ["death_rate"], "removals": []}
 
 
@@ -75,35 +72,11 @@ def _yearly(
 
 
 def _incidence(exact: pd.DataFrame, hidden_groups: Collection[str], rule: SmallCounts) -> pd.DataFrame:
-    # With next to nobody censored, the outcome's total in the report would also give the number who leave later.
-    gives_rest = _is_overall(exact) & rule.small(exact["later"]) & (exact["censored"] < rule.threshold)
-    is_closed = rule.small(exact["candidates"]) | (~_is_overall(exact) & exact["group"].isin(hidden_groups))
-    is_shown = np.zeros(len(exact), bool)
-    for rows in exact.groupby("outcome").indices.values():
-        is_shown[rows] = _shown_cells(exact.iloc[rows], bools(gives_rest | is_closed)[rows], rule)
-    table = exact[_INCIDENCE_COLUMNS].copy()
-    table.loc[~is_shown, ["incidence", "se"]] = np.nan
+    is_hidden = ~_is_overall(exact) & bools(exact["group"].isin(hidden_groups))
+    curves = exact.drop_duplicates(["by", "group", "outcome"])
+    for _, own in curves.groupby("outcome"):
+        few = own[_among_groups(own, own["events"], rule)].set_index(["by", "group", "outcome"]).index
+        is_hidden |= exact.set_index(["by", "group", "outcome"]).index.isin(few)
+    table = exact.drop(columns="events")
+    table.loc[is_hidden, ["incidence", "se"]] = np.nan
     return table
-
-
-def _shown_cells(rows: pd.DataFrame, is_closed: Bools, rule: SmallCounts) -> Bools:
-    """Choose the cells of one outcome to show, one time after another, from among those that are not closed.
-
-    A cell is shown if its curve rises by no small count from the last cell shown, nor to the next, and if subtracting
-    the outcomes from the group's size leaves no small count. The groups add up to the cohort, so none is hidden alone.
-    """
-    time, events, is_overall = rows["time"].to_numpy(), rows["events"].to_numpy(), _is_overall(rows)
-    curve, is_shown = rows.groupby(["by", "group"]).ngroup().to_numpy(), np.zeros(len(rows), bool)
-    for at in sorted(set(time), key=lambda at: (at not in HEADLINE_TIMES, at)):
-        cells = np.flatnonzero(time == at)
-        here, shown = rows.iloc[cells], [is_shown & (curve == curve[cell]) for cell in cells]
-        since = events[cells] - [events[own & (time < at)].max(initial=0) for own in shown]
-        until = [
-            min(events[own & (time > at)], default=count) - count
-            for own, count in zip(shown, events[cells], strict=True)
-        ]
-        hidden = is_closed[cells]
-        for counts in (since, until, here["rest"]):
-            hidden |= _among_groups(here, counts, rule)
-        is_shown[cells] = ~hidden & ~hidden[is_overall[cells]].any()
-    return is_shown

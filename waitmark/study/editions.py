@@ -38,7 +38,7 @@ def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
     if study.extract.layout == "plain" or "missing" in values.get("cohort", {}):
         return study
     settings = dict(study.cohort) | {"missing": REGISTRY_MISSING[study.edition]}
-    cohort = CohortSettings.model_construct(study.cohort.model_fields_set - {"missing"}, **settings)
+    cohort = CohortSettings.model_construct(study.cohort.model_fields_set, **settings)
     return study.model_copy(update={"cohort": cohort})
 
 

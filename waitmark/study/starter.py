@@ -54,7 +54,7 @@ def choose_layout(folder: Path, stated: str | None = None) -> str:
         raise InputError(
             f"No known layout in {folder}. It should hold candidates (plain), "
             "cand_thor, cand_liin or cand_kipa (SRTR), "
-            "or THORACIC_DATA or LIVER_DATA (STAR)."
+            "or THORACIC_DATA, LIVER_DATA or KIDPAN_DATA (STAR)."
         )
     if len(found) > 1:
         raise InputError(f"{folder} fits {listing(found)}. Choose one with --layout.")

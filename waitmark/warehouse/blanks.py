@@ -11,7 +11,7 @@ from waitmark.errors import InputError
 from waitmark.settings import CohortSettings
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.eras import blank_era, years_of
-from waitmark.warehouse.cohort import needed_covariates, screen, screened
+from waitmark.warehouse.cohort import marked_imputed, needed_covariates, screen, screened
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
 from waitmark.warehouse.intervals import covariate_columns
@@ -67,7 +67,7 @@ def find_blanks(extract: Extract, needs: Needs, settings: CohortSettings, *, nee
     with extract.open() as database:
 
         def count(names: Sequence[str]) -> tuple[pd.DataFrame, float | None]:
-            covariates = _usable(extract, names, settings.defaults)
+            covariates = marked_imputed(_usable(extract, names, settings.defaults), settings, needs.never_imputed)
             last_day = screen(database, covariates, settings, needs_score=needs_score)
             return database.frame("blanks_at_listing", covariates=covariates, is_dated=extract.is_dated), last_day
 

@@ -1,7 +1,7 @@
 """The cohort: who is analysed, for how long, and who was left out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -22,7 +22,8 @@ class Cohort:
 
     `rows` is the result of `sql/cohort.sql`, and a candidate's position in it is their number in every other table.
     `excluded` counts candidates by the reason for leaving them out. `defaulted` counts, for each covariate, those who
-    were given its default at listing. `exclusions` is the result of `sql/exclusions.sql`, which splits `excluded` by
+    were given its default at listing, and `missing` those whose value is left to be imputed.
+    `exclusions` is the result of `sql/exclusions.sql`, which splits `excluded` by
     listing year. `score_end` is the day on which follow-up stops because the lung score ends, if it does.
     """
 
@@ -32,6 +33,7 @@ class Cohort:
     clock: Clock
     exclusions: pd.DataFrame = field(default_factory=pd.DataFrame)
     score_end: float | None = None
+    missing: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -94,7 +96,17 @@ def needed_covariates(
     found = {
         x.name: x for user, names in columns.items() for x in extract.covariates(names, settings.defaults, user=user)
     }
-    return tuple(found[name] for name in sorted(found))
+    return marked_imputed([found[name] for name in sorted(found)], settings, columns.get("cohort", ()))
+
+
+def marked_imputed(
+    covariates: Sequence[Covariate], settings: CohortSettings, never_imputed: Sequence[str]
+) -> tuple[Covariate, ...]:
+    """Mark the covariates whose missing values the study imputes."""
+    imputes = settings.missing == "impute"
+    return tuple(
+        replace(x, is_imputed=imputes and x.default is None and x.name not in never_imputed) for x in covariates
+    )
 
 
 def screen(
@@ -138,4 +150,6 @@ def build_cohort(
     def counted(action: str) -> dict[str, int]:
         return {row.reason: int(row.candidates) for row in counts.itertuples() if row.action == action}
 
-    return Cohort(rows, counted("excluded"), counted("defaulted"), extract.clock, exclusions, last_day)
+    return Cohort(
+        rows, counted("excluded"), counted("defaulted"), extract.clock, exclusions, last_day, counted("imputed")
+    )

@@ -29,6 +29,7 @@ class Covariate:
     in_candidates: bool
     in_history: bool
     default: float | str | None = None
+    is_imputed: bool = False  # whether a candidate who lacks it stays in the cohort, to have it imputed
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,17 @@ class Extract:
                 f"cohort.defaults: {name} holds {'text' if is_text else 'numbers'}, so its default must too."
             )
         return Covariate(name, is_text, "candidates" in found, "history" in found, default)
+
+    def require_fitting_values(self, values: Mapping[str, float | str], setting: str) -> None:
+        """Raise `InputError` unless each of a setting's values is for a column, and is of that column's kind."""
+        for name, value in values.items():
+            found = [held[name] for held in self.columns.values() if name in held]
+            if not found:
+                raise self.unknown(name, setting)
+            is_text = {info.kind == "text" for info in found if not (info.is_empty or info.problem)}
+            if is_text and isinstance(value, str) not in is_text:
+                kind = "numbers" if isinstance(value, str) else "text"
+                raise InputError(f"{setting}: {name} holds {kind}, so its default must too.")
 
     def unknown(self, name: str, user: str) -> InputError:
         """Make the error for a name in the section `user` that is not one of the extract's covariates."""

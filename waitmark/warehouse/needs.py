@@ -18,13 +18,15 @@ class Needs:
     cohort: tuple[str, ...] = ()
     selection: tuple[str, ...] = ()
     at_transplant: tuple[str, ...] = ()
+    never_imputed: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, study: Study) -> "Needs":
         after, cohort = study.post_transplant, {name for own in study.columns.values() for name in own}
         selection = parse_formula(after.selection.formula).columns if after and after.selection else ()
         at_transplant = parse_formula(after.formula).columns if after else ()
-        return cls(tuple(sorted(cohort)), tuple(sorted(set(selection) - cohort)), tuple(sorted(at_transplant)))
+        names = (cohort, set(selection) - cohort, at_transplant, study.columns.get("cohort", ()))
+        return cls(*(tuple(sorted(own)) for own in names))
 
 
 def needs_score(study: Study) -> bool:

@@ -35,8 +35,8 @@ def completed_sets(chain: Auxiliary, method: str) -> pd.DataFrame:
     """The method's completed data sets in long form, with the covariates at listing."""
     cohort, data = chain.waitlist.cohort, chain.completion(method).completed
     outcomes = {"time": data.time, "died": floats(data.died)}
-    observed = chain.waitlist.observed_intervals("auxiliary", chain.settings.columns).at_listing()
     covariates = [each.intervals.at_listing() for each in chain.sets]
+    observed = chain.waitlist.as_observed(covariates[0])
     return long_form(cohort.rows["id"], observed, covariates, outcomes, ~cohort.died)
 
 

@@ -39,8 +39,8 @@ def candidate_times(chain: Quality) -> pd.DataFrame:
 def completed_sets(chain: Quality) -> pd.DataFrame:
     """The completed data sets in long form, with the covariates at listing."""
     waitlist, outcomes = chain.waitlist, {"quality_days": chain.completed_days}
-    observed = waitlist.observed_intervals("quality", chain.settings.columns).at_listing()
     covariates = [each.intervals.at_listing() for each in chain.sets]
+    observed = waitlist.as_observed(covariates[0])
     return long_form(waitlist.cohort.rows["id"], observed, covariates, outcomes, chain.paths.censored)
 
 
