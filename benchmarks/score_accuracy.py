@@ -1,11 +1,12 @@
 """Fits the default score on one synthetic list, and judges it on the latent deaths of another.
 
-    python benchmarks/score_accuracy.py [lung] [liver] [kidney]
+    python benchmarks/score_accuracy.py [lung] [liver] [kidney] [--lists 10]
 
-The limit is the same logit model fitted to the first list's latent death times, which no method can see.
+The limit is the same logit model fitted to the first list's latent death times, which no method can see. With
+`--lists`, the score and its limit are fitted to that many lists, with seeds from 1, to show how far they vary by chance.
 """
 
-import sys
+import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -64,7 +65,22 @@ def measure(folder, organ):
     print(pd.DataFrame(found).T.round(3).to_string())
 
 
+def spread(folder, organ, lists):
+    other, death = open_list(folder, organ, *JUDGED)
+    rows, horizon, found = other.windows.covariates, other.settings.horizon, {}
+    for seed in [seed for seed in range(1, lists + 2) if seed != JUDGED[1]][:lists]:
+        chain, known = open_list(folder, organ, FITTED[0], seed)
+        limit = chain.regress("limit", "dr-windows", [known.clip(max=horizon)]).model()
+        for name, model in (("edition 2", chain.model(chain.settings.primary)), ("limit", limit)):
+            found[name, seed] = judge(model.unclipped_days(model.encoding.matrix(rows)), death, horizon)
+    print(f"\n{organ}:\n{pd.DataFrame(found).T.sort_index().round(3).to_string()}")
+
+
 if __name__ == "__main__":
-    for organ in sys.argv[1:] or ("lung", "liver", "kidney"):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("organs", nargs="*", default=["lung", "liver", "kidney"])
+    parser.add_argument("--lists", type=int)
+    asked = parser.parse_args()
+    for organ in asked.organs:
         with TemporaryDirectory() as scratch:
-            measure(Path(scratch), organ)
+            spread(Path(scratch), organ, asked.lists) if asked.lists else measure(Path(scratch), organ)

@@ -67,10 +67,10 @@ def test_edition_2_imputes_in_registry_layouts(layout, edition, stated, rule, wo
 
 @pytest.mark.parametrize("edition", [1, 2])
 def test_policy_values_are_for_scoring_and_yield_to_the_studys_own(edition):
-    own = {"cohort": {"defaults": {"Creatinine": 1.0}}, "scoring": {"defaults": {"FVC": 55}}}
+    own = {"cohort": {"defaults": {"Creatinine": 1.0, "CVP": 8}}, "scoring": {"defaults": {"FVC": 55}}}
     study = make_study({"edition": edition, "extract": {"layout": "srtr-lung"}, **own}, source="test")
-    assert study.cohort.defaults == {"creatinine": 1.0}
-    assert [study.scoring.defaults.get(name) for name in ("walk", "fvc", "creatinine")] == [4000, 55, None]
+    assert study.cohort.defaults == {"creatinine": 1.0, "cvp": 8, "cvp_b": 8}
+    assert [study.scoring.defaults.get(name) for name in ("walk", "fvc", "cvp_b")] == [4000, 55, None]
     assert study.scoring.post_transplant_defaults == {"walk": 200, "ventilator": 1, "no_help": 0}
 
 
@@ -83,4 +83,4 @@ def test_policy_values_are_for_scoring_and_yield_to_the_studys_own(edition):
 )
 def test_check_refuses_a_scoring_default_that_could_never_be_used(shell, setting, words):
     reply = shell.invented(f"{STUDY}[scoring]\n{setting}").check()
-    assert (reply.code, words in reply.err) == (2, True)
+    assert (reply.code, words in reply.json["error"]) == (2, True)

@@ -27,18 +27,28 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     supplied = {name: defaults[name] for name in ("cohort", "censoring", *models) if name in defaults}
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]
+    if layout.organ == "lung":
+        merged = _with_cvp_in_group_b(merged)
     if layout.organ == "lung" and isinstance(cleaning, Mapping) and cleaning.get("policy_defaults", True):
         policy = {"defaults": POLICY_VALUES, "post_transplant_defaults": POST_TRANSPLANT_POLICY_VALUES}
         for setting, assumed in policy.items():
-            stated = _names(values, "cohort", "defaults") | _names(values, "scoring", setting)
+            stated = _stated(merged, "cohort", "defaults") | _stated(merged, "scoring", setting)
             merged = _merged({"scoring": {setting: {k: v for k, v in assumed.items() if k not in stated}}}, merged)
     return merged
 
 
-def _names(values: Mapping[str, Any], section: str, setting: str) -> set[str]:
-    """The columns to which the study itself gives a value under this setting."""
+def _stated(values: Mapping[str, Any], section: str, setting: str) -> dict[str, Any]:
+    """The values that the study itself gives to columns under this setting."""
     own = values[section].get(setting) if isinstance(values.get(section), Mapping) else None
-    return {normal_name(str(name)) for name in own} if isinstance(own, Mapping) else set()
+    return {normal_name(str(name)): value for name, value in own.items()} if isinstance(own, Mapping) else {}
+
+
+def _with_cvp_in_group_b(values: dict[str, Any]) -> dict[str, Any]:
+    """Let a study's default for `cvp` serve `cvp_b` too, which is the same pressure as the default model takes it."""
+    for section in ("cohort", "scoring"):
+        if "cvp" in (stated := _stated(values, section, "defaults")) and "cvp_b" not in stated:
+            values = _merged({section: {"defaults": {"cvp_b": stated["cvp"]}}}, values)
+    return values
 
 
 def _merged(defaults: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
