@@ -3,7 +3,7 @@
     python benchmarks/score_accuracy.py [lung] [liver] [kidney] [--lists 10]
 
 The limit is the same logit model fitted to the first list's latent death times, which no method can see. With
-`--lists`, the score and its limit are fitted to that many lists, with seeds from 1, to show how far they vary by chance.
+`--lists`, the score and its limit are fitted to that many lists, to show how far they vary by chance.
 """
 
 import argparse

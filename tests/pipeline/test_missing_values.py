@@ -10,7 +10,7 @@ STUDY = """
 edition = 2
 cohort = { missing = "impute", imputations = 2 }
 censoring.formula = "marker + small"
-urgency = { formula = "marker + old + site", methods = ["dr-windows"], windows = 2 }
+urgency = { formula = "marker + old + site + size", methods = ["dr-windows"], windows = 2 }
 validation.split = "none"
 """
 
@@ -19,6 +19,7 @@ def test_each_set_is_a_cached_task_and_the_report_says_what_was_imputed(shell):
     shell.invented(STUDY).edit("candidates", lambda rows: rows.assign(site=["<i>a", "b"] * 250))
     shell.edit("candidates", put("old", None, range(0, 500, 5)))
     shell.edit("candidates", put("site", None, range(3)))
+    shell.edit("candidates", lambda rows: rows.assign(size=[None] * 4 + list(range(496))))
     reply = shell.run()
     assert reply.code == 0, reply.err
     draws = {"missing-values:candidates[1-1]", "missing-values:candidates[2-2]"}
@@ -31,7 +32,10 @@ def test_each_set_is_a_cached_task_and_the_report_says_what_was_imputed(shell):
     values = reply.table("imputed_values").set_index(["column", "source"]).sort_index()
     assert values.loc[("old", "observed"), "candidates"].sum() == 400
     assert values.loc[("old", "imputed"), "share"].sum() == pytest.approx(1)
-    assert values.loc[("site", "imputed"), ["candidates", "share"]].isna().all(axis=None)
+    assert values.loc["site", ["candidates", "share"]].isna().all(axis=None)
+    described = reply.table("characteristics").set_index("column")
+    assert described.loc["old"].set_index("level")["candidates"]["(missing)"] == 100
+    assert described.loc["size", ["candidates", "median"]].fillna("hidden").tolist() == ["hidden", 247.5]
     compared = reply.table("missing_information").set_index("term")
     assert compared["missing_information"].idxmax() == "old"
     assert compared.loc["marker", "complete_case_se"] > compared.loc["marker", "se"]

@@ -50,6 +50,7 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
     hidden = {name for name, hide in zip(outcomes, rule.among(list(outcomes.values())), strict=True) if hide}
     tables = disclose_exits(findings.tables, rule, outcomes, hidden)
     tables |= {name: _table(name, table, rule) for name, table in findings.tables.items() if name not in tables}
+    _hide_observed_counts(tables)
     facts = _facts(exact, rule, hidden)
     left_out = [count for own in exact.values() if isinstance(own, dict) for count in own.get("excluded", {}).values()]
     if rule.any_small([*left_out, *(step["count"] for step in manifest["cleaning"]), *outcomes.values()]):
@@ -69,6 +70,18 @@ def _blank(table: pd.DataFrame | None, rows: Any, *columns: str) -> None:
     if table is not None:
         for column in columns:
             table[column] = table[column].mask(np.broadcast_to(rows, len(table)))
+
+
+def _hide_observed_counts(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Where a column's number of missing values is hidden, hide the observed counts that would give it back."""
+    if (missing := tables.get("missing_values")) is None:
+        return
+    for among, column in missing.loc[missing["candidates"].isna(), ["among", "column"]].to_numpy():
+        if (values := tables.get("imputed_values")) is not None:
+            _blank(values, (values["among"] == among) & (values["column"] == column), *values.select_dtypes("number"))
+        if among == "candidates":
+            described = tables["characteristics"]
+            _blank(described, (described["column"] == column) & (described["level"] == ""), "candidates")
 
 
 def _round_at_risk(band: pd.DataFrame | None, threshold: int) -> None:

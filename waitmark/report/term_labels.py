@@ -22,7 +22,7 @@ _COLUMNS = {
     "cpra": "Calculated PRA",
     "creatinine": "Creatinine (mg/dL)",
     "cvp": "Central venous pressure (mmHg)",
-    "cvp_b": "Central venous pressure (mmHg), group B",
+    "cvp_b": "Central venous pressure (mmHg), taken as 0 outside group B",
     "diabetes": "Diabetes",
     "diagnosis": "Diagnosis",
     "dialysis": "On dialysis",

@@ -11,7 +11,7 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import regression_of
-from waitmark.stats.arrays import Floats, ints
+from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.pseudo import jackknife
@@ -85,8 +85,12 @@ def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
     waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     if not waitlist.study.censoring:
         return ()
-    alive = urgency.run("survival:pseudo", weighted_alive, waitlist.cohort, waitlist.weights.paths, horizon=horizon)
-    imputed, weighted = np.mean(urgency.imputations[method].death > horizon), alive.mean()
+    by_set = [
+        each.run("survival:pseudo", weighted_alive, each.cohort, each.weights.paths, horizon=horizon)
+        for each in waitlist.weighted_sets
+    ]
+    alive = floats(np.mean(by_set, axis=0))
+    imputed, weighted = np.mean([each.imputed(method).death > horizon for each in urgency.sets]), alive.mean()
     gap = abs(imputed - weighted)
     if gap <= MATERIAL * alive.std() / np.sqrt(len(alive)):
         return ()
