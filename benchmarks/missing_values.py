@@ -1,15 +1,17 @@
 """What missing values do to the default lung study, and what imputing them costs.
 
-    python benchmarks/missing_values.py [walks] [cost] [library]
+    python benchmarks/missing_values.py [walks] [cost] [call] [library]
 
 `walks` blanks 4% of the walks of a synthetic lung list, or fills them with the policy's 4,000 feet, and gives each
-model's largest shift in standard errors. `cost` times the study with one set and with five. `library` times one
-completed set beside statsmodels' MICE.
+model's largest shift in standard errors. `cost` times the study with one set and with five, and `call` does the
+same for `waitmark.urgency`. `library` times one completed set beside statsmodels' MICE.
 """
 
 import sys
 import time
+import timeit
 import warnings
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,12 +20,15 @@ import pandas as pd
 from measure import waitmark
 from statsmodels.imputation.mice import MICEData
 
+from waitmark import urgency
 from waitmark.analyses.default_terms import supported_study
 from waitmark.analyses.missing.completion import complete_set
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.simulate import realistic
+from waitmark.simulate.missing import blanked, blanks
 from waitmark.simulate.synthetic_study import write_synthetic_study
 from waitmark.stats.chained_equations import ROUNDS
 from waitmark.study import load_study
@@ -79,6 +84,16 @@ def cost(folder):
         print(f"{name}: {waitmark('run', lung.study, '--workspace', folder / f'workspace-{number}')}", flush=True)
 
 
+def call(_):
+    rng = np.random.default_rng(1)
+    full = realistic.generate(rng, realistic.design_r, 10_000)
+    incomplete = blanked(full, "severity", blanks(rng, full))
+    settings = {"formula": "severity + g", "censoring": "severity + x", "edition": 2, "missing": "impute"}
+    for name, sample in (("one set", full), ("five sets", incomplete)):
+        fit = partial(urgency, sample.candidates, sample.history, **settings)
+        print(f"{name}: {min(timeit.repeat(fit, timer=time.process_time, number=1, repeat=5)):.2f} CPU s", flush=True)
+
+
 def library(_):
     rng = np.random.default_rng(1)
     x = rng.normal(size=(100_000, 20)) + rng.normal(size=(100_000, 1))
@@ -96,6 +111,6 @@ def library(_):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("walks", "cost", "library"):
+    for part in sys.argv[1:] or ("walks", "cost", "call", "library"):
         with TemporaryDirectory() as scratch:
-            {"walks": walks, "cost": cost, "library": library}[part](Path(scratch))
+            {"walks": walks, "cost": cost, "call": call, "library": library}[part](Path(scratch))

@@ -86,6 +86,7 @@ def test_urgency_runs_the_whole_chain_on_each_set(blanked, method):
     rows = pd.DataFrame({"severity": [0, 1.5], "diabetes": [0, 1], "site": ["a", "c"]})
     assert_allclose(pooled.predict(rows), np.mean([part.predict(rows) for part in parts], axis=0), atol=1)
     assert pooled.imputed["diabetes"] == blanked["candidates"]["diabetes"].isna().sum()
+    assert ("Imputed: diabetes (" in repr(pooled), "Imputed" in repr(parts[0])) == (True, False)
     assert (pooled.excluded, pooled.missing_information.between(0, 1, "neither").all()) == ({}, True)
 
 

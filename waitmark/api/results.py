@@ -116,7 +116,7 @@ class Result:
         return self._estimate.joint_test(sorted({j for term in terms for j in known[term]}))
 
     def __repr__(self) -> str:
-        counts = listing(f"{name} ({count:,})" for name, count in self.imputed.items())
-        notes = f"\nImputed: {counts}" * bool(self.imputed)
+        counts = [f"{name} ({count:,})" for name, count in self.imputed.items()]
+        notes = f"\nImputed: {listing(counts)}" if counts else ""
         notes += "".join(f"\nWarning: {notice.message}" for notice in self.warnings)
         return f"{self.title}, {self.nobs:,} rows\n{self.summary().to_string(float_format='{:.4g}'.format)}{notes}"

@@ -26,6 +26,8 @@ def log_rank_test(time: Floats, died: Bools, group: Ints) -> JointTest:
     """
     scores = [log_rank_scores(*data, group) for data in zip(time, died, strict=True)]
     informed = [j for j in range(group.max()) if scores[0].cov[j, j] > 0]  # a group gone before any death adds nothing
+    if scores[0].cov.sum() <= 1e-12 * np.trace(scores[0].cov):  # the first group is one, so another takes its place
+        informed = informed[1:]
     if not informed:
         return JointTest(0.0, 1, np.inf)
     return (pool(scores) if len(scores) > 1 else scores[0]).joint_test(informed)

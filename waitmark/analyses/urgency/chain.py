@@ -185,8 +185,10 @@ class Urgency:
         if method not in self.working_models:
             tables = (self.waitlist.cohort, self.windows, self.intervals)
             formula = self.settings.working or self.formula(method)
+            first = self._first._working(method) if self.waitlist.number else None
+            like = first.fit if first and not first.penalised else None
             self.working_models[method] = self.run(
-                f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula
+                f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula, like=like
             )
         return self.working_models[method]
 

@@ -51,17 +51,26 @@ class WorkingModel:
 
 
 def fit_working_model(
-    cohort: Cohort, windows: Windows, intervals: Intervals, paths: HazardPaths | None, *, formula: str
+    cohort: Cohort,
+    windows: Windows,
+    intervals: Intervals,
+    paths: HazardPaths | None,
+    *,
+    formula: str,
+    like: CoxFit | None = None,
 ) -> WorkingModel:
     """Fit the working model to the stacked windows. Given `paths`, it is weighted, with weights that restart in each.
 
     Its coefficients are not published, so a level with no deaths is not an error: a light penalty keeps it finite.
+    The iteration starts from `like`, the same model on another completed set, or else from the unweighted fit.
     """
     require_deaths(cohort, windows)
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
-    fit, cause = _fitted(x, _risk_sets(cohort, windows, None), encoding.terms, None)
-    if paths is not None:
-        fit, cause = _fitted(x, _risk_sets(cohort, windows, paths), encoding.terms, None if cause else fit.coef)
+    start = like.coef if like and like.terms == encoding.terms else None
+    if paths is not None and start is None:
+        fit, cause = _fitted(x, _risk_sets(cohort, windows, None), encoding.terms, None)
+        start = None if cause else fit.coef
+    fit, cause = _fitted(x, _risk_sets(cohort, windows, paths), encoding.terms, start)
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
     return WorkingModel(fit, encoding, StepFunctions(intervals.offsets, intervals.stop, predictor), cause)
 
