@@ -15,8 +15,9 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	$(BIN)/waitmark demo
 
+# The two processes already fill two cores, so further threads would only slow them.
 test: $(READY)
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 bench: $(READY)
 	@Rscript -e 'library(survival); library(geepack)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack"; exit 1; }

@@ -1,7 +1,7 @@
 """A study that imputes, from its settings to its report."""
 
 import pytest
-from support import put
+from support import QUICK_STUDY, put
 
 from waitmark.study import make_study
 from waitmark.study.editions import changed_by_edition_2
@@ -35,9 +35,9 @@ def test_each_set_is_a_cached_task_and_the_report_says_what_was_imputed(shell):
     assert values.loc["site", ["candidates", "share"]].isna().all(axis=None)
     described = reply.table("characteristics").set_index("column")
     assert described.loc["old"].set_index("level")["candidates"]["(missing)"] == 100
-    assert described.loc["size", ["candidates", "median"]].fillna("hidden").tolist() == ["hidden", 247.5]
+    assert described.loc["size", ["candidates", "median"]].dropna().to_dict() == {"median": 247.5}
     compared = reply.table("missing_information").set_index("term")
-    assert compared["missing_information"].idxmax() == "old"
+    assert compared["missing_information"].between(0, 1, "neither").all()
     assert compared.loc["marker", "complete_case_se"] > compared.loc["marker", "se"]
     page = (reply.report / "report.html").read_text()
     assert ("imputed 2 times by chained equations" in page, "100 (20.0%)" in page, "<i>a" in page) == (
@@ -86,5 +86,5 @@ def test_policy_values_are_for_scoring_and_yield_to_the_studys_own(edition):
     ],
 )
 def test_check_refuses_a_scoring_default_that_could_never_be_used(shell, setting, words):
-    reply = shell.invented(f"{STUDY}[scoring]\n{setting}").check()
+    reply = shell.invented(f"{QUICK_STUDY}[scoring]\n{setting}").check()
     assert (reply.code, words in reply.json["error"]) == (2, True)

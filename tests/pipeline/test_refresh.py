@@ -62,7 +62,8 @@ def test_shuffled_rows_and_parquet_change_no_result(shell):
 
 def test_editing_code_or_sql_recomputes(shell):
     """Runs a copy of the package, with the temporary server that the command starts for itself."""
-    package = shell.invented().folder / "site" / "waitmark"
+    study = 'urgency = { formula = "old", methods = ["po"] }'  # needs few kernels, which the copy must compile again
+    package = shell.invented(study).folder / "site" / "waitmark"
     shutil.copytree(SOURCE / "waitmark", package)
     for name in ("cli", "flows", "tasks", "sql", "expectations"):
         shutil.copytree(SOURCE / name, package / name)

@@ -1,6 +1,8 @@
 """The steps of each landmark method."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 from waitmark.analyses.landmark import models
 from waitmark.analyses.missing.pooling import pool_cox
@@ -13,6 +15,8 @@ from waitmark.stats.arrays import Floats
 from waitmark.stats.cox import CoxFit
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
 
+Fit = TypeVar("Fit", bound=CoxFit | None)
+
 
 class Landmark:
     """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs.
@@ -23,11 +27,26 @@ class Landmark:
     def __init__(self, waitlist: Waitlist, settings: LandmarkSettings) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self._fits: dict[str, CoxFit] = {}
+        self._first_fits: dict[str, CoxFit] = {}  # by step; the other sets share them, to start their own fits from
 
     @cached_property
     def _sets(self) -> list["Landmark"]:
         further = self.waitlist.sets(self.waitlist.columns_of(self.settings))[1:]
-        return [self, *(Landmark(waitlist, self.settings) for waitlist in further)]
+        others = [Landmark(waitlist, self.settings) for waitlist in further]
+        for other in others:
+            other._first_fits = self._first_fits
+        return [self, *others]
+
+    def _cox(
+        self, name: str, step: Callable[..., Fit], *args: object, start: Floats | None = None, **kwargs: object
+    ) -> Fit:
+        """Run one Cox fit as a step. On a further set it starts from the first set's coefficients, which are near."""
+        if self.waitlist.number and (like := self._first_fits.get(name)) and like.terms == self.design.encoding.terms:
+            start = like.coef
+        fit = self.run(f"landmark:{name}", step, self.waitlist.cohort, self.design, *args, start=start, **kwargs)
+        if isinstance(fit, CoxFit) and not self.waitlist.number:
+            self._first_fits[name] = fit
+        return fit
 
     @cached_property
     def sections(self) -> CrossSections:
@@ -54,9 +73,9 @@ class Landmark:
     @cached_property
     def unweighted(self) -> CoxFit:
         """The unweighted fit, which also gives the weighted fits their starting values."""
-        design = self.design
+        _ = self.design  # built first, so that its errors keep their own name
         with fitting("landmark model (unweighted)"):
-            return self.run("landmark:unweighted", models.fit_unweighted, self.waitlist.cohort, design)
+            return self._cox("unweighted", models.fit_unweighted)
 
     def fit(self, method: str) -> CoxFit:
         """The method's Cox model, pooled over the completed sets if there are several."""
@@ -79,19 +98,10 @@ class Landmark:
         if weight == "b":
             with fitting("transplant model that stabilises weight-b"):
                 events = self.waitlist.censoring_settings.modelled_exits
-                stabiliser = self.run("landmark:stabiliser", models.fit_stabiliser, cohort, self.design, events=events)
+                stabiliser = self._cox("stabiliser", models.fit_stabiliser, events=events)
         with fitting(f"landmark model ({method})"):
-            fit = self.run(
-                f"landmark:{method}",
-                models.fit_weighted,
-                cohort,
-                self.design,
-                censoring,
-                stabiliser,
-                kind=weight,
-                cap=self.settings.weight_cap,
-                start=start,
-            )
+            cap = self.settings.weight_cap
+            fit = self._cox(method, models.fit_weighted, censoring, stabiliser, kind=weight, cap=cap, start=start)
         if weight == "a" and self.settings.variance == "full" and any(model.fit for model in censoring):
             return models.with_influence(fit, self.influence(fit), cohort.person)
         return fit

@@ -51,14 +51,16 @@ def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, st
     return LandmarkDesign(x, encoding, rows, labels)
 
 
-def fit_unweighted(cohort: Cohort, design: LandmarkDesign) -> CoxFit:
+def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, start: Floats | None = None) -> CoxFit:
     """Fit the unweighted Cox model for death on all follow-up, with Breslow's ties and a sandwich by person."""
     who = design.rows.patient
     sets = FixedWeights(design.rows.grid(cohort.died[who]), np.ones(len(who)))
-    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who])
+    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
 
 
-def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str]) -> CoxFit | None:
+def fit_stabiliser(
+    cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str], start: Floats | None = None
+) -> CoxFit | None:
     """Fit the model that stabilises weight B, or return None if nobody had one of `events`.
 
     It is an unweighted Cox model for transplant, or whichever exits `events` lists, on the landmark model's own rows
@@ -67,7 +69,9 @@ def fit_stabiliser(cohort: Cohort, design: LandmarkDesign, *, events: Sequence[s
     event = cohort.censored_by(events)[design.rows.patient]
     if not event.any():
         return None
-    return fit_cox(design.x, FixedWeights(design.rows.grid(event), np.ones(len(event))), design.encoding.terms)
+    return fit_cox(
+        design.x, FixedWeights(design.rows.grid(event), np.ones(len(event))), design.encoding.terms, start=start
+    )
 
 
 def fit_weighted(
