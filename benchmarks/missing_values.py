@@ -22,6 +22,7 @@ from statsmodels.imputation.mice import MICEData
 
 from waitmark import urgency
 from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import complete_set
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.steps import run_directly
@@ -100,7 +101,7 @@ def library(_):
     x[:, :4] = np.where(rng.random((len(x), 4)) < 0.1, np.nan, x[:, :4])
     values = pd.DataFrame(x).add_prefix("x")
     draws = {
-        "Waitmark": lambda: complete_set(range(1), Incomplete(values, x[:, :0]), "candidates", seed=1),
+        "Waitmark": lambda: complete_set(range(1), Incomplete(values, x[:, :0]), Shapes(), "candidates", seed=1),
         "statsmodels": lambda: MICEData(values, k_pmm=5).update_all(ROUNDS),
     }
     for name, draw in draws.items():

@@ -149,8 +149,9 @@ def test_the_selection_model_is_pooled_too(blanked, full):
 @pytest.mark.parametrize("method", ["po", "cox"])
 def test_sets_with_their_own_scalings_are_pooled_on_the_same_terms(blanked, method):
     rows = pd.DataFrame({"severity": [-1, 0, 2]})
+    alike = IMPUTE | {"working": "I(severity ** 2) + poly(severity, 2)"}  # so that both fits get the same draws
     plain, scaled = (
-        waitmark.urgency(blanked["candidates"], blanked["history"], formula=formula, method=method, **IMPUTE)
+        waitmark.urgency(blanked["candidates"], blanked["history"], formula=formula, method=method, **alike)
         for formula in ("severity + I(severity ** 2)", "poly(severity, 2)")
     )
     assert_allclose(scaled.predict(rows), plain.predict(rows), rtol=1e-3 if method == "cox" else 1e-8)

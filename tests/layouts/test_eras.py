@@ -234,3 +234,32 @@ def test_where_a_score_ends(scored, end):
     has_score = np.isin(np.arange(300), scored)
     days = {"day": np.arange(300.0), "has_score": has_score, "listed": 1, "unscored": 1 - has_score, "cutoff_day": 300}
     assert last_scored_day(pd.DataFrame(days)) == end
+
+
+def test_a_pressure_that_starts_late_is_judged_in_group_b(tmp_path_factory):
+    lung = Release(tmp_path_factory, "lung")
+    early = lung.candidates.query("CAN_LISTING_DT < '2011'")["PX_ID"].astype(str)
+    lung.edit("lu_alloc1203", lambda r: r.assign(CANHX_CVP_INT=r["CANHX_CVP_INT"].mask(r["PX_ID"].isin(early))))
+    gated = lung.gated()
+    assert "cvp_b" not in gated.study.urgency.formula
+    assert any("cvp_b is blank for nearly all candidates to whom it applies" in x.message for x in gated.warnings)
+
+
+def test_someone_on_dialysis_is_never_imputed_no_time_on_it(tmp_path_factory):
+    kidney = Release(tmp_path_factory, "kidney")
+    kidney.edit("cand_kipa", lambda r: r.assign(CAN_DIAL_DT=r["CAN_DIAL_DT"].mask(r.index % 3 == 0)))
+    gated = kidney.gated()
+    waitlist = Waitlist(run_directly, gated.extract, gated.study)
+    observed = waitlist.incomplete.values["dialysis_years"]
+    assert observed.isna().sum() > 50 and (observed == 0).sum() > 20
+    assert all((each["dialysis_years"][observed.isna()] > 0).all() for each in waitlist.completed)
+
+
+def test_a_column_that_too_few_have_is_left_out_of_a_default_and_blocks_in_a_formula(tmp_path_factory):
+    kidney = Release(tmp_path_factory, "kidney")
+    kidney.edit("cand_kipa", lambda r: r[:60].assign(CAN_FUNCTN_STAT=r["CAN_FUNCTN_STAT"].where(r.index % 7 == 0)))
+    gated = kidney.gated()
+    assert "no_help" not in gated.study.urgency.formula
+    assert (
+        "no_help: known at listing for fewer than 10" in kidney.gated('[urgency]\nformula = "no_help"').verdict.reasons
+    )

@@ -113,6 +113,16 @@ def test_unreadable_and_faulty_rows_share_one_limit(shell):
     assert "an unknown removal code, '77' (2 rows)" in release.read().verdict().reasons
 
 
+def test_other_organs_do_not_dilute_the_share_of_unreadable_rows(shell):
+    release = Edited(shell, "srtr-lung")
+    lungs = release.tables[release.main]
+    hearts = [lungs.with_columns(pl.col("PX_ID", "PERS_ID") + k * 10**7, WL_ORG=pl.lit("HR")) for k in range(1, 4)]
+    release.tables[release.main] = pl.concat([lungs, *hearts])
+    release.put(release.main, pl.col("PX_ID") <= 1_000_010, CAN_BMI="heavy")
+    with pytest.raises(InputError, match=r"can_bmi, 10 rows .* rows for this organ"):
+        release.read()
+
+
 def test_a_ragged_row_is_set_aside_unless_the_file_may_be_cut(shell):
     release = Edited(shell, "star-kidney").read(form="dat")
     path = shell.extract / "KIDPAN_DATA.DAT"

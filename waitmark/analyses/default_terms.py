@@ -17,6 +17,7 @@ from waitmark.stats.arrays import Floats
 from waitmark.stats.rank import COLLINEAR
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.incomplete import MIN_OBSERVED
 from waitmark.warehouse.needs import Needs, needs_score
 from waitmark.warehouse.score_end import SCORE, when_score_ends
 from waitmark.wording import listing
@@ -81,7 +82,9 @@ def _blank_eras(
             "know nothing of how sick a candidate is, so write a censoring formula on the risk factors"
         )
         return {(False, SCORE): ended, (True, SCORE): ended}
-    return {
+    too_few = f"is known for fewer than {MIN_OBSERVED} candidates, which is too few to impute it from"
+    hardly_known = blanks.hardly_known if study.cohort.missing == "impute" else []
+    return {(is_after, name): f"{name} {too_few}" for name in hardly_known for is_after in (False, True)} | {
         (at_transplant, name): f"{name} is {era}. To keep it, set cohort.listed_from or listed_to to avoid those years"
         for at_transplant, eras in ((False, blanks.at_listing), (True, blanks.at_transplant))
         for name, era in eras.items()

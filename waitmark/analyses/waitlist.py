@@ -18,6 +18,7 @@ from waitmark.analyses.censoring import (
 )
 from waitmark.analyses.default_terms import default_terms, without_idle_terms
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import CompletedTable, completed_sets, filled
 from waitmark.analyses.missing.pooling import pool_survival
 from waitmark.analyses.steps import Run, fitting, for_set
@@ -25,7 +26,8 @@ from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.formulas.transforms import require_few_levels
-from waitmark.settings import CensoringSettings, ModelSettings, Study
+from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.settings import CensoringSettings, ModelSettings, Section, Study
 from waitmark.stats.arrays import Ints
 from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier
 from waitmark.stats.estimate import Estimate
@@ -87,10 +89,21 @@ class Waitlist:
         """The imputed covariates of each completed set, with a row for each candidate."""
         return self.complete("candidates", self.incomplete)
 
-    def complete(self, name: str, incomplete: Incomplete) -> list[pd.DataFrame]:
-        """Draw the completed sets of a table, and note them in `imputed` under this name."""
-        sets = completed_sets(self.run, name, incomplete, count=self.study.cohort.imputations, seed=self.study.seed)
-        self.imputed[name] = CompletedTable(incomplete.values, sets)
+    def complete(
+        self, name: str, incomplete: Incomplete, model: Section | None = None, *, is_reported: bool = True
+    ) -> list[pd.DataFrame]:
+        """Draw the completed sets of a table, for the settings `model` or else for all the waitlist's models.
+
+        They are noted in `imputed` under this name, unless they are not to be reported.
+        """
+        study, zeros = self.study, LAYOUTS[self.extract.layout].zero_if_not_applicable
+        shapes = Shapes.of(
+            [model] if model else [x for x in (study.censoring, *study.models.values()) if x and x.columns]
+        )
+        incomplete = replace(incomplete, zero_if_not_applicable=zeros)
+        sets = completed_sets(self.run, name, incomplete, shapes, count=study.cohort.imputations, seed=study.seed)
+        if is_reported:
+            self.imputed[name] = CompletedTable(incomplete.values, sets, shapes.factors)
         return sets
 
     def columns_of(self, model: ModelSettings) -> tuple[str, ...]:

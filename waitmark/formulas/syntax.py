@@ -247,3 +247,14 @@ def _is_flag(node: ast.expr) -> bool:
 
 def _is_small_count(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value <= MAX_SPLINE_SIZE
+
+
+def transforms_by_column(text: str) -> list[tuple[str, str]]:
+    """Each transform of a single column in a checked formula, as a formula of its own, with that column's name.
+
+    >>> transforms_by_column("age + bs(BMI, df=3):sex + I(age * bmi)")
+    [('bmi', 'bs(BMI, df=3)')]
+    """
+    found = dict.fromkeys(x.expr for term in _terms(text) for x in term.factors if x.eval_method.value == "python")
+    parsed = [parse_formula(transform) for transform in found]
+    return [(each.columns[0], each.text) for each in parsed if len(each.columns) == 1 and not each.history_terms]

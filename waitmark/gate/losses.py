@@ -9,6 +9,7 @@ from waitmark.settings import CohortSettings, Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.eras import MIN_PEOPLE, years_of
 from waitmark.warehouse.blanks import Blanks, Era, year_ranges
+from waitmark.warehouse.incomplete import MIN_OBSERVED
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.warehouse.needs import Needs
 from waitmark.warehouse.score_end import SCORE, when_score_ends
@@ -37,9 +38,23 @@ def loss_checks(blanks: Blanks, study: Study, *, is_dated: bool, has_score: bool
     counts, checks = blanks.by_day, []
     if study.cohort.missing != "block" and counts["excluded"].sum() < counts["people"].sum():  # else has-candidates
         checks += [_share_excluded(counts, study), *([_years_excluded(counts, study)] if is_dated else [])]
+    if study.cohort.missing == "impute":
+        checks.append(_can_be_imputed(blanks, study))
     if has_score:
         checks.append(_score_lasts(blanks.score_end))
     return [*checks, *_collected(blanks, study)]
+
+
+def _can_be_imputed(blanks: Blanks, study: Study) -> Check:
+    kept = (*study.cohort.defaults, *Needs.of(study).never_imputed)
+    rule = f"Each imputed column is known for at least {MIN_OBSERVED} candidates"
+    if not (names := [name for name in blanks.hardly_known if name not in kept]):
+        return Check("cohort.imputable", rule, "Cohort", "critical", "passed")
+    message = (
+        f"Column {listing(names)}: known at listing for fewer than {MIN_OBSERVED} candidates, which is too few to "
+        "impute it from. Fill it in, or take it out of the formulas."
+    )
+    return Check("cohort.imputable", rule, "Cohort", "critical", "failed", message=message)
 
 
 def _culprits(counts: pd.DataFrame, study: Study) -> str:

@@ -42,6 +42,9 @@ class Layout:
         The layout's own suites of checks in `expectations/`, each with the table that it checks.
     column_names
         The files' names for the columns that those suites check, for use in messages.
+    zero_if_not_applicable
+        The covariates that are 0 at listing for those to whom they do not apply, such as the years on dialysis. A blank
+        is then never 0, so such candidates neither lend a value nor show that the column was collected.
     """
 
     tables: tuple[TableSpec, ...]
@@ -53,6 +56,7 @@ class Layout:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     suites: Mapping[str, str] = field(default_factory=dict)
     column_names: Mapping[str, str] = field(default_factory=dict)
+    zero_if_not_applicable: tuple[str, ...] = ()
 
     @property
     def specs(self) -> dict[str, TableSpec]:

@@ -73,6 +73,7 @@ def registry_layout(
             "recipients": roles["transplants"].name,
         },
         organ=organ,
+        zero_if_not_applicable={"lung": ("cvp_b",), "kidney": ("dialysis_years",)}.get(organ, ()),
         supplements=(
             Supplement(roles["scores"].name, "the lung score supplement", ("las",)),
             Supplement(roles["risks"].name, "the lung risk-factor supplement", RISK_FACTORS),

@@ -10,7 +10,10 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
-from waitmark.refresh.catalogue import Context, Estimates, models_of
+from waitmark.refresh.catalogue import Context, models_of
+from waitmark.stats.estimate import Estimate
+
+Estimates = dict[tuple[str, str], Estimate]  # by model and method
 
 
 class Analysis:
@@ -61,13 +64,13 @@ class Analysis:
             if model.main_fit is None:
                 continue
             own = model.main_fit(chain)
-            imputed |= {key: published[key] for key in own}
+            imputed[own.key] = published[own.key]
             try:
                 if not len(waitlist.cohort):
                     raise DataError("No candidate has every covariate.")
-                complete |= model.main_fit(model.chain(waitlist, chain.settings))
+                complete[own.key] = model.main_fit(model.chain(waitlist, chain.settings)).comparable_with(own)
             except WaitmarkError as error:
-                message = f"The complete cases give no {next(iter(own))[0]} model to compare with. {error}"
+                message = f"The complete cases give no {own.key[0]} model to compare with. {error}"
                 notices.append(Notice("no-complete-cases", message))
         tables = {"missing_information": information_table(imputed, complete)} if imputed else {}
         facts = {"complete_cases": {"candidates": len(waitlist.cohort)}}

@@ -18,6 +18,8 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
 from waitmark.analyses.urgency.validation import validation_findings
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.refresh import main_fits
+from waitmark.refresh.main_fits import MainFit
 from waitmark.report.section import ReportSection
 from waitmark.report.sections import auxiliary, correction, landmark, post_transplant, quality, urgency
 from waitmark.settings import (
@@ -30,11 +32,9 @@ from waitmark.settings import (
     UrgencySettings,
 )
 from waitmark.stats.arrays import Floats
-from waitmark.stats.estimate import Estimate
 
 Settings = TypeVar("Settings", bound=ModelSettings)
 Chain = TypeVar("Chain")
-Estimates = dict[tuple[str, str], Estimate]  # by model and method
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Model(Generic[Settings, Chain]):
     tables: tuple[str, ...]  # every table that it may publish; any other is refused
     sections: tuple[ReportSection, ...]  # its part of the report
     pools_sets: bool = False  # whether it fits every completed set of covariates; if not, imputed ones are refused
-    main_fit: Callable[[Chain], Estimates] | None = None  # the fit that is compared with the complete cases
+    main_fit: Callable[[Chain], MainFit] | None = None  # the fit that is compared with the complete cases
 
 
 def _urgency_findings(chain: Urgency, context: Context) -> Findings:
@@ -76,9 +76,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
             ReportSection("correction", "correction", "What the correction changes", correction.figures, "correction"),
         ),
         pools_sets=True,
-        main_fit=lambda chain: {
-            ("urgency", method): chain.model(method).estimate for method in [chain.settings.primary]
-        },
+        main_fit=main_fits.urgency,
     ),
     Model(
         settings=LandmarkSettings,
@@ -87,7 +85,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         tables=("cross_sections", "landmark_survival"),
         sections=(ReportSection("landmark", "landmark", "Risk on a given day", landmark.figures),),
         pools_sets=True,
-        main_fit=lambda chain: {("landmark", method): chain.fit(method) for method in [chain.settings.main_method]},
+        main_fit=main_fits.landmark,
     ),
     Model(
         settings=PostTransplantSettings,
@@ -99,7 +97,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         ),
         sections=(ReportSection("post_transplant", "post-transplant", "After a transplant", post_transplant.figures),),
         pools_sets=True,
-        main_fit=lambda chain: {("post-transplant", "restricted-mean"): chain.restricted_mean.model.estimate},
+        main_fit=main_fits.post_transplant,
     ),
     Model(
         settings=AuxiliarySettings,
@@ -116,7 +114,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         tables=("quality_survival", "quality_means", "quality_sensitivity"),
         sections=(ReportSection("quality", "quality", "Quality-adjusted survival", quality.figures),),
         pools_sets=True,
-        main_fit=lambda chain: {("quality", method): chain.estimate(method) for method in chain.settings.methods[:1]},
+        main_fit=main_fits.quality,
     ),
 )
 

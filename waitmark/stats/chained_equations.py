@@ -15,25 +15,30 @@ from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints, weighted_gr
 
 ROUNDS = 10
 DONORS = 5
-_DIRECTIONS = 3  # a factor's predicted shares are matched on this many of their principal directions
+_DIRECTIONS = 3  # a variable with several columns is matched on this many principal directions of their predictions
 _RIDGE = 1e-5  # keeps the regression defined when a bootstrap sample makes two predictors alike
-_ROWS_PER_PREDICTOR = 5  # the fewest observed rows with which a group gets a regression of its own
+_ROWS_PER_PREDICTOR = 5  # with fewer donors than this for each predictor, a regression is taken to be short of rows
 
 
 @dataclass(frozen=True)
 class Variable:
     """One covariate as the regressions see it, with a row for each candidate.
 
-    `coded` has one column for a number, and an indicator for each level of a factor. `later` is the covariate's next
-    measurement, coded alike. A row is NaN where the value is unknown.
+    `coded` has a column for a number and for each of its curves, or for each level of a factor. `later` is its next
+    measurement. A row is NaN where the value is unknown. `may_lend` marks the rows that can be donors, if not all can.
     """
 
     coded: Floats
     later: Floats | None = None
+    may_lend: Bools | None = None
 
     @property
     def is_missing(self) -> Bools:
         return np.isnan(self.coded[:, 0])
+
+    @property
+    def is_donor(self) -> Bools:
+        return ~self.is_missing if self.may_lend is None else ~self.is_missing & self.may_lend
 
 
 def outcome_predictors(time: Floats, events: Sequence[Bools]) -> Floats:
@@ -57,6 +62,9 @@ def draw_donors(variables: Sequence[Variable], predictors: Floats, rng: np.rando
     2. It is regressed, in that sample, on the other variables as they now stand and on `predictors`.
     3. Each missing row takes one of the `DONORS` rows of the sample whose predictions are nearest to its own.
 
+    The first round leaves out of a regression each variable that is blank in some of the same rows and has yet to be
+    drawn. Otherwise two near copies of one quantity would keep confirming each other's random start.
+
     Rows with a later measurement get a regression of their own, which includes it. The draws are valid if, given all
     that the regressions hold, being missing says nothing more about the value (van Buuren 2018, chapters 3 and 4).
     """
@@ -64,20 +72,21 @@ def draw_donors(variables: Sequence[Variable], predictors: Floats, rng: np.rando
     x = np.hstack([np.ones((len(predictors), 1)), *map(_standardised, (predictors, *blocks))])
     edges = np.cumsum([1 + predictors.shape[1], *(block.shape[1] for block in blocks)])
     columns = [ints(np.arange(*pair)) for pair in pairwise(edges)]
-    later_columns, steps = iter(columns[len(variables) :]), []
-    donors = [ints(np.arange(len(x))) for _ in variables]
-    for variable, own, donor in zip(variables, columns, donors, strict=False):
-        later = None if variable.later is None else next(later_columns)
-        if (missing := variable.is_missing).any():
-            donor[missing] = rng.choice(np.flatnonzero(~missing), missing.sum())
-            x[:, own] = x[np.ix_(donor, own)]
-            others = ints(np.setdiff1d(np.arange(edges[len(variables)]), own))
-            steps.append((own, donor, _groups(variable, others, later)))
-    for _ in range(ROUNDS if len(steps) > 1 else 1):
-        for own, donor, groups in steps:
-            for observed, blank, used in groups:
-                donor[blank] = _matched(x, own, used, observed, blank, rng)
-                x[np.ix_(blank, own)] = x[np.ix_(donor[blank], own)]
+    later_columns = iter(columns[len(variables) :])
+    later = [None if each.later is None else next(later_columns) for each in variables]
+    donors, missing = [ints(np.arange(len(x))) for _ in variables], [each.is_missing for each in variables]
+    incomplete = [j for j, blank in enumerate(missing) if blank.any()]
+    for j in incomplete:
+        donors[j][missing[j]] = rng.choice(np.flatnonzero(variables[j].is_donor), missing[j].sum())
+        x[:, columns[j]] = x[np.ix_(donors[j], columns[j])]
+    for number in range(ROUNDS if len(incomplete) > 1 else 1):
+        for j in incomplete:
+            undrawn = [k for k in incomplete if number == 0 and k > j and (missing[j] & missing[k]).any()]
+            left_out = np.concatenate([columns[k] for k in (j, *undrawn)])
+            others = ints(np.setdiff1d(np.arange(edges[len(variables)]), left_out))
+            for observed, blank, used in _groups(variables[j], others, later[j]):
+                donors[j][blank] = _matched(x, columns[j], used, observed, blank, rng)
+                x[np.ix_(blank, columns[j])] = x[np.ix_(donors[j][blank], columns[j])]
     return donors
 
 
@@ -96,13 +105,13 @@ def _groups(variable: Variable, others: Ints, later: Ints | None) -> list[tuple[
     Those with and without a later measurement are taken apart. A group with too few observed rows falls back on the
     regression of everyone, which leaves the later measurement out.
     """
-    missing = variable.is_missing
-    everyone = ints(np.flatnonzero(~missing))
+    missing, is_donor = variable.is_missing, variable.is_donor
+    everyone = ints(np.flatnonzero(is_donor))
     if variable.later is None or later is None:
         return [(everyone, ints(np.flatnonzero(missing)), others)]
     has_later, groups = ~np.isnan(variable.later[:, 0]), []
     for in_group, used in ((has_later, np.concatenate([others, later])), (~has_later, others)):
-        observed, blank = ints(np.flatnonzero(in_group & ~missing)), ints(np.flatnonzero(in_group & missing))
+        observed, blank = ints(np.flatnonzero(in_group & is_donor)), ints(np.flatnonzero(in_group & missing))
         if len(blank):
             is_enough = len(observed) >= _ROWS_PER_PREDICTOR * len(used)
             groups.append((observed, blank, used) if is_enough else (everyone, blank, others))
@@ -114,7 +123,8 @@ def _matched(x: Floats, own: Ints, used: Ints, observed: Ints, blank: Ints, rng:
     sample = rng.choice(observed, len(observed))
     gram = weighted_gram(x, floats(np.bincount(sample, minlength=len(x)))) / len(sample)
     coef = np.zeros((x.shape[1], len(own)))
-    coef[used] = np.linalg.solve(gram[np.ix_(used, used)] + _RIDGE * np.eye(len(used)), gram[np.ix_(used, own)])
+    ridge = _RIDGE if len(sample) >= _ROWS_PER_PREDICTOR * len(used) else len(used) / len(sample)  # or it overfits
+    coef[used] = np.linalg.solve(gram[np.ix_(used, used)] + ridge * np.eye(len(used)), gram[np.ix_(used, own)])
     if len(own) > 1:
         covariance = gram - np.outer(gram[0], gram[0])
         coef = coef @ np.linalg.eigh(coef.T @ covariance @ coef)[1][:, ::-1][:, :_DIRECTIONS]

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from waitmark.errors import InputError
+from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CohortSettings
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.eras import blank_era, years_of
 from waitmark.warehouse.cohort import marked_imputed, needed_covariates, screen, screened
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
+from waitmark.warehouse.incomplete import MIN_OBSERVED
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.warehouse.needs import Needs
 from waitmark.wording import listing
@@ -46,6 +48,12 @@ class Blanks:
     at_transplant: dict[str, Era]
     score_end: float | None
 
+    @property
+    def hardly_known(self) -> list[str]:
+        """The columns that some candidates lack at listing, and that too few have for it to be imputed."""
+        blank, people = covariate_columns(self.by_day).sum(), self.by_day["people"].sum()
+        return [str(name) for name, count in blank.items() if count and people - count < MIN_OBSERVED]
+
 
 def year_ranges(years: Iterable[int]) -> str:
     """Write years in order, with each run as a range.
@@ -66,10 +74,11 @@ def find_blanks(extract: Extract, needs: Needs, settings: CohortSettings, *, nee
     needed_covariates(extract, {}, settings)  # refuses settings that the screening cannot apply
     with extract.open() as database:
 
-        def count(names: Sequence[str]) -> tuple[pd.DataFrame, float | None]:
+        def count(names: Sequence[str], among: str | None = None) -> tuple[pd.DataFrame, float | None]:
             covariates = marked_imputed(_usable(extract, names, settings.defaults), settings, needs.never_imputed)
             last_day = screen(database, covariates, settings, needs_score=needs_score)
-            return database.frame("blanks_at_listing", covariates=covariates, is_dated=extract.is_dated), last_day
+            values = {"covariates": covariates, "is_dated": extract.is_dated, "among": among}
+            return database.frame("blanks_at_listing", **values), last_day
 
         by_day, last_day = count(needs.cohort)
         if not extract.is_dated:
@@ -77,6 +86,9 @@ def find_blanks(extract: Extract, needs: Needs, settings: CohortSettings, *, nee
         at_listing = _eras(by_day, "day", "candidates listed")
         if needs.selection:
             at_listing |= _eras(count(needs.selection)[0], "day", "candidates listed")
+        for name in LAYOUTS[extract.layout].zero_if_not_applicable:
+            if name in (*needs.cohort, *needs.selection) and name not in at_listing:
+                at_listing |= _eras(count([name], among=name)[0], "day", "candidates to whom it applies, listed")
         at_transplant = _recipient_eras(database, extract, needs.at_transplant, last_day) if needs.at_transplant else {}
     return Blanks(by_day, at_listing, at_transplant, last_day)
 

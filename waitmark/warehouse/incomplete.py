@@ -1,7 +1,7 @@
 """The table from which the candidates' missing covariates are imputed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -11,18 +11,21 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Covariate, Extract
 from waitmark.warehouse.intervals import covariate_columns
 
+MIN_OBSERVED = 10  # the fewest known values from which a column is imputed
+
 
 @dataclass(frozen=True)
 class Incomplete:
     """Covariates with some values missing, and what else helps to predict those. Each part has a row for each person.
 
     `outcomes` holds the columns that describe how follow-up ended. `later` has the next measurement of those incomplete
-    covariates that are measured over time.
+    covariates that are measured over time. `zero_if_not_applicable` is as in `Layout`.
     """
 
     values: pd.DataFrame
     outcomes: Floats
     later: pd.DataFrame = field(default_factory=pd.DataFrame)
+    zero_if_not_applicable: tuple[str, ...] = ()
 
     @property
     def missing(self) -> dict[str, int]:
@@ -31,7 +34,7 @@ class Incomplete:
 
     def without_future(self) -> "Incomplete":
         """The same covariates with nothing that happened afterwards, as they would stand on the day of a prediction."""
-        return Incomplete(self.values, self.outcomes[:, :0])
+        return replace(self, outcomes=self.outcomes[:, :0], later=pd.DataFrame())
 
 
 def missing_counts(values: pd.DataFrame) -> dict[str, int]:

@@ -32,6 +32,22 @@ def record_reading(database: Database, tables: Mapping[str, Table], layout: Layo
     }
 
 
+def _require_few_unreadable(database: Database, layout: Layout, share: float) -> None:
+    """Raise `InputError` if a file's unreadable rows are more than this share of the study's own rows in it.
+
+    A file mixes organs, and an unreadable row's organ is not known. So each is taken to be one of the study's.
+    """
+    unreadable = database.select('SELECT source, problem FROM unreadable_rows ORDER BY "row"')
+    for table, problems in unreadable.groupby("source")["problem"]:
+        if role := next((role for role in layout.views if layout.sources[role] == table), None):
+            own = database.select(f"SELECT count(*) AS n FROM {role} SEMI JOIN linked_registrations USING (id)")["n"][0]
+            if len(problems) > share * (own + len(problems)):
+                raise InputError(
+                    f"{problems.iloc[0]} Beside the file's rows for this organ, the unreadable ones are more than "
+                    "extract.cleaning.max_set_aside allows."
+                )
+
+
 def map_registry(
     database: Database, extract: Extract, layout: Layout, settings: ExtractSettings, context: dict[str, Any]
 ) -> Extract:
@@ -58,6 +74,7 @@ def map_registry(
         database.view(view, query, **context)
     for table, query in layout.queries.items():
         database.create(table, query, keep=True, **context)
+    _require_few_unreadable(database, layout, settings.cleaning.max_set_aside)
     counts = database.connection.execute(
         "SELECT action, reason, count FROM cleaning_counts ORDER BY position"
     ).fetchall()

@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
+from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.steps import Run, batches
 from waitmark.errors import DataError
-from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.arrays import Ints, bools
 from waitmark.stats.chained_equations import Variable, draw_donors
-from waitmark.warehouse.incomplete import Incomplete
-
-MIN_OBSERVED = 10
-MAX_LEVELS = 20  # a factor's rarer levels share one code in the regressions, and are still drawn from donors
+from waitmark.warehouse.incomplete import MIN_OBSERVED, Incomplete
 
 
 class CompletedTable(NamedTuple):
@@ -21,9 +18,12 @@ class CompletedTable(NamedTuple):
 
     observed: pd.DataFrame
     sets: list[pd.DataFrame]
+    factors: tuple[str, ...]  # the columns that the models take as factors, even if they hold numbers
 
 
-def completed_sets(run: Run, name: str, incomplete: Incomplete, *, count: int, seed: int) -> list[pd.DataFrame]:
+def completed_sets(
+    run: Run, name: str, incomplete: Incomplete, shapes: Shapes, *, count: int, seed: int
+) -> list[pd.DataFrame]:
     """Draw `count` completed copies of the incomplete covariates, each as a step of its own.
 
     `name` says whose covariates they are, such as `candidates`. Raises `DataError` if one has too few known values.
@@ -34,25 +34,24 @@ def completed_sets(run: Run, name: str, incomplete: Incomplete, *, count: int, s
                 f"Column {column} is known for fewer than {MIN_OBSERVED} {name}, which is too few to impute it from. "
                 "Fill it in, or take it out of the formulas."
             )
-    return run.map(f"missing-values:{name}", complete_set, batches(count, 1), incomplete, name, seed=seed)
+    return run.map(f"missing-values:{name}", complete_set, batches(count, 1), incomplete, shapes, name, seed=seed)
 
 
-def complete_set(numbers: range, incomplete: Incomplete, name: str, *, seed: int) -> pd.DataFrame:
+def complete_set(numbers: range, incomplete: Incomplete, shapes: Shapes, name: str, *, seed: int) -> pd.DataFrame:
     """Draw the completed set `numbers.start`: the incomplete covariates, with every missing value filled in."""
-    values, later = incomplete.values, incomplete.later
-    variables = [Variable(_coded(values[c]), _coded(later[c]) if c in later else None) for c in values]
+    values = incomplete.values
+    variables = [_variable(incomplete, shapes, column) for column in values]
     donors = draw_donors(variables, incomplete.outcomes, np.random.default_rng([seed, numbers.start, *name.encode()]))
     drawn = dict(zip(values, donors, strict=True))
     return pd.DataFrame({c: values[c].take(drawn[c]).reset_index(drop=True) for c in incomplete.missing})
 
 
-def _coded(values: pd.Series) -> Floats:
-    """A factor as indicators, or a number as the normal scores of its ranks, so that no outlier rules a regression."""
-    if values.dtype.kind in "biuf":
-        return floats(ndtri(floats(values.rank()) / (values.count() + 1)))[:, None]
-    code = values.cat.codes.to_numpy()
-    common = np.argsort(-np.bincount(code[code >= 0], minlength=1), kind="stable")[:MAX_LEVELS]
-    return floats(np.where(code[:, None] < 0, np.nan, code[:, None] == common))
+def _variable(incomplete: Incomplete, shapes: Shapes, column: str) -> Variable:
+    values, may_lend = incomplete.values[column], None
+    if column in incomplete.zero_if_not_applicable and (values.dropna() != 0).any():
+        may_lend = bools(values != 0)
+    later = shapes.coded(incomplete.later[column], with_curves=False) if column in incomplete.later else None
+    return Variable(shapes.coded(values), later, may_lend)
 
 
 def filled(covariates: pd.DataFrame, completed: pd.DataFrame, owner: Ints | None = None) -> pd.DataFrame:

@@ -22,12 +22,12 @@ def imputed_findings(tables: Mapping[str, CompletedTable]) -> Findings:
     The keys of `tables` say whose covariates each holds, such as `candidates`. At least one must have a missing value.
     """
     counts, described = [], []
-    for among, (observed, completed) in tables.items():
+    for among, (observed, completed, factors) in tables.items():
         for column, missing in sorted(missing_counts(observed).items()):
             counts.append((among, column, missing, missing / len(observed)))
             blank = observed[column].isna()
-            known = describe(observed.loc[~blank, [column]], ())
-            drawn = describe(pd.concat([each.loc[blank, [column]] for each in completed], ignore_index=True), ())
+            known = describe(observed.loc[~blank, [column]], factors)
+            drawn = describe(pd.concat([each.loc[blank, [column]] for each in completed], ignore_index=True), factors)
             if len(known):  # a factor with very many levels is not described
                 drawn["candidates"] = np.ceil(drawn["candidates"] / len(completed)).astype(int)
                 described += [known.assign(among=among, source="observed"), drawn.assign(among=among, source="imputed")]
@@ -47,7 +47,7 @@ def mostly_missing(tables: Mapping[str, CompletedTable]) -> tuple[Notice, ...]:
             f"{column} is missing for most {among}, so its coefficients rest largely on the imputation. Raise "
             "cohort.imputations, or take the column out of the formulas.",
         )
-        for among, (observed, _) in tables.items()
+        for among, (observed, *_) in tables.items()
         for column, missing in missing_counts(observed).items()
         if missing > MOSTLY_MISSING * len(observed)
     )

@@ -18,7 +18,7 @@ from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.cox import CoxFit
 from waitmark.stats.curves import Curve, pool_curves
 from waitmark.stats.estimate import Estimate
-from waitmark.stats.pooling import PooledEstimate, Rule, pool
+from waitmark.stats.pooling import PooledEstimate, pool
 
 Fit = TypeVar("Fit", bound=Estimate)
 Model = TypeVar("Model", bound=DaysModel)
@@ -50,7 +50,7 @@ def on_terms(fit: Fit, own: Encoding, wanted: Encoding, rows: pd.DataFrame) -> F
     return replace(fit, **changes)
 
 
-def pool_sets(fits: Sequence[Estimate], *, rule: Rule = "rubin") -> Estimate:
+def pool_sets(fits: Sequence[Estimate]) -> Estimate:
     """Pool one fit for each completed set, all on the same terms.
 
     A method that imputes death times has already pooled D draws within each of the M sets. With U its mean variance
@@ -66,8 +66,8 @@ def pool_sets(fits: Sequence[Estimate], *, rule: Rule = "rubin") -> Estimate:
         raise ModelError("a term can be estimated in some completed sets and not in others. Merge rare levels.")
     nested = [fit for fit in fits if isinstance(fit, PooledEstimate)]
     if not nested:
-        return pool(fits, complete_df=float(sum(np.min(fit.df) for fit in fits)), rule=rule)
-    pooled = pool([replace(x, cov=x.within + (1 - 1 / x.imputations) * x.between) for x in nested], rule=rule)
+        return pool(fits, complete_df=float(sum(np.min(fit.df) for fit in fits)))
+    pooled = pool([replace(x, cov=x.within + (1 - 1 / x.imputations) * x.between) for x in nested])
     complete = np.mean([np.diag(fit.within) for fit in nested], axis=0) / np.diag(pooled.within)
     return replace(pooled, missing_information=1 - (1 - pooled.missing_information) * complete)
 
@@ -92,7 +92,7 @@ def pool_cox(fits: Sequence[CoxFit], encodings: Sequence[Encoding], rows: pd.Dat
     return replace(PooledCoxFit(**parts), baseline=replace(first, hazard=floats(np.mean(hazards, axis=0))))
 
 
-def pool_models(models: Sequence[Model], rows: pd.DataFrame, *, rule: Rule = "rubin") -> Model:
+def pool_models(models: Sequence[Model], rows: pd.DataFrame) -> Model:
     """Pool the models of the days lived, one for each completed set. `rows` are those of the first set's fit."""
     first = models[0]
     if len(models) == 1:
@@ -103,7 +103,7 @@ def pool_models(models: Sequence[Model], rows: pd.DataFrame, *, rule: Rule = "ru
     else:
         fits = [on_terms(model.estimate, model.encoding, first.encoding, rows) for model in models]
         penalised = (term for model in models if isinstance(model, MeanModel) for term in model.penalised)
-        changes = {"estimate": pool_sets(fits, rule=rule), "penalised": tuple(dict.fromkeys(penalised))}
+        changes = {"estimate": pool_sets(fits), "penalised": tuple(dict.fromkeys(penalised))}
     return replace(first, **changes)
 
 

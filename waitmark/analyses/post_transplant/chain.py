@@ -25,7 +25,7 @@ from waitmark.analyses.urgency.models import HazardModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings import PostTransplantSettings, SelectionSettings
+from waitmark.settings import PostTransplantSettings, Section, SelectionSettings
 from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.chained_equations import outcome_predictors
 from waitmark.warehouse.incomplete import Incomplete
@@ -69,7 +69,8 @@ class PostTransplant:
     def recipient_sets(self) -> list[Recipients]:
         """The recipients, once for each completed set."""
         observed = self.observed_recipients
-        return self._completed("recipients", observed, outcome_predictors(observed.follow_up, [observed.died]))
+        outcomes = outcome_predictors(observed.follow_up, [observed.died])
+        return self._completed("recipients", observed, outcomes, self.settings)
 
     @property
     def recipients(self) -> Recipients:
@@ -99,18 +100,18 @@ class PostTransplant:
         observed, recipients = self.observed_population, self.observed_recipients
         after = pd.DataFrame(outcome_predictors(recipients.follow_up, [recipients.died]), recipients.candidate)
         outcomes = np.column_stack([observed.is_selected, after.reindex(observed.candidate, fill_value=0.0)])
-        return self._completed("selection candidates", observed, outcomes)
+        return self._completed("selection candidates", observed, outcomes, self._selection_settings)
 
     @property
     def population(self) -> Population:
         """The selection model's candidates in the first completed set."""
         return self.population_sets[0]
 
-    def _completed(self, name: str, table: Table, outcomes: Floats) -> list[Table]:
+    def _completed(self, name: str, table: Table, outcomes: Floats, model: Section) -> list[Table]:
         incomplete = Incomplete(table.covariates, outcomes)
         if not incomplete.missing:
             return [table]
-        drawn = self.waitlist.complete(name, incomplete)
+        drawn = self.waitlist.complete(name, incomplete, model)
         return [replace(table, covariates=table.covariates.assign(**values)) for values in drawn]
 
     def _each(self, sets: Iterable[T]) -> Iterator[tuple[Run, T]]:

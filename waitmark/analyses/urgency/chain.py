@@ -236,9 +236,8 @@ class Urgency:
         """Pool the method's models, one for each completed set."""
         if len(models) == 1:
             return models[0]
-        rows, rule = self.rows(method).covariates, self.settings.pooling
         with self.fitting(method):
-            return self.run(f"pooling:{method} (all sets)", pool_models, models, rows, rule=rule)
+            return self.run(f"pooling:{method} (all sets)", pool_models, models, self.rows(method).covariates)
 
     def own_model(self, method: str) -> DaysModel:
         """The method's model on this chain's own set, pooled over its imputed death times if it has any."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.missing.completion import completed_sets
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.subsets import Inputs
@@ -84,8 +83,7 @@ def _without_future(waitlist: Waitlist) -> list[pd.DataFrame]:
     """
     if not waitlist.missing:
         return []
-    known, study = waitlist.incomplete.without_future(), waitlist.study
-    return completed_sets(waitlist.run, "held-out candidates", known, count=study.cohort.imputations, seed=study.seed)
+    return waitlist.complete("held-out candidates", waitlist.incomplete.without_future(), is_reported=False)
 
 
 def _at_listing(waitlist: Waitlist, covariates: pd.DataFrame, completed: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
