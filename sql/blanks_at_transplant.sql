@@ -1,6 +1,6 @@
 -- Makes the counts of missing values among the eligible candidates' transplants, with one row for each day of listing
 -- and day of transplant. A covariate is missing where recipients.sql would find no value for it.
-{% from "macros.sql" import at_or_before, before with context %}
+{% from "macros.sql" import known_at_transplant with context %}
 WITH transplanted AS (
     SELECT s.listed_day, r.*
     FROM screening AS s
@@ -15,7 +15,7 @@ measured AS (
         {% for x in carried if x.in_history %}, bool_or(h.{{ x.name | covariate }} IS NOT NULL) AS {{ x.name | covariate }}{% endfor %}
     FROM transplanted AS t
     JOIN plain_history AS h ON h.id = t.id
-    WHERE {{ before("h.measured_day", "t.transplant_day") }} OR {{ at_or_before("h.measured_day", "t.listed_day") }}
+    WHERE {{ known_at_transplant("h", "t") }}
     GROUP BY t.id
 )
 

@@ -29,6 +29,12 @@
     {{ time }} <= {{ other }} + {{ clock.tolerance | value }}
 {%- endmacro %}
 
+{# Whether a row of the history counts at a transplant: it was measured before that day, or by the day of listing. #}
+{% macro known_at_transplant(history, recipient) -%}
+    ({{ before(history ~ ".measured_day", recipient ~ ".transplant_day") }}
+        OR {{ at_or_before(history ~ ".measured_day", recipient ~ ".listed_day") }})
+{%- endmacro %}
+
 {# Reads a registry's yes-or-no code as 1 or 0. Any other code gives NULL. #}
 {% macro yes_no(code) -%}
     CASE WHEN {{ code }} IN ('y', 'yes', '1', 'true') THEN 1::DOUBLE WHEN {{ code }} IN ('n', 'no', '0', 'false') THEN 0 END

@@ -1,7 +1,7 @@
 -- Makes the table of the cohort's recipients, with one row for each and follow-up in days since transplant. A covariate
 -- that the recipients' table lacks takes its last value in the history before the day of transplant, or else its value
 -- in the candidates' table. For a transplant on the day of listing, a value measured that day counts.
-{% from "macros.sql" import at_or_before, before, since with context %}
+{% from "macros.sql" import known_at_transplant, since with context %}
 WITH transplanted AS (
     SELECT c.candidate, c.listed_day, r.*, {{ since("r.end_day", "r.transplant_day") }} AS lived_days
     FROM cohort AS c
@@ -15,7 +15,7 @@ measured AS (
         {% for x in carried if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
     FROM transplanted AS t
     JOIN plain_history AS h ON h.id = t.id
-    WHERE {{ before("h.measured_day", "t.transplant_day") }} OR {{ at_or_before("h.measured_day", "t.listed_day") }}
+    WHERE {{ known_at_transplant("h", "t") }}
     GROUP BY t.candidate
 )
 
