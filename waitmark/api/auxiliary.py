@@ -116,6 +116,12 @@ def auxiliary(
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    outcomes: Mapping[str, Any] | None = None,
+    unit: str | None = None,
+    cutoff: Any = None,
+    types: Mapping[str, str] | None = None,
+    onsets: Mapping[str, Mapping[str, str]] | None = None,
     **settings: Any,
 ) -> SurvivalResult:
     """Estimate one survival curve, with censored times recovered from auxiliary variables.
@@ -146,6 +152,10 @@ def auxiliary(
         With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
+    columns, outcomes, unit, cutoff, types, onsets : optional
+        How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
+        outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
+        covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
     **settings
         Any setting of a study's `[auxiliary]` section, with the same default: the formulas `event` and `censoring`,
         `match`, `by`, `neighbours` (10), `event_weight`, `imputations` (10) and `refits`. Give at least one of the
@@ -182,6 +192,7 @@ def auxiliary(
         "auxiliary",
         {"candidates": candidates, "history": history},
         edition=edition,
+        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         auxiliary={"methods": [method], **settings},

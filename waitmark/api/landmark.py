@@ -87,6 +87,12 @@ def landmark(
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    outcomes: Mapping[str, Any] | None = None,
+    unit: str | None = None,
+    cutoff: Any = None,
+    types: Mapping[str, str] | None = None,
+    onsets: Mapping[str, Mapping[str, str]] | None = None,
     **settings: Any,
 ) -> LandmarkResult:
     """Model death without a transplant among those who wait on the same day, as an organ offer compares them.
@@ -126,6 +132,10 @@ def landmark(
         With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
+    columns, outcomes, unit, cutoff, types, onsets : optional
+        How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
+        outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
+        covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
     **settings
         Any setting of a study's `[landmark]` section, with the same default: `first`, `spacing` (30), `count`,
         `strata`, `weight_cap` (10) and `variance`.
@@ -161,6 +171,7 @@ def landmark(
         "landmark",
         {"candidates": candidates, "history": history},
         edition=edition,
+        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], **settings},

@@ -90,7 +90,7 @@ class PostTransplantResult(Result):
 
 def post_transplant(
     candidates: Any,
-    recipients: Any,
+    recipients: Any = None,
     history: Any = None,
     *,
     formula: str,
@@ -106,6 +106,12 @@ def post_transplant(
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    outcomes: Mapping[str, Any] | None = None,
+    unit: str | None = None,
+    cutoff: Any = None,
+    types: Mapping[str, str] | None = None,
+    onsets: Mapping[str, Mapping[str, str]] | None = None,
 ) -> PostTransplantResult:
     """Model survival after a transplant.
 
@@ -121,6 +127,7 @@ def post_transplant(
         covariates at listing. `listed` and `person` are optional. Times are all dates, or all numbers on one clock.
     recipients : pandas or polars DataFrame
         One row for each transplant, with `id`, `transplanted`, `end`, `outcome` (death or alive) and any covariates.
+        Leave it out if `columns` names `transplanted` in `candidates`, whose follow-up then goes on after it.
     history : pandas or polars DataFrame, optional
         Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
     formula : str
@@ -150,6 +157,10 @@ def post_transplant(
         With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
+    columns, outcomes, unit, cutoff, types, onsets : optional
+        How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
+        outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
+        covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
 
     Returns
     -------
@@ -192,6 +203,7 @@ def post_transplant(
         "post_transplant",
         {"candidates": candidates, "history": history, "recipients": recipients},
         edition=edition,
+        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         post_transplant=section | {"selection": None if selection is None else model},

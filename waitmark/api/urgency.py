@@ -84,6 +84,12 @@ def urgency(
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    outcomes: Mapping[str, Any] | None = None,
+    unit: str | None = None,
+    cutoff: Any = None,
+    types: Mapping[str, str] | None = None,
+    onsets: Mapping[str, Mapping[str, str]] | None = None,
     **settings: Any,
 ) -> UrgencyResult:
     """Model the days that a candidate would live without a transplant.
@@ -131,6 +137,10 @@ def urgency(
         With `missing="impute"`, the number of completed sets of covariates to fit and pool.
     defaults : mapping, optional
         For each column, a value that stands until the column is first known.
+    columns, outcomes, unit, cutoff, types, onsets : optional
+        How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
+        outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
+        covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
     **settings
         Any setting of a study's `[urgency]` section, with the same default: `horizon` (365), `spacing` (182.5),
         `windows`, `scale`, `correlation`, `working`, `bootstrap`, and for imputation `imputations`, `donors`,
@@ -172,6 +182,7 @@ def urgency(
         "urgency",
         {"candidates": candidates, "history": history},
         edition=edition,
+        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, weight_cap=weight_cap, strata=strata),

@@ -1,10 +1,9 @@
-"""Reads one file, or one data frame, into a typed table."""
+"""Reads one file, with the reader that its ending calls for."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import polars as pl
 
 from waitmark.errors import InputError
@@ -12,6 +11,7 @@ from waitmark.intake.column_list import column_list_of, read_column_list
 from waitmark.intake.convert import convert
 from waitmark.intake.delimited import read_delimited
 from waitmark.intake.excel import read_excel
+from waitmark.intake.frames import raw_frame, read_parquet
 from waitmark.intake.statistical import read_sas, read_stata, read_transport
 from waitmark.intake.tables import RawTable, Table, TableSpec
 from waitmark.settings import ExtractSettings
@@ -20,17 +20,9 @@ from waitmark.wording import normal_name
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat")
 
 
-def _read_parquet(path: Path, spec: TableSpec) -> RawTable:
-    scan = pl.scan_parquet(path, glob=False)
-    frame = spec.load(
-        scan.collect_schema().names(), lambda names: scan.select(pl.selectors.by_name(names)).collect(), path.name
-    )
-    return RawTable(frame, ("Parquet",))
-
-
 _TYPED_READERS = {
-    ".parquet": _read_parquet,
-    ".pq": _read_parquet,
+    ".parquet": read_parquet,
+    ".pq": read_parquet,
     ".sas7bdat": read_sas,
     ".xpt": read_transport,
     ".dta": read_stata,
@@ -53,35 +45,25 @@ def _read_text(path: Path, spec: TableSpec, encoding: str | None) -> RawTable:
 
 
 def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
-    """Read one file into a typed table, with the reader that its ending calls for."""
+    """Read one file into a typed table."""
+    return convert(read_raw(path, spec, settings), spec, settings, path.name)
+
+
+def read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
+    """Read the wanted columns of one file, as text or as its format typed them."""
     reader = _TYPED_READERS.get(path.suffix.strip().lower())
     if reader is None:
-        return convert(_read_text(path, spec, settings.encoding), spec, settings, path.name)
+        return _read_text(path, spec, settings.encoding)
     try:
-        raw = reader(path, spec)
+        return reader(path, spec)
     except InputError:
         raise
     except (Exception, pl.exceptions.PanicException):  # its message may quote a cell, so is not passed on
         raise InputError(
             f"{path.name} cannot be read: it is truncated, damaged or not a {path.suffix} file. Copy it again."
         ) from None
-    return convert(raw, spec, settings, path.name)
 
 
 def read_frame(frame: Any, spec: TableSpec, settings: ExtractSettings) -> Table:
-    """Read a pandas or polars frame into a typed table, as a file would be. Messages number its rows from 0."""
-    if isinstance(frame, pl.DataFrame):
-        selected = spec.load(frame.columns, lambda names: frame[names], spec.name, 0)
-    elif isinstance(frame, pd.DataFrame):
-        named = frame.rename(columns=str)
-        selected = spec.load(list(named), lambda names: pl.DataFrame([_series(named[n]) for n in names]), spec.name, 0)
-    else:
-        raise InputError(f"{spec.name} should be a pandas or polars data frame.")
-    return convert(RawTable(selected, ("data frame",)), spec, settings, spec.name)
-
-
-def _series(values: Any) -> pl.Series:
-    try:
-        return pl.Series(pl.from_pandas(values)).rename(values.name)
-    except (TypeError, ValueError, OverflowError):  # the column mixes objects of several types, so read it as text
-        return pl.Series(values.name, [None if pd.isna(value) else str(value) for value in values], dtype=pl.String)
+    """Read a pandas or polars frame into a typed table, as a file would be."""
+    return convert(raw_frame(frame, spec), spec, settings, spec.name)

@@ -14,6 +14,8 @@ from waitmark.wording import counted, normal_name
 # What a column may hold. A `time` is a date or a number, and a `date` is always a date; dates become days since 1970.
 # A `clock` is a time of day. A column of kind `any` holds numbers or text, and its values decide which.
 Kind = Literal["id", "code", "flag", "number", "time", "date", "clock", "any"]
+ColumnType = Literal["number", "text", "date"]
+Labels = Mapping[str, Mapping[str, str]]  # for each labelled column, the label of each code, in the codes' order
 
 ROW = "\x00row"  # the column of row numbers; no header can hold this name
 
@@ -41,6 +43,7 @@ class TableSpec:
     pattern: str | None = None  # a regular expression for the file's whole stem; with one, subfolders are searched
     renames: Mapping[str, str] = field(default_factory=dict)  # from a normal name in the file to the layout's
     is_strict: bool = True  # if not, as in a registry, placeholder dates are unknown and a few bad rows are set aside
+    types: Mapping[str, ColumnType] = field(default_factory=dict)  # what the study says that a column holds
 
     def names_file(self, stem: str) -> bool:
         """Whether a file with this stem, its name without the ending, holds the table."""
@@ -103,13 +106,15 @@ class RawTable:
     prefers_decimal_comma: bool = False
     date_order: str | None = None  # the format's usual order of day and month, used if the dates are ambiguous
     unreadable: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the rows left out, as in `Table`
+    labels: Labels = field(default_factory=dict)  # each code is written as `cells.as_text` writes it
+    labels_are_levels: bool = False  # whether a covariate whose every code has a label is a factor, as in SPSS
 
 
 @dataclass(frozen=True)
 class ColumnInfo:
     """How one column was read: its type, its number of missing values and notes for a user to check."""
 
-    kind: Literal["number", "text", "date"]
+    kind: ColumnType
     missing: int
     how: tuple[str, ...] = ()
     is_empty: bool = False

@@ -36,6 +36,8 @@ def layout_of(settings: ExtractSettings) -> Layout:
     for spec in layout.tables:
         theirs = {c: settings.columns.get(f"{spec.name}.{c}", settings.columns.get(c)) for c in spec.columns}
         spec = replace(spec, renames={name: column for column, name in theirs.items() if name})
+        types = {spec.renames.get(name, name): held for name, held in settings.types.items()}
+        spec = replace(spec, types=types)
         if layout.organ and spec.name == layout.sources["candidates"]:
             spec = replace(spec, columns={**dict.fromkeys(settings.keep, "any"), **spec.columns})
             spec = replace(spec, required=(*spec.required, *settings.keep))

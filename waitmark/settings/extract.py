@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from waitmark.settings.fields import Column, Columns, Day, Share
 from waitmark.settings.section import Section
@@ -44,6 +44,22 @@ class CodeSettings(Section):
     diagnosis: dict[Column, str] = {}
 
 
+class Onset(Section):
+    """A covariate that turns from 0 to 1 at the time in the column `time`, where the column `when`, if any, is 1."""
+
+    time: Column
+    when: Column | None = None
+
+
+def _as_codes(value: object) -> object:
+    """Turn one code, or a list of them, into a tuple."""
+    return tuple(value) if isinstance(value, list | tuple | set | range) else (value,)
+
+
+Outcome = Literal["death", "transplant", "removed", "waiting", "alive", "recipients.death"]
+Codes = Annotated[tuple[bool | int | float | str, ...], BeforeValidator(_as_codes)]
+
+
 class ExtractSettings(Section):
     """Where the files are, and how to read them."""
 
@@ -54,6 +70,11 @@ class ExtractSettings(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     day_numbers: Literal["sas", "excel"] | None = None
     columns: dict[Column, Column] = {}
+    outcomes: dict[Outcome, Codes] = {}
+    unit: Literal["days", "weeks", "months", "years"] = "days"
+    cutoff: Day | Annotated[float, Field(allow_inf_nan=False)] | None = None
+    types: dict[Column, Literal["number", "text", "date"]] = {}
+    onsets: dict[Column, Onset] = {}
     keep: Columns = ()
     settle_seconds: Annotated[float, Field(ge=0, le=3600)] = 5.0
     codes: CodeSettings = CodeSettings()
