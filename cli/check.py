@@ -1,6 +1,7 @@
 """`waitmark check`: reads an extract and runs the data gate, without fitting a model."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
@@ -8,16 +9,20 @@ from waitmark.cli.output import note, say, say_json
 from waitmark.errors import DataError
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import DEFAULT, Workspace
-from waitmark.wording import counted
+from waitmark.wording import counted, listing
 
 if TYPE_CHECKING:
     from waitmark.refresh.gating import GatedExtract
     from waitmark.refresh.preview import CohortPreview
 
+_MAX_IGNORED_SHOWN = 20
+
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Read the extract and run the data gate, with no model and no server."""
     from waitmark.analyses.steps import run_directly
+    from waitmark.intake.folder import ignored_files
+    from waitmark.layouts.catalogue import layout_of
     from waitmark.plain_data import plain_data
     from waitmark.refresh.gating import gate_extract, read_extract
     from waitmark.refresh.preview import preview_cohort
@@ -28,6 +33,8 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
     with private_errors(place.faults), place.lock():
         gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
         preview = preview_cohort(gated)
+    settings = version.study.extract
+    ignored = ignored_files(Path(settings.path), layout_of(settings).tables, version.files.values())
     verdict = gated.verdict
     status = "blocked" if verdict.is_blocked else "passed"
     if json:
@@ -37,10 +44,10 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
             "checks": verdict.checks,
         }
         found |= {"cleaning": gated.extract.cleaning, "warnings": gated.warnings}
-        found |= {"cohort": preview}
+        found |= {"cohort": preview, "ignored_files": ignored}
         say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": gated.page, **found}))
     else:
-        say("\n".join([*_description(gated), *(_cohort_description(preview) if preview else ())]))
+        say("\n".join([*_description(gated, ignored), *(_cohort_description(preview) if preview else ())]))
         say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
     for warning in gated.warnings:
         note(f"Warning ({warning.code}): {warning.message}")
@@ -49,13 +56,19 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
     return DataError.exit_code if verdict.is_blocked else 0
 
 
-def _description(gated: "GatedExtract") -> Iterator[str]:
-    for info in gated.extract.files.values():
-        yield f"{info.file}: {counted(info.rows, 'row')}; {'; '.join(info.how)}"
+def _description(gated: "GatedExtract", ignored: list[str]) -> Iterator[str]:
+    files = [info.file for info in gated.extract.files.values()]
+    for table, info in gated.extract.files.items():
+        part = f", as {table}" * (files.count(info.file) > 1)
+        yield f"{info.file}{part}: {counted(info.rows, 'row')}; {'; '.join(info.how)}"
         for name, column in info.columns.items():
             details = [column.kind, *(how for how in column.how if how != "dates")]
             details += [f"{column.missing:,} missing"] * bool(column.missing)
-            yield f"  {name}: {'unusable: ' + column.problem if column.problem else ', '.join(details)}"
+            shown = f"{name} ({info.own_name(name)})" if name in info.own_names else name
+            yield f"  {shown}: {'unusable: ' + column.problem if column.problem else ', '.join(details)}"
+    if ignored:
+        more = len(ignored) - _MAX_IGNORED_SHOWN
+        yield "ignored: " + listing(ignored[:_MAX_IGNORED_SHOWN] + [f"{more:,} more, which --json lists"] * (more > 0))
     for rule in gated.extract.cleaning:
         yield f"{rule.action}: {rule.reason}: {rule.count:,}"
     for table, summary in gated.verdict.summary.items():

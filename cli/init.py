@@ -11,7 +11,9 @@ from waitmark.errors import InputError
 
 
 def init(
-    extract: Annotated[Path, Parameter(help="The folder that holds the extract or release.")],
+    extract: Annotated[
+        Path, Parameter(help="One file of candidates, or the folder that holds the extract or release.")
+    ],
     /,
     *,
     output: Annotated[Path, Parameter(help="The study file to write; never overwritten.")] = Path("study.toml"),
@@ -30,8 +32,10 @@ def init(
             file.write(text)
     except OSError as error:
         raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
+    to_do = "# to do:" in text.lower()
     if json:
-        say_json({"study": output.resolve(), "layout": chosen})
+        say_json({"study": output.resolve(), "layout": chosen, "needs_editing": to_do})
     else:
-        say(f"Wrote {output} for the {chosen} layout. Next: waitmark check {output}")
+        review = "Fill in what is marked 'to do', and check each guess. " * to_do
+        say(f"Wrote {output} for the {chosen} layout. {review}Next: waitmark check {output}")
     return 0

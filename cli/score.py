@@ -26,7 +26,7 @@ FAULTS = "waitmark-faults"  # the folder for unexpected errors; beside the outpu
 
 def score(
     report_dir: Annotated[Path, Parameter(help="A published version, or a study's folder for its latest.")],
-    extract_dir: Annotated[Path, Parameter(help="An extract in the layout that the model was fitted on.")],
+    extract_dir: Annotated[Path, Parameter(help="A folder or file, laid out as the model's own extract was.")],
     /,
     *,
     on: Annotated[str, Parameter(help="The date, as 2024-06-30; a number for an extract without dates.")],

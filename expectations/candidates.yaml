@@ -15,7 +15,10 @@ expectations:
       flag: has_repeated_id
       rule: Ids are unique
       problem: a repeated id
-      remedy: Give each registration its own id, and link one person's registrations with a person column.
+      remedy: >-
+        Give each registration its own id, and link one person's registrations with a person column. For a long table of
+        visits, name extract.columns.time; for (start, stop] rows, start and stop. A table with a row for each kind of
+        event needs reshaping to one row for each candidate, with a column for each event's time (extract.onsets).
   - type: expect_column_values_to_not_be_null
     kwargs: {column: listed}
     meta:
@@ -23,7 +26,7 @@ expectations:
       flag: has_no_listing
       rule: Every row has a listing time
       problem: the listing time is missing
-      remedy: Fill it in. The column may be left out only when times are numbers.
+      remedy: Fill it in, or name its column as extract.columns.listed. It may be left out only when times are numbers.
   - type: expect_column_values_to_not_be_null
     kwargs: {column: end}
     meta:
@@ -31,7 +34,7 @@ expectations:
       flag: has_no_end
       rule: Every row has an end
       problem: the end is empty
-      remedy: Fill it in; for those still waiting, with the extract's cut-off.
+      remedy: Fill it in. For those still waiting, set extract.cutoff to the last day of follow-up.
   - type: expect_column_values_to_not_be_null
     kwargs: {column: outcome}
     meta:
@@ -39,7 +42,7 @@ expectations:
       flag: has_no_outcome
       rule: Every row has an outcome
       problem: the outcome is empty
-      remedy: Write death, transplant, removed or waiting.
+      remedy: Write death, transplant, removed or waiting, or list your codes for them in extract.outcomes.
   - type: expect_column_values_to_be_in_set
     kwargs: {column: outcome, value_set: [death, transplant, removed, waiting]}
     meta:
@@ -48,7 +51,7 @@ expectations:
       show: outcome
       rule: Outcomes are known
       problem: an unknown outcome
-      remedy: Write death, transplant, removed or waiting.
+      remedy: Write death, transplant, removed or waiting, or list your codes for them in extract.outcomes.
   - type: expect_column_pair_values_a_to_be_greater_than_b
     kwargs: {column_A: end, column_B: listed, or_equal: true, ignore_row_if: either_value_is_missing}
     meta:

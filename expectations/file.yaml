@@ -7,7 +7,7 @@ expectations:
     meta:
       check: required-columns
       rule: The required columns are present
-      remedy: Add or rename them in the header row.
+      remedy: Add or rename them in the header row, or give your names for them in extract.columns.
   - type: expect_table_row_count_to_be_between
     kwargs: {min_value: 1}
     meta:

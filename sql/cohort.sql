@@ -1,5 +1,5 @@
 -- Makes the cohort, with one row for each candidate who is analysed. Candidates are numbered from 0 in the order of
--- their ids, so that the order of the files' rows cannot change a result. Where the lung score ends on `last_day`,
+-- their sort keys, so that the order of the files' rows cannot change a result. Where the lung score ends on `last_day`,
 -- follow-up stops then, as it would at a cut-off.
 {% from "macros.sql" import before, since with context %}
 WITH followed AS (
@@ -8,7 +8,7 @@ WITH followed AS (
 
 stopped AS (
     SELECT
-        id, person, listed_day, is_cut_short,
+        id, sort_key, person, listed_day, is_cut_short,
         least(end_day, {{ last_day | value }}) AS end_day,
         least(delisted_day, {{ last_day | value }}) AS delisted_day,
         CASE
@@ -24,9 +24,9 @@ included AS (
 )
 
 SELECT
-    row_number() OVER (ORDER BY id) - 1 AS candidate,
+    row_number() OVER (ORDER BY sort_key) - 1 AS candidate,
     id,
-    dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, id)) - 1 AS person,
+    dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, sort_key)) - 1 AS person,
     listed_day,
     end_day,
     {{ since("delisted_day", "listed_day") }} AS days_on_list,

@@ -14,7 +14,7 @@ WITH measured AS (
 
 flagged AS (
     SELECT
-        c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.outcome
+        c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.sort_key, c.outcome
         {% if cohort.min_age %}, c.x_age{% endif %}
         {% for x in covariates %},
         true

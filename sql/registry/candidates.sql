@@ -14,7 +14,7 @@ WITH first_risks AS (
 )
 {% endif %}
 SELECT
-    c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.outcome,
+    c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.id AS sort_key, c.outcome,
     r.age AS x_age,
     CASE r.sex WHEN 'f' THEN 1::DOUBLE WHEN 'm' THEN 0 END AS x_female,
     nullif(r.race, 'unknown') AS x_race,

@@ -23,6 +23,7 @@ Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
 
 MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless they were set aside
 _MAX_CODES_SHOWN = 10
+_MAX_COLUMNS_SHOWN = 30
 
 
 def run_gate(
@@ -44,7 +45,7 @@ def run_gate(
     layout = LAYOUTS[extract.layout]
     sources = layout.sources
     tables = {**layout.suites, **{name: sources[name] for name in PLAIN_TABLES}, "cohort": sources["candidates"]}
-    suites = {suite: extract.files[table].file for suite, table in tables.items() if table in extract.files}
+    suites = {suite: extract.files[table] for suite, table in tables.items() if table in extract.files}
     rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
     covariates = needed_covariates(extract, columns, settings) if extract.has_structure else ()
     lists = {
@@ -53,7 +54,7 @@ def run_gate(
     }
     loaded = {suite: load_suite(suite, lists, layout.column_names) for suite in suites}
     if not extract.has_structure:
-        checks += [_check(suite, each, file, "not run") for suite, file in suites.items() for each in loaded[suite]]
+        checks += [_check(suite, each, x.file, "not run") for suite, x in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0])
     values = {"covariates": screened(covariates), **lists}
     values["organ"] = layout.organ
@@ -61,9 +62,9 @@ def run_gate(
         if layout.organ:
             checks += unreadable_checks(database, extract.files, rows)
         screen(database, covariates, settings)
-        for suite, file in suites.items():
+        for suite, info in suites.items():
             database.create("checked", f"checks/{suite}", keep=False, **values)
-            checks += _check_table(database, suite, file, loaded[suite], validator, rows)
+            checks += _check_table(database, suite, info, loaded[suite], validator, rows)
     verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True))
     return (
         replace(verdict, summary=summarise(extract), profiles=profile_covariates(extract, covariates))
@@ -106,20 +107,31 @@ def _check_file(table: str, info: TableInfo, required: Sequence[str], validator:
     held = validator(outline, expectations) if validator else [True] * len(expectations)
     problems = {"has-rows": f"{info.file} is empty: it has no rows" if not info.rows else ""}
     if absent := info.lacks(required):
-        hint = suggestion(absent[0], set(info.columns) - set(required), cutoff=0.6).replace("Did you mean", "Is it")
-        problems["required-columns"] = (
-            f"{info.file} has no column {listing(absent)}{f' ({hint.strip()})' if hint else ''}"
-        )
-    return [
+        problems["required-columns"] = _absent_columns(info, absent, required)
+    checks = [
         _judged(table, each, info.file, verdict, problems.get(each.meta["check"], ""))
         for each, verdict in zip(expectations, held, strict=True)
     ]
+    if info.doubts:
+        rule, message = "Nothing had to be assumed in reading the file", f"{info.file}: {'; '.join(info.doubts)}."
+        checks.append(Check(f"{table}.as-described", rule, info.file, "warning", "failed", 0, message, can_waive=True))
+    return checks
+
+
+def _absent_columns(info: TableInfo, absent: Sequence[str], required: Sequence[str]) -> str:
+    """Say which columns a file lacks, and which it has."""
+    names, others = list(map(info.own_name, absent)), [name for name in info.columns if name not in required]
+    hint = suggestion(names[0], others, cutoff=0.6).replace("Did you mean", "Is it").strip()
+    problem = f"{info.file} has no column {listing(names)}" + f" ({hint})" * bool(hint)
+    if not others or len(others) > _MAX_COLUMNS_SHOWN:
+        return problem
+    return f"{problem}. Its other columns are {listing(others)}"
 
 
 def _check_table(
     database: Database,
     suite: str,
-    file: str,
+    info: TableInfo,
     expectations: Sequence[Expectation],
     validator: Validator | None,
     rows: list[pd.DataFrame],
@@ -132,7 +144,7 @@ def _check_table(
     counts = database.connection.execute(
         f"SELECT {', '.join(f'count_if({quote_name(each.flag)})' for each in expectations)} FROM checked"
     ).fetchall()[0]
-    checks = []
+    checks, file = [], info.file
     for each, verdict, count in zip(expectations, held, counts, strict=True):
         problem = ""
         if count:
@@ -142,8 +154,9 @@ def _check_table(
                 f"ORDER BY source_row LIMIT {count if is_set_aside else MAX_ROWS_LISTED}"
             )
             rows.append(found.assign(check=_check(suite, each, file, "failed").name, file=file))
+            column = info.own_name(each.meta.get("column") or each.columns[0])
             problem = (
-                f"{file}, column {each.meta.get('column') or each.columns[0]}, {counted(count, 'row')} "
+                f"{file}, column {column}, {counted(count, 'row')} "
                 f"(first at row {found['row'][0]}): {each.meta['problem']}{_codes(database, each)}"
             )
         checks.append(_judged(suite, each, file, verdict, problem, int(count or 0)))

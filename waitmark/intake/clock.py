@@ -40,7 +40,10 @@ def align_clock(
     for name, column in times:
         if tables[name].info.columns[column].kind == "number":
             origin = stated or _origin_among(tables[name].frame[column], pl.concat(map(_extremes, dated)))
-            tables[name] = _dated(tables[name], column, origin, "it holds numbers, while other times are dates")
+            cause = "it holds numbers, while other times are dates"
+            if (name, column) == ("candidates", "end"):
+                cause += ". If it is the length of the wait, name it as extract.columns.duration, in place of end"
+            tables[name] = _dated(tables[name], column, origin, cause)
     return tables, True
 
 
@@ -59,7 +62,7 @@ def _dated(table: Table, column: str, origin: str | None, cause: str) -> Table:
     info = table.info
     if origin is None:
         raise InputError(
-            f"{info.file}, column {column}: {cause}. Use dates throughout, "
+            f"{info.file}, column {info.own_name(column)}: {cause}. Use dates throughout, "
             'or set extract.day_numbers to "sas" or "excel" if they count days from such an origin.'
         )
     read = replace(info.columns[column], kind="date", how=(*info.columns[column].how, f"{origin} day numbers"))

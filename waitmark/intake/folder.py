@@ -22,6 +22,31 @@ class SourceFile:
 
     name: str  # relative to the extract's folder
     digest: str
+    is_whole_extract: bool = False  # whether the extract's path names this file, and not a folder
+
+    def within(self, extract: Path) -> Path:
+        """The file's path, given the extract's."""
+        return extract if self.is_whole_extract else extract / self.name
+
+
+def one_file(path: Path) -> SourceFile:
+    """Take a file of any name as the whole extract."""
+    if not normal_name(path.name).endswith(ENDINGS):
+        raise InputError(f"{path.name} is not in a supported format. Save it as CSV or Parquet.")
+    return SourceFile(path.name, source_digest(path), is_whole_extract=True)
+
+
+def ignored_files(folder: Path, specs: Iterable[TableSpec], used: Iterable[SourceFile]) -> list[str]:
+    """Name what an extract's folder holds besides its tables' files, their column lists, studies and workspaces."""
+    if not folder.is_dir():
+        return []
+    specs, read = list(specs), {folder / file.name for file in used}
+    read |= {companion for path in read if (companion := column_list_of(path))}
+    names = [x.as_posix() for x in _files_under(folder, specs) if folder / x not in read and x.suffix != ".toml"]
+    if not any(spec.pattern for spec in specs):
+        unsearched = (path for path, is_folder in _entries(folder, is_top=True) if is_folder and not is_workspace(path))
+        names += [f"{path.name}/" for path in unsearched if not path.name.startswith(_SKIPPED)]
+    return sorted(names)
 
 
 def find_files(folder: Path, specs: Iterable[TableSpec]) -> dict[str, SourceFile]:
@@ -114,5 +139,8 @@ def _file_of(spec: TableSpec, paths: list[Path], folder: Path) -> Path | None:
             raise InputError(f"{named[0].as_posix()} only lists columns. Put {_stem(named[0])}.DAT beside it.")
         raise InputError(f"{named[0].as_posix()} is not in a supported format. Save it as CSV or Parquet.")
     if not readable and not spec.is_optional:
-        raise InputError(f"{folder} has no {spec.name} file. Add {spec.name}.csv, or check extract.path and layout.")
+        raise InputError(
+            f"{folder} has no {spec.name} file. Add {spec.name}.csv, or check extract.path and layout."
+            + " To read one file of another name, give its own path." * (not spec.pattern)
+        )
     return readable[0] if readable else None

@@ -129,6 +129,11 @@ class TableInfo:
     rows: int
     how: tuple[str, ...]
     columns: dict[str, ColumnInfo] = field(default_factory=dict)
+    own_names: Mapping[str, str] = field(default_factory=dict)  # the file's name for each column that the study renames
+    doubts: tuple[str, ...] = ()  # what was assumed in reading it, for the gate to warn of
+
+    def own_name(self, column: str) -> str:
+        return self.own_names.get(column, column)
 
     def lacks(self, columns: Collection[str]) -> list[str]:
         return [column for column in columns if column not in self.columns]

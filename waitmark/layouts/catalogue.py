@@ -5,6 +5,7 @@ from pathlib import Path
 
 from waitmark.errors import InputError
 from waitmark.intake.folder import recognised_tables
+from waitmark.layouts.described.roles import FURTHER_ROLES
 from waitmark.layouts.layout import Layout
 from waitmark.layouts.plain import PLAIN
 from waitmark.layouts.srtr import SRTR
@@ -26,6 +27,8 @@ def layout_of(settings: ExtractSettings) -> Layout:
     """Return the study's layout, adjusted for the columns that the study renames and the further ones it keeps."""
     layout = layout_named(settings.layout)
     known = {name for spec in layout.tables for column in spec.columns for name in (column, f"{spec.name}.{column}")}
+    if not layout.organ:
+        known |= {name for role in FURTHER_ROLES for name in (role, f"candidates.{role}")}
     for name in settings.columns:
         if name not in known:
             raise InputError(

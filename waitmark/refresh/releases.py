@@ -26,6 +26,8 @@ Signature = tuple[tuple[str, int, int], ...]
 
 
 def _files(folder: Path) -> Iterator[Path]:
+    if folder.is_file():
+        yield folder
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".") and not is_workspace(Path(parent, name))]
         yield from (Path(parent, name) for name in names)

@@ -40,7 +40,7 @@ class Version:
     @property
     def id(self) -> str:
         """The version's name: a 12-character digest of the files' contents, the settings and the code."""
-        contents = {table: file.digest for table, file in self.files.items()}
+        contents = {table: (file.digest, file.is_whole_extract) for table, file in self.files.items()}
         return fingerprint(contents, self.truth and self.truth.digest, resolved_settings(self.study), code_digest())[
             :12
         ]

@@ -19,7 +19,7 @@ def require_safe_output(output: Path, report: Path, extract: Path, settings: Ext
     if output.exists() and not output.is_file():
         raise InputError(f"--output should name a file, and {output} is not one.")
     sources = source_files(settings.model_copy(update={"path": str(extract)}))
-    if any(output == (extract / file.name).resolve() for file in sources.values()):
+    if any(output == file.within(extract).resolve() for file in sources.values()):
         raise InputError(f"--output would replace the extract's {output.name}. Choose another name.")
 
 

@@ -1,7 +1,12 @@
 """The `[extract]` section."""
 
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from waitmark.settings.fields import Column, Columns, Day, Share
@@ -53,7 +58,19 @@ class Onset(Section):
 
 def _as_codes(value: object) -> object:
     """Turn one code, or a list of them, into a tuple."""
-    return tuple(value) if isinstance(value, list | tuple | set | range) else (value,)
+    codes = value if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    return tuple(code.item() if isinstance(code, np.generic) else code for code in codes)
+
+
+def _as_cutoff(value: object) -> date | float:
+    """Take a date, its ISO form, the day of a timestamp, or a finite number of days."""
+    with suppress(ValueError):
+        value = datetime.fromisoformat(value) if isinstance(value, str) else value
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise ValueError("should be a date such as 2024-12-31, or a number of days")
 
 
 Outcome = Literal["death", "transplant", "removed", "waiting", "alive", "recipients.death"]
@@ -72,7 +89,7 @@ class ExtractSettings(Section):
     columns: dict[Column, Column] = {}
     outcomes: dict[Outcome, Codes] = {}
     unit: Literal["days", "weeks", "months", "years"] = "days"
-    cutoff: Day | Annotated[float, Field(allow_inf_nan=False)] | None = None
+    cutoff: Annotated[date | float, BeforeValidator(_as_cutoff)] | None = None
     types: dict[Column, Literal["number", "text", "date"]] = {}
     onsets: dict[Column, Onset] = {}
     keep: Columns = ()
@@ -84,4 +101,9 @@ class ExtractSettings(Section):
     def _require_registry(self) -> Self:
         if self.layout == "plain" and (self.codes != CodeSettings() or self.cleaning != CleaningSettings()):
             raise ValueError("codes and cleaning apply to the registry layouts alone. Remove them, or set layout")
+        described = {"outcomes": "codes.removal", "cutoff": "cleaning.cutoff", "unit": "", "onsets": ""}
+        for name, other in described.items() if self.layout != "plain" else ():
+            if getattr(self, name) != ExtractSettings.model_fields[name].default:
+                remedy = f"Use extract.{other}" if other else "Remove it"
+                raise ValueError(f"{name} applies to the plain layout alone. {remedy}")
         return self

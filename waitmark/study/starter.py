@@ -3,17 +3,18 @@
 import json
 import os
 import re
+import textwrap
 from pathlib import Path
 
 from waitmark.errors import InputError
 from waitmark.layouts.catalogue import layout_named, recognise
+from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
+from waitmark.layouts.described.shapes import SHAPES
 from waitmark.settings import ExtractSettings
 from waitmark.settings.study import LATEST_EDITION
-from waitmark.warehouse.extract import Extract
-from waitmark.warehouse.ingest import ingest_in_memory
-from waitmark.wording import listing
-
-_MAX_TERMS = 6
+from waitmark.study.guesses import Guesses, guess_table
+from waitmark.warehouse.ingest import source_files
+from waitmark.wording import counted, listing
 
 _REGISTRY = """
 # The layout supplies the published models and cleaning rules. To change one, state it here, for example:
@@ -30,11 +31,11 @@ _REGISTRY = """
 # formula = "age + female + bmi"
 """
 
-_PLAIN = """
+_MODELS = """
 [cohort]
 missing = "exclude"   # leave out, and count, candidates with a covariate unknown at listing
 
-# These formulas are only a start: they hold the first complete numeric columns.
+# These formulas are only a guess: they hold the first complete numeric columns. Each must be known when it is used.
 [censoring]
 formula = {formula}   # everything that drives transplant, above all the allocation score
 
@@ -43,18 +44,30 @@ formula = {formula}
 horizon = 365
 """
 
+_ROLES = {
+    "id": "the candidate",
+    "listed": "the time of listing",
+    "end": "the end of follow-up",
+    "duration": "the length of the wait",
+    "time": "the time of each visit",
+    "start": "where each row starts",
+    "stop": "where each row stops",
+    "transplanted": "when the wait ended in a transplant; the outcome then says only who died",
+    "outcome": "how follow-up ended",
+}
+
 
 def choose_layout(folder: Path, stated: str | None = None) -> str:
-    """Return the layout that the user stated, or else the only one that the folder's file names fit."""
+    """Return the layout that the user stated, or else the only one that the folder's file names fit. A file is plain."""
     if stated:
         layout_named(stated, "--layout")
         return stated
-    found = recognise(folder)
+    found = ["plain"] if folder.is_file() else recognise(folder)
     if not found:
         raise InputError(
             f"No known layout in {folder}. It should hold candidates (plain), "
             "cand_thor, cand_liin or cand_kipa (SRTR), "
-            "or THORACIC_DATA, LIVER_DATA or KIDPAN_DATA (STAR)."
+            "or THORACIC_DATA, LIVER_DATA or KIDPAN_DATA (STAR). For one file of another name, give its own path."
         )
     if len(found) > 1:
         raise InputError(f"{folder} fits {listing(found)}. Choose one with --layout.")
@@ -66,7 +79,8 @@ def study_text(
 ) -> str:
     """Return the text of a first study file for an extract, with paths relative to the folder of `study_file`.
 
-    A registry layout supplies its own models. For the plain layout the extract is read, to suggest a formula.
+    A registry layout supplies its own models. For the plain layout the extract is read, to guess its columns' roles
+    and suggest a formula.
     """
 
     def relative(path: Path) -> str:
@@ -82,23 +96,57 @@ def study_text(
     text += f'\n[extract]\npath = {relative(extract)}\nlayout = "{layout}"\n'
     if layout_named(layout).organ:
         return text + _REGISTRY
-    return text + _PLAIN.format(formula=_quoted(_first_formula(ingest_in_memory(ExtractSettings(path=str(extract))))))
+    paths = {name: file.within(extract) for name, file in source_files(ExtractSettings(path=str(extract))).items()}
+    guesses = guess_table(paths["candidates"], paths.get("history"))
+    return text + _description(guesses) + _MODELS.format(formula=_quoted(" + ".join(guesses.predictors) or "1"))
 
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _first_formula(extract: Extract) -> str:
-    """Suggest a formula from the numeric columns that vary and are seldom missing, taking the history's first."""
-    if not extract.has_structure:
-        return "1"
-    usable = []
-    with extract.open() as database:
-        for table in ("history", "candidates"):
-            for name, info in extract.columns[table].items():
-                is_complete = info.missing <= (0.5 if table == "history" else 0.1) * extract.files[table].rows
-                if info.kind == "number" and not info.problem and is_complete and re.fullmatch(r"[a-z_]\w*", name):
-                    varies = database.select(f'SELECT min("x_{name}") < max("x_{name}") FROM plain_{table}')
-                    usable += [name] * bool(varies.fillna(False).iloc[0, 0])
-    return " + ".join(list(dict.fromkeys(usable))[:_MAX_TERMS]) or "1"
+def _description(guesses: Guesses) -> str:
+    """The settings that describe a table, with each guess marked. What the plain layout reads as it is, is left out."""
+    columns, lines = guesses.columns, []
+    end = columns.get("end") or columns.get("duration") or columns.get("stop")
+    if guesses.unit:
+        lines.append(f'unit = "{guesses.unit}"   # guess: days, weeks, months or years')
+    if guesses.has_open_ends:
+        example = "3650" if guesses.unit and "duration" not in columns else "2024-12-31"
+        lines.append(
+            f"# cutoff = {example}   # to do: {_comment(end or '')} is sometimes empty; when did follow-up end?"
+        )
+    named = [
+        f"{role} = {_quoted(columns[role])}   # guess: {meaning}"
+        for role, meaning in _ROLES.items()
+        if role in columns and (columns[role] != role or role == "transplanted")
+    ]
+    named += [f'# end = ""   # to do: name the column of {_ROLES["end"]}'] * (not end)
+    named += [f'# outcome = ""   # to do: name the column of {_ROLES["outcome"]}'] * ("outcome" not in columns)
+    if guesses.has_unexplained_repeats:
+        named += [f"# {line}" for line in textwrap.wrap(f"To do: ids repeat. {SHAPES}", 110)]
+    lines += ["", "[extract.columns]", *named] * bool(named)
+    if _has_own_codes(guesses):
+        lines += ["", "# To do: put each code of the outcome in its list. Waitmark does not guess what a code means."]
+        lines += [
+            f"#   {_comment(_code(code))}{f' ({_comment(label)})' * bool(label)}: {counted(count, 'row')}"
+            for code, label, count in guesses.codes
+        ]
+        lines += ["[extract.outcomes]", *(f"{outcome} = []" for outcome in WAITLIST_OUTCOMES)]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _has_own_codes(guesses: Guesses) -> bool:
+    """Whether the outcome has a code that is none of the plain layout's words, and has no such label."""
+    return any(
+        code not in WAITLIST_OUTCOMES and label.lower() not in WAITLIST_OUTCOMES for code, label, _ in guesses.codes
+    )
+
+
+def _code(code: str) -> str:
+    return code if re.fullmatch(r"0|-?[1-9]\d*|true|false", code) else _quoted(code)
+
+
+def _comment(text: str) -> str:
+    """Make a user's text safe in a comment, which a line end would close."""
+    return "".join(character if character.isprintable() else " " for character in text)

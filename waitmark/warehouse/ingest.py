@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,13 @@ from duckdb import DuckDBPyConnection
 
 from waitmark.errors import InputError, NotReady
 from waitmark.intake.clock import align_clock
-from waitmark.intake.folder import SourceFile, find_files, source_digest
-from waitmark.intake.readers import read_frame, read_table
-from waitmark.intake.tables import ROW, Table, TableSpec
+from waitmark.intake.convert import convert
+from waitmark.intake.folder import SourceFile, find_files, one_file, source_digest
+from waitmark.intake.frames import raw_frame
+from waitmark.intake.readers import read_raw
+from waitmark.intake.tables import ROW, Table, TableInfo, TableSpec
 from waitmark.layouts.catalogue import layout_of
+from waitmark.layouts.described.tables import DELISTED, SORT_KEY, ReadTables, Source, plain_tables
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.settings import ExtractSettings
 from waitmark.storage.digests import code_digest, fingerprint
@@ -22,25 +26,43 @@ from waitmark.warehouse.clock import Clock, numeric_clock
 from waitmark.warehouse.database import Database, in_memory, open_file
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.registry import map_registry, record_reading
+from waitmark.wording import suggestion
 
 _OTHER = "other:"  # marks a column that the layout does not name, so that it cannot clash with one that it does
 
 
 def source_files(settings: ExtractSettings) -> dict[str, SourceFile]:
-    """Find the file of each of the layout's tables in the extract's folder."""
-    return find_files(Path(settings.path), layout_of(settings).tables)
+    """Find the file of each of the layout's tables in the extract's folder, or take its path as the one file."""
+    path, layout = Path(settings.path), layout_of(settings)
+    if not path.is_file():
+        return find_files(path, layout.tables)
+    if layout.organ:
+        raise InputError(f"{path.name} is a file, and the {settings.layout} layout needs the release's folder.")
+    return {"candidates": one_file(path)}
 
 
-def _read_files(files: Mapping[str, SourceFile], settings: ExtractSettings) -> dict[str, Table]:
-    folder, specs = Path(settings.path), layout_of(settings).specs
+def _read(sources: Mapping[str, Source], settings: ExtractSettings, *, is_one_file: bool = False) -> ReadTables:
+    """Read each source into a typed table, and put them all on one clock."""
+    layout = layout_of(settings)
+    specs = layout.specs
+    if not layout.organ:
+        return plain_tables(sources, specs, settings, is_one_file=is_one_file)
+    tables = {name: convert(x.read(specs[name]), specs[name], settings, x.file) for name, x in sources.items()}
+    tables, is_dated = align_clock(tables, specs, settings.day_numbers)
+    return ReadTables(tables, {name: specs[name].required for name in tables}, is_dated)
+
+
+def _read_files(files: Mapping[str, SourceFile], settings: ExtractSettings) -> ReadTables:
+    paths = {name: file.within(Path(settings.path)) for name, file in files.items()}
+    sources = {name: Source(path.name, partial(read_raw, path, settings=settings)) for name, path in paths.items()}
     try:
-        tables = {name: read_table(folder / file.name, specs[name], settings) for name, file in files.items()}
-        changed = [file.name for file in files.values() if source_digest(folder / file.name) != file.digest]
+        read = _read(sources, settings, is_one_file=any(file.is_whole_extract for file in files.values()))
+        changed = [file.name for name, file in files.items() if source_digest(paths[name]) != file.digest]
     except OSError as error:
-        raise InputError(f"Cannot read the extract in {folder}: {error.strerror}. Check the files.") from None
+        raise InputError(f"Cannot read the extract in {settings.path}: {error.strerror}. Check the files.") from None
     if changed:
         raise NotReady(f"{changed[0]} changed while it was being read. Run again when it is complete.")
-    return tables
+    return read
 
 
 def ingest(files: Mapping[str, SourceFile], settings: ExtractSettings, warehouse: Path) -> Extract:
@@ -58,39 +80,52 @@ def ingest_in_memory(settings: ExtractSettings) -> Extract:
 
 def ingest_frames(frames: Mapping[str, Any], settings: ExtractSettings) -> Extract:
     """Read data frames, given by the names of their tables, into a database in memory."""
-    specs = layout_of(settings).specs
-    tables = {name: read_frame(frame, specs[name], settings) for name, frame in frames.items() if frame is not None}
+    sources = {name: Source(name, partial(raw_frame, frame)) for name, frame in frames.items() if frame is not None}
     connection = in_memory()
-    return _load(Database(connection), tables, settings, connection)
+    return _load(Database(connection), _read(sources, settings), settings, connection)
 
 
-def _load(
-    database: Database, tables: dict[str, Table], settings: ExtractSettings, store: Path | DuckDBPyConnection
-) -> Extract:
-    """Put the tables on one clock, and run the layout's queries to make the plain tables.
+def _load(database: Database, read: ReadTables, settings: ExtractSettings, store: Path | DuckDBPyConnection) -> Extract:
+    """Run the layout's queries on the tables, to make the plain tables.
 
     If a file is empty or lacks a required column, nothing is loaded, and it is left to the gate to report that.
     """
-    layout = layout_of(settings)
-    tables, is_dated = align_clock(tables, layout.specs, settings.day_numbers)
+    layout, tables = layout_of(settings), read.tables
     files = {name: table.info for name, table in tables.items()}
-    required = {name: layout.specs[name].required for name in files}
-    extract = Extract(settings.layout, files, required, is_dated, {name: {} for name in PLAIN_TABLES}, store)
+    extract = Extract(settings.layout, files, read.required, read.is_dated, {name: {} for name in PLAIN_TABLES}, store)
     if not extract.has_structure:
         return extract
-    present = {name: files[name].columns if name in files else {} for name in layout.specs}
+    _require_typed_columns(settings, files)
+    held = {name: tables[name].frame.columns if name in tables else [] for name in layout.specs}
+    present = {
+        name: {c: x for c, x in files[name].columns.items() if c in held[name]} if name in files else {}
+        for name in layout.specs
+    }
     others = {name: [c for c in present[name] if c not in spec.columns] for name, spec in layout.specs.items()}
-    context = {"is_dated": is_dated, "present": present, "others": others}
+    context = {"is_dated": read.is_dated, "present": present, "others": others}
     if layout.organ:
         context |= record_reading(database, tables, layout)
     for name, spec in layout.specs.items():
         database.register(f"raw_{name}", _with_every_column(tables.pop(name, None), spec))
     if layout.organ:
         return map_registry(database, extract, layout, settings, context)
+    added = {
+        key: _OTHER + name
+        for key, name in (("delisted", DELISTED), ("sort_key", SORT_KEY))
+        if name in held["candidates"]
+    }
     for table, query in layout.queries.items():
-        database.create(table, query, keep=True, **context)
+        database.create(table, query, keep=True, added=added, **context)
     columns = {name: {c: present[name][c] for c in others[name]} for name in PLAIN_TABLES}
-    return replace(extract, columns=columns, clock=Clock() if is_dated else numeric_clock(database))
+    clock = Clock() if read.is_dated else numeric_clock(database)
+    return replace(extract, columns=columns, clock=clock, follows_removed="delisted" in added)
+
+
+def _require_typed_columns(settings: ExtractSettings, files: Mapping[str, TableInfo]) -> None:
+    """Refuse a name in `extract.types` that is no column of any table."""
+    known = {*settings.columns.values(), *(name for info in files.values() for name in info.columns)}
+    for name in settings.types.keys() - known:
+        raise InputError(f"extract.types: no file has a column {name}.{suggestion(name, known)}")
 
 
 def _with_every_column(table: Table | None, spec: TableSpec) -> Any:

@@ -1,0 +1,210 @@
+"""Guesses what the columns of a user's table are, from their names and values, for `waitmark init` to propose.
+
+A guess goes into a study file, marked, for the user to check. What an outcome's codes mean is never guessed.
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake.cells import as_text, read_codes
+from waitmark.intake.convert import convert
+from waitmark.intake.readers import read_raw
+from waitmark.intake.tables import ROW, RawTable, TableSpec
+from waitmark.layouts.described.roles import ID_NAME, holds_flags
+from waitmark.settings import ExtractSettings
+
+_MAX_CODES = 12
+_MAX_TERMS = 6
+_SPAN = "time|t|days?|weeks?|months?|years?|yrs?"
+# For each role, patterns for a whole name, the likeliest first. A name's words are joined by underscores.
+_NAMES = {
+    "id": ("id", ID_NAME),
+    "start": ("start", "t_?start|start_(time|day|date|dt)|t0|time1|entry|from"),
+    "stop": ("stop", "t_?stop|(stop|end)_(time|day|date|dt)|t1|time2|exit|end|to"),
+    "time": ("time", rf"(visit|lab|obs|meas[a-z]*|exam|sample)_?({_SPAN}|date|dt)|{_SPAN}|date|visit"),
+    "listed": ("listed", "(list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|start|rand[a-z]*)_?(date|dt|on)"),
+    "end": (
+        "end",
+        "(end|exit|stop|fu|follow_?up|last_?[a-z]*|outcome|event)_?(date|dt)|last_(seen|contact)",
+        rf"(fu|follow_?up|surv[a-z]*|os|d|death|event|end)_?({_SPAN})|follow_?up|duration|survival",
+        rf"(wait[a-z]*|obs)_?({_SPAN})|time|days|weeks|months|years",
+    ),
+    "outcome": (
+        "outcome",
+        "status|event|fu_?stat(us)?|(vital|os|end|exit)_?(status|event)",
+        "death|dead|died|cens[a-z]*",
+    ),
+    "transplanted": ("(tx|transplant)_?(date|dt|time|day)|transplanted",),
+}
+# Names that suggest a time, something that happens during follow-up, or a number that only labels a row.
+_NO_PREDICTOR = (
+    r"time|date|(^|_)(dt|t|days?|weeks?|months?|years?|yrs?|fu|os|pfs|dfs|rfs|tx|id|obs|rows?|index|visit|n)(_|\d|$)"
+    r"|follow|surv|wait|duration|stat|event|outcome|dea[dt]|died|alive|mort|cens|transplant|remov|recur|relaps|reject"
+    r"|progress|graft|donor|rown|unnamed"
+)
+
+
+@dataclass(frozen=True)
+class Guesses:
+    """What a table seems to hold.
+
+    `columns` gives the file's name for each role that was found. `codes` has each code of the outcome, with its label
+    and its number of rows.
+    """
+
+    columns: dict[str, str]
+    codes: list[tuple[str, str, int]]
+    unit: str | None  # None if all times are dates
+    has_open_ends: bool
+    has_unexplained_repeats: bool  # whether ids repeat, though the table is neither long nor of (start, stop] rows
+    predictors: list[str]
+
+
+def guess_table(path: Path, history: Path | None = None) -> Guesses:
+    """Guess the roles of a table's columns. `history` is the file of later measurements, if there is one."""
+    raw, rows, dates = _read(path)
+    columns = _roles(rows, raw, dates, is_alone=history is None)
+    end = next((columns[role] for role in ("end", "duration", "stop") if role in columns), None)
+    codes = _codes(raw, columns["outcome"]) if "outcome" in columns else []
+    predictors = _predictors(rows.drop(dates), columns.values(), 0.1, end if end not in dates else None)
+    if not (end and codes):  # either could hide under any name
+        predictors = [name for name in predictors if name in ("age", "sex")]
+    elif "start" not in columns:
+        predictors = [name for name in predictors if not _tells_outcome(rows[name], raw.frame[columns["outcome"]])]
+    if history:
+        _, measured, dated = _read(history)
+        predictors = _predictors(measured.drop(dated), ("id", "time", "active"), 0.5, None) + predictors
+    repeats = "id" in columns and rows[columns["id"]].drop_nulls().is_duplicated().any()
+    return Guesses(
+        columns,
+        codes,
+        None if end in dates else _unit(end or ""),
+        bool(end and rows[end].has_nulls()),
+        repeats and not columns.keys() & {"time", "start"},
+        list(dict.fromkeys(predictors))[:_MAX_TERMS],
+    )
+
+
+def _read(path: Path) -> tuple[RawTable, pl.DataFrame, list[str]]:
+    """Read every column as numbers or text, except those that read as dates, whose names are returned too."""
+    settings, spec = ExtractSettings(), TableSpec("candidates", {}, ())
+    raw = read_raw(path, spec, settings)
+    if raw.frame.width == 1:
+        raise InputError(f"{path.name} has no header row. Add one that names the columns.")
+    rows, dates = convert(raw, spec, settings, path.name).frame, []
+    for name in raw.frame.columns:
+        if name != ROW and (
+            raw.frame[name].dtype.is_temporal() or rows[name].dtype == pl.String or rows[name].is_null().all()
+        ):
+            with suppress(InputError):
+                alone = RawTable(raw.frame.select(ROW, name), ())
+                read = convert(alone, TableSpec("candidates", {name: "time"}, ()), settings, path.name)
+                values = rows.select(ROW).join(read.frame, ROW, "left", maintain_order="left")[name]
+                rows, dates = rows.with_columns(values), dates + [name] * (read.info.columns[name].kind == "date")
+    return (
+        RawTable(raw.frame.join(rows.select(ROW), ROW, "semi", maintain_order="left"), (), labels=raw.labels),
+        rows.drop(ROW),
+        dates,
+    )
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name).strip("_")
+
+
+def _named(role: str, names: Iterable[str]) -> str | None:
+    """The likeliest of these names for a role."""
+    names = list(names)
+    return next((name for pattern in _NAMES[role] for name in names if re.fullmatch(pattern, _words(name))), None)
+
+
+def _roles(rows: pl.DataFrame, raw: RawTable, dates: Collection[str], *, is_alone: bool) -> dict[str, str]:
+    """Find a column for each role, and from how the ids repeat, the table's shape."""
+    found = {"id": (id_ := _named("id", rows.columns))}
+    times = [x for x in rows.columns if x != id_ and rows[x].dtype.is_numeric() and not holds_flags(rows[x])]
+    if id_ and is_alone:
+        most = rows.group_by(id_).agg(pl.all().n_unique()).max()
+        changing = [name for name in times if most[name][0] > 1]
+        start, stop = _named("start", times), _named("stop", times)
+        if start and stop and (start in changing or (start, stop) == ("start", "stop")):
+            found |= {"start": start, "stop": stop}
+        elif _named("end", (name for name in times if name not in changing)):
+            found["time"] = _named("time", changing)
+            times = [name for name in times if name not in changing]
+    found["outcome"] = _named("outcome", (x for x in rows.columns if raw.frame[x].n_unique() <= _MAX_CODES))
+    if "start" in found:
+        flags = [x for x in rows.columns if _words(x) in ("transplant", "transplanted", "tx") and holds_flags(rows[x])]
+        found["transplanted"] = next(iter(flags), None)
+    else:
+        found["listed"] = listed = _named("listed", times)
+        end = _named("end", (name for name in times if name != listed))
+        found["duration" if listed in dates and end not in dates else "end"] = end
+        found["transplanted"] = _named("transplanted", (x for x in times if rows[x].has_nulls())) if is_alone else None
+    return {role: name for role, name in found.items() if name}
+
+
+def _codes(raw: RawTable, column: str) -> list[tuple[str, str, int]]:
+    cells = raw.frame[column]
+    counts = (
+        read_codes(cells if cells.dtype.is_numeric() else as_text(cells)).fill_null("").rename("code").value_counts()
+    )
+    labels = raw.labels.get(column, {})
+    return sorted(((code, labels.get(code, ""), count) for code, count in counts.rows()), key=lambda x: (len(x[0]), x))
+
+
+def _unit(name: str) -> str:
+    return next(
+        (unit for unit in ("weeks", "months", "years") if unit[:-1] in name), "years" if "yr" in name else "days"
+    )
+
+
+def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float, end: str | None) -> list[str]:
+    """The columns of numbers that vary, are seldom missing, and seem neither to label a row nor to tell its future."""
+    return [
+        name
+        for name, values in rows.to_dict().items()
+        if name not in roles
+        and re.fullmatch(r"[a-z_]\w*", name)
+        and not re.search(_NO_PREDICTOR, _words(name))
+        and not re.fullmatch(ID_NAME, name)
+        and values.dtype.is_numeric()
+        and values.null_count() <= most_missing * len(rows)
+        and values.drop_nulls().n_unique() > 1
+        and not _labels_rows(values)
+        and not (end and _tells_time(values, rows[end]))
+    ]
+
+
+def _labels_rows(values: pl.Series) -> bool:
+    """Whether whole numbers count the rows, or are all different where a measurement would have ties."""
+    if values.has_nulls() or (values % 1 != 0).any() or not values.is_unique().all():
+        return False
+    numbers = values.sort().to_numpy()
+    return len(numbers) >= 30 or bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+
+
+def _tells_time(values: pl.Series, follow_up: pl.Series) -> bool:
+    """Whether a column follows the length of follow-up more closely than anything known at listing could."""
+    pair = pd.DataFrame({"values": values.to_numpy(), "follow_up": follow_up.to_numpy()}).dropna()
+    if len(pair) < 3 or (pair.nunique() < 2).any():
+        return False
+    method, limit = ("spearman", 0.8) if len(pair) >= 20 else ("pearson", 0.999)
+    return bool(abs(pair.corr(method=method).iloc[0, 1]) > limit)
+
+
+def _tells_outcome(values: pl.Series, outcome: pl.Series) -> bool:
+    """Whether a column of few values all but says who had one of the outcomes."""
+    table = pd.crosstab(values.to_numpy(), outcome.cast(pl.String).fill_null("").to_numpy())
+    if len(table) > _MAX_CODES or len(values) < 3 * len(table) or table.shape[1] < 2:
+        return False
+    totals = table.sum()
+    mistaken = np.minimum(table, table.rsub(table.sum(axis=1), axis=0)).sum()  # by the best guess from the column
+    return bool((mistaken <= 0.1 * np.minimum(totals, totals.sum() - totals)).any())
