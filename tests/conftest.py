@@ -3,7 +3,7 @@ import shutil
 import tempfile
 
 import pytest
-import real_extracts
+import reference_extracts
 from support import REFERENCE, Shell
 
 from waitmark.flows.server.environment import use_workspace
@@ -30,7 +30,7 @@ def cases(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cases") / "reference"
     shutil.copytree(REFERENCE, folder)
     for name in ("pbc", "stanford"):
-        real_extracts.write_extract(name, folder / name / "extract")
+        reference_extracts.write_extract(name, folder / name / "extract")
     return folder
 
 

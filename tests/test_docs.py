@@ -11,7 +11,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import real_extracts
+import reference_extracts
 
 from waitmark.cli.main import app
 from waitmark.settings import ModelSettings, Section
@@ -59,7 +59,7 @@ def expand(line, variables=""):
 
 @pytest.fixture
 def checkout(shell, monkeypatch):
-    shutil.copytree(ROOT / "examples", shell.folder / "examples", ignore=shutil.ignore_patterns("extract"))
+    shutil.copytree(ROOT / "examples", shell.folder / "examples", ignore=shutil.ignore_patterns("data"))
     monkeypatch.chdir(shell.folder)
     return shell
 
@@ -79,7 +79,7 @@ RUNNABLE = [page for page in PAGES if blocks(page, "sh", "python") and page.name
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_a_pages_commands_and_examples_run(page, checkout):
     if "path/to/files" in page.read_text():
-        real_extracts.write_extract("pbc", checkout.folder / "path/to/files")
+        reference_extracts.write_extract("pbc", checkout.folder / "path/to/files")
     if "path/to/release" in page.read_text():
         assert checkout("synthesize", "path/to/release", "--organ", "kidney", "--candidates", 1000).code == 0
     assert follow(page, checkout)

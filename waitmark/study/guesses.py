@@ -99,7 +99,8 @@ def _read(path: Path) -> tuple[RawTable, pl.DataFrame, list[str]]:
     raw = read_raw(path, spec, settings)
     if raw.frame.width == 1:
         raise InputError(f"{path.name} has no header row. Add one that names the columns.")
-    rows, dates = convert(raw, spec, settings, path.name).frame, []
+    rows = convert(raw, spec, settings, path.name).frame
+    dates: list[str] = []
     for name in raw.frame.columns:
         if name != ROW and (
             raw.frame[name].dtype.is_temporal() or rows[name].dtype == pl.String or rows[name].is_null().all()

@@ -58,7 +58,7 @@ _ROLES = {
 
 
 def choose_layout(folder: Path, stated: str | None = None) -> str:
-    """Return the layout that the user stated, or else the only one that the folder's file names fit. A file is plain."""
+    """Return the layout that the user stated, or else the only one that the file names fit. One file is plain."""
     if stated:
         layout_named(stated, "--layout")
         return stated

@@ -80,8 +80,8 @@ def with_cutoff(table: Table, cutoff: date | float | None, still: str, *, is_dat
     if later := len(table.frame.filter(is_before(table, pl.lit(day), end))):
         table = with_doubt(
             table,
-            f"{counted(later, 'row')} end after extract.cutoff, and are followed to that end. If only exits are known "
-            "after the cut-off, the rates of exit are too high: check its value",
+            f"follow-up ends in {counted(later, 'row')} after extract.cutoff. If only the exits are known beyond it, "
+            "their rates are too high, so check its value",
         )
     filled = table.frame.select(
         pl.when(is_open).then(day).otherwise(end).alias("end"),

@@ -1,0 +1,65 @@
+"""What `waitmark init` guesses of a user's own table, and what it never does."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+def written(shell, rows, name="my data.v2.csv"):
+    rows.to_csv(shell.folder / name, index=False)
+    reply = shell("init", shell.folder if name == "candidates.csv" else shell.folder / name, "--output", shell.study)
+    assert reply.code == 0, reply.err
+    return tomllib.loads(shell.study.read_text())
+
+
+def test_a_copy_of_the_follow_up_or_the_outcome_is_no_predictor(shell):
+    rows = pd.DataFrame({"id": [1, 2, 3], "futime": [400, 900, 5169], "status": [2, 1, 0], "age": [58, 44, 56]})
+    study = written(
+        shell, rows.assign(end=rows["futime"], outcome=["death", "transplant", "waiting"]), "candidates.csv"
+    )
+    assert study["urgency"]["formula"] == "age"
+    assert study["extract"].keys() == {"path", "layout", "unit"}
+
+
+def test_nor_is_one_under_a_name_that_gives_nothing_away(shell):
+    rng = np.random.default_rng(1)
+    days, code = rng.integers(1, 900, 200), rng.integers(0, 3, 200)
+    rows = pd.DataFrame(
+        {"a": np.arange(200), "b": rng.permutation(200) * 7 + 1000, "c": np.sqrt(days), "d": 1 * (code == 2)}
+    )
+    rows = rows.assign(e=np.where(code == 1, 1.5, np.nan), f=rng.normal(size=200), g=rng.integers(0, 2, 200))
+    study = written(shell, rows.assign(os_months=days / 30, status=code))
+    assert study["urgency"]["formula"] == "f + g"
+    assert (study["extract"]["unit"], study["extract"]["columns"]["end"]) == ("months", "os_months")
+
+
+def test_with_no_guess_at_the_end_nothing_that_could_be_it_is_proposed(shell):
+    study = written(
+        shell, pd.DataFrame({"alter": [50, 60, 50], "dauer": [3, 8, 5], "tod": [0, 1, 0], "age": [1, 4, 4]})
+    )
+    assert study["urgency"]["formula"] == "age"
+    assert shell.study.read_text().count("to do: name the column") == 2
+
+
+def test_the_codes_are_listed_and_check_blocks_until_they_are_assigned(shell):
+    rows = pd.DataFrame({"listing date": "2015-03-13", "wait_days": [9, 8, 7], "event": ['dead\nx = "', "0", "0"]})
+    study = written(shell, rows)
+    assert study["extract"]["columns"] == {"listed": "listing date", "duration": "wait_days", "outcome": "event"}
+    text = shell.study.read_text()
+    assert "#   0: 2 rows" in text
+    assert "extract.outcomes" in shell.check().err
+    shell.study.write_text(
+        text.replace("waiting = []", "waiting = [0]").replace("death = []", "death = ['''dead\nx = \"''']")
+    )
+    assert shell.check().json["tables"]["candidates"]["outcomes"] == {"death": 1, "waiting": 2}
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("rows.json", "not in a supported format"), ("rows.csv", "no header row")]
+)
+def test_a_file_that_cannot_be_read_is_refused(shell, name, message):
+    (shell.folder / name).write_text("1,400,2\n2,900,1\n")
+    assert message in shell("init", shell.folder / name, "--output", shell.study).err
+    assert not shell.study.exists()
