@@ -30,7 +30,7 @@ def test_only_tables_with_a_pattern_are_sought_in_subfolders(tmp_path):
     [
         (["las_saf.csv", "x/lu_alloc_scores.dta"], "las_saf.csv and x/lu_alloc_scores.dta both hold the table scores"),
         (["other.csv"], "has no scores file"),
-        (["las_saf.sav"], "not in a supported format"),
+        (["las_saf.mdb"], "not in a supported format"),
         (["LAS_SAF.htm"], "Put LAS_SAF.DAT beside it"),
     ],
 )

@@ -87,6 +87,7 @@ FORMS = {
     "xpt": typed(".xpt", pyreadstat.write_xport),
     "dta": typed(".dta", partial(pyreadstat.write_dta, variable_value_labels={"id": {1: "first"}})),
     "old dta": typed(".DTA", partial(pyreadstat.write_dta, version=12)),
+    "sav": typed(".sav", pyreadstat.write_sav),
     "xlsx": typed(".xlsx", partial(pd.DataFrame.to_excel, index=False, startrow=2, startcol=1, engine="xlsxwriter")),
     "star": star,
 }

@@ -19,6 +19,8 @@ WRITERS = {
     "t.xpt": pyreadstat.write_xport,
     "v5.xpt": lambda rows, path: pyreadstat.write_xport(rows, path, file_format_version=5),
     "t.dta": pyreadstat.write_dta,
+    "t.sav": pyreadstat.write_sav,
+    "t.zsav": lambda rows, path: pyreadstat.write_sav(rows, path, compress=True),
     "old.dta": lambda rows, path: rows.to_stata(path, version=114, write_index=False),
     "t.xlsx": lambda rows, path: rows.to_excel(path, index=False, engine="xlsxwriter"),
     "t.csv.gz": lambda rows, path: rows.to_csv(path, index=False),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from waitmark.errors import InputError
 from waitmark.intake.encoding import marked_encoding
+from waitmark.intake.file_names import split_name
 from waitmark.wording import normal_name
 
 MAX_LIST_BYTES = 8 * 2**20
@@ -12,8 +13,8 @@ MAX_LIST_BYTES = 8 * 2**20
 
 def column_list_of(path: Path) -> Path | None:
     """Find the `.htm` or `.html` file beside a `.DAT` file, or return None if there is none."""
-    stem, _, ending = path.name.partition(".")
-    if normal_name(ending) not in ("dat", "dat.gz"):
+    stem, ending = split_name(path)
+    if ending not in (".dat", ".dat.gz"):
         return None
     names = {f"{normal_name(stem)}.htm", f"{normal_name(stem)}.html"}
     found = sorted(other for other in path.parent.iterdir() if normal_name(other.name) in names and other.is_file())

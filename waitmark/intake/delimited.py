@@ -3,10 +3,10 @@
 Every cell stays text here; `convert.py` gives the columns their types.
 """
 
-import codecs
 import csv
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,11 +21,18 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from waitmark.errors import InputError
-from waitmark.intake.encoding import marked_encoding, refuse_mixed_encodings
+from waitmark.intake.encoding import (
+    ASSUMED_WESTERN,
+    codec_named,
+    marked_encoding,
+    refuse_foreign,
+    refuse_mixed_encodings,
+)
+from waitmark.intake.header import header_row
 from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_FILE_BYTES, ROW, RawTable, TableSpec
 from waitmark.wording import counted, normal_name
 
-DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes", " ": "spaces"}
 MAX_LINE_CHARACTERS = 1_000_000
 _BLOCK = 4 * MAX_LINE_CHARACTERS
 
@@ -57,20 +64,25 @@ def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Se
     try:
         with _open_bytes(path) as file:
             marked = marked_encoding(file.read(400))
-        encodings = [marked] if marked else [codecs.lookup(encoding).name] if encoding else ["utf-8", "cp1252"]
+        encodings = [marked] if marked else [codec_named(encoding)] if encoding else ["utf-8", "cp1252"]
         for candidate in encodings:
             try:
                 raw = _read(path, spec, candidate, header)
-            except UnicodeDecodeError:
+            except UnicodeError:
                 continue
-            if candidate != encodings[0]:
-                refuse_mixed_encodings(raw.frame, path.name)
-            return raw
+            return raw if candidate == encodings[0] else _assumed_western(raw, path.name)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path.name} is a truncated or damaged gzip file. Copy it again.") from None
-    except LookupError:
-        raise InputError(f"extract.encoding: '{encoding}' is not a known text encoding.") from None
     raise InputError(f"{path.name} is not valid {' or '.join(encodings)} text. If it is whole, set extract.encoding.")
+
+
+def _assumed_western(raw: RawTable, file: str) -> RawTable:
+    """Check a table that was read as Windows-1252 for want of anything better, and note the guess."""
+    refuse_foreign(pl.Series(raw.frame.columns), file, None)
+    for cells in raw.frame.drop(ROW):
+        refuse_foreign(cells, file, cells.name)
+    refuse_mixed_encodings(raw.frame, file)
+    return replace(raw, how=(*raw.how, ASSUMED_WESTERN))
 
 
 def _open_bytes(path: Path) -> Any:
@@ -92,20 +104,35 @@ def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | No
         lines = list(islice(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), HEADER_SEARCH_ROWS + 5))
     if any(len(line) >= MAX_LINE_CHARACTERS for line in lines):
         raise _too_long(path)
-    shape = _listed_shape(lines, header) if header else _find_header(lines, spec)
-    chosen = spec.select(shape.header, path.name)
+    shape = _listed_shape(lines, header) if header else _find_header(lines, spec, path.name)
+    chosen = spec.select(shape.header, path.name, is_named=True)
     if not chosen and any("\x00" in line for line in lines):
         raise InputError(f"{path.name} is not a text file. Give it the ending of its format, or export it again.")
     how = [f"text in {encoding.removesuffix('-sig')}, separated by {DELIMITERS[shape.delimiter]}"]
     if shape.skip > 1:
         how.append(f"header on line {shape.skip}")
     if not chosen:
-        rows = sum(1 for line in lines[1:] if line.strip())
-        return RawTable(pl.DataFrame({ROW: np.arange(rows) + 2}), (*how, "no header recognised"))
+        how.append("none of its columns is needed" if shape.header else "no header recognised")
+        return RawTable(spec.numbered([], _count_rows(path, encoding, shape.skip), shape.skip + 1), tuple(how))
+    if not shape.header[0].strip():
+        how.append("first column not read: it has no name, as with row names")
     frame, ends_with_newline, unreadable = _best_rows(path, encoding, shape, chosen, is_strict=spec.is_strict)
     if not ends_with_newline:
         how.append("no line end after the last row: check that the file is whole")
     return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";", unreadable=unreadable)
+
+
+def _count_rows(path: Path, encoding: str, skip: int) -> int:
+    """Count the lines that are not blank, in a file whose cells are not read."""
+    rows = size = 0
+    with _open_text(path, encoding, skip) as text:
+        while line := text.readline(MAX_LINE_CHARACTERS):
+            if len(line) >= MAX_LINE_CHARACTERS:
+                raise _too_long(path)
+            if (size := size + len(line)) > MAX_FILE_BYTES:
+                raise _too_large(path)
+            rows += not line.isspace()
+    return rows
 
 
 def _best_rows(
@@ -151,20 +178,49 @@ def _listed_shape(lines: list[str], header: Sequence[str]) -> _Shape:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), [])
     except csv.Error:
         return []
 
 
-def _find_header(lines: list[str], spec: TableSpec) -> _Shape:
-    """Find the header: the first line and delimiter that give the most known column names."""
-    best, shape = 0, _Shape(",", [], 1)
-    for number, line in enumerate(lines[:HEADER_SEARCH_ROWS], start=1):
-        for delimiter in DELIMITERS:
-            cells = _cells(line, delimiter)
-            if (known := spec.recognises(cells)) > best:
-                best, shape = known, _Shape(delimiter, cells, number)
-    return _fitted(lines, shape)
+def _find_header(lines: list[str], spec: TableSpec, file: str) -> _Shape:
+    """Find the header and the delimiter: the first that give the most known names, or else the most plain ones."""
+    found: list[tuple[tuple[int, int], _Shape]] = []
+    for delimiter in DELIMITERS:
+        rows = [_cells(line.rstrip("\n"), delimiter) for line in lines]
+        if header := header_row(rows, spec):
+            row, known = header
+            shape = _Shape(delimiter, rows[row], row + 1)
+            shape = _with_row_names(lines, shape, file) or _fitted(lines, shape)
+            fits = [len(cells) == len(shape.header) for cells in rows[row + 1 :] if cells]
+            if delimiter == " " and not (all(fits) and fits and all(len(other.header) == 1 for _, other in found)):
+                continue  # spaces also stand within names and titles, so they are the last resort
+            found.append(((known, -row) if known else (0, len(shape.header) * (2 * sum(fits) > len(fits))), shape))
+    return max(found, key=lambda each: each[0])[1] if found else _Shape(",", [], 1)
+
+
+def _with_row_names(lines: list[str], shape: _Shape, file: str) -> _Shape | None:
+    """Return the shape of a file whose rows begin with a name that the header lacks, as from R's `write.table`.
+
+    A header could also be short of its last name, so the first cells must differ, and be whole numbers or be quoted.
+    """
+    body = [line for line in lines[shape.skip :] if line.strip()]
+    rows = [_cells(line, shape.delimiter) for line in body]
+    if not rows or {len(row) for row in rows} != {len(shape.header) + 1} or len({row[0] for row in rows}) < len(rows):
+        return None
+    is_quoted = all(line.startswith('"') for line in (lines[shape.skip - 1], *body))
+    are_numbers = all(row[0].isdigit() for row in rows)
+    if any(row[-1].strip() for row in rows):
+        return replace(shape, header=["", *shape.header]) if is_quoted or are_numbers else None
+    # The last column is empty, or else a spare delimiter ends each row. R quotes its row numbers and no other number.
+    mark = re.escape(shape.delimiter)
+    are_counted = [row[0] for row in rows] == [str(number + 1) for number in range(len(rows))]
+    if is_quoted and are_counted and all(re.search(rf"{mark}[\d.]+{mark}", line) for line in body):
+        raise InputError(
+            f"{file}: each row has one cell more than the header, which may be R's row name at its start or an empty "
+            "cell at its end. Save it with row.names = FALSE, or without the last separator."
+        )
+    return None
 
 
 def _fitted(lines: list[str], shape: _Shape) -> _Shape:
@@ -175,6 +231,10 @@ def _fitted(lines: list[str], shape: _Shape) -> _Shape:
     if rows and shape.header and not shape.header[-1].strip() and all(len(r) == len(shape.header) - 1 for r in rows):
         return replace(shape, header=shape.header[:-1])
     return shape
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path.name} unpacks to more than {MAX_FILE_BYTES // 2**30} GB. Export fewer rows.")
 
 
 def _too_long(path: Path) -> InputError:
@@ -198,7 +258,7 @@ class _Utf8Stream(io.RawIOBase):
         block = self.text.read(_BLOCK // 4).replace("\x1a", "")  # DOS ends a file with this character
         self.size += len(block)
         if self.size > MAX_FILE_BYTES:
-            raise InputError(f"{self.path.name} unpacks to more than {MAX_FILE_BYTES // 2**30} GB. Export fewer rows.")
+            raise _too_large(self.path)
         if block:
             self.ends_with_newline = block.endswith("\n")
         elif not self.is_finished:

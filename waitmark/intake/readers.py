@@ -1,5 +1,6 @@
 """Reads one file, with the reader that its ending calls for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,21 @@ from waitmark.intake.column_list import column_list_of, read_column_list
 from waitmark.intake.convert import convert
 from waitmark.intake.delimited import read_delimited
 from waitmark.intake.excel import read_excel
+from waitmark.intake.file_names import split_name
 from waitmark.intake.frames import raw_frame, read_parquet
-from waitmark.intake.statistical import read_sas, read_stata, read_transport
+from waitmark.intake.r_files import read_r
+from waitmark.intake.spss import read_spss
+from waitmark.intake.statistical import read_sas, read_stata, read_transport, refuse_cport
 from waitmark.intake.tables import RawTable, Table, TableSpec
 from waitmark.settings import ExtractSettings
-from waitmark.wording import normal_name
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat")
 
 
-_TYPED_READERS = {
-    ".parquet": read_parquet,
-    ".pq": read_parquet,
+_TYPED_READERS: dict[str, Callable[[Path, TableSpec, ExtractSettings], RawTable]] = {
+    **dict.fromkeys((".parquet", ".pq"), lambda path, spec, _: read_parquet(path, spec)),
+    **dict.fromkeys((".rds", ".rdata", ".rda"), read_r),
+    **dict.fromkeys((".sav", ".zsav"), read_spss),
     ".sas7bdat": read_sas,
     ".xpt": read_transport,
     ".dta": read_stata,
@@ -38,8 +42,8 @@ def _read_text(path: Path, spec: TableSpec, encoding: str | None) -> RawTable:
         raw = read_delimited(path, spec, encoding, read_column_list(companion))
         return replace(raw, how=(*raw.how, f"columns named by {companion.name}"), date_order="mdy")
     raw = read_delimited(path, spec, encoding)
-    stem, _, ending = path.name.partition(".")
-    if raw.frame.width == 1 and normal_name(ending).startswith("dat"):
+    stem, ending = split_name(path)
+    if raw.frame.width == 1 and ending in (".dat", ".dat.gz"):
         raise InputError(f"{path.name} has no header. Put its column list, {stem}.htm, beside it.")
     return raw
 
@@ -51,13 +55,16 @@ def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
 
 def read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     """Read the wanted columns of one file, as text or as its format typed them."""
-    reader = _TYPED_READERS.get(path.suffix.strip().lower())
+    refuse_cport(path)
+    reader = _TYPED_READERS.get(split_name(path)[1])
     if reader is None:
         return _read_text(path, spec, settings.encoding)
     try:
-        return reader(path, spec)
+        return reader(path, spec, settings)
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"{path.name} does not fit in memory. Export fewer columns, or save it as Parquet.") from None
     except (Exception, pl.exceptions.PanicException):  # its message may quote a cell, so is not passed on
         raise InputError(
             f"{path.name} cannot be read: it is truncated, damaged or not a {path.suffix} file. Copy it again."

@@ -66,11 +66,19 @@ class TableSpec:
         """Count how many of this table's column names occur among a row's cells."""
         return len(set(self.column_names(cells)) & self.columns.keys())
 
-    def select(self, header: Sequence[str], file: str) -> dict[int, str]:
-        """Choose the columns to read from a header, and return the layout's name for each by its position."""
+    def holds_times(self, column: str) -> bool:
+        """Whether a column is used as a date or a time, so that its unit and origin matter."""
+        return self.columns.get(column) in ("time", "date") or self.types.get(column) == "date"
+
+    def select(self, header: Sequence[str], file: str, *, is_named: bool = False) -> dict[int, str]:
+        """Choose the columns to read from a header, and return the layout's name for each by its position.
+
+        `is_named` says that the header is known to hold names. Otherwise one with no known name and with a number or a
+        date is taken for a row of values, as in a frame that was read from a file with no header.
+        """
         if len(header) > MAX_COLUMNS:
             raise InputError(f"{file} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
-        if not self.recognises(header):
+        if not (is_named or self.recognises(header)) and any(map(self.is_value, header)):
             return {}  # the first row is no header, so its cells are a patient's values and must not pass for names
         chosen: dict[int, str] = {}
         for position, name in enumerate(self.column_names(header)):
@@ -89,8 +97,20 @@ class TableSpec:
         """
         names = {header[position]: name for position, name in self.select(header, file).items()}
         frame = load(list(names) or list(header[:1]))
-        rows = pl.Series(ROW, np.arange(len(frame)) + first_row)
-        return pl.DataFrame([*(frame[source].rename(name) for source, name in names.items()), rows])
+        return self.numbered([frame[source].rename(name) for source, name in names.items()], len(frame), first_row)
+
+    @staticmethod
+    def numbered(columns: Sequence[pl.Series], rows: int, first_row: int = 1) -> pl.DataFrame:
+        """Make the frame of a `RawTable` from its columns, each of which must have this many rows."""
+        if any(len(column) != rows for column in columns):
+            raise ValueError("the columns differ in length")
+        return pl.DataFrame([*columns, pl.Series(ROW, np.arange(rows) + first_row)])
+
+    @staticmethod
+    def is_value(cell: str) -> bool:
+        """Whether a cell of text looks like a number, a date or a time, and so not like the name of a column."""
+        dated = r"\d{1,2}\W?[a-z]{3,9}\W{0,2}\d{2,4}(\W.*)?|[a-z]{3,9}\W+\d{1,2}\W+\d{4}.*|\d{4}-\d\d-\d\dT.*"
+        return re.fullmatch(rf"[^\w]*\d[\W\d]*(e[+-]?\d+|[ap]m)?|{dated}", cell.strip()[:100], re.I) is not None
 
 
 @dataclass(frozen=True)

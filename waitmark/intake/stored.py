@@ -1,0 +1,118 @@
+"""Reads the columns of a SAS, Stata or SPSS file as they are stored, with pyreadstat: no date is converted."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from waitmark.errors import InputError
+from waitmark.intake.cells import as_text
+from waitmark.intake.encoding import Decoder
+
+_BYTES = "ISO-8859-1"  # gives each byte a character of its own, so that `Decoder` can choose the true encoding
+_CELLS_AT_ONCE = 10_000_000  # pyreadstat makes a Python object of each cell
+
+
+class StoredFile:
+    """One file, read by the function of pyreadstat that `reader` names. Columns are asked for by their position.
+
+    Nothing is read until it is asked for. `notes` says how the text was decoded.
+    """
+
+    def __init__(self, reader: str, path: Path, encoding: str | None, **options: bool) -> None:
+        self.reader, self.path, self.options = reader, path, options
+        self.decoder = Decoder(path.name, encoding)
+        self.notes = self.decoder.notes
+
+    @cached_property
+    def metadata(self) -> Any:
+        return self._read(metadataonly=True)[1]
+
+    @cached_property
+    def encoding(self) -> str | None:
+        """The encoding that the file declares, if its names and labels bear that out."""
+        import pyreadstat
+
+        try:
+            encoding: str | None = getattr(pyreadstat, self.reader)(self.path, metadataonly=True)[1].file_encoding
+        except (pyreadstat.ReadstatError, UnicodeError):
+            return None
+        return encoding
+
+    @property
+    def keys(self) -> list[str]:
+        """The names by which pyreadstat knows the columns."""
+        keys: list[str] = self.metadata.column_names
+        return keys
+
+    @property
+    def rows(self) -> int | None:
+        """The number of live rows, if the file states it."""
+        rows: int | None = self.metadata.number_rows
+        return rows
+
+    def _read(self, **options: Any) -> Any:
+        import pyreadstat
+
+        return getattr(pyreadstat, self.reader)(
+            self.path,
+            encoding=_BYTES,
+            output_format="dict",
+            disable_datetime_conversion=True,
+            **self.options,
+            **options,
+        )
+
+    def header(self) -> list[str]:
+        return self._decoded(self.keys, None)
+
+    def display(self, position: int) -> str | None:
+        """Return a column's display format, such as `DATE9`."""
+        display: str | None = self.metadata.original_variable_types[self.keys[position]]
+        return None if display == "NULL" else display
+
+    def columns(self, names: Mapping[int, str]) -> list[pl.Series]:
+        """Read the columns at these positions under these names. A large file is read a few columns at a time."""
+        if not names:
+            return []
+        positions, at_once = list(names), max(1, _CELLS_AT_ONCE // (self.rows or 100_000))
+        columns = []
+        for start in range(0, len(positions), at_once):
+            some = positions[start : start + at_once]
+            cells = self._read(usecols=[self.keys[position] for position in some])[0]
+            columns += [self.series(position, names[position], cells.pop(self.keys[position])) for position in some]
+        return columns
+
+    def series(self, position: int, name: str, cells: Sequence[Any]) -> pl.Series:
+        """Give cells of one column, as pyreadstat returns them, that column's type."""
+        if not self._is_text(position):
+            return pl.Series(name, cells, pl.Float64, strict=False).fill_nan(None)
+        texts = pl.Series(name, cells, pl.String).replace("", None)
+        foreign = texts.filter(texts.str.contains(r"[^\x00-\x7f]")).unique().sort()
+        return texts.replace(foreign, self._decoded(foreign.to_list(), name)) if len(foreign) else texts
+
+    def labels(self, position: int, name: str) -> tuple[pl.Series, list[str]]:
+        """Return a column's labelled codes and their labels. Stata's `.a` to `.z` are left out."""
+        labels = self.metadata.variable_value_labels.get(self.keys[position], {})
+        codes = [code for code in labels if isinstance(code, str) == self._is_text(position)]
+        return self.series(position, name, codes), self._decoded([labels[code] for code in codes], name)
+
+    def _is_text(self, position: int) -> bool:
+        return bool(self.metadata.readstat_variable_types[self.keys[position]] == "string")
+
+    def _decoded(self, texts: list[str], column: str | None) -> list[str]:
+        if all(map(str.isascii, texts)):
+            return texts
+        return self.decoder.decode([text.encode(_BYTES) for text in texts], column, self.encoding)
+
+
+def value_labels(codes: pl.Series, labels: Sequence[str | None]) -> dict[str, str]:
+    """Return the label of each code that is not missing, in the order of the codes, as `RawTable.labels` holds them."""
+    pairs = pl.DataFrame({"code": codes, "label": pl.Series(labels, dtype=pl.String)}).drop_nulls().sort("code")
+    return {code: label for code, label in zip(as_text(pairs["code"]), pairs["label"], strict=True) if label.strip()}
+
+
+def truncated(path: Path) -> InputError:
+    return InputError(f"{path.name} is truncated: it ends before its data do. Copy it again.")
