@@ -45,6 +45,7 @@ def test_unknown_names_are_read(name, spec, tmp_path):
     WRITERS[name](pd.DataFrame({"Age": 30.5, "futime": range(100), "event": "active"}), tmp_path / name)
     table = read(tmp_path / name, spec=spec)
     assert (list(table.info.columns), table.info.rows) == (["age", "futime", "event"], 100)
+    assert len(read_raw(tmp_path / name, spec, ExtractSettings()).frame) == 100
     assert table.frame.drop(ROW).row(-1) == (30.5, 99, "active")
 
 

@@ -163,7 +163,7 @@ def test_padding_with_nul(tmp_path):
         ("id;x\nP77;1.234\n", "extract.decimal"),
         ("id;x\nP77;1.5\nP78;1,5\n", "decimal commas among decimal points"),
         ("id,x\n1,1\nP77,<0.3\n", r"t.csv, column x, 1 row \(first at row 3\): not a number"),
-        ("id,x\nP77,inf\n", "not a number"),
+        ("id,x\nP77,inf\n", "not a number.*extract.types"),
         ("id,code\nP77,#REF!\n", "spreadsheet's error"),
         ("id,x,day\n1,1,2015-03-01\nP77,1", "truncated"),
         ('id,code\nP77,"a\nP78,b\n', "quote"),
@@ -179,3 +179,11 @@ def test_refusals_quote_no_patient(data, message, tmp_path):
     with pytest.raises(InputError, match=message) as caught:
         read(tmp_path / "t.csv", data)
     assert "P77" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("data", "setting", "value"), [("id;x\n1;1,5\n", "decimal", "."), ("id,day\n1,13/02/2015\n", "date_order", "mdy")]
+)
+def test_a_setting_that_does_not_fit_is_named(data, setting, value, tmp_path):
+    with pytest.raises(InputError, match=f"extract.{setting}"):
+        read(tmp_path / "t.csv", data, **{setting: value})

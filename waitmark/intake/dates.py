@@ -152,9 +152,10 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     whole = {order: read for order, read in by_order.items() if read.null_count() == text.null_count()}
     if not whole:
         order = min(by_order, key=lambda order: by_order[order].null_count())
+        setting = "check extract.date_order" if stated else "set extract.types if the column holds no dates"
         raise CellError(
             cells.filter(text.is_not_null() & by_order[order].is_null()),
-            "not a date, or not in the same order as the others. Write dates as 2015-03-01.",
+            f"not a date, or not in the same order as the others. Write dates as 2015-03-01, or {setting}.",
             is_stray=all(_outweighs(by_order[order], other) for other in by_order.values()),
         )
     return DateColumn(cells, whole)

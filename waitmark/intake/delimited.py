@@ -163,6 +163,8 @@ def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> t
         frame, records = _parse(stream, path, shape, chosen)
     if records != stream.lines:
         frame = frame.with_columns(_line_numbers(path, encoding, shape).gather(frame[ROW] - shape.skip - 1))
+    if len(frame) and not any(frame.drop(ROW).row(-1)):  # the empty line with which the stream ends
+        frame = frame.head(-1)
     return frame, stream.ends_with_newline
 
 

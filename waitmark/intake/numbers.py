@@ -88,7 +88,14 @@ def read_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
     numbers = text.str.replace_all(grouping, "", literal=True).str.replace(",", ".").cast(pl.Float64, strict=False)
     is_number = text.str.contains(_NUMBER[mark or "."]) & numbers.is_finite().fill_null(False)
     if len(bad := cells.filter(text.is_not_null() & ~is_number)):
+        setting = (
+            f'If the decimal mark is "{grouping}", set extract.decimal to that.'
+            if _cleaned(bad).str.contains(_NUMBER[grouping]).all()
+            else 'If the column holds labels, give it the type "text" in extract.types.'
+        )
         raise CellError(
-            bad, "not a number. Correct the cells, or leave them empty if the value is unknown.", is_stray=True
+            bad,
+            f"not a number. Correct the cells, or leave them empty if the value is unknown. {setting}",
+            is_stray=True,
         )
     return numbers
