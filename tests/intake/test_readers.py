@@ -160,6 +160,7 @@ def test_padding_with_nul(tmp_path):
     [
         ("id,day\nP77,01/02/2015\n", "extract.date_order"),
         ("id,day\nP77,13/02/2015\nP78,02/13/2015\n", "not in the same order"),
+        ("id,day\nP77,2015-03-01 0\u0663:30\n", "not a date"),
         ("id;x\nP77;1.234\n", "extract.decimal"),
         ("id;x\nP77;1.5\nP78;1,5\n", "decimal commas among decimal points"),
         ("id,x\n1,1\nP77,<0.3\n", r"t.csv, column x, 1 row \(first at row 3\): not a number"),

@@ -19,7 +19,10 @@ CENTURY_PIVOT = 50  # two-digit years run from 1950 to 2049
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
-_CLOCK = r"(?i)(?:,?\s+|[T:])(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
+_CLOCK = (
+    r"(?i)(?:,?\s+|[T:])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?"  # \d would match other scripts' digits
+    r"\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
+)
 # 1 January 1900, which SRTR writes for a date that is not known: as text, and as SAS's days and seconds.
 _PLACEHOLDER = (
     r"(?i)^(?:1900\D0?1\D0?1|0?1\D0?1\D1900|0?1\W?jan[a-z]*\W?1900|jan[a-z]*\W+0?1\W+1900|19000101|-21914|-1893369600)"
