@@ -243,3 +243,17 @@ def test_cport_is_named(name, start, tmp_path):
     (tmp_path / name).write_bytes(start.ljust(800))
     with pytest.raises(InputError, match=r"CPORT.*CIMPORT"):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_long_text_in_old_stata(encoding, tmp_path):
+    cell = "Zürich".encode(encoding)
+    pd.DataFrame({"x": ["~" * len(cell), ""]}).to_stata(path := tmp_path / "t.dta", version=117, convert_strl=["x"])
+    path.write_bytes(path.read_bytes().replace(b"~" * len(cell), cell))
+    assert read(path, "code").frame["x"].to_list() == ["Zürich", None]
+
+
+@pytest.mark.parametrize("deleted", [[], [b"a"]])
+def test_sas_in_an_encoding_that_pyreadstat_does_not_know(deleted, tmp_path):
+    path = write_sas(tmp_path / "t.sas7bdat", [[b"caf\xe9", b"a"]], deleted, encoding=100)
+    assert read(path, "code").frame["x"].to_list() == ["café", "a"][: 2 - len(deleted)]

@@ -58,7 +58,10 @@ def _data_frame(file: RFile, spec: TableSpec, stem: str) -> tuple[str, RObject]:
 
 def _row_count(file: RFile, table: RObject) -> int:
     """Return a data frame's number of rows. R stores the row names 1 to n as the pair NA, -n."""
-    names = file.values(opened(table.attributes["row.names"]), "of row names")
+    vector = opened(table.attributes["row.names"])
+    if vector.kind == "STR":
+        return len(vector.node.value)
+    names = file.values(vector, None)
     if names is None:
         raise ValueError("no row names")
     is_pair = len(names) == 2 and names.dtype.is_integer() and names[0] is None

@@ -15,7 +15,7 @@ from polars_readstat import ScanReadstat, scan_readstat
 
 from waitmark.errors import InputError
 from waitmark.intake.encoding import is_western, looks_foreign
-from waitmark.intake.stored import StoredFile, truncated, value_labels
+from waitmark.intake.stored import StoredFile, StoredStata, truncated, value_labels
 from waitmark.intake.tables import RawTable, TableSpec
 from waitmark.intake.time_formats import DAYS, MILLISECONDS, SECONDS, Scale, TimeColumns, scale_of
 from waitmark.settings import ExtractSettings
@@ -47,8 +47,8 @@ def read_sas(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable
         displays = map(stored.display, names)
         columns = [_timed(*each, "SAS", times) for each in zip(stored.columns(names), displays, strict=True)]
         frame = spec.numbered(columns, stored.rows or 0)
-        if metadata:
-            how.append(f"{counted(metadata['row_count'] - len(frame), 'row')} deleted in SAS left out")
+        deleted = counted(metadata["row_count"] - len(frame), "row") if metadata else "any rows"
+        how.append(f"{deleted} deleted in SAS left out")
     if len(frame) != stored.rows:
         raise truncated(path)
     return RawTable(frame, (*how, *times.notes, *stored.notes))
@@ -71,8 +71,10 @@ def read_stata(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTab
         file.seek(-len(_STATA_END), os.SEEK_END)
         if metadata["version"] >= 117 and file.read() != _STATA_END:
             raise truncated(path)
-    stored, times = StoredFile("read_dta", path, settings.encoding), TimeColumns(path.name, spec, settings)
     variables, is_old = metadata["variables"], metadata["version"] < 118
+    long_texts = {position for position, variable in enumerate(variables) if variable["type"] == "StrL"}
+    stored = StoredStata(path, settings.encoding, metadata["version"], long_texts)
+    times = TimeColumns(path.name, spec, settings)
     # In files older than format 118, polars-readstat cuts off the end of text that is not ASCII.
     frame, names = _load(path, "Stata", variables, times, stored, lambda texts: is_old or _has_bad_bytes(texts))
     if len(frame) != metadata["row_count"]:

@@ -1,10 +1,12 @@
 """Reads the columns of a SAS, Stata or SPSS file as they are stored, with pyreadstat: no date is converted."""
 
+import io
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import polars as pl
 
 from waitmark.errors import InputError
@@ -12,7 +14,16 @@ from waitmark.intake.cells import as_text
 from waitmark.intake.encoding import Decoder
 
 _BYTES = "ISO-8859-1"  # gives each byte a character of its own, so that `Decoder` can choose the true encoding
+_SAS_ENCODING_AT = 70
 _CELLS_AT_ONCE = 10_000_000  # pyreadstat makes a Python object of each cell
+
+
+class _SasWithoutEncoding(io.FileIO):
+    """Hides the byte that names a SAS file's encoding. pyreadstat refuses one that it does not know, even unused."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        at, data = _SAS_ENCODING_AT - self.tell(), super().read(size)
+        return data[:at] + b"\0" + data[at + 1 :] if 0 <= at < len(data) else data
 
 
 class StoredFile:
@@ -56,14 +67,11 @@ class StoredFile:
     def _read(self, **options: Any) -> Any:
         import pyreadstat
 
-        return getattr(pyreadstat, self.reader)(
-            self.path,
-            encoding=_BYTES,
-            output_format="dict",
-            disable_datetime_conversion=True,
-            **self.options,
-            **options,
-        )
+        options |= {"encoding": _BYTES, "output_format": "dict", "disable_datetime_conversion": True, **self.options}
+        if self.reader == "read_sas7bdat" and self.encoding is None:
+            with _SasWithoutEncoding(self.path) as file:
+                return pyreadstat.read_sas7bdat(file, **options)
+        return getattr(pyreadstat, self.reader)(self.path, **options)
 
     def header(self) -> list[str]:
         return self._decoded(self.keys, None)
@@ -106,6 +114,26 @@ class StoredFile:
         if all(map(str.isascii, texts)):
             return texts
         return self.decoder.decode([text.encode(_BYTES) for text in texts], column, self.encoding)
+
+
+class StoredStata(StoredFile):
+    """A Stata file. pyreadstat ignores the encoding of long text (`strL`), so pandas reads that."""
+
+    def __init__(self, path: Path, encoding: str | None, version: int, long_texts: set[int]) -> None:
+        super().__init__("read_dta", path, encoding)
+        self.version, self.long_texts = version, long_texts
+
+    def columns(self, names: Mapping[int, str]) -> list[pl.Series]:
+        short = {position: name for position, name in names.items() if position not in self.long_texts}
+        read = dict(zip(short, super().columns(short), strict=True))
+        return [read[position] if position in read else self._long(position, name) for position, name in names.items()]
+
+    def _long(self, position: int, name: str) -> pl.Series:
+        if self.version >= 118:
+            raise InputError(f"{self.path.name}, column {name}: not valid UTF-8. Run Stata's unicode translate on it.")
+        key = self.keys[position]
+        with pd.read_stata(self.path, columns=[key], convert_categoricals=False, chunksize=50_000) as chunks:
+            return self.series(position, name, [cell for chunk in chunks for cell in chunk[key]])
 
 
 def value_labels(codes: pl.Series, labels: Sequence[str | None]) -> dict[str, str]:

@@ -89,13 +89,19 @@ class TableSpec:
         return chosen
 
     def load(
-        self, header: Sequence[str], load: Callable[[list[str]], pl.DataFrame], file: str, first_row: int = 1
+        self,
+        header: Sequence[str],
+        load: Callable[[list[str]], pl.DataFrame],
+        file: str,
+        first_row: int = 1,
+        *,
+        is_named: bool = False,
     ) -> pl.DataFrame:
         """Load the wanted columns of a source that has types of its own, such as Parquet or a data frame.
 
         `load` fetches columns by the source's names. The result has the layout's names, and row numbers in `ROW`.
         """
-        names = {header[position]: name for position, name in self.select(header, file).items()}
+        names = {header[position]: name for position, name in self.select(header, file, is_named=is_named).items()}
         frame = load(list(names) or list(header[:1]))
         return self.numbered([frame[source].rename(name) for source, name in names.items()], len(frame), first_row)
 
