@@ -14,12 +14,14 @@ from pydantic import BaseModel
 def plain_data(value: Any) -> Any:
     """Convert a value, and everything inside it, to dicts, lists, text and finite numbers.
 
-    Strict JSON has no other numbers, so infinity becomes the text `inf` and NaN becomes None.
+    Strict JSON has no other numbers, so infinity becomes the text `inf` and NaN becomes None. A dataclass's field
+    is left out if its metadata marks it `private`.
     """
     if isinstance(value, BaseModel):
         return plain_data(value.model_dump())
     if dataclasses.is_dataclass(value):
-        return {field.name: plain_data(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        names = (field.name for field in dataclasses.fields(value) if not field.metadata.get("private"))
+        return {name: plain_data(getattr(value, name)) for name in names}
     if isinstance(value, Mapping):
         return {str(key): plain_data(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

@@ -1,8 +1,16 @@
 """Phrases that messages share, and how names are compared."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# Characters that cannot be told from another by eye, as patterns that both Python and polars read, with that other.
+LOOKALIKES = {
+    r"[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]": "",
+    r"[\u00a0\u2000-\u200a\u202f\u205f\u3000]": " ",
+    r"[\u2010\u2011]": "-",
+}
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -22,6 +30,15 @@ def suggestion(word: str, known: Iterable[str], *, cutoff: float = 0.5) -> str:
     return f" Did you mean '{nearest[0]}'?" if nearest else ""
 
 
+def normal_text(text: str) -> str:
+    """Give text that looks the same one spelling: plain spaces and hyphens, nothing invisible, and composed accents."""
+    if text.isascii():
+        return text
+    for pattern, plain in LOOKALIKES.items():
+        text = re.sub(pattern, plain, text)
+    return unicodedata.normalize("NFC", text)
+
+
 def normal_name(name: str) -> str:
-    """Return the form in which names are compared: lower case, without surrounding spaces or a byte-order mark."""
-    return unicodedata.normalize("NFC", name).replace("\ufeff", "").strip().lower()
+    """Return the form in which names are compared: `normal_text` in lower case, without surrounding spaces."""
+    return normal_text(name).strip().lower()

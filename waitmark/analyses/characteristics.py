@@ -8,6 +8,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.formulas.levels import as_factor
 
 MAX_LEVELS = 20
 _COLUMNS = ["column", "level", "candidates", "share", "median", "lower_quartile", "upper_quartile"]
@@ -19,14 +20,13 @@ def is_indicator(values: pd.Series) -> bool:
 
 
 def levels_of(values: pd.Series) -> pd.Series:
-    """A column's values as text categories in sorted order, with "no" and "yes" for an indicator's 0 and 1."""
-    codes, found = pd.factorize(values if values.dtype.kind in "biuf" else values.astype(object), sort=True)
+    """A column's values as text categories in their order, with "no" and "yes" for an indicator's 0 and 1."""
+    codes, found = pd.factorize(values if values.dtype.kind in "biuf" else as_factor(values), sort=True)
     if is_indicator(values):
         names = ["yes" if value else "no" for value in found]
     else:
         names = [value if isinstance(value, str) else f"{value:.15g}" for value in found]
-    order = sorted(names, key=int) if all(name.isdecimal() for name in names) else names
-    levels = pd.CategoricalDtype(list(dict.fromkeys([*order, "(missing)"])))
+    levels = pd.CategoricalDtype(list(dict.fromkeys([*names, "(missing)"])))
     return pd.Series(np.array([*names, "(missing)"], object)[codes]).astype(levels)
 
 

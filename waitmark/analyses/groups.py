@@ -12,11 +12,20 @@ from waitmark.warehouse.intervals import Intervals
 MAX_GROUPS = 50
 
 
+def in_drawing_order(values: pd.Series) -> pd.Series:
+    """A column with its levels, if it has any, sorted as plain text.
+
+    Random draws follow this order, so that they stay the same whichever order the levels are declared or shown in.
+    """
+    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
+    return values.cat.reorder_categories(sorted(values.cat.categories)) if is_factor else values
+
+
 def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
     """Give each row the number of its combination of these columns, counting the combinations in sorted order."""
     if not columns:
         return np.zeros(len(frame), np.int64)
-    return ints(frame.groupby(list(columns), sort=True, observed=True).ngroup())
+    return ints(frame.groupby([in_drawing_order(frame[name]) for name in columns], sort=True, observed=True).ngroup())
 
 
 def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Ints:
@@ -41,5 +50,5 @@ def labelled_groups(intervals: Intervals, column: str | None, user: str) -> dict
     if not column:
         return {}
     group = fixed_groups(intervals, [column], user)
-    labels = intervals.at_listing()[column].groupby(group).first()
+    labels = intervals.at_listing()[column].groupby(group).first().sort_values()
     return {f"{name:.15g}" if isinstance(name, float) else str(name): group == code for code, name in labels.items()}

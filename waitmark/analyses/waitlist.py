@@ -59,6 +59,7 @@ class Waitlist:
     def __init__(self, run: Run, extract: Extract, study: Study) -> None:
         self.run, self.extract, self.study = run, extract, study
         self.left_out: list[Notice] = []
+        self.gate_warnings: tuple[Notice, ...] = ()  # kept here by a Python call, which has no report to carry them
         self.imputed: dict[str, CompletedTable] = {}
         self.first, self.number = self, 0
         self._formulas: dict[tuple[str, str, str], str] = {}

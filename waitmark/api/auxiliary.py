@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_warnings, completed_sets, group_test
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.frames import curve_table
 from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.api.frames import days
 from waitmark.api.results import imputed_counts
-from waitmark.api.studies import open_waitlist
+from waitmark.api.studies import data_warnings, open_waitlist
 from waitmark.errors import InputError
+from waitmark.formulas.levels import level_positions
 from waitmark.settings.methods import AUXILIARY_METHODS
-from waitmark.stats.arrays import floats
 from waitmark.stats.estimate import JointTest
 
 
@@ -34,13 +36,13 @@ class SurvivalResult:
         With `missing="impute"`, the number of values that were imputed in each column.
     """
 
-    def __init__(self, chain: Auxiliary) -> None:
+    def __init__(self, chain: Auxiliary, notices: tuple[Notice, ...] = ()) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
         self._curve = chain.curve(self._method)
         self.nobs, self.warnings = len(chain.waitlist.cohort), auxiliary_warnings(chain, {self._method: self._curve})
         self.imputed, self.warnings = (
             imputed_counts(chain.waitlist),
-            self.warnings + mostly_missing(chain.waitlist.imputed),
+            notices + self.warnings + mostly_missing(chain.waitlist.imputed),
         )
         self.log_rank: JointTest | None = group_test(chain, self._method) if len(chain.groups) > 1 else None
 
@@ -91,10 +93,13 @@ class SurvivalResult:
         DataFrame
             `survival`, `se` and the 95% limits `lower` and `upper`, indexed by time.
         """
-        if group is not None and str(group) not in self._chain.groups:
-            raise InputError(f"group should be a level of by: {', '.join(self._chain.groups) or 'none was given'}.")
-        curve = self._curve if group is None else self._chain.curve(self._method, self._chain.groups[str(group)])
-        return curve_table(curve if times is None else curve.at(floats(np.atleast_1d(times)))).set_index("time")
+        curve, levels = self._curve, list(self._chain.groups)
+        if group is not None:
+            (position,) = level_positions([group], levels)
+            if position < 0:
+                raise InputError(f"group should be a level of by: {', '.join(levels) or 'none was given'}.")
+            curve = self._chain.curve(self._method, self._chain.groups[levels[position]])
+        return curve_table(curve if times is None else curve.at(days(times))).set_index("time")
 
     def completed(self) -> pd.DataFrame:
         """The completed data sets in long form."""
@@ -199,4 +204,4 @@ def auxiliary(
     )
     assert waitlist.study.auxiliary is not None
     waitlist.require_deaths()
-    return SurvivalResult(Auxiliary(waitlist, waitlist.study.auxiliary))
+    return SurvivalResult(Auxiliary(waitlist, waitlist.study.auxiliary), data_warnings(waitlist))

@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.landmark.models import predicted_survival
 from waitmark.analyses.steps import fitting
-from waitmark.api.frames import as_pandas, groups, numbers, refuse
+from waitmark.api.frames import as_pandas, column_names, days, fitted_groups, groups, numbers, refuse, text_warnings
 from waitmark.api.results import Result
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import floats, ints
+from waitmark.stats.arrays import Floats, ints
 from waitmark.stats.cox import CoxFit, Ties, fit_cox
 from waitmark.stats.risk_sets import FixedWeights, event_grid
+from waitmark.stats.ties import merge_near_ties
+from waitmark.wording import counted
+
+_ROUNDING = 1e-10  # times this close, as a share of the median stop, are tied; the pipeline's clock is about as fine
 
 
 class CoxResult(Result):
@@ -26,14 +32,32 @@ class CoxResult(Result):
         The log partial likelihood.
     events : int
         The number of events.
+    ties : str
+        How tied events were handled.
+    late_entries : int
+        The number of rows that start after time 0, or after the earliest start if that is negative.
     """
 
     def __init__(
-        self, fit: CoxFit, encoding: Encoding, nobs: int, strata: str | Sequence[str] | None, labels: list[Any]
+        self,
+        fit: CoxFit,
+        encoding: Encoding,
+        nobs: int,
+        strata: str | Sequence[str] | None,
+        labels: list[Any],
+        *,
+        ties: Ties = "breslow",
+        late_entries: int = 0,
+        tolerance: float = 0.0,
+        warnings: Sequence[Notice] = (),
     ) -> None:
-        super().__init__("Cox model", fit, encoding, nobs)
-        self.llf, self.events = fit.log_likelihood, fit.events
-        self._fit, self._strata, self._labels = fit, strata, labels
+        super().__init__("Cox model", fit, encoding, nobs, warnings)
+        self.llf, self.events, self.ties, self.late_entries = fit.log_likelihood, fit.events, ties, late_entries
+        self._fit, self._strata, self._labels, self._tolerance = fit, strata, labels, tolerance
+
+    def _heading(self) -> str:
+        late = f", {counted(self.late_entries, 'row')} with late entry" if self.late_entries else ""
+        return f"{super()._heading()}, {counted(self.events, 'event')}, {self.ties.title()}'s ties{late}"
 
     @property
     def center(self) -> pd.Series:
@@ -72,19 +96,20 @@ class CoxResult(Result):
         rows : pandas or polars DataFrame
             The formula's columns, and the strata.
         times : array_like
-            On the clock of the fit.
+            On the clock of the fit. A duration counts as days.
 
         Returns
         -------
         DataFrame
             Survival, with a row for each of `rows` and a column for each of `times`.
         """
-        frame, at = as_pandas(rows), floats(np.atleast_1d(times))
-        codes, labels = groups(frame, self._strata) if self._strata else (np.zeros(len(frame), np.int64), [None])
-        refuse(np.array([label not in self._labels for label in labels])[codes], "The strata", "not among those fitted")
-        baseline = np.array([self._fit.baseline.cumulative(at, self._labels.index(label)) for label in labels])
-        ratio = np.exp(np.minimum(self._fit.predictor(self._encoding.matrix(frame)), 600))
-        return pd.DataFrame(np.exp(-baseline[codes] * ratio[:, None]), index=frame.index, columns=at)
+        frame, at = as_pandas(rows, self._encoding.formula, self._strata or None), days(times)
+        stratum = np.zeros(len(frame), np.int64)
+        if self._strata:
+            stratum = fitted_groups(frame, pd.DataFrame(self._labels, columns=column_names(self._strata)))
+            refuse(stratum < 0, "The strata", "not among those fitted")
+        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at + self._tolerance)
+        return pd.DataFrame(survival, index=frame.index, columns=at)
 
 
 def cox(
@@ -117,7 +142,7 @@ def cox(
     start : str, optional
         The column of entry times. Without it, every row is at risk from the beginning.
     stop : str, default "stop"
-        The column of exit times.
+        The column of exit times. A duration counts as days, and times that differ only by rounding are tied.
     event : str, default "event"
         The column that is 1 where the row ends in an event, and otherwise 0.
     weights : str, optional
@@ -159,11 +184,9 @@ def cox(
     """
     if ties not in ("breslow", "efron"):
         raise InputError('ties should be "breslow" or "efron".')
-    frame = as_pandas(rows)
-    end, status = numbers(frame, stop), numbers(frame, event)
-    begin = numbers(frame, start) if start else np.full(len(frame), -np.inf)
-    weight = numbers(frame, weights) if weights else np.ones(len(frame))
-    refuse(begin >= end, f"Columns {start} and {stop}", "the stop is not after the start. Correct or drop those rows")
+    frame = as_pandas(rows, formula, stop, event, *(name or None for name in (start, weights, strata, cluster)))
+    begin, end, tolerance, notices = _times(frame, start, stop)
+    status, weight = numbers(frame, event), numbers(frame, weights) if weights else np.ones(len(frame))
     refuse((status != 0) & (status != 1), f"Column {event}", "an event should be 0 or 1")
     refuse(weight < 0, f"Column {weights}", "a weight cannot be negative")
     stratum, labels = groups(frame, strata) if strata else (None, [None])
@@ -172,4 +195,25 @@ def cox(
         x, encoding = fit_design(formula, frame, intercept=False)
         sets = FixedWeights(event_grid(begin, end, (status == 1) & (weight > 0), stratum), weight)
         fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
-    return CoxResult(fit, encoding, len(frame), strata, labels)
+    late, notices = int((begin > min(begin.min(), 0)).sum()) if start else 0, notices + text_warnings(encoding)
+    return CoxResult(
+        fit, encoding, len(frame), strata, labels, ties=ties, late_entries=late, tolerance=tolerance, warnings=notices
+    )
+
+
+def _times(frame: pd.DataFrame, start: str | None, stop: str) -> tuple[Floats, Floats, float, tuple[Notice, ...]]:
+    """Each row's start and stop with near ties made exact, the largest gap that counts as a tie, and any warning."""
+    end = numbers(frame, stop)
+    given = np.concatenate([numbers(frame, start), end]) if start else end
+    tolerance = _ROUNDING * float(np.median(np.abs(end)))
+    times, notices = merge_near_ties(given, tolerance), []
+    if moved := int((times != given).sum()):
+        notices.append(
+            Notice("near-ties", f"Tied with a time that differs only by rounding: {counted(moved, 'time')}.")
+        )
+    begin, end = times[: len(end)] if start else np.full(len(end), -np.inf), times[-len(end) :]
+    refuse(begin >= end, f"Columns {start} and {stop}", "the stop is not after the start. Correct or drop those rows")
+    if not start:
+        advice = "a duration cannot be negative. Correct those rows, or pass start= if time begins before 0"
+        refuse(end < -tolerance, f"Column {stop}", advice)
+    return begin, end, tolerance, tuple(notices)

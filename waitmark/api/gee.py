@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.steps import fitting
-from waitmark.api.frames import as_pandas, groups, numbers, refuse
+from waitmark.api.frames import as_pandas, groups, numbers, refuse, text_warnings
 from waitmark.api.results import Result
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding, fit_design
+from waitmark.formulas.levels import level_number
+from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Ints, floats, ints
 from waitmark.stats.gee import Correlation, Gee, GeeFit
 from waitmark.wording import listing
@@ -27,7 +29,7 @@ class GeeResult(Result):
     """
 
     def __init__(self, fit: GeeFit, encoding: Encoding, nobs: int, windows: list[Any]) -> None:
-        super().__init__("Gaussian GEE", fit, encoding, nobs)
+        super().__init__("Gaussian GEE", fit, encoding, nobs, text_warnings(encoding))
         self.clusters = fit.clusters
         self.correlation = pd.DataFrame(fit.correlation, index=windows, columns=windows)
 
@@ -44,7 +46,7 @@ class GeeResult(Result):
         Series
             b'Z, with the index of `rows`.
         """
-        frame = as_pandas(rows)
+        frame = as_pandas(rows, self._encoding.formula)
         return pd.Series(self._encoding.matrix(frame) @ self._estimate.coef, index=frame.index)
 
 
@@ -69,7 +71,7 @@ def gee(
         The column that says which rows belong together.
     window : str, optional
         The column that places a row within its cluster. `ar1` and `unstructured` need it. For `ar1`, a lag of 1 is the
-        smallest step between two windows.
+        smallest step between two windows. Windows of text follow their declared order, or else the numbers in them.
     correlation : {"independence", "exchangeable", "ar1", "unstructured"}, default "independence"
         The form of the working correlation.
 
@@ -106,7 +108,8 @@ def gee(
     response, tilde, covariates = formula.partition("~")
     if not tilde or not response.strip():
         raise InputError('The formula should have the form "y ~ age + score".')
-    frame, name = as_pandas(rows), response.strip()
+    name = response.strip() if response.strip().isidentifier() else f"I({response.strip()})"
+    frame = as_pandas(rows, covariates, parse_formula(name).variables, cluster, window)
     unit = groups(frame, cluster)[0]
     if window is None:
         position = ints(pd.Series(unit).groupby(unit).cumcount())
@@ -115,10 +118,11 @@ def gee(
         position, labels = groups(frame, window)
         repeated = pd.Series(unit * len(labels) + position).duplicated().to_numpy()
         refuse(repeated, f"Columns {cluster} and {window}", "a repeated window within a cluster. Keep one row for each")
-        if correlation == "ar1" and not isinstance(labels[0], str):
+        if correlation == "ar1" and None not in map(level_number, labels):
             position = _lags(frame, window)
+            labels = sorted(labels, key=lambda label: level_number(label) or 0.0)
     with fitting("GEE"):
-        y, named = fit_design(name if name.isidentifier() else f"I({name})", frame, intercept=False)
+        y, named = fit_design(name, frame, intercept=False)
         if len(named.terms) != 1 or named.levels:
             raise InputError(f"The response {response.strip()} should be one column of numbers.")
         x, encoding = fit_design(covariates.strip(), frame)

@@ -3,19 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from waitmark.analyses.censoring import weight_warnings
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.findings import calendar, landmark_warnings
 from waitmark.analyses.landmark.models import SECTION, predicted_survival
-from waitmark.api.frames import as_pandas, refuse
+from waitmark.api.frames import as_pandas, days, fitted_groups, refuse
 from waitmark.api.results import Result
-from waitmark.api.studies import censoring_section, open_waitlist
+from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
 from waitmark.errors import InputError
-from waitmark.formulas.design import complete_column
-from waitmark.stats.arrays import floats, ints
 
 
 class LandmarkResult(Result):
@@ -27,23 +26,23 @@ class LandmarkResult(Result):
         The date of each cross-section.
     """
 
-    def __init__(self, chain: Landmark) -> None:
+    def __init__(self, chain: Landmark, notices: tuple[Notice, ...] = ()) -> None:
         method = chain.settings.methods[0]
-        self._chain, self._fit = chain, chain.fit(method)
-        super().__init__(
-            f"Landmark ({method})", self._fit, chain.design.encoding, len(chain.sections), landmark_warnings(chain)
-        )
+        waitlist, censoring = chain.waitlist, chain.waitlist.study.censoring
+        self._fit, self._strata = chain.fit(method), chain.design.strata
+        self._sections, self._ids = chain.sections, waitlist.cohort.ids(chain.sections.candidate)
+        if censoring and chain.settings.weighted_methods:
+            notices += weight_warnings(waitlist.cohort, waitlist.exit_models, waitlist.weights, censoring)
+        notices += landmark_warnings(chain)
+        super().__init__(f"Landmark ({method})", self._fit, chain.design.encoding, len(chain.sections), notices)
         self._note_imputed(chain.waitlist)
         self.dates = calendar(chain, chain.sections.days)
 
     @property
     def cross_sections(self) -> pd.DataFrame:
         """The rows that were fitted: `id`, `cross_section` (its position in `dates`), covariates and history terms."""
-        sections = self._chain.sections
-        keys = pd.DataFrame(
-            {"id": self._chain.waitlist.cohort.ids(sections.candidate), "cross_section": sections.section}
-        )
-        return pd.concat([keys, sections.covariates], axis=1)
+        keys = pd.DataFrame({"id": self._ids, "cross_section": self._sections.section})
+        return pd.concat([keys, self._sections.covariates], axis=1)
 
     def predict_survival(self, rows: Any, times: ArrayLike, *, cross_section: int = -1) -> pd.DataFrame:
         """Predict survival without a transplant from one cross-section, on that date's baseline hazard.
@@ -53,7 +52,7 @@ class LandmarkResult(Result):
         rows : pandas or polars DataFrame
             The formula's columns, the strata, and any history term under its own name, such as `slope(meld)`.
         times : array_like
-            Days since the cross-section.
+            Days since the cross-section, as numbers or durations.
         cross_section : int, default -1
             A position in `dates`; by default the last.
 
@@ -64,12 +63,10 @@ class LandmarkResult(Result):
         """
         if not -len(self.dates) <= cross_section < len(self.dates):
             raise InputError(f"cross_section should be a position among the {len(self.dates)} dates.")
-        frame, at, strata = as_pandas(rows), floats(np.atleast_1d(times)), self._chain.design.strata
-        keys = [np.full(len(frame), cross_section % len(self.dates))]
-        keys += [complete_column(frame, name) for name in strata if name != SECTION]
-        stratum = pd.MultiIndex.from_frame(strata).get_indexer(pd.MultiIndex.from_arrays(keys))
+        frame, at = as_pandas(rows, self._encoding.formula, self._strata.columns.drop(SECTION)), days(times)
+        stratum = fitted_groups(frame.assign(**{SECTION: cross_section % len(self.dates)}), self._strata)
         refuse(stratum < 0, "The strata", "nobody like this was in that cross-section, so it has no baseline")
-        survival = predicted_survival(self._fit, self._encoding.matrix(frame), ints(stratum), at)
+        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at)
         return pd.DataFrame(survival, index=frame.index, columns=at)
 
 
@@ -177,4 +174,4 @@ def landmark(
         landmark={"formula": formula, "methods": [method], **settings},
     )
     assert waitlist.study.landmark is not None
-    return LandmarkResult(Landmark(waitlist, waitlist.study.landmark))
+    return LandmarkResult(Landmark(waitlist, waitlist.study.landmark), data_warnings(waitlist))

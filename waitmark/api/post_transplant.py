@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.effects import effects
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.findings import restricted_mean_warnings, selection_warnings
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result, imputed_counts
-from waitmark.api.studies import open_waitlist
+from waitmark.api.studies import data_warnings, exclusion_warnings, open_waitlist
 from waitmark.errors import InputError
 from waitmark.settings.methods import POST_TRANSPLANT_METHODS
 from waitmark.wording import suggestion
@@ -45,7 +46,7 @@ class PostTransplantResult(Result):
     band_pvalue: float | None = None
     weight_cap: float | None = None
 
-    def __init__(self, chain: PostTransplant, method: str) -> None:
+    def __init__(self, chain: PostTransplant, method: str, notices: tuple[Notice, ...] = ()) -> None:
         self._model: DaysModel
         self.excluded = dict(chain.recipients.excluded)
         if method == "restricted-mean":
@@ -60,6 +61,7 @@ class PostTransplantResult(Result):
         if POST_TRANSPLANT_METHODS[method].uses_selection:
             self._add_selection(chain)
         estimate = chain.correction.bias if method == "selection-bias" else self._model.estimate
+        warnings = (*notices, *exclusion_warnings(chain.recipients.excluded, "recipient"), *warnings)
         super().__init__(f"Post-transplant ({method})", estimate, self._model.encoding, rows, warnings)
         self._note_imputed(chain.waitlist, "recipients")
 
@@ -84,7 +86,7 @@ class PostTransplantResult(Result):
         Series
             Days, between 0 and the horizon, with the index of `rows`.
         """
-        frame = as_pandas(rows)
+        frame = as_pandas(rows, self._encoding.formula)
         return pd.Series(self._model.days(frame), index=frame.index, name="post_transplant_days")
 
 
@@ -209,4 +211,6 @@ def post_transplant(
         post_transplant=section | {"selection": None if selection is None else model},
     )
     assert waitlist.study.post_transplant is not None
-    return PostTransplantResult(PostTransplant(waitlist, waitlist.study.post_transplant), method)
+    return PostTransplantResult(
+        PostTransplant(waitlist, waitlist.study.post_transplant), method, data_warnings(waitlist)
+    )

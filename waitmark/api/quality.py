@@ -5,22 +5,23 @@ from typing import Any
 
 import pandas as pd
 
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.findings import candidate_times, completed_sets, quality_warnings
 from waitmark.analyses.quality.sensitivity import sensitivity
 from waitmark.api.results import Result
-from waitmark.api.studies import open_waitlist
+from waitmark.api.studies import data_warnings, open_waitlist
 from waitmark.errors import InputError
 
 
 class QualityResult(Result):
     """A fitted model of quality-adjusted time. It has all that `Result` has."""
 
-    def __init__(self, chain: Quality) -> None:
+    def __init__(self, chain: Quality, notices: tuple[Notice, ...] = ()) -> None:
         self._chain, self._method = chain, chain.settings.methods[0]
         estimate, size = chain.estimate(self._method), len(chain.waitlist.cohort)
         title = f"Quality-adjusted time ({self._method})"
-        super().__init__(title, estimate, chain.design[1], size, quality_warnings(chain))
+        super().__init__(title, estimate, chain.design[1], size, notices + quality_warnings(chain))
         self._note_imputed(chain.waitlist)
 
     def times(self) -> pd.DataFrame:
@@ -155,4 +156,4 @@ def quality(
         quality={"formula": formula, "horizon": horizon, "methods": [method], **source, **settings},
     )
     assert waitlist.study.quality is not None
-    return QualityResult(Quality(waitlist, waitlist.study.quality))
+    return QualityResult(Quality(waitlist, waitlist.study.quality), data_warnings(waitlist))

@@ -115,8 +115,11 @@ class Result:
                 raise InputError(f"The model has no term {term}.{suggestion(term, known)}")
         return self._estimate.joint_test(sorted({j for term in terms for j in known[term]}))
 
+    def _heading(self) -> str:
+        return f"{self.title}, {self.nobs:,} rows"
+
     def __repr__(self) -> str:
         counts = [f"{name} ({count:,})" for name, count in self.imputed.items()]
         notes = f"\nImputed: {listing(counts)}" if counts else ""
         notes += "".join(f"\nWarning: {notice.message}" for notice in self.warnings)
-        return f"{self.title}, {self.nobs:,} rows\n{self.summary().to_string(float_format='{:.4g}'.format)}{notes}"
+        return f"{self._heading()}\n{self.summary().to_string(float_format='{:.4g}'.format)}{notes}"

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
+from waitmark.gate.losses import loss_checks
 from waitmark.study import make_study
+from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.ingest import ingest_frames
+from waitmark.warehouse.needs import Needs, factor_columns, needs_score
+from waitmark.wording import counted, listing
 
 
 def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Waitlist:
@@ -21,11 +26,30 @@ def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Wait
     study = make_study(_given(sections), source=f"waitmark.{call}")
     if frames["candidates"] is None:
         raise InputError("candidates should be a pandas or polars data frame.")
-    extract = ingest_frames(frames, study.extract)
+    extract = ingest_frames(frames, study.extract).with_factors(factor_columns(study))
     verdict = run_gate(extract, study.columns, study.cohort, None)
     if verdict.is_blocked:
         raise DataError(verdict.reasons)
-    return Waitlist(run_directly, extract, study)
+    waitlist = Waitlist(run_directly, extract, study)
+    waitlist.gate_warnings = tuple(Notice(check.name, check.warning) for check in verdict.warnings)
+    return waitlist
+
+
+def data_warnings(waitlist: Waitlist) -> tuple[Notice, ...]:
+    """What a report would say of the data: the gate's warnings, its checks of losses, and who was left out."""
+    extract, study = waitlist.extract, waitlist.study
+    blanks = find_blanks(extract, Needs.of(study), study.cohort, needs_score=needs_score(study))
+    losses = loss_checks(blanks, study, is_dated=extract.is_dated, has_score=False)
+    failed = (Notice(check.name, check.warning) for check in losses if check.status == "failed")
+    return (*waitlist.gate_warnings, *failed, *exclusion_warnings(waitlist.cohort.excluded, "candidate"))
+
+
+def exclusion_warnings(excluded: Mapping[str, int], noun: str) -> tuple[Notice, ...]:
+    """Say how many were left out and why, if any were."""
+    if not excluded:
+        return ()
+    reasons = listing(f"{reason} ({count:,})" for reason, count in excluded.items())
+    return (Notice(f"excluded-{noun}s", f"{counted(sum(excluded.values()), noun)} left out: {reasons}."),)
 
 
 def censoring_section(formula: str | None, **settings: Any) -> dict[str, Any] | None:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from waitmark.analyses.censoring import weight_warnings
 from waitmark.analyses.effects import effects
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.bootstrap import bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_warnings
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result
-from waitmark.api.studies import censoring_section, open_waitlist
+from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.study.editions import default_method
 
@@ -32,7 +33,7 @@ class UrgencyResult(Result):
         The number of bootstrap resamples that could not be fitted.
     """
 
-    def __init__(self, chain: Urgency) -> None:
+    def __init__(self, chain: Urgency, notices: tuple[Notice, ...] = ()) -> None:
         method, waitlist = chain.settings.primary, chain.waitlist
         fitted, rows = bootstrapped(chain, method), chain.rows(method)
         self._model, self.failed_resamples = fitted.model, fitted.failed
@@ -48,7 +49,9 @@ class UrgencyResult(Result):
             self.removal = Result("Removal model", *fits[1], intervals) if len(fits) > 1 and fits[1] else None
         found = effects(self._model, chain.first_window.covariates)
         self.effects = None if found is None else found.set_index("term")
-        super().__init__(f"Urgency ({method})", self._model.estimate, self._model.encoding, len(rows), warnings)
+        super().__init__(
+            f"Urgency ({method})", self._model.estimate, self._model.encoding, len(rows), notices + warnings
+        )
         self._note_imputed(waitlist)
 
     def predict(self, rows: Any) -> pd.Series:
@@ -64,7 +67,7 @@ class UrgencyResult(Result):
         Series
             Days, between 0 and the horizon, with the index of `rows`.
         """
-        frame = as_pandas(rows)
+        frame = as_pandas(rows, self._encoding.formula)
         return pd.Series(self._model.days(frame), index=frame.index, name="urgency_days")
 
 
@@ -189,4 +192,4 @@ def urgency(
         urgency={"formula": formula, "methods": [default_method(edition) if method is None else method], **settings},
     )
     assert waitlist.study.urgency is not None
-    return UrgencyResult(Urgency(waitlist, waitlist.study.urgency))
+    return UrgencyResult(Urgency(waitlist, waitlist.study.urgency), data_warnings(waitlist))

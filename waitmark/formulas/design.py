@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
 
 from waitmark.errors import InputError, ModelError
+from waitmark.formulas.columns import find_column, fitting_column, new_levels, new_numbers
+from waitmark.formulas.spelling import MARK, respelled
 from waitmark.formulas.syntax import ParsedFormula, parse_formula
 from waitmark.formulas.transforms import CONTEXT, history_functions, require_few_levels
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, floats
-from waitmark.wording import counted, listing, normal_name, suggestion
+from waitmark.wording import counted, listing, normal_name, normal_text
 
 
 @dataclass(frozen=True)
@@ -32,35 +35,60 @@ class Encoding:
     groups: dict[str, list[int]]  # the positions of the columns that each of the formula's terms gives
     levels: dict[str, list[Any]]  # the levels of each factor
     transforms: dict[str, Any]  # knots and scalings
+    # For a column that is compared with quoted text, its levels that are spelled like that text. If it is compared by
+    # < or >, all its levels, in order.
+    compared: dict[str, list[str]] = field(default_factory=dict)
 
     def matrix(self, frame: pd.DataFrame, *, allow_unseen: bool = False) -> Floats:
-        """Build the design matrix of new rows.
+        """Build the design matrix of new rows. Each column is coded as it was in the fit, whatever its type is here.
 
         A level that the model was not fitted on is refused, or with `allow_unseen` counts as the reference level.
         """
         if not self.levels and (plain := _plain_matrix(self.formula, frame, self.intercept)) is not None:
             return plain
-        data = _variables(parse_formula(self.formula), frame)
-        if not allow_unseen:
-            self._require_seen(data)
+        parsed, terms = parse_formula(self.formula), _formula(self.formula, self.intercept)
+        data = _variables(parsed, frame, lambda name: self._new_column(frame, name, allow_unseen))
+        levels = {factor.expr: self._levels_of(factor.expr) for term in terms for factor in term.factors}
+        transforms = {normal_text(key): _with_number_keys(state) for key, state in self.transforms.items()}
         spec = ModelSpec(
-            formula=_formula(self.formula, self.intercept),
+            formula=terms,
             na_action="ignore",
             output="numpy",
-            transform_state=_with_number_keys(self.transforms),
-            encoder_state={name: (Factor.Kind.CATEGORICAL, {"categories": seen}) for name, seen in self.levels.items()},
+            transform_state=dict(transforms),
+            encoder_state={x: (Factor.Kind.CATEGORICAL, {"categories": seen}) for x, seen in levels.items() if seen},
         )
-        x, _ = _evaluate(spec, data, self.formula, allow_unseen=allow_unseen)
+        x, used = _evaluate(spec, data, self.formula, allow_unseen=allow_unseen)
+        if any(state and key not in transforms for key, state in used.transform_state.items()):
+            raise InputError(f"The model lacks the knots or scalings of its formula, {self.formula}. Fit it again.")
         return _finished(x, self)
 
-    def _require_seen(self, data: pd.DataFrame) -> None:
-        for name, seen in self.levels.items():
-            column = _factor_column(name)
-            if column in data and (unseen := int((~data[column].isin(seen)).sum())):
-                raise InputError(
-                    f"Column {column}: {counted(unseen, 'row')} with a level that the model was not fitted on. "
-                    f"It knows {listing(map(str, seen))}. Recode them, or refit."
-                )
+    def text_levels(self, name: str) -> list[Any] | None:
+        """The known levels of one of the formula's variables if it was fitted as text, or None if it was numbers."""
+        parsed, levels = parse_formula(self.formula), self._column_levels(name)
+        if any(isinstance(level, str) for level in levels) or self._levels_of(name):
+            return levels
+        quoted = parsed.compared_with_text.get(name)
+        return None if quoted is None else self.compared.get(name, list(dict.fromkeys(quoted)))
+
+    def _levels_of(self, factor: str) -> list[Any]:
+        return next((seen for key, seen in self.levels.items() if normal_text(key) == normal_text(factor)), [])
+
+    def _column_levels(self, name: str) -> list[Any]:
+        """The levels that every factor of this variable knows."""
+        factors = (factor for factor, column in parse_formula(self.formula).factors.items() if column == name)
+        known = [levels for factor in factors if (levels := self._levels_of(factor))]
+        return [level for level in known[0] if all(level in other for other in known)] if known else []
+
+    def _new_column(self, frame: pd.DataFrame, name: str, allow_unseen: bool) -> pd.Series:
+        fitted, text = self._column_levels(name), self.text_levels(name)
+        if name in parse_formula(self.formula).ranked and name in self.compared:
+            order = self.compared[name]
+            return new_levels(frame, name, order, allow_unseen=allow_unseen).cat.set_categories(order, ordered=True)
+        if text is not None:
+            return new_levels(frame, name, text, allow_unseen=allow_unseen or not fitted)
+        if fitted and not allow_unseen:
+            new_levels(frame, name, fitted, allow_unseen=False)
+        return new_numbers(frame, name)
 
 
 def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> tuple[Floats, Encoding]:
@@ -72,24 +100,32 @@ def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> 
     if (plain := _plain_matrix(formula, frame, intercept)) is not None:
         groups = {term: [j + intercept] for j, term in enumerate(parsed.variables)}
         return plain, Encoding(formula, intercept, ("Intercept",) * intercept + parsed.variables, groups, {}, {})
-    data = _variables(parsed, frame)
+    data = _variables(parsed, frame, lambda name: fitting_column(frame, name, parsed))
     terms = _formula(formula, intercept)
-    for name in {factor.expr for term in terms for factor in term.factors}:
-        column = _factor_column(name)
-        if column in data and (column != name or isinstance(data[column].dtype, pd.CategoricalDtype)):
+    for factor, column in parsed.factors.items():
+        if column != factor or isinstance(data[column].dtype, pd.CategoricalDtype):
             require_few_levels(data[column], f"Column {column}")
     x, spec = _evaluate(ModelSpec(formula=terms, na_action="ignore", output="numpy"), data, formula)
     skip = 0 if intercept else 1
-    groups = {str(term): [j - skip for j in columns] for term, columns in spec.term_indices.items() if str(term) != "1"}
+    groups = {
+        normal_text(str(term)): [j - skip for j in columns]
+        for term, columns in spec.term_indices.items()
+        if str(term) != "1"
+    }
     if empty := [term for term, columns in groups.items() if not columns]:
         raise ModelError(f"{listing(empty)} is constant: it has one level. Remove it from the formula.")
     encoding = Encoding(
         formula=formula,
         intercept=intercept,
-        terms=tuple(spec.column_names[skip:]),
+        terms=tuple(map(normal_text, spec.column_names[skip:])),
         groups=groups,
-        levels={k: plain_data(state["categories"]) for k, (_, state) in sorted(spec.encoder_state.items()) if state},
+        levels={
+            normal_text(k): plain_data(state["categories"])
+            for k, (_, state) in sorted(spec.encoder_state.items())
+            if state
+        },
         transforms=plain_data(dict(sorted(spec.transform_state.items()))),
+        compared=_compared_levels(parsed, data),
     )
     return _finished(x, encoding), encoding
 
@@ -120,9 +156,16 @@ def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats 
     return x
 
 
-def _factor_column(factor: str) -> str:
-    """Return the column behind a factor: `region`, for both `region` and `C(region, ...)`."""
-    return match[1].strip("`") if (match := re.match(r"C\(([^,()]+)[,)]", factor)) else factor
+def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, list[str]]:
+    """Make `Encoding.compared`. It is published, so it holds no more levels than new rows need."""
+    return {
+        name: [
+            level
+            for level in data[name].cat.categories
+            if name in parsed.ranked or normal_name(level) in map(normal_name, quoted)
+        ]
+        for name, quoted in parsed.compared_with_text.items()
+    }
 
 
 def _formula(text: str, intercept: bool) -> Any:
@@ -131,54 +174,17 @@ def _formula(text: str, intercept: bool) -> Any:
     A model with no intercept of its own is still coded as if it had one, so that each factor loses its reference level.
     `_finished` then drops the intercept's column.
     """
-    return Formula(text if intercept else f"{text} + 1")
+    return Formula(respelled(text) if intercept else f"{respelled(text)} + 1")
 
 
-def find_column(frame: pd.DataFrame, name: str) -> Any:
-    """Return the column of this name, or failing that the one whose name differs only in case or padding."""
-    if name in frame.columns and frame.columns.is_unique:
-        return frame[name]
-    matches = [c for c in frame.columns if c == name] or [c for c in frame if normal_name(str(c)) == normal_name(name)]
-    if len(matches) > 1:
-        raise InputError(f"Several columns are named {name}. Rename or drop all but one.")
-    if not matches:
-        raise InputError(f"There is no column named {name}.{suggestion(name, map(str, frame.columns))}")
-    return frame[matches[0]]
-
-
-def complete_column(frame: pd.DataFrame, name: str) -> Any:
-    """Return the column of this name with a fresh index, raising `InputError` if any value is missing."""
-    values = find_column(frame, name).reset_index(drop=True)
-    if values.hasnans:
-        missing = values.isna().to_numpy()
-        raise InputError(
-            f"Column {name} is missing in {counted(int(missing.sum()), 'row')} (first at position {missing.argmax()}). "
-            "Fill in the values, or drop those rows."
-        )
-    return values
-
-
-def _variables(parsed: ParsedFormula, frame: pd.DataFrame) -> pd.DataFrame:
-    """Collect the columns that a formula uses, as numbers or categories, and check that each suits its use."""
-    data = {}
-    for name in parsed.variables:
-        values = complete_column(frame, name)
-        if values.dtype.kind in "mM":
-            raise InputError(f"Column {name} holds dates. Turn it into a number of days.")
-        if values.dtype == object:
-            values = values.infer_objects()
-        if values.dtype.kind in "biuf":
-            if name in parsed.compared_with_text:
-                raise InputError(
-                    f"Column {name} holds numbers, but the formula compares it with text. Drop the quotes."
-                )
-            data[name] = values.astype(np.float64)
-        elif name in parsed.arithmetic:
-            raise InputError(f"Column {name} holds text, but the formula uses it as a number.")
-        else:
-            data[name] = values.astype("category").cat.remove_unused_categories()
+def _variables(parsed: ParsedFormula, frame: pd.DataFrame, read: Callable[[str], pd.Series]) -> pd.DataFrame:
+    """Collect the columns that a formula uses, under the names that formulaic will look for."""
+    data = {name: read(name) for name in parsed.variables}
+    for marked in re.findall(rf"`([^`]*{MARK})`", respelled(parsed.text)):
+        if normal_text(marked) in data:
+            data[marked] = data[normal_text(marked)]
     for kind, column in parsed.history_terms:
-        data[f"{kind}({column})"] = complete_column(frame, f"{kind}({column})")
+        data[f"{kind}({column})"] = new_numbers(frame, f"{kind}({column})")
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
 
 
@@ -199,7 +205,8 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
                 raise InputError(f"In the formula {formula}: {error.__cause__}") from None
             term = match[1] if (match := re.match(r"Unable to evaluate factor `(.*?)`\. \[", str(error))) else formula
             raise InputError(
-                f"The formula's {term} cannot be computed. Check its arguments, and that a reference level exists."
+                f"The formula's {normal_text(term)} cannot be computed. Check its arguments, "
+                "and that a reference level exists."
             ) from None
     return np.asarray(matrix), matrix.model_spec
 

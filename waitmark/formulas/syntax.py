@@ -2,6 +2,8 @@
 
 import ast
 import re
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,16 +11,29 @@ from typing import Any
 import formulaic
 
 from waitmark.errors import InputError
-from waitmark.wording import normal_name
+from waitmark.formulas.spelling import respelled
+from waitmark.wording import normal_name, normal_text
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum", "clip", "where")
 TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs", "slope", "share")
 _KEYWORDS = {"bs": ("df", "knots", "degree", "lower_bound", "upper_bound"), "poly": ("degree",), "C": ("levels",)}
 _ARGUMENTS = {"minimum": 2, "maximum": 2, "clip": 3, "where": 3, "C": 2, "cut": 2, "poly": 2, "bs": 2}
+_USAGE = {
+    "C": "C(x), C(x, Treatment('a')) or C(x, levels=['b', 'a'])",
+    "cut": "cut(x, [40, 60]), whose bands are closed on the left",
+    "poly": "poly(x, 2), or x + I(x**2) for raw powers",
+    "bs": "bs(x, df=4) or bs(x, knots=[30, 40], degree=1)",
+    "log": "log(x), log2(x) or log10(x)",
+    "minimum": "minimum(x, 20)",
+    "maximum": "maximum(x, 0)",
+    "clip": "clip(x, 6, 40)",
+    "where": "where(x > 1, x, 0)",
+}
 _FITTED = ("center", "scale", "poly", "bs")
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _QUOTED = re.compile(r"`([^`]*)`")
+_MAX_NODES = 600  # in the syntax tree of one term; far more would overflow Python's stack
 MAX_CHARACTERS, MAX_TERMS, MAX_SPLINE_SIZE = 10_000, 500, 30
 
 
@@ -29,13 +44,22 @@ class ParsedFormula:
     text: str
     variables: tuple[str, ...]  # the columns, as the formula spells them
     arithmetic: frozenset[str]  # the variables that must be numbers
-    compared_with_text: frozenset[str]
+    as_they_are: frozenset[str]  # the variables that stand alone, in C(), or beside quoted text
+    compared_with_text: Mapping[str, tuple[str, ...]]  # the quoted levels that each variable is compared with
+    ranked: frozenset[str]  # the variables compared with text by < or >, which depends on the order of their levels
+    factors: Mapping[str, str]  # the variable behind each expression that may be a factor of it: `x` or `C(x)`
     history_terms: tuple[tuple[str, str], ...]  # such as ("slope", "meld"); the warehouse computes them
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The variables under their normal names, which are in lower case, without repeats."""
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
+
+    @property
+    def named_factors(self) -> set[str]:
+        """The normal names of the columns that the formula itself calls factors, by `C()` or by quoting a level."""
+        wrapped = (name for expression, name in self.factors.items() if expression.startswith("C("))
+        return set(map(normal_name, (*wrapped, *self.compared_with_text)))
 
 
 @lru_cache(maxsize=256)
@@ -46,6 +70,7 @@ def parse_formula(text: str) -> ParsedFormula:
         for factor in term.factors:
             if factor.eval_method.value == "lookup":
                 reader.variables.append(factor.expr)
+                reader.factors[factor.expr] = factor.expr
             elif factor.eval_method.value == "python":
                 reader.read(factor.expr)
             elif factor.expr != "1":
@@ -54,12 +79,16 @@ def parse_formula(text: str) -> ParsedFormula:
         text,
         tuple(dict.fromkeys(reader.variables)),
         frozenset(reader.arithmetic),
-        frozenset(reader.compared_with_text),
+        frozenset({*reader.compared_with_text, *reader.factors.values()}),
+        reader.compared_with_text,
+        frozenset(reader.ranked),
+        reader.factors,
         tuple(sorted(reader.history_terms)),
     )
 
 
 def _terms(text: str) -> Any:
+    text = respelled(text) if len(text) <= MAX_CHARACTERS else text
     if not text.strip():
         raise InputError('the formula is empty. Name its columns, or write "1" for none')
     if len(text) > MAX_CHARACTERS or _may_explode(text):
@@ -67,7 +96,8 @@ def _terms(text: str) -> Any:
             f"the formula is too large: the limits are {MAX_CHARACTERS:,} characters and {MAX_TERMS} terms"
         )
     try:
-        terms = formulaic.Formula(text)
+        with warnings.catch_warnings(action="ignore"):  # Python warns of some odd syntax, which is refused below
+            terms = formulaic.Formula(text)
     except Exception as error:  # the parser raises several unrelated types
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().split("\n")[0]
         raise InputError(f"the formula cannot be parsed: {cause}") from None
@@ -89,8 +119,10 @@ def _may_explode(text: str) -> bool:
         if character == ")" and is_call:
             is_call.pop()
     if re.search(r"(\*\*|\^)(?!\s*\d)", outer) or re.search(r"[^)\s]\s*(\*\*|\^)", outer):
+        power = re.search(r"([\w.]+(?:\([\w.]+\))?)\s*(?:\*\*|\^)\s*([\d.]+)", text)
+        example = f"{power[1]}**{power[2]}" if power else "age**2"
         raise InputError(
-            "outside I(), a power only expands interactions, as in (a + b)**2. For a square, write I(age**2)"
+            f"outside I(), a power only expands interactions, as in (a + b)**2. For a power, write I({example})"
         )
     sizes = [[0, 1]]  # for each open bracket: the terms so far, and the size of the current product
     for token in re.findall(r"(?:\*\*|\^)\s*\d+|[()+\-*]", outer):
@@ -116,14 +148,16 @@ class _Reader:
     def __init__(self) -> None:
         self.variables: list[str] = []
         self.arithmetic: set[str] = set()
-        self.compared_with_text: set[str] = set()
+        self.compared_with_text: dict[str, tuple[str, ...]] = {}
+        self.ranked: set[str] = set()
+        self.factors: dict[str, str] = {}
         self.history_terms: set[tuple[str, str]] = set()
         self.expression = ""
         self.quoted: dict[str, str] = {}
 
     def read(self, expression: str) -> None:
         """Check one factor of the formula, such as `log(age)`, and record its columns."""
-        self.expression = expression
+        self.expression = normal_text(expression)
         if any("`" in text for text in re.findall(r"'[^']*'|\"[^\"]*\"", expression)) or "\\" in expression:
             raise self.refusal()  # formulaic and Python could disagree on where the quoted text ends
         try:
@@ -135,12 +169,17 @@ class _Reader:
         ]
         if len(set(fitted)) < len(fitted):  # formulaic would remember only one, and refit the other on new rows
             raise InputError(f"in {expression}, a fitted transform appears twice. Use it once, as in I(center(x)**2)")
+        if sum(1 for _ in ast.walk(tree)) > _MAX_NODES:
+            raise InputError("a term of the formula is too long. Compute it as a column of its own")
         if not self.value(tree.body, numeric=False):
             raise InputError(f"the formula's term {expression} names no column")
+        match tree.body:
+            case ast.Name() | ast.Call(func=ast.Name(id="C"), args=[ast.Name(), *_]):
+                self.factors[self.expression] = self.variables[-1]
 
     def _alias(self, match: re.Match[str]) -> str:
         alias = f"quoted_{len(self.quoted)}_"
-        self.quoted[alias] = match[1]
+        self.quoted[alias] = normal_text(match[1])
         return alias
 
     def refusal(self) -> InputError:
@@ -172,12 +211,14 @@ class _Reader:
                 if any(involved) or not isinstance(operator, ast.Pow):
                     return any(involved)
             case ast.Compare(ops=[operator], comparators=[right]) if isinstance(operator, _COMPARISONS):
-                return self.comparison(node.left, right)
+                return self.comparison(node.left, right, is_ranked=not isinstance(operator, ast.Eq | ast.NotEq))
+            case ast.Compare(ops=[_, _, *_]):
+                raise InputError(f"in {self.expression}, put each comparison in brackets, as in (x > 1) & (y < 2)")
             case ast.Call():
                 return self.call(node)
         raise self.refusal()
 
-    def comparison(self, left: ast.expr, right: ast.expr) -> bool:
+    def comparison(self, left: ast.expr, right: ast.expr, *, is_ranked: bool) -> bool:
         """Check both sides of a comparison, and say whether it involves a column.
 
         Quoted text may be compared only with a column's name, as in `group == 'B'`.
@@ -185,7 +226,9 @@ class _Reader:
         for text, other in ((left, right), (right, left)):
             if isinstance(text, ast.Constant) and isinstance(text.value, str) and isinstance(other, ast.Name):
                 self.value(other, numeric=False)
-                self.compared_with_text.add(self.variables[-1])
+                name = self.variables[-1]
+                self.compared_with_text[name] = (*self.compared_with_text.get(name, ()), text.value)
+                self.ranked |= {name} if is_ranked else set()
                 return True
         return any([self.value(left), self.value(right)])
 
@@ -198,10 +241,12 @@ class _Reader:
                 pass
             case _:
                 raise self.refusal()
-        if not 0 < len(node.args) <= _ARGUMENTS.get(name, 1):
-            raise self.refusal()
-        if any(keyword.arg not in _KEYWORDS.get(name, ()) for keyword in node.keywords):
-            raise self.refusal()
+        has_other_keywords = any(keyword.arg not in _KEYWORDS.get(name, ()) for keyword in node.keywords)
+        most = _ARGUMENTS.get(name, 1)
+        if has_other_keywords or not (most if name == "where" else 1) <= len(node.args) <= most:
+            raise InputError(
+                f"the formula's term {self.expression} is not allowed. Write {_USAGE.get(name, f'{name}(x)')}"
+            )
         if name in ("slope", "share"):
             if not isinstance(node.args[0], ast.Name):
                 raise InputError(f"in {self.expression}, {name}() takes the name of one column")

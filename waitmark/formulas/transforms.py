@@ -11,6 +11,7 @@ from formulaic.transforms import TRANSFORMS as BUILT_IN
 from formulaic.utils.stateful_transforms import stateful_transform
 
 from waitmark.errors import InputError
+from waitmark.formulas.levels import level_number, level_positions
 from waitmark.formulas.syntax import ELEMENTWISE
 from waitmark.wording import normal_name
 
@@ -35,14 +36,27 @@ def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
 def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
     """Treat a column as a factor; this is a formula's `C()`.
 
-    Whole numbers are named as integers, as in `C(region)[T.2]`, however the file stored them.
+    Whole numbers are named as integers, as in `C(region)[T.2]`, however the file stored them. A level may be given as 2
+    or as '2'.
     """
     series = pd.Series(getattr(values, "__wrapped__", values))
     if series.dtype.kind == "f" and (series % 1 == 0).all():
         series = series.astype(np.int64)
     if series.nunique() > (_MAX_FRACTIONS if series.dtype.kind == "f" else MAX_LEVELS):
         raise InputError("C() was given measurements, too many for a factor. Use cut(), or use them as a number.")
-    return BUILT_IN["C"](series, contrasts, levels=levels)
+    if hasattr(contrasts, "base"):
+        contrasts = BUILT_IN["Treatment"](_level_of(series, contrasts.base))
+    return BUILT_IN["C"](series, contrasts, levels=None if levels is None else [_level_of(series, x) for x in levels])
+
+
+def _level_of(series: pd.Series, level: Any) -> Any:
+    """A level that a formula names, as the column holds it."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        (position,) = level_positions([level], list(series.cat.categories))
+        return series.cat.categories[position] if position >= 0 else level
+    if isinstance(level, str) and (number := level_number(level)) is not None:
+        return int(number) if number.is_integer() else number
+    return level
 
 
 def cut(values: Any, edges: Sequence[float]) -> Any:

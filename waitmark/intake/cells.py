@@ -2,7 +2,9 @@
 
 import polars as pl
 
+from waitmark.formulas.levels import LABELLED
 from waitmark.intake.tables import CellError
+from waitmark.wording import LOOKALIKES
 
 MISSING = ("", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
 # Columns of numbers or dates have further spellings of missing. In a column of text these could be real levels.
@@ -19,7 +21,6 @@ MISSING_NUMBER = (
     *(f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"),
 )
 SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
-_LABELLED = r"^([^:\s]{1,12})\s*:(?:\s.*|[^\d].*)$"
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys(
     ("false", "f", "no", "n", "inactive"), "0"
 )
@@ -28,8 +29,12 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys
 def trimmed(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
     """Strip the padding from each cell, and turn any spelling in `missing` into null.
 
-    Quotes around a cell are stripped too, since padding can hide them from the CSV parser.
+    Quotes around a cell are stripped too, since padding can hide them from the CSV parser. Text that looks the same
+    gets one spelling, as in `wording.normal_text`.
     """
+    if (cells.str.len_bytes() != cells.str.len_chars()).any():
+        for pattern, plain in LOOKALIKES.items():
+            cells = cells.str.replace_all(pattern, plain)
     text = cells.str.strip_chars("\x00").str.strip_chars()
     text = text.str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
     return text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None)
@@ -45,16 +50,27 @@ def refuse_spreadsheet_errors(cells: pl.Series) -> None:
 
 def without_labels(text: pl.Series) -> pl.Series:
     """Keep only the code of a labelled cell, so that `4: Deceased donor` becomes `4`."""
-    return text.str.replace(_LABELLED, "$1")
+    return text.str.replace(LABELLED, "$1")
 
 
 def as_text(values: pl.Series) -> pl.Series:
     """Turn typed values into text as a person would write them: `7`, never `7.0`."""
+    if values.dtype == pl.Decimal:
+        return values.cast(pl.String).str.replace(r"(\.\d*[1-9])0+$|\.0+$", "$1")
     if not values.dtype.is_float():
         return values.cast(pl.String)
     values = values.fill_nan(None)
     whole = values.cast(pl.Int64, strict=False)
     return whole.cast(pl.String).zip_with((whole == values).fill_null(False), values.cast(pl.String))
+
+
+def as_floats(values: pl.Series) -> pl.Series:
+    """Turn typed numbers into floats as they were written, so that 1.1 is not 1.10000002, and durations into days."""
+    if isinstance(values.dtype, pl.Duration):
+        days = values.dt.total_microseconds().to_numpy() / 86_400_000_000  # polars' own division is less exact
+        return pl.Series(values.name, days, nan_to_null=True)
+    is_inexact = values.dtype in (pl.Float32, pl.Decimal)
+    return (values.cast(pl.String) if is_inexact else values).cast(pl.Float64).fill_nan(None)
 
 
 def read_ids(cells: pl.Series) -> pl.Series:
@@ -88,15 +104,17 @@ def read_flags(cells: pl.Series) -> pl.Series:
     return numbers
 
 
-def read_levels(cells: pl.Series) -> pl.Series:
+def read_levels(cells: pl.Series, *, keeps_apart: bool = False) -> pl.Series:
     """Read a column of text as the levels of a factor.
 
     Spellings that differ only in case are one level, which takes the most common spelling; a tie goes to the one that
-    sorts first. If every cell has the form `code: label`, only the codes are kept.
+    sorts first. If every cell has the form `code: label`, only the codes are kept, unless that would join two
+    levels and `keeps_apart` forbids it.
     """
     text = trimmed(cells)
-    if text.str.contains(_LABELLED).all():
-        text = without_labels(text)
+    if text.str.contains(LABELLED).all():
+        codes = without_labels(text)
+        text = text if keeps_apart and codes.n_unique() < text.str.to_lowercase().n_unique() else codes
     counts = text.rename("level").drop_nulls().value_counts().sort(["count", "level"], descending=[True, False])
     usual = counts.select(pl.col("level").first().over(pl.col("level").str.to_lowercase())).to_series()
     return text.replace(counts["level"], usual) if len(counts) else text

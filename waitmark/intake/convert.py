@@ -8,7 +8,7 @@ import polars as pl
 
 from waitmark.errors import InputError
 from waitmark.intake import cells as text_cells
-from waitmark.intake import dates, numbers
+from waitmark.intake import dates, factors, numbers
 from waitmark.intake.tables import (
     MAX_CELL_CHARACTERS,
     ROW,
@@ -29,6 +29,18 @@ _SIMPLE: dict[Kind, Callable[[pl.Series], pl.Series]] = {
     "code": text_cells.read_codes,
     "flag": text_cells.read_flags,
 }
+# The types that `extract.types` may state for a column that the layout names.
+_MAY_STATE: dict[Kind, tuple[str, ...]] = {
+    "id": ("text", "number"),
+    "code": ("text", "number"),
+    "flag": ("text", "number"),
+    "clock": ("text", "number"),
+    "number": ("number",),
+    "time": ("number", "date"),
+    "date": ("number", "date"),
+}
+IF_FACTOR = "If the column is a factor"  # opens the advice that follows the refusal of text among numbers
+_DATES_EXAMINED = 200  # the distinct cells of a covariate that must be dates for it to count as a column of dates
 
 
 def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> Table:
@@ -39,6 +51,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
 
     In a table that is not strict, the rows with a bad cell are set aside instead, up to the allowed share.
     """
+    declared = _declared_levels(raw.frame)
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
     unreadable = dict(raw.unreadable)
@@ -49,7 +62,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
         raise InputError(next(iter(unreadable)))
     while True:
         try:
-            columns = _Converter(replace(raw, frame=frame), spec, settings, file).columns()
+            columns = _Converter(replace(raw, frame=frame), spec, settings, file, declared).columns()
             break
         except RowError as error:
             if not error.stray_rows or rows - len(frame) + len(error.stray_rows) > allowed:
@@ -60,6 +73,15 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
     described = TableInfo(file, rows, how, {name: info for name, (_, info) in columns.items()})
     return Table(typed, described, unreadable, placeholders)
+
+
+def _declared_levels(frame: pl.DataFrame) -> dict[str, list[str]]:
+    """Return the columns that are typed as factors, each with its levels in order, or with none if it has no order."""
+    return {
+        name: dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
+        for name, dtype in frame.schema.items()
+        if dtype in (pl.Enum, pl.Categorical)
+    }
 
 
 def _without_placeholders(frame: pl.DataFrame, spec: TableSpec) -> tuple[pl.DataFrame, int]:
@@ -100,28 +122,69 @@ def _spread(cells: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Seri
     return cells.replace_strict(distinct, values, default=None, return_dtype=values.dtype)
 
 
+def _missing_notes(cells: pl.Series, values: pl.Series) -> list[str]:
+    spelled = values.null_count() - cells.null_count() if cells.dtype == pl.String else 0
+    return [f"{counted(spelled, 'cell')} marked as missing"] * bool(spelled)
+
+
+def _toml_key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else f'"{name}"'
+
+
 class _Converter:
     """Types the columns of one file together, since they share a decimal mark and an order of day and month."""
 
-    def __init__(self, raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str) -> None:
-        frame, self.usual_order = raw.frame, raw.date_order
+    def __init__(
+        self, raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str, declared: dict[str, list[str]]
+    ) -> None:
+        frame, self.usual_order, self.raw, self.declared = raw.frame, raw.date_order, raw, declared
         self.frame, self.spec, self.settings, self.file = frame, spec, settings, file
         self.kinds: dict[str, Kind] = {name: spec.columns.get(name, "any") for name in frame.columns if name != ROW}
         self.texts = [name for name in self.kinds if frame[name].dtype == pl.String]
-        measured = (frame[name] for name in self.texts if self.kinds[name] in ("number", "time", "date", "any"))
+        measured = (
+            frame[name]
+            for name in self.texts
+            if self.kinds[name] in ("number", "time", "date", "any") and not self._is_factor(name)
+        )
         self.mark = settings.decimal or numbers.decimal_mark(measured, prefers_comma=raw.prefers_decimal_comma)
         self.dates: dict[str, dates.DateColumn] = {}
 
     def columns(self) -> dict[str, tuple[pl.Series, ColumnInfo]]:
         """Return the typed values of each column, with the record of how they were read."""
+        self._require_possible_types()
         for name in self.texts:
             with self._located(name):
                 self._require_short(self.frame[name])
-                if self.kinds[name] in ("time", "date") and self._holds_dates(self.frame[name]):
+                if self.kinds[name] in ("time", "date") and self._is_written_as_dates(name):
                     self.dates[name] = dates.examine_dates(
                         self.frame[name].drop_nulls().unique(), self.settings.date_order
                     )
-        return {name: self._column(name) for name in self.kinds}
+        return {
+            name: self._covariate(name) if kind == "any" else self._column(name) for name, kind in self.kinds.items()
+        }
+
+    def _require_possible_types(self) -> None:
+        for name, stated in self.spec.types.items():
+            possible = _MAY_STATE.get(self.kinds.get(name, "any"), (stated,))
+            if stated not in possible:
+                choices = " or ".join(f'"{each}"' for each in possible)
+                raise InputError(
+                    f'{self.file}, column {name}: it cannot be "{stated}". In extract.types, give it {choices}.'
+                )
+
+    def _is_factor(self, name: str) -> bool:
+        """Whether a covariate is a factor by the study's word or, failing that, by its source's."""
+        if self.kinds[name] != "any" or name in self.spec.types:
+            return self.spec.types.get(name) == "text"
+        labels = self.raw.labels.get(name) if self.raw.labels_are_levels else None
+        return name in self.declared or bool(labels and not factors.unlabelled_codes(self.frame[name], labels))
+
+    def _is_written_as_dates(self, name: str) -> bool:
+        """Whether a time column of text is to be read as dates. Day numbers are left for `align_clock`."""
+        cells, stated = self.frame[name], self.spec.types.get(name)
+        if stated == "date" and not numbers.looks_numeric(cells.unique()).all():
+            return True
+        return stated != "number" and self._holds_dates(cells)
 
     @contextmanager
     def _located(self, name: str) -> Iterator[None]:
@@ -149,17 +212,71 @@ class _Converter:
         )
         return 2 * int(dated.sum()) >= len(text) > 0
 
-    def _column(self, name: str) -> tuple[pl.Series, ColumnInfo]:
-        cells = self.frame[name]
+    def _covariate(self, name: str) -> tuple[pl.Series, ColumnInfo]:
+        """Read a column of kind `any`. Whatever is wrong with it is recorded as its problem, and not raised."""
+        cells, stated = self.frame[name], self.spec.types.get(name)
+        nothing = pl.repeat(None, len(cells), dtype=pl.Float64, eager=True)
+        dated = f"{self.file}, column {name}: it holds dates, which a model cannot use. Turn it into a number of days"
+        if stated == "date" or (cells.dtype in (pl.Date, pl.Datetime) and stated != "text"):
+            return nothing, ColumnInfo("date", cells.null_count(), problem=f"{dated}.")
+        as_levels = f'set extract.types = {{ {_toml_key(name)} = "text" }}'
         try:
             with self._located(name):
-                values, is_date, how = self._values(name, cells)
+                if cells.dtype == pl.String:
+                    text_cells.refuse_spreadsheet_errors(cells)
+            if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
+                return self._column(name)
+            is_guessed = cells.dtype == pl.String and not stated and not self._is_factor(name)
+            if is_guessed and self._is_all_dates(cells):
+                return self._factor(name, f"{dated}. If each date is a level, write C() around it or {as_levels}.")
+            if self._is_factor(name) or (is_guessed and self._holds_levels(cells)):
+                return self._factor(name)
+            try:
+                values, info = self._column(name)
+            except RowError as error:
+                if not is_guessed:
+                    raise
+                if not self.spec.is_strict:  # a registry's queries read the column before any formula is known
+                    raise InputError(f"{error} {IF_FACTOR}, {as_levels}.") from None
+                return self._factor(name, f"{error} {IF_FACTOR}, write C() around it or {as_levels}.")
         except (InputError, RowError) as error:
-            if self.kinds[name] != "any":
-                raise
-            return pl.Series([None] * len(cells), dtype=pl.Float64), ColumnInfo("number", 0, problem=str(error))
-        if cells.dtype == pl.String and (spelled := values.null_count() - cells.null_count()):
-            how = [*how, f"{counted(spelled, 'cell')} marked as missing"]
+            return nothing, ColumnInfo("number", 0, problem=str(error))
+        unused = [f"its codes have labels; to use those as levels, {as_levels}"] * bool(self.raw.labels.get(name))
+        return values, replace(info, how=(*info.how, *unused))
+
+    def _is_all_dates(self, cells: pl.Series) -> bool:
+        """Whether a covariate of text holds only dates. Numbers such as 20150301 are not taken for dates."""
+        if not cells.str.contains(r"\d\W+\w+\W+\d|\d[A-Za-z]{3}\d").any():
+            return False
+        try:
+            dates.examine_dates(cells.drop_nulls().unique().sort().head(_DATES_EXAMINED), None)
+        except CellError:
+            return False
+        return True
+
+    def _factor(self, name: str, problem: str | None = None) -> tuple[pl.Series, ColumnInfo]:
+        cells, labels = self.frame[name], self.raw.labels.get(name)
+        if cells.dtype == pl.Duration:
+            cells = text_cells.as_floats(cells)
+        if labels and self._is_factor(name):
+            (values, levels), how = factors.read_labelled(cells, labels), ["value labels, in the order of their codes"]
+        else:
+            values, levels = factors.read_factor(cells, self.declared.get(name, ()))
+            how = ["levels in their declared order"] * bool(levels)
+        how += _missing_notes(cells, values)
+        return values, ColumnInfo("text", values.null_count(), tuple(how), not values.count(), problem, levels)
+
+    def _column(self, name: str) -> tuple[pl.Series, ColumnInfo]:
+        cells = self.frame[name]
+        with self._located(name):
+            values, is_date, how = self._values(name, cells)
+        is_called_date = self.spec.types.get(name) == "date" and self.kinds[name] == "time"
+        if is_called_date and values.count() and not (is_date or self.settings.day_numbers):
+            raise InputError(
+                f"{self.file}, column {name}: extract.types calls it a date, but it holds numbers that are not "
+                'like 20150301. If they count days from an origin, set extract.day_numbers to "sas" or "excel".'
+            )
+        how += _missing_notes(cells, values)
         info = ColumnInfo("date", values.null_count(), tuple(how), is_empty=not values.count())
         return values, info if is_date else replace(info, kind="text" if values.dtype == pl.String else "number")
 
@@ -169,11 +286,13 @@ class _Converter:
         if kind == "clock":
             return _by_distinct(cells, dates.read_clock), False, []
         is_date = dtype in (pl.Date, pl.Datetime)
+        if is_date and self.spec.types.get(name) == "number":
+            raise InputError(f"{self.file}, column {name}: it is stored as dates. Remove it from extract.types.")
         if is_date and kind in ("time", "date"):
             return dates.from_typed(cells), True, []
         if not (dtype.is_numeric() or dtype in (pl.String, pl.Boolean)):
-            if isinstance(dtype, pl.Duration) and kind == "time":
-                return cells.dt.total_milliseconds() / 86_400_000, False, []
+            if isinstance(dtype, pl.Duration) and kind in ("time", "any"):
+                return text_cells.as_floats(cells), False, ["durations, in days"]
             what = "dates" if is_date else "values of another type"
             raise InputError(f"{self.file}, column {name}: it holds {what}. Export it as numbers or text.")
         if dtype == pl.String:
@@ -187,12 +306,10 @@ class _Converter:
             days, how = self.dates[name].resolve({order for order in orders if order}, self.usual_order)
             return _spread(cells, self.dates[name].cells, days), True, [how]
         if dtype != pl.String:
-            return self._typed_numbers(cells, kind)
+            return self._typed_numbers(cells, kind in ("time", "date") and self.spec.types.get(name) != "number")
         plain = numbers.plain_numbers(cells, self.mark) if self.mark else None
         if plain is not None and plain.null_count() == cells.null_count():
             return plain, False, self._mark_notes(plain)
-        if kind == "any" and self._holds_levels(cells):
-            return text_cells.read_levels(cells), False, []
         if plain is None:
             values = _by_distinct(cells, lambda distinct: numbers.read_numbers(distinct, None))
         else:
@@ -211,18 +328,19 @@ class _Converter:
         It does unless most of its cells, or most of its distinct values, look like numbers. Every row is counted, so
         the order of the rows plays no part.
         """
+        if numbers.plain_numbers(cells, self.mark or ".").null_count() == cells.null_count():
+            return False
         distinct, counts = cells.rename("cell").value_counts()
         is_number = numbers.looks_numeric(distinct)
         known = is_number.is_not_null()
         by_cell = 2 * counts.filter(is_number).sum() > counts.filter(known).sum()
         return known.any() and not by_cell and 2 * is_number.sum() <= known.sum()
 
-    def _typed_numbers(self, cells: pl.Series, kind: Kind) -> tuple[pl.Series, bool, list[str]]:
-        written = cells.cast(pl.String) if cells.dtype == pl.Float32 else cells  # so 1.1 does not become 1.10000002
-        values = written.cast(pl.Float64).fill_nan(None)
+    def _typed_numbers(self, cells: pl.Series, may_be_dates: bool) -> tuple[pl.Series, bool, list[str]]:
+        values = text_cells.as_floats(cells)
         if len(infinite := cells.filter(values.is_infinite())):
             raise CellError(infinite, "not a finite number. Correct the cells, or leave them empty.", is_stray=True)
-        if kind in ("time", "date") and dates.looks_like_compact_dates(values):
+        if may_be_dates and dates.looks_like_compact_dates(values):
             distinct = cells.filter(values.is_not_null()).unique()
             try:
                 days, how = dates.examine_dates(text_cells.as_text(distinct), None).resolve(set())

@@ -112,13 +112,23 @@ class RawTable:
 
 @dataclass(frozen=True)
 class ColumnInfo:
-    """How one column was read: its type, its number of missing values and notes for a user to check."""
+    """How one column was read: its type, its number of missing values and notes for a user to check.
+
+    A column of text with a `problem` could have been meant as something else, such as numbers with a slip among them.
+    A formula settles that by naming it as a factor. `levels` are patients' values, so they are never published.
+    """
 
     kind: ColumnType
     missing: int
     how: tuple[str, ...] = ()
     is_empty: bool = False
     problem: str | None = None  # why the column cannot be used; raised when a model asks for it
+    levels: tuple[str, ...] = field(default=(), repr=False, metadata={"private": True})  # in their declared order
+
+    @property
+    def may_be_factor(self) -> bool:
+        """Whether the column is unusable only until a formula names it as a factor."""
+        return self.kind == "text" and self.problem is not None and not self.is_empty
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest
-from waitmark.warehouse.needs import Needs, needs_score
+from waitmark.warehouse.needs import Needs, factor_columns, needs_score
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def run_suites(extract: Extract, columns: dict[str, tuple[str, ...]], settings: 
 def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
     """Read the version's files into the warehouse. The caller must hold the workspace's lock."""
     remove_drafts(workspace)
-    return run("ingest", ingest, version.files, version.study.extract, workspace.warehouse)
+    extract = run("ingest", ingest, version.files, version.study.extract, workspace.warehouse)
+    return extract.with_factors(factor_columns(version.study))
 
 
 def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extract) -> GatedExtract:

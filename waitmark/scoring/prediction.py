@@ -1,16 +1,12 @@
 """What scoring new candidates needs beyond the predicted days: their design matrix, intervals and ranks."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.errors import InputError, ModelError
-from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import critical_value
-from waitmark.wording import counted, normal_name
 
 _TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
 
@@ -20,13 +16,7 @@ def design(model: DaysModel, values: pd.DataFrame) -> Floats:
 
     The model is already fitted, so a term that cannot be computed is the fault of the values, and raises `InputError`.
     """
-    encoding, parsed = model.encoding, parse_formula(model.encoding.formula)
-    for name in set(parsed.variables) - parsed.compared_with_text:
-        is_factor = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", factor) for factor in encoding.levels)
-        if not is_factor and values[normal_name(name)].dtype.kind not in "biuf":
-            raise InputError(
-                f"Column {name} holds text in {counted(len(values), 'row')}, but the model was fitted on numbers."
-            )
+    encoding = model.encoding
     try:
         x = encoding.matrix(values)
     except ModelError as error:

@@ -9,12 +9,13 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.models import is_geometric
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
+from waitmark.intake.convert import IF_FACTOR
 from waitmark.scoring.allocation import Allocation
 from waitmark.scoring.prediction import design, interval, ranks
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.waiting import WaitingList
 from waitmark.warehouse.incomplete import with_default
-from waitmark.wording import counted, listing
+from waitmark.wording import counted, listing, normal_name
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def score_list(
     A missing value raises `InputError`. With `keep_unscored`, that candidate is listed with empty scores instead, as
     long as someone can be scored.
     """
+    _require_numbers(model, waiting)
     missing = waiting.covariates.isna()
     values, notices = waiting.covariates[~missing.any(axis=1)], _model_warnings(model, allocation)
     if len(values) < len(missing):
@@ -79,6 +81,15 @@ def score_list(
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
     rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
     return Scores(rows.sort_values("rank", kind="stable", ignore_index=True), clipped, tuple(notices))
+
+
+def _require_numbers(model: PublishedModel, waiting: WaitingList) -> None:
+    """Refuse a column with text among its numbers, unless the models were fitted on it as a factor of text."""
+    for encoding in (each.encoding for each in (model.urgency, model.post_transplant) if each):
+        for name in parse_formula(encoding.formula).variables:
+            if (problem := waiting.not_numbers.get(normal_name(name))) and encoding.text_levels(name) is None:
+                waiting_count = counted(len(waiting.rows), "waiting candidate")
+                raise InputError(f"Cannot score {waiting_count}: {problem.partition(IF_FACTOR)[0].strip()}")
 
 
 def _predictions(

@@ -1,7 +1,7 @@
 """The waiting list on one day, as it was known on that day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from waitmark.analyses.findings import Notice
 from waitmark.errors import DataError, InputError
+from waitmark.formulas.levels import level_name, level_number
 from waitmark.gate.checks import run_gate
 from waitmark.intake.dates import day_of
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
@@ -38,13 +39,15 @@ class WaitingList:
     """The candidates who are waiting on one day, with their latest values.
 
     `rows` is the output of `sql/waiting.sql`. In `covariates`, a value that is unknown and has no default is missing.
-    `defaulted` counts, for each column, the candidates who were given its default.
+    `defaulted` counts, for each column, the candidates who were given its default. `not_numbers` says, for a column
+    that is mostly numbers but was read as text, where the text is.
     """
 
     rows: pd.DataFrame
     covariates: pd.DataFrame
     defaulted: dict[str, int]
     warnings: tuple[Notice, ...]
+    not_numbers: dict[str, str] = field(default_factory=dict)
 
 
 def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
@@ -69,6 +72,10 @@ def waiting_list(
     if extract.is_dated != isinstance(on, date):
         wanted = "dates, so give a date such as 2024-06-30" if extract.is_dated else "numbers, so give a number"
         raise InputError(f"--on: the extract's times are {wanted}.")
+    read = (pair for table in ("history", "candidates") for pair in extract.columns[table].items())
+    not_numbers = {name: str(info.problem) for name, info in read if name in columns and info.may_be_factor}
+    extract = extract.with_factors(columns)  # the model knows which of them are factors
+    defaults = {name: _as_held(extract, name, value) for name, value in defaults.items()}
     try:
         covariates = extract.covariates(columns, defaults, user="model")
     except InputError as error:
@@ -84,7 +91,16 @@ def waiting_list(
         values = values.assign(**{WAITED: rows["waited"]})
     unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
     defaulted = {name: count for name, count in unknown.items() if count}
-    return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings))
+    return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings), not_numbers)
+
+
+def _as_held(extract: Extract, name: str, default: float | str) -> float | str:
+    """A default as text or as a number, whichever this extract holds. It may differ in that from the fitted one."""
+    read = [own[name] for table in ("candidates", "history") if name in (own := extract.columns[table])]
+    if any(info.kind == "text" for info in [info for info in read if not info.is_empty] or read):
+        return level_name(default)
+    number = level_number(default)
+    return default if number is None else number
 
 
 def _require_score(extract: Extract, on: date) -> None:

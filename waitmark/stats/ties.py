@@ -11,6 +11,6 @@ def merge_near_ties(times: Floats, tolerance: float) -> Floats:
     >>> merge_near_ties(np.array([0.4 - 0.1, 0.3, 0.5]), 1e-9).tolist()
     [0.3, 0.3, 0.5]
     """
-    distinct, position = np.unique(times, return_inverse=True)
-    starts_run = np.diff(distinct, prepend=-np.inf) > tolerance
-    return floats(distinct[starts_run][np.cumsum(starts_run) - 1][position])
+    distinct = np.unique(times)
+    firsts = distinct[np.diff(distinct, prepend=-np.inf) > tolerance]
+    return floats(times if len(firsts) == len(distinct) else firsts[np.searchsorted(firsts, times, side="right") - 1])

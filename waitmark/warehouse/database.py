@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import cache
@@ -15,6 +15,7 @@ import duckdb
 import jinja2
 import pandas as pd
 
+from waitmark.formulas.levels import sorted_levels
 from waitmark.intake.dates import day_of
 
 COVARIATE_PREFIX = "x_"
@@ -58,11 +59,13 @@ def render(query: str, **context: Any) -> str:
 class Database:
     """A DuckDB connection that runs the files in `sql/` by name.
 
-    `shared` holds the values that every query may use, such as the extract's clock.
+    `shared` holds the values that every query may use, such as the extract's clock. `levels` holds the order that some
+    factors declare for their levels.
     """
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, **shared: Any) -> None:
         self.connection, self.shared = connection, shared
+        self.levels: Mapping[str, Sequence[str]] = {}
 
     def _sql(self, query: str, context: Mapping[str, Any]) -> str:
         return render(query, **self.shared, **context)
@@ -72,12 +75,17 @@ class Database:
         return self.select(self._sql(query, context))
 
     def select(self, sql: str) -> pd.DataFrame:
-        """Run SQL text and return a data frame, in which text covariates are categories with sorted levels."""
+        """Run SQL text and return a data frame, in which text covariates are categories.
+
+        Levels with a declared order come first, and make the categories ordered. Other levels are sorted.
+        """
         table = self.connection.sql(sql).to_arrow_table()
         levels = [f.name for f in table.schema if f.name.startswith(COVARIATE_PREFIX) and "string" in str(f.type)]
         frame = table.to_pandas(categories=levels, split_blocks=True, self_destruct=True)
         for name in levels:
-            frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
+            declared = self.levels.get(name.removeprefix(COVARIATE_PREFIX), ())
+            others = sorted_levels(set(frame[name].cat.categories).difference(declared))
+            frame[name] = frame[name].cat.set_categories([*declared, *others], ordered=bool(declared))
         return frame
 
     def create(self, table: str, query: str, *, keep: bool = False, **context: Any) -> None:
@@ -111,6 +119,21 @@ def in_memory() -> duckdb.DuckDBPyConnection:
     It never spills to disk, since that would write patients' rows into the working folder.
     """
     return duckdb.connect(config=_config(""))
+
+
+def stored_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, Any]:
+    """Copy the lasting tables out of a database in memory, in a form that can be pickled."""
+    with connection.cursor() as cursor:
+        names = cursor.sql("SELECT table_name FROM duckdb_tables() WHERE NOT temporary").fetchall()
+        return {name: cursor.sql(f"FROM {quote_name(name)}").to_arrow_table() for (name,) in names}
+
+
+def restored(tables: Mapping[str, Any]) -> duckdb.DuckDBPyConnection:
+    """Open a database in memory that holds the result of `stored_tables`."""
+    connection = in_memory()
+    for name, table in tables.items():
+        connection.from_arrow(table).create(quote_name(name))
+    return connection
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """Describes an extract that has been loaded into DuckDB: its files, its covariates and how to reach its tables."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from waitmark.errors import InputError
+from waitmark.formulas.levels import level_name, level_positions
 from waitmark.intake.tables import ColumnInfo, TableInfo
 from waitmark.warehouse.clock import Clock
-from waitmark.warehouse.database import Database, open_file
+from waitmark.warehouse.database import Database, open_file, restored, stored_tables
 from waitmark.wording import suggestion
 
 WAITED = "waited"  # a term that Waitmark supplies: the time already waited at a window's start
@@ -59,12 +61,49 @@ class Extract:
     @contextmanager
     def open(self) -> Iterator[Database]:
         """Open the extract's database for the length of a `with` block."""
-        if isinstance(self.store, Path):
-            with open_file(self.store, clock=self.clock) as database:
-                yield database
-        else:
-            with self.store.cursor() as cursor:
-                yield Database(cursor, clock=self.clock)
+        with ExitStack() as stack:
+            if isinstance(self.store, Path):
+                database = stack.enter_context(open_file(self.store, clock=self.clock))
+            else:
+                database = Database(stack.enter_context(self.store.cursor()), clock=self.clock)
+            database.levels = self.levels
+            yield database
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A connection cannot be pickled, so a database in memory is pickled as its tables."""
+        return vars(self) | {"store": self.store if isinstance(self.store, Path) else stored_tables(self.store)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        store = state["store"]
+        vars(self).update(state, store=store if isinstance(store, Path) else restored(store))
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The declared order of each factor that has one. Where the tables differ, the candidates' comes first."""
+        found: dict[str, tuple[str, ...]] = {}
+        for columns in self.columns.values():
+            for name, info in columns.items():
+                if info.levels:
+                    found[name] = tuple(dict.fromkeys((*found.get(name, ()), *info.levels)))
+        return found
+
+    def with_factors(self, names: Collection[str]) -> "Extract":
+        """The same extract, in which those of these columns that could be meant as factors are taken to be."""
+
+        def settled(columns: dict[str, ColumnInfo]) -> dict[str, ColumnInfo]:
+            return {c: replace(x, problem=None) if c in names and x.may_be_factor else x for c, x in columns.items()}
+
+        files = {name: replace(info, columns=settled(info.columns)) for name, info in self.files.items()}
+        return replace(self, files=files, columns={table: settled(own) for table, own in self.columns.items()})
+
+    def as_level(self, name: str, value: float | str) -> float | str:
+        """A setting's value for a column of text, spelled as the column spells it.
+
+        A number stands for a level only if the column declares that level. Otherwise it is returned as it is.
+        """
+        levels = self.levels.get(name, ())
+        (position,) = level_positions([value], levels)
+        return levels[position] if position >= 0 else level_name(value) if isinstance(value, str) else value
 
     @property
     def has_structure(self) -> bool:
@@ -102,8 +141,12 @@ class Extract:
         found = {table: info for table, info in found.items() if not info.is_empty} or found
         kinds = {info.kind for info in found.values()}
         if len(kinds) > 1:
-            raise InputError(f"Column {name} holds numbers in one file and text in the other. Use one coding in both.")
+            raise InputError(
+                f"Column {name} holds numbers in one file and text in the other. Use one coding in both, or say which "
+                'it is in extract.types, as "number" or "text".'
+            )
         is_text = kinds == {"text"}
+        default = self.as_level(name, default) if is_text and default is not None else default
         if default is not None and isinstance(default, str) != is_text:
             raise InputError(
                 f"cohort.defaults: {name} holds {'text' if is_text else 'numbers'}, so its default must too."
@@ -117,7 +160,7 @@ class Extract:
             if not found:
                 raise self.unknown(name, setting)
             is_text = {info.kind == "text" for info in found if not (info.is_empty or info.problem)}
-            if is_text and isinstance(value, str) not in is_text:
+            if is_text and isinstance(self.as_level(name, value), str) not in is_text:
                 kind = "numbers" if isinstance(value, str) else "text"
                 raise InputError(f"{setting}: {name} holds {kind}, so its default must too.")
 

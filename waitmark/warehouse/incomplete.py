@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from waitmark.formulas.levels import level_name, level_positions, sorted_levels
 from waitmark.stats.arrays import Floats
 from waitmark.stats.chained_equations import outcome_predictors
 from waitmark.warehouse.cohort import Cohort
@@ -58,6 +59,10 @@ def build_incomplete(extract: Extract, cohort: Cohort, covariates: Sequence[Cova
 
 def with_default(values: pd.Series, default: float | str) -> pd.Series:
     """A covariate with its missing values filled in by a default, which for a factor may be a new level."""
-    if isinstance(default, str):
-        values = values.cat.set_categories(sorted({*values.cat.categories, default}))
-    return values.fillna(default)
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return values.fillna(default)
+    levels, name = list(values.cat.categories), level_name(default)
+    if values.cat.ordered and (position := level_positions([default], levels)[0]) >= 0:
+        name = levels[position]
+    levels = list(dict.fromkeys([*levels, name]))
+    return values.cat.set_categories(levels if values.cat.ordered else sorted_levels(levels)).fillna(name)

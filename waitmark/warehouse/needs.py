@@ -1,10 +1,13 @@
 """Which columns a study needs, and at what moment."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings import Study
+from waitmark.settings import Section, Study
 from waitmark.warehouse.score_end import SCORE
+
+FORMULA_SETTINGS = ("formula", "removal", "working", "event", "censoring")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,19 @@ class Needs:
         at_transplant = parse_formula(after.formula).columns if after else ()
         names = (cohort, set(selection) - cohort, at_transplant, study.columns.get("cohort", ()))
         return cls(*(tuple(sorted(own)) for own in names))
+
+
+def factor_columns(study: Study) -> set[str]:
+    """The columns that a study's formulas name as factors, in `C()` or by comparing them with text."""
+    return {name for formula in _formulas(study) for name in parse_formula(formula).named_factors}
+
+
+def _formulas(section: Section) -> Iterator[str]:
+    for key, value in section:
+        if isinstance(value, Section):
+            yield from _formulas(value)
+        elif key in FORMULA_SETTINGS and isinstance(value, str):
+            yield value
 
 
 def needs_score(study: Study) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.errors import DataError, InputError
+from waitmark.formulas.levels import as_numbers
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CohortSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
@@ -89,7 +90,7 @@ def _own_columns(extract: Extract, columns: Sequence[str], defaults: Defaults) -
         if problem := known[name].problem:
             raise InputError(problem)
         is_text = known[name].kind == "text"
-        if name in defaults and isinstance(defaults[name], str) != is_text:
+        if name in defaults and isinstance(extract.as_level(name, defaults[name]), str) != is_text:
             kind = "text" if is_text else "numbers"
             raise InputError(f"cohort.defaults: {name} holds {kind} among the recipients, so its default must too.")
         own.append(name)
@@ -214,7 +215,7 @@ def build_population(
 
 def _marked(extract: Extract, rows: pd.DataFrame, column: str) -> Bools:
     """Read who was selected from a 0/1 column, and check that each of them is a recipient."""
-    values = rows[COVARIATE_PREFIX + column]
+    values = as_numbers(rows[COVARIATE_PREFIX + column])
     if (wrong := ~values.isin([0, 1])).any():
         raise DataError(
             f"{_where(extract, rows[wrong], 'candidates', column)}: neither 0 nor 1. It is named as "

@@ -115,11 +115,14 @@ def _describe(
         elif not rows["varies"].any() and rows["lowest"].nunique() == 1:
             unsupported[name] = "no transplant is recorded while inactive" if name == "active" else "it does not vary"
     absent.pop("active", None)
+    read = extract.files[layout.sources["candidates"]].columns
     columns: dict[str, dict[str, ColumnInfo]] = {table: {} for table in PLAIN_TABLES}
     for row in profile[profile["name"] != "active"].itertuples():
         problem = f"The term {row.name} cannot be used: {absent[row.name]}." if row.name in absent else None
         info = ColumnInfo("number", int(row.missing), is_empty=not row.known, problem=problem)
-        columns[row.table][row.name] = replace(info, kind="text") if types[row.table][row.name] == "VARCHAR" else info
+        if types[row.table][row.name] == "VARCHAR":
+            info = replace(info, kind="text", levels=read[row.name].levels if row.name in read else ())
+        columns[row.table][row.name] = info
     return columns, unsupported
 
 

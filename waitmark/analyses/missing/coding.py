@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from waitmark.analyses.groups import in_drawing_order
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import transforms_by_column
 from waitmark.settings import Section
 from waitmark.stats.arrays import Floats, floats
+from waitmark.warehouse.needs import FORMULA_SETTINGS
 
 MAX_LEVELS = 20  # a factor's rarer levels share one code in the regressions, and are still drawn from donors
-_FORMULAS, _FACTORS = ("formula", "removal", "working", "event", "censoring"), ("strata", "match")
+_FACTORS = ("strata", "match")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Shapes:
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Shapes":
         """Collect them from the formulas, strata and matches of these sections of a study."""
-        formulas = [text for section in sections for key in _FORMULAS if (text := getattr(section, key, None))]
+        formulas = [text for section in sections for key in FORMULA_SETTINGS if (text := getattr(section, key, None))]
         found = {pair for text in formulas for pair in transforms_by_column(text)}
         factors = {name for section in sections for key in _FACTORS for name in getattr(section, key, None) or ()}
         factors |= {name for name, text in found if text.startswith("C(")}
@@ -44,7 +46,7 @@ class Shapes:
         and then those of each transform that orders the values in another way.
         """
         if values.dtype.kind not in "biuf" or values.name in self.factors:
-            code = pd.factorize(values, sort=True)[0]
+            code = pd.factorize(in_drawing_order(values), sort=True)[0]
             common = np.argsort(-np.bincount(code[code >= 0], minlength=1), kind="stable")[:MAX_LEVELS]
             return floats(np.where(code[:, None] < 0, np.nan, code[:, None] == common))
         scores = [_normal_scores(values)]

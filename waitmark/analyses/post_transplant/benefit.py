@@ -1,7 +1,5 @@
 """Benefit: the days that each candidate would live with a transplant at listing, minus the days without one."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -11,16 +9,17 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel, MeanModel, is_geometric
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding
+from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.recipients import is_on_waitlist, values_at_listing
-from waitmark.wording import counted
+from waitmark.wording import counted, normal_name
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def _is_factor(encoding: Encoding, column: str) -> bool:
-    pattern = rf"(C\()?`?{re.escape(column)}`?([,)].*)?"
-    return any(re.fullmatch(pattern, factor, re.IGNORECASE) for factor in encoding.levels)
+    factors = parse_formula(encoding.formula).factors
+    return any(normal_name(factors[factor]) == column for factor in encoding.levels if factor in factors)
 
 
 def held_values(chain: PostTransplant) -> dict[str, float | str]:
