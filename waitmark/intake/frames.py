@@ -140,10 +140,12 @@ def _from_objects(values: pd.Series) -> pl.Series:
     cells = values.to_numpy(object, copy=True)
     cells[pd.isna(cells)] = None
     known = [cell for cell in cells if cell is not None]
-    if known and all(isinstance(cell, date) for cell in known):
+    if not known:
+        return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+    if all(isinstance(cell, date) for cell in known):
         local = [None if cell is None else pd.Timestamp(cell).tz_localize(None).as_unit("us") for cell in cells]
         return pl.Series(pa.array(local, pa.timestamp("us")))
-    if pd.api.types.infer_dtype(known) in _TYPED_OBJECTS:
+    if pd.api.types.infer_dtype(known) in _TYPED_OBJECTS or all(isinstance(x, list | dict | bytes) for x in known):
         try:
             return _from_arrow(pa.table({"values": pa.array(cells)}))
         except (TypeError, ValueError, OverflowError):  # such as an integer of 30 digits, which text can hold

@@ -9,11 +9,11 @@ import pandas as pd
 
 from waitmark.analyses.findings import Notice
 from waitmark.errors import DataError, InputError
-from waitmark.formulas.levels import level_name, level_number
 from waitmark.gate.checks import run_gate
 from waitmark.intake.dates import day_of
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.incomplete import with_default
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.warehouse.score_end import SCORE, score_end, when_score_ends
@@ -75,9 +75,10 @@ def waiting_list(
     read = (pair for table in ("history", "candidates") for pair in extract.columns[table].items())
     not_numbers = {name: str(info.problem) for name, info in read if name in columns and info.may_be_factor}
     extract = extract.with_factors(columns)  # the model knows which of them are factors
-    defaults = {name: _as_held(extract, name, value) for name, value in defaults.items()}
+    # A column may be text here and numbers in the fit, or the other way round. Its default is then filled in later.
+    alike = {name: value for name, value in defaults.items() if isinstance(value, str) == _holds_text(extract, name)}
     try:
-        covariates = extract.covariates(columns, defaults, user="model")
+        covariates = extract.covariates(columns, alike, user="model")
     except InputError as error:
         _pass_gate(extract, ())
         waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
@@ -87,6 +88,7 @@ def waiting_list(
         _require_score(extract, on)
     rows = _waiting(extract, on, covariates)
     values = covariate_columns(rows)
+    values = values.assign(**{x: with_default(values[x], defaults[x]) for x in defaults.keys() - alike if x in values})
     if extract.supplies(WAITED):
         values = values.assign(**{WAITED: rows["waited"]})
     unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
@@ -94,13 +96,9 @@ def waiting_list(
     return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings), not_numbers)
 
 
-def _as_held(extract: Extract, name: str, default: float | str) -> float | str:
-    """A default as text or as a number, whichever this extract holds. It may differ in that from the fitted one."""
+def _holds_text(extract: Extract, name: str) -> bool:
     read = [own[name] for table in ("candidates", "history") if name in (own := extract.columns[table])]
-    if any(info.kind == "text" for info in [info for info in read if not info.is_empty] or read):
-        return level_name(default)
-    number = level_number(default)
-    return default if number is None else number
+    return any(info.kind == "text" for info in [info for info in read if not info.is_empty] or read)
 
 
 def _require_score(extract: Extract, on: date) -> None:

@@ -60,7 +60,9 @@ def build_incomplete(extract: Extract, cohort: Cohort, covariates: Sequence[Cova
 def with_default(values: pd.Series, default: float | str) -> pd.Series:
     """A covariate with its missing values filled in by a default, which for a factor may be a new level."""
     if not isinstance(values.dtype, pd.CategoricalDtype):
-        return values.fillna(default)
+        if not isinstance(default, str):
+            return values.fillna(default)
+        values = values.astype("category").cat.rename_categories(level_name)  # a factor that shows only numbers here
     levels, name = list(values.cat.categories), level_name(default)
     if values.cat.ordered and (position := level_positions([default], levels)[0]) >= 0:
         name = levels[position]
