@@ -200,6 +200,13 @@ def test_a_zoned_time_keeps_its_own_clock(zone, tmp_path):
     assert read_table(path, TableSpec("a", {"end": "time"}, ()), SETTINGS).frame["end"].to_list() == [2, 3.75]
 
 
+def test_numbers_of_mixed_or_very_wide_types_are_numbers():
+    mixed = PEOPLE["dose"].astype(object).where(PEOPLE["flag"] == 1, decimals(PEOPLE["dose"]))
+    for dose in (mixed, arrow_backed(decimals(PEOPLE["dose"]), pa.decimal256(76, 38))):
+        fit = waitmark.gee(PEOPLE.assign(dose=dose), "end ~ dose", cluster="id")
+        assert_allclose(fit.params, np.polyfit(PEOPLE["dose"], PEOPLE["end"], 1)[::-1])
+
+
 def test_bands_are_levels_in_their_own_order():
     bands = pd.cut(pd.Series([50, 3, 7]), [0, 5, 10, 100])
     for form in (

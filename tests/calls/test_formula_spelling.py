@@ -29,6 +29,7 @@ SAME = {
     "log(wait.time) + np.sqrt(wait.time) + wait.time2": "log(x) + sqrt(x) + y",
     "I(wait.time2 / wait.time)": "I(y / x)",
     "scale(wait.time) + scale(wait_time)": "scale(x) + scale(y)",
+    "scale(wait.time * wait.time)": "scale(x * x)",
     "C(`class`) + center(`class`):x + exp(`x`)": "C(k) + exp(x) + center(k):x",
 }
 ANSWERS = {

@@ -195,7 +195,7 @@ def post_transplant(
         method = "restricted-mean" if selection is None else "selection-cox"
     if method not in METHODS:
         raise InputError(f"method should be one of {', '.join(METHODS)}.{suggestion(str(method), METHODS)}")
-    if recipients is None:
+    if recipients is None and "transplanted" not in (columns or {}):
         raise InputError("recipients should be a pandas or polars data frame.")
     model = {"formula": selection, "weight_cap": weight_cap, "selected": selected, "band_draws": band_draws}
     if selection is None and (POST_TRANSPLANT_METHODS[method].uses_selection or selected is not None):

@@ -1,6 +1,7 @@
 """Respells a formula for formulaic. R's habits are translated where the meaning is the same, and otherwise answered."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -114,8 +115,8 @@ def _refuse_habit(token: str, after: list[str], *, is_function: bool, is_in_call
 def _safely_quoted(call: str, formula: str) -> str:
     """Mark the quoted names in a call if formulaic would mishandle them.
 
-    It gives each an alias, by replacing text. That fails for a keyword, for a name that is part of another, and for
-    names that differ only in their punctuation.
+    It gives each an alias, by replacing text. That fails for a keyword, for a name that is part of another, for
+    names that differ only in their punctuation, and for a name that is used twice.
     """
     quoted = [word for word in _WORDS.findall(call) if word.startswith("`")]
     if not quoted:
@@ -124,13 +125,23 @@ def _safely_quoted(call: str, formula: str) -> str:
     aliases = [re.sub(r"\W", "_", name) for name in names]
     with suppress(Exception):  # the parser raises several unrelated types
         is_kept = _WORDS.findall(str(formulaic.Formula(call))) == _WORDS.findall(call)
-        if is_kept and all(aliases.count(re.sub(r"\W", "_", word.strip("`"))) == 1 for word in quoted):
+        is_repeated = any(quoted.count(word) > 1 and not word.strip("`").isidentifier() for word in quoted)
+        if (
+            is_kept
+            and not is_repeated
+            and all(aliases.count(re.sub(r"\W", "_", word.strip("`"))) == 1 for word in quoted)
+        ):
             return call
+
+    uses: Counter[str] = Counter()
 
     def marked(match: re.Match[str]) -> str:
         name = match[0].strip("`")
         if not match[0].startswith("`") or name not in names:
             return match[0]
-        return f"`{name}{MARK * (3 + aliases[: names.index(name)].count(aliases[names.index(name)]))}`"
+        position = names.index(name)
+        marks = 3 + aliases[:position].count(aliases[position]) + uses[name] * aliases.count(aliases[position])
+        uses[name] += 1
+        return f"`{name}{MARK * marks}`"
 
     return re.sub(_QUOTED, marked, call)

@@ -6,9 +6,12 @@ one without is a `Categorical`. A zoned time is the time on its own clock.
 
 from collections.abc import Callable
 from datetime import date
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -94,7 +97,7 @@ def _from_arrow(table: Any, was_categorical: bool = False) -> pl.Series:
     if pa.types.is_timestamp(column.type) and column.type.tz:
         column = pc.local_timestamp(column)
     if pa.types.is_decimal(column.type) and column.type.precision > 38:  # more digits than polars holds
-        column = column.cast(pa.string())
+        column = column.cast(pa.string()).cast(pa.float64())
     try:
         values = pl.Series(field.name, column)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):  # kept as a type that no model can use
@@ -145,7 +148,10 @@ def _from_objects(values: pd.Series) -> pl.Series:
     if all(isinstance(cell, date) for cell in known):
         local = [None if cell is None else pd.Timestamp(cell).tz_localize(None).as_unit("us") for cell in cells]
         return pl.Series(pa.array(local, pa.timestamp("us")))
-    if pd.api.types.infer_dtype(known) in _TYPED_OBJECTS or all(isinstance(x, list | dict | bytes) for x in known):
+    held = pd.api.types.infer_dtype(known)
+    if held in ("mixed", "mixed-integer") and all(isinstance(x, Real | Decimal | np.bool_) for x in known):
+        return pl.Series([None if cell is None else float(cell) for cell in cells], dtype=pl.Float64)
+    if held in _TYPED_OBJECTS or all(isinstance(x, list | dict | bytes) for x in known):
         try:
             return _from_arrow(pa.table({"values": pa.array(cells)}))
         except (TypeError, ValueError, OverflowError):  # such as an integer of 30 digits, which text can hold
