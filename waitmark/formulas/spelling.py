@@ -16,7 +16,7 @@ MARK = "\u200b"
 
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _TOKENS = re.compile(rf"{_QUOTED}|%in%|[0-9][\w.]*|[^\W\d][\w.]*|\s+|.", re.DOTALL)
-_DOTTED = re.compile(r"[^\W\d]\w*(?:\.[^\W_]\w*)+")
+_DOTTED = re.compile(r"(?<!\w)[^\W\d]\w*(?:\.[^\W_]\w*)+")
 _WORDS = re.compile(r"`[^`]*`|(?<![\w.])[^\W\d]\w*")
 _NAME = r"(?:`[^`]*`|[\w.]+)"
 _RELEVEL = re.compile(

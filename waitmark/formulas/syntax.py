@@ -119,7 +119,7 @@ def _may_explode(text: str) -> bool:
         if character == ")" and is_call:
             is_call.pop()
     if re.search(r"(\*\*|\^)(?!\s*\d)", outer) or re.search(r"[^)\s]\s*(\*\*|\^)", outer):
-        power = re.search(r"([\w.]+(?:\([\w.]+\))?)\s*(?:\*\*|\^)\s*([\d.]+)", text)
+        power = re.search(r"(?<![\w.])([\w.]+(?:\([\w.]+\))?)\s*(?:\*\*|\^)\s*([\d.]+)", text)
         example = f"{power[1]}**{power[2]}" if power else "age**2"
         raise InputError(
             f"outside I(), a power only expands interactions, as in (a + b)**2. For a power, write I({example})"
