@@ -1,7 +1,7 @@
 """The waiting list on one day, as it was known on that day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from waitmark.gate.checks import run_gate
 from waitmark.intake.dates import day_of
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.incomplete import with_default
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.warehouse.score_end import SCORE, score_end, when_score_ends
@@ -38,13 +39,15 @@ class WaitingList:
     """The candidates who are waiting on one day, with their latest values.
 
     `rows` is the output of `sql/waiting.sql`. In `covariates`, a value that is unknown and has no default is missing.
-    `defaulted` counts, for each column, the candidates who were given its default.
+    `defaulted` counts, for each column, the candidates who were given its default. `not_numbers` says, for a column
+    that is mostly numbers but was read as text, where the text is.
     """
 
     rows: pd.DataFrame
     covariates: pd.DataFrame
     defaulted: dict[str, int]
     warnings: tuple[Notice, ...]
+    not_numbers: dict[str, str] = field(default_factory=dict)
 
 
 def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
@@ -69,8 +72,13 @@ def waiting_list(
     if extract.is_dated != isinstance(on, date):
         wanted = "dates, so give a date such as 2024-06-30" if extract.is_dated else "numbers, so give a number"
         raise InputError(f"--on: the extract's times are {wanted}.")
+    read = (pair for table in ("history", "candidates") for pair in extract.columns[table].items())
+    not_numbers = {name: str(info.problem) for name, info in read if name in columns and info.may_be_factor}
+    extract = extract.with_factors(columns)  # the model knows which of them are factors
+    # A column may be text here and numbers in the fit, or the other way round. Its default is then filled in later.
+    alike = {name: value for name, value in defaults.items() if isinstance(value, str) == _holds_text(extract, name)}
     try:
-        covariates = extract.covariates(columns, defaults, user="model")
+        covariates = extract.covariates(columns, alike, user="model")
     except InputError as error:
         _pass_gate(extract, ())
         waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
@@ -80,11 +88,17 @@ def waiting_list(
         _require_score(extract, on)
     rows = _waiting(extract, on, covariates)
     values = covariate_columns(rows)
+    values = values.assign(**{x: with_default(values[x], defaults[x]) for x in defaults.keys() - alike if x in values})
     if extract.supplies(WAITED):
         values = values.assign(**{WAITED: rows["waited"]})
     unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
     defaulted = {name: count for name, count in unknown.items() if count}
-    return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings))
+    return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings), not_numbers)
+
+
+def _holds_text(extract: Extract, name: str) -> bool:
+    read = [own[name] for table in ("candidates", "history") if name in (own := extract.columns[table])]
+    return any(info.kind == "text" for info in [info for info in read if not info.is_empty] or read)
 
 
 def _require_score(extract: Extract, on: date) -> None:
