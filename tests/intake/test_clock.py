@@ -39,3 +39,15 @@ def test_a_stated_origin_decides():
 def test_times_may_stay_numbers():
     frame, is_dated = aligned(time=[20000])
     assert (frame["time"][0], is_dated) == (20000, False)
+
+
+def test_excel_s_early_dates_are_not_taken_for_sas_s():
+    spec = TableSpec("t", {"born": "date", "day": "date"}, ())
+
+    def born(day):
+        table = read_frame(pl.DataFrame({"born": [25569], "day": [day]}), spec, ExtractSettings())
+        return align_clock({"t": table}, {"t": spec}, None)[0]["t"].frame["born"][0]
+
+    assert born(44256) == day_of(date(1970, 1, 1))
+    with pytest.raises(InputError, match=r"column born: .*extract\.day_numbers"):
+        born(date(2021, 3, 1))

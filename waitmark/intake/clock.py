@@ -29,9 +29,10 @@ def align_clock(
     """
     tables = dict(tables)
     dates, times = _filled(tables, specs, "date"), _filled(tables, specs, "time")
+    as_read = dict(tables)
     for name, column in dates:
         if tables[name].info.columns[column].kind == "number":
-            origin = stated or _origin_by_range(tables[name].frame[column])
+            origin = stated or _origin_in_file(as_read[name], column, [c for n, c in dates if n == name])
             cause = "it holds numbers that are neither SAS nor Excel dates between 1960 and 2040"
             tables[name] = _dated(tables[name], column, origin, cause)
     dated = [tables[n].frame[c] for n, c in dates + times if tables[n].info.columns[c].kind == "date"]
@@ -72,6 +73,29 @@ def _dated(table: Table, column: str, origin: str | None, cause: str) -> Table:
 
 def _extremes(values: pl.Series) -> pl.Series:
     return pl.Series([values.min(), values.max()], dtype=pl.Float64)
+
+
+def _origin_in_file(table: Table, column: str, date_columns: list[str]) -> str | None:
+    """Find the origin of one of a file's columns of dates.
+
+    SAS's numbers for 2020 to 2040 are Excel's for 1960 to 1980. They are read as SAS's unless the file suggests Excel:
+    it is a workbook, another column has Excel's numbers, or they would fall long after its other dates.
+    """
+    origin, numbers = _origin_by_range(table.frame[column]), _extremes(table.frame[column])
+    if origin != "sas" or not from_day_numbers(numbers, "excel").is_between(_FIRST_DAY, _REACHED_DAY).all():
+        return origin
+    kinds = {other: table.info.columns[other].kind for other in date_columns if other != column}
+    origins = {_origin_by_range(table.frame[other]) for other, kind in kinds.items() if kind == "number"}
+    if "excel" in origins:
+        return "excel"
+    latest = [_extremes(table.frame[other])[1] for other, kind in kinds.items() if kind == "date"]
+    is_late = bool(latest) and from_day_numbers(numbers, "sas")[1] > max(latest) + _MARGIN_DAYS
+    if is_late or table.info.how[0].startswith("Excel"):
+        raise InputError(
+            f"{table.info.file}, column {column}: its numbers could be Excel's dates of 1960-1980 or SAS's of "
+            '2020-2040. Set extract.day_numbers to "excel" or "sas".'
+        )
+    return origin
 
 
 def _origin_by_range(numbers: pl.Series) -> str | None:

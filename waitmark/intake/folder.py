@@ -1,13 +1,16 @@
 """Finds the file of each table in an extract's folder."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from waitmark.errors import InputError
 from waitmark.intake.column_list import column_list_of
+from waitmark.intake.file_names import split_name
 from waitmark.intake.readers import ENDINGS
+from waitmark.intake.statistical import refuse_cport
 from waitmark.intake.tables import MAX_FILE_BYTES, MAX_FOLDER_ENTRIES, TableSpec
 from waitmark.storage.digests import file_digest, fingerprint
 from waitmark.storage.workspace import is_workspace
@@ -31,8 +34,8 @@ class SourceFile:
 
 def one_file(path: Path) -> SourceFile:
     """Take a file of any name as the whole extract."""
-    if not normal_name(path.name).endswith(ENDINGS):
-        raise InputError(f"{path.name} is not in a supported format. Save it as CSV or Parquet.")
+    if split_name(path)[1] not in ENDINGS:
+        raise _unsupported(path, path.name)
     return SourceFile(path.name, source_digest(path), is_whole_extract=True)
 
 
@@ -137,10 +140,17 @@ def _file_of(spec: TableSpec, paths: list[Path], folder: Path) -> Path | None:
     if named and not readable:
         if normal_name(named[0].suffix) in (".htm", ".html"):
             raise InputError(f"{named[0].as_posix()} only lists columns. Put {_stem(named[0])}.DAT beside it.")
-        raise InputError(f"{named[0].as_posix()} is not in a supported format. Save it as CSV or Parquet.")
+        raise _unsupported(folder / named[0], named[0].as_posix())
     if not readable and not spec.is_optional:
         raise InputError(
             f"{folder} has no {spec.name} file. Add {spec.name}.csv, or check extract.path and layout."
             + " To read one file of another name, give its own path." * (not spec.pattern)
         )
     return readable[0] if readable else None
+
+
+def _unsupported(path: Path, name: str) -> InputError:
+    with suppress(OSError):
+        if path.is_file():
+            refuse_cport(path)
+    return InputError(f"{name} is not in a supported format. Save it as CSV or Parquet.")
