@@ -139,7 +139,8 @@ def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: C
         if cohort.ended_in(["removed"]).any():
             message = (
                 "Removed candidates are followed for death, so removal censors nobody and needs no weights. To end "
-                'their follow-up at removal and weight for it, set extract.cleaning.after_removal = "censor".'
+                'their follow-up at removal and weight for it, set extract.cleaning.after_removal = "censor", or in '
+                "your own file end their follow-up there."
             )
             notices.append(Notice("no-removals", message))
         elif settings.removal:

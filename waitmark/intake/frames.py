@@ -35,7 +35,7 @@ def read_parquet(path: Path, spec: TableSpec) -> RawTable:
         def load(names: list[str]) -> pl.DataFrame:
             return pl.DataFrame([_from_arrow(file.read([name]).select([name]), name in factors) for name in names])
 
-        return RawTable(spec.load(file.schema_arrow.names, load, path.name), ("Parquet",))
+        return RawTable(spec.load(file.schema_arrow.names, load, path.name, is_named=True), ("Parquet",))
 
 
 def raw_frame(frame: Any, spec: TableSpec) -> RawTable:
