@@ -16,7 +16,7 @@ from pydantic import BaseModel
 _PACKAGES = ("waitmark", "waitmark.cli", "waitmark.flows", "waitmark.tasks", "waitmark.sql", "waitmark.expectations")
 _LIBRARIES = (
     "waitmark duckdb fastexcel formulaic great-expectations matplotlib numba numpy pandas polars polars-readstat "
-    "prefect pyarrow scipy statsmodels"
+    "prefect pyarrow pyreadstat rdata scipy statsmodels"
 )
 
 
