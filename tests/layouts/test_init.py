@@ -35,6 +35,19 @@ def test_nor_is_one_under_a_name_that_gives_nothing_away(shell):
     assert (study["extract"]["unit"], study["extract"]["columns"]["end"]) == ("months", "os_months")
 
 
+@pytest.mark.parametrize("shape", ["dates", "intervals"])
+def test_nor_is_one_beside_dates_or_among_start_stop_rows(shell, shape):
+    rng = np.random.default_rng(2)
+    days, code = rng.integers(3, 60, 100), rng.integers(0, 2, 100)
+    rows = pd.DataFrame({"id": range(100), "status": code, "a": days, "b": code, "f": rng.normal(size=100)})
+    if shape == "dates":
+        listed = pd.to_datetime(rng.integers(15000, 18000, 100), unit="D")
+        rows = rows.assign(listed=listed, end=listed + pd.to_timedelta(days, unit="D"))
+    else:
+        rows = pd.concat([rows.assign(start=0, stop=2, status=0, c=1), rows.assign(start=2, stop=days, c=2)])
+    assert written(shell, rows)["urgency"]["formula"] == "f"
+
+
 def test_with_no_guess_at_the_end_nothing_that_could_be_it_is_proposed(shell):
     study = written(
         shell, pd.DataFrame({"alter": [50, 60, 50], "dauer": [3, 8, 5], "tod": [0, 1, 0], "age": [1, 4, 4]})

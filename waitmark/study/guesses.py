@@ -4,7 +4,7 @@ A guess goes into a study file, marked, for the user to check. What an outcome's
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,7 +48,7 @@ _NAMES = {
 _NO_PREDICTOR = (
     r"time|date|(^|_)(dt|t|days?|weeks?|months?|years?|yrs?|fu|os|pfs|dfs|rfs|tx|id|obs|rows?|index|visit|n)(_|\d|$)"
     r"|follow|surv|wait|duration|stat|event|outcome|dea[dt]|died|alive|mort|cens|transplant|remov|recur|relaps|reject"
-    r"|progress|graft|donor|rown|unnamed"
+    r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end)(_|\d|$)"
 )
 
 
@@ -75,10 +75,17 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
     end = next((columns[role] for role in ("end", "duration", "stop") if role in columns), None)
     codes = _codes(raw, columns["outcome"]) if "outcome" in columns else []
     predictors = _predictors(rows.drop(dates), columns.values(), 0.1, end if end not in dates else None)
+    if "id" in columns and (time := columns.get("time") or columns.get("start")):
+        predictors = [name for name in predictors if not _counts_visits(rows, name, columns["id"], time)]
     if not (end and codes):  # either could hide under any name
         predictors = [name for name in predictors if name in ("age", "sex")]
-    elif "start" not in columns:
-        predictors = [name for name in predictors if not _tells_outcome(rows[name], raw.frame[columns["outcome"]])]
+    else:
+        last, waits = _last_rows(rows.with_columns(raw.frame[columns["outcome"]]), columns, end)
+        predictors = [
+            name
+            for name in predictors
+            if not (_tells_outcome(last[name], last[columns["outcome"]]) or _tells_time(last[name], waits))
+        ]
     if history:
         _, measured, dated = _read(history)
         predictors = _predictors(measured.drop(dated), ("id", "time", "active"), 0.5, None) + predictors
@@ -182,6 +189,22 @@ def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float,
         and not _labels_rows(values)
         and not (end and _tells_time(values, rows[end]))
     ]
+
+
+def _last_rows(rows: pl.DataFrame, columns: Mapping[str, str], end: str) -> tuple[pl.DataFrame, pl.Series]:
+    """The rows that hold an outcome, which of (start, stop] rows are the last ones, and the length of each wait."""
+    if "start" in columns:
+        first = pl.col(columns["start"]).min().over(columns["id"])
+        rows = rows.with_columns(pl.col(end) - first).sort(columns["start"]).unique(columns["id"], keep="last")
+    elif "end" in columns and "listed" in columns:
+        return rows, rows[end] - rows[columns["listed"]]
+    return rows, rows[end]
+
+
+def _counts_visits(rows: pl.DataFrame, name: str, id_: str, time: str) -> bool:
+    """Whether a column numbers each candidate's rows, from 0 or 1."""
+    offsets = rows.select(pl.col(name) - pl.col(time).rank("ordinal").over(id_)).to_series()
+    return offsets.drop_nulls().unique().to_list() in ([0], [-1])
 
 
 def _labels_rows(values: pl.Series) -> bool:

@@ -119,7 +119,7 @@ def _description(guesses: Guesses) -> str:
     named = [
         f"{role} = {_quoted(columns[role])}   # guess: {meaning}"
         for role, meaning in _ROLES.items()
-        if role in columns and (columns[role] != role or role == "transplanted")
+        if role in columns and (columns[role] != role or role in ("time", "transplanted"))
     ]
     named += [f'# end = ""   # to do: name the column of {_ROLES["end"]}'] * (not end)
     named += [f'# outcome = ""   # to do: name the column of {_ROLES["outcome"]}'] * ("outcome" not in columns)
