@@ -164,7 +164,7 @@ def test_padding_with_nul(tmp_path):
         ("id;x\nP77;1.234\n", "extract.decimal"),
         ("id;x\nP77;1.5\nP78;1,5\n", "decimal commas among decimal points"),
         ("id,x\n1,1\nP77,<0.3\n", r"t.csv, column x, 1 row \(first at row 3\): not a number"),
-        ("id,x\nP77,inf\n", "not a number.*extract.types"),
+        ("id,x\nP77,inf\n", r"not a number.*unknown\.$"),  # its role rules out the type "text"
         ("id,code\nP77,#REF!\n", "spreadsheet's error"),
         ("id,x,day\n1,1,2015-03-01\nP77,1", "truncated"),
         ('id,code\nP77,"a\nP78,b\n', "quote"),

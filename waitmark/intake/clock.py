@@ -92,8 +92,8 @@ def _origin_in_file(table: Table, column: str, date_columns: list[str]) -> str |
     is_late = bool(latest) and from_day_numbers(numbers, "sas")[1] > max(latest) + _MARGIN_DAYS
     if is_late or table.info.how[0].startswith("Excel"):
         raise InputError(
-            f"{table.info.file}, column {column}: its numbers could be Excel's dates of 1960-1980 or SAS's of "
-            '2020-2040. Set extract.day_numbers to "excel" or "sas".'
+            f"{table.info.file}, column {table.info.own_name(column)}: its numbers could be Excel's dates of 1960-1980 "
+            'or SAS\'s of 2020-2040. Set extract.day_numbers to "excel" or "sas".'
         )
     return origin
 

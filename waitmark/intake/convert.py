@@ -71,7 +71,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
             frame = frame.filter(~pl.col(ROW).is_in(error.stray_rows))
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
-    described = TableInfo(file, rows, how, {name: info for name, (_, info) in columns.items()})
+    described = TableInfo(file, rows, how, {name: info for name, (_, info) in columns.items()}, spec.own_names)
     return Table(typed, described, unreadable, placeholders)
 
 
@@ -168,9 +168,7 @@ class _Converter:
             possible = _MAY_STATE.get(self.kinds.get(name, "any"), (stated,))
             if stated not in possible:
                 choices = " or ".join(f'"{each}"' for each in possible)
-                raise InputError(
-                    f'{self.file}, column {name}: it cannot be "{stated}". In extract.types, give it {choices}.'
-                )
+                raise InputError(f'{self._place(name)}: it cannot be "{stated}". In extract.types, give it {choices}.')
 
     def _is_factor(self, name: str) -> bool:
         """Whether a covariate is a factor by the study's word or, failing that, by its source's."""
@@ -192,7 +190,12 @@ class _Converter:
         try:
             yield
         except CellError as error:
-            raise error.locate(self.file, self.frame[name], self.frame[ROW]) from None
+            if self.kinds[name] != "any":  # only a covariate can be a factor
+                error.cause = error.cause.removesuffix(f" {numbers.IF_LABELS}")
+            raise error.locate(self.file, self.frame[name].rename(self.spec.own_name(name)), self.frame[ROW]) from None
+
+    def _place(self, name: str) -> str:
+        return f"{self.file}, column {self.spec.own_name(name)}"
 
     def _require_short(self, cells: pl.Series) -> None:
         if len(long := cells.filter(cells.str.len_bytes() > MAX_CELL_CHARACTERS)):
@@ -216,7 +219,7 @@ class _Converter:
         """Read a column of kind `any`. Whatever is wrong with it is recorded as its problem, and not raised."""
         cells, stated = self.frame[name], self.spec.types.get(name)
         nothing = pl.repeat(None, len(cells), dtype=pl.Float64, eager=True)
-        dated = f"{self.file}, column {name}: it holds dates, which a model cannot use. Turn it into a number of days"
+        dated = f"{self._place(name)}: it holds dates, which a model cannot use. Turn it into a number of days"
         if stated == "date" or (cells.dtype in (pl.Date, pl.Datetime) and stated != "text"):
             return nothing, ColumnInfo("date", cells.null_count(), problem=f"{dated}.")
         as_levels = f'set extract.types = {{ {_toml_key(name)} = "text" }}'
@@ -273,7 +276,7 @@ class _Converter:
         is_called_date = self.spec.types.get(name) == "date" and self.kinds[name] == "time"
         if is_called_date and values.count() and not (is_date or self.settings.day_numbers):
             raise InputError(
-                f"{self.file}, column {name}: extract.types calls it a date, but it holds numbers that are not "
+                f"{self._place(name)}: extract.types calls it a date, but it holds numbers that are not "
                 'like 20150301. If they count days from an origin, set extract.day_numbers to "sas" or "excel".'
             )
         how += _missing_notes(cells, values)
@@ -287,14 +290,14 @@ class _Converter:
             return _by_distinct(cells, dates.read_clock), False, []
         is_date = dtype in (pl.Date, pl.Datetime)
         if is_date and self.spec.types.get(name) == "number":
-            raise InputError(f"{self.file}, column {name}: it is stored as dates. Remove it from extract.types.")
+            raise InputError(f"{self._place(name)}: it is stored as dates. Remove it from extract.types.")
         if is_date and kind in ("time", "date"):
             return dates.from_typed(cells), True, []
         if not (dtype.is_numeric() or dtype in (pl.String, pl.Boolean)):
             if isinstance(dtype, pl.Duration) and kind in ("time", "any"):
                 return text_cells.as_floats(cells), False, ["durations, in days"]
             what = "dates" if is_date else "values of another type"
-            raise InputError(f"{self.file}, column {name}: it holds {what}. Export it as numbers or text.")
+            raise InputError(f"{self._place(name)}: it holds {what}. Export it as numbers or text.")
         if dtype == pl.String:
             text_cells.refuse_spreadsheet_errors(cells)
         if kind == "id" and dtype.is_integer():

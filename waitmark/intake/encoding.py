@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from waitmark.errors import InputError
-from waitmark.intake.tables import ROW, CellError
+from waitmark.intake.tables import ROW, CellError, ColumnError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # must be tried before UTF-16's mark, since it starts with the same bytes
@@ -46,7 +46,7 @@ def refuse_mixed_encodings(frame: pl.DataFrame, file: str) -> None:
                 garbled,
                 "UTF-8 in a file that is not UTF-8 throughout. Save it in one encoding, or set extract.encoding.",
             )
-            raise InputError(str(error.locate(file, cells, frame[ROW])))
+            raise ColumnError(file, cells.name, error.locate(file, cells, frame[ROW]).rest)
 
 
 def codec_named(encoding: str) -> str:
@@ -90,10 +90,16 @@ def looks_foreign(texts: pl.Series) -> bool:
 def refuse_foreign(texts: pl.Series, file: str, column: str | None) -> None:
     """Raise `InputError` if a column, or else the header, would be garbled as Windows-1252."""
     if looks_foreign(texts):
-        raise InputError(
-            f"{file}, {f'column {column}' if column else 'header'}: the text is neither UTF-8 nor Western European. "
-            'Set extract.encoding, such as "gbk" for Chinese or "cp1251" for Cyrillic, or "cp1252" if it is Western.'
+        raise _refusal(
+            file,
+            column,
+            "the text is neither UTF-8 nor Western European. "
+            'Set extract.encoding, such as "gbk" for Chinese or "cp1251" for Cyrillic, or "cp1252" if it is Western.',
         )
+
+
+def _refusal(file: str, column: str | None, cause: str) -> InputError:
+    return ColumnError(file, column, f": {cause}") if column else InputError(f"{file}, header: {cause}")
 
 
 class Decoder:
@@ -131,10 +137,7 @@ class Decoder:
 
     def _strictly(self, cells: Sequence[bytes], column: str | None, codec: str) -> list[str]:
         if (texts := _cut_short(cells, codec)) is None:
-            place = f"column {column}" if column else "header"
-            raise InputError(
-                f"{self.file}, {place}: not valid {codec} text. Check extract.encoding, or export as UTF-8."
-            )
+            raise _refusal(self.file, column, f"not valid {codec} text. Check extract.encoding, or export as UTF-8.")
         return texts
 
 

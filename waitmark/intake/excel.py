@@ -13,7 +13,14 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake.header import header_row
 from waitmark.intake.numbers import EITHER_MARK
-from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, RawTable, TableSpec
+from waitmark.intake.tables import (
+    HEADER_SEARCH_ROWS,
+    MAX_SHEET_CELLS,
+    MAX_WORKBOOK_BYTES,
+    ColumnError,
+    RawTable,
+    TableSpec,
+)
 from waitmark.settings import ExtractSettings
 from waitmark.wording import listing
 
@@ -81,9 +88,11 @@ def _day_numbers_from_1904(columns: list[pl.Series], spec: TableSpec, stated: st
             later = numbers + _DAYS_TO_1904
             moved[cells.name] = later.cast(cells.dtype).zip_with(is_day, cells)
         elif not stated and has_dates and (numbers.filter(is_day) > 28_000).any():
-            raise InputError(
-                f"{file}, column {cells.name}: it holds bare numbers, in a workbook whose dates count from 1904. "
-                'Format them as dates, or set extract.day_numbers to "excel" if they count from 1904 too.'
+            raise ColumnError(
+                file,
+                cells.name,
+                ": it holds bare numbers, in a workbook whose dates count from 1904. "
+                'Format them as dates, or set extract.day_numbers to "excel" if they count from 1904 too.',
             )
     return [moved.get(cells.name, cells) for cells in columns]
 

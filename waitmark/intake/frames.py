@@ -22,6 +22,7 @@ from waitmark.errors import InputError
 from waitmark.formulas.levels import level_name
 from waitmark.intake.cells import as_text
 from waitmark.intake.tables import RawTable, TableSpec
+from waitmark.wording import normal_name
 
 # What pandas may find in a column of objects that Arrow can then give a type.
 _TYPED_OBJECTS = ("string", "boolean", "integer", "floating", "mixed-integer-float", "decimal", "timedelta", "time")
@@ -40,6 +41,10 @@ def read_parquet(path: Path, spec: TableSpec) -> RawTable:
 
 def raw_frame(frame: Any, spec: TableSpec) -> RawTable:
     """Read a pandas, polars or Arrow table as a file would be. Messages number its rows from 0."""
+    if isinstance(frame, pd.DataFrame):  # a named index, such as the id, is a column like any other
+        taken = {normal_name(str(name)) for name in frame.columns}
+        levels = [j for j, x in enumerate(frame.index.names) if isinstance(x, str) and normal_name(x) not in taken]
+        frame = frame.reset_index(levels, allow_duplicates=True) if levels else frame
     header, column = frame_columns(frame, spec.name)
     selected = spec.load(header, lambda names: pl.DataFrame([column(header.index(n)) for n in names]), spec.name, 0)
     return RawTable(selected, ("data frame",))

@@ -7,6 +7,7 @@ import polars as pl
 from waitmark.intake.cells import MISSING_NUMBER, trimmed, without_labels
 from waitmark.intake.tables import CellError
 
+IF_LABELS = 'If the column holds labels, give it the type "text" in extract.types.'
 EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 or 1,234: the mark may separate thousands or decimals
 _GAPS = r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?$"
 _NUMBER = {
@@ -91,7 +92,7 @@ def read_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
         setting = (
             f'If the decimal mark is "{grouping}", set extract.decimal to that.'
             if _cleaned(bad).str.contains(_NUMBER[grouping]).all()
-            else 'If the column holds labels, give it the type "text" in extract.types.'
+            else IF_LABELS
         )
         raise CellError(
             bad,

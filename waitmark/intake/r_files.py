@@ -10,7 +10,7 @@ from waitmark.intake.dates import EPOCH
 from waitmark.intake.file_names import split_name
 from waitmark.intake.r_objects import MAX_UNPACKED_BYTES, RFile, RObject, opened, too_large
 from waitmark.intake.stored import value_labels
-from waitmark.intake.tables import RawTable, TableSpec
+from waitmark.intake.tables import ColumnError, RawTable, TableSpec
 from waitmark.intake.time_formats import Scale, TimeColumns, scale_of
 from waitmark.settings import ExtractSettings
 from waitmark.wording import counted, listing, normal_name
@@ -96,7 +96,7 @@ class _Columns:
     def _unreadable(self, name: str, cause: str) -> pl.Series:
         """Stand in for a column with one of a type that is refused if it is used."""
         if name in self.times.spec.columns:
-            raise InputError(f"{self.file.name}, column {name}: it {cause}. Save it as numbers, text or dates.")
+            raise ColumnError(self.file.name, name, f": it {cause}. Save it as numbers, text or dates.")
         self.notes.append(f"{name} {cause}, and cannot be used")
         return pl.Series(name, dtype=pl.List(pl.Float64)).extend_constant(None, self.rows)
 

@@ -17,7 +17,7 @@ from waitmark.intake.frames import raw_frame, read_parquet
 from waitmark.intake.r_files import read_r
 from waitmark.intake.spss import read_spss
 from waitmark.intake.statistical import read_sas, read_stata, read_transport, refuse_cport
-from waitmark.intake.tables import RawTable, Table, TableSpec
+from waitmark.intake.tables import ColumnError, RawTable, Table, TableSpec
 from waitmark.settings import ExtractSettings
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat")
@@ -55,6 +55,13 @@ def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
 
 def read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     """Read the wanted columns of one file, as text or as its format typed them."""
+    try:
+        return _read_raw(path, spec, settings)
+    except ColumnError as error:
+        raise error.as_in_file(spec) from None
+
+
+def _read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     refuse_cport(path)
     reader = _TYPED_READERS.get(split_name(path)[1])
     if reader is None:

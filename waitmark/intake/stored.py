@@ -12,6 +12,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake.cells import as_text
 from waitmark.intake.encoding import Decoder
+from waitmark.intake.tables import ColumnError
 
 _BYTES = "ISO-8859-1"  # gives each byte a character of its own, so that `Decoder` can choose the true encoding
 _SAS_ENCODING_AT = 70
@@ -130,7 +131,7 @@ class StoredStata(StoredFile):
 
     def _long(self, position: int, name: str) -> pl.Series:
         if self.version >= 118:
-            raise InputError(f"{self.path.name}, column {name}: not valid UTF-8. Run Stata's unicode translate on it.")
+            raise ColumnError(self.path.name, name, ": not valid UTF-8. Run Stata's unicode translate on it.")
         key = self.keys[position]
         with pd.read_stata(self.path, columns=[key], convert_categoricals=False, chunksize=50_000) as chunks:
             return self.series(position, name, [cell for chunk in chunks for cell in chunk[key]])

@@ -59,6 +59,14 @@ class TableSpec:
         taken = {self.renames[name] for name in names if name in self.renames}
         return [self.renames.get(name, "" if name in taken else name) for name in names]
 
+    @property
+    def own_names(self) -> dict[str, str]:
+        """The file's name for each column that the study renames."""
+        return {ours: theirs for theirs, ours in self.renames.items() if theirs != ours}
+
+    def own_name(self, column: str) -> str:
+        return self.own_names.get(column, column)
+
     def wants(self, column: str) -> bool:
         return bool(column) and (self.keeps_others or column in self.columns)
 
@@ -84,7 +92,7 @@ class TableSpec:
         for position, name in enumerate(self.column_names(header)):
             if self.wants(name):
                 if name in chosen.values():
-                    raise InputError(f"{file} has two columns named {name}. Rename or remove one.")
+                    raise InputError(f"{file} has two columns named {self.own_name(name)}. Rename or remove one.")
                 chosen[position] = name
         return chosen
 
@@ -189,6 +197,18 @@ class Table:
     placeholders: int = 0
 
 
+class ColumnError(InputError):
+    """A reader cannot read a column. `rest` follows the column's name in the message."""
+
+    def __init__(self, file: str, column: str, rest: str) -> None:
+        super().__init__(f"{file}, column {column}{rest}")
+        self.file, self.column, self.rest = file, column, rest
+
+    def as_in_file(self, spec: TableSpec) -> InputError:
+        """The same error, with the file's own name for the column in place of the layout's."""
+        return InputError(f"{self.file}, column {spec.own_name(self.column)}{self.rest}")
+
+
 class CellError(Exception):
     """Some cells of a column cannot be read.
 
@@ -204,13 +224,13 @@ class CellError(Exception):
     def locate(self, file: str, cells: pl.Series, rows: pl.Series) -> "RowError":
         """Make the error that names the file, the column, the number of bad rows, the first of them and the cause."""
         bad = rows.filter(cells.is_in(self.values.implode()))
-        message = f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
-        return RowError(message, bad.to_list() if self.is_stray else [])
+        rest = f", {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
+        return RowError(f"{file}, column {cells.name}{rest}", bad.to_list() if self.is_stray else [], rest)
 
 
 class RowError(Exception):
     """A `CellError` that has been traced to its rows. `stray_rows` holds their numbers, if the rest can be read."""
 
-    def __init__(self, message: str, stray_rows: list[int]) -> None:
+    def __init__(self, message: str, stray_rows: list[int], rest: str) -> None:
         super().__init__(message)
-        self.stray_rows = stray_rows
+        self.stray_rows, self.rest = stray_rows, rest  # `rest` is what follows the column's name

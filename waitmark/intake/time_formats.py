@@ -125,7 +125,7 @@ class TimeColumns:
         return times.rename(name)
 
     def _refusal(self, column: str, cause: str) -> InputError:
-        theirs = next((theirs for theirs, ours in self.spec.renames.items() if ours == column), column)
+        theirs = self.spec.own_name(column)
         return InputError(
             f"{self.file}, column {theirs}: {cause}. Save it as ordinary dates, or set extract.types to "
             f'{{ "{theirs}" = "number" }} to read the stored numbers, with extract.unit or extract.day_numbers.'
