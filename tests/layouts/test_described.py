@@ -10,6 +10,7 @@ from support import table
 
 import waitmark
 from waitmark.errors import DataError, InputError
+from waitmark.scoring.waiting import extract_on_day, waiting_list
 from waitmark.settings import ExtractSettings
 from waitmark.simulate.examples import example_list
 from waitmark.study import make_study
@@ -283,6 +284,28 @@ INTERVALS = "id start stop outcome \n a 0 10 waiting \n "
         ("id end outcome t \n a 5 death 3", {"onsets": {"end": {"time": "t"}}}, "already has a column end"),
         ("id end outcome t w \n a 5 death . 1", {"onsets": {"x": {"time": "t", "when": "w"}}}, "the onset has no time"),
         ("id t outcome \n a 5 death", {"columns": {"end": "t", "time": "t"}}, "gives t two roles"),
+        ("id t outcome \n a 5 death", {"columns": {"end": "t", "listed": "t"}}, "gives t two roles"),
+        ("id end outcome on \n a 5 death 0", {"columns": {"active": "on"}}, "active, which needs the time"),
+        (
+            "id end outcome tx \n a 5 death 1 \n b 5 death . \n c 5 death 1",
+            {"columns": {"transplanted": "tx"}},
+            "column tx: it says yes or no",
+        ),
+        (
+            "id start stop outcome tx \n a 0 5 waiting 1 \n a 5 9 death 0",
+            {"columns": {"transplanted": "tx"}},
+            "column tx, .* goes back from 1 to 0",
+        ),
+        ("id end outcome t \n a 5 death 3", {"onsets": {"active": {"time": "t"}}}, "active is the name of a role"),
+        ("id end outcome t \n a 5 death 3", {"onsets": {"x": {"time": "t", "when": "outcome"}}}, "has another use"),
+        ("id end outcome \n a 5 death", {"onsets": {"x": {"time": "id"}}}, "has another use"),
+        ("id listed end outcome \n a 9 . waiting", {"cutoff": 5}, "column listed, .* after extract.cutoff"),
+        (
+            "id fu outcome \n a x5 death \n b 4 death \n c 5 death",
+            {"columns": {"end": "fu"}},
+            r"^candidates, column fu, 1 row \(first at row 0\): not a number. .* unknown.$",
+        ),
+        ("id fu outcome \n a 5 death", {"columns": {"end": "fu"}, "types": {"fu": "text"}}, "column fu: it cannot"),
         ("id t d outcome \n a 5 5 death", {"columns": {"end": "t", "duration": "d"}}, "both duration and end"),
         (
             "id end outcome age \n a 5 death 3",
@@ -305,6 +328,8 @@ def test_a_table_that_its_description_does_not_fit_is_refused(rows, settings, me
             r"column status, .* '3' \(1 row\).* extract.outcomes",
         ),
         ("id end outcome \n a . waiting", {}, "extract.cutoff"),
+        ("id wait outcome \n a . death", {"columns": {"duration": "wait"}}, "column wait, .* is empty"),
+        ("id start stop outcome \n a 0 5 9 \n a 5 9 death", {}, "an unknown outcome, '9'"),
         ("id end outcome day \n a 5 death 1", {"columns": {"listed": "dya"}}, r"no column dya \(Is it 'day'\?\)"),
         ("id end outcome etype \n a 5 death 1 \n a 9 death 2", {}, "a repeated id.* a row for each kind of event"),
     ],
@@ -321,6 +346,79 @@ def test_what_had_to_be_assumed_is_a_warning(shell):
     assert warning["code"] == "candidates.as-described"
     assert "1 candidate does not start at 0" in warning["message"]
     assert "1 row after extract.cutoff" in warning["message"]
+
+
+def doubts(rows, **settings):
+    return "; ".join(ingest_frames({"candidates": rows}, ExtractSettings(**settings)).files["candidates"].doubts)
+
+
+@pytest.mark.parametrize(
+    ("flags", "last", "doubt"),
+    [([1, 1], "death", "1 from the first row"), ([0, 1], "waiting", "nobody dies"), ([0, 1], "death", None)],
+)
+def test_a_flag_that_may_not_mark_the_rows_after_a_transplant_is_doubted(flags, last, doubt):
+    rows = pd.DataFrame({"id": "a", "start": [0, 5], "stop": [5, 9], "outcome": ["waiting", last], "tx": flags})
+    found = doubts(rows, columns={"transplanted": "tx"})
+    assert doubt in found if doubt else not found
+
+
+@pytest.mark.parametrize(
+    ("times", "role", "doubt"),
+    [
+        ([1, 2] * 15, "transplanted", "as a code would"),
+        ([0] * 20 + list(range(10)), "transplanted", "happened to everyone"),
+        ([0] * 20 + list(range(10)), "removed", "happened to everyone"),
+        (range(1, 31), "removed", None),
+        ([*range(29), None], "transplanted", None),
+    ],
+)
+def test_a_column_that_seems_not_to_hold_an_events_times_is_doubted(times, role, doubt):
+    found = doubts(pd.DataFrame({"end": 90, "outcome": "death", "t": times}), columns={role: "t"})
+    assert doubt in found if doubt else not found
+
+
+def test_visits_on_another_clock_than_the_listing_are_doubted():
+    rows = table("id listed duration day outcome \n a 18000 90 0 death \n a 18000 90 30 death")
+    assert "day is before listed in 2 of 2 visits" in doubts(rows, columns={"time": "day"})
+
+
+@pytest.mark.parametrize("name", ["transplanted", "time"])
+def test_an_onsets_column_takes_no_role_by_its_name(name):
+    found = plain(f"id end outcome {name} \n a 50 death 10 \n b 60 waiting .", onsets={"x": {"time": name}})
+    assert rows_of(found["candidates"], "end_day", "outcome") == [(50, "death"), (60, "waiting")]
+    assert rows_of(found["history"], "id", "measured_day", "x_x") == [("a", 10, 1)]
+
+
+def test_rounding_to_whole_days_keeps_equal_times_in_two_columns_equal():
+    rows = "id end outcome t \n a 0.0082 death 0.0082 \n b 0.0014 death ."  # 3 days, and half a day
+    found = plain(rows, unit="years", onsets={"x": {"time": "t"}})
+    assert found["history"]["measured_day"].tolist() == [found["candidates"]["end_day"][0]]
+
+
+def test_a_named_index_is_a_column():
+    rows = table("id time end outcome \n a 0 9 death \n a 2 9 death").set_index("id")
+    assert rows_of(plain(rows)["candidates"], "id", "end_day") == [("a", 9)]
+
+
+def test_a_folder_may_lack_the_table_whose_column_the_study_renames(tmp_path):
+    (tmp_path / "candidates.csv").write_text("id,end,outcome\na,9,death\n")
+    extract = ingest_in_memory(ExtractSettings(path=str(tmp_path), columns={"transplanted": "tx", "time": "day"}))
+    assert rows_of(tables_of(extract)["candidates"], "id", "end_day", "outcome") == [("a", 9, "death")]
+    assert "no column tx and there is no recipients file" in extract.files["candidates"].doubts[1]
+
+
+def test_a_file_newer_than_the_models_cutoff_is_scored_as_it_stands(tmp_path):
+    (path := tmp_path / "now.csv").write_text("id,listed,end,outcome,t\na,0,,,120\nb,110,,,\nc,0,130,death,\n")
+    extract = extract_on_day(path, ExtractSettings(cutoff=100, onsets={"ill": {"time": "t"}}), 125)
+    waiting = waiting_list(extract, 125, ["ill"], {})
+    assert dict(zip(waiting.rows["id"], waiting.covariates["ill"], strict=True)) == {"a": 1, "b": 0, "c": 0}
+    assert not waiting.warnings
+
+
+def test_a_readers_refusal_names_the_files_own_column(tmp_path):
+    (path := tmp_path / "one.csv").write_bytes("fu,st\n5,\u0443\u043c\u0435\u0440\n".encode("cp1251"))
+    with pytest.raises(InputError, match=r"^one\.csv, column st: the text is neither"):
+        ingest_in_memory(ExtractSettings(path=str(path), columns={"end": "fu", "outcome": "st"}))
 
 
 def test_check_names_the_files_that_it_ignored(shell):

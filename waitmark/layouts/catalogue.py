@@ -39,6 +39,9 @@ def layout_of(settings: ExtractSettings) -> Layout:
     for spec in layout.tables:
         theirs = {c: settings.columns.get(f"{spec.name}.{c}", settings.columns.get(c)) for c in spec.columns}
         spec = replace(spec, renames={name: column for column, name in theirs.items() if name})
+        for column, own in theirs.items():
+            if own and spec.renames[own] != column and not layout.organ:
+                raise InputError(f"extract.columns gives {own} two roles, {column} and {spec.renames[own]}. Keep one.")
         types = {spec.renames.get(name, name): held for name, held in settings.types.items()}
         spec = replace(spec, types=types)
         if layout.organ and spec.name == layout.sources["candidates"]:

@@ -11,6 +11,7 @@ from waitmark.analyses.findings import Notice
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.intake.dates import day_of
+from waitmark.layouts.described.tables import OpenEnded
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
 from waitmark.warehouse.incomplete import with_default
@@ -54,10 +55,12 @@ def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) ->
     """Read an extract into memory, to be scored on the day `on`.
 
     A registry is cleaned as if it ended on that day, so that no later row or registration can change what was known
-    then.
+    then. A plain extract may be newer than the model's `cutoff`, which then moves to the last time that it records.
     """
     changes: dict[str, object] = {"path": str(folder)}
-    if settings.layout != "plain" and isinstance(on, date):
+    if settings.layout == "plain":
+        settings = OpenEnded.model_validate(settings.model_dump())
+    elif isinstance(on, date):
         rules = {"cutoff": on + timedelta(days=1), "last_listing": on, "retransplants": "keep"}
         changes["cleaning"] = CleaningOnDay.model_validate(settings.cleaning.model_dump() | rules)
     return ingest_in_memory(settings.model_copy(update=changes))

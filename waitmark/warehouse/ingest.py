@@ -54,9 +54,13 @@ def _read(sources: Mapping[str, Source], settings: ExtractSettings, *, is_one_fi
 
 def _read_files(files: Mapping[str, SourceFile], settings: ExtractSettings) -> ReadTables:
     paths = {name: file.within(Path(settings.path)) for name, file in files.items()}
-    sources = {name: Source(path.name, partial(read_raw, path, settings=settings)) for name, path in paths.items()}
+    is_one_file = any(file.is_whole_extract for file in files.values())
+    sources = {
+        name: Source(path.name, partial(read_raw, path, settings=settings), is_in_folder=not is_one_file)
+        for name, path in paths.items()
+    }
     try:
-        read = _read(sources, settings, is_one_file=any(file.is_whole_extract for file in files.values()))
+        read = _read(sources, settings, is_one_file=is_one_file)
         changed = [file.name for name, file in files.items() if source_digest(paths[name]) != file.digest]
     except OSError as error:
         raise InputError(f"Cannot read the extract in {settings.path}: {error.strerror}. Check the files.") from None
@@ -124,6 +128,7 @@ def _load(database: Database, read: ReadTables, settings: ExtractSettings, store
 def _require_typed_columns(settings: ExtractSettings, files: Mapping[str, TableInfo]) -> None:
     """Refuse a name in `extract.types` that is no column of any table."""
     known = {*settings.columns.values(), *(name for info in files.values() for name in info.columns)}
+    known |= {name for info in files.values() for name in info.own_names.values()}
     for name in settings.types.keys() - known:
         raise InputError(f"extract.types: no file has a column {name}.{suggestion(name, known)}")
 

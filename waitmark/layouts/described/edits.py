@@ -35,6 +35,12 @@ def part_of(table: Table, frame: pl.DataFrame, how: str) -> Table:
     return with_rows(replace(table, info=replace(table.info, how=(), doubts=())), frame, how)
 
 
+def made_from(table: Table, **sources: str) -> Table:
+    """Note the column from which each of these was made, so that a message about it names one that the file has."""
+    own_names = {**table.info.own_names, **{name: table.info.own_name(source) for name, source in sources.items()}}
+    return replace(table, info=replace(table.info, own_names=own_names))
+
+
 def with_doubt(table: Table, doubt: str) -> Table:
     """Record something about the reading that the user should check. The gate warns of it."""
     return replace(table, info=replace(table.info, doubts=(*table.info.doubts, doubt)))

@@ -6,12 +6,34 @@ import polars as pl
 
 from waitmark.errors import InputError
 from waitmark.intake.tables import ROW, ColumnInfo, ColumnType, Table, TableInfo
-from waitmark.layouts.described.edits import is_before, part_of, refuse, with_column, with_rows
+from waitmark.layouts.described.edits import is_before, part_of, refuse, with_column, with_doubt, with_rows
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
+from waitmark.layouts.described.roles import PLAIN_ROLES
 from waitmark.wording import counted
 
 Tables = dict[str, Table]
 _END, _OUTCOME, _TIME = map(pl.col, ("end", "outcome", "time"))
+
+_RESERVED = (*PLAIN_ROLES, "time", "active", "transplanted")
+_ENOUGH = 20  # candidates, for a pattern in their times to be more than chance
+
+
+def with_times_doubted(candidates: Table, column: str) -> Table:
+    """Warn if the times of an event, which should be empty where it never happened, seem to hold something else."""
+    frame, time = candidates.frame, pl.col(column)
+    filled, listed = frame[column].drop_nulls(), pl.col("listed") if "listed" in frame.columns else pl.lit(0.0)
+    if len(filled) < _ENOUGH:
+        return candidates
+    if filled.n_unique() <= 2 and candidates.info.columns[column].kind == "number":
+        found = "has only one or two values, as a code would"
+    elif filled.len() < len(frame):
+        return candidates
+    elif column != "removed" or 10 * len(frame.filter(time == listed)) > len(frame):  # everyone leaves in the end
+        found = "has no empty cell, so it is taken to have happened to everyone"
+    else:
+        return candidates
+    name = candidates.info.own_name(column)
+    return with_doubt(candidates, f"{name} {found}. It should hold the event's time, and be empty where there was none")
 
 
 def with_transplants(tables: Tables) -> Tables:
@@ -72,6 +94,8 @@ def with_onset(tables: Tables, name: str, candidates: Table, time: str, when: st
     """
     if any(name in table.frame.columns for key, table in tables.items() if key != "recipients"):
         raise InputError(f"extract.onsets: the extract already has a column {name}. Give the onset another name.")
+    if name in _RESERVED:
+        raise InputError(f"extract.onsets: {name} is the name of a role. Give the onset another name.")
     happened = pl.col(when) if when else pl.col(time).is_not_null().cast(pl.Float64)
     if when:
         refuse(candidates, when, ~happened.is_in([0.0, 1.0]), "an onset's `when` should be 0 or 1. Recode it.")

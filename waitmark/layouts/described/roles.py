@@ -23,11 +23,14 @@ FURTHER_ROLES: Mapping[str, Kind] = {
     "removed": "time",
     "transplanted": "time",
 }
+PLAIN_ROLES = ("id", "person", "listed", "end", "outcome")
 _WHO = "p|pt|pat|patient|subj|subject|usubj|pers|person|px|record|case|cand|candidate|participant"
-ID_NAME = rf"id|patient|subject|({_WHO})[ ._]?(id|no|nr|num|number)"
+ID_NAME = rf"id|mrn|patient|subject|({_WHO})[ ._]?(id|no|nr|num|number)"
 
 # A role that a table of this name has too. Unless the study writes `candidates.time`, it means that table's column.
 _SHARED = {"time": "history", "active": "history", "transplanted": "recipients"}
+_ONSET = " (onset)"  # sets an onset's column apart from the role whose name it happens to have
+_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 
 
 def stated_roles(settings: ExtractSettings, tables: Collection[str]) -> dict[str, str]:
@@ -44,10 +47,20 @@ def stated_roles(settings: ExtractSettings, tables: Collection[str]) -> dict[str
     return roles
 
 
+def roles_of_absent_tables(rows: pl.DataFrame, stated: Mapping[str, str], settings: ExtractSettings) -> dict[str, str]:
+    """The stated roles that no column of the candidates has, and that another table could: each with that table."""
+    return {
+        role: table
+        for role, table in _SHARED.items()
+        if role in stated and role not in rows.columns and f"candidates.{role}" not in settings.columns
+    }
+
+
 def roles_by_name(
     rows: pl.DataFrame, stated: Collection[str], tables: Collection[str], *, is_one_file: bool
 ) -> dict[str, str]:
     """The further roles that columns take by their own names. `rows` is the table as read, under the layout's names."""
+    rows = rows.rename({name + _ONSET: name for name in FURTHER_ROLES if name not in rows.columns}, strict=False)
     names, found = set(rows.columns), set()
     if "history" not in tables:
         if {"start", "stop"} <= names and ("end" not in names or {"start", "stop"} & set(stated)):
@@ -64,13 +77,17 @@ def roles_by_name(
 
 
 def holds_flags(cells: pl.Series) -> bool:
-    """Whether a column, typed or not, says yes or no and so cannot hold times."""
+    """Whether a column, typed or not, says yes or no and so cannot hold times. An empty cell may stand for no."""
     if cells.dtype.is_temporal():
         return False
     distinct = cells.unique()
     codes = read_codes(distinct if distinct.dtype.is_numeric() else distinct.cast(pl.String))
     known = set(codes.drop_nulls())
-    return known <= {"0", "1", "true", "false", "yes", "no", "y", "n"} and (len(known) > 1 or not codes.has_nulls())
+    if not known <= _YES | _NO:
+        return False
+    if len(known) == 1 and codes.has_nulls():  # a lone 1 is as likely to be a time, and so is a 0
+        return known != {"0"} and read_codes(cells.cast(pl.String)).count() > (known == {"1"})
+    return bool(known) or not codes.has_nulls()
 
 
 def candidates_spec(spec: TableSpec, roles: Mapping[str, str], settings: ExtractSettings) -> TableSpec:
@@ -82,11 +99,18 @@ def candidates_spec(spec: TableSpec, roles: Mapping[str, str], settings: Extract
     columns: dict[str, Kind] = {**spec.columns, **{role: FURTHER_ROLES[role] for role in roles}}
     required = {*renames.values(), "outcome"}
     for onset in settings.onsets.values():
-        wanted: dict[str | None, Kind] = {onset.time: "time", onset.when: "flag"}
-        for their_name, kind in wanted.items():
+        wanted: tuple[tuple[str | None, Kind], ...] = ((onset.time, "time"), (onset.when, "flag"))
+        for their_name, kind in wanted:
             if their_name:
+                if their_name in {*FURTHER_ROLES, *renames.values()}:
+                    renames.setdefault(their_name, their_name + _ONSET)
                 required.add(name := renames.get(their_name, their_name))
-                columns.setdefault(name, kind)
+                if columns.setdefault(name, kind) != kind or name in ("time", "start", "stop", "active"):
+                    use = "the time of an onset" if kind == "time" else "an onset's `when`"
+                    raise InputError(
+                        f"extract.onsets: the column {their_name} has another use, and cannot also be {use}. "
+                        "Give the onset a column of its own."
+                    )
     if roles.keys() & {"start", "stop"}:
         required |= {"id", "start", "stop"}
     elif "duration" not in roles:
@@ -104,3 +128,8 @@ def require_one_shape(spec: TableSpec, file: str) -> None:
     for role, other in (("duration", "end"), ("duration", "stop"), ("stop", "end"), ("time", "start")):
         if role in spec.required and other in spec.required:
             raise InputError(f"{file}: extract.columns names both {role} and {other}. Keep one.")
+    if "active" in spec.columns and not spec.columns.keys() & {"time", "start"}:
+        raise InputError(
+            f"{file}: extract.columns names active, which needs the time at which it held. Name time as well, or "
+            "start and stop."
+        )

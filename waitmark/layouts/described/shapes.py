@@ -6,7 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from waitmark.intake.tables import ROW, Table
-from waitmark.layouts.described.edits import is_before, part_of, refuse, with_column, with_doubt, with_rows
+from waitmark.layouts.described.edits import is_before, made_from, part_of, refuse, with_column, with_doubt, with_rows
+from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
 from waitmark.wording import counted
 
 SHAPES = (
@@ -24,7 +25,9 @@ def split_visits(table: Table, roles: Collection[str], *, is_dated: bool) -> tup
     if is_dated and "listed" not in table.info.columns:
         first = table.frame.select(listed=pl.col("time").min().over("id")).to_series()
         table = with_column(table, first, "the first visit", like=replace(table.info.columns["time"], how=()))
-        table = with_doubt(table, "no column is `listed`, so each wait starts at the first visit")
+        table = with_doubt(
+            made_from(table, listed="time"), "no column is `listed`, so each wait starts at the first visit"
+        )
     return _split(table, {*roles, "listed"}, "visit")
 
 
@@ -47,19 +50,22 @@ def split_intervals(table: Table, roles: Collection[str], flags: Collection[str]
         "if they could not be transplanted then.",
     )
     _require_one_outcome(table)
+    for flag in flags:
+        table = _with_state_checked(table, flag)
+    unknown = _OUTCOME.filter(~_OUTCOME.is_in(WAITLIST_OUTCOMES)).min()  # in any row, it must reach the gate
     start = replace(table.info.columns["start"], how=())
     made = table.frame.select(
         *(_START.filter(pl.col(flag) == 1).min().over("id").alias(flag) for flag in flags),
         time=_START,
         end=_STOP.last().over("id"),
-        outcome=_OUTCOME.last().over("id"),
+        outcome=pl.coalesce(unknown.over("id"), _OUTCOME.last().over("id")),
     )
     table = _with_listing(with_column(table, made["outcome"]))
     for flag in flags:
         table = with_column(table, made[flag], "the start of the first row with a 1", like=start)
     table = with_column(table, made["end"], "the last stop", like=table.info.columns["stop"])
     table = with_column(table, made["time"], "start", like=table.info.columns["start"])
-    table = with_rows(table, table.frame.drop("start", "stop"))
+    table = with_rows(made_from(table, end="stop", time="start"), table.frame.drop("start", "stop"))
     return _split(table, {*roles, "listed", "end"}, "(start, stop] row")
 
 
@@ -80,6 +86,22 @@ def _require_one_outcome(table: Table) -> None:
         )
 
 
+def _with_state_checked(table: Table, flag: str) -> Table:
+    """Check that a column of 0 and 1 marks the rows after an event, and not the event's own row or all of them."""
+    is_on, name = pl.col(flag) == 1, table.info.own_name(flag)
+    meaning = "A 1 must mark the rows that start at the event or after it"
+    went_back = (pl.col(flag) == 0) & (is_on.fill_null(False).cum_sum().over("id") > 0)
+    refuse(table, flag, went_back, f"it goes back from 1 to 0. {meaning}. Recode it, or name the column of its time.")
+    marked = table.frame.with_columns(_START.min().over("id").alias("time")).filter(is_on)
+    if marked.is_empty():
+        return table
+    if marked.filter(pl.col("time") == _START)["id"].n_unique() == marked["id"].n_unique():
+        return with_doubt(table, f"{name} is 1 from the first row of everyone who has it. {meaning}")
+    if marked["id"].is_unique().all() and "death" not in marked["outcome"]:
+        return with_doubt(table, f"{name} is 1 only in last rows, and nobody dies in one. {meaning}")
+    return table
+
+
 def _with_listing(table: Table) -> Table:
     """Take each candidate's first start as their listing, or check that it is."""
     first = _START.min().over("id")
@@ -92,7 +114,7 @@ def _with_listing(table: Table) -> Table:
             "the candidate's first row does not start at listing. Put both on one clock, or leave out `listed`.",
         )
         return table
-    like = replace(table.info.columns["start"], how=())
+    table, like = made_from(table, listed="start"), replace(table.info.columns["start"], how=())
     table = with_column(table, table.frame.select(listed=first).to_series(), "the first start", like=like)
     if like.kind == "number" and (late := table.frame.filter(first != 0)["id"].n_unique()):
         doubt = f"the first row of {counted(late, 'candidate')} does not start at 0, and their wait is counted from it"

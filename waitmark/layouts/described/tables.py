@@ -18,7 +18,10 @@ from waitmark.settings import ExtractSettings
 # Two columns that are added to the candidates. A file's own names are stripped of padding, so they cannot clash.
 DELISTED = "\tdelisted"  # the time of leaving the list, where follow-up for death goes on
 SORT_KEY = "\tsort key"  # orders candidates who have no id
-_PLAIN_ROLES = ("id", "person", "listed", "end", "outcome")
+
+
+class OpenEnded(ExtractSettings):
+    """The settings for a file that may be newer than their `cutoff`, as one that is scored is."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Source:
 
     file: str
     read: Callable[[TableSpec], RawTable]
+    is_in_folder: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,18 @@ def plain_tables(
 
     If a table is empty or lacks a required column, the tables stay as they were read, for the gate to report that.
     """
-    raw, spec = _read_candidates(sources, specs["candidates"], settings, is_one_file=is_one_file)
+    raw, spec, unused = _read_candidates(sources, specs["candidates"], settings, is_one_file=is_one_file)
     flags = _flags(raw, spec, sources["candidates"].file)
     spec = replace(spec, columns={**spec.columns, **dict.fromkeys(flags, "flag")})
     read = {name: specs[name] for name in sources} | {"candidates": spec}
-    tables = {
-        name: _typed(name, raw if name == "candidates" else source.read(read[name]), read[name], source.file, settings)
-        for name, source in sources.items()
-    }
+    tables, in_unit = {}, {}
+    for name, source in sources.items():
+        rows = raw if name == "candidates" else source.read(read[name])
+        tables[name], in_unit[name] = _typed(name, rows, read[name], source.file, settings)
+    tables = times.in_days(tables, in_unit, settings.unit)
+    for role, table in unused.items():
+        doubt = f"it has no column {settings.columns[role]} and there is no {table} file, so {role} is not used"
+        tables["candidates"] = with_doubt(tables["candidates"], doubt)
     required = {name: read[name].required for name in tables}
     if any(not table.info.rows or table.info.lacks(required[name]) for name, table in tables.items()):
         return ReadTables(tables, required, is_dated=False)
@@ -64,16 +72,21 @@ def plain_tables(
 
 def _read_candidates(
     sources: Mapping[str, Source], plain: TableSpec, settings: ExtractSettings, *, is_one_file: bool
-) -> tuple[RawTable, TableSpec]:
-    """Read the candidates' table, and find what each column is. It is read again if its header shows further roles."""
+) -> tuple[RawTable, TableSpec, dict[str, str]]:
+    """Read the candidates' table, and find what each column is. It is read again if its header shows further roles.
+
+    The last result holds the stated roles that belong to a table which the folder lacks, each with that table.
+    """
     source, found = sources["candidates"], roles.stated_roles(settings, sources)
     raw = source.read(spec := roles.candidates_spec(plain, found, settings))
-    if more := roles.roles_by_name(raw.frame, found, sources, is_one_file=is_one_file):
+    unused = roles.roles_of_absent_tables(raw.frame, found, settings) if source.is_in_folder else {}
+    found = {role: name for role, name in found.items() if role not in unused}
+    if (more := roles.roles_by_name(raw.frame, {*found, *unused}, sources, is_one_file=is_one_file)) or unused:
         raw = source.read(spec := roles.candidates_spec(plain, found | more, settings))
     roles.require_one_shape(spec, source.file)
     if len(sources) > 1 and "id" not in spec.required:
         spec = replace(spec, required=("id", *spec.required))
-    return raw, spec
+    return raw, spec, unused
 
 
 def _flags(raw: RawTable, spec: TableSpec, file: str) -> list[str]:
@@ -82,22 +95,20 @@ def _flags(raw: RawTable, spec: TableSpec, file: str) -> list[str]:
     flags: list[str] = [role for role in named if roles.holds_flags(raw.frame[role])]
     if flags and "start" not in spec.columns:
         raise InputError(
-            f"{file}: extract.columns.{flags[0]} names a column that says yes or no. Name the column of its time, "
-            "which is empty where there is none, or list the code under extract.outcomes."
+            f"{file}, column {spec.own_name(flags[0])}: it says yes or no, but extract.columns.{flags[0]} is a time. "
+            "Name the column of its time, which is empty where there is none, or list the code under extract.outcomes."
         )
     return flags
 
 
-def _typed(name: str, raw: RawTable, spec: TableSpec, file: str, settings: ExtractSettings) -> Table:
-    """Type a table's columns, with its outcomes as words and its numeric times in days."""
+def _typed(name: str, raw: RawTable, spec: TableSpec, file: str, settings: ExtractSettings) -> tuple[Table, list[str]]:
+    """Type a table's columns, with its outcomes as words, and name those that are in the study's unit."""
     raw, spans = times.with_spans_as_days(raw, spec)
     table = convert(raw, spec, settings, file)
-    own_names = {role: theirs for theirs, role in spec.renames.items() if theirs != role}
-    table = replace(table, info=replace(table.info, own_names=own_names))
     if name != "history" and "outcome" in table.info.columns:
         table = with_outcomes(table, name, raw.labels.get("outcome", {}), settings)
-    numbers = [x for x in times.time_columns(spec, table.info.columns) if x not in spans]
-    return times.in_days(table, [x for x in numbers if x == "duration" or not settings.day_numbers], settings.unit)
+    numbers = [x for x in times.time_columns(spec, table.info.columns) if table.info.columns[x].kind == "number"]
+    return table, [x for x in numbers if x not in spans and (x == "duration" or not settings.day_numbers)]
 
 
 def _with_ids(table: Table) -> Table:
@@ -142,20 +153,27 @@ def _reshaped(
         candidates, tables["history"] = shapes.split_visits(candidates, spec.columns, is_dated=is_dated)
     if "duration" in spec.columns:
         candidates = times.with_end_from_duration(candidates, is_dated=is_dated)
-    tables["candidates"] = times.with_cutoff(candidates, settings.cutoff, "waiting", is_dated=is_dated)
-    if "recipients" in tables:
-        tables["recipients"] = times.with_cutoff(tables["recipients"], settings.cutoff, "alive", is_dated=is_dated)
+    if "history" in tables and spec.columns.keys() & {"time", "duration"}:
+        candidates = times.with_early_visits_doubted(candidates, tables["history"])
+    tables["candidates"] = candidates
+    latest = times.latest_time(tables, spec) if isinstance(settings, OpenEnded) else None
+    for name, still in (("candidates", "waiting"), ("recipients", "alive")):
+        if name in tables:
+            tables[name] = times.with_cutoff(tables[name], settings.cutoff, still, is_dated=is_dated, latest=latest)
     return tables
 
 
 def _with_events(tables: dict[str, Table], spec: TableSpec, settings: ExtractSettings) -> dict[str, Table]:
     """Apply the transplants, removals and onsets. Their columns tell of the future, so none stays as a covariate."""
+    untold = [spec.renames.get(x.time, x.time) for x in settings.onsets.values() if not x.when]
+    for name in dict.fromkeys(x for x in ("transplanted", "removed", *untold) if x in spec.columns):
+        tables = tables | {"candidates": events.with_times_doubted(tables["candidates"], name)}
     if "transplanted" in spec.columns:
         tables = events.with_transplants(tables)
     if "removed" in spec.columns:
         tables = events.with_removals(tables)
     candidates = tables["candidates"]
-    used = [name for name in spec.columns if name in candidates.frame.columns and name not in _PLAIN_ROLES]
+    used = [name for name in spec.columns if name in candidates.frame.columns and name not in roles.PLAIN_ROLES]
     tables = tables | {"candidates": _set_apart(candidates, used)}
     for name, onset in settings.onsets.items():
         time, when = spec.renames.get(onset.time, onset.time), onset.when and spec.renames.get(onset.when, onset.when)

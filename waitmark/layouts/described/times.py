@@ -9,7 +9,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
 from waitmark.intake.tables import RawTable, Table, TableSpec
-from waitmark.layouts.described.edits import is_before, refuse, with_column, with_doubt
+from waitmark.layouts.described.edits import is_before, made_from, refuse, with_column, with_doubt
 from waitmark.wording import counted
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
@@ -28,17 +28,21 @@ def with_spans_as_days(raw: RawTable, spec: TableSpec) -> tuple[RawTable, list[s
     return replace(raw, frame=raw.frame.with_columns(days)), spans
 
 
-def in_days(table: Table, columns: Collection[str], unit: str) -> Table:
-    """Turn these columns of numbers from `unit` into days.
+def in_days(tables: Mapping[str, Table], columns: Mapping[str, Collection[str]], unit: str) -> dict[str, Table]:
+    """Turn these columns of each table from `unit` into days.
 
-    A column that was whole days before someone divided it is made whole again, so that its rounding breaks no tie.
+    Times that were whole days before someone divided them are made whole again, so that their rounding breaks no tie.
+    All are rounded or none, since rounding one column alone would part its times from their equals in another.
     """
-    for name in columns:
-        if unit != "days" and table.info.columns[name].kind == "number":
-            days = table.frame[name] * DAYS_IN[unit]
-            is_whole = ((days - days.round()).abs() <= _WHOLE_DAY).all()
-            table = with_column(table, days.round() if is_whole else days, f"{unit} as {'whole ' * is_whole}days")
-    return table
+    tables = dict(tables)
+    if unit == "days":
+        return tables
+    found = [(name, tables[name].frame[column] * DAYS_IN[unit]) for name in columns for column in columns[name]]
+    is_whole = all(((days - days.round()).abs() <= _WHOLE_DAY).all() for _, days in found)
+    how = f"{unit} as {'whole ' * is_whole}days"
+    for name, days in found:
+        tables[name] = with_column(tables[name], days.round() if is_whole else days, how)
+    return tables
 
 
 def dated_from_listing(tables: Mapping[str, Table], specs: Mapping[str, TableSpec]) -> dict[str, Table]:
@@ -59,6 +63,7 @@ def with_end_from_duration(table: Table, *, is_dated: bool) -> Table:
     """Work out `end` as `listed` plus `duration`. With dates, it is the nearest whole day."""
     refuse(table, "duration", pl.col("duration") < 0, "the duration is negative. Correct it.")
     wait, like = table.frame["duration"], replace(table.info.columns["duration"], how=())
+    table = made_from(table, end="duration")
     if "listed" not in table.info.columns:
         return with_column(table, wait.rename("end"), "the duration", like=like)
     end, how = table.frame["listed"] + wait, "listed plus the duration"
@@ -68,15 +73,49 @@ def with_end_from_duration(table: Table, *, is_dated: bool) -> Table:
     return with_column(table, end.rename("end"), how, like=like)
 
 
-def with_cutoff(table: Table, cutoff: date | float | None, still: str, *, is_dated: bool) -> Table:
-    """End at the cut-off the follow-up of those with an empty `end`, whose outcome is `still` or empty."""
+def with_early_visits_doubted(candidates: Table, history: Table) -> Table:
+    """Warn if most visits come before listing, as they do when their times are on another clock than `listed`."""
+    if "listed" not in candidates.info.columns:
+        return candidates
+    visits = history.frame.select("id", "time").join(candidates.frame.select("id", "listed"), "id")
+    early = len(visits.filter(is_before(candidates, pl.col("time"), pl.col("listed"))))
+    if 2 * early <= len(visits):
+        return candidates
+    time, listed = history.info.own_name("time"), candidates.info.own_name("listed")
+    return with_doubt(
+        candidates,
+        f"{time} is before {listed} in {early:,} of {counted(len(visits), 'visit')}, whose values then count as known "
+        f"at listing. If {time} counts from listing, put both on one clock, or leave out `listed`",
+    )
+
+
+def latest_time(tables: Mapping[str, Table], spec: TableSpec) -> float | None:
+    """The last time that the tables record. `spec` is that of the candidates."""
+    named = {"history": ["time"], "recipients": ["transplanted", "end"]}
+    named["candidates"] = time_columns(spec, set(tables["candidates"].frame.columns) - {"duration"})
+    last = pl.Series([table.frame[x].max() for name, table in tables.items() for x in named[name]], dtype=pl.Float64)
+    return max(last.drop_nulls(), default=None)
+
+
+def with_cutoff(
+    table: Table, cutoff: date | float | None, still: str, *, is_dated: bool, latest: float | None = None
+) -> Table:
+    """End at the cut-off the follow-up of those with an empty `end`, whose outcome is `still` or empty.
+
+    If a time `latest` is given and is later, it stands for the cut-off.
+    """
     if cutoff is None:
         return table
     if isinstance(cutoff, date) != is_dated:
         wanted = "dates, so give a date such as 2024-12-31" if is_dated else "numbers, so give a number of days"
         raise InputError(f"extract.cutoff: the times of {table.info.file} are {wanted}.")
     day, end, outcome = day_of(cutoff) if isinstance(cutoff, date) else cutoff, pl.col("end"), pl.col("outcome")
+    day = day if latest is None else max(day, latest)
     is_open = end.is_null() & (outcome.fill_null(still) == still)
+    for name in ("listed", "transplanted"):
+        if name in table.frame.columns:
+            cause = "it is after extract.cutoff, and the end is empty. Move the cut-off to the last day of follow-up."
+            refuse(table, name, is_open & is_before(table, pl.lit(day), pl.col(name)), cause)
     if later := len(table.frame.filter(is_before(table, pl.lit(day), end))):
         table = with_doubt(
             table,
