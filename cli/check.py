@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import DataError
+from waitmark.refresh.status import skipping
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import DEFAULT, Workspace
 from waitmark.wording import counted, listing
@@ -44,11 +45,13 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
             "checks": verdict.checks,
         }
         found |= {"cleaning": gated.extract.cleaning, "warnings": gated.warnings}
-        found |= {"cohort": preview, "ignored_files": ignored}
+        found |= {"cohort": preview, "ignored_files": ignored, "skipped": version.release.skipped}
         say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": gated.page, **found}))
     else:
         say("\n".join([*_description(gated, ignored), *(_cohort_description(preview) if preview else ())]))
         say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
+    if version.release.skipped:
+        note(f"Warning (release-skipped): {skipping(version.release.skipped)}")
     for warning in gated.warnings:
         note(f"Warning ({warning.code}): {warning.message}")
     if verdict.is_blocked:

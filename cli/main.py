@@ -17,11 +17,24 @@ from waitmark.cli.replicate import replicate
 from waitmark.cli.run import run
 from waitmark.cli.score import score
 from waitmark.cli.serve import serve
+from waitmark.cli.status import status
 from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
-COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, score, compare, synthesize, replicate, serve, prune)
+COMMANDS: tuple[Callable[..., int], ...] = (
+    demo,
+    init,
+    check,
+    run,
+    score,
+    compare,
+    synthesize,
+    replicate,
+    serve,
+    status,
+    prune,
+)
 for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 
@@ -30,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that the arguments name, and return its exit code.
 
     The code is 0 when the command is done, 2 for a bad call, a bad study file or an unreadable file, 3 when the gate
-    blocks the data, 4 when a model fails, and 130 after Ctrl-C.
+    blocks the data, 4 when a model fails, 5 when `status` finds that a study needs attention, and 130 after Ctrl-C.
     """
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU

@@ -29,20 +29,15 @@ def serve(*studies: StudyFile, port: Port = 4200, workspace: WorkspaceFolder = D
     for stop in _STOPS:
         signal.signal(stop, _interrupt)
     with suppress(KeyboardInterrupt), private_errors(place.faults), serving(studies, place, port) as service:
-        for study in service.studies:
-            when = (
-                f"{study['cron']} ({study['timezone']})" if study["is_scheduled"] else "no schedule; start it in the UI"
-            )
-            note(f"{study['name']}: {when}")
         if json:
             say_json({"status": "serving", "address": service.address, "password": service.address and place.password})
         elif service.address:
-            say(f"Serving at {service.address}\nPassword in {place.password}")
+            say(f"Serving at {service.address}\nPassword in {place.password}\nLog in {service.log}")
         else:
             say("Serving on the server that PREFECT_API_URL names")
         while all(process.poll() is None for process in service.processes):
             time.sleep(0.5)
-        raise WaitmarkError(f"Prefect stopped unexpectedly. See {place.server_log}, and start again.")
+        raise WaitmarkError(f"Prefect stopped unexpectedly. See {service.log}, and start again.")
     note("Stopped.")
     return 0
 

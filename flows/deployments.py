@@ -37,7 +37,8 @@ def describe(study: str, workspace: str) -> dict[str, Any]:
         raise InputError("Set WAITMARK_STUDY to the study file and WAITMARK_WORKSPACE to the workspace.")
     path = Path(study).resolve()
     settings = load_study(path)
-    schedule = settings.schedule or ScheduleSettings(cron="0 0 1 * *")
+    is_scheduled = settings.schedule is not None and settings.schedule.cron is not None
+    schedule = settings.schedule if settings.schedule and is_scheduled else ScheduleSettings(cron="0 0 1 * *")
     _require_valid(schedule, path.name)
     return {
         "name": settings.name,
@@ -45,7 +46,7 @@ def describe(study: str, workspace: str) -> dict[str, Any]:
         "workspace": str(Workspace.open(workspace).root),
         "cron": schedule.cron,
         "timezone": schedule.timezone,
-        "is_scheduled": settings.schedule is not None,
+        "is_scheduled": is_scheduled,
     }
 
 

@@ -22,18 +22,34 @@ class Stopped(Exception):
 
 
 def attempt(
-    run: TaskRunner, dask: str | None, steps: Callable[[], RunResult], *, unattended: bool = False
+    run: TaskRunner,
+    dask: str | None,
+    steps: Callable[[], RunResult],
+    *,
+    unattended: bool = False,
+    conclude: Callable[[RunResult], RunResult] = lambda result: result,
 ) -> RunResult:
     """Call `steps` under the workspace's lock, and return its result. With `dask`, mapped steps use that cluster.
 
-    An error becomes the result `failed`, or `waiting` if an `unattended` run finds its files still arriving.
+    An error becomes the result `failed`, or `waiting` if an `unattended` run finds its files still arriving. The result
+    passes through `conclude` before the lock is freed, so that what runs record is in the order in which they ran.
     """
-    try:
-        with run.workspace.lock(), private_errors(run.workspace.faults), run.on_dask(dask):
-            result = steps()
-    except WaitmarkError as error:
-        is_early = unattended and isinstance(error, NotReady)
-        result = RunResult("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
+
+    def on_cluster() -> RunResult:
+        with run.on_dask(dask):
+            return steps()
+
+    def result_of(call: Callable[[], RunResult]) -> RunResult:
+        try:
+            with private_errors(run.workspace.faults):
+                return call()
+        except WaitmarkError as error:
+            is_early = unattended and isinstance(error, NotReady)
+            return RunResult("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
+
+    with run.workspace.lock():
+        reached = result_of(on_cluster)
+        result = result_of(lambda: conclude(reached))
     if result.error is None:
         return result
     return replace(result, computed=tuple(run.computed), cached=tuple(run.cached))

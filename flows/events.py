@@ -6,35 +6,30 @@ from pathlib import Path
 from prefect.events import emit_event
 from prefect.runtime import flow_run
 
-from waitmark.errors import InputError
-from waitmark.refresh.result import RunResult
-from waitmark.study import load_study
+from waitmark.refresh.hold import Hold
+from waitmark.storage.workspace import Workspace
 
 ACCEPTED = "waitmark.extract.accepted"
 STUDY_LABEL = "waitmark.study"
-_EVENTS = {
+EVENTS = {
     "accepted": ACCEPTED,
     "published": "waitmark.report.published",
     "blocked": "waitmark.extract.blocked",
     "failed": "waitmark.refresh.failed",
+    "crashed": "waitmark.refresh.crashed",
+    "stalled": "waitmark.release.stalled",
+    "overdue": "waitmark.report.overdue",
 }
-
-
-def _study_name(study: str) -> str:
-    try:
-        return load_study(Path(study)).name
-    except InputError:
-        return Path(study).name
 
 
 def run_name() -> str:
     """The name of the current flow run in Prefect's UI: the study's name and the time."""
-    return f"{_study_name(flow_run.parameters['study'])} {datetime.now():%Y-%m-%d %H:%M:%S}"
+    hold = Hold(Workspace(Path(flow_run.parameters["workspace"])), Path(flow_run.parameters["study"]))
+    return f"{hold.name or hold.study.name} {datetime.now():%Y-%m-%d %H:%M:%S}"
 
 
-def announce(study: str, result: RunResult) -> None:
-    """Emit the Prefect event for a run's result, if its status has one, so that automations can act on it."""
-    if event := _EVENTS.get(result.status):
-        name = _study_name(study)
+def announce(name: str, study: str, status: str, message: str) -> None:
+    """Emit the Prefect event for this status, if it has one, so that automations can act on it."""
+    if event := EVENTS.get(status):
         resource = {"prefect.resource.id": f"waitmark.study.{name}", "prefect.resource.name": name, STUDY_LABEL: study}
-        emit_event(event, resource, payload={"status": result.status, "message": result.summary})
+        emit_event(event, resource, payload={"status": status, "message": message})

@@ -1,24 +1,22 @@
-"""The recheck flow: when a held study's files have changed, gate them, and ask for a refresh if they pass."""
+"""The recheck flow: when a held study is due for another try, gate its files, and ask for a refresh if they pass."""
 
-from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 
 from waitmark.flows.artifacts import show_gate
-from waitmark.flows.ending import attempt, final_state
-from waitmark.flows.events import announce, run_name
-from waitmark.refresh.hold import Hold
-from waitmark.refresh.result import RunResult, blocked
-from waitmark.storage.workspace import Workspace
+from waitmark.flows.ending import final_state
+from waitmark.flows.events import run_name
+from waitmark.flows.oversight import note_death, overseen
+from waitmark.flows.study_run import StudyRun
+from waitmark.refresh.result import RunResult
 from waitmark.tasks.gate import check_extract
-from waitmark.tasks.ingest import choose_version, ingest_extract
-from waitmark.tasks.runner import TaskRunner
+from waitmark.tasks.ingest import ingest_extract
 
 
-@flow(name="recheck", flow_run_name=run_name, persist_result=False)
+@flow(name="recheck", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])
 def recheck(study: str, workspace: str) -> State[Any]:
-    """Gate the corrected files of a study on hold. If they pass, emit the event that starts its refresh.
+    """Gate the files of a study on hold. If they pass, emit the event that starts its refresh.
 
     Parameters
     ----------
@@ -30,25 +28,23 @@ def recheck(study: str, workspace: str) -> State[Any]:
     Returns
     -------
     prefect.State
-        Idle if the study is not on hold or its files have not changed, Accepted if they pass the gate, Blocked if they
-        do not, Waiting if they are still arriving, or Failed. `result_from` reads the `RunResult` from it.
+        Idle if the study is not on hold or not due for another try, Accepted if its files pass the gate, Blocked if
+        they do not, Waiting if they are still arriving, or Failed. `result_from` reads the `RunResult` from it.
     """
-    run = TaskRunner(Workspace.open(workspace))
-    hold = Hold(run.workspace, Path(study))
-    result = (
-        attempt(run, None, lambda: _recheck(run, hold), unattended=True) if hold.changed_digest() else RunResult("idle")
-    )
-    announce(study, result)
-    return final_state(result)
+    study_run = StudyRun(study, workspace, unattended=True)
+    with overseen(study_run.tasks.workspace, study):  # a death that it finds can make the study due
+        is_due = study_run.hold.due()
+    return study_run.carry_out(lambda: _recheck(study_run)) if is_due else final_state(RunResult("idle"))
 
 
-def _recheck(run: TaskRunner, hold: Hold) -> RunResult:
-    if (digest := hold.changed_digest()) is None:  # a refresh had the lock first
+def _recheck(study_run: StudyRun) -> RunResult:
+    if not study_run.hold.due():  # a refresh had the lock first
         return RunResult("idle")
-    hold.place(digest)
-    version = choose_version(run, hold.study, unattended=True)
+    run, version = study_run.tasks, study_run.version()
+    if version.release.skipped and version.id == run.workspace.latest(version.study.name):
+        return RunResult("waiting")
     gated = check_extract(run, version, ingest_extract(run, version))
-    show_gate(gated)
     if gated.verdict.is_blocked:
-        return blocked(gated.verdict.reasons, gated.page)
+        return study_run.blocked(gated)
+    show_gate(gated)
     return RunResult("accepted", gate_page=gated.page)

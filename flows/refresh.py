@@ -6,38 +6,38 @@ from typing import Any
 from prefect import State, flow
 
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import NotReady
 from waitmark.flows.artifacts import show_gate, show_report
-from waitmark.flows.ending import attempt, final_state, result_from
-from waitmark.flows.events import announce, run_name
+from waitmark.flows.ending import result_from
+from waitmark.flows.events import run_name
+from waitmark.flows.oversight import note_death
+from waitmark.flows.study_run import StudyRun
 from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.gating import GatedExtract, gate_models
-from waitmark.refresh.hold import Hold
-from waitmark.refresh.result import RunResult, blocked, unchanged
-from waitmark.refresh.version import Version
+from waitmark.refresh.gating import gate_models
+from waitmark.refresh.latest import unchanged
+from waitmark.refresh.result import RunResult
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.censoring import fit_censoring_models
 from waitmark.tasks.gate import check_extract
 from waitmark.tasks.gee import fit_regressions
 from waitmark.tasks.imputation import impute
-from waitmark.tasks.ingest import choose_version, ingest_extract
+from waitmark.tasks.ingest import ingest_extract
 from waitmark.tasks.missing_values import complete_covariates
 from waitmark.tasks.pooling import pool
 from waitmark.tasks.pseudo_observations import compute_pseudo_observations
 from waitmark.tasks.publishing import publish_version
-from waitmark.tasks.runner import TaskRunner
 from waitmark.tasks.tables import build_tables
 from waitmark.tasks.weights import compute_weights
 
 
-def _pipeline(run: TaskRunner, version: Version) -> RunResult:
-    if result := unchanged(run.workspace, version.study.name, version.id):
+def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
+    run, version = study_run.tasks, study_run.version(go_back=go_back)
+    if result := unchanged(run.workspace, version):
         return result
 
     extract = ingest_extract(run, version)
     gated = check_extract(run, version, extract)
     if gated.verdict.is_blocked:
-        return _blocked(gated)
+        return study_run.blocked(gated)
 
     waitlist = Waitlist(run, extract, gated.study)
     analysis = Analysis(waitlist, version.truth)
@@ -54,20 +54,17 @@ def _pipeline(run: TaskRunner, version: Version) -> RunResult:
 
     gated = gate_models(run.workspace, version, gated, findings)
     if gated.verdict.is_blocked:
-        return _blocked(gated)
+        return study_run.blocked(gated)
     show_gate(gated)
     result = publish_version(run, version, gated, findings)
     show_report(run.workspace.report(version.study.name, version.id))
     return result
 
 
-def _blocked(gated: GatedExtract) -> RunResult:
-    show_gate(gated)
-    return blocked(gated.verdict.reasons, gated.page)
-
-
-@flow(name="refresh", flow_run_name=run_name, persist_result=False)
-def refresh(study: str, workspace: str, dask: str | None = None, unattended: bool = False) -> State[Any]:
+@flow(name="refresh", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])
+def refresh(
+    study: str, workspace: str, dask: str | None = None, unattended: bool = False, go_back: bool = False
+) -> State[Any]:
     """Publish a report for a study file, unless its data, settings and code are unchanged.
 
     Prefect stores a flow's parameters in its database, so they name files and hold no patient data.
@@ -82,34 +79,18 @@ def refresh(study: str, workspace: str, dask: str | None = None, unattended: boo
         The address of a Dask scheduler, for the imputations, bootstrap samples and folds.
     unattended : bool, default False
         Whether nobody is there to know that the files are complete. The run then ends as Waiting while they change.
+    go_back : bool, default False
+        Whether `latest` may move to earlier data than it has now.
 
     Returns
     -------
     prefect.State
         Published, Unchanged, Blocked, Waiting or Failed. `result_from` reads the `RunResult` from it.
     """
-    run = TaskRunner(Workspace.open(workspace))
-    hold = Hold(run.workspace, Path(study))
-    result = attempt(run, dask, lambda: _refresh_or_hold(run, hold, unattended), unattended=unattended)
-    announce(study, result)
-    return final_state(result)
+    study_run = StudyRun(study, workspace, unattended=unattended)
+    return study_run.carry_out(lambda: _pipeline(study_run, go_back), dask)
 
 
-def _refresh_or_hold(run: TaskRunner, hold: Hold, unattended: bool) -> RunResult:
-    """Run the pipeline, and put the study on hold if its files are blocked or still arriving."""
-    digest = hold.files_digest()  # before the files are read, so that a correction made during the run is noticed
-    try:
-        result = _pipeline(run, choose_version(run, hold.study, unattended=unattended))
-    except NotReady:
-        hold.place(digest)
-        raise
-    if result.status == "blocked":
-        hold.place(digest)
-    else:
-        hold.lift()
-    return result
-
-
-def run_refresh(study: Path, workspace: Workspace, dask: str | None = None) -> RunResult:
+def run_refresh(study: Path, workspace: Workspace, dask: str | None = None, *, go_back: bool = False) -> RunResult:
     """Run the refresh flow in this process, and return its result."""
-    return result_from(refresh(str(study.resolve()), str(workspace.root), dask, return_state=True))
+    return result_from(refresh(str(study.resolve()), str(workspace.root), dask, go_back=go_back, return_state=True))

@@ -5,6 +5,7 @@ from typing import Any
 from prefect import State, flow
 
 from waitmark.flows.ending import attempt, final_state, result_from
+from waitmark.flows.oversight import note_death, overseen
 from waitmark.refresh.result import RunResult
 from waitmark.report.replication import failure_warnings, publish_replication
 from waitmark.simulate.replication import Plan
@@ -12,7 +13,7 @@ from waitmark.storage.workspace import Workspace
 from waitmark.tasks.runner import TaskRunner
 
 
-@flow(name="replicate", flow_run_name="replication with seed {seed}", persist_result=False)
+@flow(name="replicate", flow_run_name="replication with seed {seed}", persist_result=False, on_crashed=[note_death])
 def replicate(
     designs: list[str], workspace: str, replicates: int | None = None, seed: int = 1, dask: str | None = None
 ) -> State[Any]:
@@ -39,7 +40,8 @@ def replicate(
         Published, Unchanged if the same report exists already, or Failed. `result_from` reads the `RunResult` from it.
     """
     run = TaskRunner(Workspace.open(workspace))
-    return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
+    with overseen(run.workspace):
+        return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
 
 
 def _replicate(run: TaskRunner, plan: Plan) -> RunResult:

@@ -15,6 +15,9 @@ from waitmark.flows.server import launch
 from waitmark.flows.server.children import child
 from waitmark.flows.server.connection import require_server
 from waitmark.flows.server.environment import load_prefect, use_workspace
+from waitmark.flows.server.log import rotating_log
+from waitmark.refresh.hold import Hold
+from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 
@@ -25,6 +28,7 @@ class Service:
     address: str | None  # None if the server is the one that PREFECT_API_URL names
     studies: list[dict[str, Any]]
     processes: list[Popen[bytes]]
+    log: Path
 
 
 @contextmanager
@@ -38,6 +42,7 @@ def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[
     studies = _described(files, workspace)
     environment, address, processes = dict(os.environ), None, []
     with ExitStack() as stack:
+        log = stack.enter_context(rotating_log(log_path := workspace.prefect / "serve.log"))
         if url := os.environ.get("PREFECT_API_URL"):
             require_server(url)
         else:
@@ -49,8 +54,36 @@ def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[
             )
             launch.await_start(workspace, access)
             environment, address = environment | access.environment, access.address
-        processes.append(stack.enter_context(_runner(studies, workspace, environment)))
-        yield Service(address, studies, processes)
+        for study in studies:
+            stack.enter_context(_recorded_as_served(Hold(workspace, Path(study["study"])), study["name"]))
+        server = "own" if address else "shared"
+        processes.append(
+            stack.enter_context(_runner(studies, workspace, server, env=environment, stdout=log, stderr=log))
+        )
+        for study in studies:
+            when = (
+                f"{study['cron']} ({study['timezone']})" if study["is_scheduled"] else "no schedule; start it in the UI"
+            )
+            os.write(log, f"{study['name']}: {when}\n".encode())
+        try:
+            yield Service(address, studies, processes, log_path)
+        finally:
+            os.write(log, b"Stopping.\n")
+
+
+@contextmanager
+def _recorded_as_served(hold: Hold, name: str) -> Iterator[None]:
+    """Record that a study is served. Only an operator's stop takes that back, so `status` can tell one from a death."""
+    records = Records(hold.workspace)
+    with records.serving(name):
+        with hold.editing() as record:
+            record.serving = "serving"
+        try:
+            yield
+        except KeyboardInterrupt:
+            with records.editing(name) as record:
+                record.serving = "stopped"
+            raise
 
 
 def _described(files: Sequence[Path], workspace: Workspace) -> list[dict[str, Any]]:
@@ -62,12 +95,12 @@ def _described(files: Sequence[Path], workspace: Workspace) -> list[dict[str, An
 
 
 @contextmanager
-def _runner(studies: list[dict[str, Any]], workspace: Workspace, environment: dict[str, str]) -> Iterator[Popen[bytes]]:
+def _runner(studies: list[dict[str, Any]], workspace: Workspace, server: str, **options: Any) -> Iterator[Popen[bytes]]:
     heard, ready = os.pipe()
-    options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [ready]}
+    options |= {"cwd": workspace.prefect, "pass_fds": [ready]}
     with (
         open(heard, "rb") as pipe,
-        child("waitmark.flows.server.serving_process", json.dumps(studies), ready, **options) as process,
+        child("waitmark.flows.server.serving_process", json.dumps(studies), ready, server, **options) as process,
     ):
         os.close(ready)
         if not pipe.read(1):

@@ -5,73 +5,86 @@ import json
 import os
 import signal
 import sys
-from contextlib import suppress
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-import httpx
 from prefect import get_client
-from prefect.deployments.runner import RunnerDeployment
-from prefect.events import DeploymentEventTrigger
 from prefect.runner import Runner
-from prefect.schedules import Cron
-from prefect.types.entrypoint import EntrypointType
 
-from waitmark.flows.events import ACCEPTED, STUDY_LABEL
-from waitmark.flows.recheck import recheck
-from waitmark.flows.refresh import refresh
+from waitmark.flows.oversight import raise_alerts, record_deaths
 from waitmark.flows.server.children import end_with_parent, kill_group
+from waitmark.flows.server.registration import clear_up, register
 from waitmark.refresh.hold import Hold
+from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 POLL_SECONDS = 3
 
 
-async def _register(runner: Runner, study: dict[str, Any]) -> UUID:
-    """Register a study's `refresh` and `recheck` deployments, and return the id of the second."""
-    paths = {"study": study["study"], "workspace": study["workspace"]}
-    shared: dict[str, Any] = {"name": study["name"], "entrypoint_type": EntrypointType.MODULE_PATH, "paused": False}
-    trigger = DeploymentEventTrigger.model_validate(
-        {"name": f"Refresh {study['name']} when accepted", "expect": [ACCEPTED], "match": {STUDY_LABEL: study["study"]}}
-    )
-    schedules = [Cron(study["cron"], timezone=study["timezone"])] if study["is_scheduled"] else []
-    await runner.aadd_deployment(
-        RunnerDeployment.from_flow(
-            refresh, parameters=paths | {"unattended": True}, schedules=schedules, triggers=[trigger], **shared
-        )
-    )
-    return await runner.aadd_deployment(RunnerDeployment.from_flow(recheck, parameters=paths, **shared))
+@dataclass
+class Watch:
+    """Starts `recheck` once for each reason that a held study has, when two polls in a row find the same one."""
+
+    hold: Hold
+    deployment: UUID
+    previous: str | None = None
+    requested: str | None = None
+
+    def __call__(self) -> None:
+        notes = Records(self.hold.workspace).run_notes()
+        is_running = any(note.study == str(self.hold.study) and note.is_alive for note in notes)
+        reason = None if is_running else self.hold.due()
+        if reason and reason == self.previous and reason != self.requested:
+            with get_client(sync_client=True) as client:
+                client.create_flow_run_from_deployment(self.deployment)
+            self.requested = reason
+        self.previous = reason
 
 
-async def _watch(hold: Hold, deployment: UUID) -> None:
-    """Start `recheck` once for each change to a held study's files, when two polls in a row find them the same."""
-    previous = requested = None
+async def _repeat(duty: Callable[[], None], doing: str) -> None:
+    """Call `duty` for ever. No error stops it, and one that repeats is logged once."""
+    last_error = None
     while True:
         await asyncio.sleep(POLL_SECONDS)
-        with suppress(OSError, httpx.HTTPError):
-            change = await asyncio.to_thread(hold.changed_digest)
-            if change and change == previous and change != requested:
-                async with get_client() as client:
-                    await client.create_flow_run_from_deployment(deployment)
-                requested = change
-            previous = change
+        try:
+            await asyncio.to_thread(duty)
+            last_error = None
+        except Exception as error:
+            if type(error) is not last_error:
+                print(f"{type(error).__name__} while {doing}. It will be tried again.", file=sys.stderr, flush=True)
+            last_error = type(error)
 
 
-async def _serve(studies: list[dict[str, Any]], ready: int) -> None:
+async def _serve(studies: list[dict[str, Any]], ready: int, is_own_server: bool) -> None:
     runner = Runner("waitmark", query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=1)
-    watches = []
+    workspace = Workspace(Path(studies[0]["workspace"]))
+    duties: dict[str, Callable[[], None]] = {
+        "looking for runs that died": partial(record_deaths, workspace),
+        "looking for stalled and overdue studies": partial(raise_alerts, workspace),
+    }
     for study in studies:
-        hold = Hold(Workspace(Path(study["workspace"])), Path(study["study"]))
-        watches.append(asyncio.create_task(_watch(hold, await _register(runner, study))))
+        duties[f"watching {study['name']}"] = Watch(
+            Hold(workspace, Path(study["study"])), await register(runner, study)
+        )
+    await clear_up(workspace, studies, is_own_server=is_own_server)
+    repeating = [asyncio.create_task(_repeat(duty, doing)) for doing, duty in duties.items()]
     os.write(ready, b"\n")
     await runner.start()
+    for task in repeating:
+        task.cancel()
 
 
-def main(studies: str, ready: str) -> None:
-    """Serve the studies, given as JSON, until stopped. A byte on the pipe `ready` says that they are registered."""
+def main(studies: str, ready: str, server: str) -> None:
+    """Serve the studies, given as JSON, until stopped. A byte on the pipe `ready` says that they are registered.
+
+    `server` is `own` if Prefect's server is the workspace's, and otherwise `shared`.
+    """
     end_with_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
-    asyncio.run(_serve(json.loads(studies), int(ready)))
+    asyncio.run(_serve(json.loads(studies), int(ready), server == "own"))
     kill_group()
 
 

@@ -94,17 +94,23 @@ def test_release_names():
 
 def test_the_newest_complete_release_is_taken(tmp_path):
     def chosen(seconds=0.0):
-        return choose_release(ExtractSettings(path=str(tmp_path), settle_seconds=seconds), unattended=True).name
+        release = choose_release(ExtractSettings(path=str(tmp_path), settle_seconds=seconds), unattended=True)
+        reasons[:] = [f"{each['release']}: {each['reason']}" for each in release.skipped]
+        return release.name
 
+    reasons = []
     for name in ("2025-12-01", "2026-01-05", "2026-02-01"):
         shutil.copytree(REFERENCE / "invented/extract", tmp_path / name)
     newest = tmp_path / "2026-02-01"
     (tmp_path / "2026-03-01").mkdir()
-    assert chosen() == newest.name
+    assert (chosen(), reasons) == (newest.name, ["2026-03-01: it has no file for candidates"])
+    (newest / "a.TMP").touch()
+    assert (chosen(), reasons[1]) == ("2026-01-05", "2026-02-01: it holds the temporary file a.TMP")
+    (newest / "a.TMP").unlink()
     (newest / "history.csv").rename(newest / "history.csv.part")
     assert chosen() == "2026-01-05"
     (newest / "history.csv.part").unlink()
-    assert chosen() == "2026-01-05"
+    assert (chosen(), reasons[1]) == ("2026-01-05", "2026-02-01: it has no file for history")
 
     def copy_slowly():
         while not done.wait(0.02):
@@ -115,7 +121,7 @@ def test_the_newest_complete_release_is_taken(tmp_path):
     (newest / "history.csv").touch()
     writer.start()
     try:
-        assert chosen(1.0) == "2026-01-05"
+        assert (chosen(1.0), reasons[1]) == ("2026-01-05", "2026-02-01: its files are still changing")
         with pytest.raises(NotReady):
             choose_release(ExtractSettings(path=str(newest), settle_seconds=1.0), unattended=True)
     finally:

@@ -12,11 +12,11 @@ from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
 from waitmark.refresh.gating import GatedExtract
+from waitmark.refresh.latest import make_latest
 from waitmark.refresh.version import Version, resolved_settings
 from waitmark.report.changes import changes_since_latest
 from waitmark.report.descriptive import descriptive_tables
 from waitmark.report.disclosure import disclose
-from waitmark.report.index_page import write_index
 from waitmark.report.report_page import report_page
 from waitmark.settings import Study
 from waitmark.storage.csv_files import write_csv
@@ -32,7 +32,7 @@ def publish(
 ) -> None:
     """Write a version's private files and its report, and make it the study's latest.
 
-    The private files are written first and the file `latest` last, so whatever a reader can find is complete.
+    The private files come first, then the report, then `latest`, so whatever a reader can find is complete.
     """
     name = version.study.name
     report, private = workspace.report(name, version.id), workspace.private(name, version.id)
@@ -48,8 +48,7 @@ def publish(
             manifest = _manifest(version, gated, findings, timings)
             manifest["changes"] = changes_since_latest(workspace, manifest, estimates_table(findings.estimates))
             _write_report(draft, gated.study, manifest, findings)
-    write_index(workspace, name)
-    workspace.mark_latest(name, version.id)
+    make_latest(workspace, name, version.id)
 
 
 def _manifest(

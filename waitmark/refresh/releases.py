@@ -4,7 +4,8 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
 
 from waitmark.errors import InputError, NotReady
@@ -12,8 +13,10 @@ from waitmark.intake.folder import recognised_tables
 from waitmark.intake.tables import MAX_FOLDER_ENTRIES
 from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.layout import Layout
+from waitmark.refresh.status import skipping
 from waitmark.settings import ExtractSettings
 from waitmark.storage.workspace import is_workspace
+from waitmark.wording import listing
 
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(0[1-9]|1[0-2]|(?<=[-_.])[1-9])(?:[-_.]?([0-3]\d))?|[-_ ]?q([1-4]))(?!\d)",
@@ -23,6 +26,19 @@ _SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # 
 _IN_TRANSIT = (".part", ".partial", ".tmp", ".filepart", ".crdownload")
 
 Signature = tuple[tuple[str, int, int], ...]
+
+
+@dataclass(frozen=True)
+class Release:
+    """The extract that a run takes: whether it was chosen among dated releases, and the newer ones that were not."""
+
+    path: Path
+    is_chosen: bool = False
+    skipped: tuple[dict[str, str], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.path.name
 
 
 def _files(folder: Path) -> Iterator[Path]:
@@ -45,20 +61,20 @@ def signature(folder: Path) -> Signature:
     return tuple(sorted(found))
 
 
-def is_settled(folder: Path, seconds: float) -> bool:
-    """Whether a folder's files have stayed unchanged for `seconds`, and so seem to be fully copied.
+def why_unsettled(folder: Path, seconds: float) -> str | None:
+    """Why a folder does not seem to be fully copied, or None if its files have stayed unchanged for `seconds`.
 
     If the last change was more recent, this waits for the rest of that time and looks again. A folder that holds a
     partial download, such as a `.part` file, is never settled.
     """
     before = signature(folder)
-    if any(name.lower().endswith(_IN_TRANSIT) for name, _, _ in before):
-        return False
+    if partial := [Path(name).name for name, _, _ in before if name.lower().endswith(_IN_TRANSIT)]:
+        return f"it holds the temporary file {partial[0]}"
     quiet = time.time() - max((changed for _, _, changed in before), default=0) / 1e9
     if quiet >= seconds:
-        return True
+        return None
     time.sleep(min(seconds - quiet, seconds))
-    return signature(folder) == before
+    return None if signature(folder) == before else "its files are still changing"
 
 
 def release_date(name: str) -> tuple[int, int, int] | None:
@@ -86,7 +102,7 @@ def _releases(folder: Path, layout: Layout) -> list[Path]:
     return sorted(dated, key=lambda path: dated[path])
 
 
-def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
+def choose_release(settings: ExtractSettings, *, unattended: bool) -> Release:
     """The folder to analyse: the newest complete release in the extract's path, or that path itself if it has none.
 
     A release is complete when it has every table of the one before it, and its files have stopped changing. A folder
@@ -96,15 +112,20 @@ def choose_release(settings: ExtractSettings, *, unattended: bool) -> Path:
     folder, layout = Path(settings.path), layout_of(settings)
     releases = _releases(folder, layout)
     if not releases:
-        if unattended and not is_settled(folder, settings.settle_seconds):
-            raise NotReady(f"The files in {folder} are still being copied. Run again when they are complete.")
-        return folder
+        if unattended and (reason := why_unsettled(folder, settings.settle_seconds)):
+            raise NotReady(f"{folder} is still being copied: {reason}. Run again when it is complete.")
+        return Release(folder)
     required = {spec.name for spec in layout.tables if not spec.is_optional}
-    tables = {path: found for path in releases if (found := recognised_tables(path, layout.tables)) >= required}
-    usable = list(tables)
+    tables = {path: recognised_tables(path, layout.tables) for path in releases}
+    usable = [path for path in releases if tables[path] >= required]
     if len(usable) > 1 and release_date(usable[-1].name) == release_date(usable[-2].name):
         raise InputError(f"{usable[-2].name} and {usable[-1].name} in {folder} have the same date. Move one away.")
-    for position, path in reversed(list(enumerate(usable))):
-        if (not position or tables[path] >= tables[usable[position - 1]]) and is_settled(path, settings.settle_seconds):
-            return path
-    raise NotReady(f"No release in {folder} is complete: each lacks a table, or is still being copied.")
+    before = {later: tables[earlier] for earlier, later in pairwise(usable)}
+    skipped: list[dict[str, str]] = []
+    for path in reversed(releases):
+        lacking = sorted(before.get(path, required) - tables[path])
+        reason = f"it has no file for {listing(lacking)}" if lacking else why_unsettled(path, settings.settle_seconds)
+        if not reason:
+            return Release(path, is_chosen=True, skipped=tuple(skipped))
+        skipped.append({"release": path.name, "reason": reason})
+    raise NotReady(f"No release in {folder} is complete. {skipping(skipped[:3])}")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from waitmark.intake.folder import SourceFile, source_digest
-from waitmark.refresh.releases import choose_release
+from waitmark.refresh.releases import Release, choose_release
 from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.study import load_study
@@ -24,6 +24,7 @@ class Version:
     study: Study
     files: dict[str, SourceFile]
     truth: SourceFile | None
+    release: Release
 
     @classmethod
     def of(cls, study_file: Path, *, unattended: bool = False) -> "Version":
@@ -33,9 +34,10 @@ class Version:
         """
         study = load_study(study_file)
         release = choose_release(study.extract, unattended=unattended)
-        study = study.model_copy(update={"extract": study.extract.model_copy(update={"path": str(release)})})
+        study = study.model_copy(update={"extract": study.extract.model_copy(update={"path": str(release.path)})})
         files = source_files(study.extract)
-        return cls(study, files, SourceFile(study.truth, source_digest(Path(study.truth))) if study.truth else None)
+        truth = SourceFile(study.truth, source_digest(Path(study.truth))) if study.truth else None
+        return cls(study, files, truth, release)
 
     @property
     def id(self) -> str:

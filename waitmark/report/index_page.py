@@ -10,16 +10,13 @@ from waitmark.storage.workspace import Workspace
 
 
 def write_index(workspace: Workspace, name: str) -> None:
-    """Write the page that lists a study's versions, newest first.
-
-    The page does not mark the version in force, but points to the file `latest`. A run can change that file without
-    publishing anything, so a mark would go stale.
-    """
+    """Write the page that lists a study's versions, newest first, and marks the latest."""
     folder = workspace.reports(name)
     versions = [entry for path in folder.glob("*/manifest.json") if (entry := _entry(path))]
     versions.sort(key=lambda entry: (entry["published"], entry["written"]), reverse=True)
+    page = render_page("index", name=name, versions=versions, latest=workspace.latest(name))
     with replacing(folder / "index.html", private=False, drafts=workspace.drafts) as draft:
-        draft.write_text(render_page("index", name=name, versions=versions), encoding="utf-8")
+        draft.write_text(page, encoding="utf-8")
 
 
 def _entry(path: Path) -> dict[str, Any] | None:
@@ -30,6 +27,7 @@ def _entry(path: Path) -> dict[str, Any] | None:
             "version": path.parent.name,
             "published": str(manifest["published"]),
             "written": path.stat().st_mtime_ns,
+            "release": manifest["release"],
             "synthetic": manifest["synthetic"],
             "warnings": len(manifest["warnings"]),
         }

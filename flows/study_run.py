@@ -1,0 +1,70 @@
+"""What the refresh and recheck flows share: choosing the version, and recording and announcing how the run ended."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from prefect import State, get_run_logger
+
+from waitmark.flows.artifacts import show_gate
+from waitmark.flows.ending import attempt, final_state
+from waitmark.flows.events import announce
+from waitmark.flows.oversight import overseen, tell
+from waitmark.refresh.gating import GatedExtract
+from waitmark.refresh.hold import Hold
+from waitmark.refresh.latest import require_forward
+from waitmark.refresh.releases import Release
+from waitmark.refresh.result import RunResult, blocked
+from waitmark.refresh.status import skipping
+from waitmark.refresh.version import Version
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.ingest import choose_version
+from waitmark.tasks.runner import TaskRunner
+
+
+class StudyRun:
+    """One run of a study. `tasks` runs its steps, and `hold` keeps its record."""
+
+    def __init__(self, study: str, workspace: str, *, unattended: bool) -> None:
+        self.study, self.unattended = study, unattended
+        self.tasks = TaskRunner(Workspace.open(workspace))
+        self.hold = Hold(self.tasks.workspace, Path(study))
+        self._digest = ""
+        self._release = Release(Path())
+        self._is_worth_retrying = False
+
+    def version(self, *, go_back: bool = False) -> Version:
+        """The version to publish. Unless `go_back` is set, one that would take `latest` to earlier data is refused."""
+        self._digest = self.hold.files_digest()  # before they are read, so that a correction during the run is noticed
+        version = choose_version(self.tasks, self.hold.study, unattended=self.unattended)
+        self._release = version.release
+        if version.release.skipped:
+            get_run_logger().warning("%s", skipping(version.release.skipped))
+        if not go_back:
+            require_forward(self.tasks.workspace, version, unattended=self.unattended)
+        return version
+
+    def blocked(self, gated: GatedExtract) -> RunResult:
+        """Show a verdict that blocks, and return the run's result."""
+        show_gate(gated)
+        self._is_worth_retrying = gated.verdict.has_errors
+        return blocked(gated.verdict.reasons, gated.page)
+
+    def carry_out(self, steps: Callable[[], RunResult], dask: str | None = None) -> State[Any]:
+        """Call `steps` under the workspace's lock, record and announce its result, and return the flow's state."""
+        with overseen(self.tasks.workspace, self.study):
+            result = attempt(self.tasks, dask, steps, unattended=self.unattended, conclude=self._recorded)
+            if result.status != "idle":
+                say = tell if self.unattended else announce
+                say(self.hold.name or self.hold.study.name, self.study, result.status, result.summary)
+        return final_state(result)
+
+    def _recorded(self, result: RunResult) -> RunResult:
+        if result.status == "idle":
+            return result
+        if result.status == "unchanged" and self._release.skipped and self.unattended:
+            result = RunResult("waiting")
+        result = result.with_skipped(self._release.skipped)
+        digest = self._digest or self.hold.files_digest()
+        self.hold.record(result, digest, retry=self._is_worth_retrying, release=self._release.name)
+        return result

@@ -1,0 +1,47 @@
+"""Ends a run before Prefect is started, where there is nothing to compute and no event to raise."""
+
+from pathlib import Path
+
+from waitmark.errors import InputError, NotReady
+from waitmark.refresh.hold import Hold
+from waitmark.refresh.latest import require_forward, unchanged
+from waitmark.refresh.result import RunResult
+from waitmark.refresh.status import unannounced
+from waitmark.refresh.version import Version
+from waitmark.storage.records import Records
+from waitmark.storage.workspace import Workspace, is_workspace
+
+
+def look_ahead(study: Path, folder: Path) -> Version | None:
+    """The version that a run would publish, or None if no release is complete.
+
+    A bad study file or an unreadable extract raises `InputError`. If the workspace at `folder` already knows the study,
+    that is recorded for `waitmark status`.
+    """
+    try:
+        return Version.of(study)
+    except NotReady:
+        return None
+    except InputError as error:
+        if is_workspace(folder.expanduser()):
+            hold = Hold(Workspace.open(folder), study)
+            if hold.name in Records(hold.workspace).names():
+                hold.record(RunResult("failed", error=str(error)), hold.files_digest())
+        raise
+
+
+def result_without_flow(workspace: Workspace, study: Path, version: Version, *, go_back: bool) -> RunResult | None:
+    """The result `unchanged`, if the version is published and Prefect has nothing to be told; otherwise None."""
+    records, hold = Records(workspace), Hold(workspace, study)
+    with workspace.lock():
+        has_died = any(note.has_died for note in records.run_notes())
+        if version.release.skipped or has_died or unannounced(workspace, version.study.name):
+            return None
+        try:
+            if not go_back:
+                require_forward(workspace, version, unattended=False)
+        except NotReady:
+            return None
+        if result := unchanged(workspace, version):
+            hold.record(result, hold.files_digest(), release=version.release.name)
+        return result
