@@ -8,7 +8,7 @@ import pandas as pd
 
 from waitmark.gate.set_aside import as_set_aside, unreadable_checks
 from waitmark.gate.suites import Expectation, load_suite
-from waitmark.gate.verdict import Check, Status, Verdict
+from waitmark.gate.verdict import Answer, Check, Raised, Status, Verdict
 from waitmark.intake.tables import TableInfo
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.layouts.layout import PLAIN_TABLES
@@ -19,7 +19,7 @@ from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.summary import profile_covariates, summarise
 from waitmark.wording import counted, listing, suggestion
 
-Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[bool | None]]
+Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[Answer]]
 
 MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless they were set aside
 _MAX_CODES_SHOWN = 10
@@ -37,6 +37,8 @@ def run_gate(
     A check fails if the validator says so, or if its SQL flag finds a row. The Python calls pass no validator, so they
     apply the same rules without importing Great Expectations. Their verdict has no summary or profiles.
     """
+    errors: list[Raised] = []
+    validator = validator and _noting_errors(validator, errors)
     checks = [
         check
         for name, info in extract.files.items()
@@ -55,7 +57,7 @@ def run_gate(
     loaded = {suite: load_suite(suite, lists, layout.column_names) for suite in suites}
     if not extract.has_structure:
         checks += [_check(suite, each, x.file, "not run") for suite, x in suites.items() for each in loaded[suite]]
-        return Verdict(tuple(checks), {}, rows[0])
+        return Verdict(tuple(checks), {}, rows[0], errors=tuple(errors))
     values = {"covariates": screened(covariates), **lists}
     values["organ"] = layout.organ
     with extract.open() as database:
@@ -65,12 +67,23 @@ def run_gate(
         for suite, info in suites.items():
             database.create("checked", f"checks/{suite}", keep=False, **values)
             checks += _check_table(database, suite, info, loaded[suite], validator, rows)
-    verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True))
+    verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True), errors=tuple(errors))
     return (
         replace(verdict, summary=summarise(extract), profiles=profile_covariates(extract, covariates))
         if validator
         else verdict
     )
+
+
+def _noting_errors(validator: Validator, errors: list[Raised]) -> Validator:
+    """The same validator, which also appends each new error among its answers to `errors`."""
+
+    def noting(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[Answer]:
+        answers = validator(frame, expectations)
+        errors.extend(dict.fromkeys(x for x in answers if isinstance(x, Raised) and x not in errors))
+        return answers
+
+    return noting
 
 
 def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
@@ -88,14 +101,21 @@ def _check(suite: str, expectation: Expectation, file: str, status: Status, rows
     )
 
 
-def _judged(suite: str, expectation: Expectation, file: str, held: bool | None, problem: str, rows: int = 0) -> Check:
+def _judged(suite: str, expectation: Expectation, file: str, held: Answer, problem: str, rows: int = 0) -> Check:
     """Decide one check from the validator's answer, `held`, and the `problem` that was found here, if any."""
+    if not isinstance(held, bool):
+        message = f"{problem}. " * bool(problem) + _why_not_run(expectation, file, held)
+        return _check(suite, expectation, file, "not run", rows, message)
     if problem:
         return _check(suite, expectation, file, "failed", rows, f"{problem}. {expectation.meta['remedy']}")
     if held:
         return _check(suite, expectation, file, "passed")
-    message = f"{file}: the check '{expectation.meta['rule']}' {'could not be run' if held is None else 'failed'}."
-    return _check(suite, expectation, file, "not run" if held is None else "failed", message=message)
+    return _check(suite, expectation, file, "failed", message=f"{file}: the check '{expectation.meta['rule']}' failed.")
+
+
+def _why_not_run(expectation: Expectation, file: str, error: Raised | None) -> str:
+    what = "The checks" if error and error.stopped_suite else f"{file}: the check '{expectation.meta['rule']}'"
+    return f"{what} could not be run, as Great Expectations {f'raised {error.kind}' if error else 'gave no answer'}."
 
 
 def _check_file(table: str, info: TableInfo, required: Sequence[str], validator: Validator | None) -> list[Check]:
@@ -104,7 +124,7 @@ def _check_file(table: str, info: TableInfo, required: Sequence[str], validator:
     outline = pd.DataFrame(
         {name: np.zeros(info.rows, bool) for name in required if name in info.columns}, range(info.rows)
     )
-    held = validator(outline, expectations) if validator else [True] * len(expectations)
+    held: Sequence[Answer] = validator(outline, expectations) if validator else [True] * len(expectations)
     problems = {"has-rows": f"{info.file} is empty: it has no rows" if not info.rows else ""}
     if absent := info.lacks(required):
         problems["required-columns"] = _absent_columns(info, absent, required)
@@ -137,7 +157,7 @@ def _check_table(
     rows: list[pd.DataFrame],
 ) -> list[Check]:
     """Run one suite on the table `checked`, and append the offending rows of each failure to `rows`."""
-    held: Sequence[bool | None] = [True] * len(expectations)
+    held: Sequence[Answer] = [True] * len(expectations)
     if validator:
         columns = dict.fromkeys(quote_name(column) for each in expectations for column in each.columns)
         held = validator(database.select(f"SELECT {', '.join(columns)} FROM checked"), expectations)

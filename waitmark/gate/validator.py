@@ -1,7 +1,9 @@
-"""Runs a suite through Great Expectations. Only verdicts leave this module, since its results can hold row values."""
+"""Runs a suite through Great Expectations. Its results can hold row values, so only answers leave this module."""
 
 import logging
 import os
+import re
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -9,20 +11,31 @@ from typing import Any
 import pandas as pd
 
 from waitmark.gate.suites import Expectation
+from waitmark.gate.verdict import Answer, Raised
+
+# The type that follows a traceback's first frames. Any later line may be part of a message, and so quote a cell.
+_FIRST_TYPE = re.compile(r"Traceback \(most recent call last\):\n(?: .*\n)+(?:\w+\.)*(\w+)[:\n]")
 
 
-def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[bool | None]:
-    """Return whether each expectation holds in the frame, with None for one that raised an error or did not run."""
+def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[Answer]:
+    """Return whether each expectation holds in the frame, or else the error that it raised, or None if it did not run.
+
+    An error in Great Expectations as a whole, or in importing it, is the answer to every expectation.
+    """
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logger = logging.getLogger("great_expectations")
     logger.propagate, logger.handlers = False, [logging.NullHandler()]
-    verdicts: list[bool | None] = [None] * len(expectations)
+    answers: list[Answer] = [None] * len(expectations)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for result in _results(frame, expectations):  # they come in any order
-            if not _raised(result.exception_info):
-                verdicts[result.expectation_config.meta["position"]] = bool(result.success)
-    return verdicts
+        try:
+            for result in _results(frame, expectations):  # they come in any order
+                position = result.expectation_config.meta["position"]
+                answers[position] = _raised(result.exception_info) or bool(result.success)
+        except Exception as error:
+            raised = Raised(type(error).__name__, "".join(traceback.format_exception(error)), stopped_suite=True)
+            return [raised] * len(expectations)
+    return answers
 
 
 def _results(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> Any:
@@ -40,9 +53,14 @@ def _results(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> Any:
     return batch.validate(gx.ExpectationSuite(name="gate", expectations=entries), result_format="BOOLEAN_ONLY").results
 
 
-def _raised(info: Any) -> bool:
-    """Whether Great Expectations' record of exceptions shows that a check raised one.
+def _raised(info: Any) -> Raised | None:
+    """The error in Great Expectations' record of a check's exceptions, if there is one.
 
-    If none was raised, the record says so in `raised_exception`. Otherwise it is keyed by metric, and lacks that key.
+    The record says in `raised_exception` whether one was raised, or else it holds one such record for each metric.
     """
-    return bool(info) and bool(info.get("raised_exception", True))
+    if not info or not info.get("raised_exception", True):
+        return None
+    records = [info] if "raised_exception" in info else list(info.values())
+    text = "\n".join(f"{record['exception_traceback']}\n{record['exception_message']}" for record in records)
+    found = _FIRST_TYPE.match(text)
+    return Raised(found[1] if found else "an error", text)

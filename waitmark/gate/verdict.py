@@ -12,6 +12,18 @@ _MESSAGES_SHOWN = 5
 
 
 @dataclass(frozen=True)
+class Raised:
+    """An error that kept a check from running. `kind` is its type. `text` can quote cells, so it is private."""
+
+    kind: str
+    text: str = field(repr=False)
+    stopped_suite: bool = False  # whether it stopped every check of a suite, and not one alone
+
+
+Answer = bool | Raised | None  # whether an expectation holds, or the error that it raised, or None if it did not run
+
+
+@dataclass(frozen=True)
 class Check:
     """The result of one check: the rule, whether it held, and if not the number of offending rows and a message."""
 
@@ -34,6 +46,11 @@ class Check:
         return self.status == "not run" or (self.status == "failed" and self.severity == "critical" and not self.waiver)
 
     @property
+    def has_error(self) -> bool:
+        """Whether an error kept this check from running. A check that a missing column made moot has no message."""
+        return self.status == "not run" and bool(self.message)
+
+    @property
     def warning(self) -> str:
         return f"{self.message} Waived: {self.waiver}" if self.waiver else self.message
 
@@ -46,10 +63,16 @@ class Verdict:
     summary: dict[str, TableSummary]
     offending_rows: pd.DataFrame  # the columns are check, file, row and id; the ids make it private
     profiles: dict[str, Profile] = field(default_factory=dict)
+    errors: tuple[Raised, ...] = ()
 
     @property
     def is_blocked(self) -> bool:
         return any(check.blocks for check in self.checks)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether an error kept any check from running. Such a verdict blocks, and a later run may do better."""
+        return any(check.has_error for check in self.checks)
 
     @property
     def warnings(self) -> list[Check]:
@@ -59,6 +82,6 @@ class Verdict:
     @property
     def reasons(self) -> str:
         """The messages of the first few checks that block, one to a line, and the number of others."""
-        messages = [check.message for check in self.checks if check.blocks and check.message]
+        messages = list(dict.fromkeys(check.message for check in self.checks if check.blocks and check.message))
         more = len(messages) - _MESSAGES_SHOWN
         return "\n".join(messages[:_MESSAGES_SHOWN] + [f"And {more} more."] * (more > 0))

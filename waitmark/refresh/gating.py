@@ -1,5 +1,6 @@
 """Reads an extract and puts it through the gate. `waitmark check` and the flows share these steps."""
 
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.refresh.version import Version
 from waitmark.report.gate_page import write_gate_page
 from waitmark.settings import CohortSettings, Study
+from waitmark.storage.private_files import replacing
 from waitmark.storage.pruning import remove_drafts
 from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.blanks import find_blanks
@@ -60,6 +62,8 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
     """Run the suites, check who is lost, compare the data with the last version's, and write the gate's page."""
     study, notices = supported_study(version.study, extract)
     verdict = run("gate", run_suites, extract, study.columns, study.cohort)
+    if verdict.has_errors:
+        verdict = _with_errors_filed(verdict, workspace.faults / f"{time.strftime('%Y%m%dT%H%M%S')}-gate.txt")
     if extract.has_structure:
         require_known_checks(verdict, study.gate)
         for setting in ("defaults", "post_transplant_defaults"):
@@ -73,9 +77,21 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
     )
 
 
+def _with_errors_filed(verdict: Verdict, path: Path) -> Verdict:
+    """Move the text of a verdict's errors to a private file, and name that file in the messages of their checks."""
+    remedy = " Run again."
+    if verdict.errors:
+        with replacing(path) as draft:
+            draft.write_text("\n\n".join(error.text for error in verdict.errors), encoding="utf-8")
+        remedy = f" Run again, and if it recurs see {path}, which may hold patient data."
+    checks = tuple(replace(x, message=x.message + remedy) if x.has_error else x for x in verdict.checks)
+    return replace(verdict, checks=checks, errors=())
+
+
 def can_be_counted(verdict: Verdict) -> bool:
     """Whether the records are sound enough to count a cohort, even if the gate blocks over who is in it."""
-    return not any(check.blocks and not check.name.startswith(("cohort.", "change.")) for check in verdict.checks)
+    blocking = [check for check in verdict.checks if check.blocks]
+    return not verdict.has_errors and all(check.name.startswith(("cohort.", "change.")) for check in blocking)
 
 
 def _losses(run: Run, study: Study, extract: Extract) -> list[Check]:
