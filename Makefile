@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP ?= $(BIN)/python -m pip
 READY := .venv/.installed
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench lowest
 
 install: $(READY)
 
@@ -19,6 +19,13 @@ demo: $(READY)
 # The two processes already fill two cores, so further threads would only slow them.
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+# The whole suite again, on the lowest version of each library that pyproject.toml allows.
+lowest: $(READY)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -q --numprocesses 2 --dist loadfile
 
 bench: $(READY)
 	@Rscript -e 'library(survival); library(geepack)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack"; exit 1; }

@@ -17,11 +17,24 @@ from waitmark.cli.replicate import replicate
 from waitmark.cli.run import run
 from waitmark.cli.score import score
 from waitmark.cli.serve import serve
+from waitmark.cli.share import share
 from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
-COMMANDS: tuple[Callable[..., int], ...] = (demo, init, check, run, score, compare, synthesize, replicate, serve, prune)
+COMMANDS: tuple[Callable[..., int], ...] = (
+    demo,
+    init,
+    check,
+    run,
+    score,
+    compare,
+    synthesize,
+    replicate,
+    serve,
+    prune,
+    share,
+)
 for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 

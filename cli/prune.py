@@ -23,7 +23,7 @@ def prune(
     if not is_workspace(workspace):
         raise InputError(f"{workspace} is not a Waitmark workspace. Name one with --workspace.")
     place = Workspace.open(workspace)
-    with place.lock():
+    with place.lock("pruning"):
         pruned = prune_workspace(place, days=older_than, dry_run=dry_run)
     if json:
         say_json({"files": pruned.files, "bytes": pruned.bytes, "dry_run": dry_run})

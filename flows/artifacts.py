@@ -6,10 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from prefect.artifacts import create_markdown_artifact
+from prefect.settings import get_current_settings
 
+from waitmark.flows.server.launch import PAGES, is_own_server
 from waitmark.refresh.gating import GatedExtract
+from waitmark.storage.workspace import Workspace
 
 _ESTIMATES_SHOWN = 200
 
@@ -29,7 +33,17 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _show(study: str, topic: str, *paragraphs: str) -> None:
     key = re.sub(r"[^a-z0-9]+", "-", f"{study} {topic}".lower()).strip("-")
-    create_markdown_artifact("\n\n".join(paragraphs), key=key, description=f"{escaped(study)}: {topic}")
+    create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=key, description=f"{escaped(study)}: {topic}")
+
+
+def page_links(root: Path, pages: dict[str, Path]) -> str:
+    """Markdown links to published pages of the workspace at `root`, by their labels. A site's own server gets none.
+
+    A link names no host or port, so it holds through a tunnel, and for a run that a temporary server recorded.
+    """
+    if not is_own_server(Workspace(root), get_current_settings().api.url or ""):
+        return ""
+    return " · ".join(f"[{label}]({PAGES}{quote(page.relative_to(root).as_posix())})" for label, page in pages.items())
 
 
 def show_gate(gated: GatedExtract) -> None:
@@ -45,6 +59,7 @@ def show_gate(gated: GatedExtract) -> None:
         gated.study.name,
         "gate",
         f"**{'Blocked' if gated.verdict.is_blocked else 'Passed'}**. Checks: {counts}.",
+        page_links(gated.page.parents[2], {"Open the gate's page": gated.page}),
         _table(("Check", "Effect", "Finding"), rows) if rows else "",
         f"Details: {escaped(gated.page)}",
     )
@@ -74,4 +89,11 @@ def show_report(report: Path) -> None:
     ]
     _show(name, "estimates", _table(("Model", "Method", "Term", "Estimate", "Lower", "Upper"), rows))
     warnings = [f"- {escaped(warning['message'])}" for warning in manifest["warnings"]]
-    _show(name, "report", f"Version {manifest['version']}: {escaped(report / 'report.html')}", *warnings)
+    page = report / "report.html"
+    pages = {
+        "Open the report": page,
+        "All versions": report.parent / "index.html",
+        "Estimates as CSV": report / "tables" / "estimates.csv",
+    }
+    links = page_links(report.parents[2], pages)
+    _show(name, "report", links, f"Version {manifest['version']}: {escaped(page)}", *warnings)

@@ -3,7 +3,8 @@
 Both `waitmark serve` and `deployments/prefect.yaml` make their deployments from this description.
 """
 
-from datetime import UTC, datetime
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -50,8 +51,7 @@ def describe(study: str, workspace: str) -> dict[str, Any]:
 
 
 def _require_valid(schedule: ScheduleSettings, source: str) -> None:
-    from prefect._vendor.croniter.croniter import croniter  # the parser that the scheduler uses
-    from prefect.client.schemas.schedules import CronSchedule
+    from prefect.server.schemas.schedules import CronSchedule  # the one that the scheduler uses
 
     try:
         ZoneInfo(schedule.timezone)
@@ -61,8 +61,8 @@ def _require_valid(schedule: ScheduleSettings, source: str) -> None:
             "Use a name such as UTC or America/New_York."
         ) from None
     try:
-        CronSchedule(cron=schedule.cron)
-        croniter(schedule.cron, datetime.now(UTC)).get_next()  # type: ignore[no-untyped-call]
+        with ThreadPoolExecutor(1) as thread:  # the caller's thread may have an event loop of its own
+            thread.submit(asyncio.run, CronSchedule(cron=schedule.cron).get_dates(n=1)).result()
     except (ValueError, KeyError, IndexError, ZeroDivisionError):
         raise InputError(
             f"{source}: schedule.cron '{schedule.cron}' is not a cron line that ever falls due. "

@@ -10,6 +10,7 @@ from waitmark.errors import InputError
 from waitmark.flows.server import launch
 from waitmark.flows.server.environment import load_prefect, use_workspace
 from waitmark.storage.workspace import Workspace
+from waitmark.tasks.prefect_internals import deliver_records
 
 ANSWER_SECONDS = 15
 
@@ -34,7 +35,7 @@ def connected(workspace: Workspace) -> Iterator[None]:
             os.environ.update(access.environment)
             load_prefect(workspace)
             launch.await_start(workspace, access)
-        stack.callback(_deliver_records)
+        stack.callback(deliver_records, ANSWER_SECONDS)
         yield
 
 
@@ -43,6 +44,7 @@ def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
     with launch.listen(0) as listener:
         access = launch.Access(listener.getsockname()[1], launch.new_password())
         with launch.running(workspace, listener, access.password, is_temporary=True):
+            os.environ[launch.TEMPORARY_API] = access.api
             yield access
 
 
@@ -60,6 +62,10 @@ def require_server(url: str) -> None:
             client.hello().json()
     except Exception as error:
         shown = re.sub(r"//[^/]*@", "//", url)
+        if isinstance(error, ImportError) and "socks" in str(error).lower():
+            raise InputError(
+                f"The Prefect server at {shown} is behind a SOCKS proxy. Install waitmark[socks], or unset the proxy."
+            ) from None
         if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
             raise InputError(
                 f"The Prefect server at {shown} refused the password. Set PREFECT_API_AUTH_STRING."
@@ -68,12 +74,3 @@ def require_server(url: str) -> None:
             f"Cannot reach a Prefect server at {shown}. Start it, correct PREFECT_API_URL (it ends in /api), "
             "or unset it to use the workspace's own."
         ) from None
-
-
-def _deliver_records() -> None:
-    """Wait for Prefect's events and logs, which are sent in the background, to arrive before the server stops."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for service in (EventsWorker, APILogWorker):
-        service.drain_all(timeout=ANSWER_SECONDS)

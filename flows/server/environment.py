@@ -8,7 +8,8 @@ import sys
 from contextlib import chdir
 from importlib import import_module
 
-from waitmark.offline import stay_offline
+from waitmark.offline import ignore_proxies, is_loopback, stay_offline
+from waitmark.storage.limits import duckdb_limits
 from waitmark.storage.workspace import Workspace
 
 
@@ -16,7 +17,11 @@ def use_workspace(workspace: Workspace) -> None:
     """Make Prefect keep its database in the workspace and stay offline. Once Prefect is imported, this does nothing."""
     if "prefect" in sys.modules:
         return
+    duckdb_limits()  # a bad limit is named now, and not by each run that the server starts
     stay_offline()
+    if not (url := os.environ.get("PREFECT_API_URL")) or is_loopback(url):
+        ignore_proxies()
+    os.umask(0o077)  # for the files that Prefect itself writes, here and in child processes
     os.environ["PREFECT_HOME"] = str(workspace.prefect)
     os.environ["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(workspace.prefect / "ui")
     os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"

@@ -10,14 +10,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from subprocess import Popen
+from urllib.parse import urlsplit
 
 from waitmark.errors import InputError
 from waitmark.flows.server.children import child
-from waitmark.storage.private_files import replacing
+from waitmark.offline import site_proxies
+from waitmark.storage.private_files import open_in_place, replacing
 from waitmark.storage.workspace import Workspace
 
 HOST = "127.0.0.1"
 START_SECONDS = 300
+PAGES = "/pages/"
+TEMPORARY_API = "WAITMARK_TEMPORARY_API"  # the variable that holds the address of a run's temporary server
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,13 @@ class Access:
         return f"http://{HOST}:{self.port}"
 
     @property
+    def api(self) -> str:
+        return f"{self.address}/api"
+
+    @property
     def environment(self) -> dict[str, str]:
         """The environment variables that point a Prefect client at this server."""
-        return {"PREFECT_API_URL": f"{self.address}/api", "PREFECT_API_AUTH_STRING": self.password}
+        return {"PREFECT_API_URL": self.api, "PREFECT_API_AUTH_STRING": self.password}
 
 
 def new_password() -> str:
@@ -67,22 +75,23 @@ def running(
 ) -> Iterator[Popen[bytes]]:
     """Run a Prefect server in a child process for the length of the block.
 
-    The child takes over the socket `listener`. A temporary server has neither UI nor scheduler.
+    The child takes over the socket `listener`. A temporary server has no UI, pages or scheduler. The server keeps the
+    site's proxies, for the notifications that it sends.
     """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
+    environment |= site_proxies()
     environment |= Access(listener.getsockname()[1], password).environment | {
         "PREFECT_HOME": str(workspace.prefect),
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_ENABLED": str(not is_temporary),
-        "PREFECT__SERVER_EPHEMERAL": "1" if is_temporary else "",
-        "PREFECT__SERVER_FINAL": "1",
     }
     descriptor = listener.fileno()
+    arguments = (descriptor, workspace.root, "temporary" if is_temporary else "lasting")
     options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
     with (
-        workspace.server_log.open("ab") as log,
-        child("waitmark.flows.server.server_process", descriptor, stdout=log, stderr=log, **options) as process,
+        open_in_place(workspace.server_log) as log,
+        child("waitmark.flows.server.server_process", *arguments, stdout=log, stderr=log, **options) as process,
     ):
         listener.close()
         yield process
@@ -112,7 +121,7 @@ def advertised(workspace: Workspace, port: int) -> Iterator[None]:
 
     The record counts only while its file is locked, so a server that has died cannot leave a stale one.
     """
-    with workspace.served_port.open("a") as file:
+    with open_in_place(workspace.served_port) as file:
         for _ in range(10):  # `served` holds the lock for an instant
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -130,7 +139,7 @@ def advertised(workspace: Workspace, port: int) -> Iterator[None]:
 
 def served(workspace: Workspace) -> Access | None:
     """How to reach the server that `waitmark serve` runs for this workspace, or None if none is running."""
-    with workspace.served_port.open("a+") as file:
+    with open_in_place(workspace.served_port) as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -138,3 +147,11 @@ def served(workspace: Workspace) -> Access | None:
             if port := file.read().strip():
                 return Access(int(port), kept_password(workspace))
     return None
+
+
+def is_own_server(workspace: Workspace, api: str) -> bool:
+    """Whether the server at `api` records its runs in this workspace, so that its UI has the workspace's pages."""
+    if api == os.environ.get(TEMPORARY_API):
+        return True
+    access = served(workspace)
+    return access is not None and urlsplit(api).netloc in (f"{HOST}:{access.port}", f"localhost:{access.port}")

@@ -4,11 +4,15 @@ import fcntl
 import os
 import socket
 import sys
+from functools import partial
 from pathlib import Path
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from waitmark.flows.server.children import end_with_parent, kill_group
+from waitmark.flows.server.pages import with_pages
+from waitmark.storage.sweep import Sweep
 
 
 class Server(uvicorn.Server):
@@ -37,10 +41,23 @@ class Server(uvicorn.Server):
         self.should_exit = True
 
 
-def main(descriptor: str) -> None:
-    """Serve Prefect on the socket with this file descriptor, until the parent process ends or stops it."""
+def _application(root: Path, *, is_temporary: bool) -> ASGIApp:
+    from prefect.server.api.server import create_app
+
+    application = create_app(ephemeral=is_temporary, final=True)
+    if is_temporary:
+        return application
+    Sweep().tree(Path("ui"), None)  # Prefect has copied its UI here, with the modes that it was installed with
+    return with_pages(application, root, os.environ["PREFECT_SERVER_API_AUTH_STRING"])
+
+
+def main(descriptor: str, root: str, kind: str) -> None:
+    """Serve Prefect on the socket with this file descriptor, until the parent process ends or stops it.
+
+    `root` is the workspace, and `kind` is "temporary" or "lasting".
+    """
     os.umask(0o077)
-    application = "prefect.server.api.server:create_app"
+    application = partial(_application, Path(root), is_temporary=kind == "temporary")
     server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))
     end_with_parent(server.stop)
     server.run([socket.socket(fileno=int(descriptor))])

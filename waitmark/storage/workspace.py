@@ -1,22 +1,27 @@
 """Where a workspace keeps things. It imports nothing heavy, so that commands can start quickly."""
 
-import fcntl
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from waitmark.errors import InputError
+from waitmark.storage.locking import locked
+from waitmark.storage.notices import notice
+from waitmark.storage.permissions import MARKER, group_id, may_give_to, shared_group
 from waitmark.storage.private_files import private_folder, replacing
+from waitmark.storage.sweep import sweep
+from waitmark.wording import counted
 
 FORMAT = 1
 DEFAULT = Path("waitmark-workspace")
 
 
 def is_workspace(folder: Path) -> bool:
-    return os.path.isfile(folder / "workspace.json")
+    return os.path.isfile(folder / MARKER)
 
 
 @dataclass(frozen=True)
@@ -30,32 +35,79 @@ class Workspace:
 
     @classmethod
     def open(cls, path: Path | str) -> "Workspace":
-        """Open the workspace at this path, creating it if it is new, and check that it can be written to."""
+        """Open the workspace at this path for writing, creating it if it is new.
+
+        Any of its files that break the rule for permissions are brought under it, with a notice on standard error.
+        """
         workspace = cls(Path(path).expanduser().resolve())
-        try:
-            workspace.root.mkdir(parents=True, exist_ok=True)
-            workspace._require_known_format()
-            for folder in (workspace.root / "private", workspace.prefect, workspace.drafts):
-                private_folder(folder).chmod(0o700)
+        with workspace._writing():
+            workspace.root.parent.mkdir(parents=True, exist_ok=True)
+            private_folder(workspace.root)
             if not os.access(workspace.root, os.W_OK):
                 raise PermissionError(13, "Permission denied")
-        except OSError as error:
-            raise InputError(
-                f"Cannot write to the workspace {workspace.root}: {error.strerror}. Choose another with --workspace."
-            ) from None
+            group = workspace._marker().get("group")
+            for folder in (workspace.root / "private", workspace.prefect, workspace.drafts):
+                if not os.access(private_folder(folder), os.W_OK):
+                    raise PermissionError(13, "Permission denied")
+            if changed := workspace._apply_rule():
+                rule = (
+                    f"The group {group} may read the published part, and all else is its owner's alone."
+                    if group
+                    else "Only their owner may read them. To let a group read the reports, run `waitmark share GROUP`."
+                )
+                notice(f"Changed the permissions of {counted(changed, 'path')} in {workspace.root}. {rule}")
         return workspace
 
-    def _require_known_format(self) -> None:
-        marker = self.root / "workspace.json"
-        if not marker.exists():
-            with replacing(marker, private=False) as draft:
-                draft.write_text(json.dumps({"format": FORMAT}) + "\n")
+    def share(self, group: str | None) -> int:
+        """Let this Unix group read the published part from now on, or with None nobody but the owner.
+
+        Returns the number of files and folders that were changed.
+        """
+        if group is not None:
+            if (number := group_id(group)) is None:
+                raise InputError(f"There is no group named {group!r}. The command `id` lists yours.")
+            if not may_give_to(number):
+                raise InputError(f"You are not in the group {group!r}. Join it, and log in again.")
+        with self._writing(), self.lock("changing who may read it"):
+            others = {key: value for key, value in self._marker().items() if key != "group"}
+            self._write_marker(others | ({} if group is None else {"group": group}))
+            return self._apply_rule()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            is_known = json.loads(marker.read_text())["format"] <= FORMAT
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the workspace {self.root}: {error.strerror}. Choose another with --workspace."
+            ) from None
+
+    def _apply_rule(self) -> int:
+        done = sweep(self.root, shared_group(self.root))
+        if done.refused:
+            notice(
+                f"Warning: cannot set the permissions of {counted(len(done.refused), 'path')}, such as "
+                f"{done.refused[0]}. A link's target, or another user's file, has to be set by hand."
+            )
+        return done.changed
+
+    def _marker(self) -> dict[str, Any]:
+        """Read `workspace.json`, writing it if it is missing, and refuse a format that is not known."""
+        marker = self.root / MARKER
+        if not marker.exists():
+            self._write_marker({"format": FORMAT})
+        try:
+            content: dict[str, Any] = json.loads(marker.read_text())
+            is_known = content["format"] <= FORMAT
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{marker} is damaged. Delete it, and it will be written again.") from None
         if not is_known:
             raise InputError(f"The workspace {self.root} has a newer format than {FORMAT}. Upgrade Waitmark.")
+        return content
+
+    def _write_marker(self, content: dict[str, Any]) -> None:
+        with replacing(self.root / MARKER) as draft:
+            draft.write_text(json.dumps(content) + "\n")
 
     @property
     def prefect(self) -> Path:
@@ -132,12 +184,13 @@ class Workspace:
             with replacing(self.reports(name) / "latest", private=False, drafts=self.drafts) as draft:
                 draft.write_text(version + "\n")
 
-    @contextmanager
-    def lock(self) -> Iterator[None]:
+    def lock(
+        self, doing: str | None = None, *, on_wait: Callable[[str], object] | None = None
+    ) -> AbstractContextManager[None]:
         """Hold the workspace's lock, so that only one run uses it at a time and a second waits.
 
-        The system frees the lock when its process ends, however it ends.
+        A process that has to wait says once who holds the lock, on standard error and to `on_wait`. `doing` is what
+        this one tells those who wait for it, such as "refreshing lung". The system frees the lock when its process
+        ends, however it ends.
         """
-        with (self.root / ".lock").open("a") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            yield
+        return locked(self.root / ".lock", doing, on_wait)

@@ -1,7 +1,7 @@
 """Runs the files in `sql/` against DuckDB. Names and values reach a query only through the quoting filters here."""
 
 import math
-import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -17,9 +17,11 @@ import pandas as pd
 
 from waitmark.formulas.levels import sorted_levels
 from waitmark.intake.dates import day_of
+from waitmark.storage.limits import duckdb_limits, out_of_memory
 
 COVARIATE_PREFIX = "x_"
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_NO_MEMORY = re.compile("Out of Memory Error|(could not allocate|failed to pin) block|failed to allocate data")
 
 
 def quote_name(name: str) -> str:
@@ -56,6 +58,17 @@ def render(query: str, **context: Any) -> str:
     return _queries().get_template(f"{query}.sql").render(**context)
 
 
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    """Turn DuckDB's lack of memory into an error that names the setting. Its type depends on when it strikes."""
+    try:
+        yield
+    except (duckdb.Error, OSError) as error:
+        if _NO_MEMORY.search(str(error)):
+            raise out_of_memory() from None
+        raise
+
+
 class Database:
     """A DuckDB connection that runs the files in `sql/` by name.
 
@@ -74,6 +87,7 @@ class Database:
         """Run `sql/<query>.sql` with these values, and return its result as a data frame."""
         return self.select(self._sql(query, context))
 
+    @_within_memory()
     def select(self, sql: str) -> pd.DataFrame:
         """Run SQL text and return a data frame, in which text covariates are categories.
 
@@ -88,6 +102,7 @@ class Database:
             frame[name] = frame[name].cat.set_categories([*declared, *others], ordered=bool(declared))
         return frame
 
+    @_within_memory()
     def create(self, table: str, query: str, *, keep: bool = False, **context: Any) -> None:
         """Make a table from `sql/<query>.sql`. It lasts as long as this connection, or with `keep` is stored."""
         kind = "TABLE" if keep else "TEMP TABLE"
@@ -106,11 +121,7 @@ class Database:
 
 
 def _config(spill: str) -> dict[str, Any]:
-    """Return DuckDB's settings. `WAITMARK_THREADS` limits its threads; otherwise it uses every core."""
-    threads = os.environ.get("WAITMARK_THREADS", "")
-    return {**_OFFLINE, "temp_directory": spill} | (
-        {"threads": int(threads)} if threads.isdigit() and int(threads) else {}
-    )
+    return {**_OFFLINE, "temp_directory": spill, **duckdb_limits()}
 
 
 def in_memory() -> duckdb.DuckDBPyConnection:
@@ -128,6 +139,7 @@ def stored_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, Any]:
         return {name: cursor.sql(f"FROM {quote_name(name)}").to_arrow_table() for (name,) in names}
 
 
+@_within_memory()
 def restored(tables: Mapping[str, Any]) -> duckdb.DuckDBPyConnection:
     """Open a database in memory that holds the result of `stored_tables`."""
     connection = in_memory()
@@ -143,6 +155,7 @@ def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Dat
     Sorts too large for memory spill beside the file, so that patients' rows stay in the private folder.
     """
     with (
+        _within_memory(),
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
         duckdb.connect(config=_config(spill)) as connection,
     ):

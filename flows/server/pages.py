@@ -1,0 +1,95 @@
+"""Serves a workspace's published pages beside Prefect's UI, behind the same password.
+
+Only a path of one of the shapes in `_PAGES` is ever opened, and no link is followed on the way to it.
+"""
+
+import base64
+import os
+import re
+import secrets
+import stat
+from contextlib import ExitStack
+from pathlib import Path
+
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import Headers
+from starlette.responses import PlainTextResponse, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from waitmark.flows.server.launch import PAGES
+from waitmark.storage.sweep import VERSION
+
+_STUDY = r"[^\W_][\w .+-]{0,79}"
+_REPORT = r"(report\.html|tables/\w[\w-]*\.csv)"
+_PAGES = re.compile(
+    rf"reports/{_STUDY}/(index\.html|{VERSION}/{_REPORT})"
+    rf"|checks/{_STUDY}/{VERSION}\.html"
+    rf"|replications/{VERSION}/{_REPORT}"
+)
+_HEADERS = {
+    # The UI keeps its password in the browser's storage. The sandbox gives a page an origin of its own, and no scripts.
+    "Content-Security-Policy": (
+        "sandbox allow-downloads; default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
+        "form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+def with_pages(application: ASGIApp, root: Path, password: str) -> ASGIApp:
+    """Wrap a web application, so that `/pages/` serves the published pages of the workspace at `root`."""
+
+    async def route(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["path"].startswith(PAGES):
+            response = await run_in_threadpool(_answer, scope, root, password)
+            response.headers.update(_HEADERS)
+            await response(scope, receive, send)
+        else:
+            await application(scope, receive, send)
+
+    return route
+
+
+def _answer(scope: Scope, root: Path, password: str) -> Response:
+    if not _knows(Headers(scope=scope).get("authorization", ""), password):
+        return PlainTextResponse(
+            "Sign in with the line in the workspace's prefect/password: the user's name is before the colon, and the "
+            "password after it.",
+            401,
+            {"WWW-Authenticate": 'Basic realm="Waitmark", charset="UTF-8"'},
+        )
+    if scope["method"] not in ("GET", "HEAD"):
+        return PlainTextResponse("Pages can only be read.", 405, {"Allow": "GET, HEAD"})
+    path = scope["path"].removeprefix(PAGES)
+    if not _PAGES.fullmatch(path) or (content := _read(root, path)) is None:
+        return PlainTextResponse("There is no such published page.", 404)
+    return Response(content, media_type="text/html" if path.endswith(".html") else "text/csv")
+
+
+def _knows(authorization: str, password: str) -> bool:
+    scheme, _, encoded = authorization.partition(" ")
+    try:
+        given = base64.b64decode(encoded, validate=True)
+    except ValueError:
+        return False
+    wanted = password if ":" in password else f":{password}"  # a site's own password may have no user's name
+    return bool(password) and scheme.lower() == "basic" and secrets.compare_digest(given, wanted.encode())
+
+
+def _read(root: Path, path: str) -> bytes | None:
+    """Read the plain file at `path` under `root`, or return None if there is none, or a link on the way to it."""
+    with ExitStack() as stack:
+        try:
+            descriptor = os.open(root, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            for name in path.split("/"):
+                descriptor = os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=descriptor)
+                stack.callback(os.close, descriptor)
+        except OSError:
+            return None
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            return None
+        with open(descriptor, "rb", closefd=False) as file:
+            return file.read()
