@@ -17,6 +17,7 @@ from waitmark.cli.replicate import replicate
 from waitmark.cli.run import run
 from waitmark.cli.score import score
 from waitmark.cli.serve import serve
+from waitmark.cli.share import share
 from waitmark.cli.status import status
 from waitmark.cli.synthesize import synthesize
 from waitmark.errors import InputError, WaitmarkError
@@ -34,6 +35,7 @@ COMMANDS: tuple[Callable[..., int], ...] = (
     serve,
     status,
     prune,
+    share,
 )
 for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
