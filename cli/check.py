@@ -31,7 +31,7 @@ def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Js
 
     version = Version.of(study)
     place = Workspace.open(workspace)
-    with private_errors(place.faults), place.lock():
+    with private_errors(place.faults), place.lock(f"checking {version.study.name}"):
         gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
         preview = preview_cohort(gated)
     settings = version.study.extract

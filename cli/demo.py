@@ -24,7 +24,7 @@ def demo(
     place = Workspace.open(workspace)
     folder = place.demo / f"{organ}-{candidates}-{seed}-edition-{LATEST_EDITION}"
     name = f"synthetic-{organ}" + ("" if (candidates, seed) == (CANDIDATES, 1) else f"-{candidates}-{seed}")
-    with place.lock():
+    with place.lock("writing the demo's extract"):
         if not folder.exists():
             note(f"Writing a synthetic {organ} registry of {candidates:,} candidates to {folder}")
             with replacing(folder) as draft:

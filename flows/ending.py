@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from prefect import State
+from prefect import State, get_run_logger
+from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from waitmark.errors import NotReady, WaitmarkError
@@ -47,7 +49,7 @@ def attempt(
             is_early = unattended and isinstance(error, NotReady)
             return RunResult("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
 
-    with run.workspace.lock():
+    with run.workspace.lock(f"running {flow_run.name}", on_wait=partial(get_run_logger().info, "%s")):
         reached = result_of(on_cluster)
         result = result_of(lambda: conclude(reached))
     if result.error is None:

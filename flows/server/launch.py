@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
-from subprocess import Popen
+from subprocess import STDOUT, Popen
 from urllib.parse import urlsplit
 
 from waitmark.errors import InputError
@@ -71,12 +71,12 @@ def listen(port: int) -> socket.socket:
 
 @contextmanager
 def running(
-    workspace: Workspace, listener: socket.socket, password: str, *, is_temporary: bool
+    workspace: Workspace, listener: socket.socket, password: str, *, is_temporary: bool, log: int | None = None
 ) -> Iterator[Popen[bytes]]:
     """Run a Prefect server in a child process for the length of the block.
 
     The child takes over the socket `listener`. A temporary server has no UI, pages or scheduler. The server keeps the
-    site's proxies, for the notifications that it sends.
+    site's proxies, for the notifications that it sends. Its output goes to the file descriptor `log`, or to server.log.
     """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
     environment |= site_proxies()
@@ -90,8 +90,10 @@ def running(
     arguments = (descriptor, workspace.root, "temporary" if is_temporary else "lasting")
     options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
     with (
-        open_in_place(workspace.server_log) as log,
-        child("waitmark.flows.server.server_process", *arguments, stdout=log, stderr=log, **options) as process,
+        open_in_place(workspace.server_log) as file,
+        child(
+            "waitmark.flows.server.server_process", *arguments, stdout=log or file, stderr=STDOUT, **options
+        ) as process,
     ):
         listener.close()
         yield process
@@ -108,7 +110,7 @@ def await_start(workspace: Workspace, access: Access) -> None:
         connection.getresponse().read()
     except (OSError, HTTPException):
         raise InputError(
-            f"Prefect's server did not start. See {workspace.server_log}. If its database is damaged, delete "
+            f"Prefect's server did not start. See the logs in {workspace.prefect}. If its database is damaged, delete "
             f"{workspace.prefect / 'prefect.db'}, which holds only the history of runs."
         ) from None
     finally:

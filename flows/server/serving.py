@@ -50,7 +50,7 @@ def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[
             access = launch.Access(listener.getsockname()[1], launch.kept_password(workspace))
             stack.enter_context(launch.advertised(workspace, access.port))
             processes.append(
-                stack.enter_context(launch.running(workspace, listener, access.password, is_temporary=False))
+                stack.enter_context(launch.running(workspace, listener, access.password, is_temporary=False, log=log))
             )
             launch.await_start(workspace, access)
             environment, address = environment | access.environment, access.address

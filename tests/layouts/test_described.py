@@ -432,3 +432,9 @@ def test_check_names_the_files_that_it_ignored(shell):
 def test_a_registry_refuses_the_settings_of_the_plain_layout():
     with pytest.raises(InputError, match=r"cutoff applies to the plain layout alone\. Use extract\.cleaning\.cutoff"):
         make_study({"extract": {"layout": "srtr-lung", "cutoff": date(2020, 1, 1)}}, source="study")
+
+
+def test_a_long_table_whose_id_is_not_named_is_doubted():
+    visits = pd.DataFrame({"zz": [*range(12)] * 2, "end": [*range(50, 62)] * 2, "outcome": "death", "x": range(24)})
+    assert "rows with the same zz have the same follow-up" in doubts(visits)
+    assert not doubts(visits.assign(end=range(50, 74)))

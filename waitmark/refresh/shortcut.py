@@ -33,7 +33,7 @@ def look_ahead(study: Path, folder: Path) -> Version | None:
 def result_without_flow(workspace: Workspace, study: Path, version: Version, *, go_back: bool) -> RunResult | None:
     """The result `unchanged`, if the version is published and Prefect has nothing to be told; otherwise None."""
     records, hold = Records(workspace), Hold(workspace, study)
-    with workspace.lock():
+    with workspace.lock(f"refreshing {version.study.name}"):
         has_died = any(note.has_died for note in records.run_notes())
         if version.release.skipped or has_died or unannounced(workspace, version.study.name):
             return None

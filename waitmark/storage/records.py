@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from waitmark.storage.presence import is_present, present
-from waitmark.storage.private_files import DRAFT_PREFIX, replacing
+from waitmark.storage.private_files import DRAFT_PREFIX, open_in_place, replacing
 from waitmark.storage.workspace import Workspace
 
 HELD = ("blocked", "waiting", "failed", "crashed", "cancelled", "accepted")
@@ -85,9 +85,10 @@ class Records:
         return self.folder / f"{name}.json"
 
     def names(self) -> list[str]:
-        """The studies that have a record or a published version."""
+        """The studies that have a record, a published version or a run's note."""
         published = {path.parent.name for path in self.workspace.root.glob("reports/*/latest")}
-        return sorted(published | {path.stem for path in self.folder.glob("*.json")})
+        running = {note.name for note in self.run_notes() if note.name}
+        return sorted(published | running | {path.stem for path in self.folder.glob("*.json")})
 
     def read(self, name: str) -> Record:
         """A study's record. A damaged one counts as a failed run, which the next run puts right."""
@@ -102,14 +103,11 @@ class Records:
     @contextmanager
     def _turn(self) -> Iterator[None]:
         """Take a turn at writing here. This is not the workspace's lock, so it never waits for a run to end."""
-        descriptor = os.open(self.workspace.root / "private" / "_status.lock", os.O_CREAT | os.O_WRONLY, 0o600)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        with open_in_place(self.workspace.root / "private" / "_status.lock") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
             for draft in self.folder.glob(f"{DRAFT_PREFIX}*"):  # of a writer that was killed
                 shutil.rmtree(draft, ignore_errors=True)
             yield
-        finally:
-            os.close(descriptor)
 
     def _write(self, path: Path, content: object) -> None:
         with replacing(path, private=False) as draft:

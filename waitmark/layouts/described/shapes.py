@@ -16,6 +16,7 @@ SHAPES = (
     "candidate, with a column for each event's time (extract.onsets)."
 )
 _ID, _START, _STOP, _OUTCOME = map(pl.col, ("id", "start", "stop", "outcome"))
+_FEWEST_IDS = 10
 _IS_LAST = pl.int_range(pl.len()).over("id") == pl.len().over("id") - 1
 
 
@@ -67,6 +68,18 @@ def split_intervals(table: Table, roles: Collection[str], flags: Collection[str]
     table = with_column(table, made["time"], "start", like=table.info.columns["start"])
     table = with_rows(made_from(table, end="stop", time="start"), table.frame.drop("start", "stop"))
     return _split(table, {*roles, "listed", "end"}, "(start, stop] row")
+
+
+def with_hidden_id_doubted(table: Table, follow_up: list[str]) -> Table:
+    """Doubt a table with no id, if some column repeats as a long table's id would: with the same follow-up."""
+    frame = table.frame
+    for name in frame.columns:
+        values = frame[name].n_unique()
+        may_be_id = name not in (ROW, "person", *follow_up) and _FEWEST_IDS <= values <= 0.8 * len(frame)
+        if may_be_id and follow_up and frame.n_unique([name, *follow_up]) == values:
+            found = f"rows with the same {table.info.own_name(name)} have the same follow-up"
+            return with_doubt(table, f"{found}. If they are one candidate's visits, name extract.columns.id and time")
+    return table
 
 
 def _require_filled(table: Table, *columns: str) -> None:

@@ -126,6 +126,7 @@ def _with_ids(table: Table) -> Table:
                 f"registration of its own. {shapes.SHAPES}",
             )
     first = [name for name in ("listed", "end", "duration", "outcome") if name in frame.columns]
+    table = shapes.with_hidden_id_doubted(table, first)
     ranked = frame.sort(*first, *sorted(set(frame.columns) - {ROW, *first})).with_row_index(SORT_KEY).sort(ROW)
     table = replace(table, frame=frame.with_columns(ranked[SORT_KEY].cast(pl.String).str.zfill(10)))
     return with_column(table, frame[ROW].cast(pl.String).rename("id"), "the row's number", like=ColumnInfo("text", 0))
