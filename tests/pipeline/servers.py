@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import psutil
 from support import QUICK_STUDY
 
 SOURCE = Path(__file__).parents[2]
@@ -74,6 +75,13 @@ def starting(shell):
 
 def reply(process):
     return json.loads(process.communicate(timeout=300)[0])
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def is_listening(port):

@@ -7,13 +7,14 @@ import signal
 import sqlite3
 import subprocess
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
-from pipeline.servers import STUDY, Persistent, is_listening, reply, starting, wait_for
+from pipeline.servers import STUDY, Persistent, is_alive, is_listening, reply, starting, wait_for
 from support import REFERENCE
 
 MARK = "ZQX7"  # planted in every id
@@ -63,12 +64,16 @@ class Story:
         self.deployment = self.api.get("/deployments/name/refresh/quick").json()
         assert [each["schedule"]["timezone"] for each in self.deployment["schedules"]] == ["Europe/Oslo"]
 
-    def stop(self, how=signal.SIGTERM):
+    def stop(self, how=signal.SIGTERM, *, with_children=False):
         self.api.close()
-        self.server.send_signal(how)
+        family = psutil.Process(self.server.pid).children(recursive=True)
+        for process in [self.server, *family * with_children]:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(how)
         self.server.communicate(timeout=60)
         assert self.server.returncode == (0 if how == signal.SIGTERM else -how)
-        wait_for(lambda: not is_listening(self.api.base_url.port), 30)
+        wait_for(lambda: not any(map(is_alive, family)), 60)
+        assert not is_listening(self.api.base_url.port)
 
     def fall_due(self):
         """Bring the schedule's next run forward to now."""
@@ -201,7 +206,6 @@ def test_the_short_story(story, monkeypatch):
 
     story.paused_run(lambda: story.deliver(2))
     story.stop(signal.SIGKILL)
-    wait_for(lambda: not story.status()["is_running"])
     story.check(1, "crashed", ["crashed", "not-served"])
 
     lost = story.restore("restored")
@@ -254,11 +258,8 @@ def test_the_whole_year(story):
     story.expect("Crashed", "Accepted", "Published", month=7)
 
     story.deliver(8)  # serve is killed, with its server, its runner and its run, as in a power cut
-    run = story.paused_run(story.start_refresh)
-    children = subprocess.check_output(["pgrep", "-P", str(story.server.pid)]).split()
-    for pid in [story.server.pid, *map(int, children), run]:
-        os.kill(pid, signal.SIGKILL)
-    story.stop(signal.SIGKILL)
+    story.paused_run(story.start_refresh)
+    story.stop(signal.SIGKILL, with_children=True)
     story.check(7, "crashed", ["crashed", "not-served"])
     story.serve()
     story.expect("Crashed", "Accepted", "Published", month=8)
