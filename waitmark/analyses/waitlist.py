@@ -216,9 +216,9 @@ class Waitlist:
             raise InputError("This method needs a censoring formula.")
         return self.study.censoring
 
-    @cached_property
-    def censoring_intervals(self) -> Intervals:
-        """The intervals on which the censoring models are fitted.
+    @property
+    def censoring_events(self) -> tuple[str, ...]:
+        """The `events` with which to build intervals for the censoring models.
 
         Inactive time is marked, so that it can be left out of the risk set for transplant, unless the formula has
         `active` as a covariate.
@@ -226,7 +226,12 @@ class Waitlist:
         settings = self.censoring_settings
         keeps_inactive = "active" in parse_formula(settings.formula).columns  # as Tayob & Murray do
         needs_status = "transplant" in settings.events and not keeps_inactive
-        return self.intervals("censoring", settings.columns, events=("transplant",) * needs_status)
+        return ("transplant",) * needs_status
+
+    @cached_property
+    def censoring_intervals(self) -> Intervals:
+        """The intervals on which the censoring models are fitted."""
+        return self.intervals("censoring", self.censoring_settings.columns, events=self.censoring_events)
 
     @cached_property
     def censoring(self) -> CensoringModel:

@@ -1,11 +1,35 @@
 """The `[validation]` section."""
 
+from itertools import accumulate
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from waitmark.settings.fields import Column, Day
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.fields import Column, Columns, Day
 from waitmark.settings.section import Section
+
+
+def _checked_expression(text: str) -> str:
+    formula = parse_formula(f"I({text})")
+    if formula.history_terms or not formula.columns or not _is_balanced(text):
+        raise ValueError("should be arithmetic on the extract's columns, such as '2 * log(bili) - albumin'")
+    return text.strip()
+
+
+def _is_balanced(text: str) -> bool:
+    return min(accumulate(("(" == mark) - (")" == mark) for mark in text), default=0) >= 0
+
+
+def _unused_name(name: str) -> str:
+    if name in (*URGENCY_METHODS, "landmark"):
+        raise ValueError("is the name of a method. Give the score another")
+    return name
+
+
+Expression = Annotated[str, AfterValidator(_checked_expression)]
+ScoreName = Annotated[str, Field(min_length=1, max_length=40), AfterValidator(_unused_name)]
 
 
 class ValidationSettings(Section):
@@ -17,3 +41,5 @@ class ValidationSettings(Section):
     groups: Annotated[int, Field(ge=2, le=20)] = 5
     score: Column | None = None
     higher_is_sicker: bool = True
+    by: Columns | None = None
+    scores: dict[ScoreName, Expression] = {}

@@ -80,6 +80,12 @@ def other_exits(time: Floats, is_other: Bools) -> tuple[Floats, Floats]:
     return times, floats(exits / (len(time) - np.searchsorted(np.sort(time), times)))
 
 
+def other_exits_between(start: Floats, stop: Floats, is_other: Bools) -> tuple[Floats, Floats]:
+    """The same as `other_exits`, for rows that are at risk only in (`start`, `stop`]."""
+    times, exits = np.unique(stop[is_other], return_counts=True)
+    return times, floats(exits / (np.searchsorted(np.sort(start), times) - np.searchsorted(np.sort(stop), times)))
+
+
 def follow_windows(
     time: Floats,
     died: Bools,
@@ -205,13 +211,13 @@ class _Terms(NamedTuple):
 
 
 @kernel
-def _room_for_terms(jumps: Floats) -> _Terms:
+def room_for_terms(jumps: Floats) -> _Terms:
     size = len(jumps) + 1
     return _Terms(np.empty(size), np.empty(size), np.empty(size, np.int64), np.append(jumps, np.inf), np.empty(size))
 
 
 @kernel
-def _fill_terms(rows: FollowedWindows, paths: HazardPaths, row: int, terms: _Terms) -> tuple[int, float]:
+def fill_terms(rows: FollowedWindows, paths: HazardPaths, row: int, terms: _Terms) -> tuple[int, float]:
     """Write one row's response to `terms`.
 
     Summed by parts, the response is the last weight times the last m, less each rise in the weight times m at that
@@ -252,10 +258,10 @@ def _cell(lowest: float, step: float, predictor: float, share_survived: float) -
 @kernel
 def _respond(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths) -> Floats:
     table, lowest, step, horizon = expected
-    response, terms, predictor = np.empty(len(rows.candidate)), _room_for_terms(rows.jumps), rows.predictor
+    response, terms, predictor = np.empty(len(rows.candidate)), room_for_terms(rows.jumps), rows.predictor
     factor, days, spell, _, _ = terms
     for row in range(len(response)):
-        count, outcome = _fill_terms(rows, paths, row, terms)
+        count, outcome = fill_terms(rows, paths, row, terms)
         total = 0.0
         for k in range(count):
             i, j, up, along = _cell(lowest, step, predictor[spell[k]], days[k] / horizon)
@@ -276,10 +282,10 @@ def _differentiate(
     """
     table, lowest, step, horizon = expected
     by_cell, by_coefficient = np.zeros((_RISKS, _DAYS, directions.shape[1])), np.zeros((len(directions), x.shape[1]))
-    terms, predictor, by_column = _room_for_terms(rows.jumps), rows.predictor, np.zeros(_DAYS)
+    terms, predictor, by_column = room_for_terms(rows.jumps), rows.predictor, np.zeros(_DAYS)
     factor, days, spell, _, _ = terms
     for row in range(len(directions)):
-        count, first = _fill_terms(rows, paths, row, terms)[0], _DAYS
+        count, first = fill_terms(rows, paths, row, terms)[0], _DAYS
         for k in range(count):
             i, j, up, along = _cell(lowest, step, predictor[spell[k]], days[k] / horizon)
             by_column[j] += factor[k] * (1 - along)

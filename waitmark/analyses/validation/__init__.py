@@ -1,0 +1,1 @@
+"""Judges scores on candidates whom they were not fitted on."""

@@ -1,0 +1,130 @@
+"""Corrects the follow-up against which scores are judged, with a censoring model and a working model of its own.
+
+Neither may favour one of the scores, or mistake a group's poorer access to transplant for a difference in its risk.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.censoring import CensoringModel, censoring_paths, fit_censoring
+from waitmark.analyses.urgency.working import fit_working_model
+from waitmark.errors import ModelError
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import CensoringSettings
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.doubly_robust import follow_windows, other_exits_between
+from waitmark.stats.lifetimes import Lifetimes, robust_lifetimes
+from waitmark.stats.ties import merge_near_ties
+from waitmark.stats.weights import HazardPaths, unit_weights
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.windows import Windows
+
+_FEWEST_TRANSPLANTS = 10  # on each side, for a group to have a term of its own in the censoring model
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The censoring weights, the exits that they cover, and the risk scores from which the working model is fitted.
+
+    `risks` has the scores as its covariates. `lacks_groups` says that the censoring model could not take the subgroups.
+    """
+
+    paths: HazardPaths
+    exits: tuple[str, ...]
+    risks: Intervals
+    lacks_groups: bool = False
+
+
+def fit_correction(
+    cohort: Cohort,
+    intervals: Intervals,
+    settings: CensoringSettings | None,
+    groups: pd.DataFrame,
+    scores: Sequence[Floats],
+) -> Correction:
+    """Fit the study's censoring models to these candidates, with a term for each subgroup that they lack.
+
+    `scores` are risk scores, with a value for each interval. The censoring models' own predictors join them, so that the
+    working model holds whatever drives transplant, even if no judged score does.
+    """
+    if settings is None:
+        return Correction(unit_weights(len(cohort)), (), _risks(intervals, scores))
+    terms, lacks_groups = _group_terms(cohort, settings, groups), False
+
+    def fitted(formula: str, events: Sequence[str], added: pd.DataFrame) -> CensoringModel:
+        covariates = pd.concat([intervals.covariates, added.take(intervals.candidate).reset_index(drop=True)], axis=1)
+        formula = " + ".join([formula, *added])
+        spells = replace(intervals, covariates=covariates)
+        return fit_censoring(cohort, spells, formula=formula, events=events, strata=settings.strata)
+
+    try:
+        models = [fitted(settings.formula, settings.events, terms)]
+    except ModelError:
+        models, lacks_groups = [fitted(settings.formula, settings.events, terms[[]])], True
+    if settings.removal:
+        models.append(fitted(settings.removal, ("removed",), terms[[]]))
+    risks = _risks(intervals, [*scores, *(model.predictor.value for model in models)])
+    return Correction(censoring_paths(models, settings.weight_cap), tuple(settings.modelled_exits), risks, lacks_groups)
+
+
+def _group_terms(cohort: Cohort, settings: CensoringSettings, groups: pd.DataFrame) -> pd.DataFrame:
+    """An indicator for each group but the largest, of the columns that the censoring model does not use."""
+    censored, terms = cohort.censored_by(settings.events), dict[str, Floats]()
+    for name in groups.columns.difference([*parse_formula(settings.formula).columns, *settings.strata]):
+        for level in groups[name].value_counts(sort=False).sort_values(kind="stable").index[:-1]:
+            in_group = (groups[name] == level).to_numpy()
+            if min(censored[in_group].sum(), censored[~in_group].sum()) >= _FEWEST_TRANSPLANTS:
+                terms[f"validation_group_{len(terms)}"] = floats(in_group)
+    return pd.DataFrame(terms, groups.index)
+
+
+def _risks(intervals: Intervals, scores: Sequence[Floats]) -> Intervals:
+    """The intervals with the scores as their covariates, standardised. An unknown score counts as an average one."""
+    known = [score for score in scores if np.isfinite(score).any()]
+    standard = [np.nan_to_num((score - np.nanmean(score)) / (np.nanstd(score) or 1)) for score in known]
+    covariates = pd.DataFrame({f"risk_{j}": score for j, score in enumerate(standard)}, range(len(intervals.start)))
+    return replace(intervals, covariates=covariates)
+
+
+def _independent(values: pd.DataFrame) -> list[str]:
+    """The columns that those before them do not all but determine."""
+    kept, basis = [], np.ones((len(values), 1))
+    for name in values:
+        rest = floats(values[name]) - basis @ np.linalg.lstsq(basis, values[name])[0]
+        if rest.std() > 0.02:
+            kept, basis = [*kept, str(name)], np.column_stack([basis, rest])
+    return kept
+
+
+def _interval_at(intervals: Intervals, candidate: Ints, waited: Floats, tolerance: float) -> Ints:
+    """The interval that holds each candidate's values from just after that many days."""
+    rank = np.searchsorted(starts := np.unique(intervals.start), waited + tolerance, "right")
+    own = intervals.candidate * (len(starts) + 1) + np.searchsorted(starts, intervals.start)
+    return ints(np.searchsorted(own, candidate * (len(starts) + 1) + rank) - 1)
+
+
+def corrected_lifetimes(
+    cohort: Cohort, correction: Correction, candidate: Ints, waited: Floats, horizon: float
+) -> Lifetimes:
+    """The lifetimes without a transplant, from `waited` days after each candidate's listing. The weights restart there.
+
+    The exits that the weights leave out are counted in these rows alone. A cross-section is followed to its horizon, so
+    the end of the study is then no exit.
+    """
+    clock, risks, time = cohort.clock, correction.risks, cohort.follow_up[candidate]
+    values = risks.covariates.take(_interval_at(risks, candidate, waited, clock.tolerance)).reset_index(drop=True)
+    end = floats((waited + horizon).round(clock.decimals))
+    windows = Windows(candidate, np.zeros_like(candidate), waited, end, values, horizon)
+    if not (terms := _independent(values)):
+        raise ModelError("no score varies.")
+    working = fit_working_model(cohort, windows, risks, correction.paths, formula=" + ".join(terms))
+    is_other = windows.censorings(cohort) & ~cohort.censored_by(correction.exits)[candidate]
+    other = other_exits_between(waited, np.minimum(time, end), is_other)
+    follow_up = (cohort.follow_up, cohort.died, (candidate, waited, end), working.predictor, correction.paths, other)
+    rows = follow_windows(*follow_up, horizon=horizon, scale="days")
+    days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)
+    return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, horizon)

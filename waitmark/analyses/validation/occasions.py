@@ -1,0 +1,61 @@
+"""When a score is judged: at listing, and on cross-sections of those who wait on the same day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.cross_sections import CrossSections
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.windows import Windows
+
+LISTING, CROSS_SECTIONS = "listing", "cross-sections"
+MOST_DATES = 16
+HistoryTerms = Sequence[tuple[str, str]]  # pairs such as ("slope", "meld")
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """The moments from which candidates are followed for `horizon` days, with their covariates as observed then."""
+
+    at: str
+    starts: CrossSections
+    horizon: float
+
+
+def with_history_terms(frame: pd.DataFrame, terms: HistoryTerms) -> pd.DataFrame:
+    """Give each history term that a row lacks the value that it has with no history, as at listing."""
+    for kind, column in terms:
+        name, fresh = f"{kind}({column})", 0.0 if kind == "slope" else (frame[column] != 0).astype(float)
+        frame = frame.assign(**{name: frame[name].fillna(fresh) if name in frame else fresh})
+    return frame
+
+
+def listings(intervals: Intervals) -> CrossSections:
+    """Everyone at listing, as one section."""
+    covariates = intervals.at_listing()
+    everyone = ints(np.arange(len(covariates)))
+    return CrossSections(np.zeros(1), everyone, 0 * everyone, np.zeros(len(everyone)), covariates)
+
+
+def window_starts(windows: Windows) -> CrossSections:
+    """Those who are active at each window's start. They stand for cross-sections where there is no calendar."""
+    active = windows.take(ints(np.flatnonzero(windows.covariates["active"] == 1)))
+    return CrossSections(np.unique(windows.start), active.candidate, active.number, active.start, active.covariates)
+
+
+def section_dates(cohort: Cohort, horizon: float, *, is_dated: bool) -> Floats:
+    """Evenly spaced dates from the first listing to the last day that has a whole horizon of follow-up after it.
+
+    They are a quarter of the horizon apart, or further if that would make more than `MOST_DATES`. The end of the study
+    censors everyone in a later cross-section at once, for which no weight can make up.
+    """
+    first, last = cohort.rows["listed_day"].min(), cohort.rows["end_day"].max() - horizon
+    if last < first:
+        return np.zeros(0)
+    spacing = max(horizon / 4, (last - first) / MOST_DATES)
+    dates = last - spacing * np.arange(min(int((last - first) / spacing) + 1, MOST_DATES))
+    return floats(np.unique(np.floor(dates) if is_dated else dates.round(cohort.clock.decimals)))

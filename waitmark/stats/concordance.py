@@ -1,0 +1,128 @@
+"""Harrell's concordance on weighted lifetimes, with each row's influence on it, in n log n steps."""
+
+import numpy as np
+
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.compiled import kernel
+from waitmark.stats.lifetimes import Lifetimes
+from waitmark.stats.measures import Measure
+
+_TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
+
+
+def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure:
+    """The share of pairs in which whoever dies first, within the horizon, has the higher `urgency`.
+
+    Equal scores count half, and two deaths at the same time make no pair. The influences are those of the infinitesimal
+    jackknife, as in the function `concordance` of R's survival package.
+
+    Parameters
+    ----------
+    lifetimes : Lifetimes
+        The rows' lifetimes.
+    urgency : float array, shape (rows,)
+        The score, on which higher is sicker.
+    stratum : int array, shape (rows,)
+        Pairs are formed within each stratum. A row whose stratum is negative is left out.
+
+    Returns
+    -------
+    Measure
+        Its estimate is NaN if there is no pair.
+
+    Examples
+    --------
+    >>> from waitmark.stats.lifetimes import known_lifetimes
+    >>> lifetimes = known_lifetimes(floats([10, 20, 30, 400]), 365)
+    >>> round(concordance(lifetimes, floats([4, 2, 3, 1]), ints([0, 0, 0, 0])).estimate, 3)  # 5 of 6 pairs
+    0.833
+    """
+    agreeing, pairs = _pairs_by_row(lifetimes, *_places(urgency, stratum))
+    total = pairs.sum()
+    if not total > 1e-9:
+        return Measure(np.nan, np.zeros(len(pairs)))
+    estimate = agreeing.sum() / total
+    return Measure(float(estimate), floats(2 * (agreeing - estimate * pairs) / total))  # each pair is in two rows
+
+
+def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
+    """Give each distinct score in each stratum a place, in rising order.
+
+    Returns each row's place, which is -1 if it is left out, and the first place of its stratum and of the next.
+    """
+    used = np.flatnonzero(stratum >= 0)
+    order = used[np.lexsort((urgency[used], stratum[used]))]
+    opens = np.diff(stratum[order], prepend=-1) != 0
+    rises = np.diff(urgency[order], prepend=-np.inf) > _TIED * np.abs(urgency[order])
+    ordered = np.cumsum(opens | rises) - 1
+    edges, number = np.append(ordered[opens], ordered.max(initial=-1) + 1), np.cumsum(opens) - 1
+    place, low, high = np.full((3, len(stratum)), -1)
+    place[order], low[order], high[order] = ordered, edges[number], edges[number + 1]
+    return ints(place), ints(low), ints(high)
+
+
+@kernel
+def _pairs_by_row(lifetimes: Lifetimes, place: Ints, low: Ints, high: Ints) -> tuple[Floats, Floats]:
+    """For each row, the weight of the concordant pairs that it is in, and of all of them.
+
+    The points are swept twice: backwards, to pair each with those that come later, and forwards for those earlier.
+    """
+    row, days, weight, is_spread, rows, _ = lifetimes
+    agreeing, pairs, size = np.zeros(rows), np.zeros(rows), len(row)
+    for is_forward in (False, True):
+        tree, level, total = np.zeros(rows), np.zeros(rows), np.zeros(rows)  # of the points swept so far
+        together, first = np.zeros(rows), 0
+        while first < size:
+            lead, last = first if is_forward else size - 1 - first, first
+            while last < size:
+                k = last if is_forward else size - 1 - last
+                if days[k] != days[lead] or is_spread[k] != is_spread[lead]:
+                    break
+                last += 1
+            start, stop = (first, last) if is_forward else (size - last, size - first)
+            for k in range(start, stop):
+                i = row[k]
+                if place[i] >= 0:
+                    lower = _sum_below(tree, low[i], place[i]) + level[place[i]] / 2
+                    agreeing[i] += weight[k] * (total[low[i]] - lower if is_forward else lower)
+                    pairs[i] += weight[k] * total[low[i]]
+                    together[low[i]] += weight[k]
+            for k in range(start, stop):
+                i = row[k]
+                if place[i] >= 0:
+                    _add(tree, low[i], high[i], place[i], weight[k])
+                    level[place[i]] += weight[k]
+                    total[low[i]] += weight[k]
+                    if is_spread[k] and is_forward:  # within a period, either may come first
+                        agreeing[i] += weight[k] * (together[low[i]] - weight[k]) / 2
+                        pairs[i] += weight[k] * (together[low[i]] - weight[k])
+            for k in range(start, stop):
+                together[low[row[k]]] = 0.0
+            first = last
+    own, squares = np.zeros(rows), np.zeros(rows)
+    for k in range(size):
+        own[row[k]] += weight[k]
+        squares[row[k]] += weight[k] * weight[k]
+    for i in range(rows):  # a row makes no pair with itself
+        if place[i] >= 0:
+            agreeing[i] -= (own[i] * own[i] - squares[i]) / 2
+            pairs[i] -= own[i] * own[i] - squares[i]
+    return agreeing, pairs
+
+
+@kernel
+def _sum_below(tree: Floats, low: int, place: int) -> float:
+    """The weight at the places from `low` up to `place`, in the Fenwick tree that starts at `low`."""
+    total, node = 0.0, place - low
+    while node > 0:
+        total += tree[low + node - 1]
+        node -= node & -node
+    return total
+
+
+@kernel
+def _add(tree: Floats, low: int, high: int, place: int, weight: float) -> None:
+    node = place - low + 1
+    while node <= high - low:
+        tree[low + node - 1] += weight
+        node += node & -node

@@ -1,0 +1,66 @@
+"""Measures of accuracy, each with the rows' influences on it, from which intervals by person and differences follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from waitmark.stats.arrays import Bools, Floats, Ints, floats
+from waitmark.stats.estimate import critical_value
+
+_KNOTS = (0.05, 0.2, 0.5, 0.8, 0.95)  # the quantiles of a score at which its relation to days may bend
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An estimate, and how much each row moves it."""
+
+    estimate: float
+    influence: Floats
+
+    def __sub__(self, other: "Measure") -> "Measure":
+        """The paired difference of two measures on the same rows."""
+        return Measure(self.estimate - other.estimate, self.influence - other.influence)
+
+    def se(self, person: Ints) -> float:
+        """The standard error, taking people to be independent. `person` says whose each row is."""
+        return float(np.sqrt(np.sum(np.bincount(person, self.influence) ** 2)))
+
+    def interval(self, person: Ints) -> tuple[float, float, float]:
+        """The estimate and its 95% limits."""
+        half = critical_value(np.inf) * self.se(person)
+        return self.estimate, float(self.estimate - half), float(self.estimate + half)
+
+
+def mean_of(values: Floats, in_group: Bools) -> Measure:
+    """The mean of the values in a group of rows."""
+    mean = values[in_group].mean()
+    return Measure(float(mean), floats(np.where(in_group, values - mean, 0) / in_group.sum()))
+
+
+class AtEqualScore:
+    """Compares the days lived by a group with those lived by others who have the same score.
+
+    It regresses the days on the group and on a broken line in the score. Rows whose score is NaN are left out.
+    """
+
+    def __init__(self, score: Floats, days: Floats) -> None:
+        self._known = np.isfinite(score)
+        own = score[self._known]
+        own = (own - own.mean()) / (own.std() or 1)
+        line = np.column_stack([np.ones(len(own)), own, *(np.maximum(own - x, 0) for x in np.quantile(own, _KNOTS))])
+        basis, lengths, _ = np.linalg.svd(line, full_matrices=False)
+        self._basis = basis[:, lengths > 1e-9 * lengths[0]]
+        self._days = self._beyond_score(days)
+
+    def _beyond_score(self, values: Floats) -> Floats:
+        own = values[self._known]
+        return floats(own - self._basis @ (self._basis.T @ own))
+
+    def gap(self, in_group: Bools) -> Measure:
+        """The group's days less the others'. It is NaN if the score tells the two apart, leaving none to compare."""
+        group, influence = self._beyond_score(floats(in_group)), np.zeros(len(in_group))
+        if (spread := group @ group) < 1:
+            return Measure(np.nan, influence)
+        gap = group @ self._days / spread
+        influence[self._known] = group * (self._days - gap * group) / spread
+        return Measure(float(gap), influence)
