@@ -62,10 +62,6 @@ def require_server(url: str) -> None:
             client.hello().json()
     except Exception as error:
         shown = re.sub(r"//[^/]*@", "//", url)
-        if isinstance(error, ImportError) and "socks" in str(error).lower():
-            raise InputError(
-                f"The Prefect server at {shown} is behind a SOCKS proxy. Install waitmark[socks], or unset the proxy."
-            ) from None
         if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
             raise InputError(
                 f"The Prefect server at {shown} refused the password. Set PREFECT_API_AUTH_STRING."
