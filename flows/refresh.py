@@ -11,13 +11,13 @@ from waitmark.flows.artifacts import show_gate, show_report
 from waitmark.flows.ending import attempt, final_state, result_from
 from waitmark.flows.events import announce, run_name
 from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.gating import GatedExtract, gate_models
+from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.hold import Hold
 from waitmark.refresh.result import RunResult, blocked, unchanged
 from waitmark.refresh.version import Version
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.censoring import fit_censoring_models
-from waitmark.tasks.gate import check_extract
+from waitmark.tasks.gate import check_extract, check_models
 from waitmark.tasks.gee import fit_regressions
 from waitmark.tasks.imputation import impute
 from waitmark.tasks.ingest import choose_version, ingest_extract
@@ -26,6 +26,7 @@ from waitmark.tasks.pooling import pool
 from waitmark.tasks.pseudo_observations import compute_pseudo_observations
 from waitmark.tasks.publishing import publish_version
 from waitmark.tasks.runner import TaskRunner
+from waitmark.tasks.step_task import between_steps_task
 from waitmark.tasks.tables import build_tables
 from waitmark.tasks.weights import compute_weights
 
@@ -39,20 +40,21 @@ def _pipeline(run: TaskRunner, version: Version) -> RunResult:
     if gated.verdict.is_blocked:
         return _blocked(gated)
 
-    waitlist = Waitlist(run, extract, gated.study)
-    analysis = Analysis(waitlist, version.truth)
-    build_tables(waitlist, analysis.urgency)
-    complete_covariates(waitlist)
-    fit_censoring_models(waitlist)
-    compute_weights(waitlist)
-    if urgency := analysis.urgency:
-        compute_pseudo_observations(urgency)
-        impute(urgency)
-        fit_regressions(urgency)
-        pool(urgency)
-    findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
+    with run.failing_as(between_steps_task):
+        waitlist = Waitlist(run, extract, gated.study)
+        analysis = Analysis(waitlist, version.truth)
+        build_tables(waitlist, analysis.urgency)
+        complete_covariates(waitlist)
+        fit_censoring_models(waitlist)
+        compute_weights(waitlist)
+        if urgency := analysis.urgency:
+            compute_pseudo_observations(urgency)
+            impute(urgency)
+            fit_regressions(urgency)
+            pool(urgency)
+        findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
 
-    gated = gate_models(run.workspace, version, gated, findings)
+    gated = check_models(run, version, gated, findings)
     if gated.verdict.is_blocked:
         return _blocked(gated)
     show_gate(gated)

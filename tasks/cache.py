@@ -1,17 +1,25 @@
 """Stores the results of cached steps.
 
 They hold patient data, so they are kept in the workspace's private folder, and Prefect keeps only the key.
+An entry names its files relative to its own folder, so it stays good when the workspace is moved or copied.
 """
 
 import json
+import os
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from waitmark.gate.verdict import Verdict
 from waitmark.storage.digests import file_digest
 from waitmark.storage.private_files import replacing
 from waitmark.warehouse.extract import Extract
+
+
+def is_worth_keeping(value: object) -> bool:
+    """Whether a result may be cached. A verdict whose checks could not run may not, so the next run tries again."""
+    return not (isinstance(value, Verdict) and value.has_errors)
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,8 @@ class CacheEntry:
     def save(self, value: Any) -> None:
         """Write the value. The entry does not count as intact until `record_checksums` has been called."""
         self.checksums.unlink(missing_ok=True)
+        if isinstance(value, Extract) and isinstance(value.store, Path):
+            value = replace(value, store=Path(self._relative(value.store)))
         with replacing(self.payload) as draft, draft.open("wb") as file:
             pickle.dump(value, file, protocol=5)
 
@@ -49,13 +59,13 @@ class CacheEntry:
             files.append(value.store)
         self.record.chmod(0o600)
         with replacing(self.checksums) as draft:
-            draft.write_text(json.dumps({str(path): file_digest(path) for path in files}))
+            draft.write_text(json.dumps({self._relative(path): file_digest(path) for path in files}))
 
     def is_intact(self) -> bool:
         """Whether the entry is complete and undamaged."""
         try:
             digests = json.loads(self.checksums.read_text())
-            return str(self.payload) in digests and all(file_digest(Path(p)) == digest for p, digest in digests.items())
+            return self.payload.name in digests and all(file_digest(self._full(p)) == x for p, x in digests.items())
         except (OSError, ValueError, AttributeError, TypeError):
             return False
 
@@ -63,4 +73,13 @@ class CacheEntry:
         """Read the value back, and mark the entry as recently used."""
         self.checksums.touch()  # pruning goes by the time of last use
         with self.payload.open("rb") as file:
-            return pickle.load(file)
+            value = pickle.load(file)
+        if isinstance(value, Extract) and isinstance(value.store, Path):
+            return replace(value, store=self._full(value.store))
+        return value
+
+    def _full(self, relative: Path | str) -> Path:
+        return Path(os.path.normpath(self.folder / relative))
+
+    def _relative(self, path: Path) -> str:
+        return os.path.relpath(path, self.folder)

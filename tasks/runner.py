@@ -1,22 +1,31 @@
-"""Runs each step of an analysis as a cached Prefect task."""
+"""Runs each step of an analysis as a cached Prefect task, with its edges in the graph and its line in the log."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
 
 from prefect import State
 from prefect.cache_policies import NO_CACHE
 
-from waitmark.errors import FileBusy
+from waitmark.errors import FileBusy, WaitmarkError
+from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
+from waitmark.storage.faults import private_errors
 from waitmark.storage.private_files import private_folder
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.cache import CacheEntry
+from waitmark.tasks.cache import CacheEntry, is_worth_keeping
+from waitmark.tasks.counts import counts_of
 from waitmark.tasks.dask.worker import Pickled, result_of
+from waitmark.tasks.derived_inputs import with_derived
+from waitmark.tasks.history import LastUse, input_digests, named_arguments
+from waitmark.tasks.lineage import Lineage, Node
 from waitmark.tasks.progress import showing
-from waitmark.tasks.step_task import Work, task_of
+from waitmark.tasks.step_log import log_finished, log_stopped
+from waitmark.tasks.step_task import Blocked, StepTask, Work, store_nothing, task_of
 
 if TYPE_CHECKING:
     from waitmark.tasks.dask.cluster import Cluster
@@ -26,20 +35,31 @@ T = TypeVar("T")
 
 RETRY_SECONDS = [2.0, 10.0, 30.0]
 
+# The step `gate` only runs the suites. The task that the UI shows as the gate gives the verdict, and is never cached.
+_SHOWN_AS = {"gate": "expectations"}
 
-def _is_worth_retrying(task: object, task_run: object, state: State[Any]) -> bool:
-    return isinstance(state.data, FileBusy)
+
+@dataclass(frozen=True)
+class _Call:
+    """One call of a cached step: its arguments by name, their digests, and the entry that they key."""
+
+    name: str
+    step: Callable[..., Any]
+    arguments: dict[str, Any]
+    digests: dict[str, str]
+    entry: CacheEntry
 
 
-def _key(name: str, step: Callable[..., object], args: object, kwargs: object) -> str:
-    return fingerprint(name, step.__module__, step.__qualname__, code_digest(), args, kwargs)
+def _raise(error: WaitmarkError) -> NoReturn:
+    raise error
 
 
 class TaskRunner:
     """The `run` that a flow hands to an analysis. It runs each step as a Prefect task, or takes the cached result.
 
     A step's key in the cache covers its name, its arguments, and all of Waitmark's code and SQL. `computed` and
-    `cached` list the steps so far, and `seconds` their times.
+    `cached` list the steps so far, and `seconds` their times. `study` is set once the flow has chosen a version.
+    If `is_unattended`, a step whose files are still arriving ends as Waiting.
     """
 
     def __init__(self, workspace: Workspace) -> None:
@@ -47,7 +67,12 @@ class TaskRunner:
         self.computed: list[str] = []
         self.cached: list[str] = []
         self.seconds: dict[str, float] = {}
+        self.study: Study | None = None
+        self.is_unattended = False
         self._cluster: Cluster | None = None
+        self._lineage = Lineage()
+        self._calls = Counter[str]()
+        self._shown_error: WaitmarkError | None = None
 
     @contextmanager
     def on_dask(self, address: str | None) -> Iterator[None]:
@@ -64,7 +89,8 @@ class TaskRunner:
             self._cluster = None
 
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._cached(name, step, self._entry(_key(name, step, args, kwargs)), lambda: step(*args, **kwargs))
+        arguments = named_arguments(step, args, kwargs)
+        return self._cached(self._call(name, step, arguments, input_digests(arguments)), lambda: step(*args, **kwargs))
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
         """Run the step once for each part, such as a batch of imputations, and return the results in order.
@@ -73,67 +99,128 @@ class TaskRunner:
         run keeps the parts that it finished.
         """
         named = {name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]": part for part in parts}
-        key = _key(name, step, args, kwargs)
-        entries = {own: self._entry(fingerprint(key, part)) for own, part in named.items()}
+        arguments = named_arguments(step, (None, *args), kwargs)
+        shared, first = input_digests(arguments), next(iter(arguments))
+        calls = {
+            own: self._call(own, step, arguments, shared | {first: fingerprint(part)}) for own, part in named.items()
+        }
         results: dict[str, T] = {}
-        if self._cluster and (missing := {own: part for own, part in named.items() if not entries[own].is_intact()}):
+        if self._cluster and (missing := {own: x for own, x in named.items() if not calls[own].entry.is_intact()}):
             with closing(self._cluster.results(missing, Pickled((step, args, kwargs)))) as replies:
                 since = time.perf_counter()
                 for own, reply in replies:
-                    results[own] = self._cached(own, step, entries[own], partial(result_of, reply))
-                    self.seconds[own], since = round(time.perf_counter() - since, 3), time.perf_counter()
+                    results[own] = self._cached(calls[own], partial(result_of, reply), since)
+                    since = time.perf_counter()
         for own, part in named.items():
             if own not in results:
-                results[own] = self._cached(own, step, entries[own], partial(step, part, *args, **kwargs))
+                results[own] = self._cached(calls[own], partial(step, part, *args, **kwargs))
         return [results[own] for own in named]
 
     def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
-        """Run a step without the cache. This is for a step that is wanted for its effect, such as writing files."""
-        self._run(name, step, lambda: step(*args, **kwargs), cache_policy=NO_CACHE, persist_result=False)
+        """Run a step without the cache, after all the others. This is for a step that writes files."""
+        began = time.perf_counter()
+        with showing(name):
+            self._uncached(name, task_of(step), lambda: step(*args, **kwargs))
+        self.computed.append(name)
+        self.seconds[name] = round(time.perf_counter() - began, 3)
 
     def preparing(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Run work that comes before the steps as a task, so that it is retried if a file is busy.
 
-        It is not cached, and is listed in neither `computed` nor `cached`.
+        It is not cached, and is listed in neither `computed` nor `cached`. If it is given `unattended=True`, the whole
+        run counts as unattended.
         """
+        self.is_unattended |= bool(kwargs.get("unattended"))
         result: list[T] = []
-        self._task(
-            name, step, lambda: result.append(step(*args, **kwargs)), cache_policy=NO_CACHE, persist_result=False
-        )
+        self._uncached(name, task_of(step), lambda: result.append(step(*args, **kwargs)))
         return result[0]
 
-    def _entry(self, key: str) -> CacheEntry:
-        return CacheEntry(private_folder(self.workspace.cache), key[:32])
+    def deciding(self, task: StepTask, counts: str, objection: str | None) -> None:
+        """Show a decision on all the steps so far as a task, which ends as Blocked if there is an `objection`.
 
-    def _cached(self, name: str, step: Callable[..., Any], entry: CacheEntry, work: Callable[[], T]) -> T:
-        key = entry.key
+        Later steps wait for it. It is listed in neither `computed` nor `cached`.
+        """
+        with suppress(Blocked):
+            self._uncached(task.name, task, lambda: objection and _raise(Blocked(objection)), counts)
+
+    @contextmanager
+    def failing_as(self, task: StepTask) -> Iterator[None]:
+        """Show an error that the block raises between its steps as a failure of this task, so that one step is red."""
+        try:
+            with private_errors(self.workspace.faults):
+                yield
+        except WaitmarkError as error:
+            cause: BaseException | None = error
+            while cause is not None and cause is not self._shown_error:
+                cause = cause.__context__
+            if cause is None and not isinstance(error, FileBusy):
+                self._uncached(task.name, task, partial(_raise, error))
+            raise
+
+    def _call(self, name: str, step: Callable[..., Any], arguments: dict[str, Any], digests: dict[str, str]) -> _Call:
+        key = fingerprint(name.partition("[")[0], step.__module__, step.__qualname__, code_digest(), digests)
+        return _Call(name, step, arguments, digests, CacheEntry(private_folder(self.workspace.cache), key[:32]))
+
+    def _cached(self, call: _Call, work: Callable[[], T], began: float | None = None) -> T:
+        name, entry, lineage, began = call.name, call.entry, self._lineage, began or time.perf_counter()
         fresh: list[T] = []
 
         def compute() -> str:
             fresh.append(work())
-            entry.save(fresh[0])
-            return key
+            if is_worth_keeping(fresh[0]):
+                entry.save(fresh[0])
+            else:
+                store_nothing()
+            return entry.key
 
-        options = {"cache_key_fn": lambda *_: key, "persist_result": True, "result_storage": entry.folder}
-        self._run(name, step, compute, refresh_cache=not entry.is_intact(), **options)
-        if fresh:
-            entry.record_checksums(fresh[0])
-        return fresh.pop() if fresh else entry.load()
+        is_intact, last = entry.is_intact(), self._last_use(name)
+        is_damaged = not is_intact and entry.checksums.exists()
+        traced = lineage.sources(call.arguments)
+        parents = lineage.parents(with_derived(name, call.step, call.arguments, traced, lineage.nodes, self.study))
+        options = {"cache_key_fn": lambda *_: entry.key, "persist_result": True, "result_storage": entry.folder}
+        title = _SHOWN_AS.get(name, name)
+        with showing(name) as shown:
+            state = self._task(title, task_of(call.step), compute, parents, refresh_cache=not is_intact, **options)
+            shown.is_cached = not fresh
+        (self.cached if shown.is_cached else self.computed).append(name)
+        self.seconds[name] = round(time.perf_counter() - began, 3)
+        result: T = fresh.pop() if fresh else entry.load()
+        if not shown.is_cached and is_worth_keeping(result):
+            entry.record_checksums(result)
+        why = "its cache entry was damaged" if is_damaged else last.why_not_cached(call.digests)
+        counts = counts_of(result, [*call.arguments.values()], self.study.report.small_counts if self.study else 0)
+        outcome = "Cached, as its inputs and code match an earlier run's" if shown.is_cached else f"Computed, as {why}"
+        log_finished(title, counts, self.seconds[name], outcome)
+        last.note(call.digests, is_kept=is_worth_keeping(result))
+        lineage.add(name, state, parents, call.arguments, result)
+        return result
 
-    def _task(self, name: str, step: Callable[..., Any], work: Callable[[], object], **options: Any) -> State[Any]:
+    def _last_use(self, name: str) -> LastUse:
+        self._calls[name] += 1  # a run can have two steps of one name
+        file = fingerprint(self.study and self.study.name, name, self._calls[name])[:32]
+        return LastUse(self.workspace.cache.with_name("_steps") / f"{file}.json")
+
+    def _uncached(self, name: str, task: StepTask, work: Callable[[], object], counts: str = "") -> None:
+        """Run a task that follows every step so far, and that every later step follows."""
+        began, parents = time.perf_counter(), self._lineage.parents(self._lineage.nodes)
+        state = self._task(name, task, work, parents, cache_policy=NO_CACHE, persist_result=False)
+        self._lineage.require(self._lineage.add(name, state, parents, None, None))
+        log_finished(name, counts, time.perf_counter() - began, "Never cached")
+
+    def _task(
+        self, name: str, task: StepTask, call: Callable[[], object], parents: Iterable[Node], **options: Any
+    ) -> State[Any]:
+        work = Work(call, self.workspace.faults, may_wait=self.is_unattended)
         options |= {
             "retries": len(RETRY_SECONDS),
             "retry_delay_seconds": RETRY_SECONDS,
-            "retry_condition_fn": _is_worth_retrying,
+            "retry_condition_fn": lambda *_: isinstance(work.error, FileBusy),
         }
-        task = task_of(step).with_options(task_run_name=name, **options)
-        state: State[Any] = task(Work(work, self.workspace.faults), return_state=True)
-        state.result()
+        task = task.with_options(task_run_name=name, **options)
+        state: State[Any] = task(work, return_state=True, wait_for=[node.state for node in parents])
+        if work.error:
+            self._shown_error = work.error
+            log_stopped(name, state, work.error)
+            raise work.error
+        state.result()  # raises whatever went wrong in Prefect itself
         return state
-
-    def _run(self, name: str, step: Callable[..., Any], work: Callable[[], object], **options: Any) -> None:
-        began = time.perf_counter()
-        with showing(name) as shown:
-            shown.is_cached = self._task(name, step, work, **options).name == "Cached"
-        (self.cached if shown.is_cached else self.computed).append(name)
-        self.seconds[name] = round(time.perf_counter() - began, 3)

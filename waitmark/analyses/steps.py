@@ -1,8 +1,9 @@
 """How an analysis runs its steps. The flow runs each as a cached Prefect task; a Python call runs it directly."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
 from waitmark.errors import ModelError
 
@@ -52,6 +53,26 @@ class Labelled:
 def for_set(run: Run, number: int) -> Run:
     """The `run` of one completed set, counted from 0. The first set's steps keep their plain names."""
     return Labelled(run, f"set {number + 1}") if number else run
+
+
+class StepName(NamedTuple):
+    """The parts of a step's name. Completed sets and the parts of a mapped step are counted from 1.
+
+    >>> StepName.of("imputation:mi (complete cases) (set 2)[11-20]")
+    StepName(base='imputation:mi', label='complete cases', set=2, part=11)
+    """
+
+    base: str
+    label: str
+    set: int
+    part: int
+
+    @classmethod
+    def of(cls, name: str) -> "StepName":
+        """Split a name that `Labelled`, `for_set` or a mapping `run` may have added to."""
+        number, part = re.search(r" \(set (\d+)\)", name), re.search(r"\[(\d+)-\d+\]$", name)
+        base, _, label = re.sub(r" \((set \d+|all sets)\)|\[\d+-\d+\]$", "", name).partition(" (")
+        return cls(base, label.removesuffix(")"), int(number[1]) if number else 1, int(part[1]) if part else 1)
 
 
 def batches(count: int, size: int) -> list[range]:

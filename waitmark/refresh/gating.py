@@ -17,12 +17,13 @@ from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.refresh.version import Version
 from waitmark.report.gate_page import write_gate_page
 from waitmark.settings import CohortSettings, Study
+from waitmark.storage.digests import Place
 from waitmark.storage.private_files import replacing
 from waitmark.storage.pruning import remove_drafts
 from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
-from waitmark.warehouse.ingest import ingest
+from waitmark.warehouse.ingest import ingest_release
 from waitmark.warehouse.needs import Needs, factor_columns, needs_score
 
 
@@ -54,7 +55,9 @@ def run_suites(extract: Extract, columns: dict[str, tuple[str, ...]], settings: 
 def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
     """Read the version's files into the warehouse. The caller must hold the workspace's lock."""
     remove_drafts(workspace)
-    extract = run("ingest", ingest, version.files, version.study.extract, workspace.warehouse)
+    release, warehouse = Place(Path(version.study.extract.path)), Place(workspace.warehouse)
+    settings = version.study.extract.model_copy(update={"path": "", "settle_seconds": 0})
+    extract = run("ingest", ingest_release, version.files, settings, release, warehouse)
     return extract.with_factors(factor_columns(version.study))
 
 

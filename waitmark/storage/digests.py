@@ -19,6 +19,16 @@ _LIBRARIES = (
     "prefect pyarrow pyreadstat rdata scipy statsmodels"
 )
 
+# Marks a dataclass's field that holds the path of a file named after its contents. Only that name is digested.
+NAMED_BY_CONTENTS = {"is_named_by_contents": True}
+
+
+@dataclasses.dataclass(frozen=True)
+class Place:
+    """A path that tells a step where to read or write, and cannot change its result. No digest covers it."""
+
+    path: Path
+
 
 def fingerprint(*values: Any) -> str:
     """Return the SHA-256 digest of some values. Equal values of the same type give equal digests, in any process."""
@@ -49,8 +59,11 @@ def _parts(value: Any) -> Iterator[bytes | memoryview]:
 def _contents(value: Any) -> list[Any]:
     if isinstance(value, BaseModel):
         return [value.model_dump()]
+    if isinstance(value, Place):
+        return []
     if dataclasses.is_dataclass(value):
-        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        held = [(getattr(value, field.name), field.metadata) for field in dataclasses.fields(value)]
+        return [x.name if isinstance(x, Path) and marks == NAMED_BY_CONTENTS else x for x, marks in held]
     if isinstance(value, Mapping):
         return sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, list | tuple):

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from waitmark.errors import InputError
 from waitmark.formulas.levels import level_name, level_positions
 from waitmark.intake.tables import ColumnInfo, TableInfo
+from waitmark.storage.digests import NAMED_BY_CONTENTS
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database, open_file, restored, stored_tables
 from waitmark.wording import suggestion
@@ -52,7 +53,7 @@ class Extract:
     required: dict[str, tuple[str, ...]]  # the columns that each file must have
     is_dated: bool
     columns: dict[str, dict[str, ColumnInfo]]  # the covariates of each plain table
-    store: Path | DuckDBPyConnection
+    store: Path | DuckDBPyConnection = field(metadata=NAMED_BY_CONTENTS)
     cleaning: tuple[Cleaning, ...] = ()
     unsupported: dict[str, str] = field(default_factory=dict)  # why a default model cannot use a column
     clock: Clock = field(default_factory=Clock)

@@ -20,7 +20,7 @@ from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.described.tables import DELISTED, SORT_KEY, ReadTables, Source, plain_tables
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.settings import ExtractSettings
-from waitmark.storage.digests import code_digest, fingerprint
+from waitmark.storage.digests import Place, code_digest, fingerprint
 from waitmark.storage.private_files import replacing
 from waitmark.warehouse.clock import Clock, numeric_clock
 from waitmark.warehouse.database import Database, in_memory, open_file
@@ -70,6 +70,11 @@ def ingest(files: Mapping[str, SourceFile], settings: ExtractSettings, warehouse
     path = warehouse / f"{fingerprint(files, settings.model_dump(exclude={'path'}), code_digest())[:20]}.duckdb"
     with replacing(path) as draft, open_file(draft, write=True) as database:
         return _load(database, _read_files(files, settings), settings, path)
+
+
+def ingest_release(files: Mapping[str, SourceFile], settings: ExtractSettings, release: Place, into: Place) -> Extract:
+    """`ingest` as a step. The paths come apart from the settings, so that its key in the cache covers neither."""
+    return ingest(files, settings.model_copy(update={"path": str(release.path)}), into.path)
 
 
 def ingest_in_memory(settings: ExtractSettings) -> Extract:
