@@ -32,7 +32,8 @@ def counts_of(result: object, inputs: list[object], small_counts: int) -> str:
     """
     counts = dict(_of_table(result)) or dict(_of_fit(result))
     if not counts.keys() & {"candidate", "recipient"}:
-        counts = next((dict(_of_table(x)) for x in inputs if isinstance(x, Cohort | Recipients)), {}) | counts
+        tables = (getattr(each, "cohort", each) for each in inputs)
+        counts = next((dict(_of_table(x)) for x in tables if isinstance(x, Cohort | Recipients)), {}) | counts
     return ", ".join(
         f"fewer than {counted(small_counts, noun)}"
         if noun in _OF_PATIENTS and 0 < count < small_counts
@@ -84,5 +85,7 @@ def _of_fit(result: object) -> Iterator[tuple[str, int]]:
             yield "value", result.size
         case dict() if result and all(isinstance(each, Curve) for each in result.values()):
             yield "curve", len(result)
+        case dict() if result and all(isinstance(each, pd.DataFrame) for each in result.values()):
+            yield "table", len(result)
         case _ if isinstance(encoding := getattr(getattr(result, "model", result), "encoding", None), Encoding):
             yield "term", len(encoding.terms)

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from support import QUICK_STUDY, Shell, put
 from waitmark.flows.ending import result_from
 from waitmark.flows.refresh import refresh
 from waitmark.gate import validator
+from waitmark.refresh import gating
 from waitmark.refresh.result import RunResult
 from waitmark.tasks.counts import counts_of
 
@@ -38,12 +39,13 @@ def story(shell, unattended=False):
     state = refresh(str(shell.study), str(shell.workspace), unattended=unattended, return_state=True)
     client, run = get_client(sync_client=True), {"any_": [state.state_details.flow_run_id]}
     for _ in range(600):  # tasks and logs reach the server a moment after the run
-        tasks = sorted(client.read_task_runs(flow_run_filter=FlowRunFilter(id=run)), key=lambda x: x.state.timestamp)
+        tasks = [x for x in client.read_task_runs(flow_run_filter=FlowRunFilter(id=run)) if x.state]
         logs = client.read_logs(LogFilter(flow_run_id=run))
         has_ended = any(log.message.startswith("Finished") and not log.task_run_id for log in logs)
         if has_ended and {x.id for x in tasks if x.state.is_final()} == {x.task_run_id for x in logs} - {None}:
             break
         time.sleep(0.1)
+    tasks.sort(key=lambda task: task.state.timestamp)
     names = {task.id: task.name for task in tasks}
     return Story(
         result_from(state),
@@ -76,7 +78,7 @@ def test_the_graph_joins_each_step_to_those_whose_results_it_uses(first):
         "choosing the release": set(),
         "ingest": {"choosing the release"},
         "expectations": {"ingest"},
-        "gate": {"tables:blanks"},
+        "gate": {"expectations", "tables:blanks"},
         "tables:cohort": {"gate"},
         "tables:censoring": {"tables:cohort"},
         "tables:windows": {"tables:urgency"},
@@ -146,7 +148,7 @@ def test_a_blocked_gate_is_red_on_a_cached_verdict_too(copy):
     ("old", "new", "task", "state", "cause"),
     [
         ("marker + small", "marker + small + I(2 * small)", "censoring", "Failed", "collinear"),
-        ("marker + old", "marker + absent", "gate", "Failed", "not a column"),
+        ("marker + old", "marker + absent", "expectations", "Failed", "not a column"),
         (
             "[extract]",
             '[validation]\nsplit = "period"\nlisted_from = 1900-01-01\n[extract]',
@@ -178,11 +180,29 @@ def test_files_that_are_arriving_fail_only_an_attended_run(copy):
     assert red(story(copy)) == [("choosing the release", "Failed")]
 
 
+def test_one_check_that_raises_blocks_even_if_the_data_also_fail_it(shell, monkeypatch):
+    def on_an_absent_column(frame, suite):
+        absent = [
+            replace(x, kwargs=x.kwargs | {"column": "ZQX7"}) if x.meta["check"] == "within-follow-up" else x
+            for x in suite
+        ]
+        return validator.validate(frame, absent)
+
+    monkeypatch.setattr(gating, "validate", on_an_absent_column)
+    shell.invented().edit("history", put("time", "2099-01-01"))  # by itself, only a warning
+    reply = shell.check()
+    assert [x["name"] for x in reply.json["checks"] if x["status"] != "passed"] == ["history.within-follow-up"]
+    assert reply.code == 3
+    assert re.search(r"could not be run, as Great Expectations raised \w+Error\.", reply.err)
+    assert "ZQX7" not in reply.out + reply.err
+    assert "ZQX7" in next((shell.workspace / "private" / "_faults").iterdir()).read_text()
+
+
 def test_an_error_in_great_expectations_blocks_and_is_not_cached(copy, monkeypatch):
     def broken(*_):
         raise ImportError("ZQX7")
 
-    copy.study.write_text(STUDY.replace("marker + old", "marker"))
+    copy.study.write_text(STUDY.replace("marker + old", "marker").replace("+ small", "+ small + I(2 * small)"))
     with monkeypatch.context() as patch:
         patch.setattr(validator, "_results", broken)
         told = story(copy)
@@ -191,5 +211,5 @@ def test_an_error_in_great_expectations_blocks_and_is_not_cached(copy, monkeypat
     assert "ZQX7" in Path(re.search(r"see (\S+),", told.result.error)[1]).read_text()
     assert "ZQX7" not in "".join([*told.log, told.result.error, told.result.gate_page.read_text()])
     again = story(copy)
-    assert again.result.status == "published"
+    assert red(again) == [("censoring", "Failed")]  # past the gate, and then stopped early by its formula
     assert again.line("expectations").endswith("its checks could not be run last time.")

@@ -64,7 +64,8 @@ def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
 def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extract) -> GatedExtract:
     """Run the suites, check who is lost, compare the data with the last version's, and write the gate's page."""
     study, notices = supported_study(version.study, extract)
-    verdict = run("gate", run_suites, extract, study.columns, study.cohort)
+    columns = {section: tuple(sorted(names)) for section, names in study.columns.items()}  # order is no cause to rerun
+    verdict = run("gate", run_suites, extract, columns, study.cohort)
     if verdict.has_errors:
         verdict = _with_errors_filed(verdict, workspace.faults / f"{time.strftime('%Y%m%dT%H%M%S')}-gate.txt")
     if extract.has_structure:
