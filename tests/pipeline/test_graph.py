@@ -174,10 +174,11 @@ def test_the_step_that_fails_is_red_and_says_why_in_two_lines(copy, old, new, ta
     assert not any("Traceback" in line for line in told.log)
 
 
-def test_files_that_are_arriving_fail_only_an_attended_run(copy):
-    (copy.extract / "history.csv.part").touch()
-    assert story(copy, unattended=True).states == [("choosing the release", "Waiting", False)]
-    assert red(story(copy)) == [("choosing the release", "Failed")]
+def test_files_that_are_arriving_fail_only_an_attended_run(shell):
+    shell.invented(STUDY + 'path = "releases"\n')
+    (shutil.copytree(shell.extract, shell.folder / "releases" / "2024-01") / "history.csv.part").touch()
+    assert story(shell, unattended=True).states == [("choosing the release", "Waiting", False)]
+    assert red(story(shell)) == [("choosing the release", "Failed")]
 
 
 def test_one_check_that_raises_blocks_even_if_the_data_also_fail_it(shell, monkeypatch):
@@ -189,7 +190,7 @@ def test_one_check_that_raises_blocks_even_if_the_data_also_fail_it(shell, monke
         return validator.validate(frame, absent)
 
     monkeypatch.setattr(gating, "validate", on_an_absent_column)
-    shell.invented().edit("history", put("time", "2099-01-01"))  # by itself, only a warning
+    shell.invented().edit("history", put("time", "2099-01-01", 1))  # by itself, only a warning
     reply = shell.check()
     assert [x["name"] for x in reply.json["checks"] if x["status"] != "passed"] == ["history.within-follow-up"]
     assert reply.code == 3
