@@ -18,7 +18,7 @@ from waitmark.refresh.result import RunResult, blocked
 from waitmark.refresh.status import skipping
 from waitmark.refresh.version import Version
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.ingest import choose_version
+from waitmark.tasks.ingest import choose_version, release_task
 from waitmark.tasks.runner import TaskRunner
 
 
@@ -41,7 +41,8 @@ class StudyRun:
         if version.release.skipped:
             get_run_logger().warning("%s", skipping(version.release.skipped))
         if not go_back:
-            require_forward(self.tasks.workspace, version, unattended=self.unattended)
+            with self.tasks.failing_as(release_task):
+                require_forward(self.tasks.workspace, version, unattended=self.unattended)
         return version
 
     def blocked(self, gated: GatedExtract) -> RunResult:

@@ -14,8 +14,6 @@ import httpx
 from distributed import KilledWorker
 from prefect import Task, get_client
 from prefect.cache_policies import NO_CACHE
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask.client import PrefectDaskClient
 
@@ -24,6 +22,7 @@ from waitmark.storage.digests import code_digest
 from waitmark.tasks.dask.scheduler import connected, require_workers
 from waitmark.tasks.dask.worker import Pickled, work
 from waitmark.tasks.dask.worker_plugin import StayOffline
+from waitmark.tasks.prefect_internals import deliver_records
 
 _PARTS_PER_THREAD = 2  # each part under way carries its own copy of the arguments
 _POLL_SECONDS = 0.1
@@ -123,5 +122,4 @@ async def _reaches(api: str) -> bool:
 
 async def _flush_records() -> None:
     """Send a worker's remaining events and logs now, since it will outlive a temporary Prefect server."""
-    for service in (EventsWorker, APILogWorker):
-        await asyncio.to_thread(service.drain_all, timeout=5)
+    await asyncio.to_thread(deliver_records, 5)

@@ -49,7 +49,7 @@ def test_the_private_names_that_remain_are_still_in_prefect():
 def test_no_other_module_uses_a_private_name_of_prefect():
     assert uses_private_name("from prefect import _internal") and uses_private_name("import prefect._vendor.croniter")
     users = {name for name, source in SOURCES.items() if uses_private_name(source)}
-    assert users == {"tasks/prefect_internals.py", "tasks/dask/cluster.py"}
+    assert users == {"tasks/prefect_internals.py"}
 
 
 def test_every_imported_package_is_declared():

@@ -7,15 +7,18 @@ import pandas as pd
 from waitmark.errors import InputError
 from waitmark.settings import ExtractSettings
 from waitmark.storage.csv_files import write_csv
+from waitmark.storage.permissions import PUBLISHED
 from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import is_workspace
 from waitmark.warehouse.ingest import source_files
 
 
 def require_safe_output(output: Path, report: Path, extract: Path, settings: ExtractSettings) -> None:
     """Refuse an output path that lies among the published reports, is not a file, or would overwrite the extract."""
-    published = report.parents[1] if report.parent.parent.name == "reports" else report
-    if output.is_relative_to(published):
-        raise InputError(f"--output lies in {published}, which must hold no patient's id. Choose a private folder.")
+    published = [report.parents[1] if report.parent.parent.name == "reports" else report]
+    published += [folder / name for folder in output.parents if is_workspace(folder) for name in PUBLISHED]
+    for folder in filter(output.is_relative_to, published):
+        raise InputError(f"--output lies in {folder}, which must hold no patient's id. Choose a private folder.")
     if output.exists() and not output.is_file():
         raise InputError(f"--output should name a file, and {output} is not one.")
     sources = source_files(settings.model_copy(update={"path": str(extract)}))
