@@ -63,7 +63,7 @@ def _require_valid(schedule: ScheduleSettings, source: str) -> None:
         ) from None
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's thread may have an event loop of its own
-            thread.submit(asyncio.run, CronSchedule(cron=schedule.cron).get_dates(n=1)).result()
+            thread.submit(asyncio.run, CronSchedule(cron=schedule.cron or "").get_dates(n=1)).result()
     except (ValueError, KeyError, IndexError, ZeroDivisionError):
         raise InputError(
             f"{source}: schedule.cron '{schedule.cron}' is not a cron line that ever falls due. "

@@ -70,7 +70,7 @@ def split_intervals(table: Table, roles: Collection[str], flags: Collection[str]
     return _split(table, {*roles, "listed", "end"}, "(start, stop] row")
 
 
-def with_hidden_id_doubted(table: Table, follow_up: list[str]) -> Table:
+def with_hidden_id_doubted(table: Table, follow_up: Collection[str]) -> Table:
     """Doubt a table with no id, if some column repeats as a long table's id would: with the same follow-up."""
     frame = table.frame
     for name in frame.columns:
