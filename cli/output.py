@@ -1,28 +1,22 @@
 """Prints for the commands: results on standard output, and progress, warnings and errors on standard error."""
 
 import json
-import re
-import sys
 from dataclasses import asdict
 from typing import Any
 
 from waitmark.errors import DataError, WaitmarkError
 from waitmark.refresh.result import RunResult
-
-
-def _printable(text: str) -> str:
-    """Replace control characters, so that a name from a user's file cannot send commands to the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+from waitmark.storage.notices import notice, printable
 
 
 def say(text: str) -> None:
     """Print a result on standard output."""
-    print(_printable(text), flush=True)
+    print(printable(text), flush=True)
 
 
 def note(text: str) -> None:
     """Print progress, a warning or an error on standard error."""
-    print(_printable(text), file=sys.stderr, flush=True)
+    notice(text)
 
 
 def say_json(content: Any) -> None:

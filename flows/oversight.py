@@ -3,7 +3,6 @@
 `waitmark serve` looks every few seconds. So does each flow, for a workspace that is not served.
 """
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +20,7 @@ from waitmark.flows.events import announce
 from waitmark.refresh.hold import Hold
 from waitmark.refresh.result import RunResult
 from waitmark.refresh.status import DIED, study_status, unannounced
+from waitmark.storage.notices import notice
 from waitmark.storage.presence import taking_over
 from waitmark.storage.records import Records, RunNote
 from waitmark.storage.workspace import Workspace
@@ -102,4 +102,4 @@ def raise_alerts(workspace: Workspace) -> None:
 def tell(name: str, study: str, status: str, message: str) -> None:
     """Emit a study's event, and say the same on standard error, which `waitmark serve` keeps in its log."""
     announce(name, study, status, message)
-    print(f"{name}: {status}. {message}", file=sys.stderr, flush=True)
+    notice(f"{name}: {status}. {message}".strip())
