@@ -17,8 +17,9 @@ from waitmark.analyses.quality.sensitivity import vary_utility
 from waitmark.analyses.steps import StepName
 from waitmark.analyses.urgency.completion import complete_windows, imputed_survival
 from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations, regress
-from waitmark.analyses.urgency.validation import measure, predict_fold
 from waitmark.analyses.urgency.working import complete_by_chain, robust_response, with_working_model_variance
+from waitmark.analyses.validation.calibration import measure
+from waitmark.analyses.validation.judge import correct_for_censoring, judge_occasion
 from waitmark.settings import Study
 from waitmark.stats.quality_imputation import impute_quality
 from waitmark.tasks.lineage import Node
@@ -35,8 +36,9 @@ _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     **dict.fromkeys((quality.survival_by_group, quality.means_by_group), ("imputation:quality",)),
     regress: ("tables:windows", "imputation:{method}"),
     pool_models: ("bootstrap:{method}",),
-    predict_fold: ("missing-values:held-out candidates",),
-    measure: ("validation:fits", "tables:validation", "truth"),
+    measure: ("validation:fits", "tables:validation", "missing-values:held-out candidates", "truth"),
+    correct_for_censoring: ("tables:validation",),
+    judge_occasion: ("tables:validation", "truth"),
     impute_from_neighbours: ("tables:auxiliary",),
     impute_quality: ("gee:quality-po",),
     quality.regress: ("pseudo-observations:quality", "imputation:quality"),

@@ -16,7 +16,7 @@ from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.sensitivity import sensitivity
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.validation import validation_findings
+from waitmark.analyses.validation.findings import validation_findings
 from waitmark.api.studies import open_waitlist
 from waitmark.errors import DataError, InputError
 from waitmark.refresh import catalogue

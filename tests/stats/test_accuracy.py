@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from support import WeightedCohort
 
-from waitmark.analyses.urgency.validation import assign_folds, validation_findings
+from waitmark.analyses.validation.findings import validation_findings
+from waitmark.analyses.validation.splits import assign_folds
 from waitmark.settings import ValidationSettings
 from waitmark.simulate import realistic
 from waitmark.simulate.designs import open_urgency

@@ -21,14 +21,14 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import CompletedTable, completed_sets, filled
 from waitmark.analyses.missing.pooling import pool_survival
-from waitmark.analyses.steps import Run, fitting, for_set
+from waitmark.analyses.steps import Labelled, Run, fitting, for_set
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.formulas.transforms import require_few_levels
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CensoringSettings, ModelSettings, Section, Study
-from waitmark.stats.arrays import Ints
+from waitmark.stats.arrays import Bools, Ints
 from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.weights import HazardPaths
@@ -286,6 +286,23 @@ class Waitlist:
         other.cohort = self.cohort
         if self.missing:
             other.completed = self.completed
+        return other
+
+    def as_known_on(self, day: float, label: str) -> "Waitlist":
+        """The list as it was known on a day of the extract's calendar, with one completed set drawn from that alone."""
+        settings = self.study.cohort.model_copy(update={"imputations": 1})
+        other = Waitlist(Labelled(self.run, label), self.extract, self.study.model_copy(update={"cohort": settings}))
+        covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
+        tables, is_needed = (self.extract, covariates, settings), needs_score(self.study)
+        other.cohort = other.run("tables:cohort", build_cohort, *tables, needs_score=is_needed, until=day)
+        return other
+
+    def part(self, chosen: Bools, label: str) -> "Waitlist":
+        """Some of the candidates as a list of their own. They keep their imputed values, and get their own weights."""
+        other = Waitlist(Labelled(self.run, label), self.extract, self.study)
+        other.cohort = self.cohort.part(chosen)
+        if self.missing:
+            other.completed = [values[chosen].reset_index(drop=True) for values in self.completed]
         return other
 
     def require_deaths(self) -> None:

@@ -7,6 +7,7 @@ from waitmark.analyses.missing.findings import imputed_findings, information_tab
 from waitmark.analyses.steps import Labelled
 from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.validation.findings import require_usable_settings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
@@ -32,6 +33,8 @@ class Analysis:
                     f'The model of {model.settings.__name__} cannot use imputed covariates. Set missing = "exclude".'
                 )
         self.urgency = next((chain for _, chain in self._chains if isinstance(chain, Urgency)), None)
+        if self.urgency:
+            require_usable_settings(waitlist)
 
     def findings(self) -> Findings:
         """Run every step that has not run yet, and gather all that the version will publish."""

@@ -16,7 +16,7 @@ from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.findings import quality_findings
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.findings import urgency_findings
-from waitmark.analyses.urgency.validation import validation_findings
+from waitmark.analyses.validation.findings import validation_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import main_fits
 from waitmark.refresh.main_fits import MainFit
@@ -69,7 +69,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
         findings=_urgency_findings,
         tables=(
             *("windows", "joint_tests", "pooling", "urgency_effects", "urgency_percentiles"),
-            *("validation", "calibration", "correction_groups", "correction_top", "correction_bins"),
+            *("validation", "calibration", "accuracy", "true_accuracy", "group_gaps", "group_calibration"),
+            *("correction_groups", "correction_top", "correction_bins"),
         ),
         sections=(
             ReportSection("urgency", "urgency", "Urgency", urgency.figures),

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.fields import Column, Columns, Day
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.section import Section
 
 
@@ -19,7 +19,7 @@ def _checked_expression(text: str) -> str:
 
 
 def _is_balanced(text: str) -> bool:
-    return min(accumulate(("(" == mark) - (")" == mark) for mark in text), default=0) >= 0
+    return min(accumulate((mark == "(") - (mark == ")") for mark in text), default=0) >= 0
 
 
 def _unused_name(name: str) -> str:

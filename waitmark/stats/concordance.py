@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import Measure
@@ -37,12 +37,15 @@ def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure
     >>> round(concordance(lifetimes, floats([4, 2, 3, 1]), ints([0, 0, 0, 0])).estimate, 3)  # 5 of 6 pairs
     0.833
     """
-    agreeing, pairs = _pairs_by_row(lifetimes, *_places(urgency, stratum))
-    total = pairs.sum()
+    row, weight = lifetimes.row, lifetimes.weight
+    agreeing, pairs = _pairs_by_point(row, lifetimes.days, weight, lifetimes.is_spread, *_places(urgency, stratum))
+    total = weight @ pairs
     if not total > 1e-9:
-        return Measure(np.nan, np.zeros(len(pairs)))
-    estimate = agreeing.sum() / total
-    return Measure(float(estimate), floats(2 * (agreeing - estimate * pairs) / total))  # each pair is in two rows
+        return Measure(np.nan, np.zeros(len(stratum)))
+    estimate = weight @ agreeing / total
+    by_point = 2 * (agreeing - estimate * pairs) / total  # each pair was counted from both its points
+    through_model = lifetimes.model_influence @ (lifetimes.slopes @ by_point)
+    return Measure(float(estimate), floats(np.bincount(row, weight * by_point, len(stratum)) + through_model))
 
 
 def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
@@ -62,16 +65,18 @@ def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 @kernel
-def _pairs_by_row(lifetimes: Lifetimes, place: Ints, low: Ints, high: Ints) -> tuple[Floats, Floats]:
-    """For each row, the weight of the concordant pairs that it is in, and of all of them.
+def _pairs_by_point(
+    row: Ints, days: Floats, weight: Floats, is_spread: Bools, place: Ints, low: Ints, high: Ints
+) -> tuple[Floats, Floats]:
+    """For each point, the weight of the other rows' points with which it makes a concordant pair, and any pair.
 
     The points are swept twice: backwards, to pair each with those that come later, and forwards for those earlier.
     """
-    row, days, weight, is_spread, rows, _ = lifetimes
-    agreeing, pairs, size = np.zeros(rows), np.zeros(rows), len(row)
+    size, rows = len(row), len(place)
+    agreeing, pairs = np.zeros(size), np.zeros(size)
     for is_forward in (False, True):
-        tree, level, total = np.zeros(rows), np.zeros(rows), np.zeros(rows)  # of the points swept so far
-        together, first = np.zeros(rows), 0
+        tree, level, total, own = np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows)  # of the points swept
+        first = 0
         while first < size:
             lead, last = first if is_forward else size - 1 - first, first
             while last < size:
@@ -83,30 +88,26 @@ def _pairs_by_row(lifetimes: Lifetimes, place: Ints, low: Ints, high: Ints) -> t
             for k in range(start, stop):
                 i = row[k]
                 if place[i] >= 0:
-                    lower = _sum_below(tree, low[i], place[i]) + level[place[i]] / 2
-                    agreeing[i] += weight[k] * (total[low[i]] - lower if is_forward else lower)
-                    pairs[i] += weight[k] * total[low[i]]
-                    together[low[i]] += weight[k]
+                    lower = _sum_below(tree, low[i], place[i]) + (level[place[i]] - own[i]) / 2
+                    others = total[low[i]] - own[i]
+                    agreeing[k] += others - lower if is_forward else lower
+                    pairs[k] += others
+                    if is_spread[k] and is_forward:  # with the addition below, this leaves the others in its period
+                        agreeing[k] -= others / 2
+                        pairs[k] -= others
             for k in range(start, stop):
                 i = row[k]
                 if place[i] >= 0:
                     _add(tree, low[i], high[i], place[i], weight[k])
                     level[place[i]] += weight[k]
                     total[low[i]] += weight[k]
-                    if is_spread[k] and is_forward:  # within a period, either may come first
-                        agreeing[i] += weight[k] * (together[low[i]] - weight[k]) / 2
-                        pairs[i] += weight[k] * (together[low[i]] - weight[k])
-            for k in range(start, stop):
-                together[low[row[k]]] = 0.0
+                    own[i] += weight[k]
+            for k in range(start, stop if is_spread[lead] and is_forward else start):
+                i = row[k]
+                if place[i] >= 0:  # within a period, either may come first
+                    agreeing[k] += (total[low[i]] - own[i]) / 2
+                    pairs[k] += total[low[i]] - own[i]
             first = last
-    own, squares = np.zeros(rows), np.zeros(rows)
-    for k in range(size):
-        own[row[k]] += weight[k]
-        squares[row[k]] += weight[k] * weight[k]
-    for i in range(rows):  # a row makes no pair with itself
-        if place[i] >= 0:
-            agreeing[i] -= (own[i] * own[i] - squares[i]) / 2
-            pairs[i] -= own[i] * own[i] - squares[i]
     return agreeing, pairs
 
 

@@ -12,6 +12,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.cox import Baseline
 from waitmark.stats.doubly_robust import FollowedWindows, fill_terms, room_for_terms
+from waitmark.stats.measures import Response
 from waitmark.stats.weights import HazardPaths, require_finite
 
 PERIODS = 16  # the equal parts of the horizon over which the working model's chances are spread
@@ -23,27 +24,44 @@ class Lifetimes(NamedTuple):
 
     A row's weights sum to 1, and some may be negative. A row that no weight corrects has one point, its own lifetime.
     `days` is infinite for surviving the horizon. `is_spread` marks a point that stands for a whole period.
+
+    The working model is itself an estimate. `slopes` says how each weight moves with its level and with its steepness,
+    and `model_influence` how each row moves those two.
     """
 
     row: Ints
     days: Floats
     weight: Floats
     is_spread: Bools
-    rows: int
+    slopes: Floats  # shape (2, points)
+    model_influence: Floats  # shape (rows, 2)
     horizon: float
 
-    def moment(self, power: int) -> Floats:
-        """Each row's stand-in for this power of the days lived up to the horizon."""
-        return floats(np.bincount(self.row, self.weight * np.minimum(self.days, self.horizon) ** power, self.rows))
+    @property
+    def rows(self) -> int:
+        return len(self.model_influence)
+
+    def lived(self) -> Response:
+        """Each row's stand-in for the days lived up to the horizon."""
+        return self._expected(np.minimum(self.days, self.horizon))
+
+    def squared_error(self, predicted: Floats) -> Response:
+        """Each row's stand-in for the square of the difference between its `predicted` days and the days lived."""
+        return self._expected((np.minimum(self.days, self.horizon) - predicted[self.row]) ** 2)
+
+    def _expected(self, values: Floats) -> Response:
+        own, *slopes = (np.bincount(self.row, each * values, self.rows) for each in (self.weight, *self.slopes))
+        return Response(floats(own), floats(slopes), self.model_influence)
 
 
 def known_lifetimes(days: Floats, horizon: float) -> Lifetimes:
     """The lifetimes of rows whose days to death are all known, at least up to the horizon."""
-    return _in_order(floats(np.where(days <= horizon, days, np.inf)), np.ones(len(days)), np.zeros((0, 0)), horizon)
+    size, days = len(days), np.where(days <= horizon, days, np.inf)
+    return _in_order(floats(days), np.ones(size), np.zeros((3, 1, size)), np.zeros((size, 2)), horizon)
 
 
 def robust_lifetimes(
-    rows: FollowedWindows, days: Floats, paths: HazardPaths, baseline: Baseline, horizon: float
+    rows: FollowedWindows, days: Floats, paths: HazardPaths, baseline: Baseline, model_influence: Floats, horizon: float
 ) -> Lifetimes:
     """The doubly robust distribution of each row's lifetime.
 
@@ -61,6 +79,8 @@ def robust_lifetimes(
         The candidates' fitted censoring hazards, and the cap.
     baseline : Baseline
         The working model's baseline hazard, on the time since a row's start.
+    model_influence : float array, shape (rows, 2)
+        Each row's influence on the working model's log hazard, and on a factor of its linear predictor.
     horizon : float
         The length of each row's window.
 
@@ -79,58 +99,64 @@ def robust_lifetimes(
     >>> spans, risk = (ints([0, 1]), np.zeros(2), floats([16, 16])), StepFunctions(ints([0, 1, 2]), time, np.zeros(2))
     >>> rows = follow_windows(time, died, spans, risk, paths, (none, none), horizon=16, scale="days")
     >>> baseline = Baseline(floats([4]), np.log([2]), ints([0, 1]), none)
-    >>> robust_lifetimes(rows, floats([4, np.inf]), paths, baseline, 16).moment(1).tolist()
+    >>> robust_lifetimes(rows, floats([4, np.inf]), paths, baseline, np.zeros((2, 2)), 16).lived().values.tolist()
     [4.0, 10.75]
     """
     to_ends = baseline.cumulative((np.arange(PERIODS) + 0.5) * horizon / PERIODS, 0)
     counted = rows._replace(known=np.where(np.isnan(rows.known), np.nan, 1.0))
     known, spread = _weights(counted, paths, floats(to_ends), float(horizon))
     require_finite(np.abs(known))
-    return _in_order(days, known, spread, horizon)
+    return _in_order(days, known, spread, model_influence, horizon)
 
 
 @kernel
 def _weights(rows: FollowedWindows, paths: HazardPaths, to_ends: Floats, horizon: float) -> tuple[Floats, Floats]:
-    """The weight of each row's known outcome, and of each period and of surviving them all (a row for each of those).
+    """The weight of each row's known outcome; and the weights of the periods and of surviving, with their two slopes.
 
     The working model takes anyone who is alive in a period to be at its middle. `to_ends` is its cumulative baseline
     from there to the end of that period, and of each later one.
     """
     periods, size = len(to_ends), len(rows.candidate)
-    known, spread = np.empty(size), np.zeros((periods + 1, size))
-    terms, survival = room_for_terms(rows.jumps), np.empty(periods)
+    known, spread = np.empty(size), np.zeros((3, periods + 1, size))
+    terms, survival, own = room_for_terms(rows.jumps), np.zeros((3, periods + 1)), np.empty((3, periods + 1))
     factor, days, spell, _, _ = terms
+    survival[0, 0] = 1.0
     for row in range(size):
         count, known[row] = fill_terms(rows, paths, row, terms)
-        total, tabulated = 0.0, -1
+        total, tabulated, own[:] = 0.0, -1, 0.0
         for k in range(count):
             period = min(int(days[k] * periods / horizon), periods - 1)
             total += factor[k]
             if k + 1 < count and spell[k + 1] == spell[k] and days[k + 1] * periods < (period + 1) * horizon:
                 continue  # terms that share a period and a predictor are added together
             if spell[k] != tabulated:
-                tabulated, ratio = spell[k], np.exp(min(rows.predictor[spell[k]], _MAX_PREDICTOR))
+                tabulated, predictor = spell[k], min(rows.predictor[spell[k]], _MAX_PREDICTOR)
+                ratio = np.exp(predictor)
                 for later in range(periods - period):
-                    survival[later] = np.exp(-ratio * to_ends[later])
-            alive = 1.0
-            for later in range(periods - period):
-                spread[period + later, row] += total * (alive - survival[later])
-                alive = survival[later]
-            spread[periods, row] += total * alive
+                    survival[0, later + 1] = np.exp(-ratio * to_ends[later])
+                    survival[1, later + 1] = -ratio * to_ends[later] * survival[0, later + 1]
+                    survival[2, later + 1] = predictor * survival[1, later + 1]
+            for part in range(3):
+                for later in range(periods - period):
+                    own[part, period + later] += total * (survival[part, later] - survival[part, later + 1])
+                own[part, periods] += total * survival[part, periods - period]
             total = 0.0
+        for part in range(3):
+            for period in range(periods + 1):
+                spread[part, period, row] = own[part, period]
     return known, spread
 
 
-def _in_order(days: Floats, known: Floats, spread: Floats, horizon: float) -> Lifetimes:
-    """List the points that have any weight. The last row of `spread`, if it has rows, is for surviving."""
+def _in_order(days: Floats, known: Floats, spread: Floats, model_influence: Floats, horizon: float) -> Lifetimes:
+    """List the points that have any weight, in order of time. `spread` is as `_weights` gives it, and is altered."""
     dead = np.flatnonzero(np.isfinite(days))
-    surviving = np.where(np.isfinite(days), 0, known) + (spread[-1] if len(spread) else 0)
-    alive, (period, spread_row) = np.flatnonzero(surviving), np.nonzero(spread[:-1])
-    row = np.concatenate([dead, spread_row, alive])
-    time = np.concatenate([days[dead], (period + 0.5) * horizon / PERIODS, np.full(len(alive), np.inf)])
-    weight = np.concatenate([known[dead], spread[period, spread_row], surviving[alive]])
-    is_spread = np.repeat([False, True, False], [len(dead), len(period), len(alive)])
+    spread[0, -1] += np.where(np.isfinite(days), 0, known)
+    period, spread_row = np.nonzero(spread[0])
+    middles = np.append((np.arange(spread.shape[1] - 1) + 0.5) * horizon / PERIODS, np.inf)
+    time = np.concatenate([days[dead], middles[period]])
     order = np.argsort(time, kind="stable")
-    return Lifetimes(
-        ints(row[order]), floats(time[order]), floats(weight[order]), bools(is_spread[order]), len(days), float(horizon)
-    )
+    weight = np.concatenate([known[dead], spread[0, period, spread_row]])[order]
+    slopes = np.pad(spread[1:, period, spread_row], ((0, 0), (len(dead), 0)))[:, order]
+    row, is_spread = np.concatenate([dead, spread_row])[order], (order >= len(dead)) & np.isfinite(time[order])
+    points = (ints(row), floats(time[order]), floats(weight), bools(is_spread), floats(slopes))
+    return Lifetimes(*points, floats(model_influence), float(horizon))

@@ -31,10 +31,28 @@ class Measure:
         return self.estimate, float(self.estimate - half), float(self.estimate + half)
 
 
-def mean_of(values: Floats, in_group: Bools) -> Measure:
-    """The mean of the values in a group of rows."""
-    mean = values[in_group].mean()
-    return Measure(float(mean), floats(np.where(in_group, values - mean, 0) / in_group.sum()))
+@dataclass(frozen=True)
+class Response:
+    """A value for each row that leans on a fitted model.
+
+    `slopes` says how the values move with the model's parameters, and `model_influence` how each row moves those.
+    """
+
+    values: Floats
+    slopes: Floats  # shape (parameters, rows)
+    model_influence: Floats  # shape (rows, parameters)
+
+    def subtracted_from(self, predicted: Floats) -> "Response":
+        return Response(predicted - self.values, -self.slopes, self.model_influence)
+
+    def weighted_sum(self, share: Floats, residual: Floats) -> Measure:
+        """The sum of `share` times the values. `residual` is each value less what is expected of it."""
+        influence = share * residual + self.model_influence @ (self.slopes @ share)
+        return Measure(float(share @ self.values), floats(influence))
+
+    def mean(self, in_group: Bools) -> Measure:
+        """The mean in a group of rows."""
+        return self.weighted_sum(floats(in_group / in_group.sum()), self.values - self.values[in_group].mean())
 
 
 class AtEqualScore:
@@ -43,24 +61,24 @@ class AtEqualScore:
     It regresses the days on the group and on a broken line in the score. Rows whose score is NaN are left out.
     """
 
-    def __init__(self, score: Floats, days: Floats) -> None:
+    def __init__(self, score: Floats, days: Response) -> None:
         self._known = np.isfinite(score)
         own = score[self._known]
         own = (own - own.mean()) / (own.std() or 1)
         line = np.column_stack([np.ones(len(own)), own, *(np.maximum(own - x, 0) for x in np.quantile(own, _KNOTS))])
         basis, lengths, _ = np.linalg.svd(line, full_matrices=False)
         self._basis = basis[:, lengths > 1e-9 * lengths[0]]
-        self._days = self._beyond_score(days)
+        self._days, self._unexplained = days, self._beyond_score(days.values)
 
     def _beyond_score(self, values: Floats) -> Floats:
-        own = values[self._known]
-        return floats(own - self._basis @ (self._basis.T @ own))
+        own, rest = values[self._known], np.zeros(len(values))
+        rest[self._known] = own - self._basis @ (self._basis.T @ own)
+        return rest
 
     def gap(self, in_group: Bools) -> Measure:
         """The group's days less the others'. It is NaN if the score tells the two apart, leaving none to compare."""
-        group, influence = self._beyond_score(floats(in_group)), np.zeros(len(in_group))
+        group = self._beyond_score(floats(in_group))
         if (spread := group @ group) < 1:
-            return Measure(np.nan, influence)
-        gap = group @ self._days / spread
-        influence[self._known] = group * (self._days - gap * group) / spread
-        return Measure(float(gap), influence)
+            return Measure(np.nan, np.zeros(len(group)))
+        share = group / spread
+        return self._days.weighted_sum(share, self._unexplained - (share @ self._unexplained) * group)

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.settings import CohortSettings
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, codes, floats, ints
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
@@ -68,6 +69,11 @@ class Cohort:
         """
         return bools(self.rows["ended_by"].isin(exits))
 
+    def part(self, chosen: Bools) -> "Cohort":
+        """Only these candidates, with them and their people numbered afresh."""
+        rows = self.rows[chosen].reset_index(drop=True)
+        return replace(self, rows=rows.assign(candidate=np.arange(len(rows)), person=codes(ints(rows["person"]))))
+
     def ids(self, candidate: Ints) -> pd.Series:
         """Return the extract's ids for these candidate numbers."""
         return self.rows["id"].take(candidate).reset_index(drop=True)
@@ -110,16 +116,23 @@ def marked_imputed(
 
 
 def screen(
-    database: Database, covariates: Sequence[Covariate], settings: CohortSettings, *, needs_score: bool | None = None
+    database: Database,
+    covariates: Sequence[Covariate],
+    settings: CohortSettings,
+    *,
+    needs_score: bool | None = None,
+    until: float | None = None,
 ) -> float | None:
     """Create the table `screening`, which gives every candidate's missing covariates and any reason to exclude them.
 
     Returns the day on which the lung score ends, if it does and the study needs it. Those listed later are excluded.
-    By default the study needs the score if it is among `covariates`.
+    By default the study needs the score if it is among `covariates`. If the day `until` is earlier, it takes that one's
+    place.
     """
     if needs_score is None:
         needs_score = any(covariate.name == SCORE for covariate in covariates)
     last_day = score_end(database) if needs_score else None
+    last_day = min((day for day in (last_day, until) if day is not None), default=None)
     known, reason = screened(covariates), LISTED_AFTER_SCORE
     database.create("screening", "screening", covariates=known, cohort=settings, last_day=last_day, too_late=reason)
     return last_day
@@ -135,14 +148,20 @@ def screened(covariates: Sequence[Covariate]) -> list[Covariate]:
 
 
 def build_cohort(
-    extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings, *, needs_score: bool | None = None
+    extract: Extract,
+    covariates: Sequence[Covariate],
+    settings: CohortSettings,
+    *,
+    needs_score: bool | None = None,
+    until: float | None = None,
 ) -> Cohort:
     """Apply the study's exclusions to the extract's candidates, and return the cohort that remains.
 
-    If the study needs the lung score, as in `screen`, follow-up stops where that ends.
+    If the study needs the lung score, as in `screen`, follow-up stops where that ends. With `until`, the cohort is as
+    it was known on that day.
     """
     with extract.open() as database:
-        last_day = screen(database, covariates, settings, needs_score=needs_score)
+        last_day = screen(database, covariates, settings, needs_score=needs_score, until=until)
         counts = database.frame("cohort_counts", covariates=screened(covariates))
         exclusions = database.frame("exclusions", is_dated=extract.is_dated)
         rows = database.frame("cohort", follows_removed=extract.follows_removed, last_day=last_day)

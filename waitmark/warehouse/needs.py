@@ -33,8 +33,9 @@ class Needs:
 
 
 def factor_columns(study: Study) -> set[str]:
-    """The columns that a study's formulas name as factors, in `C()` or by comparing them with text."""
-    return {name for formula in _formulas(study) for name in parse_formula(formula).named_factors}
+    """The columns that a study takes as factors: in `C()`, by comparing them with text, or as subgroups."""
+    named = {name for formula in _formulas(study) for name in parse_formula(formula).named_factors}
+    return named | set(study.validation.by or ())
 
 
 def _formulas(section: Section) -> Iterator[str]:

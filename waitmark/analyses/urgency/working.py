@@ -136,10 +136,17 @@ def working_model_influence(
     x = encoding.matrix(intervals.covariates, allow_unseen=True) - fit.baseline.center
     rows, expected = _followed(cohort, windows, working, paths, events, "days")
     by_jump, by_coefficient = working_model_slopes(rows, expected, paths, fit.baseline, floats(x), slopes, scale="days")
-    sets, penalty = _risk_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
-    likelihood = PartialLikelihood(encoding.matrix(windows.covariates), sets, penalty=penalty)
-    by_row = likelihood.influence_through(likelihood.at(fit.coef), by_jump, by_coefficient)
+    by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
     return group_sums(by_row, cohort.person[windows.candidate])
+
+
+def influence_through(
+    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, by_jump: Floats, by_coefficient: Floats
+) -> Floats:
+    """Each window's influence on statistics with these derivatives in the working model's jumps and coefficients."""
+    sets, penalty = _risk_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
+    likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty)
+    return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient)
 
 
 def with_working_model_variance(

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats, ints
 from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import Lifetimes
-from waitmark.stats.measures import AtEqualScore, Measure, mean_of
+from waitmark.stats.measures import AtEqualScore, Measure
 
 ALL = "all"
 FEWEST_DEATHS = 10  # in a group, for its intervals to mean anything
@@ -72,18 +72,19 @@ def accuracy_table(rows: Rows, lifetimes: Lifetimes, scored: Scored, *, in_days:
     A group with too few deaths has no rows.
     """
     found, everyone = [], np.ones(len(rows.person), bool)
-    lived, squared = lifetimes.moment(1), lifetimes.moment(2)
+    lived = lifetimes.lived()
+    clipped = {name: np.clip(days, 0, lifetimes.horizon) for name, days in scored.days.items() if in_days}
+    errors = {name: lifetimes.squared_error(days) for name, days in clipped.items()}
     for by, group, in_group in [(ALL, ALL, everyone), *rows.subgroups()]:
         if not rows.can_be_judged(in_group):
             continue
         ranking = _Ranking(rows, lifetimes, scored, in_group)
         for name in filter(scored.in_subgroups, scored.urgency) if by != ALL else scored.urgency:
             limits = {measure: value.interval(rows.person) for measure, value in ranking.measures(name).items()}
-            if in_days and name in scored.days:
-                days = np.clip(scored.days[name], 0, lifetimes.horizon)
-                error = mean_of(squared - 2 * days * lived + days**2, in_group).interval(rows.person)
+            if name in clipped:
+                error = errors[name].mean(in_group).interval(rows.person)
                 limits["error_days"] = tuple(np.sqrt(np.maximum(error, 0)))
-                limits["bias_days"] = mean_of(days - lived, in_group).interval(rows.person)
+                limits["bias_days"] = lived.subtracted_from(clipped[name]).mean(in_group).interval(rows.person)
             found += [(name, rows.at, by, group, measure, *values) for measure, values in limits.items()]
     return pd.DataFrame(found, columns=ACCURACY).dropna(subset="estimate")
 
@@ -115,7 +116,7 @@ class _Ranking:
 
 def gap_table(rows: Rows, lifetimes: Lifetimes, scored: Scored) -> pd.DataFrame:
     """Tabulate, for each score and subgroup, the days that the group lives beyond others who have the same score."""
-    found, lived = [], lifetimes.moment(1)
+    found, lived = [], lifetimes.lived()
     for name, urgency in scored.urgency.items():
         known = ~np.isnan(urgency)
         groups = [x for x in rows.subgroups() if rows.can_be_judged(x[2] & known) and rows.can_be_judged(~x[2] & known)]
@@ -131,7 +132,7 @@ def gap_table(rows: Rows, lifetimes: Lifetimes, scored: Scored) -> pd.DataFrame:
 
 def calibration_table(rows: Rows, lifetimes: Lifetimes, scored: Scored) -> pd.DataFrame:
     """Tabulate the main models' predicted and observed days in each group, and in each third of it by prediction."""
-    found, lived, everyone = [], lifetimes.moment(1), np.ones(len(rows.person), bool)
+    found, lived, everyone = [], lifetimes.lived(), np.ones(len(rows.person), bool)
     for name in scored.main:
         days = np.clip(scored.days[name], 0, lifetimes.horizon)
         for by, group, in_group in [(ALL, ALL, everyone), *rows.subgroups()]:
@@ -139,7 +140,7 @@ def calibration_table(rows: Rows, lifetimes: Lifetimes, scored: Scored) -> pd.Da
             parts = {ALL: in_group} | {risk: in_group & (third == number) for number, risk in enumerate(_RISKS)}
             for risk, chosen in parts.items():
                 if rows.can_be_judged(chosen):
-                    observed = mean_of(lived, chosen).interval(rows.person)
+                    observed = lived.mean(chosen).interval(rows.person)
                     found.append((name, rows.at, by, group, risk, rows.count(chosen), days[chosen].mean(), *observed))
     return pd.DataFrame(found, columns=CALIBRATION)
 

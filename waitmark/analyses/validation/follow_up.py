@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths, fit_censoring
-from waitmark.analyses.urgency.working import fit_working_model
+from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, influence_through
 from waitmark.errors import ModelError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import CensoringSettings
@@ -48,8 +48,8 @@ def fit_correction(
 ) -> Correction:
     """Fit the study's censoring models to these candidates, with a term for each subgroup that they lack.
 
-    `scores` are risk scores, with a value for each interval. The censoring models' own predictors join them, so that the
-    working model holds whatever drives transplant, even if no judged score does.
+    `scores` are risk scores, with a value for each interval. The censoring models' own predictors join them, so that
+    the working model holds whatever drives transplant, even if no judged score does.
     """
     if settings is None:
         return Correction(unit_weights(len(cohort)), (), _risks(intervals, scores))
@@ -92,7 +92,7 @@ def _risks(intervals: Intervals, scores: Sequence[Floats]) -> Intervals:
 
 def _independent(values: pd.DataFrame) -> list[str]:
     """The columns that those before them do not all but determine."""
-    kept, basis = [], np.ones((len(values), 1))
+    kept, basis = list[str](), np.ones((len(values), 1))
     for name in values:
         rest = floats(values[name]) - basis @ np.linalg.lstsq(basis, values[name])[0]
         if rest.std() > 0.02:
@@ -127,4 +127,19 @@ def corrected_lifetimes(
     follow_up = (cohort.follow_up, cohort.died, (candidate, waited, end), working.predictor, correction.paths, other)
     rows = follow_windows(*follow_up, horizon=horizon, scale="days")
     days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)
-    return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, horizon)
+    influence = _on_level_and_steepness(cohort, windows, working, correction.paths)
+    return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, influence, horizon)
+
+
+def _on_level_and_steepness(cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths) -> Floats:
+    """Each row's influence on the log of the working model's whole baseline, and on a factor of its predictor.
+
+    Where the sickest are nearly all transplanted, their lifetimes are mostly the working model's, and share its error.
+    """
+    fit, x = working.fit, working.encoding.matrix(windows.covariates)
+    predictor = fit.predictor(x)
+    by_jump = np.outer(np.ones(len(fit.baseline.hazard)), [1 / fit.baseline.hazard.sum(), 0])
+    by_coefficient = np.outer(
+        (x - fit.baseline.center).T @ predictor, [0, 1 / max(float(predictor @ predictor), 1e-12)]
+    )
+    return influence_through(cohort, windows, working, paths, by_jump, by_coefficient)

@@ -11,7 +11,6 @@ from waitmark.analyses.censoring import at_risk
 from waitmark.analyses.missing.completion import filled
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.validation.accuracy import (
-    ALL,
     FEWEST_DEATHS,
     Rows,
     Scored,
@@ -82,8 +81,8 @@ class Judge:
         formulas = [parse_formula(model.encoding.formula) for model in (guide, *others)]
         self.history_terms = sorted({term for formula in formulas for term in formula.history_terms})
         censoring = waitlist.study.censoring
-        users = [*formulas, *self.further, *filter(None, (self.in_use, censoring))]
-        self._columns = sorted({"active", *self.by, *(name for user in users for name in user.columns)})
+        used = [each.columns for each in formulas] + [each.columns for each in (self.in_use, *self.further) if each]
+        self._columns = sorted({"active", *self.by}.union(*used, censoring.columns if censoring else ()))
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -106,9 +105,14 @@ class Judge:
         return waitlist.complete("held-out candidates", waitlist.incomplete.without_future(), is_reported=False)
 
     @cached_property
+    def listings(self) -> CrossSections:
+        """Everyone at listing, as one section."""
+        return listings(self.intervals)
+
+    @cached_property
     def groups(self) -> pd.DataFrame:
         """Each candidate's subgroups."""
-        return subgroups(self.intervals.at_listing()[list(self.by)])
+        return subgroups(self.listings.covariates[list(self.by)])
 
     @cached_property
     def correction(self) -> Correction:
@@ -130,15 +134,17 @@ class Judge:
             sections = self.sections(section_dates(waitlist.cohort, horizon, is_dated=waitlist.extract.is_dated))
         else:
             tables = (waitlist.extract, waitlist.cohort, self.intervals)
-            spans = {"horizon": horizon, "spacing": urgency.spacing, "count": urgency.windows}
-            sections = window_starts(self.run("tables:validation-windows", build_windows, *tables, **spans))
-        return [Occasion(LISTING, listings(self.intervals), horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
+            name, spacing, count = "tables:validation-windows", urgency.spacing, urgency.windows
+            sections = window_starts(
+                self.run(name, build_windows, *tables, horizon=horizon, spacing=spacing, count=count)
+            )
+        return [Occasion(LISTING, self.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
 
     def sections(self, dates: Floats) -> CrossSections:
         """Those who were waiting and active on each of these dates."""
         extract, cohort = self.waitlist.extract, self.waitlist.cohort
         terms = [(kind, extract.covariates([x], {}, user="landmark")[0]) for kind, x in self.history_terms]
-        name = f"tables:validation-sections ({len(dates)} dates)"
+        name = f"tables:validation-sections-{len(dates)}"
         return self.run(name, build_cross_sections, extract, cohort, self.intervals, dates, terms)
 
     def judge(
@@ -156,7 +162,7 @@ class Judge:
         times. Without `has_own_rows`, the score in use serves for the gains, and the compared scores get no rows.
         """
         contest = Contest(models, tuple(main), self.in_use, self.further * has_own_rows, self.history_terms)
-        name = f"validation:{occasion.at} ({occasion.horizon:g} days)"
+        name = f"validation:{occasion.at}-{occasion.horizon:g}"
         tables = (self.waitlist.cohort, self.correction, self.groups, self.completed, self.folds)
         found = self.run(name, judge_occasion, occasion, contest, *tables, latent)
         own = {name: table[table["method"].isin(list(models))] for name, table in found.tables.items()}
@@ -214,9 +220,16 @@ def judge_occasion(
     return Judgement(tables, facts | {"candidates": rows.count(np.ones(len(who), bool))})
 
 
-def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
+def completed_frames(
+    starts: CrossSections, completed: Sequence[pd.DataFrame], terms: HistoryTerms
+) -> list[pd.DataFrame]:
+    """The rows' covariates, once for each completed set if any value is imputed."""
     frames = [filled(starts.covariates, values, starts.candidate) for values in completed] or [starts.covariates]
-    frames = [with_history_terms(frame, contest.history_terms) for frame in frames]
+    return [with_history_terms(frame, terms) for frame in frames]
+
+
+def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
+    frames = completed_frames(starts, completed, contest.history_terms)
     days = {name: model.days(frames, fold) for name, model in contest.models.items()}
     compared = {score.name: score.urgency(frames) for score in (contest.in_use, *contest.further) if score}
-    return Scored(days, compared, contest.in_use and contest.in_use.name, contest.main)
+    return Scored(days, compared, contest.in_use.name if contest.in_use else None, contest.main)

@@ -51,7 +51,7 @@ class ComparedScore:
         return (self.name,) if self.expression is None else parse_formula(f"I({self.expression})").columns
 
     def urgency(self, frames: Sequence[pd.DataFrame]) -> Floats:
-        """Each row's score, signed so that higher is sicker and averaged over the frames; NaN where it lacks a value."""
+        """Each row's score, with higher for sicker, averaged over the frames. It is NaN where a value is unknown."""
         return floats(np.mean([self._values(frame) for frame in frames], axis=0) * (1 if self.higher_is_sicker else -1))
 
     def _values(self, frame: pd.DataFrame) -> Floats:
