@@ -46,9 +46,10 @@ def _do(work: Work) -> object:
     except WaitmarkError as error:
         work.error = error
     store_nothing()
+    message = str(work.error).replace("\n", " ")  # Prefect would log a line break as an escape
     if work.may_wait and isinstance(work.error, NotReady):
-        return Completed(name="Waiting", message=str(work.error))
-    return Failed(name="Blocked" if isinstance(work.error, Blocked) else "Failed", message=str(work.error))
+        return Completed(name="Waiting", message=message)
+    return Failed(name="Blocked" if isinstance(work.error, Blocked) else "Failed", message=message)
 
 
 def store_nothing() -> None:
