@@ -62,11 +62,9 @@ def test_a_warning_does_not_block_and_repeated_rows_are_harmless(shell):
 def test_a_check_that_raises_has_no_verdict():
     good = Expectation("expect_column_values_to_not_be_null", {"column": "x"}, {}, "warning")
     absent = replace(good, kwargs={"column": "absent"})
-    assert validate(pd.DataFrame({"x": [1], "y": [None]}), [absent, good, replace(good, kwargs={"column": "y"})]) == [
-        None,
-        True,
-        False,
-    ]
+    frame = pd.DataFrame({"x": [1], "y": [None]})
+    raised, *others = validate(frame, [absent, good, replace(good, kwargs={"column": "y"})])
+    assert (raised.kind.endswith("Error"), "absent" in raised.text, others) == (True, True, [True, False])
 
 
 def test_a_check_that_did_not_run_blocks_even_if_it_only_warns(shell, monkeypatch):

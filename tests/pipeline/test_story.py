@@ -73,7 +73,7 @@ class Story:
         self.server.communicate(timeout=60)
         assert self.server.returncode == (0 if how == signal.SIGTERM else -how)
         wait_for(lambda: not any(map(is_alive, family)), 60)
-        assert not is_listening(self.api.base_url.port)
+        wait_for(lambda: not self.status()["is_running"] and not is_listening(self.api.base_url.port), 30)
 
     def fall_due(self):
         """Bring the schedule's next run forward to now."""
