@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths, fit_censoring
+from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, influence_through
 from waitmark.errors import ModelError
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.design import fit_design
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.doubly_robust import follow_windows, other_exits_between
@@ -23,6 +25,7 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows
 
+_SMALLEST_REST = 0.05  # the share of a column's size that others must leave unexplained, for it to be a term
 _FEWEST_TRANSPLANTS = 10  # on each side, for a group to have a term of its own in the censoring model
 
 
@@ -53,7 +56,7 @@ def fit_correction(
     """
     if settings is None:
         return Correction(unit_weights(len(cohort)), (), _risks(intervals, scores))
-    terms, lacks_groups = _group_terms(cohort, settings, groups), False
+    terms, lacks_groups = _group_terms(cohort, intervals, settings, groups), False
 
     def fitted(formula: str, events: Sequence[str], added: pd.DataFrame) -> CensoringModel:
         covariates = pd.concat([intervals.covariates, added.take(intervals.candidate).reset_index(drop=True)], axis=1)
@@ -71,15 +74,25 @@ def fit_correction(
     return Correction(censoring_paths(models, settings.weight_cap), tuple(settings.modelled_exits), risks, lacks_groups)
 
 
-def _group_terms(cohort: Cohort, settings: CensoringSettings, groups: pd.DataFrame) -> pd.DataFrame:
-    """An indicator for each group but the largest, of the columns that the censoring model does not use."""
+def _group_terms(
+    cohort: Cohort, intervals: Intervals, settings: CensoringSettings, groups: pd.DataFrame
+) -> pd.DataFrame:
+    """An indicator for each subgroup that the censoring model cannot already tell from the others."""
     censored, terms = cohort.censored_by(settings.events), dict[str, Floats]()
-    for name in groups.columns.difference([*parse_formula(settings.formula).columns, *settings.strata]):
-        for level in groups[name].value_counts(sort=False).sort_values(kind="stable").index[:-1]:
-            in_group = (groups[name] == level).to_numpy()
+    for _, values in groups.items():
+        for level in values.cat.categories:
+            in_group = (values == level).to_numpy()
             if min(censored[in_group].sum(), censored[~in_group].sum()) >= _FEWEST_TRANSPLANTS:
                 terms[f"validation_group_{len(terms)}"] = floats(in_group)
-    return pd.DataFrame(terms, groups.index)
+    indicators = pd.DataFrame(terms, groups.index)
+    if not terms:
+        return indicators
+    at_listing = intervals.at_listing()
+    x = fit_design(settings.formula, intervals.covariates, intercept=False)[1].matrix(at_listing)
+    within_strata = pd.DataFrame(np.column_stack([x, indicators]))
+    within_strata -= within_strata.groupby(group_codes(at_listing, settings.strata)).transform("mean")
+    own = within_strata.iloc[:, x.shape[1] :].set_axis(indicators.columns, axis=1)
+    return indicators[_independent(own, floats(within_strata.iloc[:, : x.shape[1]]))]
 
 
 def _risks(intervals: Intervals, scores: Sequence[Floats]) -> Intervals:
@@ -90,13 +103,13 @@ def _risks(intervals: Intervals, scores: Sequence[Floats]) -> Intervals:
     return replace(intervals, covariates=covariates)
 
 
-def _independent(values: pd.DataFrame) -> list[str]:
-    """The columns that those before them do not all but determine."""
-    kept, basis = list[str](), np.ones((len(values), 1))
+def _independent(values: pd.DataFrame, given: Floats) -> list[str]:
+    """The columns that are not all but determined by those before them and the columns of `given`."""
+    kept, basis = list[str](), orth(given)
     for name in values:
-        rest = floats(values[name]) - basis @ np.linalg.lstsq(basis, values[name])[0]
-        if rest.std() > 0.02:
-            kept, basis = [*kept, str(name)], np.column_stack([basis, rest])
+        rest = floats(values[name]) - basis @ (basis.T @ floats(values[name]))
+        if np.linalg.norm(rest) > _SMALLEST_REST * np.linalg.norm(values[name]) + 1e-9:
+            kept, basis = [*kept, str(name)], np.column_stack([basis, rest / np.linalg.norm(rest)])
     return kept
 
 
@@ -119,7 +132,7 @@ def corrected_lifetimes(
     values = risks.covariates.take(_interval_at(risks, candidate, waited, clock.tolerance)).reset_index(drop=True)
     end = floats((waited + horizon).round(clock.decimals))
     windows = Windows(candidate, np.zeros_like(candidate), waited, end, values, horizon)
-    if not (terms := _independent(values)):
+    if not (terms := _independent(values, np.ones((len(values), 1)))):
         raise ModelError("no score varies.")
     working = fit_working_model(cohort, windows, risks, correction.paths, formula=" + ".join(terms))
     is_other = windows.censorings(cohort) & ~cohort.censored_by(correction.exits)[candidate]

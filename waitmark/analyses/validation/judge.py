@@ -223,8 +223,12 @@ def judge_occasion(
 def completed_frames(
     starts: CrossSections, completed: Sequence[pd.DataFrame], terms: HistoryTerms
 ) -> list[pd.DataFrame]:
-    """The rows' covariates, once for each completed set if any value is imputed."""
-    frames = [filled(starts.covariates, values, starts.candidate) for values in completed] or [starts.covariates]
+    """The rows' covariates in the first completed set and then, for the rows that lack a value, in all the others."""
+    observed = starts.covariates
+    frames = [filled(observed, completed[0], starts.candidate) if completed else observed]
+    lacking = observed[observed.columns.intersection(completed[0].columns) if completed else []].isna().any(axis=1)
+    if len(completed) > 1 and lacking.any():
+        frames.append(pd.concat(filled(observed[lacking], x, starts.candidate[lacking]) for x in completed[1:]))
     return [with_history_terms(frame, terms) for frame in frames]
 
 

@@ -30,7 +30,7 @@ def with_history_terms(frame: pd.DataFrame, terms: HistoryTerms) -> pd.DataFrame
     """Give each history term that a row lacks the value that it has with no history, as at listing."""
     for kind, column in terms:
         name, fresh = f"{kind}({column})", 0.0 if kind == "slope" else (frame[column] != 0).astype(float)
-        frame = frame.assign(**{name: frame[name].fillna(fresh) if name in frame else fresh})
+        frame = frame.assign(**{name: np.where(frame[name].isna(), fresh, frame[name]) if name in frame else fresh})
     return frame
 
 

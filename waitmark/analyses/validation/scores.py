@@ -1,6 +1,6 @@
 """The scores that are judged: fitted models, and those that are a column or a sum of columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +17,15 @@ from waitmark.warehouse.extract import Extract
 USUAL_SCORES = ("las", "meld", "score")
 
 
+def _averaged(score: Callable[[pd.DataFrame], Floats], frames: Sequence[pd.DataFrame]) -> Floats:
+    """The mean of each row's scores. The first frame has every row; a second holds further completions of some."""
+    total, count = score(frames[0]).copy(), np.ones(len(frames[0]))
+    for frame in frames[1:]:
+        total += np.bincount(frame.index, score(frame), len(total))
+        count += np.bincount(frame.index, minlength=len(total))
+    return floats(total / count)
+
+
 @dataclass(frozen=True)
 class ModelScore:
     """A method's model for each fold, fitted without that fold, and the values that scoring holds the same for all."""
@@ -30,11 +39,13 @@ class ModelScore:
 
     def days(self, frames: Sequence[pd.DataFrame], fold: Ints) -> Floats:
         """Each row's unclipped days under its own fold's model, averaged over the frames of completed covariates."""
+        return _averaged(lambda frame: self._days(frame, fold[frame.index]), frames)
+
+    def _days(self, frame: pd.DataFrame, fold: Ints) -> Floats:
         days = np.zeros(len(fold))
-        for number, model in enumerate(self.models):
-            for frame in frames if (fold == number).any() else ():
-                x = model.encoding.matrix(frame[fold == number].assign(**self.held), allow_unseen=True)
-                days[fold == number] += model.unclipped_days(x) / len(frames)
+        for number in np.unique(fold):
+            model, rows = self.models[number], frame[fold == number].assign(**self.held)
+            days[fold == number] = model.unclipped_days(model.encoding.matrix(rows, allow_unseen=True))
         return days
 
 
@@ -52,7 +63,7 @@ class ComparedScore:
 
     def urgency(self, frames: Sequence[pd.DataFrame]) -> Floats:
         """Each row's score, with higher for sicker, averaged over the frames. It is NaN where a value is unknown."""
-        return floats(np.mean([self._values(frame) for frame in frames], axis=0) * (1 if self.higher_is_sicker else -1))
+        return _averaged(self._values, frames) * (1 if self.higher_is_sicker else -1)
 
     def _values(self, frame: pd.DataFrame) -> Floats:
         if self.expression is None:

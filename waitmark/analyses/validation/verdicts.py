@@ -37,7 +37,8 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
 def _holm(gaps: pd.DataFrame) -> pd.Series:
     """Holm's adjustment of one score's p-values, over every subgroup and occasion."""
     ordered = gaps["p"].sort_values(kind="stable")
-    return (ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1)
+    is_new = ~np.isclose(ordered, ordered.shift(), rtol=1e-6, atol=0)  # a column's two levels give one test
+    return (ordered * (is_new.sum() + 1 - is_new.cumsum())).cummax().clip(upper=1)
 
 
 def _verdict(accuracy: pd.DataFrame, method: str) -> dict[str, Any] | None:
