@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.validation.calibration import measure, views_of
-from waitmark.analyses.validation.judge import Judge, completed_frames
+from waitmark.analyses.validation.judge import Judge, completed_rows
 from waitmark.analyses.validation.refits import models_by_method, refit_warnings, urgency_refits
-from waitmark.analyses.validation.scores import ModelScore, further_scores, score_in_use
+from waitmark.analyses.validation.scores import ModelScore, further_scores, predicted_days, score_in_use
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.validation.subgroups import subgroup_columns
 from waitmark.analyses.validation.verdicts import accuracy_findings
@@ -62,8 +62,8 @@ def _at_listing(judge: Judge, models: Mapping[str, ModelScore], latent: Floats |
     """The tables `validation` and `calibration`."""
     study, score = judge.waitlist.study, judge.in_use
     assert study.urgency
-    frames = completed_frames(judge.listings, judge.completed, judge.history_terms)
-    days = {method: model.days(frames, judge.folds) for method, model in models.items()}
+    frames = completed_rows(judge.listings, judge.completed, judge.history_terms)
+    days = predicted_days(models, frames, judge.folds)
     views = views_of(judge.waitlist, next(iter(models.values())).horizon, latent)
     scored = (days, (score.name, -score.urgency(frames)) if score else None, judge.folds)
     return Findings(

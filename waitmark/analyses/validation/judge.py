@@ -30,7 +30,7 @@ from waitmark.analyses.validation.occasions import (
     window_starts,
     with_history_terms,
 )
-from waitmark.analyses.validation.scores import ComparedScore, ModelScore, further_scores, score_in_use
+from waitmark.analyses.validation.scores import ComparedScore, ModelScore, further_scores, predicted_days, score_in_use
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
@@ -179,7 +179,7 @@ def correct_for_censoring(
 ) -> Correction:
     """Fit the correction, with the main model's predictor and the score in use among its risk scores."""
     predictor = floats(guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef)
-    scores = [predictor, *([in_use.urgency([intervals.covariates])] if in_use else [])]
+    scores = [predictor, *([in_use.urgency(intervals.covariates)] if in_use else [])]
     return fit_correction(cohort, intervals, settings, groups, scores)
 
 
@@ -220,20 +220,17 @@ def judge_occasion(
     return Judgement(tables, facts | {"candidates": rows.count(np.ones(len(who), bool))})
 
 
-def completed_frames(
-    starts: CrossSections, completed: Sequence[pd.DataFrame], terms: HistoryTerms
-) -> list[pd.DataFrame]:
-    """The rows' covariates in the first completed set and then, for the rows that lack a value, in all the others."""
-    observed = starts.covariates
-    frames = [filled(observed, completed[0], starts.candidate) if completed else observed]
-    lacking = observed[observed.columns.intersection(completed[0].columns) if completed else []].isna().any(axis=1)
-    if len(completed) > 1 and lacking.any():
-        frames.append(pd.concat(filled(observed[lacking], x, starts.candidate[lacking]) for x in completed[1:]))
-    return [with_history_terms(frame, terms) for frame in frames]
+def completed_rows(starts: CrossSections, completed: Sequence[pd.DataFrame], terms: HistoryTerms) -> pd.DataFrame:
+    """The rows' covariates, indexed by row. A row that lacks a value comes once for each completed set."""
+    rows = observed = starts.covariates
+    if completed:
+        lacking = observed[observed.columns.intersection(completed[0].columns)].isna().any(axis=1)
+        others = [filled(observed[lacking], values, starts.candidate[lacking]) for values in completed[1:]]
+        rows = pd.concat([filled(observed, completed[0], starts.candidate), *others])
+    return with_history_terms(rows, terms)
 
 
 def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
-    frames = completed_frames(starts, completed, contest.history_terms)
-    days = {name: model.days(frames, fold) for name, model in contest.models.items()}
-    compared = {score.name: score.urgency(frames) for score in (contest.in_use, *contest.further) if score}
-    return Scored(days, compared, contest.in_use.name if contest.in_use else None, contest.main)
+    rows, in_use = completed_rows(starts, completed, contest.history_terms), contest.in_use
+    compared = {score.name: score.urgency(rows) for score in (in_use, *contest.further) if score}
+    return Scored(predicted_days(contest.models, rows, fold), compared, in_use.name if in_use else None, contest.main)

@@ -1,6 +1,6 @@
 """The scores that are judged: fitted models, and those that are a column or a sum of columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,13 +17,9 @@ from waitmark.warehouse.extract import Extract
 USUAL_SCORES = ("las", "meld", "score")
 
 
-def _averaged(score: Callable[[pd.DataFrame], Floats], frames: Sequence[pd.DataFrame]) -> Floats:
-    """The mean of each row's scores. The first frame has every row; a second holds further completions of some."""
-    total, count = score(frames[0]).copy(), np.ones(len(frames[0]))
-    for frame in frames[1:]:
-        total += np.bincount(frame.index, score(frame), len(total))
-        count += np.bincount(frame.index, minlength=len(total))
-    return floats(total / count)
+def _averaged(values: Floats, frame: pd.DataFrame) -> Floats:
+    """The mean of each row's values. A row is in the frame once for each of its completions, under the same index."""
+    return floats(np.bincount(frame.index, values) / np.bincount(frame.index))
 
 
 @dataclass(frozen=True)
@@ -37,16 +33,19 @@ class ModelScore:
     def horizon(self) -> float:
         return self.models[0].horizon
 
-    def days(self, frames: Sequence[pd.DataFrame], fold: Ints) -> Floats:
-        """Each row's unclipped days under its own fold's model, averaged over the frames of completed covariates."""
-        return _averaged(lambda frame: self._days(frame, fold[frame.index]), frames)
 
-    def _days(self, frame: pd.DataFrame, fold: Ints) -> Floats:
-        days = np.zeros(len(fold))
-        for number in np.unique(fold):
-            model, rows = self.models[number], frame[fold == number].assign(**self.held)
-            days[fold == number] = model.unclipped_days(model.encoding.matrix(rows, allow_unseen=True))
-        return days
+def predicted_days(scores: Mapping[str, ModelScore], frame: pd.DataFrame, fold: Ints) -> dict[str, Floats]:
+    """Each row's unclipped days by each method, under its own fold's model and averaged over its completions."""
+    days = {name: np.zeros(len(frame)) for name in scores}
+    for number in np.unique(fold):
+        in_fold, coding, x = fold[frame.index] == number, None, np.zeros(0)
+        for name, score in scores.items():
+            model = score.models[number]
+            if coding != (model.encoding, score.held):  # methods mostly share a design matrix, which is slow to make
+                coding = (model.encoding, score.held)
+                x = model.encoding.matrix(frame[in_fold].assign(**score.held), allow_unseen=True)
+            days[name][in_fold] = model.unclipped_days(x)
+    return {name: _averaged(values, frame) for name, values in days.items()}
 
 
 @dataclass(frozen=True)
@@ -61,9 +60,9 @@ class ComparedScore:
     def columns(self) -> tuple[str, ...]:
         return (self.name,) if self.expression is None else parse_formula(f"I({self.expression})").columns
 
-    def urgency(self, frames: Sequence[pd.DataFrame]) -> Floats:
-        """Each row's score, with higher for sicker, averaged over the frames. It is NaN where a value is unknown."""
-        return _averaged(self._values, frames) * (1 if self.higher_is_sicker else -1)
+    def urgency(self, frame: pd.DataFrame) -> Floats:
+        """Each row's score, with higher for sicker, averaged over its completions; NaN where a value is unknown."""
+        return _averaged(self._values(frame), frame) * (1 if self.higher_is_sicker else -1)
 
     def _values(self, frame: pd.DataFrame) -> Floats:
         if self.expression is None:

@@ -1,0 +1,101 @@
+"""Concordance, the corrected lifetimes and the measures that are taken on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from support import WeightedCohort
+
+from waitmark.stats.arrays import floats, ints
+from waitmark.stats.concordance import concordance
+from waitmark.stats.cox import Baseline
+from waitmark.stats.donors import StepFunctions
+from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits_between, tabulate
+from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes
+from waitmark.stats.measures import AtEqualScore
+
+HORIZON = 10.0
+BASELINE = Baseline(floats(np.linspace(0.01, HORIZON, 1000)), np.full(1000, 0.001), ints([0, 1000]), floats([]))
+
+
+def test_with_no_censoring_it_is_rs_concordance():
+    """The expected values are those that concordance.R prints, under survival 3.5-3."""
+    i = np.arange(200)
+    days = (i * 37) % 53 + 1
+    score, other = floats((i * 11) % 7 - days // 10), floats((i * 5) % 13 - days // 20)
+    lifetimes = known_lifetimes(floats(days), 40)
+    plain, within = concordance(lifetimes, score, 0 * i), concordance(lifetimes, score, i % 3)
+    gain = within - concordance(lifetimes, other, i % 3)
+    assert_allclose([plain.estimate, plain.se(i)], [0.721310587598, 0.018975459943], rtol=1e-10)
+    assert_allclose([within.estimate, within.se(i // 2)], [0.7400716145833, 0.0195842137607], rtol=1e-10)
+    assert_allclose([gain.estimate, gain.se(i // 2)], [0.1803385416667, 0.0309239501422], rtol=1e-10)
+    assert (within - concordance(lifetimes, score.copy(), i % 3)).interval(i) == (0, 0, 0)
+
+
+def corrected(seed, level=0.0, steepness=1.0):
+    cohort, rng = WeightedCohort.generate(seed, n=25, cap=4), np.random.default_rng(seed)
+    who, paths = ints(np.arange(25)), cohort.paths
+    risk = StepFunctions(paths.offsets, paths.stop, steepness * rng.normal(size=len(paths.stop)))
+    spans, none = (who, np.zeros(25), np.full(25, HORIZON)), floats([])
+    rows = follow_windows(cohort.time, cohort.died, spans, risk, paths, (none, none), horizon=HORIZON, scale="days")
+    days = np.where(cohort.died & (cohort.time <= HORIZON), cohort.time, np.inf)
+    baseline = replace(BASELINE, hazard=BASELINE.hazard * np.exp(level))
+    return robust_lifetimes(rows, days, paths, baseline, np.zeros((25, 2)), HORIZON), rows, paths
+
+
+def literal(lifetimes, score, stratum, row_weight):
+    row, days, weight, is_spread = lifetimes[:4]
+    pair = np.outer(weight * row_weight[row], weight * row_weight[row])
+    pair *= (row[:, None] != row) & (stratum[row][:, None] == stratum[row]) & (stratum[row] >= 0)
+    first = (days[:, None] < days) + 0.5 * ((days[:, None] == days) & is_spread[:, None] & is_spread)
+    return (pair * first * (1 + np.sign(score[row][:, None] - score[row])) / 2).sum() / (pair * first).sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_equals_the_literal_sum_over_pairs_and_its_derivatives(seed):
+    lifetimes, rng = corrected(seed)[0], np.random.default_rng(seed)
+    score, stratum, ones = floats(rng.integers(0, 5, 25)), ints(rng.integers(-1, 2, 25)), np.ones(25)
+    found = concordance(lifetimes, score, stratum)
+    assert found.estimate == pytest.approx(literal(lifetimes, score, stratum, ones))
+    slopes = [(literal(lifetimes, score, stratum, ones + 1e-6 * step) - found.estimate) / 1e-6 for step in np.eye(25)]
+    assert_allclose(found.influence, slopes, atol=1e-5)
+    for j, moved in enumerate([corrected(seed, level=1e-6)[0], corrected(seed, steepness=1 + 1e-6)[0]]):
+        lending = lifetimes._replace(model_influence=np.outer(ones, np.eye(2)[j]))
+        through_model = concordance(lending, score, stratum).influence - found.influence
+        assert_allclose(through_model, (literal(moved, score, stratum, ones) - found.estimate) / 1e-6, atol=1e-5)
+        assert_allclose(
+            lifetimes.lived().slopes[j], (moved.lived().values - lifetimes.lived().values) / 1e-6, atol=1e-4
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lifetime_is_a_distribution_whose_mean_is_the_doubly_robust_response(seed):
+    lifetimes, rows, paths = corrected(seed)
+    assert_allclose(np.bincount(lifetimes.row, lifetimes.weight), 1)
+    response = doubly_robust_response(rows, tabulate(BASELINE, rows.predictor, horizon=HORIZON, scale="days"), paths)
+    assert_allclose(lifetimes.lived().values, response, atol=0.6)  # a period lasts 0.625 days, and weights reach 4
+    assert np.std(response) > 2
+
+
+def test_other_exits_count_only_those_who_have_entered():
+    times, jumps = other_exits_between(floats([0, 0, 3, 5]), floats([3, 6, 6, 9]), np.array([True, True, False, False]))
+    assert (times.tolist(), jumps.tolist()) == ([3, 6], [1 / 2, 1 / 3])
+
+
+def test_a_gap_is_a_regression_coefficient_with_a_sandwich_by_person():
+    rng = np.random.default_rng(1)
+    score, person = rng.normal(size=300), np.arange(300) // 3
+    group = rng.random(300) < 1 / (1 + np.exp(-score))
+    days = 100 - 20 * score + 5 * group + 10 * rng.normal(size=300)
+    x = np.column_stack(
+        [group, score, *(np.maximum(score - k, 0) for k in np.quantile(score, [0.05, 0.2, 0.5, 0.8, 0.95]))]
+    )
+    peer = sm.OLS(days, sm.add_constant(x)).fit(
+        cov_type="cluster", cov_kwds={"groups": person, "use_correction": False}
+    )
+    lived = known_lifetimes(days, 365).lived()
+    gap = AtEqualScore(score, lived).gap(group)
+    assert_allclose([gap.estimate, gap.se(person)], [peer.params[1], peer.bse[1]])
+    assert np.isnan(AtEqualScore(floats(group), lived).gap(group).estimate)
