@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,7 @@ from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 POLL_SECONDS = 3
+_STOPPING = threading.Event()
 
 
 @dataclass
@@ -46,10 +48,12 @@ class Watch:
 
 
 async def _repeat(duty: Callable[[], None], doing: str) -> None:
-    """Call `duty` for ever. No error stops it, and one that repeats is logged once."""
+    """Call `duty` until serving stops. No error stops it, and one that repeats is logged once."""
     last_error = None
     while True:
         await asyncio.sleep(POLL_SECONDS)
+        if _STOPPING.is_set():  # the runner is cancelling its run, and would overwrite the state Crashed
+            return
         try:
             await asyncio.to_thread(duty)
             last_error = None
@@ -78,12 +82,17 @@ async def _serve(studies: list[dict[str, Any]], ready: int, is_own_server: bool)
         task.cancel()
 
 
+def _stop() -> None:
+    _STOPPING.set()
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
 def main(studies: str, ready: str, server: str) -> None:
     """Serve the studies, given as JSON, until stopped. A byte on the pipe `ready` says that they are registered.
 
     `server` is `own` if Prefect's server is the workspace's, and otherwise `shared`.
     """
-    end_with_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
+    end_with_parent(_stop)
     asyncio.run(_serve(json.loads(studies), int(ready), server == "own"))
     kill_group()
 
