@@ -20,6 +20,7 @@ from waitmark.cli.serve import serve
 from waitmark.cli.share import share
 from waitmark.cli.status import status
 from waitmark.cli.synthesize import synthesize
+from waitmark.cli.validate import validate
 from waitmark.errors import InputError, WaitmarkError
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
@@ -30,6 +31,7 @@ COMMANDS: tuple[Callable[..., int], ...] = (
     run,
     score,
     compare,
+    validate,
     synthesize,
     replicate,
     serve,

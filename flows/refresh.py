@@ -13,6 +13,7 @@ from waitmark.flows.oversight import note_death
 from waitmark.flows.study_run import StudyRun
 from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.latest import unchanged
+from waitmark.refresh.previous_model import previous_model_findings
 from waitmark.refresh.result import RunResult
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.censoring import fit_censoring_models
@@ -52,6 +53,7 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
             fit_regressions(urgency)
             pool(urgency)
         findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
+        findings |= previous_model_findings(run.workspace, waitlist)
 
     gated = check_models(run, version, gated, findings)
     if gated.verdict.is_blocked:

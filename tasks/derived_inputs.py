@@ -9,6 +9,7 @@ from typing import Any
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
 from waitmark.analyses.cohort_findings import BY_URGENCY
 from waitmark.analyses.exits import describe_exits
+from waitmark.analyses.frozen.drift import compare_periods
 from waitmark.analyses.landmark import models as landmark
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.post_transplant.regression import fit_recipient_cox
@@ -39,6 +40,7 @@ _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     measure: ("validation:fits", "tables:validation", "missing-values:held-out candidates", "truth"),
     correct_for_censoring: ("tables:validation",),
     judge_occasion: ("tables:validation", "truth"),
+    compare_periods: ("tables:validation",),
     impute_from_neighbours: ("tables:auxiliary",),
     impute_quality: ("gee:quality-po",),
     quality.regress: ("pseudo-observations:quality", "imputation:quality"),

@@ -73,9 +73,9 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
         for setting in ("defaults", "post_transplant_defaults"):
             extract.require_fitting_values(getattr(study.scoring, setting), f"scoring.{setting}")
     verdict = with_checks(verdict, (), study.gate)  # applies the waivers
-    losses = _losses(run, study, extract) if can_be_counted(verdict) else []
+    lost = losses(run, study, extract) if can_be_counted(verdict) else []
     drift = data_drift(last_published(workspace, study.name), verdict, study)
-    verdict = with_checks(verdict, [*losses, *drift], study.gate)
+    verdict = with_checks(verdict, [*lost, *drift], study.gate)
     return GatedExtract(
         study, extract, verdict, notices, write_gate_page(workspace, study, version.id, extract, verdict)
     )
@@ -98,7 +98,8 @@ def can_be_counted(verdict: Verdict) -> bool:
     return not verdict.has_errors and all(check.name.startswith(("cohort.", "change.")) for check in blocking)
 
 
-def _losses(run: Run, study: Study, extract: Extract) -> list[Check]:
+def losses(run: Run, study: Study, extract: Extract) -> list[Check]:
+    """The checks of how many candidates are lost to missing values, and in which years."""
     is_needed = needs_score(study)
     blanks = run("tables:blanks", find_blanks, extract, Needs.of(study), study.cohort, needs_score=is_needed)
     has_score = is_needed and LAYOUTS[extract.layout].organ == "lung"

@@ -29,6 +29,7 @@ _BEFORE_MODELS = (
 )
 _AFTER_MODELS = (
     ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="validation"),
+    ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),
     ReportSection("changes", "changes", "Since the last version", needs="changes"),
     ReportSection("methods", "methods", "Methods"),
 )

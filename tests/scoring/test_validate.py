@@ -1,0 +1,188 @@
+"""A published model, frozen, on another extract and on the follow-up that a refresh brings."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import REFERENCE, Reply, Shell, put, table
+
+from waitmark.analyses import waitlist as waitlists
+from waitmark.analyses.frozen.populations import compare_populations
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.refresh import gating, publishing
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.frozen_version import FrozenVersion
+from waitmark.refresh.previous_model import previous_model_findings
+from waitmark.refresh.version import Version
+from waitmark.report import report_page
+from waitmark.simulate.drifting import CHANGE_DAY, drifting_list
+from waitmark.storage.workspace import Workspace
+from waitmark.study import load_study
+from waitmark.warehouse.ingest import ingest_frames
+
+OLD = Path(__file__).parents[1] / "compatibility/stored/workspace/reports/defaults"
+STUDY = """
+name = "drifting"
+edition = 2
+[extract]
+cutoff = 2017-12-16
+[cohort]
+listed_to = 2017-12-16
+[censoring]
+formula = "severity + x"
+[urgency]
+formula = "severity + C(g)"
+methods = ["dr-windows"]
+windows = 1
+[validation]
+split = "none"
+score = "x"
+by = ["g"]
+"""
+CANDIDATES = 2500
+
+
+def write(folder, tables):
+    """Write a list whose candidates have no `end` while they wait."""
+    folder.mkdir(exist_ok=True)
+    rows = tables["candidates"]
+    rows = rows.assign(id="P" + rows["id"].astype(str).str.zfill(6), end=rows["end"].mask(rows["outcome"] == "waiting"))
+    rows.to_csv(folder / "candidates.csv", index=False)
+    history = tables["history"]
+    history.assign(id="P" + history["id"].astype(str).str.zfill(6)).to_csv(folder / "history.csv", index=False)
+
+
+def codes(reply):
+    return {warning["code"]: warning["message"] for warning in reply.json["warnings"]}
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    """A version fitted up to the day of the change. Its page is left to the tests that read one."""
+    shell = Shell(tmp_path_factory.mktemp("frozen"))
+    write(shell.extract, drifting_list(1, CANDIDATES, CHANGE_DAY))
+    shell.study.write_text(STUDY)
+    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gating, "validate", None)
+        patch.setattr(report_page, "_BEFORE_MODELS", ())
+        patch.setattr(publishing, "report_sections", lambda study: ())
+        extract = gating.read_extract(run_directly, workspace, version)
+        gated = gating.gate_extract(run_directly, workspace, version, extract)
+        waitlist = waitlists.Waitlist(run_directly, extract, gated.study)
+        findings = Analysis(waitlist).findings() | previous_model_findings(workspace, waitlist)
+        publishing.publish(workspace, version, gated, findings, {})
+    shell.published = Reply(0, json.dumps({"report": str(workspace.report("drifting", version.id))}), "")
+    return shell
+
+
+def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidden(first, shell, monkeypatch):
+    later = drifting_list(2, 900, CHANGE_DAY + 365)
+    write(shell.extract, later)
+    shell.edit("candidates", put("g", "7", [0, 1, 2]))
+    monkeypatch.delattr(Urgency, "model")
+    reply = shell("validate", first.published.report.parent, shell.extract, "--output", shell.folder / "out", "--json")
+    assert (reply.code, reply.json["status"], reply.json["same_extract"]) == (0, "validated", False)
+    assert reply.json["candidates"] == len(later["candidates"])
+    assert reply.json["verdict"]["finding"] == "better"
+    assert "extract.cutoff and cohort.listed_to" in codes(reply)["period-lifted"]
+    assert "for fewer than 11 candidates" in codes(reply)["unseen-levels"]
+    tables = {path.stem: pd.read_csv(path) for path in (shell.folder / "out/tables").iterdir()}
+    assert set(tables) == {"accuracy", "group_gaps", "group_calibration", "populations"}
+    assert list(tables["accuracy"]) == ["method", "at", "by", "group", "measure", "estimate", "lower", "upper"]
+    assert set(tables["accuracy"]["at"]) == {"listing", "cross-sections"}
+    assert set(tables["accuracy"]["by"]) == {"all", "g"}
+    levels = tables["populations"].query("column == 'g'").set_index("level")
+    assert np.isnan(levels.loc["7", "new"]) and levels["new"].isna().sum() == 2
+    assert levels["published"].gt(0.4).sum() == 2 and len(levels) == 3
+    page = (shell.folder / "out/validation.html").read_text()
+    assert "ranks better than x" in page and "P00" not in page + reply.out + reply.err
+
+
+def test_a_model_of_the_first_release_is_judged_and_its_own_extract_is_named(shell):
+    reply = shell("validate", OLD, shell.invented().extract)
+    assert reply.code == 0
+    assert "(same-extract)" in reply.err and "(geometric-means)" in reply.err
+    assert "candidates: 500 -> 500" in reply.out and "old, yes: 52.4% -> 52.4% (+0.00)" in reply.out
+    assert "predicted_days, percentile 50: 225 -> 225 (+0.00)" in reply.out
+    assert FrozenVersion.read(OLD / "22be000f1ee6").last_day() == (pd.Timestamp("2018-01-31") - pd.Timestamp(0)).days
+
+
+def test_another_study_file_says_how_to_read_the_extract_and_the_gate_still_blocks(shell):
+    shell.invented('[extract]\ncolumns = { outcome = "status" }\n[censoring]\nformula = "marker"\n')
+    shell.edit("candidates", lambda rows: rows.drop(columns="small").rename(columns={"outcome": "status"}))
+    assert shell("validate", OLD, shell.extract).code == 3
+    reply = shell("validate", OLD, shell.extract, "--study", shell.study, "--method", "ipcw-po", "--json")
+    assert (reply.code, reply.json["method"], reply.json["verdict"]) == (0, "ipcw-po", None)
+    assert {row["published"] for row in reply.json["populations"] if row["column"] == "predicted_days"} == {None}
+    shell.edit("candidates", lambda rows: rows.drop(columns="old"))
+    reply = shell("validate", OLD, shell.extract, "--study", shell.study)
+    assert reply.code == 2 and "The model names 'old'" in reply.err
+
+
+def test_the_output_may_not_land_in_a_report_or_an_extract(shell):
+    report = shutil.copytree(OLD / "22be000f1ee6", shell.folder / "report")
+    shutil.copytree(REFERENCE / "invented/extract", shell.extract)
+    for output in (report, report / "more", shell.extract, shell.extract / "history.csv"):
+        reply = shell("validate", report, shell.extract, "--output", output)
+        assert reply.code == 2 and "--output" in reply.err
+
+
+def test_standardised_differences_by_hand():
+    def tables(share, quartiles):
+        text = f"column level share lower_quartile median upper_quartile\nage . . {quartiles}\nold yes {share} . . ."
+        return {"characteristics": table(text).fillna({"level": ""})}
+
+    rest = {"outcomes": table("outcome share\ndeath 1"), "urgency_percentiles": table("percentile urgency_days\n50 9")}
+    found = compare_populations(tables(0.2, "40 50 60"), tables(0.5, "40 56 70") | rest, (10, 20))
+    expected = [6 / np.sqrt((20**2 + 30**2) / 2) * 1.349, 0.3 / np.sqrt((0.2 * 0.8 + 0.5 * 0.5) / 2)]
+    assert found["standardised_difference"].dropna().tolist() == pytest.approx(expected)
+
+
+def refreshed(first, tables, run=run_directly, **urgency):
+    study = load_study(first.study)
+    changes = {
+        "extract": study.extract.model_copy(update={"cutoff": None}),
+        "cohort": study.cohort.model_copy(update={"listed_to": None}),
+        "urgency": study.urgency.model_copy(update=urgency),
+    }
+    study = study.model_copy(update=changes)
+    waitlist = waitlists.Waitlist(run, ingest_frames(tables, study.extract), study)
+    return previous_model_findings(Workspace.open(first.workspace), waitlist)
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+def test_a_planted_rise_in_the_hazard_is_found_and_no_change_is_not(first, factor):
+    found = refreshed(first, drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor))
+    assert [notice.code for notice in found.warnings] == ["model-drifted"] * (factor > 1)
+    rows = found.tables["previous_accuracy"].query("method == 'dr-windows'").set_index(["at", "measure"])
+    ratio, concordance = rows.loc["change", "days_lost_ratio"], rows.xs("concordance", level="measure")["estimate"]
+    assert ratio["lower"] < factor < ratio["upper"] and ratio["horizon"] == 90
+    assert concordance["change"] == pytest.approx(concordance["new follow-up"] - concordance["earlier follow-up"])
+    assert rows.loc[("horizon ends in new follow-up", "bias_days"), "horizon"] == 365
+    template = report_page.render_page
+    page = template(
+        "sections/drift", facts=found.facts, tables={"previous_accuracy": rows.reset_index().to_dict("records")}
+    )
+    assert ("has drifted" if factor > 1 else "No drift is detected") in page and f"{ratio['estimate']:.2f} (" in page
+
+
+def test_what_cannot_be_judged_is_said_in_a_line_and_runs_no_step(first):
+    def run(name, step, *arguments, **options):
+        steps.append(name)
+        return step(*arguments, **options)
+
+    manifest, steps = first.published.manifest, []
+    assert (manifest["followed_to"], manifest["drift"]["version"]) == ("2017-12-16", None)
+    assert "since there is no earlier version." in (first.published.report / "report.html").read_text()
+    for days, why in ((0, "there is no new follow-up"), (3, "fewer than 10 died in the new follow-up")):
+        found = refreshed(first, drifting_list(1, 500, CHANGE_DAY + days), run)
+        assert (found.facts["drift"]["not_judged"], found.tables, found.warnings) == (why, {}, ())
+    tables = drifting_list(1, CANDIDATES, CHANGE_DAY + 90)
+    tables["candidates"] = tables["candidates"].drop(columns="g")
+    assert "names 'g'" in refreshed(first, tables, run, formula="severity").facts["drift"]["not_judged"]
+    assert set(steps) == {"tables:cohort"}

@@ -1,0 +1,109 @@
+"""A frozen model, and the study and the judge with which it is put to an extract."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.validation.judge import Judge
+from waitmark.analyses.validation.scores import ModelScore
+from waitmark.errors import InputError
+from waitmark.formulas.levels import row_positions
+from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import LandmarkSettings, Study, UrgencySettings
+from waitmark.settings.study import MODEL_SECTIONS
+from waitmark.warehouse.extract import Extract
+from waitmark.wording import counted, normal_name, normal_text
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """A fitted model that is judged as it stands, with the values that scoring holds the same for everyone."""
+
+    method: str
+    model: DaysModel
+    held: Mapping[str, float | str] = field(default_factory=dict)
+
+    @property
+    def score(self) -> ModelScore:
+        return ModelScore([self.model], self.held)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return parse_formula(self.model.encoding.formula).columns
+
+    def as_only_model(self, study: Study) -> Study:
+        """The study with this model in place of its own, so that the extract needs no column of any other."""
+        formula, sections = self.model.encoding.formula, dict[str, object].fromkeys(MODEL_SECTIONS)
+        if self.method == "landmark":
+            sections["landmark"] = LandmarkSettings(formula=formula)
+        else:
+            windows = study.urgency.model_dump(include={"spacing", "windows"}) if study.urgency else {}
+            sections["urgency"] = UrgencySettings(formula=formula, horizon=self.model.horizon, **windows)
+        return study.model_copy(update=sections)
+
+    def require_columns(self, extract: Extract) -> None:
+        """Raise `InputError` unless the extract can supply every column of the model."""
+        try:
+            extract.covariates(self.columns, {}, user="model")
+        except InputError as error:
+            raise InputError(str(error).replace("[model]", "The model")) from None
+
+
+def fitted_to_extract(study: Study, extract: Extract) -> tuple[Study, list[Notice]]:
+    """The study without what judging can spare and the extract cannot supply, and a notice for each such thing.
+
+    Those are default censoring terms, subgroups and compared scores. The model's own terms are never left out.
+    """
+    trimmed, said = supported_study(study, extract)
+    notices, settings = [x for x in said if x.message.startswith("The default censoring.")], study.validation
+
+    def is_usable(what: str, *columns: str) -> bool:
+        try:
+            extract.covariates(columns, {}, user="validation")
+        except InputError:
+            notices.append(Notice("not-compared", f"The extract cannot supply {what}, so that is left out."))
+            return False
+        return True
+
+    kept = {
+        "score": settings.score
+        if settings.score and is_usable(f"the score {settings.score}", settings.score)
+        else None,
+        "by": settings.by and tuple(x for x in settings.by if is_usable(f"the subgroups by {x}", x)),
+        "scores": {
+            name: text
+            for name, text in settings.scores.items()
+            if is_usable(f"the score {name}", *parse_formula(f"I({text})").columns)
+        },
+    }
+    defaults = {x: v for x, v in study.cohort.defaults.items() if any(x in own for own in extract.columns.values())}
+    changes = {
+        "censoring": trimmed.censoring,
+        "validation": settings.model_copy(update=kept),
+        "cohort": study.cohort.model_copy(update={"defaults": defaults}),
+    }
+    return study.model_copy(update=changes), notices
+
+
+def unseen_levels(frozen: Frozen, judge: Judge) -> list[Notice]:
+    """A notice for each factor in which some candidates have a level that the model was not fitted on."""
+    encoding, intervals, counts = frozen.model.encoding, judge.intervals, {}
+    for factor, variable in parse_formula(encoding.formula).factors.items():
+        column, levels = normal_name(variable), encoding.levels.get(normal_text(factor))
+        if levels and column not in frozen.held:
+            values = intervals.covariates[column]
+            is_unseen = values.notna().to_numpy() & (row_positions(values, levels) < 0)
+            counts[column] = len(np.unique(intervals.candidate[is_unseen]))
+    return [
+        Notice(
+            "unseen-levels",
+            f"Column {column} has a level that the model was not fitted on, for {counted(count, 'candidate')}. "
+            "It is scored as the reference level.",
+        )
+        for column, count in counts.items()
+        if count
+    ]

@@ -1,0 +1,98 @@
+"""Compares the population on which a model was fitted with another, from the tables that describe each.
+
+Both sets of tables have had their small counts hidden, so the comparison cannot give one back.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.characteristics import describe
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.frozen.model import Frozen
+from waitmark.analyses.validation.judge import Judge, completed_frames
+from waitmark.formulas.levels import level_positions
+from waitmark.warehouse.cohort import OUTCOMES
+
+POPULATIONS = ["column", "level", "statistic", "published", "new", "standardised_difference"]
+_PERCENTILES = (10, 25, 50, 75, 90)
+_QUARTILES = ("lower_quartile", "median", "upper_quartile")
+DESCRIBING = {  # the tables as a report names them, with the columns that are compared
+    "outcomes": ("outcome", "share"),
+    "characteristics": ("column", "level", "share", *_QUARTILES),
+    "urgency_percentiles": ("percentile", "urgency_days"),
+}
+_QUARTILES_APART = 1.349  # in standard deviations of a normal distribution
+_AS_CODE = {"no": "0", "yes": "1"}  # a column is described in these words only where it has no third value
+
+Tables = Mapping[str, pd.DataFrame]
+Row = tuple[str, str, str, float, float, float]
+
+
+def population_findings(judge: Judge, frozen: Frozen, factors: Collection[str]) -> Findings:
+    """The tables in `DESCRIBING` for those who are judged, and the facts under `cohort`."""
+    waitlist, cohort = judge.waitlist, judge.waitlist.cohort
+    outcomes = {outcome: int(cohort.ended_in([outcome]).sum()) for outcome in OUTCOMES}
+    counts = pd.DataFrame(outcomes.items(), columns=["outcome", "candidates"])
+    measured = [name for name in frozen.columns if not waitlist.extract.supplies(name)]
+    frames = completed_frames(judge.listings, judge.completed, judge.history_terms)
+    days = np.clip(frozen.score.days(frames, judge.folds), 0, frozen.model.horizon)
+    tables = (
+        counts.assign(share=counts["candidates"] / len(cohort)),
+        describe(judge.listings.covariates[measured], factors),
+        pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(days, _PERCENTILES)}),
+    )
+    facts = {"candidates": len(cohort), "outcomes": outcomes, "excluded": cohort.excluded}
+    return Findings(tables=dict(zip(DESCRIBING, tables, strict=True)), facts={"cohort": facts})
+
+
+def compare_populations(published: Tables, new: Tables, sizes: tuple[int, int]) -> pd.DataFrame:
+    """Set the sizes, outcomes, covariates at listing and predicted days side by side.
+
+    What the published tables lack or hide is left blank.
+    """
+    rows: list[Row] = [("candidates", "", "count", *sizes, np.nan)]
+    outcomes = (x.get("outcomes", new["outcomes"][:0]).rename(columns={"outcome": "level"}) for x in (published, new))
+    rows += _shares("outcome", *outcomes)
+    before = published.get("characteristics", new["characteristics"][:0])
+    for column, own in new["characteristics"].groupby("column"):
+        theirs = before[before["column"] == column]
+        if (own["level"] != "").all():
+            rows += _shares(str(column), theirs[theirs["level"] != ""], own)
+        else:
+            sides = (x[x["level"] == ""].reset_index().reindex([0])[list(_QUARTILES)].iloc[0] for x in (theirs, own))
+            rows += _quantiles(str(column), _QUARTILES, *sides, quartiles=_QUARTILES)
+    names = [f"percentile_{each}" for each in _PERCENTILES]
+    spreads = (x.get("urgency_percentiles", new["urgency_percentiles"][:0]) for x in (published, new))
+    sides = (x.set_index("percentile")["urgency_days"].reindex(_PERCENTILES).set_axis(names) for x in spreads)
+    rows += _quantiles("predicted_days", names, *sides, quartiles=names[1:4])
+    return pd.DataFrame(rows, columns=POPULATIONS)
+
+
+def _shares(column: str, published: pd.DataFrame, new: pd.DataFrame) -> Iterator[Row]:
+    """A row for each level. One that only one side lists has a share of 0 on the other."""
+    before, after = (dict(zip(x["level"], x["share"].astype(float), strict=True)) for x in (published, new))
+    known = list(before)
+    positions = level_positions([_AS_CODE.get(x, x) for x in after], [_AS_CODE.get(x, x) for x in known])
+    spelled = [known[at] if at >= 0 else x for at, x in zip(positions, after, strict=True)]
+    after = dict(zip(spelled, after.values(), strict=True)) if len(set(spelled)) == len(after) else after
+    for level in before | after:
+        p, q = before.get(level, 0.0 if before else np.nan), after.get(level, 0.0)
+        yield column, level, "share", p, q, _standardised(q - p, p * (1 - p), q * (1 - q))
+
+
+def _quantiles(
+    column: str, names: Sequence[str], published: pd.Series, new: pd.Series, *, quartiles: Sequence[str]
+) -> Iterator[Row]:
+    """A row for each quantile. A report holds no means, so the difference is that of the medians."""
+    (lower, median, upper), sides = quartiles, (published.astype(float), new.astype(float))
+    variances = (((side[upper] - side[lower]) / _QUARTILES_APART) ** 2 for side in sides)
+    difference = _standardised(sides[1][median] - sides[0][median], *variances)
+    for name in names:
+        yield column, "", name, sides[0][name], sides[1][name], difference if name == median else np.nan
+
+
+def _standardised(difference: float, *variances: float) -> float:
+    spread = np.sqrt(np.mean(variances))
+    return float(difference / spread) if spread > 0 else 0.0 if difference == 0 else np.nan

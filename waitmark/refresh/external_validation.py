@@ -1,0 +1,120 @@
+"""Judges a published model, frozen, on another extract. Only the correction for censoring is fitted."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.frozen.model import unseen_levels
+from waitmark.analyses.frozen.populations import DESCRIBING, compare_populations, population_findings
+from waitmark.analyses.steps import fitting, run_directly
+from waitmark.analyses.urgency.models import is_geometric
+from waitmark.analyses.validation.judge import Judge
+from waitmark.analyses.validation.verdicts import accuracy_findings
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import ModelError
+from waitmark.plain_data import plain_data
+from waitmark.refresh.external_extract import ExternalExtract
+from waitmark.refresh.frozen_version import FrozenVersion
+from waitmark.report.disclosure import disclose
+from waitmark.wording import counted, listing
+
+_NEW_PERIOD = "To judge the model on others alone, give --study with a later cohort.listed_from."
+
+
+@dataclass(frozen=True)
+class ExternalValidation:
+    """The tables, and a summary in plain data. Small counts are hidden in both, as they are in a report."""
+
+    tables: dict[str, pd.DataFrame]
+    summary: dict[str, Any]
+
+
+def validate_externally(version: FrozenVersion, external: ExternalExtract) -> ExternalValidation:
+    """Measure the model on the extract, and compare the two populations.
+
+    Raises `ModelError` if it can be judged neither at listing nor on cross-sections.
+    """
+    study, frozen, published = external.study, version.frozen, version.tables()
+    findings = _findings(version, external, published)
+    said = {"cleaning": [], "warnings": [asdict(x) for x in (*findings.warnings, *external.warnings)]}
+    shown, worded = disclose(findings, said, study.report.small_counts)
+    sizes = (version.size(), findings.facts["cohort"]["candidates"])
+    tables = {name: table for name, table in shown.tables.items() if name not in DESCRIBING}
+    tables["populations"] = compare_populations(published, shown.tables, sizes)
+    accuracy, facts = tables["accuracy"], shown.facts["accuracy"]
+    summary = {
+        "name": study.name,
+        "version": version.manifest.get("version"),
+        "method": frozen.method,
+        "horizon": frozen.model.horizon,
+        "synthetic": study.synthetic,
+        "same_extract": external.is_fitted_on,
+        "candidates": sizes[1],
+        "score_in_use": facts["score_in_use"],
+        "verdict": next(iter(facts["verdicts"]), None),
+        "accuracy": accuracy[accuracy["by"] == "all"].to_dict("records"),
+        "wronged": facts["wronged"],
+        "populations": tables["populations"].to_dict("records"),
+        "warnings": worded["warnings"],
+    }
+    return ExternalValidation(tables, plain_data(summary))
+
+
+def _findings(version: FrozenVersion, external: ExternalExtract, published: dict[str, pd.DataFrame]) -> Findings:
+    frozen, waitlist = version.frozen, Waitlist(run_directly, external.extract, external.study)
+    waitlist.require_deaths()
+    judge, models = Judge(waitlist, frozen.model), {frozen.method: frozen.score}
+    with fitting("validation"):
+        judgements = [judge.judge(x, models, [frozen.method]) for x in judge.occasions(frozen.model.horizon)]
+    skipped = [f"At {x.facts['at']}, {x.facts['not_judged']}." for x in judgements if "not_judged" in x.facts]
+    if len(skipped) == len(judgements):
+        raise ModelError(f"The model cannot be judged on this extract. {' '.join(skipped)}")
+    described = published.get("characteristics")
+    factors = () if described is None else set(described["column"][described["level"] != ""])
+    warnings = (
+        *_overlap(version, external, waitlist),
+        *(Notice("not-judged", message) for message in skipped),
+        *unseen_levels(frozen, judge),
+        *_cautions(version, waitlist),
+        *waitlist.left_out,
+    )
+    found = accuracy_findings(judge, judgements, [frozen.method]) | population_findings(judge, frozen, factors)
+    return Findings(warnings=warnings) | found
+
+
+def _overlap(version: FrozenVersion, external: ExternalExtract, waitlist: Waitlist) -> Iterator[Notice]:
+    if external.is_fitted_on:
+        message = (
+            "These are the very files on which the model was fitted. On those who were in the fit, it looks better"
+        )
+        yield Notice("same-extract", f"{message} than it is. {_NEW_PERIOD}")
+        return
+    last = version.last_day() if external.extract.is_dated else None
+    if last is not None and (waitlist.cohort.rows["listed_day"] <= last).any():
+        message = (
+            "Some candidates were listed before the fitted extract ends. If the model was fitted on any of them, it "
+            "looks better than it is."
+        )
+        yield Notice("periods-overlap", f"{message} {_NEW_PERIOD}")
+
+
+def _cautions(version: FrozenVersion, waitlist: Waitlist) -> Iterator[Notice]:
+    cohort, study = waitlist.cohort, waitlist.study
+    for code, counts, start in (
+        ("excluded-candidates", cohort.excluded, "Left out of the cohort"),
+        ("defaulted", cohort.defaulted, "Given a default for an unknown value"),
+        ("imputed", waitlist.missing, "Imputed from the other values at listing"),
+    ):
+        if parts := [f"{name} ({counted(count, 'candidate')})" for name, count in counts.items()]:
+            yield Notice(code, f"{start}: {listing(parts)}.")
+    if study.censoring is None and cohort.ended_in(["transplant"]).any():
+        message = "There is no censoring model, so transplant is taken to be unrelated to risk. Give one with --study."
+        yield Notice("no-censoring-model", message)
+    if is_geometric(version.frozen.model):
+        message = "The model predicts geometric means, which lie below the mean days lived. That counts in its bias."
+        yield Notice("geometric-means", message)
+    if study.synthetic:
+        yield Notice("synthetic", "The model or the extract is synthetic, so the results describe no real list.")

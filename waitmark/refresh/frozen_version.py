@@ -1,0 +1,86 @@
+"""Reads what judging needs of a published version: its model, its settings and the tables that describe its cohort."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from waitmark.analyses.frozen.model import Frozen
+from waitmark.analyses.frozen.populations import DESCRIBING
+from waitmark.intake.dates import day_of
+from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.scoring.published import read_model
+from waitmark.settings import Study
+from waitmark.storage.published import read_document, reading
+
+_SECTIONS = ("name", "seed", "synthetic", "extract", "cohort", "censoring", "urgency", "validation", "report", "gate")
+
+
+@dataclass(frozen=True)
+class FrozenVersion:
+    """One model of a published version, with that version's manifest."""
+
+    folder: Path
+    frozen: Frozen
+    manifest: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: Path, method: str | None = None) -> "FrozenVersion":
+        """Read the version in this folder. Without a `method`, its primary one is taken."""
+        model = read_model(folder, method)
+        return cls(folder, Frozen(model.method, model.urgency), read_document(folder / "manifest.json"))
+
+    def study(self) -> Study:
+        """The stored settings, with this model alone.
+
+        Default censoring terms that the fitted extract could not support are put back, so that they are known as
+        defaults, and trimmed afresh for another extract.
+        """
+        with reading(self.folder / "manifest.json"):
+            stored = {name: value for name, value in self.manifest["settings"].items() if name in _SECTIONS}
+            for key, terms in LAYOUTS[stored["extract"]["layout"]].defaults.get("censoring", {}).items():
+                if any(x["message"].startswith(f"The default censoring.{key} ") for x in self.manifest["warnings"]):
+                    stored["censoring"] = stored["censoring"] | {key: " + ".join(terms) if key == "formula" else terms}
+            return self.frozen.as_only_model(Study.model_validate(stored))
+
+    def digests(self) -> set[str]:
+        """The digests of the files on which it was fitted."""
+        with reading(self.folder / "manifest.json"):
+            return set(self.manifest["files"].values())
+
+    def last_day(self) -> float | None:
+        """The day to which its list was followed, or None if it had no calendar.
+
+        Where the manifest gives only the month, this is that month's last day.
+        """
+        with reading(self.folder / "manifest.json"):
+            extract = self.manifest["extract"]
+            if not extract["is_dated"]:
+                return None
+            if stated := self.manifest.get("followed_to"):
+                return day_of(date.fromisoformat(stated))
+            return day_of(pd.Period(extract["tables"]["candidates"]["span"].split()[-1], "M").end_time.date())
+
+    def size(self) -> int:
+        """The number of candidates on whom it was fitted."""
+        with reading(self.folder / "manifest.json"):
+            return int(self.manifest["cohort"]["candidates"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of the tables in `DESCRIBING` that it holds. The spread of the predictions is the primary method's."""
+        tables, urgency = {}, self.manifest["settings"].get("urgency") or {}
+        for name, columns in DESCRIBING.items():
+            path = self.folder / "tables" / f"{name}.csv"
+            if path.exists() and (name != "urgency_percentiles" or urgency.get("primary") == self.frozen.method):
+                with reading(path):
+                    cells = pd.read_csv(path, dtype=str, keep_default_na=False)
+                    tables[name] = pd.DataFrame({x: _typed(cells[x]) for x in columns})
+        return tables
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    if cells.name in ("outcome", "column", "level"):
+        return cells.str.replace(r"^'(?= *[-=+@\t\r])", "", regex=True)  # undoes the guard against formulas
+    return pd.to_numeric(cells)

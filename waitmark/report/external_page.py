@@ -1,0 +1,89 @@
+"""Words the result of `waitmark validate`, and writes its page and tables."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from waitmark.errors import InputError
+from waitmark.report.pages import render_page, significant
+from waitmark.settings import Study
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.permissions import PUBLISHED
+from waitmark.storage.private_files import replacing
+from waitmark.storage.workspace import is_workspace
+
+PAGE = "validation.html"
+TABLES = ("accuracy", "group_gaps", "group_calibration", "populations")
+MEASURES = {
+    "concordance": "concordance, %",
+    "concordance_gain": "gain over the score in use, points",
+    "error_days": "error, days",
+    "bias_days": "bias (predicted less observed), days",
+}
+
+
+def measured(row: Mapping[str, Any]) -> str:
+    """A row of the table `accuracy` as text, such as `77.0 (75.1 to 78.9)`."""
+    scale = 100 if row["measure"].startswith("concordance") else 1
+    estimate, lower, upper = (scale * row[key] for key in ("estimate", "lower", "upper"))
+    return f"{estimate:.1f} ({lower:.1f} to {upper:.1f})"
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    """The sentence that says whether the model ranks better than the score in use."""
+    found, method, score = summary["verdict"], summary["method"], summary["score_in_use"]
+    if not found:
+        return f"There is no score in use with which to compare {method}."
+    claim = {
+        "better": f"{method} ranks better than {score}",
+        "worse": f"{method} ranks worse than {score}",
+    }.get(found["finding"], f"There is no detectable difference between {method} and {score}")
+    where = "at listing" if found["at"] == "listing" else "on cross-sections"
+    return f"{claim}: its gain in concordance {where} is {measured({**found, 'measure': 'concordance'})} points."
+
+
+def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
+    """A row of the table `populations` as text: what it describes, its two values and their difference."""
+
+    def cell(value: float | None) -> str:
+        if value is None:
+            return "not given"
+        return {"share": f"{value:.1%}", "count": f"{value:,.0f}"}.get(row["statistic"]) or significant(value)
+
+    part = row["level"] or ("" if row["statistic"] == "count" else row["statistic"].replace("_", " "))
+    difference = row["standardised_difference"]
+    shift = "" if difference is None else f"{difference:+.2f}"
+    return ", ".join(filter(None, (row["column"], part))), cell(row["published"]), cell(row["new"]), shift
+
+
+def require_free_folder(output: Path, extract: Path) -> None:
+    """Refuse an output folder that is a file, or whose files would land in a published version or in the extract."""
+    if output.exists() and not output.is_dir():
+        raise InputError(f"--output should name a folder, and {output} is not one.")
+    for folder in (output, *output.parents):
+        is_published = is_workspace(folder.parent) and folder.name in PUBLISHED
+        if is_published or ((folder / "model.json").exists() and (folder / "manifest.json").exists()):
+            raise InputError(f"--output lies in {folder}, which is published and never altered. Choose another folder.")
+    if output.is_relative_to(extract.resolve()):
+        raise InputError("--output lies in the extract's folder. Choose another.")
+
+
+def write_validation(
+    output: Path, study: Study, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+) -> None:
+    """Write the tables and then the page, in place of any from an earlier call. Small counts must be hidden already."""
+    rows = {name: table.to_dict("records") for name, table in tables.items()}
+    words = {"verdict": verdict(summary), "measured": measured, "compared": compared, "measures": MEASURES}
+    page = render_page("external", study=study, summary=summary, tables=rows, **words)
+    try:
+        for path in (output / PAGE, *(output / "tables" / f"{name}.csv" for name in TABLES)):
+            path.unlink(missing_ok=True)
+        for name, table in tables.items():
+            with replacing(output / "tables" / f"{name}.csv") as draft:
+                write_csv(table, draft)
+        with replacing(output / PAGE) as draft:
+            draft.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write to {output}: {error.strerror}. Choose another with --output.") from None
