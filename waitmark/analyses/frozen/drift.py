@@ -17,7 +17,7 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import Frozen, unseen_levels
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Rows, Scored, accuracy_table
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes
-from waitmark.analyses.validation.judge import Judge, completed_frames
+from waitmark.analyses.validation.judge import Judge, completed_rows
 from waitmark.analyses.validation.occasions import MOST_DATES, HistoryTerms, Occasion
 from waitmark.analyses.validation.scores import ComparedScore
 from waitmark.analyses.waitlist import Waitlist
@@ -100,9 +100,9 @@ def compare_periods(
     if not rows.can_be_judged(is_new):
         raise ModelError(f"fewer than {FEWEST_DEATHS} of those who were waiting and active died in the new follow-up")
     lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, occasion.horizon)
-    frames = completed_frames(starts, completed, terms)
-    days = frozen.score.days(frames, 0 * who)
-    compared = {in_use.name: in_use.urgency(frames)} if in_use else {}
+    frame = completed_rows(starts, completed, terms)
+    days = frozen.days(frame)
+    compared = {in_use.name: in_use.urgency(frame)} if in_use else {}
     scored = Scored({frozen.method: days}, compared, in_use.name if in_use else None, (frozen.method,))
     table = accuracy_table(rows, lifetimes, scored, in_days=False)
     if not is_new.all():

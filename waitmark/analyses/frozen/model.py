@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from waitmark.analyses.default_terms import supported_study
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.validation.judge import Judge
-from waitmark.analyses.validation.scores import ModelScore
+from waitmark.analyses.validation.scores import ModelScore, predicted_days
 from waitmark.errors import InputError
 from waitmark.formulas.levels import row_positions
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import LandmarkSettings, Study, UrgencySettings
 from waitmark.settings.study import MODEL_SECTIONS
+from waitmark.stats.arrays import Floats, ints
 from waitmark.warehouse.extract import Extract
 from waitmark.wording import counted, normal_name, normal_text
 
@@ -34,6 +36,10 @@ class Frozen:
     @property
     def columns(self) -> tuple[str, ...]:
         return parse_formula(self.model.encoding.formula).columns
+
+    def days(self, frame: pd.DataFrame) -> Floats:
+        """The unclipped days of each row of `completed_rows`."""
+        return predicted_days({self.method: self.score}, frame, ints(np.zeros(len(frame))))[self.method]
 
     def as_only_model(self, study: Study) -> Study:
         """The study with this model in place of its own, so that the extract needs no column of any other."""

@@ -11,7 +11,7 @@ import pandas as pd
 from waitmark.analyses.characteristics import describe
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frozen.model import Frozen
-from waitmark.analyses.validation.judge import Judge, completed_frames
+from waitmark.analyses.validation.judge import Judge, completed_rows
 from waitmark.formulas.levels import level_positions
 from waitmark.warehouse.cohort import OUTCOMES
 
@@ -36,8 +36,8 @@ def population_findings(judge: Judge, frozen: Frozen, factors: Collection[str]) 
     outcomes = {outcome: int(cohort.ended_in([outcome]).sum()) for outcome in OUTCOMES}
     counts = pd.DataFrame(outcomes.items(), columns=["outcome", "candidates"])
     measured = [name for name in frozen.columns if not waitlist.extract.supplies(name)]
-    frames = completed_frames(judge.listings, judge.completed, judge.history_terms)
-    days = np.clip(frozen.score.days(frames, judge.folds), 0, frozen.model.horizon)
+    frame = completed_rows(judge.listings, judge.completed, judge.history_terms)
+    days = np.clip(frozen.days(frame), 0, frozen.model.horizon)
     tables = (
         counts.assign(share=counts["candidates"] / len(cohort)),
         describe(judge.listings.covariates[measured], factors),
