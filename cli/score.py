@@ -31,7 +31,7 @@ def score(
     *,
     on: Annotated[str, Parameter(help="The date, as 2024-06-30; a number for an extract without dates.")],
     output: Annotated[Path, Parameter(help="The file to write: CSV, or Parquet if it ends in .parquet.")],
-    method: Annotated[str | None, Parameter(help="The urgency method. By default the primary one.")] = None,
+    method: Annotated[str | None, Parameter(help="An urgency method, or landmark. By default the primary.")] = None,
     post_transplant_method: Annotated[str, Parameter(help="The model of days after transplant.")] = "restricted-mean",
     formula: Annotated[
         Literal["las", "cas", "none"] | None,
@@ -46,7 +46,7 @@ def score(
     from waitmark.scoring.allocation import choose_allocation
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
-    from waitmark.scoring.scores import needed_columns, needed_defaults, score_list
+    from waitmark.scoring.scores import needed_columns, needed_defaults, needed_history, score_list
     from waitmark.scoring.waiting import extract_on_day, waiting_list
     from waitmark.storage.published import version_folder
 
@@ -59,7 +59,7 @@ def score(
         allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
         require_safe_output(output, report, extract_dir, model.extract)
         extract = extract_on_day(extract_dir, model.extract, day)
-        waiting = waiting_list(extract, day, needed_columns(model), needed_defaults(model))
+        waiting = waiting_list(extract, day, needed_columns(model), needed_defaults(model), needed_history(model))
         scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
         write_scores(scores.rows, output)
     asked = {"status": "scored", "output": output, "on": day, "allocation": allocation and asdict(allocation)}
@@ -85,6 +85,8 @@ def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") 
         "name": model.name,
         "version": model.version,
         "method": model.method,
+        "horizon": model.urgency.horizon,
+        "hold": model.hold,
         "synthetic": model.is_synthetic,
         "candidates": len(scores.rows),
         "inactive": int((scores.rows["active"] == 0).sum()),
@@ -106,6 +108,10 @@ def _tell(summary: dict[str, Any], *, as_json: bool) -> None:
     say(f"scored: {summary['output']}")
     say(f"{counted(summary['candidates'], 'candidate')} waiting on {summary['on']}, {summary['inactive']:,} inactive")
     say(f"Model: {summary['name']} {summary['version']}, {summary['method']}. Intervals: {summary['interval']}")
+    say(f"Horizon: {summary['horizon']:g} days")
+    if summary["hold"]:
+        values = (f"{name} = {x if isinstance(x, str) else format(x, 'g')}" for name, x in summary["hold"].items())
+        say(f"Held the same for everyone: {', '.join(values)}")
     if rule := summary["allocation"]:
         weights = f"{rule['urgency_weight']:g} for urgency and {rule['post_transplant_weight']:g} for post-transplant"
         say(f"Allocation: {rule['formula'].upper()}, with weights {weights}")

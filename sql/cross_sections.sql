@@ -1,6 +1,6 @@
 -- Makes the cross-sections, with one row for each candidate and calendar date on which they were waiting (listed <=
 -- date < end) and active. A row points to the interval that holds their covariates on that date, and has the slope and
--- share terms made from their history up to it.
+-- share terms made from their history up to it. Scoring keeps the inactive too.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT
@@ -56,5 +56,5 @@ ASOF JOIN elapsed AS i ON i.candidate = w.candidate AND i.start_day <= w.waited_
 {% for x in slopes %}
 ASOF JOIN slope_{{ loop.index }} AS s{{ loop.index }} ON s{{ loop.index }}.candidate = w.candidate AND s{{ loop.index }}.day <= w.waited_days
 {% endfor %}
-WHERE i.x_active = 1
+{% if not keeps_inactive %}WHERE i.x_active = 1{% endif %}
 ORDER BY w.candidate, w.section

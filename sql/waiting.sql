@@ -21,6 +21,7 @@ measured AS (
 SELECT
     w.id,
     w.source_row,
+    w.listed_day,
     coalesce(m.status, 1) = 1 AS is_active,
     {{ since(day | value, "w.listed_day") }} AS waited,
     {% if is_registry %}

@@ -32,7 +32,7 @@ _ON_SECTIONS = (landmark.fit_unweighted, landmark.fit_stabiliser, landmark.fit_w
 # The steps that a function's arguments are derived from, where they have run. {method} is as in the step's own name.
 _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     **dict.fromkeys((*_ON_WINDOWS, complete_windows, complete_by_chain), ("tables:windows",)),
-    **dict.fromkeys(_ON_SECTIONS, ("tables:cross-sections",)),
+    **dict.fromkeys((*_ON_SECTIONS, landmark.with_pooled_baseline), ("tables:cross-sections",)),
     **dict.fromkeys((quality.survival_by_group, quality.means_by_group), ("imputation:quality",)),
     regress: ("tables:windows", "imputation:{method}"),
     pool_models: ("bootstrap:{method}",),

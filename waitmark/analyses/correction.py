@@ -25,7 +25,7 @@ def correction_findings(urgency: Urgency) -> Findings:
     show what the correction changes, so if it fails the version is still published, with a warning. The percentiles of
     the primary model's urgency are given in either case.
     """
-    frame = urgency.first_window.covariates
+    frame = urgency.first_window.covariates.assign(**urgency.waitlist.study.scoring.hold)
     adjusted = urgency.model(urgency.settings.primary).days(frame)
     spread = pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(adjusted, _PERCENTILES)})
     findings = Findings(tables={"urgency_percentiles": spread})

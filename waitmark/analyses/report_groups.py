@@ -49,7 +49,8 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> ReportGroups:
     for name in (*settings.match, *factors, *(name for name in named if is_indicator(frame[name]))):
         if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
             return ReportGroups(name, _grouped(waitlist.as_observed(frame)[name]), warnings)
-    return ReportGroups(None, _fifths(pd.Series(urgency.model(settings.primary).days(frame).round(6))), warnings)
+    days = urgency.model(settings.primary).days(frame.assign(**waitlist.study.scoring.hold))
+    return ReportGroups(None, _fifths(pd.Series(days.round(6))), warnings)
 
 
 def _grouped(values: pd.Series) -> pd.Series:

@@ -10,7 +10,7 @@ from waitmark.analyses.censoring import weight_warnings
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.findings import calendar, landmark_warnings
-from waitmark.analyses.landmark.models import SECTION, predicted_survival
+from waitmark.analyses.landmark.models import SECTION, death_chance, predicted_survival
 from waitmark.api.frames import as_pandas, days, fitted_groups, refuse
 from waitmark.api.results import Result
 from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
@@ -31,6 +31,7 @@ class LandmarkResult(Result):
         waitlist, censoring = chain.waitlist, chain.waitlist.study.censoring
         self._fit, self._strata = chain.fit(method), chain.design.strata
         self._sections, self._ids = chain.sections, waitlist.cohort.ids(chain.sections.candidate)
+        self._score = chain.score if chain.settings.horizon else None
         if censoring and chain.settings.weighted_methods:
             notices += weight_warnings(waitlist.cohort, waitlist.exit_models, waitlist.weights, censoring)
         notices += landmark_warnings(chain)
@@ -44,6 +45,27 @@ class LandmarkResult(Result):
         keys = pd.DataFrame({"id": self._ids, "cross_section": self._sections.section})
         return pd.concat([keys, self._sections.covariates], axis=1)
 
+    def predict(self, rows: Any) -> pd.DataFrame:
+        """Score candidates on any date, with one baseline for all cross-sections and strata. It needs a `horizon`.
+
+        Parameters
+        ----------
+        rows : pandas or polars DataFrame
+            The formula's columns, and any history term under its own name, such as `slope(meld)`.
+
+        Returns
+        -------
+        DataFrame
+            For each of `rows`, `urgency_days` and `death_chance`: the expected days without a transplant, and the
+            chance of death without one, both within the horizon.
+        """
+        if self._score is None:
+            raise InputError("predict needs a horizon. Fit again with one, such as horizon=90.")
+        frame = as_pandas(rows, self._encoding.formula)
+        x = self._encoding.matrix(frame)
+        scores = {"urgency_days": self._score.unclipped_days(x), "death_chance": death_chance(self._score, x)}
+        return pd.DataFrame(scores, index=frame.index)
+
     def predict_survival(self, rows: Any, times: ArrayLike, *, cross_section: int = -1) -> pd.DataFrame:
         """Predict survival without a transplant from one cross-section, on that date's baseline hazard.
 
@@ -52,7 +74,7 @@ class LandmarkResult(Result):
         rows : pandas or polars DataFrame
             The formula's columns, the strata, and any history term under its own name, such as `slope(meld)`.
         times : array_like
-            Days since the cross-section, as numbers or durations.
+            Days since the cross-section, as numbers or durations, up to any horizon.
         cross_section : int, default -1
             A position in `dates`; by default the last.
 
@@ -64,6 +86,8 @@ class LandmarkResult(Result):
         if not -len(self.dates) <= cross_section < len(self.dates):
             raise InputError(f"cross_section should be a position among the {len(self.dates)} dates.")
         frame, at = as_pandas(rows, self._encoding.formula, self._strata.columns.drop(SECTION)), days(times)
+        if self._score and (at > self._score.horizon).any():
+            raise InputError(f"times should not pass the horizon of {self._score.horizon:g} days.")
         stratum = fitted_groups(frame.assign(**{SECTION: cross_section % len(self.dates)}), self._strata)
         refuse(stratum < 0, "The strata", "nobody like this was in that cross-section, so it has no baseline")
         survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at)
@@ -78,6 +102,7 @@ def landmark(
     censoring: str | None = None,
     removal: str | None = None,
     method: str = "weight-b",
+    horizon: float | None = None,
     edition: int = 1,
     events: Sequence[str] | None = None,
     censoring_strata: Sequence[str] | None = None,
@@ -117,6 +142,8 @@ def landmark(
         The formula of a second Cox model, for removal from the list. The two weights multiply.
     method : {"weight-b", "weight-a", "weight-c", "unweighted"}, default "weight-b"
         A weights from the cross-section on, B is A stabilised, and C weights from listing.
+    horizon : float, optional
+        The days after each date at which follow-up is cut. With one, the result's `predict` scores anyone on any date.
     edition : {1, 2}, default 1
         Which set of defaults applies.
     events : sequence of str, default ("transplant",)
@@ -140,7 +167,7 @@ def landmark(
     Returns
     -------
     LandmarkResult
-        Log hazard ratios with sandwich standard errors, and `predict_survival` for new rows.
+        Log hazard ratios with sandwich standard errors, and `predict` and `predict_survival` for new rows.
 
     Raises
     ------
@@ -171,7 +198,7 @@ def landmark(
         extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
-        landmark={"formula": formula, "methods": [method], **settings},
+        landmark={"formula": formula, "methods": [method], "horizon": horizon, **settings},
     )
     assert waitlist.study.landmark is not None
     return LandmarkResult(Landmark(waitlist, waitlist.study.landmark), data_warnings(waitlist))

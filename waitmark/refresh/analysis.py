@@ -3,6 +3,8 @@
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.held import require_held_columns, require_held_values
+from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.missing.findings import imputed_findings, information_table
 from waitmark.analyses.steps import Labelled
 from waitmark.analyses.truth import latent_deaths, true_survival
@@ -33,8 +35,12 @@ class Analysis:
                     f'The model of {model.settings.__name__} cannot use imputed covariates. Set missing = "exclude".'
                 )
         self.urgency = next((chain for _, chain in self._chains if isinstance(chain, Urgency)), None)
-        if self.urgency:
+        self.landmark = next((chain for _, chain in self._chains if isinstance(chain, Landmark)), None)
+        if self.urgency or (self.landmark and self.landmark.settings.horizon):
             require_usable_settings(waitlist)
+        require_held_columns(waitlist.study, waitlist.extract)
+        for _, chain in self._chains if waitlist.study.scoring.hold else ():
+            require_held_values(chain)
 
     def findings(self) -> Findings:
         """Run every step that has not run yet, and gather all that the version will publish."""
@@ -44,7 +50,7 @@ class Analysis:
         if latent is not None:
             findings |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
         for model, chain in self._chains:
-            own = model.findings(chain, Context(self.urgency, latent))
+            own = model.findings(chain, Context(self.urgency, latent, self.landmark))
             if unlisted := sorted(set(own.tables) - set(model.tables)):
                 raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
             findings |= own

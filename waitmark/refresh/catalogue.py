@@ -36,6 +36,8 @@ from waitmark.stats.arrays import Floats
 Settings = TypeVar("Settings", bound=ModelSettings)
 Chain = TypeVar("Chain")
 
+_ACCURACY_TABLES = ("accuracy", "true_accuracy", "group_gaps", "group_calibration")
+
 
 @dataclass(frozen=True)
 class Context:
@@ -43,6 +45,7 @@ class Context:
 
     urgency: Urgency | None  # the study's urgency chain, if it has one
     latent: Floats | None  # the true death times, for a synthetic extract
+    landmark: Landmark | None = None  # the study's landmark chain, if it has one
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,14 @@ class Model(Generic[Settings, Chain]):
 
 
 def _urgency_findings(chain: Urgency, context: Context) -> Findings:
-    return urgency_findings(chain) | validation_findings(chain, context.latent) | correction_findings(chain)
+    own = urgency_findings(chain)
+    return own | validation_findings(chain, context.latent, context.landmark) | correction_findings(chain)
+
+
+def _landmark_findings(chain: Landmark, context: Context) -> Findings:
+    """Beside an urgency model, the landmark score is validated together with that one."""
+    own = landmark_findings(chain)
+    return own if context.urgency else own | validation_findings(None, context.latent, chain)
 
 
 MODELS: tuple[Model[Any, Any], ...] = (
@@ -69,7 +79,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         findings=_urgency_findings,
         tables=(
             *("windows", "joint_tests", "pooling", "urgency_effects", "urgency_percentiles"),
-            *("validation", "calibration", "accuracy", "true_accuracy", "group_gaps", "group_calibration"),
+            *("validation", "calibration", *_ACCURACY_TABLES),
             *("correction_groups", "correction_top", "correction_bins"),
         ),
         sections=(
@@ -82,8 +92,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
     Model(
         settings=LandmarkSettings,
         chain=Landmark,
-        findings=lambda chain, _: landmark_findings(chain),
-        tables=("cross_sections", "landmark_survival"),
+        findings=_landmark_findings,
+        tables=("cross_sections", "landmark_survival", *_ACCURACY_TABLES),
         sections=(ReportSection("landmark", "landmark", "Risk on a given day", landmark.figures),),
         pools_sets=True,
         main_fit=main_fits.landmark,

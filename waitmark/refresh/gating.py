@@ -6,6 +6,7 @@ from pathlib import Path
 
 from waitmark.analyses.default_terms import supported_study
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.held import require_held_columns
 from waitmark.analyses.steps import Run
 from waitmark.gate.checks import run_gate
 from waitmark.gate.drift import data_drift, last_published, model_drift
@@ -72,6 +73,7 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
         require_known_checks(verdict, study.gate)
         for setting in ("defaults", "post_transplant_defaults"):
             extract.require_fitting_values(getattr(study.scoring, setting), f"scoring.{setting}")
+        require_held_columns(study, extract)
     verdict = with_checks(verdict, (), study.gate)  # applies the waivers
     losses = _losses(run, study, extract) if can_be_counted(verdict) else []
     drift = data_drift(last_published(workspace, study.name), verdict, study)

@@ -28,6 +28,7 @@ EDITION_CHANGES = {
     "urgency.primary": "lead with the doubly robust method (dr-windows)",
     "urgency.scale": "predict expected days without a transplant (the logit scale)",
     "post_transplant.scale": "predict expected days after a transplant (the logit scale)",
+    "landmark.horizon": "make the landmark model a score of death within 90 days",
     "cohort.missing": "impute a missing covariate instead of excluding the candidate",
 }
 

@@ -13,6 +13,7 @@ from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import CohortSettings, ExtractSettings, ScoringSettings
+from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
 from waitmark.stats.estimate import Estimate
@@ -35,6 +36,12 @@ class PublishedModel:
     post_transplant: DaysModel | None
     held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
     post_transplant_defaults: dict[str, float | str] = field(default_factory=dict)  # replace `defaults` in that model
+    hold: dict[str, float | str] = field(default_factory=dict)  # the values that everyone is given, in every model
+
+    @property
+    def held_for_all(self) -> dict[str, float | str]:
+        """The values in `hold`, with the history terms that follow from them."""
+        return ScoringSettings(hold=self.hold).held
 
 
 def read_model(
@@ -42,15 +49,20 @@ def read_model(
 ) -> PublishedModel:
     """Read one urgency model, and one post-transplant model if there is any, from a version's folder.
 
-    Without a `method`, the study's primary urgency method is read.
+    Without a `method`, the study's primary urgency method is read. The method `landmark` is the landmark model's score,
+    which is also the default of a study with no urgency model.
     """
     path = folder / "model.json"
     content = read_document(path)
     with reading(path):
         settings, after = content["settings"], content.get("post_transplant")
-        if settings["urgency"] is None:
-            raise InputError(f"{path} has no urgency model. Add [urgency] to the study file, and run it again.")
-        method = method or content["urgency"]["primary"]
+        methods = dict(content["urgency"]["methods"]) if settings["urgency"] is not None else {}
+        method = method or (content["urgency"]["primary"] if methods else LANDMARK)
+        if "score" in content.get("landmark", {}):
+            methods[LANDMARK] = content["landmark"]["score"]
+        elif not methods or method == LANDMARK:
+            lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
+            raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
         scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
         return PublishedModel(
             name=str(content["name"]),
@@ -59,8 +71,9 @@ def read_model(
             extract=ExtractSettings.model_validate(settings["extract"]),
             defaults=CohortSettings(defaults=settings["cohort"]["defaults"]).defaults | scoring.defaults,
             post_transplant_defaults=scoring.post_transplant_defaults,
+            hold=scoring.hold,
             method=method,
-            urgency=_chosen(content["urgency"]["methods"], method, "urgency"),
+            urgency=_chosen(methods, method, "urgency"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,
             held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
         )

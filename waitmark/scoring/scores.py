@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.models import is_geometric
+from waitmark.analyses.landmark.models import death_chance
+from waitmark.analyses.urgency.models import HazardModel, is_geometric
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.convert import IF_FACTOR
@@ -14,6 +15,7 @@ from waitmark.scoring.allocation import Allocation
 from waitmark.scoring.prediction import design, interval, ranks
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.waiting import WaitingList
+from waitmark.settings.landmark import LANDMARK
 from waitmark.warehouse.incomplete import with_default
 from waitmark.wording import counted, listing, normal_name
 
@@ -36,7 +38,12 @@ def needed_columns(model: PublishedModel) -> list[str]:
     columns = set(parse_formula(model.urgency.encoding.formula).columns)
     if model.post_transplant:
         columns |= set(parse_formula(model.post_transplant.encoding.formula).columns) - set(model.held)
-    return sorted(columns)
+    return sorted(columns - set(model.hold))
+
+
+def needed_history(model: PublishedModel) -> list[tuple[str, str]]:
+    """The history terms to compute from an extract, such as `("slope", "meld")`. A held column needs none."""
+    return [term for term in parse_formula(model.urgency.encoding.formula).history_terms if term[1] not in model.hold]
 
 
 def needed_defaults(model: PublishedModel) -> dict[str, float | str]:
@@ -52,7 +59,7 @@ def _after_transplant(model: PublishedModel, waiting: WaitingList, values: pd.Da
         for name, default in model.post_transplant_defaults.items()
         if f"known_{name}" in waiting.rows
     }
-    return values.assign(**own | model.held)
+    return values.assign(**own | model.held | model.hold)
 
 
 def score_list(
@@ -77,6 +84,7 @@ def score_list(
             advice = "" if keep_unscored else ", or pass --keep-unscored to list them without scores"
             raise InputError(f"On or before the date, {gaps}. Fill in the values{advice}.")
         notices.append(Notice("unscored", f"Some rows have no scores: {gaps}."))
+    values = values.assign(**model.held_for_all)
     scored, clipped = _predictions(model, values, _after_transplant(model, waiting, values), allocation)
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
     rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
@@ -100,6 +108,8 @@ def _predictions(
     unclipped, (lower, upper) = urgency.unclipped_days(x), interval(urgency, x)
     days = np.clip(unclipped, 0, urgency.horizon)
     rows = pd.DataFrame({"urgency_days": days, "urgency_lower": lower, "urgency_upper": upper}, values.index)
+    if model.method == LANDMARK and isinstance(urgency, HazardModel):
+        rows["death_chance"] = death_chance(urgency, x)
     rows["rank"] = pd.array(ranks(unclipped), "Int64")
     clipped = {"urgency_days": int((days != unclipped).sum())}
     if after:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
@@ -13,10 +14,13 @@ from waitmark.gate.checks import run_gate
 from waitmark.intake.dates import day_of
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
+from waitmark.stats.arrays import floats
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.cross_sections import build_cross_sections
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
 from waitmark.warehouse.incomplete import with_default
 from waitmark.warehouse.ingest import ingest_in_memory
-from waitmark.warehouse.intervals import covariate_columns
+from waitmark.warehouse.intervals import build_intervals, covariate_columns
 from waitmark.warehouse.score_end import SCORE, score_end, when_score_ends
 from waitmark.wording import counted, listing
 
@@ -67,9 +71,16 @@ def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) ->
 
 
 def waiting_list(
-    extract: Extract, on: date | float, columns: Sequence[str], defaults: Mapping[str, float | str]
+    extract: Extract,
+    on: date | float,
+    columns: Sequence[str],
+    defaults: Mapping[str, float | str],
+    history_terms: Sequence[tuple[str, str]] = (),
 ) -> WaitingList:
-    """Check the extract at the gate, and find those who are waiting on the day `on`, with their values of `columns`."""
+    """Check the extract at the gate, and find those who are waiting on the day `on`, with their values of `columns`.
+
+    Each of `history_terms`, such as `("slope", "meld")`, summarises one of the columns up to that day.
+    """
     if not extract.has_structure:
         _pass_gate(extract, ())
     if extract.is_dated != isinstance(on, date):
@@ -94,9 +105,28 @@ def waiting_list(
     values = values.assign(**{x: with_default(values[x], defaults[x]) for x in defaults.keys() - alike if x in values})
     if extract.supplies(WAITED):
         values = values.assign(**{WAITED: rows["waited"]})
+    if history_terms:
+        terms = [(kind, x) for kind, name in history_terms for x in covariates if x.name == name]
+        values = values.join(_history(extract, _day(on), rows, terms))
     unknown = {x.name: int(rows[f"known_{x.name}"].isna().sum()) for x in covariates if x.name in defaults}
     defaulted = {name: count for name, count in unknown.items() if count}
     return WaitingList(rows, values, defaulted, (*_warnings(extract, rows, defaulted), *warnings), not_numbers)
+
+
+def _history(extract: Extract, day: float, rows: pd.DataFrame, terms: Sequence[tuple[str, Covariate]]) -> pd.DataFrame:
+    """The history terms of those waiting. As in the fit, they come from a cross-section on the day."""
+    followed = {"end_day": day + 1, "follow_up_days": rows["waited"] + 1, "outcome": "waiting"}
+    cohort = Cohort(
+        rows[["id", "listed_day"]].assign(candidate=np.arange(len(rows)), **followed), {}, {}, extract.clock
+    )
+    columns = {x.name: x for x in (*extract.covariates(["active"], {}, user="model"), *(x for _, x in terms))}
+    intervals = build_intervals(extract, cohort, list(columns.values()))
+    section = build_cross_sections(extract, cohort, intervals, floats([day]), terms, keeps_inactive=True)
+    return section.covariates[[f"{kind}({x.name})" for kind, x in terms]].set_axis(section.candidate)
+
+
+def _day(on: date | float) -> float:
+    return day_of(on) if isinstance(on, date) else float(on)
 
 
 def _holds_text(extract: Extract, name: str) -> bool:
@@ -116,9 +146,8 @@ def _require_score(extract: Extract, on: date) -> None:
 
 
 def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]) -> pd.DataFrame:
-    day = day_of(on) if isinstance(on, date) else float(on)
     with extract.open() as database:
-        rows = database.frame("waiting", day=day, covariates=covariates, is_registry=extract.layout != "plain")
+        rows = database.frame("waiting", day=_day(on), covariates=covariates, is_registry=extract.layout != "plain")
     if rows.empty:
         raise InputError(f"Nobody in the extract was waiting on {on}. Check --on.")
     return rows

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.fields import Cap, Columns, Day, HistoryFormula, Listed, Positive, one_of
@@ -10,14 +10,17 @@ from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.settings.section import ModelSettings
 
 MAX_CROSS_SECTIONS = 10_000
+LANDMARK = "landmark"  # the method's name in scoring and validation
 
 MethodName = Annotated[str, one_of(LANDMARK_METHODS)]
+Horizon = Annotated[Positive | None, BeforeValidator(lambda value: None if value == "none" else value)]
 
 
 class LandmarkSettings(ModelSettings):
     """The Cox model of death among those who wait on the same day."""
 
     formula: HistoryFormula
+    horizon: Horizon = None
     first: Day | Annotated[float, Field(allow_inf_nan=False)] | None = None
     spacing: Positive = 30.0
     count: Annotated[int, Field(ge=1, le=MAX_CROSS_SECTIONS)] | None = None

@@ -7,12 +7,14 @@ before they are checked. No estimator asks which edition is in force.
 from collections.abc import Mapping
 from typing import Any
 
+from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CohortSettings, Study, UrgencySettings
 
 EDITION_2: dict[str, dict[str, Any]] = {
     "urgency": {"primary": "dr-windows", "scale": "logit"},
     "post_transplant": {"scale": "logit"},
 }
+EDITION_2_BY_ORGAN: dict[str | None, dict[str, dict[str, Any]]] = {"liver": {"landmark": {"horizon": 90.0}}}
 REGISTRY_MISSING = {1: "exclude", 2: "impute"}
 
 
@@ -24,9 +26,10 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """
     merged = dict(values)
     if values.get("edition") == 2:
-        for name in EDITION_2:
+        layout = extract.get("layout") if isinstance(extract := values.get("extract"), Mapping) else None
+        for name, defaults in _edition_2(str(layout)).items():
             if isinstance(stated := values.get(name), Mapping):
-                merged[name] = _section_defaults(name, stated) | dict(stated)
+                merged[name] = _section_defaults(defaults, stated) | dict(stated)
     return merged
 
 
@@ -42,9 +45,14 @@ def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
     return study.model_copy(update={"cohort": cohort})
 
 
-def _section_defaults(name: str, stated: Mapping[str, Any]) -> dict[str, Any]:
+def _edition_2(layout: str) -> dict[str, dict[str, Any]]:
+    """Return edition 2's defaults in this layout, by section."""
+    return EDITION_2 | EDITION_2_BY_ORGAN.get(LAYOUTS[layout].organ if layout in LAYOUTS else None, {})
+
+
+def _section_defaults(offered: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:
     """Return edition 2's defaults for a section. The primary method is left out if the study's `methods` omit it."""
-    defaults, methods = dict(EDITION_2[name]), stated.get("methods")
+    defaults, methods = dict(offered), stated.get("methods")
     if "primary" in defaults and methods is not None:
         listed = methods if isinstance(methods, list | tuple) else [methods]
         if defaults["primary"] not in listed:
@@ -60,10 +68,10 @@ def default_method(edition: int) -> str:
 def changed_by_edition_2(study: Study) -> dict[str, Any]:
     """Return the settings that `edition = 2` would change, as their new values under the keys `section.name`."""
     changes = {}
-    for name in EDITION_2 if study.edition == 1 else ():
+    for name, defaults in _edition_2(study.extract.layout).items() if study.edition == 1 else ():
         if section := getattr(study, name):
             stated = {key: getattr(section, key) for key in section.model_fields_set}
-            for key, value in _section_defaults(name, stated).items():
+            for key, value in _section_defaults(defaults, stated).items():
                 if key not in stated and value != getattr(section, key):
                     changes[f"{name}.{key}"] = value
     if study.edition == 1 and study.extract.layout != "plain" and "missing" not in study.cohort.model_fields_set:

@@ -57,12 +57,18 @@ def section_days(
 
 
 def build_cross_sections(
-    extract: Extract, cohort: Cohort, intervals: Intervals, days: Floats, history_terms: Sequence[tuple[str, Covariate]]
+    extract: Extract,
+    cohort: Cohort,
+    intervals: Intervals,
+    days: Floats,
+    history_terms: Sequence[tuple[str, Covariate]],
+    *,
+    keeps_inactive: bool = False,
 ) -> CrossSections:
     """Find the candidates who were waiting and active on each of `days`, with their covariates on that day.
 
     `intervals` must hold the covariate `active`. Each history term is a pair of `slope` or `share` and the column that
-    it summarises, and adds a covariate such as `slope(meld)`.
+    it summarises, and adds a covariate such as `slope(meld)`. With `keeps_inactive`, the inactive have rows too.
     """
     for kind, column in history_terms:
         if column.is_text:
@@ -74,7 +80,7 @@ def build_cross_sections(
         database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
         database.register("intervals", pd.DataFrame(spells | read | {"interval_row": np.arange(len(intervals.start))}))
         terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
-        rows = database.frame("cross_sections", **terms)
+        rows = database.frame("cross_sections", keeps_inactive=keeps_inactive, **terms)
     frozen = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
     covariates = pd.concat([frozen, covariate_columns(rows)], axis=1)
     if extract.supplies(WAITED):

@@ -1,18 +1,21 @@
 """The steps of each landmark method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TypeVar
 
 from waitmark.analyses.landmark import models
-from waitmark.analyses.missing.pooling import pool_cox
+from waitmark.analyses.missing.pooling import pool_cox, pool_models
 from waitmark.analyses.steps import fitting
+from waitmark.analyses.urgency.models import HazardModel
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import LandmarkSettings
 from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Floats
 from waitmark.stats.cox import CoxFit
+from waitmark.stats.estimate import Estimate
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
 
 Fit = TypeVar("Fit", bound=CoxFit | None)
@@ -22,30 +25,35 @@ class Landmark:
     """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs.
 
     Where covariates are imputed, `fit` pools over the completed sets. Everything else belongs to the first.
+    `starts` holds another chain's `own_fits`, from whose coefficients this one's fits begin.
     """
 
-    def __init__(self, waitlist: Waitlist, settings: LandmarkSettings) -> None:
+    def __init__(
+        self, waitlist: Waitlist, settings: LandmarkSettings, starts: Mapping[str, Estimate] | None = None
+    ) -> None:
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self._fits: dict[str, CoxFit] = {}
-        self._first_fits: dict[str, CoxFit] = {}  # by step; the other sets share them, to start their own fits from
+        self.own_fits: dict[str, CoxFit] = {}  # this set's, by step
+        self._starts = {} if starts is None else starts
 
     @cached_property
     def _sets(self) -> list["Landmark"]:
         further = self.waitlist.sets(self.waitlist.columns_of(self.settings))[1:]
-        others = [Landmark(waitlist, self.settings) for waitlist in further]
-        for other in others:
-            other._first_fits = self._first_fits
-        return [self, *others]
+        return [self, *(Landmark(waitlist, self.settings, self.own_fits) for waitlist in further)]
+
+    def _start(self, name: str) -> Floats | None:
+        """The coefficients of the same step in `starts`, which are near, if it has the same terms."""
+        like = self._starts.get(name)
+        return like.coef if like and like.terms == self.design.encoding.terms else None
 
     def _cox(
         self, name: str, step: Callable[..., Fit], *args: object, start: Floats | None = None, **kwargs: object
     ) -> Fit:
-        """Run one Cox fit as a step. On a further set it starts from the first set's coefficients, which are near."""
-        if self.waitlist.number and (like := self._first_fits.get(name)) and like.terms == self.design.encoding.terms:
-            start = like.coef
+        """Run one Cox fit as a step, and keep it in `own_fits`."""
+        start = self._start(name) if start is None else start
         fit = self.run(f"landmark:{name}", step, self.waitlist.cohort, self.design, *args, start=start, **kwargs)
-        if isinstance(fit, CoxFit) and not self.waitlist.number:
-            self._first_fits[name] = fit
+        if isinstance(fit, CoxFit):
+            self.own_fits[name] = fit
         return fit
 
     @cached_property
@@ -66,8 +74,9 @@ class Landmark:
         """The design matrix, rows and strata that all the methods share."""
         formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
         with fitting("landmark model"):
+            strata, horizon = self.settings.strata, self.settings.horizon
             return models.landmark_design(
-                self.waitlist.cohort, self.sections, formula=formula, strata=self.settings.strata
+                self.waitlist.cohort, self.sections, formula=formula, strata=strata, horizon=horizon
             )
 
     @cached_property
@@ -85,6 +94,21 @@ class Landmark:
                 self._fits[method] = pool_cox(fits, encodings, self.sections.covariates)
         return self._fits[method]
 
+    @cached_property
+    def score(self) -> HazardModel:
+        """The main method as a score for any date: its coefficients, with one baseline for all the cross-sections."""
+        if (horizon := self.settings.horizon) is None:
+            raise InputError("The landmark model is a score only if it has a horizon. Give one, such as 90.")
+        self.fit(self.settings.main_method)
+        each = [HazardModel(x.design.encoding, x._with_pooled_baseline(), horizon) for x in self._sets]
+        return pool_models(each, self.sections.covariates)
+
+    def _with_pooled_baseline(self) -> CoxFit:
+        method, cap = self.settings.main_method, self.settings.weight_cap
+        censoring = self.waitlist.exit_models if LANDMARK_METHODS[method].weight else ()
+        tables = (self.waitlist.cohort, self.design, self.own_fits[method], censoring)
+        return self.run("landmark:baseline", models.with_pooled_baseline, *tables, cap=cap)
+
     def _own_fit(self, method: str) -> CoxFit:
         """Fit the method's Cox model to this set.
 
@@ -93,7 +117,9 @@ class Landmark:
         weight = LANDMARK_METHODS[method].weight
         if weight is None:
             return self.unweighted
-        cohort, censoring, start = self.waitlist.cohort, self.waitlist.exit_models, self.unweighted.coef
+        cohort, censoring = self.waitlist.cohort, self.waitlist.exit_models
+        if (start := self._start(method)) is None:
+            start = self.unweighted.coef
         stabiliser = None
         if weight == "b":
             with fitting("transplant model that stabilises weight-b"):
@@ -103,7 +129,7 @@ class Landmark:
             cap = self.settings.weight_cap
             fit = self._cox(method, models.fit_weighted, censoring, stabiliser, kind=weight, cap=cap, start=start)
         if weight == "a" and self.settings.variance == "full" and any(model.fit for model in censoring):
-            return models.with_influence(fit, self.influence(fit), cohort.person)
+            fit = self.own_fits[method] = models.with_influence(fit, self.influence(fit), cohort.person)
         return fit
 
     def influence(self, fit: CoxFit) -> Floats:

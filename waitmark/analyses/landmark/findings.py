@@ -41,7 +41,7 @@ def landmark_findings(chain: Landmark) -> Findings:
         {
             "date": calendar(chain, sections.days),
             "candidates": np.bincount(sections.section, minlength=size),
-            "deaths": np.bincount(sections.section[cohort.died[sections.candidate]], minlength=size),
+            "deaths": np.bincount(sections.section[design.ends_in(cohort.died)], minlength=size),
         }
     )
     shown = int(counts["deaths"].argmax())
@@ -52,7 +52,13 @@ def landmark_findings(chain: Landmark) -> Findings:
         "candidates": len(np.unique(sections.candidate)),
         "predicted_from": counts["date"][shown],
     }
-    model = {"encoding": design.encoding, "dates": counts["date"].tolist(), "strata": design.strata.to_dict("list")}
+    model: dict[str, Any] = {
+        "encoding": design.encoding,
+        "dates": counts["date"].tolist(),
+        "strata": design.strata.to_dict("list"),
+    }
+    if chain.settings.horizon:
+        model["score"] = {"method": chain.settings.main_method} | chain.score.published()
     return _predictions(chain, dict(fits.items()), shown) | Findings(
         estimates={("landmark", method): fit for method, fit in fits.items()},
         tables={"cross_sections": counts},
@@ -63,17 +69,24 @@ def landmark_findings(chain: Landmark) -> Findings:
 
 
 def _predictions(chain: Landmark, fits: dict[str, CoxFit], section: int) -> Findings:
-    """Predict for the candidates of one cross-section: their mean curve, and each one's survival at a few times."""
+    """Predict for the candidates of one cross-section: their mean curve, and each one's survival at a few times.
+
+    The mean describes them as they are. Each one's own survival takes the values that scoring holds.
+    """
     design = chain.design
     rows = np.flatnonzero(chain.sections.section == section)
     x, stratum, time = design.x[rows], design.rows.stratum[rows], design.rows.time[rows]
     grid, days = np.linspace(0, np.quantile(time, 0.95), 101), _PREDICTION_DAYS[time.max() >= _PREDICTION_DAYS]
+    if horizon := chain.settings.horizon:
+        days = np.union1d(days, [horizon] if time.max() == horizon else [])
+    held = chain.waitlist.study.scoring.held
+    scored = design.encoding.matrix(chain.sections.covariates.take(rows).assign(**held)) if held else x
     ids = chain.waitlist.cohort.ids(design.rows.patient[rows]).to_numpy()
     means, own = [], []
     for method, fit in fits.items():
         mean = predicted_survival(fit, x, stratum, grid).mean(axis=0)
         means.append(pd.DataFrame({"method": method, "time": grid, "survival": mean}))
-        columns = {"time": np.tile(days, len(rows)), "survival": predicted_survival(fit, x, stratum, days).ravel()}
+        columns = {"time": np.tile(days, len(rows)), "survival": predicted_survival(fit, scored, stratum, days).ravel()}
         own.append(pd.DataFrame({"id": np.repeat(ids, len(days)), "method": method, **columns}))
     return Findings(
         tables={"landmark_survival": pd.concat(means, ignore_index=True)},

@@ -9,12 +9,13 @@ import pandas as pd
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths, censoring_sets
 from waitmark.analyses.groups import group_codes
+from waitmark.analyses.urgency.models import HazardModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import Floats, Ints, floats, group_sums
-from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums
+from waitmark.stats.cox import Baseline, CoxFit, PartialLikelihood, fit_cox
 from waitmark.stats.landmark import LandmarkRows, Treatment, influence_with_treatments, landmark_weights
-from waitmark.stats.risk_sets import FixedWeights
+from waitmark.stats.risk_sets import FixedWeights, RiskSets
 from waitmark.stats.ties import merge_near_ties
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections
@@ -25,20 +26,28 @@ from waitmark.warehouse.intervals import Intervals
 class LandmarkDesign:
     """The design matrix and rows that every weighting shares, with a row for each candidate in each cross-section.
 
-    Row s of `strata` describes stratum s: its cross-section, and its values of the study's own strata.
+    Row s of `strata` describes stratum s: its cross-section, and its values of the study's own strata. `is_cut`
+    marks the rows whose follow-up went on beyond the horizon.
     """
 
     x: Floats
     encoding: Encoding
     rows: LandmarkRows
     strata: pd.DataFrame
+    is_cut: Bools
+
+    def ends_in(self, event: Bools) -> Bools:
+        """Mark the rows that end in an event within the horizon. `event` marks the candidates who ever had it."""
+        return event[self.rows.patient] & ~self.is_cut
 
 
 SECTION = "cross-section"
 
 
-def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, strata: Sequence[str]) -> LandmarkDesign:
-    """Build the landmark model's design, in which time runs from each cross-section's date."""
+def landmark_design(
+    cohort: Cohort, sections: CrossSections, *, formula: str, strata: Sequence[str], horizon: float | None = None
+) -> LandmarkDesign:
+    """Build the landmark model's design, in which time runs from each cross-section's date up to any horizon."""
     if not len(sections):
         raise ModelError("nobody was waiting and active on any cross-section date. Check first, spacing and count.")
     x, encoding = fit_design(formula, sections.covariates, intercept=False)
@@ -47,14 +56,15 @@ def landmark_design(cohort: Cohort, sections: CrossSections, *, formula: str, st
     tolerance = cohort.clock.tolerance
     time = merge_near_ties(cohort.follow_up[sections.candidate] - sections.waited, tolerance)
     labels = keys.take(np.unique(stratum, return_index=True)[1]).reset_index(drop=True)
-    rows = LandmarkRows(sections.candidate, sections.waited, time, stratum, tolerance)
-    return LandmarkDesign(x, encoding, rows, labels)
+    limit = horizon or np.inf
+    rows = LandmarkRows(sections.candidate, sections.waited, np.minimum(time, limit), stratum, tolerance)
+    return LandmarkDesign(x, encoding, rows, labels, time > limit + tolerance)
 
 
 def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, start: Floats | None = None) -> CoxFit:
-    """Fit the unweighted Cox model for death on all follow-up, with Breslow's ties and a sandwich by person."""
+    """Fit the unweighted Cox model for death, with Breslow's ties and a sandwich by person."""
     who = design.rows.patient
-    sets = FixedWeights(design.rows.grid(cohort.died[who]), np.ones(len(who)))
+    sets = FixedWeights(design.rows.grid(design.ends_in(cohort.died)), np.ones(len(who)))
     return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
 
 
@@ -66,7 +76,7 @@ def fit_stabiliser(
     It is an unweighted Cox model for transplant, or whichever exits `events` lists, on the landmark model's own rows
     and strata. Its purpose is to make the weights less variable, so it need not be a correct model.
     """
-    event = cohort.censored_by(events)[design.rows.patient]
+    event = design.ends_in(cohort.censored_by(events))
     if not event.any():
         return None
     return fit_cox(
@@ -89,9 +99,27 @@ def fit_weighted(
     `start` holds the coefficients from which the iteration begins.
     """
     who = design.rows.patient
-    deaths, paths = design.rows.grid(cohort.died[who]), censoring_paths(censoring, cap)
+    deaths, paths = design.rows.grid(design.ends_in(cohort.died)), censoring_paths(censoring, cap)
     sets = landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
     return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
+
+
+def with_pooled_baseline(
+    cohort: Cohort, design: LandmarkDesign, fit: CoxFit, censoring: Sequence[CensoringModel], *, cap: float
+) -> CoxFit:
+    """The fit with one Breslow baseline for all cross-sections and strata, so that it can score anyone on any date.
+
+    Given `censoring` models, the baseline takes weight A, whichever weight gave the coefficients. Only A keeps those
+    who wait on a day as they are: B fades out the dates and strata with most transplants, and C brings back those who
+    were transplanted before the day.
+    """
+    rows = replace(design.rows, stratum=np.zeros_like(design.rows.stratum))
+    deaths, risk = rows.grid(design.ends_in(cohort.died)), np.exp(np.minimum(fit.predictor(design.x), 600))
+    sets: RiskSets = FixedWeights(deaths, np.ones(len(risk)))
+    if censoring:
+        sets = landmark_weights(rows, deaths, censoring_paths(censoring, cap), "a")
+    hazard = np.bincount(deaths.event_slot, sets.event_weight) / sets.by_time(risk, np.zeros((len(risk), 1)))[:, 0]
+    return replace(fit, baseline=Baseline(deaths.times, hazard, deaths.offsets, fit.baseline.center))
 
 
 def full_influence(
@@ -107,7 +135,7 @@ def full_influence(
 
     `intervals` are those on which the censoring models were fitted.
     """
-    deaths = design.rows.grid(cohort.died[design.rows.patient])
+    deaths = design.rows.grid(design.ends_in(cohort.died))
     sets = landmark_weights(design.rows, deaths, censoring_paths(censoring, cap), "a")
     treatments = [
         Treatment(
@@ -138,6 +166,12 @@ def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats) -> 
     strata, position = np.unique(stratum, return_inverse=True)
     baseline = np.array([fit.baseline.cumulative(times, int(each)) for each in strata])
     return floats(np.exp(-baseline[position] * np.exp(np.minimum(fit.predictor(x), 600))[:, None]))
+
+
+def death_chance(model: HazardModel, x: Floats) -> Floats:
+    """The chance of death without a transplant within the model's horizon, for each row of a design matrix."""
+    survival = predicted_survival(model.estimate, x, np.zeros(len(x), np.int64), floats([model.horizon]))
+    return floats(1 - survival[:, 0])
 
 
 def published(fit: CoxFit) -> dict[str, Any]:

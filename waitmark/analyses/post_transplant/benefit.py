@@ -26,13 +26,15 @@ def held_values(chain: PostTransplant) -> dict[str, float | str]:
     """The fixed value at which to predict, for each column that only recipients have, such as an organ donor's age.
 
     A candidate who is still waiting has no value of their own. A number is held at the recipients' mean, and a factor
-    at their commonest level.
+    at their commonest level, unless `scoring.hold` gives it a value.
     """
     held: dict[str, float | str] = {}
     for name, values in chain.recipients.covariates.items():
         if is_on_waitlist(chain.waitlist.extract, name):
             continue
-        if values.dtype.kind != "f":
+        if name in chain.waitlist.study.scoring.hold:
+            held[name] = chain.waitlist.study.scoring.hold[name]
+        elif values.dtype.kind != "f":
             held[name] = str(values.mode()[0])
         else:
             held[name] = float(
@@ -47,7 +49,7 @@ def days_with_transplant(chain: PostTransplant) -> Floats:
     The value is NaN for a candidate with a covariate that is unknown at listing, or a level that no recipient has.
     """
     waitlist, model, fitted = chain.waitlist, chain.restricted_mean.model, chain.recipients.covariates
-    held = held_values(chain)
+    held = held_values(chain) | waitlist.study.scoring.hold
     columns = [name for name in fitted if name not in held]
     listed = chain.run(
         "tables:benefit", values_at_listing, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort.defaults
@@ -84,9 +86,8 @@ def benefit_findings(chain: PostTransplant, urgency: Urgency) -> Findings:
         days = days_with_transplant(chain)
     except (InputError, ModelError) as error:
         return _no_benefit(f"The post-transplant formula cannot be applied to the values at listing: {error}")
-    rows = pd.DataFrame(
-        {"id": chain.waitlist.cohort.ids(first.candidate), "urgency_days": primary.days(first.covariates)}
-    )
+    without = primary.days(first.covariates.assign(**chain.waitlist.study.scoring.hold))
+    rows = pd.DataFrame({"id": chain.waitlist.cohort.ids(first.candidate), "urgency_days": without})
     rows["post_transplant_days"] = days[first.candidate].clip(0, chain.horizon)
     rows["benefit_days"] = rows["post_transplant_days"] - rows["urgency_days"]
     scored = rows.dropna().drop(columns="id")

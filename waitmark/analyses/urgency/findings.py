@@ -27,7 +27,9 @@ def urgency_findings(urgency: Urgency) -> Findings:
     fitted = {method: bootstrapped(urgency, method) for method in settings.methods}
     models = {method: each.model for method, each in fitted.items()}
     primary, rows = models[settings.primary], urgency.rows(settings.primary)
-    days = primary.unclipped_days(primary.encoding.matrix(rows.covariates))
+    days = primary.unclipped_days(
+        primary.encoding.matrix(rows.covariates.assign(**urgency.waitlist.study.scoring.hold))
+    )
     scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, primary.horizon))
     used = max((urgency.rows(method) for method in models), key=len)
     findings = Findings(

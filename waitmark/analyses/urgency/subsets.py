@@ -39,6 +39,23 @@ def _taken(intervals: Intervals, chosen: Ints) -> Intervals:
     return Intervals(candidate, intervals.start[rows], intervals.stop[rows], intervals.is_active[rows], covariates, 0)
 
 
+def part_of_list(
+    cohort: Cohort,
+    spells: Intervals | None,
+    study: Study,
+    terms: dict[str, tuple[str, ...]],
+    chosen: Ints,
+    person: Ints,
+) -> Waitlist:
+    """The chosen candidates as a list with no extract. `spells` are the censoring intervals of all of them."""
+    waitlist = Waitlist(run_directly, _NO_EXTRACT, study)
+    waitlist.cohort = replace(cohort, rows=cohort.rows.take(chosen).reset_index(drop=True).assign(person=person))
+    waitlist.default_terms = terms
+    if spells:
+        waitlist.censoring_intervals = _taken(spells, chosen)
+    return waitlist
+
+
 @dataclass(frozen=True)
 class Inputs:
     """The tables and settings needed to refit some urgency methods without the extract."""
@@ -64,13 +81,8 @@ class Inputs:
     def chain(self, chosen: Ints, person: Ints, seed: int) -> Urgency:
         """A new urgency chain on the chosen candidates, who may repeat. `person` says which are the same person."""
         study = Study.model_construct(seed=seed, censoring=self.censoring, urgency=self.settings)
-        waitlist, windows = Waitlist(run_directly, _NO_EXTRACT, study), self.windows
-        waitlist.cohort = replace(
-            self.cohort, rows=self.cohort.rows.take(chosen).reset_index(drop=True).assign(person=person)
-        )
-        waitlist.default_terms = self.default_terms
-        if self.censoring_intervals:
-            waitlist.censoring_intervals = _taken(self.censoring_intervals, chosen)
+        waitlist = part_of_list(self.cohort, self.censoring_intervals, study, self.default_terms, chosen, person)
+        windows = self.windows
         chain, (rows, candidate) = (
             Urgency(waitlist, self.settings, needs_errors=False),
             rows_of(windows.candidate, chosen),

@@ -1,19 +1,22 @@
 """Validates a study's scores on held-out candidates, and gathers the tables and warnings."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.validation.calibration import measure, views_of
-from waitmark.analyses.validation.judge import Judge, completed_frames
-from waitmark.analyses.validation.refits import models_by_method, refit_warnings, urgency_refits
+from waitmark.analyses.validation.judge import Judge, Judgement, completed_frames
+from waitmark.analyses.validation.refits import Refit, landmark_refits, models_by_method, refit_warnings, urgency_refits
 from waitmark.analyses.validation.scores import ModelScore, further_scores, score_in_use
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.validation.subgroups import subgroup_columns
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
+from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats
 
 
@@ -28,34 +31,55 @@ def require_usable_settings(waitlist: Waitlist) -> None:
         raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
 
 
-def validation_findings(urgency: Urgency, latent: Floats | None) -> Findings:
-    """Validate the urgency methods on held-out candidates.
+def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark: Landmark | None = None) -> Findings:
+    """Validate the urgency methods, and the landmark model if it has a horizon, on held-out candidates.
 
     `latent` holds the true death times of a synthetic cohort. A method that fails on any fold is left out, with a
     warning.
     """
-    waitlist, settings = urgency.waitlist, urgency.waitlist.study.validation
-    if settings.split == "none":
+    landmark = landmark if landmark and landmark.settings.horizon else None
+    chain = urgency or landmark
+    if chain is None or chain.waitlist.study.validation.split == "none":
         return Findings()
-    split, primary = split_of(waitlist), urgency.settings.primary
-    refits = urgency_refits(urgency, split)
-    penalised = [method for method in urgency.settings.methods if urgency.is_penalised(method)]
-    findings = Findings(warnings=tuple(refit_warnings(refits, penalised, waitlist.left_out)))
-    models = {method: ModelScore(own) for method, own in models_by_method(refits).items()}
+    waitlist, study, split = chain.waitlist, chain.waitlist.study, split_of(chain.waitlist)
+    published: dict[str, DaysModel] = {}  # the main models
+    refits: list[list[Refit]] = []
+    if urgency:
+        published[urgency.settings.primary] = urgency.model(urgency.settings.primary)
+        refits.append(urgency_refits(urgency, split))
+    if landmark:
+        published[LANDMARK] = landmark.score
+        refits.append(landmark_refits(landmark, split))
+    every = [refit for own in refits for refit in own]
+    penalised = [method for method in urgency.settings.methods if urgency.is_penalised(method)] if urgency else []
+    findings = Findings(warnings=tuple(refit_warnings(every, penalised, waitlist.left_out)))
+    models = {name: ModelScore(x, study.scoring.held) for own in refits for name, x in models_by_method(own).items()}
     if not models:
         return findings
-    judge = Judge(split.judged, urgency.model(primary), folds=split.folds)
-    latent, main = None if latent is None else latent[split.is_judged], [primary] * (primary in models)
+    guide, *others = published.values()
+    judge, main = Judge(split.judged, guide, others, split.folds), [name for name in published if name in models]
+    latent = None if latent is None else latent[split.is_judged]
     try:
-        findings |= _at_listing(judge, models, latent)
-        judgements = [judge.judge(x, models, main, latent=latent) for x in judge.occasions(urgency.windows.horizon)]
+        if of_urgency := {name: model for name, model in models.items() if name != LANDMARK}:
+            findings |= _at_listing(judge, of_urgency, latent)
+        judgements = list(_judgements(judge, models, main, latent))
     except InputError:
         raise
     except WaitmarkError as error:
         return findings | Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {error}"),))
-    counts = Counter(method for refit in refits for method in refit.penalised)
-    facts = {"split": settings.split, "folds": len(refits), "penalised_folds": dict(counts)}
+    counts = Counter(method for refit in every for method in refit.penalised)
+    facts = {"split": study.validation.split, "folds": len(refits[0]), "penalised_folds": dict(counts)}
     return findings | accuracy_findings(judge, judgements, main) | Findings(facts={"validation": facts})
+
+
+def _judgements(
+    judge: Judge, models: Mapping[str, ModelScore], main: Sequence[str], latent: Floats | None
+) -> Iterator[Judgement]:
+    """Judge each model at its own horizon. The compared scores have rows of their own at the first horizon alone."""
+    for number, horizon in enumerate(dict.fromkeys(model.horizon for model in models.values())):
+        own = {name: model for name, model in models.items() if model.horizon == horizon}
+        for occasion in judge.occasions(horizon):
+            yield judge.judge(occasion, own, [x for x in main if x in own], latent=latent, has_own_rows=not number)
 
 
 def _at_listing(judge: Judge, models: Mapping[str, ModelScore], latent: Floats | None) -> Findings:

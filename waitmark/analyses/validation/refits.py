@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.landmark.subsets import LandmarkInputs
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.urgency.subsets import Inputs
 from waitmark.analyses.validation.splits import Split
 from waitmark.errors import WaitmarkError
+from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Ints, ints
 from waitmark.wording import listing
 
@@ -52,6 +55,33 @@ def refit_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Refit:
         except WaitmarkError as error:
             found.failures[method] = str(error)
     return found
+
+
+def landmark_refits(landmark: Landmark, split: Split) -> list[Refit]:
+    """Refit the landmark score for each fold, the censoring model included.
+
+    Folds by person reuse the cross-sections, and start from the published coefficients. An earlier period takes
+    nothing from the published fit.
+    """
+    if split.training is None:
+        _ = landmark.score
+        inputs, folds = LandmarkInputs.of(landmark), split.folds
+    else:
+        try:
+            inputs = LandmarkInputs.of(Landmark(split.training, landmark.settings))
+        except WaitmarkError as error:
+            return [Refit(failures={LANDMARK: str(error)})]
+        folds = ints(np.full(len(inputs.cohort), -1))
+    return landmark.run.map("validation:landmark", refit_landmark, batches(split.folds.max() + 1, 1), inputs, folds)
+
+
+def refit_landmark(numbers: range, inputs: LandmarkInputs, folds: Ints) -> Refit:
+    """Refit the landmark score without the fold `numbers.start`."""
+    chain = inputs.chain(folds != numbers.start)
+    try:
+        return Refit({LANDMARK: chain.score}, left_out=chain.waitlist.left_out)
+    except WaitmarkError as error:
+        return Refit(failures={LANDMARK: str(error)})
 
 
 def models_by_method(refits: Sequence[Refit]) -> dict[str, list[DaysModel]]:

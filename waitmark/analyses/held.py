@@ -1,0 +1,88 @@
+"""Checks `[scoring] hold` before any long fit: each name must be a scored term, and each value one that it can have."""
+
+import pandas as pd
+
+from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.errors import InputError, ModelError
+from waitmark.formulas.design import fit_design
+from waitmark.formulas.levels import level_positions
+from waitmark.formulas.syntax import parse_formula
+from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.settings import ScoringSettings, Study
+from waitmark.warehouse.extract import Extract
+from waitmark.wording import listing, suggestion
+
+# For a registry layout's column, the others that carry the same fact into a score.
+_CARRIED_BY = {
+    "race": ("black", "other_race"),
+    "black": ("race",),
+    "other_race": ("race",),
+    "meld": ("meld_band", "match_meld"),
+    "meld_band": ("meld", "status1"),
+    "status1": ("meld_band",),
+    "diagnosis": ("hepatitis_c",),
+    "group": ("sarcoidosis_a", "sarcoidosis_d", "cvp_b"),
+    "cvp": ("cvp_b",),
+    "cvp_b": ("cvp",),
+    "pco2": ("pco2_rise",),
+}
+
+
+def require_held_columns(study: Study, extract: Extract) -> None:
+    """Raise `InputError` if holding a column would do nothing, or leave it in a score under another name."""
+    scoring = (
+        study.urgency,
+        study.post_transplant,
+        study.landmark if study.landmark and study.landmark.horizon else None,
+    )
+    used = {name for model in scoring if model for name in parse_formula(model.formula).columns}
+    hold, carried_by = study.scoring.hold, _CARRIED_BY if LAYOUTS[extract.layout].organ else {}
+    for name, value in hold.items():
+        if others := [x for x in carried_by.get(name, ()) if x in used and x not in hold]:
+            raise InputError(
+                f"scoring.hold names {name}, which would still reach a score through {listing(others)}. "
+                f"Hold {listing(others)} {'too' if name in used else 'instead'}."
+            )
+        if name not in used:
+            raise InputError(
+                f"scoring.hold names {name}, which is in no formula that gives a score: that of [urgency], "
+                f"[post_transplant], or [landmark] with a horizon.{suggestion(name, sorted(used)) or ' Remove it.'}"
+            )
+        is_text = any(name in own and own[name].kind == "text" for own in extract.columns.values())
+        if isinstance(value, str) and not is_text:
+            raise InputError(f"scoring.hold: {name} holds numbers, so its held value must be a number.")
+
+
+def require_held_values(chain: object) -> None:
+    """Raise `InputError` if a model's chain could not score the held values. Only its tables are built."""
+    if isinstance(chain, Urgency):
+        method = chain.settings.primary
+        section, formula, rows = "urgency", chain.formula(method), chain.rows(method).covariates
+    elif isinstance(chain, Landmark) and chain.settings.horizon:
+        section, formula, rows = "landmark", chain.design.encoding.formula, chain.sections.covariates
+    elif isinstance(chain, PostTransplant):
+        section, formula, rows = "post_transplant", chain.formula, chain.recipients.covariates
+    else:
+        return
+    _require_scorable(chain.waitlist.study.scoring, formula, rows, section)
+
+
+def _require_scorable(scoring: ScoringSettings, formula: str, rows: pd.DataFrame, section: str) -> None:
+    own = {name: value for name, value in scoring.hold.items() if name in parse_formula(formula).columns}
+    try:
+        encoding = fit_design(formula, rows)[1]
+    except ModelError:
+        return  # the fit fails in the same way, and says so under the model's name
+    for name, value in own.items():
+        problem = f"scoring.hold: [{section}] cannot score the value given to {name}."
+        try:
+            encoding.matrix(rows[:1].assign(**ScoringSettings(hold={name: value}).held))
+        except (InputError, ModelError) as error:
+            levels = encoding.text_levels(name)
+            raise InputError(
+                f"{problem} {f'Its levels are {listing(map(str, levels))}.' if levels else error}"
+            ) from None
+        if rows[name].dtype.kind not in "biuf" and level_positions([value], list(rows[name].unique()))[0] < 0:
+            raise InputError(f"{problem} Nobody in the fit has that level.")
