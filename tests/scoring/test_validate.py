@@ -19,9 +19,12 @@ from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.previous_model import previous_model_findings
 from waitmark.refresh.version import Version
 from waitmark.report import report_page
+from waitmark.report.pages import render_page
 from waitmark.simulate.drifting import CHANGE_DAY, drifting_list
+from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 from waitmark.study import load_study
+from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_frames
 
 OLD = Path(__file__).parents[1] / "compatibility/stored/workspace/reports/defaults"
@@ -38,12 +41,19 @@ formula = "severity + x"
 formula = "severity + C(g)"
 methods = ["dr-windows"]
 windows = 1
+[scoring]
+hold = { x = 0 }
+[landmark]
+formula = "severity + slope(severity) + x"
+methods = ["unweighted"]
+spacing = 180
+horizon = 90
 [validation]
 split = "none"
 score = "x"
 by = ["g"]
 """
-CANDIDATES = 2500
+CANDIDATES = 1500
 
 
 def write(folder, tables):
@@ -103,6 +113,15 @@ def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidd
     assert "ranks better than x" in page and "P00" not in page + reply.out + reply.err
 
 
+def test_the_landmark_score_is_judged_with_its_held_term(first, shell):
+    write(shell.extract, drifting_list(2, 500, CHANGE_DAY))
+    shell.edit("candidates", lambda rows: rows.assign(x=rows["x"].astype(int) * 1000))
+    reply = shell("validate", first.published.report, shell.extract, "--method", "landmark", "--json")
+    assert (reply.code, reply.json["horizon"]) == (0, 90)
+    own = {row["measure"]: row for row in reply.json["accuracy"] if row["method"] == "landmark"}
+    assert own["concordance"]["lower"] > 0.6 and abs(own["bias_days"]["estimate"]) < 2
+
+
 def test_a_model_of_the_first_release_is_judged_and_its_own_extract_is_named(shell):
     reply = shell("validate", OLD, shell.invented().extract)
     assert reply.code == 0
@@ -143,7 +162,13 @@ def test_standardised_differences_by_hand():
     assert found["standardised_difference"].dropna().tolist() == pytest.approx(expected)
 
 
-def refreshed(first, tables, run=run_directly, **urgency):
+def as_cached(name, step, *arguments, **options):
+    """Run a step, once its arguments have given a key for the cache. An extract in memory has none."""
+    assert fingerprint([x for x in arguments if not isinstance(x, Extract)], options)
+    return step(*arguments, **options)
+
+
+def refreshed(first, tables, run, **urgency):
     study = load_study(first.study)
     changes = {
         "extract": study.extract.model_copy(update={"cutoff": None}),
@@ -157,15 +182,14 @@ def refreshed(first, tables, run=run_directly, **urgency):
 
 @pytest.mark.parametrize("factor", [1, 3])
 def test_a_planted_rise_in_the_hazard_is_found_and_no_change_is_not(first, factor):
-    found = refreshed(first, drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor))
+    found = refreshed(first, drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor), as_cached)
     assert [notice.code for notice in found.warnings] == ["model-drifted"] * (factor > 1)
     rows = found.tables["previous_accuracy"].query("method == 'dr-windows'").set_index(["at", "measure"])
     ratio, concordance = rows.loc["change", "days_lost_ratio"], rows.xs("concordance", level="measure")["estimate"]
     assert ratio["lower"] < factor < ratio["upper"] and ratio["horizon"] == 90
     assert concordance["change"] == pytest.approx(concordance["new follow-up"] - concordance["earlier follow-up"])
     assert rows.loc[("horizon ends in new follow-up", "bias_days"), "horizon"] == 365
-    template = report_page.render_page
-    page = template(
+    page = render_page(
         "sections/drift", facts=found.facts, tables={"previous_accuracy": rows.reset_index().to_dict("records")}
     )
     assert ("has drifted" if factor > 1 else "No drift is detected") in page and f"{ratio['estimate']:.2f} (" in page

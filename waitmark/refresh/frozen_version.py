@@ -30,7 +30,8 @@ class FrozenVersion:
     def read(cls, folder: Path, method: str | None = None) -> "FrozenVersion":
         """Read the version in this folder. Without a `method`, its primary one is taken."""
         model = read_model(folder, method)
-        return cls(folder, Frozen(model.method, model.urgency), read_document(folder / "manifest.json"))
+        frozen = Frozen(model.method, model.urgency, model.held_for_all)
+        return cls(folder, frozen, read_document(folder / "manifest.json"))
 
     def study(self) -> Study:
         """The stored settings, with this model alone.

@@ -21,7 +21,7 @@ def previous_model_findings(workspace: Workspace, waitlist: Waitlist) -> Finding
     The fact `followed_to` tells the next refresh where its own new follow-up begins. A study with no score has neither.
     """
     study = waitlist.study
-    if not study.urgency:
+    if not (study.urgency or (study.landmark and study.landmark.horizon)):
         return Findings()
     version, rule = workspace.latest(study.name), SmallCounts(study.report.small_counts)
     try:

@@ -15,6 +15,7 @@ from waitmark.errors import InputError
 from waitmark.formulas.levels import row_positions
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import LandmarkSettings, Study, UrgencySettings
+from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.stats.arrays import Floats, ints
 from waitmark.warehouse.extract import Extract
@@ -44,7 +45,7 @@ class Frozen:
     def as_only_model(self, study: Study) -> Study:
         """The study with this model in place of its own, so that the extract needs no column of any other."""
         formula, sections = self.model.encoding.formula, dict[str, object].fromkeys(MODEL_SECTIONS)
-        if self.method == "landmark":
+        if self.method == LANDMARK:
             sections["landmark"] = LandmarkSettings(formula=formula)
         else:
             windows = study.urgency.model_dump(include={"spacing", "windows"}) if study.urgency else {}
