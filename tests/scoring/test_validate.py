@@ -53,7 +53,7 @@ split = "none"
 score = "x"
 by = ["g"]
 """
-CANDIDATES = 1500
+CANDIDATES = 2500
 
 
 def write(folder, tables):
