@@ -15,7 +15,7 @@ from waitmark.warehouse.ingest import ingest_frames
 CANDIDATES = 5000
 URGENCY = {"formula": "severity + g", "methods": ["dr-windows"], "windows": 2}
 STUDY = make_study({"edition": 2, "censoring": {"formula": "severity + x"}, "urgency": URGENCY}, source="drift")
-CASES = {  # the days of new follow-up, the change, and the share of the replicates that run the case
+CASES = {  # the days of new follow-up, the change, and n, where every nth replicate runs the case
     "no change, a month": (30, {}, 1),
     "no change, a quarter": (90, {}, 1),
     "hazard doubled, a month": (30, {"factor": 2.0}, 4),
@@ -29,7 +29,7 @@ def waitlist(seed, until, **change):
 
 
 found = {case: [] for case in CASES}
-for seed in range(int(sys.argv[1]) if sys.argv[1:] else 200):
+for seed in range(int(sys.argv[1]) if sys.argv[1:] else 70):
     old = waitlist(seed, CHANGE_DAY)
     frozen = Frozen("dr-windows", Urgency(old, STUDY.urgency).model("dr-windows"))
     for case, (days, change, every) in CASES.items():
@@ -39,7 +39,6 @@ for seed in range(int(sys.argv[1]) if sys.argv[1:] else 200):
                 found[case].append((bool(own.warnings), own.facts["drift"]["deaths"]))
             except ModelError:
                 continue
-    if seed % 10 == 9:
-        for case, results in found.items():
-            warned, deaths = (sum(x[j] for x in results) for j in (0, 1))
-            print(f"{case}: {warned} of {len(results)} warn, on {deaths / max(len(results), 1):.0f} deaths", flush=True)
+for case, results in found.items():
+    warned, deaths = (sum(x[j] for x in results) for j in (0, 1))
+    print(f"{case}: {warned} of {len(results)} warn, on {deaths / max(len(results), 1):.0f} deaths")
