@@ -146,6 +146,38 @@ def test_weights_remove_the_bias_of_scenario_2():
     assert_allclose((weighted.params - [-0.5, 0.5]) / weighted.bse, 0, atol=3)
 
 
+def test_a_horizon_and_its_pooled_baseline_equal_cox_fits_on_the_cut_rows():
+    result = fit(method="unweighted", strata=["small"], horizon=120)
+    rows = result.cross_sections.merge(CANDIDATES.astype({"id": str})[["id", "end", "outcome"]])
+    days = (
+        pd.to_datetime(rows["end"]) - pd.to_datetime(pd.Series(result.dates))[rows["cross_section"]].to_numpy()
+    ).dt.days
+    rows = rows.assign(stop=days.clip(upper=120), event=(rows["outcome"] == "death") & (days <= 120))
+    direct = waitmark.cox(rows, "marker + old", strata=["cross_section", "small"], cluster="id")
+    assert_allclose(result.summary(), direct.summary(), rtol=1e-7)
+    risk = np.exp(rows[["marker", "old"]] @ direct.params)
+    jumps = [(rows["event"] & (rows["stop"] == day)).sum() / risk[rows["stop"] >= day].sum() for day in range(121)]
+    survival = np.exp(-np.outer(risk, np.cumsum(jumps)))
+    assert_allclose(result.predict(rows), np.column_stack([survival[:, :120].sum(axis=1), 1 - survival[:, 120]]))
+    with pytest.raises(waitmark.InputError, match="pass the horizon"):
+        result.predict_survival(rows, [121])
+
+
+def test_the_score_is_calibrated_to_the_latent_deaths():
+    sample = gong_schaubel.generate_informative(np.random.default_rng(1), 4000)
+    study = {"censoring": "group + marker", "formula": "group + score", "first": 100.0, "spacing": 100, "count": 5}
+    ratios = {}
+    for method in ("unweighted", "weight-b"):
+        result = fit(sample.candidates, sample.history, method=method, horizon=100, weight_cap=np.inf, **study)
+        rows = result.cross_sections
+        who = rows["id"].astype(int)
+        death = sample.candidates["listed"].to_numpy()[who] + sample.latent_death[who]
+        died = death <= np.array(result.dates)[rows["cross_section"]] + 100
+        ratios[method] = result.predict(rows)["death_chance"].mean() / died.mean()
+    assert ratios["weight-b"] == pytest.approx(1, abs=0.05)
+    assert ratios["unweighted"] < 0.85
+
+
 def test_the_papers_design():
     assert np.exp(-0.3 * gong_schaubel.positive_stable(np.random.default_rng(1), (200_000,))).mean() == pytest.approx(
         0.2908, abs=0.002

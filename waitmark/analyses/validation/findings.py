@@ -67,9 +67,11 @@ def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark
         raise
     except WaitmarkError as error:
         return findings | Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {error}"),))
-    counts = Counter(method for refit in every for method in refit.penalised)
-    facts = {"split": study.validation.split, "folds": len(refits[0]), "penalised_folds": dict(counts)}
-    return findings | accuracy_findings(judge, judgements, main) | Findings(facts={"validation": facts})
+    if of_urgency:
+        counts = Counter(method for refit in every for method in refit.penalised)
+        facts = {"split": study.validation.split, "folds": len(refits[0]), "penalised_folds": dict(counts)}
+        findings |= Findings(facts={"validation": facts})
+    return findings | accuracy_findings(judge, judgements, main)
 
 
 def _judgements(
