@@ -108,7 +108,8 @@ def test_those_who_differ_only_in_held_columns_have_the_same_private_scores(held
 
 def test_validation_judges_the_held_scores_each_at_its_own_horizon(held):
     findings = held[-1]
-    rows = findings.tables["accuracy"].set_index(["method", "at", "measure"], verify_integrity=True)["estimate"]
+    rows = findings.tables["accuracy"].set_index(["method", "at", "measure"])["estimate"]
+    assert rows.index.is_unique
     assert rows["po", "listing", "concordance_gain"] == 0  # all that is left of it is the score in use
     assert 0 < rows["landmark", "cross-sections", "error_days"] < 90
     assert [x["horizon"] for x in findings.facts["accuracy"]["occasions"]] == [365, 365, 180, 180]
@@ -145,9 +146,9 @@ def test_a_folds_refit_equals_a_fit_to_the_other_candidates():
 
 
 def test_nothing_after_the_split_date_changes_the_training_fit():
-    period = {"split": "period", "listed_from": "2017-01-01"}
-    candidates = CANDIDATES.assign(outcome=CANDIDATES["outcome"].mask(CANDIDATES["end"] >= "2017-01-01", "death"))
-    history = HISTORY.assign(marker=HISTORY["marker"].mask(HISTORY["time"] >= "2017-01-01", 9))
+    period = {"split": "period", "listed_from": "2016-07-01"}
+    candidates = CANDIDATES.assign(outcome=CANDIDATES["outcome"].mask(CANDIDATES["end"] >= "2016-07-01", "death"))
+    history = HISTORY.assign(marker=HISTORY["marker"].mask(HISTORY["time"] >= "2016-07-01", 9))
     one, other = (refits_of(waitlist_of(*x, validation=period))[1][0].estimate for x in ((), (candidates, history)))
     assert_array_equal(one.coef, other.coef)
     assert_array_equal(one.baseline.hazard, other.baseline.hazard)
