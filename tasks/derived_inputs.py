@@ -9,6 +9,7 @@ from typing import Any
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
 from waitmark.analyses.cohort_findings import BY_URGENCY
 from waitmark.analyses.exits import describe_exits
+from waitmark.analyses.frozen.drift import compare_periods
 from waitmark.analyses.landmark import models as landmark
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.post_transplant.regression import fit_recipient_cox
@@ -32,13 +33,14 @@ _ON_SECTIONS = (landmark.fit_unweighted, landmark.fit_stabiliser, landmark.fit_w
 # The steps that a function's arguments are derived from, where they have run. {method} is as in the step's own name.
 _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     **dict.fromkeys((*_ON_WINDOWS, complete_windows, complete_by_chain), ("tables:windows",)),
-    **dict.fromkeys(_ON_SECTIONS, ("tables:cross-sections",)),
+    **dict.fromkeys((*_ON_SECTIONS, landmark.with_pooled_baseline), ("tables:cross-sections",)),
     **dict.fromkeys((quality.survival_by_group, quality.means_by_group), ("imputation:quality",)),
     regress: ("tables:windows", "imputation:{method}"),
     pool_models: ("bootstrap:{method}",),
     measure: ("validation:fits", "tables:validation", "missing-values:held-out candidates", "truth"),
     correct_for_censoring: ("tables:validation",),
     judge_occasion: ("tables:validation", "truth"),
+    compare_periods: ("tables:validation",),
     impute_from_neighbours: ("tables:auxiliary",),
     impute_quality: ("gee:quality-po",),
     quality.regress: ("pseudo-observations:quality", "imputation:quality"),
