@@ -13,6 +13,7 @@ from prefect.settings import get_current_settings
 
 from waitmark.flows.server.launch import PAGES, is_own_server
 from waitmark.refresh.gating import GatedExtract
+from waitmark.report.verdict import verdicts
 from waitmark.storage.workspace import Workspace
 
 _ESTIMATES_SHOWN = 200
@@ -66,7 +67,7 @@ def show_gate(gated: GatedExtract) -> None:
 
 
 def show_report(report: Path) -> None:
-    """Show a published version's counts, main estimates and warnings in Prefect's UI.
+    """Show a published version's counts, main estimates, verdict and warnings in Prefect's UI.
 
     They are read back from the published files, so the UI can show nothing that those files withhold.
     """
@@ -96,4 +97,6 @@ def show_report(report: Path) -> None:
         "Estimates as CSV": report / "tables" / "estimates.csv",
     }
     links = page_links(report.parents[2], pages)
-    _show(name, "report", links, f"Version {manifest['version']}: {escaped(page)}", *warnings)
+    judged = verdicts(manifest["accuracy"]) if "accuracy" in manifest else []
+    said = [f"**{escaped(verdict.headline)}** {escaped(verdict.detail)}" for verdict in judged]
+    _show(name, "report", links, f"Version {manifest['version']}: {escaped(page)}", *said, *warnings)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
+from waitmark.report.accuracy_disclosure import AccuracyDisclosure
 from waitmark.report.exit_disclosure import disclose_exits
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
@@ -48,10 +49,11 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
     rule, exact = SmallCounts(threshold), findings.facts
     outcomes = exact["cohort"]["outcomes"]
     hidden = {name for name, hide in zip(outcomes, rule.among(list(outcomes.values())), strict=True) if hide}
-    tables = disclose_exits(findings.tables, rule, outcomes, hidden)
+    accuracy = AccuracyDisclosure(findings.tables, exact.get("accuracy", {}), rule)
+    tables = disclose_exits(findings.tables, rule, outcomes, hidden) | accuracy.tables()
     tables |= {name: _table(name, table, rule) for name, table in findings.tables.items() if name not in tables}
     _hide_observed_counts(tables)
-    facts = _facts(exact, rule, hidden)
+    facts = _facts(exact, rule, hidden) | ({"accuracy": accuracy.facts()} if "accuracy" in exact else {})
     left_out = [count for own in exact.values() if isinstance(own, dict) for count in own.get("excluded", {}).values()]
     if rule.any_small([*left_out, *(step["count"] for step in manifest["cleaning"]), *outcomes.values()]):
         _blank(tables.get("files"), True, "rows")
@@ -61,7 +63,7 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
         _blank(tables.get("windows"), True, "deaths", "censored")
     if isinstance(facts.get("post_transplant", {}).get("in_cox"), str):
         _round_at_risk(tables.get("selection_band"), threshold)
-    warnings = [warning | {"message": rule.sentence(warning["message"])} for warning in manifest["warnings"]]
+    warnings = [x | {"message": rule.sentence(x["message"])} for x in map(accuracy.warning, manifest["warnings"])]
     shown = dict(manifest) | facts | {"warnings": warnings}
     return replace(findings, tables=tables, facts=facts, private={}), shown
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from waitmark.report import labels
+from waitmark.report import labels, verdict
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import counted, listing
@@ -57,7 +57,10 @@ def _templates() -> jinja2.Environment:
         p=lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
         counted=_counted,
         listing=listing,
+        signed=verdict.signed,
     )
+    environment.tests["known"] = lambda value: not math.isnan(value)
+    environment.globals["verdict"] = verdict
     environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
     return environment
 

@@ -28,7 +28,7 @@ _BEFORE_MODELS = (
     ReportSection("censoring", "weights", "Weights", needs="weights"),
 )
 _AFTER_MODELS = (
-    ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="validation"),
+    ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="accuracy"),
     ReportSection("changes", "changes", "Since the last version", needs="changes"),
     ReportSection("methods", "methods", "Methods"),
 )

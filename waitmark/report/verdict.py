@@ -1,0 +1,79 @@
+"""The verdict on a study's main models in words, for the report's page and for Prefect's UI."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from waitmark.analyses.validation.occasions import CROSS_SECTIONS, LISTING
+from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.wording import listing
+
+LANDMARK = "landmark"
+WHEN = {LISTING: "at listing", CROSS_SECTIONS: "on cross-sections"}
+_HEADLINES = {
+    "better": "ranks candidates better than the score in use",
+    "worse": "ranks candidates worse than the score in use",
+    "no detectable difference": "shows no detectable difference from the score in use",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A conclusion in one sentence, and the evidence or the reason for it in another."""
+
+    headline: str
+    detail: str
+
+
+def signed(value: float) -> str:
+    """A difference to one decimal with its sign, or to two if it would otherwise look like zero."""
+    return f"{value:+,.{2 if 0 < abs(value) < 0.05 else 1}f}".replace("-", "\u2212")
+
+
+def model_name(method: str) -> str:
+    """What a sentence calls a main model, after "the"."""
+    return "landmark model" if method == LANDMARK else "urgency model"
+
+
+def score_name(method: str, accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> str:
+    """What a table or a figure calls a method or a score. `accuracy` holds the facts of that name."""
+    if method == accuracy["score_in_use"]:
+        return f"In use: {label(method)}"
+    if method == LANDMARK:
+        return f"Landmark model, {horizon_of(method, accuracy):,g} days"
+    return URGENCY_METHODS[method].title if method in URGENCY_METHODS else method
+
+
+def horizon_of(method: str, accuracy: Mapping[str, Any]) -> float:
+    """The days over which a score was judged. The landmark model has occasions of its own, which come last."""
+    return float(accuracy["occasions"][-1 if method == LANDMARK else 0]["horizon"])
+
+
+def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> list[Verdict]:
+    """The verdict on each main model, from the facts under `accuracy`, or else one that says why there is none."""
+    return [_stated(x, label(accuracy["score_in_use"])) for x in accuracy["verdicts"]] or [_withheld(accuracy)]
+
+
+def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
+    gain, lower, upper = (signed(100 * found[key]) for key in ("estimate", "lower", "upper"))
+    return Verdict(
+        f"The {model_name(found['method'])} {_HEADLINES[found['finding']]}.",
+        f"Against {in_use}, its gain in concordance {WHEN[found['at']]} is {gain} points "
+        f"(95% interval {lower} to {upper}).",
+    )
+
+
+def _withheld(accuracy: Mapping[str, Any]) -> Verdict:
+    occasions = accuracy["occasions"]
+    if all("not_judged" in x for x in occasions):
+        reasons = dict.fromkeys(f"{WHEN[x['at']]}, {x['not_judged']}" for x in occasions)
+        return Verdict("No score could be judged.", f"That is because {listing(reasons)}.")
+    if not accuracy["score_in_use"]:
+        return Verdict(
+            "There is no score in use to compare with.", "If the list has one, name its column in validation.score."
+        )
+    if any(isinstance(x.get("candidates"), str) for x in occasions):
+        return Verdict("The verdict is hidden.", "It would describe too few candidates.")
+    return Verdict(
+        "No verdict can be given.", "The main model and the score in use could not be judged on the same candidates."
+    )
