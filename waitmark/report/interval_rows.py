@@ -47,7 +47,8 @@ def interval_rows(rows: Rows, panels: Sequence[Panel], description: str) -> Mark
             labels.append(heading)
         place |= {key: len(labels) + j for j, key in enumerate(own)}
         labels += own.values()
-    figure = canvas(1.35 + 0.215 * len(labels))
+    figure = canvas(1.35 + 0.23 * len(labels))
+    figure.set_layout_engine("constrained", wspace=0.06)
     every, first_with = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], dict[str, Axes]()
     for axes, panel in zip(every, panels, strict=True):
         if first_with.setdefault(panel.axis, axes) is not axes:
@@ -55,7 +56,7 @@ def interval_rows(rows: Rows, panels: Sequence[Panel], description: str) -> Mark
         for position in headings:
             axes.axhspan(position - 0.4, position + 0.4, color="#f3f4f6", linewidth=0, zorder=0)
         _draw(axes, panel, place)
-    every[0].set_yticks(range(len(labels)), [short(label, 40) for label in labels], fontsize=9)
+    every[0].set_yticks(range(len(labels)), [short(label, 42) for label in labels], fontsize=9)
     every[0].set_ylim(len(labels) - 0.4, -0.6)
     for position in headings:
         every[0].get_yticklabels()[position].set_fontweight("bold")

@@ -50,6 +50,7 @@ _COLUMNS = {
     "pa_systolic": "PA systolic pressure (mmHg)",
     "pco2": "PCO2 (mmHg)",
     "pco2_rise": "Rising PCO2",
+    "race": "Race",
     "region": "Region",
     "sarcoidosis_a": "Sarcoidosis, group A",
     "sarcoidosis_d": "Sarcoidosis, group D",

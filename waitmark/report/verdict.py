@@ -58,8 +58,8 @@ def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
     gain, lower, upper = (signed(100 * found[key]) for key in ("estimate", "lower", "upper"))
     return Verdict(
         f"The {model_name(found['method'])} {_HEADLINES[found['finding']]}.",
-        f"Against {in_use}, its gain in concordance {WHEN[found['at']]} is {gain} points "
-        f"(95% interval {lower} to {upper}).",
+        f"Its gain in concordance {WHEN[found['at']]} is {gain} points (95% interval {lower} to {upper}), "
+        f"against {in_use}.",
     )
 
 

@@ -39,7 +39,7 @@ def _by_group(table: pd.DataFrame) -> pd.DataFrame:
 def _group_rows(points: pd.DataFrame, label: Label) -> Rows:
     rows: dict[str, dict[Hashable, str]] = {}
     for by, group in points["row"]:
-        rows.setdefault("" if by == ALL else label(by), {})[by, group] = "Everyone" if by == ALL else group
+        rows.setdefault("" if by == ALL else label(by) or by, {})[by, group] = "Everyone" if by == ALL else group
     return rows
 
 
@@ -75,7 +75,7 @@ def _gains(
     series.append(Series("Other methods and scores", overall[~overall["method"].isin(main)], GREY, "s"))
     if "true_accuracy" in tables:
         truth = points_of(tables["true_accuracy"]).assign(lower=np.nan, upper=np.nan)
-        series.append(Series("Truth", truth[truth["row"].isin(overall["row"])], "black", "x"))
+        series.append(Series("Truth", truth[truth["row"].isin(overall["row"])], "black", "x", 0.33))
     axis, reference = ("Gain in concordance, in points", 0) if in_use else ("Concordance, %", 50)
     panels = [_panel(at, axis, series, reference) for at in _occasions(overall)]
     scores: Rows = {"": {method: score_name(method, facts, label) for method in overall["method"]}}
