@@ -73,7 +73,9 @@ def judgement(sizes, method="po", *, total=None, in_use="las", thirds=(), **fact
         for by, group, _ in groups
         for measure in measures[: 2 + bool(in_use)]
     ]
-    gaps = [(x, at, *group, -9.0, -12.0, -6.0, 1e-9 if group[1] == "a" else 0.9) for x in scores for group in groups[1:]]
+    gaps = [
+        (x, at, *group, -9.0, -12.0, -6.0, 1e-9 if group[1] == "a" else 0.9) for x in scores for group in groups[1:]
+    ]
     calibration = [(method, at, by, group, "all", size, 300.0, 290.0, 280.0, 299.0) for by, group, size in groups]
     calibration += [(method, at, "all", "all", str(size), size, 300.0, 290.0, 280.0, 299.0) for size in thirds]
     tables = {

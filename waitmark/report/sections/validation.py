@@ -36,9 +36,10 @@ def _by_group(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(row=list(zip(table["by"], table["group"], strict=True)))
 
 
-def _group_rows(points: pd.DataFrame, label: Label) -> Rows:
-    rows: dict[str, dict[Hashable, str]] = {}
-    for by, group in points["row"]:
+def _group_rows(points: pd.DataFrame, accuracy: pd.DataFrame, label: Label) -> Rows:
+    """The groups that have a point, under their columns' names and in the order of the table `accuracy`."""
+    rows, drawn = dict[str, dict[Hashable, str]](), set(points["row"])
+    for by, group in filter(drawn.__contains__, _by_group(accuracy)["row"]):
         rows.setdefault("" if by == ALL else label(by) or by, {})[by, group] = "Everyone" if by == ALL else group
     return rows
 
@@ -79,7 +80,8 @@ def _gains(
     axis, reference = ("Gain in concordance, in points", 0) if in_use else ("Concordance, %", 50)
     panels = [_panel(at, axis, series, reference) for at in _occasions(overall)]
     scores: Rows = {"": {method: score_name(method, facts, label) for method in overall["method"]}}
-    return interval_rows({**scores, **_group_rows(grouped, label)}, panels, f"{axis}, with 95% intervals")
+    rows = {**scores, **_group_rows(grouped, tables["accuracy"], label)}
+    return interval_rows(rows, panels, f"{axis}, with 95% intervals")
 
 
 def _panel(at: str, axis: str, series: list[Series], reference: float = 0) -> Panel:
@@ -97,7 +99,7 @@ def _groups(tables: Mapping[str, pd.DataFrame], facts: Mapping[str, Any], method
     if not drawn:
         return None
     panels = [_panel(at, axis, parts[axis]) for axis, points in drawn.items() for at in _occasions(points)]
-    rows = _group_rows(pd.concat(drawn.values()), label)
+    rows = _group_rows(pd.concat(drawn.values()), tables["accuracy"], label)
     return interval_rows(rows, panels, f"The {model_name(method)}'s calibration by group, with 95% intervals")
 
 
