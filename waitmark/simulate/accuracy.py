@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ def judged(
     return {f"{row['measure']}, {row['at']}": _draw(row["estimate"], row) for row in own}
 
 
-def _draw(estimate: float, row: Mapping[str, float]) -> Draw:
+def _draw(estimate: float, row: Mapping[Any, float]) -> Draw:
     return Draw(estimate, (row["upper"] - row["lower"]) / (2 * critical_value(np.inf)), row["lower"], row["upper"])
 
 
