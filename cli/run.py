@@ -36,15 +36,18 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
     Prefect's server takes some seconds to start. So a bad study file, an unusable cluster and a version that is already
     published are all dealt with before it is started.
     """
-    from waitmark.refresh.shortcut import look_ahead, result_without_flow
+    from waitmark.refresh.hold import Hold
+    from waitmark.refresh.shortcut import failure_recorded, look_ahead, result_without_flow
     from waitmark.tasks.dask.scheduler import require_cluster
 
-    version = look_ahead(study, folder)
+    hold = Hold(Workspace(folder.expanduser().resolve()), study)
+    with failure_recorded(study, folder):
+        digest, version = hold.files_digest(), look_ahead(study)
     workspace = Workspace.open(folder)
-    with private_errors(workspace.faults):
+    with failure_recorded(study, folder), private_errors(workspace.faults):
         if dask is not None:
             require_cluster(dask)
-        if version and (result := result_without_flow(workspace, study, version, go_back=go_back)):
+        if version and (result := result_without_flow(hold, version, digest, go_back=go_back)):
             return result
         note(f"Refreshing {version.study.name if version else study}. Prefect takes some seconds to start.")
         with connected(workspace):

@@ -6,7 +6,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
 from prefect import get_client
@@ -49,26 +49,31 @@ def record_deaths(workspace: Workspace) -> None:
     """End each run that died as Crashed, raise its event, and put its study on hold to be tried again."""
     for note in Records(workspace).run_notes():
         with taking_over(note.path) as has_died:
-            if has_died:
-                _record_death(workspace, note, is_cancelled=_end_in_prefect(note.flow_run))
+            if has_died and (ending := _end_in_prefect(note.flow_run)) != "finished":
+                _record_death(workspace, note, is_cancelled=ending == "cancelled")
 
 
-def _end_in_prefect(run_id: str) -> bool:
-    """Make a dead run and its unfinished tasks Crashed. Returns True instead if an operator cancelled it."""
+def _end_in_prefect(run_id: str) -> Literal["crashed", "cancelled", "finished"]:
+    """Make a dead run and its unfinished tasks Crashed, unless an operator cancelled it or it gave its result.
+
+    A run that gave its result can have a note if `waitmark serve` started just as it was ending.
+    """
     with get_client(sync_client=True) as client:
         try:
             run = client.read_flow_run(UUID(run_id))
         except (ObjectNotFound, ValueError):  # it ran on another server, or the history was deleted
-            return False
+            return "crashed"
         state: Any = run.state
+        if state.type == StateType.COMPLETED or state.name == "Blocked":
+            return "finished"
         is_cancelled = state.type in _CANCELLED and not (state.message or "").startswith(SHUTDOWN)
-        if not is_cancelled and state.type not in (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED):
+        if not is_cancelled and state.type not in (StateType.FAILED, StateType.CRASHED):
             client.set_flow_run_state(run.id, Crashed(message=DIED), force=True)
         unfinished = TaskRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING", "SCHEDULED"]}}})
         own = FlowRunFilter(id=FlowRunFilterId(any_=[run.id]))
         for task in client.read_task_runs(flow_run_filter=own, task_run_filter=unfinished):
             client.set_task_run_state(task.id, Crashed(message="Its run ended first."), force=True)
-    return is_cancelled
+    return "cancelled" if is_cancelled else "crashed"
 
 
 def _record_death(workspace: Workspace, note: RunNote, *, is_cancelled: bool) -> None:
@@ -76,7 +81,7 @@ def _record_death(workspace: Workspace, note: RunNote, *, is_cancelled: bool) ->
         return
     with Records(workspace).editing(note.name) as record:
         is_known, record.last_crash = record.last_crash == note.flow_run, note.flow_run
-        study = record.study or note.study  # the record's path is the later, if the study has moved
+        study = record.study = record.study or note.study  # the record's path is the later, if the study has moved
     if is_known:  # both the run's own note and the hook's were left
         return
     result = (

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,25 +24,31 @@ from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 POLL_SECONDS = 3
+ASK_AGAIN_SECONDS = 900
 
 
 @dataclass
 class Watch:
-    """Starts `recheck` once for each reason that a held study has, when two polls in a row find the same one."""
+    """Starts `recheck` for each reason that a held study has, when two polls in a row find the same one.
+
+    A reason that still stands long afterwards is asked for again, since that run may have been deleted or cancelled.
+    """
 
     hold: Hold
     deployment: UUID
     previous: str | None = None
     requested: str | None = None
+    requested_at: float = 0
 
     def __call__(self) -> None:
         notes = Records(self.hold.workspace).run_notes()
         is_running = any(note.study == str(self.hold.study) and note.is_alive for note in notes)
         reason = None if is_running else self.hold.due()
-        if reason and reason == self.previous and reason != self.requested:
+        is_awaited = reason == self.requested and time.monotonic() < self.requested_at + ASK_AGAIN_SECONDS
+        if reason and reason == self.previous and not is_awaited:
             with get_client(sync_client=True) as client:
                 client.create_flow_run_from_deployment(self.deployment)
-            self.requested = reason
+            self.requested, self.requested_at = reason, time.monotonic()
         self.previous = reason
 
 

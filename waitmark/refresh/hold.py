@@ -92,6 +92,8 @@ class Hold:
         """
         now = time.time()
         with self.editing() as record:
+            if digest != record.digest:  # other files get their own tries
+                record.retries = 0
             if result.status == "accepted":  # it is tried again if its refresh never begins
                 _plan_retry(record, now + ACCEPTED_SECONDS, counts=record.status == "accepted")
             elif retry:
@@ -102,12 +104,12 @@ class Hold:
                 record.skipped = list(result.skipped)
                 is_waiting = result.status == "waiting" or bool(result.skipped)
                 record.waiting_since = (record.waiting_since or now) if is_waiting else None
+                if record.serving == "dropped":
+                    record.serving = None
             if result.report:
                 record.latest = {"version": result.report.name, "release": release}
             if result.status == "published":
                 record.last_published = now
-            if record.serving == "dropped":
-                record.serving = None
             record.status, record.message, record.ended, record.digest = result.status, result.summary, now, digest
             record.held_since = (record.held_since or now) if record.is_held else None
         self._unnamed_hold.unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from waitmark.refresh.status import latest_release
 from waitmark.refresh.version import Version
 from waitmark.report.index_page import write_index
 from waitmark.storage.published import read_document, reading
+from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 
@@ -47,15 +48,18 @@ def require_forward(workspace: Workspace, version: Version, *, unattended: bool)
     name = version.study.name
     latest, manifests = workspace.latest(name), _manifests(workspace.reports(name))
     digests = {file.digest for file in version.files.values()}
-    if latest not in manifests or digests == manifests[latest]["digests"]:
+    if latest in manifests:
+        in_force, digests_in_force = latest_release(workspace, name, manifests[latest]), manifests[latest]["digests"]
+    else:  # `latest` or its manifest is lost or damaged
+        in_force, digests_in_force = Records(workspace).read(name).latest.get("release", ""), set()
+    if digests == digests_in_force:
         return
-    in_force = latest_release(workspace, name, manifests[latest])
     ours, theirs = release_date(version.release.name), release_date(in_force)
     remedy = "Put the newer files right, or go back on purpose with waitmark run --go-back."
     if ours and theirs and ours < theirs and (version.release.is_chosen or unattended):
         found = f"The newest complete release is {version.release.name}, but the latest version is from {in_force}."
         raise NotReady(f"{found} {remedy}")
-    earlier, since = (_first_version(manifests, each) for each in (digests, manifests[latest]["digests"]))
+    earlier, since = (_first_version(manifests, each) for each in (digests, digests_in_force))
     if earlier and since and earlier < since and (version.release.is_chosen or unattended):
         raise NotReady(f"The files are those of version {earlier[-1]}, which later data have replaced. {remedy}")
 

@@ -24,6 +24,7 @@ _DATE = re.compile(
 )
 _SRTR_DATE = re.compile(r"(?<=[a-z_])(\d\d)(0[1-9]|1[0-2])$", re.IGNORECASE)  # year and month, as in pubsaf2603
 _IN_TRANSIT = (".part", ".partial", ".tmp", ".filepart", ".crdownload")
+_ARCHIVES = (".zip", ".7z", ".tar", ".tgz", ".tar.gz")
 
 Signature = tuple[tuple[str, int, int], ...]
 
@@ -102,6 +103,14 @@ def _releases(folder: Path, layout: Layout) -> list[Path]:
     return sorted(dated, key=lambda path: dated[path])
 
 
+def _unopened(folder: Path, newest: Path) -> list[dict[str, str]]:
+    """The archives in a folder of releases whose dates are later than that of its `newest` subfolder."""
+    archives = [path for path in folder.iterdir() if path.name.lower().endswith(_ARCHIVES) and path.is_file()]
+    since = release_date(newest.name) or ()
+    later = sorted((path.name for path in archives if (release_date(path.stem) or ()) > since), reverse=True)
+    return [{"release": name, "reason": "it is an archive, to be unpacked"} for name in later if name[0] != "."]
+
+
 def choose_release(settings: ExtractSettings, *, unattended: bool) -> Release:
     """The folder to analyse: the newest complete release in the extract's path, or that path itself if it has none.
 
@@ -121,7 +130,7 @@ def choose_release(settings: ExtractSettings, *, unattended: bool) -> Release:
     if len(usable) > 1 and release_date(usable[-1].name) == release_date(usable[-2].name):
         raise InputError(f"{usable[-2].name} and {usable[-1].name} in {folder} have the same date. Move one away.")
     before = {later: tables[earlier] for earlier, later in pairwise(usable)}
-    skipped: list[dict[str, str]] = []
+    skipped = _unopened(folder, releases[-1])
     for path in reversed(releases):
         lacking = sorted(before.get(path, required) - tables[path])
         reason = f"it has no file for {listing(lacking)}" if lacking else why_unsettled(path, settings.settle_seconds)

@@ -1,5 +1,7 @@
 """Ends a run before Prefect is started, where there is nothing to compute and no event to raise."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from waitmark.errors import InputError, NotReady
@@ -12,16 +14,22 @@ from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace, is_workspace
 
 
-def look_ahead(study: Path, folder: Path) -> Version | None:
+def look_ahead(study: Path) -> Version | None:
     """The version that a run would publish, or None if no release is complete.
 
-    A bad study file or an unreadable extract raises `InputError`. If the workspace at `folder` already knows the study,
-    that is recorded for `waitmark status`.
+    A bad study file or an unreadable extract raises `InputError`.
     """
     try:
         return Version.of(study)
     except NotReady:
         return None
+
+
+@contextmanager
+def failure_recorded(study: Path, folder: Path) -> Iterator[None]:
+    """Record for `waitmark status` an error that no flow has seen, if the workspace at `folder` knows the study."""
+    try:
+        yield
     except InputError as error:
         if is_workspace(folder.expanduser()):
             hold = Hold(Workspace.open(folder), study)
@@ -30,10 +38,15 @@ def look_ahead(study: Path, folder: Path) -> Version | None:
         raise
 
 
-def result_without_flow(workspace: Workspace, study: Path, version: Version, *, go_back: bool) -> RunResult | None:
-    """The result `unchanged`, if the version is published and Prefect has nothing to be told; otherwise None."""
-    records, hold = Records(workspace), Hold(workspace, study)
+def result_without_flow(hold: Hold, version: Version, digest: str, *, go_back: bool) -> RunResult | None:
+    """The result `unchanged`, if the version is published and Prefect has nothing to be told; otherwise None.
+
+    `digest` is that of the study's files from before the version was worked out.
+    """
+    workspace, records = hold.workspace, Records(hold.workspace)
     with workspace.lock(f"refreshing {version.study.name}"):
+        if hold.files_digest() != digest:  # new files came, as while this waited for the lock
+            return None
         has_died = any(note.has_died for note in records.run_notes())
         if version.release.skipped or has_died or unannounced(workspace, version.study.name):
             return None
@@ -43,5 +56,5 @@ def result_without_flow(workspace: Workspace, study: Path, version: Version, *, 
         except NotReady:
             return None
         if result := unchanged(workspace, version):
-            hold.record(result, hold.files_digest(), release=version.release.name)
+            hold.record(result, digest, release=version.release.name)
         return result

@@ -12,6 +12,7 @@ from waitmark.storage.records import Record, Records
 from waitmark.storage.workspace import Workspace
 
 DAY = 86_400
+_REFRESH_SECONDS = 7200  # the least that a refresh is allowed, however short max_wait is
 DIED = "A run ended without a result, as when its process is killed or runs out of memory."
 
 
@@ -109,6 +110,8 @@ def _alerts(record: Record, published: float | None, is_served: bool, now: float
     if record.waiting_since is not None and now - record.waiting_since > record.max_wait * DAY:
         reason = skipping(record.skipped) or record.message
         yield Alert("stalled", f"It has waited for a release since {_utc(record.waiting_since)}. {reason}")
+    elif record.status == "accepted" and now - (record.ended or now) > max(record.max_wait * DAY, _REFRESH_SECONDS):
+        yield Alert("stalled", f"Its files passed the gate at {_utc(record.ended)}, and no refresh has ended since.")
     since = max(published or 0, record.last_published or 0) or record.first_seen
     if record.max_age is not None and now - since > record.max_age * DAY:
         limit = f"schedule.max_age is {record.max_age:g} days"
