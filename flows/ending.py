@@ -1,5 +1,6 @@
 """Turns a run's result into the final state of its Prefect flow, and reads the result back from that state."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,14 @@ class Stopped(Exception):
     def __init__(self, result: RunResult) -> None:
         super().__init__(result.error)
         self.result = result
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Prefect raises a deployed run's `Stopped` after the run has ended, and would log it as an unexpected error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], Stopped))
+
+
+logging.getLogger("prefect.flow_runs").addFilter(_is_worth_logging)
 
 
 def attempt(

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -14,7 +13,6 @@ import httpx
 import psutil
 from support import QUICK_STUDY
 
-SOURCE = Path(__file__).parents[2]
 STUDY = QUICK_STUDY.replace("mi-windows", "po") + "[extract]\nsettle_seconds = 0\n"
 HOOK = """
 import os, sys, time
@@ -46,14 +44,12 @@ def wait_for(condition, seconds=240):
 
 @contextmanager
 def starting(shell):
-    """Starts commands on a copy of the package, and records the address of each connection that they open.
+    """Starts commands, and records the address of each connection that they open.
 
     If the file `site/pause` exists, the next run stops halfway through publishing, and puts its pid in `site/paused`.
     """
     site, processes = shell.folder / "site", []
-    shutil.copytree(SOURCE / "waitmark", site / "waitmark")
-    for name in ("cli", "flows", "tasks", "sql", "expectations"):
-        shutil.copytree(SOURCE / name, site / "waitmark" / name)
+    site.mkdir()
     (site / "sitecustomize.py").write_text(HOOK)
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT", "DO_NOT_TRACK", "GX_"))}
 

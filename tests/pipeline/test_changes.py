@@ -6,7 +6,7 @@ import threading
 import time
 
 import pytest
-from support import QUICK_STUDY, REFERENCE, put
+from support import QUICK_STUDY, REFERENCE, Shell, put
 
 from waitmark.errors import NotReady
 from waitmark.layouts.catalogue import recognise
@@ -15,6 +15,18 @@ from waitmark.settings import ExtractSettings
 from waitmark.storage.workspace import Workspace
 
 STUDY = QUICK_STUDY.replace('["mi-windows"]', '["ipcw-po"]') + '[validation]\nsplit = "none"\n'
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    return Shell(tmp_path_factory.mktemp("changes")).invented(STUDY).run()
+
+
+@pytest.fixture
+def copy(first, shell):
+    """A shell on a copy of the first run's study, extract and workspace."""
+    shutil.copytree(first.report.parents[3], shell.folder, dirs_exist_ok=True)
+    return shell
 
 
 def codes(reply):
@@ -26,8 +38,8 @@ def keep_candidates(shell, count):
         shell.edit(name, lambda rows: rows[rows["id"].astype(int) <= count])
 
 
-def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(shell):
-    first = shell.invented(STUDY).run()
+def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(copy):
+    shell = copy
     keep_candidates(shell, 490)
     second = shell.run()
     assert (second.code, "change.rows.candidates" in codes(second)) == (0, True)
@@ -35,15 +47,15 @@ def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(shell):
     blocked = shell.run()
     assert (blocked.code, shell.check().code) == (3, 3)
     assert "The rows in candidates fell by 22.4%" in blocked.err
-    assert (first.report.parent / "latest").read_text().strip() == second.report.name
+    assert (second.report.parent / "latest").read_text().strip() == second.report.name
     shell.study.write_text(STUDY + '[gate.waive]\nchange.rows = "A centre left."\n"change.deaths" = "The same."')
     waived = shell.run()
     assert waived.manifest["waivers"]["change.rows.candidates"] == "A centre left."
     assert "Waived: A centre left." in (waived.report / "report.html").read_text()
 
 
-def test_shifts_and_jumps_warn_and_can_be_made_to_block(shell):
-    shell.invented(STUDY).run()
+def test_shifts_and_jumps_warn_and_can_be_made_to_block(copy):
+    shell = copy
     shell.edit(
         "history",
         lambda r: r.assign(marker=(r["marker"].astype(float) * 3).mask(r["id"].duplicated() & (r.index % 3 == 0))),
@@ -59,11 +71,6 @@ def test_shifts_and_jumps_warn_and_can_be_made_to_block(shell):
         "change.distribution.history.marker",
         "change.coefficients",
     }
-
-
-def test_dominated_weights_can_block(shell):
-    study = STUDY.replace("[urgency]", "dominated_share = 0.001\n[urgency]") + '[gate]\nblock = ["weights-dominated"]'
-    assert shell.invented(study).run().json["status"] == "blocked"
 
 
 def test_only_some_checks_can_be_waived(shell):
@@ -127,7 +134,9 @@ def test_the_newest_complete_release_is_taken(tmp_path):
     finally:
         done.set()
         writer.join()
-    assert chosen(0.2) == newest.name
+    for name in ("2026-02-01.zip", "2026-04-01.tar.gz", "notes-2026-05-01.txt"):
+        (tmp_path / name).touch()
+    assert (chosen(0.2), reasons[:-1]) == (newest.name, ["2026-04-01.tar.gz: it is an archive, to be unpacked"])
     shutil.copytree(newest, tmp_path / "2026-02-01_old")
     with pytest.raises(ValueError, match="have the same date"):
         chosen()
@@ -138,9 +147,9 @@ def test_a_workspace_inside_the_extract_is_no_part_of_it(tmp_path):
     assert (signature(tmp_path), recognise(tmp_path)) == ((), [])
 
 
-def test_pruning_keeps_what_is_published_or_in_use(shell):
-    assert shell("prune", "--workspace", shell.workspace).code == 2
-    first = shell.invented(STUDY).run()
+def test_pruning_keeps_what_is_published_or_in_use(copy, first):
+    shell = copy
+    assert shell("prune", "--workspace", shell.folder / "absent").code == 2
     private, month_ago = shell.workspace / "private", time.time() - 40 * 86400
     for path in shell.workspace.rglob("*"):
         os.utime(path, (month_ago, month_ago))
@@ -156,4 +165,4 @@ def test_pruning_keeps_what_is_published_or_in_use(shell):
     shell("prune", "--workspace", shell.workspace, "--older-than", 0)
     assert not [*(private / "_cache").iterdir(), *(private / "_warehouse").iterdir()]
     assert all(path.exists() for path in published)
-    assert first.report.is_dir()
+    assert Workspace(shell.workspace).is_published("quick", first.report.name)

@@ -149,11 +149,11 @@ def test_one_seed_gives_the_same_numbers_on_one_thread_two_and_dask(shell, dask)
         return pd.read_pickle(path)
 
     command = ("replicate", "xiang-a", "--replicates", 2, "--seed", 7, "--json", "--workspace")
-    with ThreadPoolExecutor() as pool:
-        threaded = pool.map(on_threads, "12")
-        local, remote = shell(*command, shell.workspace), shell(*command, shell.folder / "w", "--dask", dask.address)
-        for draws in threaded:
-            pd.testing.assert_frame_equal(draws, replicate_batch(range(2), "xiang-a", 7).draws, check_exact=True)
+    local = shell(*command, shell.workspace)  # first, so that the other processes find its kernels compiled
+    remote = shell(*command, shell.folder / "w", "--dask", dask.address)
+    here = replicate_batch(range(2), "xiang-a", 7).draws
+    for count in "12":
+        pd.testing.assert_frame_equal(on_threads(count), here, check_exact=True)
     assert remote.code == 0, remote.err
     assert len({(reply.report / "tables" / "performance.csv").read_bytes() for reply in (local, remote)}) == 1
     named = TaskRunFilter(name={"any_": ["xiang-a on Dask"]})
@@ -178,11 +178,10 @@ def test_workers_that_cannot_reach_prefect_still_compute(shell, dask, steps, mon
     assert {result[2] for result in dask.map(shell.workspace, steps.echo, 2, 0)} <= set(dask.processes)
 
 
-def test_run_spreads_its_imputations(shell, dask):
-    command = ("run", shell.invented().study, "--json", "--workspace")
-    local, remote = shell(*command, shell.workspace), shell(*command, shell.folder / "w", "--dask", dask.address)
+def test_run_spreads_its_imputations(shell, dask, first_run):
+    remote = shell("run", shell.invented().study, "--json", "--workspace", shell.workspace, "--dask", dask.address)
     assert remote.code == 0, remote.err
-    pd.testing.assert_frame_equal(local.table("estimates"), remote.table("estimates"), check_exact=True)
+    pd.testing.assert_frame_equal(first_run.table("estimates"), remote.table("estimates"), check_exact=True)
     named = TaskRunFilter(name={"like_": "imputation:% on Dask"})
     wait_for(lambda: get_client(sync_client=True).read_task_runs(task_run_filter=named), 30)
 

@@ -1,6 +1,7 @@
 """What Prefect's UI is told of a run: the edges of its graph, the states of its tasks, and its log."""
 
 import json
+import logging
 import re
 import shutil
 import time
@@ -11,9 +12,11 @@ import numpy as np
 import pytest
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, LogFilter
+from prefect.flow_engine import run_flow
 from support import QUICK_STUDY, Shell, put
 
-from waitmark.flows.ending import result_from
+from waitmark.errors import InputError
+from waitmark.flows.ending import Stopped, result_from
 from waitmark.flows.refresh import refresh
 from waitmark.gate import validator
 from waitmark.refresh import gating
@@ -168,10 +171,20 @@ def test_a_blocked_gate_is_red_on_a_cached_verdict_too(copy):
 def test_the_step_that_fails_is_red_and_says_why_in_two_lines(copy, old, new, task, state, cause):
     copy.study.write_text(STUDY.replace(old, new))
     told = story(copy)
-    assert red(told) == [(task, state)]
+    assert (red(told), told.result.status) == ([(task, state)], state.lower())
     assert cause in told.line(task)
     assert len(told.line(task).splitlines()) == 2
     assert not any("Traceback" in line for line in told.log)
+
+
+def test_a_deployed_run_that_stops_logs_no_traceback_unless_its_error_is_unexpected(shell, monkeypatch):
+    logger, kept = logging.getLogger("prefect.flow_runs"), []
+    monkeypatch.setattr(logger, "callHandlers", kept.append)
+    for workspace, error, is_logged in ((shell.workspace, Stopped, False), (shell.study / "w", InputError, True)):
+        shell.study.write_text("name = ")
+        with pytest.raises(error):  # as Prefect's runner calls it
+            run_flow(refresh, parameters={"study": str(shell.study), "workspace": str(workspace)}, error_logger=logger)
+        assert any(record.exc_info for record in kept) == is_logged
 
 
 def test_files_that_are_arriving_fail_only_an_attended_run(shell):

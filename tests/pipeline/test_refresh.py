@@ -11,25 +11,25 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from prefect import get_client
 from support import QUICK_STUDY, put
 
 from waitmark.analyses import waitlist
+from waitmark.storage.digests import code_digest
 
 SOURCE = Path(__file__).parents[2]
 MARK = "ZQX7"
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
-def test_caching_and_versions(shell):
-    first = shell.invented().run()
-    assert (first.json["status"], first.json["cached"]) == ("published", [])
-    published = contents(first.report)
-
-    second = shell.run()
-    assert (second.json["status"], second.json["computed"], second.report) == ("unchanged", [], first.report)
+def test_caching_and_versions(published, first_run):
+    assert (first_run.json["status"], first_run.json["cached"]) == ("published", [])
+    shell, first = published, published.run()
+    assert (first.json["status"], first.json["computed"]) == ("unchanged", [])
+    assert first.report == shell.workspace / "reports" / "quick" / first_run.report.name
 
     shell.study.write_text(QUICK_STUDY.replace("windows = 3", "windows = 2"))
     fewer = shell.run()
@@ -43,11 +43,11 @@ def test_caching_and_versions(shell):
     shell.study.write_text(QUICK_STUDY)
     assert shell.run().json["status"] == "unchanged"
     assert (first.report.parent / "latest").read_text().strip() == first.report.name
-    assert contents(first.report) == published
+    assert list(contents(first.report).values()) == list(contents(first_run.report).values())
 
 
-def test_shuffled_rows_and_parquet_change_no_result(shell):
-    first = shell.invented().run()
+def test_shuffled_rows_and_parquet_change_no_result(published, first_run):
+    shell = published
     for name in ("candidates", "history", "recipients"):
         shell.edit(name, lambda rows: rows.sample(frac=1, random_state=1))
     pd.read_csv(shell.extract / "history.csv", parse_dates=["time"]).to_parquet(shell.extract / "history.parquet")
@@ -55,53 +55,52 @@ def test_shuffled_rows_and_parquet_change_no_result(shell):
     shutil.rmtree(shell.workspace / "private" / "_cache")
     second = shell.run()
     assert (second.json["status"], second.json["cached"]) == ("published", [])
-    for path in (first.report / "tables").iterdir():
+    for path in (first_run.report / "tables").iterdir():
         if path.stem not in ("files", "checks"):  # these name the files
             assert (second.report / "tables" / path.name).read_bytes() == path.read_bytes()
 
 
-def test_editing_code_or_sql_recomputes(shell):
-    """Runs a copy of the package, with the temporary server that the command starts for itself."""
-    study = 'urgency = { formula = "old", methods = ["po"] }'  # needs few kernels, which the copy must compile again
-    package = shell.invented(study).folder / "site" / "waitmark"
+def test_editing_code_or_sql_recomputes(published):
+    """Runs a copy of the package. An edit to a query changes the same digest as one to a module."""
+    shell, package = published, published.folder / "site" / "waitmark"
     shutil.copytree(SOURCE / "waitmark", package)
     for name in ("cli", "flows", "tasks", "sql", "expectations"):
         shutil.copytree(SOURCE / name, package / name)
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")} | {
-        "PYTHONPATH": str(package.parent)
+    environment = os.environ | {
+        "PYTHONPATH": str(package.parent),
+        "PREFECT_API_URL": str(get_client(sync_client=True).api_url),
+        "NUMBA_DISABLE_JIT": "1",  # the copy would have to compile its kernels again
     }
 
-    def run():
-        command = [
-            Path(sys.executable).with_name("waitmark"),
-            "run",
-            shell.study,
-            "--workspace",
-            shell.workspace,
-            "--json",
-        ]
-        return json.loads(
-            subprocess.check_output(command, env=environment, cwd=shell.folder, stderr=subprocess.DEVNULL)
-        )
+    def output(*command):
+        return subprocess.check_output(command, env=environment, cwd=shell.folder, text=True).strip()
 
-    assert run()["status"] == "published"
-    assert (shell.workspace / "prefect" / "prefect.db").exists()
-    assert run()["status"] == "unchanged"
-    for edited, comment in (("stats/rank.py", "# edited\n"), ("sql/intervals.sql", "-- edited\n")):
-        (package / edited).write_text(comment + (package / edited).read_text())
-        reply = run()
-        assert (reply["status"], reply["cached"]) == ("published", [])
+    def digest():
+        return output(sys.executable, "-c", "from waitmark.storage.digests import code_digest; print(code_digest())")
+
+    def edit(name, comment):
+        (package / name).write_text(comment + (package / name).read_text())
+
+    assert digest() == code_digest()
+    edit("stats/rank.py", "# edited\n")
+    after_module = digest()
+    edit("sql/intervals.sql", "-- edited\n")
+    program = Path(sys.executable).with_name("waitmark")
+    reply = json.loads(output(program, "run", shell.study, "--workspace", shell.workspace, "--json"))
+    assert (reply["status"], reply["cached"]) == ("published", [])
+    after_query = json.loads((Path(reply["report"]) / "manifest.json").read_text())["code"]
+    assert len({code_digest(), after_module, after_query}) == 3
 
 
-def test_a_blocked_run_leaves_the_last_report_alone(shell):
-    good = shell.invented().run()
+def test_a_blocked_run_leaves_the_last_report_alone(published, first_run):
+    shell = published
     before = contents(shell.workspace / "reports")
     shell.edit("candidates", put("outcome", "lost", [3, 4]))
     blocked = shell.run()
     assert (blocked.code, blocked.json["status"], blocked.json["computed"]) == (3, "blocked", ["ingest", "gate"])
     assert "&#39;lost&#39; (2 rows)" in Path(blocked.json["gate_page"]).read_text()
     assert contents(shell.workspace / "reports") == before
-    assert shell.invented().run().report == good.report
+    assert shell.invented().run().report.name == first_run.report.name
 
 
 @pytest.mark.parametrize(

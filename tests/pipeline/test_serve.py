@@ -12,6 +12,8 @@ from prefect import get_client
 from support import put
 
 from waitmark.flows.server import log
+from waitmark.storage.records import Records
+from waitmark.storage.workspace import Workspace
 
 
 @pytest.fixture
@@ -29,12 +31,16 @@ def reserved_port(listening=False):
         yield holder.getsockname()[1]
 
 
-def test_two_first_runs_ignore_the_working_folder(shell, start):
+def test_two_first_runs_publish_one_version_and_ignore_the_working_folder(shell, start, first_run):
+    shell.invented()
     with reserved_port() as port:
         (shell.folder / ".env").write_text(f"PREFECT_API_URL=http://127.0.0.1:{port}/api\n")
         (shell.folder / "prefect.toml").write_text('[server.database]\nconnection_url = "sqlite+aiosqlite:///other.db"')
         assert sorted(reply(run)["status"] for run in [start("run"), start("run")]) == ["published", "unchanged"]
-    assert [path.name for path in shell.folder.rglob("*.db")] == ["prefect.db"]
+    assert list(shell.folder.rglob("*.db")) == [shell.workspace / "prefect" / "prefect.db"]
+    (version,) = (shell.workspace / "reports" / "quick").glob("*/")
+    ours, alone = ({x.name: x.read_bytes() for x in own.glob("tables/*")} for own in (version, first_run.report))
+    assert ours == alone != {}
 
 
 @pytest.mark.parametrize(
@@ -60,10 +66,13 @@ def test_an_unwritable_workspace_is_named_at_start(shell):
     assert answer.code == 2 and "Cannot write to the workspace" in answer.err
 
 
-def test_an_unreachable_server_is_named_at_start(start):
+def test_an_unreachable_server_is_named_at_start(shell, start):
+    with Records(Workspace.open(shell.workspace)).editing("quick"):  # the workspace knows the study
+        pass
     with reserved_port() as port:
         for process in [start(name, PREFECT_API_URL=f"http://127.0.0.1:{port}/api") for name in ("run", "serve")]:
             assert "Cannot reach a Prefect server" in reply(process)["error"] and process.returncode == 2
+    assert "failed. Cannot reach a Prefect server" in shell("status", "--workspace", shell.workspace).out
 
 
 def test_a_run_uses_the_server_that_the_environment_names(shell, start):

@@ -4,7 +4,10 @@ import errno
 import json
 import shutil
 import time
+from contextlib import nullcontext
 from types import SimpleNamespace
+from unittest.mock import MagicMock
+from uuid import uuid4
 
 import pytest
 from support import QUICK_STUDY, put
@@ -14,8 +17,11 @@ from waitmark.flows.artifacts import escaped
 from waitmark.flows.oversight import record_deaths
 from waitmark.flows.recheck import recheck
 from waitmark.flows.refresh import refresh
+from waitmark.flows.server import serving_process
 from waitmark.gate import validator
 from waitmark.refresh import hold
+from waitmark.refresh.result import RunResult
+from waitmark.refresh.shortcut import look_ahead, result_without_flow
 from waitmark.storage.digests import fingerprint
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
@@ -90,6 +96,36 @@ def test_latest_goes_back_only_when_asked(shell, emitted, monkeypatch):
     shutil.copytree(shell.extract, february)  # March is in force, though its version was first made from January
     (march / "notes.tmp").touch()
     assert (state(refresh, shell), latest()) == ("Waiting", first)
+    (second.report.parent / first / "manifest.json").unlink()  # nor does it lose its place with its manifest
+    assert (state(refresh, shell), latest()) == ("Waiting", first)
+
+
+def test_files_that_arrive_during_the_wait_for_the_lock_are_not_passed_over(published):
+    held = hold.Hold(Workspace(published.workspace), published.study)
+    digest, version = held.files_digest(), look_ahead(published.study)
+    assert result_without_flow(held, version, digest, go_back=False).status == "unchanged"
+    published.edit("candidates", put("outcome", "lost"))
+    assert result_without_flow(held, version, digest, go_back=False) is None
+
+
+def test_a_run_that_ended_as_serve_started_has_not_crashed(shell, emitted):
+    workspace = Workspace.open(shell.invented(STUDY).workspace)
+    ended = recheck(str(shell.study), str(shell.workspace), return_state=True)
+    Records(workspace).note_death(str(ended.state_details.flow_run_id), "quick", str(shell.study))
+    record_deaths(workspace)
+    assert (emitted, Records(workspace).names()) == ([], [])
+
+
+def test_a_recheck_that_never_ran_is_asked_for_again(shell, monkeypatch):
+    held, client = hold.Hold(Workspace.open(shell.invented(STUDY).workspace), shell.study), MagicMock()
+    held.record(RunResult("blocked"), "the digest of earlier files")
+    monkeypatch.setattr(serving_process, "get_client", lambda **_: nullcontext(client))
+    watch, asked = serving_process.Watch(held, uuid4()), []
+    for seconds in (0, 3, 6, 1000, 1003):
+        monkeypatch.setattr(serving_process, "time", SimpleNamespace(monotonic=lambda now=seconds: now))
+        watch()
+        asked.append(client.create_flow_run_from_deployment.call_count)
+    assert asked == [0, 1, 1, 2, 2]
 
 
 def test_a_study_that_keeps_dying_is_tried_a_few_times(shell, emitted, monkeypatch):
@@ -107,6 +143,12 @@ def test_a_study_that_keeps_dying_is_tried_a_few_times(shell, emitted, monkeypat
     assert is_due == [(True, True), *[(False, True)] * 3, (False, False)] and emitted == ["crashed"] * 5
     shell.study.write_text(STUDY + "\n")
     assert held.due()
+    with Records(workspace).editing("quick") as record:
+        record.serving = "dropped"
+    Records(workspace).note_death("run-5", "quick", str(shell.study))
+    record_deaths(workspace)
+    assert held.due()  # the new files get their own tries
+    assert status(shell) == (0, "crashed", [])  # and a crash brings no dropped study back
 
 
 def test_a_check_that_could_not_run_and_a_lost_refresh_are_tried_again(shell, emitted, monkeypatch):
@@ -115,7 +157,9 @@ def test_a_check_that_could_not_run_and_a_lost_refresh_are_tried_again(shell, em
         assert state(refresh, shell.invented(STUDY)) == "Blocked"
     assert [state(recheck, shell) for _ in range(2)] == ["Accepted", "Idle"]
     later(monkeypatch, 0.01)
-    assert state(recheck, shell) == "Accepted"
+    assert (state(recheck, shell), status(shell)) == ("Accepted", (0, "accepted", []))
+    later(monkeypatch, 2)
+    assert status(shell) == (5, "accepted", ["stalled"])
 
 
 def test_a_hold_left_by_the_first_release_is_taken_up(shell, emitted):

@@ -237,6 +237,11 @@ def test_bad_dates_and_outputs(small):
     for named in ({"on": "soon"}, {"on": "2020-01-01"}, {"on": -5}, {"name": "report/x.csv"}, {"name": "extract"}):
         assert score_small(small, **named).code == 2
     assert "would replace" in score_small(small, name="extract/history.csv").err
+    Workspace.open(small.workspace)
+    for folder in ("checks", "status"):
+        reply = score_small(small, name=f"workspace/{folder}/quick/scores.csv")
+        assert reply.code == 2 and f"lies in {small.workspace / folder}," in reply.err
+    assert not list(small.workspace.rglob("*.csv"))
 
 
 def test_the_unscored_can_stay_on_the_list(small):
