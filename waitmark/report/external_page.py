@@ -34,6 +34,8 @@ def measured(row: Mapping[str, Any]) -> str:
 def verdict(summary: Mapping[str, Any]) -> str:
     """The sentence that says whether the model ranks better than the score in use."""
     found, method, score = summary["verdict"], summary["method"], summary["score_in_use"]
+    if not found and score:
+        return f"No verdict can be given: too few candidates could be judged under both {method} and {score}."
     if not found:
         return f"There is no score in use with which to compare {method}."
     claim = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, LISTING
+from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import listing
 
-LANDMARK = "landmark"
 WHEN = {LISTING: "at listing", CROSS_SECTIONS: "on cross-sections"}
 _HEADLINES = {
     "better": "ranks candidates better than the score in use",

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.fields import Column, Columns, Day
+from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.section import Section
 
@@ -23,7 +24,7 @@ def _is_balanced(text: str) -> bool:
 
 
 def _unused_name(name: str) -> str:
-    if name in (*URGENCY_METHODS, "landmark"):
+    if name in (*URGENCY_METHODS, LANDMARK):
         raise ValueError("is the name of a method. Give the score another")
     return name
 
