@@ -14,8 +14,9 @@ from waitmark.analyses.validation.verdicts import LEVEL
 from waitmark.report.drawing import GREY, colour
 from waitmark.report.interval_rows import Panel, Rows, Series, interval_rows
 from waitmark.report.term_labels import TermLabels
-from waitmark.report.verdict import LANDMARK, WHEN, horizon_of, model_name, score_name
+from waitmark.report.verdict import WHEN, horizon_of, model_name, score_name
 from waitmark.settings import Study
+from waitmark.settings.landmark import LANDMARK
 
 Label = Callable[[str], str]
 _LIMITS = ["estimate", "lower", "upper"]
