@@ -76,7 +76,8 @@ def judged(
 
 
 def _draw(estimate: float, row: Mapping[Any, float]) -> Draw:
-    return Draw(estimate, (row["upper"] - row["lower"]) / (2 * critical_value(np.inf)), row["lower"], row["upper"])
+    se = (row["upper"] - row["lower"]) / (2 * critical_value(np.inf))
+    return Draw(estimate, float(se), row["lower"], row["upper"])
 
 
 def _accuracy(rng: np.random.Generator, *, scenario: Scenario, is_dated: bool = False) -> Methods:
