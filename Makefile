@@ -18,7 +18,7 @@ demo: $(READY)
 
 # The two processes already fill two cores, so further threads would only slow them.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The whole suite again, on the lowest version of each library that pyproject.toml allows.
 lowest: $(READY)

@@ -1,3 +1,4 @@
+import gc
 import importlib
 import shutil
 import tempfile
@@ -13,6 +14,17 @@ from waitmark.storage.workspace import Workspace
 PREFECT_WORKSPACE = Workspace.open(tempfile.mkdtemp(prefix="waitmark-tests-"))
 use_workspace(PREFECT_WORKSPACE)
 importlib.import_module("prefect")  # fixes those settings, so that a later command cannot move them
+gc.set_threshold(50_000, 20, 20)  # the libraries hold millions of objects, which the default scans again and again
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that one process is not left with one of them at the end."""
+    items.sort(
+        key=lambda item: (
+            item.path.stem not in ("test_story", "test_synthetic_releases"),
+            item.path.parent.name != "pipeline",
+        )
+    )
 
 
 def pytest_unconfigure():

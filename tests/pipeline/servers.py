@@ -15,7 +15,9 @@ from support import QUICK_STUDY
 
 STUDY = QUICK_STUDY.replace("mi-windows", "po") + "[extract]\nsettle_seconds = 0\n"
 HOOK = """
-import os, sys, time
+import gc, os, sys, time
+
+gc.set_threshold(50_000, 20, 20)  # a quicker start
 
 def beside(name):
     return os.path.join(os.path.dirname(__file__), name)
