@@ -16,9 +16,9 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	$(BIN)/waitmark demo
 
-# The two processes already fill two cores, so further threads would only slow them.
+# Three processes fill two cores, since some tests wait on a server. Further threads would only slow them.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # The whole suite again, on the lowest version of each library that pyproject.toml allows.
 lowest: $(READY)

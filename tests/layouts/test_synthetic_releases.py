@@ -85,7 +85,7 @@ def test_a_star_kidney_release_gives_the_estimates_of_its_srtr_twin(tmp_path):
 
 @pytest.mark.parametrize("organ", ["lung", "liver", "kidney"])
 def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
-    size = ["--candidates", 2000] * (organ == "liver")  # its weekly cross-sections are fitted on every completed set
+    size = ["--candidates", 2000] * (organ != "lung")
     reply = shell("demo", "--organ", organ, *size, "--workspace", shell.workspace, "--json")
     assert (reply.code, reply.json["status"]) == (0, "published")
     assert "Synthetic data" in (reply.report / "report.html").read_text()

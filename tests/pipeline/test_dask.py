@@ -169,6 +169,7 @@ def test_no_value_reaches_prefect_or_a_log(shell, dask, steps, prefect_folder):
     with pytest.raises(WaitmarkError, match="Unexpected WorkerFault"):
         dask.map(shell.workspace, steps.leak, 1, secret)
     assert secret in next(Workspace(shell.workspace).faults.iterdir()).read_text()
+    wait_for(lambda: any(b"Unexpected WorkerFault" in x.read_bytes() for x in prefect_folder.glob("prefect.db*")), 30)
     for path in (*prefect_folder.glob("prefect.db*"), *dask.folder.rglob("*")):
         assert not path.is_file() or secret.encode() not in path.read_bytes()
 

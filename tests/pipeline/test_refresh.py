@@ -85,6 +85,7 @@ def test_editing_code_or_sql_recomputes(published):
     edit("stats/rank.py", "# edited\n")
     after_module = digest()
     edit("sql/intervals.sql", "-- edited\n")
+    shell.study.write_text(QUICK_STUDY.replace("mi-windows", "po") + '[validation]\nsplit = "none"\n')  # same ingest
     program = Path(sys.executable).with_name("waitmark")
     reply = json.loads(output(program, "run", shell.study, "--workspace", shell.workspace, "--json"))
     assert (reply["status"], reply["cached"]) == ("published", [])
