@@ -274,7 +274,7 @@ def test_the_whole_year(story):
     lost = story.restore("restored")
     story.check(9)
     story.serve()
-    shell.study.write_text(STUDY.replace("marker + old", "marker") + SCHEDULE)
+    shell.study.write_text(STUDY.replace("marker + old", "marker * old") + SCHEDULE)
     assert {"ingest", "gate", "censoring"} <= set(reply(story.start("run"))["cached"])
     story.expect("Published", month=9)
     story.ordinary_month(10)
