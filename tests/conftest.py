@@ -25,13 +25,9 @@ gc.set_threshold(50_000, 20, 20)  # the libraries hold millions of objects, whic
 
 
 def pytest_collection_modifyitems(items):
-    """The slow files go first, so that one process is not left with one of them at the end."""
-    items.sort(
-        key=lambda item: (
-            item.path.stem not in ("test_story", "test_synthetic_releases"),
-            item.path.parent.name != "pipeline",
-        )
-    )
+    """The two slowest files go first. While they compile the kernels, the other process runs tests that need few."""
+    slowest, folders = ("test_story", "test_synthetic_releases"), {"layouts": 0, "intake": 1, "pipeline": 2}
+    items.sort(key=lambda item: (item.path.stem not in slowest, folders.get(item.path.parent.name, 3)))
 
 
 def pytest_unconfigure():
