@@ -34,15 +34,16 @@ def test_with_no_censoring_it_is_rs_concordance():
     assert (within - concordance(lifetimes, score.copy(), i % 3)).interval(i) == (0, 0, 0)
 
 
-def corrected(seed, level=0.0, steepness=1.0):
+def corrected(seed, moved=(0.0, 0.0, 0.0)):
     cohort, rng = WeightedCohort.generate(seed, n=25, cap=4), np.random.default_rng(seed)
     who, paths = ints(np.arange(25)), cohort.paths
-    risk = StepFunctions(paths.offsets, paths.stop, steepness * rng.normal(size=len(paths.stop)))
+    x = rng.normal(size=(len(paths.stop), 2))
+    risk = StepFunctions(paths.offsets, paths.stop, x @ np.add([0.8, -0.6], moved[1:]))
     spans, none = (who, np.zeros(25), np.full(25, HORIZON)), floats([])
     rows = follow_windows(cohort.time, cohort.died, spans, risk, paths, (none, none), horizon=HORIZON, scale="days")
     days = np.where(cohort.died & (cohort.time <= HORIZON), cohort.time, np.inf)
-    baseline = replace(BASELINE, hazard=BASELINE.hazard * np.exp(level))
-    return robust_lifetimes(rows, days, paths, baseline, np.zeros((25, 2)), HORIZON), rows, paths
+    baseline = replace(BASELINE, hazard=BASELINE.hazard * np.exp(moved[0]))
+    return robust_lifetimes(rows, days, paths, baseline, x, np.zeros((25, 3)), HORIZON), rows, paths
 
 
 def literal(lifetimes, score, stratum, row_weight):
@@ -61,8 +62,8 @@ def test_it_equals_the_literal_sum_over_pairs_and_its_derivatives(seed):
     assert found.estimate == pytest.approx(literal(lifetimes, score, stratum, ones))
     slopes = [(literal(lifetimes, score, stratum, ones + 1e-6 * step) - found.estimate) / 1e-6 for step in np.eye(25)]
     assert_allclose(found.influence, slopes, atol=1e-5)
-    for j, moved in enumerate([corrected(seed, level=1e-6)[0], corrected(seed, steepness=1 + 1e-6)[0]]):
-        lending = lifetimes._replace(model_influence=np.outer(ones, np.eye(2)[j]))
+    for j, moved in enumerate(corrected(seed, 1e-6 * step)[0] for step in np.eye(3)):
+        lending = lifetimes._replace(model_influence=np.outer(ones, np.eye(3)[j]))
         through_model = concordance(lending, score, stratum).influence - found.influence
         assert_allclose(through_model, (literal(moved, score, stratum, ones) - found.estimate) / 1e-6, atol=1e-5)
         assert_allclose(

@@ -25,16 +25,16 @@ class Lifetimes(NamedTuple):
     A row's weights sum to 1, and some may be negative. A row that no weight corrects has one point, its own lifetime.
     `days` is infinite for surviving the horizon. `is_spread` marks a point that stands for a whole period.
 
-    The working model is itself an estimate. `slopes` says how each weight moves with its level and with its steepness,
-    and `model_influence` how each row moves those two.
+    The working model is itself an estimate. `slopes` says how each weight moves with its parameters: the log of its
+    whole baseline, and then each coefficient. `model_influence` says how each row moves those.
     """
 
     row: Ints
     days: Floats
     weight: Floats
     is_spread: Bools
-    slopes: Floats  # shape (2, points)
-    model_influence: Floats  # shape (rows, 2)
+    slopes: Floats  # shape (parameters, points)
+    model_influence: Floats  # shape (rows, parameters)
     horizon: float
 
     @property
@@ -57,11 +57,17 @@ class Lifetimes(NamedTuple):
 def known_lifetimes(days: Floats, horizon: float) -> Lifetimes:
     """The lifetimes of rows whose days to death are all known, at least up to the horizon."""
     size, days = len(days), np.where(days <= horizon, days, np.inf)
-    return _in_order(floats(days), np.ones(size), np.zeros((3, 1, size)), np.zeros((size, 2)), horizon)
+    return _in_order(floats(days), np.ones(size), np.zeros((2, 1, size)), np.zeros((size, 1)), horizon)
 
 
 def robust_lifetimes(
-    rows: FollowedWindows, days: Floats, paths: HazardPaths, baseline: Baseline, model_influence: Floats, horizon: float
+    rows: FollowedWindows,
+    days: Floats,
+    paths: HazardPaths,
+    baseline: Baseline,
+    x: Floats,
+    model_influence: Floats,
+    horizon: float,
 ) -> Lifetimes:
     """The doubly robust distribution of each row's lifetime.
 
@@ -79,8 +85,10 @@ def robust_lifetimes(
         The candidates' fitted censoring hazards, and the cap.
     baseline : Baseline
         The working model's baseline hazard, on the time since a row's start.
-    model_influence : float array, shape (rows, 2)
-        Each row's influence on the working model's log hazard, and on a factor of its linear predictor.
+    x : float array, shape (steps, terms)
+        The working model's centred design, with a row for each step of its predictor.
+    model_influence : float array, shape (rows, 1 + terms)
+        Each row's influence on the log of the working model's whole baseline, and on each of its coefficients.
     horizon : float
         The length of each row's window.
 
@@ -99,26 +107,29 @@ def robust_lifetimes(
     >>> spans, risk = (ints([0, 1]), np.zeros(2), floats([16, 16])), StepFunctions(ints([0, 1, 2]), time, np.zeros(2))
     >>> rows = follow_windows(time, died, spans, risk, paths, (none, none), horizon=16, scale="days")
     >>> baseline = Baseline(floats([4]), np.log([2]), ints([0, 1]), none)
-    >>> robust_lifetimes(rows, floats([4, np.inf]), paths, baseline, np.zeros((2, 2)), 16).lived().values.tolist()
+    >>> x, influence = np.zeros((2, 1)), np.zeros((2, 2))
+    >>> robust_lifetimes(rows, floats([4, np.inf]), paths, baseline, x, influence, 16).lived().values.tolist()
     [4.0, 10.75]
     """
     to_ends = baseline.cumulative((np.arange(PERIODS) + 0.5) * horizon / PERIODS, 0)
     counted = rows._replace(known=np.where(np.isnan(rows.known), np.nan, 1.0))
-    known, spread = _weights(counted, paths, floats(to_ends), float(horizon))
+    known, spread = _weights(counted, paths, floats(to_ends), floats(x), float(horizon))
     require_finite(np.abs(known))
     return _in_order(days, known, spread, model_influence, horizon)
 
 
 @kernel
-def _weights(rows: FollowedWindows, paths: HazardPaths, to_ends: Floats, horizon: float) -> tuple[Floats, Floats]:
-    """The weight of each row's known outcome; and the weights of the periods and of surviving, with their two slopes.
+def _weights(
+    rows: FollowedWindows, paths: HazardPaths, to_ends: Floats, x: Floats, horizon: float
+) -> tuple[Floats, Floats]:
+    """The weight of each row's known outcome; and the weights of the periods and of surviving, with their slopes.
 
     The working model takes anyone who is alive in a period to be at its middle. `to_ends` is its cumulative baseline
     from there to the end of that period, and of each later one.
     """
-    periods, size = len(to_ends), len(rows.candidate)
-    known, spread = np.empty(size), np.zeros((3, periods + 1, size))
-    terms, survival, own = room_for_terms(rows.jumps), np.zeros((3, periods + 1)), np.empty((3, periods + 1))
+    periods, size, parts = len(to_ends), len(rows.candidate), 2 + x.shape[1]
+    known, spread = np.empty(size), np.zeros((parts, periods + 1, size))
+    terms, survival, own = room_for_terms(rows.jumps), np.zeros((2, periods + 1)), np.empty((parts, periods + 1))
     factor, days, spell, _, _ = terms
     survival[0, 0] = 1.0
     for row in range(size):
@@ -130,18 +141,17 @@ def _weights(rows: FollowedWindows, paths: HazardPaths, to_ends: Floats, horizon
             if k + 1 < count and spell[k + 1] == spell[k] and days[k + 1] * periods < (period + 1) * horizon:
                 continue  # terms that share a period and a predictor are added together
             if spell[k] != tabulated:
-                tabulated, predictor = spell[k], min(rows.predictor[spell[k]], _MAX_PREDICTOR)
-                ratio = np.exp(predictor)
-                for later in range(periods - period):
+                tabulated, ratio = spell[k], np.exp(min(rows.predictor[spell[k]], _MAX_PREDICTOR))
+                for later in range(periods - period):  # the chance of surviving, and its slope in the log hazard
                     survival[0, later + 1] = np.exp(-ratio * to_ends[later])
                     survival[1, later + 1] = -ratio * to_ends[later] * survival[0, later + 1]
-                    survival[2, later + 1] = predictor * survival[1, later + 1]
-            for part in range(3):
+            for part in range(parts):
+                share, kind = total * (x[tabulated, part - 2] if part > 1 else 1.0), min(part, 1)
                 for later in range(periods - period):
-                    own[part, period + later] += total * (survival[part, later] - survival[part, later + 1])
-                own[part, periods] += total * survival[part, periods - period]
+                    own[part, period + later] += share * (survival[kind, later] - survival[kind, later + 1])
+                own[part, periods] += share * survival[kind, periods - period]
             total = 0.0
-        for part in range(3):
+        for part in range(parts):
             for period in range(periods + 1):
                 spread[part, period, row] = own[part, period]
     return known, spread

@@ -140,19 +140,17 @@ def corrected_lifetimes(
     follow_up = (cohort.follow_up, cohort.died, (candidate, waited, end), working.predictor, correction.paths, other)
     rows = follow_windows(*follow_up, horizon=horizon, scale="days")
     days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)
-    influence = _on_level_and_steepness(cohort, windows, working, correction.paths)
-    return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, influence, horizon)
+    x = working.encoding.matrix(risks.covariates) - working.fit.baseline.center
+    influence = _on_working_model(cohort, windows, working, correction.paths)
+    return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, x, influence, horizon)
 
 
-def _on_level_and_steepness(cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths) -> Floats:
-    """Each row's influence on the log of the working model's whole baseline, and on a factor of its predictor.
+def _on_working_model(cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths) -> Floats:
+    """Each row's influence on the log of the working model's whole baseline, and on each of its coefficients.
 
     Where the sickest are nearly all transplanted, their lifetimes are mostly the working model's, and share its error.
+    Every coefficient counts, since a censoring model's predictor lets the working model tell subgroups apart.
     """
-    fit, x = working.fit, working.encoding.matrix(windows.covariates)
-    predictor = fit.predictor(x)
-    by_jump = np.outer(np.ones(len(fit.baseline.hazard)), [1 / fit.baseline.hazard.sum(), 0])
-    by_coefficient = np.outer(
-        (x - fit.baseline.center).T @ predictor, [0, 1 / max(float(predictor @ predictor), 1e-12)]
-    )
-    return influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
+    hazard, parameters = working.fit.baseline.hazard, np.eye(1 + len(working.fit.coef))
+    by_jump = np.outer(np.ones(len(hazard)), parameters[0] / hazard.sum())
+    return influence_through(cohort, windows, working, paths, by_jump, parameters[1:])
