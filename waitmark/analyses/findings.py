@@ -1,7 +1,7 @@
 """What an analysis contributes to a published version."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,6 +18,21 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Check:
+    """One line of the table of assumptions.
+
+    `result` is a sentence that gives the size of any fault. `action` says what to do, and is empty if the check passes.
+    Neither may hold a count of patients, or one patient's value.
+    """
+
+    assumption: str
+    check: str
+    status: Literal["passes", "fails", "not checked"]
+    result: str
+    action: str = ""
+
+
+@dataclass(frozen=True)
 class Findings:
     """What a model publishes: estimates, curves, tables, counts and warnings. The operator `|` merges two of them."""
 
@@ -28,7 +43,8 @@ class Findings:
     models: dict[str, Any] = field(default_factory=dict)  # for model.json
     facts: dict[str, Any] = field(default_factory=dict)  # counts, for the manifest and the page
     warnings: tuple[Notice, ...] = ()
+    checks: tuple[Check, ...] = ()  # of the models' assumptions
 
     def __or__(self, other: "Findings") -> "Findings":
-        merged = {f.name: getattr(self, f.name) | getattr(other, f.name) for f in fields(self) if f.name != "warnings"}
-        return Findings(**merged, warnings=self.warnings + other.warnings)
+        pairs = {f.name: (getattr(self, f.name), getattr(other, f.name)) for f in fields(self)}
+        return Findings(**{name: a + b if isinstance(a, tuple) else a | b for name, (a, b) in pairs.items()})
