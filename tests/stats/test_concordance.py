@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.stats import binom
 from support import WeightedCohort
 
 from waitmark.stats.arrays import floats, ints
@@ -14,7 +15,7 @@ from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits_between, tabulate
 from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes
-from waitmark.stats.measures import AtEqualScore
+from waitmark.stats.measures import AtEqualScore, Measure
 
 HORIZON = 10.0
 BASELINE = Baseline(floats(np.linspace(0.01, HORIZON, 1000)), np.full(1000, 0.001), ints([0, 1000]), floats([]))
@@ -100,3 +101,15 @@ def test_a_gap_is_a_regression_coefficient_with_a_sandwich_by_person():
     gap = AtEqualScore(score, lived).gap(group)
     assert_allclose([gap.estimate, gap.se(person)], [peer.params[1], peer.bse[1]])
     assert np.isnan(AtEqualScore(floats(group), lived).gap(group).estimate)
+
+
+def test_a_rare_outcome_is_found_significant_no_more_often_than_the_level():
+    """With 12 deaths expected among 400, Wald's test at 1% rejects in about 2% of samples. The chances are exact."""
+    person, rejected = np.arange(400), {"wald": 0.0, "corrected": 0.0}
+    for deaths in range(1, 40):
+        died = floats(person < deaths)
+        excess = Measure(died.mean() - 0.03, (died - died.mean()) / 400)
+        chance = binom.pmf(deaths, 400, 0.03)
+        rejected["wald"] += chance * (abs(excess.estimate) > 2.576 * excess.se(person))
+        rejected["corrected"] += chance * (excess.p(person) < 0.01)
+    assert rejected["corrected"] < 0.01 < 0.018 < rejected["wald"]

@@ -80,18 +80,16 @@ def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.Data
     return table.assign(difference=table["adjusted"] - table["unadjusted"]).reset_index().astype({"group": str})
 
 
+def is_most_urgent(days: Floats) -> Bools:
+    """Mark the tenth with the fewest days. Ties are broken by the cohort's order, the same under every score."""
+    top = np.zeros(len(days), bool)
+    top[np.argsort(days.round(6), kind="stable")[: -(-len(days) // 10)]] = True
+    return top
+
+
 def top_tenth(unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:
-    """Count the candidates who stay in, move into, move out of and stay out of the most urgent tenth on adjustment.
-
-    Ties are broken by the cohort's order under both scores, so they move nobody.
-    """
-
-    def is_top(days: Floats) -> Bools:
-        top = np.zeros(len(days), bool)
-        top[np.argsort(days.round(6), kind="stable")[: -(-len(days) // 10)]] = True
-        return top
-
-    before, after = is_top(unadjusted), is_top(adjusted)
+    """Count the candidates who stay in, move into, move out of and stay out of the most urgent tenth on adjustment."""
+    before, after = is_most_urgent(unadjusted), is_most_urgent(adjusted)
     moves = {"stay in": before & after, "move in": ~before & after, "move out": before & ~after}
     moves["stay out"] = ~before & ~after
     return pd.DataFrame({"move": list(moves), "candidates": [int(who.sum()) for who in moves.values()]})

@@ -8,6 +8,8 @@ import pandas as pd
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
 
+Status = Literal["fails", "untestable", "passes", "not checked"]  # in the order of the report
+
 
 @dataclass(frozen=True)
 class Notice:
@@ -22,12 +24,13 @@ class Check:
     """One line of the table of assumptions.
 
     `result` is a sentence that gives the size of any fault. `action` says what to do, and is empty if the check passes.
-    Neither may hold a count of patients, or one patient's value.
+    The report gives a readable name to a term that `result` has in backticks. Neither may hold a count of patients,
+    or one patient's value.
     """
 
     assumption: str
     check: str
-    status: Literal["passes", "fails", "not checked"]
+    status: Status
     result: str
     action: str = ""
 

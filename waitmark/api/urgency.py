@@ -1,6 +1,7 @@
 """`waitmark.urgency`."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -14,8 +15,11 @@ from waitmark.analyses.urgency.findings import urgency_warnings
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result
 from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
+from waitmark.errors import InputError
 from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.sensitivity import LEAST_EXCESS, MOST_EXCESS
 from waitmark.study.editions import default_method
+from waitmark.wording import listing
 
 
 class UrgencyResult(Result):
@@ -33,9 +37,9 @@ class UrgencyResult(Result):
         The number of bootstrap resamples that could not be fitted.
     """
 
-    def __init__(self, chain: Urgency, notices: tuple[Notice, ...] = ()) -> None:
+    def __init__(self, chain: Urgency, notices: tuple[Notice, ...] = (), excess_risk: float = 1.0) -> None:
         method, waitlist = chain.settings.primary, chain.waitlist
-        fitted, rows = bootstrapped(chain, method), chain.rows(method)
+        fitted, rows = bootstrapped(chain, method, excess_risk), chain.rows(method)
         self._model, self.failed_resamples = fitted.model, fitted.failed
         warnings = urgency_warnings(chain, rows, {method: fitted})
         self.excluded = waitlist.cohort.excluded
@@ -49,9 +53,8 @@ class UrgencyResult(Result):
             self.removal = Result("Removal model", *fits[1], intervals) if len(fits) > 1 and fits[1] else None
         found = effects(self._model, chain.first_window.covariates)
         self.effects = None if found is None else found.set_index("term")
-        super().__init__(
-            f"Urgency ({method})", self._model.estimate, self._model.encoding, len(rows), notices + warnings
-        )
+        title = f"Urgency ({method}{'' if excess_risk == 1 else f', excess risk {excess_risk:g}'})"
+        super().__init__(title, self._model.estimate, self._model.encoding, len(rows), notices + warnings)
         self._note_imputed(waitlist)
 
     def predict(self, rows: Any) -> pd.Series:
@@ -81,6 +84,7 @@ def urgency(
     method: str | None = None,
     edition: int = 1,
     seed: int = 1,
+    excess_risk: float = 1.0,
     events: Sequence[str] | None = None,
     weight_cap: float | None = None,
     strata: Sequence[str] | None = None,
@@ -128,6 +132,9 @@ def urgency(
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.
+    excess_risk : float, default 1
+        The ratio by which a recipient's hazard of death, had they stayed, would have exceeded that of others with the
+        same record. It is from 0.01 to 100, and needs `dr-windows` or a method that imputes. 1 is the main analysis.
     events : sequence of str, default ("transplant",)
         The outcomes that the `censoring` model covers. Other exits are taken as independent of death.
     weight_cap : float, default 20
@@ -181,6 +188,10 @@ def urgency(
     >>> fit.predict(pd.DataFrame({"severity": [0, 2], "diabetes": [0, 1]})).round().tolist()
     [316.0, 204.0]
     """
+    if isinstance(excess_risk, bool) or not (
+        isinstance(excess_risk, Real) and LEAST_EXCESS <= excess_risk <= MOST_EXCESS
+    ):
+        raise InputError(f"excess_risk should be a number from {LEAST_EXCESS:g} to {MOST_EXCESS:g}.")
     waitlist = open_waitlist(
         "urgency",
         {"candidates": candidates, "history": history},
@@ -192,4 +203,7 @@ def urgency(
         urgency={"formula": formula, "methods": [default_method(edition) if method is None else method], **settings},
     )
     assert waitlist.study.urgency is not None
-    return UrgencyResult(Urgency(waitlist, waitlist.study.urgency), data_warnings(waitlist))
+    if excess_risk != 1 and not URGENCY_METHODS[waitlist.study.urgency.primary].takes_excess_risk:
+        able = (name for name, each in URGENCY_METHODS.items() if each.takes_excess_risk)
+        raise InputError(f"excess_risk works with the methods {listing(able)} alone. Choose one of those.")
+    return UrgencyResult(Urgency(waitlist, waitlist.study.urgency), data_warnings(waitlist), float(excess_risk))

@@ -1,5 +1,6 @@
 """All the models of one study, on an extract that has passed the gate."""
 
+from waitmark.analyses.assumptions.findings import assumption_findings
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
 from waitmark.analyses.findings import Findings, Notice
@@ -55,6 +56,7 @@ class Analysis:
                 raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
             findings |= own
         findings |= characteristics_findings(waitlist, self.urgency) | cohort_findings(waitlist, self.urgency)
+        findings |= assumption_findings(findings, self.urgency)
         if waitlist.imputed:
             findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
         return findings | Findings(warnings=tuple(waitlist.left_out))

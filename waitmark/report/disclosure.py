@@ -16,7 +16,7 @@ from waitmark.report.accuracy_disclosure import AccuracyDisclosure
 from waitmark.report.exit_disclosure import disclose_exits
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
-_COUNT_COLUMNS = ("candidates", "patients", "deaths", "censored", "at_risk", "match_relaxed", "count", "rows")
+_COUNT_COLUMNS = ("candidates", "patients", "deaths", "censored", "at_risk", "match_relaxed", "count", "rows", "moved")
 
 # The counts that appear in sentences, by their key in the facts. One of the first kind is also hidden when it is close
 # to the cohort's size, since subtracting it would reveal a small count.

@@ -10,6 +10,7 @@ from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
 from waitmark.report.section import ReportSection
 from waitmark.report.sections import (
+    assumptions,
     incidence,
     validation,
     waitlist,
@@ -29,6 +30,7 @@ _BEFORE_MODELS = (
 )
 _AFTER_MODELS = (
     ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="accuracy"),
+    ReportSection("assumptions", "assumptions", "Assumptions", assumptions.figures, needs="assumptions"),
     ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),
     ReportSection("changes", "changes", "Since the last version", needs="changes"),
     ReportSection("methods", "methods", "Methods"),

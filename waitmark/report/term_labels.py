@@ -118,6 +118,10 @@ class TermLabels:
             return f"{self(level[1])}: {level[2]}" + (f" (vs {reference})" if reference else "")
         return self(factor[1]) if (factor := _FACTOR.fullmatch(term)) else term
 
+    def within(self, sentence: str) -> str:
+        """Give their readable names to the terms that a sentence has in backticks."""
+        return re.sub(r"`([^`]+)`", lambda term: self(term[1]), sentence)
+
 
 def _encodings(published: object) -> Iterator[Encoding]:
     if isinstance(published, Encoding):

@@ -12,6 +12,7 @@ from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
 from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
+from waitmark.settings.sensitivity import SensitivitySettings
 from waitmark.settings.study import Study
 from waitmark.settings.urgency import UrgencySettings
 from waitmark.settings.validation import ValidationSettings
@@ -33,6 +34,7 @@ __all__ = [
     "ScoringSettings",
     "Section",
     "SelectionSettings",
+    "SensitivitySettings",
     "Study",
     "UrgencySettings",
     "ValidationSettings",

@@ -4,6 +4,7 @@ The chains choose a method's steps from its row, and not from its name. A method
 way is therefore one more row here.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +31,11 @@ class UrgencyMethod:
     def is_cox(self) -> bool:
         """Whether the coefficients are log hazard ratios, whatever the study's `scale`."""
         return self.estimator == "cox"
+
+    @property
+    def takes_excess_risk(self) -> bool:
+        """Whether the method fills in each recipient's life, and so can be told that they were sicker than recorded."""
+        return self.imputes or self.estimator == "doubly-robust"
 
     @property
     def corrects(self) -> bool:
@@ -75,6 +81,12 @@ URGENCY_METHODS = {
         title="Chained imputation, all windows", phrase="chained imputation in all windows",
     ),
 }  # fmt: skip
+
+
+def excess_risk_method(primary: str, methods: Collection[str]) -> str | None:
+    """The method that is refitted at other excess risks: the primary one if it can be, or else the best that can."""
+    preferred = (primary, "dr-windows", "mi-windows", "mi-chained", "mi")
+    return next((name for name in preferred if name in methods and URGENCY_METHODS[name].takes_excess_risk), None)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
 from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
+from waitmark.settings.sensitivity import SensitivitySettings
 from waitmark.settings.urgency import UrgencySettings
 from waitmark.settings.validation import ValidationSettings
 from waitmark.wording import listing
@@ -47,6 +48,7 @@ class Study(Section):
     quality: QualitySettings | None = None
     scoring: ScoringSettings = ScoringSettings()
     validation: ValidationSettings = ValidationSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
     report: ReportSettings = ReportSettings()
     gate: GateSettings = GateSettings()
     schedule: ScheduleSettings | None = None

@@ -7,14 +7,14 @@ from waitmark.simulate import (
     missing,
     pan_schaubel,
     realistic,
+    sensitivity,
     tayob_murray,
     xiang,
     xiang_quality,
 )
 from waitmark.simulate.designs import Design
 
-DESIGNS: dict[str, Design] = {
-    design.name: design
-    for module in (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel, realistic, missing, accuracy)
-    for design in module.DESIGNS
-}
+_OF_PAPERS = (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel)
+_OUR_OWN = (realistic, missing, accuracy, sensitivity)
+
+DESIGNS: dict[str, Design] = {design.name: design for module in _OF_PAPERS + _OUR_OWN for design in module.DESIGNS}

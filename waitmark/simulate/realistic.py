@@ -83,11 +83,12 @@ def design_u(rng: np.random.Generator, g: Floats, x: Floats) -> Course:
     return Course(severity, death, transplant, active, removal=8e-4 * np.exp(0.8 * severity))
 
 
-def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
+def generate(rng: np.random.Generator, scenario: Scenario, n: int, excess_risk: float = 1.0) -> Sample:
     """Generate a waiting list of `n` candidates under one of the designs.
 
     Each candidate has two binary covariates: `g`, which raises the risk of death, and `x`, which lowers the chance of a
     transplant. Times are rounded up to whole days, and a death that ties with another exit counts as a death.
+    `excess_risk` multiplies the latent hazard of death from the day of transplant, which changes nothing observed.
     """
     g, x = floats(rng.integers(0, 2, (2, n, 1)))
     course = scenario(rng, g, x)
@@ -106,6 +107,10 @@ def generate(rng: np.random.Generator, scenario: Scenario, n: int) -> Sample:
     history = pd.DataFrame(
         {"id": who, "time": VISITS[visit], "severity": course.severity[who, visit], "active": active}
     )
+    if excess_risk != 1:
+        hazards = course.death * excess_risk
+        spent = (hazards * np.clip(transplant[:, None] - VISITS, 0, np.diff(VISITS, append=np.inf))).sum(axis=1)
+        death = np.where(transplant < death, np.ceil(piecewise_exponential(rng, VISITS, hazards, spent)), death)
     return Sample(candidates, history, death)
 
 
@@ -120,21 +125,26 @@ def true_coefficients(sample: Sample, scale: Literal["log", "logit"] = "log") ->
     return floats(np.linalg.lstsq(x, np.log(days))[0])
 
 
-def _open(
+def open_realistic(
     rng: np.random.Generator,
     sample: Sample,
     censoring: str = "severity + x",
     removal: str | None = None,
+    weight_cap: float = 20.0,
     **settings: Any,
 ) -> Urgency:
+    """An urgency chain on one of these lists, with the formulas and windows that their true values belong to."""
     urgency = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, **settings}
     return open_urgency(
-        sample, seed=int(rng.integers(2**31)), censoring={"formula": censoring, "removal": removal}, urgency=urgency
+        sample,
+        seed=int(rng.integers(2**31)),
+        censoring={"formula": censoring, "removal": removal, "weight_cap": weight_cap},
+        urgency=urgency,
     )
 
 
 def _methods(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
-    chain = _open(rng, generate(rng, scenario, n))
+    chain = open_realistic(rng, generate(rng, scenario, n))
     return {
         method: urgency_draws(chain, method) for method in ("ipcw-po-windows", "mi-windows", "mi-chained", "dr-windows")
     }
@@ -146,7 +156,7 @@ def _wrong_models(rng: np.random.Generator) -> Methods:
     Each time, the doubly robust method is shown beside a method that relies on the wrong model alone.
     """
     sample = generate(rng, design_r, 2000)
-    censoring, death = _open(rng, sample, censoring="x"), _open(rng, sample, working="g")
+    censoring, death = open_realistic(rng, sample, censoring="x"), open_realistic(rng, sample, working="g")
     return {
         "ipcw-po-windows, censoring model wrong": urgency_draws(censoring, "ipcw-po-windows"),
         "dr-windows, censoring model wrong": urgency_draws(censoring, "dr-windows"),
@@ -155,11 +165,11 @@ def _wrong_models(rng: np.random.Generator) -> Methods:
     }
 
 
-def _bootstrap(rng: np.random.Generator) -> Methods:
-    chain = _open(rng, generate(rng, design_r, 2000), bootstrap=50)
+def _bootstrap(rng: np.random.Generator, *, method: str, scale: str, n: int) -> Methods:
+    chain = open_realistic(rng, generate(rng, design_r, n), bootstrap=50, scale=scale)
     return {
-        "dr-windows": urgency_draws(chain, "dr-windows"),
-        "dr-windows, bootstrap": lambda: draws_of(bootstrapped(chain, "dr-windows")[0].estimate),
+        method: urgency_draws(chain, method),
+        f"{method}, bootstrap": lambda: draws_of(bootstrapped(chain, method)[0].estimate),
     }
 
 
@@ -168,7 +178,7 @@ def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
 
     Beside it is the same fit with the plain sandwich, which takes the responses as data.
     """
-    chain = _open(rng, generate(rng, scenario, n), scale="logit")
+    chain = open_realistic(rng, generate(rng, scenario, n), scale="logit")
 
     def plain() -> Mapping[str, Draw]:
         return draws_of(chain.regress("gee", "dr-windows", [chain.response("dr-windows")]).fits[0])
@@ -181,7 +191,7 @@ def _removal(rng: np.random.Generator) -> Methods:
     return {
         f"{method}, {name}": urgency_draws(chain, method)
         for name, removal in (("transplant model alone", None), ("with removal", "severity"))
-        if (chain := _open(rng, sample, removal=removal, scale="logit"))
+        if (chain := open_realistic(rng, sample, removal=removal, scale="logit"))
         for method in ("ipcw-po-windows", "dr-windows")
     }
 
@@ -228,7 +238,19 @@ DESIGNS = (
         replicates=400,
     ),
     Design("design-r-wrong", "Design R, with one working model wrong", _wrong_models, _R, replicates=200),
-    Design("design-r-bootstrap", "Design R, with a bootstrap of 50 resamples", _bootstrap, _R, replicates=100),
+    *(
+        Design(
+            f"design-r-bootstrap{suffix}",
+            f"Design R, with a bootstrap of 50 resamples: {method}, {scale} scale",
+            partial(_bootstrap, method=method, scale=scale, n=2000),
+            LOGIT_TRUTH["r"] if scale == "logit" else _R,
+        )
+        for suffix, method, scale in (
+            ("", "dr-windows", "log"),
+            ("-logit", "dr-windows", "logit"),
+            ("-mi", "mi-windows", "log"),
+        )
+    ),
     Design(
         "design-s",
         "Design S: flares and inactive spells",

@@ -5,12 +5,19 @@ import numpy as np
 from waitmark.stats.arrays import Bools, Floats, Ints, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.donors import DonorSets, Likeness, choose_donors, find_donors
-from waitmark.stats.imputation import Imputations
+from waitmark.stats.imputation import Imputations, raise_survival
 from waitmark.stats.streams import draw_index, open_stream
 
 
 def impute_chained(
-    numbers: range, time: Floats, died: Bools, likeness: Likeness, incomplete: Ints, *, seed: int
+    numbers: range,
+    time: Floats,
+    died: Bools,
+    likeness: Likeness,
+    incomplete: Ints,
+    *,
+    seed: int,
+    excess_risk: Floats | None = None,
 ) -> Imputations:
     """Impute censored death times by copying them along a chain of like candidates.
 
@@ -40,6 +47,10 @@ def impute_chained(
         completed, since anyone may be a donor.
     seed : int
         The seed of all draws.
+    excess_risk : float array, shape (candidates,), optional
+        The ratio of each candidate's hazard of death, once censored, to their donors'. Where it is not 1, the candidate
+        draws again, from the survival of their donors' completed times raised to this power. Those stay as they were,
+        so that the excess does not compound along a chain.
 
     Returns
     -------
@@ -68,6 +79,10 @@ def impute_chained(
         relaxed[sets.recipient] = sets.relaxed
     death = np.tile(np.where(died, time, np.inf), (len(numbers), 1))
     _copy(ints(np.argsort(-time, kind="stable")), source, death)
+    if excess_risk is not None and len(raised := ints(np.flatnonzero(~died & (excess_risk != 1)))):
+        completed = death.copy()
+        for sets in find_donors(time, raised, likeness):
+            _draw_again(sets, prior, excess_risk, seed, numbers.start, completed, death)
     return Imputations(death, incomplete, int(relaxed[incomplete].sum()), int((source[0, incomplete] < 0).sum()))
 
 
@@ -80,6 +95,21 @@ def _choose(sets: DonorSets, prior: Floats, seed: int, first: int, source: Ints)
             open_stream(stream, seed, first + m, candidate)
             size = choose_donors(sets, r, stream, donors)
             source[m, candidate] = donors[draw_index(stream, prior[m][donors[:size]], size)]
+
+
+@kernel
+def _draw_again(
+    sets: DonorSets, prior: Floats, power: Floats, seed: int, first: int, completed: Floats, death: Floats
+) -> None:
+    """Set `death[m, i]` to one of the donors' `completed` times, drawn from their survival raised to `power[i]`."""
+    donors, stream = np.empty(sets.size.max(), np.int64), np.zeros(1, np.uint64)
+    for r, candidate in enumerate(sets.recipient):
+        for m in range(len(death) if sets.size[r] else 0):
+            open_stream(stream, seed, first + m, candidate)
+            size = choose_donors(sets, r, stream, donors)
+            time, mass = completed[m][donors[:size]], prior[m][donors[:size]]
+            raise_survival(time, mass, power[candidate])
+            death[m, candidate] = time[draw_index(stream, mass, size)]
 
 
 @kernel

@@ -62,7 +62,14 @@ class Imputations:
 
 
 def impute(
-    numbers: range, cohort: WindowedCohort, likeness: Likeness, paths: HazardPaths, *, scale: Scale, seed: int
+    numbers: range,
+    cohort: WindowedCohort,
+    likeness: Likeness,
+    paths: HazardPaths,
+    *,
+    scale: Scale,
+    seed: int,
+    excess_risk: Floats | None = None,
 ) -> Imputations:
     """Impute each censored candidate's death time from the weighted survival of like candidates.
 
@@ -96,6 +103,9 @@ def impute(
         With "log", `cohort.predictor` is a mean of log days. With either of the others, it must be in days.
     seed : int
         The seed of all draws.
+    excess_risk : float array, shape (candidates,), optional
+        The ratio of each candidate's hazard of death, once censored, to their donors'. The survival of step 2 is raised
+        to this power.
 
     Returns
     -------
@@ -121,8 +131,9 @@ def impute(
     """
     death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (len(numbers), 1))
     recipients, relaxed, without_donors = cohort.incomplete, 0, 0
+    power = np.ones(len(cohort.died)) if excess_risk is None else excess_risk
     for sets in find_donors(cohort.follow_up, recipients, likeness):
-        _draw(cohort, cohort.last_span, sets, paths, scale == "log", seed, numbers.start, death)
+        _draw(cohort, cohort.last_span, sets, paths, scale == "log", power, seed, numbers.start, death)
         relaxed += int(sets.relaxed.sum())
         without_donors += int((sets.size == 0).sum())
     return Imputations(death, recipients, relaxed, without_donors)
@@ -217,6 +228,15 @@ def donor_masses(
 
 
 @kernel
+def raise_survival(time: Floats, mass: Floats, power: float) -> None:
+    """Turn `mass`, the relative chance of dying at each `time`, into the chance under `power` times the hazard."""
+    total = left = mass.sum()
+    for k in np.argsort(time):
+        after = max(left - mass[k], 0.0)
+        mass[k], left = (left / total) ** power - (after / total) ** power, after
+
+
+@kernel
 def _predictor_at(offsets: Ints, starts: Floats, predictor: Floats, candidate: int, start: float) -> float:
     """A candidate's fitted mean outcome, from their covariates at a window's start.
 
@@ -233,6 +253,7 @@ def _law(
     donors: Ints,
     paths: HazardPaths,
     log_scale: bool,
+    power: float,
     time: Floats,
     mass: Floats,
 ) -> None:
@@ -246,6 +267,9 @@ def _law(
     time[len(donors)] = np.inf
     for d, donor in enumerate(donors):
         time[d] = cohort.follow_up[donor]
+    if power != 1:
+        raise_survival(time[: len(donors) + 1], mass[: len(donors) + 1], power)
+    for d, donor in enumerate(donors):
         gap = own - _predictor_at(cohort.offsets, cohort.start, cohort.predictor, donor, start) if mass[d] > 0 else 0.0
         if time[d] < end and gap != 0:
             moved = start + (time[d] - start) * np.exp(gap) if log_scale else time[d] + gap
@@ -261,6 +285,7 @@ def _draw(
     sets: DonorSets,
     paths: HazardPaths,
     log_scale: bool,
+    power: Floats,
     seed: int,
     first: int,
     death: Floats,
@@ -274,15 +299,7 @@ def _draw(
             open_stream(stream, seed, first + m, candidate)
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
-                _law(
-                    cohort,
-                    (last[0][candidate], last[1][candidate]),
-                    candidate,
-                    donors[:size],
-                    paths,
-                    log_scale,
-                    time,
-                    mass,
-                )
+                window = (last[0][candidate], last[1][candidate])
+                _law(cohort, window, candidate, donors[:size], paths, log_scale, power[candidate], time, mass)
             chosen = draw_index(stream, mass, size + 1)
             death[m, candidate] = time[chosen] if chosen >= 0 else np.inf

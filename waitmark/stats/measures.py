@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
 from waitmark.stats.estimate import critical_value
@@ -29,6 +30,16 @@ class Measure:
         """The estimate and its 95% limits."""
         half = critical_value(np.inf) * self.se(person)
         return self.estimate, float(self.estimate - half), float(self.estimate + half)
+
+    def p(self, person: Ints) -> float:
+        """The two-sided p-value against 0: Wald's, or that with Hall's (1992) correction for skewness if it is larger.
+
+        A small group in which few happened to die also has too small a standard error, so Wald's alone is too small.
+        """
+        se = self.se(person)
+        t, skew = self.estimate / se, np.sum((np.bincount(person, self.influence) / se) ** 3)
+        corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
+        return float(2 * ndtr(-min(abs(t), abs(corrected))))
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,13 @@ EDITION_2: dict[str, dict[str, Any]] = {
 }
 EDITION_2_BY_ORGAN: dict[str | None, dict[str, dict[str, Any]]] = {"liver": {"landmark": {"horizon": 90.0}}}
 REGISTRY_MISSING = {1: "exclude", 2: "impute"}
+EXCESS_RISKS = (0.5, 1.5, 2.0, 3.0)  # edition 2 refits the urgency model at these, which changes no score
 
 
 def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a study's settings with its edition's defaults filled in where it states none.
 
-    An edition fills in only the sections that are already there, and adds none. A value of the wrong type is passed on
+    An edition fills in only the models that are already there, and adds none. A value of the wrong type is passed on
     unchanged, so that validation can report it.
     """
     merged = dict(values)
@@ -30,6 +31,8 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
         for name, defaults in _edition_2(str(layout)).items():
             if isinstance(stated := values.get(name), Mapping):
                 merged[name] = _section_defaults(defaults, stated) | dict(stated)
+        if "urgency" in values and isinstance(stated := values.get("sensitivity", {}), Mapping):
+            merged["sensitivity"] = {"excess_risks": EXCESS_RISKS, **stated}
     return merged
 
 

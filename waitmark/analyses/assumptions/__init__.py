@@ -1,1 +1,1 @@
-"""Checks of the assumptions behind the published numbers. Each module checks one, and gives `Findings` with a `Check`."""
+"""Checks of the assumptions behind the published numbers. Each module gives `Findings` with a `Check` or more."""

@@ -10,6 +10,7 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.missing.pooling import on_terms
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.excess_risk import own_with_excess_risks
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.analyses.urgency.subsets import Inputs, rows_of
 from waitmark.errors import ModelError, WaitmarkError
@@ -43,7 +44,7 @@ class Bootstrapped(NamedTuple):
         )
 
 
-def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[Floats, int]:
+def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int, excess_risk: float = 1.0) -> tuple[Floats, int]:
     """Refit the method to each of the numbered resamples, and return the coefficients and how many were penalised.
 
     People are drawn with replacement, each with all of their registrations, and each draw counts as a new person. The
@@ -57,29 +58,37 @@ def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int) -> tuple[
         chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
         chain = inputs.chain(ints(order[chosen]), drawn, int(rng.integers(2**62)))
         with suppress(WaitmarkError):
-            own = chain.model(method)
+            own = _own_model(chain, method, excess_risk)
             coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, chain.rows(method).covariates).coef
             penalised += chain.is_penalised(method)
     return coefs, penalised
 
 
-def bootstrapped(urgency: Urgency, method: str) -> Bootstrapped:
+def _own_model(urgency: Urgency, method: str, excess_risk: float) -> DaysModel:
+    return own_with_excess_risks(urgency, method, [excess_risk])[0].model
+
+
+def bootstrapped(urgency: Urgency, method: str, excess_risk: float = 1.0) -> Bootstrapped:
     """The method's model, with its covariance replaced by the bootstrap's if the settings ask for one.
 
     With imputed covariates, the resamples are spread over the completed sets, and the sets are then pooled (Schomaker &
-    Heumann 2018). Raises `ModelError` if more than a tenth of a set's resamples fail.
+    Heumann 2018). Raises `ModelError` if more than a tenth of a set's resamples fail. `excess_risk` is as in
+    `excess_risk.py`.
     """
-    if not urgency.settings.bootstrap:
+    if not urgency.settings.bootstrap and excess_risk == 1:
         return Bootstrapped(urgency.model(method))
+    if not urgency.settings.bootstrap:
+        return Bootstrapped(urgency.pooled(method, [_own_model(each, method, excess_risk) for each in urgency.sets]))
     samples = urgency.waitlist.draws_per_set(urgency.settings.bootstrap, urgency.columns, at_least=MIN_SAMPLES)
-    parts = [_bootstrapped_set(each, method, samples) for each in urgency.sets]
+    parts = [_bootstrapped_set(each, method, samples, excess_risk) for each in urgency.sets]
     counts = (sum(part.failed for part in parts), sum(part.penalised for part in parts), samples * len(parts))
     return Bootstrapped(urgency.pooled(method, [part.model for part in parts]), *counts)
 
 
-def _bootstrapped_set(urgency: Urgency, method: str, samples: int) -> Bootstrapped:
-    model, waitlist, inputs = urgency.own_model(method), urgency.waitlist, Inputs.of(urgency, (method,))
-    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), inputs, model, waitlist.seed)
+def _bootstrapped_set(urgency: Urgency, method: str, samples: int, excess_risk: float) -> Bootstrapped:
+    model, inputs = _own_model(urgency, method, excess_risk), Inputs.of(urgency, (method,))
+    shared = (inputs, model, urgency.waitlist.seed, excess_risk)
+    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), *shared)
     coefs, penalised = np.vstack([own for own, _ in parts]), sum(count for _, count in parts)
     kept = coefs[~np.isnan(coefs).any(axis=1)]
     if len(kept) < (1 - MAX_FAILED_SHARE) * samples:

@@ -142,7 +142,7 @@ class Urgency:
         if method not in self.pseudo:
             cohort, rows, scale = self.waitlist.cohort, self.rows(method), self.settings.scale
             if URGENCY_METHODS[method].estimator == "doubly-robust":
-                inputs = (cohort, rows, self._working(method), self.waitlist.weights.paths)
+                inputs = (cohort, rows, self.working_model(method), self.waitlist.weights.paths)
                 events = self.waitlist.censoring_settings.modelled_exits
                 self.pseudo[method] = self.run("doubly-robust", robust_response, *inputs, events=events, scale=scale)
             else:
@@ -156,16 +156,20 @@ class Urgency:
             self.imputations[method] = self.impute(method)
         return self.imputations[method]
 
-    def impute(self, method: str, *, apart: Ints | None = None) -> Imputations:
-        """Draw the method's data sets. With `apart`, a candidate's donors come from their own part of the cohort."""
+    def impute(self, method: str, *, apart: Ints | None = None, excess_risk: float = 1.0) -> Imputations:
+        """Draw the method's data sets, with this excess risk of death in recipients.
+
+        With `apart`, a candidate's donors come from their own part of the cohort.
+        """
         settings, waitlist, guide = self.settings, self.waitlist, URGENCY_METHODS[method].guide
         matching, name = Matching.of(settings, apart), f"imputation:{method}{'' if apart is None else '-apart'}"
-        draw = partial(self.run.map, name, seed=waitlist.seed)
+        name += "" if excess_risk == 1 else f"-excess-risk-{excess_risk:g}"
+        draw = partial(self.run.map, name, seed=waitlist.seed, excess_risk=excess_risk)
         parts = batches(waitlist.draws_per_set(settings.imputations, self.columns), _BATCH)
         shared = (parts, waitlist.cohort, self.rows(method), self.intervals)
         if guide is None:
             matching = replace(matching, donors=settings.chained_donors)
-            return Imputations.joined(draw(complete_by_chain, *shared, self._working(method), matching))
+            return Imputations.joined(draw(complete_by_chain, *shared, self.working_model(method), matching))
         models = (self._guide_model(guide), waitlist.censoring, waitlist.weights.paths)
         return Imputations.joined(draw(complete_windows, *shared, *models, matching))
 
@@ -181,11 +185,12 @@ class Urgency:
             self._guides_in_days[guide] = self.regress(f"gee:{guide}-in-days", guide, [pseudo], scale="days").model()
         return self._guides_in_days[guide]
 
-    def _working(self, method: str) -> WorkingModel:
+    def working_model(self, method: str) -> WorkingModel:
+        """The Cox model for death that the method leans on, weighted if the method is."""
         if method not in self.working_models:
             tables = (self.waitlist.cohort, self.windows, self.intervals)
             formula = self.settings.working or self.formula(method)
-            first = self._first._working(method) if self.waitlist.number else None
+            first = self._first.working_model(method) if self.waitlist.number else None
             like = first.fit if first and not first.penalised else None
             self.working_models[method] = self.run(
                 f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula, like=like
@@ -262,7 +267,7 @@ class Urgency:
     def _with_working_model_variance(self, method: str, model: MeanModel) -> MeanModel:
         waitlist, events = self.waitlist, self.waitlist.censoring_settings.modelled_exits
         tables = (waitlist.cohort, self.rows(method), self.intervals)
-        fitted = (self._working(method), waitlist.weights.paths, self.pseudo[method])
+        fitted = (self.working_model(method), waitlist.weights.paths, self.pseudo[method])
         return self.run(f"variance:{method}", with_working_model_variance, model, *tables, *fitted, events=events)
 
     # About the fits

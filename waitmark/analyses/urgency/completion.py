@@ -83,6 +83,11 @@ def windowed(cohort: Cohort, windows: Windows, intervals: Intervals, predictor: 
     return WindowedCohort(cohort.follow_up, cohort.died, *rows, float(windows.horizon), span)
 
 
+def in_recipients(cohort: Cohort, excess_risk: float) -> Floats:
+    """Each candidate's excess risk: this one for those whose follow-up a transplant ended, and 1 for the rest."""
+    return floats(np.where(cohort.censored_by(["transplant"]), excess_risk, 1.0))
+
+
 def complete_windows(
     numbers: range,
     cohort: Cohort,
@@ -94,6 +99,7 @@ def complete_windows(
     matching: Matching,
     *,
     seed: int,
+    excess_risk: float = 1.0,
 ) -> Imputations:
     """Draw the numbered data sets, in which each censored candidate takes a death time from like donors.
 
@@ -105,7 +111,8 @@ def complete_windows(
     urgency = StepFunctions(intervals.offsets, intervals.stop, floats(predictor))
     likeness = _likeness(intervals, urgency, censoring, matching)
     rows = windowed(cohort, windows, intervals, urgency.value)
-    return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed)
+    excess = in_recipients(cohort, excess_risk)
+    return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed, excess_risk=excess)
 
 
 def completed_days(windows: Windows, imputations: Imputations) -> Floats:

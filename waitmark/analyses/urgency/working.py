@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from waitmark.analyses.urgency.completion import Matching, windowed
+from waitmark.analyses.urgency.completion import Matching, in_recipients, windowed
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import require_deaths
 from waitmark.errors import ModelError
@@ -48,6 +48,10 @@ class WorkingModel:
     encoding: Encoding
     predictor: StepFunctions
     penalised: str | None
+
+    def centred(self, intervals: Intervals) -> Floats:
+        """The design matrix of the intervals, less that of the baseline's candidate."""
+        return floats(self.encoding.matrix(intervals.covariates, allow_unseen=True) - self.fit.baseline.center)
 
 
 def fit_working_model(
@@ -132,12 +136,25 @@ def working_model_influence(
 
     `slopes` says how the regression's coefficients move with each row's response.
     """
-    fit, encoding = working.fit, working.encoding
-    x = encoding.matrix(intervals.covariates, allow_unseen=True) - fit.baseline.center
-    rows, expected = _followed(cohort, windows, working, paths, events, "days")
-    by_jump, by_coefficient = working_model_slopes(rows, expected, paths, fit.baseline, floats(x), slopes, scale="days")
+    by_jump, by_coefficient = response_slopes(cohort, windows, intervals, working, paths, slopes, events=events)
     by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
     return group_sums(by_row, cohort.person[windows.candidate])
+
+
+def response_slopes(
+    cohort: Cohort,
+    windows: Windows,
+    intervals: Intervals,
+    working: WorkingModel,
+    paths: HazardPaths,
+    directions: Floats,
+    *,
+    events: Sequence[str],
+) -> tuple[Floats, Floats]:
+    """The derivatives of weighted sums of the response in days, in the working model's jumps and coefficients."""
+    rows, expected = _followed(cohort, windows, working, paths, events, "days")
+    baseline, x = working.fit.baseline, working.centred(intervals)
+    return working_model_slopes(rows, expected, paths, baseline, x, directions, scale="days")
 
 
 def influence_through(
@@ -168,7 +185,14 @@ def with_working_model_variance(
     x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
     regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon)
     own, slopes = regression.influence_and_slopes(response)
-    both = own + working_model_influence(cohort, windows, intervals, working, paths, slopes, events=events)
+    return with_influence(
+        model, own, working_model_influence(cohort, windows, intervals, working, paths, slopes, events=events)
+    )
+
+
+def with_influence(model: MeanModel, own: Floats, further: Floats) -> MeanModel:
+    """The model with a `further` influence of each person in its sandwich, beside their `own` on the regression."""
+    both = own + further
     return replace(model, estimate=replace(model.estimate, cov=model.estimate.cov - own.T @ own + both.T @ both))
 
 
@@ -181,6 +205,7 @@ def complete_by_chain(
     matching: Matching,
     *,
     seed: int,
+    excess_risk: float = 1.0,
 ) -> Imputations:
     """Draw the numbered data sets of `mi-chained`.
 
@@ -189,4 +214,5 @@ def complete_by_chain(
     """
     likeness = Likeness([working.predictor], matching.limits(intervals), matching.donors)
     incomplete = windowed(cohort, windows, intervals, working.predictor.value).incomplete
-    return impute_chained(numbers, cohort.follow_up, cohort.died, likeness, incomplete, seed=seed)
+    excess = in_recipients(cohort, excess_risk)
+    return impute_chained(numbers, cohort.follow_up, cohort.died, likeness, incomplete, seed=seed, excess_risk=excess)

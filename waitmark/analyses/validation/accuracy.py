@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats, ints
 from waitmark.stats.concordance import concordance
@@ -124,8 +123,8 @@ def gap_table(rows: Rows, lifetimes: Lifetimes, scored: Scored) -> pd.DataFrame:
             continue
         comparison = AtEqualScore(urgency, lived)
         for by, group, in_group in groups:
-            if se := (gap := comparison.gap(in_group)).se(rows.person):
-                p = 2 * norm.sf(abs(gap.estimate) / se)
+            if (gap := comparison.gap(in_group)).se(rows.person):
+                p = gap.p(rows.person)
                 found.append((name, rows.at, by, group, rows.count(in_group & known), *gap.interval(rows.person), p))
     return pd.DataFrame(found, columns=GAPS)
 

@@ -140,8 +140,7 @@ def corrected_lifetimes(
     follow_up = (cohort.follow_up, cohort.died, (candidate, waited, end), working.predictor, correction.paths, other)
     rows = follow_windows(*follow_up, horizon=horizon, scale="days")
     days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)
-    x = working.encoding.matrix(risks.covariates) - working.fit.baseline.center
-    influence = _on_working_model(cohort, windows, working, correction.paths)
+    x, influence = working.centred(risks), _on_working_model(cohort, windows, working, correction.paths)
     return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, x, influence, horizon)
 
 

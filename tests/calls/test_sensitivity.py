@@ -1,0 +1,200 @@
+"""The refits at other excess risks and other caps."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import waitmark
+from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
+from waitmark.analyses.assumptions.caps import cap_findings
+from waitmark.analyses.assumptions.unrecorded import tipping_points, unrecorded_findings
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.urgency.excess_risk import shift_responses, transplants_in, with_excess_risks
+from waitmark.errors import InputError
+from waitmark.simulate.designs import open_urgency
+from waitmark.simulate.realistic import Course, design_r, design_s, design_u, generate, open_realistic
+from waitmark.simulate.sensitivity import PLANTED, TRUTH, cap_draws
+from waitmark.stats.arrays import floats
+from waitmark.stats.estimate import Estimate
+from waitmark.stats.imputation import raise_survival
+from waitmark.study import make_study
+
+DR = "dr-windows"
+
+
+def listed(scenario=design_r, n=600, seed=1, **settings):
+    rng = np.random.default_rng(seed)
+    return open_realistic(rng, generate(rng, scenario, n), scale="logit", **settings)
+
+
+@pytest.fixture(scope="module")
+def small():
+    return listed()
+
+
+def test_the_shift_is_the_literal_one():
+    """Here removal has a model, and the end of the study has none. Both weigh a recipient; transplant does not."""
+    chain = listed(design_u, 400, removal="severity")
+    cohort, windows, working = chain.waitlist.cohort, chain.windows, chain.working_model(DR)
+    removal, baseline, time = chain.waitlist.exit_models[1], working.fit.baseline, cohort.follow_up
+    transplants = transplants_in(cohort, windows, working, [removal], 20.0, "days")
+    days, alive = np.zeros((2, len(windows)))
+    for row, (who, start, end) in enumerate(zip(windows.candidate, windows.start, windows.end, strict=True)):
+        if cohort.censored_by(["transplant"])[who] and time[who] < end:
+            ended = time[cohort.censored_by(["waiting"]) & (time > start) & (time < time[who])]
+            hazard = sum(1 / (time >= each).sum() for each in ended)
+            own = slice(*removal.predictor.offsets[who : who + 2])
+            for at, jump in zip(removal.fit.baseline.times, removal.fit.baseline.hazard, strict=True):
+                if start < at < time[who]:
+                    hazard += jump * removal.rate[own][np.searchsorted(removal.predictor.stop[own], at)]
+            risk = working.predictor.value[working.predictor.offsets[who + 1] - 1] + np.log([1, 3])
+            days[row] = min(np.exp(hazard), 20) * np.diff(baseline.restricted_mean(risk, end - time[who]))[0]
+            left = np.exp(-np.exp(risk) * baseline.cumulative(floats([end - time[who]])))
+            alive[row] = min(np.exp(hazard), 20) * np.diff(left)[0]
+    assert days.min() < -100
+    assert_allclose(transplants.shift(3), days, atol=0.1)
+    assert_allclose(transplants.survival_shift(3), alive, atol=1e-9)
+
+
+def test_the_shifts_slopes_match_central_differences(small):
+    cohort, windows, working = small.waitlist.cohort, small.windows, small.working_model(DR)
+    fit, x, rng = working.fit, working.centred(small.intervals), np.random.default_rng(1)
+    directions, by_jump, by_coefficient = (
+        rng.random((len(windows), 1)),
+        fit.baseline.hazard * rng.random(),
+        floats([1, -2]),
+    )
+
+    def total(jumps, coefficients):
+        baseline = replace(fit.baseline, hazard=fit.baseline.hazard + jumps * by_jump)
+        predictor = working.predictor.with_value(x @ (fit.coef + coefficients * by_coefficient))
+        moved = replace(working, fit=replace(fit, baseline=baseline), predictor=predictor)
+        return transplants_in(cohort, windows, moved, [], 20.0, "days").shift(2) @ directions[:, 0]
+
+    transplants = transplants_in(cohort, windows, working, [], 20.0, "days")
+    slopes = [a - b for a, b in zip(*(transplants.slopes(g, x, directions) for g in (2, 1)), strict=True)]
+    assert by_jump @ slopes[0] == pytest.approx((total(1e-3, 0) - total(-1e-3, 0)) / 2e-3, rel=1e-4)
+    assert by_coefficient @ slopes[1] == pytest.approx((total(0, 1e-2) - total(0, -1e-2)) / 2e-2, rel=1e-2)
+
+
+def test_with_no_excess_the_shifted_fit_is_the_main_one(small):
+    waitlist, main = small.waitlist, small.model(DR).estimate
+    tables = (waitlist.cohort, small.windows, small.intervals, small.working_model(DR), waitlist.weights.paths, ())
+    settings = {"formula": "severity + g", "scale": "logit", "events": ["transplant"], "needs_errors": True}
+    model, survival_shift = shift_responses([2, 1], *tables, small.pseudo[DR], **settings)[1]
+    assert_array_equal(model.estimate.coef, main.coef)
+    assert_allclose(model.estimate.cov, main.cov, rtol=1e-8)
+    assert survival_shift == 0
+
+
+def test_the_planted_excess_risk_brings_back_the_truth():
+    main, planted = (x.model.estimate for x in with_excess_risks(listed(n=5000), DR, [1, PLANTED]))
+    assert (abs(planted.coef - TRUTH["r"]) < 2 * planted.se).all()
+    assert main.coef[0] - TRUTH["r"][0] > 3 * main.se[0]
+
+
+def test_survival_is_raised_to_the_power_by_hand():
+    mass = floats([4, 2, 0, 2])  # survival is 3/4 after day 1, and 1/2 after day 7
+    raise_survival(floats([np.inf, 7, 3, 1]), mass, 2.0)
+    assert_allclose(mass, [1 / 4, 9 / 16 - 1 / 4, 0, 7 / 16])
+
+
+@pytest.mark.parametrize("method", ["mi", "mi-windows", "mi-chained"])
+def test_an_excess_risk_changes_the_draws_of_recipients_alone(method):
+    chain = listed(design_s, 800)
+    main, raised = chain.imputed(method).death, chain.impute(method, excess_risk=2).death
+    transplanted = chain.waitlist.cohort.censored_by(["transplant"])
+    assert_array_equal(raised[:, ~transplanted], main[:, ~transplanted])
+    assert_array_equal(chain.impute(method, excess_risk=1 + 1e-12).death, main)
+    died = [np.mean(each[:, transplanted] <= 365) for each in (main, raised)]
+    assert 1.4 < died[1] / died[0] < 2
+
+
+def test_the_python_call_takes_an_excess_risk(small):
+    sample = generate(np.random.default_rng(1), design_r, 600)
+    settings = {"formula": "severity + g", "censoring": "severity + x", "spacing": 180, "windows": 4, "edition": 2}
+
+    def fit(**more):
+        return waitmark.urgency(sample.candidates, sample.history, **settings | more)
+
+    raised = fit(excess_risk=2, bootstrap=10)
+    assert_allclose(raised.coef, with_excess_risks(small, DR, [2])[0].model.estimate.coef)
+    assert "excess risk 2" in str(raised)
+    for wrong in (0, -1, np.nan, "2", True):
+        with pytest.raises(InputError, match="excess_risk should be a number"):
+            fit(excess_risk=wrong)
+    with pytest.raises(InputError, match="excess_risk works with"):
+        fit(excess_risk=2, method="ipcw-po")
+
+
+def test_edition_2_asks_for_excess_risks_and_a_study_can_decline():
+    study = {"censoring": {"formula": "x"}, "urgency": {"formula": "x"}}
+
+    def risks(**more):
+        return make_study(study | more, source="test").sensitivity.excess_risks
+
+    assert (risks(), risks(edition=2)) == ((), (0.5, 1.5, 2, 3))
+    assert risks(edition=2, sensitivity={"excess_risks": []}) == ()
+    assert risks(sensitivity={"excess_risks": [3, 1.5, 3]}) == (1.5, 3)
+    with pytest.raises(InputError, match=r"sensitivity\.excess_risks"):
+        risks(sensitivity={"excess_risks": [0]})
+
+
+def test_the_tables_hold_the_main_analysis_at_1():
+    sample = generate(np.random.default_rng(1), design_r, 600)
+    chain = open_urgency(sample, edition=2, censoring={"formula": "severity + x"}, urgency={"formula": "severity + g"})
+    main, curves = chain.model(DR).estimate, chain.waitlist.curves()
+    tables = unrecorded_findings(chain, Findings({("urgency", DR): main}, curves)).tables
+    assert list(tables["sensitivity"]) == ["excess_risk", "term", "estimate", "se", "lower", "upper"]
+    assert_array_equal(tables["sensitivity"].query("excess_risk == 1")[["estimate", "se"]].T, [main.coef, main.se])
+    summary = tables["sensitivity_summary"].set_index("excess_risk")
+    assert summary.loc[1, ["survival", "moved"]].tolist() == [curves["ipcw"].at(floats([365])).survival[0], 0]
+    assert (summary[["survival", "mean_days", "top_days"]].diff().dropna() < 0).all(axis=None)
+
+
+def test_tipping_points_by_hand():
+    risks, half = [0.25, 1, 4], 1.959963984540054
+    coefficients = [[0, half + 1, -half + 3, 0], [9, half + 1, -half - 1, 0], [0, half - 1, -half - 1, 9]]
+    terms = ("Intercept", "a", "b", "never clear")
+    estimates = {
+        g: Estimate(terms=terms, coef=floats(b), cov=np.eye(4)) for g, b in zip(risks, coefficients, strict=True)
+    }
+    summary = pd.DataFrame({"excess_risk": risks, "survival": [0.95, 0.8, 0.7], "replaced": [0.05, 0, 0.09]})
+    found = tipping_points(estimates, summary, uncorrected=0.9)
+    assert found[["conclusion", "term"]].to_numpy().tolist() == [["term", "b"], ["term", "a"], ["correction", ""]]
+    assert_allclose(found["excess_risk"], [4**-0.25, 2, 4 ** (-2 / 3)])
+
+
+def test_an_omitted_normal_covariate_gives_the_product_of_its_two_effects():
+    """Severity is drawn afresh at each visit. With unit variance, the excess risk is about exp(0.9 x 0.5)."""
+
+    def scenario(rng, g, x):
+        severity = rng.normal(size=(len(g), 31))
+        return Course(severity, 1e-3 * np.exp(0.9 * severity + 0.5 * g), 3e-3 * np.exp(0.5 * severity))
+
+    chain = listed(scenario, 3000)
+    working = chain.working_model("mi-chained")
+    truth = replace(working, fit=replace(working.fit, coef=floats([0.9, 0.5])))
+    found = omitted_excess_risks(chain.waitlist.cohort, chain.intervals, truth)
+    assert found["column"].tolist() == ["severity", "g"]
+    assert_allclose(found["excess_risk"], [np.exp(0.45), 1], rtol=0.07)
+
+
+@pytest.mark.parametrize("method", [DR, "mi-windows", "ipcw-cox"])
+def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
+    chain, other = (listed(methods=[method], weight_cap=cap) for cap in (20.0, 5.0))
+    table = cap_findings(chain, chain.model(method).estimate).tables["weight_caps"]
+    assert table["weight_cap"].unique().tolist() == [5, 10, 20, 100]
+    for cap, each in ((20, chain), (5, other)):
+        estimate = each.model(method).estimate
+        assert_allclose(
+            table[table["weight_cap"] == cap][["estimate", "se"]].T, [estimate.coef, estimate.se], rtol=1e-6
+        )
+
+
+def test_a_cap_that_biases_is_caught():
+    fires = [cap_draws(np.random.default_rng(1), design_r, 2000, "ipcw-po-windows", weight_cap=x) for x in (1.5, 50.0)]
+    assert [each["fires"].estimate for each in fires] == [1, 0]

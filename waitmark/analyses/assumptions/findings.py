@@ -1,0 +1,26 @@
+"""Runs the checks that suit a study's models, and puts their lines in one table."""
+
+from dataclasses import asdict
+from typing import get_args
+
+import pandas as pd
+
+from waitmark.analyses.assumptions.caps import cap_findings
+from waitmark.analyses.assumptions.unrecorded import unrecorded_findings
+from waitmark.analyses.findings import Findings, Status
+from waitmark.analyses.urgency.chain import Urgency
+
+STEPS = ("excess-risk", "weight-caps")  # how the names of the checks' steps begin
+
+
+def assumption_findings(published: Findings, urgency: Urgency | None) -> Findings:
+    """Check the assumptions behind what is `published`. The table `assumptions` lists the checks that fail first."""
+    found = Findings()
+    if urgency:
+        found |= unrecorded_findings(urgency, published)
+        found |= cap_findings(urgency, published.estimates["urgency", urgency.settings.primary])
+    if not found.checks:
+        return found
+    checks = sorted(found.checks, key=lambda check: get_args(Status).index(check.status))
+    counts = {status: sum(check.status == status for check in checks) for status in get_args(Status)}
+    return found | Findings(tables={"assumptions": pd.DataFrame(map(asdict, checks))}, facts={"assumptions": counts})

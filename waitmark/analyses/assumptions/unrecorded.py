@@ -1,0 +1,150 @@
+"""How the results move if surgeons knew more than the files record, and the excess risk at which each would change."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.stats import spearmanr
+
+from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
+from waitmark.analyses.correction import is_most_urgent
+from waitmark.analyses.findings import Check, Findings, Notice
+from waitmark.analyses.frames import estimate_table
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.excess_risk import Shifted, with_excess_risks
+from waitmark.errors import ModelError
+from waitmark.settings.methods import URGENCY_METHODS, excess_risk_method
+from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.curves import Curve
+from waitmark.stats.estimate import Estimate
+from waitmark.wording import listing
+
+ASSUMPTION = "The records hold all that drives both transplant and death"
+CHECK = "Refit as if recipients were sicker, or fitter, than recorded"
+MOST_REPLACED = 0.1  # the share of the most urgent tenth that may change before the top of the list counts as another
+
+CORRECTION, TOP, TERM = "correction", "top of the list", "term"
+_COLUMNS = ["excess_risk", "term", "estimate", "se", "lower", "upper"]
+
+
+def unrecorded_findings(urgency: Urgency, published: Findings) -> Findings:
+    """Refit at each of the study's excess risks, and gather the tables and the line for the table of assumptions.
+
+    `published` holds the main analysis, which is the row for an excess risk of 1.
+    """
+    waitlist, method = urgency.waitlist, excess_risk_method(urgency.settings.primary, urgency.settings.methods)
+    excess_risks = sorted({1.0, *waitlist.study.sensitivity.excess_risks})
+    if method is None:
+        return _not_checked("None of the study's methods can take an excess risk.", 'Add "dr-windows" to methods.')
+    if len(excess_risks) == 1:
+        return _not_checked("The study names no excess risks.", "Set [sensitivity] excess_risks = [0.5, 1.5, 2, 3].")
+    if not waitlist.cohort.censored_by(["transplant"]).any():
+        return _not_checked("No follow-up ended in a transplant.")
+    try:
+        fits = dict(zip(excess_risks, with_excess_risks(urgency, method, excess_risks), strict=True))
+        omitted = _omitted(urgency, method)
+    except ModelError as error:
+        warning = Notice("no-sensitivity", f"The refits at other excess risks gave no result. {error}")
+        return _not_checked(str(error), "Try excess risks nearer to 1.") | Findings(warnings=(warning,))
+    estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published.estimates["urgency", method]}
+    summary = _summary(urgency, fits, published.curves)
+    tipping = tipping_points(estimates, summary, _alive(published.curves["km"], urgency.settings.horizon))
+    rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]
+    tables = {
+        "sensitivity": pd.concat(rows, ignore_index=True),
+        "sensitivity_summary": summary.drop(columns="replaced"),
+    }
+    penalised = [f"{risk:g}" for risk, fit in fits.items() if fit.model.penalised and risk != 1]
+    warning = Notice(
+        "penalised-fit", f"The refit at an excess risk of {listing(penalised or [''])} needed a weak penalty."
+    )
+    return Findings(
+        tables=tables | {"tipping_points": tipping, "omitted_excess_risks": omitted},
+        facts={"sensitivity": {"method": method}},
+        checks=(_check(excess_risks, tipping, omitted),),
+        warnings=(warning,) * bool(penalised and not fits[1].model.penalised),
+    )
+
+
+def _not_checked(reason: str, action: str = "") -> Findings:
+    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason, action),))
+
+
+def _omitted(urgency: Urgency, method: str) -> pd.DataFrame:
+    """A method that imputes from weighted donors has no working model, so it borrows that of `dr-windows`."""
+    working = urgency.working_model("dr-windows" if URGENCY_METHODS[method].guide else method)
+    tables = (urgency.waitlist.cohort, urgency.intervals)
+    return urgency.run("excess-risk:omitted", omitted_excess_risks, *tables, working)
+
+
+def _alive(curve: Curve, horizon: float) -> float:
+    return float(curve.at(floats([horizon])).survival[0])
+
+
+def _summary(urgency: Urgency, fits: Mapping[float, Shifted], curves: Mapping[str, Curve]) -> pd.DataFrame:
+    """For each excess risk: survival, the mean prediction at listing, and how far the ranking is from the main one."""
+    rows = urgency.first_window.covariates.assign(**urgency.waitlist.study.scoring.hold)
+    main = fits[1].model
+    x, alive = main.encoding.matrix(rows), _alive(curves.get("ipcw") or curves["mi"], main.horizon)
+    before, found = main.unclipped_days(x), []
+    for excess_risk, (model, survival_shift) in fits.items():
+        days = model.unclipped_days(x)
+        top = is_most_urgent(days)
+        found.append(
+            {
+                "excess_risk": excess_risk,
+                "survival": float(np.clip(alive + survival_shift, 0, 1)),
+                "mean_days": days.clip(0, main.horizon).mean(),
+                "top_days": days[top].clip(0, main.horizon).mean(),
+                "moved": int((top & ~is_most_urgent(before)).sum()),
+                "rank_correlation": spearmanr(before, days).statistic if np.ptp(before) and np.ptp(days) else 1.0,
+                "replaced": (top & ~is_most_urgent(before)).sum() / top.sum(),
+            }
+        )
+    return pd.DataFrame(found)
+
+
+def tipping_points(estimates: Mapping[float, Estimate], summary: pd.DataFrame, uncorrected: float) -> pd.DataFrame:
+    """The excess risks, above 1 and below it, at which a conclusion of the main analysis stops holding.
+
+    The conclusions are that corrected survival lies on its side of the `uncorrected`, that nine in ten of the most
+    urgent tenth stay in it, and that a term's interval excludes 0. One that holds at every excess risk has no row.
+    """
+    excess_risks, main = floats(summary["excess_risk"]), estimates[1]
+    gap = floats(summary["survival"]) - uncorrected
+    margins = {
+        (CORRECTION, ""): gap * np.sign(gap[excess_risks == 1]),
+        (TOP, ""): MOST_REPLACED - floats(summary["replaced"]),
+    }
+    lower, upper = np.array([estimates[risk].interval() for risk in excess_risks]).transpose(1, 2, 0)
+    for j, term in enumerate(main.terms):
+        if term != "Intercept":
+            margins[TERM, term] = lower[j] if main.coef[j] > 0 else -upper[j]
+    found = [(*key, risk) for key, margin in margins.items() for risk in _crossings(excess_risks, margin)]
+    table = pd.DataFrame(found, columns=["conclusion", "term", "excess_risk"]).astype({"excess_risk": float})
+    return table.sort_values("excess_risk", key=lambda ratio: np.abs(np.log(ratio)), kind="stable", ignore_index=True)
+
+
+def _crossings(excess_risks: Floats, margin: Floats) -> list[float]:
+    """Where a margin that is positive at 1 first falls below 0 on each side, by interpolation in the logarithm."""
+    one, found = int(np.flatnonzero(excess_risks == 1)[0]), []
+    for side in (slice(one, None), slice(one, None, -1)) if margin[one] > 0 else ():
+        place, own = np.log(excess_risks[side]), margin[side]
+        if (own < 0).any():
+            k = int(np.argmax(own < 0))
+            found.append(float(np.exp(np.interp(0, own[[k, k - 1]], place[[k, k - 1]]))))
+    return found
+
+
+def _check(excess_risks: Sequence[float], tipping: pd.DataFrame, omitted: pd.DataFrame) -> Check:
+    span = f"from {excess_risks[0]:g} to {excess_risks[-1]:g}"
+    top, terms = (tipping[tipping["conclusion"] == each] for each in (TOP, TERM))
+    result = f"Nine in ten of the most urgent tenth stay in it at every excess risk {span}."
+    if len(top):
+        result = f"A tenth of the most urgent tenth is replaced at an excess risk of {top['excess_risk'].iloc[0]:.2g}."
+    for term, excess_risk in terms[["term", "excess_risk"]].to_numpy()[:1]:
+        result += f" The first term to lose its significance is `{term}`, at {excess_risk:.2f}."
+    if len(omitted):
+        result += f" Leaving out `{omitted['column'][0]}` would have given {omitted['excess_risk'][0]:.2f}."
+    action = "Ask clinicians whether they know of anything as strong that the files lack." * bool(len(top) + len(terms))
+    return Check(ASSUMPTION, CHECK, "untestable", result, action)
