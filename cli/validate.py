@@ -38,22 +38,27 @@ def validate(
         external = read_external(version, extract_dir, study)
         found = validate_externally(version, external)
         if output:
-            write_validation(output, external.study, found.tables, found.summary)
+            write_validation(output, external.study, found.findings, found.summary, is_dated=external.extract.is_dated)
     for warning in found.summary["warnings"]:
         note(f"Warning ({warning['code']}): {warning['message']}")
     if json:
         say_json({"status": "validated", "output": output} | found.summary)
     else:
-        say("\n".join([*_description(found.summary), f"validated: {output / PAGE}" if output else "validated"]))
+        lines = _description(found.summary, found.findings.facts["accuracy"])
+        say("\n".join([*lines, f"validated: {output / PAGE}" if output else "validated"]))
     return 0
 
 
-def _description(summary: dict[str, Any]) -> Iterator[str]:
-    from waitmark.report.external_page import MEASURES, compared, measured, verdict
+def _description(summary: dict[str, Any], accuracy: dict[str, Any]) -> Iterator[str]:
+    from waitmark.report.external_page import MEASURES, compared, measured
+    from waitmark.report.verdict import verdicts
 
     model = f"{summary['name']} {summary['version']}, {summary['method']}"
     yield f"Model: {model}, judged on {counted(summary['candidates'], 'candidate')} over {summary['horizon']:g} days"
-    yield verdict(summary)
+    if summary["hold"]:
+        held = (f"{name} = {x if isinstance(x, str) else format(x, 'g')}" for name, x in summary["hold"].items())
+        yield f"Held the same for everyone: {', '.join(held)}"
+    yield from (f"{verdict.headline} {verdict.detail}" for verdict in verdicts(accuracy))
     for at in dict.fromkeys(row["at"] for row in summary["accuracy"]):
         yield f"{'At' if at == 'listing' else 'On'} {at}, with 95% intervals:"
         for row in summary["accuracy"]:

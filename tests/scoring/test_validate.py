@@ -1,8 +1,11 @@
 """A published model, frozen, on another extract and on the follow-up that a refresh brings."""
 
 import json
+import re
 import shutil
+from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,22 +13,31 @@ import pytest
 from support import REFERENCE, Reply, Shell, put, table
 
 from waitmark.analyses import waitlist as waitlists
+from waitmark.analyses.frozen.model import Frozen
 from waitmark.analyses.frozen.populations import compare_populations
 from waitmark.analyses.steps import run_directly
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.validation.subgroups import subgroups
+from waitmark.intake.dates import day_of
 from waitmark.refresh import gating, publishing
 from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.external_extract import read_external
+from waitmark.refresh.external_validation import _overlap, validate_externally
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.previous_model import previous_model_findings
 from waitmark.refresh.version import Version
 from waitmark.report import report_page
 from waitmark.report.pages import render_page
+from waitmark.report.small_counts import UNDISCLOSED
+from waitmark.settings import Study
 from waitmark.simulate.drifting import CHANGE_DAY, drifting_list
 from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 from waitmark.study import load_study
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_frames
+from waitmark.warehouse.needs import factor_columns
+from waitmark.wording import normal_name
 
 OLD = Path(__file__).parents[1] / "compatibility/stored/workspace/reports/defaults"
 STUDY = """
@@ -110,7 +122,10 @@ def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidd
     assert np.isnan(levels.loc["7", "new"]) and levels["new"].isna().sum() == 2
     assert levels["published"].gt(0.4).sum() == 2 and len(levels) == 3
     page = (shell.folder / "out/validation.html").read_text()
-    assert "ranks better than x" in page and "P00" not in page + reply.out + reply.err
+    verdict = "The urgency model ranks candidates better than the score in use."
+    assert verdict in page and page.count("<svg") == 2 and "with no refit" in page
+    assert "populations-differ" not in codes(reply) and "horizon-not-reached" not in codes(reply)
+    assert "Too few died to judge g: 7" in page and "P00" not in page + reply.out + reply.err
 
 
 def test_the_landmark_score_is_judged_with_its_held_term(first, shell):
@@ -120,6 +135,93 @@ def test_the_landmark_score_is_judged_with_its_held_term(first, shell):
     assert (reply.code, reply.json["horizon"]) == (0, 90)
     own = {row["measure"]: row for row in reply.json["accuracy"] if row["method"] == "landmark"}
     assert own["concordance"]["lower"] > 0.6 and abs(own["bias_days"]["estimate"]) < 2
+
+
+def judged(first, shell, *options, code=0):
+    reply = shell("validate", first.published.report, shell.extract, *options)
+    assert reply.code == code, reply.err
+    return reply
+
+
+def test_a_held_column_need_not_be_in_the_extract_and_its_blanks_exclude_nobody(first, shell):
+    write(shell.extract, drifting_list(2, 500, CHANGE_DAY))
+    shell.study.write_text('censoring.formula = "severity"\nvalidation.score = "severity"\ncohort.missing = "exclude"')
+    options = ("--method", "landmark", "--study", shell.study, "--json")
+    shell.edit("candidates", put("x", "", range(50)))
+    with_blanks = judged(first, shell, *options).json
+    shell.edit("candidates", lambda rows: rows.drop(columns="x"))
+    assert judged(first, shell, *options).json == with_blanks and with_blanks["hold"] == {"x": 0}
+    assert "[censoring] names 'x'" in judged(first, shell, "--method", "landmark", code=2).err
+
+
+def test_the_columns_to_read_keep_their_factors_and_shapes_without_the_held_ones():
+    model = SimpleNamespace(encoding=SimpleNamespace(formula="C(site) * old + log(Bili) + slope(old) + I(old * `a b`)"))
+    study = Frozen("landmark", model, {"old": 0}).as_only_model(Study())
+    assert set(study.columns["landmark"]) == {"site", "bili", normal_name("a b")}
+    assert factor_columns(study) == {"site"} and "log(Bili)" in study.landmark.formula
+
+
+def test_a_study_file_with_only_a_period_keeps_the_models_other_settings(first, shell):
+    write(shell.extract, later := drifting_list(2, 2500, CHANGE_DAY + 365))
+    shell.study.write_text("[cohort]\nlisted_from = 2017-12-17\n")
+    version = FrozenVersion.read(first.published.report)
+    settings = version.manifest["settings"]
+    settings["cohort"]["missing"], settings["extract"]["columns"] = "exclude", {"outcome": "status"}
+    shell.edit("candidates", lambda rows: rows.rename(columns={"outcome": "status"}))
+    external = read_external(version, shell.extract, shell.study)
+    assert (external.study.cohort.missing, external.study.cohort.listed_to) == ("exclude", None)
+    summary = validate_externally(version, external).summary
+    assert summary["candidates"] == (later["candidates"]["listed"] >= "2017-12-17").sum()
+    assert "periods-overlap" not in [x["code"] for x in summary["warnings"]]
+
+
+def test_those_listed_after_the_period_of_the_fit_do_not_overlap_with_it(first):
+    version = FrozenVersion.read(first.published.report)
+    version.manifest["settings"]["cohort"]["listed_to"] = "2016-12-31"
+    waitlist = SimpleNamespace(cohort=SimpleNamespace(rows={}))
+    external = SimpleNamespace(is_fitted_on=True, extract=SimpleNamespace(is_dated=True))
+    for listed, expected in ((date(2016, 12, 31), ["same-extract"]), (date(2017, 1, 1), [])):
+        waitlist.cohort.rows["listed_day"] = np.array([day_of(listed)])
+        assert [x.code for x in _overlap(version, external, waitlist)] == expected
+
+
+def test_days_are_not_judged_over_a_horizon_that_nobody_reaches(first, shell):
+    write(shell.extract, drifting_list(2, 25_000, 60))
+    shell.study.write_text("[extract]\ncutoff = 2015-03-02\n")
+    reply = judged(first, shell, "--study", shell.study, "--json")
+    assert {row["measure"] for row in reply.json["accuracy"]} == {"concordance", "concordance_gain"}
+    assert "for the whole 365 days" in codes(reply)["horizon-not-reached"]
+
+
+def test_other_units_other_codes_and_a_missing_score_do_not_pass_in_silence(first, shell):
+    write(shell.extract, drifting_list(2, 500, CHANGE_DAY))
+    shell.study.write_text('validation.score = "old_score"')
+    shell.edit("candidates", lambda rows: rows.assign(old_score=rows["x"].mask(rows.index < 3)))
+    shell.edit("history", lambda rows: rows.assign(severity=rows["severity"].astype(float) + 2))
+    reply = judged(first, shell, "--study", shell.study, "--json")
+    assert "for severity." in codes(reply)["populations-differ"] and "old_score" in codes(reply)["unscored"]
+    assert reply.json["occasions"][0]["unscored_share"] == {"old_score": UNDISCLOSED}
+    shell.edit("candidates", lambda rows: rows.assign(g=rows["g"].map({"0": "no", "1": "SECRET"})))
+    error = judged(first, shell, code=2).err
+    assert "Column g has none of the model's levels" in error and "SECRET" not in error
+    (shell.extract / "candidates.csv").unlink()
+    assert "The model's layout is plain. For another, give --study." in judged(first, shell, code=2).err
+
+
+def test_hidden_results_are_called_hidden(first, shell):
+    report = shutil.copytree(first.published.report, shell.folder / "report")
+    manifest = json.loads((report / "manifest.json").read_text())
+    manifest["settings"]["report"]["small_counts"] = 1000
+    (report / "manifest.json").write_text(json.dumps(manifest))
+    write(shell.extract, drifting_list(2, 500, CHANGE_DAY))
+    reply = shell("validate", report, shell.extract, "--output", shell.folder / "out")
+    assert reply.code == 0 and "The verdict is hidden." in reply.out and "concordance, %: hidden" in reply.out
+    assert not re.search(r"\bnan\b", (shell.folder / "out/validation.html").read_text())
+
+
+def test_ages_in_one_band_are_cut_into_thirds():
+    for ages, count in ((np.linspace(0, 17, 90), 3), (np.linspace(10, 70, 90), 5)):
+        assert subgroups(pd.DataFrame({"age": ages}))["age"].nunique() == count
 
 
 def test_a_model_of_the_first_release_is_judged_and_its_own_extract_is_named(shell):
@@ -168,11 +270,11 @@ def as_cached(name, step, *arguments, **options):
     return step(*arguments, **options)
 
 
-def refreshed(first, tables, run, **urgency):
+def refreshed(first, tables, run, missing="block", **urgency):
     study = load_study(first.study)
     changes = {
         "extract": study.extract.model_copy(update={"cutoff": None}),
-        "cohort": study.cohort.model_copy(update={"listed_to": None}),
+        "cohort": study.cohort.model_copy(update={"listed_to": None, "missing": missing}),
         "urgency": study.urgency.model_copy(update=urgency),
     }
     study = study.model_copy(update=changes)
@@ -182,7 +284,10 @@ def refreshed(first, tables, run, **urgency):
 
 @pytest.mark.parametrize("factor", [1, 3])
 def test_a_planted_rise_in_the_hazard_is_found_and_no_change_is_not(first, factor):
-    found = refreshed(first, drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor), as_cached)
+    tables = drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor)
+    tables["candidates"] = tables["candidates"].assign(g=lambda rows: rows["g"].mask(np.arange(len(rows)) < 3))
+    found = refreshed(first, tables, as_cached, missing="exclude", formula="severity")
+    assert "leaves out fewer than 11 candidates of the cohort" in found.facts["drift"]["notes"][0]
     assert [notice.code for notice in found.warnings] == ["model-drifted"] * (factor > 1)
     rows = found.tables["previous_accuracy"].query("method == 'dr-windows'").set_index(["at", "measure"])
     ratio, concordance = rows.loc["change", "days_lost_ratio"], rows.xs("concordance", level="measure")["estimate"]
@@ -201,8 +306,8 @@ def test_what_cannot_be_judged_is_said_in_a_line_and_runs_no_step(first):
         return step(*arguments, **options)
 
     manifest, steps = first.published.manifest, []
-    assert (manifest["followed_to"], manifest["drift"]["version"]) == ("2017-12-16", None)
-    assert "since there is no earlier version." in (first.published.report / "report.html").read_text()
+    assert (manifest["followed_to"], manifest["drift"]) == ("2017-12-16", None)
+    assert "previous model" not in (first.published.report / "report.html").read_text()
     for days, why in ((0, "there is no new follow-up"), (3, "fewer than 10 died in the new follow-up")):
         found = refreshed(first, drifting_list(1, 500, CHANGE_DAY + days), run)
         assert (found.facts["drift"]["not_judged"], found.tables, found.warnings) == (why, {}, ())
@@ -210,3 +315,14 @@ def test_what_cannot_be_judged_is_said_in_a_line_and_runs_no_step(first):
     tables["candidates"] = tables["candidates"].drop(columns="g")
     assert "names 'g'" in refreshed(first, tables, run, formula="severity").facts["drift"]["not_judged"]
     assert set(steps) == {"tables:cohort"}
+
+
+def test_a_previous_version_with_no_score_is_not_blamed_on_the_extract(first, shell):
+    shutil.copytree(first.workspace, shell.workspace)
+    shutil.copy(first.study, shell.study)
+    path = shell.workspace / first.published.report.relative_to(first.workspace) / "manifest.json"
+    manifest = json.loads(path.read_text())
+    manifest["settings"]["urgency"] = manifest["settings"]["landmark"]["horizon"] = None
+    path.write_text(json.dumps(manifest))
+    found = refreshed(shell, drifting_list(1, 200, CHANGE_DAY + 90), run_directly)
+    assert found.facts["drift"]["not_judged"] == "the previous version has no model that gives a score"

@@ -1,5 +1,6 @@
 """Reads another extract for a published model, and puts it through the gate. Nothing is written to disk."""
 
+import tomllib
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -8,18 +9,21 @@ from typing import Any
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.frozen.model import fitted_to_extract
 from waitmark.analyses.steps import run_directly
-from waitmark.errors import DataError
+from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.policy import with_checks
+from waitmark.intake.encoding import marked_encoding
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.gating import can_be_counted, losses
-from waitmark.settings import Study
+from waitmark.settings import ExtractSettings, Study
 from waitmark.study.loading import SYNTHETIC_MARKER, load_study
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_in_memory, source_files
 from waitmark.warehouse.needs import factor_columns
 from waitmark.wording import listing
+
+_PERIOD = ("listed_from", "listed_to")
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,15 @@ def read_external(version: FrozenVersion, path: Path, study_file: Path | None) -
 
     Raises `DataError` if the gate blocks it.
     """
-    study = version.study()
-    stated = _stated_sections(load_study(study_file), study) if study_file else {}
-    study = study.model_copy(update=stated)
+    stated = _stated_sections(study_file) if study_file else {}
+    study = _with_sections(version.study(), stated)
     is_synthetic = study.synthetic or (path / SYNTHETIC_MARKER).exists()
     located = study.extract.model_copy(update={"path": str(path)})
     study, notices = study.model_copy(update={"extract": located, "synthetic": is_synthetic}), list[Notice]()
-    is_fitted_on = {file.digest for file in source_files(located).values()} == version.digests()
-    if not is_fitted_on:
-        study, notices = _without_fitted_period(study, stated)
+    is_fitted_on = _digests(located, is_stated="extract" in stated) == version.digests()
+    dates = stated["cohort"].model_fields_set & set(_PERIOD) if "cohort" in stated else set()
+    if dates or not is_fitted_on:
+        study, notices = _without_fitted_period(study, keeps_cutoff="extract" in stated, stated_dates=dates)
     extract = ingest_in_memory(study.extract).with_factors(factor_columns(study))
     if extract.has_structure:
         version.frozen.require_columns(extract)
@@ -57,32 +61,52 @@ def read_external(version: FrozenVersion, path: Path, study_file: Path | None) -
     return ExternalExtract(study, extract, is_fitted_on, (*notices, *_pass_gate(study, extract)))
 
 
-def _stated_sections(other: Study, own: Study) -> dict[str, Any]:
-    """The sections that another study file brings. Of `[validation]`, only the settings that it states are taken."""
-    names = {"extract", "cohort", "censoring", "gate"} & other.model_fields_set
-    settings = {name: getattr(other.validation, name) for name in other.validation.model_fields_set}
-    return {name: getattr(other, name) for name in names} | {"validation": own.validation.model_copy(update=settings)}
+def _digests(settings: ExtractSettings, *, is_stated: bool) -> set[str]:
+    try:
+        return {file.digest for file in source_files(settings).values()}
+    except InputError as error:
+        if is_stated or not Path(settings.path).exists():
+            raise
+        raise InputError(f"{error} The model's layout is {settings.layout}. For another, give --study.") from None
 
 
-def _without_fitted_period(study: Study, stated: dict[str, Any]) -> tuple[Study, list[Notice]]:
+def _stated_sections(study_file: Path) -> dict[str, Any]:
+    """The sections that another study file brings: those that it writes, and its layout's defaults."""
+    other = load_study(study_file)
+    names = {"cohort", "censoring", "gate", "validation"} & other.model_fields_set
+    content = (study_file / "study.toml" if study_file.is_dir() else study_file).read_bytes()
+    text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
+    if "extract" in tomllib.loads("\n".join(text.splitlines())):  # a loaded study always has one, with its path
+        names.add("extract")
+    return {name: getattr(other, name) for name in names}
+
+
+def _with_sections(own: Study, stated: dict[str, Any]) -> Study:
+    """The model's study with other sections. Of `[cohort]` and `[validation]`, only the stated settings are taken."""
+    changes = dict(stated)
+    for name in stated.keys() & {"cohort", "validation"}:
+        settings = {key: getattr(stated[name], key) for key in stated[name].model_fields_set}
+        changes[name] = getattr(own, name).model_copy(update=settings)
+    return own.model_copy(update=changes)
+
+
+def _without_fitted_period(study: Study, *, keeps_cutoff: bool, stated_dates: set[str]) -> tuple[Study, list[Notice]]:
     """Lift the stored dates that bounded the fit, since they would cut another period off."""
     extract, cohort, lifted = study.extract, study.cohort, []
-    if "extract" not in stated and extract.cutoff is not None:
+    if not keeps_cutoff and extract.cutoff is not None:
         earliest = date.min if isinstance(extract.cutoff, date) else 0.0  # so that the last recorded time stands
         extract = OpenEnded.model_validate(extract.model_dump() | {"cutoff": earliest})
         lifted.append("extract.cutoff")
-    if "extract" not in stated and extract.cleaning.cutoff:
+    if not keeps_cutoff and extract.cleaning.cutoff:
         extract = extract.model_copy(update={"cleaning": extract.cleaning.model_copy(update={"cutoff": None})})
         lifted.append("extract.cleaning.cutoff")
-    if "cohort" not in stated and (dates := [x for x in ("listed_from", "listed_to") if getattr(cohort, x)]):
+    if dates := [x for x in _PERIOD if getattr(cohort, x) and x not in stated_dates]:
         cohort = cohort.model_copy(update=dict.fromkeys(dates))
         lifted += [f"cohort.{name}" for name in dates]
     if not lifted:
         return study, []
-    message = (
-        f"These are other files, so the period of the fit, in {listing(lifted)}, is not applied. Every listing counts, "
-        "and follow-up runs to the last time that the files record. To set the period, give --study."
-    )
+    message = f"The period of the fit, in {listing(lifted)}, is not applied, since it would cut another period off."
+    message += "" if stated_dates else " To set the period, give --study."
     return study.model_copy(update={"extract": extract, "cohort": cohort}), [Notice("period-lifted", message)]
 
 

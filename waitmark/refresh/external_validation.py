@@ -1,17 +1,18 @@
 """Judges a published model, frozen, on another extract. Only the correction for censoring is fitted."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import unseen_levels
-from waitmark.analyses.frozen.populations import DESCRIBING, compare_populations, population_findings
+from waitmark.analyses.frozen.populations import DESCRIBING, compare_populations, far_apart, population_findings
 from waitmark.analyses.steps import fitting, run_directly
 from waitmark.analyses.urgency.models import is_geometric
-from waitmark.analyses.validation.judge import Judge
+from waitmark.analyses.validation.judge import Judgement
+from waitmark.analyses.validation.occasions import WHEN
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
@@ -26,9 +27,9 @@ _NEW_PERIOD = "To judge the model on others alone, give --study with a later coh
 
 @dataclass(frozen=True)
 class ExternalValidation:
-    """The tables, and a summary in plain data. Small counts are hidden in both, as they are in a report."""
+    """The findings, and a summary in plain data. Small counts are hidden in both, as they are in a report."""
 
-    tables: dict[str, pd.DataFrame]
+    findings: Findings
     summary: dict[str, Any]
 
 
@@ -50,26 +51,33 @@ def validate_externally(version: FrozenVersion, external: ExternalExtract) -> Ex
         "version": version.manifest.get("version"),
         "method": frozen.method,
         "horizon": frozen.model.horizon,
+        "hold": {name: value for name, value in frozen.held.items() if name in frozen.named_columns},
         "synthetic": study.synthetic,
         "same_extract": external.is_fitted_on,
         "candidates": sizes[1],
         "score_in_use": facts["score_in_use"],
         "verdict": next(iter(facts["verdicts"]), None),
         "accuracy": accuracy[accuracy["by"] == "all"].to_dict("records"),
+        "occasions": facts["occasions"],
         "wronged": facts["wronged"],
         "populations": tables["populations"].to_dict("records"),
-        "warnings": worded["warnings"],
+        "warnings": [*map(asdict, far_apart(tables["populations"], frozen.columns)), *worded["warnings"]],
     }
-    return ExternalValidation(tables, plain_data(summary))
+    return ExternalValidation(replace(shown, tables=tables), plain_data(summary))
 
 
 def _findings(version: FrozenVersion, external: ExternalExtract, published: dict[str, pd.DataFrame]) -> Findings:
     frozen, waitlist = version.frozen, Waitlist(run_directly, external.extract, external.study)
     waitlist.require_deaths()
-    judge, models = Judge(waitlist, frozen.model), {frozen.method: frozen.score}
+    judge, models = frozen.judge(waitlist), {frozen.method: frozen.score}
+    unseen = unseen_levels(frozen, judge)
     with fitting("validation"):
         judgements = [judge.judge(x, models, [frozen.method]) for x in judge.occasions(frozen.model.horizon)]
-    skipped = [f"At {x.facts['at']}, {x.facts['not_judged']}." for x in judgements if "not_judged" in x.facts]
+    skipped = [
+        f"Nothing is judged {WHEN[x.facts['at']]}, since {x.facts['not_judged']}."
+        for x in judgements
+        if "not_judged" in x.facts
+    ]
     if len(skipped) == len(judgements):
         raise ModelError(f"The model cannot be judged on this extract. {' '.join(skipped)}")
     described = published.get("characteristics")
@@ -77,7 +85,8 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
     warnings = (
         *_overlap(version, external, waitlist),
         *(Notice("not-judged", message) for message in skipped),
-        *unseen_levels(frozen, judge),
+        *unseen,
+        *_unscored(judgements),
         *_cautions(version, waitlist),
         *waitlist.left_out,
     )
@@ -85,20 +94,28 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
     return Findings(warnings=warnings) | found
 
 
+def _unscored(judgements: Sequence[Judgement]) -> Iterator[Notice]:
+    """The shares are left to the facts under `accuracy`, where a small one is hidden."""
+    for score in dict.fromkeys(name for x in judgements for name in x.facts.get("unscored_share", ())):
+        yield Notice("unscored", f"Some candidates lack the score {score}, and are left out of comparisons with it.")
+
+
 def _overlap(version: FrozenVersion, external: ExternalExtract, waitlist: Waitlist) -> Iterator[Notice]:
+    last = version.last_listing() if external.extract.is_dated else None
+    if last is not None and (waitlist.cohort.rows["listed_day"] > last).all():
+        return
+    advice = "" if last is None else f" {_NEW_PERIOD}"
     if external.is_fitted_on:
         message = (
             "These are the very files on which the model was fitted. On those who were in the fit, it looks better"
         )
-        yield Notice("same-extract", f"{message} than it is. {_NEW_PERIOD}")
-        return
-    last = version.last_day() if external.extract.is_dated else None
-    if last is not None and (waitlist.cohort.rows["listed_day"] <= last).any():
+        yield Notice("same-extract", f"{message} than it is.{advice}")
+    elif last is not None:
         message = (
-            "Some candidates were listed before the fitted extract ends. If the model was fitted on any of them, it "
+            "Some candidates were listed before the period of the fit ends. If the model was fitted on any of them, it "
             "looks better than it is."
         )
-        yield Notice("periods-overlap", f"{message} {_NEW_PERIOD}")
+        yield Notice("periods-overlap", message + advice)
 
 
 def _cautions(version: FrozenVersion, waitlist: Waitlist) -> Iterator[Notice]:

@@ -64,6 +64,11 @@ class FrozenVersion:
                 return day_of(date.fromisoformat(stated))
             return day_of(pd.Period(extract["tables"]["candidates"]["span"].split()[-1], "M").end_time.date())
 
+    def last_listing(self) -> float | None:
+        """The last day on which anyone in the fit can have been listed, or None if it had no calendar."""
+        last, stated = self.last_day(), self.study().cohort.listed_to
+        return min(last, day_of(stated)) if last is not None and stated else last
+
     def size(self) -> int:
         """The number of candidates on whom it was fitted."""
         with reading(self.folder / "manifest.json"):
@@ -79,6 +84,14 @@ class FrozenVersion:
                     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
                     tables[name] = pd.DataFrame({x: _typed(cells[x]) for x in columns})
         return tables
+
+
+def has_score(folder: Path) -> bool:
+    """Whether the version in this folder has an urgency model, or a landmark model with a horizon."""
+    manifest = read_document(folder / "manifest.json")
+    with reading(folder / "manifest.json"):
+        settings = manifest["settings"]
+        return bool(settings.get("urgency") or (settings.get("landmark") or {}).get("horizon"))
 
 
 def _typed(cells: pd.Series) -> pd.Series:

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from waitmark.analyses.findings import Findings
 from waitmark.errors import InputError
+from waitmark.report.drawing import style
 from waitmark.report.pages import render_page, significant
+from waitmark.report.sections.validation import figures
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.permissions import PUBLISHED
@@ -26,24 +28,11 @@ MEASURES = {
 
 def measured(row: Mapping[str, Any]) -> str:
     """A row of the table `accuracy` as text, such as `77.0 (75.1 to 78.9)`."""
+    if row["estimate"] is None:
+        return "hidden"
     scale = 100 if row["measure"].startswith("concordance") else 1
     estimate, lower, upper = (scale * row[key] for key in ("estimate", "lower", "upper"))
     return f"{estimate:.1f} ({lower:.1f} to {upper:.1f})"
-
-
-def verdict(summary: Mapping[str, Any]) -> str:
-    """The sentence that says whether the model ranks better than the score in use."""
-    found, method, score = summary["verdict"], summary["method"], summary["score_in_use"]
-    if not found and score:
-        return f"No verdict can be given: too few candidates could be judged under both {method} and {score}."
-    if not found:
-        return f"There is no score in use with which to compare {method}."
-    claim = {
-        "better": f"{method} ranks better than {score}",
-        "worse": f"{method} ranks worse than {score}",
-    }.get(found["finding"], f"There is no detectable difference between {method} and {score}")
-    where = "at listing" if found["at"] == "listing" else "on cross-sections"
-    return f"{claim}: its gain in concordance {where} is {measured({**found, 'measure': 'concordance'})} points."
 
 
 def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
@@ -56,7 +45,7 @@ def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
 
     part = row["level"] or ("" if row["statistic"] == "count" else row["statistic"].replace("_", " "))
     difference = row["standardised_difference"]
-    shift = "" if difference is None else f"{difference:+.2f}"
+    shift = "" if difference is None else f"{difference:+z.2f}"
     return ", ".join(filter(None, (row["column"], part))), cell(row["published"]), cell(row["new"]), shift
 
 
@@ -73,12 +62,27 @@ def require_free_folder(output: Path, extract: Path) -> None:
 
 
 def write_validation(
-    output: Path, study: Study, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+    output: Path, study: Study, findings: Findings, summary: Mapping[str, Any], *, is_dated: bool
 ) -> None:
-    """Write the tables and then the page, in place of any from an earlier call. Small counts must be hidden already."""
-    rows = {name: table.to_dict("records") for name, table in tables.items()}
-    words = {"verdict": verdict(summary), "measured": measured, "compared": compared, "measures": MEASURES}
-    page = render_page("external", study=study, summary=summary, tables=rows, **words)
+    """Write the tables and then the page, in place of any from an earlier call. Small counts must be hidden already.
+
+    The page has the same section on accuracy as a report.
+    """
+    tables = findings.tables
+    with style():
+        drawn = figures(study, findings)
+    page = render_page(
+        "external",
+        study=study,
+        summary=summary,
+        manifest={"extract": {"is_dated": is_dated}},
+        facts=findings.facts,
+        tables={name: table.to_dict("records") for name, table in tables.items()},
+        figures=drawn,
+        label=TermLabels(study, findings),
+        compared=compared,
+        is_frozen=True,
+    )
     try:
         for path in (output / PAGE, *(output / "tables" / f"{name}.csv" for name in TABLES)):
             path.unlink(missing_ok=True)

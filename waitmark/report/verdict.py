@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from waitmark.analyses.validation.occasions import CROSS_SECTIONS, LISTING
+from waitmark.analyses.validation.occasions import WHEN as WHEN
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import listing
 
-WHEN = {LISTING: "at listing", CROSS_SECTIONS: "on cross-sections"}
 _HEADLINES = {
     "better": "ranks candidates better than the score in use",
     "worse": "ranks candidates worse than the score in use",

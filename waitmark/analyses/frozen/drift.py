@@ -17,7 +17,7 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import Frozen, unseen_levels
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Rows, Scored, accuracy_table
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes
-from waitmark.analyses.validation.judge import Judge, completed_rows
+from waitmark.analyses.validation.judge import completed_rows
 from waitmark.analyses.validation.occasions import MOST_DATES, HistoryTerms, Occasion
 from waitmark.analyses.validation.scores import ComparedScore
 from waitmark.analyses.waitlist import Waitlist
@@ -27,6 +27,7 @@ from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 from waitmark.warehouse.cohort import Cohort
+from waitmark.wording import counted
 
 NEW, EARLIER, CHANGE, ENDING = "new follow-up", "earlier follow-up", "change", "horizon ends in new follow-up"
 LEVEL = 0.01  # for the two tests together. It is low because a study is refreshed many times
@@ -54,22 +55,26 @@ def drift_findings(waitlist: Waitlist, frozen: Frozen, since: float) -> Findings
 
     Raises `ModelError` if too few of those who wait on the new cross-sections die.
     """
-    judge, horizon, until = Judge(waitlist, frozen.model), frozen.model.horizon, last_day(waitlist.cohort)
+    judge, horizon, until = frozen.judge(waitlist), frozen.model.horizon, last_day(waitlist.cohort)
+    notes = [notice.message for notice in unseen_levels(frozen, judge)]
     dates, days = _back_to_back(since, until, horizon)
-    occasion = Occasion(NEW, judge.sections(dates), days)
+    occasion = Occasion(NEW, judge.sections(dates, "drift"), days)
     scores = (frozen, judge.in_use, judge.history_terms)
     tables = (waitlist.cohort, judge.correction, judge.completed)
     table, facts = judge.run("validation:drift", compare_periods, occasion, since, *scores, *tables)
     parts = [table.assign(horizon=days)]
     ending = floats(np.unique(np.floor(np.linspace(until, since, 4, endpoint=False) - horizon)))
-    whole = judge.judge(Occasion(ENDING, judge.sections(ending), horizon), {frozen.method: frozen.score}, ())
+    occasion = Occasion(ENDING, judge.sections(ending, "ending"), horizon)
+    whole = judge.judge(occasion, {frozen.method: frozen.score}, ())
     if (found := whole.tables.get("accuracy")) is not None:
         parts.append(found[found["measure"].isin(["error_days", "bias_days"])].assign(horizon=horizon))
     facts = facts | {"method": frozen.method, "new_days": until - since, "horizon": days}
     facts |= {"score_in_use": judge.in_use and judge.in_use.name, "days_not_judged": whole.facts.get("not_judged")}
+    if unscored := facts.pop("unscored"):
+        notes.append(f"The gains leave out {counted(unscored, 'candidate')} while they lacked the score in use.")
     return Findings(
         tables={"previous_accuracy": pd.concat(parts, ignore_index=True)},
-        facts={"drift": facts | {"notes": [notice.message for notice in unseen_levels(frozen, judge)]}},
+        facts={"drift": facts | {"notes": notes}},
         warnings=tuple(Notice("model-drifted", _drifted(x)) for x in facts["changes"] if x["has_drifted"]),
     )
 
@@ -110,6 +115,7 @@ def compare_periods(
     changes = _changes(rows, lifetimes, -days, is_new) if rows.can_be_judged(~is_new) else []
     tested = pd.DataFrame(changes).assign(method=frozen.method, at=CHANGE, by=ALL, group=ALL).reindex(columns=ACCURACY)
     counts = {"candidates": rows.count(is_new), "deaths": rows.count(is_new & died)}
+    counts["unscored"] = rows.count(np.isnan(compared[in_use.name])) if in_use else 0
     return pd.concat([table, *[tested] * bool(changes)], ignore_index=True), counts | {"changes": changes}
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.characteristics import describe
-from waitmark.analyses.findings import Findings
+from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import Frozen
 from waitmark.analyses.validation.judge import Judge, completed_rows
 from waitmark.formulas.levels import level_positions
 from waitmark.warehouse.cohort import OUTCOMES
+from waitmark.wording import listing
 
 POPULATIONS = ["column", "level", "statistic", "published", "new", "standardised_difference"]
 _PERCENTILES = (10, 25, 50, 75, 90)
@@ -24,6 +25,7 @@ DESCRIBING = {  # the tables as a report names them, with the columns that are c
     "urgency_percentiles": ("percentile", "urgency_days"),
 }
 _QUARTILES_APART = 1.349  # in standard deviations of a normal distribution
+_FAR_APART = 1.0  # a standardised difference that other units or codes would give
 _AS_CODE = {"no": "0", "yes": "1"}  # a column is described in these words only where it has no third value
 
 Tables = Mapping[str, pd.DataFrame]
@@ -68,6 +70,15 @@ def compare_populations(published: Tables, new: Tables, sizes: tuple[int, int]) 
     sides = (x.set_index("percentile")["urgency_days"].reindex(_PERCENTILES).set_axis(names) for x in spreads)
     rows += _quantiles("predicted_days", names, *sides, quartiles=names[1:4])
     return pd.DataFrame(rows, columns=POPULATIONS)
+
+
+def far_apart(populations: pd.DataFrame, columns: Collection[str]) -> Iterator[Notice]:
+    """Warn of those of the model's `columns` that differ so much that they may not mean what they did in the fit."""
+    is_far = populations["column"].isin(columns) & (populations["standardised_difference"].abs() > _FAR_APART)
+    if is_far.any():
+        names = listing(populations["column"][is_far].unique())
+        message = f"The standardised difference from the fitted population is over {_FAR_APART:g} for {names}."
+        yield Notice("populations-differ", f"{message} Check the units and the codes before you trust the results.")
 
 
 def _shares(column: str, published: pd.DataFrame, new: pd.DataFrame) -> Iterator[Row]:

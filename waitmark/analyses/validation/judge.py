@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ class Judgement:
     """The tables for one occasion, and what could not be judged: the whole of it, or some subgroups."""
 
     tables: dict[str, pd.DataFrame]
-    facts: dict[str, object]
+    facts: dict[str, Any]
 
 
 class Judge:
@@ -68,20 +69,28 @@ class Judge:
 
     `guide` is the main model. Its predictor helps to correct for censoring, and `others` name the further models whose
     columns are needed. `folds` says which of a `ModelScore`'s models scores each candidate; by default the first.
+    The models' columns in `held` take those values, and are read only if something else needs them.
     """
 
     def __init__(
-        self, waitlist: Waitlist, guide: DaysModel, others: Sequence[DaysModel] = (), folds: Ints | None = None
+        self,
+        waitlist: Waitlist,
+        guide: DaysModel,
+        others: Sequence[DaysModel] = (),
+        folds: Ints | None = None,
+        *,
+        held: Mapping[str, float | str] | None = None,
     ) -> None:
-        self.waitlist, self.run, self._guide = waitlist, waitlist.run, guide
+        self.waitlist, self.run, self._guide, self._held = waitlist, waitlist.run, guide, dict(held or {})
         self.folds = ints(np.zeros(len(waitlist.cohort))) if folds is None else folds
         extract, settings = waitlist.extract, waitlist.study.validation
         self.in_use, self.further = score_in_use(extract, settings), further_scores(extract, settings)
         self.by = subgroup_columns(extract, settings)
         formulas = [parse_formula(model.encoding.formula) for model in (guide, *others)]
-        self.history_terms = sorted({term for formula in formulas for term in formula.history_terms})
+        self.history_terms = sorted({x for each in formulas for x in each.history_terms if x[1] not in self._held})
         censoring = waitlist.study.censoring
-        used = [each.columns for each in formulas] + [each.columns for each in (self.in_use, *self.further) if each]
+        used = [set(each.columns) - self._held.keys() for each in formulas]
+        used += [set(each.columns) for each in (self.in_use, *self.further) if each]
         self._columns = sorted({"active", *self.by}.union(*used, censoring.columns if censoring else ()))
 
     @cached_property
@@ -125,13 +134,14 @@ class Judge:
             settings = settings.model_copy(update={"formula": formula})
         intervals = replace(observed, covariates=with_history_terms(covariates, self.history_terms))
         tables = (waitlist.cohort, intervals, settings, self.groups)
-        return self.run("validation:weights", correct_for_censoring, *tables, self._guide, self.in_use)
+        return self.run("validation:weights", correct_for_censoring, *tables, self._guide, self.in_use, self._held)
 
     def occasions(self, horizon: float) -> list[Occasion]:
         """The usual occasions: listing, and cross-sections or, with no calendar, the windows' starts."""
         waitlist, urgency = self.waitlist, self.waitlist.study.urgency
         if waitlist.extract.is_dated or waitlist.study.landmark or not urgency:
-            sections = self.sections(section_dates(waitlist.cohort, horizon, is_dated=waitlist.extract.is_dated))
+            dates = section_dates(waitlist.cohort, horizon, is_dated=waitlist.extract.is_dated)
+            sections = self.sections(dates, f"{horizon:g}")
         else:
             tables = (waitlist.extract, waitlist.cohort, self.intervals)
             name, spacing, count = "tables:validation-windows", urgency.spacing, urgency.windows
@@ -140,12 +150,12 @@ class Judge:
             )
         return [Occasion(LISTING, self.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
 
-    def sections(self, dates: Floats) -> CrossSections:
-        """Those who were waiting and active on each of these dates."""
+    def sections(self, dates: Floats, name: str) -> CrossSections:
+        """Those who were waiting and active on each of these dates. `name` tells the step from others of its kind."""
         extract, cohort = self.waitlist.extract, self.waitlist.cohort
         terms = [(kind, extract.covariates([x], {}, user="landmark")[0]) for kind, x in self.history_terms]
-        name = f"tables:validation-sections-{len(dates)}"
-        return self.run(name, build_cross_sections, extract, cohort, self.intervals, dates, terms)
+        step = f"tables:validation-sections-{name}"
+        return self.run(step, build_cross_sections, extract, cohort, self.intervals, dates, terms)
 
     def judge(
         self,
@@ -176,9 +186,11 @@ def correct_for_censoring(
     groups: pd.DataFrame,
     guide: DaysModel,
     in_use: ComparedScore | None,
+    held: Mapping[str, float | str],
 ) -> Correction:
     """Fit the correction, with the main model's predictor and the score in use among its risk scores."""
-    predictor = floats(guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef)
+    x = guide.encoding.matrix(intervals.covariates.assign(**held), allow_unseen=True)
+    predictor = floats(x @ guide.estimate.coef)
     scores = [predictor, *([in_use.urgency(intervals.covariates)] if in_use else [])]
     return fit_correction(cohort, intervals, settings, groups, scores)
 
@@ -198,7 +210,7 @@ def judge_occasion(
     died = cohort.died[who] & (cohort.follow_up[who] <= starts.waited + horizon + cohort.clock.tolerance)
     own_groups = groups.take(who).reset_index(drop=True)
     rows = Rows(occasion.at, who, cohort.person[who], strata_of(starts.section, folds[who]), died, own_groups)
-    facts: dict[str, object] = {"at": occasion.at, "horizon": horizon, "sections": len(np.unique(starts.section))}
+    facts: dict[str, Any] = {"at": occasion.at, "horizon": horizon, "sections": len(np.unique(starts.section))}
     if not rows.can_be_judged(np.ones(len(who), bool)):
         why = f"fewer than {FEWEST_DEATHS} died" if len(who) else "no date has that much follow-up after it"
         return Judgement({}, facts | {"not_judged": why})
@@ -207,7 +219,10 @@ def judge_occasion(
     except ModelError as error:
         return Judgement({}, facts | {"not_judged": f"the correction for censoring failed: {error}".rstrip(".")})
     scored = _scored(contest, starts, completed, folds[who])
-    in_days = all(model.horizon == horizon for model in contest.models.values())
+    # If all who lived were censored before the horizon, the correction would take nobody to die after the last of them.
+    reaches = cohort.follow_up[who] >= starts.waited + horizon - cohort.clock.tolerance
+    facts["ends_early"] = not (reaches.any() or died.all())
+    in_days = not facts["ends_early"] and all(model.horizon == horizon for model in contest.models.values())
     tables = {"accuracy": accuracy_table(rows, lifetimes, scored, in_days=in_days)}
     tables["group_gaps"] = gap_table(rows, lifetimes, scored)
     if in_days:

@@ -13,6 +13,7 @@ from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows
 
 LISTING, CROSS_SECTIONS = "listing", "cross-sections"
+WHEN = {LISTING: "at listing", CROSS_SECTIONS: "on cross-sections"}
 MOST_DATES = 16
 HistoryTerms = Sequence[tuple[str, str]]  # pairs such as ("slope", "meld")
 

@@ -35,7 +35,9 @@ def _groups(name: str, values: pd.Series) -> pd.Series:
     if values.dtype.kind not in "biuf":
         raise InputError(f"validation.by names {name}, which has more than {MAX_LEVELS} levels. Name a coarser column.")
     if name == "age" and values.min() >= 0:  # and so not a centred age
-        return _labelled(pd.cut(values, [*_AGE_BANDS.values(), np.inf], right=False, labels=False), tuple(_AGE_BANDS))
+        band = pd.cut(values, [*_AGE_BANDS.values(), np.inf], right=False, labels=False)
+        if band.nunique() > 1:  # as it is not on a children's list, or where age is in decades or days
+            return _labelled(band, tuple(_AGE_BANDS))
     return _labelled(np.ceil(3 * values.rank() / (values.count() + 1)) - 1, _THIRDS)
 
 

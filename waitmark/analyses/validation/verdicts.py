@@ -9,7 +9,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL
 from waitmark.analyses.validation.judge import Judge, Judgement
-from waitmark.analyses.validation.occasions import CROSS_SECTIONS
+from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
 from waitmark.wording import listing
 
 LEVEL = 0.05
@@ -66,6 +66,12 @@ def _warnings(judge: Judge, facts: dict[str, Any], main: Sequence[str]) -> list[
                 f"{method} understates the urgency of those with {listing(groups)}, beside others with the same score."
             )
             notices.append(Notice("group-mispredicted", message))
+    for own in (x for x in facts["occasions"] if x.get("ends_early")):
+        message = (
+            f"Nobody who is judged {WHEN[own['at']]} was followed for the whole {own['horizon']:g} days. So error, "
+            "bias and calibration are not given there, and concordance and the groups' gaps cover a shorter time."
+        )
+        notices.append(Notice("horizon-not-reached", message))
     if judge.correction.lacks_groups:
         message = (
             "In validation, the censoring model could not be fitted with a term for each subgroup, so the study's own "
