@@ -13,6 +13,7 @@ from waitmark import InputError
 from waitmark.analyses.held import require_held_columns
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.steps import run_directly
+from waitmark.analyses.validation.judge import Judge
 from waitmark.analyses.validation.refits import landmark_refits
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.waitlist import Waitlist
@@ -191,3 +192,14 @@ def test_edition_2_gives_a_liver_study_its_horizon():
     assert liver(edition=2, landmark={"horizon": "none"}).landmark.horizon is None
     plain = {"edition": 2, "landmark": {"formula": "x", "methods": "unweighted"}}
     assert make_study(plain, source="test").landmark.horizon is None
+
+
+def test_each_horizons_cross_sections_are_a_step_with_its_own_name(held):
+    def run(name, step, *arguments, **options):
+        names.append(name)
+        return step(*arguments, **options)
+
+    analysis, names = held[2], []
+    judge = Judge(Waitlist(run, analysis.waitlist.extract, analysis.waitlist.study), analysis.landmark.score)
+    assert len(judge.occasions(60)[1].starts.days) == len(judge.occasions(90)[1].starts.days)
+    assert len(set(names)) == len(names)
