@@ -121,7 +121,7 @@ def test_the_python_call_takes_an_excess_risk(small):
         return waitmark.urgency(sample.candidates, sample.history, **settings | more)
 
     raised = fit(excess_risk=2, bootstrap=10)
-    assert_allclose(raised.coef, with_excess_risks(small, DR, [2])[0].model.estimate.coef)
+    assert_allclose(raised.params, with_excess_risks(small, DR, [2])[0].model.estimate.coef)
     assert "excess risk 2" in str(raised)
     for wrong in (0, -1, np.nan, "2", True):
         with pytest.raises(InputError, match="excess_risk should be a number"):
