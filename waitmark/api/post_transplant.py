@@ -9,6 +9,7 @@ from waitmark.analyses.effects import effects
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.findings import restricted_mean_warnings, selection_warnings
+from waitmark.analyses.post_transplant.period import left_out_of_cox, period_warnings
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.api.frames import as_pandas
@@ -36,6 +37,8 @@ class PostTransplantResult(Result):
         Both cumulative hazards, and their difference with its simultaneous 95% band.
     band_pvalue, weight_cap : float or None
         The test that the baselines are equal, and the cap that was used.
+    within : float or None
+        For the Cox methods, the period of selection that was used, if any.
     """
 
     effects: pd.DataFrame | None = None
@@ -45,6 +48,7 @@ class PostTransplantResult(Result):
     band: pd.DataFrame | None = None
     band_pvalue: float | None = None
     weight_cap: float | None = None
+    within: float | None = None
 
     def __init__(self, chain: PostTransplant, method: str, notices: tuple[Notice, ...] = ()) -> None:
         self._model: DaysModel
@@ -56,8 +60,10 @@ class PostTransplantResult(Result):
         else:
             self._model = chain.cox if method == "cox" else chain.correction.model
             rows, warnings = int(chain.in_cox.sum()), () if method == "cox" else selection_warnings(chain)
-            if rows < len(chain.recipients):
-                self.excluded["not selected, or left out of the selection model"] = len(chain.recipients) - rows
+            warnings = (*period_warnings(chain), *warnings)
+            self.excluded |= left_out_of_cox(chain)
+            if chain.settings.selection and (period := chain.population.period):
+                self.within = period.within
         if POST_TRANSPLANT_METHODS[method].uses_selection:
             self._add_selection(chain)
         estimate = chain.correction.bias if method == "selection-bias" else self._model.estimate
@@ -101,6 +107,8 @@ def post_transplant(
     selection: str | None = None,
     weight_cap: float | str | None = None,
     selected: str | None = None,
+    within: float | None = None,
+    adapt_within: bool | None = None,
     band_draws: int | None = None,
     scale: str | None = None,
     edition: int = 1,
@@ -145,6 +153,13 @@ def post_transplant(
         The largest selection weight; by default there is none. `"mse"` takes the cap with the least estimated error.
     selected : str, optional
         A 0/1 column of `candidates` that says who is selected. By default, those who have a row in `recipients`.
+    within : float, optional
+        Selected then means transplanted within this many days of listing. Candidates listed more recently than that are
+        left out, or without `listed` those still waiting are weighted for. Both Cox models use the selected alone, and
+        `restricted-mean` all recipients. By default there is no limit.
+    adapt_within : bool, default False
+        Whether to shorten `within` until half of the candidates could have been followed that long, and to give it up
+        if the models cannot be fitted with it. Either gives a warning.
     band_draws : int, default 500
         Random draws for the band around the difference of the two baseline hazards.
     scale : {"log", "days", "logit"}, optional
@@ -200,6 +215,9 @@ def post_transplant(
     model = {"formula": selection, "weight_cap": weight_cap, "selected": selected, "band_draws": band_draws}
     if selection is None and (POST_TRANSPLANT_METHODS[method].uses_selection or selected is not None):
         raise InputError(f"{'selected' if selected else method} needs a selection formula. Pass selection.")
+    if selection is None and within is not None:
+        raise InputError("within needs a selection formula. Pass selection.")
+    model |= {"within": within, "adapt_within": adapt_within}
     section = {"formula": formula, "horizon": horizon, "scale": scale}
     waitlist = open_waitlist(
         "post_transplant",

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from waitmark.settings.fields import (
     Cap,
@@ -13,14 +13,22 @@ from waitmark.settings.fields import (
 )
 from waitmark.settings.section import ModelSettings, Section
 
+Limit = Annotated[float, Field(gt=0), BeforeValidator(lambda value: math.inf if value == "inf" else value)]
+
 
 class SelectionSettings(Section):
-    """The logistic model of which candidates become recipients."""
+    """The logistic model of which candidates become recipients.
+
+    Selected means transplanted `within` this many days of listing. With `adapt_within`, that period is shortened or
+    given up, with a warning, where the extract cannot support it.
+    """
 
     formula: Formula
     weight_cap: Cap | Literal["mse"] = math.inf
     selected: Column | None = None
     band_draws: Annotated[int, Field(ge=100, le=100_000)] = 500
+    within: Limit = math.inf
+    adapt_within: bool = False
 
 
 class PostTransplantSettings(ModelSettings):

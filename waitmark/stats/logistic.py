@@ -24,7 +24,8 @@ _NO_CONVERGENCE = "no convergence. Transform extreme covariates, or use fewer te
 class LogisticFit(Estimate):
     """A fitted logistic model of selection.
 
-    The coefficients describe only the candidates whose selection is uncertain. `cov` is the inverse information.
+    The coefficients describe only the candidates whose selection is uncertain. `fit_logistic` gives the inverse
+    information as `cov`.
     """
 
     columns: Ints  # the columns of the design that have a coefficient
@@ -33,11 +34,14 @@ class LogisticFit(Estimate):
     separating: tuple[str, ...]  # the terms that mark those rows
 
 
-def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_never: bool = False) -> LogisticFit:
+def fit_logistic(
+    x: Floats, selected: Bools, terms: Sequence[str], *, allow_never: bool = False, weight: Floats | None = None
+) -> LogisticFit:
     """Fit a logistic regression of `selected` on `x`, one of whose terms must be "Intercept".
 
     Rows that the terms predict perfectly are given a probability of exactly 1 or 0, and the rest are fitted. No weight
     can stand in for a group that is never selected, so such a group raises `ModelError` unless `allow_never` is set.
+    `weight` gives each row a positive case weight.
     """
     if selected.all() or not selected.any():
         who = "every" if selected.any() else "no"
@@ -48,7 +52,8 @@ def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_neve
         rows = np.flatnonzero(~is_certain)
         columns = _dependence(x[rows])[0]
         basis, triangle = np.linalg.qr(x[np.ix_(rows, columns)])
-        predictor[rows], step = _maximise(basis, selected[rows], predictor[rows])
+        own = None if weight is None else weight[rows]
+        predictor[rows], step = _maximise(basis, selected[rows], predictor[rows], own)
         separated = np.where(selected[rows], step, -step) > _MOVING
         if np.abs(step[~separated]).max(initial=0) > _MOVING:
             raise ModelError(_NO_CONVERGENCE)
@@ -62,11 +67,11 @@ def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_neve
     else:
         raise ModelError("the terms predict every candidate's selection exactly. Use fewer terms.")
     probability = np.where(is_certain, selected, expit(predictor))
-    back = np.linalg.inv(triangle)
+    back, variance = np.linalg.inv(triangle), probability * (1 - probability) * (1.0 if weight is None else weight)
     return LogisticFit(
         terms=tuple(terms[j] for j in columns),
         coef=back @ (basis.T @ predictor[rows]),
-        cov=back @ np.linalg.solve(weighted_gram(basis, (probability * (1 - probability))[rows]), back.T),
+        cov=back @ np.linalg.solve(weighted_gram(basis, variance[rows]), back.T),
         columns=columns,
         probability=probability,
         is_certain=is_certain,
@@ -74,24 +79,34 @@ def fit_logistic(x: Floats, selected: Bools, terms: Sequence[str], *, allow_neve
     )
 
 
-def _maximise(basis: Floats, selected: Bools, predictor: Floats) -> tuple[Floats, Floats]:
+def _maximise(basis: Floats, selected: Bools, predictor: Floats, weight: Floats | None) -> tuple[Floats, Floats]:
     """Fit on the orthonormal columns `basis`. Returns the log odds, and what one more Newton step would add to them."""
-    from statsmodels.discrete.discrete_model import Logit  # it takes a second to import
-
+    case = 1.0 if weight is None else weight
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            fit = Logit(floats(selected), basis, check_rank=False, hasconst=False).fit(
-                basis.T @ predictor, maxiter=_STEPS, disp=False, callback=lambda *_: None, ridge_factor=0
-            )
-            fitted = floats(basis @ fit.params)
-            residual = np.where(selected, expit(-fitted), -expit(fitted))
-            step = basis @ np.linalg.solve(weighted_gram(basis, expit(fitted) * expit(-fitted)), basis.T @ residual)
+            fitted = floats(basis @ _newton(basis, floats(selected), basis.T @ predictor, weight))
+            residual = case * np.where(selected, expit(-fitted), -expit(fitted))
+            information = weighted_gram(basis, case * expit(fitted) * expit(-fitted))
+            step = basis @ np.linalg.solve(information, basis.T @ residual)
         except np.linalg.LinAlgError:
             raise ModelError(_NO_CONVERGENCE) from None
     if not np.isfinite(step).all():
         raise ModelError(_NO_CONVERGENCE)
     return fitted, step
+
+
+def _newton(basis: Floats, y: Floats, start: Floats, weight: Floats | None) -> Floats:
+    """The coefficients after at most `_STEPS` of Newton's method. Of statsmodels' two fitters, one takes weights."""
+    from statsmodels.discrete.discrete_model import Logit  # it takes a second to import
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    if weight is None:
+        model = Logit(y, basis, check_rank=False, hasconst=False)
+        return floats(model.fit(start, maxiter=_STEPS, disp=False, callback=lambda *_: None, ridge_factor=0).params)
+    model = GLM(y, basis, Binomial(), var_weights=weight, hasconst=False)
+    return floats(model.fit(start, maxiter=_STEPS, tol_criterion="params").params)
 
 
 def _require_distinct(x: Floats, terms: Sequence[str]) -> None:

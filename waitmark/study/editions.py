@@ -15,6 +15,9 @@ EDITION_2: dict[str, dict[str, Any]] = {
     "post_transplant": {"scale": "logit"},
 }
 EDITION_2_BY_ORGAN: dict[str | None, dict[str, dict[str, Any]]] = {"liver": {"landmark": {"horizon": 90.0}}}
+# For [post_transplant.selection], unless it says for itself who is selected. The study did not ask for this period, so
+# it may be adapted to the extract.
+EDITION_2_PERIOD: dict[str | None, dict[str, Any]] = {"kidney": {"within": 1826.0, "adapt_within": True}}
 REGISTRY_MISSING = {1: "exclude", 2: "impute"}
 
 
@@ -30,7 +33,21 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
         for name, defaults in _edition_2(str(layout)).items():
             if isinstance(stated := values.get(name), Mapping):
                 merged[name] = _section_defaults(defaults, stated) | dict(stated)
+        if isinstance(stated := merged.get("post_transplant"), Mapping):
+            merged["post_transplant"] = _with_period(stated, str(layout))
     return merged
+
+
+def _with_period(section: Mapping[str, Any], layout: str) -> Mapping[str, Any]:
+    """Return `[post_transplant]` with edition 2's period of selection, if it has a selection model that needs one."""
+    stated = section.get("selection")
+    if not isinstance(stated, Mapping) or "within" in stated or stated.get("selected") is not None:
+        return section
+    return {**section, "selection": EDITION_2_PERIOD.get(_organ(layout), {}) | dict(stated)}
+
+
+def _organ(layout: str) -> str | None:
+    return LAYOUTS[layout].organ if layout in LAYOUTS else None
 
 
 def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
@@ -47,7 +64,7 @@ def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
 
 def _edition_2(layout: str) -> dict[str, dict[str, Any]]:
     """Return edition 2's defaults in this layout, by section."""
-    return EDITION_2 | EDITION_2_BY_ORGAN.get(LAYOUTS[layout].organ if layout in LAYOUTS else None, {})
+    return EDITION_2 | EDITION_2_BY_ORGAN.get(_organ(layout), {})
 
 
 def _section_defaults(offered: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,7 +83,10 @@ def default_method(edition: int) -> str:
 
 
 def changed_by_edition_2(study: Study) -> dict[str, Any]:
-    """Return the settings that `edition = 2` would change, as their new values under the keys `section.name`."""
+    """Return the settings that `edition = 2` would change, as their new values under the keys `section.name`.
+
+    These are the changes that can move a score. The period of selection cannot, and is not among them.
+    """
     changes = {}
     for name, defaults in _edition_2(study.extract.layout).items() if study.edition == 1 else ():
         if section := getattr(study, name):

@@ -1,16 +1,19 @@
 """The recipients with their covariates at transplant, and the candidates from whom they were selected."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from waitmark.errors import DataError, InputError
+from waitmark.errors import DataError, InputError, ModelError
 from waitmark.formulas.levels import as_numbers
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CohortSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.stats.follow_up_weights import FollowUpWeights
+from waitmark.stats.selection_period import Period, Waits, selection_period
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX
 from waitmark.warehouse.extract import WAITED, Covariate, Extract
@@ -20,6 +23,9 @@ from waitmark.warehouse.score_end import TRANSPLANTED_AFTER_SCORE
 from waitmark.wording import counted, suggestion
 
 Defaults = Mapping[str, float | str]
+
+LISTED_RECENTLY = "listed too recently to be followed for the whole period"
+STILL_WAITING = "still waiting when follow-up ended within the period"
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,11 @@ class Recipients:
 
 @dataclass(frozen=True)
 class Population:
-    """The candidates of the selection model, with their covariates at listing."""
+    """The candidates of the selection model, with their covariates at listing.
+
+    If selection is within a `period`, that describes the whole cohort, and these are the candidates whom it can judge.
+    `follow_up` then holds their weights, if they also stand for some whose waits were cut short.
+    """
 
     candidate: Ints
     person: Ints
@@ -53,6 +63,8 @@ class Population:
     covariates: pd.DataFrame
     excluded: dict[str, int]
     defaulted: dict[str, int]
+    period: Period | None = None
+    follow_up: FollowUpWeights | None = None
 
 
 def _file(extract: Extract, table: str) -> str | None:
@@ -181,12 +193,12 @@ def build_recipients(extract: Extract, cohort: Cohort, columns: Sequence[str], s
 
 def _at_listing(
     extract: Extract, cohort: Cohort, columns: Sequence[str], defaults: Defaults, user: str
-) -> tuple[pd.DataFrame, dict[str, int]]:
+) -> tuple[pd.DataFrame, tuple[Covariate, ...]]:
     covariates = extract.covariates(columns, defaults, user=user)
     with extract.open() as database:
         database.register("cohort", cohort.rows)
         rows = database.frame("selection", covariates=covariates, waited=any(map(extract.supplies, columns)))
-    return rows, _fill(rows, covariates, defaults)
+    return rows, covariates
 
 
 def values_at_listing(extract: Extract, cohort: Cohort, columns: Sequence[str], defaults: Defaults) -> pd.DataFrame:
@@ -194,23 +206,61 @@ def values_at_listing(extract: Extract, cohort: Cohort, columns: Sequence[str], 
 
     A value that is unknown and has no default stays empty.
     """
-    return covariate_columns(_at_listing(extract, cohort, columns, defaults, "post_transplant")[0])
+    rows, covariates = _at_listing(extract, cohort, columns, defaults, "post_transplant")
+    _fill(rows, covariates, defaults)
+    return covariate_columns(rows)
+
+
+def _period(rows: pd.DataFrame, cohort: Cohort, within: float, *, shorten: bool) -> Period:
+    """Divide the cohort by a period from listing. It has a calendar unless everyone was listed at the same time."""
+    potential = floats(rows["potential_days"])
+    waits = Waits(
+        floats(rows["wait_days"]), bools(rows["is_waiting"]), cohort.person, potential if np.ptp(potential) else None
+    )
+    within = cohort.clock.round(within)
+    try:
+        return selection_period(waits, waits.longest_period(within) if shorten else within)
+    except ModelError as error:
+        raise ModelError(
+            f"Selection within {within:,g} days (post_transplant.selection.within) cannot be judged: {error}"
+        ) from None
 
 
 def build_population(
-    extract: Extract, cohort: Cohort, columns: Sequence[str], settings: CohortSettings, *, selected: str | None
+    extract: Extract,
+    cohort: Cohort,
+    columns: Sequence[str],
+    settings: CohortSettings,
+    *,
+    selected: str | None,
+    within: float = math.inf,
+    shorten: bool = False,
 ) -> Population:
     """Collect the candidates of the selection model, with their covariates at listing and who was selected.
 
-    `selected` names a 0/1 column that marks the chosen subgroup. Without it, the selected are the recipients.
+    `selected` names a 0/1 column that marks the chosen subgroup. Without it, the selected are the recipients. Either
+    way, they must have been transplanted `within` this many days of listing. With `shorten`, that period is cut to what
+    half of the candidates could have been followed for.
     """
     require_recipients(extract)
     names = [*columns, selected] if selected else columns
-    rows, defaulted = _at_listing(extract, cohort, names, settings.defaults, "post_transplant.selection")
+    rows, covariates = _at_listing(extract, cohort, names, settings.defaults, "post_transplant.selection")
+    period = _period(rows, cohort, within, shorten=shorten) if math.isfinite(within) else None
+    if period:
+        rows = rows[period.is_judged].reset_index(drop=True)
+    defaulted = _fill(rows, covariates, settings.defaults)
     rows, excluded = _complete(extract, rows, settings, when="at listing", required=selected)
     is_selected = _marked(extract, rows, selected) if selected else bools(rows["is_recipient"])
     candidate = ints(rows["candidate"])
-    return Population(candidate, cohort.person[candidate], is_selected, covariate_columns(rows), excluded, defaulted)
+    follow_up = None
+    if period:
+        is_selected = is_selected & ~period.is_late[candidate]
+        unjudged = {LISTED_RECENTLY: period.is_recent, STILL_WAITING: period.is_unknown}
+        excluded = {why: int(own.sum()) for why, own in unjudged.items() if own.any()} | excluded
+        judged = np.flatnonzero(period.is_judged)
+        follow_up = period.weights and period.weights.take(ints(np.searchsorted(judged, candidate)))
+    person = cohort.person[candidate]
+    return Population(candidate, person, is_selected, covariate_columns(rows), excluded, defaulted, period, follow_up)
 
 
 def _marked(extract: Extract, rows: pd.DataFrame, column: str) -> Bools:

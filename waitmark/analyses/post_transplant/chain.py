@@ -1,5 +1,6 @@
 """The steps of the post-transplant models. Each runs once, when it is first needed."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.default_terms import without_idle_terms
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.post_transplant.regression import RestrictedMean, fit_recipient_cox, fit_restricted_mean
 from waitmark.analyses.post_transplant.selection import (
@@ -19,11 +21,12 @@ from waitmark.analyses.post_transplant.selection import (
     pool_corrections,
     pool_selections,
     selected_recipients,
+    why_unfitted,
 )
 from waitmark.analyses.steps import Run, fitting, for_set
 from waitmark.analyses.urgency.models import HazardModel
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import InputError
+from waitmark.errors import InputError, ModelError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import PostTransplantSettings, Section, SelectionSettings
 from waitmark.stats.arrays import Bools, Floats
@@ -48,12 +51,16 @@ class PostTransplant:
 
     Where covariates are imputed, the recipients and the selection model's candidates each have completed sets of their
     own, drawn with their own outcome. The coefficients are pooled over those. All else comes from the first set.
+
+    A period of selection changes who is in the selection model and the Cox models. The restricted mean ignores it.
     """
 
     def __init__(self, waitlist: Waitlist, settings: PostTransplantSettings) -> None:
         require_recipients(waitlist.extract)
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.horizon = waitlist.extract.clock.round(settings.horizon)
+        self._observed: dict[float, Population] = {}  # by the period of selection
+        self._completed_populations: dict[float, list[Population]] = {}
 
     # Tables
 
@@ -77,29 +84,69 @@ class PostTransplant:
         """The recipients of the first completed set."""
         return self.recipient_sets[0]
 
-    @cached_property
+    @property
     def observed_population(self) -> Population:
         """The candidates on whom the selection model is fitted, with their covariates as observed at listing."""
-        waitlist, settings = self.waitlist, self._selection_settings
-        return self.run(
-            "tables:selection",
-            build_population,
-            waitlist.extract,
-            waitlist.cohort,
-            parse_formula(settings.formula).columns,
-            waitlist.study.cohort,
-            selected=settings.selected,
-        )
+        return self._observed_within(self._within)
+
+    @property
+    def population_sets(self) -> list[Population]:
+        """The selection model's candidates, once for each completed set."""
+        return self._sets_within(self._within)
+
+    @property
+    def _within(self) -> float:
+        return math.inf if self.period_failure else self._selection_settings.within
 
     @cached_property
-    def population_sets(self) -> list[Population]:
-        """The selection model's candidates, once for each completed set.
+    def period_failure(self) -> str:
+        """Why a period of selection that may be adapted had to be given up, or empty text if it was not.
 
-        The weights matter through their link with survival after a transplant, so that helps to impute too.
+        A period leaves fewer recipients, to whom a model may not be fitted, as when a rare group has none selected.
         """
-        observed, recipients = self.observed_population, self.observed_recipients
+        settings, terms = self._selection_settings, self.waitlist.default_terms.get("post_transplant.selection")
+        if not settings.adapt_within or math.isinf(settings.within):
+            return ""
+        recipients, formula = self.recipient_sets, self.formula
+        try:
+            populations = self._sets_within(settings.within)
+        except ModelError as error:
+            return str(error)
+        own = without_idle_terms(terms, populations[0].covariates, "", "")[0] if terms else settings.formula
+        sets = list(islice(zip(cycle(recipients), cycle(populations)), max(len(recipients), len(populations))))
+        cap = settings.weight_cap
+        return self.run("selection:period", why_unfitted, sets, selection_formula=own, formula=formula, cap=cap)
+
+    def _observed_within(self, within: float) -> Population:
+        waitlist, settings = self.waitlist, self._selection_settings
+        if within not in self._observed:
+            self._observed[within] = self.run(
+                "tables:selection",
+                build_population,
+                waitlist.extract,
+                waitlist.cohort,
+                parse_formula(settings.formula).columns,
+                waitlist.study.cohort,
+                selected=settings.selected,
+                within=within,
+                shorten=settings.adapt_within,
+            )
+        return self._observed[within]
+
+    def _sets_within(self, within: float) -> list[Population]:
+        if within not in self._completed_populations:
+            self._completed_populations[within] = self._complete_population(self._observed_within(within))
+        return self._completed_populations[within]
+
+    def _complete_population(self, observed: Population) -> list[Population]:
+        """The weights matter through their link with survival after a transplant, so that helps to impute too."""
+        recipients = self.observed_recipients
         after = pd.DataFrame(outcome_predictors(recipients.follow_up, [recipients.died]), recipients.candidate)
         outcomes = np.column_stack([observed.is_selected, after.reindex(observed.candidate, fill_value=0.0)])
+        if observed.period:  # one transplanted after the period is not selected, and has no part in the Cox models
+            outcomes[~observed.is_selected] = 0.0
+        if observed.follow_up:
+            outcomes = np.column_stack([outcomes, observed.follow_up.weight])
         return self._completed("selection candidates", observed, outcomes, self._selection_settings)
 
     @property

@@ -7,6 +7,7 @@ from waitmark.analyses.effects import effects, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.post_transplant.benefit import benefit_findings, held_values
 from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.period import period_facts, period_warnings
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
@@ -105,6 +106,7 @@ def _selection_findings(chain: PostTransplant) -> Findings:
     weight, band = correction.weight, correction.band
     weights = pd.DataFrame({"id": chain.waitlist.cohort.ids(population.candidate), "selected": population.is_selected})
     weights = weights.assign(probability=fit.probability, weight=pd.Series(weight, index=correction.rows))
+    uncapped = (population.follow_up.weight if population.follow_up else 1) / fit.probability
     counts = {
         "candidates": len(population.candidate),
         "selected": int(population.is_selected.sum()),
@@ -112,7 +114,7 @@ def _selection_findings(chain: PostTransplant) -> Findings:
         "excluded": population.excluded,
         "defaulted": population.defaulted,
         "weight_cap": correction.cap if np.isfinite(correction.cap) else None,
-        "capped": int((1 / fit.probability[correction.rows] > correction.cap).sum()),
+        "capped": int((uncapped[correction.rows] > correction.cap).sum()),
         "median_weight": float(np.median(weight)),
         "weight_99th_percentile": float(np.quantile(weight, 0.99)),
         "effective_size": float(weight.sum() ** 2 / (weight @ weight)),
@@ -125,6 +127,6 @@ def _selection_findings(chain: PostTransplant) -> Findings:
         estimates={(MODEL, "selection-bias"): correction.bias, ("selection", "logistic"): fit},
         tables=tables,
         private={"selection_weights": weights},
-        facts={"selection": counts},
-        warnings=selection_warnings(chain),
+        facts={"selection": counts | period_facts(chain)},
+        warnings=(*period_warnings(chain), *selection_warnings(chain)),
     )

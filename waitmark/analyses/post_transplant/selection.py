@@ -1,6 +1,6 @@
 """The model of who is selected, and the Cox model that is weighted by it (Pan & Schaubel 2009)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,12 +10,13 @@ import pandas as pd
 from waitmark.analyses.missing.pooling import on_terms, pool_like, pool_models
 from waitmark.analyses.post_transplant.regression import cox_outcomes
 from waitmark.analyses.urgency.models import HazardModel
+from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, ints
-from waitmark.stats.logistic import LogisticFit, fit_logistic
+from waitmark.stats.logistic import LogisticFit
 from waitmark.stats.selection_band import Band, difference_band, hazard_errors
 from waitmark.stats.selection_cox import Difference, WeightedCox, cap_errors, selection_bias
-from waitmark.stats.selection_weights import SelectionWeights, selection_weights
+from waitmark.stats.selection_weights import SelectionWeights, fit_chances, selection_weights
 from waitmark.warehouse.recipients import Population, Recipients
 
 MAX_BASELINE_ROWS = 200  # a standard error costs a pass over all candidates
@@ -63,12 +64,46 @@ class SelectionCorrection:
 def fit_selection(population: Population, *, formula: str) -> SelectionModel:
     """Fit the logistic model of being selected, on the covariates at listing."""
     x, encoding = fit_design(formula, population.covariates)
-    return SelectionModel(encoding, fit_logistic(x, population.is_selected, encoding.terms))
+    fit = fit_chances(x, population.is_selected, encoding.terms, population.person, population.follow_up)
+    return SelectionModel(encoding, fit)
 
 
 def selected_recipients(recipients: Recipients, population: Population) -> Bools:
     """Mark the recipients who are in the selection model's population and count as selected there."""
     return bools(np.isin(recipients.candidate, population.candidate[population.is_selected]))
+
+
+def _weighting(
+    candidate: Ints, population: Population, selection: SelectionModel
+) -> tuple[Ints, Callable[[float], SelectionWeights]]:
+    """These candidates' positions in the population, and a function that gives their weights under a cap."""
+    rows = ints(np.searchsorted(population.candidate, candidate))
+    x, follow_up = selection.encoding.matrix(population.covariates), population.follow_up
+
+    def weights(cap: float) -> SelectionWeights:
+        return selection_weights(
+            selection.fit, x, population.is_selected, rows=rows, cluster=population.person, cap=cap, follow_up=follow_up
+        )
+
+    return rows, weights
+
+
+def why_unfitted(
+    sets: Sequence[tuple[Recipients, Population]], *, selection_formula: str, formula: str, cap: float | Literal["mse"]
+) -> str:
+    """Try the selection model and both Cox models on each completed set. Returns the first failure, or empty text."""
+    try:
+        terms = set()
+        for recipients, population in sets:
+            selection = fit_selection(population, formula=selection_formula)
+            used = selected_recipients(recipients, population)
+            outcomes = cox_outcomes(recipients, used, formula)[0]
+            weights = _weighting(recipients.candidate[used], population, selection)[1](np.inf if cap == "mse" else cap)
+            WeightedCox(outcomes, weights.as_ones())
+            terms.add((selection.fit.terms, WeightedCox(outcomes, weights).fit.terms))
+    except ModelError as error:
+        return str(error)
+    return "" if len(terms) == 1 else "a term can be estimated in some completed sets and not in others."
 
 
 def correct_for_selection(
@@ -89,14 +124,7 @@ def correct_for_selection(
     """
     used = selected_recipients(recipients, population)
     outcomes, encoding = cox_outcomes(recipients, used, formula)
-    rows = ints(np.searchsorted(population.candidate, recipients.candidate[used]))
-    x = selection.encoding.matrix(population.covariates)
-
-    def weights(cap: float) -> SelectionWeights:
-        return selection_weights(
-            selection.fit, x, population.is_selected, rows=rows, cluster=population.person, cap=cap
-        )
-
+    rows, weights = _weighting(recipients.candidate[used], population, selection)
     errors = cap_errors(outcomes, weights) if cap == "mse" else {}
     chosen = min(errors, key=errors.__getitem__) if cap == "mse" else cap
     weighted = WeightedCox(outcomes, weights(chosen))

@@ -1,0 +1,90 @@
+"""What a period of selection leaves out, as counts and warnings."""
+
+from typing import Any
+
+import numpy as np
+
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.stats.selection_period import Period
+from waitmark.warehouse.recipients import LISTED_RECENTLY
+from waitmark.wording import counted, listing
+
+TRANSPLANTED_LATE = "transplanted after the period"
+NOT_SELECTED = "not selected, or left out of the selection model"
+_SETTING = "post_transplant.selection.within"
+
+
+def left_out_of_cox(chain: PostTransplant) -> dict[str, int]:
+    """The number of recipients whom the Cox models leave out, by reason."""
+    rest, counts = ~chain.in_cox, {}
+    if chain.settings.selection and (period := chain.population.period):
+        for why, flags in ((LISTED_RECENTLY, period.is_recent), (TRANSPLANTED_LATE, period.is_late)):
+            own = flags[chain.recipients.candidate]
+            counts[why], rest = int(own.sum()), rest & ~own
+    return {why: count for why, count in (counts | {NOT_SELECTED: int(rest.sum())}).items() if count}
+
+
+def period_facts(chain: PostTransplant) -> dict[str, Any]:
+    """The period that was used, if any, and the recipients whom the Cox models then leave out."""
+    if not (period := chain.population.period):
+        return {}
+    how = {"is_shortened": _is_shortened(chain, period), "is_weighted": period.weights is not None}
+    return {"period": {"within": period.within, **how, "excluded": left_out_of_cox(chain)}}
+
+
+def _is_shortened(chain: PostTransplant, period: Period) -> bool:
+    settings = chain.settings.selection
+    return settings is not None and period.within < chain.waitlist.extract.clock.round(settings.within)
+
+
+def period_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+    """Warn if the period was shortened or given up, if it leaves anyone out, and if it needs weights."""
+    if (settings := chain.settings.selection) is None:
+        return ()
+    if chain.period_failure:
+        message = (
+            f"Selection within a period ({_SETTING} = {settings.within:g}) was given up, because the models could not "
+            f"be fitted with it: {chain.period_failure} Selected now means having a transplant, which depends on how "
+            "long a candidate was followed."
+        )
+        return (Notice("selection-period-dropped", message),)
+    if not (period := chain.population.period):
+        return ()
+    notices = []
+    if _is_shortened(chain, period):
+        message = (
+            f"Fewer than half of the candidates could be followed for {settings.within:,g} days, so the period of "
+            f"selection was shortened to {period.within:,g}. It will grow with the follow-up. To keep it the same in "
+            f"every version, set {_SETTING} without adapt_within."
+        )
+        notices.append(Notice("selection-period-shortened", message))
+    return (*notices, *_left_out(period, left_out_of_cox(chain)), *_weighted(period))
+
+
+def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:
+    sentences = []
+    if recent := int(period.is_recent.sum()):
+        sentences.append(
+            f"The selection model leaves out {counted(recent, 'candidate')} listed less than that before the cut-off, "
+            "so it and the weighted Cox model describe earlier listings."
+        )
+    if 2 * recent > len(period.is_recent):
+        sentences.append(f"That is most of the list: consider a shorter {_SETTING}.")
+    reasons = {LISTED_RECENTLY: "listed that recently", TRANSPLANTED_LATE: "transplanted later"}
+    if groups := [f"{counted(recipients[why], 'recipient')} {x}" for why, x in reasons.items() if why in recipients]:
+        sentences.append(f"The Cox models leave out {listing(groups)}. The restricted mean keeps them.")
+    opening = f"Selected means transplanted within {period.within:,g} days of listing."
+    return [Notice("selection-period", " ".join([opening, *sentences]))] if sentences else []
+
+
+def _weighted(period: Period) -> list[Notice]:
+    if period.weights is None:
+        return []
+    message = (
+        f"Selection is unknown for {counted(int(period.is_unknown.sum()), 'candidate')} still waiting when follow-up "
+        f"ended within the period. Those followed for longer stand for them, with weights of up to "
+        f"{np.max(period.weights.weight):.2f}. That is biased if the end of follow-up depends on a candidate's "
+        "covariates, as it does when the case mix changes over the years. Dates of listing and one cut-off avoid it."
+    )
+    return [Notice("selection-follow-up", message)]
