@@ -49,3 +49,17 @@ def test_the_papers_joint_test():
     assert test.df == pytest.approx(2 * 3 * (1 + 1 / r) ** 2 / 2)
     assert test.p == pytest.approx(stats.f.sf(test.statistic, 2, test.df))
     assert pool(each, rule="li").se == pytest.approx(np.sqrt((1 + r) * np.array([2, 1])))
+
+
+@pytest.mark.parametrize("each", [FIVE, fits([3.0] * 3, [4] * 3)])
+@pytest.mark.parametrize("rule", ["rubin", "li"])
+def test_the_joint_test_of_one_coefficient_is_its_t_test_in_a_small_study(each, rule):
+    pooled = pool(each, complete_df=10, rule=rule)
+    assert pooled.joint_test([0]).df == pytest.approx(pooled.df[0])
+    assert pooled.joint_test([0]).p == pytest.approx(pooled.p[0])
+
+
+def test_the_joint_test_allows_for_a_small_study():
+    each = [Estimate(terms=("a", "b"), coef=floats([a, 2]), cov=np.diag([2.0, 1.0])) for a in (1, 2, 3)]
+    large, observed = 2 * 3 * (1 + 3) ** 2 / 2, 11 / 13 * 10 * 3 / 4  # r is 1/3
+    assert pool(each, complete_df=10).joint_test([0, 1]).df == pytest.approx(1 / (1 / large + 1 / observed))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate, JointTest
 
 Rule = Literal["rubin", "li"]
@@ -42,10 +42,14 @@ def rubin(estimates: Floats, variances: Floats, complete_df: float = np.inf) -> 
     with np.errstate(divide="ignore"):
         inverse_df = share**2 / (m - 1)
         if np.isfinite(complete_df):
-            observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
-            inverse_df = inverse_df + 1 / np.maximum(observed_df, 1e-3)
+            inverse_df = inverse_df + 1 / _observed_df(complete_df, share)
         df = 1 / inverse_df
     return PooledScalars(estimates.mean(axis=0), total, df, share + (1 - share) * 2 / (df + 3), np.sqrt(between / m))
+
+
+def _observed_df(complete_df: float, share: Floats | float) -> Floats:
+    """Barnard & Rubin's degrees of freedom of the observed data, when imputation adds this share of the variance."""
+    return floats(np.maximum((complete_df + 1) / (complete_df + 3) * complete_df * (1 - share), 1e-3))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,14 +61,19 @@ class PooledEstimate(Estimate):
     imputations: int
     missing_information: Floats
     monte_carlo_error: Floats
+    complete_df: float = np.inf  # had nothing been imputed
 
     def joint_test(self, columns: Sequence[int]) -> JointTest:
         """The F test that the coefficients at these positions are all zero, with covariance (1 + r) W as in `pool`.
 
-        See Tayob & Murray (2017), section 2.5, after Li, Raghunathan & Rubin (1991).
+        See Tayob & Murray (2017), section 2.5, after Li, Raghunathan & Rubin (1991). Their degrees of freedom assume
+        a large sample, so they are combined with `complete_df` as in `rubin`. For one coefficient the test is then its
+        t test.
         """
         block = np.ix_(columns, columns)
         inflation, df = _li(self.within[block], self.between[block], self.imputations)
+        if np.isfinite(self.complete_df):
+            df = 1 / (1 / df + 1 / float(_observed_df(self.complete_df, 1 - 1 / inflation)))
         return JointTest(self._wald(columns, inflation * self.within), len(columns), df)
 
 
@@ -96,7 +105,8 @@ def pool(fits: Sequence[Estimate], *, complete_df: float = np.inf, rule: Rule = 
         The degrees of freedom that one fit would have if nothing had been imputed, such as clusters less terms. By
         default they are infinite.
     rule : {"rubin", "li"}
-        Which covariance the intervals use; Tayob & Murray use "li". Joint tests always use "li".
+        Which covariance the intervals use; Tayob & Murray use "li". Joint tests always use that covariance.
+        Under "li" the intervals and tests are the paper's, which ignore `complete_df`.
 
     Returns
     -------
@@ -135,4 +145,5 @@ def pool(fits: Sequence[Estimate], *, complete_df: float = np.inf, rule: Rule = 
         imputations=m,
         missing_information=scalars.missing_information,
         monte_carlo_error=scalars.monte_carlo_error,
+        complete_df=complete_df if rule == "rubin" else np.inf,
     )
