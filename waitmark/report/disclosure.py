@@ -172,6 +172,8 @@ def _facts(exact: dict[str, Any], rule: SmallCounts, hidden_outcomes: set[str]) 
         gap = exact["cohort"]["outcomes"]["transplant"] - post["recipients"]
         if "transplant" in hidden_outcomes or rule.any_small([gap, *post["excluded"].values()]):
             linked += _RECIPIENTS
+    if rule.any_small(exact.get("selection", {}).get("period", {}).get("excluded", {}).values()):
+        linked.append(("post_transplant", "in_cox"))  # with these groups, it adds up to the recipients
     if ("post_transplant", "in_cox") in linked:
         linked.append(("selection", "selected"))
     if rule.any_small(exact.get("selection", {}).get("excluded", {}).values()):
