@@ -1,6 +1,8 @@
 """`waitmark.cox`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,33 @@ from waitmark.analyses.landmark.models import predicted_survival
 from waitmark.analyses.steps import fitting
 from waitmark.api.frames import as_pandas, column_names, days, fitted_groups, groups, numbers, refuse, text_warnings
 from waitmark.api.results import Result
-from waitmark.errors import InputError
+from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import Floats, ints
-from waitmark.stats.cox import CoxFit, Ties, fit_cox
+from waitmark.stats.arrays import Bools, Floats, Ints, ints
+from waitmark.stats.cox import CoxFit, PartialLikelihood, State, Ties, fit_cox
+from waitmark.stats.proportional_hazards import km_time, scaled_schoenfeld, time_score
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.ties import merge_near_ties
 from waitmark.wording import counted
 
 _ROUNDING = 1e-10  # times this close, as a share of the median stop, are tied; the pipeline's clock is about as fine
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The rows of a fit, which are kept so that its hazards can be tested if that is asked for."""
+
+    x: Floats
+    sets: FixedWeights
+    start: Floats
+    stop: Floats
+    event: Bools
+    stratum: Ints | None
+
+    def km_time(self) -> Floats:
+        """The transformed time at each event time. A row that weighs nothing is not at risk."""
+        start = np.where(self.sets.weight > 0, self.start, self.stop)
+        return km_time(self.sets.grid, event_grid(start, self.stop, self.event))
 
 
 class CoxResult(Result):
@@ -38,6 +58,8 @@ class CoxResult(Result):
         The number of rows that start after time 0, or after the earliest start if that is negative.
     """
 
+    _rows: _Rows | None = None  # a pickle leaves them out
+
     def __init__(
         self,
         fit: CoxFit,
@@ -50,10 +72,16 @@ class CoxResult(Result):
         late_entries: int = 0,
         tolerance: float = 0.0,
         warnings: Sequence[Notice] = (),
+        rows: _Rows | None = None,
     ) -> None:
         super().__init__("Cox model", fit, encoding, nobs, warnings)
         self.llf, self.events, self.ties, self.late_entries = fit.log_likelihood, fit.events, ties, late_entries
         self._fit, self._strata, self._labels, self._tolerance = fit, strata, labels, tolerance
+        self._rows = rows
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the test of proportional hazards in place of the rows, which are patients' data."""
+        return vars(self) | ({"_rows": None, "_hazards_test": self._hazards_test} if self._rows else {})
 
     def _heading(self) -> str:
         late = f", {counted(self.late_entries, 'row')} with late entry" if self.late_entries else ""
@@ -111,6 +139,88 @@ class CoxResult(Result):
         survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at + self._tolerance)
         return pd.DataFrame(survival, index=frame.index, columns=at)
 
+    def proportional_hazards(self) -> pd.DataFrame:
+        """Test whether each term's hazard ratio changes with time, as R's `cox.zph` does by default.
+
+        It is the score test for a slope in each coefficient against one minus the Kaplan-Meier curve. Like `cox.zph`,
+        it uses the model-based information even if the fit is weighted or clustered. So it counts weights as copies of
+        a row, and p is too small if they are inverse probabilities, or if one event ends several rows.
+
+        In a large data set a harmless change is significant. Plot `schoenfeld_residuals` to see its size.
+
+        Returns
+        -------
+        DataFrame
+            `chisq`, `df` and `p`, indexed by term and then `GLOBAL`. A factor or spline is one term. A coefficient
+            whose change the data cannot show adds nothing to `df`, and a term with `df` 0 has no `chisq` or `p`.
+
+        Raises
+        ------
+        ModelError
+            If no term can be tested, as when all the events fall at one time.
+
+        Examples
+        --------
+        >>> import waitmark
+        >>> rows = pd.DataFrame({"stop": [1, 2, 3, 4], "event": 1, "treated": [1, 0, 0, 1]})
+        >>> waitmark.cox(rows, "treated").proportional_hazards().round(3)
+                 chisq  df      p
+        treated  2.561   1  0.110
+        GLOBAL   2.561   1  0.110
+        """
+        if not self._hazards_test["df"].any():
+            raise ModelError(
+                "Proportional hazards cannot be tested: the events that inform the fit all fall at one time, "
+                "or after the Kaplan-Meier curve has reached 0."
+            )
+        return self._hazards_test.copy()
+
+    def schoenfeld_residuals(self, *, km_scale: bool = False) -> pd.DataFrame:
+        """Give the scaled Schoenfeld residuals. A smooth curve through them estimates a coefficient over time.
+
+        They are `y` of R's `cox.zph(fit, terms = FALSE)`. With weights, they are scaled by the events' total weight
+        where R takes their number, so that the unit of the weights does not matter; weight the smooth curve too.
+        A residual describes one patient, so keep them as private as the data.
+
+        Parameters
+        ----------
+        km_scale : bool, default False
+            Whether to index them by the transformed time that `proportional_hazards` uses, and not by time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each event, in order of time and then of the rows, and a column for each of `params`. A covariate
+            that is constant within a stratum has no residuals there.
+
+        Examples
+        --------
+        >>> import waitmark
+        >>> rows = pd.DataFrame({"stop": [1, 2, 3, 4], "event": 1, "treated": [1, 0, 0, 1]})
+        >>> waitmark.cox(rows, "treated").schoenfeld_residuals()["treated"].round(2).to_dict()
+        {1.0: 3.23, 2.0: -1.9, 3.0: -2.77, 4.0: -0.48}
+        """
+        rows, likelihood, state = self._at_fit()
+        stratum = np.zeros(len(rows.x), np.int64) if rows.stratum is None else rows.stratum
+        time = rows.stop[likelihood.events]
+        index = pd.Index(rows.km_time()[likelihood.slot], name="km_time") if km_scale else pd.Index(time, name="time")
+        residuals = pd.DataFrame(scaled_schoenfeld(likelihood, state, stratum), index, list(self._fit.terms))
+        return residuals.take(np.argsort(time, kind="stable"))
+
+    @cached_property
+    def _hazards_test(self) -> pd.DataFrame:
+        rows, likelihood, state = self._at_fit()
+        score = time_score(likelihood, state, rows.km_time())
+        terms = [*self._encoding.groups.items(), ("GLOBAL", list(range(len(state.coef))))]
+        tests = [score.test(columns) for _, columns in terms]
+        return pd.DataFrame([(x.chisq, x.df, x.p) for x in tests], [name for name, _ in terms], ["chisq", "df", "p"])
+
+    def _at_fit(self) -> tuple[_Rows, PartialLikelihood, State]:
+        if self._rows is None:
+            raise InputError("This needs the fitted rows, which a pickle or a copy leaves out. Fit the model again.")
+        likelihood = PartialLikelihood(self._rows.x, self._rows.sets, self.ties)
+        return self._rows, likelihood, likelihood.at(self._fit.coef)
+
 
 def cox(
     rows: Any,
@@ -159,7 +269,8 @@ def cox(
     Returns
     -------
     CoxResult
-        Log hazard ratios with their standard errors, the baseline hazard and predicted survival.
+        Log hazard ratios with their standard errors, the baseline hazard, predicted survival, and a test of
+        proportional hazards.
 
     Raises
     ------
@@ -186,18 +297,19 @@ def cox(
         raise InputError('ties should be "breslow" or "efron".')
     frame = as_pandas(rows, formula, stop, event, *(name or None for name in (start, weights, strata, cluster)))
     begin, end, tolerance, notices = _times(frame, start, stop)
-    status, weight = numbers(frame, event), numbers(frame, weights) if weights else np.ones(len(frame))
+    status, weight = numbers(frame, event), numbers(frame, weights).copy() if weights else np.ones(len(frame))
     refuse((status != 0) & (status != 1), f"Column {event}", "an event should be 0 or 1")
     refuse(weight < 0, f"Column {weights}", "a weight cannot be negative")
     stratum, labels = groups(frame, strata) if strata else (None, [None])
     clusters = groups(frame, cluster)[0] if cluster else ints(np.arange(len(frame))) if robust else None
     with fitting("Cox model"):
         x, encoding = fit_design(formula, frame, intercept=False)
-        sets = FixedWeights(event_grid(begin, end, (status == 1) & (weight > 0), stratum), weight)
+        is_event = (status == 1) & (weight > 0)
+        sets = FixedWeights(event_grid(begin, end, is_event, stratum), weight)
         fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
     late, notices = int((begin > min(begin.min(), 0)).sum()) if start else 0, notices + text_warnings(encoding)
     return CoxResult(
-        fit, encoding, len(frame), strata, labels, ties=ties, late_entries=late, tolerance=tolerance, warnings=notices
+        fit, encoding, len(frame), strata, labels, ties=ties, late_entries=late, tolerance=tolerance, warnings=notices, rows=_Rows(x, sets, begin, end, is_event, stratum)
     )
 
 

@@ -120,7 +120,7 @@ class PartialLikelihood:
             sums = self._piece_sums(risk)
             hazard, mean = self.piece_weight / sums[:, 0], sums[:, 1:] / sums[:, :1]
             log_likelihood = self.weight @ (predictor[self.events] - shift) - self.piece_weight @ np.log(sums[:, 0])
-            second = weighted_gram(self.x, risk * np.maximum(self._exposure(hazard[:, None])[:, 0], 0))
+            second = weighted_gram(self.x, risk * np.maximum(self.exposure(hazard[:, None])[:, 0], 0))
             information = second - weighted_gram(mean, self.piece_weight)
             score = self.weight @ self.event_x - self.piece_weight @ mean - self.ridge * coef
             log_likelihood, information = log_likelihood - self.ridge @ coef**2 / 2, information + np.diag(self.ridge)
@@ -133,7 +133,7 @@ class PartialLikelihood:
             sums -= self.piece_gone[:, None] * group_sums(own, self.slot, self.slots)[self.piece_slot]
         return sums
 
-    def _exposure(self, values: Floats) -> Floats:
+    def exposure(self, values: Floats) -> Floats:
         """Each row's weighted sum of a quantity over the pieces at which it is at risk."""
         sums = self.sets.by_row(group_sums(values, self.piece_slot, self.slots))
         if self.piece_gone.any():
@@ -145,13 +145,15 @@ class PartialLikelihood:
         """The risk-weighted mean of the centred covariates at each event time."""
         return floats(group_sums(state.piece_mean, self.piece_slot) / np.bincount(self.piece_slot)[:, None])
 
-    def score_residuals(self, state: State) -> Floats:
-        """Each row's weighted contribution to the score."""
-        hazard = state.piece_hazard[:, None]
-        residuals = self._exposure(hazard * state.piece_mean)
-        residuals -= self._exposure(hazard) * self.x
+    def score_residuals(self, state: State, factor: Floats | None = None) -> Floats:
+        """Each row's weighted contribution to the score. `factor` multiplies the covariates at each event time."""
+        hazard, weight = state.piece_hazard[:, None], self.weight[:, None]
+        if factor is not None:
+            hazard, weight = hazard * factor[self.piece_slot, None], weight * factor[self.slot, None]
+        residuals = self.exposure(hazard * state.piece_mean)
+        residuals -= self.exposure(hazard) * self.x
         residuals *= state.risk[:, None]
-        residuals[self.events] += self.weight[:, None] * (self.event_x - self.event_means(state)[self.slot])
+        residuals[self.events] += weight * (self.event_x - self.event_means(state)[self.slot])
         return residuals
 
     def influence_through(self, state: State, by_jump: Floats, by_coefficient: Floats) -> Floats:
@@ -163,7 +165,7 @@ class PartialLikelihood:
         """
         by_log_jump = by_jump * self.baseline(state).hazard[:, None]
         slope = by_coefficient - state.piece_mean.T @ by_log_jump
-        added = self.score_residuals(state) @ (_inverse(state.information) @ slope)
+        added = self.score_residuals(state) @ (inverse_information(state.information) @ slope)
         by_event = by_log_jump / self.piece_weight[:, None]
         added -= state.risk[:, None] * self.sets.by_row(floats(by_event * state.piece_hazard[:, None]))
         added[self.events] += self.weight[:, None] * by_event[self.slot]
@@ -250,7 +252,7 @@ def fit_cox(
         start = _rough_fit(x, sets, terms, ties)
     likelihood = PartialLikelihood(x, sets, ties, penalty, overwrite=overwrite)
     state, iterations = _maximise(likelihood, terms, start)
-    model_cov = cov = _inverse(state.information)
+    model_cov = cov = inverse_information(state.information)
     if cluster is not None:
         if (clusters := np.count_nonzero(np.bincount(cluster))) <= len(terms):
             raise ModelError(
@@ -295,7 +297,8 @@ def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) 
         return None
 
 
-def _inverse(information: Floats) -> Floats:
+def inverse_information(information: Floats) -> Floats:
+    """Invert an information matrix, after a scaling that makes the covariates' units harmless."""
     root = np.sqrt(np.diag(information))
     scale = np.outer(root, root)
     return floats(np.linalg.inv(information / scale) / scale)
@@ -305,7 +308,7 @@ def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats
     """Run Newton's method, and return the final state with the number of steps taken."""
     state = likelihood.at(np.zeros(len(terms)) if start is None else start)
     require_full_rank(state.information, terms, size=state.size)
-    cov = _inverse(state.information)
+    cov = inverse_information(state.information)
     first_variance, unit, previous = np.diag(cov), likelihood.weight.mean(), np.inf
     for iteration in range(MAX_ITERATIONS):
         step = cov @ state.score
@@ -341,7 +344,7 @@ def _advance(likelihood: PartialLikelihood, state: State, step: Floats) -> tuple
         if (np.diag(trial.information) <= 1e-14 * trial.size).any():
             continue
         try:
-            cov = _inverse(trial.information)
+            cov = inverse_information(trial.information)
         except np.linalg.LinAlgError:
             continue
         if (np.diag(cov) > 0).all():

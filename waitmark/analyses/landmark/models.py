@@ -61,10 +61,26 @@ def landmark_design(
     return LandmarkDesign(x, encoding, rows, labels, time > limit + tolerance)
 
 
+def death_sets(
+    cohort: Cohort,
+    design: LandmarkDesign,
+    censoring: Sequence[CensoringModel] = (),
+    stabiliser: CoxFit | None = None,
+    *,
+    kind: Literal["a", "b", "c"] | None = None,
+    cap: float = np.inf,
+) -> RiskSets:
+    """The risk sets of the Cox model for death, under weight A, B or C, or unweighted if `kind` is None."""
+    deaths = design.rows.grid(design.ends_in(cohort.died))
+    if kind is None:
+        return FixedWeights(deaths, np.ones(len(design.x)))
+    paths = censoring_paths(censoring, cap)
+    return landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
+
+
 def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, start: Floats | None = None) -> CoxFit:
     """Fit the unweighted Cox model for death, with Breslow's ties and a sandwich by person."""
-    who = design.rows.patient
-    sets = FixedWeights(design.rows.grid(design.ends_in(cohort.died)), np.ones(len(who)))
+    who, sets = design.rows.patient, death_sets(cohort, design)
     return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
 
 
@@ -98,9 +114,7 @@ def fit_weighted(
 
     `start` holds the coefficients from which the iteration begins.
     """
-    who = design.rows.patient
-    deaths, paths = design.rows.grid(design.ends_in(cohort.died)), censoring_paths(censoring, cap)
-    sets = landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
+    who, sets = design.rows.patient, death_sets(cohort, design, censoring, stabiliser, kind=kind, cap=cap)
     return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
 
 
