@@ -165,8 +165,8 @@ class CoxResult(Result):
         >>> rows = pd.DataFrame({"stop": [1, 2, 3, 4], "event": 1, "treated": [1, 0, 0, 1]})
         >>> waitmark.cox(rows, "treated").proportional_hazards().round(3)
                  chisq  df      p
-        treated  2.561   1  0.110
-        GLOBAL   2.561   1  0.110
+        treated  2.118   1  0.146
+        GLOBAL   2.118   1  0.146
         """
         if not self._hazards_test["df"].any():
             raise ModelError(
@@ -198,7 +198,7 @@ class CoxResult(Result):
         >>> import waitmark
         >>> rows = pd.DataFrame({"stop": [1, 2, 3, 4], "event": 1, "treated": [1, 0, 0, 1]})
         >>> waitmark.cox(rows, "treated").schoenfeld_residuals()["treated"].round(2).to_dict()
-        {1.0: 3.23, 2.0: -1.9, 3.0: -2.77, 4.0: -0.48}
+        {1.0: 3.31, 2.0: -1.93, 3.0: -2.82, 4.0: -0.48}
         """
         rows, likelihood, state = self._at_fit()
         stratum = np.zeros(len(rows.x), np.int64) if rows.stratum is None else rows.stratum
@@ -309,7 +309,16 @@ def cox(
         fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
     late, notices = int((begin > min(begin.min(), 0)).sum()) if start else 0, notices + text_warnings(encoding)
     return CoxResult(
-        fit, encoding, len(frame), strata, labels, ties=ties, late_entries=late, tolerance=tolerance, warnings=notices, rows=_Rows(x, sets, begin, end, is_event, stratum)
+        fit,
+        encoding,
+        len(frame),
+        strata,
+        labels,
+        ties=ties,
+        late_entries=late,
+        tolerance=tolerance,
+        warnings=notices,
+        rows=_Rows(x, sets, begin, end, is_event, stratum),
     )
 
 

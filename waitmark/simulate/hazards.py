@@ -1,7 +1,7 @@
 """Designs for the checks of proportional hazards: one in which all four Cox models hold, and one that breaks each.
 
 A model of death on a marker's value at a window's start is not proportional if the marker moves. So in the first design
-death follows fixed covariates alone. Transplant is still informative: at each visit, a `warning` is more likely in those
+death follows fixed covariates alone. Transplant is still informative: at each visit, a `warning` is likelier in those
 who would die before the next. Windows and cross-sections open at visits, where past warnings say nothing more of death.
 """
 

@@ -150,8 +150,9 @@ class PartialLikelihood:
         hazard, weight = state.piece_hazard[:, None], self.weight[:, None]
         if factor is not None:
             hazard, weight = hazard * factor[self.piece_slot, None], weight * factor[self.slot, None]
-        residuals = self.exposure(hazard * state.piece_mean)
-        residuals -= self.exposure(hazard) * self.x
+        sums = self.exposure(np.hstack([hazard, hazard * state.piece_mean]))  # one pass, since weights can be costly
+        residuals = sums[:, :1] * self.x
+        np.subtract(sums[:, 1:], residuals, out=residuals)
         residuals *= state.risk[:, None]
         residuals[self.events] += weight * (self.event_x - self.event_means(state)[self.slot])
         return residuals

@@ -99,7 +99,8 @@ def _drifts(
 ) -> Iterator[tuple[str, str, Drift]]:
     """Run a step for each model, and yield its result with the names of the model and the method."""
     run, cohort = waitlist.run, waitlist.cohort
-    for name, model in zip(("censoring", "removal"), waitlist.exit_models if waitlist.study.censoring else ()):
+    exits = waitlist.exit_models if waitlist.study.censoring else ()
+    for name, model in zip(("censoring", "removal"), exits, strict=False):
         yield name, "cox", run(f"hazards:{name}", exit_drift, cohort, waitlist.censoring_intervals, model, fewest)
     for method in urgency.settings.methods if urgency else ():
         if urgency and URGENCY_METHODS[method].estimator in ("doubly-robust", "chained-imputation"):
