@@ -87,7 +87,8 @@ def _informed(x: Floats, who: Ints, fewest: int) -> Bools:
 
     if _is_levels(x):
         is_raised = x > x.min(axis=0)
-        return np.array([are_enough(column) for column in is_raised.T]) & are_enough(~is_raised.any(axis=1))
+        has_reference = are_enough(~is_raised.any(axis=1))
+        return np.array([has_reference and are_enough(column) for column in is_raised.T])
     return np.array([are_enough(column != np.quantile(column, 0.5, method="lower")) for column in x.T])
 
 
@@ -110,8 +111,8 @@ def _contrast(x: Floats, is_informed: Bools, line: Line) -> tuple[str, int | Non
 
 def _sizes(line: Line, contrast: Floats, early: float, late: float) -> dict[str, float]:
     """The hazard ratios for this step in the columns at two transformed times, and their ratio with its interval."""
-    first, last = (contrast @ (line.at_zero + line.slope * at) for at in (early, late))
-    half = critical_value(np.inf) * (late - early) * np.sqrt(max(contrast @ line.cov @ contrast, 0))
+    first, last = (float(contrast @ (line.at_zero + line.slope * at)) for at in (early, late))
+    half = float(critical_value(np.inf)) * (late - early) * max(float(contrast @ line.cov @ contrast), 0) ** 0.5
     logs = {"early_hazard_ratio": first, "late_hazard_ratio": last, "change": last - first}
     logs |= {"change_lower": last - first - half, "change_upper": last - first + half}
     return {name: float(np.exp(np.clip(value, -700, 700))) for name, value in logs.items()}

@@ -1,7 +1,7 @@
 """Checks that the hazards are proportional in each of a study's Cox models, on the first completed set."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from waitmark.warehouse.recipients import Recipients
 from waitmark.warehouse.windows import Windows
 from waitmark.wording import counted
 
-Drift = pd.DataFrame | str  # a model's table of terms, or the reason why it has none
+Drift: TypeAlias = pd.DataFrame | str  # a model's table of terms, or the reason why it has none
 
 _WEIGHTS_ACTION = (
     "The weights rest on this model. Move the column from the formula to censoring.strata, in bands if it is a number. "
@@ -85,7 +85,7 @@ def hazards_findings(
         A `Check` for each model, and the table `hazard_drift`, with a row for each model and term. A check that cannot
         be computed says why, and has no rows.
     """
-    fewest, checks, tables = max(FEWEST_EVENTS, waitlist.study.report.small_counts), [], []
+    fewest, checks, tables = max(FEWEST_EVENTS, waitlist.study.report.small_counts), [], list[pd.DataFrame]()
     for model, method, drift in _drifts(waitlist, urgency, landmark, post_transplant, fewest):
         checks.append(_check(model, method, drift, label))
         if not isinstance(drift, str):
