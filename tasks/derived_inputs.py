@@ -6,6 +6,8 @@ These only draw the graph. They affect neither the order of the steps nor the ca
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from waitmark.analyses.assumptions import hazards
+from waitmark.analyses.assumptions.caps import refit_at_caps
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
 from waitmark.analyses.cohort_findings import BY_URGENCY
 from waitmark.analyses.exits import describe_exits
@@ -17,6 +19,7 @@ from waitmark.analyses.quality import models as quality
 from waitmark.analyses.quality.sensitivity import vary_utility
 from waitmark.analyses.steps import StepName
 from waitmark.analyses.urgency.completion import complete_windows, imputed_survival
+from waitmark.analyses.urgency.excess_risk import shift_responses
 from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations, regress
 from waitmark.analyses.urgency.working import complete_by_chain, robust_response, with_working_model_variance
 from waitmark.analyses.validation.calibration import measure
@@ -35,6 +38,9 @@ _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     **dict.fromkeys((*_ON_WINDOWS, complete_windows, complete_by_chain), ("tables:windows",)),
     **dict.fromkeys((*_ON_SECTIONS, landmark.with_pooled_baseline), ("tables:cross-sections",)),
     **dict.fromkeys((quality.survival_by_group, quality.means_by_group), ("imputation:quality",)),
+    **dict.fromkeys((shift_responses, refit_at_caps, hazards.working_drift), ("tables:windows",)),
+    hazards.landmark_drift: ("tables:cross-sections",),
+    hazards.recipient_drift: ("tables:selection",),
     regress: ("tables:windows", "imputation:{method}"),
     pool_models: ("bootstrap:{method}",),
     measure: ("validation:fits", "tables:validation", "missing-values:held-out candidates", "truth"),

@@ -7,6 +7,7 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.held import require_held_columns, require_held_values
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.missing.findings import imputed_findings, information_table
+from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.steps import Labelled
 from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
@@ -56,7 +57,8 @@ class Analysis:
                 raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
             findings |= own
         findings |= characteristics_findings(waitlist, self.urgency) | cohort_findings(waitlist, self.urgency)
-        findings |= assumption_findings(findings, self.urgency)
+        after = next((chain for _, chain in self._chains if isinstance(chain, PostTransplant)), None)
+        findings |= assumption_findings(findings, waitlist, self.urgency, self.landmark, after)
         if waitlist.imputed:
             findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
         return findings | Findings(warnings=tuple(waitlist.left_out))

@@ -3,6 +3,7 @@
 from waitmark.simulate import (
     accuracy,
     gong_schaubel,
+    hazards,
     hsu,
     long_waits,
     missing,
@@ -16,6 +17,6 @@ from waitmark.simulate import (
 from waitmark.simulate.designs import Design
 
 _OF_PAPERS = (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel)
-_OUR_OWN = (realistic, missing, accuracy, sensitivity, long_waits)
+_OUR_OWN = (realistic, missing, accuracy, sensitivity, hazards, long_waits)
 
 DESIGNS: dict[str, Design] = {design.name: design for module in _OF_PAPERS + _OUR_OWN for design in module.DESIGNS}

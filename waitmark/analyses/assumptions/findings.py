@@ -6,16 +6,26 @@ from typing import get_args
 import pandas as pd
 
 from waitmark.analyses.assumptions.caps import cap_findings
+from waitmark.analyses.assumptions.hazards import hazards_findings
 from waitmark.analyses.assumptions.unrecorded import unrecorded_findings
 from waitmark.analyses.findings import Findings, Status
+from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
 
-STEPS = ("excess-risk", "weight-caps")  # how the names of the checks' steps begin
+STEPS = ("excess-risk", "weight-caps", "hazards")  # how the names of the checks' steps begin
 
 
-def assumption_findings(published: Findings, urgency: Urgency | None) -> Findings:
+def assumption_findings(
+    published: Findings,
+    waitlist: Waitlist,
+    urgency: Urgency | None,
+    landmark: Landmark | None,
+    post_transplant: PostTransplant | None,
+) -> Findings:
     """Check the assumptions behind what is `published`. The table `assumptions` lists the checks that fail first."""
-    found = Findings()
+    found = hazards_findings(waitlist, urgency, landmark, post_transplant)
     if urgency:
         found |= unrecorded_findings(urgency, published)
         found |= cap_findings(urgency, published.estimates["urgency", urgency.settings.primary])

@@ -14,7 +14,7 @@ from waitmark.analyses.landmark.models import LandmarkDesign, death_sets
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.regression import cox_outcomes
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.working import WorkingModel, _risk_sets
+from waitmark.analyses.urgency.working import WorkingModel, window_sets
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError, WaitmarkError
 from waitmark.settings.methods import LANDMARK_METHODS, URGENCY_METHODS
@@ -65,8 +65,6 @@ def hazards_findings(
     urgency: Urgency | None = None,
     landmark: Landmark | None = None,
     post_transplant: PostTransplant | None = None,
-    *,
-    label: Callable[[str], str] = str,
 ) -> Findings:
     """Check each Cox model of these chains for hazard ratios that change with time.
 
@@ -76,8 +74,6 @@ def hazards_findings(
         It holds the censoring and removal models, if the study has them.
     urgency, landmark, post_transplant : optional
         The study's chains. Of the landmark methods, the main one is checked.
-    label : callable
-        Gives a readable name for a coefficient, for the checks' sentences.
 
     Returns
     -------
@@ -87,7 +83,7 @@ def hazards_findings(
     """
     fewest, checks, tables = max(FEWEST_EVENTS, waitlist.study.report.small_counts), [], list[pd.DataFrame]()
     for model, method, drift in _drifts(waitlist, urgency, landmark, post_transplant, fewest):
-        checks.append(_check(model, method, drift, label))
+        checks.append(_check(model, method, drift))
         if not isinstance(drift, str):
             tables.append(drift.assign(model=model, method=method)[["model", "method", *COLUMNS]])
     published = {"hazard_drift": pd.concat(tables, ignore_index=True)} if tables else {}
@@ -105,7 +101,7 @@ def _drifts(
     for method in urgency.settings.methods if urgency else ():
         if urgency and URGENCY_METHODS[method].estimator in ("doubly-robust", "chained-imputation"):
             paths = waitlist.weights.paths if URGENCY_METHODS[method].is_weighted else None
-            fitted = (urgency.windows, urgency._working(method), paths)
+            fitted = (urgency.windows, urgency.working_model(method), paths)
             yield "working", method, run(f"hazards:working-{method}", working_drift, cohort, *fitted, fewest)
     if landmark:
         method, cap = landmark.settings.main_method, landmark.settings.weight_cap
@@ -144,7 +140,7 @@ def working_drift(
     """The drift in a working model, over the time since a window's start."""
 
     def rows() -> FittedRows:
-        x, sets = working.encoding.matrix(windows.covariates), _risk_sets(cohort, windows, paths)
+        x, sets = working.encoding.matrix(windows.covariates), window_sets(cohort, windows, paths)
         person = cohort.person[windows.candidate]
         return FittedRows(x, working.encoding, working.fit.coef, sets, person, needs_sandwich=True)
 
@@ -201,7 +197,7 @@ def _drift(rows: Callable[[], FittedRows], fewest: int) -> Drift:
 # The sentences
 
 
-def _check(model: str, method: str, drift: Drift, label: Callable[[str], str]) -> Check:
+def _check(model: str, method: str, drift: Drift) -> Check:
     name = f"{model} model" if method == "cox" else f"{model} model ({method})"
     heading = (f"Proportional hazards in the {name}", "Hazard ratios, early against late")
     if isinstance(drift, str):
@@ -211,10 +207,10 @@ def _check(model: str, method: str, drift: Drift, label: Callable[[str], str]) -
     note = f" {counted(unchecked, 'term')} had too few events to check." if unchecked else ""
     if drifting.empty:
         return Check(*heading, "passes", f"None clearly changes by a factor of {LARGE} or more.{note}")
-    worst, others = drifting.iloc[0], [label(name) for name in drifting["coefficient"].iloc[1:]]
+    worst, others = drifting.iloc[0], [f"`{name}`" for name in drifting["coefficient"].iloc[1:]]
     per = "" if worst["per"] == "level" else f", per {worst['per']},"
     result = (
-        f"The hazard ratio for {label(worst['coefficient'])}{per} goes from {worst['early_hazard_ratio']:.2f} on day "
+        f"The hazard ratio for `{worst['coefficient']}`{per} goes from {worst['early_hazard_ratio']:.2f} on day "
         f"{worst['early_day']:,g} after {_CLOCKS[model]} to {worst['late_hazard_ratio']:.2f} on day "
         f"{worst['late_day']:,g}."
     )

@@ -72,14 +72,15 @@ def fit_working_model(
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
     start = like.coef if like and like.terms == encoding.terms else None
     if paths is not None and start is None:
-        fit, cause = _fitted(x, _risk_sets(cohort, windows, None), encoding.terms, None)
+        fit, cause = _fitted(x, window_sets(cohort, windows, None), encoding.terms, None)
         start = None if cause else fit.coef
-    fit, cause = _fitted(x, _risk_sets(cohort, windows, paths), encoding.terms, start)
+    fit, cause = _fitted(x, window_sets(cohort, windows, paths), encoding.terms, start)
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
     return WorkingModel(fit, encoding, StepFunctions(intervals.offsets, intervals.stop, predictor), cause)
 
 
-def _risk_sets(cohort: Cohort, windows: Windows, paths: HazardPaths | None) -> RiskSets:
+def window_sets(cohort: Cohort, windows: Windows, paths: HazardPaths | None) -> RiskSets:
+    """The risk sets for death on the time since each window's start, weighted if `paths` is given."""
     tolerance = cohort.clock.tolerance
     days = merge_near_ties(np.minimum(cohort.follow_up[windows.candidate], windows.end) - windows.start, tolerance)
     grid = event_grid(0 * days, days, windows.deaths(cohort))
@@ -161,7 +162,7 @@ def influence_through(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, by_jump: Floats, by_coefficient: Floats
 ) -> Floats:
     """Each window's influence on statistics with these derivatives in the working model's jumps and coefficients."""
-    sets, penalty = _risk_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
+    sets, penalty = window_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
     likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty)
     return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient)
 
