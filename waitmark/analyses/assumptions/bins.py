@@ -1,0 +1,112 @@
+"""Groups of rows by the value of a number, and the rule by which a check of such groups fails."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from waitmark.analyses.urgency.models import DaysModel, HazardModel
+from waitmark.stats.arrays import Floats, Ints, codes, floats, ints
+from waitmark.stats.estimate import critical_value
+
+LEVEL = 0.05  # the chance of a false alarm that one check allows, over all its bins
+TENTHS = 10
+FEWEST_CANDIDATES = 30  # in a bin
+
+
+def bins_by_share(values: Floats, cuts: Floats) -> Ints:
+    """Number the rows' bins from 0, cutting the sorted values at these shares. Equal values stay together.
+
+    >>> bins_by_share(floats([5, 1, 1, 1, 7, 9]), floats([1 / 3, 2 / 3])).tolist()
+    [1, 0, 0, 0, 2, 2]
+    """
+    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    middle = (np.cumsum(counts) - counts / 2) / len(values)
+    return ints(codes(np.searchsorted(cuts, middle))[position])
+
+
+def even_cuts(bins: int) -> Floats:
+    """The shares that cut rows into this many bins of equal size."""
+    return floats(np.arange(1, bins) / bins)
+
+
+def merged(bins: Ints, size_of: Callable[[Ints], Floats | Ints], least: float) -> Ints:
+    """Join each bin that is smaller than `least` to its smaller neighbour, until none is or one bin is left.
+
+    >>> merged(ints([0, 0, 0, 1, 2, 2]), np.bincount, 2).tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    while len(sizes := size_of(bins)) > 1 and sizes.min() < least:
+        small, padded = int(sizes.argmin()), np.concatenate([[np.inf], sizes, [np.inf]])
+        bins = ints(bins - (bins >= small + (padded[small + 2] < padded[small])))
+    return bins
+
+
+def candidates_in(bins: Ints, candidate: Ints) -> Ints:
+    """Count the different candidates in each bin."""
+    count = int(bins.max()) + 1
+    return ints(np.bincount(pd.unique(candidate * count + bins) % count, minlength=count))
+
+
+def bins_of_candidates(values: Floats, cuts: Floats, candidate: Ints) -> Ints:
+    """Bin the rows by `bins_by_share`, and merge until each bin has `FEWEST_CANDIDATES` different candidates."""
+    return merged(bins_by_share(values, cuts), lambda bins: candidates_in(bins, candidate), FEWEST_CANDIDATES)
+
+
+def means_in(bins: Ints, values: Floats) -> Floats:
+    """The mean of the values in each bin."""
+    return floats(np.bincount(bins, values) / np.bincount(bins))
+
+
+def urgency_of(model: DaysModel, x: Floats) -> Floats:
+    """The model's linear predictor for each row of its design, signed so that the most urgent have the highest."""
+    return floats(x @ model.estimate.coef * (1 if isinstance(model, HazardModel) else -1))
+
+
+def places_in_list(sizes: Ints) -> dict[str, Floats]:
+    """The mean `percentile` and the `share_of_windows` of bins that hold these numbers of windows, in order."""
+    share = floats(sizes / sizes.sum())
+    return {"percentile": floats(100 * (np.cumsum(share) - share / 2)), "share_of_windows": share}
+
+
+def urgency_range(row: pd.Series) -> str:
+    """Name those in a bin of urgency, from its row of a table.
+
+    >>> urgency_range(pd.Series({"percentile": 98.5, "share_of_windows": 0.03}))
+    'the most urgent 3%'
+    """
+    lower, upper = (row["percentile"] / 100 + side * row["share_of_windows"] / 2 for side in (-1, 1))
+    if upper > 1 - 1e-9:
+        return f"the most urgent {1 - lower:.0%}"
+    if lower < 1e-9:
+        return f"the least urgent {upper:.0%}"
+    return f"those between percentiles {100 * lower:.0f} and {100 * upper:.0f} of urgency"
+
+
+def skewed_inference(estimate: Floats, variance: Floats, third: Floats, null: float) -> dict[str, Floats]:
+    """The 95% limits `lower` and `upper` of some means, and the `p` of each against `null`, allowing for skew.
+
+    `variance` and `third` are the sums of the squares and the cubes of the people's influences. A bin that happens to
+    lack its rare large values has both an extreme mean and a small variance. So on the side of the long tail the
+    variance grows with the distance from the estimate, at the rate `third / variance`. For a Poisson count that gives
+    the score interval's upper limit.
+
+    >>> found = skewed_inference(floats([4]), floats([4]), floats([4]), null=9)
+    >>> found["lower"].round(2).tolist(), found["upper"].round(2).tolist(), found["p"].round(3).tolist()
+    ([0.08], [10.29], [0.096])
+    """
+    variance, z = np.maximum(variance, 1e-18), float(critical_value(np.inf))
+    rate = third / variance
+    down, up = (z**2 * own / 2 + z * np.sqrt((z * own / 2) ** 2 + variance) for own in np.maximum([-rate, rate], 0))
+    at_null = variance + np.maximum(rate * (null - estimate), 0)
+    return {
+        "lower": estimate - down,
+        "upper": estimate + up,
+        "p": 2 * ndtr(-np.abs(estimate - null) / np.sqrt(at_null)),
+    }
+
+
+def faults(table: pd.DataFrame, is_large: "pd.Series[bool]") -> pd.DataFrame:
+    """The bins whose gap is large, and significant after Bonferroni's correction for all the bins of the table."""
+    return table[is_large & (table["p"] < LEVEL / len(table))]

@@ -1,0 +1,156 @@
+"""Checks overlap: whether like candidates are still waiting, to stand in for those who were transplanted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.assumptions.bins import (
+    TENTHS,
+    bins_of_candidates,
+    candidates_in,
+    even_cuts,
+    faults,
+    means_in,
+    places_in_list,
+    skewed_inference,
+    urgency_of,
+    urgency_range,
+)
+from waitmark.analyses.assumptions.transplants import why_no_model
+from waitmark.analyses.findings import Check, Findings
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.errors import WaitmarkError
+from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.doubly_robust import other_exits
+from waitmark.stats.weights import HazardPaths, weights_at
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.windows import Windows
+
+ASSUMPTION, CHECK = "Candidates like the transplanted are still waiting", "Weighted follow-up by tenth of urgency"
+MATTERS = 0.8  # overlap is poor where weighted follow-up accounts for less than this share of the window
+SICKEST = 0.03  # the share of the windows that is set apart as the most urgent
+_TIMES = 12  # in the window, at which the weights are summed
+
+
+def overlap_findings(chain: Urgency) -> Findings:
+    """Check overlap on the first completed set, and give the table `overlap`.
+
+    The weights let those who stay stand in for those who leave. Where enough stay, the weights of a group's living and
+    dead add up to its size on every day of the window. The check fails if, over the window, they add up to less than
+    `MATTERS` of some group, and to significantly less than all of it.
+
+    Parameters
+    ----------
+    chain : Urgency
+        The study's urgency chain. The groups are by the prediction of its primary method, on that method's windows.
+
+    Examples
+    --------
+    >>> from waitmark.simulate.model_checks import open_checked, sickest_first
+    >>> overlap_findings(open_checked(np.random.default_rng(1), sickest_first)).checks[0].status
+    'fails'
+    """
+    waitlist, method = chain.waitlist, chain.settings.primary
+    if reason := why_no_model(waitlist):
+        return _not_checked(reason)
+    inputs = (waitlist.cohort, chain.rows(method), chain.own_model(method), waitlist.weights.paths)
+    try:
+        events = waitlist.censoring_settings.modelled_exits
+        table = waitlist.run("assumptions:overlap", overlap_table, *inputs, events=events)
+    except WaitmarkError as error:
+        return _not_checked(f"The weights cannot be summed: {error}")
+    if len(table) < 2:
+        return _not_checked("The candidates are too few, or too alike, to divide by urgency.")
+    return Findings(tables={"overlap": table}, checks=(_verdict(table, method),))
+
+
+def _not_checked(reason: str) -> Findings:
+    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
+
+
+def overlap_table(
+    cohort: Cohort, rows: Windows, model: DaysModel, paths: HazardPaths, *, events: Sequence[str]
+) -> pd.DataFrame:
+    """Tabulate, by urgency, the share of the window that weighted follow-up accounts for, and who is left at its end.
+
+    The interval is by person, and takes the weights as known. `events` are the exits that `paths` covers.
+    """
+    x = model.encoding.matrix(rows.covariates)
+    bins = bins_of_candidates(urgency_of(model, x), np.append(even_cuts(TENTHS), 1 - SICKEST), rows.candidate)
+    person, sizes = cohort.person[rows.candidate], np.bincount(bins)
+    weights = known_weights(cohort, rows, paths, np.append((np.arange(_TIMES) + 0.5) / _TIMES, 1), events)
+    accounted = weights[:-1].mean(axis=0)
+    share, last = means_in(bins, accounted), weights[-1] * ~rows.deaths(cohort)
+    influence, squares = _by_person(accounted - share[bins], bins, person) / sizes, _by_person(last, bins, person) ** 2
+    inference = skewed_inference(share, (influence**2).sum(axis=0), (influence**2 * influence).sum(axis=0), null=1)
+    return pd.DataFrame(
+        {
+            "bin": np.arange(len(sizes)) + 1,
+            "candidates": candidates_in(bins, rows.candidate),
+            **places_in_list(sizes),
+            "mean_days": means_in(bins, np.clip(model.unclipped_days(x), 0, rows.horizon)),
+            "accounted": share,
+            **inference | {"lower": np.maximum(inference["lower"], 0)},
+            "at_risk": np.bincount(np.unique([bins[last > 0], rows.candidate[last > 0]], axis=1)[0], None, len(sizes)),
+            "effective_size": np.bincount(bins, last) ** 2 / np.maximum(squares.sum(axis=0), 1),
+        }
+    )
+
+
+def known_weights(cohort: Cohort, rows: Windows, paths: HazardPaths, shares: Floats, events: Sequence[str]) -> Floats:
+    """Each window's weight (columns) at these shares of the horizon (rows), or 0 once it has been censored.
+
+    The dead keep the weight that they died with. As in the doubly robust response, the exits that `paths` leaves out
+    are taken as independent and get a weight of their own, and the cap applies to the product.
+    """
+    end, is_censored = cohort.follow_up[rows.candidate], rows.censorings(cohort)
+    times, jumps = other_exits(cohort.follow_up, ~cohort.died & ~cohort.censored_by(events))
+    other = np.append(0, np.cumsum(jumps))
+    spent, weights = other[np.searchsorted(times, rows.start, side="right")], []
+    for share in shares:
+        time = rows.end if share == 1 else rows.start + share * rows.horizon
+        at = floats(np.minimum(time, end))
+        weight = weights_at(paths, rows.candidate, at, rows.start) * np.exp(other[np.searchsorted(times, at)] - spent)
+        weights.append(np.where(is_censored & (end < time), 0, np.minimum(weight, paths.cap)))
+    return floats(weights)
+
+
+def _by_person(values: Floats, bins: Ints, person: Ints) -> Floats:
+    """The total of the values for each person (rows) in each bin (columns)."""
+    count = int(bins.max()) + 1
+    totals = np.bincount(person * count + bins, values, (person.max() + 1) * count)
+    return floats(totals.reshape(-1, count))
+
+
+def overlap_faults(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `overlap` for which the check fails."""
+    return faults(table, table["accounted"] < MATTERS)
+
+
+def _verdict(table: pd.DataFrame, method: str) -> Check:
+    found = overlap_faults(table)
+    if found.empty:
+        least = min(table["accounted"].min(), 1)
+        doubt = ", and the shortfall is within chance" if least < MATTERS else ""
+        result = f"Weighted follow-up accounts for {least:.0%} or more of the window in each group{doubt}."
+        return Check(ASSUMPTION, CHECK, "passes", result)
+    worst = found.iloc[int(found["accounted"].argmin())]
+    result = (
+        f"{worst['accounted']:.0%} of the window is accounted for by weighted follow-up among "
+        f"{urgency_range(worst)} (95% interval {worst['lower']:.0%} to {worst['upper']:.0%})."
+    )
+    if len(found) > 1:
+        result += (
+            f" It is under {MATTERS:.0%} in groups that hold {found['share_of_windows'].sum():.0%} of the windows."
+        )
+    kind = URGENCY_METHODS[method]
+    if kind.estimator == "doubly-robust":
+        rest = "For the rest, their days come from the working model: see whether another urgency.working changes them."
+    elif kind.imputes:
+        rest = "For the rest, their days come from donors who may be less ill: compare the result with dr-windows."
+    else:
+        rest = "Nothing stands in for the rest, so their days may be overstated: compare the result with dr-windows."
+    return Check(ASSUMPTION, CHECK, "fails", result, f"{rest} A shorter horizon leans less on what was not observed.")

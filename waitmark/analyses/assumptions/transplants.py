@@ -1,0 +1,305 @@
+"""Checks the transplant model, by observed against expected transplants in groups that it was not fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr
+
+from waitmark.analyses.assumptions.added_terms import curve_terms, numbers_in, quoted, with_terms
+from waitmark.analyses.assumptions.bins import (
+    LEVEL,
+    TENTHS,
+    bins_of_candidates,
+    even_cuts,
+    faults,
+    merged,
+    places_in_list,
+    urgency_of,
+    urgency_range,
+)
+from waitmark.analyses.censoring import CensoringModel, censoring_sets
+from waitmark.analyses.findings import Check, Findings
+from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import InputError, WaitmarkError
+from waitmark.formulas.design import fit_design
+from waitmark.formulas.syntax import parse_formula
+from waitmark.intake.dates import EPOCH
+from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.cox import PartialLikelihood
+from waitmark.stats.estimate import critical_value
+from waitmark.stats.risk_sets import FixedWeights
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import WAITED
+from waitmark.warehouse.intervals import Intervals
+from waitmark.warehouse.windows import Windows
+from waitmark.wording import listing
+
+ASSUMPTION, CHECK = "The transplant model fits", "Observed against expected transplants, by urgency and period"
+URGENCY, PERIOD = "urgency", "period"
+MATTERS = 1.25  # a ratio of observed to expected matters from this, or from its reciprocal
+PERIODS = 6
+FEWEST_EXPECTED = 10  # in a bin
+_MOST_ADDED = 3  # the terms that an action names
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Follow-up, cut so that neither model's covariates change within a piece, and no piece spans two periods."""
+
+    sets: FixedWeights  # the censoring model's risk sets
+    x: Floats  # the censoring model's design
+    coef: Floats
+    expected: Floats  # the transplants that the model expects in each piece
+    urgency_row: Ints  # each piece's row in the urgency model's intervals
+    period: Ints
+    day: Floats  # the middle of each piece, on the extract's calendar
+
+    def score(self, added: Floats) -> tuple[Floats, Floats]:
+        """The score for adding these columns to the model, and its variance given the fitted coefficients and baseline.
+
+        For a column that marks a group, the score is its observed less its expected transplants.
+        """
+        own = len(self.coef)
+        likelihood = PartialLikelihood(np.hstack([self.x, added]), self.sets, overwrite=True)
+        state = likelihood.at(np.append(self.coef, np.zeros(added.shape[1])))
+        information = state.information
+        explained = information[own:, :own] @ np.linalg.solve(information[:own, :own], information[:own, own:])
+        return state.score[own:], floats(information[own:, own:] - explained)
+
+
+def transplant_findings(chain: Urgency) -> Findings:
+    """Check the censoring model on the first completed set, and give the table `transplant_fit`.
+
+    The check fails if a group's ratio of observed to expected is significant among all the groups, and lies beyond
+    `MATTERS` or its reciprocal. Its action then names what to add to `[censoring]`.
+
+    Parameters
+    ----------
+    chain : Urgency
+        The study's urgency chain. A candidate's urgency is the prediction of its primary method at each moment.
+
+    Examples
+    --------
+    >>> from waitmark.simulate.model_checks import open_checked, older_first
+    >>> transplant_findings(open_checked(np.random.default_rng(1), older_first)).checks[0].status
+    'fails'
+    """
+    waitlist, method = chain.waitlist, chain.settings.primary
+    if reason := why_no_model(waitlist):
+        return _not_checked(reason)
+    censoring = (waitlist.cohort, waitlist.censoring_intervals, waitlist.censoring)
+    inputs = (*censoring, chain.intervals, chain.rows(method), chain.own_model(method))
+    try:
+        table = waitlist.run("assumptions:transplants", transplant_fit, *inputs, is_dated=waitlist.extract.is_dated)
+        if table.empty:
+            return _not_checked("There are too few transplants, or too few kinds of candidate, to divide into groups.")
+        found = transplant_faults(table)
+        terms = waitlist.run("assumptions:terms", missing_terms, *inputs) if URGENCY in set(found["against"]) else []
+    except WaitmarkError as error:
+        return _not_checked(f"The expected transplants cannot be computed: {error}")
+    return Findings(tables={"transplant_fit": table}, checks=(_verdict(waitlist, table, found, terms),))
+
+
+def why_no_model(waitlist: Waitlist) -> str | None:
+    """The reason why the list has no fitted censoring model, if it has none."""
+    if waitlist.study.censoring is None:
+        return "The study has no [censoring] section."
+    return None if waitlist.censoring.fit else f"No follow-up ended in {' or '.join(waitlist.censoring.events)}."
+
+
+def _not_checked(reason: str) -> Findings:
+    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
+
+
+def _why_no_periods(cohort: Cohort, model: CensoringModel) -> str | None:
+    if cohort.rows["listed_day"].nunique() < 2:
+        return "the extract has no calendar"
+    return "the model counts the end of the study as an exit" if "waiting" in model.events else None
+
+
+def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, urgency: Intervals) -> Pieces:
+    """Cut the censoring model's `intervals` wherever one of `urgency` starts, and at `PERIODS` equal spans of time."""
+    assert model.fit
+    assert model.encoding
+    listed, follow_up = floats(cohort.rows["listed_day"]), cohort.follow_up
+    periods = 1 if _why_no_periods(cohort, model) else PERIODS
+    edges = np.linspace(listed.min(), (listed + follow_up).max(), periods + 1)[1:-1]
+    since = edges - listed[:, None]
+    who, edge = np.nonzero((since > 0) & (since < follow_up[:, None]))
+    candidate = np.concatenate([intervals.candidate, urgency.candidate, who])
+    start = np.concatenate([intervals.start, urgency.start, since[who, edge]])
+    order = np.lexsort((start, candidate))
+    candidate, start, own, others = candidate[order], start[order], len(intervals.start), len(urgency.start)
+    is_last = np.append((np.diff(candidate) != 0) | (np.diff(start) != 0), True)  # of the cuts at one moment
+    row = (np.cumsum(order < own) - 1)[is_last]
+    urgency_row = (np.cumsum((order >= own) & (order < own + others)) - 1)[is_last]
+    candidate, start = ints(candidate[is_last]), floats(start[is_last])
+    stop = np.where(np.append(np.diff(candidate) != 0, True), follow_up[candidate], np.roll(start, -1))
+    cut = Intervals(candidate, start, floats(stop), intervals.is_active[row], pd.DataFrame(), intervals.made_active)
+    sets, day = censoring_sets(cohort, cut, model.events, model.stratum[row]), listed[candidate] + (start + stop) / 2
+    expected = model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
+    x = model.encoding.matrix(intervals.covariates)[row]
+    return Pieces(sets, x, model.fit.coef, expected, ints(urgency_row), ints(np.searchsorted(edges, day)), day)
+
+
+def transplant_fit(
+    cohort: Cohort,
+    intervals: Intervals,
+    censoring: CensoringModel,
+    urgency: Intervals,
+    rows: Windows,
+    model: DaysModel,
+    *,
+    is_dated: bool,
+) -> pd.DataFrame:
+    """Tabulate observed and expected transplants by tenth of urgency and by period, with the ratio's 95% interval.
+
+    The tenths are those of the windows in `rows`, and a candidate moves between them as their covariates change. The
+    variance is that of the score test for adding a group to the model. The interval is symmetric in the ratio's root.
+    """
+    pieces, x = cut_follow_up(cohort, intervals, censoring, urgency), model.encoding.matrix(rows.covariates)
+    at_start, days = urgency_of(model, x), np.clip(model.unclipped_days(x), 0, rows.horizon)
+    tenth = pd.Series(at_start).groupby(bins_of_candidates(at_start, even_cuts(TENTHS), rows.candidate))
+    edges = (floats(tenth.max())[:-1] + floats(tenth.min())[1:]) / 2
+    now = urgency_of(model, model.encoding.matrix(urgency.covariates, allow_unseen=True))[pieces.urgency_row]
+    # The windows go along with the pieces, with nothing expected of them, so that their bins are merged alike.
+    expected = np.append(pieces.expected, np.zeros(len(rows)))
+    both = merged(ints(np.searchsorted(edges, np.append(now, at_start))), _summing(expected), FEWEST_EXPECTED)
+    by_urgency, of_windows = both[: len(now)], pd.Series(days).groupby(both[len(now) :])
+    by_period = merged(pieces.period, _summing(pieces.expected), FEWEST_EXPECTED)
+    day = np.bincount(by_period, pieces.expected * pieces.day) / np.bincount(by_period, pieces.expected)
+    when = EPOCH.year + day / 365.2425 if is_dated else day
+    parts: dict[str, tuple[Ints, dict[str, Any]]] = {
+        URGENCY: (by_urgency, places_in_list(ints(of_windows.size())) | {"mean": floats(of_windows.mean())}),
+        PERIOD: (by_period, dict.fromkeys(("percentile", "share_of_windows"), np.nan) | {"mean": when}),
+    }
+    parts = {name: part for name, part in parts.items() if part[0].any()}
+    if not parts:
+        return pd.DataFrame()
+    table = pd.concat([_counted(name, *part, pieces) for name, part in parts.items()], ignore_index=True)
+    variance = np.diag(pieces.score(np.hstack([np.eye(bins.max() + 1)[bins] for bins, _ in parts.values()]))[1])
+    root, is_free = np.sqrt(table["candidates"] / table["expected"]), variance > 1e-8 * table["expected"]
+    se = np.sqrt(np.maximum(variance, 0)) / (2 * table["expected"])
+    half, p = critical_value(np.inf) * se, np.where(is_free, 2 * ndtr(-np.abs(root - 1) / se.where(is_free, 1)), 1)
+    return table.assign(ratio=root**2, lower=np.maximum(root - half, 0) ** 2, upper=(root + half) ** 2, p=p)
+
+
+def _summing(expected: Floats) -> Callable[[Ints], Floats]:
+    return lambda bins: floats(np.bincount(bins, expected))
+
+
+def _counted(against: str, bins: Ints, described: dict[str, Any], pieces: Pieces) -> pd.DataFrame:
+    """`candidates` counts those who were transplanted in the bin, so that a row with few of them is hidden."""
+    expected = np.bincount(bins, pieces.expected)
+    observed = np.bincount(bins[pieces.sets.grid.events], minlength=len(expected))
+    numbered = {"against": against, "bin": np.arange(len(expected)) + 1}
+    return pd.DataFrame(numbered | described | {"candidates": observed, "expected": expected})
+
+
+def missing_terms(
+    cohort: Cohort, intervals: Intervals, censoring: CensoringModel, urgency: Intervals, rows: Windows, model: DaysModel
+) -> list[str]:
+    """The terms that the censoring model most lacks, among the urgency model's and curves in the numbers of both.
+
+    They are chosen one at a time by the score test, each given those before it, for as long as one is significant.
+    """
+    assert censoring.encoding
+    pieces, offers = cut_follow_up(cohort, intervals, censoring, urgency), _offers(censoring, urgency, rows, model)
+    if not offers:
+        return []
+    added = np.hstack(list(offers.values()))
+    score, variance = pieces.score(floats((added / np.where((sd := added.std(axis=0)) > 0, sd, 1))[pieces.urgency_row]))
+    ends = np.cumsum([columns.shape[1] for columns in offers.values()])
+    places, chosen = dict(zip(offers, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)), list[str]()
+    for _ in range(_MOST_ADDED):
+        roots = {term: _inverse_root(variance, own, 1e-6 * pieces.expected.sum()) for term, own in places.items()}
+        # A term that the model holds even in part would make its columns collinear.
+        tests = {term: ((score @ r) ** 2).sum() for term, r in roots.items() if r.shape[1] == len(places[term])}
+        best = max(tests, key=lambda term: tests[term] - 2 * len(places[term]), default=None)
+        if best is None or chdtrc(len(places[best]), tests[best]) > LEVEL / len(offers):
+            break
+        swept = variance @ roots[best]
+        score, variance = score - swept @ (score @ roots[best]), variance - swept @ swept.T
+        chosen.append(best)
+    return chosen
+
+
+def _offers(censoring: CensoringModel, urgency: Intervals, rows: Windows, model: DaysModel) -> dict[str, Floats]:
+    """The terms that could be added, each with its columns on the urgency model's intervals."""
+    assert censoring.encoding
+    formula, parsed, offers = censoring.encoding.formula, parse_formula(model.encoding.formula), {}
+    x = model.encoding.matrix(urgency.covariates, allow_unseen=True)
+    for term, columns in model.encoding.groups.items():
+        spelled = ":".join(quoted(part) if part in parsed.variables else part for part in term.split(":"))
+        if _suits_censoring(spelled, parsed.columns):
+            offers[spelled] = x[:, columns]
+    for name, values in numbers_in(parsed.text, rows.covariates).items():
+        if name in parse_formula(formula).columns:
+            terms = curve_terms(formula, name, values, rows.candidate)
+            offers |= {term: fit_design(term, urgency.covariates, intercept=False)[0] for term in terms}
+    return offers
+
+
+def _suits_censoring(term: str, columns: tuple[str, ...]) -> bool:
+    """The baseline already holds `waited`, and `active` in the formula would change who is at risk."""
+    try:
+        return set(parse_formula(term).columns) <= set(columns) - {WAITED, "active"}
+    except InputError:
+        return False
+
+
+def _inverse_root(variance: Floats, own: Ints, least: float) -> Floats:
+    """A matrix R for which R'score is uncorrelated with variance 1, over the columns `own` that the model lacks."""
+    values, vectors = np.linalg.eigh(variance[np.ix_(own, own)])
+    root = np.zeros((len(variance), int((values > least).sum())))
+    root[own] = vectors[:, values > least] / np.sqrt(values[values > least])
+    return root
+
+
+def transplant_faults(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `transplant_fit` for which the check fails."""
+    return faults(table, (table["ratio"] >= MATTERS) | (table["ratio"] <= 1 / MATTERS))
+
+
+def _verdict(waitlist: Waitlist, table: pd.DataFrame, found: pd.DataFrame, terms: list[str]) -> Check:
+    model, looks = waitlist.censoring, set(table["against"])
+    assert model.encoding
+    why = _why_no_periods(waitlist.cohort, model) or "there are too few transplants"
+    note = "" if PERIOD in looks else f" Periods are not compared, since {why}."
+    note += "" if URGENCY in looks else " Urgency does not divide the transplants into groups."
+    noun = "transplants" if model.events == ("transplant",) else "exits"
+    if found.empty:
+        low, high = table["ratio"].min(), table["ratio"].max()
+        doubt = "" if low > 1 / MATTERS and high < MATTERS else ", which is within chance"
+        return Check(
+            ASSUMPTION, CHECK, "passes", f"Observed {noun} are {low:.2f} to {high:.2f} times expected{doubt}.{note}"
+        )
+    size = np.abs(np.log(found["ratio"].clip(lower=1e-9)))
+    worst = found.loc[size.sort_values(ascending=False).index].drop_duplicates("against")
+    sentences = [
+        f"{row['ratio']:.2f} times the expected {noun} occur {_where(row, waitlist.extract.is_dated)} "
+        f"(95% interval {row['lower']:.2f} to {row['upper']:.2f})"
+        for _, row in worst.iterrows()
+    ]
+    actions = {
+        URGENCY: f"Add {listing(terms)}. In [censoring], set {with_terms(model.encoding.formula, terms)}"
+        if terms
+        else "No one term of the urgency model explains it. Add to [censoring] the score on which organs are offered.",
+        PERIOD: "Give the history a column that marks the period, such as a policy's era, and add it to the formula "
+        "or the strata of [censoring].",
+    }
+    action = " ".join(actions[name] for name in (PERIOD, URGENCY) if name in set(found["against"]))
+    return Check(ASSUMPTION, CHECK, "fails", f"{', and '.join(sentences)}.{note}", action)
+
+
+def _where(row: pd.Series, is_dated: bool) -> str:
+    if row["against"] == PERIOD:
+        return (
+            f"in the period around {int(row['mean'])}" if is_dated else f"in the period around time {row['mean']:.3g}"
+        )
+    return f"among {urgency_range(row)}"
