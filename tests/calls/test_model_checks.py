@@ -118,6 +118,11 @@ def test_other_methods_and_scales(sample, methods, scale, checked, unit):
     assert ("a Cox model has none" in found.checks[0].result) == (checked != methods[0])
 
 
+def test_a_biased_correlation_is_named_before_any_curve(sample):
+    chain = checked_chain(sample, methods=["ipcw-po-windows"], scale="days", correlation="exchangeable")
+    assert shape_findings(chain).checks[0].action.startswith('Set correlation = "independence"')
+
+
 def test_expected_transplants_and_their_variance_match_a_sum_over_days(chain, findings):
     cohort, intervals, model = chain.waitlist.cohort, chain.waitlist.censoring_intervals, chain.waitlist.censoring
     table, listed = findings.tables["transplant_fit"].query("against == 'period'"), cohort.rows["listed_day"].to_numpy()

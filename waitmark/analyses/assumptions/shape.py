@@ -81,9 +81,14 @@ def _not_checked(reason: str) -> Findings:
     return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
 
 
+def _correlation(chain: Urgency, method: str) -> Correlation:
+    """The working correlation with which the method was fitted."""
+    may_correlate = chain.rows(method).number.any() and URGENCY_METHODS[method].estimator != "doubly-robust"
+    return chain.settings.correlation if may_correlate else "independence"
+
+
 def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
     waitlist, settings, rows, kind = chain.waitlist, chain.settings, chain.rows(method), URGENCY_METHODS[method]
-    regressions, is_robust = chain.regressions(method), kind.estimator == "doubly-robust"
     if kind.imputes:
         responses = list(on_scale(completed_days(rows, chain.imputed(method)), settings.scale))
     else:
@@ -93,10 +98,10 @@ def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
         binned_residuals,
         waitlist.cohort,
         rows,
-        regressions,
+        chain.regressions(method),
         responses,
         bins=bins,
-        correlation="independence" if is_robust or not rows.number.any() else settings.correlation,
+        correlation=_correlation(chain, method),
         supplies_waited=waitlist.extract.supplies(WAITED),
     )
     return table.assign(method=method)[["method", *table.columns]]
@@ -220,8 +225,10 @@ def _spoken(name: str) -> str:
 
 
 def _action(chain: Urgency, method: str, names: list[str]) -> str:
-    """A wrong scale bends the residuals against every number, so it is named before any curve."""
+    """A wrong correlation or scale bends the residuals against every number, so those come before any curve."""
     waitlist, formula, steps = chain.waitlist, chain.formula(method), []
+    if _correlation(chain, method) != "independence":
+        steps.append('Set correlation = "independence" in [urgency], since any other biases a fit on windows.')
     if PREDICTION in names and chain.settings.scale != "logit":
         steps.append('Try scale = "logit" in [urgency] first, which keeps predictions within the horizon.')
     no_curve = (PREDICTION,) if waitlist.extract.supplies(WAITED) else (PREDICTION, TIME_WAITED)
