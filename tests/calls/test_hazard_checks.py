@@ -114,13 +114,13 @@ def fading():
 
 
 def test_each_check_fails_on_a_fading_effect_and_says_by_how_much(fading):
-    findings = hazards_findings(*fading, label=str.upper)
+    findings = hazards_findings(*fading)
     rows = findings.tables["hazard_drift"].query("term == 'severity'")
     assert rows["model"].tolist() == list(MODELS)
     assert not findings.private
     for check, row in zip(findings.checks, rows.itertuples(), strict=True):
         assert (check.status, row.model in check.assumption, bool(check.action)) == ("fails", True, True)
-        assert f"SEVERITY, per SD, goes from {row.early_hazard_ratio:.2f} on day {row.early_day:g}" in check.result
+        assert f"`severity`, per SD, goes from {row.early_hazard_ratio:.2f} on day {row.early_day:g}" in check.result
 
 
 def test_every_fitted_model_is_checked_and_passes_where_the_hazards_are_proportional():

@@ -61,6 +61,8 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
         facts["landmark"]["rows"] = UNDISCLOSED
     if "death" in hidden:
         _blank(tables.get("windows"), True, "deaths", "censored")
+    if "transplant" in hidden:  # its bins add up to the transplants
+        _blank(tables.get("transplant_fit"), True, "candidates", "expected")
     if isinstance(facts.get("post_transplant", {}).get("in_cox"), str):
         _round_at_risk(tables.get("selection_band"), threshold)
     warnings = [x | {"message": rule.sentence(x["message"])} for x in map(accuracy.warning, manifest["warnings"])]
@@ -154,6 +156,13 @@ def _also_hidden(name: str, table: pd.DataFrame, counts: list[str], rule: SmallC
             is_group = (table["group"] != table["group"].iloc[0]).to_numpy()
             groups = table.assign(candidates=table["candidates"] * is_group)
             return [(_within(groups, "method", "candidates", rule) & is_group, ["candidates"])]
+        case "residuals" | "transplant_fit":  # each thing that the bins are set against splits the whole again
+            return [(_within(table, "against", "candidates", rule), list(table.select_dtypes("number")))]
+        case "overlap":
+            return [
+                (rule.among(table["candidates"]), list(table.select_dtypes("number"))),
+                (rule.small(table["at_risk"]), ["effective_size"]),
+            ]
         case "windows":  # its rows overlap, so they add up to no total
             return []
     if "candidates" in counts:  # any other table may split the cohort, and describe those whom it counts

@@ -7,6 +7,9 @@ import pandas as pd
 
 from waitmark.analyses.assumptions.caps import cap_findings
 from waitmark.analyses.assumptions.hazards import hazards_findings
+from waitmark.analyses.assumptions.overlap import overlap_findings
+from waitmark.analyses.assumptions.shape import shape_findings
+from waitmark.analyses.assumptions.transplants import transplant_findings
 from waitmark.analyses.assumptions.unrecorded import unrecorded_findings
 from waitmark.analyses.findings import Findings, Status
 from waitmark.analyses.landmark.chain import Landmark
@@ -14,7 +17,7 @@ from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 
-STEPS = ("excess-risk", "weight-caps", "hazards")  # how the names of the checks' steps begin
+STEPS = ("excess-risk", "weight-caps", "hazards", "assumptions")  # how the names of the checks' steps begin
 
 
 def assumption_findings(
@@ -27,6 +30,7 @@ def assumption_findings(
     """Check the assumptions behind what is `published`. The table `assumptions` lists the checks that fail first."""
     found = hazards_findings(waitlist, urgency, landmark, post_transplant)
     if urgency:
+        found |= shape_findings(urgency) | transplant_findings(urgency) | overlap_findings(urgency)
         found |= unrecorded_findings(urgency, published)
         found |= cap_findings(urgency, published.estimates["urgency", urgency.settings.primary])
     if not found.checks:

@@ -81,12 +81,6 @@ def _not_checked(reason: str) -> Findings:
     return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
 
 
-def _correlation(chain: Urgency, method: str) -> Correlation:
-    """The working correlation with which the method was fitted."""
-    may_correlate = chain.rows(method).number.any() and URGENCY_METHODS[method].estimator != "doubly-robust"
-    return chain.settings.correlation if may_correlate else "independence"
-
-
 def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
     waitlist, settings, rows, kind = chain.waitlist, chain.settings, chain.rows(method), URGENCY_METHODS[method]
     if kind.imputes:
@@ -99,9 +93,9 @@ def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
         waitlist.cohort,
         rows,
         chain.regressions(method),
-        responses,
+        chain.responses(method),
         bins=bins,
-        correlation=_correlation(chain, method),
+        correlation=chain.correlation(method),
         supplies_waited=waitlist.extract.supplies(WAITED),
     )
     return table.assign(method=method)[["method", *table.columns]]
@@ -227,7 +221,7 @@ def _spoken(name: str) -> str:
 def _action(chain: Urgency, method: str, names: list[str]) -> str:
     """A wrong correlation or scale bends the residuals against every number, so those come before any curve."""
     waitlist, formula, steps = chain.waitlist, chain.formula(method), []
-    if _correlation(chain, method) != "independence":
+    if chain.correlation(method) != "independence":
         steps.append('Set correlation = "independence" in [urgency], since any other biases a fit on windows.')
     if PREDICTION in names and chain.settings.scale != "logit":
         steps.append('Try scale = "logit" in [urgency] first, which keeps predictions within the horizon.')

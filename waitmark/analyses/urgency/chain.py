@@ -33,6 +33,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.gee import Correlation
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.stats.weights import HazardPaths
@@ -197,7 +198,7 @@ class Urgency:
             )
         return self.working_models[method]
 
-    def _responses(self, method: str) -> list[Floats]:
+    def responses(self, method: str) -> list[Floats]:
         """What is regressed: one response, or one for each completed data set."""
         if not URGENCY_METHODS[method].imputes:
             return [self.pseudo_observations(method)]
@@ -206,20 +207,19 @@ class Urgency:
     def response(self, method: str) -> Floats:
         """The response to which a regression method was fitted. For imputation, it is the mean over the data sets."""
         self.own_model(method)
-        return floats(np.mean(self._responses(method), axis=0))
+        return floats(np.mean(self.responses(method), axis=0))
 
     # Regression and pooling
 
     def regressions(self, method: str) -> Regressions:
         """The method's GEE fits before any pooling, one for each of its responses."""
         if method not in self._regressions:
-            self._regressions[method] = self.regress(f"gee:{method}", method, self._responses(method))
+            self._regressions[method] = self.regress(f"gee:{method}", method, self.responses(method))
         return self._regressions[method]
 
     def regress(self, step: str, method: str, responses: list[Floats], *, scale: Scale | None = None) -> Regressions:
         """Fit any responses as the method fits its own: on its rows, with its formula and working correlation."""
         rows, settings = self.rows(method), self.settings
-        may_correlate = rows.number.any() and URGENCY_METHODS[method].estimator != "doubly-robust"
         return self.run(
             step,
             regress,
@@ -228,8 +228,13 @@ class Urgency:
             responses,
             formula=self.formula(method),
             scale=scale or settings.scale,
-            correlation=settings.correlation if may_correlate else "independence",
+            correlation=self.correlation(method),
         )
+
+    def correlation(self, method: str) -> Correlation:
+        """The method's working correlation. With one window, or a doubly robust response, it is independence."""
+        may_correlate = self.rows(method).number.any() and URGENCY_METHODS[method].estimator != "doubly-robust"
+        return self.settings.correlation if may_correlate else "independence"
 
     def model(self, method: str) -> DaysModel:
         """The method's finished model, pooled over the completed sets of covariates if there are several."""

@@ -9,6 +9,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 
 from waitmark.analyses.findings import Findings
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.sections import model_checks
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
@@ -16,10 +17,10 @@ NAMED_TERMS = 4  # those that move furthest
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    """Draw how the results move with the excess risk."""
-    if "sensitivity" not in findings.tables:
-        return {"sensitivity": None}
-    return {"sensitivity": _sensitivity(findings.tables, TermLabels(study, findings))}
+    """Draw the residuals, the fit of the transplant model, and how the results move with the excess risk."""
+    tables, label = findings.tables, TermLabels(study, findings)
+    sensitivity = _sensitivity(tables, label) if "sensitivity" in tables else None
+    return {"sensitivity": sensitivity} | model_checks.figures(study, findings)
 
 
 def _sensitivity(tables: dict[str, pd.DataFrame], label: Callable[[str], str]) -> Markup:
