@@ -18,14 +18,12 @@ from waitmark.analyses.assumptions.bins import (
 )
 from waitmark.analyses.findings import Check, Findings
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.completion import completed_days
 from waitmark.analyses.urgency.regression import Regressions, regression_of
 from waitmark.errors import WaitmarkError
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums
 from waitmark.stats.gee import Correlation
-from waitmark.stats.pseudo import on_scale
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.windows import Windows
@@ -82,11 +80,7 @@ def _not_checked(reason: str) -> Findings:
 
 
 def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
-    waitlist, settings, rows, kind = chain.waitlist, chain.settings, chain.rows(method), URGENCY_METHODS[method]
-    if kind.imputes:
-        responses = list(on_scale(completed_days(rows, chain.imputed(method)), settings.scale))
-    else:
-        responses = [chain.pseudo_observations(method)]
+    waitlist, rows = chain.waitlist, chain.rows(method)
     table = waitlist.run(
         "assumptions:residuals",
         binned_residuals,
