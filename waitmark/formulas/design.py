@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -168,6 +169,7 @@ def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, lis
     }
 
 
+@lru_cache(maxsize=256)
 def _formula(text: str, intercept: bool) -> Any:
     """Parse a formula for formulaic.
 
