@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")  # Okabe & Ito
@@ -25,6 +26,7 @@ _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # no panel has an axis on top, so Matplotlib need not measure one for each title
     "grid.color": "#e5e7eb",
     "legend.frameon": False,
     "svg.fonttype": "none",
@@ -64,7 +66,9 @@ def wrapped(label: str) -> str:
 def inline(figure: Figure, description: str) -> Markup:
     """Turn a figure into an `<svg>` element that scales with the page and names no outside address."""
     buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    # `savefig` would draw the figure twice, the first time only to lay it out.
+    svg: Any = FigureCanvasSVG(figure)
+    svg.print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
     box = opening.partition('viewBox="')[2].partition('"')[0]
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL))
