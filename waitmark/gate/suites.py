@@ -30,7 +30,8 @@ class Expectation:
 
 @cache
 def _read(suite: str) -> Any:
-    return yaml.safe_load((resources.files("waitmark.expectations") / f"{suite}.yaml").read_text(encoding="utf-8"))
+    text = (resources.files("waitmark.expectations") / f"{suite}.yaml").read_text(encoding="utf-8")
+    return yaml.load(text, yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader)
 
 
 def load_suite(
