@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cache
 from importlib import resources
@@ -22,6 +22,10 @@ from waitmark.storage.limits import duckdb_limits, out_of_memory
 COVARIATE_PREFIX = "x_"
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_MEMORY = re.compile("Out of Memory Error|(could not allocate|failed to pin) block|failed to allocate data")
+
+# To start an engine takes longer than most queries on a small file, so the last one is kept, with its limits.
+_spare_engines: dict[str, duckdb.DuckDBPyConnection] = {}
+_SMALL_FILE_BYTES = 32_000_000
 
 
 def quote_name(name: str) -> str:
@@ -120,16 +124,13 @@ class Database:
         return {row[0]: row[1] for row in self.connection.execute(f"DESCRIBE {quote_name(table)}").fetchall()}
 
 
-def _config(spill: str) -> dict[str, Any]:
-    return {**_OFFLINE, "temp_directory": spill, **duckdb_limits()}
-
-
 def in_memory() -> duckdb.DuckDBPyConnection:
     """Open a database that is held wholly in memory.
 
     It never spills to disk, since that would write patients' rows into the working folder.
     """
-    return duckdb.connect(config=_config(""))
+    config: dict[str, Any] = {**_OFFLINE, "temp_directory": "", **duckdb_limits()}
+    return duckdb.connect(config=config)
 
 
 def stored_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, Any]:
@@ -149,6 +150,26 @@ def restored(tables: Mapping[str, Any]) -> duckdb.DuckDBPyConnection:
 
 
 @contextmanager
+def _engine(path: Path, spill: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Lend an empty engine to one user of the file at `path`, who may spill to the folder `spill`.
+
+    It is kept for the next user only if all went well and the file is small, so that a large list's memory is freed.
+    """
+    limits, spare = repr(duckdb_limits()), None
+    engine = _spare_engines.pop(limits, None) or in_memory()
+    try:
+        engine.execute(f"SET temp_directory = {quote_value(spill)}")
+        yield engine
+        with suppress(duckdb.NotImplementedException, OSError):  # an engine that has spilled cannot leave its folder
+            if path.stat().st_size < _SMALL_FILE_BYTES:
+                engine.execute("SET temp_directory = ''")
+                spare = _spare_engines.setdefault(limits, engine)
+    finally:
+        if spare is not engine:
+            engine.close()
+
+
+@contextmanager
 def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Database]:
     """Open a DuckDB file, read-only unless `write` is set.
 
@@ -157,8 +178,12 @@ def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Dat
     with (
         _within_memory(),
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
-        duckdb.connect(config=_config(spill)) as connection,
+        _engine(path, spill) as engine,
     ):
-        connection.execute(f"ATTACH {quote_value(path)} AS warehouse {'' if write else '(READ_ONLY)'}; USE warehouse")
-        connection.execute("SET enable_progress_bar = false")
-        yield Database(connection, **shared)
+        engine.execute(f"ATTACH {quote_value(path)} AS warehouse {'' if write else '(READ_ONLY)'}")
+        with engine.cursor() as connection:  # its temporary tables and registered frames end with it
+            connection.execute("USE warehouse; SET enable_progress_bar = false")
+            yield Database(connection, **shared)
+            if write:
+                connection.execute("CHECKPOINT")
+        engine.execute("DETACH warehouse")
