@@ -1,6 +1,6 @@
 """Run strict mypy on the source. Plain mypy cannot follow the top-level folders that install as `waitmark.*`."""
 
-import sys
+import os
 
 from mypy import build, main
 
@@ -12,5 +12,5 @@ for source in sources:
         source.module = f"waitmark.{source.module}"
 messages: list[str] = []
 build.build(sources, options, flush_errors=lambda _file, lines, _serious: messages.extend(lines))
-print("\n".join(messages) or f"mypy: {len(sources)} files clean")
-sys.exit(any(": error:" in line for line in messages))
+print("\n".join(messages) or f"mypy: {len(sources)} files clean", flush=True)
+os._exit(any(": error:" in line for line in messages))  # as mypy itself does, since freeing its objects takes long
