@@ -1,5 +1,7 @@
 """The `waitmark` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -50,6 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     blocks the data, 4 when a model fails, 5 when `status` finds that a study needs attention, and 130 after Ctrl-C.
     """
     tokens = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:  # the process ends with the command, and need not scan its libraries for garbage then
+        atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:

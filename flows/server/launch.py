@@ -23,6 +23,14 @@ START_SECONDS = 300
 PAGES = "/pages/"
 TEMPORARY_API = "WAITMARK_TEMPORARY_API"  # the variable that holds the address of a run's temporary server
 
+# A temporary server serves one command. It needs no blocks, and writes the records of tasks in batches.
+TEMPORARY_SETTINGS = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or a later server would take them as registered
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
+
 
 @dataclass(frozen=True)
 class Access:
@@ -79,7 +87,7 @@ def running(
     site's proxies, for the notifications that it sends. Its output goes to the file descriptor `log`, or to server.log.
     """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
-    environment |= site_proxies()
+    environment |= site_proxies() | (TEMPORARY_SETTINGS if is_temporary else {})
     environment |= Access(listener.getsockname()[1], password).environment | {
         "PREFECT_HOME": str(workspace.prefect),
         "PREFECT_SERVER_API_AUTH_STRING": password,

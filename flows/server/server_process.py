@@ -1,6 +1,7 @@
 """The process of a Prefect server. It is handed a bound socket, and runs in the workspace's `prefect` folder."""
 
 import fcntl
+import gc
 import os
 import socket
 import sys
@@ -11,6 +12,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from waitmark.flows.server.children import end_with_parent, kill_group
+from waitmark.flows.server.empty_database import create_database
 from waitmark.flows.server.pages import with_pages
 from waitmark.storage.sweep import Sweep
 
@@ -30,6 +32,7 @@ class Server(uvicorn.Server):
                 unfinished.touch()
                 for path in (*Path().glob("prefect.db*"), Path("memo_store.toml")):
                     path.unlink(missing_ok=True)
+                await create_database(Path("prefect.db"))
             await super().startup(sockets)
             if self.started:
                 unfinished.unlink(missing_ok=True)
@@ -57,6 +60,7 @@ def main(descriptor: str, root: str, kind: str) -> None:
     `root` is the workspace, and `kind` is "temporary" or "lasting".
     """
     os.umask(0o077)
+    gc.set_threshold(50_000, 20, 20)  # by default, a sixth of the start goes on scanning Prefect's own objects
     application = partial(_application, Path(root), is_temporary=kind == "temporary")
     server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))
     end_with_parent(server.stop)

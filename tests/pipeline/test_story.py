@@ -171,6 +171,7 @@ class Story:
     def end(self):
         keys = {artifact["key"] for artifact in self.api.post("/artifacts/filter").json()}
         assert keys >= {"quick-gate", "quick-cohort", "quick-estimates", "quick-report"}
+        self.api.get("/block_types/slug/slack-webhook").raise_for_status()  # an operator's alerts need the blocks
         self.stop()
         assert not self.status()["alerts"]
         workspace = self.shell.workspace

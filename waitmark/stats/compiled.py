@@ -5,13 +5,14 @@ the old code. The cache folder is therefore named after the source of every file
 """
 
 import hashlib
-import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from waitmark.user_cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,13 +24,8 @@ def _cache_folder() -> str | None:
         source = path.read_bytes()
         if b"@kernel" in source:
             digest.update(source)
-    try:
-        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(root) / "waitmark" / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
+    folder = cache_folder(digest.hexdigest()[:16])
+    return str(folder) if folder else None
 
 
 def kernel(function: F) -> F:
