@@ -1,27 +1,60 @@
+import atexit
 import gc
 import importlib
 import os
 import shutil
 import tempfile
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import pytest
 import reference_extracts
 from support import REFERENCE, Shell
 
+from waitmark.flows.server import launch
 from waitmark.flows.server.environment import use_workspace
+from waitmark.gate import validator
+from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 
-# The flows that run in this process share one temporary Prefect server, which starts when the first one needs it.
-PREFECT_WORKSPACE = Workspace.open(tempfile.mkdtemp(prefix="waitmark-tests-"))
-use_workspace(PREFECT_WORKSPACE)
-for service in (
-    "TASK_RUN_RECORDER",
-    "EVENT_PERSISTER",
-):  # writing each record by itself is slow
-    os.environ[f"PREFECT_SERVER_SERVICES_{service}_BATCH_SIZE"] = "500"
-    os.environ[f"PREFECT_SERVER_SERVICES_{service}_FLUSH_INTERVAL"] = "1"
-importlib.import_module("prefect")  # fixes those settings, so that a later command cannot move them
 gc.set_threshold(50_000, 20, 20)  # the libraries hold millions of objects, which the default scans again and again
+atexit.register(gc.freeze)
+
+# The flows that the tests run share one temporary Prefect server. In a single process, it starts when the first flow
+# needs it. With several, the one that hands out the tests starts it for all, and names it in these two variables.
+WORKSPACE, PORT = "WAITMARK_TESTS_WORKSPACE", "WAITMARK_TESTS_PORT"
+IS_WORKER = PORT in os.environ
+PREFECT_WORKSPACE = Workspace.open(os.environ[WORKSPACE] if IS_WORKER else tempfile.mkdtemp(prefix="waitmark-tests-"))
+CLEAN_UP = ExitStack()
+
+
+def shared_server():
+    return launch.Access(int(os.environ[PORT]), os.environ["PREFECT_API_AUTH_STRING"])
+
+
+def pytest_configure(config):
+    use_workspace(PREFECT_WORKSPACE)
+    if IS_WORKER:
+        with patch.dict(os.environ, shared_server().environment):  # commands must not take it for the user's choice
+            importlib.import_module("prefect")
+        return
+    CLEAN_UP.callback(shutil.rmtree, PREFECT_WORKSPACE.root, ignore_errors=True)
+    os.environ["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE"] = "500"
+    os.environ["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL"] = "1"
+    if config.getoption("numprocesses", None) and not config.getoption("collectonly"):
+        listener, password = launch.listen(0), launch.new_password()
+        os.environ[WORKSPACE], os.environ[PORT] = str(PREFECT_WORKSPACE.root), str(listener.getsockname()[1])
+        os.environ["PREFECT_API_AUTH_STRING"] = password
+        CLEAN_UP.enter_context(launch.running(PREFECT_WORKSPACE, listener, password, is_temporary=True))
+    else:
+        os.environ.update(launch.TEMPORARY_SETTINGS)
+        importlib.import_module("prefect")  # fixes its settings, so that a later command cannot move them
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    if IS_WORKER:
+        launch.await_start(PREFECT_WORKSPACE, shared_server())
 
 
 def pytest_collection_modifyitems(items):
@@ -31,7 +64,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_unconfigure():
-    shutil.rmtree(PREFECT_WORKSPACE.root, ignore_errors=True)
+    CLEAN_UP.close()
 
 
 @pytest.fixture(scope="session")
@@ -54,11 +87,33 @@ def shell(tmp_path):
     return Shell(tmp_path)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def validated_once():
+    """Most tests change one table of a shared extract, so Great Expectations' results for the others are reused."""
+    known, results = {}, validator._results
+
+    def remembered(frame, expectations):
+        key = fingerprint(frame, list(map(repr, frame.dtypes)), expectations)
+        if key not in known:
+            known[key] = results(frame, expectations)
+        return known[key]
+
+    with patch.object(validator, "_results", remembered):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def unflushed():
+    """Flushing to disk matters only if the power fails. The commands that run as real processes still do it."""
+    with patch("os.fsync", lambda _: None):
+        yield
+
+
 @pytest.fixture(scope="module", autouse=True)
 def blank_figures(request):
     """Drawing takes a third of a small run, so the modules that test only the order and caching of runs skip it."""
     undrawn = ("catalogues", "changes", "crashes", "dask", "editions", "graph", "unattended")
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patcher:
         if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn:
-            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+            patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
         yield

@@ -15,9 +15,10 @@ from support import QUICK_STUDY
 
 STUDY = QUICK_STUDY.replace("mi-windows", "po") + "[extract]\nsettle_seconds = 0\n"
 HOOK = """
-import gc, os, sys, time
+import atexit, gc, os, sys, time
 
 gc.set_threshold(50_000, 20, 20)  # a quicker start
+atexit.register(gc.freeze)  # and end
 
 def beside(name):
     return os.path.join(os.path.dirname(__file__), name)
@@ -40,7 +41,7 @@ def wait_for(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.5)
+        time.sleep(1)
     return found
 
 

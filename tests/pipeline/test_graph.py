@@ -40,14 +40,15 @@ class Story:
 def story(shell, unattended=False):
     """Refresh the study, and read back from the server what it was told."""
     state = refresh(str(shell.study), str(shell.workspace), unattended=unattended, return_state=True)
-    client, run = get_client(sync_client=True), {"any_": [state.state_details.flow_run_id]}
-    for _ in range(600):  # tasks and logs reach the server a moment after the run
-        tasks = [x for x in client.read_task_runs(flow_run_filter=FlowRunFilter(id=run)) if x.state]
-        logs = client.read_logs(LogFilter(flow_run_id=run))
-        has_ended = any(log.message.startswith("Finished") and not log.task_run_id for log in logs)
-        if has_ended and {x.id for x in tasks if x.state.is_final()} == {x.task_run_id for x in logs} - {None}:
-            break
-        time.sleep(0.1)
+    run = {"any_": [state.state_details.flow_run_id]}
+    with get_client(sync_client=True) as client:
+        for _ in range(200):  # tasks and logs reach the server a moment after the run
+            tasks = [x for x in client.read_task_runs(flow_run_filter=FlowRunFilter(id=run)) if x.state]
+            logs = client.read_logs(LogFilter(flow_run_id=run))
+            has_ended = any(log.message.startswith("Finished") and not log.task_run_id for log in logs)
+            if has_ended and {x.id for x in tasks if x.state.is_final()} == {x.task_run_id for x in logs} - {None}:
+                break
+            time.sleep(0.3)
     tasks.sort(key=lambda task: task.state.timestamp)
     names = {task.id: task.name for task in tasks}
     return Story(

@@ -38,6 +38,7 @@ def test_two_first_runs_publish_one_version_and_ignore_the_working_folder(shell,
         (shell.folder / "prefect.toml").write_text('[server.database]\nconnection_url = "sqlite+aiosqlite:///other.db"')
         assert sorted(reply(run)["status"] for run in [start("run"), start("run")]) == ["published", "unchanged"]
     assert list(shell.folder.rglob("*.db")) == [shell.workspace / "prefect" / "prefect.db"]
+    assert not (shell.workspace / "prefect" / "memo_store.toml").exists()  # `serve` has yet to register the blocks
     (version,) = (shell.workspace / "reports" / "quick").glob("*/")
     ours, alone = ({x.name: x.read_bytes() for x in own.glob("tables/*")} for own in (version, first_run.report))
     assert ours == alone != {}
@@ -77,7 +78,9 @@ def test_an_unreachable_server_is_named_at_start(shell, start):
 
 def test_a_run_uses_the_server_that_the_environment_names(shell, start):
     shell.edit("candidates", put("outcome", "lost"))
-    assert reply(start("run", PREFECT_API_URL=str(get_client(sync_client=True).api_url)))["status"] == "blocked"
+    password = {name: value for name, value in os.environ.items() if name == "PREFECT_API_AUTH_STRING"}
+    run = start("run", PREFECT_API_URL=str(get_client(sync_client=True).api_url), **password)
+    assert reply(run)["status"] == "blocked"
     assert not (shell.workspace / "prefect" / "prefect.db").exists()
 
 
