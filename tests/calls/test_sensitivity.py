@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import binom
 
 import waitmark
 from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
@@ -96,18 +97,25 @@ def test_the_planted_excess_risk_brings_back_the_truth():
     assert main.coef[0] - TRUTH["r"][0] > 3 * main.se[0]
 
 
-def test_survival_is_raised_to_the_power_by_hand():
-    mass = floats([4, 2, 0, 2])  # survival is 3/4 after day 1, and 1/2 after day 7
+def test_survival_is_raised_to_the_power_without_bias_among_five_donors():
+    mass = floats([4, 2, 0, 2])  # a quarter die on day 1, and a third of the rest on day 7
     raise_survival(floats([np.inf, 7, 3, 1]), mass, 2.0)
-    assert_allclose(mass, [1 / 4, 9 / 16 - 1 / 4, 0, 7 / 16])
+    assert_allclose(mass, [1 / 6, 1 / 3, 0, 1 / 2])
+    alive = 0.0
+    for deaths in range(6):
+        time, mass = floats([*range(deaths), *[np.inf] * (5 - deaths)]), np.ones(5)
+        raise_survival(time, mass, 2.0)
+        alive += binom.pmf(deaths, 5, 0.3) * mass[deaths:].sum()
+    assert alive == pytest.approx(0.7**2)
 
 
 @pytest.mark.parametrize("method", ["mi", "mi-windows", "mi-chained"])
-def test_an_excess_risk_changes_the_draws_of_recipients_alone(method):
+def test_an_excess_risk_shortens_the_lives_of_recipients(method):
     chain = listed(design_s, 800)
     main, raised = chain.imputed(method).death, chain.impute(method, excess_risk=2).death
     transplanted = chain.waitlist.cohort.censored_by(["transplant"])
-    assert_array_equal(raised[:, ~transplanted], main[:, ~transplanted])
+    kept = chain.waitlist.cohort.died if method == "mi-chained" else ~transplanted  # a chain passes the excess on
+    assert_array_equal(raised[:, kept], main[:, kept])
     assert_array_equal(chain.impute(method, excess_risk=1 + 1e-12).death, main)
     died = [np.mean(each[:, transplanted] <= 365) for each in (main, raised)]
     assert 1.4 < died[1] / died[0] < 2

@@ -9,13 +9,18 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
+from numpy.testing import assert_array_equal
 from prefect import flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter
 
+from waitmark.analyses.urgency.bootstrap import bootstrapped, refit
+from waitmark.analyses.urgency.subsets import Inputs
 from waitmark.errors import WaitmarkError
+from waitmark.simulate.realistic import design_r, generate, open_realistic
 from waitmark.simulate.replication import replicate_batch
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import Workspace
@@ -185,6 +190,15 @@ def test_run_spreads_its_imputations(shell, dask, first_run):
     pd.testing.assert_frame_equal(first_run.table("estimates"), remote.table("estimates"), check_exact=True)
     named = TaskRunFilter(name={"like_": "imputation:% on Dask"})
     wait_for(lambda: get_client(sync_client=True).read_task_runs(task_run_filter=named), 30)
+
+
+def test_the_bootstrap_gives_the_same_errors_on_dask(shell, dask, steps):
+    sample = generate(np.random.default_rng(1), design_r, 300)
+    chain = open_realistic(np.random.default_rng(1), sample, bootstrap=10, scale="logit")
+    model, inputs = chain.model("dr-windows"), Inputs.of(chain, ("dr-windows",))
+    parts = dask.map(shell.workspace, refit, 10, inputs, model, chain.waitlist.seed)
+    here = bootstrapped(chain, "dr-windows").model.estimate.cov
+    assert_array_equal(np.cov(np.vstack([coefs for coefs, _ in parts]), rowvar=False), here)
 
 
 def test_a_killed_worker_loses_no_result(shell, dask, steps):

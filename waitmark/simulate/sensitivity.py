@@ -34,8 +34,8 @@ def cap_draws(rng: np.random.Generator, scenario: Scenario, n: int, method: str,
     return {"fires": Draw(float(check.status == "fails"))}
 
 
-def _cap(rng: np.random.Generator, *, method: str, **settings: Any) -> Methods:
-    return {method: partial(cap_draws, rng, design_r, 2000, method, **settings)}
+def _cap(rng: np.random.Generator, *, method: str, n: int, **settings: Any) -> Methods:
+    return {method: partial(cap_draws, rng, design_r, n, method, **settings)}
 
 
 # `true_coefficients` on the logit scale with the planted excess risk, averaged over 4 million candidates.
@@ -48,18 +48,20 @@ DESIGNS = (
             f"Design {name[0].upper()}, in which recipients had twice the risk that their records show",
             partial(_planted, scenario=scenario, n=n, methods=methods),
             dict(zip(TERMS, TRUTH[name[0]], strict=True)),
-            replicates=200,
+            replicates=100,
         )
         for name, scenario, n, methods in (
             ("r", design_r, 10_000, ("dr-windows",)),
             ("s", design_s, 4000, ("dr-windows", "mi-windows", "mi-chained")),
         )
     ),
-    Design("cap-holds", "Design R: a cap that biases nothing", partial(_cap, method="dr-windows"), {"fires": 0}),
+    Design(
+        "cap-holds", "Design R: a cap that biases nothing", partial(_cap, method="dr-windows", n=2000), {"fires": 0}
+    ),
     Design(
         "cap-broken",
         "Design R: a cap of 2, with no working model to make up for it",
-        partial(_cap, method="ipcw-po-windows", weight_cap=2.0),
+        partial(_cap, method="ipcw-po-windows", n=6000, weight_cap=2.0),
         {"fires": 1},
         replicates=200,
     ),

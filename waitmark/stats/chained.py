@@ -50,7 +50,7 @@ def impute_chained(
     excess_risk : float array, shape (candidates,), optional
         The ratio of each candidate's hazard of death, once censored, to their donors'. Where it is not 1, the candidate
         draws again, from the survival of their donors' completed times raised to this power. Those stay as they were,
-        so that the excess does not compound along a chain.
+        so that the excess does not compound along a chain. Any other candidate copies their donor's new time.
 
     Returns
     -------
@@ -78,11 +78,13 @@ def impute_chained(
         _choose(sets, prior, seed, numbers.start, source)
         relaxed[sets.recipient] = sets.relaxed
     death = np.tile(np.where(died, time, np.inf), (len(numbers), 1))
-    _copy(ints(np.argsort(-time, kind="stable")), source, death)
+    latest_first = ints(np.argsort(-time, kind="stable"))
+    _copy(latest_first, source, death)
     if excess_risk is not None and len(raised := ints(np.flatnonzero(~died & (excess_risk != 1)))):
         completed = death.copy()
         for sets in find_donors(time, raised, likeness):
             _draw_again(sets, prior, excess_risk, seed, numbers.start, completed, death)
+        _copy(latest_first, ints(np.where(excess_risk != 1, -1, source)), death)
     return Imputations(death, incomplete, int(relaxed[incomplete].sum()), int((source[0, incomplete] < 0).sum()))
 
 

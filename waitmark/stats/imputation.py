@@ -229,11 +229,17 @@ def donor_masses(
 
 @kernel
 def raise_survival(time: Floats, mass: Floats, power: float) -> None:
-    """Turn `mass`, the relative chance of dying at each `time`, into the chance under `power` times the hazard."""
-    total = left = mass.sum()
-    for k in np.argsort(time):
-        after = max(left - mass[k], 0.0)
-        mass[k], left = (left / total) ** power - (after / total) ** power, after
+    """Turn `mass`, the relative chance of dying at each `time`, into the chance when survival is raised to `power`.
+
+    It multiplies the chance that someone who reaches a time dies at it. In a large sample that is the same. Among a few
+    donors it is nearly unbiased, where the power of their noisy curve would make too little of the change.
+    """
+    order, left, alive = np.argsort(time), mass.sum(), 1.0
+    for k in order:
+        dying = mass[k]
+        if dying > 0:
+            mass[k] = alive if dying >= left * (1 - 1e-9) else alive * min(power * dying / left, 1.0)
+            left, alive = left - dying, alive - mass[k]
 
 
 @kernel

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import spearmanr
 
 from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
 from waitmark.analyses.correction import is_most_urgent
@@ -97,11 +96,16 @@ def _summary(urgency: Urgency, fits: Mapping[float, Shifted], curves: Mapping[st
                 "mean_days": days.clip(0, main.horizon).mean(),
                 "top_days": days[top].clip(0, main.horizon).mean(),
                 "moved": int((top & ~is_most_urgent(before)).sum()),
-                "rank_correlation": spearmanr(before, days).statistic if np.ptp(before) and np.ptp(days) else 1.0,
+                "rank_correlation": _rank_correlation(before, days),
                 "replaced": (top & ~is_most_urgent(before)).sum() / top.sum(),
             }
         )
     return pd.DataFrame(found)
+
+
+def _rank_correlation(one: Floats, other: Floats) -> float:
+    """Spearman's. Scores that are the same for everyone agree."""
+    return float(pd.DataFrame({"one": one, "other": other}).corr("spearman").fillna(1).to_numpy()[0, 1])
 
 
 def tipping_points(estimates: Mapping[float, Estimate], summary: pd.DataFrame, uncorrected: float) -> pd.DataFrame:

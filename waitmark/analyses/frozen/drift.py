@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import Frozen, unseen_levels
@@ -125,7 +125,7 @@ def _changes(rows: Rows, lifetimes: Lifetimes, urgency: Floats, is_new: Bools) -
     changes = []
     for name, change in (("concordance", new - earlier), ("days_lost_ratio", _log_ratio(lifetimes, urgency, is_new))):
         if np.isfinite(change.estimate) and (se := change.se(rows.person)) > 0:
-            is_ratio, p = name != "concordance", float(2 * norm.sf(abs(change.estimate) / se))
+            is_ratio, p = name != "concordance", float(2 * ndtr(-abs(change.estimate) / se))
             limits = (np.exp if is_ratio else np.array)(change.interval(rows.person)).tolist()
             found = dict(zip(("estimate", "lower", "upper"), limits, strict=True))
             has_drifted = p < LEVEL / 2 and (is_ratio or change.estimate < 0)
