@@ -131,7 +131,7 @@ def _verdict(table: pd.DataFrame, own: float, failed: Sequence[float]) -> Findin
     if not is_clear.any():
         by_chance = ", which is within chance" if abs(worst["shift"]) > MATERIAL else ""
         return _line(
-            "passes", f"{result}the largest shift is {abs(worst['shift']):.1f} standard errors{by_chance}.{note}"
+            "passes", f"{result}the largest shift is {abs(worst['shift']):.2f} standard errors{by_chance}.{note}"
         )
     result += f"`{worst['term']}` moves by {abs(worst['shift']):.1f} standard errors.{note}"
     action = 'Raise [censoring] weight_cap, or use "dr-windows" with a working model that fits the sickest.'
