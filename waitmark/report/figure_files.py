@@ -1,0 +1,25 @@
+"""Saves a page's figures as files, for a manuscript or a slide."""
+
+import html
+import re
+from pathlib import Path
+
+_FIGURE = re.compile(r'<svg viewBox="0 0 ([\d.]+) ([\d.]+)" role="img" aria-label="([^"]*)">(.*?)</svg>', re.DOTALL)
+_OPENING = (
+    '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" width="{0}pt" height="{1}pt" '
+    'viewBox="0 0 {0} {1}" stroke-linejoin="round"><title>{2}</title>'
+)
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # HTML tolerates these in a user's label
+
+
+def write_figures(page: str, folder: Path) -> None:
+    """Write each figure of a rendered page to `folder` as a standalone SVG file, numbered in the page's order.
+
+    The files are cut from the page, so they disclose nothing that it does not. A name is made from the figure's
+    description, as in `01-survival-without-a-transplant.svg`.
+    """
+    for number, (width, height, description, body) in enumerate(_FIGURE.findall(page), start=1):
+        words = re.findall("[a-z0-9]+", html.unescape(description).partition(",")[0].lower())[:8]
+        content = _NOT_XML.sub("", f"{_OPENING.format(width, height, description)}{body}</svg>\n")
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{'-'.join([f'{number:02}', *words])}.svg").write_text(content, encoding="utf-8")
