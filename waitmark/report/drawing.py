@@ -41,9 +41,9 @@ def style() -> Iterator[None]:
         yield
 
 
-def canvas(height: float) -> Figure:
-    """An empty figure as wide as the page, and `height` inches high."""
-    return Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
+def canvas(height: float, *, is_half: bool = False) -> Figure:
+    """An empty figure as wide as the page, or half as wide, and `height` inches high."""
+    return Figure(figsize=(WIDTH_INCHES / (2 if is_half else 1), height), layout="constrained")
 
 
 def colour(position: int) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.errors import InputError
+from waitmark.report import numbers
 from waitmark.report.drawing import style
-from waitmark.report.pages import render_page, significant
+from waitmark.report.pages import render_page
 from waitmark.report.sections.validation import figures
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -31,8 +32,7 @@ def measured(row: Mapping[str, Any]) -> str:
     if row["estimate"] is None:
         return "hidden"
     scale = 100 if row["measure"].startswith("concordance") else 1
-    estimate, lower, upper = (scale * row[key] for key in ("estimate", "lower", "upper"))
-    return f"{estimate:.1f} ({lower:.1f} to {upper:.1f})"
+    return str(numbers.interval(scale * row["estimate"], scale * row["lower"], scale * row["upper"]))
 
 
 def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
@@ -41,11 +41,12 @@ def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
     def cell(value: float | None) -> str:
         if value is None:
             return "not given"
-        return {"share": f"{value:.1%}", "count": f"{value:,.0f}"}.get(row["statistic"]) or significant(value)
+        is_share, is_count = row["statistic"] == "share", row["statistic"] == "count"
+        return numbers.percent(value) if is_share else numbers.whole(value) if is_count else numbers.number(value)
 
     part = row["level"] or ("" if row["statistic"] == "count" else row["statistic"].replace("_", " "))
     difference = row["standardised_difference"]
-    shift = "" if difference is None else f"{difference:+z.2f}"
+    shift = "" if difference is None else numbers.fixed(difference, 2, sign=True)
     return ", ".join(filter(None, (row["column"], part))), cell(row["published"]), cell(row["new"]), shift
 
 

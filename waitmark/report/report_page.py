@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.frames import estimates_table
-from waitmark.report import labels
+from waitmark.report import brief, labels
 from waitmark.report.drawing import style
+from waitmark.report.effect_rows import effects_of
 from waitmark.report.pages import render_page
 from waitmark.report.section import ReportSection
 from waitmark.report.sections import (
@@ -16,16 +16,19 @@ from waitmark.report.sections import (
     waitlist,
 )
 from waitmark.report.term_labels import TermLabels
+from waitmark.report.tripod import tripod_rows
 from waitmark.settings import Study
 from waitmark.study.editions import changed_by_edition_2
 
 _INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
+_TRIPOD = ReportSection("tripod", "tripod", "TRIPOD+AI checklist")
 _BEFORE_MODELS = (
-    ReportSection("cohort", "cohort", "Cohort", waitlist.figures),
+    ReportSection("warnings", "warnings", "Warnings", needs="warnings"),
+    ReportSection("cohort", "cohort", "Cohort"),
     ReportSection("missing_values", "missing-values", "Missing values", needs="missing_values"),
     ReportSection("data", "data", "Data checks"),
     _INCIDENCE,
-    ReportSection("survival", "survival", "Survival"),
+    ReportSection("survival", "survival", "Survival", waitlist.figures),
     ReportSection("censoring", "weights", "Weights", needs="weights"),
 )
 _AFTER_MODELS = (
@@ -34,38 +37,54 @@ _AFTER_MODELS = (
     ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),
     ReportSection("changes", "changes", "Since the last version", needs="changes"),
     ReportSection("methods", "methods", "Methods"),
+    _TRIPOD,
 )
 
 
 def report_page(
     study: Study, findings: Findings, manifest: Mapping[str, Any], model_sections: Sequence[ReportSection]
 ) -> str:
-    """The whole page, with the sections of the study's models in the middle.
+    """The whole page: the brief, and then the appendix, with the sections of the study's models in its middle.
 
     `findings` and `manifest` must have been through `disclose`, which hides small counts.
     """
     offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
     sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
-    if labels.is_trial(study):  # a trial has no list to leave
-        sections = [section for section in sections if section is not _INCIDENCE]
+    if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
+        sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
+    findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # for the steps of the terms
     with style():
         figures = {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
-    label, estimates = TermLabels(study, findings), estimates_table(findings.estimates)
-    estimates["label"] = estimates["term"].map(label)
+        figures["brief"] = waitlist.brief_figure(study, findings)
+    effects, contents = effects_of(study, findings), _contents(sections, findings)
     return render_page(
         "report",
         study=study,
         manifest=manifest,
         facts=findings.facts,
         tables={name: table.to_dict("records") for name, table in findings.tables.items()},
-        estimates={key: rows.to_dict("records") for key, rows in estimates.groupby(["model", "method"], sort=False)},
+        effects=effects,
+        brief=brief,
+        drivers=brief.drivers(study, findings, effects),
+        corrected=waitlist.corrected_method(study, findings),
+        contents=contents,
+        tripod=tripod_rows({"findings": "Brief"} | contents),
         sections=sections,
         model_sections=[section for section in model_sections if section in sections],
         figures=figures,
         edition_changes=[labels.EDITION_CHANGES[setting] for setting in changed_by_edition_2(study)],
         zero_length=labels.zero_length(findings.facts),
-        label=label,
+        label=TermLabels(study, findings),
         is_trial=labels.is_trial(study),
         person="patient" if labels.is_trial(study) else "candidate",
         outcome_names=labels.outcome_names(study),
     )
+
+
+def _contents(sections: Sequence[ReportSection], findings: Findings) -> dict[str, str]:
+    """The title of each heading of the appendix, by its anchor. Two sections can have a second heading."""
+    second = {
+        "cohort": {"characteristics": "Characteristics"} if len(findings.tables.get("characteristics", ())) else {},
+        "post-transplant": {"benefit": "Benefit"} if "benefit" in findings.facts else {},
+    }
+    return {key: title for x in sections for key, title in ({x.anchor: x.title} | second.get(x.anchor, {})).items()}

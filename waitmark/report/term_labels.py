@@ -1,10 +1,13 @@
 """Readable names for columns and terms, for the report's page. The CSVs keep the formula library's own names."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.design import Encoding
+from waitmark.report import numbers
+from waitmark.report.units import CLINICAL_STEPS, Step, round_step, spreads
 from waitmark.settings import Study
 
 # The registry layouts' columns, whose meaning and units are known.
@@ -91,6 +94,10 @@ _TERMS = {
 
 _FACTOR = re.compile(r"C\(([^,()]+)(?:,.*)?\)")
 _LEVEL = re.compile(r"([^\[\]]+)\[T\.([^\[\]]*)\]")
+_LOG = re.compile(r"(log|log2|log10)\((\w+)\)")
+_DOUBLING = {"log": math.log(2), "log2": 1, "log10": math.log10(2)}
+_DIVIDED = re.compile(r"I\((\w+) / (\d+)\)")
+_STATES_A_STEP = re.compile(r"\b(per|each|every)\b", re.IGNORECASE)
 
 
 class TermLabels:
@@ -102,6 +109,8 @@ class TermLabels:
 
     def __init__(self, study: Study, findings: Findings) -> None:
         self._known = ({} if study.extract.layout == "plain" else _COLUMNS | _TERMS) | study.report.labels
+        self._own, self._steps = study.report.labels, {} if study.extract.layout == "plain" else CLINICAL_STEPS
+        self._spreads = spreads(findings.tables.get("characteristics"), findings.facts.get("covariates", {}))
         references: dict[str, set[str]] = {}
         for encoding in _encodings(findings.models):
             for factor, levels in encoding.levels.items():
@@ -117,6 +126,27 @@ class TermLabels:
             reference = self._references.get(level[1])
             return f"{self(level[1])}: {level[2]}" + (f" (vs {reference})" if reference else "")
         return self(factor[1]) if (factor := _FACTOR.fullmatch(term)) else term
+
+    def step(self, term: str) -> Step:
+        """The step for which a term's effect is shown, and a label that says it.
+
+        A registry's number has its clinical step, a logarithm a doubling, and another column a round step near its
+        spread. A term keeps its own unit if it is any other arithmetic, or if the study's label states a step.
+        """
+        name = self(term)
+        if term in self._own and (term not in self._spreads or _STATES_A_STEP.search(name)):
+            return Step(name)
+        if term in self._steps and term not in self._own:
+            return self._steps[term]
+        if term in self._spreads:
+            size = round_step(self._spreads[term])
+            return Step(f"{name}, per {numbers.setting(size)}", size)
+        if term not in self._known and (found := _LOG.fullmatch(term) or _DIVIDED.fullmatch(term)):
+            is_log = found.re is _LOG
+            column = found[2 if is_log else 1]
+            name = column if _STATES_A_STEP.search(self(column)) else self(column)
+            return Step(f"{name}, per doubling", _DOUBLING[found[1]]) if is_log else Step(f"{name}, per {found[2]}")
+        return Step(name)
 
     def within(self, sentence: str) -> str:
         """Give their readable names to the terms that a sentence has in backticks."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from waitmark.analyses.validation.occasions import WHEN as WHEN
+from waitmark.report import numbers
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import listing
@@ -24,11 +25,6 @@ class Verdict:
     detail: str
 
 
-def signed(value: float) -> str:
-    """A difference to one decimal with its sign, or to two if it would otherwise look like zero."""
-    return f"{value:+,.{2 if 0 < abs(value) < 0.05 else 1}f}".replace("-", "\u2212")
-
-
 def model_name(method: str) -> str:
     """What a sentence calls a main model, after "the"."""
     return "landmark model" if method == LANDMARK else "urgency model"
@@ -39,7 +35,7 @@ def score_name(method: str, accuracy: Mapping[str, Any], label: Callable[[str], 
     if method == accuracy["score_in_use"]:
         return f"In use: {label(method)}"
     if method == LANDMARK:
-        return f"Landmark model, {horizon_of(method, accuracy):,g} days"
+        return f"Landmark model, {numbers.setting(horizon_of(method, accuracy))} days"
     return URGENCY_METHODS[method].title if method in URGENCY_METHODS else method
 
 
@@ -54,10 +50,10 @@ def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> 
 
 
 def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
-    gain, lower, upper = (signed(100 * found[key]) for key in ("estimate", "lower", "upper"))
+    gain = numbers.interval(100 * found["estimate"], 100 * found["lower"], 100 * found["upper"], "signed")
     return Verdict(
         f"The {model_name(found['method'])} {_HEADLINES[found['finding']]}.",
-        f"Its gain in concordance {WHEN[found['at']]} is {gain} points (95% interval {lower} to {upper}), "
+        f"Its gain in concordance {WHEN[found['at']]} is {gain.estimate} points (95% interval {gain.limits}), "
         f"against {in_use}.",
     )
 

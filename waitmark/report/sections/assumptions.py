@@ -1,13 +1,12 @@
 """The figures of the report's section on assumptions."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from waitmark.analyses.findings import Findings
+from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
 from waitmark.report.sections import model_checks
 from waitmark.report.term_labels import TermLabels
@@ -23,26 +22,26 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     return {"sensitivity": sensitivity} | model_checks.figures(study, findings)
 
 
-def _sensitivity(tables: dict[str, pd.DataFrame], label: Callable[[str], str]) -> Markup:
+def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup:
     summary, rows = tables["sensitivity_summary"], tables["sensitivity"]
-    figure = canvas(3.4)
+    figure = canvas(2.7)
     survival, terms = figure.subplots(1, 2)
     survival.plot(summary["excess_risk"], summary["survival"], "o-", color="black")
     survival.set(ylabel="Alive at the horizon", title="Survival without a transplant")
-    survival.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    survival.yaxis.set_major_formatter(PercentFormatter(1))
     rows = rows[rows["term"] != "Intercept"]
     main = rows[rows["excess_risk"] == 1].set_index("term")
     shifts = (rows.pivot(index="excess_risk", columns="term", values="estimate") - main["estimate"]) / main["se"]
     for rank, term in enumerate(shifts.abs().max().sort_values(ascending=False, kind="stable").index):
         if rank < NAMED_TERMS:
-            terms.plot(shifts[term], color=colour(rank), label=short(label(term)))
+            terms.plot(shifts[term], color=colour(rank), label=short(label.step(term).label))
         else:
             terms.plot(shifts[term], color=GREY, alpha=0.35, linewidth=0.8, zorder=1)
     terms.set(ylabel="Shift, in standard errors", title="Coefficients")
     omitted = tables["omitted_excess_risks"]["excess_risk"].to_numpy()[:1]
     for axes in (survival, terms):
         axes.set(xscale="log", xlabel="Excess risk in recipients")
-        axes.set_xticks(summary["excess_risk"], [f"{each:g}" for each in summary["excess_risk"]])
+        axes.set_xticks(summary["excess_risk"], [numbers.setting(each) for each in summary["excess_risk"]])
         axes.xaxis.set_minor_locator(NullLocator())
         for each in omitted:
             axes.axvspan(*np.sort([1, each]), color=GREY, alpha=0.15, linewidth=0)

@@ -21,7 +21,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     shown = table[(table["by"] == ALL) & (table["group"] == ALL)].dropna()
     if shown.empty:
         return {"incidence": None}
-    figure = canvas(3.8)
+    figure = canvas(2.5)
     axes = figure.subplots()
     for position, (outcome, name) in enumerate(_NAMES.items()):
         own, tone = shown[shown["outcome"] == outcome], colour(position)

@@ -5,18 +5,20 @@ from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
-from waitmark.report.figures import forest_figure, survival_figure
-from waitmark.report.term_labels import TermLabels
+from waitmark.report.effect_rows import effects_of
+from waitmark.report.figures import survival_figure
+from waitmark.report.forest import forest_figure
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
 
 
-def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
+def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw the landmark models' hazard ratios, and the survival that they predict."""
     if not study.landmark:
         return {}
-    fits = {labels.METHODS[method]: findings.estimates["landmark", method] for method in study.landmark.methods}
+    effects = effects_of(study, findings)
+    fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "landmark"}
     predicted = findings.tables["landmark_survival"]
     until = float(predicted["time"].max())
     curves = {
@@ -24,9 +26,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]
         for method, rows in predicted.groupby("method", sort=False)
     }
     return {
-        "landmark": forest_figure(
-            fits, as_ratio=True, axis="Hazard ratio for death, for one unit more", label=TermLabels(study, findings)
-        ),
+        "landmark": forest_figure(fits, "the landmark model"),
         "landmark_survival": survival_figure(
             curves,
             until=until,

@@ -58,7 +58,7 @@ def _residuals(table: pd.DataFrame | None, horizon: float, label: TermLabels) ->
     kept = sorted(names, key=lambda name: (name not in _TITLES, least_p[name]))[:_MOST_PANELS]
     names = sorted((name for name in names if name in kept), key=lambda name: name not in _TITLES)
     down = -(-len(names) // _ACROSS)
-    figure = canvas(0.5 + 1.5 * down)
+    figure = canvas(0.4 + 1.25 * down)
     panels = figure.subplots(down, -(-len(names) // down), sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         own = rows[rows["against"] == name]
@@ -76,7 +76,7 @@ def _transplants(fit: pd.DataFrame | None, accounted: pd.DataFrame | None) -> Ma
     looks = list(dict.fromkeys(ratios.get("against", ())))
     if not (count := len(looks) + (not shares.empty)):
         return None
-    figure = canvas(2.7)
+    figure = canvas(2.1)
     panels = figure.subplots(1, count, squeeze=False).ravel()
     for axes, against in zip(panels, looks, strict=False):
         assert fit is not None

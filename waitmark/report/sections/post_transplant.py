@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from waitmark.analyses.findings import Findings
 from waitmark.report.drawing import GREY, canvas, colour, inline
-from waitmark.report.figures import forest_figure
-from waitmark.report.term_labels import TermLabels
+from waitmark.report.effect_rows import effects_of
+from waitmark.report.forest import forest_figure
 from waitmark.settings import Study
 
 _HAZARD_METHODS = {"cox": "Cox, unweighted", "selection-cox": "Cox, weighted for selection"}
@@ -18,19 +18,13 @@ _MAX_STEPS = 600
 _SHOWN_AT_RISK = 0.1
 
 
-def figures(study: Study, findings: Findings) -> dict[str, Markup | list[Markup]]:
-    """Draw the hazard ratios and, given a selection model, the baseline hazards with and without its weights."""
+def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw the effects and, given a selection model, the baseline hazards with and without its weights."""
     if not study.post_transplant:
         return {}
-    fits = {
-        label: findings.estimates["post-transplant", method]
-        for method, label in _HAZARD_METHODS.items()
-        if ("post-transplant", method) in findings.estimates
-    }
-    axis = "Hazard ratio for death after transplant, for one unit more"
-    drawn: dict[str, Markup | list[Markup]] = {
-        "post_transplant": forest_figure(fits, as_ratio=True, axis=axis, label=TermLabels(study, findings))
-    }
+    effects, titles = effects_of(study, findings), _HAZARD_METHODS | {"restricted-mean": "Days lived"}
+    fits = {title: effects[key] for method, title in titles.items() if (key := ("post-transplant", method)) in effects}
+    drawn = {"post_transplant": forest_figure(fits, "survival after a transplant")}
     if study.post_transplant.selection:
         drawn["selection_band"] = _band_figure(
             findings.tables["selection_baselines"], findings.tables["selection_band"]
@@ -43,7 +37,7 @@ def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup:
         band = band[at_risk >= _SHOWN_AT_RISK * at_risk.max()]
     band = band.iloc[np.unique(np.linspace(0, len(band) - 1, _MAX_STEPS).round().astype(int))]
     until = band["time"].iloc[-1]
-    figure = canvas(3.3)
+    figure = canvas(2.4)
     left, right = figure.subplots(1, 2)
     _draw_baselines(left, baselines[baselines["time"] <= until])
     right.fill_between(band["time"], band["lower"], band["upper"], step="post", color=colour(2), alpha=0.2, linewidth=0)

@@ -8,7 +8,9 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.quality.models import EVERYONE
 from waitmark.report import labels
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.effect_rows import effects_of
 from waitmark.report.figures import draw_curve
+from waitmark.report.forest import forest_figure
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
@@ -17,14 +19,17 @@ _CURVES = {"zt": "Zhao-Tsiatis", "mi": labels.CURVES["mi"]}
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    """Draw the quality-adjusted survival curves, and the coefficients as one state's utility varies."""
+    """Draw the quality-adjusted survival curves, the effects, and the coefficients as one state's utility varies."""
     if not (settings := study.quality):
         return {}
     rows, varied = findings.tables["quality_survival"], findings.tables.get("quality_sensitivity")
     overall = {_CURVES[method]: own for method, own in rows[rows["group"] == EVERYONE].groupby("method", sort=False)}
     grouped = rows[(rows["group"] != EVERYONE) & (rows["method"] == ("mi" if "mi" in settings.methods else "zt"))]
     groups = {short(f"{settings.by} = {label}"): own for label, own in grouped.groupby("group", sort=False)}
+    effects = effects_of(study, findings)
+    fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "quality"}
     return {
+        "quality": forest_figure(fits, "quality-adjusted survival"),
         "quality_survival": _curves(overall, settings.horizon, "Quality-adjusted survival"),
         "quality_groups": _curves(groups, settings.horizon, "Quality-adjusted survival by group") if groups else None,
         "quality_sensitivity": None if varied is None or varied.empty else _sensitivity(varied, settings.utilities),
@@ -32,7 +37,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
 
 
 def _curves(tables: dict[str, pd.DataFrame], horizon: float, description: str) -> Markup:
-    figure = canvas(3.6)
+    figure = canvas(2.8)
     axes = figure.subplots()
     for position, (label, rows) in enumerate(tables.items()):
         curve = Curve(floats(rows["time"]), floats(rows["survival"]), floats(rows["se"]), horizon)

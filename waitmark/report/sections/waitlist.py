@@ -1,31 +1,43 @@
-"""The figures of the report's sections on the cohort, its survival and the weights."""
+"""The figures of the report's sections on survival and the weights, and that of the brief."""
 
 from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
-from waitmark.report.figures import bar_figure, effective_size_figure, survival_figure
+from waitmark.report.figures import effective_size_figure, survival_figure
 from waitmark.settings import Study
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    """Draw the outcomes, the survival curves and, if there are weights, the effective number at risk."""
+    """Draw the survival curves and, if there are weights, the effective number at risk."""
     sizes = findings.tables.get("effective_size")
-    until = float(findings.curves["km"].end if sizes is None else sizes["time"].max())
     curves = {labels.CURVES[method]: curve for method, curve in findings.curves.items()}
-    is_trial = labels.is_trial(study)
-    outcomes = findings.tables["outcomes"].set_index("outcome")["candidates"].rename(labels.outcome_names(study))
+    name = "Survival" if labels.is_trial(study) else "Survival without a transplant"
     return {
-        "outcomes": bar_figure(
-            outcomes[outcomes.fillna(1) > 0],
-            axis="Patients" if is_trial else "Candidates",
-            description="How follow-up ended",
-        ),
-        "survival": survival_figure(
-            curves,
-            until=until,
-            description="Survival" if is_trial else "Survival without a transplant",
-            clock="Days since entry" if is_trial else "Days since listing",
-        ),
+        "survival": survival_figure(curves, until=_until(findings), description=name, clock=_clock(study)),
         "effective_size": None if sizes is None else effective_size_figure(sizes),
     }
+
+
+def corrected_method(study: Study, findings: Findings) -> str | None:
+    """The corrected curve that the brief quotes, if there is one."""
+    preferred = ("ipcw", "mi", *reversed(study.auxiliary.methods if study.auxiliary else ()))
+    return next((method for method in preferred if method in findings.curves), None)
+
+
+def brief_figure(study: Study, findings: Findings) -> Markup:
+    """Draw the usual curve and the corrected one, up to the urgency model's horizon."""
+    curves = {"Usual estimate": findings.curves["km"]}
+    if method := corrected_method(study, findings):
+        curves["Corrected"] = findings.curves[method]
+    until = min(study.urgency.horizon, findings.curves["km"].end) if study.urgency else _until(findings)
+    return survival_figure(curves, until=until, description="Survival in brief", clock=_clock(study), is_half=True)
+
+
+def _until(findings: Findings) -> float:
+    sizes = findings.tables.get("effective_size")
+    return float(findings.curves["km"].end if sizes is None else sizes["time"].max())
+
+
+def _clock(study: Study) -> str:
+    return "Days since entry" if labels.is_trial(study) else "Days since listing"

@@ -1,0 +1,74 @@
+"""Chooses what the brief says of the lists that have no bound, so that it always prints on two pages."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from waitmark.analyses.findings import Findings
+from waitmark.report.effect_rows import Effects
+from waitmark.settings import Study
+
+MOST_DRIVERS = 6
+_LEVEL = 0.05
+_LINE_CHARACTERS = 90
+_BASIS = re.compile(r".*\[\d+\]")  # one of a spline's or a polynomial's coefficients, which means nothing alone
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """The clearest terms of a study's main fit. `others` counts the further ones that are beyond chance."""
+
+    model: str
+    effects: Effects
+    others: int
+    has_terms: bool
+    has_curves: bool
+    has_set_aside: bool  # a term that rests on few people, or needed a penalty
+
+
+def drivers(study: Study, findings: Findings, effects: Mapping[tuple[str, str], Effects]) -> Drivers | None:
+    """The terms that lead the findings, clearest first. A study with no regression has none."""
+    fits = [
+        study.urgency and ("urgency", study.urgency.primary),
+        study.landmark and ("landmark", study.landmark.main_method),
+        study.quality and ("quality", study.quality.methods[-1]),
+        ("post-transplant", "restricted-mean"),
+    ]
+    if not (key := next((fit for fit in fits if fit and fit in effects), None)):
+        return None
+    rows = effects[key].rows
+    published = findings.models.get(key[0].replace("-", "_"), {}).get("methods", {}).get(key[1], {})
+    is_set_aside = rows["term"].isin([*findings.facts.get("small_terms", []), *published.get("penalised", ())])
+    is_curve = rows["term"].map(lambda term: bool(_BASIS.fullmatch(term))).astype(bool)
+    clear = rows[(rows["p"] < _LEVEL) & ~is_set_aside & ~is_curve].sort_values("z", key=abs, ascending=False)
+    leading = replace(effects[key], rows=clear[:MOST_DRIVERS])
+    others = len(clear) - len(leading.rows)
+    return Drivers(key[0], leading, others, not rows.empty, bool(is_curve.any()), bool(is_set_aside.any()))
+
+
+def lines_of(text: str) -> int:
+    """How many printed lines a text takes at most. A capital is wider than most letters, and an ideograph wider yet."""
+    widths = (sum(2 if x > "\u2e7f" else 1.5 if x.isupper() else 1 for x in line) for line in text.splitlines())
+    return sum(int(width // _LINE_CHARACTERS) + 1 for width in widths)
+
+
+def fitting(texts: Iterable[str], lines: int) -> list[str]:
+    """The texts, in order, that fit whole in so many printed lines. None is cut, since half a warning can mislead."""
+    kept = []
+    for text in texts:
+        if (needed := lines_of(text)) <= lines:
+            kept.append(text)
+            lines -= needed
+    return kept
+
+
+def clear_groups(accuracy: Sequence[Mapping[str, Any]], verdict: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The groups in which a model's gain over the score in use was judged, by whether its interval excludes zero."""
+    wanted = (verdict["method"], verdict["at"], "concordance_gain")
+    rows = [x for x in accuracy if (x["method"], x["at"], x["measure"]) == wanted and x["by"] != "all"]
+    return {
+        "judged": [row for row in rows if row["lower"] <= row["upper"]],
+        "better": [row for row in rows if row["lower"] > 0],
+        "worse": [row for row in rows if row["upper"] < 0],
+    }

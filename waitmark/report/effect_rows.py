@@ -1,0 +1,106 @@
+"""A fit's terms as the page shows them: labelled, in clinical steps, and as ratios where the model has ratios."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimate_table
+from waitmark.report import labels
+from waitmark.report.numbers import is_known
+from waitmark.report.term_labels import TermLabels
+from waitmark.settings import Study
+
+LIMITS = ["estimate", "lower", "upper"]
+_TYPICAL_SHARE = 0.9  # of the horizon, where the report holds no median prediction
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What a fit's effects are. `worse` is the side of no effect on which life is shorter."""
+
+    name: str
+    is_ratio: bool = True
+    worse: Literal["above", "below"] = "above"
+    sign: int = 1  # -1 turns the coefficient over
+
+
+HAZARD_RATIO = Measure("Hazard ratio")
+DAYS_LOST = Measure("Ratio of days lost to days lived", sign=-1)
+_BY_SCALE = {
+    "logit": DAYS_LOST,
+    "log": Measure("Ratio of days lived", worse="below"),
+    "days": Measure("Difference in days lived", is_ratio=False, worse="below"),
+}
+_QUALITY = {
+    "log": Measure("Ratio of quality-adjusted days", worse="below"),
+    "days": Measure("Difference in quality-adjusted days", is_ratio=False, worse="below"),
+}
+_FIXED = {
+    ("removal", "cox"): Measure("Hazard ratio for removal"),
+    ("selection", "logistic"): Measure("Odds ratio"),
+    ("post-transplant", "selection-bias"): Measure("Ratio of hazard ratios"),
+}
+
+
+@dataclass(frozen=True)
+class Effects:
+    """One fit's effects.
+
+    `rows` has `term`, `label`, `estimate`, `lower`, `upper`, `p` and `z`. A model of expected days also has `days`,
+    `days_lower` and `days_upper`: the change for someone who would otherwise be predicted `typical` days.
+    """
+
+    measure: Measure
+    rows: pd.DataFrame
+    typical: float | None = None
+
+    @property
+    def records(self) -> list[dict[str, object]]:
+        return [{str(key): value for key, value in row.items()} for row in self.rows.to_dict("records")]
+
+
+def measure_of(study: Study, model: str, method: str) -> Measure:
+    """The measure in which a fit's effects are shown."""
+    if model == "urgency" and study.urgency and method not in labels.HAZARD_METHODS:
+        return _BY_SCALE[study.urgency.scale]
+    if method == "restricted-mean" and study.post_transplant:
+        return _BY_SCALE[study.post_transplant.scale]
+    if model == "quality" and study.quality:
+        return _QUALITY["log" if study.quality.scale == "log" else "days"]
+    return _FIXED.get((model, method), HAZARD_RATIO)
+
+
+def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effects]:
+    """The effects of every fit, by model and method. The intercept is left out."""
+    label, found = TermLabels(study, findings), {}
+    for (model, method), fit in findings.estimates.items():
+        rows = estimate_table(fit).query("term != 'Intercept'").reset_index(drop=True)
+        measure, steps = measure_of(study, model, method), [label.step(term) for term in rows["term"]]
+        scaled = rows[LIMITS].to_numpy(float) * np.array([step.size for step in steps]).reshape(-1, 1)
+        shown = scaled if measure.sign > 0 else -scaled[:, [0, 2, 1]]
+        rows = rows.assign(label=[step.label for step in steps], z=rows["estimate"] / rows["se"]).drop(columns="se")
+        rows[LIMITS] = np.exp(shown.clip(max=700)) if measure.is_ratio else shown
+        typical = None
+        if measure is DAYS_LOST:
+            typical, horizon = _typical(study, findings, model)
+            rows[["days", "days_lower", "days_upper"]] = horizon * expit(logit(typical / horizon) + scaled) - typical
+        found[model, method] = Effects(measure, rows, typical)
+    return found
+
+
+def _typical(study: Study, findings: Findings, model: str) -> tuple[float, float]:
+    """The median predicted days at listing, and the horizon."""
+    settings, table, column, place, middle = (
+        (study.urgency, "urgency_percentiles", "urgency_days", "percentile", 50)
+        if model == "urgency"
+        else (study.post_transplant, "benefit", "post_transplant_days", "quantile", 0.5)
+    )
+    assert settings
+    rows = findings.tables[table].to_dict("records") if table in findings.tables else []
+    days = next((row[column] for row in rows if row[place] == middle), None)
+    is_usable = days is not None and is_known(days) and 0 < days < settings.horizon
+    return float(days if days and is_usable else _TYPICAL_SHARE * settings.horizon), settings.horizon

@@ -1,0 +1,39 @@
+"""One forest plot for a model: a row for each term, with the methods side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from waitmark.report.drawing import MARKERS, colour
+from waitmark.report.effect_rows import Effects
+from waitmark.report.interval_rows import ROW_INCHES, Panel, Series, interval_rows
+
+_METHOD_INCHES = 0.058
+
+
+def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
+    """Draw the fits of the model called `name`, which are keyed by their methods' titles.
+
+    Methods with the same measure share a panel. A model with no term has no plot.
+    """
+    terms = {row["term"]: str(row["label"]) for fit in fits.values() for row in fit.records}
+    if not terms:
+        return None
+    panels, most = [], 1
+    for measure in dict.fromkeys(fit.measure for fit in fits.values()):
+        own = [(place, title, fit) for place, (title, fit) in enumerate(fits.items()) if fit.measure == measure]
+        shifts, most = (np.arange(len(own)) - (len(own) - 1) / 2) * 0.8 / len(own), max(most, len(own))
+        series = [
+            Series(title, _points(fit), colour(place), MARKERS[place % len(MARKERS)], shift)
+            for shift, (place, title, fit) in zip(shifts, own, strict=True)
+        ]
+        axis = f"{measure.name}\n" + ("shorter life \u2192" if measure.worse == "above" else "\u2190 shorter life")
+        panels.append(Panel("", axis, series, reference=float(measure.is_ratio), is_ratio=measure.is_ratio))
+    description = f"Forest plot of {name}, with 95% intervals"
+    return interval_rows({"": terms}, panels, description, row_inches=max(ROW_INCHES, _METHOD_INCHES * most + 0.04))
+
+
+def _points(fit: Effects) -> pd.DataFrame:
+    return fit.rows.assign(row=fit.rows["term"])
