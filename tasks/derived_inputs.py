@@ -24,6 +24,7 @@ from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_ob
 from waitmark.analyses.urgency.working import complete_by_chain, robust_response, with_working_model_variance
 from waitmark.analyses.validation.calibration import measure
 from waitmark.analyses.validation.judge import correct_for_censoring, judge_occasion
+from waitmark.analyses.views.findings import describe_groups
 from waitmark.settings import Study
 from waitmark.stats.quality_imputation import impute_quality
 from waitmark.tasks.lineage import Node
@@ -78,6 +79,8 @@ def with_derived(
     found = set(traced)
     if step is describe_exits:
         return found | set(_behind_groups(arguments["by"], earlier, study))
+    if step is describe_groups:  # its groups are fifths of urgency, unless a column forms them
+        return found | set(_behind_groups(arguments["by"] or BY_URGENCY, earlier, study))
     for pattern in _DERIVED_FROM.get(step, ()):
         named = [x for x in earlier if x.name.base == pattern.format(method=own.base.partition(":")[2])]
         found.update([x for x in named if x.name.set == own.set] or [x for x in named if x.name.set == 1])

@@ -12,6 +12,7 @@ from waitmark.analyses.steps import Labelled
 from waitmark.analyses.truth import latent_deaths, true_survival
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.validation.findings import require_usable_settings
+from waitmark.analyses.views.findings import view_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
@@ -59,6 +60,7 @@ class Analysis:
         findings |= characteristics_findings(waitlist, self.urgency) | cohort_findings(waitlist, self.urgency)
         after = next((chain for _, chain in self._chains if isinstance(chain, PostTransplant)), None)
         findings |= assumption_findings(findings, waitlist, self.urgency, self.landmark, after)
+        findings |= view_findings(findings, waitlist, self.urgency, self.landmark, latent)
         if waitlist.imputed:
             findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
         return findings | Findings(warnings=tuple(waitlist.left_out))

@@ -21,7 +21,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import main_fits
 from waitmark.refresh.main_fits import MainFit
 from waitmark.report.section import ReportSection
-from waitmark.report.sections import auxiliary, correction, landmark, post_transplant, quality, urgency
+from waitmark.report.sections import auxiliary, correction, landmark, post_transplant, quality, urgency, views
 from waitmark.settings import (
     AuxiliarySettings,
     LandmarkSettings,
@@ -37,6 +37,7 @@ Settings = TypeVar("Settings", bound=ModelSettings)
 Chain = TypeVar("Chain")
 
 _ACCURACY_TABLES = ("accuracy", "true_accuracy", "group_gaps", "group_calibration")
+_VIEWS = ReportSection("views", "views", "Groups, benefit and the top of the list", views.figures, needs="views")
 
 
 @dataclass(frozen=True)
@@ -137,5 +138,5 @@ def models_of(study: Study) -> list[tuple[Model[Any, Any], ModelSettings]]:
 
 
 def report_sections(study: Study) -> list[ReportSection]:
-    """The report's sections for the study's models."""
-    return [section for model, _ in models_of(study) for section in model.sections]
+    """The report's sections for the study's models, and then the views, which draw on several of them."""
+    return [*(section for model, _ in models_of(study) for section in model.sections), _VIEWS]

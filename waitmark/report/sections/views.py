@@ -1,0 +1,99 @@
+"""The figures of the report's section on groups, benefit and the score in use."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from waitmark.analyses.exits import ALL
+from waitmark.analyses.findings import Findings
+from waitmark.report import labels
+from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.settings import Study
+
+_MOST_PANELS = 10
+_QUARTILES = ["lower_quartile", "upper_quartile"]
+
+
+def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
+    """Draw each group's curves, its benefit against its urgency, and its new score against the one in use."""
+    curves = _shown(findings, "group_curves", ["time", "survival"], ["lower", "upper"])
+    benefit = _shown(findings, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
+    scores = _shown(findings, "score_bands", ["in_use_percentile", "new_percentile"], _QUARTILES)
+    return {
+        "group_curves": _curves(curves, "entry" if labels.is_trial(study) else "listing") if curves else None,
+        "benefit_bands": _benefit(benefit) if benefit else None,
+        "score_bands": _scores(scores) if scores else None,
+    }
+
+
+def _shown(findings: Findings, name: str, needed: Sequence[str], limits: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """The rows of a table that are not hidden, by group. Of many groups, the largest are kept."""
+    if (table := findings.tables.get(name)) is None:
+        return {}
+    rows = table.astype(dict.fromkeys(["candidates", *needed, *limits], float)).dropna(subset=["group", *needed])
+    largest = rows.groupby("group")["candidates"].max().nlargest(_MOST_PANELS).index
+    return {str(group): own for group, own in rows.groupby("group", sort=False) if group in largest}
+
+
+def _panels(groups: Sequence[str], across: str, up: str) -> tuple[Figure, list[Axes]]:
+    """A figure with a panel for each group, all on the same scales, in rows of up to five."""
+    down = -(-len(groups) // 5)
+    figure = canvas(0.9 + 1.65 * down)
+    grid = figure.subplots(down, -(-len(groups) // down), sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, group in zip(grid, groups, strict=False):
+        axes.set_title("" if group == ALL else short(group, 20))
+        axes.tick_params(labelsize=8.5, labelbottom=True)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    for axes in grid[len(groups) :]:
+        axes.set_visible(False)
+    figure.supxlabel(across, fontsize=10)
+    figure.supylabel(up, fontsize=10)
+    return figure, list(grid[: len(groups)])
+
+
+def _curves(groups: dict[str, pd.DataFrame], start: str) -> Markup:
+    figure, panels = _panels(list(groups), f"Days since {start}", "Alive")
+    looks = {"km": (GREY, "-", "o"), "ipcw": (colour(0), "-", "o"), "truth": ("black", ":", "")}
+    handles = {}
+    for axes, rows in zip(panels, groups.values(), strict=True):
+        banded = "ipcw" if (rows["method"] == "ipcw").any() else "km"
+        for method, (tone, line, marker) in looks.items():
+            if (own := rows[rows["method"] == method]).empty:
+                continue
+            times = [0, *own["time"]]
+            (handles[labels.CURVES[method]],) = axes.plot(
+                times, [1, *own["survival"]], color=tone, linestyle=line, marker=marker, markersize=2.5, linewidth=1.4
+            )
+            if method == banded:
+                axes.fill_between(times, [1, *own["lower"]], [1, *own["upper"]], color=tone, alpha=0.15, linewidth=0)
+    panels[0].set(xlim=(0, None), ylim=(max(panels[0].get_ylim()[0], 0), 1.01))
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=3)
+    return inline(figure, "Survival in each group")
+
+
+def _draw_bands(axes: Axes, rows: pd.DataFrame, across: str, up: str) -> None:
+    axes.vlines(rows[across], rows["lower_quartile"], rows["upper_quartile"], color=colour(0), alpha=0.35, linewidth=3)
+    axes.plot(rows[across], rows[up], "o", color=colour(0), markersize=3.5)
+
+
+def _benefit(groups: dict[str, pd.DataFrame]) -> Markup:
+    figure, panels = _panels(list(groups), "Days without a transplant (further left is more urgent)", "Days gained")
+    for axes, rows in zip(panels, groups.values(), strict=True):
+        axes.axhline(0, color=colour(1), linestyle="--", linewidth=1)
+        _draw_bands(axes, rows, "urgency_days", "benefit_days")
+    return inline(figure, "Benefit against urgency, in bands of urgency")
+
+
+def _scores(groups: dict[str, pd.DataFrame]) -> Markup:
+    across = "Percentile by the score in use (100 is first in line)"
+    figure, panels = _panels(list(groups), across, "By the new score")
+    for axes, rows in zip(panels, groups.values(), strict=True):
+        axes.plot([0, 100], [0, 100], color=colour(1), linestyle="--", linewidth=1)
+        _draw_bands(axes, rows, "in_use_percentile", "new_percentile")
+        axes.set(xlim=(0, 100), ylim=(0, 100), xticks=range(0, 101, 25), yticks=range(0, 101, 25))
+    return inline(figure, "Priority by the new score against priority by the score in use")
