@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline
@@ -29,7 +28,12 @@ def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float,
 
 
 def survival_figure(
-    curves: Mapping[str, Curve], *, until: float, description: str, clock: str = "Days since listing", is_half: bool = False
+    curves: Mapping[str, Curve],
+    *,
+    until: float,
+    description: str,
+    clock: str = "Days since listing",
+    is_half: bool = False,
 ) -> Markup:
     """Draw survival curves on one pair of axes, with their intervals if there are no more than four.
 
@@ -46,7 +50,7 @@ def survival_figure(
                 axes, curve, label, colour(position - 1) if position else GREY, until=until, band=len(curves) <= 4
             )
     axes.set(xlabel=clock, ylabel="Alive", xlim=(0, until), ylim=(max(axes.get_ylim()[0] - 0.05, 0), 1.005))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(numbers.share_tick)
     axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     axes.legend(loc="best", fontsize=9)
     return inline(figure, description)

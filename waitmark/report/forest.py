@@ -10,7 +10,7 @@ from waitmark.report.drawing import MARKERS, colour
 from waitmark.report.effect_rows import Effects
 from waitmark.report.interval_rows import ROW_INCHES, Panel, Series, interval_rows
 
-_METHOD_INCHES = 0.058
+_METHOD_INCHES = 0.05
 
 
 def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
@@ -32,7 +32,7 @@ def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
         axis = f"{measure.name}\n" + ("shorter life \u2192" if measure.worse == "above" else "\u2190 shorter life")
         panels.append(Panel("", axis, series, reference=float(measure.is_ratio), is_ratio=measure.is_ratio))
     description = f"Forest plot of {name}, with 95% intervals"
-    return interval_rows({"": terms}, panels, description, row_inches=max(ROW_INCHES, _METHOD_INCHES * most + 0.04))
+    return interval_rows({"": terms}, panels, description, row_inches=max(ROW_INCHES, _METHOD_INCHES * most + 0.03))
 
 
 def _points(fit: Effects) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from waitmark.report.drawing import GREY, canvas, inline, short
 
 Rows = Mapping[str, Mapping[Hashable, str]]  # under each heading, the label of each row by its key
 
-ROW_INCHES = 0.175
+ROW_INCHES = 0.165
 _MOST_INCHES = 10  # a taller figure would not fit a page
 _WIDEST_RATIO = 30  # an axis of ratios stops here, or at the furthest estimate, lest one interval squeeze the rest
 
@@ -71,7 +71,13 @@ def interval_rows(rows: Rows, panels: Sequence[Panel], description: str, *, row_
     drawn = {x.label: x for panel in panels for x in panel.series if len(x.points)}
     keys = [Line2D([], [], color=x.colour, marker=x.marker, markersize=5, linestyle="") for x in drawn.values()]
     if len(keys) > 1:
-        figure.legend(keys, [short(x, 44) for x in drawn], loc="outside upper center", ncols=3, fontsize=9)
+        figure.legend(
+            keys,
+            [short(x, 44) for x in drawn],
+            loc="outside upper center",
+            ncols=2 if len(keys) == 4 else 3,
+            fontsize=9,
+        )
     return inline(figure, description)
 
 

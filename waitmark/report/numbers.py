@@ -79,7 +79,9 @@ def percent(share: Any, decimals: int = 1) -> str:
     least = 10.0**-decimals
     if 0 < 100 * share < least / 2:
         return f"<{fixed(least, decimals)}%"
-    return f">{fixed(100 - least, decimals)}%" if 0 < 100 - 100 * share < least / 2 else f"{fixed(100 * share, decimals)}%"
+    return (
+        f">{fixed(100 - least, decimals)}%" if 0 < 100 - 100 * share < least / 2 else f"{fixed(100 * share, decimals)}%"
+    )
 
 
 def correlation(value: Any) -> str:
@@ -122,7 +124,8 @@ class Interval:
 def column(rows: Iterable[tuple[Any, Any, Any]], kind: Kind = "plain") -> list[Interval]:
     """Write a column of estimates, each with its lower and upper limit, to the same decimals.
 
-    Those are the decimals of its middle row, or more if the narrowest interval would otherwise vanish.
+    Those are the decimals of its middle row, or more if the narrowest interval would span under three units
+    of the last digit.
 
     >>> [str(each) for each in column([(12.345, 10.111, 14.579), (1.0021, 0.1, 1.9042)])]
     ['12.3 (10.1 to 14.6)', '1.0 (0.1 to 1.9)']
@@ -130,7 +133,7 @@ def column(rows: Iterable[tuple[Any, Any, Any]], kind: Kind = "plain") -> list[I
     scale = 100 if kind == "percent" else 1
     values = [[scale * value if is_known(value) else math.nan for value in row] for row in rows]
     if widths := [upper - lower for _, lower, upper in values if 1e-9 < upper - lower < math.inf]:
-        decimals = max(_decimals(median_high(widths), 2), _decimals(min(widths), 1))
+        decimals = max(_decimals(median_high(widths), 2), _decimals(min(widths) / 3, 1))
     else:
         decimals = shared_decimals(row[0] for row in values)
 
@@ -158,3 +161,8 @@ def decimals_for(errors: Iterable[Any]) -> int:
     """The decimals for a column of estimates that have these standard errors."""
     rows = [(0, -_Z * error, _Z * error) for error in errors if is_known(error) and error > 0]
     return column(rows)[0].decimals if rows else 2
+
+
+def share_tick(share: float, _position: int | None = None) -> str:
+    """Write a tick of an axis of shares. Matplotlib takes this as a formatter."""
+    return f"{setting(100 * share)}%"

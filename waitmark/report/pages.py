@@ -24,7 +24,10 @@ def _counted(count: int | str | None, noun: str, plural: str | None = None) -> s
 
 
 def _intervals(
-    rows: Iterable[Mapping[str, Any]], kind: numbers.Kind = "plain", keys: str = "estimate lower upper", scale: float = 1
+    rows: Iterable[Mapping[str, Any]],
+    kind: numbers.Kind = "plain",
+    keys: str = "estimate lower upper",
+    scale: float = 1,
 ) -> list[numbers.Interval]:
     """Write a column of a table's rows. `keys` names the estimate and its two limits."""
     values = ([scale * row[key] if numbers.is_known(row[key]) else None for key in keys.split()] for row in rows)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
+from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, short, style
 
 _POWER_AXES = {"pan-power-": "Sample size", "pan-error-": "Share with the biasing factor in error, %"}
@@ -32,7 +32,7 @@ def performance_figure(table: pd.DataFrame, rate: str) -> Markup | None:
         left.set_yticks(range(len(rows)), labels)
         left.set(xlabel="Bias / SD", ylim=(len(rows) - 0.4, -0.6))
         right.set(xlabel=rate.capitalize(), xlim=(max(right.get_xlim()[0], -0.02), min(right.get_xlim()[1], 1.01)))
-        right.xaxis.set_major_formatter(PercentFormatter(1))
+        right.xaxis.set_major_formatter(numbers.share_tick)
         figure.legend(*left.get_legend_handles_labels(), loc="outside upper right", ncols=2)
         return inline(figure, f"Bias and {rate} of each method")
 
@@ -59,7 +59,7 @@ def _power_figure(rows: pd.DataFrame, label: str) -> Markup:
         )
         axes.plot(rows.index, rows["paper_rejection"], "D", color=colour(1), fillstyle="none", label="Paper")
         axes.set(xlabel=label, ylabel="Power", ylim=(0, 1.04))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(numbers.share_tick)
         axes.legend()
         return inline(figure, f"Power by {label.lower()}")
 

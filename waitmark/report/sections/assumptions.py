@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
@@ -28,7 +28,7 @@ def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup:
     survival, terms = figure.subplots(1, 2)
     survival.plot(summary["excess_risk"], summary["survival"], "o-", color="black")
     survival.set(ylabel="Alive at the horizon", title="Survival without a transplant")
-    survival.yaxis.set_major_formatter(PercentFormatter(1))
+    survival.yaxis.set_major_formatter(numbers.share_tick)
     rows = rows[rows["term"] != "Intercept"]
     main = rows[rows["excess_risk"] == 1].set_index("term")
     shifts = (rows.pivot(index="excess_risk", columns="term", values="estimate") - main["estimate"]) / main["se"]

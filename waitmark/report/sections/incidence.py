@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.ticker import PercentFormatter
 
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
+from waitmark.report import numbers
 from waitmark.report.drawing import MARKERS, canvas, colour, inline
 from waitmark.settings import Study
 from waitmark.stats.estimate import critical_value
@@ -36,6 +36,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
             }
             axes.plot([0, *own["time"]], [0, *own["incidence"]], label=name, linewidth=1.6, **style)
     axes.set(xlabel="Days since listing", ylabel="Share of candidates", xlim=(0, None), ylim=(0, None))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(numbers.share_tick)
+    axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     figure.legend(loc="outside upper center", ncols=3)
     return {"incidence": inline(figure, "Cumulative incidence of transplant, death and removal")}

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from waitmark.analyses.assumptions import overlap, shape, transplants
 from waitmark.analyses.findings import Findings
+from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, wrapped
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -96,10 +97,8 @@ def _transplants(fit: pd.DataFrame | None, accounted: pd.DataFrame | None) -> Ma
         axes = panels[-1]
         _guides(axes, 1, overlap.MATTERS, 1)
         _points(axes, shares["percentile"], shares, "accounted", overlap.overlap_faults(accounted))
-        axes.set(
-            title="Overlap", ylabel="Window accounted for", ylim=(0, np.clip(shares["upper"].max(), 1, 1.5) + 0.05)
-        )
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(title="Overlap", ylabel="Accounted for", ylim=(0, np.clip(shares["upper"].max(), 1, 1.5) + 0.05))
+        axes.yaxis.set_major_formatter(numbers.share_tick)
         _by_urgency(axes)
     return inline(figure, "Observed against expected transplants, and overlap, with 95% intervals")
 

@@ -2,11 +2,10 @@
 
 import pandas as pd
 from markupsafe import Markup
-from matplotlib.ticker import PercentFormatter
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.quality.models import EVERYONE
-from waitmark.report import labels
+from waitmark.report import labels, numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
 from waitmark.report.effect_rows import effects_of
 from waitmark.report.figures import draw_curve
@@ -43,7 +42,7 @@ def _curves(tables: dict[str, pd.DataFrame], horizon: float, description: str) -
         curve = Curve(floats(rows["time"]), floats(rows["survival"]), floats(rows["se"]), horizon)
         draw_curve(axes, curve, label, colour(position), until=horizon, band=len(tables) <= 4)
     axes.set(xlabel="Quality-adjusted days", ylabel="Accruing more than this", xlim=(0, horizon), ylim=(0, None))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(numbers.share_tick)
     axes.legend(loc="best", ncols=1 + len(tables) // 9)
     return inline(figure, description)
 
