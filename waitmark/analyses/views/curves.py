@@ -20,7 +20,9 @@ _COLUMNS = ["group", "method", "time", "candidates", "at_risk", "deaths", "survi
 
 def curve_grid(cohort: Cohort, horizon: float | None) -> Floats:
     """Each quarter of the horizon, up to two horizons. With no horizon, the times at which incidence is published."""
-    return floats(horizon * np.arange(1, 9) / 4) if horizon else time_grid(float(cohort.follow_up.max()))
+    if horizon is None:
+        return time_grid(float(cohort.follow_up.max()))
+    return floats((horizon * np.arange(1, 9) / 4).round(cohort.clock.decimals))
 
 
 def paths_of(paths: HazardPaths, chosen: Bools) -> HazardPaths:

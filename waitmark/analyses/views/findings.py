@@ -76,7 +76,7 @@ def view_findings(
         except (WaitmarkError, ArithmeticError, LookupError, ValueError) as error:
             # Only Waitmark's own messages are known to hold no patient's value.
             cause = str(error) if isinstance(error, WaitmarkError) else f"The cause was a {type(error).__name__}."
-            views = _without(names, f"The calculation failed. {cause}")
+            views = _without(names, "The calculation failed. A warning gives the cause.")
             notices.append(Notice("no-view", f"The report lacks the view of {' and '.join(names)}. {cause}"))
         tables, facts, left_out = tables | views.tables, facts | views.facts, left_out | views.left_out
     return Findings(tables=tables, facts={"views": facts | {"left_out": left_out}}, warnings=tuple(notices))
@@ -100,7 +100,7 @@ class _Sources:
             self.method, self.model = urgency.settings.primary, urgency.model(urgency.settings.primary)
         elif landmark and landmark.settings.horizon:
             self.method, self.model = LANDMARK, landmark.score
-        self.horizon = self.model.horizon if self.model else None
+        self.horizon = waitlist.cohort.clock.round(self.model.horizon) if self.model else None
         characteristics = published.tables["characteristics"]
         self.described = list(characteristics["column"].unique())
         self.counted = sorted(set(characteristics["column"][characteristics["level"] != ""]))
@@ -132,7 +132,7 @@ class _Sources:
 
     @property
     def groups_apart_from_score(self) -> pd.Series:
-        """The groups, if a column forms them. Fifths of the new score cannot be set against it, so all then form one."""
+        """The groups, if a column forms them. Fifths of the new score cannot be set against it, so they merge."""
         if self.groups.by is None or self.groups.levels is None:
             return pd.Series([ALL] * len(self.waitlist.cohort))
         return self.groups.levels
@@ -147,9 +147,8 @@ class _Sources:
         if groups is None or groups.nunique() < 2:
             return _without(_OF_GROUPS, "The candidates fall into no groups. Name a column in report.by.")
         weights = [each.weights.paths for each in waitlist.weighted_sets] if waitlist.study.censoring else []
-        tables = (waitlist.cohort, self.intervals, groups, weights, self.latent)
-        settings = {"columns": self.columns, "counted": self.counted}
-        return waitlist.run("views:groups", describe_groups, *tables, self.groups.by, self.horizon, **settings)
+        tables = (waitlist.cohort, self.intervals, groups, weights, self.latent, self.groups.by, self.horizon)
+        return waitlist.run("views:groups", describe_groups, *tables, columns=self.columns, counted=self.counted)
 
     def of_benefit(self) -> Views:
         if (rows := self.published.private.get("benefit")) is None or self.urgency is None:
@@ -219,7 +218,8 @@ def compare_scores(
     counted: Collection[str],
 ) -> Views:
     """Compare the two scores at listing, and at the top of those `waiting` on one date, or else of all at listing."""
-    listed, tables, left_out = listings(intervals), {}, {}
+    listed, left_out = listings(intervals), {}
+    tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, Any] = {"by": by, "in_use": scores.in_use.name}
     too_few = f"It needs {SHORTEST_LIST} or more {{}} with a recorded score in use, and the scores must vary."
     ranked = scores.of(listed)

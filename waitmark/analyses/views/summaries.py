@@ -31,8 +31,8 @@ def profile(frame: pd.DataFrame, counted: Collection[str], groups: pd.Series) ->
     parts = list(members(groups))
     for name in frame:
         if name not in counted:
-            values = frame[name].astype(float)
-            rows += [(g, name, "", values[who].count(), np.nan, values[who].mean(), values[who].std()) for g, who in parts]
+            values = {group: frame[name][who].astype(float) for group, who in parts}
+            rows += [(group, name, "", x.count(), np.nan, x.mean(), x.std()) for group, x in values.items()]
             continue
         for level, has in members(levels_of(frame[name])):
             rows += [(g, name, level, has[who].sum(), has[who].mean(), np.nan, np.nan) for g, who in parts]

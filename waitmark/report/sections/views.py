@@ -42,7 +42,7 @@ def _shown(findings: Findings, name: str, needed: Sequence[str], limits: Sequenc
 def _panels(groups: Sequence[str], across: str, up: str) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each group, all on the same scales, in rows of up to five."""
     down = -(-len(groups) // 5)
-    figure = canvas(0.9 + 1.65 * down)
+    figure = canvas(0.9 + 1.8 * down)
     grid = figure.subplots(down, -(-len(groups) // down), sharex=True, sharey=True, squeeze=False).ravel()
     for axes, group in zip(grid, groups, strict=False):
         axes.set_title("" if group == ALL else short(group, 20))
