@@ -1,14 +1,15 @@
 """The published page and its CSVs, made without Prefect."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+from chromium import complaints
 from numpy.testing import assert_allclose
 from support import QUICK_STUDY, Reply, Shell, put
 
@@ -22,10 +23,9 @@ from waitmark.refresh import gating
 from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.publishing import publish
 from waitmark.refresh.version import Version
-from waitmark.report.figures import forest_figure
+from waitmark.report.figure_files import write_figures
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import ExtractSettings, Study
-from waitmark.stats.estimate import Estimate
 from waitmark.storage.workspace import Workspace
 
 SCRIPT = "<script>console.error(1)</script>"
@@ -97,28 +97,46 @@ def test_labels_stay_text(hostile):
 def test_the_page_is_in_order_and_its_contents_lead_somewhere(hostile):
     page = page_of(hostile)
     headings = re.findall(r'<h2 id="(.*?)"', page)
-    order = "findings cohort characteristics data incidence survival weights urgency correction methods"
-    assert " ".join(headings) == order
+    order = "findings appendix cohort characteristics data incidence survival weights urgency correction"
+    assert " ".join(name for name in headings if name != "warnings") == f"{order} views methods tripod"
+    assert re.findall(r'<li><a href="#(.*?)"', page) == headings[2:]
     assert set(re.findall(r'<a href="#(.*?)"', page)) <= set(headings)
-    assert "Intercept</th>\n<td></td>" in page
     assert "3 windows that start 180 days apart" in page
 
 
 def test_chromium_requests_nothing_and_logs_no_error(hostile, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not browser and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed")
-    assert browser
-    log = tmp_path / "network.json"
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += ["--no-proxy-server", "--enable-logging=stderr", f"--log-net-log={log}", f"--user-data-dir={tmp_path}/p"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    address = (hostile.report / "report.html").as_uri()
-    seen = subprocess.run([browser, *flags, "--dump-dom", address], capture_output=True, text=True, timeout=120)
-    assert seen.stdout.count("<svg") >= 5
-    assert ":CONSOLE" not in seen.stderr  # where a request that the page's policy refuses would also be logged
-    assert not re.search(r'"initiator":"(null|file:)', log.read_text())  # the browser's own requests have no origin
+    assert complaints(page_of(hostile), tmp_path) == set()
+
+
+@pytest.mark.parametrize("has_policy", [False, True])
+def test_that_check_fails_on_a_page_that_makes_a_request(hostile, tmp_path, has_policy):
+    """Without the page's policy the request arrives. With it, the browser refuses, and says so."""
+    asked = []
+
+    class Listener(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Listener) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        page = page_of(hostile).replace("</body>", f'<img src="http://127.0.0.1:{server.server_port}/dot.png"></body>')
+        try:
+            found = complaints(page if has_policy else re.sub("<meta http-equiv.*?>", "", page), tmp_path)
+        finally:
+            server.shutdown()
+    assert ("console" if has_policy else "request") in found
+    assert asked == ([] if has_policy else ["/dot.png"])
+
+
+def test_each_figure_is_also_a_file_that_stands_alone(hostile, tmp_path):
+    page = page_of(hostile)
+    write_figures(page, tmp_path)
+    drawn = {path.name[3:]: ElementTree.parse(path).getroot() for path in tmp_path.iterdir()}
+    assert len(drawn) == page.count("<svg")
+    assert {root.tag for root in drawn.values()} == {"{http://www.w3.org/2000/svg}svg"}
+    assert any(text.startswith(SCRIPT) for text in drawn["forest-plot-of-urgency.svg"].itertext())
 
 
 def test_the_barest_model_has_five_figures_and_versions_are_listed(shell):
@@ -158,12 +176,12 @@ def test_moves_at_the_top():
 def test_a_trial_is_not_about_transplant(shell):
     page = page_of(published(shell.invented('[auxiliary]\nevent = "old"\nmethods = ["kmi"]\nimputations = 2')))
     assert "without a transplant" not in page
-
-
-def test_a_long_forest_plot_is_split():
-    terms = tuple(f"x{j}" for j in range(13))
-    estimate = Estimate(terms=terms, coef=np.zeros(13), cov=np.eye(13))
-    assert len(forest_figure({"a": estimate}, as_ratio=False, axis="")) == 2
+    assert re.findall(r"<h3>(.*?\?)</h3>", page) == [
+        "Who was studied?",
+        "How many survive?",
+        "What changed since the last version?",
+        "What could overturn this?",
+    ]
 
 
 def test_every_default_term_has_a_label():

@@ -1,11 +1,12 @@
 """Chooses what the brief says of the lists that have no bound, so that it always prints on two pages."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from waitmark.analyses.findings import Findings
+from waitmark.report.drawing import short
 from waitmark.report.effect_rows import Effects
 from waitmark.settings import Study
 
@@ -61,6 +62,13 @@ def fitting(texts: Iterable[str], lines: int) -> list[str]:
             kept.append(text)
             lines -= needed
     return kept
+
+
+def group_name(label: Callable[[str], str], by: str, group: str) -> str:
+    """What a sentence calls the group that has this value of the column `by`."""
+    if by == "female" and group in ("no", "yes"):
+        return "females" if group == "yes" else "males"
+    return f"\u201c{short(label(by), 26)}: {short(group, 20)}\u201d"
 
 
 def clear_groups(accuracy: Sequence[Mapping[str, Any]], verdict: Mapping[str, Any]) -> dict[str, list[Any]]:

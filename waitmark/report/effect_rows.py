@@ -78,7 +78,8 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
     """The effects of every fit, by model and method. The intercept is left out."""
     label, found = TermLabels(study, findings), {}
     for (model, method), fit in findings.estimates.items():
-        rows = estimate_table(fit).query("term != 'Intercept'").reset_index(drop=True)
+        rows = estimate_table(fit).dropna(subset="estimate")
+        rows = rows[rows["term"] != "Intercept"].reset_index(drop=True)
         measure, steps = measure_of(study, model, method), [label.step(term) for term in rows["term"]]
         scaled = rows[LIMITS].to_numpy(float) * np.array([step.size for step in steps]).reshape(-1, 1)
         shown = scaled if measure.sign > 0 else -scaled[:, [0, 2, 1]]

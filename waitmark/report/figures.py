@@ -34,11 +34,14 @@ def survival_figure(
     description: str,
     clock: str = "Days since listing",
     is_half: bool = False,
-) -> Markup:
+) -> Markup | None:
     """Draw survival curves on one pair of axes, with their intervals if there are no more than four.
 
     The first is drawn in grey, which is meant for the uncorrected curve. A true curve is dotted and black.
+    With no curve there is no figure.
     """
+    if not curves or not until > 0:
+        return None
     figure = canvas(2.5 if is_half else 2.9, is_half=is_half)
     axes = figure.subplots()
     for position, (label, curve) in enumerate(curves.items()):

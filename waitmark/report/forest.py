@@ -22,7 +22,7 @@ def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
     if not terms:
         return None
     panels, most = [], 1
-    for measure in dict.fromkeys(fit.measure for fit in fits.values()):
+    for measure in dict.fromkeys(fit.measure for fit in fits.values() if len(fit.rows)):
         own = [(place, title, fit) for place, (title, fit) in enumerate(fits.items()) if fit.measure == measure]
         shifts, most = (np.arange(len(own)) - (len(own) - 1) / 2) * 0.8 / len(own), max(most, len(own))
         series = [

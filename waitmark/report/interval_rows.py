@@ -87,7 +87,8 @@ def _draw(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None:
     for series in panel.series:
         points, tone = series.points, series.colour
         y = np.array([place[row] for row in points["row"]]) + series.shift
-        axes.hlines(y, points["lower"], points["upper"], color=tone, linewidth=1.1)
+        limits = points[["lower", "upper"]].clip(1e-9, 1e9) if panel.is_ratio else points
+        axes.hlines(y, limits["lower"], limits["upper"], color=tone, linewidth=1.1)
         is_hollow = points["is_hollow"].to_numpy(bool) if "is_hollow" in points else np.zeros(len(points), bool)
         for chosen, face in ((is_hollow, "white"), (~is_hollow, tone)):
             axes.plot(points["estimate"][chosen], y[chosen], series.marker, color=tone, mfc=face, markersize=size)
@@ -115,8 +116,9 @@ def _ratio_axis(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None
         ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     else:
         ticks = np.outer(10.0 ** np.arange(-3, 4), [1, 2, 5] if high / low < 300 else [1]).ravel()
+    axes.set_xlim(low, high)
     axes.set_xscale("log")
-    axes.set(xticks=ticks[(ticks >= low) & (ticks <= high)], xlim=(low, high))
+    axes.set_xticks(ticks[(ticks >= low) & (ticks <= high)])
     axes.xaxis.set_minor_locator(NullLocator())
     for series in panel.series:
         own = series.points

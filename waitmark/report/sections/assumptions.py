@@ -22,8 +22,10 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     return {"sensitivity": sensitivity} | model_checks.figures(study, findings)
 
 
-def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup:
+def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup | None:
     summary, rows = tables["sensitivity_summary"], tables["sensitivity"]
+    if summary["survival"].isna().all():
+        return None
     figure = canvas(2.7)
     survival, terms = figure.subplots(1, 2)
     survival.plot(summary["excess_risk"], summary["survival"], "o-", color="black")
@@ -38,7 +40,7 @@ def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup:
         else:
             terms.plot(shifts[term], color=GREY, alpha=0.35, linewidth=0.8, zorder=1)
     terms.set(ylabel="Shift, in standard errors", title="Coefficients")
-    omitted = tables["omitted_excess_risks"]["excess_risk"].to_numpy()[:1]
+    omitted = tables["omitted_excess_risks"]["excess_risk"][:1].dropna()
     for axes in (survival, terms):
         axes.set(xscale="log", xlabel="Excess risk in recipients")
         axes.set_xticks(summary["excess_risk"], [numbers.setting(each) for each in summary["excess_risk"]])

@@ -13,7 +13,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw survival in each group of `by`, as the last of the study's auxiliary methods estimates it."""
     if not (study.auxiliary and study.auxiliary.by):
         return {}
-    rows = findings.tables["group_survival"]
+    rows = findings.tables["group_survival"].dropna(subset="survival")
     curves = {
         f"{study.auxiliary.by} = {label}": Curve(
             floats(own["time"]), floats(own["survival"]), floats(own["se"]), own["time"].max()

@@ -18,7 +18,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw unadjusted beside adjusted urgency, as a binned scatter plot."""
     if not study.urgency or "correction" not in findings.facts:
         return {}
-    return {"correction_bins": _scatter(findings.tables["correction_bins"], study.urgency.horizon)}
+    return {"correction_bins": _scatter(findings.tables["correction_bins"].dropna(), study.urgency.horizon)}
 
 
 def _scatter(cells: pd.DataFrame, horizon: float) -> Markup:

@@ -19,7 +19,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         return {}
     effects = effects_of(study, findings)
     fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "landmark"}
-    predicted = findings.tables["landmark_survival"]
+    predicted = findings.tables["landmark_survival"].dropna()
     until = float(predicted["time"].max())
     curves = {
         labels.METHODS[str(method)]: Curve(floats(rows["time"]), floats(rows["survival"]), np.zeros(len(rows)), until)

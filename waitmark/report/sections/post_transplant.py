@@ -32,7 +32,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     return drawn
 
 
-def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup:
+def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup | None:
+    if band["difference"].isna().all():
+        return None
     if (at_risk := band["at_risk"].astype(float)).notna().any():
         band = band[at_risk >= _SHOWN_AT_RISK * at_risk.max()]
     band = band.iloc[np.unique(np.linspace(0, len(band) - 1, _MAX_STEPS).round().astype(int))]

@@ -21,7 +21,10 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw the quality-adjusted survival curves, the effects, and the coefficients as one state's utility varies."""
     if not (settings := study.quality):
         return {}
-    rows, varied = findings.tables["quality_survival"], findings.tables.get("quality_sensitivity")
+    rows, varied = (
+        findings.tables["quality_survival"].dropna(subset="survival"),
+        findings.tables.get("quality_sensitivity"),
+    )
     overall = {_CURVES[method]: own for method, own in rows[rows["group"] == EVERYONE].groupby("method", sort=False)}
     grouped = rows[(rows["group"] != EVERYONE) & (rows["method"] == ("mi" if "mi" in settings.methods else "zt"))]
     groups = {short(f"{settings.by} = {label}"): own for label, own in grouped.groupby("group", sort=False)}
@@ -29,7 +32,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "quality"}
     return {
         "quality": forest_figure(fits, "quality-adjusted survival"),
-        "quality_survival": _curves(overall, settings.horizon, "Quality-adjusted survival"),
+        "quality_survival": _curves(overall, settings.horizon, "Quality-adjusted survival") if overall else None,
         "quality_groups": _curves(groups, settings.horizon, "Quality-adjusted survival by group") if groups else None,
         "quality_sensitivity": None if varied is None or varied.empty else _sensitivity(varied, settings.utilities),
     }

@@ -23,7 +23,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     }
 
 
-def _spread(rows: pd.DataFrame, horizon: float) -> Markup:
+def _spread(rows: pd.DataFrame, horizon: float) -> Markup | None:
+    if rows["urgency_days"].isna().all():
+        return None
     figure = canvas(2.0, is_half=True)
     axes = figure.subplots()
     axes.plot(rows["percentile"], rows["urgency_days"], "o-", color=colour(0), markersize=4)

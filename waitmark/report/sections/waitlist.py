@@ -15,7 +15,7 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     name = "Survival" if labels.is_trial(study) else "Survival without a transplant"
     return {
         "survival": survival_figure(curves, until=_until(findings), description=name, clock=_clock(study)),
-        "effective_size": None if sizes is None else effective_size_figure(sizes),
+        "effective_size": None if sizes is None or sizes.empty else effective_size_figure(sizes),
     }
 
 
@@ -25,8 +25,10 @@ def corrected_method(study: Study, findings: Findings) -> str | None:
     return next((method for method in preferred if method in findings.curves), None)
 
 
-def brief_figure(study: Study, findings: Findings) -> Markup:
+def brief_figure(study: Study, findings: Findings) -> Markup | None:
     """Draw the usual curve and the corrected one, up to the urgency model's horizon."""
+    if "km" not in findings.curves:
+        return None
     curves = {"Usual estimate": findings.curves["km"]}
     if method := corrected_method(study, findings):
         curves["Corrected"] = findings.curves[method]
@@ -36,7 +38,9 @@ def brief_figure(study: Study, findings: Findings) -> Markup:
 
 def _until(findings: Findings) -> float:
     sizes = findings.tables.get("effective_size")
-    return float(findings.curves["km"].end if sizes is None else sizes["time"].max())
+    if sizes is not None and len(sizes):
+        return float(sizes["time"].max())
+    return findings.curves["km"].end if "km" in findings.curves else 0
 
 
 def _clock(study: Study) -> str:

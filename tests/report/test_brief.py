@@ -1,0 +1,177 @@
+"""The brief, from invented findings in which every model is present and every list is too long."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from chromium import printed_pages
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.validation.accuracy import ACCURACY
+from waitmark.report import report_page, tripod
+from waitmark.settings import Study
+from waitmark.stats.curves import Curve
+from waitmark.stats.estimate import Estimate
+
+LONG = "a name that a thorough analyst gave, and that runs on far beyond the edge of any column on the page"
+TERMS = tuple(f"x{j}" for j in range(40))
+STUDY = Study.model_validate(
+    {
+        "name": "a study with a name as long as names may be, or very nearly so".replace(",", ""),
+        "synthetic": True,
+        "cohort": {"min_age": 18},
+        "censoring": {"formula": "x0"},
+        "urgency": {"formula": " + ".join(TERMS), "methods": ["dr-windows"], "scale": "logit"},
+        "landmark": {"formula": "x0", "horizon": 90},
+        "post_transplant": {"formula": "x0"},
+        "quality": {"formula": "x0", "utility": "x1", "horizon": 365},
+        "auxiliary": {"event": "x0", "by": "x2"},
+        "scoring": {"hold": dict.fromkeys(TERMS, 0)},
+        "report": {"labels": {term: f"{term} {LONG}" for term in TERMS}, "notice": (LONG * 3)[:260]},
+    }
+)
+
+
+def table(columns, *rows):
+    return pd.DataFrame(rows, columns=columns.split())
+
+
+def crowded(**facts):
+    """The findings and the manifest. The term x39 has the clearest effect."""
+    main, at = ["dr-windows", "landmark"], "cross-sections"
+    gains = [
+        (x, at, "x3", f"{j} {LONG}", "concordance_gain", z, z - 0.01, z + 0.01)
+        for x in main
+        for j, z in enumerate([0.1, -0.1] * 9)
+    ]
+    accuracy = {
+        "score_in_use": "x4",
+        "occasions": [{"at": at, "horizon": 90.0}],
+        "verdicts": [
+            {"method": x, "at": at, "estimate": 0.0, "lower": -0.1, "upper": 0.1, "finding": "no detectable difference"}
+            for x in main
+        ],
+        "wronged": [
+            {"method": x, "by": "x3", "group": LONG, "gap_days": -20.0, "lower": -30.0, "upper": -10.0}
+            for x in [*main, "x4"] * 9
+        ],
+        "wronged_hidden": [*main, "x4"],
+    }
+    failed = [(f"Proportional hazards in the censoring model {LONG}", "fails")] * 9
+    tables = {
+        "cohort_flow": table("action count", ("excluded", 1234)),
+        "yearly_rates": table("year listed", (2001, 50), (2020, 50)),
+        "characteristics": table("column level median lower_quartile upper_quartile", ("age", "", 55, 45, 65)),
+        "survival_at_horizon": table(
+            "method time survival lower upper", ("km", 365, 0.9, 0.88, 0.92), ("ipcw", 365, 0.8, 0.77, 0.83)
+        ),
+        "log_rank": table("p", [0.2]),
+        "quality_means": table("mean lower upper", (250, 240, 260)),
+        "urgency_percentiles": table("percentile urgency_days", *((j, 250.0 + j) for j in range(5, 100, 5))),
+        "correction_top": table("candidates", [500], [100]),
+        "correction_groups": table("group difference", (LONG, -30)),
+        "benefit": table("quantile post_transplant_days benefit_days", (0.5, 330, 12), (0.95, 350, 100)),
+        "accuracy": pd.DataFrame(
+            gains + [(x, at, "all", "all", "concordance", 0.75, 0.7, 0.8) for x in main], columns=ACCURACY
+        ),
+        "assumptions": table("assumption status", *failed, (LONG, "not checked")),
+        "sensitivity_summary": table("excess_risk survival", (0.5, 0.85), (1, 0.8), (3, 0.7)),
+        "tipping_points": table(
+            "conclusion term excess_risk",
+            *[("correction", "", 0.6), ("top of the list", "", 1.4), *(("term", x, 1.5) for x in TERMS[::-1])],
+        ),
+        "omitted_excess_risks": table("column excess_risk", ("x5", 1.3)),
+    }
+    facts |= {
+        "cohort": {
+            "candidates": 400_000,
+            "outcomes": dict.fromkeys(["transplant", "death", "removed", "waiting"], 100_000),
+        },
+        "clock": {"zero_length": 0.5},
+        "correction": {"by": "x3", "adjusted": 300.0, "unadjusted": 310.0},
+        "benefit": {"geometric": []},
+        "accuracy": accuracy,
+        "drift": {"not_judged": None, "changes": [{"has_drifted": True}]},
+    }
+    changes = {
+        "cohort": [{"count": "candidates", "before": 390_000, "after": 400_000}],
+        "settings": [{}] * 30,
+        "coefficients": [{"shift": 3.0}] * 100,
+        "ranking": {"unavailable": None, "correlation": 0.9, "entered_top": 1000},
+    }
+    manifest = {"version": "0" * 12, "published": "2020-01-01", "packages": {"waitmark": "1.0"}, "changes": changes}
+    manifest["warnings"] = [
+        {"code": "long", "message": f"Number {j} is about {LONG}, at some length."} for j in range(50)
+    ]
+    fit = Estimate(terms=(*TERMS, "bs(x0)[1]"), coef=-np.arange(1.0, 42) / 40, cov=np.eye(41) / 1e4)
+    curve = Curve(np.array([100.0, 365]), np.array([0.95, 0.9]), np.array([0.01, 0.01]), 400.0)
+    curves = {"km": curve, "ipcw": curve}
+    return Findings({("urgency", "dr-windows"): fit}, curves, tables, facts=facts), manifest
+
+
+@pytest.fixture
+def rendered(monkeypatch):
+    """Renders the brief, with an appendix that holds only the warnings."""
+    monkeypatch.setattr(report_page, "_BEFORE_MODELS", report_page._BEFORE_MODELS[:1])
+    monkeypatch.setattr(report_page, "_AFTER_MODELS", ())
+    return lambda findings, manifest, study=STUDY: report_page.report_page(study, findings, manifest, ())
+
+
+def parts(page):
+    """The text of the brief, and that of the appendix."""
+    text = " ".join(re.sub(r"<svg.*?</svg>|<style.*?</style>|<.*?>", " ", page, flags=re.DOTALL).split())
+    return text.split("Appendix for the statistician")
+
+
+@pytest.mark.parametrize("paper", ["A4", "letter"])
+def test_the_fullest_brief_prints_on_two_pages_and_the_appendix_on_the_third(rendered, tmp_path, paper):
+    page = rendered(*crowded(small_terms=["x0"]))
+    assert page.count("?</h3>") == 6
+    assert printed_pages(page.partition("<nav")[0], tmp_path, paper) == 3
+
+
+def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):
+    study = STUDY.model_copy(update={"report": STUDY.report.model_copy(update={"notice": "Agreed.\n" * 80})})
+    brief, appendix = parts(rendered(*crowded(), study))
+    assert "Number 0 is" in brief and f"{50 - brief.count('Number ')} more warnings are in the appendix" in brief
+    assert (appendix.count("Number "), appendix.count("Agreed."), brief.count("Agreed.")) == (50, 80, 0)
+
+
+def test_a_small_term_never_leads_and_nor_does_a_part_of_a_spline(rendered):
+    usual, guarded = (parts(rendered(*crowded(small_terms=small)))[0] for small in ([], ["x39"]))
+    assert usual.index("x39") < usual.index("x38") and "bs(" not in usual
+    assert "x39" not in guarded and "x33" in guarded and "rest on few candidates" in guarded
+
+
+def test_withheld_cells_are_never_printed_as_numbers(rendered):
+    findings, manifest = crowded()
+    tables = {
+        name: rows.assign(**dict.fromkeys(rows.select_dtypes("number"), np.nan))
+        for name, rows in findings.tables.items()
+    }
+    brief = parts(
+        rendered(replace(findings, tables=tables), manifest | {"changes": None, "export": {"threshold": 11}})
+    )[0]
+    assert not re.search(r"\b(nan|None)\b|\u2013", brief)
+    assert "This export makes no comparison" in brief
+
+
+def test_the_checklist_has_each_of_its_52_items_once_and_leads_only_to_what_is_there():
+    parted = {
+        3: "abc",
+        5: "ab",
+        6: "abc",
+        8: "abc",
+        9: "abc",
+        12: "abcdefg",
+        18: "abcdef",
+        20: "abc",
+        23: "ab",
+        27: "abc",
+    }
+    every = [f"{number}{part}" for number in range(1, 28) for part in parted.get(number, [""])]
+    assert sorted(x for item in tripod.ITEMS for x in item.numbers.split(", ")) == sorted(every) and len(every) == 52
+    rows = {item.numbers: (places, left) for item, places, left in tripod.tripod_rows({"cohort": "Cohort"})}
+    assert (rows["6b"], rows["23a"]) == (({"cohort": "Cohort"}, ""), ({}, "All"))
