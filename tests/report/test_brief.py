@@ -82,6 +82,7 @@ def crowded(**facts):
             "conclusion term excess_risk",
             *[("correction", "", 0.6), ("top of the list", "", 1.4), *(("term", x, 1.5) for x in TERMS[::-1])],
         ),
+        "top_moves": table("move candidates", ("enter", 24)),
         "omitted_excess_risks": table("column excess_risk", ("x5", 1.3)),
     }
     facts |= {
@@ -91,6 +92,7 @@ def crowded(**facts):
         },
         "clock": {"zero_length": 0.5},
         "correction": {"by": "x3", "adjusted": 300.0, "unadjusted": 310.0},
+        "views": {"top": {"size": 100}},
         "benefit": {"geometric": []},
         "accuracy": accuracy,
         "drift": {"not_judged": None, "changes": [{"has_drifted": True}]},
@@ -152,7 +154,7 @@ def test_withheld_cells_are_never_printed_as_numbers(rendered):
         for name, rows in findings.tables.items()
     }
     brief = parts(
-        rendered(replace(findings, tables=tables), manifest | {"changes": None, "export": {"threshold": 11}})
+        rendered(replace(findings, tables=tables), manifest | {"changes": None, "export": {"rounded_to": 15}})
     )[0]
     assert not re.search(r"\b(nan|None)\b|\u2013", brief)
     assert "This export makes no comparison" in brief

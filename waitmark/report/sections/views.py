@@ -6,11 +6,11 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
-from waitmark.report import labels
+from waitmark.report import labels, numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
 from waitmark.settings import Study
 
@@ -42,7 +42,7 @@ def _shown(findings: Findings, name: str, needed: Sequence[str], limits: Sequenc
 def _panels(groups: Sequence[str], across: str, up: str) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each group, all on the same scales, in rows of up to five."""
     down = -(-len(groups) // 5)
-    figure = canvas(0.9 + 1.8 * down)
+    figure = canvas(0.8 + 1.5 * down)
     grid = figure.subplots(down, -(-len(groups) // down), sharex=True, sharey=True, squeeze=False).ravel()
     for axes, group in zip(grid, groups, strict=False):
         axes.set_title("" if group == ALL else short(group, 20))
@@ -71,7 +71,7 @@ def _curves(groups: dict[str, pd.DataFrame], start: str) -> Markup:
             if method == banded:
                 axes.fill_between(times, [1, *own["lower"]], [1, *own["upper"]], color=tone, alpha=0.15, linewidth=0)
     panels[0].set(xlim=(0, None), ylim=(max(panels[0].get_ylim()[0], 0), 1.01))
-    panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panels[0].yaxis.set_major_formatter(numbers.share_tick)
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=3)
     return inline(figure, "Survival in each group")
 
