@@ -14,17 +14,16 @@ from waitmark.stats.arrays import Bools, bools
 
 Group = tuple[str, str, str]
 _GROUP = ["at", "by", "group"]
-_TABLES = ("accuracy", "true_accuracy", "group_gaps", "group_calibration")
 
 
 class AccuracyDisclosure:
-    """Finds the groups to hide from the exact tables and the exact facts under `accuracy`, and hides them.
+    """Finds the groups to hide from the tables declared as `judged`, and from the exact facts under `accuracy`.
 
     A small group loses all its results, and so does the next smallest in its column, which would give them back.
     """
 
     def __init__(self, tables: Mapping[str, pd.DataFrame], facts: Mapping[str, Any], rule: SmallCounts) -> None:
-        self._exact = {name: tables[name] for name in _TABLES if name in tables}
+        self._exact = dict(tables)
         self._facts, self._rule = facts, rule
         self._hidden = self._hidden_groups() if facts else set()
 

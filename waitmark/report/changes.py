@@ -15,6 +15,7 @@ import pandas as pd
 from waitmark.analyses.frames import rescaled_fits
 from waitmark.errors import InputError
 from waitmark.plain_data import flattened, plain_data
+from waitmark.report.small_counts import SmallCounts
 from waitmark.settings import ReportSettings
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.workspace import Workspace
@@ -86,18 +87,18 @@ def changes_since_latest(
 
 def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
     """Compare two versions, as data ready for JSON. Small counts are hidden by the stricter of their thresholds."""
-    threshold = max(before.small_counts, after.small_counts)
+    rule = SmallCounts(max(before.small_counts, after.small_counts))
     rescaled = rescaled_fits(before.settings, after.settings, after.estimates.reset_index())
     found: dict[str, Any] = plain_data(
         {
             "before": before.version,
             "after": after.version,
-            "small_counts": threshold,
-            "cohort": _cohort(before.counts, after.counts, threshold),
+            "small_counts": rule.threshold,
+            "cohort": _cohort(before.counts, after.counts, rule),
             "settings": _settings(before.settings, after.settings),
             **_coefficients(before.estimates, after.estimates, rescaled),
             "rescaled": list(dict.fromkeys(model for model, _ in rescaled)),
-            "ranking": _ranking(before.urgency, after.urgency, threshold),
+            "ranking": _ranking(before.urgency, after.urgency, rule),
         }
     )
     return found
@@ -111,19 +112,16 @@ def _urgency_at_listing(private: Path) -> pd.Series | None:
     return rows[rows["window_start"] == 0].set_index("id")["urgency_days"]
 
 
-def _are_small(threshold: int, *counts: object) -> bool:
-    return any(isinstance(count, int) and 0 < count < threshold for count in counts)
-
-
-def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], threshold: int) -> list[dict[str, Any]]:
+def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], rule: SmallCounts) -> list[dict[str, Any]]:
     """The counts that both manifests publish.
 
     A small count is left out together with the rest of its group, since it could otherwise be worked out from the
     total.
     """
-    hidden = {
-        name.partition(".")[0] for counts in (before, after) for name in counts if _are_small(threshold, counts[name])
-    }
+    groups: dict[str, list[object]] = {}
+    for name, count in (*before.items(), *after.items()):
+        groups.setdefault(name.partition(".")[0], []).append(count)
+    hidden = {group for group, counts in groups.items() if rule.together(counts)}
     return [
         {"count": name, "before": before[name], "after": count}
         for name, count in after.items()
@@ -159,7 +157,7 @@ def _coefficients(
     }
 
 
-def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) -> dict[str, Any]:
+def _ranking(before: pd.Series | None, after: pd.Series | None, rule: SmallCounts) -> dict[str, Any]:
     """How the ranking by urgency changed among the candidates who are in both versions.
 
     Counts that can be worked out from one another are hidden together, as None, if any of them is small.
@@ -167,7 +165,7 @@ def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) 
     if before is None or after is None:
         return {"unavailable": "the private scores of both versions could not be found"}
     both = pd.concat({"before": before, "after": after}, axis=1, join="inner")
-    if len(both) < max(threshold, 3):
+    if len(both) < max(rule.threshold, 3):
         return {"unavailable": "the versions have too few candidates in common"}
     is_top = both.rank(method="min") <= math.ceil(TOP_SHARE * len(both))
     was, now = is_top["before"], is_top["after"]
@@ -177,6 +175,6 @@ def _ranking(before: pd.Series | None, after: pd.Series | None, threshold: int) 
     return {
         "unavailable": None,
         "correlation": ranked["before"].corr(ranked["after"]) if both.nunique().min() > 1 else None,
-        **(dict.fromkeys(counts) if _are_small(threshold, *counts.values()) else counts),
-        **(dict.fromkeys(moves) if _are_small(threshold, *moves.values(), int((was & now).sum())) else moves),
+        **(dict.fromkeys(counts) if rule.together(counts.values()) else counts),
+        **(dict.fromkeys(moves) if rule.together([*moves.values(), (was & now).sum()]) else moves),
     }

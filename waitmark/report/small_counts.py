@@ -1,4 +1,4 @@
-"""The rules for hiding a small count: alone, among parts of a known total, and in a sentence."""
+"""The rules for hiding a small count: alone, among parts of a known total, and in a sentence; and for rounding."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from waitmark.stats.arrays import Bools, bools
+from waitmark.stats.arrays import Bools, Floats, bools, floats
 
 UNDISCLOSED = "an undisclosed number"
 _COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (?:(candidate|patient|recipient|registration|row|death)s?\b|(?=had no))")
@@ -42,6 +42,26 @@ class SmallCounts:
                 hidden[position] = True
         return hidden
 
+    def together(self, counts: Iterable[object]) -> bool:
+        """Whether to hide a set of counts that can be worked out from one another. What is not a number is ignored."""
+        return self.any_small(count for count in counts if isinstance(count, int | float | np.number))
+
+    @property
+    def unit(self) -> int:
+        """The multiple to which an export rounds its counts: the first multiple of 5 that is not small."""
+        return 1 if self.threshold <= 1 else 5 * -(-self.threshold // 5)
+
+    def rounded(self, counts: Any) -> Floats:
+        """Round counts to the nearest multiple of `unit`. One that is small, or missing, becomes NaN.
+
+        Any sum or difference of the results is a multiple of `unit` too, so it is 0 or it is not small.
+
+        >>> SmallCounts(11).rounded([0, 10, 11, 22, 23, 312]).tolist()
+        [0.0, nan, 15.0, 15.0, 30.0, 315.0]
+        """
+        counts = np.asarray(counts, float)
+        return floats(np.where(self.small(counts), np.nan, np.floor(counts / self.unit + 0.5) * self.unit))
+
     def worded(self, count: float, *, out_of: float | None = None) -> float | str:
         """A count as a sentence may give it: the number itself, or a phrase if it must be hidden.
 
@@ -60,3 +80,8 @@ class SmallCounts:
             return f"fewer than {self.threshold} " + (f"{found[2]}s" if found[2] else "")
 
         return _COUNT.sub(reworded, message)
+
+
+def states_a_count(sentence: str) -> bool:
+    """Whether a sentence gives a number of people, rows or deaths."""
+    return bool(_COUNT.search(sentence))

@@ -1,0 +1,187 @@
+"""What a small count takes with it: the other parts of its total, and whatever is worked out from it.
+
+A rule is given an exact table, and yields the rows to hide with their columns.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.exits import ALL, EXITS
+from waitmark.report.declared.kinds import Exact, Hidden, Rule
+from waitmark.stats.arrays import Bools, bools
+
+Rows = Callable[[pd.DataFrame], Bools]
+
+
+def _numbers(table: pd.DataFrame, hides: str | None) -> list[str]:
+    return list(table.select_dtypes("number")) if hides is None else hides.split()
+
+
+def _among(table: pd.DataFrame, count: str, within: Sequence[str], exact: Exact, is_part: Rows | None = None) -> Bools:
+    counts, hidden = table[count].to_numpy(float), exact.rule.small(table[count])
+    parts = np.flatnonzero(is_part(table)) if is_part else np.arange(len(table))
+    totals = table.iloc[parts].groupby(list(within), sort=False).indices.values() if within else [slice(None)]
+    for rows in totals:
+        hidden[parts[rows]] = exact.rule.among(counts[parts[rows]])
+    return hidden
+
+
+def parts(count: str = "candidates", *, within: str = "", hides: str | None = None, rows: Rows | None = None) -> Rule:
+    """The counts add up to a known total, or to one for each value of the columns `within`.
+
+    A hidden part loses the columns `hides`, or else all its numbers. `rows` marks the parts, if some rows are totals.
+    """
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        if count in table:
+            yield _among(table, count, within.split(), exact, rows), _numbers(table, hides)
+
+    return rule
+
+
+def cells(across: str, down: str, *, hides: str) -> Rule:
+    """The counts in `candidates` add up in two directions, so each hidden cell needs company in both."""
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        counts, hidden = table["candidates"].to_numpy(float), exact.rule.small(table["candidates"])
+        lines = [np.asarray(x) for by in (across, down) for x in table.groupby(by.split(), sort=False).indices.values()]
+        while lone := [x for x in lines if _gives_back(counts[x], hidden[x], exact)]:
+            shown = lone[0][~hidden[lone[0]]]
+            hidden[shown[np.lexsort((counts[shown], counts[shown] == 0))[0]]] = True
+        yield hidden, hides.split()
+
+    return rule
+
+
+def _gives_back(counts: np.ndarray, hidden: Bools, exact: Exact) -> bool:
+    return not hidden.all() and (hidden.sum() == 1 or exact.rule.any_small([counts[hidden].sum()]))
+
+
+def ended(total: str, *ends: str) -> Rule:
+    """In each row, the columns `ends` and those who are left over add up to `total`."""
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        own = table[list(ends)]
+        yield exact.rule.small(own.assign(rest=table[total] - own.sum(axis=1))).any(axis=1), ends
+
+    return rule
+
+
+def together(count: str = "candidates", *, hides: str | None = None) -> Rule:
+    """Any one of the counts gives all the others."""
+    return lambda table, exact: [(exact.rule.together(table[count]), _numbers(table, hides))]
+
+
+def rests_on(count: str, hides: str) -> Rule:
+    """The columns `hides` describe the people in `count`."""
+    return lambda table, exact: [(exact.rule.small(table[count]), hides.split())]
+
+
+def adds_up_to(outcome: str, hides: str) -> Rule:
+    """The columns `hides` would give back the cohort's count of this outcome."""
+    return lambda table, exact: [(outcome in exact.hidden_outcomes, hides.split())]
+
+
+def records_read(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """The number read is the total of the steps."""
+    is_few = exact.rule.any_small(table["count"][table["action"] != "repaired"])
+    yield (table["action"] == "read") & is_few, ["count"]
+
+
+def rows_of_files(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """A file's rows are the total of those analysed and those left out."""
+    left_out = [x for own in exact.facts.values() if isinstance(own, dict) for x in own.get("excluded", {}).values()]
+    yield exact.rule.any_small([*left_out, *exact.cleaning, *exact.fact("cohort.outcomes").values()]), ["rows"]
+
+
+def few_missing_or_known(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """A candidate may lack several columns, so the rows add up to no total. Each splits everyone in two."""
+    known = (table["candidates"] / table["share"] - table["candidates"]).round()
+    yield exact.rule.small(table["candidates"]) | exact.rule.small(known), ["candidates", "share"]
+
+
+def _hidden_missing(exact: Exact) -> list[tuple[str, str]]:
+    if (missing := exact.tables.get("missing_values")) is None:
+        return []
+    ((rows, _),) = few_missing_or_known(missing, exact)
+    return list(zip(missing["among"][rows], missing["column"][rows], strict=True))
+
+
+def observed_and_imputed(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """The observed and the imputed would give back a hidden number of missing values."""
+    for among, column in _hidden_missing(exact):
+        yield (table["among"] == among) & (table["column"] == column), _numbers(table, None)
+
+
+def observed(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """The number who have a measurement would give back a hidden number who lack it."""
+    for among, column in _hidden_missing(exact):
+        yield (among == "candidates") & (table["column"] == column) & (table["level"] == ""), ["candidates"]
+
+
+def few_lack_it(size_table: str, key: str) -> Rule:
+    """The number who have a measurement, taken from their group's size in `size_table`, gives those who lack it."""
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        sizes = exact.tables[size_table].set_index(key)["candidates"]
+        lacking = table[key].astype(object).map(sizes).astype(float) - table["candidates"]
+        columns = table["column"][(table["level"] == "") & exact.rule.small(lacking)]
+        yield (table["level"] == "") & table["column"].isin(columns), ["candidates"]
+
+    return rule
+
+
+def groups_of(size_table: str, key: str, hiding: Rule, hides: str) -> Rule:
+    """The rows describe the groups of `size_table`, and go with any group that its rule `hiding` hides."""
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        sizes = exact.tables[size_table]
+        for rows, _ in hiding(sizes, exact):
+            yield table[key].isin(sizes[key][np.broadcast_to(rows, len(sizes))]), hides.split()
+
+    return rule
+
+
+def not_the_first_group(table: pd.DataFrame) -> Bools:
+    """Mark the groups' rows, in a table that opens with everyone's."""
+    return bools(table["group"] != table["group"].iloc[0])
+
+
+def not_overall(table: pd.DataFrame) -> Bools:
+    """Mark the groups' rows, in a table that has everyone's under `all`."""
+    return bools((table["by"] != ALL) | (table["group"] != ALL))
+
+
+def median_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """A median time to transplant rests on the transplants."""
+    yield exact.rule.small(table["transplants"]) & table["is_reached"], ["is_reached", "median_days"]
+
+
+def curves_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """An incidence curve is hidden with its group's size, or if its exits are a hidden part of that outcome's."""
+    sizes, key = exact.tables["time_to_transplant"], ["by", "group", "outcome"]
+    groups = sizes["group"][_among(sizes, "candidates", (), exact, not_overall)]
+    curves = table.drop_duplicates(key)
+    few = curves[_among(curves, "events", ["outcome"], exact, not_overall)].set_index(key).index
+    yield (not_overall(table) & table["group"].isin(groups)) | table.set_index(key).index.isin(few), ["incidence", "se"]
+
+
+def yearly_exits(outcome: str, *rates: str) -> Rule:
+    """The years add up to the outcome's total, but for the deaths after removal, which may be few."""
+
+    def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
+        counts = table[EXITS[outcome]]
+        apart = abs(exact.fact("cohort.outcomes")[outcome] - counts.sum())
+        hidden = exact.rule.among([*counts, *[apart] * exact.rule.any_small([apart])])[: len(table)]
+        yield hidden | (outcome in exact.hidden_outcomes), [EXITS[outcome], *rates]
+
+    return rule
+
+
+def few_on_the_list(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """One of few people's time on the list could be read from the year's sum."""
+    exits = table[list(EXITS.values())].sum(axis=1)
+    on_list = table["listed"].cumsum() - exits.cumsum() + exits
+    yield exact.rule.small(on_list), ["patient_years", "transplant_rate", "death_rate"]
