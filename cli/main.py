@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError
 from waitmark.cli.check import check
 from waitmark.cli.compare import compare
 from waitmark.cli.demo import demo
+from waitmark.cli.export import export
 from waitmark.cli.init import init
 from waitmark.cli.output import report_error
 from waitmark.cli.prune import prune
@@ -32,6 +33,7 @@ COMMANDS: tuple[Callable[..., int], ...] = (
     score,
     compare,
     validate,
+    export,
     synthesize,
     replicate,
     serve,

@@ -11,12 +11,14 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
+from waitmark.refresh.export.record import write_exact
 from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.latest import make_latest
 from waitmark.refresh.version import Version, resolved_settings
 from waitmark.report.changes import changes_since_latest
 from waitmark.report.descriptive import descriptive_tables
 from waitmark.report.disclosure import disclose
+from waitmark.report.figure_files import write_figures
 from waitmark.report.report_page import report_page
 from waitmark.settings import Study
 from waitmark.storage.csv_files import write_csv
@@ -39,6 +41,7 @@ def publish(
     if not private.exists():
         with replacing(private) as draft:
             draft.mkdir()
+            write_exact(draft, findings)
             for table, rows in findings.private.items():
                 rows.to_parquet(draft / f"{table}.parquet", index=False)
                 if table.startswith(COMPLETED):  # for R and SAS
@@ -94,3 +97,4 @@ def _write_report(folder: Path, study: Study, manifest: dict[str, Any], findings
         (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
     page = report_page(study, shown, shown_manifest, report_sections(study))
     (folder / "report.html").write_text(page, encoding="utf-8")
+    write_figures(page, folder / "figures")

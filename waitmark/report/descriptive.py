@@ -23,11 +23,14 @@ def descriptive_tables(study: Study, findings: Findings, manifest: Mapping[str, 
         "files": _files(manifest["extract"]["files"]),
         "checks": checks,
         "survival_at_horizon": _alive(study, findings),
-        **(_changes(manifest["changes"]) if manifest.get("changes") else {}),
+        **change_tables(manifest),
     }
 
 
-def _changes(changes: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+def change_tables(manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """The tables of what changed since the last version, if there was one."""
+    if not (changes := manifest.get("changes")):
+        return {}
     parts = {name: changes[name] for name in ("cohort", "settings", "coefficients")} | {"ranking": [changes["ranking"]]}
     return {f"changes_{name}": pd.DataFrame(rows) for name, rows in parts.items() if rows}
 

@@ -21,6 +21,8 @@ from waitmark.stats.pseudo import Scale
 from waitmark.storage.published import read_document, reading
 from waitmark.wording import listing
 
+_PARTS = 20  # the jumps that stand for an even hazard within one step
+
 
 @dataclass(frozen=True)
 class PublishedModel:
@@ -37,6 +39,8 @@ class PublishedModel:
     held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
     post_transplant_defaults: dict[str, float | str] = field(default_factory=dict)  # replace `defaults` in that model
     hold: dict[str, float | str] = field(default_factory=dict)  # the values that everyone is given, in every model
+    moved_days: float = 0.0  # the most by which an export's rounding moves the urgency model's predictions
+    post_transplant_withheld: str | None = None  # why an export lacks the post-transplant model
 
     @property
     def held_for_all(self) -> dict[str, float | str]:
@@ -58,6 +62,11 @@ def read_model(
         settings, after = content["settings"], content.get("post_transplant")
         methods = dict(content["urgency"]["methods"]) if settings["urgency"] is not None else {}
         method = method or (content["urgency"]["primary"] if methods else LANDMARK)
+        withheld = content.get("withheld", {})
+        if why := withheld.get("landmark score" if method == LANDMARK else f"urgency {method}"):
+            raise InputError(f"{path} is an export that withholds the model {method}. {why}")
+        if after_withheld := withheld.get(f"post-transplant {post_transplant_method}"):
+            after = None
         if "score" in content.get("landmark", {}):
             methods[LANDMARK] = content["landmark"]["score"]
         elif not methods or method == LANDMARK:
@@ -76,6 +85,8 @@ def read_model(
             urgency=_chosen(methods, method, "urgency"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,
             held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
+            moved_days=float(methods[method].get("moved_days", 0)),
+            post_transplant_withheld=after_withheld,
         )
 
 
@@ -108,7 +119,22 @@ def _days_model(stored: Mapping[str, Any]) -> DaysModel:
     return HazardModel(encoding, fit, horizon)
 
 
+def spread_baseline(ends: Floats, hazard: Floats, center: Floats) -> Baseline:
+    """The baseline of an export, in which `hazard[k]` is spread evenly over the step that ends at `ends[k]`.
+
+    Putting it all at the step's end would overstate the days lived, by half a step for each death.
+    """
+    starts, middles = np.concatenate([[0.0], ends[:-1]]), (np.arange(_PARTS) + 0.5) / _PARTS
+    times = (starts[:, None] + np.outer(ends - starts, middles)).ravel()
+    return Baseline(floats(times), floats(np.repeat(hazard / _PARTS, _PARTS)), ints([0, len(times)]), center)
+
+
 def _baseline(stored: Mapping[str, Any], size: int) -> Baseline:
+    if "ends" in stored:
+        ends, hazard = (_finite(stored[name], len(stored["ends"])) for name in ("ends", "hazard"))
+        if not len(ends) or (hazard < 0).any() or (np.diff(ends, prepend=0) <= 0).any():
+            raise ValueError
+        return spread_baseline(ends, hazard, _finite(stored["center"], size))
     jumps = len(stored["times"])
     times, hazard = _finite(stored["times"], jumps), _finite(stored["hazard"], jumps)
     if stored["offsets"] != [0, jumps] or (hazard < 0).any() or (np.diff(times) < 0).any():

@@ -127,6 +127,12 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     notices, after = [], model.post_transplant
     if model.is_synthetic:
         notices.append(Notice("synthetic", "The model was fitted on synthetic data, and describes no real list."))
+    if model.moved_days >= 0.005:
+        message = f"The model is an export, whose rounding moves urgency by up to about {model.moved_days:.2f} days."
+        notices.append(Notice("exported-model", message))
+    if model.post_transplant_withheld:
+        message = "The export withholds the post-transplant model, so there is no benefit or allocation score."
+        notices.append(Notice("model-withheld", f"{message} {model.post_transplant_withheld}"))
     if after and after.horizon != model.urgency.horizon:
         message = "The urgency and post-transplant horizons differ, so benefit is left empty"
         notices.append(Notice("no-benefit", message + ("." if allocation else ", and neither LAS nor CAS applies.")))

@@ -13,7 +13,6 @@ from waitmark.report.declared.kinds import (
     Count,
     Day,
     Exact,
-    Fixed,
     Freedom,
     Kind,
     Private,
@@ -201,13 +200,17 @@ def matches(name: str, keys: Keys) -> bool:
 
 def kind_of(declared: Mapping[str, Kind], keys: Keys) -> Kind | None:
     """The kind that is declared for the fact at `keys`, if any."""
-    return next((kind for name, kind in declared.items() if len(_split(name)) == len(keys) and matches(name, keys)), None)
+    return next(
+        (kind for name, kind in declared.items() if len(_split(name)) == len(keys) and matches(name, keys)), None
+    )
 
 
 DROP = object()  # returned for a fact that is to be left out
 
 
-def mapped(value: Any, declared: Mapping[str, Kind], change: Callable[..., Any], keys: Keys = (), of: Any = None) -> Any:
+def mapped(
+    value: Any, declared: Mapping[str, Kind], change: Callable[..., Any], keys: Keys = (), of: Any = None
+) -> Any:
     """A copy of nested facts, in which each is replaced by `change(value, kind, keys, of)`.
 
     `kind` is None for an undeclared fact, and `of` is the innermost list item that holds the fact.

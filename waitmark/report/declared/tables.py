@@ -193,7 +193,9 @@ _ASSUMPTIONS = {
     ),
     "tipping_points": Table({"conclusion": FIXED, "term": Term("urgency"), "excess_risk": STATISTIC}),
     "omitted_excess_risks": Table({"column": FIXED, "excess_risk": STATISTIC}),
-    "weight_caps": Table({"weight_cap": FIXED, "term": Term("urgency")} | _INTERVAL | each(STATISTIC, "shift shift_se")),
+    "weight_caps": Table(
+        {"weight_cap": FIXED, "term": Term("urgency")} | _INTERVAL | each(STATISTIC, "shift shift_se")
+    ),
 }
 
 _FURTHER_MODELS = {
@@ -247,9 +249,9 @@ _VIEWS = {
         "candidates",
     ),
     "group_curves": Table(
-        {"group": Level(), "method": FIXED, "time": Time("group")}
+        {"group": Level(), "method": FIXED, "time": Time("group", whole="")}
         | each(COUNT, "candidates at_risk")
-        | {"deaths": Count(), **_CURVE},
+        | {"deaths": COUNT, **_CURVE},
         (
             rules.groups_of("group_sizes", "group", parts(), _ON_CURVE),
             parts("deaths", within="method time", hides="deaths"),
@@ -257,12 +259,12 @@ _VIEWS = {
         "candidates",
     ),
     "benefit_bands": Table(
-        _BANDS
-        | each(Statistic(4, BOTH), "urgency_days post_transplant_days benefit_days")
-        | _quartiles(*BOTH),
+        _BANDS | each(Statistic(4, BOTH), "urgency_days post_transplant_days benefit_days") | _quartiles(*BOTH),
         (
             parts(within="group", hides="candidates urgency_days post_transplant_days benefit_days"),
-            rules.groups_of("group_sizes", "group", parts(), "candidates urgency_days post_transplant_days benefit_days"),
+            rules.groups_of(
+                "group_sizes", "group", parts(), "candidates urgency_days post_transplant_days benefit_days"
+            ),
             rules.groups_of("group_sizes", "group", parts(), "lower_quartile upper_quartile"),
             rules.rests_on("candidates", "lower_quartile upper_quartile"),
         ),
@@ -288,7 +290,9 @@ _VIEWS = {
         ),
         "candidates",
     ),
-    "top_moves": Table({"move": FIXED, "in_use": STATISTIC, "days": _SCORED} | _SIZE, (rules.together(),), "candidates"),
+    "top_moves": Table(
+        {"move": FIXED, "in_use": STATISTIC, "days": _SCORED} | _SIZE, (rules.together(),), "candidates"
+    ),
     "top_groups": Table(
         {"group": Level(), "move": FIXED} | _SIZE,
         (parts(within="move"), rules.groups_of("top_moves", "move", rules.together(), "candidates")),

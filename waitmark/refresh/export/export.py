@@ -1,0 +1,191 @@
+"""Makes an export of a published version, and writes it whole or not at all."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table, survival_table
+from waitmark.errors import InputError
+from waitmark.plain_data import plain_data
+from waitmark.refresh.catalogue import report_sections
+from waitmark.refresh.export.facts import exported_facts, exported_manifest
+from waitmark.refresh.export.model import exported_estimates, exported_model, page_encodings
+from waitmark.refresh.export.policy import Policy, Withheld
+from waitmark.refresh.export.record import Record
+from waitmark.refresh.export.steps import Steps
+from waitmark.refresh.export.tables import exported_tables, written_columns
+from waitmark.report.descriptive import change_tables, descriptive_tables
+from waitmark.report.disclosure import disclose
+from waitmark.report.figure_files import write_figures
+from waitmark.report.report_page import report_page
+from waitmark.report.small_counts import SmallCounts
+from waitmark.settings import Study
+from waitmark.stats.arrays import floats
+from waitmark.stats.curves import Curve
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.permissions import PUBLISHED
+from waitmark.storage.private_files import replacing
+from waitmark.storage.published import read_document, reading
+from waitmark.storage.workspace import is_workspace
+
+LIST = "withheld.csv"
+
+
+@dataclass(frozen=True)
+class Export:
+    """Everything that an export holds. `against` is the earlier version from which it cannot be subtracted."""
+
+    study: Study
+    findings: Findings
+    manifest: dict[str, Any]
+    model: dict[str, Any]
+    withheld: pd.DataFrame
+    against: str | None
+
+
+def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = False) -> Export:
+    """Work out the export of the version in `folder`.
+
+    `previous` is the version that last left the building. By default it is the nearest earlier one with other data or
+    another cohort, and with `is_first` there is none. Raises `InputError` if the version's private files are missing.
+    """
+    record, withheld = Record.read(folder), Withheld()
+    with reading(folder / "manifest.json"):
+        whole = Study.model_validate(record.manifest["settings"])
+    rule = SmallCounts(whole.report.small_counts)
+    if rule.any_small([record.manifest["cohort"]["people"]]):
+        raise InputError(f"The cohort has fewer than {rule.threshold} people, so nothing of it can be exported.")
+    against = None if is_first else previous or _earlier_cohort(folder, record.manifest)
+    earlier = _record(against)
+    has_curves = against is None or (earlier is not None and not _differ_by_few(record, earlier, rule))
+    steps = Steps(record.events, earlier and earlier.events, _horizons(whole), rule.threshold, has_curves=has_curves)
+    policy = Policy(record, rule, steps, withheld)
+    _note_the_whole(policy, against, is_recorded=earlier is not None, has_curves=has_curves)
+
+    exact = _exact(whole, record, steps)
+    shown, _ = disclose(exact, record.manifest, rule.threshold)
+    estimates, facts = exported_estimates(policy), exported_facts(shown.facts, policy)
+    before = _record(folder.parent / x["before"]) if (x := record.manifest.get("changes")) else None
+    manifest = exported_manifest(facts, policy, None if before and _differ_by_few(record, before, rule) else before)
+    tables = {"estimates": estimates_table(estimates)} | exported_tables(shown.tables, exact.tables, policy)
+    findings = Findings(
+        estimates=estimates,
+        curves=_curves(tables["survival"]),
+        tables=tables | change_tables(manifest),
+        models=page_encodings(estimates, policy),
+        facts=facts,
+    )
+    model = exported_model(estimates, manifest["settings"], policy)
+    study = Study.model_validate(manifest["settings"])
+    return Export(study, findings, manifest, model, withheld.table(), against and against.name)
+
+
+def _earlier_cohort(folder: Path, manifest: Mapping[str, Any]) -> Path | None:
+    """Follow the versions back to the first whose files or cohort differ from this one's."""
+    own, seen = (manifest["files"], manifest["cohort"]), {folder.name}
+    while (changes := manifest.get("changes")) and changes["before"] not in seen:
+        seen.add((folder := folder.parent / changes["before"]).name)
+        try:
+            manifest = read_document(folder / "manifest.json")
+        except InputError:
+            return folder
+        if (manifest.get("files"), manifest.get("cohort")) != own:
+            return folder
+    return None
+
+
+def _record(folder: Path | None) -> Record | None:
+    try:
+        return Record.read(folder) if folder else None
+    except InputError:
+        return None
+
+
+def _differ_by_few(record: Record, other: Record, rule: SmallCounts) -> bool:
+    own, theirs = record.manifest["cohort"], other.manifest["cohort"]
+    gaps = (own["candidates"] - theirs["candidates"], own["outcomes"]["death"] - theirs["outcomes"]["death"])
+    return rule.any_small(map(abs, gaps))
+
+
+def _horizons(study: Study) -> dict[str, float]:
+    main, landmark = study.urgency or study.quality, study.landmark and study.landmark.horizon
+    horizons = {
+        "listing": main.horizon if main else 365.0,
+        "landmark": landmark,
+        "one cross-section": landmark,
+        "transplant": study.post_transplant and study.post_transplant.horizon,
+        "quality": study.quality and study.quality.horizon,
+    }
+    return {clock: float(horizon) for clock, horizon in horizons.items() if horizon}
+
+
+def _note_the_whole(policy: Policy, against: Path | None, *, is_recorded: bool, has_curves: bool) -> None:
+    note = policy.withheld.add
+    why = "Formulas, labels, the notice, and the names of files and columns are given as the analyst wrote them."
+    note("to review", "report.html", "the study's own words", why)
+    if policy.rule.threshold <= 1:
+        note("to review", "every file", "small counts", "The study's report.small_counts hides nothing.")
+    if against is None:
+        return
+    if has_curves:
+        why = f"No step differs by a small count from that of version {against.name}."
+        note("coarsened", "tables", "the curves", why)
+        return
+    cause = "differs from this one by only a few people" if is_recorded else "has no record to check them against"
+    advice = "If that version never left the building, export with --previous or --first."
+    note("withheld", "tables", "every curve", f"Version {against.name} {cause}. {advice}")
+    why = f"Beside those of version {against.name}, they can say something of the few who differ."
+    note("to review", "every file", "the coefficients and means", why)
+
+
+def _exact(study: Study, record: Record, steps: Steps) -> Findings:
+    """The exact findings with their descriptive tables, and with the survival curves read off at the export's times."""
+    findings, times = record.findings, floats(steps.of_curve("listing"))
+    curves = {method: curve.at(times[times <= curve.end]) for method, curve in findings.curves.items()}
+    described = descriptive_tables(study, findings, record.manifest | {"changes": None})
+    return replace(findings, tables=findings.tables | {"survival": survival_table(curves)} | described)
+
+
+def _curves(table: pd.DataFrame) -> dict[str, Curve]:
+    return {
+        str(method): Curve(floats(own["time"]), floats(own["survival"]), floats(own["se"]), float(np.max(own["time"])))
+        for method, own in table.groupby("method", sort=False)
+    }
+
+
+def require_new_folder(output: Path) -> None:
+    """Refuse an output that holds anything already, or that lies among a workspace's published files."""
+    try:
+        if output.exists() and (not output.is_dir() or any(output.iterdir())):
+            raise InputError(f"--output should name a new or empty folder, and {output} is not one.")
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
+    for folder in (output, *output.parents):
+        if (is_workspace(folder.parent) and folder.name in PUBLISHED) or (folder / "model.json").exists():
+            raise InputError(f"--output lies in {folder}, which is published and never altered. Choose another folder.")
+
+
+def write_export(export: Export, output: Path) -> list[str]:
+    """Write the export as a new folder, and return the names of its files. A folder that holds files is left alone."""
+    page = report_page(export.study, export.findings, export.manifest, report_sections(export.study))
+    try:
+        with replacing(output) as draft:
+            (draft / "tables").mkdir(parents=True)
+            for name, table in export.findings.tables.items():
+                write_csv(written_columns(name, table), draft / "tables" / f"{name}.csv")
+            for name, content in (("manifest", export.manifest), ("model", export.model)):
+                text = json.dumps(plain_data(content), indent=1, allow_nan=False)
+                (draft / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+            (draft / "report.html").write_text(page, encoding="utf-8")
+            write_figures(page, draft / "figures")
+            write_csv(export.withheld, draft / LIST)
+            files = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
+    return files

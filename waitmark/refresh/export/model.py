@@ -1,0 +1,198 @@
+"""The export's coefficients and its `model.json`, which holds only the models that can be given out whole."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from waitmark.formulas.design import Encoding
+from waitmark.plain_data import plain_data
+from waitmark.refresh.export.facts import exported_facts
+from waitmark.refresh.export.policy import UNDECLARED, Policy, moved_terms
+from waitmark.refresh.export.rounding import round_mean, significant
+from waitmark.refresh.export.support import Key, Support
+from waitmark.report.declared.facts import FIT, MODEL, SCORES
+from waitmark.scoring.published import spread_baseline
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.cox import Baseline
+from waitmark.stats.estimate import Estimate
+from waitmark.wording import listing
+
+WHERE = "model.json"
+MOST_MOVED = 0.01  # the share of the horizon by which rounding the knots may move a fitted prediction
+_PREDICTORS = np.linspace(-3, 3, 25)  # the log hazard ratios over which a coarse baseline is compared with the whole
+
+
+def exported_estimates(policy: Policy) -> dict[Key, Estimate]:
+    """Every fit on its round knots, without the coefficients that describe too few people."""
+    return {key: _estimate(key, fit, policy) for key, fit in policy.record.findings.estimates.items()}
+
+
+def _estimate(key: Key, fit: Estimate, policy: Policy) -> Estimate:
+    support, where, name = policy.record.supports.get(key), "tables/estimates.csv", ", ".join(key)
+    if support is None or not policy.is_fit_for_export(key):
+        why = UNDECLARED if support is None else "Too few people had the model's event."
+        policy.withheld.add("withheld", where, f"every coefficient ({name})", why)
+        return Estimate(terms=(), coef=floats([]), cov=np.zeros((0, 0)))
+    dropped = set(support.small)
+    for term in support.formula_terms(support.small):
+        policy.withheld.add("withheld", where, f"some of {term} ({name})", "It describes too few people.")
+    if support.knots and list(fit.terms) == support.terms:
+        matrix = np.array(support.knots.matrix)
+        df = np.where([x in moved_terms(support) for x in fit.terms], np.min(fit.df), fit.df)
+        fit = replace(fit, coef=matrix @ fit.coef, cov=matrix @ fit.cov @ matrix.T, df=df)
+        policy.withheld.add("coarsened", where, f"splines and scalings ({name})", "They are restated on round numbers.")
+    elif moved := moved_terms(support):
+        dropped |= moved
+        policy.withheld.add("withheld", where, f"splines and scalings ({name})", "They cannot be put on round numbers.")
+    for term in support.few_events:
+        why = (
+            f"A level has enough people, but fewer than {policy.rule.threshold} of them had the event. Its coefficient "
+            "is given, and says something of when they did."
+        )
+        policy.withheld.add("to review", where, f"{term} ({key[0]})", why)
+    kept = [j for j, term in enumerate(fit.terms) if term not in dropped]
+    df = policy.freedom(np.broadcast_to(fit.df, len(fit.terms))[kept])
+    return Estimate(
+        terms=tuple(fit.terms[j] for j in kept), coef=fit.coef[kept], cov=fit.cov[np.ix_(kept, kept)], df=df
+    )
+
+
+def _scoring_fits(model: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Key, str, dict[str, Any]]]:
+    """Each part of the whole model that gives a score: its place, its model and method, its clock, and the part."""
+    for name, (estimated_as, time) in SCORES.items():
+        section, part, *rest = name.split(".")
+        if stored := model.get(section, {}).get(part):
+            for method, fit in stored.items() if rest else [(stored["method"], stored)]:
+                yield (section, part, *[method] * len(rest)), (estimated_as, method), time.clock, fit
+
+
+def exported_model(estimates: Mapping[Key, Estimate], settings: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
+    """The content of `model.json`. Under `withheld`, it says why any model is missing, and what to do about it."""
+    whole, fits, withheld = policy.record.model, {}, {}
+    for place, key, clock, stored in _scoring_fits(whole):
+        fit = _fit(key, stored, estimates[key], clock, policy)
+        if isinstance(fit, str):
+            withheld[" ".join(key if len(place) > 2 else place)] = fit
+            policy.withheld.add("withheld", WHERE, ".".join(place), fit)
+        else:
+            fits[place] = fit
+    rest = {name: x for name, x in whole.items() if name != "settings"}
+    for section, part, *_ in (name.split(".") for name in SCORES):
+        if section in rest:
+            rest[section] = {name: x for name, x in rest[section].items() if name != part}
+            if "*" in _:
+                rest[section][part] = {}
+    model: dict[str, Any] = _without_private(exported_facts(rest, policy, MODEL, WHERE))
+    for (section, part, *method), fit in fits.items():
+        if method:
+            model[section][part][method[0]] = fit
+        else:
+            model[section][part] = fit
+    if any(x != x or x == "(withheld)" for x in model.get("post_transplant", {}).get("held", {}).values()):
+        for method in model["post_transplant"]["methods"]:
+            withheld[f"post-transplant {method}"] = withheld["post-transplant restricted-mean"]
+        model["post_transplant"] = {"methods": {}, "held": {}}
+    content: dict[str, Any] = plain_data(model | {"settings": settings, "withheld": withheld})
+    return content
+
+
+def _without_private(model: dict[str, Any]) -> dict[str, Any]:
+    """Drop the placeholders that stand for the parts which scoring does not need."""
+    for name in (name for name, kind in MODEL.items() if hasattr(kind, "why")):
+        *above, last = name.split(".")
+        (model.get(above[0], {}) if above else model).pop(last, None)
+    return model
+
+
+def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, policy: Policy) -> dict[str, Any] | str:
+    """One model as it may be given out, or else the reason that it may not."""
+    support, name, horizon = policy.record.supports.get(key), ", ".join(key), float(stored["horizon"])
+    if support is None or not policy.is_fit_for_export(key):
+        return f"Fewer than {policy.rule.threshold} people died. Use a longer horizon or a larger cohort."
+    if support.small:
+        return (
+            f"Fewer than {policy.rule.threshold} people stand behind a coefficient of "
+            f"{listing(support.formula_terms(support.small))}. Merge the rare level with another or remove the term, "
+            "and run the study again. The full report's warning small-level names the level."
+        )
+    if support.obstacles:
+        return " ".join(support.obstacles)
+    for part in stored.keys() - FIT.keys():
+        policy.withheld.add("withheld", WHERE, f"{part} ({name})", UNDECLARED)
+    fit = {part: value for part, value in stored.items() if part in FIT}
+    fit |= {"coef": estimate.coef, "cov": estimate.cov, "df": estimate.df}
+    moved = 0.0
+    if support.knots:
+        slope = {"days": 1.0, "logit": horizon / 4, "log": horizon}.get(stored.get("scale", ""), horizon / np.e)
+        if (moved := slope * support.knots.error) > MOST_MOVED * horizon:
+            return (
+                f"Rounding what {listing(support.knots.transforms)} took from the data would move a prediction by "
+                f"over {MOST_MOVED:.0%} of the horizon. State round knots or scalings in the formula."
+            )
+        fit["encoding"] = stored["encoding"] | {"transforms": support.knots.transforms}
+        why = f"They are round numbers, which moves no fitted prediction by more than {moved:.2f} days."
+        policy.withheld.add("coarsened", WHERE, f"knots, bounds and scalings ({name})", why)
+    if "baseline" in stored:
+        ends = floats([x for x in policy.steps.of_baseline(clock) if x <= horizon])
+        if horizon not in ends:
+            return f"Fewer than {policy.rule.threshold} people died within the horizon. Use a longer one."
+        fit["baseline"], shift = _baseline(stored, estimate, ends, support, policy.rule.threshold)
+        moved += shift
+        why = (
+            f"Each step holds at least {policy.rule.threshold} deaths, and the centre is rounded. That moves a "
+            f"prediction by up to about {shift:.2f} days."
+        )
+        policy.withheld.add("coarsened", WHERE, f"the baseline ({name})", why)
+    return fit | {"moved_days": significant(moved, 2)}
+
+
+def _baseline(
+    stored: Mapping[str, Any], estimate: Estimate, ends: Floats, support: Support, threshold: int
+) -> tuple[dict[str, Floats], float]:
+    """The hazard in each step about a round centre, and the most by which that moves a prediction."""
+    own, coef = stored["baseline"], floats(stored["coef"])
+    whole = Baseline(floats(own["times"]), floats(own["hazard"]), ints(own["offsets"]), floats(own["center"]))
+    center, spreads = whole.center, support.spreads
+    if support.knots:
+        center = whole.center - support.knots.offset
+        center = floats(np.linalg.lstsq(np.array(support.knots.matrix).T, center)[0])
+    rounded = floats([round_mean(*pair, support.events, threshold) for pair in zip(center, spreads, strict=True)])
+    shift = rounded @ estimate.coef - (whole.center - (support.knots.offset if support.knots else 0)) @ coef
+    hazard = np.diff(whole.cumulative(ends), prepend=0.0)
+    coarse, horizon = spread_baseline(ends, hazard, rounded), float(stored["horizon"])
+    moved = np.abs(coarse.restricted_mean(_PREDICTORS, horizon) - whole.restricted_mean(_PREDICTORS, horizon)).max()
+    scaled = floats([significant(x, 5) for x in hazard * np.exp(shift)])
+    return {"ends": ends, "hazard": scaled, "center": rounded}, float(moved)
+
+
+def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[str, Any]:
+    """The encodings from which the page names terms and their reference levels, with only the terms that are given."""
+
+    def pruned(stored: Any, model: str, method: str | None) -> Any:
+        encoding = TypeAdapter(Encoding).validate_python(stored)
+        fits = [fit for key, fit in estimates.items() if key[0] == model and method in (None, key[1])]
+        terms = tuple(x for x in encoding.terms if any(x in fit.terms for fit in fits))
+        lost = set(encoding.terms) - set(terms)
+        groups = {
+            name: [terms.index(encoding.terms[j]) for j in columns if encoding.terms[j] in terms]
+            for name, columns in encoding.groups.items()
+        }
+        levels = {
+            factor: [x for x in own if f"{factor}[T.{x}]" not in lost and str(x) not in policy.rare_levels]
+            for factor, own in encoding.levels.items()
+        }
+        return Encoding(encoding.formula, encoding.intercept, terms, {k: x for k, x in groups.items() if x}, levels, {})
+
+    def within(part: Any, model: str, name: str) -> dict[str, Any]:
+        method = name if (model, name) in estimates else None
+        return {
+            key: pruned(x, model, method) if key == "encoding" else within(x, model, key)
+            for key, x in part.items()
+            if isinstance(x, Mapping)
+        }
+
+    sections = {name: part for name, part in policy.record.model.items() if isinstance(part, Mapping)}
+    return {name: within(part, name.replace("_", "-"), name) for name, part in sections.items() if name != "settings"}
