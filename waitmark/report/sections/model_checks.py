@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from waitmark.analyses.assumptions import overlap, shape, transplants
 from waitmark.analyses.findings import Findings
+from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, wrapped
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -58,7 +59,7 @@ def _residuals(table: pd.DataFrame | None, horizon: float, label: TermLabels) ->
     kept = sorted(names, key=lambda name: (name not in _TITLES, least_p[name]))[:_MOST_PANELS]
     names = sorted((name for name in names if name in kept), key=lambda name: name not in _TITLES)
     down = -(-len(names) // _ACROSS)
-    figure = canvas(0.5 + 1.5 * down)
+    figure = canvas(0.4 + 1.25 * down)
     panels = figure.subplots(down, -(-len(names) // down), sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         own = rows[rows["against"] == name]
@@ -76,7 +77,7 @@ def _transplants(fit: pd.DataFrame | None, accounted: pd.DataFrame | None) -> Ma
     looks = list(dict.fromkeys(ratios.get("against", ())))
     if not (count := len(looks) + (not shares.empty)):
         return None
-    figure = canvas(2.7)
+    figure = canvas(2.1)
     panels = figure.subplots(1, count, squeeze=False).ravel()
     for axes, against in zip(panels, looks, strict=False):
         assert fit is not None
@@ -96,10 +97,8 @@ def _transplants(fit: pd.DataFrame | None, accounted: pd.DataFrame | None) -> Ma
         axes = panels[-1]
         _guides(axes, 1, overlap.MATTERS, 1)
         _points(axes, shares["percentile"], shares, "accounted", overlap.overlap_faults(accounted))
-        axes.set(
-            title="Overlap", ylabel="Window accounted for", ylim=(0, np.clip(shares["upper"].max(), 1, 1.5) + 0.05)
-        )
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(title="Overlap", ylabel="Accounted for", ylim=(0, np.clip(shares["upper"].max(), 1, 1.5) + 0.05))
+        axes.yaxis.set_major_formatter(numbers.share_tick)
         _by_urgency(axes)
     return inline(figure, "Observed against expected transplants, and overlap, with 95% intervals")
 
