@@ -147,6 +147,13 @@ def test_a_small_term_never_leads_and_nor_does_a_part_of_a_spline(rendered):
     assert "x39" not in guarded and "x33" in guarded and "rest on few candidates" in guarded
 
 
+def test_with_no_score_in_use_the_brief_says_so_and_gives_the_concordance(rendered):
+    findings, manifest = crowded()
+    findings.facts["accuracy"] |= {"score_in_use": None, "verdicts": [], "wronged": [], "wronged_hidden": []}
+    brief = parts(rendered(findings, manifest))[0]
+    assert "There is no score in use" in brief and "The urgency model is right 75% of the time" in brief
+
+
 def test_withheld_cells_are_never_printed_as_numbers(rendered):
     findings, manifest = crowded()
     tables = {

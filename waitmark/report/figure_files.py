@@ -19,7 +19,7 @@ def write_figures(page: str, folder: Path) -> None:
     description, as in `01-survival-without-a-transplant.svg`.
     """
     for number, (width, height, description, body) in enumerate(_FIGURE.findall(page), start=1):
-        words = re.findall("[a-z0-9]+", html.unescape(description).partition(",")[0].lower())[:8]
+        words = re.findall("[a-z0-9]+", html.unescape(description).partition(",")[0].lower().replace("'", ""))[:12]
         content = _NOT_XML.sub("", f"{_OPENING.format(width, height, description)}{body}</svg>\n")
         folder.mkdir(parents=True, exist_ok=True)
         (folder / f"{'-'.join([f'{number:02}', *words])}.svg").write_text(content, encoding="utf-8")

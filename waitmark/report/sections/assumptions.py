@@ -13,6 +13,7 @@ from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 NAMED_TERMS = 4  # those that move furthest
+_MARGIN = 0.015  # around the survivals, so that a trifling change does not fill the panel
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
@@ -31,6 +32,9 @@ def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup |
     survival.plot(summary["excess_risk"], summary["survival"], "o-", color="black")
     survival.set(ylabel="Alive at the horizon", title="Survival without a transplant")
     survival.yaxis.set_major_formatter(numbers.share_tick)
+    low, high = summary["survival"].min(), summary["survival"].max()
+    survival.set_ylim(max(low - _MARGIN, 0), min(high + _MARGIN, 1))
+    survival.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     rows = rows[rows["term"] != "Intercept"]
     main = rows[rows["excess_risk"] == 1].set_index("term")
     shifts = (rows.pivot(index="excess_risk", columns="term", values="estimate") - main["estimate"]) / main["se"]
@@ -39,7 +43,7 @@ def _sensitivity(tables: dict[str, pd.DataFrame], label: TermLabels) -> Markup |
             terms.plot(shifts[term], color=colour(rank), label=short(label.step(term).label))
         else:
             terms.plot(shifts[term], color=GREY, alpha=0.35, linewidth=0.8, zorder=1)
-    terms.set(ylabel="Shift, in standard errors", title="Coefficients")
+    terms.set(ylabel="Shift, in\nstandard errors", title="Coefficients")
     omitted = tables["omitted_excess_risks"]["excess_risk"][:1].dropna()
     for axes in (survival, terms):
         axes.set(xscale="log", xlabel="Excess risk in recipients")

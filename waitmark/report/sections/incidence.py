@@ -19,13 +19,13 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw the whole cohort's incidence of each exit, at the times that the published table shows."""
     table = findings.tables["incidence"]
     shown = table[(table["by"] == ALL) & (table["group"] == ALL)].dropna()
-    if shown.empty:
+    if not shown["incidence"].any():
         return {"incidence": None}
     figure = canvas(2.5)
     axes = figure.subplots()
     for position, (outcome, name) in enumerate(_NAMES.items()):
         own, tone = shown[shown["outcome"] == outcome], colour(position)
-        if len(own):
+        if own["incidence"].any():
             margin = critical_value(np.inf, 0.95) * own["se"]
             axes.vlines(own["time"], (own["incidence"] - margin).clip(0), (own["incidence"] + margin).clip(0, 1), tone)
             style: dict[str, Any] = {

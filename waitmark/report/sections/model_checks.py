@@ -59,7 +59,7 @@ def _residuals(table: pd.DataFrame | None, horizon: float, label: TermLabels) ->
     kept = sorted(names, key=lambda name: (name not in _TITLES, least_p[name]))[:_MOST_PANELS]
     names = sorted((name for name in names if name in kept), key=lambda name: name not in _TITLES)
     down = -(-len(names) // _ACROSS)
-    figure = canvas(0.4 + 1.25 * down)
+    figure = canvas(0.6 + 1.2 * down)
     panels = figure.subplots(down, -(-len(names) // down), sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         own = rows[rows["against"] == name]

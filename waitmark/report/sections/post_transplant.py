@@ -45,7 +45,7 @@ def _band_figure(baselines: pd.DataFrame, band: pd.DataFrame) -> Markup | None:
     right.fill_between(band["time"], band["lower"], band["upper"], step="post", color=colour(2), alpha=0.2, linewidth=0)
     right.step(band["time"], band["difference"], where="post", color=colour(2), linewidth=1.6)
     right.axhline(0, color=GREY, linewidth=1, linestyle="--")
-    right.set(ylabel="Weighted minus unweighted")
+    right.set(ylabel="Weighted minus\nunweighted")
     for axes in (left, right):
         axes.set(xlabel="Days since transplant", xlim=(0, until))
     return inline(figure, "Cumulative hazards with and without selection weights, and a 95% band for their difference")
@@ -56,5 +56,5 @@ def _draw_baselines(axes: Axes, baselines: pd.DataFrame) -> None:
         own = baselines[baselines["method"] == method]
         times, hazard = (np.concatenate([[0], own[column]]) for column in ("time", "cumulative_hazard"))
         axes.step(times, hazard, where="post", label=label, color=colour(position), linewidth=1.6)
-    axes.set(ylabel="Cumulative hazard of death", ylim=(0, None))
+    axes.set(ylabel="Cumulative hazard", ylim=(0, None))
     axes.legend(loc="lower right")
