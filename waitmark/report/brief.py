@@ -8,6 +8,7 @@ from typing import Any
 from waitmark.analyses.findings import Findings
 from waitmark.report.drawing import short
 from waitmark.report.effect_rows import Effects
+from waitmark.report.numbers import is_known
 from waitmark.settings import Study
 
 MOST_DRIVERS = 6
@@ -72,9 +73,10 @@ def group_name(label: Callable[[str], str], by: str, group: str) -> str:
 
 
 def clear_groups(accuracy: Sequence[Mapping[str, Any]], verdict: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """The groups in which a model's gain over the score in use was judged, by whether its interval excludes zero."""
+    """The groups in which a model's gain was judged, largest first, and those whose interval is above or below zero."""
     wanted = (verdict["method"], verdict["at"], "concordance_gain")
     rows = [x for x in accuracy if (x["method"], x["at"], x["measure"]) == wanted and x["by"] != "all"]
+    rows.sort(key=lambda row: -abs(row["estimate"]) if is_known(row["estimate"]) else 0)
     return {
         "judged": [row for row in rows if row["lower"] <= row["upper"]],
         "better": [row for row in rows if row["lower"] > 0],

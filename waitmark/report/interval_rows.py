@@ -115,7 +115,8 @@ def _ratio_axis(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None
     if high / low < 4:
         ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     else:
-        ticks = np.outer(10.0 ** np.arange(-3, 4), [1, 2, 5] if high / low < 300 else [1]).ravel()
+        leads = [1, 1.5, 2, 3, 5, 7] if high / low < 8 else [1, 2, 5] if high / low < 300 else [1]
+        ticks = np.outer(10.0 ** np.arange(-3, 4), leads).ravel()
     axes.set_xlim(low, high)
     axes.set_xscale("log")
     axes.set_xticks(ticks[(ticks >= low) & (ticks <= high)])
