@@ -32,7 +32,8 @@ def measured(row: Mapping[str, Any]) -> str:
     if row["estimate"] is None:
         return "hidden"
     scale = 100 if row["measure"].startswith("concordance") else 1
-    return str(numbers.interval(scale * row["estimate"], scale * row["lower"], scale * row["upper"]))
+    estimate, lower, upper = (scale * row[key] for key in ("estimate", "lower", "upper"))
+    return f"{estimate:.1f} ({lower:.1f} to {upper:.1f})"
 
 
 def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
