@@ -32,12 +32,12 @@ class Drivers:
 def drivers(study: Study, findings: Findings, effects: Mapping[tuple[str, str], Effects]) -> Drivers | None:
     """The terms that lead the findings, clearest first. A study with no regression has none."""
     fits = [
-        study.urgency and ("urgency", study.urgency.primary),
-        study.landmark and ("landmark", study.landmark.main_method),
-        study.quality and ("quality", study.quality.methods[-1]),
+        ("urgency", study.urgency.primary if study.urgency else ""),
+        ("landmark", study.landmark.main_method if study.landmark else ""),
+        ("quality", study.quality.methods[-1] if study.quality else ""),
         ("post-transplant", "restricted-mean"),
     ]
-    if not (key := next((fit for fit in fits if fit and fit in effects), None)):
+    if not (key := next((fit for fit in fits if fit in effects), None)):
         return None
     rows = effects[key].rows
     published = findings.models.get(key[0].replace("-", "_"), {}).get("methods", {}).get(key[1], {})

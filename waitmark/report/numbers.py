@@ -163,6 +163,6 @@ def decimals_for(errors: Iterable[Any]) -> int:
     return column(rows)[0].decimals if rows else 2
 
 
-def share_tick(share: float, _position: int | None = None) -> str:
+def share_tick(share: float, _position: float | None = None) -> str:
     """Write a tick of an axis of shares. Matplotlib takes this as a formatter."""
     return f"{setting(100 * share)}%"

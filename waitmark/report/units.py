@@ -65,7 +65,7 @@ def spreads(characteristics: pd.DataFrame | None, profiles: Mapping[str, Any]) -
 
     It is taken from the quartiles at listing. Failing those, it is from the gate's `profiles` of the extract's columns.
     """
-    found = {}
+    found: dict[str, float] = {}
     for name, profile in profiles.items():
         mean, sd = profile.get("mean"), profile.get("sd")
         is_indicator = mean is not None and sd and math.isclose(sd**2, mean * (1 - mean), rel_tol=0.02, abs_tol=1e-4)
