@@ -39,7 +39,7 @@ class PublishedModel:
     held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
     post_transplant_defaults: dict[str, float | str] = field(default_factory=dict)  # replace `defaults` in that model
     hold: dict[str, float | str] = field(default_factory=dict)  # the values that everyone is given, in every model
-    moved_days: float = 0.0  # the most by which an export's rounding moves the urgency model's predictions
+    moved_days: float = 0.0  # the most by which an export's rounding moves a fitted prediction of either model
     post_transplant_withheld: str | None = None  # why an export lacks the post-transplant model
 
     @property
@@ -61,7 +61,7 @@ def read_model(
     with reading(path):
         settings, after = content["settings"], content.get("post_transplant")
         methods = dict(content["urgency"]["methods"]) if settings["urgency"] is not None else {}
-        method = method or (content["urgency"]["primary"] if methods else LANDMARK)
+        method = method or (content["urgency"]["primary"] if settings["urgency"] is not None else LANDMARK)
         withheld = content.get("withheld", {})
         if why := withheld.get("landmark score" if method == LANDMARK else f"urgency {method}"):
             raise InputError(f"{path} is an export that withholds the model {method}. {why}")
@@ -73,6 +73,7 @@ def read_model(
             lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
             raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
         scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
+        chosen = [methods.get(method, {}), after["methods"].get(post_transplant_method, {}) if after else {}]
         return PublishedModel(
             name=str(content["name"]),
             version=str(content["version"]),
@@ -85,7 +86,7 @@ def read_model(
             urgency=_chosen(methods, method, "urgency"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,
             held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
-            moved_days=float(methods[method].get("moved_days", 0)),
+            moved_days=max(float(x.get("moved_days", 0)) for x in chosen),
             post_transplant_withheld=after_withheld,
         )
 

@@ -128,7 +128,9 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     if model.is_synthetic:
         notices.append(Notice("synthetic", "The model was fitted on synthetic data, and describes no real list."))
     if model.moved_days >= 0.005:
-        message = f"The model is an export, whose rounding moves urgency by up to about {model.moved_days:.2f} days."
+        message = (
+            f"The model is an export, whose rounding moves predictions by up to about {model.moved_days:.2f} days."
+        )
         notices.append(Notice("exported-model", message))
     if model.post_transplant_withheld:
         message = "The export withholds the post-transplant model, so there is no benefit or allocation score."

@@ -167,7 +167,9 @@ def require_new_folder(output: Path) -> None:
     except OSError as error:
         raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
     for folder in (output, *output.parents):
-        if (is_workspace(folder.parent) and folder.name in PUBLISHED) or (folder / "model.json").exists():
+        if (is_workspace(folder.parent) and folder.name in PUBLISHED) or all(
+            (folder / name).exists() for name in ("model.json", "manifest.json")
+        ):
             raise InputError(f"--output lies in {folder}, which is published and never altered. Choose another folder.")
 
 

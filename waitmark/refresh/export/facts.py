@@ -9,7 +9,7 @@ from typing import Any
 from waitmark.refresh.export.policy import UNDECLARED, WITHHELD, Policy
 from waitmark.refresh.export.record import Record
 from waitmark.refresh.export.rounding import significant
-from waitmark.refresh.export.tables import OUTER, PREDICTS, SAYS, exact_fact, rounded_because
+from waitmark.refresh.export.tables import OUTER, PREDICTS, SAYS, rounded_because
 from waitmark.report.declared import kinds
 from waitmark.report.declared.facts import DROP, FACTS, MANIFEST, Keys, mapped
 from waitmark.report.declared.kinds import Kind
@@ -48,7 +48,7 @@ def _fact(policy: Policy, where: str, value: Any, kind: Kind | None, keys: Keys,
             return value
         policy.withheld.add("coarsened", where, name, rounded_because(policy))
         if isinstance(kind, kinds.Share):
-            total = item[kind.of] if item else exact_fact(policy, kind.of)
+            total = item[kind.of] if item else policy.exact.fact(kind.of, 0)
             share = math.nan if isinstance(total, str) else rule.rounded(round(value * total)) / rule.rounded(total)
             return UNDISCLOSED if math.isnan(share) else float(share)
         return rule.worded(value) if rule.any_small([value]) else int(rule.rounded(value))
@@ -61,7 +61,7 @@ def _fact(policy: Policy, where: str, value: Any, kind: Kind | None, keys: Keys,
 
 def _statistic(policy: Policy, where: str, name: str, value: Any, kind: kinds.Statistic) -> Any:
     is_outer = isinstance(kind, kinds.Quantile) and not policy.is_inner(
-        kind, kind.level, exact_fact(policy, kind.among)
+        kind, kind.level, policy.exact.fact(kind.among, 0)
     )
     if is_outer or not policy.may_predict(kind):
         policy.withheld.add("withheld", where, name, OUTER if is_outer else PREDICTS)
@@ -84,7 +84,7 @@ def exported_manifest(facts: Mapping[str, Any], policy: Policy, previous: Record
     rest["extract"] = {"is_dated": whole["extract"]["is_dated"]}
     policy.withheld.add("withheld", WHERE, "extract", "It is the analyst's record, and the export does not need it.")
     manifest: dict[str, Any] = exported_facts({x: rest[x] for x in rest if x in named}, policy, MANIFEST)
-    if whole["extract"]["is_dated"] and (span := whole["extract"]["tables"]["candidates"].get("span")):
+    if whole["extract"]["is_dated"] and (span := whole["extract"]["tables"].get("candidates", {}).get("span")):
         years = re.findall(r"\d{4}", span)  # `validate` warns of listings within these
         manifest["extract"]["tables"] = {"candidates": {"span": f"{years[0]}-01 to {years[-1]}-12"}}
     if changes:
@@ -107,7 +107,7 @@ def _warnings(policy: Policy) -> list[dict[str, str]]:
         if default := re.match(r"The default [\w.]+ (?=leaves out)", warning["message"]):
             message = f"{default[0]}leaves out some terms that the extract cannot support."
         found.append((code, message))
-        policy.withheld.add("withheld", WHERE, f"the details of the warning {code}", "They can give counts and levels.")
+        policy.withheld.add("withheld", WHERE, code, "The details of a warning can give counts and levels.")
     return [{"code": code, "message": message} for code, message in dict.fromkeys(found)]
 
 

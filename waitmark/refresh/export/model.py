@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import TypeAdapter
 
 from waitmark.formulas.design import Encoding
 from waitmark.plain_data import plain_data
-from waitmark.refresh.export.facts import exported_facts
+from waitmark.refresh.export.facts import UNNAMED, exported_facts
 from waitmark.refresh.export.policy import UNDECLARED, Policy, moved_terms
 from waitmark.refresh.export.rounding import round_mean, significant
 from waitmark.refresh.export.support import Key, Support
 from waitmark.report.declared.facts import FIT, MODEL, SCORES
+from waitmark.report.declared.kinds import Private
 from waitmark.scoring.published import spread_baseline
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline
@@ -21,8 +23,7 @@ from waitmark.stats.estimate import Estimate
 from waitmark.wording import listing
 
 WHERE = "model.json"
-MOST_MOVED = 0.01  # the share of the horizon by which rounding the knots may move a fitted prediction
-_PREDICTORS = np.linspace(-3, 3, 25)  # the log hazard ratios over which a coarse baseline is compared with the whole
+MOST_MOVED = 0.02  # the share of the horizon by which an export may move a fitted prediction
 
 
 def exported_estimates(policy: Policy) -> dict[Key, Estimate]:
@@ -80,18 +81,18 @@ def exported_model(estimates: Mapping[Key, Estimate], settings: Mapping[str, Any
         else:
             fits[place] = fit
     rest = {name: x for name, x in whole.items() if name != "settings"}
-    for section, part, *_ in (name.split(".") for name in SCORES):
+    for section, part, *each_method in (name.split(".") for name in SCORES):
         if section in rest:
             rest[section] = {name: x for name, x in rest[section].items() if name != part}
-            if "*" in _:
+            if each_method:
                 rest[section][part] = {}
     model: dict[str, Any] = _without_private(exported_facts(rest, policy, MODEL, WHERE))
     for (section, part, *method), fit in fits.items():
         if method:
             model[section][part][method[0]] = fit
         else:
-            model[section][part] = fit
-    if any(x != x or x == "(withheld)" for x in model.get("post_transplant", {}).get("held", {}).values()):
+            model[section] = {part: fit}
+    if any(pd.isna(x) or x == UNNAMED for x in model.get("post_transplant", {}).get("held", {}).values()):
         for method in model["post_transplant"]["methods"]:
             withheld[f"post-transplant {method}"] = withheld["post-transplant restricted-mean"]
         model["post_transplant"] = {"methods": {}, "held": {}}
@@ -101,10 +102,10 @@ def exported_model(estimates: Mapping[Key, Estimate], settings: Mapping[str, Any
 
 def _without_private(model: dict[str, Any]) -> dict[str, Any]:
     """Drop the placeholders that stand for the parts which scoring does not need."""
-    for name in (name for name, kind in MODEL.items() if hasattr(kind, "why")):
+    for name in (name for name, kind in MODEL.items() if isinstance(kind, Private)):
         *above, last = name.split(".")
         (model.get(above[0], {}) if above else model).pop(last, None)
-    return model
+    return {name: part for name, part in model.items() if part != {}}
 
 
 def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, policy: Policy) -> dict[str, Any] | str:
@@ -140,10 +141,14 @@ def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, po
         if horizon not in ends:
             return f"Fewer than {policy.rule.threshold} people died within the horizon. Use a longer one."
         fit["baseline"], shift = _baseline(stored, estimate, ends, support, policy.rule.threshold)
-        moved += shift
+        if (moved := moved + shift) > MOST_MOVED * horizon:
+            return (
+                f"A baseline with {policy.rule.threshold} deaths in each step would move a prediction by over "
+                f"{MOST_MOVED:.0%} of the horizon. Use a method that is not a Cox model, or a shorter horizon."
+            )
         why = (
             f"Each step holds at least {policy.rule.threshold} deaths, and the centre is rounded. That moves a "
-            f"prediction by up to about {shift:.2f} days."
+            f"fitted prediction by up to about {shift:.2f} days."
         )
         policy.withheld.add("coarsened", WHERE, f"the baseline ({name})", why)
     return fit | {"moved_days": significant(moved, 2)}
@@ -163,7 +168,8 @@ def _baseline(
     shift = rounded @ estimate.coef - (whole.center - (support.knots.offset if support.knots else 0)) @ coef
     hazard = np.diff(whole.cumulative(ends), prepend=0.0)
     coarse, horizon = spread_baseline(ends, hazard, rounded), float(stored["horizon"])
-    moved = np.abs(coarse.restricted_mean(_PREDICTORS, horizon) - whole.restricted_mean(_PREDICTORS, horizon)).max()
+    fitted = np.linspace(*support.predictors, 100) - whole.center @ coef
+    moved = np.abs(coarse.restricted_mean(fitted, horizon) - whole.restricted_mean(fitted, horizon)).max()
     scaled = floats([significant(x, 5) for x in hazard * np.exp(shift)])
     return {"ends": ends, "hazard": scaled, "center": rounded}, float(moved)
 

@@ -13,7 +13,7 @@ from waitmark.refresh.export.record import Record
 from waitmark.refresh.export.rounding import significant
 from waitmark.refresh.export.steps import Steps
 from waitmark.refresh.export.support import Key, Support
-from waitmark.report.declared.kinds import Quantile, Sentence, Statistic
+from waitmark.report.declared.kinds import Exact, Quantile, Sentence, Statistic
 from waitmark.report.small_counts import SmallCounts, states_a_count
 from waitmark.stats.arrays import Bools, Floats, bools, floats
 
@@ -43,11 +43,15 @@ class Withheld:
 
 
 def moved_terms(support: Support) -> set[str]:
-    """The coefficients that change when the knots and scalings are rounded."""
+    """The coefficients that mean something else once the knots and scalings are rounded.
+
+    They are those of the splines and scalings, with the intercept, and with whatever they interact with.
+    """
     if support.knots is None:
         return set(support.terms) if support.obstacles else set()
-    changed = (np.array(support.knots.matrix) != np.eye(len(support.terms))).any(axis=1)
-    return {term for term, is_moved in zip(support.terms, changed, strict=True) if is_moved}
+    changed, terms = np.array(support.knots.matrix) != np.eye(len(support.terms)), np.array(support.terms, object)
+    own, others = set(terms[changed.any(axis=0)]), set(terms[changed.any(axis=1)])
+    return own | (others if any(":" in term for term in own) else others & {"Intercept"})
 
 
 @dataclass
@@ -58,6 +62,11 @@ class Policy:
     rule: SmallCounts
     steps: Steps
     withheld: Withheld
+
+    @cached_property
+    def exact(self) -> Exact:
+        """The version's exact tables and facts."""
+        return Exact(self.rule, self.record.findings.tables, self.record.findings.facts)
 
     def is_fit_for_export(self, key: Key) -> bool:
         """Whether the fit has a record, and enough people had its event."""

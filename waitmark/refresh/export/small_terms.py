@@ -38,11 +38,11 @@ def small_columns(x: Floats, person: Ints, encoding: Encoding, threshold: int) -
     found, flags = set[int](), dict[int, Bools]()
     for j in range(int(encoding.intercept), x.shape[1]):
         column = np.ascontiguousarray(x[:, j])
-        usual = np.median(column)
-        if people(person[column != usual]) < threshold:
-            found |= {j} if usual == 0 else _with_interactions({j, _INTERCEPT}, encoding)
         if (is_high := marks(column)) is not None:
             flags[j] = is_high
+        for usual in {0.0, np.median(column)} if is_high is None else {column.min(), column.max()}:
+            if people(person[column != usual]) < threshold:
+                found |= {j} if usual == 0 else _with_interactions({j, _INTERCEPT}, encoding)
     if flags:
         patterns = _Patterns(flags, person, threshold)
         for columns in (*patterns.remainders(), *patterns.near_copies(), *patterns.corners(encoding)):

@@ -158,7 +158,7 @@ class Steps:
         return needs.chosen(x for x in wanted if x <= last)
 
     def thinned(self, clock: str, group: str | None, cutoffs: Floats) -> list[int]:
-        """The positions of the `cutoffs` that still end a step with enough deaths, for a table that lacks some steps."""
+        """The positions of the `cutoffs` that end a step with enough deaths, for a table that lacks some steps."""
         rows = self._rows(clock, DEATH)
         needs = _Needs(self._threshold, [_Events.of(rows if group is None else rows[rows["group"] == group])])
         return [int(np.flatnonzero(cutoffs == time)[0]) for time in needs.chosen(cutoffs[np.isfinite(cutoffs)])]

@@ -27,10 +27,11 @@ from waitmark.formulas.levels import level_name
 from waitmark.formulas.syntax import parse_formula
 from waitmark.refresh.export.knots import Restated, restated
 from waitmark.refresh.export.small_terms import marks, people, small_columns
-from waitmark.stats.arrays import Bools, Floats, Ints, bools
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats
 from waitmark.wording import listing
 
 Key = tuple[str, str]  # a model and a method
+_EXIT_MODELS = ("censoring", "removal")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Support:
     few_events: list[str]  # the formula's terms with a level that is large enough, but in which few had the event
     rare_levels: list[str]
     common_levels: list[str]
+    predictors: tuple[float, float] = (0.0, 0.0)  # the least and the greatest linear predictor, for a Cox score
     knots: Restated | None = None  # if the encoding learned knots or scalings
     obstacles: list[str] = field(default_factory=list)  # why the encoding cannot be given out, besides `small`
 
@@ -76,9 +78,11 @@ def support_findings(published: Findings, waitlist: Waitlist, chains: Sequence[o
             shared[same] = _support(fit, threshold)
         estimate = published.estimates[key]
         named = dict(zip(estimate.terms, estimate.coef, strict=True))
-        supports[key] = _with_knots(
-            shared[same], fit, np.array([named.get(x, 0) for x in fit.encoding.terms]), threshold
-        )
+        coef = floats([named.get(x, 0) for x in fit.encoding.terms])
+        supports[key] = _with_knots(shared[same], fit, coef, threshold)
+        if not fit.encoding.intercept and key[0] not in _EXIT_MODELS:
+            predictor = fit.encoding.matrix(fit.rows) @ coef
+            supports[key] = replace(supports[key], predictors=(float(predictor.min()), float(predictor.max())))
     records = [(*key, SUPPORT.dump_json(each).decode()) for key, each in supports.items()]
     return Findings(
         private={
@@ -180,9 +184,7 @@ def _fits(published: Findings, waitlist: Waitlist, chains: Sequence[object]) -> 
         is_imputed = pd.DataFrame() if blanks is None else blanks.take(who)
         return _Fitted(encoding, rows, cohort.person[who], event, is_imputed)
 
-    for name, model in zip(
-        ("censoring", "removal"), waitlist.exit_models if waitlist.study.censoring else (), strict=False
-    ):
+    for name, model in zip(_EXIT_MODELS, waitlist.exit_models if waitlist.study.censoring else (), strict=False):
         if name in models:
             rows, is_at_risk = waitlist.censoring_intervals, model.rate > 0
             is_last = np.isin(np.arange(len(is_at_risk)), rows.offsets[1:] - 1)

@@ -71,6 +71,11 @@ class _Exported:
                 self.coarsen(name, kind)
             elif isinstance(kind, kinds.Grid) and len(self.rows):
                 self.interpolate(name)
+        for rule in self.declared.export_rules if len(self.rows) else ():
+            for hidden, columns in rule(self.rows, self.policy.exact):
+                if np.any(hidden):
+                    self.note("withheld", ", ".join(columns), "In some rows they may rest on a few people's values.")
+                    blank(self.rows, hidden, *columns)
         if self.declared.size:
             described = self.of_kind(kinds.Statistic, kinds.Height, kinds.Share, kinds.Amount)
             blank(self.rows, self.rows[self.declared.size].isna(), *described)
@@ -105,6 +110,8 @@ class _Exported:
         steps, rows, heights = self.policy.steps, self.rows, self.of_kind(kinds.Height)
         keys = rows.reindex(columns=["group", "outcome", "method"]).astype(object)
         keys = keys.fillna({"group": kind.whole, "outcome": DEATH, "method": ""}).astype(str)
+        if "by" in rows:  # a level may have the name that stands for everyone
+            keys["group"] = keys["group"].mask((rows["by"] != kind.whole) & (keys["group"] == kind.whole), "")
         has_height, parts = rows[heights].notna().any(axis=1), []
         own_times = () if kind.has_every_step else tuple(rows[name].unique())
         for (group, outcome, _), own in rows.groupby([keys[x] for x in keys], sort=False):
@@ -179,15 +186,10 @@ class _Exported:
         values = self.numbers(name)
         if isinstance(kind, kinds.Quantile):
             level = self.numbers(kind.level) if isinstance(kind.level, str) else kind.level
-            size = self.numbers(self.declared.size) if self.declared.size else exact_fact(self.policy, kind.among)
+            size = self.numbers(self.declared.size) if self.declared.size else self.policy.exact.fact(kind.among, 0)
             is_inner = self.policy.is_inner(kind, level, size)
             if (~is_inner & ~np.isnan(values)).any():
                 self.note("withheld", name, OUTER)
             values = np.where(is_inner, values, np.nan)
         self.note("coarsened", name, f"It is rounded to {kind.digits} figures.")
         return figures(values, kind.digits)
-
-
-def exact_fact(policy: Policy, path: str) -> Any:
-    """One of the version's exact facts, or 0 if it has none of that name."""
-    return kinds.Exact(policy.rule, {}, policy.record.findings.facts).fact(path, 0)

@@ -190,7 +190,8 @@ class Table:
     """A published table: the kind of each column, and the `rules` for what a small count takes with it.
 
     `size` is the column that counts the people whom a row describes. The tables that are `judged` share their groups,
-    which are hidden in all of them at once. One that `drops_hidden` leaves out a row in place of blanking it.
+    which are hidden in all of them at once. One that `drops_hidden` leaves out a row in place of blanking it. The
+    `export_rules` hide more, in the export alone.
     """
 
     columns: Mapping[str, Kind] = field(default_factory=dict)
@@ -198,6 +199,7 @@ class Table:
     size: str | None = None
     judged: bool = False
     drops_hidden: bool = False
+    export_rules: tuple[Rule, ...] = ()
 
 
 def each(kind: Kind, names: str) -> dict[str, Kind]:

@@ -133,6 +133,19 @@ def few_lack_it(size_table: str, key: str) -> Rule:
     return rule
 
 
+def few_differ(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """The mean and SD of a column in which nearly everyone has one value describe the few who have another.
+
+    That value is the cohort's median if its quartiles meet, and otherwise 0. By the Cauchy-Schwarz inequality, at least
+    n d^2 / (d^2 + SD^2) of n people differ from it, where d is the mean's distance from it.
+    """
+    described = exact.tables["characteristics"]
+    usual = described[described["lower_quartile"] == described["upper_quartile"]].set_index("column")["median"]
+    away = (table["mean"] - table["column"].astype(object).map(usual).astype(float).fillna(0)) ** 2
+    fewest = table["candidates"].astype(float) * away / (away + table["sd"] ** 2)
+    yield (table["sd"] > 0) & (fewest < exact.rule.threshold), ["mean", "sd"]
+
+
 def groups_of(size_table: str, key: str, hiding: Rule, hides: str) -> Rule:
     """The rows describe the groups of `size_table`, and go with any group that its rule `hiding` hides."""
 

@@ -1,5 +1,7 @@
 """Every published table, with what each of its columns is. The export withholds whatever is not here."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from waitmark.analyses.quality.models import EVERYONE
@@ -219,7 +221,7 @@ _FURTHER_MODELS = {
         {"time": Time("transplant", True), "at_risk": COUNT} | each(Height(), "difference lower upper")
     ),
     "selection_caps": Table({"cap": Statistic(2), "mean_squared_error": STATISTIC}),
-    "group_survival": Table({"group": Level(), "method": FIXED, "time": Time("auxiliary", True)} | _CURVE),
+    "group_survival": Table({"group": Level(), "method": FIXED, "time": Time("auxiliary", True, "")} | _CURVE),
     "log_rank": Table(each(FIXED, "method contrasts") | {"df": Freedom()} | each(STATISTIC, "f p")),
     "quality_survival": Table({"group": Level(), "method": FIXED, "time": Time("quality", True, EVERYONE)} | _CURVE),
     "quality_means": Table(
@@ -247,6 +249,7 @@ _VIEWS = {
             rules.few_lack_it("group_sizes", "group"),
         ),
         "candidates",
+        export_rules=(rules.few_differ,),
     ),
     "group_curves": Table(
         {"group": Level(), "method": FIXED, "time": Time("group", whole="")}
@@ -306,6 +309,7 @@ _VIEWS = {
             rules.few_lack_it("top_moves", "move"),
         ),
         "candidates",
+        export_rules=(rules.few_differ,),
     ),
 }
 
@@ -330,4 +334,4 @@ def assumed(name: str, table: pd.DataFrame) -> Table:
     counts: dict[str, Kind] = {str(column): COUNT for column in table if table[column].dtype.kind in "iu"}
     if (declared := TABLES.get(name)) is None:
         return Table(counts, (parts(),) if "candidates" in counts else ())
-    return Table(counts | dict(declared.columns), declared.rules, declared.size, declared.judged, declared.drops_hidden)
+    return replace(declared, columns=counts | dict(declared.columns))

@@ -1,4 +1,4 @@
-"""What the export says in place of each warning. A warning's own message can hold counts, levels and patients' values."""
+"""What the export says in place of each warning, whose own message can hold counts, levels and patients' values."""
 
 _DONORS = "Imputation was short of like donors for some candidates."
 _SHORT = "Nobody was followed to the end of the horizon in part of the analysis, so survival is taken as flat there."

@@ -1,0 +1,78 @@
+"""Everything that Waitmark publishes is declared, so that the export knows what it is."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import put
+
+import waitmark.analyses
+from waitmark.analyses.steps import run_directly
+from waitmark.analyses.validation.accuracy import ACCURACY
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.refresh import gating, publishing
+from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.catalogue import MODELS
+from waitmark.refresh.export.export import make_export
+from waitmark.refresh.version import Version
+from waitmark.report.declared.tables import TABLES
+from waitmark.report.declared.warnings import WARNINGS
+from waitmark.storage.workspace import Workspace
+
+STORED = Path(__file__).parents[1] / "compatibility" / "stored" / "workspace" / "reports"
+EVERY_MODEL = """
+name = "every"
+edition = 2
+cohort = { missing = "impute", imputations = 2 }
+censoring.formula = "marker"
+urgency = { formula = "marker + old", methods = ["mi"], primary = "mi", windows = 1, imputations = 2 }
+landmark = { formula = "marker", methods = ["unweighted"], horizon = 90, count = 3 }
+post_transplant = { formula = "marker + small", selection = { formula = "old", weight_cap = "mse", band_draws = 100 } }
+auxiliary = { match = ["old"], methods = ["rsi"], imputations = 2, by = "old" }
+quality = { formula = "old", state = "active", utilities = { 1 = 0.9, 0 = 0.5 }, methods = ["po"], by = "old" }
+validation = { score = "marker", by = ["old"] }
+sensitivity = { excess_risks = [2], weight_caps = [5] }
+"""
+
+
+def undeclared(paths):
+    headers = [(path.stem, pd.read_csv(path, nrows=0).columns) for path in paths]
+    return [
+        (name, x) for name, columns in headers for x in columns if name not in TABLES or x not in TABLES[name].columns
+    ]
+
+
+def test_a_study_with_every_model_publishes_nothing_undeclared(shell, monkeypatch):
+    monkeypatch.setattr(gating, "validate", None)
+    monkeypatch.setattr(publishing, "report_page", lambda *_: "")
+    shell.invented(EVERY_MODEL).edit("candidates", put("small", "", slice(0, 40)))
+    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
+    gated = gating.gate_extract(run_directly, workspace, version, gating.read_extract(run_directly, workspace, version))
+    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    publishing.publish(workspace, version, gated, findings, {})
+    paths = list((workspace.report("every", version.id) / "tables").iterdir())
+    assert undeclared(paths) == []
+    needs_more = {"true_accuracy", "previous_accuracy"}  # a synthetic extract, and an earlier version
+    assert {x for x in TABLES if not x.startswith("changes_")} - {path.stem for path in paths} == needs_more
+    assert all(set(ACCURACY) <= set(TABLES[name].columns) for name in needs_more)
+    export = make_export(workspace.report("every", version.id))
+    assert export.withheld[export.withheld["why"].str.contains("not declared")].empty
+    assert export.model["withheld"] == {} and "ends" in export.model["landmark"]["score"]["baseline"]
+
+
+def test_the_catalogues_tables_and_the_released_ones_are_declared():
+    assert {name for model in MODELS for name in model.tables} <= set(TABLES)
+    assert undeclared(STORED.glob("*/*/tables/*.csv")) == []
+
+
+@pytest.mark.parametrize("name", ["secrets", "windows"])
+def test_an_undeclared_column_is_found(tmp_path, name):
+    (tmp_path / f"{name}.csv").write_text("oldest\n97\n")
+    assert undeclared(tmp_path.iterdir()) == [(name, "oldest")]
+
+
+def test_every_warning_of_an_analysis_has_a_sentence_for_the_export():
+    sources = (x for x in Path(waitmark.analyses.__file__).parent.rglob("*.py") if x.parent.name != "frozen")
+    codes = {code for path in sources for code in re.findall(r'Notice\(\s*"([a-z-]+)"', path.read_text())}
+    assert len(codes) > 25 and codes <= set(WARNINGS)
