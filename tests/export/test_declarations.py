@@ -27,7 +27,7 @@ edition = 2
 cohort = { missing = "impute", imputations = 2 }
 censoring.formula = "marker"
 urgency = { formula = "marker + old", methods = ["mi"], primary = "mi", windows = 1, imputations = 2 }
-landmark = { formula = "marker", methods = ["unweighted"], horizon = 90, count = 3 }
+landmark = { formula = "marker", methods = ["unweighted"], horizon = 180, first = 2015-09-01, spacing = 120, count = 3 }
 post_transplant = { formula = "marker + small", selection = { formula = "old", weight_cap = "mse", band_draws = 100 } }
 auxiliary = { match = ["old"], methods = ["rsi"], imputations = 2, by = "old" }
 quality = { formula = "old", state = "active", utilities = { 1 = 0.9, 0 = 0.5 }, methods = ["po"], by = "old" }
