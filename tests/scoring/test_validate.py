@@ -229,7 +229,7 @@ def test_a_model_of_the_first_release_is_judged_and_its_own_extract_is_named(she
     assert reply.code == 0
     assert "(same-extract)" in reply.err and "(geometric-means)" in reply.err
     assert "candidates: 500 -> 500" in reply.out and "old, yes: 52.4% -> 52.4% (0.00)" in reply.out
-    assert "predicted_days, percentile 50: 225 -> 225 (+0.00)" in reply.out
+    assert "predicted_days, percentile 50: 225 -> 225 (0.00)" in reply.out
     assert FrozenVersion.read(OLD / "22be000f1ee6").last_day() == (pd.Timestamp("2018-01-31") - pd.Timestamp(0)).days
 
 
