@@ -57,9 +57,10 @@ def quality_warnings(chain: Quality) -> tuple[Notice, ...]:
             )
             notices.append(Notice("quality-short-follow-up", message))
     if "mi" in chain.settings.methods and ((drawn := chain.imputations).relaxed or drawn.without_donors):
-        message = (
-            f"In imputing quality-adjusted time, the match was relaxed for {counted(drawn.relaxed, 'candidate')}, and "
-            f"{drawn.without_donors:,} had no donor and keep the time that they had accrued."
-        )
+        faults = {
+            f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
+            f"{drawn.without_donors:,} had no donor and keep the time that they had accrued": drawn.without_donors,
+        }
+        message = f"In imputing quality-adjusted time, {', and '.join(text for text in faults if faults[text])}."
         notices.append(Notice("quality-few-donors", message))
     return tuple(notices)

@@ -84,12 +84,12 @@ def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bo
         )
         notices.append(Notice("short-follow-up", message))
     for method, drawn in urgency.imputations.items():
-        if drawn.relaxed or drawn.without_donors:
-            message = (
-                f"In {method}, the match was relaxed for {counted(drawn.relaxed, 'candidate')}, and "
-                f"{drawn.without_donors:,} had no donor and were imputed as surviving."
-            )
-            notices.append(Notice("few-donors", message))
+        faults = {
+            f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
+            f"{drawn.without_donors:,} had no donor and were imputed as surviving": drawn.without_donors,
+        }
+        if found := [fault for fault, count in faults.items() if count]:
+            notices.append(Notice("few-donors", f"In {method}, {', and '.join(found)}."))
     return tuple(notices)
 
 
