@@ -161,6 +161,15 @@ def test_a_model_that_cannot_be_released_names_the_term_to_merge(rare):
     assert any(name.startswith("figures/") for name in reply.json["files"])
 
 
+def test_a_rare_reference_level_that_the_formula_quotes_is_neither_given_nor_named(shell):
+    report = publish(shell, patients(), "quoted", f"C(site, Treatment('{RARE}'))")
+    assert table(report, "estimates")["estimate"][0] == pytest.approx(LONE_DEATH)
+    out, reply = exported(shell, report, "export")
+    assert table(out, "estimates").empty
+    assert "Tristan" not in every_word(out) + reply.out
+    assert "C(site, Treatment('(withheld)'))" in reply.json["models_withheld"]["urgency po"]
+
+
 def deaths_in_each_step(folder, size=SIZE):
     curve = table(folder, "survival").query("method == 'km'")
     return pd.Series(np.round(-size * np.diff(curve["survival"], prepend=1.0)), curve["time"])

@@ -8,6 +8,8 @@ import pytest
 
 from waitmark.analyses.exits import describe_exits
 from waitmark.analyses.findings import Findings
+from waitmark.report.declared.kinds import Exact
+from waitmark.report.declared.rules import few_differ
 from waitmark.report.disclosure import disclose
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 from waitmark.warehouse.clock import Clock
@@ -95,6 +97,41 @@ def test_a_table_with_no_rule_of_its_own_hides_a_small_groups_whole_row_and_its_
 def test_a_reasons_total_does_not_give_back_a_years_exclusions():
     exclusions = {"year": [2010, 2011, 2012, 2012], "reason": list("aaab"), "candidates": [3, 20, 50, 12]}
     assert disclosed(exclusions=exclusions).tables["exclusions"]["candidates"].dropna().tolist() == [50, 12]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_neither_a_groups_size_nor_a_levels_total_gives_back_a_cell(seed):
+    counts = np.random.default_rng(seed).choice([0, 3, 15, 40, 90], (4, 3), p=[0.1, 0.15, 0.25, 0.25, 0.25])
+    counts[0] = 3, 40, 90
+    cells = {"group": np.repeat(list("abcd"), 3), "column": "site", "level": list("xyz") * 4}
+    tables = disclosed(
+        group_sizes={"group": list("abcd"), "candidates": counts.sum(axis=1)},
+        group_characteristics=cells | {"candidates": counts.ravel(), "share": 0.5},
+    ).tables
+    hidden = tables["group_characteristics"]["candidates"].isna().to_numpy().reshape(4, 3)
+    assert hidden[RULE.small(counts)].all() and not hidden.all()
+    assert 1 not in [*hidden.sum(axis=0), *hidden.sum(axis=1)]
+    assert tables["group_characteristics"]["share"].isna().tolist() == hidden.ravel().tolist()
+
+
+def test_the_moves_at_the_top_do_not_give_back_a_few_of_a_group_or_a_level():
+    tables = disclosed(
+        top_moves={"move": ["enter"], "candidates": [24]},
+        top_groups={"group": list("ABCD"), "move": "enter", "candidates": [1, 20, 0, 3]},
+        top_characteristics={"move": "enter", "column": "x", "level": ["no", "yes"], "candidates": [2, 22]},
+    ).tables
+    assert tables["top_groups"]["candidates"].dropna().tolist() == [0]
+    assert tables["top_characteristics"]["candidates"].isna().all()
+
+
+def test_the_export_withholds_a_mean_that_rests_on_a_few_people():
+    values = [np.r_[np.zeros(73), 20, 33], np.r_[np.full(73, 40), 20, 33], np.arange(75), np.zeros(75)]
+    means = pd.DataFrame(
+        {"column": list("abcd"), "candidates": 75, "mean": np.mean(values, 1), "sd": np.std(values, 1)}
+    )
+    cohort = pd.DataFrame({"column": ["b"], "lower_quartile": 40, "median": 40, "upper_quartile": 40})
+    ((rows, _),) = few_differ(means, Exact(RULE, {"characteristics": cohort}, {}))
+    assert rows.tolist() == [True, True, False, False]
 
 
 def exits(seed, sizes):

@@ -44,7 +44,7 @@ class SmallCounts:
 
     def together(self, counts: Iterable[object]) -> bool:
         """Whether to hide a set of counts that can be worked out from one another. What is not a number is ignored."""
-        return self.any_small(count for count in counts if isinstance(count, int | float | np.number))
+        return self.any_small(float(count) for count in counts if isinstance(count, int | float | np.number))
 
     @property
     def unit(self) -> int:

@@ -73,7 +73,8 @@ def read_model(
             lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
             raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
         scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
-        chosen = [methods.get(method, {}), after["methods"].get(post_transplant_method, {}) if after else {}]
+        chosen: list[Any] = [methods.get(method, {})]
+        chosen += [after["methods"].get(post_transplant_method, {}) if after else {}]
         return PublishedModel(
             name=str(content["name"]),
             version=str(content["version"]),

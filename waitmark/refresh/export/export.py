@@ -83,14 +83,16 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
     )
     model = exported_model(estimates, manifest["settings"], policy)
     study = Study.model_validate(manifest["settings"])
-    return Export(study, findings, manifest, model, withheld.table(), against and against.name)
+    return Export(
+        study, findings, manifest, model, withheld.table().map(policy.unnamed), against.name if against else None
+    )
 
 
 def _earlier_cohort(folder: Path, manifest: Mapping[str, Any]) -> Path | None:
     """Follow the versions back to the first whose files or cohort differ from this one's."""
     own, seen = (manifest["files"], manifest["cohort"]), {folder.name}
     while (changes := manifest.get("changes")) and changes["before"] not in seen:
-        seen.add((folder := folder.parent / changes["before"]).name)
+        seen.add((folder := folder.parent / str(changes["before"])).name)
         try:
             manifest = read_document(folder / "manifest.json")
         except InputError:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from waitmark.refresh.export.policy import UNDECLARED, WITHHELD, Policy
+from waitmark.refresh.export.policy import UNDECLARED, UNNAMED, WITHHELD, Policy
 from waitmark.refresh.export.record import Record
 from waitmark.refresh.export.rounding import significant
 from waitmark.refresh.export.tables import OUTER, PREDICTS, SAYS, rounded_because
@@ -16,7 +16,7 @@ from waitmark.report.declared.kinds import Kind
 from waitmark.report.declared.warnings import WARNINGS
 from waitmark.report.small_counts import UNDISCLOSED
 
-WHERE, UNNAMED = "manifest.json", "(withheld)"
+WHERE = "manifest.json"
 _OWN_TREATMENT = ("settings", "warnings")
 _OF_TERMS = ("settings", "coefficients", "terms_added", "terms_removed")
 
@@ -113,7 +113,7 @@ def _warnings(policy: Policy) -> list[dict[str, str]]:
 
 def _changes(changes: Mapping[str, Any], policy: Policy, previous: Record | None) -> dict[str, Any]:
     """The earlier coefficient must be safe by the earlier version's record, as well as the later by this one's."""
-    earlier = previous and Policy(previous, policy.rule, policy.steps, policy.withheld)
+    earlier = Policy(previous, policy.rule, policy.steps, policy.withheld) if previous else None
 
     def shows(by: Policy | None, row: Mapping[str, Any]) -> bool:
         return by is not None and by.shows(row["term"], row["model"], row["method"])

@@ -1,5 +1,6 @@
 """The export's coefficients and its `model.json`, which holds only the models that can be given out whole."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,8 @@ from pydantic import TypeAdapter
 
 from waitmark.formulas.design import Encoding
 from waitmark.plain_data import plain_data
-from waitmark.refresh.export.facts import UNNAMED, exported_facts
-from waitmark.refresh.export.policy import UNDECLARED, Policy, moved_terms
+from waitmark.refresh.export.facts import exported_facts
+from waitmark.refresh.export.policy import UNDECLARED, UNNAMED, Policy, moved_terms
 from waitmark.refresh.export.rounding import round_mean, significant
 from waitmark.refresh.export.support import Key, Support
 from waitmark.report.declared.facts import FIT, MODEL, SCORES
@@ -76,7 +77,7 @@ def exported_model(estimates: Mapping[Key, Estimate], settings: Mapping[str, Any
     for place, key, clock, stored in _scoring_fits(whole):
         fit = _fit(key, stored, estimates[key], clock, policy)
         if isinstance(fit, str):
-            withheld[" ".join(key if len(place) > 2 else place)] = fit
+            withheld[" ".join(key if len(place) > 2 else place)] = policy.unnamed(fit)
             policy.withheld.add("withheld", WHERE, ".".join(place), fit)
         else:
             fits[place] = fit
@@ -127,7 +128,7 @@ def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, po
     fit |= {"coef": estimate.coef, "cov": estimate.cov, "df": estimate.df}
     moved = 0.0
     if support.knots:
-        slope = {"days": 1.0, "logit": horizon / 4, "log": horizon}.get(stored.get("scale", ""), horizon / np.e)
+        slope = {"days": 1.0, "logit": horizon / 4, "log": horizon}.get(stored.get("scale", ""), horizon / math.e)
         if (moved := slope * support.knots.error) > MOST_MOVED * horizon:
             return (
                 f"Rounding what {listing(support.knots.transforms)} took from the data would move a prediction by "

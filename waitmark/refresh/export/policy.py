@@ -18,7 +18,7 @@ from waitmark.report.small_counts import SmallCounts, states_a_count
 from waitmark.stats.arrays import Bools, Floats, bools, floats
 
 Action = Literal["withheld", "coarsened", "to review"]
-WITHHELD = "Withheld from this export."
+WITHHELD, UNNAMED = "Withheld from this export.", "(withheld)"
 UNDECLARED = "It is not declared, so nothing says that it is safe."
 _LEVEL = re.compile(r"\[(?:T\.)?([^\[\]]*)\]")
 _NO_TERM = ("", "(all terms)")
@@ -131,6 +131,12 @@ class Policy:
         return any(level not in known for level in _LEVEL.findall(text) if f"[T.{level}]" in text) or any(
             f"{mark}{level}{mark}" in text for level in self.rare_levels for mark in "'\""
         )
+
+    def unnamed(self, text: str) -> str:
+        """Text in which no rare level is quoted, as a formula's term may quote one."""
+        for level in self.rare_levels:
+            text = text.replace(f"'{level}'", f"'{UNNAMED}'").replace(f'"{level}"', f"'{UNNAMED}'")
+        return text
 
     def says(self, text: object, kind: Sentence) -> bool:
         """Whether a sentence may be given."""

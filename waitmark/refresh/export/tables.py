@@ -180,10 +180,10 @@ class _Exported:
         return self.rows[name].to_numpy(float, na_value=np.nan)
 
     def statistic(self, name: str, kind: kinds.Statistic) -> Any:
+        values = self.numbers(name)
         if not self.policy.may_predict(kind):
             self.note("withheld", name, PREDICTS)
-            return np.nan
-        values = self.numbers(name)
+            values = np.where(self.rows["measure"].isin(kind.ranks) if kind.ranks else False, values, np.nan)
         if isinstance(kind, kinds.Quantile):
             level = self.numbers(kind.level) if isinstance(kind.level, str) else kind.level
             size = self.numbers(self.declared.size) if self.declared.size else self.policy.exact.fact(kind.among, 0)

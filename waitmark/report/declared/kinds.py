@@ -87,11 +87,12 @@ class Statistic(Kind):
     """A mean, an estimate or a test, which the export rounds to `digits` significant figures.
 
     One that sums up the predictions of the models `predicted_by` is withheld if any of them has a withheld term, since
-    the other terms would then give that one back.
+    the other terms would then give that one back. That spares the rows whose `measure` rests on `ranks` alone.
     """
 
     digits: int = 4
     predicted_by: tuple[str, ...] = ()
+    ranks: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ _CURVE = each(Height(), "survival lower upper") | {"se": Height(4)}
 _INTERVAL = each(STATISTIC, "estimate se lower upper")
 _EFFECTS = each(STATISTIC, "days days_lower days_upper ratio ratio_lower ratio_upper")
 _JUDGED = each(FIXED, "method at by") | {"group": Level("by")}
-_ACCURACY = _JUDGED | {"measure": FIXED} | each(_SCORED, "estimate lower upper")
+_MEASURED = replace(_SCORED, ranks=("concordance", "concordance_gain"))
+_ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper")
 
 
 def _quartiles(*predicted_by: str) -> dict[str, Kind]:
@@ -143,7 +144,7 @@ _PREDICTION = {
     ),
     "accuracy": Table(_ACCURACY, judged=True),
     "true_accuracy": Table(_ACCURACY, judged=True),
-    "group_gaps": Table(_JUDGED | _SIZE | each(_SCORED, "gap_days lower upper p"), judged=True),
+    "group_gaps": Table(_JUDGED | _SIZE | each(STATISTIC, "gap_days lower upper p"), judged=True),
     "group_calibration": Table(
         _JUDGED | {"risk": FIXED} | _SIZE | each(_SCORED, "predicted observed lower upper"),
         size="candidates",
@@ -165,10 +166,7 @@ _ASSUMPTIONS = {
         | each(STATISTIC, "early_hazard_ratio late_hazard_ratio change change_lower change_upper chisq p adjusted_p")
     ),
     "residuals": Table(  # each thing that the bins are set against splits the whole again
-        each(FIXED, "method against bin unit")
-        | _SIZE
-        | {"mean": PREDICTED}
-        | each(PREDICTED, "residual lower upper p"),
+        each(FIXED, "method against bin unit") | _SIZE | each(PREDICTED, "mean residual lower upper p"),
         (parts(within="against"),),
         "candidates",
     ),
@@ -225,7 +223,7 @@ _FURTHER_MODELS = {
     "log_rank": Table(each(FIXED, "method contrasts") | {"df": Freedom()} | each(STATISTIC, "f p")),
     "quality_survival": Table({"group": Level(), "method": FIXED, "time": Time("quality", True, EVERYONE)} | _CURVE),
     "quality_means": Table(
-        {"group": Level(), "method": FIXED} | _SIZE | each(STATISTIC, "mean se lower upper"),
+        {"group": Level(), "method": FIXED} | _SIZE | each(Statistic(4, ("quality",)), "mean se lower upper"),
         (parts(within="method", hides="candidates", rows=rules.not_the_first_group),),
         "candidates",
     ),
