@@ -17,6 +17,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
 from waitmark.refresh.catalogue import Context, models_of
+from waitmark.refresh.export.support import support_findings
 from waitmark.stats.estimate import Estimate
 
 Estimates = dict[tuple[str, str], Estimate]  # by model and method
@@ -63,6 +64,7 @@ class Analysis:
         findings |= view_findings(findings, waitlist, self.urgency, self.landmark, latent)
         if waitlist.imputed:
             findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
+        findings |= support_findings(findings, waitlist, [chain for _, chain in self._chains])
         return findings | Findings(warnings=tuple(waitlist.left_out))
 
     def _complete_cases(self, published: Estimates) -> Findings:

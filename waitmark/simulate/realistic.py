@@ -244,6 +244,7 @@ DESIGNS = (
             f"Design R, with a bootstrap of 50 resamples: {method}, {scale} scale",
             partial(_bootstrap, method=method, scale=scale, n=2000),
             LOGIT_TRUTH["r"] if scale == "logit" else _R,
+            replicates=100,
         )
         for suffix, method, scale in (
             ("", "dr-windows", "log"),

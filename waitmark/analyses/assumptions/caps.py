@@ -129,10 +129,9 @@ def _verdict(table: pd.DataFrame, own: float, failed: Sequence[float]) -> Findin
     worst = higher.to_dict("records")[int(np.argmax(size.where(is_clear | ~is_clear.any(), 0)))]
     result = f"With {_named(worst['weight_cap'])} in place of {own:g}, "
     if not is_clear.any():
+        size_of = f"{max(abs(worst['shift']), 0.1):.1f} standard errors"
         by_chance = ", which is within chance" if abs(worst["shift"]) > MATERIAL else ""
-        return _line(
-            "passes", f"{result}the largest shift is {abs(worst['shift']):.2f} standard errors{by_chance}.{note}"
-        )
+        return _line("passes", f"{result}no estimate moves by more than {size_of}{by_chance}.{note}")
     result += f"`{worst['term']}` moves by {abs(worst['shift']):.1f} standard errors.{note}"
     action = 'Raise [censoring] weight_cap, or use "dr-windows" with a working model that fits the sickest.'
     return _line("fails", result, action)
