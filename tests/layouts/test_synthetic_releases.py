@@ -110,6 +110,19 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
         assert reply.table("estimates").groupby(["model", "method"]).size()[
             [("censoring", "cox"), ("urgency", "mi-windows")]
         ].tolist() == [16, 27]
+        assert most_days_moved_by_export(shell, reply.report) < 0.5
+
+
+def most_days_moved_by_export(shell, report):
+    exported = shell("export", report, "--output", shell.folder / "export", "--json").json
+    assert not [x for x in exported["withheld"] if "not declared" in x["why"]]
+    (extract,), scores = (shell.workspace / "private" / "_demo").glob("lung-*/extract"), []
+    for number, folder in enumerate((report, exported["output"])):
+        options = ("--on", "2011-06-30", "--keep-unscored", "--post-transplant-method", "cox")
+        assert shell("score", folder, extract, "--output", shell.folder / f"{number}.csv", *options).code == 0
+        scores.append(pd.read_csv(shell.folder / f"{number}.csv").set_index("id").filter(like="_days"))
+    assert len(scores[1].dropna()) > 700
+    return (scores[0] - scores[1]).abs().max().max()
 
 
 @pytest.mark.parametrize(
