@@ -169,6 +169,10 @@ class _Exported:
                 self.note("coarsened", name, "One patient's record may have set it.")
                 return values.map(policy.day)
             case kinds.Sentence():
+                for pattern, words in kind.reworded:
+                    if not (reworded := values.replace(pattern, words, regex=True)).equals(values):
+                        self.note("coarsened", name, "A value that may be one patient's is left out of a sentence.")
+                    values = reworded
                 may_say = bools([policy.says(text, kind) for text in values])
                 if not may_say.all():
                     self.note("withheld", name, SAYS)

@@ -164,10 +164,12 @@ class Day(Kind):
 class Sentence(Kind):
     """Text made from the data. The export withholds it if it gives a count, or names a withheld term or level.
 
-    Unless it `may_hold_numbers`, it is also withheld if it has a digit.
+    Unless it `may_hold_numbers`, it is also withheld if it has a digit. `reworded` pairs each pattern that must go with
+    the words that replace it.
     """
 
     may_hold_numbers: bool = True
+    reworded: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)

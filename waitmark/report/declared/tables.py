@@ -40,7 +40,6 @@ _SIZE: dict[str, Kind] = {"candidates": COUNT}
 _SHARE: dict[str, Kind] = {"candidates": COUNT, "share": Share("candidates")}
 _CURVE = each(Height(), "survival lower upper") | {"se": Height(4)}
 _INTERVAL = each(STATISTIC, "estimate se lower upper")
-_EFFECTS = each(STATISTIC, "days days_lower days_upper ratio ratio_lower ratio_upper")
 _JUDGED = each(FIXED, "method at by") | {"group": Level("by")}
 _MEASURED = replace(_SCORED, ranks=("concordance", "concordance_gain"))
 _ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper")
@@ -49,6 +48,12 @@ _ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper
 def _quartiles(*predicted_by: str) -> dict[str, Kind]:
     levels = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
     return {name: Quantile(3, predicted_by, level) for name, level in levels.items()}
+
+
+def _effects(model: str) -> dict[str, Kind]:
+    """The days are a mean over everyone's predictions, and the ratios follow from one coefficient."""
+    days = each(Statistic(predicted_by=(model,)), "days days_lower days_upper")
+    return {"term": Term(model), **days, **each(STATISTIC, "ratio ratio_lower ratio_upper")}
 
 
 _DESCRIBED = {"column": FIXED, "level": Level("column")} | _SHARE | _quartiles()
@@ -120,7 +125,7 @@ _URGENCY = {
         {"method": FIXED, "term": Term("urgency"), "df": Freedom()}
         | each(STATISTIC, "missing_information monte_carlo_error")
     ),
-    "urgency_effects": Table({"term": Term("urgency")} | _EFFECTS),
+    "urgency_effects": Table(_effects("urgency")),
     "urgency_percentiles": Table({"percentile": FIXED, "urgency_days": Quantile(4, URGENCY, "percentile", 100)}),
     "correction_groups": Table(
         {"group": Level()} | _SIZE | each(PREDICTED, "unadjusted adjusted difference"), (parts(),), "candidates"
@@ -155,14 +160,16 @@ _PREDICTION = {
     ),
 }
 
+# The days are `early_day` and `late_day` of the table `hazard_drift`.
+_RESULT = Sentence(reworded=((r"on day \S+ after .*? to ([\d.]+|inf) on day [\d,.e+-]*\d", r"early on to \1 later"),))
 _ASSUMPTIONS = {
     "assumptions": Table(
-        each(FIXED, "assumption check status") | {"result": Sentence(), "action": Sentence(may_hold_numbers=False)}
+        each(FIXED, "assumption check status") | {"result": _RESULT, "action": Sentence(may_hold_numbers=False)}
     ),
     "hazard_drift": Table(
-        each(FIXED, "model method term per df verdict")
-        | {"coefficient": Term()}
-        | each(Statistic(2), "early_day late_day")
+        each(FIXED, "model method per df verdict")
+        | each(Term(), "term coefficient")
+        | each(Private("A quartile of few events can be the day of one of them."), "early_day late_day")
         | each(STATISTIC, "early_hazard_ratio late_hazard_ratio change change_lower change_upper chisq p adjusted_p")
     ),
     "residuals": Table(  # each thing that the bins are set against splits the whole again
@@ -207,7 +214,7 @@ _FURTHER_MODELS = {
     "post_transplant_tests": Table(
         each(FIXED, "method coefficients") | {"term": Term("post-transplant")} | each(STATISTIC, "chi_square p")
     ),
-    "post_transplant_effects": Table({"term": Term("post-transplant")} | _EFFECTS),
+    "post_transplant_effects": Table(_effects("post-transplant")),
     "benefit": Table(
         {"quantile": FIXED}
         | each(Quantile(4, BOTH, "quantile", among="benefit.scored"), "urgency_days post_transplant_days benefit_days")
