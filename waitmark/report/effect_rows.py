@@ -15,7 +15,7 @@ from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 LIMITS = ["estimate", "lower", "upper"]
-_TYPICAL_SHARE = 0.9  # of the horizon, where the report holds no median prediction
+_STAND_IN = 0.9  # the share of the horizon that is used where the report holds no median prediction
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,14 @@ class Effects:
     """One fit's effects.
 
     `rows` has `term`, `label`, `estimate`, `lower`, `upper`, `p` and `z`. A model of expected days also has `days`,
-    `days_lower` and `days_upper`: the change for someone who would otherwise be predicted `typical` days.
+    `days_lower` and `days_upper`: the change for someone who would otherwise be predicted `typical` days. Those are the
+    median prediction if `is_median`, and otherwise an example that says nothing of the cohort.
     """
 
     measure: Measure
     rows: pd.DataFrame
     typical: float | None = None
+    is_median: bool = False
 
     @property
     def records(self) -> list[dict[str, object]]:
@@ -85,16 +87,17 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
         shown = scaled if measure.sign > 0 else -scaled[:, [0, 2, 1]]
         rows = rows.assign(label=[step.label for step in steps], z=rows["estimate"] / rows["se"]).drop(columns="se")
         rows[LIMITS] = np.exp(shown.clip(max=700)) if measure.is_ratio else shown
-        typical = None
+        typical = median = None
         if measure is DAYS_LOST:
-            typical, horizon = _typical(study, findings, model)
+            median, horizon = _median(study, findings, model)
+            typical = median or _STAND_IN * horizon
             rows[["days", "days_lower", "days_upper"]] = horizon * expit(logit(typical / horizon) + scaled) - typical
-        found[model, method] = Effects(measure, rows, typical)
+        found[model, method] = Effects(measure, rows, typical, is_median=median is not None)
     return found
 
 
-def _typical(study: Study, findings: Findings, model: str) -> tuple[float, float]:
-    """The median predicted days at listing, and the horizon."""
+def _median(study: Study, findings: Findings, model: str) -> tuple[float | None, float]:
+    """The median predicted days at listing, if the report holds them, and the horizon."""
     settings, table, column, place, middle = (
         (study.urgency, "urgency_percentiles", "urgency_days", "percentile", 50)
         if model == "urgency"
@@ -104,4 +107,4 @@ def _typical(study: Study, findings: Findings, model: str) -> tuple[float, float
     rows = findings.tables[table].to_dict("records") if table in findings.tables else []
     days = next((row[column] for row in rows if row[place] == middle), None)
     is_usable = days is not None and is_known(days) and 0 < days < settings.horizon
-    return float(days if days and is_usable else _TYPICAL_SHARE * settings.horizon), settings.horizon
+    return float(days) if days and is_usable else None, settings.horizon

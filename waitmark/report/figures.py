@@ -7,6 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
+from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline
 from waitmark.report.labels import CURVES
@@ -15,8 +16,26 @@ from waitmark.stats.curves import Curve
 _MAX_STEPS = 600  # more cannot be seen, and only makes the page heavier
 
 
-def draw_curve(axes: Axes, curve: Curve, label: str, tone: str, *, until: float, band: bool = True) -> None:
-    """Draw a survival curve as steps up to the time `until`, with its pointwise 95% interval if `band` is set."""
+def has_coarse_curves(findings: Findings) -> bool:
+    """Whether the curves are known only at a few times, as in an export. Steps would hide the deaths between them."""
+    return bool(findings.facts.get("export"))
+
+
+def draw_curve(
+    axes: Axes, curve: Curve, label: str, tone: str, *, until: float, band: bool = True, is_coarse: bool = False
+) -> None:
+    """Draw a survival curve up to the time `until`, with its pointwise 95% interval if `band` is set.
+
+    It is drawn as steps, or if it `is_coarse` as straight lines that stop at its last time.
+    """
+    if is_coarse:
+        known = curve.at(np.union1d([0], curve.times))
+        times = np.unique(np.minimum(known.times, until))
+        survival, lower, upper = (np.interp(times, known.times, x) for x in (known.survival, *known.interval()))
+        axes.plot(times, survival, label=label, color=tone, linewidth=1.6)
+        if band:
+            axes.fill_between(times, lower, upper, color=tone, alpha=0.13, linewidth=0)
+        return
     end = min(curve.end, until)
     times = curve.times[curve.times <= end]
     shown = curve.at(
@@ -34,6 +53,7 @@ def survival_figure(
     description: str,
     clock: str = "Days since listing",
     is_half: bool = False,
+    is_coarse: bool = False,
 ) -> Markup | None:
     """Draw survival curves on one pair of axes, with their intervals if there are no more than four.
 
@@ -46,12 +66,11 @@ def survival_figure(
     axes = figure.subplots()
     for position, (label, curve) in enumerate(curves.items()):
         if label == CURVES["truth"]:
-            draw_curve(axes, curve, label, "black", until=until, band=False)
+            draw_curve(axes, curve, label, "black", until=until, band=False, is_coarse=is_coarse)
             axes.lines[-1].set(linestyle=":", zorder=3)
         else:
-            draw_curve(
-                axes, curve, label, colour(position - 1) if position else GREY, until=until, band=len(curves) <= 4
-            )
+            tone = colour(position - 1) if position else GREY
+            draw_curve(axes, curve, label, tone, until=until, band=len(curves) <= 4, is_coarse=is_coarse)
     axes.set(xlabel=clock, ylabel="Alive", xlim=(0, until), ylim=(max(axes.get_ylim()[0] - 0.05, 0), 1.005))
     axes.yaxis.set_major_formatter(numbers.share_tick)
     axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])

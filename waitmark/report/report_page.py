@@ -53,6 +53,7 @@ def report_page(
     if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
         sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # for the steps of the terms
+    findings |= Findings(facts={"export": manifest.get("export")})  # its curves and counts are coarse
     with style():
         figures = {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
         figures["brief"] = waitlist.brief_figure(study, findings)

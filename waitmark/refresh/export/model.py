@@ -176,7 +176,10 @@ def _baseline(
 
 
 def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[str, Any]:
-    """The encodings from which the page names terms and their reference levels, with only the terms that are given."""
+    """The encodings from which the page names terms and their reference levels, with only the terms that are given.
+
+    Each keeps its list of `penalised` terms, which must not lead the findings.
+    """
 
     def pruned(stored: Any, model: str, method: str | None) -> Any:
         encoding = TypeAdapter(Encoding).validate_python(stored)
@@ -195,7 +198,8 @@ def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[st
 
     def within(part: Any, model: str, name: str) -> dict[str, Any]:
         method = name if (model, name) in estimates else None
-        return {
+        given = estimates[model, name].terms if method else ()
+        return {"penalised": [x for x in part.get("penalised", ()) if x in given]} | {
             key: pruned(x, model, method) if key == "encoding" else within(x, model, key)
             for key, x in part.items()
             if isinstance(x, Mapping)

@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
-from waitmark.report.figures import survival_figure
+from waitmark.report.figures import has_coarse_curves, survival_figure
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
@@ -20,4 +20,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         )
         for label, own in rows[rows["method"] == study.auxiliary.methods[-1]].groupby("group", sort=False)
     }
-    return {"groups": survival_figure(curves, until=float(rows["time"].max()), description="Survival in each group")}
+    until, is_coarse = float(rows["time"].max()), has_coarse_curves(findings)
+    return {
+        "auxiliary_groups": survival_figure(
+            curves, until=until, description="Survival in each group", is_coarse=is_coarse
+        )
+    }

@@ -6,7 +6,7 @@ from markupsafe import Markup
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
 from waitmark.report.effect_rows import effects_of
-from waitmark.report.figures import survival_figure
+from waitmark.report.figures import has_coarse_curves, survival_figure
 from waitmark.report.forest import forest_figure
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
@@ -32,5 +32,6 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
             until=until,
             description="Predicted survival from a cross-section",
             clock="Days since the cross-section",
+            is_coarse=has_coarse_curves(findings),
         ),
     }

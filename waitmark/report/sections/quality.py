@@ -1,5 +1,7 @@
 """The figures of the report's section on quality-adjusted survival."""
 
+from functools import partial
+
 import pandas as pd
 from markupsafe import Markup
 
@@ -8,7 +10,7 @@ from waitmark.analyses.quality.models import EVERYONE
 from waitmark.report import labels, numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, short
 from waitmark.report.effect_rows import effects_of
-from waitmark.report.figures import draw_curve
+from waitmark.report.figures import draw_curve, has_coarse_curves
 from waitmark.report.forest import forest_figure
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
@@ -30,20 +32,21 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     groups = {short(f"{settings.by} = {label}"): own for label, own in grouped.groupby("group", sort=False)}
     effects = effects_of(study, findings)
     fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "quality"}
+    curves = partial(_curves, horizon=settings.horizon, is_coarse=has_coarse_curves(findings))
     return {
         "quality": forest_figure(fits, "quality-adjusted survival"),
-        "quality_survival": _curves(overall, settings.horizon, "Quality-adjusted survival") if overall else None,
-        "quality_groups": _curves(groups, settings.horizon, "Quality-adjusted survival by group") if groups else None,
+        "quality_survival": curves(overall, "Quality-adjusted survival") if overall else None,
+        "quality_groups": curves(groups, "Quality-adjusted survival by group") if groups else None,
         "quality_sensitivity": None if varied is None or varied.empty else _sensitivity(varied, settings.utilities),
     }
 
 
-def _curves(tables: dict[str, pd.DataFrame], horizon: float, description: str) -> Markup:
+def _curves(tables: dict[str, pd.DataFrame], description: str, *, horizon: float, is_coarse: bool) -> Markup:
     figure = canvas(2.8)
     axes = figure.subplots()
     for position, (label, rows) in enumerate(tables.items()):
         curve = Curve(floats(rows["time"]), floats(rows["survival"]), floats(rows["se"]), horizon)
-        draw_curve(axes, curve, label, colour(position), until=horizon, band=len(tables) <= 4)
+        draw_curve(axes, curve, label, colour(position), until=horizon, band=len(tables) <= 4, is_coarse=is_coarse)
     axes.set(xlabel="Quality-adjusted days", ylabel="Accruing more than this", xlim=(0, horizon), ylim=(0, None))
     axes.yaxis.set_major_formatter(numbers.share_tick)
     axes.legend(loc="best", ncols=1 + len(tables) // 9)

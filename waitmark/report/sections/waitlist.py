@@ -4,7 +4,7 @@ from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
-from waitmark.report.figures import effective_size_figure, survival_figure
+from waitmark.report.figures import effective_size_figure, has_coarse_curves, survival_figure
 from waitmark.settings import Study
 
 
@@ -14,7 +14,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     curves = {labels.CURVES[method]: curve for method, curve in findings.curves.items()}
     name = "Survival" if labels.is_trial(study) else "Survival without a transplant"
     return {
-        "survival": survival_figure(curves, until=_until(findings), description=name, clock=_clock(study)),
+        "survival": survival_figure(
+            curves, until=_until(findings), description=name, clock=_clock(study), is_coarse=has_coarse_curves(findings)
+        ),
         "effective_size": None if sizes is None or sizes.empty else effective_size_figure(sizes),
     }
 
@@ -33,7 +35,14 @@ def brief_figure(study: Study, findings: Findings) -> Markup | None:
     if method := corrected_method(study, findings):
         curves["Corrected"] = findings.curves[method]
     until = min(study.urgency.horizon, findings.curves["km"].end) if study.urgency else _until(findings)
-    return survival_figure(curves, until=until, description="Survival in brief", clock=_clock(study), is_half=True)
+    return survival_figure(
+        curves,
+        until=until,
+        description="Survival in brief",
+        clock=_clock(study),
+        is_half=True,
+        is_coarse=has_coarse_curves(findings),
+    )
 
 
 def _until(findings: Findings) -> float:
