@@ -13,9 +13,10 @@ from waitmark.analyses.validation.accuracy import ACCURACY
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import gating, publishing
 from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.catalogue import MODELS
+from waitmark.refresh.catalogue import MODELS, report_sections
 from waitmark.refresh.export.export import make_export
 from waitmark.refresh.version import Version
+from waitmark.report import report_page
 from waitmark.report.declared.tables import TABLES
 from waitmark.report.declared.warnings import WARNINGS
 from waitmark.storage.workspace import Workspace
@@ -59,6 +60,12 @@ def test_a_study_with_every_model_publishes_nothing_undeclared(shell, monkeypatc
     export = make_export(workspace.report("every", version.id))
     assert export.withheld[export.withheld["why"].str.contains("not declared")].empty
     assert export.model["withheld"] == {} and "ends" in export.model["landmark"]["score"]["baseline"]
+    monkeypatch.setattr(report_page, "_BEFORE_MODELS", ())  # figures are slow, so only some sections are drawn
+    monkeypatch.setattr(report_page, "_AFTER_MODELS", report_page._AFTER_MODELS[:1])
+    sections = [x for x in report_sections(export.study) if x.template in ("auxiliary", "landmark", "post_transplant")]
+    page = report_page.report_page(export.study, export.findings, export.manifest, sections)
+    assert "Markup(" not in page and 'aria-label="Survival in each group"' in page
+    assert "percentile is \u2013" not in page and "those waiting on a day in 201" in page
 
 
 def test_the_catalogues_tables_and_the_released_ones_are_declared():

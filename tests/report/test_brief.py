@@ -184,3 +184,12 @@ def test_the_checklist_has_each_of_its_52_items_once_and_leads_only_to_what_is_t
     assert sorted(x for item in tripod.ITEMS for x in item.numbers.split(", ")) == sorted(every) and len(every) == 52
     rows = {item.numbers: (places, left) for item, places, left in tripod.tripod_rows({"cohort": "Cohort"})}
     assert (rows["6b"], rows["23a"]) == (({"cohort": "Cohort"}, ""), ({}, "All"))
+
+
+def test_an_export_does_not_take_equal_rounded_counts_for_no_change(rendered):
+    findings, manifest = crowded()
+    cohort, coefficients = [{"count": "candidates", "before": 600, "after": 600}], [{"shift": 0.5}]
+    manifest["changes"] |= {"cohort": cohort, "coefficients": coefficients}
+    whole, exported = (parts(rendered(findings, manifest | x))[0] for x in ({}, {"export": {"rounded_to": 15}}))
+    assert "candidates is the same" in whole and "No effect moved" in whole and "a typical candidate" in whole
+    assert "candidates is about the same" in exported and "No effect that is given moved" in exported
