@@ -49,7 +49,8 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
         return _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
     inputs, shared = Inputs.of(urgency, (method,)), (waitlist.exit_models, waitlist.weights, waitlist.seed)
     draws = waitlist.draws_per_set(urgency.settings.imputations, urgency.columns)
-    inputs = replace(inputs, settings=inputs.settings.model_copy(update={"imputations": draws}))
+    settings = inputs.settings.model_copy(update={"imputations": draws, "formula": urgency.formula(method)})
+    inputs = replace(inputs, settings=settings, default_terms={})  # the rows are the same, so the terms stay decided
     fits = urgency.run(f"weight-caps:{method}", refit_at_caps, caps, inputs, *shared)
     main, parts = _capped(urgency, method), {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
     for cap, fit in fits.items():

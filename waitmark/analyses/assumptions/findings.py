@@ -17,8 +17,6 @@ from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 
-STEPS = ("excess-risk", "weight-caps", "hazards", "assumptions")  # how the names of the checks' steps begin
-
 
 def assumption_findings(
     published: Findings,

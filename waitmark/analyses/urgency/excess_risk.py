@@ -112,7 +112,7 @@ def shift_responses(
     if isinstance(regression, LogitMean) and needs_errors:
         # The derivatives of the sums x'y are found once. Each fit's own bread then turns them into its coefficients'.
         x, working_x = regression.x, working.centred(intervals)
-        main = np.vstack(response_slopes(cohort, windows, intervals, working, paths, x, events=events))
+        main = np.vstack(response_slopes(cohort, windows, working_x, working, paths, x, events=events))
         main -= np.vstack(transplants.slopes(1, working_x, x))
         influences, slopes = [], []
         for excess_risk, y in zip(excess_risks, responses, strict=True):

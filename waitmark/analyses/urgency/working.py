@@ -137,7 +137,8 @@ def working_model_influence(
 
     `slopes` says how the regression's coefficients move with each row's response.
     """
-    by_jump, by_coefficient = response_slopes(cohort, windows, intervals, working, paths, slopes, events=events)
+    x = working.centred(intervals)
+    by_jump, by_coefficient = response_slopes(cohort, windows, x, working, paths, slopes, events=events)
     by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
     return group_sums(by_row, cohort.person[windows.candidate])
 
@@ -145,17 +146,19 @@ def working_model_influence(
 def response_slopes(
     cohort: Cohort,
     windows: Windows,
-    intervals: Intervals,
+    x: Floats,
     working: WorkingModel,
     paths: HazardPaths,
     directions: Floats,
     *,
     events: Sequence[str],
 ) -> tuple[Floats, Floats]:
-    """The derivatives of weighted sums of the response in days, in the working model's jumps and coefficients."""
+    """The derivatives of weighted sums of the response in days, in the working model's jumps and coefficients.
+
+    `x` is that model's `centred` design.
+    """
     rows, expected = _followed(cohort, windows, working, paths, events, "days")
-    baseline, x = working.fit.baseline, working.centred(intervals)
-    return working_model_slopes(rows, expected, paths, baseline, x, directions, scale="days")
+    return working_model_slopes(rows, expected, paths, working.fit.baseline, x, directions, scale="days")
 
 
 def influence_through(
