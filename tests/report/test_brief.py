@@ -154,6 +154,27 @@ def test_with_no_score_in_use_the_brief_says_so_and_gives_the_concordance(render
     assert "There is no score in use" in brief and "The urgency model is right 75% of the time" in brief
 
 
+def test_the_brief_says_when_an_excess_risk_leaves_survival_where_it_was(rendered):
+    findings, manifest = crowded()
+    assert "70.0% would be alive" in parts(rendered(findings, manifest))[0]
+    findings.tables["sensitivity_summary"]["survival"] = [0.8001, 0.8, 0.7999]
+    assert "80.0% would still be alive" in parts(rendered(findings, manifest))[0]
+
+
+def test_a_correction_within_chance_is_not_said_to_vanish(rendered):
+    findings, manifest = crowded()
+    assert "would vanish" in parts(rendered(findings, manifest))[0]
+    findings.tables["survival_at_horizon"]["upper"] = 0.92
+    assert "would vanish" not in parts(rendered(findings, manifest))[0]
+
+
+def test_a_failed_assumption_names_its_method_by_its_title(rendered):
+    findings, manifest = crowded()
+    findings.tables["assumptions"]["assumption"] = "Proportional hazards in the working model (dr-windows)"
+    brief = parts(rendered(findings, manifest))[0]
+    assert "working model (Doubly robust, all windows)" in brief and "dr-windows" not in brief
+
+
 def test_withheld_cells_are_never_printed_as_numbers(rendered):
     findings, manifest = crowded()
     tables = {
@@ -193,3 +214,10 @@ def test_an_export_does_not_take_equal_rounded_counts_for_no_change(rendered):
     whole, exported = (parts(rendered(findings, manifest | x))[0] for x in ({}, {"export": {"rounded_to": 15}}))
     assert "candidates is the same" in whole and "No effect moved" in whole and "a typical candidate" in whole
     assert "candidates is about the same" in exported and "No effect that is given moved" in exported
+
+
+def test_an_export_does_not_give_a_rounded_number_of_moves_as_exact(rendered):
+    findings, manifest = crowded()
+    whole, exported = (parts(rendered(findings, manifest | x))[0] for x in ({}, {"export": {"rounded_to": 15}}))
+    assert "change 24 of the top 100" in whole and "moves 100 candidates" in whole
+    assert "change about 24 of the top 100" in exported and "moves about 100 candidates" in exported

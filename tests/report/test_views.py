@@ -207,7 +207,7 @@ def test_a_landmark_score_is_the_new_score_where_there_is_no_urgency_model(tmp_p
 
 def section(study, findings):
     tables = {name: rows.to_dict("records") for name, rows in findings.tables.items()}
-    words = {"label": str, "person": "candidate", "is_trial": labels.is_trial(study)}
+    words = {"label": str, "person": "candidate", "is_trial": labels.is_trial(study), "about": ""}
     drawn = figures(study, findings)
     return render_page("sections/views", study=study, facts=findings.facts, tables=tables, figures=drawn, **words)
 

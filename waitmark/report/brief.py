@@ -72,6 +72,15 @@ def group_name(label: Callable[[str], str], by: str, group: str) -> str:
     return f"\u201c{short(label(by), 26)}: {short(group, 20)}\u201d"
 
 
+def is_corrected_clearly(at_horizon: Sequence[Mapping[str, Any]], corrected: str | None) -> bool:
+    """Whether the usual estimate of survival at the horizon lies outside the interval of the method `corrected`."""
+    rows = {row["method"]: row for row in at_horizon if is_known(row["survival"])}
+    if corrected is None or "km" not in rows or corrected not in rows:
+        return False
+    usual, best = rows["km"]["survival"], rows[corrected]
+    return bool(usual > best["upper"] or usual < best["lower"])
+
+
 def clear_groups(accuracy: Sequence[Mapping[str, Any]], verdict: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The groups in which a model's gain was judged, largest first, and those whose interval is above or below zero."""
     wanted = (verdict["method"], verdict["at"], "concordance_gain")

@@ -54,11 +54,12 @@ def survival_figure(
     clock: str = "Days since listing",
     is_half: bool = False,
     is_coarse: bool = False,
+    tones: Mapping[str, str] | None = None,
 ) -> Markup | None:
     """Draw survival curves on one pair of axes, with their intervals if there are no more than four.
 
     The first is drawn in grey, which is meant for the uncorrected curve. A true curve is dotted and black.
-    With no curve there is no figure.
+    `tones` gives a curve another colour, by its label. With no curve there is no figure.
     """
     if not curves or not until > 0:
         return None
@@ -69,7 +70,7 @@ def survival_figure(
             draw_curve(axes, curve, label, "black", until=until, band=False, is_coarse=is_coarse)
             axes.lines[-1].set(linestyle=":", zorder=3)
         else:
-            tone = colour(position - 1) if position else GREY
+            tone = (tones or {}).get(label, colour(position - 1) if position else GREY)
             draw_curve(axes, curve, label, tone, until=until, band=len(curves) <= 4, is_coarse=is_coarse)
     axes.set(xlabel=clock, ylabel="Alive", xlim=(0, until), ylim=(max(axes.get_ylim()[0] - 0.05, 0), 1.005))
     axes.yaxis.set_major_formatter(numbers.share_tick)

@@ -100,7 +100,7 @@ def _draw(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
     axes.xaxis.set_major_formatter(lambda value, _: numbers.setting(value))
     axes.tick_params(axis="x", labelsize=8.5)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=6)  # clear of an arrowhead at the edge
     axes.yaxis.grid(False)
     axes.spines["left"].set_visible(False)
 

@@ -1,5 +1,6 @@
 """Plain names for methods and outcomes."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +32,16 @@ EDITION_CHANGES = {
     "landmark.horizon": "make the landmark model a score of death within 90 days",
     "cohort.missing": "impute a missing covariate instead of excluding the candidate",
 }
+
+
+def assumption(name: str) -> str:
+    """An assumption's name, with the title of its method in place of the method's key.
+
+    >>> assumption("Proportional hazards in the working model (dr-windows)")
+    'Proportional hazards in the working model (Doubly robust, all windows)'
+    """
+    titles = METHODS | {"selection-cox": "weighted for selection"}
+    return re.sub(r"(?<=\()[\w-]+(?=\)$)", lambda key: titles.get(key[0], key[0]), name)
 
 
 def zero_length(facts: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels
+from waitmark.report.drawing import colour
 from waitmark.report.effect_rows import effects_of
 from waitmark.report.figures import has_coarse_curves, survival_figure
 from waitmark.report.forest import forest_figure
@@ -33,5 +34,6 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
             description="Predicted survival from a cross-section",
             clock="Days since the cross-section",
             is_coarse=has_coarse_curves(findings),
+            tones={title: colour(place) for place, title in enumerate(fits)},  # those of the forest plot
         ),
     }
