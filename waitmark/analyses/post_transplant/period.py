@@ -74,7 +74,9 @@ def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:
     reasons = {LISTED_RECENTLY: "listed that recently", TRANSPLANTED_LATE: "transplanted later"}
     if groups := [f"{counted(recipients[why], 'recipient')} {x}" for why, x in reasons.items() if why in recipients]:
         sentences.append(f"The Cox models leave out {listing(groups)}. The restricted mean keeps them.")
-    opening = f"Selected means transplanted within {period.within:,g} days of listing."
+    opening = (
+        f"The hazard ratios after a transplant are for those transplanted within {period.within:,g} days of listing."
+    )
     return [Notice("selection-period", " ".join([opening, *sentences]))] if sentences else []
 
 
