@@ -3,12 +3,14 @@
 -- since values are carried forward from then on. A candidate is eligible unless a reason other than a missing value
 -- applies. `last_day` is the day on which the lung score ends, for a study that needs it.
 {% from "macros.sql" import at_or_before with context %}
+{% set changing = covariates | selectattr("in_history") | list %}
 WITH measured AS (
     SELECT
         c.source_row
-        {% for x in covariates if x.in_history %}, bool_or(h.{{ x.name | covariate }} IS NOT NULL) AS {{ x.name | covariate }}{% endfor %}
+        {% for x in changing %}, bool_or(h.{{ x.name | covariate }} IS NOT NULL) AS {{ x.name | covariate }}{% endfor %}
     FROM plain_candidates AS c
     JOIN plain_history AS h ON h.id = c.id AND {{ at_or_before("h.measured_day", "c.listed_day") }}
+    WHERE false {% for x in changing %} OR h.{{ x.name | covariate }} IS NOT NULL{% endfor %}
     GROUP BY c.source_row
 ),
 
@@ -23,7 +25,7 @@ flagged AS (
             AS {{ ("is_missing_" ~ x.name) | name }}
         {% endfor %}
     FROM plain_candidates AS c
-    LEFT JOIN measured AS m USING (source_row)
+    {% if changing %}LEFT JOIN measured AS m USING (source_row){% endif %}
 ),
 
 scoped AS (

@@ -5,9 +5,17 @@ WITH candidates AS (
     SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
 ),
 
--- Find the ids and times that may have several rows. Hashes only narrow the search: the next step compares the values.
+-- Find the ids and times that may have several rows. These two steps only narrow the search: the next compares the
+-- values. An id whose rows come together, each later than the one before, has no time twice.
+scattered AS (
+    SELECT id
+    FROM (SELECT id FROM plain_history QUALIFY (id = lag(id) OVER () AND moment > lag(moment) OVER ()) IS NOT TRUE)
+    GROUP BY id
+    HAVING count(*) > 1
+),
+
 repeated AS (
-    SELECT hash(id, moment) AS key FROM plain_history GROUP BY ALL HAVING count(*) > 1
+    SELECT hash(id, moment) AS key FROM plain_history SEMI JOIN scattered USING (id) GROUP BY ALL HAVING count(*) > 1
 ),
 
 conflicts AS (
@@ -17,6 +25,7 @@ conflicts AS (
     FROM plain_history
     WHERE hash(id, moment) IN (SELECT key FROM repeated)
     GROUP BY ALL
+    HAVING {% for column in history_columns %}min(plain_history.{{ column | covariate }}) != max(plain_history.{{ column | covariate }}){{ " OR " if not loop.last }}{% endfor %}
 )
 
 SELECT

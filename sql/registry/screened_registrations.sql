@@ -38,16 +38,20 @@ WITH classified AS (
 ),
 
 -- A death may be recorded on any of a person's rows.
-people AS (
+deaths AS (
     SELECT
         person,
         list(optn_death_day) AS optn, list(ssa_death_day) AS ssa, list(other_death_day) AS other,
         list_concat(list(reported_death_day), list(follow_up_death_day)) AS reported,
         list_distinct(list_concat(optn, ssa, other, reported)) AS death_days,
-        {{ death_day(rules.death_date, ["optn", "ssa", "other", "reported"]) }} AS death_day,
-        min(transplant_day) AS first_transplant_day
+        {{ death_day(rules.death_date, ["optn", "ssa", "other", "reported"]) }} AS death_day
     FROM classified
+    WHERE coalesce(optn_death_day, ssa_death_day, other_death_day, reported_death_day, follow_up_death_day) IS NOT NULL
     GROUP BY person
+),
+
+transplanted AS (
+    SELECT person, min(transplant_day) AS first_transplant_day FROM classified WHERE transplant_day IS NOT NULL GROUP BY person
 ),
 
 release AS (
@@ -57,39 +61,57 @@ release AS (
 
 ruled AS (
     SELECT
-        c.*, p.death_day, p.death_days, cutoff_day,
+        c.*, d.death_day, coalesce(d.death_days, []) AS death_days, cutoff_day,
         CASE
             WHEN NOT is_our_organ AND organ IS NOT NULL THEN 'listed for another organ'
             WHEN is_never_listed OR listed_day IS NULL THEN 'never listed'
             WHEN exit = 'error' THEN 'not a real listing'
             WHEN own_exit_day < listed_day THEN 'removed before listing'
-            WHEN p.death_day < listed_day THEN 'died before listing'
+            WHEN d.death_day < listed_day THEN 'died before listing'
             WHEN listed_day > {{ rules.last_listing | value if rules.last_listing is defined else "cutoff_day" }} THEN 'listed after the cut-off'
             {% if rules.retransplants == "exclude" %}
-            WHEN earlier_transplants = 'y' OR try_cast(earlier_transplants AS DOUBLE) > 0 OR p.first_transplant_day < listed_day
-                OR (p.first_transplant_day = listed_day AND transplant_day IS DISTINCT FROM listed_day AND EXISTS (
+            WHEN earlier_transplants = 'y' OR try_cast(earlier_transplants AS DOUBLE) > 0 OR t.first_transplant_day < listed_day
+                OR (t.first_transplant_day = listed_day AND transplant_day IS DISTINCT FROM listed_day AND EXISTS (
                     SELECT 1 FROM classified AS o
                     WHERE o.person = c.person AND o.transplant_day = c.listed_day AND o.listed_day < c.listed_day
                 )) THEN 'transplanted before'
             {% endif %}
         END AS ruled_out
     FROM classified AS c
-    JOIN people AS p USING (person)
+    LEFT JOIN deaths AS d USING (person)
+    LEFT JOIN transplanted AS t USING (person)
     CROSS JOIN release
 ),
 
--- The first of each set of rows that agree in every column that is read.
+shared_ids AS (
+    SELECT id FROM classified WHERE id IS NOT NULL GROUP BY id HAVING count(*) > 1
+),
+
+-- Among the rows that share an id, the first of each set that agree in every column that is read.
 originals AS (
-    SELECT source_row FROM (SELECT min(r.source_row) AS source_row, r.* EXCLUDE (source_row) FROM registrations AS r GROUP BY ALL)
+    SELECT source_row FROM (
+        SELECT min(r.source_row) AS source_row, r.* EXCLUDE (source_row)
+        FROM registrations AS r
+        SEMI JOIN shared_ids USING (id)
+        GROUP BY ALL
+    )
+),
+
+sharing AS (
+    SELECT source_row, o.source_row IS NULL AS is_copy, count(o.source_row) OVER (PARTITION BY id) AS versions
+    FROM ruled
+    SEMI JOIN shared_ids USING (id)
+    LEFT JOIN originals AS o USING (source_row)
+    WHERE ruled_out IS NULL
 ),
 
 -- The faults that no rule can repair, among the registrations that would otherwise be kept.
 faults AS (
     SELECT
         source_row,
-        o.source_row IS NULL AND id IS NOT NULL AS is_duplicate,
+        coalesce(is_copy, false) AS is_duplicate,
         id IS NULL AS has_no_id,
-        id IS NOT NULL AND count(o.source_row) OVER (PARTITION BY id) > 1 AS has_repeated_id,
+        coalesce(versions > 1, false) AS has_repeated_id,
         organ IS NULL AS has_no_organ,
         removal_code IS NOT NULL AND removal_class IS NULL AS has_unknown_removal,
         exit IS NOT NULL AND own_exit_day IS NULL AS has_no_removal_date,
@@ -105,7 +127,7 @@ faults AS (
         END AS fault,
         fault IS NOT NULL AS is_faulty
     FROM ruled
-    LEFT JOIN originals AS o USING (source_row)
+    LEFT JOIN sharing USING (source_row)
     WHERE ruled_out IS NULL
 ),
 

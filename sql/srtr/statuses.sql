@@ -4,7 +4,7 @@ SELECT
     source_row,
     px_id AS id,
     floor(canhx_begin_dt) AS measured_day,
-    [coalesce(canhx_begin_dt_tm, canhx_begin_dt), coalesce(canhx_end_dt, 'inf')] AS moment,
+    (coalesce(canhx_begin_dt_tm, canhx_begin_dt), coalesce(canhx_end_dt, 'inf')) AS moment,
     floor(canhx_end_dt) AS stated_end_day,
     canhx_stat_cd AS status_code
     {% if organ == "liver" %},

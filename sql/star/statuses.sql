@@ -4,7 +4,7 @@ SELECT
     source_row,
     wl_id_code AS id,
     floor(coalesce(chg_date, chg_dt)) AS measured_day,
-    [coalesce(chg_date, chg_dt), coalesce(chg_time, 0)] AS moment,
+    (coalesce(chg_date, chg_dt), coalesce(chg_time, 0)) AS moment,
     NULL::DOUBLE AS stated_end_day,
     unos_cand_stat_cd AS status_code
     {% if organ == "liver" %},

@@ -65,7 +65,7 @@ def run_gate(
             checks += unreadable_checks(database, extract.files, rows)
         screen(database, covariates, settings)
         for suite, info in suites.items():
-            database.create("checked", f"checks/{suite}", keep=False, **values)
+            (database.create if validator else database.view)("checked", f"checks/{suite}", **values)
             checks += _check_table(database, suite, info, loaded[suite], validator, rows)
     verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True), errors=tuple(errors))
     return (
@@ -156,21 +156,25 @@ def _check_table(
     validator: Validator | None,
     rows: list[pd.DataFrame],
 ) -> list[Check]:
-    """Run one suite on the table `checked`, and append the offending rows of each failure to `rows`."""
+    """Run one suite on `checked`, and append the offending rows of each failure to `rows`.
+
+    The rows that break any expectation are copied to the table `offending`. So without a validator `checked` is read
+    once, and need only be a view.
+    """
     held: Sequence[Answer] = [True] * len(expectations)
     if validator:
         columns = dict.fromkeys(quote_name(column) for each in expectations for column in each.columns)
         held = validator(database.select(f"SELECT {', '.join(columns)} FROM checked"), expectations)
-    counts = database.connection.execute(
-        f"SELECT {', '.join(f'count_if({quote_name(each.flag)})' for each in expectations)} FROM checked"
-    ).fetchall()[0]
+    flags = [quote_name(each.flag) for each in expectations]
+    database.execute(f"CREATE OR REPLACE TEMP TABLE offending AS FROM checked WHERE {' OR '.join(flags)}")
+    (counts,) = database.execute(f"SELECT {', '.join(f'count_if({flag})' for flag in flags)} FROM offending")
     checks, file = [], info.file
     for each, verdict, count in zip(expectations, held, counts, strict=True):
         problem = ""
         if count:
             each, is_set_aside = as_set_aside(database, each)
             found = database.select(
-                f'SELECT source_row AS "row", id FROM checked WHERE {quote_name(each.flag)} '
+                f'SELECT source_row AS "row", id FROM offending WHERE {quote_name(each.flag)} '
                 f"ORDER BY source_row LIMIT {count if is_set_aside else MAX_ROWS_LISTED}"
             )
             rows.append(found.assign(check=_check(suite, each, file, "failed").name, file=file))
@@ -195,7 +199,7 @@ def _codes(database: Database, expectation: Expectation) -> str:
     codes = database.connection.execute(
         f"SELECT {column}, count(*), bool_or({column} = lower(id)) "
         f"OR regexp_matches({column}, '.{{21}}|\\d\\D\\d|\\d{{5}}') "
-        f"FROM checked WHERE {quote_name(expectation.flag)} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_MAX_CODES_SHOWN + 1}"
+        f"FROM offending WHERE {quote_name(expectation.flag)} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_MAX_CODES_SHOWN + 1}"
     ).fetchall()
     if len(codes) > _MAX_CODES_SHOWN or any(is_private for *_, is_private in codes):
         return ""

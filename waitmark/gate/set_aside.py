@@ -17,12 +17,12 @@ _TOO_MANY = "The file has more bad rows than extract.cleaning.max_set_aside allo
 def as_set_aside(database: Database, broken: Expectation) -> tuple[Expectation, bool]:
     """Return a broken expectation as it should be reported, and whether its rows were set aside.
 
-    If the cleaning set aside every offending row of the table `checked`, they do no harm and the failure is only a
+    If the cleaning set aside every such row of the table `offending`, they do no harm and the failure is only a
     warning. An expectation that is not marked `sets_aside` is returned as it is.
     """
     if not broken.meta.get("sets_aside"):
         return broken, False
-    query = f"SELECT bool_and(is_set_aside) FROM checked WHERE {quote_name(broken.flag)}"
+    query = f"SELECT bool_and(is_set_aside) FROM offending WHERE {quote_name(broken.flag)}"
     if database.connection.execute(query).fetchall()[0][0]:
         meta = broken.meta | {"remedy": f"{broken.meta['remedy']} {_SET_ASIDE}"}
         return replace(broken, meta=meta, severity="warning"), True

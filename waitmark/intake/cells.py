@@ -21,6 +21,7 @@ MISSING_NUMBER = (
     *(f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"),
 )
 SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
+_BARE = "^(?:[!#-~](?:[ -~]*[!#-~])?)?$"  # plain ASCII with no space or quote at either end: there is nothing to strip
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "active"), "1") | dict.fromkeys(
     ("false", "f", "no", "n", "inactive"), "0"
 )
@@ -32,12 +33,15 @@ def trimmed(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
     Quotes around a cell are stripped too, since padding can hide them from the CSV parser. Text that looks the same
     gets one spelling, as in `wording.normal_text`.
     """
-    if (cells.str.len_bytes() != cells.str.len_chars()).any():
-        for pattern, plain in LOOKALIKES.items():
-            cells = cells.str.replace_all(pattern, plain)
-    text = cells.str.strip_chars("\x00").str.strip_chars()
-    text = text.str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
-    return text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None)
+    text = cells
+    if not cells.str.contains(_BARE).all():
+        if (cells.str.len_bytes() != cells.str.len_chars()).any():
+            for pattern, plain in LOOKALIKES.items():
+                text = text.str.replace_all(pattern, plain)
+        text = text.str.strip_chars("\x00").str.strip_chars()
+        text = text.str.replace(r'^=?"(.*)"$', "$1").str.strip_chars().str.normalize("NFC")
+    is_missing = text.str.to_lowercase().is_in(missing).fill_null(False)
+    return text.set(is_missing, None) if is_missing.any() else text.clone()
 
 
 def refuse_spreadsheet_errors(cells: pl.Series) -> None:

@@ -209,6 +209,8 @@ class _Converter:
         plain = numbers.plain_numbers(cells, ".")
         if plain.null_count() == cells.null_count():
             return dates.looks_like_compact_dates(plain)
+        if cells.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]").all():  # the usual form, seen without finding distinct cells
+            return True
         text = text_cells.trimmed(cells.unique(), text_cells.MISSING_NUMBER).drop_nulls()
         dated = text.str.contains(
             r"(?i)^\d{1,4}[./ -]+\d{1,2}[./ -]+\d|\d[ -]*[a-z]{3}|[a-z]{3}[ .-]+\d|^(19|20)\d{6}$"

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from waitmark.intake.cells import MISSING_NUMBER, as_text, trimmed
@@ -19,6 +20,7 @@ CENTURY_PIVOT = 50  # two-digit years run from 1950 to 2049
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
+_YEAR_FIRST = re.compile("([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _CLOCK = (
     r"(?i)(?:,?\s+|[T:])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?"  # \d would match other scripts' digits
     r"\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
@@ -52,6 +54,8 @@ def _day(year: str, month: int, day: int) -> int | None:
 
 def _readings(text: str, stated: str | None) -> dict[str, int | None]:
     """Return the day that the text means under each order of day, month and year, or None where it is no date."""
+    if iso := _YEAR_FIRST.fullmatch(text):  # the usual form, which needs none of the search below
+        return dict.fromkeys(_ORDER_NAMES, _day(iso[1], int(iso[2]), int(iso[3])))
     parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     if re.fullmatch(r"\d{8}", text):
         parts = [text[:4], text[4:6], text[6:]]
@@ -112,6 +116,17 @@ def _seconds(text: pl.Series) -> pl.Series:
     return hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
 
 
+def _split_clock(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Return each cell without its time of day, and that time as in `_seconds`.
+
+    Timestamps are nearly all distinct, so those of the form 2015-03-01 14:30:00 are cut by position, which is quicker.
+    """
+    if not text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}:[0-9]{2})?$").all():
+        return text.str.replace(_CLOCK, ""), _seconds(text)
+    hour, minute, second = (text.str.slice(at, 2).cast(pl.Float64, strict=False) for at in (11, 14, 17))
+    return text.str.slice(0, 10), hour * 3600 + minute * 60 + second
+
+
 def read_clock(cells: pl.Series) -> pl.Series:
     """Read times of day, typed or written, as seconds since midnight.
 
@@ -132,7 +147,10 @@ def is_placeholder(cells: pl.Series) -> pl.Series:
         return (from_typed(cells).floor() == day_of(date(1900, 1, 1))).fill_null(False)
     if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
         return pl.repeat(False, len(cells), eager=True)
-    distinct = cells.drop_nulls().unique()
+    if cells.dtype == pl.String:  # a quick look for what every spelling holds, in cells with nothing to clean first
+        distinct = cells.filter(cells.str.contains("1900|-21914|-1893369600|[^ -~]")).unique()
+    else:
+        distinct = cells.drop_nulls().unique()
     found = distinct.filter(trimmed(as_text(distinct)).str.contains(_PLACEHOLDER))
     return cells.is_in(found.implode()).fill_null(False)
 
@@ -143,13 +161,13 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     Raises `CellError` if no one order reads them all.
     """
     text = trimmed(cells, MISSING_NUMBER)
-    fraction = (_seconds(text).fill_null(0) / 86400).clip(0, 1 - 1e-9)
-    days = text.str.replace(_CLOCK, "")
+    days, seconds = _split_clock(text)
+    fraction = (seconds.fill_null(0) / 86400).clip(0, 1 - 1e-9)
     distinct = days.drop_nulls().unique()
     readings = [_readings(value, stated) for value in distinct]
+    position = days.replace_strict(distinct, np.arange(len(distinct)), default=None, return_dtype=pl.Int64)
     by_order = {
-        order: days.replace_strict(distinct, [r[order] for r in readings], default=None, return_dtype=pl.Float64)
-        + fraction
+        order: pl.Series(cells.name, [r[order] for r in readings], pl.Float64).gather(position) + fraction
         for order in ([stated] if stated else _ORDER_NAMES)
     }
     whole = {order: read for order, read in by_order.items() if read.null_count() == text.null_count()}

@@ -42,7 +42,9 @@ def decimal_mark(columns: Iterable[pl.Series], *, prefers_comma: bool) -> str | 
 
 def _has_numeric_commas(cells: pl.Series) -> bool:
     commas, number = cells.filter(cells.str.contains(",", literal=True)), r"^[+-]?[\d.,]+(?:[eE][+-]?\d+)?$"
-    return commas.str.contains(number).any() or _cleaned(commas.unique()).str.contains(number).any()
+    return not commas.is_empty() and (
+        commas.str.contains(number).any() or _cleaned(commas.unique()).str.contains(number).any()
+    )
 
 
 def _column_marks(cells: pl.Series) -> set[str]:

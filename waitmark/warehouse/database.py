@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date
@@ -17,7 +18,9 @@ import pandas as pd
 
 from waitmark.formulas.levels import sorted_levels
 from waitmark.intake.dates import day_of
+from waitmark.stats.arrays import Floats, Ints
 from waitmark.storage.limits import duckdb_limits, out_of_memory
+from waitmark.storage.memory import release_memory
 
 COVARIATE_PREFIX = "x_"
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
@@ -26,6 +29,9 @@ _NO_MEMORY = re.compile("Out of Memory Error|(could not allocate|failed to pin) 
 # To start an engine takes longer than most queries on a small file, so the last one is kept, with its limits.
 _spare_engines: dict[str, duckdb.DuckDBPyConnection] = {}
 _SMALL_FILE_BYTES = 32_000_000
+_BATCH_ROWS = 65_536
+# An engine uses every core and may fill its memory limit, so the threads of one process take turns to open a file.
+_turn = threading.RLock()
 
 
 def quote_name(name: str) -> str:
@@ -60,6 +66,12 @@ def _queries() -> jinja2.Environment:
 def render(query: str, **context: Any) -> str:
     """Fill in the Jinja template `sql/<query>.sql` with `context`, and return the SQL."""
     return _queries().get_template(f"{query}.sql").render(**context)
+
+
+def require_sorted(query: str, first: Ints, second: Floats | Ints) -> None:
+    """Check that a query's rows are in order of two keys, where it relies on DuckDB to keep an earlier sort's order."""
+    if not ((first[1:] > first[:-1]) | ((first[1:] == first[:-1]) & (second[1:] > second[:-1]))).all():
+        raise RuntimeError(f"DuckDB {duckdb.__version__} did not keep the order of the rows in sql/{query}.sql.")
 
 
 @contextmanager
@@ -97,7 +109,7 @@ class Database:
 
         Levels with a declared order come first, and make the categories ordered. Other levels are sorted.
         """
-        table = self.connection.sql(sql).to_arrow_table()
+        table = self.connection.sql(sql).to_arrow_table(_BATCH_ROWS)
         levels = [f.name for f in table.schema if f.name.startswith(COVARIATE_PREFIX) and "string" in str(f.type)]
         frame = table.to_pandas(categories=levels, split_blocks=True, self_destruct=True)
         for name in levels:
@@ -111,6 +123,11 @@ class Database:
         """Make a table from `sql/<query>.sql`. It lasts as long as this connection, or with `keep` is stored."""
         kind = "TABLE" if keep else "TEMP TABLE"
         self.connection.execute(f"CREATE OR REPLACE {kind} {quote_name(table)} AS\n{self._sql(query, context)}")
+
+    @_within_memory()
+    def execute(self, sql: str) -> list[tuple[Any, ...]]:
+        """Run SQL text, and return the few rows of its result."""
+        return self.connection.execute(sql).fetchall()
 
     def view(self, name: str, query: str, **context: Any) -> None:
         """Make a view from `sql/<query>.sql`, which lasts as long as this connection."""
@@ -167,15 +184,18 @@ def _engine(path: Path, spill: str) -> Iterator[duckdb.DuckDBPyConnection]:
     finally:
         if spare is not engine:
             engine.close()
+            release_memory()
 
 
 @contextmanager
 def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Database]:
     """Open a DuckDB file, read-only unless `write` is set.
 
-    Sorts too large for memory spill beside the file, so that patients' rows stay in the private folder.
+    Sorts too large for memory spill beside the file, so that patients' rows stay in the private folder. Another
+    thread that opens a file waits until this one is closed.
     """
     with (
+        _turn,
         _within_memory(),
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
         _engine(path, spill) as engine,

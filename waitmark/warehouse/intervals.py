@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from waitmark.settings.urgency import MAX_WINDOWS
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints, offsets_of
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.warehouse.cohort import Cohort
-from waitmark.warehouse.database import COVARIATE_PREFIX
+from waitmark.warehouse.database import COVARIATE_PREFIX, require_sorted
 from waitmark.warehouse.extract import Covariate, Extract
 
 
@@ -30,11 +30,20 @@ class Intervals:
     @property
     def offsets(self) -> Ints:
         """Where each candidate's rows begin: candidate i has those from `offsets[i]` up to `offsets[i + 1]`."""
-        return offsets_of(self.candidate, int(self.candidate[-1]) + 1)
+        return ints(np.searchsorted(self.candidate, np.arange(self.candidate[-1] + 2)))
 
     def at_listing(self) -> pd.DataFrame:
         """Return the covariates of each candidate's first interval."""
         return self.covariates.take(self.offsets[:-1]).reset_index(drop=True)
+
+    def rows_at(self, candidate: Ints, time: Floats) -> Ints:
+        """Return the row with the values last measured at or before `time[i]` in `candidate[i]`, for each i."""
+        offsets = self.offsets
+        row, last = offsets[candidate], offsets[candidate + 1] - 1
+        for power in reversed(range(int((last - row).max(initial=0)).bit_length())):  # a binary search for all at once
+            further = np.minimum(row + 2**power, last)
+            np.copyto(row, further, where=self.start[further] <= time)
+        return row
 
 
 def covariate_columns(rows: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +76,9 @@ def build_intervals(
         )
         listed = covariate_columns(database.frame("listing_values", fixed=fixed))
     candidate, start = ints(rows["candidate"]), floats(rows["start_day"])
-    stop = np.append(start[1:], 0.0)
-    stop[offsets_of(candidate, len(cohort))[1:] - 1] = cohort.follow_up
-    values = pd.concat([covariate_columns(rows), listed.take(candidate).reset_index(drop=True)], axis=1)
+    require_sorted("intervals", candidate, start)
+    offsets, stop = np.searchsorted(candidate, np.arange(len(cohort) + 1)), np.append(start[1:], 0.0)
+    stop[offsets[1:] - 1] = cohort.follow_up
+    repeated = {name: column.array.repeat(np.diff(offsets)) for name, column in listed.items()}
+    values = pd.DataFrame(dict(covariate_columns(rows).items()) | repeated, index=rows.index, copy=False)
     return Intervals(candidate, start, stop, bools(rows["is_active"]), values, int(rows["is_made_active"].sum()))

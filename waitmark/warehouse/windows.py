@@ -9,6 +9,7 @@ import pandas as pd
 from waitmark.settings.urgency import MAX_WINDOWS
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.database import require_sorted
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
 
@@ -66,14 +67,10 @@ def build_windows(
     Windows open every `spacing` days from listing, and last `horizon` days. With `count="auto"`, they are kept for as
     long as each has `MIN_DEATHS` deaths and somebody followed to its end; the first is always kept.
     """
-    spells = {
-        "candidate": intervals.candidate,
-        "start_day": intervals.start,
-        "interval_row": np.arange(len(intervals.start)),
-    }
     with extract.open() as database:
-        database.register("cohort", cohort.rows)
-        database.register("intervals", pd.DataFrame(spells, copy=False))
+        database.register(
+            "cohort", cohort.rows[["candidate", "days_on_list", "follow_up_days"]].assign(has_died=cohort.died)
+        )
         rows = database.frame(
             "windows",
             horizon=horizon,
@@ -82,9 +79,8 @@ def build_windows(
             min_deaths=MIN_DEATHS,
             max_windows=MAX_WINDOWS,
         )
-    covariates = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
-    keys, times = (
-        (ints(rows["candidate"]), ints(rows["window_number"])),
-        (floats(rows["start_day"]), floats(rows["end_day"])),
-    )
-    return Windows(*keys, *times, covariates, extract.clock.round(horizon))
+    candidate, number = ints(rows.pop("candidate")), ints(rows.pop("window_number"))
+    start, end = floats(rows.pop("start_day")), floats(rows.pop("end_day"))
+    require_sorted("windows", candidate, number)
+    covariates = intervals.covariates.take(intervals.rows_at(candidate, start)).reset_index(drop=True)
+    return Windows(candidate, number, start, end, covariates, extract.clock.round(horizon))

@@ -62,5 +62,7 @@ def _meanings(lists: Mapping[str, Sequence[object]]) -> dict[str, str]:
 
 def _normal(codes: Sequence[object]) -> list[str]:
     """Write codes as a column of them is read, so that 1, 1.0, "1" and true are one code. An empty cell is ""."""
+    if not codes:
+        return []
     read = read_codes(pl.Series([str(code) for code in codes], dtype=pl.String))
     return read.fill_null("").replace(_TRUTH).to_list()
