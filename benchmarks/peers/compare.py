@@ -1,6 +1,6 @@
 """Times Waitmark beside its peers on the same data, in CPU seconds on one thread, and checks that the answers agree.
 
-python benchmarks/peers/compare.py [cox] [gee] [landmark] [chain]
+python benchmarks/peers/compare.py [cox] [gee] [landmark] [chain] [robust]
 """
 
 import os
@@ -24,6 +24,11 @@ import data  # noqa: E402
 import numpy as np  # noqa: E402
 
 import waitmark  # noqa: E402
+
+# The longest list that coxph can hold in 16 GB. It needs a row for each landmark row and death time, and its peak was
+# 0.9, 3.1 and 5.2 GB for 0.7, 2.2 and 4.3 million such rows (3,000, 6,000 and 9,000 candidates). This list has 10.3
+# million, and so needs 12 to 15 GB. With less memory, set CANDIDATES.
+LANDMARK_CANDIDATES = 17_000
 
 
 def timed(call, *, warm_up=True):
@@ -95,21 +100,31 @@ def gee():
 
 
 def landmark():
-    rows, formula = data.liver_list(int(os.environ.get("CANDIDATES", 6000))), " + ".join(data.URGENCY[:10])
+    rows, formula = (
+        data.liver_list(int(os.environ.get("CANDIDATES", LANDMARK_CANDIDATES))),
+        " + ".join(data.URGENCY[:10]),
+    )
     settings = {"first": 0.0, "spacing": 30, "count": 33, "method": "weight-a"}
     own = ours(lambda: waitmark.landmark(rows, censoring=formula, formula=formula, **settings))
     report(f"landmark, {len(rows):,} candidates", own, 1e-4, coxph=in_r("landmark", list=rows))
 
 
-def chain():
+def urgency(work, script, **settings):
     candidates, history = data.lung_list()
     formulas = {"censoring": " + ".join(data.CENSORING), "formula": " + ".join(data.URGENCY)}
-    own = ours(
-        lambda: waitmark.urgency(candidates, history, **formulas, spacing=180, windows=7, method="ipcw-po-windows")
-    )
-    report("ipcw-po-windows", own, 1e-4, R=in_r("chain", list=candidates, history=history))
+    own = ours(lambda: waitmark.urgency(candidates, history, **formulas, spacing=180, windows=7, **settings))
+    report(work, own, 1e-4, R=in_r(script, list=candidates, history=history))
+
+
+def chain():
+    urgency("ipcw-po-windows", "chain", method="ipcw-po-windows")
+
+
+def robust():
+    urgency("logit dr-windows", "robust", method="dr-windows", scale="logit")
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("cox", "gee", "landmark", "chain"):
-        {"cox": cox, "gee": gee, "landmark": landmark, "chain": chain}[name]()
+    works = {work.__name__: work for work in (cox, gee, landmark, chain, robust)}
+    for name in sys.argv[1:] or works:
+        works[name]()

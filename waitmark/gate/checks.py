@@ -196,11 +196,12 @@ def _codes(database: Database, expectation: Expectation) -> str:
     if "show" not in expectation.meta:
         return ""
     column = f"{quote_name(expectation.meta['show'])}::VARCHAR"
-    codes = database.connection.execute(
+    codes = database.execute(
         f"SELECT {column}, count(*), bool_or({column} = lower(id)) "
         f"OR regexp_matches({column}, '.{{21}}|\\d\\D\\d|\\d{{5}}') "
-        f"FROM offending WHERE {quote_name(expectation.flag)} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_MAX_CODES_SHOWN + 1}"
-    ).fetchall()
+        f"FROM offending WHERE {quote_name(expectation.flag)} "
+        f"GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {_MAX_CODES_SHOWN + 1}"
+    )
     if len(codes) > _MAX_CODES_SHOWN or any(is_private for *_, is_private in codes):
         return ""
     return ", " + listing(f"'{code}' ({counted(count, 'row')})" for code, count, _ in codes)

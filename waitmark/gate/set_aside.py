@@ -23,7 +23,7 @@ def as_set_aside(database: Database, broken: Expectation) -> tuple[Expectation, 
     if not broken.meta.get("sets_aside"):
         return broken, False
     query = f"SELECT bool_and(is_set_aside) FROM offending WHERE {quote_name(broken.flag)}"
-    if database.connection.execute(query).fetchall()[0][0]:
+    if database.execute(query)[0][0]:
         meta = broken.meta | {"remedy": f"{broken.meta['remedy']} {_SET_ASIDE}"}
         return replace(broken, meta=meta, severity="warning"), True
     return replace(broken, meta=broken.meta | {"remedy": f"{broken.meta['remedy']} {_TOO_MANY}"}), False
