@@ -1,6 +1,5 @@
 -- Makes the cross-sections, with one row for each candidate and calendar date on which they were waiting (listed <=
--- date < end) and active. A row points to the interval that holds their covariates on that date, and has the slope and
--- share terms made from their history up to it. Scoring keeps the inactive too.
+-- date < end), whether active or not. A row has the slope and share terms made from their history up to that date.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT
@@ -9,8 +8,9 @@ WITH waiting AS (
         greatest({{ since("d.section_day", "c.listed_day") }}, 0) AS waited_days
     FROM cohort AS c
     JOIN section_dates AS d ON {{ at_or_before("c.listed_day", "d.section_day") }} AND {{ before("d.section_day", "c.end_day") }}
-),
+)
 
+{% if shares %},
 -- For each share term, count the days before each interval on which its column was not 0.
 elapsed AS (
     SELECT
@@ -21,6 +21,7 @@ elapsed AS (
     FROM intervals
     WINDOW earlier AS (PARTITION BY candidate ORDER BY start_day ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
 )
+{% endif %}
 
 {% for x in slopes %},
 -- The least-squares slope of the values so far, taking the last of each day. The value at listing counts as day 0.
@@ -41,7 +42,7 @@ slope_{{ loop.index }} AS (
 {% endfor %}
 
 SELECT
-    w.candidate, w.section, w.waited_days, i.interval_row
+    w.candidate, w.section, w.waited_days
     {% for x in shares %},
     CASE
         WHEN w.waited_days = 0 THEN (i.{{ x.name | covariate }} != 0)::DOUBLE
@@ -52,9 +53,8 @@ SELECT
     CASE WHEN isfinite(s{{ loop.index }}.slope) THEN s{{ loop.index }}.slope ELSE 0 END AS {{ ("slope(" ~ x.name ~ ")") | covariate }}
     {% endfor %}
 FROM waiting AS w
-ASOF JOIN elapsed AS i ON i.candidate = w.candidate AND i.start_day <= w.waited_days
+{% if shares %}ASOF JOIN elapsed AS i ON i.candidate = w.candidate AND i.start_day <= w.waited_days{% endif %}
 {% for x in slopes %}
 ASOF JOIN slope_{{ loop.index }} AS s{{ loop.index }} ON s{{ loop.index }}.candidate = w.candidate AND s{{ loop.index }}.day <= w.waited_days
 {% endfor %}
-{% if not keeps_inactive %}WHERE i.x_active = 1{% endif %}
 ORDER BY w.candidate, w.section

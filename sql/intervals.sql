@@ -64,13 +64,11 @@ carried AS (
 
 spells AS (
     SELECT
-        candidate, start_day,
-        {% if events %}
+        candidate, start_day
+        {% if events %},
         -- An event recorded while inactive makes that last interval active.
         NOT was_active AND is_last AND had_event AS is_made_active,
         was_active OR is_made_active AS is_active
-        {% else %}
-        false AS is_made_active, true AS is_active
         {% endif %}
         {% if waited_every %}, x_waited{% endif %}
         {% for column in columns %}, CASE WHEN owner_{{ loop.index }} = candidate THEN {{ column }} END AS {{ column }}{% endfor %}

@@ -14,7 +14,13 @@
 {# The next four round, subtract and compare times so that 0.4 - 0.1 stays tied with 0.3, by the rule in
    waitmark/warehouse/clock.py. Import them `with context`, since they need the extract's clock. #}
 {% macro rounded(time) -%}
+    {%- if 0 <= clock.decimals <= 22 -%}
+    {#- This is round(time, decimals), which would work out the power of ten again for every row. -#}
+    {%- set scale = (10.0 ** clock.decimals) | value -%}
+    (CASE WHEN abs({{ time }}) < 1e100 THEN round(({{ time }}) * {{ scale }}) / {{ scale }} ELSE {{ time }} END)
+    {%- else -%}
     round({{ time }}, {{ clock.decimals | value }})
+    {%- endif -%}
 {%- endmacro %}
 
 {% macro since(time, origin) -%}

@@ -73,15 +73,20 @@ def build_cross_sections(
     for kind, column in history_terms:
         if column.is_text:
             raise InputError(f"{kind}({column.name}) needs numbers, and {column.name} holds text.")
-    read = {f"x_{name}": intervals.covariates[name] for name in ("active", *(x.name for _, x in history_terms))}
-    spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}
+    terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
     with extract.open() as database:
-        database.register("cohort", cohort.rows)
+        database.register("cohort", cohort.rows[["candidate", "id", "listed_day", "end_day"]])
         database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
-        database.register("intervals", pd.DataFrame(spells | read | {"interval_row": np.arange(len(intervals.start))}))
-        terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
-        rows = database.frame("cross_sections", keeps_inactive=keeps_inactive, **terms)
-    frozen = intervals.covariates.take(rows["interval_row"]).reset_index(drop=True)
+        if history_terms:
+            spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}
+            read = {f"x_{x.name}": intervals.covariates[x.name] for _, x in history_terms}
+            database.register("intervals", pd.DataFrame(spells | read, copy=False))
+        rows = database.frame("cross_sections", **terms)
+    held = intervals.rows_at(ints(rows["candidate"]), floats(rows["waited_days"]))
+    if not keeps_inactive:
+        is_active = intervals.covariates["active"].to_numpy()[held] == 1
+        rows, held = rows[is_active].reset_index(drop=True), held[is_active]
+    frozen = intervals.covariates_of(held)
     covariates = pd.concat([frozen, covariate_columns(rows)], axis=1)
     if extract.supplies(WAITED):
         covariates[WAITED] = rows["waited_days"]

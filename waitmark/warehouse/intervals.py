@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,37 @@ from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX, require_sorted
 from waitmark.warehouse.extract import Covariate, Extract
+
+
+@dataclass(frozen=True)
+class CompactCovariates:
+    """The covariates of intervals, where those that never change have one row for each candidate."""
+
+    changing: pd.DataFrame  # a row for each interval
+    fixed: pd.DataFrame  # a row for each candidate
+
+
+class _Expanded:
+    """A field that may be given `CompactCovariates`, and expands them to a row for each interval when first read.
+
+    With daily measurements that frame is far larger than all else, and a model on the windows never reads it.
+    """
+
+    def __set__(self, intervals: "Intervals", given: pd.DataFrame | CompactCovariates) -> None:
+        vars(intervals)["_covariates"] = given
+
+    def __get__(self, intervals: "Intervals | None", owner: type) -> pd.DataFrame:
+        if intervals is None:
+            raise AttributeError("covariates")  # tells the dataclass that the field has no default
+        held = vars(intervals)
+        if not isinstance(given := held["_covariates"], CompactCovariates):
+            return given
+        if "_expanded" not in held:
+            counts = np.diff(intervals.offsets)
+            fixed = {name: column.array.repeat(counts) for name, column in given.fixed.items()}
+            columns = dict(given.changing.items()) | fixed
+            held.setdefault("_expanded", pd.DataFrame(columns, given.changing.index, copy=False))
+        return held["_expanded"]
 
 
 @dataclass(frozen=True)
@@ -24,8 +56,19 @@ class Intervals:
     start: Floats
     stop: Floats
     is_active: Bools
-    covariates: pd.DataFrame
-    made_active: int  # the number of candidates whose event was recorded while they were inactive
+    covariates: _Expanded = _Expanded()
+    made_active: int = 0  # the number of candidates whose event was recorded while they were inactive
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Covariates that are held in compact form are pickled in that form alone."""
+        return {name: value for name, value in vars(self).items() if name != "_expanded"}
+
+    @property
+    def compact(self) -> CompactCovariates:
+        """The covariates, split into changing and fixed. If they were given as one frame, all count as changing."""
+        if isinstance(given := vars(self)["_covariates"], CompactCovariates):
+            return given
+        return CompactCovariates(given, pd.DataFrame(index=range(self.candidate[-1] + 1)))
 
     @property
     def offsets(self) -> Ints:
@@ -34,7 +77,12 @@ class Intervals:
 
     def at_listing(self) -> pd.DataFrame:
         """Return the covariates of each candidate's first interval."""
-        return self.covariates.take(self.offsets[:-1]).reset_index(drop=True)
+        return self.covariates_of(self.offsets[:-1])
+
+    def covariates_of(self, rows: Ints) -> pd.DataFrame:
+        """Return the covariates of these intervals."""
+        parts = (self.compact.changing.take(rows), self.compact.fixed.take(self.candidate[rows]))
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
     def rows_at(self, candidate: Ints, time: Floats) -> Ints:
         """Return the row with the values last measured at or before `time[i]` in `candidate[i]`, for each i."""
@@ -79,6 +127,6 @@ def build_intervals(
     require_sorted("intervals", candidate, start)
     offsets, stop = np.searchsorted(candidate, np.arange(len(cohort) + 1)), np.append(start[1:], 0.0)
     stop[offsets[1:] - 1] = cohort.follow_up
-    repeated = {name: column.array.repeat(np.diff(offsets)) for name, column in listed.items()}
-    values = pd.DataFrame(dict(covariate_columns(rows).items()) | repeated, index=rows.index, copy=False)
-    return Intervals(candidate, start, stop, bools(rows["is_active"]), values, int(rows["is_made_active"].sum()))
+    is_active = bools(rows["is_active"]) if events else np.ones(len(start), bool)
+    made_active = int(rows["is_made_active"].sum()) if events else 0
+    return Intervals(candidate, start, stop, is_active, CompactCovariates(covariate_columns(rows), listed), made_active)

@@ -82,5 +82,5 @@ def build_windows(
     candidate, number = ints(rows.pop("candidate")), ints(rows.pop("window_number"))
     start, end = floats(rows.pop("start_day")), floats(rows.pop("end_day"))
     require_sorted("windows", candidate, number)
-    covariates = intervals.covariates.take(intervals.rows_at(candidate, start)).reset_index(drop=True)
+    covariates = intervals.covariates_of(intervals.rows_at(candidate, start))
     return Windows(candidate, number, start, end, covariates, extract.clock.round(horizon))
