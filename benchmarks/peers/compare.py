@@ -32,12 +32,14 @@ LANDMARK_CANDIDATES = 17_000
 
 
 def timed(call, *, warm_up=True):
-    """From data frame to standard errors."""
+    """From data frame to standard errors. A short call is repeated for a second, and its mean time is taken."""
     if warm_up:
         call()
-    began = time.process_time()
-    coefficients, errors = call()
-    return time.process_time() - began, np.asarray(coefficients, float), np.asarray(errors, float)
+    began, calls = time.process_time(), 0
+    while (seconds := time.process_time() - began) < 1:
+        coefficients, errors = call()
+        calls += 1
+    return seconds / calls, np.asarray(coefficients, float), np.asarray(errors, float)
 
 
 def ours(call):
@@ -100,10 +102,8 @@ def gee():
 
 
 def landmark():
-    rows, formula = (
-        data.liver_list(int(os.environ.get("CANDIDATES", LANDMARK_CANDIDATES))),
-        " + ".join(data.URGENCY[:10]),
-    )
+    rows = data.liver_list(int(os.environ.get("CANDIDATES", LANDMARK_CANDIDATES)))
+    formula = " + ".join(data.URGENCY[:10])
     settings = {"first": 0.0, "spacing": 30, "count": 33, "method": "weight-a"}
     own = ours(lambda: waitmark.landmark(rows, censoring=formula, formula=formula, **settings))
     report(f"landmark, {len(rows):,} candidates", own, 1e-4, coxph=in_r("landmark", list=rows))

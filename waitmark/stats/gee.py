@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 from scipy import optimize
+from scipy.sparse import csc_array
 
 from waitmark.errors import InputError, ModelError
-from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
+from waitmark.stats.arrays import Floats, Ints, codes, floats
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.wording import counted
@@ -16,6 +17,7 @@ from waitmark.wording import counted
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
 MAX_ITERATIONS = 200
+_BLOCK_ROWS = 1024  # a block of this many rows stays in the processor's cache
 _REMEDY = 'Use fewer windows, or correlation = "independence".'
 
 
@@ -100,7 +102,7 @@ class Gee:
         self.gram = self.x.T @ self.x
         self.windows, self.slot = np.unique(window, return_inverse=True)
         self.unit = unit
-        repeats = len(unit) - len(np.unique(unit * len(self.windows) + self.slot))
+        repeats = int((np.diff(np.sort(unit * len(self.windows) + self.slot)) == 0).sum())
         if repeats:
             raise InputError(f"A cluster may hold each window once, but {counted(repeats, 'row')} repeat one.")
         self.order: Ints | slice = slice(None)
@@ -140,24 +142,28 @@ class Gee:
         return self._fit(y)[1]
 
     def _fit(self, y: Floats) -> tuple[GeeFit, Floats]:
-        x, y, weighted, bread = self.x, y[self.order], self.x, self.gram
+        x, y, bread = self.x, y[self.order], self.gram
         coef = np.linalg.solve(bread, x.T @ y)
         coef += np.linalg.solve(bread, x.T @ (y - x @ coef))  # one refinement recovers what the normal equations lose
         working, iterations = np.eye(len(self.windows)), 0
-        if not (y - x @ coef).std() > 1e-12 * np.abs(y).max():
+        residual = y - x @ coef
+        if not residual.std() > 1e-12 * np.abs(y).max():
             raise ModelError("the outcome does not vary beyond what the terms explain exactly. Check it for deaths.")
+        inverses: list[Floats] = []
         while self.is_correlated:
-            residual = y - x @ coef
             working = self._working_correlation(residual, working)
-            weighted = self._weighted_design(working)
-            bread = weighted.T @ x
-            step = np.linalg.solve(bread, weighted.T @ residual)
+            inverses = self._inverses(working)
+            bread = self._bread(inverses)
+            step = np.linalg.solve(bread, x.T @ self._weighted(inverses, residual))
             coef, iterations = coef + step, iterations + 1
-            if step @ bread @ step < 1e-15 * residual.var():
+            variance, residual = residual.var(), y - x @ coef
+            if step @ bread @ step < 1e-15 * variance:
                 break
             if iterations == MAX_ITERATIONS:
                 raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
-        influence = group_sums(weighted * (y - x @ coef)[:, None], self.cluster) @ np.linalg.solve(bread, self.back.T)
+        weighted = self._weighted(inverses, residual) if self.is_correlated else residual
+        by_cluster = csc_array((weighted, self.cluster, np.arange(len(y) + 1)))  # sums the weighted rows in each
+        influence = (by_cluster @ x) @ np.linalg.solve(bread, self.back.T)
         fit = GeeFit(
             terms=self.terms,
             coef=self.back @ coef,
@@ -168,17 +174,31 @@ class Gee:
         )
         return fit, influence
 
-    def _weighted_design(self, working: Floats) -> Floats:
-        """The inverse working correlation times X, unit by unit."""
-        weighted = np.empty_like(self.x)
-        for slots, rows in self.patterns:
-            block = working[np.ix_(slots, slots)]
-            if not np.isfinite(block).all() or np.linalg.eigvalsh(block)[0] < 1e-8:
-                raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
-            np.matmul(
-                np.linalg.inv(block), self.x[rows].reshape(len(slots), -1), out=weighted[rows].reshape(len(slots), -1)
-            )
-        return weighted
+    def _inverses(self, working: Floats) -> list[Floats]:
+        """The inverse working correlation of each pattern of windows."""
+        blocks = [working[slots[:, None], slots] for slots, _ in self.patterns]
+        if not all(np.isfinite(block).all() and np.linalg.eigvalsh(block)[0] >= 1e-8 for block in blocks):
+            raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
+        return [floats(np.linalg.inv(block)) for block in blocks]
+
+    def _weighted(self, inverses: Sequence[Floats], residual: Floats) -> Floats:
+        """The inverse working correlation times the residuals, unit by unit."""
+        parts = zip(inverses, self.patterns, strict=True)
+        return np.concatenate(
+            [(inverse @ residual[rows].reshape(len(inverse), -1)).ravel() for inverse, (_, rows) in parts]
+        )
+
+    def _bread(self, inverses: Sequence[Floats]) -> Floats:
+        """The sum over units of X' R^-1 X. It takes a few units at a time, so as never to hold R^-1 X for them all."""
+        terms = len(self.terms)
+        bread = np.zeros((terms, terms))
+        for inverse, (_, rows) in zip(inverses, self.patterns, strict=True):
+            root, by_window = np.linalg.cholesky(inverse).T, self.x[rows].reshape(len(inverse), -1)
+            width = max(_BLOCK_ROWS // len(inverse), 1) * terms
+            for first in range(0, by_window.shape[1], width):
+                block = (root @ by_window[:, first : first + width]).reshape(-1, terms)
+                bread += block.T @ block
+        return bread
 
     def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:
         """Estimate the working correlation between the windows from the current residuals."""
