@@ -5,7 +5,7 @@ import pytest
 
 from waitmark.errors import InputError
 from waitmark.intake.clock import align_clock
-from waitmark.intake.dates import day_of
+from waitmark.intake.dates import day_of, examine_dates
 from waitmark.intake.readers import read_frame
 from waitmark.intake.tables import TableSpec
 from waitmark.settings import ExtractSettings
@@ -51,3 +51,10 @@ def test_excel_s_early_dates_are_not_taken_for_sas_s():
     assert born(44256) == day_of(date(1970, 1, 1))
     with pytest.raises(InputError, match=r"column born: .*extract\.day_numbers"):
         born(date(2021, 3, 1))
+
+
+@pytest.mark.parametrize("other", [None, "NA", " 2015-03-02 ", "2 March 2015 2:30 pm"])
+def test_a_timestamp_is_read_alike_whatever_stands_beside_it(other):
+    cells = pl.Series(["2015-03-01", "2015-03-01 18:00:00", "2015-03-01T00:00:27", other])
+    days, _ = examine_dates(cells, None).resolve(set())
+    assert (days[:3] - day_of(date(2015, 3, 1))).to_list() == pytest.approx([0, 0.75, 27 / 86400], abs=1e-10)

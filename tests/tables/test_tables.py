@@ -1,9 +1,23 @@
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import pytest
 from support import table
 
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.api.studies import open_waitlist
+from waitmark.errors import DataError
+from waitmark.settings import CohortSettings, ExtractSettings
+from waitmark.storage.digests import fingerprint
+from waitmark.warehouse import database
+from waitmark.warehouse.cohort import build_cohort
+from waitmark.warehouse.database import require_sorted
+from waitmark.warehouse.ingest import ingest, ingest_in_memory, source_files
+from waitmark.warehouse.intervals import build_intervals
+from waitmark.warehouse.windows import build_windows
 
 CANDIDATES = table("""
     id listed end outcome    age score
@@ -133,3 +147,96 @@ def test_an_automatic_window_needs_somebody_followed_to_its_end():
         return windows_of(waitlist(candidates.assign(score=1, age=1), None, horizon=20, spacing=10)).number.max() + 1
 
     assert [count(29), count(30), count(40)] == [1, 2, 3]
+
+
+def random_list(seed, count=60):
+    """Shuffled history with blanks, several rows on one day, and rows before listing and after the end."""
+    rng = np.random.default_rng(seed)
+    listed = rng.integers(0, 9, count)
+    candidates = pd.DataFrame(
+        {
+            "id": [f"c{number:02}" for number in range(count)],
+            "listed": listed,
+            "end": listed + rng.integers(1, 25, count),
+            "outcome": rng.choice(["death", "transplant", "waiting"], count),
+            "age": rng.normal(size=count),
+            "score": rng.choice([1, 2, np.nan], count),
+        }
+    )
+    rows = 8 * count
+    history = pd.DataFrame({"id": rng.choice(candidates["id"][5:], rows), "time": rng.integers(0, 35, rows)})
+    history = history.drop_duplicates()
+    statuses = history.assign(active=rng.choice([0, 1, np.nan], len(history)))
+    scores = history.assign(score=rng.choice([1, 2, np.nan, np.nan], len(history)))
+    return candidates, pd.concat([statuses, scores]).sample(frac=1, random_state=seed)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_intervals_hold_each_days_last_values_and_none_of_another_candidates(seed):
+    candidates, history = random_list(seed)
+    frames = {"candidates": candidates, "history": history}
+    study = open_waitlist(
+        "test", frames, urgency={"formula": "score + age", "methods": ["po"]}, cohort={"missing": "impute"}
+    )
+    intervals = study.observed_intervals("urgency", ["score", "active", "age", "waited"], waited_every=7)
+    who, days, expected, records = [], [], [], history.sort_values("time").to_dict("records")
+    for number, own in enumerate(candidates.itertuples()):
+        for day in range(own.end - own.listed):
+            known = {"active": 1, "score": own.score, "age": own.age, "waited": day - day % 7}
+            for row in records:
+                if row["id"] == own.id and row["time"] <= own.listed + day:
+                    known |= {name: row[name] for name in ("active", "score") if not np.isnan(row[name])}
+            who, days, expected = [*who, number], [*days, day], [*expected, known]
+    expected = pd.DataFrame(expected).astype(float)
+    rows = intervals.rows_at(np.array(who), np.array(days, float))
+    assert expected["score"].hasnans
+    pd.testing.assert_frame_equal(intervals.covariates_of(rows)[list(expected)], expected)
+    pd.testing.assert_frame_equal(intervals.covariates.take(rows).reset_index(drop=True)[list(expected)], expected)
+    assert len(intervals.start) == expected.assign(who=who).fillna(-1).diff().ne(0).any(axis=1).sum()
+
+
+def test_intervals_keep_their_covariates_when_pickled_or_replaced():
+    intervals = waitlist().intervals("urgency", ["score", "age"])
+    expected = intervals.covariates
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(intervals)).covariates, expected)
+    older = replace(intervals, covariates=expected.assign(age=expected["age"] + 1))
+    assert older.at_listing()["age"].tolist() == [51, 61, 71, 41]
+
+
+@pytest.mark.parametrize("times", [[1, 2, 2], [2, 1, 2], [2, 2, 1]])
+@pytest.mark.parametrize("ids", ["aaad", "adaa"])
+def test_the_gate_finds_two_values_at_one_time_in_any_order_of_rows(ids, times):
+    own = iter(times)
+    history = pd.DataFrame({"id": list(ids), "time": [next(own) if x == "a" else 0 for x in ids], "score": range(4)})
+    with pytest.raises(DataError, match=r"column score, 2 rows .* different values for the same id and time"):
+        waitlist(history=history)
+
+
+def test_rows_out_of_order_are_refused():
+    require_sorted("windows", np.array([0, 0, 1]), np.array([0, 1, 0]))
+    for candidate, number in ([0, 1, 0], [0, 0, 1]), ([0, 0, 1], [1, 0, 0]):
+        with pytest.raises(RuntimeError, match="did not keep the order"):
+            require_sorted("windows", np.array(candidate), np.array(number))
+
+
+@pytest.mark.parametrize("on_disk", [True, False])
+def test_threads_can_read_one_extract_together(tmp_path, monkeypatch, on_disk):
+    candidates, history = random_list(0)
+    candidates.to_csv(tmp_path / "candidates.csv", index=False)
+    history.to_csv(tmp_path / "history.csv", index=False)
+    settings = ExtractSettings(path=str(tmp_path))
+    extract = ingest(source_files(settings), settings, tmp_path) if on_disk else ingest_in_memory(settings)
+    engines, start_engine = [], database.in_memory
+    monkeypatch.setattr(database, "in_memory", lambda: engines.append(1) or start_engine())
+
+    def read(until):
+        cohort = build_cohort(extract, (), CohortSettings(), until=until)
+        intervals = build_intervals(extract, cohort, extract.covariates(["score", "age"], {}, user="test"))
+        return fingerprint(intervals, build_windows(extract, cohort, intervals, horizon=5, spacing=3, count=4))
+
+    days = [5.0, 10.0, 20.0, 30.0]
+    with ThreadPoolExecutor(4) as threads:
+        together = list(threads.map(read, days))
+    assert together == list(map(read, days))
+    assert len(set(together)) == len(days)
+    assert not engines  # the one that loaded the files serves them all
