@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ def run_gate(
     if not extract.has_structure:
         checks += [_check(suite, each, x.file, "not run") for suite, x in suites.items() for each in loaded[suite]]
         return Verdict(tuple(checks), {}, rows[0], errors=tuple(errors))
-    values = {"covariates": screened(covariates), **lists}
+    values: dict[str, Any] = {"covariates": screened(covariates), **lists}
     values["organ"] = layout.organ
     with extract.open() as database:
         if layout.organ:
