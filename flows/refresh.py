@@ -1,10 +1,13 @@
 """The refresh flow. `_pipeline` is the whole of it, from files to a published report."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 
+from waitmark.analyses.concurrency import together
+from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.flows.artifacts import show_gate, show_report
 from waitmark.flows.ending import result_from
@@ -40,7 +43,7 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
     if gated.verdict.is_blocked:
         return study_run.blocked(gated)
 
-    with run.failing_as(between_steps_task):
+    with run.overlapping(), run.failing_as(between_steps_task):
         waitlist = Waitlist(run, extract, gated.study)
         analysis = Analysis(waitlist, version.truth)
         build_tables(waitlist, analysis.urgency)
@@ -48,10 +51,7 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
         fit_censoring_models(waitlist)
         compute_weights(waitlist)
         if urgency := analysis.urgency:
-            compute_pseudo_observations(urgency)
-            impute(urgency)
-            fit_regressions(urgency)
-            pool(urgency)
+            together(partial(_fit_method, urgency, method) for method in urgency.settings.methods)
         findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
         findings |= previous_model_findings(run.workspace, waitlist)
 
@@ -62,6 +62,14 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
     result = publish_version(run, version, gated, findings)
     show_report(run.workspace.report(version.study.name, version.id))
     return result
+
+
+def _fit_method(urgency: Urgency, method: str) -> None:
+    """The steps of one urgency method. The methods run side by side, and share the steps that they have in common."""
+    compute_pseudo_observations(urgency, method)
+    impute(urgency, method)
+    fit_regressions(urgency, method)
+    pool(urgency, method)
 
 
 @flow(name="refresh", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from waitmark.analyses.assumptions import hazards, overlap, shape
-from waitmark.analyses.assumptions.caps import refit_at_caps
+from waitmark.analyses.assumptions.caps import refit_at_cap
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
 from waitmark.analyses.cohort_findings import BY_URGENCY
 from waitmark.analyses.exits import describe_exits
@@ -39,7 +39,7 @@ _DERIVED_FROM: dict[Step, tuple[str, ...]] = {
     **dict.fromkeys((*_ON_WINDOWS, complete_windows, complete_by_chain), ("tables:windows",)),
     **dict.fromkeys((*_ON_SECTIONS, landmark.with_pooled_baseline), ("tables:cross-sections",)),
     **dict.fromkeys((quality.survival_by_group, quality.means_by_group), ("imputation:quality",)),
-    **dict.fromkeys((shift_responses, refit_at_caps, hazards.working_drift), ("tables:windows",)),
+    **dict.fromkeys((shift_responses, refit_at_cap, hazards.working_drift), ("tables:windows",)),
     **dict.fromkeys((overlap.overlap_table, shape.binned_residuals, shape.curves_for), ("tables:windows",)),
     hazards.landmark_drift: ("tables:cross-sections",),
     hazards.recipient_drift: ("tables:selection",),

@@ -1,5 +1,6 @@
 """Step 9. GEE: regress the pseudo-observations, and each completed data set, on the covariates."""
 
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.quality import models as quality_models
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import regress
@@ -14,12 +15,10 @@ gee_task = step_task(
 )
 
 
-def fit_regressions(urgency: Urgency) -> None:
-    """Fit every urgency method. One that imputes gets a fit for each data set, and is finished by pooling."""
-    for name in urgency.settings.methods:
-        for each in urgency.sets:
-            if URGENCY_METHODS[name].imputes:
-                with each.fitting(name):
-                    each.regressions(name)
-            else:
-                each.own_model(name)
+def fit_regressions(urgency: Urgency, method: str) -> None:
+    """Fit the method. One that imputes gets a fit for each data set, and is finished by pooling."""
+    if URGENCY_METHODS[method].imputes:
+        with urgency.fitting(method):
+            in_each_set(urgency.sets, lambda each: each.regressions(method))
+    else:
+        in_each_set(urgency.sets, lambda each: each.own_model(method))

@@ -1,6 +1,7 @@
 """Step 8. Imputation: each censored candidate takes a death time from like candidates who were followed for longer."""
 
 from waitmark.analyses.auxiliary.completion import impute_from_neighbours
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import complete_windows
 from waitmark.analyses.urgency.working import complete_by_chain
@@ -15,10 +16,8 @@ imputation_task = step_task(
 )
 
 
-def impute(urgency: Urgency) -> None:
-    """Draw the data sets of each method that imputes. The regression that guides its donors is fitted first."""
-    for name in urgency.settings.methods:
-        if URGENCY_METHODS[name].imputes:
-            with urgency.fitting(name):
-                for each in urgency.sets:
-                    each.imputed(name)
+def impute(urgency: Urgency, method: str) -> None:
+    """Draw the method's data sets, if it imputes. The regression that guides its donors is fitted first."""
+    if URGENCY_METHODS[method].imputes:
+        with urgency.fitting(method):
+            in_each_set(urgency.sets, lambda each: each.imputed(method))

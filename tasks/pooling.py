@@ -8,7 +8,6 @@ from waitmark.tasks.step_task import step_task
 pooling_task = step_task("pooling", "Combine the fits to the completed data sets.", pool_regressions, pool_models)
 
 
-def pool(urgency: Urgency) -> None:
-    """Pool the fits of each urgency method, over imputed times and imputed covariates, into its finished model."""
-    for name in urgency.settings.methods:
-        urgency.model(name)
+def pool(urgency: Urgency, method: str) -> None:
+    """Pool the method's fits, over imputed times and imputed covariates, into its finished model."""
+    urgency.model(method)

@@ -1,5 +1,6 @@
 """Step 7. Pseudo-observations: a number for each window that can be regressed as if nobody were censored."""
 
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import pseudo_observations
 from waitmark.analyses.urgency.working import fit_working_model, robust_response
@@ -15,14 +16,9 @@ pseudo_observations_task = step_task(
 )
 
 
-def compute_pseudo_observations(urgency: Urgency) -> None:
-    """Compute the pseudo-observations, or the doubly robust responses, of each method that regresses them.
-
-    That includes a method which is fitted only to guide an imputation.
-    """
-    for name in urgency.settings.methods:
-        source = URGENCY_METHODS[name].guide or name
-        if URGENCY_METHODS[source].estimator in ("pseudo-observations", "doubly-robust"):
-            with urgency.fitting(source):
-                for each in urgency.sets:
-                    each.pseudo_observations(source)
+def compute_pseudo_observations(urgency: Urgency, method: str) -> None:
+    """Compute the pseudo-observations, or the doubly robust responses, if the method or its guide regresses them."""
+    source = URGENCY_METHODS[method].guide or method
+    if URGENCY_METHODS[source].estimator in ("pseudo-observations", "doubly-robust"):
+        with urgency.fitting(source):
+            in_each_set(urgency.sets, lambda each: each.pseudo_observations(source))

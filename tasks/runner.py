@@ -1,5 +1,6 @@
 """Runs each step of an analysis as a cached Prefect task, with its edges in the graph and its line in the log."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,18 +11,21 @@ from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
 
 from prefect import State
 from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
 
+from waitmark.analyses.concurrency import exclusive, is_in_branch, overlapping, stop_if_abandoned, together
 from waitmark.errors import FileBusy, WaitmarkError
 from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.storage.faults import private_errors
+from waitmark.storage.limits import step_threads
 from waitmark.storage.private_files import private_folder
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.cache import CacheEntry, is_worth_keeping
 from waitmark.tasks.counts import counts_of
 from waitmark.tasks.dask.worker import Pickled, result_of
 from waitmark.tasks.derived_inputs import with_derived
-from waitmark.tasks.history import LastUse, input_digests, named_arguments
+from waitmark.tasks.history import Digests, LastUse, named_arguments
 from waitmark.tasks.lineage import Lineage, Node
 from waitmark.tasks.progress import showing
 from waitmark.tasks.step_log import log_finished, log_stopped
@@ -72,7 +76,20 @@ class TaskRunner:
         self._cluster: Cluster | None = None
         self._lineage = Lineage()
         self._calls = Counter[str]()
-        self._shown_error: WaitmarkError | None = None
+        self._shown_errors: list[WaitmarkError] = []
+        self._pool: ThreadPoolTaskRunner[Any] | None = None
+        self._records, self._on_cluster = threading.Lock(), threading.Lock()
+        self._digests = Digests()
+
+    @contextmanager
+    def overlapping(self) -> Iterator[None]:
+        """Let independent steps run side by side for the length of the block, in Prefect's pool of threads."""
+        threads = step_threads()
+        try:
+            with ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads > 1):
+                yield
+        finally:
+            self._pool = None
 
     @contextmanager
     def on_dask(self, address: str | None) -> Iterator[None]:
@@ -90,7 +107,9 @@ class TaskRunner:
 
     def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         arguments = named_arguments(step, args, kwargs)
-        return self._cached(self._call(name, step, arguments, input_digests(arguments)), lambda: step(*args, **kwargs))
+        return self._cached(
+            self._call(name, step, arguments, self._digests.of(arguments)), lambda: step(*args, **kwargs)
+        )
 
     def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
         """Run the step once for each part, such as a batch of imputations, and return the results in order.
@@ -100,20 +119,19 @@ class TaskRunner:
         """
         named = {name if len(parts) == 1 else f"{name}[{part.start + 1}-{part.stop}]": part for part in parts}
         arguments = named_arguments(step, (None, *args), kwargs)
-        shared, first = input_digests(arguments), next(iter(arguments))
+        shared, first = self._digests.of(arguments), next(iter(arguments))
         calls = {
             own: self._call(own, step, arguments, shared | {first: fingerprint(part)}) for own, part in named.items()
         }
         results: dict[str, T] = {}
         if self._cluster and (missing := {own: x for own, x in named.items() if not calls[own].entry.is_intact()}):
-            with closing(self._cluster.results(missing, Pickled((step, args, kwargs)))) as replies:
+            with self._on_cluster, closing(self._cluster.results(missing, Pickled((step, args, kwargs)))) as replies:
                 since = time.perf_counter()
                 for own, reply in replies:
                     results[own] = self._cached(calls[own], partial(result_of, reply), since)
                     since = time.perf_counter()
-        for own, part in named.items():
-            if own not in results:
-                results[own] = self._cached(calls[own], partial(step, part, *args, **kwargs))
+        here = {own: partial(step, part, *args, **kwargs) for own, part in named.items() if own not in results}
+        results |= zip(here, together(partial(self._cached, calls[own], here[own]) for own in here), strict=True)
         return [results[own] for own in named]
 
     def always(self, name: str, step: Callable[P, None], /, *args: P.args, **kwargs: P.kwargs) -> None:
@@ -151,7 +169,7 @@ class TaskRunner:
                 yield
         except WaitmarkError as error:
             cause: BaseException | None = error
-            while cause is not None and cause is not self._shown_error:
+            while cause is not None and not any(cause is shown for shown in self._shown_errors):
                 cause = cause.__context__
             if cause is None and not isinstance(error, FileBusy):
                 self._uncached(task.name, task, partial(_raise, error))
@@ -162,37 +180,49 @@ class TaskRunner:
         return _Call(name, step, arguments, digests, CacheEntry(private_folder(self.workspace.cache), key[:32]))
 
     def _cached(self, call: _Call, work: Callable[[], T], began: float | None = None) -> T:
-        name, entry, lineage, began = call.name, call.entry, self._lineage, began or time.perf_counter()
+        with exclusive(call.entry):  # a second branch that needs the same step waits, and finds it cached
+            stop_if_abandoned()
+            return self._from_entry(call, work, began)
+
+    def _from_entry(self, call: _Call, work: Callable[[], T], given_start: float | None) -> T:
+        name, entry, lineage, began = call.name, call.entry, self._lineage, given_start or time.perf_counter()
         fresh: list[T] = []
 
         def compute() -> str:
-            fresh.append(work())
-            if is_worth_keeping(fresh[0]):
-                entry.save(fresh[0])
-            else:
-                store_nothing()
+            nonlocal began
+            began = given_start or time.perf_counter()  # the wait for a free thread is not the step's time
+            with showing(name), overlapping(False):
+                fresh.append(work())
+                if is_worth_keeping(fresh[0]):
+                    entry.save(fresh[0])
+                else:
+                    store_nothing()
             return entry.key
 
-        is_intact, last = entry.is_intact(), self._last_use(name)
+        is_intact = entry.is_intact()
         is_damaged = not is_intact and entry.checksums.exists()
-        traced = lineage.sources(call.arguments)
-        parents = lineage.parents(with_derived(name, call.step, call.arguments, traced, lineage.nodes, self.study))
+        with self._records:
+            last, traced = self._last_use(name), lineage.sources(call.arguments)
+            parents = lineage.parents(with_derived(name, call.step, call.arguments, traced, lineage.nodes, self.study))
         options = {"cache_key_fn": lambda *_: entry.key, "persist_result": True, "result_storage": entry.folder}
-        title = _SHOWN_AS.get(name, name)
-        with showing(name) as shown:
-            state = self._task(title, task_of(call.step), compute, parents, refresh_cache=not is_intact, **options)
-            shown.is_cached = not fresh
-        (self.cached if shown.is_cached else self.computed).append(name)
-        self.seconds[name] = round(time.perf_counter() - began, 3)
-        result: T = fresh.pop() if fresh else entry.load()
-        if not shown.is_cached and is_worth_keeping(result):
+        title, task = _SHOWN_AS.get(name, name), task_of(call.step)
+        state = self._task(title, task, compute, parents, queues=not is_intact, refresh_cache=not is_intact, **options)
+        if is_cached := not fresh:
+            with showing(name) as shown:
+                shown.is_cached = True
+        seconds = round(time.perf_counter() - began, 3)
+        result: T = entry.load() if is_cached else fresh.pop()
+        if not is_cached and is_worth_keeping(result):
             entry.record_checksums(result)
         why = "its cache entry was damaged" if is_damaged else last.why_not_cached(call.digests)
         counts = counts_of(result, [*call.arguments.values()], self.study.report.small_counts if self.study else 0)
-        outcome = "Cached, as its inputs and code match an earlier run's" if shown.is_cached else f"Computed, as {why}"
-        log_finished(title, counts, self.seconds[name], outcome)
+        outcome = "Cached, as its inputs and code match an earlier run's" if is_cached else f"Computed, as {why}"
+        log_finished(title, counts, seconds, outcome)
         last.note(call.digests, is_kept=is_worth_keeping(result))
-        lineage.add(name, state, parents, call.arguments, result)
+        with self._records:
+            (self.cached if is_cached else self.computed).append(name)
+            self.seconds[name] = seconds
+            lineage.add(name, state, parents, call.arguments, result)
         return result
 
     def _last_use(self, name: str) -> LastUse:
@@ -208,8 +238,16 @@ class TaskRunner:
         log_finished(name, counts, time.perf_counter() - began, "Never cached")
 
     def _task(
-        self, name: str, task: StepTask, call: Callable[[], object], parents: Iterable[Node], **options: Any
+        self,
+        name: str,
+        task: StepTask,
+        call: Callable[[], object],
+        parents: Iterable[Node],
+        *,
+        queues: bool = False,
+        **options: Any,
     ) -> State[Any]:
+        """Run a task to its end. In a branch, one that `queues` waits its turn in the pool of threads."""
         work = Work(call, self.workspace.faults, may_wait=self.is_unattended)
         options |= {
             "retries": len(RETRY_SECONDS),
@@ -217,9 +255,15 @@ class TaskRunner:
             "retry_condition_fn": lambda *_: isinstance(work.error, FileBusy),
         }
         task = task.with_options(task_run_name=name, **options)
-        state: State[Any] = task(work, return_state=True, wait_for=[node.state for node in parents])
+        earlier: list[Any] = [node.state for node in parents]
+        if queues and self._pool and is_in_branch():
+            future = self._pool.submit(task, {"work": work}, wait_for=earlier)
+            future.wait()
+            state: State[Any] = future.state
+        else:
+            state = task(work, return_state=True, wait_for=earlier)
         if work.error:
-            self._shown_error = work.error
+            self._shown_errors.append(work.error)
             log_stopped(name, state, work.error)
             raise work.error
         state.result()  # raises whatever went wrong in Prefect itself

@@ -1,6 +1,7 @@
 """Step 6. Weights: those who stay on the list stand in for those like them who were transplanted."""
 
 from waitmark.analyses.censoring import Weights, make_weights
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.tasks.step_task import step_task
 
@@ -9,4 +10,4 @@ weights_task = step_task("weights", "Turn the fitted hazards into each candidate
 
 def compute_weights(waitlist: Waitlist) -> list[Weights]:
     """The inverse probability of censoring weights, with their diagnostics, if the study has a censoring model."""
-    return [each.weights for each in waitlist.weighted_sets] if waitlist.study.censoring else []
+    return in_each_set(waitlist.weighted_sets, lambda each: each.weights) if waitlist.study.censoring else []

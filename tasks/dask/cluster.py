@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-import warnings
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask.client import PrefectDaskClient
 
 from waitmark.errors import InputError
+from waitmark.library_warnings import ignoring_warnings
 from waitmark.storage.digests import code_digest
 from waitmark.tasks.dask.scheduler import connected, require_workers
 from waitmark.tasks.dask.worker import Pickled, work
@@ -77,8 +77,7 @@ class Cluster:
     def _submit(self, name: str, part: range, call: Pickled) -> Any:
         arguments = {"part": (part.start, part.stop, part.step), "call": call, "digest": code_digest()}
         options = {"key": f"waitmark-{uuid4().hex}", "pure": False}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # data sent ahead would die with their worker
+        with ignoring_warnings():  # Dask would advise sending the data ahead, but they would die with their worker
             if not self.reaches_api:
                 return self.client.submit(work, **arguments, **options)
             title = f"{name} on Dask"

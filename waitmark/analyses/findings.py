@@ -1,6 +1,9 @@
 """What an analysis contributes to a published version."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
+from functools import reduce
+from operator import or_
 from typing import Any, Literal
 
 import pandas as pd
@@ -43,6 +46,8 @@ class Findings:
     curves: dict[str, Curve] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # published as CSV
     private: dict[str, pd.DataFrame] = field(default_factory=dict)  # row-level, as Parquet
+    # The same for tables that are too long to hold at once. Each function yields one's parts, when it is written.
+    private_in_parts: dict[str, Callable[[], Iterator[pd.DataFrame]]] = field(default_factory=dict, kw_only=True)
     models: dict[str, Any] = field(default_factory=dict)  # for model.json
     facts: dict[str, Any] = field(default_factory=dict)  # counts, for the manifest and the page
     warnings: tuple[Notice, ...] = ()
@@ -51,3 +56,8 @@ class Findings:
     def __or__(self, other: "Findings") -> "Findings":
         pairs = {f.name: (getattr(self, f.name), getattr(other, f.name)) for f in fields(self)}
         return Findings(**{name: a + b if isinstance(a, tuple) else a | b for name, (a, b) in pairs.items()})
+
+    @classmethod
+    def merged(cls, parts: Iterable["Findings"]) -> "Findings":
+        """All of these findings, in order."""
+        return reduce(or_, parts, cls())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from waitmark.analyses.censoring import (
     make_weights,
     pool_exit_models,
 )
+from waitmark.analyses.concurrency import Memo, in_each_set, once
 from waitmark.analyses.default_terms import default_terms, without_idle_terms
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.missing.coding import Shapes
@@ -61,11 +61,16 @@ class Waitlist:
         self.left_out: list[Notice] = []
         self.gate_warnings: tuple[Notice, ...] = ()  # kept here by a Python call, which has no report to carry them
         self.imputed: dict[str, CompletedTable] = {}
-        self.first, self.number = self, 0
-        self._formulas: dict[tuple[str, str, str], str] = {}
-        self._observed: dict[object, Intervals] = {}
+        self.number = 0
+        self._formulas: Memo[tuple[str, str, str], str] = Memo()
+        self._observed: Memo[object, Intervals] = Memo()
 
-    @cached_property
+    @property
+    def first(self) -> "Waitlist":
+        """The first completed set."""
+        return self
+
+    @once
     def cohort(self) -> Cohort:
         """The candidates who are analysed, with their follow-up and outcomes."""
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
@@ -79,13 +84,13 @@ class Waitlist:
         """For each covariate that is imputed, the number of candidates who lack it at listing."""
         return self.cohort.missing if self.study.cohort.missing == "impute" else {}
 
-    @cached_property
+    @once
     def incomplete(self) -> Incomplete:
         """The models' covariates as they were observed at listing, with what helps to impute them."""
         covariates = needed_covariates(self.extract, self.study.columns, self.study.cohort)
         return self.run("tables:missing", build_incomplete, self.extract, self.cohort, screened(covariates))
 
-    @cached_property
+    @once
     def completed(self) -> list[pd.DataFrame]:
         """The imputed covariates of each completed set, with a row for each candidate."""
         return self.complete("candidates", self.incomplete)
@@ -120,7 +125,7 @@ class Waitlist:
         """The completed sets on which to fit a model of these columns. If none is imputed, there is this one alone."""
         return (self, *self._further_sets) if self is self.first and self.imputes(columns) else (self,)
 
-    @cached_property
+    @once
     def _further_sets(self) -> list["Waitlist"]:
         return [_FurtherSet(self, number) for number in range(1, self.study.cohort.imputations)]
 
@@ -160,9 +165,7 @@ class Waitlist:
     ) -> Intervals:
         """The same intervals with their missing values left blank. They are built once for all the sets."""
         key = (section, tuple(columns), tuple(events), waited_every)
-        if key not in self._observed:
-            self._observed[key] = self._build_intervals(section, columns, events, waited_every)
-        return self._observed[key]
+        return self._observed.of(key, lambda: self._build_intervals(section, columns, events, waited_every))
 
     def as_observed(self, at_listing: pd.DataFrame) -> pd.DataFrame:
         """The candidates' covariates at listing, with each imputed value blank again."""
@@ -189,7 +192,7 @@ class Waitlist:
             require_few_levels(values, f"Column {name}", limit=len(values))
         return intervals
 
-    @cached_property
+    @once
     def default_terms(self) -> dict[str, tuple[str, ...]]:
         """The terms of each formula that is still the layout's default, by section."""
         return default_terms(self.study, self.extract)
@@ -201,11 +204,13 @@ class Waitlist:
         """
         if section not in self.default_terms:
             return formula
-        decided, key = self.first._formulas, (section, formula, where)
-        if key not in decided:
-            decided[key], notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
-            self.first.left_out += notices
-        return decided[key]
+
+        def decide() -> str:
+            decided, notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
+            self.first.left_out.extend(notices)
+            return decided
+
+        return self.first._formulas.of((section, formula, where), decide)
 
     # The censoring models and their weights
 
@@ -228,12 +233,12 @@ class Waitlist:
         needs_status = "transplant" in settings.events and not keeps_inactive
         return ("transplant",) * needs_status
 
-    @cached_property
+    @once
     def censoring_intervals(self) -> Intervals:
         """The intervals on which the censoring models are fitted."""
         return self.intervals("censoring", self.censoring_settings.columns, events=self.censoring_events)
 
-    @cached_property
+    @once
     def censoring(self) -> CensoringModel:
         """The fitted censoring model: the Cox model for transplant, or for whichever exits `events` lists."""
         settings, intervals = self.censoring_settings, self.censoring_intervals
@@ -244,7 +249,7 @@ class Waitlist:
             )
         return self._exit_model("censoring", formula, settings.events)
 
-    @cached_property
+    @once
     def exit_models(self) -> tuple[CensoringModel, ...]:
         """The censoring model and then, if the study has one, the removal model."""
         removal = self.censoring_settings.removal
@@ -268,7 +273,7 @@ class Waitlist:
             pool_exit_models(models, rows) for models in zip(*(x.exit_models for x in self.weighted_sets), strict=True)
         ]
 
-    @cached_property
+    @once
     def weights(self) -> Weights:
         """The inverse probability of censoring weights, with their diagnostics."""
         return self.run("weights", make_weights, self.cohort, self.exit_models, cap=self.censoring_settings.weight_cap)
@@ -277,7 +282,7 @@ class Waitlist:
         """The Kaplan-Meier curve and, with a censoring model, the weighted curve pooled over the completed sets."""
         if self.study.censoring is None:
             return self.run(step, survival_curves, self.cohort, None)
-        each = [x.run(step, survival_curves, x.cohort, x.weights.paths) for x in self.weighted_sets]
+        each = in_each_set(self.weighted_sets, lambda x: x.run(step, survival_curves, x.cohort, x.weights.paths))
         return each[0] | {"ipcw": pool_survival([curves["ipcw"] for curves in each])}
 
     def with_censoring(self, settings: CensoringSettings) -> "Waitlist":
@@ -333,21 +338,25 @@ class _FurtherSet(Waitlist):
 
     def __init__(self, first: Waitlist, number: int) -> None:
         super().__init__(for_set(first.run, number), first.extract, first.study)
-        self.first, self.number = first, number
+        self._first, self.number = first, number
         self.cohort, self.default_terms = first.cohort, first.default_terms
+
+    @property
+    def first(self) -> Waitlist:
+        return self._first
 
     @property
     def _has_own_weights(self) -> bool:
         return self.imputes(self.censoring_settings.columns)
 
-    @cached_property
+    @once
     def censoring(self) -> CensoringModel:
         return super().censoring if self._has_own_weights else self.first.censoring
 
-    @cached_property
+    @once
     def exit_models(self) -> tuple[CensoringModel, ...]:
         return super().exit_models if self._has_own_weights else self.first.exit_models
 
-    @cached_property
+    @once
     def weights(self) -> Weights:
         return super().weights if self._has_own_weights else self.first.weights

@@ -18,6 +18,7 @@ from waitmark.formulas.columns import find_column, fitting_column, new_levels, n
 from waitmark.formulas.spelling import MARK, respelled
 from waitmark.formulas.syntax import ParsedFormula, parse_formula
 from waitmark.formulas.transforms import CONTEXT, history_functions, require_few_levels
+from waitmark.library_warnings import ignoring_warnings
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, floats
 from waitmark.wording import counted, listing, normal_name, normal_text
@@ -195,8 +196,7 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
 
     The library's warnings and errors can quote patients' values, so none is passed on.
     """
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore" if allow_unseen else "error", DataMismatchWarning)
         try:
             matrix = spec.get_model_matrix(data, context=CONTEXT | history_functions(data))

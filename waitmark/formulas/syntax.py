@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,6 +11,7 @@ import formulaic
 
 from waitmark.errors import InputError
 from waitmark.formulas.spelling import respelled
+from waitmark.library_warnings import ignoring_warnings
 from waitmark.wording import normal_name, normal_text
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum", "clip", "where")
@@ -96,7 +96,7 @@ def _terms(text: str) -> Any:
             f"the formula is too large: the limits are {MAX_CHARACTERS:,} characters and {MAX_TERMS} terms"
         )
     try:
-        with warnings.catch_warnings(action="ignore"):  # Python warns of some odd syntax, which is refused below
+        with ignoring_warnings():  # Python warns of some odd syntax, which is refused below
             terms = formulaic.Formula(text)
     except Exception as error:  # the parser raises several unrelated types
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().split("\n")[0]

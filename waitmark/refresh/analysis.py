@@ -1,8 +1,14 @@
 """All the models of one study, on an extract that has passed the gate."""
 
+from collections.abc import Callable
+from functools import partial
+from operator import or_
+from typing import Any
+
 from waitmark.analyses.assumptions.findings import assumption_findings
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
+from waitmark.analyses.concurrency import together
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.held import require_held_columns, require_held_values
 from waitmark.analyses.landmark.chain import Landmark
@@ -16,7 +22,7 @@ from waitmark.analyses.views.findings import view_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
-from waitmark.refresh.catalogue import Context, models_of
+from waitmark.refresh.catalogue import Context, Model, models_of
 from waitmark.refresh.export.support import support_findings
 from waitmark.stats.estimate import Estimate
 
@@ -48,30 +54,39 @@ class Analysis:
 
     def findings(self) -> Findings:
         """Run every step that has not run yet, and gather all that the version will publish."""
-        waitlist = self.waitlist
-        findings = waitlist.findings()
+        waitlist, urgency, landmark = self.waitlist, self.urgency, self.landmark
+        waitlist.require_deaths()
         latent = waitlist.run("truth", latent_deaths, waitlist.cohort, self._truth) if self._truth else None
+        context = Context(urgency, latent, landmark)
+        own = [partial(_listed, model, model.findings, chain, context) for model, chain in self._chains]
+        of_list, *fits, described = together([waitlist.findings, *own, self._description])
         if latent is not None:
-            findings |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
-        for model, chain in self._chains:
-            own = model.findings(chain, Context(self.urgency, latent, self.landmark))
-            if unlisted := sorted(set(own.tables) - set(model.tables)):
-                raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
-            findings |= own
-        findings |= characteristics_findings(waitlist, self.urgency) | cohort_findings(waitlist, self.urgency)
+            of_list |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})
+        fitted = Findings.merged([of_list, *fits, described])
+
         after = next((chain for _, chain in self._chains if isinstance(chain, PostTransplant)), None)
-        findings |= assumption_findings(findings, waitlist, self.urgency, self.landmark, after)
-        findings |= view_findings(findings, waitlist, self.urgency, self.landmark, latent)
-        if waitlist.imputed:
-            findings |= imputed_findings(waitlist.imputed) | self._complete_cases(findings.estimates)
+        *judgements, checks, views, complete_cases = together(
+            [
+                *(partial(_listed, model, model.judgement, chain, context) for model, chain in self._chains),
+                partial(assumption_findings, fitted, waitlist, urgency, landmark, after),
+                partial(view_findings, fitted, waitlist, urgency, landmark, latent),
+                partial(self._complete_cases, fitted.estimates),
+            ]
+        )
+        findings = Findings.merged([of_list, *map(or_, fits, judgements), described, checks, views, complete_cases])
         findings |= support_findings(findings, waitlist, [chain for _, chain in self._chains])
-        return findings | Findings(warnings=tuple(waitlist.left_out))
+        return findings | Findings(warnings=tuple(sorted(waitlist.left_out, key=lambda notice: notice.message)))
+
+    def _description(self) -> Findings:
+        return characteristics_findings(self.waitlist, self.urgency) | cohort_findings(self.waitlist, self.urgency)
 
     def _complete_cases(self, published: Estimates) -> Findings:
         """Refit each model's main method as `missing = "exclude"` would, and tabulate it beside the published fit.
 
         The refits are only for comparison, so one that fails gives a warning.
         """
+        if not self.waitlist.imputed:
+            return Findings()
         study, run = self.waitlist.study, Labelled(self.waitlist.run, "complete cases")
         excluding = study.model_copy(update={"cohort": study.cohort.model_copy(update={"missing": "exclude"})})
         waitlist, notices = Waitlist(run, self.waitlist.extract, excluding), []
@@ -91,4 +106,12 @@ class Analysis:
                 notices.append(Notice("no-complete-cases", message))
         tables = {"missing_information": information_table(imputed, complete)} if imputed else {}
         facts = {"complete_cases": {"candidates": len(waitlist.cohort)}}
-        return Findings(tables=tables, facts=facts, warnings=tuple(notices))
+        return imputed_findings(self.waitlist.imputed) | Findings(tables=tables, facts=facts, warnings=tuple(notices))
+
+
+def _listed(model: Model[Any, Any], find: Callable[[Any, Context], Findings], chain: Any, context: Context) -> Findings:
+    """Some of a model's findings, which may hold only the tables that its entry in the catalogue lists."""
+    found = find(chain, context)
+    if unlisted := sorted(set(found.tables) - set(model.tables)):
+        raise LookupError(f"The catalogue's entry for {model.settings.__name__} lacks the tables {unlisted}.")
+    return found

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_findings
+from waitmark.analyses.concurrency import together
 from waitmark.analyses.correction import correction_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.landmark.chain import Landmark
@@ -60,24 +62,25 @@ class Model(Generic[Settings, Chain]):
     sections: tuple[ReportSection, ...]  # its part of the report
     pools_sets: bool = False  # whether it fits every completed set of covariates; if not, imputed ones are refused
     main_fit: Callable[[Chain], MainFit] | None = None  # the fit that is compared with the complete cases
+    judgement: Callable[[Chain, Context], Findings] = lambda *_: Findings()  # judges the fits, once all are finished
 
 
-def _urgency_findings(chain: Urgency, context: Context) -> Findings:
-    own = urgency_findings(chain)
-    return own | validation_findings(chain, context.latent, context.landmark) | correction_findings(chain)
+def _judge_urgency(chain: Urgency, context: Context) -> Findings:
+    validation = partial(validation_findings, chain, context.latent, context.landmark)
+    return Findings.merged(together([validation, partial(correction_findings, chain)]))
 
 
-def _landmark_findings(chain: Landmark, context: Context) -> Findings:
+def _judge_landmark(chain: Landmark, context: Context) -> Findings:
     """Beside an urgency model, the landmark score is validated together with that one."""
-    own = landmark_findings(chain)
-    return own if context.urgency else own | validation_findings(None, context.latent, chain)
+    return Findings() if context.urgency else validation_findings(None, context.latent, chain)
 
 
 MODELS: tuple[Model[Any, Any], ...] = (
     Model(
         settings=UrgencySettings,
         chain=Urgency,
-        findings=_urgency_findings,
+        findings=lambda chain, _: urgency_findings(chain),
+        judgement=_judge_urgency,
         tables=(
             *("windows", "joint_tests", "pooling", "urgency_effects", "urgency_percentiles"),
             *("validation", "calibration", *_ACCURACY_TABLES),
@@ -93,7 +96,8 @@ MODELS: tuple[Model[Any, Any], ...] = (
     Model(
         settings=LandmarkSettings,
         chain=Landmark,
-        findings=_landmark_findings,
+        findings=lambda chain, _: landmark_findings(chain),
+        judgement=_judge_landmark,
         tables=("cross_sections", "landmark_survival", *_ACCURACY_TABLES),
         sections=(ReportSection("landmark", "landmark", "Risk on a given day", landmark.figures),),
         pools_sets=True,

@@ -23,6 +23,7 @@ from waitmark.report.report_page import report_page
 from waitmark.settings import Study
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.digests import code_digest, package_versions
+from waitmark.storage.parquet_files import write_parts
 from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import Workspace
 
@@ -46,6 +47,8 @@ def publish(
                 rows.to_parquet(draft / f"{table}.parquet", index=False)
                 if table.startswith(COMPLETED):  # for R and SAS
                     write_csv(rows, draft / f"{table}.csv")
+            for table, parts in findings.private_in_parts.items():
+                write_parts(parts(), draft / f"{table}.parquet")
     if not report.exists():
         with replacing(report, private=False, drafts=workspace.drafts) as draft:
             manifest = _manifest(version, gated, findings, timings)

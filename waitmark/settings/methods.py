@@ -28,6 +28,11 @@ class UrgencyMethod:
         return self.estimator in ("imputation", "chained-imputation")
 
     @property
+    def has_working_model(self) -> bool:
+        """Whether it leans on a Cox model for death."""
+        return self.estimator in ("doubly-robust", "chained-imputation")
+
+    @property
     def is_cox(self) -> bool:
         """Whether the coefficients are log hazard ratios, whatever the study's `scale`."""
         return self.estimator == "cox"

@@ -9,7 +9,8 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.doubly_robust import other_exits
 from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
 from waitmark.stats.risk_sets import event_grid
-from waitmark.stats.weights import HazardPaths, fill_weights, unit_weights, weights_at
+from waitmark.stats.weight_blocks import WeightBlocks
+from waitmark.stats.weights import ChangingWeights, HazardPaths, unit_weights, weights_at
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Observed:
             who = ints(who[np.argsort(-predicted[who], kind="stable")])
             died = self.died[who] & (self.time[who] <= self.horizon)
             grid = event_grid(np.zeros(len(who)), self.time[who], died)
-            by_time = _pairs(self.paths, who, floats(predicted[who]), died, grid.times, grid.last)
+            by_time = _pairs(ChangingWeights.restarting(grid, self.paths, who, np.zeros(len(who))), predicted[who])
             agreeing, pairs = np.array([agreeing, pairs]) + by_time @ self._other_weight(grid.times) ** 2
         return float(agreeing / pairs) if pairs else np.nan
 
@@ -74,30 +75,39 @@ class Observed:
         return float(np.exp(mean) if scale == "log" else mean)
 
 
-@kernel
-def _pairs(paths: HazardPaths, candidate: Ints, predicted: Floats, died: Bools, times: Floats, last: Ints) -> Floats:
+def _pairs(sets: ChangingWeights, predicted: Floats) -> Floats:
     """The total weight of the concordant pairs (row 0) and of all pairs (row 1), at each death time.
 
-    Candidates must come in order of their predicted days, from most to fewest.
+    Candidates must come in order of their predicted days, from most to fewest. A death agrees with the survivors before
+    its run of equal predictions, and half of those in it. That is the mean of those before the run's two ends.
     """
-    size = len(times)
-    better, weight = np.zeros(size), np.empty(size)  # the survivors of each time who were predicted more days
-    level, level_deaths = np.zeros(size), np.zeros(size)  # survivors and deaths who share the current prediction
-    deaths, totals, reach = np.zeros(size), np.zeros((2, size)), 0
-    for i in range(len(candidate)):
-        fill_weights(paths, candidate[i], 0.0, times, 0, last[i], weight)
-        for k in range(last[i] - died[i]):
-            level[k] += weight[k]
-        if died[i]:
-            level_deaths[last[i] - 1] += weight[last[i] - 1]
-        reach = max(reach, last[i])
-        if i + 1 == len(candidate) or predicted[i + 1] != predicted[i]:
-            for k in range(reach):
-                totals[0, k] += level_deaths[k] * (better[k] + level[k] / 2)
-                better[k] += level[k]
-                deaths[k] += level_deaths[k]
-                level[k] = level_deaths[k] = 0.0
-            reach = 0
-    for k in range(size):
-        totals[1, k] = deaths[k] * better[k]
-    return totals
+    grid, size = sets.grid, len(sets.grid.times)
+    own, last = predicted[grid.events], grid.last.copy()
+    last[grid.events] -= 1
+    ends = np.concatenate([np.searchsorted(-predicted, -own, side) for side in ("left", "right")])
+    order = np.argsort(ends, kind="stable")
+    position, slot = ints(np.append(ends[order], len(last))), ints(np.tile(grid.event_slot, 2)[order])
+    survivors, before, done = np.zeros(size), np.empty(len(ends)), 0
+    for chosen, _, weight in WeightBlocks(sets.paths, sets.rows._replace(last=last), ints(np.arange(len(last)))):
+        done = _add_survivors(weight, chosen, position, slot, done, survivors, before)
+    before[done:] = survivors[slot[done:]]
+    weight = sets.event_weight
+    agreeing = np.bincount(slot, np.tile(weight, 2)[order] * before / 2, size)
+    return floats([agreeing, np.bincount(grid.event_slot, weight, size) * survivors])
+
+
+@kernel
+def _add_survivors(
+    weight: Floats, chosen: Ints, position: Ints, slot: Ints, done: int, survivors: Floats, before: Floats
+) -> int:
+    """Add a block's weights to `survivors`, and set `before[q]` to that at `slot[q]` on reaching row `position[q]`.
+
+    `done` of those have been set already, and the result says how many are now.
+    """
+    for b in range(len(chosen)):
+        while position[done] <= chosen[b]:
+            before[done] = survivors[slot[done]]
+            done += 1
+        for k in range(weight.shape[1]):
+            survivors[k] += weight[b, k]
+    return done

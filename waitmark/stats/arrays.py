@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+_FEW_CELLS = 20_000
 _BLOCK_ROWS = 2048  # a block of this many rows stays in the processor's cache
 
 
@@ -31,6 +32,11 @@ def bools(values: ArrayLike) -> Bools:
     return np.require(np.asarray(values), np.bool_, ["C", "W"])
 
 
+def narrow(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Convert whole numbers from 0 up to the shortest type that holds them, in which a stable sort is much quicker."""
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
+
+
 def codes(labels: NDArray[Any]) -> Ints:
     """Number the distinct labels from 0, in sorted order."""
     return ints(np.unique(labels, return_inverse=True)[1])
@@ -41,13 +47,16 @@ def offsets_of(owner: Ints, owners: int) -> Ints:
     return ints(np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=owners))]))
 
 
-def group_sums(values: Floats, group: Ints, groups: int | None = None) -> Floats:
-    """Sum the rows of a matrix within groups numbered from 0."""
-    size = int(group.max(initial=-1)) + 1 if groups is None else groups
-    sums = np.empty((size, values.shape[1]))
-    for j in range(values.shape[1]):
-        sums[:, j] = np.bincount(group, values[:, j], size)
-    return sums
+def group_sums(values: Floats, group: Ints, groups: int | None = None, *, weight: Floats | None = None) -> Floats:
+    """Sum the rows of a matrix within groups numbered from 0, each row multiplied by its `weight` if there is one."""
+    from scipy.sparse import csc_array
+
+    size = max(int(group.max(initial=-1)) + 1, groups or 0)
+    if values.size < _FEW_CELLS or values.shape[1] == 1:  # the sparse product's set-up would take longer
+        columns = [np.bincount(group, own if weight is None else own * weight, size) for own in values.T]
+        return floats(np.reshape(columns, (values.shape[1], size)).T)
+    cells = (np.ones(len(group)) if weight is None else weight, group, np.arange(len(group) + 1))
+    return floats(csc_array(cells, shape=(size, len(group))) @ values)
 
 
 def weighted_gram(x: Floats, weight: Floats) -> Floats:

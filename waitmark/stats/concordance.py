@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats, ints, narrow
 from waitmark.stats.compiled import kernel
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import Measure
@@ -37,93 +37,129 @@ def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure
     >>> round(concordance(lifetimes, floats([4, 2, 3, 1]), ints([0, 0, 0, 0])).estimate, 3)  # 5 of 6 pairs
     0.833
     """
-    row, weight = lifetimes.row, lifetimes.weight
-    agreeing, pairs = _pairs_by_point(row, lifetimes.days, weight, lifetimes.is_spread, *_places(urgency, stratum))
-    total = weight @ pairs
-    if not total > 1e-9:
+    order, place, opens = _places(urgency, stratum)
+    days, at_death, middles, spread = lifetimes[:4]
+    # For each row: the weight of its concordant pairs and of all its pairs, and then the slopes of both.
+    sums = np.zeros((len(order), 2, spread.shape[1]))
+    is_death = np.isfinite(days[order])
+    after = ints(np.where(is_death, np.searchsorted(middles, days[order]), 0))
+    _pair_with_spread(order, place, opens, after, at_death[order], spread, np.zeros((5, 2 * spread.shape[2])), sums)
+    dead = order[is_death]
+    sums[is_death, :, 0] += _pairs_of_deaths(days[dead], at_death[dead], place[is_death], stratum[dead])
+    agreeing, total = sums.sum(axis=0)
+    if not total[0] > 1e-9:
         return Measure(np.nan, np.zeros(len(stratum)))
-    estimate = weight @ agreeing / total
-    by_point = 2 * (agreeing - estimate * pairs) / total  # each pair was counted from both its points
-    through_model = lifetimes.model_influence @ (lifetimes.slopes @ by_point)
-    return Measure(float(estimate), floats(np.bincount(row, weight * by_point, len(stratum)) + through_model))
+    estimate = agreeing[0] / total[0]
+    influence = lifetimes.model_influence @ (agreeing - estimate * total)[1:]
+    influence[order] += sums[:, 0, 0] - estimate * sums[:, 1, 0]
+    return Measure(float(estimate), floats(2 * influence / total[0]))  # each pair was counted from both its rows
 
 
 def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
-    """Give each distinct score in each stratum a place, in rising order.
+    """Put the rows that are used in order of stratum and score, and give each distinct score in a stratum a place.
 
-    Returns each row's place, which is -1 if it is left out, and the first place of its stratum and of the next.
+    Returns the rows in that order, their places, and where each stratum begins among them, followed by their number.
     """
-    used = np.flatnonzero(stratum >= 0)
-    order = used[np.lexsort((urgency[used], stratum[used]))]
-    opens = np.diff(stratum[order], prepend=-1) != 0
-    rises = np.diff(urgency[order], prepend=-np.inf) > _TIED * np.abs(urgency[order])
-    ordered = np.cumsum(opens | rises) - 1
-    edges, number = np.append(ordered[opens], ordered.max(initial=-1) + 1), np.cumsum(opens) - 1
-    place, low, high = np.full((3, len(stratum)), -1)
-    place[order], low[order], high[order] = ordered, edges[number], edges[number + 1]
-    return ints(place), ints(low), ints(high)
+    order = np.flatnonzero(stratum >= 0)
+    order = order[np.argsort(urgency[order])]
+    order = order[np.argsort(narrow(stratum[order]), kind="stable")]
+    opens, ordered = np.diff(stratum[order], prepend=-1) != 0, urgency[order]
+    rises = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(ordered)
+    return ints(order), ints(np.cumsum(opens | rises)), ints(np.append(np.flatnonzero(opens), len(order)))
 
 
 @kernel
-def _pairs_by_point(
-    row: Ints, days: Floats, weight: Floats, is_spread: Bools, place: Ints, low: Ints, high: Ints
-) -> tuple[Floats, Floats]:
-    """For each point, the weight of the other rows' points with which it makes a concordant pair, and any pair.
+def _pair_with_spread(
+    order: Ints, place: Ints, opens: Ints, after: Ints, at_death: Floats, spread: Floats, room: Floats, sums: Floats
+) -> None:
+    """Add to `sums` every pair but those of two seen deaths. All arrays but `spread` follow `order`.
 
-    The points are swept twice: backwards, to pair each with those that come later, and forwards for those earlier.
+    A death comes `after` that many periods' middles. So all lifetimes fall in a few classes, in order of time: class 2p
+    has the deaths before the middle of period p, and class 2p + 1 has that period, or surviving. `room` holds, for each
+    class, the weight in the stratum, below the current score and at it, and then the row's own two kinds of others.
     """
-    size, rows = len(row), len(place)
-    agreeing, pairs = np.zeros(size), np.zeros(size)
-    for is_forward in (False, True):
-        tree, level, total, own = np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows)  # of the points swept
-        first = 0
-        while first < size:
-            lead, last = first if is_forward else size - 1 - first, first
-            while last < size:
-                k = last if is_forward else size - 1 - last
-                if days[k] != days[lead] or is_spread[k] != is_spread[lead]:
-                    break
-                last += 1
-            start, stop = (first, last) if is_forward else (size - last, size - first)
-            for k in range(start, stop):
-                i = row[k]
-                if place[i] >= 0:
-                    lower = _sum_below(tree, low[i], place[i]) + (level[place[i]] - own[i]) / 2
-                    others = total[low[i]] - own[i]
-                    agreeing[k] += others - lower if is_forward else lower
-                    pairs[k] += others
-                    if is_spread[k] and is_forward:  # with the addition below, this leaves the others in its period
-                        agreeing[k] -= others / 2
-                        pairs[k] -= others
-            for k in range(start, stop):
-                i = row[k]
-                if place[i] >= 0:
-                    _add(tree, low[i], high[i], place[i], weight[k])
-                    level[place[i]] += weight[k]
-                    total[low[i]] += weight[k]
-                    own[i] += weight[k]
-            for k in range(start, stop if is_spread[lead] and is_forward else start):
-                i = row[k]
-                if place[i] >= 0:  # within a period, either may come first
-                    agreeing[k] += (total[low[i]] - own[i]) / 2
-                    pairs[k] += total[low[i]] - own[i]
-            first = last
-    return agreeing, pairs
+    total, below, level, others, lower = room[0], room[1], room[2], room[3], room[4]
+    points = spread.shape[2]
+    for s in range(len(opens) - 1):
+        for c in range(2 * points):
+            total[c] = below[c] = level[c] = 0.0
+        for r in range(opens[s], opens[s + 1]):
+            total[2 * after[r]] += at_death[r]
+            for p in range(points):
+                total[2 * p + 1] += spread[order[r], 0, p]
+        for r in range(opens[s], opens[s + 1]):
+            row = order[r]
+            if r == opens[s] or place[r] != place[r - 1]:
+                for c in range(2 * points):
+                    below[c], level[c] = below[c] + level[c], 0.0
+                tied = r
+                while tied < opens[s + 1] and place[tied] == place[r]:
+                    level[2 * after[tied]] += at_death[tied]
+                    for p in range(points):
+                        level[2 * p + 1] += spread[order[tied], 0, p]
+                    tied += 1
+            everyone = later = 0.0
+            for c in range(2 * points):
+                own = spread[row, 0, c >> 1] if c & 1 else at_death[r] if c == 2 * after[r] else 0.0
+                others[c], lower[c] = total[c] - own, below[c] + (level[c] - own) / 2
+                everyone, later = everyone + others[c], later + lower[c]
+            # A pair agrees if the other is later with a lower score, or earlier with a higher one.
+            earlier = own_agreeing = own_pairs = 0.0
+            for p in range(points):
+                c = 2 * p + 1
+                earlier += others[c - 1] - lower[c - 1]
+                later -= lower[c - 1] + lower[c]
+                agreeing, pairs = earlier + later + others[c] / 2, everyone  # within a period, either may come first
+                if p == points - 1:  # but two survivors make no pair
+                    agreeing, pairs = earlier, everyone - others[c]
+                earlier += others[c] - lower[c]
+                own_agreeing += lower[c] if p >= after[r] else others[c] - lower[c]
+                own_pairs += others[c]
+                others[c], lower[c] = pairs, agreeing
+            for part in range(spread.shape[1]):
+                agreeing = pairs = 0.0
+                for p in range(points):
+                    agreeing += spread[row, part, p] * lower[2 * p + 1]
+                    pairs += spread[row, part, p] * others[2 * p + 1]
+                sums[r, 0, part], sums[r, 1, part] = agreeing, pairs
+            sums[r, 0, 0] += at_death[r] * own_agreeing
+            sums[r, 1, 0] += at_death[r] * own_pairs
+
+
+def _pairs_of_deaths(days: Floats, weight: Floats, place: Ints, stratum: Ints) -> Floats:
+    """For each seen death, the weight of its concordant pairs with other such deaths, and of all those pairs."""
+    order, rank = np.lexsort((days, stratum)), np.cumsum(np.diff(place, prepend=-1) != 0) - 1
+    is_new = (np.diff(days[order], prepend=-np.inf) != 0) | (np.diff(stratum[order], prepend=-1) != 0)
+    moment, own = ints(np.cumsum(is_new)), weight[order]
+    # Places rise from one stratum to the next. So going forwards in time, those of other strata who are already counted
+    # all have lower scores, and going backwards they all have higher ones. Neither adds to the concordant pairs.
+    top = int(rank.max(initial=0))
+    earlier = _weight_below(moment, ints(top - rank[order]), own, np.zeros((2, top + 1)))
+    later = _weight_below(ints(moment[::-1]), ints(rank[order][::-1]), floats(own[::-1]), np.zeros((2, top + 1)))[::-1]
+    pairs = np.bincount(stratum, weight)[stratum[order]] - np.bincount(moment, own)[moment]
+    sums = np.empty((len(days), 2))
+    sums[order] = own[:, None] * np.column_stack([earlier + later, pairs])
+    return sums
 
 
 @kernel
-def _sum_below(tree: Floats, low: int, place: int) -> float:
-    """The weight at the places from `low` up to `place`, in the Fenwick tree that starts at `low`."""
-    total, node = 0.0, place - low
-    while node > 0:
-        total += tree[low + node - 1]
-        node -= node & -node
-    return total
+def _weight_below(moment: Ints, rank: Ints, weight: Floats, room: Floats) -> Floats:
+    """For each entry, the weight of those listed at earlier moments that have a lower rank, and half of the equal.
 
-
-@kernel
-def _add(tree: Floats, low: int, high: int, place: int, weight: float) -> None:
-    node = place - low + 1
-    while node <= high - low:
-        tree[low + node - 1] += weight
-        node += node & -node
+    `room` starts as zeros. It holds a Fenwick tree of the weights by rank, and the weight at each rank.
+    """
+    tree, level, found, added = room[0], room[1], np.empty(len(rank)), 0
+    for k in range(len(rank)):
+        while moment[added] != moment[k]:
+            level[rank[added]] += weight[added]
+            node = rank[added] + 1
+            while node <= len(tree):
+                tree[node - 1] += weight[added]
+                node += node & -node
+            added += 1
+        total, node = level[rank[k]] / 2, rank[k]
+        while node > 0:
+            total += tree[node - 1]
+            node -= node & -node
+        found[k] = total
+    return found

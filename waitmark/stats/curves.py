@@ -10,7 +10,7 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.pooling import rubin
 from waitmark.stats.risk_sets import event_grid
-from waitmark.stats.weights import ChangingWeights, HazardPaths, fill_weights, require_finite
+from waitmark.stats.weights import ChangingWeights, HazardPaths, require_finite
 
 
 @dataclass(frozen=True)
@@ -198,31 +198,29 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
     at_risk = require_finite(sets.by_time(zeros + 1, np.empty((len(time), 0)))[:, 0].copy())
     hazard = np.bincount(grid.event_slot, sets.event_weight, len(grid.times)) / at_risk
     survival = np.exp(-np.cumsum(hazard))
-    variance = _hazard_variance(paths, grid.times, grid.last, died, at_risk, hazard)
+    variance = _hazard_variance(sets, died, at_risk, hazard)
     return Curve(grid.times, survival, survival * np.sqrt(variance), float(time.max()))
 
 
-@kernel
-def _hazard_variance(
-    paths: HazardPaths, times: Floats, last: Ints, died: Bools, at_risk: Floats, hazard: Floats
-) -> Floats:
+def _hazard_variance(sets: ChangingWeights, died: Bools, at_risk: Floats, hazard: Floats) -> Floats:
     """The variance of the weighted cumulative hazard at each death time: the sum of the squared influences on it."""
-    variance = np.zeros(len(times))
-    settled = np.zeros(len(times) + 1)  # a candidate's influence no longer changes once they have left
-    weight = np.empty(len(times))
-    for i in range(len(last)):
-        fill_weights(paths, i, 0.0, times, 0, last[i], weight)
-        influence = 0.0
-        for k in range(last[i]):
-            death = 1.0 if died[i] and k == last[i] - 1 else 0.0
-            influence += weight[k] * (death - hazard[k]) / at_risk[k]
-            variance[k] += influence**2
-        settled[last[i]] += influence**2
-    total = 0.0
-    for k in range(len(times)):
-        total += settled[k]
-        variance[k] += total
+    variance, death = np.zeros(len(hazard)), np.where(died, sets.grid.last - 1, -1)
+    per_weight = 1 / at_risk
+    for chosen, times, weight in sets.blocks:  # each starts at the first death time
+        _add_squared_influences(weight, death[chosen], per_weight, hazard, variance)
+        variance[times.stop :] += weight[:, -1] @ weight[:, -1]  # an influence no longer changes after follow-up
     return variance
+
+
+@kernel
+def _add_squared_influences(weight: Floats, death: Ints, per_weight: Floats, hazard: Floats, variance: Floats) -> None:
+    """Replace each row's weights by its influences so far, and add their squares to `variance`."""
+    for b in range(len(weight)):
+        influence, own = 0.0, death[b]
+        for k in range(weight.shape[1]):
+            influence += weight[b, k] * ((1.0 if k == own else 0.0) - hazard[k]) * per_weight[k]
+            weight[b, k] = influence
+            variance[k] += influence * influence
 
 
 def pool_curves(curves: Sequence[Curve], times: Floats, *, complete_df: float = np.inf) -> Curve:

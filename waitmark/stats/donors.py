@@ -9,8 +9,10 @@ import numpy as np
 from waitmark import progress
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
+from waitmark.stats.moving_search import Features, MovingSearch, Rule
 from waitmark.stats.streams import Stream, uniform
 
+_RECIPIENTS = 2000  # the most censored candidates in one batch
 _BATCH = 2_000_000  # about the most donors that one batch holds; ties can make a single set as large as the cohort
 
 
@@ -120,28 +122,22 @@ def find_donors(
     pool = ints(np.arange(len(follow_up))) if pool is None else pool
     pool = pool[np.lexsort((pool, -follow_up[pool]))]  # those still followed are always a prefix
     recipients = recipients[np.argsort(follow_up[recipients], kind="stable")]
-    followed = ints(np.searchsorted(-follow_up[pool], -follow_up[recipients], side="left"))
+    times, moment = np.unique(follow_up[recipients], return_inverse=True)
+    followed = ints(np.searchsorted(-follow_up[pool], -times, side="left"))
     features = [*likeness.scores, *(steps for steps, _ in likeness.limits)] or [StepFunctions.constant(0 * follow_up)]
-    tolerance = floats([tolerance for _, tolerance in likeness.limits])
     bases = np.cumsum([0, *(len(steps.stop) for steps in features)])
-    cursor = ints([steps.offsets[:-1] + base for steps, base in zip(features, bases, strict=False)])
+    first = ints(np.transpose([steps.offsets[:-1] + base for steps, base in zip(features, bases, strict=False)]))
     stop = np.concatenate([_open_ended(steps) for steps in features])
     value = np.concatenate([steps.value for steps in features])
-    sweep = _Sweep(
-        cursor, ints(cursor[:, pool]), floats(stop[cursor[:, pool]]), floats(value[cursor[:, pool]]), stop, value
-    )
-    rule = (
-        len(likeness.scores),
-        tolerance,
-        min(likeness.neighbours, len(pool)),
-        likeness.caliper or 0.0,
-        likeness.may_relax,
-    )
-    done = 0
+    tolerance = floats([tolerance for _, tolerance in likeness.limits]) * (1 + 1e-9)
+    rule = Rule(len(likeness.scores), tolerance, float(likeness.caliper or 0), likeness.may_relax)
+    search = MovingSearch(Features(first, stop, value), pool, floats(times), followed, rule)
+    neighbours, done = min(likeness.neighbours, len(pool)), 0
     while done < len(recipients):
-        sets = DonorSets(*_search(follow_up, recipients[done:], followed[done:], pool, sweep, *rule, _BATCH))
-        done += len(sets.recipient)
-        yield sets
+        own = slice(done, done + _RECIPIENTS)
+        offsets, members, certain, relaxed = search.nearest(recipients[own], ints(moment[own]), neighbours, _BATCH)
+        size = certain if rule.caliper else np.minimum(neighbours, np.diff(offsets))
+        yield DonorSets(recipients[done : (done := done + len(size))], offsets, pool[members], certain, size, relaxed)
         progress.report(done, len(recipients))
 
 
@@ -150,128 +146,6 @@ def _open_ended(steps: StepFunctions) -> Floats:
     stop = steps.stop.copy()
     stop[steps.offsets[1:] - 1] = np.inf
     return stop
-
-
-class _Sweep(NamedTuple):
-    """The state of the search, which moves forwards through the censoring times.
-
-    It holds the current value of every feature for everyone in the pool. A feature is a score or the quantity of a
-    limit. `stop` and `value` hold the steps of all features, end to end.
-    """
-
-    first: Ints  # (features, candidates): the position of each candidate's first step in `stop` and `value`
-    cursor: Ints  # (features, pool): the position of the step in force
-    until: Floats  # (features, pool): when that step ends
-    current: Floats  # (features, pool): the value of that step
-    stop: Floats
-    value: Floats
-
-
-@kernel
-def _move_to(sweep: _Sweep, time: float, followed: int) -> None:
-    """Advance the first `followed` candidates of the pool to their steps in force at `time`."""
-    cursor, until, current, stop, value = sweep.cursor, sweep.until, sweep.current, sweep.stop, sweep.value
-    for f in range(len(cursor)):
-        for d in range(followed):
-            if until[f, d] < time:
-                k = cursor[f, d] + 1
-                while stop[k] < time:
-                    k += 1
-                cursor[f, d], until[f, d], current[f, d] = k, stop[k], value[k]
-
-
-@kernel
-def _measure(
-    sweep: _Sweep, candidate: int, time: float, followed: int, scores: int, tolerance: Floats, distance: Floats
-) -> None:
-    """Set `distance[d]` to the squared distance from `candidate` to the pool's d-th, or infinity if outside a limit."""
-    for d in range(followed):
-        distance[d] = 0.0
-    for f in range(scores + len(tolerance)):
-        k = sweep.first[f, candidate]
-        while sweep.stop[k] < time:
-            k += 1
-        own, current = sweep.value[k], sweep.current[f]
-        if f < scores:
-            for d in range(followed):
-                distance[d] += (current[d] - own) ** 2
-        else:
-            limit = tolerance[f - scores] * (1 + 1e-9)
-            for d in range(followed):
-                distance[d] += 0.0 if abs(current[d] - own) <= limit else np.inf
-
-
-@kernel
-def _radius(distance: Floats, followed: int, best: Floats) -> float:
-    """The squared distance of the `len(best)`-th nearest possible donor, or of the farthest if there are fewer.
-
-    It is -1 if there is none. `best` is working space.
-    """
-    size, found, worst = len(best), 0, np.inf
-    for d in range(followed):
-        if distance[d] < worst:
-            k = min(found, size - 1)
-            while k > 0 and best[k - 1] > distance[d]:
-                best[k] = best[k - 1]
-                k -= 1
-            best[k] = distance[d]
-            found = min(found + 1, size)
-            if found == size:
-                worst = best[size - 1]
-    return float(best[found - 1]) if found else -1.0
-
-
-@kernel
-def _search(
-    follow_up: Floats,
-    recipients: Ints,
-    followed: Ints,
-    pool: Ints,
-    sweep: _Sweep,
-    scores: int,
-    tolerance: Floats,
-    neighbours: int,
-    caliper: float,
-    may_relax: bool,
-    batch: int,
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]:
-    """Find the donors of as many of `recipients` as fit in one batch, and return the fields of their `DonorSets`."""
-    count = min(len(recipients), 2000)
-    offsets, certain = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-    size, relaxed = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    donors, tied = np.empty(min(batch, count * len(pool)) + len(pool), np.int64), np.empty(len(pool), np.int64)
-    distance, best = np.empty(len(pool)), np.empty(neighbours)
-    r = used = 0
-    while r < count and used <= batch:
-        time = follow_up[recipients[r]]
-        if r == 0 or time > follow_up[recipients[r - 1]]:
-            _move_to(sweep, time, followed[r])
-        _measure(sweep, recipients[r], time, followed[r], scores, tolerance, distance)
-        radius = _radius(distance, followed[r], best)
-        if radius < 0 and followed[r] > 0 and may_relax:
-            relaxed[r] = 1
-            _measure(sweep, recipients[r], time, followed[r], scores, tolerance[:0], distance)
-            radius = _radius(distance, followed[r], best)
-        if caliper > 0 and radius >= 0:
-            radius = (max(np.ceil(np.sqrt(radius) / caliper - 1e-9), 1.0) * caliper) ** 2
-        slack = 1e-9 * abs(radius) + 1e-24  # distances that differ by rounding alone are ties
-        ties = 0
-        for d in range(followed[r]):
-            if distance[d] <= radius + slack:
-                if caliper > 0 or distance[d] < radius - slack:
-                    donors[used] = pool[d]
-                    used += 1
-                else:
-                    tied[ties] = pool[d]
-                    ties += 1
-        certain[r] = used - offsets[r]
-        size[r] = certain[r] if caliper > 0 else min(neighbours, certain[r] + ties)
-        for k in range(ties):
-            donors[used + k] = tied[k]
-        used += ties
-        r += 1
-        offsets[r] = used
-    return recipients[:r], offsets[: r + 1], donors[:used], certain[:r], size[:r], relaxed[:r]
 
 
 @kernel

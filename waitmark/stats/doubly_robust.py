@@ -4,17 +4,19 @@ Throughout, m(a) is the outcome that a working Cox model for death expects of a 
 window. Once the outcome is known, m is the outcome itself. `doubly_robust_response` gives the formula.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from waitmark.stats.arrays import Bools, Floats, Ints, floats
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
+from waitmark.stats.paths import hazards_through
 from waitmark.stats.pseudo import Scale, on_scale
-from waitmark.stats.risk_sets import count_up_to
-from waitmark.stats.weights import HazardPaths, fill_weights, require_finite
+from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
+from waitmark.stats.weights import HazardPaths, require_finite
 
 _DAYS, _RISKS = 129, 161  # the numbers of columns and of rows in the table of m
 _MAX_PREDICTOR = 12.0  # a linear predictor above this, or below its negative, is treated as equal to the bound
@@ -153,7 +155,6 @@ def doubly_robust_response(rows: FollowedWindows, expected: ExpectedOutcomes, pa
     0 is transplanted on day 2, and gets 8. The other two then weigh 2. One dies on day 5, and gets 8 + 2 (5 - 8). One
     survives, and gets 8 + 2 (10 - 8).
 
-    >>> from waitmark.stats.arrays import ints
     >>> from waitmark.stats.weights import hazard_paths
     >>> time, died, zeros = floats([2, 5, 10]), np.array([False, True, False]), np.zeros(3)
     >>> transplant = Baseline(times=floats([2]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))
@@ -166,7 +167,9 @@ def doubly_robust_response(rows: FollowedWindows, expected: ExpectedOutcomes, pa
     >>> doubly_robust_response(rows, expected, paths).round(2).tolist()
     [8.0, 2.0, 12.0]
     """
-    response = _respond(rows, expected, paths)
+    response = np.empty(len(rows.candidate))
+    for terms in terms_of(rows, paths):
+        _respond(terms, rows.predictor, expected, response)
     return require_finite(np.abs(response)) * np.sign(response)
 
 
@@ -189,7 +192,9 @@ def working_model_slopes(
     The derivatives are near 0 where the censoring weights are right and moderate. They are not where the sickest all
     leave, or their weights are capped, since there m stands in for the outcome.
     """
-    by_cell, by_coefficient = _differentiate(rows, expected, paths, x, directions)
+    by_cell, by_coefficient = np.zeros((_RISKS, _DAYS, directions.shape[1])), np.zeros((len(directions), x.shape[1]))
+    for terms in terms_of(rows, paths):
+        _differentiate(terms, rows.predictor, expected, x, directions, by_cell, by_coefficient, np.zeros(_DAYS))
     gains, cumulative = np.diff(_outcomes(baseline, expected.horizon, scale), axis=0), np.cumsum(baseline.hazard)
     by_cumulative = np.zeros((len(cumulative), directions.shape[1]))
     for ratio, cells in zip(np.exp(expected.lowest + expected.step * np.arange(_RISKS)), by_cell, strict=True):
@@ -197,110 +202,132 @@ def working_model_slopes(
     return floats(np.cumsum(by_cumulative[::-1], axis=0)[::-1]), floats(by_coefficient.T @ directions)
 
 
-class _Terms(NamedTuple):
-    """Working space that holds one row's response as a sum of terms.
+class Terms(NamedTuple):
+    """The responses of some rows, as sums of terms.
 
-    Term k is `factor[k]` x m(`days[k]`), where m takes the predictor of step `spell[k]`.
+    Summed by parts, a response is the last weight times the last m, less each rise in the weight times m at that
+    moment. Row `rows[b]` has the terms `offsets[b]:offsets[b + 1]`. Term k is `factor[k]` x m(`days[k]`), where m takes
+    the predictor of step `spell[k]`. `outcome` is a row's last weight times its outcome if that is known, and else 0.
     """
 
+    rows: Ints
+    offsets: Ints
     factor: Floats
     days: Floats
     spell: Ints
-    times: Floats
-    weight: Floats
+    outcome: Floats
+
+
+def terms_of(rows: FollowedWindows, paths: HazardPaths) -> Iterator[Terms]:
+    """The terms of every row's response, a block of rows at a time."""
+    first, last = np.searchsorted(rows.jumps, rows.start, "right"), np.searchsorted(rows.jumps, rows.exit_time)
+    first, last, ones = ints(first), ints(np.maximum(first, last)), np.ones(len(first))
+    # The other exits' hazard is the same for everyone, so it enters as a stabiliser does, with the opposite sign. No
+    # weight rises between a row's exit and the next jump, so the last weight is taken there.
+    spent = hazards_through(paths, rows.candidate, rows.start) + rows.other_before[first]
+    times = np.append(rows.jumps, np.inf)
+    weighted = WeightedRows(rows.candidate, 0 * ones, spent, -ones, rows.other_before, times, first, last + 1)
+    for chosen, own, weight in WeightBlocks(paths, weighted):
+        room = (np.empty(weight.size), np.empty(weight.size), np.empty(weight.size, np.int64))
+        terms = Terms(chosen, np.zeros(len(chosen) + 1, np.int64), *room, np.zeros(len(chosen)))
+        _fill_terms(rows, first, last, int(own.start), weight, terms)
+        yield terms
 
 
 @kernel
-def room_for_terms(jumps: Floats) -> _Terms:
-    size = len(jumps) + 1
-    return _Terms(np.empty(size), np.empty(size), np.empty(size, np.int64), np.append(jumps, np.inf), np.empty(size))
-
-
-@kernel
-def fill_terms(rows: FollowedWindows, paths: HazardPaths, row: int, terms: _Terms) -> tuple[int, float]:
-    """Write one row's response to `terms`.
-
-    Summed by parts, the response is the last weight times the last m, less each rise in the weight times m at that
-    moment. Returns the number of terms, and the last weight times the outcome if that is known (otherwise 0).
-    """
-    factor, days, spells, times, weight = terms
-    jumps, other_before, stop = rows.jumps, rows.other_before, rows.stop
-    who, start, exit_time = rows.candidate[row], rows.start[row], rows.exit_time[row]
-    low = count_up_to(jumps, 0, len(jumps), start, True)
-    high = count_up_to(jumps, low, len(jumps), exit_time, False)
-    kept, times[high] = times[high], exit_time
-    fill_weights(paths, who, start, times, low, high + 1, weight)
-    times[high] = kept
-    for k in range(low, high + 1):
-        weight[k] = min(weight[k] * np.exp(other_before[k] - other_before[low]), paths.cap)
-    spell, count = rows.offsets[who], 0
-    for k in range(low, high):
-        while stop[spell] < jumps[k]:
-            spell += 1
-        if weight[k + 1] != weight[k]:
-            factor[count], days[count], spells[count] = weight[k] - weight[k + 1], jumps[k] - start, spell
+def _fill_terms(rows: FollowedWindows, first: Ints, last: Ints, low: int, weight: Floats, terms: Terms) -> None:
+    """Write the terms of a block of weights, whose columns are the jumps from `low` on."""
+    candidate, starts, exit_time, known, steps, stop, _, jumps, _ = rows
+    chosen, offsets, factor, days, spells, outcome = terms
+    count = 0
+    for b in range(len(chosen)):
+        row = chosen[b]
+        start, spell = starts[row], steps[candidate[row]]
+        for k in range(first[row], last[row]):
+            while stop[spell] < jumps[k]:
+                spell += 1
+            fall = weight[b, k - low] - weight[b, k + 1 - low]
+            if fall != 0:
+                factor[count], days[count], spells[count] = fall, jumps[k] - start, spell
+                count += 1
+        final = weight[b, last[row] - low]
+        if known[row] == known[row]:  # it is not NaN
+            outcome[b] = final * known[row]
+        else:
+            factor[count], days[count], spells[count] = final, exit_time[row] - start, steps[candidate[row] + 1] - 1
             count += 1
-    if not np.isnan(rows.known[row]):
-        return count, weight[high] * rows.known[row]
-    factor[count], days[count], spells[count] = weight[high], exit_time - start, rows.offsets[who + 1] - 1
-    return count + 1, 0.0
+        offsets[b + 1] = count
 
 
 @kernel
-def _cell(lowest: float, step: float, predictor: float, share_survived: float) -> tuple[int, int, float, float]:
-    """The table's row and column at or before a point, and how far the point lies towards the next of each."""
-    row = min(max((predictor - lowest) / step, 0.0), _RISKS - 1.0)
+def _row(steps: float) -> tuple[int, float]:
+    """The table's row at or before this many steps from its lowest, and how far that lies towards the next."""
+    row = min(max(steps, 0.0), _RISKS - 1.0)
+    i = min(int(row), _RISKS - 2)
+    return i, row - i
+
+
+@kernel
+def _column(share_survived: float) -> tuple[int, float]:
+    """The same for the table's columns, from the share of the horizon that has been survived."""
     column = np.sqrt(share_survived) * (_DAYS - 1)
-    i, j = min(int(row), _RISKS - 2), min(int(column), _DAYS - 2)
-    return i, j, row - i, column - j
+    j = min(int(column), _DAYS - 2)
+    return j, column - j
 
 
 @kernel
-def _respond(rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths) -> Floats:
+def _respond(terms: Terms, predictor: Floats, expected: ExpectedOutcomes, response: Floats) -> None:
+    """Set the `response` of each row of these terms."""
     table, lowest, step, horizon = expected
-    response, terms, predictor = np.empty(len(rows.candidate)), room_for_terms(rows.jumps), rows.predictor
-    factor, days, spell, _, _ = terms
-    for row in range(len(response)):
-        count, outcome = fill_terms(rows, paths, row, terms)
-        total = 0.0
-        for k in range(count):
-            i, j, up, along = _cell(lowest, step, predictor[spell[k]], days[k] / horizon)
+    rows, offsets, factor, days, spell, outcome = terms
+    for b in range(len(rows)):
+        total, current, i, up = 0.0, -1, 0, 0.0
+        for k in range(offsets[b], offsets[b + 1]):
+            if spell[k] != current:
+                current = spell[k]
+                i, up = _row((predictor[current] - lowest) / step)
+            j, along = _column(days[k] / horizon)
             lower = table[i, j] + along * (table[i, j + 1] - table[i, j])
             upper = table[i + 1, j] + along * (table[i + 1, j + 1] - table[i + 1, j])
             total += factor[k] * (lower + up * (upper - lower))
-        response[row] = total + outcome
-    return response
+        response[rows[b]] = total + outcome[b]
 
 
 @kernel
 def _differentiate(
-    rows: FollowedWindows, expected: ExpectedOutcomes, paths: HazardPaths, x: Floats, directions: Floats
-) -> tuple[Floats, Floats]:
-    """The derivatives of each weighted sum of responses in the table's cells, and of each response in the coefficients.
+    terms: Terms,
+    predictor: Floats,
+    expected: ExpectedOutcomes,
+    x: Floats,
+    directions: Floats,
+    by_cell: Floats,
+    by_coefficient: Floats,
+    by_column: Floats,
+) -> None:
+    """Add these terms' part of the derivatives of each weighted sum of responses, which is a column of `directions`.
 
-    The weights of each sum are a column of `directions`.
+    `by_cell` has those in the table's cells. `by_coefficient` has each response's own derivatives in the coefficients.
+    `by_column` is working space, which starts as zeros.
     """
     table, lowest, step, horizon = expected
-    by_cell, by_coefficient = np.zeros((_RISKS, _DAYS, directions.shape[1])), np.zeros((len(directions), x.shape[1]))
-    terms, predictor, by_column = room_for_terms(rows.jumps), rows.predictor, np.zeros(_DAYS)
-    factor, days, spell, _, _ = terms
-    for row in range(len(directions)):
-        count, first = fill_terms(rows, paths, row, terms)[0], _DAYS
-        for k in range(count):
-            i, j, up, along = _cell(lowest, step, predictor[spell[k]], days[k] / horizon)
+    rows, offsets, factor, days, spell, _ = terms
+    for b in range(len(rows)):
+        row, first = rows[b], _DAYS
+        for k in range(offsets[b], offsets[b + 1]):
+            j, along = _column(days[k] / horizon)
             by_column[j] += factor[k] * (1 - along)
             by_column[j + 1] += factor[k] * along
             first = min(first, j)
-            if k + 1 < count and spell[k + 1] == spell[k]:
-                continue
-            slope = 0.0  # terms on one step of the predictor use the same rows of the table, so are added together
+            if k + 1 < offsets[b + 1] and spell[k + 1] == spell[k]:
+                continue  # terms on one step of the predictor use the same rows of the table, so are added together
+            (i, up), slope = _row((predictor[spell[k]] - lowest) / step), 0.0
             for column in range(first, j + 2):
                 share, by_column[column] = by_column[column], 0.0
-                slope += share * (table[i + 1, column] - table[i, column]) / step
+                slope += share * (table[i + 1, column] - table[i, column])
                 for d in range(directions.shape[1]):
                     by_cell[i, column, d] += (1 - up) * share * directions[row, d]
                     by_cell[i + 1, column, d] += up * share * directions[row, d]
+            slope /= step
             for term in range(x.shape[1] if abs(predictor[spell[k]]) < _MAX_PREDICTOR else 0):
                 by_coefficient[row, term] += slope * x[spell[k], term]
             first = _DAYS
-    return by_cell, by_coefficient

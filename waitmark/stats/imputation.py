@@ -131,9 +131,10 @@ def impute(
     """
     death = np.tile(np.where(cohort.died, cohort.follow_up, np.inf), (len(numbers), 1))
     recipients, relaxed, without_donors = cohort.incomplete, 0, 0
-    power = np.ones(len(cohort.died)) if excess_risk is None else excess_risk
+    # With None, numba leaves out the code for an excess risk, which takes seconds to compile.
+    power, last = excess_risk if excess_risk is not None and (excess_risk != 1).any() else None, cohort.last_span
     for sets in find_donors(cohort.follow_up, recipients, likeness):
-        _draw(cohort, cohort.last_span, sets, paths, scale == "log", power, seed, numbers.start, death)
+        _draw(cohort, last, sets, paths, scale == "log", power, seed, numbers.start, death)
         relaxed += int(sets.relaxed.sum())
         without_donors += int((sets.size == 0).sum())
     return Imputations(death, recipients, relaxed, without_donors)
@@ -197,33 +198,40 @@ def donor_masses(
     >>> mass.tolist(), float(left)
     ([0.25, 0.0, 0.375, 0.0], 0.375)
     """
-    since, until = span
-    ends = follow_up[donors]
-    dying = died[donors] & (ends <= until)
-    times = np.unique(ends[dying])
-    at_risk, deaths, weight = np.zeros(len(times)), np.zeros(len(times)), np.ones(len(times))
-    lasts, is_weighted = np.searchsorted(times, ends, side="right"), len(paths.times) > 0
-    for d, last in enumerate(lasts):
-        mass[d] = 0.0
+    (since, until), size = span, len(donors)
+    times, at_risk, deaths, weight = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    first = count = np.int64(0)  # for a plain 0, numba would compile each kernel that is called a second time
+    for d in range(size - 1, -1, -1):  # donors mostly come longest followed first, which makes the insertions short
+        time = follow_up[donors[d]]
+        if died[donors[d]] and time <= until:
+            place = count_up_to(times, first, count, time, True)
+            if place == 0 or times[place - 1] < time:
+                for k in range(count, place, -1):
+                    times[k] = times[k - 1]
+                times[place], at_risk[count], deaths[count], weight[count] = time, 0.0, 0.0, 1.0
+                count += 1
+    is_weighted = len(paths.times) > 0
+    for d in range(size):
+        last, mass[d] = count_up_to(times, first, count, follow_up[donors[d]], True), 0.0
         if last > 0 and is_weighted:
-            fill_weights(paths, donors[d], since, times, 0, last, weight)
+            fill_weights(paths, donors[d], since, times, first, last, weight)
             for k in range(last):
                 at_risk[k] += weight[k]
         elif last > 0:
             at_risk[last - 1] += 1
-        if dying[d]:
+        if died[donors[d]] and follow_up[donors[d]] <= until:
             mass[d] = weight[last - 1]
             deaths[last - 1] += mass[d]
-    for k in range(0 if is_weighted else len(times) - 1, 0, -1):
+    for k in range(0 if is_weighted else count - 1, 0, -1):
         at_risk[k - 1] += at_risk[k]
     survival = 1.0
-    for k in range(len(times)):
+    for k in range(count):
         drop = survival * (deaths[k] / at_risk[k] if product_limit else -np.expm1(-deaths[k] / at_risk[k]))
         weight[k] = drop / deaths[k]
         survival -= drop
-    for d, last in enumerate(lasts):
-        if dying[d]:
-            mass[d] *= weight[last - 1]
+    for d in range(size):
+        if mass[d] > 0:
+            mass[d] *= weight[count_up_to(times, first, count, follow_up[donors[d]], True) - 1]
     return survival
 
 
@@ -259,7 +267,7 @@ def _law(
     donors: Ints,
     paths: HazardPaths,
     log_scale: bool,
-    power: float,
+    power: Floats | None,
     time: Floats,
     mass: Floats,
 ) -> None:
@@ -273,8 +281,8 @@ def _law(
     time[len(donors)] = np.inf
     for d, donor in enumerate(donors):
         time[d] = cohort.follow_up[donor]
-    if power != 1:
-        raise_survival(time[: len(donors) + 1], mass[: len(donors) + 1], power)
+    if power is not None and power[candidate] != 1:
+        raise_survival(time[: len(donors) + 1], mass[: len(donors) + 1], power[candidate])
     for d, donor in enumerate(donors):
         gap = own - _predictor_at(cohort.offsets, cohort.start, cohort.predictor, donor, start) if mass[d] > 0 else 0.0
         if time[d] < end and gap != 0:
@@ -291,7 +299,7 @@ def _draw(
     sets: DonorSets,
     paths: HazardPaths,
     log_scale: bool,
-    power: Floats,
+    power: Floats | None,
     seed: int,
     first: int,
     death: Floats,
@@ -306,6 +314,6 @@ def _draw(
             size = choose_donors(sets, r, stream, donors)
             if m == 0 or has_ties(sets, r):
                 window = (last[0][candidate], last[1][candidate])
-                _law(cohort, window, candidate, donors[:size], paths, log_scale, power[candidate], time, mass)
+                _law(cohort, window, candidate, donors[:size], paths, log_scale, power, time, mass)
             chosen = draw_index(stream, mass, size + 1)
             death[m, candidate] = time[chosen] if chosen >= 0 else np.inf

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.compiled import kernel
 from waitmark.stats.cox import Baseline
-from waitmark.stats.doubly_robust import FollowedWindows, fill_terms, room_for_terms
+from waitmark.stats.doubly_robust import FollowedWindows, Terms, terms_of
 from waitmark.stats.measures import Response
+from waitmark.stats.weight_blocks import exponential
 from waitmark.stats.weights import HazardPaths, require_finite
 
 PERIODS = 16  # the equal parts of the horizon over which the working model's chances are spread
@@ -20,44 +21,47 @@ _MAX_PREDICTOR = 30.0
 
 
 class Lifetimes(NamedTuple):
-    """Each row's lifetime as a set of weighted points, listed in order of time.
+    """Each row's lifetime as weights, which sum to 1: on its own death, on each period, and on surviving the horizon.
 
-    A row's weights sum to 1, and some may be negative. A row that no weight corrects has one point, its own lifetime.
-    `days` is infinite for surviving the horizon. `is_spread` marks a point that stands for a whole period.
+    Some weights may be negative. A row that no weight corrects has all of it on its own lifetime.
 
-    The working model is itself an estimate. `slopes` says how each weight moves with its parameters: the log of its
-    whole baseline, and then each coefficient. `model_influence` says how each row moves those.
+    `spread[:, 0]` holds the weights of the periods and of surviving. The working model is itself an estimate, so the
+    rest of `spread` says how they move with its parameters: the log of its whole baseline, and then each coefficient.
+    `model_influence` says how each row moves those.
     """
 
-    row: Ints
-    days: Floats
-    weight: Floats
-    is_spread: Bools
-    slopes: Floats  # shape (parameters, points)
+    days: Floats  # to the row's own death, or infinity if none was seen within the horizon
+    at_death: Floats
+    middles: Floats  # of the periods
+    spread: Floats  # shape (rows, 1 + parameters, periods + 1)
     model_influence: Floats  # shape (rows, parameters)
     horizon: float
 
-    @property
-    def rows(self) -> int:
-        return len(self.model_influence)
-
     def lived(self) -> Response:
         """Each row's stand-in for the days lived up to the horizon."""
-        return self._expected(np.minimum(self.days, self.horizon))
+        return self._response(self._moment(1))
 
     def squared_error(self, predicted: Floats) -> Response:
         """Each row's stand-in for the square of the difference between its `predicted` days and the days lived."""
-        return self._expected((np.minimum(self.days, self.horizon) - predicted[self.row]) ** 2)
+        expected = self._moment(2) - 2 * predicted[:, None] * self._moment(1)
+        expected[:, 0] += predicted**2
+        return self._response(expected)
 
-    def _expected(self, values: Floats) -> Response:
-        own, *slopes = (np.bincount(self.row, each * values, self.rows) for each in (self.weight, *self.slopes))
-        return Response(floats(own), floats(slopes), self.model_influence)
+    def _moment(self, power: int) -> Floats:
+        """Each row's weighted sum of a power of the days lived, and then its slopes."""
+        rows, parts, points = self.spread.shape
+        moment = self.spread.reshape(-1, points) @ np.append(self.middles, self.horizon) ** power
+        moment[::parts] += self.at_death * np.minimum(self.days, self.horizon) ** power
+        return floats(moment.reshape(rows, parts))
+
+    def _response(self, expected: Floats) -> Response:
+        return Response(floats(expected[:, 0]), floats(expected[:, 1:].T), self.model_influence)
 
 
 def known_lifetimes(days: Floats, horizon: float) -> Lifetimes:
     """The lifetimes of rows whose days to death are all known, at least up to the horizon."""
     size, days = len(days), np.where(days <= horizon, days, np.inf)
-    return _in_order(floats(days), np.ones(size), np.zeros((2, 1, size)), np.zeros((size, 1)), horizon)
+    return _with_known(floats(days), np.ones(size), np.zeros((size, 2, 1)), np.zeros((size, 1)), horizon)
 
 
 def robust_lifetimes(
@@ -100,6 +104,7 @@ def robust_lifetimes(
     --------
     The second candidate is censored on day 1, and the working model gives them an even chance of dying on day 5.
 
+    >>> from waitmark.stats.arrays import ints
     >>> from waitmark.stats.donors import StepFunctions
     >>> from waitmark.stats.doubly_robust import follow_windows
     >>> from waitmark.stats.weights import unit_weights
@@ -113,60 +118,56 @@ def robust_lifetimes(
     """
     to_ends = baseline.cumulative((np.arange(PERIODS) + 0.5) * horizon / PERIODS, 0)
     counted = rows._replace(known=np.where(np.isnan(rows.known), np.nan, 1.0))
-    known, spread = _weights(counted, paths, floats(to_ends), floats(x), float(horizon))
+    known, spread = np.empty(len(days)), np.zeros((len(days), 2 + x.shape[1], PERIODS + 1))
+    for terms in terms_of(counted, paths):
+        known[terms.rows] = terms.outcome
+        _spread(terms, rows.predictor, to_ends, floats(x), float(horizon), np.zeros((3, PERIODS + 1)), spread)
     require_finite(np.abs(known))
-    return _in_order(days, known, spread, model_influence, horizon)
+    return _with_known(days, known, spread, model_influence, horizon)
+
+
+def _with_known(days: Floats, known: Floats, spread: Floats, model_influence: Floats, horizon: float) -> Lifetimes:
+    """Put the weight of each row's `known` outcome on its death, or else add it to that of surviving in `spread`."""
+    died, periods = np.isfinite(days), spread.shape[2] - 1
+    spread[:, 0, -1] += np.where(died, 0, known)
+    middles, at_death = (np.arange(periods) + 0.5) * horizon / PERIODS, floats(np.where(died, known, 0))
+    return Lifetimes(days, at_death, floats(middles), spread, floats(model_influence), float(horizon))
 
 
 @kernel
-def _weights(
-    rows: FollowedWindows, paths: HazardPaths, to_ends: Floats, x: Floats, horizon: float
-) -> tuple[Floats, Floats]:
-    """The weight of each row's known outcome; and the weights of the periods and of surviving, with their slopes.
+def _spread(
+    terms: Terms, predictor: Floats, to_ends: Floats, x: Floats, horizon: float, room: Floats, spread: Floats
+) -> None:
+    """Add to `spread` the weights of the periods and of surviving, with their slopes, for the rows of these terms.
 
     The working model takes anyone who is alive in a period to be at its middle. `to_ends` is its cumulative baseline
-    from there to the end of that period, and of each later one.
+    from there to the end of that period, and of each later one. `room` is working space, which starts as zeros.
     """
-    periods, size, parts = len(to_ends), len(rows.candidate), 2 + x.shape[1]
-    known, spread = np.empty(size), np.zeros((parts, periods + 1, size))
-    terms, survival, own = room_for_terms(rows.jumps), np.zeros((2, periods + 1)), np.empty((parts, periods + 1))
-    factor, days, spell, _, _ = terms
-    survival[0, 0] = 1.0
-    for row in range(size):
-        count, known[row] = fill_terms(rows, paths, row, terms)
-        total, tabulated, own[:] = 0.0, -1, 0.0
-        for k in range(count):
-            period = min(int(days[k] * periods / horizon), periods - 1)
-            total += factor[k]
-            if k + 1 < count and spell[k + 1] == spell[k] and days[k + 1] * periods < (period + 1) * horizon:
-                continue  # terms that share a period and a predictor are added together
-            if spell[k] != tabulated:
-                tabulated, ratio = spell[k], np.exp(min(rows.predictor[spell[k]], _MAX_PREDICTOR))
-                for later in range(periods - period):  # the chance of surviving, and its slope in the log hazard
-                    survival[0, later + 1] = np.exp(-ratio * to_ends[later])
-                    survival[1, later + 1] = -ratio * to_ends[later] * survival[0, later + 1]
-            for part in range(parts):
-                share, kind = total * (x[tabulated, part - 2] if part > 1 else 1.0), min(part, 1)
-                for later in range(periods - period):
-                    own[part, period + later] += share * (survival[kind, later] - survival[kind, later + 1])
-                own[part, periods] += share * survival[kind, periods - period]
-            total = 0.0
-        for part in range(parts):
-            for period in range(periods + 1):
-                spread[part, period, row] = own[part, period]
-    return known, spread
-
-
-def _in_order(days: Floats, known: Floats, spread: Floats, model_influence: Floats, horizon: float) -> Lifetimes:
-    """List the points that have any weight, in order of time. `spread` is as `_weights` gives it, and is altered."""
-    dead = np.flatnonzero(np.isfinite(days))
-    spread[0, -1] += np.where(np.isfinite(days), 0, known)
-    period, spread_row = np.nonzero(spread[0])
-    middles = np.append((np.arange(spread.shape[1] - 1) + 0.5) * horizon / PERIODS, np.inf)
-    time = np.concatenate([days[dead], middles[period]])
-    order = np.argsort(time, kind="stable")
-    weight = np.concatenate([known[dead], spread[0, period, spread_row]])[order]
-    slopes = np.pad(spread[1:, period, spread_row], ((0, 0), (len(dead), 0)))[:, order]
-    row, is_spread = np.concatenate([dead, spread_row])[order], (order >= len(dead)) & np.isfinite(time[order])
-    points = (ints(row), floats(time[order]), floats(weight), bools(is_spread), floats(slopes))
-    return Lifetimes(*points, floats(model_influence), float(horizon))
+    rows, offsets, factor, days, spell, _ = terms
+    by_period, survival, falling = room[0], room[1], room[2]  # `falling` is the slope of survival in the log hazard
+    survival[0] = 1.0
+    for b in range(len(rows)):
+        row, first = rows[b], PERIODS
+        for k in range(offsets[b], offsets[b + 1]):
+            period = min(int(days[k] * PERIODS / horizon), PERIODS - 1)
+            by_period[period] += factor[k]
+            first = min(first, period)
+            if k + 1 < offsets[b + 1] and spell[k + 1] == spell[k]:
+                continue  # terms that share a predictor are spread together
+            ratio = np.exp(min(predictor[spell[k]], _MAX_PREDICTOR))
+            for later in range(PERIODS - first):
+                survival[later + 1] = exponential(-ratio * to_ends[later])
+                falling[later + 1] = -ratio * to_ends[later] * survival[later + 1]
+            for point in range(first, PERIODS + 1):
+                weight = slope = 0.0
+                for since in range(first, min(point, period) + 1):
+                    later = point - since
+                    weight += by_period[since] * (survival[later] - (survival[later + 1] if point < PERIODS else 0.0))
+                    slope += by_period[since] * (falling[later] - (falling[later + 1] if point < PERIODS else 0.0))
+                spread[row, 0, point] += weight
+                spread[row, 1, point] += slope
+                for term in range(x.shape[1]):
+                    spread[row, 2 + term, point] += slope * x[spell[k], term]
+            for since in range(first, period + 1):
+                by_period[since] = 0.0
+            first = PERIODS

@@ -1,6 +1,5 @@
 """The logistic model of who is selected, which allows for groups whose selection is certain."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from waitmark.errors import ModelError
+from waitmark.library_warnings import ignoring_warnings
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints, weighted_gram
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
@@ -82,8 +82,7 @@ def fit_logistic(
 def _maximise(basis: Floats, selected: Bools, predictor: Floats, weight: Floats | None) -> tuple[Floats, Floats]:
     """Fit on the orthonormal columns `basis`. Returns the log odds, and what one more Newton step would add to them."""
     case = 1.0 if weight is None else weight
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring_warnings(), np.errstate(all="ignore"):
         try:
             fitted = floats(basis @ _newton(basis, floats(selected), basis.T @ predictor, weight))
             residual = case * np.where(selected, expit(-fitted), -expit(fitted))

@@ -6,8 +6,8 @@ import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
 from waitmark.stats.compiled import kernel
-from waitmark.stats.risk_sets import event_grid
-from waitmark.stats.weights import ChangingWeights, HazardPaths, fill_weights, require_finite, unit_weights
+from waitmark.stats.risk_sets import EventGrid, event_grid
+from waitmark.stats.weights import ChangingWeights, HazardPaths, require_finite
 
 Scale = Literal["log", "days", "logit"]
 
@@ -108,64 +108,79 @@ def jackknife(
     """
     n = len(time)
     since = np.full(n, float(start))
-    paths, candidate = weights or (unit_weights(1), np.zeros(n, np.int64))
     grid = event_grid(since, time, died)
-    sets = ChangingWeights.restarting(grid, paths, candidate, since)
     size = len(grid.times)
-    value = np.empty(size)
+    value = np.full(size + 1, value_of_survival)
     value[grid.event_slot] = value_of_death[grid.events]
+    if weights is None:
+        mean, loss = _product_limit_losses(grid, died, value)
+    else:
+        mean, loss = _weighted_losses(ChangingWeights.restarting(grid, *weights, since), value)
+    return mean + (n - 1) * loss
+
+
+def _tails(stay: Floats, value: Floats) -> Floats:
+    """The mean for those alive just before each death time and after the last, given the chance of surviving each."""
+    tail = value.tolist()
+    for k, chance in reversed(list(enumerate(stay.tolist()))):
+        tail[k] += chance * (tail[k + 1] - tail[k])
+    return floats(tail)
+
+
+def _product_limit_losses(grid: EventGrid, died: Bools, value: Floats) -> tuple[float, Floats]:
+    """The mean under everyone's product limit, and how much lower it is with each candidate left out.
+
+    With no weights, leaving out anyone who outlives a death time changes that time's hazard in the same way.
+    """
+    size = len(grid.times)
+    deaths = np.bincount(grid.event_slot, minlength=size)
+    at_risk = len(died) - np.cumsum(np.bincount(grid.last, minlength=size + 1))[:size]
+    tail = _tails(1 - deaths / at_risk, value)
+    survival = np.append(1, np.cumprod(1 - deaths / np.maximum(at_risk - 1, deaths)))
+    so_far = np.append(0, np.cumsum(-np.diff(survival) * value[:-1]))
+    left_out = (so_far + survival * tail)[grid.last]
+    k = grid.event_slot
+    hazard = (deaths[k] - 1) / np.maximum(at_risk[k] - 1, 1)
+    left_out[grid.events] = so_far[k] + survival[k] * (hazard * value[k] + (1 - hazard) * tail[k + 1])
+    return float(tail[0]), floats(tail[0] - left_out)
+
+
+def _weighted_losses(sets: ChangingWeights, value: Floats) -> tuple[float, Floats]:
+    """The same under exp(-weighted Nelson-Aalen).
+
+    The mean is the first value, plus each later step in the value times the survival before that step. Leaving out a
+    candidate multiplies that survival by exp(-rise), where the rise is what it adds to the cumulative hazard.
+    """
+    grid, n = sets.grid, len(sets.grid.last)
     at_risk = require_finite(floats(sets.by_time(np.ones(n), np.empty((n, 0)))[:, 0]))
-    deaths = floats(np.bincount(grid.event_slot, sets.event_weight, size))
-    mean, left_out = _leave_one_out(
-        paths,
-        candidate,
-        float(start),
-        grid.times,
-        grid.last,
-        died,
-        at_risk,
-        deaths,
-        value,
-        value_of_survival,
-        not weights,
-    )
-    return mean + (n - 1) * (mean - left_out)
+    own, k = sets.event_weight, grid.event_slot
+    deaths = floats(np.bincount(k, own, len(at_risk)))
+    hazard, others = deaths / at_risk, deaths[k] - own  # a lone death leaves exactly 0, and 0/0 counts as 0
+    at_death = np.full(n, np.nan)
+    at_death[grid.events] = others / np.maximum(at_risk[k] - own, np.where(others > 0, others, 1))
+    gain = np.exp(-np.cumsum(hazard)) * np.diff(value)
+    later, loss = np.append(np.cumsum(gain[::-1])[::-1], 0), np.zeros(n)
+    for chosen, times, rise in sets.blocks:
+        _rises(rise, at_risk[times], deaths[times], hazard[times], grid.last[chosen] - times.start, at_death[chosen])
+        change = np.expm1(rise, out=rise)
+        loss[chosen] = -(change @ gain[times] + change[:, -1] * later[times.stop])
+    return float(value[0] + later[0]), loss
 
 
 @kernel
-def _surviving(hazard: float, product_limit: bool) -> float:
-    return 1 - hazard if product_limit else float(np.exp(-hazard))
+def _rises(weight: Floats, at_risk: Floats, deaths: Floats, hazard: Floats, last: Ints, at_death: Floats) -> None:
+    """Replace each row's weights by minus the rise in the cumulative hazard when that row is left out.
 
-
-@kernel
-def _leave_one_out(
-    paths: HazardPaths,
-    candidate: Ints,
-    start: float,
-    times: Floats,
-    last: Ints,
-    died: Bools,
-    at_risk: Floats,
-    deaths: Floats,
-    value: Floats,
-    value_of_survival: float,
-    product_limit: bool,
-) -> tuple[float, Floats]:
-    """The mean under everyone's survival curve, and the mean with each candidate left out in turn."""
-    tail = np.full(len(times) + 1, value_of_survival)  # the mean for those alive just before each death time
-    for k in range(len(times) - 1, -1, -1):
-        stay = _surviving(deaths[k] / at_risk[k], product_limit)
-        tail[k] = (1 - stay) * value[k] + stay * tail[k + 1]
-    left_out = np.empty(len(last))
-    weight = np.empty(len(times))
-    for i in range(len(last)):
-        fill_weights(paths, candidate[i], start, times, 0, last[i], weight)
-        mean, survival = 0.0, 1.0
-        for k in range(last[i]):
-            others = deaths[k] - weight[k] if died[i] and k == last[i] - 1 else deaths[k]
-            if others > 0:  # a lone death leaves exactly 0, so 0/0 counts as 0
-                stay = _surviving(others / max(at_risk[k] - weight[k], others), product_limit)
-                mean += survival * (1 - stay) * value[k]
-                survival *= stay
-        left_out[i] = mean + survival * tail[last[i]]
-    return tail[0], left_out
+    `at_death` is the hazard without a row at its own death time, `last - 1`, and NaN for a row that is no death.
+    """
+    rows, size = weight.shape
+    for b in range(rows):
+        for k in range(size):
+            rest = at_risk[k] - weight[b, k]
+            weight[b, k] = hazard[k] - deaths[k] / (rest if rest > deaths[k] else deaths[k])
+        if at_death[b] >= 0:
+            weight[b, last[b] - 1] = hazard[last[b] - 1] - at_death[b]
+        total = 0.0
+        for k in range(size):
+            total += weight[b, k]
+            weight[b, k] = total

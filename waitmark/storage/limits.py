@@ -1,4 +1,4 @@
-"""Reads the environment variables that limit DuckDB's memory and threads."""
+"""Reads the environment variables that limit DuckDB's memory, and the threads of DuckDB and of the steps."""
 
 import os
 import re
@@ -7,6 +7,7 @@ from waitmark.errors import InputError
 
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _MOST_THREADS = 1024
+_MOST_STEPS = 4  # by default, since each step under way needs its own memory
 
 
 def duckdb_limits() -> dict[str, str | int]:
@@ -25,6 +26,12 @@ def duckdb_limits() -> dict[str, str | int]:
         if int(threads):
             limits["threads"] = int(threads)
     return limits
+
+
+def step_threads() -> int:
+    """How many steps may run at once: `WAITMARK_THREADS`, or else one for each core, up to four."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(duckdb_limits().get("threads", min(cores, _MOST_STEPS)))
 
 
 def out_of_memory() -> InputError:

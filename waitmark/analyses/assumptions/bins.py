@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
-from waitmark.stats.arrays import Floats, Ints, codes, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import critical_value
 
 LEVEL = 0.05  # the chance of a false alarm that one check allows, over all its bins
@@ -21,9 +21,9 @@ def bins_by_share(values: Floats, cuts: Floats) -> Ints:
     >>> bins_by_share(floats([5, 1, 1, 1, 7, 9]), floats([1 / 3, 2 / 3])).tolist()
     [1, 0, 0, 0, 2, 2]
     """
-    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    distinct, counts = np.unique(values, return_counts=True)
     middle = (np.cumsum(counts) - counts / 2) / len(values)
-    return ints(codes(np.searchsorted(cuts, middle))[position])
+    return ints(np.searchsorted(distinct[1:][np.diff(np.searchsorted(cuts, middle)) > 0], values, side="right"))
 
 
 def even_cuts(bins: int) -> Floats:
@@ -43,10 +43,11 @@ def merged(bins: Ints, size_of: Callable[[Ints], Floats | Ints], least: float) -
     return bins
 
 
-def candidates_in(bins: Ints, candidate: Ints) -> Ints:
-    """Count the different candidates in each bin."""
-    count = int(bins.max()) + 1
-    return ints(np.bincount(pd.unique(candidate * count + bins) % count, minlength=count))
+def candidates_in(bins: Ints, candidate: Ints, count: int | None = None) -> Ints:
+    """Count the different candidates in each bin. By default, the last bin is the highest that has a row."""
+    is_in = np.zeros((count or int(bins.max()) + 1, int(candidate.max(initial=0)) + 1), bool)
+    is_in[bins, candidate] = True
+    return ints(np.count_nonzero(is_in, axis=1))
 
 
 def bins_of_candidates(values: Floats, cuts: Floats, candidate: Ints) -> Ints:

@@ -11,12 +11,13 @@ from scipy.special import ndtri
 from waitmark.analyses.censoring import CensoringModel, Weights
 from waitmark.analyses.findings import Check, Findings, Status
 from waitmark.analyses.frames import estimate_table
+from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import regression_of
 from waitmark.analyses.urgency.subsets import Inputs
 from waitmark.errors import ModelError
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.wording import listing
@@ -51,7 +52,9 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
     draws = waitlist.draws_per_set(urgency.settings.imputations, urgency.columns)
     settings = inputs.settings.model_copy(update={"imputations": draws, "formula": urgency.formula(method)})
     inputs = replace(inputs, settings=settings, default_terms={})  # the rows are the same, so the terms stay decided
-    fits = urgency.run(f"weight-caps:{method}", refit_at_caps, caps, inputs, *shared)
+    step, tables = f"weight-caps:{method}", (replace(inputs, censoring_intervals=None), *shared)
+    refits = urgency.run.map(step, refit_at_cap, batches(len(caps), 1), caps, *tables)
+    fits = {cap: fit for cap, fit in zip(caps, refits, strict=True) if fit}
     main, parts = _capped(urgency, method), {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
     for cap, fit in fits.items():
         shift, ratio = fit.estimate.coef - main.estimate.coef, fit.estimate.se / main.estimate.se
@@ -66,21 +69,22 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
     return Findings(tables={"weight_caps": table}) | _verdict(table, own, [cap for cap in caps if cap not in fits])
 
 
-def refit_at_caps(
-    caps: Sequence[float], inputs: Inputs, models: tuple[CensoringModel, ...], weights: Weights, seed: int
-) -> dict[float, Capped]:
-    """Refit all that follows the censoring models, at each cap. A cap at which a fit fails is left out."""
-    fits, method = {}, inputs.settings.primary
-    for cap in caps:
-        chain = inputs.chain(ints(np.arange(len(inputs.cohort))), inputs.cohort.person, seed)
-        chain.needs_errors, waitlist = True, chain.waitlist
-        waitlist.censoring, waitlist.exit_models = models[0], models
-        waitlist.weights = replace(weights, paths=weights.paths._replace(cap=float(cap)))
-        try:
-            fits[cap] = _capped(chain, method)
-        except ModelError:
-            continue
-    return fits
+def refit_at_cap(
+    numbers: range,
+    caps: Sequence[float],
+    inputs: Inputs,
+    models: tuple[CensoringModel, ...],
+    weights: Weights,
+    seed: int,
+) -> Capped | None:
+    """Refit all that follows the censoring models at `caps[numbers.start]`, or return None if a fit fails."""
+    chain = inputs.whole(seed)
+    chain.waitlist.censoring, chain.waitlist.exit_models = models[0], models
+    chain.waitlist.weights = replace(weights, paths=weights.paths._replace(cap=float(caps[numbers.start])))
+    try:
+        return _capped(chain, inputs.settings.primary)
+    except ModelError:
+        return None
 
 
 def _capped(chain: Urgency, method: str) -> Capped:

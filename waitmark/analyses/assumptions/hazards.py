@@ -99,7 +99,7 @@ def _drifts(
     for name, model in zip(("censoring", "removal"), exits, strict=False):
         yield name, "cox", run(f"hazards:{name}", exit_drift, cohort, waitlist.censoring_intervals, model, fewest)
     for method in urgency.settings.methods if urgency else ():
-        if urgency and URGENCY_METHODS[method].estimator in ("doubly-robust", "chained-imputation"):
+        if urgency and URGENCY_METHODS[method].has_working_model:
             paths = waitlist.weights.paths if URGENCY_METHODS[method].is_weighted else None
             fitted = (urgency.windows, urgency.working_model(method), paths)
             yield "working", method, run(f"hazards:working-{method}", working_drift, cohort, *fitted, fewest)

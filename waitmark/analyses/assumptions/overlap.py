@@ -94,7 +94,7 @@ def overlap_table(
             "mean_days": means_in(bins, np.clip(model.unclipped_days(x), 0, rows.horizon)),
             "accounted": share,
             **inference | {"lower": np.maximum(inference["lower"], 0)},
-            "at_risk": np.bincount(np.unique([bins[last > 0], rows.candidate[last > 0]], axis=1)[0], None, len(sizes)),
+            "at_risk": candidates_in(bins[last > 0], rows.candidate[last > 0], len(sizes)),
             "effective_size": np.bincount(bins, last) ** 2 / np.maximum(squares.sum(axis=0), 1),
         }
     )

@@ -122,8 +122,7 @@ def binned_residuals(
     if not binned:
         return pd.DataFrame()
     table = pd.concat([_described(name, own, against[name], rows) for name, own in binned.items()], ignore_index=True)
-    members = np.hstack([np.eye(own.max() + 1)[own] / np.bincount(own) for own in binned.values()])
-    means, variances, thirds = _moments(cohort, rows, regressions, responses, x, members, correlation)
+    means, variances, thirds = _moments(cohort, rows, regressions, responses, x, list(binned.values()), correlation)
     between = (1 + 1 / len(means)) * means.var(axis=0, ddof=1) if len(means) > 1 else 0.0
     mean, variance = means.mean(axis=0), variances.mean(axis=0) + between
     unit = "log days" if regressions.scale == "log" else "days"
@@ -145,30 +144,37 @@ def _moments(
     regressions: Regressions,
     responses: Sequence[Floats],
     x: Floats,
-    members: Floats,
+    binnings: Sequence[Ints],
     correlation: Correlation,
 ) -> tuple[Floats, Floats, Floats]:
     """Each response's mean residual in each bin, with its sandwich variance and third moment by person.
 
-    `members` has a column for each bin, which averages its rows. A person moves a mean by their own residuals, and by
-    what they do to the coefficients. The error that doubly robust responses share through the working model is left
+    Each of `binnings` gives every row a bin. A person moves a bin's mean by their own residuals, and by what
+    they do to the coefficients. The error that doubly robust responses share through the working model is left
     out: it lies nearly all along the formula's own terms, where the coefficients absorb it.
     """
     person, horizon = cohort.person[rows.candidate], rows.horizon
     formula, scale = regressions.encoding.formula, regressions.scale
     regression = regression_of(cohort, rows, formula=formula, scale=scale, correlation=correlation)[0]
-    means, variances, thirds, held = [], [], [], group_sums(members, person)
+    people, counts = int(person.max()) + 1, [np.bincount(bins) for bins in binnings]
+    cells = [person * len(count) + bins for bins, count in zip(binnings, counts, strict=True)]
+    moments, by_coefficient = [], list[Floats]()
     for fit, response in zip(regressions.fits, responses, strict=True):
-        fitted = floats(x @ fit.coef)
+        fitted, slope = floats(x @ fit.coef), None
         if scale == "logit":
             fitted = regressions.model().days_at(fitted)
-        slope = fitted * (1 - fitted / horizon) if scale == "logit" else np.ones(len(x))
-        residual, by_coefficient = response - fitted, (x * slope[:, None]).T @ members
-        means.append(residual @ members)
-        influence = group_sums(members * residual[:, None], person) - held * means[-1]
-        influence -= regression.influence(response) @ by_coefficient
-        variances.append(np.einsum("ij,ij->j", influence, influence))
-        thirds.append(np.einsum("ij,ij,ij->j", influence, influence, influence))
+            slope = fitted * (1 - fitted / horizon)
+        if slope is not None or not by_coefficient:
+            by_coefficient = [group_sums(x, bins, weight=slope).T for bins in binnings]
+        residual, on_coefficients, own = response - fitted, regression.influence(response), []
+        for bins, count, cell, moved in zip(binnings, counts, cells, by_coefficient, strict=True):
+            mean = np.bincount(bins, residual) / count
+            influence = np.bincount(cell, residual - mean[bins], people * len(count)).reshape(people, -1)
+            influence -= on_coefficients @ moved
+            squares = influence * influence
+            own.append([mean, squares.sum(axis=0) / count**2, np.einsum("ij,ij->j", squares, influence) / count**3])
+        moments.append(np.hstack(own))
+    means, variances, thirds = np.transpose(moments, (1, 0, 2))
     return floats(means), floats(variances), floats(thirds)
 
 

@@ -1,10 +1,9 @@
 """The steps of each auxiliary method."""
 
-from functools import cached_property
-
 import numpy as np
 
 from waitmark.analyses.auxiliary.completion import Candidates, Imputed, RiskScore, impute_from_neighbours
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.groups import fixed_groups, labelled_groups
 from waitmark.analyses.steps import fitting
 from waitmark.analyses.urgency.completion import match_limits
@@ -44,14 +43,14 @@ class Auxiliary:
         self.by = [settings.by] if settings.by else []
         self.imputed: dict[str, Imputed] = {}
 
-    @cached_property
+    @once
     def intervals(self) -> Intervals:
         """Each candidate's follow-up, split wherever one of the section's columns changes."""
         if any(map(self.waitlist.extract.supplies, self.settings.columns)):
             raise InputError("[auxiliary] names waited, but donors are already compared at the same time. Remove it.")
         return self.waitlist.intervals("auxiliary", self.settings.columns)
 
-    @cached_property
+    @once
     def candidates(self) -> Candidates:
         """The cohort in the form that the imputation takes: follow-up, groups, working models and columns to match."""
         settings, intervals, cohort = self.settings, self.intervals, self.waitlist.cohort
@@ -74,12 +73,12 @@ class Auxiliary:
             cohort.follow_up, cohort.died, group, spells, tuple(models), match_limits(intervals, settings.match, {})
         )
 
-    @cached_property
+    @once
     def groups(self) -> dict[str, Bools]:
         """Which candidates are in each level of `by`. It is empty if `by` is not set."""
         return labelled_groups(self.intervals, self.settings.by, "auxiliary.by")
 
-    @cached_property
+    @once
     def sets(self) -> list["Auxiliary"]:
         """This chain, and then one for each further completed set of covariates."""
         return [self, *(Auxiliary(each, self.settings) for each in self.waitlist.sets(self.settings.columns)[1:])]

@@ -1,9 +1,9 @@
 """The steps of each landmark method."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import TypeVar
 
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.landmark import models
 from waitmark.analyses.missing.pooling import pool_cox, pool_models
 from waitmark.analyses.steps import fitting
@@ -36,7 +36,7 @@ class Landmark:
         self.own_fits: dict[str, CoxFit] = {}  # this set's, by step
         self._starts = {} if starts is None else starts
 
-    @cached_property
+    @once
     def _sets(self) -> list["Landmark"]:
         further = self.waitlist.sets(self.waitlist.columns_of(self.settings))[1:]
         return [self, *(Landmark(waitlist, self.settings, self.own_fits) for waitlist in further)]
@@ -56,7 +56,7 @@ class Landmark:
             self.own_fits[name] = fit
         return fit
 
-    @cached_property
+    @once
     def sections(self) -> CrossSections:
         """The cross-sections: who was waiting and active on each date, with their covariates then."""
         waitlist, settings, extract = self.waitlist, self.settings, self.waitlist.extract
@@ -69,7 +69,7 @@ class Landmark:
         ]
         return self.run("tables:cross-sections", build_cross_sections, extract, waitlist.cohort, intervals, days, terms)
 
-    @cached_property
+    @once
     def design(self) -> models.LandmarkDesign:
         """The design matrix, rows and strata that all the methods share."""
         formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
@@ -79,7 +79,7 @@ class Landmark:
                 self.waitlist.cohort, self.sections, formula=formula, strata=strata, horizon=horizon
             )
 
-    @cached_property
+    @once
     def unweighted(self) -> CoxFit:
         """The unweighted fit, which also gives the weighted fits their starting values."""
         _ = self.design  # built first, so that its errors keep their own name
@@ -94,7 +94,7 @@ class Landmark:
                 self._fits[method] = pool_cox(fits, encodings, self.sections.covariates)
         return self._fits[method]
 
-    @cached_property
+    @once
     def score(self) -> HazardModel:
         """The main method as a score for any date: its coefficients, with one baseline for all the cross-sections."""
         if (horizon := self.settings.horizon) is None:

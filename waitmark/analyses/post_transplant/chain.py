@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import cycle, islice
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.default_terms import without_idle_terms
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.post_transplant.regression import RestrictedMean, fit_recipient_cox, fit_restricted_mean
@@ -64,7 +64,7 @@ class PostTransplant:
 
     # Tables
 
-    @cached_property
+    @once
     def observed_recipients(self) -> Recipients:
         """The recipients, with their follow-up from transplant and their covariates as observed."""
         waitlist, columns = self.waitlist, parse_formula(self.settings.formula).columns
@@ -72,7 +72,7 @@ class PostTransplant:
             "tables:recipients", build_recipients, waitlist.extract, waitlist.cohort, columns, waitlist.study.cohort
         )
 
-    @cached_property
+    @once
     def recipient_sets(self) -> list[Recipients]:
         """The recipients, once for each completed set."""
         observed = self.observed_recipients
@@ -98,7 +98,7 @@ class PostTransplant:
     def _within(self) -> float:
         return math.inf if self.period_failure else self._selection_settings.within
 
-    @cached_property
+    @once
     def period_failure(self) -> str:
         """Why a period of selection that may be adapted had to be given up, or empty text if it was not.
 
@@ -167,7 +167,7 @@ class PostTransplant:
 
     # Models
 
-    @cached_property
+    @once
     def formula(self) -> str:
         """The study's formula, less any default term that cannot be estimated among the recipients."""
         return self.waitlist.fitted_formula("post_transplant", self.settings.formula, self.recipients.covariates)
@@ -178,7 +178,7 @@ class PostTransplant:
             raise InputError("This method needs a selection formula.")
         return self.settings.selection
 
-    @cached_property
+    @once
     def in_cox(self) -> Bools:
         """Which recipients the Cox models use: those who count as selected, or all if there is no selection model.
 
@@ -188,7 +188,7 @@ class PostTransplant:
             return np.ones(len(self.recipients), bool)
         return selected_recipients(self.recipients, self.population)
 
-    @cached_property
+    @once
     def restricted_mean(self) -> RestrictedMean:
         """The regression of the days lived after a transplant, up to the horizon."""
         name, formula, scale = "post-transplant:restricted-mean", self.formula, self.settings.scale
@@ -199,7 +199,7 @@ class PostTransplant:
             ]
             return replace(fits[0], model=pool_models([fit.model for fit in fits], self.recipients.covariates))
 
-    @cached_property
+    @once
     def cox(self) -> HazardModel:
         """The unweighted Cox model for death after a transplant."""
         formula, horizon, used = self.formula, self.horizon, self.in_cox
@@ -210,21 +210,21 @@ class PostTransplant:
             ]
             return pool_models(models, self.recipients.covariates[used])
 
-    @cached_property
+    @once
     def _selections(self) -> list[SelectionModel]:
         stated, rows = self._selection_settings.formula, self.population.covariates
         formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
         with fitting("selection model"):
             return [run("selection", fit_selection, x, formula=formula) for run, x in self._each(self.population_sets)]
 
-    @cached_property
+    @once
     def selection(self) -> SelectionModel:
         """The logistic model of which candidates are selected for a transplant."""
         models = self._selections
         with fitting("selection model"):
             return pool_selections(models, self.population.covariates)
 
-    @cached_property
+    @once
     def correction(self) -> SelectionCorrection:
         """The Cox model weighted for selection, and its comparison with the unweighted one."""
         settings, count = self._selection_settings, max(len(self.recipient_sets), len(self.population_sets))

@@ -1,10 +1,9 @@
 """The steps of each quality method."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.groups import group_codes, labelled_groups
 from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.quality.health import read_health, require_positive_start
@@ -34,7 +33,7 @@ class Quality:
         self.column = settings.state or settings.utility or ""
         self._estimates: dict[str, Estimate] = {}
 
-    @cached_property
+    @once
     def sets(self) -> list["Quality"]:
         """This chain, and then one for each further completed set of covariates."""
         return [self, *(Quality(each, self.settings) for each in self.waitlist.sets(self.settings.columns)[1:])]
@@ -52,19 +51,19 @@ class Quality:
         other.groups = self.groups
         return other
 
-    @cached_property
+    @once
     def intervals(self) -> Intervals:
         """Each candidate's follow-up, split wherever one of the section's columns changes."""
         if any(map(self.waitlist.extract.supplies, self.settings.columns)):
             raise InputError("[quality] names waited, but its covariates are those at listing. Remove it.")
         return self.waitlist.intervals("quality", self.settings.columns)
 
-    @cached_property
+    @once
     def health(self) -> Floats:
         """Each interval's utility, or the position of its state in the table of utilities."""
         return read_health(self.intervals, self.settings)
 
-    @cached_property
+    @once
     def time(self) -> QualityTime:
         """The quality-adjusted time that each candidate accrues, interval by interval, up to the horizon."""
         settings, waitlist = self.settings, self.waitlist
@@ -84,18 +83,18 @@ class Quality:
         """Each candidate's accrual of quality-adjusted time, in the form that the estimators take."""
         return self.time.paths
 
-    @cached_property
+    @once
     def design(self) -> tuple[Floats, Encoding]:
         """The design matrix of the covariates at listing, and its encoding."""
         return fit_design(self.settings.formula, self.intervals.at_listing())
 
-    @cached_property
+    @once
     def groups(self) -> dict[str, Ints]:
         """The positions in the cohort of the candidates in each level of `by`."""
         groups = labelled_groups(self.intervals, self.settings.by, "quality.by")
         return {label: ints(np.flatnonzero(in_group)) for label, in_group in groups.items()}
 
-    @cached_property
+    @once
     def pseudo(self) -> Floats:
         """Each candidate's pseudo-observation of quality-adjusted time, on the study's scale."""
         paths, scale = self.paths, self.settings.scale
@@ -103,7 +102,7 @@ class Quality:
             require_positive_start(paths, self.column)
         return self.run("pseudo-observations:quality", mean_and_pseudo, paths, paths.everyone, scale)[1]
 
-    @cached_property
+    @once
     def imputations(self) -> QualityImputations:
         """The completed data sets, for which the predictions of the `po` fit choose and shift the donors."""
         settings = self.settings
@@ -158,12 +157,12 @@ class Quality:
         completed = self.completed_days if "mi" in self.settings.methods else None
         return self.paths, {EVERYONE: self.paths.everyone} | self.groups, completed
 
-    @cached_property
+    @once
     def survival(self) -> pd.DataFrame:
         """The table of quality-adjusted survival curves, for everyone and for each group."""
         return self.run("survival:quality", survival_by_group, *self._marginal)
 
-    @cached_property
+    @once
     def means(self) -> pd.DataFrame:
         """The table of mean quality-adjusted time, for everyone and for each group."""
         return self.run("means:quality", means_by_group, *self._marginal)

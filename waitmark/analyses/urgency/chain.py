@@ -4,16 +4,18 @@ A method runs windows -> response -> regression -> pooling, as its row in `setti
 once, when it is first needed, so methods share the steps that they have in common.
 """
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import cast
+from functools import partial
+from typing import TypeVar, cast
 
 import numpy as np
 
+from waitmark.analyses.concurrency import Memo, once
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.steps import batches, fitting
-from waitmark.analyses.urgency.completion import Matching, complete_windows, completed_days
+from waitmark.analyses.urgency.completion import CompletedResponses, Matching, complete_windows
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
 from waitmark.analyses.urgency.regression import (
     Regressions,
@@ -33,12 +35,15 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.cox import CoxFit
 from waitmark.stats.gee import Correlation
 from waitmark.stats.imputation import Imputations
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import Scale
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows, build_windows
+
+T = TypeVar("T")
 
 _BATCH = 10  # imputations to a task; those of one task share a donor search
 
@@ -47,7 +52,7 @@ class Urgency:
     """Fits the urgency methods to one waitlist. `model(method)` runs every step that the method still needs.
 
     `pseudo` and `imputations` keep the row-level results of the methods fitted so far. A refit that is wanted for its
-    coefficients alone saves time with `needs_errors=False`.
+    coefficients alone saves time with `needs_errors=False`, and with `starts`: by method, a working model that is near.
 
     Where covariates are imputed, `sets` has a chain for each completed set, and `model` pools them. Everything else
     belongs to this chain's own set.
@@ -56,14 +61,15 @@ class Urgency:
     def __init__(self, waitlist: Waitlist, settings: UrgencySettings, *, needs_errors: bool = True) -> None:
         self.needs_errors = needs_errors
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
-        self.pseudo: dict[str, Floats] = {}
-        self.imputations: dict[str, Imputations] = {}
-        self.working_models: dict[str, WorkingModel] = {}
-        self._guides_in_days: dict[str, MeanModel] = {}
-        self._regressions: dict[str, Regressions] = {}
-        self._own_models: dict[str, DaysModel] = {}
-        self._models: dict[str, DaysModel] = {}
-        self._first = self
+        self.pseudo: Memo[str, Floats] = Memo()
+        self.imputations: Memo[str, Imputations] = Memo()
+        self.working_models: Memo[str, WorkingModel] = Memo()
+        self._guides_in_days: Memo[str, MeanModel] = Memo()
+        self._regressions: Memo[str, Regressions] = Memo()
+        self._own_models: Memo[str, DaysModel] = Memo()
+        self._models: Memo[str, DaysModel] = Memo()
+        self.starts: dict[str, CoxFit] = {}
+        self._origin: Urgency | None = None
 
     # Completed sets
 
@@ -72,28 +78,37 @@ class Urgency:
         """The covariates on which the fits depend, through the weights too."""
         return self.waitlist.columns_of(self.settings)
 
-    @cached_property
+    @property
+    def _first(self) -> "Urgency":
+        """The chain of the first set. One that held itself would keep its tables in memory after its last use."""
+        return self._origin or self
+
+    @property
     def sets(self) -> tuple["Urgency", ...]:
         """This chain, and then one for each further completed set."""
+        return (self, *self._further_sets)
+
+    @once
+    def _further_sets(self) -> list["Urgency"]:
         others = [Urgency(waitlist, self.settings) for waitlist in self.waitlist.sets(self.columns)[1:]]
         for other in others:
-            other._first = self._first
-        return (self, *others)
+            other._origin = self._first
+        return others
 
     # Tables
 
-    @cached_property
+    @once
     def intervals(self) -> Intervals:
         """Each candidate's follow-up, split wherever one of the section's columns changes."""
         return self.waitlist.intervals("urgency", self.settings.columns, waited_every=self.settings.spacing)
 
-    @cached_property
+    @once
     def windows(self) -> Windows:
         """A row for each window that each candidate entered, with their covariates at its start."""
         observed = self._first.observed_windows
         return replace(observed, covariates=self.waitlist.filled(observed.covariates, observed.candidate))
 
-    @cached_property
+    @once
     def observed_windows(self) -> Windows:
         """The same windows with their missing values left blank. They are built once for all the sets."""
         settings, waitlist = self.settings, self.waitlist
@@ -108,7 +123,7 @@ class Urgency:
             count=settings.windows,
         )
 
-    @cached_property
+    @once
     def first_window(self) -> Windows:
         """The rows of the window that starts at listing."""
         return self.windows.first()
@@ -121,11 +136,11 @@ class Urgency:
         """The study's formula, less any default term that cannot be estimated from the method's rows."""
         return self._formula if URGENCY_METHODS[method].uses_all_windows else self._formula_at_listing
 
-    @cached_property
+    @once
     def _formula(self) -> str:
         return self.waitlist.fitted_formula("urgency", self.settings.formula, self.windows.covariates)
 
-    @cached_property
+    @once
     def _formula_at_listing(self) -> str:
         where = " in the methods that use the first window alone"
         return self.waitlist.fitted_formula("urgency", self.settings.formula, self.first_window.covariates, where)
@@ -140,22 +155,20 @@ class Urgency:
 
         It stands in for the days lived in the window, which censoring may hide.
         """
-        if method not in self.pseudo:
-            cohort, rows, scale = self.waitlist.cohort, self.rows(method), self.settings.scale
-            if URGENCY_METHODS[method].estimator == "doubly-robust":
-                inputs = (cohort, rows, self.working_model(method), self.waitlist.weights.paths)
-                events = self.waitlist.censoring_settings.modelled_exits
-                self.pseudo[method] = self.run("doubly-robust", robust_response, *inputs, events=events, scale=scale)
-            else:
-                name, paths = f"pseudo-observations:{method}", self._paths(method)
-                self.pseudo[method] = self.run(name, pseudo_observations, cohort, rows, paths, scale=scale)
-        return self.pseudo[method]
+        return self.pseudo.of(method, partial(self._pseudo_observations, method))
+
+    def _pseudo_observations(self, method: str) -> Floats:
+        cohort, rows, scale = self.waitlist.cohort, self.rows(method), self.settings.scale
+        if URGENCY_METHODS[method].estimator == "doubly-robust":
+            inputs = (cohort, rows, self.working_model(method), self.waitlist.weights.paths)
+            events = self.waitlist.censoring_settings.modelled_exits
+            return self.run("doubly-robust", robust_response, *inputs, events=events, scale=scale)
+        name, paths = f"pseudo-observations:{method}", self._paths(method)
+        return self.run(name, pseudo_observations, cohort, rows, paths, scale=scale)
 
     def imputed(self, method: str) -> Imputations:
         """The method's completed data sets, which are drawn on the first call."""
-        if method not in self.imputations:
-            self.imputations[method] = self.impute(method)
-        return self.imputations[method]
+        return self.imputations.of(method, partial(self.impute, method))
 
     def impute(self, method: str, *, apart: Ints | None = None, excess_risk: float = 1.0) -> Imputations:
         """Draw the method's data sets, with this excess risk of death in recipients.
@@ -181,43 +194,43 @@ class Urgency:
         """
         if self.settings.scale != "logit":
             return cast(MeanModel, self.own_model(guide))
-        if guide not in self._guides_in_days:
-            pseudo = self.pseudo_observations(guide)
-            self._guides_in_days[guide] = self.regress(f"gee:{guide}-in-days", guide, [pseudo], scale="days").model()
-        return self._guides_in_days[guide]
+        responses, step = [self.pseudo_observations(guide)], f"gee:{guide}-in-days"
+        return self._guides_in_days.of(guide, lambda: self.regress(step, guide, responses, scale="days").model())
 
     def working_model(self, method: str) -> WorkingModel:
         """The Cox model for death that the method leans on, weighted if the method is."""
-        if method not in self.working_models:
-            tables = (self.waitlist.cohort, self.windows, self.intervals)
-            formula = self.settings.working or self.formula(method)
-            first = self._first.working_model(method) if self.waitlist.number else None
-            like = first.fit if first and not first.penalised else None
-            self.working_models[method] = self.run(
-                f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula, like=like
-            )
-        return self.working_models[method]
+        return self.working_models.of(method, partial(self._working_model, method))
 
-    def responses(self, method: str) -> list[Floats]:
+    def _working_model(self, method: str) -> WorkingModel:
+        tables = (self.waitlist.cohort, self.windows, self.intervals)
+        formula = self.settings.working or self.formula(method)
+        first = self._first.working_model(method) if self.waitlist.number else None
+        like = first.fit if first and not first.penalised else self.starts.get(method)
+        return self.run(
+            f"working-model:{method}", fit_working_model, *tables, self._paths(method), formula=formula, like=like
+        )
+
+    def responses(self, method: str) -> Sequence[Floats]:
         """What is regressed: one response, or one for each completed data set."""
         if not URGENCY_METHODS[method].imputes:
             return [self.pseudo_observations(method)]
-        return list(on_scale(completed_days(self.rows(method), self.imputed(method)), self.settings.scale))
+        return CompletedResponses.of(self.rows(method), self.imputed(method), self.settings.scale)
 
     def response(self, method: str) -> Floats:
         """The response to which a regression method was fitted. For imputation, it is the mean over the data sets."""
         self.own_model(method)
-        return floats(np.mean(self.responses(method), axis=0))
+        responses = self.responses(method)
+        return floats(sum(responses, np.zeros(1)) / len(responses))
 
     # Regression and pooling
 
     def regressions(self, method: str) -> Regressions:
         """The method's GEE fits before any pooling, one for each of its responses."""
-        if method not in self._regressions:
-            self._regressions[method] = self.regress(f"gee:{method}", method, self.responses(method))
-        return self._regressions[method]
+        return self._regressions.of(method, lambda: self.regress(f"gee:{method}", method, self.responses(method)))
 
-    def regress(self, step: str, method: str, responses: list[Floats], *, scale: Scale | None = None) -> Regressions:
+    def regress(
+        self, step: str, method: str, responses: Sequence[Floats], *, scale: Scale | None = None
+    ) -> Regressions:
         """Fit any responses as the method fits its own: on its rows, with its formula and working correlation."""
         rows, settings = self.rows(method), self.settings
         return self.run(
@@ -238,9 +251,7 @@ class Urgency:
 
     def model(self, method: str) -> DaysModel:
         """The method's finished model, pooled over the completed sets of covariates if there are several."""
-        if method not in self._models:
-            self._models[method] = self.pooled(method, [each.own_model(method) for each in self.sets])
-        return self._models[method]
+        return self._models.of(method, lambda: self.pooled(method, [each.own_model(method) for each in self.sets]))
 
     def pooled(self, method: str, models: list[DaysModel]) -> DaysModel:
         """Pool the method's models, one for each completed set."""
@@ -251,11 +262,9 @@ class Urgency:
 
     def own_model(self, method: str) -> DaysModel:
         """The method's model on this chain's own set, pooled over its imputed death times if it has any."""
-        if method not in self._own_models:
-            paths = self._paths(method)
-            with self.fitting(method):
-                self._own_models[method] = self._fit(method, paths)
-        return self._own_models[method]
+        paths = self._paths(method)
+        with self.fitting(method):
+            return self._own_models.of(method, partial(self._fit, method, paths))
 
     def _fit(self, method: str, paths: HazardPaths | None) -> DaysModel:
         properties, cohort = URGENCY_METHODS[method], self.waitlist.cohort
@@ -290,10 +299,16 @@ class Urgency:
     @property
     def working_penalties(self) -> dict[str, str]:
         """The reason for the penalty, for each method whose working model needed one."""
-        return {m: model.penalised for each in self.sets for m, model in each.working_models.items() if model.penalised}
+        fitted = ((method, model) for each in self.sets for method, model in self.in_order(each.working_models).items())
+        return {method: model.penalised for method, model in fitted if model.penalised}
+
+    def in_order(self, by_method: dict[str, T]) -> dict[str, T]:
+        """Results in the order of the study's methods, each after its guide, in whatever order they were computed."""
+        order = [name for method in self.settings.methods for name in (URGENCY_METHODS[method].guide, method)]
+        return {name: by_method[name] for name in (*order, *URGENCY_METHODS) if name and name in by_method}
 
     def varied(self, **changes: object) -> "Urgency":
         """A new chain on the same windows, with some settings of the fit changed, such as `correlation`."""
         other = Urgency(self.waitlist, self.settings.model_copy(update=changes))
-        other.intervals, other.windows, other._first = self.intervals, self.windows, self
+        other.intervals, other.windows, other._origin = self.intervals, self.windows, self
         return other

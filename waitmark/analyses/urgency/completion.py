@@ -1,6 +1,8 @@
 """Completes the censored windows with death times drawn from like candidates who were followed for longer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from waitmark.stats.arrays import Floats, Ints, floats, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
 from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.imputation import Imputations, WindowedCohort, impute
+from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -115,12 +118,36 @@ def complete_windows(
     return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed, excess_risk=excess)
 
 
-def completed_days(windows: Windows, imputations: Imputations) -> Floats:
-    """The days lived in each row's window, for each completed data set.
+@dataclass(frozen=True)
+class CompletedResponses(Sequence[Floats]):
+    """The days lived in each row's window, on a scale, for each completed data set.
 
-    An imputed time completes the windows that a candidate had entered, and does not add later ones.
+    An imputed time completes the windows that a candidate had entered, and does not add later ones. A data set's values
+    are computed when they are asked for, since those of all the sets together can fill the memory.
     """
-    return floats(np.minimum(imputations.death[:, windows.candidate] - windows.start, windows.horizon))
+
+    death: Floats
+    candidate: Ints
+    start: Floats
+    horizon: float
+    scale: Scale
+
+    @classmethod
+    def of(cls, windows: Windows, imputations: Imputations, scale: Scale) -> "CompletedResponses":
+        """The responses of these windows."""
+        return cls(imputations.death, windows.candidate, windows.start, windows.horizon, scale)
+
+    def __len__(self) -> int:
+        return len(self.death)
+
+    def __getitem__(self, number: Any) -> Any:
+        death = self.death[number].take(self.candidate, axis=-1)
+        return on_scale(np.minimum(death - self.start, self.horizon), self.scale)
+
+
+def completed_days(windows: Windows, imputations: Imputations) -> Floats:
+    """The days lived in each row's window (columns), for each completed data set (rows)."""
+    return floats(CompletedResponses.of(windows, imputations, "days")[:])
 
 
 def imputed_survival(cohort: Cohort, imputations: Imputations, *, horizon: float) -> Curve:

@@ -9,9 +9,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.completion import completed_days
+from waitmark.analyses.urgency.completion import CompletedResponses
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
 from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
@@ -20,7 +21,7 @@ from waitmark.stats.arrays import Floats, group_sums
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.excess_risk import Transplants
 from waitmark.stats.logit_mean import LogitMean
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import Scale
 from waitmark.stats.weights import HazardPaths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -36,7 +37,7 @@ class Shifted(NamedTuple):
 
 def with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[float]) -> list[Shifted]:
     """The method's model under each excess risk, pooled over the completed sets. At 1 it is the main model itself."""
-    by_set = [own_with_excess_risks(each, method, excess_risks) for each in urgency.sets]
+    by_set = in_each_set(urgency.sets, lambda each: own_with_excess_risks(each, method, excess_risks))
     rows = urgency.rows(method).covariates
     with urgency.fitting(method):
         return [
@@ -60,7 +61,7 @@ def own_with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[
 def _imputed(urgency: Urgency, method: str, excess_risk: float) -> Shifted:
     rows, settings = urgency.rows(method), urgency.settings
     drawn = urgency.impute(method, excess_risk=excess_risk)
-    responses = list(on_scale(completed_days(rows, drawn), settings.scale))
+    responses = CompletedResponses.of(rows, drawn, settings.scale)
     fits = urgency.regress(f"gee:{method}-excess-risk-{excess_risk:g}", method, responses)
     shift = np.mean(drawn.death > rows.horizon) - np.mean(urgency.imputed(method).death > rows.horizon)
     return Shifted(pool_regressions(fits, rule=settings.pooling), float(shift))

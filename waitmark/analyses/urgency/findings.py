@@ -1,6 +1,7 @@
 """What the urgency models contribute to a published version."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
 from waitmark.analyses.urgency.bootstrap import Bootstrapped, bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.completion import completed_days, imputed_survival
+from waitmark.analyses.urgency.completion import CompletedResponses, imputed_survival
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Ints
+from waitmark.stats.arrays import Floats, Ints
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
@@ -53,11 +54,8 @@ def urgency_findings(urgency: Urgency) -> Findings:
     )
     if (found := effects(primary, urgency.first_window.covariates)) is not None:
         findings |= Findings(tables={"urgency_effects": found})
-    if urgency.pseudo:
-        parts = [
-            _row_keys(cohort, urgency.rows(m)).assign(method=m, pseudo=pseudo) for m, pseudo in urgency.pseudo.items()
-        ]
-        findings |= Findings(private={"pseudo_observations": pd.concat(parts, ignore_index=True)})
+    if pseudo := urgency.in_order(urgency.pseudo):
+        findings |= Findings(private_in_parts={"pseudo_observations": partial(_pseudo_rows, urgency, pseudo)})
     return findings | _imputation_findings(urgency) if urgency.imputations else findings
 
 
@@ -83,7 +81,7 @@ def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bo
             "follow-up, which can overstate the days lived. Use fewer windows or a shorter horizon."
         )
         notices.append(Notice("short-follow-up", message))
-    for method, drawn in urgency.imputations.items():
+    for method, drawn in urgency.in_order(urgency.imputations).items():
         faults = {
             f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
             f"{drawn.without_donors:,} had no donor and were imputed as surviving": drawn.without_donors,
@@ -118,16 +116,26 @@ def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:
     return pd.DataFrame(tests, columns=["method", "term", "coefficients", "f", "df", "p"])
 
 
+def _pseudo_rows(urgency: Urgency, pseudo: Mapping[str, Floats]) -> Iterator[pd.DataFrame]:
+    for method, values in pseudo.items():
+        yield _row_keys(urgency.waitlist.cohort, urgency.rows(method)).assign(method=method, pseudo=values)
+
+
+def _imputed_rows(urgency: Urgency, every_draw: Mapping[str, Imputations]) -> Iterator[pd.DataFrame]:
+    cohort = urgency.waitlist.cohort
+    for method, drawn in every_draw.items():
+        rows = urgency.rows(method)
+        keys, is_imputed = _row_keys(cohort, rows).assign(method=method), rows.censorings(cohort)
+        for number, days in enumerate(CompletedResponses.of(rows, drawn, "days"), start=1):
+            yield keys.assign(imputation=number, days=days, is_imputed=is_imputed)
+
+
 def _imputation_findings(urgency: Urgency) -> Findings:
     cohort, horizon = urgency.waitlist.cohort, urgency.windows.horizon
-    completed, pooling = [], []
-    every_draw = {m: Imputations.joined([each.imputed(m) for each in urgency.sets]) for m in urgency.imputations}
-    for method, drawn in every_draw.items():
-        rows, estimate = urgency.rows(method), urgency.model(method).estimate
-        keys = _row_keys(cohort, rows)
-        is_imputed = rows.censorings(cohort)
-        for number, days in enumerate(completed_days(rows, drawn), start=1):
-            completed.append(keys.assign(method=method, imputation=number, days=days, is_imputed=is_imputed))
+    imputations, pooling = urgency.in_order(urgency.imputations), []
+    every_draw = {m: Imputations.joined([each.imputed(m) for each in urgency.sets]) for m in imputations}
+    for method in imputations:
+        estimate = urgency.model(method).estimate
         if isinstance(estimate, PooledEstimate):
             columns = {"df": estimate.df, "missing_information": estimate.missing_information}
             pooling.append(
@@ -141,15 +149,15 @@ def _imputation_findings(urgency: Urgency) -> Findings:
                 )
             )
     # The imputed survival curve comes from one method: one that uses the first window alone, if there is any.
-    source = min(urgency.imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)
+    source = min(imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)
     counts = {
         method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
-        for method, drawn in urgency.imputations.items()
+        for method, drawn in imputations.items()
     }
     return Findings(
         curves={"mi": urgency.run("survival:mi", imputed_survival, cohort, every_draw[source], horizon=horizon)},
         tables={"pooling": pd.concat(pooling, ignore_index=True)},
-        private={"imputed_windows": pd.concat(completed, ignore_index=True)},
+        private_in_parts={"imputed_windows": partial(_imputed_rows, urgency, every_draw)},
         facts={"imputation": counts},
         warnings=curve_disagreement(urgency, source),
     )

@@ -1,6 +1,6 @@
 """Reruns the urgency chain on some of the candidates, for the bootstrap and for validation, without querying again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import CensoringSettings, Study, UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints, ints, offsets_of
+from waitmark.stats.cox import CoxFit
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
@@ -67,16 +68,30 @@ class Inputs:
     censoring: CensoringSettings | None
     settings: UrgencySettings
     default_terms: dict[str, tuple[str, ...]]
+    starts: dict[str, CoxFit] = field(default_factory=dict)  # as in `Urgency`
 
     @classmethod
-    def of(cls, urgency: Urgency, methods: tuple[str, ...]) -> "Inputs":
-        """Take from a chain what these methods need. The first becomes the primary one, and no bootstrap is run."""
+    def of(cls, urgency: Urgency, methods: tuple[str, ...], *, is_fitted: bool = True) -> "Inputs":
+        """Take from a chain what these methods need. The first becomes the primary one, and no bootstrap is run.
+
+        If the chain `is_fitted`, a refit's working models start from its own, which saves steps of Newton's method.
+        """
         waitlist = urgency.waitlist
         is_weighted = any(URGENCY_METHODS[method].is_weighted for method in methods)
         spells = waitlist.censoring_intervals if is_weighted else None
         settings = urgency.settings.model_copy(update={"bootstrap": 0, "methods": methods, "primary": methods[0]})
         tables = (waitlist.cohort, spells, urgency.intervals, urgency.windows)
-        return cls(*tables, waitlist.study.censoring, settings, waitlist.default_terms)
+        fitted = (method for method in methods if URGENCY_METHODS[method].has_working_model and is_fitted)
+        starts = {method: model.fit for method in fitted if not (model := urgency.working_model(method)).penalised}
+        return cls(*tables, waitlist.study.censoring, settings, waitlist.default_terms, starts)
+
+    def whole(self, seed: int) -> Urgency:
+        """A new urgency chain on everyone, which shares these tables. The caller must give it censoring models."""
+        study = Study.model_construct(seed=seed, censoring=self.censoring, urgency=self.settings)
+        chain = Urgency(Waitlist(run_directly, _NO_EXTRACT, study), self.settings)
+        chain.waitlist.cohort, chain.waitlist.default_terms = self.cohort, self.default_terms
+        chain.intervals, chain.windows, chain.starts = self.intervals, self.windows, self.starts
+        return chain
 
     def chain(self, chosen: Ints, person: Ints, seed: int) -> Urgency:
         """A new urgency chain on the chosen candidates, who may repeat. `person` says which are the same person."""
@@ -87,6 +102,6 @@ class Inputs:
             Urgency(waitlist, self.settings, needs_errors=False),
             rows_of(windows.candidate, chosen),
         )
-        chain.intervals = _taken(self.intervals, chosen)
+        chain.intervals, chain.starts = _taken(self.intervals, chosen), self.starts
         chain.windows = replace(windows.take(rows), candidate=candidate)
         return chain

@@ -1,8 +1,10 @@
 """Validates a study's scores on held-out candidates, and gathers the tables and warnings."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
+from waitmark.analyses.concurrency import together
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.urgency.chain import Urgency
@@ -62,7 +64,7 @@ def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark
     try:
         if of_urgency := {name: model for name, model in models.items() if name != LANDMARK}:
             findings |= _at_listing(judge, of_urgency, latent)
-        judgements = list(_judgements(judge, models, main, latent))
+        judgements = together(_judgements(judge, models, main, latent))
     except InputError:
         raise
     except WaitmarkError as error:
@@ -76,12 +78,14 @@ def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark
 
 def _judgements(
     judge: Judge, models: Mapping[str, ModelScore], main: Sequence[str], latent: Floats | None
-) -> Iterator[Judgement]:
-    """Judge each model at its own horizon. The compared scores have rows of their own at the first horizon alone."""
+) -> Iterator[Callable[[], Judgement]]:
+    """The calls that judge each model at its own horizon. The compared scores have rows at the first horizon alone."""
     for number, horizon in enumerate(dict.fromkeys(model.horizon for model in models.values())):
         own = {name: model for name, model in models.items() if model.horizon == horizon}
         for occasion in judge.occasions(horizon):
-            yield judge.judge(occasion, own, [x for x in main if x in own], latent=latent, has_own_rows=not number)
+            yield partial(
+                judge.judge, occasion, own, [x for x in main if x in own], latent=latent, has_own_rows=not number
+            )
 
 
 def _at_listing(judge: Judge, models: Mapping[str, ModelScore], latent: Floats | None) -> Findings:

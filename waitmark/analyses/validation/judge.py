@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.censoring import at_risk
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.missing.completion import filled
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.validation.accuracy import (
@@ -93,7 +93,7 @@ class Judge:
         used += [set(each.columns) for each in (self.in_use, *self.further) if each]
         self._columns = sorted({"active", *self.by}.union(*used, censoring.columns if censoring else ()))
 
-    @cached_property
+    @once
     def intervals(self) -> Intervals:
         """The intervals of every column that is needed, with missing values left blank."""
         waitlist, urgency = self.waitlist, self.waitlist.study.urgency
@@ -101,7 +101,7 @@ class Judge:
         every = urgency.spacing if urgency else self._guide.horizon
         return waitlist.observed_intervals("validation", self._columns, events=events, waited_every=every)
 
-    @cached_property
+    @once
     def completed(self) -> list[pd.DataFrame]:
         """The completed sets to predict from, which are drawn from the other values at listing alone.
 
@@ -113,17 +113,17 @@ class Judge:
             return []
         return waitlist.complete("held-out candidates", waitlist.incomplete.without_future(), is_reported=False)
 
-    @cached_property
+    @once
     def listings(self) -> CrossSections:
         """Everyone at listing, as one section."""
         return listings(self.intervals)
 
-    @cached_property
+    @once
     def groups(self) -> pd.DataFrame:
         """Each candidate's subgroups."""
         return subgroups(self.listings.covariates[list(self.by)])
 
-    @cached_property
+    @once
     def correction(self) -> Correction:
         """The censoring weights of these candidates, and the risk scores for the working model."""
         waitlist, observed, settings = self.waitlist, self.intervals, self.waitlist.study.censoring

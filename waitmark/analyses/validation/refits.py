@@ -36,7 +36,7 @@ def urgency_refits(urgency: Urgency, split: Split) -> list[Refit]:
         parts = batches(split.folds.max() + 1, 1)
         return run.map("validation:fits", refit_fold, parts, Inputs.of(urgency, methods), split.folds, seed)
     try:
-        inputs = Inputs.of(Urgency(split.training, urgency.settings), methods)
+        inputs = Inputs.of(Urgency(split.training, urgency.settings), methods, is_fitted=False)
     except WaitmarkError as error:
         return [Refit(failures=dict.fromkeys(methods, str(error)))]
     nobody = ints(np.full(len(inputs.cohort), -1))

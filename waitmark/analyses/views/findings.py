@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.characteristics import MAX_LEVELS, levels_of
+from waitmark.analyses.concurrency import once
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.landmark.chain import Landmark
@@ -105,17 +105,17 @@ class _Sources:
         self.described = list(characteristics["column"].unique())
         self.counted = sorted(set(characteristics["column"][characteristics["level"] != ""]))
 
-    @cached_property
+    @once
     def diagnosis(self) -> str | None:
         """A registry's column of diagnosis groups, unless `report.by` asks for other groups."""
         usual = () if self.waitlist.study.report.by else subgroup_columns(self.waitlist.extract, ValidationSettings())
         return next((name for name in _DIAGNOSES if name in usual), None)
 
-    @cached_property
+    @once
     def in_use(self) -> ComparedScore | None:
         return score_in_use(self.waitlist.extract, self.waitlist.study.validation) if self.model else None
 
-    @cached_property
+    @once
     def intervals(self) -> Intervals:
         """The intervals of every column that a view needs, with missing values left blank."""
         columns = {*self.described, *([self.diagnosis] if self.diagnosis else [])}
@@ -123,7 +123,7 @@ class _Sources:
             columns |= {"active", self.in_use.name, *parse_formula(self.model.encoding.formula).columns}
         return self.waitlist.observed_intervals("views", sorted(columns), waited_every=self.horizon)
 
-    @cached_property
+    @once
     def groups(self) -> ReportGroups:
         """The diagnosis groups at listing, or else the report's groups."""
         if self.diagnosis and 1 < (values := self.intervals.at_listing()[self.diagnosis]).nunique() <= MAX_LEVELS:

@@ -1,0 +1,172 @@
+"""The matrix of weights, with a row for each row of a fit and a column for each event time, a block at a time.
+
+A national list has a billion such weights, so they are never stored. A block is computed into one buffer that fits in
+the processor's cache, and is used there by a matrix product or a short kernel.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from waitmark.stats.arrays import Floats, Ints, ints, narrow
+from waitmark.stats.compiled import kernel
+from waitmark.stats.paths import HazardPaths
+from waitmark.stats.risk_sets import count_up_to
+
+_CELLS = 2**16  # the most weights in a block, unless one row alone has more
+
+
+class WeightedRows(NamedTuple):
+    """What is needed to compute the weight of each row of a Cox fit at each of its event times.
+
+    Row i is at risk at `times[first[i]:last[i]]`. With H the cumulative hazard of `candidate[i]` strictly before
+    `shift[i] + times[k]`, its weight at event time k is
+
+        min(exp(H - spent[i] - ratio[i] * stabiliser[k]), cap).
+
+    The last term is 0 unless the weights are stabilised. Then `ratio` is the row's hazard ratio in the stabilising
+    model, and `stabiliser` is that model's cumulative baseline.
+    """
+
+    candidate: Ints
+    shift: Floats  # added to a time on the row's clock to give the time since listing
+    spent: Floats  # the candidate's cumulative hazard when the row's weight restarts
+    ratio: Floats
+    stabiliser: Floats
+    times: Floats
+    first: Ints
+    last: Ints
+
+
+class Block(NamedTuple):
+    """The weights of some rows at a stretch of the event times. A row weighs 0 where it is not at risk."""
+
+    rows: Ints
+    times: slice
+    weight: Floats  # the caller may alter it; the next block overwrites it
+
+
+class WeightBlocks:
+    """The weights of every row that is ever at risk. Each iteration computes them afresh, as one `Block` after another.
+
+    The rows come in the given `order`. By default, those with the same clock and times come together, since they can
+    share the search for the baseline hazard.
+    """
+
+    def __init__(self, paths: HazardPaths, rows: WeightedRows, order: Ints | None = None) -> None:
+        if order is None:
+            keys = (rows.last, np.searchsorted(np.unique(rows.shift), rows.shift), rows.first)
+            order = np.lexsort([narrow(key) for key in keys])
+        self._paths, self._rows, self._order = paths, rows, ints(order[(rows.first < rows.last)[order]])
+        self._extents = _extents(rows.first[self._order], rows.last[self._order], _CELLS).tolist()
+
+    def __iter__(self) -> Iterator[Block]:
+        paths, widest = self._paths, max((high - low for _, _, low, high in self._extents), default=0)
+        buffer, moments = np.empty(max(_CELLS, widest)), np.empty(widest)
+        baseline = np.empty((len(paths.stratum_offsets) - 1, paths.rate.shape[1], widest))
+        found = np.empty(len(baseline), np.int64)
+        for begin, end, low, high in self._extents:
+            chosen, weight = self._order[begin:end], buffer[: (end - begin) * (high - low)].reshape(end - begin, -1)
+            _fill_hazards(paths, self._rows, chosen, low, moments, baseline, found, weight)
+            _exponentiate(self._rows, chosen, low, paths.cap, weight)
+            yield Block(chosen, slice(low, high), weight)
+
+
+@kernel
+def _extents(first: Ints, last: Ints, cells: int) -> Ints:
+    """Divide rows into blocks. Each line of the result has the limits of a block's rows, and then of its times.
+
+    A row joins a block only if their times overlap, so a block never spans two strata.
+    """
+    extents, count, begin = np.empty((len(first), 4), np.int64), 0, 0
+    while begin < len(first):
+        end, low, high = begin + 1, first[begin], last[begin]
+        while end < len(first) and first[end] < high and last[end] > low:
+            if (end + 1 - begin) * (max(high, last[end]) - min(low, first[end])) > cells:
+                break
+            end, low, high = end + 1, min(low, first[end]), max(high, last[end])
+        extents[count, 0], extents[count, 1], extents[count, 2], extents[count, 3] = begin, end, low, high
+        count, begin = count + 1, end
+    return extents[:count]
+
+
+@kernel
+def _fill_hazards(
+    paths: HazardPaths,
+    rows: WeightedRows,
+    chosen: Ints,
+    low: int,
+    moments: Floats,
+    baseline: Floats,
+    found: Ints,
+    out: Floats,
+) -> None:
+    """Set `out[b, k]` to the cumulative hazard of row `chosen[b]` just before the time `low + k`, where it is at risk.
+
+    The rest is working space, which holds for as long as the rows have one shift. `moments` are the block's times since
+    listing, and `baseline[s, cause, :found[s]]` is the cumulative baseline just before each.
+    """
+    offsets, stop, rate, before, stratum, opening, jumps, edges, cumulative, _ = paths
+    candidate, shift, _, _, _, times, first, last = rows
+    own_times, one = times[low : low + out.shape[1]], np.uint64(1)
+    for b in range(len(chosen)):
+        i = chosen[b]
+        if b == 0 or shift[i] != shift[chosen[b - 1]]:
+            own_shift = shift[i]
+            for k in range(len(own_times)):
+                moments[k] = own_shift + own_times[k]
+            for s in range(len(found)):
+                found[s] = 0
+        v, final = offsets[candidate[i]], offsets[candidate[i] + 1] - 1
+        begin, size = first[i] - low, last[i] - low
+        while begin < size:  # the times in `begin:end` fall in the candidate's interval v
+            v = count_up_to(stop, v, final, moments[begin], False)
+            end, s = size if v == final else count_up_to(moments, begin, size, stop[v], True), stratum[v]
+            jump = edges[s]
+            for k in range(found[s], size):
+                jump = count_up_to(jumps, jump, edges[s + 1], moments[k], False)
+                for cause in range(rate.shape[1]):
+                    baseline[s, cause, k] = cumulative[jump + s, cause]
+            found[s], earlier = max(found[s], size), before[v]
+            for cause in range(rate.shape[1]):
+                ratio, opened = rate[v, cause], cumulative[opening[v] + s, cause]
+                for at in range(np.uint64(begin), np.uint64(end), one):  # an unsigned index lets the loop be vectorised
+                    out[b, at] = (out[b, at] if cause else earlier) + ratio * (baseline[s, cause, at] - opened)
+            begin = end
+
+
+@kernel
+def _exponentiate(rows: WeightedRows, chosen: Ints, low: int, cap: float, out: Floats) -> None:
+    """Turn the hazards of `_fill_hazards` into weights, with 0 where a row is not at risk."""
+    stabiliser = rows.stabiliser[low:]
+    for b in range(len(chosen)):
+        i = chosen[b]
+        begin, end, spent, ratio = rows.first[i] - low, rows.last[i] - low, rows.spent[i], rows.ratio[i]
+        for k in range(begin):
+            out[b, k] = 0.0
+        for at in range(np.uint64(begin), np.uint64(end)):
+            weight = exponential(out[b, at] - spent - ratio * stabiliser[at])
+            out[b, at] = cap if weight > cap else weight
+        for at in range(np.uint64(end), np.uint64(out.shape[1])):
+            out[b, at] = 0.0
+
+
+@kernel
+def exponential(x: float) -> float:
+    """exp(x) to within two units in the last place, with x held between -708 and 709.
+
+    The C library's takes about eight times as long, since a loop that calls it cannot be vectorised. This writes
+    x = n log(2) + r, and multiplies the Taylor series of exp(r) by a power of 2 that is made from the bits of n.
+    """
+    x = 709.0 if x > 709 else -708.0 if x < -708 else x
+    rounded = x * 1.4426950408889634 + 1.5 * 2.0**52  # the sum has no bits for a fraction, and n in its last ones
+    n = rounded - 1.5 * 2.0**52
+    r = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10  # log(2) in two parts
+    r2 = r * r
+    r4 = r2 * r2
+    rest = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    rest += r4 * ((1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800)))
+    rest += r4 * r4 * (1 / 479001600 + r * (1 / 6227020800))
+    power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    return float((1 + (r + (r2 * (1 / 2 + r * (1 / 6)) + r4 * rest))) * power)
