@@ -12,7 +12,7 @@ from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import Bools, Floats, Ints, codes
+from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats
 from waitmark.stats.cox import CoxFit, fit_cox
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import Estimate
@@ -79,8 +79,8 @@ def fit_censoring(
     fit, encoding, predictor = None, None, np.zeros(len(stratum))
     if cohort.censored_by(events).any():
         x, encoding = fit_design(formula, intervals.covariates, intercept=False)
-        fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms)
-        predictor = fit.predictor(x)
+        fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms, overwrite=True)
+        predictor = floats(x @ fit.coef)  # the fit has centred x
     rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
     steps = StepFunctions(intervals.offsets, intervals.stop, predictor)
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from waitmark.errors import ModelError
-from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
+from waitmark.stats.arrays import Floats, Ints, floats, group_sums, ints, weighted_gram
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
@@ -17,6 +17,7 @@ Ties = Literal["breslow", "efron"]
 
 MAX_ITERATIONS = 60
 _CONVERGED = 1e-16  # the fit has converged once the next Newton step, in squared standard errors, is below this
+_MOST_CELLS = 2**26  # in a matrix with a row for each row of the fit; further columns take another pass
 _FLAT = 1e7  # a variance that grows by this factor while the likelihood stalls belongs to an infinite coefficient
 
 
@@ -145,32 +146,46 @@ class PartialLikelihood:
         """The risk-weighted mean of the centred covariates at each event time."""
         return floats(group_sums(state.piece_mean, self.piece_slot) / np.bincount(self.piece_slot)[:, None])
 
-    def score_residuals(self, state: State, factor: Floats | None = None) -> Floats:
-        """Each row's weighted contribution to the score. `factor` multiplies the covariates at each event time."""
-        hazard, weight = state.piece_hazard[:, None], self.weight[:, None]
+    def score_residuals(self, state: State, factor: Floats | None = None, *, cluster: Ints | None = None) -> Floats:
+        """Each row's weighted contribution to the score or, given each row's `cluster`, each cluster's.
+
+        `factor` multiplies the covariates at each event time.
+        """
+        hazard, weight = state.piece_hazard[:, None], self.weight
         if factor is not None:
-            hazard, weight = hazard * factor[self.piece_slot, None], weight * factor[self.slot, None]
+            hazard, weight = hazard * factor[self.piece_slot, None], weight * factor[self.slot]
+        cluster = ints(np.arange(len(self.x))) if cluster is None else cluster
         sums = self.exposure(np.hstack([hazard, hazard * state.piece_mean]))  # one pass, since weights can be costly
-        residuals = sums[:, :1] * self.x
-        np.subtract(sums[:, 1:], residuals, out=residuals)
-        residuals *= state.risk[:, None]
-        residuals[self.events] += weight * (self.event_x - self.event_means(state)[self.slot])
+        residuals = group_sums(self.x, cluster, weight=-state.risk * sums[:, 0])
+        residuals += group_sums(sums, cluster, weight=state.risk)[:, 1:]
+        observed = self.event_x - self.event_means(state)[self.slot]
+        residuals += group_sums(observed, cluster[self.events], len(residuals), weight=weight)
         return residuals
 
-    def influence_through(self, state: State, by_jump: Floats, by_coefficient: Floats) -> Floats:
+    def influence_through(
+        self, state: State, by_jump: Floats, by_coefficient: Floats, *, cluster: Ints | None = None
+    ) -> Floats:
         """Each row's influence on statistics that are computed from this fit, by way of its baseline and coefficients.
 
         `by_jump` holds the statistics' derivatives in each jump of the baseline. `by_coefficient` holds their
         derivatives in each coefficient, with that baseline held fixed. Both have a column for each statistic, as does
-        the result. The likelihood must use Breslow's ties.
+        the result. Given each row's `cluster`, it has a row for each cluster. The likelihood must use Breslow's ties.
         """
         by_log_jump = by_jump * self.baseline(state).hazard[:, None]
-        slope = by_coefficient - state.piece_mean.T @ by_log_jump
-        added = self.score_residuals(state) @ (inverse_information(state.information) @ slope)
-        by_event = by_log_jump / self.piece_weight[:, None]
-        added -= state.risk[:, None] * self.sets.by_row(floats(by_event * state.piece_hazard[:, None]))
-        added[self.events] += self.weight[:, None] * by_event[self.slot]
-        return floats(added)
+        slope = inverse_information(state.information) @ (by_coefficient - state.piece_mean.T @ by_log_jump)
+        # An event at a time adds its covariates times `slope`, and this. Being at risk takes away its expected share.
+        by_event = by_log_jump / self.piece_weight[:, None] - state.piece_mean @ slope
+        cluster, hazard = ints(np.arange(len(self.x))) if cluster is None else cluster, state.piece_hazard[:, None]
+        added = np.empty((int(cluster.max()) + 1, slope.shape[1]))
+        for own in np.array_split(np.arange(slope.shape[1]), -(-len(self.x) * slope.shape[1] // _MOST_CELLS)):
+            sums = self.sets.by_row(np.hstack([hazard, hazard * by_event[:, own]]))
+            observed = self.event_x @ slope[:, own] + by_event[self.slot][:, own]
+            added[:, own] = (
+                group_sums(observed, cluster[self.events], len(added), weight=self.weight)
+                - group_sums(sums, cluster, weight=state.risk)[:, 1:]
+                - group_sums(self.x, cluster, weight=state.risk * sums[:, 0]) @ slope[:, own]
+            )
+        return added
 
     def baseline(self, state: State) -> Baseline:
         """The estimate of the baseline hazard at the coefficients of `state`."""
@@ -259,7 +274,7 @@ def fit_cox(
             raise ModelError(
                 f"{counted(int(clusters), 'cluster')} cannot support {counted(len(terms), 'term')}. Use fewer terms."
             )
-        influence = group_sums(likelihood.score_residuals(state), cluster) @ model_cov
+        influence = likelihood.score_residuals(state, cluster=cluster) @ model_cov
         cov = influence.T @ influence
     return CoxFit(
         terms=tuple(terms),

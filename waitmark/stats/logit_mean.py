@@ -126,7 +126,7 @@ class LogitMean:
     def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
         predictor = self.x @ solution.coef
         inverse_bread = floats(np.linalg.solve(self._bread(predictor, solution.ridge), self.back.T).T)
-        scores = group_sums(self.x * (share - expit(predictor))[:, None], self.cluster)
+        scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
         return floats(scores @ inverse_bread.T), inverse_bread
 
     def _bread(self, predictor: Floats, ridge: Floats) -> Floats:

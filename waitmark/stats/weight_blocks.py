@@ -14,7 +14,7 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.paths import HazardPaths
 from waitmark.stats.risk_sets import count_up_to
 
-_CELLS = 2**16  # the most weights in a block, unless one row alone has more
+_CELLS = 2**17  # the most weights in a block, unless one row alone has more
 
 
 class WeightedRows(NamedTuple):
@@ -68,8 +68,7 @@ class WeightBlocks:
         found = np.empty(len(baseline), np.int64)
         for begin, end, low, high in self._extents:
             chosen, weight = self._order[begin:end], buffer[: (end - begin) * (high - low)].reshape(end - begin, -1)
-            _fill_hazards(paths, self._rows, chosen, low, moments, baseline, found, weight)
-            _exponentiate(self._rows, chosen, low, paths.cap, weight)
+            _fill(paths, self._rows, chosen, low, moments, baseline, found, weight)
             yield Block(chosen, slice(low, high), weight)
 
 
@@ -92,7 +91,7 @@ def _extents(first: Ints, last: Ints, cells: int) -> Ints:
 
 
 @kernel
-def _fill_hazards(
+def _fill(
     paths: HazardPaths,
     rows: WeightedRows,
     chosen: Ints,
@@ -102,54 +101,47 @@ def _fill_hazards(
     found: Ints,
     out: Floats,
 ) -> None:
-    """Set `out[b, k]` to the cumulative hazard of row `chosen[b]` just before the time `low + k`, where it is at risk.
+    """Set `out[b, k]` to the weight of row `chosen[b]` at the event time `low + k`.
 
     The rest is working space, which holds for as long as the rows have one shift. `moments` are the block's times since
-    listing, and `baseline[s, cause, :found[s]]` is the cumulative baseline just before each.
+    listing, and `baseline[s, cause, :found[s]]` is stratum s's cumulative baseline just before each. The inner loops
+    have unsigned indices, since numba's allowance for negative ones would keep them from being vectorised.
     """
-    offsets, stop, rate, before, stratum, opening, jumps, edges, cumulative, _ = paths
-    candidate, shift, _, _, _, times, first, last = rows
-    own_times, one = times[low : low + out.shape[1]], np.uint64(1)
+    offsets, stop, rate, before, stratum, opening, jumps, edges, cumulative, cap = paths
+    candidate, shift, spent, ratio, stabiliser, times, first, last = rows
+    width, causes, steady = out.shape[1], rate.shape[1], stabiliser[low:]
     for b in range(len(chosen)):
         i = chosen[b]
         if b == 0 or shift[i] != shift[chosen[b - 1]]:
-            own_shift = shift[i]
-            for k in range(len(own_times)):
-                moments[k] = own_shift + own_times[k]
+            for k in range(width):
+                moments[k] = shift[i] + times[low + k]
             for s in range(len(found)):
                 found[s] = 0
         v, final = offsets[candidate[i]], offsets[candidate[i] + 1] - 1
-        begin, size = first[i] - low, last[i] - low
+        begin, size, own_ratio = first[i] - low, last[i] - low, ratio[i]
+        for k in range(begin):
+            out[b, k] = 0.0
+        for at in range(np.uint64(size), np.uint64(width)):
+            out[b, at] = 0.0
         while begin < size:  # the times in `begin:end` fall in the candidate's interval v
             v = count_up_to(stop, v, final, moments[begin], False)
             end, s = size if v == final else count_up_to(moments, begin, size, stop[v], True), stratum[v]
             jump = edges[s]
             for k in range(found[s], size):
                 jump = count_up_to(jumps, jump, edges[s + 1], moments[k], False)
-                for cause in range(rate.shape[1]):
+                for cause in range(causes):
                     baseline[s, cause, k] = cumulative[jump + s, cause]
-            found[s], earlier = max(found[s], size), before[v]
-            for cause in range(rate.shape[1]):
-                ratio, opened = rate[v, cause], cumulative[opening[v] + s, cause]
-                for at in range(np.uint64(begin), np.uint64(end), one):  # an unsigned index lets the loop be vectorised
-                    out[b, at] = (out[b, at] if cause else earlier) + ratio * (baseline[s, cause, at] - opened)
+            found[s], earlier = max(found[s], size), before[v] - spent[i]
+            for cause in range(1, causes):  # any further causes are summed in `out`
+                own_rate, opened = rate[v, cause], cumulative[opening[v] + s, cause]
+                for at in range(np.uint64(begin), np.uint64(end)):
+                    out[b, at] = (out[b, at] if cause > 1 else 0.0) + own_rate * (baseline[s, cause, at] - opened)
+            own_rate, opened = rate[v, 0], cumulative[opening[v] + s, 0]
+            for at in range(np.uint64(begin), np.uint64(end)):
+                hazard = earlier + own_rate * (baseline[s, 0, at] - opened) - own_ratio * steady[at]
+                weight = exponential(hazard + out[b, at] if causes > 1 else hazard)
+                out[b, at] = cap if weight > cap else weight
             begin = end
-
-
-@kernel
-def _exponentiate(rows: WeightedRows, chosen: Ints, low: int, cap: float, out: Floats) -> None:
-    """Turn the hazards of `_fill_hazards` into weights, with 0 where a row is not at risk."""
-    stabiliser = rows.stabiliser[low:]
-    for b in range(len(chosen)):
-        i = chosen[b]
-        begin, end, spent, ratio = rows.first[i] - low, rows.last[i] - low, rows.spent[i], rows.ratio[i]
-        for k in range(begin):
-            out[b, k] = 0.0
-        for at in range(np.uint64(begin), np.uint64(end)):
-            weight = exponential(out[b, at] - spent - ratio * stabiliser[at])
-            out[b, at] = cap if weight > cap else weight
-        for at in range(np.uint64(end), np.uint64(out.shape[1])):
-            out[b, at] = 0.0
 
 
 @kernel

@@ -44,16 +44,17 @@ def drift_table(rows: FittedRows, fewest: int) -> pd.DataFrame:
     the early one. A term's `verdict` is `drifts` if its change is both significant and large, `small` if it is only
     significant, `steady` if it is not, and `not checked` if fewer than `fewest` people's events inform it.
 
-    Raises `ModelError` if no term can be checked.
+    It centres `rows.x` in place, and raises `ModelError` if no term can be checked.
     """
-    likelihood, grid = PartialLikelihood(rows.x, rows.sets), rows.sets.grid
+    grid = rows.sets.grid
+    at_events, likelihood = rows.x[grid.events], PartialLikelihood(rows.x, rows.sets, overwrite=True)
     time, who = km_time(grid, rows.pooled), rows.person[grid.events]
     score = time_score(likelihood, likelihood.at(rows.coef), time, rows.person if rows.needs_sandwich else None)
     early, late = np.quantile(time[likelihood.slot], [0.25, 0.75])
     days = [float(f"{day:.2g}") for day in np.quantile(grid.times[likelihood.slot], [0.25, 0.75])]
     found: list[dict[str, Any]] = []
     for term, columns in rows.encoding.groups.items():
-        x, test = rows.x[grid.events[:, None], columns], score.test(columns)
+        x, test = at_events[:, columns], score.test(columns)
         is_informed = _informed(x, who, fewest)
         found.append({"term": term})
         if is_informed.any() and test.df and early < late:

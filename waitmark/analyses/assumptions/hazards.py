@@ -162,7 +162,7 @@ def landmark_drift(
     def rows() -> FittedRows:
         sets, time = death_sets(cohort, design, censoring, stabiliser, kind=kind, cap=cap), design.rows.time
         person, pooled = cohort.person[design.rows.patient], event_grid(0 * time, time, design.ends_in(cohort.died))
-        return FittedRows(design.x, design.encoding, coef, sets, person, needs_sandwich=True, pooled=pooled)
+        return FittedRows(design.x.copy(), design.encoding, coef, sets, person, needs_sandwich=True, pooled=pooled)
 
     return _drift(rows, fewest)
 

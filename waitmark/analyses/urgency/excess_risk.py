@@ -17,7 +17,7 @@ from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
 from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, group_sums
+from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.excess_risk import Transplants
 from waitmark.stats.logit_mean import LogitMean
@@ -122,8 +122,8 @@ def shift_responses(
             influences.append(own)
             slopes.append((main + np.vstack(transplants.slopes(excess_risk, working_x, x))) @ bread)
         by_jump, by_coefficient = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])
-        by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
-        further = np.hsplit(group_sums(by_row, cohort.person[windows.candidate]), len(models))
+        through_model = influence_through(cohort, windows, working, paths, by_jump, by_coefficient, by_person=True)
+        further = np.hsplit(through_model, len(models))
         models = list(map(with_influence, models, influences, further))
     shifts = (transplants.survival_shift(each)[windows.number == 0].mean() for each in excess_risks)
     return [Shifted(model, float(shift)) for model, shift in zip(models, shifts, strict=True)]

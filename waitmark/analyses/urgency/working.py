@@ -10,7 +10,7 @@ from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import require_deaths
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import Floats, floats, group_sums
+from waitmark.stats.arrays import Floats
 from waitmark.stats.chained import impute_chained
 from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
 from waitmark.stats.donors import Likeness, StepFunctions
@@ -26,7 +26,7 @@ from waitmark.stats.doubly_robust import (
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pseudo import Scale
-from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
+from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets, event_grid
 from waitmark.stats.ties import merge_near_ties
 from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
@@ -51,7 +51,9 @@ class WorkingModel:
 
     def centred(self, intervals: Intervals) -> Floats:
         """The design matrix of the intervals, less that of the baseline's candidate."""
-        return floats(self.encoding.matrix(intervals.covariates, allow_unseen=True) - self.fit.baseline.center)
+        x = self.encoding.matrix(intervals.covariates, allow_unseen=True)
+        x -= self.fit.baseline.center
+        return x
 
 
 def fit_working_model(
@@ -70,31 +72,42 @@ def fit_working_model(
     """
     require_deaths(cohort, windows)
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
-    start = like.coef if like and like.terms == encoding.terms else None
+    start, grid = like.coef if like and like.terms == encoding.terms else None, _window_grid(cohort, windows)
+    center = x[grid.events].mean(axis=0)
+    x -= center  # so that the fits can take it without a copy
     if paths is not None and start is None:
-        fit, cause = _fitted(x, window_sets(cohort, windows, None), encoding.terms, None)
+        fit, cause = _fitted(x, _weighted(cohort, windows, grid, None), encoding.terms, None)
         start = None if cause else fit.coef
-    fit, cause = _fitted(x, window_sets(cohort, windows, paths), encoding.terms, start)
+    fit, cause = _fitted(x, _weighted(cohort, windows, grid, paths), encoding.terms, start)
+    fit = replace(fit, baseline=replace(fit.baseline, center=center))
+    del x
     predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
     return WorkingModel(fit, encoding, StepFunctions(intervals.offsets, intervals.stop, predictor), cause)
 
 
 def window_sets(cohort: Cohort, windows: Windows, paths: HazardPaths | None) -> RiskSets:
     """The risk sets for death on the time since each window's start, weighted if `paths` is given."""
-    tolerance = cohort.clock.tolerance
-    days = merge_near_ties(np.minimum(cohort.follow_up[windows.candidate], windows.end) - windows.start, tolerance)
-    grid = event_grid(0 * days, days, windows.deaths(cohort))
+    return _weighted(cohort, windows, _window_grid(cohort, windows), paths)
+
+
+def _window_grid(cohort: Cohort, windows: Windows) -> EventGrid:
+    days = np.minimum(cohort.follow_up[windows.candidate], windows.end) - windows.start
+    return event_grid(0 * days, merge_near_ties(days, cohort.clock.tolerance), windows.deaths(cohort))
+
+
+def _weighted(cohort: Cohort, windows: Windows, grid: EventGrid, paths: HazardPaths | None) -> RiskSets:
     if paths is None:
-        return FixedWeights(grid, np.ones(len(days)))
+        return FixedWeights(grid, np.ones(len(windows)))
+    tolerance = cohort.clock.tolerance
     return ChangingWeights.restarting(grid, paths, windows.candidate, windows.start, shifted=True, tolerance=tolerance)
 
 
 def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> tuple[CoxFit, str | None]:
     """The fit and, if it needed the penalty, the first sentence of the plain fit's failure."""
     try:
-        return fit_cox(x, sets, terms, start=start), None
+        return fit_cox(x, sets, terms, start=start, overwrite=True), None
     except ModelError as error:
-        return fit_cox(x, sets, terms, penalty=PENALTY), str(error).partition(". ")[0]
+        return fit_cox(x, sets, terms, penalty=PENALTY, overwrite=True), str(error).partition(". ")[0]
 
 
 def _followed(
@@ -139,8 +152,7 @@ def working_model_influence(
     """
     x = working.centred(intervals)
     by_jump, by_coefficient = response_slopes(cohort, windows, x, working, paths, slopes, events=events)
-    by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
-    return group_sums(by_row, cohort.person[windows.candidate])
+    return influence_through(cohort, windows, working, paths, by_jump, by_coefficient, by_person=True)
 
 
 def response_slopes(
@@ -162,12 +174,20 @@ def response_slopes(
 
 
 def influence_through(
-    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, by_jump: Floats, by_coefficient: Floats
+    cohort: Cohort,
+    windows: Windows,
+    working: WorkingModel,
+    paths: HazardPaths,
+    by_jump: Floats,
+    by_coefficient: Floats,
+    *,
+    by_person: bool = False,
 ) -> Floats:
-    """Each window's influence on statistics with these derivatives in the working model's jumps and coefficients."""
+    """Each window's or person's influence on statistics with these derivatives in the working model's parameters."""
     sets, penalty = window_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
-    likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty)
-    return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient)
+    likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty, overwrite=True)
+    cluster = cohort.person[windows.candidate] if by_person else None
+    return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient, cluster=cluster)
 
 
 def with_working_model_variance(
