@@ -13,7 +13,7 @@ from prefect import State
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from waitmark.analyses.concurrency import exclusive, is_in_branch, overlapping, stop_if_abandoned, together
+from waitmark.analyses.concurrency import Turns, exclusive, is_in_branch, overlapping, together
 from waitmark.errors import FileBusy, WaitmarkError
 from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
@@ -79,12 +79,12 @@ class TaskRunner:
         self._shown_errors: list[WaitmarkError] = []
         self._pool: ThreadPoolTaskRunner[Any] | None = None
         self._records, self._on_cluster = threading.Lock(), threading.Lock()
-        self._digests = Digests()
+        self._digests, self._turns = Digests(), Turns(1)
 
     @contextmanager
     def overlapping(self) -> Iterator[None]:
         """Let independent steps run side by side for the length of the block, in Prefect's pool of threads."""
-        threads = step_threads()
+        self._turns = Turns(threads := step_threads())
         try:
             with ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads > 1):
                 yield
@@ -180,17 +180,15 @@ class TaskRunner:
         return _Call(name, step, arguments, digests, CacheEntry(private_folder(self.workspace.cache), key[:32]))
 
     def _cached(self, call: _Call, work: Callable[[], T], began: float | None = None) -> T:
-        with exclusive(call.entry):  # a second branch that needs the same step waits, and finds it cached
-            stop_if_abandoned()
+        # A second branch that needs the same step waits, and then finds it cached.
+        with exclusive(call.entry), self._turns.next():
             return self._from_entry(call, work, began)
 
-    def _from_entry(self, call: _Call, work: Callable[[], T], given_start: float | None) -> T:
-        name, entry, lineage, began = call.name, call.entry, self._lineage, given_start or time.perf_counter()
+    def _from_entry(self, call: _Call, work: Callable[[], T], began: float | None) -> T:
+        name, entry, lineage, began = call.name, call.entry, self._lineage, began or time.perf_counter()
         fresh: list[T] = []
 
         def compute() -> str:
-            nonlocal began
-            began = given_start or time.perf_counter()  # the wait for a free thread is not the step's time
             with showing(name), overlapping(False):
                 fresh.append(work())
                 if is_worth_keeping(fresh[0]):
@@ -206,7 +204,7 @@ class TaskRunner:
             parents = lineage.parents(with_derived(name, call.step, call.arguments, traced, lineage.nodes, self.study))
         options = {"cache_key_fn": lambda *_: entry.key, "persist_result": True, "result_storage": entry.folder}
         title, task = _SHOWN_AS.get(name, name), task_of(call.step)
-        state = self._task(title, task, compute, parents, queues=not is_intact, refresh_cache=not is_intact, **options)
+        state = self._task(title, task, compute, parents, refresh_cache=not is_intact, **options)
         if is_cached := not fresh:
             with showing(name) as shown:
                 shown.is_cached = True
@@ -238,16 +236,9 @@ class TaskRunner:
         log_finished(name, counts, time.perf_counter() - began, "Never cached")
 
     def _task(
-        self,
-        name: str,
-        task: StepTask,
-        call: Callable[[], object],
-        parents: Iterable[Node],
-        *,
-        queues: bool = False,
-        **options: Any,
+        self, name: str, task: StepTask, call: Callable[[], object], parents: Iterable[Node], **options: Any
     ) -> State[Any]:
-        """Run a task to its end. In a branch, one that `queues` waits its turn in the pool of threads."""
+        """Run a task to its end. One that has others beside it goes to the pool of threads."""
         work = Work(call, self.workspace.faults, may_wait=self.is_unattended)
         options |= {
             "retries": len(RETRY_SECONDS),
@@ -256,7 +247,7 @@ class TaskRunner:
         }
         task = task.with_options(task_run_name=name, **options)
         earlier: list[Any] = [node.state for node in parents]
-        if queues and self._pool and is_in_branch():
+        if self._pool and is_in_branch():
             future = self._pool.submit(task, {"work": work}, wait_for=earlier)
             future.wait()
             state: State[Any] = future.state

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 _is_on: ContextVar[bool] = ContextVar("overlapping", default=False)
 _signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("signals to give up", default=())
+_place: ContextVar[tuple[int, ...]] = ContextVar("the branch's number at each fork", default=())
 _locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 _guard = threading.Lock()
 
@@ -37,13 +38,7 @@ def overlapping(is_on: bool = True) -> Iterator[None]:
 
 def is_in_branch() -> bool:
     """Whether other branches may be running beside this one."""
-    return bool(_signals.get())
-
-
-def stop_if_abandoned() -> None:
-    """Raise `Abandoned` if the run was interrupted, or an earlier branch has failed."""
-    if any(signal.is_set() for signal in _signals.get()):
-        raise Abandoned
+    return bool(_place.get())
 
 
 def together(branches: Iterable[Callable[[], T]]) -> list[T]:
@@ -65,6 +60,7 @@ def together(branches: Iterable[Callable[[], T]]) -> list[T]:
 
     def follow(number: int) -> None:
         _signals.set((*_signals.get(), signals[number]))
+        _place.set((*_place.get(), number))
         try:
             results[number] = calls[number]()
         except BaseException as error:
@@ -89,6 +85,34 @@ def together(branches: Iterable[Callable[[], T]]) -> list[T]:
 def in_each_set(sets: Sequence[S], work: Callable[[S], T]) -> list[T]:
     """Do the same work on each completed set. The first goes alone, since it decides the terms for the others."""
     return [work(sets[0]), *together(partial(work, each) for each in sets[1:])]
+
+
+class Turns:
+    """Lets a limited number of branches work at once. Of those that wait, the first in order goes next.
+
+    So a long chain of steps that is listed first is not held up by short ones, which fill the gaps that it leaves.
+    """
+
+    def __init__(self, places: int) -> None:
+        self._free, self._waiting, self._changed = places, list[tuple[int, ...]](), threading.Condition()
+
+    @contextmanager
+    def next(self) -> Iterator[None]:
+        """Wait for a turn, and keep it for the length of the block. Raises `Abandoned` if the branch is not wanted."""
+        with self._changed:
+            self._waiting.append(own := _place.get())
+            self._changed.wait_for(lambda: self._free > 0 and own == min(self._waiting))
+            self._waiting.remove(own)
+            self._free -= 1
+            self._changed.notify_all()
+        try:
+            if any(signal.is_set() for signal in _signals.get()):
+                raise Abandoned
+            yield
+        finally:
+            with self._changed:
+                self._free += 1
+                self._changed.notify_all()
 
 
 def exclusive(key: Hashable) -> threading.RLock:
