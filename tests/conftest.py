@@ -112,7 +112,7 @@ def unflushed():
 @pytest.fixture(scope="module", autouse=True)
 def blank_figures(request):
     """Drawing takes a third of a small run, so the modules that test only the order and caching of runs skip it."""
-    undrawn = ("catalogues", "changes", "crashes", "dask", "editions", "graph", "unattended")
+    undrawn = ("catalogues", "changes", "concurrency", "crashes", "dask", "editions", "graph", "unattended")
     with pytest.MonkeyPatch.context() as patcher:
         if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn:
             patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)

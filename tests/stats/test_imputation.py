@@ -49,6 +49,38 @@ def test_search_equals_a_literal_one(seed, caliper, monkeypatch):
         assert found[i] == (*expected, bool(later and not matched))
 
 
+@pytest.mark.parametrize(
+    ("decimals", "tolerance", "caliper"), [(9, np.inf, None), (9, 0.3, None), (0, 0.0, None), (1, 0.1, 0.2)]
+)
+def test_the_tree_finds_the_same_donors_as_a_full_scan_while_they_drift_and_leave(
+    decimals, tolerance, caliper, monkeypatch
+):
+    """The list is long enough for a tree of eight levels, whose splits are chosen again several times."""
+    monkeypatch.setattr(donors_module, "_RECIPIENTS", 40)
+    rng, size = np.random.default_rng(decimals), 2000
+    follow_up, pool = rng.exponential(30, size).round(decimals) + 1, ints(rng.integers(0, size, size))
+    stop = np.sort(rng.uniform(0, 90, (3, size, 4)).round(), axis=2)
+    value = (rng.normal(size=(3, size, 4)) + np.arange(4) * [[[1]], [[-0.5]], [[0]]]).round(decimals)
+    steps = [StepFunctions(ints(4 * np.arange(size + 1)), stop[f].ravel(), value[f].ravel()) for f in range(3)]
+    likeness, seen = Likeness(steps[:2], [(steps[2], tolerance)], 6, caliper), 0
+    for sets in find_donors(follow_up, ints(np.arange(0, size, 5)), likeness, pool):
+        for r, who in enumerate(sets.recipient):
+            now = np.take_along_axis(value, (stop[:, :, :3] < follow_up[who]).sum(axis=2, keepdims=True), 2)[:, :, 0]
+            later = np.array(sorted(pool[follow_up[pool] > follow_up[who]], key=lambda d: (-follow_up[d], d)), int)
+            matched = later[np.abs(now[2, later] - now[2, who]) <= tolerance + 1e-12]
+            open_to = matched if len(matched) else later
+            distance = np.hypot(*(now[:2, open_to] - now[:2, [who]]))
+            radius = np.sort(distance)[:6].max(initial=0)
+            radius = max(np.ceil(radius / caliper - 1e-9), 1) * caliper if caliper else radius
+            certain, tied = distance < radius - 1e-11, np.abs(distance - radius) <= 1e-11
+            certain, tied = (certain | tied, tied & False) if caliper else (certain, tied)
+            own = sets.donors[sets.offsets[r] : sets.offsets[r + 1]]
+            assert own.tolist() == [*open_to[certain], *open_to[tied]]
+            assert (sets.certain[r], sets.relaxed[r]) == (certain.sum(), len(later) > 0 == len(matched))
+            seen += 1
+    assert seen == 400
+
+
 def test_ties_are_broken_evenly():
     follow_up = floats([1, *range(2, 8)])
     (sets,) = find_donors(
