@@ -99,7 +99,7 @@ def _drifts(
     for name, model in zip(("censoring", "removal"), exits, strict=False):
         yield name, "cox", run(f"hazards:{name}", exit_drift, cohort, waitlist.censoring_intervals, model, fewest)
     for method in urgency.settings.methods if urgency else ():
-        if urgency and URGENCY_METHODS[method].estimator in ("doubly-robust", "chained-imputation"):
+        if urgency and URGENCY_METHODS[method].has_working_model:
             paths = waitlist.weights.paths if URGENCY_METHODS[method].is_weighted else None
             fitted = (urgency.windows, urgency.working_model(method), paths)
             yield "working", method, run(f"hazards:working-{method}", working_drift, cohort, *fitted, fewest)
@@ -162,7 +162,7 @@ def landmark_drift(
     def rows() -> FittedRows:
         sets, time = death_sets(cohort, design, censoring, stabiliser, kind=kind, cap=cap), design.rows.time
         person, pooled = cohort.person[design.rows.patient], event_grid(0 * time, time, design.ends_in(cohort.died))
-        return FittedRows(design.x, design.encoding, coef, sets, person, needs_sandwich=True, pooled=pooled)
+        return FittedRows(design.x.copy(), design.encoding, coef, sets, person, needs_sandwich=True, pooled=pooled)
 
     return _drift(rows, fewest)
 

@@ -9,18 +9,19 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths
+from waitmark.analyses.concurrency import in_each_set
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.completion import completed_days
+from waitmark.analyses.urgency.completion import CompletedResponses
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
 from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, group_sums
+from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.excess_risk import Transplants
 from waitmark.stats.logit_mean import LogitMean
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import Scale
 from waitmark.stats.weights import HazardPaths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -36,7 +37,7 @@ class Shifted(NamedTuple):
 
 def with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[float]) -> list[Shifted]:
     """The method's model under each excess risk, pooled over the completed sets. At 1 it is the main model itself."""
-    by_set = [own_with_excess_risks(each, method, excess_risks) for each in urgency.sets]
+    by_set = in_each_set(urgency.sets, lambda each: own_with_excess_risks(each, method, excess_risks))
     rows = urgency.rows(method).covariates
     with urgency.fitting(method):
         return [
@@ -60,7 +61,7 @@ def own_with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[
 def _imputed(urgency: Urgency, method: str, excess_risk: float) -> Shifted:
     rows, settings = urgency.rows(method), urgency.settings
     drawn = urgency.impute(method, excess_risk=excess_risk)
-    responses = list(on_scale(completed_days(rows, drawn), settings.scale))
+    responses = CompletedResponses.of(rows, drawn, settings.scale)
     fits = urgency.regress(f"gee:{method}-excess-risk-{excess_risk:g}", method, responses)
     shift = np.mean(drawn.death > rows.horizon) - np.mean(urgency.imputed(method).death > rows.horizon)
     return Shifted(pool_regressions(fits, rule=settings.pooling), float(shift))
@@ -121,8 +122,8 @@ def shift_responses(
             influences.append(own)
             slopes.append((main + np.vstack(transplants.slopes(excess_risk, working_x, x))) @ bread)
         by_jump, by_coefficient = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])
-        by_row = influence_through(cohort, windows, working, paths, by_jump, by_coefficient)
-        further = np.hsplit(group_sums(by_row, cohort.person[windows.candidate]), len(models))
+        through_model = influence_through(cohort, windows, working, paths, by_jump, by_coefficient, by_person=True)
+        further = np.hsplit(through_model, len(models))
         models = list(map(with_influence, models, influences, further))
     shifts = (transplants.survival_shift(each)[windows.number == 0].mean() for each in excess_risks)
     return [Shifted(model, float(shift)) for model, shift in zip(models, shifts, strict=True)]
