@@ -19,6 +19,7 @@ from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.storage.faults import private_errors
 from waitmark.storage.limits import step_threads
+from waitmark.storage.memory import release_memory
 from waitmark.storage.private_files import private_folder
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.cache import CacheEntry, is_worth_keeping
@@ -221,6 +222,8 @@ class TaskRunner:
             (self.cached if is_cached else self.computed).append(name)
             self.seconds[name] = seconds
             lineage.add(name, state, parents, call.arguments, result)
+        if seconds > 1:
+            release_memory()
         return result
 
     def _last_use(self, name: str) -> LastUse:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from waitmark import InputError
+from waitmark.formulas.columns import without_repeats
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.formulas.syntax import parse_formula
 from waitmark.plain_data import plain_data
@@ -104,3 +105,19 @@ def test_an_unseen_level_is_counted_and_not_quoted():
 def test_refusals(formula, message):
     with pytest.raises(InputError, match=message):
         fit_design(formula, ROWS)
+
+
+@pytest.mark.parametrize(
+    "formula", ["I(x / 2) * site + cut(x, [0]) + C(n)", "bs(x, df=4) + site", "scale(x) + poly(n, 2)"]
+)
+def test_runs_of_equal_rows_are_coded_as_each_row_would_be(formula, monkeypatch):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"x": rng.normal(size=60), "n": rng.integers(0, 4, 60), "site": rng.choice(list("abc"), 60)})
+    frame = frame.loc[frame.index.repeat(rng.integers(1, 9, 60))]
+    x, encoding = fit_design(formula, frame)
+    monkeypatch.setattr("waitmark.formulas.columns._LONG", 1)
+    assert len(without_repeats(frame)[0]) == 60
+    short, own = fit_design(formula, frame)
+    assert own == encoding
+    for found in (short, encoding.matrix(frame)):
+        np.testing.assert_allclose(found, x, atol=1e-12)

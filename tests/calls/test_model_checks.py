@@ -170,7 +170,7 @@ def test_weights_of_the_living_and_the_dead_by_hand():
     inputs = (chain.waitlist.cohort, chain.windows, chain.waitlist.weights.paths)
     one, both = np.exp(1 / 4), np.exp(1 / 4 + 1 / 2)
     expected = [[1, 1, 1, 1], [0, one, one, one], [0, one, 0, both]]
-    np.testing.assert_allclose(known_weights(*inputs, np.array([0.2, 0.5, 1]), ["transplant"]), expected)
+    np.testing.assert_allclose(list(known_weights(*inputs, np.array([0.2, 0.5, 1]), ["transplant"])), expected)
 
 
 def test_overlap_fails_for_the_sickest_where_they_all_leave():

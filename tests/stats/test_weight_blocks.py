@@ -34,7 +34,7 @@ def test_the_blocks_make_up_the_matrix_of_weights_whatever_their_size_and_order(
     times, who, stratum = np.tile(np.arange(0.5, 6, 0.5), 2), ints(rng.integers(0, 20, 90)), rng.integers(0, 2, 90)
     shift = floats(np.minimum(rng.choice([0, 1.5, 3], 90), cohort.time[who]))
     last = np.searchsorted(times[:11], cohort.time[who] - shift, "right")
-    first, ratio, stabiliser = np.minimum(rng.integers(0, 3, 90), last), rng.random(90), rng.random(22)
+    first, ratio, stabiliser = np.minimum(rng.integers(0, 3, 90), last), rng.random(90), rng.random(8).repeat(3)[:22]
     limits = (ints(first + 11 * stratum), ints(last + 11 * stratum))
     rows = WeightedRows(who, shift, hazards_through(paths, who, shift), ratio, stabiliser, times, *limits)
     expected = np.zeros((90, 22))
@@ -48,3 +48,7 @@ def test_the_blocks_make_up_the_matrix_of_weights_whatever_their_size_and_order(
         for chosen, own, weight in WeightBlocks(paths, rows, order):
             found[chosen, own] += weight
         assert_allclose(found, expected, rtol=1e-12)
+        values, blocks = rng.normal(size=(90, 3)), WeightBlocks(paths, rows, order)
+        assert_allclose(blocks.by_row(values[:22]), expected @ values[:22], atol=1e-12)
+        weighted = np.column_stack([ratio, ratio[:, None] * values])
+        assert_allclose(blocks.by_time(ratio, values), expected.T @ weighted, atol=1e-12)

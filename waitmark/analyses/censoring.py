@@ -9,8 +9,9 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.groups import group_codes
 from waitmark.analyses.missing.pooling import on_terms, pool_sets
+from waitmark.analyses.predictors import fit_cox_design
 from waitmark.analyses.steps import fitting
-from waitmark.formulas.design import Encoding, fit_design
+from waitmark.formulas.design import Encoding
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats
 from waitmark.stats.cox import CoxFit, fit_cox
@@ -73,12 +74,12 @@ def fit_censoring(
     Where transplant is modelled together with other exits, inactive time has a baseline of its own, since only those
     others can happen in it.
     """
-    stratum = group_codes(intervals.covariates, strata)
+    stratum = group_codes(intervals.covariates, strata) if strata else np.zeros(len(intervals.start), np.int64)
     if "transplant" in events and len(events) > 1:
         stratum = codes(2 * stratum + ~intervals.is_active)
     fit, encoding, predictor = None, None, np.zeros(len(stratum))
     if cohort.censored_by(events).any():
-        x, encoding = fit_design(formula, intervals.covariates, intercept=False)
+        x, encoding = fit_cox_design(formula, intervals)
         fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms, overwrite=True)
         predictor = floats(x @ fit.coef)  # the fit has centred x
     rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
@@ -86,12 +87,14 @@ def fit_censoring(
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
 
 
-def pool_exit_models(models: Sequence[CensoringModel], rows: pd.DataFrame) -> tuple[Estimate, Encoding] | None:
+def pool_exit_models(models: Sequence[CensoringModel], intervals: Intervals) -> tuple[Estimate, Encoding] | None:
     """The coefficients of one model over the completed sets, and their encoding; or None if it had no events."""
     fitted = [(model.fit, model.encoding) for model in models if model.fit and model.encoding]
     if not fitted:
         return None
-    encoding = fitted[0][1]
+    if len(fitted) == 1:
+        return fitted[0]
+    encoding, rows = fitted[0][1], intervals.covariates
     with fitting("censoring model"):
         return pool_sets([on_terms(fit, own, encoding, rows) for fit, own in fitted]), encoding
 

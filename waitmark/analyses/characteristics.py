@@ -27,7 +27,7 @@ def levels_of(values: pd.Series) -> pd.Series:
     else:
         names = [value if isinstance(value, str) else f"{value:.15g}" for value in found]
     levels = pd.CategoricalDtype(list(dict.fromkeys([*names, "(missing)"])))
-    return pd.Series(np.array([*names, "(missing)"], object)[codes]).astype(levels)
+    return pd.Series(pd.Categorical([*names, "(missing)"], dtype=levels).take(codes))
 
 
 def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:

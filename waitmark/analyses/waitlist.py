@@ -268,9 +268,10 @@ class Waitlist:
     @property
     def exit_fits(self) -> list[tuple[Estimate, Encoding] | None]:
         """Each of `exit_models` as it is published: pooled over the completed sets, or None if it had no events."""
-        rows = self.censoring_intervals.covariates
+        intervals = self.censoring_intervals
         return [
-            pool_exit_models(models, rows) for models in zip(*(x.exit_models for x in self.weighted_sets), strict=True)
+            pool_exit_models(models, intervals)
+            for models in zip(*(x.exit_models for x in self.weighted_sets), strict=True)
         ]
 
     @once
@@ -320,7 +321,7 @@ class Waitlist:
         cohort, settings = self.cohort, self.study.censoring
         counts = {
             "candidates": len(cohort),
-            "people": len(np.unique(cohort.person)),
+            "people": int(np.count_nonzero(np.bincount(cohort.person))),
             "outcomes": {outcome: int(cohort.ended_in([outcome]).sum()) for outcome in OUTCOMES},
             "excluded": cohort.excluded,
             "defaulted": cohort.defaulted,

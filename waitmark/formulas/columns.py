@@ -9,7 +9,10 @@ import pandas as pd
 from waitmark.errors import InputError
 from waitmark.formulas.levels import as_factor, as_numbers, level_name, level_positions, recoded
 from waitmark.formulas.syntax import ParsedFormula
+from waitmark.stats.arrays import Ints, ints
 from waitmark.wording import counted, listing, normal_name, suggestion
+
+_LONG = 20_000  # rows
 
 
 def column_position(header: Sequence[Any], name: str) -> int:
@@ -105,3 +108,21 @@ def new_levels(frame: pd.DataFrame, name: str, levels: Sequence[Any], *, allow_u
             f"It knows {listing(map(str, levels))}. Recode them, or refit."
         )
     return values
+
+
+def without_repeats(data: pd.DataFrame) -> tuple[pd.DataFrame, Ints | None]:
+    """The first of each run of equal rows, and the runs' lengths; or the whole frame and None if that saves little.
+
+    A candidate's windows or intervals often hold the same values, so a long list's terms need computing only once.
+    """
+    if len(data) < _LONG:
+        return data, None
+    is_new = np.zeros(len(data), bool)
+    is_new[0] = True
+    for _, column in data.items():
+        values = (column.cat.codes if isinstance(column.dtype, pd.CategoricalDtype) else column).to_numpy()
+        is_new[1:] |= values[1:] != values[:-1]
+        if 2 * np.count_nonzero(is_new) > len(data):
+            return data, None
+    first = np.flatnonzero(is_new)
+    return data.take(first).reset_index(drop=True), ints(np.diff(first, append=len(data)))

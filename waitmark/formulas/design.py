@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
 
 from waitmark.errors import InputError, ModelError
-from waitmark.formulas.columns import find_column, fitting_column, new_levels, new_numbers
+from waitmark.formulas.columns import find_column, fitting_column, new_levels, new_numbers, without_repeats
 from waitmark.formulas.spelling import MARK, respelled
 from waitmark.formulas.syntax import ParsedFormula, parse_formula
 from waitmark.formulas.transforms import CONTEXT, history_functions, require_few_levels
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.plain_data import plain_data
-from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.wording import counted, listing, normal_name, normal_text
 
 
@@ -59,10 +59,11 @@ class Encoding:
             transform_state=dict(transforms),
             encoder_state={x: (Factor.Kind.CATEGORICAL, {"categories": seen}) for x, seen in levels.items() if seen},
         )
-        x, used = _evaluate(spec, data, self.formula, allow_unseen=allow_unseen)
+        distinct, repeats = without_repeats(data)
+        x, used = _evaluate(spec, distinct, self.formula, allow_unseen=allow_unseen)
         if any(state and key not in transforms for key, state in used.transform_state.items()):
             raise InputError(f"The model lacks the knots or scalings of its formula, {self.formula}. Fit it again.")
-        return _finished(x, self)
+        return _finished(x, self, repeats)
 
     def text_levels(self, name: str) -> list[Any] | None:
         """The known levels of one of the formula's variables if it was fitted as text, or None if it was numbers."""
@@ -107,7 +108,11 @@ def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> 
     for factor, column in parsed.factors.items():
         if column != factor or isinstance(data[column].dtype, pd.CategoricalDtype):
             require_few_levels(data[column], f"Column {column}")
-    x, spec = _evaluate(ModelSpec(formula=terms, na_action="ignore", output="numpy"), data, formula)
+    distinct, repeats = without_repeats(data)
+    unfitted = partial(ModelSpec, formula=terms, na_action="ignore", output="numpy")
+    x, spec = _evaluate(unfitted(), distinct, formula)
+    if repeats is not None and any(spec.transform_state.values()):  # knots and scalings must come from every row
+        (x, spec), repeats = _evaluate(unfitted(), data, formula), None
     skip = 0 if intercept else 1
     groups = {
         normal_text(str(term)): [j - skip for j in columns]
@@ -129,7 +134,7 @@ def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> 
         transforms=plain_data(dict(sorted(spec.transform_state.items()))),
         compared=_compared_levels(parsed, data),
     )
-    return _finished(x, encoding), encoding
+    return _finished(x, encoding, repeats), encoding
 
 
 def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats | None:
@@ -213,10 +218,11 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
     return np.asarray(matrix), matrix.model_spec
 
 
-def _finished(matrix: Any, encoding: Encoding) -> Floats:
-    """Drop the intercept's column if the model has no intercept, and refuse values that are not finite."""
-    x = floats(matrix if encoding.intercept else matrix[:, 1:])
-    if not np.isfinite(x).all():
+def _finished(matrix: Any, encoding: Encoding, repeats: Ints | None) -> Floats:
+    """Repeat the rows, drop the intercept's column if the model has none, and refuse values that are not finite."""
+    own = floats(matrix if encoding.intercept else matrix[:, 1:])
+    x = own if repeats is None else np.repeat(own, repeats, axis=0)
+    if not np.isfinite(own).all():
         bad = (~np.isfinite(x)).sum(axis=0)
         where = [f"{encoding.terms[j]} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad)]
         raise ModelError(f"not a finite number: {listing(where)}. Correct the values, or bound them with maximum().")

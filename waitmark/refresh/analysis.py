@@ -24,6 +24,7 @@ from waitmark.errors import DataError, InputError, WaitmarkError
 from waitmark.intake.folder import SourceFile
 from waitmark.refresh.catalogue import Context, Model, models_of
 from waitmark.refresh.export.support import support_findings
+from waitmark.stats.arrays import Floats
 from waitmark.stats.estimate import Estimate
 
 Estimates = dict[tuple[str, str], Estimate]  # by model and method
@@ -69,16 +70,20 @@ class Analysis:
             [
                 *(partial(_listed, model, model.judgement, chain, context) for model, chain in self._chains),
                 partial(assumption_findings, fitted, waitlist, urgency, landmark, after),
-                partial(view_findings, fitted, waitlist, urgency, landmark, latent),
+                partial(self._views_and_support, fitted, latent),
                 partial(self._complete_cases, fitted.estimates),
             ]
         )
         findings = Findings.merged([of_list, *map(or_, fits, judgements), described, checks, views, complete_cases])
-        findings |= support_findings(findings, waitlist, [chain for _, chain in self._chains])
         return findings | Findings(warnings=tuple(sorted(waitlist.left_out, key=lambda notice: notice.message)))
 
     def _description(self) -> Findings:
         return characteristics_findings(self.waitlist, self.urgency) | cohort_findings(self.waitlist, self.urgency)
+
+    def _views_and_support(self, fitted: Findings, latent: Floats | None) -> Findings:
+        """The views, and then the records that an export needs, which cover the views' curves too."""
+        views = view_findings(fitted, self.waitlist, self.urgency, self.landmark, latent)
+        return views | support_findings(fitted | views, self.waitlist, [chain for _, chain in self._chains])
 
     def _complete_cases(self, published: Estimates) -> Findings:
         """Refit each model's main method as `missing = "exclude"` would, and tabulate it beside the published fit.

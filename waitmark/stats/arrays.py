@@ -51,7 +51,7 @@ def group_sums(values: Floats, group: Ints, groups: int | None = None, *, weight
     """Sum the rows of a matrix within groups numbered from 0, each row multiplied by its `weight` if there is one."""
     from scipy.sparse import csc_array
 
-    size = max(int(group.max(initial=-1)) + 1, groups or 0)
+    size = max(int(group.max()) + 1 if len(group) else 0, groups or 0)
     if values.size < _FEW_CELLS or values.shape[1] == 1:  # the sparse product's set-up would take longer
         columns = [np.bincount(group, own if weight is None else own * weight, size) for own in values.T]
         return floats(np.reshape(columns, (values.shape[1], size)).T)

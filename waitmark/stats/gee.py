@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 from scipy import optimize
-from scipy.sparse import csc_array
 
 from waitmark.errors import InputError, ModelError
-from waitmark.stats.arrays import Floats, Ints, codes, floats
+from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.wording import counted
@@ -70,6 +69,8 @@ class Gee:
     correlation : {"independence", "exchangeable", "ar1", "unstructured"}
         The working correlation. A death removes a candidate's later windows, so on windows any choice but independence
         is biased, even without censoring.
+    overwrite : bool
+        Whether `x` may be rescaled in place, which saves a copy.
 
     References
     ----------
@@ -94,13 +95,15 @@ class Gee:
         window: Ints,
         cluster: Ints | None = None,
         correlation: Correlation = "independence",
+        overwrite: bool = False,
     ) -> None:
         self.terms, self.correlation = tuple(terms), correlation
         self.cluster = unit if cluster is None else cluster
         self.clusters = count_clusters(self.cluster, len(terms))
-        self.x, self.back = standardise(x, terms)
+        self.x, self.back = standardise(x, terms, overwrite=overwrite)
         self.gram = self.x.T @ self.x
-        self.windows, self.slot = np.unique(window, return_inverse=True)
+        self.windows = np.unique(window)
+        self.slot = np.searchsorted(self.windows, window)
         self.unit = unit
         repeats = int((np.diff(np.sort(unit * len(self.windows) + self.slot)) == 0).sum())
         if repeats:
@@ -162,8 +165,7 @@ class Gee:
             if iterations == MAX_ITERATIONS:
                 raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
         weighted = self._weighted(inverses, residual) if self.is_correlated else residual
-        by_cluster = csc_array((weighted, self.cluster, np.arange(len(y) + 1)))  # sums the weighted rows in each
-        influence = (by_cluster @ x) @ np.linalg.solve(bread, self.back.T)
+        influence = group_sums(x, self.cluster, weight=weighted) @ np.linalg.solve(bread, self.back.T)
         fit = GeeFit(
             terms=self.terms,
             coef=self.back @ coef,
@@ -243,16 +245,16 @@ class Gee:
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
 
 
-def standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
+def standardise(x: Floats, terms: Sequence[str], *, overwrite: bool = False) -> tuple[Floats, Floats]:
     """Rescale the columns of `x` for a stable fit, centring them too if there is an intercept.
 
     Returns the new columns, and the matrix that takes their coefficients back to those of `x`. Raises `ModelError` if
     the columns are not of full rank.
     """
-    mean, size = x.mean(axis=0), np.einsum("ij,ij->j", x, x)
+    mean, size = np.ones(len(x)) @ x / len(x), np.einsum("ij,ij->j", x, x)
     ones = [j for j in np.flatnonzero(mean == 1) if (x[:, j] == 1).all()][:1]
     shift = np.where(np.isin(np.arange(len(terms)), ones), 0, mean) if ones else np.zeros(len(terms))
-    centred = np.subtract(x, shift, order="C")
+    centred = np.subtract(x, shift, order="C", out=x if overwrite else None)
     gram = centred.T @ centred
     require_full_rank(gram, terms, size=size * 1e-10)
     scale = np.sqrt(np.diag(gram))

@@ -70,6 +70,8 @@ class LogitMean:
         Each row's cluster for the sandwich, numbered from 0. It is usually the person.
     horizon : float
         H, in days.
+    overwrite : bool
+        Whether `x` may be rescaled in place, which saves a copy.
 
     References
     ----------
@@ -88,10 +90,12 @@ class LogitMean:
     [50.0, 50.0, 75.0, 75.0]
     """
 
-    def __init__(self, x: Floats, terms: Sequence[str], *, cluster: Ints, horizon: float) -> None:
+    def __init__(
+        self, x: Floats, terms: Sequence[str], *, cluster: Ints, horizon: float, overwrite: bool = False
+    ) -> None:
         self.terms, self.cluster, self.horizon = tuple(terms), cluster, horizon
         self.clusters = count_clusters(cluster, len(terms))
-        self.x, self.back = standardise(x, terms)
+        self.x, self.back = standardise(x, terms, overwrite=overwrite)
 
     def fit(self, days: Floats) -> GeeFit:
         """Fit the regression to `days`, which has one response for each row of the design."""
@@ -121,7 +125,7 @@ class LogitMean:
         """
         share = days / self.horizon
         influence, inverse_bread = self._influence(share, self._solve(share)[0])
-        return influence, floats(self.x @ inverse_bread.T / self.horizon)
+        return influence, floats(self.x @ (inverse_bread.T / self.horizon))
 
     def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
         predictor = self.x @ solution.coef
@@ -130,7 +134,8 @@ class LogitMean:
         return floats(scores @ inverse_bread.T), inverse_bread
 
     def _bread(self, predictor: Floats, ridge: Floats) -> Floats:
-        return weighted_gram(self.x, expit(predictor) * expit(-predictor)) + np.diag(ridge)
+        odds = np.exp(-np.abs(predictor))
+        return weighted_gram(self.x, odds / (1 + odds) ** 2) + np.diag(ridge)
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
         """Fit without the penalty or, if that has no finite solution, with it. Also names the terms that need it."""
@@ -163,7 +168,8 @@ class LogitMean:
 
         def objective(coef: Floats) -> float:
             predictor = self.x @ coef
-            return float(share @ predictor - np.logaddexp(0, predictor).sum() - _penalty(coef, spread)[0])
+            softened = np.maximum(predictor, 0).sum() + np.log1p(np.exp(-np.abs(predictor))).sum()  # log(1 + exp)
+            return float(share @ predictor - softened - _penalty(coef, spread)[0])
 
         coef = np.zeros(len(self.terms))
         height, flat = objective(coef), _FLAT * np.linalg.eigvalsh(self.x.T @ self.x)[0]

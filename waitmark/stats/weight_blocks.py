@@ -62,14 +62,43 @@ class WeightBlocks:
         self._extents = _extents(rows.first[self._order], rows.last[self._order], _CELLS).tolist()
 
     def __iter__(self) -> Iterator[Block]:
+        return (block for block, _, _ in self._blocks(merge=False))
+
+    def by_time(self, risk: Floats, x: Floats) -> Floats:
+        """W' [risk, risk * x], where W is the matrix of weights."""
+        sums = np.zeros((len(self._rows.times), x.shape[1] + 1))
+        for (chosen, times, weight), _, column in self._blocks(merge=True):
+            own = np.empty((len(chosen), x.shape[1] + 1))
+            own[:, 0] = risk[chosen]
+            np.multiply(x.take(chosen, axis=0), own[:, :1], out=own[:, 1:])
+            sums[times] += (weight.T @ own).take(column, axis=0)
+        return sums
+
+    def by_row(self, values: Floats) -> Floats:
+        """W values."""
+        sums = np.zeros((len(self._rows.first), values.shape[1]))
+        for (chosen, times, weight), opens, column in self._blocks(merge=True):
+            own = values[times] if len(opens) == len(column) else np.add.reduceat(values[times], opens)
+            sums[chosen] = weight @ own
+        return sums
+
+    def _blocks(self, *, merge: bool) -> Iterator[tuple[Block, Ints, Ints]]:
+        """Yield each block, with the first of its times that each column stands for, and the column of each time.
+
+        With `merge`, one column stands for a run of times at which every row of the block keeps its weight. That halves
+        the work for windows that open every 182.5 days, whose deaths fall on half days as well as whole ones.
+        """
         paths, widest = self._paths, max((high - low for _, _, low, high in self._extents), default=0)
-        buffer, moments = np.empty(max(_CELLS, widest)), np.empty(widest)
+        buffer, jumps = np.empty(max(_CELLS, widest)), np.sort(paths.times)
         baseline = np.empty((len(paths.stratum_offsets) - 1, paths.rate.shape[1], widest))
-        found = np.empty(len(baseline), np.int64)
+        space = (np.empty(widest), np.empty(widest), baseline, np.empty(len(baseline), np.int64))
+        opens, column = np.empty(widest, np.int64), np.empty(widest + 1, np.int64)
         for begin, end, low, high in self._extents:
-            chosen, weight = self._order[begin:end], buffer[: (end - begin) * (high - low)].reshape(end - begin, -1)
-            _fill(paths, self._rows, chosen, low, moments, baseline, found, weight)
-            yield Block(chosen, slice(low, high), weight)
+            chosen = self._order[begin:end]
+            width = _columns(self._rows, chosen, low, high, jumps, merge, opens, column)
+            weight = buffer[: len(chosen) * width].reshape(-1, width)
+            _fill(paths, self._rows, chosen, low, opens, column, space, weight)
+            yield Block(chosen, slice(low, high), weight), opens[:width], column[: high - low]
 
 
 @kernel
@@ -91,34 +120,62 @@ def _extents(first: Ints, last: Ints, cells: int) -> Ints:
 
 
 @kernel
+def _columns(
+    rows: WeightedRows, chosen: Ints, low: int, high: int, jumps: Floats, merge: bool, opens: Ints, column: Ints
+) -> int:
+    """Give each of a block's times a `column`, note the first time of each in `opens`, and return their number.
+
+    With `merge`, a time shares the column before it unless a weight could change there: because the rows have different
+    shifts, one of them enters or leaves, the stabiliser moves, or one of the sorted `jumps` has been passed.
+    """
+    _, shift, _, _, stabiliser, times, first, last = rows
+    for k in range(high - low):
+        column[k] = 0
+    for i in chosen:
+        merge &= shift[i] == shift[chosen[0]]
+        column[first[i] - low] = column[last[i] - low] = 1
+    width = passed = np.int64(0)
+    for k in range(high - low):
+        earlier = passed
+        if merge:
+            passed = count_up_to(jumps, passed, len(jumps), shift[chosen[0]] + times[low + k], False)
+        if not merge or column[k] or passed > earlier or stabiliser[low + k] != stabiliser[low + k - 1]:
+            opens[width] = k
+            width += 1
+        column[k] = width - 1
+    column[high - low] = width
+    return int(width)
+
+
+@kernel
 def _fill(
     paths: HazardPaths,
     rows: WeightedRows,
     chosen: Ints,
     low: int,
-    moments: Floats,
-    baseline: Floats,
-    found: Ints,
+    opens: Ints,
+    column: Ints,
+    space: tuple[Floats, Floats, Floats, Ints],
     out: Floats,
 ) -> None:
-    """Set `out[b, k]` to the weight of row `chosen[b]` at the event time `low + k`.
+    """Set `out[b, k]` to the weight of row `chosen[b]` at the event time `low + opens[k]`.
 
-    The rest is working space, which holds for as long as the rows have one shift. `moments` are the block's times since
-    listing, and `baseline[s, cause, :found[s]]` is stratum s's cumulative baseline just before each. The inner loops
-    have unsigned indices, since numba's allowance for negative ones would keep them from being vectorised.
+    `space` holds what rows with one shift share: the columns' `moments` since listing, their stabiliser, and in
+    `baseline[s, cause, :found[s]]` stratum s's cumulative baseline just before each. The inner loops have unsigned
+    indices, since numba's allowance for negative ones would keep them from being vectorised.
     """
     offsets, stop, rate, before, stratum, opening, jumps, edges, cumulative, cap = paths
     candidate, shift, spent, ratio, stabiliser, times, first, last = rows
-    width, causes, steady = out.shape[1], rate.shape[1], stabiliser[low:]
+    (moments, steady, baseline, found), width, causes = space, out.shape[1], rate.shape[1]
     for b in range(len(chosen)):
         i = chosen[b]
         if b == 0 or shift[i] != shift[chosen[b - 1]]:
             for k in range(width):
-                moments[k] = shift[i] + times[low + k]
+                moments[k], steady[k] = shift[i] + times[low + opens[k]], stabiliser[low + opens[k]]
             for s in range(len(found)):
                 found[s] = 0
         v, final = offsets[candidate[i]], offsets[candidate[i] + 1] - 1
-        begin, size, own_ratio = first[i] - low, last[i] - low, ratio[i]
+        begin, size, own_ratio = column[first[i] - low], column[last[i] - low], ratio[i]
         for k in range(begin):
             out[b, k] = 0.0
         for at in range(np.uint64(size), np.uint64(width)):

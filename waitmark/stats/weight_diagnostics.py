@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, ints
-from waitmark.stats.weights import HazardPaths, weights_at
+from waitmark.stats.paths import hazards_through
+from waitmark.stats.weights import HazardPaths, weights_after
 
 QUANTILES = (0.5, 0.75, 0.9, 0.95, 0.99)
 _TIME_POINTS = 40
@@ -29,12 +30,14 @@ class WeightDiagnostics:
 
 def diagnose_weights(paths: HazardPaths, follow_up: Floats, died: Bools) -> WeightDiagnostics:
     """Summarise the weights at each candidate's exit, and at even steps up to the 99th percentile of follow-up."""
-    final = weights_at(paths, ints(np.arange(len(follow_up))), follow_up)
+    everyone = ints(np.arange(len(follow_up)))
+    spent = hazards_through(paths, everyone, 0 * follow_up)
+    final = weights_after(paths, everyone, follow_up, spent)
     times = np.linspace(0, np.quantile(follow_up, 0.99), _TIME_POINTS + 1)
     at_risk, effective = np.empty(len(times), np.int64), np.empty(len(times))
     for k, time in enumerate(times):
         present = ints(np.flatnonzero(follow_up >= time))
-        weight = weights_at(paths, present, np.full(len(present), time))
+        weight = weights_after(paths, present, np.full(len(present), time), spent[present])
         at_risk[k], effective[k] = len(present), weight.sum() ** 2 / (weight @ weight)
     return WeightDiagnostics(
         final=final,

@@ -84,10 +84,10 @@ def fill_weights(
 def weights_at(paths: HazardPaths, candidate: Ints, at: Floats, since: Floats | float = 0.0) -> Floats:
     """The weight of `candidate[i]` at time `at[i]`, for each i, for follow-up that starts at `since`."""
     spent = hazards_through(paths, candidate, floats(np.broadcast_to(since, at.shape)))
-    return _capped(paths, candidate, at, spent)
+    return weights_after(paths, candidate, at, spent)
 
 
-def _capped(paths: HazardPaths, candidate: Ints, at: Floats, spent: Floats | float) -> Floats:
+def weights_after(paths: HazardPaths, candidate: Ints, at: Floats, spent: Floats | float) -> Floats:
     """The weights at these times since listing, after `spent` is taken from the hazard that came strictly before."""
     with np.errstate(over="ignore"):
         weights = np.exp(hazards_through(paths, candidate, np.nextafter(at, -np.inf)) - spent)
@@ -199,20 +199,12 @@ class ChangingWeights:
         rows, i = self.rows, self.grid.events
         k = rows.last[i] - 1
         spent = rows.spent[i] + rows.ratio[i] * rows.stabiliser[k]
-        return _capped(self.paths, rows.candidate[i], rows.shift[i] + rows.times[k], spent)
+        return weights_after(self.paths, rows.candidate[i], rows.shift[i] + rows.times[k], spent)
 
     def by_time(self, risk: Floats, x: Floats) -> Floats:
-        sums = np.zeros((len(self.rows.times), x.shape[1] + 1))
         with np.errstate(over="ignore", invalid="ignore"):  # callers refuse a sum that is not finite
-            for chosen, times, weight in self.blocks:
-                own = risk[chosen]
-                sums[times, 0] += own @ weight
-                sums[times, 1:] += weight.T @ (own[:, None] * x.take(chosen, axis=0))
-        return sums
+            return self.blocks.by_time(risk, x)
 
     def by_row(self, values: Floats) -> Floats:
-        sums = np.zeros((len(self.rows.first), values.shape[1]))
         with np.errstate(over="ignore", invalid="ignore"):
-            for chosen, times, weight in self.blocks:
-                sums[chosen] = weight @ values[times]
-        return sums
+            return self.blocks.by_row(values)

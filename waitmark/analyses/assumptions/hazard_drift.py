@@ -84,7 +84,7 @@ def _informed(x: Floats, who: Ints, fewest: int) -> Bools:
     """
 
     def are_enough(chosen: Bools) -> bool:
-        return len(np.unique(who[chosen])) >= fewest
+        return bool(np.count_nonzero(np.bincount(who[chosen])) >= fewest)
 
     if _is_levels(x):
         is_raised = x > x.min(axis=0)

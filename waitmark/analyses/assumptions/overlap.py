@@ -1,6 +1,7 @@
 """Checks overlap: whether like candidates are still waiting, to stand in for those who were transplanted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,8 @@ from waitmark.errors import WaitmarkError
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.doubly_robust import other_exits
-from waitmark.stats.weights import HazardPaths, weights_at
+from waitmark.stats.paths import hazards_through
+from waitmark.stats.weights import HazardPaths, weights_after
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
 
@@ -80,10 +82,11 @@ def overlap_table(
     """
     x = model.encoding.matrix(rows.covariates)
     bins = bins_of_candidates(urgency_of(model, x), np.append(even_cuts(TENTHS), 1 - SICKEST), rows.candidate)
-    person, sizes = cohort.person[rows.candidate], np.bincount(bins)
+    person, sizes, days = cohort.person[rows.candidate], np.bincount(bins), model.unclipped_days(x)
+    del x
     weights = known_weights(cohort, rows, paths, np.append((np.arange(_TIMES) + 0.5) / _TIMES, 1), events)
-    accounted = weights[:-1].mean(axis=0)
-    share, last = means_in(bins, accounted), weights[-1] * ~rows.deaths(cohort)
+    accounted = floats(sum(islice(weights, _TIMES)) / _TIMES)
+    share, last = means_in(bins, accounted), next(weights) * ~rows.deaths(cohort)
     influence, squares = _by_person(accounted - share[bins], bins, person) / sizes, _by_person(last, bins, person) ** 2
     inference = skewed_inference(share, (influence**2).sum(axis=0), (influence**2 * influence).sum(axis=0), null=1)
     return pd.DataFrame(
@@ -91,7 +94,7 @@ def overlap_table(
             "bin": np.arange(len(sizes)) + 1,
             "candidates": candidates_in(bins, rows.candidate),
             **places_in_list(sizes),
-            "mean_days": means_in(bins, np.clip(model.unclipped_days(x), 0, rows.horizon)),
+            "mean_days": means_in(bins, np.clip(days, 0, rows.horizon)),
             "accounted": share,
             **inference | {"lower": np.maximum(inference["lower"], 0)},
             "at_risk": candidates_in(bins[last > 0], rows.candidate[last > 0], len(sizes)),
@@ -100,8 +103,10 @@ def overlap_table(
     )
 
 
-def known_weights(cohort: Cohort, rows: Windows, paths: HazardPaths, shares: Floats, events: Sequence[str]) -> Floats:
-    """Each window's weight (columns) at these shares of the horizon (rows), or 0 once it has been censored.
+def known_weights(
+    cohort: Cohort, rows: Windows, paths: HazardPaths, shares: Floats, events: Sequence[str]
+) -> Iterator[Floats]:
+    """Yield the windows' weights at each of these shares of the horizon, with 0 for one that has been censored.
 
     The dead keep the weight that they died with. As in the doubly robust response, the exits that `paths` leaves out
     are taken as independent and get a weight of their own, and the cap applies to the product.
@@ -109,13 +114,12 @@ def known_weights(cohort: Cohort, rows: Windows, paths: HazardPaths, shares: Flo
     end, is_censored = cohort.follow_up[rows.candidate], rows.censorings(cohort)
     times, jumps = other_exits(cohort.follow_up, ~cohort.died & ~cohort.censored_by(events))
     other = np.append(0, np.cumsum(jumps))
-    spent, weights = other[np.searchsorted(times, rows.start, side="right")], []
+    spent = other[np.searchsorted(times, rows.start, side="right")] + hazards_through(paths, rows.candidate, rows.start)
     for share in shares:
         time = rows.end if share == 1 else rows.start + share * rows.horizon
         at = floats(np.minimum(time, end))
-        weight = weights_at(paths, rows.candidate, at, rows.start) * np.exp(other[np.searchsorted(times, at)] - spent)
-        weights.append(np.where(is_censored & (end < time), 0, np.minimum(weight, paths.cap)))
-    return floats(weights)
+        weight = weights_after(paths, rows.candidate, at, spent - other[np.searchsorted(times, at)])
+        yield floats(np.where(is_censored & (end < time), 0, weight))
 
 
 def _by_person(values: Floats, bins: Ints, person: Ints) -> Floats:

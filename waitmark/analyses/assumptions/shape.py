@@ -22,7 +22,7 @@ from waitmark.analyses.urgency.regression import Regressions, regression_of
 from waitmark.errors import WaitmarkError
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, Ints, floats, group_sums
+from waitmark.stats.arrays import Floats, Ints, floats, group_sums, narrow
 from waitmark.stats.gee import Correlation
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
@@ -57,7 +57,7 @@ def shape_findings(chain: Urgency) -> Findings:
     if method is None:
         return _not_checked("A Cox model has no response from which to take residuals.")
     cohort, rows = chain.waitlist.cohort, chain.rows(method)
-    deaths = len(np.unique(rows.candidate[rows.deaths(cohort)]))
+    deaths = np.count_nonzero(np.bincount(rows.candidate[rows.deaths(cohort)]))
     if (bins := min(deaths // DEATHS_PER_BIN, TENTHS)) < FEWEST_BINS:
         return _not_checked("There are too few deaths to divide among bins.")
     try:
@@ -118,7 +118,7 @@ def binned_residuals(
     against |= {PREDICTION: regressions.model().days_at(predictor), TIME_WAITED: rows.start}
     binned = {name: bins_of_candidates(own, even_cuts(bins), rows.candidate) for name, own in against.items()}
     binned = {name: merged(own, np.bincount, len(rows) / bins / 3) for name, own in binned.items()}
-    binned = {name: own for name, own in binned.items() if own.any()}
+    binned = {name: narrow(own) for name, own in binned.items() if own.any()}
     if not binned:
         return pd.DataFrame()
     table = pd.concat([_described(name, own, against[name], rows) for name, own in binned.items()], ignore_index=True)
@@ -157,7 +157,6 @@ def _moments(
     formula, scale = regressions.encoding.formula, regressions.scale
     regression = regression_of(cohort, rows, formula=formula, scale=scale, correlation=correlation)[0]
     people, counts = int(person.max()) + 1, [np.bincount(bins) for bins in binnings]
-    cells = [person * len(count) + bins for bins, count in zip(binnings, counts, strict=True)]
     moments, by_coefficient = [], list[Floats]()
     for fit, response in zip(regressions.fits, responses, strict=True):
         fitted, slope = floats(x @ fit.coef), None
@@ -167,8 +166,8 @@ def _moments(
         if slope is not None or not by_coefficient:
             by_coefficient = [group_sums(x, bins, weight=slope).T for bins in binnings]
         residual, on_coefficients, own = response - fitted, regression.influence(response), []
-        for bins, count, cell, moved in zip(binnings, counts, cells, by_coefficient, strict=True):
-            mean = np.bincount(bins, residual) / count
+        for bins, count, moved in zip(binnings, counts, by_coefficient, strict=True):
+            mean, cell = np.bincount(bins, residual) / count, person * len(count) + bins
             influence = np.bincount(cell, residual - mean[bins], people * len(count)).reshape(people, -1)
             influence -= on_coefficients @ moved
             squares = influence * influence

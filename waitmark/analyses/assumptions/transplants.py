@@ -52,20 +52,25 @@ class Pieces:
     """Follow-up, cut so that neither model's covariates change within a piece, and no piece spans two periods."""
 
     sets: FixedWeights  # the censoring model's risk sets
-    x: Floats  # the censoring model's design
+    x: Floats  # the censoring model's design, with a row for each of its intervals
+    row: Ints  # each piece's row in that
     coef: Floats
     expected: Floats  # the transplants that the model expects in each piece
     urgency_row: Ints  # each piece's row in the urgency model's intervals
     period: Ints
     day: Floats  # the middle of each piece, on the extract's calendar
 
-    def score(self, added: Floats) -> tuple[Floats, Floats]:
+    def score(self, added: Floats, row: Ints) -> tuple[Floats, Floats]:
         """The score for adding these columns to the model, and its variance given the fitted coefficients and baseline.
 
-        For a column that marks a group, the score is its observed less its expected transplants.
+        `row` is each piece's row in `added`. For a column that marks a group, the score is its observed less its
+        expected transplants.
         """
         own = len(self.coef)
-        likelihood = PartialLikelihood(np.hstack([self.x, added]), self.sets, overwrite=True)
+        x = np.empty((len(row), own + added.shape[1]))
+        for part in np.array_split(np.arange(len(row)), len(row) // 2**16 + 1):  # so that no part is held twice
+            x[part] = np.hstack([self.x[self.row[part]], added[row[part]]])
+        likelihood = PartialLikelihood(x, self.sets, overwrite=True)
         state = likelihood.at(np.append(self.coef, np.zeros(added.shape[1])))
         information = state.information
         explained = information[own:, :own] @ np.linalg.solve(information[:own, :own], information[:own, own:])
@@ -143,8 +148,8 @@ def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, u
     cut = Intervals(candidate, start, floats(stop), intervals.is_active[row], pd.DataFrame(), intervals.made_active)
     sets, day = censoring_sets(cohort, cut, model.events, model.stratum[row]), listed[candidate] + (start + stop) / 2
     expected = model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
-    x = model.encoding.matrix(intervals.covariates)[row]
-    return Pieces(sets, x, model.fit.coef, expected, ints(urgency_row), ints(np.searchsorted(edges, day)), day)
+    x, period = model.encoding.matrix(intervals.covariates), ints(np.searchsorted(edges, day))
+    return Pieces(sets, x, ints(row), model.fit.coef, expected, ints(urgency_row), period, day)
 
 
 def transplant_fit(
@@ -162,31 +167,39 @@ def transplant_fit(
     The tenths are those of the windows in `rows`, and a candidate moves between them as their covariates change. The
     variance is that of the score test for adding a group to the model. The interval is symmetric in the ratio's root.
     """
-    pieces, x = cut_follow_up(cohort, intervals, censoring, urgency), model.encoding.matrix(rows.covariates)
-    at_start, days = urgency_of(model, x), np.clip(model.unclipped_days(x), 0, rows.horizon)
-    tenth = pd.Series(at_start).groupby(bins_of_candidates(at_start, even_cuts(TENTHS), rows.candidate))
-    edges = (floats(tenth.max())[:-1] + floats(tenth.min())[1:]) / 2
-    now = urgency_of(model, model.encoding.matrix(urgency.covariates, allow_unseen=True))[pieces.urgency_row]
-    # The windows go along with the pieces, with nothing expected of them, so that their bins are merged alike.
-    expected = np.append(pieces.expected, np.zeros(len(rows)))
-    both = merged(ints(np.searchsorted(edges, np.append(now, at_start))), _summing(expected), FEWEST_EXPECTED)
-    by_urgency, of_windows = both[: len(now)], pd.Series(days).groupby(both[len(now) :])
+    pieces = cut_follow_up(cohort, intervals, censoring, urgency)
+    by_urgency, described = _by_urgency(pieces, urgency, rows, model)
     by_period = merged(pieces.period, _summing(pieces.expected), FEWEST_EXPECTED)
     day = np.bincount(by_period, pieces.expected * pieces.day) / np.bincount(by_period, pieces.expected)
     when = EPOCH.year + day / 365.2425 if is_dated else day
     parts: dict[str, tuple[Ints, dict[str, Any]]] = {
-        URGENCY: (by_urgency, places_in_list(ints(of_windows.size())) | {"mean": floats(of_windows.mean())}),
+        URGENCY: (by_urgency, described),
         PERIOD: (by_period, dict.fromkeys(("percentile", "share_of_windows"), np.nan) | {"mean": when}),
     }
     parts = {name: part for name, part in parts.items() if part[0].any()}
     if not parts:
         return pd.DataFrame()
     table = pd.concat([_counted(name, *part, pieces) for name, part in parts.items()], ignore_index=True)
-    variance = np.diag(pieces.score(np.hstack([np.eye(bins.max() + 1)[bins] for bins, _ in parts.values()]))[1])
+    variance = np.concatenate([np.diag(pieces.score(np.eye(x.max() + 1), x)[1]) for x, _ in parts.values()])
     root, is_free = np.sqrt(table["candidates"] / table["expected"]), variance > 1e-8 * table["expected"]
     se = np.sqrt(np.maximum(variance, 0)) / (2 * table["expected"])
     half, p = critical_value(np.inf) * se, np.where(is_free, 2 * ndtr(-np.abs(root - 1) / se.where(is_free, 1)), 1)
     return table.assign(ratio=root**2, lower=np.maximum(root - half, 0) ** 2, upper=(root + half) ** 2, p=p)
+
+
+def _by_urgency(pieces: Pieces, urgency: Intervals, rows: Windows, model: DaysModel) -> tuple[Ints, dict[str, Any]]:
+    """Each piece's bin of urgency, and the columns that describe the windows in each bin."""
+    x = model.encoding.matrix(rows.covariates)
+    at_start, days = urgency_of(model, x), np.clip(model.unclipped_days(x), 0, rows.horizon)
+    del x
+    tenth = pd.Series(at_start).groupby(bins_of_candidates(at_start, even_cuts(TENTHS), rows.candidate))
+    edges = (floats(tenth.max())[:-1] + floats(tenth.min())[1:]) / 2
+    now = urgency_of(model, model.encoding.matrix(urgency.covariates, allow_unseen=True))[pieces.urgency_row]
+    # The windows go along with the pieces, with nothing expected of them, so that their bins are merged alike.
+    expected = np.append(pieces.expected, np.zeros(len(rows)))
+    both = merged(ints(np.searchsorted(edges, np.append(now, at_start))), _summing(expected), FEWEST_EXPECTED)
+    of_windows = pd.Series(days).groupby(both[len(now) :])
+    return both[: len(now)].copy(), places_in_list(ints(of_windows.size())) | {"mean": floats(of_windows.mean())}
 
 
 def _summing(expected: Floats) -> Callable[[Ints], Floats]:
@@ -213,7 +226,7 @@ def missing_terms(
     if not offers:
         return []
     added = np.hstack(list(offers.values()))
-    score, variance = pieces.score(floats((added / np.where((sd := added.std(axis=0)) > 0, sd, 1))[pieces.urgency_row]))
+    score, variance = pieces.score(floats(added / np.where((sd := added.std(axis=0)) > 0, sd, 1)), pieces.urgency_row)
     ends = np.cumsum([columns.shape[1] for columns in offers.values()])
     places, chosen = dict(zip(offers, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)), list[str]()
     for _ in range(_MOST_ADDED):

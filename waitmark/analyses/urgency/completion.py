@@ -8,6 +8,7 @@ import numpy as np
 
 from waitmark.analyses.censoring import CensoringModel
 from waitmark.analyses.groups import group_codes
+from waitmark.analyses.predictors import linear_predictor
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.errors import InputError
 from waitmark.settings import UrgencySettings
@@ -110,7 +111,7 @@ def complete_windows(
     choose the donors and shift their times. A factor's level that is seen only between the starts of windows has no
     coefficient in that fit, and counts as the reference level.
     """
-    predictor = guide.encoding.matrix(intervals.covariates, allow_unseen=True) @ guide.estimate.coef
+    predictor = linear_predictor(guide.encoding, intervals, guide.estimate.coef)
     urgency = StepFunctions(intervals.offsets, intervals.stop, floats(predictor))
     likeness = _likeness(intervals, urgency, censoring, matching)
     rows = windowed(cohort, windows, intervals, urgency.value)

@@ -73,9 +73,9 @@ def regression_of(
     x, encoding = fit_design(formula, windows.covariates)
     cluster = cohort.person[windows.candidate]
     if scale == "logit":
-        return LogitMean(x, encoding.terms, cluster=cluster, horizon=windows.horizon), encoding
-    unit, window = windows.candidate, windows.number
-    return Gee(x, encoding.terms, unit=unit, window=window, cluster=cluster, correlation=correlation), encoding
+        return LogitMean(x, encoding.terms, cluster=cluster, horizon=windows.horizon, overwrite=True), encoding
+    keys = {"unit": windows.candidate, "window": windows.number, "cluster": cluster}
+    return Gee(x, encoding.terms, **keys, correlation=correlation, overwrite=True), encoding
 
 
 def regress(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from waitmark.analyses.predictors import cox_design, linear_predictor
 from waitmark.analyses.urgency.completion import Matching, in_recipients, windowed
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import require_deaths
@@ -51,7 +52,7 @@ class WorkingModel:
 
     def centred(self, intervals: Intervals) -> Floats:
         """The design matrix of the intervals, less that of the baseline's candidate."""
-        x = self.encoding.matrix(intervals.covariates, allow_unseen=True)
+        x = cox_design(self.encoding, intervals)
         x -= self.fit.baseline.center
         return x
 
@@ -81,7 +82,7 @@ def fit_working_model(
     fit, cause = _fitted(x, _weighted(cohort, windows, grid, paths), encoding.terms, start)
     fit = replace(fit, baseline=replace(fit.baseline, center=center))
     del x
-    predictor = fit.predictor(encoding.matrix(intervals.covariates, allow_unseen=True))
+    predictor = linear_predictor(encoding, intervals, fit.coef) - center @ fit.coef
     return WorkingModel(fit, encoding, StepFunctions(intervals.offsets, intervals.stop, predictor), cause)
 
 
@@ -207,8 +208,9 @@ def with_working_model_variance(
     its error. A sandwich that takes the responses as data misses that.
     """
     x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
-    regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon)
+    regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon, overwrite=True)
     own, slopes = regression.influence_and_slopes(response)
+    del x, regression
     return with_influence(
         model, own, working_model_influence(cohort, windows, intervals, working, paths, slopes, events=events)
     )

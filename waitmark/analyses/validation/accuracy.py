@@ -73,7 +73,7 @@ def accuracy_table(rows: Rows, lifetimes: Lifetimes, scored: Scored, *, in_days:
     found, everyone = [], np.ones(len(rows.person), bool)
     lived = lifetimes.lived()
     clipped = {name: np.clip(days, 0, lifetimes.horizon) for name, days in scored.days.items() if in_days}
-    errors = {name: lifetimes.squared_error(days) for name, days in clipped.items()}
+    errors = {name: lifetimes.squared_error(clipped[name]) for name in scored.main if in_days}  # needed in every group
     for by, group, in_group in [(ALL, ALL, everyone), *rows.subgroups()]:
         if not rows.can_be_judged(in_group):
             continue
@@ -81,7 +81,9 @@ def accuracy_table(rows: Rows, lifetimes: Lifetimes, scored: Scored, *, in_days:
         for name in filter(scored.in_subgroups, scored.urgency) if by != ALL else scored.urgency:
             limits = {measure: value.interval(rows.person) for measure, value in ranking.measures(name).items()}
             if name in clipped:
-                error = errors[name].mean(in_group).interval(rows.person)
+                error = (
+                    (errors.get(name) or lifetimes.squared_error(clipped[name])).mean(in_group).interval(rows.person)
+                )
                 limits["error_days"] = tuple(np.sqrt(np.maximum(error, 0)))
                 limits["bias_days"] = lived.subtracted_from(clipped[name]).mean(in_group).interval(rows.person)
             found += [(name, rows.at, by, group, measure, *values) for measure, values in limits.items()]

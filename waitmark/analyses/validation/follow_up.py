@@ -16,7 +16,7 @@ from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, i
 from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits_between
 from waitmark.stats.lifetimes import Lifetimes, robust_lifetimes
 from waitmark.stats.ties import merge_near_ties
@@ -113,13 +113,6 @@ def _independent(values: pd.DataFrame, given: Floats) -> list[str]:
     return kept
 
 
-def _interval_at(intervals: Intervals, candidate: Ints, waited: Floats, tolerance: float) -> Ints:
-    """The interval that holds each candidate's values from just after that many days."""
-    rank = np.searchsorted(starts := np.unique(intervals.start), waited + tolerance, "right")
-    own = intervals.candidate * (len(starts) + 1) + np.searchsorted(starts, intervals.start)
-    return ints(np.searchsorted(own, candidate * (len(starts) + 1) + rank) - 1)
-
-
 def corrected_lifetimes(
     cohort: Cohort, correction: Correction, candidate: Ints, waited: Floats, horizon: float
 ) -> Lifetimes:
@@ -129,7 +122,7 @@ def corrected_lifetimes(
     the end of the study is then no exit.
     """
     clock, risks, time = cohort.clock, correction.risks, cohort.follow_up[candidate]
-    values = risks.covariates.take(_interval_at(risks, candidate, waited, clock.tolerance)).reset_index(drop=True)
+    values = risks.covariates_of(risks.rows_at(candidate, waited + clock.tolerance))
     end = floats((waited + horizon).round(clock.decimals))
     windows = Windows(candidate, np.zeros_like(candidate), waited, end, values, horizon)
     if not (terms := _independent(values, np.ones((len(values), 1)))):
@@ -141,6 +134,7 @@ def corrected_lifetimes(
     rows = follow_windows(*follow_up, horizon=horizon, scale="days")
     days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)
     x, influence = working.centred(risks), _on_working_model(cohort, windows, working, correction.paths)
+    del windows, values
     return robust_lifetimes(rows, floats(days), correction.paths, working.fit.baseline, x, influence, horizon)
 
 

@@ -214,11 +214,11 @@ def judge_occasion(
     if not rows.can_be_judged(np.ones(len(who), bool)):
         why = f"fewer than {FEWEST_DEATHS} died" if len(who) else "no date has that much follow-up after it"
         return Judgement({}, facts | {"not_judged": why})
+    scored = _scored(contest, starts, completed, folds[who])
     try:
         lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, horizon)
     except ModelError as error:
         return Judgement({}, facts | {"not_judged": f"the correction for censoring failed: {error}".rstrip(".")})
-    scored = _scored(contest, starts, completed, folds[who])
     # If all who lived were censored before the horizon, the correction would take nobody to die after the last of them.
     reaches = cohort.follow_up[who] >= starts.waited + horizon - cohort.clock.tolerance
     facts["ends_early"] = not (reaches.any() or died.all())
@@ -227,6 +227,7 @@ def judge_occasion(
     tables["group_gaps"] = gap_table(rows, lifetimes, scored)
     if in_days:
         tables["group_calibration"] = calibration_table(rows, lifetimes, scored)
+    del lifetimes
     if latent is not None:
         truth = known_lifetimes(floats((latent[who] - starts.waited).round(cohort.clock.decimals)), horizon)
         tables["true_accuracy"] = accuracy_table(replace(rows, groups=own_groups[[]]), truth, scored, in_days=in_days)

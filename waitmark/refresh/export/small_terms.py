@@ -80,9 +80,11 @@ class _Patterns:
         code = np.zeros(len(person), np.int64)
         for position, own in enumerate(flags.values()):
             code = 2 * (pd.factorize(code)[0] if position % 30 == 29 else code) + own
-        _, first, pattern = np.unique(code, return_index=True, return_inverse=True)
-        self.table = np.column_stack([own[first] for own in flags.values()])
-        self.pattern, self.person = np.divmod(np.unique(pattern * (person.max() + 1) + person), person.max() + 1)
+        pattern, distinct = pd.factorize(code, sort=True)
+        any_row, pairs = np.empty(len(distinct), np.int64), np.sort(pattern * (person.max() + 1) + person)
+        any_row[pattern] = np.arange(len(pattern))
+        self.table = np.column_stack([own[any_row] for own in flags.values()])
+        self.pattern, self.person = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], person.max() + 1)
         self.both = self.table.T @ (self.table * np.bincount(self.pattern)[:, None].astype(float))
         self.limit = threshold * np.bincount(self.person).max()  # more pairs than this cannot be a few people's
 

@@ -129,12 +129,13 @@ def _support(fit: _Fitted, threshold: int) -> Support:
         if name in fit.is_imputed and (values.dtype.kind != "f" or values.nunique() <= 20):
             known &= ~fit.is_imputed[name].to_numpy()  # those who were only imputed to a level do not make it large
         if values.dtype.kind not in "biuf":
-            for level, size in pd.Series(fit.person).groupby(values.to_numpy()).nunique().items():
-                sizes[level_name(level)] = max(size, sizes.get(level_name(level), 0))
+            codes, levels = values.factorize()
+            for code in np.argsort(np.asarray(levels)):
+                level = level_name(levels[code])
+                sizes[level] = max(people(fit.person[codes == code]), sizes.get(level, 0))
     parts = [known & fit.event, known & ~fit.event] if fit.is_logistic else [known]
-    small = {
-        j for rows in parts for j in small_columns(x[rows], fit.person[rows], encoding, threshold) if threshold > 1
-    }
+    tables = ((x, fit.person) if rows.all() else (x[rows], fit.person[rows]) for rows in parts)
+    small = {j for table in tables for j in small_columns(*table, encoding, threshold) if threshold > 1}
     few = [
         term
         for term, columns in encoding.groups.items()

@@ -1,0 +1,57 @@
+"""Design matrices and linear predictors over follow-up.
+
+With daily measurements, a frame with every covariate of every interval is the largest thing in a run. A formula that is
+a plain sum of columns needs no such frame, and a predictor needs no whole design.
+"""
+
+import numpy as np
+
+from waitmark.formulas.design import Encoding, fit_design
+from waitmark.formulas.syntax import parse_formula
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.warehouse.intervals import Intervals
+
+_ROWS = 2**18  # of a design, at a time
+
+
+def _changing_terms(formula: str, intervals: Intervals) -> dict[int, Floats] | None:
+    """If the formula is a sum of finite numeric columns, those that change, by their place in it; otherwise None."""
+    names, changing = tuple(name.strip() for name in formula.split("+")), intervals.compact.changing
+    kinds = {name: own.kind for part in (changing, intervals.compact.fixed) for name, own in part.dtypes.items()}
+    if names != parse_formula(formula).variables or any(kinds.get(name) != "f" for name in names):
+        return None
+    found = {j: floats(changing[name]) for j, name in enumerate(names) if name in changing}
+    return found if 2 * len(found) < len(names) and all(np.isfinite(x).all() for x in found.values()) else None
+
+
+def _over_time(at_listing: Floats, intervals: Intervals, changing: dict[int, Floats]) -> Floats:
+    x = np.repeat(at_listing, np.diff(intervals.offsets), axis=0)
+    for j, values in changing.items():
+        x[:, j] = values
+    return x
+
+
+def fit_cox_design(formula: str, intervals: Intervals) -> tuple[Floats, Encoding]:
+    """The result of `fit_design` on the intervals' covariates, with no intercept."""
+    if (changing := _changing_terms(formula, intervals)) is None:
+        return fit_design(formula, intervals.covariates, intercept=False)
+    x, encoding = fit_design(formula, intervals.at_listing(), intercept=False)
+    return _over_time(x, intervals, changing), encoding
+
+
+def cox_design(encoding: Encoding, intervals: Intervals) -> Floats:
+    """The design of each interval in a Cox model. A level that it was not fitted on counts as the reference."""
+    if encoding.levels or (changing := _changing_terms(encoding.formula, intervals)) is None:
+        return encoding.matrix(intervals.covariates, allow_unseen=True)
+    return _over_time(encoding.matrix(intervals.at_listing()), intervals, changing)
+
+
+def linear_predictor(encoding: Encoding, intervals: Intervals, coef: Floats) -> Floats:
+    """The design of each interval times `coef`. A level that the model was not fitted on counts as the reference."""
+    if encoding.levels or (changing := _changing_terms(encoding.formula, intervals)) is None:
+        parts = np.array_split(ints(np.arange(len(intervals.start))), len(intervals.start) // _ROWS + 1)
+        designs = (encoding.matrix(intervals.covariates_of(rows), allow_unseen=True) for rows in parts)
+        return floats(np.concatenate([x @ coef for x in designs]))
+    fixed = np.where(np.isin(np.arange(len(coef)) - encoding.intercept, list(changing)), 0, coef)
+    predictor = (encoding.matrix(intervals.at_listing()) @ fixed)[intervals.candidate]
+    return floats(sum((coef[j + encoding.intercept] * values for j, values in changing.items()), predictor))
