@@ -36,7 +36,8 @@ def as_pandas(rows: Any, formula: str, *others: str | Sequence[str] | None) -> p
     index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(len(read(0)) if header else 0)
     if not len(index):
         raise InputError("The data frame has no rows.")
-    return pd.DataFrame({header[j]: _column(rows, j, read).array for j in positions}, index=index, copy=False)
+    given = [values for _, values in rows.items()] if isinstance(rows, pd.DataFrame) else [None] * len(header)
+    return pd.DataFrame({header[j]: _column(given[j], j, read).array for j in positions}, index=index, copy=False)
 
 
 def column_names(given: str | Sequence[str]) -> list[str]:
@@ -44,9 +45,8 @@ def column_names(given: str | Sequence[str]) -> list[str]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _column(rows: Any, position: int, read: Callable[[int], pl.Series]) -> pd.Series:
-    if isinstance(rows, pd.DataFrame):  # these need no conversion, and keep their own values as labels
-        given = rows.iloc[:, position]
+def _column(given: pd.Series | None, position: int, read: Callable[[int], pl.Series]) -> pd.Series:
+    if given is not None:  # these columns of a pandas frame need no conversion, and keep their own values as labels
         if isinstance(given.dtype, pd.CategoricalDtype) and given.cat.categories.inferred_type in _PLAIN_LEVELS:
             return as_factor(given)
         if isinstance(given.dtype, np.dtype) and (given.dtype.kind in "biu" or given.dtype == np.float64):
@@ -125,7 +125,7 @@ def groups(rows: pd.DataFrame, names: str | Sequence[str]) -> tuple[Ints, list[A
     columns = [complete_column(rows, name) for name in column_names(names)]
     if len(columns) == 1:
         codes, labels = columns[0].factorize(sort=True)
-        return ints(codes), list(labels)
+        return ints(codes), labels.tolist()
     own_codes, own_labels = zip(*(column.factorize(sort=True) for column in columns), strict=True)
     codes, combinations = pd.MultiIndex.from_arrays(own_codes).factorize(sort=True)
     return ints(codes), [tuple(own[at] for own, at in zip(own_labels, each, strict=True)) for each in combinations]

@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 from scipy import optimize
-from scipy.sparse import csc_array
 
 from waitmark.errors import InputError, ModelError
-from waitmark.stats.arrays import Floats, Ints, codes, floats
+from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.wording import counted
@@ -17,7 +16,7 @@ from waitmark.wording import counted
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
 MAX_ITERATIONS = 200
-_BLOCK_ROWS = 1024  # a block of this many rows stays in the processor's cache
+_BLOCK_ROWS = 512  # a block of this many rows stays in the processor's cache
 _REMEDY = 'Use fewer windows, or correlation = "independence".'
 
 
@@ -149,21 +148,20 @@ class Gee:
         residual = y - x @ coef
         if not residual.std() > 1e-12 * np.abs(y).max():
             raise ModelError("the outcome does not vary beyond what the terms explain exactly. Check it for deaths.")
-        inverses: list[Floats] = []
+        roots: list[Floats] = []
         while self.is_correlated:
             working = self._working_correlation(residual, working)
-            inverses = self._inverses(working)
-            bread = self._bread(inverses)
-            step = np.linalg.solve(bread, x.T @ self._weighted(inverses, residual))
+            roots = self._roots(working)
+            bread = self._bread(roots)
+            step = np.linalg.solve(bread, x.T @ self._weighted(roots, residual))
             coef, iterations = coef + step, iterations + 1
             variance, residual = residual.var(), y - x @ coef
             if step @ bread @ step < 1e-15 * variance:
                 break
             if iterations == MAX_ITERATIONS:
                 raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
-        weighted = self._weighted(inverses, residual) if self.is_correlated else residual
-        by_cluster = csc_array((weighted, self.cluster, np.arange(len(y) + 1)))  # sums the weighted rows in each
-        influence = (by_cluster @ x) @ np.linalg.solve(bread, self.back.T)
+        weighted = self._weighted(roots, residual) if self.is_correlated else residual
+        influence = group_sums(x, self.cluster, weight=weighted) @ np.linalg.solve(bread, self.back.T)
         fit = GeeFit(
             terms=self.terms,
             coef=self.back @ coef,
@@ -174,27 +172,30 @@ class Gee:
         )
         return fit, influence
 
-    def _inverses(self, working: Floats) -> list[Floats]:
-        """The inverse working correlation of each pattern of windows."""
-        blocks = [working[slots[:, None], slots] for slots, _ in self.patterns]
-        if not all(np.isfinite(block).all() and np.linalg.eigvalsh(block)[0] >= 1e-8 for block in blocks):
-            raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
-        return [floats(np.linalg.inv(block)) for block in blocks]
+    def _roots(self, working: Floats) -> list[Floats]:
+        """For each pattern of windows, a matrix C such that C'C is its inverse working correlation."""
+        roots = []
+        for slots, _ in self.patterns:
+            block = working[slots[:, None], slots]
+            values, vectors = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
+            if values[0] < 1e-8:
+                raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
+            roots.append(floats((vectors / np.sqrt(values)).T))
+        return roots
 
-    def _weighted(self, inverses: Sequence[Floats], residual: Floats) -> Floats:
+    def _weighted(self, roots: Sequence[Floats], residual: Floats) -> Floats:
         """The inverse working correlation times the residuals, unit by unit."""
-        parts = zip(inverses, self.patterns, strict=True)
-        return np.concatenate(
-            [(inverse @ residual[rows].reshape(len(inverse), -1)).ravel() for inverse, (_, rows) in parts]
-        )
+        weighted = np.empty_like(residual)
+        for root, (_, rows) in zip(roots, self.patterns, strict=True):
+            weighted[rows] = (root.T @ root @ residual[rows].reshape(len(root), -1)).ravel()
+        return weighted
 
-    def _bread(self, inverses: Sequence[Floats]) -> Floats:
+    def _bread(self, roots: Sequence[Floats]) -> Floats:
         """The sum over units of X' R^-1 X. It takes a few units at a time, so as never to hold R^-1 X for them all."""
         terms = len(self.terms)
         bread = np.zeros((terms, terms))
-        for inverse, (_, rows) in zip(inverses, self.patterns, strict=True):
-            root, by_window = np.linalg.cholesky(inverse).T, self.x[rows].reshape(len(inverse), -1)
-            width = max(_BLOCK_ROWS // len(inverse), 1) * terms
+        for root, (_, rows) in zip(roots, self.patterns, strict=True):
+            by_window, width = self.x[rows].reshape(len(root), -1), max(_BLOCK_ROWS // len(root), 1) * terms
             for first in range(0, by_window.shape[1], width):
                 block = (root @ by_window[:, first : first + width]).reshape(-1, terms)
                 bread += block.T @ block
