@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,6 @@ from waitmark.wording import counted
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
 MAX_ITERATIONS = 200
-_BLOCK_ROWS = 512  # a block of this many rows stays in the processor's cache
 _REMEDY = 'Use fewer windows, or correlation = "independence".'
 
 
@@ -131,6 +131,7 @@ class Gee:
         self.order = np.concatenate(parts)
         self.x = self.x.take(self.order, axis=0)
         self.unit, self.slot, self.cluster = self.unit[self.order], self.slot[self.order], self.cluster[self.order]
+        self.products = [_window_products(self.x[rows], len(slots)) for slots, rows in self.patterns]
 
     def fit(self, y: Floats) -> GeeFit:
         """Fit the regression to `y`, which has one response for each row of the design."""
@@ -148,19 +149,19 @@ class Gee:
         residual = y - x @ coef
         if not residual.std() > 1e-12 * np.abs(y).max():
             raise ModelError("the outcome does not vary beyond what the terms explain exactly. Check it for deaths.")
-        roots: list[Floats] = []
+        inverses: list[Floats] = []
         while self.is_correlated:
             working = self._working_correlation(residual, working)
-            roots = self._roots(working)
-            bread = self._bread(roots)
-            step = np.linalg.solve(bread, x.T @ self._weighted(roots, residual))
+            inverses = self._inverses(working)
+            bread = self._bread(inverses)
+            step = np.linalg.solve(bread, x.T @ self._weighted(inverses, residual))
             coef, iterations = coef + step, iterations + 1
             variance, residual = residual.var(), y - x @ coef
             if step @ bread @ step < 1e-15 * variance:
                 break
             if iterations == MAX_ITERATIONS:
                 raise ModelError(f"no convergence with the {self.correlation} correlation. {_REMEDY}")
-        weighted = self._weighted(roots, residual) if self.is_correlated else residual
+        weighted = self._weighted(inverses, residual) if self.is_correlated else residual
         influence = group_sums(x, self.cluster, weight=weighted) @ np.linalg.solve(bread, self.back.T)
         fit = GeeFit(
             terms=self.terms,
@@ -172,33 +173,33 @@ class Gee:
         )
         return fit, influence
 
-    def _roots(self, working: Floats) -> list[Floats]:
-        """For each pattern of windows, a matrix C such that C'C is its inverse working correlation."""
-        roots = []
+    def _inverses(self, working: Floats) -> list[Floats]:
+        """The inverse working correlation of each pattern of windows."""
+        inverses = []
         for slots, _ in self.patterns:
             block = working[slots[:, None], slots]
             values, vectors = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
             if values[0] < 1e-8:
                 raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
-            roots.append(floats((vectors / np.sqrt(values)).T))
-        return roots
+            inverses.append(floats(vectors / values @ vectors.T))
+        return inverses
 
-    def _weighted(self, roots: Sequence[Floats], residual: Floats) -> Floats:
+    def _weighted(self, inverses: Sequence[Floats], residual: Floats) -> Floats:
         """The inverse working correlation times the residuals, unit by unit."""
         weighted = np.empty_like(residual)
-        for root, (_, rows) in zip(roots, self.patterns, strict=True):
-            weighted[rows] = (root.T @ root @ residual[rows].reshape(len(root), -1)).ravel()
+        for inverse, (_, rows) in zip(inverses, self.patterns, strict=True):
+            weighted[rows] = (inverse @ residual[rows].reshape(len(inverse), -1)).ravel()
         return weighted
 
-    def _bread(self, roots: Sequence[Floats]) -> Floats:
-        """The sum over units of X' R^-1 X. It takes a few units at a time, so as never to hold R^-1 X for them all."""
-        terms = len(self.terms)
-        bread = np.zeros((terms, terms))
-        for root, (_, rows) in zip(roots, self.patterns, strict=True):
-            by_window, width = self.x[rows].reshape(len(root), -1), max(_BLOCK_ROWS // len(root), 1) * terms
-            for first in range(0, by_window.shape[1], width):
-                block = (root @ by_window[:, first : first + width]).reshape(-1, terms)
-                bread += block.T @ block
+    def _bread(self, inverses: Sequence[Floats]) -> Floats:
+        """The sum over units of X' R^-1 X."""
+        bread = np.zeros_like(self.gram)
+        for inverse, (_, rows), products in zip(inverses, self.patterns, self.products, strict=True):
+            if products is None:
+                x = self.x[rows]
+                bread += x.T @ (inverse @ x.reshape(len(inverse), -1)).reshape(x.shape)
+            else:
+                bread += (inverse.ravel() @ products.reshape(inverse.size, -1)).reshape(bread.shape)
         return bread
 
     def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:
@@ -242,6 +243,21 @@ class Gee:
         if slope(low) * slope(high) > 0:
             raise ModelError(f"the ar1 correlation does not lie between -1 and 1. {_REMEDY}")
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
+
+
+def _window_products(x: Floats, windows: int) -> Floats | None:
+    """X_a' X_b for each pair of a pattern's windows, which spares every iteration a pass over the pattern's rows.
+
+    `x` holds those rows, window by window. The result is None where it would be larger than they are.
+    """
+    by_window, terms = x.reshape(windows, -1, x.shape[1]), x.shape[1]
+    if windows * terms > by_window.shape[1]:
+        return None
+    products = np.empty((windows, windows, terms, terms))
+    for a, b in combinations_with_replacement(range(windows), 2):
+        products[a, b] = by_window[a].T @ by_window[b]
+        products[b, a] = products[a, b].T
+    return products
 
 
 def standardise(x: Floats, terms: Sequence[str]) -> tuple[Floats, Floats]:
