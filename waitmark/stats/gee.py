@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,6 @@ from waitmark.wording import counted
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
 MAX_ITERATIONS = 200
-_BLOCK_ROWS = 1024  # a block of this many rows stays in the processor's cache
 _REMEDY = 'Use fewer windows, or correlation = "independence".'
 
 
@@ -135,6 +135,7 @@ class Gee:
         self.order = np.concatenate(parts)
         self.x = self.x.take(self.order, axis=0)
         self.unit, self.slot, self.cluster = self.unit[self.order], self.slot[self.order], self.cluster[self.order]
+        self.products = [_window_products(self.x[rows], len(slots)) for slots, rows in self.patterns]
 
     def fit(self, y: Floats) -> GeeFit:
         """Fit the regression to `y`, which has one response for each row of the design."""
@@ -178,28 +179,31 @@ class Gee:
 
     def _inverses(self, working: Floats) -> list[Floats]:
         """The inverse working correlation of each pattern of windows."""
-        blocks = [working[slots[:, None], slots] for slots, _ in self.patterns]
-        if not all(np.isfinite(block).all() and np.linalg.eigvalsh(block)[0] >= 1e-8 for block in blocks):
-            raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
-        return [floats(np.linalg.inv(block)) for block in blocks]
+        inverses = []
+        for slots, _ in self.patterns:
+            block = working[slots[:, None], slots]
+            values, vectors = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
+            if values[0] < 1e-8:
+                raise ModelError(f"the {self.correlation} working correlation is not positive definite. {_REMEDY}")
+            inverses.append(floats(vectors / values @ vectors.T))
+        return inverses
 
     def _weighted(self, inverses: Sequence[Floats], residual: Floats) -> Floats:
         """The inverse working correlation times the residuals, unit by unit."""
-        parts = zip(inverses, self.patterns, strict=True)
-        return np.concatenate(
-            [(inverse @ residual[rows].reshape(len(inverse), -1)).ravel() for inverse, (_, rows) in parts]
-        )
+        weighted = np.empty_like(residual)
+        for inverse, (_, rows) in zip(inverses, self.patterns, strict=True):
+            weighted[rows] = (inverse @ residual[rows].reshape(len(inverse), -1)).ravel()
+        return weighted
 
     def _bread(self, inverses: Sequence[Floats]) -> Floats:
-        """The sum over units of X' R^-1 X. It takes a few units at a time, so as never to hold R^-1 X for them all."""
-        terms = len(self.terms)
-        bread = np.zeros((terms, terms))
-        for inverse, (_, rows) in zip(inverses, self.patterns, strict=True):
-            root, by_window = np.linalg.cholesky(inverse).T, self.x[rows].reshape(len(inverse), -1)
-            width = max(_BLOCK_ROWS // len(inverse), 1) * terms
-            for first in range(0, by_window.shape[1], width):
-                block = (root @ by_window[:, first : first + width]).reshape(-1, terms)
-                bread += block.T @ block
+        """The sum over units of X' R^-1 X."""
+        bread = np.zeros_like(self.gram)
+        for inverse, (_, rows), products in zip(inverses, self.patterns, self.products, strict=True):
+            if products is None:
+                x = self.x[rows]
+                bread += x.T @ (inverse @ x.reshape(len(inverse), -1)).reshape(x.shape)
+            else:
+                bread += (inverse.ravel() @ products.reshape(inverse.size, -1)).reshape(bread.shape)
         return bread
 
     def _working_correlation(self, residual: Floats, previous: Floats) -> Floats:
@@ -243,6 +247,21 @@ class Gee:
         if slope(low) * slope(high) > 0:
             raise ModelError(f"the ar1 correlation does not lie between -1 and 1. {_REMEDY}")
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
+
+
+def _window_products(x: Floats, windows: int) -> Floats | None:
+    """X_a' X_b for each pair of a pattern's windows, which spares every iteration a pass over the pattern's rows.
+
+    `x` holds those rows, window by window. The result is None where it would be larger than they are.
+    """
+    by_window, terms = x.reshape(windows, -1, x.shape[1]), x.shape[1]
+    if windows * terms > by_window.shape[1]:
+        return None
+    products = np.empty((windows, windows, terms, terms))
+    for a, b in combinations_with_replacement(range(windows), 2):
+        products[a, b] = by_window[a].T @ by_window[b]
+        products[b, a] = products[a, b].T
+    return products
 
 
 def standardise(x: Floats, terms: Sequence[str], *, overwrite: bool = False) -> tuple[Floats, Floats]:
