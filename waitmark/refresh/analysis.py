@@ -59,7 +59,9 @@ class Analysis:
         waitlist.require_deaths()
         latent = waitlist.run("truth", latent_deaths, waitlist.cohort, self._truth) if self._truth else None
         context = Context(urgency, latent, landmark)
-        own = [partial(_listed, model, model.findings, chain, context) for model, chain in self._chains]
+        own: list[Callable[[], Findings]] = [
+            partial(_listed, x, x.findings, chain, context) for x, chain in self._chains
+        ]
         of_list, *fits, described = together([waitlist.findings, *own, self._description])
         if latent is not None:
             of_list |= Findings(curves={"truth": true_survival(waitlist.cohort, latent)})

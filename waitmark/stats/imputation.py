@@ -200,7 +200,7 @@ def donor_masses(
     """
     (since, until), size = span, len(donors)
     times, at_risk, deaths, weight = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    first = count = np.int64(0)  # for a plain 0, numba would compile each kernel that is called a second time
+    first = count = size - size  # for a literal 0, numba would compile each kernel that is called a second time
     for d in range(size - 1, -1, -1):  # donors mostly come longest followed first, which makes the insertions short
         time = follow_up[donors[d]]
         if died[donors[d]] and time <= until:

@@ -14,6 +14,7 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.risk_sets import count_up_to
 
 _LEAF = 16  # about the most members in an average leaf
+_DEPTH = 64  # more levels than any tree has
 _SAMPLED = 4  # the splits are chosen from one in this many members
 
 
@@ -87,7 +88,8 @@ class MovingSearch:
         keys = np.empty(min(room, len(candidates) * size) + size, np.int64)
         offsets, certain, relaxed = np.zeros((3, len(candidates) + 1), np.int64)
         queries = (candidates, moments, self._times, self._leaves, self._followed)
-        space = (*map(np.empty, (members.point.shape[1], neighbours, size, 64)), np.empty(64, np.int64))
+        own, best = np.empty(members.point.shape[1]), np.empty(neighbours)
+        space = (own, best, np.empty(size), np.empty(_DEPTH), np.empty(_DEPTH, np.int64))
         found = (keys, offsets, certain, relaxed)
         count = _search(self._features, members, tree, self._rule, queries, space, room, found)
         return offsets[: count + 1], np.sort(keys[: offsets[count]]) & (2**32 - 1), certain[:count], relaxed[:count]

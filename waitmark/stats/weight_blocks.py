@@ -134,7 +134,7 @@ def _columns(
     for i in chosen:
         merge &= shift[i] == shift[chosen[0]]
         column[first[i] - low] = column[last[i] - low] = 1
-    width = passed = np.int64(0)
+    width = passed = low - low  # for a literal 0, numba would compile the search a second time
     for k in range(high - low):
         earlier = passed
         if merge:
@@ -144,7 +144,7 @@ def _columns(
             width += 1
         column[k] = width - 1
     column[high - low] = width
-    return int(width)
+    return width
 
 
 @kernel

@@ -57,7 +57,7 @@ def shape_findings(chain: Urgency) -> Findings:
     if method is None:
         return _not_checked("A Cox model has no response from which to take residuals.")
     cohort, rows = chain.waitlist.cohort, chain.rows(method)
-    deaths = np.count_nonzero(np.bincount(rows.candidate[rows.deaths(cohort)]))
+    deaths = int(np.count_nonzero(np.bincount(rows.candidate[rows.deaths(cohort)])))
     if (bins := min(deaths // DEATHS_PER_BIN, TENTHS)) < FEWEST_BINS:
         return _not_checked("There are too few deaths to divide among bins.")
     try:
@@ -168,7 +168,7 @@ def _moments(
         residual, on_coefficients, own = response - fitted, regression.influence(response), []
         for bins, count, moved in zip(binnings, counts, by_coefficient, strict=True):
             mean, cell = np.bincount(bins, residual) / count, person * len(count) + bins
-            influence = np.bincount(cell, residual - mean[bins], people * len(count)).reshape(people, -1)
+            influence = floats(np.bincount(cell, residual - mean[bins], people * len(count))).reshape(people, -1)
             influence -= on_coefficients @ moved
             squares = influence * influence
             own.append([mean, squares.sum(axis=0) / count**2, np.einsum("ij,ij->j", squares, influence) / count**3])
