@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import DataError
+from waitmark.flows.ahead.helpers import gate_loading
+from waitmark.flows.ahead.imports import loading
 from waitmark.refresh.status import skipping
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import DEFAULT, Workspace
@@ -21,13 +23,19 @@ _MAX_IGNORED_SHOWN = 20
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Read the extract and run the data gate, with no model and no server."""
-    from waitmark.analyses.steps import run_directly
-    from waitmark.intake.folder import ignored_files
-    from waitmark.layouts.catalogue import layout_of
-    from waitmark.plain_data import plain_data
-    from waitmark.refresh.gating import gate_extract, read_extract
-    from waitmark.refresh.preview import preview_cohort
-    from waitmark.refresh.version import Version
+    with gate_loading():
+        return _check(study, workspace, json=json)
+
+
+def _check(study: Path, workspace: Path, *, json: bool) -> int:
+    with loading():
+        from waitmark.analyses.steps import run_directly
+        from waitmark.intake.folder import ignored_files
+        from waitmark.layouts.catalogue import layout_of
+        from waitmark.plain_data import plain_data
+        from waitmark.refresh.gating import gate_extract, read_extract
+        from waitmark.refresh.preview import preview_cohort
+        from waitmark.refresh.version import Version
 
     version = Version.of(study)
     place = Workspace.open(workspace)

@@ -1,8 +1,13 @@
 """`waitmark demo`: runs the whole pipeline on a synthetic extract."""
 
+from pathlib import Path
+
 from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
 from waitmark.cli.output import note, report_result
-from waitmark.cli.run import run_study
+from waitmark.cli.run import refresh_study
+from waitmark.flows.ahead.helpers import kernels_compiling
+from waitmark.flows.ahead.imports import loading
+from waitmark.flows.server.connection import Connection
 from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import DEFAULT, Workspace
 
@@ -18,10 +23,20 @@ def demo(
     json: Json = False,
 ) -> int:
     """Write a synthetic registry extract, and run the whole pipeline on it."""
-    from waitmark.settings.study import LATEST_EDITION
-    from waitmark.simulate.synthetic_study import write_synthetic_study
-
     place = Workspace.open(workspace)
+    with Connection() as connection:
+        connection.enter_context(kernels_compiling(organ))
+        study = _demo_study(place, organ, candidates, seed)
+        result = refresh_study(connection, study, workspace)
+    return report_result(result, as_json=json)
+
+
+def _demo_study(place: Workspace, organ: Organ, candidates: int, seed: int) -> Path:
+    """The study file of the demo's extract, which is written if the workspace lacks it."""
+    with loading():
+        from waitmark.settings.study import LATEST_EDITION
+        from waitmark.simulate.synthetic_study import write_synthetic_study
+
     folder = place.demo / f"{organ}-{candidates}-{seed}-edition-{LATEST_EDITION}"
     name = f"synthetic-{organ}" + ("" if (candidates, seed) == (CANDIDATES, 1) else f"-{candidates}-{seed}")
     with place.lock("writing the demo's extract"):
@@ -29,4 +44,4 @@ def demo(
             note(f"Writing a synthetic {organ} registry of {candidates:,} candidates to {folder}")
             with replacing(folder) as draft:
                 write_synthetic_study(draft, organ, candidates, seed, defects=True, name=name)
-    return report_result(run_study(folder / "study.toml", workspace), as_json=json)
+    return folder / "study.toml"

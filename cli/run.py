@@ -1,5 +1,6 @@
 """`waitmark run`: refreshes one study."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,11 @@ from cyclopts import Parameter
 
 from waitmark.cli.options import Dask, Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, report_result
-from waitmark.flows.server.connection import connected
+from waitmark.errors import InputError
+from waitmark.flows.ahead.guesses import is_edited, last_publication
+from waitmark.flows.ahead.helpers import gate_loading
+from waitmark.flows.ahead.imports import loading
+from waitmark.flows.server.connection import Connection
 from waitmark.refresh.result import RunResult
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import DEFAULT, Workspace
@@ -31,14 +36,29 @@ def run(
 
 
 def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bool = False) -> RunResult:
-    """Refresh a study in the workspace at `folder`, and return the result.
+    """Refresh a study in the workspace at `folder`, and return the result."""
+    with Connection() as connection:
+        last = last_publication(study, folder)
+        if last is None:
+            connection.enter_context(gate_loading())
+        elif is_edited(study, last):
+            with suppress(InputError):  # it is raised again below, where it is recorded
+                connection.start(Workspace.open(folder))
+        return refresh_study(connection, study, folder, dask, go_back=go_back)
+
+
+def refresh_study(
+    connection: Connection, study: Path, folder: Path, dask: str | None = None, *, go_back: bool = False
+) -> RunResult:
+    """Refresh a study through this connection, whose server may already be starting.
 
     Prefect's server takes some seconds to start. So a bad study file, an unusable cluster and a version that is already
-    published are all dealt with before it is started.
+    published are all dealt with before it is waited for.
     """
-    from waitmark.refresh.hold import Hold
-    from waitmark.refresh.shortcut import failure_recorded, look_ahead, result_without_flow
-    from waitmark.tasks.dask.scheduler import require_cluster
+    with loading():
+        from waitmark.refresh.hold import Hold
+        from waitmark.refresh.shortcut import failure_recorded, has_new_data, look_ahead, result_without_flow
+        from waitmark.tasks.dask.scheduler import require_cluster
 
     hold = Hold(Workspace(folder.expanduser().resolve()), study)
     with failure_recorded(study, folder):
@@ -50,7 +70,14 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
         if version and (result := result_without_flow(hold, version, digest, go_back=go_back)):
             return result
         note(f"Refreshing {version.study.name if version else study}. Prefect takes some seconds to start.")
-        with connected(workspace):
+        connection.start(workspace)
+        if version and has_new_data(workspace, version):
+            connection.enter_context(gate_loading())
+        with loading():
+            connection.load(workspace)
             from waitmark.flows.refresh import run_refresh
+            from waitmark.stats.compiled import load_numba
 
-            return run_refresh(study, workspace, dask, go_back=go_back)
+            load_numba()
+        connection.wait(workspace)
+        return run_refresh(study, workspace, dask, go_back=go_back)

@@ -14,28 +14,56 @@ from waitmark.tasks.prefect_internals import deliver_records
 
 ANSWER_SECONDS = 15
 
+# A temporary server has this process's own version of Prefect, so there is no need to ask for it.
+_TEMPORARY_CLIENT = {"PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false"}
+
+
+class Connection(ExitStack):
+    """A command's connection to a Prefect server, which lasts until its `with` block ends.
+
+    Prefect reads its settings when it is imported, so import the flows only after `load`. A program that has
+    already imported Prefect keeps its own settings, and this does nothing.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._is_wanted = "prefect" not in sys.modules
+        self._is_started = False
+        self._access: launch.Access | None = None  # of the workspace's own server, or a temporary one
+
+    def start(self, workspace: Workspace) -> None:
+        """Choose the server, once. If that is a temporary one, start it without waiting for it."""
+        if not self._is_wanted or self._is_started:
+            return
+        use_workspace(workspace)
+        if not os.environ.get("PREFECT_API_URL"):
+            self._access = launch.served(workspace) or self.enter_context(_temporary(workspace))
+            os.environ.update(self._access.environment)
+        self._is_started = True
+
+    def load(self, workspace: Workspace) -> None:
+        """Import Prefect while the server starts."""
+        self.start(workspace)
+        if self._is_wanted:
+            load_prefect(workspace)
+
+    def wait(self, workspace: Workspace) -> None:
+        """Return when the server answers, and raise `InputError` if it never does."""
+        self.load(workspace)
+        if not self._is_wanted:
+            return
+        if self._access:
+            launch.await_start(workspace, self._access)
+        else:
+            require_server(os.environ["PREFECT_API_URL"])
+        self.callback(deliver_records, ANSWER_SECONDS)
+
 
 @contextmanager
 def connected(workspace: Workspace) -> Iterator[None]:
-    """Connect Prefect to a server for the length of the block, starting a temporary one if need be.
-
-    Prefect reads its settings when it is imported, so import the flows only inside the block. A program that has
-    already imported Prefect keeps its own settings, and this does nothing.
-    """
-    if "prefect" in sys.modules:
-        yield
-        return
-    use_workspace(workspace)
-    with ExitStack() as stack:
-        if url := os.environ.get("PREFECT_API_URL"):
-            load_prefect(workspace)
-            require_server(url)
-        else:
-            access = launch.served(workspace) or stack.enter_context(_temporary(workspace))
-            os.environ.update(access.environment)
-            load_prefect(workspace)
-            launch.await_start(workspace, access)
-        stack.callback(deliver_records, ANSWER_SECONDS)
+    """Connect Prefect to a server for the length of the block. Import the flows only inside it."""
+    with Connection() as connection:
+        connection.wait(workspace)
         yield
 
 
@@ -44,7 +72,7 @@ def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
     with launch.listen(0) as listener:
         access = launch.Access(listener.getsockname()[1], launch.new_password())
         with launch.running(workspace, listener, access.password, is_temporary=True):
-            os.environ[launch.TEMPORARY_API] = access.api
+            os.environ.update(_TEMPORARY_CLIENT | {launch.TEMPORARY_API: access.api})
             yield access
 
 

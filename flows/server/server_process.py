@@ -11,6 +11,7 @@ from pathlib import Path
 import uvicorn
 from starlette.types import ASGIApp
 
+from waitmark.flows.ahead.imports import loading
 from waitmark.flows.server.children import end_with_parent, kill_group
 from waitmark.flows.server.empty_database import create_database
 from waitmark.flows.server.pages import with_pages
@@ -45,7 +46,8 @@ class Server(uvicorn.Server):
 
 
 def _application(root: Path, *, is_temporary: bool) -> ASGIApp:
-    from prefect.server.api.server import create_app
+    with loading():
+        from prefect.server.api.server import create_app
 
     application = create_app(ephemeral=is_temporary, final=True)
     if is_temporary:
@@ -60,7 +62,7 @@ def main(descriptor: str, root: str, kind: str) -> None:
     `root` is the workspace, and `kind` is "temporary" or "lasting".
     """
     os.umask(0o077)
-    gc.set_threshold(50_000, 20, 20)  # by default, a sixth of the start goes on scanning Prefect's own objects
+    gc.set_threshold(50_000, 20, 20)  # FastAPI goes on building its routes as they are first used
     application = partial(_application, Path(root), is_temporary=kind == "temporary")
     server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))
     end_with_parent(server.stop)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from waitmark.analyses.findings import Findings
-from waitmark.report.drawing import short
 from waitmark.report.effect_rows import Effects
+from waitmark.report.labels import short
 from waitmark.report.numbers import is_known
 from waitmark.settings import Study
 

@@ -13,6 +13,8 @@ from markupsafe import Markup
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from waitmark.report.labels import short
+
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")  # Okabe & Ito
 GREY = "#6b7280"
 MARKERS = "osD^vP*X"
@@ -51,11 +53,6 @@ def canvas(height: float, *, is_half: bool = False) -> Figure:
 def colour(position: int) -> str:
     """The colour of the series at this position. The colours repeat when they run out."""
     return COLOURS[position % len(COLOURS)]
-
-
-def short(label: str, limit: int = 48) -> str:
-    """Shorten a label to `limit` characters, by putting an ellipsis in place of its middle."""
-    return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"
 
 
 def wrapped(label: str) -> str:

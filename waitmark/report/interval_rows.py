@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from waitmark.report import numbers
-from waitmark.report.drawing import GREY, canvas, inline, short
+from waitmark.report.drawing import GREY, canvas, inline
+from waitmark.report.labels import short
 
 Rows = Mapping[str, Mapping[Hashable, str]]  # under each heading, the label of each row by its key
 

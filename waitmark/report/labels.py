@@ -57,3 +57,8 @@ def is_trial(study: Study) -> bool:
 def outcome_names(study: Study) -> dict[str, str]:
     """The report's name for each outcome, in a trial's words if the study is one."""
     return OUTCOMES | ({"death": "Died", "waiting": "Alive when last seen"} if is_trial(study) else {})
+
+
+def short(label: str, limit: int = 48) -> str:
+    """Shorten a label to `limit` characters, by putting an ellipsis in place of its middle."""
+    return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"

@@ -9,7 +9,7 @@ import jinja2
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels, numbers, verdict
-from waitmark.report.drawing import short
+from waitmark.report.compiled_templates import compiled_templates
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -37,6 +37,7 @@ def _intervals(
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
+        bytecode_cache=compiled_templates(),
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -55,7 +56,7 @@ def _templates() -> jinja2.Environment:
         decimals=lambda rows, *keys: numbers.shared_decimals(row[key] for row in rows for key in keys),
         counted=_counted,
         listing=listing,
-        short=short,
+        short=labels.short,
     )
     environment.tests["known"] = numbers.is_known
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels

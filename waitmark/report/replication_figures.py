@@ -8,7 +8,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from waitmark.report import numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, short, style
+from waitmark.report.drawing import GREY, canvas, colour, inline, style
+from waitmark.report.labels import short
 
 _POWER_AXES = {"pan-power-": "Sample size", "pan-error-": "Share with the biasing factor in error, %"}
 _Z = 1.96

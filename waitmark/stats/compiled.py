@@ -1,31 +1,17 @@
-"""Compiles kernels with numba.
+"""Compiles kernels with numba, and keeps them in the user's cache."""
 
-numba renews a cached kernel only when the kernel's own file changes, so one that calls into an edited file would keep
-the old code. The cache folder is therefore named after the source of every file that holds a kernel.
-"""
-
-import hashlib
+import fcntl
+import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
-from waitmark.user_cache import cache_folder
+from waitmark.stats.kernel_cache import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-@cache
-def _cache_folder() -> str | None:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source:
-            digest.update(source)
-    folder = cache_folder(digest.hexdigest()[:16])
-    return str(folder) if folder else None
 
 
 def kernel(function: F) -> F:
@@ -34,10 +20,42 @@ def kernel(function: F) -> F:
     Kernels are never compiled with `parallel`, because numba's fallback thread layer aborts when it is called from
     several threads.
     """
-    folder = _cache_folder()
+    folder = kernel_folder()
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or previous
+    numba.config.CACHE_DIR = str(folder) if folder else previous
     try:
         return cast(F, numba.njit(nogil=True, cache=folder is not None, error_model="numpy")(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+class _SavingInTurn(event.Listener):  # type: ignore[misc]
+    """Holds a file lock from the end of a compilation until numba frees its own lock, by when it has saved the result.
+
+    numba does not lock its cache. Two processes that saved one kernel for different types at the same moment could
+    leave the one's code under the other's types.
+    """
+
+    def __init__(self) -> None:
+        self._held = threading.local()
+
+    def on_start(self, happening: Any) -> None:
+        pass
+
+    def on_end(self, happening: Any) -> None:
+        if lock := vars(self._held).pop("lock", None):
+            lock.close()
+        if happening.kind == "numba:compile" and (folder := kernel_folder()):
+            with suppress(OSError):
+                self._held.lock = (folder / "saving.lock").open("a")
+                fcntl.flock(self._held.lock, fcntl.LOCK_EX)
+
+
+_saving_in_turn = _SavingInTurn()
+event.register("numba:compile", _saving_in_turn)
+event.register("numba:compiler_lock", _saving_in_turn)
+
+
+@kernel
+def load_numba() -> None:
+    """Do nothing, as a kernel. The first call of any kernel loads the rest of numba, which takes half a second."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import optimize
 
 from waitmark.errors import InputError, ModelError
 from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
@@ -220,6 +219,8 @@ class Gee:
         low, high = (1e-6, edge) if slope(1e-6) < 0 else (-edge, 1e-6)
         if slope(low) * slope(high) > 0:
             raise ModelError(f"the ar1 correlation does not lie between -1 and 1. {_REMEDY}")
+        from scipy import optimize  # slow to import, and seldom needed
+
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
 
 

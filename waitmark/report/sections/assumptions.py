@@ -7,7 +7,8 @@ from matplotlib.ticker import NullLocator
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.drawing import GREY, canvas, colour, inline
+from waitmark.report.labels import short
 from waitmark.report.sections import model_checks
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study

@@ -8,10 +8,11 @@ from markupsafe import Markup
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.quality.models import EVERYONE
 from waitmark.report import labels, numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.drawing import GREY, canvas, colour, inline
 from waitmark.report.effect_rows import effects_of
 from waitmark.report.figures import draw_curve, has_coarse_curves
 from waitmark.report.forest import forest_figure
+from waitmark.report.labels import short
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels, numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, short
+from waitmark.report.drawing import GREY, canvas, colour, inline
+from waitmark.report.labels import short
 from waitmark.settings import Study
 
 _MOST_PANELS = 10

@@ -1,0 +1,58 @@
+"""Starts the processes that work ahead of a command. Each ends with its block, or with the command if that is killed.
+
+The command never depends on one: whatever a helper has not done, the command does itself.
+"""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from subprocess import DEVNULL
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from waitmark.flows.server.children import child
+from waitmark.stats import kernel_cache
+from waitmark.storage.standby import is_standing_by, standing_by
+
+_GATE = "waitmark.gate.validation_run"
+
+_is_allowed = False
+
+
+def allow_helpers() -> None:
+    """Let this process start helpers, if it has a second core.
+
+    This is for a process that ends with its one command. One that lives on gains more by loading a library itself.
+    """
+    global _is_allowed
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    _is_allowed = cores > 1
+
+
+def _helper(module: str, *arguments: object, **options: Any) -> Any:
+    """Its output is dropped: an error could quote a cell, and will recur when the command makes the same call."""
+    return child(f"{__package__}.{module}", *arguments, is_killed=True, stdout=DEVNULL, stderr=DEVNULL, **options)
+
+
+@contextmanager
+def gate_loading() -> Iterator[None]:
+    """Load Great Expectations in another process, which runs the gate's suites for the length of the block."""
+    if not _is_allowed or is_standing_by(_GATE):
+        yield
+        return
+    ours, theirs = socket.socketpair()
+    with ours, theirs, _helper("gate_process", theirs.fileno(), pass_fds=[theirs.fileno()]):
+        theirs.close()
+        with standing_by(_GATE, ours):
+            yield
+
+
+@contextmanager
+def kernels_compiling(organ: str) -> Iterator[None]:
+    """Compile, in another process, the kernels that this organ's default models use, if none is compiled yet."""
+    if not _is_allowed or not kernel_cache.is_empty():
+        yield
+        return
+    with TemporaryDirectory(prefix="waitmark-") as folder, _helper("kernel_process", organ, folder):
+        yield
