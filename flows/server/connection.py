@@ -8,14 +8,12 @@ from contextlib import ExitStack, contextmanager
 
 from waitmark.errors import InputError
 from waitmark.flows.server import launch
+from waitmark.flows.server.database import may_have_automations
 from waitmark.flows.server.environment import load_prefect, use_workspace
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.prefect_internals import deliver_records
 
 ANSWER_SECONDS = 15
-
-# A temporary server has this process's own version of Prefect, so there is no need to ask for it.
-_TEMPORARY_CLIENT = {"PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false"}
 
 
 class Connection(ExitStack):
@@ -71,9 +69,20 @@ def connected(workspace: Workspace) -> Iterator[None]:
 def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
     with launch.listen(0) as listener:
         access = launch.Access(listener.getsockname()[1], launch.new_password())
+        os.environ.update(_spared(workspace))
         with launch.running(workspace, listener, access.password, is_temporary=True):
-            os.environ.update(_TEMPORARY_CLIENT | {launch.TEMPORARY_API: access.api})
+            os.environ[launch.TEMPORARY_API] = access.api
             yield access
+
+
+def _spared(workspace: Workspace) -> dict[str, str]:
+    """The settings that spare a command and its temporary server work that would have no effect."""
+    names = ["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"]  # both run the same Prefect
+    if not any("CSRF" in name.upper() for name in os.environ):  # the client would ask for a token, and be given none
+        names += ["PREFECT_CLIENT_CSRF_SUPPORT_ENABLED", "PREFECT_SERVER_API_CSRF_PROTECTION_ENABLED"]
+    if not may_have_automations(workspace.prefect / "prefect.db"):
+        names.append("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED")
+    return dict.fromkeys(names, "false")
 
 
 def require_server(url: str) -> None:

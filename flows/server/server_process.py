@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from waitmark.flows.ahead.imports import loading
 from waitmark.flows.server.children import end_with_parent, kill_group
-from waitmark.flows.server.empty_database import create_database
+from waitmark.flows.server.database import create_database, migrate
 from waitmark.flows.server.pages import with_pages
 from waitmark.storage.sweep import Sweep
 
@@ -33,7 +33,8 @@ class Server(uvicorn.Server):
                 unfinished.touch()
                 for path in (*Path().glob("prefect.db*"), Path("memo_store.toml")):
                     path.unlink(missing_ok=True)
-                await create_database(Path("prefect.db"))
+                create_database(Path("prefect.db"))
+            await migrate(Path("prefect.db"))
             await super().startup(sockets)
             if self.started:
                 unfinished.unlink(missing_ok=True)
@@ -62,6 +63,7 @@ def main(descriptor: str, root: str, kind: str) -> None:
     `root` is the workspace, and `kind` is "temporary" or "lasting".
     """
     os.umask(0o077)
+    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"  # `startup` does that, where it is needed
     gc.set_threshold(50_000, 20, 20)  # FastAPI goes on building its routes as they are first used
     application = partial(_application, Path(root), is_temporary=kind == "temporary")
     server = Server(uvicorn.Config(application, factory=True, log_level="error", timeout_graceful_shutdown=2))
