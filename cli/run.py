@@ -42,7 +42,7 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
         if last is None:
             connection.enter_context(gate_loading())
         elif is_edited(study, last):
-            with suppress(InputError):  # it is raised again below, where it is recorded
+            with suppress(InputError, OSError):  # it is raised again below, where it is recorded
                 connection.start(Workspace.open(folder))
         return refresh_study(connection, study, folder, dask, go_back=go_back)
 

@@ -12,6 +12,11 @@ from waitmark.flows.ahead.imports import loading
 from waitmark.flows.server.children import end_with_parent, kill_group
 
 CANDIDATES = 600
+_FEWEST_REPEATS: dict[str, dict[str, Any]] = {  # a repeat would meet no new kernel
+    "cohort": {"imputations": 2},
+    "urgency": {"imputations": 2},
+    "sensitivity": {"excess_risks": (2.0,), "weight_caps": (5.0,)},
+}
 
 
 def compile_kernels(organ: Any, folder: Path) -> None:
@@ -29,7 +34,9 @@ def compile_kernels(organ: Any, folder: Path) -> None:
         load_numba()
     version = Version.of(write_synthetic_study(folder, organ, CANDIDATES, 1, defects=True, form="parquet"))
     extract = ingest_in_memory(version.study.extract)
-    Analysis(Waitlist(run_directly, extract, supported_study(version.study, extract)[0]), version.truth).findings()
+    study = supported_study(version.study, extract)[0]
+    fewer = {name: getattr(study, name).model_copy(update=values) for name, values in _FEWEST_REPEATS.items()}
+    Analysis(Waitlist(run_directly, extract, study.model_copy(update=fewer)), version.truth).findings()
 
 
 if __name__ == "__main__":

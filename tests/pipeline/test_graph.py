@@ -18,7 +18,7 @@ from support import QUICK_STUDY, Shell, put
 from waitmark.errors import InputError
 from waitmark.flows.ending import Stopped, result_from
 from waitmark.flows.refresh import refresh
-from waitmark.gate import validator
+from waitmark.gate import validation_run, validator
 from waitmark.refresh import gating
 from waitmark.refresh.result import RunResult
 from waitmark.tasks.counts import counts_of
@@ -219,7 +219,7 @@ def test_an_error_in_great_expectations_blocks_and_is_not_cached(copy, monkeypat
 
     copy.study.write_text(STUDY.replace("marker + old", "marker").replace("+ small", "+ small + I(2 * small)"))
     with monkeypatch.context() as patch:
-        patch.setattr(validator, "_results", broken)
+        patch.setattr(validation_run, "_results", broken)
         told = story(copy)
     assert red(told) == [("gate", "Blocked")]
     assert "raised ImportError" in told.result.error

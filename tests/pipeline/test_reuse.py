@@ -1,15 +1,21 @@
-"""What is kept to save time, DuckDB's engine and Prefect's empty database, carries nothing from one use to the next."""
+"""What is kept to save time, such as DuckDB's engine or Prefect's empty database, leaks nothing between uses."""
 
 import asyncio
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
 from types import SimpleNamespace
 
 import duckdb
+import jinja2
 import pandas as pd
 import pytest
 
-from waitmark.flows.server.empty_database import create_database
+from waitmark.flows.server import database as prefect_database
+from waitmark.report.compiled_templates import compiled_templates
 from waitmark.warehouse.database import open_file
 
 
@@ -49,38 +55,63 @@ def test_each_file_spills_into_its_own_folder(tmp_path, monkeypatch):
         assert list(folder.iterdir()) == [path]
 
 
-@pytest.fixture
-def create(tmp_path, monkeypatch):
-    """Makes a workspace's database, and returns its tables and whether the migrations, which are a stand-in, ran."""
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+def test_the_empty_database_is_what_prefects_migrations_give():
+    kept = prefect_database.EMPTY_DATABASE.read_text()
+    oldest = kept.split()[6]
+    assert f'"prefect>={oldest},' in (Path(__file__).parents[2] / "pyproject.toml").read_text()
+    if version("prefect") != oldest:
+        pytest.skip("A later Prefect has further migrations, which it runs on this database.")
+    made = subprocess.check_output([sys.executable, Path(__file__).with_name("dump_empty_database.py")], text=True)
 
-    def create(name):
-        path, migrated = tmp_path / name, []
+    def statements(script):  # a table that was rebuilt has its constraints in any order
+        return sorted(sorted(line.strip(" \t,") for line in each.splitlines()) for each in script.split(";\n"))
 
-        async def migrate():
-            migrated.append(True)
-            with closing(sqlite3.connect(path)) as database:
-                database.execute("CREATE TABLE empty (x)")
-
-        interface = SimpleNamespace(create_db=migrate)
-        monkeypatch.setattr("prefect.server.database.provide_database_interface", lambda: interface)
-        asyncio.run(create_database(path))
-        with closing(sqlite3.connect(path)) as database:
-            names = [name for (name,) in database.execute("SELECT name FROM sqlite_master")]
-            database.execute("CREATE TABLE used (x)")
-        return names, bool(migrated)
-
-    return create
+    assert statements(made) == statements(kept)
 
 
-def test_prefects_database_is_migrated_once_unless_its_copy_is_damaged(create, tmp_path):
-    assert [create("a"), create("b")] == [(["empty"], True), (["empty"], False)]
-    (copy,) = (tmp_path / "cache").rglob("*.db")
-    copy.write_bytes(copy.read_bytes()[:-1])
-    assert [create("c"), create("d")] == [(["empty"], True), (["empty"], False)]
+def test_each_version_of_prefect_migrates_a_database_once(tmp_path, monkeypatch):
+    path, migrations = tmp_path / "prefect.db", []
+
+    async def create_db():
+        migrations.append(prefect_database.version("prefect"))
+
+    monkeypatch.setattr(
+        "prefect.server.database.provide_database_interface", lambda: SimpleNamespace(create_db=create_db)
+    )
+    prefect_database.create_database(path)
+    for installed in ("3.9.8", "3.9.8", "3.10.0", "3.10.0"):
+        monkeypatch.setattr(prefect_database, "version", lambda _, installed=installed: installed)
+        asyncio.run(prefect_database.migrate(path))
+    assert migrations == ["3.9.8", "3.10.0"]
 
 
-def test_prefects_database_is_made_without_a_cache_folder(create, tmp_path):
-    (tmp_path / "cache").touch()
-    assert [create("a"), create("b")] == [(["empty"], True)] * 2
+def test_automations_are_ruled_out_only_by_a_database_that_has_none(tmp_path):
+    path = tmp_path / "a #folder?" / "prefect.db"
+    path.parent.mkdir()
+    assert not prefect_database.may_have_automations(path)
+    prefect_database.create_database(path)
+    assert not prefect_database.may_have_automations(path)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("INSERT INTO automation (name, description, trigger, actions) VALUES ('a', '', '{}', '[]')")
+    assert prefect_database.may_have_automations(path)
+    path.write_text("damaged")
+    assert prefect_database.may_have_automations(path)
+
+
+def test_a_compiled_template_is_reused_unless_it_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+
+    def page():
+        loader, compiled = jinja2.DictLoader({"page": "<p>{{ text }}"}), []
+        environment = jinja2.Environment(loader=loader, bytecode_cache=compiled_templates())
+        compile_source = environment.compile
+        environment.compile = lambda *given: compiled.append(True) or compile_source(*given)
+        return environment.get_template("page").render(text="a patient"), bool(compiled)
+
+    assert [page(), page()] == [("<p>a patient", True), ("<p>a patient", False)]
+    (kept,) = tmp_path.rglob("*.cache")
+    assert b"a patient" not in kept.read_bytes()
+    kept.write_bytes(kept.read_bytes()[:20])
+    assert [page(), page()] == [("<p>a patient", True), ("<p>a patient", False)]
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(kept))
+    assert [page(), page()] == [("<p>a patient", True)] * 2

@@ -63,6 +63,7 @@ def wrapped(label: str) -> str:
 def inline(figure: Figure, description: str) -> Markup:
     """Turn a figure into an `<svg>` element that scales with the page and names no outside address."""
     buffer = io.StringIO()
+    _spare_measuring(figure)
     # `savefig` would draw the figure twice, the first time only to lay it out.
     svg: Any = FigureCanvasSVG(figure)
     svg.print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
@@ -70,3 +71,13 @@ def inline(figure: Figure, description: str) -> Markup:
     box = opening.partition('viewBox="')[2].partition('"')[0]
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL))
     return Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, description) + Markup(body)
+
+
+def _spare_measuring(figure: Figure) -> None:
+    """Tell the layout to pass over what cannot move it. To measure any of these, it would work out the ticks again."""
+    for axes in figure.axes:
+        for side, axis in (("bottom", axes.xaxis), ("left", axes.yaxis)):
+            if not axis.label.get_text():
+                axis.set_label_coords(0.5, 0.5)
+            if axis.get_tick_params().get(f"label{side}") and side in axes.spines:  # the labels lie beyond the spine
+                axes.spines[side].set_in_layout(False)

@@ -3,7 +3,8 @@
 import pickle
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import BufferedRWPair
 from socket import socket
 from typing import Any, TypeVar
 
@@ -13,8 +14,8 @@ T = TypeVar("T")
 class Standby:
     """One end of a private socket, whose other end makes the calls that it is sent, one at a time."""
 
-    def __init__(self, channel: socket) -> None:
-        self._file, self._turn, self._is_usable = channel.makefile("rwb"), threading.Lock(), True
+    def __init__(self, file: BufferedRWPair) -> None:
+        self._file, self._turn, self._is_usable = file, threading.Lock(), True
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         """Return the call's result. If the other process gives none, whatever the cause, the call is made here."""
@@ -38,11 +39,14 @@ _standing_by: dict[str, Standby] = {}
 @contextmanager
 def standing_by(module: str, channel: socket) -> Iterator[None]:
     """Send `call` of any function of this module through the socket, for the length of the block."""
-    _standing_by[module] = Standby(channel)
+    file = channel.makefile("rwb")
+    _standing_by[module] = Standby(file)
     try:
         yield
     finally:
         del _standing_by[module]
+        with suppress(OSError):  # it may hold part of a call that was never taken
+            file.close()
 
 
 def is_standing_by(module: str) -> bool:

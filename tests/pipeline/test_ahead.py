@@ -1,0 +1,145 @@
+"""What a command begins on another core gives the same answers, is never depended on, and ends with the command."""
+
+import fcntl
+import os
+import socket
+import subprocess
+import sys
+import threading
+
+import pandas as pd
+import psutil
+import pytest
+
+from waitmark.flows.ahead import helpers
+from waitmark.flows.ahead.guesses import is_edited, last_publication
+from waitmark.gate import validation_run, validator
+from waitmark.gate.suites import Expectation
+from waitmark.gate.verdict import Raised
+from waitmark.refresh.shortcut import has_new_data
+from waitmark.refresh.version import Version
+from waitmark.stats import kernel_cache
+from waitmark.storage import standby
+from waitmark.storage.records import Records
+from waitmark.storage.workspace import Workspace
+
+FRAME = pd.DataFrame({"id": ["a", "b", "b"], "days": [1.0, None, 3.0], "late": [False, False, False]})
+HOLDS = [
+    (True, "expect_column_values_to_not_be_null", {"column": "id"}),
+    (False, "expect_column_values_to_not_be_null", {"column": "days"}),
+    (False, "expect_column_values_to_be_unique", {"column": "id"}),
+    (True, "expect_column_values_to_be_in_set", {"column": "late", "value_set": [False]}),
+    (False, "expect_column_values_to_be_between", {"column": "days", "min_value": 2}),
+    (True, "expect_table_row_count_to_be_between", {"min_value": 1}),
+]
+SUITE = [Expectation(kind, kwargs, {}) for _, kind, kwargs in HOLDS]
+EXPECTED = [holds for holds, *_ in HOLDS]
+
+
+def running(module):
+    return [
+        each for each in psutil.Process().children() if each.status() != "zombie" and module in " ".join(each.cmdline())
+    ]
+
+
+@pytest.fixture
+def allowed(monkeypatch):
+    monkeypatch.setattr(helpers, "_is_allowed", True)
+
+
+def test_the_gates_process_answers_and_the_command_takes_over_if_it_dies(allowed, monkeypatch):
+    made_here, results = [], validation_run._results
+    monkeypatch.setattr(validation_run, "_results", lambda *given: made_here.append(True) or results(*given))
+    absent = Expectation("expect_column_values_to_not_be_null", {"column": "absent"}, {})
+    with helpers.gate_loading(), helpers.gate_loading():
+        (process,) = running("gate_process")
+        *answers, error = validator.validate(FRAME, [*SUITE, absent])
+        assert answers == EXPECTED and isinstance(error, Raised) and not made_here
+        with monkeypatch.context() as patched:
+            patched.setattr(validator, "MOST_CELLS_SENT", FRAME.size - 1)
+            assert validator.validate(FRAME, SUITE) == EXPECTED and len(made_here) == 1
+        process.kill()
+        assert [validator.validate(FRAME, SUITE) for _ in range(2)] == [EXPECTED] * 2 and len(made_here) == 3
+
+
+def test_helpers_end_with_their_block_and_kernels_are_compiled_ahead_only_at_first(allowed, monkeypatch, tmp_path):
+    monkeypatch.setattr(kernel_cache, "kernel_folder", lambda: tmp_path)
+    (tmp_path / "stats").mkdir()
+    with helpers.gate_loading(), helpers.kernels_compiling("lung"):
+        assert len(running("flows.ahead")) == 2
+    assert not running("flows.ahead")
+    (tmp_path / "stats" / "a kernel").touch()
+    with helpers.kernels_compiling("lung"):
+        assert not running("flows.ahead")
+
+
+def test_a_program_that_calls_a_command_gets_no_helper():
+    with helpers.gate_loading():
+        assert not running("flows.ahead")
+
+
+def test_a_late_answer_is_not_taken_for_the_next_calls(monkeypatch):
+    ours, theirs = socket.socketpair()
+    other = threading.Thread(target=standby.answer_calls, args=[theirs])
+    with theirs:
+        other.start()
+        with ours, standby.standing_by("builtins", ours):
+            with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+                load = standby.pickle.load
+
+                def interrupted(file):
+                    if threading.current_thread() is other:
+                        return load(file)
+                    raise KeyboardInterrupt
+
+                patched.setattr(standby.pickle, "load", interrupted)
+                standby.call(abs, -1)
+            assert standby.call(abs, -2) == 2
+            ours.recv(100)
+        other.join()
+
+
+def test_a_deferred_module_is_loaded_when_it_is_used():
+    script = """
+import sys
+from waitmark.flows.ahead.imports import defer
+defer("json")
+import json
+assert "json.decoder" not in sys.modules
+assert json.loads("[1]") == [1] and "json.decoder" in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_guesses_follow_the_study_file_and_the_data(published):
+    study, root = published.folder / "study.toml", next(published.folder.glob("*/workspace.json")).parent
+    workspace, version = Workspace(root), Version.of(study)
+    assert last_publication(study, root) is None  # the record names the file that this one was copied from
+    with Records(workspace).editing(version.study.name) as record:
+        record.study = str(study.resolve())
+    assert last_publication(study, root / "absent") is None
+    record = last_publication(published.folder, root)
+    assert not is_edited(study, record) and not has_new_data(workspace, version)
+    os.utime(study, (record.ended + 1,) * 2)
+    with next(published.folder.rglob("candidates.csv")).open("a") as file:
+        file.write("\n")
+    assert is_edited(study, record) and has_new_data(workspace, Version.of(study))
+
+
+def test_a_kernel_is_saved_under_the_lock(tmp_path, monkeypatch):
+    from waitmark.stats import compiled
+
+    monkeypatch.setattr(compiled, "kernel_folder", lambda: tmp_path)
+    held, replace = [], os.replace
+
+    def is_held():
+        with (tmp_path / "saving.lock").open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
+
+    monkeypatch.setattr(os, "replace", lambda *paths: held.append(is_held()) or replace(*paths))
+    assert compiled.kernel(lambda x: x + 1)(1) == 2
+    assert held == [True, True] and not is_held()
