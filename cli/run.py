@@ -10,7 +10,7 @@ from waitmark.cli.options import Dask, Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, report_result
 from waitmark.errors import InputError
 from waitmark.flows.ahead.guesses import is_edited, last_publication
-from waitmark.flows.ahead.helpers import gate_loading
+from waitmark.flows.ahead.helpers import figures_loading, gate_loading
 from waitmark.flows.ahead.imports import loading
 from waitmark.flows.server.connection import Connection
 from waitmark.refresh.result import RunResult
@@ -73,6 +73,7 @@ def refresh_study(
         connection.start(workspace)
         if version and has_new_data(workspace, version):
             connection.enter_context(gate_loading())
+        connection.enter_context(figures_loading())
         with loading():
             connection.load(workspace)
             from waitmark.flows.refresh import run_refresh

@@ -6,16 +6,14 @@ The command never depends on one: whatever a helper has not done, the command do
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
-from subprocess import DEVNULL
+from contextlib import AbstractContextManager, contextmanager, suppress
+from subprocess import DEVNULL, Popen
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from waitmark.flows.server.children import child
 from waitmark.stats import kernel_cache
 from waitmark.storage.standby import is_standing_by, standing_by
-
-_GATE = "waitmark.gate.validation_run"
 
 _is_allowed = False
 
@@ -30,22 +28,34 @@ def allow_helpers() -> None:
     _is_allowed = cores > 1
 
 
-def _helper(module: str, *arguments: object, **options: Any) -> Any:
+def _helper(module: str, *arguments: object, **options: Any) -> AbstractContextManager["Popen[bytes]"]:
     """Its output is dropped: an error could quote a cell, and will recur when the command makes the same call."""
     return child(f"{__package__}.{module}", *arguments, is_killed=True, stdout=DEVNULL, stderr=DEVNULL, **options)
 
 
 @contextmanager
-def gate_loading() -> Iterator[None]:
-    """Load Great Expectations in another process, which runs the gate's suites for the length of the block."""
-    if not _is_allowed or is_standing_by(_GATE):
+def _standing_by(process: str, module: str, *, can_wait: bool = False) -> Iterator[None]:
+    if not _is_allowed or is_standing_by(module):
         yield
         return
     ours, theirs = socket.socketpair()
-    with ours, theirs, _helper("gate_process", theirs.fileno(), pass_fds=[theirs.fileno()]):
+    with ours, theirs, _helper(process, theirs.fileno(), pass_fds=[theirs.fileno()]) as started:
         theirs.close()
-        with standing_by(_GATE, ours):
+        if can_wait:  # it then takes little more than what is left of the cores
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, started.pid, os.getpriority(os.PRIO_PROCESS, 0) + 10)
+        with standing_by(module, ours):
             yield
+
+
+def gate_loading() -> AbstractContextManager[None]:
+    """Load Great Expectations in another process, which runs the gate's suites for the length of the block."""
+    return _standing_by("gate_process", "waitmark.gate.validation_run")
+
+
+def figures_loading() -> AbstractContextManager[None]:
+    """Load Matplotlib in another process, which shares the drawing of the report for the length of the block."""
+    return _standing_by("figure_process", "waitmark.report.report_page", can_wait=True)
 
 
 @contextmanager

@@ -2,11 +2,17 @@
 
 import fcntl
 import os
+import pickle
 import socket
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager, suppress
+from functools import partial
+from types import SimpleNamespace
+from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -18,7 +24,10 @@ from waitmark.gate.suites import Expectation
 from waitmark.gate.verdict import Raised
 from waitmark.refresh.shortcut import has_new_data
 from waitmark.refresh.version import Version
+from waitmark.report import report_page
+from waitmark.report.figures import survival_figure
 from waitmark.stats import kernel_cache
+from waitmark.stats.curves import kaplan_meier
 from waitmark.storage import standby
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
@@ -45,6 +54,7 @@ def running(module):
 @pytest.fixture
 def allowed(monkeypatch):
     monkeypatch.setattr(helpers, "_is_allowed", True)
+    monkeypatch.setattr(os, "setpriority", lambda *_: None)  # these tests do wait for it
 
 
 def test_the_gates_process_answers_and_the_command_takes_over_if_it_dies(allowed, monkeypatch):
@@ -78,25 +88,68 @@ def test_a_program_that_calls_a_command_gets_no_helper():
         assert not running("flows.ahead")
 
 
-def test_a_late_answer_is_not_taken_for_the_next_calls(monkeypatch):
+@contextmanager
+def thread_standing_by(*, is_ready=True):
+    """A thread, named "other", answers for this module's functions as a helper's process would."""
     ours, theirs = socket.socketpair()
-    other = threading.Thread(target=standby.answer_calls, args=[theirs])
-    with theirs:
-        other.start()
-        with ours, standby.standing_by("builtins", ours):
-            with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-                load = standby.pickle.load
 
-                def interrupted(file):
-                    if threading.current_thread() is other:
-                        return load(file)
-                    raise KeyboardInterrupt
+    def answer():
+        with suppress(OSError, ZeroDivisionError), theirs:
+            standby.answer_calls(theirs)
 
-                patched.setattr(standby.pickle, "load", interrupted)
-                standby.call(abs, -1)
-            assert standby.call(abs, -2) == 2
-            ours.recv(100)
-        other.join()
+    other = threading.Thread(target=answer, name="other")
+    with patch.dict(sys.modules, {__name__: SimpleNamespace(maker=maker)}), ours, standby.standing_by(__name__, ours):
+        if is_ready:
+            other.start()
+        yield
+    other.join() if is_ready else theirs.close()
+
+
+TAKEN = threading.Event()
+
+
+def maker(number):
+    """The number, and whether the other thread was given it. That one fails on 0, and this one waits for it on 1."""
+    if threading.current_thread().name == "other":
+        TAKEN.set()
+        return number * number // number, True
+    assert number != 1 or TAKEN.wait(60)
+    return number, False
+
+
+def test_calls_are_shared_in_order_and_none_is_lost():
+    TAKEN.clear()
+    with thread_standing_by(is_ready=False):
+        assert standby.share(maker, [(2,), (3,)]) == [(2, False), (3, False)]
+    with thread_standing_by():
+        assert [number for number, _ in standby.share(maker, [(1,), (2,), (3,)])] == [1, 2, 3] and TAKEN.is_set()
+    TAKEN.clear()
+    with thread_standing_by():
+        assert standby.share(maker, [(1,), (0,)]) == [(1, False), (0, False)] and TAKEN.is_set()
+
+
+def test_a_late_answer_is_not_taken_for_the_next_calls():
+    load = pickle.load
+
+    def interrupted(file):
+        if threading.current_thread().name == "other":
+            return load(file)
+        raise KeyboardInterrupt
+
+    with thread_standing_by():
+        assert standby.call(maker, 2) == (2, True)
+        with patch.object(pickle, "load", interrupted), pytest.raises(KeyboardInterrupt):
+            standby.call(maker, 3)
+        assert standby.call(maker, 4) == (4, False)
+
+
+def test_the_figures_process_draws_what_the_command_would(allowed):
+    curve = kaplan_meier(np.arange(1.0, 21), np.arange(20) % 2 == 0)
+    drawing = partial(survival_figure, until=20, description="Survival")
+    with helpers.figures_loading():
+        (process,) = running("figure_process")
+        there = standby._standing_by[report_page.__name__].call(drawing, {"All": curve})
+    assert there == drawing({"All": curve}) and "<path" in there and not process.is_running()
 
 
 def test_a_deferred_module_is_loaded_when_it_is_used():

@@ -9,7 +9,7 @@ from waitmark.gate.validation_run import plain_answers
 from waitmark.gate.verdict import Answer, Raised
 from waitmark.storage.standby import call
 
-MOST_CELLS_SENT = 2_000_000  # a larger frame is not copied to another process
+MOST_CELLS_SENT = 30_000_000  # a larger frame is not copied to another process
 
 
 def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[Answer]:

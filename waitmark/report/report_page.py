@@ -8,7 +8,7 @@ from waitmark.report import brief, labels
 from waitmark.report.drawing import style
 from waitmark.report.effect_rows import effects_of
 from waitmark.report.pages import render_page
-from waitmark.report.section import ReportSection
+from waitmark.report.section import Drawing, ReportSection
 from waitmark.report.sections import (
     assumptions,
     incidence,
@@ -18,6 +18,7 @@ from waitmark.report.sections import (
 from waitmark.report.term_labels import TermLabels
 from waitmark.report.tripod import tripod_rows
 from waitmark.settings import Study
+from waitmark.storage.standby import share
 from waitmark.study.editions import changed_by_edition_2
 
 _INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
@@ -54,9 +55,10 @@ def report_page(
         sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # for the steps of the terms
     findings |= Findings(facts={"export": manifest.get("export")})  # its curves and counts are coarse
-    with style():
-        figures = {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
-        figures["brief"] = waitlist.brief_figure(study, findings)
+    drawings = [_brief_figure, *(section.figures for section in sections if section.has_figures)]
+    figures = {
+        name: svg for own in share(_drawn, [(x, study, findings) for x in drawings]) for name, svg in own.items()
+    }
     effects, contents = effects_of(study, findings), _contents(sections, findings)
     return render_page(
         "report",
@@ -80,6 +82,15 @@ def report_page(
         person="patient" if labels.is_trial(study) else "candidate",
         outcome_names=labels.outcome_names(study),
     )
+
+
+def _brief_figure(study: Study, findings: Findings) -> Mapping[str, Any]:
+    return {"brief": waitlist.brief_figure(study, findings)}
+
+
+def _drawn(drawing: Drawing, study: Study, findings: Findings) -> Mapping[str, Any]:
+    with style():
+        return drawing(study, findings)
 
 
 def _contents(sections: Sequence[ReportSection], findings: Findings) -> dict[str, str]:

@@ -7,6 +7,8 @@ from typing import Any
 from waitmark.analyses.findings import Findings
 from waitmark.settings import Study
 
+Drawing = Callable[[Study, Findings], Mapping[str, Any]]  # draws a section's figures, by name
+
 
 def _no_figures(study: Study, findings: Findings) -> Mapping[str, Any]:
     return {}
@@ -22,5 +24,9 @@ class ReportSection:
     template: str
     anchor: str
     title: str  # in the table of contents
-    figures: Callable[[Study, Findings], Mapping[str, Any]] = _no_figures  # draws its figures, by name
+    figures: Drawing = _no_figures
     needs: str | None = None  # a key of the manifest, without which the section is left out
+
+    @property
+    def has_figures(self) -> bool:
+        return self.figures is not _no_figures

@@ -1,14 +1,23 @@
-"""Hands calls to a process that stands by with their libraries loaded, if the command has started one."""
+"""Hands calls to a process that stands by with their libraries loaded, if the command has started one.
+
+The functions must be pure, since a call that the other process fails to answer is made again in this one.
+"""
 
 import pickle
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import BufferedRWPair
-from socket import socket
+from socket import SHUT_RDWR, socket
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+class _Unanswered(Exception):
+    """The other process gave no result."""
 
 
 class Standby:
@@ -18,19 +27,19 @@ class Standby:
         self._file, self._turn, self._is_usable = file, threading.Lock(), True
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Return the call's result. If the other process gives none, whatever the cause, the call is made here."""
+        """Return the call's result. After any failure or interruption, this and all later calls go unanswered."""
         with self._turn:
-            if self._is_usable:
-                self._is_usable = False  # until the answer comes, so that a late one is never taken for the next's
-                try:
-                    pickle.dump((function, arguments), self._file, protocol=5)
-                    self._file.flush()
-                    result: T = pickle.load(self._file)
-                    self._is_usable = True
-                    return result
-                except (OSError, EOFError, pickle.PickleError):
-                    pass
-        return function(*arguments)
+            if not self._is_usable:
+                raise _Unanswered
+            self._is_usable = False  # until the answer comes, so that a late one is never taken for the next's
+            try:
+                pickle.dump((function, arguments), self._file, protocol=5)
+                self._file.flush()
+                result: T = pickle.load(self._file)
+            except Exception:
+                raise _Unanswered from None
+            self._is_usable = True
+            return result
 
 
 _standing_by: dict[str, Standby] = {}
@@ -38,14 +47,16 @@ _standing_by: dict[str, Standby] = {}
 
 @contextmanager
 def standing_by(module: str, channel: socket) -> Iterator[None]:
-    """Send `call` of any function of this module through the socket, for the length of the block."""
+    """Send the calls of any function of this module through the socket, for the length of the block."""
     file = channel.makefile("rwb")
     _standing_by[module] = Standby(file)
     try:
         yield
     finally:
         del _standing_by[module]
-        with suppress(OSError):  # it may hold part of a call that was never taken
+        with suppress(OSError):
+            channel.shutdown(SHUT_RDWR)  # frees a thread that still waits for an answer
+        with suppress(OSError):  # the file may hold part of a call that was never taken
             file.close()
 
 
@@ -55,9 +66,44 @@ def is_standing_by(module: str) -> bool:
 
 
 def call(function: Callable[..., T], *arguments: Any) -> T:
-    """Call a pure function, in the process that stands by for its module or else in this one."""
-    standby = _standing_by.get(function.__module__)
-    return standby.call(function, *arguments) if standby else function(*arguments)
+    """Call a function in the process that stands by for its module, or else in this one."""
+    if standby := _standing_by.get(function.__module__):
+        with suppress(_Unanswered):
+            return standby.call(function, *arguments)
+    return function(*arguments)
+
+
+def share(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+    """Call a function with each tuple of arguments, and return the results in order.
+
+    This process starts from the first. One that stands by starts from the last when it is ready. It is not waited for
+    if it never is, or for longer than a call here has taken.
+    """
+    left, results, is_busy = deque(enumerate(calls)), dict[int, T](), threading.Lock()
+
+    def hand_over(standby: Standby) -> None:
+        with suppress(_Unanswered, IndexError):
+            standby.call(bool)  # returns once it has loaded its libraries
+            while True:
+                with is_busy:
+                    position, arguments = left.pop()
+                    results[position] = standby.call(function, *arguments)
+
+    def take() -> tuple[int, tuple[Any, ...]] | None:
+        try:
+            return left.popleft()
+        except IndexError:
+            return None
+
+    if standby := _standing_by.get(function.__module__):
+        threading.Thread(target=hand_over, args=[standby], daemon=True).start()
+    longest = 0.0
+    for position, arguments in iter(take, None):
+        began, results[position] = time.monotonic(), function(*arguments)
+        longest = max(longest, time.monotonic() - began)
+    if is_busy.acquire(timeout=longest):
+        is_busy.release()
+    return [results[k] if k in results else function(*arguments) for k, arguments in enumerate(calls)]
 
 
 def answer_calls(channel: socket) -> None:
