@@ -9,13 +9,13 @@ from cyclopts import Parameter
 from waitmark.cli.options import Dask, Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, report_result
 from waitmark.errors import InputError
-from waitmark.flows.ahead.guesses import is_edited, last_publication
+from waitmark.flows.ahead.guesses import is_flow_likely
 from waitmark.flows.ahead.helpers import figures_loading, gate_loading
 from waitmark.flows.ahead.imports import loading
 from waitmark.flows.server.connection import Connection
 from waitmark.refresh.result import RunResult
 from waitmark.storage.faults import private_errors
-from waitmark.storage.workspace import DEFAULT, Workspace
+from waitmark.storage.workspace import DEFAULT, Workspace, is_workspace
 
 GoBack = Annotated[
     bool, Parameter(negative="", show_default=False, help="Let latest move to earlier data than it has now.")
@@ -38,11 +38,10 @@ def run(
 def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bool = False) -> RunResult:
     """Refresh a study in the workspace at `folder`, and return the result."""
     with Connection() as connection:
-        last = last_publication(study, folder)
-        if last is None:
+        if not is_workspace(folder.expanduser()):  # no server yet, since a bad study file must leave no workspace
             connection.enter_context(gate_loading())
-        elif is_edited(study, last):
-            with suppress(InputError, OSError):  # it is raised again below, where it is recorded
+        elif is_flow_likely(study, Workspace(folder.expanduser())):
+            with suppress(InputError, OSError):  # it is raised again later, where it is recorded
                 connection.start(Workspace.open(folder))
         return refresh_study(connection, study, folder, dask, go_back=go_back)
 
@@ -73,12 +72,12 @@ def refresh_study(
         connection.start(workspace)
         if version and has_new_data(workspace, version):
             connection.enter_context(gate_loading())
-        connection.enter_context(figures_loading())
         with loading():
             connection.load(workspace)
             from waitmark.flows.refresh import run_refresh
             from waitmark.stats.compiled import load_numba
 
             load_numba()
+        connection.enter_context(figures_loading())  # only now, when a core falls free
         connection.wait(workspace)
         return run_refresh(study, workspace, dask, go_back=go_back)

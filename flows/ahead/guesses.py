@@ -3,26 +3,15 @@
 from contextlib import suppress
 from pathlib import Path
 
-from waitmark.storage.records import Record, Records
-from waitmark.storage.workspace import Workspace, is_workspace
+from waitmark.storage.records import Records
+from waitmark.storage.workspace import Workspace
 
 
-def _study_file(study: Path) -> Path:
-    return (study / "study.toml" if study.is_dir() else study).resolve()
-
-
-def last_publication(study: Path, folder: Path) -> Record | None:
-    """The record of this study file in the workspace at `folder`, if a version of it has been published there."""
-    with suppress(OSError, RuntimeError, ValueError):
-        if is_workspace(root := folder.expanduser()):
-            records = Records(Workspace(root))
-            own = (x for x in map(records.read, records.names()) if x.study == str(_study_file(study)))
-            return next((record for record in own if record.latest), None)
-    return None
-
-
-def is_edited(study: Path, record: Record) -> bool:
-    """Whether the study file has been written since its last run ended, so that a flow is likely to be needed."""
-    with suppress(OSError):
-        return _study_file(study).stat().st_mtime > (record.ended or 0)
+def is_flow_likely(study: Path, workspace: Workspace) -> bool:
+    """Whether this study file is new to the workspace, is on hold, or has been written since its last run ended."""
+    with suppress(OSError, RuntimeError, TypeError, ValueError):
+        file, records = (study / "study.toml" if study.is_dir() else study).resolve(), Records(workspace)
+        written = file.stat().st_mtime
+        own = [record for record in map(records.read, records.names()) if record.study == str(file)]
+        return all(record.is_held or written > (record.ended or 0) for record in own)
     return False

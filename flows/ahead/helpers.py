@@ -6,7 +6,7 @@ The command never depends on one: whatever a helper has not done, the command do
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from subprocess import DEVNULL, Popen
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -34,16 +34,13 @@ def _helper(module: str, *arguments: object, **options: Any) -> AbstractContextM
 
 
 @contextmanager
-def _standing_by(process: str, module: str, *, can_wait: bool = False) -> Iterator[None]:
+def _standing_by(process: str, module: str) -> Iterator[None]:
     if not _is_allowed or is_standing_by(module):
         yield
         return
     ours, theirs = socket.socketpair()
-    with ours, theirs, _helper(process, theirs.fileno(), pass_fds=[theirs.fileno()]) as started:
+    with ours, theirs, _helper(process, theirs.fileno(), pass_fds=[theirs.fileno()]):
         theirs.close()
-        if can_wait:  # it then takes little more than what is left of the cores
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, started.pid, os.getpriority(os.PRIO_PROCESS, 0) + 10)
         with standing_by(module, ours):
             yield
 
@@ -55,7 +52,7 @@ def gate_loading() -> AbstractContextManager[None]:
 
 def figures_loading() -> AbstractContextManager[None]:
     """Load Matplotlib in another process, which shares the drawing of the report for the length of the block."""
-    return _standing_by("figure_process", "waitmark.report.report_page", can_wait=True)
+    return _standing_by("figure_process", "waitmark.report.report_page")
 
 
 @contextmanager

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager, suppress
-from functools import partial
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -17,15 +16,17 @@ import pandas as pd
 import psutil
 import pytest
 
+from waitmark.analyses.findings import Findings
 from waitmark.flows.ahead import helpers
-from waitmark.flows.ahead.guesses import is_edited, last_publication
+from waitmark.flows.ahead.guesses import is_flow_likely
 from waitmark.gate import validation_run, validator
 from waitmark.gate.suites import Expectation
 from waitmark.gate.verdict import Raised
 from waitmark.refresh.shortcut import has_new_data
 from waitmark.refresh.version import Version
 from waitmark.report import report_page
-from waitmark.report.figures import survival_figure
+from waitmark.report.sections import waitlist
+from waitmark.settings import Study
 from waitmark.stats import kernel_cache
 from waitmark.stats.curves import kaplan_meier
 from waitmark.storage import standby
@@ -54,7 +55,6 @@ def running(module):
 @pytest.fixture
 def allowed(monkeypatch):
     monkeypatch.setattr(helpers, "_is_allowed", True)
-    monkeypatch.setattr(os, "setpriority", lambda *_: None)  # these tests do wait for it
 
 
 def test_the_gates_process_answers_and_the_command_takes_over_if_it_dies(allowed, monkeypatch):
@@ -144,12 +144,13 @@ def test_a_late_answer_is_not_taken_for_the_next_calls():
 
 
 def test_the_figures_process_draws_what_the_command_would(allowed):
-    curve = kaplan_meier(np.arange(1.0, 21), np.arange(20) % 2 == 0)
-    drawing = partial(survival_figure, until=20, description="Survival")
+    sizes = pd.DataFrame({"time": [0.0, 9.0], "at_risk": [50, 30], "effective_size": [50.0, 20.0]})
+    curves = {"km": kaplan_meier(np.arange(1.0, 21), np.arange(20) % 2 == 0)}
+    call = (report_page._drawn, waitlist.figures, Study(), Findings(curves=curves, tables={"effective_size": sizes}))
     with helpers.figures_loading():
         (process,) = running("figure_process")
-        there = standby._standing_by[report_page.__name__].call(drawing, {"All": curve})
-    assert there == drawing({"All": curve}) and "<path" in there and not process.is_running()
+        there = standby._standing_by[report_page.__name__].call(*call)
+    assert there == call[0](*call[1:]) and "<path" in str(there) and not process.is_running()
 
 
 def test_a_deferred_module_is_loaded_when_it_is_used():
@@ -167,16 +168,15 @@ assert json.loads("[1]") == [1] and "json.decoder" in sys.modules
 def test_the_guesses_follow_the_study_file_and_the_data(published):
     study, root = published.folder / "study.toml", next(published.folder.glob("*/workspace.json")).parent
     workspace, version = Workspace(root), Version.of(study)
-    assert last_publication(study, root) is None  # the record names the file that this one was copied from
+    assert is_flow_likely(study, workspace)  # the record names the file that this one was copied from
     with Records(workspace).editing(version.study.name) as record:
         record.study = str(study.resolve())
-    assert last_publication(study, root / "absent") is None
-    record = last_publication(published.folder, root)
-    assert not is_edited(study, record) and not has_new_data(workspace, version)
+    assert not is_flow_likely(published.folder, workspace) and not has_new_data(workspace, version)
+    assert not is_flow_likely(study.with_name("absent.toml"), workspace)
     os.utime(study, (record.ended + 1,) * 2)
     with next(published.folder.rglob("candidates.csv")).open("a") as file:
         file.write("\n")
-    assert is_edited(study, record) and has_new_data(workspace, Version.of(study))
+    assert is_flow_likely(study, workspace) and has_new_data(workspace, Version.of(study))
 
 
 def test_a_kernel_is_saved_under_the_lock(tmp_path, monkeypatch):

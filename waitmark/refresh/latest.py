@@ -10,7 +10,6 @@ from waitmark.refresh.releases import release_date
 from waitmark.refresh.result import RunResult, published
 from waitmark.refresh.status import latest_release
 from waitmark.refresh.version import Version
-from waitmark.report.index_page import write_index
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
@@ -18,6 +17,8 @@ from waitmark.storage.workspace import Workspace
 
 def make_latest(workspace: Workspace, name: str, version: str) -> None:
     """Make a published version the study's latest, and mark it so in the index of versions."""
+    from waitmark.report.index_page import write_index  # loads numba, which a run need not do before it starts Prefect
+
     workspace.mark_latest(name, version)
     write_index(workspace, name)
 

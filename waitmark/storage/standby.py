@@ -5,7 +5,6 @@ The functions must be pure, since a call that the other process fails to answer 
 
 import pickle
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -76,8 +75,8 @@ def call(function: Callable[..., T], *arguments: Any) -> T:
 def share(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
     """Call a function with each tuple of arguments, and return the results in order.
 
-    This process starts from the first. One that stands by starts from the last when it is ready. It is not waited for
-    if it never is, or for longer than a call here has taken.
+    This process starts from the first. One that stands by starts from the last when it is ready, and is not waited for
+    if it never is.
     """
     left, results, is_busy = deque(enumerate(calls)), dict[int, T](), threading.Lock()
 
@@ -97,13 +96,10 @@ def share(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[
 
     if standby := _standing_by.get(function.__module__):
         threading.Thread(target=hand_over, args=[standby], daemon=True).start()
-    longest = 0.0
     for position, arguments in iter(take, None):
-        began, results[position] = time.monotonic(), function(*arguments)
-        longest = max(longest, time.monotonic() - began)
-    if is_busy.acquire(timeout=longest):
-        is_busy.release()
-    return [results[k] if k in results else function(*arguments) for k, arguments in enumerate(calls)]
+        results[position] = function(*arguments)
+    with is_busy:
+        return [results[k] if k in results else function(*arguments) for k, arguments in enumerate(calls)]
 
 
 def answer_calls(channel: socket) -> None:
