@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from subprocess import STDOUT, Popen
+from typing import Any
 from urllib.parse import urlsplit
 
 from waitmark.errors import InputError
@@ -98,7 +99,7 @@ def running(
     }
     descriptor = listener.fileno()
     arguments = (descriptor, workspace.root, "temporary" if is_temporary else "lasting")
-    options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
+    options: dict[str, Any] = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
     with (
         open_in_place(workspace.server_log) as file,
         child(
