@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from waitmark.errors import InputError
 from waitmark.flows.server import launch
+from waitmark.flows.server.database import may_have_automations
 from waitmark.flows.server.environment import load_prefect, use_workspace
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.prefect_internals import deliver_records
@@ -15,27 +16,52 @@ from waitmark.tasks.prefect_internals import deliver_records
 ANSWER_SECONDS = 15
 
 
-@contextmanager
-def connected(workspace: Workspace) -> Iterator[None]:
-    """Connect Prefect to a server for the length of the block, starting a temporary one if need be.
+class Connection(ExitStack):
+    """A command's connection to a Prefect server, which lasts until its `with` block ends.
 
-    Prefect reads its settings when it is imported, so import the flows only inside the block. A program that has
+    Prefect reads its settings when it is imported, so import the flows only after `load`. A program that has
     already imported Prefect keeps its own settings, and this does nothing.
     """
-    if "prefect" in sys.modules:
-        yield
-        return
-    use_workspace(workspace)
-    with ExitStack() as stack:
-        if url := os.environ.get("PREFECT_API_URL"):
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._is_wanted = "prefect" not in sys.modules
+        self._is_started = False
+        self._access: launch.Access | None = None  # of the workspace's own server, or a temporary one
+
+    def start(self, workspace: Workspace) -> None:
+        """Choose the server, once. If that is a temporary one, start it without waiting for it."""
+        if not self._is_wanted or self._is_started:
+            return
+        use_workspace(workspace)
+        if not os.environ.get("PREFECT_API_URL"):
+            self._access = launch.served(workspace) or self.enter_context(_temporary(workspace))
+            os.environ.update(self._access.environment)
+        self._is_started = True
+
+    def load(self, workspace: Workspace) -> None:
+        """Import Prefect while the server starts."""
+        self.start(workspace)
+        if self._is_wanted:
             load_prefect(workspace)
-            require_server(url)
+
+    def wait(self, workspace: Workspace) -> None:
+        """Return when the server answers, and raise `InputError` if it never does."""
+        self.load(workspace)
+        if not self._is_wanted:
+            return
+        if self._access:
+            launch.await_start(workspace, self._access)
         else:
-            access = launch.served(workspace) or stack.enter_context(_temporary(workspace))
-            os.environ.update(access.environment)
-            load_prefect(workspace)
-            launch.await_start(workspace, access)
-        stack.callback(deliver_records, ANSWER_SECONDS)
+            require_server(os.environ["PREFECT_API_URL"])
+        self.callback(deliver_records, ANSWER_SECONDS)
+
+
+@contextmanager
+def connected(workspace: Workspace) -> Iterator[None]:
+    """Connect Prefect to a server for the length of the block. Import the flows only inside it."""
+    with Connection() as connection:
+        connection.wait(workspace)
         yield
 
 
@@ -43,9 +69,20 @@ def connected(workspace: Workspace) -> Iterator[None]:
 def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
     with launch.listen(0) as listener:
         access = launch.Access(listener.getsockname()[1], launch.new_password())
+        os.environ.update(_spared(workspace))
         with launch.running(workspace, listener, access.password, is_temporary=True):
             os.environ[launch.TEMPORARY_API] = access.api
             yield access
+
+
+def _spared(workspace: Workspace) -> dict[str, str]:
+    """The settings that spare a command and its temporary server work that would have no effect."""
+    names = ["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"]  # both run the same Prefect
+    if not any("CSRF" in name.upper() for name in os.environ):  # the client would ask for a token, and be given none
+        names += ["PREFECT_CLIENT_CSRF_SUPPORT_ENABLED", "PREFECT_SERVER_API_CSRF_PROTECTION_ENABLED"]
+    if not may_have_automations(workspace.prefect / "prefect.db"):
+        names.append("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED")
+    return dict.fromkeys(names, "false")
 
 
 def require_server(url: str) -> None:

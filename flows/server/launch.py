@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from subprocess import STDOUT, Popen
+from typing import Any
 from urllib.parse import urlsplit
 
 from waitmark.errors import InputError
@@ -29,6 +30,8 @@ TEMPORARY_SETTINGS = {
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or a later server would take them as registered
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
 }
 
 
@@ -96,7 +99,7 @@ def running(
     }
     descriptor = listener.fileno()
     arguments = (descriptor, workspace.root, "temporary" if is_temporary else "lasting")
-    options = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
+    options: dict[str, Any] = {"env": environment, "cwd": workspace.prefect, "pass_fds": [descriptor]}
     with (
         open_in_place(workspace.server_log) as file,
         child(

@@ -13,6 +13,8 @@ from markupsafe import Markup
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from waitmark.report.labels import short
+
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")  # Okabe & Ito
 GREY = "#6b7280"
 MARKERS = "osD^vP*X"
@@ -53,11 +55,6 @@ def colour(position: int) -> str:
     return COLOURS[position % len(COLOURS)]
 
 
-def short(label: str, limit: int = 48) -> str:
-    """Shorten a label to `limit` characters, by putting an ellipsis in place of its middle."""
-    return label if len(label) <= limit else f"{label[: limit // 2 - 1]}\u2026{label[-limit // 2 :]}"
-
-
 def wrapped(label: str) -> str:
     """Shorten and wrap a label, to make a panel's title of two lines or so."""
     return textwrap.fill(short(label, 60), 32)
@@ -66,6 +63,7 @@ def wrapped(label: str) -> str:
 def inline(figure: Figure, description: str) -> Markup:
     """Turn a figure into an `<svg>` element that scales with the page and names no outside address."""
     buffer = io.StringIO()
+    _spare_measuring(figure)
     # `savefig` would draw the figure twice, the first time only to lay it out.
     svg: Any = FigureCanvasSVG(figure)
     svg.print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
@@ -73,3 +71,13 @@ def inline(figure: Figure, description: str) -> Markup:
     box = opening.partition('viewBox="')[2].partition('"')[0]
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL))
     return Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, description) + Markup(body)
+
+
+def _spare_measuring(figure: Figure) -> None:
+    """Tell the layout to pass over what cannot move it. To measure any of these, it would work out the ticks again."""
+    for axes in figure.axes:
+        for side, axis in (("bottom", axes.xaxis), ("left", axes.yaxis)):
+            if not axis.label.get_text():
+                axis.set_label_coords(0.5, 0.5)
+            if axis.get_tick_params().get(f"label{side}") and side in axes.spines:  # the labels lie beyond the spine
+                axes.spines[side].set_in_layout(False)
