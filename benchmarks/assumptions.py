@@ -7,6 +7,7 @@ kernels. The checks' time includes their tasks and their figures.
 """
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -55,6 +56,7 @@ def costs(organ, candidates):
 
 
 if __name__ == "__main__":
+    os.environ["WAITMARK_THREADS"] = "1"  # so that no other step runs while the checks are timed
     costs("lung", 1000)
     for organ, candidates in (each.split(":") for each in sys.argv[1:] or ["lung:6000"]):
         checks, rest = costs(organ, int(candidates))

@@ -2,8 +2,10 @@
 
 from waitmark.analyses.findings import Findings
 from waitmark.errors import DataError
+from waitmark.gate.validation_run import plain_answers
 from waitmark.refresh.gating import GatedExtract, gate_extract, gate_models, run_suites
 from waitmark.refresh.version import Version
+from waitmark.storage.standby import dismiss
 from waitmark.tasks.runner import TaskRunner
 from waitmark.tasks.step_log import cause_and_remedy
 from waitmark.tasks.step_task import step_task
@@ -18,6 +20,7 @@ def check_extract(run: TaskRunner, version: Version, extract: Extract) -> GatedE
     """Put the extract through the gate, and return it with the verdict. The caller must stop if the verdict blocks."""
     with run.failing_as(gate_task):
         gated = gate_extract(run, run.workspace, version, extract)
+    dismiss(plain_answers)
     _show_verdict(run, gated)
     return gated
 

@@ -1,5 +1,6 @@
 """Shows which step is running and how far it is: on standard error, and as a bar in Prefect's UI."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +12,7 @@ import httpx
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.context import TaskRunContext
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from waitmark import progress
 
@@ -51,30 +52,66 @@ class Shown:
     is_cached: bool = False
 
 
+class _Bars:
+    """The bars on a terminal. Steps that run at the same time share one display, which lasts until the last ends."""
+
+    def __init__(self) -> None:
+        self._display: Progress | None = None
+        self._turn = threading.Lock()
+
+    @contextmanager
+    def added(self, name: str) -> Iterator[tuple[Progress, TaskID]]:
+        """Show a bar with this name for the length of the block."""
+        with self._turn:
+            display = self._display = self._display or self._started()
+            task = display.add_task(name, total=None)
+        try:
+            yield display, task
+        finally:
+            with self._turn:
+                display.remove_task(task)
+                if not display.tasks:
+                    self._display = None
+                    if not display.disable:
+                        display.stop()
+
+    def say(self, line: str) -> None:
+        """Print a line above the bars."""
+        with self._turn:
+            (self._display.console if self._display else _console()).print(line)
+
+    @staticmethod
+    def _started() -> Progress:
+        name, console = TextColumn("{task.description}", markup=False), _console()
+        columns = (SpinnerColumn(), name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        is_plain = not console.is_terminal
+        display = Progress(*columns, console=console, transient=True, disable=is_plain, redirect_stdout=False)
+        display.start()
+        return display
+
+
+def _console() -> Console:
+    return Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+
+_bars = _Bars()
+
+
 @contextmanager
 def showing(name: str) -> Iterator[Shown]:
     """Show the progress that a step reports while it runs, and then its name and time."""
-    in_ui = UiProgressBar()
-    console, shown = Console(stderr=True, markup=False, highlight=False, soft_wrap=True), Shown()
+    in_ui, shown = UiProgressBar(), Shown()
     began = spoke = time.monotonic()
-    columns = (SpinnerColumn(), TextColumn(name, markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
-    task = bar.add_task(name, total=None)
 
     def advance(done: int, total: int) -> None:
         nonlocal spoke
         in_ui.advance(done, total)
-        bar.update(task, completed=done, total=total)
-        if bar.disable and time.monotonic() - spoke > _QUIET_SECONDS:
+        display.update(task, completed=done, total=total)
+        if display.disable and time.monotonic() - spoke > _QUIET_SECONDS:
             spoke = time.monotonic()
-            console.print(f"  {name:<40} {done / total:>7.0%}")
+            _bars.say(f"  {name:<40} {done / total:>7.0%}")
 
-    bar.start()
-    try:
-        with progress.listening(advance):
-            yield shown
-    finally:
-        if not bar.disable:
-            bar.stop()
+    with _bars.added(name) as (display, task), progress.listening(advance):
+        yield shown
     in_ui.finish()
-    console.print(f"  {name:<40} {'cached' if shown.is_cached else f'{time.monotonic() - began:.1f} s':>7}")
+    _bars.say(f"  {name:<40} {'cached' if shown.is_cached else f'{time.monotonic() - began:.1f} s':>7}")

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
 
+from formulaic.errors import DataMismatchWarning
 from prefect import State
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -20,6 +22,7 @@ from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.storage.faults import private_errors
 from waitmark.storage.limits import step_threads
 from waitmark.storage.memory import release_memory
+from waitmark.storage.notices import notice
 from waitmark.storage.private_files import private_folder
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.cache import CacheEntry, is_worth_keeping
@@ -86,11 +89,17 @@ class TaskRunner:
     def overlapping(self) -> Iterator[None]:
         """Let independent steps run side by side for the length of the block, in Prefect's pool of threads."""
         self._turns = Turns(threads := step_threads())
-        try:
-            with ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads > 1):
+        # A library may restore the filters of warnings while another thread relies on them. This one is in all that
+        # it can restore, since the warning quotes values.
+        quiet = warnings.catch_warnings(action="ignore", category=DataMismatchWarning)
+        with quiet, ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads > 1):
+            try:
                 yield
-        finally:
-            self._pool = None
+            except KeyboardInterrupt:
+                notice("Stopping as soon as the steps under way have finished.")
+                raise
+            finally:
+                self._pool = None
 
     @contextmanager
     def on_dask(self, address: str | None) -> Iterator[None]:

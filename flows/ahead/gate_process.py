@@ -19,6 +19,7 @@ def main(descriptor: str) -> None:
     with loading():
         import_module("great_expectations")
     answer_calls(socket.socket(fileno=int(descriptor)))
+    kill_group()  # unloading the libraries would take a second
 
 
 if __name__ == "__main__":

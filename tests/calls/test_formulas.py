@@ -121,3 +121,12 @@ def test_runs_of_equal_rows_are_coded_as_each_row_would_be(formula, monkeypatch)
     assert own == encoding
     for found in (short, encoding.matrix(frame)):
         np.testing.assert_allclose(found, x, atol=1e-12)
+
+
+@pytest.mark.parametrize("formula", ["cut(x, [40, 60, 80])", "C(x)", "C(x, levels=[30, 50, 70])"])
+def test_an_unseen_level_is_refused_whatever_another_thread_does_to_the_filters_of_warnings(formula, monkeypatch):
+    encoding = fit_design(formula, pd.DataFrame({"x": [30, 50, 70] * 4}))[1]
+    monkeypatch.setattr("warnings.warn", lambda *_, **__: None)
+    with pytest.raises(InputError, match="level"):
+        encoding.matrix(pd.DataFrame({"x": [30, 85]}))
+    assert encoding.matrix(pd.DataFrame({"x": [50, 85]}), allow_unseen=True).tolist() == [[1, 1, 0], [1, 0, 0]]

@@ -33,6 +33,11 @@ def test_concordance_equals_the_literal_sum_over_pairs(seed):
     assert observed.concordance(predicted, folds) == pytest.approx(agreeing / pairs)
 
 
+def test_a_death_at_listing_comes_before_every_other():
+    observed = Observed.unweighted(floats([0, 1, 2, 9]), bools([1, 1, 1, 0]), 5)
+    assert observed.concordance(floats([2, 1, 4, 3]), ints([0] * 4)) == pytest.approx(4 / 6)
+
+
 def test_error_and_mean_by_hand():
     observed = Observed.unweighted(floats([1, 2, 3, 9]), bools([1, 0, 1, 0]), 5)
     late = np.exp(1 / 3)  # one of three leaves on day 2

@@ -1,7 +1,6 @@
 """Design matrices, and the record of levels, knots and scalings that rebuilds them for new rows."""
 
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -10,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec
-from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
 
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.columns import find_column, fitting_column, new_levels, new_numbers, without_repeats
 from waitmark.formulas.spelling import MARK, respelled
 from waitmark.formulas.syntax import ParsedFormula, parse_formula
-from waitmark.formulas.transforms import CONTEXT, history_functions, require_few_levels
+from waitmark.formulas.transforms import UnseenLevel, functions, require_few_levels
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, Ints, floats
@@ -202,10 +200,9 @@ def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool
     The library's warnings and errors can quote patients' values, so none is passed on.
     """
     with ignoring_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore" if allow_unseen else "error", DataMismatchWarning)
         try:
-            matrix = spec.get_model_matrix(data, context=CONTEXT | history_functions(data))
-        except DataMismatchWarning:
+            matrix = spec.get_model_matrix(data, context=functions(data, allow_unseen=allow_unseen))
+        except UnseenLevel:
             raise InputError(f"In the formula {formula}, a factor has a level that is not listed or fitted.") from None
         except Exception as error:
             if isinstance(error.__cause__, InputError):

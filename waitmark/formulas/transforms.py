@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import FactorValues
 from formulaic.transforms import TRANSFORMS as BUILT_IN
+from formulaic.transforms import encode_contrasts
 from formulaic.utils.stateful_transforms import stateful_transform
 
 from waitmark.errors import InputError
@@ -33,7 +35,27 @@ def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
         )
 
 
-def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
+class UnseenLevel(Exception):
+    """A factor has a value that is not among its listed or fitted levels."""
+
+
+def _categorical(series: pd.Series, contrasts: Any, levels: Any, allow_unseen: bool) -> Any:
+    """formulaic's `C()`, which raises `UnseenLevel` unless that is allowed.
+
+    The library itself only warns, and Python's filters of warnings cannot be relied on while other threads run.
+    """
+
+    def encoder(values: Any, reduced_rank: bool, drop_rows: Any, encoder_state: dict[str, Any], model_spec: Any) -> Any:
+        known = encoder_state.get("categories") if levels is None else levels
+        if known is not None and not allow_unseen and set(pd.unique(series)).difference(known):
+            raise UnseenLevel
+        options = {"contrasts": contrasts, "levels": levels, "reduced_rank": reduced_rank}
+        return encode_contrasts(series, **options, _state=encoder_state, _spec=model_spec)
+
+    return FactorValues(series, kind="categorical", spans_intercept=True, encoder=encoder)
+
+
+def factor(allow_unseen: bool, values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
     """Treat a column as a factor; this is a formula's `C()`.
 
     Whole numbers are named as integers, as in `C(region)[T.2]`, however the file stored them. A level may be given as 2
@@ -46,7 +68,8 @@ def factor(values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
         raise InputError("C() was given measurements, too many for a factor. Use cut(), or use them as a number.")
     if hasattr(contrasts, "base"):
         contrasts = BUILT_IN["Treatment"](_level_of(series, contrasts.base))
-    return BUILT_IN["C"](series, contrasts, levels=None if levels is None else [_level_of(series, x) for x in levels])
+    listed = None if levels is None else [_level_of(series, x) for x in levels]
+    return _categorical(series, contrasts, listed, allow_unseen)
 
 
 def _level_of(series: pd.Series, level: Any) -> Any:
@@ -59,13 +82,13 @@ def _level_of(series: pd.Series, level: Any) -> Any:
     return level
 
 
-def cut(values: Any, edges: Sequence[float]) -> Any:
+def cut(allow_unseen: bool, values: Any, edges: Sequence[float]) -> Any:
     """Group numbers into bands that are closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
     if not np.isfinite(np.asarray(values, float)).all():
         raise InputError("cut() was given values that are not finite numbers. Bound them with maximum() or minimum().")
     labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
     bands = pd.cut(np.asarray(values), [-np.inf, *edges, np.inf], right=False, labels=labels)
-    return BUILT_IN["C"](pd.Series(bands).cat.remove_unused_categories())
+    return _categorical(pd.Series(bands).cat.remove_unused_categories(), None, None, allow_unseen)
 
 
 def spline(values: Any, df: int | None = None, _state: Any = None, **options: Any) -> Any:
@@ -86,8 +109,9 @@ def history_functions(data: pd.DataFrame) -> dict[str, Any]:
     return {kind: partial(look_up, kind) for kind in ("slope", "share")}
 
 
-CONTEXT = {name: getattr(np, name) for name in ELEMENTWISE} | {
-    "C": factor,
-    "cut": cut,
-    "bs": stateful_transform(spline),
-}
+_SHARED = {name: getattr(np, name) for name in ELEMENTWISE} | {"bs": stateful_transform(spline)}
+
+
+def functions(data: pd.DataFrame, *, allow_unseen: bool) -> dict[str, Any]:
+    """Every function that a formula may call on these rows, by name, besides formulaic's own."""
+    return _SHARED | history_functions(data) | {"C": partial(factor, allow_unseen), "cut": partial(cut, allow_unseen)}

@@ -41,7 +41,7 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) ->
         _round_at_risk(tables.get("selection_band"), threshold)
     warnings = [x | {"message": rule.sentence(x["message"])} for x in map(accuracy.warning, manifest["warnings"])]
     shown = dict(manifest) | facts | {"warnings": warnings}
-    return replace(findings, tables=tables, facts=facts, private={}), shown
+    return replace(findings, tables=tables, facts=facts, private={}, private_in_parts={}), shown
 
 
 def blank(table: pd.DataFrame, rows: Any, *columns: str) -> None:

@@ -46,7 +46,7 @@ class Observed:
             who = np.flatnonzero(folds == fold)
             who = ints(who[np.argsort(-predicted[who], kind="stable")])
             died = self.died[who] & (self.time[who] <= self.horizon)
-            grid = event_grid(np.zeros(len(who)), self.time[who], died)
+            grid = event_grid(np.full(len(who), -np.inf), self.time[who], died)
             by_time = _pairs(ChangingWeights.restarting(grid, self.paths, who, np.zeros(len(who))), predicted[who])
             agreeing, pairs = np.array([agreeing, pairs]) + by_time @ self._other_weight(grid.times) ** 2
         return float(agreeing / pairs) if pairs else np.nan

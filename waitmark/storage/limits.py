@@ -7,7 +7,7 @@ from waitmark.errors import InputError
 
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _MOST_THREADS = 1024
-_MOST_STEPS = 4  # by default, since each step under way needs its own memory
+_MOST_STEPS = 4  # since each step under way needs its own memory
 
 
 def duckdb_limits() -> dict[str, str | int]:
@@ -29,9 +29,9 @@ def duckdb_limits() -> dict[str, str | int]:
 
 
 def step_threads() -> int:
-    """How many steps may run at once: `WAITMARK_THREADS`, or else one for each core, up to four."""
+    """How many steps may run at once: `WAITMARK_THREADS`, or else one for each core, but at most four."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return int(duckdb_limits().get("threads", min(cores, _MOST_STEPS)))
+    return min(int(duckdb_limits().get("threads", cores)), _MOST_STEPS)
 
 
 def out_of_memory() -> InputError:

@@ -22,7 +22,8 @@ class _Unanswered(Exception):
 class Standby:
     """One end of a private socket, whose other end makes the calls that it is sent, one at a time."""
 
-    def __init__(self, file: BufferedRWPair) -> None:
+    def __init__(self, channel: socket, file: BufferedRWPair) -> None:
+        self._channel = channel
         self._file, self._turn, self._is_usable = file, threading.Lock(), True
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -40,6 +41,11 @@ class Standby:
             self._is_usable = True
             return result
 
+    def dismiss(self) -> None:
+        """Let the other process end. This also frees a thread that still waits for an answer."""
+        with suppress(OSError):
+            self._channel.shutdown(SHUT_RDWR)
+
 
 _standing_by: dict[str, Standby] = {}
 
@@ -48,13 +54,11 @@ _standing_by: dict[str, Standby] = {}
 def standing_by(module: str, channel: socket) -> Iterator[None]:
     """Send the calls of any function of this module through the socket, for the length of the block."""
     file = channel.makefile("rwb")
-    _standing_by[module] = Standby(file)
+    _standing_by[module] = Standby(channel, file)
     try:
         yield
     finally:
-        del _standing_by[module]
-        with suppress(OSError):
-            channel.shutdown(SHUT_RDWR)  # frees a thread that still waits for an answer
+        _standing_by.pop(module).dismiss()
         with suppress(OSError):  # the file may hold part of a call that was never taken
             file.close()
 
@@ -62,6 +66,12 @@ def standing_by(module: str, channel: socket) -> Iterator[None]:
 def is_standing_by(module: str) -> bool:
     """Whether a process stands by for this module."""
     return module in _standing_by
+
+
+def dismiss(function: Callable[..., Any]) -> None:
+    """End the process that stands by for this function, if there is one, so that it gives back its memory."""
+    if standby := _standing_by.get(function.__module__):
+        standby.dismiss()
 
 
 def call(function: Callable[..., T], *arguments: Any) -> T:
