@@ -3,29 +3,30 @@
 The command never depends on one: whatever a helper has not done, the command does itself.
 """
 
-import os
 import socket
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from subprocess import DEVNULL, Popen
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from waitmark.errors import InputError
 from waitmark.flows.server.children import child
 from waitmark.stats import kernel_cache
+from waitmark.storage.limits import step_threads
 from waitmark.storage.standby import is_standing_by, standing_by
 
 _is_allowed = False
 
 
 def allow_helpers() -> None:
-    """Let this process start helpers, if it has a second core.
+    """Let this process start helpers, if it has a second core and `WAITMARK_THREADS` lets it use that.
 
     This is for a process that ends with its one command. One that lives on gains more by loading a library itself.
     """
     global _is_allowed
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    _is_allowed = cores > 1
+    with suppress(InputError):  # a command that needs the limit names the fault
+        _is_allowed = step_threads() > 1
 
 
 def _helper(module: str, *arguments: object, **options: Any) -> AbstractContextManager["Popen[bytes]"]:

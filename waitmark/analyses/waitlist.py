@@ -28,7 +28,7 @@ from waitmark.formulas.syntax import parse_formula
 from waitmark.formulas.transforms import require_few_levels
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import CensoringSettings, ModelSettings, Section, Study
-from waitmark.stats.arrays import Bools, Ints
+from waitmark.stats.arrays import Bools, Ints, count_distinct
 from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.weights import HazardPaths
@@ -321,7 +321,7 @@ class Waitlist:
         cohort, settings = self.cohort, self.study.censoring
         counts = {
             "candidates": len(cohort),
-            "people": int(np.count_nonzero(np.bincount(cohort.person))),
+            "people": count_distinct(cohort.person),
             "outcomes": {outcome: int(cohort.ended_in([outcome]).sum()) for outcome in OUTCOMES},
             "excluded": cohort.excluded,
             "defaulted": cohort.defaulted,

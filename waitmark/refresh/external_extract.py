@@ -1,6 +1,5 @@
 """Reads another extract for a published model, and puts it through the gate. Nothing is written to disk."""
 
-import tomllib
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,12 +11,11 @@ from waitmark.analyses.steps import run_directly
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.policy import with_checks
-from waitmark.intake.encoding import marked_encoding
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.gating import can_be_counted, losses
 from waitmark.settings import ExtractSettings, Study
-from waitmark.study.loading import SYNTHETIC_MARKER, load_study
+from waitmark.study.loading import SYNTHETIC_MARKER, load_study, stated_settings
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_in_memory, source_files
 from waitmark.warehouse.needs import factor_columns
@@ -74,9 +72,7 @@ def _stated_sections(study_file: Path) -> dict[str, Any]:
     """The sections that another study file brings: those that it writes, and its layout's defaults."""
     other = load_study(study_file)
     names = {"cohort", "censoring", "gate", "validation"} & other.model_fields_set
-    content = (study_file / "study.toml" if study_file.is_dir() else study_file).read_bytes()
-    text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
-    if "extract" in tomllib.loads("\n".join(text.splitlines())):  # a loaded study always has one, with its path
+    if "extract" in stated_settings(study_file)[1]:  # a loaded study always has one, with its path
         names.add("extract")
     return {name: getattr(other, name) for name in names}
 

@@ -42,6 +42,11 @@ def codes(labels: NDArray[Any]) -> Ints:
     return ints(np.unique(labels, return_inverse=True)[1])
 
 
+def count_distinct(numbers: Ints) -> int:
+    """Count the different values among numbers from 0, such as the people behind some rows."""
+    return int(np.count_nonzero(np.bincount(numbers)))
+
+
 def offsets_of(owner: Ints, owners: int) -> Ints:
     """Find where each owner's rows begin, for rows sorted by owner. Owner i has rows `offsets[i]:offsets[i + 1]`."""
     return ints(np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=owners))]))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from waitmark.errors import ModelError
-from waitmark.stats.arrays import Floats, Ints, floats, group_sums, ints, weighted_gram
+from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, ints, weighted_gram
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
@@ -270,9 +270,9 @@ def fit_cox(
     state, iterations = _maximise(likelihood, terms, start)
     model_cov = cov = inverse_information(state.information)
     if cluster is not None:
-        if (clusters := np.count_nonzero(np.bincount(cluster))) <= len(terms):
+        if (clusters := count_distinct(cluster)) <= len(terms):
             raise ModelError(
-                f"{counted(int(clusters), 'cluster')} cannot support {counted(len(terms), 'term')}. Use fewer terms."
+                f"{counted(clusters, 'cluster')} cannot support {counted(len(terms), 'term')}. Use fewer terms."
             )
         influence = likelihood.score_residuals(state, cluster=cluster) @ model_cov
         cov = influence.T @ influence

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from waitmark.errors import InputError, ModelError
-from waitmark.stats.arrays import Floats, Ints, codes, floats, group_sums
+from waitmark.stats.arrays import Floats, Ints, codes, count_distinct, floats, group_sums
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
 from waitmark.wording import counted
@@ -31,7 +31,7 @@ class GeeFit(Estimate):
 
 def count_clusters(cluster: Ints, terms: int) -> int:
     """Count the clusters, and raise `ModelError` unless they outnumber the terms, as a sandwich variance needs."""
-    clusters = int(np.count_nonzero(np.bincount(cluster)))
+    clusters = count_distinct(cluster)
     if clusters <= terms:
         raise ModelError(f"{counted(clusters, 'cluster')} cannot support {terms} terms. Use fewer terms.")
     return clusters

@@ -55,6 +55,19 @@ def load_study(path: Path) -> Study:
     >>> Path(study.extract.path).is_absolute()
     True
     """
+    path, values = stated_settings(path)
+    study = make_study(values, source=path.name)
+    folder = (path.parent / Path(study.extract.path).expanduser()).resolve()
+    located = {
+        "extract": study.extract.model_copy(update={"path": str(folder)}),
+        "truth": study.truth and str((path.parent / study.truth).resolve()),
+        "synthetic": study.synthetic or os.path.exists(folder / SYNTHETIC_MARKER),
+    }
+    return study.model_copy(update=located)
+
+
+def stated_settings(path: Path) -> tuple[Path, dict[str, Any]]:
+    """The study file that a path names, and what it states, before any default or check."""
     if path.is_dir() and (path / "study.toml").is_file():
         path = path / "study.toml"
     try:
@@ -65,17 +78,9 @@ def load_study(path: Path) -> Study:
     if len(content) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is too large to be a study file. Give the path of a TOML file.")
     try:
-        values = tomllib.loads(_decode(content))
+        return path, tomllib.loads(_decode(content))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} is not valid TOML: {error}. Correct that line.") from None
-    study = make_study(values, source=path.name)
-    folder = (path.parent / Path(study.extract.path).expanduser()).resolve()
-    located = {
-        "extract": study.extract.model_copy(update={"path": str(folder)}),
-        "truth": study.truth and str((path.parent / study.truth).resolve()),
-        "synthetic": study.synthetic or os.path.exists(folder / SYNTHETIC_MARKER),
-    }
-    return study.model_copy(update=located)
 
 
 def _decode(content: bytes) -> str:

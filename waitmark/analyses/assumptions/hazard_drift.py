@@ -8,7 +8,7 @@ import pandas as pd
 
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding
-from waitmark.stats.arrays import Bools, Floats, Ints, floats
+from waitmark.stats.arrays import Bools, Floats, Ints, count_distinct, floats
 from waitmark.stats.cox import PartialLikelihood
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.proportional_hazards import Line, km_time, time_score
@@ -84,7 +84,7 @@ def _informed(x: Floats, who: Ints, fewest: int) -> Bools:
     """
 
     def are_enough(chosen: Bools) -> bool:
-        return bool(np.count_nonzero(np.bincount(who[chosen])) >= fewest)
+        return count_distinct(who[chosen]) >= fewest
 
     if _is_levels(x):
         is_raised = x > x.min(axis=0)

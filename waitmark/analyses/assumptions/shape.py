@@ -22,7 +22,7 @@ from waitmark.analyses.urgency.regression import Regressions, regression_of
 from waitmark.errors import WaitmarkError
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, Ints, floats, group_sums, narrow
+from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, narrow
 from waitmark.stats.gee import Correlation
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
@@ -57,7 +57,7 @@ def shape_findings(chain: Urgency) -> Findings:
     if method is None:
         return _not_checked("A Cox model has no response from which to take residuals.")
     cohort, rows = chain.waitlist.cohort, chain.rows(method)
-    deaths = int(np.count_nonzero(np.bincount(rows.candidate[rows.deaths(cohort)])))
+    deaths = count_distinct(rows.candidate[rows.deaths(cohort)])
     if (bins := min(deaths // DEATHS_PER_BIN, TENTHS)) < FEWEST_BINS:
         return _not_checked("There are too few deaths to divide among bins.")
     try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, codes, count_distinct, floats, ints
 from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
@@ -32,7 +32,7 @@ class Rows:
 
     def count(self, chosen: Bools) -> int:
         """The number of candidates in these rows."""
-        return int(np.count_nonzero(np.bincount(self.candidate[chosen])))
+        return count_distinct(self.candidate[chosen])
 
     def can_be_judged(self, chosen: Bools) -> bool:
         return self.count(chosen & self.died) >= FEWEST_DEATHS

@@ -10,8 +10,7 @@ import pandas as pd
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.refresh.export.rounding import multiples, round_mean, round_step, significant
-from waitmark.refresh.export.small_terms import people
-from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.arrays import Floats, Ints, count_distinct, floats
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def _rounded(call: str, state: dict[str, Any], values: Floats, person: Ints, thr
         return _spline(call, state, values, person, threshold)
 
     def location(mean: float) -> float:
-        return round_mean(mean, float(np.ptp(values)), people(person), threshold)
+        return round_mean(mean, float(np.ptp(values)), count_distinct(person), threshold)
 
     def size(value: float) -> float:
         return significant(value, 1)
@@ -79,7 +78,7 @@ def _rounded(call: str, state: dict[str, Any], values: Floats, person: Ints, thr
 
 def _spline(call: str, state: dict[str, Any], values: Floats, person: Ints, threshold: int) -> dict[str, Any]:
     def holders(value: float) -> int:
-        return people(person[np.isclose(values, value, rtol=1e-9, atol=0)])
+        return count_distinct(person[np.isclose(values, value, rtol=1e-9, atol=0)])
 
     stated, low, high = call.replace(" ", ""), state["lower_bound"], state["upper_bound"]
     wide, moved = round_step((high - low) / 10), {}

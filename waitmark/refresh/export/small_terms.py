@@ -11,14 +11,9 @@ import pandas as pd
 
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, count_distinct, ints
 
 _INTERCEPT = -1  # stands for the intercept among the columns, whether or not the model has one
-
-
-def people(person: Ints) -> int:
-    """The number of different people among some rows."""
-    return int(np.count_nonzero(np.bincount(person)))
 
 
 def marks(column: Floats) -> Bools | None:
@@ -33,7 +28,7 @@ def small_columns(x: Floats, person: Ints, encoding: Encoding, threshold: int) -
     `person` says whose each row is. A column is small if few people differ from its usual value, as with a rare level,
     a measurement that only a rare group has, or a slope beyond a far knot.
     """
-    if people(person) < max(threshold, 1):
+    if count_distinct(person) < max(threshold, 1):
         return set(range(x.shape[1]))
     found, flags = set[int](), dict[int, Bools]()
     for j in range(int(encoding.intercept), x.shape[1]):
@@ -41,7 +36,7 @@ def small_columns(x: Floats, person: Ints, encoding: Encoding, threshold: int) -
         if (is_high := marks(column)) is not None:
             flags[j] = is_high
         for usual in {0.0, np.median(column)} if is_high is None else {column.min(), column.max()}:
-            if people(person[column != usual]) < threshold:
+            if count_distinct(person[column != usual]) < threshold:
                 found |= {j} if usual == 0 else _with_interactions({j, _INTERCEPT}, encoding)
     if flags:
         patterns = _Patterns(flags, person, threshold)
@@ -89,7 +84,7 @@ class _Patterns:
         self.limit = threshold * np.bincount(self.person).max()  # more pairs than this cannot be a few people's
 
     def are_few(self, patterns: Bools) -> bool:
-        return 0 < people(self.person[patterns[self.pattern]]) < self.threshold
+        return 0 < count_distinct(self.person[patterns[self.pattern]]) < self.threshold
 
     def remainders(self) -> Iterator[set[int]]:
         """Columns that split everyone, or one column's people, but for a few: a rare reference level."""

@@ -26,8 +26,8 @@ from waitmark.formulas.design import Encoding
 from waitmark.formulas.levels import level_name
 from waitmark.formulas.syntax import parse_formula
 from waitmark.refresh.export.knots import Restated, restated
-from waitmark.refresh.export.small_terms import marks, people, small_columns
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats
+from waitmark.refresh.export.small_terms import marks, small_columns
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, count_distinct, floats
 from waitmark.wording import listing
 
 Key = tuple[str, str]  # a model and a method
@@ -132,7 +132,7 @@ def _support(fit: _Fitted, threshold: int) -> Support:
             codes, levels = values.factorize()
             for code in np.argsort(np.asarray(levels)):
                 level = level_name(levels[code])
-                sizes[level] = max(people(fit.person[codes == code]), sizes.get(level, 0))
+                sizes[level] = max(count_distinct(fit.person[codes == code]), sizes.get(level, 0))
     parts = [known & fit.event, known & ~fit.event] if fit.is_logistic else [known]
     tables = ((x, fit.person) if rows.all() else (x[rows], fit.person[rows]) for rows in parts)
     small = {j for table in tables for j in small_columns(*table, encoding, threshold) if threshold > 1}
@@ -150,7 +150,7 @@ def _support(fit: _Fitted, threshold: int) -> Support:
     return Support(
         terms=list(encoding.terms),
         groups=encoding.groups,
-        events=people(fit.person[fit.event]),
+        events=count_distinct(fit.person[fit.event]),
         spreads=np.ptp(x, axis=0).tolist(),
         small=[encoding.terms[j] for j in sorted(small)],
         few_events=few,
@@ -164,7 +164,9 @@ def _has_few_events(x: Floats, fit: _Fitted, threshold: int) -> bool:
     levels = [own for column in x.T if (own := marks(column)) is not None]
     if len(levels) < x.shape[1]:
         return False
-    return any(0 < people(fit.person[own & fit.event]) < threshold for own in (*levels, ~np.any(levels, axis=0)))
+    return any(
+        0 < count_distinct(fit.person[own & fit.event]) < threshold for own in (*levels, ~np.any(levels, axis=0))
+    )
 
 
 def _with_knots(support: Support, fit: _Fitted, coef: Floats, threshold: int) -> Support:
