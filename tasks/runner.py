@@ -15,7 +15,7 @@ from prefect import State
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from waitmark.analyses.concurrency import Turns, exclusive, is_in_branch, overlapping, together
+from waitmark.analyses.concurrency import exclusive, is_in_branch, overlapping, together, turn
 from waitmark.errors import FileBusy, WaitmarkError
 from waitmark.settings import Study
 from waitmark.storage.digests import code_digest, fingerprint
@@ -83,16 +83,16 @@ class TaskRunner:
         self._shown_errors: list[WaitmarkError] = []
         self._pool: ThreadPoolTaskRunner[Any] | None = None
         self._records, self._on_cluster = threading.Lock(), threading.Lock()
-        self._digests, self._turns = Digests(), Turns(1)
+        self._digests = Digests()
 
     @contextmanager
     def overlapping(self) -> Iterator[None]:
         """Let independent steps run side by side for the length of the block, in Prefect's pool of threads."""
-        self._turns = Turns(threads := step_threads())
+        threads = step_threads()
         # A library may restore the filters of warnings while another thread relies on them. This one is in all that
         # it can restore, since the warning quotes values.
         quiet = warnings.catch_warnings(action="ignore", category=DataMismatchWarning)
-        with quiet, ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads > 1):
+        with quiet, ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads):
             try:
                 yield
             except KeyboardInterrupt:
@@ -191,7 +191,7 @@ class TaskRunner:
 
     def _cached(self, call: _Call, work: Callable[[], T], began: float | None = None) -> T:
         # A second branch that needs the same step waits, and then finds it cached.
-        with exclusive(call.entry), self._turns.next():
+        with exclusive(call.entry), turn():
             return self._from_entry(call, work, began)
 
     def _from_entry(self, call: _Call, work: Callable[[], T], began: float | None) -> T:
@@ -199,7 +199,7 @@ class TaskRunner:
         fresh: list[T] = []
 
         def compute() -> str:
-            with showing(name), overlapping(False):
+            with showing(name):
                 fresh.append(work())
                 if is_worth_keeping(fresh[0]):
                     entry.save(fresh[0])

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 from support import put
 
-from waitmark.analyses.concurrency import Memo, Turns, in_each_set, once, overlapping, together
+from waitmark.analyses.concurrency import Memo, Turns, in_each_set, once, overlapping, together, turn
 
 STUDY = """
 edition = 2
@@ -20,9 +20,9 @@ WAIT = 20  # seconds, after which a test that should not have waited fails
 def test_branches_overlap_only_where_a_flow_allows_it():
     assert together([threading.get_ident] * 2) == [threading.get_ident()] * 2
     meeting = threading.Barrier(3, timeout=WAIT)
-    with overlapping():
+    with overlapping(4):
         assert together(partial(lambda k: (meeting.wait(), k)[1], k) for k in range(3)) == [0, 1, 2]
-        with overlapping(False):
+        with turn():
             assert together([threading.get_ident] * 2) == [threading.get_ident()] * 2
 
 
@@ -44,7 +44,7 @@ def test_the_error_is_that_of_the_first_branch_in_order_and_later_branches_stop(
                 threading.Event().wait(0.01)
         steps.append("never stopped")
 
-    with overlapping(), pytest.raises(KeyError):
+    with overlapping(4), pytest.raises(KeyError):
         together([slow, quick, lambda: together([endless, endless])])
     assert not steps
 
@@ -60,7 +60,7 @@ def test_what_branches_share_is_computed_once_and_separate_objects_do_not_wait_f
             return len(made)
 
     chains = [Chain(), Chain()]
-    with overlapping():
+    with overlapping(4):
         tables = together(partial(getattr, chain, "table") for chain in chains * 3)
         kept = together([partial(memo.of, "key", lambda: threading.Event().wait(0.05) or object())] * 4)
     assert len(made) == 2
@@ -85,7 +85,7 @@ def test_no_more_work_at_once_than_there_are_turns_and_the_first_waiting_branch_
             assert not order
 
     held = threading.Event()
-    with overlapping():
+    with overlapping(4):
         together([holder, *(partial(lambda k: held.wait(WAIT) and step(k), k) for k in range(4))])
     assert order == [0, 1, 2, 3]
 
@@ -99,7 +99,7 @@ def test_the_first_set_finishes_before_the_others_begin():
         events.append(("end", number))
         return number
 
-    with overlapping():
+    with overlapping(4):
         assert in_each_set(range(4), work) == [0, 1, 2, 3]
     assert events[:2] == [("begin", 0), ("end", 0)]
 

@@ -50,7 +50,7 @@ def corrected(seed, moved=(0.0, 0.0, 0.0)):
 def literal(lifetimes, score, stratum, row_weight):
     points = np.column_stack([lifetimes.days, np.tile([*lifetimes.middles, np.inf], (len(score), 1))])
     row, days = np.repeat(np.arange(len(score)), points.shape[1]), points.ravel()
-    weight = np.column_stack([lifetimes.at_death, lifetimes.spread[:, 0]]).ravel()
+    weight = np.column_stack([lifetimes.at_death, lifetimes.spread]).ravel()
     is_spread = np.tile([False, *[True] * len(lifetimes.middles), False], len(score))
     pair = np.outer(weight * row_weight[row], weight * row_weight[row])
     pair *= (row[:, None] != row) & (stratum[row][:, None] == stratum[row]) & (stratum[row] >= 0)
@@ -78,7 +78,7 @@ def test_it_equals_the_literal_sum_over_pairs_and_its_derivatives(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_lifetime_is_a_distribution_whose_mean_is_the_doubly_robust_response(seed):
     lifetimes, rows, paths = corrected(seed)
-    assert_allclose(lifetimes.at_death + lifetimes.spread[:, 0].sum(axis=1), 1)
+    assert_allclose(lifetimes.at_death + lifetimes.spread.sum(axis=1), 1)
     response = doubly_robust_response(rows, tabulate(BASELINE, rows.predictor, horizon=HORIZON, scale="days"), paths)
     assert_allclose(lifetimes.lived().values, response, atol=0.6)  # a period lasts 0.625 days, and weights reach 4
     assert np.std(response) > 2

@@ -35,6 +35,7 @@ def test_the_blocks_make_up_the_matrix_of_weights_whatever_their_size_and_order(
     shift = floats(np.minimum(rng.choice([0, 1.5, 3], 90), cohort.time[who]))
     last = np.searchsorted(times[:11], cohort.time[who] - shift, "right")
     first, ratio, stabiliser = np.minimum(rng.integers(0, 3, 90), last), rng.random(90), rng.random(8).repeat(3)[:22]
+    ratio[::2] = 0
     limits = (ints(first + 11 * stratum), ints(last + 11 * stratum))
     rows = WeightedRows(who, shift, hazards_through(paths, who, shift), ratio, stabiliser, times, *limits)
     expected = np.zeros((90, 22))

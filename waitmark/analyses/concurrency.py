@@ -5,7 +5,7 @@ A flow turns this on. In a Python call, in a simulation and inside any step, the
 
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import Any, Generic, TypeVar, overload
@@ -15,7 +15,7 @@ K = TypeVar("K", bound=Hashable)
 S = TypeVar("S")
 T = TypeVar("T")
 
-_is_on: ContextVar[bool] = ContextVar("overlapping", default=False)
+_turns: ContextVar["Turns | None"] = ContextVar("overlapping", default=None)
 _signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("signals to give up", default=())
 _place: ContextVar[tuple[int, ...]] = ContextVar("the branch's number at each fork", default=())
 _locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
@@ -27,13 +27,20 @@ class Abandoned(BaseException):
 
 
 @contextmanager
-def overlapping(is_on: bool = True) -> Iterator[None]:
-    """Make `together` use threads, or keep it from doing so, for the length of the block."""
-    token = _is_on.set(is_on)
+def overlapping(threads: int) -> Iterator[None]:
+    """Let this many branches have a `turn` at once, for the length of the block. With 1, `together` uses no threads."""
+    token = _turns.set(Turns(threads) if threads > 1 else None)
     try:
         yield
     finally:
-        _is_on.reset(token)
+        _turns.reset(token)
+
+
+@contextmanager
+def turn() -> Iterator[None]:
+    """Wait until this branch may do heavy work, such as a step. Within a turn, branches run one after another."""
+    with turns.next() if (turns := _turns.get()) else nullcontext(), overlapping(1):
+        yield
 
 
 def is_in_branch() -> bool:
@@ -47,12 +54,12 @@ def together(branches: Iterable[Callable[[], T]]) -> list[T]:
     Whatever the branches share must be computed through `once` or a `Memo`. If several fail, the error is that of the
     first in order, as if they had run in turn. So a failure stops only the later branches, at their next step.
 
-    >>> with overlapping():
+    >>> with overlapping(2):
     ...     together([lambda: 1, lambda: 2])
     [1, 2]
     """
     calls = list(branches)
-    if len(calls) < 2 or not _is_on.get():
+    if len(calls) < 2 or not _turns.get():
         return [call() for call in calls]
     signals = [threading.Event() for _ in calls]
     results: dict[int, T] = {}

@@ -8,7 +8,7 @@ from typing import Any
 from waitmark.analyses.assumptions.findings import assumption_findings
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
-from waitmark.analyses.concurrency import together
+from waitmark.analyses.concurrency import together, turn
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.held import require_held_columns, require_held_values
 from waitmark.analyses.landmark.chain import Landmark
@@ -85,7 +85,8 @@ class Analysis:
     def _views_and_support(self, fitted: Findings, latent: Floats | None) -> Findings:
         """The views, and then the records that an export needs, which cover the views' curves too."""
         views = view_findings(fitted, self.waitlist, self.urgency, self.landmark, latent)
-        return views | support_findings(fitted | views, self.waitlist, [chain for _, chain in self._chains])
+        with turn():
+            return views | support_findings(fitted | views, self.waitlist, [chain for _, chain in self._chains])
 
     def _complete_cases(self, published: Estimates) -> Findings:
         """Refit each model's main method as `missing = "exclude"` would, and tabulate it beside the published fit.

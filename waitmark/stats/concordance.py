@@ -4,7 +4,7 @@ import numpy as np
 
 from waitmark.stats.arrays import Floats, Ints, floats, ints, narrow
 from waitmark.stats.compiled import kernel
-from waitmark.stats.lifetimes import Lifetimes
+from waitmark.stats.lifetimes import Lifetimes, Singles
 from waitmark.stats.measures import Measure
 
 _TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
@@ -38,21 +38,20 @@ def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure
     0.833
     """
     order, place, opens = _places(urgency, stratum)
-    days, at_death, middles, spread = lifetimes[:4]
-    # For each row: the weight of its concordant pairs and of all its pairs, and then the slopes of both.
-    sums = np.zeros((len(order), 2, spread.shape[1]))
-    is_death = np.isfinite(days[order])
-    after = ints(np.where(is_death, np.searchsorted(middles, days[order]), 0))
-    _pair_with_spread(order, place, opens, after, at_death[order], spread, np.zeros((5, 2 * spread.shape[2])), sums)
-    dead = order[is_death]
-    sums[is_death, :, 0] += _pairs_of_deaths(days[dead], at_death[dead], place[is_death], stratum[dead])
-    agreeing, total = sums.sum(axis=0)
-    if not total[0] > 1e-9:
+    days, at_death, middles, spread, slopes, model_influence, _ = lifetimes
+    # The weight of each row's concordant pairs and of all its pairs; and half the slopes of their totals.
+    sums, moved, is_death = np.zeros((len(order), 2)), np.zeros((slopes.shape[1], 2)), np.isfinite(days[order])
+    dead, after, room = order[is_death], np.zeros(len(order), np.int64), np.zeros((5, 2 * spread.shape[1]))
+    after[is_death] = np.searchsorted(middles, days[dead])
+    _pair_with_spread(order, place, opens, after, at_death[order], spread, slopes, room, sums, moved)
+    sums[is_death] += _pairs_of_deaths(days[dead], at_death[dead], place[is_death], stratum[dead])
+    agreeing, total = sums[:, 0].sum(), sums[:, 1].sum()
+    if not total > 1e-9:
         return Measure(np.nan, np.zeros(len(stratum)))
-    estimate = agreeing[0] / total[0]
-    influence = lifetimes.model_influence @ (agreeing - estimate * total)[1:]
-    influence[order] += sums[:, 0, 0] - estimate * sums[:, 1, 0]
-    return Measure(float(estimate), floats(2 * influence / total[0]))  # each pair was counted from both its rows
+    contrast = np.array([1, -agreeing / total]) * 2 / total  # each pair was counted from both its rows
+    influence = model_influence @ (moved @ contrast)
+    influence[order] += sums @ contrast
+    return Measure(float(agreeing / total), floats(influence))
 
 
 def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
@@ -70,23 +69,32 @@ def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
 
 @kernel
 def _pair_with_spread(
-    order: Ints, place: Ints, opens: Ints, after: Ints, at_death: Floats, spread: Floats, room: Floats, sums: Floats
+    order: Ints,
+    place: Ints,
+    opens: Ints,
+    after: Ints,
+    at_death: Floats,
+    spread: Floats,
+    slopes: Singles,
+    room: Floats,
+    sums: Floats,
+    moved: Floats,
 ) -> None:
-    """Add to `sums` every pair but those of two seen deaths. All arrays but `spread` follow `order`.
+    """Add to `sums` and `moved` every pair but those of two seen deaths. `sums` and the vectors follow `order`.
 
     A death comes `after` that many periods' middles. So all lifetimes fall in a few classes, in order of time: class 2p
     has the deaths before the middle of period p, and class 2p + 1 has that period, or surviving. `room` holds, for each
     class, the weight in the stratum, below the current score and at it, and then the row's own two kinds of others.
     """
     total, below, level, others, lower = room[0], room[1], room[2], room[3], room[4]
-    points = spread.shape[2]
+    points = spread.shape[1]
     for s in range(len(opens) - 1):
         for c in range(2 * points):
             total[c] = below[c] = level[c] = 0.0
         for r in range(opens[s], opens[s + 1]):
             total[2 * after[r]] += at_death[r]
             for p in range(points):
-                total[2 * p + 1] += spread[order[r], 0, p]
+                total[2 * p + 1] += spread[order[r], p]
         for r in range(opens[s], opens[s + 1]):
             row = order[r]
             if r == opens[s] or place[r] != place[r - 1]:
@@ -96,11 +104,11 @@ def _pair_with_spread(
                 while tied < opens[s + 1] and place[tied] == place[r]:
                     level[2 * after[tied]] += at_death[tied]
                     for p in range(points):
-                        level[2 * p + 1] += spread[order[tied], 0, p]
+                        level[2 * p + 1] += spread[order[tied], p]
                     tied += 1
             everyone = later = 0.0
             for c in range(2 * points):
-                own = spread[row, 0, c >> 1] if c & 1 else at_death[r] if c == 2 * after[r] else 0.0
+                own = spread[row, c >> 1] if c & 1 else at_death[r] if c == 2 * after[r] else 0.0
                 others[c], lower[c] = total[c] - own, below[c] + (level[c] - own) / 2
                 everyone, later = everyone + others[c], later + lower[c]
             # A pair agrees if the other is later with a lower score, or earlier with a higher one.
@@ -116,14 +124,18 @@ def _pair_with_spread(
                 own_agreeing += lower[c] if p >= after[r] else others[c] - lower[c]
                 own_pairs += others[c]
                 others[c], lower[c] = pairs, agreeing
-            for part in range(spread.shape[1]):
+            agreeing, pairs = at_death[r] * own_agreeing, at_death[r] * own_pairs
+            for p in range(points):
+                agreeing += spread[row, p] * lower[2 * p + 1]
+                pairs += spread[row, p] * others[2 * p + 1]
+            sums[r, 0], sums[r, 1] = agreeing, pairs
+            for j in range(len(moved)):
                 agreeing = pairs = 0.0
                 for p in range(points):
-                    agreeing += spread[row, part, p] * lower[2 * p + 1]
-                    pairs += spread[row, part, p] * others[2 * p + 1]
-                sums[r, 0, part], sums[r, 1, part] = agreeing, pairs
-            sums[r, 0, 0] += at_death[r] * own_agreeing
-            sums[r, 1, 0] += at_death[r] * own_pairs
+                    agreeing += slopes[row, j, p] * lower[2 * p + 1]
+                    pairs += slopes[row, j, p] * others[2 * p + 1]
+                moved[j, 0] += agreeing
+                moved[j, 1] += pairs
 
 
 def _pairs_of_deaths(days: Floats, weight: Floats, place: Ints, stratum: Ints) -> Floats:

@@ -58,7 +58,7 @@ class Imputations:
     @classmethod
     def joined(cls, parts: Sequence["Imputations"]) -> "Imputations":
         """Stack batches of data sets that were drawn separately for the same cohort."""
-        return replace(parts[0], death=np.vstack([part.death for part in parts]))
+        return parts[0] if len(parts) == 1 else replace(parts[0], death=np.vstack([part.death for part in parts]))
 
 
 def impute(

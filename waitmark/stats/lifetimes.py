@@ -4,9 +4,11 @@ The doubly robust response stands in for the days lived. The same sum, taken ove
 stands in for their whole distribution. Any measure of accuracy can then be computed as if nobody were censored.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.compiled import kernel
@@ -16,6 +18,9 @@ from waitmark.stats.measures import Response
 from waitmark.stats.weight_blocks import exponential
 from waitmark.stats.weights import HazardPaths, require_finite
 
+Singles = NDArray[np.float32]
+
+_BLOCK_ROWS = 2048
 PERIODS = 16  # the equal parts of the horizon over which the working model's chances are spread
 _MAX_PREDICTOR = 30.0
 
@@ -25,43 +30,43 @@ class Lifetimes(NamedTuple):
 
     Some weights may be negative. A row that no weight corrects has all of it on its own lifetime.
 
-    `spread[:, 0]` holds the weights of the periods and of surviving. The working model is itself an estimate, so the
-    rest of `spread` says how they move with its parameters: the log of its whole baseline, and then each coefficient.
-    `model_influence` says how each row moves those.
+    The working model is itself an estimate. `slopes` says how each weight in `spread` moves with its parameters: the
+    log of its whole baseline, and then each coefficient. `model_influence` says how each row moves those. The slopes
+    would be the largest array of a run, and enter only a part of a standard error, so they have single precision.
     """
 
     days: Floats  # to the row's own death, or infinity if none was seen within the horizon
     at_death: Floats
     middles: Floats  # of the periods
-    spread: Floats  # shape (rows, 1 + parameters, periods + 1)
+    spread: Floats  # shape (rows, periods + 1): the weights of the periods and of surviving
+    slopes: Singles  # shape (rows, parameters, periods + 1)
     model_influence: Floats  # shape (rows, parameters)
     horizon: float
 
     def lived(self) -> Response:
         """Each row's stand-in for the days lived up to the horizon."""
-        return self._response(self._moment(1))
+        return self._expected(lambda days, _: days)
 
     def squared_error(self, predicted: Floats) -> Response:
         """Each row's stand-in for the square of the difference between its `predicted` days and the days lived."""
-        expected = self._moment(2) - 2 * predicted[:, None] * self._moment(1)
-        expected[:, 0] += predicted**2
-        return self._response(expected)
+        return self._expected(lambda days, rows: (days - predicted[rows, None]) ** 2)
 
-    def _moment(self, power: int) -> Floats:
-        """Each row's weighted sum of a power of the days lived, and then its slopes."""
-        rows, parts, points = self.spread.shape
-        moment = self.spread.reshape(-1, points) @ np.append(self.middles, self.horizon) ** power
-        moment[::parts] += self.at_death * np.minimum(self.days, self.horizon) ** power
-        return floats(moment.reshape(rows, parts))
-
-    def _response(self, expected: Floats) -> Response:
-        return Response(floats(expected[:, 0]), floats(expected[:, 1:].T), self.model_influence)
+    def _expected(self, outcome: Callable[[Floats, slice], Floats]) -> Response:
+        """Each row's weighted sum of an outcome, which is a function of the days lived by some rows."""
+        values, slopes = np.empty(len(self.days)), np.empty(self.model_influence.shape[::-1])
+        points = np.append(self.middles, self.horizon)[None]
+        for rows in (slice(first, first + _BLOCK_ROWS) for first in range(0, len(values), _BLOCK_ROWS)):
+            own, at_points = outcome(np.minimum(self.days[rows, None], self.horizon), rows), outcome(points, rows)
+            values[rows] = self.at_death[rows] * own[:, 0] + np.einsum("ik,ik->i", self.spread[rows], at_points)
+            slopes[:, rows] = np.einsum("ijk,ik->ji", floats(self.slopes[rows]), at_points)
+        return Response(values, slopes, self.model_influence)
 
 
 def known_lifetimes(days: Floats, horizon: float) -> Lifetimes:
     """The lifetimes of rows whose days to death are all known, at least up to the horizon."""
     size, days = len(days), np.where(days <= horizon, days, np.inf)
-    return _with_known(floats(days), np.ones(size), np.zeros((size, 2, 1)), np.zeros((size, 1)), horizon)
+    nothing = (np.zeros((size, 1)), np.zeros((size, 1, 1), np.float32), np.zeros((size, 1)))
+    return _with_known(floats(days), np.ones(size), *nothing, horizon)
 
 
 def robust_lifetimes(
@@ -118,27 +123,37 @@ def robust_lifetimes(
     """
     to_ends = baseline.cumulative((np.arange(PERIODS) + 0.5) * horizon / PERIODS, 0)
     counted = rows._replace(known=np.where(np.isnan(rows.known), np.nan, 1.0))
-    known, spread = np.empty(len(days)), np.zeros((len(days), 2 + x.shape[1], PERIODS + 1))
+    known, spread = np.empty(len(days)), np.zeros((len(days), PERIODS + 1))
+    slopes = np.zeros((len(days), 1 + x.shape[1], PERIODS + 1), np.float32)
     for terms in terms_of(counted, paths):
         known[terms.rows] = terms.outcome
-        _spread(terms, rows.predictor, to_ends, floats(x), float(horizon), np.zeros((3, PERIODS + 1)), spread)
+        _spread(terms, rows.predictor, to_ends, floats(x), float(horizon), np.zeros((3, PERIODS + 1)), spread, slopes)
     require_finite(np.abs(known))
-    return _with_known(days, known, spread, model_influence, horizon)
+    return _with_known(days, known, spread, slopes, model_influence, horizon)
 
 
-def _with_known(days: Floats, known: Floats, spread: Floats, model_influence: Floats, horizon: float) -> Lifetimes:
+def _with_known(
+    days: Floats, known: Floats, spread: Floats, slopes: Singles, model_influence: Floats, horizon: float
+) -> Lifetimes:
     """Put the weight of each row's `known` outcome on its death, or else add it to that of surviving in `spread`."""
-    died, periods = np.isfinite(days), spread.shape[2] - 1
-    spread[:, 0, -1] += np.where(died, 0, known)
+    died, periods = np.isfinite(days), spread.shape[1] - 1
+    spread[:, -1] += np.where(died, 0, known)
     middles, at_death = (np.arange(periods) + 0.5) * horizon / PERIODS, floats(np.where(died, known, 0))
-    return Lifetimes(days, at_death, floats(middles), spread, floats(model_influence), float(horizon))
+    return Lifetimes(days, at_death, floats(middles), spread, slopes, floats(model_influence), float(horizon))
 
 
 @kernel
 def _spread(
-    terms: Terms, predictor: Floats, to_ends: Floats, x: Floats, horizon: float, room: Floats, spread: Floats
+    terms: Terms,
+    predictor: Floats,
+    to_ends: Floats,
+    x: Floats,
+    horizon: float,
+    room: Floats,
+    spread: Floats,
+    slopes: Singles,
 ) -> None:
-    """Add to `spread` the weights of the periods and of surviving, with their slopes, for the rows of these terms.
+    """Add these terms' part of the `spread` and `slopes` of `Lifetimes`.
 
     The working model takes anyone who is alive in a period to be at its middle. `to_ends` is its cumulative baseline
     from there to the end of that period, and of each later one. `room` is working space, which starts as zeros.
@@ -164,10 +179,10 @@ def _spread(
                     later = point - since
                     weight += by_period[since] * (survival[later] - (survival[later + 1] if point < PERIODS else 0.0))
                     slope += by_period[since] * (falling[later] - (falling[later + 1] if point < PERIODS else 0.0))
-                spread[row, 0, point] += weight
-                spread[row, 1, point] += slope
+                spread[row, point] += weight
+                slopes[row, 0, point] += slope
                 for term in range(x.shape[1]):
-                    spread[row, 2 + term, point] += slope * x[spell[k], term]
+                    slopes[row, 1 + term, point] += slope * x[spell[k], term]
             for since in range(first, period + 1):
                 by_period[since] = 0.0
             first = PERIODS

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import svd
 from scipy.special import ndtr
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
@@ -37,7 +38,7 @@ class Measure:
         A small group in which few happened to die also has too small a standard error, so Wald's alone is too small.
         """
         se = self.se(person)
-        t, skew = self.estimate / se, np.sum((np.bincount(person, self.influence) / se) ** 3)
+        t, skew = self.estimate / se, (own := np.bincount(person, self.influence) / se) ** 2 @ own
         corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
         return float(2 * ndtr(-min(abs(t), abs(corrected))))
 
@@ -76,9 +77,12 @@ class AtEqualScore:
         self._known = np.isfinite(score)
         own = score[self._known]
         own = (own - own.mean()) / (own.std() or 1)
-        line = np.column_stack([np.ones(len(own)), own, *(np.maximum(own - x, 0) for x in np.quantile(own, _KNOTS))])
-        basis, lengths, _ = np.linalg.svd(line, full_matrices=False)
-        self._basis = basis[:, lengths > 1e-9 * lengths[0]]
+        line = np.ones((len(own), 2 + len(_KNOTS)), order="F")  # in this order, LAPACK needs no copy
+        line[:, 1] = own
+        for j, knot in enumerate(np.quantile(own, _KNOTS), start=2):
+            line[:, j] = np.maximum(own - knot, 0)
+        basis, lengths, _ = svd(line, full_matrices=False, overwrite_a=True, check_finite=False)
+        self._basis = basis[:, : np.count_nonzero(lengths > 1e-9 * lengths[0])]
         self._days, self._unexplained = days, self._beyond_score(days.values)
 
     def _beyond_score(self, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats, ints, narrow
 from waitmark.stats.compiled import kernel
 from waitmark.stats.risk_sets import count_up_to
 
@@ -42,8 +42,8 @@ class _Tree(NamedTuple):
     """Node k has the children 2k and 2k + 1, and the second takes those whose `feature[k]` is above `split[k]`.
 
     With L leaves, the root is node 1 and the leaves are nodes L to 2L - 1. Each leaf's members form a ring, in which
-    `ahead` and `behind` give the next and the previous. The leaf's own place in its ring is the pool's size plus its
-    number from 0.
+    `ahead` and `behind` give the next and the previous. The leaf's own place in its ring is the number of members plus
+    its number from 0.
     """
 
     feature: Ints
@@ -59,6 +59,8 @@ class _Members(NamedTuple):
     d. `counts` holds the number of moments that have been dealt with, and of moves since the splits were chosen.
     """
 
+    position: Ints  # in the pool
+    leaves: Ints  # the moment by which the member has left
     step: Ints  # (members, features): the step in force
     point: Floats  # (members, features): its value
     due: Ints
@@ -71,11 +73,8 @@ class MovingSearch:
 
     def __init__(self, features: Features, pool: Ints, times: Floats, followed: Ints, rule: Rule) -> None:
         self._features, self._times, self._followed, self._rule = features, times, followed, rule
-        step, due = ints(features.first[pool]), np.full(len(times) + 1, -1)
-        self._members = _Members(step, floats(features.value[step]), due, np.full(len(pool), -1), ints([0, 0]))
-        self._leaves = ints(np.searchsorted(-followed, -np.arange(len(pool))))  # the moment by which each has left
-        self._tree: _Tree | None = None
-        self._planted = 0
+        position, step = ints(np.arange(len(pool))), ints(features.first[pool])
+        self._plant(position, ints(np.searchsorted(-followed, -position)), step, 0)
 
     def nearest(self, candidates: Ints, moments: Ints, neighbours: int, room: int) -> tuple[Ints, Ints, Ints, Ints]:
         """Find the neighbours of each candidate at their moment, for as many candidates as `room` neighbours allow.
@@ -83,28 +82,36 @@ class MovingSearch:
         Returns the fields `offsets`, `donors`, `certain` and `relaxed` of their `DonorSets`. A donor is given by their
         position in the pool.
         """
-        members, size = self._members, len(self._leaves)
-        tree = self._tree_for(int(moments[0]))
+        position, leaves, step, *_, counts = self._members
+        if not 2 * self._followed[moments[0]] > len(position) > counts[1]:  # half have left, or each has moved
+            self._plant(position, leaves, step, int(moments[0]))
+        members, size = self._members, len(self._members.position)
         keys = np.empty(min(room, len(candidates) * size) + size, np.int64)
         offsets, certain, relaxed = np.zeros((3, len(candidates) + 1), np.int64)
-        queries = (candidates, moments, self._times, self._leaves, self._followed)
+        queries = (candidates, moments, self._times, self._followed)
         own, best = np.empty(members.point.shape[1]), np.empty(neighbours)
         space = (own, best, np.empty(size), np.empty(_DEPTH), np.empty(_DEPTH, np.int64))
         found = (keys, offsets, certain, relaxed)
-        count = _search(self._features, members, tree, self._rule, queries, space, room, found)
+        count = _search(self._features, members, self._tree, self._rule, queries, space, room, found)
         return offsets[: count + 1], np.sort(keys[: offsets[count]]) & (2**32 - 1), certain[:count], relaxed[:count]
 
-    def _tree_for(self, moment: int) -> _Tree:
-        """The tree, with new splits once half of its members have left, or each has moved on average."""
-        members, followed, size = self._members, int(self._followed[moment]), len(self._leaves)
-        if self._tree and 2 * followed > self._planted > members.counts[1]:
-            return self._tree
-        feature, split = _splits(members.point[:followed:_SAMPLED], self._rule)
-        self._tree = _Tree(feature, split, np.arange(size + len(split)), np.arange(size + len(split)))
-        self._planted, members.counts[:] = followed, (moment, 0)
-        members.due[moment:], members.also_due[:followed] = -1, np.arange(-1, followed - 1)
-        members.due[moment] = followed - 1
-        return self._tree
+    def _plant(self, position: Ints, leaves: Ints, step: Ints, moment: int) -> None:
+        """Choose new splits for those of these members who are left at a moment, and make them all due to enter then.
+
+        They are numbered leaf by leaf, so that a search reads neighbours from the same part of memory.
+        """
+        left = np.flatnonzero(leaves > moment)
+        point = self._features.value[step[left]]
+        feature, split = _splits(point[::_SAMPLED], self._rule)
+        node, first = np.ones(len(left), np.int64), np.arange(len(left)) * point.shape[1]
+        for _ in range(len(split).bit_length() - 1):
+            node = 2 * node + (point.take(first + feature[node]) > split[node])
+        order = np.argsort(narrow(node), kind="stable")
+        rings, due, chosen = len(left) + len(split), np.full(len(self._times) + 1, -1), left[order]
+        due[moment] = len(left) - 1
+        state = (ints(step[chosen]), floats(point[order]), due, np.arange(-1, len(left) - 1), ints([moment, 0]))
+        self._members = _Members(position[chosen], leaves[chosen], *state)
+        self._tree = _Tree(feature, split, np.arange(rings), np.arange(rings))
 
 
 def _splits(points: Floats, rule: Rule) -> tuple[Ints, Floats]:
@@ -127,10 +134,10 @@ def _splits(points: Floats, rule: Rule) -> tuple[Ints, Floats]:
 
 
 @kernel
-def _advance(features: Features, members: _Members, tree: _Tree, times: Floats, leaves: Ints, moment: int) -> None:
+def _advance(features: Features, members: _Members, tree: _Tree, times: Floats, moment: int) -> None:
     """Bring the tree to a moment: take out each member who is due, and put them back if they are still followed."""
     _, stop, value = features
-    step, point, due, also_due, counts = members
+    _, leaves, step, point, due, also_due, counts = members
     feature, split, ahead, behind = tree
     while counts[0] <= moment:
         d = due[counts[0]]
@@ -173,7 +180,7 @@ def _search(
     members: _Members,
     tree: _Tree,
     rule: Rule,
-    queries: tuple[Ints, Ints, Floats, Ints, Ints],
+    queries: tuple[Ints, Ints, Floats, Ints],
     space: tuple[Floats, Floats, Floats, Floats, Ints],
     room: int,
     out: tuple[Ints, Ints, Ints, Ints],
@@ -186,13 +193,15 @@ def _search(
     `space` is for the candidate's point, the least squared distances so far, the distances of those who were near
     enough when they were met, the least squared distance that each node still to visit could hold, and those nodes.
     """
-    candidates, moments, times, leaves, followed = queries
+    candidates, moments, times, followed = queries
     own, best, distances, bounds, nodes = space
     (first, stop, value), (feature, split, ahead, _), (scores, tolerance, caliper, may_relax) = features, tree, rule
-    point, size, (keys, offsets, certain, relaxed) = members.point, len(leaves), out
+    point, size, (keys, offsets, certain, relaxed) = members.point, len(members.position), out
+    position = members.position
     r = 0
     while r < len(candidates) and offsets[r] <= room:
-        _advance(features, members, tree, times, leaves, moments[r])
+        if r == 0 or moments[r] != moments[r - 1]:
+            _advance(features, members, tree, times, moments[r])
         for f in range(len(own)):
             k = first[candidates[r], f]
             while stop[k] < times[moments[r]]:
@@ -240,7 +249,7 @@ def _search(
         used = offsets[r]
         for k in range(met):
             if distances[k] <= reach:
-                keys[used] = ((2 * r + (distances[k] >= sure)) << 32) + keys[offsets[r] + k]
+                keys[used] = ((2 * r + (distances[k] >= sure)) << 32) + position[keys[offsets[r] + k]]
                 certain[r] += distances[k] < sure
                 used += 1
         r += 1

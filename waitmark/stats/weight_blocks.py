@@ -194,10 +194,15 @@ def _fill(
                 for at in range(np.uint64(begin), np.uint64(end)):
                     out[b, at] = (out[b, at] if cause > 1 else 0.0) + own_rate * (baseline[s, cause, at] - opened)
             own_rate, opened = rate[v, 0], cumulative[opening[v] + s, 0]
-            for at in range(np.uint64(begin), np.uint64(end)):
-                hazard = earlier + own_rate * (baseline[s, 0, at] - opened) - own_ratio * steady[at]
-                weight = exponential(hazard + out[b, at] if causes > 1 else hazard)
-                out[b, at] = cap if weight > cap else weight
+            if causes == 1 and own_rate == 0 and own_ratio == 0:  # as while inactive, the weight stands still
+                weight = exponential(earlier)
+                for at in range(np.uint64(begin), np.uint64(end)):
+                    out[b, at] = cap if weight > cap else weight
+            else:
+                for at in range(np.uint64(begin), np.uint64(end)):
+                    hazard = earlier + own_rate * (baseline[s, 0, at] - opened) - own_ratio * steady[at]
+                    weight = exponential(hazard + out[b, at] if causes > 1 else hazard)
+                    out[b, at] = cap if weight > cap else weight
             begin = end
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from waitmark.analyses.censoring import CensoringModel, Weights
+from waitmark.analyses.concurrency import turn
 from waitmark.analyses.findings import Check, Findings, Status
 from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.steps import batches
@@ -55,7 +56,9 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
     step, tables = f"weight-caps:{method}", (replace(inputs, censoring_intervals=None), *shared)
     refits = urgency.run.map(step, refit_at_cap, batches(len(caps), 1), caps, *tables)
     fits = {cap: fit for cap, fit in zip(caps, refits, strict=True) if fit}
-    main, parts = _capped(urgency, method), {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
+    with turn():
+        main = _capped(urgency, method)
+    parts = {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
     for cap, fit in fits.items():
         shift, ratio = fit.estimate.coef - main.estimate.coef, fit.estimate.se / main.estimate.se
         moved = Estimate(

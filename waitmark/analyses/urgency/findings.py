@@ -31,19 +31,19 @@ def urgency_findings(urgency: Urgency) -> Findings:
     days = primary.unclipped_days(
         primary.encoding.matrix(rows.covariates.assign(**urgency.waitlist.study.scoring.hold))
     )
-    scores = _row_keys(cohort, rows).assign(urgency_days=np.clip(days, 0, primary.horizon))
+    scores = np.clip(days, 0, primary.horizon)
     used = max((urgency.rows(method) for method in models), key=len)
     findings = Findings(
         estimates={("urgency", method): model.estimate for method, model in models.items()},
         tables={"windows": _window_counts(cohort, used), "joint_tests": _joint_tests(models)},
-        private={"scores": scores},
+        private={"scores": _row_keys(cohort, rows).assign(urgency_days=scores)},
         models={
             "urgency": {"primary": settings.primary, "methods": {m: each.published() for m, each in models.items()}}
         },
         facts={
             "urgency": {
                 "rows": len(rows),
-                "clipped": int((days != scores["urgency_days"]).sum()),
+                "clipped": int((days != scores).sum()),
                 "failed_resamples": {method: each.failed for method, each in fitted.items()},
                 "penalised_resamples": {method: each.penalised for method, each in fitted.items()},
                 "penalised": [method for method in models if urgency.is_penalised(method)],
