@@ -117,3 +117,12 @@ def blank_figures(request):
         if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn:
             patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_thread(request):
+    """On a few rows, DuckDB's further threads only cost time. The modules that are about whole runs keep them."""
+    with pytest.MonkeyPatch.context() as patcher:
+        if request.path.parent.name != "pipeline" and request.path.stem != "test_synthetic_releases":
+            patcher.setenv("WAITMARK_THREADS", "1")
+        yield

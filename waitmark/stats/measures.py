@@ -38,7 +38,8 @@ class Measure:
         A small group in which few happened to die also has too small a standard error, so Wald's alone is too small.
         """
         se = self.se(person)
-        t, skew = self.estimate / se, (own := np.bincount(person, self.influence) / se) ** 2 @ own
+        own = np.bincount(person, self.influence) / se
+        t, skew = self.estimate / se, float(own**2 @ own)
         corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
         return float(2 * ndtr(-min(abs(t), abs(corrected))))
 
