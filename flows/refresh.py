@@ -51,7 +51,7 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
         fit_censoring_models(waitlist)
         compute_weights(waitlist)
         if urgency := analysis.urgency:
-            together(partial(_fit_method, urgency, method) for method in urgency.settings.methods)
+            together([*(partial(_fit_method, urgency, x) for x in urgency.settings.methods), analysis.head_start])
         findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
         findings |= previous_model_findings(run.workspace, waitlist)
 

@@ -15,6 +15,8 @@ import pandas as pd
 from prefect import State
 
 from waitmark.analyses.steps import StepName
+from waitmark.stats.arrays import ints
+from waitmark.warehouse.intervals import Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,13 @@ class Node:
     columns: frozenset[str] = frozenset()
 
 
+def _fields(value: Any) -> list[object]:
+    """The values of a dataclass's fields. Intervals give their covariates as they hold them, without expanding them."""
+    if isinstance(value, Intervals):
+        return list(value.__getstate__().values())
+    return [getattr(value, each.name) for each in dataclasses.fields(value)]
+
+
 def _holders(value: object, is_known: Callable[[object], bool] = lambda _: False) -> Iterator[object]:
     """Yield every dataclass, frame and array in a value, without looking inside those that are known."""
     inside: Iterable[object] = ()
@@ -35,7 +44,7 @@ def _holders(value: object, is_known: Callable[[object], bool] = lambda _: False
         inside = [value.base] if isinstance(value, np.ndarray) and not is_known(value) else ()
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         yield value
-        inside = () if is_known(value) else [getattr(value, each.name) for each in dataclasses.fields(value)]
+        inside = () if is_known(value) else _fields(value)
     elif isinstance(value, Mapping):
         inside = value.values()
     elif isinstance(value, list | tuple):
@@ -54,7 +63,9 @@ class Lineage:
 
     def add(self, name: str, state: State[Any], parents: list[Node], inputs: object, result: object) -> Node:
         """Note a finished step as the maker of its result, less whatever only passed through it from `inputs`."""
-        covariates = getattr(result, "covariates", result)
+        covariates = (
+            result.covariates_of(ints([])) if isinstance(result, Intervals) else getattr(result, "covariates", result)
+        )
         columns = frozenset(map(str, covariates.columns) if isinstance(covariates, pd.DataFrame) else ())
         node = Node(StepName.of(name), state, frozenset(parents).union(*(x.ancestors for x in parents)), columns)
         given = {id(each) for each in _holders(inputs)}

@@ -42,6 +42,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 RETRY_SECONDS = [2.0, 10.0, 30.0]
+_LONG_SECONDS = 1  # a step that takes longer may have freed enough memory to be worth handing back
 
 # The step `gate` only runs the suites. The task that the UI shows as the gate gives the verdict, and is never cached.
 _SHOWN_AS = {"gate": "expectations"}
@@ -231,7 +232,7 @@ class TaskRunner:
             (self.cached if is_cached else self.computed).append(name)
             self.seconds[name] = seconds
             lineage.add(name, state, parents, call.arguments, result)
-        if seconds > 1:
+        if seconds > _LONG_SECONDS:
             release_memory()
         return result
 

@@ -187,7 +187,7 @@ class Waitlist:
             waited_every=every,
         )
         for name in (covariate.name for covariate in covariates if covariate.is_text):
-            values = intervals.covariates[name].take(intervals.offsets[:-1])
+            values = intervals.at_listing()[name]
             # A column may have many levels, as centres do, but not nearly one for each candidate, as names do.
             require_few_levels(values, f"Column {name}", limit=len(values))
         return intervals

@@ -53,6 +53,11 @@ class Analysis:
         for _, chain in self._chains if waitlist.study.scoring.hold else ():
             require_held_values(chain)
 
+    def head_start(self) -> None:
+        """Run the long fits of the other models that need nothing from the urgency model."""
+        for model, chain in self._chains:
+            model.head_start(chain)
+
     def findings(self) -> Findings:
         """Run every step that has not run yet, and gather all that the version will publish."""
         waitlist, urgency, landmark = self.waitlist, self.urgency, self.landmark

@@ -62,6 +62,7 @@ class Model(Generic[Settings, Chain]):
     sections: tuple[ReportSection, ...]  # its part of the report
     pools_sets: bool = False  # whether it fits every completed set of covariates; if not, imputed ones are refused
     main_fit: Callable[[Chain], MainFit] | None = None  # the fit that is compared with the complete cases
+    head_start: Callable[[Chain], object] = lambda _: None  # long fits that may begin beside the urgency methods
     judgement: Callable[[Chain, Context], Findings] = lambda *_: Findings()  # judges the fits, once all are finished
 
 
@@ -114,6 +115,7 @@ MODELS: tuple[Model[Any, Any], ...] = (
         sections=(ReportSection("post_transplant", "post-transplant", "After a transplant", post_transplant.figures),),
         pools_sets=True,
         main_fit=main_fits.post_transplant,
+        head_start=lambda chain: chain.settings.selection and chain.correction,
     ),
     Model(
         settings=AuxiliarySettings,

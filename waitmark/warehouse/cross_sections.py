@@ -82,11 +82,10 @@ def build_cross_sections(
             read = {f"x_{x.name}": intervals.covariates[x.name] for _, x in history_terms}
             database.register("intervals", pd.DataFrame(spells | read, copy=False))
         rows = database.frame("cross_sections", **terms)
-    held = intervals.rows_at(ints(rows["candidate"]), floats(rows["waited_days"]))
+    frozen = intervals.covariates_of(intervals.rows_at(ints(rows["candidate"]), floats(rows["waited_days"])))
     if not keeps_inactive:
-        is_active = intervals.covariates["active"].to_numpy()[held] == 1
-        rows, held = rows[is_active].reset_index(drop=True), held[is_active]
-    frozen = intervals.covariates_of(held)
+        is_active = frozen["active"].to_numpy() == 1
+        rows, frozen = (table[is_active].reset_index(drop=True) for table in (rows, frozen))
     covariates = pd.concat([frozen, covariate_columns(rows)], axis=1)
     if extract.supplies(WAITED):
         covariates[WAITED] = rows["waited_days"]

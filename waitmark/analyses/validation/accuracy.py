@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ class Scored:
     in_use: str | None
     main: tuple[str, ...]
 
-    @property
+    @cached_property
     def urgency(self) -> dict[str, Floats]:
         return {name: -days for name, days in self.days.items()} | dict(self.compared)
 
@@ -72,20 +73,23 @@ def accuracy_table(rows: Rows, lifetimes: Lifetimes, scored: Scored, *, in_days:
     """
     found, everyone = [], np.ones(len(rows.person), bool)
     lived = lifetimes.lived()
-    clipped = {name: np.clip(days, 0, lifetimes.horizon) for name, days in scored.days.items() if in_days}
-    errors = {name: lifetimes.squared_error(clipped[name]) for name in scored.main if in_days}  # needed in every group
+
+    def clipped(name: str) -> Floats:
+        return np.clip(scored.days[name], 0, lifetimes.horizon)
+
+    errors = {name: lifetimes.squared_error(clipped(name)) for name in scored.main if in_days}  # needed in every group
     for by, group, in_group in [(ALL, ALL, everyone), *rows.subgroups()]:
         if not rows.can_be_judged(in_group):
             continue
         ranking = _Ranking(rows, lifetimes, scored, in_group)
         for name in filter(scored.in_subgroups, scored.urgency) if by != ALL else scored.urgency:
             limits = {measure: value.interval(rows.person) for measure, value in ranking.measures(name).items()}
-            if name in clipped:
+            if in_days and name in scored.days:
                 error = (
-                    (errors.get(name) or lifetimes.squared_error(clipped[name])).mean(in_group).interval(rows.person)
+                    (errors.get(name) or lifetimes.squared_error(clipped(name))).mean(in_group).interval(rows.person)
                 )
                 limits["error_days"] = tuple(np.sqrt(np.maximum(error, 0)))
-                limits["bias_days"] = lived.subtracted_from(clipped[name]).mean(in_group).interval(rows.person)
+                limits["bias_days"] = lived.subtracted_from(clipped(name)).mean(in_group).interval(rows.person)
             found += [(name, rows.at, by, group, measure, *values) for measure, values in limits.items()]
     return pd.DataFrame(found, columns=ACCURACY).dropna(subset="estimate")
 

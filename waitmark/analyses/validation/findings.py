@@ -61,14 +61,27 @@ def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark
     guide, *others = published.values()
     judge, main = Judge(split.judged, guide, others, split.folds), [name for name in published if name in models]
     latent = None if latent is None else latent[split.is_judged]
+    of_urgency = {name: model for name, model in models.items() if name != LANDMARK}
+    judgements: list[Judgement] = []
+    at_listing: list[Findings] = []
+
+    def judge_occasions() -> WaitmarkError | None:  # its failure must not stop the tables at listing
+        try:
+            judgements.extend(together(_judgements(judge, models, main, latent)))
+        except WaitmarkError as error:
+            return error
+        return None
+
     try:
-        if of_urgency := {name: model for name, model in models.items() if name != LANDMARK}:
-            findings |= _at_listing(judge, of_urgency, latent)
-        judgements = together(_judgements(judge, models, main, latent))
-    except InputError:
-        raise
+        branches = [judge_occasions, lambda: at_listing.append(_at_listing(judge, of_urgency, latent))]
+        failure = together(branches[: 1 + bool(of_urgency)])[0]
     except WaitmarkError as error:
-        return findings | Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {error}"),))
+        failure = error
+    findings = Findings.merged([findings, *at_listing])
+    if isinstance(failure, InputError):
+        raise failure
+    if failure:
+        return findings | Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {failure}"),))
     if of_urgency:
         counts = Counter(method for refit in every for method in refit.penalised)
         facts = {"split": study.validation.split, "folds": len(refits[0]), "penalised_folds": dict(counts)}

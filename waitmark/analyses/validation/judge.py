@@ -127,7 +127,7 @@ class Judge:
     def correction(self) -> Correction:
         """The censoring weights of these candidates, and the risk scores for the working model."""
         waitlist, observed, settings = self.waitlist, self.intervals, self.waitlist.study.censoring
-        covariates = waitlist.filled(observed.covariates, observed.candidate)
+        covariates = waitlist.filled(observed.covariates_of(ints(np.arange(len(observed.start)))), observed.candidate)
         if settings:
             rows = covariates[at_risk(observed, settings.events)]
             formula = waitlist.fitted_formula("censoring", settings.formula, rows)
