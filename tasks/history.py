@@ -44,7 +44,8 @@ class Digests:
     def _of_table(self, table: object) -> str:
         known = self._known.get(id(table))
         if known is None or known[0]() is not table:
-            known = self._known[id(table)] = (weakref.ref(table), fingerprint(table))
+            held = table.__getstate__() if isinstance(table, Intervals) else table  # with the covariates unexpanded
+            known = self._known[id(table)] = (weakref.ref(table), fingerprint(held))
         return known[1]
 
 

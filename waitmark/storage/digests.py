@@ -61,8 +61,6 @@ def _contents(value: Any) -> list[Any]:
         return [value.model_dump()]
     if isinstance(value, Place):
         return []
-    if dataclasses.is_dataclass(value) and "__getstate__" in vars(type(value)):  # it has a shorter form than its fields
-        return [value.__getstate__()]
     if dataclasses.is_dataclass(value):
         held = [(getattr(value, field.name), field.metadata) for field in dataclasses.fields(value)]
         return [x.name if isinstance(x, Path) and marks == NAMED_BY_CONTENTS else x for x, marks in held]
