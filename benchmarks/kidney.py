@@ -3,7 +3,7 @@
 python benchmarks/kidney.py [--candidates 500000] [released] [edition-1] [edition-2] [steps]
 
 `steps` sets each step's time on the list beside that on a tenth of it. It runs one step at a time on one thread, so on
-a quiet machine those are CPU times. All four parts together take about an hour.
+a quiet machine those are CPU times. All four parts together take about 45 minutes.
 """
 
 import argparse
