@@ -1,5 +1,6 @@
 """The refresh flow. `_pipeline` is the whole of it, from files to a published report."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,8 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
         fit_censoring_models(waitlist)
         compute_weights(waitlist)
         if urgency := analysis.urgency:
-            together([*(partial(_fit_method, urgency, x) for x in urgency.settings.methods), analysis.head_start])
+            methods: list[Callable[[], None]] = [partial(_fit_method, urgency, x) for x in urgency.settings.methods]
+            together([*methods, analysis.head_start])
         findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
         findings |= previous_model_findings(run.workspace, waitlist)
 
