@@ -18,13 +18,14 @@ def kernel(function: F) -> F:
     """Make a function a kernel: numba compiles it on first use, and caches it on disk if there is a writable folder.
 
     Kernels are never compiled with `parallel`, because numba's fallback thread layer aborts when it is called from
-    several threads.
+    several threads. Of its shortcuts in arithmetic they take only one, which rounds a * b + c once and not twice.
     """
     folder = kernel_folder()
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder) if folder else previous
     try:
-        return cast(F, numba.njit(nogil=True, cache=folder is not None, error_model="numpy")(function))
+        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+        return cast(F, numba.njit(cache=folder is not None, **options)(function))
     finally:
         numba.config.CACHE_DIR = previous
 

@@ -15,6 +15,7 @@ from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.paths import hazards_through
 from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
 from waitmark.stats.weights import HazardPaths, require_finite
 
@@ -243,13 +244,18 @@ def _fill_terms(rows: FollowedWindows, first: Ints, last: Ints, low: int, weight
     for b in range(len(chosen)):
         row = chosen[b]
         start, spell = starts[row], steps[candidate[row]]
-        for k in range(first[row], last[row]):
-            while stop[spell] < jumps[k]:
+        begin = first[row]
+        while begin < last[row]:  # the jumps in `begin:end` fall in one step of the predictor
+            while stop[spell] < jumps[begin]:
                 spell += 1
-            fall = weight[b, k - low] - weight[b, k + 1 - low]
-            if fall != 0:
-                factor[count], days[count], spells[count] = fall, jumps[k] - start, spell
-                count += 1
+            end = count_up_to(jumps, begin, last[row], stop[spell], True)
+            if weight[b, end - low] != weight[b, begin - low]:  # unsigned indices let the loop be vectorised
+                term, column, jump = np.uint64(count), np.uint64(begin - low), np.uint64(begin)
+                for k in range(np.uint64(0), np.uint64(end - begin)):
+                    factor[term + k] = weight[b, column + k] - weight[b, column + k + np.uint64(1)]
+                    days[term + k], spells[term + k] = jumps[jump + k] - start, spell
+                count += end - begin
+            begin = end
         final = weight[b, last[row] - low]
         if known[row] == known[row]:  # it is not NaN
             outcome[b] = final * known[row]

@@ -7,7 +7,7 @@ import numpy as np
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.selection_cox import ROUNDING, WeightedCox
 
-_BLOCK_CELLS = 2_000_000  # the most cells of a matrix with a row for each cluster that are held at once
+_BLOCK_CELLS = 8_000_000  # the most cells of a matrix with a row for each cluster that are held at once
 
 
 @dataclass(frozen=True)
