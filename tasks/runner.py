@@ -22,7 +22,6 @@ from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.storage.faults import private_errors
 from waitmark.storage.limits import step_threads
 from waitmark.storage.memory import release_memory
-from waitmark.storage.notices import notice
 from waitmark.storage.private_files import private_folder
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.cache import CacheEntry, is_worth_keeping
@@ -30,6 +29,7 @@ from waitmark.tasks.counts import counts_of
 from waitmark.tasks.dask.worker import Pickled, result_of
 from waitmark.tasks.derived_inputs import with_derived
 from waitmark.tasks.history import Digests, LastUse, named_arguments
+from waitmark.tasks.interruption import Interruptible
 from waitmark.tasks.lineage import Lineage, Node
 from waitmark.tasks.progress import showing
 from waitmark.tasks.step_log import log_finished, log_stopped
@@ -83,23 +83,22 @@ class TaskRunner:
         self._calls = Counter[str]()
         self._shown_errors: list[WaitmarkError] = []
         self._pool: ThreadPoolTaskRunner[Any] | None = None
+        self._pooled = Interruptible()
         self._records, self._on_cluster = threading.Lock(), threading.Lock()
         self._digests = Digests()
 
     @contextmanager
     def overlapping(self) -> Iterator[None]:
         """Let independent steps run side by side for the length of the block, in Prefect's pool of threads."""
-        threads = step_threads()
+        threads, self._pooled = step_threads(), Interruptible()
         # A library may restore the filters of warnings while another thread relies on them. This one is in all that
         # it can restore, since the warning quotes values.
         quiet = warnings.catch_warnings(action="ignore", category=DataMismatchWarning)
         with quiet, ThreadPoolTaskRunner(max_workers=threads) as self._pool, overlapping(threads):
             try:
                 yield
-            except KeyboardInterrupt:
-                notice("Stopping as soon as the steps under way have finished.")
-                raise
-            finally:
+            finally:  # steps are still under way only after Ctrl-C or SIGTERM, and the pool would wait for them
+                self._pooled.interrupt()
                 self._pool = None
 
     @contextmanager
@@ -252,6 +251,8 @@ class TaskRunner:
         self, name: str, task: StepTask, call: Callable[[], object], parents: Iterable[Node], **options: Any
     ) -> State[Any]:
         """Run a task to its end. One that has others beside it goes to the pool of threads."""
+        pool = self._pool if is_in_branch() else None
+        call = partial(self._pooled.call, call) if pool else call
         work = Work(call, self.workspace.faults, may_wait=self.is_unattended)
         options |= {
             "retries": len(RETRY_SECONDS),
@@ -260,8 +261,8 @@ class TaskRunner:
         }
         task = task.with_options(task_run_name=name, **options)
         earlier: list[Any] = [node.state for node in parents]
-        if self._pool and is_in_branch():
-            future = self._pool.submit(task, {"work": work}, wait_for=earlier)
+        if pool:
+            future = pool.submit(task, {"work": work}, wait_for=earlier)
             future.wait()
             state: State[Any] = future.state
         else:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from pipeline.servers import wait_for
 
 from waitmark.analyses.findings import Findings
 from waitmark.flows.ahead import helpers
@@ -70,6 +71,13 @@ def test_the_gates_process_answers_and_the_command_takes_over_if_it_dies(allowed
             assert validator.validate(FRAME, SUITE) == EXPECTED and len(made_here) == 1
         process.kill()
         assert [validator.validate(FRAME, SUITE) for _ in range(2)] == [EXPECTED] * 2 and len(made_here) == 3
+
+
+def test_the_gates_process_ends_when_it_is_dismissed_and_the_command_carries_on(allowed):
+    with helpers.gate_loading():
+        standby.dismiss(validation_run.plain_answers)
+        assert validator.validate(FRAME, SUITE) == EXPECTED
+        wait_for(lambda: not running("gate_process"), 60)
 
 
 def test_helpers_end_with_their_block_and_kernels_are_compiled_ahead_only_at_first(allowed, monkeypatch, tmp_path):

@@ -1,12 +1,19 @@
 """Branches that run at the same time give what they would have given in turn."""
 
+import signal
+import sys
 import threading
+import time
 from functools import partial
 
 import pytest
+from prefect import flow
 from support import put
 
 from waitmark.analyses.concurrency import Memo, Turns, in_each_set, once, overlapping, together, turn
+from waitmark.storage.workspace import Workspace
+from waitmark.tasks.progress import showing
+from waitmark.tasks.runner import TaskRunner
 
 STUDY = """
 edition = 2
@@ -102,6 +109,49 @@ def test_the_first_set_finishes_before_the_others_begin():
     with overlapping(4):
         assert in_each_set(range(4), work) == [0, 1, 2, 3]
     assert events[:2] == [("begin", 0), ("end", 0)]
+
+
+def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAITMARK_THREADS", "2")
+    main, ends, run = threading.get_ident(), [], TaskRunner(Workspace.open(tmp_path / "workspace"))
+    meeting = threading.Barrier(2, lambda: signal.pthread_kill(main, signal.SIGINT), timeout=WAIT)
+
+    def endless(number):
+        try:
+            meeting.wait()
+            for _ in range(100 * WAIT):
+                time.sleep(0.01)
+            ends.append("finished")
+        except KeyboardInterrupt:
+            ends.append("interrupted")
+            raise
+
+    @flow
+    def steps():
+        with run.overlapping():
+            together(partial(run, f"step {k}", endless, k) for k in range(3))
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            steps()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert ends == ["interrupted"] * 2
+    assert not run.computed and not list(run.workspace.cache.glob("*.seal"))
+
+
+def test_steps_on_a_terminal_share_one_display_until_the_last_ends(capsys, monkeypatch):
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    hidden, shown, stderr, first = "\x1b[?25l", "\x1b[?25h", sys.stderr, showing("first")
+    first.__enter__()
+    with showing("second") as second:
+        first.__exit__(None, None, None)
+        second.is_cached, during = True, capsys.readouterr().err
+    after = capsys.readouterr().err
+    assert (during.count(hidden), during.count(shown), after.count(hidden), after.count(shown)) == (1, 0, 0, 1)
+    assert "  first " in during and after.rstrip().endswith("cached") and sys.stderr is stderr
 
 
 def test_a_run_publishes_the_same_bytes_on_one_thread_and_on_four(shell, monkeypatch):

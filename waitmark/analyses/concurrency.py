@@ -81,7 +81,7 @@ def together(branches: Iterable[Callable[[], T]]) -> list[T]:
             thread.start()
         for thread in threads:
             thread.join()
-    finally:  # after Ctrl-C, the steps under way finish and no more begin
+    finally:  # after Ctrl-C, no more steps begin
         for signal in signals:
             signal.set()
     if errors:
