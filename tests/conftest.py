@@ -3,8 +3,10 @@ import gc
 import importlib
 import os
 import shutil
+import ssl
 import tempfile
 from contextlib import ExitStack
+from functools import cache
 from unittest.mock import patch
 
 import pytest
@@ -106,6 +108,13 @@ def validated_once():
 def unflushed():
     """Flushing to disk matters only if the power fails. The commands that run as real processes still do it."""
     with patch("os.fsync", lambda _: None):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def certificates_read_once():
+    """Each of Prefect's clients reads the certificates of all authorities, though the tests' server needs none."""
+    with patch("ssl.create_default_context", cache(ssl.create_default_context)):
         yield
 
 

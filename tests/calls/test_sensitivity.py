@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 import waitmark
+from waitmark.analyses.assumptions import caps
 from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
 from waitmark.analyses.assumptions.caps import cap_findings
 from waitmark.analyses.assumptions.unrecorded import tipping_points, unrecorded_findings
@@ -201,6 +202,22 @@ def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
         assert_allclose(
             table[table["weight_cap"] == cap][["estimate", "se"]].T, [estimate.coef, estimate.se], rtol=1e-6
         )
+
+
+@pytest.mark.parametrize("method", ["mi-windows", "ipcw-cox"])
+def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table(method, monkeypatch):
+    chain, refitted, refits = listed(methods=[method], weight_cap=1e12, n=300), [], caps._refits
+    study = chain.waitlist.study
+    chain.waitlist.study = study.model_copy(
+        update={"sensitivity": study.sensitivity.model_copy(update={"weight_caps": (2.0, 1e11, np.inf)})}
+    )
+    monkeypatch.setattr(caps, "_refits", lambda urgency, own: refitted.append(own) or refits(urgency, own))
+    short = cap_findings(chain, chain.model(method).estimate)
+    monkeypatch.setattr(caps, "can_reach", lambda *_, **__: True)
+    whole = cap_findings(chain, chain.model(method).estimate)
+    assert refitted == [(2.0,), (2.0, 1e11, np.inf)]
+    pd.testing.assert_frame_equal(short.tables["weight_caps"], whole.tables["weight_caps"], rtol=1e-9, atol=1e-9)
+    assert short.checks == whole.checks
 
 
 def test_a_cap_that_biases_is_caught():

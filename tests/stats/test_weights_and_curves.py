@@ -6,9 +6,11 @@ from support import WeightedCohort
 
 from waitmark import ModelError
 from waitmark.stats.arrays import bools, floats, ints
+from waitmark.stats.cox import PartialLikelihood, fit_cox
 from waitmark.stats.curves import ipcw_survival, kaplan_meier
-from waitmark.stats.weight_diagnostics import diagnose_weights
-from waitmark.stats.weights import weights_at
+from waitmark.stats.risk_sets import event_grid
+from waitmark.stats.weight_diagnostics import can_reach, diagnose_weights
+from waitmark.stats.weights import ChangingWeights, weights_at
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -66,3 +68,31 @@ def test_weighted_survival_and_its_variance_by_differences():
     curve = ipcw_survival(cohort.time, cohort.died, cohort.paths)
     assert_allclose(curve.survival, survival())
     assert_allclose(curve.se, np.sqrt((influence**2).sum(axis=0)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("span", [2.5, 6.5])
+def test_the_largest_weight_in_any_span_can_be_reached_and_no_larger_one(seed, span):
+    cohort = WeightedCohort.generate(seed, cap=np.inf)
+    starts = np.arange(0, 12, 0.25)
+    largest = max(cohort.weight(i, s, min(s + span, end + 0.1)) for i, end in enumerate(cohort.time) for s in starts)
+    reached = [can_reach(cohort.paths._replace(cap=1.0), cohort.time, x * largest, span=span) for x in (1, 1.001)]
+    assert reached == [True, False]
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_a_cox_fit_that_needs_no_errors_saves_a_pass_and_has_the_same_estimates(ties, monkeypatch):
+    passes, at = [], PartialLikelihood.at
+    monkeypatch.setattr(PartialLikelihood, "at", lambda self, coef: passes.append(1) or at(self, coef))
+    for seed in range(5):
+        cohort, zeros = WeightedCohort.generate(seed, n=80, cap=4), np.zeros(80)
+        x, grid = np.random.default_rng(seed).normal(size=(80, 2)), event_grid(zeros, cohort.time, cohort.died)
+        sets = ChangingWeights.restarting(grid, cohort.paths, ints(np.arange(80)), zeros)
+        whole = fit_cox(x, sets, "ab", ties=ties)
+        passes.clear()
+        short = fit_cox(x, sets, "ab", ties=ties, needs_errors=False)
+        assert len(passes) <= whole.iterations
+        assert_allclose(short.coef, whole.coef, atol=1e-8)
+        assert_allclose(short.baseline.hazard, whole.baseline.hazard, rtol=1e-8)
+        assert_allclose([short.log_likelihood], [whole.log_likelihood], rtol=1e-12)
+        assert_allclose(short.se, whole.se, rtol=1e-4)

@@ -1,7 +1,7 @@
 """The Cox model for counting-process data, with weights, strata, and Breslow's or Efron's ties."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ Ties = Literal["breslow", "efron"]
 
 MAX_ITERATIONS = 60
 _CONVERGED = 1e-16  # the fit has converged once the next Newton step, in squared standard errors, is below this
+_SHORT_STEP = 1e-4  # in a log hazard ratio. Its square is what a Newton step of this length leaves undone
 _MOST_CELLS = 2**26  # in a matrix with a row for each row of the fit; further columns take another pass
 _FLAT = 1e7  # a variance that grows by this factor while the likelihood stalls belongs to an infinite coefficient
 
@@ -127,6 +128,22 @@ class PartialLikelihood:
             log_likelihood, information = log_likelihood - self.ridge @ coef**2 / 2, information + np.diag(self.ridge)
         return State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
 
+    def nudged(self, state: State, step: Floats) -> State | None:
+        """The state after the Newton `step` if that is very short, found with no pass over the risk sets; or None.
+
+        The information and the means are left as they were, and so are right to only about four digits.
+        """
+        if not np.abs(change := self.x @ step).max(initial=0) < _SHORT_STEP:
+            return None
+        return replace(
+            state,
+            coef=state.coef + step,
+            log_likelihood=state.log_likelihood + float(step @ state.score) / 2,
+            score=0 * state.score,
+            risk=state.risk * np.exp(change),
+            piece_hazard=state.piece_hazard * np.exp(-state.piece_mean @ step),
+        )
+
     def _piece_sums(self, risk: Floats) -> Floats:
         sums = self.sets.by_time(risk, self.x)[self.piece_slot]
         if self.piece_gone.any():
@@ -203,6 +220,7 @@ def fit_cox(
     start: Floats | None = None,
     penalty: float = 0.0,
     overwrite: bool = False,
+    needs_errors: bool = True,
 ) -> CoxFit:
     """Fit a Cox proportional hazards model, with optional weights and strata.
 
@@ -236,6 +254,8 @@ def fit_cox(
         A ridge penalty, which pulls the coefficients towards 0 with about this many events' worth of information.
     overwrite : bool
         Whether `x` may be centred in place, which saves a copy.
+    needs_errors : bool
+        If False, a pass over the risk sets is saved, and the covariance is right to only about four digits.
 
     Returns
     -------
@@ -267,7 +287,7 @@ def fit_cox(
     if start is None and isinstance(sets, FixedWeights):
         start = _rough_fit(x, sets, terms, ties)
     likelihood = PartialLikelihood(x, sets, ties, penalty, overwrite=overwrite)
-    state, iterations = _maximise(likelihood, terms, start)
+    state, iterations = _maximise(likelihood, terms, start, needs_errors=needs_errors)
     model_cov = cov = inverse_information(state.information)
     if cluster is not None:
         if (clusters := count_distinct(cluster)) <= len(terms):
@@ -308,7 +328,9 @@ def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) 
     )
     few = EventGrid(grid.times, grid.offsets, grid.first[rows], grid.last[rows], np.flatnonzero(is_event[rows]))
     try:
-        return _maximise(PartialLikelihood(x[rows], FixedWeights(few, weight), ties), terms, None)[0].coef
+        return _maximise(PartialLikelihood(x[rows], FixedWeights(few, weight), ties), terms, None, needs_errors=False)[
+            0
+        ].coef
     except ModelError:
         return None
 
@@ -320,7 +342,9 @@ def inverse_information(information: Floats) -> Floats:
     return floats(np.linalg.inv(information / scale) / scale)
 
 
-def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats | None) -> tuple[State, int]:
+def _maximise(
+    likelihood: PartialLikelihood, terms: Sequence[str], start: Floats | None, *, needs_errors: bool
+) -> tuple[State, int]:
     """Run Newton's method, and return the final state with the number of steps taken."""
     state = likelihood.at(np.zeros(len(terms)) if start is None else start)
     require_full_rank(state.information, terms, size=state.size)
@@ -334,6 +358,8 @@ def _maximise(likelihood: PartialLikelihood, terms: Sequence[str], start: Floats
             break
         if decrement < _CONVERGED or previous <= decrement < 1e-10:  # the second: rounding allows no better
             return state, iteration
+        if not needs_errors and decrement < 1e-2 and (last := likelihood.nudged(state, step)):
+            return last, iteration + 1
         advanced = _advance(likelihood, state, step)
         if advanced is None:
             break

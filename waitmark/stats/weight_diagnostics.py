@@ -10,6 +10,7 @@ from waitmark.stats.weights import HazardPaths, weights_after
 
 QUANTILES = (0.5, 0.75, 0.9, 0.95, 0.99)
 _TIME_POINTS = 40
+_STEPS_IN_SPAN = 32
 
 
 @dataclass(frozen=True)
@@ -48,3 +49,18 @@ def diagnose_weights(paths: HazardPaths, follow_up: Floats, died: Bools) -> Weig
         at_risk=at_risk,
         effective_size=effective,
     )
+
+
+def can_reach(paths: HazardPaths, follow_up: Floats, weight: float, *, span: float) -> bool:
+    """Whether anyone's uncapped weight might reach this size within `span` days of restarting, at whatever time.
+
+    The answer errs towards yes, since it looks at slightly longer spans, which start at even steps.
+    """
+    limit, step = np.log(weight) - 1e-9, span / _STEPS_IN_SPAN
+    who = ints(np.flatnonzero(hazards_through(paths, ints(np.arange(len(follow_up))), follow_up) >= limit))
+    for start in np.arange(0, follow_up[who].max(initial=0), step):
+        who = who[follow_up[who] > start]
+        end = np.minimum(follow_up[who], start + 1.01 * step + span)  # the hundredth allows for rounding
+        if (hazards_through(paths, who, end) - hazards_through(paths, who, np.full(len(who), start)) >= limit).any():
+            return True
+    return False

@@ -21,6 +21,7 @@ from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate
+from waitmark.stats.weight_diagnostics import can_reach
 from waitmark.wording import listing
 
 ASSUMPTION = "The cap on the weights does not drive the estimates"
@@ -49,15 +50,11 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
     caps = tuple(cap for cap in waitlist.study.sensitivity.weight_caps if cap != own)
     if not caps:
         return _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
-    inputs, shared = Inputs.of(urgency, (method,)), (waitlist.exit_models, waitlist.weights, waitlist.seed)
-    draws = waitlist.draws_per_set(urgency.settings.imputations, urgency.columns)
-    settings = inputs.settings.model_copy(update={"imputations": draws, "formula": urgency.formula(method)})
-    inputs = replace(inputs, settings=settings, default_terms={})  # the rows are the same, so the terms stay decided
-    step, tables = f"weight-caps:{method}", (replace(inputs, censoring_intervals=None), *shared)
-    refits = urgency.run.map(step, refit_at_cap, batches(len(caps), 1), caps, *tables)
-    fits = {cap: fit for cap, fit in zip(caps, refits, strict=True) if fit}
     with turn():
         main = _capped(urgency, method)
+        binding = tuple(cap for cap in caps if _can_bind(urgency, min(cap, own)))
+    refits = dict(zip(binding, _refits(urgency, binding), strict=True)) if binding else {}
+    fits = {cap: fit for cap in caps if (fit := refits.get(cap, main))}
     parts = {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
     for cap, fit in fits.items():
         shift, ratio = fit.estimate.coef - main.estimate.coef, fit.estimate.se / main.estimate.se
@@ -70,6 +67,24 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
         parts[cap] = _rows(cap, moved, shift / published.se, _noise(fit, main) / published.se)
     table = pd.concat([parts[cap] for cap in sorted(parts)], ignore_index=True)
     return Findings(tables={"weight_caps": table}) | _verdict(table, own, [cap for cap in caps if cap not in fits])
+
+
+def _can_bind(urgency: Urgency, cap: float) -> bool:
+    """Whether the primary method might use a weight as large as this cap. If not, any higher cap gives the same fit."""
+    waitlist, settings = urgency.waitlist, urgency.settings
+    if URGENCY_METHODS[settings.primary].estimator == "doubly-robust":  # its weights cover the other exits too
+        return True
+    return can_reach(waitlist.weights.paths, waitlist.cohort.follow_up, cap, span=settings.horizon)
+
+
+def _refits(urgency: Urgency, caps: tuple[float, ...]) -> list[Capped | None]:
+    waitlist, method = urgency.waitlist, urgency.settings.primary
+    inputs, shared = Inputs.of(urgency, (method,)), (waitlist.exit_models, waitlist.weights, waitlist.seed)
+    draws = waitlist.draws_per_set(urgency.settings.imputations, urgency.columns)
+    settings = inputs.settings.model_copy(update={"imputations": draws, "formula": urgency.formula(method)})
+    inputs = replace(inputs, settings=settings, default_terms={})  # the rows are the same, so the terms stay decided
+    tables = (replace(inputs, censoring_intervals=None), *shared)
+    return urgency.run.map(f"weight-caps:{method}", refit_at_cap, batches(len(caps), 1), caps, *tables)
 
 
 def refit_at_cap(

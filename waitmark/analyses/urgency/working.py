@@ -106,7 +106,7 @@ def _weighted(cohort: Cohort, windows: Windows, grid: EventGrid, paths: HazardPa
 def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> tuple[CoxFit, str | None]:
     """The fit and, if it needed the penalty, the first sentence of the plain fit's failure."""
     try:
-        return fit_cox(x, sets, terms, start=start, overwrite=True), None
+        return fit_cox(x, sets, terms, start=start, overwrite=True, needs_errors=False), None
     except ModelError as error:
         return fit_cox(x, sets, terms, penalty=PENALTY, overwrite=True), str(error).partition(". ")[0]
 
