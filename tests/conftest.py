@@ -60,9 +60,9 @@ def pytest_collection_finish():
 
 
 def pytest_collection_modifyitems(items):
-    """The two slowest files go first. While they compile the kernels, the other process runs tests that need few."""
-    slowest, folders = ("test_story", "test_synthetic_releases"), {"layouts": 0, "intake": 1, "pipeline": 2}
-    items.sort(key=lambda item: (item.path.stem not in slowest, folders.get(item.path.parent.name, 3)))
+    """The two slowest files go first, and the quickest last. Tests that need few kernels run while others compile."""
+    slowest, order = ("test_story", "test_synthetic_releases"), {"layouts": 0, "intake": 1, "pipeline": 2, "tests": 3}
+    items.sort(key=lambda item: (item.path.stem not in slowest, order.get(item.path.parent.name, 4)))
 
 
 def pytest_unconfigure():

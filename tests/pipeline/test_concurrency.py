@@ -1,5 +1,6 @@
 """Branches that run at the same time give what they would have given in turn."""
 
+import contextvars
 import signal
 import sys
 import threading
@@ -145,9 +146,10 @@ def test_steps_on_a_terminal_share_one_display_until_the_last_ends(capsys, monke
     for name, value in {"FORCE_COLOR": "1", "TERM": "xterm"}.items():
         monkeypatch.setenv(name, value)
     hidden, shown, stderr, first = "\x1b[?25l", "\x1b[?25h", sys.stderr, showing("first")
-    first.__enter__()
+    branch = contextvars.copy_context()
+    branch.run(first.__enter__)
     with showing("second") as second:
-        first.__exit__(None, None, None)
+        branch.run(first.__exit__, None, None, None)
         second.is_cached, during = True, capsys.readouterr().err
     after = capsys.readouterr().err
     assert (during.count(hidden), during.count(shown), after.count(hidden), after.count(shown)) == (1, 0, 0, 1)
