@@ -163,20 +163,25 @@ class PartialLikelihood:
         """The risk-weighted mean of the centred covariates at each event time."""
         return floats(group_sums(state.piece_mean, self.piece_slot) / np.bincount(self.piece_slot)[:, None])
 
-    def score_residuals(self, state: State, factor: Floats | None = None, *, cluster: Ints | None = None) -> Floats:
-        """Each row's weighted contribution to the score or, given each row's `cluster`, each cluster's.
+    def score_residuals(self, state: State, *, cluster: Ints | None = None) -> Floats:
+        """Each row's weighted contribution to the score or, given each row's `cluster`, each cluster's."""
+        return self.timed_residuals(state, np.ones(self.slots), None, cluster=cluster)
 
-        `factor` multiplies the covariates at each event time.
-        """
-        hazard, weight = state.piece_hazard[:, None], self.weight
-        if factor is not None:
-            hazard, weight = hazard * factor[self.piece_slot, None], weight * factor[self.slot]
+    def timed_residuals(self, state: State, time: Floats, trade: Floats | None, *, cluster: Ints | None) -> Floats:
+        """The same for the covariates x `time[k]` - x @ `trade` at event time k."""
+
+        def timed(x: Floats, slot: Ints) -> Floats:
+            return x * time[slot, None] - (0 if trade is None else x @ trade)
+
         cluster = ints(np.arange(len(self.x))) if cluster is None else cluster
-        sums = self.exposure(np.hstack([hazard, hazard * state.piece_mean]))  # one pass, since weights can be costly
-        residuals = group_sums(self.x, cluster, weight=-state.risk * sums[:, 0])
-        residuals += group_sums(sums, cluster, weight=state.risk)[:, 1:]
-        observed = self.event_x - self.event_means(state)[self.slot]
-        residuals += group_sums(observed, cluster[self.events], len(residuals), weight=weight)
+        by_piece = (timed(state.piece_mean, self.piece_slot), time[self.piece_slot], np.ones(len(self.piece_slot)))
+        sums = self.exposure(state.piece_hazard[:, None] * np.column_stack(by_piece))  # one pass over the weights
+        residuals = group_sums(self.x, cluster, weight=-state.risk * sums[:, -2])
+        residuals += group_sums(sums, cluster, weight=state.risk)[:, :-2]
+        if trade is not None:
+            residuals += group_sums(self.x, cluster, weight=state.risk * sums[:, -1]) @ trade
+        observed = timed(self.event_x - self.event_means(state)[self.slot], self.slot)
+        residuals += group_sums(observed, cluster[self.events], len(residuals), weight=self.weight)
         return residuals
 
     def influence_through(

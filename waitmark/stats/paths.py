@@ -99,23 +99,33 @@ def _accumulate(
 
 
 @kernel
+def _hazard_in(paths: HazardPaths, interval: int, jump: int) -> float:
+    """The cumulative hazard at a time in this interval, of which `paths.times[jump]` is the first jump yet to count."""
+    hazard, s, cumulative = paths.before[interval], paths.stratum[interval], paths.cumulative
+    for cause in range(cumulative.shape[1]):
+        rise = cumulative[jump + s, cause] - cumulative[paths.first[interval] + s, cause]
+        hazard += paths.rate[interval, cause] * rise
+    return float(hazard)
+
+
+@kernel
 def hazard_through(paths: HazardPaths, candidate: int, time: float) -> float:
     """The candidate's cumulative hazard of censoring up to and including `time`."""
     i = count_up_to(paths.stop, paths.offsets[candidate], paths.offsets[candidate + 1] - 1, time, False)
-    s = paths.stratum[i]
-    k = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[s + 1], time, True)
-    hazard, cumulative = paths.before[i], paths.cumulative
-    for cause in range(cumulative.shape[1]):
-        hazard += paths.rate[i, cause] * (cumulative[k + s, cause] - cumulative[paths.first[i] + s, cause])
-    return float(hazard)
+    end = paths.stratum_offsets[paths.stratum[i] + 1]
+    return _hazard_in(paths, i, count_up_to(paths.times, paths.first[i], end, time, True))
 
 
 @kernel
 def hazards_through(paths: HazardPaths, candidate: Ints, time: Floats) -> Floats:
     """The cumulative hazard of `candidate[i]` up to and including `time[i]`, for each i."""
-    spent = np.empty(len(candidate))
-    for i in range(len(candidate)):
-        spent[i] = hazard_through(paths, candidate[i], time[i])
+    spent, jump, stratum = np.empty(len(candidate)), 0, -1
+    for k in range(len(candidate)):
+        i = count_up_to(paths.stop, paths.offsets[candidate[k]], paths.offsets[candidate[k] + 1] - 1, time[k], False)
+        if paths.stratum[i] != stratum or time[k] != time[k - 1]:  # or else the last search serves
+            stratum = paths.stratum[i]
+            jump = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[stratum + 1], time[k], True)
+        spent[k] = _hazard_in(paths, i, max(jump, paths.first[i]))
     return spent
 
 
@@ -127,7 +137,7 @@ def fill_hazard(
 
     The times must ascend.
     """
-    stop, jumps, cumulative = paths.stop, paths.times, paths.cumulative
+    stop, jumps = paths.stop, paths.times
     i, final = paths.offsets[candidate], paths.offsets[candidate + 1] - 1
     jump = paths.first[i]
     for k in range(low, high):
@@ -135,9 +145,5 @@ def fill_hazard(
         if stop[i] < time and i < final:
             i = count_up_to(stop, i + 1, final, time, False)
             jump = paths.first[i]
-        s = paths.stratum[i]
-        jump = count_up_to(jumps, jump, paths.stratum_offsets[s + 1], time, False)
-        hazard = paths.before[i]
-        for cause in range(cumulative.shape[1]):
-            hazard += paths.rate[i, cause] * (cumulative[jump + s, cause] - cumulative[paths.first[i] + s, cause])
-        out[k] = hazard
+        jump = count_up_to(jumps, jump, paths.stratum_offsets[paths.stratum[i] + 1], time, False)
+        out[k] = _hazard_in(paths, i, jump)

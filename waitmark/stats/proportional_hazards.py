@@ -146,8 +146,7 @@ def time_score(likelihood: PartialLikelihood, state: State, time: Floats, cluste
     score = observed - (likelihood.piece_weight * powers[:, 0]) @ state.piece_mean - state.score @ trade
     variance = information = own - cross @ trade
     if cluster is not None:
-        plain, timed = (likelihood.score_residuals(state, factor, cluster=cluster) for factor in (None, time))
-        added = timed - plain @ trade
+        added = likelihood.timed_residuals(state, time, trade, cluster=cluster)
         variance = added.T @ added
     return TimeScore(state.coef, score, information, variance, trade, np.diag(seconds[1]))
 

@@ -14,7 +14,7 @@ from waitmark.stats.compiled import kernel
 from waitmark.stats.paths import HazardPaths
 from waitmark.stats.risk_sets import count_up_to
 
-_CELLS = 2**17  # the most weights in a block, unless one row alone has more
+_CELLS = 2**18  # the most weights in a block, unless one row alone has more
 
 
 class WeightedRows(NamedTuple):
