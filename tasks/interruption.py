@@ -22,6 +22,10 @@ class Interruptible:
             self._threads.add(threading.get_ident())
         try:
             return work()
+        except Exception:
+            if self._is_interrupted:  # numba can turn the interruption into a SystemError
+                raise KeyboardInterrupt from None
+            raise
         finally:
             with self._guard:
                 self._threads.discard(threading.get_ident())

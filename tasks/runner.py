@@ -251,8 +251,7 @@ class TaskRunner:
         self, name: str, task: StepTask, call: Callable[[], object], parents: Iterable[Node], **options: Any
     ) -> State[Any]:
         """Run a task to its end. One that has others beside it goes to the pool of threads."""
-        pool = self._pool if is_in_branch() else None
-        call = partial(self._pooled.call, call) if pool else call
+        pool, call = (self._pool, partial(self._pooled.call, call)) if is_in_branch() else (None, call)
         work = Work(call, self.workspace.faults, may_wait=self.is_unattended)
         options |= {
             "retries": len(RETRY_SECONDS),

@@ -125,7 +125,7 @@ def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(tmp_path, monkeypat
             ends.append("finished")
         except KeyboardInterrupt:
             ends.append("interrupted")
-            raise
+            raise (SystemError if number else KeyboardInterrupt) from None  # the first as from a kernel
 
     @flow
     def steps():
@@ -139,6 +139,7 @@ def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(tmp_path, monkeypat
     finally:
         signal.signal(signal.SIGINT, previous)
     assert ends == ["interrupted"] * 2
+    assert not list(run.workspace.faults.glob("*"))
     assert not run.computed and not list(run.workspace.cache.glob("*.seal"))
 
 

@@ -6,8 +6,9 @@ from support import WeightedCohort
 
 from waitmark import ModelError
 from waitmark.stats.arrays import bools, floats, ints
-from waitmark.stats.cox import PartialLikelihood, fit_cox
+from waitmark.stats.cox import Baseline, PartialLikelihood, fit_cox
 from waitmark.stats.curves import ipcw_survival, kaplan_meier
+from waitmark.stats.paths import hazard_paths, hazards_through
 from waitmark.stats.risk_sets import event_grid
 from waitmark.stats.weight_diagnostics import can_reach, diagnose_weights
 from waitmark.stats.weights import ChangingWeights, weights_at
@@ -96,3 +97,9 @@ def test_a_cox_fit_that_needs_no_errors_saves_a_pass_and_has_the_same_estimates(
         assert_allclose(short.baseline.hazard, whole.baseline.hazard, rtol=1e-8)
         assert_allclose([short.log_likelihood], [whole.log_likelihood], rtol=1e-12)
         assert_allclose(short.se, whole.se, rtol=1e-4)
+
+
+def test_a_candidates_hazard_does_not_depend_on_who_is_asked_for_before_them():
+    baseline = Baseline(floats([1, 2, 4]), np.ones(3), ints([0, 3]), floats([]))
+    paths = hazard_paths(ints([0, 1, 2]), floats([5, 0]), floats([9, 9]), np.ones(2), ints([0, 0]), baseline, cap=9)
+    assert hazards_through(paths, ints([0, 1, 0]), floats([3, 3, 3])).tolist() == [0, 2, 0]

@@ -1,6 +1,6 @@
 """The cohort at listing, described by the columns that its models use."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -64,3 +64,14 @@ def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Fin
     }
     measured = [name for name in frame.columns if not waitlist.extract.supplies(name)]
     return Findings(tables={"characteristics": describe(waitlist.as_observed(frame[measured]), factors)})
+
+
+def labelled(position: pd.Series, labels: Sequence[str]) -> pd.Series:
+    """Categories from each row's position in `labels`. A row that has none is "(missing)"."""
+    codes = position.fillna(len(labels)).astype(int)
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index([*labels, "(missing)"])))
+
+
+def equal_parts(values: pd.Series, labels: Sequence[str]) -> pd.Series:
+    """Label each value by the part in which it ranks, such as its third. Equal values stay in the same part."""
+    return labelled(np.ceil(len(labels) * values.rank() / (values.count() + 1)) - 1, labels)

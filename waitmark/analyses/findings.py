@@ -61,3 +61,8 @@ class Findings:
     def merged(cls, parts: Iterable["Findings"]) -> "Findings":
         """All of these findings, in order."""
         return reduce(or_, parts, cls())
+
+
+def one_check(assumption: str, check: str, status: Status, result: str, action: str = "") -> Findings:
+    """Findings that hold only this line of the table of assumptions."""
+    return Findings(checks=(Check(assumption, check, status, result, action),))

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from waitmark.analyses.characteristics import MAX_LEVELS, is_indicator, levels_of
+from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, is_indicator, levels_of
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
@@ -50,7 +49,7 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> ReportGroups:
         if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
             return ReportGroups(name, _grouped(waitlist.as_observed(frame)[name]), warnings)
     days = urgency.model(settings.primary).days(frame.assign(**waitlist.study.scoring.hold))
-    return ReportGroups(None, _fifths(pd.Series(days.round(6))), warnings)
+    return ReportGroups(None, equal_parts(pd.Series(days.round(6)), _FIFTHS), warnings)
 
 
 def _grouped(values: pd.Series) -> pd.Series:
@@ -58,10 +57,4 @@ def _grouped(values: pd.Series) -> pd.Series:
         return levels_of(values)
     if values.dtype.kind not in "biuf":
         raise InputError(f"It has more than {MAX_LEVELS} levels. Name a coarser column in report.by.")
-    return _fifths(values)
-
-
-def _fifths(values: pd.Series) -> pd.Series:
-    """Label each value by the fifth in which it ranks. Equal values stay in the same fifth."""
-    position = (np.ceil(5 * values.rank() / (values.count() + 1)) - 1).fillna(5).astype(int)
-    return pd.Series(pd.Categorical.from_codes(position, pd.Index([*_FIFTHS, "(missing)"])))
+    return equal_parts(values, _FIFTHS)

@@ -124,7 +124,8 @@ def hazards_through(paths: HazardPaths, candidate: Ints, time: Floats) -> Floats
         i = count_up_to(paths.stop, paths.offsets[candidate[k]], paths.offsets[candidate[k] + 1] - 1, time[k], False)
         if paths.stratum[i] != stratum or time[k] != time[k - 1]:  # or else the last search serves
             stratum = paths.stratum[i]
-            jump = count_up_to(paths.times, paths.first[i], paths.stratum_offsets[stratum + 1], time[k], True)
+            low, high = paths.stratum_offsets[stratum], paths.stratum_offsets[stratum + 1]
+            jump = count_up_to(paths.times, low, high, time[k], True)
         spent[k] = _hazard_in(paths, i, max(jump, paths.first[i]))
     return spent
 

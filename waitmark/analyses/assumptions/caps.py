@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import ndtri
 
 from waitmark.analyses.censoring import CensoringModel, Weights
 from waitmark.analyses.concurrency import turn
-from waitmark.analyses.findings import Check, Findings, Status
+from waitmark.analyses.findings import Findings, one_check
 from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
@@ -26,6 +27,7 @@ from waitmark.wording import listing
 
 ASSUMPTION = "The cap on the weights does not drive the estimates"
 CHECK = "Refit at other caps"
+_line = partial(one_check, ASSUMPTION, CHECK)
 LEVEL = 0.02  # for all the terms and higher caps together
 MATERIAL = 0.5  # a shift of fewer standard errors than this does not matter
 _COLUMNS = ["weight_cap", "term", "estimate", "se", "lower", "upper", "shift", "shift_se"]
@@ -127,10 +129,6 @@ def _noise(one: Capped, other: Capped) -> Floats:
 
 def _rows(cap: float, estimate: Estimate, shift: Floats, noise: Floats) -> pd.DataFrame:
     return estimate_table(estimate).assign(weight_cap=cap, shift=shift, shift_se=noise)[_COLUMNS]
-
-
-def _line(status: Status, result: str, action: str = "") -> Findings:
-    return Findings(checks=(Check(ASSUMPTION, CHECK, status, result, action),))
 
 
 def _named(cap: float) -> str:

@@ -1,6 +1,7 @@
 """Checks overlap: whether like candidates are still waiting, to stand in for those who were transplanted."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -19,7 +20,7 @@ from waitmark.analyses.assumptions.bins import (
     urgency_range,
 )
 from waitmark.analyses.assumptions.transplants import why_no_model
-from waitmark.analyses.findings import Check, Findings
+from waitmark.analyses.findings import Check, Findings, one_check
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.errors import WaitmarkError
@@ -32,6 +33,7 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
 
 ASSUMPTION, CHECK = "Candidates like the transplanted are still waiting", "Weighted follow-up by tenth of urgency"
+_not_checked = partial(one_check, ASSUMPTION, CHECK, "not checked")
 MATTERS = 0.8  # overlap is poor where weighted follow-up accounts for less than this share of the window
 SICKEST = 0.03  # the share of the windows that is set apart as the most urgent
 _TIMES = 12  # in the window, at which the weights are summed
@@ -67,10 +69,6 @@ def overlap_findings(chain: Urgency) -> Findings:
     if len(table) < 2:
         return _not_checked("The candidates are too few, or too alike, to divide by urgency.")
     return Findings(tables={"overlap": table}, checks=(_verdict(table, method),))
-
-
-def _not_checked(reason: str) -> Findings:
-    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
 
 
 def overlap_table(

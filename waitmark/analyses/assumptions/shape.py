@@ -1,6 +1,7 @@
 """Checks the urgency model's shape, by its mean residuals in bins of each number, the prediction and the wait."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from waitmark.analyses.assumptions.bins import (
     merged,
     skewed_inference,
 )
-from waitmark.analyses.findings import Check, Findings
+from waitmark.analyses.findings import Check, Findings, one_check
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import Regressions, regression_of
 from waitmark.errors import WaitmarkError
@@ -30,6 +31,7 @@ from waitmark.warehouse.windows import Windows
 from waitmark.wording import listing
 
 ASSUMPTION, CHECK = "The urgency model has the right shape", "Mean residuals by each number, prediction and time waited"
+_not_checked = partial(one_check, ASSUMPTION, CHECK, "not checked")
 PREDICTION, TIME_WAITED = "(prediction)", "(time waited)"
 MATTERS = 0.02  # a mean residual matters from this share of the horizon
 MATTERS_ON_LOG = 0.05  # and on the log scale from this, which is about 5% of the days
@@ -73,10 +75,6 @@ def checked_method(settings: UrgencySettings) -> str | None:
     """The primary method or, if that has no response, the doubly robust one, or else the first that has."""
     choices = (settings.primary, "dr-windows", *settings.methods)
     return next((x for x in choices if x in settings.methods and not URGENCY_METHODS[x].is_cox), None)
-
-
-def _not_checked(reason: str) -> Findings:
-    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
 
 
 def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from waitmark.analyses.assumptions.bins import (
     urgency_range,
 )
 from waitmark.analyses.censoring import CensoringModel, censoring_sets
-from waitmark.analyses.findings import Check, Findings
+from waitmark.analyses.findings import Check, Findings, one_check
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
@@ -40,6 +41,7 @@ from waitmark.warehouse.windows import Windows
 from waitmark.wording import listing
 
 ASSUMPTION, CHECK = "The transplant model fits", "Observed against expected transplants, by urgency and period"
+_not_checked = partial(one_check, ASSUMPTION, CHECK, "not checked")
 URGENCY, PERIOD = "urgency", "period"
 MATTERS = 1.25  # a ratio of observed to expected matters from this, or from its reciprocal
 PERIODS = 6
@@ -115,10 +117,6 @@ def why_no_model(waitlist: Waitlist) -> str | None:
     if waitlist.study.censoring is None:
         return "The study has no [censoring] section."
     return None if waitlist.censoring.fit else f"No follow-up ended in {' or '.join(waitlist.censoring.events)}."
-
-
-def _not_checked(reason: str) -> Findings:
-    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason),))
 
 
 def _why_no_periods(cohort: Cohort, model: CensoringModel) -> str | None:

@@ -1,13 +1,14 @@
 """How the results move if surgeons knew more than the files record, and the excess risk at which each would change."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
 from waitmark.analyses.correction import is_most_urgent
-from waitmark.analyses.findings import Check, Findings, Notice
+from waitmark.analyses.findings import Check, Findings, Notice, one_check
 from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.excess_risk import Shifted, with_excess_risks
@@ -20,6 +21,7 @@ from waitmark.wording import listing
 
 ASSUMPTION = "The records hold all that drives both transplant and death"
 CHECK = "Refit as if recipients were sicker, or fitter, than recorded"
+_not_checked = partial(one_check, ASSUMPTION, CHECK, "not checked")
 MOST_REPLACED = 0.1  # the share of the most urgent tenth that may change before the top of the list counts as another
 
 CORRECTION, TOP, TERM = "correction", "top of the list", "term"
@@ -63,10 +65,6 @@ def unrecorded_findings(urgency: Urgency, published: Findings) -> Findings:
         checks=(_check(excess_risks, tipping, omitted),),
         warnings=(warning,) * bool(penalised and not fits[1].model.penalised),
     )
-
-
-def _not_checked(reason: str, action: str = "") -> Findings:
-    return Findings(checks=(Check(ASSUMPTION, CHECK, "not checked", reason, action),))
 
 
 def _omitted(urgency: Urgency, method: str) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.characteristics import MAX_LEVELS, levels_of
+from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, labelled, levels_of
 from waitmark.errors import InputError
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import ValidationSettings
@@ -37,10 +37,5 @@ def _groups(name: str, values: pd.Series) -> pd.Series:
     if name == "age" and values.min() >= 0:  # and so not a centred age
         band = pd.cut(values, [*_AGE_BANDS.values(), np.inf], right=False, labels=False)
         if band.nunique() > 1:  # as it is not on a children's list, or where age is in decades or days
-            return _labelled(band, tuple(_AGE_BANDS))
-    return _labelled(np.ceil(3 * values.rank() / (values.count() + 1)) - 1, _THIRDS)
-
-
-def _labelled(position: pd.Series, labels: tuple[str, ...]) -> pd.Series:
-    codes = position.fillna(len(labels)).astype(int)
-    return pd.Series(pd.Categorical.from_codes(codes, pd.Index([*labels, "(missing)"])))
+            return labelled(band, tuple(_AGE_BANDS))
+    return equal_parts(values, _THIRDS)
