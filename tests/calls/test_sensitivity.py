@@ -15,6 +15,7 @@ from waitmark.analyses.assumptions.caps import cap_findings
 from waitmark.analyses.assumptions.unrecorded import tipping_points, unrecorded_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.urgency.excess_risk import shift_responses, transplants_in, with_excess_risks
+from waitmark.analyses.urgency.working import fit_working_model
 from waitmark.errors import InputError
 from waitmark.simulate.designs import open_urgency
 from waitmark.simulate.realistic import Course, design_r, design_s, design_u, generate, open_realistic
@@ -190,6 +191,16 @@ def test_an_omitted_normal_covariate_gives_the_product_of_its_two_effects():
     found = omitted_excess_risks(chain.waitlist.cohort, chain.intervals, truth)
     assert found["column"].tolist() == ["severity", "g"]
     assert_allclose(found["excess_risk"], [np.exp(0.45), 1], rtol=0.07)
+
+
+@pytest.mark.parametrize("name", ["risk score", "risk-g", "risk: g (mg/dl)"])
+def test_a_column_whose_name_needs_backticks_has_the_same_omitted_risk(small, name):
+    cohort, intervals, windows, found = small.waitlist.cohort, small.intervals, small.windows, []
+    for own in ("severity", name):
+        tables = [replace(x, covariates=x.covariates.rename(columns={"severity": own})) for x in (windows, intervals)]
+        working = fit_working_model(cohort, *tables, None, formula=f"`{own}` * g + maximum(`{own}`, 0)")
+        found.append(omitted_excess_risks(cohort, tables[1], working).replace({own: "severity"}))
+    pd.testing.assert_frame_equal(*found)
 
 
 @pytest.mark.parametrize("method", [DR, "mi-windows", "ipcw-cox"])

@@ -1,5 +1,6 @@
 """Respells a formula for formulaic. R's habits are translated where the meaning is the same, and otherwise answered."""
 
+import keyword
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -43,6 +44,15 @@ _INSTEAD = {
     "offset": "Offsets are not supported. Write {x} as a term, to estimate its coefficient",
     "tt": "Split the rows in time, and give the changing value as a column",
 }
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula must spell it.
+
+    >>> quoted("age"), quoted("body mass")
+    ('age', '`body mass`')
+    """
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 @lru_cache(maxsize=256)
@@ -118,18 +128,18 @@ def _safely_quoted(call: str, formula: str) -> str:
     It gives each an alias, by replacing text. That fails for a keyword, for a name that is part of another, for
     names that differ only in their punctuation, and for a name that is used twice.
     """
-    quoted = [word for word in _WORDS.findall(call) if word.startswith("`")]
-    if not quoted:
+    in_quotes = [word for word in _WORDS.findall(call) if word.startswith("`")]
+    if not in_quotes:
         return call
     names = list(dict.fromkeys(word.strip("`") for word in _WORDS.findall(formula) + _DOTTED.findall(formula)))
     aliases = [re.sub(r"\W", "_", name) for name in names]
     with suppress(Exception):  # the parser raises several unrelated types
         is_kept = _WORDS.findall(str(formulaic.Formula(call))) == _WORDS.findall(call)
-        is_repeated = any(quoted.count(word) > 1 and not word.strip("`").isidentifier() for word in quoted)
+        is_repeated = any(in_quotes.count(word) > 1 and not word.strip("`").isidentifier() for word in in_quotes)
         if (
             is_kept
             and not is_repeated
-            and all(aliases.count(re.sub(r"\W", "_", word.strip("`"))) == 1 for word in quoted)
+            and all(aliases.count(re.sub(r"\W", "_", word.strip("`"))) == 1 for word in in_quotes)
         ):
             return call
 

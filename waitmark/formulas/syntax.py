@@ -10,7 +10,7 @@ from typing import Any
 import formulaic
 
 from waitmark.errors import InputError
-from waitmark.formulas.spelling import respelled
+from waitmark.formulas.spelling import quoted, respelled
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.wording import normal_name, normal_text
 
@@ -85,6 +85,21 @@ def parse_formula(text: str) -> ParsedFormula:
         reader.factors,
         tuple(sorted(reader.history_terms)),
     )
+
+
+def term_spellings(formula: str) -> dict[str, str]:
+    """Each of a formula's terms as a formula of its own, under the name that a fit gives it, which may lack backticks.
+
+    >>> term_spellings("`body mass` * age")["body mass:age"]
+    '`body mass`:age'
+    """
+    return {
+        normal_text(str(term)): ":".join(
+            quoted(normal_text(x.expr)) if x.eval_method.value == "lookup" else normal_text(x.expr)
+            for x in term.factors
+        )
+        for term in _terms(formula)
+    }
 
 
 def _terms(text: str) -> Any:

@@ -1,6 +1,5 @@
 """Terms that a check can offer to add to a formula, in the formula's own syntax."""
 
-import keyword
 import re
 
 import numpy as np
@@ -9,19 +8,11 @@ import pandas as pd
 from waitmark.analyses.assumptions.bins import TENTHS, bins_of_candidates, even_cuts, means_in
 from waitmark.formulas.columns import find_column
 from waitmark.formulas.design import fit_design
+from waitmark.formulas.spelling import quoted
 from waitmark.formulas.syntax import parse_formula, transforms_by_column
 from waitmark.stats.arrays import Floats, Ints, floats
 
 _KNOTS = 3
-
-
-def quoted(name: str) -> str:
-    """A column's name as a formula must spell it.
-
-    >>> quoted("age"), quoted("body mass")
-    ('age', '`body mass`')
-    """
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 def numbers_in(formula: str, rows: pd.DataFrame) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from waitmark.analyses.urgency.working import WorkingModel
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.syntax import parse_formula, term_spellings
 from waitmark.stats.doubly_robust import other_exits
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -42,8 +42,9 @@ def omitted_excess_risks(cohort: Cohort, intervals: Intervals, working: WorkingM
 def _positions(working: WorkingModel) -> dict[str, list[int]]:
     """The coefficients that each column has a part in. The time waited is always known, and so is left aside."""
     positions: dict[str, list[int]] = {}
+    spellings = term_spellings(working.encoding.formula)
     for term, own in working.encoding.groups.items():
-        for column in parse_formula(term).columns:
+        for column in parse_formula(spellings[term]).columns:
             positions.setdefault(column, []).extend(own)
     positions.pop("waited", None)
     return positions

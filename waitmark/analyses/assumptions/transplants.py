@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from waitmark.analyses.assumptions.added_terms import curve_terms, numbers_in, quoted, with_terms
+from waitmark.analyses.assumptions.added_terms import curve_terms, numbers_in, with_terms
 from waitmark.analyses.assumptions.bins import (
     LEVEL,
     TENTHS,
@@ -26,9 +26,9 @@ from waitmark.analyses.findings import Check, Findings, one_check
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import InputError, WaitmarkError
+from waitmark.errors import WaitmarkError
 from waitmark.formulas.design import fit_design
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.syntax import parse_formula, term_spellings
 from waitmark.intake.dates import EPOCH
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.cox import PartialLikelihood
@@ -245,23 +245,16 @@ def _offers(censoring: CensoringModel, urgency: Intervals, rows: Windows, model:
     assert censoring.encoding
     formula, parsed, offers = censoring.encoding.formula, parse_formula(model.encoding.formula), {}
     x = model.encoding.matrix(urgency.covariates, allow_unseen=True)
+    spellings = term_spellings(parsed.text)
     for term, columns in model.encoding.groups.items():
-        spelled = ":".join(quoted(part) if part in parsed.variables else part for part in term.split(":"))
-        if _suits_censoring(spelled, parsed.columns):
-            offers[spelled] = x[:, columns]
+        # The baseline already holds `waited`, and `active` in the formula would change who is at risk.
+        if not {WAITED, "active"} & set(parse_formula(spellings[term]).columns):
+            offers[spellings[term]] = x[:, columns]
     for name, values in numbers_in(parsed.text, rows.covariates).items():
         if name in parse_formula(formula).columns:
             terms = curve_terms(formula, name, values, rows.candidate)
             offers |= {term: fit_design(term, urgency.covariates, intercept=False)[0] for term in terms}
     return offers
-
-
-def _suits_censoring(term: str, columns: tuple[str, ...]) -> bool:
-    """The baseline already holds `waited`, and `active` in the formula would change who is at risk."""
-    try:
-        return set(parse_formula(term).columns) <= set(columns) - {WAITED, "active"}
-    except InputError:
-        return False
 
 
 def _inverse_root(variance: Floats, own: Ints, least: float) -> Floats:
