@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, UnusedCliTokensError
 
 from waitmark.cli.check import check
 from waitmark.cli.compare import compare
@@ -62,6 +62,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         return int(app(tokens, exit_on_error=False, print_error=False, result_action="return_value") or 0)
+    except UnusedCliTokensError as error:
+        command = " ".join(["waitmark", *(error.command_chain or ())])
+        message = f"{command} does not take {' '.join(error.unused_tokens or ())}. See {command} --help."
+        return report_error(InputError(message), as_json="--json" in tokens)
     except CycloptsError as error:
         return report_error(InputError(f"{error} See waitmark --help."), as_json="--json" in tokens)
     except WaitmarkError as error:

@@ -56,6 +56,19 @@ def test_with_no_guess_at_the_end_nothing_that_could_be_it_is_proposed(shell):
     assert shell.study.read_text().count("to do: name the column") == 2
 
 
+def test_a_centres_headings_are_recognised_and_dates_with_no_role_are_named(shell):
+    rows = pd.DataFrame(
+        {"Date Listed": "2015-03-13", "Date Off List": "2015-04-20", "Removal Reason": ["Died", "Left"]}
+    )
+    columns = {"listed": "date listed", "end": "date off list", "outcome": "removal reason"}
+    assert written(shell, rows)["extract"]["columns"] == columns
+    shell.study.unlink()
+    assert "unit" not in written(shell, rows.set_axis(["inn", "ut", "grunn"], axis=1))["extract"]
+    text = shell.study.read_text()
+    assert text.count("to do: name the column") == 3
+    assert "hold dates: inn, ut" in text and "To do: name the covariates" in text
+
+
 def test_the_codes_are_listed_and_check_blocks_until_they_are_assigned(shell):
     rows = pd.DataFrame({"listing date": "2015-03-13", "wait_days": [9, 8, 7], "event": ['dead\nx = "', "0", "0"]})
     study = written(shell, rows)

@@ -118,6 +118,7 @@ def test_a_study_file_saved_on_windows(shell, encoding):
 def test_bad_calls_and_files_exit_2(shell):
     assert "Cannot read the study file" in shell.run().err
     assert [shell("run").code, shell("run", "a", "--nope", "--json").json["exit_code"], shell("fly").code] == [2, 2, 2]
+    assert "waitmark status does not take a.toml. See waitmark status --help." in shell("status", "a.toml").err
     (shell.invented().extract / "history.parquet").write_text("not Parquet")
     assert "history.csv and history.parquet both hold" in shell.check().err
     (shell.extract / "history.csv").unlink()

@@ -24,16 +24,19 @@ from waitmark.settings import ExtractSettings
 _MAX_CODES = 12
 _MAX_TERMS = 6
 _SPAN = "time|t|days?|weeks?|months?|years?|yrs?"
+_LISTING = "(wait_?)?list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|start|rand[a-z]*"
+_REMOVAL = "off_?list|remov[a-z]*|delist[a-z]*"
 # For each role, patterns for a whole name, the likeliest first. A name's words are joined by underscores.
 _NAMES = {
     "id": ("id", ID_NAME),
     "start": ("start", "t_?start|start_(time|day|date|dt)|t0|time1|entry|from"),
     "stop": ("stop", "t_?stop|(stop|end)_(time|day|date|dt)|t1|time2|exit|end|to"),
     "time": ("time", rf"(visit|lab|obs|meas[a-z]*|exam|sample)_?({_SPAN}|date|dt)|{_SPAN}|date|visit"),
-    "listed": ("listed", "(list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|start|rand[a-z]*)_?(date|dt|on)"),
+    "listed": ("listed", f"({_LISTING})_?(date|dt|on)", f"(date|dt)_?(of_|on_)?({_LISTING})"),
     "end": (
         "end",
         "(end|exit|stop|fu|follow_?up|last_?[a-z]*|outcome|event)_?(date|dt)|last_(seen|contact)",
+        f"(date|dt)_?(of_)?(end|exit|outcome|last_[a-z_]*|{_REMOVAL})|({_REMOVAL})_?(date|dt|on)",
         rf"(fu|follow_?up|surv[a-z]*|os|d|death|event|end)_?({_SPAN})|follow_?up|duration|survival",
         rf"(wait[a-z]*|obs)_?({_SPAN})|time|days|weeks|months|years",
     ),
@@ -41,6 +44,7 @@ _NAMES = {
         "outcome",
         "status|event|fu_?stat(us)?|(vital|os|end|exit)_?(status|event)",
         "death|dead|died|cens[a-z]*",
+        f"({_REMOVAL}|exit)_?(reason|code)|reason(_for)?_({_REMOVAL}|exit)",
     ),
     "transplanted": ("(tx|transplant)_?(date|dt|time|day)|transplanted",),
 }
@@ -57,7 +61,7 @@ class Guesses:
     """What a table seems to hold.
 
     `columns` gives the file's name for each role that was found. `codes` has each code of the outcome, with its label
-    and its number of rows.
+    and its number of rows. `spare_dates` are the columns of dates that have no role.
     """
 
     columns: dict[str, str]
@@ -66,6 +70,7 @@ class Guesses:
     has_open_ends: bool
     has_unexplained_repeats: bool  # whether ids repeat, though the table is neither long nor of (start, stop] rows
     predictors: list[str]
+    spare_dates: list[str]
 
 
 def guess_table(path: Path, history: Path | None = None) -> Guesses:
@@ -93,10 +98,11 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
     return Guesses(
         columns,
         codes,
-        None if end in dates else _unit(end or ""),
+        None if end in dates or (dates and not end) else _unit(end or ""),
         bool(end and rows[end].has_nulls()),
         repeats and not columns.keys() & {"time", "start"},
         list(dict.fromkeys(predictors))[:_MAX_TERMS],
+        [name for name in dates if name not in columns.values()],
     )
 
 

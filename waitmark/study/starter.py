@@ -35,7 +35,7 @@ _MODELS = """
 [cohort]
 missing = "exclude"   # leave out, and count, candidates with a covariate unknown at listing
 
-# These formulas are only a guess: they hold the first complete numeric columns. Each must be known when it is used.
+# {advice} Each must be known when it is used.
 [censoring]
 formula = {formula}   # everything that drives transplant, above all the allocation score
 
@@ -43,6 +43,9 @@ formula = {formula}   # everything that drives transplant, above all the allocat
 formula = {formula}
 horizon = 365
 """
+
+_GUESSED = "These formulas are only a guess: they hold the first complete numeric columns."
+_NOT_GUESSED = 'To do: name the covariates, as in "age + sex + `blood group`".'
 
 _ROLES = {
     "id": "the candidate",
@@ -98,7 +101,9 @@ def study_text(
         return text + _REGISTRY
     paths = {name: file.within(extract) for name, file in source_files(ExtractSettings(path=str(extract))).items()}
     guesses = guess_table(paths["candidates"], paths.get("history"))
-    return text + _description(guesses) + _MODELS.format(formula=_quoted(" + ".join(guesses.predictors) or "1"))
+    advice = _GUESSED if guesses.predictors else _NOT_GUESSED
+    formula = _quoted(" + ".join(guesses.predictors) or "1")
+    return text + _description(guesses) + _MODELS.format(advice=advice, formula=formula)
 
 
 def _quoted(text: str) -> str:
@@ -121,8 +126,11 @@ def _description(guesses: Guesses) -> str:
         for role, meaning in _ROLES.items()
         if role in columns and (columns[role] != role or role in ("time", "transplanted"))
     ]
-    named += [f'# end = ""   # to do: name the column of {_ROLES["end"]}'] * (not end)
-    named += [f'# outcome = ""   # to do: name the column of {_ROLES["outcome"]}'] * ("outcome" not in columns)
+    has_origin = guesses.unit or columns.keys() & {"listed", "start", "time"}
+    lacking = ["listed"] * (not has_origin) + ["end"] * (not end) + ["outcome"] * ("outcome" not in columns)
+    named += [f'# {role} = ""   # to do: name the column of {_ROLES[role]}' for role in lacking]
+    if guesses.spare_dates and {"listed", "end"} & set(lacking):
+        named += [f"# These columns hold dates: {_comment(', '.join(guesses.spare_dates))}"]
     if guesses.has_unexplained_repeats:
         named += [f"# {line}" for line in textwrap.wrap(f"To do: ids repeat. {SHAPES}", 110)]
     lines += ["", "[extract.columns]", *named] * bool(named)
