@@ -58,6 +58,8 @@ def test_a_good_model_wins_and_a_poor_one_loses(tmp_path, monkeypatch):
         urgency = Urgency(Waitlist(run_directly, gated.extract, gated.study), gated.study.urgency)
         findings.append(shown_of(validation_findings(urgency, None)))
     assert [x.facts["accuracy"]["verdicts"][0]["finding"] for x in findings] == ["better", "worse"]
+    died = urgency.first_window.deaths(urgency.waitlist.cohort).sum()
+    assert findings[0].facts["accuracy"]["occasions"][0]["few_deaths"] == (died < 100)
     assert "ranks candidates better" in section(gated.study, findings[0], drawn=False)
     assert "ranks candidates worse" in section(gated.study, findings[1], drawn=False)
 

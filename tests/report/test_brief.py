@@ -48,7 +48,7 @@ def crowded(**facts):
     ]
     accuracy = {
         "score_in_use": "x4",
-        "occasions": [{"at": at, "horizon": 90.0}],
+        "occasions": [{"at": at, "horizon": 90.0, "few_deaths": True}],
         "verdicts": [
             {"method": x, "at": at, "estimate": 0.0, "lower": -0.1, "upper": 0.1, "finding": "no detectable difference"}
             for x in main
@@ -132,6 +132,13 @@ def test_the_fullest_brief_prints_on_two_pages_and_the_appendix_on_the_third(ren
     page = rendered(*crowded(small_terms=["x0"]))
     assert page.count("?</h3>") == 6
     assert printed_pages(page.partition("<nav")[0], tmp_path, paper) == 3
+
+
+def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):
+    findings, manifest = crowded()
+    assert rendered(findings, manifest).count("fewer than 100 deaths") == 2
+    findings.facts["accuracy"]["occasions"][0]["few_deaths"] = False
+    assert "fewer than 100 deaths" not in rendered(findings, manifest)
 
 
 def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):

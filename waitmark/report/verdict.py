@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from waitmark.analyses.validation.accuracy import AMPLE_DEATHS as AMPLE_DEATHS
 from waitmark.analyses.validation.occasions import WHEN as WHEN
 from waitmark.report import numbers
 from waitmark.settings.landmark import LANDMARK

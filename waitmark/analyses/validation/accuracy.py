@@ -14,6 +14,7 @@ from waitmark.stats.measures import AtEqualScore, Measure
 
 ALL = "all"
 FEWEST_DEATHS = 10  # in a group, for its intervals to mean anything
+AMPLE_DEATHS = 100  # the least that Vergouwe et al. (2005) advise for a validation
 ACCURACY = ["method", "at", "by", "group", "measure", "estimate", "lower", "upper"]
 GAPS = ["method", "at", "by", "group", "candidates", "gap_days", "lower", "upper", "p"]
 CALIBRATION = ["method", "at", "by", "group", "risk", "candidates", "predicted", "observed", "lower", "upper"]

@@ -12,6 +12,7 @@ from waitmark.analyses.concurrency import once
 from waitmark.analyses.missing.completion import filled
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.validation.accuracy import (
+    AMPLE_DEATHS,
     FEWEST_DEATHS,
     Rows,
     Scored,
@@ -222,6 +223,7 @@ def judge_occasion(
     # If all who lived were censored before the horizon, the correction would take nobody to die after the last of them.
     reaches = cohort.follow_up[who] >= starts.waited + horizon - cohort.clock.tolerance
     facts["ends_early"] = not (reaches.any() or died.all())
+    facts["few_deaths"] = rows.count(died) < AMPLE_DEATHS
     in_days = not facts["ends_early"] and all(model.horizon == horizon for model in contest.models.values())
     tables = {"accuracy": accuracy_table(rows, lifetimes, scored, in_days=in_days)}
     tables["group_gaps"] = gap_table(rows, lifetimes, scored)

@@ -90,7 +90,7 @@ FACTS: dict[str, Kind] = {
     **_under("accuracy", each(FIXED, "score_in_use by.* wronged_hidden.*")),
     **_under(
         "accuracy.occasions.*",
-        each(FIXED, "at horizon sections ends_early"),
+        each(FIXED, "at horizon sections ends_early few_deaths"),
         each(_NAMES, "small_groups hidden_groups"),
         {"candidates": COUNT, "not_judged": Sentence(), "unscored_share.*": Share("candidates")},
     ),
