@@ -133,6 +133,7 @@ def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(tmp_path, monkeypat
             together(partial(run, f"step {k}", endless, k) for k in range(3))
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.siginterrupt(signal.SIGINT, False)  # as Polars leaves it
     try:
         with pytest.raises(KeyboardInterrupt):
             steps()

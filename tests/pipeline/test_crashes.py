@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from waitmark.refresh import publishing
+from waitmark.storage.locking import locked
 
 KILLS = int(os.environ.get("WAITMARK_KILLS", 3))
 
@@ -77,3 +79,18 @@ def test_a_newer_workspace_is_refused(shell):
     shell.invented().workspace.mkdir()
     (shell.workspace / "workspace.json").write_text('{"format": 2}')
     assert "newer format" in shell.run().err
+
+
+def test_ctrl_c_ends_a_wait_for_the_workspace(tmp_path):
+    script = (
+        "import signal, sys, pathlib; signal.signal(signal.SIGINT, signal.default_int_handler); import polars\n"
+        "from waitmark.storage.locking import locked\n"
+        "with locked(pathlib.Path(sys.argv[1]), None, None): pass"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "lock"]
+    with locked(tmp_path / "lock", "testing", None):
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        assert "Waiting for the workspace" in process.stderr.readline()
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=10)[1]

@@ -80,7 +80,8 @@ def together(branches: Iterable[Callable[[], T]]) -> list[T]:
         for thread in threads:
             thread.start()
         for thread in threads:
-            thread.join()
+            while thread.is_alive():
+                thread.join(timeout=0.5)  # once Polars is loaded, Ctrl-C does not break a wait that has no limit
     finally:  # after Ctrl-C, no more steps begin
         for signal in signals:
             signal.set()

@@ -4,6 +4,7 @@ import fcntl
 import getpass
 import json
 import os
+import signal
 import socket
 import sys
 import time
@@ -28,6 +29,7 @@ def locked(path: Path, doing: str | None, on_wait: Callable[[str], object] | Non
             notice(message)
             if on_wait:
                 on_wait(message)
+            signal.siginterrupt(signal.SIGINT, True)  # Polars has told the system to go on waiting after Ctrl-C
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         with suppress(OSError):  # `prune` must be able to take the lock on a full disk
             os.ftruncate(descriptor, 0)
