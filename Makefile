@@ -3,6 +3,9 @@ BIN := .venv/bin
 PIP ?= $(BIN)/python -m pip
 READY := .venv/.installed
 
+# Or each process that a test or a benchmark starts would compile Prefect again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test lint bench lowest
 
 install: $(READY)
