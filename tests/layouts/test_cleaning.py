@@ -19,7 +19,7 @@ def write(shell, layout, settings="", **tables):
     for name, text in tables.items():
         rows = table(text).convert_dtypes()
         for column in rows.filter(regex=DATES):
-            rows[column] = ORIGIN + pd.to_timedelta(rows[column].astype(float), "D")
+            rows[column] = ORIGIN + pd.Timedelta(days=1) * rows[column].astype(float)
         rows.to_csv(shell.extract / f"{name}.csv", index=False)
     shell.study.write_text(f'[extract]\nlayout = "{layout}"\n{settings}')
     return ingest_in_memory(load_study(shell.study).extract)

@@ -89,8 +89,9 @@ def _accumulate(
         hazard, last = 0.0, 0
         for i in range(offsets[candidate], offsets[candidate + 1]):
             s = stratum[i]
-            low = last if i > offsets[candidate] and s == stratum[i - 1] else edges[s]
-            first[i] = count_up_to(times, low, edges[s + 1], start[i], True)
+            if i == offsets[candidate] or s != stratum[i - 1]:
+                last = edges[s]
+            first[i] = count_up_to(times, last, edges[s + 1], start[i], True)
             last = count_up_to(times, first[i], edges[s + 1], stop[i], True)
             before[i] = hazard
             for cause in range(rate.shape[1]):
