@@ -1,6 +1,6 @@
 """Times `waitmark run` on a synthetic national kidney list, beside the released commit.
 
-python benchmarks/kidney.py [--candidates 500000] [released] [edition-1] [edition-2] [steps]
+python benchmarks/kidney.py [--candidates 500000] [edition-1] [edition-2] [steps] [released]
 
 `steps` sets each step's time on the list beside that on a tenth of it. It runs one step at a time on one thread, so on
 a quiet machine those are CPU times. All four parts together take about 45 minutes.
@@ -18,7 +18,7 @@ from pathlib import Path
 from measure import Cost, measure, waitmark
 from released import released
 
-PARTS = ("released", "edition-1", "edition-2", "steps")
+PARTS = ("edition-1", "edition-2", "steps", "released")
 SHORTEST = 0.05  # seconds on the shorter list, below which a step's time is mostly that of starting a task
 
 
@@ -68,8 +68,9 @@ if __name__ == "__main__":
             if part == "steps":
                 compare_steps(synthesize(Path(scratch) / "tenth", options.candidates // 10), whole)
                 continue
-            cost = costs[part] = run(part, whole)[0]
-            print(f"{part}: {cost}", flush=True)
-            if (old := costs.get("released")) and part != "released":
-                cpu, clock = old.cpu_seconds / cost.cpu_seconds, old.wall_seconds / cost.wall_seconds
-                print(f"  {cpu:.1f}x less CPU and {clock:.1f}x quicker by the clock than released", flush=True)
+            costs[part] = run(part, whole)[0]
+            print(f"{part}: {costs[part]}", flush=True)
+    if old := costs.pop("released", None):
+        for part, cost in costs.items():
+            cpu, clock = old.cpu_seconds / cost.cpu_seconds, old.wall_seconds / cost.wall_seconds
+            print(f"{part}: {cpu:.1f}x less CPU and {clock:.1f}x quicker by the clock than released")
