@@ -69,6 +69,18 @@ def test_a_centres_headings_are_recognised_and_dates_with_no_role_are_named(shel
     assert "hold dates: inn, ut" in text and "To do: name the covariates" in text
 
 
+def test_headings_that_need_backticks_are_proposed_in_a_formula_that_can_be_read(shell):
+    rng = np.random.default_rng(3)
+    usable = ["MELD Na", "Albumin (g/dL)", "FVC %", "class", "ph.ecog", "Größe"]
+    left_out = ["Last MELD", "Ward No", "a`b", "c\\d"]
+    rows = pd.DataFrame(rng.normal(size=(80, 10)), columns=left_out + usable)
+    rows["Hospital No"] = [f"H{number}" for number in range(80)]
+    study = written(shell, rows.assign(end=rng.integers(1, 900, 80), outcome=["death", "transplant"] * 40))
+    assert study["urgency"]["formula"] == "`meld na` + `albumin (g/dl)` + `fvc %` + `class` + `ph.ecog` + größe"
+    assert study["extract"]["columns"] == {"id": "hospital no"}
+    assert shell.check().code == 0
+
+
 def test_the_codes_are_listed_and_check_blocks_until_they_are_assigned(shell):
     rows = pd.DataFrame({"listing date": "2015-03-13", "wait_days": [9, 8, 7], "event": ['dead\nx = "', "0", "0"]})
     study = written(shell, rows)

@@ -28,7 +28,7 @@ _LISTING = "(wait_?)?list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|st
 _REMOVAL = "off_?list|remov[a-z]*|delist[a-z]*"
 # For each role, patterns for a whole name, the likeliest first. A name's words are joined by underscores.
 _NAMES = {
-    "id": ("id", ID_NAME),
+    "id": ("id", ID_NAME, "(hospital|nhs|chart|medical_record)_?(id|no|num|number)"),
     "start": ("start", "t_?start|start_(time|day|date|dt)|t0|time1|entry|from"),
     "stop": ("stop", "t_?stop|(stop|end)_(time|day|date|dt)|t1|time2|exit|end|to"),
     "time": ("time", rf"(visit|lab|obs|meas[a-z]*|exam|sample)_?({_SPAN}|date|dt)|{_SPAN}|date|visit"),
@@ -52,8 +52,10 @@ _NAMES = {
 _NO_PREDICTOR = (
     r"time|date|(^|_)(dt|t|days?|weeks?|months?|years?|yrs?|fu|os|pfs|dfs|rfs|tx|id|obs|rows?|index|visit|n)(_|\d|$)"
     r"|follow|surv|wait|duration|stat|event|outcome|dea[dt]|died|alive|mort|cens|transplant|remov|recur|relaps|reject"
-    r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end)(_|\d|$)"
+    r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end|last|latest|final)(_|\d|$)"
+    r"|_(no|nr|num|number)$"
 )
+_SPELLABLE = r"[^\W\d][\w ./()%-]*"  # names that a formula can hold, in backticks if need be
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float,
         name
         for name, values in rows.to_dict().items()
         if name not in roles
-        and re.fullmatch(r"[a-z_]\w*", name)
+        and re.fullmatch(_SPELLABLE, name)
         and not re.search(_NO_PREDICTOR, _words(name))
         and not re.fullmatch(ID_NAME, name)
         and values.dtype.is_numeric()

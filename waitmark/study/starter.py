@@ -7,6 +7,7 @@ import textwrap
 from pathlib import Path
 
 from waitmark.errors import InputError
+from waitmark.formulas.spelling import quoted
 from waitmark.layouts.catalogue import layout_named, recognise
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
 from waitmark.layouts.described.shapes import SHAPES
@@ -87,10 +88,10 @@ def study_text(
     """
 
     def relative(path: Path) -> str:
-        return _quoted(Path(os.path.relpath(path.resolve(), study_file.resolve().parent)).as_posix())
+        return _in_toml(Path(os.path.relpath(path.resolve(), study_file.resolve().parent)).as_posix())
 
     text = "# A Waitmark study. Check it with `waitmark check`, and publish with `waitmark run`.\n"
-    text += f"name = {_quoted(name or layout.rpartition('-')[2].replace('plain', 'study'))}\n"
+    text += f"name = {_in_toml(name or layout.rpartition('-')[2].replace('plain', 'study'))}\n"
     text += f"edition = {LATEST_EDITION}   # fixes the defaults, so that upgrading Waitmark never reorders your list\n"
     if truth:
         text += (
@@ -102,11 +103,11 @@ def study_text(
     paths = {name: file.within(extract) for name, file in source_files(ExtractSettings(path=str(extract))).items()}
     guesses = guess_table(paths["candidates"], paths.get("history"))
     advice = _GUESSED if guesses.predictors else _NOT_GUESSED
-    formula = _quoted(" + ".join(guesses.predictors) or "1")
+    formula = _in_toml(" + ".join(map(quoted, guesses.predictors)) or "1")
     return text + _description(guesses) + _MODELS.format(advice=advice, formula=formula)
 
 
-def _quoted(text: str) -> str:
+def _in_toml(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
@@ -122,7 +123,7 @@ def _description(guesses: Guesses) -> str:
             f"# cutoff = {example}   # to do: {_comment(end or '')} is sometimes empty; when did follow-up end?"
         )
     named = [
-        f"{role} = {_quoted(columns[role])}   # guess: {meaning}"
+        f"{role} = {_in_toml(columns[role])}   # guess: {meaning}"
         for role, meaning in _ROLES.items()
         if role in columns and (columns[role] != role or role in ("time", "transplanted"))
     ]
@@ -152,7 +153,7 @@ def _has_own_codes(guesses: Guesses) -> bool:
 
 
 def _code(code: str) -> str:
-    return code if re.fullmatch(r"0|-?[1-9]\d*|true|false", code) else _quoted(code)
+    return code if re.fullmatch(r"0|-?[1-9]\d*|true|false", code) else _in_toml(code)
 
 
 def _comment(text: str) -> str:
