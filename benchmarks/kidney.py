@@ -3,7 +3,7 @@
 python benchmarks/kidney.py [--candidates 500000] [edition-1] [edition-2] [steps] [released]
 
 `steps` sets each step's time on the list beside that on a tenth of it. It runs one step at a time on one thread, so on
-a quiet machine those are CPU times. All four parts together take about 45 minutes.
+a quiet machine those are CPU times. All four parts together take about 50 minutes.
 """
 
 import argparse
