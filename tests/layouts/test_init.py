@@ -71,12 +71,12 @@ def test_a_centres_headings_are_recognised_and_dates_with_no_role_are_named(shel
 
 def test_headings_that_need_backticks_are_proposed_in_a_formula_that_can_be_read(shell):
     rng = np.random.default_rng(3)
-    usable = ["MELD Na", "Albumin (g/dL)", "FVC %", "class", "ph.ecog", "Größe"]
-    left_out = ["Last MELD", "Ward No", "a`b", "c\\d"]
+    usable = ["MELD Na+", "Albumin, g/dL", "6MWD [m]", "class", "ph.ecog", "Größe"]
+    left_out = ["Last MELD", "Ward No", "a`b", "2019"]
     rows = pd.DataFrame(rng.normal(size=(80, 10)), columns=left_out + usable)
     rows["Hospital No"] = [f"H{number}" for number in range(80)]
     study = written(shell, rows.assign(end=rng.integers(1, 900, 80), outcome=["death", "transplant"] * 40))
-    assert study["urgency"]["formula"] == "`meld na` + `albumin (g/dl)` + `fvc %` + `class` + `ph.ecog` + größe"
+    assert study["urgency"]["formula"] == "`meld na+` + `albumin, g/dl` + `6mwd [m]` + `class` + `ph.ecog` + größe"
     assert study["extract"]["columns"] == {"id": "hospital no"}
     assert shell.check().code == 0
 

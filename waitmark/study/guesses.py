@@ -14,6 +14,8 @@ import pandas as pd
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.formulas.spelling import quoted
+from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.cells import as_text, read_codes
 from waitmark.intake.convert import convert
 from waitmark.intake.readers import read_raw
@@ -55,7 +57,6 @@ _NO_PREDICTOR = (
     r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end|last|latest|final)(_|\d|$)"
     r"|_(no|nr|num|number)$"
 )
-_SPELLABLE = r"[^\W\d][\w ./()%-]*"  # names that a formula can hold, in backticks if need be
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float,
         name
         for name, values in rows.to_dict().items()
         if name not in roles
-        and re.fullmatch(_SPELLABLE, name)
+        and _can_be_term(name)
         and not re.search(_NO_PREDICTOR, _words(name))
         and not re.fullmatch(ID_NAME, name)
         and values.dtype.is_numeric()
@@ -197,6 +198,13 @@ def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float,
         and not _labels_rows(values)
         and not (end and _tells_time(values, rows[end]))
     ]
+
+
+def _can_be_term(name: str) -> bool:
+    """Whether a heading has a letter in it, and a formula can name it."""
+    with suppress(InputError):
+        return any(map(str.isalpha, name)) and parse_formula(quoted(name)).variables == (name,)
+    return False
 
 
 def _last_rows(rows: pl.DataFrame, columns: Mapping[str, str], end: str) -> tuple[pl.DataFrame, pl.Series]:
