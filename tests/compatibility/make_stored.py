@@ -52,12 +52,12 @@ def source_digest():
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
-def save(name, content):
+def save(path, content):
     """With each innermost list or mapping on one line."""
     text = json.dumps(content, indent=1, sort_keys=True, allow_nan=False)
     for pattern in (r"\[\n[^\[\]{}]*\]", r"\{\n(?:[^{}\n]*\n){1,4} *\}"):
         text = re.sub(pattern, lambda match: re.sub(r"\n *", " ", match[0]), text)
-    (STORED / name).write_text(text + "\n", encoding="utf-8")
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def describe(path, *, is_called=True):
@@ -79,7 +79,7 @@ def command_lines():
         for argument in app[command].assemble_argument_collection():
             if not argument.name.startswith("-"):
                 shortest += ["absent"] * argument.required
-                extras += [["absent", "absent"]] * (not argument.required)
+                extras += [["absent"] * (1 + argument.is_var_positional())] * (not argument.required)
             elif argument.required:
                 shortest += [argument.name, "1"]
             else:
@@ -145,10 +145,10 @@ def main(folder):
         replies[f"score {output}"] = records.answer(records.score(shell, output))
         shutil.copyfile(shell.folder / output, STORED / "scores" / output)
 
-    save("replies.json", replies)
-    save("private.json", private)
-    save("program.json", {part.__name__: records.plain(part(records.EXTRACT)) for part in program.PARTS})
-    save("interface.json", interface())
+    save(STORED / "replies.json", replies)
+    save(STORED / "private.json", private)
+    save(STORED / "program.json", {part.__name__: records.plain(part(records.EXTRACT)) for part in program.PARTS})
+    save(STORED / "interface.json", interface())
     for path in STORED.rglob("*.*"):
         assert not any(bytes(place) in path.read_bytes() for place in (folder, records.HERE)), path
 

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working."""
+"""A program written against either release keeps working."""
 
 import inspect
 import pkgutil
@@ -7,12 +7,18 @@ import cyclopts
 import pytest
 from compatibility import program
 from compatibility.records import EXTRACT, breaks, load, parameters, plain
+from compatibility.second import records as second
 from prefect.flows import load_flow_from_entrypoint
 
 import waitmark
 
-INTERFACE = load("interface.json")
+INTERFACES = {"first": load("interface.json"), "second": second.load("interface.json")}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def offered(part):
+    """Each release with each name in this part of its interface."""
+    return [(release, name) for release, interface in INTERFACES.items() for name in interface[part]]
 
 
 def signature_breaks(old, function):
@@ -56,12 +62,12 @@ def test_the_program_gives_the_values_that_it_gave(part):
 
 
 def test_the_package_exports_what_it_did():
-    assert set(INTERFACE["all"]) <= set(waitmark.__all__) & set(dir(waitmark))
+    assert {name for _, name in offered("all")} <= set(waitmark.__all__) & set(dir(waitmark))
 
 
-@pytest.mark.parametrize("path", INTERFACE["imports"])
-def test_a_name_keeps_its_import_path_and_parameters(path):
-    found, described = pkgutil.resolve_name(path), INTERFACE["imports"][path]
+@pytest.mark.parametrize(("release", "path"), offered("imports"))
+def test_a_name_keeps_its_import_path_and_parameters(release, path):
+    found, described = pkgutil.resolve_name(path), INTERFACES[release]["imports"][path]
     if "parameters" in described:
         assert signature_breaks(described["parameters"], found) == []
     for name, old in described.get("members", {}).items():
@@ -69,16 +75,17 @@ def test_a_name_keeps_its_import_path_and_parameters(path):
         assert old is None or signature_breaks(old, member) == [], name
 
 
-@pytest.mark.parametrize("entry_point", INTERFACE["flows"])
+@pytest.mark.parametrize(("release", "entry_point"), offered("flows"))
 @pytest.mark.parametrize("separator", [":", "."], ids=["prefect.yaml", "serve"])
-def test_a_stored_deployment_finds_its_flow(entry_point, separator):
-    flow, described = load_flow_from_entrypoint(entry_point.replace(":", separator)), INTERFACE["flows"][entry_point]
+def test_a_stored_deployment_finds_its_flow(release, entry_point, separator):
+    flow = load_flow_from_entrypoint(entry_point.replace(":", separator))
+    described = INTERFACES[release]["flows"][entry_point]
     assert flow.name == described["name"]
     assert signature_breaks(described["parameters"], flow.fn) == []
     assert breaks(described["stored"], flow.validate_parameters(described["stored"])) == []
 
 
-@pytest.mark.parametrize("line", INTERFACE["command_lines"])
+@pytest.mark.parametrize("line", dict.fromkeys(line for _, line in offered("command_lines")))
 def test_a_command_line_still_parses(line, shell, monkeypatch):
     def parse_only(app, tokens, **_):
         parsed.append(app.parse_args(tokens, exit_on_error=False, print_error=False))

@@ -1,0 +1,82 @@
+"""What users stored with commit 8d16a38 opens whole, and its studies and programs give the numbers that they gave."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from compatibility.records import EXTRACT, breaks, plain, private_files, read_table
+from compatibility.second import program, records
+from compatibility.second.records import STORED, answer, load, tables
+from support import Shell
+
+REPLIES = load("replies.json")
+
+
+def restore(shell):
+    """The user's folder as the release left it."""
+    for folder in ("workspace", "exports"):
+        shutil.copytree(STORED / folder, shell.folder / folder)
+    return records.lay_out(shell)
+
+
+def stored(name):
+    folder = STORED / "workspace" / "reports" / name
+    return folder / (folder / "latest").read_text().strip()
+
+
+def model(folder):
+    return json.loads((folder / "model.json").read_text(encoding="utf-8")) | {"version": "..."}
+
+
+@pytest.fixture(scope="module")
+def user(tmp_path_factory):
+    """A restored folder for the tests that publish nothing."""
+    return restore(Shell(tmp_path_factory.mktemp("second").resolve()))
+
+
+@pytest.mark.parametrize("part", load("program.json"))
+def test_the_program_gives_the_values_that_it_gave(part):
+    assert breaks(load("program.json")[part], plain(getattr(program, part)(EXTRACT))) == []
+
+
+@pytest.mark.parametrize("name", records.PUBLISHED)
+def test_a_study_gives_the_same_version_again(name, shell):
+    old, reply = stored(name), restore(shell).run(shell.folder / f"{name}.toml")
+    assert reply.code == 0, reply.err
+    assert reply.report.name != old.name
+    assert breaks(REPLIES[f"run {name}"], answer(reply)) == []
+    assert breaks(tables(old), tables(reply.report)) == []
+    assert breaks(model(old), model(reply.report)) == []
+    assert breaks(load("private.json")[name], private_files(Path(reply.json["private"]))) == []
+    assert reply.manifest["changes"]["before"] == old.name
+    assert [row for row in reply.manifest["changes"]["settings"] if row["before"] is not None] == []
+
+
+@pytest.mark.parametrize("name", records.EXPORTED)
+def test_a_stored_version_gives_the_stored_export(name, user):
+    old, new = STORED / "exports" / name, user.folder / f"again-{name}"
+    reply = records.export(user, name, new)
+    assert breaks(REPLIES[f"export {name}"], answer(reply)) == [], reply.err
+    assert breaks(tables(old), tables(new)) == []
+    assert breaks(model(old), model(new)) == []
+
+
+@pytest.mark.parametrize("name", records.VALIDATIONS)
+def test_a_stored_model_is_judged_as_it_was(name, user):
+    reply = records.validate(user, name)
+    assert breaks(REPLIES[f"validate {name}"], answer(reply)) == [], reply.err
+    assert breaks(tables(STORED / "validated" / name), tables(user.folder / f"validated-{name}")) == []
+
+
+@pytest.mark.parametrize("output", records.SCORINGS)
+def test_a_stored_model_gives_the_stored_scores(output, user):
+    reply = records.score(user, output)
+    assert breaks(REPLIES[f"score {output}"], answer(reply)) == [], reply.err
+    assert breaks(read_table(STORED / "scores" / output), read_table(user.folder / output)) == []
+
+
+@pytest.mark.parametrize("command", [name for name in REPLIES if " " not in name])
+def test_a_command_answers_as_it_did(command, user):
+    reply = user(*records.commands(user)[command], "--json")
+    assert breaks(REPLIES[command], answer(reply)) == [], reply.err
