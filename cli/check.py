@@ -1,6 +1,8 @@
 """`waitmark check`: reads an extract and runs the data gate, without fitting a model."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,7 +24,7 @@ _MAX_IGNORED_SHOWN = 20
 
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
-    """Read the extract and run the data gate, with no model and no server."""
+    """Read the extract, run the data gate and try the study on the data, with no fit and no server."""
     with gate_loading():
         return _check(study, workspace, json=json)
 
@@ -35,6 +37,7 @@ def _check(study: Path, workspace: Path, *, json: bool) -> int:
         from waitmark.plain_data import plain_data
         from waitmark.refresh.gating import gate_extract, read_extract
         from waitmark.refresh.preview import preview_cohort
+        from waitmark.refresh.rehearsal import rehearse
         from waitmark.refresh.version import Version
 
     version = Version.of(study)
@@ -42,6 +45,8 @@ def _check(study: Path, workspace: Path, *, json: bool) -> int:
     with private_errors(place.faults), place.lock(f"checking {version.study.name}"):
         gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
         preview = preview_cohort(gated)
+        if not gated.verdict.is_blocked:
+            gated = replace(gated, notices=gated.notices + rehearse(gated, version.truth))
     settings = version.study.extract
     ignored = ignored_files(Path(settings.path), layout_of(settings).tables, version.files.values())
     verdict = gated.verdict
@@ -57,7 +62,9 @@ def _check(study: Path, workspace: Path, *, json: bool) -> int:
         say_json(plain_data({"status": status, "error": verdict.reasons or None, "gate_page": gated.page, **found}))
     else:
         say("\n".join([*_description(gated, ignored), *(_cohort_description(preview) if preview else ())]))
-        say(f"{status}: {sum(each.status == 'passed' for each in verdict.checks)} of {len(verdict.checks)} checks hold")
+        tally = Counter(each.status for each in verdict.checks)
+        cleaned = f", and {tally['cleaned']} more once a few rows are cleaned" * bool(tally["cleaned"])
+        say(f"{status}: {tally['passed']} of {len(verdict.checks)} checks hold{cleaned}")
     if version.release.skipped:
         note(f"Warning (release-skipped): {skipping(version.release.skipped)}")
     for warning in gated.warnings:
@@ -82,6 +89,7 @@ def _description(gated: "GatedExtract", ignored: list[str]) -> Iterator[str]:
         yield "ignored: " + listing(ignored[:_MAX_IGNORED_SHOWN] + [f"{more:,} more, which --json lists"] * (more > 0))
     for rule in gated.extract.cleaning:
         yield f"{rule.action}: {rule.reason}: {rule.count:,}"
+    yield from (f"cleaned: {check.message}" for check in gated.verdict.findings if check.status == "cleaned")
     for table, summary in gated.verdict.summary.items():
         outcomes = "".join(f", {count:,} {outcome}" for outcome, count in summary.outcomes.items())
         yield f"{table}: {counted(summary.rows, 'row')}{outcomes}; {summary.span}"

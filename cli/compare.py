@@ -26,7 +26,7 @@ def compare(
     *,
     json: Json = False,
 ) -> int:
-    """Show what changed between two versions: cohort, settings, coefficients and ranking."""
+    """Show what changed between two versions: cohort, settings, survival, accuracy, coefficients and ranking."""
     from waitmark.report.changes import changes, read_snapshot
     from waitmark.storage.published import version_folder
 
@@ -37,6 +37,7 @@ def compare(
     say(f"{found['before']} -> {found['after']}")
     sections = {
         "Cohort (counts that both versions publish)": _pairs(found["cohort"], "count"),
+        "Main results": _results(found),
         "Settings that changed": _pairs(found["settings"], "setting"),
         "Coefficients that changed, in the earlier version's standard errors": _coefficients(found),
         "Ranking by urgency at listing": _ranking(found["ranking"]),
@@ -50,6 +51,14 @@ def _pairs(rows: list[dict[str, Any]], key: str) -> Iterator[str]:
     for row in rows:
         before, after = ("not set" if row[side] is None else row[side] for side in ("before", "after"))
         yield f"{row[key]}: {before} -> {after}"
+
+
+def _results(found: dict[str, Any]) -> Iterator[str]:
+    from waitmark.report.headline import changed
+
+    if deaths := found["deaths"]:
+        yield f"Deaths: {deaths['before']:,} -> {deaths['after']:,}"
+    yield from ("{}: {} -> {}".format(*changed(row)) for row in found["results"])
 
 
 def _coefficients(found: dict[str, Any]) -> Iterator[str]:

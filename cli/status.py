@@ -19,7 +19,7 @@ def status(*, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     if not is_workspace(place.root):
         raise InputError(f"{workspace} is not a Waitmark workspace that you may read. Name one with --workspace.")
     try:
-        studies = [study_status(place, name) for name in Records(place).names()]
+        studies = [study_status(place, name, checks_files=True) for name in Records(place).names()]
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
     is_well = bool(studies) and not any(study.alerts for study in studies)
@@ -35,7 +35,7 @@ def _description(study: StudyStatus) -> Iterator[str]:
     yield f"{study.name}: " + ", ".join(["NEEDS ATTENTION" if study.alerts else "ok", *doing])
     if study.published:
         yield f"  latest: {study.latest}, from {study.release}, {study.age_days:,.1f} days old ({study.published})"
-    elif not study.latest:
+    elif not (study.latest or any(alert.code == "damaged" for alert in study.alerts)):
         yield "  latest: nothing is published"
     if study.last_run:
         yield f"  last run: {' at '.join(filter(None, study.last_run.values()))}"

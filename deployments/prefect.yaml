@@ -7,6 +7,9 @@ build:
       id: plan
       study: "{{ $WAITMARK_STUDY }}"
       workspace: "{{ $WAITMARK_WORKSPACE }}"
+  - waitmark.flows.deployments.require_unclaimed:   # so as not to replace another workspace's deployment
+      name: "{{ plan.name }}"
+      workspace: "{{ plan.workspace }}"
 pull: []
 
 definitions:

@@ -3,6 +3,9 @@
 # `meta`, `flag` is the column that is true in the offending rows, and `show` is a column of codes that the message may
 # quote. A critical check is marked `waivable` only if the queries handle the offending rows safely.
 # A registry's check is marked `sets_aside` if the cleaning can set its rows aside. It then only warns.
+# It is marked `defect` if the cleaning leaves its rows out or repairs them. Such a check blocks when the rows are many,
+# unless it `feeds` a covariate that the study does not use. A few rows have its stated severity, where `info` means that
+# they are counted and shown with no warning. `precedes` names the checks of the cleaned tables that the rows would break.
 name: candidates
 expectations:
   - type: expect_column_values_to_not_be_null

@@ -12,6 +12,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.settings import get_current_settings
 
 from waitmark.flows.server.launch import PAGES, is_own_server
+from waitmark.gate.verdict import Check
 from waitmark.refresh.gating import GatedExtract
 from waitmark.report.verdict import verdicts
 from waitmark.storage.workspace import Workspace
@@ -47,14 +48,16 @@ def page_links(root: Path, pages: dict[str, Path]) -> str:
     return " · ".join(f"[{label}]({PAGES}{quote(page.relative_to(root).as_posix())})" for label, page in pages.items())
 
 
+def _effect(check: Check) -> str:
+    return (
+        "blocks" if check.blocks else "waived" if check.waiver else "warns" if check.status == "failed" else "cleaned"
+    )
+
+
 def show_gate(gated: GatedExtract) -> None:
     """Show the gate's verdict in Prefect's UI, with each check that did not pass."""
     checks = gated.verdict.checks
-    rows = [
-        (check.name, "blocks" if check.blocks else "waived" if check.waiver else "warns", check.warning)
-        for check in checks
-        if check.status != "passed"
-    ]
+    rows = [(check.name, _effect(check), check.warning) for check in gated.verdict.findings]
     counts = ", ".join(f"{count} {status}" for status, count in Counter(check.status for check in checks).items())
     _show(
         gated.study.name,

@@ -5,6 +5,7 @@ Both `waitmark serve` and `deployments/prefect.yaml` make their deployments from
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -49,6 +50,32 @@ def describe(study: str, workspace: str) -> dict[str, Any]:
         "timezone": schedule.timezone,
         "is_scheduled": is_scheduled,
     }
+
+
+def require_unclaimed(name: str, workspace: str) -> dict[str, Any]:
+    """Raise `InputError` if Prefect's server already refreshes a study of this name for another workspace.
+
+    Prefect knows a deployment by its name alone, and would replace the other's. Like `describe`, this is also a build
+    step, which has to return a dictionary.
+
+    Parameters
+    ----------
+    name : str
+        The study's name.
+    workspace : str
+        The absolute path of the workspace that is to refresh it.
+    """
+    from prefect import get_client
+    from prefect.exceptions import ObjectNotFound
+
+    with suppress(ObjectNotFound), get_client(sync_client=True) as client:
+        if (other := client.read_deployment_by_name(f"refresh/{name}").parameters.get("workspace")) != workspace:
+            raise InputError(
+                f"The Prefect server already has the deployment refresh/{name}, for "
+                f"{f'the workspace {other}' if other else 'another program'}. Give this study another name or, if "
+                "that deployment is no longer wanted, delete it in Prefect's UI."
+            )
+    return {}
 
 
 def _require_valid(schedule: ScheduleSettings, source: str) -> None:

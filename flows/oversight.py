@@ -4,16 +4,17 @@
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 from uuid import UUID
 
-from prefect import get_client
+from prefect import get_client, get_run_logger
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId, TaskRunFilter
 from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.exceptions import ObjectNotFound
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 from prefect.states import Crashed
 
 from waitmark.flows.events import announce
@@ -24,19 +25,43 @@ from waitmark.storage.notices import notice
 from waitmark.storage.presence import taking_over
 from waitmark.storage.records import Records, RunNote
 from waitmark.storage.workspace import Workspace
+from waitmark.wording import counted
 
+KEPT_DAYS = {"Idle": 1, "Unchanged": 30, "Waiting": 30}  # by the state in which a run ended; any other is kept
 _CANCELLED = (StateType.CANCELLING, StateType.CANCELLED)
 SHUTDOWN = "Runner is shutting down"  # how Prefect's message begins when it cancels a run because serve is stopped
 
 
 @contextmanager
 def overseen(workspace: Workspace, study: str | None = None) -> Iterator[None]:
-    """Wrap the body of a flow, so that its death is noticed. It also deals with earlier deaths, and raises alerts."""
+    """Wrap the body of a flow, so that its death is noticed. It also deals with earlier deaths, alerts and old runs."""
     name = Hold(workspace, Path(study)).name if study else None
     with Records(workspace).running(str(flow_run.id), name, study):
         record_deaths(workspace)
         yield
     raise_alerts(workspace)
+    remove_empty_runs()
+
+
+def remove_empty_runs() -> None:
+    """Remove from Prefect a page of the old runs of this run's deployment that found nothing to do."""
+    if not deployment.id:
+        return
+    with get_client(sync_client=True) as client:
+        for state, days in KEPT_DAYS.items():
+            old = {
+                "deployment_id": {"any_": [deployment.id]},
+                "state": {"name": {"any_": [state]}},
+                "end_time": {"before_": datetime.now(UTC) - timedelta(days=days)},
+            }
+            runs = client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(old))
+            for run in runs:
+                with suppress(ObjectNotFound):
+                    client.delete_flow_run(run.id)
+            if runs:
+                get_run_logger().info(
+                    "Removed %s older than %s.", counted(len(runs), f"{state} run"), counted(days, "day")
+                )
 
 
 def note_death(flow: object, flow_run: FlowRun, state: object = None) -> None:

@@ -1,6 +1,8 @@
 """The refresh flow. `_pipeline` is the whole of it, from files to a published report."""
 
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from prefect import State, flow
 from waitmark.analyses.concurrency import together
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import ModelError
 from waitmark.flows.artifacts import show_gate, show_report
 from waitmark.flows.ending import result_from
 from waitmark.flows.events import run_name
@@ -55,9 +58,9 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
             methods: list[Callable[[], None]] = [partial(_fit_method, urgency, x) for x in urgency.settings.methods]
             together([*methods, analysis.head_start])
         findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
-        findings |= previous_model_findings(run.workspace, waitlist)
+        findings |= previous_model_findings(run.workspace, waitlist, version.id)
 
-    gated = check_models(run, version, gated, findings)
+    gated = check_models(run, version, replace(gated, study=waitlist.study), findings)
     if gated.verdict.is_blocked:
         return study_run.blocked(gated)
     show_gate(gated)
@@ -67,11 +70,15 @@ def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
 
 
 def _fit_method(urgency: Urgency, method: str) -> None:
-    """The steps of one urgency method. The methods run side by side, and share the steps that they have in common."""
-    compute_pseudo_observations(urgency, method)
-    impute(urgency, method)
-    fit_regressions(urgency, method)
-    pool(urgency, method)
+    """The steps of one urgency method. The methods run side by side, and share the steps that they have in common.
+
+    Only the primary one's failure stops the run. Another is left out when the findings are gathered.
+    """
+    with nullcontext() if method == urgency.settings.primary else suppress(ModelError):
+        compute_pseudo_observations(urgency, method)
+        impute(urgency, method)
+        fit_regressions(urgency, method)
+        pool(urgency, method)
 
 
 @flow(name="refresh", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])

@@ -40,17 +40,3 @@
     ({{ before(history ~ ".measured_day", recipient ~ ".transplant_day") }}
         OR {{ at_or_before(history ~ ".measured_day", recipient ~ ".listed_day") }})
 {%- endmacro %}
-
-{# Reads a registry's yes-or-no code as 1 or 0. Any other code gives NULL. #}
-{% macro yes_no(code) -%}
-    CASE WHEN {{ code }} IN ('y', 'yes', '1', 'true') THEN 1::DOUBLE WHEN {{ code }} IN ('n', 'no', '0', 'false') THEN 0 END
-{%- endmacro %}
-
-{# Reads a code of functional status as 1 if the candidate needs no help with daily living, and 0 if they do.
-   No help means code 1, or a Karnofsky or Lansky score of 70% or more. An unknown code gives NULL. #}
-{% macro needs_no_help(code) -%}
-    CASE
-        WHEN {{ code }} IN ('1', '2', '3') THEN ({{ code }} = '1')::DOUBLE
-        WHEN regexp_full_match({{ code }}, '[24](0[1-9]0|100)') THEN ({{ code }}::INTEGER % 1000 >= 70)::DOUBLE
-    END
-{%- endmacro %}

@@ -1,10 +1,18 @@
 -- Makes the waiting list on one day, with one row for each candidate waiting then, active or not. A row has the values
--- last measured on or before that day. A candidate who is still waiting when their records end stays on the list.
+-- last measured on or before that day. As in a report, waiting means listed <= day < end. Only from the extract's last
+-- day on does everyone who was still waiting stay on the list.
 {% from "macros.sql" import at_or_before, before, since with context %}
-WITH waiting AS (
-    SELECT *
+WITH listed AS (
+    SELECT
+        *,
+        {{ before(day | value, "delisted_day") }}
+            OR (outcome = 'waiting' AND {{ at_or_before("(SELECT max(end_day) FROM plain_candidates)", day | value) }}) AS is_waiting
     FROM plain_candidates
-    WHERE {{ at_or_before("listed_day", day | value) }} AND ({{ before(day | value, "delisted_day") }} OR outcome = 'waiting')
+    WHERE {{ at_or_before("listed_day", day | value) }}
+),
+
+waiting AS (
+    FROM listed WHERE is_waiting
 ),
 
 measured AS (
@@ -23,6 +31,7 @@ SELECT
     w.source_row,
     w.listed_day,
     coalesce(m.status, 1) = 1 AS is_active,
+    (SELECT count(*) FROM listed WHERE outcome = 'waiting' AND NOT is_waiting) AS no_longer_followed,
     {{ since(day | value, "w.listed_day") }} AS waited,
     {% if is_registry %}
     -- The cleaning ran with a cut-off just after this day, so the release's own cut-off is worked out again here.

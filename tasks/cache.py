@@ -53,7 +53,12 @@ class CacheEntry:
             pickle.dump(value, file, protocol=5)
 
     def record_checksums(self, value: Any) -> None:
-        """Record the digest of every file of the entry, once Prefect has written its own."""
+        """Record the digest of every file of the entry, once Prefect has written its own.
+
+        With its caching switched off, Prefect writes none, and the entry never counts as intact.
+        """
+        if not self.record.exists():
+            return
         files = [self.record, self.payload]
         if isinstance(value, Extract) and isinstance(value.store, Path):
             files.append(value.store)

@@ -5,6 +5,7 @@ from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.publishing import publish
 from waitmark.refresh.result import RunResult, published
 from waitmark.refresh.version import Version
+from waitmark.storage.versions import damage
 from waitmark.tasks.runner import TaskRunner
 from waitmark.tasks.step_task import step_task
 
@@ -13,7 +14,13 @@ publishing_task = step_task("publishing", "Write the version whole, and make it 
 
 def publish_version(run: TaskRunner, version: Version, gated: GatedExtract, findings: Findings) -> RunResult:
     """Publish the version, and return the run's result. The step's purpose is to write files, so it is never cached."""
-    run.always("publishing", publish, run.workspace, version, gated, findings, run.seconds)
-    return published(
-        run.workspace, version.study.name, version.id, computed=tuple(run.computed), cached=tuple(run.cached)
+    workspace, name = run.workspace, version.study.name
+    fault = workspace.report(name, version.id).exists() and damage(workspace, name, version.id)
+    run.always("publishing", publish, workspace, version, gated, findings, run.seconds)
+    result = published(workspace, name, version.id, computed=tuple(run.computed), cached=tuple(run.cached))
+    if not fault:
+        return result
+    message = (
+        f"Version {version.id} was damaged, and has been published again. The old files are in {workspace.faults}."
     )
+    return result.warning("version-replaced", message)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
 from formulaic.errors import DataMismatchWarning
 from prefect import State
 from prefect.cache_policies import NO_CACHE
+from prefect.settings import get_current_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from waitmark.analyses.concurrency import exclusive, is_in_branch, overlapping, together, turn
@@ -223,6 +224,8 @@ class TaskRunner:
         if not is_cached and is_worth_keeping(result):
             entry.record_checksums(result)
         why = "its cache entry was damaged" if is_damaged else last.why_not_cached(call.digests)
+        if get_current_settings().tasks.disable_caching:
+            why = "Prefect's caching is switched off"
         counts = counts_of(result, [*call.arguments.values()], self.study.report.small_counts if self.study else 0)
         outcome = "Cached, as its inputs and code match an earlier run's" if is_cached else f"Computed, as {why}"
         log_finished(title, counts, seconds, outcome)

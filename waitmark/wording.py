@@ -18,6 +18,15 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def percentage(share: float) -> str:
+    """Write a share, such as a limit or a change, with enough digits that only 0 reads as 0%.
+
+    >>> percentage(0.002), percentage(0.000412), percentage(0.257), percentage(0.1)
+    ('0.2%', '0.0412%', '25.7%', '10%')
+    """
+    return f"{float(f'{100 * share:.3g}'):.10f}".rstrip("0").removesuffix(".") + "%"
+
+
 def listing(items: Iterable[str]) -> str:
     """Join one or more items as in a sentence: `a`, `a and b`, or `a, b and c`."""
     *others, last = items

@@ -13,6 +13,7 @@ expectations:
     kwargs: {column: has_no_id, value_set: [false]}
     meta:
       check: id-present
+      precedes: candidates.id-present
       sets_aside: true
       column: registration
       rule: Every registration has an id
@@ -22,6 +23,7 @@ expectations:
     kwargs: {column: has_repeated_id, value_set: [false]}
     meta:
       check: unique-id
+      precedes: candidates.unique-id
       sets_aside: true
       column: registration
       rule: Registration ids are unique
@@ -41,6 +43,8 @@ expectations:
     severity: warning
     meta:
       check: known-organ
+      defect: true
+      waivable: true
       column: organ
       show: organ
       rule: Organ codes are known
@@ -50,6 +54,7 @@ expectations:
     kwargs: {column: has_unknown_removal, value_set: [false]}
     meta:
       check: known-removal
+      precedes: candidates.known-outcome
       sets_aside: true
       waivable: true
       column: removal_code
@@ -61,6 +66,7 @@ expectations:
     kwargs: {column: has_no_removal_date, value_set: [false]}
     meta:
       check: removal-dated
+      precedes: candidates.end-present
       sets_aside: true
       column: removal_day
       rule: Every removal has a date
@@ -71,6 +77,8 @@ expectations:
     severity: warning
     meta:
       check: removal-coded
+      defect: true
+      waivable: true
       column: removal_code
       rule: Every removal has a reason
       problem: a removal date with no code
@@ -86,23 +94,3 @@ expectations:
       rule: Status codes are known
       problem: an unknown status code
       remedy: Classify it under [extract.codes.status], as active, inactive or ignore.
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: has_unknown_sex, value_set: [false]}
-    severity: warning
-    meta:
-      check: known-sex
-      column: sex
-      show: sex
-      rule: Sex is coded F or M
-      problem: an unknown code
-      remedy: These count as missing. Recode them.
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: has_unknown_abo, value_set: [false]}
-    severity: warning
-    meta:
-      check: known-blood-type
-      column: abo
-      show: abo
-      rule: Blood types are known
-      problem: an unknown code
-      remedy: These count as missing. Recode them.

@@ -5,6 +5,7 @@ expectations:
     kwargs: {column: has_no_date, value_set: [false]}
     meta:
       check: date-present
+      precedes: history.time-present
       sets_aside: true
       waivable: true
       column: score_day
@@ -31,3 +32,15 @@ expectations:
       rule: The ids are those of the registrations
       problem: no id in the file is that of a registration
       remedy: Check that both files come from one release, and write their ids alike.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_long_after_exit, value_set: [false]}
+    severity: info
+    meta:
+      check: before-exit
+      precedes: history.within-follow-up
+      defect: true
+      waivable: true
+      column: score_day
+      rule: No row is dated over a month after the exit
+      problem: dated over a month after the registration ended, and not used
+      remedy: Check the dates here and among the registrations, and that both files come from one release.

@@ -101,7 +101,8 @@ def require_server(url: str) -> None:
         shown = re.sub(r"//[^/]*@", "//", url)
         if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
             raise InputError(
-                f"The Prefect server at {shown} refused the password. Set PREFECT_API_AUTH_STRING."
+                f"The Prefect server at {shown} refused the login. For a server of your own, set "
+                "PREFECT_API_AUTH_STRING. For Prefect Cloud, set PREFECT_API_KEY and leave the other unset."
             ) from None
         raise InputError(
             f"Cannot reach a Prefect server at {shown}. Start it, correct PREFECT_API_URL (it ends in /api), "

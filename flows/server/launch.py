@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import secrets
 import socket
 import time
@@ -23,6 +24,11 @@ HOST = "127.0.0.1"
 START_SECONDS = 300
 PAGES = "/pages/"
 TEMPORARY_API = "WAITMARK_TEMPORARY_API"  # the variable that holds the address of a run's temporary server
+
+# The variables, in any case, that say where a site's own server keeps its data, queues and profiles.
+_SITE_STORAGE = re.compile(
+    r"PREFECT_.*(DATABASE|SQLALCHEMY|DOCKET|MESSAGING|REDIS|ORDERING|LEASE_STORAGE|MEMO_STORE|PROFILE)", re.IGNORECASE
+)
 
 # A temporary server serves one command. It needs no blocks, and writes the records of tasks in batches.
 TEMPORARY_SETTINGS = {
@@ -89,10 +95,11 @@ def running(
     The child takes over the socket `listener`. A temporary server has no UI, pages or scheduler. The server keeps the
     site's proxies, for the notifications that it sends. Its output goes to the file descriptor `log`, or to server.log.
     """
-    environment = {name: value for name, value in os.environ.items() if not name.endswith("DATABASE_CONNECTION_URL")}
+    environment = {name: value for name, value in os.environ.items() if not _SITE_STORAGE.match(name)}
     environment |= site_proxies() | (TEMPORARY_SETTINGS if is_temporary else {})
     environment |= Access(listener.getsockname()[1], password).environment | {
         "PREFECT_HOME": str(workspace.prefect),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",  # in the folder where it runs
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_ENABLED": str(not is_temporary),

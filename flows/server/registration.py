@@ -1,7 +1,9 @@
 """Makes Prefect's deployments match the studies that `waitmark serve` was given, and clears up after the last one."""
 
 import sys
-from typing import Any
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any, TypeVar
 from uuid import UUID
 
 from prefect import get_client
@@ -22,7 +24,7 @@ from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
 _OUR_FLOWS = FlowFilter(name=FlowFilterName(any_=[refresh.name, recheck.name]))
-_PAGE = 200
+T = TypeVar("T")
 
 
 async def register(runner: Runner, study: dict[str, Any]) -> UUID:
@@ -58,7 +60,7 @@ async def clear_up(workspace: Workspace, studies: list[dict[str, Any]], *, is_ow
     async with get_client() as client:
         dropped = {name for name in records.names() if records.read(name).serving in ("serving", "stopped")}
         served: dict[UUID | None, dict[str, Any]] = {}
-        for deployment in await client.read_deployments(flow_filter=_OUR_FLOWS):
+        for deployment in await _every(partial(client.read_deployments, flow_filter=_OUR_FLOWS)):
             if deployment.work_pool_name or not is_ours(deployment.parameters):
                 continue
             if deployment.name in wanted:
@@ -82,9 +84,13 @@ async def clear_up(workspace: Workspace, studies: list[dict[str, Any]], *, is_ow
 
 
 async def _runs(client: PrefectClient, *states: str) -> list[FlowRun]:
-    chosen, runs = FlowRunFilter.model_validate({"state": {"type": {"any_": states}}}), list[FlowRun]()
-    while page := await client.read_flow_runs(
-        flow_filter=_OUR_FLOWS, flow_run_filter=chosen, limit=_PAGE, offset=len(runs)
-    ):
-        runs += page
-    return runs
+    chosen = FlowRunFilter.model_validate({"state": {"type": {"any_": states}}})
+    return await _every(partial(client.read_flow_runs, flow_filter=_OUR_FLOWS, flow_run_filter=chosen))
+
+
+async def _every(read: Callable[..., Awaitable[list[T]]]) -> list[T]:
+    """Everything that one of the client's `read_` calls finds. The server gives it a page at a time."""
+    found: list[T] = []
+    while page := await read(offset=len(found)):
+        found += page
+    return found

@@ -10,7 +10,7 @@ from subprocess import Popen
 from typing import Any
 
 from waitmark.errors import InputError, WaitmarkError
-from waitmark.flows.deployments import describe
+from waitmark.flows.deployments import describe, require_unclaimed
 from waitmark.flows.server import launch
 from waitmark.flows.server.children import child
 from waitmark.flows.server.connection import require_server
@@ -45,6 +45,8 @@ def serving(files: Sequence[Path], workspace: Workspace, port: int) -> Iterator[
         log = stack.enter_context(rotating_log(log_path := workspace.prefect / "serve.log"))
         if url := os.environ.get("PREFECT_API_URL"):
             require_server(url)
+            for study in studies:
+                require_unclaimed(study["name"], study["workspace"])
         else:
             listener = stack.enter_context(launch.listen(port))
             access = launch.Access(listener.getsockname()[1], launch.kept_password(workspace))

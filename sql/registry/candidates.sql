@@ -1,6 +1,5 @@
 -- Makes plain_candidates for a registry, with one row for each candidacy and the covariates known at its listing.
-{% from "macros.sql" import needs_no_help, yes_no %}
-{% from "registry/macros.sql" import measured with context %}
+{% from "registry/macros.sql" import answer, class_of, measured with context %}
 {% if organ == "lung" %}
 WITH first_risks AS (
     SELECT
@@ -16,16 +15,18 @@ WITH first_risks AS (
 SELECT
     c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.id AS sort_key, c.outcome,
     r.age AS x_age,
-    CASE r.sex WHEN 'f' THEN 1::DOUBLE WHEN 'm' THEN 0 END AS x_female,
-    nullif(r.race, 'unknown') AS x_race,
+    ({{ class_of("sex", "r") }} = 'female')::DOUBLE AS x_female,
+    -- Hispanic origin is a race in some releases, and an ethnicity beside a blank or white race in others.
+    CASE
+        WHEN {{ answer("hispanic", "r") }} = 1 AND {{ class_of("race", "r") }} IS DISTINCT FROM 'black' THEN 'other'
+        ELSE {{ class_of("race", "r") }}
+    END AS x_race,
     (x_race = 'black')::DOUBLE AS x_black,
     (x_race = 'other')::DOUBLE AS x_other_race,
-    CASE WHEN regexp_full_match(r.abo, 'a[12]?b?|b|o') THEN upper(regexp_replace(r.abo, '[12]', '')) END AS x_blood_type,
+    {{ class_of("blood_type", "r") }} AS x_blood_type,
     {{ measured("height", "r") }} AS x_height,
     {{ measured("bmi", "r") }} AS x_bmi,
-    CASE WHEN r.diabetes_code IN ('1', '2', '3', '4', '5') THEN (r.diabetes_code != '1')::DOUBLE END AS x_diabetes,
-    {{ needs_no_help("r.function_code") }} AS x_no_help,
-    CASE WHEN r.condition_code IN ('1', '2', '3') THEN (r.condition_code != '3')::DOUBLE END AS x_hospitalised,
+    {% for name in ["diabetes", "no_help", "hospitalised"] %}{{ answer(name, "r") }} AS x_{{ name }},{% endfor %}
     r.region AS x_region
     {% if organ == "lung" %},
     coalesce(
@@ -41,7 +42,7 @@ SELECT
     coalesce(d.class = 'sarcoidosis' AND x_group = 'D', false)::DOUBLE AS x_sarcoidosis_d,
     {{ measured("pa_systolic", "r") }} AS x_pa_systolic,
     {{ measured("creatinine", "r") }} AS x_creatinine,
-    CASE WHEN r.ecmo = 1 THEN 1 WHEN r.ventilator IN (0, 1) THEN r.ventilator END AS x_ventilator,
+    CASE WHEN {{ answer("ecmo", "r") }} = 1 THEN 1 ELSE {{ answer("ventilator_at_listing", "r") }} END AS x_ventilator,
     -- The score uses the central venous pressure only in group B, so nobody in another group lacks cvp_b.
     CASE WHEN x_group != 'B' AND (SELECT count(cvp) > 0 FROM risk_updates WHERE is_used) THEN 0::DOUBLE END AS x_cvp_b
     {% else %},
@@ -49,11 +50,15 @@ SELECT
     {% endif %}
     {% if organ == "liver" %},
     (r.diagnosis_code IN ('4104', '4106', '4204', '4206', '4216', '4593'))::DOUBLE AS x_hepatitis_c,
-    {{ yes_no("r.malignancy_code") }} AS x_malignancy
+    {{ answer("malignancy", "r") }} AS x_malignancy
     {% elif organ == "kidney" %},
     CASE
         WHEN r.dialysis_day IS NOT NULL THEN greatest(r.listed_day - r.dialysis_day, 0) / 365.25
-        WHEN r.has_dialysis_dates AND NOT r.is_on_dialysis THEN 0
+        -- With no start date, the years are 0 unless a code says that they are on dialysis, or leaves that unknown.
+        WHEN r.has_dialysis_dates AND coalesce(
+            greatest({{ answer("on_dialysis", "r") }}, {{ answer("dialysis_kind", "r") }}) = 0,
+            coalesce(r.on_dialysis_code, r.dialysis_kind_code) IS NULL
+        ) THEN 0
     END AS x_dialysis_years,
     CASE WHEN r.has_first_cpra AND r.first_cpra IS NULL THEN 0 ELSE {{ measured("first_cpra", "r") }} END AS x_cpra
     {% endif %}

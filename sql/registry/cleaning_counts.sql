@@ -7,6 +7,7 @@ WITH counts (position, action, reason, count) AS (
     UNION ALL SELECT 1, 'excluded', 'set aside for a cell that cannot be read', {{ unreadable.registrations }}
     UNION ALL SELECT 1, 'excluded', exclusion, count(*) FROM screened_registrations WHERE exclusion IS NOT NULL GROUP BY exclusion
     UNION ALL SELECT 2, 'merged', 'concurrent or transferred registrations', count_if(NOT is_first) FROM linked_registrations
+    UNION ALL SELECT 3, 'repaired', 'removal date before the listing, not used', count_if(removal_day < listed_day AND exclusion IS NULL) FROM screened_registrations
     UNION ALL SELECT 3, 'repaired', 'conflicting death dates, settled by the rule', count_if(len(death_days) > 1) FROM candidacies
     UNION ALL SELECT 3, 'repaired', 'death date before a transplant, not used', count_if(has_death_before_transplant) FROM candidacies
     UNION ALL SELECT 3, 'repaired', 'death after removal, counted as a death', count_if(outcome = 'death' AND end_day > list_end_day) FROM candidacies
@@ -38,11 +39,13 @@ WITH counts (position, action, reason, count) AS (
     UNION ALL SELECT 3, 'repaired', 'transplanted with no transplant record, so not among the recipients', count(*)
         FROM candidacies ANTI JOIN plain_recipients USING (id) WHERE outcome = 'transplant'
     UNION ALL SELECT 3, 'repaired', 'further transplant records of one candidate, not used', count(*) - count(DISTINCT candidacy)
-        FROM transplants JOIN linked_registrations USING (id) JOIN candidacies USING (candidacy) WHERE outcome = 'transplant'
+        FROM transplant_records JOIN candidacies USING (candidacy) WHERE outcome = 'transplant'
+    UNION ALL SELECT 3, 'repaired', 'transplant records of no registration in the file, not used', count(id)
+        FROM transplants ANTI JOIN screened_registrations USING (id)
     {% endif %}
     {% for name, source in histories.items() %}
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows of no registration in the file, not used', count(*)
-        FROM {{ source }} ANTI JOIN screened_registrations USING (id)
+        FROM unmatched_rows WHERE role = {{ source | value }}
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows written at or after the exit, not used', count_if(is_too_late AND NOT is_set_aside) FROM {{ name }}_updates
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows that no rule can repair, set aside', count_if(is_set_aside) FROM {{ name }}_updates
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows overruled on the same day', count_if(is_overruled AND NOT (is_too_late OR is_set_aside)) FROM {{ name }}_updates

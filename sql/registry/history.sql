@@ -1,7 +1,6 @@
 -- Makes plain_history for a registry, with one row for each change in a candidate's activity and each update of their
 -- measurements. A row fills only its own source's columns. The rest are NULL, so their last values still stand.
-{% from "macros.sql" import needs_no_help, yes_no %}
-{% from "registry/macros.sql" import measured, says_unknown with context %}
+{% from "registry/macros.sql" import answer, measured with context %}
 WITH
 {% if organ != "lung" %}
 -- Where a person's registrations report on the same day, the earlier registration counts.
@@ -34,7 +33,7 @@ allocated AS (
         CASE WHEN try_cast(status_code AS DOUBLE) BETWEEN 6101 AND 6299 THEN status_code::DOUBLE - 6200 END AS status_meld,
         coalesce(status_meld, CASE WHEN status = 'active' THEN capped_meld END) AS stated_meld,
         CASE
-            WHEN status_meld IS NOT NULL THEN coalesce(exception_flag = 1, status_meld > meld)::DOUBLE
+            WHEN status_meld IS NOT NULL THEN coalesce({{ answer("exception", "scored") }} = 1, status_meld > meld)::DOUBLE
             WHEN status = 'active' THEN 0
         END AS stated_exception
     FROM scored
@@ -56,19 +55,15 @@ changes AS (
         {{ measured(name, "u") }} AS x_{{ name }},
         {% endfor %}
         CASE WHEN p.x_group = 'B' THEN {{ measured("cvp", "u") }} END AS x_cvp_b,
-        -- The codes I and N both mean diabetic: N does not stand for "no".
-        CASE WHEN NOT {{ says_unknown("u.diabetes_code") }} THEN (u.diabetes_code IN ('i', 'n'))::DOUBLE END AS x_diabetes,
+        {{ answer("lung_diabetes", "u") }} AS x_diabetes,
         -- A rise takes two measurements, so a blank means that none has been seen.
-        CASE
-            WHEN pco2_rise_code IS NULL AND has_pco2_rise THEN 0
-            WHEN NOT {{ says_unknown("pco2_rise_code") }} THEN (pco2_rise_code IN ('1', 'y'))::DOUBLE
-        END AS x_pco2_rise,
+        CASE WHEN pco2_rise_code IS NULL AND has_pco2_rise THEN 0 ELSE {{ answer("pco2_rise", "u") }} END AS x_pco2_rise,
         -- ECMO counts as ventilation. It is recorded only at listing, so it stands until the risk factors next change.
         CASE
-            WHEN r.ecmo = 1 AND used_day <= c.listed_day THEN 1
-            WHEN NOT {{ says_unknown("ventilator_code") }} THEN (ventilator_code IN ('2', '6', '7'))::DOUBLE
+            WHEN {{ answer("ecmo", "r") }} = 1 AND used_day <= c.listed_day THEN 1
+            ELSE {{ answer("ventilator", "u") }}
         END AS x_ventilator,
-        {{ needs_no_help("u.function_code") }} AS x_no_help
+        {{ answer("no_help", "u") }} AS x_no_help
     FROM risk_updates AS u
     JOIN candidacies AS c USING (candidacy)
     JOIN screened_registrations AS r ON r.source_row = c.source_row
@@ -90,9 +85,7 @@ changes AS (
         {% for name in ["bilirubin", "inr", "creatinine", "sodium", "albumin"] %}
         {{ measured(name, "u") }} AS x_{{ name }},
         {% endfor %}
-        {{ yes_no("dialysis_code") }} AS x_dialysis,
-        CASE WHEN ascites_code IN ('1', '2', '3', '4') THEN (ascites_code IN ('2', '3'))::DOUBLE END AS x_ascites,
-        CASE WHEN encephalopathy_code IN ('1', '2', '3', '4') THEN (encephalopathy_code IN ('2', '3'))::DOUBLE END AS x_encephalopathy
+        {% for name in ["dialysis", "ascites", "encephalopathy"] %}{{ answer(name, "u") }} AS x_{{ name }},{% endfor %}
     FROM allocated AS u
     WINDOW so_far AS (PARTITION BY candidacy ORDER BY used_day)
     {% else %}

@@ -5,10 +5,37 @@
     regexp_replace(lower({{ column }}::VARCHAR), '\.0$', '')
 {%- endmacro %}
 
-{# Whether a code says that the answer is unknown. #}
-{% macro says_unknown(code) -%}
-    coalesce({{ code }} IN ('u', 'unk', 'unknown', '998'), false)
+{# The next three read the column `<name>_code` of the table `row` by its list in waitmark/layouts/codes.py. Import them
+   `with context`. `class_of` gives a code's class, and NULL if the code means unknown or is in no list. #}
+{% macro has_class(name, row, class) -%}
+    {{ row }}.{{ name }}_code IN {{ code_lists[name].items() | selectattr(1, "eq", class) | map("first") | list | value }}
 {%- endmacro %}
+
+{% macro class_of(name, row) -%}
+    CASE {% for class in code_lists[name].values() | unique if class != "unknown" %}
+        WHEN {{ has_class(name, row, class) }} THEN {{ class | value }}
+    {% else %}WHEN false THEN ''{% endfor %} END
+{%- endmacro %}
+
+{# 1 for yes, 0 for no, and otherwise NULL. #}
+{% macro answer(name, row) -%}
+    ({{ class_of(name, row) }} = 'yes')::DOUBLE
+{%- endmacro %}
+
+{# Spells a count, or a yes or a no, as a code for whether there are any. #}
+{% macro any_code(column) -%}
+    coalesce((try_cast({{ column }} AS DOUBLE) > 0)::VARCHAR, {{ column }})
+{%- endmacro %}
+
+{# For each role, the stored table that holds its rows. #}
+{% set stored = {
+    "registrations": "screened_registrations", "statuses": "status_updates", "scores": "score_updates",
+    "risks": "risk_updates", "transplants": "transplant_records"
+} %}
+
+{# A row of a history that is dated over this many days after the exit is a defect, and so are two dates of one death
+   that are further apart. Smaller gaps come from late reporting. #}
+{% set late_days = 31 %}
 
 {# The next three judge a measurement by waitmark/layouts/measurements.py. Import them `with context`. `row` is the
    alias of the table that holds the measurement. The tolerance allows for SAS, which may keep only four digits. #}
@@ -58,6 +85,7 @@
     SELECT
         s.* EXCLUDE (id), r.registration, r.candidacy, c.listed_day,
         coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late,
+        coalesce(s.measured_day > r.exit_day + {{ late_days }}, false) AS is_long_after_exit,
         s.measured_day IS NULL AS has_no_date,
         {% for flag, condition in faults.items() %}coalesce({{ condition }}, false) AS {{ flag }},{% endfor %}
         has_no_date {% for flag in faults %}OR {{ flag }} {% endfor %}AS is_faulty

@@ -1,7 +1,6 @@
 -- Makes plain_recipients for a registry, with one row for each candidacy that ended in a transplant and has a record of
 -- it. A recipient is followed to death or the cut-off, or to the last visit if the study asks for that.
-{% from "macros.sql" import yes_no %}
-{% from "registry/macros.sql" import death_day, measured with context %}
+{% from "registry/macros.sql" import answer, death_day, measured with context %}
 WITH operations AS (
     SELECT
         t.* EXCLUDE (id, transplant_day), c.id, c.end_day AS transplant_day,
@@ -13,11 +12,10 @@ WITH operations AS (
         ] %}
         list_filter({{ days }}, lambda day: day >= c.end_day) AS {{ name }},
         {% endfor %}
-    FROM transplants AS t
-    JOIN linked_registrations AS r USING (id)
+    FROM transplant_records AS t
     JOIN candidacies AS c USING (candidacy)
     WHERE c.outcome = 'transplant'
-    QUALIFY row_number() OVER (PARTITION BY c.candidacy ORDER BY abs(t.transplant_day - c.end_day), r.registration, t.source_row) = 1
+    QUALIFY row_number() OVER (PARTITION BY c.candidacy ORDER BY abs(t.transplant_day - c.end_day), t.registration, t.source_row) = 1
 ),
 
 followed AS (
@@ -25,7 +23,7 @@ followed AS (
         *,
         coalesce(
             {{ death_day(rules.death_date, ["optn", "ssa", "other"]) }},
-            CASE WHEN last_status = 'd' THEN greatest(last_visit_day, transplant_day) END
+            CASE WHEN {{ answer("recipient_died", "operations") }} = 1 THEN greatest(last_visit_day, transplant_day) END
         ) AS death_day,
         coalesce(death_day <= cutoff_day, false) AS has_died
     FROM operations
@@ -44,8 +42,8 @@ SELECT
     END AS end_day,
     CASE WHEN has_died THEN 'death' ELSE 'alive' END AS outcome,
     {{ measured("donor_age", "followed") }} AS x_donor_age,
-    (donor_type = 'l')::DOUBLE AS x_living_donor
+    {{ answer("living_donor", "followed") }} AS x_living_donor
     {% if organ == "kidney" %},
-    CASE WHEN donor_type = 'l' THEN 0 ELSE {{ yes_no("expanded_donor_code") }} END AS x_expanded_donor
+    CASE WHEN x_living_donor = 1 THEN 0 ELSE {{ answer("expanded_donor", "followed") }} END AS x_expanded_donor
     {% endif %}
 FROM followed

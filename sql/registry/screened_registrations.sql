@@ -1,6 +1,6 @@
 -- Makes the table screened_registrations, with one row for each registration in the file. A row says how the
 -- registration ended and when its person died, and gives the first reason, if any, to leave it out.
-{% from "registry/macros.sql" import are_few, death_day %}
+{% from "registry/macros.sql" import answer, are_few, death_day with context %}
 WITH classified AS (
     SELECT
         r.* EXCLUDE (person, stated_transplant_day),
@@ -64,13 +64,16 @@ ruled AS (
         c.*, d.death_day, coalesce(d.death_days, []) AS death_days, cutoff_day,
         CASE
             WHEN NOT is_our_organ AND organ IS NOT NULL THEN 'listed for another organ'
-            WHEN is_never_listed OR listed_day IS NULL THEN 'never listed'
+            WHEN is_never_listed THEN 'never listed'
+            WHEN listed_day IS NULL AND removal_day IS NULL AND removal_code IS NULL AND exit IS NOT NULL THEN 'never listed'
+            WHEN listed_day IS NULL THEN 'no listing date'
             WHEN exit = 'error' THEN 'not a real listing'
+            WHEN transplant_day < listed_day THEN 'transplanted before listing'
             WHEN own_exit_day < listed_day THEN 'removed before listing'
             WHEN d.death_day < listed_day THEN 'died before listing'
             WHEN listed_day > {{ rules.last_listing | value if rules.last_listing is defined else "cutoff_day" }} THEN 'listed after the cut-off'
             {% if rules.retransplants == "exclude" %}
-            WHEN earlier_transplants = 'y' OR try_cast(earlier_transplants AS DOUBLE) > 0 OR t.first_transplant_day < listed_day
+            WHEN {{ answer("earlier_transplant", "c") }} = 1 OR t.first_transplant_day < listed_day
                 OR (t.first_transplant_day = listed_day AND transplant_day IS DISTINCT FROM listed_day AND EXISTS (
                     SELECT 1 FROM classified AS o
                     WHERE o.person = c.person AND o.transplant_day = c.listed_day AND o.listed_day < c.listed_day

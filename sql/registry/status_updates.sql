@@ -4,7 +4,7 @@
 {% set measured = {
     "lung": [],
     "liver": [
-        "meld_code", "exception_flag", "bilirubin", "inr", "creatinine", "sodium", "albumin", "dialysis_code",
+        "meld_code", "exception_code", "bilirubin", "inr", "creatinine", "sodium", "albumin", "dialysis_code",
         "ascites_code", "encephalopathy_code"
     ],
     "kidney": ["cpra"]

@@ -1,8 +1,10 @@
--- Makes the table unmatched_rows, with one row for each row of a history in which no id at all is a registration's.
--- That happens when two files write their ids differently, or come from different releases.
+-- Makes the table unmatched_rows, with one row for each row of a history whose id is no registration's. If that is so
+-- of the whole file, the two files write their ids differently, or come from different releases.
 {% for role in ["statuses"] + (["scores", "risks"] if organ == "lung" else []) %}
-SELECT {{ role | value }} AS role, source_row, id
+SELECT
+    {{ role | value }} AS role, source_row, id,
+    NOT EXISTS (SELECT 1 FROM {{ role }} SEMI JOIN screened_registrations USING (id)) AS is_whole_file
 FROM {{ role }}
-WHERE NOT EXISTS (SELECT 1 FROM {{ role }} SEMI JOIN screened_registrations USING (id))
+ANTI JOIN screened_registrations USING (id)
 {{ "UNION ALL" if not loop.last }}
 {% endfor %}

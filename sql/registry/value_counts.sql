@@ -1,19 +1,7 @@
 -- Makes the table value_counts, with one row for each rule that reads a single value as something other than what the
 -- file holds, and the number of times it did. candidates.sql, history.sql and recipients.sql apply the rules.
-{% from "registry/macros.sql" import is_filled_in, is_impossible, says_unknown with context %}
-{% set measurements = {
-    "listings": ["height", "bmi"] + {"lung": ["pa_mean", "pa_systolic", "creatinine"], "liver": [], "kidney": ["first_cpra"]}[organ],
-    "updates": {
-        "lung": ["bmi", "fvc", "oxygen", "pa_mean", "pa_systolic", "pco2", "creatinine", "walk", "cardiac_index", "cvp"],
-        "liver": ["bilirubin", "inr", "creatinine", "sodium", "albumin"],
-        "kidney": []
-    }[organ],
-    "operations": ["donor_age"]
-} %}
-{% set answers = {
-    "listings": ["race", "sex", "abo", "diabetes_code", "function_code"] + (["malignancy_code"] if organ == "liver" else []),
-    "updates": {"lung": ["diabetes_code", "function_code", "ventilator_code", "pco2_rise_code"], "liver": ["dialysis_code"], "kidney": []}[organ]
-} %}
+{% from "registry/macros.sql" import answer, has_class, is_filled_in, is_impossible with context %}
+{% set used = {"registrations": "listings", "statuses": "updates", "risks": "updates", "transplants": "operations"} %}
 WITH listings AS (
     SELECT * FROM screened_registrations SEMI JOIN candidacies USING (source_row)
 ),
@@ -23,23 +11,28 @@ updates AS (
 ),
 
 operations AS (
-    SELECT * FROM transplants SEMI JOIN plain_recipients USING (source_row)
+    SELECT * FROM transplant_records SEMI JOIN plain_recipients USING (source_row)
 ),
 
 counts (reason, count) AS (
-    {% for rows, names in answers.items() %}{% for name in names %}
-    SELECT 'codes that mean unknown, taken as unknown', count_if({{ says_unknown(name) }}) FROM {{ rows }}
+    {% for role, own in values.items() %}{% set rows = used[role] %}
+    {% for name in own.coded %}
+    SELECT 'codes that mean unknown, taken as unknown', count_if({{ has_class(name, rows, "unknown") }}) FROM {{ rows }}
     UNION ALL
-    {% endfor %}{% endfor %}
-    {% for rows, names in measurements.items() %}{% for name in names %}
+    SELECT 'codes for {{ name }} that are in no list, taken as unknown',
+        count_if({{ name }}_code NOT IN {{ code_lists[name] | list | value }}) FROM {{ rows }}
+    UNION ALL
+    {% endfor %}
+    {% for name in own.measured %}
     SELECT 'the policy''s value for a missing {{ name }}, taken as unknown', count_if({{ is_filled_in(name, rows) }}) FROM {{ rows }}
     UNION ALL
     SELECT 'impossible values of {{ name | replace("first_", "") }}, taken as unknown',
         count_if({{ is_impossible(name, rows) }} AND NOT {{ is_filled_in(name, rows) }}) FROM {{ rows }}
     UNION ALL
-    {% endfor %}{% endfor %}
+    {% endfor %}
+    {% endfor %}
     {% if organ == "lung" %}
-    SELECT 'on ECMO at listing, counted as ventilated', count_if(ecmo = 1) FROM listings
+    SELECT 'on ECMO at listing, counted as ventilated', count_if({{ answer("ecmo", "listings") }} = 1) FROM listings
     UNION ALL SELECT 'blank rise in PCO2, taken as none', count_if(has_pco2_rise AND pco2_rise_code IS NULL) FROM updates
     {% else %}
     SELECT 'unknown diagnosis codes, counted as other', count(diagnosis_code)
@@ -48,10 +41,10 @@ counts (reason, count) AS (
     {% if organ == "liver" %}
     UNION ALL SELECT 'status above the laboratory MELD with no exception flag, counted as an exception', count(*)
         FROM updates JOIN plain_history USING (source_row)
-        WHERE exception_flag IS NULL AND status = 'active' AND x_exception = 1 AND x_meld IS NOT NULL
+        WHERE {{ answer("exception", "updates") }} IS NULL AND status = 'active' AND x_exception = 1 AND x_meld IS NOT NULL
     {% elif organ == "kidney" %}
     UNION ALL SELECT 'on dialysis with no start date, so the years are unknown',
-        count_if(has_dialysis_dates AND is_on_dialysis AND dialysis_day IS NULL) FROM listings
+        count_if(has_dialysis_dates AND x_dialysis_years IS NULL) FROM listings JOIN plain_candidates USING (source_row)
     UNION ALL SELECT 'blank CPRA, taken as 0', count_if(has_first_cpra AND first_cpra IS NULL) FROM listings
     UNION ALL SELECT 'blank CPRA, taken as 0', count(*)
         FROM updates JOIN plain_history USING (source_row) WHERE cpra IS NULL AND x_cpra = 0

@@ -1,6 +1,6 @@
 -- Makes the view registrations from cand_thor, cand_liin or cand_kipa, with one row for each registration. Its columns
 -- take the names that the queries in sql/registry/ expect.
-{% from "registry/macros.sql" import as_code %}
+{% from "registry/macros.sql" import any_code, as_code %}
 WITH centres AS (
     SELECT ctr_id AS centre, min(region) AS region FROM raw_institution GROUP BY ALL
     UNION ALL
@@ -30,36 +30,33 @@ SELECT
     floor(can_endwlfu) AS stated_cutoff_day,
     can_init_stat AS first_status_code,
     coalesce(floor(can_age_in_months_at_listing / 12), floor(try_cast(can_age_at_listing AS DOUBLE))) AS age,
-    can_gender AS sex,
-    can_abo AS abo,
-    -- Hispanic origin is the race code 2000 in some releases, and an ethnicity beside a blank or white race in others.
+    can_gender AS sex_code,
+    can_abo AS blood_type_code,
     CASE
-        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IN ('16', 'black') THEN 'black'
-        WHEN {{ as_code("can_ethnicity_srtr") }} = 'latino' THEN 'other'
-        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IN ('8', 'white') THEN 'white'
-        WHEN coalesce(nullif(can_race, '1024'), can_race_srtr) IS NOT NULL THEN 'other'
-        WHEN can_race = '1024' THEN 'unknown'
-    END AS race,
+        WHEN can_race IN {{ code_lists.race.items() | rejectattr(1, "eq", "unknown") | map("first") | list | value }} THEN can_race
+        ELSE coalesce(can_race_srtr, can_race)
+    END AS race_code,
+    {{ as_code("can_ethnicity_srtr") }} AS hispanic_code,
     can_hgt_cm AS height,
     coalesce(can_bmi, can_wgt_kg / (nullif(can_hgt_cm, 0) / 100) ** 2) AS bmi,
     can_dgn AS diagnosis_code,
     can_diab_ty AS diabetes_code,
-    can_functn_stat AS function_code,
-    can_med_cond AS condition_code,
+    can_functn_stat AS no_help_code,
+    can_med_cond AS hospitalised_code,
     can_malig AS malignancy_code,
-    can_prev_{{ {"lung": "lu", "liver": "li", "kidney": "ki"}[organ] }} AS earlier_transplants,
+    {{ any_code("can_prev_" ~ {"lung": "lu", "liver": "li", "kidney": "ki"}[organ]) }} AS earlier_transplant_code,
     {% if organ == "lung" %}
     NULL::VARCHAR AS group_code,
     can_pulm_art_mean AS pa_mean,
     NULL::DOUBLE AS pa_systolic,
     NULL::DOUBLE AS creatinine,
-    can_ventilator AS ventilator,
-    can_ecmo AS ecmo,
+    {{ as_code("can_ventilator") }} AS ventilator_at_listing_code,
+    {{ as_code("can_ecmo") }} AS ecmo_code,
     {% elif organ == "kidney" %}
     floor(can_dial_dt) AS dialysis_day,
     {{ ("can_dial_dt" in present[sources.registrations]) | value }} AS has_dialysis_dates,
-    -- In CAN_DIAL, 2 to 5 are kinds of dialysis, and 999 is dialysis of an unknown kind.
-    coalesce({{ as_code("can_on_dial") }} IN ('y', '1') OR can_dial IN (2, 3, 4, 5, 999), false) AS is_on_dialysis,
+    {{ as_code("can_on_dial") }} AS on_dialysis_code,
+    {{ as_code("can_dial") }} AS dialysis_kind_code,
     NULL::DOUBLE AS first_cpra,
     false AS has_first_cpra,
     {% endif %}

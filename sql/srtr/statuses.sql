@@ -1,5 +1,6 @@
 -- Makes the view statuses from the status history, with one row for each period that a registration spent in one
 -- status. `moment` orders the rows of one day.
+{% from "registry/macros.sql" import as_code %}
 SELECT
     source_row,
     px_id AS id,
@@ -13,7 +14,7 @@ SELECT
         WHEN canhx_optn_lab_meld BETWEEN 6101 AND 6299 OR abs(canhx_optn_lab_meld) < 100 THEN canhx_optn_lab_meld
         ELSE coalesce(canhx_srtr_lab_meld, canhx_optn_lab_meld)
     END AS meld_code,
-    canhx_exc_flg AS exception_flag,
+    {{ as_code("canhx_exc_flg") }} AS exception_code,
     canhx_bili AS bilirubin, canhx_inr AS inr, canhx_serum_creat AS creatinine,
     canhx_serum_sodium AS sodium, canhx_albumin AS albumin, canhx_dial_prior_week AS dialysis_code,
     canhx_ascites AS ascites_code, canhx_enceph AS encephalopathy_code

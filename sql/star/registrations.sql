@@ -1,6 +1,6 @@
 -- Makes the view registrations from THORACIC_DATA, LIVER_DATA or KIDPAN_DATA, with one row for each registration. Its
 -- columns take the names that the queries in sql/registry/ expect.
-{% from "registry/macros.sql" import as_code %}
+{% from "registry/macros.sql" import any_code, as_code, has_class with context %}
 SELECT
     source_row,
     wl_id_code AS id,
@@ -18,40 +18,37 @@ SELECT
     floor(composite_death_date) AS optn_death_day,
     floor(ssdmf_death_date) AS ssa_death_day,
     NULL::DOUBLE AS other_death_day,
-    CASE WHEN px_stat = 'd' THEN floor(px_stat_date) END AS follow_up_death_day,
+    CASE WHEN {{ has_class("recipient_died", "r", "yes") }} THEN floor(px_stat_date) END AS follow_up_death_day,
     CASE WHEN rem_cd IS NULL THEN floor(end_date) END AS stated_cutoff_day,
     init_stat AS first_status_code,
     floor(init_age) AS age,
-    gender AS sex,
-    abo,
-    CASE
-        WHEN ethcat = '1' THEN 'white'
-        WHEN ethcat = '2' THEN 'black'
-        WHEN ethcat = '998' THEN 'unknown'
-        WHEN ethcat IS NOT NULL THEN 'other'
-    END AS race,
+    gender AS sex_code,
+    abo AS blood_type_code,
+    ethcat AS race_code,
+    NULL::VARCHAR AS hispanic_code,
     coalesce(init_hgt_cm, init_hgt_cm_calc, hgt_cm_tcr) AS height,
     bmi_tcr AS bmi,
     {{ "tcr_dgn" if organ == "lung" else "dgn_tcr" }} AS diagnosis_code,
     diab AS diabetes_code,
-    func_stat_tcr AS function_code,
-    med_cond_tcr AS condition_code,
+    func_stat_tcr AS no_help_code,
+    med_cond_tcr AS hospitalised_code,
     {{ "malig_tcr_ki" if organ == "kidney" else "malig_tcr" }} AS malignancy_code,
-    num_prev_tx AS earlier_transplants,
+    {{ any_code("num_prev_tx") }} AS earlier_transplant_code,
     {% if organ == "lung" %}
     {{ as_code('r."grouping"') }} AS group_code,
     hemo_pa_mn_tcr AS pa_mean,
     hemo_sys_tcr AS pa_systolic,
     init_creat AS creatinine,
-    ventilator_tcr AS ventilator,
-    ecmo_tcr AS ecmo,
+    {{ as_code("ventilator_tcr") }} AS ventilator_at_listing_code,
+    {{ as_code("ecmo_tcr") }} AS ecmo_code,
     {% elif organ == "kidney" %}
     floor(dialysis_date) AS dialysis_day,
     {{ ("dialysis_date" in present[sources.registrations]) | value }} AS has_dialysis_dates,
-    coalesce({{ as_code("on_dialysis") }} IN ('y', '1'), false) AS is_on_dialysis,
+    {{ as_code("on_dialysis") }} AS on_dialysis_code,
+    NULL::VARCHAR AS dialysis_kind_code,
     init_cpra / 100 AS first_cpra,
     {{ ("init_cpra" in present[sources.registrations]) | value }} AS has_first_cpra,
     {% endif %}
     region
     {% for name in kept %}, r.{{ name | name }} AS {{ name | covariate }}{% endfor %}
-FROM raw_{{ sources.registrations }} AS r
+FROM (SELECT *, px_stat AS recipient_died_code FROM raw_{{ sources.registrations }}) AS r

@@ -8,7 +8,7 @@ SELECT
     NULL::DOUBLE AS stated_end_day,
     unos_cand_stat_cd AS status_code
     {% if organ == "liver" %},
-    meld_peld_lab_score AS meld_code, NULL::DOUBLE AS exception_flag,
+    meld_peld_lab_score AS meld_code, NULL::VARCHAR AS exception_code,
     bilirubin, inr, serum_creat AS creatinine, serum_sodium AS sodium, albumin,
     dialysis_prior_week AS dialysis_code, ascites AS ascites_code, enceph AS encephalopathy_code
     {% elif organ == "kidney" %},

@@ -64,7 +64,7 @@ def test_wkm_and_its_variance_by_hand():
     between = (2 / 3 * (3 / 4 - first) ** 2 + 1 / 3 * (1 / 2 - first) ** 2) / 6
     assert_allclose(result.summary([1])[["survival", "se"]], [[first, np.sqrt(within + between)]])
     assert_allclose(np.diag(result.cov_params()), result.bse**2)
-    assert [notice.code for notice in result.warnings] == ["wkm-undefined"]
+    assert [notice.code for notice in result.warnings] == ["cohort.plausible-times", "wkm-undefined"]
 
 
 def test_donors_are_matched_on_their_values_at_the_censoring_time():
@@ -112,7 +112,7 @@ def test_row_order_changes_nothing_and_groups_keep_to_themselves(method):
 
 
 def test_matching_on_a_measurement_warns():
-    assert [notice.code for notice in waitmark.auxiliary(tied(0), match="x").warnings] == ["few-donors"]
+    assert [notice.code for notice in waitmark.auxiliary(tied(0), match="x").warnings] == ["cohort.plausible-times", "few-donors"]
 
 
 def test_log_rank_agrees_with_statsmodels_and_pooling_widens_it():

@@ -85,7 +85,7 @@ def test_with_a_calendar_by_hand():
     facts = findings.facts["selection"]
     assert (facts["candidates"], facts["selected"], facts["excluded"]) == (8, 3, {LISTED_RECENTLY: 3})
     assert facts["period"]["excluded"] == {LISTED_RECENTLY: 1, "transplanted after the period": 1}
-    assert "leaves out 3 candidates" in findings.warnings[0].message
+    assert any("leaves out 3 candidates" in warning.message for warning in findings.warnings)
     key = ("post-transplant", "restricted-mean")
     assert findings.estimates[key].coef.tolist() == by_hand(within=math.inf).estimates[key].coef.tolist()
 

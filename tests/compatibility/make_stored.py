@@ -79,7 +79,8 @@ def command_lines():
         for argument in app[command].assemble_argument_collection():
             if not argument.name.startswith("-"):
                 shortest += ["absent"] * argument.required
-                extras += [["absent"] * (1 + argument.is_var_positional())] * (not argument.required)
+                takes_many = argument.field_info.kind == inspect.Parameter.VAR_POSITIONAL
+                extras += [["absent"] * (1 + takes_many)] * (not argument.required)
             elif argument.required:
                 shortest += [argument.name, "1"]
             else:

@@ -45,4 +45,8 @@ def test_a_term_that_is_constant_at_listing(shell):
     assert reply.table("estimates").query("term == 'pco2_rise'")["method"].tolist() == ["dr-windows"]
     shell.study.write_text(stated + 'formula = "ventilator + pco2_rise"\n')
     reply = shell.run()
+    (cause,) = (x["message"] for x in reply.json["warnings"] if x["code"] == "model-left-out")
+    assert "pco2_rise is constant" in cause and "ipcw-po is left out" in cause
+    shell.study.write_text(stated + 'formula = "ventilator + pco2_rise"\nprimary = "ipcw-po"\n')
+    reply = shell.run()
     assert (reply.code, "pco2_rise is constant" in reply.json["error"]) == (4, True)

@@ -54,7 +54,7 @@ def test_stars_further_removal_codes_are_classed(shell):
         release.put(release.main, who, REM_CD=code, TX_DATE=None, ORGAN=None)
     rows = release.read().table("candidates").filter(pl.col("id").is_in(alive[: len(codes)].implode()))
     assert rows["outcome"].to_list() == list(codes.values())
-    assert all(check.status == "passed" for check in release.verdict().checks)
+    assert [x.name for x in release.verdict().checks if x.status != "passed"] == ["records.has-transplant-record"]
 
 
 @pytest.mark.parametrize("source", ["srtr", "star"])

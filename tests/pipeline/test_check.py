@@ -186,5 +186,5 @@ def test_without_dates_exclusions_are_by_reason_alone(quick):
     reply = quick.check()
     assert reply.json["cohort"]["exclusions"] == [{"year": None, "reason": "x unknown at listing", "candidates": 1}]
     assert [(row["year"], row["deaths"]) for row in reply.json["cohort"]["yearly_rates"]] == [(None, 1)]
-    assert failed(reply) == ["cohort.excluded.share"]
+    assert failed(reply) == ["cohort.plausible-times", "cohort.excluded.share"]
     assert "excluded: x unknown at listing: 1\n" in quick("check", quick.study, "--workspace", quick.workspace).out

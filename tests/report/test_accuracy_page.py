@@ -70,7 +70,7 @@ def judgement(sizes, method="po", *, total=None, in_use="las", thirds=(), **fact
     groups = [("all", "all", total), *(("site", group, size) for group, size in sizes.items())]
     scores, measures = [method, *filter(None, [in_use])], ["concordance", "bias_days", "concordance_gain"]
     accuracy = [
-        (score, at, by, group, measure, 0.02, -0.01, 0.05)
+        (score, at, by, group, measure, *((0.72, 0.69, 0.75) if measure == "concordance" else (0.02, -0.01, 0.05)))
         for score in scores
         for by, group, _ in groups
         for measure in measures[: 2 + bool(in_use)]
@@ -90,8 +90,8 @@ def judgement(sizes, method="po", *, total=None, in_use="las", thirds=(), **fact
 
 
 def disclosed(*judgements, threshold=11, main=("po",), in_use="las"):
-    in_use = in_use and SimpleNamespace(name=in_use)
-    judge = SimpleNamespace(in_use=in_use, by=("site",), correction=SimpleNamespace(lacks_groups=False))
+    in_use = in_use and SimpleNamespace(name=in_use, higher_is_sicker=True)
+    judge = SimpleNamespace(in_use=in_use, further=(), by=("site",), correction=SimpleNamespace(lacks_groups=False))
     return shown_of(accuracy_findings(judge, judgements, main), threshold)
 
 

@@ -210,7 +210,7 @@ def test_the_checklist_has_each_of_its_52_items_once_and_leads_only_to_what_is_t
     }
     every = [f"{number}{part}" for number in range(1, 28) for part in parted.get(number, [""])]
     assert sorted(x for item in tripod.ITEMS for x in item.numbers.split(", ")) == sorted(every) and len(every) == 52
-    rows = {item.numbers: (places, left) for item, places, left in tripod.tripod_rows({"cohort": "Cohort"})}
+    rows = {item.numbers: (places, left) for item, places, left in tripod.tripod_rows({"cohort": "Cohort"}, {})}
     assert (rows["6b"], rows["23a"]) == (({"cohort": "Cohort"}, ""), ({}, "All"))
 
 

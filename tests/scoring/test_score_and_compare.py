@@ -17,7 +17,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import gating, publishing
 from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.version import Version
-from waitmark.report.changes import changes, changes_since_latest, read_snapshot
+from waitmark.report.changes import changes, changes_since, read_snapshot
 from waitmark.report.pages import render_page
 from waitmark.scoring.waiting import extract_on_day, waiting_list
 from waitmark.settings import CleaningSettings, ExtractSettings
@@ -116,7 +116,7 @@ def write_model(shell, horizon=365, **changed):
 
 CANDIDATES = """
 id     listed end outcome    site
-=1+1   0      10  waiting    b
+=1+1   0      11  waiting    b
 secret 0      20  death      a
 twin   0      11  transplant a
 well   10     30  waiting    a
@@ -164,7 +164,6 @@ def test_las_by_hand(small):
     assert list(rows.allocation_rank) == [1, 2, 2, 5, 4]
     assert reply.json["clipped"] == {"urgency_days": 2, "post_transplant_days": 0}
     assert "cut-off" not in reply.err
-    assert "cut-off for 1 candidate" in score_small(small, on=10.5).err
     assert scores(score_small(small, "--urgency-weight", 1)).allocation_score.iloc[0] == pytest.approx(100 * 495 / 730)
 
 
@@ -319,7 +318,7 @@ def test_compare_without_private_files_or_a_readable_version(fitted, shell):
     (copy.parent / "latest").write_text("old")
     (copy / "manifest.json").write_text("[]")
     assert shell("compare", copy, report).code == 2
-    assert changes_since_latest(Workspace(shell.workspace), {"name": "scored"}, pd.DataFrame()) is None
+    assert changes_since(copy, read_snapshot(report)) is None
 
 
 def test_changes_hide_small_counts_and_escape_labels(fitted):
@@ -364,3 +363,19 @@ def test_the_logit_scale_by_hand(small):
 
 def test_the_log_scale_says_that_it_compares_geometric_means(small):
     assert "compare geometric means" in rescaled_model(small, "log").err
+
+
+def test_waiting_means_what_it_does_in_a_report_and_the_active_have_their_own_rank(small):
+    assert list(scores(score_small(small))["active_rank"].fillna(0)) == [1, 0, 2, 3, 4]
+    small.edit("history", lambda rows: pd.concat([rows, table("id time marker\nlater 11 3")]))
+    for day in (11, 12):  # a report counts those with listed <= day < end
+        reply = score_small(small, on=day)
+        assert sorted(scores(reply).index) == ["later", "secret", "well", "weller"]
+        assert "follow-up had ended by the date: 1 candidate" in reply.err and "cut-off" not in reply.err
+
+
+@pytest.mark.parametrize("day", [30, 45])
+def test_from_the_extracts_end_everyone_still_waiting_is_ranked(small, day):
+    small.edit("history", lambda rows: pd.concat([rows, table("id time marker\nlater 11 3")]))
+    reply = score_small(small, on=day)
+    assert sorted(scores(reply).index) == ["'=1+1", "later", "well", "weller"] and "cut-off" in reply.err

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,8 @@ from waitmark.analyses.predictors import fit_cox_design
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding
 from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import Bools, Floats, Ints, codes, floats
-from waitmark.stats.cox import CoxFit, fit_cox
+from waitmark.stats.arrays import Bools, Floats, Ints, codes, count_distinct, floats
+from waitmark.stats.cox import CoxFit, fit_finite_cox
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.risk_sets import FixedWeights, event_grid
@@ -22,6 +24,9 @@ from waitmark.stats.weight_diagnostics import QUANTILES, WeightDiagnostics, diag
 from waitmark.stats.weights import HazardPaths, add_hazards, hazard_paths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
+from waitmark.wording import percentage
+
+RARE_SHARE, RARE_COUNT = 0.05, 10  # a level is rare if it has no more than either, of the candidates
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,19 @@ def censoring_sets(cohort: Cohort, intervals: Intervals, events: Sequence[str], 
 
 
 def fit_censoring(
-    cohort: Cohort, intervals: Intervals, *, formula: str, events: Sequence[str], strata: Sequence[str]
+    cohort: Cohort,
+    intervals: Intervals,
+    *,
+    formula: str,
+    events: Sequence[str],
+    strata: Sequence[str],
+    penalises: Literal["none", "rare", "any"] = "rare",
 ) -> CensoringModel:
     """Fit the Cox model for leaving the list by one of `events`, with Breslow's ties and model-based errors.
 
     Where transplant is modelled together with other exits, inactive time has a baseline of its own, since only those
-    others can happen in it.
+    others can happen in it. `penalises` says which terms may bring a weak penalty if they have no finite coefficient.
+    One that separates a large group is more likely to be a record of the exit itself, and is by default an error.
     """
     stratum = group_codes(intervals.covariates, strata) if strata else np.zeros(len(intervals.start), np.int64)
     if "transplant" in events and len(events) > 1:
@@ -80,11 +92,27 @@ def fit_censoring(
     fit, encoding, predictor = None, None, np.zeros(len(stratum))
     if cohort.censored_by(events).any():
         x, encoding = fit_cox_design(formula, intervals)
-        fit = fit_cox(x, censoring_sets(cohort, intervals, events, stratum), encoding.terms, overwrite=True)
+        sets = censoring_sets(cohort, intervals, events, stratum)
+        may_penalise = partial(_may_penalise, penalises, encoding, intervals)
+        fit = fit_finite_cox(x, sets, encoding.terms, may_penalise=may_penalise, overwrite=True)
         predictor = floats(x @ fit.coef)  # the fit has centred x
     rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
     steps = StepFunctions(intervals.offsets, intervals.stop, predictor)
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, intervals.made_active)
+
+
+def _may_penalise(penalises: str, encoding: Encoding, intervals: Intervals, terms: Sequence[str]) -> bool:
+    """Whether the rule allows a penalty for these terms. A rare one is a factor or 0/1 column with a small level."""
+    if penalises != "rare":
+        return penalises == "any"
+    x, few = encoding.matrix(intervals.covariates), max(RARE_SHARE * (len(intervals.offsets) - 1), RARE_COUNT)
+    for columns in encoding.groups.values():
+        if any(encoding.terms[j] in terms for j in columns):
+            levels = np.column_stack([x[:, columns], 1 - x[:, columns].sum(axis=1)])  # the reference comes last
+            sizes = (count_distinct(intervals.candidate[level == 1]) for level in levels.T)
+            if not np.isin(levels, (0, 1)).all() or min(sizes) > few:
+                return False
+    return True
 
 
 def pool_exit_models(models: Sequence[CensoringModel], intervals: Intervals) -> tuple[Estimate, Encoding] | None:
@@ -152,11 +180,11 @@ def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: C
 
 
 def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, ...]:
-    share = weights.diagnostics.largest_death_share
-    if share <= settings.dominated_share:
+    if weights.diagnostics.largest_death_share <= settings.dominated_share:
         return ()
     message = (
-        f"One candidate holds {share:.0%} of all weighted deaths (the limit is {settings.dominated_share:.0%}). "
+        f"One candidate holds {100 * weights.diagnostics.largest_death_share:.1f}% of all weighted deaths (the limit "
+        f"is {percentage(settings.dominated_share)}). "
         "Weighted estimates can hinge on them: compare those with the unweighted ones, and try a lower weight_cap."
     )
     return (Notice("weights-dominated", message),)

@@ -11,6 +11,8 @@ from functools import partial
 from typing import Any, Generic, TypeVar, overload
 from weakref import WeakValueDictionary
 
+from waitmark.errors import ModelError
+
 K = TypeVar("K", bound=Hashable)
 S = TypeVar("S")
 T = TypeVar("T")
@@ -131,13 +133,25 @@ def exclusive(key: Hashable) -> threading.RLock:
 
 
 class Memo(dict[K, T]):
-    """A dictionary of results, each computed once even if several branches ask for it at the same time."""
+    """A dictionary of results, each computed once even if several branches ask for it at the same time.
+
+    A fit that fails is not tried again either.
+    """
+
+    def __init__(self) -> None:
+        self._failures: dict[K, str] = {}
 
     def of(self, key: K, compute: Callable[[], T]) -> T:
         """The result for this key, which is computed if there is none yet."""
         with exclusive((id(self), key)):
+            if key in self._failures:
+                raise ModelError(self._failures[key])
             if key not in self:
-                self[key] = compute()
+                try:
+                    self[key] = compute()
+                except ModelError as error:
+                    self._failures[key] = str(error)
+                    raise
             return self[key]
 
 

@@ -13,7 +13,7 @@ from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import parse_formula
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import Section, Study
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.rank import COLLINEAR
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
@@ -41,8 +41,20 @@ def supported_study(study: Study, extract: Extract) -> tuple[Study, tuple[Notice
     notices: list[Notice] = []
     if not extract.has_structure:
         return study, ()
+    if _lacks_recipients(study, extract):
+        table = LAYOUTS[extract.layout].sources["recipients"]
+        message = f"The release has no table {table}. So the default post-transplant model is left out."
+        notices.append(Notice("model-left-out", message))
+        study = study.model_copy(update={"post_transplant": None})
     trimmed = _trimmed(study, LAYOUTS[extract.layout].defaults, "", _reasons(study, extract), notices)
     return trimmed, tuple(notices)
+
+
+def _lacks_recipients(study: Study, extract: Extract) -> bool:
+    """Whether the study has the default post-transplant model, beside another, and the extract no file for it."""
+    layout, after = LAYOUTS[extract.layout], study.post_transplant
+    is_default = after and after.formula == " + ".join(layout.defaults.get("post_transplant", {}).get("formula", ()))
+    return bool(is_default and len(study.models) > 1 and layout.sources["recipients"] not in extract.files)
 
 
 def _reasons(study: Study, extract: Extract) -> Why:
@@ -140,14 +152,20 @@ def _default_formulas(
                 yield name, terms
 
 
-def without_idle_terms(terms: Sequence[str], rows: pd.DataFrame, setting: str, where: str) -> tuple[str, list[Notice]]:
+def without_idle_terms(
+    terms: Sequence[str], rows: pd.DataFrame, setting: str, where: str, *, selected: Bools | None = None
+) -> tuple[str, list[Notice]]:
     """A default formula without the terms that these rows cannot estimate, and a notice for each term left out.
 
     A column can vary in the files while a term made from it is constant in one fit's rows: at listing, say, or among
-    recipients. `setting` names the formula in the notices, and `where` may add a phrase that names the fit.
+    recipients. `setting` names the formula in the notices, and `where` may add a phrase that names the fit. A model
+    of selection, which marks the rows that are `selected`, also loses a term with a level that is never selected.
     """
     sample = rows.iloc[:: len(rows) // _SAMPLE_ROWS + 1]  # a term that varies in this sample varies in the whole
     reasons = _idle_terms(terms, rows) if len(sample) == len(rows) or _idle_terms(terms, sample) else {}
+    if selected is not None and selected.any():
+        others = (term for term in terms if term not in reasons)
+        reasons |= {x: "nobody in one of its groups is selected" for x in others if _has_unselected(x, rows, selected)}
     notices = [
         Notice("terms-left-out", f"The default {setting} leaves out {term}{where}: {reason}.")
         for term, reason in reasons.items()
@@ -176,6 +194,12 @@ def _idle_terms(terms: Sequence[str], rows: pd.DataFrame) -> dict[str, str]:
     return reasons
 
 
+def _has_unselected(term: str, rows: pd.DataFrame, selected: Bools) -> bool:
+    x = fit_design(term, rows, intercept=False)[0]
+    levels = np.column_stack([x, 1 - x.sum(axis=1)])
+    return bool(np.isin(levels, (0, 1)).all() and not levels[selected].any(axis=0).all())
+
+
 def _unexplained(x: Floats, bases: Sequence[Floats]) -> Floats:
     for basis in bases:
         x = x - basis @ (basis.T @ x)
@@ -183,4 +207,6 @@ def _unexplained(x: Floats, bases: Sequence[Floats]) -> Floats:
 
 
 def _is_determined(x: Floats, bases: Sequence[Floats]) -> bool:
-    return bool((_unexplained(x, bases) ** 2).sum() < COLLINEAR * (x**2).sum())
+    """Whether the columns before, with the term's own other columns, determine any one of a term's columns."""
+    rest = np.diag(np.linalg.qr(_unexplained(x, bases), mode="r")) ** 2
+    return len(rest) < x.shape[1] or bool((rest <= COLLINEAR * (x**2).sum(axis=0)).any())

@@ -1,5 +1,7 @@
 """What a coefficient on the logit scale means for a candidate: days gained or lost, and days lost per day lived."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -11,6 +13,8 @@ from waitmark.stats.estimate import critical_value
 from waitmark.wording import listing
 
 EFFECT_COLUMNS = ["term", "days", "days_lower", "days_upper", "ratio", "ratio_lower", "ratio_upper"]
+DEATHS_PER_TERM = 10  # the fewest that Peduzzi et al. (1995) advise
+FEW_EVENTS = "a group has too few events"
 
 
 def effects(model: DaysModel, rows: pd.DataFrame) -> pd.DataFrame | None:
@@ -51,10 +55,33 @@ def _contrast(x: Floats, coef: Floats, columns: list[int], j: int) -> tuple[floa
 
 def penalty_warning(model: DaysModel, name: str) -> tuple[Notice, ...]:
     """Warn if the model needed a penalty to keep a coefficient finite. `name` names the fit, and opens the message."""
-    if not (isinstance(model, MeanModel) and model.penalised):
+    cause = "the mean days lived in a group reach the horizon" if isinstance(model, MeanModel) else FEW_EVENTS
+    return penalised_terms(model.penalised, name, cause)
+
+
+def penalised_terms(terms: Iterable[str], name: str, cause: str = FEW_EVENTS) -> tuple[Notice, ...]:
+    """Warn that the fit `name` needed a penalty for these terms, if there are any."""
+    if not (named := list(dict.fromkeys(terms))):
         return ()
     message = (
-        f"{name} has no finite coefficient for {listing(model.penalised)}, since the mean days lived in a group reach "
-        "the horizon. A weak penalty keeps it finite, so its size says little. Merge rare levels, or remove the term."
+        f"{name} has no finite coefficient for {listing(named)}, since {cause}. A weak penalty keeps it finite, so its "
+        "size says little. A larger cohort, or a formula with fewer terms or levels, would need none."
     )
     return (Notice("penalised-fit", message),)
+
+
+def few_deaths(name: str, deaths: int, model: DaysModel) -> tuple[Notice, ...]:
+    """Warn if a model that gives a score rests on too few deaths for its terms. `name` follows "The"."""
+    return few_deaths_warning(name, model) if deaths < DEATHS_PER_TERM * max(_terms(model), 1) else ()
+
+
+def few_deaths_warning(name: str, model: DaysModel) -> tuple[Notice, ...]:
+    """The warning itself. It gives no count of deaths, which a report may have to hide."""
+    terms = _terms(model)
+    size = f" for each of its {terms} terms" if terms > 1 else " for its one term" * terms
+    message = f"The {name} rests on fewer than ten deaths{size}. Its effects and its ranking may be far off."
+    return (Notice("few-deaths", message),)
+
+
+def _terms(model: DaysModel) -> int:
+    return len(model.encoding.terms) - model.encoding.intercept

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from waitmark.analyses.censoring import (
 )
 from waitmark.analyses.concurrency import Memo, in_each_set, once
 from waitmark.analyses.default_terms import default_terms, without_idle_terms
+from waitmark.analyses.effects import penalised_terms
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import CompletedTable, completed_sets, filled
@@ -197,20 +199,29 @@ class Waitlist:
         """The terms of each formula that is still the layout's default, by section."""
         return default_terms(self.study, self.extract)
 
-    def fitted_formula(self, section: str, formula: str, rows: pd.DataFrame, where: str = "") -> str:
+    def fitted_formula(
+        self, section: str, formula: str, rows: pd.DataFrame, where: str = "", *, selected: Bools | None = None
+    ) -> str:
         """The formula to fit: a study's own as it is, or a default one less the terms that `rows` cannot estimate.
 
-        It is decided once, so that every completed set has the same terms.
+        It is decided once, so that every completed set has the same terms. `selected` is as in `without_idle_terms`.
         """
         if section not in self.default_terms:
             return formula
 
         def decide() -> str:
-            decided, notices = without_idle_terms(self.default_terms[section], rows, f"{section}.formula", where)
+            terms, setting = self.default_terms[section], f"{section}.formula"
+            decided, notices = without_idle_terms(terms, rows, setting, where, selected=selected)
             self.first.left_out.extend(notices)
             return decided
 
         return self.first._formulas.of((section, formula, where), decide)
+
+    @property
+    def fitted_defaults(self) -> dict[str, str]:
+        """Each default formula as it was fitted, by section. One for the first window alone is under `first_window`."""
+        decided = sorted(self.first._formulas.items())
+        return {"first_window" if where else section: formula for (section, _, where), formula in decided}
 
     # The censoring models and their weights
 
@@ -239,15 +250,18 @@ class Waitlist:
         return self.intervals("censoring", self.censoring_settings.columns, events=self.censoring_events)
 
     @once
+    def censoring_formula(self) -> str:
+        """The censoring formula, less any default term that cannot be estimated."""
+        settings = self.censoring_settings
+        if "censoring" not in self.default_terms:
+            return settings.formula
+        rows = self.censoring_intervals.covariates[at_risk(self.censoring_intervals, settings.events)]
+        return self.fitted_formula("censoring", settings.formula, rows)
+
+    @once
     def censoring(self) -> CensoringModel:
         """The fitted censoring model: the Cox model for transplant, or for whichever exits `events` lists."""
-        settings, intervals = self.censoring_settings, self.censoring_intervals
-        formula = settings.formula
-        if "censoring" in self.default_terms:
-            formula = self.fitted_formula(
-                "censoring", formula, intervals.covariates[at_risk(intervals, settings.events)]
-            )
-        return self._exit_model("censoring", formula, settings.events)
+        return self._exit_model("censoring", self.censoring_formula, self.censoring_settings.events)
 
     @once
     def exit_models(self) -> tuple[CensoringModel, ...]:
@@ -257,8 +271,21 @@ class Waitlist:
 
     def _exit_model(self, name: str, formula: str, events: Sequence[str]) -> CensoringModel:
         tables, strata = (self.cohort, self.censoring_intervals), self.censoring_settings.strata
+        penalises: Literal["any", "rare"] = "any" if name in self.default_terms else "rare"
         with fitting(f"{name} model"):
-            return self.run(name, fit_censoring, *tables, formula=formula, events=events, strata=strata)
+            return self.run(
+                name, fit_censoring, *tables, formula=formula, events=events, strata=strata, penalises=penalises
+            )
+
+    @property
+    def penalty_warnings(self) -> tuple[Notice, ...]:
+        """Warn of each of `exit_models` that needed a penalty in any completed set."""
+        by_model = zip(*(each.exit_models for each in self.weighted_sets), strict=True)
+        return tuple(
+            notice
+            for name, models in zip(("censoring", "removal"), by_model, strict=False)
+            for notice in penalised_terms((t for x in models if x.fit for t in x.fit.penalised), f"The {name} model")
+        )
 
     @property
     def weighted_sets(self) -> tuple["Waitlist", ...]:
@@ -331,7 +358,8 @@ class Waitlist:
         findings = Findings(curves=self.curves(), facts={"cohort": counts, "clock": asdict(cohort.clock)})
         if settings is None:
             return findings
-        return findings | censoring_findings(cohort, self.exit_models, self.exit_fits, self.weights, settings)
+        findings |= censoring_findings(cohort, self.exit_models, self.exit_fits, self.weights, settings)
+        return findings | Findings(warnings=self.penalty_warnings)
 
 
 class _FurtherSet(Waitlist):

@@ -34,6 +34,7 @@ class LandmarkResult(Result):
         self._score = chain.score if chain.settings.horizon else None
         if censoring and chain.settings.weighted_methods:
             notices += weight_warnings(waitlist.cohort, waitlist.exit_models, waitlist.weights, censoring)
+            notices += waitlist.penalty_warnings
         notices += landmark_warnings(chain)
         super().__init__(f"Landmark ({method})", self._fit, chain.design.encoding, len(chain.sections), notices)
         self._note_imputed(chain.waitlist)

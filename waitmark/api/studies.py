@@ -11,6 +11,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.losses import loss_checks
+from waitmark.gate.times import times_check
 from waitmark.study import make_study
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.ingest import ingest_frames
@@ -40,7 +41,11 @@ def data_warnings(waitlist: Waitlist) -> tuple[Notice, ...]:
     extract, study = waitlist.extract, waitlist.study
     blanks = find_blanks(extract, Needs.of(study), study.cohort, needs_score=needs_score(study))
     losses = loss_checks(blanks, study, is_dated=extract.is_dated, has_score=False)
-    failed = (Notice(check.name, check.warning) for check in losses if check.status == "failed")
+    failed = (
+        Notice(check.name, check.warning)
+        for check in (times_check(extract, study), *losses)
+        if check.status == "failed"
+    )
     return (*waitlist.gate_warnings, *failed, *exclusion_warnings(waitlist.cohort.excluded, "candidate"))
 
 

@@ -48,6 +48,7 @@ class UrgencyResult(Result):
         if waitlist.study.censoring and URGENCY_METHODS[method].is_weighted:
             models = waitlist.exit_models
             warnings = weight_warnings(waitlist.cohort, models, waitlist.weights, waitlist.study.censoring) + warnings
+            warnings += waitlist.penalty_warnings
             fits, intervals = waitlist.exit_fits, len(models[0].start)
             self.censoring = Result("Censoring model", *fits[0], intervals) if fits[0] else None
             self.removal = Result("Removal model", *fits[1], intervals) if len(fits) > 1 and fits[1] else None

@@ -1,30 +1,44 @@
 """Runs every suite on an extract, and explains each failure by file, column, count and row number."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from waitmark.gate.defects import FEWEST_REGISTRATIONS, after_cleaning, as_defect
 from waitmark.gate.set_aside import as_set_aside, unreadable_checks
 from waitmark.gate.suites import Expectation, load_suite
 from waitmark.gate.verdict import Answer, Check, Raised, Status, Verdict
 from waitmark.intake.tables import TableInfo
+from waitmark.layouts import measurements
 from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.layouts.codes import ORGANS
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.settings import CohortSettings
 from waitmark.warehouse.cohort import needed_covariates, screen, screened
 from waitmark.warehouse.database import Database, quote_name
-from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.extract import Covariate, Extract
 from waitmark.warehouse.summary import profile_covariates, summarise
 from waitmark.wording import counted, listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[Answer]]
 
-MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless they were set aside
+MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless cleaning took them
 _MAX_CODES_SHOWN = 10
 _MAX_COLUMNS_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class _Suite:
+    """The expectations of one table, which `sql/checks/<query>.sql` makes. Its checks are called `<name>.<check>`."""
+
+    name: str
+    query: str
+    info: TableInfo
+    expected: list[Expectation]
+    context: dict[str, Any]
 
 
 def run_gate(
@@ -45,35 +59,64 @@ def run_gate(
         for name, info in extract.files.items()
         for check in _check_file(name, info, extract.required[name], validator)
     ]
-    layout = LAYOUTS[extract.layout]
-    sources = layout.sources
-    tables = {**layout.suites, **{name: sources[name] for name in PLAIN_TABLES}, "cohort": sources["candidates"]}
-    suites = {suite: extract.files[table] for suite, table in tables.items() if table in extract.files}
     rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
     covariates = needed_covariates(extract, columns, settings) if extract.has_structure else ()
-    lists = {
-        "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
-        "covariate_names": [x.name for x in screened(covariates)],
-    }
-    loaded = {suite: load_suite(suite, lists, layout.column_names) for suite in suites}
+    own, (*plain, cohort) = list(_registry_suites(extract)), _plain_suites(extract, covariates)
     if not extract.has_structure:
-        checks += [_check(suite, each, x.file, "not run") for suite, x in suites.items() for each in loaded[suite]]
+        checks += [_check(x.name, each, x.info.file, "not run") for x in (*own, *plain, cohort) for each in x.expected]
         return Verdict(tuple(checks), {}, rows[0], errors=tuple(errors))
-    values: dict[str, Any] = {"covariates": screened(covariates), **lists}
-    values["organ"] = layout.organ
     with extract.open() as database:
-        if layout.organ:
-            checks += unreadable_checks(database, extract.files, rows)
+
+        def checked(suites: Sequence[_Suite]) -> list[Check]:
+            return [check for x in suites for check in _check_table(database, x, extract.max_defects, validator, rows)]
+
         screen(database, covariates, settings)
-        for suite, info in suites.items():
-            (database.create if validator else database.view)("checked", f"checks/{suite}", **values)
-            checks += _check_table(database, suite, info, loaded[suite], validator, rows)
+        if own:
+            checks += unreadable_checks(database, extract.files, rows)
+            expected, found = (each for suite in own for each in suite.expected), checked(own)
+            broken = [each for each, check in zip(expected, found, strict=True) if check.rows]
+            checks += found + after_cleaning(checked(plain), broken, extract.cleaning) + checked([cohort])
+        else:
+            checks += checked([*plain, cohort])
     verdict = Verdict(tuple(checks), {}, pd.concat(rows, ignore_index=True), errors=tuple(errors))
     return (
         replace(verdict, summary=summarise(extract), profiles=profile_covariates(extract, covariates))
         if validator
         else verdict
     )
+
+
+def _registry_suites(extract: Extract) -> Iterator[_Suite]:
+    """The suites of a registry's own tables, as they were before the cleaning. The plain layout has none."""
+    layout, files = LAYOUTS[extract.layout], extract.files
+    context = {"organ": layout.organ, "organs": ORGANS, "fewest": FEWEST_REGISTRATIONS, **measurements.RULES}
+    for suite, table in layout.suites.items():
+        if table in files:
+            expected = load_suite(suite, {}, layout.column_names)
+            has_transplants = {"has_transplants": layout.sources["transplants"] in files}
+            yield _Suite(suite.rpartition("/")[2], suite, files[table], expected, context | has_transplants)
+    for role, values in layout.values.items():
+        if layout.sources[role] in files:
+            lists = {"coded": list(values.coded), "measured": list(values.measured)}
+            expected = load_suite("registry/values", lists, {**values.coded, **values.measured})
+            for each in expected:
+                each.meta["check"] = each.meta["check"].replace("_", "-")
+            yield _Suite(
+                role, "registry/values", files[layout.sources[role]], expected, context | lists | {"role": role}
+            )
+
+
+def _plain_suites(extract: Extract, covariates: Sequence[Covariate]) -> Iterator[_Suite]:
+    """The suites of the plain tables, and last that of the cohort."""
+    layout = LAYOUTS[extract.layout]
+    lists = {
+        "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
+        "covariate_names": [x.name for x in screened(covariates)],
+    }
+    context: dict[str, Any] = {"covariates": screened(covariates), **lists}
+    for suite, table in (*zip(PLAIN_TABLES, PLAIN_TABLES, strict=True), ("cohort", "candidates")):
+        if info := extract.files.get(layout.sources[table]):
+            yield _Suite(suite, suite, info, load_suite(suite, lists, layout.column_names), context)
 
 
 def _noting_errors(validator: Validator, errors: list[Raised]) -> Validator:
@@ -89,16 +132,18 @@ def _noting_errors(validator: Validator, errors: list[Raised]) -> Validator:
 
 def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
     meta = expectation.meta
-    can_waive = expectation.severity != "critical" or bool(meta.get("waivable"))
+    is_strict = expectation.severity == "critical" or meta.get("defect")
+    feeds = measurements.FEEDS.get(name, (name,)) if (name := meta.get("feeds")) else ()
     return Check(
-        f"{suite.rpartition('/')[2]}.{meta['check']}",
+        f"{suite}.{meta['check']}",
         meta["rule"],
         file,
         expectation.severity,
         status,
         rows,
         message,
-        can_waive,
+        can_waive=not is_strict or bool(meta.get("waivable")),
+        feeds=feeds,
     )
 
 
@@ -108,7 +153,8 @@ def _judged(suite: str, expectation: Expectation, file: str, held: Answer, probl
         message = f"{problem}. " * bool(problem) + _why_not_run(expectation, file, held)
         return _check(suite, expectation, file, "not run", rows, message)
     if problem:
-        return _check(suite, expectation, file, "failed", rows, f"{problem}. {expectation.meta['remedy']}")
+        status: Status = "cleaned" if expectation.severity == "info" else "failed"
+        return _check(suite, expectation, file, status, rows, f"{problem}. {expectation.meta['remedy']}")
     if held:
         return _check(suite, expectation, file, "passed")
     return _check(suite, expectation, file, "failed", message=f"{file}: the check '{expectation.meta['rule']}' failed.")
@@ -150,18 +196,15 @@ def _absent_columns(info: TableInfo, absent: Sequence[str], required: Sequence[s
 
 
 def _check_table(
-    database: Database,
-    suite: str,
-    info: TableInfo,
-    expectations: Sequence[Expectation],
-    validator: Validator | None,
-    rows: list[pd.DataFrame],
+    database: Database, suite: _Suite, max_defects: float, validator: Validator | None, rows: list[pd.DataFrame]
 ) -> list[Check]:
-    """Run one suite on `checked`, and append the offending rows of each failure to `rows`.
+    """Run one suite on its table, `checked`, and append the offending rows of each failure to `rows`.
 
     The rows that break any expectation are copied to the table `offending`. So without a validator `checked` is read
     once, and need only be a view.
     """
+    (database.create if validator else database.view)("checked", f"checks/{suite.query}", **suite.context)
+    expectations, info = suite.expected, suite.info
     held: Sequence[Answer] = [True] * len(expectations)
     if validator:
         columns = dict.fromkeys(quote_name(column) for each in expectations for column in each.columns)
@@ -173,18 +216,19 @@ def _check_table(
     for each, verdict, count in zip(expectations, held, counts, strict=True):
         problem = ""
         if count:
-            each, is_set_aside = as_set_aside(database, each)
+            each, is_set_aside = as_set_aside(database, as_defect(database, each, max_defects))
             found = database.select(
                 f'SELECT source_row AS "row", id FROM offending WHERE {quote_name(each.flag)} '
-                f"ORDER BY source_row LIMIT {count if is_set_aside else MAX_ROWS_LISTED}"
+                f"ORDER BY source_row LIMIT {count if is_set_aside or each.meta.get('defect') else MAX_ROWS_LISTED}"
             )
-            rows.append(found.assign(check=_check(suite, each, file, "failed").name, file=file))
-            column = info.own_name(each.meta.get("column") or each.columns[0])
+            rows.append(found.assign(check=_check(suite.name, each, file, "failed").name, file=file))
+            column = each.meta.get("column") or each.columns[0]
+            column = info.own_names.get(column.lower(), column)
             problem = (
                 f"{file}, column {column}, {counted(count, 'row')} "
                 f"(first at row {found['row'][0]}): {each.meta['problem']}{_codes(database, each)}"
             )
-        checks.append(_judged(suite, each, file, verdict, problem, int(count or 0)))
+        checks.append(_judged(suite.name, each, file, verdict, problem, int(count or 0)))
     return checks
 
 

@@ -1,8 +1,8 @@
 """Checks how far the data and the coefficients have moved since the last published version."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,13 +11,15 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, rescaled_fits
 from waitmark.gate.verdict import Check, Verdict
 from waitmark.plain_data import flattened, plain_data
-from waitmark.settings import GateSettings, Study
-from waitmark.storage.workspace import Workspace
+from waitmark.settings import ExtractSettings, GateSettings, Study
+from waitmark.storage.published import read_document, reading
 from waitmark.warehouse.summary import Profile
-from waitmark.wording import listing
+from waitmark.wording import listing, percentage
 
 _KEYS = ["model", "method", "term"]
 _REMEDY = "Check the export. If the change is real, waive the check under [gate.waive]."
+_FOLLOWS = "That may follow from the fault in the files, so correct the fault first."
+_CORRECT = "Correct those rows first."
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,22 @@ class Previous:
     manifest: dict[str, Any]
     estimates: pd.DataFrame
 
+    @property
+    def version(self) -> str:
+        return str(self.manifest["version"])
 
-def last_published(workspace: Workspace, name: str) -> Previous | None:
-    """Read the latest published version of the study with this name, or return None if there is none."""
-    version = workspace.latest(name)
-    if version is None or not (report := workspace.report(name, version)).is_dir():
+
+def read_previous(folder: Path | None) -> Previous | None:
+    """Read the version in this folder, or return None if there is none."""
+    if folder is None:
         return None
-    manifest = json.loads((report / "manifest.json").read_text(encoding="utf-8"))
-    return Previous(manifest, pd.read_csv(report / "tables" / "estimates.csv", keep_default_na=False, na_values=[""]))
+    manifest = read_document(folder / "manifest.json")
+    with reading(table := folder / "tables" / "estimates.csv"):
+        return Previous(manifest, pd.read_csv(table, keep_default_na=False, na_values=[""]))
 
 
-def _check(name: str, rule: str, problem: str | None, severity: str = "warning") -> Check:
-    message = f"{problem}. {_REMEDY}" if problem else ""
+def _check(name: str, rule: str, problem: str | None, severity: str = "warning", remedy: str = _REMEDY) -> Check:
+    message = f"{problem}. {remedy}" if problem else ""
     return Check(
         f"change.{name}",
         rule,
@@ -54,29 +60,40 @@ def data_drift(previous: Previous | None, verdict: Verdict, study: Study) -> lis
     """Compare the extract's rows, deaths and covariates with those of the last published version.
 
     A fall in rows or deaths of more than `gate.max_loss` blocks, unless the study has changed its layout, cleaning or
-    codes, which could explain the fall. Any other failure is a warning.
+    codes, which could explain the fall. Any other failure is a warning. Where a fault in the files may be behind a
+    change, its message says so, and does not offer a waiver.
     """
     if previous is None or not verdict.summary:
         return []
-    earlier, settings = previous.manifest["settings"]["extract"], study.gate
-    is_comparable = all(
-        earlier.get(key) == plain_data(getattr(study.extract, key)) for key in ("layout", "cleaning", "codes")
-    )
-    before = _counts(previous.manifest["extract"]["tables"])
-    now, checks = _counts(plain_data(verdict.summary)), []
+    earlier, settings = ExtractSettings.model_validate(previous.manifest["settings"]["extract"]), study.gate
+    is_comparable = _reading_rules(earlier) == _reading_rules(study.extract)
+    before, now, checks = _counts(previous.manifest["extract"]["tables"]), _counts(plain_data(verdict.summary)), []
+    remedy = _FOLLOWS if verdict.is_blocked else _REMEDY
     for (kind, table), count in before.items():
-        loss = 1 - now.get((kind, table), 0) / count if count else 0
-        problem = (
-            f"The {kind} in {table} fell by {loss:.1%} since version {previous.manifest['version']}"
-            if loss > 0
-            else None
-        )
-        severity = "critical" if loss > settings.max_loss and is_comparable else "warning"
-        checks.append(_check(f"{kind}.{table}", f"No fall in the {kind} in {table}", problem, severity))
+        lost = max(count - now.get((kind, table), 0), 0)
+        fall = f"{kind} in {table} fell by {percentage(lost / (count or 1))} since version {previous.version}"
+        severity = "critical" if lost > settings.max_loss * count and is_comparable else "warning"
+        name, rule = f"{kind}.{table}", f"No fall in the {kind} in {table}"
+        if lost and not verdict.is_blocked and (cause := _grown(previous, verdict, lost / 2)):
+            checks.append(_check(name, rule, f"{cause.message} That may be why the {fall}", severity, _CORRECT))
+        else:
+            checks.append(_check(name, rule, f"The {fall}" if lost else None, severity, remedy))
     for name, old in previous.manifest.get("covariates", {}).items():
         if name in verdict.profiles:
-            checks += _shifts(name, Profile(**old), verdict.profiles[name], settings)
+            checks += _shifts(name, Profile(**old), verdict.profiles[name], settings, remedy)
     return checks
+
+
+def _reading_rules(settings: ExtractSettings) -> object:
+    """The settings that decide which rows and deaths an extract has. The limit on defects decides none."""
+    return settings.layout, settings.cleaning.model_dump(exclude={"max_defects"}), settings.codes
+
+
+def _grown(previous: Previous, verdict: Verdict, rows: float) -> Check | None:
+    """The check whose bad rows have grown most since the last version, if that is by at least so many."""
+    before = {check["name"]: check["rows"] for check in previous.manifest["gate"]}
+    growth = {check: check.rows - before.get(check.name, 0) for check in verdict.checks if check.rows}
+    return max((check for check in growth if growth[check] >= rows), key=lambda check: growth[check], default=None)
 
 
 def _counts(tables: Mapping[str, Any]) -> dict[tuple[str, str], int]:
@@ -86,20 +103,21 @@ def _counts(tables: Mapping[str, Any]) -> dict[tuple[str, str], int]:
     }
 
 
-def _shifts(name: str, old: Profile, new: Profile, settings: GateSettings) -> Iterator[Check]:
+def _shifts(name: str, old: Profile, new: Profile, settings: GateSettings, remedy: str) -> Iterator[Check]:
     """Check whether one covariate's share of missing values, or its distribution, has moved too far."""
     moved = abs(new.missing - old.missing) > settings.max_missing_shift
-    problem = f"The share of {name} that is missing went from {old.missing:.0%} to {new.missing:.0%}"
-    yield _check(f"missing.{name}", f"As much of {name} is missing as before", problem if moved else None)
+    problem = f"The share of {name} that is missing went from {percentage(old.missing)} to {percentage(new.missing)}"
+    yield _check(
+        f"missing.{name}", f"As much of {name} is missing as before", problem if moved else None, remedy=remedy
+    )
     if old.mean is not None and new.mean is not None and old.sd and new.sd:
         shift = max(abs(new.mean - old.mean), abs(new.sd - old.sd)) / old.sd
         problem = f"The mean or spread of {name} moved by {shift:.2f} standard deviations"
     else:
         shift = sum(abs(new.levels.get(level, 0) - old.levels.get(level, 0)) for level in new.levels | old.levels)
-        problem = f"The shares of the levels of {name} moved by {shift:.0%} in all"
-    yield _check(
-        f"distribution.{name}", f"{name} is distributed as before", problem if shift > settings.max_shift else None
-    )
+        problem = f"The shares of the levels of {name} moved by {percentage(shift)} in all"
+    moved = shift > settings.max_shift
+    yield _check(f"distribution.{name}", f"{name} is distributed as before", problem if moved else None, remedy=remedy)
 
 
 def model_drift(previous: Previous | None, findings: Findings, study: Study) -> list[Check]:

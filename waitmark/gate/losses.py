@@ -13,7 +13,7 @@ from waitmark.warehouse.incomplete import MIN_OBSERVED
 from waitmark.warehouse.intervals import covariate_columns
 from waitmark.warehouse.needs import Needs
 from waitmark.warehouse.score_end import SCORE, when_score_ends
-from waitmark.wording import listing
+from waitmark.wording import listing, percentage
 
 _COLUMNS_NAMED = 5
 _REMEDY = (
@@ -68,7 +68,7 @@ def _culprits(counts: pd.DataFrame, study: Study) -> str:
 
 
 def _share_excluded(counts: pd.DataFrame, study: Study) -> Check:
-    limit, message = f"{100 * study.gate.max_excluded:g}%", ""
+    limit, message = percentage(study.gate.max_excluded), ""
     if counts["excluded"].sum() / counts["people"].sum() > study.gate.max_excluded:
         message = (
             f"More than {limit} of the eligible candidates are excluded for missing values of "

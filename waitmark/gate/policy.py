@@ -1,6 +1,6 @@
 """Applies a study's `[gate]` settings to the checks: which warnings block, and which failures are waived."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from waitmark.errors import InputError
@@ -15,6 +15,7 @@ _LATER = (
     "cohort.excluded.year",
     "cohort.collected",
     "cohort.score-lasts",
+    "cohort.plausible-times",
     "change.rows",
     "change.deaths",
     "change.missing",
@@ -42,6 +43,15 @@ def require_known_checks(verdict: Verdict, settings: GateSettings) -> None:
             )
 
 
+def for_columns(verdict: Verdict, used: Collection[str]) -> Verdict:
+    """Make a warning of each defect that feeds none of the `used` columns. `recipients` stands for all of theirs."""
+    checks = (
+        replace(x, severity="warning") if x.feeds and x.blocks and x.rows and not set(x.feeds) & set(used) else x
+        for x in verdict.checks
+    )
+    return replace(verdict, checks=tuple(checks))
+
+
 def with_checks(verdict: Verdict, more: Sequence[Check], settings: GateSettings) -> Verdict:
     """Add more checks to a verdict, and apply the study's `block` and `waive` settings to all its checks."""
     return replace(verdict, checks=tuple(_ruled([*verdict.checks, *more], settings)))
@@ -50,6 +60,7 @@ def with_checks(verdict: Verdict, more: Sequence[Check], settings: GateSettings)
 def _ruled(checks: Iterable[Check], settings: GateSettings) -> Iterable[Check]:
     for check in checks:
         if any(_covers(name, check.name) for name in settings.block):
-            check = replace(check, severity="critical")
+            is_broken = check.status == "cleaned" and bool(check.rows)
+            check = replace(check, severity="critical", status="failed" if is_broken else check.status)
         reasons = [reason for name, reason in settings.waive.items() if _covers(name, check.name)]
         yield replace(check, waiver=reasons[0]) if reasons and check.can_waive and check.status == "failed" else check

@@ -7,7 +7,7 @@ import pandas as pd
 
 from waitmark.warehouse.summary import Profile, TableSummary
 
-Status = Literal["passed", "failed", "not run"]
+Status = Literal["passed", "cleaned", "failed", "not run"]  # `cleaned`: a registry's cleaning mended a few rows
 _MESSAGES_SHOWN = 5
 
 
@@ -36,6 +36,7 @@ class Check:
     message: str = ""
     can_waive: bool = False
     waiver: str | None = None  # the study's reason for waiving this failure
+    feeds: tuple[str, ...] = field(default=(), metadata={"private": True})  # if any, it blocks only a study of these
 
     @property
     def blocks(self) -> bool:
@@ -73,6 +74,12 @@ class Verdict:
     def has_errors(self) -> bool:
         """Whether an error kept any check from running. Such a verdict blocks, and a later run may do better."""
         return any(check.has_error for check in self.checks)
+
+    @property
+    def findings(self) -> list[Check]:
+        """The checks that have something to say: those that block, then those that warn, then the rest."""
+        said = [check for check in self.checks if check.message]
+        return sorted(said, key=lambda check: (not check.blocks, check.status == "cleaned"))
 
     @property
     def warnings(self) -> list[Check]:

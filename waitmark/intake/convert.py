@@ -9,6 +9,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake import cells as text_cells
 from waitmark.intake import dates, factors, numbers
+from waitmark.intake.margins import margin_rows
 from waitmark.intake.tables import (
     MAX_CELL_CHARACTERS,
     ROW,
@@ -54,6 +55,8 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     declared = _declared_levels(raw.frame)
     frame = raw.frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String))
     frame, empty = _without_empty_rows(frame)
+    margins = margin_rows(frame, spec)
+    frame = frame.filter(~pl.col(ROW).is_in(list(margins))) if margins else frame
     unreadable = dict(raw.unreadable)
     rows = len(frame) + sum(map(len, unreadable.values()))
     frame, placeholders = (frame, 0) if spec.is_strict else _without_placeholders(frame, spec)
@@ -71,8 +74,16 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
             frame = frame.filter(~pl.col(ROW).is_in(error.stray_rows))
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
-    described = TableInfo(file, rows, how, {name: info for name, (_, info) in columns.items()}, spec.own_names)
+    infos = {name: info for name, (_, info) in columns.items()}
+    described = TableInfo(file, rows, how, infos, spec.own_names, tuple(_skipped(margins)))
     return Table(typed, described, unreadable, placeholders)
+
+
+def _skipped(margins: dict[int, str]) -> Iterator[str]:
+    """Say which rows were skipped as no records. Their cells could be a patient's after all, so none is quoted."""
+    for what in dict.fromkeys(margins.values()):
+        first, *others = (row for row, own in margins.items() if own == what)
+        yield f"skipped row {first}{f' and {len(others)} more' * bool(others)}, as {what} and no patient's record"
 
 
 def _declared_levels(frame: pl.DataFrame) -> dict[str, list[str]]:

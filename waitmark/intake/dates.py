@@ -17,6 +17,7 @@ from waitmark.intake.tables import CellError
 EPOCH = date(1970, 1, 1)
 DAY_NUMBER_ORIGINS = {"sas": (date(1960, 1, 1) - EPOCH).days, "excel": (date(1899, 12, 30) - EPOCH).days}
 CENTURY_PIVOT = 50  # two-digit years run from 1950 to 2049
+PLACEHOLDER_REMEDY = "Give the real date, or leave the cell empty."
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
@@ -47,7 +48,7 @@ def month_of(day: float) -> str:
 
 def _day(year: str, month: int, day: int) -> int | None:
     full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < CENTURY_PIVOT else 1900)
-    if len(year) not in (2, 4) or not (1900 < full < 2200 and 1 <= month <= 12):
+    if len(year) not in (2, 4) or not (full and 1 <= month <= 12):
         return None
     return (date(full, month, day) - EPOCH).days if 1 <= day <= calendar.monthrange(full, month)[1] else None
 
@@ -174,11 +175,14 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     if not whole:
         order = min(by_order, key=lambda order: by_order[order].null_count())
         setting = "check extract.date_order" if stated else "set extract.types if the column holds no dates"
-        raise CellError(
-            cells.filter(text.is_not_null() & by_order[order].is_null()),
-            f"not a date, or not in the same order as the others. Write dates as 2015-03-01, or {setting}.",
-            is_stray=all(_outweighs(by_order[order], other) for other in by_order.values()),
-        )
+        is_bad = text.is_not_null() & by_order[order].is_null()
+        cause = f"not a date, or not in the same order as the others. Write dates as 2015-03-01, or {setting}."
+        if days.filter(is_bad).str.contains(r"^[0\W]{8,10}$|^[9\W]{8,10}$").all():
+            cause = f"a placeholder, and no real date. {PLACEHOLDER_REMEDY}"
+        elif days.filter(is_bad).str.contains(f"^{_YEAR_FIRST.pattern}$").all():
+            cause = "not a date that the calendar has. Correct the day or the month."
+        is_stray = all(_outweighs(by_order[order], other) for other in by_order.values())
+        raise CellError(cells.filter(is_bad), cause, is_stray=is_stray)
     return DateColumn(cells, whole)
 
 
@@ -190,7 +194,8 @@ def _outweighs(days: pl.Series, other: pl.Series) -> bool:
 def looks_like_compact_dates(numbers: pl.Series) -> bool:
     """Whether every number is a date written like 20150301. No count of days would be so large."""
     known = numbers.drop_nulls()
-    return len(known) > 0 and bool((known.is_between(19010101, 21991231) & (known % 1 == 0)).all())
+    is_date = known.is_between(19000101, 21991231) | known.is_between(99990101, 99991231)
+    return len(known) > 0 and bool((is_date & (known % 1 == 0)).all())
 
 
 def from_typed(values: pl.Series) -> pl.Series:

@@ -309,7 +309,8 @@ def _ragged_message(path: Path, shape: _Shape, ragged: list[tuple[int, int]]) ->
     return (
         f"{path.name}: {'at least ' * (len(ragged) == 1000)}{counted(len(ragged), 'row')} without the "
         f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
-        "The file may be truncated, or a cell may hold an unquoted separator or an unclosed quote. Export it again."
+        "If that is a note or a row of totals, delete it. Otherwise the file may be truncated, or a cell may hold an "
+        "unquoted separator or an unclosed quote. Export it again."
     )
 
 

@@ -4,9 +4,17 @@ from waitmark.settings import CodeSettings
 
 
 def _classes(**codes: str) -> dict[str, str]:
-    """Map each code to its class. A keyword names a class, and lists its codes: `"1 3-5"` is 1, 3, 4 and 5."""
+    """Map each code to its class. A keyword names a class, and lists its codes: `"y 3-5"` is y, 3, 4 and 5."""
     spans = [(name, *span.partition("-")[::2]) for name, text in codes.items() for span in text.split()]
-    return {str(code): name for name, first, last in spans for code in range(int(first), int(last or first) + 1)}
+    return {
+        str(code): name
+        for name, first, last in spans
+        for code in (range(int(first), int(last) + 1) if last else [first])
+    }
+
+
+def _steps(first: int, last: int, step: int) -> str:
+    return " ".join(map(str, range(first, last + 1, step)))
 
 
 REMOVAL = _classes(
@@ -23,6 +31,8 @@ REMOVAL = _classes(
 # The codes of those who wait on several of the kidney, pancreas and kidney-pancreas lists. Each says which organ the
 # person received, whichever list the registration is on. 40 is a move to the kidney-pancreas list alone.
 KIDNEY_REMOVAL = _classes(transfer="40", kidney_transplant="41 43 44", pancreas_transplant="42 45")
+
+ORGANS = ("lu", "hl", "hr", "li", "in", "ki", "kp", "pa", "pi")  # the values of WL_ORG
 
 # The values of WL_ORG whose transplant includes each organ.
 TRANSPLANTS_WITH = {"lung": ("lu", "hl"), "liver": ("li",), "kidney": ("ki", "kp")}
@@ -74,13 +84,47 @@ DIAGNOSIS = {
     ),
 }
 
+# The codes of each column that answers one question. The views in `sql/` give the column `<name>_code`.
+_SAYS_UNKNOWN = _classes(unknown="u unk unknown 998")
+_YES_NO = _classes(yes="y yes 1 true", no="n no 0 false")
+_GRADED = _classes(yes="2 3", no="1 4")
+ANSWERS = {
+    "sex": _classes(female="f", male="m"),
+    "blood_type": _classes(A="a a1 a2", AB="ab a1b a2b", B="b", O="o", unknown="z"),
+    "hispanic": _classes(yes="latino", no="nlatin"),
+    "diabetes": _classes(yes="2-5", no="1"),
+    # No help means code 1, or a Karnofsky (2000 +) or Lansky (4000 +) score of 70% or more. 996 is an infant.
+    "no_help": _classes(
+        yes=f"1 {_steps(2070, 2100, 10)} {_steps(4070, 4100, 10)}",
+        no=f"2 3 {_steps(2010, 2060, 10)} {_steps(4010, 4060, 10)}",
+        unknown="996",
+    ),
+    "hospitalised": _classes(yes="1 2", no="3"),
+    "lung_diabetes": _classes(yes="i n", no="x"),  # N does not stand for "no"
+    "ventilator": _classes(yes="2 6 7", no="0 1 3-5"),  # only continuous mechanical ventilation counts
+    "dialysis_kind": _classes(yes="2-5 999", no="1"),
+    "ascites": _GRADED,
+    "encephalopathy": _GRADED,
+    "living_donor": _classes(yes="l", no="c"),
+    "recipient_died": _classes(yes="d", no="a l n r"),
+    **dict.fromkeys(("earlier_transplant", "malignancy", "ventilator_at_listing", "ecmo", "pco2_rise"), _YES_NO),
+    **dict.fromkeys(("on_dialysis", "dialysis", "exception", "expanded_donor"), _YES_NO),
+}
 
-def code_rows(organ: str, extra: CodeSettings) -> list[tuple[str, str, str]]:
-    """Return the rows (kind, code, class) of the SQL table `codes`. The study's `extra` codes override ours."""
-    kinds = {
-        "removal": REMOVAL | (KIDNEY_REMOVAL if organ == "kidney" else {}) | extra.removal,
-        "status": STATUS | extra.status,
-        "lung_group": LUNG_GROUP | extra.lung_group if organ == "lung" else {},
-        "diagnosis": DIAGNOSIS[organ] | extra.diagnosis,
+# In SRTR's files, the code for several races is the sum of theirs. Each is a multiple of 8.
+SRTR_RACE = _classes(
+    other=f"{_steps(24, 3040, 8)} asian native pacific multi", white="8 white", black="16 black", unknown="1024"
+)
+STAR_RACE = _classes(white="1", black="2", other="4-7 9")
+
+
+def code_lists(organ: str, races: dict[str, str], extra: CodeSettings) -> dict[str, dict[str, str]]:
+    """Return the class of each code, for each kind of code. The study's `extra` codes override ours."""
+    ours = {
+        "removal": REMOVAL | (KIDNEY_REMOVAL if organ == "kidney" else {}),
+        "status": STATUS,
+        "lung_group": LUNG_GROUP if organ == "lung" else {},
+        "diagnosis": DIAGNOSIS[organ],
+        **{name: _SAYS_UNKNOWN | codes for name, codes in (ANSWERS | {"race": races}).items()},
     }
-    return [(kind, code, meaning) for kind, codes in kinds.items() for code, meaning in codes.items()]
+    return {kind: codes | getattr(extra, kind) for kind, codes in ours.items()}

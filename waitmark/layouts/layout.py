@@ -19,6 +19,14 @@ class Supplement:
 
 
 @dataclass(frozen=True)
+class Values:
+    """The coded columns and the measurements of one of a registry's tables, each with its file's own name for it."""
+
+    coded: Mapping[str, str] = field(default_factory=dict)  # by the name of its list in `codes.py`
+    measured: Mapping[str, str] = field(default_factory=dict)  # by the name of its limits in `measurements.py`
+
+
+@dataclass(frozen=True)
 class Layout:
     """One entry of the catalogue of layouts: its files, the queries that map them, its checks and its defaults.
 
@@ -42,6 +50,10 @@ class Layout:
         The layout's own suites of checks in `expectations/`, each with the table that it checks.
     column_names
         The files' names for the columns that those suites check, for use in messages.
+    values
+        The columns whose codes and ranges are checked, by the role of their table.
+    races
+        The class of each code for race.
     zero_if_not_applicable
         The covariates that are 0 at listing for those to whom they do not apply, such as the years on dialysis. A blank
         is then never 0, so such candidates neither lend a value nor show that the column was collected.
@@ -56,6 +68,8 @@ class Layout:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     suites: Mapping[str, str] = field(default_factory=dict)
     column_names: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, Values] = field(default_factory=dict)
+    races: dict[str, str] = field(default_factory=dict)
     zero_if_not_applicable: tuple[str, ...] = ()
 
     @property

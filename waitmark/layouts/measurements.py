@@ -16,3 +16,9 @@ GROWN_AGE, GROWN_HEIGHT = 12, 100
 # A lung release may hold the policy's value where a centre reported nothing. These four cannot be a candidate's
 # measurement. The policy's other values, such as no oxygen or a PCO2 of 40, can be, so they are believed.
 FILLED_IN = {name: POLICY_VALUES[name] for name in ("walk", "bmi", "fvc", "creatinine")}
+
+# What the macros in `sql/registry/macros.sql` need to judge a measurement.
+RULES = {"limits": LIMITS, "filled_in": FILLED_IN, "grown_age": GROWN_AGE, "grown_height": GROWN_HEIGHT}
+
+# The covariates that a measurement feeds, where they are not just the one of its own name.
+FEEDS = {"first_cpra": ("cpra",), "cvp": ("cvp", "cvp_b"), "pa_mean": ("group",)}

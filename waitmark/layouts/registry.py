@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from waitmark.intake.tables import Kind, TableSpec
 from waitmark.layouts.defaults import DEFAULTS
-from waitmark.layouts.layout import Layout, Supplement
+from waitmark.layouts.layout import Layout, Supplement, Values
 
 RISK_FACTORS = (
     "fvc", "oxygen", "pa_systolic", "pco2", "pco2_rise", "creatinine", "walk", "ventilator", "cardiac_index", "cvp",
@@ -16,7 +16,7 @@ _KINDS: dict[str, Kind] = {
 }  # fmt: skip
 
 # Each organ's suites in `expectations/registry/`, and the role of the table that each checks.
-_EVERY_ORGAN = {"registrations": "registrations", "diagnoses": "registrations", "statuses": "statuses"}
+_EVERY_ORGAN = dict.fromkeys(("records", "registrations", "diagnoses"), "registrations") | {"statuses": "statuses"}
 _SUITES = {
     "lung": {**_EVERY_ORGAN, "lung_groups": "registrations", "scores": "scores", "risks": "risks"},
     "liver": {**_EVERY_ORGAN, "meld": "statuses"},
@@ -45,16 +45,23 @@ def table(
 
 
 def registry_layout(
-    source: str, organ: str, roles: Mapping[str, TableSpec], *others: TableSpec, column_names: Mapping[str, str]
+    source: str,
+    organ: str,
+    roles: Mapping[str, TableSpec],
+    *others: TableSpec,
+    column_names: Mapping[str, str],
+    values: Mapping[str, Values],
+    races: dict[str, str],
 ) -> Layout:
     """Build a layout whose queries in `sql/<source>/` map its files onto the tables that `sql/registry/` cleans.
 
     `roles` names the tables of `registrations`, `statuses` and `transplants`; for lung also `scores` and `risks`.
-    `column_names` gives the files' own name for each column that a check's message may name.
+    `column_names` gives the files' own name for each column that a check's message may name, and `values` does
+    so for each role's coded columns and measurements. `races` gives the class of each code for race.
     """
     is_lung = organ == "lung"
     steps = ["screened_registrations", "linked_registrations", "candidacies", "status_updates", "activity"]
-    steps += ["score_updates", "risk_updates"] * is_lung + ["unmatched_rows"]
+    steps += ["score_updates", "risk_updates"] * is_lung + ["unmatched_rows", "transplant_records"]
     return Layout(
         tables=tuple({spec.name: spec for spec in (*roles.values(), *others)}.values()),
         views={role: f"{source}/{role}" for role in roles},
@@ -83,4 +90,6 @@ def registry_layout(
         defaults=DEFAULTS[organ],
         suites={f"registry/{suite}": roles[role].name for suite, role in _SUITES[organ].items()},
         column_names=column_names,
+        values=values,
+        races=races,
     )

@@ -3,7 +3,8 @@
 They follow the registry's public data dictionary (release 2203) and public analysis code.
 """
 
-from waitmark.layouts.layout import Layout
+from waitmark.layouts.codes import SRTR_RACE
+from waitmark.layouts.layout import Layout, Values
 from waitmark.layouts.registry import registry_layout, table
 
 _DEATHS = "pers_optn_death_dt pers_ssa_death_dt pers_restrict_death_dt"
@@ -39,8 +40,9 @@ _COLUMN_NAMES = {
     "removal_code": "CAN_REM_CD",
     "removal_day": "CAN_REM_DT",
     "first_status_code": "CAN_INIT_STAT",
-    "sex": "CAN_GENDER",
-    "abo": "CAN_ABO",
+    "listed_day": "CAN_LISTING_DT",
+    "transplant_day": "REC_TX_DT",
+    "death_day": "PERS_OPTN_DEATH_DT, PERS_SSA_DEATH_DT or another date of death",
     "status_day": "CANHX_BEGIN_DT",
     "status_code": "CANHX_STAT_CD",
     "cpra": "CANHX_CPRA",
@@ -51,6 +53,48 @@ _COLUMN_NAMES = {
     "risk_day": "CANHX_CHG_DT",
     "group_code": "CANHX_GROUPING",
 }
+_RISK_VALUES = Values(
+    coded={
+        "lung_diabetes": "CANHX_CALC_DIAB", "no_help": "CANHX_FUNCTN_STAT", "ventilator": "CANHX_CALC_VENTILATOR_USE",
+        "pco2_rise": "CANHX_PCO2_THRESHOLD_CHG",
+    },
+    measured={
+        "bmi": "CANHX_CALC_BMI", "fvc": "CANHX_CALC_FVC_PREDICTED", "oxygen": "CANHX_CALC_O2_AMT",
+        "pa_mean": "CANHX_CALC_PAP_MEAN", "pa_systolic": "CANHX_CALC_PAP_SYST", "pco2": "CANHX_CALC_PCO2",
+        "creatinine": "CANHX_CALC_SERUM_CREAT", "walk": "CANHX_CALC_SIX_MIN_WALK", "cardiac_index": "CANHX_CI",
+        "cvp": "CANHX_CVP_INT",
+    },
+)  # fmt: skip
+_LIVER_VALUES = Values(
+    coded={
+        "dialysis": "CANHX_DIAL_PRIOR_WEEK", "ascites": "CANHX_ASCITES", "encephalopathy": "CANHX_ENCEPH",
+        "exception": "CANHX_EXC_FLG",
+    },
+    measured={
+        "bilirubin": "CANHX_BILI", "inr": "CANHX_INR", "creatinine": "CANHX_SERUM_CREAT",
+        "sodium": "CANHX_SERUM_SODIUM", "albumin": "CANHX_ALBUMIN",
+    },
+)  # fmt: skip
+
+
+def _values(organ: str, letters: str) -> dict[str, Values]:
+    coded = {
+        "sex": "CAN_GENDER", "blood_type": "CAN_ABO", "race": "CAN_RACE", "hispanic": "CAN_ETHNICITY_SRTR",
+        "diabetes": "CAN_DIAB_TY", "no_help": "CAN_FUNCTN_STAT", "hospitalised": "CAN_MED_COND",
+        "earlier_transplant": f"CAN_PREV_{letters.upper()}",
+    }  # fmt: skip
+    measured = {"height": "CAN_HGT_CM", "bmi": "CAN_BMI"}
+    donor, donor_age = {"living_donor": "DON_TY", "recipient_died": "TFL_LASTATUS"}, {"donor_age": "DON_AGE"}
+    if organ == "lung":
+        coded |= {"ventilator_at_listing": "CAN_VENTILATOR", "ecmo": "CAN_ECMO"}
+        measured |= {"pa_mean": "CAN_PULM_ART_MEAN"}
+    elif organ == "liver":
+        coded |= {"malignancy": "CAN_MALIG"}
+    else:
+        coded |= {"on_dialysis": "CAN_ON_DIAL", "dialysis_kind": "CAN_DIAL"}
+        donor |= {"expanded_donor": "DON_EXPAND_DON_KI"}
+    histories = {"lung": {"risks": _RISK_VALUES}, "liver": {"statuses": _LIVER_VALUES}, "kidney": {}}[organ]
+    return {"registrations": Values(coded, measured), **histories, "transplants": Values(donor, donor_age)}
 
 
 def _layout(organ: str, files: str, letters: str) -> Layout:
@@ -95,6 +139,8 @@ def _layout(organ: str, files: str, letters: str) -> Layout:
         roles | ({"scores": _SCORES, "risks": _RISKS} if is_lung else {}),
         _INSTITUTION,
         column_names=_COLUMN_NAMES,
+        values=_values(organ, letters),
+        races=SRTR_RACE,
     )
 
 

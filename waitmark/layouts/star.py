@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from waitmark.layouts.layout import Layout
+from waitmark.layouts.codes import STAR_RACE
+from waitmark.layouts.layout import Layout, Values
 from waitmark.layouts.registry import registry_layout, table
 
 _SCORES = table(
@@ -28,8 +29,10 @@ _COLUMN_NAMES = {
     "removal_code": "REM_CD",
     "removal_day": "END_DATE",
     "first_status_code": "INIT_STAT",
-    "sex": "GENDER",
-    "abo": "ABO",
+    "listed_day": "INIT_DATE",
+    "transplant_day": "TX_DATE",
+    "transplanted_organ": "ORGAN",
+    "death_day": "COMPOSITE_DEATH_DATE, DEATH_DATE or another date of death",
     "status_day": "CHG_DATE",
     "status_code": "UNOS_CAND_STAT_CD",
     "meld_code": "MELD_PELD_LAB_SCORE",
@@ -39,6 +42,17 @@ _COLUMN_NAMES = {
     "risk_day": "CHG_DATE",
     "group_code": "GROUPING",
 }
+_RISK_VALUES = Values(
+    coded={"lung_diabetes": "DIABETES", "no_help": "CALC_FUNC_STAT", "ventilator": "CALC_VENT_USE"},
+    measured={"bmi": "CALC_BMI", "fvc": "CALC_FVC_PRE", "oxygen": "CALC_O2", "walk": "CALC_SIX_MIN_WALK"},
+)
+_LIVER_VALUES = Values(
+    coded={"dialysis": "DIALYSIS_PRIOR_WEEK", "ascites": "ASCITES", "encephalopathy": "ENCEPH"},
+    measured={
+        "bilirubin": "BILIRUBIN", "inr": "INR", "creatinine": "SERUM_CREAT", "sodium": "SERUM_SODIUM",
+        "albumin": "ALBUMIN",
+    },
+)  # fmt: skip
 
 # The columns that only one organ's main table has, and likewise for its history, by their kind.
 _OWN_REGISTRATIONS = {
@@ -68,6 +82,26 @@ _OWN_STATUSES = {
 def _joined(own: dict[str, str], **shared: str) -> dict[str, Any]:
     """Join an organ's own columns of each kind to those that every organ has."""
     return {kind: f"{shared.get(kind, '')} {own.get(kind, '')}" for kind in shared | own}
+
+
+def _values(organ: str) -> dict[str, Values]:
+    coded = {
+        "sex": "GENDER", "blood_type": "ABO", "race": "ETHCAT", "diabetes": "DIAB", "no_help": "FUNC_STAT_TCR",
+        "hospitalised": "MED_COND_TCR", "earlier_transplant": "NUM_PREV_TX",
+    }  # fmt: skip
+    measured = {"height": "INIT_HGT_CM or another height", "bmi": "BMI_TCR"}
+    donor, donor_age = {"living_donor": "DON_TY", "recipient_died": "PX_STAT"}, {"donor_age": "AGE_DON"}
+    if organ == "lung":
+        coded |= {"ventilator_at_listing": "VENTILATOR_TCR", "ecmo": "ECMO_TCR"}
+        measured |= {"pa_mean": "HEMO_PA_MN_TCR", "pa_systolic": "HEMO_SYS_TCR", "creatinine": "INIT_CREAT"}
+    elif organ == "liver":
+        coded |= {"malignancy": "MALIG_TCR"}
+    else:
+        coded |= {"on_dialysis": "ON_DIALYSIS"}
+        measured |= {"first_cpra": "INIT_CPRA"}
+        donor |= {"expanded_donor": "ECD_DONOR"}
+    histories = {"lung": {"risks": _RISK_VALUES}, "liver": {"statuses": _LIVER_VALUES}, "kidney": {}}[organ]
+    return {"registrations": Values(coded, measured), **histories, "transplants": Values(donor, donor_age)}
 
 
 def _layout(organ: str, stem: str) -> Layout:
@@ -101,7 +135,7 @@ def _layout(organ: str, stem: str) -> Layout:
     roles = {"registrations": main, "statuses": statuses, "transplants": main}
     roles |= {"scores": _SCORES, "risks": _RISKS} if is_lung else {}
     names = _COLUMN_NAMES | {"diagnosis_code": "TCR_DGN" if is_lung else "DGN_TCR"}
-    return registry_layout("star", organ, roles, column_names=names)
+    return registry_layout("star", organ, roles, column_names=names, values=_values(organ), races=STAR_RACE)
 
 
 STAR = {

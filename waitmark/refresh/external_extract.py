@@ -10,7 +10,7 @@ from waitmark.analyses.frozen.model import fitted_to_extract
 from waitmark.analyses.steps import run_directly
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
-from waitmark.gate.policy import with_checks
+from waitmark.gate.policy import for_columns, with_checks
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.gating import can_be_counted, losses
@@ -18,7 +18,7 @@ from waitmark.settings import ExtractSettings, Study
 from waitmark.study.loading import SYNTHETIC_MARKER, load_study, stated_settings
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_in_memory, source_files
-from waitmark.warehouse.needs import factor_columns
+from waitmark.warehouse.needs import Needs, factor_columns
 from waitmark.wording import listing
 
 _PERIOD = ("listed_from", "listed_to")
@@ -107,7 +107,8 @@ def _without_fitted_period(study: Study, *, keeps_cutoff: bool, stated_dates: se
 
 
 def _pass_gate(study: Study, extract: Extract) -> list[Notice]:
-    verdict = with_checks(run_gate(extract, study.columns, study.cohort, None), (), study.gate)
+    verdict = for_columns(run_gate(extract, study.columns, study.cohort, None), Needs.of(study).everything)
+    verdict = with_checks(verdict, (), study.gate)
     if can_be_counted(verdict):
         verdict = with_checks(verdict, losses(run_directly, study, extract), study.gate)
     if verdict.is_blocked:

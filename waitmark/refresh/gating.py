@@ -9,9 +9,10 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.held import require_held_columns
 from waitmark.analyses.steps import Run
 from waitmark.gate.checks import run_gate
-from waitmark.gate.drift import data_drift, last_published, model_drift
+from waitmark.gate.drift import data_drift, model_drift, read_previous
 from waitmark.gate.losses import loss_checks
-from waitmark.gate.policy import require_known_checks, with_checks
+from waitmark.gate.policy import for_columns, require_known_checks, with_checks
+from waitmark.gate.times import times_check
 from waitmark.gate.validator import validate
 from waitmark.gate.verdict import Check, Verdict
 from waitmark.layouts.catalogue import LAYOUTS
@@ -21,6 +22,7 @@ from waitmark.settings import CohortSettings, Study
 from waitmark.storage.digests import Place
 from waitmark.storage.private_files import replacing
 from waitmark.storage.pruning import remove_drafts
+from waitmark.storage.versions import previous_version
 from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
@@ -74,13 +76,25 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
         for setting in ("defaults", "post_transplant_defaults"):
             extract.require_fitting_values(getattr(study.scoring, setting), f"scoring.{setting}")
         require_held_columns(study, extract)
-    verdict = with_checks(verdict, (), study.gate)  # applies the waivers
+    verdict = with_checks(for_columns(verdict, Needs.of(version.study).everything), (), study.gate)  # applies waivers
     lost = losses(run, study, extract) if can_be_counted(verdict) else []
-    drift = data_drift(last_published(workspace, study.name), verdict, study)
-    verdict = with_checks(verdict, [*lost, *drift], study.gate)
+    previous = previous_version(workspace, study.name, version.id)
+    verdict = with_checks(verdict, [*lost, *data_drift(read_previous(previous), verdict, study)], study.gate)
+    notices += _passed_over(workspace, version, previous)
     return GatedExtract(
         study, extract, verdict, notices, write_gate_page(workspace, study, version.id, extract, verdict)
     )
+
+
+def _passed_over(workspace: Workspace, version: Version, previous: Path | None) -> tuple[Notice, ...]:
+    """Warn if the study has been published, and its latest version is too damaged to be compared with."""
+    folder, latest = workspace.reports(version.study.name), workspace.latest(version.study.name)
+    is_first = latest is None and previous is None and not (folder / "latest").exists()
+    if is_first or latest == version.id or (previous and previous.name == latest):
+        return ()
+    instead = f"version {previous.name}" if previous else "no earlier version"
+    message = f"The study's latest version is damaged or cannot be found, so these data are compared with {instead}."
+    return (Notice("previous-damaged", message),)
 
 
 def _with_errors_filed(verdict: Verdict, path: Path) -> Verdict:
@@ -101,17 +115,17 @@ def can_be_counted(verdict: Verdict) -> bool:
 
 
 def losses(run: Run, study: Study, extract: Extract) -> list[Check]:
-    """The checks of how many candidates are lost to missing values, and in which years."""
+    """The checks of the cohort: whether its times are plausible, and who is lost to missing values."""
     is_needed = needs_score(study)
     blanks = run("tables:blanks", find_blanks, extract, Needs.of(study), study.cohort, needs_score=is_needed)
     has_score = is_needed and LAYOUTS[extract.layout].organ == "lung"
-    return loss_checks(blanks, study, is_dated=extract.is_dated, has_score=has_score)
+    return [times_check(extract, study), *loss_checks(blanks, study, is_dated=extract.is_dated, has_score=has_score)]
 
 
 def gate_models(workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings) -> GatedExtract:
     """Add the checks that need the fitted models, such as how far the coefficients moved since the last version."""
     study = gated.study
-    more = model_drift(last_published(workspace, study.name), findings, study)
+    more = model_drift(read_previous(previous_version(workspace, study.name, version.id)), findings, study)
     verdict = with_checks(gated.verdict, more, study.gate)
-    write_gate_page(workspace, study, version.id, gated.extract, verdict)
+    write_gate_page(workspace, study, version.id, gated.extract, verdict, is_fitted=True)
     return replace(gated, verdict=verdict)

@@ -12,6 +12,7 @@ from waitmark.refresh.status import latest_release
 from waitmark.refresh.version import Version
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.records import Records
+from waitmark.storage.versions import damage
 from waitmark.storage.workspace import Workspace
 
 
@@ -24,12 +25,12 @@ def make_latest(workspace: Workspace, name: str, version: str) -> None:
 
 
 def unchanged(workspace: Workspace, version: Version) -> RunResult | None:
-    """If this version is already published, make it the latest and return that result; otherwise None.
+    """If this version is already published and is sound, make it the latest and return that result; otherwise None.
 
     The result lists every step of the version as cached.
     """
     name = version.study.name
-    if not workspace.is_published(name, version.id):
+    if not workspace.is_published(name, version.id) or damage(workspace, name, version.id):
         return None
     steps = tuple(read_document(workspace.report(name, version.id) / "manifest.json")["timings"])
     result = replace(published(workspace, name, version.id, computed=(), cached=steps), status="unchanged")

@@ -1,6 +1,7 @@
 """Publishes a version: whole or not at all, and never altered afterwards."""
 
 import json
+import tempfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,16 +16,19 @@ from waitmark.refresh.export.record import write_exact
 from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.latest import make_latest
 from waitmark.refresh.version import Version, resolved_settings
-from waitmark.report.changes import changes_since_latest
-from waitmark.report.descriptive import descriptive_tables
+from waitmark.report.changes import Snapshot, changes_since
+from waitmark.report.descriptive import change_tables, descriptive_tables
 from waitmark.report.disclosure import disclose
 from waitmark.report.figure_files import write_figures
+from waitmark.report.headline import with_survival
 from waitmark.report.report_page import report_page
 from waitmark.settings import Study
+from waitmark.storage.checksums import write_manifest
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.digests import code_digest, package_versions
 from waitmark.storage.parquet_files import write_parts
-from waitmark.storage.private_files import replacing
+from waitmark.storage.private_files import private_folder, replacing
+from waitmark.storage.versions import damage, previous_version
 from waitmark.storage.workspace import Workspace
 
 FORMAT = 1
@@ -35,10 +39,17 @@ def publish(
 ) -> None:
     """Write a version's private files and its report, and make it the study's latest.
 
-    The private files come first, then the report, then `latest`, so whatever a reader can find is complete.
+    The private files come first, then the report, then `latest`, so whatever a reader can find is complete. A
+    version that is there already and is damaged is replaced.
     """
     name = version.study.name
     report, private = workspace.report(name, version.id), workspace.private(name, version.id)
+    previous, fault = (
+        previous_version(workspace, name, version.id),
+        report.exists() and damage(workspace, name, version.id),
+    )
+    if fault:
+        _set_aside(workspace, private)
     if not private.exists():
         with replacing(private) as draft:
             draft.mkdir()
@@ -49,12 +60,17 @@ def publish(
                     write_csv(rows, draft / f"{table}.csv")
             for table, parts in findings.private_in_parts.items():
                 write_parts(parts(), draft / f"{table}.parquet")
-    if not report.exists():
+    if fault or not report.exists():
         with replacing(report, private=False, drafts=workspace.drafts) as draft:
-            manifest = _manifest(version, gated, findings, timings)
-            manifest["changes"] = changes_since_latest(workspace, manifest, estimates_table(findings.estimates))
-            _write_report(draft, gated.study, manifest, findings)
+            _write_report(draft, gated.study, _manifest(version, gated, findings, timings), findings, previous, private)
+            _set_aside(workspace, report)
     make_latest(workspace, name, version.id)
+
+
+def _set_aside(workspace: Workspace, folder: Path) -> None:
+    """Move a folder that is to be replaced among the workspace's faults, from where `waitmark prune` removes it."""
+    if folder.exists():
+        folder.rename(Path(tempfile.mkdtemp(prefix=f"{folder.name}-", dir=private_folder(workspace.faults)), "files"))
 
 
 def _manifest(
@@ -73,7 +89,7 @@ def _manifest(
             "code": code_digest(),
             "packages": package_versions(),
             "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},
-            "release": Path(study.extract.path).name,
+            "release": version.release.name,
             "covariates": verdict.profiles,
             "waivers": {check.name: check.waiver for check in verdict.checks if check.waiver},
             "cleaning": extract.cleaning,
@@ -86,18 +102,24 @@ def _manifest(
     return manifest
 
 
-def _write_report(folder: Path, study: Study, manifest: dict[str, Any], findings: Findings) -> None:
+def _write_report(
+    folder: Path, study: Study, manifest: dict[str, Any], findings: Findings, previous: Path | None, private: Path
+) -> None:
     (folder / "tables").mkdir(parents=True)
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
     described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
+    shown, _ = disclose(described, manifest, study.report.small_counts)
+    manifest["warnings"] = [with_survival(warning, shown.tables) for warning in manifest["warnings"]]
+    manifest["changes"] = changes_since(previous, Snapshot.of(manifest, shown.tables, private))
+    described |= Findings(tables=change_tables(manifest))
     shown, shown_manifest = disclose(described, manifest, study.report.small_counts)
     for name, table in shown.tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv")
     model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(
         findings.models
     )
-    for name, content in (("manifest", manifest), ("model", model)):
-        (folder / f"{name}.json").write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    (folder / "model.json").write_text(json.dumps(model, indent=1, allow_nan=False) + "\n", encoding="utf-8")
     page = report_page(study, shown, shown_manifest, report_sections(study))
     (folder / "report.html").write_text(page, encoding="utf-8")
     write_figures(page, folder / "figures")
+    write_manifest(folder, manifest, folder.rglob("*"), private)

@@ -36,10 +36,11 @@ class Release:
     path: Path
     is_chosen: bool = False
     skipped: tuple[dict[str, str], ...] = ()
+    subfolder: str | None = None  # the dated one that holds the main files, where supplements lie beside it
 
     @property
     def name(self) -> str:
-        return self.path.name
+        return self.subfolder or self.path.name
 
 
 def _files(folder: Path) -> Iterator[Path]:
@@ -98,9 +99,17 @@ def _releases(folder: Path, layout: Layout) -> list[Path]:
     dated = {path: when for path in entries if path.is_dir() and (when := release_date(path.name))}
     if any(main.names_file(path.name.partition(".")[0]) for path in entries if path.is_file()):
         return []
-    if layout.organ and len(set(dated.values())) < 2:  # one registry release, with its supplements beside it
-        return []
+    if layout.organ and len(set(dated.values())) < 2:  # one registry release, perhaps with its supplements beside it
+        everything = recognised_tables(folder, layout.tables)
+        return [path for path in dated if len(dated) == 1 and recognised_tables(path, layout.tables) == everything]
     return sorted(dated, key=lambda path: dated[path])
+
+
+def _dated_holder(folder: Path, layout: Layout) -> str | None:
+    """The name of the dated subfolder that holds a registry's candidates, if there is one."""
+    main = [layout.specs[layout.sources["candidates"]]]
+    dated = (path for path in folder.glob("[!.]*") if layout.organ and path.is_dir() and release_date(path.name))
+    return next((path.name for path in sorted(dated) if recognised_tables(path, main)), None)
 
 
 def _unopened(folder: Path, newest: Path) -> list[dict[str, str]]:
@@ -123,7 +132,7 @@ def choose_release(settings: ExtractSettings, *, unattended: bool) -> Release:
     if not releases:
         if unattended and (reason := why_unsettled(folder, settings.settle_seconds)):
             raise NotReady(f"{folder} is still being copied: {reason}. Run again when it is complete.")
-        return Release(folder)
+        return Release(folder, subfolder=_dated_holder(folder, layout))
     required = {spec.name for spec in layout.tables if not spec.is_optional}
     tables = {path: recognised_tables(path, layout.tables) for path in releases}
     usable = [path for path in releases if tables[path] >= required]

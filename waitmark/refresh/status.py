@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 from waitmark.errors import InputError
+from waitmark.storage.faults import DISK_FULL, is_full
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.records import Record, Records
+from waitmark.storage.versions import latest_damage
 from waitmark.storage.workspace import Workspace
 
 DAY = 86_400
@@ -52,8 +55,8 @@ def latest_release(workspace: Workspace, name: str, manifest: Mapping[str, Any])
     return str(last.get("release") if last.get("version") == manifest["version"] else manifest["release"])
 
 
-def study_status(workspace: Workspace, name: str) -> StudyStatus:
-    """The state of the study with this name."""
+def study_status(workspace: Workspace, name: str, *, checks_files: bool = False) -> StudyStatus:
+    """The state of the study with this name. With `checks_files`, the latest version and the disk are examined too."""
     records, now = Records(workspace), time.time()
     notes = [note for note in records.run_notes() if note.name == name]
     record, latest = records.read(name), workspace.latest(name)
@@ -62,13 +65,15 @@ def study_status(workspace: Workspace, name: str) -> StudyStatus:
     release = published = None
     alerts = []
     if latest:
-        try:
-            with reading(path := workspace.report(name, latest) / "manifest.json"):
-                manifest = read_document(path)
-                published = datetime.fromisoformat(manifest["published"]).timestamp()
-                release = latest_release(workspace, name, manifest)
-        except InputError:
-            alerts.append(Alert("damaged", f"latest names {latest}, whose manifest cannot be read. Restore it."))
+        with suppress(InputError), reading(path := workspace.report(name, latest) / "manifest.json"):
+            manifest = read_document(path)
+            published = datetime.fromisoformat(manifest["published"]).timestamp()
+            release = latest_release(workspace, name, manifest)
+    if checks_files:
+        if found := latest_damage(workspace, name):
+            alerts.append(Alert("damaged", found))
+        if is_full(workspace.root):
+            alerts.append(Alert("disk-full", DISK_FULL))
     is_served = records.is_served(name)
     if record.serving != "dropped":
         alerts += _alerts(record, published, is_served, now)

@@ -13,6 +13,7 @@ from waitmark.settings import Study
 
 MOST_DRIVERS = 6
 _LEVEL = 0.05
+_GRAVEST = ("cohort.plausible-times", "score-reversed", "few-deaths", "model-left-out")
 _LINE_CHARACTERS = 90
 _BASIS = re.compile(r".*\[\d+\]")  # one of a spline's or a polynomial's coefficients, which means nothing alone
 
@@ -63,6 +64,12 @@ def fitting(texts: Iterable[str], lines: int) -> list[str]:
             kept.append(text)
             lines -= needed
     return kept
+
+
+def gravest_first(warnings: Sequence[Mapping[str, str]]) -> list[str]:
+    """The warnings' messages, led by those that a reader of the verdict must not miss."""
+    ranked = sorted(warnings, key=lambda x: _GRAVEST.index(x["code"]) if x["code"] in _GRAVEST else len(_GRAVEST))
+    return [warning["message"] for warning in ranked]
 
 
 def group_name(label: Callable[[str], str], by: str, group: str) -> str:

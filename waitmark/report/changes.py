@@ -1,4 +1,4 @@
-"""What changed between two versions: cohort, settings, coefficients and ranking.
+"""What changed between two versions: cohort, settings, main results, coefficients and ranking.
 
 The comparison holds no ids and hides small counts, so it can be published.
 """
@@ -15,13 +15,18 @@ import pandas as pd
 from waitmark.analyses.frames import rescaled_fits
 from waitmark.errors import InputError
 from waitmark.plain_data import flattened, plain_data
+from waitmark.report import headline
 from waitmark.report.small_counts import SmallCounts
-from waitmark.settings import ReportSettings
+from waitmark.settings import Study
+from waitmark.storage.checksums import require_sound
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.workspace import Workspace
 
 TOP_SHARE = 0.1
 _KEY = ["model", "method", "term"]
+# Python's parser is exact, so a number that has not changed shows no change.
+_EXACT = dict.fromkeys(("estimate", "se", "survival", "lower", "upper"), lambda cell: float(cell or "nan"))
+_UNSTORED: Any = {"extract": {"path", "settle_seconds"}}
 
 
 @dataclass(frozen=True)
@@ -38,51 +43,50 @@ class Snapshot:
     estimates: pd.DataFrame
     urgency: pd.Series | None
     small_counts: int
+    deaths: int | None
+    results: dict[tuple[str, str, str], dict[str, Any]]
 
     @classmethod
-    def of(cls, manifest: Mapping[str, Any], estimates: pd.DataFrame, private: Path | None) -> "Snapshot":
-        """Make a snapshot from a version's manifest, its table of estimates and its private folder, if known."""
+    def of(cls, manifest: Mapping[str, Any], tables: headline.Tables, private: Path | None) -> "Snapshot":
+        """Make a snapshot from a version's manifest, its published tables and its private folder, if known."""
         cohort = {name: manifest["cohort"].get(name) for name in ("candidates", "outcomes", "excluded")}
-        settings = {"edition": 1} | dict(flattened(manifest["settings"]))
+        # A setting that an earlier release lacked has its default, and so is no change.
+        settings = dict(flattened(plain_data(Study.model_validate(manifest["settings"]).model_dump(exclude=_UNSTORED))))
         return cls(
             str(manifest["version"]),
             settings,
             dict(flattened(cohort)),
-            estimates.set_index(_KEY)[["estimate", "se"]].astype(float),
+            tables["estimates"].set_index(_KEY)[["estimate", "se"]].astype(float),
             _urgency_at_listing(private) if private else None,
-            int(settings.get("report.small_counts", ReportSettings().small_counts)),
+            settings["report.small_counts"],
+            headline.deaths(tables),
+            headline.results(tables, settings),
         )
 
 
 def read_snapshot(folder: Path) -> Snapshot:
     """Read a snapshot from a published version's folder, with its private scores if they can be found."""
     manifest, table = read_document(folder / "manifest.json"), folder / "tables" / "estimates.csv"
+    names = [f"tables/{name}.csv" for name in ("estimates", *headline.HEADLINE_TABLES)]
+    require_sound(folder, only=names)
+    with reading(folder / "tables"):
+        paths = (folder / name for name in names[1:])
+        tables = {path.stem: pd.read_csv(path, converters=_EXACT) for path in paths if path.exists()}
     with reading(table):
-        estimates = pd.read_csv(table, dtype=str, keep_default_na=False)
-        for column in ("estimate", "se"):  # Python's parser is exact, so an unchanged coefficient has a shift of 0
-            estimates[column] = [float(text or "nan") for text in estimates[column]]
+        estimates = pd.read_csv(table, converters=_EXACT | dict.fromkeys(_KEY, str))
         estimates["term"] = estimates["term"].str.replace(r"^'(?= *[-=+@\t\r])", "", regex=True)
     reports = folder.parent.parent
     private = Workspace(reports.parent).private(folder.parent.name, folder.name) if reports.name == "reports" else None
     with reading(folder / "manifest.json"):
-        return Snapshot.of(manifest, estimates, private)
+        return Snapshot.of(manifest, tables | {"estimates": estimates}, private)
 
 
-def changes_since_latest(
-    workspace: Workspace, manifest: Mapping[str, Any], estimates: pd.DataFrame
-) -> dict[str, Any] | None:
-    """Compare a version that is being published with the study's latest. Its private files must be written already.
-
-    Returns None if it is the study's first version, or if the latest cannot be read.
-    """
-    name = manifest["name"]
+def changes_since(previous: Path | None, after: Snapshot) -> dict[str, Any] | None:
+    """Compare a version that is being published with the one in the folder `previous`, if that is there to be read."""
     try:
-        if not (latest := workspace.latest(name)):
-            return None
-        before = read_snapshot(workspace.report(name, latest))
-    except (InputError, OSError, UnicodeError):
+        return changes(read_snapshot(previous), after) if previous else None
+    except InputError:
         return None
-    return changes(before, Snapshot.of(manifest, estimates, workspace.private(name, manifest["version"])))
 
 
 def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
@@ -95,6 +99,8 @@ def changes(before: Snapshot, after: Snapshot) -> dict[str, Any]:
             "after": after.version,
             "small_counts": rule.threshold,
             "cohort": _cohort(before.counts, after.counts, rule),
+            "deaths": _deaths(before.deaths, after.deaths, rule),
+            "results": _results(before, after),
             "settings": _settings(before.settings, after.settings),
             **_coefficients(before.estimates, after.estimates, rescaled),
             "rescaled": list(dict.fromkeys(model for model, _ in rescaled)),
@@ -126,6 +132,27 @@ def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], rule: SmallCoun
         {"count": name, "before": before[name], "after": count}
         for name, count in after.items()
         if isinstance(count, int) and isinstance(before.get(name), int) and name.partition(".")[0] not in hidden
+    ]
+
+
+def _deaths(before: int | None, after: int | None, rule: SmallCounts) -> dict[str, int] | None:
+    if before is None or after is None or rule.together([before, after]):
+        return None
+    return {"before": before, "after": after}
+
+
+def _results(before: Snapshot, after: Snapshot) -> list[dict[str, Any]]:
+    """The main results that both versions publish, with the later one's interval."""
+    return [
+        dict(zip(("measure", "of", "at"), key, strict=True))
+        | {
+            "before": before.results[key]["estimate"],
+            "after": row["estimate"],
+            "lower": row["lower"],
+            "upper": row["upper"],
+        }
+        for key, row in after.results.items()
+        if key in before.results
     ]
 
 

@@ -31,7 +31,8 @@ def change_tables(manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """The tables of what changed since the last version, if there was one."""
     if not (changes := manifest.get("changes")):
         return {}
-    parts = {name: changes[name] for name in ("cohort", "settings", "coefficients")} | {"ranking": [changes["ranking"]]}
+    parts = {name: changes.get(name) for name in ("cohort", "settings", "results", "coefficients")}
+    parts["ranking"] = [changes["ranking"]]
     return {f"changes_{name}": pd.DataFrame(rows) for name, rows in parts.items() if rows}
 
 

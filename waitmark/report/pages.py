@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from waitmark.analyses.findings import Findings
-from waitmark.report import labels, numbers, verdict
+from waitmark.report import headline, labels, numbers, verdict
 from waitmark.report.compiled_templates import compiled_templates
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.report.term_labels import TermLabels
@@ -60,7 +60,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.tests["known"] = numbers.is_known
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels
-    environment.globals["verdict"] = verdict
+    environment.globals.update(verdict=verdict, headline=headline)
     environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
     return environment
 

@@ -7,6 +7,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.report import brief, labels
 from waitmark.report.drawing import style
 from waitmark.report.effect_rows import effects_of
+from waitmark.report.headline import alive_cells
 from waitmark.report.pages import render_page
 from waitmark.report.section import Drawing, ReportSection
 from waitmark.report.sections import (
@@ -67,11 +68,13 @@ def report_page(
         facts=findings.facts,
         tables={name: table.to_dict("records") for name, table in findings.tables.items()},
         effects=effects,
+        fitted_defaults=findings.facts.get("fitted_defaults", {}),
+        alive=alive_cells(findings.tables),
         brief=brief,
         drivers=brief.drivers(study, findings, effects),
         corrected=waitlist.corrected_method(study, findings),
         contents=contents,
-        tripod=tripod_rows({"findings": "Brief"} | contents),
+        tripod=tripod_rows({"findings": "Brief"} | contents, findings.tables),
         sections=sections,
         model_sections=[section for section in model_sections if section in sections],
         figures=figures,

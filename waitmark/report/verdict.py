@@ -47,7 +47,12 @@ def horizon_of(method: str, accuracy: Mapping[str, Any]) -> float:
 
 def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> list[Verdict]:
     """The verdict on each main model, from the facts under `accuracy`, or else one that says why there is none."""
-    return [_stated(x, label(accuracy["score_in_use"])) for x in accuracy["verdicts"]] or [_withheld(accuracy)]
+    stated = [_stated(x, label(accuracy["score_in_use"])) for x in accuracy["verdicts"]]
+    withheld = [
+        Verdict(f"The verdict on the {model_name(method)} is withheld.", "This export withholds the model itself.")
+        for method in accuracy.get("withheld", ())
+    ]
+    return stated + withheld or [_withheld(accuracy)]
 
 
 def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
@@ -68,6 +73,9 @@ def _withheld(accuracy: Mapping[str, Any]) -> Verdict:
         return Verdict(
             "There is no score in use to compare with.", "If the list has one, name its column in validation.score."
         )
+    if accuracy.get("is_reversed"):
+        detail = "The score in use ranks candidates worse than a coin toss, so its direction is probably reversed."
+        return Verdict("No verdict can be given.", detail)
     if any(isinstance(x.get("candidates"), str) for x in occasions):
         return Verdict("The verdict is hidden.", "It would describe too few candidates.")
     return Verdict(

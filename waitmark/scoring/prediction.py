@@ -22,7 +22,7 @@ def design(model: DaysModel, values: pd.DataFrame) -> Floats:
     except ModelError as error:
         raise InputError(f"A term of the model is {error}") from None
     if x.shape[1] != len(encoding.terms):
-        raise InputError("model.json is damaged: its terms do not match its formula. Publish the version again.")
+        raise InputError("model.json is damaged: its terms do not match its formula. Run the study again.")
     return x
 
 

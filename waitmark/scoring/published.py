@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import TypeAdapter
 
+from waitmark.analyses.effects import DEATHS_PER_TERM
 from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
@@ -18,9 +19,11 @@ from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pseudo import Scale
+from waitmark.storage.checksums import MANIFEST, require_sound
 from waitmark.storage.published import read_document, reading
 from waitmark.wording import listing
 
+_MODELS = ("model", "post-transplant model")
 _PARTS = 20  # the jumps that stand for an even hazard within one step
 
 
@@ -41,6 +44,8 @@ class PublishedModel:
     hold: dict[str, float | str] = field(default_factory=dict)  # the values that everyone is given, in every model
     moved_days: float = 0.0  # the most by which an export's rounding moves a fitted prediction of either model
     post_transplant_withheld: str | None = None  # why an export lacks the post-transplant model
+    few_deaths: tuple[str, ...] = ()  # which of the "model" and the "post-transplant model" rest on few deaths
+    left_out: tuple[str, ...] = ()  # the version's warnings that it has no post-transplant model
 
     @property
     def held_for_all(self) -> dict[str, float | str]:
@@ -58,6 +63,8 @@ def read_model(
     """
     path = folder / "model.json"
     content = read_document(path)
+    require_sound(folder)
+    manifest = read_document(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
     with reading(path):
         settings, after = content["settings"], content.get("post_transplant")
         methods = dict(content["urgency"]["methods"]) if settings["urgency"] is not None else {}
@@ -89,7 +96,24 @@ def read_model(
             held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
             moved_days=max(float(x.get("moved_days", 0)) for x in chosen),
             post_transplant_withheld=after_withheld,
+            few_deaths=tuple(
+                name for name, x in zip(_MODELS, chosen, strict=True) if _has_few_deaths(x, name, manifest)
+            ),
+            left_out=tuple(x["message"] for x in manifest.get("warnings", ()) if _leaves_out_recipients(x)),
         )
+
+
+def _has_few_deaths(stored: Mapping[str, Any], name: str, manifest: Mapping[str, Any]) -> bool:
+    """A model that an earlier release stored does not say, and is judged by all the deaths that its manifest counts."""
+    if "has_few_deaths" in stored or "encoding" not in stored:
+        return bool(stored.get("has_few_deaths"))
+    counts = manifest.get("cohort", {}).get("outcomes", {}) if name == "model" else manifest.get("post_transplant", {})
+    deaths, terms = counts.get("death", counts.get("deaths")), set(stored["encoding"]["terms"]) - {"Intercept"}
+    return isinstance(deaths, int) and deaths < DEATHS_PER_TERM * max(len(terms), 1)
+
+
+def _leaves_out_recipients(warning: Mapping[str, str]) -> bool:
+    return warning["code"] == "model-left-out" and "post-transplant model" in warning["message"]
 
 
 def _chosen(methods: Mapping[str, Any], method: str, kind: str) -> DaysModel:

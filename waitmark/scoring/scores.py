@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.effects import few_deaths_warning
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.landmark.models import death_chance
 from waitmark.analyses.urgency.models import HazardModel, is_geometric
@@ -88,6 +89,7 @@ def score_list(
     scored, clipped = _predictions(model, values, _after_transplant(model, waiting, values), allocation)
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
     rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
+    rows["active_rank"] = rows["rank"].where(rows["active"] == 1).rank(method="min").astype("Int64")
     return Scores(rows.sort_values("rank", kind="stable", ignore_index=True), clipped, tuple(notices))
 
 
@@ -127,6 +129,9 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     notices, after = [], model.post_transplant
     if model.is_synthetic:
         notices.append(Notice("synthetic", "The model was fitted on synthetic data, and describes no real list."))
+    for name, own in (("model", model.urgency), ("post-transplant model", after)):
+        notices += few_deaths_warning(name, own) if own and name in model.few_deaths else ()
+    notices += (Notice("model-left-out", f"When this version was fitted: {x}") for x in model.left_out if not after)
     if model.moved_days >= 0.005:
         message = (
             f"The model is an export, whose rounding moves predictions by up to about {model.moved_days:.2f} days."

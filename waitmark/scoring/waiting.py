@@ -11,6 +11,7 @@ import pandas as pd
 from waitmark.analyses.findings import Notice
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
+from waitmark.gate.policy import for_columns
 from waitmark.intake.dates import day_of
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
@@ -154,7 +155,7 @@ def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]
 
 
 def _pass_gate(extract: Extract, columns: Sequence[str]) -> tuple[Notice, ...]:
-    verdict = run_gate(extract, {"model": tuple(columns)}, CohortSettings(), None)
+    verdict = for_columns(run_gate(extract, {"model": tuple(columns)}, CohortSettings(), None), columns)
     if extract.has_structure:
         verdict = replace(verdict, checks=tuple(c for c in verdict.checks if not c.name.startswith(_FITTING_CHECKS)))
     if verdict.is_blocked:
@@ -170,6 +171,9 @@ def _warnings(extract: Extract, rows: pd.DataFrame, defaulted: Mapping[str, int]
             "waiting, with their last values."
         )
         notices.append(Notice("beyond-cutoff", message))
+    if lost := int(rows["no_longer_followed"].iloc[0]):
+        message = f"Not ranked, since their follow-up had ended by the date: {counted(lost, 'candidate')}."
+        notices.append(Notice("follow-up-ended", message))
     if defaulted:
         counts = listing(f"{name} ({count:,})" for name, count in defaulted.items())
         notices.append(Notice("defaulted", f"The model's defaults stand in for unknown values of {counts}."))

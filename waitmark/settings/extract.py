@@ -33,11 +33,13 @@ class CleaningSettings(Section):
     policy_defaults: bool = True
     recipient_follow_up: Literal["cutoff", "last_visit"] = "cutoff"
     max_set_aside: Share = 0.01
+    max_defects: Share = 0.05
 
 
 RemovalClass = Literal[
     "transplant", "living_donor", "operative_death", "death", "too_sick", "removed", "transfer", "error"
 ]
+Answers = dict[Column, Literal["yes", "no", "unknown"]]
 
 
 class CodeSettings(Section):
@@ -47,6 +49,29 @@ class CodeSettings(Section):
     status: dict[Column, Literal["active", "inactive", "ignore"]] = {}
     lung_group: dict[Column, Literal["A", "B", "C", "D"]] = {}
     diagnosis: dict[Column, str] = {}
+    sex: dict[Column, Literal["female", "male", "unknown"]] = {}
+    race: dict[Column, Literal["white", "black", "other", "unknown"]] = {}
+    blood_type: dict[Column, Literal["A", "B", "AB", "O", "unknown"]] = {}
+    hispanic: Answers = {}
+    diabetes: Answers = {}
+    no_help: Answers = {}
+    hospitalised: Answers = {}
+    earlier_transplant: Answers = {}
+    ventilator_at_listing: Answers = {}
+    ecmo: Answers = {}
+    lung_diabetes: Answers = {}
+    ventilator: Answers = {}
+    pco2_rise: Answers = {}
+    malignancy: Answers = {}
+    dialysis: Answers = {}
+    ascites: Answers = {}
+    encephalopathy: Answers = {}
+    exception: Answers = {}
+    on_dialysis: Answers = {}
+    dialysis_kind: Answers = {}
+    living_donor: Answers = {}
+    expanded_donor: Answers = {}
+    recipient_died: Answers = {}
 
 
 class Onset(Section):

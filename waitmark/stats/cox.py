@@ -1,21 +1,22 @@
 """The Cox model for counting-process data, with weights, strata, and Breslow's or Efron's ties."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, ints, weighted_gram
 from waitmark.stats.estimate import Estimate
-from waitmark.stats.rank import require_full_rank
+from waitmark.stats.rank import TermError, require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
 from waitmark.wording import counted, listing
 
 Ties = Literal["breslow", "efron"]
 
 MAX_ITERATIONS = 60
+WEAK_PENALTY = 1.0  # about one event's worth of information
 _CONVERGED = 1e-16  # the fit has converged once the next Newton step, in squared standard errors, is below this
 _SHORT_STEP = 1e-4  # in a log hazard ratio. Its square is what a Newton step of this length leaves undone
 _MOST_CELLS = 2**26  # in a matrix with a row for each row of the fit; further columns take another pass
@@ -55,7 +56,7 @@ class CoxFit(Estimate):
     """A fitted Cox model.
 
     `model_cov` is the inverse information. `cov` is the sandwich variance if the fit was given clusters, and otherwise
-    equals `model_cov`.
+    equals `model_cov`. `penalised` names the terms, if any, for which the fit took the weak penalty.
     """
 
     model_cov: Floats
@@ -63,6 +64,7 @@ class CoxFit(Estimate):
     log_likelihood: float
     iterations: int
     events: int
+    penalised: tuple[str, ...] = ()
 
     def predictor(self, x: Floats) -> Floats:
         """The log hazard ratio of each row of `x` against the baseline."""
@@ -209,6 +211,10 @@ class PartialLikelihood:
             )
         return added
 
+    def penalty_variance(self, model_cov: Floats) -> Floats:
+        """What any penalty adds to a sandwich. Without it, a level with no events would seem to be known exactly."""
+        return floats(self.weight.mean() * (model_cov * self.ridge) @ model_cov)
+
     def baseline(self, state: State) -> Baseline:
         """The estimate of the baseline hazard at the coefficients of `state`."""
         hazard = np.bincount(self.piece_slot, state.piece_hazard) * np.exp(-state.shift)
@@ -300,7 +306,7 @@ def fit_cox(
                 f"{counted(clusters, 'cluster')} cannot support {counted(len(terms), 'term')}. Use fewer terms."
             )
         influence = likelihood.score_residuals(state, cluster=cluster) @ model_cov
-        cov = influence.T @ influence
+        cov = influence.T @ influence + likelihood.penalty_variance(model_cov)
     return CoxFit(
         terms=tuple(terms),
         coef=state.coef,
@@ -311,6 +317,25 @@ def fit_cox(
         iterations=iterations,
         events=len(likelihood.events),
     )
+
+
+def fit_finite_cox(
+    x: Floats, sets: RiskSets, terms: Sequence[str], *, may_penalise: Callable[[Sequence[str]], bool], **options: Any
+) -> CoxFit:
+    """`fit_cox`, with a weak penalty if some terms have no finite coefficient and `may_penalise` allows it for those.
+
+    >>> from waitmark.stats.risk_sets import event_grid
+    >>> sets = FixedWeights(event_grid(np.zeros(4), floats([1, 2, 3, 4]), np.arange(4) < 2), np.ones(4))
+    >>> fit_finite_cox(floats([[0], [0], [0], [1]]), sets, ["rare"], may_penalise=lambda _: True).penalised
+    ('rare',)
+    """
+    try:
+        return fit_cox(x, sets, terms, **options)
+    except TermError as error:
+        if not may_penalise(error.terms):
+            raise
+        options |= {"start": None, "penalty": WEAK_PENALTY}
+        return replace(fit_cox(x, sets, terms, **options), penalised=error.terms)
 
 
 def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) -> Floats | None:
@@ -371,11 +396,14 @@ def _maximise(
         (state, cov), previous = advanced, decrement
     separating = [term for j, term in enumerate(terms) if growth[j] > max(100.0, growth.max() * 1e-3)]
     if separating:
-        raise ModelError(
+        raise TermError(
             f"separation: {listing(separating)} separates the events from the rest, so the coefficient is infinite. "
-            "Remove the term, or merge rare levels."
+            "Remove the term, or merge rare levels.",
+            separating,
         )
-    raise ModelError(f"no convergence in {MAX_ITERATIONS} steps. Transform extreme covariates, or use fewer terms.")
+    raise TermError(
+        f"no convergence in {MAX_ITERATIONS} steps. Transform extreme covariates, or use fewer terms.", terms
+    )
 
 
 def _advance(likelihood: PartialLikelihood, state: State, step: Floats) -> tuple[State, Floats] | None:

@@ -82,7 +82,7 @@ def fit_logistic(
 def _maximise(basis: Floats, selected: Bools, predictor: Floats, weight: Floats | None) -> tuple[Floats, Floats]:
     """Fit on the orthonormal columns `basis`. Returns the log odds, and what one more Newton step would add to them."""
     case = 1.0 if weight is None else weight
-    with ignoring_warnings(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         try:
             fitted = floats(basis @ _newton(basis, floats(selected), basis.T @ predictor, weight))
             residual = case * np.where(selected, expit(-fitted), -expit(fitted))
@@ -101,11 +101,12 @@ def _newton(basis: Floats, y: Floats, start: Floats, weight: Floats | None) -> F
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    if weight is None:
-        model = Logit(y, basis, check_rank=False, hasconst=False)
-        return floats(model.fit(start, maxiter=_STEPS, disp=False, callback=lambda *_: None, ridge_factor=0).params)
-    model = GLM(y, basis, Binomial(), var_weights=weight, hasconst=False)
-    return floats(model.fit(start, maxiter=_STEPS, tol_criterion="params").params)
+    with ignoring_warnings():  # after the import, which switches statsmodels' own warnings on
+        if weight is None:
+            model = Logit(y, basis, check_rank=False, hasconst=False)
+            return floats(model.fit(start, maxiter=_STEPS, disp=False, callback=lambda *_: None, ridge_factor=0).params)
+        model = GLM(y, basis, Binomial(), var_weights=weight, hasconst=False)
+        return floats(model.fit(start, maxiter=_STEPS, tol_criterion="params").params)
 
 
 def _require_distinct(x: Floats, terms: Sequence[str]) -> None:

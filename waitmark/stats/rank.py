@@ -11,8 +11,16 @@ from waitmark.wording import listing
 COLLINEAR = 1e-10  # the share of a term's variation that the earlier terms must leave unexplained
 
 
+class TermError(ModelError):
+    """The data cannot give these `terms` a finite coefficient of their own."""
+
+    def __init__(self, message: str, terms: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.terms = tuple(terms)
+
+
 def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> None:
-    """Raise `ModelError`, naming the terms, if any are constant or collinear.
+    """Raise `TermError`, naming the terms, if any are constant or collinear.
 
     `gram` is the cross-product of the centred columns. `size` is its diagonal before the centring. A column counts as
     constant if centring leaves only a negligible share of its `size`.
@@ -21,16 +29,18 @@ def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> No
     constant = [term for term, left, whole in zip(terms, spread, size, strict=True) if left <= 1e-13 * whole]
     if constant:
         verb = "is" if len(constant) == 1 else "are"
-        raise ModelError(
+        raise TermError(
             f"{listing(constant)} {verb} constant among the rows that inform the fit. "
-            "Remove it from the formula, or merge rare levels."
+            "Remove it from the formula, or merge rare levels.",
+            constant,
         )
     correlation = gram / np.sqrt(np.outer(spread, spread))
     for j in range(1, len(terms)):
         loading = np.linalg.solve(correlation[:j, :j], correlation[:j, j])
         if 1 - correlation[:j, j] @ loading < COLLINEAR:
             involved = [terms[k] for k in range(j) if abs(loading[k]) > 1e-4]
-            raise ModelError(
+            raise TermError(
                 f"{listing([*involved, terms[j]])} are collinear: one is identical to, or determined by, the rest. "
-                "Remove one of them from the formula."
+                "Remove one of them from the formula.",
+                [*involved, terms[j]],
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums
-from waitmark.stats.cox import PartialLikelihood, fit_cox
+from waitmark.stats.cox import WEAK_PENALTY, PartialLikelihood, fit_finite_cox
 from waitmark.stats.estimate import Estimate, JointTest
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.selection_weights import SelectionWeights
@@ -20,13 +20,14 @@ class Outcomes:
     """The data of the selected candidates' Cox model, with one row for each.
 
     Follow-up starts at time 0, which is usually the transplant. The covariates `x` do not change, and have no
-    intercept.
+    intercept. With `may_penalise`, a term that has no finite coefficient brings a weak penalty, and is no error.
     """
 
     x: Floats
     terms: tuple[str, ...]
     time: Floats
     died: Bools
+    may_penalise: bool = False
 
 
 class WeightedCox:
@@ -82,13 +83,13 @@ class WeightedCox:
         self.weights = weights
         self.grid = event_grid(np.zeros(len(outcomes.time)), outcomes.time, outcomes.died)
         self._sets = FixedWeights(self.grid, weights.weight)
-        fit = fit_cox(outcomes.x, self._sets, outcomes.terms)
-        likelihood = PartialLikelihood(outcomes.x, self._sets)
+        fit = fit_finite_cox(outcomes.x, self._sets, outcomes.terms, may_penalise=lambda _: outcomes.may_penalise)
+        likelihood = PartialLikelihood(outcomes.x, self._sets, penalty=WEAK_PENALTY if fit.penalised else 0.0)
         self._state = likelihood.at(fit.coef)
         self._risk_total = likelihood.piece_weight / self._state.piece_hazard
         self.derivative = likelihood.score_residuals(self._state) @ fit.model_cov  # in each row's log weight
         self.influence = weights.influence(self.derivative)
-        self.fit = replace(fit, cov=self.influence.T @ self.influence)
+        self.fit = replace(fit, cov=self.influence.T @ self.influence + likelihood.penalty_variance(fit.model_cov))
 
     def _scale(self, profile: Floats) -> float:
         """The factor that turns the likelihood's own hazard jumps into those for covariates `profile`."""

@@ -1,16 +1,27 @@
 """Keeps patients' values out of the messages of unexpected errors."""
 
 import errno
+import os
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from waitmark.errors import FileBusy, InputError, WaitmarkError
 from waitmark.storage.private_files import replacing
 
 _BUSY = (errno.EAGAIN, errno.EBUSY, errno.EDEADLK, errno.ESTALE, errno.ETIMEDOUT, errno.ETXTBSY)
+_LEAST_FREE_BYTES = 2**21
+DISK_FULL = "The workspace's disk is full. Free some space and run again; nothing was lost."
+
+
+def is_full(path: Path) -> bool:
+    """Whether the disk that holds this path, or would hold it, has almost no space or no inodes left."""
+    disk = os.statvfs(next(each for each in (path, *path.absolute().parents) if each.exists()))
+    return (
+        disk.f_blocks > 0 and disk.f_bavail * disk.f_frsize < _LEAST_FREE_BYTES
+    ) or disk.f_files > 0 == disk.f_favail
 
 
 def _is_busy(error: BaseException | None) -> bool:
@@ -36,15 +47,20 @@ def safe_error(error: BaseException, folder: Path) -> WaitmarkError:
     if isinstance(error, WaitmarkError):
         return type(error)(str(error))
     if (isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)) or "No space left" in str(error):
-        return InputError("The workspace's disk is full. Free some space and run again; nothing was lost.")
+        return InputError(DISK_FULL)
     if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS, errno.EFBIG):
         return InputError(f"Cannot use {error.filename or 'the workspace'}: {error.strerror}.")
-    path = folder / f"{time.strftime('%Y%m%dT%H%M%S')}.txt"
-    with suppress(OSError), replacing(path) as draft:
-        draft.write_text("".join(traceback.format_exception(error)), encoding="utf-8")
-    return WaitmarkError(
-        f"Unexpected {type(error).__name__}; nothing was published. See {path}, which may hold patient data."
-    )
+    if is_full(folder):  # Prefect's server then fails with an error that does not say why
+        return InputError(DISK_FULL)
+    path, found = folder / f"{time.strftime('%Y%m%dT%H%M%S')}.txt", f"Unexpected {type(error).__name__}"
+    try:
+        with replacing(path) as draft:
+            draft.write_text("".join(traceback.format_exception(error)), encoding="utf-8")
+    except OSError as other:
+        return WaitmarkError(
+            f"{found}; nothing was published. Its details cannot be kept in {folder}: {other.strerror}."
+        )
+    return WaitmarkError(f"{found}; nothing was published. See {path}, which may hold patient data.")
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Finds a published version, and reads its JSON files."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +12,18 @@ from waitmark.errors import InputError
 READABLE_FORMAT = 1
 
 
+def named_version(marker: Path) -> str | None:
+    """The version that a study's file `latest` names, or None if the file is absent, empty or garbled."""
+    text = marker.read_text(encoding="utf-8-sig", errors="replace").strip() if marker.is_file() else ""
+    return text if re.fullmatch(r"\w{1,64}", text, re.ASCII) else None
+
+
 def version_folder(path: Path) -> Path:
     """Return the folder of a published version. Given a study's folder, return that of its latest version."""
-    try:
-        return (path / (path / "latest").read_text().strip()).resolve()
-    except (OSError, ValueError):
-        return path.resolve()
+    with reading(marker := path / "latest"):
+        if (version := named_version(marker)) is None and marker.exists():
+            raise InputError(f"{marker} names no version. Restore it, or run the study again, which writes it.")
+    return (path / (version or "")).resolve()
 
 
 @contextmanager
@@ -31,7 +38,7 @@ def reading(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise InputError(f"{path} is damaged. Restore it, or publish the version again.") from None
+        raise InputError(f"{path} is damaged. Restore it, or run the study again, which replaces it.") from None
 
 
 def read_document(path: Path) -> dict[str, Any]:

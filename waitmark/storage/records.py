@@ -7,15 +7,18 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal
 
+from waitmark.errors import InputError
+from waitmark.storage.faults import DISK_FULL, is_full
 from waitmark.storage.presence import is_present, present
 from waitmark.storage.private_files import DRAFT_PREFIX, open_in_place, replacing
 from waitmark.storage.workspace import Workspace
 
 HELD = ("blocked", "waiting", "failed", "crashed", "cancelled", "accepted")
+_UNRECORDED = "The workspace's disk was full when a run ended. Free some space, and run the study again."
 
 
 @dataclass
@@ -84,6 +87,10 @@ class Records:
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}.json"
 
+    def _unrecorded(self, name: str) -> Path:
+        """An empty file, for which even a full disk has room, that says that the study's record is out of date."""
+        return self.folder / f"{name}.unrecorded"
+
     def names(self) -> list[str]:
         """The studies that have a record, a published version or a run's note."""
         published = {path.parent.name for path in self.workspace.root.glob("reports/*/latest")}
@@ -94,11 +101,12 @@ class Records:
         """A study's record. A damaged one counts as a failed run, which the next run puts right."""
         try:
             stored = json.loads(self._path(name).read_text(encoding="utf-8"))
-            return Record(**{each.name: stored[each.name] for each in fields(Record) if each.name in stored})
+            record = Record(**{each.name: stored[each.name] for each in fields(Record) if each.name in stored})
         except FileNotFoundError:
-            return Record(name)
+            record = Record(name)
         except (ValueError, TypeError):
             return Record(name, status="failed", message=f"{self._path(name)} is damaged. Run the study again.")
+        return replace(record, status="failed", message=_UNRECORDED) if self._unrecorded(name).exists() else record
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -126,7 +134,15 @@ class Records:
         with self._turn():
             record = self.read(name)
             yield record
-            self._write(self._path(name), asdict(record))
+            try:
+                self._write(self._path(name), asdict(record))
+            except OSError:
+                if not is_full(self.folder):
+                    raise
+                with suppress(OSError):
+                    self._unrecorded(name).touch()
+                raise InputError(DISK_FULL) from None
+            self._unrecorded(name).unlink(missing_ok=True)
 
     def running(self, flow_run: str, name: str | None, study: str | None) -> AbstractContextManager[None]:
         """Keep a run's note for the length of a `with` block. If the block is interrupted, the note stays."""

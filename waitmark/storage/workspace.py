@@ -13,6 +13,7 @@ from waitmark.storage.locking import locked
 from waitmark.storage.notices import notice
 from waitmark.storage.permissions import MARKER, group_id, may_give_to, shared_group
 from waitmark.storage.private_files import private_folder, replacing
+from waitmark.storage.published import named_version
 from waitmark.storage.sweep import sweep
 from waitmark.wording import counted
 
@@ -174,9 +175,8 @@ class Workspace:
         return self.report(name, version).is_dir() and self.private(name, version).is_dir()
 
     def latest(self, name: str) -> str | None:
-        """Return the latest published version of the study with this name, or None if there is none."""
-        marker = self.reports(name) / "latest"
-        return marker.read_text().strip() if marker.is_file() else None
+        """Return the latest published version of the study with this name, or None if `latest` names none."""
+        return named_version(self.reports(name) / "latest")
 
     def mark_latest(self, name: str, version: str) -> None:
         """Record this version as the study's latest."""

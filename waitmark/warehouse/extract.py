@@ -58,6 +58,7 @@ class Extract:
     unsupported: dict[str, str] = field(default_factory=dict)  # why a default model cannot use a column
     clock: Clock = field(default_factory=Clock)
     follows_removed: bool = False  # whether follow-up for death goes on after a removal
+    max_defects: float = 0.0  # the share of a file's rows that a registry's cleaning may mend for any one defect
 
     @contextmanager
     def open(self) -> Iterator[Database]:

@@ -10,6 +10,7 @@ import polars as pl
 from duckdb import DuckDBPyConnection
 
 from waitmark.errors import InputError, NotReady
+from waitmark.intake.calendar import with_real_dates
 from waitmark.intake.clock import align_clock
 from waitmark.intake.convert import convert
 from waitmark.intake.folder import SourceFile, find_files, one_file, source_digest
@@ -17,7 +18,8 @@ from waitmark.intake.frames import raw_frame
 from waitmark.intake.readers import read_raw
 from waitmark.intake.tables import ROW, Table, TableInfo, TableSpec
 from waitmark.layouts.catalogue import layout_of
-from waitmark.layouts.described.tables import DELISTED, SORT_KEY, ReadTables, Source, plain_tables
+from waitmark.layouts.described.edits import DELISTED, SORT_KEY
+from waitmark.layouts.described.tables import ReadTables, Source, plain_tables
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.settings import ExtractSettings
 from waitmark.storage.digests import Place, code_digest, fingerprint
@@ -49,6 +51,10 @@ def _read(sources: Mapping[str, Source], settings: ExtractSettings, *, is_one_fi
         return plain_tables(sources, specs, settings, is_one_file=is_one_file)
     tables = {name: convert(x.read(specs[name]), specs[name], settings, x.file) for name, x in sources.items()}
     tables, is_dated = align_clock(tables, specs, settings.day_numbers)
+    is_scored = hasattr(settings.cleaning, "last_listing")  # a list may be scored on any day
+    tables = with_real_dates(
+        tables, specs, ("extract.cleaning.cutoff", None if is_scored else settings.cleaning.cutoff)
+    )
     return ReadTables(tables, {name: specs[name].required for name in tables}, is_dated)
 
 

@@ -31,6 +31,11 @@ class Needs:
         names = (cohort, set(selection) - cohort, at_transplant, study.columns.get("cohort", ()))
         return cls(*(tuple(sorted(own)) for own in names))
 
+    @property
+    def everything(self) -> set[str]:
+        """All the columns, with the word `recipients` if a model is fitted to them."""
+        return {*self.cohort, *self.selection, *self.at_transplant, *["recipients"] * bool(self.at_transplant)}
+
 
 def factor_columns(study: Study) -> set[str]:
     """The columns that a study takes as factors: in `C()`, by comparing them with text, or as subgroups."""

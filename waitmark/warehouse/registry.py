@@ -10,7 +10,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake.tables import ColumnInfo, Table
 from waitmark.layouts import measurements
-from waitmark.layouts.codes import TRANSPLANTS_WITH, code_rows
+from waitmark.layouts.codes import TRANSPLANTS_WITH, code_lists
 from waitmark.layouts.layout import PLAIN_TABLES, Layout
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.database import COVARIATE_PREFIX, Database
@@ -57,18 +57,18 @@ def map_registry(
     for column in settings.keep:
         if problem := read[column].problem:
             raise InputError(problem)
-    codes = code_rows(layout.organ, settings.codes)
-    _store(database, "codes", pl.DataFrame(codes, ["kind", "code", "class"], orient="row"))
+    codes = code_lists(layout.organ, layout.races, settings.codes)
+    rows = [(kind, code, meaning) for kind, own in codes.items() for code, meaning in own.items()]
+    _store(database, "codes", pl.DataFrame(rows, ["kind", "code", "class"], orient="row"))
     context = context | {
         "organ": layout.organ,
         "sources": layout.sources,
         "rules": settings.cleaning,
         "kept": settings.keep,
         "transplants_with": (*TRANSPLANTS_WITH[layout.organ], *settings.cleaning.organs),
-        "limits": measurements.LIMITS,
-        "filled_in": measurements.FILLED_IN,
-        "grown_age": measurements.GROWN_AGE,
-        "grown_height": measurements.GROWN_HEIGHT,
+        "code_lists": codes,
+        "values": layout.values,
+        **measurements.RULES,
     }
     for view, query in layout.views.items():
         database.view(view, query, **context)
@@ -85,6 +85,7 @@ def map_registry(
         unsupported=unsupported,
         cleaning=tuple(Cleaning(*row) for row in counts),
         follows_removed=settings.cleaning.after_removal == "follow",
+        max_defects=settings.cleaning.max_defects,
     )
 
 

@@ -4,10 +4,11 @@ SELECT
     r.id,
     u.status_code,
     u.has_no_date,
+    u.is_long_after_exit,
     u.has_unknown_status AND (u.is_used OR u.is_set_aside) AS has_unknown_status,
     u.is_set_aside,
     false AS is_unmatched
 FROM status_updates AS u
 JOIN linked_registrations AS r USING (registration)
 UNION ALL BY NAME
-SELECT source_row, id, true AS is_unmatched FROM unmatched_rows WHERE role = 'statuses'
+SELECT source_row, id, true AS is_unmatched FROM unmatched_rows WHERE role = 'statuses' AND is_whole_file

@@ -111,8 +111,8 @@ def _capped(chain: Urgency, method: str) -> Capped:
     estimate = chain.own_model(method).estimate
     if URGENCY_METHODS[method].is_cox:
         return Capped(estimate, None)
-    rows, formula = chain.rows(method), chain.formula(method)
-    regression, _ = regression_of(chain.waitlist.cohort, rows, formula=formula, scale=chain.settings.scale)
+    tables, formula, scale = (chain.waitlist.cohort, chain.rows(method)), chain.formula(method), chain.settings.scale
+    regression, _ = regression_of(*tables, formula=formula, scale=scale, correlation=chain.correlation(method))
     return Capped(estimate, regression.influence(chain.response(method)))
 
 

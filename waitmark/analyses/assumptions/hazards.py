@@ -11,6 +11,7 @@ from waitmark.analyses.censoring import CensoringModel, censoring_sets
 from waitmark.analyses.findings import Check, Findings
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.models import LandmarkDesign, death_sets
+from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.regression import cox_outcomes
 from waitmark.analyses.urgency.chain import Urgency
@@ -110,7 +111,7 @@ def _drifts(
         weights = (waitlist.exit_models if kind else (), own.get("stabiliser") if kind == "b" else None, kind, cap)
         drift = run("hazards:landmark", landmark_drift, cohort, landmark.design, own[method].coef, *weights, fewest)
         yield "landmark", method, drift
-    if after:
+    if after and after.has_cox:
         selection = {"selection-cox": after.correction.weight} if after.settings.selection else {}
         for method, weight in {"cox": None, **selection}.items():
             rows = (after.recipients, after.in_cox, after.formula, weight)
@@ -189,7 +190,7 @@ def _drift(rows: Callable[[], FittedRows], fewest: int) -> Drift:
         with np.errstate(divide="raise", over="raise", invalid="raise"):
             return drift_table(rows(), fewest)
     except WaitmarkError as error:
-        return str(error)
+        return cause_of(error)
     except (np.linalg.LinAlgError, FloatingPointError):
         return "the fit holds too little information about some term."
 

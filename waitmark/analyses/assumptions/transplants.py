@@ -99,6 +99,8 @@ def transplant_findings(chain: Urgency) -> Findings:
     waitlist, method = chain.waitlist, chain.settings.primary
     if reason := why_no_model(waitlist):
         return _not_checked(reason)
+    if waitlist.censoring.fit and waitlist.censoring.fit.penalised:
+        return _not_checked("The model needed a penalty, and the test holds only for a fit without one.")
     censoring = (waitlist.cohort, waitlist.censoring_intervals, waitlist.censoring)
     inputs = (*censoring, chain.intervals, chain.rows(method), chain.own_model(method))
     try:

@@ -6,6 +6,7 @@ from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frames import survival_table
+from waitmark.analyses.left_out import fit_each
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve, kaplan_meier
@@ -18,16 +19,17 @@ _MAX_WITHOUT_DONORS = 0.25
 def auxiliary_findings(chain: Auxiliary) -> Findings:
     """Run each auxiliary method, and gather its curves, completed data sets, counts and warnings."""
     cohort = chain.waitlist.cohort
-    curves: dict[str, Curve] = {method: chain.curve(method) for method in chain.settings.methods}
+    curves, left_out = fit_each(chain, chain.curve, main=None)
     counts = {
-        m: {"without_donors": x.without_donors, "failed_refits": x.failed_refits} for m, x in chain.imputed.items()
+        m: {"without_donors": x.without_donors, "failed_refits": x.failed_refits, "data_sets": len(x.completed.time)}
+        for m, x in chain.imputed.items()
     }
     return Findings(
         curves=_weighted_curve(chain) | curves,
         tables=_group_tables(chain) if chain.groups else {},
         private={COMPLETED + method: completed_sets(chain, method) for method in chain.imputed},
         facts={"auxiliary": {"censored": int((~cohort.died).sum()), "methods": counts}},
-        warnings=auxiliary_warnings(chain, curves),
+        warnings=left_out + auxiliary_warnings(chain, curves),
     )
 
 

@@ -1,6 +1,7 @@
 """The steps of each landmark method."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 from waitmark.analyses.concurrency import once
@@ -75,9 +76,10 @@ class Landmark:
         formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
         with fitting("landmark model"):
             strata, horizon = self.settings.strata, self.settings.horizon
-            return models.landmark_design(
+            design = models.landmark_design(
                 self.waitlist.cohort, self.sections, formula=formula, strata=strata, horizon=horizon
             )
+        return replace(design, may_penalise="landmark" in self.waitlist.default_terms)
 
     @once
     def unweighted(self) -> CoxFit:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.effects import few_deaths, penalised_terms
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.models import predicted_survival, published
-from waitmark.stats.arrays import Floats, floats
+from waitmark.analyses.left_out import fit_each
+from waitmark.stats.arrays import Floats, count_distinct, floats
 from waitmark.stats.cox import CoxFit
 
 _PREDICTION_DAYS = floats([30, 90, 180, 365])
@@ -35,8 +37,9 @@ def landmark_findings(chain: Landmark) -> Findings:
     The predictions are for the cross-section with the most deaths.
     """
     sections, cohort, design = chain.sections, chain.waitlist.cohort, chain.design
-    fits = {method: chain.fit(method) for method in chain.settings.methods}
+    fits, left_out = fit_each(chain, chain.fit, main=chain.settings.main_method)
     size = len(sections.days)
+    penalised = [term for fit in (*fits.values(), *chain.own_fits.values()) for term in fit.penalised]
     counts = pd.DataFrame(
         {
             "date": calendar(chain, sections.days),
@@ -59,12 +62,15 @@ def landmark_findings(chain: Landmark) -> Findings:
     }
     if chain.settings.horizon:
         model["score"] = {"method": chain.settings.main_method} | chain.score.published()
+        deaths = count_distinct(cohort.person[sections.candidate[design.ends_in(cohort.died)]])
+        model["score"]["has_few_deaths"] = bool(few := few_deaths("landmark model", deaths, chain.score))
+        left_out += few
     return _predictions(chain, dict(fits.items()), shown) | Findings(
         estimates={("landmark", method): fit for method, fit in fits.items()},
         tables={"cross_sections": counts},
         models={"landmark": model | {"methods": {method: published(fit) for method, fit in fits.items()}}},
         facts={"landmark": facts},
-        warnings=landmark_warnings(chain),
+        warnings=(*left_out, *landmark_warnings(chain), *penalised_terms(penalised, "The landmark model")),
     )
 
 

@@ -13,7 +13,7 @@ from waitmark.analyses.urgency.models import HazardModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums
-from waitmark.stats.cox import Baseline, CoxFit, PartialLikelihood, fit_cox
+from waitmark.stats.cox import Baseline, CoxFit, PartialLikelihood, fit_finite_cox
 from waitmark.stats.landmark import LandmarkRows, Treatment, influence_with_treatments, landmark_weights
 from waitmark.stats.risk_sets import FixedWeights, RiskSets
 from waitmark.stats.ties import merge_near_ties
@@ -27,7 +27,8 @@ class LandmarkDesign:
     """The design matrix and rows that every weighting shares, with a row for each candidate in each cross-section.
 
     Row s of `strata` describes stratum s: its cross-section, and its values of the study's own strata. `is_cut`
-    marks the rows whose follow-up went on beyond the horizon.
+    marks the rows whose follow-up went on beyond the horizon. With `may_penalise`, a term that has no finite
+    coefficient brings a weak penalty, and is no error.
     """
 
     x: Floats
@@ -35,6 +36,11 @@ class LandmarkDesign:
     rows: LandmarkRows
     strata: pd.DataFrame
     is_cut: Bools
+    may_penalise: bool = False
+
+    def fit(self, sets: RiskSets, **options: Any) -> CoxFit:
+        """Fit a Cox model to this design. The options are those of `fit_cox`."""
+        return fit_finite_cox(self.x, sets, self.encoding.terms, may_penalise=lambda _: self.may_penalise, **options)
 
     def ends_in(self, event: Bools) -> Bools:
         """Mark the rows that end in an event within the horizon. `event` marks the candidates who ever had it."""
@@ -81,7 +87,7 @@ def death_sets(
 def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, start: Floats | None = None) -> CoxFit:
     """Fit the unweighted Cox model for death, with Breslow's ties and a sandwich by person."""
     who, sets = design.rows.patient, death_sets(cohort, design)
-    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
+    return design.fit(sets, cluster=cohort.person[who], start=start)
 
 
 def fit_stabiliser(
@@ -95,9 +101,7 @@ def fit_stabiliser(
     event = design.ends_in(cohort.censored_by(events))
     if not event.any():
         return None
-    return fit_cox(
-        design.x, FixedWeights(design.rows.grid(event), np.ones(len(event))), design.encoding.terms, start=start
-    )
+    return design.fit(FixedWeights(design.rows.grid(event), np.ones(len(event))), start=start)
 
 
 def fit_weighted(
@@ -115,7 +119,7 @@ def fit_weighted(
     `start` holds the coefficients from which the iteration begins.
     """
     who, sets = design.rows.patient, death_sets(cohort, design, censoring, stabiliser, kind=kind, cap=cap)
-    return fit_cox(design.x, sets, design.encoding.terms, cluster=cohort.person[who], start=start)
+    return design.fit(sets, cluster=cohort.person[who], start=start)
 
 
 def with_pooled_baseline(
@@ -190,4 +194,4 @@ def death_chance(model: HazardModel, x: Floats) -> Floats:
 
 def published(fit: CoxFit) -> dict[str, Any]:
     """The parts of a fit that go into `model.json`."""
-    return {"coef": fit.coef, "cov": fit.cov, "baseline": fit.baseline}
+    return {"coef": fit.coef, "cov": fit.cov, "baseline": fit.baseline, "penalised": fit.penalised}

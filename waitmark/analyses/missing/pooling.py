@@ -89,6 +89,7 @@ def pool_cox(fits: Sequence[CoxFit], encodings: Sequence[Encoding], rows: pd.Dat
     first = fits[0].baseline
     hazards: list[Floats] = [fit.baseline.hazard * np.exp(fit.predictor(first.center[None])) for fit in fits]
     parts = {part.name: getattr(each, part.name) for each in (fits[0], pool_sets(fits)) for part in fields(each)}
+    parts["penalised"] = tuple(dict.fromkeys(term for fit in fits for term in fit.penalised))
     return replace(PooledCoxFit(**parts), baseline=replace(first, hazard=floats(np.mean(hazards, axis=0))))
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import cycle, islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,7 @@ class PostTransplant:
         require_recipients(waitlist.extract)
         self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
         self.horizon = waitlist.extract.clock.round(settings.horizon)
+        self.has_cox = True  # until the unweighted Cox model is left out
         self._observed: dict[float, Population] = {}  # by the period of selection
         self._completed_populations: dict[float, list[Population]] = {}
 
@@ -178,6 +179,17 @@ class PostTransplant:
             raise InputError("This method needs a selection formula.")
         return self.settings.selection
 
+    @property
+    def _cox_options(self) -> dict[str, Any]:
+        """The arguments that both Cox models take. Only a default formula may bring a penalty."""
+        is_default = "post_transplant" in self.waitlist.default_terms
+        return {"formula": self.formula, "horizon": self.horizon, "may_penalise": is_default}
+
+    def leave_out_selection(self) -> None:
+        """Go on as if the study had no selection model. The unweighted Cox model then takes all the recipients."""
+        self.settings = self.settings.model_copy(update={"selection": None})
+        self.in_cox = np.ones(len(self.recipients), bool)
+
     @once
     def in_cox(self) -> Bools:
         """Which recipients the Cox models use: those who count as selected, or all if there is no selection model.
@@ -202,10 +214,10 @@ class PostTransplant:
     @once
     def cox(self) -> HazardModel:
         """The unweighted Cox model for death after a transplant."""
-        formula, horizon, used = self.formula, self.horizon, self.in_cox
+        used, options = self.in_cox, self._cox_options
         with fitting("post-transplant model (cox)"):
             models = [
-                run("post-transplant:cox", fit_recipient_cox, recipients, used, formula=formula, horizon=horizon)
+                run("post-transplant:cox", fit_recipient_cox, recipients, used, **options)
                 for run, recipients in self._each(self.recipient_sets)
             ]
             return pool_models(models, self.recipients.covariates[used])
@@ -213,7 +225,9 @@ class PostTransplant:
     @once
     def _selections(self) -> list[SelectionModel]:
         stated, rows = self._selection_settings.formula, self.population.covariates
-        formula = self.waitlist.fitted_formula("post_transplant.selection", stated, rows)
+        formula = self.waitlist.fitted_formula(
+            "post_transplant.selection", stated, rows, selected=self.population.is_selected
+        )
         with fitting("selection model"):
             return [run("selection", fit_selection, x, formula=formula) for run, x in self._each(self.population_sets)]
 
@@ -240,8 +254,7 @@ class PostTransplant:
                         recipients,
                         population,
                         selection,
-                        formula=self.formula,
-                        horizon=self.horizon,
+                        **self._cox_options,
                         cap=corrections[0].cap if corrections else cap,
                         draws=settings.band_draws,
                         seed=self.waitlist.study.seed,

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.effects import effects, penalty_warning
+from waitmark.analyses.effects import effects, few_deaths, penalised_terms, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.left_out import left_out
 from waitmark.analyses.post_transplant.benefit import benefit_findings, held_values
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.period import period_facts, period_warnings
 from waitmark.analyses.post_transplant.selection import band_table
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.errors import ModelError
 from waitmark.stats.estimate import Estimate
 from waitmark.wording import counted, listing
 
@@ -21,11 +23,16 @@ DOMINATED_SHARE = 0.1
 
 def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> Findings:
     """Fit the post-transplant models and gather what they publish, with benefit if there is an urgency model."""
-    recipients, has_selection = chain.recipients, chain.settings.selection is not None
-    findings = _selection_findings(chain) if has_selection else Findings()
-    models: dict[str, DaysModel] = {"restricted-mean": chain.restricted_mean.model, "cox": chain.cox}
-    if has_selection:
+    recipients, main = chain.recipients, chain.restricted_mean.model
+    models: dict[str, DaysModel] = {"restricted-mean": main}
+    findings = _cox_findings(chain)
+    if chain.has_cox:
+        models["cox"] = chain.cox
+    if chain.settings.selection:
         models["selection-cox"] = chain.correction.model
+    stored = {method: model.published() for method, model in models.items()}
+    for method, model in models.items():
+        stored[method]["has_few_deaths"] = bool(_few_deaths(chain, model))
     held = held_values(chain)
     counts = {
         "recipients": len(recipients),
@@ -43,7 +50,7 @@ def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> 
         estimates={(MODEL, method): model.estimate for method, model in models.items()},
         tables={"post_transplant_tests": _joint_tests(chain, models)},
         private={"post_transplant_pseudo_observations": pd.DataFrame(pseudo)},
-        models={"post_transplant": {"methods": {m: each.published() for m, each in models.items()}, "held": held}},
+        models={"post_transplant": {"methods": stored, "held": held}},
         facts={"post_transplant": counts},
         warnings=restricted_mean_warnings(chain),
     )
@@ -52,9 +59,33 @@ def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> 
     return own | findings | (benefit_findings(chain, urgency) if urgency else Findings())
 
 
+def _cox_findings(chain: PostTransplant) -> Findings:
+    """Fit the Cox models, and leave out one that fails. Returns the findings on selection, and the warnings."""
+    found, notices, penalised = Findings(), [], list[str]()
+    if chain.settings.selection:
+        try:
+            found, penalised = _selection_findings(chain), list(chain.correction.model.penalised)
+        except ModelError as error:
+            chain.leave_out_selection()
+            notices.append(left_out(error, "the model that is weighted for selection"))
+    try:
+        penalised += chain.cox.penalised
+    except ModelError as error:
+        chain.has_cox = False
+        notices.append(left_out(error))
+    return found | Findings(warnings=(*notices, *penalised_terms(penalised, "The Cox model after a transplant")))
+
+
+def _few_deaths(chain: PostTransplant, model: DaysModel) -> tuple[Notice, ...]:
+    recipients = chain.recipients
+    is_counted = recipients.follow_up <= chain.horizon if isinstance(model, MeanModel) else chain.in_cox
+    return few_deaths("post-transplant model", int((recipients.died & is_counted).sum()), model)
+
+
 def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
-    """Warn if the restricted-mean model needed a penalty, or if no recipient was followed to the horizon."""
-    notices = penalty_warning(chain.restricted_mean.model, "The post-transplant model (restricted-mean)")
+    """Warn if the restricted-mean model has few deaths or needed a penalty, or if nobody reached the horizon."""
+    model = chain.restricted_mean.model
+    notices = _few_deaths(chain, model) + penalty_warning(model, "The post-transplant model (restricted-mean)")
     if chain.recipients.follow_up.max() >= chain.horizon:
         return notices
     message = (

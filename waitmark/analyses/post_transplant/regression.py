@@ -43,19 +43,23 @@ def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float,
     return RestrictedMean(MeanModel(encoding, fit, horizon, scale, fit.penalised), pseudo)
 
 
-def cox_outcomes(recipients: Recipients, used: Bools, formula: str) -> tuple[Outcomes, Encoding]:
+def cox_outcomes(
+    recipients: Recipients, used: Bools, formula: str, *, may_penalise: bool = False
+) -> tuple[Outcomes, Encoding]:
     """The design matrix, follow-up and deaths of the recipients marked in `used`, and the formula's encoding."""
     if not recipients.died[used].any():
         raise ModelError("none of the recipients in it died. Check their outcomes, and who counts as selected.")
     x, encoding = fit_design(formula, recipients.covariates[used], intercept=False)
-    return Outcomes(x, encoding.terms, recipients.follow_up[used], recipients.died[used]), encoding
+    return Outcomes(x, encoding.terms, recipients.follow_up[used], recipients.died[used], may_penalise), encoding
 
 
-def fit_recipient_cox(recipients: Recipients, used: Bools, *, formula: str, horizon: float) -> HazardModel:
+def fit_recipient_cox(
+    recipients: Recipients, used: Bools, *, formula: str, horizon: float, may_penalise: bool = False
+) -> HazardModel:
     """Fit the unweighted Cox model for death to the recipients marked in `used`.
 
     The fit uses all follow-up. The horizon only limits the days that the model predicts.
     """
-    outcomes, encoding = cox_outcomes(recipients, used, formula)
+    outcomes, encoding = cox_outcomes(recipients, used, formula, may_penalise=may_penalise)
     weights = known_weights(np.ones(len(outcomes.time)), recipients.person[used])
     return HazardModel(encoding, WeightedCox(outcomes, weights).fit, horizon)

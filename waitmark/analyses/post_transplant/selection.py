@@ -116,6 +116,7 @@ def correct_for_selection(
     cap: float | Literal["mse"],
     draws: int,
     seed: int,
+    may_penalise: bool = False,
 ) -> SelectionCorrection:
     """Fit the Cox model with each recipient weighted by 1 / P(selected), and compare it with the unweighted fit.
 
@@ -123,7 +124,7 @@ def correct_for_selection(
     for their difference, are those of a recipient with the mean of each term.
     """
     used = selected_recipients(recipients, population)
-    outcomes, encoding = cox_outcomes(recipients, used, formula)
+    outcomes, encoding = cox_outcomes(recipients, used, formula, may_penalise=may_penalise)
     rows, weights = _weighting(recipients.candidate[used], population, selection)
     errors = cap_errors(outcomes, weights) if cap == "mse" else {}
     chosen = min(errors, key=errors.__getitem__) if cap == "mse" else cap

@@ -4,6 +4,7 @@ import pandas as pd
 
 from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.left_out import fit_each
 from waitmark.analyses.quality.chain import Quality
 from waitmark.analyses.quality.sensitivity import sensitivity
 from waitmark.wording import counted
@@ -11,15 +12,17 @@ from waitmark.wording import counted
 
 def quality_findings(chain: Quality) -> Findings:
     """Fit each quality method, and gather the estimates, curves, means and any sensitivity analysis."""
-    estimates = {("quality", str(method)): chain.estimate(method) for method in chain.settings.methods}
+    fits, left_out = fit_each(chain, chain.estimate, main=None)
+    estimates = {("quality", str(method)): fit for method, fit in fits.items()}
     tables = {"quality_survival": chain.survival, "quality_means": chain.means}
     private = {"quality_time": candidate_times(chain)}
     facts: dict[str, object] = {"censored": int(chain.paths.censored.sum()), "imputation": None, "sensitivity": None}
-    warnings = quality_warnings(chain)
+    warnings = left_out + quality_warnings(chain)
     if "mi" in chain.settings.methods:
         drawn = chain.imputations
         private[COMPLETED + "quality"] = completed_sets(chain)
         facts["imputation"] = {
+            "data_sets": chain.draws * len(chain.sets),
             "match_relaxed": drawn.relaxed,
             "without_donors": drawn.without_donors,
             "without_draw": drawn.without_draw,

@@ -4,6 +4,8 @@ Both use the same candidates, so their errors mostly cancel. A gap is therefore 
 difference, which is far less than that of either estimate.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -37,9 +39,11 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
         return ()
     rows, robust = urgency.rows(method), urgency.response("dr-windows")
     robust = robust if rows is urgency.windows else robust[urgency.windows.number == 0]
-    regression, _ = regression_of(waitlist.cohort, rows, formula=urgency.formula(method), scale=settings.scale)
+    set_up = partial(regression_of, waitlist.cohort, rows, formula=urgency.formula(method), scale=settings.scale)
+    regression, correlation = set_up()[0], urgency.correlation(method)
+    own = regression if correlation == "independence" else set_up(correlation=correlation)[0]
     estimate, gap = primary.estimate, np.abs(regression.fit(robust).coef - primary.estimate.coef)
-    paired = np.linalg.norm(regression.influence(robust) - regression.influence(urgency.response(method)), axis=0)
+    paired = np.linalg.norm(regression.influence(robust) - own.influence(urgency.response(method)), axis=0)
     noise = np.hypot(paired, estimate.monte_carlo_error if isinstance(estimate, PooledEstimate) else 0)
     differs = (gap > ndtri(1 - LEVEL / 2 / len(gap)) * noise) & (gap > MATERIAL * estimate.se)
     if not differs.any():
@@ -81,7 +85,10 @@ def gap_error(urgency: Urgency, method: str, weighted: Floats) -> float:
 
 
 def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
-    """Warn if the survival that this method imputes differs from the weighted curve's, at the horizon."""
+    """Warn if the survival that this method imputes differs from the weighted curve's, at the horizon.
+
+    The two means here serve the test alone. A report adds its own table's figures to the warning.
+    """
     waitlist, horizon = urgency.waitlist, urgency.windows.horizon
     if not waitlist.study.censoring:
         return ()
@@ -101,8 +108,5 @@ def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
         if _are_dominated(urgency)
         else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
     )
-    message = (
-        f"Survival at {horizon:,g} days is {imputed:.1%} by imputation and {weighted:.1%} by weighting, "
-        f"which is further apart than chance allows. {advice}"
-    )
+    message = f"Imputed and weighted survival at {horizon:,g} days are further apart than chance allows. {advice}"
     return (Notice("curves-disagree", message),)

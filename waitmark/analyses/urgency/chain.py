@@ -34,7 +34,7 @@ from waitmark.analyses.urgency.working import (
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.arrays import Floats, Ints, count_distinct, floats
 from waitmark.stats.cox import CoxFit
 from waitmark.stats.gee import Correlation
 from waitmark.stats.imputation import Imputations
@@ -302,10 +302,15 @@ class Urgency:
         fitted = ((method, model) for each in self.sets for method, model in self.in_order(each.working_models).items())
         return {method: model.penalised for method, model in fitted if model.penalised}
 
+    def deaths(self, method: str) -> int:
+        """The number of people who died in the windows that the method is fitted on."""
+        rows, cohort = self.rows(method), self.waitlist.cohort
+        return count_distinct(cohort.person[rows.candidate[rows.deaths(cohort)]])
+
     def in_order(self, by_method: dict[str, T]) -> dict[str, T]:
-        """Results in the order of the study's methods, each after its guide, in whatever order they were computed."""
+        """Results in the order of the study's methods, each after its guide. Those of a method left out are not."""
         order = [name for method in self.settings.methods for name in (URGENCY_METHODS[method].guide, method)]
-        return {name: by_method[name] for name in (*order, *URGENCY_METHODS) if name and name in by_method}
+        return {name: by_method[name] for name in order if name and name in by_method}
 
     def varied(self, **changes: object) -> "Urgency":
         """A new chain on the same windows, with some settings of the fit changed, such as `correlation`."""

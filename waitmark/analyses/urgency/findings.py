@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.effects import effects, penalty_warning
+from waitmark.analyses.effects import effects, few_deaths, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.left_out import fit_each
 from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
 from waitmark.analyses.urgency.bootstrap import Bootstrapped, bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
@@ -24,8 +25,8 @@ from waitmark.wording import counted
 
 def urgency_findings(urgency: Urgency) -> Findings:
     """Fit each urgency method, and gather the estimates, tables, private scores and warnings."""
+    fitted, left_out = fit_each(urgency, partial(bootstrapped, urgency), main=urgency.settings.primary)
     settings, cohort = urgency.settings, urgency.waitlist.cohort
-    fitted = {method: bootstrapped(urgency, method) for method in settings.methods}
     models = {method: each.model for method, each in fitted.items()}
     primary, rows = models[settings.primary], urgency.rows(settings.primary)
     days = primary.unclipped_days(
@@ -33,42 +34,46 @@ def urgency_findings(urgency: Urgency) -> Findings:
     )
     scores = np.clip(days, 0, primary.horizon)
     used = max((urgency.rows(method) for method in models), key=len)
+    stored = {
+        method: model.published() | {"has_few_deaths": bool(few_deaths(method, urgency.deaths(method), model))}
+        for method, model in models.items()
+    }
     findings = Findings(
         estimates={("urgency", method): model.estimate for method, model in models.items()},
         tables={"windows": _window_counts(cohort, used), "joint_tests": _joint_tests(models)},
         private={"scores": _row_keys(cohort, rows).assign(urgency_days=scores)},
-        models={
-            "urgency": {"primary": settings.primary, "methods": {m: each.published() for m, each in models.items()}}
-        },
+        models={"urgency": {"primary": settings.primary, "methods": stored}},
         facts={
             "urgency": {
                 "rows": len(rows),
                 "clipped": int((days != scores).sum()),
+                "resamples": fitted[settings.primary].samples,
                 "failed_resamples": {method: each.failed for method, each in fitted.items()},
                 "penalised_resamples": {method: each.penalised for method, each in fitted.items()},
                 "penalised": [method for method in models if urgency.is_penalised(method)],
                 "working_penalties": urgency.working_penalties,
             }
         },
-        warnings=disagreement(urgency) + urgency_warnings(urgency, used, fitted),
+        warnings=left_out + disagreement(urgency) + urgency_warnings(urgency, used, fitted),
     )
     if (found := effects(primary, urgency.first_window.covariates)) is not None:
         findings |= Findings(tables={"urgency_effects": found})
     if pseudo := urgency.in_order(urgency.pseudo):
         findings |= Findings(private_in_parts={"pseudo_observations": partial(_pseudo_rows, urgency, pseudo)})
-    return findings | _imputation_findings(urgency) if urgency.imputations else findings
+    return findings | _imputation_findings(urgency) if urgency.in_order(urgency.imputations) else findings
 
 
 def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bootstrapped]) -> tuple[Notice, ...]:
-    """Warn of penalised fits, failed resamples, empty windows, short follow-up and a shortage of donors."""
-    notices: list[Notice] = []
+    """Warn of few deaths, penalised fits, failed resamples, empty windows, short follow-up and too few donors."""
+    primary = urgency.settings.primary
+    notices = list(few_deaths("urgency model", urgency.deaths(primary), fitted[primary].model))
     for method, each in fitted.items():
         notices += penalty_warning(each.model, f"The urgency model ({method})")
         notices += each.warnings(method)
     for method, cause in urgency.working_penalties.items():
         message = (
             f"The working model of death in {method} was fitted with a weak ridge penalty, since the plain fit failed "
-            f"({cause}). Merge rare levels, or give urgency.working a simpler formula."
+            f"({cause}). A simpler formula in urgency.working would need none."
         )
         notices.append(Notice("penalised-fit", message))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
@@ -152,6 +157,7 @@ def _imputation_findings(urgency: Urgency) -> Findings:
     source = min(imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)
     counts = {
         method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
+        | {"data_sets": len(every_draw[method].death)}
         for method, drawn in imputations.items()
     }
     return Findings(

@@ -58,6 +58,11 @@ class HazardModel:
     estimate: CoxFit
     horizon: float
 
+    @property
+    def penalised(self) -> tuple[str, ...]:
+        """The terms that had no finite coefficient, and so needed a penalty."""
+        return self.estimate.penalised
+
     def unclipped_days(self, x: Floats) -> Floats:
         """The predicted days for each row of a design matrix. An area under a survival curve needs no clipping."""
         return self.estimate.baseline.restricted_mean(self.estimate.predictor(x), self.horizon)
@@ -69,6 +74,7 @@ class HazardModel:
     def published(self) -> dict[str, Any]:
         """The model as it is stored in `model.json`."""
         own = {"kind": "hazard", "horizon": self.horizon, "baseline": self.estimate.baseline}
+        own["penalised"] = self.penalised
         return own | _shared(self.encoding, self.estimate)
 
 

@@ -13,7 +13,7 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats
 from waitmark.stats.chained import impute_chained
-from waitmark.stats.cox import CoxFit, PartialLikelihood, fit_cox
+from waitmark.stats.cox import WEAK_PENALTY, CoxFit, PartialLikelihood, fit_cox
 from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import (
     ExpectedOutcomes,
@@ -33,8 +33,6 @@ from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import Windows
-
-PENALTY = 1.0  # about one death's worth of information
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | Non
     try:
         return fit_cox(x, sets, terms, start=start, overwrite=True, needs_errors=False), None
     except ModelError as error:
-        return fit_cox(x, sets, terms, penalty=PENALTY, overwrite=True), str(error).partition(". ")[0]
+        return fit_cox(x, sets, terms, penalty=WEAK_PENALTY, overwrite=True), str(error).partition(". ")[0]
 
 
 def _followed(
@@ -185,7 +183,7 @@ def influence_through(
     by_person: bool = False,
 ) -> Floats:
     """Each window's or person's influence on statistics with these derivatives in the working model's parameters."""
-    sets, penalty = window_sets(cohort, windows, paths), PENALTY if working.penalised else 0.0
+    sets, penalty = window_sets(cohort, windows, paths), WEAK_PENALTY if working.penalised else 0.0
     likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty, overwrite=True)
     cluster = cohort.person[windows.candidate] if by_person else None
     return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient, cluster=cluster)

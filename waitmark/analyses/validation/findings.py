@@ -13,22 +13,31 @@ from waitmark.analyses.validation.calibration import measure, views_of
 from waitmark.analyses.validation.judge import Judge, Judgement, completed_rows
 from waitmark.analyses.validation.refits import Refit, landmark_refits, models_by_method, refit_warnings, urgency_refits
 from waitmark.analyses.validation.scores import ModelScore, further_scores, predicted_days, score_in_use
-from waitmark.analyses.validation.splits import split_of
-from waitmark.analyses.validation.subgroups import subgroup_columns
+from waitmark.analyses.validation.splits import checked_folds, split_of
+from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats
+from waitmark.warehouse.extract import WAITED
+from waitmark.warehouse.intervals import build_intervals
 
 
 def require_usable_settings(waitlist: Waitlist) -> None:
-    """Raise `InputError`, before any long fit, if `[validation]` names what the extract cannot supply."""
+    """Raise `InputError`, before any long fit, if `[validation]` asks for what the extract cannot supply."""
     extract, settings = waitlist.extract, waitlist.study.validation
     if settings.split == "none":
         return
-    subgroup_columns(extract, settings)
-    further_scores(extract, settings)
+    if settings.split == "period" or settings.listed_from:
+        checked_folds(waitlist)
+    by, scores = subgroup_columns(extract, settings) if settings.by else (), further_scores(extract, settings)
+    if names := {*by, *(name for score in scores for name in score.columns)}:
+        covariates = extract.covariates(names, waitlist.study.cohort.defaults, user="validation")
+        intervals = build_intervals(extract, waitlist.cohort, covariates)
+        subgroups(intervals.at_listing().filter(by))
+        for score in scores:
+            score.urgency(intervals.covariates.assign(**{WAITED: intervals.start} if extract.supplies(WAITED) else {}))
     if (in_use := score_in_use(extract, settings)) and in_use.name in settings.scores:
         raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
 

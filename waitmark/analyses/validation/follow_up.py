@@ -5,6 +5,7 @@ Neither may favour one of the scores, or mistake a group's poorer access to tran
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -58,18 +59,21 @@ def fit_correction(
         return Correction(unit_weights(len(cohort)), (), _risks(intervals, scores))
     terms, lacks_groups = _group_terms(cohort, intervals, settings, groups), False
 
-    def fitted(formula: str, events: Sequence[str], added: pd.DataFrame) -> CensoringModel:
+    def fitted(formula: str, events: Sequence[str], added: pd.DataFrame, *, is_last_try: bool) -> CensoringModel:
         covariates = pd.concat([intervals.covariates, added.take(intervals.candidate).reset_index(drop=True)], axis=1)
         formula = " + ".join([formula, *added])
         spells = replace(intervals, covariates=covariates)
-        return fit_censoring(cohort, spells, formula=formula, events=events, strata=settings.strata)
+        penalises: Literal["any", "none"] = "any" if is_last_try else "none"
+        return fit_censoring(
+            cohort, spells, formula=formula, events=events, strata=settings.strata, penalises=penalises
+        )
 
     try:
-        models = [fitted(settings.formula, settings.events, terms)]
+        models = [fitted(settings.formula, settings.events, terms, is_last_try=False)]
     except ModelError:
-        models, lacks_groups = [fitted(settings.formula, settings.events, terms[[]])], True
+        models, lacks_groups = [fitted(settings.formula, settings.events, terms[[]], is_last_try=True)], not terms.empty
     if settings.removal:
-        models.append(fitted(settings.removal, ("removed",), terms[[]]))
+        models.append(fitted(settings.removal, ("removed",), terms[[]], is_last_try=True))
     risks = _risks(intervals, [*scores, *(model.predictor.value for model in models)])
     return Correction(censoring_paths(models, settings.weight_cap), tuple(settings.modelled_exits), risks, lacks_groups)
 

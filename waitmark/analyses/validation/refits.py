@@ -8,6 +8,7 @@ import numpy as np
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.subsets import LandmarkInputs
+from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.steps import batches
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
@@ -96,7 +97,7 @@ def refit_warnings(refits: Sequence[Refit], penalised: Sequence[str], left_out: 
     That can happen because a part of the cohort has fewer people in each rare group. `penalised` and `left_out` are
     those of the published fits.
     """
-    failures = {method: why for refit in refits for method, why in refit.failures.items()}
+    failures = {method: cause_of(why) for refit in refits for method, why in refit.failures.items()}
     notices = [Notice("not-validated", f"{x} could not be refitted without a fold. {y}") for x, y in failures.items()]
     if methods := list(dict.fromkeys(x for refit in refits for x in refit.penalised if x not in penalised)):
         message = (

@@ -70,7 +70,7 @@ class ComparedScore:
         values, known = np.full(len(frame), np.nan), frame[list(self.columns)].notna().all(axis=1).to_numpy()
         try:
             x = fit_design(f"I(1.0 * ({self.expression}))", frame[known], intercept=False)[0] if known.any() else None
-        except ModelError as error:
+        except (ModelError, InputError) as error:
             raise InputError(f"validation.scores.{self.name} cannot be computed: {error}") from None
         values[known] = np.nan if x is None else x[:, 0]
         return values

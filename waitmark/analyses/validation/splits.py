@@ -30,15 +30,20 @@ class Split:
 def split_of(waitlist: Waitlist) -> Split:
     """Split a list as its study's `[validation]` section says."""
     cohort, settings, is_dated = waitlist.cohort, waitlist.study.validation, waitlist.extract.is_dated
-    if settings.listed_from and not is_dated:
-        raise InputError("validation.listed_from needs an extract with dates.")
-    folds = assign_folds(cohort, settings, waitlist.study.seed)
+    folds = checked_folds(waitlist)
     if settings.split == "person":
         return Split(waitlist, folds >= 0, folds)
     start, listed = _period_start(cohort, settings), cohort.rows["listed_day"]
     last_day = np.ceil(start) - 1 if is_dated else listed[listed < start].max()
     training = waitlist.as_known_on(float(last_day), "earlier period")
     return Split(waitlist.part(folds >= 0, "later period"), folds >= 0, folds[folds >= 0], training)
+
+
+def checked_folds(waitlist: Waitlist) -> Ints:
+    """The list's folds, as in `assign_folds`. Raises `InputError` if it cannot be split as its study says."""
+    if waitlist.study.validation.listed_from and not waitlist.extract.is_dated:
+        raise InputError("validation.listed_from needs an extract with dates.")
+    return assign_folds(waitlist.cohort, waitlist.study.validation, waitlist.study.seed)
 
 
 def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Ints:

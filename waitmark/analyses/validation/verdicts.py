@@ -1,6 +1,6 @@
 """Joins the judgements of several occasions, and draws the conclusions that a report or a command states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,14 +24,48 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
     if "group_gaps" in tables:
         gaps = tables["group_gaps"]
         tables["group_gaps"] = gaps.assign(p=pd.concat(_holm(own) for _, own in gaps.groupby("method")))
+    verdicts = [verdict for method in main if (verdict := _verdict(tables["accuracy"], method))]
+    in_use = judge.in_use.name if judge.in_use else None
+    backwards = _reversed_scores(tables["accuracy"], in_use, [score.name for score in judge.further], verdicts)
+    wronged = _wronged(tables["group_gaps"]) if "group_gaps" in tables else []
     facts = {
-        "score_in_use": judge.in_use and judge.in_use.name,
+        "score_in_use": in_use,
+        "is_reversed": in_use in backwards,
         "by": list(judge.by),
         "occasions": [each.facts for each in judgements],
-        "verdicts": [verdict for method in main if (verdict := _verdict(tables["accuracy"], method))],
-        "wronged": _wronged(tables["group_gaps"]) if "group_gaps" in tables else [],
+        "verdicts": [] if in_use in backwards else verdicts,
+        "wronged": wronged,
     }
-    return Findings(tables=tables, facts={"accuracy": facts}, warnings=tuple(_warnings(judge, facts, main)))
+    warnings = (*(_reversal(judge, name) for name in backwards), *_warnings(judge, facts, main))
+    return Findings(tables=tables, facts={"accuracy": facts}, warnings=warnings)
+
+
+def _reversed_scores(
+    accuracy: pd.DataFrame, in_use: str | None, others: Iterable[str], verdicts: Sequence[dict[str, Any]]
+) -> list[str]:
+    """The compared scores that rank worse than a coin toss.
+
+    That must be clear, or else for the score in use it must decide a verdict: turned round, it would not be beaten.
+    """
+    found, rows = [], accuracy[(accuracy["by"] == ALL) & (accuracy["measure"] == "concordance")]
+    for name in filter(None, (in_use, *others)):
+        if own := rows[rows["method"] == name].to_dict("records"):
+            row = max(own, key=lambda row: row["at"] == CROSS_SECTIONS)
+            decides = name == in_use and any(0 < x["lower"] <= 1 - 2 * row["estimate"] for x in verdicts)
+            found += [name] * (row["upper"] < 0.5 or decides)
+    return found
+
+
+def _reversal(judge: Judge, name: str) -> Notice:
+    if judge.in_use is None or name != judge.in_use.name:
+        message = f"The score {name} ranks worse than a coin toss. In validation.scores, higher must mean sicker."
+        return Notice("score-reversed", message)
+    lower, setting = ("lower", "false") if judge.in_use.higher_is_sicker else ("higher", "true")
+    message = (
+        f"The score in use, {name}, ranks worse than a coin toss, so no verdict is given. If {lower} values mean "
+        f"sicker, set validation.higher_is_sicker = {setting}."
+    )
+    return Notice("score-reversed", message)
 
 
 def _holm(gaps: pd.DataFrame) -> pd.Series:

@@ -8,6 +8,10 @@ from waitmark.errors import InputError
 from waitmark.intake.tables import ROW, ColumnInfo, Table
 from waitmark.wording import counted
 
+# Two columns that are added to the candidates. A file's own names are stripped of padding, so they cannot clash.
+DELISTED = "\tdelisted"  # the time of leaving the list, where follow-up for death goes on
+SORT_KEY = "\tsort key"  # orders candidates who have no id
+
 
 def with_column(table: Table, values: pl.Series, how: str = "", *, like: ColumnInfo | None = None) -> Table:
     """Add or replace a column, noting `how` it was made. `like` is the record to start from, if not its own."""

@@ -7,17 +7,14 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.intake.calendar import with_real_dates
 from waitmark.intake.clock import align_clock
 from waitmark.intake.convert import convert
 from waitmark.intake.tables import ROW, ColumnInfo, RawTable, Table, TableSpec
 from waitmark.layouts.described import events, roles, shapes, times
-from waitmark.layouts.described.edits import refuse, with_column, with_doubt
+from waitmark.layouts.described.edits import DELISTED, SORT_KEY, refuse, with_column, with_doubt
 from waitmark.layouts.described.outcomes import with_outcomes
 from waitmark.settings import ExtractSettings
-
-# Two columns that are added to the candidates. A file's own names are stripped of padding, so they cannot clash.
-DELISTED = "\tdelisted"  # the time of leaving the list, where follow-up for death goes on
-SORT_KEY = "\tsort key"  # orders candidates who have no id
 
 
 class OpenEnded(ExtractSettings):
@@ -66,6 +63,7 @@ def plain_tables(
         return ReadTables(tables, required, is_dated=False)
     tables["candidates"] = _with_ids(tables["candidates"])
     tables, is_dated = _on_one_clock(tables, read, settings)
+    tables = with_real_dates(tables, read, ("extract.cutoff", settings.cutoff))
     tables = _with_events(_reshaped(tables, spec, flags, settings, is_dated=is_dated), spec, settings)
     return ReadTables(tables, {name: specs[name].required for name in tables}, is_dated)
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
-from waitmark.intake.tables import RawTable, Table, TableSpec
-from waitmark.layouts.described.edits import is_before, made_from, refuse, with_column, with_doubt
+from waitmark.intake.tables import ROW, RawTable, Table, TableSpec
+from waitmark.layouts.described.edits import SORT_KEY, is_before, made_from, refuse, with_column, with_doubt
 from waitmark.wording import counted
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
@@ -116,6 +116,14 @@ def with_cutoff(
         if name in table.frame.columns:
             cause = "it is after extract.cutoff, and the end is empty. Move the cut-off to the last day of follow-up."
             refuse(table, name, is_open & is_before(table, pl.lit(day), pl.col(name)), cause)
+    others = [name for name in table.frame.columns if name not in (ROW, "id", "end", "outcome", SORT_KEY)]
+    has_digit = pl.col("id").str.contains(r"\d")
+    is_odd = pl.all_horizontal(True, *(pl.col(x).is_null() for x in others)) | (~has_digit & (has_digit.mean() > 0.9))
+    cause = (
+        "it is empty, as is the outcome, and the row does not look like a patient's. If it holds totals or a note, "
+        f"delete it. If it is a patient's, give the outcome {still}."
+    )
+    refuse(table, "end", is_open & outcome.is_null() & is_odd & bool(others), cause)
     if later := len(table.frame.filter(is_before(table, pl.lit(day), end))):
         table = with_doubt(
             table,

@@ -14,20 +14,22 @@ from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.errors import InputError
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
-from waitmark.refresh.export.facts import exported_facts, exported_manifest
+from waitmark.refresh.export.facts import exported_facts, exported_manifest, exported_settings
 from waitmark.refresh.export.model import exported_estimates, exported_model, page_encodings
 from waitmark.refresh.export.policy import Policy, Withheld
 from waitmark.refresh.export.record import Record
 from waitmark.refresh.export.steps import Steps
 from waitmark.refresh.export.tables import exported_tables, written_columns
 from waitmark.report.descriptive import change_tables, descriptive_tables
-from waitmark.report.disclosure import disclose
+from waitmark.report.disclosure import blank, disclose
 from waitmark.report.figure_files import write_figures
 from waitmark.report.report_page import report_page
 from waitmark.report.small_counts import SmallCounts
 from waitmark.settings import Study
+from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
+from waitmark.storage.checksums import write_manifest
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.permissions import PUBLISHED
 from waitmark.storage.private_files import replacing
@@ -35,6 +37,7 @@ from waitmark.storage.published import read_document, reading
 from waitmark.storage.workspace import is_workspace
 
 LIST = "withheld.csv"
+_JUDGING = ("accuracy", "true_accuracy", "group_gaps", "group_calibration", "validation", "calibration")
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,11 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
 
     exact = _exact(whole, record, steps)
     shown, _ = disclose(exact, record.manifest, rule.threshold)
-    estimates, facts = exported_estimates(policy), exported_facts(shown.facts, policy)
+    estimates = exported_estimates(policy)
+    model = exported_model(estimates, exported_settings(policy), policy)
+    primary = whole.urgency.primary if whole.urgency else None
+    shown = _without_judgements(shown, _withheld_scores(model["withheld"]), primary, withheld)
+    facts = exported_facts(shown.facts, policy)
     before = _record(folder.parent / x["before"]) if (x := record.manifest.get("changes")) else None
     manifest = exported_manifest(facts, policy, None if before and _differ_by_few(record, before, rule) else before)
     tables = {"estimates": estimates_table(estimates)} | exported_tables(shown.tables, exact.tables, policy)
@@ -81,11 +88,31 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
         models=page_encodings(estimates, policy),
         facts=facts,
     )
-    model = exported_model(estimates, manifest["settings"], policy)
     study = Study.model_validate(manifest["settings"])
     return Export(
         study, findings, manifest, model, withheld.table().map(policy.unnamed), against.name if against else None
     )
+
+
+def _withheld_scores(withheld: Mapping[str, str]) -> list[str]:
+    """The methods, as the tables of accuracy name them, whose models `model.json` withholds."""
+    urgency = [name.removeprefix("urgency ") for name in withheld if name.startswith("urgency ")]
+    return urgency + [LANDMARK] * ("landmark score" in withheld)
+
+
+def _without_judgements(shown: Findings, methods: list[str], primary: str | None, withheld: Withheld) -> Findings:
+    """The findings with no verdict on these methods, and none of the measures from which one could be drawn."""
+    if not (methods and (accuracy := shown.facts.get("accuracy"))):
+        return shown
+    withheld.add("withheld", "report.html", "the verdict and accuracy of a model", "The model itself is withheld.")
+    tables = {name: table.copy() for name, table in shown.tables.items() if name in _JUDGING}
+    for table in tables.values():
+        measures = table.select_dtypes("float")
+        blank(table, table["method"].isin(methods), *measures)
+    kept = {name: [x for x in accuracy[name] if x["method"] not in methods] for name in ("verdicts", "wronged")}
+    kept["wronged_hidden"] = [method for method in accuracy["wronged_hidden"] if method not in methods]
+    main = [method for method in (primary, LANDMARK) if method in methods]
+    return shown | Findings(tables=tables, facts={"accuracy": accuracy | kept | {"withheld": main}})
 
 
 def _earlier_cohort(folder: Path, manifest: Mapping[str, Any]) -> Path | None:
@@ -183,9 +210,9 @@ def write_export(export: Export, output: Path) -> list[str]:
             (draft / "tables").mkdir(parents=True)
             for name, table in export.findings.tables.items():
                 write_csv(written_columns(name, table), draft / "tables" / f"{name}.csv")
-            for name, content in (("manifest", export.manifest), ("model", export.model)):
-                text = json.dumps(plain_data(content), indent=1, allow_nan=False)
-                (draft / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+            model = json.dumps(plain_data(export.model), indent=1, allow_nan=False)
+            (draft / "model.json").write_text(model + "\n", encoding="utf-8")
+            write_manifest(draft, plain_data(export.manifest), [draft / "model.json"])  # a custodian may edit the rest
             (draft / "report.html").write_text(page, encoding="utf-8")
             write_figures(page, draft / "figures")
             write_csv(export.withheld, draft / LIST)

@@ -18,7 +18,8 @@ from waitmark.report.small_counts import UNDISCLOSED
 
 WHERE = "manifest.json"
 _OWN_TREATMENT = ("settings", "warnings")
-_OF_TERMS = ("settings", "coefficients", "terms_added", "terms_removed")
+_OF_TERMS = ("settings", "results", "coefficients", "terms_added", "terms_removed")
+_FIGURES = ("before", "after", "lower", "upper")
 
 
 def exported_facts(facts: Any, policy: Policy, declared: Mapping[str, Kind] = FACTS, where: str = WHERE) -> Any:
@@ -128,15 +129,27 @@ def _changes(changes: Mapping[str, Any], policy: Policy, previous: Record | None
     if len(kept) < len(changes["coefficients"]):
         why = "A term is withheld in one of the versions, or the earlier has no record, or they differ by a few people."
         policy.withheld.add("withheld", WHERE, "some of changes.coefficients", why)
+    results = [x for x in changes.get("results", ()) if earlier and _may_give(x, policy) and _may_give(x, earlier)]
+    if len(results) < len(changes.get("results", ())):
+        why = "A version withholds the model, or the earlier has no record, or they differ by a few people."
+        policy.withheld.add("withheld", WHERE, "some of changes.results", why)
     settings = [_setting(x) for x in changes["settings"]]
     if settings != changes["settings"]:
         policy.withheld.add("withheld", WHERE, "some of changes.settings", "Free text can name a rare level.")
     return {
         "settings": settings,
+        "results": [x | {k: x[k] and significant(x[k], 4) for k in _FIGURES} for x in results],
         "coefficients": kept,
         "terms_added": [named(policy, x) for x in changes["terms_added"]],
         "terms_removed": [named(earlier, x) for x in changes["terms_removed"]],
     }
+
+
+def _may_give(result: Mapping[str, Any], policy: Policy) -> bool:
+    """Survival may be given as a table gives it, and a model's concordance only with all of the model's terms."""
+    if result["measure"] == "survival":
+        return policy.steps.has_curves and not policy.exact.hidden_outcomes
+    return policy.may_predict(kinds.Statistic(predicted_by=(result["of"],)))
 
 
 def _setting(row: Mapping[str, Any]) -> dict[str, Any]:

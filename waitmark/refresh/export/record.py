@@ -16,6 +16,7 @@ from waitmark.refresh.export.support import SUPPORT, Key, Support
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
+from waitmark.storage.checksums import require_sound
 from waitmark.storage.published import read_document, reading
 from waitmark.storage.workspace import Workspace
 
@@ -70,6 +71,7 @@ class Record:
                 "workspace's owner, from WORKSPACE/reports/NAME/VERSION. If they are gone, run the study in a new "
                 "workspace."
             )
+        require_sound(folder, private=private)
         model, exact = read_document(folder / "model.json"), read_document(private / EXACT)
         with reading(private):
             rows = pd.read_parquet(private / "fit_support.parquet").itertuples(index=False)

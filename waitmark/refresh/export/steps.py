@@ -84,7 +84,7 @@ class Steps:
         has_curves: bool = True,
     ) -> None:
         self._events, self._earlier = events, events[:0] if earlier is None else earlier
-        self._horizons, self._threshold, self._has_curves = horizons, max(threshold, 1), has_curves
+        self._horizons, self._threshold, self.has_curves = horizons, max(threshold, 1), has_curves
         self.of_baseline, self.of_curve = cache(self._of_baseline), cache(self._of_curve)
         self.of_groups = cache(self._of_groups)
 
@@ -110,7 +110,7 @@ class Steps:
 
     def _of_curve(self, clock: str, outcome: str = DEATH) -> list[float]:
         """The times of everyone's curve. Enough people are followed to each, and no step changed by only a few."""
-        if not self._has_curves or self._rows(clock).empty:
+        if not self.has_curves or self._rows(clock).empty:
             return []
         own = _Events.of(self._rows(clock, outcome))
         pairs = [(own, _Events.of(self._rows(clock, outcome, earlier=True)))]

@@ -72,6 +72,7 @@ FACTS: dict[str, Kind] = {
     **each(FIXED, "clock.* incidence.by incidence.score_ends sensitivity.method assumptions.* missing_values.columns"),
     "followed_to": FIXED,  # it is given only if many people's follow-up ends on it
     "small_terms": _NAMES,
+    "fitted_defaults.*": FIXED,  # the terms are the layout's own
     "complete_cases.candidates": OF_COHORT,
     **_under("cohort", each(OF_COHORT, "candidates people"), each(COUNT, "outcomes.* zero_follow_up"), _LEFT_OUT),
     **_under(
@@ -83,11 +84,11 @@ FACTS: dict[str, Kind] = {
     **_under(
         "urgency",
         {"rows": COUNT, "clipped": Count(("urgency.rows",)), "working_penalties.*": Sentence(may_hold_numbers=False)},
-        each(FIXED, "failed_resamples.* penalised_resamples.* penalised.*"),
+        each(FIXED, "resamples failed_resamples.* penalised_resamples.* penalised.*"),
     ),
-    **_under("imputation.*", {"imputed": OF_COHORT}, each(COUNT, _DONORS)),
+    **_under("imputation.*", {"imputed": OF_COHORT, "data_sets": FIXED}, each(COUNT, _DONORS)),
     **_under("validation", each(FIXED, "split folds penalised_folds.*")),
-    **_under("accuracy", each(FIXED, "score_in_use by.* wronged_hidden.*")),
+    **_under("accuracy", each(FIXED, "score_in_use is_reversed withheld.* by.* wronged_hidden.*")),
     **_under(
         "accuracy.occasions.*",
         each(FIXED, "at horizon sections ends_early few_deaths"),
@@ -135,8 +136,14 @@ FACTS: dict[str, Kind] = {
         {"scored": OF_COHORT, "unscored": COUNT, "geometric.*": FIXED},
         each(Count(("benefit.scored",)), "positive clipped"),
     ),
-    **_under("auxiliary", {"censored": EXITS, "methods.*.without_donors": COUNT, "methods.*.failed_refits": FIXED}),
-    **_under("quality", {"censored": EXITS, "imputation.*": COUNT, "sensitivity.*": FIXED}),
+    **_under(
+        "auxiliary",
+        {"censored": EXITS, "methods.*.without_donors": COUNT},
+        each(FIXED, "methods.*.failed_refits methods.*.data_sets"),
+    ),
+    **_under(
+        "quality", {"censored": EXITS, "imputation.data_sets": FIXED, "imputation.*": COUNT, "sensitivity.*": FIXED}
+    ),
     **_under(
         "drift",
         each(FIXED, "version method score_in_use changes.*.measure changes.*.has_drifted"),
@@ -162,7 +169,7 @@ MANIFEST: dict[str, Kind] = {
     **_under(
         "changes",
         each(FIXED, "before after small_counts rescaled.* cohort.*.count ranking.unavailable"),
-        each(COUNT, "cohort.*.before cohort.*.after"),
+        each(COUNT, "cohort.*.before cohort.*.after deaths.before deaths.after"),
         each(COUNT, "ranking.shared ranking.added ranking.dropped ranking.entered_top ranking.left_top"),
         {"ranking.correlation": STATISTIC},
     ),
@@ -176,7 +183,7 @@ SCORES: dict[str, tuple[str, Time]] = {
 }
 # The parts of each of those. The encoding is given with round knots and scalings, and the baseline in coarse steps.
 FIT: dict[str, Kind] = {
-    **each(FIXED, "kind method horizon scale penalised"),
+    **each(FIXED, "kind method horizon scale penalised has_few_deaths"),
     **each(Coefficient(), "encoding coef cov baseline"),
     "df": Freedom(),
 }

@@ -322,6 +322,7 @@ _VIEWS = {
 _CHANGES = {
     "changes_cohort": Table({"count": FIXED} | each(COUNT, "before after")),
     "changes_settings": Table(each(FIXED, "setting before after")),
+    "changes_results": Table(each(FIXED, "measure of at") | each(STATISTIC, "before after lower upper")),
     "changes_coefficients": Table(each(FIXED, "model method term") | each(STATISTIC, "before after se shift")),
     "changes_ranking": Table(
         {"unavailable": FIXED, "correlation": STATISTIC} | each(COUNT, "shared added dropped entered_top left_top")

@@ -1,0 +1,86 @@
+"""Finds the rows of totals, units and notes that people put above, below and among a table's records."""
+
+import re
+from itertools import takewhile
+
+import polars as pl
+
+from waitmark.intake.cells import MISSING_NUMBER
+from waitmark.intake.tables import ROW, TableSpec
+
+_EDGE_ROWS, _BODY_ROWS = 12, 300
+_SUMMARY = r"(?i)^\W*((grand|sub)\W?)?(totals?|sum|mean|average|median|count)(\W*$|\s*[:(=]|\s+(of|for|all)\s)|\stotal$"
+
+Cells = dict[str, str]  # a row's filled cells, by column
+
+
+def margin_rows(frame: pl.DataFrame, spec: TableSpec) -> dict[int, str]:
+    """Return the number of each row that is plainly no record, with what it holds. `frame` has no empty rows.
+
+    A row of totals is known by its label in the place of the id, or by its sums. A row of units or notes lies at the
+    top or the bottom, and has no cell like those of the records.
+    """
+    names = [name for name, kind in frame.schema.items() if name != ROW and not kind.is_nested()]
+    if len(frame) < 3 or not names:
+        return {}
+    label = next((name for name in names if spec.columns.get(name) == "id"), None)
+    found: dict[int, str] = {}
+    if label and frame[label].dtype == pl.String:
+        found = dict.fromkeys(frame.filter(pl.col(label).str.contains(_SUMMARY))[ROW], "totals")
+        frame = frame.filter(~pl.col(ROW).is_in(list(found))) if found else frame
+    edge = min(_EDGE_ROWS, len(frame) // 4) or 1
+    inner = frame.slice(edge, max(len(frame) - 2 * edge, 0))
+    body = _Body(_rows(inner.gather_every(len(inner) // _BODY_ROWS + 1), names), label)
+    for rows in (frame.head(edge), frame.tail(edge).reverse()):
+        notes = takewhile(lambda pair: body.is_note(pair[1]), zip(rows[ROW], _rows(rows, names), strict=True))
+        found |= {number: "units or a note" for number, _ in notes}
+    records = frame.filter(~pl.col(ROW).is_in(list(found))) if found else frame
+    if len(records) > 3 and body.may_be_totals(last := _rows(records.tail(1), names)[0]):
+        sums = [_is_sum(records[name]) for name in last if name != label and name in body.numeric]
+        if any(sums) and (all(sums) or any(re.search(_SUMMARY, cell) for cell in last.values())):
+            found[records[ROW][-1]] = "totals"
+    return dict(sorted(found.items()))
+
+
+def _rows(frame: pl.DataFrame, names: list[str]) -> list[Cells]:
+    rows = ({x: str(cell).strip() for x, cell in row.items() if cell is not None} for row in frame[names].to_dicts())
+    return [{name: cell for name, cell in row.items() if cell.lower() not in MISSING_NUMBER} for row in rows]
+
+
+def _shape(cell: str) -> tuple[bool, ...]:
+    """Whether a cell has a digit, a letter and a space."""
+    return tuple(bool(re.search(pattern, cell)) for pattern in (r"\d", r"[^\W\d_]", r"\s"))
+
+
+def _is_sum(cells: pl.Series) -> bool:
+    """Whether a column's last number is the sum of the others, and larger than each."""
+    numbers = cells.cast(pl.String).str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    last, others = numbers[-1], numbers.head(-1)
+    return last is not None and abs(others.sum() - last) <= 1e-4 * last and bool((others < last).all())
+
+
+class _Body:
+    """What the cells of each column look like in a sample of the records. `label` is the column of ids, if any."""
+
+    def __init__(self, rows: list[Cells], label: str | None) -> None:
+        self.label, self.seen = label, dict[str, set[str]]()
+        for name, cell in (pair for row in rows for pair in row.items()):
+            self.seen.setdefault(name, set()).add(cell)
+        self.numeric = {x for x, own in self.seen.items() if 2 * sum(map(TableSpec.is_value, own)) > len(own)}
+
+    def _is_foreign(self, name: str, cell: str) -> bool:
+        return name in self.seen and _shape(cell) not in map(_shape, self.seen[name])
+
+    def _belongs(self, name: str, cell: str) -> bool:
+        if name == self.label:
+            return not self._is_foreign(name, cell)
+        is_value = TableSpec.is_value(cell) and not cell.startswith(("(", "["))
+        return cell in self.seen.get(name, ()) or (name in self.numeric and is_value)
+
+    def is_note(self, row: Cells) -> bool:
+        """Whether no cell of a row could be a record's, and one plainly could not."""
+        return not any(self._belongs(*pair) for pair in row.items()) and any(self._is_foreign(*x) for x in row.items())
+
+    def may_be_totals(self, row: Cells) -> bool:
+        """Whether a row has no id like the others', and none of the words that the records have."""
+        return not any(self._belongs(x, cell) for x, cell in row.items() if x == self.label or x not in self.numeric)
