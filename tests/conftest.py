@@ -121,9 +121,9 @@ def certificates_read_once():
 @pytest.fixture(scope="module", autouse=True)
 def blank_figures(request):
     """Drawing takes a third of a small run, so the modules that test only the order and caching of runs skip it."""
-    undrawn = ("catalogues", "changes", "concurrency", "crashes", "dask", "editions", "graph", "unattended")
+    undrawn = "catalogues changes concurrency crashes damage dask editions graph left_out unattended"
     with pytest.MonkeyPatch.context() as patcher:
-        if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn:
+        if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn.split():
             patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
         yield
 

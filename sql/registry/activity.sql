@@ -1,8 +1,25 @@
 -- Makes the table activity, with one row for each candidacy's listing and each later day on which it turns active or
 -- inactive. A candidacy is active while any of its registrations is, and never after removal.
-WITH statements AS (
-    SELECT registration, listed_day AS day, '-inf'::DOUBLE AS sequence, first_status IS DISTINCT FROM 'inactive' AS is_active
+WITH first_updates AS (
+    SELECT registration, min(measured_day) AS day FROM status_updates WHERE is_used GROUP BY registration
+),
+
+-- After a transfer, the new registration may keep the old listing date. It has no status until the transfer.
+backdated AS (
+    SELECT r.registration, max(old.exit_day) AS day
+    FROM linked_registrations AS r
+    JOIN first_updates AS u USING (registration)
+    JOIN linked_registrations AS old ON old.candidacy = r.candidacy AND old.registration != r.registration
+    WHERE old.exit = 'transfer' AND old.listed_day <= r.listed_day AND old.exit_day BETWEEN r.listed_day AND u.day
+    GROUP BY r.registration
+),
+
+statements AS (
+    SELECT
+        registration, coalesce(b.day, listed_day) AS day, '-inf'::DOUBLE AS sequence,
+        first_status IS DISTINCT FROM 'inactive' AS is_active
     FROM linked_registrations
+    LEFT JOIN backdated AS b USING (registration)
     UNION ALL
     SELECT registration, greatest(u.measured_day, r.listed_day), u.measured_day, u.status = 'active'
     FROM status_updates AS u

@@ -116,6 +116,7 @@ SELECT
     measured_day IS NOT NULL AND NOT (is_too_late OR is_overruled OR is_set_aside) AS is_used,
     CASE
         WHEN lag(measured_day) OVER alike IS NULL AND measured_day - listed_day BETWEEN 1 AND {{ rules.first_value_days | value }}
+            {% if owner != "candidacy" %}AND measured_day = min(measured_day) OVER (PARTITION BY candidacy, is_used){% endif %}
             THEN listed_day
         ELSE measured_day
     END AS used_day

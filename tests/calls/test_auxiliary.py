@@ -112,7 +112,10 @@ def test_row_order_changes_nothing_and_groups_keep_to_themselves(method):
 
 
 def test_matching_on_a_measurement_warns():
-    assert [notice.code for notice in waitmark.auxiliary(tied(0), match="x").warnings] == ["cohort.plausible-times", "few-donors"]
+    assert [notice.code for notice in waitmark.auxiliary(tied(0), match="x").warnings] == [
+        "cohort.plausible-times",
+        "few-donors",
+    ]
 
 
 def test_log_rank_agrees_with_statsmodels_and_pooling_widens_it():

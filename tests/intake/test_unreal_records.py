@@ -72,7 +72,7 @@ def test_the_totals_change_no_coefficient(tmp_path):
     totals = pd.concat([rows, pd.DataFrame({"id": ["Total"], "age": rows["age"].sum()})])
     settings = {"method": "po", "cutoff": pd.Timestamp("2019-06-30").date()}
     sound, other = (waitmark.urgency(x, formula="age", **settings) for x in (rows, totals))
-    pd.testing.assert_frame_equal(other.coefficients, sound.coefficients)
+    pd.testing.assert_series_equal(other.params, sound.params)
     assert any("totals" in warning.message for warning in other.warnings)
 
 

@@ -1,12 +1,14 @@
 """What cleaning leaves out or repairs is counted, and blocks a first release where it is common."""
 
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 from edited_releases import Edited
 from polars.testing import assert_frame_equal
+from support import Shell
 
 from waitmark.gate import defects as gate_defects
 from waitmark.simulate.registry import defects, draft
@@ -87,11 +89,7 @@ def test_a_refresh_gives_the_cause_before_the_fall_in_deaths_and_suggests_no_wai
 
 
 def test_each_harmless_repair_is_one_that_the_cleaning_reports():
-    import waitmark.sql
-
-    (folder,) = waitmark.sql.__path__
-    with open(f"{folder}/registry/cleaning_counts.sql") as file:
-        text = file.read()
+    text = (Path(__file__).parents[2] / "sql" / "registry" / "cleaning_counts.sql").read_text()
     assert [reason for reason in gate_defects._HARMLESS if reason not in text] == []
 
 
@@ -128,24 +126,29 @@ BLOCKED = {
 }
 
 
-@pytest.mark.parametrize("plant", defects.PLANTERS, ids=lambda plant: plant.__name__)
-@pytest.mark.parametrize("organ", ["lung", "liver"])
-def test_a_planted_defect_in_a_quarter_of_the_rows_is_repaired_or_blocked_by_name(shell, organ, plant, monkeypatch):
-    sound = analysed(Edited(shell, f"srtr-{organ}").read())
+@pytest.fixture(scope="module", params=["lung", "liver", "kidney"])
+def sound(request, tmp_path_factory):
+    """An organ, and what the models see of its sound release."""
+    return request.param, analysed(Edited(Shell(tmp_path_factory.mktemp("sound")), f"srtr-{request.param}").read())
+
+
+@pytest.mark.parametrize("plant", defects.PLANTERS[:-1], ids=lambda plant: plant.__name__)
+def test_a_planted_defect_in_a_quarter_of_the_rows_is_repaired_or_blocked_by_name(shell, sound, plant, monkeypatch):
+    organ, expected = sound
     release = planted(shell, organ, plant, monkeypatch)
     if check := BLOCKED.get(plant.__name__):
         assert blocking(release.verdict())[0] == check
         return
     assert not release.verdict().is_blocked
-    for found, expected in zip(analysed(release), sound, strict=True):
-        assert_frame_equal(found, expected)
+    for found, table in zip(analysed(release), expected, strict=True):
+        assert_frame_equal(found, table)
 
 
 def test_an_unknown_ventilation_code_is_unknown_warns_and_can_be_classified(shell):
     release = Edited(shell, "srtr-lung")
     who = release.first(True)
     release.put(release.main, who, CAN_VENTILATOR=None)
-    release.put(release.risks, who, CANHX_CALC_VENT_USE=9)
+    release.put(release.risks, who, CANHX_CALC_VENTILATOR_USE=9)
     verdict = release.read().verdict()
     assert release.history(who, "ventilator") == [] and not verdict.is_blocked
     assert "extract.codes" in checks(verdict)["risks.known-ventilator"].message
@@ -179,3 +182,12 @@ def test_a_registrys_date_in_the_future_is_set_aside_by_name(shell):
     release.read(form="csv")
     reply = shell.check()
     assert reply.code == 0 and "column pers_optn_death_dt, 1 row (first at row 5): a date in the future" in reply.err
+
+
+def test_values_that_are_missing_in_a_quarter_of_the_rows_are_named_and_never_invented(shell, monkeypatch):
+    """No cleaning can restore them. They are imputed, or else their candidates are excluded with a warning."""
+    release = planted(shell, "lung", defects.PLANTERS[-1], monkeypatch)
+    assert release.table("candidates")["diabetes"].null_count() == 75
+    reply = shell.check()
+    (message,) = (x["message"] for x in reply.json["warnings"] if x["code"] == "cohort.excluded.share")
+    assert "walk" in message

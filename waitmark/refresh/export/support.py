@@ -115,7 +115,8 @@ def _warnings(supports: dict[Key, Support], threshold: int) -> tuple[Notice, ...
     named = [f"{name} ({', '.join(own)})" for name, own in models.items()]
     message = (
         f"These coefficients rest on a group of fewer than {threshold} people, so they are unreliable and can identify "
-        f"them: {listing(named)}. Merge the rare level with another, or remove the term. An export withholds them."
+        f"them: {listing(named)}. An export withholds them. A larger cohort, or a formula with fewer terms or levels, "
+        "would have none."
     )
     return (Notice("small-level", message),)
 
