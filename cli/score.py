@@ -59,7 +59,8 @@ def score(
         allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
         require_safe_output(output, report, extract_dir, model.extract)
         extract = extract_on_day(extract_dir, model.extract, day)
-        waiting = waiting_list(extract, day, needed_columns(model), needed_defaults(model), needed_history(model))
+        needs = (needed_columns(model), needed_defaults(model), needed_history(model))
+        waiting = waiting_list(extract, day, *needs, waivers=model.waivers)
         scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
         write_scores(scores.rows, output)
     asked = {"status": "scored", "output": output, "on": day, "allocation": allocation and asdict(allocation)}

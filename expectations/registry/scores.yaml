@@ -44,3 +44,14 @@ expectations:
       rule: No row is dated over a month after the exit
       problem: dated over a month after the registration ended, and not used
       remedy: Check the dates here and among the registrations, and that both files come from one release.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_long_before_listing, value_set: [false]}
+    severity: info
+    meta:
+      check: after-listing
+      defect: true
+      waivable: true
+      column: score_day
+      rule: No row is dated over a month before the listing
+      problem: dated over a month before the listing
+      remedy: Check the dates here and among the registrations, and that both files come from one release.

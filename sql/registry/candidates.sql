@@ -14,7 +14,7 @@ WITH first_risks AS (
 {% endif %}
 SELECT
     c.source_row, c.id, c.person, c.listed_day, c.end_day, c.delisted_day, c.id AS sort_key, c.outcome,
-    r.age AS x_age,
+    {{ measured("age", "r") }} AS x_age,
     ({{ class_of("sex", "r") }} = 'female')::DOUBLE AS x_female,
     -- Hispanic origin is a race in some releases, and an ethnicity beside a blank or white race in others.
     CASE

@@ -86,6 +86,7 @@
         s.* EXCLUDE (id), r.registration, r.candidacy, c.listed_day,
         coalesce(s.measured_day >= least(r.exit_day, c.end_day) AND s.measured_day > c.listed_day, false) AS is_too_late,
         coalesce(s.measured_day > r.exit_day + {{ late_days }}, false) AS is_long_after_exit,
+        coalesce(s.measured_day < c.listed_day - {{ late_days }}, false) AS is_long_before_listing,
         s.measured_day IS NULL AS has_no_date,
         {% for flag, condition in faults.items() %}coalesce({{ condition }}, false) AS {{ flag }},{% endfor %}
         has_no_date {% for flag in faults %}OR {{ flag }} {% endfor %}AS is_faulty

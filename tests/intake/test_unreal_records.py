@@ -40,6 +40,9 @@ def checked(shell, text, settings=CUTOFF):
         ("Total,,,,{total}", "totals"),
         (",,,,{total}", "totals"),
         ("Mean,,,,44.6", "totals"),
+        ("N = 60,,,,44.6", "totals"),
+        ("All (n=60),,,,44.6", "totals"),
+        ("7830,,,,{total}", "totals"),
         ("* Ages are at listing,,,,", "units or a note"),
         (",Source: the centre's own list,,,", "units or a note"),
     ],
@@ -56,14 +59,27 @@ def test_a_last_line_of_one_cell_may_be_a_note_or_a_cut_and_is_refused_as_either
     assert reply.code == 2 and all(words in reply.err for words in ("row 62", "a note", "truncated"))
 
 
-def test_a_row_of_units_under_the_header_is_no_patient(shell):
+@pytest.mark.parametrize("units", [",(date),(date),,(years)", ",,,-,-"])
+def test_a_row_of_units_under_the_header_is_no_patient(shell, units):
     header, body = patients().to_csv(index=False).split("\n", 1)
-    reply = checked(shell, f"{header}\n,(date),(date),,(years)\n{body}")
+    reply = checked(shell, f"{header}\n{units}\n{body}")
     assert (reply.code, reply.json["tables"]["candidates"]["rows"]) == (0, 60) and "row 2" in reply.err
 
 
-def test_a_last_patient_who_is_still_waiting_is_kept(shell):
-    reply = checked(shell, patients().to_csv(index=False) + "161,2016-03-01,,,51\n")
+@pytest.mark.parametrize(
+    ("above", "below", "code"), [("", ",,{total}\n,,44.6\n", 0), (",,{total}\n", "", 0), ("", ",,44.6\n", 2)]
+)
+def test_with_no_ids_sums_are_left_out_and_a_lone_open_row_is_refused(shell, above, below, code):
+    rows = patients().assign(end=np.arange(60) * 11 + 7)[["end", "outcome", "age"]]
+    header, body = rows.to_csv(index=False).split("\n", 1)
+    reply = checked(shell, f"{header}\n{above}{body}{below}".format(total=rows["age"].sum()), "cutoff = 1000")
+    assert reply.code == code and "totals" in reply.err, reply.err
+    assert code or reply.json["tables"]["candidates"]["rows"] == 60
+
+
+@pytest.mark.parametrize("line", ["161,2016-03-01,,,51", "ABC,2016-03-01,,,51", "SUM,2016-03-01,2016-05-01,death,51"])
+def test_a_last_patient_is_kept_whatever_the_id(shell, line):
+    reply = checked(shell, patients().to_csv(index=False) + f"{line}\n")
     assert (reply.code, reply.json["tables"]["candidates"]["rows"]) == (0, 61)
 
 
@@ -83,6 +99,7 @@ def test_the_totals_change_no_coefficient(tmp_path):
         ("end", "9999-12-31", "placeholder"),
         ("end", "31/12/2999", "placeholder"),
         ("listed", "1900-01-01", "placeholder"),
+        ("listed", "1904-01-01", "placeholder"),
         ("listed", "1970-01-01", "placeholder"),
     ],
 )
@@ -102,7 +119,8 @@ def test_a_cutoff_in_the_future_is_refused(shell):
 
 def test_a_calendar_that_is_shifted_into_the_future_is_doubted_and_used(shell):
     rows = patients()
-    rows[["listed", "end"]] += pd.Timedelta(days=40_000)
+    shifts = pd.to_timedelta(np.random.default_rng(1).integers(31_000, 66_000, len(rows)), "D")
+    rows = rows.assign(listed=rows["listed"] + shifts, end=rows["end"] + shifts)
     reply = checked(shell, rows.to_csv(index=False), "")
     assert reply.code == 0 and "is in the future in 60 rows" in reply.err
 

@@ -66,6 +66,7 @@ def test_a_few_are_counted_whether_they_are_excluded_or_repaired(shell):
         ({"CAN_LISTING_DT": None}, "records.listing-dated"),
         ({"PERS_OPTN_DEATH_DT": pl.col("CAN_LISTING_DT") - EARLY}, "records.death-after-listing"),
         ({"REC_TX_DT": pl.col("CAN_LISTING_DT") - EARLY}, "records.transplant-after-listing"),
+        ({"CAN_AGE_IN_MONTHS_AT_LISTING": 9999}, "registrations.possible-age"),
         ({"WL_ORG": "XX"}, "registrations.known-organ"),
     ],
 )
@@ -176,12 +177,31 @@ def test_no_coded_column_has_a_silent_default(shell, layout, column, code, key, 
     assert release.read(f'[extract.codes]\n{key} = {{ {code} = "{meaning}" }}').candidate(who)[covariate] == value
 
 
-def test_a_registrys_date_in_the_future_is_set_aside_by_name(shell):
+def test_a_registrys_open_ended_dates_are_named_and_lose_nothing(shell):
+    release = Edited(shell, "srtr-kidney").read()
+    sound = analysed(release)
+    release.put(release.statuses, pl.col("PX_ID").is_last_distinct(), CANHX_END_DT=date(2099, 12, 31))
+    verdict = release.read().verdict()
+    (warning,) = verdict.warnings
+    assert not verdict.is_blocked and "has a date in the future in 300 rows" in warning.message
+    for found, expected in zip(analysed(release), sound, strict=True):
+        assert_frame_equal(found, expected)
+
+
+def test_statuses_from_long_before_the_listing_block(shell):
+    release = Edited(shell, "srtr-liver")
+    release.put(release.statuses, QUARTER, CANHX_BEGIN_DT=pl.col("CANHX_BEGIN_DT") - timedelta(days=4000))
+    assert blocking(release.read().verdict()) == ["statuses.after-listing"]
+
+
+def test_score_takes_the_waivers_of_the_study(shell):
     release = Edited(shell, "srtr-kidney")
-    release.put_row(release.main, 3, PERS_OPTN_DEATH_DT=date(2099, 12, 31))
-    release.read(form="csv")
-    reply = shell.check()
-    assert reply.code == 0 and "column pers_optn_death_dt, 1 row (first at row 5): a date in the future" in reply.err
+    release.put(release.main, QUARTER, CAN_AGE_IN_MONTHS_AT_LISTING=9999)
+    waiver = '[gate.waive]\n"registrations.possible-age" = "Known."\n[cohort]\nmissing = "exclude"\n'
+    release.read(f'{waiver}[urgency]\nformula = "age"\nmethods = ["po"]\n[validation]\nsplit = "none"')
+    options = ("--on", "2005-06-01", "--keep-unscored", "--output", shell.folder / "scores.csv")
+    reply = shell("score", shell.run().report, shell.extract, *options)
+    assert reply.code == 0 and "Waived: Known." in reply.err, reply.err
 
 
 def test_values_that_are_missing_in_a_quarter_of_the_rows_are_named_and_never_invented(shell, monkeypatch):

@@ -204,7 +204,7 @@ def test_one_check_that_raises_blocks_even_if_the_data_also_fail_it(shell, monke
         return validator.validate(frame, absent)
 
     monkeypatch.setattr(gating, "validate", on_an_absent_column)
-    shell.invented().edit("history", put("time", "2099-01-01", 1))  # by itself, only a warning
+    shell.invented().edit("history", put("time", "2024-01-01", 1))  # by itself, only a warning
     reply = shell.check()
     assert [x["name"] for x in reply.json["checks"] if x["status"] != "passed"] == ["history.within-follow-up"]
     assert reply.code == 3

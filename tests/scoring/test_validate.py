@@ -31,6 +31,7 @@ from waitmark.report.pages import render_page
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.settings import Study
 from waitmark.simulate.drifting import CHANGE_DAY, drifting_list
+from waitmark.storage.checksums import sound_manifest, write_manifest
 from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 from waitmark.study import load_study
@@ -210,9 +211,9 @@ def test_other_units_other_codes_and_a_missing_score_do_not_pass_in_silence(firs
 
 def test_hidden_results_are_called_hidden(first, shell):
     report = shutil.copytree(first.published.report, shell.folder / "report")
-    manifest = json.loads((report / "manifest.json").read_text())
+    manifest = sound_manifest(report)
     manifest["settings"]["report"]["small_counts"] = 1000
-    (report / "manifest.json").write_text(json.dumps(manifest))
+    write_manifest(report, manifest, [])
     write(shell.extract, drifting_list(2, 500, CHANGE_DAY))
     reply = shell("validate", report, shell.extract, "--output", shell.folder / "out")
     assert reply.code == 0 and "The verdict is hidden." in reply.out and "concordance, %: hidden" in reply.out
@@ -320,9 +321,9 @@ def test_what_cannot_be_judged_is_said_in_a_line_and_runs_no_step(first):
 def test_a_previous_version_with_no_score_is_not_blamed_on_the_extract(first, shell):
     shutil.copytree(first.workspace, shell.workspace)
     shutil.copy(first.study, shell.study)
-    path = shell.workspace / first.published.report.relative_to(first.workspace) / "manifest.json"
-    manifest = json.loads(path.read_text())
+    report = shell.workspace / first.published.report.relative_to(first.workspace)
+    manifest = sound_manifest(report)
     manifest["settings"]["urgency"] = manifest["settings"]["landmark"]["horizon"] = None
-    path.write_text(json.dumps(manifest))
+    write_manifest(report, manifest, [])
     found = refreshed(shell, drifting_list(1, 200, CHANGE_DAY + 90), run_directly)
     assert found.facts["drift"]["not_judged"] == "the previous version has no model that gives a score"

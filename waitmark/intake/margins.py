@@ -9,7 +9,10 @@ from waitmark.intake.cells import MISSING_NUMBER
 from waitmark.intake.tables import ROW, TableSpec
 
 _EDGE_ROWS, _BODY_ROWS = 12, 300
-_SUMMARY = r"(?i)^\W*((grand|sub)\W?)?(totals?|sum|mean|average|median|count)(\W*$|\s*[:(=]|\s+(of|for|all)\s)|\stotal$"
+_SUMMARY = (
+    r"(?i)^\W*((grand|sub)\W?)?(totals?|sum|mean|average|median|count|all|overall)(\W*$|\s*[:(=]|\s+(of|for|all)\s|\s+\d)"
+    r"|\stotal$|^\W*n\s*="
+)
 
 Cells = dict[str, str]  # a row's filled cells, by column
 
@@ -24,22 +27,39 @@ def margin_rows(frame: pl.DataFrame, spec: TableSpec) -> dict[int, str]:
     if len(frame) < 3 or not names:
         return {}
     label = next((name for name in names if spec.columns.get(name) == "id"), None)
-    found: dict[int, str] = {}
-    if label and frame[label].dtype == pl.String:
-        found = dict.fromkeys(frame.filter(pl.col(label).str.contains(_SUMMARY))[ROW], "totals")
-        frame = frame.filter(~pl.col(ROW).is_in(list(found))) if found else frame
     edge = min(_EDGE_ROWS, len(frame) // 4) or 1
+    is_text = label is not None and frame[label].dtype == pl.String
+    labelled = frame.filter(pl.col(str(label)).str.contains(_SUMMARY)) if is_text else frame.clear()
     inner = frame.slice(edge, max(len(frame) - 2 * edge, 0))
-    body = _Body(_rows(inner.gather_every(len(inner) // _BODY_ROWS + 1), names), label)
+    body = _Body(_rows(inner.gather_every(len(inner) // _BODY_ROWS + 1).join(labelled, ROW, "anti"), names), label)
+    found = {number: "totals" for number, row in _numbered(labelled, names) if not body.has_words(row)}
     for rows in (frame.head(edge), frame.tail(edge).reverse()):
-        notes = takewhile(lambda pair: body.is_note(pair[1]), zip(rows[ROW], _rows(rows, names), strict=True))
-        found |= {number: "units or a note" for number, _ in notes}
+        others = (pair for pair in _numbered(rows, names) if pair[0] not in found)
+        found |= {number: "units or a note" for number, _ in takewhile(lambda pair: body.is_note(pair[1]), others)}
     records = frame.filter(~pl.col(ROW).is_in(list(found))) if found else frame
-    if len(records) > 3 and body.may_be_totals(last := _rows(records.tail(1), names)[0]):
-        sums = [_is_sum(records[name]) for name in last if name != label and name in body.numeric]
-        if any(sums) and (all(sums) or any(re.search(_SUMMARY, cell) for cell in last.values())):
-            found[records[ROW][-1]] = "totals"
+    for rows in (records, records.reverse()):
+        found |= dict.fromkeys(_last_totals(rows, names, body), "totals")
     return dict(sorted(found.items()))
+
+
+def _last_totals(records: pl.DataFrame, names: list[str], body: "_Body") -> list[int]:
+    """The number of a row near the end that holds the sums of the rows before it, and of any summaries after it."""
+    numbers = []
+    for number, row in _numbered(records.tail(min(3, max(len(records) - 3, 0))).reverse(), names):
+        if body.has_words(row):
+            break
+        numbers.append(number)
+        above = records.head(len(records) - len(numbers) + 1)
+        if body.has_id(row) and not _is_sum(above[str(body.label)]):
+            break
+        sums = [_is_sum(above[name]) for name in row if name != body.label and name in body.numeric]
+        if any(sums) and (all(sums) or any(re.search(_SUMMARY, cell) for cell in row.values())):
+            return numbers
+    return []
+
+
+def _numbered(frame: pl.DataFrame, names: list[str]) -> list[tuple[int, Cells]]:
+    return list(zip(frame[ROW], _rows(frame, names), strict=True))
 
 
 def _rows(frame: pl.DataFrame, names: list[str]) -> list[Cells]:
@@ -78,9 +98,18 @@ class _Body:
         return cell in self.seen.get(name, ()) or (name in self.numeric and is_value)
 
     def is_note(self, row: Cells) -> bool:
-        """Whether no cell of a row could be a record's, and one plainly could not."""
-        return not any(self._belongs(*pair) for pair in row.items()) and any(self._is_foreign(*x) for x in row.items())
+        """Whether no cell of a row could be a record's, and one plainly could not, or it holds only dashes."""
+        is_foreign = not row or any(self._is_foreign(*pair) for pair in row.items())
+        return is_foreign and not any(self._belongs(*pair) for pair in row.items())
 
-    def may_be_totals(self, row: Cells) -> bool:
-        """Whether a row has no id like the others', and none of the words that the records have."""
-        return not any(self._belongs(x, cell) for x, cell in row.items() if x == self.label or x not in self.numeric)
+    def has_id(self, row: Cells) -> bool:
+        """Whether a row has an id like the records'."""
+        return any(name == self.label and self._belongs(name, cell) for name, cell in row.items())
+
+    def has_words(self, row: Cells) -> bool:
+        """Whether a row has one of the records' words, such as an outcome, or a date where they have dates."""
+        return any(
+            self._belongs(name, cell) and (name not in self.numeric or re.search(r"\d[-/]\d|\d\.\d+\.", cell))
+            for name, cell in row.items()
+            if name != self.label
+        )

@@ -4,7 +4,7 @@ from waitmark.layouts.policy import POLICY_VALUES
 
 # The least and the greatest value that a living person can have. They are wide, to catch only slips and wrong units.
 LIMITS = {
-    "height": (30, 250), "bmi": (5, 100), "donor_age": (0, 110), "first_cpra": (0, 1),
+    "age": (0, 110), "height": (30, 250), "bmi": (5, 100), "donor_age": (0, 110), "first_cpra": (0, 1),
     "fvc": (1, 200), "oxygen": (0, 100), "pa_mean": (1, 200), "pa_systolic": (1, 250), "pco2": (5, 250),
     "walk": (0, 4000), "cardiac_index": (0.1, 20), "cvp": (-10, 60), "creatinine": (0.01, 40),
     "bilirubin": (0, 150), "inr": (0.1, 100), "sodium": (90, 200), "albumin": (0.1, 10),

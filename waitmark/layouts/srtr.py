@@ -83,7 +83,7 @@ def _values(organ: str, letters: str) -> dict[str, Values]:
         "diabetes": "CAN_DIAB_TY", "no_help": "CAN_FUNCTN_STAT", "hospitalised": "CAN_MED_COND",
         "earlier_transplant": f"CAN_PREV_{letters.upper()}",
     }  # fmt: skip
-    measured = {"height": "CAN_HGT_CM", "bmi": "CAN_BMI"}
+    measured = {"age": "CAN_AGE_IN_MONTHS_AT_LISTING", "height": "CAN_HGT_CM", "bmi": "CAN_BMI"}
     donor, donor_age = {"living_donor": "DON_TY", "recipient_died": "TFL_LASTATUS"}, {"donor_age": "DON_AGE"}
     if organ == "lung":
         coded |= {"ventilator_at_listing": "CAN_VENTILATOR", "ecmo": "CAN_ECMO"}

@@ -89,7 +89,7 @@ def _values(organ: str) -> dict[str, Values]:
         "sex": "GENDER", "blood_type": "ABO", "race": "ETHCAT", "diabetes": "DIAB", "no_help": "FUNC_STAT_TCR",
         "hospitalised": "MED_COND_TCR", "earlier_transplant": "NUM_PREV_TX",
     }  # fmt: skip
-    measured = {"height": "INIT_HGT_CM or another height", "bmi": "BMI_TCR"}
+    measured = {"age": "INIT_AGE", "height": "INIT_HGT_CM or another height", "bmi": "BMI_TCR"}
     donor, donor_age = {"living_donor": "DON_TY", "recipient_died": "PX_STAT"}, {"donor_age": "AGE_DON"}
     if organ == "lung":
         coded |= {"ventilator_at_listing": "VENTILATOR_TCR", "ecmo": "ECMO_TCR"}

@@ -13,7 +13,7 @@ from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings import CohortSettings, ExtractSettings, ScoringSettings
+from waitmark.settings import CohortSettings, ExtractSettings, GateSettings, ScoringSettings
 from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline, CoxFit
@@ -46,6 +46,7 @@ class PublishedModel:
     post_transplant_withheld: str | None = None  # why an export lacks the post-transplant model
     few_deaths: tuple[str, ...] = ()  # which of the "model" and the "post-transplant model" rest on few deaths
     left_out: tuple[str, ...] = ()  # the version's warnings that it has no post-transplant model
+    waivers: dict[str, str] = field(default_factory=dict)  # the study's `gate.waive`
 
     @property
     def held_for_all(self) -> dict[str, float | str]:
@@ -90,6 +91,7 @@ def read_model(
             defaults=CohortSettings(defaults=settings["cohort"]["defaults"]).defaults | scoring.defaults,
             post_transplant_defaults=scoring.post_transplant_defaults,
             hold=scoring.hold,
+            waivers=GateSettings(waive=settings.get("gate", {}).get("waive", {})).waive,
             method=method,
             urgency=_chosen(methods, method, "urgency"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,10 @@ import pandas as pd
 from waitmark.analyses.findings import Notice
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
-from waitmark.gate.policy import for_columns
+from waitmark.gate.policy import for_columns, with_checks
 from waitmark.intake.dates import day_of
 from waitmark.layouts.described.tables import OpenEnded
-from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings
+from waitmark.settings import CleaningSettings, CohortSettings, ExtractSettings, GateSettings
 from waitmark.stats.arrays import floats
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import build_cross_sections
@@ -77,13 +78,17 @@ def waiting_list(
     columns: Sequence[str],
     defaults: Mapping[str, float | str],
     history_terms: Sequence[tuple[str, str]] = (),
+    *,
+    waivers: Mapping[str, str] | None = None,
 ) -> WaitingList:
     """Check the extract at the gate, and find those who are waiting on the day `on`, with their values of `columns`.
 
-    Each of `history_terms`, such as `("slope", "meld")`, summarises one of the columns up to that day.
+    Each of `history_terms`, such as `("slope", "meld")`, summarises one of the columns up to that day. `waivers`
+    are the study's, and apply here as they did in its run.
     """
+    pass_gate = partial(_pass_gate, extract, GateSettings(waive=dict(waivers or {})))
     if not extract.has_structure:
-        _pass_gate(extract, ())
+        pass_gate(())
     if extract.is_dated != isinstance(on, date):
         wanted = "dates, so give a date such as 2024-06-30" if extract.is_dated else "numbers, so give a number"
         raise InputError(f"--on: the extract's times are {wanted}.")
@@ -95,10 +100,10 @@ def waiting_list(
     try:
         covariates = extract.covariates(columns, alike, user="model")
     except InputError as error:
-        _pass_gate(extract, ())
+        pass_gate(())
         waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
         raise InputError(f"Cannot score {waiting}: {str(error).replace('[model]', 'the model')}") from None
-    warnings = _pass_gate(extract, columns)
+    warnings = pass_gate(columns)
     if SCORE in columns and isinstance(on, date):
         _require_score(extract, on)
     rows = _waiting(extract, on, covariates)
@@ -154,13 +159,14 @@ def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]
     return rows
 
 
-def _pass_gate(extract: Extract, columns: Sequence[str]) -> tuple[Notice, ...]:
+def _pass_gate(extract: Extract, settings: GateSettings, columns: Sequence[str]) -> tuple[Notice, ...]:
     verdict = for_columns(run_gate(extract, {"model": tuple(columns)}, CohortSettings(), None), columns)
+    verdict = with_checks(verdict, (), settings)
     if extract.has_structure:
         verdict = replace(verdict, checks=tuple(c for c in verdict.checks if not c.name.startswith(_FITTING_CHECKS)))
     if verdict.is_blocked:
         raise DataError(verdict.reasons)
-    return tuple(Notice(check.name, check.message) for check in verdict.warnings)
+    return tuple(Notice(check.name, check.warning) for check in verdict.warnings)
 
 
 def _warnings(extract: Extract, rows: pd.DataFrame, defaulted: Mapping[str, int]) -> list[Notice]:

@@ -5,6 +5,7 @@ SELECT
     u.status_code,
     u.has_no_date,
     u.is_long_after_exit,
+    u.is_long_before_listing,
     u.has_unknown_status AND (u.is_used OR u.is_set_aside) AS has_unknown_status,
     u.is_set_aside,
     false AS is_unmatched

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import compress
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,17 @@ def model(folder):
     return json.loads((folder / "model.json").read_text(encoding="utf-8")) | {"version": "..."}
 
 
+def without_landmark(table):
+    is_kept = [method != "landmark" for method in table["method"]]
+    return {name: list(compress(cells, is_kept)) for name, cells in table.items()}
+
+
+def uncorrected(found):
+    """The breaks, less the corrections that docs/upgrading.md lists."""
+    corrections = ("was 'passed', and is 'cleaned'", "/json/warnings/not-validated is lost")
+    return [line for line in found if not line.endswith(corrections)]
+
+
 @pytest.fixture(scope="module")
 def user(tmp_path_factory):
     """A restored folder for the tests that publish nothing."""
@@ -45,8 +57,11 @@ def test_a_study_gives_the_same_version_again(name, shell):
     old, reply = stored(name), restore(shell).run(shell.folder / f"{name}.toml")
     assert reply.code == 0, reply.err
     assert reply.report.name != old.name
-    assert breaks(REPLIES[f"run {name}"], answer(reply)) == []
-    assert breaks(tables(old), tables(reply.report)) == []
+    assert uncorrected(breaks(REPLIES[f"run {name}"], answer(reply))) == []
+    found = tables(reply.report)
+    if name == "liver":  # its landmark score, whose refits separated, is now judged too
+        found |= {x: without_landmark(found[x]) for x in ("accuracy", "group_gaps", "group_calibration")}
+    assert uncorrected(breaks(tables(old), found)) == []
     assert breaks(model(old), model(reply.report)) == []
     private = load("private.json")[name] | {"fit_support.parquet": {}}  # its numbers are in text, which is not rounded
     assert breaks(private, private_files(Path(reply.json["private"]))) == []
@@ -80,4 +95,4 @@ def test_a_stored_model_gives_the_stored_scores(output, user):
 @pytest.mark.parametrize("command", [name for name in REPLIES if " " not in name])
 def test_a_command_answers_as_it_did(command, user):
     reply = user(*records.commands(user)[command], "--json")
-    assert breaks(REPLIES[command], answer(reply)) == [], reply.err
+    assert uncorrected(breaks(REPLIES[command], answer(reply))) == [], reply.err

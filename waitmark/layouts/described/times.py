@@ -116,14 +116,7 @@ def with_cutoff(
         if name in table.frame.columns:
             cause = "it is after extract.cutoff, and the end is empty. Move the cut-off to the last day of follow-up."
             refuse(table, name, is_open & is_before(table, pl.lit(day), pl.col(name)), cause)
-    others = [name for name in table.frame.columns if name not in (ROW, "id", "end", "outcome", SORT_KEY)]
-    has_digit = pl.col("id").str.contains(r"\d")
-    is_odd = pl.all_horizontal(True, *(pl.col(x).is_null() for x in others)) | (~has_digit & (has_digit.mean() > 0.9))
-    cause = (
-        "it is empty, as is the outcome, and the row does not look like a patient's. If it holds totals or a note, "
-        f"delete it. If it is a patient's, give the outcome {still}."
-    )
-    refuse(table, "end", is_open & outcome.is_null() & is_odd & bool(others), cause)
+    _refuse_summaries(table, end.is_null() & outcome.is_null(), still)
     if later := len(table.frame.filter(is_before(table, pl.lit(day), end))):
         table = with_doubt(
             table,
@@ -140,3 +133,19 @@ def with_cutoff(
         table, filled["end"], f"{counted(count, 'empty cell')} set to the cut-off" * bool(count), like=like
     )
     return with_column(table, filled["outcome"])
+
+
+def _refuse_summaries(table: Table, is_blank: pl.Expr, still: str) -> None:
+    """Refuse a row with no end and no outcome that may as well be a summary or a note as a patient's."""
+    others = [name for name in table.frame.columns if name not in (ROW, "id", "end", "outcome", SORT_KEY)]
+    has_digit, has_no_ids = pl.col("id").str.contains(r"\d"), SORT_KEY in table.frame.columns
+    has_odd_id = ~has_digit & (has_digit.mean() > 0.9)
+    is_last = pl.col(ROW) >= pl.col(ROW).max() - 1
+    is_apart = is_last & (is_last | ~is_blank).all() & has_no_ids  # no row further up is like it
+    is_undated = pl.col("listed").is_null() | (pl.col("listed").n_unique() == 1) if "listed" in others else True
+    is_empty = pl.all_horizontal(bool(others), *(pl.col(name).is_null() for name in others))
+    cause = (
+        "it is empty, as is the outcome, and the row does not look like a patient's. If it holds totals or a note, "
+        f"delete it. If it is a patient's, give the outcome {still}."
+    )
+    refuse(table, "end", is_blank & (is_empty | ((has_odd_id | is_apart) & is_undated)), cause)
