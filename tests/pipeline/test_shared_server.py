@@ -5,6 +5,7 @@ import logging
 import os
 import threading
 from datetime import datetime, timedelta
+from functools import partialmethod
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import product
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ from uuid import uuid4
 import pytest
 from pipeline.servers import STUDY, reply, starting
 from prefect import get_client
+from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Completed, Failed
@@ -69,9 +71,10 @@ def test_the_private_server_never_uses_the_sites_database(shell):
     assert list(shell.folder.rglob("*.db")) == [shell.workspace / "prefect" / "prefect.db"]
 
 
-def test_a_dropped_study_is_found_beyond_the_first_page_of_deployments(shell, client):
+def test_a_dropped_study_is_found_beyond_the_first_page_of_deployments(shell, client, monkeypatch):
+    monkeypatch.setattr(PrefectClient, "read_deployments", partialmethod(PrefectClient.read_deployments, limit=2))
     workspace = Workspace.open(shell.workspace)
-    ours = {deploy(client, f"{uuid4().hex}", workspace.root) for _ in range(205)}
+    ours = {deploy(client, uuid4().hex, workspace.root) for _ in range(5)}
     asyncio.run(clear_up(workspace, [], is_own_server=False))
     assert ours & {found.id for found in client.read_deployments()} == set()
 

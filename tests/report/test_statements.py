@@ -148,9 +148,9 @@ def test_methods_counts_the_data_sets_that_were_used(shell):
     shell.invented(f'cohort = {{ missing = "impute", imputations = 4 }}\nvalidation.split = "none"\n{QUICK_STUDY}')
     shell.edit("candidates", lambda rows: rows.assign(old=rows["old"].mask(rows.index % 9 == 0)))
     reply = shell.run()
-    methods = words(reply.report / "report.html").rpartition("Methods")[2]
+    page = words(reply.report / "report.html")
     assert reply.manifest["imputation"]["mi-windows"]["data_sets"] == 8  # two draws from each of four sets
-    assert "8 data sets" in methods and "3 data sets" not in methods
+    assert "Imputation made 8 data sets" in page and "3 data sets" not in page
 
 
 def test_a_warning_takes_its_figures_from_the_pages_own_table():

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -86,9 +85,9 @@ def waiting_list(
     Each of `history_terms`, such as `("slope", "meld")`, summarises one of the columns up to that day. `waivers`
     are the study's, and apply here as they did in its run.
     """
-    pass_gate = partial(_pass_gate, extract, GateSettings(waive=dict(waivers or {})))
+    gate = GateSettings(waive=dict(waivers or {}))
     if not extract.has_structure:
-        pass_gate(())
+        _pass_gate(extract, gate, ())
     if extract.is_dated != isinstance(on, date):
         wanted = "dates, so give a date such as 2024-06-30" if extract.is_dated else "numbers, so give a number"
         raise InputError(f"--on: the extract's times are {wanted}.")
@@ -100,10 +99,10 @@ def waiting_list(
     try:
         covariates = extract.covariates(columns, alike, user="model")
     except InputError as error:
-        pass_gate(())
+        _pass_gate(extract, gate, ())
         waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
         raise InputError(f"Cannot score {waiting}: {str(error).replace('[model]', 'the model')}") from None
-    warnings = pass_gate(columns)
+    warnings = _pass_gate(extract, gate, columns)
     if SCORE in columns and isinstance(on, date):
         _require_score(extract, on)
     rows = _waiting(extract, on, covariates)
