@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.stats.selection_period import Period
 from waitmark.warehouse.recipients import LISTED_RECENTLY
@@ -45,8 +46,8 @@ def period_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
     if chain.period_failure:
         message = (
             f"Selection within a period ({_SETTING} = {settings.within:g}) was given up, because the models could not "
-            f"be fitted with it: {chain.period_failure} Selected now means having a transplant, which depends on how "
-            "long a candidate was followed."
+            f"be fitted with it: {cause_of(chain.period_failure)} Selected now means having a transplant, which "
+            "depends on how long a candidate was followed."
         )
         return (Notice("selection-period-dropped", message),)
     if not (period := chain.population.period):
