@@ -104,7 +104,9 @@ def test_an_error_of_prefects_on_a_full_disk_says_so_and_names_no_file(tmp_path,
     assert (str(error), error.exit_code, list(tmp_path.iterdir())) == (faults.DISK_FULL, 2, [])
 
 
-@pytest.mark.parametrize("setting", [PREFECT_TASKS_DISABLE_CACHING, PREFECT_TASKS_REFRESH_CACHE], ids=str)
+@pytest.mark.parametrize(
+    "setting", [PREFECT_TASKS_DISABLE_CACHING, PREFECT_TASKS_REFRESH_CACHE], ids=["off", "refresh"]
+)
 def test_prefects_settings_for_caching_change_no_result(shell, first_run, setting):
     with temporary_settings({setting: True}):
         reply = shell.invented().run()
