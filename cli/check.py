@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 from waitmark.cli.options import Json, StudyFile, WorkspaceFolder
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import DataError
-from waitmark.flows.ahead.helpers import gate_loading
-from waitmark.flows.ahead.imports import loading
+from waitmark.flows.loading import loading
 from waitmark.refresh.status import skipping
 from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import DEFAULT, Workspace
@@ -25,13 +24,8 @@ _MAX_IGNORED_SHOWN = 20
 
 def check(study: StudyFile, /, *, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Read the extract, run the data gate and try the study on the data, with no fit and no server."""
-    with gate_loading():
-        return _check(study, workspace, json=json)
-
-
-def _check(study: Path, workspace: Path, *, json: bool) -> int:
     with loading():
-        from waitmark.analyses.steps import run_directly
+        from waitmark.analyses.futures import Known
         from waitmark.intake.folder import ignored_files
         from waitmark.layouts.catalogue import layout_of
         from waitmark.plain_data import plain_data
@@ -43,7 +37,7 @@ def _check(study: Path, workspace: Path, *, json: bool) -> int:
     version = Version.of(study)
     place = Workspace.open(workspace)
     with private_errors(place.faults), place.lock(f"checking {version.study.name}"):
-        gated = gate_extract(run_directly, place, version, read_extract(run_directly, place, version))
+        gated = gate_extract(place, version, read_extract(place, Known(version))).result()
         preview = preview_cohort(gated)
         if not gated.verdict.is_blocked:
             gated = replace(gated, notices=gated.notices + rehearse(gated, version.truth))

@@ -4,10 +4,8 @@ from pathlib import Path
 
 from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
 from waitmark.cli.output import note, report_result
-from waitmark.cli.run import refresh_study
-from waitmark.flows.ahead.helpers import kernels_compiling
-from waitmark.flows.ahead.imports import loading
-from waitmark.flows.server.connection import Connection
+from waitmark.cli.run import run_study
+from waitmark.flows.loading import loading
 from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import DEFAULT, Workspace
 
@@ -23,12 +21,8 @@ def demo(
     json: Json = False,
 ) -> int:
     """Write a synthetic registry extract, and run the whole pipeline on it."""
-    place = Workspace.open(workspace)
-    with Connection() as connection:
-        connection.enter_context(kernels_compiling(organ))
-        study = _demo_study(place, organ, candidates, seed)
-        result = refresh_study(connection, study, workspace)
-    return report_result(result, as_json=json)
+    study = _demo_study(Workspace.open(workspace), organ, candidates, seed)
+    return report_result(run_study(study, workspace), as_json=json)
 
 
 def _demo_study(place: Workspace, organ: Organ, candidates: int, seed: int) -> Path:

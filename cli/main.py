@@ -25,7 +25,6 @@ from waitmark.cli.status import status
 from waitmark.cli.synthesize import synthesize
 from waitmark.cli.validate import validate
 from waitmark.errors import InputError, WaitmarkError
-from waitmark.flows.ahead.helpers import allow_helpers
 
 app = App(name="waitmark", help="Transplant waitlist urgency, from a registry extract to a versioned report.")
 COMMANDS: tuple[Callable[..., int], ...] = (
@@ -57,7 +56,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     if arguments is None:  # the process ends with the command, and need not scan its libraries for garbage then
         atexit.register(gc.freeze)
-        allow_helpers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:

@@ -46,7 +46,7 @@ def score(
     from waitmark.scoring.allocation import choose_allocation
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
-    from waitmark.scoring.scores import needed_columns, needed_defaults, needed_history, score_list
+    from waitmark.scoring.scores import needed_columns, needed_defaults, score_list
     from waitmark.scoring.waiting import extract_on_day, waiting_list
     from waitmark.storage.published import version_folder
 
@@ -59,7 +59,7 @@ def score(
         allocation = choose_allocation(formula, horizons, (urgency_weight, post_transplant_weight))
         require_safe_output(output, report, extract_dir, model.extract)
         extract = extract_on_day(extract_dir, model.extract, day)
-        needs = (needed_columns(model), needed_defaults(model), needed_history(model))
+        needs = (needed_columns(model), needed_defaults(model), model.urgency.history_terms)
         waiting = waiting_list(extract, day, *needs, waivers=model.waivers)
         scores = score_list(model, waiting, allocation, keep_unscored=keep_unscored)
         write_scores(scores.rows, output)
@@ -79,13 +79,10 @@ def _day(text: str) -> date | float:
 
 
 def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") -> dict[str, Any]:
-    from waitmark.analyses.urgency.models import HazardModel
-
-    baseline = ", with the Cox baseline taken as known" if isinstance(model.urgency, HazardModel) else ""
     return {
         "name": model.name,
         "version": model.version,
-        "method": model.method,
+        "method": model.urgency.name,
         "horizon": model.urgency.horizon,
         "hold": model.hold,
         "synthetic": model.is_synthetic,
@@ -94,7 +91,7 @@ def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") 
         "unscored": int(scores.rows["rank"].isna().sum()),
         "clipped": scores.clipped,
         "defaulted": waiting.defaulted,
-        "interval": f"95%, from the coefficients' covariance{baseline}",
+        "interval": model.urgency.interval_source,
         "notice": NOTICE,
         "warnings": [asdict(each) for each in (*scores.warnings, *waiting.warnings)],
     }

@@ -40,14 +40,14 @@ def attempt(
     unattended: bool = False,
     conclude: Callable[[RunResult], RunResult] = lambda result: result,
 ) -> RunResult:
-    """Call `steps` under the workspace's lock, and return its result. With `dask`, mapped steps use that cluster.
+    """Call `steps` under the workspace's lock, and return its result. With `dask`, steps in parts use that cluster.
 
     An error becomes the result `failed`, or `waiting` if an `unattended` run finds its files still arriving. The result
     passes through `conclude` before the lock is freed, so that what runs record is in the order in which they ran.
     """
 
-    def on_cluster() -> RunResult:
-        with run.on_dask(dask):
+    def as_tasks() -> RunResult:
+        with run.running(dask):
             return steps()
 
     def result_of(call: Callable[[], RunResult]) -> RunResult:
@@ -59,11 +59,11 @@ def attempt(
             return RunResult("waiting" if is_early else "failed", error=str(error), exit_code=error.exit_code)
 
     with run.workspace.lock(f"running {flow_run.name}", on_wait=partial(get_run_logger().info, "%s")):
-        reached = result_of(on_cluster)
+        reached = result_of(as_tasks)
         result = result_of(lambda: conclude(reached))
     if result.error is None:
         return result
-    return replace(result, computed=tuple(run.computed), cached=tuple(run.cached))
+    return replace(result, computed=run.names(cached=False), cached=run.names(cached=True))
 
 
 def final_state(result: RunResult) -> State[Any]:

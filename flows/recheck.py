@@ -4,14 +4,13 @@ from typing import Any
 
 from prefect import State, flow
 
+from waitmark.analyses.steps import submit_uncached
 from waitmark.flows.artifacts import show_gate
 from waitmark.flows.ending import final_state
 from waitmark.flows.events import run_name
 from waitmark.flows.oversight import note_death, overseen
-from waitmark.flows.study_run import StudyRun
+from waitmark.flows.study_run import StudyRun, admit
 from waitmark.refresh.result import RunResult
-from waitmark.tasks.gate import check_extract
-from waitmark.tasks.ingest import ingest_extract
 
 
 @flow(name="recheck", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])
@@ -40,11 +39,11 @@ def recheck(study: str, workspace: str) -> State[Any]:
 def _recheck(study_run: StudyRun) -> RunResult:
     if not study_run.hold.due():  # a refresh had the lock first
         return RunResult("idle")
-    run, version = study_run.tasks, study_run.version()
-    if version.release.skipped and version.id == run.workspace.latest(version.study.name):
+    version = (chosen := study_run.version()).result()
+    if version.release.skipped and version.id == study_run.tasks.workspace.latest(version.study.name):
         return RunResult("waiting")
-    gated = check_extract(run, version, ingest_extract(run, version))
-    if gated.verdict.is_blocked:
+    gated = (checked := study_run.gated(chosen)).result()
+    if submit_uncached("gate", admit, checked).error():
         return study_run.blocked(gated)
     show_gate(gated)
     return RunResult("accepted", gate_page=gated.page)

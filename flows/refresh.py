@@ -1,87 +1,63 @@
 """The refresh flow. `_pipeline` is the whole of it, from files to a published report."""
 
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 
-from waitmark.analyses.concurrency import together
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import ModelError
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.steps import submit_uncached
+from waitmark.analyses.validation.findings import require_usable_settings
+from waitmark.analyses.waitlist import open_waitlist, require_deaths, with_weights
 from waitmark.flows.artifacts import show_gate, show_report
 from waitmark.flows.ending import result_from
 from waitmark.flows.events import run_name
 from waitmark.flows.oversight import note_death
-from waitmark.flows.study_run import StudyRun
-from waitmark.refresh.analysis import Analysis
+from waitmark.flows.study_run import StudyRun, admit
+from waitmark.refresh.analysis import analyse
+from waitmark.refresh.fits import fit_models, fitted
+from waitmark.refresh.gating import gate_models
 from waitmark.refresh.latest import unchanged
 from waitmark.refresh.previous_model import previous_model_findings
-from waitmark.refresh.result import RunResult
+from waitmark.refresh.publishing import publish
+from waitmark.refresh.result import RunResult, published
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.censoring import fit_censoring_models
-from waitmark.tasks.gate import check_extract, check_models
-from waitmark.tasks.gee import fit_regressions
-from waitmark.tasks.imputation import impute
-from waitmark.tasks.ingest import ingest_extract
-from waitmark.tasks.missing_values import complete_covariates
-from waitmark.tasks.pooling import pool
-from waitmark.tasks.pseudo_observations import compute_pseudo_observations
-from waitmark.tasks.publishing import publish_version
-from waitmark.tasks.step_task import between_steps_task
-from waitmark.tasks.tables import build_tables
-from waitmark.tasks.weights import compute_weights
+from waitmark.tasks.runner import thread_pool
 
 
 def _pipeline(study_run: StudyRun, go_back: bool) -> RunResult:
-    run, version = study_run.tasks, study_run.version(go_back=go_back)
-    if result := unchanged(run.workspace, version):
+    """Each line submits steps, and hands on their futures. Prefect runs each step as soon as its inputs are ready."""
+    run, workspace, chosen = study_run.tasks, study_run.tasks.workspace, study_run.version(go_back=go_back)
+    if result := unchanged(workspace, version := chosen.result()):
         return result
 
-    extract = ingest_extract(run, version)
-    gated = check_extract(run, version, extract)
-    if gated.verdict.is_blocked:
-        return study_run.blocked(gated)
+    gated = study_run.gated(chosen)  # ingest, expectations, verdict
+    if (extract := submit_uncached("gate", admit, gated)).error():
+        return study_run.blocked(gated.result())
 
-    with run.overlapping(), run.failing_as(between_steps_task):
-        waitlist = Waitlist(run, extract, gated.study)
-        analysis = Analysis(waitlist, version.truth)
-        build_tables(waitlist, analysis.urgency)
-        complete_covariates(waitlist)
-        fit_censoring_models(waitlist)
-        compute_weights(waitlist)
-        if urgency := analysis.urgency:
-            methods: list[Callable[[], None]] = [partial(_fit_method, urgency, x) for x in urgency.settings.methods]
-            together([*methods, analysis.head_start])
-        findings = analysis.findings()  # adds the survival curves, validation and the catalogue's further models
-        findings |= previous_model_findings(run.workspace, waitlist, version.id)
+    waitlist = open_waitlist(extract, gated.result().study, gated.result().default_terms)  # cohort, missing values
+    require_usable_settings(waitlist)
+    require_deaths(waitlist.cohort.result())
+    waitlist = with_weights(waitlist)  # censoring model, weights
+    fits = fitted(fit_models(waitlist))  # each model's tables, pseudo-observations, imputation, GEE and pooling
+    parts = analyse(fits, version.truth)  # findings, validation, checks and views
+    parts.append(previous_model_findings(workspace, fits.waitlist, version.id))
+    findings = submit_uncached("findings", Findings.merged, parts)
 
-    gated = check_models(run, version, replace(gated, study=waitlist.study), findings)
-    if gated.verdict.is_blocked:
-        return study_run.blocked(gated)
-    show_gate(gated)
-    result = publish_version(run, version, gated, findings)
-    show_report(run.workspace.report(version.study.name, version.id))
-    return result
-
-
-def _fit_method(urgency: Urgency, method: str) -> None:
-    """The steps of one urgency method. The methods run side by side, and share the steps that they have in common.
-
-    Only the primary one's failure stops the run. Another is left out when the findings are gathered.
-    """
-    with nullcontext() if method == urgency.settings.primary else suppress(ModelError):
-        compute_pseudo_observations(urgency, method)
-        impute(urgency, method)
-        fit_regressions(urgency, method)
-        pool(urgency, method)
+    gated = submit_uncached("verdict:models", gate_models, workspace, version, gated, fits.waitlist.study, findings)
+    if gated.result().verdict.is_blocked:
+        submit_uncached("gate", admit, gated).error()
+        return study_run.blocked(gated.result())
+    show_gate(gated.result())
+    run.wait()
+    replaced = submit_uncached("publishing", publish, workspace, version, gated, findings, run.seconds).result()
+    show_report(workspace.report(version.study.name, version.id))
+    steps = {"computed": run.names(cached=False), "cached": run.names(cached=True)}
+    result = published(workspace, version.study.name, version.id, **steps)
+    return result.warning("version-replaced", replaced) if replaced else result
 
 
-@flow(name="refresh", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])
+@flow(name="refresh", flow_run_name=run_name, task_runner=thread_pool(), persist_result=False, on_crashed=[note_death])
 def refresh(
     study: str, workspace: str, dask: str | None = None, unattended: bool = False, go_back: bool = False
 ) -> State[Any]:

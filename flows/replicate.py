@@ -4,16 +4,24 @@ from typing import Any
 
 from prefect import State, flow
 
+from waitmark.analyses.futures import results
+from waitmark.analyses.steps import submit_uncached
 from waitmark.flows.ending import attempt, final_state, result_from
 from waitmark.flows.oversight import note_death, overseen
 from waitmark.refresh.result import RunResult
 from waitmark.report.replication import failure_warnings, publish_replication
 from waitmark.simulate.replication import Plan
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.runner import TaskRunner
+from waitmark.tasks.runner import TaskRunner, thread_pool
 
 
-@flow(name="replicate", flow_run_name="replication with seed {seed}", persist_result=False, on_crashed=[note_death])
+@flow(
+    name="replicate",
+    flow_run_name="replication with seed {seed}",
+    task_runner=thread_pool(),
+    persist_result=False,
+    on_crashed=[note_death],
+)
 def replicate(
     designs: list[str], workspace: str, replicates: int | None = None, seed: int = 1, dask: str | None = None
 ) -> State[Any]:
@@ -45,17 +53,18 @@ def replicate(
 
 
 def _replicate(run: TaskRunner, plan: Plan) -> RunResult:
-    results = plan.results(run)
+    batches = plan.results()
+    found = results(batches)
     report = run.workspace.replication(plan.id)
     is_new = not report.exists()
     if is_new:
-        run.always("publishing", publish_replication, run.workspace, plan, results)
+        submit_uncached("publishing", publish_replication, run.workspace, plan, batches).result()
     return RunResult(
         "published" if is_new else "unchanged",
         report,
-        computed=tuple(run.computed),
-        cached=tuple(run.cached),
-        warnings=failure_warnings(plan, results),
+        computed=run.names(cached=False),
+        cached=run.names(cached=True),
+        warnings=failure_warnings(plan, found),
     )
 
 

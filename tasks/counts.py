@@ -25,19 +25,20 @@ from waitmark.wording import counted
 _OF_PATIENTS = ("candidate", "recipient", "death", "row", "window", "interval", "value")
 
 
-def counts_of(result: object, inputs: list[object], small_counts: int) -> str:
-    """Describe a result in counts, after the size of the cohort among `inputs` if it does not give its own.
-
-    As in the report, a count of patients or their records from 1 to one less than `small_counts` is not given.
-    """
+def counts_of(result: object, inputs: list[object]) -> dict[str, int]:
+    """Count what a result holds, by noun, after the size of the cohort among `inputs` if it does not give its own."""
     counts = dict(_of_table(result)) or dict(_of_fit(result))
     if not counts.keys() & {"candidate", "recipient"}:
-        tables = (getattr(each, "cohort", each) for each in inputs)
-        counts = next((dict(_of_table(x)) for x in tables if isinstance(x, Cohort | Recipients)), {}) | counts
+        counts = next((dict(_of_table(x)) for x in inputs if isinstance(x, Cohort | Recipients)), {}) | counts
+    return {noun: int(count) for noun, count in counts.items()}
+
+
+def in_words(counts: dict[str, int], small_counts: int) -> str:
+    """As in the report, a count of patients or their records from 1 to one less than `small_counts` is not given."""
     return ", ".join(
         f"fewer than {counted(small_counts, noun)}"
         if noun in _OF_PATIENTS and 0 < count < small_counts
-        else counted(int(count), noun)
+        else counted(count, noun)
         for noun, count in counts.items()
     )
 

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import cast
 from uuid import UUID
 
@@ -43,13 +42,6 @@ class UiProgressBar:
                 update_progress_artifact(self._bar, percent)
             else:
                 self._bar = cast(UUID, create_progress_artifact(percent))
-
-
-@dataclass
-class Shown:
-    """What `showing` hands to its caller, who sets `is_cached` to have the last line say "cached" instead of a time."""
-
-    is_cached: bool = False
 
 
 class _Bars:
@@ -98,9 +90,9 @@ _bars = _Bars()
 
 
 @contextmanager
-def showing(name: str) -> Iterator[Shown]:
+def showing(name: str) -> Iterator[None]:
     """Show the progress that a step reports while it runs, and then its name and time."""
-    in_ui, shown = UiProgressBar(), Shown()
+    in_ui = UiProgressBar()
     began = spoke = time.monotonic()
 
     def advance(done: int, total: int) -> None:
@@ -112,6 +104,11 @@ def showing(name: str) -> Iterator[Shown]:
             _bars.say(f"  {name:<40} {done / total:>7.0%}")
 
     with _bars.added(name) as (display, task), progress.listening(advance):
-        yield shown
+        yield
     in_ui.finish()
-    _bars.say(f"  {name:<40} {'cached' if shown.is_cached else f'{time.monotonic() - began:.1f} s':>7}")
+    _bars.say(f"  {name:<40} {time.monotonic() - began:>5.1f} s")
+
+
+def say_cached(name: str) -> None:
+    """Show that a step's result was taken from the cache."""
+    _bars.say(f"  {name:<40} {'cached':>7}")

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from prefect import State, get_run_logger
+from prefect import State
 
 from waitmark.errors import DataError, InputError, ModelError, WaitmarkError
 
@@ -15,15 +15,15 @@ _REMEDIES = {
 }
 
 
-def log_finished(name: str, counts: str, seconds: float, outcome: str) -> None:
+def log_finished(logger: Any, name: str, counts: str, seconds: float, outcome: str) -> None:
     """Log a finished step on one line. `outcome` says whether it was cached, and why."""
-    get_run_logger().info("%s: %s%.1f s. %s.", name, f"{counts}; " * bool(counts), seconds, outcome)
+    logger.info("%s: %s%.1f s. %s.", name, f"{counts}; " * bool(counts), seconds, outcome)
 
 
-def log_stopped(name: str, state: State[Any], error: WaitmarkError) -> None:
+def log_stopped(logger: Any, name: str, state: State[Any], error: WaitmarkError) -> None:
     """Log a step that failed, was blocked or has to wait, on two lines: what is wrong, and what to do."""
     level = logging.ERROR if state.is_failed() else logging.WARNING
-    get_run_logger().log(level, "%s: %s. %s\n%s", name, state.name, *cause_and_remedy(error))
+    logger.log(level, "%s: %s. %s\n%s", name, state.name, *cause_and_remedy(error))
 
 
 def cause_and_remedy(error: WaitmarkError) -> tuple[str, str]:

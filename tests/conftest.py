@@ -15,7 +15,7 @@ from support import REFERENCE, Shell
 
 from waitmark.flows.server import launch
 from waitmark.flows.server.environment import use_workspace
-from waitmark.gate import validation_run
+from waitmark.gate import validator
 from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 
@@ -92,7 +92,7 @@ def shell(tmp_path):
 @pytest.fixture(scope="session", autouse=True)
 def validated_once():
     """Most tests change one table of a shared extract, so Great Expectations' results for the others are reused."""
-    known, results = {}, validation_run._results
+    known, results = {}, validator._results
 
     def remembered(frame, expectations):
         key = fingerprint(frame, list(map(repr, frame.dtypes)), expectations)
@@ -100,7 +100,7 @@ def validated_once():
             known[key] = results(frame, expectations)
         return known[key]
 
-    with patch.object(validation_run, "_results", remembered):
+    with patch.object(validator, "_results", remembered):
         yield
 
 

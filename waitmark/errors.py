@@ -27,6 +27,10 @@ class DataError(WaitmarkError, ValueError):
     exit_code = 3
 
 
+class Blocked(DataError):
+    """The gate's verdict, as the error of the step that admits an extract."""
+
+
 class ModelError(WaitmarkError, ValueError):
     """A model cannot be fitted to these data."""
 

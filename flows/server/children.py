@@ -17,13 +17,10 @@ GRACE_SECONDS = 10
 
 
 @contextmanager
-def child(
-    module: str, *arguments: object, is_killed: bool = False, **options: Any
-) -> Iterator["subprocess.Popen[bytes]"]:
+def child(module: str, *arguments: object, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a Python module as a child process, and stop it when the block ends.
 
     The child leads its own process group. So Ctrl-C reaches only the parent, which can stop its children in order.
-    One that `is_killed` has nothing to save, and is given no time to stop.
     """
     command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options) as process:
@@ -33,7 +30,7 @@ def child(
             assert process.stdin is not None
             process.stdin.close()
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0 if is_killed else GRACE_SECONDS + 2)
+                process.wait(GRACE_SECONDS + 2)
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
 

@@ -26,24 +26,17 @@ class Connection(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._is_wanted = "prefect" not in sys.modules
-        self._is_started = False
         self._access: launch.Access | None = None  # of the workspace's own server, or a temporary one
 
-    def start(self, workspace: Workspace) -> None:
-        """Choose the server, once. If that is a temporary one, start it without waiting for it."""
-        if not self._is_wanted or self._is_started:
+    def load(self, workspace: Workspace) -> None:
+        """Choose the server, and import Prefect. A temporary server starts meanwhile, and is not waited for."""
+        if not self._is_wanted or "prefect" in sys.modules:
             return
         use_workspace(workspace)
         if not os.environ.get("PREFECT_API_URL"):
             self._access = launch.served(workspace) or self.enter_context(_temporary(workspace))
             os.environ.update(self._access.environment)
-        self._is_started = True
-
-    def load(self, workspace: Workspace) -> None:
-        """Import Prefect while the server starts."""
-        self.start(workspace)
-        if self._is_wanted:
-            load_prefect(workspace)
+        load_prefect(workspace)
 
     def wait(self, workspace: Workspace) -> None:
         """Return when the server answers, and raise `InputError` if it never does."""

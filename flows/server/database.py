@@ -1,8 +1,4 @@
-"""Makes a workspace's Prefect database, and keeps it up to date.
-
-Prefect's migrations take six seconds on a new database. So a new one starts as `empty_database.sql`, which is what
-they gave under the oldest Prefect that Waitmark allows, and Prefect upgrades it as it would any other of that age.
-"""
+"""Makes a workspace's Prefect database, and keeps it up to date."""
 
 import sqlite3
 import zlib
@@ -10,13 +6,34 @@ from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 
-EMPTY_DATABASE = Path(__file__).with_name("empty_database.sql")
+from waitmark.storage.private_files import replacing
+from waitmark.user_cache import cache_folder
 
 
-def create_database(path: Path) -> None:
-    """Write an empty database at `path`, which does not exist yet."""
-    with closing(sqlite3.connect(path)) as database:
-        database.executescript(EMPTY_DATABASE.read_text(encoding="utf-8"))
+async def create_database(path: Path) -> None:
+    """Make an empty database at `path`, where Prefect's settings place it.
+
+    Prefect's migrations take six seconds on a new database. So the first that they make is kept in the user's cache,
+    before anything is recorded in it, and later ones are copies of that.
+    """
+    folder = cache_folder("prefect")
+    empty = folder and folder / f"empty-{version('prefect')}.db"
+    if empty and (_answer(empty, "PRAGMA quick_check"), _answer(empty, "PRAGMA user_version")) == ("ok", _mark()):
+        _copy(empty, path)
+        return
+    await migrate(path)
+    if empty:
+        with suppress(OSError, sqlite3.Error), replacing(empty) as draft:
+            _copy(path, draft)
+
+
+def _copy(source: Path, target: Path) -> None:
+    with closing(sqlite3.connect(source)) as database:
+        database.execute("VACUUM INTO ?", [str(target)])
+
+
+def _mark() -> int:
+    return zlib.crc32(version("prefect").encode()) >> 1
 
 
 async def migrate(path: Path) -> None:
@@ -26,11 +43,10 @@ async def migrate(path: Path) -> None:
     """
     from prefect.server.database import provide_database_interface
 
-    mark = zlib.crc32(version("prefect").encode()) >> 1
-    if _answer(path, "PRAGMA user_version") != mark:
+    if _answer(path, "PRAGMA user_version") != _mark():
         await provide_database_interface().create_db()
         with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path)) as database:  # another may be writing
-            database.execute(f"PRAGMA user_version = {mark}")
+            database.execute(f"PRAGMA user_version = {_mark()}")
 
 
 def may_have_automations(path: Path) -> bool:

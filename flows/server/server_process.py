@@ -11,7 +11,7 @@ from pathlib import Path
 import uvicorn
 from starlette.types import ASGIApp
 
-from waitmark.flows.ahead.imports import loading
+from waitmark.flows.loading import loading
 from waitmark.flows.server.children import end_with_parent, kill_group
 from waitmark.flows.server.database import create_database, migrate
 from waitmark.flows.server.pages import with_pages
@@ -33,7 +33,7 @@ class Server(uvicorn.Server):
                 unfinished.touch()
                 for path in (*Path().glob("prefect.db*"), Path("memo_store.toml")):
                     path.unlink(missing_ok=True)
-                create_database(Path("prefect.db"))
+                await create_database(Path("prefect.db"))
             await migrate(Path("prefect.db"))
             await super().startup(sockets)
             if self.started:

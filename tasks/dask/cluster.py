@@ -1,11 +1,12 @@
-"""Runs the parts of a mapped step as Prefect tasks on a Dask cluster."""
+"""Runs the parts of a step as Prefect tasks on a Dask cluster."""
 
 import asyncio
+import threading
 import time
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from itertools import islice
+from contextvars import copy_context
 from typing import Any
 from uuid import uuid4
 
@@ -16,11 +17,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask.client import PrefectDaskClient
 
+from waitmark.analyses.futures import Known, map_futures
 from waitmark.errors import InputError
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.storage.digests import code_digest
 from waitmark.tasks.dask.scheduler import connected, require_workers
-from waitmark.tasks.dask.worker import Pickled, work
+from waitmark.tasks.dask.worker import Pickled, result_of, work
 from waitmark.tasks.dask.worker_plugin import StayOffline
 from waitmark.tasks.prefect_internals import deliver_records
 
@@ -40,32 +42,24 @@ class Cluster:
         self.client = client
         self.api = str(get_client(sync_client=True).api_url)
         self.reaches_api = all(answer is True for answer in client.run(_reaches, self.api, on_error="return").values())
+        self.places = threading.Semaphore(_PARTS_PER_THREAD * self._threads())
+        self._in_flow = copy_context()  # Prefect sends its context to the worker, and a task's would hold its arguments
 
-    def results(self, parts: Mapping[str, range], call: Pickled) -> Generator[tuple[str, Pickled]]:
-        """Run the parts on the cluster, and yield each one's name and reply as it arrives.
-
-        If a worker is lost, Dask gives its parts to another.
-        """
-        waiting, running = iter(parts.items()), dict[str, Any]()
+    def run(self, name: str, step: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        """Run one part on the cluster, and return its result. If its worker is lost, Dask gives it to another."""
+        call, future = Pickled((step, *map_futures((args, kwargs), lambda own: Known(own.result())))), None
         try:
-            while True:
-                room = max(_PARTS_PER_THREAD * self._threads() - len(running), 0)
-                running |= {name: self._submit(name, part, call) for name, part in islice(waiting, room)}
-                if not running:
-                    return
-                done = [name for name, future in running.items() if future.done()]
-                for name in sorted(done, key=lambda name: running[name].status != "finished"):
-                    if (reply := _reply(name, running[name])) is not None:
-                        del running[name]
-                        yield name, reply
-                if not done:
-                    time.sleep(_POLL_SECONDS)
+            future = self._in_flow.copy().run(self._submit, name, call)
+            while not future.done() or (reply := _reply(name, future)) is None:
+                time.sleep(_POLL_SECONDS)
+                self._threads()
+            return result_of(reply)
         except (OSError, CancelledError):
             raise InputError(_LOST) from None
         finally:
-            if running:
+            if future and not future.done():
                 with suppress(Exception):
-                    self.client.cancel(list(running.values()))
+                    future.cancel()
 
     def _threads(self) -> int:
         if self.client.status != "running":
@@ -74,8 +68,8 @@ class Cluster:
             require_workers(self.client)
         return int(threads)
 
-    def _submit(self, name: str, part: range, call: Pickled) -> Any:
-        arguments = {"part": (part.start, part.stop, part.step), "call": call, "digest": code_digest()}
+    def _submit(self, name: str, call: Pickled) -> Any:
+        arguments = {"call": call, "digest": code_digest()}
         options = {"key": f"waitmark-{uuid4().hex}", "pure": False}
         with ignoring_warnings():  # Dask would advise sending the data ahead, but they would die with their worker
             if not self.reaches_api:

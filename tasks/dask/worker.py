@@ -31,7 +31,7 @@ class WorkerFault(Exception):
     """An unexpected error on a worker. Its text is the traceback, which may quote a patient's value."""
 
 
-def work(part: tuple[int, int, int], call: Pickled, digest: str) -> Pickled:
+def work(call: Pickled, digest: str) -> Pickled:
     """Run one part of a step on a worker, and return its value or its error, pickled.
 
     An error is returned, not raised, so that its message, which may quote patient data, reaches no log on the cluster.
@@ -40,7 +40,7 @@ def work(part: tuple[int, int, int], call: Pickled, digest: str) -> Pickled:
         if code_digest() != digest:  # a worker may have joined since the cluster was checked
             raise InputError(OTHER_CODE)
         step, args, kwargs = call.load()
-        return Pickled((step(range(*part), *args, **kwargs), None))
+        return Pickled((step(*args, **kwargs), None))
     except WaitmarkError as error:
         return Pickled((None, type(error)(str(error))))
     except (KeyboardInterrupt, SystemExit):

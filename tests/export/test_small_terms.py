@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from waitmark.formulas.design import fit_design
-from waitmark.refresh.export.knots import restated
-from waitmark.refresh.export.small_terms import small_columns
+from waitmark.analyses.support.knots import restated
+from waitmark.analyses.support.small_terms import small_columns
 from waitmark.refresh.export.steps import Steps
 
 N = 400

@@ -18,7 +18,7 @@ from waitmark.flows.oversight import record_deaths
 from waitmark.flows.recheck import recheck
 from waitmark.flows.refresh import refresh
 from waitmark.flows.server import serving_process
-from waitmark.gate import validation_run
+from waitmark.gate import validator
 from waitmark.refresh import hold
 from waitmark.refresh.result import RunResult
 from waitmark.refresh.shortcut import look_ahead, result_without_flow
@@ -153,7 +153,7 @@ def test_a_study_that_keeps_dying_is_tried_a_few_times(shell, emitted, monkeypat
 
 def test_a_check_that_could_not_run_and_a_lost_refresh_are_tried_again(shell, emitted, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(validation_run, "_results", lambda *_: 1 / 0)
+        patch.setattr(validator, "_results", lambda *_: 1 / 0)
         assert state(refresh, shell.invented(STUDY)) == "Blocked"
     assert [state(recheck, shell) for _ in range(2)] == ["Accepted", "Idle"]
     later(monkeypatch, 0.01)

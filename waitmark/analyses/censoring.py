@@ -6,9 +6,8 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.groups import group_codes
 from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.predictors import fit_cox_design
@@ -20,7 +19,7 @@ from waitmark.stats.cox import CoxFit, fit_finite_cox
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.risk_sets import FixedWeights, event_grid
-from waitmark.stats.weight_diagnostics import QUANTILES, WeightDiagnostics, diagnose_weights
+from waitmark.stats.weight_diagnostics import WeightDiagnostics, diagnose_weights
 from waitmark.stats.weights import HazardPaths, add_hazards, hazard_paths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -188,41 +187,3 @@ def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, .
         "Weighted estimates can hinge on them: compare those with the unweighted ones, and try a lower weight_cap."
     )
     return (Notice("weights-dominated", message),)
-
-
-def censoring_findings(
-    cohort: Cohort,
-    models: Sequence[CensoringModel],
-    fits: Sequence[tuple[Estimate, Encoding] | None],
-    weights: Weights,
-    settings: CensoringSettings,
-) -> Findings:
-    """Gather what is published about the censoring models and their weights.
-
-    `models` are the censoring model and, if the study has one, the removal model. `fits` are their published
-    coefficients.
-    """
-    seen, model = weights.diagnostics, models[0]
-    fitted = {name: each for name, each in zip(("censoring", "removal"), fits, strict=False) if each}
-    quantiles = {f"{level:.0%}": float(value) for level, value in zip(QUANTILES, seen.quantiles, strict=True)}
-    return Findings(
-        estimates={(name, "cox"): fit for name, (fit, _) in fitted.items()},
-        tables={
-            "weight_quantiles": pd.DataFrame({"quantile": QUANTILES, "weight": seen.quantiles}),
-            "effective_size": pd.DataFrame(
-                {"time": seen.times, "at_risk": seen.at_risk, "effective_size": seen.effective_size}
-            ),
-        },
-        private={"weights": cohort.rows[["id", "follow_up_days", "outcome"]].assign(weight=seen.final)},
-        models={name: {"encoding": terms, "coef": fit.coef, "cov": fit.cov} for name, (fit, terms) in fitted.items()},
-        facts={
-            "weights": {
-                "events": model.fit.events if model.fit else 0,
-                "made_active": model.made_active,
-                "quantiles": quantiles,
-                "share_capped": seen.share_capped,
-                "largest_death_share": seen.largest_death_share,
-            }
-        },
-        warnings=weight_warnings(cohort, models, weights, settings),
-    )

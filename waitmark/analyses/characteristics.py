@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.missing.completion import as_observed
+from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.levels import as_factor
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
 
 MAX_LEVELS = 20
 _COLUMNS = ["column", "level", "candidates", "share", "median", "lower_quartile", "upper_quartile"]
@@ -46,24 +51,33 @@ def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Findings:
-    """The table of the cohort's characteristics at listing.
+def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Future[Findings]:
+    """Submit the table of the cohort's characteristics at listing.
 
     It covers the columns of the urgency and censoring models or, in a study with no urgency model, of every section.
     """
     study = waitlist.study
     if urgency:
-        sources = [urgency.intervals, *([waitlist.censoring_intervals] if study.censoring else [])]
+        sources = [urgency.tables.intervals, *(each.tables.intervals for each in waitlist.censoring[:1])]
     else:
         sources = [waitlist.intervals("characteristics", sorted({c for own in study.columns.values() for c in own}))]
-    frame = pd.concat([intervals.at_listing() for intervals in sources], axis=1)
-    frame = frame.loc[:, [not repeated for repeated in frame.columns.duplicated()]]
     factors = {
         *(column for section in (study.censoring, study.landmark) if section for column in section.strata),
         *(column for section in (study.urgency, study.auxiliary) if section for column in section.match),
     }
-    measured = [name for name in frame.columns if not waitlist.extract.supplies(name)]
-    return Findings(tables={"characteristics": describe(waitlist.as_observed(frame[measured]), factors)})
+    at_listing = [derive(Intervals.at_listing, intervals) for intervals in sources]
+    given = (at_listing, waitlist.is_imputed, sorted(factors), waitlist.extract)
+    return submit_uncached("findings:characteristics", gather_characteristics, *given)
+
+
+def gather_characteristics(
+    at_listing: Sequence[pd.DataFrame], is_imputed: pd.DataFrame, factors: Collection[str], extract: Extract
+) -> Findings:
+    """Describe the covariates as they were observed at listing."""
+    frame = pd.concat(at_listing, axis=1)
+    frame = frame.loc[:, [not repeated for repeated in frame.columns.duplicated()]]
+    measured = [name for name in frame.columns if not extract.supplies(name)]
+    return Findings(tables={"characteristics": describe(as_observed(frame[measured], is_imputed), factors)})
 
 
 def labelled(position: pd.Series, labels: Sequence[str]) -> pd.Series:

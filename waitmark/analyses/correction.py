@@ -1,16 +1,22 @@
 """What correcting for transplant changes: the primary model beside the same model without weights, at listing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.effects import penalty_warning
-from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.findings import Findings, Notice, Part, Spare
+from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_models
-from waitmark.analyses.report_groups import report_groups
+from waitmark.analyses.report_groups import ReportGroups
+from waitmark.analyses.steps import in_set, pooled, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.methods import fit_cox_model, fit_gee, fit_pseudo
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
-from waitmark.analyses.urgency.regression import fit_first_window_cox, pseudo_observations
-from waitmark.errors import ModelError
+from waitmark.analyses.urgency.regression import Regressions
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import ModelError, WaitmarkError
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Bools, Floats, floats
 
@@ -18,31 +24,55 @@ _PERCENTILES = np.arange(5, 100, 5)
 _MAX_BINS = 24
 
 
-def correction_findings(urgency: Urgency) -> Findings:
-    """Compare each candidate's urgency at listing under the primary model and under an unadjusted one.
+def correction_findings(waitlist: Waitlist, urgency: Urgency, groups: Future[ReportGroups]) -> list[Part]:
+    """Submit the steps that compare each candidate's urgency at listing under the primary model and an unadjusted one.
 
     The unadjusted model has the same formula and windows, but makes no correction for transplant. It is fitted only to
     show what the correction changes, so if it fails the version is still published, with a warning. The percentiles of
     the primary model's urgency are given in either case.
     """
-    frame = urgency.first_window.covariates.assign(**urgency.waitlist.study.scoring.hold)
-    adjusted = urgency.model(urgency.settings.primary).days(frame)
-    spread = pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(adjusted, _PERCENTILES)})
-    findings = Findings(tables={"urgency_percentiles": spread})
-    try:
-        model = _unadjusted_model(urgency)
-    except ModelError as error:
-        message = f"The report cannot show what the correction changes, since the unadjusted model failed: {error}"
-        return findings | Findings(warnings=(Notice("no-unadjusted-model", message),))
-    unadjusted, groups = model.days(frame), report_groups(urgency.waitlist, urgency)
-    warnings = groups.warnings
-    if not urgency.is_penalised(urgency.settings.primary):
+    frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.hold)
+    primary, is_penalised = urgency.models[urgency.settings.primary], urgency.is_penalised(urgency.settings.primary)
+    given = (frame, primary, _unadjusted_model(urgency), groups, urgency.settings.horizon)
+    compared = submit_uncached("findings:correction", gather_correction, *given, is_penalised=is_penalised)
+    return [submit_uncached("findings:percentiles", gather_percentiles, frame, primary), Spare(compared, _not_compared)]
+
+
+def _holding(frame: pd.DataFrame, held: dict[str, float | str]) -> pd.DataFrame:
+    return frame.assign(**held)
+
+
+def _not_compared(error: WaitmarkError) -> Findings:
+    if not isinstance(error, ModelError):
+        raise error
+    message = f"The report cannot show what the correction changes, since the unadjusted model failed: {error}"
+    return Findings(warnings=(Notice("no-unadjusted-model", message),))
+
+
+def gather_percentiles(frame: pd.DataFrame, primary: DaysModel) -> Findings:
+    """Tabulate the percentiles of the days that the primary model predicts at listing."""
+    spread = {"percentile": _PERCENTILES, "urgency_days": np.percentile(primary.days(frame), _PERCENTILES)}
+    return Findings(tables={"urgency_percentiles": pd.DataFrame(spread)})
+
+
+def gather_correction(
+    frame: pd.DataFrame,
+    primary: DaysModel,
+    model: DaysModel,
+    groups: ReportGroups,
+    horizon: float,
+    *,
+    is_penalised: bool,
+) -> Findings:
+    """Compare the days that the unadjusted `model` predicts at listing with those of the primary one."""
+    unadjusted, adjusted, warnings = model.days(frame), primary.days(frame), groups.warnings
+    if not is_penalised:
         warnings += penalty_warning(model, "The unadjusted model, fitted for comparison,")
-    return findings | Findings(
+    return Findings(
         tables={
             "correction_groups": by_group(groups.levels, unadjusted, adjusted),
             "correction_top": top_tenth(unadjusted, adjusted),
-            "correction_bins": binned(unadjusted, adjusted, urgency.settings.horizon),
+            "correction_bins": binned(unadjusted, adjusted, horizon),
         },
         facts={
             "correction": {
@@ -56,19 +86,19 @@ def correction_findings(urgency: Urgency) -> Findings:
     )
 
 
-def _unadjusted_model(urgency: Urgency) -> DaysModel:
-    method, cohort = urgency.settings.primary, urgency.waitlist.cohort
-    rows, formula, scale = urgency.rows(method), urgency.formula(method), urgency.settings.scale
+def _unadjusted_model(urgency: Urgency) -> Future[DaysModel]:
+    method, models = urgency.settings.primary, list[Future[DaysModel]]()
     if not URGENCY_METHODS[method].corrects:
-        return urgency.model(method)
-    models: list[DaysModel]
-    if URGENCY_METHODS[method].is_cox:
-        fit = fit_first_window_cox
-        models = [x.run("cox:unadjusted", fit, cohort, x.rows(method), None, formula=formula) for x in urgency.sets]
-    else:
-        pseudo = urgency.run("pseudo-observations:unadjusted", pseudo_observations, cohort, rows, None, scale=scale)
-        models = [each.regress("gee:unadjusted", method, [pseudo]).model() for each in urgency.sets]
-    return pool_models(models, rows.covariates)
+        return urgency.models[method]
+    sets = [replace(fit.inputs, censoring=None) for fit in urgency.fits[method]]
+    pseudo = None if URGENCY_METHODS[method].is_cox else fit_pseudo(sets[0], "pseudo-observations:unadjusted")
+    for number, inputs in enumerate(sets):
+        with in_set(number):
+            if pseudo:
+                models.append(derive(Regressions.model, fit_gee(inputs, "gee:unadjusted", [pseudo])))
+            else:
+                models.append(fit_cox_model(inputs, "cox:unadjusted"))
+    return pooled("unadjusted", pool_models, models, sets[0].rows.part("covariates"))
 
 
 def by_group(groups: pd.Series, unadjusted: Floats, adjusted: Floats) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.analyses.urgency.models import DaysModel, MeanModel, term_count
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import critical_value
 from waitmark.wording import listing
@@ -72,16 +72,12 @@ def penalised_terms(terms: Iterable[str], name: str, cause: str = FEW_EVENTS) ->
 
 def few_deaths(name: str, deaths: int, model: DaysModel) -> tuple[Notice, ...]:
     """Warn if a model that gives a score rests on too few deaths for its terms. `name` follows "The"."""
-    return few_deaths_warning(name, model) if deaths < DEATHS_PER_TERM * max(_terms(model), 1) else ()
+    terms = term_count(model)
+    return few_deaths_warning(name, terms) if deaths < DEATHS_PER_TERM * max(terms, 1) else ()
 
 
-def few_deaths_warning(name: str, model: DaysModel) -> tuple[Notice, ...]:
+def few_deaths_warning(name: str, terms: int) -> tuple[Notice, ...]:
     """The warning itself. It gives no count of deaths, which a report may have to hide."""
-    terms = _terms(model)
     size = f" for each of its {terms} terms" if terms > 1 else " for its one term" * terms
     message = f"The {name} rests on fewer than ten deaths{size}. Its effects and its ranking may be far off."
     return (Notice("few-deaths", message),)
-
-
-def _terms(model: DaysModel) -> int:
-    return len(model.encoding.terms) - model.encoding.intercept

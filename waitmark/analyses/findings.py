@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from functools import reduce
 from operator import or_
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from waitmark.analyses.futures import Future, Known
+from waitmark.analyses.support.fits import Support
+from waitmark.errors import WaitmarkError
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
 
@@ -52,6 +55,9 @@ class Findings:
     facts: dict[str, Any] = field(default_factory=dict)  # counts, for the manifest and the page
     warnings: tuple[Notice, ...] = ()
     checks: tuple[Check, ...] = ()  # of the models' assumptions
+    # What an export needs: the people behind each of `estimates`, and the times of the events behind each curve.
+    supports: dict[tuple[str, str], Support] = field(default_factory=dict, kw_only=True)
+    event_times: tuple[pd.DataFrame, ...] = field(default=(), kw_only=True)
 
     def __or__(self, other: "Findings") -> "Findings":
         pairs = {f.name: (getattr(self, f.name), getattr(other, f.name)) for f in fields(self)}
@@ -61,6 +67,26 @@ class Findings:
     def merged(cls, parts: Iterable["Findings"]) -> "Findings":
         """All of these findings, in order."""
         return reduce(or_, parts, cls())
+
+
+class Spare(NamedTuple):
+    """Findings that a version can do without. If one of their steps fails, `instead` turns its error into a warning.
+
+    It may also raise the error, if that is of a kind which must stop the run.
+    """
+
+    found: Future[Findings]
+    instead: Callable[[WaitmarkError], Findings]
+
+
+Part = Future[Findings] | Spare  # of a version's findings
+
+
+def settled(part: Part) -> Future[Findings]:
+    """The future of a part's findings. For a spare part, this waits to see whether it failed."""
+    if not isinstance(part, Spare):
+        return part
+    return Known(part.instead(error)) if (error := part.found.error()) else part.found
 
 
 def one_check(assumption: str, check: str, status: Status, result: str, action: str = "") -> Findings:

@@ -40,7 +40,7 @@ def fixed_groups(intervals: Intervals, columns: Sequence[str], user: str) -> Int
         is_measured = values.dtype.kind == "f" and levels > 10 and (values % 1).any()
         if is_measured or levels > min(MAX_GROUPS, max(len(first) / 2, 2)):
             raise InputError(f"{user} needs categories, but {name} is continuous, with {levels:,} values. Group it.")
-        if (intervals.covariates[name].to_numpy() != values.to_numpy()[intervals.candidate]).any():
+        if (intervals.column(name).to_numpy() != values.to_numpy()[intervals.candidate]).any():
             raise InputError(f"{user} needs groups that stay the same, but {name} changes. Use its first value.")
     return group_codes(first, columns)
 

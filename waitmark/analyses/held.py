@@ -2,9 +2,6 @@
 
 import pandas as pd
 
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.urgency.chain import Urgency
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.formulas.levels import level_positions
@@ -32,12 +29,8 @@ _CARRIED_BY = {
 
 def require_held_columns(study: Study, extract: Extract) -> None:
     """Raise `InputError` if holding a column would do nothing, or leave it in a score under another name."""
-    scoring = (
-        study.urgency,
-        study.post_transplant,
-        study.landmark if study.landmark and study.landmark.horizon else None,
-    )
-    used = {name for model in scoring if model for name in parse_formula(model.formula).columns}
+    scoring = [*(model for model in study.models.values() if model.gives_score), study.post_transplant]
+    used = {name for model in scoring for name in parse_formula(getattr(model, "formula", "1")).columns}
     hold, carried_by = study.scoring.hold, _CARRIED_BY if LAYOUTS[extract.layout].organ else {}
     for name, value in hold.items():
         if others := [x for x in carried_by.get(name, ()) if x in used and x not in hold]:
@@ -55,21 +48,8 @@ def require_held_columns(study: Study, extract: Extract) -> None:
             raise InputError(f"scoring.hold: {name} holds numbers, so its held value must be a number.")
 
 
-def require_held_values(chain: object) -> None:
-    """Raise `InputError` if a model's chain could not score the held values. Only its tables are built."""
-    if isinstance(chain, Urgency):
-        method = chain.settings.primary
-        section, formula, rows = "urgency", chain.formula(method), chain.rows(method).covariates
-    elif isinstance(chain, Landmark) and chain.settings.horizon:
-        section, formula, rows = "landmark", chain.design.encoding.formula, chain.sections.covariates
-    elif isinstance(chain, PostTransplant):
-        section, formula, rows = "post_transplant", chain.formula, chain.recipients.covariates
-    else:
-        return
-    _require_scorable(chain.waitlist.study.scoring, formula, rows, section)
-
-
-def _require_scorable(scoring: ScoringSettings, formula: str, rows: pd.DataFrame, section: str) -> None:
+def require_held_values(scoring: ScoringSettings, section: str, formula: str, rows: pd.DataFrame) -> None:
+    """Raise `InputError` if a section's model, with this formula on these rows, could not score a held value."""
     own = {name: value for name, value in scoring.hold.items() if name in parse_formula(formula).columns}
     try:
         encoding = fit_design(formula, rows)[1]

@@ -1,12 +1,14 @@
 """Leaves out a method or a model that cannot be fitted, and says why. Only the primary one's failure stops a run."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from waitmark.analyses.findings import Notice
-from waitmark.errors import ModelError
+from waitmark.analyses.futures import first_error
+from waitmark.errors import ModelError, WaitmarkError
+from waitmark.settings import Section
 
-T = TypeVar("T")
+S = TypeVar("S", bound=Section)
 
 
 def cause_of(error: Exception | str) -> str:
@@ -14,26 +16,27 @@ def cause_of(error: Exception | str) -> str:
     return str(error).partition(". ")[0].rstrip(".") + "."
 
 
-def left_out(error: ModelError, what: str = "it") -> Notice:
+def left_out(error: WaitmarkError, what: str = "it") -> Notice:
     """The warning that `what` is left out, after this failure."""
     return Notice("model-left-out", f"{cause_of(error)} So {what} is left out.")
 
 
-def fit_each(chain: Any, fit: Callable[[str], T], *, main: str | None) -> tuple[dict[str, T], tuple[Notice, ...]]:
-    """Fit each of a chain's methods, and take those that fail out of its settings, with a warning for each.
+def failure_of(futures: object) -> ModelError | None:
+    """Wait for some futures, and return the error if a model could not be fitted. Any other error is raised."""
+    if (error := first_error(futures)) is None or isinstance(error, ModelError):
+        return error
+    raise error
 
-    The failure is raised if it is that of the `main` method, or if no method can be fitted.
+
+def without_failed(settings: S, fits: Mapping[str, Any], *, main: str | None) -> tuple[S, tuple[Notice, ...]]:
+    """Wait for each method's futures. Return the settings without the methods that failed, and a warning for each.
+
+    The failure is raised if it is that of the `main` method, or if no method could be fitted.
     """
-    fits, errors = {}, {}
-    for method in chain.settings.methods:
-        try:
-            fits[method] = fit(method)
-        except ModelError as error:
-            if method == main:
-                raise
-            errors[method] = error
-    if not fits:
+    if main and (error := first_error(fits[main])):
+        raise error
+    errors = {method: failure for method, futures in fits.items() if (failure := failure_of(futures))}
+    if len(errors) == len(fits):
         raise next(iter(errors.values()))
-    if errors:
-        chain.settings = chain.settings.model_copy(update={"methods": tuple(fits)})
-    return fits, tuple(left_out(error, f"the method {method}") for method, error in errors.items())
+    kept = settings.model_copy(update={"methods": tuple(x for x in fits if x not in errors)}) if errors else settings
+    return kept, tuple(left_out(failure, f"the method {method}") for method, failure in errors.items())

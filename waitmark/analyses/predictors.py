@@ -16,8 +16,8 @@ _ROWS = 2**18  # of a design, at a time
 
 def _changing_terms(formula: str, intervals: Intervals) -> dict[int, Floats] | None:
     """If the formula is a sum of finite numeric columns, those that change, by their place in it; otherwise None."""
-    names, changing = tuple(name.strip() for name in formula.split("+")), intervals.compact.changing
-    kinds = {name: own.kind for part in (changing, intervals.compact.fixed) for name, own in part.dtypes.items()}
+    names, changing = tuple(name.strip() for name in formula.split("+")), intervals.changing
+    kinds = {name: own.kind for part in (changing, intervals.fixed) for name, own in part.dtypes.items()}
     if names != parse_formula(formula).variables or any(kinds.get(name) != "f" for name in names):
         return None
     found = {j: floats(changing[name]) for j, name in enumerate(names) if name in changing}

@@ -6,10 +6,16 @@ import pandas as pd
 
 from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, is_indicator, levels_of
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.missing.completion import as_observed
+from waitmark.analyses.scores.score import Score
+from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
+from waitmark.settings import UrgencySettings
+from waitmark.warehouse.intervals import Intervals
 
 _FIFTHS = ["lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth"]
 
@@ -26,29 +32,42 @@ class ReportGroups:
     warnings: tuple[Notice, ...] = ()
 
 
-def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> ReportGroups:
-    """Group the candidates at listing by `report.by`, or else by what the urgency model, if there is one, offers.
+def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> Future[ReportGroups]:
+    """Submit the step that groups the candidates at listing by `report.by`, or else by what the urgency model offers.
 
-    That is its first `match` column, its first factor or 0/1 column, or fifths of the days that it predicts. Those
-    who lack the column form a group of their own, even if it is imputed.
+    Those who lack the column form a group of their own, even if it is imputed.
     """
-    frame = urgency.first_window.covariates if urgency else pd.DataFrame()
-    warnings: tuple[Notice, ...] = ()
-    if by := waitlist.study.report.by:
+    by, warnings = waitlist.study.report.by, tuple[Notice, ...]()
+    if by:
         try:
-            source = frame if by in frame else waitlist.intervals("report", [by]).at_listing()
-            return ReportGroups(by, _grouped(waitlist.as_observed(source)[by]))
+            is_modelled = urgency and by in urgency.settings.columns
+            source = urgency.tables.intervals if urgency and is_modelled else waitlist.intervals("report", [by])
+            groups = derive(_by_column, by, source, waitlist.is_imputed)
+            groups.result()  # shows whether the column can form groups
+            return groups
         except InputError as error:
             warnings = (Notice("report-by", f"The report's groups are not by {by}. {error}"),)
     if urgency is None:
-        return ReportGroups(None, None, warnings)
-    settings = urgency.settings
+        return Known(ReportGroups(None, None, warnings))
+    score = derive(Score.holding, urgency.score, waitlist.study.scoring.hold)
+    given = (urgency.at_listing, waitlist.is_imputed, urgency.settings, score, warnings)
+    return submit_uncached("groups", by_urgency_model, *given)
+
+
+def _by_column(by: str, intervals: Intervals, is_imputed: pd.DataFrame) -> ReportGroups:
+    return ReportGroups(by, _grouped(as_observed(intervals.at_listing(), is_imputed)[by]))
+
+
+def by_urgency_model(
+    frame: pd.DataFrame, is_imputed: pd.DataFrame, settings: UrgencySettings, score: Score, warnings: tuple[Notice, ...]
+) -> ReportGroups:
+    """Group by the model's first `match` column, its first factor or 0/1 column, or fifths of the days it predicts."""
     named = [name for name in parse_formula(settings.formula).columns if name in frame]
     factors = [name for name in named if frame[name].dtype.kind not in "biuf"]
     for name in (*settings.match, *factors, *(name for name in named if is_indicator(frame[name]))):
         if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
-            return ReportGroups(name, _grouped(waitlist.as_observed(frame)[name]), warnings)
-    days = urgency.model(settings.primary).days(frame.assign(**waitlist.study.scoring.hold))
+            return ReportGroups(name, _grouped(as_observed(frame, is_imputed)[name]), warnings)
+    days = score.predict(frame).clip(0, score.horizon)
     return ReportGroups(None, equal_parts(pd.Series(days.round(6)), _FIFTHS), warnings)
 
 

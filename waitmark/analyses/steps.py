@@ -1,78 +1,106 @@
-"""How an analysis runs its steps. The flow runs each as a cached Prefect task; a Python call runs it directly."""
+"""How an analysis submits its steps. In a Python call a step runs at once, and in a flow it becomes a Prefect task.
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+A step is a pure function. Where an argument is a future, the function is given its result. A step's error is raised by
+its future, and by that of every step that needed it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
 
-from waitmark.errors import ModelError
+from waitmark.analyses.futures import Failed, Future, Known, first_error, results
+from waitmark.errors import ModelError, WaitmarkError
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class Run(Protocol):
-    """The callable through which an analysis runs each step, as `run(name, step, *arguments)`.
+@dataclass(frozen=True)
+class Step:
+    """One call that has been submitted. `model` is what its failure is reported as, such as `censoring model`."""
 
-    A step is a pure function, and may be cached on its arguments. So it must be given all that it uses, or a stale
-    result could come back, and no more, or an unrelated change would make it run again.
+    name: str
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    kind: Literal["cached", "part", "uncached"]
+    model: str
+
+    def call(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+        """Call a function as this step's work. Any steps that it submits run at once."""
+        with _changed(runner=run_at_once, label="", model=""), _named_errors(self.model):
+            return function(*args, **kwargs)
+
+
+Runner = Callable[[Step], Future[Any]]
+
+
+def run_at_once(step: Step) -> Future[Any]:
+    """Run a step as a plain call, with no cache."""
+    if error := first_error((step.args, step.kwargs)):
+        return Failed(error)
+    try:
+        return Known(step.call(lambda: step.function(*results(step.args), **results(step.kwargs))))
+    except WaitmarkError as own:
+        return Failed(own)
+
+
+@dataclass(frozen=True)
+class _Context:
+    runner: Runner = run_at_once
+    label: str = ""
+    model: str = ""
+
+
+_context: ContextVar[_Context] = ContextVar("how steps are submitted", default=_Context())  # noqa: B039
+
+
+@contextmanager
+def _changed(**changes: Any) -> Iterator[None]:
+    token = _context.set(replace(_context.get(), **changes))
+    try:
+        yield
+    finally:
+        _context.reset(token)
+
+
+@contextmanager
+def _named_errors(model: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise (ModelError(f"The {model} failed: {error}") if model else error) from None
+
+
+def _submit(kind: Any, name: str, part: str, function: Callable[..., Any], args: Any, kwargs: Any) -> Future[Any]:
+    context = _context.get()
+    return context.runner(Step(name + context.label + part, function, args, kwargs, kind, context.model))
+
+
+def submit(name: str, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    """Submit a step, which a flow caches on its arguments.
+
+    So it must be given all that it uses, or a stale result could come back, and no more, or an unrelated change would
+    make it run again.
+
+    >>> submit("total", sum, [submit("length", len, "abc"), 4]).result()
+    7
     """
-
-    def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T: ...
-
-    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        """Call `step(part, *args, **kwargs)` for each part, perhaps on a cluster, and return the results in order."""
+    return _submit("cached", name, "", function, args, kwargs)
 
 
-class _Directly:
-    """Runs each step as a plain function call, with no cache."""
-
-    def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return step(*args, **kwargs)
-
-    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        return [step(part, *args, **kwargs) for part in parts]
+def submit_parts(
+    name: str, function: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any
+) -> list[Future[T]]:
+    """Submit `function(part, *args, **kwargs)` for each part, such as a batch of imputations. These may go to Dask."""
+    numbers = [f"[{part.start + 1}-{part.stop}]" * (len(parts) > 1) for part in parts]
+    return [_submit("part", name, x, function, (part, *args), kwargs) for x, part in zip(numbers, parts, strict=True)]
 
 
-run_directly: Run = _Directly()
-
-
-class Labelled:
-    """A `run` that adds a label to the name of each step, for steps that a study runs more than once."""
-
-    def __init__(self, run: Run, label: str) -> None:
-        self._run, self._label = run, label
-
-    def __call__(self, name: str, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._run(f"{name} ({self._label})", step, *args, **kwargs)
-
-    def map(self, name: str, step: Callable[..., T], parts: Sequence[range], /, *args: Any, **kwargs: Any) -> list[T]:
-        return self._run.map(f"{name} ({self._label})", step, parts, *args, **kwargs)
-
-
-def for_set(run: Run, number: int) -> Run:
-    """The `run` of one completed set, counted from 0. The first set's steps keep their plain names."""
-    return Labelled(run, f"set {number + 1}") if number else run
-
-
-class StepName(NamedTuple):
-    """The parts of a step's name. Completed sets and the parts of a mapped step are counted from 1.
-
-    >>> StepName.of("imputation:mi (complete cases) (set 2)[11-20]")
-    StepName(base='imputation:mi', label='complete cases', set=2, part=11)
-    """
-
-    base: str
-    label: str
-    set: int
-    part: int
-
-    @classmethod
-    def of(cls, name: str) -> "StepName":
-        """Split a name that `Labelled`, `for_set` or a mapping `run` may have added to."""
-        number, part = re.search(r" \(set (\d+)\)", name), re.search(r"\[(\d+)-\d+\]$", name)
-        base, _, label = re.sub(r" \((set \d+|all sets)\)|\[\d+-\d+\]$", "", name).partition(" (")
-        return cls(base, label.removesuffix(")"), int(number[1]) if number else 1, int(part[1]) if part else 1)
+def submit_uncached(name: str, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    """Submit a step that runs every time, and whose result stays in memory. It may gather findings, or write files."""
+    return _submit("uncached", name, "", function, args, kwargs)
 
 
 def batches(count: int, size: int) -> list[range]:
@@ -81,9 +109,47 @@ def batches(count: int, size: int) -> list[range]:
 
 
 @contextmanager
-def fitting(model: str) -> Iterator[None]:
-    """Put the model's name into the message of any `ModelError` raised in the block, so the user knows what failed."""
-    try:
+def running_with(runner: Runner) -> Iterator[None]:
+    """Hand each step that is submitted in the block to this runner."""
+    with _changed(runner=runner):
         yield
-    except ModelError as error:
-        raise ModelError(f"The {model} failed: {error}") from None
+
+
+@contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Add a label, such as `(complete cases)`, to the name of each step that is submitted in the block."""
+    with _changed(label=f" ({label})" * bool(label) + _context.get().label):
+        yield
+
+
+@contextmanager
+def in_set(number: int) -> Iterator[None]:
+    """Label the steps of one completed set, counted from 0. The first set's steps keep their plain names."""
+    with labelled(f"set {number + 1}" if number else ""):
+        yield
+
+
+def submit_each(
+    name: str, function: Callable[..., T], sets: Iterable[Sequence[Any]], /, **kwargs: Any
+) -> list[Future[T]]:
+    """Submit a step for each completed set. `sets` holds each one's positional arguments."""
+    futures = []
+    for number, args in enumerate(sets):
+        with in_set(number):
+            futures.append(submit(name, function, *args, **kwargs))
+    return futures
+
+
+def pooled(name: str, pool: Callable[..., T], fits: Sequence[Future[T]], /, *args: Any) -> Future[T]:
+    """Submit `pool(fits, *args)`, which joins the fits to the completed sets. A lone fit is returned as it is."""
+    return fits[0] if len(fits) == 1 else submit(f"pooling:{name} (all sets)", pool, list(fits), *args)
+
+
+@contextmanager
+def fitting(model: str) -> Iterator[None]:
+    """Name this model in any `ModelError` that is raised in the block, or by a step that is submitted in it.
+
+    Ask for a future's result outside the block, or its error will name the model twice.
+    """
+    with _changed(model=model), _named_errors(model):
+        yield

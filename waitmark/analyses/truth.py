@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from waitmark.analyses.findings import Findings
 from waitmark.errors import InputError
 from waitmark.intake.folder import SourceFile
 from waitmark.intake.readers import read_table
 from waitmark.intake.tables import TableSpec
 from waitmark.settings import ExtractSettings
 from waitmark.stats.arrays import Floats, floats
-from waitmark.stats.curves import Curve, kaplan_meier
+from waitmark.stats.curves import kaplan_meier
 from waitmark.warehouse.cohort import Cohort
 from waitmark.wording import counted
 
@@ -35,7 +36,7 @@ def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
     return floats(np.where(days > 0, days.round(cohort.clock.decimals), cohort.clock.zero_length))
 
 
-def true_survival(cohort: Cohort, latent: Floats) -> Curve:
-    """The share of the cohort who would be alive without a transplant, up to the longest follow-up."""
+def truth_findings(cohort: Cohort, latent: Floats) -> Findings:
+    """The curve `truth`: the share who would be alive without a transplant, up to the longest follow-up."""
     end = cohort.follow_up.max()
-    return kaplan_meier(np.minimum(latent, end), latent <= end)
+    return Findings(curves={"truth": kaplan_meier(np.minimum(latent, end), latent <= end)})

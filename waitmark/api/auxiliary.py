@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from waitmark.analyses.auxiliary.chain import Auxiliary
+from waitmark.analyses.auxiliary.chain import Auxiliary, fit_auxiliary
 from waitmark.analyses.auxiliary.findings import auxiliary_warnings, completed_sets, group_test
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.frames import curve_table
 from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.analyses.waitlist import Waitlist, require_deaths
 from waitmark.api.frames import days
-from waitmark.api.results import imputed_counts
-from waitmark.api.studies import data_warnings, open_waitlist
+from waitmark.api.results import imputed_counts, imputed_for
+from waitmark.api.studies import open_frames
 from waitmark.errors import InputError
 from waitmark.formulas.levels import level_positions
 from waitmark.settings.methods import AUXILIARY_METHODS
@@ -36,15 +37,12 @@ class SurvivalResult:
         With `missing="impute"`, the number of values that were imputed in each column.
     """
 
-    def __init__(self, chain: Auxiliary, notices: tuple[Notice, ...] = ()) -> None:
-        self._chain, self._method = chain, chain.settings.methods[0]
-        self._curve = chain.curve(self._method)
-        self.nobs, self.warnings = len(chain.waitlist.cohort), auxiliary_warnings(chain, {self._method: self._curve})
-        self.imputed, self.warnings = (
-            imputed_counts(chain.waitlist),
-            notices + self.warnings + mostly_missing(chain.waitlist.imputed),
-        )
-        self.log_rank: JointTest | None = group_test(chain, self._method) if len(chain.groups) > 1 else None
+    def __init__(self, waitlist: Waitlist, fitted: Auxiliary, notices: tuple[Notice, ...]) -> None:
+        self._fitted, self._method, self._is_imputed = fitted, fitted.settings.methods[0], waitlist.is_imputed.result()
+        self._curve, imputed = fitted.curve(self._method), imputed_for(waitlist, fitted.settings)
+        self.nobs, self.imputed = len(waitlist.cohort.result()), imputed_counts(imputed)
+        self.warnings = notices + auxiliary_warnings(fitted, {self._method: self._curve}) + mostly_missing(imputed)
+        self.log_rank: JointTest | None = group_test(fitted, self._method) if len(fitted.groups()) > 1 else None
 
     @property
     def params(self) -> pd.Series:
@@ -93,19 +91,19 @@ class SurvivalResult:
         DataFrame
             `survival`, `se` and the 95% limits `lower` and `upper`, indexed by time.
         """
-        curve, levels = self._curve, list(self._chain.groups)
+        curve, levels = self._curve, list(self._fitted.groups())
         if group is not None:
             (position,) = level_positions([group], levels)
             if position < 0:
                 raise InputError(f"group should be a level of by: {', '.join(levels) or 'none was given'}.")
-            curve = self._chain.curve(self._method, self._chain.groups[levels[position]])
+            curve = self._fitted.curve(self._method, self._fitted.groups()[levels[position]])
         return curve_table(curve if times is None else curve.at(days(times))).set_index("time")
 
     def completed(self) -> pd.DataFrame:
         """The completed data sets in long form."""
         if not AUXILIARY_METHODS[self._method].draws_from:
             raise InputError("wkm imputes nothing, so it has no completed data.")
-        return completed_sets(self._chain, self._method)
+        return completed_sets(self._fitted, self._method, self._is_imputed)
 
     def __repr__(self) -> str:
         return f"Survival ({self._method}), {self.nobs:,} patients\n{self.summary()!r}"
@@ -193,7 +191,7 @@ def auxiliary(
     >>> curve.summary([365])["survival"].round(2).tolist()
     [0.69]
     """
-    waitlist = open_waitlist(
+    waitlist, notices = open_frames(
         "auxiliary",
         {"candidates": candidates, "history": history},
         edition=edition,
@@ -203,5 +201,5 @@ def auxiliary(
         auxiliary={"methods": [method], **settings},
     )
     assert waitlist.study.auxiliary is not None
-    waitlist.require_deaths()
-    return SurvivalResult(Auxiliary(waitlist, waitlist.study.auxiliary), data_warnings(waitlist))
+    require_deaths(waitlist.cohort.result())
+    return SurvivalResult(waitlist, fit_auxiliary(waitlist, waitlist.study.auxiliary), notices)

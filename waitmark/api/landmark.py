@@ -6,14 +6,15 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from waitmark.analyses.censoring import weight_warnings
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.landmark.chain import Landmark, fit_landmark
 from waitmark.analyses.landmark.findings import calendar, landmark_warnings
-from waitmark.analyses.landmark.models import SECTION, death_chance, predicted_survival
+from waitmark.analyses.landmark.models import SECTION, predicted_survival
+from waitmark.analyses.waitlist import Waitlist, with_weights
+from waitmark.analyses.weighting import censoring_warnings
 from waitmark.api.frames import as_pandas, days, fitted_groups, refuse
-from waitmark.api.results import Result
-from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
+from waitmark.api.results import Result, imputed_for
+from waitmark.api.studies import censoring_section, open_frames
 from waitmark.errors import InputError
 
 
@@ -26,19 +27,17 @@ class LandmarkResult(Result):
         The date of each cross-section.
     """
 
-    def __init__(self, chain: Landmark, notices: tuple[Notice, ...] = ()) -> None:
-        method = chain.settings.methods[0]
-        waitlist, censoring = chain.waitlist, chain.waitlist.study.censoring
-        self._fit, self._strata = chain.fit(method), chain.design.strata
-        self._sections, self._ids = chain.sections, waitlist.cohort.ids(chain.sections.candidate)
-        self._score = chain.score if chain.settings.horizon else None
-        if censoring and chain.settings.weighted_methods:
-            notices += weight_warnings(waitlist.cohort, waitlist.exit_models, waitlist.weights, censoring)
-            notices += waitlist.penalty_warnings
-        notices += landmark_warnings(chain)
-        super().__init__(f"Landmark ({method})", self._fit, chain.design.encoding, len(chain.sections), notices)
-        self._note_imputed(chain.waitlist)
-        self.dates = calendar(chain, chain.sections.days)
+    def __init__(self, waitlist: Waitlist, fitted: Landmark, notices: tuple[Notice, ...]) -> None:
+        method, design = fitted.settings.methods[0], fitted.first.design.result()
+        self._fit, self._strata = fitted.fits[method].result(), design.strata
+        self._sections = fitted.first.tables.sections.result()
+        self._ids = waitlist.cohort.result().ids(self._sections.candidate)
+        self._score = fitted.score.result() if fitted.model else None
+        notices += censoring_warnings(waitlist.censoring) if waitlist.censoring else ()
+        notices += landmark_warnings(self._sections)
+        super().__init__(f"Landmark ({method})", self._fit, design.encoding, len(self._sections), notices)
+        self._note_imputed(imputed_for(waitlist, fitted.settings))
+        self.dates = calendar(self._sections.days, is_dated=waitlist.extract.is_dated)
 
     @property
     def cross_sections(self) -> pd.DataFrame:
@@ -63,8 +62,8 @@ class LandmarkResult(Result):
         if self._score is None:
             raise InputError("predict needs a horizon. Fit again with one, such as horizon=90.")
         frame = as_pandas(rows, self._encoding.formula)
-        x = self._encoding.matrix(frame)
-        scores = {"urgency_days": self._score.unclipped_days(x), "death_chance": death_chance(self._score, x)}
+        self._encoding.matrix(frame)  # refuses a level that the model was not fitted on
+        scores = {"urgency_days": self._score.predict(frame), "death_chance": self._score.death_chance(frame)}
         return pd.DataFrame(scores, index=frame.index)
 
     def predict_survival(self, rows: Any, times: ArrayLike, *, cross_section: int = -1) -> pd.DataFrame:
@@ -192,7 +191,7 @@ def landmark(
     >>> fit.params.round(2).to_dict()
     {'severity': 0.38, 'diabetes': 0.47}
     """
-    waitlist = open_waitlist(
+    waitlist, notices = open_frames(
         "landmark",
         {"candidates": candidates, "history": history},
         edition=edition,
@@ -201,5 +200,7 @@ def landmark(
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], "horizon": horizon, **settings},
     )
-    assert waitlist.study.landmark is not None
-    return LandmarkResult(Landmark(waitlist, waitlist.study.landmark), data_warnings(waitlist))
+    section = waitlist.study.landmark
+    assert section is not None
+    waitlist = with_weights(waitlist) if section.weighted_methods else waitlist
+    return LandmarkResult(waitlist, fit_landmark(waitlist, section), notices)

@@ -7,15 +7,25 @@ import pandas as pd
 
 from waitmark.analyses.effects import effects
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.futures import results
+from waitmark.analyses.post_transplant.chain import (
+    Selection,
+    in_cox,
+    restricted_mean,
+    unweighted_cox,
+    weighted_for_selection,
+)
 from waitmark.analyses.post_transplant.findings import restricted_mean_warnings, selection_warnings
 from waitmark.analyses.post_transplant.period import left_out_of_cox, period_warnings
 from waitmark.analyses.post_transplant.selection import band_table
+from waitmark.analyses.post_transplant.tables import recipient_tables, selection_tables
 from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result, imputed_counts
-from waitmark.api.studies import data_warnings, exclusion_warnings, open_waitlist
+from waitmark.api.studies import exclusion_warnings, open_frames
 from waitmark.errors import InputError
+from waitmark.settings import PostTransplantSettings
 from waitmark.settings.methods import POST_TRANSPLANT_METHODS
 from waitmark.wording import suggestion
 
@@ -50,31 +60,44 @@ class PostTransplantResult(Result):
     weight_cap: float | None = None
     within: float | None = None
 
-    def __init__(self, chain: PostTransplant, method: str, notices: tuple[Notice, ...] = ()) -> None:
+    def __init__(
+        self, waitlist: Waitlist, settings: PostTransplantSettings, method: str, notices: tuple[Notice, ...]
+    ) -> None:
         self._model: DaysModel
-        self.excluded = dict(chain.recipients.excluded)
+        tables = recipient_tables(waitlist, settings)
+        recipients, imputed, warnings = tables.sets[0].result(), results(tables.imputed), tuple[Notice, ...]()
+        self.excluded, rows, estimate = dict(recipients.excluded), len(recipients), None
         if method == "restricted-mean":
-            self._model, rows = chain.restricted_mean.model, len(chain.recipients)
-            warnings, found = restricted_mean_warnings(chain), effects(self._model, chain.recipients.covariates)
+            self._model = restricted_mean(tables).result().model
+            warnings, found = restricted_mean_warnings(tables, self._model), effects(self._model, recipients.covariates)
             self.effects = None if found is None else found.set_index("term")
         else:
-            self._model = chain.cox if method == "cox" else chain.correction.model
-            rows, warnings = int(chain.in_cox.sum()), () if method == "cox" else selection_warnings(chain)
-            warnings = (*period_warnings(chain), *warnings)
-            self.excluded |= left_out_of_cox(chain)
-            if chain.settings.selection and (period := chain.population.period):
-                self.within = period.within
-        if POST_TRANSPLANT_METHODS[method].uses_selection:
-            self._add_selection(chain)
-        estimate = chain.correction.bias if method == "selection-bias" else self._model.estimate
-        warnings = (*notices, *exclusion_warnings(chain.recipients.excluded, "recipient"), *warnings)
-        super().__init__(f"Post-transplant ({method})", estimate, self._model.encoding, rows, warnings)
-        self._note_imputed(chain.waitlist, "recipients")
+            selected = selection_tables(waitlist, tables, settings.selection) if settings.selection else None
+            self.excluded |= left_out_of_cox(tables, selected)
+            rows = int((used := in_cox(tables, selected)).result().sum())
+            if selected:
+                imputed |= results(selected.imputed)
+                warnings, period = (
+                    period_warnings(tables, selected, waitlist.extract.clock),
+                    selected.observed.result().period,
+                )
+                self.within = period.within if period else None
+            if selected and POST_TRANSPLANT_METHODS[method].uses_selection:
+                selection = weighted_for_selection(tables, selected, waitlist.study.seed)
+                self._add_selection(selection, imputed_counts(imputed, "selection candidates"))
+                warnings += selection_warnings(selection)
+                estimate = selection.correction.result().bias if method == "selection-bias" else None
+            else:
+                self._model = unweighted_cox(tables, used).result()
+        warnings = (*notices, *exclusion_warnings(recipients.excluded, "recipient"), *warnings)
+        title = f"Post-transplant ({method})"
+        super().__init__(title, estimate or self._model.estimate, self._model.encoding, rows, warnings)
+        self._note_imputed(imputed, "recipients")
 
-    def _add_selection(self, chain: PostTransplant) -> None:
-        model, correction = chain.selection, chain.correction
+    def _add_selection(self, selection: Selection, imputed: dict[str, int]) -> None:
+        model, correction = selection.model.result(), selection.correction.result()
         self.selection = Result("Selection model", model.fit, model.fitted_encoding, len(model.fit.probability))
-        self.selection.imputed = imputed_counts(chain.waitlist, "selection candidates")
+        self._model, self.selection.imputed = correction.model, imputed
         self.bias = Result("Selection bias", correction.bias, correction.model.encoding, len(correction.rows))
         self.baselines, self.weight_cap = correction.baselines, correction.cap
         self.band, self.band_pvalue = band_table(correction.band), correction.band.p
@@ -219,7 +242,7 @@ def post_transplant(
         raise InputError("within needs a selection formula. Pass selection.")
     model |= {"within": within, "adapt_within": adapt_within}
     section = {"formula": formula, "horizon": horizon, "scale": scale}
-    waitlist = open_waitlist(
+    waitlist, notices = open_frames(
         "post_transplant",
         {"candidates": candidates, "history": history, "recipients": recipients},
         edition=edition,
@@ -229,6 +252,4 @@ def post_transplant(
         post_transplant=section | {"selection": None if selection is None else model},
     )
     assert waitlist.study.post_transplant is not None
-    return PostTransplantResult(
-        PostTransplant(waitlist, waitlist.study.post_transplant), method, data_warnings(waitlist)
-    )
+    return PostTransplantResult(waitlist, waitlist.study.post_transplant, method, notices)

@@ -6,39 +6,47 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.quality.chain import Quality
-from waitmark.analyses.quality.findings import candidate_times, completed_sets, quality_warnings
-from waitmark.analyses.quality.sensitivity import sensitivity
-from waitmark.api.results import Result
-from waitmark.api.studies import data_warnings, open_waitlist
+from waitmark.analyses.futures import results
+from waitmark.analyses.quality.chain import Quality, fit_quality
+from waitmark.analyses.quality.findings import (
+    candidate_times,
+    completed_sets,
+    quality_means,
+    quality_survival,
+    quality_warnings,
+)
+from waitmark.analyses.quality.sensitivity import Sensitivity, sensitivity
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.api.results import Result, imputed_for
+from waitmark.api.studies import open_frames
 from waitmark.errors import InputError
 
 
 class QualityResult(Result):
     """A fitted model of quality-adjusted time. It has all that `Result` has."""
 
-    def __init__(self, chain: Quality, notices: tuple[Notice, ...] = ()) -> None:
-        self._chain, self._method = chain, chain.settings.methods[0]
-        estimate, size = chain.estimate(self._method), len(chain.waitlist.cohort)
-        title = f"Quality-adjusted time ({self._method})"
-        super().__init__(title, estimate, chain.design[1], size, notices + quality_warnings(chain))
-        self._note_imputed(chain.waitlist)
+    def __init__(self, waitlist: Waitlist, fitted: Quality, notices: tuple[Notice, ...]) -> None:
+        self._fitted, self._method, self._is_imputed = fitted, fitted.settings.methods[0], waitlist.is_imputed.result()
+        estimate, encoding = fitted.estimates[self._method].result(), fitted.sets[0].encoding.result()
+        title, size = f"Quality-adjusted time ({self._method})", len(waitlist.cohort.result())
+        super().__init__(title, estimate, encoding, size, notices + quality_warnings(fitted))
+        self._note_imputed(imputed_for(waitlist, fitted.settings))
 
     def times(self) -> pd.DataFrame:
         """Each candidate's observed quality-adjusted time, whether it is censored, and its pseudo-observation."""
-        return candidate_times(self._chain)
+        return candidate_times(self._fitted)
 
     def survival(self) -> pd.DataFrame:
         """The Zhao-Tsiatis curve, and with `mi` the imputed one: of everyone, and of each group of `by`."""
-        return self._chain.survival.copy()
+        return quality_survival(self._fitted).result()
 
     def means(self) -> pd.DataFrame:
         """The restricted mean of each curve."""
-        return self._chain.means.copy()
+        return quality_means(self._fitted).result()
 
     def sensitivity(self) -> pd.DataFrame:
         """The coefficients as one state's utility runs from 0 to 1. `attrs["left_out"]` counts the fits that failed."""
-        varied = sensitivity(self._chain)
+        varied: Sensitivity | None = results(sensitivity(self._fitted))
         if varied is None:
             raise InputError("There is no state to vary. Give state and utilities, and name one in sensitivity.")
         varied.table.attrs["left_out"] = varied.left_out
@@ -48,7 +56,7 @@ class QualityResult(Result):
         """The completed data sets in long form."""
         if self._method != "mi":
             raise InputError('po imputes nothing, so it has no completed data. Use method="mi".')
-        return completed_sets(self._chain)
+        return completed_sets(self._fitted, self._is_imputed)
 
 
 def quality(
@@ -146,7 +154,7 @@ def quality(
     {'Intercept': 251.0, 'diabetes': -22.0}
     """
     source = {"utility": utility, "state": state, "utilities": utilities}
-    waitlist = open_waitlist(
+    waitlist, notices = open_frames(
         "quality",
         {"candidates": candidates, "history": history},
         edition=edition,
@@ -156,4 +164,4 @@ def quality(
         quality={"formula": formula, "horizon": horizon, "methods": [method], **source, **settings},
     )
     assert waitlist.study.quality is not None
-    return QualityResult(Quality(waitlist, waitlist.study.quality), data_warnings(waitlist))
+    return QualityResult(waitlist, fit_quality(waitlist, waitlist.study.quality), notices)

@@ -1,24 +1,32 @@
 """Results with the attributes that statsmodels users expect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.frames import estimate_table
+from waitmark.analyses.futures import results
+from waitmark.analyses.missing.completion import CompletedTable
 from waitmark.analyses.missing.findings import mostly_missing
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
+from waitmark.settings import ModelSettings
 from waitmark.stats.estimate import Estimate, JointTest
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.incomplete import missing_counts
 from waitmark.wording import listing, suggestion
 
 
-def imputed_counts(waitlist: Waitlist, among: str = "candidates") -> dict[str, int]:
-    """The number of values that were imputed in each column of one table."""
-    return missing_counts(waitlist.imputed[among].observed) if among in waitlist.imputed else {}
+def imputed_for(waitlist: Waitlist, model: ModelSettings) -> dict[str, CompletedTable]:
+    """The candidates' imputed covariates, if the model met any."""
+    return dict(results(waitlist.imputed)) if len(waitlist.sets(model)) > 1 else {}
+
+
+def imputed_counts(imputed: Mapping[str, CompletedTable], among: str = "candidates") -> dict[str, int]:
+    """For each imputed covariate, the number who lacked it."""
+    return missing_counts(imputed[among].observed) if among in imputed else {}
 
 
 class Result:
@@ -41,9 +49,9 @@ class Result:
         self._estimate, self._encoding = estimate, encoding
         self.imputed: dict[str, int] = {}
 
-    def _note_imputed(self, waitlist: Waitlist, among: str = "candidates") -> None:
-        self.imputed = imputed_counts(waitlist, among)
-        self.warnings += mostly_missing(waitlist.imputed)
+    def _note_imputed(self, imputed: Mapping[str, CompletedTable], among: str = "candidates") -> None:
+        self.imputed = imputed_counts(imputed, among)
+        self.warnings += mostly_missing(imputed)
 
     def _series(self, values: object) -> pd.Series:
         return pd.Series(values, index=list(self._estimate.terms), copy=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Known
+from waitmark.analyses.waitlist import Waitlist, open_waitlist
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.losses import loss_checks
@@ -19,8 +19,8 @@ from waitmark.warehouse.needs import Needs, factor_columns, needs_score
 from waitmark.wording import counted, listing
 
 
-def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Waitlist:
-    """Read the frames, and put them through the gate's rules, as the pipeline does with files.
+def open_frames(call: str, frames: Mapping[str, Any], **sections: Any) -> tuple[Waitlist, tuple[Notice, ...]]:
+    """Read the frames, and put them through the gate's rules, as the pipeline does. Returns the list and its warnings.
 
     `sections` are those of a study file. A setting of None takes its default. `call` names the caller in messages.
     """
@@ -31,22 +31,12 @@ def open_waitlist(call: str, frames: Mapping[str, Any], **sections: Any) -> Wait
     verdict = run_gate(extract, study.columns, study.cohort, None)
     if verdict.is_blocked:
         raise DataError(verdict.reasons)
-    waitlist = Waitlist(run_directly, extract, study)
-    waitlist.gate_warnings = tuple(Notice(check.name, check.warning) for check in verdict.warnings)
-    return waitlist
-
-
-def data_warnings(waitlist: Waitlist) -> tuple[Notice, ...]:
-    """What a report would say of the data: the gate's warnings, its checks of losses, and who was left out."""
-    extract, study = waitlist.extract, waitlist.study
+    waitlist = open_waitlist(Known(extract), study)
     blanks = find_blanks(extract, Needs.of(study), study.cohort, needs_score=needs_score(study))
     losses = loss_checks(blanks, study, is_dated=extract.is_dated, has_score=False)
-    failed = (
-        Notice(check.name, check.warning)
-        for check in (times_check(extract, study), *losses)
-        if check.status == "failed"
-    )
-    return (*waitlist.gate_warnings, *failed, *exclusion_warnings(waitlist.cohort.excluded, "candidate"))
+    failed = (check for check in (times_check(extract, study), *losses) if check.status == "failed")
+    notices = tuple(Notice(check.name, check.warning) for check in (*verdict.warnings, *failed))
+    return waitlist, notices + exclusion_warnings(waitlist.cohort.result().excluded, "candidate")
 
 
 def exclusion_warnings(excluded: Mapping[str, int], noun: str) -> tuple[Notice, ...]:

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from waitmark.analyses.censoring import weight_warnings
 from waitmark.analyses.effects import effects
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.bootstrap import bootstrapped
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.chain import Urgency, fit_urgency, with_bootstrap
 from waitmark.analyses.urgency.findings import urgency_warnings
+from waitmark.analyses.waitlist import Waitlist, with_weights
+from waitmark.analyses.weighting import censoring_warnings, exit_fits
 from waitmark.api.frames import as_pandas
-from waitmark.api.results import Result
-from waitmark.api.studies import censoring_section, data_warnings, open_waitlist
+from waitmark.api.results import Result, imputed_for
+from waitmark.api.studies import censoring_section, open_frames
 from waitmark.errors import InputError
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.sensitivity import LEAST_EXCESS, MOST_EXCESS
@@ -37,26 +37,24 @@ class UrgencyResult(Result):
         The number of bootstrap resamples that could not be fitted.
     """
 
-    def __init__(self, chain: Urgency, notices: tuple[Notice, ...] = (), excess_risk: float = 1.0) -> None:
-        method, waitlist = chain.settings.primary, chain.waitlist
-        fitted, rows = bootstrapped(chain, method, excess_risk), chain.rows(method)
+    def __init__(self, waitlist: Waitlist, urgency: Urgency, notices: tuple[Notice, ...], excess_risk: float) -> None:
+        method = urgency.settings.primary
+        fitted, warnings = urgency.published[method].result(), urgency_warnings(urgency)
         self._model, self.failed_resamples = fitted.model, fitted.failed
-        warnings = urgency_warnings(chain, rows, {method: fitted})
-        self.excluded = waitlist.cohort.excluded
-        self.censoring: Result | None = None
-        self.removal: Result | None = None
-        if waitlist.study.censoring and URGENCY_METHODS[method].is_weighted:
-            models = waitlist.exit_models
-            warnings = weight_warnings(waitlist.cohort, models, waitlist.weights, waitlist.study.censoring) + warnings
-            warnings += waitlist.penalty_warnings
-            fits, intervals = waitlist.exit_fits, len(models[0].start)
-            self.censoring = Result("Censoring model", *fits[0], intervals) if fits[0] else None
-            self.removal = Result("Removal model", *fits[1], intervals) if len(fits) > 1 and fits[1] else None
-        found = effects(self._model, chain.first_window.covariates)
+        self.excluded, exits = waitlist.cohort.result().excluded, {}
+        if waitlist.censoring:
+            warnings = censoring_warnings(waitlist.censoring) + warnings
+            intervals = len(waitlist.censoring[0].models[0].result().start)
+            exits = {
+                x: Result(f"{x.title()} model", *fit, intervals) for x, fit in exit_fits(waitlist.censoring).items()
+            }
+        self.censoring, self.removal = exits.get("censoring"), exits.get("removal")
+        found = effects(self._model, urgency.at_listing.result())
         self.effects = None if found is None else found.set_index("term")
         title = f"Urgency ({method}{'' if excess_risk == 1 else f', excess risk {excess_risk:g}'})"
-        super().__init__(title, self._model.estimate, self._model.encoding, len(rows), notices + warnings)
-        self._note_imputed(waitlist)
+        rows = len(urgency.primary.inputs.rows.result())
+        super().__init__(title, self._model.estimate, self._model.encoding, rows, notices + warnings)
+        self._note_imputed(imputed_for(waitlist, urgency.settings))
 
     def predict(self, rows: Any) -> pd.Series:
         """Predict the days lived without a transplant. On the log scale this is a geometric mean.
@@ -193,7 +191,7 @@ def urgency(
         isinstance(excess_risk, Real) and LEAST_EXCESS <= excess_risk <= MOST_EXCESS
     ):
         raise InputError(f"excess_risk should be a number from {LEAST_EXCESS:g} to {MOST_EXCESS:g}.")
-    waitlist = open_waitlist(
+    waitlist, notices = open_frames(
         "urgency",
         {"candidates": candidates, "history": history},
         edition=edition,
@@ -203,8 +201,12 @@ def urgency(
         censoring=censoring_section(censoring, removal=removal, events=events, weight_cap=weight_cap, strata=strata),
         urgency={"formula": formula, "methods": [default_method(edition) if method is None else method], **settings},
     )
-    assert waitlist.study.urgency is not None
-    if excess_risk != 1 and not URGENCY_METHODS[waitlist.study.urgency.primary].takes_excess_risk:
+    section = waitlist.study.urgency
+    assert section is not None
+    if excess_risk != 1 and not URGENCY_METHODS[section.primary].takes_excess_risk:
         able = (name for name, each in URGENCY_METHODS.items() if each.takes_excess_risk)
         raise InputError(f"excess_risk works with the methods {listing(able)} alone. Choose one of those.")
-    return UrgencyResult(Urgency(waitlist, waitlist.study.urgency), data_warnings(waitlist), float(excess_risk))
+    section = section.model_copy(update={"methods": (section.primary,)})
+    waitlist = with_weights(waitlist) if section.weighted_methods else waitlist
+    fitted = with_bootstrap(fit_urgency(waitlist, section), float(excess_risk))
+    return UrgencyResult(waitlist, fitted, notices, float(excess_risk))

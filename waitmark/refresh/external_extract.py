@@ -5,15 +5,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from waitmark.analyses.default_terms import DefaultTerms
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.frozen.model import fitted_to_extract
-from waitmark.analyses.steps import run_directly
+from waitmark.analyses.frozen.model import fitted_to_extract, require_columns
+from waitmark.analyses.futures import Known
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.policy import for_columns, with_checks
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.refresh.frozen_version import FrozenVersion
-from waitmark.refresh.gating import can_be_counted, losses
+from waitmark.refresh.gating import can_be_counted, count_blanks, losses
 from waitmark.settings import ExtractSettings, Study
 from waitmark.study.loading import SYNTHETIC_MARKER, load_study, stated_settings
 from waitmark.warehouse.extract import Extract
@@ -33,6 +34,7 @@ class ExternalExtract:
 
     study: Study
     extract: Extract
+    default_terms: DefaultTerms
     is_fitted_on: bool
     warnings: tuple[Notice, ...]
 
@@ -51,12 +53,12 @@ def read_external(version: FrozenVersion, path: Path, study_file: Path | None) -
     dates = stated["cohort"].model_fields_set & set(_PERIOD) if "cohort" in stated else set()
     if dates or not is_fitted_on:
         study, notices = _without_fitted_period(study, keeps_cutoff="extract" in stated, stated_dates=dates)
-    extract = ingest_in_memory(study.extract).with_factors(factor_columns(study))
+    extract, terms = ingest_in_memory(study.extract).with_factors(factor_columns(study)), DefaultTerms()
     if extract.has_structure:
-        version.frozen.require_columns(extract)
-        study, spared = fitted_to_extract(study, extract)
+        require_columns(version.score, extract)
+        study, spared, terms = fitted_to_extract(study, extract)
         notices += spared
-    return ExternalExtract(study, extract, is_fitted_on, (*notices, *_pass_gate(study, extract)))
+    return ExternalExtract(study, extract, terms, is_fitted_on, (*notices, *_pass_gate(study, extract)))
 
 
 def _digests(settings: ExtractSettings, *, is_stated: bool) -> set[str]:
@@ -110,7 +112,7 @@ def _pass_gate(study: Study, extract: Extract) -> list[Notice]:
     verdict = for_columns(run_gate(extract, study.columns, study.cohort, None), Needs.of(study).everything)
     verdict = with_checks(verdict, (), study.gate)
     if can_be_counted(verdict):
-        verdict = with_checks(verdict, losses(run_directly, study, extract), study.gate)
+        verdict = with_checks(verdict, losses(study, extract, count_blanks(study, Known(extract)).result()), study.gate)
     if verdict.is_blocked:
         raise DataError(verdict.reasons)
     return [Notice(check.name, check.warning) for check in verdict.warnings]

@@ -9,13 +9,14 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import unseen_levels
 from waitmark.analyses.frozen.populations import DESCRIBING, compare_populations, far_apart, population_findings
-from waitmark.analyses.steps import fitting, run_directly
-from waitmark.analyses.urgency.models import is_geometric
-from waitmark.analyses.validation.judge import Judgement
+from waitmark.analyses.futures import Known, results
+from waitmark.analyses.steps import fitting
+from waitmark.analyses.validation.judge import Judgement, judge_for, judged, usual_occasions
 from waitmark.analyses.validation.occasions import WHEN
 from waitmark.analyses.validation.verdicts import accuracy_findings
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import Waitlist, open_waitlist, require_deaths
 from waitmark.errors import ModelError
+from waitmark.formulas.syntax import parse_formula
 from waitmark.plain_data import plain_data
 from waitmark.refresh.external_extract import ExternalExtract
 from waitmark.refresh.frozen_version import FrozenVersion
@@ -38,7 +39,7 @@ def validate_externally(version: FrozenVersion, external: ExternalExtract) -> Ex
 
     Raises `ModelError` if it can be judged neither at listing nor on cross-sections.
     """
-    study, frozen, published = external.study, version.frozen, version.tables()
+    study, score, published = external.study, version.score, version.tables()
     findings = _findings(version, external, published)
     said = {"cleaning": [], "warnings": [asdict(x) for x in (*findings.warnings, *external.warnings)]}
     shown, worded = disclose(findings, said, study.report.small_counts)
@@ -49,9 +50,9 @@ def validate_externally(version: FrozenVersion, external: ExternalExtract) -> Ex
     summary = {
         "name": study.name,
         "version": version.manifest.get("version"),
-        "method": frozen.method,
-        "horizon": frozen.model.horizon,
-        "hold": {name: value for name, value in frozen.held.items() if name in frozen.named_columns},
+        "method": score.name,
+        "horizon": score.horizon,
+        "hold": {name: value for name, value in score.held.items() if name in parse_formula(score.formula).columns},
         "synthetic": study.synthetic,
         "same_extract": external.is_fitted_on,
         "candidates": sizes[1],
@@ -61,18 +62,18 @@ def validate_externally(version: FrozenVersion, external: ExternalExtract) -> Ex
         "occasions": facts["occasions"],
         "wronged": facts["wronged"],
         "populations": tables["populations"].to_dict("records"),
-        "warnings": [*map(asdict, far_apart(tables["populations"], frozen.columns)), *worded["warnings"]],
+        "warnings": [*map(asdict, far_apart(tables["populations"], score.columns)), *worded["warnings"]],
     }
     return ExternalValidation(replace(shown, tables=tables), plain_data(summary))
 
 
 def _findings(version: FrozenVersion, external: ExternalExtract, published: dict[str, pd.DataFrame]) -> Findings:
-    frozen, waitlist = version.frozen, Waitlist(run_directly, external.extract, external.study)
-    waitlist.require_deaths()
-    judge, models = frozen.judge(waitlist), {frozen.method: frozen.score}
-    unseen = unseen_levels(frozen, judge)
+    score, waitlist = version.score, open_waitlist(Known(external.extract), external.study, external.default_terms)
+    require_deaths(waitlist.cohort.result())
     with fitting("validation"):
-        judgements = [judge.judge(x, models, [frozen.method]) for x in judge.occasions(frozen.model.horizon)]
+        judge, fitted = judge_for(waitlist, [Known(score)]), Known({score.name: [score]})
+        futures = [judged(judge, x, fitted, [score.name]) for x in usual_occasions(waitlist, judge, score.horizon)]
+    unseen, judgements = unseen_levels(score, judge.intervals.result()), results(futures)
     skipped = [
         f"Nothing is judged {WHEN[x.facts['at']]}, since {x.facts['not_judged']}."
         for x in judgements
@@ -88,9 +89,9 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
         *unseen,
         *_unscored(judgements),
         *_cautions(version, waitlist),
-        *waitlist.left_out,
+        *judge.correction.result().left_out,
     )
-    found = accuracy_findings(judge, judgements, [frozen.method]) | population_findings(judge, frozen, factors)
+    found = accuracy_findings(judge, judgements, [score.name]) | population_findings(waitlist, judge, score, factors)
     return Findings(warnings=warnings) | found
 
 
@@ -102,7 +103,7 @@ def _unscored(judgements: Sequence[Judgement]) -> Iterator[Notice]:
 
 def _overlap(version: FrozenVersion, external: ExternalExtract, waitlist: Waitlist) -> Iterator[Notice]:
     last = version.last_listing() if external.extract.is_dated else None
-    if last is not None and (waitlist.cohort.rows["listed_day"] > last).all():
+    if last is not None and (waitlist.cohort.result().rows["listed_day"] > last).all():
         return
     advice = "" if last is None else f" {_NEW_PERIOD}"
     if external.is_fitted_on:
@@ -119,7 +120,7 @@ def _overlap(version: FrozenVersion, external: ExternalExtract, waitlist: Waitli
 
 
 def _cautions(version: FrozenVersion, waitlist: Waitlist) -> Iterator[Notice]:
-    cohort, study = waitlist.cohort, waitlist.study
+    cohort, study = waitlist.cohort.result(), waitlist.study
     for code, counts, start in (
         ("excluded-candidates", cohort.excluded, "Left out of the cohort"),
         ("defaulted", cohort.defaulted, "Given a default for an unknown value"),
@@ -130,7 +131,7 @@ def _cautions(version: FrozenVersion, waitlist: Waitlist) -> Iterator[Notice]:
     if study.censoring is None and cohort.ended_in(["transplant"]).any():
         message = "There is no censoring model, so transplant is taken to be unrelated to risk. Give one with --study."
         yield Notice("no-censoring-model", message)
-    if is_geometric(version.frozen.model):
+    if version.score.is_geometric:
         message = "The model predicts geometric means, which lie below the mean days lived. That counts in its bias."
         yield Notice("geometric-means", message)
     if study.synthetic:

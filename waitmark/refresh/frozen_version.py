@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from waitmark.analyses.frozen.model import Frozen
+from waitmark.analyses.frozen.model import as_only_model
 from waitmark.analyses.frozen.populations import DESCRIBING
+from waitmark.analyses.scores.score import Score
 from waitmark.intake.dates import day_of
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.scoring.published import read_model
@@ -23,15 +24,13 @@ class FrozenVersion:
     """One model of a published version, with that version's manifest."""
 
     folder: Path
-    frozen: Frozen
+    score: Score
     manifest: dict[str, Any]
 
     @classmethod
     def read(cls, folder: Path, method: str | None = None) -> "FrozenVersion":
         """Read the version in this folder. Without a `method`, its primary one is taken."""
-        model = read_model(folder, method)
-        frozen = Frozen(model.method, model.urgency, model.held_for_all)
-        return cls(folder, frozen, read_document(folder / "manifest.json"))
+        return cls(folder, read_model(folder, method).urgency, read_document(folder / "manifest.json"))
 
     def study(self) -> Study:
         """The stored settings, with this model alone.
@@ -44,7 +43,7 @@ class FrozenVersion:
             for key, terms in LAYOUTS[stored["extract"]["layout"]].defaults.get("censoring", {}).items():
                 if any(x["message"].startswith(f"The default censoring.{key} ") for x in self.manifest["warnings"]):
                     stored["censoring"] = stored["censoring"] | {key: " + ".join(terms) if key == "formula" else terms}
-            return self.frozen.as_only_model(Study.model_validate(stored))
+            return as_only_model(Study.model_validate(stored), self.score)
 
     def digests(self) -> set[str]:
         """The digests of the files on which it was fitted."""
@@ -79,7 +78,7 @@ class FrozenVersion:
         tables, urgency = {}, self.manifest["settings"].get("urgency") or {}
         for name, columns in DESCRIBING.items():
             path = self.folder / "tables" / f"{name}.csv"
-            if path.exists() and (name != "urgency_percentiles" or urgency.get("primary") == self.frozen.method):
+            if path.exists() and (name != "urgency_percentiles" or urgency.get("primary") == self.score.name):
                 with reading(path):
                     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
                     tables[name] = pd.DataFrame({x: _typed(cells[x]) for x in columns})
@@ -87,11 +86,10 @@ class FrozenVersion:
 
 
 def has_score(folder: Path) -> bool:
-    """Whether the version in this folder has an urgency model, or a landmark model with a horizon."""
+    """Whether the version in this folder has a model that gives a score."""
     manifest = read_document(folder / "manifest.json")
     with reading(folder / "manifest.json"):
-        settings = manifest["settings"]
-        return bool(settings.get("urgency") or (settings.get("landmark") or {}).get("horizon"))
+        return Study.model_validate(manifest["settings"]).has_score
 
 
 def _typed(cells: pd.Series) -> pd.Series:

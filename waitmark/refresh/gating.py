@@ -4,10 +4,11 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.default_terms import DefaultTerms, Supported, supported_study
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.held import require_held_columns
-from waitmark.analyses.steps import Run
+from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.gate.checks import run_gate
 from waitmark.gate.drift import data_drift, model_drift, read_previous
 from waitmark.gate.losses import loss_checks
@@ -24,7 +25,7 @@ from waitmark.storage.private_files import replacing
 from waitmark.storage.pruning import remove_drafts
 from waitmark.storage.versions import previous_version
 from waitmark.storage.workspace import Workspace
-from waitmark.warehouse.blanks import find_blanks
+from waitmark.warehouse.blanks import Blanks, find_blanks
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_release
 from waitmark.warehouse.needs import Needs, factor_columns, needs_score
@@ -43,6 +44,7 @@ class GatedExtract:
     verdict: Verdict
     notices: tuple[Notice, ...]
     page: Path
+    default_terms: DefaultTerms
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -55,20 +57,41 @@ def run_suites(extract: Extract, columns: dict[str, tuple[str, ...]], settings: 
     return run_gate(extract, columns, settings, validate)
 
 
-def read_extract(run: Run, workspace: Workspace, version: Version) -> Extract:
-    """Read the version's files into the warehouse. The caller must hold the workspace's lock."""
+def read_extract(workspace: Workspace, version: Future[Version]) -> Future[Extract]:
+    """Submit the step that reads a version's files into the warehouse. The caller must hold the workspace's lock."""
     remove_drafts(workspace)
-    release, warehouse = Place(Path(version.study.extract.path)), Place(workspace.warehouse)
-    settings = version.study.extract.model_copy(update={"path": "", "settle_seconds": 0})
-    extract = run("ingest", ingest_release, version.files, settings, release, warehouse)
-    return extract.with_factors(factor_columns(version.study))
+    study = version.result().study
+    release, warehouse = Place(Path(study.extract.path)), Place(workspace.warehouse)
+    settings = study.extract.model_copy(update={"path": "", "settle_seconds": 0})
+    extract = submit("ingest", ingest_release, version.part("files"), settings, release, warehouse)
+    return derive(Extract.with_factors, extract, sorted(factor_columns(study)))
 
 
-def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extract) -> GatedExtract:
-    """Run the suites, check who is lost, compare the data with the last version's, and write the gate's page."""
-    study, notices = supported_study(version.study, extract)
+def gate_extract(workspace: Workspace, version: Version, extract: Future[Extract]) -> Future[GatedExtract]:
+    """Submit the suites, the count of who is lost to missing values, and the step that draws the verdict from them."""
+    supported = supported_study(version.study, extract.result())
+    study = supported.study
     columns = {section: tuple(sorted(names)) for section, names in study.columns.items()}  # order is no cause to rerun
-    verdict = run("gate", run_suites, extract, columns, study.cohort)
+    checked = submit("gate", run_suites, extract, columns, study.cohort)
+    is_sound = can_be_counted(_with_waivers(checked.result(), version.study))
+    blanks = count_blanks(study, extract) if is_sound else None
+    return submit_uncached("verdict", draw_verdict, workspace, version, supported, extract, checked, blanks)
+
+
+def _with_waivers(verdict: Verdict, study: Study) -> Verdict:
+    return with_checks(for_columns(verdict, Needs.of(study).everything), (), study.gate)
+
+
+def draw_verdict(
+    workspace: Workspace,
+    version: Version,
+    supported: Supported,
+    extract: Extract,
+    verdict: Verdict,
+    blanks: Blanks | None,
+) -> GatedExtract:
+    """Apply the study's rules to the checks, compare the data with the last version's, and write the gate's page."""
+    study, notices, default_terms = supported
     if verdict.has_errors:
         verdict = _with_errors_filed(verdict, workspace.faults / f"{time.strftime('%Y%m%dT%H%M%S')}-gate.txt")
     if extract.has_structure:
@@ -76,14 +99,12 @@ def gate_extract(run: Run, workspace: Workspace, version: Version, extract: Extr
         for setting in ("defaults", "post_transplant_defaults"):
             extract.require_fitting_values(getattr(study.scoring, setting), f"scoring.{setting}")
         require_held_columns(study, extract)
-    verdict = with_checks(for_columns(verdict, Needs.of(version.study).everything), (), study.gate)  # applies waivers
-    lost = losses(run, study, extract) if can_be_counted(verdict) else []
+    verdict, lost = _with_waivers(verdict, version.study), losses(study, extract, blanks) if blanks else []
     previous = previous_version(workspace, study.name, version.id)
     verdict = with_checks(verdict, [*lost, *data_drift(read_previous(previous), verdict, study)], study.gate)
     notices += _passed_over(workspace, version, previous)
-    return GatedExtract(
-        study, extract, verdict, notices, write_gate_page(workspace, study, version.id, extract, verdict)
-    )
+    page = write_gate_page(workspace, study, version.id, extract, verdict)
+    return GatedExtract(study, extract, verdict, notices, page, default_terms)
 
 
 def _passed_over(workspace: Workspace, version: Version, previous: Path | None) -> tuple[Notice, ...]:
@@ -114,18 +135,25 @@ def can_be_counted(verdict: Verdict) -> bool:
     return not verdict.has_errors and all(check.name.startswith(("cohort.", "change.")) for check in blocking)
 
 
-def losses(run: Run, study: Study, extract: Extract) -> list[Check]:
+def count_blanks(study: Study, extract: Future[Extract]) -> Future[Blanks]:
+    """Submit the step that counts the candidates who lack a value that the study needs."""
+    return submit("tables:blanks", find_blanks, extract, Needs.of(study), study.cohort, needs_score=needs_score(study))
+
+
+def losses(study: Study, extract: Extract, blanks: Blanks) -> list[Check]:
     """The checks of the cohort: whether its times are plausible, and who is lost to missing values."""
-    is_needed = needs_score(study)
-    blanks = run("tables:blanks", find_blanks, extract, Needs.of(study), study.cohort, needs_score=is_needed)
-    has_score = is_needed and LAYOUTS[extract.layout].organ == "lung"
+    has_score = needs_score(study) and LAYOUTS[extract.layout].organ == "lung"
     return [times_check(extract, study), *loss_checks(blanks, study, is_dated=extract.is_dated, has_score=has_score)]
 
 
-def gate_models(workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings) -> GatedExtract:
-    """Add the checks that need the fitted models, such as how far the coefficients moved since the last version."""
-    study = gated.study
+def gate_models(
+    workspace: Workspace, version: Version, gated: GatedExtract, study: Study, findings: Findings
+) -> GatedExtract:
+    """Add the checks that need the fitted models, such as how far the coefficients moved since the last version.
+
+    `study` lacks any model or method that had to be left out, and takes the place of the gated one.
+    """
     more = model_drift(read_previous(previous_version(workspace, study.name, version.id)), findings, study)
     verdict = with_checks(gated.verdict, more, study.gate)
     write_gate_page(workspace, study, version.id, gated.extract, verdict, is_fitted=True)
-    return replace(gated, verdict=verdict)
+    return replace(gated, study=study, verdict=verdict)

@@ -36,11 +36,11 @@ FORMAT = 1
 
 def publish(
     workspace: Workspace, version: Version, gated: GatedExtract, findings: Findings, timings: Mapping[str, float]
-) -> None:
+) -> str | None:
     """Write a version's private files and its report, and make it the study's latest.
 
     The private files come first, then the report, then `latest`, so whatever a reader can find is complete. A
-    version that is there already and is damaged is replaced.
+    version that is there already and is damaged is replaced, and a warning of that is returned.
     """
     name = version.study.name
     report, private = workspace.report(name, version.id), workspace.private(name, version.id)
@@ -65,6 +65,10 @@ def publish(
             _write_report(draft, gated.study, _manifest(version, gated, findings, timings), findings, previous, private)
             _set_aside(workspace, report)
     make_latest(workspace, name, version.id)
+    warning = (
+        f"Version {version.id} was damaged, and has been published again. The old files are in {workspace.faults}."
+    )
+    return warning if fault else None
 
 
 def _set_aside(workspace: Workspace, folder: Path) -> None:

@@ -1,64 +1,77 @@
 """Builds the tables and designs of a study's models with no fit, so that `waitmark check` meets the study's faults."""
 
 from collections.abc import Iterator
-from functools import singledispatch
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.auxiliary.chain import Auxiliary
+from waitmark.analyses.auxiliary.chain import candidates_of
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.futures import Failed, Future, Known, results, sources
 from waitmark.analyses.left_out import left_out
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.quality.chain import Quality
-from waitmark.analyses.steps import fitting, run_directly
+from waitmark.analyses.missing.completion import complete_set
+from waitmark.analyses.steps import Step, fitting, run_at_once, running_with
 from waitmark.analyses.truth import latent_deaths
-from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import Matching
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.validation.findings import require_usable_settings
+from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.intake.folder import SourceFile
-from waitmark.refresh.analysis import Analysis
+from waitmark.refresh.catalogue import MODELS
+from waitmark.refresh.fits import fit_models
 from waitmark.refresh.gating import GatedExtract
-from waitmark.settings import Section
 from waitmark.stats.rank import require_full_rank
 from waitmark.warehouse.incomplete import Incomplete
 
 _ROWS_PER_TERM = 10  # with fewer, a constant or collinear term is as likely to be the extract's fault as the study's
 
-Designs = Iterator[tuple[str, pd.DataFrame]]  # each formula, with the rows on which it would be fitted
+
+class _NotFitted(ModelError):
+    """The error of each step that the rehearsal skips."""
 
 
-class _Unimputed(Waitlist):
-    """A waitlist in which a neighbouring row's value stands for a missing one, since imputing is itself a fit."""
+def _without_fits(step: Step) -> Future[Any]:
+    """Run a step that builds a table or decides terms. A neighbouring row's value stands for an imputed one."""
+    if step.function is complete_set:
+        return run_at_once(replace(step, function=_from_neighbours))
+    return run_at_once(step) if step.name.startswith(("tables:", "terms:")) else Failed(_NotFitted("not tried"))
 
-    def complete(
-        self, name: str, incomplete: Incomplete, model: Section | None = None, *, is_reported: bool = True
-    ) -> list[pd.DataFrame]:
-        return [incomplete.values[list(incomplete.missing)].ffill().bfill()]
+
+def _from_neighbours(_: range, incomplete: Incomplete, *__: object, seed: int) -> pd.DataFrame:
+    return incomplete.values[list(incomplete.missing)].ffill().bfill()
 
 
 def rehearse(gated: GatedExtract, truth: SourceFile | None) -> tuple[Notice, ...]:
     """Raise the error that a run of this study would meet before any fit. Returns a warning for each model left out."""
-    waitlist, notices = _Unimputed(run_directly, gated.extract, gated.study), []
-    chains = Analysis(waitlist, truth).chains
+    study = gated.study.model_copy(update={"cohort": gated.study.cohort.model_copy(update={"imputations": 1})})
+    with running_with(_without_fits):
+        waitlist = with_weights(open_waitlist(Known(gated.extract), study, gated.default_terms))
+        require_usable_settings(waitlist)
+        fits = fit_models(waitlist)
     if truth:
-        latent_deaths(waitlist.cohort, truth)
-    if censoring := gated.study.censoring:
+        latent_deaths(waitlist.cohort.result(), truth)
+    for censoring in waitlist.censoring:
+        formulas = (censoring.terms.result().formula, censoring.settings.removal)
+        rows = censoring.tables.intervals.result().covariates
         with fitting("censoring model"):
-            for formula in filter(None, (waitlist.censoring_formula, censoring.removal)):
-                _require_design(formula, waitlist.censoring_intervals.covariates)
-    for (section, _), chain in zip(gated.study.models.items(), chains, strict=True):
+            for formula in filter(None, formulas):
+                _require_design(formula, rows)
+    notices = list(fits.left_out.values())
+    for name, model in fits.models.items():
         try:
-            with fitting(f"{section.replace('_', '-')} model"):
-                for formula, rows in _designs(chain):
+            for error in (future.error() for future in sources(model)):
+                if error and not isinstance(error, _NotFitted):
+                    raise error
+            with fitting(f"{name.replace('_', '-')} model"):
+                for formula, rows in _designs(name, model):
                     _require_design(formula, rows)
-        except ModelError as error:
-            if chain is chains[0]:
+        except ModelError as failure:
+            if name == next(iter(study.models)):
                 raise
-            notices.append(left_out(error, "it, or that part of it,"))
+            notices.append(left_out(failure, "it, or that part of it,"))
     return tuple(notices)
 
 
@@ -75,44 +88,23 @@ def _require_design(formula: str, rows: pd.DataFrame) -> None:
         require_full_rank(x.T @ x, encoding.terms, size=size * 1e-10)
 
 
-@singledispatch
-def _designs(chain: object) -> Designs:
-    """Build a chain's tables, and yield its formulas. A model that is not registered here has none to try."""
-    yield from ()
-
-
-@_designs.register
-def _(chain: Urgency) -> Designs:
-    Matching.of(chain.settings).limits(chain.intervals)
-    method = chain.settings.primary
-    yield chain.formula(method), chain.rows(method).covariates
-    if chain.settings.working:
-        fit_design(chain.settings.working, chain.windows.covariates)  # a penalty would mend its rank
-
-
-@_designs.register
-def _(chain: Landmark) -> Designs:
-    yield chain.design.encoding.formula, chain.sections.covariates
-
-
-@_designs.register
-def _(chain: PostTransplant) -> Designs:
-    yield chain.formula, chain.recipients.covariates
-    if selection := chain.settings.selection:
-        chain.period_failure = "not tried" if selection.adapt_within else ""  # trying it is a fit
-        if "post_transplant.selection" in chain.waitlist.default_terms:
-            _ = chain.population
-        else:
-            yield selection.formula, chain.population.covariates
-
-
-@_designs.register
-def _(chain: Auxiliary) -> Designs:
-    _ = chain.candidates, chain.groups
-    yield from ()
-
-
-@_designs.register
-def _(chain: Quality) -> Designs:
-    _ = chain.time, chain.groups
-    yield chain.settings.formula, chain.intervals.at_listing()
+def _designs(name: str, model: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Try a model's settings on its tables, and yield each formula with the rows on which it would be fitted."""
+    if main_fit := MODELS[name].main_fit:
+        yield results((main_fit(model).formula, main_fit(model).rows))
+    if name == "urgency":
+        Matching.of(model.settings).limits(model.tables.intervals.result())
+        if model.settings.working:
+            fit_design(
+                model.settings.working, model.tables.windows.result().covariates
+            )  # a penalty would mend its rank
+    elif (
+        name == "post_transplant"
+        and model.selection
+        and not (terms := model.selection.tables.terms.result()).is_default
+    ):
+        yield terms.formula, model.selection.tables.sets[0].result().covariates
+    elif name == "auxiliary":
+        candidates_of(model.cohort.result(), model.intervals[0].result(), model.settings)
+    elif name == "quality":
+        model.groups.result()

@@ -1,7 +1,7 @@
 """Ends a run before Prefect is started, where there is nothing to compute and no event to raise."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from waitmark.errors import InputError, NotReady
@@ -10,8 +10,6 @@ from waitmark.refresh.latest import require_forward, unchanged
 from waitmark.refresh.result import RunResult
 from waitmark.refresh.status import unannounced
 from waitmark.refresh.version import Version
-from waitmark.storage.digests import code_digest
-from waitmark.storage.published import read_document
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace, is_workspace
 
@@ -25,17 +23,6 @@ def look_ahead(study: Path) -> Version | None:
         return Version.of(study)
     except NotReady:
         return None
-
-
-def has_new_data(workspace: Workspace, version: Version) -> bool:
-    """Whether the files or the code differ from those of the study's latest, so that the suites are likely to run."""
-    name = version.study.name
-    with suppress(InputError, KeyError):
-        if latest := workspace.latest(name):
-            manifest = read_document(workspace.report(name, latest) / "manifest.json")
-            files = {file.name: file.digest for file in version.files.values()}
-            return (manifest["files"], manifest["code"]) != (files, code_digest())
-    return True
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from waitmark.report.drawing import style
 from waitmark.report.effect_rows import effects_of
 from waitmark.report.headline import alive_cells
 from waitmark.report.pages import render_page
-from waitmark.report.section import Drawing, ReportSection
+from waitmark.report.section import ReportSection
 from waitmark.report.sections import (
     assumptions,
     incidence,
@@ -19,7 +19,6 @@ from waitmark.report.sections import (
 from waitmark.report.term_labels import TermLabels
 from waitmark.report.tripod import tripod_rows
 from waitmark.settings import Study
-from waitmark.storage.standby import share
 from waitmark.study.editions import changed_by_edition_2
 
 _INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
@@ -57,9 +56,8 @@ def report_page(
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # for the steps of the terms
     findings |= Findings(facts={"export": manifest.get("export")})  # its curves and counts are coarse
     drawings = [_brief_figure, *(section.figures for section in sections if section.has_figures)]
-    figures = {
-        name: svg for own in share(_drawn, [(x, study, findings) for x in drawings]) for name, svg in own.items()
-    }
+    with style():
+        figures = {name: svg for drawing in drawings for name, svg in drawing(study, findings).items()}
     effects, contents = effects_of(study, findings), _contents(sections, findings)
     return render_page(
         "report",
@@ -89,11 +87,6 @@ def report_page(
 
 def _brief_figure(study: Study, findings: Findings) -> Mapping[str, Any]:
     return {"brief": waitlist.brief_figure(study, findings)}
-
-
-def _drawn(drawing: Drawing, study: Study, findings: Findings) -> Mapping[str, Any]:
-    with style():
-        return drawing(study, findings)
 
 
 def _contents(sections: Sequence[ReportSection], findings: Findings) -> dict[str, str]:

@@ -7,18 +7,17 @@ import pandas as pd
 
 from waitmark.analyses.effects import few_deaths_warning
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.landmark.models import death_chance
-from waitmark.analyses.urgency.models import HazardModel, is_geometric
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.convert import IF_FACTOR
 from waitmark.scoring.allocation import Allocation
-from waitmark.scoring.prediction import design, interval, ranks
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.waiting import WaitingList
-from waitmark.settings.landmark import LANDMARK
+from waitmark.stats.arrays import Floats, Ints, ints
 from waitmark.warehouse.incomplete import with_default
 from waitmark.wording import counted, listing, normal_name
+
+_TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
 
 
 @dataclass(frozen=True)
@@ -36,20 +35,13 @@ class Scores:
 
 def needed_columns(model: PublishedModel) -> list[str]:
     """The columns that an extract must have to be scored. Those that the model holds at a fixed value are left out."""
-    columns = set(parse_formula(model.urgency.encoding.formula).columns)
-    if model.post_transplant:
-        columns |= set(parse_formula(model.post_transplant.encoding.formula).columns) - set(model.held)
-    return sorted(columns - set(model.hold))
-
-
-def needed_history(model: PublishedModel) -> list[tuple[str, str]]:
-    """The history terms to compute from an extract, such as `("slope", "meld")`. A held column needs none."""
-    return [term for term in parse_formula(model.urgency.encoding.formula).history_terms if term[1] not in model.hold]
+    after = set(model.post_transplant.columns) - {*model.held, *model.hold} if model.post_transplant else set()
+    return sorted({*model.urgency.columns, *after})
 
 
 def needed_defaults(model: PublishedModel) -> dict[str, float | str]:
     """The value with which a missing input lets a candidate be scored. Urgency never takes a post-transplant one."""
-    for_urgency = parse_formula(model.urgency.encoding.formula).columns
+    for_urgency = parse_formula(model.urgency.formula).columns
     return model.defaults | {k: v for k, v in model.post_transplant_defaults.items() if k not in for_urgency}
 
 
@@ -85,7 +77,6 @@ def score_list(
             advice = "" if keep_unscored else ", or pass --keep-unscored to list them without scores"
             raise InputError(f"On or before the date, {gaps}. Fill in the values{advice}.")
         notices.append(Notice("unscored", f"Some rows have no scores: {gaps}."))
-    values = values.assign(**model.held_for_all)
     scored, clipped = _predictions(model, values, _after_transplant(model, waiting, values), allocation)
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})
     rows = rows.join(scored).assign(synthetic=int(model.is_synthetic))
@@ -95,9 +86,9 @@ def score_list(
 
 def _require_numbers(model: PublishedModel, waiting: WaitingList) -> None:
     """Refuse a column with text among its numbers, unless the models were fitted on it as a factor of text."""
-    for encoding in (each.encoding for each in (model.urgency, model.post_transplant) if each):
-        for name in parse_formula(encoding.formula).variables:
-            if (problem := waiting.not_numbers.get(normal_name(name))) and encoding.text_levels(name) is None:
+    for score in filter(None, (model.urgency, model.post_transplant)):
+        for name in parse_formula(score.formula).variables:
+            if (problem := waiting.not_numbers.get(normal_name(name))) and not score.takes_text(name):
                 waiting_count = counted(len(waiting.rows), "waiting candidate")
                 raise InputError(f"Cannot score {waiting_count}: {problem.partition(IF_FACTOR)[0].strip()}")
 
@@ -106,16 +97,17 @@ def _predictions(
     model: PublishedModel, values: pd.DataFrame, after_values: pd.DataFrame, allocation: Allocation | None
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     urgency, after = model.urgency, model.post_transplant
-    x = design(urgency, values)
-    unclipped, (lower, upper) = urgency.unclipped_days(x), interval(urgency, x)
+    urgency.require_scorable(values)
+    unclipped, (lower, upper) = urgency.predict(values), urgency.interval(values) or (np.nan, np.nan)
     days = np.clip(unclipped, 0, urgency.horizon)
     rows = pd.DataFrame({"urgency_days": days, "urgency_lower": lower, "urgency_upper": upper}, values.index)
-    if model.method == LANDMARK and isinstance(urgency, HazardModel):
-        rows["death_chance"] = death_chance(urgency, x)
+    if (chance := urgency.death_chance(values)) is not None:
+        rows["death_chance"] = chance
     rows["rank"] = pd.array(ranks(unclipped), "Int64")
     clipped = {"urgency_days": int((days != unclipped).sum())}
     if after:
-        unclipped = after.unclipped_days(design(after, after_values))
+        after.require_scorable(after_values)
+        unclipped = after.predict(after_values)
         rows["post_transplant_days"] = lived = np.clip(unclipped, 0, after.horizon)
         clipped["post_transplant_days"] = int((lived != unclipped).sum())
         rows["benefit_days"] = lived - days if after.horizon == urgency.horizon else np.nan
@@ -125,12 +117,22 @@ def _predictions(
     return rows, clipped
 
 
+def ranks(values: Floats) -> Ints:
+    """Rank the values, with 1 for the lowest. Ties share the best of their places: 1, 2, 2, 4."""
+    order = np.argsort(values)
+    ordered = values[order]
+    is_new = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(ordered)
+    places = np.empty(len(values), np.int64)
+    places[order] = np.maximum.accumulate(np.where(is_new, np.arange(1, len(values) + 1), 0))
+    return ints(places)
+
+
 def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> list[Notice]:
     notices, after = [], model.post_transplant
     if model.is_synthetic:
         notices.append(Notice("synthetic", "The model was fitted on synthetic data, and describes no real list."))
     for name, own in (("model", model.urgency), ("post-transplant model", after)):
-        notices += few_deaths_warning(name, own) if own and name in model.few_deaths else ()
+        notices += few_deaths_warning(name, own.term_count) if own and name in model.few_deaths else ()
     notices += (Notice("model-left-out", f"When this version was fitted: {x}") for x in model.left_out if not after)
     if model.moved_days >= 0.005:
         message = (
@@ -143,9 +145,9 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     if after and after.horizon != model.urgency.horizon:
         message = "The urgency and post-transplant horizons differ, so benefit is left empty"
         notices.append(Notice("no-benefit", message + ("." if allocation else ", and neither LAS nor CAS applies.")))
-    if after and is_geometric(after) != is_geometric(model.urgency):
+    if after and after.is_geometric != model.urgency.is_geometric:
         notices.append(Notice("benefit-scales-differ", "One model gives a geometric mean, the other an ordinary one."))
-    elif after and is_geometric(after) and (allocation or after.horizon == model.urgency.horizon):
+    elif after and after.is_geometric and (allocation or after.horizon == model.urgency.horizon):
         message = (
             "Benefit and the allocation score compare geometric means, since the model is on the log scale. The "
             'official scores use expected days: refit with edition = 2, or with scale = "logit".'

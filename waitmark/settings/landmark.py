@@ -43,5 +43,9 @@ class LandmarkSettings(ModelSettings):
         return "weight-b" if "weight-b" in self.methods else self.methods[0]
 
     @property
+    def gives_score(self) -> bool:
+        return self.horizon is not None
+
+    @property
     def weighted_methods(self) -> list[str]:
         return [method for method in self.methods if LANDMARK_METHODS[method].weight]

@@ -59,6 +59,11 @@ class QualitySettings(ModelSettings):
         return self
 
     @property
+    def health_column(self) -> str:
+        """The column that holds the state or the utility."""
+        return self.state or self.utility or ""
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return (
             *parse_formula(self.formula).columns,

@@ -27,6 +27,11 @@ class ModelSettings(Section):
         return ()
 
     @property
+    def gives_score(self) -> bool:
+        """Whether the model gives a score of urgency, which is judged, and by which a list can be ranked."""
+        return False
+
+    @property
     def weighted_methods(self) -> list[str]:
         """The chosen methods that use censoring weights, and so need a `[censoring]` section."""
         return []

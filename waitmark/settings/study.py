@@ -66,6 +66,11 @@ class Study(Section):
         return {name: settings for name in MODEL_SECTIONS if (settings := getattr(self, name))}
 
     @property
+    def has_score(self) -> bool:
+        """Whether any of the models gives a score of urgency."""
+        return any(model.gives_score for model in self.models.values())
+
+    @property
     def columns(self) -> dict[str, tuple[str, ...]]:
         """The waitlist covariates that each section uses, by the section's name.
 

@@ -72,5 +72,9 @@ class UrgencySettings(ModelSettings):
         return (*named, *self.match, *self.within)
 
     @property
+    def gives_score(self) -> bool:
+        return True
+
+    @property
     def weighted_methods(self) -> list[str]:
         return [method for method in self.methods if URGENCY_METHODS[method].is_weighted]

@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.findings import Findings, settled
+from waitmark.analyses.futures import Future, Known
+from waitmark.analyses.scores.fitted import model_score
+from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
-from waitmark.analyses.validation.findings import validation_findings
-from waitmark.analyses.validation.judge import Judge
-from waitmark.analyses.validation.scores import ModelScore
+from waitmark.analyses.validation import judge as judging
+from waitmark.analyses.validation.findings import Entrant, begin_validation, validation_findings
+from waitmark.analyses.validation.judge import judge_for, usual_occasions
+from waitmark.analyses.validation.refits import urgency_refits
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.design import fit_design
-from waitmark.simulate.designs import Design, Draw, Methods, open_sample, open_urgency
+from waitmark.simulate.designs import Design, Draw, Methods, fit_urgency_with, open_sample
 from waitmark.simulate.realistic import (
     HORIZON,
     SPACING,
@@ -61,6 +67,13 @@ def on_calendar(rng: np.random.Generator, sample: Sample, last_day: str = "2021-
     return replace(sample, candidates=rows, history=history[history["time"] < cutoff])
 
 
+def validated(waitlist: Waitlist, urgency: Urgency, latent: Future[Floats] | None = None) -> Findings:
+    """Validate the urgency methods as a study would."""
+    begun = begin_validation(waitlist, [Entrant(urgency.score, partial(urgency_refits, urgency))])
+    parts = validation_findings(begun, (), (), latent) if begun else []
+    return Findings.merged(settled(part).result() for part in parts)
+
+
 def judged(
     rng: np.random.Generator, scenario: Scenario, n: int, *, is_dated: bool = False, table: str = "accuracy"
 ) -> dict[str, Draw]:
@@ -68,9 +81,11 @@ def judged(
     sample, model = with_score_in_use(rng, generate(rng, scenario, n)), _fixed_model()
     sample = on_calendar(rng, sample) if is_dated else sample
     waitlist = open_sample(sample, censoring={"formula": "severity + x"}, urgency=_URGENCY)
-    judge, models = Judge(waitlist, model), {"fixed": ModelScore([model])}
-    latent = sample.latent_death[waitlist.cohort.rows["id"].astype(int)] if table == "true_accuracy" else None
-    rows = pd.concat(judge.judge(x, models, (), latent=latent).tables[table] for x in judge.occasions(HORIZON))
+    score, cohort = model_score("fixed", model), waitlist.cohort.result()
+    judge, fitted = judge_for(waitlist, [Known(score)]), Known({"fixed": [score]})
+    latent = Known(sample.latent_death[cohort.rows["id"].astype(int)]) if table == "true_accuracy" else None
+    found = (judging.judged(judge, x, fitted, (), latent=latent) for x in usual_occasions(waitlist, judge, HORIZON))
+    rows = pd.concat(each.result().tables[table] for each in found)
     own = rows[rows["method"] == "fixed"].to_dict("records")
     return {f"{row['measure']}, {row['at']}": _draw(row["estimate"], row) for row in own}
 
@@ -104,8 +119,8 @@ def subgroup_draws(rng: np.random.Generator, scenario: Scenario, n: int = CANDID
     sample = generate(rng, scenario, n)
     sample = replace(sample, candidates=sample.candidates.assign(rare=floats(rng.random(n) < 1 / 8)))
     urgency = _URGENCY | {"methods": ["dr-windows"], "scale": "logit"}
-    chain = open_urgency(sample, censoring={"formula": "severity"}, urgency=urgency, validation={"by": ["x", "rare"]})
-    findings = validation_findings(chain, None)
+    waitlist = open_sample(sample, censoring={"formula": "severity"}, urgency=urgency, validation={"by": ["x", "rare"]})
+    findings = validated(waitlist, fit_urgency_with(waitlist))
     gaps = findings.tables["group_gaps"].query("group == 'yes'").to_dict("records")
     draws = {f"gap of {row['by']}, {row['at']}": _draw(row["gap_days"], row) for row in gaps}
     return draws | {"flagged": Draw(float(bool(findings.facts["accuracy"]["wronged"])))}

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from waitmark import progress
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Future, Known
+from waitmark.analyses.urgency.chain import Urgency, fit_urgency
+from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.waitlist import Waitlist, open_waitlist, with_weights
 from waitmark.errors import WaitmarkError
 from waitmark.simulate.sample import Sample
 from waitmark.stats.estimate import Estimate
@@ -77,19 +79,24 @@ def open_sample(sample: Sample, **sections: Any) -> Waitlist:
     """
     study = make_study(sections, source="simulation")
     extract = ingest_frames({"candidates": sample.candidates, "history": sample.history}, study.extract)
-    return Waitlist(run_directly, extract, study)
+    return with_weights(open_waitlist(Known(extract), study))
 
 
-def open_urgency(sample: Sample, **sections: Any) -> Urgency:
-    """An urgency chain for a simulated sample. `sections` must include `urgency`."""
-    waitlist = open_sample(sample, **sections)
+def fit_urgency_with(waitlist: Waitlist, *methods: str, **changes: Any) -> Urgency:
+    """Fit these urgency methods, of which the first is the primary one, with some of the study's settings changed."""
     assert waitlist.study.urgency
-    return Urgency(waitlist, waitlist.study.urgency)
+    changes |= {"methods": methods, "primary": methods[0]} if methods else {}
+    return fit_urgency(waitlist, waitlist.study.urgency.model_copy(update=changes))
 
 
-def urgency_draws(chain: Urgency, method: Any) -> Callable[[], dict[str, Draw]]:
-    """A function that fits the method when it is called, and returns its estimates by term."""
-    return lambda: draws_of(chain.model(method).estimate)
+def urgency_draws(waitlist: Waitlist, *methods: str, **changes: Any) -> dict[str, Callable[[], dict[str, Draw]]]:
+    """Fit these urgency methods, as in `fit_urgency_with`, and give for each a function that returns its draws."""
+    models = fit_urgency_with(waitlist, *methods, **changes).models
+    return {method: partial(_draws_of_model, model) for method, model in models.items()}
+
+
+def _draws_of_model(model: Future[DaysModel]) -> dict[str, Draw]:
+    return draws_of(model.result().estimate)
 
 
 def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.landmark.chain import fit_landmark
 from waitmark.simulate.designs import Design, Methods, PaperFigures, draws_of, open_sample
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
@@ -90,8 +90,8 @@ def _methods(sample: Sample, censoring: str, **settings: Any) -> Methods:
     landmark = {"first": 100.0, "spacing": 100, "weight_cap": np.inf, **settings}
     waitlist = open_sample(sample, censoring={"formula": censoring}, landmark=landmark)
     assert waitlist.study.landmark
-    chain = Landmark(waitlist, waitlist.study.landmark)
-    return {method: partial(lambda method: draws_of(chain.fit(method)), method) for method in chain.settings.methods}
+    fits = fit_landmark(waitlist, waitlist.study.landmark).fits
+    return {method: partial(lambda fit: draws_of(fit.result()), fit) for method, fit in fits.items()}
 
 
 def _table_row(rng: np.random.Generator, **design: Any) -> Methods:

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.assumptions.hazards import hazards_findings
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Known
+from waitmark.analyses.landmark.chain import Landmark, fit_landmark
+from waitmark.analyses.post_transplant.chain import PostTransplant, fit_post_transplant, fitted_models
+from waitmark.analyses.urgency.chain import Urgency, fit_urgency
+from waitmark.analyses.waitlist import Waitlist, open_waitlist, with_weights
 from waitmark.simulate.designs import Design, Draw, Methods
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import floats
@@ -68,17 +68,17 @@ def generate(rng: np.random.Generator, n: int = CANDIDATES, *, fades: bool = Fal
 def open_chains(
     tables: dict[str, pd.DataFrame], **sections: object
 ) -> tuple[Waitlist, Urgency, Landmark, PostTransplant]:
-    """The four chains on one list. `sections` replace those of the designs' study."""
+    """One list and its three models. `sections` replace those of the designs' study."""
     study = make_study(SECTIONS | sections, source="simulation")
     assert study.urgency and study.landmark and study.post_transplant
-    waitlist = Waitlist(run_directly, ingest_frames(tables, study.extract), study)
-    models = Urgency(waitlist, study.urgency), Landmark(waitlist, study.landmark)
-    return waitlist, *models, PostTransplant(waitlist, study.post_transplant)
+    waitlist = with_weights(open_waitlist(Known(ingest_frames(tables, study.extract)), study))
+    models = fit_urgency(waitlist, study.urgency), fit_landmark(waitlist, study.landmark)
+    return waitlist, *models, fitted_models(fit_post_transplant(waitlist, study.post_transplant))
 
 
 def checked(tables: dict[str, pd.DataFrame]) -> dict[str, Draw]:
     """For each model, `flagged` is 1 if its check fails, and `significant` is 1 if it would with no limit on size."""
-    table, draws = hazards_findings(*open_chains(tables)).tables["hazard_drift"], {}
+    table, draws = hazards_findings(*open_chains(tables)).result().tables["hazard_drift"], {}
     for model, verdict in table.groupby("model", sort=False)["verdict"]:
         draws[f"{model}: flagged"] = Draw(float(verdict.eq("drifts").any()))
         draws[f"{model}: significant"] = Draw(float(verdict.isin(["drifts", "small"]).any()))

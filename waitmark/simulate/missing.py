@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.simulate import realistic
-from waitmark.simulate.designs import Design, Draw, Methods, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Draw, Methods, open_sample, urgency_draws
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import Bools, bools
 
@@ -34,11 +34,11 @@ def blanked(sample: Sample, column: str, is_missing: Bools) -> Sample:
     return replace(sample, history=history.assign(**{column: history[column].mask(hidden)}))
 
 
-def _open(sample: Sample, seed: int, missing: str) -> Urgency:
+def _open(sample: Sample, seed: int, missing: str) -> Waitlist:
     urgency = {"formula": "severity + g", "horizon": realistic.HORIZON, "spacing": realistic.SPACING}
     urgency |= {"windows": realistic.WINDOWS}
     sections = {"cohort": {"missing": missing}, "censoring": {"formula": "severity + x"}, "urgency": urgency}
-    return open_urgency(sample, edition=2, seed=seed, **sections)
+    return open_sample(sample, edition=2, seed=seed, **sections)
 
 
 def _methods(rng: np.random.Generator, *, scenario: realistic.Scenario, n: int, column: str) -> Methods:
@@ -46,7 +46,7 @@ def _methods(rng: np.random.Generator, *, scenario: realistic.Scenario, n: int, 
     incomplete = blanked(full, column, blanks(rng, full))
 
     def fit(sample: Sample, missing: str) -> Callable[[], Mapping[str, Draw]]:
-        return urgency_draws(_open(sample, seed, missing), "dr-windows")
+        return urgency_draws(_open(sample, seed, missing), "dr-windows")["dr-windows"]
 
     return {
         "full data": fit(full, "block"),

@@ -13,7 +13,9 @@ import numpy as np
 from waitmark.analyses.assumptions.overlap import overlap_findings
 from waitmark.analyses.assumptions.shape import shape_findings
 from waitmark.analyses.assumptions.transplants import transplant_findings
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.findings import Check, settled
+from waitmark.analyses.urgency.chain import Urgency, fit_urgency
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.simulate.accuracy import on_calendar
 from waitmark.simulate.designs import Design, Draw, Methods, open_sample
@@ -56,23 +58,28 @@ def checked_sample(rng: np.random.Generator, change: Change, n: int = CANDIDATES
     return on_calendar(rng, replace(sample, candidates=sample.candidates.assign(age=50 + 10 * age[:, 0])))
 
 
-def checked_chain(sample: Sample, censoring: str | None = "severity + x", **settings: Any) -> Urgency:
-    """An urgency chain with edition 2's method and scale, unless `settings` say otherwise."""
+def checked_chain(sample: Sample, censoring: str | None = "severity + x", **settings: Any) -> tuple[Waitlist, Urgency]:
+    """A list and its urgency model, with edition 2's method and scale, unless `settings` say otherwise."""
     windows = {"horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS}
     urgency = {"formula": "severity + g + age", "methods": ["dr-windows"], "scale": "logit"} | windows | settings
     waitlist = open_sample(sample, urgency=urgency, **({"censoring": {"formula": censoring}} if censoring else {}))
     assert waitlist.study.urgency
-    return Urgency(waitlist, waitlist.study.urgency, needs_errors=False)
+    return waitlist, fit_urgency(waitlist, waitlist.study.urgency, needs_errors=False)
 
 
-def open_checked(rng: np.random.Generator, change: Change) -> Urgency:
-    """The chain of one replicate."""
+def open_checked(rng: np.random.Generator, change: Change) -> tuple[Waitlist, Urgency]:
+    """The list and model of one replicate."""
     return checked_chain(checked_sample(rng, change))
 
 
-def _flags(chain: Urgency, checks: tuple[str, ...]) -> dict[str, Draw]:
+def check_of(name: str, waitlist: Waitlist, urgency: Urgency) -> Check:
+    """Run one of `CHECKS`, and return its line of the table of assumptions."""
+    return settled(CHECKS[name](waitlist, urgency)).result().checks[0]
+
+
+def _flags(fitted: tuple[Waitlist, Urgency], checks: tuple[str, ...]) -> dict[str, Draw]:
     """1 for each check that fails, and 0 for each that passes."""
-    found = {name: CHECKS[name](chain).checks[0] for name in checks}
+    found = {name: check_of(name, *fitted) for name in checks}
     for check in found.values():
         if check.status == "not checked":
             raise ModelError(check.result)

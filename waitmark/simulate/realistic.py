@@ -11,9 +11,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.urgency.bootstrap import bootstrapped
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.simulate.designs import Design, Draw, Methods, draws_of, open_urgency, urgency_draws
+from waitmark.analyses.futures import results
+from waitmark.analyses.urgency.chain import with_bootstrap
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.simulate.designs import Design, Methods, draws_of, fit_urgency_with, open_sample, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.logit_mean import LogitMean
@@ -132,10 +133,10 @@ def open_realistic(
     removal: str | None = None,
     weight_cap: float = 20.0,
     **settings: Any,
-) -> Urgency:
-    """An urgency chain on one of these lists, with the formulas and windows that their true values belong to."""
+) -> Waitlist:
+    """One of these lists with its weights, and with the formulas and windows that their true values belong to."""
     urgency = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, **settings}
-    return open_urgency(
+    return open_sample(
         sample,
         seed=int(rng.integers(2**31)),
         censoring={"formula": censoring, "removal": removal, "weight_cap": weight_cap},
@@ -144,10 +145,8 @@ def open_realistic(
 
 
 def _methods(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
-    chain = open_realistic(rng, generate(rng, scenario, n))
-    return {
-        method: urgency_draws(chain, method) for method in ("ipcw-po-windows", "mi-windows", "mi-chained", "dr-windows")
-    }
+    waitlist = open_realistic(rng, generate(rng, scenario, n))
+    return urgency_draws(waitlist, "ipcw-po-windows", "mi-windows", "mi-chained", "dr-windows")
 
 
 def _wrong_models(rng: np.random.Generator) -> Methods:
@@ -157,19 +156,19 @@ def _wrong_models(rng: np.random.Generator) -> Methods:
     """
     sample = generate(rng, design_r, 2000)
     censoring, death = open_realistic(rng, sample, censoring="x"), open_realistic(rng, sample, working="g")
-    return {
-        "ipcw-po-windows, censoring model wrong": urgency_draws(censoring, "ipcw-po-windows"),
-        "dr-windows, censoring model wrong": urgency_draws(censoring, "dr-windows"),
-        "mi-chained, death model wrong": urgency_draws(death, "mi-chained"),
-        "dr-windows, death model wrong": urgency_draws(death, "dr-windows"),
+    weighted = urgency_draws(censoring, "ipcw-po-windows", "dr-windows")
+    modelled = urgency_draws(death, "mi-chained", "dr-windows")
+    return {f"{method}, censoring model wrong": draws for method, draws in weighted.items()} | {
+        f"{method}, death model wrong": draws for method, draws in modelled.items()
     }
 
 
 def _bootstrap(rng: np.random.Generator, *, method: str, scale: str, n: int) -> Methods:
-    chain = open_realistic(rng, generate(rng, design_r, n), bootstrap=50, scale=scale)
+    waitlist = open_realistic(rng, generate(rng, design_r, n), bootstrap=50, scale=scale)
+    urgency = with_bootstrap(fit_urgency_with(waitlist, method))
     return {
-        method: urgency_draws(chain, method),
-        f"{method}, bootstrap": lambda: draws_of(bootstrapped(chain, method)[0].estimate),
+        method: lambda: draws_of(urgency.models[method].result().estimate),
+        f"{method}, bootstrap": lambda: draws_of(urgency.published[method].result().model.estimate),
     }
 
 
@@ -178,21 +177,20 @@ def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
 
     Beside it is the same fit with the plain sandwich, which takes the responses as data.
     """
-    chain = open_realistic(rng, generate(rng, scenario, n), scale="logit")
-
-    def plain() -> Mapping[str, Draw]:
-        return draws_of(chain.regress("gee", "dr-windows", [chain.response("dr-windows")]).fits[0])
-
-    return {"dr-windows": urgency_draws(chain, "dr-windows"), "dr-windows, plain sandwich": plain}
+    fit = fit_urgency_with(open_realistic(rng, generate(rng, scenario, n), scale="logit"), "dr-windows").primary
+    return {
+        "dr-windows": lambda: draws_of(fit.model.result().estimate),
+        "dr-windows, plain sandwich": lambda: draws_of(results(fit.regressions).fits[0]),
+    }
 
 
 def _removal(rng: np.random.Generator) -> Methods:
     sample = generate(rng, design_u, 4000)
     return {
-        f"{method}, {name}": urgency_draws(chain, method)
+        f"{method}, {name}": draws
         for name, removal in (("transplant model alone", None), ("with removal", "severity"))
-        if (chain := open_realistic(rng, sample, removal=removal, scale="logit"))
-        for method in ("ipcw-po-windows", "dr-windows")
+        if (waitlist := open_realistic(rng, sample, removal=removal, scale="logit"))
+        for method, draws in urgency_draws(waitlist, "ipcw-po-windows", "dr-windows").items()
     }
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from waitmark import progress
-from waitmark.analyses.steps import Run, batches
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.steps import batches, submit_parts
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Batch, run_replicates
@@ -38,10 +39,10 @@ class Plan:
         """The name of the plan's report: a 12-character digest of the plan and the code."""
         return fingerprint(list(self.replicates.items()), self.seed, code_digest())[:12]
 
-    def results(self, run: Run) -> dict[str, Batch]:
+    def results(self) -> dict[str, Future[Batch]]:
         """Run each design's replicates in batches, and return their estimates and failures by design."""
         return {
-            name: _joined(run.map(name, replicate_batch, batches(count, BATCH_SIZE), name, self.seed))
+            name: derive(_joined, submit_parts(name, replicate_batch, batches(count, BATCH_SIZE), name, self.seed))
             for name, count in self.replicates.items()
         }
 

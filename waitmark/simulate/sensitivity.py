@@ -1,24 +1,24 @@
 """Designs for `[sensitivity]`: a planted excess risk in recipients, and a cap that does or does not bias."""
 
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from waitmark.analyses.assumptions.caps import cap_findings
 from waitmark.analyses.urgency.excess_risk import with_excess_risks
-from waitmark.simulate.designs import Design, Draw, Methods, draws_of
+from waitmark.simulate.designs import Design, Draw, Methods, draws_of, fit_urgency_with
 from waitmark.simulate.realistic import TERMS, Scenario, design_r, design_s, generate, open_realistic
 
 PLANTED = 2.0
 
 
 def _planted(rng: np.random.Generator, *, scenario: Scenario, n: int, methods: tuple[str, ...]) -> Methods:
-    chain = open_realistic(rng, generate(rng, scenario, n, PLANTED), scale="logit")
-    fits = cache(lambda method: with_excess_risks(chain, method, (1, PLANTED)))
+    urgency = fit_urgency_with(open_realistic(rng, generate(rng, scenario, n, PLANTED), scale="logit"), *methods)
+    fits = {method: with_excess_risks(own, (1, PLANTED)) for method, own in urgency.fits.items()}
 
     def draws(method: str, position: int) -> dict[str, Draw]:
-        return draws_of(fits(method)[position].model.estimate)
+        return draws_of(fits[method][position].result().model.estimate)
 
     return {
         f"{method}, excess risk {excess_risk:g}": partial(draws, method, position)
@@ -29,8 +29,8 @@ def _planted(rng: np.random.Generator, *, scenario: Scenario, n: int, methods: t
 
 def cap_draws(rng: np.random.Generator, scenario: Scenario, n: int, method: str, **settings: Any) -> dict[str, Draw]:
     """Check the cap on one simulated list. `fires` is 1 if the check fails."""
-    chain = open_realistic(rng, generate(rng, scenario, n), scale="logit", methods=[method], **settings)
-    (check,) = cap_findings(chain, chain.model(method).estimate).checks
+    waitlist = open_realistic(rng, generate(rng, scenario, n), scale="logit", methods=[method], **settings)
+    (check,) = cap_findings(waitlist, fit_urgency_with(waitlist)).result().checks
     return {"fires": Draw(float(check.status == "fails"))}
 
 

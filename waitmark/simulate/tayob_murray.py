@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.simulate.designs import Design, Methods, PaperFigures, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Methods, PaperFigures, open_sample, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
@@ -77,11 +77,13 @@ def _methods(rng: np.random.Generator, *, interaction: float, formula: str, firs
     sample = generate(rng, interaction=interaction)
     urgency = {"formula": formula, "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, "donors": 5}
     study = {"seed": int(rng.integers(2**31)), "censoring": {"formula": CENSORING}, "urgency": urgency}
-    observed, full = open_urgency(sample, **study), open_urgency(sample.uncensored(), **study)
-    return {method: urgency_draws(observed, method) for method in ("ipcw-po", "mi") if first_window} | {
-        "uncensored, unstructured": urgency_draws(full.varied(correlation="unstructured", imputations=2), "mi-windows"),
-        "mi-windows, unstructured": urgency_draws(observed.varied(correlation="unstructured"), "mi-windows"),
-        "mi-windows, independence": urgency_draws(observed, "mi-windows"),
+    observed, full = open_sample(sample, **study), open_sample(sample.uncensored(), **study)
+    plain = urgency_draws(observed, *("ipcw-po", "mi") * first_window, "mi-windows")
+    unstructured = partial(urgency_draws, correlation="unstructured")
+    return {method: plain[method] for method in ("ipcw-po", "mi") if first_window} | {
+        "uncensored, unstructured": unstructured(full, "mi-windows", imputations=2)["mi-windows"],
+        "mi-windows, unstructured": unstructured(observed, "mi-windows")["mi-windows"],
+        "mi-windows, independence": plain["mi-windows"],
     }
 
 

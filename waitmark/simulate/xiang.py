@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.simulate.designs import Design, Methods, PaperFigures, open_urgency, urgency_draws
+from waitmark.simulate.designs import Design, Methods, PaperFigures, open_sample, urgency_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
 from waitmark.simulate.tayob_murray import solve_decreasing
 from waitmark.stats.arrays import Floats, floats
@@ -55,10 +55,9 @@ def _methods(rng: np.random.Generator, *, beta: Sequence[float]) -> Methods:
     sample = generate(rng, beta)
     urgency = {"formula": FORMULA, "horizon": HORIZON, "spacing": HORIZON, "windows": 1}
     study = {"seed": int(rng.integers(2**31)), "censoring": {"formula": CENSORING}, "urgency": urgency}
-    observed, full = open_urgency(sample, **study), open_urgency(sample.uncensored(), **study)
-    return {"uncensored": urgency_draws(full.varied(imputations=2), "mi")} | {
-        method: urgency_draws(observed, method) for method in ("po", "ipcw-po", "mi")
-    }
+    observed, full = open_sample(sample, **study), open_sample(sample.uncensored(), **study)
+    uncensored = urgency_draws(full, "mi", imputations=2)["mi"]
+    return {"uncensored": uncensored} | urgency_draws(observed, "po", "ipcw-po", "mi")
 
 
 def _design(letter: str, title: str, beta: Sequence[float], cells: dict[str, list[tuple[float, ...]]]) -> Design:

@@ -73,3 +73,19 @@ def weighted_gram(x: Floats, weight: Floats) -> Floats:
         block = np.multiply(x[rows], root[rows], out=buffer[: len(x) - first])
         gram += block.T @ block
     return gram
+
+
+def rows_of(owner: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Find the rows of each chosen owner, and for each row the position of its owner in `chosen`.
+
+    `owner` says whose each row is, such as which candidate's, and must be sorted. An owner who is chosen twice has
+    their rows listed twice.
+
+    >>> [each.tolist() for each in rows_of(ints([0, 0, 1]), ints([1, 0, 1]))]
+    [[2, 0, 1, 2], [0, 1, 1, 2]]
+    """
+    offsets = offsets_of(owner, int(owner[-1]) + 1)
+    counts = np.diff(offsets)[chosen]
+    position = ints(np.repeat(np.arange(len(chosen)), counts))
+    within = np.arange(len(position)) - (np.cumsum(counts) - counts)[position]
+    return ints(offsets[chosen][position] + within), position

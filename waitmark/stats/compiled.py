@@ -55,8 +55,3 @@ class _SavingInTurn(event.Listener):  # type: ignore[misc]
 _saving_in_turn = _SavingInTurn()
 event.register("numba:compile", _saving_in_turn)
 event.register("numba:compiler_lock", _saving_in_turn)
-
-
-@kernel
-def load_numba() -> None:
-    """Do nothing, as a kernel. The first call of any kernel loads the rest of numba, which takes half a second."""

@@ -38,9 +38,3 @@ def _is_cut_short(path: Path) -> bool:
     with suppress(FileNotFoundError):
         return not path.read_bytes().endswith(pickle.STOP)
     return False
-
-
-def is_empty() -> bool:
-    """Whether there is a folder for the kernels, and none has been compiled into it yet."""
-    folder = kernel_folder()
-    return folder is not None and not any(folder.glob("*/*"))

@@ -46,6 +46,10 @@ def _parts(value: Any) -> Iterator[bytes | memoryview]:
     yield type(value).__name__.encode()
     if value is None or isinstance(value, str | int | float | date | Path | range):
         yield repr(value).encode()
+    elif callable(value):
+        if "<" in value.__qualname__:
+            raise TypeError("cannot fingerprint a lambda or a nested function, which may hold values of its own")
+        yield f"{value.__module__}.{value.__qualname__}".encode()
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}".encode()
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data

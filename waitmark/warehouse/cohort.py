@@ -8,7 +8,7 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.settings import CohortSettings
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, codes, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.database import Database
 from waitmark.warehouse.extract import Covariate, Extract
@@ -69,10 +69,10 @@ class Cohort:
         """
         return bools(self.rows["ended_by"].isin(exits))
 
-    def part(self, chosen: Bools) -> "Cohort":
-        """Only these candidates, with them and their people numbered afresh."""
-        rows = self.rows[chosen].reset_index(drop=True)
-        return replace(self, rows=rows.assign(candidate=np.arange(len(rows)), person=codes(ints(rows["person"]))))
+    def take(self, chosen: Ints, person: Ints) -> "Cohort":
+        """These candidates, who may repeat, and are numbered afresh. `person` says which of them are one person."""
+        rows = self.rows.take(chosen).reset_index(drop=True)
+        return replace(self, rows=rows.assign(candidate=np.arange(len(rows)), person=person))
 
     def ids(self, candidate: Ints) -> pd.Series:
         """Return the extract's ids for these candidate numbers."""

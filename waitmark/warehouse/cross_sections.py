@@ -29,6 +29,14 @@ class CrossSections:
     def __len__(self) -> int:
         return len(self.candidate)
 
+    def take(self, chosen: Ints) -> "CrossSections":
+        """The rows of these candidates, who are in order, and are numbered afresh."""
+        rows = np.isin(self.candidate, chosen)
+        candidate, covariates = np.searchsorted(chosen, self.candidate[rows]), self.covariates[rows]
+        return CrossSections(
+            self.days, ints(candidate), self.section[rows], self.waited[rows], covariates.reset_index(drop=True)
+        )
+
 
 def section_days(
     extract: Extract, cohort: Cohort, first: date | float | None, spacing: float, count: int | None
@@ -79,7 +87,7 @@ def build_cross_sections(
         database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
         if history_terms:
             spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}
-            read = {f"x_{x.name}": intervals.covariates[x.name] for _, x in history_terms}
+            read = {f"x_{x.name}": intervals.column(x.name) for _, x in history_terms}
             database.register("intervals", pd.DataFrame(spells | read, copy=False))
         rows = database.frame("cross_sections", **terms)
     frozen = intervals.covariates_of(intervals.rows_at(ints(rows["candidate"]), floats(rows["waited_days"])))

@@ -20,18 +20,21 @@ class Incomplete:
     """Covariates with some values missing, and what else helps to predict those. Each part has a row for each person.
 
     `outcomes` holds the columns that describe how follow-up ended. `later` has the next measurement of those incomplete
-    covariates that are measured over time. `zero_if_not_applicable` is as in `Layout`.
+    covariates that are measured over time.
     """
 
     values: pd.DataFrame
     outcomes: Floats
     later: pd.DataFrame = field(default_factory=pd.DataFrame)
-    zero_if_not_applicable: tuple[str, ...] = ()
 
     @property
     def missing(self) -> dict[str, int]:
         """The number of missing values in each incomplete covariate."""
         return missing_counts(self.values)
+
+    def blanks(self) -> pd.DataFrame:
+        """Mark the missing values of each incomplete covariate."""
+        return self.values[list(self.missing)].isna()
 
     def without_future(self) -> "Incomplete":
         """The same covariates with nothing that happened afterwards, as they would stand on the day of a prediction."""

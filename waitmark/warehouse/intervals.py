@@ -1,74 +1,58 @@
 """Splits each candidate's follow-up into (start, stop] intervals, carrying each measured value forward."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from waitmark.settings.urgency import MAX_WINDOWS
-from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints, rows_of
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import COVARIATE_PREFIX, require_sorted
 from waitmark.warehouse.extract import Covariate, Extract
 
 
 @dataclass(frozen=True)
-class CompactCovariates:
-    """The covariates of intervals, where those that never change have one row for each candidate."""
-
-    changing: pd.DataFrame  # a row for each interval
-    fixed: pd.DataFrame  # a row for each candidate
-
-
-class _Expanded:
-    """A field that may be given `CompactCovariates`, and expands them to a row for each interval when first read.
-
-    With daily measurements that frame is far larger than all else, and a model on the windows never reads it.
-    """
-
-    def __set__(self, intervals: "Intervals", given: pd.DataFrame | CompactCovariates) -> None:
-        vars(intervals)["_covariates"] = given
-
-    def __get__(self, intervals: "Intervals | None", owner: type) -> pd.DataFrame:
-        if intervals is None:
-            raise AttributeError("covariates")  # tells the dataclass that the field has no default
-        held = vars(intervals)
-        if not isinstance(given := held["_covariates"], CompactCovariates):
-            return given
-        if "_expanded" not in held:
-            counts = np.diff(intervals.offsets)
-            fixed = {name: column.array.repeat(counts) for name, column in given.fixed.items()}
-            columns = dict(given.changing.items()) | fixed
-            held.setdefault("_expanded", pd.DataFrame(columns, given.changing.index, copy=False))
-        return held["_expanded"]
-
-
-@dataclass(frozen=True)
 class Intervals:
     """One row for each interval in which a candidate's covariates do not change, sorted by candidate and time.
 
-    Times are days since listing, and each candidate's rows cover the whole of their follow-up.
+    Times are days since listing, and each candidate's rows cover the whole of their follow-up. The covariates that
+    never change are held once for each candidate, since daily measurements give very many intervals.
     """
 
     candidate: Ints
     start: Floats
     stop: Floats
     is_active: Bools
-    covariates: _Expanded = _Expanded()
+    changing: pd.DataFrame  # a row for each interval
+    fixed: pd.DataFrame  # a row for each candidate
     made_active: int = 0  # the number of candidates whose event was recorded while they were inactive
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Covariates that are held in compact form are pickled in that form alone."""
-        return {name: value for name, value in vars(self).items() if name != "_expanded"}
-
     @property
-    def compact(self) -> CompactCovariates:
-        """The covariates, split into changing and fixed. If they were given as one frame, all count as changing."""
-        if isinstance(given := vars(self)["_covariates"], CompactCovariates):
-            return given
-        return CompactCovariates(given, pd.DataFrame(index=range(self.candidate[-1] + 1)))
+    def covariates(self) -> pd.DataFrame:
+        """All the covariates, with a row for each interval. This frame can be the largest thing in a run."""
+        counts = np.diff(self.offsets)
+        fixed = {name: column.array.repeat(counts) for name, column in self.fixed.items()}
+        return pd.DataFrame(dict(self.changing.items()) | fixed, self.changing.index, copy=False)
+
+    def column(self, name: str) -> pd.Series:
+        """One covariate, with a value for each interval."""
+        return (
+            self.changing[name]
+            if name in self.changing
+            else self.fixed[name].take(self.candidate).reset_index(drop=True)
+        )
+
+    def with_covariates(self, covariates: pd.DataFrame) -> "Intervals":
+        """The same intervals with other covariates, which have a row for each interval."""
+        return replace(self, changing=covariates, fixed=self.fixed[[]])
+
+    def take(self, chosen: Ints) -> "Intervals":
+        """The intervals of these candidates, who may repeat, and are numbered afresh."""
+        rows, candidate = rows_of(self.candidate, chosen)
+        times, nothing = (self.start[rows], self.stop[rows]), pd.DataFrame(index=range(len(chosen)))
+        return Intervals(candidate, *times, self.is_active[rows], self.covariates_of(rows), nothing)
 
     @property
     def offsets(self) -> Ints:
@@ -81,7 +65,7 @@ class Intervals:
 
     def covariates_of(self, rows: Ints) -> pd.DataFrame:
         """Return the covariates of these intervals."""
-        parts = (self.compact.changing.take(rows), self.compact.fixed.take(self.candidate[rows]))
+        parts = (self.changing.take(rows), self.fixed.take(self.candidate[rows]))
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
     def rows_at(self, candidate: Ints, time: Floats) -> Ints:
@@ -129,4 +113,4 @@ def build_intervals(
     stop[offsets[1:] - 1] = cohort.follow_up
     is_active = bools(rows["is_active"]) if events else np.ones(len(start), bool)
     made_active = int(rows["is_made_active"].sum()) if events else 0
-    return Intervals(candidate, start, stop, is_active, CompactCovariates(covariate_columns(rows), listed), made_active)
+    return Intervals(candidate, start, stop, is_active, covariate_columns(rows), listed, made_active)

@@ -1,13 +1,13 @@
 """Overlapping follow-up windows, with the covariates at each start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from waitmark.settings.urgency import MAX_WINDOWS
-from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints, rows_of
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.database import require_sorted
 from waitmark.warehouse.extract import Extract
@@ -30,7 +30,16 @@ class Windows:
     def __len__(self) -> int:
         return len(self.candidate)
 
-    def take(self, rows: Ints) -> "Windows":
+    def with_covariates(self, covariates: pd.DataFrame) -> "Windows":
+        """The same windows with other covariates."""
+        return replace(self, covariates=covariates)
+
+    def take(self, chosen: Ints) -> "Windows":
+        """The windows of these candidates, who may repeat, and are numbered afresh."""
+        rows, candidate = rows_of(self.candidate, chosen)
+        return replace(self.only(rows), candidate=candidate)
+
+    def only(self, rows: Ints) -> "Windows":
         """Return only these rows."""
         covariates = self.covariates.take(rows).reset_index(drop=True)
         times = (self.start[rows], self.end[rows])
@@ -38,7 +47,7 @@ class Windows:
 
     def first(self) -> "Windows":
         """Return only the rows of the first window, which starts at listing."""
-        return self.take(ints(np.flatnonzero(self.number == 0)))
+        return self.only(ints(np.flatnonzero(self.number == 0)))
 
     def deaths(self, cohort: Cohort) -> Bools:
         """Whether each row's candidate died within that window."""

@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from waitmark.analyses.censoring import CensoringModel, Weights
-from waitmark.analyses.concurrency import turn
 from waitmark.analyses.findings import Findings, one_check
 from waitmark.analyses.frames import estimate_table
-from waitmark.analyses.steps import batches
+from waitmark.analyses.futures import Future, Known, results
+from waitmark.analyses.steps import batches, submit_parts, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.regression import regression_of
-from waitmark.analyses.urgency.subsets import Inputs
+from waitmark.analyses.urgency.methods import Fit, Inputs, fit_methods, starts_from
+from waitmark.analyses.urgency.refits import only
+from waitmark.analyses.urgency.regression import influence_on
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.weighting import Censoring
 from waitmark.errors import ModelError
-from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.cox import CoxFit
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.weight_diagnostics import can_reach
@@ -40,22 +42,34 @@ class Capped(NamedTuple):
     influence: Floats | None
 
 
-def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
-    """Tabulate the primary method's `published` estimate at the study's cap, and at each of its `weight_caps`.
+def cap_findings(waitlist: Waitlist, urgency: Urgency) -> Future[Findings]:
+    """Submit the primary method's refits at each of the study's `weight_caps`, and the step that compares them.
 
     Only the first completed set is refitted. The others are taken to shift as it does.
     """
-    waitlist, method = urgency.waitlist, urgency.settings.primary
-    if not URGENCY_METHODS[method].is_weighted or not any(model.fit for model in waitlist.exit_models):
-        return Findings()
-    own = waitlist.censoring_settings.weight_cap
-    caps = tuple(cap for cap in waitlist.study.sensitivity.weight_caps if cap != own)
-    if not caps:
-        return _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
-    with turn():
-        main = _capped(urgency, method)
-        binding = tuple(cap for cap in caps if _can_bind(urgency, min(cap, own)))
-    refits = dict(zip(binding, _refits(urgency, binding), strict=True)) if binding else {}
+    fit, censoring = urgency.primary, urgency.primary.inputs.censoring
+    if censoring is None or not any(model.result().fit for model in censoring.models):
+        return Known(Findings())
+    own, method = censoring.settings.weight_cap, urgency.settings.primary
+    if not (caps := tuple(cap for cap in waitlist.study.sensitivity.weight_caps if cap != own)):
+        return Known(
+            _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
+        )
+    binding = tuple(cap for cap in caps if _can_bind(fit.inputs, censoring, min(cap, own)))
+    inputs = replace(fit.inputs, tables=only(fit.inputs.tables, method))
+    parts = submit_parts(
+        f"weight-caps:{method}", refit_at_cap, batches(len(binding), 1), binding, inputs, starts_from({method: fit})
+    )
+    published = urgency.published[method].part("model") if urgency.published else urgency.models[method]
+    refits = dict(zip(binding, parts, strict=True))
+    return submit_uncached("findings:weight-caps", gather_caps, fit, published.part("estimate"), refits, caps, own)
+
+
+def gather_caps(
+    primary: Fit, published: Estimate, refits: dict[float, Capped | None], caps: Sequence[float], own: float
+) -> Findings:
+    """Tabulate the `published` estimate at the study's `own` cap and the others. One that cannot bind has no refit."""
+    main = _capped(primary)
     fits = {cap: fit for cap in caps if (fit := refits.get(cap, main))}
     parts = {own: _rows(own, published, 0 * published.coef, 0 * published.coef)}
     for cap, fit in fits.items():
@@ -71,49 +85,33 @@ def cap_findings(urgency: Urgency, published: Estimate) -> Findings:
     return Findings(tables={"weight_caps": table}) | _verdict(table, own, [cap for cap in caps if cap not in fits])
 
 
-def _can_bind(urgency: Urgency, cap: float) -> bool:
-    """Whether the primary method might use a weight as large as this cap. If not, any higher cap gives the same fit."""
-    waitlist, settings = urgency.waitlist, urgency.settings
-    if URGENCY_METHODS[settings.primary].estimator == "doubly-robust":  # its weights cover the other exits too
+def _can_bind(inputs: Inputs, censoring: Censoring, cap: float) -> bool:
+    """Whether the method might use a weight as large as this cap. If not, any higher cap gives the same fit."""
+    if inputs.kind.estimator == "doubly-robust":  # its weights cover the other exits too
         return True
-    return can_reach(waitlist.weights.paths, waitlist.cohort.follow_up, cap, span=settings.horizon)
-
-
-def _refits(urgency: Urgency, caps: tuple[float, ...]) -> list[Capped | None]:
-    waitlist, method = urgency.waitlist, urgency.settings.primary
-    inputs, shared = Inputs.of(urgency, (method,)), (waitlist.exit_models, waitlist.weights, waitlist.seed)
-    draws = waitlist.draws_per_set(urgency.settings.imputations, urgency.columns)
-    settings = inputs.settings.model_copy(update={"imputations": draws, "formula": urgency.formula(method)})
-    inputs = replace(inputs, settings=settings, default_terms={})  # the rows are the same, so the terms stay decided
-    tables = (replace(inputs, censoring_intervals=None), *shared)
-    return urgency.run.map(f"weight-caps:{method}", refit_at_cap, batches(len(caps), 1), caps, *tables)
+    tables = inputs.tables
+    return can_reach(censoring.paths.result(), tables.cohort.result().follow_up, cap, span=tables.settings.horizon)
 
 
 def refit_at_cap(
-    numbers: range,
-    caps: Sequence[float],
-    inputs: Inputs,
-    models: tuple[CensoringModel, ...],
-    weights: Weights,
-    seed: int,
+    numbers: range, caps: Sequence[float], inputs: Inputs, starts: dict[str, CoxFit | None]
 ) -> Capped | None:
     """Refit all that follows the censoring models at `caps[numbers.start]`, or return None if a fit fails."""
-    chain = inputs.whole(seed)
-    chain.waitlist.censoring, chain.waitlist.exit_models = models[0], models
-    chain.waitlist.weights = replace(weights, paths=weights.paths._replace(cap=float(caps[numbers.start])))
+    assert inputs.censoring
+    weights = inputs.censoring.weights.result()
+    capped = replace(weights, paths=weights.paths._replace(cap=float(caps[numbers.start])))
+    censoring, known = replace(inputs.censoring, weights=Known(capped)), {x: Known(fit) for x, fit in starts.items()}
     try:
-        return _capped(chain, inputs.settings.primary)
+        return _capped(fit_methods(inputs.tables, censoring, {inputs.method: inputs.terms}, known)[inputs.method])
     except ModelError:
         return None
 
 
-def _capped(chain: Urgency, method: str) -> Capped:
-    estimate = chain.own_model(method).estimate
-    if URGENCY_METHODS[method].is_cox:
+def _capped(fit: Fit) -> Capped:
+    estimate, inputs = fit.model.result().estimate, fit.inputs
+    if fit.regressions is None:
         return Capped(estimate, None)
-    tables, formula, scale = (chain.waitlist.cohort, chain.rows(method)), chain.formula(method), chain.settings.scale
-    regression, _ = regression_of(*tables, formula=formula, scale=scale, correlation=chain.correlation(method))
-    return Capped(estimate, regression.influence(chain.response(method)))
+    return Capped(estimate, influence_on(*results((fit.regressions, inputs.tables.cohort, inputs.rows, fit.response))))
 
 
 def _noise(one: Capped, other: Capped) -> Floats:

@@ -1,7 +1,7 @@
 """Runs the checks that suit a study's models, and puts their lines in one table."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import get_args
 
 import pandas as pd
@@ -12,8 +12,8 @@ from waitmark.analyses.assumptions.overlap import overlap_findings
 from waitmark.analyses.assumptions.shape import shape_findings
 from waitmark.analyses.assumptions.transplants import transplant_findings
 from waitmark.analyses.assumptions.unrecorded import unrecorded_findings
-from waitmark.analyses.concurrency import together
-from waitmark.analyses.findings import Findings, Status
+from waitmark.analyses.findings import Findings, Part, Status
+from waitmark.analyses.futures import Future
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.urgency.chain import Urgency
@@ -21,19 +21,23 @@ from waitmark.analyses.waitlist import Waitlist
 
 
 def assumption_findings(
-    published: Findings,
     waitlist: Waitlist,
     urgency: Urgency | None,
     landmark: Landmark | None,
-    post_transplant: PostTransplant | None,
-) -> Findings:
-    """Check the assumptions behind what is `published`. The table `assumptions` lists the checks that fail first."""
-    branches = [partial(hazards_findings, waitlist, urgency, landmark, post_transplant)]
+    after: PostTransplant | None,
+    fitted: Sequence[Future[Findings]],
+) -> list[Part]:
+    """Submit the checks of the assumptions behind the `fitted` models' findings."""
+    parts: list[Part] = [hazards_findings(waitlist, urgency, landmark, after)]
     if urgency:
-        branches += [partial(check, urgency) for check in (shape_findings, transplant_findings, overlap_findings)]
-        branches.append(partial(unrecorded_findings, urgency, published))
-        branches.append(partial(cap_findings, urgency, published.estimates["urgency", urgency.settings.primary]))
-    found = Findings.merged(together(branches))
+        parts += [check(waitlist, urgency) for check in (shape_findings, transplant_findings, overlap_findings)]
+        parts += [unrecorded_findings(waitlist, urgency, fitted), cap_findings(waitlist, urgency)]
+    return parts
+
+
+def gather_checks(parts: Sequence[Findings]) -> Findings:
+    """Join the checks' findings, and add the table `assumptions`, which lists those that fail first."""
+    found = Findings.merged(parts)
     if not found.checks:
         return found
     checks = sorted(found.checks, key=lambda check: get_args(Status).index(check.status))

@@ -9,16 +9,19 @@ import pandas as pd
 from waitmark.analyses.assumptions.hazard_drift import COLUMNS, FEWEST_EVENTS, LARGE, FittedRows, drift_table
 from waitmark.analyses.censoring import CensoringModel, censoring_sets
 from waitmark.analyses.findings import Check, Findings
-from waitmark.analyses.landmark.chain import Landmark
+from waitmark.analyses.futures import Future
+from waitmark.analyses.landmark.chain import STABILISER, Landmark
 from waitmark.analyses.landmark.models import LandmarkDesign, death_sets
 from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.post_transplant.regression import cox_outcomes
+from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.working import WorkingModel, window_sets
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.weighting import EXIT_MODELS
 from waitmark.errors import ModelError, WaitmarkError
-from waitmark.settings.methods import LANDMARK_METHODS, URGENCY_METHODS
+from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.cox import CoxFit, fit_cox
 from waitmark.stats.risk_sets import FixedWeights, event_grid
@@ -66,56 +69,49 @@ def hazards_findings(
     urgency: Urgency | None = None,
     landmark: Landmark | None = None,
     post_transplant: PostTransplant | None = None,
-) -> Findings:
-    """Check each Cox model of these chains for hazard ratios that change with time.
+) -> Future[Findings]:
+    """Submit a check of each Cox model, and of the main landmark method, for hazard ratios that change with time."""
+    fewest = max(FEWEST_EVENTS, waitlist.study.report.small_counts)
+    return submit_uncached(
+        "findings:hazards", gather_hazards, list(_drifts(waitlist, urgency, landmark, post_transplant, fewest))
+    )
 
-    Parameters
-    ----------
-    waitlist : Waitlist
-        It holds the censoring and removal models, if the study has them.
-    urgency, landmark, post_transplant : optional
-        The study's chains. Of the landmark methods, the main one is checked.
 
-    Returns
-    -------
-    Findings
-        A `Check` for each model, and the table `hazard_drift`, with a row for each model and term. A check that cannot
-        be computed says why, and has no rows.
-    """
-    fewest, checks, tables = max(FEWEST_EVENTS, waitlist.study.report.small_counts), [], list[pd.DataFrame]()
-    for model, method, drift in _drifts(waitlist, urgency, landmark, post_transplant, fewest):
-        checks.append(_check(model, method, drift))
-        if not isinstance(drift, str):
-            tables.append(drift.assign(model=model, method=method)[["model", "method", *COLUMNS]])
+def gather_hazards(drifts: Sequence[tuple[str, str, Drift]]) -> Findings:
+    """Gather a `Check` for each model and method, and the table `hazard_drift`, with a row for each term checked."""
+    found = [(model, method, drift) for model, method, drift in drifts if not isinstance(drift, str)]
+    tables = [drift.assign(model=model, method=method)[["model", "method", *COLUMNS]] for model, method, drift in found]
     published = {"hazard_drift": pd.concat(tables, ignore_index=True)} if tables else {}
-    return Findings(tables=published, checks=tuple(checks))
+    return Findings(tables=published, checks=tuple(_check(*each) for each in drifts))
 
 
 def _drifts(
     waitlist: Waitlist, urgency: Urgency | None, landmark: Landmark | None, after: PostTransplant | None, fewest: int
-) -> Iterator[tuple[str, str, Drift]]:
-    """Run a step for each model, and yield its result with the names of the model and the method."""
-    run, cohort = waitlist.run, waitlist.cohort
-    exits = waitlist.exit_models if waitlist.study.censoring else ()
-    for name, model in zip(("censoring", "removal"), exits, strict=False):
-        yield name, "cox", run(f"hazards:{name}", exit_drift, cohort, waitlist.censoring_intervals, model, fewest)
-    for method in urgency.settings.methods if urgency else ():
-        if urgency and URGENCY_METHODS[method].has_working_model:
-            paths = waitlist.weights.paths if URGENCY_METHODS[method].is_weighted else None
-            fitted = (urgency.windows, urgency.working_model(method), paths)
-            yield "working", method, run(f"hazards:working-{method}", working_drift, cohort, *fitted, fewest)
+) -> Iterator[tuple[str, str, Future[Drift]]]:
+    """Submit a step for each model, and yield it with the names of the model and the method."""
+    cohort = waitlist.cohort
+    for censoring in waitlist.censoring[:1]:
+        for name, model in zip(EXIT_MODELS, censoring.models, strict=False):
+            yield name, "cox", submit(f"hazards:{name}", exit_drift, cohort, censoring.tables.intervals, model, fewest)
+    for method, (fit, *_) in urgency.fits.items() if urgency else ():
+        if fit.working:
+            fitted = (fit.inputs.tables.windows, fit.working, fit.inputs.paths)
+            yield "working", method, submit(f"hazards:working-{method}", working_drift, cohort, *fitted, fewest)
     if landmark:
-        method, cap = landmark.settings.main_method, landmark.settings.weight_cap
-        landmark.fit(method)
-        kind, own = LANDMARK_METHODS[method].weight, landmark.own_fits
-        weights = (waitlist.exit_models if kind else (), own.get("stabiliser") if kind == "b" else None, kind, cap)
-        drift = run("hazards:landmark", landmark_drift, cohort, landmark.design, own[method].coef, *weights, fewest)
-        yield "landmark", method, drift
-    if after and after.has_cox:
-        selection = {"selection-cox": after.correction.weight} if after.settings.selection else {}
+        first, method, cap = landmark.first, landmark.settings.main_method, landmark.settings.weight_cap
+        kind, coef = LANDMARK_METHODS[method].weight, first.fits[method].part("coef")
+        models = first.censoring.models if first.censoring and kind else ()
+        weights = (models, first.fits[STABILISER] if kind == "b" else None, kind, cap)
+        yield (
+            "landmark",
+            method,
+            submit("hazards:landmark", landmark_drift, cohort, first.design, coef, *weights, fewest),
+        )
+    if after and after.cox:
+        selection = {"selection-cox": after.selection.correction.part("weight")} if after.selection else {}
         for method, weight in {"cox": None, **selection}.items():
-            rows = (after.recipients, after.in_cox, after.formula, weight)
-            yield "post-transplant", method, run(f"hazards:post-transplant-{method}", recipient_drift, *rows, fewest)
+            rows = (after.recipients.sets[0], after.in_cox, after.recipients.formula, weight)
+            yield "post-transplant", method, submit(f"hazards:post-transplant-{method}", recipient_drift, *rows, fewest)
 
 
 # The steps

@@ -20,10 +20,12 @@ from waitmark.analyses.assumptions.bins import (
     urgency_range,
 )
 from waitmark.analyses.assumptions.transplants import why_no_model
-from waitmark.analyses.findings import Check, Findings, one_check
+from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
+from waitmark.analyses.futures import Known, derive
+from waitmark.analyses.steps import submit
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
-from waitmark.errors import WaitmarkError
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.doubly_robust import other_exits
@@ -39,33 +41,27 @@ SICKEST = 0.03  # the share of the windows that is set apart as the most urgent
 _TIMES = 12  # in the window, at which the weights are summed
 
 
-def overlap_findings(chain: Urgency) -> Findings:
-    """Check overlap on the first completed set, and give the table `overlap`.
+def overlap_findings(waitlist: Waitlist, urgency: Urgency) -> Part:
+    """Submit the check of overlap, on the primary method's windows in the first completed set, and the table `overlap`.
 
     The weights let those who stay stand in for those who leave. Where enough stay, the weights of a group's living and
     dead add up to its size on every day of the window. The check fails if, over the window, they add up to less than
     `MATTERS` of some group, and to significantly less than all of it.
 
-    Parameters
-    ----------
-    chain : Urgency
-        The study's urgency chain. The groups are by the prediction of its primary method, on that method's windows.
-
-    Examples
-    --------
-    >>> from waitmark.simulate.model_checks import open_checked, sickest_first
-    >>> overlap_findings(open_checked(np.random.default_rng(1), sickest_first)).checks[0].status
+    >>> from waitmark.simulate.model_checks import check_of, open_checked, sickest_first
+    >>> check_of("overlap", *open_checked(np.random.default_rng(1), sickest_first)).status
     'fails'
     """
-    waitlist, method = chain.waitlist, chain.settings.primary
     if reason := why_no_model(waitlist):
-        return _not_checked(reason)
-    inputs = (waitlist.cohort, chain.rows(method), chain.own_model(method), waitlist.weights.paths)
-    try:
-        events = waitlist.censoring_settings.modelled_exits
-        table = waitlist.run("assumptions:overlap", overlap_table, *inputs, events=events)
-    except WaitmarkError as error:
-        return _not_checked(f"The weights cannot be summed: {error}")
+        return Known(_not_checked(reason))
+    fit, censoring = urgency.primary, waitlist.censoring[0]
+    inputs = (waitlist.cohort, fit.inputs.rows, fit.model, censoring.paths)
+    table = submit("assumptions:overlap", overlap_table, *inputs, events=censoring.settings.modelled_exits)
+    found = derive(_findings, table, urgency.settings.primary)
+    return Spare(found, lambda error: _not_checked(f"The weights cannot be summed: {error}"))
+
+
+def _findings(table: pd.DataFrame, method: str) -> Findings:
     if len(table) < 2:
         return _not_checked("The candidates are too few, or too alike, to divide by urgency.")
     return Findings(tables={"overlap": table}, checks=(_verdict(table, method),))

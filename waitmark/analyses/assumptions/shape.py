@@ -1,6 +1,6 @@
 """Checks the urgency model's shape, by its mean residuals in bins of each number, the prediction and the wait."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,14 +17,15 @@ from waitmark.analyses.assumptions.bins import (
     merged,
     skewed_inference,
 )
-from waitmark.analyses.findings import Check, Findings, one_check
+from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
+from waitmark.analyses.futures import Known
+from waitmark.analyses.steps import submit
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.regression import Regressions, regression_of
-from waitmark.errors import WaitmarkError
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, narrow
-from waitmark.stats.gee import Correlation
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.windows import Windows
@@ -38,37 +39,47 @@ MATTERS_ON_LOG = 0.05  # and on the log scale from this, which is about 5% of th
 DEATHS_PER_BIN, FEWEST_BINS = 15, 3
 
 
-def shape_findings(chain: Urgency) -> Findings:
-    """Check the shape of the urgency model on the first completed set, and give the table `residuals`.
+def shape_findings(waitlist: Waitlist, urgency: Urgency) -> Part:
+    """Submit the check of the urgency model's shape on the first completed set, and the table `residuals`.
 
-    The check fails if a bin's mean residual is significant among all the bins, and is at least `MATTERS` of the
-    horizon. Its action then gives the formula with a curve in each number at fault.
+    The primary method is checked or, if that is a Cox model, another. The check fails if a bin's mean residual is
+    significant among all the bins, and is at least `MATTERS` of the horizon. Its action then gives the formula with a
+    curve in each number at fault.
 
-    Parameters
-    ----------
-    chain : Urgency
-        The study's urgency chain. Its primary method is checked or, if that is a Cox model, another of its methods.
-
-    Examples
-    --------
-    >>> from waitmark.simulate.model_checks import curved, open_checked
-    >>> shape_findings(open_checked(np.random.default_rng(1), curved)).checks[0].status
+    >>> from waitmark.simulate.model_checks import check_of, curved, open_checked
+    >>> check_of("shape", *open_checked(np.random.default_rng(1), curved)).status
     'fails'
     """
-    method = checked_method(chain.settings)
-    if method is None:
-        return _not_checked("A Cox model has no response from which to take residuals.")
-    cohort, rows = chain.waitlist.cohort, chain.rows(method)
-    deaths = count_distinct(rows.candidate[rows.deaths(cohort)])
-    if (bins := min(deaths // DEATHS_PER_BIN, TENTHS)) < FEWEST_BINS:
+    if (method := checked_method(urgency.settings)) is None:
+        return Known(_not_checked("A Cox model has no response from which to take residuals."))
+    fit, supplies_waited = urgency.fits[method][0], waitlist.extract.supplies(WAITED)
+    fitted = (waitlist.cohort, fit.inputs.rows, fit.regressions)
+    table = submit("assumptions:residuals", binned_residuals, *fitted, fit.responses, supplies_waited=supplies_waited)
+    found = submit("assumptions:curves", judge_shape, table, *fitted, urgency.settings, supplies_waited=supplies_waited)
+    return Spare(found, lambda error: _not_checked(f"The residuals cannot be computed: {error}"))
+
+
+def judge_shape(
+    table: pd.DataFrame,
+    cohort: Cohort,
+    rows: Windows,
+    regressions: Regressions,
+    settings: UrgencySettings,
+    *,
+    supplies_waited: bool,
+) -> Findings:
+    """Judge the table of `binned_residuals` and, if it fails, find the curves that the formula lacks."""
+    if _bin_count(cohort, rows) < FEWEST_BINS:
         return _not_checked("There are too few deaths to divide among bins.")
-    try:
-        table = _residuals(chain, method, bins)
-        if table.empty:
-            return _not_checked("No number, prediction or time waited divides the candidates into bins.")
-        return Findings(tables={"residuals": table}, checks=(_verdict(chain, method, table),))
-    except WaitmarkError as error:
-        return _not_checked(f"The residuals cannot be computed: {error}")
+    if table.empty:
+        return _not_checked("No number, prediction or time waited divides the candidates into bins.")
+    table = table.assign(method=checked_method(settings))[["method", *table.columns]]
+    check = _verdict(settings, table, partial(_action, settings, rows, regressions, supplies_waited))
+    return Findings(tables={"residuals": table}, checks=(check,))
+
+
+def _bin_count(cohort: Cohort, rows: Windows) -> int:
+    return min(count_distinct(rows.candidate[rows.deaths(cohort)]) // DEATHS_PER_BIN, TENTHS)
 
 
 def checked_method(settings: UrgencySettings) -> str | None:
@@ -77,37 +88,21 @@ def checked_method(settings: UrgencySettings) -> str | None:
     return next((x for x in choices if x in settings.methods and not URGENCY_METHODS[x].is_cox), None)
 
 
-def _residuals(chain: Urgency, method: str, bins: int) -> pd.DataFrame:
-    waitlist, rows = chain.waitlist, chain.rows(method)
-    table = waitlist.run(
-        "assumptions:residuals",
-        binned_residuals,
-        waitlist.cohort,
-        rows,
-        chain.regressions(method),
-        chain.responses(method),
-        bins=bins,
-        correlation=chain.correlation(method),
-        supplies_waited=waitlist.extract.supplies(WAITED),
-    )
-    return table.assign(method=method)[["method", *table.columns]]
-
-
 def binned_residuals(
     cohort: Cohort,
     rows: Windows,
     regressions: Regressions,
     responses: Sequence[Floats],
     *,
-    bins: int,
-    correlation: Correlation,
     supplies_waited: bool,
 ) -> pd.DataFrame:
-    """Tabulate the mean residual, with its 95% interval, in up to `bins` bins of each thing that it is set against.
+    """Tabulate the mean residual, with its 95% interval, in up to ten bins of each thing that it is set against.
 
     A residual is the response less the fitted mean: in days, or on the log scale in log days. There is one response
     and one fit for each completed data set of an imputation, and their results are pooled by Rubin's rules.
     """
+    if (bins := _bin_count(cohort, rows)) < FEWEST_BINS:
+        return pd.DataFrame()
     x = regressions.encoding.matrix(rows.covariates)
     predictor = floats(x @ np.mean([fit.coef for fit in regressions.fits], axis=0))
     against = numbers_in(regressions.encoding.formula, rows.covariates)
@@ -120,7 +115,7 @@ def binned_residuals(
     if not binned:
         return pd.DataFrame()
     table = pd.concat([_described(name, own, against[name], rows) for name, own in binned.items()], ignore_index=True)
-    means, variances, thirds = _moments(cohort, rows, regressions, responses, x, list(binned.values()), correlation)
+    means, variances, thirds = _moments(cohort, rows, regressions, responses, x, list(binned.values()))
     between = (1 + 1 / len(means)) * means.var(axis=0, ddof=1) if len(means) > 1 else 0.0
     mean, variance = means.mean(axis=0), variances.mean(axis=0) + between
     unit = "log days" if regressions.scale == "log" else "days"
@@ -143,7 +138,6 @@ def _moments(
     responses: Sequence[Floats],
     x: Floats,
     binnings: Sequence[Ints],
-    correlation: Correlation,
 ) -> tuple[Floats, Floats, Floats]:
     """Each response's mean residual in each bin, with its sandwich variance and third moment by person.
 
@@ -153,7 +147,7 @@ def _moments(
     """
     person, horizon = cohort.person[rows.candidate], rows.horizon
     formula, scale = regressions.encoding.formula, regressions.scale
-    regression = regression_of(cohort, rows, formula=formula, scale=scale, correlation=correlation)[0]
+    regression = regression_of(cohort, rows, formula=formula, scale=scale, correlation=regressions.correlation)[0]
     people, counts = int(person.max()) + 1, [np.bincount(bins) for bins in binnings]
     moments, by_coefficient = [], list[Floats]()
     for fit, response in zip(regressions.fits, responses, strict=True):
@@ -185,8 +179,8 @@ def shape_faults(table: pd.DataFrame, horizon: float) -> pd.DataFrame:
     return faults(table, table["residual"].abs() >= size_that_matters(table["unit"].iloc[0], horizon))
 
 
-def _verdict(chain: Urgency, method: str, table: pd.DataFrame) -> Check:
-    settings, size, is_log = chain.settings, table["residual"].abs(), chain.settings.scale == "log"
+def _verdict(settings: UrgencySettings, table: pd.DataFrame, action: Callable[[list[str]], str]) -> Check:
+    method, size, is_log = checked_method(settings), table["residual"].abs(), settings.scale == "log"
     whose = "" if method == settings.primary else f" These are the residuals of {method}, since a Cox model has none."
     found = shape_faults(table, settings.horizon)
     if found.empty:
@@ -202,7 +196,7 @@ def _verdict(chain: Urgency, method: str, table: pd.DataFrame) -> Check:
         f"{_spoken(names[0])} averages {float(format(worst['mean'], '.3g')):g} (95% interval {lower} to {upper})."
     )
     others = f" The residuals also depend on {listing(map(_spoken, names[1:]))}." if names[1:] else ""
-    return Check(ASSUMPTION, CHECK, "fails", result + others + whose, _action(chain, method, names))
+    return Check(ASSUMPTION, CHECK, "fails", result + others + whose, action(names))
 
 
 def _amount(residual: float, is_log: bool) -> str:
@@ -215,20 +209,22 @@ def _spoken(name: str) -> str:
     return {PREDICTION: "the prediction", TIME_WAITED: "the time waited"}.get(name, name)
 
 
-def _action(chain: Urgency, method: str, names: list[str]) -> str:
+def _action(
+    settings: UrgencySettings, rows: Windows, regressions: Regressions, supplies_waited: bool, names: list[str]
+) -> str:
     """A wrong correlation or scale bends the residuals against every number, so those come before any curve."""
-    waitlist, formula, steps = chain.waitlist, chain.formula(method), []
-    if chain.correlation(method) != "independence":
+    formula, steps = regressions.encoding.formula, []
+    if regressions.correlation != "independence":
         steps.append('Set correlation = "independence" in [urgency], since any other biases a fit on windows.')
-    if PREDICTION in names and chain.settings.scale != "logit":
+    if PREDICTION in names and settings.scale != "logit":
         steps.append('Try scale = "logit" in [urgency] first, which keeps predictions within the horizon.')
-    no_curve = (PREDICTION,) if waitlist.extract.supplies(WAITED) else (PREDICTION, TIME_WAITED)
+    no_curve = (PREDICTION,) if supplies_waited else (PREDICTION, TIME_WAITED)
     curved = [name for name in names if name not in no_curve]
-    terms = waitlist.run("assumptions:curves", curves_for, chain.rows(method), formula, curved) if curved else {}
+    terms = curves_for(rows, formula, curved) if curved else {}
     if terms:
         added = [term for own in terms.values() for term in own]
         steps.append(f"Add a curve in {listing(map(_spoken, terms))}. In [urgency], set {with_terms(formula, added)}")
-        if TIME_WAITED in terms and (first := _first_window_methods(chain.settings)):
+        if TIME_WAITED in terms and (first := _first_window_methods(settings)):
             steps[-1] += f" and take {listing(first)} out of methods, since nobody has waited at listing."
     return " ".join(steps) or "No curve in one number is called for. Look for a missing interaction or column."
 

@@ -22,11 +22,12 @@ from waitmark.analyses.assumptions.bins import (
     urgency_range,
 )
 from waitmark.analyses.censoring import CensoringModel, censoring_sets
-from waitmark.analyses.findings import Check, Findings, one_check
+from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
+from waitmark.analyses.futures import Known
+from waitmark.analyses.steps import submit
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import WaitmarkError
 from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import parse_formula, term_spellings
 from waitmark.intake.dates import EPOCH
@@ -79,46 +80,55 @@ class Pieces:
         return state.score[own:], floats(information[own:, own:] - explained)
 
 
-def transplant_findings(chain: Urgency) -> Findings:
-    """Check the censoring model on the first completed set, and give the table `transplant_fit`.
+def transplant_findings(waitlist: Waitlist, urgency: Urgency) -> Part:
+    """Submit the check of the censoring model on the first completed set, and the table `transplant_fit`.
 
     The check fails if a group's ratio of observed to expected is significant among all the groups, and lies beyond
     `MATTERS` or its reciprocal. Its action then names what to add to `[censoring]`.
 
-    Parameters
-    ----------
-    chain : Urgency
-        The study's urgency chain. A candidate's urgency is the prediction of its primary method at each moment.
-
-    Examples
-    --------
-    >>> from waitmark.simulate.model_checks import open_checked, older_first
-    >>> transplant_findings(open_checked(np.random.default_rng(1), older_first)).checks[0].status
+    >>> from waitmark.simulate.model_checks import check_of, open_checked, older_first
+    >>> check_of("transplants", *open_checked(np.random.default_rng(1), older_first)).status
     'fails'
     """
-    waitlist, method = chain.waitlist, chain.settings.primary
     if reason := why_no_model(waitlist):
-        return _not_checked(reason)
-    if waitlist.censoring.fit and waitlist.censoring.fit.penalised:
-        return _not_checked("The model needed a penalty, and the test holds only for a fit without one.")
-    censoring = (waitlist.cohort, waitlist.censoring_intervals, waitlist.censoring)
-    inputs = (*censoring, chain.intervals, chain.rows(method), chain.own_model(method))
-    try:
-        table = waitlist.run("assumptions:transplants", transplant_fit, *inputs, is_dated=waitlist.extract.is_dated)
-        if table.empty:
-            return _not_checked("There are too few transplants, or too few kinds of candidate, to divide into groups.")
-        found = transplant_faults(table)
-        terms = waitlist.run("assumptions:terms", missing_terms, *inputs) if URGENCY in set(found["against"]) else []
-    except WaitmarkError as error:
-        return _not_checked(f"The expected transplants cannot be computed: {error}")
-    return Findings(tables={"transplant_fit": table}, checks=(_verdict(waitlist, table, found, terms),))
+        return Known(_not_checked(reason))
+    fit, censoring, is_dated = urgency.primary, waitlist.censoring[0], waitlist.extract.is_dated
+    if censoring.models[0].part("fit").result().penalised:
+        return Known(_not_checked("The model needed a penalty, and the test holds only for a fit without one."))
+    tables = (waitlist.cohort, censoring.tables.intervals, censoring.models[0])
+    inputs = (*tables, urgency.tables.intervals, fit.inputs.rows, fit.model)
+    table = submit("assumptions:transplants", transplant_fit, *inputs, is_dated=is_dated)
+    found = submit("assumptions:terms", judge_transplants, table, *inputs, is_dated=is_dated)
+    return Spare(found, lambda error: _not_checked(f"The expected transplants cannot be computed: {error}"))
+
+
+def judge_transplants(
+    table: pd.DataFrame,
+    cohort: Cohort,
+    intervals: Intervals,
+    censoring: CensoringModel,
+    urgency: Intervals,
+    rows: Windows,
+    model: DaysModel,
+    *,
+    is_dated: bool,
+) -> Findings:
+    """Judge the table of `transplant_fit` and, if it fails by urgency, find the terms that the model lacks."""
+    if table.empty:
+        return _not_checked("There are too few transplants, or too few kinds of candidate, to divide into groups.")
+    found = transplant_faults(table)
+    terms = (
+        missing_terms(cohort, intervals, censoring, urgency, rows, model) if URGENCY in set(found["against"]) else []
+    )
+    return Findings(tables={"transplant_fit": table}, checks=(_verdict(cohort, censoring, table, terms, is_dated),))
 
 
 def why_no_model(waitlist: Waitlist) -> str | None:
     """The reason why the list has no fitted censoring model, if it has none."""
-    if waitlist.study.censoring is None:
+    if not waitlist.censoring:
         return "The study has no [censoring] section."
-    return None if waitlist.censoring.fit else f"No follow-up ended in {' or '.join(waitlist.censoring.events)}."
+    model = waitlist.censoring[0].models[0].result()
+    return None if model.fit else f"No follow-up ended in {' or '.join(model.events)}."
 
 
 def _why_no_periods(cohort: Cohort, model: CensoringModel) -> str | None:
@@ -145,7 +155,7 @@ def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, u
     urgency_row = (np.cumsum((order >= own) & (order < own + others)) - 1)[is_last]
     candidate, start = ints(candidate[is_last]), floats(start[is_last])
     stop = np.where(np.append(np.diff(candidate) != 0, True), follow_up[candidate], np.roll(start, -1))
-    cut = Intervals(candidate, start, floats(stop), intervals.is_active[row], pd.DataFrame(), intervals.made_active)
+    cut = Intervals(candidate, start, floats(stop), intervals.is_active[row], pd.DataFrame(), pd.DataFrame())
     sets, day = censoring_sets(cohort, cut, model.events, model.stratum[row]), listed[candidate] + (start + stop) / 2
     expected = model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
     x, period = model.encoding.matrix(intervals.covariates), ints(np.searchsorted(edges, day))
@@ -272,10 +282,10 @@ def transplant_faults(table: pd.DataFrame) -> pd.DataFrame:
     return faults(table, (table["ratio"] >= MATTERS) | (table["ratio"] <= 1 / MATTERS))
 
 
-def _verdict(waitlist: Waitlist, table: pd.DataFrame, found: pd.DataFrame, terms: list[str]) -> Check:
-    model, looks = waitlist.censoring, set(table["against"])
+def _verdict(cohort: Cohort, model: CensoringModel, table: pd.DataFrame, terms: list[str], is_dated: bool) -> Check:
+    found, looks = transplant_faults(table), set(table["against"])
     assert model.encoding
-    why = _why_no_periods(waitlist.cohort, model) or "there are too few transplants"
+    why = _why_no_periods(cohort, model) or "there are too few transplants"
     note = "" if PERIOD in looks else f" Periods are not compared, since {why}."
     note += "" if URGENCY in looks else " Urgency does not divide the transplants into groups."
     noun = "transplants" if model.events == ("transplant",) else "exits"
@@ -288,7 +298,7 @@ def _verdict(waitlist: Waitlist, table: pd.DataFrame, found: pd.DataFrame, terms
     size = np.abs(np.log(found["ratio"].clip(lower=1e-9)))
     worst = found.loc[size.sort_values(ascending=False).index].drop_duplicates("against")
     sentences = [
-        f"{row['ratio']:.2f} times the expected {noun} occur {_where(row, waitlist.extract.is_dated)} "
+        f"{row['ratio']:.2f} times the expected {noun} occur {_where(row, is_dated)} "
         f"(95% interval {row['lower']:.2f} to {row['upper']:.2f})"
         for _, row in worst.iterrows()
     ]

@@ -1,6 +1,7 @@
 """How the results move if surgeons knew more than the files record, and the excess risk at which each would change."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,12 +9,19 @@ import pandas as pd
 
 from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
 from waitmark.analyses.correction import is_most_urgent
-from waitmark.analyses.findings import Check, Findings, Notice, one_check
+from waitmark.analyses.findings import Check, Findings, Notice, Part, Spare, one_check
 from waitmark.analyses.frames import estimate_table
+from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.steps import submit, submit_uncached
+from waitmark.analyses.terms import decide_terms
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.excess_risk import Shifted, with_excess_risks
-from waitmark.errors import ModelError
-from waitmark.settings.methods import URGENCY_METHODS, excess_risk_method
+from waitmark.analyses.urgency.methods import working_model
+from waitmark.analyses.urgency.working import WorkingModel
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.errors import ModelError, WaitmarkError
+from waitmark.settings import Study
+from waitmark.settings.methods import excess_risk_method
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
@@ -28,28 +36,55 @@ CORRECTION, TOP, TERM = "correction", "top of the list", "term"
 _COLUMNS = ["excess_risk", "term", "estimate", "se", "lower", "upper"]
 
 
-def unrecorded_findings(urgency: Urgency, published: Findings) -> Findings:
-    """Refit at each of the study's excess risks, and gather the tables and the line for the table of assumptions.
+def unrecorded_findings(waitlist: Waitlist, urgency: Urgency, fitted: Sequence[Future[Findings]]) -> Part:
+    """Submit the refits at each of the study's excess risks, and the step that gathers them.
 
-    `published` holds the main analysis, which is the row for an excess risk of 1.
+    `fitted` holds the findings of the main analysis, which is the row for an excess risk of 1.
     """
-    waitlist, method = urgency.waitlist, excess_risk_method(urgency.settings.primary, urgency.settings.methods)
+    method = excess_risk_method(urgency.settings.primary, urgency.settings.methods)
     excess_risks = sorted({1.0, *waitlist.study.sensitivity.excess_risks})
     if method is None:
-        return _not_checked("None of the study's methods can take an excess risk.", 'Add "dr-windows" to methods.')
+        return Known(
+            _not_checked("None of the study's methods can take an excess risk.", 'Add "dr-windows" to methods.')
+        )
     if len(excess_risks) == 1:
-        return _not_checked("The study names no excess risks.", "Set [sensitivity] excess_risks = [0.5, 1.5, 2, 3].")
-    if not waitlist.cohort.censored_by(["transplant"]).any():
-        return _not_checked("No follow-up ended in a transplant.")
-    try:
-        fits = dict(zip(excess_risks, with_excess_risks(urgency, method, excess_risks), strict=True))
-        omitted = _omitted(urgency, method)
-    except ModelError as error:
-        warning = Notice("no-sensitivity", f"The refits at other excess risks gave no result. {error}")
-        return _not_checked(str(error), "Try excess risks nearer to 1.") | Findings(warnings=(warning,))
+        return Known(
+            _not_checked("The study names no excess risks.", "Set [sensitivity] excess_risks = [0.5, 1.5, 2, 3].")
+        )
+    if not waitlist.cohort.result().censored_by(["transplant"]).any():
+        return Known(_not_checked("No follow-up ended in a transplant."))
+    fits = dict(zip(excess_risks, with_excess_risks(urgency.fits[method], excess_risks), strict=True))
+    omitted = submit(
+        "excess-risk:omitted",
+        omitted_excess_risks,
+        waitlist.cohort,
+        urgency.tables.intervals,
+        _working(urgency, method),
+    )
+    given = (fits, omitted, derive(Findings.merged, fitted), urgency.at_listing, waitlist.study, method)
+    return Spare(submit_uncached("findings:excess-risk", gather_excess_risks, *given), _no_refits)
+
+
+def _no_refits(error: WaitmarkError) -> Findings:
+    if not isinstance(error, ModelError):
+        raise error
+    warning = Notice("no-sensitivity", f"The refits at other excess risks gave no result. {error}")
+    return _not_checked(str(error), "Try excess risks nearer to 1.") | Findings(warnings=(warning,))
+
+
+def gather_excess_risks(
+    fits: Mapping[float, Shifted],
+    omitted: pd.DataFrame,
+    published: Findings,
+    at_listing: pd.DataFrame,
+    study: Study,
+    method: str,
+) -> Findings:
+    """Gather the tables of the refits at other excess risks, and the line for the table of assumptions."""
+    assert study.urgency
     estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published.estimates["urgency", method]}
-    summary = _summary(urgency, fits, published.curves)
-    tipping = tipping_points(estimates, summary, _alive(published.curves["km"], urgency.settings.horizon))
+    summary = _summary(at_listing.assign(**study.scoring.hold), fits, published.curves)
+    tipping = tipping_points(estimates, summary, _alive(published.curves["km"], study.urgency.horizon))
     rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]
     tables = {
         "sensitivity": pd.concat(rows, ignore_index=True),
@@ -62,25 +97,30 @@ def unrecorded_findings(urgency: Urgency, published: Findings) -> Findings:
     return Findings(
         tables=tables | {"tipping_points": tipping, "omitted_excess_risks": omitted},
         facts={"sensitivity": {"method": method}},
-        checks=(_check(excess_risks, tipping, omitted),),
+        checks=(_check(list(fits), tipping, omitted),),
         warnings=(warning,) * bool(penalised and not fits[1].model.penalised),
     )
 
 
-def _omitted(urgency: Urgency, method: str) -> pd.DataFrame:
+def _working(urgency: Urgency, method: str) -> Future[WorkingModel]:
     """A method that imputes from weighted donors has no working model, so it borrows that of `dr-windows`."""
-    working = urgency.working_model("dr-windows" if URGENCY_METHODS[method].guide else method)
-    tables = (urgency.waitlist.cohort, urgency.intervals)
-    return urgency.run("excess-risk:omitted", omitted_excess_risks, *tables, working)
+    fit = urgency.fits[method][0]
+    if own := fit.working or urgency.fits.get("dr-windows", [fit])[0].working:
+        return own
+    terms = (
+        fit.inputs.terms
+        if fit.inputs.kind.uses_all_windows
+        else decide_terms(urgency.tables.terms, urgency.tables.windows.part("covariates"))
+    )
+    return working_model(replace(fit.inputs, method="dr-windows", terms=terms))
 
 
 def _alive(curve: Curve, horizon: float) -> float:
     return float(curve.at(floats([horizon])).survival[0])
 
 
-def _summary(urgency: Urgency, fits: Mapping[float, Shifted], curves: Mapping[str, Curve]) -> pd.DataFrame:
+def _summary(rows: pd.DataFrame, fits: Mapping[float, Shifted], curves: Mapping[str, Curve]) -> pd.DataFrame:
     """For each excess risk: survival, the mean prediction at listing, and how far the ranking is from the main one."""
-    rows = urgency.first_window.covariates.assign(**urgency.waitlist.study.scoring.hold)
     main = fits[1].model
     x, alive = main.encoding.matrix(rows), _alive(curves.get("ipcw") or curves["mi"], main.horizon)
     before, found = main.unclipped_days(x), []

@@ -6,9 +6,12 @@ from waitmark.analyses.auxiliary.chain import Auxiliary
 from waitmark.analyses.completed import COMPLETED, long_form
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frames import survival_table
-from waitmark.analyses.left_out import fit_each
-from waitmark.settings import CensoringSettings
-from waitmark.stats.arrays import floats
+from waitmark.analyses.futures import Future, results
+from waitmark.analyses.groups import group_codes
+from waitmark.analyses.steps import submit_uncached
+from waitmark.analyses.support.events import event_times, group_names
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.stats.arrays import Bools, floats
 from waitmark.stats.curves import Curve, kaplan_meier
 from waitmark.stats.estimate import JointTest
 from waitmark.stats.log_rank import log_rank_test
@@ -16,37 +19,43 @@ from waitmark.stats.log_rank import log_rank_test
 _MAX_WITHOUT_DONORS = 0.25
 
 
-def auxiliary_findings(chain: Auxiliary) -> Findings:
-    """Run each auxiliary method, and gather its curves, completed data sets, counts and warnings."""
-    cohort = chain.waitlist.cohort
-    curves, left_out = fit_each(chain, chain.curve, main=None)
+def auxiliary_findings(waitlist: Waitlist, auxiliary: Auxiliary) -> list[Future[Findings]]:
+    """Submit the step that gathers what the auxiliary methods publish."""
+    return [submit_uncached("findings:auxiliary", gather_auxiliary, auxiliary, waitlist.is_imputed)]
+
+
+def gather_auxiliary(auxiliary: Auxiliary, is_imputed: pd.DataFrame) -> Findings:
+    """Gather each auxiliary method's curves, completed data sets, counts and warnings."""
+    cohort, groups = auxiliary.cohort.result(), auxiliary.groups()
+    curves = {str(method): auxiliary.curve(method) for method in auxiliary.settings.methods}
     counts = {
         m: {"without_donors": x.without_donors, "failed_refits": x.failed_refits, "data_sets": len(x.completed.time)}
-        for m, x in chain.imputed.items()
+        for m, x in results(auxiliary.imputed).items()
     }
+    events = event_times("auxiliary", cohort.follow_up, cohort.died, cohort.person, group_names(groups, len(cohort)))
     return Findings(
-        curves=_weighted_curve(chain) | curves,
-        tables=_group_tables(chain) if chain.groups else {},
-        private={COMPLETED + method: completed_sets(chain, method) for method in chain.imputed},
+        curves=(results(auxiliary.compared) or {}) | curves,
+        tables=_group_tables(auxiliary, groups) if groups else {},
+        private={COMPLETED + method: completed_sets(auxiliary, method, is_imputed) for method in auxiliary.imputed},
         facts={"auxiliary": {"censored": int((~cohort.died).sum()), "methods": counts}},
-        warnings=left_out + auxiliary_warnings(chain, curves),
+        warnings=auxiliary.left_out + auxiliary_warnings(auxiliary, curves),
+        event_times=(events,),
     )
 
 
-def completed_sets(chain: Auxiliary, method: str) -> pd.DataFrame:
+def completed_sets(auxiliary: Auxiliary, method: str, is_imputed: pd.DataFrame) -> pd.DataFrame:
     """The method's completed data sets in long form, with the covariates at listing."""
-    cohort, data = chain.waitlist.cohort, chain.completion(method).completed
+    cohort, data = auxiliary.cohort.result(), auxiliary.imputed[method].result().completed
+    covariates = [each.result().at_listing() for each in auxiliary.intervals]
     outcomes = {"time": data.time, "died": floats(data.died)}
-    covariates = [each.intervals.at_listing() for each in chain.sets]
-    observed = chain.waitlist.as_observed(covariates[0])
-    return long_form(cohort.rows["id"], observed, covariates, outcomes, ~cohort.died)
+    return long_form(cohort.rows["id"], covariates, is_imputed, outcomes, ~cohort.died)
 
 
-def auxiliary_warnings(chain: Auxiliary, curves: dict[str, Curve]) -> tuple[Notice, ...]:
+def auxiliary_warnings(auxiliary: Auxiliary, curves: dict[str, Curve]) -> tuple[Notice, ...]:
     """Warn if matching left many of the censored without a donor, or if `wkm` is undefined before the last death."""
-    censored = int((~chain.waitlist.cohort.died).sum())
-    lacking = max((imputed.without_donors for imputed in chain.imputed.values()), default=0)
-    if not chain.settings.match or lacking <= _MAX_WITHOUT_DONORS * censored:
+    censored = int((~auxiliary.cohort.result().died).sum())
+    lacking = max((imputed.result().without_donors for imputed in auxiliary.imputed.values()), default=0)
+    if not auxiliary.settings.match or lacking <= _MAX_WITHOUT_DONORS * censored:
         return _undefined(curves)
     message = (
         f"{lacking / censored:.0%} of the censored had no donor and stayed censored, so the curves are close to "
@@ -65,33 +74,22 @@ def _undefined(curves: dict[str, Curve]) -> tuple[Notice, ...]:
     return (Notice("wkm-undefined", message),)
 
 
-def _weighted_curve(chain: Auxiliary) -> dict[str, Curve]:
-    """The weighted curve to compare with, for a study that has no `[censoring]` section to give one.
-
-    Its weights come from the working formula for censoring, if there is one.
-    """
-    waitlist, formula = chain.waitlist, chain.settings.censoring
-    if waitlist.study.censoring or not formula:
-        return {}
-    settings = CensoringSettings(formula=formula, events=("transplant", "removed", "waiting"))
-    return waitlist.with_censoring(settings).curves("survival:ipcw")
-
-
-def group_test(chain: Auxiliary, method: str) -> JointTest:
+def group_test(auxiliary: Auxiliary, method: str) -> JointTest:
     """The log-rank test between the levels of `by`: on the observed data, or pooled over a method's completed sets."""
-    candidates = chain.candidates
-    for name, imputed in chain.imputed.items():
-        if name == method:
-            return log_rank_test(imputed.completed.time, imputed.completed.died, candidates.group)
-    return log_rank_test(candidates.time[None], candidates.died[None], candidates.group)
+    cohort = auxiliary.cohort.result()
+    group = group_codes(auxiliary.intervals[0].result().at_listing(), [auxiliary.settings.by or ""])
+    if method in auxiliary.imputed:
+        completed = auxiliary.imputed[method].result().completed
+        return log_rank_test(completed.time, completed.died, group)
+    return log_rank_test(cohort.follow_up[None], cohort.died[None], group)
 
 
-def _group_tables(chain: Auxiliary) -> dict[str, pd.DataFrame]:
-    time, died, parts = chain.candidates.time, chain.candidates.died, {}
-    for label, in_group in chain.groups.items():
-        curves: dict[str, Curve] = {method: chain.curve(method, in_group) for method in chain.settings.methods}
-        parts[label] = survival_table({"km": kaplan_meier(time[in_group], died[in_group])} | curves)
-    tests = {method: group_test(chain, method) for method in ("km", *chain.imputed) if len(chain.groups) > 1}
+def _group_tables(auxiliary: Auxiliary, groups: dict[str, Bools]) -> dict[str, pd.DataFrame]:
+    cohort, parts = auxiliary.cohort.result(), {}
+    for label, in_group in groups.items():
+        curves = {str(method): auxiliary.curve(method, in_group) for method in auxiliary.settings.methods}
+        parts[label] = survival_table({"km": kaplan_meier(cohort.follow_up[in_group], cohort.died[in_group])} | curves)
+    tests = {method: group_test(auxiliary, method) for method in ("km", *auxiliary.imputed) if len(groups) > 1}
     rows = [(method, test.terms, test.statistic, test.df, test.p) for method, test in tests.items()]
     return {
         "group_survival": pd.concat(parts, names=["group", None]).reset_index(level="group").reset_index(drop=True),

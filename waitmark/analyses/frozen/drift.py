@@ -14,12 +14,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.frozen.model import Frozen, unseen_levels
+from waitmark.analyses.frozen.model import unseen_levels
+from waitmark.analyses.futures import Future, Known
+from waitmark.analyses.scores.score import Score, averaged
+from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Rows, Scored, accuracy_table
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes
-from waitmark.analyses.validation.judge import completed_rows
-from waitmark.analyses.validation.occasions import MOST_DATES, HistoryTerms, Occasion
-from waitmark.analyses.validation.scores import ComparedScore
+from waitmark.analyses.validation.judge import Judgement, completed_rows, judge_for, judged, sections_on
+from waitmark.analyses.validation.occasions import MOST_DATES, Occasion
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Bools, Floats, floats, ints
@@ -27,6 +29,7 @@ from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.intervals import Intervals
 from waitmark.wording import counted
 
 NEW, EARLIER, CHANGE, ENDING = "new follow-up", "earlier follow-up", "change", "horizon ends in new follow-up"
@@ -50,26 +53,38 @@ def why_not_judged(cohort: Cohort, since: float) -> str | None:
     return f"fewer than {FEWEST_DEATHS} died in the new follow-up" if deaths < FEWEST_DEATHS else None
 
 
-def drift_findings(waitlist: Waitlist, frozen: Frozen, since: float) -> Findings:
-    """The table `previous_accuracy`, the facts under `drift` and any warning, for the follow-up after the day `since`.
+def drift_findings(waitlist: Waitlist, score: Score, since: float) -> Future[Findings]:
+    """Submit the steps that judge a score on the follow-up after the day `since`.
 
-    Raises `ModelError` if too few of those who wait on the new cross-sections die.
+    They give the table `previous_accuracy`, the facts under `drift`, and any warning. They fail with `ModelError` if
+    too few of those who wait on the new cross-sections die.
     """
-    judge, horizon, until = frozen.judge(waitlist), frozen.model.horizon, last_day(waitlist.cohort)
-    notes = [notice.message for notice in unseen_levels(frozen, judge)]
-    dates, days = _back_to_back(since, until, horizon)
-    occasion = Occasion(NEW, judge.sections(dates, "drift"), days)
-    scores = (frozen, judge.in_use, judge.history_terms)
-    tables = (waitlist.cohort, judge.correction, judge.completed)
-    table, facts = judge.run("validation:drift", compare_periods, occasion, since, *scores, *tables)
-    parts = [table.assign(horizon=days)]
+    extract, horizon, until = waitlist.extract, score.horizon, last_day(waitlist.cohort.result())
+    judge, (dates, days) = judge_for(waitlist, [Known(score)]), _back_to_back(since, until, horizon)
+    occasion = Occasion(NEW, sections_on(extract, judge, dates, "drift"), days)
+    tables = (score, judge.in_use, judge.cohort, judge.correction, judge.completed)
+    compared = submit("validation:drift", compare_periods, occasion, since, *tables)
     ending = floats(np.unique(np.floor(np.linspace(until, since, 4, endpoint=False) - horizon)))
-    occasion = Occasion(ENDING, judge.sections(ending, "ending"), horizon)
-    whole = judge.judge(occasion, {frozen.method: frozen.score}, ())
+    occasion = Occasion(ENDING, sections_on(extract, judge, ending, "ending"), horizon)
+    whole = judged(judge, occasion, Known({score.name: [score]}), ())
+    periods = {"method": score.name, "new_days": until - since, "horizon": days}
+    periods["score_in_use"] = judge.in_use and judge.in_use.name
+    return submit_uncached("findings:drift", gather_drift, score, judge.intervals, compared, whole, periods)
+
+
+def gather_drift(
+    score: Score,
+    intervals: Intervals,
+    compared: tuple[pd.DataFrame, dict[str, Any]],
+    whole: Judgement,
+    periods: dict[str, Any],
+) -> Findings:
+    """Gather the comparison of the two periods, and the error and bias over the score's `whole` horizon."""
+    notes, (table, facts) = [notice.message for notice in unseen_levels(score, intervals)], compared
+    parts, horizon = [table.assign(horizon=periods["horizon"])], score.horizon
     if (found := whole.tables.get("accuracy")) is not None:
         parts.append(found[found["measure"].isin(["error_days", "bias_days"])].assign(horizon=horizon))
-    facts = facts | {"method": frozen.method, "new_days": until - since, "horizon": days}
-    facts |= {"score_in_use": judge.in_use and judge.in_use.name, "days_not_judged": whole.facts.get("not_judged")}
+    facts = facts | periods | {"days_not_judged": whole.facts.get("not_judged")}
     if unscored := facts.pop("unscored"):
         notes.append(f"The gains leave out {counted(unscored, 'candidate')} while they lacked the score in use.")
     return Findings(
@@ -89,31 +104,30 @@ def _back_to_back(since: float, until: float, horizon: float) -> tuple[Floats, f
 def compare_periods(
     occasion: Occasion,
     since: float,
-    frozen: Frozen,
-    in_use: ComparedScore | None,
-    terms: HistoryTerms,
+    score: Score,
+    in_use: Score | None,
     cohort: Cohort,
     correction: Correction,
     completed: Sequence[pd.DataFrame],
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Measure the model on the cross-sections from the day `since` and on the earlier ones, and test the change."""
-    starts, who = occasion.starts, occasion.starts.candidate
-    is_new = starts.days[starts.section] >= since
+    starts = occasion.starts.result()
+    who, is_new = starts.candidate, starts.days[starts.section] >= since
     died = cohort.died[who] & (cohort.follow_up[who] <= starts.waited + occasion.horizon)
     periods = pd.DataFrame({"period": pd.Categorical.from_codes(ints(~is_new), pd.Index([NEW, EARLIER]))})
     rows = Rows(NEW, who, cohort.person[who], starts.section, died, periods)
     if not rows.can_be_judged(is_new):
         raise ModelError(f"fewer than {FEWEST_DEATHS} of those who were waiting and active died in the new follow-up")
     lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, occasion.horizon)
-    frame = completed_rows(starts, completed, terms)
-    days = frozen.days(frame)
-    compared = {in_use.name: in_use.urgency(frame)} if in_use else {}
-    scored = Scored({frozen.method: days}, compared, in_use.name if in_use else None, (frozen.method,))
+    frame = completed_rows(starts, completed, score.history_terms)
+    days = averaged(score.predict(frame), frame)
+    compared = {in_use.name: averaged(in_use.urgency(frame), frame)} if in_use else {}
+    scored = Scored({score.name: days}, compared, in_use.name if in_use else None, (score.name,))
     table = accuracy_table(rows, lifetimes, scored, in_days=False)
     if not is_new.all():
         table = table[table["by"] != ALL].assign(at=table["group"], by=ALL, group=ALL)
     changes = _changes(rows, lifetimes, -days, is_new) if rows.can_be_judged(~is_new) else []
-    tested = pd.DataFrame(changes).assign(method=frozen.method, at=CHANGE, by=ALL, group=ALL).reindex(columns=ACCURACY)
+    tested = pd.DataFrame(changes).assign(method=score.name, at=CHANGE, by=ALL, group=ALL).reindex(columns=ACCURACY)
     counts = {"candidates": rows.count(is_new), "deaths": rows.count(is_new & died)}
     counts["unscored"] = rows.count(np.isnan(compared[in_use.name])) if in_use else 0
     return pd.concat([table, *[tested] * bool(changes)], ignore_index=True), counts | {"changes": changes}

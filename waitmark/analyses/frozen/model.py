@@ -1,93 +1,59 @@
-"""A frozen model, and the study and the judge with which it is put to an extract."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+"""A published score, frozen, and the study with which it is put to an extract."""
 
 import numpy as np
-import pandas as pd
 
-from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.default_terms import Supported, supported_study
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.models import DaysModel, is_geometric
-from waitmark.analyses.validation.judge import Judge
-from waitmark.analyses.validation.scores import ModelScore, predicted_days
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError
 from waitmark.formulas.levels import row_positions
 from waitmark.formulas.syntax import parse_formula, transforms_by_column
 from waitmark.settings import LandmarkSettings, Study, UrgencySettings
-from waitmark.settings.landmark import LANDMARK
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.study import MODEL_SECTIONS
-from waitmark.stats.arrays import Floats, ints
 from waitmark.warehouse.extract import Extract
-from waitmark.wording import counted, listing, normal_name, normal_text
+from waitmark.warehouse.intervals import Intervals
+from waitmark.wording import counted, listing
 
 
-@dataclass(frozen=True)
-class Frozen:
-    """A fitted model that is judged as it stands, with the values that scoring holds the same for everyone."""
-
-    method: str
-    model: DaysModel
-    held: Mapping[str, float | str] = field(default_factory=dict)
-
-    @property
-    def score(self) -> ModelScore:
-        return ModelScore([self.model], self.held)
-
-    @property
-    def named_columns(self) -> tuple[str, ...]:
-        return parse_formula(self.model.encoding.formula).columns
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The columns that an extract must supply, which are those that are not held."""
-        return tuple(x for x in self.named_columns if x not in self.held)
-
-    def judge(self, waitlist: Waitlist) -> Judge:
-        """The judge of this model on a list whose study has been through `as_only_model`."""
-        return Judge(waitlist, self.model, held=self.held)
-
-    def days(self, frame: pd.DataFrame) -> Floats:
-        """The unclipped days of each row of `completed_rows`."""
-        return predicted_days({self.method: self.score}, frame, ints(np.zeros(len(frame))))[self.method]
-
-    def as_only_model(self, study: Study) -> Study:
-        """The study with this model in place of its own, so that the extract needs no column of any other."""
-        formula, sections = self._formula_to_read(), dict[str, object].fromkeys(MODEL_SECTIONS)
-        if self.method == LANDMARK:
-            sections["landmark"] = LandmarkSettings(formula=formula)
-        else:
-            kept = study.urgency.model_dump(include={"spacing", "windows"}) if study.urgency else {}
-            kept |= {"methods": (self.method,), "scale": "log" if is_geometric(self.model) else "days"}
-            sections["urgency"] = UrgencySettings(formula=formula, horizon=self.model.horizon, **kept)
-        return study.model_copy(update=sections)
-
-    def _formula_to_read(self) -> str:
-        """The model's formula, or one with the same factors and shapes of the columns that are not held.
-
-        It is never fitted. It says which columns to read and to check, and how to impute them.
-        """
-        parsed = parse_formula(self.model.encoding.formula)
-        if self.columns == parsed.columns:
-            return parsed.text
-        terms = [f"C(`{x}`)" if x in parsed.named_factors else f"`{x}`" for x in self.columns]
-        return " + ".join(terms + [x for name, x in transforms_by_column(parsed.text) if name in self.columns]) or "1"
-
-    def require_columns(self, extract: Extract) -> None:
-        """Raise `InputError` unless the extract can supply every column of the model."""
-        try:
-            extract.covariates(self.columns, {}, user="model")
-        except InputError as error:
-            raise InputError(str(error).replace("[model]", "The model")) from None
+def as_only_model(study: Study, score: Score) -> Study:
+    """The study with a published score in place of its own models, so that the extract needs no column of any other."""
+    formula, sections = _formula_to_read(score), dict[str, object].fromkeys(MODEL_SECTIONS)
+    if score.name in URGENCY_METHODS:
+        kept = study.urgency.model_dump(include={"spacing", "windows"}) if study.urgency else {}
+        kept |= {"methods": (score.name,), "scale": "log" if score.is_geometric else "days"}
+        sections["urgency"] = UrgencySettings(formula=formula, horizon=score.horizon, **kept)
+    else:
+        sections["landmark"] = LandmarkSettings(formula=formula)
+    return study.model_copy(update=sections)
 
 
-def fitted_to_extract(study: Study, extract: Extract) -> tuple[Study, list[Notice]]:
+def _formula_to_read(score: Score) -> str:
+    """The score's formula, or one with the same factors and shapes of the columns that are not held.
+
+    It is never fitted. It says which columns to read and to check, and how to impute them.
+    """
+    parsed = parse_formula(score.formula)
+    if score.columns == parsed.columns:
+        return parsed.text
+    terms = [f"C(`{x}`)" if x in parsed.named_factors else f"`{x}`" for x in score.columns]
+    return " + ".join(terms + [x for name, x in transforms_by_column(parsed.text) if name in score.columns]) or "1"
+
+
+def require_columns(score: Score, extract: Extract) -> None:
+    """Raise `InputError` unless the extract can supply every column of a score."""
+    try:
+        extract.covariates(score.columns, {}, user="model")
+    except InputError as error:
+        raise InputError(str(error).replace("[model]", "The model")) from None
+
+
+def fitted_to_extract(study: Study, extract: Extract) -> Supported:
     """The study without what judging can spare and the extract cannot supply, and a notice for each such thing.
 
     Those are default censoring terms, subgroups and compared scores. The model's own terms are never left out.
     """
-    trimmed, said = supported_study(study, extract)
+    trimmed, said, terms = supported_study(study, extract)
     notices, settings = [x for x in said if x.message.startswith("The default censoring.")], study.validation
 
     def is_usable(what: str, *columns: str) -> bool:
@@ -115,19 +81,18 @@ def fitted_to_extract(study: Study, extract: Extract) -> tuple[Study, list[Notic
         "validation": settings.model_copy(update=kept),
         "cohort": study.cohort.model_copy(update={"defaults": defaults}),
     }
-    return study.model_copy(update=changes), notices
+    return Supported(study.model_copy(update=changes), tuple(notices), {x: terms[x] for x in terms if x == "censoring"})
 
 
-def unseen_levels(frozen: Frozen, judge: Judge) -> list[Notice]:
+def unseen_levels(score: Score, intervals: Intervals) -> list[Notice]:
     """A notice for each factor in which some candidates have a level that the model was not fitted on.
 
     Raises `InputError` if nobody has a level that it knows, since the column is then coded in another way.
     """
-    encoding, intervals, counts = frozen.model.encoding, judge.intervals, {}
-    for factor, variable in parse_formula(encoding.formula).factors.items():
-        column, levels = normal_name(variable), encoding.levels.get(normal_text(factor))
-        if levels and column not in frozen.held:
-            values = intervals.covariates[column]
+    counts = {}
+    for column, levels in score.levels.items():
+        if column not in score.held:
+            values = intervals.column(column)
             is_unseen = values.notna().to_numpy() & (row_positions(values, levels) < 0)
             if is_unseen.any() and is_unseen.sum() == values.count():
                 raise InputError(

@@ -10,8 +10,10 @@ import pandas as pd
 
 from waitmark.analyses.characteristics import describe
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.frozen.model import Frozen
+from waitmark.analyses.futures import results
+from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.validation.judge import Judge, completed_rows
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.levels import level_positions
 from waitmark.warehouse.cohort import OUTCOMES
 from waitmark.wording import listing
@@ -32,17 +34,17 @@ Tables = Mapping[str, pd.DataFrame]
 Row = tuple[str, str, str, float, float, float]
 
 
-def population_findings(judge: Judge, frozen: Frozen, factors: Collection[str]) -> Findings:
+def population_findings(waitlist: Waitlist, judge: Judge, score: Score, factors: Collection[str]) -> Findings:
     """The tables in `DESCRIBING` for those who are judged, and the facts under `cohort`."""
-    waitlist, cohort = judge.waitlist, judge.waitlist.cohort
+    cohort, listed = judge.cohort.result(), judge.listings.result()
     outcomes = {outcome: int(cohort.ended_in([outcome]).sum()) for outcome in OUTCOMES}
     counts = pd.DataFrame(outcomes.items(), columns=["outcome", "candidates"])
-    measured = [name for name in frozen.columns if not waitlist.extract.supplies(name)]
-    frame = completed_rows(judge.listings, judge.completed, judge.history_terms)
-    days = np.clip(frozen.days(frame), 0, frozen.model.horizon)
+    measured = [name for name in score.columns if not waitlist.extract.supplies(name)]
+    frame = completed_rows(listed, results(judge.completed), judge.history_terms)
+    days = np.clip(averaged(score.predict(frame), frame), 0, score.horizon)
     tables = (
         counts.assign(share=counts["candidates"] / len(cohort)),
-        describe(judge.listings.covariates[measured], factors),
+        describe(listed.covariates[measured], factors),
         pd.DataFrame({"percentile": _PERCENTILES, "urgency_days": np.percentile(days, _PERCENTILES)}),
     )
     facts = {"candidates": len(cohort), "outcomes": outcomes, "excluded": cohort.excluded}

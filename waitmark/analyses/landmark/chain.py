@@ -1,149 +1,181 @@
 """The steps of each landmark method."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from waitmark.analyses.concurrency import once
+import pandas as pd
+
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.futures import Bundle, Future, Known, derive
 from waitmark.analyses.landmark import models
+from waitmark.analyses.left_out import without_failed
 from waitmark.analyses.missing.pooling import pool_cox, pool_models
-from waitmark.analyses.steps import fitting
+from waitmark.analyses.scores.fitted import model_score
+from waitmark.analyses.scores.score import Score
+from waitmark.analyses.steps import fitting, in_set, pooled, submit, submit_each
+from waitmark.analyses.terms import Terms, decide_terms
 from waitmark.analyses.urgency.models import HazardModel
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.errors import InputError
+from waitmark.analyses.weighting import Censoring
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import LandmarkSettings
+from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import LANDMARK_METHODS
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Ints
 from waitmark.stats.cox import CoxFit
-from waitmark.stats.estimate import Estimate
+from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
 
-Fit = TypeVar("Fit", bound=CoxFit | None)
+STABILISER = "stabiliser"
+
+Fits = Mapping[str, Future[CoxFit]]  # by method. Weight B adds its model of transplant, under `STABILISER`
 
 
-class Landmark:
-    """Fits the landmark methods to one waitlist. `fit(method)` runs every step that the method needs.
+@dataclass(frozen=True)
+class LandmarkTables(Bundle):
+    """One completed set's cross-sections: who was waiting and active on each date, with their covariates then."""
 
-    Where covariates are imputed, `fit` pools over the completed sets. Everything else belongs to the first.
-    `starts` holds another chain's `own_fits`, from whose coefficients this one's fits begin.
-    """
+    settings: LandmarkSettings
+    terms: Terms
+    cohort: Future[Cohort]
+    sections: Future[CrossSections]
 
-    def __init__(
-        self, waitlist: Waitlist, settings: LandmarkSettings, starts: Mapping[str, Estimate] | None = None
-    ) -> None:
-        self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
-        self._fits: dict[str, CoxFit] = {}
-        self.own_fits: dict[str, CoxFit] = {}  # this set's, by step
-        self._starts = {} if starts is None else starts
+    def take(self, chosen: Ints, person: Ints) -> "LandmarkTables":
+        """The tables of some candidates, who are in order, on the same dates."""
+        cohort, sections = self.cohort.result().take(chosen, person), self.sections.result().take(chosen)
+        return replace(self, cohort=Known(cohort), sections=Known(sections))
 
-    @once
-    def _sets(self) -> list["Landmark"]:
-        further = self.waitlist.sets(self.waitlist.columns_of(self.settings))[1:]
-        return [self, *(Landmark(waitlist, self.settings, self.own_fits) for waitlist in further)]
 
-    def _start(self, name: str) -> Floats | None:
-        """The coefficients of the same step in `starts`, which are near, if it has the same terms."""
-        like = self._starts.get(name)
-        return like.coef if like and like.terms == self.design.encoding.terms else None
+@dataclass(frozen=True)
+class LandmarkSet(Bundle):
+    """The fits to one completed set, on the design that they share."""
 
-    def _cox(
-        self, name: str, step: Callable[..., Fit], *args: object, start: Floats | None = None, **kwargs: object
-    ) -> Fit:
-        """Run one Cox fit as a step, and keep it in `own_fits`."""
-        start = self._start(name) if start is None else start
-        fit = self.run(f"landmark:{name}", step, self.waitlist.cohort, self.design, *args, start=start, **kwargs)
-        if isinstance(fit, CoxFit):
-            self.own_fits[name] = fit
-        return fit
+    tables: LandmarkTables
+    terms: Future[Terms]
+    design: Future[models.LandmarkDesign]
+    censoring: Censoring | None
+    fits: Fits
 
-    @once
-    def sections(self) -> CrossSections:
-        """The cross-sections: who was waiting and active on each date, with their covariates then."""
-        waitlist, settings, extract = self.waitlist, self.settings, self.waitlist.extract
-        days = section_days(extract, waitlist.cohort, settings.first, settings.spacing, settings.count)
-        intervals = waitlist.intervals("landmark", [*settings.columns, "active"])
-        terms = [
-            (kind, covariate)
-            for kind, column in parse_formula(settings.formula).history_terms
-            for covariate in extract.covariates([column], {}, user="landmark")
-        ]
-        return self.run("tables:cross-sections", build_cross_sections, extract, waitlist.cohort, intervals, days, terms)
 
-    @once
-    def design(self) -> models.LandmarkDesign:
-        """The design matrix, rows and strata that all the methods share."""
-        formula = self.waitlist.fitted_formula("landmark", self.settings.formula, self.sections.covariates)
-        with fitting("landmark model"):
-            strata, horizon = self.settings.strata, self.settings.horizon
-            design = models.landmark_design(
-                self.waitlist.cohort, self.sections, formula=formula, strata=strata, horizon=horizon
-            )
-        return replace(design, may_penalise="landmark" in self.waitlist.default_terms)
+@dataclass(frozen=True)
+class Landmark(Bundle):
+    """The landmark methods' fits. `model` is the main method with one baseline for all dates, if it has a horizon."""
 
-    @once
-    def unweighted(self) -> CoxFit:
-        """The unweighted fit, which also gives the weighted fits their starting values."""
-        _ = self.design  # built first, so that its errors keep their own name
-        with fitting("landmark model (unweighted)"):
-            return self._cox("unweighted", models.fit_unweighted)
+    settings: LandmarkSettings
+    first: LandmarkSet
+    fits: dict[str, Future[CoxFit]]  # pooled over the completed sets
+    model: Future[HazardModel] | None
+    left_out: tuple[Notice, ...] = ()
 
-    def fit(self, method: str) -> CoxFit:
-        """The method's Cox model, pooled over the completed sets if there are several."""
-        if method not in self._fits:
-            fits, encodings = [x._own_fit(method) for x in self._sets], [x.design.encoding for x in self._sets]
-            with fitting(f"landmark model ({method})"):
-                self._fits[method] = pool_cox(fits, encodings, self.sections.covariates)
-        return self._fits[method]
+    @property
+    def rows(self) -> Future[pd.DataFrame]:
+        """The covariates that the first completed set was fitted on."""
+        return self.first.tables.sections.part("covariates")
 
-    @once
-    def score(self) -> HazardModel:
-        """The main method as a score for any date: its coefficients, with one baseline for all the cross-sections."""
-        if (horizon := self.settings.horizon) is None:
-            raise InputError("The landmark model is a score only if it has a horizon. Give one, such as 90.")
-        self.fit(self.settings.main_method)
-        each = [HazardModel(x.design.encoding, x._with_pooled_baseline(), horizon) for x in self._sets]
-        return pool_models(each, self.sections.covariates)
+    @property
+    def score(self) -> Future[Score]:
+        """`model` as a score."""
+        return derive(model_score, LANDMARK, self.model)
 
-    def _with_pooled_baseline(self) -> CoxFit:
-        method, cap = self.settings.main_method, self.settings.weight_cap
-        censoring = self.waitlist.exit_models if LANDMARK_METHODS[method].weight else ()
-        tables = (self.waitlist.cohort, self.design, self.own_fits[method], censoring)
-        return self.run("landmark:baseline", models.with_pooled_baseline, *tables, cap=cap)
 
-    def _own_fit(self, method: str) -> CoxFit:
-        """Fit the method's Cox model to this set.
+def landmark_tables(waitlist: Waitlist, settings: LandmarkSettings) -> list[LandmarkTables]:
+    """Submit the steps that build the cross-sections, and return the tables of each completed set."""
+    extract, cohort, columns = waitlist.extract, waitlist.cohort, [*settings.columns, "active"]
+    days = section_days(extract, cohort.result(), settings.first, settings.spacing, settings.count)
+    observed, history = waitlist.intervals("landmark", columns), parse_formula(settings.formula).history_terms
+    summaries = [(kind, x) for kind, column in history for x in extract.covariates([column], {}, user="landmark")]
+    sets = ((extract, cohort, waitlist.filled(observed, columns, k), days, summaries) for k in waitlist.sets(settings))
+    sections = submit_each("tables:cross-sections", build_cross_sections, sets)
+    return [LandmarkTables(settings, waitlist.terms("landmark", settings.formula), cohort, each) for each in sections]
 
-        With `variance = "full"`, the standard errors of weight A also count the fitting of the censoring models.
-        """
-        weight = LANDMARK_METHODS[method].weight
-        if weight is None:
-            return self.unweighted
-        cohort, censoring = self.waitlist.cohort, self.waitlist.exit_models
-        if (start := self._start(method)) is None:
-            start = self.unweighted.coef
-        stabiliser = None
-        if weight == "b":
-            with fitting("transplant model that stabilises weight-b"):
-                events = self.waitlist.censoring_settings.modelled_exits
-                stabiliser = self._cox("stabiliser", models.fit_stabiliser, events=events)
+
+def fit_landmark(waitlist: Waitlist, settings: LandmarkSettings) -> Landmark:
+    """Submit every step of the landmark methods. The first completed set decides the terms, and the others' starts."""
+    first, *others = landmark_tables(waitlist, settings)
+    sets = [fit_set(first, waitlist.censoring_in(0))]
+    for number, tables in enumerate(others, start=1):
+        with in_set(number):
+            sets.append(fit_set(tables, waitlist.censoring_in(number), sets[0].fits, sets[0].terms))
+    rows, encodings, fits = first.sections.part("covariates"), [x.design.part("encoding") for x in sets], {}
+    for method in settings.methods:
         with fitting(f"landmark model ({method})"):
-            cap = self.settings.weight_cap
-            fit = self._cox(method, models.fit_weighted, censoring, stabiliser, kind=weight, cap=cap, start=start)
-        if weight == "a" and self.settings.variance == "full" and any(model.fit for model in censoring):
-            fit = self.own_fits[method] = models.with_influence(fit, self.influence(fit), cohort.person)
-        return fit
+            fits[method] = pooled(f"landmark-{method}", pool_cox, [x.fits[method] for x in sets], encodings, rows)
+    if settings.horizon is None:
+        return Landmark(settings, sets[0], fits, None)
+    scores = []
+    for number, each in enumerate(sets):
+        with in_set(number):
+            scores.append(score_model(each))
+    return Landmark(settings, sets[0], fits, pooled("landmark", pool_models, scores, rows))
 
-    def influence(self, fit: CoxFit) -> Floats:
-        """Each candidate's influence on the weight A fit, both directly and through the censoring models."""
-        waitlist = self.waitlist
-        return self.run(
-            "landmark:full-variance",
-            models.full_influence,
-            waitlist.cohort,
-            self.design,
-            fit,
-            waitlist.exit_models,
-            waitlist.censoring_intervals,
-            cap=self.settings.weight_cap,
+
+def fit_set(
+    tables: LandmarkTables, censoring: Censoring | None, starts: Fits | None = None, terms: Future[Terms] | None = None
+) -> LandmarkSet:
+    """Submit each method's fit to one set. It begins from the same fit in `starts`, or else from the unweighted one."""
+    settings, cohort, starts = tables.settings, tables.cohort, starts or {}
+    terms = terms or decide_terms(tables.terms, tables.sections.part("covariates"))
+    shape = {"strata": settings.strata, "horizon": settings.horizon, "may_penalise": tables.terms.is_default}
+    with fitting("landmark model"):
+        design = submit(
+            "tables:landmark-design",
+            models.landmark_design,
+            cohort,
+            tables.sections,
+            formula=terms.part("formula"),
+            **shape,
         )
+    fits: dict[str, Future[CoxFit]] = {}
+    if "unweighted" in settings.methods or not starts:
+        with fitting("landmark model (unweighted)"):
+            like = starts.get("unweighted")
+            fits["unweighted"] = submit("landmark:unweighted", models.fit_unweighted, cohort, design, like=like)
+    for method in settings.weighted_methods:
+        assert censoring
+        fits |= _weighted(method, tables, design, censoring, starts or {method: fits["unweighted"]})
+    return LandmarkSet(tables, terms, design, censoring if settings.weighted_methods else None, fits)
+
+
+def _weighted(
+    method: str, tables: LandmarkTables, design: Future[models.LandmarkDesign], censoring: Censoring, starts: Fits
+) -> Fits:
+    """With `variance = "full"`, the standard errors of weight A also count the fitting of the censoring models."""
+    kind, cap, rows, fits = (
+        LANDMARK_METHODS[method].weight,
+        tables.settings.weight_cap,
+        (tables.cohort, design),
+        dict[str, Future[Any]](),
+    )
+    if kind == "b":
+        with fitting("transplant model that stabilises weight-b"):
+            options = {"events": censoring.settings.modelled_exits, "like": starts.get(STABILISER)}
+            fits[STABILISER] = submit("landmark:stabiliser", models.fit_stabiliser, *rows, **options)
+    with fitting(f"landmark model ({method})"):
+        weights = (censoring.models, fits.get(STABILISER))
+        fit = submit(
+            f"landmark:{method}", models.fit_weighted, *rows, *weights, kind=kind, cap=cap, like=starts[method]
+        )
+    if kind == "a" and tables.settings.variance == "full":
+        fitted = (fit, censoring.models, censoring.tables.intervals)
+        fit = submit("landmark:full-variance", models.with_full_variance, *rows, *fitted, cap=cap)
+    return {**fits, method: fit}
+
+
+def score_model(fitted: LandmarkSet) -> Future[HazardModel]:
+    """Submit the baseline that lets one set's main method score anyone on any date."""
+    settings, method = fitted.tables.settings, fitted.tables.settings.main_method
+    censoring = fitted.censoring.models if fitted.censoring and LANDMARK_METHODS[method].weight else ()
+    rows = (fitted.tables.cohort, fitted.design, fitted.fits[method], censoring)
+    return submit(
+        "landmark:baseline", models.with_pooled_baseline, *rows, cap=settings.weight_cap, horizon=settings.horizon
+    )
+
+
+def fitted_methods(landmark: Landmark) -> Landmark:
+    """Wait for the fits, and leave out each method that failed. The main one's failure is raised."""
+    main = landmark.settings.main_method
+    results = {method: (fit, landmark.model if method == main else None) for method, fit in landmark.fits.items()}
+    settings, left_out = without_failed(landmark.settings, results, main=main)
+    first = replace(landmark.first, fits={name: fit for name, fit in landmark.first.fits.items() if not fit.error()})
+    return Landmark(settings, first, {x: landmark.fits[x] for x in settings.methods}, landmark.model, left_out)

@@ -7,44 +7,59 @@ import pandas as pd
 
 from waitmark.analyses.effects import few_deaths, penalised_terms
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.futures import Future, results
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.models import predicted_survival, published
-from waitmark.analyses.left_out import fit_each
+from waitmark.analyses.steps import submit_uncached
+from waitmark.analyses.support.events import event_times
+from waitmark.analyses.support.fits import FittedRows, supports_of
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.settings import Study
 from waitmark.stats.arrays import Floats, count_distinct, floats
 from waitmark.stats.cox import CoxFit
+from waitmark.warehouse.cross_sections import CrossSections
 
 _PREDICTION_DAYS = floats([30, 90, 180, 365])
 
 
-def calendar(chain: Landmark, days: Floats) -> list[Any]:
+def calendar(days: Floats, *, is_dated: bool) -> list[Any]:
     """The cross-sections' days as a user writes them: dates if the extract has dates, and otherwise numbers."""
-    if not chain.waitlist.extract.is_dated:
+    if not is_dated:
         return list(days.tolist())
     return list(pd.to_datetime(days, unit="D").date)
 
 
-def landmark_warnings(chain: Landmark) -> tuple[Notice, ...]:
+def landmark_warnings(sections: CrossSections) -> tuple[Notice, ...]:
     """Warn if some cross-sections held nobody."""
-    total = len(chain.sections.days)
-    if not (empty := total - len(np.unique(chain.sections.section))):
+    total = len(sections.days)
+    if not (empty := total - len(np.unique(sections.section))):
         return ()
     return (Notice("empty-cross-sections", f"{empty:,} of {total:,} cross-sections held nobody, and were skipped."),)
 
 
-def landmark_findings(chain: Landmark) -> Findings:
-    """Fit each landmark method, and gather the estimates, the counts for each cross-section and predictions.
+def landmark_findings(waitlist: Waitlist, landmark: Landmark) -> list[Future[Findings]]:
+    """Submit the step that gathers what the landmark methods publish."""
+    given = (landmark, waitlist.study, waitlist.is_imputed)
+    return [submit_uncached("findings:landmark", gather_landmark, *given, is_dated=waitlist.extract.is_dated)]
+
+
+def gather_landmark(landmark: Landmark, study: Study, is_imputed: pd.DataFrame, *, is_dated: bool) -> Findings:
+    """Gather the landmark methods' estimates, the counts for each cross-section, and predictions.
 
     The predictions are for the cross-section with the most deaths.
     """
-    sections, cohort, design = chain.sections, chain.waitlist.cohort, chain.design
-    fits, left_out = fit_each(chain, chain.fit, main=chain.settings.main_method)
-    size = len(sections.days)
-    penalised = [term for fit in (*fits.values(), *chain.own_fits.values()) for term in fit.penalised]
+    tables, design = landmark.first.tables, landmark.first.design.result()
+    sections, cohort, left_out = tables.sections.result(), tables.cohort.result(), landmark.left_out
+    fits: dict[str, CoxFit] = results(landmark.fits)
+    size, died, person = len(sections.days), design.ends_in(cohort.died), cohort.person[sections.candidate]
+    penalised = [
+        term for fit in (*fits.values(), *results(landmark.first.fits).values()) if fit for term in fit.penalised
+    ]
     counts = pd.DataFrame(
         {
-            "date": calendar(chain, sections.days),
+            "date": calendar(sections.days, is_dated=is_dated),
             "candidates": np.bincount(sections.section, minlength=size),
-            "deaths": np.bincount(sections.section[design.ends_in(cohort.died)], minlength=size),
+            "deaths": np.bincount(sections.section[died], minlength=size),
         }
     )
     shown = int(counts["deaths"].argmax())
@@ -60,34 +75,37 @@ def landmark_findings(chain: Landmark) -> Findings:
         "dates": counts["date"].tolist(),
         "strata": design.strata.to_dict("list"),
     }
-    if chain.settings.horizon:
-        model["score"] = {"method": chain.settings.main_method} | chain.score.published()
-        deaths = count_distinct(cohort.person[sections.candidate[design.ends_in(cohort.died)]])
-        model["score"]["has_few_deaths"] = bool(few := few_deaths("landmark model", deaths, chain.score))
+    if landmark.model:
+        score = landmark.model.result()
+        few = few_deaths("landmark model", count_distinct(person[died]), score)
+        model["score"] = {"method": landmark.settings.main_method} | score.published() | {"has_few_deaths": bool(few)}
         left_out += few
-    return _predictions(chain, dict(fits.items()), shown) | Findings(
+    rows = FittedRows(design.encoding, sections.covariates, person, died, is_imputed.take(sections.candidate))
+    events = event_times("landmark", design.rows.time, died, person)
+    return _predictions(landmark, fits, shown, study.scoring.held) | Findings(
         estimates={("landmark", method): fit for method, fit in fits.items()},
         tables={"cross_sections": counts},
         models={"landmark": model | {"methods": {method: published(fit) for method, fit in fits.items()}}},
         facts={"landmark": facts},
-        warnings=(*left_out, *landmark_warnings(chain), *penalised_terms(penalised, "The landmark model")),
+        warnings=(*left_out, *landmark_warnings(sections), *penalised_terms(penalised, "The landmark model")),
+        supports=supports_of(((("landmark", x), fit, rows) for x, fit in fits.items()), study.report.small_counts),
+        event_times=(events, events[sections.section == shown].assign(clock="one cross-section")),
     )
 
 
-def _predictions(chain: Landmark, fits: dict[str, CoxFit], section: int) -> Findings:
+def _predictions(landmark: Landmark, fits: dict[str, CoxFit], section: int, held: dict[str, float | str]) -> Findings:
     """Predict for the candidates of one cross-section: their mean curve, and each one's survival at a few times.
 
     The mean describes them as they are. Each one's own survival takes the values that scoring holds.
     """
-    design = chain.design
-    rows = np.flatnonzero(chain.sections.section == section)
+    design, sections = landmark.first.design.result(), landmark.first.tables.sections.result()
+    rows = np.flatnonzero(sections.section == section)
     x, stratum, time = design.x[rows], design.rows.stratum[rows], design.rows.time[rows]
     grid, days = np.linspace(0, np.quantile(time, 0.95), 101), _PREDICTION_DAYS[time.max() >= _PREDICTION_DAYS]
-    if horizon := chain.settings.horizon:
+    if horizon := landmark.settings.horizon:
         days = np.union1d(days, [horizon] if time.max() == horizon else [])
-    held = chain.waitlist.study.scoring.held
-    scored = design.encoding.matrix(chain.sections.covariates.take(rows).assign(**held)) if held else x
-    ids = chain.waitlist.cohort.ids(design.rows.patient[rows]).to_numpy()
+    scored = design.encoding.matrix(sections.covariates.take(rows).assign(**held)) if held else x
+    ids = landmark.first.tables.cohort.result().ids(design.rows.patient[rows]).to_numpy()
     means, own = [], []
     for method, fit in fits.items():
         mean = predicted_survival(fit, x, stratum, grid).mean(axis=0)

@@ -38,9 +38,13 @@ class LandmarkDesign:
     is_cut: Bools
     may_penalise: bool = False
 
-    def fit(self, sets: RiskSets, **options: Any) -> CoxFit:
-        """Fit a Cox model to this design. The options are those of `fit_cox`."""
-        return fit_finite_cox(self.x, sets, self.encoding.terms, may_penalise=lambda _: self.may_penalise, **options)
+    def fit(self, sets: RiskSets, like: CoxFit | None, cluster: Ints | None = None) -> CoxFit:
+        """Fit a Cox model to this design. The iteration begins from the fit `like`, if that has the same terms."""
+        terms = self.encoding.terms
+        start = like.coef if like and like.terms == terms else None
+        return fit_finite_cox(
+            self.x, sets, terms, may_penalise=lambda _: self.may_penalise, start=start, cluster=cluster
+        )
 
     def ends_in(self, event: Bools) -> Bools:
         """Mark the rows that end in an event within the horizon. `event` marks the candidates who ever had it."""
@@ -51,7 +55,13 @@ SECTION = "cross-section"
 
 
 def landmark_design(
-    cohort: Cohort, sections: CrossSections, *, formula: str, strata: Sequence[str], horizon: float | None = None
+    cohort: Cohort,
+    sections: CrossSections,
+    *,
+    formula: str,
+    strata: Sequence[str],
+    horizon: float | None = None,
+    may_penalise: bool = False,
 ) -> LandmarkDesign:
     """Build the landmark model's design, in which time runs from each cross-section's date up to any horizon."""
     if not len(sections):
@@ -64,7 +74,7 @@ def landmark_design(
     labels = keys.take(np.unique(stratum, return_index=True)[1]).reset_index(drop=True)
     limit = horizon or np.inf
     rows = LandmarkRows(sections.candidate, sections.waited, np.minimum(time, limit), stratum, tolerance)
-    return LandmarkDesign(x, encoding, rows, labels, time > limit + tolerance)
+    return LandmarkDesign(x, encoding, rows, labels, time > limit + tolerance, may_penalise)
 
 
 def death_sets(
@@ -84,14 +94,14 @@ def death_sets(
     return landmark_weights(design.rows, deaths, paths, kind, (stabiliser, design.x) if stabiliser else None)
 
 
-def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, start: Floats | None = None) -> CoxFit:
+def fit_unweighted(cohort: Cohort, design: LandmarkDesign, *, like: CoxFit | None = None) -> CoxFit:
     """Fit the unweighted Cox model for death, with Breslow's ties and a sandwich by person."""
     who, sets = design.rows.patient, death_sets(cohort, design)
-    return design.fit(sets, cluster=cohort.person[who], start=start)
+    return design.fit(sets, cluster=cohort.person[who], like=like)
 
 
 def fit_stabiliser(
-    cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str], start: Floats | None = None
+    cohort: Cohort, design: LandmarkDesign, *, events: Sequence[str], like: CoxFit | None = None
 ) -> CoxFit | None:
     """Fit the model that stabilises weight B, or return None if nobody had one of `events`.
 
@@ -101,7 +111,7 @@ def fit_stabiliser(
     event = design.ends_in(cohort.censored_by(events))
     if not event.any():
         return None
-    return design.fit(FixedWeights(design.rows.grid(event), np.ones(len(event))), start=start)
+    return design.fit(FixedWeights(design.rows.grid(event), np.ones(len(event))), like=like)
 
 
 def fit_weighted(
@@ -112,19 +122,26 @@ def fit_weighted(
     *,
     kind: Literal["a", "b", "c"],
     cap: float,
-    start: Floats,
+    like: CoxFit,
 ) -> CoxFit:
     """Fit the Cox model for death with weight A, B or C, and a sandwich by person that takes the weights as known.
 
-    `start` holds the coefficients from which the iteration begins.
+    The iteration begins from the fit `like`, or from the unweighted fit if that has other terms.
     """
+    like = like if like.terms == design.encoding.terms else fit_unweighted(cohort, design)
     who, sets = design.rows.patient, death_sets(cohort, design, censoring, stabiliser, kind=kind, cap=cap)
-    return design.fit(sets, cluster=cohort.person[who], start=start)
+    return design.fit(sets, cluster=cohort.person[who], like=like)
 
 
 def with_pooled_baseline(
-    cohort: Cohort, design: LandmarkDesign, fit: CoxFit, censoring: Sequence[CensoringModel], *, cap: float
-) -> CoxFit:
+    cohort: Cohort,
+    design: LandmarkDesign,
+    fit: CoxFit,
+    censoring: Sequence[CensoringModel],
+    *,
+    cap: float,
+    horizon: float,
+) -> HazardModel:
     """The fit with one Breslow baseline for all cross-sections and strata, so that it can score anyone on any date.
 
     Given `censoring` models, the baseline takes weight A, whichever weight gave the coefficients. Only A keeps those
@@ -137,7 +154,8 @@ def with_pooled_baseline(
     if censoring:
         sets = landmark_weights(rows, deaths, censoring_paths(censoring, cap), "a")
     hazard = np.bincount(deaths.event_slot, sets.event_weight) / sets.by_time(risk, np.zeros((len(risk), 1)))[:, 0]
-    return replace(fit, baseline=Baseline(deaths.times, hazard, deaths.offsets, fit.baseline.center))
+    baseline = Baseline(deaths.times, hazard, deaths.offsets, fit.baseline.center)
+    return HazardModel(design.encoding, replace(fit, baseline=baseline), horizon)
 
 
 def full_influence(
@@ -170,9 +188,19 @@ def full_influence(
     return influence_with_treatments(fit, design.x, sets, treatments)
 
 
-def with_influence(fit: CoxFit, influence: Floats, person: Ints) -> CoxFit:
-    """The fit with its covariance computed from these influences, which are first summed within each person."""
-    by_person = group_sums(influence, person)
+def with_full_variance(
+    cohort: Cohort,
+    design: LandmarkDesign,
+    fit: CoxFit,
+    censoring: Sequence[CensoringModel],
+    intervals: Intervals,
+    *,
+    cap: float,
+) -> CoxFit:
+    """The weight A fit, with its covariance computed from `full_influence`, summed within each person."""
+    if not any(model.fit for model in censoring):
+        return fit
+    by_person = group_sums(full_influence(cohort, design, fit, censoring, intervals, cap=cap), cohort.person)
     return replace(fit, cov=by_person.T @ by_person)
 
 
@@ -184,12 +212,6 @@ def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats) -> 
     strata, position = np.unique(stratum, return_inverse=True)
     baseline = np.array([fit.baseline.cumulative(times, int(each)) for each in strata])
     return floats(np.exp(-baseline[position] * np.exp(np.minimum(fit.predictor(x), 600))[:, None]))
-
-
-def death_chance(model: HazardModel, x: Floats) -> Floats:
-    """The chance of death without a transplant within the model's horizon, for each row of a design matrix."""
-    survival = predicted_survival(model.estimate, x, np.zeros(len(x), np.int64), floats([model.horizon]))
-    return floats(1 - survival[:, 0])
 
 
 def published(fit: CoxFit) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from waitmark.analyses.groups import in_drawing_order
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import transforms_by_column
+from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import Section
 from waitmark.stats.arrays import Floats, floats
 from waitmark.warehouse.needs import FORMULA_SETTINGS
@@ -29,15 +30,17 @@ class Shapes:
 
     factors: tuple[str, ...] = ()
     transforms: tuple[tuple[str, str], ...] = ()  # column and formula
+    zero_if_not_applicable: tuple[str, ...] = ()  # as in `Layout`
 
     @classmethod
-    def of(cls, sections: Sequence[Section]) -> "Shapes":
+    def of(cls, sections: Sequence[Section], layout: str = "plain") -> "Shapes":
         """Collect them from the formulas, strata and matches of these sections of a study."""
         formulas = [text for section in sections for key in FORMULA_SETTINGS if (text := getattr(section, key, None))]
         found = {pair for text in formulas for pair in transforms_by_column(text)}
         factors = {name for section in sections for key in _FACTORS for name in getattr(section, key, None) or ()}
         factors |= {name for name, text in found if text.startswith("C(")}
-        return cls(tuple(sorted(factors)), tuple(sorted(pair for pair in found if pair[0] not in factors)))
+        transforms = tuple(sorted(pair for pair in found if pair[0] not in factors))
+        return cls(tuple(sorted(factors)), transforms, LAYOUTS[layout].zero_if_not_applicable)
 
     def coded(self, values: pd.Series, *, with_curves: bool = True) -> Floats:
         """A named column as a matrix, which is NaN in the rows where the value is missing.

@@ -54,7 +54,7 @@ def mostly_missing(tables: Mapping[str, CompletedTable]) -> tuple[Notice, ...]:
 
 
 def information_table(
-    imputed: Mapping[tuple[str, str], Estimate], complete_cases: Mapping[tuple[str, str], Estimate]
+    imputed: Mapping[tuple[str, str], Estimate], complete_cases: Mapping[tuple[str, str], Estimate | None]
 ) -> pd.DataFrame:
     """Each coefficient with its fraction of missing information, beside the one that excluding would have given.
 

@@ -5,15 +5,22 @@ import pandas as pd
 
 from waitmark.analyses.effects import effects, few_deaths, penalised_terms, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.left_out import left_out
-from waitmark.analyses.post_transplant.benefit import benefit_findings, held_values
-from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.futures import Future
+from waitmark.analyses.post_transplant.benefit import held_values
+from waitmark.analyses.post_transplant.chain import PostTransplant, Selection
 from waitmark.analyses.post_transplant.period import period_facts, period_warnings
-from waitmark.analyses.post_transplant.selection import band_table
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.post_transplant.selection import SelectionCorrection, band_table
+from waitmark.analyses.post_transplant.tables import RecipientTables
+from waitmark.analyses.steps import submit_uncached
+from waitmark.analyses.support.events import event_times
+from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
-from waitmark.errors import ModelError
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.settings import Study
+from waitmark.stats.arrays import Bools
 from waitmark.stats.estimate import Estimate
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
 from waitmark.wording import counted, listing
 
 MODEL = "post-transplant"
@@ -21,72 +28,80 @@ ALL_TERMS = "(all terms)"
 DOMINATED_SHARE = 0.1
 
 
-def post_transplant_findings(chain: PostTransplant, urgency: Urgency | None) -> Findings:
-    """Fit the post-transplant models and gather what they publish, with benefit if there is an urgency model."""
-    recipients, main = chain.recipients, chain.restricted_mean.model
-    models: dict[str, DaysModel] = {"restricted-mean": main}
-    findings = _cox_findings(chain)
-    if chain.has_cox:
-        models["cox"] = chain.cox
-    if chain.settings.selection:
-        models["selection-cox"] = chain.correction.model
-    stored = {method: model.published() for method, model in models.items()}
+def post_transplant_findings(waitlist: Waitlist, after: PostTransplant) -> list[Future[Findings]]:
+    """Submit the step that gathers what the post-transplant models publish."""
+    given = (after, waitlist.cohort, waitlist.extract, waitlist.study)
+    return [submit_uncached("findings:post-transplant", gather_post_transplant, *given)]
+
+
+def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extract, study: Study) -> Findings:
+    """Gather the post-transplant models' estimates, tests, counts and warnings."""
+    recipients, mean, in_cox = after.recipients.sets[0].result(), after.restricted_mean.result(), after.in_cox.result()
+    selection, died_in_time = after.selection, _died_in_time(after.recipients)
+    correction = selection.correction.result() if selection else None
+    cox = {"cox": after.cox.result() if after.cox else None, "selection-cox": correction.model if correction else None}
+    models: dict[str, DaysModel] = {"restricted-mean": mean.model} | {name: x for name, x in cox.items() if x}
+    estimates = {(MODEL, method): model.estimate for method, model in models.items()}
+    rows, stored, is_imputed = {}, {}, after.recipients.observed.result().covariates.isna()
     for method, model in models.items():
-        stored[method]["has_few_deaths"] = bool(_few_deaths(chain, model))
-    held = held_values(chain)
+        used, died = (in_cox, recipients.died) if method in cox else (np.ones_like(in_cox), died_in_time)
+        own = (recipients.covariates[used], recipients.person[used], died[used], is_imputed[used])
+        rows[MODEL, method] = FittedRows(model.encoding, *own)
+        stored[method] = model.published() | {"has_few_deaths": bool(few_deaths(method, died[used].sum(), model))}
+    held = held_values(after, extract, study.scoring.hold)
     counts = {
         "recipients": len(recipients),
         "deaths": int(recipients.died.sum()),
-        "deaths_within_horizon": int((recipients.died & (recipients.follow_up <= chain.horizon)).sum()),
-        "in_cox": int(chain.in_cox.sum()),
+        "deaths_within_horizon": int(died_in_time.sum()),
+        "in_cox": int(in_cox.sum()),
         "zero_follow_up": recipients.zero_follow_up,
         "excluded": recipients.excluded,
         "defaulted": recipients.defaulted,
         "held": held,
-        "penalised": chain.restricted_mean.model.penalised,
+        "penalised": mean.model.penalised,
     }
-    pseudo = {"id": chain.waitlist.cohort.ids(recipients.candidate), "pseudo": chain.restricted_mean.pseudo}
-    own = Findings(
-        estimates={(MODEL, method): model.estimate for method, model in models.items()},
-        tables={"post_transplant_tests": _joint_tests(chain, models)},
-        private={"post_transplant_pseudo_observations": pd.DataFrame(pseudo)},
+    tables = {"post_transplant_tests": _joint_tests(models, correction)}
+    if (found := effects(mean.model, recipients.covariates)) is not None:
+        tables["post_transplant_effects"] = found
+    pseudo = pd.DataFrame({"id": cohort.ids(recipients.candidate), "pseudo": mean.pseudo})
+    findings = Findings(
+        estimates=estimates,
+        tables=tables,
+        private={"post_transplant_pseudo_observations": pseudo},
         models={"post_transplant": {"methods": stored, "held": held}},
         facts={"post_transplant": counts},
-        warnings=restricted_mean_warnings(chain),
+        warnings=restricted_mean_warnings(after.recipients, mean.model),
+        event_times=(event_times("transplant", recipients.follow_up, recipients.died, recipients.person)[in_cox],),
     )
-    if (found := effects(chain.restricted_mean.model, recipients.covariates)) is not None:
-        own |= Findings(tables={"post_transplant_effects": found})
-    return own | findings | (benefit_findings(chain, urgency) if urgency else Findings())
+    if selection:
+        findings |= _selection_findings(after.recipients, selection, cohort)
+        rows |= {
+            (MODEL, "selection-bias"): rows[MODEL, "selection-cox"],
+            ("selection", "logistic"): _selected(selection),
+        }
+    penalised = (term for model in reversed(cox.values()) if model for term in model.penalised)
+    return findings | Findings(
+        warnings=(*after.left_out, *penalised_terms(penalised, "The Cox model after a transplant")),
+        supports=supports_of(((key, findings.estimates[key], x) for key, x in rows.items()), study.report.small_counts),
+    )
 
 
-def _cox_findings(chain: PostTransplant) -> Findings:
-    """Fit the Cox models, and leave out one that fails. Returns the findings on selection, and the warnings."""
-    found, notices, penalised = Findings(), [], list[str]()
-    if chain.settings.selection:
-        try:
-            found, penalised = _selection_findings(chain), list(chain.correction.model.penalised)
-        except ModelError as error:
-            chain.leave_out_selection()
-            notices.append(left_out(error, "the model that is weighted for selection"))
-    try:
-        penalised += chain.cox.penalised
-    except ModelError as error:
-        chain.has_cox = False
-        notices.append(left_out(error))
-    return found | Findings(warnings=(*notices, *penalised_terms(penalised, "The Cox model after a transplant")))
+def _died_in_time(tables: RecipientTables) -> Bools:
+    recipients = tables.observed.result()
+    return recipients.died & (recipients.follow_up <= tables.horizon)
 
 
-def _few_deaths(chain: PostTransplant, model: DaysModel) -> tuple[Notice, ...]:
-    recipients = chain.recipients
-    is_counted = recipients.follow_up <= chain.horizon if isinstance(model, MeanModel) else chain.in_cox
-    return few_deaths("post-transplant model", int((recipients.died & is_counted).sum()), model)
+def _selected(selection: Selection) -> FittedRows:
+    rows, is_imputed = selection.tables.sets[0].result(), selection.tables.observed.result().covariates.isna()
+    encoding = selection.model.result().encoding
+    return FittedRows(encoding, rows.covariates, rows.person, rows.is_selected, is_imputed, is_logistic=True)
 
 
-def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+def restricted_mean_warnings(tables: RecipientTables, model: MeanModel) -> tuple[Notice, ...]:
     """Warn if the restricted-mean model has few deaths or needed a penalty, or if nobody reached the horizon."""
-    model = chain.restricted_mean.model
-    notices = _few_deaths(chain, model) + penalty_warning(model, "The post-transplant model (restricted-mean)")
-    if chain.recipients.follow_up.max() >= chain.horizon:
+    notices = few_deaths("post-transplant model", _died_in_time(tables).sum(), model)
+    notices += penalty_warning(model, "The post-transplant model (restricted-mean)")
+    if tables.observed.result().follow_up.max() >= tables.horizon:
         return notices
     message = (
         "No recipient was followed to the horizon, so survival is taken as flat after the longest follow-up, which "
@@ -95,9 +110,9 @@ def restricted_mean_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
     return (*notices, Notice("short-recipient-follow-up", message))
 
 
-def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+def selection_warnings(selection: Selection) -> tuple[Notice, ...]:
     """Warn if a group is always selected, or if one recipient holds too much of the weighted deaths."""
-    fit, correction = chain.selection.fit, chain.correction
+    fit, correction = selection.model.result().fit, selection.correction.result()
     notices = []
     if certain := int(fit.is_certain.sum()):
         message = (
@@ -115,13 +130,13 @@ def selection_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
     return tuple(notices)
 
 
-def _joint_tests(chain: PostTransplant, models: dict[str, DaysModel]) -> pd.DataFrame:
+def _joint_tests(models: dict[str, DaysModel], correction: SelectionCorrection | None) -> pd.DataFrame:
     """A Wald test for each term with several coefficients, and one of selection bias in any coefficient."""
     tested: dict[str, tuple[Estimate, dict[str, list[int]]]] = {
         method: (model.estimate, {term: own for term, own in model.encoding.groups.items() if len(own) > 1})
         for method, model in models.items()
     }
-    if "selection-cox" in tested and (bias := chain.correction.bias).terms:
+    if correction and (bias := correction.bias).terms:
         tested["selection-bias"] = (bias, {ALL_TERMS: list(range(len(bias.terms)))} | tested["selection-cox"][1])
     tests = [
         (method, term, test.terms, test.statistic * test.terms, test.p)
@@ -132,10 +147,11 @@ def _joint_tests(chain: PostTransplant, models: dict[str, DaysModel]) -> pd.Data
     return pd.DataFrame(tests, columns=["method", "term", "coefficients", "chi_square", "p"])
 
 
-def _selection_findings(chain: PostTransplant) -> Findings:
-    population, fit, correction = chain.population, chain.selection.fit, chain.correction
+def _selection_findings(recipients: RecipientTables, selection: Selection, cohort: Cohort) -> Findings:
+    population, period = selection.tables.observed.result(), (recipients, selection.tables, cohort.clock)
+    fit, correction = selection.model.result().fit, selection.correction.result()
     weight, band = correction.weight, correction.band
-    weights = pd.DataFrame({"id": chain.waitlist.cohort.ids(population.candidate), "selected": population.is_selected})
+    weights = pd.DataFrame({"id": cohort.ids(population.candidate), "selected": population.is_selected})
     weights = weights.assign(probability=fit.probability, weight=pd.Series(weight, index=correction.rows))
     uncapped = (population.follow_up.weight if population.follow_up else 1) / fit.probability
     counts = {
@@ -158,6 +174,6 @@ def _selection_findings(chain: PostTransplant) -> Findings:
         estimates={(MODEL, "selection-bias"): correction.bias, ("selection", "logistic"): fit},
         tables=tables,
         private={"selection_weights": weights},
-        facts={"selection": counts | period_facts(chain)},
-        warnings=(*period_warnings(chain), *selection_warnings(chain)),
+        facts={"selection": counts | period_facts(*period)},
+        warnings=(*period_warnings(*period), *selection_warnings(selection)),
     )

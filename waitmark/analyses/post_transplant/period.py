@@ -6,8 +6,10 @@ import numpy as np
 
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.left_out import cause_of
-from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.chain import in_cox
+from waitmark.analyses.post_transplant.tables import RecipientTables, SelectionTables
 from waitmark.stats.selection_period import Period
+from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.recipients import LISTED_RECENTLY
 from waitmark.wording import counted, listing
 
@@ -16,51 +18,48 @@ NOT_SELECTED = "not selected, or left out of the selection model"
 _SETTING = "post_transplant.selection.within"
 
 
-def left_out_of_cox(chain: PostTransplant) -> dict[str, int]:
+def left_out_of_cox(recipients: RecipientTables, selection: SelectionTables | None) -> dict[str, int]:
     """The number of recipients whom the Cox models leave out, by reason."""
-    rest, counts = ~chain.in_cox, {}
-    if chain.settings.selection and (period := chain.population.period):
+    rest, counts = ~in_cox(recipients, selection).result(), {}
+    if selection and (period := selection.observed.result().period):
         for why, flags in ((LISTED_RECENTLY, period.is_recent), (TRANSPLANTED_LATE, period.is_late)):
-            own = flags[chain.recipients.candidate]
+            own = flags[recipients.observed.result().candidate]
             counts[why], rest = int(own.sum()), rest & ~own
     return {why: count for why, count in (counts | {NOT_SELECTED: int(rest.sum())}).items() if count}
 
 
-def period_facts(chain: PostTransplant) -> dict[str, Any]:
+def period_facts(recipients: RecipientTables, selection: SelectionTables, clock: Clock) -> dict[str, Any]:
     """The period that was used, if any, and the recipients whom the Cox models then leave out."""
-    if not (period := chain.population.period):
+    if not (period := selection.observed.result().period):
         return {}
-    how = {"is_shortened": _is_shortened(chain, period), "is_weighted": period.weights is not None}
-    return {"period": {"within": period.within, **how, "excluded": left_out_of_cox(chain)}}
+    how = {
+        "is_shortened": period.within < clock.round(selection.settings.within),
+        "is_weighted": period.weights is not None,
+    }
+    return {"period": {"within": period.within, **how, "excluded": left_out_of_cox(recipients, selection)}}
 
 
-def _is_shortened(chain: PostTransplant, period: Period) -> bool:
-    settings = chain.settings.selection
-    return settings is not None and period.within < chain.waitlist.extract.clock.round(settings.within)
-
-
-def period_warnings(chain: PostTransplant) -> tuple[Notice, ...]:
+def period_warnings(recipients: RecipientTables, selection: SelectionTables, clock: Clock) -> tuple[Notice, ...]:
     """Warn if the period was shortened or given up, if it leaves anyone out, and if it needs weights."""
-    if (settings := chain.settings.selection) is None:
-        return ()
-    if chain.period_failure:
+    settings = selection.settings
+    if selection.period_failure:
         message = (
             f"Selection within a period ({_SETTING} = {settings.within:g}) was given up, because the models could not "
-            f"be fitted with it: {cause_of(chain.period_failure)} Selected now means having a transplant, which "
+            f"be fitted with it: {cause_of(selection.period_failure)} Selected now means having a transplant, which "
             "depends on how long a candidate was followed."
         )
         return (Notice("selection-period-dropped", message),)
-    if not (period := chain.population.period):
+    if not (period := selection.observed.result().period):
         return ()
     notices = []
-    if _is_shortened(chain, period):
+    if period.within < clock.round(settings.within):
         message = (
             f"Fewer than half of the candidates could be followed for {settings.within:,g} days, so the period of "
             f"selection was shortened to {period.within:,g}. It will grow with the follow-up. To keep it the same in "
             f"every version, set {_SETTING} without adapt_within."
         )
         notices.append(Notice("selection-period-shortened", message))
-    return (*notices, *_left_out(period, left_out_of_cox(chain)), *_weighted(period))
+    return (*notices, *_left_out(period, left_out_of_cox(recipients, selection)), *_weighted(period))
 
 
 def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:

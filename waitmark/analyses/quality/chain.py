@@ -1,23 +1,31 @@
 """The steps of each quality method."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import getitem
+
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.concurrency import once
+from waitmark.analyses.findings import Notice
+from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.groups import group_codes, labelled_groups
+from waitmark.analyses.left_out import without_failed
 from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.quality.health import read_health, require_positive_start
-from waitmark.analyses.quality.models import EVERYONE, means_by_group, regress, survival_by_group
-from waitmark.analyses.steps import fitting
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.quality.models import regress
+from waitmark.analyses.steps import fitting, in_set, pooled, submit
+from waitmark.analyses.waitlist import Waitlist, draws_per_set
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import QualitySettings
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import Estimate
-from waitmark.stats.pseudo import on_scale
+from waitmark.stats.pseudo import Scale, on_scale
 from waitmark.stats.quality import QualityPaths, mean_and_pseudo
 from waitmark.stats.quality_imputation import QualityImputations, impute_quality
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.quality import QualityTime, build_quality_time
 
@@ -25,144 +33,153 @@ MAX_EXACT_UTILITIES = 20  # a utility column with more values than this is match
 UTILITY_TOLERANCE = 0.05
 
 
-class Quality:
-    """Fits the quality-adjusted methods to one waitlist. `estimate(method)` runs every step that a method needs."""
+@dataclass(frozen=True)
+class QualityTables(Bundle):
+    """One completed set's intervals, with its seed and its share of the imputations."""
 
-    def __init__(self, waitlist: Waitlist, settings: QualitySettings) -> None:
-        self.waitlist, self.settings, self.run = waitlist, settings, waitlist.run
-        self.column = settings.state or settings.utility or ""
-        self._estimates: dict[str, Estimate] = {}
+    extract: Extract
+    cohort: Future[Cohort]
+    intervals: Future[Intervals]
+    seed: int
+    draws: int
 
-    @once
-    def sets(self) -> list["Quality"]:
-        """This chain, and then one for each further completed set of covariates."""
-        return [self, *(Quality(each, self.settings) for each in self.waitlist.sets(self.settings.columns)[1:])]
 
-    @property
-    def draws(self) -> int:
-        """The number of data sets that `mi` draws on each completed set of covariates."""
-        return self.waitlist.draws_per_set(self.settings.imputations, self.settings.columns)
+@dataclass(frozen=True)
+class QualitySet(Bundle):
+    """The fits to one completed set. `po` is always among `estimates`, since its predictions guide `mi`."""
 
-    def with_utility(self, state: str, utility: float) -> "Quality":
-        """A chain for the same candidates, in which one health state has another utility."""
-        utilities = self.settings.utilities | {state: utility}
-        other = Quality(self.waitlist, self.settings.model_copy(update={"utilities": utilities}))
-        other.intervals, other.health, other.design = self.intervals, self.health, self.design
-        other.groups = self.groups
-        return other
+    tables: QualityTables
+    paths: Future[QualityPaths]  # each candidate's accrual of quality-adjusted time
+    encoding: Future[Encoding]
+    pseudo: Future[Floats]
+    imputations: Future[QualityImputations] | None
+    estimates: dict[str, Future[Estimate]]
 
-    @once
-    def intervals(self) -> Intervals:
-        """Each candidate's follow-up, split wherever one of the section's columns changes."""
-        if any(map(self.waitlist.extract.supplies, self.settings.columns)):
-            raise InputError("[quality] names waited, but its covariates are those at listing. Remove it.")
-        return self.waitlist.intervals("quality", self.settings.columns)
 
-    @once
-    def health(self) -> Floats:
-        """Each interval's utility, or the position of its state in the table of utilities."""
-        return read_health(self.intervals, self.settings)
+@dataclass(frozen=True)
+class Quality(Bundle):
+    """The quality methods' fits. `groups` holds the positions in the cohort of those in each level of `by`."""
 
-    @once
-    def time(self) -> QualityTime:
-        """The quality-adjusted time that each candidate accrues, interval by interval, up to the horizon."""
-        settings, waitlist = self.settings, self.waitlist
-        return self.run(
-            "tables:quality-time",
-            build_quality_time,
-            waitlist.extract,
-            waitlist.cohort,
-            self.intervals,
-            self.health,
-            tuple(settings.utilities.values()),
-            settings.horizon,
-        )
+    settings: QualitySettings
+    sets: list[QualitySet]
+    groups: Future[dict[str, Ints]]
+    estimates: dict[str, Future[Estimate]]  # pooled over the completed sets
+    left_out: tuple[Notice, ...] = ()
 
     @property
-    def paths(self) -> QualityPaths:
-        """Each candidate's accrual of quality-adjusted time, in the form that the estimators take."""
-        return self.time.paths
+    def at_listing(self) -> Future[pd.DataFrame]:
+        return derive(Intervals.at_listing, self.sets[0].tables.intervals)
 
-    @once
-    def design(self) -> tuple[Floats, Encoding]:
-        """The design matrix of the covariates at listing, and its encoding."""
-        return fit_design(self.settings.formula, self.intervals.at_listing())
+    @property
+    def completed_days(self) -> Future[Floats] | None:
+        """Each candidate's quality-adjusted days, with a row for each data set that `mi` drew on any completed set."""
+        drawn = [each.imputations.part("days") for each in self.sets if each.imputations]
+        return derive(np.vstack, drawn) if drawn else None
 
-    @once
-    def groups(self) -> dict[str, Ints]:
-        """The positions in the cohort of the candidates in each level of `by`."""
-        groups = labelled_groups(self.intervals, self.settings.by, "quality.by")
-        return {label: ints(np.flatnonzero(in_group)) for label, in_group in groups.items()}
 
-    @once
-    def pseudo(self) -> Floats:
-        """Each candidate's pseudo-observation of quality-adjusted time, on the study's scale."""
-        paths, scale = self.paths, self.settings.scale
-        if scale == "log":
-            require_positive_start(paths, self.column)
-        return self.run("pseudo-observations:quality", mean_and_pseudo, paths, paths.everyone, scale)[1]
+def fit_quality(waitlist: Waitlist, settings: QualitySettings) -> Quality:
+    """Submit every step of the quality methods."""
+    if any(map(waitlist.extract.supplies, settings.columns)):
+        raise InputError("[quality] names waited, but its covariates are those at listing. Remove it.")
+    observed, sets = waitlist.intervals("quality", settings.columns), waitlist.sets(settings)
+    intervals = (waitlist.filled(observed, settings.columns, number) for number in sets)
+    draws, shared = draws_per_set(settings.imputations, len(sets)), (waitlist.extract, waitlist.cohort)
+    return fit_sets([QualityTables(*shared, x, waitlist.seed(k), draws) for k, x in enumerate(intervals)], settings)
 
-    @once
-    def imputations(self) -> QualityImputations:
-        """The completed data sets, for which the predictions of the `po` fit choose and shift the donors."""
-        settings = self.settings
-        return self.run(
+
+def fit_sets(tables: Sequence[QualityTables], settings: QualitySettings) -> Quality:
+    """Submit each method's fit to each completed set, and pool them."""
+    groups, sets, estimates = derive(_groups, tables[0].intervals, settings.by), [], {}
+    for number, own in enumerate(tables):
+        with in_set(number):
+            sets.append(_fit_set(own, settings, groups))
+    rows, encodings = derive(Intervals.at_listing, tables[0].intervals), [each.encoding for each in sets]
+    for method in settings.methods:
+        with fitting(f"quality model ({method})"):
+            fits = [each.estimates[method] for each in sets]
+            estimates[str(method)] = pooled(f"quality-{method}", pool_estimates, fits, encodings, rows)
+    return Quality(settings, sets, groups, estimates)
+
+
+def _fit_set(tables: QualityTables, settings: QualitySettings, groups: Future[dict[str, Ints]]) -> QualitySet:
+    intervals, scale, health = tables.intervals, settings.scale, derive(read_health, tables.intervals, settings)
+    accrual = (health, tuple(settings.utilities.values()), settings.horizon)
+    time = submit("tables:quality-time", build_quality_time, tables.extract, tables.cohort, intervals, *accrual)
+    design, paths, person = (
+        derive(_design, settings.formula, intervals),
+        time.part("paths"),
+        tables.cohort.part("person"),
+    )
+    encoding = derive(getitem, design, 1)
+    rows = (derive(getitem, design, 0), encoding.part("terms"), person)
+    pseudo = submit("pseudo-observations:quality", quality_pseudo, paths, scale, settings.health_column)
+    with fitting("quality model (po)"):
+        estimates, imputations = {"po": submit("gee:quality-po", regress, *rows, [pseudo])}, None
+    if "mi" in settings.methods:
+        imputations = submit(
             "imputation:quality",
             impute_quality,
-            self.paths,
-            floats(self.design[0] @ self._own_estimate("po").coef),
-            match=self._match(),
-            groups=list(self.groups.values()),
-            scale=settings.scale,
+            paths,
+            derive(_predicted, design, estimates["po"]),
+            match=derive(_match, intervals, health, time, settings),
+            groups=derive(_members, groups),
+            scale=scale,
             donors=settings.donors,
-            imputations=self.draws,
-            seed=self.waitlist.seed,
+            imputations=tables.draws,
+            seed=tables.seed,
         )
+        with fitting("quality model (mi)"):
+            responses = derive(on_scale, imputations.part("days"), scale)
+            estimates["mi"] = submit("gee:quality-mi", regress, *rows, responses)
+    return QualitySet(tables, paths, encoding, pseudo, imputations, estimates)
 
-    def _match(self) -> list[tuple[Floats, float]]:
-        names = (self.column,) if self.settings.match is None else self.settings.match
-        rows, limits = self.time.interval_row, []
-        if self.column in names:
-            is_continuous = self.settings.utility and len(np.unique(self.health)) > MAX_EXACT_UTILITIES
-            limits.append((self.health[rows], UTILITY_TOLERANCE if is_continuous else 0.0))
-        if others := [name for name in names if name != self.column]:
-            limits.append((floats(group_codes(self.intervals.covariates, others)[rows]), 0.0))
-        return limits
 
-    def estimate(self, method: str) -> Estimate:
-        """The method's regression coefficients, pooled over any completed sets and any data sets of `mi`."""
-        fits, rows = [each._own_estimate(method) for each in self.sets], self.intervals.at_listing()
-        with fitting(f"quality model ({method})"):
-            return pool_sets(
-                [on_terms(fit, x.design[1], self.design[1], rows) for fit, x in zip(fits, self.sets, strict=True)]
-            )
+def fitted_methods(quality: Quality) -> Quality:
+    """Wait for the fits, and leave out a method that failed."""
+    settings, left_out = without_failed(quality.settings, quality.estimates, main=None)
+    sets = quality.sets
+    if "mi" not in settings.methods:
+        sets = [replace(each, imputations=None, estimates={"po": each.estimates["po"]}) for each in sets]
+    return Quality(settings, sets, quality.groups, {x: quality.estimates[x] for x in settings.methods}, left_out)
 
-    def _own_estimate(self, method: str) -> Estimate:
-        if method not in self._estimates:
-            responses = self.pseudo[None] if method == "po" else on_scale(self.imputations.days, self.settings.scale)
-            with fitting(f"quality model ({method})"):
-                x, encoding = self.design
-                self._estimates[method] = self.run(
-                    f"gee:quality-{method}", regress, x, encoding.terms, self.waitlist.cohort.person, responses
-                )
-        return self._estimates[method]
 
-    @property
-    def completed_days(self) -> Floats:
-        """Each candidate's quality-adjusted days, with a row for each data set that `mi` drew on any completed set."""
-        return np.vstack([each.imputations.days for each in self.sets])
+def quality_pseudo(paths: QualityPaths, scale: Scale, column: str) -> Floats:
+    """Each candidate's pseudo-observation of quality-adjusted time. `column` holds their health, for any message."""
+    if scale == "log":
+        require_positive_start(paths, column)
+    return mean_and_pseudo(paths, paths.everyone, scale)[1]
 
-    @property
-    def _marginal(self) -> tuple[QualityPaths, dict[str, Ints], Floats | None]:
-        completed = self.completed_days if "mi" in self.settings.methods else None
-        return self.paths, {EVERYONE: self.paths.everyone} | self.groups, completed
 
-    @once
-    def survival(self) -> pd.DataFrame:
-        """The table of quality-adjusted survival curves, for everyone and for each group."""
-        return self.run("survival:quality", survival_by_group, *self._marginal)
+def pool_estimates(fits: Sequence[Estimate], encodings: Sequence[Encoding], rows: pd.DataFrame) -> Estimate:
+    """Pool the coefficients of the completed sets, on the first one's terms."""
+    return pool_sets([on_terms(fit, own, encodings[0], rows) for fit, own in zip(fits, encodings, strict=True)])
 
-    @once
-    def means(self) -> pd.DataFrame:
-        """The table of mean quality-adjusted time, for everyone and for each group."""
-        return self.run("means:quality", means_by_group, *self._marginal)
+
+def _design(formula: str, intervals: Intervals) -> tuple[Floats, Encoding]:
+    return fit_design(formula, intervals.at_listing())
+
+
+def _predicted(design: tuple[Floats, Encoding], estimate: Estimate) -> Floats:
+    return floats(design[0] @ estimate.coef)
+
+
+def _groups(intervals: Intervals, by: str | None) -> dict[str, Ints]:
+    return {label: ints(np.flatnonzero(x)) for label, x in labelled_groups(intervals, by, "quality.by").items()}
+
+
+def _members(groups: dict[str, Ints]) -> list[Ints]:
+    return list(groups.values())
+
+
+def _match(
+    intervals: Intervals, health: Floats, time: QualityTime, settings: QualitySettings
+) -> list[tuple[Floats, float]]:
+    """Each quantity on which a donor must agree, with its tolerance."""
+    column, rows, limits = settings.health_column, time.interval_row, []
+    names = (column,) if settings.match is None else settings.match
+    if column in names:
+        is_continuous = settings.utility and len(np.unique(health)) > MAX_EXACT_UTILITIES
+        limits.append((health[rows], UTILITY_TOLERANCE if is_continuous else 0.0))
+    if others := [name for name in names if name != column]:
+        limits.append((floats(group_codes(intervals.covariates, others)[rows]), 0.0))
+    return limits

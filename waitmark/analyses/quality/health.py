@@ -17,7 +17,7 @@ def read_health(intervals: Intervals, settings: QualitySettings) -> Floats:
     def candidates(where: Bools) -> str:
         return counted(len(np.unique(intervals.candidate[where])), "candidate")
 
-    values = intervals.covariates[settings.state or settings.utility]
+    values = intervals.column(settings.health_column)
     if settings.state:
         code, seen = pd.factorize(values, use_na_sentinel=False)
         position = pd.Index(list(settings.utilities)).get_indexer([settings.state_name(state) for state in seen])

@@ -1,6 +1,6 @@
 """Regressions, curves and restricted means of quality-adjusted time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,10 @@ from waitmark.stats.quality_imputation import imputed_curve
 EVERYONE = "(all)"
 
 
-def regress(x: Floats, terms: Sequence[str], person: Ints, responses: Floats) -> Estimate:
-    """Regress each row of `responses` on `x` by least squares, with a sandwich by person.
+def regress(x: Floats, terms: Sequence[str], person: Ints, responses: Iterable[Floats]) -> Estimate:
+    """Regress each of `responses` on `x` by least squares, with a sandwich by person.
 
-    Several rows are taken to be completed data sets, and their fits are pooled.
+    Several responses are taken to be completed data sets, and their fits are pooled.
     """
     gee = Gee(x, terms, unit=ints(np.arange(len(x))), window=np.zeros(len(x), np.int64), cluster=person)
     fits = [gee.fit(response) for response in responses]
@@ -33,7 +33,7 @@ def survival_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed
     data sets are given.
     """
     levels, parts = curve_levels(paths), []
-    for group, in_group in groups.items():
+    for group, in_group in {EVERYONE: paths.everyone, **groups}.items():
         curves = {"zt": zhao_tsiatis(paths, in_group, levels)}
         if completed is not None:
             curves["mi"] = imputed_curve(completed[:, in_group], levels, paths.horizon)
@@ -47,7 +47,7 @@ def means_by_group(paths: QualityPaths, groups: Mapping[str, Ints], completed: F
     The Zhao-Tsiatis mean takes its standard error from the jackknife, and the imputed mean from Rubin's rules.
     """
     rows = []
-    for group, in_group in groups.items():
+    for group, in_group in {EVERYONE: paths.everyone, **groups}.items():
         size, (mean, pseudo) = len(in_group), mean_and_pseudo(paths, in_group, "days")
         rows.append((group, "zt", size, mean, float(_variance_of_mean(pseudo)), np.inf))
         if completed is not None:

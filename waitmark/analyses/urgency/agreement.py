@@ -4,17 +4,22 @@ Both use the same candidates, so their errors mostly cancel. A gap is therefore 
 difference, which is far less than that of either estimate.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from waitmark.analyses.findings import Notice
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.steps import submit_each, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import MeanModel
+from waitmark.analyses.urgency.methods import Fit, impute
 from waitmark.analyses.urgency.regression import regression_of
-from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.analyses.weighting import Censoring
+from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import critical_value
+from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.pseudo import jackknife
 from waitmark.stats.weights import HazardPaths
@@ -33,17 +38,18 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     The gap must be both significant and material. Nothing is compared unless the study fits `dr-windows`, and its
     primary method is another regression of the days lived.
     """
-    settings, waitlist, method = urgency.settings, urgency.waitlist, urgency.settings.primary
-    primary = urgency.own_model(method)
-    if "dr-windows" not in settings.methods or method == "dr-windows" or not isinstance(primary, MeanModel):
+    settings, fit, method = urgency.settings, urgency.primary, urgency.settings.primary
+    if "dr-windows" not in settings.methods or method == "dr-windows" or fit.regressions is None:
         return ()
-    rows, robust = urgency.rows(method), urgency.response("dr-windows")
-    robust = robust if rows is urgency.windows else robust[urgency.windows.number == 0]
-    set_up = partial(regression_of, waitlist.cohort, rows, formula=urgency.formula(method), scale=settings.scale)
-    regression, correlation = set_up()[0], urgency.correlation(method)
+    cohort, rows, other = urgency.tables.cohort.result(), fit.inputs.rows.result(), urgency.fits["dr-windows"][0]
+    robust = other.response.result()
+    robust = robust if fit.inputs.kind.uses_all_windows else robust[urgency.tables.windows.result().number == 0]
+    set_up = partial(regression_of, cohort, rows, formula=fit.inputs.formula.result(), scale=settings.scale)
+    regression, correlation = set_up()[0], fit.regressions.result().correlation
     own = regression if correlation == "independence" else set_up(correlation=correlation)[0]
-    estimate, gap = primary.estimate, np.abs(regression.fit(robust).coef - primary.estimate.coef)
-    paired = np.linalg.norm(regression.influence(robust) - own.influence(urgency.response(method)), axis=0)
+    estimate = fit.model.result().estimate
+    gap = np.abs(regression.fit(robust).coef - estimate.coef)
+    paired = np.linalg.norm(regression.influence(robust) - own.influence(fit.response.result()), axis=0)
     noise = np.hypot(paired, estimate.monte_carlo_error if isinstance(estimate, PooledEstimate) else 0)
     differs = (gap > ndtri(1 - LEVEL / 2 / len(gap)) * noise) & (gap > MATERIAL * estimate.se)
     if not differs.any():
@@ -51,7 +57,7 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     terms = listing(term for term, flag in zip(estimate.terms, differs, strict=True) if flag)
     advice = (
         "Trust neither yet: a few candidates dominate the weights on which dr-windows rests."
-        if _are_dominated(urgency)
+        if other.inputs.censoring and _are_dominated(other.inputs.censoring)
         else "Trust dr-windows more, since the other methods drift when the sickest are nearly all transplanted. It is "
         "consistent if the censoring weights are right, and close to it if its working model of death is. Either needs "
         'the files to record all that drives both transplant and death. To score with it, set primary = "dr-windows".'
@@ -59,9 +65,8 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     return (Notice("methods-disagree", f"{method} and dr-windows differ by more than chance on {terms}. {advice}"),)
 
 
-def _are_dominated(urgency: Urgency) -> bool:
-    waitlist = urgency.waitlist
-    return waitlist.weights.diagnostics.largest_death_share > waitlist.censoring_settings.dominated_share
+def _are_dominated(censoring: Censoring) -> bool:
+    return censoring.weights.result().diagnostics.largest_death_share > censoring.settings.dominated_share
 
 
 def weighted_alive(cohort: Cohort, paths: HazardPaths, *, horizon: float) -> Floats:
@@ -71,42 +76,59 @@ def weighted_alive(cohort: Cohort, paths: HazardPaths, *, horizon: float) -> Flo
     return jackknife(time, died, start=0, value_of_death=0 * time, value_of_survival=1.0, weights=(paths, everyone))
 
 
-def gap_error(urgency: Urgency, method: str, weighted: Floats) -> float:
+def random_parts(cohort: Cohort, seed: int) -> Ints:
+    """Deal the people at random into `PARTS` parts, and give each candidate their person's part."""
+    return ints(np.random.default_rng(seed).permutation(cohort.person.max() + 1)[cohort.person] % PARTS)
+
+
+def gap_error(fit: Fit, weighted: Future[Floats]) -> Future[float]:
     """The standard error of the gap between imputed and weighted survival at the horizon.
 
     It comes from the gap's spread over random parts of the cohort. A candidate moves the imputed curve as a donor too,
     which no formula here covers. So the imputation is drawn again with donors from the same part alone, which makes the
     parts independent. `weighted` is the output of `weighted_alive`.
     """
-    person = urgency.waitlist.cohort.person
-    part = ints(np.random.default_rng(urgency.waitlist.study.seed).permutation(person.max() + 1)[person] % PARTS)
-    gap = (urgency.impute(method, apart=part).death > urgency.windows.horizon).mean(axis=0) - weighted
+    tables = fit.inputs.tables
+    part = derive(random_parts, tables.cohort, tables.seed)
+    drawn = impute(fit.inputs, fit.working, fit.guide, apart=part)
+    return derive(_spread_of_gap, drawn, tables.windows.part("horizon"), weighted, part)
+
+
+def _spread_of_gap(drawn: Imputations, horizon: float, weighted: Floats, part: Ints) -> float:
+    gap = (drawn.death > horizon).mean(axis=0) - weighted
     return float(np.linalg.norm(np.bincount(part, gap - gap.mean())) / len(gap) * np.sqrt(PARTS / (PARTS - 1)))
 
 
-def curve_disagreement(urgency: Urgency, method: str) -> tuple[Notice, ...]:
-    """Warn if the survival that this method imputes differs from the weighted curve's, at the horizon.
+def curve_disagreement(fits: Sequence[Fit], censoring: Sequence[Censoring], horizon: float) -> Future[Findings]:
+    """Warn if the survival that a method imputes differs from the weighted curve's, at the horizon.
 
-    The two means here serve the test alone. A report adds its own table's figures to the warning.
+    The gap's standard error needs a further imputation, so this waits to see whether the gap is material.
     """
-    waitlist, horizon = urgency.waitlist, urgency.windows.horizon
-    if not waitlist.study.censoring:
-        return ()
-    by_set = [
-        each.run("survival:pseudo", weighted_alive, each.cohort, each.weights.paths, horizon=horizon)
-        for each in waitlist.weighted_sets
-    ]
-    alive = floats(np.mean(by_set, axis=0))
-    imputed, weighted = np.mean([each.imputed(method).death > horizon for each in urgency.sets]), alive.mean()
-    gap = abs(imputed - weighted)
-    if gap <= MATERIAL * alive.std() / np.sqrt(len(alive)):
-        return ()
-    if gap <= critical_value(PARTS - 1, 1 - CURVE_LEVEL) * gap_error(urgency, method, alive):
-        return ()
+    cohort = fits[0].inputs.tables.cohort
+    by_set = submit_each("survival:pseudo", weighted_alive, [(cohort, x.paths) for x in censoring], horizon=horizon)
+    alive = derive(_mean, by_set)
+    gap = derive(_material_gap, [fit.imputations for fit in fits], alive, horizon)
+    error = gap_error(fits[0], alive) if gap.result() else np.inf
+    return submit_uncached("findings:curves", curve_findings, gap, error, censoring[0], horizon)
+
+
+def _mean(by_set: Sequence[Floats]) -> Floats:
+    return floats(np.mean(by_set, axis=0))
+
+
+def _material_gap(imputations: Sequence[Imputations], alive: Floats, horizon: float) -> float:
+    gap = abs(np.mean([each.death > horizon for each in imputations]) - alive.mean())
+    return float(gap) if gap > MATERIAL * alive.std() / np.sqrt(len(alive)) else 0.0
+
+
+def curve_findings(gap: float, error: float, censoring: Censoring, horizon: float) -> Findings:
+    """Warn if the gap between imputed and weighted survival is beyond chance. A report adds its table's figures."""
+    if gap <= critical_value(PARTS - 1, 1 - CURVE_LEVEL) * error:
+        return Findings()
     advice = (
         "A few candidates dominate the weights, so trust neither curve yet."
-        if _are_dominated(urgency)
+        if _are_dominated(censoring)
         else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
     )
     message = f"Imputed and weighted survival at {horizon:,g} days are further apart than chance allows. {advice}"
-    return (Notice("curves-disagree", message),)
+    return Findings(warnings=(Notice("curves-disagree", message),))

@@ -1,20 +1,24 @@
 """A bootstrap by person over the whole chain: censoring model, weights, working model, imputation and regression."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.missing.pooling import on_terms
-from waitmark.analyses.steps import batches
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.excess_risk import own_with_excess_risks
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.missing.pooling import on_terms, pool_models
+from waitmark.analyses.steps import batches, in_set, pooled, submit, submit_parts
+from waitmark.analyses.urgency.excess_risk import own_with_excess_risks, with_excess_risks
+from waitmark.analyses.urgency.methods import Fit, fitting_method, is_penalised
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
-from waitmark.analyses.urgency.subsets import Inputs, rows_of
+from waitmark.analyses.urgency.refits import Refittable
+from waitmark.analyses.waitlist import draws_per_set
 from waitmark.errors import ModelError, WaitmarkError
-from waitmark.stats.arrays import Floats, ints
+from waitmark.stats.arrays import Floats, ints, rows_of
 from waitmark.stats.estimate import Estimate
 
 BATCH = 25
@@ -44,53 +48,53 @@ class Bootstrapped(NamedTuple):
         )
 
 
-def refit(numbers: range, inputs: Inputs, model: DaysModel, seed: int, excess_risk: float = 1.0) -> tuple[Floats, int]:
-    """Refit the method to each of the numbered resamples, and return the coefficients and how many were penalised.
+def refit(numbers: range, inputs: Refittable, model: DaysModel, excess_risk: float = 1.0) -> tuple[Floats, int]:
+    """Refit one method to each of the numbered resamples, and return the coefficients and how many were penalised.
 
     People are drawn with replacement, each with all of their registrations, and each draw counts as a new person. The
     coefficients have a row for each resample, which is NaN if a model failed or the resample lacked a factor's level.
     """
-    method, person = inputs.settings.primary, inputs.cohort.person
+    person = inputs.tables.cohort.result().person
     order, people = np.argsort(person, kind="stable"), person.max() + 1
     coefs, penalised = np.full((len(numbers), len(model.estimate.terms)), np.nan), 0
     for row, number in enumerate(numbers):
-        rng = np.random.default_rng([seed, number])
+        rng = np.random.default_rng([inputs.tables.seed, number])
         chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
-        chain = inputs.chain(ints(order[chosen]), drawn, int(rng.integers(2**62)))
+        (fit,) = inputs.fit(ints(order[chosen]), drawn, int(rng.integers(2**62))).values()
         with suppress(WaitmarkError):
-            own = _own_model(chain, method, excess_risk)
-            coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, chain.rows(method).covariates).coef
-            penalised += chain.is_penalised(method)
+            own = own_with_excess_risks(fit, [excess_risk], needs_errors=False)[0].result().model
+            coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, fit.inputs.rows.result().covariates).coef
+            penalised += is_penalised(fit)
     return coefs, penalised
 
 
-def _own_model(urgency: Urgency, method: str, excess_risk: float) -> DaysModel:
-    return own_with_excess_risks(urgency, method, [excess_risk])[0].model
+def bootstrapped(fits: Sequence[Fit], model: Future[DaysModel], excess_risk: float = 1.0) -> Future[Bootstrapped]:
+    """A method's pooled `model`, with its covariance replaced by the bootstrap's if the settings ask for one.
 
-
-def bootstrapped(urgency: Urgency, method: str, excess_risk: float = 1.0) -> Bootstrapped:
-    """The method's model, with its covariance replaced by the bootstrap's if the settings ask for one.
-
-    With imputed covariates, the resamples are spread over the completed sets, and the sets are then pooled (Schomaker &
-    Heumann 2018). Raises `ModelError` if more than a tenth of a set's resamples fail. `excess_risk` is as in
-    `excess_risk.py`.
+    With imputed covariates, the resamples are spread over the completed sets' `fits`, and the sets are then pooled
+    (Schomaker & Heumann 2018). `excess_risk` is as in `excess_risk.py`.
     """
-    if not urgency.settings.bootstrap and excess_risk == 1:
-        return Bootstrapped(urgency.model(method))
-    if not urgency.settings.bootstrap:
-        return Bootstrapped(urgency.pooled(method, [_own_model(each, method, excess_risk) for each in urgency.sets]))
-    samples = urgency.waitlist.draws_per_set(urgency.settings.bootstrap, urgency.columns, at_least=MIN_SAMPLES)
-    parts = [_bootstrapped_set(each, method, samples, excess_risk) for each in urgency.sets]
-    counts = (sum(part.failed for part in parts), sum(part.penalised for part in parts), samples * len(parts))
-    return Bootstrapped(urgency.pooled(method, [part.model for part in parts]), *counts)
+    inputs = fits[0].inputs
+    if not (wanted := inputs.tables.settings.bootstrap):
+        shifted = model if excess_risk == 1 else with_excess_risks(fits, [excess_risk])[0].part("model")
+        return derive(Bootstrapped, shifted)
+    parts, sets = batches(draws_per_set(wanted, len(fits), at_least=MIN_SAMPLES), BATCH), []
+    for number, fit in enumerate(fits):
+        with in_set(number):
+            own, tables = (
+                own_with_excess_risks(fit, [excess_risk])[0].part("model"),
+                Refittable.of({inputs.method: fit}),
+            )
+            refits = submit_parts(f"bootstrap:{inputs.method}", refit, parts, tables, own, excess_risk)
+            sets.append(submit(f"variance:{inputs.method}-bootstrap", with_covariance, own, refits, inputs.method))
+    with fitting_method(inputs.method):
+        return pooled(f"{inputs.method}-bootstrap", pool_bootstraps, sets, inputs.rows.part("covariates"))
 
 
-def _bootstrapped_set(urgency: Urgency, method: str, samples: int, excess_risk: float) -> Bootstrapped:
-    model, inputs = _own_model(urgency, method, excess_risk), Inputs.of(urgency, (method,))
-    shared = (inputs, model, urgency.waitlist.seed, excess_risk)
-    parts = urgency.run.map(f"bootstrap:{method}", refit, batches(samples, BATCH), *shared)
-    coefs, penalised = np.vstack([own for own, _ in parts]), sum(count for _, count in parts)
-    kept = coefs[~np.isnan(coefs).any(axis=1)]
+def with_covariance(model: DaysModel, refits: Sequence[tuple[Floats, int]], method: str) -> Bootstrapped:
+    """The model with the covariance of its refits. Raises `ModelError` if more than a tenth of them failed."""
+    coefs, penalised = np.vstack([own for own, _ in refits]), sum(count for _, count in refits)
+    kept, samples = coefs[~np.isnan(coefs).any(axis=1)], len(coefs)
     if len(kept) < (1 - MAX_FAILED_SHARE) * samples:
         raise ModelError(
             f"The bootstrap of {method} failed in {samples - len(kept)} of {samples} resamples. "
@@ -98,6 +102,13 @@ def _bootstrapped_set(urgency: Urgency, method: str, samples: int, excess_risk: 
         )
     changes: dict[str, Any] = {"cov": np.atleast_2d(np.cov(kept, rowvar=False)), "df": float(len(kept) - 1)}
     if isinstance(model, HazardModel):
-        return Bootstrapped(replace(model, estimate=replace(model.estimate, **changes)), samples - len(kept), penalised)
-    estimate = Estimate(terms=model.estimate.terms, coef=model.estimate.coef, **changes)
-    return Bootstrapped(replace(model, estimate=estimate), samples - len(kept), penalised)
+        model = replace(model, estimate=replace(model.estimate, **changes))
+    else:
+        model = replace(model, estimate=Estimate(terms=model.estimate.terms, coef=model.estimate.coef, **changes))
+    return Bootstrapped(model, samples - len(kept), penalised, samples)
+
+
+def pool_bootstraps(sets: Sequence[Bootstrapped], rows: pd.DataFrame) -> Bootstrapped:
+    """Pool the bootstrapped models of the completed sets, and add up their counts."""
+    models, *counts = zip(*sets, strict=True)
+    return Bootstrapped(pool_models(models, rows), *map(sum, counts))

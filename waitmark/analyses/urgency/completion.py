@@ -32,16 +32,15 @@ class Matching:
     within: dict[str, float]
     urgency_weight: float
     caliper: float | None
-    apart: Ints | None  # each candidate's part of the cohort, if donors must come from the same one
 
     @classmethod
-    def of(cls, settings: UrgencySettings, apart: Ints | None = None) -> "Matching":
+    def of(cls, settings: UrgencySettings) -> "Matching":
         """Take from the urgency settings those that choose donors."""
-        return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper, apart)
+        return cls(settings.donors, settings.match, settings.within, settings.urgency_weight, settings.caliper)
 
-    def limits(self, intervals: Intervals) -> list[tuple[StepFunctions, float]]:
-        """Each quantity on which a donor must agree, with its tolerance. With `apart`, the part is one of them."""
-        same_part = [] if self.apart is None else [(StepFunctions.constant(floats(self.apart)), 0.0)]
+    def limits(self, intervals: Intervals, apart: Ints | None = None) -> list[tuple[StepFunctions, float]]:
+        """Each quantity on which a donor must agree, with its tolerance. `apart` adds each one's part of the cohort."""
+        same_part = [] if apart is None else [(StepFunctions.constant(floats(apart)), 0.0)]
         return match_limits(intervals, self.match, self.within) + same_part
 
 
@@ -63,14 +62,16 @@ def match_limits(
     steps = StepFunctions(intervals.offsets, intervals.stop, intervals.stop)
     limits = [(steps.with_value(floats(group_codes(intervals.covariates, match))), 0.0)] if match else []
     for column, tolerance in within.items():
-        if intervals.covariates[column].dtype.kind != "f":
+        if intervals.column(column).dtype.kind != "f":
             raise InputError(f"urgency.within names {column}, which holds text. List it in match.")
-        limits.append((steps.with_value(intervals.covariates[column].to_numpy()), tolerance))
+        limits.append((steps.with_value(intervals.column(column).to_numpy()), tolerance))
     return limits
 
 
-def _likeness(intervals: Intervals, urgency: StepFunctions, censoring: CensoringModel, matching: Matching) -> Likeness:
-    limits = matching.limits(intervals)
+def _likeness(
+    intervals: Intervals, urgency: StepFunctions, censoring: CensoringModel, matching: Matching, apart: Ints | None
+) -> Likeness:
+    limits = matching.limits(intervals, apart)
     if matching.caliper:
         return Likeness([urgency], limits, matching.donors, matching.caliper)
     scores = [
@@ -104,6 +105,7 @@ def complete_windows(
     *,
     seed: int,
     excess_risk: float = 1.0,
+    apart: Ints | None = None,
 ) -> Imputations:
     """Draw the numbered data sets, in which each censored candidate takes a death time from like donors.
 
@@ -113,7 +115,7 @@ def complete_windows(
     """
     predictor = linear_predictor(guide.encoding, intervals, guide.estimate.coef)
     urgency = StepFunctions(intervals.offsets, intervals.stop, floats(predictor))
-    likeness = _likeness(intervals, urgency, censoring, matching)
+    likeness = _likeness(intervals, urgency, censoring, matching, apart)
     rows = windowed(cohort, windows, intervals, urgency.value)
     excess = in_recipients(cohort, excess_risk)
     return impute(numbers, rows, likeness, paths, scale=guide.scale, seed=seed, excess_risk=excess)

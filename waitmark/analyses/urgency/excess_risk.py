@@ -4,23 +4,25 @@ Nothing is refitted but the last regression, so the shift leans on the working m
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from operator import getitem
+from typing import NamedTuple
 
 import numpy as np
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths
-from waitmark.analyses.concurrency import in_each_set
+from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_models
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.completion import CompletedResponses
+from waitmark.analyses.steps import in_set, submit
+from waitmark.analyses.urgency.methods import Fit, completed_responses, fit_gee, fitting_method, impute
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
 from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
-from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.excess_risk import Transplants
+from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
+from waitmark.stats.pooling import Rule
 from waitmark.stats.pseudo import Scale
 from waitmark.stats.weights import HazardPaths, unit_weights
 from waitmark.warehouse.cohort import Cohort
@@ -35,55 +37,63 @@ class Shifted(NamedTuple):
     survival_shift: float
 
 
-def with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[float]) -> list[Shifted]:
-    """The method's model under each excess risk, pooled over the completed sets. At 1 it is the main model itself."""
-    by_set = in_each_set(urgency.sets, lambda each: own_with_excess_risks(each, method, excess_risks))
-    rows = urgency.rows(method).covariates
-    with urgency.fitting(method):
-        return [
-            Shifted(pool_models([x.model for x in own], rows), float(np.mean([x.survival_shift for x in own])))
-            for own in zip(*by_set, strict=True)
-        ]
+def with_excess_risks(fits: Sequence[Fit], excess_risks: Sequence[float]) -> list[Future[Shifted]]:
+    """Submit a method's refits under each excess risk, given its fit to each completed set, and pool them."""
+    by_set = []
+    for number, fit in enumerate(fits):
+        with in_set(number):
+            by_set.append(own_with_excess_risks(fit, excess_risks))
+    return [derive(_pooled, list(own), fits[0].inputs.rows) for own in zip(*by_set, strict=True)]
 
 
-def own_with_excess_risks(urgency: Urgency, method: str, excess_risks: Sequence[float]) -> list[Shifted]:
-    """The same on the chain's own completed set."""
+def _pooled(sets: Sequence[Shifted], rows: Windows) -> Shifted:
+    model = pool_models([each.model for each in sets], rows.covariates)
+    return Shifted(model, float(np.mean([each.survival_shift for each in sets])))
+
+
+def own_with_excess_risks(
+    fit: Fit, excess_risks: Sequence[float], *, needs_errors: bool = True
+) -> list[Future[Shifted]]:
+    """The same on one completed set. At an excess risk of 1, the model is the fit's own."""
     others = tuple(dict.fromkeys(each for each in excess_risks if each != 1))
-    found = {1.0: Shifted(cast(MeanModel, urgency.own_model(method)), 0.0)}
-    with urgency.fitting(method):
-        if URGENCY_METHODS[method].imputes:
-            found |= {each: _imputed(urgency, method, each) for each in others}
+    found = {1.0: derive(Shifted, fit.model, 0.0)}
+    with fitting_method(fit.inputs.method):
+        if fit.imputations:
+            found |= {each: _imputed(fit, each) for each in others}
         elif others:
-            found |= dict(zip(others, _doubly_robust(urgency, method, others), strict=True))
+            shifted = _doubly_robust(fit, others, needs_errors=needs_errors)
+            found |= {each: derive(getitem, shifted, position) for position, each in enumerate(others)}
     return [found[each] for each in excess_risks]
 
 
-def _imputed(urgency: Urgency, method: str, excess_risk: float) -> Shifted:
-    rows, settings = urgency.rows(method), urgency.settings
-    drawn = urgency.impute(method, excess_risk=excess_risk)
-    responses = CompletedResponses.of(rows, drawn, settings.scale)
-    fits = urgency.regress(f"gee:{method}-excess-risk-{excess_risk:g}", method, responses)
-    shift = np.mean(drawn.death > rows.horizon) - np.mean(urgency.imputed(method).death > rows.horizon)
-    return Shifted(pool_regressions(fits, rule=settings.pooling), float(shift))
+def _imputed(fit: Fit, excess_risk: float) -> Future[Shifted]:
+    inputs, drawn = fit.inputs, impute(fit.inputs, fit.working, fit.guide, excess_risk=excess_risk)
+    fits = fit_gee(inputs, f"gee:{inputs.method}-excess-risk-{excess_risk:g}", completed_responses(inputs, drawn))
+    return derive(_shifted, fits, drawn, fit.imputations, inputs.tables.settings.pooling)
 
 
-def _doubly_robust(urgency: Urgency, method: str, excess_risks: tuple[float, ...]) -> list[Shifted]:
-    waitlist = urgency.waitlist
-    return urgency.run(
-        f"excess-risk:{method}",
+def _shifted(fits: Regressions, drawn: Imputations, main: Imputations, rule: Rule) -> Shifted:
+    shift = np.mean(drawn.death > fits.horizon) - np.mean(main.death > fits.horizon)
+    return Shifted(pool_regressions(fits, rule=rule), float(shift))
+
+
+def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...], *, needs_errors: bool) -> Future[list[Shifted]]:
+    inputs, tables = fit.inputs, fit.inputs.tables
+    return submit(
+        f"excess-risk:{inputs.method}",
         shift_responses,
         excess_risks,
-        waitlist.cohort,
-        urgency.rows(method),
-        urgency.intervals,
-        urgency.working_model(method),
-        waitlist.weights.paths,
-        waitlist.exit_models[1:],
-        urgency.pseudo_observations(method),
-        formula=urgency.formula(method),
-        scale=urgency.settings.scale,
-        events=waitlist.censoring_settings.modelled_exits,
-        needs_errors=urgency.needs_errors,
+        tables.cohort,
+        inputs.rows,
+        tables.intervals,
+        fit.working,
+        inputs.paths,
+        inputs.censoring.models[1:] if inputs.censoring else (),
+        fit.pseudo,
+        formula=inputs.formula,
+        scale=tables.settings.scale,
+        events=inputs.exits,
+        needs_errors=needs_errors,
     )
 
 

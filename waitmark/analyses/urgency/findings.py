@@ -1,6 +1,6 @@
 """What the urgency models contribute to a published version."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,14 +8,21 @@ import pandas as pd
 
 from waitmark.analyses.effects import effects, few_deaths, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.left_out import fit_each
+from waitmark.analyses.futures import Future, derive, results
+from waitmark.analyses.steps import submit, submit_uncached
+from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
-from waitmark.analyses.urgency.bootstrap import Bootstrapped, bootstrapped
+from waitmark.analyses.urgency.bootstrap import Bootstrapped
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.completion import CompletedResponses, imputed_survival
+from waitmark.analyses.urgency.methods import Fit
 from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.formulas.design import Encoding
+from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Floats, Ints
+from waitmark.stats.arrays import Ints, count_distinct
+from waitmark.stats.curves import Curve
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
@@ -23,70 +30,105 @@ from waitmark.warehouse.windows import Windows
 from waitmark.wording import counted
 
 
-def urgency_findings(urgency: Urgency) -> Findings:
-    """Fit each urgency method, and gather the estimates, tables, private scores and warnings."""
-    fitted, left_out = fit_each(urgency, partial(bootstrapped, urgency), main=urgency.settings.primary)
-    settings, cohort = urgency.settings, urgency.waitlist.cohort
-    models = {method: each.model for method, each in fitted.items()}
-    primary, rows = models[settings.primary], urgency.rows(settings.primary)
-    days = primary.unclipped_days(
-        primary.encoding.matrix(rows.covariates.assign(**urgency.waitlist.study.scoring.hold))
-    )
+def urgency_findings(waitlist: Waitlist, urgency: Urgency) -> list[Future[Findings]]:
+    """Submit the steps that gather what the urgency methods publish, with the imputed curve if one of them imputes."""
+    found = [submit_uncached("findings:urgency", gather_urgency, urgency, waitlist.study, waitlist.is_imputed)]
+    if not (imputing := [fits for fits in urgency.fits.values() if fits[0].imputations]):
+        return found
+    # The imputed survival curve comes from one method: one that uses the first window alone, if there is any.
+    source, horizon = min(imputing, key=lambda fits: fits[0].inputs.kind.uses_all_windows), urgency.settings.horizon
+    horizon = waitlist.extract.clock.round(horizon)
+    curve = submit("survival:mi", imputed_survival, waitlist.cohort, _every_draw(source), horizon=horizon)
+    found.append(submit_uncached("findings:imputation", gather_imputations, imputing, urgency.models, curve))
+    return [*found, curve_disagreement(source, waitlist.censoring, horizon)] if waitlist.censoring else found
+
+
+def gather_urgency(urgency: Urgency, study: Study, is_imputed: pd.DataFrame) -> Findings:
+    """Gather the urgency methods' estimates, tables, private scores and warnings."""
+    settings, cohort, windows = urgency.settings, urgency.tables.cohort.result(), urgency.tables.windows.result()
+    fitted: dict[str, Bootstrapped] = results(urgency.published)
+    models, first = {method: each.model for method, each in fitted.items()}, windows.first()
+    rows = {method: windows if URGENCY_METHODS[method].uses_all_windows else first for method in models}
+    primary, scored = models[settings.primary], rows[settings.primary]
+    days = urgency.score.result().holding(study.scoring.hold).predict(scored.covariates)
     scores = np.clip(days, 0, primary.horizon)
-    used = max((urgency.rows(method) for method in models), key=len)
     stored = {
-        method: model.published() | {"has_few_deaths": bool(few_deaths(method, urgency.deaths(method), model))}
+        method: model.published() | {"has_few_deaths": bool(few_deaths(method, _deaths(cohort, rows[method]), model))}
         for method, model in models.items()
     }
-    findings = Findings(
+    tables = {"windows": _window_counts(cohort, max(rows.values(), key=len)), "joint_tests": _joint_tests(models)}
+    if (found := effects(primary, first.covariates)) is not None:
+        tables["urgency_effects"] = found
+    pseudo = {x.inputs.method: x for fit, *_ in urgency.fits.values() for x in (fit.guide, fit) if x and x.pseudo}
+    fits = (
+        (("urgency", method), x.estimate, _fitted_rows(x.encoding, cohort, rows[method], is_imputed))
+        for method, x in models.items()
+    )
+    return Findings(
         estimates={("urgency", method): model.estimate for method, model in models.items()},
-        tables={"windows": _window_counts(cohort, used), "joint_tests": _joint_tests(models)},
-        private={"scores": _row_keys(cohort, rows).assign(urgency_days=scores)},
+        tables=tables,
+        private={"scores": _row_keys(cohort, scored).assign(urgency_days=scores)},
+        private_in_parts={"pseudo_observations": partial(_pseudo_rows, pseudo)} if pseudo else {},
         models={"urgency": {"primary": settings.primary, "methods": stored}},
         facts={
             "urgency": {
-                "rows": len(rows),
+                "rows": len(scored),
                 "clipped": int((days != scores).sum()),
                 "resamples": fitted[settings.primary].samples,
                 "failed_resamples": {method: each.failed for method, each in fitted.items()},
                 "penalised_resamples": {method: each.penalised for method, each in fitted.items()},
                 "penalised": [method for method in models if urgency.is_penalised(method)],
-                "working_penalties": urgency.working_penalties,
+                "working_penalties": _working_penalties(urgency),
             }
         },
-        warnings=left_out + disagreement(urgency) + urgency_warnings(urgency, used, fitted),
+        warnings=urgency.left_out + disagreement(urgency) + urgency_warnings(urgency),
+        supports=supports_of(fits, study.report.small_counts),
     )
-    if (found := effects(primary, urgency.first_window.covariates)) is not None:
-        findings |= Findings(tables={"urgency_effects": found})
-    if pseudo := urgency.in_order(urgency.pseudo):
-        findings |= Findings(private_in_parts={"pseudo_observations": partial(_pseudo_rows, urgency, pseudo)})
-    return findings | _imputation_findings(urgency) if urgency.in_order(urgency.imputations) else findings
 
 
-def urgency_warnings(urgency: Urgency, windows: Windows, fitted: Mapping[str, Bootstrapped]) -> tuple[Notice, ...]:
+def _deaths(cohort: Cohort, rows: Windows) -> int:
+    return count_distinct(cohort.person[rows.candidate[rows.deaths(cohort)]])
+
+
+def _fitted_rows(encoding: Encoding, cohort: Cohort, rows: Windows, is_imputed: pd.DataFrame) -> FittedRows:
+    who = rows.candidate
+    return FittedRows(encoding, rows.covariates, cohort.person[who], rows.deaths(cohort), is_imputed.take(who))
+
+
+def _working_penalties(urgency: Urgency) -> dict[str, str]:
+    """The reason for the penalty, for each method whose working model needed one in any completed set."""
+    fits = (fit for by_method in zip(*urgency.fits.values(), strict=True) for fit in by_method)
+    return {fit.inputs.method: cause for fit in fits if fit.working and (cause := fit.working.result().penalised)}
+
+
+def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     """Warn of few deaths, penalised fits, failed resamples, empty windows, short follow-up and too few donors."""
-    primary = urgency.settings.primary
-    notices = list(few_deaths("urgency model", urgency.deaths(primary), fitted[primary].model))
+    fitted: dict[str, Bootstrapped] = results(urgency.published)
+    cohort, uses_all = urgency.tables.cohort.result(), any(URGENCY_METHODS[x].uses_all_windows for x in fitted)
+    windows = (urgency.tables.windows if uses_all else urgency.tables.first_window).result()
+    deaths = _deaths(cohort, urgency.primary.inputs.rows.result())
+    notices = list(few_deaths("urgency model", deaths, fitted[urgency.settings.primary].model))
     for method, each in fitted.items():
         notices += penalty_warning(each.model, f"The urgency model ({method})")
         notices += each.warnings(method)
-    for method, cause in urgency.working_penalties.items():
+    for method, cause in _working_penalties(urgency).items():
         message = (
             f"The working model of death in {method} was fitted with a weak ridge penalty, since the plain fit failed "
             f"({cause}). A simpler formula in urgency.working would need none."
         )
         notices.append(Notice("penalised-fit", message))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
-    if windows is urgency.windows and asked != "auto" and count < asked:
+    if uses_all and asked != "auto" and count < asked:
         notices.append(Notice("empty-windows", f"Nobody reached the last {asked - count} of the {asked} windows."))
     is_last = windows.number == count - 1
-    if (urgency.waitlist.cohort.follow_up[windows.candidate[is_last]] < windows.end[is_last]).all():
+    if (cohort.follow_up[windows.candidate[is_last]] < windows.end[is_last]).all():
         message = (
             "Nobody was followed to the end of the last window, so survival is taken as flat after the longest "
             "follow-up, which can overstate the days lived. Use fewer windows or a shorter horizon."
         )
         notices.append(Notice("short-follow-up", message))
-    for method, drawn in urgency.in_order(urgency.imputations).items():
+    imputed = {method: fit.imputations.result() for method, (fit, *_) in urgency.fits.items() if fit.imputations}
+    for method, drawn in imputed.items():
         faults = {
             f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
             f"{drawn.without_donors:,} had no donor and were imputed as surviving": drawn.without_donors,
@@ -121,49 +163,43 @@ def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:
     return pd.DataFrame(tests, columns=["method", "term", "coefficients", "f", "df", "p"])
 
 
-def _pseudo_rows(urgency: Urgency, pseudo: Mapping[str, Floats]) -> Iterator[pd.DataFrame]:
-    for method, values in pseudo.items():
-        yield _row_keys(urgency.waitlist.cohort, urgency.rows(method)).assign(method=method, pseudo=values)
+def _pseudo_rows(fits: Mapping[str, Fit]) -> Iterator[pd.DataFrame]:
+    for method, fit in fits.items():
+        cohort, rows, pseudo = results((fit.inputs.tables.cohort, fit.inputs.rows, fit.pseudo))
+        yield _row_keys(cohort, rows).assign(method=method, pseudo=pseudo)
 
 
-def _imputed_rows(urgency: Urgency, every_draw: Mapping[str, Imputations]) -> Iterator[pd.DataFrame]:
-    cohort = urgency.waitlist.cohort
-    for method, drawn in every_draw.items():
-        rows = urgency.rows(method)
-        keys, is_imputed = _row_keys(cohort, rows).assign(method=method), rows.censorings(cohort)
-        for number, days in enumerate(CompletedResponses.of(rows, drawn, "days"), start=1):
+def _every_draw(fits: Sequence[Fit]) -> Future[Imputations]:
+    return derive(Imputations.joined, [fit.imputations for fit in fits])
+
+
+def _imputed_rows(methods: Sequence[Sequence[Fit]]) -> Iterator[pd.DataFrame]:
+    for fits in methods:
+        inputs = fits[0].inputs
+        cohort, rows = inputs.tables.cohort.result(), inputs.rows.result()
+        keys, is_imputed = _row_keys(cohort, rows).assign(method=inputs.method), rows.censorings(cohort)
+        for number, days in enumerate(CompletedResponses.of(rows, _every_draw(fits).result(), "days"), start=1):
             yield keys.assign(imputation=number, days=days, is_imputed=is_imputed)
 
 
-def _imputation_findings(urgency: Urgency) -> Findings:
-    cohort, horizon = urgency.waitlist.cohort, urgency.windows.horizon
-    imputations, pooling = urgency.in_order(urgency.imputations), []
-    every_draw = {m: Imputations.joined([each.imputed(m) for each in urgency.sets]) for m in imputations}
-    for method in imputations:
-        estimate = urgency.model(method).estimate
-        if isinstance(estimate, PooledEstimate):
+def gather_imputations(methods: Sequence[Sequence[Fit]], models: Mapping[str, DaysModel], curve: Curve) -> Findings:
+    """Gather the imputed curve, and the counts, the pooling and the private data sets of each method that imputes."""
+    pooling, counts = [], {}
+    for fits in methods:
+        method, drawn = fits[0].inputs.method, _every_draw(fits[:1]).result()
+        counts[method] = {
+            "imputed": len(drawn.imputed),
+            "match_relaxed": drawn.relaxed,
+            "without_donors": drawn.without_donors,
+            "data_sets": len(drawn.death) * len(fits),
+        }
+        if isinstance(estimate := models[method].estimate, PooledEstimate):
             columns = {"df": estimate.df, "missing_information": estimate.missing_information}
-            pooling.append(
-                pd.DataFrame(
-                    {
-                        "method": method,
-                        "term": estimate.terms,
-                        **columns,
-                        "monte_carlo_error": estimate.monte_carlo_error,
-                    }
-                )
-            )
-    # The imputed survival curve comes from one method: one that uses the first window alone, if there is any.
-    source = min(imputations, key=lambda method: URGENCY_METHODS[method].uses_all_windows)
-    counts = {
-        method: {"imputed": len(drawn.imputed), "match_relaxed": drawn.relaxed, "without_donors": drawn.without_donors}
-        | {"data_sets": len(every_draw[method].death)}
-        for method, drawn in imputations.items()
-    }
+            columns["monte_carlo_error"] = estimate.monte_carlo_error
+            pooling.append(pd.DataFrame({"method": method, "term": estimate.terms, **columns}))
     return Findings(
-        curves={"mi": urgency.run("survival:mi", imputed_survival, cohort, every_draw[source], horizon=horizon)},
+        curves={"mi": curve},
         tables={"pooling": pd.concat(pooling, ignore_index=True)},
-        private_in_parts={"imputed_windows": partial(_imputed_rows, urgency, every_draw)},
+        private_in_parts={"imputed_windows": partial(_imputed_rows, methods)},
         facts={"imputation": counts},
-        warnings=curve_disagreement(urgency, source),
     )

@@ -86,5 +86,10 @@ def is_geometric(model: DaysModel) -> bool:
     return isinstance(model, MeanModel) and model.scale == "log"
 
 
+def term_count(model: DaysModel) -> int:
+    """The number of a model's coefficients, less the intercept."""
+    return len(model.encoding.terms) - model.encoding.intercept
+
+
 def _shared(encoding: Encoding, estimate: Estimate) -> dict[str, Any]:
     return {"encoding": encoding, "coef": estimate.coef, "cov": estimate.cov, "df": estimate.df}

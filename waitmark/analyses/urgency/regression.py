@@ -29,6 +29,7 @@ class Regressions:
     fits: tuple[GeeFit, ...]
     horizon: float
     scale: Scale
+    correlation: Correlation = "independence"
 
     def model(self, pooled: Estimate | None = None) -> MeanModel:
         """The model that predicts days from the `pooled` estimate, or from the first fit if none is given."""
@@ -87,9 +88,18 @@ def regress(
     scale: Scale,
     correlation: Correlation,
 ) -> Regressions:
-    """Fit the same regression on the windows to each of the responses."""
+    """Fit the same regression on the windows to each of the responses. With one window, nothing can be correlated."""
+    correlation = correlation if windows.number.any() else "independence"
     regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, correlation=correlation)
-    return Regressions(encoding, tuple(regression.fit(response) for response in responses), windows.horizon, scale)
+    fits = tuple(regression.fit(response) for response in responses)
+    return Regressions(encoding, fits, windows.horizon, scale, correlation)
+
+
+def influence_on(regressions: Regressions, cohort: Cohort, windows: Windows, response: Floats) -> Floats:
+    """Each person's influence on the coefficients, if this response were regressed as these regressions' were."""
+    formula, scale = regressions.encoding.formula, regressions.scale
+    regression, _ = regression_of(cohort, windows, formula=formula, scale=scale, correlation=regressions.correlation)
+    return regression.influence(response)
 
 
 def pool_regressions(regressions: Regressions, *, rule: Rule) -> MeanModel:

@@ -11,7 +11,7 @@ from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import require_deaths
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Floats, Ints
 from waitmark.stats.chained import impute_chained
 from waitmark.stats.cox import WEAK_PENALTY, CoxFit, PartialLikelihood, fit_cox
 from waitmark.stats.donors import Likeness, StepFunctions
@@ -230,13 +230,14 @@ def complete_by_chain(
     *,
     seed: int,
     excess_risk: float = 1.0,
+    apart: Ints | None = None,
 ) -> Imputations:
     """Draw the numbered data sets of `mi-chained`.
 
     From the latest censoring to the earliest, each censored candidate copies the completed time of one of the donors
     who are nearest on the working model's predictor.
     """
-    likeness = Likeness([working.predictor], matching.limits(intervals), matching.donors)
+    likeness = Likeness([working.predictor], matching.limits(intervals, apart), matching.donors)
     incomplete = windowed(cohort, windows, intervals, working.predictor.value).incomplete
     excess = in_recipients(cohort, excess_risk)
     return impute_chained(numbers, cohort.follow_up, cohort.died, likeness, incomplete, seed=seed, excess_risk=excess)

@@ -1,15 +1,23 @@
 """Compares the urgency methods at listing with and without the censoring weights, and by groups of like risk."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.scores.score import Score, averaged
+from waitmark.analyses.steps import submit
+from waitmark.analyses.validation.judge import Folded, Judge, completed_rows, predicted_days
+from waitmark.analyses.waitlist import Waitlist, censoring_tables
+from waitmark.analyses.weighting import fit_weights
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.accuracy import Observed
 from waitmark.stats.arrays import Floats, Ints
 from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.weights import HazardPaths
+from waitmark.warehouse.cohort import Cohort
 
 
 def measure(
@@ -20,7 +28,7 @@ def measure(
     *,
     scale: Scale,
     groups: int,
-) -> dict[str, pd.DataFrame]:
+) -> Findings:
     """Tabulate each method's concordance, prediction error and calibration on the held-out candidates.
 
     Each of `views` is one way of making up for censoring, and gets columns of its own. `score`, the score in use, is
@@ -51,19 +59,40 @@ def measure(
             {"method": f"score:{score[0]}"}
             | {f"concordance_{n}": view.concordance(score[1], known) for n, view in views.items()}
         )
-    return {"validation": pd.DataFrame(rows)} | ({"calibration": pd.DataFrame(calibration)} if calibration else {})
+    tables = {"validation": rows, "calibration": calibration}
+    return Findings(tables={name: pd.DataFrame(own) for name, own in tables.items() if own})
 
 
-def views_of(waitlist: Waitlist, horizon: float, latent: Floats | None) -> dict[str, Observed]:
+def views_of(
+    cohort: Cohort, paths: HazardPaths | None, exits: Sequence[str], horizon: float, latent: Floats | None
+) -> dict[str, Observed]:
     """The follow-up against which predictions are judged: weighted, unweighted and, for synthetic data, the truth.
 
-    The weights come from the censoring model of all who are judged, and not from a fold's.
+    The weights in `paths` make up for the `exits`. They come from the censoring model of all who are judged.
     """
-    cohort, censoring = waitlist.cohort, waitlist.study.censoring
     views = dict.fromkeys(("weighted", "unweighted"), Observed.unweighted(cohort.follow_up, cohort.died, horizon))
-    if censoring:
-        others = ~cohort.died & ~cohort.censored_by(censoring.modelled_exits)
-        views["weighted"] = Observed(cohort.follow_up, cohort.died, waitlist.weights.paths, others, horizon)
+    if paths is not None:
+        others = ~cohort.died & ~cohort.censored_by(exits)
+        views["weighted"] = Observed(cohort.follow_up, cohort.died, paths, others, horizon)
     if latent is not None:
         views["truth"] = Observed.unweighted(np.minimum(latent, 2 * horizon), latent <= horizon, horizon)
     return views
+
+
+def at_listing(
+    waitlist: Waitlist, judge: Judge, fitted: Future[Folded], latent: Future[Floats] | None
+) -> Future[Findings]:
+    """Submit the step that makes the tables `validation` and `calibration` for the urgency methods."""
+    study, censoring = waitlist.study, waitlist.censoring_in(0)
+    assert study.urgency
+    if study.censoring and not censoring:
+        censoring = fit_weights(censoring_tables(waitlist)[0])
+    weights = (censoring.paths, censoring.settings.modelled_exits) if censoring else (None, ())
+    views = derive(views_of, judge.cohort, *weights, waitlist.extract.clock.round(study.urgency.horizon), latent)
+    rows = derive(completed_rows, judge.listings, judge.completed, judge.history_terms)
+    scored = (derive(predicted_days, fitted, rows, judge.folds), derive(_as_days, judge.in_use, rows), judge.folds)
+    return submit("validation", measure, views, *scored, scale=study.urgency.scale, groups=study.validation.groups)
+
+
+def _as_days(score: Score | None, rows: pd.DataFrame) -> tuple[str, Floats] | None:
+    return (score.name, -averaged(score.urgency(rows), rows)) if score else None

@@ -1,24 +1,26 @@
 """Validates a study's scores on held-out candidates, and gathers the tables and warnings."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import getitem
+from typing import Any, NamedTuple
 
-from waitmark.analyses.concurrency import together
-from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import DaysModel
-from waitmark.analyses.validation.calibration import measure, views_of
-from waitmark.analyses.validation.judge import Judge, Judgement, completed_rows
-from waitmark.analyses.validation.refits import Refit, landmark_refits, models_by_method, refit_warnings, urgency_refits
-from waitmark.analyses.validation.scores import ModelScore, further_scores, predicted_days, score_in_use
-from waitmark.analyses.validation.splits import checked_folds, split_of
+from waitmark.analyses.findings import Findings, Notice, Part, Spare
+from waitmark.analyses.futures import Future, Known, derive, results
+from waitmark.analyses.scores.fixed import further_scores, score_in_use
+from waitmark.analyses.scores.score import Score
+from waitmark.analyses.steps import labelled, submit_uncached
+from waitmark.analyses.terms import Terms
+from waitmark.analyses.validation.calibration import at_listing
+from waitmark.analyses.validation.judge import Folded, Judge, Judgement, judge_for, judged, usual_occasions
+from waitmark.analyses.validation.refits import Refit, refit_warnings, scores_by_fold
+from waitmark.analyses.validation.splits import Split, checked_folds, split_of
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
-from waitmark.settings.landmark import LANDMARK
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.intervals import build_intervals
@@ -27,14 +29,14 @@ from waitmark.warehouse.intervals import build_intervals
 def require_usable_settings(waitlist: Waitlist) -> None:
     """Raise `InputError`, before any long fit, if `[validation]` asks for what the extract cannot supply."""
     extract, settings = waitlist.extract, waitlist.study.validation
-    if settings.split == "none":
+    if settings.split == "none" or not waitlist.study.has_score:
         return
     if settings.split == "period" or settings.listed_from:
-        checked_folds(waitlist)
+        checked_folds(waitlist).result()
     by, scores = subgroup_columns(extract, settings) if settings.by else (), further_scores(extract, settings)
     if names := {*by, *(name for score in scores for name in score.columns)}:
         covariates = extract.covariates(names, waitlist.study.cohort.defaults, user="validation")
-        intervals = build_intervals(extract, waitlist.cohort, covariates)
+        intervals = build_intervals(extract, waitlist.cohort.result(), covariates)
         subgroups(intervals.at_listing().filter(by))
         for score in scores:
             score.urgency(intervals.covariates.assign(**{WAITED: intervals.start} if extract.supplies(WAITED) else {}))
@@ -42,84 +44,80 @@ def require_usable_settings(waitlist: Waitlist) -> None:
         raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
 
 
-def validation_findings(urgency: Urgency | None, latent: Floats | None, landmark: Landmark | None = None) -> Findings:
-    """Validate the urgency methods, and the landmark model if it has a horizon, on held-out candidates.
+class Entrant(NamedTuple):
+    """A model that gives a score: its main one as it is published, and how to refit it for each fold of a split."""
 
-    `latent` holds the true death times of a synthetic cohort. A method that fails on any fold is left out, with a
-    warning.
-    """
-    landmark = landmark if landmark and landmark.settings.horizon else None
-    chain = urgency or landmark
-    if chain is None or chain.waitlist.study.validation.split == "none":
-        return Findings()
-    waitlist, study, split = chain.waitlist, chain.waitlist.study, split_of(chain.waitlist)
-    published: dict[str, DaysModel] = {}  # the main models
-    refits: list[list[Refit]] = []
-    if urgency:
-        published[urgency.settings.primary] = urgency.model(urgency.settings.primary)
-        refits.append(urgency_refits(urgency, split))
-    if landmark:
-        published[LANDMARK] = landmark.score
-        refits.append(landmark_refits(landmark, split))
-    every = [refit for own in refits for refit in own]
-    penalised = [method for method in urgency.settings.methods if urgency.is_penalised(method)] if urgency else []
-    findings = Findings(warnings=tuple(refit_warnings(every, penalised, waitlist.left_out)))
-    models = {name: ModelScore(x, study.scoring.held) for own in refits for name, x in models_by_method(own).items()}
-    if not models:
-        return findings
-    guide, *others = published.values()
-    judge, main = Judge(split.judged, guide, others, split.folds), [name for name in published if name in models]
-    latent = None if latent is None else latent[split.is_judged]
-    of_urgency = {name: model for name, model in models.items() if name != LANDMARK}
-    judgements: list[Judgement] = []
-    at_listing: list[Findings] = []
+    score: Future[Score]
+    refits: Callable[[Split], list[Future[Refit]]]
 
-    def judge_occasions() -> WaitmarkError | None:  # its failure must not stop the tables at listing
-        try:
-            judgements.extend(together(_judgements(judge, models, main, latent)))
-        except WaitmarkError as error:
-            return error
+
+@dataclass(frozen=True)
+class Validation:
+    """A validation under way. `refits` has each entrant's refits, and `main` the name of its main score."""
+
+    split: Split
+    judge: Judge
+    refits: list[list[Future[Refit]]]
+    main: list[str]
+
+
+def begin_validation(waitlist: Waitlist, entrants: Sequence[Entrant]) -> Validation | None:
+    """Submit each entrant's refits, and the correction for censoring. Returns None if nothing is to be validated."""
+    if not entrants or waitlist.study.validation.split == "none":
         return None
-
-    try:
-        branches = [judge_occasions, lambda: at_listing.append(_at_listing(judge, of_urgency, latent))]
-        failure = together(branches[: 1 + bool(of_urgency)])[0]
-    except WaitmarkError as error:
-        failure = error
-    findings = Findings.merged([findings, *at_listing])
-    if isinstance(failure, InputError):
-        raise failure
-    if failure:
-        return findings | Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {failure}"),))
-    if of_urgency:
-        counts = Counter(method for refit in every for method in refit.penalised)
-        facts = {"split": study.validation.split, "folds": len(refits[0]), "penalised_folds": dict(counts)}
-        findings |= Findings(facts={"validation": facts})
-    return findings | accuracy_findings(judge, judgements, main)
+    split, scores = split_of(waitlist), [entrant.score for entrant in entrants]
+    refits = [entrant.refits(split) for entrant in entrants]
+    with labelled(split.label):
+        judge = judge_for(split.judged, scores, split.folds)
+    return Validation(split, judge, refits, [score.result().name for score in scores])
 
 
-def _judgements(
-    judge: Judge, models: Mapping[str, ModelScore], main: Sequence[str], latent: Floats | None
-) -> Iterator[Callable[[], Judgement]]:
-    """The calls that judge each model at its own horizon. The compared scores have rows at the first horizon alone."""
-    for number, horizon in enumerate(dict.fromkeys(model.horizon for model in models.values())):
-        own = {name: model for name, model in models.items() if model.horizon == horizon}
-        for occasion in judge.occasions(horizon):
-            yield partial(
-                judge.judge, occasion, own, [x for x in main if x in own], latent=latent, has_own_rows=not number
-            )
+def validation_findings(
+    begun: Validation, terms: Sequence[Future[Terms]], penalised: Sequence[str], latent: Future[Floats] | None
+) -> list[Part]:
+    """Wait for the refits, and submit the steps that judge them. A score that failed on any fold is left out.
+
+    `terms` and `penalised` are those of the published fits. `latent` holds the true death times of a synthetic cohort.
+    """
+    split, judge, study = begun.split, begun.judge, begun.split.judged.study
+    every: list[Refit] = [refit for own in results(begun.refits) for refit in own]
+    dropped = [notice for each in terms for notice in each.result().left_out]
+    parts: list[Part] = [Known(Findings(warnings=tuple(refit_warnings(every, penalised, dropped))))]
+    held, latent = study.scoring.held, latent and derive(getitem, latent, split.chosen)
+    horizons = {name: own[0].horizon for name, own in _fitted(results(begun.refits), held).items()}
+    if not horizons:
+        return parts
+    main, judgements, facts = [name for name in begun.main if name in horizons], [], {}
+    with labelled(split.label):
+        for number, horizon in enumerate(dict.fromkeys(horizons.values())):  # the compared scores get the first
+            names = [name for name in horizons if horizons[name] == horizon]
+            fitted, own = derive(_fitted, begun.refits, held, names), [name for name in main if name in names]
+            for occasion in usual_occasions(split.judged, judge, horizon):
+                judgements.append(judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number))
+        if methods := [name for name in horizons if name in URGENCY_METHODS]:
+            listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
+            parts.append(Spare(listed, _not_validated))
+            counts = dict(Counter(method for refit in every for method in refit.penalised))
+            facts = {"validation": {"split": study.validation.split, "folds": split.count, "penalised_folds": counts}}
+        found = submit_uncached("findings:validation", gather_validation, judge, judgements, main, facts)
+    return [*parts, Spare(found, _not_validated)]
 
 
-def _at_listing(judge: Judge, models: Mapping[str, ModelScore], latent: Floats | None) -> Findings:
-    """The tables `validation` and `calibration`."""
-    study, score = judge.waitlist.study, judge.in_use
-    assert study.urgency
-    frames = completed_rows(judge.listings, judge.completed, judge.history_terms)
-    days = predicted_days(models, frames, judge.folds)
-    views = views_of(judge.waitlist, next(iter(models.values())).horizon, latent)
-    scored = (days, (score.name, -score.urgency(frames)) if score else None, judge.folds)
-    return Findings(
-        tables=judge.run(
-            "validation", measure, views, *scored, scale=study.urgency.scale, groups=study.validation.groups
-        )
-    )
+def _fitted(
+    refits: Sequence[Sequence[Refit]], held: Mapping[str, float | str], names: Sequence[str] | None = None
+) -> Folded:
+    every = {name: scores for own in refits for name, scores in scores_by_fold(own, held).items()}
+    return every if names is None else {name: every[name] for name in names}
+
+
+def gather_validation(
+    judge: Judge, judgements: Sequence[Judgement], main: Sequence[str], facts: dict[str, Any]
+) -> Findings:
+    """Join the judgements of every occasion, and draw their conclusions."""
+    return Findings(facts=facts) | accuracy_findings(judge, judgements, main)
+
+
+def _not_validated(error: WaitmarkError) -> Findings:
+    if isinstance(error, InputError):
+        raise error
+    return Findings(warnings=(Notice("not-validated", f"The held-out could not be judged. {error}"),))

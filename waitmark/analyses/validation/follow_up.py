@@ -4,7 +4,7 @@ Neither may favour one of the scores, or mistake a group's poorer access to tran
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.linalg import orth
 
 from waitmark.analyses.censoring import CensoringModel, censoring_paths, fit_censoring
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, influence_through
 from waitmark.errors import ModelError
@@ -41,6 +42,7 @@ class Correction:
     exits: tuple[str, ...]
     risks: Intervals
     lacks_groups: bool = False
+    left_out: tuple[Notice, ...] = ()  # the default terms of the censoring model that these rows cannot estimate
 
 
 def fit_correction(
@@ -62,7 +64,7 @@ def fit_correction(
     def fitted(formula: str, events: Sequence[str], added: pd.DataFrame, *, is_last_try: bool) -> CensoringModel:
         covariates = pd.concat([intervals.covariates, added.take(intervals.candidate).reset_index(drop=True)], axis=1)
         formula = " + ".join([formula, *added])
-        spells = replace(intervals, covariates=covariates)
+        spells = intervals.with_covariates(covariates)
         penalises: Literal["any", "none"] = "any" if is_last_try else "none"
         return fit_censoring(
             cohort, spells, formula=formula, events=events, strata=settings.strata, penalises=penalises
@@ -104,7 +106,7 @@ def _risks(intervals: Intervals, scores: Sequence[Floats]) -> Intervals:
     known = [score for score in scores if np.isfinite(score).any()]
     standard = [np.nan_to_num((score - np.nanmean(score)) / (np.nanstd(score) or 1)) for score in known]
     covariates = pd.DataFrame({f"risk_{j}": score for j, score in enumerate(standard)}, range(len(intervals.start)))
-    return replace(intervals, covariates=covariates)
+    return intervals.with_covariates(covariates)
 
 
 def _independent(values: pd.DataFrame, given: Floats) -> list[str]:

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.censoring import at_risk
-from waitmark.analyses.concurrency import once
-from waitmark.analyses.missing.completion import filled
-from waitmark.analyses.urgency.models import DaysModel
+from waitmark.analyses.futures import Bundle, Future, derive
+from waitmark.analyses.missing.completion import complete, filled
+from waitmark.analyses.scores.fixed import ColumnScore, further_scores, score_in_use
+from waitmark.analyses.scores.score import Score, averaged
+from waitmark.analyses.steps import submit
+from waitmark.analyses.terms import Terms, estimable
 from waitmark.analyses.validation.accuracy import (
     AMPLE_DEATHS,
     FEWEST_DEATHS,
@@ -32,28 +35,31 @@ from waitmark.analyses.validation.occasions import (
     window_starts,
     with_history_terms,
 )
-from waitmark.analyses.validation.scores import ComparedScore, ModelScore, further_scores, predicted_days, score_in_use
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.weighting import needs_status
 from waitmark.errors import ModelError
-from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.lifetimes import known_lifetimes
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections
+from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.incomplete import Incomplete
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import build_windows
+
+Folded = Mapping[str, Sequence[Score]]  # each score as it was fitted without each fold
 
 
 @dataclass(frozen=True)
 class Contest:
-    """The scores that are judged together. Those models that are in `main` are judged in each subgroup too."""
+    """The scores that are judged together. Those fitted ones that are in `main` are judged in each subgroup too."""
 
-    models: Mapping[str, ModelScore]
+    fitted: Folded
     main: tuple[str, ...]
-    in_use: ComparedScore | None
-    further: Sequence[ComparedScore]
+    in_use: Score | None
+    further: Sequence[Score]
     history_terms: HistoryTerms
 
 
@@ -65,135 +71,129 @@ class Judgement:
     facts: dict[str, Any]
 
 
-class Judge:
-    """Holds what judging needs of a waitlist, and builds each part once.
+@dataclass(frozen=True)
+class Judge(Bundle):
+    """What judging needs of a list. `judge_for` makes it.
 
-    `guide` is the main model. Its predictor helps to correct for censoring, and `others` name the further models whose
-    columns are needed. `folds` says which of a `ModelScore`'s models scores each candidate; by default the first.
-    The models' columns in `held` take those values, and are read only if something else needs them.
+    `completed` holds the sets to predict from, which are drawn from the other values at listing alone. The sets that
+    are fitted on were drawn with the help of each candidate's outcome, so a prediction from those would know some of
+    what it predicts.
     """
 
-    def __init__(
-        self,
-        waitlist: Waitlist,
-        guide: DaysModel,
-        others: Sequence[DaysModel] = (),
-        folds: Ints | None = None,
-        *,
-        held: Mapping[str, float | str] | None = None,
-    ) -> None:
-        self.waitlist, self.run, self._guide, self._held = waitlist, waitlist.run, guide, dict(held or {})
-        self.folds = ints(np.zeros(len(waitlist.cohort))) if folds is None else folds
-        extract, settings = waitlist.extract, waitlist.study.validation
-        self.in_use, self.further = score_in_use(extract, settings), further_scores(extract, settings)
-        self.by = subgroup_columns(extract, settings)
-        formulas = [parse_formula(model.encoding.formula) for model in (guide, *others)]
-        self.history_terms = sorted({x for each in formulas for x in each.history_terms if x[1] not in self._held})
-        censoring = waitlist.study.censoring
-        used = [set(each.columns) - self._held.keys() for each in formulas]
-        used += [set(each.columns) for each in (self.in_use, *self.further) if each]
-        self._columns = sorted({"active", *self.by}.union(*used, censoring.columns if censoring else ()))
+    in_use: ColumnScore | None
+    further: Sequence[Score]
+    by: tuple[str, ...]
+    history_terms: HistoryTerms
+    cohort: Future[Cohort]
+    folds: Future[Ints]  # says which refit of a score is given each candidate
+    intervals: Future[Intervals]  # of every column that is needed, with missing values left blank
+    groups: Future[pd.DataFrame]  # each candidate's subgroups
+    completed: list[Future[pd.DataFrame]]
+    correction: Future[Correction]
 
-    @once
-    def intervals(self) -> Intervals:
-        """The intervals of every column that is needed, with missing values left blank."""
-        waitlist, urgency = self.waitlist, self.waitlist.study.urgency
-        events = waitlist.censoring_events if waitlist.study.censoring else ()
-        every = urgency.spacing if urgency else self._guide.horizon
-        return waitlist.observed_intervals("validation", self._columns, events=events, waited_every=every)
-
-    @once
-    def completed(self) -> list[pd.DataFrame]:
-        """The completed sets to predict from, which are drawn from the other values at listing alone.
-
-        The sets that are fitted on were drawn with the help of each candidate's outcome. A prediction from those would
-        know some of what it predicts, and look better than it is.
-        """
-        waitlist = self.waitlist
-        if not waitlist.missing:
-            return []
-        return waitlist.complete("held-out candidates", waitlist.incomplete.without_future(), is_reported=False)
-
-    @once
-    def listings(self) -> CrossSections:
+    @property
+    def listings(self) -> Future[CrossSections]:
         """Everyone at listing, as one section."""
-        return listings(self.intervals)
+        return derive(listings, self.intervals)
 
-    @once
-    def groups(self) -> pd.DataFrame:
-        """Each candidate's subgroups."""
-        return subgroups(self.listings.covariates[list(self.by)])
 
-    @once
-    def correction(self) -> Correction:
-        """The censoring weights of these candidates, and the risk scores for the working model."""
-        waitlist, observed, settings = self.waitlist, self.intervals, self.waitlist.study.censoring
-        covariates = waitlist.filled(observed.covariates_of(ints(np.arange(len(observed.start)))), observed.candidate)
-        if settings:
-            rows = covariates[at_risk(observed, settings.events)]
-            formula = waitlist.fitted_formula("censoring", settings.formula, rows)
-            settings = settings.model_copy(update={"formula": formula})
-        intervals = replace(observed, covariates=with_history_terms(covariates, self.history_terms))
-        tables = (waitlist.cohort, intervals, settings, self.groups)
-        return self.run("validation:weights", correct_for_censoring, *tables, self._guide, self.in_use, self._held)
+def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future[Ints] | None = None) -> Judge:
+    """Submit the steps that prepare a list for judging these scores. The first helps to correct for censoring."""
+    extract, study, known = waitlist.extract, waitlist.study, [score.result() for score in scores]
+    in_use, further = score_in_use(extract, study.validation), further_scores(extract, study.validation)
+    by, history = subgroup_columns(extract, study.validation), sorted({x for own in known for x in own.history_terms})
+    used = (each.columns for each in (*known, in_use, *further, study.censoring) if each)
+    events = needs_status(study.censoring) if study.censoring else ()
+    every = study.urgency.spacing if study.urgency else known[0].horizon
+    intervals = waitlist.intervals(
+        "validation", sorted({"active", *by}.union(*used)), events=events, waited_every=every
+    )
+    groups, completed = derive(_groups, intervals, by), []
+    if waitlist.incomplete:
+        at_listing = derive(Incomplete.without_future, waitlist.incomplete)
+        completed = complete("held-out candidates", at_listing, waitlist.shapes, study)
+    terms = waitlist.terms("censoring", study.censoring.formula) if study.censoring else None
+    tables = (waitlist.cohort, intervals, waitlist.completed[:1], history, groups)
+    correction = submit("validation:weights", correct_for_censoring, *tables, study.censoring, terms, scores[0], in_use)
+    folds = folds or derive(_one_fold, waitlist.cohort)
+    return Judge(in_use, further, by, history, waitlist.cohort, folds, intervals, groups, completed, correction)
 
-    def occasions(self, horizon: float) -> list[Occasion]:
-        """The usual occasions: listing, and cross-sections or, with no calendar, the windows' starts."""
-        waitlist, urgency = self.waitlist, self.waitlist.study.urgency
-        if waitlist.extract.is_dated or waitlist.study.landmark or not urgency:
-            dates = section_dates(waitlist.cohort, horizon, is_dated=waitlist.extract.is_dated)
-            sections = self.sections(dates, f"{horizon:g}")
-        else:
-            tables = (waitlist.extract, waitlist.cohort, self.intervals)
-            name, spacing, count = "tables:validation-windows", urgency.spacing, urgency.windows
-            sections = window_starts(
-                self.run(name, build_windows, *tables, horizon=horizon, spacing=spacing, count=count)
-            )
-        return [Occasion(LISTING, self.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
 
-    def sections(self, dates: Floats, name: str) -> CrossSections:
-        """Those who were waiting and active on each of these dates. `name` tells the step from others of its kind."""
-        extract, cohort = self.waitlist.extract, self.waitlist.cohort
-        terms = [(kind, extract.covariates([x], {}, user="landmark")[0]) for kind, x in self.history_terms]
-        step = f"tables:validation-sections-{name}"
-        return self.run(step, build_cross_sections, extract, cohort, self.intervals, dates, terms)
+def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Occasion]:
+    """Listing, and cross-sections or, with no calendar, the windows' starts."""
+    extract, urgency = waitlist.extract, waitlist.study.urgency
+    if extract.is_dated or waitlist.study.landmark or not urgency:
+        dates = section_dates(waitlist.cohort.result(), horizon, is_dated=extract.is_dated)
+        sections = sections_on(extract, judge, dates, f"{horizon:g}")
+    else:
+        shape = {"horizon": horizon, "spacing": urgency.spacing, "count": urgency.windows}
+        windows = submit("tables:validation-windows", build_windows, extract, judge.cohort, judge.intervals, **shape)
+        sections = derive(window_starts, windows)
+    return [Occasion(LISTING, judge.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
 
-    def judge(
-        self,
-        occasion: Occasion,
-        models: Mapping[str, ModelScore],
-        main: Sequence[str],
-        *,
-        latent: Floats | None = None,
-        has_own_rows: bool = True,
-    ) -> Judgement:
-        """Judge these models, and the compared scores, on one occasion.
 
-        Error and bias need the occasion's horizon to be the models' own. `latent` holds a synthetic cohort's true death
-        times. Without `has_own_rows`, the score in use serves for the gains, and the compared scores get no rows.
-        """
-        contest = Contest(models, tuple(main), self.in_use, self.further * has_own_rows, self.history_terms)
-        name = f"validation:{occasion.at}-{occasion.horizon:g}"
-        tables = (self.waitlist.cohort, self.correction, self.groups, self.completed, self.folds)
-        found = self.run(name, judge_occasion, occasion, contest, *tables, latent)
-        own = {name: table[table["method"].isin(list(models))] for name, table in found.tables.items()}
-        return found if has_own_rows else replace(found, tables=own)
+def sections_on(extract: Extract, judge: Judge, dates: Floats, name: str) -> Future[CrossSections]:
+    """Submit the table of those who were waiting and active on each of these dates. `name` ends the step's name."""
+    terms = [(kind, extract.covariates([x], {}, user="landmark")[0]) for kind, x in judge.history_terms]
+    tables = (extract, judge.cohort, judge.intervals, dates, terms)
+    return submit(f"tables:validation-sections-{name}", build_cross_sections, *tables)
+
+
+def judged(
+    judge: Judge,
+    occasion: Occasion,
+    fitted: Future[Folded],
+    main: Sequence[str],
+    *,
+    latent: Future[Floats] | None = None,
+    has_own_rows: bool = True,
+) -> Future[Judgement]:
+    """Submit the step that judges the fitted scores, and the compared ones, on one occasion.
+
+    Error and bias need the occasion's horizon to be the fitted scores' own. `latent` holds a synthetic cohort's true
+    death times. Without `has_own_rows`, the score in use serves for the gains, and the compared scores get no rows.
+    """
+    contest = derive(
+        Contest, fitted, tuple(main), judge.in_use, judge.further if has_own_rows else [], judge.history_terms
+    )
+    tables = (judge.cohort, judge.correction, judge.groups, judge.completed, judge.folds, latent)
+    found = submit(f"validation:{occasion.at}-{occasion.horizon:g}", judge_occasion, occasion, contest, *tables)
+    return found if has_own_rows else derive(_only, found, fitted)
+
+
+def _only(found: Judgement, fitted: Folded) -> Judgement:
+    return replace(found, tables={name: x[x["method"].isin(list(fitted))] for name, x in found.tables.items()})
+
+
+def _groups(intervals: Intervals, by: Sequence[str]) -> pd.DataFrame:
+    return subgroups(intervals.at_listing()[list(by)])
+
+
+def _one_fold(cohort: Cohort) -> Ints:
+    return ints(np.zeros(len(cohort)))
 
 
 def correct_for_censoring(
     cohort: Cohort,
-    intervals: Intervals,
-    settings: CensoringSettings | None,
+    observed: Intervals,
+    completed: Sequence[pd.DataFrame],
+    history_terms: HistoryTerms,
     groups: pd.DataFrame,
-    guide: DaysModel,
-    in_use: ComparedScore | None,
-    held: Mapping[str, float | str],
+    settings: CensoringSettings | None,
+    terms: Terms | None,
+    guide: Score,
+    in_use: Score | None,
 ) -> Correction:
-    """Fit the correction, with the main model's predictor and the score in use among its risk scores."""
-    x = guide.encoding.matrix(intervals.covariates.assign(**held), allow_unseen=True)
-    predictor = floats(x @ guide.estimate.coef)
-    scores = [predictor, *([in_use.urgency(intervals.covariates)] if in_use else [])]
-    return fit_correction(cohort, intervals, settings, groups, scores)
+    """Fit the censoring weights against which scores are judged, with `guide` and the score in use as risk scores."""
+    covariates = observed.covariates_of(ints(np.arange(len(observed.start))))
+    covariates = filled(covariates, completed[0], observed.candidate) if completed else covariates
+    if settings and terms and terms.is_default:
+        terms = estimable(terms, covariates[at_risk(observed, settings.events)])
+        settings = settings.model_copy(update={"formula": terms.formula})
+    rows = with_history_terms(covariates, history_terms)
+    risks = [score.risk(rows) for score in (guide, in_use) if score]
+    correction = fit_correction(cohort, observed.with_covariates(rows), settings, groups, risks)
+    return replace(correction, left_out=terms.left_out if terms else ())
 
 
 def judge_occasion(
@@ -207,7 +207,8 @@ def judge_occasion(
     latent: Floats | None,
 ) -> Judgement:
     """Score the occasion's rows, correct their follow-up for censoring, and tabulate every measure."""
-    starts, horizon, who = occasion.starts, occasion.horizon, occasion.starts.candidate
+    starts, horizon = occasion.starts.result(), occasion.horizon
+    who = starts.candidate
     died = cohort.died[who] & (cohort.follow_up[who] <= starts.waited + horizon + cohort.clock.tolerance)
     own_groups = groups.take(who).reset_index(drop=True)
     rows = Rows(occasion.at, who, cohort.person[who], strata_of(starts.section, folds[who]), died, own_groups)
@@ -224,7 +225,7 @@ def judge_occasion(
     reaches = cohort.follow_up[who] >= starts.waited + horizon - cohort.clock.tolerance
     facts["ends_early"] = not (reaches.any() or died.all())
     facts["few_deaths"] = rows.count(died) < AMPLE_DEATHS
-    in_days = not facts["ends_early"] and all(model.horizon == horizon for model in contest.models.values())
+    in_days = not facts["ends_early"] and all(scores[0].horizon == horizon for scores in contest.fitted.values())
     tables = {"accuracy": accuracy_table(rows, lifetimes, scored, in_days=in_days)}
     tables["group_gaps"] = gap_table(rows, lifetimes, scored)
     if in_days:
@@ -248,7 +249,17 @@ def completed_rows(starts: CrossSections, completed: Sequence[pd.DataFrame], ter
     return with_history_terms(rows, terms)
 
 
+def predicted_days(fitted: Folded, rows: pd.DataFrame, fold: Ints) -> dict[str, Floats]:
+    """The unclipped days of each of `completed_rows`, by its own fold's refit of each score, averaged over its sets."""
+    days = {name: np.zeros(len(rows)) for name in fitted}
+    for number in np.unique(fold):
+        in_fold = fold[rows.index] == number
+        for name, scores in fitted.items():
+            days[name][in_fold] = scores[number].predict(rows[in_fold])
+    return {name: averaged(values, rows) for name, values in days.items()}
+
+
 def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
     rows, in_use = completed_rows(starts, completed, contest.history_terms), contest.in_use
-    compared = {score.name: score.urgency(rows) for score in (in_use, *contest.further) if score}
-    return Scored(predicted_days(contest.models, rows, fold), compared, in_use.name if in_use else None, contest.main)
+    compared = {score.name: averaged(score.urgency(rows), rows) for score in (in_use, *contest.further) if score}
+    return Scored(predicted_days(contest.fitted, rows, fold), compared, in_use.name if in_use else None, contest.main)

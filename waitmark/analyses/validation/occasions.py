@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.futures import Bundle, Future
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections
@@ -19,11 +20,11 @@ HistoryTerms = Sequence[tuple[str, str]]  # pairs such as ("slope", "meld")
 
 
 @dataclass(frozen=True)
-class Occasion:
+class Occasion(Bundle):
     """The moments from which candidates are followed for `horizon` days, with their covariates as observed then."""
 
     at: str
-    starts: CrossSections
+    starts: Future[CrossSections]
     horizon: float
 
 
@@ -44,7 +45,7 @@ def listings(intervals: Intervals) -> CrossSections:
 
 def window_starts(windows: Windows) -> CrossSections:
     """Those who are active at each window's start. They stand for cross-sections where there is no calendar."""
-    active = windows.take(ints(np.flatnonzero(windows.covariates["active"] == 1)))
+    active = windows.only(ints(np.flatnonzero(windows.covariates["active"] == 1)))
     return CrossSections(np.unique(windows.start), active.candidate, active.number, active.start, active.covariates)
 
 

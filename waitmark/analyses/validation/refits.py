@@ -1,94 +1,113 @@
 """Refits the models without the candidates on whom they are to be judged."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.landmark.subsets import LandmarkInputs
+from waitmark.analyses.futures import Future, Known, first_error
+from waitmark.analyses.landmark.chain import STABILISER, Landmark, LandmarkTables, fit_set, landmark_tables, score_model
 from waitmark.analyses.left_out import cause_of
-from waitmark.analyses.steps import batches
+from waitmark.analyses.scores.fitted import model_score
+from waitmark.analyses.scores.score import Score
+from waitmark.analyses.steps import batches, labelled, submit_parts
+from waitmark.analyses.terms import Terms
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import DaysModel
-from waitmark.analyses.urgency.subsets import Inputs
-from waitmark.analyses.validation.splits import Split
+from waitmark.analyses.urgency.methods import is_penalised
+from waitmark.analyses.urgency.refits import Refittable
+from waitmark.analyses.urgency.tables import urgency_tables
+from waitmark.analyses.validation.splits import EARLIER, Split
+from waitmark.analyses.waitlist import censoring_tables
+from waitmark.analyses.weighting import CensoringTables, fit_weights
 from waitmark.errors import WaitmarkError
 from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Ints, ints
+from waitmark.stats.cox import CoxFit
 from waitmark.wording import listing
 
 
 @dataclass(frozen=True)
 class Refit:
-    """Each method's model without one fold, and the failures, penalties and dropped terms on the way."""
+    """Each score as it was fitted without one fold, and the failures, penalties and dropped terms on the way."""
 
-    models: dict[str, DaysModel] = field(default_factory=dict)
+    scores: dict[str, Score] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     penalised: list[str] = field(default_factory=list)
     left_out: list[Notice] = field(default_factory=list)
 
 
-def urgency_refits(urgency: Urgency, split: Split) -> list[Refit]:
-    """Refit every urgency method for each fold. The whole chain is refitted, the censoring model included."""
-    methods, run, seed = urgency.settings.methods, urgency.run, urgency.waitlist.study.seed
-    if split.training is None:
-        parts = batches(split.folds.max() + 1, 1)
-        return run.map("validation:fits", refit_fold, parts, Inputs.of(urgency, methods), split.folds, seed)
-    try:
-        inputs = Inputs.of(Urgency(split.training, urgency.settings), methods, is_fitted=False)
-    except WaitmarkError as error:
-        return [Refit(failures=dict.fromkeys(methods, str(error)))]
-    nobody = ints(np.full(len(inputs.cohort), -1))
-    return run.map("validation:fits", refit_fold, batches(1, 1), inputs, nobody, seed)
+def urgency_refits(urgency: Urgency, split: Split) -> list[Future[Refit]]:
+    """Submit a refit of every urgency method for each fold. It starts afresh from the censoring model."""
+    inputs = Refittable.of({method: fits[0] for method, fits in urgency.fits.items()})
+    if split.training:
+        with labelled(EARLIER):
+            tables = urgency_tables(split.training, inputs.tables.settings)[0]
+            inputs = Refittable(tables, censoring_tables(split.training)[0] if inputs.censoring else None)
+        if error := first_error(inputs):
+            return [Known(Refit(failures=dict.fromkeys(urgency.fits, str(error))))]
+    return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), inputs, split.left_out)
 
 
-def refit_fold(numbers: range, inputs: Inputs, folds: Ints, seed: int) -> Refit:
+def refit_urgency(numbers: range, inputs: Refittable, folds: Ints) -> Refit:
     """Refit each urgency method without the fold `numbers.start`."""
     training = ints(np.flatnonzero(folds != numbers.start))
-    chain = inputs.chain(training, inputs.cohort.person[training], seed)
-    found = Refit(left_out=chain.waitlist.left_out)
-    for method in inputs.settings.methods:
+    fits = inputs.fit(training, inputs.tables.cohort.result().person[training], inputs.tables.seed)
+    terms = [x.terms for fit in fits.values() for x in (fit.inputs.censoring, fit.inputs) if x]
+    found = Refit(left_out=_dropped(terms))
+    for method, fit in fits.items():
         try:
-            found.models[method] = chain.model(method)
-            found.penalised.extend([method] * chain.is_penalised(method))
+            found.scores[method] = model_score(method, fit.model.result())
+            found.penalised.extend([method] * is_penalised(fit))
         except WaitmarkError as error:
             found.failures[method] = str(error)
     return found
 
 
-def landmark_refits(landmark: Landmark, split: Split) -> list[Refit]:
-    """Refit the landmark score for each fold, the censoring model included.
+def landmark_refits(landmark: Landmark, split: Split) -> list[Future[Refit]]:
+    """Submit a refit of the landmark score for each fold, the censoring model included.
 
     Folds by person reuse the cross-sections, and start from the published coefficients. An earlier period takes
     nothing from the published fit.
     """
-    if split.training is None:
-        _ = landmark.score
-        inputs, folds = LandmarkInputs.of(landmark), split.folds
-    else:
-        try:
-            inputs = LandmarkInputs.of(Landmark(split.training, landmark.settings))
-        except WaitmarkError as error:
-            return [Refit(failures={LANDMARK: str(error)})]
-        folds = ints(np.full(len(inputs.cohort), -1))
-    return landmark.run.map("validation:landmark", refit_landmark, batches(split.folds.max() + 1, 1), inputs, folds)
+    first, method = landmark.first, landmark.settings.main_method
+    settings = landmark.settings.model_copy(update={"methods": (method,), "variance": "sandwich"})
+    tables = replace(first.tables, settings=settings)
+    censoring = first.censoring.tables if first.censoring and settings.weighted_methods else None
+    starts = {name: fit for name, fit in first.fits.items() if name in (method, STABILISER)}
+    if split.training:
+        with labelled(EARLIER):
+            tables, starts = landmark_tables(split.training, settings)[0], {}
+            censoring = censoring and censoring_tables(split.training)[0]
+        if error := first_error((tables, censoring)):
+            return [Known(Refit(failures={LANDMARK: str(error)}))]
+    given = (tables, censoring, starts, split.left_out)
+    return submit_parts("validation:landmark", refit_landmark, batches(split.count, 1), *given)
 
 
-def refit_landmark(numbers: range, inputs: LandmarkInputs, folds: Ints) -> Refit:
+def refit_landmark(
+    numbers: range, tables: LandmarkTables, censoring: CensoringTables | None, starts: dict[str, CoxFit], folds: Ints
+) -> Refit:
     """Refit the landmark score without the fold `numbers.start`."""
-    chain = inputs.chain(folds != numbers.start)
+    training = ints(np.flatnonzero(folds != numbers.start))
+    person = tables.cohort.result().person[training]
+    weights = fit_weights(censoring.take(training, person)) if censoring else None
+    fitted = fit_set(tables.take(training, person), weights, {name: Known(fit) for name, fit in starts.items()})
     try:
-        return Refit({LANDMARK: chain.score}, left_out=chain.waitlist.left_out)
+        score = model_score(LANDMARK, score_model(fitted).result())
     except WaitmarkError as error:
         return Refit(failures={LANDMARK: str(error)})
+    return Refit({LANDMARK: score}, left_out=_dropped([fitted.terms, *([weights.terms] if weights else [])]))
 
 
-def models_by_method(refits: Sequence[Refit]) -> dict[str, list[DaysModel]]:
-    """Each method's model for each fold. A method that failed on any fold is left out."""
-    whole = [method for method in refits[0].models if all(method in refit.models for refit in refits)]
-    return {method: [refit.models[method] for refit in refits] for method in whole}
+def _dropped(terms: Sequence[Future[Terms]]) -> list[Notice]:
+    return [notice for each in terms if not each.error() for notice in each.result().left_out]
+
+
+def scores_by_fold(refits: Sequence[Refit], held: Mapping[str, float | str]) -> dict[str, list[Score]]:
+    """Each score's refit for each fold, with these values held. One that failed on any fold is left out."""
+    whole = [name for name in refits[0].scores if all(name in refit.scores for refit in refits)]
+    return {name: [refit.scores[name].holding(held) for refit in refits] for name in whole}
 
 
 def refit_warnings(refits: Sequence[Refit], penalised: Sequence[str], left_out: Sequence[Notice]) -> list[Notice]:

@@ -1,49 +1,76 @@
 """Divides a list into the candidates who are fitted on and those who are judged."""
 
 from dataclasses import dataclass
+from operator import getitem
 
 import numpy as np
 
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.steps import labelled
+from waitmark.analyses.waitlist import Waitlist, open_waitlist
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
 from waitmark.settings import ValidationSettings
-from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
 
+EARLIER = "earlier period"  # the label of the steps that build a training list
 _LATEST_SHARE = 1 / 3  # the share that a split by period holds out, unless the study gives a date
 
 
 @dataclass(frozen=True)
 class Split:
-    """The list that is judged, who of the whole cohort is in it, and the fold of each of those.
+    """The list that is judged, the positions in the whole cohort of those who are in it, and the fold of each of those.
 
     A split by period has one fold, and a `training` list: the cohort as it was known before the date.
     """
 
     judged: Waitlist
-    is_judged: Bools
-    folds: Ints
+    chosen: Future[Ints]
+    folds: Future[Ints]
+    count: int
     training: Waitlist | None = None
+
+    @property
+    def label(self) -> str:
+        """The label of the steps that judge."""
+        return "later period" if self.training else ""
+
+    @property
+    def left_out(self) -> Future[Ints]:
+        """For each candidate who may be fitted on, the fold whose refit leaves them out, or -1 if none does."""
+        return derive(_nobody, self.training.cohort) if self.training else self.folds
 
 
 def split_of(waitlist: Waitlist) -> Split:
     """Split a list as its study's `[validation]` section says."""
-    cohort, settings, is_dated = waitlist.cohort, waitlist.study.validation, waitlist.extract.is_dated
-    folds = checked_folds(waitlist)
-    if settings.split == "person":
-        return Split(waitlist, folds >= 0, folds)
-    start, listed = _period_start(cohort, settings), cohort.rows["listed_day"]
-    last_day = np.ceil(start) - 1 if is_dated else listed[listed < start].max()
-    training = waitlist.as_known_on(float(last_day), "earlier period")
-    return Split(waitlist.part(folds >= 0, "later period"), folds >= 0, folds[folds >= 0], training)
+    study, folds = waitlist.study, checked_folds(waitlist)
+    chosen = derive(_held_out, folds)
+    if study.validation.split == "person":
+        return Split(waitlist, chosen, folds, folds.result().max() + 1)
+    cohort = waitlist.cohort.result()
+    start, listed = _period_start(cohort, study.validation), cohort.rows["listed_day"]
+    last_day = np.ceil(start) - 1 if waitlist.extract.is_dated else listed[listed < start].max()
+    one_set = study.model_copy(update={"cohort": study.cohort.model_copy(update={"imputations": 1})})
+    with labelled(EARLIER):
+        training = open_waitlist(waitlist.admitted, one_set, waitlist.default_terms, until=float(last_day))
+    with labelled("later period"):
+        return Split(waitlist.take(chosen), chosen, derive(getitem, folds, chosen), 1, training)
 
 
-def checked_folds(waitlist: Waitlist) -> Ints:
-    """The list's folds, as in `assign_folds`. Raises `InputError` if it cannot be split as its study says."""
+def _held_out(folds: Ints) -> Ints:
+    return ints(np.flatnonzero(folds >= 0))
+
+
+def _nobody(cohort: Cohort) -> Ints:
+    return ints(np.full(len(cohort), -1))
+
+
+def checked_folds(waitlist: Waitlist) -> Future[Ints]:
+    """The list's folds, as in `assign_folds`. Raises `InputError` if a date is given for an extract that has none."""
     if waitlist.study.validation.listed_from and not waitlist.extract.is_dated:
         raise InputError("validation.listed_from needs an extract with dates.")
-    return assign_folds(waitlist.cohort, waitlist.study.validation, waitlist.study.seed)
+    return derive(assign_folds, waitlist.cohort, waitlist.study.validation, waitlist.study.seed)
 
 
 def assign_folds(cohort: Cohort, settings: ValidationSettings, seed: int) -> Ints:

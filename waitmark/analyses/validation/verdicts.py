@@ -106,7 +106,7 @@ def _warnings(judge: Judge, facts: dict[str, Any], main: Sequence[str]) -> list[
             "bias and calibration are not given there, and concordance and the groups' gaps cover a shorter time."
         )
         notices.append(Notice("horizon-not-reached", message))
-    if judge.correction.lacks_groups:
+    if judge.correction.result().lacks_groups:
         message = (
             "In validation, the censoring model could not be fitted with a term for each subgroup, so the study's own "
             "was used. A group's access to transplant may then show as a difference in its urgency."

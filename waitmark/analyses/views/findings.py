@@ -9,25 +9,23 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.characteristics import MAX_LEVELS, levels_of
-from waitmark.analyses.concurrency import once
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.report_groups import ReportGroups, report_groups
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import DaysModel
-from waitmark.analyses.validation.occasions import HistoryTerms, listings
-from waitmark.analyses.validation.scores import ComparedScore, ModelScore, score_in_use
+from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.report_groups import ReportGroups
+from waitmark.analyses.scores.fixed import score_in_use
+from waitmark.analyses.scores.score import Score
+from waitmark.analyses.steps import submit, submit_uncached
+from waitmark.analyses.support.events import times_from_counts
+from waitmark.analyses.validation.occasions import listings
 from waitmark.analyses.validation.subgroups import subgroup_columns
 from waitmark.analyses.views.curves import FEWEST_AT_RISK, curve_grid, group_curves
 from waitmark.analyses.views.ranking import SHORTEST_LIST, TwoScores, fullest_month, score_tables, top_tables
 from waitmark.analyses.views.summaries import banded, members, profile
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import WaitmarkError
-from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.dates import EPOCH
 from waitmark.settings import ValidationSettings
-from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
@@ -47,137 +45,154 @@ class Views:
     left_out: dict[str, str] = field(default_factory=dict)
 
 
-def _without(views: Sequence[str], reason: str) -> Views:
-    return Views(left_out=dict.fromkeys(views, reason))
+def _without(views: Sequence[str], reason: str) -> Future[Views]:
+    return Known(Views(left_out=dict.fromkeys(views, reason)))
 
 
-def view_findings(
-    published: Findings, waitlist: Waitlist, urgency: Urgency | None, landmark: Landmark | None, latent: Floats | None
-) -> Findings:
-    """The views of what is `published`, as tables and the fact `views`. One that fails gives a warning.
-
-    `latent` holds a synthetic cohort's true death times. A study with neither a score nor `report.by` has no views.
-    """
-    sources = _Sources(published, waitlist, urgency, landmark, latent)
-    if not (sources.method or waitlist.study.report.by):
-        return Findings()
-    builders: dict[tuple[str, ...], Callable[[], Views]] = {
-        _OF_GROUPS: sources.of_groups,
-        ("benefit",): sources.of_benefit,
-        _OF_SCORES: sources.of_scores,
-    }
-    tables: dict[str, pd.DataFrame] = {}
-    facts: dict[str, Any] = {"by": None, "method": sources.method, "horizon": sources.horizon, "in_use": None}
-    left_out: dict[str, str] = {}
-    notices = []
-    for names, build in builders.items():
-        try:
-            views = build()
-        except (WaitmarkError, ArithmeticError, LookupError, ValueError) as error:
-            # Only Waitmark's own messages are known to hold no patient's value.
-            cause = str(error) if isinstance(error, WaitmarkError) else f"The cause was a {type(error).__name__}."
-            views = _without(names, "The calculation failed. A warning gives the cause.")
-            notices.append(Notice("no-view", f"The report lacks the view of {' and '.join(names)}. {cause}"))
-        tables, facts, left_out = tables | views.tables, facts | views.facts, left_out | views.left_out
-    return Findings(tables=tables, facts={"views": facts | {"left_out": left_out}}, warnings=tuple(notices))
-
-
+@dataclass(frozen=True)
 class _Sources:
-    """Gathers what the views need from a study's chains, and runs their steps."""
+    """What the views are drawn from. `described` names the columns in the table of characteristics."""
 
-    def __init__(
-        self,
-        published: Findings,
-        waitlist: Waitlist,
-        urgency: Urgency | None,
-        landmark: Landmark | None,
-        latent: Floats | None,
-    ) -> None:
-        self.published, self.waitlist, self.urgency, self.latent = published, waitlist, urgency, latent
-        self.method: str | None = None
-        self.model: DaysModel | None = None
-        if urgency:
-            self.method, self.model = urgency.settings.primary, urgency.model(urgency.settings.primary)
-        elif landmark and landmark.settings.horizon:
-            self.method, self.model = LANDMARK, landmark.score
-        self.horizon = waitlist.cohort.clock.round(self.model.horizon) if self.model else None
-        characteristics = published.tables["characteristics"]
-        self.described = list(characteristics["column"].unique())
-        self.counted = sorted(set(characteristics["column"][characteristics["level"] != ""]))
-
-    @once
-    def diagnosis(self) -> str | None:
-        """A registry's column of diagnosis groups, unless `report.by` asks for other groups."""
-        usual = () if self.waitlist.study.report.by else subgroup_columns(self.waitlist.extract, ValidationSettings())
-        return next((name for name in _DIAGNOSES if name in usual), None)
-
-    @once
-    def in_use(self) -> ComparedScore | None:
-        return score_in_use(self.waitlist.extract, self.waitlist.study.validation) if self.model else None
-
-    @once
-    def intervals(self) -> Intervals:
-        """The intervals of every column that a view needs, with missing values left blank."""
-        columns = {*self.described, *([self.diagnosis] if self.diagnosis else [])}
-        if self.model and self.in_use:
-            columns |= {"active", self.in_use.name, *parse_formula(self.model.encoding.formula).columns}
-        return self.waitlist.observed_intervals("views", sorted(columns), waited_every=self.horizon)
-
-    @once
-    def groups(self) -> ReportGroups:
-        """The diagnosis groups at listing, or else the report's groups."""
-        if self.diagnosis and 1 < (values := self.intervals.at_listing()[self.diagnosis]).nunique() <= MAX_LEVELS:
-            return ReportGroups(self.diagnosis, levels_of(values))
-        return report_groups(self.waitlist, self.urgency)
+    waitlist: Waitlist
+    score: Future[Score] | None
+    horizon: float | None
+    in_use: Score | None
+    intervals: Future[Intervals]  # of every column that a view needs, with missing values left blank
+    groups: Future[ReportGroups]
+    described: list[str]
+    counted: list[str]
 
     @property
-    def groups_apart_from_score(self) -> pd.Series:
-        """The groups, if a column forms them. Fifths of the new score cannot be set against it, so they merge."""
-        if self.groups.by is None or self.groups.levels is None:
-            return pd.Series([ALL] * len(self.waitlist.cohort))
-        return self.groups.levels
+    def by(self) -> str | None:
+        return self.groups.result().by
 
     @property
     def columns(self) -> list[str]:
         """The characteristics, less the one that forms the groups if they are its levels."""
-        return [name for name in self.described if name != self.groups.by or name not in self.counted]
+        return [name for name in self.described if name != self.by or name not in self.counted]
 
-    def of_groups(self) -> Views:
-        waitlist, groups = self.waitlist, self.groups.levels
-        if groups is None or groups.nunique() < 2:
-            return _without(_OF_GROUPS, "The candidates fall into no groups. Name a column in report.by.")
-        weights = [each.weights.paths for each in waitlist.weighted_sets] if waitlist.study.censoring else []
-        tables = (waitlist.cohort, self.intervals, groups, weights, self.latent, self.groups.by, self.horizon)
-        return waitlist.run("views:groups", describe_groups, *tables, columns=self.columns, counted=self.counted)
+    @property
+    def groups_apart_from_score(self) -> Future[pd.Series]:
+        """The groups, if a column forms them. Fifths of the new score cannot be set against it, so they merge."""
+        return self.groups.part("levels") if self.by else derive(_one_group, self.waitlist.cohort)
 
-    def of_benefit(self) -> Views:
-        if (rows := self.published.private.get("benefit")) is None or self.urgency is None:
-            if self.waitlist.study.post_transplant is None:
-                return _without(["benefit"], "The study has no post-transplant model.")
-            why = "A warning gives the cause." if self.urgency else "It needs an urgency model."
-            return _without(["benefit"], f"Benefit was not estimated. {why}")
-        scored = rows.drop(columns="id").dropna()
-        groups = self.groups_apart_from_score.take(self.urgency.first_window.candidate[scored.index])
-        bands = banded(scored, groups, along="urgency_days", spread="benefit_days")
-        return Views({"benefit_bands": bands}, {"by": self.groups.by})
 
-    def of_scores(self) -> Views:
-        waitlist, extract = self.waitlist, self.waitlist.extract
-        if self.model is None:
-            return _without(_OF_SCORES, "The study fits no score.")
-        if self.in_use is None:
-            return _without(_OF_SCORES, "The extract has no score in use. Name one in validation.score.")
-        terms: HistoryTerms = sorted(parse_formula(self.model.encoding.formula).history_terms)
-        waiting = None
-        if extract.is_dated:
-            histories = [(kind, extract.covariates([name], {}, user="landmark")[0]) for kind, name in terms]
-            tables = (extract, waitlist.cohort, self.intervals, fullest_month(waitlist.cohort), histories)
-            waiting = waitlist.run("tables:views-list", build_cross_sections, *tables)
-        completed = waitlist.completed if waitlist.missing else []
-        scores = TwoScores(ModelScore([self.model], waitlist.study.scoring.held), self.in_use, completed, terms)
-        columns = [name for name in self.columns if name not in (self.in_use.name, "active")]
-        rows = (self.intervals, waiting, self.groups_apart_from_score, self.groups.by)
-        return waitlist.run("views:scores", compare_scores, scores, *rows, columns=columns, counted=self.counted)
+def view_findings(
+    waitlist: Waitlist,
+    score: Future[Score] | None,
+    groups: Future[ReportGroups],
+    characteristics: Future[Findings],
+    benefit: Future[Findings] | None,
+    latent: Future[Floats] | None,
+) -> Future[Findings]:
+    """Submit each view of the study's main `score`, wait for them, and gather them. One that fails gives a warning.
+
+    `latent` holds a synthetic cohort's true death times. A study with neither a score nor `report.by` has no views.
+    """
+    if not (score or waitlist.study.report.by):
+        return Known(Findings())
+    sources = _sources(waitlist, score, groups, characteristics.result().tables["characteristics"])
+    builders: dict[tuple[str, ...], Callable[[], Future[Views]]] = {
+        _OF_GROUPS: lambda: _of_groups(sources, latent),
+        ("benefit",): lambda: _of_benefit(sources, benefit),
+        _OF_SCORES: lambda: _of_scores(sources),
+    }
+    views, notices = [], []
+    for names, build in builders.items():
+        try:
+            if error := (view := build()).error():
+                raise error
+        except (WaitmarkError, ArithmeticError, LookupError, ValueError) as error:
+            # Only Waitmark's own messages are known to hold no patient's value.
+            cause = str(error) if isinstance(error, WaitmarkError) else f"The cause was a {type(error).__name__}."
+            view = _without(names, "The calculation failed. A warning gives the cause.")
+            notices.append(Notice("no-view", f"The report lacks the view of {' and '.join(names)}. {cause}"))
+        views.append(view)
+    facts = {"by": None, "method": score and score.result().name, "horizon": sources.horizon, "in_use": None}
+    return submit_uncached("findings:views", gather_views, views, facts, tuple(notices))
+
+
+def gather_views(views: Sequence[Views], facts: dict[str, Any], warnings: tuple[Notice, ...]) -> Findings:
+    """Gather the views' tables, and the fact `views`."""
+    tables, left_out = dict[str, pd.DataFrame](), dict[str, str]()
+    for view in views:
+        tables, facts, left_out = tables | view.tables, facts | view.facts, left_out | view.left_out
+    curves = tables.get("group_curves")
+    events = () if curves is None else tuple(times_from_counts(curves[curves["method"] == "km"]))
+    return Findings(
+        tables=tables, facts={"views": facts | {"left_out": left_out}}, warnings=warnings, event_times=events
+    )
+
+
+def _sources(
+    waitlist: Waitlist, score: Future[Score] | None, groups: Future[ReportGroups], characteristics: pd.DataFrame
+) -> _Sources:
+    """A registry's groups are its diagnoses, unless `report.by` asks for others."""
+    extract, study, known = waitlist.extract, waitlist.study, score.result() if score else None
+    described = list(characteristics["column"].unique())
+    counted = sorted(set(characteristics["column"][characteristics["level"] != ""]))
+    usual = () if study.report.by else subgroup_columns(extract, ValidationSettings())
+    diagnosis = [name for name in _DIAGNOSES if name in usual][:1]
+    in_use = score_in_use(extract, study.validation) if known else None
+    columns = {*described, *diagnosis, *(("active", in_use.name, *known.columns) if known and in_use else ())}
+    horizon = extract.clock.round(known.horizon) if known else None
+    intervals = waitlist.intervals("views", sorted(columns), waited_every=horizon)
+    if diagnosis:
+        groups = submit_uncached("groups:diagnosis", by_diagnosis, intervals, diagnosis[0], groups)
+    return _Sources(waitlist, score, horizon, in_use, intervals, groups, described, counted)
+
+
+def by_diagnosis(intervals: Intervals, column: str, otherwise: ReportGroups) -> ReportGroups:
+    """Group the candidates by their diagnosis at listing, if it has a few levels."""
+    values = intervals.at_listing()[column]
+    return ReportGroups(column, levels_of(values)) if 1 < values.nunique() <= MAX_LEVELS else otherwise
+
+
+def _one_group(cohort: Cohort) -> pd.Series:
+    return pd.Series([ALL] * len(cohort))
+
+
+def _of_groups(sources: _Sources, latent: Future[Floats] | None) -> Future[Views]:
+    waitlist, levels = sources.waitlist, sources.groups.part("levels")
+    if levels.result() is None or levels.result().nunique() < 2:
+        return _without(_OF_GROUPS, "The candidates fall into no groups. Name a column in report.by.")
+    weights = [each.paths for each in waitlist.censoring]
+    tables = (waitlist.cohort, sources.intervals, levels, weights, latent, sources.by, sources.horizon)
+    return submit("views:groups", describe_groups, *tables, columns=sources.columns, counted=sources.counted)
+
+
+def _of_benefit(sources: _Sources, benefit: Future[Findings] | None) -> Future[Views]:
+    if sources.waitlist.study.post_transplant is None:
+        return _without(["benefit"], "The study has no post-transplant model.")
+    if benefit is None or benefit.error() or "benefit" not in benefit.result().private:
+        why = "A warning gives the cause." if benefit else "It needs an urgency model."
+        return _without(["benefit"], f"Benefit was not estimated. {why}")
+    return submit_uncached("views:benefit", benefit_bands, benefit, sources.groups_apart_from_score, sources.by)
+
+
+def benefit_bands(benefit: Findings, groups: pd.Series, by: str | None) -> Views:
+    """Each group's benefit, in bands of urgency."""
+    scored = benefit.private["benefit"].drop(columns="id").dropna()
+    bands = banded(scored, groups.take(scored.index), along="urgency_days", spread="benefit_days")
+    return Views({"benefit_bands": bands}, {"by": by})
+
+
+def _of_scores(sources: _Sources) -> Future[Views]:
+    waitlist, extract, in_use, waiting = sources.waitlist, sources.waitlist.extract, sources.in_use, None
+    if sources.score is None:
+        return _without(_OF_SCORES, "The study fits no score.")
+    if in_use is None:
+        return _without(_OF_SCORES, "The extract has no score in use. Name one in validation.score.")
+    if extract.is_dated:
+        terms = sorted(sources.score.result().history_terms)
+        histories = [(kind, extract.covariates([name], {}, user="landmark")[0]) for kind, name in terms]
+        tables = (extract, waitlist.cohort, sources.intervals, derive(fullest_month, waitlist.cohort), histories)
+        waiting = submit("tables:views-list", build_cross_sections, *tables)
+    new = derive(Score.holding, sources.score, waitlist.study.scoring.held)
+    scores, columns = derive(TwoScores, new, in_use, waitlist.completed), sources.columns
+    rows = (sources.intervals, waiting, sources.groups_apart_from_score, sources.by)
+    columns = [name for name in columns if name not in (in_use.name, "active")]
+    return submit("views:scores", compare_scores, scores, *rows, columns=columns, counted=sources.counted)
 
 
 def describe_groups(

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.validation.judge import completed_rows
-from waitmark.analyses.validation.occasions import HistoryTerms
-from waitmark.analyses.validation.scores import ComparedScore, ModelScore, predicted_days
 from waitmark.analyses.views.summaries import banded, members, profile
-from waitmark.stats.arrays import Bools, Floats, floats, ints
+from waitmark.stats.arrays import Bools, Floats, floats
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections
 
@@ -22,22 +21,21 @@ MOVES = ("stay", "enter", "leave")
 
 @dataclass(frozen=True)
 class TwoScores:
-    """The published model and the score in use, with the completed sets that fill the model's missing covariates."""
+    """The published score and the one in use, with the completed sets that fill the first one's missing covariates."""
 
-    new: ModelScore
-    in_use: ComparedScore
+    new: Score
+    in_use: Score
     completed: Sequence[pd.DataFrame]
-    history_terms: HistoryTerms
 
     def of(self, starts: CrossSections) -> pd.DataFrame:
         """Both scores for each row that has a recorded score in use, indexed by row. That one is never imputed or held.
 
         `in_use` and `days` are for showing. The two priorities are for ranking, and are higher for the sicker.
         """
-        rows = completed_rows(starts, self.completed, self.history_terms)
-        days = predicted_days({"new": self.new}, rows, ints(np.zeros(len(starts))))["new"]
+        rows = completed_rows(starts, self.completed, self.new.history_terms)
+        days = averaged(self.new.predict(rows), rows)
         scores = {
-            "in_use": floats(starts.covariates[self.in_use.name]),
+            "in_use": self.in_use.predict(starts.covariates),
             "days": days.clip(0, self.new.horizon),
             "in_use_priority": self.in_use.urgency(starts.covariates),
             "new_priority": -days.round(6),

@@ -8,13 +8,13 @@ from typing import Any
 
 from waitmark.refresh.export.policy import UNDECLARED, UNNAMED, WITHHELD, Policy
 from waitmark.refresh.export.record import Record
-from waitmark.refresh.export.rounding import significant
 from waitmark.refresh.export.tables import OUTER, PREDICTS, SAYS, rounded_because
 from waitmark.report.declared import kinds
 from waitmark.report.declared.facts import DROP, FACTS, MANIFEST, Keys, mapped
 from waitmark.report.declared.kinds import Kind
 from waitmark.report.declared.warnings import WARNINGS
 from waitmark.report.small_counts import UNDISCLOSED
+from waitmark.stats.rounding import significant
 
 WHERE = "manifest.json"
 _OWN_TREATMENT = ("settings", "warnings")
@@ -80,7 +80,7 @@ def exported_manifest(facts: Mapping[str, Any], policy: Policy, previous: Record
     if changes := rest.get("changes"):
         rest["changes"] = {name: x for name, x in changes.items() if name not in _OF_TERMS}
     named = {name.partition(".")[0] for name in MANIFEST}
-    for name in rest.keys() - named:
+    for name in sorted(rest.keys() - named):
         policy.withheld.add("withheld", WHERE, name, "It is the analyst's record, and the export does not need it.")
     rest["extract"] = {"is_dated": whole["extract"]["is_dated"]}
     policy.withheld.add("withheld", WHERE, "extract", "It is the analyst's record, and the export does not need it.")

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
+from waitmark.analyses.scores.fitted import spread_baseline
+from waitmark.analyses.support.fits import Key, Support
 from waitmark.formulas.design import Encoding
 from waitmark.plain_data import plain_data
 from waitmark.refresh.export.facts import exported_facts
 from waitmark.refresh.export.policy import UNDECLARED, UNNAMED, Policy, moved_terms
-from waitmark.refresh.export.rounding import round_mean, significant
-from waitmark.refresh.export.support import Key, Support
 from waitmark.report.declared.facts import FIT, MODEL, SCORES
 from waitmark.report.declared.kinds import Private
-from waitmark.scoring.published import spread_baseline
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline
 from waitmark.stats.estimate import Estimate
+from waitmark.stats.rounding import round_mean, significant
 from waitmark.wording import listing
 
 WHERE = "model.json"

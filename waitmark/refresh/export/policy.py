@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.support.fits import Key, Support
 from waitmark.refresh.export.record import Record
-from waitmark.refresh.export.rounding import significant
 from waitmark.refresh.export.steps import Steps
-from waitmark.refresh.export.support import Key, Support
 from waitmark.report.declared.kinds import Exact, Quantile, Sentence, Statistic
 from waitmark.report.small_counts import SmallCounts, states_a_count
 from waitmark.stats.arrays import Bools, Floats, bools, floats
+from waitmark.stats.rounding import significant
 
 Action = Literal["withheld", "coarsened", "to review"]
 WITHHELD, UNNAMED = "Withheld from this export.", "(withheld)"

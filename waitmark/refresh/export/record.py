@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.support.fits import SUPPORT, Key, Support
 from waitmark.errors import InputError
 from waitmark.plain_data import plain_data
-from waitmark.refresh.export.support import SUPPORT, Key, Support
 from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.exits import time_grid
-from waitmark.refresh.export.rounding import multiples, round_step
 from waitmark.stats.arrays import Floats, Ints, floats, ints
+from waitmark.stats.rounding import multiples, round_step
 
 DEATH = "death"
 _FROM_LISTING = ("first exit", "auxiliary", "group")  # their deaths are among those of the clock "listing"

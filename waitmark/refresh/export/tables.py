@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from waitmark.refresh.export.policy import UNDECLARED, WITHHELD, Action, Policy, figures
-from waitmark.refresh.export.rounding import multiples, round_step
 from waitmark.refresh.export.steps import DEATH
 from waitmark.report.declared import kinds
 from waitmark.report.declared.kinds import Kind, Table
 from waitmark.report.declared.tables import TABLES
 from waitmark.report.disclosure import blank
 from waitmark.stats.arrays import Bools, bools, floats
+from waitmark.stats.rounding import multiples, round_step
 
 PREDICTS = "It sums up the predictions of a model with a withheld term, and would give that term back."
 OUTER = "Too few people lie beyond the quantile."

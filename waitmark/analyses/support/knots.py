@@ -9,8 +9,8 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
-from waitmark.refresh.export.rounding import multiples, round_mean, round_step, significant
 from waitmark.stats.arrays import Floats, Ints, count_distinct, floats
+from waitmark.stats.rounding import multiples, round_mean, round_step, significant
 
 
 @dataclass(frozen=True)

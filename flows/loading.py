@@ -4,9 +4,6 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from types import ModuleType
-from typing import Any
 
 
 @contextmanager
@@ -24,19 +21,3 @@ def loading() -> Iterator[None]:
             gc.freeze()
         if was_enabled:
             gc.enable()
-
-
-def defer(name: str) -> None:
-    """Put off the import of a module until something in it is used, whoever imports it.
-
-    This changes `import` for the whole process, so it is only for a process of Waitmark's own that has one thread.
-    """
-    stand_in = ModuleType(name)
-
-    def load(attribute: str) -> Any:
-        if sys.modules.get(name) is stand_in:
-            del sys.modules[name]
-        return getattr(import_module(name), attribute)
-
-    vars(stand_in)["__getattr__"] = load
-    sys.modules.setdefault(name, stand_in)

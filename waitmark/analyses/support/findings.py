@@ -1,0 +1,51 @@
+"""Turns the models' records into the private tables `fit_support` and `event_times`, and warns of any small term."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.support.fits import SUPPORT, Key, Support
+from waitmark.settings import Study
+from waitmark.wording import listing
+
+
+def support_findings(parts: Sequence[Findings], study: Study) -> Findings:
+    """The private tables for the fits and curves in these findings, the fact `small_terms`, and any warning."""
+    found = Findings.merged(parts)
+    records = [(*key, SUPPORT.dump_json(each).decode()) for key, each in found.supports.items()]
+    return Findings(
+        private={
+            "fit_support": pd.DataFrame(records, columns=["model", "method", "support"], dtype=str),
+            "event_times": pd.concat(found.event_times, ignore_index=True),
+        },
+        facts={"small_terms": _small_terms(found.supports, study)},
+        warnings=_warnings(found.supports, study.report.small_counts),
+    )
+
+
+def _small_terms(supports: dict[Key, Support], study: Study) -> list[str]:
+    """A name that the main model has is judged by that model, and any other by every fit that has it."""
+    urgency, landmark = study.urgency, study.landmark
+    main = supports.get(
+        ("urgency", urgency.primary) if urgency else ("landmark", landmark.main_method if landmark else "")
+    )
+    names = dict.fromkeys(name for each in supports.values() for name in each.small)
+    return [name for name in names if main is None or name in main.small or name not in main.terms]
+
+
+def _warnings(supports: dict[Key, Support], threshold: int) -> tuple[Notice, ...]:
+    models: dict[str, list[str]] = {}
+    for (model, _), each in supports.items():
+        for name in each.small:
+            models[name] = list(dict.fromkeys([*models.get(name, ()), model]))
+    models.pop("Intercept", None)
+    if not models:
+        return ()
+    named = [f"{name} ({', '.join(own)})" for name, own in models.items()]
+    message = (
+        f"These coefficients rest on a group of fewer than {threshold} people, so they are unreliable and can identify "
+        f"them: {listing(named)}. An export withholds them. A larger cohort, or a formula with fewer terms or levels, "
+        "would have none."
+    )
+    return (Notice("small-level", message),)
