@@ -20,7 +20,7 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh.version import Version
 from waitmark.simulate.synthetic_study import write_synthetic_study
-from waitmark.stats.accuracy import Observed
+from waitmark.stats.older_accuracy import Observed
 from waitmark.warehouse.ingest import ingest_in_memory
 
 FITTED, JUDGED = (10_740, 5), (30_000, 6)  # candidates and seed

@@ -121,7 +121,7 @@ def certificates_read_once():
 @pytest.fixture(scope="module", autouse=True)
 def blank_figures(request):
     """Drawing takes a third of a small run, so the modules that test only the order and caching of runs skip it."""
-    undrawn = "catalogues changes concurrency crashes damage dask editions graph left_out unattended"
+    undrawn = "catalogues changes crashes damage dask editions graph left_out steps unattended"
     with pytest.MonkeyPatch.context() as patcher:
         if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn.split():
             patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from waitmark.formulas.design import fit_design
 from waitmark.analyses.support.knots import restated
 from waitmark.analyses.support.small_terms import small_columns
+from waitmark.formulas.design import fit_design
 from waitmark.refresh.export.steps import Steps
 
 N = 400

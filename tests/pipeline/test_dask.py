@@ -17,16 +17,19 @@ from numpy.testing import assert_array_equal
 from prefect import flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter
 
-from waitmark.analyses.urgency.bootstrap import bootstrapped, refit
-from waitmark.analyses.urgency.subsets import Inputs
+from waitmark.analyses.futures import results
+from waitmark.analyses.steps import batches, submit_parts
+from waitmark.analyses.urgency.bootstrap import refit
+from waitmark.analyses.urgency.chain import with_bootstrap
+from waitmark.analyses.urgency.refits import Refittable
 from waitmark.errors import WaitmarkError
+from waitmark.simulate.designs import fit_urgency_with
 from waitmark.simulate.realistic import design_r, generate, open_realistic
 from waitmark.simulate.replication import replicate_batch
-from waitmark.storage.faults import private_errors
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.dask import cluster as cluster_module
 from waitmark.tasks.dask import scheduler
-from waitmark.tasks.runner import TaskRunner
+from waitmark.tasks.runner import TaskRunner, thread_pool
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STEPS = """
@@ -81,16 +84,16 @@ class Dask:
 
         def job():
             run = TaskRunner(Workspace.open(workspace))
-            with private_errors(run.workspace.faults), run.on_dask(self.address):
-                results.extend(run.map(step.__name__, step, [range(k, k + 1) for k in range(count)], *arguments))
+            with run.running(self.address):
+                found.extend(results(submit_parts(step.__name__, step, batches(count, 1), *arguments)))
 
-        @flow
+        @flow(task_runner=thread_pool())
         def mapping():
             __import__("dask_steps").job()
 
-        results, sys.modules["dask_steps"].job = [], job
+        found, sys.modules["dask_steps"].job = [], job
         mapping()
-        return results
+        return found
 
 
 @pytest.fixture(scope="module")
@@ -194,10 +197,11 @@ def test_run_spreads_its_imputations(shell, dask, first_run):
 
 def test_the_bootstrap_gives_the_same_errors_on_dask(shell, dask, steps):
     sample = generate(np.random.default_rng(1), design_r, 300)
-    chain = open_realistic(np.random.default_rng(1), sample, bootstrap=10, scale="logit")
-    model, inputs = chain.model("dr-windows"), Inputs.of(chain, ("dr-windows",))
-    parts = dask.map(shell.workspace, refit, 10, inputs, model, chain.waitlist.seed)
-    here = bootstrapped(chain, "dr-windows").model.estimate.cov
+    waitlist = open_realistic(np.random.default_rng(1), sample, bootstrap=10, scale="logit")
+    urgency = with_bootstrap(fit_urgency_with(waitlist, "dr-windows"))
+    inputs = Refittable.of({"dr-windows": urgency.primary})
+    parts = dask.map(shell.workspace, refit, 10, inputs, urgency.models["dr-windows"])
+    here = urgency.published["dr-windows"].result().model.estimate.cov
     assert_array_equal(np.cov(np.vstack([coefs for coefs, _ in parts]), rowvar=False), here)
 
 

@@ -18,10 +18,10 @@ from support import QUICK_STUDY, Shell, put
 from waitmark.errors import InputError
 from waitmark.flows.ending import Stopped, result_from
 from waitmark.flows.refresh import refresh
-from waitmark.gate import validation_run, validator
+from waitmark.gate import validator
 from waitmark.refresh import gating
 from waitmark.refresh.result import RunResult
-from waitmark.tasks.counts import counts_of
+from waitmark.tasks.counts import counts_of, in_words
 
 STUDY = QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
 
@@ -110,7 +110,8 @@ def test_the_log_has_a_line_for_each_step(first):
 
 
 def test_a_small_count_is_not_logged():
-    assert [counts_of(np.zeros(size), [], 11) for size in (10, 11)] == ["fewer than 11 values", "11 values"]
+    said = [in_words(counts_of(np.zeros(size), []), 11) for size in (10, 11)]
+    assert said == ["fewer than 11 values", "11 values"]
 
 
 def test_a_copy_keeps_the_cache_and_the_graph_and_says_why_a_step_ran(first, copy):
@@ -219,7 +220,7 @@ def test_an_error_in_great_expectations_blocks_and_is_not_cached(copy, monkeypat
 
     copy.study.write_text(STUDY.replace("marker + old", "marker").replace("+ small", "+ small + I(2 * small)"))
     with monkeypatch.context() as patch:
-        patch.setattr(validation_run, "_results", broken)
+        patch.setattr(validator, "_results", broken)
         told = story(copy)
     assert red(told) == [("gate", "Blocked")]
     assert "raised ImportError" in told.result.error

@@ -1,12 +1,10 @@
 """What is kept to save time, such as DuckDB's engine or Prefect's empty database, leaks nothing between uses."""
 
 import asyncio
+import fcntl
+import os
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
-from importlib.metadata import version
-from pathlib import Path
 from types import SimpleNamespace
 
 import duckdb
@@ -16,6 +14,7 @@ import pytest
 
 from waitmark.flows.server import database as prefect_database
 from waitmark.report.compiled_templates import compiled_templates
+from waitmark.stats import compiled
 from waitmark.warehouse.database import open_file
 
 
@@ -55,44 +54,59 @@ def test_each_file_spills_into_its_own_folder(tmp_path, monkeypatch):
         assert list(folder.iterdir()) == [path]
 
 
-def test_the_empty_database_is_what_prefects_migrations_give():
-    kept = prefect_database.EMPTY_DATABASE.read_text()
-    oldest = kept.split()[6]
-    assert f'"prefect>={oldest},' in (Path(__file__).parents[2] / "pyproject.toml").read_text()
-    if version("prefect") != oldest:
-        pytest.skip("A later Prefect has further migrations, which it runs on this database.")
-    made = subprocess.check_output([sys.executable, Path(__file__).with_name("dump_empty_database.py")], text=True)
-
-    def statements(script):  # a table that was rebuilt has its constraints in any order
-        return sorted(sorted(line.strip(" \t,") for line in each.splitlines()) for each in script.split(";\n"))
-
-    assert statements(made) == statements(kept)
-
-
-def test_each_version_of_prefect_migrates_a_database_once(tmp_path, monkeypatch):
-    path, migrations = tmp_path / "prefect.db", []
+@pytest.fixture
+def migrations(tmp_path, monkeypatch):
+    """The files that Prefect was asked to migrate, with a stand-in that writes to the last path in `into`."""
+    calls = SimpleNamespace(into=[], versions=[])
 
     async def create_db():
-        migrations.append(prefect_database.version("prefect"))
+        calls.versions.append(prefect_database.version("prefect"))
+        with closing(sqlite3.connect(calls.into[-1])) as database:
+            database.execute("CREATE TABLE IF NOT EXISTS automation (name)")
 
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(
         "prefect.server.database.provide_database_interface", lambda: SimpleNamespace(create_db=create_db)
     )
-    prefect_database.create_database(path)
+    return calls
+
+
+def created(path, migrations):
+    migrations.into.append(path)
+    asyncio.run(prefect_database.create_database(path))
+    return path
+
+
+def add_automation(path):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("INSERT INTO automation VALUES ('a')")
+
+
+def test_a_new_database_is_a_copy_of_the_empty_one_unless_that_is_damaged(tmp_path, migrations):
+    add_automation(created(tmp_path / "first.db", migrations))
+    assert not prefect_database.may_have_automations(created(tmp_path / "second.db", migrations))
+    assert len(migrations.versions) == 1
+    (empty,) = (tmp_path / "cache").rglob("*.db")
+    empty.write_text("damaged")
+    for name in ("third.db", "fourth.db"):
+        assert not prefect_database.may_have_automations(created(tmp_path / name, migrations))
+        assert len(migrations.versions) == 2
+
+
+def test_each_version_of_prefect_migrates_a_database_once(tmp_path, migrations, monkeypatch):
+    migrations.into.append(path := tmp_path / "prefect.db")
     for installed in ("3.9.8", "3.9.8", "3.10.0", "3.10.0"):
         monkeypatch.setattr(prefect_database, "version", lambda _, installed=installed: installed)
         asyncio.run(prefect_database.migrate(path))
-    assert migrations == ["3.9.8", "3.10.0"]
+    assert migrations.versions == ["3.9.8", "3.10.0"]
 
 
-def test_automations_are_ruled_out_only_by_a_database_that_has_none(tmp_path):
+def test_automations_are_ruled_out_only_by_a_database_that_has_none(tmp_path, migrations):
     path = tmp_path / "a #folder?" / "prefect.db"
     path.parent.mkdir()
     assert not prefect_database.may_have_automations(path)
-    prefect_database.create_database(path)
-    assert not prefect_database.may_have_automations(path)
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute("INSERT INTO automation (name, description, trigger, actions) VALUES ('a', '', '{}', '[]')")
+    assert not prefect_database.may_have_automations(created(path, migrations))
+    add_automation(path)
     assert prefect_database.may_have_automations(path)
     path.write_text("damaged")
     assert prefect_database.may_have_automations(path)
@@ -115,3 +129,20 @@ def test_a_compiled_template_is_reused_unless_it_is_damaged_or_cannot_be_kept(tm
     assert [page(), page()] == [("<p>a patient", True), ("<p>a patient", False)]
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(kept))
     assert [page(), page()] == [("<p>a patient", True)] * 2
+
+
+def test_a_kernel_is_saved_under_the_lock(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "kernel_folder", lambda: tmp_path)
+    held, replace = [], os.replace
+
+    def is_held():
+        with (tmp_path / "saving.lock").open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
+
+    monkeypatch.setattr(os, "replace", lambda *paths: held.append(is_held()) or replace(*paths))
+    assert compiled.kernel(lambda x: x + 1)(1) == 2
+    assert held == [True, True] and not is_held()

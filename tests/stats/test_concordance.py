@@ -13,7 +13,7 @@ from waitmark.stats.arrays import floats, ints
 from waitmark.stats.concordance import concordance
 from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
-from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits_between, tabulate
+from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, tabulate
 from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 
@@ -85,7 +85,7 @@ def test_a_lifetime_is_a_distribution_whose_mean_is_the_doubly_robust_response(s
 
 
 def test_other_exits_count_only_those_who_have_entered():
-    times, jumps = other_exits_between(floats([0, 0, 3, 5]), floats([3, 6, 6, 9]), np.array([True, True, False, False]))
+    times, jumps = other_exits(floats([3, 6, 6, 9]), np.array([True, True, False, False]), floats([0, 0, 3, 5]))
     assert (times.tolist(), jumps.tolist()) == ([3, 6], [1 / 2, 1 / 3])
 
 

@@ -77,16 +77,14 @@ def _outcomes(baseline: Baseline, horizon: float, scale: Scale) -> Floats:
     return on_scale(np.minimum(np.add.outer(np.append(baseline.times, np.inf), days), horizon), scale)
 
 
-def other_exits(time: Floats, is_other: Bools) -> tuple[Floats, Floats]:
-    """The times of the exits that the censoring model leaves out, and their Nelson-Aalen jumps."""
+def other_exits(time: Floats, is_other: Bools, start: Floats | None = None) -> tuple[Floats, Floats]:
+    """The times of the exits that the censoring model leaves out, and their Nelson-Aalen jumps.
+
+    With `start`, a row is at risk only after that time.
+    """
     times, exits = np.unique(time[is_other], return_counts=True)
-    return times, floats(exits / (len(time) - np.searchsorted(np.sort(time), times)))
-
-
-def other_exits_between(start: Floats, stop: Floats, is_other: Bools) -> tuple[Floats, Floats]:
-    """The same as `other_exits`, for rows that are at risk only in (`start`, `stop`]."""
-    times, exits = np.unique(stop[is_other], return_counts=True)
-    return times, floats(exits / (np.searchsorted(np.sort(start), times) - np.searchsorted(np.sort(stop), times)))
+    entered = len(time) if start is None else np.searchsorted(np.sort(start), times)
+    return times, floats(exits / (entered - np.searchsorted(np.sort(time), times)))
 
 
 def follow_windows(

@@ -6,20 +6,15 @@ import numpy as np
 
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums, ints
+from waitmark.stats.censoring_curve import CensoringCurve, censoring_curve
 
 
 @dataclass(frozen=True)
 class FollowUp:
-    """The Kaplan-Meier estimate of G(t), the chance that follow-up lasts to day t, from the waits that it cut short.
+    """The estimate of G(t), the chance that follow-up lasts to day t, and where each candidate's wait ended on it."""
 
-    `times` are the days on which a wait was cut short. On each, `cut` waits were cut short and `going` went on. A
-    candidate who leaves the list on such a day has been seen to leave, and is in neither count.
-    """
-
-    times: Floats
-    cut: Floats
-    going: Floats
-    passed: Ints  # how many of `times` came before the end of each candidate's wait
+    curve: CensoringCurve
+    passed: Ints  # how many of the curve's times came before the end of each candidate's wait
     is_cut: Bools  # of each candidate
     cluster: Ints  # of each candidate
 
@@ -27,14 +22,8 @@ class FollowUp:
     def of(cls, days: Floats, is_waiting: Bools, cluster: Ints, *, within: float) -> "FollowUp":
         """Estimate G up to day `within`, from each candidate's days on the list and whether they were still waiting."""
         is_cut = is_waiting & (days < within)
-        times, cut = np.unique(days[is_cut], return_counts=True)
-        going = len(days) - np.searchsorted(np.sort(days), times, side="right")
-        return cls(times, floats(cut), floats(going), ints(np.searchsorted(times, days)), is_cut, cluster)
-
-    @property
-    def chance(self) -> Floats:
-        """G at the start, and then just after each of `times`."""
-        return floats(np.concatenate([[1.0], np.cumprod(self.going / (self.going + self.cut))]))
+        curve = censoring_curve(floats(days), is_cut)
+        return cls(curve, ints(np.searchsorted(curve.times, days)), is_cut, cluster)
 
 
 @dataclass(frozen=True)
@@ -70,12 +59,12 @@ class FollowUpWeights:
     rows: Ints
 
     def __post_init__(self) -> None:
-        if not self.follow_up.going.all():
+        if not self.follow_up.curve.going.all():
             raise ModelError("nobody was followed to the end of the period. Use a shorter one.")
 
     @property
     def weight(self) -> Floats:
-        return 1 / self.follow_up.chance[self.follow_up.passed[self.rows]]
+        return self.follow_up.curve.weight[self.follow_up.passed[self.rows]]
 
     @property
     def clusters(self) -> int:
@@ -87,12 +76,12 @@ class FollowUpWeights:
 
     def _slopes(self) -> tuple[Floats, Floats]:
         """At each time, the derivatives of a later log weight in the number cut short and the number going on."""
-        cut, going = self.follow_up.cut[:, None], self.follow_up.going[:, None]
+        cut, going = self.follow_up.curve.censored[:, None], self.follow_up.curve.going[:, None]
         return 1 / (cut + going), -cut / (going * (cut + going))
 
     def _beyond(self, values: Floats, passed: Ints) -> Floats:
         """At each time, the sum of `values` over the waits that went on."""
-        sums = group_sums(values, passed, len(self.follow_up.times) + 1)
+        sums = group_sums(values, passed, len(self.follow_up.curve.times) + 1)
         return floats(np.cumsum(sums[::-1], axis=0)[::-1][1:])
 
     def influence(self, derivative: Floats) -> Floats:
@@ -107,7 +96,7 @@ class FollowUpWeights:
         """The change in each row's log weight when each cluster's case weight changes: the transpose of `influence`."""
         passed, is_cut = self.follow_up.passed, self.follow_up.is_cut
         own, (if_cut, if_going) = multipliers[self.follow_up.cluster], self._slopes()
-        cut = group_sums(own[is_cut], passed[is_cut], len(self.follow_up.times))
+        cut = group_sums(own[is_cut], passed[is_cut], len(self.follow_up.curve.times))
         return _running(if_cut * cut + if_going * self._beyond(own, passed))[passed[self.rows]]
 
 

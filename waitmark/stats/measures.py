@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import svd
-from scipy.special import ndtr
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
 from waitmark.stats.estimate import critical_value
+from waitmark.stats.skewness import older_skewed_p
 
 _KNOTS = (0.05, 0.2, 0.5, 0.8, 0.95)  # the quantiles of a score at which its relation to days may bend
 
@@ -33,15 +33,13 @@ class Measure:
         return self.estimate, float(self.estimate - half), float(self.estimate + half)
 
     def p(self, person: Ints) -> float:
-        """The two-sided p-value against 0: Wald's, or that with Hall's (1992) correction for skewness if it is larger.
+        """The two-sided p-value against 0, corrected for skewness.
 
         A small group in which few happened to die also has too small a standard error, so Wald's alone is too small.
         """
         se = self.se(person)
         own = np.bincount(person, self.influence) / se
-        t, skew = self.estimate / se, float(own**2 @ own)
-        corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
-        return float(2 * ndtr(-min(abs(t), abs(corrected))))
+        return older_skewed_p(self.estimate / se, float(own**2 @ own))
 
 
 @dataclass(frozen=True)

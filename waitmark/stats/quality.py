@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
+from waitmark.stats.censoring_curve import CensoringCurve, censoring_curve
 from waitmark.stats.compiled import kernel
 from waitmark.stats.curves import Curve
 from waitmark.stats.pseudo import Scale
@@ -35,33 +36,6 @@ class QualityPaths(NamedTuple):
     @property
     def everyone(self) -> Ints:
         return ints(np.arange(len(self.follow_up)))
-
-
-class Censoring(NamedTuple):
-    """The Kaplan-Meier curve G of the chance of being uncensored, with the counts behind it at each censoring time.
-
-    Those who die at a censoring time are not at risk of censoring then.
-    """
-
-    times: Floats
-    censored: Floats
-    at_risk: Floats
-    weight: Floats  # 1 / G after the first k times, for k from 0; 0 where G is 0
-
-
-@kernel
-def censoring_of(paths: QualityPaths, members: Ints) -> Censoring:
-    """Estimate the censoring curve G among the candidates in `members`."""
-    ends = paths.follow_up[members]
-    lost = ends[paths.censored[members]]
-    times = np.unique(lost)
-    count, weight = np.zeros(len(times)), np.ones(len(times) + 1)
-    for k in np.searchsorted(times, lost):
-        count[k] += 1
-    later = len(ends) - np.searchsorted(np.sort(ends), times, side="right")
-    for k in range(len(times)):
-        weight[k + 1] = weight[k] * (later[k] + count[k]) / later[k] if later[k] else 0.0
-    return Censoring(times, count, later + count, weight)
 
 
 @kernel
@@ -128,15 +102,16 @@ def zhao_tsiatis(paths: QualityPaths, members: Ints, levels: Floats) -> Curve:
     >>> zhao_tsiatis(paths, paths.everyone, floats([0.25, 0.75, 2])).survival.round(4).tolist()
     [1.0, 1.1667, 0.5]
     """
-    law, lost, size = censoring_of(paths, members), paths.censored[members], len(members)
+    lost, size = paths.censored[members], len(members)
+    law = censoring_curve(paths.follow_up[members], lost)
     before = np.searchsorted(law.times, paths.follow_up[members])
-    later = np.maximum(law.at_risk - law.censored, 1)
+    later = np.maximum(law.going, 1)
     survival, se, reached = np.empty(len(levels)), np.empty(len(levels)), np.empty(size, np.int64)
     for j, level in enumerate(levels):
         censorings_outlasted(paths, members, law.times, float(level), reached)
         weight = np.where(reached >= 0, law.weight[reached], 0.0)
         resting = np.cumsum(np.bincount(reached + 1, weight, len(later) + 2)[:1:-1])[::-1] / later
-        expected = np.concatenate([[0], np.cumsum(resting * law.censored / law.at_risk)])
+        expected = np.concatenate([[0], np.cumsum(resting * law.censored / (law.going + law.censored))])
         survival[j] = weight.mean()
         influence = weight - survival[j] + lost * np.append(resting, 0)[before] - expected[before + lost]
         se[j] = np.sqrt(influence @ influence) / size
@@ -188,7 +163,8 @@ def mean_and_pseudo(paths: QualityPaths, members: Ints, scale: Scale) -> tuple[f
     >>> round(mean, 4), pseudo.round(4).tolist()
     (2.8333, [3.0, 0.5, 5.0])
     """
-    return _jackknife(paths, members, censoring_of(paths, members), scale == "log")
+    law = censoring_curve(paths.follow_up[members], paths.censored[members])
+    return _jackknife(paths, members, law, scale == "log")
 
 
 @kernel
@@ -213,13 +189,13 @@ def _gains(paths: QualityPaths, candidate: int, times: Floats, log_scale: bool, 
 
 
 @kernel
-def _jackknife(paths: QualityPaths, members: Ints, law: Censoring, log_scale: bool) -> tuple[float, Floats]:
+def _jackknife(paths: QualityPaths, members: Ints, law: CensoringCurve, log_scale: bool) -> tuple[float, Floats]:
     """Compute the mean and the pseudo-observations of `mean_and_pseudo`, without refits.
 
     n times the mean is the sum over k of everyone's k-th gain, divided by G. Leaving a candidate out changes both the
     gains and G.
     """
-    times, count, at_risk, weight = law
+    times, count, going, _, weight = law
     gain, gains, pseudo = np.empty(len(weight)), np.zeros(len(weight)), np.empty(len(members))
     for candidate in members:
         for k in range(_gains(paths, candidate, times, log_scale, gain) + 1):
@@ -228,8 +204,8 @@ def _jackknife(paths: QualityPaths, members: Ints, law: Censoring, log_scale: bo
         outlasted = _gains(paths, candidate, times, log_scale, gain)
         value, without, is_lost = gain[0], 1.0, paths.censored[candidate]
         for k in range(len(times)):
-            later = at_risk[k] - count[k] - (k < outlasted)
-            risk = at_risk[k] - (k < outlasted + is_lost)
+            later = going[k] - (k < outlasted)
+            risk = going[k] + count[k] - (k < outlasted + is_lost)
             without = without * risk / later if later > 0 else 0.0
             value += gains[k + 1] * (weight[k + 1] - without) + (gain[k + 1] * without if k < outlasted else 0.0)
         pseudo[position] = value

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints
+from waitmark.stats.censoring_curve import censoring_curve
 from waitmark.stats.compiled import kernel
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
 from waitmark.stats.donors import DonorSets, Likeness, StepFunctions, choose_donors, find_donors, has_ties
 from waitmark.stats.pseudo import Scale
-from waitmark.stats.quality import TIE, QualityPaths, censoring_of, censorings_outlasted
+from waitmark.stats.quality import TIE, QualityPaths, censorings_outlasted
 from waitmark.stats.streams import draw_index, open_stream
 
 
@@ -112,7 +113,7 @@ def donor_drops(paths: QualityPaths, total: Floats, donors: Ints, mass: Floats) 
     The chance is the drop at that total in the running minimum of the donors' Zhao-Tsiatis curve. Donors with equal
     totals share one drop.
     """
-    law, reached = censoring_of(paths, donors), np.empty(len(donors), np.int64)
+    law, reached = censoring_curve(paths.follow_up[donors], paths.censored[donors]), np.empty(len(donors), np.int64)
     complete = np.flatnonzero(~paths.censored[donors])
     complete = complete[np.argsort(total[donors[complete]])]
     values = total[donors[complete]]

@@ -26,7 +26,7 @@ class Waits:
         follow_up = FollowUp.of(self.days, self.is_waiting, self.cluster, within=within)
         if self.potential is not None and follow_up.is_cut.any():
             return min(within, float(np.sort(self.potential)[len(self.potential) // 2]))
-        return float(follow_up.times[follow_up.chance[1:] < 0.5].min(initial=within))
+        return float(follow_up.curve.times[follow_up.curve.chance[1:] < 0.5].min(initial=within))
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.stats.arrays import Floats, Ints, floats, ints
-from waitmark.stats.estimate import critical_value
 
 LEVEL = 0.05  # the chance of a false alarm that one check allows, over all its bins
 TENTHS = 10
@@ -83,29 +81,6 @@ def urgency_range(row: pd.Series) -> str:
     if lower < 1e-9:
         return f"the least urgent {upper:.0%}"
     return f"those between percentiles {100 * lower:.0f} and {100 * upper:.0f} of urgency"
-
-
-def skewed_inference(estimate: Floats, variance: Floats, third: Floats, null: float) -> dict[str, Floats]:
-    """The 95% limits `lower` and `upper` of some means, and the `p` of each against `null`, allowing for skew.
-
-    `variance` and `third` are the sums of the squares and the cubes of the people's influences. A bin that happens to
-    lack its rare large values has both an extreme mean and a small variance. So on the side of the long tail the
-    variance grows with the distance from the estimate, at the rate `third / variance`. For a Poisson count that gives
-    the score interval's upper limit.
-
-    >>> found = skewed_inference(floats([4]), floats([4]), floats([4]), null=9)
-    >>> found["lower"].round(2).tolist(), found["upper"].round(2).tolist(), found["p"].round(3).tolist()
-    ([0.08], [10.29], [0.096])
-    """
-    variance, z = np.maximum(variance, 1e-18), float(critical_value(np.inf))
-    rate = third / variance
-    down, up = (z**2 * own / 2 + z * np.sqrt((z * own / 2) ** 2 + variance) for own in np.maximum([-rate, rate], 0))
-    at_null = variance + np.maximum(rate * (null - estimate), 0)
-    return {
-        "lower": estimate - down,
-        "upper": estimate + up,
-        "p": 2 * ndtr(-np.abs(estimate - null) / np.sqrt(at_null)),
-    }
 
 
 def faults(table: pd.DataFrame, is_large: "pd.Series[bool]") -> pd.DataFrame:

@@ -15,7 +15,6 @@ from waitmark.analyses.assumptions.bins import (
     faults,
     means_in,
     places_in_list,
-    skewed_inference,
     urgency_of,
     urgency_range,
 )
@@ -30,6 +29,7 @@ from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.doubly_robust import other_exits
 from waitmark.stats.paths import hazards_through
+from waitmark.stats.skewness import skewed_inference
 from waitmark.stats.weights import HazardPaths, weights_after
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows

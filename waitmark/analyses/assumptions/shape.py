@@ -15,7 +15,6 @@ from waitmark.analyses.assumptions.bins import (
     faults,
     means_in,
     merged,
-    skewed_inference,
 )
 from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
 from waitmark.analyses.futures import Known
@@ -26,6 +25,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, narrow
+from waitmark.stats.skewness import skewed_inference
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.windows import Windows

@@ -19,7 +19,7 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Floats, Ints, floats
-from waitmark.stats.doubly_robust import follow_windows, other_exits_between
+from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.lifetimes import Lifetimes, robust_lifetimes
 from waitmark.stats.ties import merge_near_ties
 from waitmark.stats.weights import HazardPaths, unit_weights
@@ -135,7 +135,7 @@ def corrected_lifetimes(
         raise ModelError("no score varies.")
     working = fit_working_model(cohort, windows, risks, correction.paths, formula=" + ".join(terms))
     is_other = windows.censorings(cohort) & ~cohort.censored_by(correction.exits)[candidate]
-    other = other_exits_between(waited, np.minimum(time, end), is_other)
+    other = other_exits(np.minimum(time, end), is_other, waited)
     follow_up = (cohort.follow_up, cohort.died, (candidate, waited, end), working.predictor, correction.paths, other)
     rows = follow_windows(*follow_up, horizon=horizon, scale="days")
     days = np.where(windows.deaths(cohort), merge_near_ties(time - waited, clock.tolerance), np.inf)

@@ -8,8 +8,8 @@ from waitmark.analyses.validation.splits import assign_folds
 from waitmark.settings import ValidationSettings
 from waitmark.simulate import realistic
 from waitmark.simulate.designs import open_urgency
-from waitmark.stats.accuracy import Observed
 from waitmark.stats.arrays import bools, floats, ints
+from waitmark.stats.older_accuracy import Observed
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.cohort import Cohort
 

@@ -1,4 +1,8 @@
-"""How well predicted days match the days lived, when transplant censors the sickest first."""
+"""The measures of `validation.csv` and `calibration.csv`, which editions 1 and 2 publish.
+
+They are frozen, so that those tables never change. Everything else is judged by `concordance.py` and `measures.py`,
+whose measures are doubly robust and have intervals.
+"""
 
 from dataclasses import dataclass
 
