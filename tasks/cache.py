@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
@@ -28,13 +28,17 @@ def is_worth_keeping(value: object) -> bool:
     return not (isinstance(value, Verdict) and value.has_errors)
 
 
-class Handle(NamedTuple):
-    """What a task returns in place of its result, and all that Prefect keeps of it."""
+class Handle:
+    """What a task returns in place of its result, and all that Prefect keeps of it.
 
-    key: str
-    digest: str  # of the value, so that a later step stays cached if an earlier one is recomputed and gives the same
-    counts: dict[str, int]  # for the log
-    others: tuple[str, ...] = ()  # any further files on which the value depends
+    It is no tuple or dataclass, since Prefect would draw an edge from it to any task that is given an equal constant.
+    """
+
+    def __init__(self, key: str, digest: str, counts: dict[str, int], others: tuple[str, ...]) -> None:
+        self.key = key
+        self.digest = digest  # of the value, so that later steps stay cached if this one runs again and gives the same
+        self.counts = counts  # for the log
+        self.others = others  # any further files on which the value depends
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,9 @@ class CacheEntry:
     def save(self, value: Any, counts: dict[str, int]) -> Handle:
         """Write the value. The entry does not count as intact until `record_checksums` has been called."""
         self.checksums.unlink(missing_ok=True)
-        handle = Handle(self.key, fingerprint(value), counts)
+        handle = Handle(self.key, fingerprint(value), counts, ())
         if isinstance(value, Extract) and isinstance(value.store, Path):
-            handle = handle._replace(others=(os.path.relpath(value.store, self.folder),))
+            handle.others = (os.path.relpath(value.store, self.folder),)
             value = replace(value, store=Path(handle.others[0]))
         with replacing(self.payload) as draft, draft.open("wb") as file:
             pickle.dump(value, file, protocol=5)

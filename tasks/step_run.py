@@ -141,10 +141,8 @@ class StepRun(Future[Any]):
         except Stopped:
             state: State[Any] = Cancelled(message="The run stopped first.")
         except WaitmarkError as error:
-            self.own_error, message = (
-                error,
-                str(error).replace("\n", " "),
-            )  # Prefect would log a line break as an escape
+            self.own_error = error
+            message = str(error).replace("\n", " ")  # Prefect would log a line break as an escape
             state = Failed(name="Blocked" if isinstance(error, Blocked) else "Failed", message=message)
             if self._shared.unattended and isinstance(error, NotReady):
                 state = Completed(name="Waiting", message=message)

@@ -46,7 +46,8 @@ def story(shell, unattended=False):
             tasks = [x for x in client.read_task_runs(flow_run_filter=FlowRunFilter(id=run)) if x.state]
             logs = client.read_logs(LogFilter(flow_run_id=run))
             has_ended = any(log.message.startswith("Finished") and not log.task_run_id for log in logs)
-            if has_ended and {x.id for x in tasks if x.state.is_final()} == {x.task_run_id for x in logs} - {None}:
+            ended = {x.id for x in tasks if x.state.is_final() or x.state.name == "NotReady"}
+            if has_ended and ended >= {x.id for x in tasks} | {x.task_run_id for x in logs} - {None}:
                 break
             time.sleep(0.3)
     tasks.sort(key=lambda task: task.state.timestamp)
@@ -77,22 +78,24 @@ def red(told):
 
 
 def test_the_graph_joins_each_step_to_those_whose_results_it_uses(first):
-    parents = first[1].parents
+    parents, tables = first[1].parents, {"tables:cohort", "tables:windows"}
     expected = {
         "choosing the release": set(),
         "ingest": {"choosing the release"},
         "expectations": {"ingest"},
-        "gate": {"expectations", "tables:blanks"},
+        "verdict": {"ingest", "expectations", "tables:blanks"},
+        "gate": {"verdict"},
         "tables:cohort": {"gate"},
         "tables:censoring": {"tables:cohort"},
-        "tables:windows": {"tables:urgency"},
-        "censoring": {"tables:censoring"},
-        "weights": {"censoring"},
-        "survival": {"weights"},
-        "pseudo-observations:ipcw-po-windows": {"tables:windows", "weights"},
-        "imputation:mi-windows": {"gee:ipcw-po-windows"},
-        "gee:mi-windows": {"imputation:mi-windows"},
+        "tables:windows": {"tables:cohort", "tables:urgency"},
+        "censoring": {"tables:cohort", "tables:censoring"},
+        "weights": {"tables:cohort", "censoring"},
+        "survival": {"tables:cohort", "weights"},
+        "pseudo-observations:ipcw-po-windows": tables | {"weights"},
+        "imputation:mi-windows": tables | {"tables:urgency", "censoring", "weights", "gee:ipcw-po-windows"},
+        "gee:mi-windows": tables | {"imputation:mi-windows"},
         "pooling:mi-windows": {"gee:mi-windows"},
+        "publishing": {"findings", "verdict:models"},
     }
     assert {name: parents[name] for name in expected} == expected
     assert set().union(*parents.values()) == set(parents) - {"publishing"}
@@ -143,7 +146,8 @@ def test_a_blocked_gate_is_red_on_a_cached_verdict_too(copy):
     copy.edit("candidates", put("outcome", "lost", [3, 4]))
     for expectations in ("Completed", "Cached"):
         told = story(copy)
-        assert told.states[-2:] == [("expectations", expectations, False), ("gate", "Blocked", True)]
+        assert told.states[-3][:2] == ("expectations", expectations)
+        assert red(told) == [("gate", "Blocked")]
         cause, remedy = told.line("gate").splitlines()
         assert "'lost' (2 rows)" in cause
         assert str(told.result.gate_page) in remedy

@@ -59,13 +59,20 @@ def test_steps_overlap_in_a_flow_up_to_the_limit_and_run_at_once_outside_it(run)
         at_work.remove(number)
         return number
 
-    assert in_a_flow(run, lambda: submit("sum", total, [submit(f"meet {k}", meet, k) for k in range(6)]).result()) == 15
+    assert (
+        in_a_flow(run, lambda: submit("sum", total, [submit_uncached(f"meet {k}", meet, k) for k in range(6)]).result())
+        == 15
+    )
     assert max(most) == 2
     assert submit("here", threading.get_ident).result() == threading.get_ident()
 
 
 def total(numbers):
     return sum(numbers)
+
+
+def summed(step, count):
+    return submit("sum", total, [submit_uncached(f"step {k}", step, k) for k in range(count)]).result()
 
 
 def failing(message, after):
@@ -84,13 +91,15 @@ def test_a_step_gets_the_error_of_its_first_input_and_other_steps_go_on(run):
     assert run.names(cached=False) == ("apart",)
 
 
+seen = []  # weak references to the table below
+
+
+def table():
+    seen.append(weakref.ref(values := np.arange(5)))
+    return values
+
+
 def test_a_result_is_in_memory_only_while_a_step_uses_it(run):
-    seen = []
-
-    def table():
-        seen.append(weakref.ref(values := np.arange(5)))
-        return values
-
     def use(values):
         seen.append(weakref.ref(values))
         return int(values.sum())
@@ -123,7 +132,9 @@ def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(run):
     signal.siginterrupt(signal.SIGINT, False)  # as Polars leaves it
     try:
         with pytest.raises(KeyboardInterrupt):
-            in_a_flow(run, lambda: submit("sum", total, [submit(f"step {k}", endless, k) for k in range(3)]).result())
+            in_a_flow(
+                run, lambda: submit("sum", total, [submit_uncached(f"step {k}", endless, k) for k in range(3)]).result()
+            )
     finally:
         signal.signal(signal.SIGINT, previous)
     assert ends == ["interrupted"] * 2

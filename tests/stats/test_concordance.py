@@ -13,7 +13,7 @@ from waitmark.stats.arrays import floats, ints
 from waitmark.stats.concordance import concordance
 from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
-from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, tabulate
+from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 
