@@ -59,10 +59,7 @@ def test_steps_overlap_in_a_flow_up_to_the_limit_and_run_at_once_outside_it(run)
         at_work.remove(number)
         return number
 
-    assert (
-        in_a_flow(run, lambda: submit("sum", total, [submit_uncached(f"meet {k}", meet, k) for k in range(6)]).result())
-        == 15
-    )
+    assert in_a_flow(run, lambda: summed(meet, 6)) == 15
     assert max(most) == 2
     assert submit("here", threading.get_ident).result() == threading.get_ident()
 
@@ -132,9 +129,7 @@ def test_ctrl_c_stops_the_steps_under_way_and_starts_no_more(run):
     signal.siginterrupt(signal.SIGINT, False)  # as Polars leaves it
     try:
         with pytest.raises(KeyboardInterrupt):
-            in_a_flow(
-                run, lambda: submit("sum", total, [submit_uncached(f"step {k}", endless, k) for k in range(3)]).result()
-            )
+            in_a_flow(run, lambda: summed(endless, 3))
     finally:
         signal.signal(signal.SIGINT, previous)
     assert ends == ["interrupted"] * 2

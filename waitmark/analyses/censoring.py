@@ -25,7 +25,7 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
 from waitmark.wording import percentage
 
-RARE_SHARE, RARE_COUNT = 0.05, 10  # a level is rare if it has no more than either, of the candidates
+RARE_SHARE, RARE_COUNT = 0.05, 10  # a level is rare if it has at most this many candidates, or this share
 
 
 @dataclass(frozen=True)

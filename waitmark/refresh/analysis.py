@@ -43,9 +43,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     fitted = [*of_list, *(found for parts in own.values() for found in parts)]
     checks = assumption_findings(waitlist, urgency, landmark, after, [*of_list, *own.get("urgency", ())])
 
-    further: dict[str, list[Part]] = {
-        name: [] for name in own
-    }  # each follows the findings of the model that it is about
+    further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
     benefit = benefit_findings(waitlist, after, urgency) if after and urgency else None
     correction = correction_findings(waitlist, urgency, groups) if urgency else []
     if validation:

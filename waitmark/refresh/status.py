@@ -94,9 +94,8 @@ def study_status(workspace: Workspace, name: str, *, checks_files: bool = False)
 
 def unannounced(workspace: Workspace, name: str) -> bool:
     """Whether one of a study's timed alerts has begun or ended since its events were last raised."""
-    return [alert.code for alert in study_status(workspace, name).timed_alerts] != Records(workspace).read(
-        name
-    ).announced
+    codes = [alert.code for alert in study_status(workspace, name).timed_alerts]
+    return codes != Records(workspace).read(name).announced
 
 
 def _hold(record: Record) -> dict[str, str | None]:

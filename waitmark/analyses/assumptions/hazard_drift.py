@@ -33,7 +33,7 @@ class FittedRows:
     coef: Floats
     sets: RiskSets
     person: Ints  # of each row
-    needs_sandwich: bool  # because the rows are weighted, or one event can end several of them
+    needs_sandwich: bool  # whether the test needs a sandwich: the rows are weighted, or one event ends several
     pooled: EventGrid | None = None  # the same rows without their strata, if they have any
 
 

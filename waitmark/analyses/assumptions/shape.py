@@ -212,7 +212,7 @@ def _spoken(name: str) -> str:
 def _action(
     settings: UrgencySettings, rows: Windows, regressions: Regressions, supplies_waited: bool, names: list[str]
 ) -> str:
-    """A wrong correlation or scale bends the residuals against every number, so those come before any curve."""
+    """What to advise. A wrong correlation or scale bends the residuals everywhere, so it is named before any curve."""
     formula, steps = regressions.encoding.formula, []
     if regressions.correlation != "independence":
         steps.append('Set correlation = "independence" in [urgency], since any other biases a fit on windows.')

@@ -205,7 +205,7 @@ def _by_urgency(pieces: Pieces, urgency: Intervals, rows: Windows, model: DaysMo
     tenth = pd.Series(at_start).groupby(bins_of_candidates(at_start, even_cuts(TENTHS), rows.candidate))
     edges = (floats(tenth.max())[:-1] + floats(tenth.min())[1:]) / 2
     now = urgency_of(model, model.encoding.matrix(urgency.covariates, allow_unseen=True))[pieces.urgency_row]
-    # The windows go along with the pieces, with nothing expected of them, so that their bins are merged alike.
+    # The windows are binned together with the pieces, with 0 expected transplants, so that both get the same bins.
     expected = np.append(pieces.expected, np.zeros(len(rows)))
     both = merged(ints(np.searchsorted(edges, np.append(now, at_start))), _summing(expected), FEWEST_EXPECTED)
     of_windows = pd.Series(days).groupby(both[len(now) :])
@@ -217,7 +217,7 @@ def _summing(expected: Floats) -> Callable[[Ints], Floats]:
 
 
 def _counted(against: str, bins: Ints, described: dict[str, Any], pieces: Pieces) -> pd.DataFrame:
-    """`candidates` counts those who were transplanted in the bin, so that a row with few of them is hidden."""
+    """Each bin's counts. Its `candidates` are those who were transplanted, so that a row with few is hidden."""
     expected = np.bincount(bins, pieces.expected)
     observed = np.bincount(bins[pieces.sets.grid.events], minlength=len(expected))
     numbered = {"against": against, "bin": np.arange(len(expected)) + 1}

@@ -98,7 +98,7 @@ def _shares(column: str, published: pd.DataFrame, new: pd.DataFrame) -> Iterator
 def _quantiles(
     column: str, names: Sequence[str], published: pd.Series, new: pd.Series, *, quartiles: Sequence[str]
 ) -> Iterator[Row]:
-    """A row for each quantile. A report holds no means, so the difference is that of the medians."""
+    """A row for each quantile. The standardised difference is of the medians, since a report holds no means."""
     (lower, median, upper), sides = quartiles, (published.astype(float), new.astype(float))
     variances = (((side[upper] - side[lower]) / _QUARTILES_APART) ** 2 for side in sides)
     difference = _standardised(sides[1][median] - sides[0][median], *variances)

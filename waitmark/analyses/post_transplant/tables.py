@@ -132,7 +132,7 @@ def _of_recipients(recipients: Recipients) -> Incomplete:
 
 
 def _of_population(observed: Population, recipients: Recipients) -> Incomplete:
-    """The weights matter through their link with survival after a transplant, so that helps to impute too."""
+    """The selection model's covariates. Survival after a transplant helps to impute them, as the weights act on it."""
     after = pd.DataFrame(_of_recipients(recipients).outcomes, recipients.candidate)
     outcomes = np.column_stack([observed.is_selected, after.reindex(observed.candidate, fill_value=0.0)])
     if observed.period:  # one transplanted after the period is not selected, and has no part in the Cox models

@@ -59,7 +59,7 @@ def _names(term: str, variable: str) -> bool:
 
 
 def _with_interactions(columns: set[int], encoding: Encoding) -> set[int]:
-    """Where the few are a reference group, the main effect of whatever interacts with it is theirs too."""
+    """Add the main effects that describe a small reference group, because they interact with its factor."""
     variables, found = _variables(encoding), set(columns)
     own = {name for term, js in encoding.groups.items() if columns & set(js) for name in variables[term]}
     for crossed in (names for term, names in variables.items() if ":" in term and names & own):
