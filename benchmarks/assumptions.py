@@ -18,6 +18,7 @@ from waitmark.simulate.synthetic_study import write_synthetic_study
 
 RUN = """
 import sys, time
+from waitmark.analyses import steps
 from waitmark.cli.main import main
 from waitmark.refresh import analysis
 from waitmark.report.sections import assumptions
@@ -32,6 +33,11 @@ def timed(function):
         return result
     return call
 
+def awaited(*args, submit=steps._submit):
+    (future := submit(*args)).error()  # so that no other step runs while the checks are timed
+    return future
+
+steps._submit = awaited
 analysis.assumption_findings, assumptions.figures = timed(analysis.assumption_findings), timed(assumptions.figures)
 assert main(sys.argv[1:]) == 0
 print(seconds)
@@ -56,7 +62,7 @@ def costs(organ, candidates):
 
 
 if __name__ == "__main__":
-    os.environ["WAITMARK_THREADS"] = "1"  # so that no other step runs while the checks are timed
+    os.environ["WAITMARK_THREADS"] = "1"
     costs("lung", 1000)
     for organ, candidates in (each.split(":") for each in sys.argv[1:] or ["lung:6000"]):
         checks, rest = costs(organ, int(candidates))

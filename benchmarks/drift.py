@@ -3,10 +3,9 @@
 import sys
 
 from waitmark.analyses.frozen.drift import drift_findings, last_day
-from waitmark.analyses.frozen.model import Frozen
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Known
+from waitmark.analyses.urgency.chain import fit_urgency
+from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.errors import ModelError
 from waitmark.simulate.drifting import CHANGE_DAY, drifting_list
 from waitmark.study import make_study
@@ -25,17 +24,17 @@ CASES = {  # the days of new follow-up, the change, and n, where every nth repli
 
 
 def waitlist(seed, until, **change):
-    return Waitlist(run_directly, ingest_frames(drifting_list(seed, CANDIDATES, until, **change), STUDY.extract), STUDY)
+    return open_waitlist(Known(ingest_frames(drifting_list(seed, CANDIDATES, until, **change), STUDY.extract)), STUDY)
 
 
 found = {case: [] for case in CASES}
 for seed in range(int(sys.argv[1]) if sys.argv[1:] else 70):
     old = waitlist(seed, CHANGE_DAY)
-    frozen = Frozen("dr-windows", Urgency(old, STUDY.urgency).model("dr-windows"))
+    score, since = fit_urgency(with_weights(old), STUDY.urgency).score.result(), last_day(old.cohort.result())
     for case, (days, change, every) in CASES.items():
         if seed % every == 0:
             try:
-                own = drift_findings(waitlist(seed, CHANGE_DAY + days, **change), frozen, last_day(old.cohort))
+                own = drift_findings(waitlist(seed, CHANGE_DAY + days, **change), score, since).result()
                 found[case].append((bool(own.warnings), own.facts["drift"]["deaths"]))
             except ModelError:
                 continue

@@ -9,27 +9,24 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from lists import open_study
 
-from waitmark.analyses.default_terms import supported_study
-from waitmark.analyses.steps import run_directly
 from waitmark.analyses.truth import latent_deaths
 from waitmark.analyses.views.curves import group_curves
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import with_weights
 from waitmark.refresh.version import Version
 from waitmark.simulate.synthetic_study import write_synthetic_study
-from waitmark.warehouse.ingest import ingest_in_memory
 
 
 def errors(seed, candidates):
     """Each group's error in points by each method, and whether the interval holds that cohort's true share alive."""
     with TemporaryDirectory() as folder:
         version = Version.of(write_synthetic_study(Path(folder) / "made", "lung", candidates, seed))
-        extract = ingest_in_memory(version.study.extract)
-        waitlist = Waitlist(run_directly, extract, supported_study(version.study, extract)[0])
-        latent = latent_deaths(waitlist.cohort, version.truth)
-    groups = waitlist.intervals("views", ["group"]).at_listing()["group"]
-    weights = [each.weights.paths for each in waitlist.weighted_sets]
-    rows = group_curves(waitlist.cohort, groups, weights, latent, np.array([365.0]))
+        waitlist = with_weights(open_study(version.study))
+        latent = latent_deaths(waitlist.cohort.result(), version.truth)
+    groups = waitlist.filled(waitlist.intervals("views", ["group"]), ["group"], 0).result().at_listing()["group"]
+    weights = [each.paths.result() for each in waitlist.censoring]
+    rows = group_curves(waitlist.cohort.result(), groups, weights, latent, np.array([365.0]))
     truth = rows["group"].map(rows[rows["method"] == "truth"].set_index("group")["survival"])
     rows = rows.assign(error=100 * (rows["survival"] - truth), holds=truth.between(rows["lower"], rows["upper"]))
     return rows[rows["method"] != "truth"]

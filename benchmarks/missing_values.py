@@ -17,24 +17,23 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from lists import open_study
 from measure import waitmark
 from statsmodels.imputation.mice import MICEData
 
 from waitmark import urgency
-from waitmark.analyses.default_terms import supported_study
 from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import complete_set
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.post_transplant.chain import restricted_mean
+from waitmark.analyses.post_transplant.tables import recipient_tables
+from waitmark.analyses.waitlist import with_weights
 from waitmark.simulate import realistic
+from waitmark.simulate.designs import fit_urgency_with
 from waitmark.simulate.missing import blanked, blanks
 from waitmark.simulate.synthetic_study import write_synthetic_study
 from waitmark.stats.chained_equations import ROUNDS
 from waitmark.study import load_study
 from waitmark.warehouse.incomplete import Incomplete
-from waitmark.warehouse.ingest import ingest_in_memory
 
 WALK, SHARE = "CANHX_CALC_SIX_MIN_WALK", 0.04
 
@@ -58,11 +57,11 @@ class Lung:
     def fits(self, missing):
         study = load_study(self.study)
         study = study.model_copy(update={"cohort": study.cohort.model_copy(update={"missing": missing})})
-        extract = ingest_in_memory(study.extract)
-        waitlist = Waitlist(run_directly, extract, supported_study(study, extract)[0])
+        waitlist = with_weights(open_study(study))
+        recipients = recipient_tables(waitlist, waitlist.study.post_transplant)
         return {
-            "urgency": Urgency(waitlist, waitlist.study.urgency).model("dr-windows").estimate,
-            "post-transplant": PostTransplant(waitlist, waitlist.study.post_transplant).restricted_mean.model.estimate,
+            "urgency": fit_urgency_with(waitlist, "dr-windows").models["dr-windows"].result().estimate,
+            "post-transplant": restricted_mean(recipients).result().model.estimate,
         }
 
 

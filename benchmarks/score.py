@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from measure import waitmark
 
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
-from waitmark.refresh.analysis import Analysis
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.futures import Known
+from waitmark.analyses.waitlist import open_waitlist, with_weights
+from waitmark.refresh.analysis import analyse
+from waitmark.refresh.fits import fit_models, fitted
 from waitmark.refresh.gating import gate_extract, read_extract
 from waitmark.refresh.publishing import publish
 from waitmark.refresh.version import Version
@@ -28,8 +30,9 @@ urgency = {{formula = "bs(marker, df=4) + C(old) + small", methods = ["ipcw-po",
 def publish_model(folder: Path) -> Path:
     (folder / "study.toml").write_text(STUDY)
     version, workspace = Version.of(folder / "study.toml"), Workspace.open(folder / "workspace")
-    gated = gate_extract(run_directly, workspace, version, read_extract(run_directly, workspace, version))
-    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    gated = gate_extract(workspace, version, read_extract(workspace, Known(version))).result()
+    fits = fitted(fit_models(with_weights(open_waitlist(Known(gated.extract), gated.study))))
+    findings = Findings.merged(part.result() for part in analyse(fits))
     publish(workspace, version, gated, findings, {})
     return workspace.report(version.study.name, version.id)
 

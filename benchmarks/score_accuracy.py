@@ -12,28 +12,35 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from lists import open_study
 
-from waitmark.analyses.default_terms import supported_study
-from waitmark.analyses.steps import run_directly
 from waitmark.analyses.truth import latent_deaths
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.urgency.methods import fit_gee
+from waitmark.analyses.urgency.tables import urgency_tables
+from waitmark.analyses.waitlist import with_weights
 from waitmark.refresh.version import Version
+from waitmark.simulate.designs import fit_urgency_with
 from waitmark.simulate.synthetic_study import write_synthetic_study
 from waitmark.stats.older_accuracy import Observed
-from waitmark.warehouse.ingest import ingest_in_memory
 
 FITTED, JUDGED = (10_740, 5), (30_000, 6)  # candidates and seed
 
 
 def open_list(folder, organ, candidates, seed):
-    """The default study of a synthetic list, and the days that each of its windows would have lived."""
+    """A synthetic list, its windows' covariates, and the days that each window would have lived."""
     version = Version.of(write_synthetic_study(folder / f"{organ}-{seed}", organ, candidates, seed))
-    extract = ingest_in_memory(version.study.extract)
-    study, _ = supported_study(version.study, extract)
-    chain = Urgency(Waitlist(run_directly, extract, study), study.urgency)
-    latent = latent_deaths(chain.waitlist.cohort, version.truth)
-    return chain, latent[chain.windows.candidate] - chain.windows.start
+    waitlist = open_study(version.study)
+    windows = urgency_tables(waitlist, waitlist.study.urgency)[0].windows.result()
+    latent = latent_deaths(waitlist.cohort.result(), version.truth)
+    return waitlist, windows.covariates, latent[windows.candidate] - windows.start
+
+
+def score_and_limit(waitlist, known):
+    """The default model of a list that has its weights, and the same regression of the `known` latent days."""
+    settings = waitlist.study.urgency
+    fit = fit_urgency_with(waitlist, settings.primary).primary
+    limit = fit_gee(fit.inputs, "limit", [known.clip(max=settings.horizon)]).result().model()
+    return fit.model.result(), limit
 
 
 def judge(unclipped, death, horizon):
@@ -51,12 +58,13 @@ def judge(unclipped, death, horizon):
 
 
 def measure(folder, organ):
-    (chain, known), (other, death) = (open_list(folder, organ, *size) for size in (FITTED, JUDGED))
-    rows, horizon = other.windows.covariates, chain.settings.horizon
+    (waitlist, _, known), (_, rows, death) = (open_list(folder, organ, *size) for size in (FITTED, JUDGED))
+    waitlist, horizon = with_weights(waitlist), waitlist.study.urgency.horizon
+    score, limit = score_and_limit(waitlist, known)
     models = {
-        "edition 1 (mi-windows, log)": chain.varied(scale="log").model("mi-windows"),
-        "edition 2 (dr-windows, logit)": chain.model(chain.settings.primary),
-        "limit (logit, latent times)": chain.regress("limit", "dr-windows", [known.clip(max=horizon)]).model(),
+        "edition 1 (mi-windows, log)": fit_urgency_with(waitlist, "mi-windows", scale="log").primary.model.result(),
+        "edition 2 (dr-windows, logit)": score,
+        "limit (logit, latent times)": limit,
     }
     found = {"one number for everyone": judge(np.full(len(death), known.clip(max=horizon).mean()), death, horizon)}
     for name, model in models.items():
@@ -66,12 +74,11 @@ def measure(folder, organ):
 
 
 def spread(folder, organ, lists):
-    other, death = open_list(folder, organ, *JUDGED)
-    rows, horizon, found = other.windows.covariates, other.settings.horizon, {}
+    other, rows, death = open_list(folder, organ, *JUDGED)
+    horizon, found = other.study.urgency.horizon, {}
     for seed in [seed for seed in range(1, lists + 2) if seed != JUDGED[1]][:lists]:
-        chain, known = open_list(folder, organ, FITTED[0], seed)
-        limit = chain.regress("limit", "dr-windows", [known.clip(max=horizon)]).model()
-        for name, model in (("edition 2", chain.model(chain.settings.primary)), ("limit", limit)):
+        waitlist, _, known = open_list(folder, organ, FITTED[0], seed)
+        for name, model in zip(("edition 2", "limit"), score_and_limit(with_weights(waitlist), known), strict=True):
             found[name, seed] = judge(model.unclipped_days(model.encoding.matrix(rows)), death, horizon)
     print(f"\n{organ}:\n{pd.DataFrame(found).T.sort_index().round(3).to_string()}")
 

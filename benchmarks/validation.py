@@ -9,19 +9,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from lists import open_study
 
-from waitmark.analyses.default_terms import supported_study
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.validation.findings import validation_findings
+from waitmark.analyses.urgency.chain import fit_urgency
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.validation.splits import split_of
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import with_weights
 from waitmark.refresh.version import Version
+from waitmark.simulate.accuracy import validated
 from waitmark.simulate.synthetic_study import write_synthetic_study
 from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import known_lifetimes
-from waitmark.warehouse.ingest import ingest_in_memory
 
 
 def seconds(call):
@@ -34,12 +32,13 @@ def costs(organ, candidates):
     """The CPU seconds of the published fits, of the folds' refits, and of all the rest of validation."""
     with TemporaryDirectory() as folder:
         version = Version.of(write_synthetic_study(Path(folder) / "made", organ, candidates, 1, defects=True))
-        extract = ingest_in_memory(version.study.extract)
-    study = supported_study(version.study, extract)[0]
-    chain = Urgency(Waitlist(run_directly, extract, study), study.urgency)
-    fits = seconds(lambda: [chain.model(method) for method in study.urgency.methods])
-    refits = seconds(lambda: urgency_refits(chain, split_of(chain.waitlist)))
-    return fits, refits, seconds(lambda: validation_findings(chain, None)) - refits
+        waitlist = open_study(version.study)
+    began = time.process_time()
+    waitlist = with_weights(waitlist)
+    urgency = fit_urgency(waitlist, waitlist.study.urgency)
+    fits = time.process_time() - began
+    refits = seconds(lambda: urgency_refits(urgency, split_of(waitlist)))
+    return fits, refits, seconds(lambda: validated(waitlist, urgency)) - refits
 
 
 def concordance_seconds(rows):

@@ -1,14 +1,42 @@
 """A refresh's stages as plain calls, with no flow."""
 
-from waitmark.analyses.findings import Findings
+from contextlib import contextmanager
+
+from waitmark.analyses.findings import Findings, settled
 from waitmark.analyses.futures import Known
+from waitmark.analyses.steps import run_at_once, running_with
+from waitmark.analyses.survival import survival_findings
 from waitmark.analyses.validation.findings import require_usable_settings
 from waitmark.analyses.waitlist import open_waitlist, require_deaths, with_weights
+from waitmark.api.studies import open_frames
 from waitmark.refresh.analysis import analyse
 from waitmark.refresh.fits import fit_models, fitted
 from waitmark.refresh.gating import gate_extract, read_extract
 from waitmark.refresh.version import Version
 from waitmark.storage.workspace import Workspace
+
+
+def list_of(frames, **sections):
+    """The list that a Python call makes of these frames, with any censoring weights."""
+    return with_weights(open_frames("test", frames, **sections)[0])
+
+
+def gathered(parts):
+    """The findings of some steps, merged."""
+    return Findings.merged(settled(part).result() for part in parts)
+
+
+def survival_of(waitlist):
+    """What a version publishes of the list itself: its counts, curves and censoring models."""
+    return gathered(survival_findings(waitlist))
+
+
+@contextmanager
+def recorded_steps():
+    """Yield a list to which each step that is submitted in the block is added."""
+    steps = []
+    with running_with(lambda step: steps.append(step) or run_at_once(step)):
+        yield steps
 
 
 def gated_version(study, folder):

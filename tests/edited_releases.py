@@ -75,5 +75,5 @@ class Edited:
         return sum(rule.count for rule in self.extract.cleaning if words in rule.reason)
 
     def verdict(self):
-        study, _ = supported_study(self.study, self.extract)
+        study = supported_study(self.study, self.extract).study
         return run_gate(self.extract, study.columns, study.cohort, None)

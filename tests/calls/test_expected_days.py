@@ -5,14 +5,14 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import list_of
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from support import REFERENCE
 
 import waitmark
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.api.studies import open_waitlist
+from waitmark.analyses.post_transplant.chain import fit_post_transplant
+from waitmark.simulate.designs import fit_urgency_with
 from waitmark.study import make_study
 from waitmark.study.editions import changed_by_edition_2
 
@@ -32,8 +32,7 @@ def open_case(folder, scale, weight_cap, removal=None):
     study["censoring"] |= {"weight_cap": weight_cap, "removal": removal}
     sections = {name: study[name] | {"scale": scale} for name in ("urgency", "post_transplant") if name in study}
     frames = {path.stem: pd.read_csv(path) for path in (folder / "extract").glob("*.csv")}
-    waitlist = open_waitlist("test", frames, censoring=study["censoring"], **sections)
-    return Urgency(waitlist, waitlist.study.urgency)
+    return list_of(frames, censoring=study["censoring"], **sections)
 
 
 @pytest.mark.parametrize("case", ["pbc", "stanford", "invented"])
@@ -41,26 +40,30 @@ def test_every_scale_agrees_with_r(case, cases):
     expected = pd.read_csv(REFERENCE / case / "expected/scales.csv", keep_default_na=False)
     assert {"dr-windows", "ipcw-po-windows"} <= set(expected["method"])
     for (scale, cap, removal), rows in expected.groupby(["scale", "weight_cap", "removal"]):
-        chain = open_case(cases / case, scale, cap, removal or None)
+        waitlist = open_case(cases / case, scale, cap, removal or None)
         for (model, method), own in rows.groupby(["model", "method"]):
             if model == "removal":
-                ours = chain.waitlist.exit_models[1].fit
+                ours = waitlist.censoring[0].models[1].result().fit
             elif model == "post-transplant":
-                ours = PostTransplant(
-                    chain.waitlist, chain.waitlist.study.post_transplant
-                ).restricted_mean.model.estimate
+                ours = (
+                    fit_post_transplant(waitlist, waitlist.study.post_transplant)
+                    .restricted_mean.result()
+                    .model.estimate
+                )
             else:  # R's sandwich takes the response as data
-                ours = chain.regress("gee", method, [chain.response(method)]).fits[0]
-                assert_allclose(chain.model(method).estimate.coef, ours.coef)
+                fitted = fit_urgency_with(waitlist, method).primary
+                (ours,) = fitted.regressions.result().fits
+                assert_allclose(fitted.model.result().estimate.coef, ours.coef)
             gaps = np.abs([ours.coef - own["estimate"], ours.se - own["se"]]) / own["se"].to_numpy()
             assert gaps.max() < (INTERPOLATED if method == "dr-windows" else 1e-6), (scale, cap, removal, method)
 
 
 @pytest.mark.parametrize("case", ["pbc", "stanford", "invented"])
 def test_each_doubly_robust_response_agrees_with_r(case, cases):
-    chain = open_case(cases / case, "logit", 20)
-    ours = pd.DataFrame({"id": chain.waitlist.cohort.ids(chain.windows.candidate).astype(int)})
-    ours = ours.assign(window_start=chain.windows.start.astype(int), ours=chain.response("dr-windows"))
+    urgency = fit_urgency_with(open_case(cases / case, "logit", 20), "dr-windows")
+    cohort, windows = urgency.tables.cohort.result(), urgency.tables.windows.result()
+    ours = pd.DataFrame({"id": cohort.ids(windows.candidate).astype(int)})
+    ours = ours.assign(window_start=windows.start.astype(int), ours=urgency.primary.response.result())
     rows = pd.read_csv(REFERENCE / case / "expected/doubly_robust.csv").merge(ours, "outer")
     assert_allclose(rows["ours"], rows["response"], atol=0.1)
 
@@ -73,9 +76,10 @@ def test_predictions_are_expected_days_and_never_reach_a_bound():
 
 
 def test_imputation_draws_as_on_the_scale_of_days(cases):
-    days, logit = (open_case(cases / "invented", scale, 20) for scale in ("days", "logit"))
-    assert_allclose(logit.response("mi-windows"), days.response("mi-windows"))
-    pooled, weighted = (logit.model(method).estimate for method in ("mi-windows", "ipcw-po-windows"))
+    methods = ("mi-windows", "ipcw-po-windows")
+    days, logit = (fit_urgency_with(open_case(cases / "invented", scale, 20), *methods) for scale in ("days", "logit"))
+    assert_allclose(logit.primary.response.result(), days.primary.response.result())
+    pooled, weighted = (logit.models[method].result().estimate for method in methods)
     assert (np.abs(pooled.coef - weighted.coef) < weighted.se).all()
 
 

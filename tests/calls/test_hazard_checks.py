@@ -114,7 +114,7 @@ def fading():
 
 
 def test_each_check_fails_on_a_fading_effect_and_says_by_how_much(fading):
-    findings = hazards_findings(*fading)
+    findings = hazards_findings(*fading).result()
     rows = findings.tables["hazard_drift"].query("term == 'severity'")
     assert rows["model"].tolist() == list(MODELS)
     assert not findings.private
@@ -132,14 +132,14 @@ def test_every_fitted_model_is_checked_and_passes_where_the_hazards_are_proporti
         landmark=SECTIONS["landmark"] | {"methods": ["unweighted"]},
         post_transplant={"formula": "severity + g", "selection": {"formula": "x + g"}},
     )
-    findings = hazards_findings(*chains)
+    findings = hazards_findings(*chains).result()
     assert [check.status for check in findings.checks] == ["passes", "not checked", *["passes"] * 4]
     assert "no model was fitted" in findings.checks[1].result
     assert not any(check.action for check in findings.checks)
     table = findings.tables["hazard_drift"]
     assert table["method"].drop_duplicates().tolist() == ["cox", "mi-chained", "unweighted", "selection-cox"]
 
-    spells, cohort = chains[0].censoring_intervals, chains[0].cohort
+    spells, cohort = chains[0].censoring[0].tables.intervals.result(), chains[0].cohort.result()
     event = cohort.censored_by(["transplant"])[spells.candidate] & (spells.stop == cohort.follow_up[spells.candidate])
     rows = spells.covariates.assign(start=spells.start, stop=spells.stop, event=event)
     plain = waitmark.cox(rows, "severity + warning", start="start", strata="g").proportional_hazards()
@@ -147,7 +147,7 @@ def test_every_fitted_model_is_checked_and_passes_where_the_hazards_are_proporti
 
 
 def test_a_check_that_cannot_be_computed_gives_its_reason(fading):
-    recipients = fading[3].recipients
+    recipients = fading[3].recipients.sets[0].result()
     everyone, few = np.ones(len(recipients), bool), np.arange(len(recipients)) < 12
     assert "too few events" in recipient_drift(recipients, few, "severity", None, 11)
     assert "collinear" in recipient_drift(recipients, everyone, "x + I(2 * x)", None, 11)

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import findings_of, fits_of, list_of
 
 import waitmark
-from waitmark.api.studies import open_waitlist
-from waitmark.refresh.analysis import Analysis
 
 N = 3000
 
@@ -51,9 +50,7 @@ def test_the_complete_cases_are_shown_on_the_same_scaling():
     x = rng.normal(size=N)
     rows = listed(rng, x, x=x, y=np.where(abs(x) > 0.8, np.nan, rng.normal(size=N)))
     sections = {"cohort": {"missing": "impute"}, "validation": {"split": "none"}}
-    waitlist = open_waitlist(
-        "test", {"candidates": rows}, urgency={"formula": "scale(x) + y", "methods": ["cox"]}, **sections
-    )
-    compared = Analysis(waitlist).findings().tables["missing_information"].set_index("term")
+    waitlist = list_of({"candidates": rows}, urgency={"formula": "scale(x) + y", "methods": ["cox"]}, **sections)
+    compared = findings_of(fits_of(waitlist)).tables["missing_information"].set_index("term")
     slope = waitmark.urgency(rows, formula="x + y", method="cox", missing="exclude").params["x"]
     assert compared.loc["scale(x)", "complete_case_estimate"] == pytest.approx(slope * x.std(ddof=1), rel=1e-6)

@@ -1,12 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import list_of
 from numpy.testing import assert_allclose
 from support import REFERENCE, table
 
 import waitmark
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.api.studies import open_waitlist
+from waitmark.analyses.futures import results
+from waitmark.analyses.landmark.chain import fit_landmark, landmark_tables
+from waitmark.analyses.landmark.models import full_influence
 from waitmark.simulate import gong_schaubel
 from waitmark.simulate.designs import run_replicates
 
@@ -51,8 +55,8 @@ def test_cross_sections_and_history_terms_by_hand():
     with pytest.raises(waitmark.InputError, match=r"slope.. and share.. can be used in .landmark. alone"):
         waitmark.urgency(candidates, history, formula=formula, method="po")
     study = {"formula": formula, "first": 10.0, "spacing": 10, "count": 5, "methods": "unweighted"}
-    waitlist = open_waitlist("test", {"candidates": candidates, "history": history}, landmark=study)
-    sections = Landmark(waitlist, waitlist.study.landmark).sections
+    waitlist = list_of({"candidates": candidates, "history": history}, landmark=study)
+    sections = landmark_tables(waitlist, waitlist.study.landmark)[0].sections.result()
     columns = ["waited", "lab", "slope(lab)", "share(dialysis)", "share(active)"]
     assert_allclose(
         np.column_stack([sections.candidate, sections.section, sections.covariates[columns]]),
@@ -83,9 +87,8 @@ def test_strata_and_prediction_equal_a_cox_fit_on_the_rows():
         result.predict_survival(third, [90])
 
 
-def literal_weight_a(chain, case_weight):
+def literal_weight_a(cohort, design, spells, cap, case_weight):
     """Both models refitted with a weight for each candidate, on one row for each landmark row and death time."""
-    spells, cohort, design = chain.waitlist.censoring_intervals, chain.waitlist.cohort, chain.design
     rows = spells.covariates.assign(
         who=spells.candidate, start=spells.start, stop=spells.stop, w=case_weight[spells.candidate]
     )
@@ -110,7 +113,7 @@ def literal_weight_a(chain, case_weight):
     long = long.assign(
         start=long["stop"] - 0.5,
         event=cohort.died[long["who"]] & (long["stop"] == long["end"]),
-        w=np.minimum(weight, chain.settings.weight_cap) * case_weight[long["who"]],
+        w=np.minimum(weight, cap) * case_weight[long["who"]],
     )
     return waitmark.cox(long, "marker + old", start="start", weights="w", strata="k").params.to_numpy()
 
@@ -122,17 +125,20 @@ def test_full_influence_matches_central_differences(cap):
     settings = {key: STUDY[key] for key in ("formula", "first", "spacing", "count")} | {
         "weight_cap": cap,
         "variance": "full",
+        "methods": ["weight-a"],
     }
-    waitlist = open_waitlist("test", frames, censoring={"formula": "marker", "strata": "small"}, landmark=settings)
-    chain = Landmark(waitlist, waitlist.study.landmark)
-    fitted = chain.fit("weight-a")
-    influence = chain.influence(fitted)
-    assert_allclose(fitted.coef, literal_weight_a(chain, np.ones(130)))
+    waitlist = list_of(frames, censoring={"formula": "marker", "strata": "small"}, landmark=settings)
+    landmark, (censoring,) = fit_landmark(waitlist, waitlist.study.landmark), waitlist.censoring
+    cohort, design, spells = results((waitlist.cohort, landmark.first.design, censoring.tables.intervals))
+    fitted, sections = landmark.fits["weight-a"].result(), landmark.first.tables.sections.result()
+    influence = full_influence(cohort, design, fitted, results(censoring.models), spells, cap=cap)
+    literal = partial(literal_weight_a, cohort, design, spells, cap)
+    assert_allclose(fitted.coef, literal(np.ones(130)))
     assert_allclose(fitted.cov, influence.T @ influence)
-    outside = np.setdiff1d(range(130), chain.sections.candidate)[:2]
-    for who in [*outside, *np.unique(chain.sections.candidate)[:5]]:
+    outside = np.setdiff1d(range(130), sections.candidate)[:2]
+    for who in [*outside, *np.unique(sections.candidate)[:5]]:
         step = 1e-4 * (np.arange(130) == who)
-        moved = (literal_weight_a(chain, 1 + step) - literal_weight_a(chain, 1 - step)) / 2e-4
+        moved = (literal(1 + step) - literal(1 - step)) / 2e-4
         assert_allclose(influence[who], moved, atol=1e-6 * np.abs(influence).mean())
 
 

@@ -1,26 +1,23 @@
 """`missing = "impute"`, against fitting each completed set on its own and pooling by hand."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import findings_of, fits_of, list_of, recorded_steps
 from numpy.testing import assert_allclose
 
 import waitmark
-from waitmark.analyses.auxiliary.chain import Auxiliary
+from waitmark.analyses.auxiliary.chain import fit_auxiliary
 from waitmark.analyses.auxiliary.findings import completed_sets
+from waitmark.analyses.futures import results
 from waitmark.analyses.missing.pooling import pool_sets
-from waitmark.analyses.post_transplant.chain import PostTransplant
-from waitmark.analyses.quality.chain import Quality
+from waitmark.analyses.post_transplant.tables import recipient_tables
+from waitmark.analyses.quality.chain import fit_quality
 from waitmark.analyses.quality.sensitivity import sensitivity
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.validation.findings import validation_findings
-from waitmark.api.studies import open_waitlist
-from waitmark.errors import DataError, InputError
-from waitmark.refresh import catalogue
-from waitmark.refresh.analysis import Analysis
+from waitmark.analyses.urgency.chain import fit_urgency
+from waitmark.api.studies import open_frames
+from waitmark.errors import DataError
+from waitmark.simulate.accuracy import validated
 from waitmark.simulate.examples import example_list
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import pool
@@ -51,7 +48,7 @@ def blanked(full):
 
 
 def opened(frames, **sections):
-    return open_waitlist("test", frames, cohort=COHORT, **sections)
+    return list_of(frames, cohort=COHORT, **sections)
 
 
 def written_in(frames, ids, completed):
@@ -69,8 +66,8 @@ def assert_pooled(fit, parts):
 
 
 def completed_candidates(frames, **sections):
-    waitlist = opened(frames, **sections)
-    return [written_in(frames, waitlist.cohort.rows["id"], each) for each in waitlist.completed]
+    waitlist = open_frames("test", frames, cohort=COHORT, **sections)[0]
+    return [written_in(frames, waitlist.cohort.result().rows["id"], each) for each in results(waitlist.completed)]
 
 
 @pytest.mark.parametrize("method", ["dr-windows", "ipcw-cox"])
@@ -111,10 +108,10 @@ def test_quality_is_pooled_in_its_fit_and_in_its_sensitivity_analysis(blanked):
     sets = completed_candidates(frames, quality=settings)
     assert_pooled(fit(blanked["candidates"], **IMPUTE), [fit(each) for each in sets])
     waitlist = opened(frames, quality=settings | {"imputations": 6, "sensitivity": "ill"})
-    chain = Quality(waitlist, waitlist.study.quality)
-    varied = sensitivity(chain).table.query("utility == 0.5 and method == 'mi'")
-    assert_allclose(varied["se"], chain.estimate("mi").se)
-    assert len(chain.completed_days) == 6
+    fitted = fit_quality(waitlist, waitlist.study.quality)
+    varied = sensitivity(fitted).result().table.query("utility == 0.5 and method == 'mi'")
+    assert_allclose(varied["se"], fitted.estimates["mi"].result().se)
+    assert len(fitted.completed_days.result()) == 6
 
 
 @pytest.mark.parametrize("method", ["restricted-mean", "cox", "selection-cox", "selection-bias"])
@@ -127,8 +124,8 @@ def test_recipients_have_completed_sets_of_their_own(full, method):
     rows = rows.assign(donor=np.where(rng.random(len(rows)) < 0.3, np.nan, rng.normal(size=len(rows))))
     waitlist = opened(full | {"recipients": rows}, post_transplant={"formula": "donor + diabetes"})
     parts = []
-    for each in PostTransplant(waitlist, waitlist.study.post_transplant).recipient_sets:
-        donor = each.covariates["donor"].set_axis(waitlist.cohort.ids(each.candidate).astype(int))
+    for each in results(recipient_tables(waitlist, waitlist.study.post_transplant).sets):
+        donor = each.covariates["donor"].set_axis(waitlist.cohort.result().ids(each.candidate).astype(int))
         parts.append(fit(rows.assign(donor=rows["id"].map(donor))))
     pooled = fit(rows, **IMPUTE)
     assert_pooled(pooled, parts)
@@ -167,16 +164,17 @@ def test_draws_within_sets_are_pooled_by_the_nested_rule():
 
 def test_imputation_methods_and_the_bootstrap_spread_their_draws(blanked):
     sections = {
-        "urgency": {"formula": FORMULA, "imputations": 6, "windows": 2},
-        "auxiliary": {"event": "severity", "imputations": 6},
+        "urgency": {"formula": FORMULA, "methods": ["mi-windows"], "imputations": 6, "windows": 2},
+        "auxiliary": {"event": "severity", "methods": ["kmib"], "imputations": 6},
     }
     waitlist = opened(blanked, censoring={"formula": CENSORING}, **sections)
-    chain = Urgency(waitlist, waitlist.study.urgency)
-    assert [len(each.imputed("mi-windows").death) for each in chain.sets] == [2] * SETS
-    fits = [fit.coef for each in chain.sets for fit in each.regressions("mi-windows").fits]
-    assert_allclose(chain.model("mi-windows").estimate.coef, np.mean(fits, axis=0))
+    urgency = fit_urgency(waitlist, waitlist.study.urgency)
+    assert [len(each.imputations.result().death) for each in urgency.fits["mi-windows"]] == [2] * SETS
+    fits = [fit.coef for each in urgency.fits["mi-windows"] for fit in each.regressions.result().fits]
+    assert_allclose(urgency.models["mi-windows"].result().estimate.coef, np.mean(fits, axis=0))
 
-    long = completed_sets(Auxiliary(waitlist, waitlist.study.auxiliary), "kmib").groupby(".imp")["severity"]
+    auxiliary = fit_auxiliary(waitlist, waitlist.study.auxiliary)
+    long = completed_sets(auxiliary, "kmib", waitlist.is_imputed.result()).groupby(".imp")["severity"]
     assert long.count().tolist() == [400 - waitlist.missing["severity"], *[400] * 6]
     assert long.sum()[1:].nunique() == SETS
 
@@ -190,17 +188,9 @@ def test_imputation_methods_and_the_bootstrap_spread_their_draws(blanked):
 def steps_and_findings(frames, missing, censoring=CENSORING):
     sections = {"censoring": {"formula": censoring}, "post_transplant": {"formula": "diabetes"}}
     sections |= {"urgency": {"formula": "diabetes", "methods": ["mi"], "imputations": 2}, "validation": {"folds": 2}}
-    waitlist, names = open_waitlist("test", frames, cohort=COHORT | {"missing": missing}, **sections), []
-
-    class Recorded:
-        def __call__(self, name, *arguments, **keywords):
-            return names.append(name) or run_directly(name, *arguments, **keywords)
-
-        def map(self, name, *arguments, **keywords):
-            return names.append(name) or run_directly.map(name, *arguments, **keywords)
-
-    waitlist.run = Recorded()
-    return names, Analysis(waitlist).findings()
+    with recorded_steps() as steps:
+        findings = findings_of(fits_of(list_of(frames, cohort=COHORT | {"missing": missing}, **sections)))
+    return [step.name for step in steps], findings
 
 
 def test_with_nothing_missing_imputing_changes_no_number_and_adds_no_step(full):
@@ -228,8 +218,8 @@ def test_validation_does_not_predict_from_values_that_were_imputed_from_the_outc
     marker = ((rows["outcome"] == "death") + np.random.default_rng(3).normal(0, 0.3, 400)).where(rows["id"] % 10 == 0)
     frames = full | {"candidates": rows.assign(marker=marker)}
     waitlist = opened(frames, urgency={"formula": "marker", "methods": ["po"]}, validation={"folds": 2})
-    assert np.corrcoef(waitlist.completed[0]["marker"], waitlist.cohort.died)[0, 1] > 0.5
-    found = validation_findings(Urgency(waitlist, waitlist.study.urgency), None).tables["validation"]
+    assert np.corrcoef(waitlist.completed[0].result()["marker"], waitlist.cohort.result().died)[0, 1] > 0.5
+    found = validated(waitlist, fit_urgency(waitlist, waitlist.study.urgency)).tables["validation"]
     assert found["concordance_weighted"][0] < 0.62
 
 
@@ -245,11 +235,5 @@ def test_a_column_that_is_mostly_missing_warns_and_one_that_is_hardly_known_is_r
 
 def test_a_column_that_defines_a_published_group_excludes_instead(blanked):
     waitlist = opened(blanked, auxiliary={"event": "severity", "by": "site"})
-    assert waitlist.cohort.excluded == {"site unknown at listing": blanked["candidates"]["site"].isna().sum()}
+    assert waitlist.cohort.result().excluded == {"site unknown at listing": blanked["candidates"]["site"].isna().sum()}
     assert list(waitlist.missing) == ["severity"]
-
-
-def test_a_model_that_does_not_pool_is_refused(blanked, monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", [replace(model, pools_sets=False) for model in catalogue.MODELS])
-    with pytest.raises(InputError, match="cannot use imputed covariates"):
-        Analysis(opened(blanked, auxiliary={"event": "severity"}))

@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference_extracts
+from analysing import gathered
 
 from waitmark.analyses.assumptions.added_terms import with_terms
 from waitmark.analyses.assumptions.overlap import known_weights, overlap_findings
 from waitmark.analyses.assumptions.shape import PREDICTION, TIME_WAITED, curves_for, shape_findings
 from waitmark.analyses.assumptions.transplants import transplant_findings
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.futures import results
+from waitmark.analyses.urgency.tables import urgency_tables
 from waitmark.formulas.design import fit_design
 from waitmark.report.drawing import style
 from waitmark.report.sections.model_checks import figures
 from waitmark.simulate import model_checks as designs
-from waitmark.simulate.designs import open_urgency
-from waitmark.simulate.model_checks import CHECKS, checked_chain, checked_sample
+from waitmark.simulate.designs import fit_urgency_with, open_sample
+from waitmark.simulate.model_checks import CHECKS, check_of, checked_chain, checked_sample
 from waitmark.simulate.realistic import VISITS
 from waitmark.simulate.sample import Sample
 from waitmark.stats.logit_mean import LogitMean
@@ -30,7 +33,7 @@ def sample_of(change, n=2000):
 
 
 def all_findings(chain):
-    return shape_findings(chain) | transplant_findings(chain) | overlap_findings(chain)
+    return gathered(check(*chain) for check in (shape_findings, transplant_findings, overlap_findings))
 
 
 def offered(check):
@@ -60,7 +63,8 @@ def test_right_models_pass_and_every_bin_counts_its_candidates(findings):
 
 
 def test_residuals_have_the_spread_of_a_jackknife_that_refits_the_coefficients(chain, findings):
-    rows, response = chain.windows, chain.response("dr-windows")
+    _, urgency = chain
+    rows, response = urgency.tables.windows.result(), urgency.primary.response.result()
     x, encoding = fit_design("severity + g + age", rows.covariates)
 
     def at_listing(kept):
@@ -77,29 +81,30 @@ def test_residuals_have_the_spread_of_a_jackknife_that_refits_the_coefficients(c
 def test_the_offered_curve_parses_fits_and_passes():
     sample = sample_of(designs.curved)
     sample = replace(sample, candidates=sample.candidates.rename(columns={"age": "age now"}))
-    (check,) = shape_findings(checked_chain(sample, formula="severity + g * log(`age now`)")).checks
+    check = check_of("shape", *checked_chain(sample, formula="severity + g * log(`age now`)"))
     assert check.status == "fails"
     assert re.match(r"\d+ (more|fewer) days .* where age now averages", check.result)
     assert offered(check).startswith("severity + g * log(`age now`) + log(maximum(`age now`, ")
-    assert shape_findings(checked_chain(sample, formula=offered(check))).checks[0].status == "passes"
+    assert check_of("shape", *checked_chain(sample, formula=offered(check))).status == "passes"
 
 
 def test_a_risk_that_grows_with_the_wait_is_mended_by_waited():
     sample = sample_of(lambda *given: replace(own := designs.holding(*given), death=own.death * np.exp(VISITS / 300)))
-    (check,) = shape_findings(checked_chain(sample, methods=["dr-windows", "mi"], primary="dr-windows")).checks
+    check = check_of("shape", *checked_chain(sample, methods=["dr-windows", "mi"], primary="dr-windows"))
     assert "+ waited + maximum(waited, " in offered(check)
     assert "take mi out of methods" in check.action
-    assert shape_findings(checked_chain(sample, formula=offered(check))).checks[0].status == "passes"
+    assert check_of("shape", *checked_chain(sample, formula=offered(check))).status == "passes"
 
 
 @pytest.mark.parametrize("formula", ["bs(age, df=4)", "I(age / 10):g", "poly(age, 2)", "I(age > 50)", "0 + age"])
 def test_a_curve_adds_only_what_the_formula_lacks(chain, formula):
-    terms = curves_for(chain.windows, formula, ["age"])["age"]
+    windows = chain[1].tables.windows.result()
+    terms = curves_for(windows, formula, ["age"])["age"]
     whole = tomllib.loads(with_terms(formula, terms))["formula"]
-    x = fit_design(whole, chain.windows.covariates)[0]
+    x = fit_design(whole, windows.covariates)[0]
     assert np.linalg.matrix_rank(x) == x.shape[1]
     assert ("age" in terms) == (formula in ("I(age / 10):g", "I(age > 50)"))
-    assert curves_for(chain.windows, whole, ["age"]) == {}
+    assert curves_for(windows, whole, ["age"]) == {}
 
 
 @pytest.mark.parametrize(
@@ -120,11 +125,12 @@ def test_other_methods_and_scales(sample, methods, scale, checked, unit):
 
 def test_a_biased_correlation_is_named_before_any_curve(sample):
     chain = checked_chain(sample, methods=["ipcw-po-windows"], scale="days", correlation="exchangeable")
-    assert shape_findings(chain).checks[0].action.startswith('Set correlation = "independence"')
+    assert check_of("shape", *chain).action.startswith('Set correlation = "independence"')
 
 
 def test_expected_transplants_and_their_variance_match_a_sum_over_days(chain, findings):
-    cohort, intervals, model = chain.waitlist.cohort, chain.waitlist.censoring_intervals, chain.waitlist.censoring
+    (censoring,) = chain[0].censoring
+    cohort, intervals, model = results((censoring.tables.cohort, censoring.tables.intervals, censoring.models[0]))
     table, listed = findings.tables["transplant_fit"].query("against == 'period'"), cohort.rows["listed_day"].to_numpy()
     edges = np.linspace(listed.min(), (listed + cohort.follow_up).max(), 7)[1:-1]
     x, expected, information = intervals.covariates[["severity", "x"]].to_numpy(), np.zeros(6), np.zeros((8, 8))
@@ -148,16 +154,16 @@ def test_expected_transplants_and_their_variance_match_a_sum_over_days(chain, fi
 
 def test_the_offered_censoring_term_mends_the_transplant_model():
     sample = sample_of(designs.older_first, 1200)
-    (check,) = transplant_findings(checked_chain(sample)).checks
+    check = check_of("transplants", *checked_chain(sample))
     assert (check.status, offered(check)) == ("fails", "severity + x + age")
-    assert transplant_findings(checked_chain(sample, offered(check))).checks[0].status == "passes"
+    assert check_of("transplants", *checked_chain(sample, offered(check))).status == "passes"
 
 
 def test_a_period_with_few_transplants_is_named(sample):
     rows = sample.candidates
     is_lost = (rows["outcome"] == "transplant") & (rows["end"] > "2019-11-01") & (rows["id"] % 4 > 0)
     changed = replace(sample, candidates=rows.assign(outcome=rows["outcome"].mask(is_lost, "waiting")))
-    (check,) = transplant_findings(checked_chain(changed)).checks
+    check = check_of("transplants", *checked_chain(changed))
     assert re.match(r"0\.\d\d times the expected transplants occur in the period around 2020", check.result)
     assert "marks the period" in check.action
 
@@ -166,15 +172,16 @@ def test_weights_of_the_living_and_the_dead_by_hand():
     """Of four, one is transplanted on day 2, one dies on day 4, and one of the other two is lost on day 6."""
     ends = {"end": [2, 4, 6, 12], "outcome": ["transplant", "death", "waiting", "waiting"], "z": [1.0, 0, 1, 2]}
     small = Sample(pd.DataFrame({"id": range(4), **ends}), None, np.zeros(4))
-    chain = open_urgency(small, censoring={"formula": "z"}, urgency={"formula": "z", "horizon": 10, "windows": 1})
-    inputs = (chain.waitlist.cohort, chain.windows, chain.waitlist.weights.paths)
+    waitlist = open_sample(small, censoring={"formula": "z"}, urgency={"formula": "z", "horizon": 10, "windows": 1})
+    (tables,) = urgency_tables(waitlist, waitlist.study.urgency)
+    inputs = results((waitlist.cohort, tables.windows, waitlist.censoring[0].paths))
     one, both = np.exp(1 / 4), np.exp(1 / 4 + 1 / 2)
     expected = [[1, 1, 1, 1], [0, one, one, one], [0, one, 0, both]]
     np.testing.assert_allclose(list(known_weights(*inputs, np.array([0.2, 0.5, 1]), ["transplant"])), expected)
 
 
 def test_overlap_fails_for_the_sickest_where_they_all_leave():
-    found = overlap_findings(checked_chain(sample_of(designs.sickest_first)))
+    found = gathered([overlap_findings(*checked_chain(sample_of(designs.sickest_first)))])
     table, (check,) = found.tables["overlap"], found.checks
     assert re.match(r"\d+% of the window .* among the most urgent 3%", check.result)
     assert "working model" in check.action
@@ -192,14 +199,15 @@ def test_what_cannot_be_computed_is_not_checked(sample):
         found = all_findings(chain)
         assert [check.status for check in found.checks] == ["not checked"] * len(CHECKS)
         assert all(reason in check.result for reason, check in zip(reasons, found.checks, strict=True))
-        assert figures(chain.waitlist.study, found) == {"residuals": None, "transplant_fit": None}
+        assert figures(chain[0].study, found) == {"residuals": None, "transplant_fit": None}
 
 
 def test_a_real_study_with_few_transplants_and_no_calendar():
     tables, formula = reference_extracts.pbc(), "log(bili) + albumin + age"
     urgency = {"formula": formula, "horizon": 730, "spacing": 365, "windows": 6}
     real = Sample(tables["candidates"], tables["history"], np.zeros(0))
-    found = all_findings(open_urgency(real, edition=2, censoring={"formula": formula}, urgency=urgency))
+    waitlist = open_sample(real, edition=2, censoring={"formula": formula}, urgency=urgency)
+    found = all_findings((waitlist, fit_urgency_with(waitlist, waitlist.study.urgency.primary)))
     assert "the extract has no calendar" in found.checks[1].result
     assert found.tables["transplant_fit"]["candidates"].sum() == 29
     assert found.tables["transplant_fit"]["expected"].sum() == pytest.approx(29)
@@ -213,7 +221,7 @@ def test_figures_leave_out_hidden_rows(chain, findings):
     tables = {name: hidden(table, table.index % 3 == 0) for name, table in findings.tables.items()}
     tables["residuals"] = hidden(tables["residuals"], tables["residuals"]["against"] == "age")
     with style():
-        drawn = figures(chain.waitlist.study, Findings(tables=tables))
+        drawn = figures(chain[0].study, Findings(tables=tables))
     assert ">severity<" in drawn["residuals"]
     assert ">age<" not in drawn["residuals"]
     assert all(title in drawn["transplant_fit"] for title in ("by urgency", "by period", "Overlap"))

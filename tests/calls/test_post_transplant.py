@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from analysing import gathered, list_of
 from support import REFERENCE, table
 
-from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.benefit import benefit_findings
+from waitmark.analyses.post_transplant.chain import fit_post_transplant, fitted_models
 from waitmark.analyses.post_transplant.findings import post_transplant_findings
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.chain import fit_urgency
 from waitmark.api.post_transplant import post_transplant
-from waitmark.api.studies import open_waitlist
 from waitmark.errors import DataError, InputError, ModelError
 from waitmark.plain_data import plain_data
 
@@ -21,17 +22,17 @@ def frames(case=REFERENCE / "invented"):
     return [pd.read_csv(case / "extract" / f"{name}.csv") for name in ("candidates", "recipients")]
 
 
-def chain_of(candidates, recipients, history=None, **sections):
-    waitlist = open_waitlist(
-        "test", {"candidates": candidates, "recipients": recipients, "history": history}, **sections
-    )
-    return PostTransplant(waitlist, waitlist.study.post_transplant)
+def fitted(candidates, recipients, history=None, **sections):
+    waitlist = list_of({"candidates": candidates, "recipients": recipients, "history": history}, **sections)
+    return waitlist, fit_post_transplant(waitlist, waitlist.study.post_transplant)
 
 
 def findings_of(candidates, recipients, formula, horizon=365):
     urgency = {"formula": "old", "methods": ["po"], "windows": 1}
-    chain = chain_of(candidates, recipients, post_transplant={"formula": formula, "horizon": horizon}, urgency=urgency)
-    return chain, post_transplant_findings(chain, Urgency(chain.waitlist, chain.waitlist.study.urgency))
+    settings = {"formula": formula, "horizon": horizon}
+    waitlist, after = fitted(candidates, recipients, post_transplant=settings, urgency=urgency)
+    benefit = benefit_findings(waitlist, after, fit_urgency(waitlist, waitlist.study.urgency))
+    return after, gathered([*post_transplant_findings(waitlist, fitted_models(after)), benefit])
 
 
 @pytest.mark.parametrize(
@@ -39,8 +40,9 @@ def findings_of(candidates, recipients, formula, horizon=365):
     [("stanford", "age + surgery", "age + surgery"), ("invented", "old", "old + small")],
 )
 def test_agrees_with_r(cases, case, formula, selection):
-    chain = chain_of(*frames(cases / case), post_transplant={"formula": formula, "selection": {"formula": selection}})
-    estimates = post_transplant_findings(chain, None).estimates
+    settings = {"formula": formula, "selection": {"formula": selection}}
+    waitlist, after = fitted(*frames(cases / case), post_transplant=settings)
+    estimates = gathered(post_transplant_findings(waitlist, fitted_models(after))).estimates
     expected = pd.read_csv(REFERENCE / case / "expected" / "estimates.csv").query("model == 'post-transplant'")
     assert len(expected) >= 3
     for row in expected.itertuples():
@@ -75,10 +77,11 @@ def test_where_covariates_come_from():
     history = table("id time score\na 4 11\na 6 .\na 10 99\nb 0 22\nd 2 44")
     recipients = table("id transplanted end outcome age\na 10 30 death 7\nb 0 0 death 8\nc 9 12 alive 9")
     settings = {"formula": "age + score + waited", "selection": {"formula": "age + score"}}
-    chain = chain_of(candidates, recipients, history, post_transplant=settings)
-    assert chain.recipients.covariates.to_dict("list") == {"age": [7, 8, 9], "score": [11, 22, 3], "waited": [10, 0, 9]}
-    assert (list(chain.recipients.follow_up), chain.recipients.zero_follow_up) == ([20, 0.5, 3], 1)
-    assert chain.population.covariates.to_dict("list") == {"age": [1, 2, 3, 4], "score": [1, 22, 3, 4]}
+    _, after = fitted(candidates, recipients, history, post_transplant=settings)
+    rows, population = after.recipients.sets[0].result(), after.selection.tables.sets[0].result()
+    assert rows.covariates.to_dict("list") == {"age": [7, 8, 9], "score": [11, 22, 3], "waited": [10, 0, 9]}
+    assert (list(rows.follow_up), rows.zero_follow_up) == ([20, 0.5, 3], 1)
+    assert population.covariates.to_dict("list") == {"age": [1, 2, 3, 4], "score": [1, 22, 3, 4]}
 
 
 def test_missing_values_follow_the_cohort_rules():
@@ -125,7 +128,7 @@ def test_formulas_without_terms():
 def test_bad_input():
     candidates, recipients = frames()
     with pytest.raises(InputError, match="file of recipients"):
-        chain_of(candidates, None, post_transplant={"formula": "old"})
+        fitted(candidates, None, post_transplant={"formula": "old"})
     with pytest.raises(DataError, match="never a candidate"):
         post_transplant(candidates[candidates.id != 2], recipients, formula="old")
     with pytest.raises(InputError, match="Did you mean 'donor'"):
@@ -140,11 +143,11 @@ def test_benefit_holds_what_only_recipients_have():
     candidates, recipients = frames()
     recipients = recipients.assign(donor=recipients.id % 7, kind=np.where(recipients.id % 4, "late", "living"))
     candidates["site"] = np.where(candidates.id == 1, "z", np.where(candidates.small, "b", "c"))
-    chain, findings = findings_of(candidates, recipients, "old + site + donor + kind")
+    after, findings = findings_of(candidates, recipients, "old + site + donor + kind")
     published = json.loads(json.dumps(plain_data(findings.models)))["post_transplant"]
     assert published["held"] == {"donor": pytest.approx(recipients.donor.mean()), "kind": "late"}
     rows = findings.private["benefit"].astype({"id": int}).merge(candidates).query("id != 1")
-    expected = chain.restricted_mean.model.days(rows.assign(**published["held"]))
+    expected = after.restricted_mean.result().model.days(rows.assign(**published["held"]))
     np.testing.assert_allclose(rows["benefit_days"] + rows["urgency_days"], expected)
     assert findings.facts["benefit"]["unscored"] == 1
 

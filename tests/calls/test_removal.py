@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import survival_of
 from numpy.testing import assert_allclose
 from support import WeightedCohort
 
 import waitmark
 from waitmark.analyses.default_terms import supported_study
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Known
+from waitmark.analyses.urgency.tables import urgency_tables
+from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.simulate import realistic
-from waitmark.simulate.designs import open_sample, open_urgency
+from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.writing import write_tables
 from waitmark.simulate.sample import Sample
@@ -26,7 +27,7 @@ WINDOWS = {"formula": "severity + g", "horizon": 365, "spacing": 180, "windows":
 
 
 def alive(sample, day, **censoring):
-    return open_sample(sample, censoring=censoring).findings().curves["ipcw"].at(floats([day])).survival[0]
+    return survival_of(open_sample(sample, censoring=censoring)).curves["ipcw"].at(floats([day])).survival[0]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -47,12 +48,11 @@ def test_a_removal_model_recovers_what_the_transplant_model_misses():
     truth, coef = np.mean(sample.latent_death > 365), realistic.true_coefficients(sample, "logit")
     assert alive(sample, 365, formula="severity + x") > truth + 0.02
     assert alive(sample, 365, formula="severity + x", removal="severity") == pytest.approx(truth, abs=0.006)
-    alone, both = (
-        open_urgency(sample, censoring={"formula": "severity + x", "removal": removal}, urgency=WINDOWS)
-        .model("ipcw-po-windows")
-        .estimate
+    lists = (
+        open_sample(sample, censoring={"formula": "severity + x", "removal": removal}, urgency=WINDOWS)
         for removal in (None, "severity")
     )
+    alone, both = (fit_urgency_with(each, "ipcw-po-windows").primary.model.result().estimate for each in lists)
     assert (np.abs(both.coef - coef) < 2 * both.se).all()
     assert (np.abs(alone.coef - coef) > 2.5 * alone.se)[:2].all()
 
@@ -113,29 +113,32 @@ def lung(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lung")
     write_tables(synthesize("lung", 1500, 1).srtr, folder, form="parquet")
 
-    def open_chain(after_removal, **censoring):
+    def open_list(after_removal, **censoring):
         extract = {"path": str(folder), "layout": "srtr-lung", "cleaning": {"after_removal": after_removal}}
         models = {"censoring": {"formula": "las", **censoring}, "urgency": {"formula": "las", "windows": 4}}
         study = make_study({"extract": extract, **models}, source="test")
         extract = ingest_in_memory(study.extract)
-        return Urgency(Waitlist(run_directly, extract, supported_study(study, extract)[0]), study.urgency)
+        study, _, default_terms = supported_study(study, extract)
+        return with_weights(open_waitlist(Known(extract), study, default_terms))
 
-    return open_chain
+    return open_list
 
 
 def test_a_removed_candidate_is_followed_for_death_and_opens_no_new_window(lung):
-    followed, censored = lung("follow"), lung("censor")
-    assert followed.windows.candidate.tolist() == censored.windows.candidate.tolist()
-    cohorts = followed.waitlist.cohort, censored.waitlist.cohort
-    assert followed.windows.deaths(cohorts[0]).sum() > censored.windows.deaths(cohorts[1]).sum()
-    assert (cohorts[0].follow_up > 182.5).sum() > (followed.windows.number == 1).sum()
-    seen = np.minimum(cohorts[0].follow_up[followed.windows.candidate] - followed.windows.start, 365)
-    imputed = np.exp(followed.response("mi-windows"))  # some donors have no row in the window
+    lists = lung("follow"), lung("censor")
+    followed, censored = (urgency_tables(each, each.study.urgency)[0].windows.result() for each in lists)
+    assert followed.candidate.tolist() == censored.candidate.tolist()
+    cohorts = [each.cohort.result() for each in lists]
+    assert followed.deaths(cohorts[0]).sum() > censored.deaths(cohorts[1]).sum()
+    assert (cohorts[0].follow_up > 182.5).sum() > (followed.number == 1).sum()
+    seen = np.minimum(cohorts[0].follow_up[followed.candidate] - followed.start, 365)
+    fit = fit_urgency_with(lists[0], "mi-windows").primary
+    imputed = np.exp(fit.response.result())  # some donors have no row in the window
     assert ((seen - 1e-9 <= imputed) & (imputed <= 365 + 1e-9)).all()
 
 
 def test_removal_needs_no_weights_while_the_removed_are_followed(lung):
-    findings = lung("follow", removal="las").waitlist.findings()
+    findings = survival_of(lung("follow", removal="las"))
     assert [notice.code for notice in findings.warnings] == ["no-removals"]
-    assert_allclose(findings.curves["ipcw"].survival, lung("follow").waitlist.findings().curves["ipcw"].survival)
-    assert ("removal", "cox") in lung("censor", removal="las").waitlist.findings().estimates
+    assert_allclose(findings.curves["ipcw"].survival, survival_of(lung("follow")).curves["ipcw"].survival)
+    assert ("removal", "cox") in survival_of(lung("censor", removal="las")).estimates

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import WeightedCohort
 
 import waitmark
+from waitmark.analyses.futures import results
 from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
 from waitmark.simulate import realistic
-from waitmark.simulate.designs import open_urgency
+from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import bools, floats, ints
 from waitmark.stats.chained import impute_chained
@@ -20,10 +21,12 @@ from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 
 WINDOWS = {"formula": "severity + g", "horizon": 365, "spacing": 180, "windows": 4}
+COMPARED = ("mi-windows", "dr-windows")
 
 
-def chain(sample, censoring="severity + x", **settings):
-    return open_urgency(sample, censoring={"formula": censoring}, urgency=WINDOWS | settings)
+def fitted(sample, *methods, censoring="severity + x", **settings):
+    """The fits of these methods, of which the first is the primary one."""
+    return fit_urgency_with(open_sample(sample, censoring={"formula": censoring}, urgency=WINDOWS | settings), *methods)
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +68,10 @@ def test_the_response_equals_the_literal_sum_of_weighted_changes(seed):
 @pytest.mark.parametrize("scale", ["log", "days", "logit"])
 def test_without_censoring_the_response_is_the_outcome_exactly(scale):
     sample = realistic.generate(np.random.default_rng(2), realistic.design_r, 400)
-    urgency = chain(Sample(sample.candidates.assign(outcome="death"), sample.history, None), scale=scale)
-    days = np.minimum(urgency.waitlist.cohort.follow_up[urgency.windows.candidate] - urgency.windows.start, 365)
-    assert_array_equal(urgency.response("dr-windows"), np.log(days) if scale == "log" else days)
+    urgency = fitted(Sample(sample.candidates.assign(outcome="death"), sample.history, None), *COMPARED, scale=scale)
+    cohort, windows = results((urgency.tables.cohort, urgency.tables.windows))
+    days = np.minimum(cohort.follow_up[windows.candidate] - windows.start, 365)
+    assert_array_equal(urgency.fits["dr-windows"][0].response.result(), np.log(days) if scale == "log" else days)
     assert disagreement(urgency) == ()
 
 
@@ -75,19 +79,20 @@ def test_either_right_model_is_enough(large):
     truth = realistic.true_coefficients(large)[1]
 
     def error(urgency, method):
-        return abs(urgency.model(method).estimate.coef[1] - truth)
+        return abs(urgency.models[method].result().estimate.coef[1] - truth)
 
-    wrong_censoring, wrong_death = chain(large, censoring="x"), chain(large, working="g")
+    wrong_censoring = fitted(large, "dr-windows", "ipcw-po-windows", censoring="x")
+    wrong_death = fitted(large, "dr-windows", "mi-chained", working="g")
     assert error(wrong_censoring, "dr-windows") < error(wrong_censoring, "ipcw-po-windows") / 3
     assert error(wrong_death, "dr-windows") < error(wrong_death, "mi-chained") / 2
 
 
 def test_a_real_lists_censoring_raises_the_warning(large):
-    (notice,) = disagreement(chain(large))
+    (notice,) = disagreement(fitted(large, *COMPARED))
     assert "severity" in notice.message
     assert "consistent if the censoring weights are right, and close to it if" in notice.message
-    assert "severity" in disagreement(chain(large, scale="logit"))[0].message
-    assert disagreement(chain(large, primary="dr-windows")) == ()
+    assert "severity" in disagreement(fitted(large, *COMPARED, scale="logit"))[0].message
+    assert disagreement(fitted(large, "dr-windows")) == ()
 
 
 def test_chained_imputation_copies_completed_times():
@@ -151,9 +156,8 @@ def test_the_result_counts_failed_resamples():
 
 def test_imputed_and_weighted_survival_are_compared(large):
     def warnings(sample):
-        urgency = chain(sample, methods=["mi"])
-        urgency.model("mi")
-        return curve_disagreement(urgency, "mi")
+        fit = fitted(sample, "mi").primary
+        return curve_disagreement([fit], [fit.inputs.censoring], 365).result().warnings
 
     (notice,) = warnings(large)
     assert notice.code == "curves-disagree"

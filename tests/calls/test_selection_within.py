@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import gathered, list_of
 from support import table
 
-from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.post_transplant.chain import fit_post_transplant, fitted_models
 from waitmark.analyses.post_transplant.findings import post_transplant_findings
 from waitmark.api.post_transplant import post_transplant
-from waitmark.api.studies import open_waitlist
 from waitmark.errors import InputError, ModelError
 from waitmark.simulate.long_waits import CUTOFF, WITHIN, analyse, generate
 from waitmark.study import make_study
@@ -44,8 +44,9 @@ SAMPLE = generate(np.random.default_rng(2), 600, selective=True, drifts=True)
 
 def by_hand(candidates=CANDIDATES, recipients=RECIPIENTS, **selection):
     settings = {"formula": "x", "horizon": 5, "selection": {"formula": "x", "within": 10} | selection}
-    waitlist = open_waitlist("test", {"candidates": candidates, "recipients": recipients}, post_transplant=settings)
-    return post_transplant_findings(PostTransplant(waitlist, waitlist.study.post_transplant), None)
+    waitlist = list_of({"candidates": candidates, "recipients": recipients}, post_transplant=settings)
+    after = fitted_models(fit_post_transplant(waitlist, waitlist.study.post_transplant))
+    return gathered(post_transplant_findings(waitlist, after))
 
 
 def weights_of(findings):

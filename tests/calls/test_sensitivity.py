@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import gathered, recorded_steps
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
@@ -14,10 +15,13 @@ from waitmark.analyses.assumptions.benchmark import omitted_excess_risks
 from waitmark.analyses.assumptions.caps import cap_findings
 from waitmark.analyses.assumptions.unrecorded import tipping_points, unrecorded_findings
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.futures import Known, results
+from waitmark.analyses.survival import cohort_curves
 from waitmark.analyses.urgency.excess_risk import shift_responses, transplants_in, with_excess_risks
+from waitmark.analyses.urgency.methods import impute
 from waitmark.analyses.urgency.working import fit_working_model
 from waitmark.errors import InputError
-from waitmark.simulate.designs import open_urgency
+from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.simulate.realistic import Course, design_r, design_s, design_u, generate, open_realistic
 from waitmark.simulate.sensitivity import PLANTED, TRUTH, cap_draws
 from waitmark.stats.arrays import floats
@@ -35,14 +39,20 @@ def listed(scenario=design_r, n=600, seed=1, **settings):
 
 @pytest.fixture(scope="module")
 def small():
-    return listed()
+    return fit_urgency_with(listed(), DR).primary
+
+
+def tables_of(fit):
+    """The cohort, windows and intervals of a fit, and its working model."""
+    tables = fit.inputs.tables
+    return results((tables.cohort, tables.windows, tables.intervals, fit.working))
 
 
 def test_the_shift_is_the_literal_one():
     """Here removal has a model, and the end of the study has none. Both weigh a recipient; transplant does not."""
-    chain = listed(design_u, 400, removal="severity")
-    cohort, windows, working = chain.waitlist.cohort, chain.windows, chain.working_model(DR)
-    removal, baseline, time = chain.waitlist.exit_models[1], working.fit.baseline, cohort.follow_up
+    waitlist = listed(design_u, 400, removal="severity")
+    cohort, windows, _, working = tables_of(fit_urgency_with(waitlist, DR).primary)
+    removal, baseline, time = waitlist.censoring[0].models[1].result(), working.fit.baseline, cohort.follow_up
     transplants = transplants_in(cohort, windows, working, [removal], 20.0, "days")
     days, alive = np.zeros((2, len(windows)))
     for row, (who, start, end) in enumerate(zip(windows.candidate, windows.start, windows.end, strict=True)):
@@ -63,8 +73,8 @@ def test_the_shift_is_the_literal_one():
 
 
 def test_the_shifts_slopes_match_central_differences(small):
-    cohort, windows, working = small.waitlist.cohort, small.windows, small.working_model(DR)
-    fit, x, rng = working.fit, working.centred(small.intervals), np.random.default_rng(1)
+    cohort, windows, intervals, working = tables_of(small)
+    fit, x, rng = working.fit, working.centred(intervals), np.random.default_rng(1)
     directions, by_jump, by_coefficient = (
         rng.random((len(windows), 1)),
         fit.baseline.hazard * rng.random(),
@@ -84,17 +94,18 @@ def test_the_shifts_slopes_match_central_differences(small):
 
 
 def test_with_no_excess_the_shifted_fit_is_the_main_one(small):
-    waitlist, main = small.waitlist, small.model(DR).estimate
-    tables = (waitlist.cohort, small.windows, small.intervals, small.working_model(DR), waitlist.weights.paths, ())
+    main = small.model.result().estimate
+    tables = (*tables_of(small), small.inputs.paths.result(), ())
     settings = {"formula": "severity + g", "scale": "logit", "events": ["transplant"], "needs_errors": True}
-    model, survival_shift = shift_responses([2, 1], *tables, small.pseudo[DR], **settings)[1]
+    model, survival_shift = shift_responses([2, 1], *tables, small.pseudo.result(), **settings)[1]
     assert_array_equal(model.estimate.coef, main.coef)
     assert_allclose(model.estimate.cov, main.cov, rtol=1e-8)
     assert survival_shift == 0
 
 
 def test_the_planted_excess_risk_brings_back_the_truth():
-    main, planted = (x.model.estimate for x in with_excess_risks(listed(n=5000), DR, [1, PLANTED]))
+    fits = fit_urgency_with(listed(n=5000), DR).fits[DR]
+    main, planted = (x.result().model.estimate for x in with_excess_risks(fits, [1, PLANTED]))
     assert (abs(planted.coef - TRUTH["r"]) < 2 * planted.se).all()
     assert main.coef[0] - TRUTH["r"][0] > 3 * main.se[0]
 
@@ -113,12 +124,16 @@ def test_survival_is_raised_to_the_power_without_bias_among_five_donors():
 
 @pytest.mark.parametrize("method", ["mi", "mi-windows", "mi-chained"])
 def test_an_excess_risk_shortens_the_lives_of_recipients(method):
-    chain = listed(design_s, 800)
-    main, raised = chain.imputed(method).death, chain.impute(method, excess_risk=2).death
-    transplanted = chain.waitlist.cohort.censored_by(["transplant"])
-    kept = chain.waitlist.cohort.died if method == "mi-chained" else ~transplanted  # a chain passes the excess on
+    waitlist = listed(design_s, 800)
+    cohort, fit = waitlist.cohort.result(), fit_urgency_with(waitlist, method).primary
+
+    def deaths(excess_risk):
+        return impute(fit.inputs, fit.working, fit.guide, excess_risk=excess_risk).result().death
+
+    main, raised, transplanted = fit.imputations.result().death, deaths(2), cohort.censored_by(["transplant"])
+    kept = cohort.died if method == "mi-chained" else ~transplanted  # a chain passes the excess on
     assert_array_equal(raised[:, kept], main[:, kept])
-    assert_array_equal(chain.impute(method, excess_risk=1 + 1e-12).death, main)
+    assert_array_equal(deaths(1 + 1e-12), main)
     died = [np.mean(each[:, transplanted] <= 365) for each in (main, raised)]
     assert 1.4 < died[1] / died[0] < 2
 
@@ -131,7 +146,7 @@ def test_the_python_call_takes_an_excess_risk(small):
         return waitmark.urgency(sample.candidates, sample.history, **settings | more)
 
     raised = fit(excess_risk=2, bootstrap=10)
-    assert_allclose(raised.params, with_excess_risks(small, DR, [2])[0].model.estimate.coef)
+    assert_allclose(raised.params, with_excess_risks([small], [2])[0].result().model.estimate.coef)
     assert "excess risk 2" in str(raised)
     for wrong in (0, -1, np.nan, "2", True):
         with pytest.raises(InputError, match="excess_risk should be a number"):
@@ -155,9 +170,14 @@ def test_edition_2_asks_for_excess_risks_and_a_study_can_decline():
 
 def test_the_tables_hold_the_main_analysis_at_1():
     sample = generate(np.random.default_rng(1), design_r, 600)
-    chain = open_urgency(sample, edition=2, censoring={"formula": "severity + x"}, urgency={"formula": "severity + g"})
-    main, curves = chain.model(DR).estimate, chain.waitlist.curves()
-    tables = unrecorded_findings(chain, Findings({("urgency", DR): main}, curves)).tables
+    waitlist = open_sample(
+        sample, edition=2, censoring={"formula": "severity + x"}, urgency={"formula": "severity + g"}
+    )
+    urgency = fit_urgency_with(waitlist, DR)
+    main, curves = urgency.models[DR].result().estimate, cohort_curves(waitlist).result()
+    tables = gathered(
+        [unrecorded_findings(waitlist, urgency, [Known(Findings({("urgency", DR): main}, curves))])]
+    ).tables
     assert list(tables["sensitivity"]) == ["excess_risk", "term", "estimate", "se", "lower", "upper"]
     assert_array_equal(tables["sensitivity"].query("excess_risk == 1")[["estimate", "se"]].T, [main.coef, main.se])
     summary = tables["sensitivity_summary"].set_index("excess_risk")
@@ -185,17 +205,18 @@ def test_an_omitted_normal_covariate_gives_the_product_of_its_two_effects():
         severity = rng.normal(size=(len(g), 31))
         return Course(severity, 1e-3 * np.exp(0.9 * severity + 0.5 * g), 3e-3 * np.exp(0.5 * severity))
 
-    chain = listed(scenario, 3000)
-    working = chain.working_model("mi-chained")
+    cohort, _, intervals, working = tables_of(
+        fit_urgency_with(listed(scenario, 3000), "mi-chained", imputations=2).primary
+    )
     truth = replace(working, fit=replace(working.fit, coef=floats([0.9, 0.5])))
-    found = omitted_excess_risks(chain.waitlist.cohort, chain.intervals, truth)
+    found = omitted_excess_risks(cohort, intervals, truth)
     assert found["column"].tolist() == ["severity", "g"]
     assert_allclose(found["excess_risk"], [np.exp(0.45), 1], rtol=0.07)
 
 
 @pytest.mark.parametrize("name", ["risk score", "risk-g", "risk: g (mg/dl)"])
 def test_a_column_whose_name_needs_backticks_has_the_same_omitted_risk(small, name):
-    cohort, intervals, windows, found = small.waitlist.cohort, small.intervals, small.windows, []
+    (cohort, windows, intervals, _), found = tables_of(small), []
     for own in ("severity", name):
         tables = [replace(x, covariates=x.covariates.rename(columns={"severity": own})) for x in (windows, intervals)]
         working = fit_working_model(cohort, *tables, None, formula=f"`{own}` * g + maximum(`{own}`, 0)")
@@ -205,11 +226,12 @@ def test_a_column_whose_name_needs_backticks_has_the_same_omitted_risk(small, na
 
 @pytest.mark.parametrize("method", [DR, "mi-windows", "ipcw-cox"])
 def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
-    chain, other = (listed(methods=[method], weight_cap=cap) for cap in (20.0, 5.0))
-    table = cap_findings(chain, chain.model(method).estimate).tables["weight_caps"]
+    lists = {cap: listed(methods=[method], weight_cap=cap) for cap in (20.0, 5.0)}
+    fits = {cap: fit_urgency_with(waitlist) for cap, waitlist in lists.items()}
+    table = cap_findings(lists[20], fits[20]).result().tables["weight_caps"]
     assert table["weight_cap"].unique().tolist() == [5, 10, 20, 100]
-    for cap, each in ((20, chain), (5, other)):
-        estimate = each.model(method).estimate
+    for cap, each in fits.items():
+        estimate = each.models[method].result().estimate
         assert_allclose(
             table[table["weight_cap"] == cap][["estimate", "se"]].T, [estimate.coef, estimate.se], rtol=1e-6
         )
@@ -217,15 +239,20 @@ def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
 
 @pytest.mark.parametrize("method", ["mi-windows", "ipcw-cox"])
 def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table(method, monkeypatch):
-    chain, refitted, refits = listed(methods=[method], weight_cap=1e12, n=300), [], caps._refits
-    study = chain.waitlist.study
-    chain.waitlist.study = study.model_copy(
-        update={"sensitivity": study.sensitivity.model_copy(update={"weight_caps": (2.0, 1e11, np.inf)})}
-    )
-    monkeypatch.setattr(caps, "_refits", lambda urgency, own: refitted.append(own) or refits(urgency, own))
-    short = cap_findings(chain, chain.model(method).estimate)
+    waitlist, refitted = listed(methods=[method], weight_cap=1e12, n=300), []
+    study, urgency = waitlist.study, fit_urgency_with(waitlist)
+    sensitivity = study.sensitivity.model_copy(update={"weight_caps": (2.0, 1e11, np.inf)})
+    waitlist = replace(waitlist, study=study.model_copy(update={"sensitivity": sensitivity}))
+
+    def findings():
+        with recorded_steps() as steps:
+            found = cap_findings(waitlist, urgency).result()
+        refitted.append(tuple(x.args[1][x.args[0].start] for x in steps if x.function is caps.refit_at_cap))
+        return found
+
+    short = findings()
     monkeypatch.setattr(caps, "can_reach", lambda *_, **__: True)
-    whole = cap_findings(chain, chain.model(method).estimate)
+    whole = findings()
     assert refitted == [(2.0,), (2.0, 1e11, np.inf)]
     pd.testing.assert_frame_equal(short.tables["weight_caps"], whole.tables["weight_caps"], rtol=1e-9, atol=1e-9)
     assert short.checks == whole.checks

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import list_of
 from numpy.testing import assert_allclose
 from support import REFERENCE
 
 import waitmark
-from waitmark.api.studies import open_waitlist
 from waitmark.stats.ties import merge_near_ties
 
 TIMES = {"candidates": ["listed", "end"], "history": ["time"], "recipients": ["transplanted", "end"]}
@@ -68,7 +68,7 @@ def test_slopes_and_their_errors_are_those_in_days(in_days, unit, origin):
 )
 def test_a_follow_up_of_zero_lasts_half_a_step_of_the_clock(ends, zero):
     candidates = pd.DataFrame({"id": range(len(ends)), "end": ends, "outcome": "death"})
-    assert open_waitlist("test", {"candidates": candidates}).cohort.follow_up[0] == pytest.approx(zero)
+    assert list_of({"candidates": candidates}).cohort.result().follow_up[0] == pytest.approx(zero)
 
 
 def test_near_ties_merge_and_other_times_stay():

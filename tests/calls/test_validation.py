@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from waitmark.analyses.validation.findings import require_usable_settings, validation_findings
+from waitmark.analyses.futures import Known, results
+from waitmark.analyses.validation.findings import require_usable_settings
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.validation.subgroups import subgroups
 from waitmark.errors import InputError
 from waitmark.simulate import accuracy, realistic
-from waitmark.simulate.designs import open_urgency
+from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.study import make_study
 
 URGENCY = {"formula": "severity + g", "methods": ["dr-windows"], "scale": "logit"}
@@ -28,7 +29,7 @@ def dated(n, last_day="2021-01-01"):
 
 
 def opened(sample, urgency=URGENCY, **sections):
-    return open_urgency(sample, censoring={"formula": "severity + x"}, urgency=urgency, **sections)
+    return open_sample(sample, censoring={"formula": "severity + x"}, urgency=urgency, **sections)
 
 
 def test_each_measure_is_near_its_true_value():
@@ -43,8 +44,9 @@ def validated():
     sample = dated(4000)
     sample.history.loc[sample.history["id"] % 10 == 0, "score"] = np.nan
     scores = {"same": "2 * score + 1", "backwards": "-severity", "flag": "severity > 1"}
-    chain = opened(sample, validation={"by": ["x"], "scores": scores})
-    return validation_findings(chain, sample.latent_death[chain.waitlist.cohort.rows["id"].astype(int)])
+    waitlist = opened(sample, validation={"by": ["x"], "scores": scores})
+    latent = sample.latent_death[waitlist.cohort.result().rows["id"].astype(int)]
+    return accuracy.validated(waitlist, fit_urgency_with(waitlist), Known(latent))
 
 
 def test_on_calendar_cross_sections_the_measures_follow_the_latent_ones(validated):
@@ -77,28 +79,29 @@ def test_what_happens_after_the_split_changes_no_training_coefficient():
     def coefficients(sample):
         urgency = URGENCY | {"methods": ["dr-windows", "mi"], "imputations": 2}
         validation = {"split": "period", "listed_from": SPLIT.date()}
-        chain = opened(sample, urgency, validation=validation, cohort={"missing": "impute", "imputations": 2})
-        (refit,) = urgency_refits(chain, split_of(chain.waitlist))
-        return chain, np.concatenate([model.estimate.coef for model in refit.models.values()])
+        waitlist = opened(sample, urgency, validation=validation, cohort={"missing": "impute", "imputations": 2})
+        (refit,) = results(urgency_refits(fits := fit_urgency_with(waitlist), split_of(waitlist)))
+        return (waitlist, fits), np.concatenate([score.model.estimate.coef for score in refit.scores.values()])
 
     sample = dated(1500)
     sample.candidates.loc[::7, "g"] = np.nan  # imputed, with the help of the outcome
     rows, history = sample.candidates.copy(), sample.history.copy()
     rows.loc[rows["end"] >= SPLIT, "outcome"] = "death"
     history.loc[history["time"] >= SPLIT, "severity"] += 5
-    chain, before = coefficients(sample)
+    fitted, before = coefficients(sample)
     assert len(before) == 6 and ((rows["listed"] < SPLIT) & (rows["end"] >= SPLIT)).sum() > 50
     assert_array_equal(coefficients(replace(sample, candidates=rows, history=history))[1], before)
     rows.loc[rows["end"] >= SPLIT - pd.Timedelta(days=30), "outcome"] = "death"
     assert not np.allclose(coefficients(replace(sample, candidates=rows, history=history))[1], before)
-    (listing, _) = validation_findings(chain, None).facts["accuracy"]["occasions"]
+    (listing, _) = accuracy.validated(*fitted).facts["accuracy"]["occasions"]
     assert listing["candidates"] == (rows["listed"] >= SPLIT).sum()
 
 
 def test_too_little_follow_up_is_said():
     sample = dated(6000, "2014-12-01")
     is_listed = sample.candidates["listed"] < "2014-12-01"
-    findings = validation_findings(opened(replace(sample, candidates=sample.candidates[is_listed])), None)
+    waitlist = opened(replace(sample, candidates=sample.candidates[is_listed]))
+    findings = accuracy.validated(waitlist, fit_urgency_with(waitlist))
     assert "no date has that much follow-up" in findings.facts["accuracy"]["occasions"][1]["not_judged"]
     assert set(findings.tables["accuracy"]["at"]) == {"listing"}
 
@@ -121,7 +124,7 @@ def test_subgroups_are_levels_bands_or_thirds():
 )
 def test_a_setting_that_the_extract_cannot_meet_is_refused_before_any_fit(validation, message):
     with pytest.raises(InputError, match=message):
-        require_usable_settings(opened(dated(50), validation=validation).waitlist)
+        require_usable_settings(opened(dated(50), validation=validation))
 
 
 @pytest.mark.parametrize(

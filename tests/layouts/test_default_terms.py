@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from waitmark.analyses.default_terms import without_idle_terms
+from waitmark.analyses.terms import Terms, estimable
 
 ROWS = pd.DataFrame({"x": [1.0, 2, 4, 8], "same": 1.0, "group": pd.Categorical(["A", "A", "D", "D"])})
 
@@ -21,14 +21,16 @@ ROWS = pd.DataFrame({"x": [1.0, 2, 4, 8], "same": 1.0, "group": pd.Categorical([
     ],
 )
 def test_idle_terms(terms, rows, kept, reason):
-    formula, (notice,) = without_idle_terms(terms, rows, "urgency.formula", "")
-    assert formula == kept
+    found = estimable(Terms("urgency", tuple(terms), is_default=True), rows)
+    (notice,) = found.left_out
+    assert found.formula == kept
     assert reason in notice.message
 
 
 def test_a_rare_value_that_a_sample_misses_still_counts():
     rows = pd.DataFrame({"rare": (np.arange(50_000) == 1).astype(float)})
-    assert without_idle_terms(["rare"], rows, "urgency.formula", "") == ("rare", [])
+    found = estimable(Terms("urgency", ("rare",), is_default=True), rows)
+    assert (found.formula, found.left_out) == ("rare", ())
 
 
 def test_a_term_that_is_constant_at_listing(shell):

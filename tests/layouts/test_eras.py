@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from support import Shell
 
-from waitmark.analyses.default_terms import default_terms
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.futures import Known, results
+from waitmark.analyses.waitlist import open_waitlist
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
 from waitmark.refresh import gating
@@ -51,10 +50,10 @@ class Release(Shell):
         self.study.write_text(self.stated + settings)
         version, workspace = Version.of(self.study), Workspace.open(self.workspace)
         if (key := version.study.extract.model_dump_json()) not in self.read:
-            self.read[key] = gating.read_extract(run_directly, workspace, version)
+            self.read[key] = gating.read_extract(workspace, Known(version))
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(gating, "validate", None)  # the SQL flags alone, which are much quicker
-            return gating.gate_extract(run_directly, workspace, version, self.read[key])
+            return gating.gate_extract(workspace, version, self.read[key]).result()
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +83,7 @@ def said(found, code):
 
 
 def cohort_of(found):
-    return Waitlist(run_directly, found.extract, found.study).cohort
+    return open_waitlist(Known(found.extract), found.study).cohort.result()
 
 
 @pytest.mark.parametrize(
@@ -99,11 +98,10 @@ def test_a_default_term_that_stops_being_collected_is_left_out(tmp_path_factory,
     year = release.candidates["CAN_LISTING_DT"].sort_values().iloc[180][:4]
     release.blank(column, since=year)
     for found in (release.gated('[cohort]\nmissing = "exclude"'), release.gated(IMPUTE)):
-        terms = default_terms(found.study, found.extract)
         for section in sections:
             (notice,) = (x.message for x in found.notices if f" {section}.formula" in x.message and term in x.message)
             assert f"{term} is blank for nearly all" in notice and year in notice
-            assert term not in terms[section]
+            assert term not in found.default_terms[section]
         assert not [reason for reason in preview_cohort(found).excluded if term in reason]
         assert not said(found, "cohort.")
 
@@ -249,10 +247,10 @@ def test_someone_on_dialysis_is_never_imputed_no_time_on_it(tmp_path_factory):
     kidney = Release(tmp_path_factory, "kidney")
     kidney.edit("cand_kipa", lambda r: r.assign(CAN_DIAL_DT=r["CAN_DIAL_DT"].mask(r.index % 3 == 0)))
     gated = kidney.gated()
-    waitlist = Waitlist(run_directly, gated.extract, gated.study)
-    observed = waitlist.incomplete.values["dialysis_years"]
+    waitlist = open_waitlist(Known(gated.extract), gated.study)
+    observed = waitlist.incomplete.result().values["dialysis_years"]
     assert observed.isna().sum() > 50 and (observed == 0).sum() > 20
-    assert all((each["dialysis_years"][observed.isna()] > 0).all() for each in waitlist.completed)
+    assert all((each["dialysis_years"][observed.isna()] > 0).all() for each in results(waitlist.completed))
 
 
 def test_a_column_that_too_few_have_is_left_out_of_a_default_and_blocks_in_a_formula(tmp_path_factory):

@@ -9,9 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from support import put
 
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.futures import Known
+from waitmark.analyses.waitlist import open_waitlist, with_weights
+from waitmark.simulate.designs import fit_urgency_with
 from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.star import star_tables
 from waitmark.simulate.registry.writing import write_tables
@@ -28,11 +29,11 @@ def estimates(folder, layout):
     censoring, formula = FORMULAS[layout.split("-")[1]]
     settings = {"extract": {"path": str(folder), "layout": layout}, "censoring": {"formula": censoring}}
     study = make_study(settings | {"urgency": {"formula": formula, "imputations": 2, "windows": 2}}, source="test")
-    fit = (
-        Urgency(Waitlist(run_directly, ingest_in_memory(study.extract), study), study.urgency)
-        .model("mi-windows")
-        .estimate
-    )
+    return imputed_estimates(open_waitlist(Known(ingest_in_memory(study.extract)), study))
+
+
+def imputed_estimates(waitlist):
+    fit = fit_urgency_with(with_weights(waitlist), "mi-windows").primary.model.result().estimate
     return [*fit.coef, *fit.se]
 
 
@@ -66,11 +67,11 @@ def test_every_format_and_both_registries_give_the_same_estimates(organ, tmp_pat
 def default_kidney_estimates(folder, layout):
     settings = {"extract": {"path": str(folder), "layout": layout}, "post_transplant": {}}
     study = make_study(settings | {"urgency": {"imputations": 2, "windows": 2}}, source="test")
-    waitlist = Waitlist(run_directly, ingest_in_memory(study.extract), study)
-    with waitlist.extract.open() as database:
+    extract = ingest_in_memory(study.extract)
+    waitlist = open_waitlist(Known(extract), study, supported_study(study, extract).default_terms)
+    with extract.open() as database:
         recipients = database.select("SELECT * EXCLUDE (source_row) FROM plain_recipients ORDER BY id")
-    fit = Urgency(waitlist, study.urgency).model("mi-windows").estimate
-    return [*fit.coef, *fit.se], recipients
+    return imputed_estimates(waitlist), recipients
 
 
 def test_a_star_kidney_release_gives_the_estimates_of_its_srtr_twin(tmp_path):

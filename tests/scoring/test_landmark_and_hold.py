@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version, recorded_steps
 from numpy.testing import assert_allclose, assert_array_equal
 from support import REFERENCE, Shell
 
 from waitmark import InputError
+from waitmark.analyses.futures import Known, results
 from waitmark.analyses.held import require_held_columns
-from waitmark.analyses.landmark.chain import Landmark
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.validation.judge import Judge
+from waitmark.analyses.landmark.chain import fit_landmark
+from waitmark.analyses.urgency.chain import fit_urgency
+from waitmark.analyses.validation.judge import judge_for, usual_occasions
 from waitmark.analyses.validation.refits import landmark_refits
 from waitmark.analyses.validation.splits import split_of
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.version import Version
-from waitmark.storage.workspace import Workspace
+from waitmark.refresh.fits import fit_models
 from waitmark.study import make_study
 from waitmark.study.editions import changed_by_edition_2
 from waitmark.warehouse.ingest import ingest_frames
@@ -46,18 +46,17 @@ spacing = 90
 
 def waitlist_of(candidates=CANDIDATES, history=HISTORY, **sections):
     study = make_study({"censoring": {"formula": "marker + small"}, "landmark": LANDMARK} | sections, source="test")
-    return Waitlist(run_directly, ingest_frames({"candidates": candidates, "history": history}, study.extract), study)
+    extract = ingest_frames({"candidates": candidates, "history": history}, study.extract)
+    return with_weights(open_waitlist(Known(extract), study))
 
 
 def publish(shell):
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gating, "validate", None)
-        extract = gating.read_extract(run_directly, workspace, version)
-        gated = gating.gate_extract(run_directly, workspace, version, extract)
-    analysis = Analysis(Waitlist(run_directly, gated.extract, gated.study))
-    publishing.publish(workspace, version, gated, findings := analysis.findings(), {})
-    return workspace.report(version.study.name, version.id), analysis, findings
+        workspace, version, gated = gated_version(shell.study, shell.workspace)
+    fits, findings = analysed(gated)
+    publishing.publish(workspace, version, gated, findings, {})
+    return workspace.report(version.study.name, version.id), fits, findings
 
 
 @pytest.fixture(scope="module")
@@ -75,11 +74,11 @@ def score(shell, report, *options):
 
 
 def test_score_equals_the_prediction_on_a_cross_section(held):
-    shell, report, analysis, _ = held
+    shell, report, fits, _ = held
     reply, rows = score(shell, report, "--method", "landmark")
-    sections, model = analysis.landmark.sections, analysis.landmark.score
+    sections, model = results((fits.models["landmark"].first.tables.sections, fits.models["landmark"].model))
     on_day = sections.section == 4
-    ids = analysis.waitlist.cohort.ids(sections.candidate[on_day])
+    ids = fits.waitlist.cohort.result().ids(sections.candidate[on_day])
     assert set(ids) == set(rows.index[rows["active"] == 1]) < set(rows.index)
     assert_allclose(rows["urgency_days"][ids], model.days(sections.covariates[on_day].assign(old=0, site="b")))
     assert rows["death_chance"].between(0, 1).all()
@@ -96,15 +95,16 @@ def test_a_held_column_changes_no_score_and_is_not_needed(held, shell, method):
 
 
 def test_those_who_differ_only_in_held_columns_have_the_same_private_scores(held):
-    _, _, analysis, findings = held
-    listed = analysis.urgency.first_window.covariates
+    _, _, fits, findings = held
+    listed = fits.models["urgency"].at_listing.result()
     assert listed.groupby("marker")["old"].nunique().max() == 2
     for name in ("scores", "benefit"):
         assert findings.private[name]["urgency_days"].round(9).groupby(listed["marker"]).nunique().max() == 1
     assert findings.private["benefit"]["post_transplant_days"].round(9).nunique() == 2  # by `small`
     assert findings.facts["correction"]["adjusted"] == pytest.approx(findings.private["scores"]["urgency_days"].mean())
-    unheld = Analysis(waitlist_of(urgency=analysis.urgency.settings.model_dump(exclude_unset=True))).urgency
-    assert_array_equal(findings.estimates["urgency", "po"].coef, unheld.model("po").estimate.coef)
+    waitlist = waitlist_of(urgency=fits.models["urgency"].settings.model_dump(exclude_unset=True))
+    unheld = fit_urgency(waitlist, waitlist.study.urgency)
+    assert_array_equal(findings.estimates["urgency", "po"].coef, unheld.models["po"].result().estimate.coef)
 
 
 def test_validation_judges_the_held_scores_each_at_its_own_horizon(held):
@@ -121,27 +121,27 @@ def test_a_landmark_model_alone_is_validated_and_scores_by_default(shell):
     study = (
         'scoring.hold.small = 1\n[landmark]\nformula = "marker + share(small)"\nmethods = "unweighted"\nhorizon = 180'
     )
-    report, analysis, findings = publish(shell.invented(study))
+    report, fits, findings = publish(shell.invented(study))
     assert set(findings.tables["accuracy"]["method"]) == {"landmark"}
     reply, rows = score(shell, report, "--json")
     assert (reply.json["method"], reply.json["hold"]) == ("landmark", {"small": 1})
     latest = HISTORY.query("time <= '2016-06-25'").groupby("id")["marker"].last()[rows.index.astype(int)]
-    assert_allclose(
-        rows["urgency_days"], analysis.landmark.score.days(latest.to_frame().assign(small=1, **{"share(small)": 1}))
-    )
+    model = fits.models["landmark"].model.result()
+    assert_allclose(rows["urgency_days"], model.days(latest.to_frame().assign(small=1, **{"share(small)": 1})))
 
 
 def refits_of(waitlist):
     split = split_of(waitlist)
-    return split, [x.models["landmark"] for x in landmark_refits(Landmark(waitlist, waitlist.study.landmark), split)]
+    refits = landmark_refits(fit_landmark(waitlist, waitlist.study.landmark), split)
+    return split, [x.scores["landmark"].model for x in results(refits)]
 
 
 def test_a_folds_refit_equals_a_fit_to_the_other_candidates():
     settings = LANDMARK | {"count": 8}
     split, models = refits_of(waitlist := waitlist_of(landmark=settings))
-    ids = waitlist.cohort.rows["id"][split.folds != 0].astype(int)
+    ids = waitlist.cohort.result().rows["id"][split.folds.result() != 0].astype(int)
     others = waitlist_of(*(x[x["id"].isin(ids)] for x in (CANDIDATES, HISTORY)), landmark=settings)
-    direct = Landmark(others, others.study.landmark).score.estimate
+    direct = fit_landmark(others, others.study.landmark).model.result().estimate
     assert_allclose(models[0].estimate.coef, direct.coef, rtol=1e-6)
     assert_allclose(models[0].estimate.baseline.hazard, direct.baseline.hazard, rtol=1e-6)
 
@@ -169,7 +169,7 @@ def test_nothing_after_the_split_date_changes_the_training_fit():
 def test_a_hold_that_cannot_be_scored_is_refused_before_any_fit(hold, message):
     landmark = LANDMARK | {"formula": "log(marker + 20) + C(old) + site"}
     with pytest.raises(InputError, match=message):
-        Analysis(waitlist_of(landmark=landmark, scoring={"hold": hold}))
+        fit_models(waitlist_of(landmark=landmark, scoring={"hold": hold}))
 
 
 def liver(**values):
@@ -195,11 +195,9 @@ def test_edition_2_gives_a_liver_study_its_horizon():
 
 
 def test_each_horizons_cross_sections_are_a_step_with_its_own_name(held):
-    def run(name, step, *arguments, **options):
-        names.append(name)
-        return step(*arguments, **options)
-
-    analysis, names = held[2], []
-    judge = Judge(Waitlist(run, analysis.waitlist.extract, analysis.waitlist.study), analysis.landmark.score)
-    assert len(judge.occasions(60)[1].starts.days) == len(judge.occasions(90)[1].starts.days)
-    assert len(set(names)) == len(names)
+    fits = held[2]
+    with recorded_steps() as steps:
+        judge = judge_for(fits.waitlist, [fits.models["landmark"].score])
+        short, long = (usual_occasions(fits.waitlist, judge, horizon)[1].starts.result() for horizon in (60, 90))
+    assert len(short.days) == len(long.days)
+    assert len({step.name for step in steps}) == len(steps)

@@ -10,13 +10,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 from support import Shell, put, table
 
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.version import Version
 from waitmark.report.changes import changes, changes_since, read_snapshot
 from waitmark.report.pages import render_page
 from waitmark.scoring.waiting import extract_on_day, waiting_list
@@ -36,9 +33,8 @@ primary = "{primary}"
 
 def publish(shell, primary):
     shell.study.write_text(STUDY.format(primary=primary))
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
-    gated = gating.gate_extract(run_directly, workspace, version, gating.read_extract(run_directly, workspace, version))
-    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    workspace, version, gated = gated_version(shell.study, shell.workspace)
+    _, findings = analysed(gated, version.truth)
     publishing.publish(workspace, version, gated, findings, {})
     return workspace.report("scored", version.id)
 

@@ -10,22 +10,22 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version, recorded_steps
 from support import REFERENCE, Reply, Shell, put, table
 
-from waitmark.analyses import waitlist as waitlists
-from waitmark.analyses.frozen.model import Frozen
+from waitmark.analyses.frozen.model import as_only_model
 from waitmark.analyses.frozen.populations import compare_populations
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.futures import Known, map_futures
+from waitmark.analyses.scores.fitted import model_score
+from waitmark.analyses.steps import run_at_once, running_with
 from waitmark.analyses.validation.subgroups import subgroups
+from waitmark.analyses.waitlist import open_waitlist
 from waitmark.intake.dates import day_of
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.external_extract import read_external
 from waitmark.refresh.external_validation import _overlap, validate_externally
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.previous_model import previous_model_findings
-from waitmark.refresh.version import Version
 from waitmark.report import report_page
 from waitmark.report.pages import render_page
 from waitmark.report.small_counts import UNDISCLOSED
@@ -89,26 +89,26 @@ def first(tmp_path_factory):
     shell = Shell(tmp_path_factory.mktemp("frozen"))
     write(shell.extract, drifting_list(1, CANDIDATES, CHANGE_DAY))
     shell.study.write_text(STUDY)
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gating, "validate", None)
         patch.setattr(report_page, "_BEFORE_MODELS", ())
         patch.setattr(publishing, "report_sections", lambda study: ())
-        extract = gating.read_extract(run_directly, workspace, version)
-        gated = gating.gate_extract(run_directly, workspace, version, extract)
-        waitlist = waitlists.Waitlist(run_directly, extract, gated.study)
-        findings = Analysis(waitlist).findings() | previous_model_findings(workspace, waitlist)
+        workspace, version, gated = gated_version(shell.study, shell.workspace)
+        fits, findings = analysed(gated)
+        findings |= previous_model_findings(workspace, fits.waitlist).result()
         publishing.publish(workspace, version, gated, findings, {})
     shell.published = Reply(0, json.dumps({"report": str(workspace.report("drifting", version.id))}), "")
     return shell
 
 
-def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidden(first, shell, monkeypatch):
+def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidden(first, shell):
     later = drifting_list(2, 900, CHANGE_DAY + 365)
     write(shell.extract, later)
     shell.edit("candidates", put("g", "7", [0, 1, 2]))
-    monkeypatch.delattr(Urgency, "model")
-    reply = shell("validate", first.published.report.parent, shell.extract, "--output", shell.folder / "out", "--json")
+    options = ("--output", shell.folder / "out", "--json")
+    with recorded_steps() as steps:
+        reply = shell("validate", first.published.report.parent, shell.extract, *options)
+    assert {step.name.partition(":")[0] for step in steps} - {"ingest", "gate"} == {"tables", "validation"}
     assert (reply.code, reply.json["status"], reply.json["same_extract"]) == (0, "validated", False)
     assert reply.json["candidates"] == len(later["candidates"])
     assert reply.json["verdict"]["finding"] == "better"
@@ -156,8 +156,9 @@ def test_a_held_column_need_not_be_in_the_extract_and_its_blanks_exclude_nobody(
 
 
 def test_the_columns_to_read_keep_their_factors_and_shapes_without_the_held_ones():
-    model = SimpleNamespace(encoding=SimpleNamespace(formula="C(site) * old + log(Bili) + slope(old) + I(old * `a b`)"))
-    study = Frozen("landmark", model, {"old": 0}).as_only_model(Study())
+    encoding = SimpleNamespace(formula="C(site) * old + log(Bili) + slope(old) + I(old * `a b`)")
+    score = model_score("landmark", SimpleNamespace(encoding=encoding, horizon=90))
+    study = as_only_model(Study(), score.holding({"old": 0}))
     assert set(study.columns["landmark"]) == {"site", "bili", normal_name("a b")}
     assert factor_columns(study) == {"site"} and "log(Bili)" in study.landmark.formula
 
@@ -179,10 +180,9 @@ def test_a_study_file_with_only_a_period_keeps_the_models_other_settings(first, 
 def test_those_listed_after_the_period_of_the_fit_do_not_overlap_with_it(first):
     version = FrozenVersion.read(first.published.report)
     version.manifest["settings"]["cohort"]["listed_to"] = "2016-12-31"
-    waitlist = SimpleNamespace(cohort=SimpleNamespace(rows={}))
     external = SimpleNamespace(is_fitted_on=True, extract=SimpleNamespace(is_dated=True))
     for listed, expected in ((date(2016, 12, 31), ["same-extract"]), (date(2017, 1, 1), [])):
-        waitlist.cohort.rows["listed_day"] = np.array([day_of(listed)])
+        waitlist = SimpleNamespace(cohort=Known(SimpleNamespace(rows={"listed_day": np.array([day_of(listed)])})))
         assert [x.code for x in _overlap(version, external, waitlist)] == expected
 
 
@@ -265,13 +265,15 @@ def test_standardised_differences_by_hand():
     assert found["standardised_difference"].dropna().tolist() == pytest.approx(expected)
 
 
-def as_cached(name, step, *arguments, **options):
+def as_cached(step):
     """Run a step, once its arguments have given a key for the cache. An extract in memory has none."""
-    assert fingerprint([x for x in arguments if not isinstance(x, Extract)], options)
-    return step(*arguments, **options)
+    if step.kind != "uncached":
+        arguments = map_futures([step.args, step.kwargs], lambda future: "a future has its step's key")
+        assert fingerprint([x for x in arguments[0] if not isinstance(x, Extract)], arguments[1])
+    return run_at_once(step)
 
 
-def refreshed(first, tables, run, missing="block", **urgency):
+def refreshed(first, tables, missing="block", **urgency):
     study = load_study(first.study)
     changes = {
         "extract": study.extract.model_copy(update={"cutoff": None}),
@@ -279,15 +281,16 @@ def refreshed(first, tables, run, missing="block", **urgency):
         "urgency": study.urgency.model_copy(update=urgency),
     }
     study = study.model_copy(update=changes)
-    waitlist = waitlists.Waitlist(run, ingest_frames(tables, study.extract), study)
-    return previous_model_findings(Workspace.open(first.workspace), waitlist)
+    waitlist = open_waitlist(Known(ingest_frames(tables, study.extract)), study)
+    return previous_model_findings(Workspace.open(first.workspace), waitlist).result()
 
 
 @pytest.mark.parametrize("factor", [1, 3])
 def test_a_planted_rise_in_the_hazard_is_found_and_no_change_is_not(first, factor):
     tables = drifting_list(1, CANDIDATES, CHANGE_DAY + 90, factor=factor)
     tables["candidates"] = tables["candidates"].assign(g=lambda rows: rows["g"].mask(np.arange(len(rows)) < 3))
-    found = refreshed(first, tables, as_cached, missing="exclude", formula="severity")
+    with running_with(as_cached):
+        found = refreshed(first, tables, missing="exclude", formula="severity")
     assert "leaves out fewer than 11 candidates of the cohort" in found.facts["drift"]["notes"][0]
     assert [notice.code for notice in found.warnings] == ["model-drifted"] * (factor > 1)
     rows = found.tables["previous_accuracy"].query("method == 'dr-windows'").set_index(["at", "measure"])
@@ -302,20 +305,17 @@ def test_a_planted_rise_in_the_hazard_is_found_and_no_change_is_not(first, facto
 
 
 def test_what_cannot_be_judged_is_said_in_a_line_and_runs_no_step(first):
-    def run(name, step, *arguments, **options):
-        steps.append(name)
-        return step(*arguments, **options)
-
-    manifest, steps = first.published.manifest, []
+    manifest = first.published.manifest
     assert (manifest["followed_to"], manifest["drift"]) == ("2017-12-16", None)
     assert "previous model" not in (first.published.report / "report.html").read_text()
-    for days, why in ((0, "there is no new follow-up"), (3, "fewer than 10 died in the new follow-up")):
-        found = refreshed(first, drifting_list(1, 500, CHANGE_DAY + days), run)
-        assert (found.facts["drift"]["not_judged"], found.tables, found.warnings) == (why, {}, ())
-    tables = drifting_list(1, CANDIDATES, CHANGE_DAY + 90)
-    tables["candidates"] = tables["candidates"].drop(columns="g")
-    assert "names 'g'" in refreshed(first, tables, run, formula="severity").facts["drift"]["not_judged"]
-    assert set(steps) == {"tables:cohort"}
+    with recorded_steps() as steps:
+        for days, why in ((0, "there is no new follow-up"), (3, "fewer than 10 died in the new follow-up")):
+            found = refreshed(first, drifting_list(1, 500, CHANGE_DAY + days))
+            assert (found.facts["drift"]["not_judged"], found.tables, found.warnings) == (why, {}, ())
+        tables = drifting_list(1, CANDIDATES, CHANGE_DAY + 90)
+        tables["candidates"] = tables["candidates"].drop(columns="g")
+        assert "names 'g'" in refreshed(first, tables, formula="severity").facts["drift"]["not_judged"]
+    assert {step.name for step in steps} == {"tables:cohort"}
 
 
 def test_a_previous_version_with_no_score_is_not_blamed_on_the_extract(first, shell):
@@ -325,5 +325,5 @@ def test_a_previous_version_with_no_score_is_not_blamed_on_the_extract(first, sh
     manifest = sound_manifest(report)
     manifest["settings"]["urgency"] = manifest["settings"]["landmark"]["horizon"] = None
     write_manifest(report, manifest, [])
-    found = refreshed(shell, drifting_list(1, 200, CHANGE_DAY + 90), run_directly)
+    found = refreshed(shell, drifting_list(1, 200, CHANGE_DAY + 90))
     assert found.facts["drift"]["not_judged"] == "the previous version has no model that gives a score"

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from support import WeightedCohort
 
-from waitmark.analyses.validation.findings import validation_findings
+from waitmark.analyses.futures import Known
 from waitmark.analyses.validation.splits import assign_folds
 from waitmark.settings import ValidationSettings
-from waitmark.simulate import realistic
-from waitmark.simulate.designs import open_urgency
+from waitmark.simulate import accuracy, realistic
+from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.stats.arrays import bools, floats, ints
 from waitmark.stats.older_accuracy import Observed
 from waitmark.warehouse.clock import Clock
@@ -60,8 +60,9 @@ def test_weighting_brings_the_measures_close_to_the_latent_ones_and_noise_is_not
 
     def validated(sample, formula):
         urgency = {"formula": formula, "methods": ["ipcw-po"], "windows": 1}
-        chain = open_urgency(sample, censoring={"formula": "severity + x"}, urgency=urgency)
-        return validation_findings(chain, sample.latent_death[chain.waitlist.cohort.rows["id"].astype(int)]).tables
+        waitlist = open_sample(sample, censoring={"formula": "severity + x"}, urgency=urgency)
+        latent = sample.latent_death[waitlist.cohort.result().rows["id"].astype(int)]
+        return accuracy.validated(waitlist, fit_urgency_with(waitlist), Known(latent)).tables
 
     tables = validated(sample, "severity + g")
     row, worst = tables["validation"].iloc[0], tables["calibration"].iloc[0]

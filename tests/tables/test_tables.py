@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from support import table
 
-from waitmark.analyses.urgency.chain import Urgency
-from waitmark.api.studies import open_waitlist
+from waitmark.analyses.urgency.tables import urgency_tables
+from waitmark.api.studies import open_frames
 from waitmark.errors import DataError
 from waitmark.settings import CohortSettings, ExtractSettings
 from waitmark.storage.digests import fingerprint
@@ -45,9 +45,9 @@ HISTORY = table("""
 
 def waitlist(candidates=CANDIDATES, history=HISTORY, censoring="score", **urgency):
     frames = {"candidates": candidates, "history": history}
-    return open_waitlist(
-        "test", frames, censoring={"formula": censoring}, urgency={"formula": "score + age", **urgency}
-    )
+    return open_frames("test", frames, censoring={"formula": censoring}, urgency={"formula": "score + age", **urgency})[
+        0
+    ]
 
 
 def rows_of(intervals):
@@ -62,7 +62,7 @@ def rows_of(intervals):
 
 
 def test_intervals_row_by_row():
-    intervals = waitlist().intervals("censoring", ["score"], events=["transplant"])
+    intervals = waitlist().intervals("censoring", ["score"], events=["transplant"]).result()
     assert rows_of(intervals) == [
         [0, 0, 5, 1, 2],  # the latest value from before listing
         [0, 5, 8, 0, 2],  # an empty cell carries it forward
@@ -78,7 +78,7 @@ def test_intervals_row_by_row():
 
 
 def test_naming_active_keeps_inactive_time_at_risk():
-    intervals = waitlist().intervals("censoring", ["active"])
+    intervals = waitlist().intervals("censoring", ["active"]).result()
     assert rows_of(intervals)[:5] == [
         [0, 0, 5, 1, 1],
         [0, 5, 8, 1, 0],
@@ -89,7 +89,7 @@ def test_naming_active_keeps_inactive_time_at_risk():
 
 
 def windows_of(study):
-    return Urgency(study, study.study.urgency).windows
+    return urgency_tables(study, study.study.urgency)[0].windows.result()
 
 
 def test_windows_hold_those_followed_beyond_their_start_with_the_values_at_it():
@@ -121,7 +121,7 @@ def test_ids_are_text_and_fractional_times_stay_tied():
         007 0.1    0.4 death   1     1
         7   0      0.3 death   1     1
     """)
-    cohort = waitlist(candidates, None).cohort
+    cohort = waitlist(candidates, None).cohort.result()
     assert cohort.rows["id"].tolist() == ["007", "7"]
     assert cohort.follow_up.tolist() == [0.3, 0.3]
 
@@ -132,13 +132,16 @@ def test_the_time_of_day_orders_one_days_updates():
     )
     times = ["2020-01-03 17:00", "2020-01-03 08:30", "2020-01-01 23:00"]
     history = pd.DataFrame({"id": 1, "time": times, "score": [3, 2, 1]})
-    assert rows_of(waitlist(candidates, history).intervals("urgency", ["score"])) == [[0, 0, 2, 1, 1], [0, 2, 8, 1, 3]]
+    assert rows_of(waitlist(candidates, history).intervals("urgency", ["score"]).result()) == [
+        [0, 0, 2, 1, 1],
+        [0, 2, 8, 1, 3],
+    ]
 
 
 def test_a_users_names_stay_text_in_sql():
     name = 'x"; drop table cohort; --{{ 1 }}'
     study = waitlist(CANDIDATES.assign(**{name: [1, 2, 3, 4], "start_day": 9, "source_row": 8}))
-    assert rows_of(study.intervals("urgency", [name, "source_row", "start_day"]))[1] == [1, 0, 12, 1, 8, 9, 2]
+    assert rows_of(study.intervals("urgency", [name, "source_row", "start_day"]).result())[1] == [1, 0, 12, 1, 8, 9, 2]
 
 
 def test_an_automatic_window_needs_somebody_followed_to_its_end():
@@ -175,10 +178,10 @@ def random_list(seed, count=60):
 def test_intervals_hold_each_days_last_values_and_none_of_another_candidates(seed):
     candidates, history = random_list(seed)
     frames = {"candidates": candidates, "history": history}
-    study = open_waitlist(
+    study, _ = open_frames(
         "test", frames, urgency={"formula": "score + age", "methods": ["po"]}, cohort={"missing": "impute"}
     )
-    intervals = study.observed_intervals("urgency", ["score", "active", "age", "waited"], waited_every=7)
+    intervals = study.intervals("urgency", ["score", "active", "age", "waited"], waited_every=7).result()
     who, days, expected, records = [], [], [], history.sort_values("time").to_dict("records")
     for number, own in enumerate(candidates.itertuples()):
         for day in range(own.end - own.listed):
@@ -196,7 +199,7 @@ def test_intervals_hold_each_days_last_values_and_none_of_another_candidates(see
 
 
 def test_intervals_keep_their_covariates_when_pickled_or_replaced():
-    intervals = waitlist().intervals("urgency", ["score", "age"])
+    intervals = waitlist().intervals("urgency", ["score", "age"]).result()
     expected = intervals.covariates
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(intervals)).covariates, expected)
     older = replace(intervals, covariates=expected.assign(age=expected["age"] + 1))
