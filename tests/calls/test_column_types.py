@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import waitmark
+from waitmark.analyses.scores.fitted import model_score
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.intake.convert import convert
@@ -299,7 +300,8 @@ def test_a_number_stays_a_number_in_new_rows():
 def test_a_list_is_scored_by_the_fitted_levels_whatever_it_looks_like(held):
     _, encoding = fit_design("C(status)", pd.DataFrame({"status": ["1A", "1B", "2"] * 2}))
     estimate = Estimate(terms=encoding.terms, coef=np.array([10.0, 20, 90]), cov=np.eye(3))
-    model = PublishedModel("a", "1", False, SETTINGS, {}, "po", MeanModel(encoding, estimate, 365, "days"), None, {})
+    score = model_score("po", MeanModel(encoding, estimate, 365, "days"))
+    model = PublishedModel("a", "1", False, SETTINGS, {}, score, None, {})
     extract = ingest_frames({"candidates": PEOPLE[:3].assign(end=9, outcome="waiting", status=held)}, SETTINGS)
     scores = score_list(model, waiting_list(extract, 5, ["status"], {"status": "1A"}), None).rows
     assert scores.sort_values("id")["urgency_days"].tolist() == [100, 100, 10]

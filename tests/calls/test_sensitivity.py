@@ -218,7 +218,7 @@ def test_an_omitted_normal_covariate_gives_the_product_of_its_two_effects():
 def test_a_column_whose_name_needs_backticks_has_the_same_omitted_risk(small, name):
     (cohort, windows, intervals, _), found = tables_of(small), []
     for own in ("severity", name):
-        tables = [replace(x, covariates=x.covariates.rename(columns={"severity": own})) for x in (windows, intervals)]
+        tables = [x.with_covariates(x.covariates.rename(columns={"severity": own})) for x in (windows, intervals)]
         working = fit_working_model(cohort, *tables, None, formula=f"`{own}` * g + maximum(`{own}`, 0)")
         found.append(omitted_excess_risks(cohort, tables[1], working).replace({own: "severity"}))
     pd.testing.assert_frame_equal(*found)

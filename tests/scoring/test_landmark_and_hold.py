@@ -168,8 +168,10 @@ def test_nothing_after_the_split_date_changes_the_training_fit():
 )
 def test_a_hold_that_cannot_be_scored_is_refused_before_any_fit(hold, message):
     landmark = LANDMARK | {"formula": "log(marker + 20) + C(old) + site"}
+    waitlist = waitlist_of(landmark=landmark, scoring={"hold": hold})
     with pytest.raises(InputError, match=message):
-        fit_models(waitlist_of(landmark=landmark, scoring={"hold": hold}))
+        require_held_columns(waitlist.study, waitlist.extract)  # as the gate's verdict does
+        fit_models(waitlist)
 
 
 def liver(**values):

@@ -1,6 +1,5 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -202,7 +201,7 @@ def test_intervals_keep_their_covariates_when_pickled_or_replaced():
     intervals = waitlist().intervals("urgency", ["score", "age"]).result()
     expected = intervals.covariates
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(intervals)).covariates, expected)
-    older = replace(intervals, covariates=expected.assign(age=expected["age"] + 1))
+    older = intervals.with_covariates(expected.assign(age=expected["age"] + 1))
     assert older.at_listing()["age"].tolist() == [51, 61, 71, 41]
 
 
