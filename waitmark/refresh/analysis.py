@@ -40,7 +40,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     groups, characteristics = report_groups(waitlist, urgency), characteristics_findings(waitlist, urgency)
     described = [characteristics, cohort_findings(waitlist, groups)]
     own = {name: MODELS[name].findings(waitlist, model) for name, model in fits.models.items()}
-    fitted = [*of_list, *(found for parts in own.values() for found in parts)]
+    of_models = [found for parts in own.values() for found in parts]
     checks = assumption_findings(waitlist, urgency, landmark, after, [*of_list, *own.get("urgency", ())])
 
     further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
@@ -63,8 +63,8 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
         *described,
         submit_uncached("findings:assumptions", gather_checks, [settled(check) for check in checks]),
         views,
-        submit_uncached("findings:support", support_findings, [*fitted, *described, views], study),
-        *([missing_value_findings(fits, *refits, fitted)] if refits else []),
+        submit_uncached("findings:support", support_findings, [*of_list, *described, views, *of_models], study),
+        *([missing_value_findings(fits, *refits, [*of_list, *of_models])] if refits else []),
         derive(term_findings, fits.terms),
     ]
 
