@@ -4,7 +4,6 @@ import logging
 import os
 import re
 import traceback
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from waitmark.gate.suites import Expectation
 from waitmark.gate.verdict import Answer, Raised
+from waitmark.library_warnings import ignoring_warnings
 
 # The type that follows a traceback's first frames. Any later line may be part of a message, and so quote a cell.
 _FIRST_TYPE = re.compile(r"Traceback \(most recent call last\):\n(?: .*\n)+(?:\w+\.)*(\w+)[:\n]")
@@ -27,8 +27,7 @@ def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[A
     logger.propagate, logger.handlers = False, [logging.NullHandler()]
     entries = [{"type": each.type, "kwargs": each.kwargs, "severity": each.severity} for each in expectations]
     answers: list[Answer] = [None] * len(entries)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring_warnings():
         try:
             for result in _results(frame, entries):  # they come in any order
                 position = result.expectation_config.meta["position"]
