@@ -152,10 +152,9 @@ def _weighted(
             options = {"events": censoring.settings.modelled_exits, "like": starts.get(STABILISER)}
             fits[STABILISER] = submit("landmark:stabiliser", models.fit_stabiliser, *rows, **options)
     with fitting(f"landmark model ({method})"):
-        weights = (censoring.models, fits.get(STABILISER))
-        fit = submit(
-            f"landmark:{method}", models.fit_weighted, *rows, *weights, kind=kind, cap=cap, like=starts[method]
-        )
+        # The start is the first argument that can fail, so that a fault in the formula is not put on the stabiliser.
+        weights = {"censoring": censoring.models, "stabiliser": fits.get(STABILISER), "kind": kind, "cap": cap}
+        fit = submit(f"landmark:{method}", models.fit_weighted, *rows, like=starts[method], **weights)
     if kind == "a" and tables.settings.variance == "full":
         fitted = (fit, censoring.models, censoring.tables.intervals)
         fit = submit("landmark:full-variance", models.with_full_variance, *rows, *fitted, cap=cap)
