@@ -117,10 +117,12 @@ def test_prefects_settings_for_caching_change_no_result(shell, first_run, settin
 @pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbc", 0.5)])
 def test_a_truncated_kernel_is_compiled_again(tmp_path, ending, kept):
     def load():
-        script = "from waitmark.stats.compiled import load_numba; load_numba()"
+        script = "import kernels; kernels.nothing()"
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+        return subprocess.run([sys.executable, "-c", script], env=environment, cwd=tmp_path, **captured)
 
+    captured = {"capture_output": True, "text": True}
+    (tmp_path / "kernels.py").write_text("from waitmark.stats.compiled import kernel\n@kernel\ndef nothing(): pass")
     assert load().stderr == ""
     (path,) = tmp_path.rglob(f"*.{ending}")
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])

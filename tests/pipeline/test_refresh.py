@@ -14,7 +14,7 @@ import pytest
 from prefect import get_client
 from support import QUICK_STUDY, put
 
-from waitmark.analyses import waitlist
+from waitmark.analyses import survival
 from waitmark.storage.digests import code_digest
 
 SOURCE = Path(__file__).parents[2]
@@ -139,8 +139,8 @@ def test_ids_stay_in_the_private_folder(shell, prefect_folder, monkeypatch):
     def leaking(*_):
         raise ValueError(f"could not convert '{MARK}1'")
 
-    monkeypatch.setattr(waitlist, "survival_curves", leaking)
-    shell.study.write_text(QUICK_STUDY.replace("imputations = 3", "imputations = 4"))
+    monkeypatch.setattr(survival, "kaplan_meier", leaking)
+    shell.study.write_text(QUICK_STUDY.replace("marker + small", "marker"))
     replies.append(shell.run())
     shell.edit("candidates", put("id", f"{MARK}2"))
     replies.append(shell.run())

@@ -53,8 +53,9 @@ def test_more_replicates_reuse_the_earlier_batches(shell, toy):
 
 
 def test_a_stopped_study_publishes_nothing_and_resumes(shell, toy):
-    calls = iter(range(30))
-    toy(lambda rng: normal(rng) if next(calls, None) is not None else 1 / 0)
+    first_batch = []
+    run_replicates(toy(lambda rng: first_batch.append(rng.random()) or normal(rng)), 0, 20, 1)
+    toy(lambda rng: normal(rng) if rng.random() in first_batch else 1 / 0)
     assert replicate(shell, "toy", "--replicates", 40).json["status"] == "failed"
     assert not (shell.workspace / "replications").exists()
     toy(normal)

@@ -25,7 +25,7 @@ from waitmark.refresh.shortcut import look_ahead, result_without_flow
 from waitmark.storage.digests import fingerprint
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks import runner
+from waitmark.tasks import step_run
 from waitmark.warehouse import ingest
 
 STUDY = QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
@@ -208,7 +208,7 @@ def test_only_a_passing_fault_is_retried(shell, monkeypatch, number, tries):
         calls.append(1)
         raise OSError(number, "Cannot open")
 
-    monkeypatch.setattr(runner, "RETRY_SECONDS", [0.01, 0.01])
+    monkeypatch.setattr(step_run, "RETRY_SECONDS", [0.01, 0.01])
     monkeypatch.setattr(ingest, "read_raw", failing)
     assert (shell.invented().run().code, len(calls)) == (2, tries)
 
