@@ -27,7 +27,7 @@ def export(
     json: Json = False,
 ) -> int:
     """Write the page, tables and model with nothing that describes a few people, and list what was withheld."""
-    from waitmark.refresh.export.export import LIST, make_export, require_new_folder, write_export
+    from waitmark.export.export import LIST, make_export, require_new_folder, write_export
     from waitmark.storage.published import read_document, version_folder
 
     if previous and first:

@@ -5,21 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 from support import put
 
 import waitmark.analyses
-from waitmark.analyses.steps import run_directly
 from waitmark.analyses.validation.accuracy import ACCURACY
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.export.export import make_export
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.catalogue import MODELS, report_sections
-from waitmark.refresh.export.export import make_export
-from waitmark.refresh.version import Version
+from waitmark.refresh.catalogue import report_sections
 from waitmark.report import report_page
 from waitmark.report.declared.tables import TABLES
 from waitmark.report.declared.warnings import WARNINGS
-from waitmark.storage.workspace import Workspace
 
 STORED = Path(__file__).parents[1] / "compatibility" / "stored" / "workspace" / "reports"
 EVERY_MODEL = """
@@ -48,9 +44,8 @@ def test_a_study_with_every_model_publishes_nothing_undeclared(shell, monkeypatc
     monkeypatch.setattr(gating, "validate", None)
     monkeypatch.setattr(publishing, "report_page", lambda *_: "")
     shell.invented(EVERY_MODEL).edit("candidates", put("small", "", slice(0, 40)))
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
-    gated = gating.gate_extract(run_directly, workspace, version, gating.read_extract(run_directly, workspace, version))
-    findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+    workspace, version, gated = gated_version(shell.study, shell.workspace)
+    findings = analysed(gated, version.truth)[1]
     publishing.publish(workspace, version, gated, findings, {})
     paths = list((workspace.report("every", version.id) / "tables").iterdir())
     assert undeclared(paths) == []
@@ -68,8 +63,7 @@ def test_a_study_with_every_model_publishes_nothing_undeclared(shell, monkeypatc
     assert "percentile is \u2013" not in page and "those waiting on a day in 201" in page
 
 
-def test_the_catalogues_tables_and_the_released_ones_are_declared():
-    assert {name for model in MODELS for name in model.tables} <= set(TABLES)
+def test_the_released_tables_are_declared():
     assert undeclared(STORED.glob("*/*/tables/*.csv")) == []
 
 

@@ -5,19 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 from matplotlib.figure import Figure
 from support import Shell
 
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.export.export import make_export
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.catalogue import report_sections
-from waitmark.refresh.export.export import make_export
-from waitmark.refresh.version import Version
 from waitmark.report import figures, report_page
 from waitmark.stats.curves import Curve
-from waitmark.storage.workspace import Workspace
 
 RARE = "Tristan"
 STUDY = f"""
@@ -55,7 +51,6 @@ def study(tmp_path_factory):
     shell.extract.mkdir(parents=True, exist_ok=True)
     patients().to_csv(shell.extract / "candidates.csv", index=False)
     shell.study.write_text(STUDY)
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
 
     def spied(axes, *args, **options):
         draw(axes, *args, **options)
@@ -65,9 +60,8 @@ def study(tmp_path_factory):
         patch.setattr(gating, "validate", None)
         patch.setattr(publishing, "report_page", lambda *_: "")
         patch.setattr(figures, "draw_curve", spied)
-        read = gating.read_extract(run_directly, workspace, version)
-        gated = gating.gate_extract(run_directly, workspace, version, read)
-        findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+        workspace, version, gated = gated_version(shell.study, shell.workspace)
+        findings = analysed(gated, version.truth)[1]
         publishing.publish(workspace, version, gated, findings, {})
         export = make_export(report := workspace.report("page", version.id))
         page = report_page.report_page(export.study, export.findings, export.manifest, report_sections(export.study))

@@ -7,18 +7,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 from support import Shell
 
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.export import export
 from waitmark.refresh import gating, publishing
-from waitmark.refresh.analysis import Analysis
-from waitmark.refresh.export import export
-from waitmark.refresh.version import Version
 from waitmark.report.declared.kinds import Count
 from waitmark.report.declared.tables import TABLES
-from waitmark.storage.workspace import Workspace
 
 K, SIZE, LONE_DEATH, OLDEST, RARE = 11, 600, 123.0, 97.3, "Tristan da Cunha"
 STUDY = """
@@ -55,13 +51,11 @@ def publish(shell, rows, name, formula, methods=("po",), extra=None):
     shell.extract.mkdir(parents=True, exist_ok=True)
     rows.to_csv(shell.extract / "candidates.csv", index=False)
     shell.study.write_text(STUDY.format(name=name, formula=formula, methods=list(methods)))
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gating, "validate", None)
         patch.setattr(publishing, "report_page", lambda *_: "")
-        read = gating.read_extract(run_directly, workspace, version)
-        gated = gating.gate_extract(run_directly, workspace, version, read)
-        findings = Analysis(Waitlist(run_directly, gated.extract, gated.study), version.truth).findings()
+        workspace, version, gated = gated_version(shell.study, shell.workspace)
+        findings = analysed(gated, version.truth)[1]
         publishing.publish(workspace, version, gated, extra(findings) if extra else findings, {})
     return workspace.report(name, version.id)
 

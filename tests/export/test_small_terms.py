@@ -8,8 +8,8 @@ import pytest
 
 from waitmark.analyses.support.knots import restated
 from waitmark.analyses.support.small_terms import small_columns
+from waitmark.export.steps import Steps
 from waitmark.formulas.design import fit_design
-from waitmark.refresh.export.steps import Steps
 
 N = 400
 ROW = np.arange(N)

@@ -8,27 +8,24 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.futures import Known
 from waitmark.analyses.validation.accuracy import ACCURACY, CALIBRATION, GAPS
-from waitmark.analyses.validation.findings import validation_findings
 from waitmark.analyses.validation.judge import Judgement
 from waitmark.analyses.validation.verdicts import accuracy_findings
-from waitmark.analyses.waitlist import Waitlist
 from waitmark.flows import artifacts
 from waitmark.plain_data import plain_data
 from waitmark.refresh import gating
-from waitmark.refresh.version import Version
-from waitmark.report.disclosure import disclose
+from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
+from waitmark.report.scores import Scores
 from waitmark.report.sections import validation
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.settings import Study
 from waitmark.simulate.synthetic_study import write_synthetic_study
-from waitmark.storage.workspace import Workspace
 
 HOSTILE = "<script>$1$</script>"
 STUDY = """
@@ -48,17 +45,15 @@ by = []
 def test_a_good_model_wins_and_a_poor_one_loses(tmp_path, monkeypatch):
     monkeypatch.setattr(gating, "validate", None)
     write_synthetic_study(tmp_path, "liver", 1000, 1, defects=False, name="liver")
-    path, workspace, findings = tmp_path / "study.toml", Workspace.open(tmp_path / "workspace"), []
+    path, findings = tmp_path / "study.toml", []
     opening = path.read_text()
     for formula, in_use in (("meld + status1 + age", "age"), ("age", "meld")):
         path.write_text(opening + STUDY.format(formula, in_use))
-        version = Version.of(path)
-        read = gating.read_extract(run_directly, workspace, version)
-        gated = gating.gate_extract(run_directly, workspace, version, read)
-        urgency = Urgency(Waitlist(run_directly, gated.extract, gated.study), gated.study.urgency)
-        findings.append(shown_of(validation_findings(urgency, None)))
+        *_, gated = gated_version(path, tmp_path / "workspace")
+        fits, found = analysed(gated)
+        findings.append(shown_of(found))
     assert [x.facts["accuracy"]["verdicts"][0]["finding"] for x in findings] == ["better", "worse"]
-    died = urgency.first_window.deaths(urgency.waitlist.cohort).sum()
+    died = fits.models["urgency"].tables.first_window.result().deaths(fits.waitlist.cohort.result()).sum()
     assert findings[0].facts["accuracy"]["occasions"][0]["few_deaths"] == (died < 100)
     assert "ranks candidates better" in section(gated.study, findings[0], drawn=False)
     assert "ranks candidates worse" in section(gated.study, findings[1], drawn=False)
@@ -91,13 +86,14 @@ def judgement(sizes, method="po", *, total=None, in_use="las", thirds=(), **fact
 
 def disclosed(*judgements, threshold=11, main=("po",), in_use="las"):
     in_use = in_use and SimpleNamespace(name=in_use, higher_is_sicker=True)
-    judge = SimpleNamespace(in_use=in_use, further=(), by=("site",), correction=SimpleNamespace(lacks_groups=False))
+    correction = Known(SimpleNamespace(lacks_groups=False))
+    judge = SimpleNamespace(in_use=in_use, further=(), by=("site",), correction=correction)
     return shown_of(accuracy_findings(judge, judgements, main), threshold)
 
 
 def shown_of(findings, threshold=11):
-    findings |= Findings(facts={"cohort": {"candidates": 5000, "outcomes": {"death": 5000}}})
-    shown, manifest = disclose(findings, {"cleaning": [], "warnings": plain_data(findings.warnings)}, threshold)
+    findings = Findings(facts={"cohort": {"candidates": 5000, "outcomes": {"death": 5000}}}) | findings
+    shown, manifest = disclose(findings, {"cleaning": [], "warnings": plain_data(findings.warnings)}, Policy(threshold))
     return replace(shown, warnings=tuple(warning["message"] for warning in manifest["warnings"]))
 
 
@@ -106,6 +102,7 @@ def section(study, findings, *, drawn=True):
         figures = validation.figures(study, findings) if drawn else {"gains": None, "groups": {}}
     tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
     context = {"study": study, "facts": findings.facts, "tables": tables, "figures": figures, "label": str}
+    context["scores"] = Scores(study, findings, str)
     return " ".join(render_page("sections/validation", manifest={"extract": {"is_dated": True}}, **context).split())
 
 
@@ -168,6 +165,17 @@ def test_a_landmark_model_needs_no_urgency_model_and_no_score_in_use():
     own = judgement({"a": 200, "b": 400}, "landmark", in_use=None, horizon=90.0)
     page = section(Study(), disclosed(own, main=("landmark",), in_use=None))
     assert "There is no score in use" in page and "Landmark model, 90 days" in page and page.count("<svg") == 2
+
+
+def test_the_score_of_any_further_model_is_shown_with_its_own_horizon():
+    days = {"po": 365.0, "forest": 180.0, "landmark": 90.0}
+    own = [judgement({"a": 200, "b": 400}, name, in_use=None, horizon=x) for name, x in days.items()]
+    models = {name: {"score": {"horizon": x}} for name, x in days.items()}
+    shown = disclosed(*own, main=tuple(days), in_use=None) | Findings(models=models)
+    page = section(PO, shown, drawn=False)
+    assert "Forest model, 180 days" in page and "Wronged by the forest model" in page
+    assert "(the forest model over 180) (the landmark model over 90)" in page
+    assert Scores(PO, shown, str).main == list(days)
 
 
 def test_the_page_says_why_nothing_was_judged():

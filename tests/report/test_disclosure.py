@@ -1,5 +1,6 @@
 """The rules that hide small counts."""
 
+import pickle
 from itertools import product
 
 import numpy as np
@@ -8,9 +9,12 @@ import pytest
 
 from waitmark.analyses.exits import describe_exits
 from waitmark.analyses.findings import Findings
+from waitmark.gate.verdict import Check
+from waitmark.messages import Headcount, Message, as_message
+from waitmark.report.declared import rules
 from waitmark.report.declared.kinds import Exact
 from waitmark.report.declared.rules import few_differ
-from waitmark.report.disclosure import disclose
+from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.cohort import Cohort
@@ -25,7 +29,7 @@ def disclosed(outcomes=None, facts=None, **tables):
         tables={name: pd.DataFrame(columns) for name, columns in tables.items()},
         facts={"cohort": cohort} | (facts or {}),
     )
-    return disclose(findings, {"cleaning": [], "warnings": []}, 11)[0]
+    return disclose(findings, {"cleaning": [], "warnings": []}, Policy(11))[0]
 
 
 def test_a_total_never_gives_a_hidden_cell_back():
@@ -44,12 +48,37 @@ def test_hiding_can_be_turned_off(threshold):
     assert not SmallCounts(threshold).among([1, 0, 5]).any()
 
 
-def test_counts_in_sentences():
-    said = RULE.sentence("Relaxed for 1 candidate, and 3 had no donor; 1,005 rows; 0 rows; 2 of 4 windows.")
-    assert said == (
+def test_a_message_hides_its_small_counts_of_people_and_no_other_number():
+    counts = (Headcount(1, "candidate"), ", and ", Headcount(3), " had no donor; ", Headcount(1005, "row"), "; ")
+    message = Message("Relaxed for ", Message(*counts), Headcount(0, "row"), "; 2 of 4 windows.")
+    assert message == "Relaxed for 1 candidate, and 3 had no donor; 1,005 rows; 0 rows; 2 of 4 windows."
+    assert RULE.sentence(pickle.loads(pickle.dumps(message))) == (
         "Relaxed for fewer than 11 candidates, and fewer than 11 had no donor; 1,005 rows; 0 rows; 2 of 4 windows."
     )
-    assert [RULE.worded(count, out_of=100) for count in (0, 10, 11, 95)] == [0, "fewer than 11", 11, UNDISCLOSED]
+
+
+def test_in_plain_text_any_number_before_a_word_is_taken_for_a_count():
+    text = "1 row (first at row 7), 3 Frauen, 1,005 rows, 0 rows, 2.5 days in 2010 or I(x > 2), 007 agents."
+    assert as_message(text) == text
+    assert RULE.sentence(text) == text.replace("1 row", "fewer than 11 rows").replace("3 F", "fewer than 11 F")
+    assert RULE.sentence(f"It failed: {Message(Headcount(4, 'donor'))}.") == "It failed: fewer than 11 donors."
+
+
+def test_the_reason_for_a_waiver_gives_no_small_count():
+    check = Check("a", "b", "c", "warning", "failed", message=Message("It moved by 3 errors."), waiver="2 people left")
+    assert RULE.sentence(check.warning) == "It moved by 3 errors. Waived: fewer than 11 people left"
+
+
+def test_the_export_gives_no_stored_sentence_that_may_hold_a_count():
+    unchecked, failed = {"status": "not checked"}, {"status": "fails"}
+    assert rules.has_no_count("fewer than 10 died", {}) and not rules.has_no_count("it failed in 25 rows", {})
+    assert rules.is_a_result("There is no fit at a cap above 10.", unchecked)
+    assert rules.is_a_result("It is 2 times as high.", failed) and not rules.is_a_result("No x in 2 rows.", unchecked)
+
+
+def test_a_count_among_the_facts_is_hidden_if_it_is_small_or_a_few_short_of_its_total():
+    shown = [disclosed(facts={"benefit": {"scored": x}}).facts["benefit"]["scored"] for x in (0, 10, 11, 995)]
+    assert shown == [0, "fewer than 11", 11, UNDISCLOSED]
 
 
 def test_a_window_hides_what_its_survivors_would_give_back():
@@ -89,7 +118,7 @@ def test_a_table_with_no_rule_of_its_own_hides_a_small_groups_whole_row_and_its_
     table = pd.DataFrame({"site": list("abc"), "candidates": [250, 249, 1], "median": [196.0, 176.0, 422.0]})
     cohort = {"candidates": 500, "outcomes": {"death": 100, "transplant": 400}}
     findings = Findings(tables={"new": table}, facts={"cohort": cohort})
-    shown = disclose(findings, {"cleaning": [], "warnings": []}, 11)[0].tables["new"]
+    shown = disclose(findings, {"cleaning": [], "warnings": []}, Policy(11))[0].tables["new"]
     assert shown["site"].tolist() == list("abc")
     assert shown["median"].isna().tolist() == shown["candidates"].isna().tolist() == [False, True, True]
 
@@ -184,5 +213,5 @@ def test_the_years_do_not_give_back_a_few_deaths_after_removal_or_a_hidden_outco
 def test_with_hiding_off_every_incidence_is_published():
     exact, outcomes = exits(0, [4, 6, 30, 90])
     findings = Findings(tables=exact, facts={"cohort": {"candidates": 130, "outcomes": outcomes}})
-    shown = disclose(findings, {"cleaning": [], "warnings": []}, 0)[0].tables["incidence"]
+    shown = disclose(findings, {"cleaning": [], "warnings": []}, Policy(0))[0].tables["incidence"]
     assert shown["incidence"].tolist() == exact["incidence"]["incidence"].tolist()

@@ -2,15 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from analysing import analysed, gated_version
 from support import put
 
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import gating
-from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.publishing import publish
-from waitmark.refresh.version import Version
-from waitmark.storage.workspace import Workspace
 
 STUDY = """
 validation.split = "none"
@@ -24,9 +20,8 @@ def test_a_version_publishes_its_exclusions_and_exits(shell, monkeypatch):
     monkeypatch.setattr(gating, "validate", None)
     shell.invented(STUDY).edit("candidates", put("old", None, list(range(20))))
     shell.edit("candidates", lambda r: r.assign(kind=np.where(r["outcome"] == "transplant", "<b>", "never")))
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
-    gated = gating.gate_extract(run_directly, workspace, version, gating.read_extract(run_directly, workspace, version))
-    publish(workspace, version, gated, Analysis(Waitlist(run_directly, gated.extract, gated.study)).findings(), {})
+    workspace, version, gated = gated_version(shell.study, shell.workspace)
+    publish(workspace, version, gated, analysed(gated)[1], {})
     report, files = workspace.report("study", version.id), pd.read_csv(shell.extract / "candidates.csv")
     excluded, incidence, medians = (
         pd.read_csv(report / "tables" / f"{name}.csv") for name in ("exclusions", "incidence", "time_to_transplant")

@@ -9,24 +9,20 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import analysed, gated_version
 from chromium import complaints
 from numpy.testing import assert_allclose
 from support import QUICK_STUDY, Reply, Shell, put
 
 from waitmark.analyses import correction
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.steps import run_directly
-from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.layouts.defaults import DEFAULTS
 from waitmark.refresh import gating
-from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.publishing import publish
-from waitmark.refresh.version import Version
 from waitmark.report.figure_files import write_figures
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import ExtractSettings, Study
-from waitmark.storage.workspace import Workspace
 
 SCRIPT = "<script>console.error(1)</script>"
 UNVALIDATED = '\n[validation]\nsplit = "none"\n'
@@ -40,14 +36,10 @@ PLAIN = 'name = "quick"\n[urgency]\nformula = "{}"\nmethods = {}\nwindows = 1\n'
 
 
 def fitted(shell):
-    version, workspace = Version.of(shell.study), Workspace.open(shell.workspace)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gating, "validate", None)
-        admitted = gating.gate_extract(
-            run_directly, workspace, version, gating.read_extract(run_directly, workspace, version)
-        )
-    findings = Analysis(Waitlist(run_directly, admitted.extract, admitted.study), version.truth).findings()
-    return workspace, version, admitted, findings
+        workspace, version, gated = gated_version(shell.study, shell.workspace)
+    return workspace, version, gated, analysed(gated, version.truth)[1]
 
 
 def published(shell):
@@ -160,10 +152,10 @@ def test_unadjusted_urgency_is_the_unweighted_methods(shell):
 
 
 def test_a_failed_comparison_is_a_warning(shell, monkeypatch):
-    def fail(urgency):
+    def fail(*_, **__):
         raise ModelError("it diverged.")
 
-    monkeypatch.setattr(correction, "_unadjusted_model", fail)
+    monkeypatch.setattr(correction, "gather_correction", fail)
     reply = published(shell.invented(PLAIN.format("old", '["po"]')))
     assert "no-unadjusted-model" in page_of(reply) and page_of(reply).count("<svg") >= 5
 

@@ -6,21 +6,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import findings_of, fits_of
 from numpy.testing import assert_allclose
 from support import Shell, WeightedCohort, table
 
-from waitmark.analyses.steps import run_directly
+from waitmark.analyses.futures import Known, results
+from waitmark.analyses.report_groups import report_groups
 from waitmark.analyses.views import findings as views
 from waitmark.analyses.views.curves import group_curves
 from waitmark.analyses.views.ranking import fullest_month, score_tables, top_tables
 from waitmark.analyses.views.summaries import band_numbers, banded, profile
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.intake.dates import day_of
-from waitmark.refresh.analysis import Analysis
 from waitmark.refresh.version import Version
 from waitmark.report import labels
 from waitmark.report.pages import render_page
 from waitmark.report.sections.views import figures
+from waitmark.settings.post_transplant import PostTransplantSettings
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.ingest import ingest_in_memory
@@ -138,8 +140,8 @@ def analysed(folder, study=STUDY, *, is_dated=True):
     rows.to_csv(shell.extract / "candidates.csv", index=False)
     shell.study.write_text(study)
     settings = Version.of(shell.study).study
-    analysis = Analysis(Waitlist(run_directly, ingest_in_memory(settings.extract), settings))
-    return rows, analysis, analysis.findings()
+    fits = fits_of(open_waitlist(Known(ingest_in_memory(settings.extract)), settings))
+    return rows, fits, findings_of(fits)
 
 
 @pytest.fixture(scope="module")
@@ -149,17 +151,19 @@ def dated(tmp_path_factory):
 
 def again(dated, latent=None, **changes):
     """The views alone, under other settings."""
-    _, analysis, findings = dated
-    waitlist = Waitlist(run_directly, analysis.waitlist.extract, analysis.waitlist.study.model_copy(update=changes))
-    return views.view_findings(findings, waitlist, analysis.urgency, None, latent)
+    _, fits, findings = dated
+    study, urgency = fits.waitlist.study.model_copy(update=changes), fits.models["urgency"]
+    waitlist = with_weights(open_waitlist(Known(fits.waitlist.extract), study))
+    groups, benefit = report_groups(waitlist, urgency), Known(findings) if study.post_transplant else None
+    return views.view_findings(waitlist, urgency.score, groups, Known(findings), benefit, latent).result()
 
 
 def test_the_top_is_that_of_the_list_on_its_date_with_held_and_imputed_values(dated):
-    rows, analysis, findings = dated
-    waitlist, top = analysis.waitlist, findings.facts["views"]["top"]
-    rows = rows.set_index(rows["id"].astype(str)).loc[waitlist.cohort.rows["id"]].reset_index(drop=True)
-    model = analysis.urgency.model("ipcw-po")
-    frailty = rows["frailty"].fillna(sum(values["frailty"] for values in waitlist.completed) / 2)
+    rows, fits, findings = dated
+    waitlist, top = fits.waitlist, findings.facts["views"]["top"]
+    rows = rows.set_index(rows["id"].astype(str)).loc[waitlist.cohort.result().rows["id"]].reset_index(drop=True)
+    model = fits.models["urgency"].models["ipcw-po"].result()
+    frailty = rows["frailty"].fillna(sum(values["frailty"] for values in results(waitlist.completed)) / 2)
     coef = dict(zip(model.estimate.terms, model.estimate.coef, strict=True))
     rows["days"] = coef["Intercept"] + coef["frailty"] * frailty  # old is held at 0
     waiting = rows[(rows["listed"] <= top["date"]) & (rows["end"] > top["date"])]
@@ -178,11 +182,12 @@ def test_the_top_is_that_of_the_list_on_its_date_with_held_and_imputed_values(da
 
 
 def test_benefit_is_banded_within_each_candidates_own_group(dated):
-    rows, analysis, findings = dated
-    ids = analysis.waitlist.cohort.rows["id"]
+    rows, fits, findings = dated
+    ids = fits.waitlist.cohort.result().rows["id"]
     gain = ids.astype(int).map(rows["kind"]).map({"<b>": 30.0, "plain": -5.0}).mask(ids.index < 7)
     benefit = pd.DataFrame({"id": ids, "urgency_days": ids.index / 2, "benefit_days": gain})
-    found = again((rows, analysis, replace(findings, private={"benefit": benefit}))).tables["benefit_bands"]
+    with_benefit = (rows, fits, replace(findings, private={"benefit": benefit}))
+    found = again(with_benefit, post_transplant=PostTransplantSettings(formula="old")).tables["benefit_bands"]
     assert set(zip(found["group"], found["benefit_days"], strict=True)) == {("<b>", 30), ("plain", -5)}
     assert found["candidates"].sum() == len(ids) - 7
 
@@ -230,7 +235,7 @@ def test_a_view_that_fails_gives_a_warning_without_its_message(dated, monkeypatc
 
 @pytest.mark.parametrize("share", [0, 0.4, 1])
 def test_the_section_tolerates_hidden_cells(dated, share):
-    _, analysis, findings = dated
+    _, fits, findings = dated
     rng, tables = np.random.default_rng(0), {}
     for name in TABLES:
         rows = findings.tables[name]
@@ -238,7 +243,7 @@ def test_the_section_tolerates_hidden_cells(dated, share):
         rows = rows.astype({"candidates": "Int64"})
         numbers = rows.select_dtypes("number")
         tables[name] = rows.assign(**numbers.mask(rng.random(numbers.shape) < share))
-    page = section(analysis.waitlist.study, replace(findings, tables=tables))
+    page = section(fits.waitlist.study, replace(findings, tables=tables))
     assert not any(text in page for text in ("<b>", "nan", "None", "NA&gt;"))
     assert ("hidden" in page) == (share > 0)
     assert page.count("<svg") == (2 if share < 1 else 0)

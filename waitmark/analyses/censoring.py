@@ -13,6 +13,7 @@ from waitmark.analyses.missing.pooling import on_terms, pool_sets
 from waitmark.analyses.predictors import fit_cox_design
 from waitmark.analyses.steps import fitting
 from waitmark.formulas.design import Encoding
+from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, codes, count_distinct, floats
 from waitmark.stats.cox import CoxFit, fit_finite_cox
@@ -164,7 +165,8 @@ def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: C
     if models[0].fit is None:
         effect = "every weight is 1 and nothing is corrected"
         effect = "the weights are those of removal alone" if models[-1].fit else effect
-        notices.append(Notice("no-transplants", f"No follow-up ended in {' or '.join(settings.events)}, so {effect}."))
+        message: str = Message(f"No follow-up ended in {' or '.join(settings.events)}, so {effect}.")
+        notices.append(Notice("no-transplants", message))
     if "removed" in settings.modelled_exits and not cohort.censored_by(["removed"]).any():
         if cohort.ended_in(["removed"]).any():
             message = (

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.models import DaysModel, MeanModel, term_count
+from waitmark.messages import Message
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import critical_value
 from waitmark.wording import listing
@@ -80,4 +81,4 @@ def few_deaths_warning(name: str, terms: int) -> tuple[Notice, ...]:
     """The warning itself. It gives no count of deaths, which a report may have to hide."""
     size = f" for each of its {terms} terms" if terms > 1 else " for its one term" * terms
     message = f"The {name} rests on fewer than ten deaths{size}. Its effects and its ranking may be far off."
-    return (Notice("few-deaths", message),)
+    return (Notice("few-deaths", Message(message)),)

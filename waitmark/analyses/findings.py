@@ -19,7 +19,10 @@ Status = Literal["fails", "untestable", "passes", "not checked"]  # in the order
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning for the user: a short code, such as `penalised-fit`, and the message to show."""
+    """A warning for the user: a short code, such as `penalised-fit`, and the message to show.
+
+    If the message gives a number, make it a `Message`. In plain text, the report takes any number to count people.
+    """
 
     code: str
     message: str

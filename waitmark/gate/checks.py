@@ -16,12 +16,13 @@ from waitmark.layouts import measurements
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.layouts.codes import ORGANS
 from waitmark.layouts.layout import PLAIN_TABLES
+from waitmark.messages import Headcount, Message, as_message, listed
 from waitmark.settings import CohortSettings
 from waitmark.warehouse.cohort import needed_covariates, screen, screened
 from waitmark.warehouse.database import Database, quote_name
 from waitmark.warehouse.extract import Covariate, Extract
 from waitmark.warehouse.summary import profile_covariates, summarise
-from waitmark.wording import counted, listing, suggestion
+from waitmark.wording import listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[Answer]]
 
@@ -154,7 +155,7 @@ def _judged(suite: str, expectation: Expectation, file: str, held: Answer, probl
         return _check(suite, expectation, file, "not run", rows, message)
     if problem:
         status: Status = "cleaned" if expectation.severity == "info" else "failed"
-        return _check(suite, expectation, file, status, rows, f"{problem}. {expectation.meta['remedy']}")
+        return _check(suite, expectation, file, status, rows, Message(problem, f". {expectation.meta['remedy']}"))
     if held:
         return _check(suite, expectation, file, "passed")
     return _check(suite, expectation, file, "failed", message=f"{file}: the check '{expectation.meta['rule']}' failed.")
@@ -180,7 +181,8 @@ def _check_file(table: str, info: TableInfo, required: Sequence[str], validator:
         for each, verdict in zip(expectations, held, strict=True)
     ]
     if info.doubts:
-        rule, message = "Nothing had to be assumed in reading the file", f"{info.file}: {'; '.join(info.doubts)}."
+        doubts = [part for doubt in info.doubts for part in ("; ", as_message(doubt))][1:]
+        rule, message = "Nothing had to be assumed in reading the file", Message(f"{info.file}: ", *doubts, ".")
         checks.append(Check(f"{table}.as-described", rule, info.file, "warning", "failed", 0, message, can_waive=True))
     return checks
 
@@ -224,10 +226,8 @@ def _check_table(
             rows.append(found.assign(check=_check(suite.name, each, file, "failed").name, file=file))
             column = each.meta.get("column") or each.columns[0]
             column = info.own_names.get(column.lower(), column)
-            problem = (
-                f"{file}, column {column}, {counted(count, 'row')} "
-                f"(first at row {found['row'][0]}): {each.meta['problem']}{_codes(database, each)}"
-            )
+            what = f" (first at row {found['row'][0]}): {each.meta['problem']}"
+            problem = Message(f"{file}, column {column}, ", Headcount(count, "row"), what, _codes(database, each))
         checks.append(_judged(suite.name, each, file, verdict, problem, int(count or 0)))
     return checks
 
@@ -249,4 +249,4 @@ def _codes(database: Database, expectation: Expectation) -> str:
     )
     if len(codes) > _MAX_CODES_SHOWN or any(is_private for *_, is_private in codes):
         return ""
-    return ", " + listing(f"'{code}' ({counted(count, 'row')})" for code, count, _ in codes)
+    return Message(", ", listed(Message(f"'{code}' (", Headcount(count, "row"), ")") for code, count, _ in codes))

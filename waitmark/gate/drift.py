@@ -10,6 +10,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, rescaled_fits
 from waitmark.gate.verdict import Check, Verdict
+from waitmark.messages import Message, as_message
 from waitmark.plain_data import flattened, plain_data
 from waitmark.settings import ExtractSettings, GateSettings, Study
 from waitmark.storage.published import read_document, reading
@@ -44,7 +45,7 @@ def read_previous(folder: Path | None) -> Previous | None:
 
 
 def _check(name: str, rule: str, problem: str | None, severity: str = "warning", remedy: str = _REMEDY) -> Check:
-    message = f"{problem}. {remedy}" if problem else ""
+    message = Message(problem, f". {remedy}") if problem else ""
     return Check(
         f"change.{name}",
         rule,
@@ -75,7 +76,8 @@ def data_drift(previous: Previous | None, verdict: Verdict, study: Study) -> lis
         severity = "critical" if lost > settings.max_loss * count and is_comparable else "warning"
         name, rule = f"{kind}.{table}", f"No fall in the {kind} in {table}"
         if lost and not verdict.is_blocked and (cause := _grown(previous, verdict, lost / 2)):
-            checks.append(_check(name, rule, f"{cause.message} That may be why the {fall}", severity, _CORRECT))
+            problem = Message(as_message(cause.message), f" That may be why the {fall}")
+            checks.append(_check(name, rule, problem, severity, _CORRECT))
         else:
             checks.append(_check(name, rule, f"The {fall}" if lost else None, severity, remedy))
     for name, old in previous.manifest.get("covariates", {}).items():

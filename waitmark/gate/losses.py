@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from waitmark.gate.verdict import Check
+from waitmark.gate.verdict import Check, Status
+from waitmark.messages import Message
 from waitmark.settings import CohortSettings, Study
 from waitmark.stats.arrays import floats
 from waitmark.stats.eras import MIN_PEOPLE, years_of
@@ -25,9 +26,8 @@ _FATES = {"block": "stop the run", "exclude": "are excluded", "impute": "have it
 
 def _check(name: str, rule: str, message: str) -> Check:
     """A check that warns if there is a message. It has no count, which could give back one that the report hides."""
-    return Check(
-        f"cohort.{name}", rule, "Cohort", "warning", "failed" if message else "passed", 0, message, can_waive=True
-    )
+    status: Status = "failed" if message else "passed"
+    return Check(f"cohort.{name}", rule, "Cohort", "warning", status, 0, Message(message), can_waive=True)
 
 
 def loss_checks(blanks: Blanks, study: Study, *, is_dated: bool, has_score: bool) -> list[Check]:

@@ -1,6 +1,7 @@
 """Doubts follow-up that no list could have, which mostly means that its times are read in the wrong unit."""
 
 from waitmark.gate.verdict import Check, Status
+from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.warehouse.extract import Extract
 
@@ -27,6 +28,6 @@ def times_check(extract: Extract, study: Study) -> Check:
     )
     if extract.is_dated:
         remedy = "Check the dates, the horizon, and extract.unit if the file gives the length of each wait."
-    message = f"The times may be misread: {', and '.join(doubts)}. {remedy}" * bool(doubts)
+    message = Message(f"The times may be misread: {', and '.join(doubts)}. {remedy}" * bool(doubts))
     status: Status = "failed" if doubts else "passed"
     return Check("cohort.plausible-times", "Follow-up is plausible", "Cohort", "warning", status, 0, message, True)

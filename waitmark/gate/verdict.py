@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from waitmark.messages import Message, as_message
 from waitmark.warehouse.summary import Profile, TableSummary
 
 Status = Literal["passed", "cleaned", "failed", "not run"]  # `cleaned`: a registry's cleaning mended a few rows
@@ -53,7 +54,7 @@ class Check:
 
     @property
     def warning(self) -> str:
-        return f"{self.message} Waived: {self.waiver}" if self.waiver else self.message
+        return Message(as_message(self.message), " Waived: ", as_message(self.waiver)) if self.waiver else self.message
 
 
 @dataclass(frozen=True)

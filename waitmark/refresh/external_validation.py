@@ -17,11 +17,11 @@ from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist, open_waitlist, require_deaths
 from waitmark.errors import ModelError
 from waitmark.formulas.syntax import parse_formula
+from waitmark.messages import Headcount, Message, as_message, listed
 from waitmark.plain_data import plain_data
 from waitmark.refresh.external_extract import ExternalExtract
 from waitmark.refresh.frozen_version import FrozenVersion
-from waitmark.report.disclosure import disclose
-from waitmark.wording import counted, listing
+from waitmark.report.disclosure import Policy, disclose
 
 _NEW_PERIOD = "To judge the model on others alone, give --study with a later cohort.listed_from."
 
@@ -42,7 +42,7 @@ def validate_externally(version: FrozenVersion, external: ExternalExtract) -> Ex
     study, score, published = external.study, version.score, version.tables()
     findings = _findings(version, external, published)
     said = {"cleaning": [], "warnings": [asdict(x) for x in (*findings.warnings, *external.warnings)]}
-    shown, worded = disclose(findings, said, study.report.small_counts)
+    shown, worded = disclose(findings, said, Policy(study.report.small_counts))
     sizes = (version.size(), findings.facts["cohort"]["candidates"])
     tables = {name: table for name, table in shown.tables.items() if name not in DESCRIBING}
     tables["populations"] = compare_populations(published, shown.tables, sizes)
@@ -75,7 +75,7 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
         futures = [judged(judge, x, fitted, [score.name]) for x in usual_occasions(waitlist, judge, score.horizon)]
     unseen, judgements = unseen_levels(score, judge.intervals.result()), results(futures)
     skipped = [
-        f"Nothing is judged {WHEN[x.facts['at']]}, since {x.facts['not_judged']}."
+        Message(f"Nothing is judged {WHEN[x.facts['at']]}, since ", as_message(x.facts["not_judged"]), ".")
         for x in judgements
         if "not_judged" in x.facts
     ]
@@ -126,8 +126,8 @@ def _cautions(version: FrozenVersion, waitlist: Waitlist) -> Iterator[Notice]:
         ("defaulted", cohort.defaulted, "Given a default for an unknown value"),
         ("imputed", waitlist.missing, "Imputed from the other values at listing"),
     ):
-        if parts := [f"{name} ({counted(count, 'candidate')})" for name, count in counts.items()]:
-            yield Notice(code, f"{start}: {listing(parts)}.")
+        if parts := [Message(f"{name} (", Headcount(count, "candidate"), ")") for name, count in counts.items()]:
+            yield Notice(code, Message(f"{start}: ", listed(parts), "."))
     if study.censoring is None and cohort.ended_in(["transplant"]).any():
         message = "There is no censoring model, so transplant is taken to be unrelated to risk. Give one with --study."
         yield Notice("no-censoring-model", message)

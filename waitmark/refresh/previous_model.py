@@ -12,6 +12,7 @@ from waitmark.analyses.steps import labelled
 from waitmark.analyses.waitlist import Waitlist, open_waitlist
 from waitmark.errors import WaitmarkError
 from waitmark.intake.dates import EPOCH
+from waitmark.messages import Headcount, Message
 from waitmark.refresh.frozen_version import FrozenVersion, has_score
 from waitmark.report.small_counts import SmallCounts
 from waitmark.storage.faults import private_errors
@@ -19,7 +20,6 @@ from waitmark.storage.versions import previous_version
 from waitmark.storage.workspace import Workspace
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.needs import factor_columns
-from waitmark.wording import counted
 
 
 def previous_model_findings(workspace: Workspace, waitlist: Waitlist, new_version: str = "") -> Future[Findings]:
@@ -74,7 +74,9 @@ def _judged(folder: Path, waitlist: Waitlist) -> tuple[Future[Findings], list[st
     require_columns(previous.score, extract.result())
     judged = open_waitlist(extract, own, waitlist.default_terms)
     lost = int((~cohort.rows["id"].isin(judged.cohort.result().rows["id"])).sum())
-    note = f"This leaves out {counted(lost, 'candidate')} of the cohort, for lack of a value that the model needs."
+    note = Message(
+        "This leaves out ", Headcount(lost, "candidate"), " of the cohort, for lack of a value that the model needs."
+    )
     return drift_findings(judged, previous.score, since), [note] * bool(lost)
 
 

@@ -12,13 +12,13 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
-from waitmark.refresh.export.record import write_exact
 from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.latest import make_latest
+from waitmark.refresh.record import write_exact
 from waitmark.refresh.version import Version, resolved_settings
 from waitmark.report.changes import Snapshot, changes_since
 from waitmark.report.descriptive import change_tables, descriptive_tables
-from waitmark.report.disclosure import disclose
+from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
 from waitmark.report.headline import with_survival
 from waitmark.report.report_page import report_page
@@ -112,11 +112,11 @@ def _write_report(
     (folder / "tables").mkdir(parents=True)
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
     described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
-    shown, _ = disclose(described, manifest, study.report.small_counts)
+    shown, _ = disclose(described, manifest, Policy(study.report.small_counts))
     manifest["warnings"] = [with_survival(warning, shown.tables) for warning in manifest["warnings"]]
     manifest["changes"] = changes_since(previous, Snapshot.of(manifest, shown.tables, private))
     described |= Findings(tables=change_tables(manifest))
-    shown, shown_manifest = disclose(described, manifest, study.report.small_counts)
+    shown, shown_manifest = disclose(described, manifest, Policy(study.report.small_counts))
     for name, table in shown.tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv")
     model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(

@@ -1,9 +1,9 @@
-"""Chooses what the brief says of the lists that have no bound, so that it always prints on two pages."""
+"""Chooses the few terms, groups and warnings that the brief names, so that it always prints on two pages."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from waitmark.analyses.findings import Findings
 from waitmark.report.effect_rows import Effects
@@ -11,7 +11,7 @@ from waitmark.report.labels import short
 from waitmark.report.numbers import is_known
 from waitmark.settings import Study
 
-MOST_DRIVERS = 6
+MOST_DRIVERS, _MOST_WARNINGS, _WARNING_LINES = 6, 4, 7
 _LEVEL = 0.05
 _GRAVEST = ("cohort.plausible-times", "score-reversed", "few-deaths", "model-left-out")
 _LINE_CHARACTERS = 90
@@ -56,20 +56,15 @@ def lines_of(text: str) -> int:
     return sum(int(width // _LINE_CHARACTERS) + 1 for width in widths)
 
 
-def fitting(texts: Iterable[str], lines: int) -> list[str]:
-    """The texts, in order, that fit whole in so many printed lines. None is cut, since half a warning can mislead."""
-    kept = []
-    for text in texts:
-        if (needed := lines_of(text)) <= lines:
-            kept.append(text)
-            lines -= needed
-    return kept
-
-
-def gravest_first(warnings: Sequence[Mapping[str, str]]) -> list[str]:
-    """The warnings' messages, led by those that a reader of the verdict must not miss."""
+def quoted(warnings: Sequence[Mapping[str, str]]) -> tuple[list[str], int]:
+    """The messages that the brief quotes, gravest first, and the number of others. None is cut, which could mislead."""
     ranked = sorted(warnings, key=lambda x: _GRAVEST.index(x["code"]) if x["code"] in _GRAVEST else len(_GRAVEST))
-    return [warning["message"] for warning in ranked]
+    kept, lines = list[str](), _WARNING_LINES
+    for message in (warning["message"] for warning in ranked):
+        if (needed := lines_of(message)) <= lines and len(kept) < _MOST_WARNINGS:
+            kept.append(message)
+            lines -= needed
+    return kept, len(warnings) - len(kept)
 
 
 def group_name(label: Callable[[str], str], by: str, group: str) -> str:
@@ -88,13 +83,34 @@ def is_corrected_clearly(at_horizon: Sequence[Mapping[str, Any]], corrected: str
     return bool(usual > best["upper"] or usual < best["lower"])
 
 
-def clear_groups(accuracy: Sequence[Mapping[str, Any]], verdict: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """The groups in which a model's gain was judged, largest first, and those whose interval is above or below zero."""
-    wanted = (verdict["method"], verdict["at"], "concordance_gain")
-    rows = [x for x in accuracy if (x["method"], x["at"], x["measure"]) == wanted and x["by"] != "all"]
-    rows.sort(key=lambda row: -abs(row["estimate"]) if is_known(row["estimate"]) else 0)
-    return {
-        "judged": [row for row in rows if row["lower"] <= row["upper"]],
-        "better": [row for row in rows if row["lower"] > 0],
-        "worse": [row for row in rows if row["upper"] < 0],
-    }
+class Shift(NamedTuple):
+    """How many days the correction adds to the mean prediction, and the group that loses clearly more, if any does."""
+
+    days: float
+    is_trifling: bool
+    worst: Mapping[str, Any] | None
+
+
+def shift(correction: Mapping[str, float], groups: Sequence[Mapping[str, Any]], horizon: float) -> Shift:
+    """The shift, from the facts under `correction` and the rows of `correction_groups`."""
+    days = correction["adjusted"] - correction["unadjusted"]
+    beyond = [row for row in groups if days < 0 and is_known(row["difference"]) and row["difference"] < 1.1 * days]
+    return Shift(days, abs(days) < horizon / 1000, min(beyond, key=lambda row: row["difference"], default=None))
+
+
+def decisive(points: Sequence[Mapping[str, Any]], leading: Drivers | None, small: Sequence[str]) -> list[Any]:
+    """Of the tipping points, the first for each conclusion that is not a term's, and the first of a leading term."""
+    known = [row for row in points if is_known(row["excess_risk"]) and row["term"] not in small]
+    terms = set(leading.effects.rows["term"]) if leading else set()
+    firsts = [next(x for x in known if x["conclusion"] == y) for y in dict.fromkeys(x["conclusion"] for x in known)]
+    return [x for x in firsts if x["conclusion"] != "term"] + [x for x in known if x["term"] in terms][:1]
+
+
+def moved_far(coefficients: Sequence[Mapping[str, Any]]) -> int:
+    """How many coefficients moved by two standard errors or more since the last version."""
+    return sum(abs(row["shift"] or 0) >= 2 for row in coefficients)
+
+
+def total(counts: Sequence[Any]) -> int | None:
+    """The sum of some counts, or None if one of them is hidden."""
+    return sum(counts) if all(map(is_known, counts)) else None

@@ -51,7 +51,8 @@ class Snapshot:
         """Make a snapshot from a version's manifest, its published tables and its private folder, if known."""
         cohort = {name: manifest["cohort"].get(name) for name in ("candidates", "outcomes", "excluded")}
         # A setting that an earlier release lacked has its default, and so is no change.
-        settings = dict(flattened(plain_data(Study.model_validate(manifest["settings"]).model_dump(exclude=_UNSTORED))))
+        study = Study.model_validate(manifest["settings"])
+        settings = dict(flattened(plain_data(study.model_dump(exclude=_UNSTORED))))
         return cls(
             str(manifest["version"]),
             settings,
@@ -60,7 +61,7 @@ class Snapshot:
             _urgency_at_listing(private) if private else None,
             settings["report.small_counts"],
             headline.deaths(tables),
-            headline.results(tables, settings),
+            headline.results(tables, study),
         )
 
 

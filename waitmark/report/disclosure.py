@@ -1,47 +1,71 @@
-"""Hides small counts, which could identify a person, as the declarations in `declared/` say.
+"""The interpreter of `declared/`: it turns a version's exact findings into those that may be shown.
 
-The page and the CSVs are both made from what `disclose` returns, and from nothing else. So is the export, which goes on
-to round and withhold more.
+It hides small counts, which could identify a person, and then hands every table and fact to a policy. The report's
+policy changes nothing more. The export's rounds and withholds. A page and its CSVs are made only from the result.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
-from waitmark.report.accuracy_disclosure import AccuracyDisclosure
-from waitmark.report.declared.facts import FACTS, Keys, mapped
-from waitmark.report.declared.kinds import Count, Exact, Kind, Share, Table, Working
+from waitmark.report.declared.accuracy import hidden_wronged
+from waitmark.report.declared.facts import DROP, FACT_RULES, FACTS, Fact, mapped
+from waitmark.report.declared.kinds import Count, Exact, Kind, Proportion, Table, Working
 from waitmark.report.declared.tables import assumed
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
 
-def disclose(findings: Findings, manifest: Mapping[str, Any], threshold: int) -> tuple[Findings, dict[str, Any]]:
-    """Copies of the findings and the manifest in which counts below `threshold` are hidden.
+@dataclass(frozen=True)
+class Policy:
+    """The report's policy: counts below `threshold` are hidden, and all else is given whole."""
 
-    So are the counts from which those could be worked out. A hidden cell of a table becomes a missing value, and a
-    hidden count among the facts becomes a phrase such as "fewer than 11". The private tables are dropped.
+    threshold: int
+
+    @property
+    def rule(self) -> SmallCounts:
+        return SmallCounts(self.threshold)
+
+    def table(self, name: str, shown: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame | None:
+        """What is given of a table whose small counts are hidden, or None to leave it out."""
+        return shown
+
+    def fact(self, fact: Fact) -> Any:
+        """What is given of a fact whose small count is hidden, or `DROP` to leave it out."""
+        return fact.value
+
+
+def disclose(findings: Findings, manifest: Mapping[str, Any], policy: Policy) -> tuple[Findings, dict[str, Any]]:
+    """Copies of the findings and the manifest, as the policy gives them. The private tables are dropped.
+
+    Small counts are hidden, and so are the counts from which those could be worked out. A hidden cell of a table
+    becomes a missing value, and a hidden count among the facts becomes a phrase such as "fewer than 11".
     """
-    rule = SmallCounts(threshold)
-    exact = Exact(rule, findings.tables, findings.facts, tuple(step["count"] for step in manifest["cleaning"]))
-    declared = {name: assumed(name, table) for name, table in findings.tables.items()}
-    judged = {name: table for name, table in findings.tables.items() if declared[name].judged}
-    accuracy = AccuracyDisclosure(judged, exact.fact("accuracy", {}), rule)
-    others = {name: _table(table, declared[name], exact) for name, table in exact.tables.items() if name not in judged}
-    tables = others | accuracy.tables()
-    facts = mapped(exact.facts, FACTS, partial(_fact, exact))
-    facts["cohort"]["outcomes"] |= dict.fromkeys(exact.hidden_outcomes, UNDISCLOSED)
-    if "accuracy" in facts:
-        facts["accuracy"] = accuracy.facts()
-    if isinstance(facts.get("post_transplant", {}).get("in_cox"), str):
-        _round_at_risk(tables.get("selection_band"), threshold)
-    warnings = [x | {"message": rule.sentence(x["message"])} for x in map(accuracy.warning, manifest["warnings"])]
-    shown = dict(manifest) | facts | {"warnings": warnings}
-    return replace(findings, tables=tables, facts=facts, private={}, private_in_parts={}), shown
+    exact = Exact(policy.rule, findings.tables, findings.facts, tuple(x["count"] for x in manifest["cleaning"]))
+    revised = {name: rule(exact) for name, rule in FACT_RULES.items() if name in exact.facts}
+    facts = disclosed_facts(findings.facts | revised, FACTS, exact, policy)
+    tables = {}
+    for name, rows in findings.tables.items():
+        if (given := policy.table(name, _hidden_cells(rows, assumed(name, rows), exact), rows)) is not None:
+            tables[name] = given
+    groups = {(x["by"], x["group"]) for x in hidden_wronged(exact)}
+    warnings = [x | {"message": policy.rule.sentence(x["message"], groups)} for x in manifest["warnings"]]
+    shown = replace(findings, tables=tables, facts=facts, private={}, private_in_parts={})
+    return shown, dict(manifest) | facts | {"warnings": warnings}
+
+
+def disclosed_facts(
+    facts: Mapping[str, Any], declared: Mapping[str, Kind], exact: Exact, policy: Policy, file: str = "manifest.json"
+) -> dict[str, Any]:
+    """A copy of some nested facts that belong to `file`, as the policy gives them."""
+
+    def given(fact: Fact) -> Any:
+        return policy.fact(replace(fact, value=_worded(fact, exact), file=file))
+
+    return {name: x for name, own in facts.items() if (x := mapped(own, declared, given, (name,))) is not DROP}
 
 
 def blank(table: pd.DataFrame, rows: Any, *columns: str) -> None:
@@ -53,40 +77,31 @@ def blank(table: pd.DataFrame, rows: Any, *columns: str) -> None:
             table[column] = values.mask(marked)
 
 
-def _table(rows: pd.DataFrame, declared: Table, exact: Exact) -> pd.DataFrame:
+def _hidden_cells(rows: pd.DataFrame, declared: Table, exact: Exact) -> pd.DataFrame:
     kinds = {name: kind for name, kind in declared.columns.items() if name in rows}
-    counts = [name for name, kind in kinds.items() if isinstance(kind, Count) and rows[name].dtype.kind in "iu"]
+    counts = {name: kind for name, kind in kinds.items() if isinstance(kind, Count) and rows[name].dtype.kind in "iu"}
     table = rows.astype(dict.fromkeys(counts, "Int64"))
-    for name in counts:
+    for name, kind in counts.items():
         blank(table, exact.rule.small(rows[name]), name)
+        if kind.rough_if and kind.rough_if(exact):
+            step = 10 * exact.rule.threshold
+            table[name] = (table[name] // step * step).replace(0, pd.NA)
     for rule in declared.rules if len(rows) else ():
         for hidden, columns in rule(rows, exact):
             blank(table, hidden, *columns)
     table = table.drop(columns=[name for name, kind in kinds.items() if isinstance(kind, Working)])
-    return table.dropna(subset=counts).reset_index(drop=True) if declared.drops_hidden and counts else table
+    return table.dropna(subset=list(counts)).reset_index(drop=True) if declared.drops_hidden and counts else table
 
 
-def _fact(exact: Exact, value: Any, kind: Kind | None, keys: Keys, _: Any) -> Any:
-    """One fact as a sentence may give it. A whole number that is not declared is taken to be a count."""
+def _worded(fact: Fact, exact: Exact) -> Any:
+    """A fact's value, or the phrase that hides it. A whole number that is not declared is taken to be a count."""
+    value, kind, rule = fact.value, fact.kind, exact.rule
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         return value
-    if isinstance(kind, Share) and (total := exact.fact(kind.of)):
-        return worded if isinstance(worded := exact.rule.worded(round(value * total)), str) else value
     if kind is None and isinstance(value, int | np.integer):
         kind = Count()
-    if not isinstance(kind, Count):
-        return value
-    worded = exact.rule.worded(value)
-    is_near = exact.rule.any_small(exact.fact(total, value) - value for total in kind.out_of)
-    is_linked = is_near or (kind.hidden_if is not None and kind.hidden_if(exact))
-    return UNDISCLOSED if is_linked and not isinstance(worded, str) else worded
-
-
-def _round_at_risk(band: pd.DataFrame | None, threshold: int) -> None:
-    """Round down the band's numbers at risk, since the first would reveal the hidden number of recipients.
-
-    The figure needs them only roughly.
-    """
-    if band is not None:
-        step = 10 * threshold
-        band["at_risk"] = (band["at_risk"] // step * step).replace(0, pd.NA)
+    if isinstance(kind, Proportion) and rule.any_small([round(value * exact.fact(kind.of, 0))]):
+        return rule.few
+    if isinstance(kind, Count) and rule.any_small([value]):
+        return rule.few
+    return UNDISCLOSED if isinstance(kind, Count) and kind.gives_one_back(value, exact) else value

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
@@ -17,7 +18,7 @@ from waitmark.report.labels import short
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")  # Okabe & Ito
 GREY = "#6b7280"
-MARKERS = "osD^vP*X"
+_MARKERS = "osD^vP*X"
 WIDTH_INCHES = 8.6
 
 _STYLE: Any = {
@@ -55,6 +56,19 @@ def colour(position: int) -> str:
     return COLOURS[position % len(COLOURS)]
 
 
+def marker(position: int) -> str:
+    """The marker of the series at this position. The markers repeat when they run out."""
+    return _MARKERS[position % len(_MARKERS)]
+
+
+def panel_grid(figure: Figure, count: int, down: int, **shared: Any) -> list[Axes]:
+    """So many panels, in `down` rows. Any spare place in the last row is left blank."""
+    grid = list(figure.subplots(down, -(-count // down), squeeze=False, **shared).ravel())
+    for axes in grid[count:]:
+        axes.set_visible(False)
+    return grid[:count]
+
+
 def wrapped(label: str) -> str:
     """Shorten and wrap a label, to make a panel's title of two lines or so."""
     return textwrap.fill(short(label, 60), 32)
@@ -74,7 +88,7 @@ def inline(figure: Figure, description: str) -> Markup:
 
 
 def _spare_measuring(figure: Figure) -> None:
-    """Tell the layout to pass over what cannot move it. To measure any of these, it would work out the ticks again."""
+    """Leave empty labels and inner spines out of the layout. They cannot move it, and measuring them is slow."""
     for axes in figure.axes:
         for side, axis in (("bottom", axes.xaxis), ("left", axes.yaxis)):
             if not axis.label.get_text():

@@ -1,5 +1,6 @@
 """A fit's terms as the page shows them: labelled, in clinical steps, and as ratios where the model has ratios."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ from scipy.special import expit, logit
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimate_table
-from waitmark.report import labels
+from waitmark.report import labels, numbers
 from waitmark.report.numbers import is_known
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -26,6 +27,14 @@ class Measure:
     is_ratio: bool = True
     worse: Literal["above", "below"] = "above"
     sign: int = 1  # -1 turns the coefficient over
+
+    @property
+    def kind(self) -> numbers.Kind:
+        return "ratio" if self.is_ratio else "signed"
+
+    def is_worse(self, effect: float) -> bool:
+        """Whether this effect means a shorter life."""
+        return (effect > float(self.is_ratio)) == (self.worse == "above")
 
 
 HAZARD_RATIO = Measure("Hazard ratio")
@@ -64,8 +73,14 @@ class Effects:
     def records(self) -> list[dict[str, object]]:
         return [{str(key): value for key, value in row.items()} for row in self.rows.to_dict("records")]
 
+    @property
+    def columns(self) -> list[list[numbers.Interval]]:
+        """The effects as text: first in days, if the model has them, and then in its own measure."""
+        days = [numbers.intervals(self.records, "signed", "days days_lower days_upper")] if self.typical else []
+        return [*days, numbers.intervals(self.records, self.measure.kind)]
 
-def measure_of(study: Study, model: str, method: str) -> Measure:
+
+def _measure_of(study: Study, model: str, method: str) -> Measure:
     """The measure in which a fit's effects are shown."""
     if model == "urgency" and study.urgency and method not in labels.HAZARD_METHODS:
         return _BY_SCALE[study.urgency.scale]
@@ -82,7 +97,7 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
     for (model, method), fit in findings.estimates.items():
         rows = estimate_table(fit).dropna(subset="estimate")
         rows = rows[rows["term"] != "Intercept"].reset_index(drop=True)
-        measure, steps = measure_of(study, model, method), [label.step(term) for term in rows["term"]]
+        measure, steps = _measure_of(study, model, method), [label.step(term) for term in rows["term"]]
         scaled = rows[LIMITS].to_numpy(float) * np.array([step.size for step in steps]).reshape(-1, 1)
         shown = scaled if measure.sign > 0 else -scaled[:, [0, 2, 1]]
         rows = rows.assign(label=[step.label for step in steps], z=rows["estimate"] / rows["se"]).drop(columns="se")
@@ -93,6 +108,17 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
             typical = median or _STAND_IN * horizon
             rows[["days", "days_lower", "days_upper"]] = horizon * expit(logit(typical / horizon) + scaled) - typical
         found[model, method] = Effects(measure, rows, typical, is_median=median is not None)
+    return found
+
+
+def by_measure(
+    effects: Mapping[tuple[str, str], Effects], model: str, methods: Iterable[str]
+) -> dict[Measure, list[dict[str, object]]]:
+    """The rows of a model's fits by these methods, under their measure. Each row gains its method's title as `fit`."""
+    found: dict[Measure, list[dict[str, object]]] = {}
+    for method in methods:
+        if (fit := effects.get((model, method))) and len(fit.rows):
+            found.setdefault(fit.measure, []).extend(row | {"fit": labels.METHODS[method]} for row in fit.records)
     return found
 
 

@@ -9,6 +9,7 @@ from waitmark.errors import InputError
 from waitmark.report import numbers
 from waitmark.report.drawing import style
 from waitmark.report.pages import render_page
+from waitmark.report.scores import Scores
 from waitmark.report.sections.validation import figures
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -51,14 +52,19 @@ def compared(row: Mapping[str, Any]) -> tuple[str, str, str, str]:
     return ", ".join(filter(None, (row["column"], part))), cell(row["published"]), cell(row["new"]), shift
 
 
-def require_free_folder(output: Path, extract: Path) -> None:
-    """Refuse an output folder that is a file, or whose files would land in a published version or in the extract."""
-    if output.exists() and not output.is_dir():
-        raise InputError(f"--output should name a folder, and {output} is not one.")
+def require_unpublished(output: Path) -> None:
+    """Refuse an output folder that lies in a published version, or among a workspace's published files."""
     for folder in (output, *output.parents):
         is_published = is_workspace(folder.parent) and folder.name in PUBLISHED
         if is_published or ((folder / "model.json").exists() and (folder / "manifest.json").exists()):
             raise InputError(f"--output lies in {folder}, which is published and never altered. Choose another folder.")
+
+
+def require_free_folder(output: Path, extract: Path) -> None:
+    """Refuse an output folder that is a file, or whose files would land in a published version or in the extract."""
+    if output.exists() and not output.is_dir():
+        raise InputError(f"--output should name a folder, and {output} is not one.")
+    require_unpublished(output)
     if output.is_relative_to(extract.resolve()):
         raise InputError("--output lies in the extract's folder. Choose another.")
 
@@ -70,7 +76,7 @@ def write_validation(
 
     The page has the same section on accuracy as a report.
     """
-    tables = findings.tables
+    tables, label = findings.tables, TermLabels(study, findings)
     with style():
         drawn = figures(study, findings)
     page = render_page(
@@ -81,7 +87,8 @@ def write_validation(
         facts=findings.facts,
         tables={name: table.to_dict("records") for name, table in tables.items()},
         figures=drawn,
-        label=TermLabels(study, findings),
+        label=label,
+        scores=Scores(study, findings, label),
         compared=compared,
         is_frozen=True,
     )

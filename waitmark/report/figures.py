@@ -11,6 +11,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline
 from waitmark.report.labels import CURVES
+from waitmark.stats.arrays import floats
 from waitmark.stats.curves import Curve
 
 _MAX_STEPS = 600  # more cannot be seen, and only makes the page heavier
@@ -19,6 +20,11 @@ _MAX_STEPS = 600  # more cannot be seen, and only makes the page heavier
 def has_coarse_curves(findings: Findings) -> bool:
     """Whether the curves are known only at a few times, as in an export. Steps would hide the deaths between them."""
     return bool(findings.facts.get("export"))
+
+
+def curve_of(rows: pd.DataFrame, end: float) -> Curve:
+    """The curve in a published table's rows. Without a column `se`, it has no interval."""
+    return Curve(floats(rows["time"]), floats(rows["survival"]), floats(rows.get("se", np.zeros(len(rows)))), end)
 
 
 def draw_curve(

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from markupsafe import Markup
 
-from waitmark.report.drawing import MARKERS, colour
-from waitmark.report.effect_rows import Effects
+from waitmark.analyses.findings import Findings
+from waitmark.report import labels
+from waitmark.report.drawing import colour, marker
+from waitmark.report.effect_rows import Effects, effects_of
 from waitmark.report.interval_rows import ROW_INCHES, Panel, Series, interval_rows
+from waitmark.settings import Study
 
 _METHOD_INCHES = 0.05
 
@@ -26,7 +28,7 @@ def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
         own = [(place, title, fit) for place, (title, fit) in enumerate(fits.items()) if fit.measure == measure]
         shifts, most = (np.arange(len(own)) - (len(own) - 1) / 2) * 0.8 / len(own), max(most, len(own))
         series = [
-            Series(title, _points(fit), colour(place), MARKERS[place % len(MARKERS)], shift)
+            Series(title, fit.rows.assign(row=fit.rows["term"]), colour(place), marker(place), shift)
             for shift, (place, title, fit) in zip(shifts, own, strict=True)
         ]
         axis = f"{measure.name}\n" + ("shorter life \u2192" if measure.worse == "above" else "\u2190 shorter life")
@@ -35,5 +37,6 @@ def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
     return interval_rows({"": terms}, panels, description, row_inches=max(ROW_INCHES, _METHOD_INCHES * most + 0.03))
 
 
-def _points(fit: Effects) -> pd.DataFrame:
-    return fit.rows.assign(row=fit.rows["term"])
+def fits_of(study: Study, findings: Findings, model: str) -> dict[str, Effects]:
+    """The effects of one model, by the titles of its methods."""
+    return {labels.METHODS[method]: fit for (own, method), fit in effects_of(study, findings).items() if own == model}

@@ -1,4 +1,4 @@
-"""The figures that a report gives in several places, each taken from its published table and rounded once."""
+"""The results that a report gives in several places, each taken from its published table and rounded once."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,9 @@ import pandas as pd
 
 from waitmark.analyses.validation.accuracy import ALL
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
+from waitmark.messages import Message
 from waitmark.report import numbers
-from waitmark.settings.landmark import LANDMARK
+from waitmark.settings import Study
 
 Tables = Mapping[str, pd.DataFrame]
 HEADLINE_TABLES = ("outcomes", "survival_at_horizon", "accuracy")
@@ -27,7 +28,7 @@ def with_survival(warning: dict[str, str], tables: Tables) -> dict[str, str]:
     if warning["code"] != "curves-disagree" or not {"mi", "ipcw"} <= alive.keys():
         return warning
     figures = f": {alive['mi'].estimate} by imputation and {alive['ipcw'].estimate} by weighting. "
-    return warning | {"message": warning["message"].replace(". ", figures, 1)}
+    return warning | {"message": Message(warning["message"].replace(". ", figures, 1))}
 
 
 def deaths(tables: Tables) -> int | None:
@@ -36,24 +37,24 @@ def deaths(tables: Tables) -> int | None:
     return next((int(count) for count in rows["candidates"][rows["outcome"] == "death"]), None)
 
 
-def results(tables: Tables, settings: Mapping[str, Any]) -> dict[tuple[str, str, str], dict[str, Any]]:
+def results(tables: Tables, study: Study) -> dict[tuple[str, str, str], dict[str, Any]]:
     """A version's survival at the horizon, and its main score's concordance and gain, each with its interval.
 
-    They are keyed by the measure, the curve or the model, and where it is taken. `settings` have dotted names.
+    They are keyed by the measure, the curve or the model, and the time or the occasion.
     """
     found = {}
     if (alive := tables.get("survival_at_horizon")) is not None:
         rows = {row["method"]: row for row in alive.dropna(subset="survival").to_dict("records")}
         for method in [x for x in ("ipcw", "mi", "km") if x in rows][:1]:
-            found["survival", method, f"{rows[method]['time']:g} days"] = {"estimate": rows[method]["survival"]} | rows[
-                method
-            ]
-    if (accuracy := tables.get("accuracy")) is not None:
-        method = settings.get("urgency.primary", LANDMARK)
+            row = rows[method]
+            found["survival", method, f"{row['time']:g} days"] = {"estimate": row["survival"]} | row
+    scoring = [name for name, settings in study.models.items() if settings.gives_score]
+    if scoring and (accuracy := tables.get("accuracy")) is not None:
+        model, method = ("urgency", study.urgency.primary) if study.urgency else (scoring[0], scoring[0])
         own = accuracy[(accuracy["method"] == method) & (accuracy["by"] == ALL)].dropna(subset="estimate")
         own = own[own["at"] == CROSS_SECTIONS] if (own["at"] == CROSS_SECTIONS).any() else own
         for row in own[own["measure"].str.startswith("concordance")].to_dict("records"):
-            found[row["measure"], LANDMARK if method == LANDMARK else "urgency", row["at"]] = row
+            found[row["measure"], model, row["at"]] = row
     return found
 
 

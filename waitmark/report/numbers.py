@@ -9,12 +9,15 @@ A missing value is a dash, and a missing count is "hidden". The CSVs are never r
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median_high
 from typing import Any, Literal
 
-DASH = "\u2013"
+from waitmark import wording
+from waitmark.report.small_counts import UNDISCLOSED
+
+DASH, HIDDEN = "\u2013", "hidden"
 _MOST_DECIMALS = 6
 _LARGEST = 1e7  # anything beyond is written with an exponent
 _Z = 1.96
@@ -65,7 +68,24 @@ def number(value: Any, digits: int = 3) -> str:
 
 def whole(count: Any) -> str:
     """Write a count. A hidden one arrives as a blank from a table, or as a phrase that is meant for a sentence."""
-    return count if isinstance(count, str) else fixed(count, 0) if is_known(count) else "hidden"
+    return count if isinstance(count, str) else fixed(count, 0) if is_known(count) else HIDDEN
+
+
+def or_hidden(value: Any, decimals: int = 0) -> str:
+    """Write a number that is missing only if it is hidden."""
+    return fixed(value, decimals) if is_known(value) else HIDDEN
+
+
+def mean_count(count: Any) -> str:
+    """Write a mean number of people, or the phrase that hides it."""
+    return count if isinstance(count, str) else number(count, 2)
+
+
+def counted(count: Any, noun: str, plural: str | None = None) -> str:
+    """Write a count with its noun. A hidden one is a phrase, such as "an undisclosed number of rows"."""
+    if count is None or isinstance(count, str):
+        return f"{UNDISCLOSED + ' of' if count in (None, UNDISCLOSED) else count} {plural or noun + 's'}"
+    return wording.counted(count, noun, plural)
 
 
 def percent(share: Any, decimals: int = 1) -> str:
@@ -117,6 +137,11 @@ class Interval:
     def limits(self) -> str:
         return f"{self.lower} to {self.upper}" if self.lower != DASH else DASH
 
+    @property
+    def room(self) -> float:
+        """The width, in digits, that the upper limit is given on the page."""
+        return self.width + (0.4 if self.decimals == 0 else 0)
+
     def __str__(self) -> str:
         return f"{self.estimate} ({self.limits})" if self.lower != DASH else self.estimate
 
@@ -146,6 +171,14 @@ def column(rows: Iterable[tuple[Any, Any, Any]], kind: Kind = "plain") -> list[I
     texts = [[written(value) for value in row] for row in values]
     width = max((len(row[2]) for row in texts), default=0)
     return [Interval(estimate, lower, upper, decimals, width) for estimate, lower, upper in texts]
+
+
+def intervals(
+    rows: Iterable[Mapping[Any, Any]], kind: Kind = "plain", keys: str = "estimate lower upper", scale: float = 1
+) -> list[Interval]:
+    """Write a column of a table's rows. `keys` names the estimate and its two limits."""
+    values = ([scale * row[key] if is_known(row[key]) else None for key in keys.split()] for row in rows)
+    return column([(estimate, lower, upper) for estimate, lower, upper in values], kind)
 
 
 def interval(estimate: Any, lower: Any, upper: Any, kind: Kind = "plain") -> Interval:

@@ -1,6 +1,6 @@
 """Renders the HTML pages. Everything is escaped, and a page requests nothing from the network."""
 
-from collections.abc import Iterable, Mapping
+import math
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,30 +8,12 @@ from typing import Any
 import jinja2
 
 from waitmark.analyses.findings import Findings
-from waitmark.report import headline, labels, numbers, verdict
+from waitmark.report import headline, labels, numbers, page_rows, verdict
 from waitmark.report.compiled_templates import compiled_templates
-from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.wording import counted, listing
-
-
-def _counted(count: int | str | None, noun: str, plural: str | None = None) -> str:
-    if count is None or isinstance(count, str):
-        return f"{UNDISCLOSED + ' of' if count in (None, UNDISCLOSED) else count} {plural or noun + 's'}"
-    return counted(count, noun, plural)
-
-
-def _intervals(
-    rows: Iterable[Mapping[str, Any]],
-    kind: numbers.Kind = "plain",
-    keys: str = "estimate lower upper",
-    scale: float = 1,
-) -> list[numbers.Interval]:
-    """Write a column of a table's rows. `keys` names the estimate and its two limits."""
-    values = ([scale * row[key] if numbers.is_known(row[key]) else None for key in keys.split()] for row in rows)
-    return numbers.column([(estimate, lower, upper) for estimate, lower, upper in values], kind)
+from waitmark.wording import listing
 
 
 @cache
@@ -52,15 +34,18 @@ def _templates() -> jinja2.Environment:
         correlation=numbers.correlation,
         days=numbers.setting,
         p=numbers.p_value,
-        intervals=_intervals,
+        intervals=numbers.intervals,
         decimals=lambda rows, *keys: numbers.shared_decimals(row[key] for row in rows for key in keys),
-        counted=_counted,
+        counted=numbers.counted,
+        or_hidden=numbers.or_hidden,
+        points=lambda share: 100 * share,
+        where=page_rows.where,
         listing=listing,
         short=labels.short,
     )
-    environment.tests["known"] = numbers.is_known
+    environment.tests.update(known=numbers.is_known, finite=math.isfinite)
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels
-    environment.globals.update(verdict=verdict, headline=headline)
+    environment.globals.update(verdict=verdict, headline=headline, page_rows=page_rows)
     environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
     return environment
 

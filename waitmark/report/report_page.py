@@ -6,16 +6,12 @@ from typing import Any
 from waitmark.analyses.findings import Findings
 from waitmark.report import brief, labels
 from waitmark.report.drawing import style
-from waitmark.report.effect_rows import effects_of
+from waitmark.report.effect_rows import by_measure, effects_of
 from waitmark.report.headline import alive_cells
 from waitmark.report.pages import render_page
+from waitmark.report.scores import Scores
 from waitmark.report.section import ReportSection
-from waitmark.report.sections import (
-    assumptions,
-    incidence,
-    validation,
-    waitlist,
-)
+from waitmark.report.sections import assumptions, incidence, validation, waitlist
 from waitmark.report.term_labels import TermLabels
 from waitmark.report.tripod import tripod_rows
 from waitmark.settings import Study
@@ -53,12 +49,12 @@ def report_page(
     sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
     if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
         sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
-    findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # for the steps of the terms
-    findings |= Findings(facts={"export": manifest.get("export")})  # its curves and counts are coarse
-    drawings = [_brief_figure, *(section.figures for section in sections if section.has_figures)]
+    findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # their spreads set the terms' steps
+    findings |= Findings(facts={"export": manifest.get("export")})  # an export's curves are drawn coarsely
     with style():
-        figures = {name: svg for drawing in drawings for name, svg in drawing(study, findings).items()}
-    effects, contents = effects_of(study, findings), _contents(sections, findings)
+        figures = {"brief": waitlist.brief_figure(study, findings)}
+        figures |= {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
+    effects, contents, label = effects_of(study, findings), _contents(sections, findings), TermLabels(study, findings)
     return render_page(
         "report",
         study=study,
@@ -66,6 +62,7 @@ def report_page(
         facts=findings.facts,
         tables={name: table.to_dict("records") for name, table in findings.tables.items()},
         effects=effects,
+        by_measure=by_measure,
         fitted_defaults=findings.facts.get("fitted_defaults", {}),
         alive=alive_cells(findings.tables),
         brief=brief,
@@ -78,15 +75,12 @@ def report_page(
         figures=figures,
         edition_changes=[labels.EDITION_CHANGES[setting] for setting in changed_by_edition_2(study)],
         zero_length=labels.zero_length(findings.facts),
-        label=TermLabels(study, findings),
+        label=label,
+        scores=Scores(study, findings, label),
         is_trial=labels.is_trial(study),
         person="patient" if labels.is_trial(study) else "candidate",
         outcome_names=labels.outcome_names(study),
     )
-
-
-def _brief_figure(study: Study, findings: Findings) -> Mapping[str, Any]:
-    return {"brief": waitlist.brief_figure(study, findings)}
 
 
 def _contents(sections: Sequence[ReportSection], findings: Findings) -> dict[str, str]:

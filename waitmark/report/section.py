@@ -10,10 +10,6 @@ from waitmark.settings import Study
 Drawing = Callable[[Study, Findings], Mapping[str, Any]]  # draws a section's figures, by name
 
 
-def _no_figures(study: Study, findings: Findings) -> Mapping[str, Any]:
-    return {}
-
-
 @dataclass(frozen=True)
 class ReportSection:
     """One section of the report: its template, its title and the function that draws its figures.
@@ -24,9 +20,5 @@ class ReportSection:
     template: str
     anchor: str
     title: str  # in the table of contents
-    figures: Drawing = _no_figures
+    figures: Drawing = lambda *_: {}
     needs: str | None = None  # a key of the manifest, without which the section is left out
-
-    @property
-    def has_figures(self) -> bool:
-        return self.figures is not _no_figures

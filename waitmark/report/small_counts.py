@@ -1,16 +1,15 @@
-"""The rules for hiding a small count: alone, among parts of a known total, and in a sentence; and for rounding."""
+"""What makes a count small, how it is hidden alone, among parts of a total or in a sentence, and how it is rounded."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from waitmark.messages import Headcount, Subgroup, as_message
 from waitmark.stats.arrays import Bools, Floats, bools, floats
 
 UNDISCLOSED = "an undisclosed number"
-_COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (?:(candidate|patient|recipient|registration|row|death)s?\b|(?=had no))")
 
 
 @dataclass(frozen=True)
@@ -62,26 +61,18 @@ class SmallCounts:
         counts = np.asarray(counts, float)
         return floats(np.where(self.small(counts), np.nan, np.floor(counts / self.unit + 0.5) * self.unit))
 
-    def worded(self, count: float, *, out_of: float | None = None) -> float | str:
-        """A count as a sentence may give it: the number itself, or a phrase if it must be hidden.
+    @property
+    def few(self) -> str:
+        """The phrase that stands for a small count."""
+        return f"fewer than {self.threshold}"
 
-        It is hidden if it is small, or if it falls short of its total `out_of` by a small count.
-        """
-        if self.any_small([count]):
-            return f"fewer than {self.threshold}"
-        return UNDISCLOSED if out_of is not None and self.any_small([out_of - count]) else count
+    def sentence(self, text: str, hidden_groups: Collection[tuple[str, str]] = ()) -> str:
+        """A message with a phrase in place of each small count, and of each of the `hidden_groups` that it names."""
 
-    def sentence(self, message: str) -> str:
-        """Reword a message so that each small count of people, rows or deaths reads "fewer than" the threshold."""
+        def worded(part: str | Headcount | Subgroup) -> str:
+            if isinstance(part, Headcount) and self.any_small([part.number]):
+                return f"{self.few} {part.noun}s" if part.noun else self.few
+            is_hidden = isinstance(part, Subgroup) and (part.by, part.group) in hidden_groups
+            return "a trait that is hidden" if is_hidden else str(part)
 
-        def reworded(found: re.Match[str]) -> str:
-            if not self.any_small([int(found[1].replace(",", ""))]):
-                return found[0]
-            return f"fewer than {self.threshold} " + (f"{found[2]}s" if found[2] else "")
-
-        return _COUNT.sub(reworded, message)
-
-
-def states_a_count(sentence: str) -> bool:
-    """Whether a sentence gives a number of people, rows or deaths."""
-    return bool(_COUNT.search(sentence))
+        return "".join(map(worded, as_message(text).parts))

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.design import Encoding
@@ -147,6 +148,14 @@ class TermLabels:
             name = column if _STATES_A_STEP.search(self(column)) else self(column)
             return Step(f"{name}, per doubling", _DOUBLING[found[1]]) if is_log else Step(f"{name}, per {found[2]}")
         return Step(name)
+
+    def in_steps(self, rows: Iterable[Mapping[str, Any]], *keys: str) -> list[dict[str, Any]]:
+        """Rows of coefficients with their `label`, and with the values under `keys` scaled to that label's step."""
+        stepped = ((row, self.step(row["term"])) for row in rows)
+        return [
+            {**row, "label": step.label} | {x: step.size * row[x] for x in keys if numbers.is_known(row[x])}
+            for row, step in stepped
+        ]
 
     def within(self, sentence: str) -> str:
         """Give their readable names to the terms that a sentence has in backticks."""

@@ -7,7 +7,7 @@ from typing import Any
 from waitmark.analyses.validation.accuracy import AMPLE_DEATHS as AMPLE_DEATHS
 from waitmark.analyses.validation.occasions import WHEN as WHEN
 from waitmark.report import numbers
-from waitmark.settings.landmark import LANDMARK
+from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.wording import listing
 
@@ -27,22 +27,15 @@ class Verdict:
 
 
 def model_name(method: str) -> str:
-    """What a sentence calls a main model, after "the"."""
-    return "landmark model" if method == LANDMARK else "urgency model"
+    """What a sentence calls a main model, after "the". Every score but urgency's has the name of its section."""
+    return "urgency model" if method in URGENCY_METHODS else f"{method.replace('_', ' ')} model"
 
 
-def score_name(method: str, accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> str:
-    """What a table or a figure calls a method or a score. `accuracy` holds the facts of that name."""
-    if method == accuracy["score_in_use"]:
-        return f"In use: {label(method)}"
-    if method == LANDMARK:
-        return f"Landmark model, {numbers.setting(horizon_of(method, accuracy))} days"
-    return URGENCY_METHODS[method].title if method in URGENCY_METHODS else method
-
-
-def horizon_of(method: str, accuracy: Mapping[str, Any]) -> float:
-    """The days over which a score was judged. The landmark model has occasions of its own, which come last."""
-    return float(accuracy["occasions"][-1 if method == LANDMARK else 0]["horizon"])
+def is_main(method: str, study: Study) -> bool:
+    """Whether a judged score, other than the one in use, stands for one of the study's models."""
+    if method in URGENCY_METHODS:
+        return study.urgency is not None and method == study.urgency.primary
+    return method not in study.validation.scores
 
 
 def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> list[Verdict]:
@@ -52,11 +45,11 @@ def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> 
         Verdict(f"The verdict on the {model_name(method)} is withheld.", "This export withholds the model itself.")
         for method in accuracy.get("withheld", ())
     ]
-    return stated + withheld or [_withheld(accuracy)]
+    return stated + withheld or [_why_none(accuracy)]
 
 
 def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
-    gain = numbers.interval(100 * found["estimate"], 100 * found["lower"], 100 * found["upper"], "signed")
+    (gain,) = numbers.intervals([found], "signed", scale=100)
     return Verdict(
         f"The {model_name(found['method'])} {_HEADLINES[found['finding']]}.",
         f"Its gain in concordance {WHEN[found['at']]} is {gain.estimate} points (95% interval {gain.limits}), "
@@ -64,7 +57,7 @@ def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
     )
 
 
-def _withheld(accuracy: Mapping[str, Any]) -> Verdict:
+def _why_none(accuracy: Mapping[str, Any]) -> Verdict:
     occasions = accuracy["occasions"]
     if all("not_judged" in x for x in occasions):
         reasons = dict.fromkeys(f"{WHEN[x['at']]}, {x['not_judged']}" for x in occasions)

@@ -20,6 +20,7 @@ from waitmark.analyses.urgency.methods import working_model
 from waitmark.analyses.urgency.working import WorkingModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError, WaitmarkError
+from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.settings.methods import excess_risk_method
 from waitmark.stats.arrays import Floats, floats
@@ -92,7 +93,7 @@ def gather_excess_risks(
     }
     penalised = [f"{risk:g}" for risk, fit in fits.items() if fit.model.penalised and risk != 1]
     warning = Notice(
-        "penalised-fit", f"The refit at an excess risk of {listing(penalised or [''])} needed a weak penalty."
+        "penalised-fit", Message(f"The refit at an excess risk of {listing(penalised or [''])} needed a weak penalty.")
     )
     return Findings(
         tables=tables | {"tipping_points": tipping, "omitted_excess_risks": omitted},

@@ -24,13 +24,13 @@ from waitmark.analyses.validation.judge import Judgement, completed_rows, judge_
 from waitmark.analyses.validation.occasions import MOST_DATES, Occasion
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
+from waitmark.messages import Headcount, Message
 from waitmark.stats.arrays import Bools, Floats, floats, ints
 from waitmark.stats.concordance import concordance
 from waitmark.stats.lifetimes import Lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
-from waitmark.wording import counted
 
 NEW, EARLIER, CHANGE, ENDING = "new follow-up", "earlier follow-up", "change", "horizon ends in new follow-up"
 LEVEL = 0.01  # for the two tests together. It is low because a study is refreshed many times
@@ -86,11 +86,12 @@ def gather_drift(
         parts.append(found[found["measure"].isin(["error_days", "bias_days"])].assign(horizon=horizon))
     facts = facts | periods | {"days_not_judged": whole.facts.get("not_judged")}
     if unscored := facts.pop("unscored"):
-        notes.append(f"The gains leave out {counted(unscored, 'candidate')} while they lacked the score in use.")
+        lacking = Headcount(unscored, "candidate")
+        notes.append(Message("The gains leave out ", lacking, " while they lacked the score in use."))
     return Findings(
         tables={"previous_accuracy": pd.concat(parts, ignore_index=True)},
         facts={"drift": facts | {"notes": notes}},
-        warnings=tuple(Notice("model-drifted", _drifted(x)) for x in facts["changes"] if x["has_drifted"]),
+        warnings=tuple(Notice("model-drifted", Message(_drifted(x))) for x in facts["changes"] if x["has_drifted"]),
     )
 
 

@@ -8,12 +8,13 @@ from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError
 from waitmark.formulas.levels import row_positions
 from waitmark.formulas.syntax import parse_formula, transforms_by_column
+from waitmark.messages import Headcount, Message
 from waitmark.settings import LandmarkSettings, Study, UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
-from waitmark.wording import counted, listing
+from waitmark.wording import listing
 
 
 def as_only_model(study: Study, score: Score) -> Study:
@@ -102,8 +103,11 @@ def unseen_levels(score: Score, intervals: Intervals) -> list[Notice]:
     return [
         Notice(
             "unseen-levels",
-            f"Column {column} has a level that the model was not fitted on, for {counted(count, 'candidate')}. "
-            "It is scored as the reference level.",
+            Message(
+                f"Column {column} has a level that the model was not fitted on, for ",
+                Headcount(count, "candidate"),
+                ". It is scored as the reference level.",
+            ),
         )
         for column, count in counts.items()
         if count

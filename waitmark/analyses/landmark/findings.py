@@ -14,6 +14,7 @@ from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.support.events import event_times
 from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.stats.arrays import Floats, count_distinct, floats
 from waitmark.stats.cox import CoxFit
@@ -34,7 +35,8 @@ def landmark_warnings(sections: CrossSections) -> tuple[Notice, ...]:
     total = len(sections.days)
     if not (empty := total - len(np.unique(sections.section))):
         return ()
-    return (Notice("empty-cross-sections", f"{empty:,} of {total:,} cross-sections held nobody, and were skipped."),)
+    message = Message(f"{empty:,} of {total:,} cross-sections held nobody, and were skipped.")
+    return (Notice("empty-cross-sections", message),)
 
 
 def landmark_findings(waitlist: Waitlist, landmark: Landmark) -> list[Future[Findings]]:

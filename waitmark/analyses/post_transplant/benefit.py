@@ -17,12 +17,13 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, ModelError, WaitmarkError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
+from waitmark.messages import Headcount, Message
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.recipients import is_on_waitlist, values_at_listing
 from waitmark.warehouse.windows import Windows
-from waitmark.wording import counted, normal_name
+from waitmark.wording import normal_name
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -143,9 +144,10 @@ def gather_benefit(
 def _warnings(unscored: int, geometric: dict[str, bool], scale: str) -> tuple[Notice, ...]:
     notices = []
     if unscored:
-        message = (
-            f"No benefit is given for {counted(unscored, 'candidate')} with a post-transplant covariate that is "
-            "unknown at listing, or with a level that no recipient has."
+        message: str = Message(
+            "No benefit is given for ",
+            Headcount(unscored, "candidate"),
+            " with a post-transplant covariate that is unknown at listing, or with a level that no recipient has.",
         )
         notices.append(Notice("benefit-incomplete", message))
     if len(set(geometric.values())) > 1:

@@ -16,12 +16,13 @@ from waitmark.analyses.support.events import event_times
 from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.messages import Headcount, Message
 from waitmark.settings import Study
 from waitmark.stats.arrays import Bools
 from waitmark.stats.estimate import Estimate
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
-from waitmark.wording import counted, listing
+from waitmark.wording import listing
 
 MODEL = "post-transplant"
 ALL_TERMS = "(all terms)"
@@ -115,9 +116,11 @@ def selection_warnings(selection: Selection) -> tuple[Notice, ...]:
     fit, correction = selection.model.result().fit, selection.correction.result()
     notices = []
     if certain := int(fit.is_certain.sum()):
-        message = (
-            f"A group of {counted(certain, 'candidate')}, marked by {listing(fit.separating or ['the formula'])}, is "
-            "always selected. Their weight is 1, and the logistic coefficients describe the other candidates."
+        message: str = Message(
+            "A group of ",
+            Headcount(certain, "candidate"),
+            f", marked by {listing(fit.separating or ['the formula'])}, is always selected. "
+            "Their weight is 1, and the logistic coefficients describe the other candidates.",
         )
         notices.append(Notice("always-selected", message))
     deaths = correction.weight[correction.died]

@@ -8,10 +8,10 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.post_transplant.chain import in_cox
 from waitmark.analyses.post_transplant.tables import RecipientTables, SelectionTables
+from waitmark.messages import Headcount, Message, listed
 from waitmark.stats.selection_period import Period
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.recipients import LISTED_RECENTLY
-from waitmark.wording import counted, listing
 
 TRANSPLANTED_LATE = "transplanted after the period"
 NOT_SELECTED = "not selected, or left out of the selection model"
@@ -58,35 +58,35 @@ def period_warnings(recipients: RecipientTables, selection: SelectionTables, clo
             f"selection was shortened to {period.within:,g}. It will grow with the follow-up. To keep it the same in "
             f"every version, set {_SETTING} without adapt_within."
         )
-        notices.append(Notice("selection-period-shortened", message))
+        notices.append(Notice("selection-period-shortened", Message(message)))
     return (*notices, *_left_out(period, left_out_of_cox(recipients, selection)), *_weighted(period))
 
 
 def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:
-    sentences = []
+    sentences: list[str] = []
     if recent := int(period.is_recent.sum()):
-        sentences.append(
-            f"The selection model leaves out {counted(recent, 'candidate')} listed less than that before the cut-off, "
-            "so it and the weighted Cox model describe earlier listings."
-        )
+        why = " listed less than that before the cut-off, so it and the weighted Cox model describe earlier listings."
+        sentences.append(Message(" The selection model leaves out ", Headcount(recent, "candidate"), why))
     if 2 * recent > len(period.is_recent):
-        sentences.append(f"That is most of the list: consider a shorter {_SETTING}.")
-    reasons = {LISTED_RECENTLY: "listed that recently", TRANSPLANTED_LATE: "transplanted later"}
-    if groups := [f"{counted(recipients[why], 'recipient')} {x}" for why, x in reasons.items() if why in recipients]:
-        sentences.append(f"The Cox models leave out {listing(groups)}. The restricted mean keeps them.")
+        sentences.append(f" That is most of the list: consider a shorter {_SETTING}.")
+    reasons = {LISTED_RECENTLY: " listed that recently", TRANSPLANTED_LATE: " transplanted later"}
+    if groups := [Message(Headcount(recipients[x], "recipient"), reasons[x]) for x in reasons if x in recipients]:
+        sentences.append(Message(" The Cox models leave out ", listed(groups), ". The restricted mean keeps them."))
     opening = (
         f"The hazard ratios after a transplant are for those transplanted within {period.within:,g} days of listing."
     )
-    return [Notice("selection-period", " ".join([opening, *sentences]))] if sentences else []
+    return [Notice("selection-period", Message(opening, *sentences))] if sentences else []
 
 
 def _weighted(period: Period) -> list[Notice]:
     if period.weights is None:
         return []
-    message = (
-        f"Selection is unknown for {counted(int(period.is_unknown.sum()), 'candidate')} still waiting when follow-up "
-        f"ended within the period. Those followed for longer stand for them, with weights of up to "
-        f"{np.max(period.weights.weight):.2f}. That is biased if the end of follow-up depends on a candidate's "
-        "covariates, as it does when the case mix changes over the years. Dates of listing and one cut-off avoid it."
+    message = Message(
+        "Selection is unknown for ",
+        Headcount(int(period.is_unknown.sum()), "candidate"),
+        " still waiting when follow-up ended within the period. Those followed for longer stand for them, with weights "
+        f"of up to {np.max(period.weights.weight):.2f}. That is biased if the end of follow-up depends on a "
+        "candidate's covariates, as it does when the case mix changes over the years. Dates of listing and one cut-off "
+        "avoid it.",
     )
     return [Notice("selection-follow-up", message)]

@@ -12,8 +12,8 @@ from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.events import event_times, group_names
 from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.waitlist import Waitlist
+from waitmark.messages import Headcount, Message, listed
 from waitmark.settings import Study
-from waitmark.wording import counted
 
 
 def quality_findings(waitlist: Waitlist, quality: Quality) -> list[Future[Findings]]:
@@ -101,10 +101,13 @@ def quality_warnings(quality: Quality) -> tuple[Notice, ...]:
             )
             notices.append(Notice("quality-short-follow-up", message))
     if drawn and (drawn.relaxed or drawn.without_donors):
+        lacking = Headcount(drawn.without_donors)
         faults = {
-            f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
-            f"{drawn.without_donors:,} had no donor and keep the time that they had accrued": drawn.without_donors,
+            Message("the match was relaxed for ", Headcount(drawn.relaxed, "candidate")): drawn.relaxed,
+            Message(lacking, " had no donor and keep the time that they had accrued"): drawn.without_donors,
         }
-        message = f"In imputing quality-adjusted time, {', and '.join(text for text in faults if faults[text])}."
+        message = Message(
+            "In imputing quality-adjusted time, ", listed((x for x in faults if faults[x]), ", and "), "."
+        )
         notices.append(Notice("quality-few-donors", message))
     return tuple(notices)

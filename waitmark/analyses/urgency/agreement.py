@@ -17,6 +17,7 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, impute
 from waitmark.analyses.urgency.regression import regression_of
 from waitmark.analyses.weighting import Censoring
+from waitmark.messages import Message
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.imputation import Imputations
@@ -131,4 +132,4 @@ def curve_findings(gap: float, error: float, censoring: Censoring, horizon: floa
         else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
     )
     message = f"Imputed and weighted survival at {horizon:,g} days are further apart than chance allows. {advice}"
-    return Findings(warnings=(Notice("curves-disagree", message),))
+    return Findings(warnings=(Notice("curves-disagree", Message(message)),))

@@ -18,6 +18,7 @@ from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.analyses.urgency.refits import Refittable
 from waitmark.analyses.waitlist import draws_per_set
 from waitmark.errors import ModelError, WaitmarkError
+from waitmark.messages import Message
 from waitmark.stats.arrays import Floats, ints, rows_of
 from waitmark.stats.estimate import Estimate
 
@@ -43,8 +44,8 @@ class Bootstrapped(NamedTuple):
         )
         penalised = f"The bootstrap of {method} needed a penalty in {self.penalised} of {samples} resamples."
         return (
-            *[Notice("failed-resamples", failed)] * bool(self.failed),
-            *[Notice("penalised-fit", penalised)] * bool(self.penalised),
+            *[Notice("failed-resamples", Message(failed))] * bool(self.failed),
+            *[Notice("penalised-fit", Message(penalised))] * bool(self.penalised),
         )
 
 

@@ -19,6 +19,7 @@ from waitmark.analyses.urgency.methods import Fit
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.design import Encoding
+from waitmark.messages import Headcount, Message, listed
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints, count_distinct
@@ -27,7 +28,6 @@ from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
-from waitmark.wording import counted
 
 
 def urgency_findings(waitlist: Waitlist, urgency: Urgency) -> list[Future[Findings]]:
@@ -119,7 +119,8 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
         notices.append(Notice("penalised-fit", message))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
     if uses_all and asked != "auto" and count < asked:
-        notices.append(Notice("empty-windows", f"Nobody reached the last {asked - count} of the {asked} windows."))
+        message = Message(f"Nobody reached the last {asked - count} of the {asked} windows.")
+        notices.append(Notice("empty-windows", message))
     is_last = windows.number == count - 1
     if (cohort.follow_up[windows.candidate[is_last]] < windows.end[is_last]).all():
         message = (
@@ -130,11 +131,13 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     imputed = {method: fit.imputations.result() for method, (fit, *_) in urgency.fits.items() if fit.imputations}
     for method, drawn in imputed.items():
         faults = {
-            f"the match was relaxed for {counted(drawn.relaxed, 'candidate')}": drawn.relaxed,
-            f"{drawn.without_donors:,} had no donor and were imputed as surviving": drawn.without_donors,
+            Message("the match was relaxed for ", Headcount(drawn.relaxed, "candidate")): drawn.relaxed,
+            Message(
+                Headcount(drawn.without_donors), " had no donor and were imputed as surviving"
+            ): drawn.without_donors,
         }
         if found := [fault for fault, count in faults.items() if count]:
-            notices.append(Notice("few-donors", f"In {method}, {', and '.join(found)}."))
+            notices.append(Notice("few-donors", Message(f"In {method}, ", listed(found, ", and "), ".")))
     return tuple(notices)
 
 

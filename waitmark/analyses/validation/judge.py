@@ -39,6 +39,7 @@ from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.analyses.weighting import needs_status
 from waitmark.errors import ModelError
+from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.lifetimes import known_lifetimes
@@ -215,7 +216,7 @@ def judge_occasion(
     facts: dict[str, Any] = {"at": occasion.at, "horizon": horizon, "sections": len(np.unique(starts.section))}
     if not rows.can_be_judged(np.ones(len(who), bool)):
         why = f"fewer than {FEWEST_DEATHS} died" if len(who) else "no date has that much follow-up after it"
-        return Judgement({}, facts | {"not_judged": why})
+        return Judgement({}, facts | {"not_judged": Message(why)})
     scored = _scored(contest, starts, completed, folds[who])
     try:
         lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, horizon)

@@ -10,7 +10,7 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL
 from waitmark.analyses.validation.judge import Judge, Judgement
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
-from waitmark.wording import listing
+from waitmark.messages import Message, Subgroup, listed
 
 LEVEL = 0.05
 
@@ -95,19 +95,21 @@ def _wronged(gaps: pd.DataFrame) -> list[dict[str, Any]]:
 def _warnings(judge: Judge, facts: dict[str, Any], main: Sequence[str]) -> list[Notice]:
     notices = []
     for method in main:
-        if groups := [f"{x['by']} = {x['group']}" for x in facts["wronged"] if x["method"] == method]:
-            message = (
-                f"{method} understates the urgency of those with {listing(groups)}, beside others with the same score."
+        if groups := [Subgroup(x["by"], x["group"]) for x in facts["wronged"] if x["method"] == method]:
+            message = Message(
+                f"{method} understates the urgency of those with ",
+                listed(groups),
+                ", beside others with the same score.",
             )
             notices.append(Notice("group-mispredicted", message))
     for own in (x for x in facts["occasions"] if x.get("ends_early")):
-        message = (
+        message = Message(
             f"Nobody who is judged {WHEN[own['at']]} was followed for the whole {own['horizon']:g} days. So error, "
             "bias and calibration are not given there, and concordance and the groups' gaps cover a shorter time."
         )
         notices.append(Notice("horizon-not-reached", message))
     if judge.correction.result().lacks_groups:
-        message = (
+        message = Message(
             "In validation, the censoring model could not be fitted with a term for each subgroup, so the study's own "
             "was used. A group's access to transplant may then show as a difference in its urgency."
         )

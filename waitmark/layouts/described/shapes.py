@@ -8,6 +8,7 @@ import polars as pl
 from waitmark.intake.tables import ROW, Table
 from waitmark.layouts.described.edits import is_before, made_from, part_of, refuse, with_column, with_doubt, with_rows
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
+from waitmark.messages import Message
 from waitmark.wording import counted
 
 SHAPES = (
@@ -109,9 +110,9 @@ def _with_state_checked(table: Table, flag: str) -> Table:
     if marked.is_empty():
         return table
     if marked.filter(pl.col("time") == _START)["id"].n_unique() == marked["id"].n_unique():
-        return with_doubt(table, f"{name} is 1 from the first row of everyone who has it. {meaning}")
+        return with_doubt(table, Message(f"{name} is 1 from the first row of everyone who has it. {meaning}"))
     if marked["id"].is_unique().all() and "death" not in marked["outcome"]:
-        return with_doubt(table, f"{name} is 1 only in last rows, and nobody dies in one. {meaning}")
+        return with_doubt(table, Message(f"{name} is 1 only in last rows, and nobody dies in one. {meaning}"))
     return table
 
 

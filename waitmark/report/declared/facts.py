@@ -4,9 +4,10 @@ A name is dotted, and `*` stands for any key of a mapping or any item of a list.
 """
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
+from waitmark.report.declared import accuracy, rules
 from waitmark.report.declared.kinds import (
     Amount,
     Coefficient,
@@ -16,12 +17,11 @@ from waitmark.report.declared.kinds import (
     Freedom,
     Kind,
     Private,
+    Proportion,
     Quantile,
     Sentence,
-    Share,
     Statistic,
     Term,
-    Time,
     each,
 )
 from waitmark.report.declared.tables import COUNT, FIXED, PREDICTED, STATISTIC
@@ -32,22 +32,6 @@ _COHORT, _RECIPIENTS = "cohort.candidates", "post_transplant.recipients"
 
 def _an_outcome_is_hidden(exact: Exact) -> bool:
     return bool(exact.hidden_outcomes)
-
-
-def _gives_back_a_transplant(exact: Exact) -> bool:
-    """The recipients and those left out of them add up to the transplants."""
-    if not (own := exact.fact("post_transplant")):
-        return False
-    gap = exact.fact("cohort.outcomes.transplant") - own["recipients"]
-    return "transplant" in exact.hidden_outcomes or exact.rule.any_small([gap, *own["excluded"].values()])
-
-
-def _gives_back_a_recipient(exact: Exact) -> bool:
-    """Those in the Cox models and those left out of them add up to the recipients."""
-    left_out = list(exact.fact("selection.period.excluded", {}).values())
-    if own := exact.fact("post_transplant"):
-        left_out.append(own["recipients"] - own["in_cox"])
-    return _gives_back_a_transplant(exact) or exact.rule.any_small(left_out)
 
 
 def _few_left_out_of_selection(exact: Exact) -> bool:
@@ -66,6 +50,7 @@ def _under(section: str, *kinds: Mapping[str, Kind]) -> dict[str, Kind]:
 OF_COHORT, EXITS = Count((_COHORT,)), Count((_COHORT,), _an_outcome_is_hidden)
 _LEFT_OUT = each(COUNT, "excluded.* defaulted.*")
 _DONORS = "match_relaxed without_donors without_draw"
+_REASON = Sentence(rules.has_no_count)
 _NAMES = Private("The name of a small group can identify its members.")
 
 FACTS: dict[str, Kind] = {
@@ -77,13 +62,13 @@ FACTS: dict[str, Kind] = {
     **_under("cohort", each(OF_COHORT, "candidates people"), each(COUNT, "outcomes.* zero_follow_up"), _LEFT_OUT),
     **_under(
         "weights",
-        {"events": EXITS, "made_active": COUNT, "share_capped": Share(_COHORT)},
+        {"events": EXITS, "made_active": COUNT, "share_capped": Proportion(_COHORT)},
         {f"quantiles.{level}%": Quantile(3, level=level / 100) for level in (50, 75, 90, 95, 99)},
         {"largest_death_share": Private("It is one patient's share.")},
     ),
     **_under(
         "urgency",
-        {"rows": COUNT, "clipped": Count(("urgency.rows",)), "working_penalties.*": Sentence(may_hold_numbers=False)},
+        {"rows": COUNT, "clipped": Count(("urgency.rows",)), "working_penalties.*": Sentence(rules.has_no_digit)},
         each(FIXED, "resamples failed_resamples.* penalised_resamples.* penalised.*"),
     ),
     **_under("imputation.*", {"imputed": OF_COHORT, "data_sets": FIXED}, each(COUNT, _DONORS)),
@@ -93,7 +78,7 @@ FACTS: dict[str, Kind] = {
         "accuracy.occasions.*",
         each(FIXED, "at horizon sections ends_early few_deaths"),
         each(_NAMES, "small_groups hidden_groups"),
-        {"candidates": COUNT, "not_judged": Sentence(), "unscored_share.*": Share("candidates")},
+        {"candidates": COUNT, "not_judged": _REASON, "unscored_share.*": Proportion("candidates")},
     ),
     **_under("accuracy.verdicts.*", each(FIXED, "method at finding"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.wronged.*", each(FIXED, "method at by group"), each(STATISTIC, "gap_days lower upper")),
@@ -106,10 +91,10 @@ FACTS: dict[str, Kind] = {
     **_under(
         "post_transplant",
         {
-            "recipients": Count((), _gives_back_a_transplant),
+            "recipients": Count((), rules.gives_back_a_transplant),
             "deaths": Count((_RECIPIENTS,)),
             "deaths_within_horizon": Count((_RECIPIENTS, "post_transplant.deaths")),
-            "in_cox": Count((), _gives_back_a_recipient),
+            "in_cox": Count((), rules.gives_back_a_recipient),
             "zero_follow_up": COUNT,
             "held.*": Statistic(3, ("post-transplant",)),
             "penalised.*": Term("post-transplant"),
@@ -120,7 +105,7 @@ FACTS: dict[str, Kind] = {
         "selection",
         {
             "candidates": Count((_COHORT,), _few_left_out_of_selection),
-            "selected": Count(("selection.candidates",), _gives_back_a_recipient),
+            "selected": Count(("selection.candidates",), rules.gives_back_a_recipient),
             "weight_cap": Statistic(2),
             "median_weight": Quantile(3, among="selection.selected"),
             "weight_99th_percentile": Quantile(3, level=0.99, among="selection.selected"),
@@ -148,7 +133,7 @@ FACTS: dict[str, Kind] = {
         "drift",
         each(FIXED, "version method score_in_use changes.*.measure changes.*.has_drifted"),
         each(STATISTIC, "changes.*.estimate changes.*.lower changes.*.upper changes.*.p"),
-        each(Sentence(), "not_judged days_not_judged notes.*"),
+        each(_REASON, "not_judged days_not_judged notes.*"),
         each(Day(), "new_days horizon"),
         {"candidates": OF_COHORT, "deaths": COUNT},
     ),
@@ -156,9 +141,11 @@ FACTS: dict[str, Kind] = {
         "views",
         each(FIXED, "by horizon method in_use top.date top.size top.has_ties"),
         each(COUNT, "scores.unscored top.candidates top.unscored"),
-        {"left_out.*": Sentence()},
+        {"left_out.*": Sentence(lambda *_: True)},  # fixed sentences, whose only numbers are limits
     ),
 }
+# Some facts are hidden as a set. Each of these functions returns its whole section of the facts, with those hidden.
+FACT_RULES = {"cohort": rules.without_hidden_outcomes, "accuracy": accuracy.without_hidden_groups}
 
 # What the export takes from the rest of the manifest. Its settings, warnings and coefficients are treated on their own.
 MANIFEST: dict[str, Kind] = {
@@ -175,13 +162,7 @@ MANIFEST: dict[str, Kind] = {
     ),
 }
 
-# The parts of `model.json` that give a score, with the model of `estimates.csv` and the clock of any Cox baseline.
-SCORES: dict[str, tuple[str, Time]] = {
-    "urgency.methods.*": ("urgency", Time("listing")),
-    "landmark.score": ("landmark", Time("landmark")),
-    "post_transplant.methods.*": ("post-transplant", Time("transplant")),
-}
-# The parts of each of those. The encoding is given with round knots and scalings, and the baseline in coarse steps.
+# The parts of a score in `model.json`. Its encoding is given with round knots, and its baseline in coarse steps.
 FIT: dict[str, Kind] = {
     **each(FIXED, "kind method horizon scale penalised has_few_deaths"),
     **each(Coefficient(), "encoding coef cov baseline"),
@@ -195,40 +176,41 @@ MODEL: dict[str, Kind] = {
 }
 
 
-@cache
-def _split(name: str) -> Keys:
-    return tuple(name.split("."))
+DROP = object()  # stands for a fact that is to be left out
 
 
-def matches(name: str, keys: Keys) -> bool:
-    """Whether a declared name leads to the fact at `keys`, or to something within it."""
-    return len(keys) <= len(_split(name)) and all(x in ("*", key) for x, key in zip(_split(name), keys, strict=False))
+@dataclass(frozen=True)
+class Fact:
+    """One value among nested facts. `kind` is None if it is not declared."""
 
+    value: Any
+    kind: Kind | None
+    keys: Keys
+    item: Any = None  # the innermost list item that holds it
+    file: str = ""
 
-def kind_of(declared: Mapping[str, Kind], keys: Keys) -> Kind | None:
-    """The kind that is declared for the fact at `keys`, if any."""
-    return next(
-        (kind for name, kind in declared.items() if len(_split(name)) == len(keys) and matches(name, keys)), None
-    )
-
-
-DROP = object()  # returned for a fact that is to be left out
+    @property
+    def name(self) -> str:
+        """Its dotted name. An undeclared fact is named by two keys at most, since a deeper key may come from data."""
+        return ".".join(self.keys if self.kind else self.keys[:2]).replace(".*", "")
 
 
 def mapped(
-    value: Any, declared: Mapping[str, Kind], change: Callable[..., Any], keys: Keys = (), of: Any = None
+    value: Any, declared: Mapping[str, Kind], change: Callable[[Fact], Any], keys: Keys, item: Any = None
 ) -> Any:
-    """A copy of nested facts, in which each is replaced by `change(value, kind, keys, of)`.
+    """A copy of the facts under `keys`, in which each is replaced by what `change` returns for it.
 
-    `kind` is None for an undeclared fact, and `of` is the innermost list item that holds the fact.
+    `declared` holds the declarations that match every key but the last, with those keys taken off their names.
     """
-    kind = kind_of(declared, keys)
+    heads = [(*name.partition("."), kind) for name, kind in declared.items()]
+    kind = next((kind for head, dot, _, kind in heads if head in ("*", keys[-1]) and not dot), None)
+    within: dict[str, Kind] = {}
+    for head, dot, rest, own in heads:
+        if dot and head in ("*", keys[-1]):
+            within.setdefault(rest, own)
     if kind is None and isinstance(value, Mapping):
-        items = {key: mapped(x, declared, change, (*keys, str(key)), of) for key, x in value.items()}
-        return {key: x for key, x in items.items() if x is not DROP}
+        changed = {key: mapped(x, within, change, (*keys, str(key)), item) for key, x in value.items()}
+        return {key: x for key, x in changed.items() if x is not DROP}
     if kind is None and isinstance(value, list | tuple):
-        changed = (mapped(x, declared, change, (*keys, "*"), x) for x in value)
-        return [x for x in changed if x is not DROP]
-    if value is None and any(matches(name, keys) for name in declared):
-        return None
-    return change(value, kind, keys, of)
+        return [own for x in value if (own := mapped(x, within, change, (*keys, "*"), x)) is not DROP]
+    return None if value is None and (kind or within) else change(Fact(value, kind, keys, item))

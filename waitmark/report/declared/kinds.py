@@ -8,6 +8,8 @@ import pandas as pd
 
 from waitmark.report.small_counts import SmallCounts
 
+EVERY_SCORE = "every score"  # in `predicted_by`, it stands for each model that gives a score
+
 
 @dataclass(frozen=True)
 class Exact:
@@ -39,38 +41,50 @@ class Kind:
     """What a column or a fact is."""
 
 
-@dataclass(frozen=True)
 class Fixed(Kind):
     """A setting, a name of a column or method, a fixed phrase, or a count of things other than people. It is kept."""
+
+
+class ScoreName(Fixed):
+    """The score that a row judges. The export empties the row if that score's model rests on too few people."""
 
 
 @dataclass(frozen=True)
 class Count(Kind):
     """A number of people or of their records. A small one is hidden, and the export rounds every other.
 
-    A fact is also hidden if it falls a few short of one of the facts `out_of`, or if `hidden_if` says so.
+    A fact is also hidden if it falls a few short of one of the facts `out_of`, or if `hidden_if` says so. A column
+    is rounded down to a multiple of ten thresholds if `rough_if` says so.
     """
 
     out_of: tuple[str, ...] = ()
     hidden_if: Callable[[Exact], bool] | None = None
+    rough_if: Callable[[Exact], bool] | None = None
+
+    def gives_one_back(self, count: Any, exact: Exact) -> bool:
+        """Whether a fact of this kind would let a reader work out a small count."""
+        is_near = exact.rule.any_small(exact.fact(total, count) - count for total in self.out_of)
+        return is_near or (self.hidden_if is not None and self.hidden_if(exact))
 
 
-@dataclass(frozen=True)
 class Amount(Kind):
     """A number from which a count follows, such as an expected number of exits. The export rounds it as a count."""
 
 
-@dataclass(frozen=True)
 class Freedom(Kind):
     """Degrees of freedom, from which the number of people can follow. The export rounds them down."""
 
 
 @dataclass(frozen=True)
 class Share(Kind):
-    """A count over a total. The export works it out again from the rounded counts.
+    """The count in the column `of`, over a total. The export works it out again from the rounded counts."""
 
-    In a table, `of` is the column of the count. Among the facts, it is the fact that holds the total.
-    """
+    of: str
+
+
+@dataclass(frozen=True)
+class Proportion(Kind):
+    """A fact that is a share of the count in the fact `of`. It is hidden and rounded as its own count would be."""
 
     of: str
 
@@ -87,7 +101,7 @@ class Statistic(Kind):
     """A mean, an estimate or a test, which the export rounds to `digits` significant figures.
 
     One that sums up the predictions of the models `predicted_by` is withheld if any of them has a withheld term, since
-    the other terms would then give that one back. That spares the rows whose `measure` rests on `ranks` alone.
+    it would give that term back. Rows whose `measure` is one of `ranks` are kept, as they use only the order.
     """
 
     digits: int = 4
@@ -115,7 +129,6 @@ class Height(Kind):
     decimals: int = 3
 
 
-@dataclass(frozen=True)
 class Coefficient(Kind):
     """A coefficient, or what follows from it and its covariance. It is kept whole if its `Term` is."""
 
@@ -150,25 +163,22 @@ class Time(Kind):
     whole: str = "all"
 
 
-@dataclass(frozen=True)
 class Grid(Kind):
     """Equal steps up to one patient's time. The export interpolates the table at round times."""
 
 
-@dataclass(frozen=True)
 class Day(Kind):
     """A date or a length of time that one patient's record may set. The export keeps its month, or two figures."""
 
 
 @dataclass(frozen=True)
 class Sentence(Kind):
-    """Text made from the data. The export withholds it if it gives a count, or names a withheld term or level.
+    """Text made from the data. The export withholds it unless it `is_safe`, or if it names a withheld term or level.
 
-    Unless it `may_hold_numbers`, it is also withheld if it has a digit. `reworded` pairs each pattern that must go with
-    the words that replace it.
+    `is_safe` is given the text and its row. `reworded` pairs each pattern that must go with the words that replace it.
     """
 
-    may_hold_numbers: bool = True
+    is_safe: Callable[[str, Mapping[str, Any]], bool]
     reworded: tuple[tuple[str, str], ...] = ()
 
 
@@ -179,7 +189,6 @@ class Private(Kind):
     why: str
 
 
-@dataclass(frozen=True)
 class Working(Kind):
     """A column that only the rules use. Neither the report nor the export has it."""
 
@@ -190,19 +199,21 @@ Rule = Callable[[pd.DataFrame, Exact], Hidden]
 
 @dataclass(frozen=True)
 class Table:
-    """A published table: the kind of each column, and the `rules` for what a small count takes with it.
+    """A published table: the kind of each column, and the `rules` for what is hidden along with a small count.
 
-    `size` is the column that counts the people whom a row describes. The tables that are `judged` share their groups,
-    which are hidden in all of them at once. One that `drops_hidden` leaves out a row in place of blanking it. The
-    `export_rules` hide more, in the export alone.
+    `size` is the column that counts the people whom a row describes. A table that `drops_hidden` leaves out a row in
+    place of blanking it. The `export_rules` hide more, in the export alone.
     """
 
     columns: Mapping[str, Kind] = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()
     size: str | None = None
-    judged: bool = False
     drops_hidden: bool = False
     export_rules: tuple[Rule, ...] = ()
+
+    def of_kind(self, rows: pd.DataFrame, *wanted: type[Kind]) -> dict[str, Any]:
+        """The columns of `rows` that are of these kinds, each with its declaration."""
+        return {name: kind for name in rows if isinstance(kind := self.columns.get(name), wanted)}
 
 
 def each(kind: Kind, names: str) -> dict[str, Kind]:

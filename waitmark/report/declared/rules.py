@@ -1,15 +1,19 @@
-"""What a small count takes with it: the other parts of its total, and whatever is worked out from it.
+"""What must be hidden along with a small count: the other parts of its total, and whatever is worked out from it.
 
-A rule is given an exact table, and yields the rows to hide with their columns.
+A rule is given an exact table, and yields the rows to hide with their columns. Its docstring says why they must go.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.exits import ALL, EXITS
+from waitmark.analyses.validation.accuracy import FEWEST_DEATHS
+from waitmark.messages import Headcount, as_message
 from waitmark.report.declared.kinds import Exact, Hidden, Rule
+from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.stats.arrays import Bools, bools
 
 Rows = Callable[[pd.DataFrame], Bools]
@@ -42,7 +46,10 @@ def parts(count: str = "candidates", *, within: str = "", hides: str | None = No
 
 
 def cells(across: str, down: str, *, hides: str) -> Rule:
-    """The counts in `candidates` add up in two directions, so each hidden cell needs company in both."""
+    """The counts in `candidates` form a grid whose row and column totals are known.
+
+    Further cells are hidden until no row or column has just one hidden cell, or hidden cells with a small sum.
+    """
 
     def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
         counts, hidden = table["candidates"].to_numpy(float), exact.rule.small(table["candidates"])
@@ -70,7 +77,7 @@ def ended(total: str, *ends: str) -> Rule:
 
 
 def together(count: str = "candidates", *, hides: str | None = None) -> Rule:
-    """Any one of the counts gives all the others."""
+    """The counts can be worked out from one another, so all are hidden if any is small."""
     return lambda table, exact: [(exact.rule.together(table[count]), _numbers(table, hides))]
 
 
@@ -85,7 +92,7 @@ def adds_up_to(outcome: str, hides: str) -> Rule:
 
 
 def records_read(table: pd.DataFrame, exact: Exact) -> Hidden:
-    """The number read is the total of the steps."""
+    """The number of records read is the total of those excluded and analysed, and would give a small one back."""
     is_few = exact.rule.any_small(table["count"][table["action"] != "repaired"])
     yield (table["action"] == "read") & is_few, ["count"]
 
@@ -97,7 +104,7 @@ def rows_of_files(table: pd.DataFrame, exact: Exact) -> Hidden:
 
 
 def few_missing_or_known(table: pd.DataFrame, exact: Exact) -> Hidden:
-    """A candidate may lack several columns, so the rows add up to no total. Each splits everyone in two."""
+    """A column's count of missing values is hidden if it is small, or if few people do have the value."""
     known = (table["candidates"] / table["share"] - table["candidates"]).round()
     yield exact.rule.small(table["candidates"]) | exact.rule.small(known), ["candidates", "share"]
 
@@ -182,7 +189,7 @@ def curves_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
 
 
 def yearly_exits(outcome: str, *rates: str) -> Rule:
-    """The years add up to the outcome's total, but for the deaths after removal, which may be few."""
+    """The years add up to the outcome's total. Deaths after removal are in no year, and count as one more part."""
 
     def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
         counts = table[EXITS[outcome]]
@@ -194,7 +201,52 @@ def yearly_exits(outcome: str, *rates: str) -> Rule:
 
 
 def few_on_the_list(table: pd.DataFrame, exact: Exact) -> Hidden:
-    """One of few people's time on the list could be read from the year's sum."""
+    """If few people were on the list in a year, its patient-years say how long they waited."""
     exits = table[list(EXITS.values())].sum(axis=1)
     on_list = table["listed"].cumsum() - exits.cumsum() + exits
     yield exact.rule.small(on_list), ["patient_years", "transplant_rate", "death_rate"]
+
+
+def gives_back_a_transplant(exact: Exact) -> bool:
+    """The recipients and those left out of them add up to the transplants."""
+    if not (own := exact.fact("post_transplant")):
+        return False
+    gap = exact.fact("cohort.outcomes.transplant") - own["recipients"]
+    return "transplant" in exact.hidden_outcomes or exact.rule.any_small([gap, *own["excluded"].values()])
+
+
+def gives_back_a_recipient(exact: Exact) -> bool:
+    """Those in the Cox models and those left out of them add up to the recipients."""
+    left_out = list(exact.fact("selection.period.excluded", {}).values())
+    if own := exact.fact("post_transplant"):
+        left_out.append(own["recipients"] - own["in_cox"])
+    return gives_back_a_transplant(exact) or exact.rule.any_small(left_out)
+
+
+def in_cox_is_hidden(exact: Exact) -> bool:
+    """Whether the number of recipients in the Cox models is hidden. It is also the first number at risk."""
+    return gives_back_a_recipient(exact) or exact.rule.any_small([exact.fact("post_transplant.in_cox", 0)])
+
+
+def without_hidden_outcomes(exact: Exact) -> dict[str, Any]:
+    """The facts under `cohort`, whose outcomes are hidden as parts of one total."""
+    cohort = dict(exact.facts["cohort"])
+    return cohort | {"outcomes": cohort["outcomes"] | dict.fromkeys(exact.hidden_outcomes, UNDISCLOSED)}
+
+
+# Whether an export may give a sentence. A version stores only its text, which does not say what its numbers count.
+
+
+def has_no_digit(text: str, _: Mapping[str, Any]) -> bool:
+    return not any(map(str.isdigit, text))
+
+
+def has_no_count(text: str, _: Mapping[str, Any]) -> bool:
+    """Whether a sentence has no number that might be a count, unless it is one of the fixed ones on too few deaths."""
+    fixed = (f"fewer than {FEWEST_DEATHS} died", f"fewer than {FEWEST_DEATHS} died in the new follow-up")
+    return text in fixed or not any(isinstance(part, Headcount) for part in as_message(text).parts)
+
+
+def is_a_result(text: str, row: Mapping[str, Any]) -> bool:
+    """A check's result holds no count of people. The reason why one was not made may quote an error, which can."""
+    return row["status"] != "not checked" or has_no_count(text, row)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from waitmark.analyses.quality.models import EVERYONE
-from waitmark.report.declared import rules
+from waitmark.report.declared import accuracy, rules
 from waitmark.report.declared.kinds import (
+    EVERY_SCORE,
     Amount,
     Coefficient,
     Count,
@@ -20,6 +21,7 @@ from waitmark.report.declared.kinds import (
     Private,
     Quantile,
     Rate,
+    ScoreName,
     Sentence,
     Share,
     Statistic,
@@ -34,13 +36,13 @@ from waitmark.report.declared.rules import parts
 FIXED, COUNT, STATISTIC = Fixed(), Count(), Statistic()
 URGENCY, BOTH = ("urgency",), ("urgency", "post-transplant")
 PREDICTED = Statistic(predicted_by=URGENCY)
-_SCORED = Statistic(predicted_by=("urgency", "landmark"))
+_SCORED = Statistic(predicted_by=(EVERY_SCORE,))
 
 _SIZE: dict[str, Kind] = {"candidates": COUNT}
 _SHARE: dict[str, Kind] = {"candidates": COUNT, "share": Share("candidates")}
 _CURVE = each(Height(), "survival lower upper") | {"se": Height(4)}
 _INTERVAL = each(STATISTIC, "estimate se lower upper")
-_JUDGED = each(FIXED, "method at by") | {"group": Level("by")}
+_JUDGED = {"method": ScoreName(), "group": Level("by")} | each(FIXED, "at by")
 _MEASURED = replace(_SCORED, ranks=("concordance", "concordance_gain"))
 _ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper")
 
@@ -138,33 +140,37 @@ _URGENCY = {
 
 _PREDICTION = {
     "validation": Table(
-        {"method": FIXED}
+        {"method": ScoreName()}
         | each(STATISTIC, "concordance_weighted concordance_unweighted concordance_truth")
         | each(PREDICTED, "error_weighted error_unweighted error_truth")
     ),
     "calibration": Table(
-        each(FIXED, "method group")
+        {"method": ScoreName(), "group": FIXED}
         | each(Private("The sizes of its groups are not recorded."), "predicted weighted unweighted truth"),
         (parts(within="method", hides="candidates"),),
     ),
-    "accuracy": Table(_ACCURACY, judged=True),
-    "true_accuracy": Table(_ACCURACY, judged=True),
-    "group_gaps": Table(_JUDGED | _SIZE | each(STATISTIC, "gap_days lower upper p"), judged=True),
+    "accuracy": Table(_ACCURACY, (accuracy.small_groups, accuracy.beside_unjudged)),
+    "true_accuracy": Table(_ACCURACY, (accuracy.small_groups,)),
+    "group_gaps": Table(
+        _JUDGED | _SIZE | each(STATISTIC, "gap_days lower upper p"), (accuracy.small_groups, accuracy.few_short)
+    ),
     "group_calibration": Table(
         _JUDGED | {"risk": FIXED} | _SIZE | each(_SCORED, "predicted observed lower upper"),
-        size="candidates",
-        judged=True,
+        (accuracy.small_groups, accuracy.beside_unjudged, accuracy.small_thirds),
+        "candidates",
     ),
     "previous_accuracy": Table(
         each(FIXED, "method at by group measure") | each(STATISTIC, "estimate lower upper") | {"horizon": Day()}
     ),
 }
 
-# The days are `early_day` and `late_day` of the table `hazard_drift`.
-_RESULT = Sentence(reworded=((r"on day \S+ after .*? to ([\d.]+|inf) on day [\d,.e+-]*\d", r"early on to \1 later"),))
+# The check of proportional hazards quotes two days, which are private in the table `hazard_drift` too.
+_RESULT = Sentence(
+    rules.is_a_result, ((r"on day \S+ after .*? to ([\d.]+|inf) on day [\d,.e+-]*\d", r"early on to \1 later"),)
+)
 _ASSUMPTIONS = {
     "assumptions": Table(
-        each(FIXED, "assumption check status") | {"result": _RESULT, "action": Sentence(may_hold_numbers=False)}
+        each(FIXED, "assumption check status") | {"result": _RESULT, "action": Sentence(rules.has_no_digit)}
     ),
     "hazard_drift": Table(
         each(FIXED, "model method per df verdict")
@@ -172,7 +178,7 @@ _ASSUMPTIONS = {
         | each(Private("A quartile of few events can be the day of one of them."), "early_day late_day")
         | each(STATISTIC, "early_hazard_ratio late_hazard_ratio change change_lower change_upper chisq p adjusted_p")
     ),
-    "residuals": Table(  # each thing that the bins are set against splits the whole again
+    "residuals": Table(  # the bins of each variable in `against` add up to the cohort
         each(FIXED, "method against bin unit") | _SIZE | each(PREDICTED, "mean residual lower upper p"),
         (parts(within="against"),),
         "candidates",
@@ -223,7 +229,8 @@ _FURTHER_MODELS = {
         {"method": FIXED, "time": Time("transplant", True), "cumulative_hazard": Height(), "se": Height(4)}
     ),
     "selection_band": Table(
-        {"time": Time("transplant", True), "at_risk": COUNT} | each(Height(), "difference lower upper")
+        {"time": Time("transplant", True), "at_risk": Count(rough_if=rules.in_cox_is_hidden)}
+        | each(Height(), "difference lower upper")
     ),
     "selection_caps": Table({"cap": Statistic(2), "mean_squared_error": STATISTIC}),
     "group_survival": Table({"group": Level(), "method": FIXED, "time": Time("auxiliary", True, "")} | _CURVE),
@@ -286,7 +293,7 @@ _VIEWS = {
         "candidates",
     ),
     "score_bands": Table(
-        _BANDS | {"in_use_percentile": STATISTIC, "new_percentile": _SCORED} | _quartiles("urgency", "landmark"),
+        _BANDS | {"in_use_percentile": STATISTIC, "new_percentile": _SCORED} | _quartiles(EVERY_SCORE),
         (
             parts(within="group", hides="candidates in_use_percentile new_percentile lower_quartile upper_quartile"),
             rules.groups_of(

@@ -3,10 +3,8 @@
 from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
-from waitmark.report.figures import has_coarse_curves, survival_figure
+from waitmark.report.figures import curve_of, has_coarse_curves, survival_figure
 from waitmark.settings import Study
-from waitmark.stats.arrays import floats
-from waitmark.stats.curves import Curve
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
@@ -15,14 +13,9 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         return {}
     rows = findings.tables["group_survival"].dropna(subset="survival")
     curves = {
-        f"{study.auxiliary.by} = {label}": Curve(
-            floats(own["time"]), floats(own["survival"]), floats(own["se"]), own["time"].max()
-        )
+        f"{study.auxiliary.by} = {label}": curve_of(own, own["time"].max())
         for label, own in rows[rows["method"] == study.auxiliary.methods[-1]].groupby("group", sort=False)
     }
     until, is_coarse = float(rows["time"].max()), has_coarse_curves(findings)
-    return {
-        "auxiliary_groups": survival_figure(
-            curves, until=until, description="Survival in each group", is_coarse=is_coarse
-        )
-    }
+    svg = survival_figure(curves, until=until, description="Survival in each group", is_coarse=is_coarse)
+    return {"auxiliary_groups": svg}

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
-from waitmark.report.drawing import MARKERS, canvas, colour, inline
+from waitmark.report.drawing import canvas, colour, inline, marker
 from waitmark.settings import Study
 from waitmark.stats.estimate import critical_value
 
@@ -28,13 +28,8 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         if own["incidence"].any():
             margin = critical_value(np.inf, 0.95) * own["se"]
             axes.vlines(own["time"], (own["incidence"] - margin).clip(0), (own["incidence"] + margin).clip(0, 1), tone)
-            style: dict[str, Any] = {
-                "color": tone,
-                "marker": MARKERS[position],
-                "markersize": 4,
-                "markevery": slice(1, None),
-            }
-            axes.plot([0, *own["time"]], [0, *own["incidence"]], label=name, linewidth=1.6, **style)
+            style: dict[str, Any] = {"marker": marker(position), "markersize": 4, "markevery": slice(1, None)}
+            axes.plot([0, *own["time"]], [0, *own["incidence"]], label=name, linewidth=1.6, color=tone, **style)
     axes.set(xlabel="Days since listing", ylabel="Share of candidates", xlim=(0, None), ylim=(0, None))
     axes.yaxis.set_major_formatter(numbers.share_tick)
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])

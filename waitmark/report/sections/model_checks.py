@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from waitmark.analyses.assumptions import overlap, shape, transplants
 from waitmark.analyses.findings import Findings
 from waitmark.report import numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, wrapped
+from waitmark.report.drawing import GREY, canvas, colour, inline, panel_grid, wrapped
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
@@ -60,14 +60,11 @@ def _residuals(table: pd.DataFrame | None, horizon: float, label: TermLabels) ->
     names = sorted((name for name in names if name in kept), key=lambda name: name not in _TITLES)
     down = -(-len(names) // _ACROSS)
     figure = canvas(0.6 + 1.2 * down)
-    panels = figure.subplots(down, -(-len(names) // down), sharey=True, squeeze=False).ravel()
-    for axes, name in zip(panels, names, strict=False):
+    for axes, name in zip(panel_grid(figure, len(names), down, sharey=True), names, strict=True):
         own = rows[rows["against"] == name]
         _guides(axes, 0, -limit, limit)
         _points(axes, own["mean"], own, "residual", faults)
         axes.set_title(wrapped(_TITLES.get(name) or label(name) or name), fontsize=8.5)
-    for axes in panels[len(names) :]:
-        axes.set_visible(False)
     figure.supylabel(f"Lived minus predicted,\nin {unit}", fontsize=10, multialignment="center")
     return inline(figure, "The urgency model's mean residuals, with 95% intervals")
 

@@ -4,10 +4,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from waitmark.analyses.findings import Findings
-from waitmark.report import labels
 from waitmark.report.drawing import canvas, colour, inline
-from waitmark.report.effect_rows import effects_of
-from waitmark.report.forest import forest_figure
+from waitmark.report.forest import fits_of, forest_figure
 from waitmark.settings import Study
 
 
@@ -15,10 +13,8 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw the effects across methods, and the percentiles of urgency."""
     if not study.urgency:
         return {}
-    effects = effects_of(study, findings)
-    fits = {labels.METHODS[method]: fit for (model, method), fit in effects.items() if model == "urgency"}
     return {
-        "urgency": forest_figure(fits, "urgency"),
+        "urgency": forest_figure(fits_of(study, findings, "urgency"), "urgency"),
         "urgency_spread": _spread(findings.tables["urgency_percentiles"], study.urgency.horizon),
     }
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels, numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline
+from waitmark.report.drawing import GREY, canvas, colour, inline, panel_grid
 from waitmark.report.labels import short
 from waitmark.settings import Study
 
@@ -44,16 +44,14 @@ def _panels(groups: Sequence[str], across: str, up: str) -> tuple[Figure, list[A
     """A figure with a panel for each group, all on the same scales, in rows of up to five."""
     down = -(-len(groups) // 5)
     figure = canvas(0.8 + 1.5 * down)
-    grid = figure.subplots(down, -(-len(groups) // down), sharex=True, sharey=True, squeeze=False).ravel()
-    for axes, group in zip(grid, groups, strict=False):
+    grid = panel_grid(figure, len(groups), down, sharex=True, sharey=True)
+    for axes, group in zip(grid, groups, strict=True):
         axes.set_title("" if group == ALL else short(group, 20))
         axes.tick_params(labelsize=8.5, labelbottom=True)
         axes.xaxis.set_major_locator(MaxNLocator(4))
-    for axes in grid[len(groups) :]:
-        axes.set_visible(False)
     figure.supxlabel(across, fontsize=10)
     figure.supylabel(up, fontsize=10)
-    return figure, list(grid[: len(groups)])
+    return figure, grid
 
 
 def _curves(groups: dict[str, pd.DataFrame], start: str) -> Markup:

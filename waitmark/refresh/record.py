@@ -43,7 +43,7 @@ def write_exact(folder: Path, findings: Findings) -> None:
 
 @dataclass(frozen=True)
 class Record:
-    """A published version with its exact results, and with what stands behind them."""
+    """A published version with its exact results, the people behind each fit, and the times of its events."""
 
     manifest: dict[str, Any]
     model: dict[str, Any]

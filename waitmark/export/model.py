@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,14 @@ from pydantic import TypeAdapter
 
 from waitmark.analyses.scores.fitted import spread_baseline
 from waitmark.analyses.support.fits import Key, Support
+from waitmark.export.policy import ExportPolicy
+from waitmark.export.terms import UNNAMED, moved_terms
+from waitmark.export.withheld import UNDECLARED
 from waitmark.formulas.design import Encoding
 from waitmark.plain_data import plain_data
-from waitmark.refresh.export.facts import exported_facts
-from waitmark.refresh.export.policy import UNDECLARED, UNNAMED, Policy, moved_terms
-from waitmark.report.declared.facts import FIT, MODEL, SCORES
+from waitmark.report.declared.facts import FIT, MODEL
 from waitmark.report.declared.kinds import Private
+from waitmark.report.disclosure import disclosed_facts
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline
 from waitmark.stats.estimate import Estimate
@@ -25,16 +28,18 @@ from waitmark.wording import listing
 
 WHERE = "model.json"
 MOST_MOVED = 0.02  # the share of the horizon by which an export may move a fitted prediction
+_BY_METHOD = {"urgency": "listing", "post_transplant": "transplant"}  # these store a model for each method; its clock
+_NOT_RECORDED = "This kind of score is not declared, so nothing says that its parts are safe."
 
 
-def exported_estimates(policy: Policy) -> dict[Key, Estimate]:
+def exported_estimates(policy: ExportPolicy) -> dict[Key, Estimate]:
     """Every fit on its round knots, without the coefficients that describe too few people."""
     return {key: _estimate(key, fit, policy) for key, fit in policy.record.findings.estimates.items()}
 
 
-def _estimate(key: Key, fit: Estimate, policy: Policy) -> Estimate:
+def _estimate(key: Key, fit: Estimate, policy: ExportPolicy) -> Estimate:
     support, where, name = policy.record.supports.get(key), "tables/estimates.csv", ", ".join(key)
-    if support is None or not policy.is_fit_for_export(key):
+    if support is None or not policy.terms.has_enough_events(key):
         why = UNDECLARED if support is None else "Too few people had the model's event."
         policy.withheld.add("withheld", where, f"every coefficient ({name})", why)
         return Estimate(terms=(), coef=floats([]), cov=np.zeros((0, 0)))
@@ -51,7 +56,7 @@ def _estimate(key: Key, fit: Estimate, policy: Policy) -> Estimate:
         policy.withheld.add("withheld", where, f"splines and scalings ({name})", "They cannot be put on round numbers.")
     for term in support.few_events:
         why = (
-            f"A level has enough people, but fewer than {policy.rule.threshold} of them had the event. Its coefficient "
+            f"A level has enough people, but fewer than {policy.threshold} of them had the event. Its coefficient "
             "is given, and says something of when they did."
         )
         policy.withheld.add("to review", where, f"{term} ({key[0]})", why)
@@ -62,43 +67,68 @@ def _estimate(key: Key, fit: Estimate, policy: Policy) -> Estimate:
     )
 
 
-def _scoring_fits(model: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Key, str, dict[str, Any]]]:
-    """Each part of the whole model that gives a score: its place, its model and method, its clock, and the part."""
-    for name, (estimated_as, time) in SCORES.items():
-        section, part, *rest = name.split(".")
-        if stored := model.get(section, {}).get(part):
-            for method, fit in stored.items() if rest else [(stored["method"], stored)]:
-                yield (section, part, *[method] * len(rest)), (estimated_as, method), time.clock, fit
+class _Stored(NamedTuple):
+    """One model of `model.json` that gives a score."""
+
+    place: tuple[str, ...]  # its keys in the file
+    key: Key  # its model and method in `estimates.csv`
+    clock: str  # of the events behind a Cox baseline
+    content: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """Its name under `withheld`, by which `waitmark score` looks it up."""
+        return " ".join(self.place if self.place[1] == "score" else self.key)
 
 
-def exported_model(estimates: Mapping[Key, Estimate], settings: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
+def _sections(model: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    return {name: part for name, part in model.items() if isinstance(part, Mapping) and name != "settings"}
+
+
+def _stored_scores(model: Mapping[str, Any]) -> Iterator[_Stored]:
+    """Each method of the sections in `_BY_METHOD`, and the `score` of any other section."""
+    for section, own in _sections(model).items():
+        name = section.replace("_", "-")
+        if section in _BY_METHOD:
+            for method, fit in own.get("methods", {}).items():
+                yield _Stored((section, "methods", method), (name, method), _BY_METHOD[section], fit)
+        elif score := own.get("score"):
+            yield _Stored((section, "score"), (name, score.get("method", section)), section, score)
+
+
+def exported_model(
+    estimates: Mapping[Key, Estimate], settings: Mapping[str, Any], policy: ExportPolicy
+) -> dict[str, Any]:
     """The content of `model.json`. Under `withheld`, it says why any model is missing, and what to do about it."""
-    whole, fits, withheld = policy.record.model, {}, {}
-    for place, key, clock, stored in _scoring_fits(whole):
-        fit = _fit(key, stored, estimates[key], clock, policy)
-        if isinstance(fit, str):
-            withheld[" ".join(key if len(place) > 2 else place)] = policy.unnamed(fit)
-            policy.withheld.add("withheld", WHERE, ".".join(place), fit)
+    rest, fits, withheld = deepcopy(policy.record.model), {}, {}
+    del rest["settings"]
+    for stored in _stored_scores(policy.record.model):
+        section, part, *method = stored.place
+        del rest[section][part]
+        rest[section] |= {part: {}} if method else {}
+        if isinstance(fit := _fit(stored, estimates, policy), str):
+            withheld[stored.name] = policy.terms.unnamed(fit)
+            policy.withheld.add("withheld", WHERE, ".".join(stored.place), fit)
         else:
-            fits[place] = fit
-    rest = {name: x for name, x in whole.items() if name != "settings"}
-    for section, part, *each_method in (name.split(".") for name in SCORES):
-        if section in rest:
-            rest[section] = {name: x for name, x in rest[section].items() if name != part}
-            if each_method:
-                rest[section][part] = {}
-    model: dict[str, Any] = _without_private(exported_facts(rest, policy, MODEL, WHERE))
+            fits[stored.place] = fit
+    model = _without_private(disclosed_facts(rest, MODEL, policy.exact, policy, WHERE))
     for (section, part, *method), fit in fits.items():
         if method:
             model[section][part][method[0]] = fit
         else:
             model[section] = {part: fit}
     if any(pd.isna(x) or x == UNNAMED for x in model.get("post_transplant", {}).get("held", {}).values()):
-        for method in model["post_transplant"]["methods"]:
-            withheld[f"post-transplant {method}"] = withheld["post-transplant restricted-mean"]
+        for name in model["post_transplant"]["methods"]:
+            withheld[f"post-transplant {name}"] = withheld["post-transplant restricted-mean"]
         model["post_transplant"] = {"methods": {}, "held": {}}
     content: dict[str, Any] = plain_data(model | {"settings": settings, "withheld": withheld})
     return content
+
+
+def scores_of_few(whole: Mapping[str, Any], withheld: Mapping[str, str]) -> tuple[str, ...]:
+    """The scores, as the tables of accuracy name them, that are withheld for any reason but that of no declaration."""
+    lost = [x for x in _stored_scores(whole) if withheld.get(x.name, _NOT_RECORDED) != _NOT_RECORDED]
+    return tuple(x.key[1] if x.place[0] == "urgency" else x.place[0] for x in lost if x.place[0] != "post_transplant")
 
 
 def _without_private(model: dict[str, Any]) -> dict[str, Any]:
@@ -109,19 +139,25 @@ def _without_private(model: dict[str, Any]) -> dict[str, Any]:
     return {name: part for name, part in model.items() if part != {}}
 
 
-def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, policy: Policy) -> dict[str, Any] | str:
+def _fit(score: _Stored, estimates: Mapping[Key, Estimate], policy: ExportPolicy) -> dict[str, Any] | str:
     """One model as it may be given out, or else the reason that it may not."""
-    support, name, horizon = policy.record.supports.get(key), ", ".join(key), float(stored["horizon"])
-    if support is None or not policy.is_fit_for_export(key):
-        return f"Fewer than {policy.rule.threshold} people died. Use a longer horizon or a larger cohort."
+    _, key, clock, stored = score
+    support, estimate, name = policy.record.supports.get(key), estimates.get(key), ", ".join(key)
+    if support is None or estimate is None:
+        return _NOT_RECORDED
+    horizon = float(stored["horizon"])
+    if not policy.terms.has_enough_events(key):
+        return f"Fewer than {policy.threshold} people died. Use a longer horizon or a larger cohort."
     if support.small:
         return (
-            f"Fewer than {policy.rule.threshold} people stand behind a coefficient of "
+            f"Fewer than {policy.threshold} people stand behind a coefficient of "
             f"{listing(support.formula_terms(support.small))}. Merge the rare level with another or remove the term, "
             "and run the study again. The full report's warning small-level names the level."
         )
     if support.obstacles:
         return " ".join(support.obstacles)
+    if "encoding" not in stored or ("baseline" in stored and clock not in set(policy.record.events["clock"])):
+        return _NOT_RECORDED
     for part in stored.keys() - FIT.keys():
         policy.withheld.add("withheld", WHERE, f"{part} ({name})", UNDECLARED)
     fit = {part: value for part, value in stored.items() if part in FIT}
@@ -140,15 +176,15 @@ def _fit(key: Key, stored: Mapping[str, Any], estimate: Estimate, clock: str, po
     if "baseline" in stored:
         ends = floats([x for x in policy.steps.of_baseline(clock) if x <= horizon])
         if horizon not in ends:
-            return f"Fewer than {policy.rule.threshold} people died within the horizon. Use a longer one."
-        fit["baseline"], shift = _baseline(stored, estimate, ends, support, policy.rule.threshold)
+            return f"Fewer than {policy.threshold} people died within the horizon. Use a longer one."
+        fit["baseline"], shift = _baseline(stored, estimate, ends, support, policy.threshold)
         if (moved := moved + shift) > MOST_MOVED * horizon:
             return (
-                f"A baseline with {policy.rule.threshold} deaths in each step would move a prediction by over "
+                f"A baseline with {policy.threshold} deaths in each step would move a prediction by over "
                 f"{MOST_MOVED:.0%} of the horizon. Use a method that is not a Cox model, or a shorter horizon."
             )
         why = (
-            f"Each step holds at least {policy.rule.threshold} deaths, and the centre is rounded. That moves a "
+            f"Each step holds at least {policy.threshold} deaths, and the centre is rounded. That moves a "
             f"fitted prediction by up to about {shift:.2f} days."
         )
         policy.withheld.add("coarsened", WHERE, f"the baseline ({name})", why)
@@ -175,10 +211,10 @@ def _baseline(
     return {"ends": ends, "hazard": scaled, "center": rounded}, float(moved)
 
 
-def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[str, Any]:
+def page_encodings(estimates: Mapping[Key, Estimate], policy: ExportPolicy) -> dict[str, Any]:
     """The encodings from which the page names terms and their reference levels, with only the terms that are given.
 
-    Each keeps its list of `penalised` terms, which must not lead the findings.
+    Each model keeps its horizon, and its list of `penalised` terms, which must not lead the findings.
     """
 
     def pruned(stored: Any, model: str, method: str | None) -> Any:
@@ -191,7 +227,7 @@ def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[st
             for name, columns in encoding.groups.items()
         }
         levels = {
-            factor: [x for x in own if f"{factor}[T.{x}]" not in lost and str(x) not in policy.rare_levels]
+            factor: [x for x in own if f"{factor}[T.{x}]" not in lost and str(x) not in policy.terms.rare_levels]
             for factor, own in encoding.levels.items()
         }
         return Encoding(encoding.formula, encoding.intercept, terms, {k: x for k, x in groups.items() if x}, levels, {})
@@ -199,11 +235,10 @@ def page_encodings(estimates: Mapping[Key, Estimate], policy: Policy) -> dict[st
     def within(part: Any, model: str, name: str) -> dict[str, Any]:
         method = name if (model, name) in estimates else None
         given = estimates[model, name].terms if method else ()
-        return {"penalised": [x for x in part.get("penalised", ()) if x in given]} | {
+        return {"penalised": [x for x in part.get("penalised", ()) if x in given], "horizon": part.get("horizon")} | {
             key: pruned(x, model, method) if key == "encoding" else within(x, model, key)
             for key, x in part.items()
             if isinstance(x, Mapping)
         }
 
-    sections = {name: part for name, part in policy.record.model.items() if isinstance(part, Mapping)}
-    return {name: within(part, name.replace("_", "-"), name) for name, part in sections.items() if name != "settings"}
+    return {name: within(part, name.replace("_", "-"), name) for name, part in _sections(policy.record.model).items()}

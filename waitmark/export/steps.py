@@ -44,7 +44,11 @@ class _Events:
 
 @dataclass(frozen=True)
 class _Needs:
-    """What each step needs: enough of each of `enough`, and no small difference between any of the `pairs`."""
+    """What a step of a curve must hold.
+
+    In each of `enough`, at least `threshold` people must have an event in the step. In each of the `pairs`, the two
+    numbers of events in the step must be equal or differ by at least `threshold`, since a reader could subtract them.
+    """
 
     threshold: int
     enough: Sequence[_Events]
@@ -68,7 +72,7 @@ class _Needs:
 
 
 class Steps:
-    """The times for every curve of one version. Those on one clock are nested, so no two differ by a few deaths.
+    """The times for every curve of one version. Curves on one clock share times, lest two differ by a few deaths.
 
     `events` and `earlier` are the table `event_times` of this version and of the one that left the building before it.
     `horizons` gives each clock's horizon. Without `has_curves`, only baselines get any times.
@@ -158,7 +162,7 @@ class Steps:
         return needs.chosen(x for x in wanted if x <= last)
 
     def thinned(self, clock: str, group: str | None, cutoffs: Floats) -> list[int]:
-        """The positions of the `cutoffs` that end a step with enough deaths, for a table that lacks some steps."""
+        """The positions of those `cutoffs` that have enough deaths since the last one kept."""
         rows = self._rows(clock, DEATH)
         needs = _Needs(self._threshold, [_Events.of(rows if group is None else rows[rows["group"] == group])])
         return [int(np.flatnonzero(cutoffs == time)[0]) for time in needs.chosen(cutoffs[np.isfinite(cutoffs)])]

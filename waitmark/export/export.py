@@ -6,43 +6,43 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.errors import InputError
+from waitmark.export.manifest import exported_manifest, exported_settings
+from waitmark.export.model import exported_estimates, exported_model, page_encodings, scores_of_few
+from waitmark.export.policy import ExportPolicy
+from waitmark.export.steps import Steps
+from waitmark.export.terms import SafeTerms
+from waitmark.export.withheld import Withheld
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
-from waitmark.refresh.export.facts import exported_facts, exported_manifest, exported_settings
-from waitmark.refresh.export.model import exported_estimates, exported_model, page_encodings
-from waitmark.refresh.export.policy import Policy, Withheld
-from waitmark.refresh.export.record import Record
-from waitmark.refresh.export.steps import Steps
-from waitmark.refresh.export.tables import exported_tables, written_columns
+from waitmark.refresh.record import Record
+from waitmark.report.declared.kinds import Private
+from waitmark.report.declared.tables import TABLES
 from waitmark.report.descriptive import change_tables, descriptive_tables
-from waitmark.report.disclosure import blank, disclose
+from waitmark.report.disclosure import disclose
+from waitmark.report.external_page import require_unpublished
 from waitmark.report.figure_files import write_figures
+from waitmark.report.figures import curve_of
 from waitmark.report.report_page import report_page
 from waitmark.report.small_counts import SmallCounts
+from waitmark.report.verdict import is_main
 from waitmark.settings import Study
-from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import floats
-from waitmark.stats.curves import Curve
 from waitmark.storage.checksums import write_manifest
 from waitmark.storage.csv_files import write_csv
-from waitmark.storage.permissions import PUBLISHED
 from waitmark.storage.private_files import replacing
 from waitmark.storage.published import read_document, reading
-from waitmark.storage.workspace import is_workspace
 
 LIST = "withheld.csv"
-_JUDGING = ("accuracy", "true_accuracy", "group_gaps", "group_calibration", "validation", "calibration")
 
 
 @dataclass(frozen=True)
 class Export:
-    """Everything that an export holds. `against` is the earlier version from which it cannot be subtracted."""
+    """Everything that an export holds. `against` is the earlier version that its curves were checked against."""
 
     study: Study
     findings: Findings
@@ -68,51 +68,46 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
     earlier = _record(against)
     has_curves = against is None or (earlier is not None and not _differ_by_few(record, earlier, rule))
     steps = Steps(record.events, earlier and earlier.events, _horizons(whole), rule.threshold, has_curves=has_curves)
-    policy = Policy(record, rule, steps, withheld)
+    policy = ExportPolicy(rule.threshold, record, SafeTerms(record, rule.threshold), steps, withheld)
     _note_the_whole(policy, against, is_recorded=earlier is not None, has_curves=has_curves)
 
-    exact = _exact(whole, record, steps)
-    shown, _ = disclose(exact, record.manifest, rule.threshold)
     estimates = exported_estimates(policy)
     model = exported_model(estimates, exported_settings(policy), policy)
-    primary = whole.urgency.primary if whole.urgency else None
-    shown = _without_judgements(shown, _withheld_scores(model["withheld"]), primary, withheld)
-    facts = exported_facts(shown.facts, policy)
+    policy = replace(policy, withheld_scores=scores_of_few(record.model, model["withheld"]))
+    shown = _shown(whole, policy)
     before = _record(folder.parent / x["before"]) if (x := record.manifest.get("changes")) else None
-    manifest = exported_manifest(facts, policy, None if before and _differ_by_few(record, before, rule) else before)
-    tables = {"estimates": estimates_table(estimates)} | exported_tables(shown.tables, exact.tables, policy)
+    before = None if before and _differ_by_few(record, before, rule) else before
+    manifest = exported_manifest(shown.facts, policy, before)
+    tables = {"estimates": estimates_table(estimates)} | shown.tables
     findings = Findings(
         estimates=estimates,
-        curves=_curves(tables["survival"]),
+        curves={
+            str(x): curve_of(own, own["time"].max()) for x, own in tables["survival"].groupby("method", sort=False)
+        },
         tables=tables | change_tables(manifest),
         models=page_encodings(estimates, policy),
-        facts=facts,
+        facts=shown.facts,
     )
     study = Study.model_validate(manifest["settings"])
     return Export(
-        study, findings, manifest, model, withheld.table().map(policy.unnamed), against.name if against else None
+        study, findings, manifest, model, withheld.table().map(policy.terms.unnamed), against.name if against else None
     )
 
 
-def _withheld_scores(withheld: Mapping[str, str]) -> list[str]:
-    """The methods, as the tables of accuracy name them, whose models `model.json` withholds."""
-    urgency = [name.removeprefix("urgency ") for name in withheld if name.startswith("urgency ")]
-    return urgency + [LANDMARK] * ("landmark score" in withheld)
-
-
-def _without_judgements(shown: Findings, methods: list[str], primary: str | None, withheld: Withheld) -> Findings:
-    """The findings with no verdict on these methods, and none of the measures from which one could be drawn."""
-    if not (methods and (accuracy := shown.facts.get("accuracy"))):
-        return shown
-    withheld.add("withheld", "report.html", "the verdict and accuracy of a model", "The model itself is withheld.")
-    tables = {name: table.copy() for name, table in shown.tables.items() if name in _JUDGING}
-    for table in tables.values():
-        measures = table.select_dtypes("float")
-        blank(table, table["method"].isin(methods), *measures)
-    kept = {name: [x for x in accuracy[name] if x["method"] not in methods] for name in ("verdicts", "wronged")}
-    kept["wronged_hidden"] = [method for method in accuracy["wronged_hidden"] if method not in methods]
-    main = [method for method in (primary, LANDMARK) if method in methods]
-    return shown | Findings(tables=tables, facts={"accuracy": accuracy | kept | {"withheld": main}})
+def _shown(study: Study, policy: ExportPolicy) -> Findings:
+    """The version's tables and facts as the export gives them, with no verdict on a score that it withholds."""
+    record, lost, times = policy.record, policy.withheld_scores, floats(policy.steps.of_curve("listing"))
+    curves = {method: curve.at(times[times <= curve.end]) for method, curve in record.findings.curves.items()}
+    described = descriptive_tables(study, record.findings, record.manifest | {"changes": None})
+    exact = record.findings | Findings(tables={"survival": survival_table(curves)} | described)
+    if not (lost and (accuracy := exact.facts.get("accuracy"))):
+        return disclose(exact, record.manifest, policy)[0]
+    why = "The model itself is withheld."
+    policy.withheld.add("withheld", "report.html", "the verdict and accuracy of a model", why)
+    kept = {name: [x for x in accuracy[name] if x["method"] not in lost] for name in ("verdicts", "wronged")}
+    shown, _ = disclose(exact | Findings(facts={"accuracy": accuracy | kept}), record.manifest, policy)
+    main = [name for name in lost if is_main(name, study)]
+    return shown | Findings(facts={"accuracy": shown.facts["accuracy"] | {"withheld": main}})
 
 
 def _earlier_cohort(folder: Path, manifest: Mapping[str, Any]) -> Path | None:
@@ -154,7 +149,8 @@ def _horizons(study: Study) -> dict[str, float]:
     return {clock: float(horizon) for clock, horizon in horizons.items() if horizon}
 
 
-def _note_the_whole(policy: Policy, against: Path | None, *, is_recorded: bool, has_curves: bool) -> None:
+def _note_the_whole(policy: ExportPolicy, against: Path | None, *, is_recorded: bool, has_curves: bool) -> None:
+    """Tell the custodian what concerns the export as a whole, and what became of its curves."""
     note = policy.withheld.add
     why = "Formulas, labels, the notice, and the names of files and columns are given as the analyst wrote them."
     note("to review", "report.html", "the study's own words", why)
@@ -173,21 +169,6 @@ def _note_the_whole(policy: Policy, against: Path | None, *, is_recorded: bool, 
     note("to review", "every file", "the coefficients and means", why)
 
 
-def _exact(study: Study, record: Record, steps: Steps) -> Findings:
-    """The exact findings with their descriptive tables, and with the survival curves read off at the export's times."""
-    findings, times = record.findings, floats(steps.of_curve("listing"))
-    curves = {method: curve.at(times[times <= curve.end]) for method, curve in findings.curves.items()}
-    described = descriptive_tables(study, findings, record.manifest | {"changes": None})
-    return replace(findings, tables=findings.tables | {"survival": survival_table(curves)} | described)
-
-
-def _curves(table: pd.DataFrame) -> dict[str, Curve]:
-    return {
-        str(method): Curve(floats(own["time"]), floats(own["survival"]), floats(own["se"]), float(np.max(own["time"])))
-        for method, own in table.groupby("method", sort=False)
-    }
-
-
 def require_new_folder(output: Path) -> None:
     """Refuse an output that holds anything already, or that lies among a workspace's published files."""
     try:
@@ -195,11 +176,7 @@ def require_new_folder(output: Path) -> None:
             raise InputError(f"--output should name a new or empty folder, and {output} is not one.")
     except OSError as error:
         raise InputError(f"Cannot write {output}: {error.strerror}. Choose another with --output.") from None
-    for folder in (output, *output.parents):
-        if (is_workspace(folder.parent) and folder.name in PUBLISHED) or all(
-            (folder / name).exists() for name in ("model.json", "manifest.json")
-        ):
-            raise InputError(f"--output lies in {folder}, which is published and never altered. Choose another folder.")
+    require_unpublished(output)
 
 
 def write_export(export: Export, output: Path) -> list[str]:
@@ -209,7 +186,9 @@ def write_export(export: Export, output: Path) -> list[str]:
         with replacing(output) as draft:
             (draft / "tables").mkdir(parents=True)
             for name, table in export.findings.tables.items():
-                write_csv(written_columns(name, table), draft / "tables" / f"{name}.csv")
+                declared = TABLES[name].columns
+                columns = [x for x in table if x in declared and not isinstance(declared[x], Private)]
+                write_csv(table[columns], draft / "tables" / f"{name}.csv")
             model = json.dumps(plain_data(export.model), indent=1, allow_nan=False)
             (draft / "model.json").write_text(model + "\n", encoding="utf-8")
             write_manifest(draft, plain_data(export.manifest), [draft / "model.json"])  # a custodian may edit the rest

@@ -1,0 +1,113 @@
+"""The scores that a version judged: which are its main ones, what each is called, and their rows on the page."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.validation.accuracy import ALL
+from waitmark.report import numbers
+from waitmark.report.verdict import is_main, model_name
+from waitmark.settings import Study
+from waitmark.settings.methods import URGENCY_METHODS
+
+Row = Mapping[Any, Any]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The judged scores of findings that have been through `disclose`, and that have the facts `accuracy`."""
+
+    study: Study
+    findings: Findings
+    label: Callable[[str], str]
+
+    @property
+    def in_use(self) -> str | None:
+        name: str | None = self.findings.facts["accuracy"]["score_in_use"]
+        return name
+
+    @property
+    def main(self) -> list[str]:
+        """The one score of each model that stands for it, with the urgency model's first."""
+        judged = self.findings.tables["accuracy"]["method"].unique()
+        main = [name for name in judged if name != self.in_use and is_main(name, self.study)]
+        return sorted(main, key=lambda name: name not in URGENCY_METHODS)
+
+    @property
+    def apart(self) -> list[str]:
+        """The main scores that were judged over other days than the score in use."""
+        return [name for name in self.main if self.horizon(name) != self.horizon(self.in_use)]
+
+    def horizon(self, method: str | None) -> float:
+        """The days over which a score was judged. Urgency's methods and the compared scores share the first horizon."""
+        occasions = self.findings.facts["accuracy"]["occasions"]
+        if method is None or method in URGENCY_METHODS or method not in self.main:
+            return float(occasions[0]["horizon"])
+        return float(self.findings.models.get(method, {}).get("score", {}).get("horizon") or occasions[-1]["horizon"])
+
+    def title(self, method: str) -> str:
+        """What a table or a figure calls a score."""
+        if method == self.in_use:
+            return f"In use: {self.label(method)}"
+        if method in URGENCY_METHODS:
+            return URGENCY_METHODS[method].title
+        days = numbers.setting(self.horizon(method))
+        return f"{model_name(method).capitalize()}, {days} days" if method in self.main else method
+
+    def called(self, method: str) -> str:
+        """What a sentence calls a score."""
+        if method == self.in_use:
+            return "the score in use"
+        return f"the {model_name(method)}" if method in self.main else f"the score {method}"
+
+    def rows(self, table: str, known: str) -> list[Row]:
+        """The rows of a table in which the column `known` is not hidden."""
+        rows = self.findings.tables.get(table)
+        return [] if rows is None else list(rows.dropna(subset=known).to_dict("records"))
+
+    @property
+    def compared(self) -> list[str]:
+        """The scores for which any group was compared with the others."""
+        shown = [row["method"] for row in self.rows("group_gaps", "gap_days")]
+        return [*shown, *self.findings.facts["accuracy"]["wronged_hidden"]]
+
+    def wronged_by(self, method: str) -> list[Row]:
+        """The groups that a score wrongs, each with its `shortfall` in days."""
+        own = (x for x in self.findings.facts["accuracy"]["wronged"] if x["method"] == method)
+        return [x | {"shortfall": numbers.interval(-x["gap_days"], -x["upper"], -x["lower"])} for x in own]
+
+    def overall(self) -> list[Row]:
+        """The measures among everyone. Each row gains its `cell` as text, and the `truth` of a synthetic list."""
+        rows = [row for row in self.rows("accuracy", "estimate") if row["by"] == ALL]
+        truths = {(x["at"], x["method"], x["measure"]): x["estimate"] for x in self.rows("true_accuracy", "estimate")}
+        written = {}
+        for measure in {row["measure"] for row in rows}:
+            own = [row for row in rows if row["measure"] == measure]
+            scale, sign = 100 if "concordance" in measure else 1, measure in ("concordance_gain", "bias_days")
+            for row, cell in zip(own, numbers.intervals(own, "signed" if sign else "plain", scale=scale), strict=True):
+                key = (row["at"], row["method"], measure)
+                has_truth = key in truths and row["method"] in (*self.main, self.in_use)
+                truth = numbers.fixed(scale * truths[key], cell.decimals, sign=sign) if has_truth else ""
+                written[key] = {"cell": cell, "truth": truth}
+        return [{**row, **written[row["at"], row["method"], row["measure"]]} for row in rows]
+
+    def gains_by_group(self, verdict: Row) -> dict[str, Sequence[Row]]:
+        """The groups in which a gain was judged, largest first, and those where it is clearly above or below 0."""
+        wanted = (verdict["method"], verdict["at"], "concordance_gain")
+        rows = [x for x in self.rows("accuracy", "estimate") if (x["method"], x["at"], x["measure"]) == wanted]
+        rows = sorted((x for x in rows if x["by"] != ALL), key=lambda row: -abs(row["estimate"]))
+        return {
+            "judged": [row for row in rows if row["lower"] <= row["upper"]],
+            "better": [row for row in rows if row["lower"] > 0],
+            "worse": [row for row in rows if row["upper"] < 0],
+        }
+
+    @staticmethod
+    def unscored(occasion: Row, score: str) -> str:
+        """The opening of a sentence on how many lacked a score: a count at listing, and else a share."""
+        if not numbers.is_known(share := occasion["unscored_share"][score]):
+            return f"Of them, {share}"
+        if occasion["at"] == "listing":
+            return f"Of them, {numbers.whole(share * occasion['candidates'])}"
+        return f"In those, {numbers.percent(share)} of the entries"
