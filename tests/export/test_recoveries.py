@@ -11,6 +11,7 @@ from analysing import analysed, gated_version
 from support import Shell
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.validation.accuracy import ACCURACY
 from waitmark.export import export
 from waitmark.refresh import gating, publishing
 from waitmark.report.declared.kinds import Count
@@ -83,7 +84,11 @@ def every_word(folder):
 
 def undeclared(findings):
     tables = {"secrets": pd.DataFrame({"oldest": [OLDEST]}), "windows": findings.tables["windows"].assign(top=OLDEST)}
-    return findings | Findings(tables=tables, facts={"oldest": OLDEST}, models={"oldest": {"age": OLDEST}})
+    tables["accuracy"] = pd.DataFrame(
+        [("forest", "listing", "all", "all", "concordance", 0.7, 0.6, 0.8)], columns=ACCURACY
+    )
+    models = {"oldest": {"age": OLDEST}, "forest": {"score": {"kind": "trees", "split": OLDEST}}}
+    return findings | Findings(tables=tables, facts={"oldest": OLDEST}, models=models)
 
 
 @pytest.fixture(scope="module")
@@ -260,7 +265,15 @@ def test_what_is_not_declared_is_withheld_and_listed(curved):
     assert "top" not in table(out, "windows") and not (out / "tables" / "secrets.csv").exists()
     listed = {(x["where"], x["what"]) for x in reply.json["withheld"] if "not declared" in x["why"]}
     expected = {"tables/secrets.csv": "the whole table", "tables/windows.csv": "top"}
-    assert listed == {*expected.items(), ("manifest.json", "oldest"), ("model.json", "oldest.age")}
+    expected |= {"manifest.json": "oldest", "model.json": "oldest.age"}
+    assert listed == {*expected.items(), ("model.json", "forest.score")}
+
+
+def test_a_score_of_a_new_kind_is_withheld_and_keeps_its_accuracy(curved):
+    _, _, out, _ = curved
+    model = document(out, "model")
+    assert "forest" not in model and "not declared" in model["withheld"]["forest score"]
+    assert table(out, "accuracy")["estimate"].tolist() == [0.7]
 
 
 def counts(folder):

@@ -49,7 +49,7 @@ def published(shell):
 
 
 def page_of(reply):
-    return (reply.report / "report.html").read_text()
+    return " ".join((reply.report / "report.html").read_text().split())
 
 
 @pytest.fixture(scope="module")

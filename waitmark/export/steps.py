@@ -13,8 +13,8 @@ from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.rounding import multiples, round_step
 
 DEATH = "death"
-_FROM_LISTING = ("first exit", "auxiliary", "group")  # their deaths are among those of the clock "listing"
-_STEPS = 70  # at most about twice this many within a horizon
+_FROM_LISTING = ("first exit", "auxiliary", "group")  # clocks whose deaths are also on the clock "listing"
+_STEPS = 70  # a curve has at most about twice this many steps within a horizon
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Steps:
         self.of_groups = cache(self._of_groups)
 
     def _candidates(self, clock: str) -> list[float]:
-        """Round times, the most wanted first: the horizon, then those of the other tables, then a ladder."""
+        """Round times, the most wanted first: the horizon, the times that other tables use, then evenly spaced ones."""
         longest = self._events["time"][self._events["clock"] == clock].max()
         horizon = self._horizons.get(clock, self._horizons["listing"])
         fine = round_step(min(horizon, longest or horizon) / _STEPS)

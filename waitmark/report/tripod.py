@@ -20,7 +20,7 @@ class Item(NamedTuple):
     numbers: str
     topic: str
     anchors: str = ""
-    authors: str = ""  # what they must add, even so
+    authors: str = ""  # what the authors must add, even if the report has those sections
     needs: tuple[str, str] | None = None  # the table and column without which those sections do not answer it
 
 

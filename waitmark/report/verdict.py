@@ -58,6 +58,7 @@ def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
 
 
 def _why_none(accuracy: Mapping[str, Any]) -> Verdict:
+    """The reason that no model has a verdict."""
     occasions = accuracy["occasions"]
     if all("not_judged" in x for x in occasions):
         reasons = dict.fromkeys(f"{WHEN[x['at']]}, {x['not_judged']}" for x in occasions)

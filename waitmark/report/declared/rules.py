@@ -117,7 +117,7 @@ def _hidden_missing(exact: Exact) -> list[tuple[str, str]]:
 
 
 def observed_and_imputed(table: pd.DataFrame, exact: Exact) -> Hidden:
-    """The observed and the imputed would give back a hidden number of missing values."""
+    """The counts of observed and of imputed values would give back a hidden number of missing values."""
     for among, column in _hidden_missing(exact):
         yield (table["among"] == among) & (table["column"] == column), _numbers(table, None)
 
@@ -154,7 +154,7 @@ def few_differ(table: pd.DataFrame, exact: Exact) -> Hidden:
 
 
 def groups_of(size_table: str, key: str, hiding: Rule, hides: str) -> Rule:
-    """The rows describe the groups of `size_table`, and go with any group that its rule `hiding` hides."""
+    """The rows describe the groups of `size_table`. A group that the rule `hiding` hides there is hidden here too."""
 
     def rule(table: pd.DataFrame, exact: Exact) -> Hidden:
         sizes = exact.tables[size_table]

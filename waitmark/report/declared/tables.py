@@ -340,7 +340,7 @@ TABLES: dict[str, Table] = _COHORT | _URGENCY | _PREDICTION | _ASSUMPTIONS | _FU
 
 
 def assumed(name: str, table: pd.DataFrame) -> Table:
-    """What the report takes a table to be. A whole-number column that is not declared is taken to be a count.
+    """A table's declaration, in which any whole-number column that is not declared is taken to be a count.
 
     If the table itself is not declared, its `candidates` are taken to split the cohort, and each row to describe them.
     """

@@ -44,13 +44,13 @@ def _points(axes: Axes, places: pd.Series, rows: pd.DataFrame, column: str, faul
 
 
 def _guides(axes: Axes, reference: float, low: float, high: float) -> None:
-    """Mark what a right model gives, and shade the gaps that are too small to matter."""
+    """Draw a line where a correct model's points would lie, and shade the gaps that are too small to matter."""
     axes.axhspan(low, high, color=GREY, alpha=0.13, linewidth=0)
     axes.axhline(reference, color=GREY, linewidth=1, linestyle="--")
 
 
 def _residuals(table: pd.DataFrame | None, horizon: float, label: TermLabels) -> Markup | None:
-    """A panel for the prediction, the wait and each number. Of too many numbers, those that fit worst are drawn."""
+    """A panel for the prediction, the wait and each numeric covariate. If there are too many, the worst fits."""
     if table is None or (rows := _shown(table, "residual")).empty:
         return None
     unit, names = rows["unit"].iloc[0], list(dict.fromkeys(rows["against"]))
