@@ -96,7 +96,7 @@ class ExportPolicy(Policy):
         if kind is None or isinstance(kind, kinds.Private):
             if value or kind is None:
                 self.withheld.add("withheld", fact.file, fact.name, kind.why if kind else UNDECLARED)
-            empty = [] if isinstance(value, list | tuple) else WITHHELD if isinstance(value, str) else math.nan
+            empty: Any = [] if isinstance(value, list | tuple) else WITHHELD if isinstance(value, str) else math.nan
             return empty if kind else DROP
         if isinstance(kind, kinds.Count | kinds.Amount | kinds.Proportion) and isinstance(value, str):
             self.withheld.add("withheld", fact.file, fact.name, "It is a small count, or would give one back.")
