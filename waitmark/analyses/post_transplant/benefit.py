@@ -17,7 +17,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, ModelError, WaitmarkError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
-from waitmark.messages import Headcount, Message
+from waitmark.messages import Headcount, Message, as_message
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import Extract
@@ -73,7 +73,7 @@ def days_with_transplant(after: PostTransplant, listed: pd.DataFrame, held: Mapp
 
 
 def _no_benefit(reason: str) -> Findings:
-    return Findings(warnings=(Notice("no-benefit", f"Benefit was not estimated. {reason}"),))
+    return Findings(warnings=(Notice("no-benefit", Message("Benefit was not estimated. ", as_message(reason))),))
 
 
 def _inapplicable(error: WaitmarkError) -> Findings:
@@ -89,7 +89,7 @@ def benefit_findings(waitlist: Waitlist, after: PostTransplant, urgency: Urgency
         horizons = (
             f"The urgency horizon is {urgency.settings.horizon:g} days and the post-transplant horizon is {horizon:g}."
         )
-        return Known(_no_benefit(f"{horizons} Make the horizons equal."))
+        return Known(_no_benefit(Message(f"{horizons} Make the horizons equal.")))
     named = after.recipients.observed.result().covariates
     columns = [name for name in named if is_on_waitlist(extract, name) and name not in study.scoring.hold]
     listed = submit("tables:benefit", values_at_listing, extract, waitlist.cohort, columns, study.cohort.defaults)
