@@ -25,6 +25,15 @@ class CensoringCurve(NamedTuple):
 def censoring_curve(time: Floats, censored: Bools) -> CensoringCurve:
     """Estimate G from the end of each candidate's follow-up, and whether censoring ended it.
 
+    Parameters
+    ----------
+    time : float array, shape (n,)
+        The end of each candidate's follow-up.
+    censored : bool array, shape (n,)
+        Whether censoring ended it.
+
+    Examples
+    --------
     >>> censoring_curve(np.array([1.0, 2, 2, 3, 9]), np.array([False, True, False, False, False])).weight.tolist()
     [1.0, 1.5]
     """

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import getitem
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,7 @@ def _fit_set(tables: QualityTables, settings: QualitySettings, groups: Future[di
         time.part("paths"),
         tables.cohort.part("person"),
     )
-    encoding = derive(getitem, design, 1)
+    encoding: Future[Any] = derive(getitem, design, 1)
     rows = (derive(getitem, design, 0), encoding.part("terms"), person)
     pseudo = submit("pseudo-observations:quality", quality_pseudo, paths, scale, settings.health_column)
     with fitting("quality model (po)"):
