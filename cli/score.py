@@ -31,7 +31,7 @@ def score(
     *,
     on: Annotated[str, Parameter(help="The date, as 2024-06-30; a number for an extract without dates.")],
     output: Annotated[Path, Parameter(help="The file to write: CSV, or Parquet if it ends in .parquet.")],
-    method: Annotated[str | None, Parameter(help="An urgency method, or landmark. By default the primary.")] = None,
+    method: Annotated[str | None, Parameter(help="An urgency method, or a score such as landmark.")] = None,
     post_transplant_method: Annotated[str, Parameter(help="The model of days after transplant.")] = "restricted-mean",
     formula: Annotated[
         Literal["las", "cas", "none"] | None,

@@ -20,7 +20,7 @@ def validate(
     *,
     output: Annotated[Path | None, Parameter(help="A folder for the tables and a page.")] = None,
     study: Annotated[Path | None, Parameter(help="A study file for an extract that is laid out differently.")] = None,
-    method: Annotated[str | None, Parameter(help="An urgency method, or landmark. By default the primary one.")] = None,
+    method: Annotated[str | None, Parameter(help="An urgency method, or a score such as landmark.")] = None,
     json: Json = False,
 ) -> int:
     """Judge a published model on another extract, with no refit of the model."""
