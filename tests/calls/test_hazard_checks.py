@@ -12,7 +12,7 @@ import waitmark
 from waitmark.analyses.assumptions.hazard_drift import FittedRows, drift_table
 from waitmark.analyses.assumptions.hazards import hazards_findings, recipient_drift
 from waitmark.formulas.design import fit_design
-from waitmark.simulate.hazards import MODELS, SECTIONS, generate, open_chains
+from waitmark.simulate.hazards import MODELS, SECTIONS, fit_all, generate
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.cox import PartialLikelihood, fit_cox
@@ -110,7 +110,7 @@ def test_nothing_is_published_of_a_term_that_few_peoples_events_inform(term):
 
 @pytest.fixture(scope="module")
 def fading():
-    return open_chains(generate(np.random.default_rng(0), 1500, fades=True))
+    return fit_all(generate(np.random.default_rng(0), 1500, fades=True))
 
 
 def test_each_check_fails_on_a_fading_effect_and_says_by_how_much(fading):
@@ -125,21 +125,21 @@ def test_each_check_fails_on_a_fading_effect_and_says_by_how_much(fading):
 
 def test_every_fitted_model_is_checked_and_passes_where_the_hazards_are_proportional():
     tables = generate(np.random.default_rng(1), 600)
-    chains = open_chains(
+    fits = fit_all(
         tables,
         censoring={"formula": "severity + warning", "strata": ["g"], "removal": "x"},
         urgency=SECTIONS["urgency"] | {"methods": ["po", "mi-chained"]},
         landmark=SECTIONS["landmark"] | {"methods": ["unweighted"]},
         post_transplant={"formula": "severity + g", "selection": {"formula": "x + g"}},
     )
-    findings = hazards_findings(*chains).result()
+    findings = hazards_findings(*fits).result()
     assert [check.status for check in findings.checks] == ["passes", "not checked", *["passes"] * 4]
     assert "no model was fitted" in findings.checks[1].result
     assert not any(check.action for check in findings.checks)
     table = findings.tables["hazard_drift"]
     assert table["method"].drop_duplicates().tolist() == ["cox", "mi-chained", "unweighted", "selection-cox"]
 
-    spells, cohort = chains[0].censoring[0].tables.intervals.result(), chains[0].cohort.result()
+    spells, cohort = fits[0].censoring[0].tables.intervals.result(), fits[0].cohort.result()
     event = cohort.censored_by(["transplant"])[spells.candidate] & (spells.stop == cohort.follow_up[spells.candidate])
     rows = spells.covariates.assign(start=spells.start, stop=spells.stop, event=event)
     plain = waitmark.cox(rows, "severity + warning", start="start", strata="g").proportional_hazards()

@@ -22,7 +22,7 @@ from waitmark.report.drawing import style
 from waitmark.report.sections.model_checks import figures
 from waitmark.simulate import model_checks as designs
 from waitmark.simulate.designs import fit_urgency_with, open_sample
-from waitmark.simulate.model_checks import CHECKS, check_of, checked_chain, checked_sample
+from waitmark.simulate.model_checks import CHECKS, check_of, checked_sample, fit_checked
 from waitmark.simulate.realistic import VISITS
 from waitmark.simulate.sample import Sample
 from waitmark.stats.logit_mean import LogitMean
@@ -32,8 +32,8 @@ def sample_of(change, n=2000):
     return checked_sample(np.random.default_rng(1), change, n)
 
 
-def all_findings(chain):
-    return gathered(check(*chain) for check in (shape_findings, transplant_findings, overlap_findings))
+def all_findings(fitted):
+    return gathered(check(*fitted) for check in (shape_findings, transplant_findings, overlap_findings))
 
 
 def offered(check):
@@ -46,13 +46,13 @@ def sample():
 
 
 @pytest.fixture(scope="module")
-def chain(sample):
-    return checked_chain(sample)
+def fitted(sample):
+    return fit_checked(sample)
 
 
 @pytest.fixture(scope="module")
-def findings(chain):
-    return all_findings(chain)
+def findings(fitted):
+    return all_findings(fitted)
 
 
 def test_right_models_pass_and_every_bin_counts_its_candidates(findings):
@@ -62,8 +62,8 @@ def test_right_models_pass_and_every_bin_counts_its_candidates(findings):
     assert findings.tables["residuals"]["candidates"].min() >= 30
 
 
-def test_residuals_have_the_spread_of_a_jackknife_that_refits_the_coefficients(chain, findings):
-    _, urgency = chain
+def test_residuals_have_the_spread_of_a_jackknife_that_refits_the_coefficients(fitted, findings):
+    _, urgency = fitted
     rows, response = urgency.tables.windows.result(), urgency.primary.response.result()
     x, encoding = fit_design("severity + g + age", rows.covariates)
 
@@ -81,24 +81,24 @@ def test_residuals_have_the_spread_of_a_jackknife_that_refits_the_coefficients(c
 def test_the_offered_curve_parses_fits_and_passes():
     sample = sample_of(designs.curved)
     sample = replace(sample, candidates=sample.candidates.rename(columns={"age": "age now"}))
-    check = check_of("shape", *checked_chain(sample, formula="severity + g * log(`age now`)"))
+    check = check_of("shape", *fit_checked(sample, formula="severity + g * log(`age now`)"))
     assert check.status == "fails"
     assert re.match(r"\d+ (more|fewer) days .* where age now averages", check.result)
     assert offered(check).startswith("severity + g * log(`age now`) + log(maximum(`age now`, ")
-    assert check_of("shape", *checked_chain(sample, formula=offered(check))).status == "passes"
+    assert check_of("shape", *fit_checked(sample, formula=offered(check))).status == "passes"
 
 
 def test_a_risk_that_grows_with_the_wait_is_mended_by_waited():
     sample = sample_of(lambda *given: replace(own := designs.holding(*given), death=own.death * np.exp(VISITS / 300)))
-    check = check_of("shape", *checked_chain(sample, methods=["dr-windows", "mi"], primary="dr-windows"))
+    check = check_of("shape", *fit_checked(sample, methods=["dr-windows", "mi"], primary="dr-windows"))
     assert "+ waited + maximum(waited, " in offered(check)
     assert "take mi out of methods" in check.action
-    assert check_of("shape", *checked_chain(sample, formula=offered(check))).status == "passes"
+    assert check_of("shape", *fit_checked(sample, formula=offered(check))).status == "passes"
 
 
 @pytest.mark.parametrize("formula", ["bs(age, df=4)", "I(age / 10):g", "poly(age, 2)", "I(age > 50)", "0 + age"])
-def test_a_curve_adds_only_what_the_formula_lacks(chain, formula):
-    windows = chain[1].tables.windows.result()
+def test_a_curve_adds_only_what_the_formula_lacks(fitted, formula):
+    windows = fitted[1].tables.windows.result()
     terms = curves_for(windows, formula, ["age"])["age"]
     whole = tomllib.loads(with_terms(formula, terms))["formula"]
     x = fit_design(whole, windows.covariates)[0]
@@ -112,8 +112,8 @@ def test_a_curve_adds_only_what_the_formula_lacks(chain, formula):
     [(["mi-windows"], "log", "mi-windows", "log days"), (["ipcw-cox", "ipcw-po"], "days", "ipcw-po", "days")],
 )
 def test_other_methods_and_scales(sample, methods, scale, checked, unit):
-    chain = checked_chain(sample, methods=methods, scale=scale, imputations=2)
-    found = all_findings(chain)
+    fitted = fit_checked(sample, methods=methods, scale=scale, imputations=2)
+    found = all_findings(fitted)
     own = found.tables["residuals"].query("against == 'age'")
     assert set(own["method"]) == {checked}
     assert set(own["unit"]) == {unit}
@@ -124,12 +124,12 @@ def test_other_methods_and_scales(sample, methods, scale, checked, unit):
 
 
 def test_a_biased_correlation_is_named_before_any_curve(sample):
-    chain = checked_chain(sample, methods=["ipcw-po-windows"], scale="days", correlation="exchangeable")
-    assert check_of("shape", *chain).action.startswith('Set correlation = "independence"')
+    fitted = fit_checked(sample, methods=["ipcw-po-windows"], scale="days", correlation="exchangeable")
+    assert check_of("shape", *fitted).action.startswith('Set correlation = "independence"')
 
 
-def test_expected_transplants_and_their_variance_match_a_sum_over_days(chain, findings):
-    (censoring,) = chain[0].censoring
+def test_expected_transplants_and_their_variance_match_a_sum_over_days(fitted, findings):
+    (censoring,) = fitted[0].censoring
     cohort, intervals, model = results((censoring.tables.cohort, censoring.tables.intervals, censoring.models[0]))
     table, listed = findings.tables["transplant_fit"].query("against == 'period'"), cohort.rows["listed_day"].to_numpy()
     edges = np.linspace(listed.min(), (listed + cohort.follow_up).max(), 7)[1:-1]
@@ -154,16 +154,16 @@ def test_expected_transplants_and_their_variance_match_a_sum_over_days(chain, fi
 
 def test_the_offered_censoring_term_mends_the_transplant_model():
     sample = sample_of(designs.older_first, 1200)
-    check = check_of("transplants", *checked_chain(sample))
+    check = check_of("transplants", *fit_checked(sample))
     assert (check.status, offered(check)) == ("fails", "severity + x + age")
-    assert check_of("transplants", *checked_chain(sample, offered(check))).status == "passes"
+    assert check_of("transplants", *fit_checked(sample, offered(check))).status == "passes"
 
 
 def test_a_period_with_few_transplants_is_named(sample):
     rows = sample.candidates
     is_lost = (rows["outcome"] == "transplant") & (rows["end"] > "2019-11-01") & (rows["id"] % 4 > 0)
     changed = replace(sample, candidates=rows.assign(outcome=rows["outcome"].mask(is_lost, "waiting")))
-    check = check_of("transplants", *checked_chain(changed))
+    check = check_of("transplants", *fit_checked(changed))
     assert re.match(r"0\.\d\d times the expected transplants occur in the period around 2020", check.result)
     assert "marks the period" in check.action
 
@@ -181,7 +181,7 @@ def test_weights_of_the_living_and_the_dead_by_hand():
 
 
 def test_overlap_fails_for_the_sickest_where_they_all_leave():
-    found = gathered([overlap_findings(*checked_chain(sample_of(designs.sickest_first)))])
+    found = gathered([overlap_findings(*fit_checked(sample_of(designs.sickest_first)))])
     table, (check,) = found.tables["overlap"], found.checks
     assert re.match(r"\d+% of the window .* among the most urgent 3%", check.result)
     assert "working model" in check.action
@@ -191,15 +191,15 @@ def test_overlap_fails_for_the_sickest_where_they_all_leave():
 
 def test_what_cannot_be_computed_is_not_checked(sample):
     untransplanted = replace(sample, candidates=sample.candidates.replace({"outcome": {"transplant": "waiting"}}))
-    for chain, reasons in (
-        (checked_chain(sample, None, methods=["cox"]), ["Cox model", "[censoring]", "[censoring]"]),
-        (checked_chain(untransplanted, methods=["cox"]), ["Cox model", "No follow-up ended", "No follow-up ended"]),
-        (checked_chain(sample_of(designs.holding, 45), formula="severity", windows=1), ["too few"] * 3),
+    for fitted, reasons in (
+        (fit_checked(sample, None, methods=["cox"]), ["Cox model", "[censoring]", "[censoring]"]),
+        (fit_checked(untransplanted, methods=["cox"]), ["Cox model", "No follow-up ended", "No follow-up ended"]),
+        (fit_checked(sample_of(designs.holding, 45), formula="severity", windows=1), ["too few"] * 3),
     ):
-        found = all_findings(chain)
+        found = all_findings(fitted)
         assert [check.status for check in found.checks] == ["not checked"] * len(CHECKS)
         assert all(reason in check.result for reason, check in zip(reasons, found.checks, strict=True))
-        assert figures(chain[0].study, found) == {"residuals": None, "transplant_fit": None}
+        assert figures(fitted[0].study, found) == {"residuals": None, "transplant_fit": None}
 
 
 def test_a_real_study_with_few_transplants_and_no_calendar():
@@ -214,14 +214,14 @@ def test_a_real_study_with_few_transplants_and_no_calendar():
     assert found.checks[2].status == "passes"
 
 
-def test_figures_leave_out_hidden_rows(chain, findings):
+def test_figures_leave_out_hidden_rows(fitted, findings):
     def hidden(table, rows):
         return table.assign(**{name: table[name].mask(rows) for name in table.select_dtypes("number")})
 
     tables = {name: hidden(table, table.index % 3 == 0) for name, table in findings.tables.items()}
     tables["residuals"] = hidden(tables["residuals"], tables["residuals"]["against"] == "age")
     with style():
-        drawn = figures(chain[0].study, Findings(tables=tables))
+        drawn = figures(fitted[0].study, Findings(tables=tables))
     assert ">severity<" in drawn["residuals"]
     assert ">age<" not in drawn["residuals"]
     assert all(title in drawn["transplant_fit"] for title in ("by urgency", "by period", "Overlap"))

@@ -63,35 +63,32 @@ class PostTransplantResult(Result):
     def __init__(
         self, waitlist: Waitlist, settings: PostTransplantSettings, method: str, notices: tuple[Notice, ...]
     ) -> None:
-        self._model: DaysModel
         tables = recipient_tables(waitlist, settings)
-        recipients, imputed, warnings = tables.sets[0].result(), results(tables.imputed), tuple[Notice, ...]()
-        self.excluded, rows, estimate = dict(recipients.excluded), len(recipients), None
-        if method == "restricted-mean":
-            self._model = restricted_mean(tables).result().model
-            warnings, found = restricted_mean_warnings(tables, self._model), effects(self._model, recipients.covariates)
-            self.effects = None if found is None else found.set_index("term")
-        else:
-            selected = selection_tables(waitlist, tables, settings.selection) if settings.selection else None
+        recipients, imputed = tables.sets[0].result(), results(tables.imputed)
+        self.excluded, rows = dict(recipients.excluded), len(recipients)
+        notices += exclusion_warnings(recipients.excluded, "recipient")
+        selected = None
+        if settings.selection and POST_TRANSPLANT_METHODS[method].is_cox:
+            selected = selection_tables(waitlist, tables, settings.selection)
+            imputed |= results(selected.imputed)
+            notices += period_warnings(tables, selected, waitlist.extract.clock)
             self.excluded |= left_out_of_cox(tables, selected)
-            rows = int((used := in_cox(tables, selected)).result().sum())
-            if selected:
-                imputed |= results(selected.imputed)
-                warnings, period = (
-                    period_warnings(tables, selected, waitlist.extract.clock),
-                    selected.observed.result().period,
-                )
-                self.within = period.within if period else None
-            if selected and POST_TRANSPLANT_METHODS[method].uses_selection:
-                selection = weighted_for_selection(tables, selected, waitlist.study.seed)
-                self._add_selection(selection, imputed_counts(imputed, "selection candidates"))
-                warnings += selection_warnings(selection)
-                estimate = selection.correction.result().bias if method == "selection-bias" else None
-            else:
-                self._model = unweighted_cox(tables, used).result()
-        warnings = (*notices, *exclusion_warnings(recipients.excluded, "recipient"), *warnings)
-        title = f"Post-transplant ({method})"
-        super().__init__(title, estimate or self._model.estimate, self._model.encoding, rows, warnings)
+            self.within = period.within if (period := selected.observed.result().period) else None
+            rows = int(in_cox(tables, selected).result().sum())
+        self._model: DaysModel
+        if selected and POST_TRANSPLANT_METHODS[method].uses_selection:
+            selection = weighted_for_selection(tables, selected, waitlist.study.seed)
+            self._add_selection(selection, imputed_counts(imputed, "selection candidates"))
+            notices += selection_warnings(selection)
+        elif method == "cox":
+            self._model = unweighted_cox(tables, in_cox(tables, selected)).result()
+        else:
+            self._model = restricted_mean(tables).result().model
+            notices += restricted_mean_warnings(tables, self._model)
+            found = effects(self._model, recipients.covariates)
+            self.effects = None if found is None else found.set_index("term")
+        estimate = self.bias._estimate if self.bias and method == "selection-bias" else self._model.estimate
+        super().__init__(f"Post-transplant ({method})", estimate, self._model.encoding, rows, notices)
         self._note_imputed(imputed, "recipients")
 
     def _add_selection(self, selection: Selection, imputed: dict[str, int]) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 from waitmark.report.pages import render_page
 from waitmark.report.replication_figures import performance_figure, power_figures
 from waitmark.simulate.catalogue import DESIGNS
-from waitmark.simulate.designs import Batch, Design, PaperFigures
+from waitmark.simulate.designs import EVERY_METHOD, Batch, Design, PaperFigures
 from waitmark.simulate.performance import performance
-from waitmark.simulate.replication import EVERY_METHOD, Plan
+from waitmark.simulate.replication import Plan
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.digests import code_digest, package_versions
 from waitmark.storage.private_files import replacing

@@ -1,4 +1,4 @@
-"""Designs that judge the judging: whether validation recovers a score's latent accuracy, and flags the right groups."""
+"""Designs that test validation: whether it recovers a score's true accuracy, and flags the right groups."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,9 +22,8 @@ from waitmark.formulas.design import fit_design
 from waitmark.simulate.designs import Design, Draw, Methods, fit_urgency_with, open_sample
 from waitmark.simulate.realistic import (
     HORIZON,
-    SPACING,
     TERMS,
-    WINDOWS,
+    URGENCY,
     Course,
     Scenario,
     design_r,
@@ -37,7 +36,6 @@ from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate, critical_value
 
 CANDIDATES = 4000
-_URGENCY = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS}
 
 
 def _fixed_model() -> MeanModel:
@@ -80,7 +78,7 @@ def judged(
     """The fixed model's measures on one simulated list. The table `true_accuracy` gives them on the latent deaths."""
     sample, model = with_score_in_use(rng, generate(rng, scenario, n)), _fixed_model()
     sample = on_calendar(rng, sample) if is_dated else sample
-    waitlist = open_sample(sample, censoring={"formula": "severity + x"}, urgency=_URGENCY)
+    waitlist = open_sample(sample, censoring={"formula": "severity + x"}, urgency=URGENCY)
     score, cohort = model_score("fixed", model), waitlist.cohort.result()
     judge, fitted = judge_for(waitlist, [Known(score)]), Known({"fixed": [score]})
     latent = Known(sample.latent_death[cohort.rows["id"].astype(int)]) if table == "true_accuracy" else None
@@ -118,7 +116,7 @@ def subgroup_draws(rng: np.random.Generator, scenario: Scenario, n: int = CANDID
     """
     sample = generate(rng, scenario, n)
     sample = replace(sample, candidates=sample.candidates.assign(rare=floats(rng.random(n) < 1 / 8)))
-    urgency = _URGENCY | {"methods": ["dr-windows"], "scale": "logit"}
+    urgency = URGENCY | {"methods": ["dr-windows"], "scale": "logit"}
     waitlist = open_sample(sample, censoring={"formula": "severity"}, urgency=urgency, validation={"by": ["x", "rare"]})
     findings = validated(waitlist, fit_urgency_with(waitlist))
     gaps = findings.tables["group_gaps"].query("group == 'yes'").to_dict("records")

@@ -19,6 +19,8 @@ from waitmark.stats.estimate import Estimate
 from waitmark.study import make_study
 from waitmark.warehouse.ingest import ingest_frames
 
+EVERY_METHOD = "all methods"  # the method that is named when a whole replicate fails
+
 
 class Draw(NamedTuple):
     """One estimate, with its standard error and 95% interval where the method has them."""
@@ -72,14 +74,18 @@ def draws_of(estimate: Estimate) -> dict[str, Draw]:
     return {term: Draw(*row) for term, *row in rows}
 
 
-def open_sample(sample: Sample, **sections: Any) -> Waitlist:
-    """A `Waitlist` for a simulated sample, with the settings given as a study file's sections.
+def open_tables(tables: Mapping[str, pd.DataFrame | None], **sections: Any) -> Waitlist:
+    """The list of some plain tables, with any censoring weights. The settings are the sections of a study file.
 
-    The sample goes through the pipeline's own ingest and SQL. It skips the gate, which would take as long as the fits.
+    The tables go through the pipeline's own ingest and SQL. They skip the gate, which would take as long as the fits.
     """
     study = make_study(sections, source="simulation")
-    extract = ingest_frames({"candidates": sample.candidates, "history": sample.history}, study.extract)
-    return with_weights(open_waitlist(Known(extract), study))
+    return with_weights(open_waitlist(Known(ingest_frames(tables, study.extract)), study))
+
+
+def open_sample(sample: Sample, **sections: Any) -> Waitlist:
+    """The list of a simulated sample, as in `open_tables`."""
+    return open_tables({"candidates": sample.candidates, "history": sample.history}, **sections)
 
 
 def fit_urgency_with(waitlist: Waitlist, *methods: str, **changes: Any) -> Urgency:
@@ -103,15 +109,21 @@ def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:
     """Generate and analyse `count` replicates of a design, numbered from `first`.
 
     A replicate depends only on the seed and its own number, so it is the same in whichever batch it runs. A method that
-    fails is recorded among the failures.
+    fails is recorded among the failures, and a sample that cannot be prepared counts as a failure of `EVERY_METHOD`.
     """
     draws, failures = [], []
     for number in range(first, first + count):
-        for method, fit in design.sample(np.random.default_rng([seed, number])).items():
+        with progress.listening(lambda *_: None):  # progress is counted in replicates, and not within their fits
             try:
-                draws += [(number, method, term, *draw) for term, draw in fit().items()]
+                methods = design.sample(np.random.default_rng([seed, number]))
             except WaitmarkError as error:
-                failures.append((number, method, str(error)))
+                methods = {}
+                failures.append((number, EVERY_METHOD, str(error)))
+            for method, fit in methods.items():
+                try:
+                    draws += [(number, method, term, *draw) for term, draw in fit().items()]
+                except WaitmarkError as error:
+                    failures.append((number, method, str(error)))
         progress.report(number - first + 1, count)
     return Batch(
         pd.DataFrame(draws, columns=["replicate", "method", "term", *Draw._fields]),

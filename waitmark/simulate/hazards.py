@@ -11,16 +11,13 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.assumptions.hazards import hazards_findings
-from waitmark.analyses.futures import Known
 from waitmark.analyses.landmark.chain import Landmark, fit_landmark
 from waitmark.analyses.post_transplant.chain import PostTransplant, fit_post_transplant, fitted_models
 from waitmark.analyses.urgency.chain import Urgency, fit_urgency
-from waitmark.analyses.waitlist import Waitlist, open_waitlist, with_weights
-from waitmark.simulate.designs import Design, Draw, Methods
+from waitmark.analyses.waitlist import Waitlist
+from waitmark.simulate.designs import Design, Draw, Methods, open_tables
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import floats
-from waitmark.study import make_study
-from waitmark.warehouse.ingest import ingest_frames
 
 CANDIDATES = 1000
 MODELS = ("censoring", "working", "landmark", "post-transplant")
@@ -65,20 +62,22 @@ def generate(rng: np.random.Generator, n: int = CANDIDATES, *, fades: bool = Fal
     }
 
 
-def open_chains(
-    tables: dict[str, pd.DataFrame], **sections: object
-) -> tuple[Waitlist, Urgency, Landmark, PostTransplant]:
+def fit_all(tables: dict[str, pd.DataFrame], **sections: object) -> tuple[Waitlist, Urgency, Landmark, PostTransplant]:
     """One list and its three models. `sections` replace those of the designs' study."""
-    study = make_study(SECTIONS | sections, source="simulation")
+    waitlist = open_tables(tables, **SECTIONS | sections)
+    study = waitlist.study
     assert study.urgency and study.landmark and study.post_transplant
-    waitlist = with_weights(open_waitlist(Known(ingest_frames(tables, study.extract)), study))
     models = fit_urgency(waitlist, study.urgency), fit_landmark(waitlist, study.landmark)
     return waitlist, *models, fitted_models(fit_post_transplant(waitlist, study.post_transplant))
 
 
 def checked(tables: dict[str, pd.DataFrame]) -> dict[str, Draw]:
-    """For each model, `flagged` is 1 if its check fails, and `significant` is 1 if it would with no limit on size."""
-    table, draws = hazards_findings(*open_chains(tables)).result().tables["hazard_drift"], {}
+    """Check the proportional hazards of each model on one list.
+
+    For each model, `flagged` is 1 if its check fails. `significant` is 1 if a hazard ratio changes significantly, even
+    by too little for the check to fail.
+    """
+    table, draws = hazards_findings(*fit_all(tables)).result().tables["hazard_drift"], {}
     for model, verdict in table.groupby("model", sort=False)["verdict"]:
         draws[f"{model}: flagged"] = Draw(float(verdict.eq("drifts").any()))
         draws[f"{model}: significant"] = Draw(float(verdict.isin(["drifts", "small"]).any()))

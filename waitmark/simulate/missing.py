@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from waitmark.analyses.waitlist import Waitlist
 from waitmark.simulate import realistic
 from waitmark.simulate.designs import Design, Draw, Methods, open_sample, urgency_draws
 from waitmark.simulate.sample import Sample
@@ -34,19 +33,14 @@ def blanked(sample: Sample, column: str, is_missing: Bools) -> Sample:
     return replace(sample, history=history.assign(**{column: history[column].mask(hidden)}))
 
 
-def _open(sample: Sample, seed: int, missing: str) -> Waitlist:
-    urgency = {"formula": "severity + g", "horizon": realistic.HORIZON, "spacing": realistic.SPACING}
-    urgency |= {"windows": realistic.WINDOWS}
-    sections = {"cohort": {"missing": missing}, "censoring": {"formula": "severity + x"}, "urgency": urgency}
-    return open_sample(sample, edition=2, seed=seed, **sections)
-
-
 def _methods(rng: np.random.Generator, *, scenario: realistic.Scenario, n: int, column: str) -> Methods:
     full, seed = realistic.generate(rng, scenario, n), int(rng.integers(2**31))
     incomplete = blanked(full, column, blanks(rng, full))
 
     def fit(sample: Sample, missing: str) -> Callable[[], Mapping[str, Draw]]:
-        return urgency_draws(_open(sample, seed, missing), "dr-windows")["dr-windows"]
+        sections = {"cohort": {"missing": missing}, "censoring": {"formula": "severity + x"}}
+        waitlist = open_sample(sample, edition=2, seed=seed, urgency=realistic.URGENCY, **sections)
+        return urgency_draws(waitlist, "dr-windows")["dr-windows"]
 
     return {
         "full data": fit(full, "block"),

@@ -1,6 +1,7 @@
-"""Designs that judge three checks of assumptions: the urgency model's shape, the transplant model, and overlap.
+"""Designs that test three checks of assumptions: the urgency model's shape, the transplant model, and overlap.
 
-Each is design R with an `age` beside it, on a calendar. In design R the mean is very nearly linear on the logit scale.
+Each is design R of `realistic.py`, with dates and with a further covariate, `age`. In design R the mean is very nearly
+linear on the logit scale.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,7 +20,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.simulate.accuracy import on_calendar
 from waitmark.simulate.designs import Design, Draw, Methods, open_sample
-from waitmark.simulate.realistic import HORIZON, SPACING, WINDOWS, Course, design_r, generate
+from waitmark.simulate.realistic import URGENCY, Course, design_r, generate
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import Floats, floats
 
@@ -58,10 +59,9 @@ def checked_sample(rng: np.random.Generator, change: Change, n: int = CANDIDATES
     return on_calendar(rng, replace(sample, candidates=sample.candidates.assign(age=50 + 10 * age[:, 0])))
 
 
-def checked_chain(sample: Sample, censoring: str | None = "severity + x", **settings: Any) -> tuple[Waitlist, Urgency]:
+def fit_checked(sample: Sample, censoring: str | None = "severity + x", **settings: Any) -> tuple[Waitlist, Urgency]:
     """A list and its urgency model, with edition 2's method and scale, unless `settings` say otherwise."""
-    windows = {"horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS}
-    urgency = {"formula": "severity + g + age", "methods": ["dr-windows"], "scale": "logit"} | windows | settings
+    urgency = URGENCY | {"formula": "severity + g + age", "methods": ["dr-windows"], "scale": "logit"} | settings
     waitlist = open_sample(sample, urgency=urgency, **({"censoring": {"formula": censoring}} if censoring else {}))
     assert waitlist.study.urgency
     return waitlist, fit_urgency(waitlist, waitlist.study.urgency, needs_errors=False)
@@ -69,7 +69,7 @@ def checked_chain(sample: Sample, censoring: str | None = "severity + x", **sett
 
 def open_checked(rng: np.random.Generator, change: Change) -> tuple[Waitlist, Urgency]:
     """The list and model of one replicate."""
-    return checked_chain(checked_sample(rng, change))
+    return fit_checked(checked_sample(rng, change))
 
 
 def check_of(name: str, waitlist: Waitlist, urgency: Urgency) -> Check:

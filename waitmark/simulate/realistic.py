@@ -21,6 +21,8 @@ from waitmark.stats.logit_mean import LogitMean
 
 HORIZON, SPACING, WINDOWS, END = 365.0, 180.0, 4, 905.0
 TERMS = ("Intercept", "severity", "g")
+# The `[urgency]` settings to which the designs' true values belong.
+URGENCY: dict[str, Any] = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS}
 VISITS = floats(np.arange(0, END, 30))
 
 
@@ -134,13 +136,12 @@ def open_realistic(
     weight_cap: float = 20.0,
     **settings: Any,
 ) -> Waitlist:
-    """One of these lists with its weights, and with the formulas and windows that their true values belong to."""
-    urgency = {"formula": "severity + g", "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, **settings}
+    """The list of a sample, with its weights. `settings` add to or replace those in `URGENCY`."""
     return open_sample(
         sample,
         seed=int(rng.integers(2**31)),
         censoring={"formula": censoring, "removal": removal, "weight_cap": weight_cap},
-        urgency=urgency,
+        urgency=URGENCY | settings,
     )
 
 

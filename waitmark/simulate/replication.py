@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from waitmark import progress
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.steps import batches, submit_parts
-from waitmark.errors import InputError, WaitmarkError
+from waitmark.errors import InputError
 from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Batch, run_replicates
 from waitmark.storage.digests import code_digest, fingerprint
 from waitmark.wording import suggestion
 
 BATCH_SIZE = 20
-EVERY_METHOD = "all methods"
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Plan:
         return fingerprint(list(self.replicates.items()), self.seed, code_digest())[:12]
 
     def results(self) -> dict[str, Future[Batch]]:
-        """Run each design's replicates in batches, and return their estimates and failures by design."""
+        """Submit the replicates in batches, and return the future of each design's estimates and failures."""
         return {
             name: derive(_joined, submit_parts(name, replicate_batch, batches(count, BATCH_SIZE), name, self.seed))
             for name, count in self.replicates.items()
@@ -48,21 +46,8 @@ class Plan:
 
 
 def replicate_batch(part: range, name: str, seed: int) -> Batch:
-    """Run the replicates numbered in `part`, for the design of this name.
-
-    A sample that cannot be prepared counts as a failure of every method.
-    """
-    results = []
-    for number in part:
-        try:
-            with progress.listening(lambda *_: None):
-                results.append(run_replicates(DESIGNS[name], number, 1, seed))
-        except WaitmarkError as error:
-            nothing = run_replicates(DESIGNS[name], number, 0, seed)
-            failure = pd.DataFrame([(number, EVERY_METHOD, str(error))], columns=nothing.failures.columns)
-            results.append(Batch(nothing.draws, failure))
-        progress.report(len(results), len(part))
-    return _joined(results)
+    """Run the replicates numbered in `part`, for the design of this name."""
+    return run_replicates(DESIGNS[name], part.start, len(part), seed)
 
 
 def _family(name: str) -> list[str]:

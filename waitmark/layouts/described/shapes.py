@@ -16,7 +16,7 @@ SHAPES = (
     "(extract.columns.start and stop). A table with a row for each kind of event needs reshaping to one row for each "
     "candidate, with a column for each event's time (extract.onsets)."
 )
-_ID, _START, _STOP, _OUTCOME = map(pl.col, ("id", "start", "stop", "outcome"))
+_START, _STOP, _OUTCOME = map(pl.col, ("start", "stop", "outcome"))
 _FEWEST_IDS = 10
 _IS_LAST = pl.int_range(pl.len()).over("id") == pl.len().over("id") - 1
 
@@ -72,7 +72,7 @@ def split_intervals(table: Table, roles: Collection[str], flags: Collection[str]
 
 
 def with_hidden_id_doubted(table: Table, follow_up: Collection[str]) -> Table:
-    """Doubt a table with no id, if some column repeats as a long table's id would: with the same follow-up."""
+    """Warn if a table with no id may be a long table: rows that share a value in one column share their follow-up."""
     frame = table.frame
     for name in frame.columns:
         values = frame[name].n_unique()
