@@ -28,7 +28,7 @@ class DataError(WaitmarkError, ValueError):
 
 
 class Blocked(DataError):
-    """The gate's verdict, as the error of the step that admits an extract."""
+    """The gate has blocked an extract. The step that would admit the extract fails with this error."""
 
 
 class ModelError(WaitmarkError, ValueError):

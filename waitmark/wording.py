@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-# Characters that cannot be told from another by eye, as patterns that both Python and polars read, with that other.
+# A pattern for each kind of invisible or look-alike character, and its plain replacement. Polars reads these too.
 LOOKALIKES = {
     r"[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]": "",
     r"[\u00a0\u2000-\u200a\u202f\u205f\u3000]": " ",

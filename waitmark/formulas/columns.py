@@ -12,7 +12,7 @@ from waitmark.formulas.syntax import ParsedFormula
 from waitmark.stats.arrays import Ints, ints
 from waitmark.wording import counted, listing, normal_name, suggestion
 
-_LONG = 20_000  # rows
+_LONG = 20_000  # the fewest rows in which it pays to look for repeats
 
 
 def column_position(header: Sequence[Any], name: str) -> int:

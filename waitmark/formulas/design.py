@@ -75,7 +75,7 @@ class Encoding:
         return next((seen for key, seen in self.levels.items() if normal_text(key) == normal_text(factor)), [])
 
     def _column_levels(self, name: str) -> list[Any]:
-        """The levels that every factor of this variable knows."""
+        """The levels of a variable that are known to each factor made from it, such as both `x` and `C(x)`."""
         factors = (factor for factor, column in parse_formula(self.formula).factors.items() if column == name)
         known = [levels for factor in factors if (levels := self._levels_of(factor))]
         return [level for level in known[0] if all(level in other for other in known)] if known else []
@@ -162,7 +162,10 @@ def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats 
 
 
 def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, list[str]]:
-    """Make `Encoding.compared`. It is published, so it holds no more levels than new rows need."""
+    """For `Encoding.compared`, the levels of each column that the formula compares with quoted text.
+
+    The encoding is published, so it keeps only the levels that are needed to code new rows.
+    """
     return {
         name: [
             level

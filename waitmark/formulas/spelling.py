@@ -1,4 +1,7 @@
-"""Respells a formula for formulaic. R's habits are translated where the meaning is the same, and otherwise answered."""
+"""Respells a formula for formulaic.
+
+R's syntax is translated where the meaning is the same. Otherwise it is refused, with the spelling to use.
+"""
 
 import keyword
 import re

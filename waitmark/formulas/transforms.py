@@ -40,7 +40,7 @@ class UnseenLevel(Exception):
 
 
 def _categorical(series: pd.Series, contrasts: Any, levels: Any, allow_unseen: bool) -> Any:
-    """formulaic's `C()`, which raises `UnseenLevel` unless that is allowed.
+    """Call formulaic's `C()`, but raise `UnseenLevel` for an unknown level unless those are allowed.
 
     The library itself only warns, and Python's filters of warnings cannot be relied on while other threads run.
     """

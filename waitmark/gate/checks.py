@@ -26,7 +26,8 @@ from waitmark.wording import listing, suggestion
 
 Validator = Callable[[pd.DataFrame, Sequence[Expectation]], list[Answer]]
 
-MAX_ROWS_LISTED = 10_000  # the most offending rows that the private file lists for a check, unless cleaning took them
+# The most offending rows that the private file lists for a check. Rows that cleaning removed or mended are all listed.
+MAX_ROWS_LISTED = 10_000
 _MAX_CODES_SHOWN = 10
 _MAX_COLUMNS_SHOWN = 30
 
@@ -149,7 +150,7 @@ def _check(suite: str, expectation: Expectation, file: str, status: Status, rows
 
 
 def _judged(suite: str, expectation: Expectation, file: str, held: Answer, problem: str, rows: int = 0) -> Check:
-    """Decide one check from the validator's answer, `held`, and the `problem` that was found here, if any."""
+    """Decide one check from two sources: the validator's answer, `held`, and any `problem` that our own code found."""
     if not isinstance(held, bool):
         message = f"{problem}. " * bool(problem) + _why_not_run(expectation, file, held)
         return _check(suite, expectation, file, "not run", rows, message)

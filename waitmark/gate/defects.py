@@ -11,8 +11,8 @@ from waitmark.wording import percentage
 
 FEWEST_REGISTRATIONS = 5  # a defect in fewer never blocks, however short the list
 
-# Two repairs that are no defect, since a history may cover more people than the registrations do. Each is known by how
-# its reason ends in sql/registry/cleaning_counts.sql, and stands with the check that the rows would otherwise break.
+# Repairs that are not counted as defects: a history, for one, may cover more people than the registrations do. Each key
+# is the end of a reason in sql/registry/cleaning_counts.sql. Its value is the check that those rows would have broken.
 _HARMLESS = {
     "rows of no registration in the file, not used": "history.known-candidate",
     "records of no registration in the file, not used": "recipients.known-candidate",
@@ -21,9 +21,10 @@ _HARMLESS = {
 
 
 def as_defect(database: Database, broken: Expectation, limit: float) -> Expectation:
-    """Return a broken expectation as it should be reported: as critical, if it is a `defect` in too many rows.
+    """Return a broken expectation as it should be reported. One that is marked `defect` is critical if it is common.
 
-    That is more than the share `limit` of the table `checked`, whose broken rows are in `offending`.
+    It is common if it breaks more than the share `limit` of the SQL table `checked`, and `FEWEST_REGISTRATIONS` or
+    more. The broken rows are in the table `offending`.
     """
     if not broken.meta.get("defect"):
         return broken
@@ -40,7 +41,7 @@ def as_defect(database: Database, broken: Expectation, limit: float) -> Expectat
 
 
 def after_cleaning(checks: Sequence[Check], broken: Sequence[Expectation], cleaning: Sequence[Cleaning]) -> list[Check]:
-    """The checks of the cleaned tables, marked as such. One that holds only thanks to the cleaning has not passed.
+    """Add "after cleaning" to each check's rule. One that holds only thanks to the cleaning gets the status `cleaned`.
 
     `broken` are the expectations that the registry's own tables broke.
     """

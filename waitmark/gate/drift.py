@@ -87,12 +87,12 @@ def data_drift(previous: Previous | None, verdict: Verdict, study: Study) -> lis
 
 
 def _reading_rules(settings: ExtractSettings) -> object:
-    """The settings that decide which rows and deaths an extract has. The limit on defects decides none."""
+    """The settings that decide which rows and deaths an extract has. `max_defects` changes neither, and is left out."""
     return settings.layout, settings.cleaning.model_dump(exclude={"max_defects"}), settings.codes
 
 
 def _grown(previous: Previous, verdict: Verdict, rows: float) -> Check | None:
-    """The check whose bad rows have grown most since the last version, if that is by at least so many."""
+    """The check whose count of bad rows has grown most since the last version, if it has grown by `rows` or more."""
     before = {check["name"]: check["rows"] for check in previous.manifest["gate"]}
     growth = {check: check.rows - before.get(check.name, 0) for check in verdict.checks if check.rows}
     return max((check for check in growth if growth[check] >= rows), key=lambda check: growth[check], default=None)

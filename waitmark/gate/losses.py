@@ -25,7 +25,10 @@ _FATES = {"block": "stop the run", "exclude": "are excluded", "impute": "have it
 
 
 def _check(name: str, rule: str, message: str) -> Check:
-    """A check that warns if there is a message. It has no count, which could give back one that the report hides."""
+    """A check of the cohort, which fails as a warning if there is a message.
+
+    It holds no count of rows, since that could reveal a small count that the report hides.
+    """
     status: Status = "failed" if message else "passed"
     return Check(f"cohort.{name}", rule, "Cohort", "warning", status, 0, Message(message), can_waive=True)
 
@@ -36,7 +39,8 @@ def loss_checks(blanks: Blanks, study: Study, *, is_dated: bool, has_score: bool
     Only eligible candidates count, so an exclusion that the study asked for never warns.
     """
     counts, checks = blanks.by_day, []
-    if study.cohort.missing != "block" and counts["excluded"].sum() < counts["people"].sum():  # else has-candidates
+    # If everyone is excluded, the check `has-candidates` says so instead.
+    if study.cohort.missing != "block" and counts["excluded"].sum() < counts["people"].sum():
         checks += [_share_excluded(counts, study), *([_years_excluded(counts, study)] if is_dated else [])]
     if study.cohort.missing == "impute":
         checks.append(_can_be_imputed(blanks, study))
@@ -100,7 +104,7 @@ def _score_lasts(day: float | None) -> Check:
 
 
 def _collected(blanks: Blanks, study: Study) -> Iterator[Check]:
-    """A failed check for each column that is blank for an era, unless the user is bound to know it already."""
+    """A failed check for each column that is blank for a span of years, unless the user must know of that already."""
     settings, needed = study.cohort, Needs.of(study).cohort
     for name, era in sorted((blanks.at_transplant | blanks.at_listing).items()):
         is_refused = era.is_empty and name in needed and settings.missing != "impute"  # another check blocks

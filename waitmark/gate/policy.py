@@ -44,7 +44,10 @@ def require_known_checks(verdict: Verdict, settings: GateSettings) -> None:
 
 
 def for_columns(verdict: Verdict, used: Collection[str]) -> Verdict:
-    """Make a warning of each defect that feeds none of the `used` columns. `recipients` stands for all of theirs."""
+    """Turn a blocking defect into a warning, if it affects none of the columns that the study has `used`.
+
+    The name `recipients` stands for every column of the recipients' table.
+    """
     checks = (
         replace(x, severity="warning") if x.feeds and x.blocks and x.rows and not set(x.feeds) & set(used) else x
         for x in verdict.checks

@@ -1,4 +1,4 @@
-"""Doubts follow-up that no list could have, which mostly means that its times are read in the wrong unit."""
+"""Warns of follow-up that no list could have, which mostly means that its times are read in the wrong unit."""
 
 from waitmark.gate.verdict import Check, Status
 from waitmark.messages import Message

@@ -13,7 +13,7 @@ from waitmark.gate.suites import Expectation
 from waitmark.gate.verdict import Answer, Raised
 from waitmark.library_warnings import ignoring_warnings
 
-# The type that follows a traceback's first frames. Any later line may be part of a message, and so quote a cell.
+# Finds the type of the first error in a traceback. Only that is safe to show, since a later line may quote a cell.
 _FIRST_TYPE = re.compile(r"Traceback \(most recent call last\):\n(?: .*\n)+(?:\w+\.)*(\w+)[:\n]")
 
 

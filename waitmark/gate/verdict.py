@@ -37,7 +37,8 @@ class Check:
     message: str = ""
     can_waive: bool = False
     waiver: str | None = None  # the study's reason for waiving this failure
-    feeds: tuple[str, ...] = field(default=(), metadata={"private": True})  # if any, it blocks only a study of these
+    # The covariates that the checked column goes into. If any are named, only a study that uses one is blocked.
+    feeds: tuple[str, ...] = field(default=(), metadata={"private": True})
 
     @property
     def blocks(self) -> bool:
@@ -49,7 +50,10 @@ class Check:
 
     @property
     def has_error(self) -> bool:
-        """Whether an error kept this check from running. A check that a missing column made moot has no message."""
+        """Whether an error kept this check from running.
+
+        A check that was skipped for a missing column is also `not run`, but has no message.
+        """
         return self.status == "not run" and bool(self.message)
 
     @property

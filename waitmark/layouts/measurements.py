@@ -20,5 +20,5 @@ FILLED_IN = {name: POLICY_VALUES[name] for name in ("walk", "bmi", "fvc", "creat
 # What the macros in `sql/registry/macros.sql` need to judge a measurement.
 RULES = {"limits": LIMITS, "filled_in": FILLED_IN, "grown_age": GROWN_AGE, "grown_height": GROWN_HEIGHT}
 
-# The covariates that a measurement feeds, where they are not just the one of its own name.
+# The covariates that are computed from a measurement, where that is more than the covariate of the same name.
 FEEDS = {"first_cpra": ("cpra",), "cvp": ("cvp", "cvp_b"), "pa_mean": ("group",)}

@@ -29,8 +29,8 @@ class PublishedModel:
     version: str
     is_synthetic: bool
     extract: ExtractSettings
-    defaults: dict[str, float | str]  # stand for a missing value
-    urgency: Score  # with the values in `hold`
+    defaults: dict[str, float | str]  # the value that replaces a missing one, by column
+    urgency: Score  # it applies `hold` by itself
     post_transplant: Score | None
     held: dict[str, float | str]  # the values of the columns that only recipients have, such as the donor's age
     post_transplant_defaults: dict[str, float | str] = field(default_factory=dict)  # replace `defaults` in that model
@@ -94,7 +94,10 @@ def read_model(
 
 
 def _has_few_deaths(stored: Mapping[str, Any], name: str, manifest: Mapping[str, Any]) -> bool:
-    """A model that an earlier release stored does not say, and is judged by all the deaths that its manifest counts."""
+    """Whether a stored model rests on few deaths for its number of terms.
+
+    An earlier release of Waitmark did not store this. For its models, all the deaths in the manifest are counted.
+    """
     if "has_few_deaths" in stored or "encoding" not in stored:
         return bool(stored.get("has_few_deaths"))
     counts = manifest.get("cohort", {}).get("outcomes", {}) if name == "model" else manifest.get("post_transplant", {})

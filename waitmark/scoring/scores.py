@@ -40,7 +40,10 @@ def needed_columns(model: PublishedModel) -> list[str]:
 
 
 def needed_defaults(model: PublishedModel) -> dict[str, float | str]:
-    """The value with which a missing input lets a candidate be scored. Urgency never takes a post-transplant one."""
+    """For each column, the value that replaces a missing one so that a candidate can be scored.
+
+    A column of the urgency model never takes its default from `post_transplant_defaults`.
+    """
     for_urgency = parse_formula(model.urgency.formula).columns
     return model.defaults | {k: v for k, v in model.post_transplant_defaults.items() if k not in for_urgency}
 

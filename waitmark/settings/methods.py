@@ -1,7 +1,7 @@
 """The methods that a study can choose, and their properties.
 
-The chains choose a method's steps from its row, and not from its name. A method that combines existing steps in a new
-way is therefore one more row here.
+The analyses choose a method's steps from its row in these tables, and not from its name. A method that combines
+existing steps in a new way is therefore one more row here.
 """
 
 from collections.abc import Collection
@@ -29,7 +29,7 @@ class UrgencyMethod:
 
     @property
     def has_working_model(self) -> bool:
-        """Whether it leans on a Cox model for death."""
+        """Whether the method fits a Cox model for death, from which it fills in censored follow-up."""
         return self.estimator in ("doubly-robust", "chained-imputation")
 
     @property

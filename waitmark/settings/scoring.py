@@ -5,7 +5,10 @@ from waitmark.settings.section import Section
 
 
 class ScoringSettings(Section):
-    """The values that stand for a missing one, or for everyone's, when a list is scored. They never enter a fit."""
+    """Values that are used only when a list is scored, and never in a fit.
+
+    The defaults replace a missing value. `hold` gives every candidate the same value of a column.
+    """
 
     defaults: Values = {}
     post_transplant_defaults: Values = {}
@@ -13,7 +16,7 @@ class ScoringSettings(Section):
 
     @property
     def held(self) -> dict[str, float | str]:
-        """The values in `hold`, with the history terms of a column that has always had its held value."""
+        """The values in `hold`, and the history terms of those columns had they never changed, such as a slope of 0."""
         numbers = {name: value for name, value in self.hold.items() if not isinstance(value, str)}
         slopes = {f"slope({name})": 0.0 for name in numbers}
         return {**self.hold, **slopes, **{f"share({name})": float(value != 0) for name, value in numbers.items()}}

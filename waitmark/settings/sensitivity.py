@@ -16,7 +16,7 @@ _IN_ORDER = AfterValidator(lambda values: tuple(sorted(set(values))))
 
 
 class SensitivitySettings(Section):
-    """The values at which the urgency model is refitted, to show how far it hangs on its assumptions."""
+    """The values at which the urgency model is refitted, to show how far its results depend on its assumptions."""
 
     excess_risks: Annotated[tuple[ExcessRisk, ...], _AS_TUPLE, Field(max_length=20), _IN_ORDER] = ()
     weight_caps: Annotated[tuple[Cap, ...], _AS_TUPLE, Field(max_length=20), _IN_ORDER] = (5.0, 10.0, 100.0)

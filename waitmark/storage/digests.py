@@ -25,7 +25,10 @@ NAMED_BY_CONTENTS = {"is_named_by_contents": True}
 
 @dataclasses.dataclass(frozen=True)
 class Place:
-    """A path that tells a step where to read or write, and cannot change its result. No digest covers it."""
+    """A path that tells a step where to read or write.
+
+    It cannot change the step's result, so `fingerprint` ignores it, and a moved folder keeps its cached steps.
+    """
 
     path: Path
 

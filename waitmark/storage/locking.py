@@ -16,12 +16,12 @@ from pathlib import Path
 from waitmark.storage.notices import notice, printable
 from waitmark.storage.private_files import open_in_place
 
-_LOOKS = 10  # a new holder takes an instant to write its name
+_LOOKS = 10  # tries at reading who holds the lock, since a new holder takes an instant to write its name
 
 
 @contextmanager
 def locked(path: Path, doing: str | None, on_wait: Callable[[str], object] | None) -> Iterator[None]:
-    """Hold the lock on the file at `path`. If another holds it, say who, once, and wait."""
+    """Hold the lock on the file at `path`. If another process holds it, tell the user which, and wait."""
     with open_in_place(path) as file:
         descriptor = file.fileno()
         if holder := _take_or_name_holder(descriptor):

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 
 def release_memory() -> None:
-    """Return what the allocators keep after a large query, which the next step's arrays could not use."""
+    """Give the system the memory that Arrow and malloc keep after a large query, so that the next step can use it."""
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):  # only glibc has it
         trim(0)

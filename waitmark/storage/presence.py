@@ -1,4 +1,7 @@
-"""Files that show whether a process is alive. It keeps its file locked, and the system frees the lock when it ends."""
+"""Files that show whether a process is alive.
+
+The process keeps its file locked, and the system frees the lock when the process ends.
+"""
 
 import fcntl
 import os
@@ -34,7 +37,10 @@ def is_present(path: Path) -> bool:
 
 @contextmanager
 def taking_over(path: Path) -> Iterator[bool]:
-    """Yield whether this file was abandoned, and if so remove it after the block. Only one caller is ever told so."""
+    """Yield whether the process that held this file has died, and if so remove the file after the block.
+
+    If several callers ask about the same file, only one is told that its process died.
+    """
     with ExitStack() as stack:
         try:
             file = stack.enter_context(path.open("r+"))

@@ -28,7 +28,7 @@ class Record:
     name: str
     study: str = ""  # the path of the study file
     first_seen: float = field(default_factory=time.time)
-    max_age: float | None = None  # this and the next are the study's settings, as last read
+    max_age: float | None = None  # this and `max_wait` are the study's settings, as they were last read
     max_wait: float = 1
     serving: Literal["serving", "stopped", "dropped"] | None = None
 
@@ -55,7 +55,7 @@ class Record:
 
 @dataclass(frozen=True)
 class RunNote:
-    """The note that a run keeps while it is in progress. One that no process holds is that of a run that died."""
+    """The file that a run keeps locked while it is in progress. If it is there and unlocked, the run has died."""
 
     path: Path
     name: str | None  # of the study; a replication has none
@@ -88,7 +88,7 @@ class Records:
         return self.folder / f"{name}.json"
 
     def _unrecorded(self, name: str) -> Path:
-        """An empty file, for which even a full disk has room, that says that the study's record is out of date."""
+        """The path of an empty file that marks the study's record as out of date. Even a full disk has room for it."""
         return self.folder / f"{name}.unrecorded"
 
     def names(self) -> list[str]:
@@ -109,8 +109,8 @@ class Records:
         return replace(record, status="failed", message=_UNRECORDED) if self._unrecorded(name).exists() else record
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        """Take a turn at writing here. This is not the workspace's lock, so it never waits for a run to end."""
+    def _writing(self) -> Iterator[None]:
+        """Lock the records for writing. This is not the workspace's lock, so it never waits for a run to end."""
         with open_in_place(self.workspace.root / "private" / "_status.lock") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             for draft in self.folder.glob(f"{DRAFT_PREFIX}*"):  # of a writer that was killed
@@ -124,14 +124,14 @@ class Records:
     @contextmanager
     def _holding(self, path: Path, content: object) -> Iterator[None]:
         with ExitStack() as stack:
-            with self._turn():
+            with self._writing():
                 stack.enter_context(present(path, json.dumps(content)))
             yield
 
     @contextmanager
     def editing(self, name: str) -> Iterator[Record]:
         """Yield a study's record to be changed, and save it."""
-        with self._turn():
+        with self._writing():
             record = self.read(name)
             yield record
             try:
@@ -150,7 +150,7 @@ class Records:
 
     def note_death(self, flow_run: str, name: str | None, study: str | None) -> None:
         """Leave a note for a run that died before it could make its own."""
-        with self._turn():
+        with self._writing():
             if not (path := self.folder / f"{flow_run}.run").exists():
                 self._write(path, [name, study])
 

@@ -83,7 +83,7 @@ def _is_draft(path: Path) -> bool:
 
 
 def _holds_versions(path: Path) -> bool:
-    """Whether this is a folder of Waitmark's: a version, a study's versions or gate pages, or one about to be."""
+    """Whether Waitmark made this folder: it is a version, or holds versions or gate pages, or is still empty."""
     if not (_is_folder(path) and os.access(path, os.R_OK)):
         return False
     names = [child.name for child in path.iterdir() if not _is_draft(child)]

@@ -30,9 +30,9 @@ def latest_damage(workspace: Workspace, name: str) -> str | None:
 
 
 def previous_version(workspace: Workspace, name: str, version: str) -> Path | None:
-    """The folder of the version with which `version` is compared, which is the study's latest.
+    """The folder of the version with which `version` is compared, which is normally the study's latest.
 
-    If that cannot be trusted, or is the one that is being replaced, it is the last other that was published before it.
+    The latest may be damaged, or may be `version` itself. Then the newest sound version before the latest is taken.
     """
     latest, times = workspace.latest(name), {}
     if latest and latest != version and _is_comparable(workspace.report(name, latest)):

@@ -15,8 +15,8 @@ EDITION_2: dict[str, dict[str, Any]] = {
     "post_transplant": {"scale": "logit"},
 }
 EDITION_2_BY_ORGAN: dict[str | None, dict[str, dict[str, Any]]] = {"liver": {"landmark": {"horizon": 90.0}}}
-# For [post_transplant.selection], unless it says for itself who is selected. The study did not ask for this period, so
-# it may be adapted to the extract.
+# Edition 2's period of selection for [post_transplant.selection], unless that section says who is selected. The study
+# did not ask for this period, so it may be adapted to the extract.
 EDITION_2_PERIOD: dict[str | None, dict[str, Any]] = {"kidney": {"within": 1826.0, "adapt_within": True}}
 REGISTRY_MISSING = {1: "exclude", 2: "impute"}
 EXCESS_RISKS = (0.5, 1.5, 2.0, 3.0)  # edition 2 refits the urgency model at these, which changes no score
@@ -56,7 +56,8 @@ def _organ(layout: str) -> str | None:
 def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
     """Return the study with its edition's rule for missing covariates, unless `values` state one.
 
-    The plain layout blocks in every edition. The rule is left unmarked as stated, which `changed_by_edition_2` reads.
+    The plain layout blocks in every edition. Pydantic is not told that the rule was set, so that `changed_by_edition_2`
+    can tell it from a rule that the study stated.
     """
     if study.extract.layout == "plain" or "missing" in values.get("cohort", {}):
         return study

@@ -208,7 +208,7 @@ def _can_be_term(name: str) -> bool:
 
 
 def _last_rows(rows: pl.DataFrame, columns: Mapping[str, str], end: str) -> tuple[pl.DataFrame, pl.Series]:
-    """The rows that hold an outcome, which of (start, stop] rows are the last ones, and the length of each wait."""
+    """The rows that hold an outcome, and the length of each wait. Of (start, stop] rows, those are each id's last."""
     if "start" in columns:
         first = pl.col(columns["start"]).min().over(columns["id"])
         rows = rows.with_columns(pl.col(end) - first).sort(columns["start"]).unique(columns["id"], keep="last")
@@ -224,7 +224,7 @@ def _counts_visits(rows: pl.DataFrame, name: str, id_: str, time: str) -> bool:
 
 
 def _labels_rows(values: pl.Series) -> bool:
-    """Whether whole numbers count the rows, or are all different where a measurement would have ties."""
+    """Whether a column of whole numbers looks like a row number or an id: in sequence, or many and with no ties."""
     if values.has_nulls() or (values % 1 != 0).any() or not values.is_unique().all():
         return False
     numbers = values.sort().to_numpy()
@@ -241,7 +241,7 @@ def _tells_time(values: pl.Series, follow_up: pl.Series) -> bool:
 
 
 def _tells_outcome(values: pl.Series, outcome: pl.Series) -> bool:
-    """Whether a column of few values all but says who had one of the outcomes."""
+    """Whether a column of few values predicts one of the outcomes almost perfectly, and so gives it away."""
     table = pd.crosstab(values.to_numpy(), outcome.cast(pl.String).fill_null("").to_numpy())
     if len(table) > _MAX_CODES or len(values) < 3 * len(table) or table.shape[1] < 2:
         return False

@@ -112,7 +112,7 @@ def _in_toml(text: str) -> str:
 
 
 def _description(guesses: Guesses) -> str:
-    """The settings that describe a table, with each guess marked. What the plain layout reads as it is, is left out."""
+    """The `[extract]` settings that describe a table, with each guess marked. Needless ones are left out."""
     columns, lines = guesses.columns, []
     end = columns.get("end") or columns.get("duration") or columns.get("stop")
     if guesses.unit:
@@ -146,7 +146,7 @@ def _description(guesses: Guesses) -> str:
 
 
 def _has_own_codes(guesses: Guesses) -> bool:
-    """Whether the outcome has a code that is none of the plain layout's words, and has no such label."""
+    """Whether any outcome code needs translating: neither it nor its label is one of the plain layout's outcomes."""
     return any(
         code not in WAITLIST_OUTCOMES and label.lower() not in WAITLIST_OUTCOMES for code, label, _ in guesses.codes
     )

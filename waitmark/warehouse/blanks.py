@@ -105,7 +105,11 @@ def _usable(extract: Extract, names: Iterable[str], defaults: Mapping[str, float
 def _recipient_eras(
     database: Database, extract: Extract, names: Sequence[str], last_day: float | None
 ) -> dict[str, Era]:
-    """The eras among the recipients. A column of the listing form stops at a day of listing, so both days are tried."""
+    """The eras in which a column is blank among the recipients.
+
+    A column of the listing form stops being collected on a day of listing, and others on a day of transplant. So eras
+    are looked for by both days.
+    """
     waitlist = {covariate.name: covariate for covariate in _usable(extract, names, {})}
     own = [
         name

@@ -70,7 +70,10 @@ class Cohort:
         return bools(self.rows["ended_by"].isin(exits))
 
     def take(self, chosen: Ints, person: Ints) -> "Cohort":
-        """These candidates, who may repeat, and are numbered afresh. `person` says which of them are one person."""
+        """The cohort of the `chosen` candidates, who may repeat, and are numbered afresh.
+
+        `person` gives each a number for their person, so that a resample can count two copies as two people.
+        """
         rows = self.rows.take(chosen).reset_index(drop=True)
         return replace(self, rows=rows.assign(candidate=np.arange(len(rows)), person=person))
 
@@ -125,9 +128,9 @@ def screen(
 ) -> float | None:
     """Create the table `screening`, which gives every candidate's missing covariates and any reason to exclude them.
 
-    Returns the day on which the lung score ends, if it does and the study needs it. Those listed later are excluded.
-    By default the study needs the score if it is among `covariates`. If the day `until` is earlier, it takes that one's
-    place.
+    Returns the last day of follow-up, if there is one. That is the day `until`, or the day on which the lung score ends
+    if that is earlier and the study needs the score. Those who were listed later are excluded. By default the study
+    needs the score if it is among `covariates`.
     """
     if needs_score is None:
         needs_score = any(covariate.name == SCORE for covariate in covariates)

@@ -30,7 +30,7 @@ class CrossSections:
         return len(self.candidate)
 
     def take(self, chosen: Ints) -> "CrossSections":
-        """The rows of these candidates, who are in order, and are numbered afresh."""
+        """The rows of the `chosen` candidates, who are numbered afresh. `chosen` must be sorted, with no repeats."""
         rows = np.isin(self.candidate, chosen)
         candidate, covariates = np.searchsorted(chosen, self.candidate[rows]), self.covariates[rows]
         return CrossSections(

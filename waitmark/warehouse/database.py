@@ -26,12 +26,12 @@ COVARIATE_PREFIX = "x_"
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_MEMORY = re.compile("Out of Memory Error|(could not allocate|failed to pin) block|failed to allocate data")
 
-# To start an engine takes longer than most queries on a small file, so the last one is kept, with its limits.
+# Starting DuckDB takes longer than most queries on a small file, so the last engine is kept. The key is its limits.
 _spare_engines: dict[str, duckdb.DuckDBPyConnection] = {}
 _SMALL_FILE_BYTES = 32_000_000
 _BATCH_ROWS = 65_536
-# An engine uses every core and may fill its memory limit, so the threads of one process take turns to open a file.
-_turn = threading.RLock()
+# An engine uses every core and may fill its memory limit, so only one thread at a time may have a file open.
+_file_lock = threading.RLock()
 
 
 def quote_name(name: str) -> str:
@@ -76,7 +76,10 @@ def require_sorted(query: str, first: Ints, second: Floats | Ints) -> None:
 
 @contextmanager
 def _within_memory() -> Iterator[None]:
-    """Turn DuckDB's lack of memory into an error that names the setting. Its type depends on when it strikes."""
+    """Turn DuckDB's lack of memory into an error that names the setting to change.
+
+    DuckDB raises several types of error for this, so it is recognised by its message.
+    """
     try:
         yield
     except (duckdb.Error, OSError) as error:
@@ -168,9 +171,9 @@ def restored(tables: Mapping[str, Any]) -> duckdb.DuckDBPyConnection:
 
 @contextmanager
 def _engine(path: Path, spill: str) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Lend an empty engine to one user of the file at `path`, who may spill to the folder `spill`.
+    """Yield an empty DuckDB engine for the file at `path`. It spills large sorts to the folder `spill`.
 
-    It is kept for the next user only if all went well and the file is small, so that a large list's memory is freed.
+    It is kept for reuse only if no error occurred and the file is small, so that a large list's memory is freed.
     """
     limits, spare = repr(duckdb_limits()), None
     engine = _spare_engines.pop(limits, None) or in_memory()
@@ -195,7 +198,7 @@ def open_file(path: Path, *, write: bool = False, **shared: Any) -> Iterator[Dat
     thread that opens a file waits until this one is closed.
     """
     with (
-        _turn,
+        _file_lock,
         _within_memory(),
         TemporaryDirectory(prefix=".tmp-", dir=path.parent) as spill,
         _engine(path, spill) as engine,

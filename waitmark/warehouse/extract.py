@@ -90,7 +90,7 @@ class Extract:
         return found
 
     def with_factors(self, names: Collection[str]) -> "Extract":
-        """The same extract, in which those of these columns that could be meant as factors are taken to be."""
+        """The same extract, with these columns accepted as factors where the reader doubted whether they were."""
 
         def settled(columns: dict[str, ColumnInfo]) -> dict[str, ColumnInfo]:
             return {c: replace(x, problem=None) if c in names and x.may_be_factor else x for c, x in columns.items()}

@@ -83,7 +83,10 @@ def ingest(files: Mapping[str, SourceFile], settings: ExtractSettings, warehouse
 
 
 def ingest_release(files: Mapping[str, SourceFile], settings: ExtractSettings, release: Place, into: Place) -> Extract:
-    """`ingest` as a step. The paths come apart from the settings, so that its key in the cache covers neither."""
+    """`ingest` as a cached step.
+
+    The extract's folder and the warehouse are given as `Place`s, so that moving either does not change the cache key.
+    """
     return ingest(files, settings.model_copy(update={"path": str(release.path)}), into.path)
 
 

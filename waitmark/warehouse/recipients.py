@@ -53,8 +53,9 @@ class Recipients:
 class Population:
     """The candidates of the selection model, with their covariates at listing.
 
-    If selection is within a `period`, that describes the whole cohort, and these are the candidates whom it can judge.
-    `follow_up` then holds their weights, if they also stand for some whose waits were cut short.
+    If selection is within a period from listing, `period` describes the whole cohort, and the rows are only those
+    candidates who are known to have been selected in it or not. They may also stand in for candidates whose waits were
+    cut short. `follow_up` then holds their weights.
     """
 
     candidate: Ints
@@ -212,7 +213,10 @@ def values_at_listing(extract: Extract, cohort: Cohort, columns: Sequence[str], 
 
 
 def _period(rows: pd.DataFrame, cohort: Cohort, within: float, *, shorten: bool) -> Period:
-    """Divide the cohort by a period from listing. It has a calendar unless everyone was listed at the same time."""
+    """Find who was selected `within` this many days of listing, and for whom it is too early to say.
+
+    The dates of listing are used, unless everyone was listed at the same time.
+    """
     potential = floats(rows["potential_days"])
     waits = Waits(
         floats(rows["wait_days"]), bools(rows["is_waiting"]), cohort.person, potential if np.ptp(potential) else None

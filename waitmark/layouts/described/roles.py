@@ -27,7 +27,8 @@ PLAIN_ROLES = ("id", "person", "listed", "end", "outcome")
 _WHO = "p|pt|pat|patient|subj|subject|usubj|pers|person|px|record|case|cand|candidate|participant"
 ID_NAME = rf"id|mrn|patient|subject|({_WHO})[ ._]?(id|no|nr|num|number)"
 
-# A role that a table of this name has too. Unless the study writes `candidates.time`, it means that table's column.
+# The roles that another table has too, each with that table. In a study, `time` means the history's column, and
+# `candidates.time` that of the candidates.
 _SHARED = {"time": "history", "active": "history", "transplanted": "recipients"}
 _ONSET = " (onset)"  # sets an onset's column apart from the role whose name it happens to have
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}

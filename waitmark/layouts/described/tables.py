@@ -18,7 +18,7 @@ from waitmark.settings import ExtractSettings
 
 
 class OpenEnded(ExtractSettings):
-    """The settings for a file that may be newer than their `cutoff`, as one that is scored is."""
+    """Settings whose `cutoff` moves to the last time in the files if that is later, as it may be in a list to score."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,10 @@ def _read_candidates(
 
 
 def _flags(raw: RawTable, spec: TableSpec, file: str) -> list[str]:
-    """Those of `transplanted` and `removed` that say yes or no. Only (start, stop] rows then also say when."""
+    """Which of the roles `transplanted` and `removed` hold yes or no, and not a time.
+
+    That is refused unless the table has (start, stop] rows, since only those also say when the event happened.
+    """
     named = [role for role in ("transplanted", "removed") if role in spec.columns and role in raw.frame.columns]
     flags: list[str] = [role for role in named if roles.holds_flags(raw.frame[role])]
     if flags and "start" not in spec.columns:
@@ -110,7 +113,10 @@ def _typed(name: str, raw: RawTable, spec: TableSpec, file: str, settings: Extra
 
 
 def _with_ids(table: Table) -> Table:
-    """Give a table with no id its row numbers, and a key that sorts the rows by content, so their order is moot."""
+    """Give a table with no id its row numbers as ids.
+
+    It also gets a key that sorts the rows by content, so that their order in the file changes no result.
+    """
     frame = table.frame
     if "id" in frame.columns:
         return table
