@@ -166,7 +166,7 @@ def test_nothing_after_the_split_date_changes_the_training_fit():
         ({"marker": -99}, "not a finite number"),
     ],
 )
-def test_a_hold_that_cannot_be_scored_is_refused_before_any_fit(hold, message):
+def test_a_hold_that_cannot_be_scored_is_refused(hold, message):
     landmark = LANDMARK | {"formula": "log(marker + 20) + C(old) + site"}
     waitlist = waitlist_of(landmark=landmark, scoring={"hold": hold})
     with pytest.raises(InputError, match=message):

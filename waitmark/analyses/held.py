@@ -1,4 +1,4 @@
-"""Checks `[scoring] hold` before any long fit: each name must be a scored term, and each value one that it can have."""
+"""Checks `[scoring] hold`: each name must be a scored term, and each value one that it can have."""
 
 import pandas as pd
 

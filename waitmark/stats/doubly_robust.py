@@ -267,7 +267,7 @@ def _fill_terms(rows: FollowedWindows, first: Ints, last: Ints, low: int, weight
 def _row(steps: float) -> tuple[int, float]:
     """The table's row at or before this many steps from its lowest, and how far that lies towards the next."""
     row = min(max(steps, 0.0), _RISKS - 1.0)
-    i = min(int(row), _RISKS - 2)
+    i = min(int(row + 1e-9), _RISKS - 2)  # on a row, rounding must not choose between the slopes on its two sides
     return i, row - i
 
 
