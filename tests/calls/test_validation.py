@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import findings_of, fits_of, recorded_steps
 from numpy.testing import assert_allclose, assert_array_equal
 
 from waitmark.analyses.futures import Known, results
+from waitmark.analyses.validation import calibration
 from waitmark.analyses.validation.findings import require_usable_settings
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.validation.subgroups import subgroups
-from waitmark.errors import InputError
+from waitmark.errors import InputError, ModelError
 from waitmark.simulate import accuracy, realistic
 from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.study import make_study
@@ -133,3 +135,25 @@ def test_a_setting_that_the_extract_cannot_meet_is_refused_before_any_fit(valida
 def test_a_score_that_is_no_arithmetic_or_has_a_methods_name_is_refused(scores):
     with pytest.raises(InputError, match=r"validation\.scores"):
         make_study({"urgency": {"formula": "age", "methods": ["po"]}, "validation": {"scores": scores}}, source="study")
+
+
+def test_no_two_steps_share_a_name():
+    urgency = {"formula": "severity + g", "methods": ["mi", "ipcw-po-windows"], "imputations": 2}
+    sections = {"landmark": {"formula": "severity", "horizon": 365}, "validation": {"split": "period"}}
+    with recorded_steps() as steps:
+        waitlist = opened(dated(600), urgency, **sections)
+        findings_of(fits_of(replace(waitlist, default_terms={"urgency": ("severity", "g")})))
+    names = [step.name for step in steps]
+    assert {"terms:urgency", "working-model:dr-windows", "tables:censoring (earlier period)"} <= set(names)
+    assert sorted(names) == sorted(set(names))
+
+
+def test_a_failure_in_judging_gives_one_warning_and_no_tables(monkeypatch):
+    def fail(*_, **__):
+        raise ModelError("It broke.")
+
+    monkeypatch.setattr(calibration, "measure", fail)
+    waitlist = opened(dated(600))
+    found = accuracy.validated(waitlist, fit_urgency_with(waitlist))
+    assert [x.message for x in found.warnings] == ["The held-out could not be judged. It broke."]
+    assert not found.tables

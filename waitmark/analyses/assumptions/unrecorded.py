@@ -108,11 +108,8 @@ def _working(urgency: Urgency, method: str) -> Future[WorkingModel]:
     fit = urgency.fits[method][0]
     if own := fit.working or urgency.fits.get("dr-windows", [fit])[0].working:
         return own
-    terms = (
-        fit.inputs.terms
-        if fit.inputs.kind.uses_all_windows
-        else decide_terms(urgency.tables.terms, urgency.tables.windows.part("covariates"))
-    )
+    decided = (own.inputs.terms for own, *_ in urgency.fits.values() if own.inputs.kind.uses_all_windows)
+    terms = next(decided, None) or decide_terms(urgency.tables.terms, urgency.tables.windows.part("covariates"))
     return working_model(replace(fit.inputs, method="dr-windows", terms=terms))
 
 

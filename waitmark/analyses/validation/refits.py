@@ -18,7 +18,6 @@ from waitmark.analyses.urgency.methods import is_penalised
 from waitmark.analyses.urgency.refits import Refittable
 from waitmark.analyses.urgency.tables import urgency_tables
 from waitmark.analyses.validation.splits import EARLIER, Split
-from waitmark.analyses.waitlist import censoring_tables
 from waitmark.analyses.weighting import CensoringTables, fit_weights
 from waitmark.errors import WaitmarkError
 from waitmark.settings.landmark import LANDMARK
@@ -43,7 +42,7 @@ def urgency_refits(urgency: Urgency, split: Split) -> list[Future[Refit]]:
     if split.training:
         with labelled(EARLIER):
             tables = urgency_tables(split.training, inputs.tables.settings)[0]
-            inputs = Refittable(tables, censoring_tables(split.training)[0] if inputs.censoring else None)
+        inputs = Refittable(tables, inputs.censoring and split.censoring)
         if error := first_error(inputs):
             return [Known(Refit(failures=dict.fromkeys(urgency.fits, str(error))))]
     return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), inputs, split.left_out)
@@ -78,7 +77,7 @@ def landmark_refits(landmark: Landmark, split: Split) -> list[Future[Refit]]:
     if split.training:
         with labelled(EARLIER):
             tables, starts = landmark_tables(split.training, settings)[0], {}
-            censoring = censoring and censoring_tables(split.training)[0]
+        censoring = censoring and split.censoring
         if error := first_error((tables, censoring)):
             return [Known(Refit(failures={LANDMARK: str(error)}))]
     given = (tables, censoring, starts, split.left_out)

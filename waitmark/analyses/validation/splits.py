@@ -7,7 +7,8 @@ import numpy as np
 
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.steps import labelled
-from waitmark.analyses.waitlist import Waitlist, open_waitlist
+from waitmark.analyses.waitlist import Waitlist, censoring_tables, open_waitlist
+from waitmark.analyses.weighting import CensoringTables
 from waitmark.errors import InputError
 from waitmark.intake.dates import day_of
 from waitmark.settings import ValidationSettings
@@ -22,7 +23,8 @@ _LATEST_SHARE = 1 / 3  # the share that a split by period holds out, unless the 
 class Split:
     """The list that is judged, the positions in the whole cohort of those who are in it, and the fold of each of those.
 
-    A split by period has one fold, and a `training` list: the cohort as it was known before the date.
+    A split by period has one fold, and a `training` list: the cohort as it was known before the date. `censoring`
+    has that list's tables, if the study has a censoring model.
     """
 
     judged: Waitlist
@@ -30,6 +32,7 @@ class Split:
     folds: Future[Ints]
     count: int
     training: Waitlist | None = None
+    censoring: CensoringTables | None = None
 
     @property
     def label(self) -> str:
@@ -54,8 +57,9 @@ def split_of(waitlist: Waitlist) -> Split:
     one_set = study.model_copy(update={"cohort": study.cohort.model_copy(update={"imputations": 1})})
     with labelled(EARLIER):
         training = open_waitlist(waitlist.admitted, one_set, waitlist.default_terms, until=float(last_day))
+        censoring = censoring_tables(training)[0] if study.censoring else None
     with labelled("later period"):
-        return Split(waitlist.take(chosen), chosen, derive(getitem, folds, chosen), 1, training)
+        return Split(waitlist.take(chosen), chosen, derive(getitem, folds, chosen), 1, training, censoring)
 
 
 def _held_out(folds: Ints) -> Ints:
