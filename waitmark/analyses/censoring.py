@@ -151,16 +151,8 @@ def make_weights(cohort: Cohort, models: Sequence[CensoringModel], *, cap: float
         return Weights(paths, diagnose_weights(paths, cohort.follow_up, cohort.died))
 
 
-def weight_warnings(
-    cohort: Cohort, models: Sequence[CensoringModel], weights: Weights, settings: CensoringSettings
-) -> tuple[Notice, ...]:
-    """Warn if a censoring model had no events, or if one candidate holds too much of the weighted deaths."""
-    return _unused_models(cohort, models, settings) + (
-        _dominated(weights, settings) if any(model.fit for model in models) else ()
-    )
-
-
-def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: CensoringSettings) -> tuple[Notice, ...]:
+def unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: CensoringSettings) -> tuple[Notice, ...]:
+    """Warn if a censoring model had no events."""
     notices = []
     if models[0].fit is None:
         effect = "every weight is 1 and nothing is corrected"
@@ -180,7 +172,8 @@ def _unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: C
     return tuple(notices)
 
 
-def _dominated(weights: Weights, settings: CensoringSettings) -> tuple[Notice, ...]:
+def dominated_weights(weights: Weights, settings: CensoringSettings) -> tuple[Notice, ...]:
+    """Warn if one candidate holds too much of the weighted deaths."""
     if weights.diagnostics.largest_death_share <= settings.dominated_share:
         return ()
     message = (

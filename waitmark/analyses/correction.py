@@ -10,7 +10,7 @@ from waitmark.analyses.findings import Findings, Notice, Part, Spare
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_models
 from waitmark.analyses.report_groups import ReportGroups
-from waitmark.analyses.steps import in_set, pooled, submit_uncached
+from waitmark.analyses.steps import each_set, pooled, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import fit_cox_model, fit_gee, fit_pseudo
 from waitmark.analyses.urgency.models import DaysModel, MeanModel
@@ -87,17 +87,15 @@ def gather_correction(
 
 
 def _unadjusted_model(urgency: Urgency) -> Future[DaysModel]:
-    method, models = urgency.settings.primary, list[Future[DaysModel]]()
+    method = urgency.settings.primary
     if not URGENCY_METHODS[method].corrects:
         return urgency.models[method]
     sets = [replace(fit.inputs, censoring=None) for fit in urgency.fits[method]]
-    pseudo = None if URGENCY_METHODS[method].is_cox else fit_pseudo(sets[0], "pseudo-observations:unadjusted")
-    for number, inputs in enumerate(sets):
-        with in_set(number):
-            if pseudo:
-                models.append(derive(Regressions.model, fit_gee(inputs, "gee:unadjusted", [pseudo])))
-            else:
-                models.append(fit_cox_model(inputs, "cox:unadjusted"))
+    if URGENCY_METHODS[method].is_cox:
+        models = each_set(fit_cox_model, sets, "cox:unadjusted")
+    else:
+        pseudo = fit_pseudo(sets[0], "pseudo-observations:unadjusted")
+        models = [derive(Regressions.model, fits) for fits in each_set(fit_gee, sets, "gee:unadjusted", [pseudo])]
     return pooled("unadjusted", pool_models, models, sets[0].rows.part("covariates"))
 
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.urgency.models import DaysModel, MeanModel, term_count
-from waitmark.messages import Message
+from waitmark.messages import Headcount, Message, listed
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import critical_value
 from waitmark.wording import listing
@@ -69,6 +69,15 @@ def penalised_terms(terms: Iterable[str], name: str, cause: str = FEW_EVENTS) ->
         "size says little. A larger cohort, or a formula with fewer terms or levels, would need none."
     )
     return (Notice("penalised-fit", message),)
+
+
+def donor_shortages(relaxed: int, without_donors: int, fate: str) -> Message | None:
+    """Say for how many an imputation lacked donors, if for any. `fate` says what became of those who had none."""
+    faults = {
+        Message("the match was relaxed for ", Headcount(relaxed, "candidate")): relaxed,
+        Message(Headcount(without_donors), f" had no donor and {fate}"): without_donors,
+    }
+    return listed((x for x in faults if faults[x]), ", and ") if relaxed or without_donors else None
 
 
 def few_deaths(name: str, deaths: int, model: DaysModel) -> tuple[Notice, ...]:

@@ -129,15 +129,20 @@ def in_set(number: int) -> Iterator[None]:
         yield
 
 
+def each_set(chain: Callable[..., T], sets: Iterable[Any], /, *shared: Any) -> list[T]:
+    """Call `chain(own, *shared)` for each completed set's `own` value, and label its steps as that set's."""
+    found = []
+    for number, own in enumerate(sets):
+        with in_set(number):
+            found.append(chain(own, *shared))
+    return found
+
+
 def submit_each(
     name: str, function: Callable[..., T], sets: Iterable[Sequence[Any]], /, **kwargs: Any
 ) -> list[Future[T]]:
     """Submit a step for each completed set. `sets` holds each one's positional arguments."""
-    futures = []
-    for number, args in enumerate(sets):
-        with in_set(number):
-            futures.append(submit(name, function, *args, **kwargs))
-    return futures
+    return each_set(lambda args: submit(name, function, *args, **kwargs), sets)
 
 
 def pooled(name: str, pool: Callable[..., T], fits: Sequence[Future[T]], /, *args: Any) -> Future[T]:

@@ -11,7 +11,7 @@ from waitmark.analyses.default_terms import DefaultTerms
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import CompletedTable, Table, complete, filled_table
-from waitmark.analyses.steps import in_set, submit
+from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.terms import Terms
 from waitmark.analyses.weighting import Censoring, CensoringTables, censoring_terms, fit_weights, needs_status
 from waitmark.errors import InputError, ModelError
@@ -143,12 +143,13 @@ def with_weights(waitlist: Waitlist) -> Waitlist:
     """The list with its censoring models and weights submitted, if its study has a `[censoring]` section."""
     if waitlist.study.censoring is None:
         return waitlist
-    sets, fitted = censoring_tables(waitlist), []
-    terms = censoring_terms(sets[0])
-    for number, tables in enumerate(sets):
-        with in_set(number):
-            fitted.append(fit_weights(tables, terms))
-    return replace(waitlist, censoring=fitted)
+    sets = censoring_tables(waitlist)
+    return replace(waitlist, censoring=each_set(fit_weights, sets, censoring_terms(sets[0])))
+
+
+def history_covariates(extract: Extract, terms: Iterable[tuple[str, str]]) -> list[tuple[str, Covariate]]:
+    """Terms such as `("slope", "meld")`, with each column as `build_cross_sections` takes it."""
+    return [(kind, extract.covariates([column], {}, user="landmark")[0]) for kind, column in terms]
 
 
 def draws_per_set(draws: int, sets: int, *, at_least: int = 2) -> int:

@@ -10,10 +10,11 @@ from waitmark.analyses.censoring import (
     CensoringModel,
     Weights,
     at_risk,
+    dominated_weights,
     fit_censoring,
     make_weights,
     pool_exit_models,
-    weight_warnings,
+    unused_models,
 )
 from waitmark.analyses.effects import penalised_terms
 from waitmark.analyses.findings import Findings, Notice
@@ -114,9 +115,10 @@ def exit_fits(sets: Sequence[Censoring]) -> dict[str, tuple[Estimate, Encoding]]
 
 def censoring_warnings(sets: Sequence[Censoring]) -> tuple[Notice, ...]:
     """Warn of a model with no events, of weights that one candidate dominates, and of a penalty in any set."""
-    first = sets[0]
-    cohort, weights = first.tables.cohort.result(), first.weights.result()
-    notices = weight_warnings(cohort, results(first.models), weights, first.settings)
+    first, own = sets[0], results(sets[0].models)
+    notices = unused_models(first.tables.cohort.result(), own, first.settings)
+    if any(model.fit for model in own):
+        notices += dominated_weights(first.weights.result(), first.settings)
     for name, models in zip(EXIT_MODELS, zip(*(each.models for each in sets), strict=True), strict=False):
         fits = (model.result().fit for model in models)
         notices += penalised_terms((term for fit in fits if fit for term in fit.penalised), f"The {name} model")

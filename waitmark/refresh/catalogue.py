@@ -1,6 +1,6 @@
 """The catalogue of models. One entry ties together a model's steps, its findings and its part of the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -11,6 +11,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Future
 from waitmark.analyses.landmark import chain as landmark_chain
 from waitmark.analyses.landmark.findings import landmark_findings
+from waitmark.analyses.missing.completion import CompletedTable
 from waitmark.analyses.post_transplant import chain as post_transplant_chain
 from waitmark.analyses.post_transplant.findings import post_transplant_findings
 from waitmark.analyses.quality import chain as quality_chain
@@ -21,7 +22,7 @@ from waitmark.analyses.urgency.findings import urgency_findings
 from waitmark.analyses.validation.findings import Entrant
 from waitmark.analyses.validation.refits import landmark_refits, urgency_refits
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.refresh import main_fits
+from waitmark.refresh import main_fits, trials
 from waitmark.refresh.main_fits import MainFit
 from waitmark.report.section import ReportSection
 from waitmark.report.sections import auxiliary, correction, landmark, post_transplant, quality, urgency, views
@@ -43,7 +44,8 @@ class Model(Generic[Fits]):
     entrant: Callable[[Fits], Entrant] | None = None  # its score, if its settings say that it gives one
     terms: Callable[[Fits], Sequence[Future[Terms]]] = lambda _: ()  # of each formula that may be a layout's default
     main_fit: Callable[[Fits], MainFit] | None = None  # the fit that is compared with the complete cases
-    main_fit_alone: Callable[[Waitlist, Any], Fits] | None = None  # submits that fit and no other
+    imputed: Callable[[Fits], Mapping[str, Future[CompletedTable]]] = lambda _: {}  # the tables that it imputes itself
+    trial: Callable[[Fits], object] = lambda _: None  # raises any further fault in its settings, for `waitmark check`
 
 
 MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
@@ -58,7 +60,7 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
         entrant=lambda fits: Entrant(fits.score, partial(urgency_refits, fits)),
         terms=lambda fits: fits.terms,
         main_fit=main_fits.of_urgency,
-        main_fit_alone=main_fits.urgency_alone,
+        trial=trials.try_urgency,
     ),
     "landmark": Model(
         fit=landmark_chain.fit_landmark,
@@ -68,7 +70,6 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
         entrant=lambda fits: Entrant(fits.score, partial(landmark_refits, fits)),
         terms=lambda fits: [fits.first.terms],
         main_fit=main_fits.of_landmark,
-        main_fit_alone=main_fits.landmark_alone,
     ),
     "post_transplant": Model(
         fit=post_transplant_chain.fit_post_transplant,
@@ -77,15 +78,15 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
         sections=(ReportSection("post_transplant", "post-transplant", "After a transplant", post_transplant.figures),),
         terms=lambda fits: fits.terms,
         main_fit=main_fits.of_post_transplant,
-        main_fit_alone=main_fits.post_transplant_alone,
+        imputed=lambda fits: fits.imputed,
+        trial=trials.try_post_transplant,
     ),
     "auxiliary": Model(
-        fit=lambda waitlist, x: auxiliary_chain.with_weighted_curve(
-            waitlist, auxiliary_chain.fit_auxiliary(waitlist, x)
-        ),
+        fit=auxiliary_chain.fit_with_weighted_curve,
         fitted=auxiliary_chain.fitted_methods,
         findings=auxiliary_findings,
         sections=(ReportSection("auxiliary", "auxiliary", "Auxiliary variables", auxiliary.figures),),
+        trial=trials.try_auxiliary,
     ),
     "quality": Model(
         fit=quality_chain.fit_quality,
@@ -93,7 +94,7 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
         findings=quality_findings,
         sections=(ReportSection("quality", "quality", "Quality-adjusted survival", quality.figures),),
         main_fit=main_fits.of_quality,
-        main_fit_alone=main_fits.quality_alone,
+        trial=lambda fits: fits.groups.result(),
     ),
 }
 

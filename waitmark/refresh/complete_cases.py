@@ -8,6 +8,7 @@ from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.missing.completion import CompletedTable
 from waitmark.analyses.missing.findings import imputed_findings, information_table
 from waitmark.analyses.steps import labelled, submit_uncached
+from waitmark.analyses.support.fits import Key
 from waitmark.analyses.waitlist import Waitlist, open_waitlist, with_weights
 from waitmark.errors import DataError, WaitmarkError
 from waitmark.refresh.catalogue import MODELS
@@ -15,8 +16,6 @@ from waitmark.refresh.fits import Fits
 from waitmark.refresh.main_fits import on_terms_of
 from waitmark.stats.estimate import Estimate
 from waitmark.warehouse.cohort import Cohort
-
-Key = tuple[str, str]  # a model and a method
 
 
 def refit_complete_cases(fits: Fits) -> tuple[Waitlist, dict[Key, Future[Estimate]]]:
@@ -29,12 +28,12 @@ def refit_complete_cases(fits: Fits) -> tuple[Waitlist, dict[Key, Future[Estimat
         if not is_empty and any(settings.weighted_methods for settings in study.models.values()):
             waitlist = with_weights(waitlist)
         for name, own in fits.models.items():
-            if (main_fit := MODELS[name].main_fit) and (alone := MODELS[name].main_fit_alone):
+            if main_fit := MODELS[name].main_fit:
                 published = main_fit(own)
                 try:
                     if is_empty:
                         raise DataError("No candidate has every covariate.")
-                    refit = main_fit(alone(waitlist, own.settings))
+                    refit = main_fit(MODELS[name].fit(waitlist, own.settings.model_copy(update=published.alone)))
                     refits[published.key] = submit_uncached(f"coefficients:{name}", on_terms_of, refit, published)
                 except WaitmarkError as error:
                     refits[published.key] = Failed(error)

@@ -36,13 +36,14 @@ def fit_models(waitlist: Waitlist) -> Fits:
     for name, settings in study.models.items():
         with _unless_first(name, waitlist, notices):
             models[name] = MODELS[name].fit(waitlist, settings)
-    for name, fits in models.items() if study.scoring.hold else ():
-        is_scored, main_fit = name == "post_transplant" or study.models[name].gives_score, MODELS[name].main_fit
-        if is_scored and main_fit and not first_error(((main := main_fit(fits)).formula, main.rows)):
+    terms, imputed = [each.terms for each in waitlist.censoring[:1]], waitlist.imputed
+    for name, fits in models.items():
+        model = MODELS[name]
+        terms += model.terms(fits)
+        imputed |= model.imputed(fits)
+        main = model.main_fit(fits) if model.main_fit and study.scoring.hold else None
+        if main and main.is_scored and not first_error((main.formula, main.rows)):
             require_held_values(study.scoring, name, main.formula.result(), main.rows.result())
-    terms = [each.terms for each in waitlist.censoring[:1]]
-    terms += [each for name, fits in models.items() for each in MODELS[name].terms(fits)]
-    imputed = waitlist.imputed | (models["post_transplant"].imputed if "post_transplant" in models else {})
     return Fits(waitlist, models, notices, terms, imputed)
 
 

@@ -6,14 +6,12 @@ from typing import Any
 import pandas as pd
 
 from waitmark.analyses.futures import Bundle, Future, Known
-from waitmark.analyses.landmark.chain import Landmark, fit_landmark
+from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.missing.pooling import on_terms
-from waitmark.analyses.post_transplant.chain import PostTransplant, fit_post_transplant
-from waitmark.analyses.quality.chain import Quality, fit_quality
-from waitmark.analyses.urgency.chain import Urgency, fit_urgency
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.quality.chain import Quality
+from waitmark.analyses.urgency.chain import Urgency
 from waitmark.formulas.design import Encoding
-from waitmark.settings import LandmarkSettings, PostTransplantSettings, QualitySettings, UrgencySettings
 from waitmark.stats.estimate import Estimate
 
 
@@ -26,6 +24,8 @@ class MainFit(Bundle):
     rows: Future[pd.DataFrame]
     estimate: Future[Estimate]
     encoding: Future[Encoding]
+    alone: dict[str, Any]  # the changes to its section's settings that leave this fit and no other
+    is_scored: bool  # whether candidates are scored with it, so that `scoring.hold` applies
 
 
 def on_terms_of(fit: MainFit, other: MainFit) -> Estimate:
@@ -34,44 +34,26 @@ def on_terms_of(fit: MainFit, other: MainFit) -> Estimate:
     return estimate if own.transforms == wanted.transforms else on_terms(estimate, own, wanted, fit.rows.result())
 
 
-def _of_model(key: tuple[str, str], formula: Future[str], rows: Future[Any], model: Future[Any]) -> MainFit:
-    return MainFit(key, formula, rows.part("covariates"), model.part("estimate"), model.part("encoding"))
-
-
 def of_urgency(urgency: Urgency) -> MainFit:
     method, inputs = urgency.settings.primary, urgency.primary.inputs
-    return _of_model(("urgency", method), inputs.formula, inputs.rows, urgency.models[method])
+    model, alone = urgency.models[method], {"methods": (method,), "bootstrap": 0}
+    fitted = (inputs.formula, inputs.rows.part("covariates"), model.part("estimate"), model.part("encoding"))
+    return MainFit(("urgency", method), *fitted, alone, is_scored=True)
 
 
 def of_landmark(landmark: Landmark) -> MainFit:
     method, first = landmark.settings.main_method, landmark.first
-    fitted = (landmark.fits[method], first.design.part("encoding"))
-    return MainFit(("landmark", method), first.terms.part("formula"), landmark.rows, *fitted)
+    fitted = (first.terms.part("formula"), landmark.rows, landmark.fits[method], first.design.part("encoding"))
+    return MainFit(("landmark", method), *fitted, {"methods": (method,)}, is_scored=landmark.settings.gives_score)
 
 
 def of_post_transplant(after: PostTransplant) -> MainFit:
     tables, model = after.recipients, after.restricted_mean.part("model")
-    return _of_model(("post-transplant", "restricted-mean"), tables.formula, tables.sets[0], model)
+    fitted = (tables.formula, tables.sets[0].part("covariates"), model.part("estimate"), model.part("encoding"))
+    return MainFit(("post-transplant", "restricted-mean"), *fitted, {"selection": None}, is_scored=True)
 
 
 def of_quality(quality: Quality) -> MainFit:
     method, formula = quality.settings.methods[0], Known(quality.settings.formula)
-    return MainFit(
-        ("quality", method), formula, quality.at_listing, quality.estimates[method], quality.sets[0].encoding
-    )
-
-
-def urgency_alone(waitlist: Waitlist, settings: UrgencySettings) -> Urgency:
-    return fit_urgency(waitlist, settings.model_copy(update={"methods": (settings.primary,)}))
-
-
-def landmark_alone(waitlist: Waitlist, settings: LandmarkSettings) -> Landmark:
-    return fit_landmark(waitlist, settings.model_copy(update={"methods": (settings.main_method,)}))
-
-
-def post_transplant_alone(waitlist: Waitlist, settings: PostTransplantSettings) -> PostTransplant:
-    return fit_post_transplant(waitlist, settings.model_copy(update={"selection": None}))
-
-
-def quality_alone(waitlist: Waitlist, settings: QualitySettings) -> Quality:
-    return fit_quality(waitlist, settings.model_copy(update={"methods": settings.methods[:1]}))
+    fitted = (formula, quality.at_listing, quality.estimates[method], quality.sets[0].encoding)
+    return MainFit(("quality", method), *fitted, {"methods": (method,)}, is_scored=False)

@@ -44,10 +44,8 @@ def publish(
     """
     name = version.study.name
     report, private = workspace.report(name, version.id), workspace.private(name, version.id)
-    previous, fault = (
-        previous_version(workspace, name, version.id),
-        report.exists() and damage(workspace, name, version.id),
-    )
+    previous = previous_version(workspace, name, version.id)
+    fault = report.exists() and damage(workspace, name, version.id)
     if fault:
         _set_aside(workspace, private)
     if not private.exists():

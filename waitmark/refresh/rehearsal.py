@@ -1,32 +1,25 @@
 """Builds the tables and designs of a study's models with no fit, so that `waitmark check` meets the study's faults."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from waitmark.analyses.auxiliary.chain import candidates_of
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.futures import Failed, Future, Known, results, sources
+from waitmark.analyses.futures import Failed, Future, Known, sources
 from waitmark.analyses.left_out import left_out
 from waitmark.analyses.missing.completion import complete_set
 from waitmark.analyses.steps import Step, fitting, run_at_once, running_with
 from waitmark.analyses.truth import latent_deaths
-from waitmark.analyses.urgency.completion import Matching
 from waitmark.analyses.validation.findings import require_usable_settings
 from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.errors import ModelError
-from waitmark.formulas.design import fit_design
 from waitmark.intake.folder import SourceFile
 from waitmark.refresh.catalogue import MODELS
 from waitmark.refresh.fits import fit_models
 from waitmark.refresh.gating import GatedExtract
-from waitmark.stats.rank import require_full_rank
+from waitmark.refresh.trials import require_design
 from waitmark.warehouse.incomplete import Incomplete
-
-_ROWS_PER_TERM = 10  # with fewer, a constant or collinear term is as likely to be the extract's fault as the study's
 
 
 class _NotFitted(ModelError):
@@ -58,7 +51,7 @@ def rehearse(gated: GatedExtract, truth: SourceFile | None) -> tuple[Notice, ...
         rows = censoring.tables.intervals.result().covariates
         with fitting("censoring model"):
             for formula in filter(None, formulas):
-                _require_design(formula, rows)
+                require_design(formula, rows)
     notices = list(fits.left_out.values())
     for name, model in fits.models.items():
         try:
@@ -66,45 +59,11 @@ def rehearse(gated: GatedExtract, truth: SourceFile | None) -> tuple[Notice, ...
                 if error and not isinstance(error, _NotFitted):
                     raise error
             with fitting(f"{name.replace('_', '-')} model"):
-                for formula, rows in _designs(name, model):
-                    _require_design(formula, rows)
+                if main_fit := MODELS[name].main_fit:
+                    require_design(main_fit(model).formula.result(), main_fit(model).rows.result())
+                MODELS[name].trial(model)
         except ModelError as failure:
             if name == next(iter(study.models)):
                 raise
             notices.append(left_out(failure, "it, or that part of it,"))
     return tuple(notices)
-
-
-def _require_design(formula: str, rows: pd.DataFrame) -> None:
-    try:
-        x, encoding = fit_design(formula, rows, intercept=False)
-    except ModelError:
-        if len(rows) > _ROWS_PER_TERM:
-            raise
-        return
-    if len(x) > _ROWS_PER_TERM * x.shape[1]:
-        size = np.einsum("ij,ij->j", x, x)
-        x -= x.mean(axis=0)
-        require_full_rank(x.T @ x, encoding.terms, size=size * 1e-10)
-
-
-def _designs(name: str, model: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Try a model's settings on its tables, and yield each formula with the rows on which it would be fitted."""
-    if main_fit := MODELS[name].main_fit:
-        yield results((main_fit(model).formula, main_fit(model).rows))
-    if name == "urgency":
-        Matching.of(model.settings).limits(model.tables.intervals.result())
-        if model.settings.working:
-            fit_design(
-                model.settings.working, model.tables.windows.result().covariates
-            )  # a penalty would mend its rank
-    elif (
-        name == "post_transplant"
-        and model.selection
-        and not (terms := model.selection.tables.terms.result()).is_default
-    ):
-        yield terms.formula, model.selection.tables.sets[0].result().covariates
-    elif name == "auxiliary":
-        candidates_of(model.cohort.result(), model.intervals[0].result(), model.settings)
-    elif name == "quality":
-        model.groups.result()

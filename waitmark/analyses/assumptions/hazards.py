@@ -72,9 +72,8 @@ def hazards_findings(
 ) -> Future[Findings]:
     """Submit a check of each Cox model, and of the main landmark method, for hazard ratios that change with time."""
     fewest = max(FEWEST_EVENTS, waitlist.study.report.small_counts)
-    return submit_uncached(
-        "findings:hazards", gather_hazards, list(_drifts(waitlist, urgency, landmark, post_transplant, fewest))
-    )
+    drifts = list(_drifts(waitlist, urgency, landmark, post_transplant, fewest))
+    return submit_uncached("findings:hazards", gather_hazards, drifts)
 
 
 def gather_hazards(drifts: Sequence[tuple[str, str, Drift]]) -> Findings:
@@ -102,11 +101,8 @@ def _drifts(
         kind, coef = LANDMARK_METHODS[method].weight, first.fits[method].part("coef")
         models = first.censoring.models if first.censoring and kind else ()
         weights = (models, first.fits[STABILISER] if kind == "b" else None, kind, cap)
-        yield (
-            "landmark",
-            method,
-            submit("hazards:landmark", landmark_drift, cohort, first.design, coef, *weights, fewest),
-        )
+        drift = submit("hazards:landmark", landmark_drift, cohort, first.design, coef, *weights, fewest)
+        yield "landmark", method, drift
     if after and after.cox:
         selection = {"selection-cox": after.selection.correction.part("weight")} if after.selection else {}
         for method, weight in {"cox": None, **selection}.items():

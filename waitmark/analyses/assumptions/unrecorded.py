@@ -55,13 +55,8 @@ def unrecorded_findings(waitlist: Waitlist, urgency: Urgency, fitted: Sequence[F
     if not waitlist.cohort.result().censored_by(["transplant"]).any():
         return Known(_not_checked("No follow-up ended in a transplant."))
     fits = dict(zip(excess_risks, with_excess_risks(urgency.fits[method], excess_risks), strict=True))
-    omitted = submit(
-        "excess-risk:omitted",
-        omitted_excess_risks,
-        waitlist.cohort,
-        urgency.tables.intervals,
-        _working(urgency, method),
-    )
+    tables = (waitlist.cohort, urgency.tables.intervals)
+    omitted = submit("excess-risk:omitted", omitted_excess_risks, *tables, _working(urgency, method))
     given = (fits, omitted, derive(Findings.merged, fitted), urgency.at_listing, waitlist.study, method)
     return Spare(submit_uncached("findings:excess-risk", gather_excess_risks, *given), _no_refits)
 

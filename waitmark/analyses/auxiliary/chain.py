@@ -46,7 +46,7 @@ class Auxiliary(Bundle):
     cohort: Future[Cohort]
     intervals: list[Future[Intervals]]  # of each completed set of covariates
     imputed: dict[str, Future[Imputed]]  # by each method that imputes, over all those sets
-    compared: Future[dict[str, Curve]] | None = None  # see `with_weighted_curve`
+    compared: Future[dict[str, Curve]] | None = None  # see `fit_with_weighted_curve`
     left_out: tuple[Notice, ...] = ()
 
     def groups(self) -> dict[str, Bools]:
@@ -90,15 +90,16 @@ def fit_auxiliary(waitlist: Waitlist, settings: AuxiliarySettings) -> Auxiliary:
     return Auxiliary(settings, waitlist.cohort, intervals, imputed)
 
 
-def with_weighted_curve(waitlist: Waitlist, auxiliary: Auxiliary) -> Auxiliary:
-    """Add the weighted curve to compare with, for a study that has no `[censoring]` section to give one.
+def fit_with_weighted_curve(waitlist: Waitlist, settings: AuxiliarySettings) -> Auxiliary:
+    """The same, with a weighted curve to compare with, for a study that has no `[censoring]` section to give one.
 
     Its weights come from the working formula for censoring, if there is one.
     """
-    if waitlist.study.censoring or not (formula := auxiliary.settings.censoring):
+    auxiliary = fit_auxiliary(waitlist, settings)
+    if waitlist.study.censoring or not settings.censoring:
         return auxiliary
-    settings = CensoringSettings(formula=formula, events=("transplant", "removed", "waiting"))
-    weighted = with_weights(replace(waitlist, study=waitlist.study.model_copy(update={"censoring": settings})))
+    censoring = CensoringSettings(formula=settings.censoring, events=("transplant", "removed", "waiting"))
+    weighted = with_weights(replace(waitlist, study=waitlist.study.model_copy(update={"censoring": censoring})))
     return replace(auxiliary, compared=cohort_curves(weighted, "survival:ipcw"))
 
 
@@ -124,8 +125,6 @@ def candidates_of(cohort: Cohort, intervals: Intervals, settings: AuxiliarySetti
             x, encoding = fit_design(formula, intervals.covariates, intercept=False)
             models.append(RiskScore(x, encoding.terms, event, weight if both else 1.0))
     group = fixed_groups(intervals, [settings.by] if settings.by else [], "auxiliary.by")
-    spells, limits = (
-        StepFunctions(intervals.offsets, intervals.stop, intervals.stop),
-        match_limits(intervals, settings.match, {}),
-    )
+    spells = StepFunctions(intervals.offsets, intervals.stop, intervals.stop)
+    limits = match_limits(intervals, settings.match, {})
     return Candidates(cohort.follow_up, cohort.died, group, spells, tuple(models), limits)

@@ -13,10 +13,10 @@ from waitmark.analyses.left_out import without_failed
 from waitmark.analyses.missing.pooling import pool_cox, pool_models
 from waitmark.analyses.scores.fitted import model_score
 from waitmark.analyses.scores.score import Score
-from waitmark.analyses.steps import fitting, in_set, pooled, submit, submit_each
+from waitmark.analyses.steps import each_set, fitting, in_set, pooled, submit, submit_each
 from waitmark.analyses.terms import Terms, decide_terms
 from waitmark.analyses.urgency.models import HazardModel
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import Waitlist, history_covariates
 from waitmark.analyses.weighting import Censoring
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import LandmarkSettings
@@ -83,9 +83,9 @@ def landmark_tables(waitlist: Waitlist, settings: LandmarkSettings) -> list[Land
     """Submit the steps that build the cross-sections, and return the tables of each completed set."""
     extract, cohort, columns = waitlist.extract, waitlist.cohort, [*settings.columns, "active"]
     days = section_days(extract, cohort.result(), settings.first, settings.spacing, settings.count)
-    observed, history = waitlist.intervals("landmark", columns), parse_formula(settings.formula).history_terms
-    summaries = [(kind, x) for kind, column in history for x in extract.covariates([column], {}, user="landmark")]
-    sets = ((extract, cohort, waitlist.filled(observed, columns, k), days, summaries) for k in waitlist.sets(settings))
+    observed = waitlist.intervals("landmark", columns)
+    history = history_covariates(extract, parse_formula(settings.formula).history_terms)
+    sets = ((extract, cohort, waitlist.filled(observed, columns, k), days, history) for k in waitlist.sets(settings))
     sections = submit_each("tables:cross-sections", build_cross_sections, sets)
     return [LandmarkTables(settings, waitlist.terms("landmark", settings.formula), cohort, each) for each in sections]
 
@@ -103,10 +103,7 @@ def fit_landmark(waitlist: Waitlist, settings: LandmarkSettings) -> Landmark:
             fits[method] = pooled(f"landmark-{method}", pool_cox, [x.fits[method] for x in sets], encodings, rows)
     if settings.horizon is None:
         return Landmark(settings, sets[0], fits, None)
-    scores = []
-    for number, each in enumerate(sets):
-        with in_set(number):
-            scores.append(score_model(each))
+    scores = each_set(score_model, sets)
     return Landmark(settings, sets[0], fits, pooled("landmark", pool_models, scores, rows))
 
 
@@ -118,14 +115,8 @@ def fit_set(
     terms = terms or decide_terms(tables.terms, tables.sections.part("covariates"))
     shape = {"strata": settings.strata, "horizon": settings.horizon, "may_penalise": tables.terms.is_default}
     with fitting("landmark model"):
-        design = submit(
-            "tables:landmark-design",
-            models.landmark_design,
-            cohort,
-            tables.sections,
-            formula=terms.part("formula"),
-            **shape,
-        )
+        rows, formula = (cohort, tables.sections), terms.part("formula")
+        design = submit("tables:landmark-design", models.landmark_design, *rows, formula=formula, **shape)
     fits: dict[str, Future[CoxFit]] = {}
     if "unweighted" in settings.methods or not starts:
         with fitting("landmark model (unweighted)"):
@@ -141,12 +132,8 @@ def _weighted(
     method: str, tables: LandmarkTables, design: Future[models.LandmarkDesign], censoring: Censoring, starts: Fits
 ) -> Fits:
     """With `variance = "full"`, the standard errors of weight A also count the fitting of the censoring models."""
-    kind, cap, rows, fits = (
-        LANDMARK_METHODS[method].weight,
-        tables.settings.weight_cap,
-        (tables.cohort, design),
-        dict[str, Future[Any]](),
-    )
+    kind, cap, rows = LANDMARK_METHODS[method].weight, tables.settings.weight_cap, (tables.cohort, design)
+    fits: dict[str, Future[Any]] = {}
     if kind == "b":
         with fitting("transplant model that stabilises weight-b"):
             options = {"events": censoring.settings.modelled_exits, "like": starts.get(STABILISER)}

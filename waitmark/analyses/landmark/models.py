@@ -148,11 +148,9 @@ def with_pooled_baseline(
     who wait on a day as they are: B fades out the dates and strata with most transplants, and C brings back those who
     were transplanted before the day.
     """
-    rows = replace(design.rows, stratum=np.zeros_like(design.rows.stratum))
-    deaths, risk = rows.grid(design.ends_in(cohort.died)), np.exp(np.minimum(fit.predictor(design.x), 600))
-    sets: RiskSets = FixedWeights(deaths, np.ones(len(risk)))
-    if censoring:
-        sets = landmark_weights(rows, deaths, censoring_paths(censoring, cap), "a")
+    unstratified = replace(design, rows=replace(design.rows, stratum=np.zeros_like(design.rows.stratum)))
+    sets = death_sets(cohort, unstratified, censoring, kind="a" if censoring else None, cap=cap)
+    deaths, risk = sets.grid, np.exp(np.minimum(fit.predictor(design.x), 600))
     hazard = np.bincount(deaths.event_slot, sets.event_weight) / sets.by_time(risk, np.zeros((len(risk), 1)))[:, 0]
     baseline = Baseline(deaths.times, hazard, deaths.offsets, fit.baseline.center)
     return HazardModel(design.encoding, replace(fit, baseline=baseline), horizon)

@@ -72,6 +72,11 @@ def pool_sets(fits: Sequence[Estimate]) -> Estimate:
     return replace(pooled, missing_information=1 - (1 - pooled.missing_information) * complete)
 
 
+def pool_estimates(fits: Sequence[Estimate], encodings: Sequence[Encoding], rows: pd.DataFrame) -> Estimate:
+    """Pool fits that each have an encoding of their own, on the first one's terms."""
+    return pool_sets([on_terms(fit, own, encodings[0], rows) for fit, own in zip(fits, encodings, strict=True)])
+
+
 def pool_like(fits: Sequence[Fit]) -> Fit:
     """Pool the coefficients, and keep all else, such as fitted probabilities, from the first set's fit."""
     pooled = pool_sets(fits)
@@ -98,13 +103,10 @@ def pool_models(models: Sequence[Model], rows: pd.DataFrame) -> Model:
     first = models[0]
     if len(models) == 1:
         return first
-    changes: dict[str, Any]
-    if hazards := [model.estimate for model in models if isinstance(model, HazardModel)]:
-        changes = {"estimate": pool_cox(hazards, [model.encoding for model in models], rows)}
-    else:
-        fits = [on_terms(model.estimate, model.encoding, first.encoding, rows) for model in models]
-        penalised = (term for model in models if isinstance(model, MeanModel) for term in model.penalised)
-        changes = {"estimate": pool_sets(fits), "penalised": tuple(dict.fromkeys(penalised))}
+    pool_fits: Any = pool_cox if isinstance(first, HazardModel) else pool_estimates
+    changes = {"estimate": pool_fits([model.estimate for model in models], [model.encoding for model in models], rows)}
+    if isinstance(first, MeanModel):  # a Cox model's estimate holds its own
+        changes["penalised"] = tuple(dict.fromkeys(term for model in models for term in model.penalised))
     return replace(first, **changes)
 
 

@@ -77,18 +77,15 @@ def selection_tables(waitlist: Waitlist, recipients: RecipientTables, settings: 
     tries a period that may be adapted, waits for the result, and gives the period up if a fit fails.
     """
     terms, failure = waitlist.terms("post_transplant.selection", settings.formula), ""
+    may_adapt = settings.adapt_within and math.isfinite(settings.within)
     try:
         observed, sets, imputed = _population(waitlist, recipients, settings, settings.within)
-        if settings.adapt_within and math.isfinite(settings.within):
+        if may_adapt:
             own, pairs = derive(estimable, terms, sets[0].part("covariates")), paired(recipients.sets, sets)
-            options = {
-                "selection_formula": own.part("formula"),
-                "formula": recipients.formula,
-                "cap": settings.weight_cap,
-            }
-            failure = submit("selection:period", why_unfitted, pairs, **options).result()
+            formulas = {"selection_formula": own.part("formula"), "formula": recipients.formula}
+            failure = submit("selection:period", why_unfitted, pairs, cap=settings.weight_cap, **formulas).result()
     except ModelError as error:
-        if not settings.adapt_within or math.isinf(settings.within):
+        if not may_adapt:
             raise
         failure = str(error)
     if failure:

@@ -12,10 +12,10 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.groups import group_codes, labelled_groups
 from waitmark.analyses.left_out import without_failed
-from waitmark.analyses.missing.pooling import on_terms, pool_sets
+from waitmark.analyses.missing.pooling import pool_estimates
 from waitmark.analyses.quality.health import read_health, require_positive_start
 from waitmark.analyses.quality.models import regress
-from waitmark.analyses.steps import fitting, in_set, pooled, submit
+from waitmark.analyses.steps import each_set, fitting, pooled, submit
 from waitmark.analyses.waitlist import Waitlist, draws_per_set
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding, fit_design
@@ -90,10 +90,8 @@ def fit_quality(waitlist: Waitlist, settings: QualitySettings) -> Quality:
 
 def fit_sets(tables: Sequence[QualityTables], settings: QualitySettings) -> Quality:
     """Submit each method's fit to each completed set, and pool them."""
-    groups, sets, estimates = derive(_groups, tables[0].intervals, settings.by), [], {}
-    for number, own in enumerate(tables):
-        with in_set(number):
-            sets.append(_fit_set(own, settings, groups))
+    groups, estimates = derive(_groups, tables[0].intervals, settings.by), {}
+    sets = each_set(_fit_set, tables, settings, groups)
     rows, encodings = derive(Intervals.at_listing, tables[0].intervals), [each.encoding for each in sets]
     for method in settings.methods:
         with fitting(f"quality model ({method})"):
@@ -106,13 +104,9 @@ def _fit_set(tables: QualityTables, settings: QualitySettings, groups: Future[di
     intervals, scale, health = tables.intervals, settings.scale, derive(read_health, tables.intervals, settings)
     accrual = (health, tuple(settings.utilities.values()), settings.horizon)
     time = submit("tables:quality-time", build_quality_time, tables.extract, tables.cohort, intervals, *accrual)
-    design, paths, person = (
-        derive(_design, settings.formula, intervals),
-        time.part("paths"),
-        tables.cohort.part("person"),
-    )
+    design, paths = derive(_design, settings.formula, intervals), time.part("paths")
     encoding: Future[Any] = derive(getitem, design, 1)
-    rows = (derive(getitem, design, 0), encoding.part("terms"), person)
+    rows = (derive(getitem, design, 0), encoding.part("terms"), tables.cohort.part("person"))
     pseudo = submit("pseudo-observations:quality", quality_pseudo, paths, scale, settings.health_column)
     with fitting("quality model (po)"):
         estimates, imputations = {"po": submit("gee:quality-po", regress, *rows, [pseudo])}, None
@@ -149,11 +143,6 @@ def quality_pseudo(paths: QualityPaths, scale: Scale, column: str) -> Floats:
     if scale == "log":
         require_positive_start(paths, column)
     return mean_and_pseudo(paths, paths.everyone, scale)[1]
-
-
-def pool_estimates(fits: Sequence[Estimate], encodings: Sequence[Encoding], rows: pd.DataFrame) -> Estimate:
-    """Pool the coefficients of the completed sets, on the first one's terms."""
-    return pool_sets([on_terms(fit, own, encodings[0], rows) for fit, own in zip(fits, encodings, strict=True)])
 
 
 def _design(formula: str, intervals: Intervals) -> tuple[Floats, Encoding]:

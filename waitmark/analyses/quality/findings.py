@@ -3,6 +3,7 @@
 import pandas as pd
 
 from waitmark.analyses.completed import COMPLETED, long_form
+from waitmark.analyses.effects import donor_shortages
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Future, results
 from waitmark.analyses.quality.chain import Quality
@@ -12,16 +13,15 @@ from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.events import event_times, group_names
 from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.messages import Headcount, Message, listed
+from waitmark.messages import Message
 from waitmark.settings import Study
 
 
 def quality_findings(waitlist: Waitlist, quality: Quality) -> list[Future[Findings]]:
     """Submit the curves, the means and any sensitivity analysis, and the step that gathers what is published."""
     described = (quality_survival(quality), quality_means(quality), sensitivity(quality))
-    return [
-        submit_uncached("findings:quality", gather_quality, quality, *described, waitlist.is_imputed, waitlist.study)
-    ]
+    given = (quality, *described, waitlist.is_imputed, waitlist.study)
+    return [submit_uncached("findings:quality", gather_quality, *given)]
 
 
 def quality_survival(quality: Quality) -> Future[pd.DataFrame]:
@@ -100,14 +100,7 @@ def quality_warnings(quality: Quality) -> tuple[Notice, ...]:
                 "after it, which understates quality-adjusted time. Use a shorter horizon."
             )
             notices.append(Notice("quality-short-follow-up", message))
-    if drawn and (drawn.relaxed or drawn.without_donors):
-        lacking = Headcount(drawn.without_donors)
-        faults = {
-            Message("the match was relaxed for ", Headcount(drawn.relaxed, "candidate")): drawn.relaxed,
-            Message(lacking, " had no donor and keep the time that they had accrued"): drawn.without_donors,
-        }
-        message = Message(
-            "In imputing quality-adjusted time, ", listed((x for x in faults if faults[x]), ", and "), "."
-        )
-        notices.append(Notice("quality-few-donors", message))
+    fate = "keep the time that they had accrued"
+    if drawn and (shortages := donor_shortages(drawn.relaxed, drawn.without_donors, fate)):
+        notices.append(Notice("quality-few-donors", Message("In imputing quality-adjusted time, ", shortages, ".")))
     return tuple(notices)

@@ -11,7 +11,7 @@ import pandas as pd
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import on_terms, pool_models
-from waitmark.analyses.steps import batches, in_set, pooled, submit, submit_parts
+from waitmark.analyses.steps import batches, each_set, pooled, submit, submit_parts
 from waitmark.analyses.urgency.excess_risk import own_with_excess_risks, with_excess_risks
 from waitmark.analyses.urgency.methods import Fit, fitting_method, is_penalised
 from waitmark.analyses.urgency.models import DaysModel, HazardModel
@@ -79,17 +79,16 @@ def bootstrapped(fits: Sequence[Fit], model: Future[DaysModel], excess_risk: flo
     if not (wanted := inputs.tables.settings.bootstrap):
         shifted = model if excess_risk == 1 else with_excess_risks(fits, [excess_risk])[0].part("model")
         return derive(Bootstrapped, shifted)
-    parts, sets = batches(draws_per_set(wanted, len(fits), at_least=MIN_SAMPLES), BATCH), []
-    for number, fit in enumerate(fits):
-        with in_set(number):
-            own, tables = (
-                own_with_excess_risks(fit, [excess_risk])[0].part("model"),
-                Refittable.of({inputs.method: fit}),
-            )
-            refits = submit_parts(f"bootstrap:{inputs.method}", refit, parts, tables, own, excess_risk)
-            sets.append(submit(f"variance:{inputs.method}-bootstrap", with_covariance, own, refits, inputs.method))
+    parts = batches(draws_per_set(wanted, len(fits), at_least=MIN_SAMPLES), BATCH)
+    sets = each_set(_bootstrap_set, fits, parts, excess_risk)
     with fitting_method(inputs.method):
         return pooled(f"{inputs.method}-bootstrap", pool_bootstraps, sets, inputs.rows.part("covariates"))
+
+
+def _bootstrap_set(fit: Fit, parts: Sequence[range], excess_risk: float) -> Future[Bootstrapped]:
+    method, model = fit.inputs.method, own_with_excess_risks(fit, [excess_risk])[0].part("model")
+    refits = submit_parts(f"bootstrap:{method}", refit, parts, Refittable.of({method: fit}), model, excess_risk)
+    return submit(f"variance:{method}-bootstrap", with_covariance, model, refits, method)
 
 
 def with_covariance(model: DaysModel, refits: Sequence[tuple[Floats, int]], method: str) -> Bootstrapped:

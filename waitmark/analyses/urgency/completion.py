@@ -148,11 +148,6 @@ class CompletedResponses(Sequence[Floats]):
         return on_scale(np.minimum(death - self.start, self.horizon), self.scale)
 
 
-def completed_days(windows: Windows, imputations: Imputations) -> Floats:
-    """The days lived in each row's window (columns), for each completed data set (rows)."""
-    return floats(CompletedResponses.of(windows, imputations, "days")[:])
-
-
 def imputed_survival(cohort: Cohort, imputations: Imputations, *, horizon: float) -> Curve:
     """The pooled share alive at each observed death time up to the horizon (Xiang 2012, section 3.2.6)."""
     curves = [kaplan_meier(np.minimum(death, horizon), death <= horizon) for death in imputations.death]

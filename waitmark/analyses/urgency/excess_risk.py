@@ -12,7 +12,7 @@ import numpy as np
 from waitmark.analyses.censoring import CensoringModel, censoring_paths
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_models
-from waitmark.analyses.steps import in_set, submit
+from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.urgency.methods import Fit, completed_responses, fit_gee, fitting_method, impute
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
@@ -39,10 +39,7 @@ class Shifted(NamedTuple):
 
 def with_excess_risks(fits: Sequence[Fit], excess_risks: Sequence[float]) -> list[Future[Shifted]]:
     """Submit a method's refits under each excess risk, given its fit to each completed set, and pool them."""
-    by_set = []
-    for number, fit in enumerate(fits):
-        with in_set(number):
-            by_set.append(own_with_excess_risks(fit, excess_risks))
+    by_set = each_set(own_with_excess_risks, fits, excess_risks)
     return [derive(_pooled, list(own), fits[0].inputs.rows) for own in zip(*by_set, strict=True)]
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.effects import effects, few_deaths, penalty_warning
+from waitmark.analyses.effects import donor_shortages, effects, few_deaths, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Future, derive, results
 from waitmark.analyses.steps import submit, submit_uncached
@@ -19,7 +19,7 @@ from waitmark.analyses.urgency.methods import Fit
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.design import Encoding
-from waitmark.messages import Headcount, Message, listed
+from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Ints, count_distinct
@@ -130,14 +130,8 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
         notices.append(Notice("short-follow-up", message))
     imputed = {method: fit.imputations.result() for method, (fit, *_) in urgency.fits.items() if fit.imputations}
     for method, drawn in imputed.items():
-        faults = {
-            Message("the match was relaxed for ", Headcount(drawn.relaxed, "candidate")): drawn.relaxed,
-            Message(
-                Headcount(drawn.without_donors), " had no donor and were imputed as surviving"
-            ): drawn.without_donors,
-        }
-        if found := [fault for fault, count in faults.items() if count]:
-            notices.append(Notice("few-donors", Message(f"In {method}, ", listed(found, ", and "), ".")))
+        if shortages := donor_shortages(drawn.relaxed, drawn.without_donors, "were imputed as surviving"):
+            notices.append(Notice("few-donors", Message(f"In {method}, ", shortages, ".")))
     return tuple(notices)
 
 
@@ -189,7 +183,7 @@ def gather_imputations(methods: Sequence[Sequence[Fit]], models: Mapping[str, Da
     """Gather the imputed curve, and the counts, the pooling and the private data sets of each method that imputes."""
     pooling, counts = [], {}
     for fits in methods:
-        method, drawn = fits[0].inputs.method, _every_draw(fits[:1]).result()
+        method, drawn = fits[0].inputs.method, results(fits[0].imputations)
         counts[method] = {
             "imputed": len(drawn.imputed),
             "match_relaxed": drawn.relaxed,

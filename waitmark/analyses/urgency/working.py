@@ -113,10 +113,8 @@ def _followed(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, events: Sequence[str], scale: Scale
 ) -> tuple[FollowedWindows, ExpectedOutcomes]:
     time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
-    other, spans = (
-        other_exits(time, ~died & ~cohort.censored_by(events)),
-        (windows.candidate, windows.start, windows.end),
-    )
+    other = other_exits(time, ~died & ~cohort.censored_by(events))
+    spans = (windows.candidate, windows.start, windows.end)
     return (
         follow_windows(time, died, spans, working.predictor, paths, other, horizon=horizon, scale=scale),
         tabulate(working.fit.baseline, working.predictor.value, horizon=horizon, scale=scale),
@@ -133,25 +131,6 @@ def robust_response(
     independent, and gets a weight of its own.
     """
     return doubly_robust_response(*_followed(cohort, windows, working, paths, events, scale), paths)
-
-
-def working_model_influence(
-    cohort: Cohort,
-    windows: Windows,
-    intervals: Intervals,
-    working: WorkingModel,
-    paths: HazardPaths,
-    slopes: Floats,
-    *,
-    events: Sequence[str],
-) -> Floats:
-    """Each person's influence on a regression of the response in days, by way of the working model that they inform.
-
-    `slopes` says how the regression's coefficients move with each row's response.
-    """
-    x = working.centred(intervals)
-    by_jump, by_coefficient = response_slopes(cohort, windows, x, working, paths, slopes, events=events)
-    return influence_through(cohort, windows, working, paths, by_jump, by_coefficient, by_person=True)
 
 
 def response_slopes(
@@ -209,9 +188,9 @@ def with_working_model_variance(
     regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon, overwrite=True)
     own, slopes = regression.influence_and_slopes(response)
     del x, regression
-    return with_influence(
-        model, own, working_model_influence(cohort, windows, intervals, working, paths, slopes, events=events)
-    )
+    by_parameter = response_slopes(cohort, windows, working.centred(intervals), working, paths, slopes, events=events)
+    further = influence_through(cohort, windows, working, paths, *by_parameter, by_person=True)
+    return with_influence(model, own, further)
 
 
 def with_influence(model: MeanModel, own: Floats, further: Floats) -> MeanModel:

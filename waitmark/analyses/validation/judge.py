@@ -36,7 +36,7 @@ from waitmark.analyses.validation.occasions import (
     with_history_terms,
 )
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import Waitlist, history_covariates
 from waitmark.analyses.weighting import needs_status
 from waitmark.errors import ModelError
 from waitmark.messages import Message
@@ -135,8 +135,7 @@ def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Oc
 
 def sections_on(extract: Extract, judge: Judge, dates: Floats, name: str) -> Future[CrossSections]:
     """Submit the table of those who were waiting and active on each of these dates. `name` ends the step's name."""
-    terms = [(kind, extract.covariates([x], {}, user="landmark")[0]) for kind, x in judge.history_terms]
-    tables = (extract, judge.cohort, judge.intervals, dates, terms)
+    tables = (extract, judge.cohort, judge.intervals, dates, history_covariates(extract, judge.history_terms))
     return submit(f"tables:validation-sections-{name}", build_cross_sections, *tables)
 
 

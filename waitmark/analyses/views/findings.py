@@ -22,7 +22,7 @@ from waitmark.analyses.validation.subgroups import subgroup_columns
 from waitmark.analyses.views.curves import FEWEST_AT_RISK, curve_grid, group_curves
 from waitmark.analyses.views.ranking import SHORTEST_LIST, TwoScores, fullest_month, score_tables, top_tables
 from waitmark.analyses.views.summaries import banded, members, profile
-from waitmark.analyses.waitlist import Waitlist
+from waitmark.analyses.waitlist import Waitlist, history_covariates
 from waitmark.errors import WaitmarkError
 from waitmark.intake.dates import EPOCH
 from waitmark.settings import ValidationSettings
@@ -184,14 +184,13 @@ def _of_scores(sources: _Sources) -> Future[Views]:
     if in_use is None:
         return _without(_OF_SCORES, "The extract has no score in use. Name one in validation.score.")
     if extract.is_dated:
-        terms = sorted(sources.score.result().history_terms)
-        histories = [(kind, extract.covariates([name], {}, user="landmark")[0]) for kind, name in terms]
+        histories = history_covariates(extract, sorted(sources.score.result().history_terms))
         tables = (extract, waitlist.cohort, sources.intervals, derive(fullest_month, waitlist.cohort), histories)
         waiting = submit("tables:views-list", build_cross_sections, *tables)
     new = derive(Score.holding, sources.score, waitlist.study.scoring.held)
-    scores, columns = derive(TwoScores, new, in_use, waitlist.completed), sources.columns
+    scores = derive(TwoScores, new, in_use, waitlist.completed)
     rows = (sources.intervals, waiting, sources.groups_apart_from_score, sources.by)
-    columns = [name for name in columns if name not in (in_use.name, "active")]
+    columns = [name for name in sources.columns if name not in (in_use.name, "active")]
     return submit("views:scores", compare_scores, scores, *rows, columns=columns, counted=sources.counted)
 
 
