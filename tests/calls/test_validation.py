@@ -141,7 +141,7 @@ def test_no_two_steps_share_a_name():
     urgency = {"formula": "severity + g", "methods": ["mi", "ipcw-po-windows"], "imputations": 2}
     sections = {"landmark": {"formula": "severity", "horizon": 365}, "validation": {"split": "period"}}
     with recorded_steps() as steps:
-        waitlist = opened(dated(600), urgency, **sections)
+        waitlist = opened(dated(600), urgency, sensitivity={"excess_risks": [2]}, **sections)
         findings_of(fits_of(replace(waitlist, default_terms={"urgency": ("severity", "g")})))
     names = [step.name for step in steps]
     assert {"terms:urgency", "working-model:dr-windows", "tables:censoring (earlier period)"} <= set(names)

@@ -149,7 +149,7 @@ def with_weights(waitlist: Waitlist) -> Waitlist:
 
 def history_covariates(extract: Extract, terms: Iterable[tuple[str, str]]) -> list[tuple[str, Covariate]]:
     """Terms such as `("slope", "meld")`, with each column as `build_cross_sections` takes it."""
-    return [(kind, extract.covariates([column], {}, user="landmark")[0]) for kind, column in terms]
+    return [(kind, x) for kind, column in terms for x in extract.covariates([column], {}, user="landmark")]
 
 
 def draws_per_set(draws: int, sets: int, *, at_least: int = 2) -> int:
