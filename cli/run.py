@@ -35,8 +35,23 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
     """Refresh a study in the workspace at `folder`, and return the result.
 
     Prefect's server takes some seconds to start. So a bad study file, an unusable cluster and a version that is already
-    published are all dealt with before it is started.
+    published are all dealt with before it is waited for.
     """
+    with Connection() as connection:
+        if _was_edited(study, Workspace(folder.expanduser())):
+            connection.start(Workspace.open(folder))  # on another core, while this process loads its libraries
+        return _refresh(study, folder, dask, go_back, connection)
+
+
+def _was_edited(study: Path, workspace: Workspace) -> bool:
+    """Whether the study file has been saved since Prefect last recorded a run in the workspace."""
+    try:
+        return study.stat().st_mtime > (workspace.prefect / "prefect.db").stat().st_mtime
+    except OSError:
+        return False
+
+
+def _refresh(study: Path, folder: Path, dask: str | None, go_back: bool, connection: Connection) -> RunResult:
     with loading():
         from waitmark.refresh.hold import Hold
         from waitmark.refresh.shortcut import failure_recorded, look_ahead, result_without_flow
@@ -52,9 +67,8 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
         if version and (result := result_without_flow(hold, version, digest, go_back=go_back)):
             return result
         note(f"Refreshing {version.study.name if version else study}. Prefect takes some seconds to start.")
-        with Connection() as connection:
-            with loading():
-                connection.load(workspace)
-                from waitmark.flows.refresh import run_refresh
-            connection.wait(workspace)
-            return run_refresh(study, workspace, dask, go_back=go_back)
+        with loading():
+            connection.load(workspace)
+            from waitmark.flows.refresh import run_refresh
+        connection.wait(workspace)
+        return run_refresh(study, workspace, dask, go_back=go_back)

@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 
 from waitmark.errors import InputError
 from waitmark.flows.server import launch
-from waitmark.flows.server.database import may_have_automations
 from waitmark.flows.server.environment import load_prefect, use_workspace
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks.prefect_internals import deliver_records
@@ -28,15 +27,19 @@ class Connection(ExitStack):
         self._is_wanted = "prefect" not in sys.modules
         self._access: launch.Access | None = None  # of the workspace's own server, or a temporary one
 
+    def start(self, workspace: Workspace) -> None:
+        """Choose the server. If that is a temporary one, it starts now, and is not waited for."""
+        if self._is_wanted and not self._access:
+            use_workspace(workspace)
+            if not os.environ.get("PREFECT_API_URL"):
+                self._access = launch.served(workspace) or self.enter_context(_temporary(workspace))
+                os.environ.update(self._access.environment)
+
     def load(self, workspace: Workspace) -> None:
-        """Choose the server, and import Prefect. A temporary server starts meanwhile, and is not waited for."""
-        if not self._is_wanted or "prefect" in sys.modules:
-            return
-        use_workspace(workspace)
-        if not os.environ.get("PREFECT_API_URL"):
-            self._access = launch.served(workspace) or self.enter_context(_temporary(workspace))
-            os.environ.update(self._access.environment)
-        load_prefect(workspace)
+        """Import Prefect, while a temporary server starts."""
+        if "prefect" not in sys.modules:
+            self.start(workspace)
+            load_prefect(workspace)
 
     def wait(self, workspace: Workspace) -> None:
         """Return when the server answers, and raise `InputError` if it never does."""
@@ -62,20 +65,9 @@ def connected(workspace: Workspace) -> Iterator[None]:
 def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
     with launch.listen(0) as listener:
         access = launch.Access(listener.getsockname()[1], launch.new_password())
-        os.environ.update(_spared(workspace))
         with launch.running(workspace, listener, access.password, is_temporary=True):
             os.environ[launch.TEMPORARY_API] = access.api
             yield access
-
-
-def _spared(workspace: Workspace) -> dict[str, str]:
-    """The settings that spare a command and its temporary server work that would have no effect."""
-    names = ["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"]  # both run the same Prefect
-    if not any("CSRF" in name.upper() for name in os.environ):  # the client would ask for a token, and be given none
-        names += ["PREFECT_CLIENT_CSRF_SUPPORT_ENABLED", "PREFECT_SERVER_API_CSRF_PROTECTION_ENABLED"]
-    if not may_have_automations(workspace.prefect / "prefect.db"):
-        names.append("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED")
-    return dict.fromkeys(names, "false")
 
 
 def require_server(url: str) -> None:

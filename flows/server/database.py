@@ -49,11 +49,6 @@ async def migrate(path: Path) -> None:
             database.execute(f"PRAGMA user_version = {_mark()}")
 
 
-def may_have_automations(path: Path) -> bool:
-    """False only if there is no database at `path`, or it is known to hold no automation."""
-    return path.exists() and _answer(path, "SELECT count(*) FROM automation") != 0
-
-
 def _answer(path: Path, query: str) -> object:
     """The one value that a query gives, or None if it fails."""
     with (

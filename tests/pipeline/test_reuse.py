@@ -82,14 +82,19 @@ def add_automation(path):
         database.execute("INSERT INTO automation VALUES ('a')")
 
 
+def automations(path):
+    with closing(sqlite3.connect(path)) as database:
+        return database.execute("SELECT * FROM automation").fetchall()
+
+
 def test_a_new_database_is_a_copy_of_the_empty_one_unless_that_is_damaged(tmp_path, migrations):
     add_automation(created(tmp_path / "first.db", migrations))
-    assert not prefect_database.may_have_automations(created(tmp_path / "second.db", migrations))
+    assert not automations(created(tmp_path / "second.db", migrations))
     assert len(migrations.versions) == 1
     (empty,) = (tmp_path / "cache").rglob("*.db")
     empty.write_text("damaged")
     for name in ("third.db", "fourth.db"):
-        assert not prefect_database.may_have_automations(created(tmp_path / name, migrations))
+        assert not automations(created(tmp_path / name, migrations))
         assert len(migrations.versions) == 2
 
 
@@ -99,17 +104,6 @@ def test_each_version_of_prefect_migrates_a_database_once(tmp_path, migrations, 
         monkeypatch.setattr(prefect_database, "version", lambda _, installed=installed: installed)
         asyncio.run(prefect_database.migrate(path))
     assert migrations.versions == ["3.9.8", "3.10.0"]
-
-
-def test_automations_are_ruled_out_only_by_a_database_that_has_none(tmp_path, migrations):
-    path = tmp_path / "a #folder?" / "prefect.db"
-    path.parent.mkdir()
-    assert not prefect_database.may_have_automations(path)
-    assert not prefect_database.may_have_automations(created(path, migrations))
-    add_automation(path)
-    assert prefect_database.may_have_automations(path)
-    path.write_text("damaged")
-    assert prefect_database.may_have_automations(path)
 
 
 def test_a_compiled_template_is_reused_unless_it_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):

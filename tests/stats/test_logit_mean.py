@@ -115,3 +115,19 @@ def test_a_rows_influence_through_a_weighted_cox_fit_matches_central_differences
     likelihood = PartialLikelihood(x, FixedWeights(grid, weight))
     state = likelihood.at(fit_cox(x, FixedWeights(grid, weight), "ab").coef)
     assert_allclose(likelihood.influence_through(state, by_jump, by_coefficient), numerical, atol=1e-4)
+
+
+def test_rounding_does_not_choose_the_slope_on_a_row_of_the_table():
+    cohort = WeightedCohort.generate(0, cap=3)
+    paths, who = cohort.paths, ints(np.flatnonzero(cohort.time > 2))
+    baseline = Baseline(floats([1, 3, 6]), floats([0.1, 0.2, 0.1]), ints([0, 3]), floats([]))
+    table, x = tabulate(baseline, floats([-4, 4]), horizon=7.0, scale="days"), np.ones((len(paths.stop), 1))
+
+    def slopes(predictor):  # 0 is on the middle row
+        spans = (who, 0 * who + 2.0, 0 * who + 9.0)
+        steps = StepFunctions(paths.offsets, paths.stop, predictor * x[:, 0])
+        other = other_exits(cohort.time, np.zeros(30, bool))
+        rows = follow_windows(cohort.time, cohort.died, spans, steps, paths, other, horizon=7.0, scale="days")
+        return np.vstack(working_model_slopes(rows, table, paths, baseline, x, np.ones((len(who), 1)), scale="days"))
+
+    assert_allclose(slopes(-1e-13), slopes(1e-13), rtol=1e-9)
