@@ -14,6 +14,7 @@ import pytest
 import reference_extracts
 
 from waitmark.cli.main import app
+from waitmark.report.declared.tables import TABLES
 from waitmark.settings import ModelSettings, Section
 from waitmark.study import make_study
 
@@ -115,3 +116,8 @@ def test_every_setting_is_documented():
     sections = {*Section.__subclasses__(), *ModelSettings.__subclasses__()}
     names = {name for section in sections for name in section.model_fields}
     assert sorted(name for name in names if not re.search(rf"[`\[.\n]{name}\b", manual)) == []
+
+
+def test_every_table_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert not [name for name in TABLES if f"{name}.csv" not in manual]

@@ -87,11 +87,12 @@ def fit_censoring(
     One that separates a large group is more likely to be a record of the exit itself, and is by default an error.
     """
     stratum = group_codes(intervals.covariates, strata) if strata else np.zeros(len(intervals.start), np.int64)
+    stated = stratum if strata else None
     if "transplant" in events and len(events) > 1:
         stratum = codes(2 * stratum + ~intervals.is_active)
     fit, encoding, predictor = None, None, np.zeros(len(stratum))
     if cohort.censored_by(events).any():
-        x, encoding = fit_cox_design(formula, intervals)
+        x, encoding = fit_cox_design(formula, intervals, stated)
         sets = censoring_sets(cohort, intervals, events, stratum)
         may_penalise = partial(_may_penalise, penalises, encoding, intervals)
         fit = fit_finite_cox(x, sets, encoding.terms, may_penalise=may_penalise, overwrite=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.formulas.syntax import parse_formula
-from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.warehouse.intervals import Intervals
 
 _ROWS = 2**18  # of a design, at a time
@@ -31,10 +31,10 @@ def _over_time(at_listing: Floats, intervals: Intervals, changing: dict[int, Flo
     return x
 
 
-def fit_cox_design(formula: str, intervals: Intervals) -> tuple[Floats, Encoding]:
+def fit_cox_design(formula: str, intervals: Intervals, stratum: Ints | None) -> tuple[Floats, Encoding]:
     """The result of `fit_design` on the intervals' covariates, with no intercept."""
     if (changing := _changing_terms(formula, intervals)) is None:
-        return fit_design(formula, intervals.covariates, intercept=False)
+        return fit_design(formula, intervals.covariates, intercept=False, stratum=stratum)
     x, encoding = fit_design(formula, intervals.at_listing(), intercept=False)
     return _over_time(x, intervals, changing), encoding
 

@@ -1,6 +1,7 @@
 """`waitmark.cox`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.landmark.models import predicted_survival
+from waitmark.analyses.landmark.models import follow_up_ends, predicted_survival
 from waitmark.analyses.steps import fitting
 from waitmark.api.frames import as_pandas, column_names, days, fitted_groups, groups, numbers, refuse, text_warnings
 from waitmark.api.results import Result
@@ -38,9 +39,8 @@ class _Rows:
     stratum: Ints | None
 
     def km_time(self) -> Floats:
-        """The transformed time at each event time. A row that weighs nothing is not at risk."""
-        start = np.where(self.sets.weight > 0, self.start, self.stop)
-        return km_time(self.sets.grid, event_grid(start, self.stop, self.event))
+        """The transformed time at each event time."""
+        return km_time(self.sets.grid, event_grid(self.start, self.stop, self.event))
 
 
 class CoxResult(Result):
@@ -59,6 +59,7 @@ class CoxResult(Result):
     """
 
     _rows: _Rows | None = None  # a pickle leaves them out
+    _ends: Floats | None = None  # the end of each stratum's follow-up, which an older pickle lacks
 
     def __init__(
         self,
@@ -77,7 +78,7 @@ class CoxResult(Result):
         super().__init__("Cox model", fit, encoding, nobs, warnings)
         self.llf, self.events, self.ties, self.late_entries = fit.log_likelihood, fit.events, ties, late_entries
         self._fit, self._strata, self._labels, self._tolerance = fit, strata, labels, tolerance
-        self._rows = rows
+        self._rows, self._ends = rows, rows and follow_up_ends(rows.stop, rows.stratum)
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the test of proportional hazards in place of the rows, which are patients' data."""
@@ -129,14 +130,16 @@ class CoxResult(Result):
         Returns
         -------
         DataFrame
-            Survival, with a row for each of `rows` and a column for each of `times`.
+            Survival, with a row for each of `rows` and a column for each of `times`. It is NaN after the last time to
+            which anyone in the row's stratum was followed.
         """
         frame, at = as_pandas(rows, self._encoding.formula, self._strata or None), days(times)
         stratum = np.zeros(len(frame), np.int64)
         if self._strata:
             stratum = fitted_groups(frame, pd.DataFrame(self._labels, columns=column_names(self._strata)))
             refuse(stratum < 0, "The strata", "not among those fitted")
-        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at + self._tolerance)
+        ends = None if self._ends is None else self._ends + 2 * self._tolerance
+        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at + self._tolerance, ends)
         return pd.DataFrame(survival, index=frame.index, columns=at)
 
     def proportional_hazards(self) -> pd.DataFrame:
@@ -256,7 +259,7 @@ def cox(
     event : str, default "event"
         The column that is 1 where the row ends in an event, and otherwise 0.
     weights : str, optional
-        A column of weights, none of them negative.
+        A column of weights, none of them negative. Rows of weight 0 are left out, whatever else they hold.
     strata : str or sequence of str, optional
         Columns with a baseline hazard for each combination.
     cluster : str, optional
@@ -296,18 +299,19 @@ def cox(
     if ties not in ("breslow", "efron"):
         raise InputError('ties should be "breslow" or "efron".')
     frame = as_pandas(rows, formula, stop, event, *(name or None for name in (start, weights, strata, cluster)))
-    begin, end, tolerance, notices = _times(frame, start, stop)
-    status, weight = numbers(frame, event), numbers(frame, weights).copy() if weights else np.ones(len(frame))
-    refuse((status != 0) & (status != 1), f"Column {event}", "an event should be 0 or 1")
+    weight = numbers(frame, weights) if weights else np.ones(len(frame))
     refuse(weight < 0, f"Column {weights}", "a weight cannot be negative")
-    stratum, labels = groups(frame, strata) if strata else (None, [None])
-    clusters = groups(frame, cluster)[0] if cluster else ints(np.arange(len(frame))) if robust else None
-    with fitting("Cox model"):
-        x, encoding = fit_design(formula, frame, intercept=False)
-        is_event = (status == 1) & (weight > 0)
-        sets = FixedWeights(event_grid(begin, end, is_event, stratum), weight)
-        fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
-    late, notices = int((begin > min(begin.min(), 0)).sum()) if start else 0, notices + text_warnings(encoding)
+    with _weighted_rows(frame, weight) as (frame, notices):
+        begin, end, tolerance, tied = _times(frame, start, stop)
+        status = numbers(frame, event)
+        refuse((status != 0) & (status != 1), f"Column {event}", "an event should be 0 or 1")
+        stratum, labels = groups(frame, strata) if strata else (None, [None])
+        clusters = groups(frame, cluster)[0] if cluster else ints(np.arange(len(frame))) if robust else None
+        with fitting("Cox model"):
+            x, encoding = fit_design(formula, frame, intercept=False, stratum=stratum)
+            sets = FixedWeights(event_grid(begin, end, status == 1, stratum), weight[weight > 0])
+            fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
+    late = int((begin > min(begin.min(), 0)).sum()) if start else 0
     return CoxResult(
         fit,
         encoding,
@@ -317,9 +321,24 @@ def cox(
         ties=ties,
         late_entries=late,
         tolerance=tolerance,
-        warnings=notices,
-        rows=_Rows(x, sets, begin, end, is_event, stratum),
+        warnings=notices + tied + text_warnings(encoding),
+        rows=_Rows(x, sets, begin, end, status == 1, stratum),
     )
+
+
+@contextmanager
+def _weighted_rows(frame: pd.DataFrame, weight: Floats) -> Iterator[tuple[pd.DataFrame, tuple[Notice, ...]]]:
+    """The rows that weigh something, with a warning that counts any others. An error says how rows are then counted."""
+    if weight.all():
+        yield frame, ()
+        return
+    if not weight.any():
+        raise ModelError("Every row has a weight of 0, so there are no events to fit.")
+    message = f"Left out {counted(int((weight == 0).sum()), 'row')} of weight 0."
+    try:
+        yield frame[weight > 0], (Notice("zero-weights", message),)
+    except InputError as error:
+        raise InputError(f"{error} Rows of weight 0 are not counted here.") from None
 
 
 def _times(frame: pd.DataFrame, start: str | None, stop: str) -> tuple[Floats, Floats, float, tuple[Notice, ...]]:

@@ -1,17 +1,21 @@
 """`waitmark.gee`."""
 
+import re
+from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.findings import Notice
 from waitmark.analyses.steps import fitting
 from waitmark.api.frames import as_pandas, groups, numbers, refuse, text_warnings
 from waitmark.api.results import Result
 from waitmark.errors import InputError
+from waitmark.formulas.columns import find_column
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.formulas.levels import level_number
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.stats.arrays import Ints, floats, ints
 from waitmark.stats.gee import Correlation, Gee, GeeFit
 from waitmark.wording import listing
@@ -28,8 +32,10 @@ class GeeResult(Result):
         The fitted working correlation, indexed by window.
     """
 
-    def __init__(self, fit: GeeFit, encoding: Encoding, nobs: int, windows: list[Any]) -> None:
-        super().__init__("Gaussian GEE", fit, encoding, nobs, text_warnings(encoding))
+    def __init__(
+        self, fit: GeeFit, encoding: Encoding, nobs: int, windows: list[Any], warnings: Sequence[Notice] = ()
+    ) -> None:
+        super().__init__("Gaussian GEE", fit, encoding, nobs, (*warnings, *text_warnings(encoding)))
         self.clusters = fit.clusters
         self.correlation = pd.DataFrame(fit.correlation, index=windows, columns=windows)
 
@@ -71,7 +77,8 @@ def gee(
         The column that says which rows belong together.
     window : str, optional
         The column that places a row within its cluster. `ar1` and `unstructured` need it. For `ar1`, a lag of 1 is the
-        smallest step between two windows. Windows of text follow their declared order, or else the numbers in them.
+        smallest step between two windows. Windows of text follow their declared order, or else the numbers in them, and
+        each level is one step, even if no row has it.
     correlation : {"independence", "exchangeable", "ar1", "unstructured"}, default "independence"
         The form of the working correlation.
 
@@ -108,9 +115,9 @@ def gee(
     response, tilde, covariates = formula.partition("~")
     if not tilde or not response.strip():
         raise InputError('The formula should have the form "y ~ age + score".')
-    name = response.strip() if response.strip().isidentifier() else f"I({response.strip()})"
+    name = response.strip() if response.strip().isidentifier() else as_one_term(response.strip())
     frame = as_pandas(rows, covariates, parse_formula(name).variables, cluster, window)
-    unit = groups(frame, cluster)[0]
+    unit, notices = groups(frame, cluster)[0], list[Notice]()
     if window is None:
         position = ints(pd.Series(unit).groupby(unit).cumcount())
         labels = list(range(position.max() + 1))
@@ -121,13 +128,17 @@ def gee(
         if correlation == "ar1" and None not in map(level_number, labels):
             position = _lags(frame, window)
             labels = sorted(labels, key=lambda label: level_number(label) or 0.0)
+        elif correlation == "ar1":
+            values = find_column(frame, window)
+            position = ints(values.cat.codes) if isinstance(values.dtype, pd.CategoricalDtype) else position
+            notices += _uneven_windows(window, labels, np.unique(position))
     with fitting("GEE"):
         y, named = fit_design(name, frame, intercept=False)
         if len(named.terms) != 1 or named.levels:
             raise InputError(f"The response {response.strip()} should be one column of numbers.")
         x, encoding = fit_design(covariates.strip(), frame)
         fit = Gee(x, encoding.terms, unit=unit, window=position, correlation=correlation).fit(floats(y[:, 0]))
-    return GeeResult(fit, encoding, len(frame), labels)
+    return GeeResult(fit, encoding, len(frame), labels, notices)
 
 
 def _lags(frame: pd.DataFrame, window: str) -> Ints:
@@ -135,3 +146,21 @@ def _lags(frame: pd.DataFrame, window: str) -> Ints:
     steps = (values - values.min()) / np.diff(np.unique(values)).min(initial=np.ptp(values) or 1.0)
     refuse(np.abs(steps - steps.round()) > 1e-6, f"Column {window}", "ar1 needs windows on an even grid. Number them")
     return ints(steps.round())
+
+
+def _uneven_windows(window: str, labels: list[Any], steps: Ints) -> list[Notice]:
+    """Warn if windows are dates, or have numbers in their names, and those are not spaced as `steps` is."""
+    if isinstance(labels[0], pd.Timestamp):
+        times = [label.timestamp() for label in labels]
+    elif len({re.sub(r"\d+", "#", str(label), count=1) for label in labels}) == 1 and len(labels) > 1:
+        times = [float(re.findall(r"\d+", str(label))[0]) for label in labels]
+    else:
+        return []
+    per_step = np.abs(np.diff(times)) / np.diff(steps)
+    if per_step.max(initial=0) <= 1.25 * per_step.min(initial=np.inf):  # months differ a little in length
+        return []
+    message = (
+        f"ar1 took each value of {window} as one step after the one before, but they look unevenly spaced. "
+        "Number the windows, so that an empty one still counts."
+    )
+    return [Notice("uneven-windows", message)]

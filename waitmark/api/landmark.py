@@ -16,6 +16,7 @@ from waitmark.api.frames import as_pandas, days, fitted_groups, refuse
 from waitmark.api.results import Result, imputed_for
 from waitmark.api.studies import censoring_section, open_frames
 from waitmark.errors import InputError
+from waitmark.stats.arrays import Floats
 
 
 class LandmarkResult(Result):
@@ -27,9 +28,11 @@ class LandmarkResult(Result):
         The date of each cross-section.
     """
 
+    _ends: Floats | None = None  # an older pickle lacks them
+
     def __init__(self, waitlist: Waitlist, fitted: Landmark, notices: tuple[Notice, ...]) -> None:
         method, design = fitted.settings.methods[0], fitted.first.design.result()
-        self._fit, self._strata = fitted.fits[method].result(), design.strata
+        self._fit, self._strata, self._ends = fitted.fits[method].result(), design.strata, design.ends
         self._sections = fitted.first.tables.sections.result()
         self._ids = waitlist.cohort.result().ids(self._sections.candidate)
         self._score = fitted.score.result() if fitted.model else None
@@ -81,7 +84,8 @@ class LandmarkResult(Result):
         Returns
         -------
         DataFrame
-            Survival, with a row for each of `rows` and a column for each of `times`.
+            Survival, with a row for each of `rows` and a column for each of `times`. It is NaN after the last time to
+            which anyone in that cross-section and stratum was followed.
         """
         if not -len(self.dates) <= cross_section < len(self.dates):
             raise InputError(f"cross_section should be a position among the {len(self.dates)} dates.")
@@ -90,7 +94,7 @@ class LandmarkResult(Result):
             raise InputError(f"times should not pass the horizon of {self._score.horizon:g} days.")
         stratum = fitted_groups(frame.assign(**{SECTION: cross_section % len(self.dates)}), self._strata)
         refuse(stratum < 0, "The strata", "nobody like this was in that cross-section, so it has no baseline")
-        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at)
+        survival = predicted_survival(self._fit, self._encoding.matrix(frame), stratum, at, self._ends)
         return pd.DataFrame(survival, index=frame.index, columns=at)
 
 

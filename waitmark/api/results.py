@@ -9,6 +9,7 @@ from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.futures import results
 from waitmark.analyses.missing.completion import CompletedTable
 from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.analyses.support.findings import knot_warnings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
@@ -45,7 +46,7 @@ class Result:
     def __init__(
         self, title: str, estimate: Estimate, encoding: Encoding, nobs: int, warnings: Sequence[Notice] = ()
     ) -> None:
-        self.title, self.nobs, self.warnings = title, nobs, tuple(warnings)
+        self.title, self.nobs, self.warnings = title, nobs, (*warnings, *knot_warnings(encoding.lost_knots))
         self._estimate, self._encoding = estimate, encoding
         self.imputed: dict[str, int] = {}
 

@@ -1,22 +1,19 @@
 """Design matrices, and the record of levels, knots and scalings that rebuilds them for new rows."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
-from formulaic.parser.types import Factor
 
 from waitmark.errors import InputError, ModelError
-from waitmark.formulas.columns import find_column, fitting_column, new_levels, new_numbers, without_repeats
-from waitmark.formulas.spelling import MARK, respelled
-from waitmark.formulas.syntax import ParsedFormula, parse_formula
-from waitmark.formulas.transforms import UnseenLevel, functions, require_few_levels
-from waitmark.library_warnings import ignoring_warnings
+from waitmark.formulas.coding import Column, design_columns, design_matrix
+from waitmark.formulas.columns import fitting_column, new_levels, new_numbers, without_repeats
+from waitmark.formulas.evaluation import Evaluation, Value, fitted_calls, has_minus_before_comparison
+from waitmark.formulas.syntax import ParsedFormula, Term, parse_formula, term_name
+from waitmark.formulas.transforms import Factor, State, require_few_levels, with_levels
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.wording import counted, listing, normal_name, normal_text
@@ -38,30 +35,40 @@ class Encoding:
     # For a column that is compared with quoted text, its levels that are spelled like that text. If it is compared by
     # < or >, all its levels, in order.
     compared: dict[str, list[str]] = field(default_factory=dict)
+    minus_was_not: bool = True  # only in older models, whose fits took -(x > 1) for the opposite of x > 1
 
     def matrix(self, frame: pd.DataFrame, *, allow_unseen: bool = False) -> Floats:
         """Build the design matrix of new rows. Each column is coded as it was in the fit, whatever its type is here.
 
         A level that the model was not fitted on is refused, or with `allow_unseen` counts as the reference level.
         """
-        if not self.levels and (plain := _plain_matrix(self.formula, frame, self.intercept)) is not None:
-            return plain
-        parsed, terms = parse_formula(self.formula), _formula(self.formula, self.intercept)
-        data = _variables(parsed, frame, lambda name: self._new_column(frame, name, allow_unseen))
-        levels = {factor.expr: self._levels_of(factor.expr) for term in terms for factor in term.factors}
-        transforms = {normal_text(key): _with_number_keys(state) for key, state in self.transforms.items()}
-        spec = ModelSpec(
-            formula=terms,
-            na_action="ignore",
-            output="numpy",
-            transform_state=dict(transforms),
-            encoder_state={x: (Factor.Kind.CATEGORICAL, {"categories": seen}) for x, seen in levels.items() if seen},
-        )
-        distinct, repeats = without_repeats(data)
-        x, used = _evaluate(spec, distinct, self.formula, allow_unseen=allow_unseen)
-        if any(state and key not in transforms for key, state in used.transform_state.items()):
-            raise InputError(f"The model lacks the knots or scalings of its formula, {self.formula}. Fit it again.")
-        return _finished(x, self, repeats)
+        parsed = parse_formula(self.formula)
+        if self.minus_was_not and any(map(has_minus_before_comparison, parsed.expressions.values())):
+            raise InputError(f'The model was fitted with a minus read as "not" in {self.formula}. Fit it again.')
+        data, repeats = without_repeats(self._new_rows(frame, allow_unseen))
+        evaluation = Evaluation(data, self._states())
+        values = {name: evaluation.of(tree) for name, tree in parsed.expressions.items()}
+        for name, value in values.items():
+            if isinstance(value, Factor):
+                values[name] = _known(
+                    name, replace(value, values=with_levels(value.values, self._levels_of(name))), allow_unseen
+                )
+        columns = _columns(parsed, values, self.intercept)
+        if len(columns) != len(self.terms):  # the strata of the fit stood for some
+            columns = [column for column in columns if column.name in self.terms]
+        if len(columns) != len(self.terms):
+            raise InputError(f"The model's terms are not those of its formula, {self.formula}. Fit it again.")
+        return _matrix(columns, values, len(data), repeats)
+
+    def argument(self, call: str, frame: pd.DataFrame) -> Floats:
+        """The values that one of `transforms` is given, such as those of `log(bili)` for `bs(log(bili), df=4)`."""
+        evaluation = Evaluation(self._new_rows(frame, allow_unseen=False), self._states())
+        return floats(evaluation.of(_fitted_calls(parse_formula(self.formula))[call].args[0]))
+
+    @property
+    def lost_knots(self) -> list[str]:
+        """The splines that have fewer knots than they asked for."""
+        return [call for call, state in self.transforms.items() if "left_out" in state]
 
     def text_levels(self, name: str) -> list[Any] | None:
         """The known levels of one of the formula's variables if it was fitted as text, or None if it was numbers."""
@@ -80,6 +87,22 @@ class Encoding:
         known = [levels for factor in factors if (levels := self._levels_of(factor))]
         return [level for level in known[0] if all(level in other for other in known)] if known else []
 
+    def _states(self) -> dict[str, State]:
+        """The knots and scalings of each call. Older models spell a quoted name there with underscores."""
+        states, calls = {}, _fitted_calls(parse_formula(self.formula))
+        for call in calls:
+            parts = enumerate(call.split("`"))
+            older = "".join("_?" + re.sub(r"\W", "_", x) + "_*" if j % 2 else re.escape(x) for j, x in parts)
+            keys = [key for key in self.transforms if key == call]
+            keys = keys or [key for key in self.transforms if key not in calls and re.fullmatch(older, key)]
+            if len(keys) != 1 or not self.transforms[keys[0]]:
+                raise InputError(f"The model lacks the knots or scalings of its formula, {self.formula}. Fit it again.")
+            states[call] = _with_number_keys(self.transforms[keys[0]])
+        return states
+
+    def _new_rows(self, frame: pd.DataFrame, allow_unseen: bool) -> pd.DataFrame:
+        return _variables(parse_formula(self.formula), frame, lambda name: self._new_column(frame, name, allow_unseen))
+
     def _new_column(self, frame: pd.DataFrame, name: str, allow_unseen: bool) -> pd.Series:
         fitted, text = self._column_levels(name), self.text_levels(name)
         if name in parse_formula(self.formula).ranked and name in self.compared:
@@ -92,73 +115,84 @@ class Encoding:
         return new_numbers(frame, name)
 
 
-def fit_design(formula: str, frame: pd.DataFrame, *, intercept: bool = True) -> tuple[Floats, Encoding]:
+def fit_design(
+    formula: str, frame: pd.DataFrame, *, intercept: bool = True, stratum: Ints | None = None
+) -> tuple[Floats, Encoding]:
     """Build the design matrix of these rows, and return it with the `Encoding` that codes new rows alike.
 
-    The columns of `frame` match the formula's names without regard to case.
+    The columns of `frame` match the formula's names without regard to case. A stratified Cox model gives each row's
+    `stratum`, so that a term may interact with the strata.
     """
     parsed = parse_formula(formula)
-    if (plain := _plain_matrix(formula, frame, intercept)) is not None:
-        groups = {term: [j + intercept] for j, term in enumerate(parsed.variables)}
-        return plain, Encoding(formula, intercept, ("Intercept",) * intercept + parsed.variables, groups, {}, {})
     data = _variables(parsed, frame, lambda name: fitting_column(frame, name, parsed))
-    terms = _formula(formula, intercept)
     for factor, column in parsed.factors.items():
         if column != factor or isinstance(data[column].dtype, pd.CategoricalDtype):
             require_few_levels(data[column], f"Column {column}")
-    distinct, repeats = without_repeats(data)
-    unfitted = partial(ModelSpec, formula=terms, na_action="ignore", output="numpy")
-    x, spec = _evaluate(unfitted(), distinct, formula)
-    if repeats is not None and any(spec.transform_state.values()):  # knots and scalings must come from every row
-        (x, spec), repeats = _evaluate(unfitted(), data, formula), None
-    skip = 0 if intercept else 1
-    groups = {
-        normal_text(str(term)): [j - skip for j in columns]
-        for term, columns in spec.term_indices.items()
-        if str(term) != "1"
-    }
-    if empty := [term for term, columns in groups.items() if not columns]:
+    # Knots and scalings must come from every row.
+    distinct, repeats = (data, None) if _fitted_calls(parsed) else without_repeats(data)
+    evaluation = Evaluation(distinct, {})
+    values = {name: evaluation.of(tree) for name, tree in parsed.expressions.items()}
+    factors = {name: _known(name, x, allow_unseen=False) for name, x in values.items() if isinstance(x, Factor)}
+    columns = _columns(parsed, values, intercept)
+    if empty := [term_name(term) for term in parsed.terms if term and all(x.term != term for x in columns)]:
         raise ModelError(f"{listing(empty)} is constant: it has one level. Remove it from the formula.")
+    if stratum is not None:
+        columns = _without_strata(columns, parsed.terms, values, stratum, repeats)
+    groups = {term_name(term): [j for j, x in enumerate(columns) if x.term == term] for term in parsed.terms if term}
     encoding = Encoding(
         formula=formula,
         intercept=intercept,
-        terms=tuple(map(normal_text, spec.column_names[skip:])),
-        groups=groups,
-        levels={
-            normal_text(k): plain_data(state["categories"])
-            for k, (_, state) in sorted(spec.encoder_state.items())
-            if state
-        },
-        transforms=plain_data(dict(sorted(spec.transform_state.items()))),
+        terms=tuple(column.name for column in columns),
+        groups={term: own for term, own in groups.items() if own},
+        levels={name: plain_data(list(factors[name].values.categories)) for name in sorted(factors)},
+        transforms=plain_data(dict(sorted(evaluation.states.items()))),
         compared=_compared_levels(parsed, data),
+        minus_was_not=False,
     )
-    return _finished(x, encoding, repeats), encoding
+    return _matrix(columns, values, len(distinct), repeats), encoding
 
 
-def _plain_matrix(formula: str, frame: pd.DataFrame, intercept: bool) -> Floats | None:
-    """Build the design matrix directly if the formula is a sum of finite numeric columns; otherwise return None.
+def _fitted_calls(parsed: ParsedFormula) -> dict[str, Any]:
+    return {name: call for tree in parsed.expressions.values() for name, call in fitted_calls(tree).items()}
 
-    This avoids the copies of the data that formulaic makes.
+
+def _known(name: str, factor: Factor, allow_unseen: bool) -> Factor:
+    if not allow_unseen and (factor.values.codes < 0).any():
+        raise InputError(f"In the formula's {name}, a row has a level that is not listed or fitted.")
+    return factor
+
+
+def _columns(parsed: ParsedFormula, values: Mapping[str, Value], intercept: bool) -> list[Column]:
+    """A model with no intercept of its own is coded as if it had one, so that each factor loses its reference level."""
+    if intercept:
+        return design_columns(parsed.terms, values)
+    return design_columns([(), *filter(None, parsed.terms)], values)[1:]
+
+
+def _without_strata(
+    columns: list[Column], terms: Sequence[Term], values: Mapping[str, Value], stratum: Ints, repeats: Ints | None
+) -> list[Column]:
+    """Drop the columns that only tell strata apart and that come with an interaction, as `centre` does in `sex:centre`.
+
+    The baseline hazards stand for those. A term that is constant within strata and interacts with nothing stays, and
+    the fit then refuses it.
     """
-    names = tuple(name.strip() for name in formula.split("+"))
-    if names != parse_formula(formula).variables or "Intercept" in names:
-        return None
-    columns = [np.broadcast_to(1.0, len(frame))] * intercept + [find_column(frame, name) for name in names]
-    if not all(isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf" for column in columns):
-        return None
-    arrays, x, block = (
-        list(map(np.asarray, columns)),
-        np.empty((len(frame), len(columns))),
-        np.empty((len(columns), 2056)),
-    )
-    for first in range(0, len(x), 2056):  # transpose through a buffer that fits in the processor's cache
-        part = block[:, : len(x) - first]
-        for row, values in zip(part, arrays, strict=True):
-            row[:] = values[first : first + 2056]
-        if not np.isfinite(part).all():
-            return None
-        x[first : first + 2056] = part.T
-    return x
+    interactions = [set(term) for term in terms if len(term) > 1]
+    constant = {name for name in set().union(*interactions) if _is_constant_within(values[name], stratum, repeats)}
+    varying = [term for term in interactions if not term <= constant]
+    return [
+        column
+        for column in columns
+        if not any({name for name, _ in column.parts} <= term & constant for term in varying)
+    ]
+
+
+def _is_constant_within(value: Value, stratum: Ints, repeats: Ints | None) -> bool:
+    own = value.values.codes if isinstance(value, Factor) else np.asarray(value).T
+    own = own if repeats is None else np.repeat(own, repeats, axis=0)
+    of_stratum = np.empty((stratum.max() + 1, *own.shape[1:]), own.dtype)
+    of_stratum[stratum] = own
+    return bool((of_stratum[stratum] == own).all())
 
 
 def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, list[str]]:
@@ -176,55 +210,21 @@ def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, lis
     }
 
 
-@lru_cache(maxsize=256)
-def _formula(text: str, intercept: bool) -> Any:
-    """Parse a formula for formulaic.
-
-    A model with no intercept of its own is still coded as if it had one, so that each factor loses its reference level.
-    `_finished` then drops the intercept's column.
-    """
-    return Formula(respelled(text) if intercept else f"{respelled(text)} + 1")
-
-
 def _variables(parsed: ParsedFormula, frame: pd.DataFrame, read: Callable[[str], pd.Series]) -> pd.DataFrame:
-    """Collect the columns that a formula uses, under the names that formulaic will look for."""
+    """Collect the columns that a formula uses, under the names that it gives them."""
     data = {name: read(name) for name in parsed.variables}
-    for marked in re.findall(rf"`([^`]*{MARK})`", respelled(parsed.text)):
-        if normal_text(marked) in data:
-            data[marked] = data[normal_text(marked)]
     for kind, column in parsed.history_terms:
         data[f"{kind}({column})"] = new_numbers(frame, f"{kind}({column})")
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
 
 
-def _evaluate(spec: Any, data: pd.DataFrame, formula: str, *, allow_unseen: bool = False) -> tuple[Any, Any]:
-    """Have formulaic build the matrix, and return it with the fitted specification.
-
-    The library's warnings and errors can quote patients' values, so none is passed on.
-    """
-    with ignoring_warnings(), np.errstate(all="ignore"):
-        try:
-            matrix = spec.get_model_matrix(data, context=functions(data, allow_unseen=allow_unseen))
-        except UnseenLevel:
-            raise InputError(f"In the formula {formula}, a factor has a level that is not listed or fitted.") from None
-        except Exception as error:
-            if isinstance(error.__cause__, InputError):
-                raise InputError(f"In the formula {formula}: {error.__cause__}") from None
-            term = match[1] if (match := re.match(r"Unable to evaluate factor `(.*?)`\. \[", str(error))) else formula
-            raise InputError(
-                f"The formula's {normal_text(term)} cannot be computed. Check its arguments, "
-                "and that a reference level exists."
-            ) from None
-    return np.asarray(matrix), matrix.model_spec
-
-
-def _finished(matrix: Any, encoding: Encoding, repeats: Ints | None) -> Floats:
-    """Repeat the rows, drop the intercept's column if the model has none, and refuse values that are not finite."""
-    own = floats(matrix if encoding.intercept else matrix[:, 1:])
-    x = own if repeats is None else np.repeat(own, repeats, axis=0)
-    if not np.isfinite(own).all():
+def _matrix(columns: Sequence[Column], values: Mapping[str, Value], rows: int, repeats: Ints | None) -> Floats:
+    """Multiply out the columns, repeat the rows, and refuse values that are not finite."""
+    x, is_finite = design_matrix(columns, values, rows)
+    x = x if repeats is None else np.repeat(x, repeats, axis=0)
+    if not is_finite:
         bad = (~np.isfinite(x)).sum(axis=0)
-        where = [f"{encoding.terms[j]} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad)]
+        where = [f"{columns[j].name} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad)]
         raise ModelError(f"not a finite number: {listing(where)}. Correct the values, or bound them with maximum().")
     return x
 

@@ -1,27 +1,18 @@
-"""Respells a formula for formulaic.
+"""Splits a formula into its calls and the text between them.
 
 R's syntax is translated where the meaning is the same. Otherwise it is refused, with the spelling to use.
 """
 
 import keyword
 import re
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import lru_cache
-
-import formulaic
 
 from waitmark.errors import InputError
 from waitmark.wording import normal_text
 
-# Added to a quoted name that formulaic would mishandle, such as a Python keyword. `normal_text` takes it out again.
-MARK = "\u200b"
-
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _TOKENS = re.compile(rf"{_QUOTED}|%in%|[0-9][\w.]*|[^\W\d][\w.]*|\s+|.", re.DOTALL)
 _DOTTED = re.compile(r"(?<!\w)[^\W\d]\w*(?:\.[^\W_]\w*)+")
-_WORDS = re.compile(r"`[^`]*`|(?<![\w.])[^\W\d]\w*")
 _NAME = r"(?:`[^`]*`|[\w.]+)"
 _RELEVEL = re.compile(
     rf"(?<![\w.`'\"])relevel\(\s*(?:(?:as\.factor|factor|C)\(\s*({_NAME})\s*\)|({_NAME}))\s*,\s*"
@@ -58,17 +49,16 @@ def quoted(name: str) -> str:
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
-@lru_cache(maxsize=256)
-def respelled(formula: str) -> str:
-    """Return a formula as formulaic should read it, or raise `InputError` with the spelling to use.
+def respelled(formula: str) -> list[tuple[str, bool]]:
+    """Return a formula in parts, each with whether it is a whole call, or raise `InputError` with the spelling to use.
 
-    >>> respelled("~ factor(stage) + I(age^2) + log(wait.time)")
-    'C(stage) + I(age**2) + log(`wait.time`)'
+    >>> [part for part, is_call in respelled("~ factor(stage) + sex:I(age^2) + log(wait.time)") if is_call]
+    ['C(stage)', 'I(age**2)', 'log(`wait.time`)']
     """
     text = _RELEVEL.sub(r"C(\1\2, Treatment(\3))", normal_text(formula).strip().removeprefix("~").strip())
     tokens = _TOKENS.findall(text)
     _refuse_response(tokens)
-    return "".join(_safely_quoted(part, text) if is_call else part for part, is_call in _translated(tokens))
+    return list(_translated(tokens))
 
 
 def _refuse_response(tokens: list[str]) -> None:
@@ -84,7 +74,6 @@ def _refuse_response(tokens: list[str]) -> None:
 
 
 def _translated(tokens: list[str]) -> Iterator[tuple[str, bool]]:
-    """Yield the formula in parts, each with whether it is a whole call, such as `log(age)`."""
     closers: list[str] = []  # of the brackets that are open within a call
     call = ""
     for position, token in enumerate(tokens):
@@ -123,38 +112,3 @@ def _refuse_habit(token: str, after: list[str], *, is_function: bool, is_in_call
         raise InputError(f"a formula has no {token * 2}. Write I((x > 1) {token} (y > 1))")
     if token == "." and not is_in_call and not following[:1].isalnum():
         raise InputError("a formula has no . for all the other columns. Name each one, as in age + sex")
-
-
-def _safely_quoted(call: str, formula: str) -> str:
-    """Mark the quoted names in a call if formulaic would mishandle them.
-
-    It gives each an alias, by replacing text. That fails for a keyword, for a name that is part of another, for
-    names that differ only in their punctuation, and for a name that is used twice.
-    """
-    in_quotes = [word for word in _WORDS.findall(call) if word.startswith("`")]
-    if not in_quotes:
-        return call
-    names = list(dict.fromkeys(word.strip("`") for word in _WORDS.findall(formula) + _DOTTED.findall(formula)))
-    aliases = [re.sub(r"\W", "_", name) for name in names]
-    with suppress(Exception):  # the parser raises several unrelated types
-        is_kept = _WORDS.findall(str(formulaic.Formula(call))) == _WORDS.findall(call)
-        is_repeated = any(in_quotes.count(word) > 1 and not word.strip("`").isidentifier() for word in in_quotes)
-        if (
-            is_kept
-            and not is_repeated
-            and all(aliases.count(re.sub(r"\W", "_", word.strip("`"))) == 1 for word in in_quotes)
-        ):
-            return call
-
-    uses: Counter[str] = Counter()
-
-    def marked(match: re.Match[str]) -> str:
-        name = match[0].strip("`")
-        if not match[0].startswith("`") or name not in names:
-            return match[0]
-        position = names.index(name)
-        marks = 3 + aliases[:position].count(aliases[position]) + uses[name] * aliases.count(aliases[position])
-        uses[name] += 1
-        return f"`{name}{MARK * marks}`"
-
-    return re.sub(_QUOTED, marked, call)

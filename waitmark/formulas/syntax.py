@@ -1,4 +1,4 @@
-"""Checks a formula before anything evaluates it, so that a formula in a study file cannot run arbitrary code."""
+"""Parses a formula into its terms. formulaic expands the products, and `expressions.py` reads each call."""
 
 import ast
 import re
@@ -10,31 +10,16 @@ from typing import Any
 import formulaic
 
 from waitmark.errors import InputError
+from waitmark.formulas.expressions import Uses, check_expression, read_expression, refusal
 from waitmark.formulas.spelling import quoted, respelled
 from waitmark.library_warnings import ignoring_warnings
-from waitmark.wording import normal_name, normal_text
+from waitmark.wording import normal_name
 
-ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum", "clip", "where")
-TRANSFORMS = (*ELEMENTWISE, "I", "C", "Treatment", "cut", "center", "scale", "poly", "bs", "slope", "share")
-_KEYWORDS = {"bs": ("df", "knots", "degree", "lower_bound", "upper_bound"), "poly": ("degree",), "C": ("levels",)}
-_ARGUMENTS = {"minimum": 2, "maximum": 2, "clip": 3, "where": 3, "C": 2, "cut": 2, "poly": 2, "bs": 2}
-_USAGE = {
-    "C": "C(x), C(x, Treatment('a')) or C(x, levels=['b', 'a'])",
-    "cut": "cut(x, [40, 60]), whose bands are closed on the left",
-    "poly": "poly(x, 2), or x + I(x**2) for raw powers",
-    "bs": "bs(x, df=4) or bs(x, knots=[30, 40], degree=1)",
-    "log": "log(x), log2(x) or log10(x)",
-    "minimum": "minimum(x, 20)",
-    "maximum": "maximum(x, 0)",
-    "clip": "clip(x, 6, 40)",
-    "where": "where(x > 1, x, 0)",
-}
-_FITTED = ("center", "scale", "poly", "bs")
-_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
-_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
-_QUOTED = re.compile(r"`([^`]*)`")
-_MAX_NODES = 600  # in the syntax tree of one term; far more would overflow Python's stack
-MAX_CHARACTERS, MAX_TERMS, MAX_SPLINE_SIZE = 10_000, 500, 30
+MAX_CHARACTERS, MAX_TERMS = 10_000, 500
+_TOO_LARGE = f"the formula is too large: the limits are {MAX_CHARACTERS:,} characters and {MAX_TERMS} terms"
+_CALL = "\u200b"  # with a number, it stands for a call in what formulaic reads. `normal_text` leaves it in no name
+
+Term = tuple[str, ...]  # the names of the expressions that are multiplied, as ("sex", "log(age)"); () is the intercept
 
 
 @dataclass(frozen=True)
@@ -42,6 +27,8 @@ class ParsedFormula:
     """A formula that has passed the checks, with the columns that it names and how it uses them."""
 
     text: str
+    terms: tuple[Term, ...]
+    expressions: Mapping[str, ast.expr]  # the tree of each, by its name
     variables: tuple[str, ...]  # the columns, as the formula spells them
     arithmetic: frozenset[str]  # the variables that must be numbers
     as_they_are: frozenset[str]  # the variables that stand alone, in C(), or beside quoted text
@@ -64,27 +51,42 @@ class ParsedFormula:
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str) -> ParsedFormula:
-    """Parse the right-hand side of a model. Raises `InputError` for anything but columns and the listed transforms."""
-    reader = _Reader()
-    for term in _terms(text):
-        for factor in term.factors:
-            if factor.eval_method.value == "lookup":
-                reader.variables.append(factor.expr)
-                reader.factors[factor.expr] = factor.expr
-            elif factor.eval_method.value == "python":
-                reader.read(factor.expr)
-            elif factor.expr != "1":
-                raise InputError(f"the formula's term {term} is a constant. Write arithmetic inside I(...)")
+    """Parse the right-hand side of a model. Raises `InputError` for anything but columns and the listed functions.
+
+    >>> parse_formula("sex * log( age )").terms
+    ((), ('sex',), ('log(age)',), ('sex', 'log(age)'))
+    """
+    outline, calls = _outline(text)
+    terms, expressions, uses = [], dict[str, ast.expr](), Uses()
+    for term in _expanded(outline, calls):
+        names = [_with_calls(factor.expr, calls) for factor in term.factors if factor.eval_method.value == "lookup"]
+        if len(names) < len(term.factors) and str(term) != "1":
+            if any(factor.eval_method.value == "python" for factor in term.factors):
+                raise refusal(_with_calls(str(term), calls))
+            raise InputError(
+                f"the formula's term {_with_calls(str(term), calls)} is a constant. Write arithmetic inside I(...)"
+            )
+        terms.append(tuple(names))
+        for name in (name for name in names if name not in expressions):
+            expressions[name] = calls.get(name, ast.Name(name))
+            check_expression(expressions[name], uses)
     return ParsedFormula(
         text,
-        tuple(dict.fromkeys(reader.variables)),
-        frozenset(reader.arithmetic),
-        frozenset({*reader.compared_with_text, *reader.factors.values()}),
-        reader.compared_with_text,
-        frozenset(reader.ranked),
-        reader.factors,
-        tuple(sorted(reader.history_terms)),
+        tuple(terms),
+        expressions,
+        tuple(dict.fromkeys(uses.variables)),
+        frozenset(uses.arithmetic),
+        frozenset({*uses.compared_with_text, *uses.factors.values()}),
+        uses.compared_with_text,
+        frozenset(uses.ranked),
+        uses.factors,
+        tuple(sorted(uses.history_terms)),
     )
+
+
+def term_name(term: Term) -> str:
+    """The name that a fit gives a term."""
+    return ":".join(f"`{name}`" if ":" in name else name for name in term)
 
 
 def term_spellings(formula: str) -> dict[str, str]:
@@ -93,29 +95,66 @@ def term_spellings(formula: str) -> dict[str, str]:
     >>> term_spellings("`body mass` * age")["body mass:age"]
     '`body mass`:age'
     """
-    return {
-        normal_text(str(term)): ":".join(
-            quoted(normal_text(x.expr)) if x.eval_method.value == "lookup" else normal_text(x.expr)
-            for x in term.factors
-        )
-        for term in _terms(formula)
-    }
+    parsed = parse_formula(formula)
+    return {term_name(term): ":".join(_spelling(parsed.expressions[x]) for x in term) for term in parsed.terms if term}
 
 
-def _terms(text: str) -> Any:
-    text = respelled(text) if len(text) <= MAX_CHARACTERS else text
-    if not text.strip():
+def transforms_by_column(text: str) -> list[tuple[str, str]]:
+    """Each transform of a single column in a formula, as a formula of its own, with that column's name.
+
+    >>> transforms_by_column("age + bs(BMI, df=3):sex + I(age * bmi)")
+    [('bmi', 'bs(BMI, df=3)')]
+    """
+    parsed = [
+        parse_formula(_spelling(x)) for x in parse_formula(text).expressions.values() if not isinstance(x, ast.Name)
+    ]
+    return [(each.columns[0], each.text) for each in parsed if len(each.columns) == 1 and not each.history_terms]
+
+
+def as_one_term(arithmetic: str) -> str:
+    """Arithmetic on columns as a formula, whose one term is named as the arithmetic was written.
+
+    >>> parse_formula(as_one_term("2 * log(bili) - albumin")).terms[-1]
+    ('2 * log(bili) - albumin',)
+    """
+    return f"I({arithmetic})" if arithmetic.isidentifier() else f"{{{arithmetic}}}"
+
+
+def _spelling(tree: ast.expr) -> str:
+    if isinstance(tree, ast.Name):
+        return quoted(tree.id.strip("`"))
+    return ast.unparse(tree) if isinstance(tree, ast.Call) else as_one_term(ast.unparse(tree))
+
+
+def _outline(text: str) -> tuple[str, dict[str, ast.expr]]:
+    """The formula with a numbered name in place of each call, and the calls' trees under their own names."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(_TOO_LARGE)
+    parts, outline, calls = respelled(text), "", dict[str, ast.expr]()
+    if _may_explode("".join(part for part, _ in parts)):
+        raise InputError(_TOO_LARGE)
+    for part, is_call in parts:
+        if is_call:
+            tree = read_expression(part)
+            calls[name := ast.unparse(tree)] = tree
+            part = f"`{_CALL}{list(calls).index(name)}`"
+        outline += part
+    return outline, calls
+
+
+def _with_calls(text: str, calls: Mapping[str, ast.expr]) -> str:
+    return re.sub(rf"{_CALL}(\d+)", lambda match: list(calls)[int(match[1])], text)
+
+
+def _expanded(outline: str, calls: Mapping[str, ast.expr]) -> Any:
+    if not outline.strip():
         raise InputError('the formula is empty. Name its columns, or write "1" for none')
-    if len(text) > MAX_CHARACTERS or _may_explode(text):
-        raise InputError(
-            f"the formula is too large: the limits are {MAX_CHARACTERS:,} characters and {MAX_TERMS} terms"
-        )
     try:
-        with ignoring_warnings():  # Python warns of some odd syntax, which is refused below
-            terms = formulaic.Formula(text)
+        with ignoring_warnings():  # Python warns of some odd syntax, which is refused afterwards
+            terms = formulaic.Formula(outline)
     except Exception as error:  # the parser raises several unrelated types
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().split("\n")[0]
-        raise InputError(f"the formula cannot be parsed: {cause}") from None
+        raise InputError(f"the formula cannot be parsed: {_with_calls(cause, calls)}") from None
     if not isinstance(terms, formulaic.SimpleFormula):
         raise InputError("the formula should hold the covariates alone, with no ~ or |")
     if len(terms) > MAX_TERMS:
@@ -155,166 +194,3 @@ def _may_explode(text: str) -> bool:
         if sizes[-1][1] > 100 * MAX_TERMS:
             return True
     return False
-
-
-class _Reader:
-    """Walks the Python syntax of each factor, refuses all but a short list of forms, and records the columns used."""
-
-    def __init__(self) -> None:
-        self.variables: list[str] = []
-        self.arithmetic: set[str] = set()
-        self.compared_with_text: dict[str, tuple[str, ...]] = {}
-        self.ranked: set[str] = set()
-        self.factors: dict[str, str] = {}
-        self.history_terms: set[tuple[str, str]] = set()
-        self.expression = ""
-        self.quoted: dict[str, str] = {}
-
-    def read(self, expression: str) -> None:
-        """Check one factor of the formula, such as `log(age)`, and record its columns."""
-        self.expression = normal_text(expression)
-        if any("`" in text for text in re.findall(r"'[^']*'|\"[^\"]*\"", expression)) or "\\" in expression:
-            raise self.refusal()  # formulaic and Python could disagree on where the quoted text ends
-        try:
-            tree = ast.parse(_QUOTED.sub(self._alias, expression).strip(), mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self.refusal() from None
-        fitted = [
-            ast.dump(n) for n in ast.walk(tree) if isinstance(n, ast.Call) and getattr(n.func, "id", "") in _FITTED
-        ]
-        if len(set(fitted)) < len(fitted):  # formulaic would remember only one, and refit the other on new rows
-            raise InputError(f"in {expression}, a fitted transform appears twice. Use it once, as in I(center(x)**2)")
-        if sum(1 for _ in ast.walk(tree)) > _MAX_NODES:
-            raise InputError("a term of the formula is too long. Compute it as a column of its own")
-        if not self.value(tree.body, numeric=False):
-            raise InputError(f"the formula's term {expression} names no column")
-        match tree.body:
-            case ast.Name() | ast.Call(func=ast.Name(id="C"), args=[ast.Name(), *_]):
-                self.factors[self.expression] = self.variables[-1]
-
-    def _alias(self, match: re.Match[str]) -> str:
-        alias = f"quoted_{len(self.quoted)}_"
-        self.quoted[alias] = normal_text(match[1])
-        return alias
-
-    def refusal(self) -> InputError:
-        """Make the error that says that the current factor is not allowed, and lists what is."""
-        return InputError(
-            f"the formula's term {self.expression} is not allowed. A formula may use columns, numbers, arithmetic, "
-            f"comparisons and {', '.join(TRANSFORMS)}"
-        )
-
-    def value(self, node: ast.expr, *, numeric: bool = True) -> bool:
-        """Check an expression, and say whether it involves a column."""
-        match node:
-            case ast.Name(id=name):
-                self.variables.append(self.quoted.get(name, name))
-                if numeric:
-                    self.arithmetic.add(self.variables[-1])
-                return True
-            case ast.Constant(value=int() | float()):
-                return False
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Invert()):
-                return self.value(node.operand)
-            case ast.BinOp(op=operator) if isinstance(operator, _OPERATORS):
-                if isinstance(operator, ast.Add | ast.Sub) and _is_flag(node.left) and _is_flag(node.right):
-                    raise InputError(
-                        f"in {self.expression}, comparisons are added. To count them, write 1 * (x > 0) + ..."
-                    )
-                involved = [self.value(node.left), self.value(node.right)]
-                # A power of constants is refused, since working out 9**9**9 would never end.
-                if any(involved) or not isinstance(operator, ast.Pow):
-                    return any(involved)
-            case ast.Compare(ops=[operator], comparators=[right]) if isinstance(operator, _COMPARISONS):
-                return self.comparison(node.left, right, is_ranked=not isinstance(operator, ast.Eq | ast.NotEq))
-            case ast.Compare(ops=[_, _, *_]):
-                raise InputError(f"in {self.expression}, put each comparison in brackets, as in (x > 1) & (y < 2)")
-            case ast.Call():
-                return self.call(node)
-        raise self.refusal()
-
-    def comparison(self, left: ast.expr, right: ast.expr, *, is_ranked: bool) -> bool:
-        """Check both sides of a comparison, and say whether it involves a column.
-
-        Quoted text may be compared only with a column's name, as in `group == 'B'`.
-        """
-        for text, other in ((left, right), (right, left)):
-            if isinstance(text, ast.Constant) and isinstance(text.value, str) and isinstance(other, ast.Name):
-                self.value(other, numeric=False)
-                name = self.variables[-1]
-                self.compared_with_text[name] = (*self.compared_with_text.get(name, ()), text.value)
-                self.ranked |= {name} if is_ranked else set()
-                return True
-        return any([self.value(left), self.value(right)])
-
-    def call(self, node: ast.Call) -> bool:
-        """Check that a call is to an allowed transform with allowed arguments, and say whether it involves a column."""
-        match node.func:
-            case ast.Name(id=name) if name in TRANSFORMS and name != "Treatment":
-                pass
-            case ast.Attribute(value=ast.Name(id="np"), attr=name) if name in ELEMENTWISE:
-                pass
-            case _:
-                raise self.refusal()
-        has_other_keywords = any(keyword.arg not in _KEYWORDS.get(name, ()) for keyword in node.keywords)
-        most = _ARGUMENTS.get(name, 1)
-        if has_other_keywords or not (most if name == "where" else 1) <= len(node.args) <= most:
-            raise InputError(
-                f"the formula's term {self.expression} is not allowed. Write {_USAGE.get(name, f'{name}(x)')}"
-            )
-        if name in ("slope", "share"):
-            if not isinstance(node.args[0], ast.Name):
-                raise InputError(f"in {self.expression}, {name}() takes the name of one column")
-            self.value(node.args[0])
-            self.history_terms.add((name, normal_name(self.variables[-1])))
-            return True
-        if name in ELEMENTWISE:
-            return any([self.value(argument) for argument in node.args])
-        for option in [*node.args[1:], *(keyword.value for keyword in node.keywords)]:
-            self.option(option)
-        sizes = [*node.args[1:], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
-        if name in ("bs", "poly") and not all(_is_small_count(size) for size in sizes):
-            raise InputError(f"in {self.expression}, df and degree should be whole numbers up to {MAX_SPLINE_SIZE}")
-        if not self.value(node.args[0], numeric=name != "C"):
-            raise InputError(f"the formula's term {self.expression} names no column")
-        return True
-
-    def option(self, node: ast.expr) -> None:
-        """Check one setting of a transform. It may be a plain value, a list of them, or a reference level."""
-        match node:
-            case ast.Constant(value=int() | float() | str()) | ast.UnaryOp(op=ast.USub(), operand=ast.Constant()):
-                pass
-            case ast.List(elts=items) | ast.Tuple(elts=items):
-                for item in items:
-                    self.option(item)
-            case ast.Call(func=ast.Name(id="Treatment"), args=[level], keywords=[]):
-                self.option(level)
-            case _:
-                raise self.refusal()
-
-
-def _is_flag(node: ast.expr) -> bool:
-    """Whether an expression gives true or false. A sum of two is refused, since NumPy would take it as `or`."""
-    match node:
-        case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult()):
-            return _is_flag(node.left) and _is_flag(node.right)
-        case ast.UnaryOp(op=ast.Invert()):
-            return _is_flag(node.operand)
-        case ast.Call(func=ast.Name(id="I" | "abs" | "minimum" | "maximum" | "where")):
-            return all(map(_is_flag, node.args[-2:]))
-    return isinstance(node, ast.Compare)
-
-
-def _is_small_count(node: ast.expr) -> bool:
-    return isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value <= MAX_SPLINE_SIZE
-
-
-def transforms_by_column(text: str) -> list[tuple[str, str]]:
-    """Each transform of a single column in a checked formula, as a formula of its own, with that column's name.
-
-    >>> transforms_by_column("age + bs(BMI, df=3):sex + I(age * bmi)")
-    [('bmi', 'bs(BMI, df=3)')]
-    """
-    found = dict.fromkeys(x.expr for term in _terms(text) for x in term.factors if x.eval_method.value == "python")
-    parsed = [parse_formula(transform) for transform in found]
-    return [(each.columns[0], each.text) for each in parsed if len(each.columns) == 1 and not each.history_terms]

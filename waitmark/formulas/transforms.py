@@ -1,21 +1,21 @@
-"""The functions that a formula may call, where formulaic lacks them or ours differ."""
+"""The transforms of a formula that make a factor or a basis of several columns."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import FactorValues
-from formulaic.transforms import TRANSFORMS as BUILT_IN
-from formulaic.transforms import encode_contrasts
-from formulaic.utils.stateful_transforms import stateful_transform
+from formulaic.transforms import basis_spline, poly
 
-from waitmark.errors import InputError
+from waitmark.errors import InputError, ModelError
 from waitmark.formulas.levels import level_number, level_positions
-from waitmark.formulas.syntax import ELEMENTWISE
-from waitmark.wording import normal_name
+from waitmark.stats.arrays import Floats, floats
+from waitmark.wording import counted
+
+State = dict[str, Any]  # what a transform took from the rows of the fit. It fills an empty one
+Basis = list[Floats]  # the columns of a spline or polynomial
 
 MAX_LEVELS = 200
 # The limit on the levels of a column whose numbers are not all whole. More would publish patients' measurements.
@@ -35,83 +35,100 @@ def require_few_levels(values: Any, name: str, limit: int = MAX_LEVELS) -> None:
         )
 
 
-class UnseenLevel(Exception):
-    """A factor has a value that is not among its listed or fitted levels."""
+@dataclass(frozen=True)
+class Factor:
+    """Each row's level. `reference` is the level that a formula chose as the reference, or None for the first."""
+
+    values: pd.Categorical
+    reference: Any = None
 
 
-def _categorical(series: pd.Series, contrasts: Any, levels: Any, allow_unseen: bool) -> Any:
-    """Call formulaic's `C()`, but raise `UnseenLevel` for an unknown level unless those are allowed.
-
-    The library itself only warns, and Python's filters of warnings cannot be relied on while other threads run.
-    """
-
-    def encoder(values: Any, reduced_rank: bool, drop_rows: Any, encoder_state: dict[str, Any], model_spec: Any) -> Any:
-        known = encoder_state.get("categories") if levels is None else levels
-        if known is not None and not allow_unseen and set(pd.unique(series)).difference(known):
-            raise UnseenLevel
-        options = {"contrasts": contrasts, "levels": levels, "reduced_rank": reduced_rank}
-        return encode_contrasts(series, **options, _state=encoder_state, _spec=model_spec)
-
-    return FactorValues(series, kind="categorical", spans_intercept=True, encoder=encoder)
-
-
-def factor(allow_unseen: bool, values: Any, contrasts: Any = None, *, levels: Any = None) -> Any:
+def factor(values: Any, reference: Any = None, *, levels: Sequence[Any] | None = None) -> Factor:
     """Treat a column as a factor; this is a formula's `C()`.
 
     Whole numbers are named as integers, as in `C(region)[T.2]`, however the file stored them. A level may be given as 2
     or as '2'.
     """
-    series = pd.Series(getattr(values, "__wrapped__", values))
-    if series.dtype.kind == "f" and (series % 1 == 0).all():
-        series = series.astype(np.int64)
-    if series.nunique() > (_MAX_FRACTIONS if series.dtype.kind == "f" else MAX_LEVELS):
+    if values.dtype.kind == "f" and (values % 1 == 0).all():
+        values = values.astype(np.int64)
+    given = pd.Categorical(values)
+    if len(given.categories) > (_MAX_FRACTIONS if values.dtype.kind == "f" else MAX_LEVELS):
         raise InputError("C() was given measurements, too many for a factor. Use cut(), or use them as a number.")
-    if hasattr(contrasts, "base"):
-        contrasts = BUILT_IN["Treatment"](_level_of(series, contrasts.base))
-    listed = None if levels is None else [_level_of(series, x) for x in levels]
-    return _categorical(series, contrasts, listed, allow_unseen)
+    if levels is None:
+        return Factor(given, reference)
+    listed = [_level_of(values, level) for level in levels]
+    return Factor(with_levels(given, listed), reference)
 
 
-def _level_of(series: pd.Series, level: Any) -> Any:
+def with_levels(values: pd.Categorical, levels: Sequence[Any]) -> pd.Categorical:
+    """The same values among other levels, where 1, 1.0 and true are equal. One that is not among them is missing."""
+    positions = {level: position for position, level in enumerate(levels)}
+    codes = np.array([*(positions.get(level, -1) for level in values.categories), -1], np.int32)[values.codes]
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), validate=False)
+
+
+def _level_of(values: Any, level: Any) -> Any:
     """A level that a formula names, as the column holds it."""
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        (position,) = level_positions([level], list(series.cat.categories))
-        return series.cat.categories[position] if position >= 0 else level
+    if isinstance(values, pd.Categorical):
+        (position,) = level_positions([level], list(values.categories))
+        return values.categories[position] if position >= 0 else level
     if isinstance(level, str) and (number := level_number(level)) is not None:
         return int(number) if number.is_integer() else number
     return level
 
 
-def cut(allow_unseen: bool, values: Any, edges: Sequence[float]) -> Any:
+def cut(values: Floats, edges: Sequence[float]) -> Factor:
     """Group numbers into bands that are closed on the left: `cut(age, [40, 60])` gives `<40`, `40-60` and `>=60`."""
-    if not np.isfinite(np.asarray(values, float)).all():
+    if not np.isfinite(values).all():
         raise InputError("cut() was given values that are not finite numbers. Bound them with maximum() or minimum().")
+    edges = sorted(edges)
     labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
-    bands = pd.cut(np.asarray(values), [-np.inf, *edges, np.inf], right=False, labels=labels)
-    return _categorical(pd.Series(bands).cat.remove_unused_categories(), None, None, allow_unseen)
+    return Factor(pd.cut(values, [-np.inf, *edges, np.inf], right=False, labels=labels).remove_unused_categories())
 
 
-def spline(values: Any, df: int | None = None, _state: Any = None, **options: Any) -> Any:
-    """Make a B-spline basis; this is a formula's `bs()`. Beyond the fitted range it keeps its boundary value."""
-    return BUILT_IN["bs"](values, df=df, extrapolation="clip", _state=_state, **options)
+def polynomial(state: State, values: Floats, degree: int = 1) -> Basis:
+    """Make orthogonal polynomials, as R's `poly()` does."""
+    if not state and len(pd.unique(values)) <= degree:
+        raise ModelError(f"a polynomial of degree {degree} needs more than {counted(degree, 'different value')}")
+    return list(np.asarray(poly(values, degree, _state=state)).T)
 
 
-def history_functions(data: pd.DataFrame) -> dict[str, Any]:
-    """Return the functions `slope` and `share` for a formula to call.
+def spline(state: State, values: Floats, df: int | None = None, *, degree: int = 3, **stated: Any) -> Basis:
+    """Make R's B-spline basis; this is a formula's `bs()`. Beyond its bounds it keeps its boundary value."""
+    if is_new := not state:
+        state |= _knots(values, df, degree, **stated)
+    position, distinct = pd.factorize(values, use_na_sentinel=False)
+    basis = list(basis_spline(distinct, degree=degree, extrapolation="clip", _state=state).values())
+    if is_new and np.linalg.matrix_rank(np.column_stack([np.ones(len(distinct)), *basis])) <= len(basis):
+        raise ModelError("it has too few different values between its knots. Lower df or degree, or state fewer knots")
+    return [np.where(np.isnan(distinct), np.nan, column)[position] for column in basis]
 
-    They compute nothing. The warehouse has already made columns named `slope(x)` and `share(x)` from each candidate's
-    history, and these functions look them up in `data`.
+
+def _knots(
+    values: Floats,
+    df: int | None,
+    degree: int,
+    knots: Any = None,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+) -> State:
+    """A spline's bounds and knots. The inner knots are those stated, or else evenly spaced quantiles.
+
+    A knot on or beyond a bound, or one that is repeated more than `degree` + 1 times, would give a column that no fit
+    can estimate. Such knots are dropped, and counted under `left_out`.
     """
-
-    def look_up(kind: str, values: Any) -> Any:
-        return data[f"{kind}({normal_name(values.name)})"]
-
-    return {kind: partial(look_up, kind) for kind in ("slope", "share")}
-
-
-_SHARED = {name: getattr(np, name) for name in ELEMENTWISE} | {"bs": stateful_transform(spline)}
-
-
-def functions(data: pd.DataFrame, *, allow_unseen: bool) -> dict[str, Any]:
-    """Every function that a formula may call on these rows, by name, besides formulaic's own."""
-    return _SHARED | history_functions(data) | {"C": partial(factor, allow_unseen), "cut": partial(cut, allow_unseen)}
+    if not np.isfinite(values).all():
+        raise ModelError("it is given values that are not finite numbers. Bound them with maximum() or minimum()")
+    low = float(values.min()) if lower_bound is None else lower_bound
+    high = float(values.max()) if upper_bound is None else upper_bound
+    if not low < high:
+        raise ModelError("it is constant between its bounds. Remove it from the formula")
+    if df and (knots is not None or df < degree):
+        raise InputError("bs() takes either knots, or a df that is at least the degree, which is 3 by default.")
+    if df:
+        knots = np.quantile(values[(low <= values) & (values <= high)], np.linspace(0, 1, df - degree + 2))[1:-1]
+    wanted = np.sort(floats([] if knots is None else np.atleast_1d(knots))).tolist()
+    inner = [x for j, x in enumerate(wanted) if low < x < high and wanted[:j].count(x) <= degree]
+    state: State = {"lower_bound": low, "upper_bound": high}
+    state["knots"] = np.pad([low, *inner, high], degree, mode="edge").tolist()
+    return state | ({"left_out": len(wanted) - len(inner)} if inner != wanted else {})

@@ -1,11 +1,10 @@
 """The `[validation]` section."""
 
-from itertools import accumulate
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.settings.fields import Column, Columns, Day
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import URGENCY_METHODS
@@ -13,14 +12,10 @@ from waitmark.settings.section import Section
 
 
 def _checked_expression(text: str) -> str:
-    formula = parse_formula(f"I({text})")
-    if formula.history_terms or not formula.columns or not _is_balanced(text):
+    formula = parse_formula(as_one_term(text))
+    if formula.history_terms or [len(term) for term in formula.terms] != [0, 1]:
         raise ValueError("should be arithmetic on the extract's columns, such as '2 * log(bili) - albumin'")
     return text.strip()
-
-
-def _is_balanced(text: str) -> bool:
-    return min(accumulate((mark == "(") - (mark == ")") for mark in text), default=0) >= 0
 
 
 def _unused_name(name: str) -> str:

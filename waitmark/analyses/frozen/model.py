@@ -7,7 +7,7 @@ from waitmark.analyses.findings import Notice
 from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError
 from waitmark.formulas.levels import row_positions
-from waitmark.formulas.syntax import parse_formula, transforms_by_column
+from waitmark.formulas.syntax import as_one_term, parse_formula, transforms_by_column
 from waitmark.messages import Headcount, Message
 from waitmark.settings import LandmarkSettings, Study, UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
@@ -73,7 +73,7 @@ def fitted_to_extract(study: Study, extract: Extract) -> Supported:
         "scores": {
             name: text
             for name, text in settings.scores.items()
-            if is_usable(f"the score {name}", *parse_formula(f"I({text})").columns)
+            if is_usable(f"the score {name}", *parse_formula(as_one_term(text)).columns)
         },
     }
     defaults = {x: v for x, v in study.cohort.defaults.items() if any(x in own for own in extract.columns.values())}

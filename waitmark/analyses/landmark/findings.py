@@ -98,12 +98,15 @@ def gather_landmark(landmark: Landmark, study: Study, is_imputed: pd.DataFrame, 
 def _predictions(landmark: Landmark, fits: dict[str, CoxFit], section: int, held: dict[str, float | str]) -> Findings:
     """Predict for the candidates of one cross-section: their mean curve, and each one's survival at a few times.
 
-    The mean describes them as they are. Each one's own survival takes the values that scoring holds.
+    The mean describes them as they are, and stops once a twentieth of them are in strata whose follow-up has ended.
+    Each one's own survival takes the values that scoring holds, and is blank after their stratum's follow-up.
     """
     design, sections = landmark.first.design.result(), landmark.first.tables.sections.result()
     rows = np.flatnonzero(sections.section == section)
     x, stratum, time = design.x[rows], design.rows.stratum[rows], design.rows.time[rows]
-    grid, days = np.linspace(0, np.quantile(time, 0.95), 101), _PREDICTION_DAYS[time.max() >= _PREDICTION_DAYS]
+    ends = design.ends
+    last = min(np.quantile(time, 0.95), np.quantile(ends[stratum], 0.05, method="lower"))
+    grid, days = np.linspace(0, last, 101), _PREDICTION_DAYS[time.max() >= _PREDICTION_DAYS]
     if horizon := landmark.settings.horizon:
         days = np.union1d(days, [horizon] if time.max() == horizon else [])
     scored = design.encoding.matrix(sections.covariates.take(rows).assign(**held)) if held else x
@@ -112,7 +115,8 @@ def _predictions(landmark: Landmark, fits: dict[str, CoxFit], section: int, held
     for method, fit in fits.items():
         mean = predicted_survival(fit, x, stratum, grid).mean(axis=0)
         means.append(pd.DataFrame({"method": method, "time": grid, "survival": mean}))
-        columns = {"time": np.tile(days, len(rows)), "survival": predicted_survival(fit, scored, stratum, days).ravel()}
+        survival = predicted_survival(fit, scored, stratum, days, ends)
+        columns = {"time": np.tile(days, len(rows)), "survival": survival.ravel()}
         own.append(pd.DataFrame({"id": np.repeat(ids, len(days)), "method": method, **columns}))
     return Findings(
         tables={"landmark_survival": pd.concat(means, ignore_index=True)},

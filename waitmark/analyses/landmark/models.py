@@ -46,6 +46,11 @@ class LandmarkDesign:
             self.x, sets, terms, may_penalise=lambda _: self.may_penalise, start=start, cluster=cluster
         )
 
+    @property
+    def ends(self) -> Floats:
+        """The last time at which each stratum's survival is known."""
+        return follow_up_ends(self.rows.time, self.rows.stratum) + self.rows.tolerance
+
     def ends_in(self, event: Bools) -> Bools:
         """Mark the rows that end in an event within the horizon. `event` marks the candidates who ever had it."""
         return event[self.rows.patient] & ~self.is_cut
@@ -66,9 +71,9 @@ def landmark_design(
     """Build the landmark model's design, in which time runs from each cross-section's date up to any horizon."""
     if not len(sections):
         raise ModelError("nobody was waiting and active on any cross-section date. Check first, spacing and count.")
-    x, encoding = fit_design(formula, sections.covariates, intercept=False)
     keys = sections.covariates[list(strata)].assign(**{SECTION: sections.section})[[SECTION, *strata]]
     stratum = group_codes(keys, list(keys))
+    x, encoding = fit_design(formula, sections.covariates, intercept=False, stratum=stratum)
     tolerance = cohort.clock.tolerance
     time = merge_near_ties(cohort.follow_up[sections.candidate] - sections.waited, tolerance)
     labels = keys.take(np.unique(stratum, return_index=True)[1]).reset_index(drop=True)
@@ -202,13 +207,23 @@ def with_full_variance(
     return replace(fit, cov=by_person.T @ by_person)
 
 
-def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats) -> Floats:
-    """Predict survival without a transplant, in days since the cross-section.
+def follow_up_ends(stop: Floats, stratum: Ints | None) -> Floats:
+    """The last time to which anyone in each stratum was followed."""
+    stratum = np.zeros(len(stop), np.int64) if stratum is None else stratum
+    ends = np.full(stratum.max() + 1, -np.inf)
+    np.maximum.at(ends, stratum, stop)
+    return ends
 
-    The array has a row for each row of `x`, and a column for each of `times`.
+
+def predicted_survival(fit: CoxFit, x: Floats, stratum: Ints, times: Floats, ends: Floats | None = None) -> Floats:
+    """Predict survival from a Cox model, with a row for each row of `x`, and a column for each of `times`.
+
+    Given the strata's `ends`, it is NaN after the end of a row's own. Otherwise it keeps its last value there.
     """
     strata, position = np.unique(stratum, return_inverse=True)
     baseline = np.array([fit.baseline.cumulative(times, int(each)) for each in strata])
+    if ends is not None:
+        baseline[times > ends[strata, None]] = np.nan
     return floats(np.exp(-baseline[position] * np.exp(np.minimum(fit.predictor(x), 600))[:, None]))
 
 

@@ -36,7 +36,10 @@ def on_terms(fit: Fit, own: Encoding, wanted: Encoding, rows: pd.DataFrame) -> F
     linear predictor on `rows` is then projected onto the wanted terms. Raises `ModelError` if the levels differ.
     """
     if own.terms != wanted.terms:
-        raise ModelError("a factor has a level in some data sets and not in others. Merge its rare levels.")
+        raise ModelError(
+            "a factor has a level in some data sets and not in others, or a spline has a knot. "
+            "Merge its rare levels, or state its knots."
+        )
     if own.transforms == wanted.transforms:
         return fit
     x, theirs = wanted.matrix(rows), own.matrix(rows)

@@ -9,6 +9,7 @@ import pandas as pd
 from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
+from waitmark.formulas.syntax import as_one_term
 from waitmark.settings import ValidationSettings
 from waitmark.stats.arrays import Floats, floats
 from waitmark.warehouse.extract import Extract
@@ -43,10 +44,15 @@ class ExpressionScore(Score):
 
     def compute(self, rows: pd.DataFrame) -> Floats:
         values, known = np.full(len(rows), np.nan), rows[list(self.columns)].notna().all(axis=1).to_numpy()
+        if not known.any():
+            return values
         try:
-            values[known] = fit_design(self.formula, rows[known], intercept=False)[0][:, 0] if known.any() else np.nan
+            x, encoding = fit_design(self.formula, rows[known], intercept=False)
         except (ModelError, InputError) as error:
             raise InputError(f"validation.scores.{self.name} cannot be computed: {error}") from None
+        if encoding.levels or x.shape[1] != 1:
+            raise InputError(f"validation.scores.{self.name} should give one number for each candidate.")
+        values[known] = x[:, 0]
         return values
 
     def urgency(self, rows: pd.DataFrame) -> Floats:
@@ -67,7 +73,7 @@ def score_in_use(extract: Extract, settings: ValidationSettings) -> ColumnScore 
 
 def further_scores(extract: Extract, settings: ValidationSettings) -> list[Score]:
     """The scores in `validation.scores`. Raises `InputError` if one names a column that the extract cannot supply."""
-    scores = [ExpressionScore(name=name, formula=f"I(1.0 * ({text}))") for name, text in settings.scores.items()]
+    scores = [ExpressionScore(name=name, formula=as_one_term(text)) for name, text in settings.scores.items()]
     for score in scores:
         extract.covariates(score.columns, {}, user="validation")
     return list(scores)

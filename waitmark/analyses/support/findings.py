@@ -1,6 +1,6 @@
 """Turns the models' records into the private tables `fit_support` and `event_times`, and warns of any small term."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -20,7 +20,16 @@ def support_findings(parts: Sequence[Findings], study: Study) -> Findings:
             "event_times": pd.concat(found.event_times, ignore_index=True),
         },
         facts={"small_terms": _small_terms(found.supports, study)},
-        warnings=_warnings(found.supports, study.report.small_counts),
+        warnings=_warnings(found.supports, study.report.small_counts)
+        + knot_warnings(call for each in found.supports.values() for call in each.lost_knots),
+    )
+
+
+def knot_warnings(calls: Iterable[str]) -> tuple[Notice, ...]:
+    """Warn of each spline in some encodings' `lost_knots`."""
+    why = "A knot that is not between the bounds of the data, or that is repeated too often, adds nothing to a spline."
+    return tuple(
+        Notice("knots-left-out", f"{call} has fewer knots than it asks for. {why}") for call in dict.fromkeys(calls)
     )
 
 

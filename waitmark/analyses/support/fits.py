@@ -37,6 +37,7 @@ class Support:
     predictors: tuple[float, float] = (0.0, 0.0)  # the least and the greatest linear predictor, for a Cox score
     knots: Restated | None = None  # if the encoding learned knots or scalings
     obstacles: list[str] = field(default_factory=list)  # why the encoding cannot be given out, besides `small`
+    lost_knots: list[str] = field(default_factory=list)  # the splines that have fewer knots than they asked for
 
     def formula_terms(self, names: Sequence[str]) -> list[str]:
         """The formula's terms that these coefficients belong to. They name no level that the formula does not."""
@@ -113,6 +114,7 @@ def _support(fit: FittedRows, threshold: int) -> Support:
         rare_levels=rare,
         common_levels=[level for level in sizes if level not in rare],
         obstacles=listed,
+        lost_knots=encoding.lost_knots,
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
-from waitmark.stats.arrays import Floats, Ints, count_distinct, floats
+from waitmark.stats.arrays import Floats, Ints, count_distinct
 from waitmark.stats.rounding import multiples, round_mean, round_step, significant
 
 
@@ -30,7 +30,7 @@ def restated(encoding: Encoding, rows: pd.DataFrame, person: Ints, coef: Floats,
     an inner knot changes them a little. Raises `InputError` if a transform cannot be rounded.
     """
     transforms = {
-        call: _rounded(call, state, _argument(call, encoding, rows), person, max(threshold, 2)) if state else state
+        call: _rounded(call, state, encoding.argument(call, rows), person, max(threshold, 2)) if state else state
         for call, state in encoding.transforms.items()
     }
     old, new = encoding.matrix(rows), replace(encoding, transforms=transforms).matrix(rows)
@@ -44,17 +44,6 @@ def restated(encoding: Encoding, rows: pd.DataFrame, person: Ints, coef: Floats,
         matrix[:, moved], offset[moved] = solved[: len(matrix)], 0 if encoding.intercept else solved[-1]
     error = np.abs(new @ (matrix @ coef) + offset @ coef - old @ coef).max()
     return Restated(transforms, matrix.tolist(), offset.tolist(), float(error))
-
-
-def _argument(call: str, encoding: Encoding, rows: pd.DataFrame) -> Floats:
-    """The values of a call's first argument, such as `log(bili)` in `bs(log(bili), df=4)`."""
-    inner, depth = call.partition("(")[2], 0
-    for end, letter in enumerate(inner):
-        if depth == 0 and letter in ",)":
-            alone = replace(encoding, formula=f"I({inner[:end]})", intercept=False, terms=(call,), levels={})
-            return floats(alone.matrix(rows)[:, 0])
-        depth += (letter in "([") - (letter in ")]")
-    raise InputError(f"{call} has no argument.")
 
 
 def _rounded(call: str, state: dict[str, Any], values: Floats, person: Ints, threshold: int) -> dict[str, Any]:

@@ -16,6 +16,7 @@ WARNINGS = {
     "group-mispredicted": "The model understates the urgency of some group, beside others with the same score.",
     "groups-not-weighted": "In validation, a group's access to transplant may show as a difference in its urgency.",
     "horizon-not-reached": "Nobody who was judged was followed for the whole horizon, so some measures are not given.",
+    "knots-left-out": "A spline has fewer knots than it asks for, since some would add nothing to it.",
     "methods-disagree": "The primary method and the doubly robust one differ by more than chance.",
     "model-drifted": "The previous version's model has drifted on the new follow-up.",
     "model-left-out": "A model or a method could not be fitted, and is left out.",
