@@ -100,14 +100,37 @@ def test_what_only_resembles_row_names(tmp_path):
         ("cp1250", ["Łódź", "Plzeň"]),
     ],
 )
-def test_other_encodings_are_refused_or_noted(encoding, levels, tmp_path):
+def test_other_encodings_are_doubted_until_stated(encoding, levels, tmp_path):
     data = "id,place\n1,{}\n2,{}\n".format(*levels).encode(encoding)
     assert read(tmp_path / "t.csv", data, encoding=encoding).frame["place"].to_list() == levels
-    if levels[0] in ("A型", "м", "Łódź"):  # these could be Western text
-        assert any("extract.encoding" in note for note in read(tmp_path / "t.csv").info.how)
-    else:
-        with pytest.raises(InputError, match=r"extract\.encoding"):
-            read(tmp_path / "t.csv")
+    assert "extract.encoding" in read(tmp_path / "t.csv").info.doubts[0]
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_stated_encoding_wins_and_is_doubted_if_the_text_looks_like_utf_8(mark, tmp_path):
+    table = read(tmp_path / "t.csv", mark + "id,place\n1,Łódź\n".encode("cp1250"), encoding="cp1250")
+    assert table.frame.drop(ROW).rows() == [("1", "Łódź")]
+    table = read(tmp_path / "t.csv", mark + "id,place\n1,Zürich\n".encode(), encoding="cp1252")
+    assert table.frame["place"][0] == "ZÃ¼rich" and "looks like utf-8" in table.info.doubts[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_accent_far_into_a_file(encoding, tmp_path):
+    data = ("id,place\n" + "1,Basel\n" * 50_000 + "2,Zürich\n").encode(encoding)
+    assert read(tmp_path / "t.csv", data).frame["place"][-1] == "Zürich"
+
+
+@pytest.mark.parametrize("note", [b"a\x81\x8d", b"z\xc3\xbcrich \xe9", b"a" * 40_000], ids=["bad", "mixed", "long"])
+def test_text_that_nothing_uses_stops_nothing(note, tmp_path):
+    table = read(tmp_path / "t.csv", b"id,end,note\n1,10," + note + b"\n2,20,b\n")
+    assert table.frame["end"].to_list() == [10, 20]
+    assert "column note, 1 row (first at row 2)" in table.info.columns["note"].problem
+
+
+def test_a_stated_delimiter(tmp_path):
+    spec = TableSpec("t", {"id": "id"}, ("id",))
+    assert "extract.delimiter" in read(tmp_path / "t.csv", "id:x\n1:2\n", spec).info.doubts[0]
+    assert read(tmp_path / "t.csv", "id;a,b,c\n1;x,y,z\n", delimiter=";").frame["a,b,c"][0] == "x,y,z"
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,6 @@ def test_one_of_several_frames_is_chosen_by_name_and_no_code_runs(tmp_path, monk
         ("vector.rds", "no data frame"),
         ("split.rds", "a list of data frames"),
         ("endless.rds", "beyond the limits"),
-        ("gbk.rds", r"column sex: .*extract\.encoding"),
     ],
 )
 def test_refusals(name, message):
@@ -90,6 +89,7 @@ def test_refusals(name, message):
 
 
 def test_a_stated_encoding():
+    assert "extract.encoding" in read(R / "gbk.rds").doubts[0]
     assert read(R / "gbk.rds", encoding="gbk").frame["sex"].to_list() == ["男", "女"]
 
 

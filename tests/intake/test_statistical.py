@@ -8,8 +8,9 @@ import pyreadstat
 import pytest
 
 from waitmark.errors import InputError
-from waitmark.intake import spss, stored
-from waitmark.intake.readers import read_raw
+from waitmark.intake import statistical, stored
+from waitmark.intake.encoding import UNDECODED
+from waitmark.intake.readers import read_raw, read_table
 from waitmark.intake.tables import TableSpec
 from waitmark.settings import ExtractSettings
 
@@ -81,7 +82,6 @@ def written(folder, ending, display, value):
 def test_only_the_live_rows_of_sas_are_read(deleted, tmp_path):
     raw = read(write_sas(tmp_path / "t.sas7bdat", [[1, 2, 3], [4, 5, 6], [7, 8, 9]], deleted), "number")
     assert raw.frame["x"].to_list() == [number for number in range(1, 10) if number not in deleted]
-    assert any(note.startswith(f"{len(deleted)} row") and "deleted" in note for note in raw.how) == bool(deleted)
 
 
 def test_dates_and_text_beside_deleted_rows(tmp_path):
@@ -196,7 +196,7 @@ def test_spss_labels_and_missing_values(name, options, tmp_path, monkeypatch):
 def test_spss_limits(tmp_path, monkeypatch):
     rows = pd.DataFrame({"x": [1.0] * 5_000})
     pyreadstat.write_sav(rows, tmp_path / "t.zsav", compress=True)
-    monkeypatch.setattr(spss, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(statistical, "MAX_UNPACKED_BYTES", 10_000)
     data = (tmp_path / "t.zsav").read_bytes()
     for stated in (5_000, -1):
         (tmp_path / "t.zsav").write_bytes(data[:80] + struct.pack("<i", stated) + data[84:])
@@ -221,11 +221,45 @@ def with_text(folder, ending, cell):
 
 @pytest.mark.parametrize("ending", ["sas7bdat", "xpt", "dta", "old.dta", "sav"])
 @pytest.mark.parametrize(("text", "encoding"), [("死亡", "gbk"), ("Москва", "cp1251")])
-def test_other_scripts_are_not_garbled(ending, text, encoding, tmp_path):
+def test_other_scripts_are_doubted_until_the_encoding_is_stated(ending, text, encoding, tmp_path):
     path = with_text(tmp_path, ending, text.encode(encoding))
-    with pytest.raises(InputError, match=r"column x: .*extract\.encoding"):
-        read(path, "code")
-    assert read(path, "code", encoding=encoding).frame["x"].to_list() == [text]
+    assert "extract.encoding" in read(path, "code").doubts[0]
+    raw = read(path, "code", encoding=encoding)
+    assert (raw.frame["x"].to_list(), raw.doubts) == ([text], ())
+
+
+@pytest.mark.parametrize("claim", [62, 61, 20, 125])  # Western, Cyrillic, UTF-8 and Chinese
+def test_a_stated_encoding_overrules_the_file_s_claim(claim, tmp_path):
+    path = write_sas(tmp_path / "t.sas7bdat", [["Łódź".encode("cp1250")]], encoding=claim)
+    assert read(path, "code", encoding="cp1250").frame["x"].to_list() == ["Łódź"]
+
+
+@pytest.mark.parametrize("claim", [62, 20])
+def test_a_letter_cut_by_the_column_s_width_is_dropped(claim, tmp_path):
+    path = write_sas(tmp_path / "t.sas7bdat", [["aééée".encode(), "aéééé".encode()[:8]]], encoding=claim)
+    assert read(path, "code").frame["x"].to_list() == ["aééée", "aééé"]
+
+
+@pytest.mark.parametrize("ending", ["sas7bdat", "xpt", "dta", "sav"])
+def test_undecodable_text_stops_only_its_use(ending, tmp_path):
+    path, settings = with_text(tmp_path, ending, b"a\xffb"), ExtractSettings(encoding="utf-8")
+    assert "extract.encoding" in read_table(path, TableSpec("t", {}, ()), settings).info.columns["x"].problem
+    with pytest.raises(InputError, match=r"column x, 1 row .*extract\.encoding"):
+        read_table(path, TableSpec("t", {"x": "code"}, ()), settings)
+
+
+def test_undecodable_labels_are_no_levels(tmp_path):
+    pyreadstat.write_sav(pd.DataFrame({"x": [1]}), path := tmp_path / "t.sav", variable_value_labels={"x": {1: "a~~b"}})
+    path.write_bytes(path.read_bytes().replace(b"a~~b", b"a\xffbc"))
+    table = read_table(path, TableSpec("t", {}, ()), ExtractSettings(encoding="utf-8"))
+    assert "labels cannot be decoded" in table.info.columns["x"].problem
+
+
+@pytest.mark.parametrize(("cell", "text"), [("Zürich".encode(), "Zürich"), (b"Z\xffrich", UNDECODED)])
+def test_long_text_in_new_stata(cell, text, tmp_path):
+    pd.DataFrame({"x": ["~" * len(cell)]}).to_stata(path := tmp_path / "t.dta", version=118, convert_strl=["x"])
+    path.write_bytes(path.read_bytes().replace(b"~" * len(cell), cell))
+    assert read(path, "code").frame["x"].to_list() == [text]
 
 
 @pytest.mark.parametrize("deleted", [[], [b"a"]])

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.intake.encoding import marked_encoding
+from waitmark.intake.encoding import encoding_of
 from waitmark.intake.file_names import split_name
 from waitmark.wording import normal_name
 
@@ -29,7 +29,7 @@ def read_column_list(path: Path) -> list[str]:
         raise InputError(f"{path.name} is over {MAX_LIST_BYTES // 2**20} MB, too long for a column list. Replace it.")
     data = path.read_bytes()
     parser = _Tables()
-    parser.feed(data.decode(marked_encoding(data) or "cp1252", errors="replace"))
+    parser.feed(data.decode(encoding_of(data), errors="replace"))
     for table in parser.tables:
         for number, row in enumerate(table):
             if "label" in (headings := [normal_name(cell) for cell in row]):

@@ -9,6 +9,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake import cells as text_cells
 from waitmark.intake import dates, factors, numbers
+from waitmark.intake.encoding import UNDECODED
 from waitmark.intake.margins import margin_rows
 from waitmark.intake.tables import (
     MAX_CELL_CHARACTERS,
@@ -75,7 +76,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
     infos = {name: info for name, (_, info) in columns.items()}
-    described = TableInfo(file, rows, how, infos, spec.own_names, tuple(_skipped(margins)))
+    described = TableInfo(file, rows, how, infos, spec.own_names, (*raw.doubts, *_skipped(margins)))
     return Table(typed, described, unreadable, placeholders)
 
 
@@ -165,7 +166,8 @@ class _Converter:
         self._require_possible_types()
         for name in self.texts:
             with self._located(name):
-                self._require_short(self.frame[name])
+                if self.kinds[name] != "any":
+                    self._require_text(self.frame[name])
                 if self.kinds[name] in ("time", "date") and self._is_written_as_dates(name):
                     self.dates[name] = dates.examine_dates(
                         self.frame[name].drop_nulls().unique(), self.settings.date_order
@@ -208,7 +210,9 @@ class _Converter:
     def _place(self, name: str) -> str:
         return f"{self.file}, column {self.spec.own_name(name)}"
 
-    def _require_short(self, cells: pl.Series) -> None:
+    def _require_text(self, cells: pl.Series) -> None:
+        if len(bad := cells.filter(cells.str.contains(UNDECODED, literal=True))):
+            raise CellError(bad, "the text cannot be decoded. Set extract.encoding, or save the file in one encoding.")
         if len(long := cells.filter(cells.str.len_bytes() > MAX_CELL_CHARACTERS)):
             raise CellError(long, f"a cell is longer than {MAX_CELL_CHARACTERS:,} bytes. Look for an unclosed quote.")
 
@@ -239,6 +243,7 @@ class _Converter:
         try:
             with self._located(name):
                 if cells.dtype == pl.String:
+                    self._require_text(cells)
                     text_cells.refuse_spreadsheet_errors(cells)
             if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
                 return self._column(name)
@@ -275,6 +280,8 @@ class _Converter:
         if cells.dtype == pl.Duration:
             cells = text_cells.as_floats(cells)
         if labels and self._is_factor(name):
+            if UNDECODED in "".join(labels.values()):
+                raise InputError(f"{self._place(name)}: its value labels cannot be decoded. Set extract.encoding.")
             (values, levels), how = factors.read_labelled(cells, labels), ["value labels, in the order of their codes"]
         else:
             values, levels = factors.read_factor(cells, self.declared.get(name, ()))

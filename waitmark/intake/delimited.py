@@ -1,15 +1,15 @@
-"""Reads CSV and other delimited text, finding the encoding, the delimiter and the header row.
+"""Reads CSV and other delimited text. CleverCSV names the delimiter, and Arrow splits the rows.
 
 Every cell stays text here; `convert.py` gives the columns their types.
 """
 
+import codecs
 import csv
 import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -21,15 +21,10 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from waitmark.errors import InputError
-from waitmark.intake.encoding import (
-    ASSUMED_WESTERN,
-    codec_named,
-    marked_encoding,
-    refuse_foreign,
-    refuse_mixed_encodings,
-)
+from waitmark.intake.encoding import MARK_UNDECODED, Decoder, encoding_of
 from waitmark.intake.header import header_row
 from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_FILE_BYTES, ROW, RawTable, TableSpec
+from waitmark.settings import ExtractSettings
 from waitmark.wording import counted, normal_name
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes", " ": "spaces"}
@@ -47,42 +42,25 @@ class _Shape:
     has_quotes: bool = True
 
 
-class _RaggedRowsError(InputError):
-    """A few rows in the middle of a file have the wrong number of cells. `rest` holds the other rows."""
-
-    def __init__(self, message: str, rows: list[int], rest: pl.DataFrame, *, ends_with_newline: bool) -> None:
-        super().__init__(message)
-        self.rows, self.rest, self.ends_with_newline = rows, rest, ends_with_newline
-
-
-def read_delimited(path: Path, spec: TableSpec, encoding: str | None, header: Sequence[str] | None = None) -> RawTable:
+def read_delimited(path: Path, spec: TableSpec, settings: ExtractSettings, header: Sequence[str] = ()) -> RawTable:
     """Read the columns that `spec` wants from a delimited file, which may be compressed with gzip.
 
-    An encoding that the file marks comes before `encoding`. With neither, UTF-8 is tried and then Windows-1252.
     `header` names the columns of a tab-separated file that has no header of its own.
     """
+    decoder = Decoder(settings.encoding)
     try:
-        with _open_bytes(path) as file:
-            marked = marked_encoding(file.read(400))
-        encodings = [marked] if marked else [codec_named(encoding)] if encoding else ["utf-8", "cp1252"]
-        for candidate in encodings:
-            try:
-                raw = _read(path, spec, candidate, header)
-            except UnicodeError:
-                continue
-            return raw if candidate == encodings[0] else _assumed_western(raw, path.name)
+        found = encoding_of(_sample(path))
+        encoding = found if found.startswith(f"{decoder.stated}-") else decoder.stated or found
+        raw = _read(path, spec, encoding, settings.delimiter, header)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path.name} is a truncated or damaged gzip file. Copy it again.") from None
-    raise InputError(f"{path.name} is not valid {' or '.join(encodings)} text. If it is whole, set extract.encoding.")
-
-
-def _assumed_western(raw: RawTable, file: str) -> RawTable:
-    """Check a table that was read as Windows-1252 for want of anything better, and note the guess."""
-    refuse_foreign(pl.Series(raw.frame.columns), file, None)
-    for cells in raw.frame.drop(ROW):
-        refuse_foreign(cells, file, cells.name)
-    refuse_mixed_encodings(raw.frame, file)
-    return replace(raw, how=(*raw.how, ASSUMED_WESTERN))
+    except UnicodeError:
+        raise InputError(f"{path.name} is not valid {encoding} text. Check extract.encoding.") from None
+    decoder.checked(pl.Series(raw.frame.columns), found)
+    frame = raw.frame.with_columns(decoder.checked(cells, found) for cells in raw.frame.drop(ROW))
+    is_unknown = spec.required and not spec.columns.keys() & set(frame.columns)
+    split = (f"it was read as {raw.how[0]}. If that is wrong, set extract.encoding or extract.delimiter",)
+    return replace(raw, frame=frame, doubts=decoder.doubts + split * bool(is_unknown))
 
 
 def _open_bytes(path: Path) -> Any:
@@ -91,89 +69,64 @@ def _open_bytes(path: Path) -> Any:
     return gzip.open(path) if is_gzip else path.open("rb")
 
 
-@contextmanager
-def _open_text(path: Path, encoding: str, skip: int = 0) -> Iterator[IO[str]]:
-    with io.TextIOWrapper(_open_bytes(path), encoding=encoding) as text:
-        for _ in range(skip):
-            text.readline(MAX_LINE_CHARACTERS)
-        yield text
+def _sample(path: Path) -> bytes:
+    """Return the first block of a file that is not plain ASCII, since only such a block shows the encoding."""
+    with _open_bytes(path) as file:
+        blocks = islice(iter(lambda: file.read(2**18), b""), MAX_FILE_BYTES // 2**18)
+        return next((block for block in blocks if not block.isascii() or b"\0" in block), b"")
 
 
-def _read(path: Path, spec: TableSpec, encoding: str, header: Sequence[str] | None) -> RawTable:
+def _open_text(path: Path, encoding: str, skip: int = 0) -> IO[str]:
+    file = _open_bytes(path)
+    file.read(3 * file.peek(3).startswith(codecs.BOM_UTF8))  # the mark is no text, whichever encoding is stated
+    text = io.TextIOWrapper(file, encoding, MARK_UNDECODED)
+    for _ in range(skip):
+        text.readline(MAX_LINE_CHARACTERS)
+    return text
+
+
+def _read(path: Path, spec: TableSpec, encoding: str, delimiter: str | None, header: Sequence[str]) -> RawTable:
     with _open_text(path, encoding) as text:
         lines = list(islice(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), HEADER_SEARCH_ROWS + 5))
     if any(len(line) >= MAX_LINE_CHARACTERS for line in lines):
         raise _too_long(path)
-    shape = _listed_shape(lines, header) if header else _find_header(lines, spec, path.name)
+    shape = _listed_shape(lines, header) if header else _shape(lines, delimiter or _delimiter(lines), spec, path.name)
     chosen = spec.select(shape.header, path.name, is_named=True)
-    if not chosen and any("\x00" in line for line in lines):
-        raise InputError(f"{path.name} is not a text file. Give it the ending of its format, or export it again.")
+    if (not chosen and any("\0" in line for line in lines)) or any("\0" in name for name in chosen.values()):
+        raise InputError(
+            f"{path.name} is not a text file. Give it the ending of its format, or check extract.encoding."
+        )
     how = [f"text in {encoding.removesuffix('-sig')}, separated by {DELIMITERS[shape.delimiter]}"]
-    if shape.skip > 1:
-        how.append(f"header on line {shape.skip}")
-    if not chosen:
-        how.append("none of its columns is needed" if shape.header else "no header recognised")
-        return RawTable(spec.numbered([], _count_rows(path, encoding, shape.skip), shape.skip + 1), tuple(how))
-    if not shape.header[0].strip():
-        how.append("first column not read: it has no name, as with row names")
-    frame, ends_with_newline, unreadable = _best_rows(path, encoding, shape, chosen, is_strict=spec.is_strict)
-    if not ends_with_newline:
-        how.append("no line end after the last row: check that the file is whole")
-    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";", unreadable=unreadable)
-
-
-def _count_rows(path: Path, encoding: str, skip: int) -> int:
-    """Count the lines that are not blank, in a file whose cells are not read."""
-    rows = size = 0
-    with _open_text(path, encoding, skip) as text:
-        while line := text.readline(MAX_LINE_CHARACTERS):
-            if len(line) >= MAX_LINE_CHARACTERS:
-                raise _too_long(path)
-            if (size := size + len(line)) > MAX_FILE_BYTES:
-                raise _too_large(path)
-            rows += not line.isspace()
-    return rows
-
-
-def _best_rows(
-    path: Path, encoding: str, shape: _Shape, chosen: dict[int, str], *, is_strict: bool
-) -> tuple[pl.DataFrame, bool, dict[str, list[int]]]:
-    """Return what `_rows` does, and any rows that were left out, under the message that says why.
-
-    A file that does not fit its header without quoting is tried again with it. If neither reading fits, a table that is
-    not strict takes the one with the fewest ragged rows.
-    """
-    errors = []
-    for has_quotes in dict.fromkeys((shape.has_quotes, True)):
-        try:
-            return *_rows(path, encoding, replace(shape, has_quotes=has_quotes), chosen), {}
-        except InputError as error:
-            errors.append(error)
-    partial = [error for error in errors if isinstance(error, _RaggedRowsError)]
-    if is_strict or not partial:
-        raise InputError(str(errors[-1]))
-    best = min(partial, key=lambda error: len(error.rows))
-    return best.rest, best.ends_with_newline, {str(best): best.rows}
-
-
-def _rows(path: Path, encoding: str, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, bool]:
-    """Read the chosen columns with their line numbers, and say whether the last row has its line end."""
+    how += [f"header on line {shape.skip}"] * (shape.skip > 1)
     with _open_text(path, encoding, shape.skip) as text:
-        stream = _Utf8Stream(text, path)
-        frame, records = _parse(stream, path, shape, chosen)
-    if records != stream.lines:
+        stream = _Utf8Stream(text, path, shape)
+        if not chosen:
+            how.append("none of its columns is needed" if shape.header else "no header recognised")
+            rows = sum(len(re.findall(rb"\S.*", block)) for block in iter(stream.read, b""))
+            return RawTable(spec.numbered([], rows, shape.skip + 1), tuple(how))
+        frame, ragged = _parse(stream, shape, chosen, is_strict=spec.is_strict)
+    if stream.records != stream.lines:
         frame = frame.with_columns(_line_numbers(path, encoding, shape).gather(frame[ROW] - shape.skip - 1))
     if len(frame) and not any(frame.drop(ROW).row(-1)):  # the empty line with which the stream ends
         frame = frame.head(-1)
-    return frame, stream.ends_with_newline
+    how += ["first column not read: it has no name, as with row names"] * (not shape.header[0].strip())
+    how += ["no line end after the last row: check that the file is whole"] * (not stream.ends_with_newline)
+    return RawTable(frame, tuple(how), prefers_decimal_comma=shape.delimiter == ";", unreadable=ragged)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Ask CleverCSV for the delimiter. A file of one column has none, and then any serves."""
+    from clevercsv import Detector
+
+    sample = "\n".join(line[:2_000].rstrip("\n") for line in lines).replace("\0", "")  # it refuses NUL
+    # Spaces also stand within cells, so they are offered only between quotes, or in a row with no other mark.
+    offers_space = '" "' in sample or not re.search(r"[,;\t|]", sample.rstrip().rpartition("\n")[2])
+    dialect = Detector().detect(sample, [mark for mark in DELIMITERS if mark != " " or offers_space])
+    return (dialect and dialect.delimiter) or ","
 
 
 def _listed_shape(lines: list[str], header: Sequence[str]) -> _Shape:
-    """Return the shape of a STAR file, whose column names come from a separate list.
-
-    STAR's free text holds lone quotes, so quotes are first taken as ordinary characters. `_read` tries again with
-    quoting only if the rows do not fit without it.
-    """
+    """Return the shape of a STAR file. Its free text holds lone quotes, so quotes are ordinary characters in it."""
     has_header = bool(lines) and list(map(normal_name, _cells(lines[0], "\t"))) == list(map(normal_name, header))
     return _fitted(lines, _Shape("\t", header, int(has_header), has_quotes=False))
 
@@ -185,20 +138,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _find_header(lines: list[str], spec: TableSpec, file: str) -> _Shape:
-    """Find the header and the delimiter: the first that give the most known names, or else the most plain ones."""
-    found: list[tuple[tuple[int, int], _Shape]] = []
-    for delimiter in DELIMITERS:
-        rows = [_cells(line.rstrip("\n"), delimiter) for line in lines]
-        if header := header_row(rows, spec):
-            row, known = header
-            shape = _Shape(delimiter, rows[row], row + 1)
-            shape = _with_row_names(lines, shape, file) or _fitted(lines, shape)
-            fits = [len(cells) == len(shape.header) for cells in rows[row + 1 :] if cells]
-            if delimiter == " " and not (all(fits) and fits and all(len(other.header) == 1 for _, other in found)):
-                continue  # spaces also stand within names and titles, so they are the last resort
-            found.append(((known, -row) if known else (0, len(shape.header) * (2 * sum(fits) > len(fits))), shape))
-    return max(found, key=lambda each: each[0])[1] if found else _Shape(",", [], 1)
+def _shape(lines: list[str], delimiter: str, spec: TableSpec, file: str) -> _Shape:
+    """Find the header among the first lines."""
+    rows = [_cells(line.rstrip("\n"), delimiter) for line in lines]
+    if not (found := header_row(rows, spec)):
+        return _Shape(delimiter, [], 1)
+    shape = _Shape(delimiter, rows[found[0]], found[0] + 1)
+    return _with_row_names(lines, shape, file) or _fitted(lines, shape)
 
 
 def _with_row_names(lines: list[str], shape: _Shape, file: str) -> _Shape | None:
@@ -235,10 +181,6 @@ def _fitted(lines: list[str], shape: _Shape) -> _Shape:
     return shape
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path.name} unpacks to more than {MAX_FILE_BYTES // 2**30} GB. Export fewer rows.")
-
-
 def _too_long(path: Path) -> InputError:
     return InputError(
         f"{path.name} has a row of over {MAX_LINE_CHARACTERS:,} characters. Look for a quote that is never closed."
@@ -248,79 +190,86 @@ def _too_long(path: Path) -> InputError:
 class _Utf8Stream(io.RawIOBase):
     """Passes the rest of a text file to Arrow as UTF-8 with plain line ends, and counts its size and lines."""
 
-    def __init__(self, text: IO[str], path: Path) -> None:
-        self.text, self.path = text, path
-        self.size = self.lines = 0
+    def __init__(self, text: IO[str], path: Path, shape: _Shape) -> None:
+        self.text, self.path, self.shape = text, path, shape
+        self.size = self.lines = self.records = 0
         self.ends_with_newline, self.is_finished = True, False
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1, /) -> bytes:
-        block = self.text.read(_BLOCK // 4).replace("\x1a", "")  # DOS ends a file with this character
+        block, rest = self.text.read(_BLOCK // 8), self.text.readline(MAX_LINE_CHARACTERS)
+        if len(rest) == MAX_LINE_CHARACTERS:
+            raise _too_long(self.path)
+        block = (block + rest).replace("\x1a", "")  # DOS ends a file with this character
         self.size += len(block)
         if self.size > MAX_FILE_BYTES:
-            raise _too_large(self.path)
+            raise InputError(f"{self.path.name} unpacks to more than {MAX_FILE_BYTES // 2**30} GB. Export fewer rows.")
         if block:
             self.ends_with_newline = block.endswith("\n")
         elif not self.is_finished:
             block, self.is_finished = "\n" if self.ends_with_newline else "\n\n", True  # never an empty stream
+        if not self.shape.has_quotes and '"' in block:
+            block = "\n".join(map(self._without_quoted_tabs, block.split("\n")))
         self.lines += block.count("\n")
         return block.encode()
 
+    def _without_quoted_tabs(self, line: str) -> str:
+        """In a STAR row with too many tabs, write a space for each that SAS has put inside a quoted cell."""
+        if line.count("\t") < len(self.shape.header):
+            return line
+        return re.sub(r'(?<![^\t])"(?:[^"]|"")*"(?![^\t])', lambda cell: cell[0].replace("\t", " "), line)
 
-def _parse(stream: _Utf8Stream, path: Path, shape: _Shape, chosen: dict[int, str]) -> tuple[pl.DataFrame, int]:
-    """Return the chosen columns, and the number of records in the stream.
 
-    A row with more or fewer cells than the header is refused, unless it is blank.
+def _parse(
+    stream: _Utf8Stream, shape: _Shape, chosen: dict[int, str], *, is_strict: bool
+) -> tuple[pl.DataFrame, dict[str, list[int]]]:
+    """Return the chosen columns, and the rows that were left out, under the message that says why.
+
+    A row with more or fewer cells than the header is refused, or left out if the table is not strict.
     """
     blank: list[int] = []
-    ragged: list[tuple[int, int]] = []
+    ragged: dict[int, int] = {}  # the count of cells in each such row
 
     def on_other_width(row: Any) -> str:
         if row.text.replace(shape.delimiter, "").strip(' "\t'):
-            ragged.append((row.number + shape.skip, row.actual_columns))
-            return "skip" if len(ragged) < 1000 else "error"
-        blank.append(row.number - 1)
-        return "skip"
+            ragged[row.number + shape.skip] = row.actual_columns
+        else:
+            blank.append(row.number + shape.skip)
+        return "skip" if len(ragged) < 1000 else "error"
 
-    wanted = [str(position) for position in chosen]
     try:
-        table = _batched(stream, shape, wanted, on_other_width)
+        table = _batched(stream, shape, chosen, on_other_width)
     except pa.ArrowInvalid:
-        raise (InputError(_ragged_message(path, shape, ragged)) if ragged else _too_long(path)) from None
-    rows = [row for row, _ in ragged]
-    records = len(table) + len(blank) + len(rows)
-    numbers = np.delete(np.arange(records), [*blank, *(row - shape.skip - 1 for row in rows)]) + shape.skip + 1
-    frame = table.rename(dict(zip(wanted, chosen.values(), strict=True))).with_columns(pl.Series(ROW, numbers))
+        raise (InputError(_ragged_message(stream.path, shape, ragged)) if ragged else _too_long(stream.path)) from None
+    stream.records, first = len(table) + len(blank) + len(ragged), shape.skip + 1
+    numbers = np.delete(np.arange(stream.records), [row - first for row in (*blank, *ragged)]) + first
+    frame = table.with_columns(pl.Series(ROW, numbers))
     if not ragged:
-        return frame, records
+        return frame, {}
     # A ragged last row may be where the file was cut, and a row that spans lines may have swallowed others.
-    later = frame.filter(pl.col(ROW) > rows[-1], pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S")))
-    if records != stream.lines or later.is_empty():
-        raise InputError(_ragged_message(path, shape, ragged))
-    raise _RaggedRowsError(
-        _ragged_message(path, shape, ragged), rows, frame, ends_with_newline=stream.ends_with_newline
-    )
+    later = frame.filter(pl.col(ROW) > max(ragged), pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S")))
+    if is_strict or stream.records != stream.lines or later.is_empty():
+        raise InputError(_ragged_message(stream.path, shape, ragged))
+    return frame, {_ragged_message(stream.path, shape, ragged): list(ragged)}
 
 
-def _ragged_message(path: Path, shape: _Shape, ragged: list[tuple[int, int]]) -> str:
-    """Describe the rows with the wrong number of cells. `ragged` holds the number of each, and its count of cells."""
+def _ragged_message(path: Path, shape: _Shape, ragged: dict[int, int]) -> str:
     return (
         f"{path.name}: {'at least ' * (len(ragged) == 1000)}{counted(len(ragged), 'row')} without the "
-        f"{len(shape.header)} cells of the header (first at row {ragged[0][0]}, which has {ragged[0][1]}). "
+        f"{len(shape.header)} cells of the header (first at row {min(ragged)}, which has {ragged[min(ragged)]}). "
         "If that is a note or a row of totals, delete it. Otherwise the file may be truncated, or a cell may hold an "
-        "unquoted separator or an unclosed quote. Export it again."
+        f"unquoted separator or an unclosed quote. If it is not separated by {DELIMITERS[shape.delimiter]}, set "
+        "extract.delimiter."
     )
 
 
 def _batched(
-    stream: _Utf8Stream, shape: _Shape, wanted: list[str], on_other_width: Callable[[Any], str]
+    stream: _Utf8Stream, shape: _Shape, chosen: dict[int, str], on_other_width: Callable[[Any], str]
 ) -> pl.DataFrame:
-    """Parse the stream into a frame of text, whose columns are named by their positions in the file.
-
-    It is read one batch at a time, so that memory never holds the table twice.
-    """
+    """Parse the chosen columns as text, one batch at a time, so that memory never holds the table twice."""
+    wanted = list(map(str, chosen))
     batches = arrow_csv.open_csv(
         stream,
         arrow_csv.ReadOptions(
@@ -345,7 +294,7 @@ def _batched(
     for batch in batches:
         for cells in pl.DataFrame(batch):
             pieces[cells.name].append(cells + "")  # a compact copy, which lets go of Arrow's buffer
-    return pl.DataFrame([pl.concat(pieces.pop(name), rechunk=True) for name in wanted])
+    return pl.DataFrame([pl.concat(pieces.pop(str(at)), rechunk=True).rename(name) for at, name in chosen.items()])
 
 
 def _line_numbers(path: Path, encoding: str, shape: _Shape) -> pl.Series:

@@ -1,28 +1,24 @@
-"""Reads the sheet of an Excel workbook that holds a table."""
+"""Reads the sheet of an Excel workbook that holds a table, as its user sees it."""
 
 import mmap
 import re
 import zipfile
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
-import fastexcel
 import polars as pl
+from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from waitmark.errors import InputError
+from waitmark.intake.cells import MISSING_NUMBER
 from waitmark.intake.header import header_row
 from waitmark.intake.numbers import EITHER_MARK
-from waitmark.intake.tables import (
-    HEADER_SEARCH_ROWS,
-    MAX_SHEET_CELLS,
-    MAX_WORKBOOK_BYTES,
-    ColumnError,
-    RawTable,
-    TableSpec,
-)
+from waitmark.intake.tables import HEADER_SEARCH_ROWS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, RawTable, TableSpec
 from waitmark.settings import ExtractSettings
-from waitmark.wording import listing
+from waitmark.wording import counted, listing, normal_name
 
 _LAST_ROWS = (65_536, 1_048_576)  # the most rows that a sheet can hold, in .xls and in .xlsx
 _DAYS_TO_1904 = 1_462  # from the origin of Excel's usual day numbers
@@ -36,31 +32,116 @@ class _Header:
     sheet: str
     row: int  # counted from 1
     cells: list[str]
-    columns: list[int]  # the position of each cell in the sheet
     known: int  # how many of the cells are known column names
     height: int  # the number of rows in the sheet
 
 
 def read_excel(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
-    """Read the columns that `spec` wants, from the sheet whose header has the most known column names."""
+    """Read the columns that `spec` wants, from the stated sheet or else the visible one with the most known names."""
     _require_bounded(path)
-    book = fastexcel.read_excel(path)
-    header = _best([_header(book, sheet, spec) for sheet in book.sheet_names], spec, path.name)
-    names = spec.select(header.cells, path.name, is_named=True)
-    chosen = {header.columns[position]: name for position, name in names.items()}
-    if not chosen:
-        note = "none of its columns is needed" if header.cells else "no header recognised"
-        return RawTable(spec.numbered([], max(0, header.height - header.row), header.row + 1), ("Excel", note))
+    with CalamineWorkbook.from_path(path) as book:
+        header, hidden = _chosen_sheet(book, spec, settings.sheet, path.name)
+        sheet = book.get_sheet_by_name(header.sheet, load_merged_cells=True)
     how = [f"Excel, sheet {header.sheet}", *[f"header on row {header.row}"] * (header.row > 1)]
+    how += [f"{counted(len(hidden), 'hidden sheet')} not read"] * bool(hidden)
+    if not (names := spec.select(header.cells, path.name, is_named=True)):
+        note = "none of its columns is needed" if header.cells else "no header recognised"
+        return RawTable(spec.numbered([], max(0, header.height - header.row), header.row + 1), (*how, note))
     if header.height in _LAST_ROWS:
         raise InputError(f"{path.name} fills a sheet to its last row, so Excel has cut it short. Export it as CSV.")
-    is_1904, has_rows = _counts_from_1904(path), header.height > header.row
-    columns = _columns(book, header, list(chosen), is_1904=is_1904) if has_rows else [pl.Series()] * len(chosen)
-    columns = [column.rename(name) for column, name in zip(columns, chosen.values(), strict=True)]
-    if is_1904:
+    rows = _rows(sheet)
+    if filled := _fill_merged(rows, sheet, header.row):
+        how.append(f"{counted(filled, 'merged cell')} given the value shown")
+    columns = [_column([row[position] for row in rows[header.row :]]).rename(name) for position, name in names.items()]
+    if _counts_from_1904(path):
         how.append("dates count from 1904")
         columns = _day_numbers_from_1904(columns, spec, settings.day_numbers, path.name)
     return RawTable(spec.numbered(columns, len(columns[0]), header.row + 1), tuple(how))
+
+
+def _chosen_sheet(book: CalamineWorkbook, spec: TableSpec, stated: str | None, file: str) -> tuple[_Header, list[str]]:
+    """Return the header of the sheet to read, and the hidden sheets that were passed over.
+
+    The header with the most known names wins. A tie goes to the sheet named after the table, or is an error. If no
+    sheet has a known name, the largest table is taken.
+    """
+    sheets = {sheet.name: sheet.visible for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet}
+    hidden = [name for name, state in sheets.items() if state != SheetVisibleEnum.Visible and not stated]
+    names = [name for name in sheets if name not in hidden and normal_name(name) == normal_name(stated or name)]
+    if not names:
+        lacks = f"no sheet {stated}" if stated else "only hidden sheets"
+        raise InputError(f"{file} has {lacks}. Set extract.sheet to one of its sheets: {listing(sheets)}.")
+    headers = [_header(book, name, spec) for name in names]
+    most = max(header.known for header in headers)
+    if not most and (tables := [name for name in hidden if _header(book, name, spec).known]):
+        raise InputError(
+            f"{file}: only the hidden sheet {tables[0]} has the header of {spec.name}. "
+            "Set extract.sheet to the sheet to read."
+        )
+    best = [header for header in headers if header.known == most]
+    best = [header for header in best if header.cells] or best
+    best = [header for header in best if spec.names_file(header.sheet)] or best
+    if most and len(best) > 1:
+        raise InputError(
+            f"{file}: the sheets {listing(header.sheet for header in best)} each have the header of {spec.name}. "
+            "Set extract.sheet to the one with all the rows."
+        )
+    return max(best, key=lambda header: header.height * len(header.cells)), hidden
+
+
+def _header(book: CalamineWorkbook, name: str, spec: TableSpec) -> _Header:
+    """Find a sheet's header among its top rows."""
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    top = [[_text(cell) or "" for cell in row] for row in _rows(sheet, HEADER_SEARCH_ROWS + 5)]
+    height, found = sheet.end[0] + 1 if sheet.end else 0, header_row(top, spec)
+    return _Header(name, found[0] + 1, top[found[0]], found[1], height) if found else _Header(name, 1, [], 0, height)
+
+
+def _rows(sheet: CalamineSheet, count: int | None = None) -> list[list[Any]]:
+    return sheet.to_python(skip_empty_area=False, nrows=count, preserve_errors=True, empty_as_none=True)
+
+
+def _fill_merged(rows: list[list[Any]], sheet: CalamineSheet, first: int) -> int:
+    """Give each cell of a merged block the block's value, from the row `first` on, and count the cells changed.
+
+    A row with nothing of its own stays empty: it is the lower half of a tall record, and no second one.
+    """
+    filled, has_own = 0, [any(cell is not None for cell in row) for row in rows]
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges:
+        if not (first <= top < len(rows) and left < len(rows[top])):
+            continue
+        shown = rows[top][left]
+        for row in compress(rows[top : bottom + 1], has_own[top : bottom + 1]):
+            block = row[left : right + 1]
+            filled += len(block) - block.count(shown)
+            row[left : right + 1] = [shown] * len(block)
+    return filled
+
+
+def _column(cells: list[Any]) -> pl.Series:
+    """Make a column of numbers or of durations if every cell is stored as one, and otherwise of text."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {int, float, bool}:
+        return pl.Series(cells, dtype=pl.Float64, strict=False)
+    if kinds & {timedelta, time}:
+        spans = [datetime.combine(date.min, x) - datetime.min if isinstance(x, time) else x for x in cells]
+        if all(isinstance(x, timedelta) or (_text(x) or "").strip().lower() in MISSING_NUMBER for x in spans):
+            return pl.Series([x if isinstance(x, timedelta) else None for x in spans])
+    return pl.Series(list(map(_text, cells)), dtype=pl.String)
+
+
+def _text(cell: Any) -> str | None:
+    """Write a cell as text. A number such as 1.234 gains a final 0, so that its point cannot separate thousands."""
+    match cell:
+        case None | str():
+            return cell
+        case bool():
+            return str(cell).lower()
+        case float():
+            return repr(cell).removesuffix(".0") + "0" * bool(re.match(EITHER_MARK, repr(cell)))
+        case CellError():
+            return "#N/A" if cell.value == "#N/A" else "#VALUE!"
+    return f"{cell} 00:00:00" if type(cell) is date else str(cell)
 
 
 def _counts_from_1904(path: Path) -> bool:
@@ -78,7 +159,7 @@ def _day_numbers_from_1904(columns: list[pl.Series], spec: TableSpec, stated: st
 
     If it does not say, numbers that would be taken for Excel's dates are refused: they may count from either origin.
     """
-    times = [cells for cells in columns if spec.holds_times(cells.name)]
+    times = [cells for cells in columns if spec.holds_times(cells.name) and cells.dtype != pl.Duration]
     has_dates = any(cells.dtype == pl.String or spec.columns.get(cells.name) == "date" for cells in times)
     moved = {}
     for cells in times:
@@ -88,11 +169,9 @@ def _day_numbers_from_1904(columns: list[pl.Series], spec: TableSpec, stated: st
             later = numbers + _DAYS_TO_1904
             moved[cells.name] = later.cast(cells.dtype).zip_with(is_day, cells)
         elif not stated and has_dates and (numbers.filter(is_day) > 28_000).any():
-            raise ColumnError(
-                file,
-                cells.name,
-                ": it holds bare numbers, in a workbook whose dates count from 1904. "
-                'Format them as dates, or set extract.day_numbers to "excel" if they count from 1904 too.',
+            raise InputError(
+                f"{file}, column {spec.own_name(cells.name)}: it holds bare numbers, in a workbook whose dates count "
+                'from 1904. Format them as dates, or set extract.day_numbers to "excel" if they count from 1904 too.'
             )
     return [moved.get(cells.name, cells) for cells in columns]
 
@@ -116,86 +195,3 @@ def _require_bounded(path: Path) -> None:
             f"{path.name} is beyond the limits for Excel: {MAX_WORKBOOK_BYTES // 2**30} GB unpacked, and "
             f"{MAX_SHEET_CELLS:,} cells from A1 to a sheet's farthest. Delete stray cells, or save it as CSV."
         )
-
-
-def _header(book: fastexcel.ExcelReader, name: str, spec: TableSpec) -> _Header:
-    """Find a sheet's header among its top rows."""
-    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-    top = sheet.to_polars().head(HEADER_SEARCH_ROWS + 5).fill_null("").rows() if sheet.width else []
-    if not (found := header_row(top, spec)):
-        return _Header(name, 1, [], [], 0, sheet.height)
-    (row, known), columns = found, [column.absolute_index for column in sheet.selected_columns]
-    return _Header(name, row + 1, list(top[row]), columns, known, sheet.height)
-
-
-def _best(headers: list[_Header], spec: TableSpec, file: str) -> _Header:
-    """Choose the header with the most known names. A tie goes to the sheet named after the table, or is an error.
-
-    If no sheet has a known name, the largest table is taken.
-    """
-    most = max(header.known for header in headers)
-    best = [header for header in headers if header.known == most]
-    best = [header for header in best if header.cells] or best
-    best = [header for header in best if spec.names_file(header.sheet)] or best
-    if most and len(best) > 1:
-        raise InputError(
-            f"{file}: the sheets {listing(header.sheet for header in best)} each have the header of {spec.name}. "
-            "Keep one, with all the rows."
-        )
-    return max(best, key=lambda header: header.height * len(header.cells))
-
-
-def _columns(book: fastexcel.ExcelReader, header: _Header, wanted: list[int], *, is_1904: bool) -> list[pl.Series]:
-    """Read the wanted columns below the header, without losing any cell.
-
-    No one type keeps every cell: reading as text rounds numbers, and reading as numbers drops text. So the cells are
-    read as text, as numbers and as truth values, and the three readings are merged.
-    """
-
-    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
-        return book.load_sheet(header.sheet, header_row=None, skip_rows=header.row, use_columns=wanted, dtypes=dtype)
-
-    texts = _with_error_cells(load("string"))
-    if is_1904:
-        texts = [
-            _dated_from_1904(*each)
-            for each in zip(texts, load("duration").to_polars(), load("datetime").to_polars(), strict=True)
-        ]
-    numbers, truths = load("float").to_polars(), load("boolean").to_polars()
-    return [_merged(*readings) for readings in zip(texts, numbers, truths, strict=True)]
-
-
-def _dated_from_1904(text: pl.Series, elapsed: pl.Series, typed: pl.Series) -> pl.Series:
-    """Write the date cells of a 1904 workbook anew, from the time that each stores.
-
-    fastexcel overlooks the origin in files that Excel itself saved, though not in all others.
-    """
-    dates = (elapsed + datetime(1904, 1, 1)).dt.to_string("%Y-%m-%d %H:%M:%S%.f")
-    return dates.zip_with(elapsed.is_not_null() & typed.is_not_null(), text)
-
-
-def _with_error_cells(sheet: fastexcel.ExcelSheet) -> list[pl.Series]:
-    """Return a sheet's columns, with its error cells written as `#N/A` or `#VALUE!` and not left empty."""
-    batch, errors = sheet.to_arrow_with_errors()
-    columns = dict(zip((column.index for column in sheet.selected_columns), pl.DataFrame(batch), strict=True))
-    found: dict[int, dict[int, str]] = {}
-    for error in errors.errors if errors else []:
-        row, column = error.offset_position
-        found.setdefault(column, {})[row] = "#N/A" if "Error(NA)" in error.detail else "#VALUE!"
-    for column, cells in found.items():
-        columns[column] = columns[column].scatter(list(cells), list(cells.values()))
-    return list(columns.values())
-
-
-def _merged(text: pl.Series, number: pl.Series, truth: pl.Series) -> pl.Series:
-    """Merge three readings of a column: into numbers if every cell is stored as one, and otherwise into text.
-
-    In the text a number keeps all its digits. One such as 1.234 gains a final 0, so that its decimal point cannot be
-    taken for a separator of thousands.
-    """
-    is_number = number.is_not_null() & truth.is_not_null()  # text that spells a number has no truth value
-    if is_number.sum() == text.count():
-        return number
-    is_rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
-    text = number.cast(pl.String).zip_with(is_rounded, text)
-    return (text + "0").zip_with(is_number & text.str.contains(EITHER_MARK).fill_null(False), text)

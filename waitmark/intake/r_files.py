@@ -10,7 +10,7 @@ from waitmark.intake.dates import EPOCH
 from waitmark.intake.file_names import split_name
 from waitmark.intake.r_objects import MAX_UNPACKED_BYTES, RFile, RObject, opened, too_large
 from waitmark.intake.stored import value_labels
-from waitmark.intake.tables import ColumnError, RawTable, TableSpec
+from waitmark.intake.tables import RawTable, TableSpec
 from waitmark.intake.time_formats import Scale, TimeColumns, scale_of
 from waitmark.settings import ExtractSettings
 from waitmark.wording import counted, listing, normal_name
@@ -29,8 +29,8 @@ def read_r(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
         raise too_large(path.name)
     reader = _Columns(file, rows, TimeColumns(path.name, spec, settings))
     frame = spec.numbered([reader.read(opened(table.node.value[at]), name) for at, name in names.items()], rows)
-    how = (f"R data frame {title}".strip(), *reader.notes, *reader.times.notes, *file.decoder.notes)
-    return RawTable(frame, how, labels=reader.labels, labels_are_levels=True)
+    how = (f"R data frame {title}".strip(), *reader.notes, *reader.times.notes)
+    return RawTable(frame, how, labels=reader.labels, labels_are_levels=True, doubts=file.decoder.doubts)
 
 
 def _data_frame(file: RFile, spec: TableSpec, stem: str) -> tuple[str, RObject]:
@@ -61,7 +61,7 @@ def _row_count(file: RFile, table: RObject) -> int:
     vector = opened(table.attributes["row.names"])
     if vector.kind == "STR":
         return len(vector.node.value)
-    names = file.values(vector, None)
+    names = file.values(vector)
     if names is None:
         raise ValueError("no row names")
     is_pair = len(names) == 2 and names.dtype.is_integer() and names[0] is None
@@ -77,12 +77,12 @@ class _Columns:
         self.notes: list[str] = []
 
     def read(self, vector: RObject, name: str) -> pl.Series:
-        classes, values = self.file.attribute(vector, "class"), self.file.values(vector, name)
+        classes, values = self.file.attribute(vector, "class"), self.file.values(vector)
         if values is None or len(values) != self.rows:
             return self._unreadable(name, "is a list, a matrix or the like")
         values = values.rename(name)
         if "factor" in classes:
-            levels = pl.Series(name, self.file.attribute(vector, "levels", name), pl.String)
+            levels = pl.Series(name, self.file.attribute(vector, "levels"), pl.String)
             return levels.gather(values.cast(pl.Int64) - 1).cast(
                 pl.Enum(levels.drop_nulls().unique(maintain_order=True))
             )
@@ -96,14 +96,15 @@ class _Columns:
     def _unreadable(self, name: str, cause: str) -> pl.Series:
         """Stand in for a column with one of a type that is refused if it is used."""
         if name in self.times.spec.columns:
-            raise ColumnError(self.file.name, name, f": it {cause}. Save it as numbers, text or dates.")
+            place = f"{self.file.name}, column {self.times.spec.own_name(name)}"
+            raise InputError(f"{place}: it {cause}. Save it as numbers, text or dates.")
         self.notes.append(f"{name} {cause}, and cannot be used")
         return pl.Series(name, dtype=pl.List(pl.Float64)).extend_constant(None, self.rows)
 
     def _without_missing(self, vector: RObject, values: pl.Series, *, is_counted: bool = False) -> pl.Series:
         """Empty the values that haven carries over from SPSS as user-missing."""
         known = values
-        for code in self.file.attribute(vector, "na_values", values.name):
+        for code in self.file.attribute(vector, "na_values"):
             known = known if code is None else known.set((known == code).fill_null(False), None)
         if bounds := self.file.attribute(vector, "na_range"):
             known = known.set(known.cast(pl.Float64).is_between(bounds[0], bounds[1]).fill_null(False), None)
@@ -113,7 +114,7 @@ class _Columns:
 
     def _collect_labels(self, vector: RObject, name: str) -> None:
         labelled = opened(vector.attributes["labels"])
-        codes, texts = self.file.values(labelled, name), self.file.attribute(labelled, "names", name)
+        codes, texts = self.file.values(labelled), self.file.attribute(labelled, "names")
         if codes is not None and texts and (found := value_labels(self._without_missing(vector, codes), texts)):
             self.labels[name] = found
 

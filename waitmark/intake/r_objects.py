@@ -45,7 +45,7 @@ class RFile:
     def __init__(self, path: Path, encoding: str | None) -> None:
         from rdata.parser import parse_data
 
-        self.name, self.decoder = path.name, Decoder(path.name, encoding)
+        self.name, self.decoder = path.name, Decoder(encoding)
         data = _unpacked(path)
         try:
             with warnings.catch_warnings(action="ignore"):  # about the file's ending, and parts that are not read
@@ -62,7 +62,7 @@ class RFile:
         top = opened(self.top)
         if top.kind == "LIST":
             pairs = list(_pairs(self.top))
-            names = self.decoder.decode([name for name, _ in pairs], None, self.native)
+            names = self.decoder.decode([name for name, _ in pairs], self.native)
             return [(name, opened(node)) for name, (_, node) in zip(names, pairs, strict=True)]
         if top.kind != "VEC":
             return []
@@ -72,12 +72,12 @@ class RFile:
             for n, (name, node) in enumerate(zip(given, top.node.value, strict=True))
         ]
 
-    def attribute(self, owner: RObject, name: str, column: str | None = None) -> list[Any]:
+    def attribute(self, owner: RObject, name: str) -> list[Any]:
         """Return the values of an attribute, or an empty list if the object lacks it."""
-        values = self.values(opened(owner.attributes[name]), column) if name in owner.attributes else None
+        values = self.values(opened(owner.attributes[name])) if name in owner.attributes else None
         return [] if values is None else values.to_list()
 
-    def values(self, vector: RObject, column: str | None) -> pl.Series | None:
+    def values(self, vector: RObject) -> pl.Series | None:
         """Return a vector's bare values, with NA and NaN as null, or None if it holds no numbers, logicals or text."""
         value = vector.node.value
         if vector.kind in ("compact_intseq", "compact_realseq"):
@@ -87,25 +87,25 @@ class RFile:
             numbers = pl.Series(start + step * np.arange(int(size)))
             return numbers.cast(pl.Int32) if vector.kind == "compact_intseq" else numbers
         if vector.kind == "deferred_string":  # numbers that R had yet to write as text
-            source = self.values(opened(value[1].value[0]), column)
+            source = self.values(opened(value[1].value[0]))
             if source is None or not source.dtype.is_float():
                 return None if source is None else source.cast(pl.String)
             return pl.Series([None if number is None else f"{number:.15g}" for number in source], dtype=pl.String)
         if vector.kind == "STR":
-            return self._texts(value, column)
+            return self._texts(value)
         if vector.kind == "REAL":
             return pl.Series(value, nan_to_null=True)
         if vector.kind in ("INT", "LGL"):
             return pl.Series(np.ma.getdata(value)).set(pl.Series(np.ma.getmaskarray(value)), None)
         return None
 
-    def _texts(self, nodes: list[Any], column: str | None) -> pl.Series:
+    def _texts(self, nodes: list[Any]) -> pl.Series:
         cells = [(node.info.gp & (_LATIN_1 | _UTF_8), node.value) for node in nodes]
         distinct = dict.fromkeys(cells)
         texts: dict[tuple[int, bytes], str] = {}
         for flag, declared in ((0, self.native), (_LATIN_1, "cp1252"), (_UTF_8, "utf-8")):
             some = [cell for cell in distinct if cell[0] == flag and cell[1] is not None]
-            texts.update(zip(some, self.decoder.decode([data for _, data in some], column, declared), strict=True))
+            texts.update(zip(some, self.decoder.decode([data for _, data in some], declared), strict=True))
         return pl.Series([texts.get(cell) for cell in cells], dtype=pl.String)
 
 

@@ -15,9 +15,8 @@ from waitmark.intake.excel import read_excel
 from waitmark.intake.file_names import split_name
 from waitmark.intake.frames import raw_frame, read_parquet
 from waitmark.intake.r_files import read_r
-from waitmark.intake.spss import read_spss
-from waitmark.intake.statistical import read_sas, read_stata, read_transport, refuse_cport
-from waitmark.intake.tables import ColumnError, RawTable, Table, TableSpec
+from waitmark.intake.statistical import read_sas, read_spss, read_stata, read_transport, refuse_cport
+from waitmark.intake.tables import RawTable, Table, TableSpec
 from waitmark.settings import ExtractSettings
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat")
@@ -37,11 +36,11 @@ _TYPED_READERS: dict[str, Callable[[Path, TableSpec, ExtractSettings], RawTable]
 ENDINGS = (*TEXT_ENDINGS, *(f"{ending}.gz" for ending in TEXT_ENDINGS), *_TYPED_READERS)
 
 
-def _read_text(path: Path, spec: TableSpec, encoding: str | None) -> RawTable:
+def _read_text(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     if companion := column_list_of(path):
-        raw = read_delimited(path, spec, encoding, read_column_list(companion))
+        raw = read_delimited(path, spec, settings, read_column_list(companion))
         return replace(raw, how=(*raw.how, f"columns named by {companion.name}"), date_order="mdy")
-    raw = read_delimited(path, spec, encoding)
+    raw = read_delimited(path, spec, settings)
     stem, ending = split_name(path)
     if raw.frame.width == 1 and ending in (".dat", ".dat.gz"):
         raise InputError(f"{path.name} has no header. Put its column list, {stem}.htm, beside it.")
@@ -55,17 +54,10 @@ def read_table(path: Path, spec: TableSpec, settings: ExtractSettings) -> Table:
 
 def read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     """Read the wanted columns of one file, as text or as its format typed them."""
-    try:
-        return _read_raw(path, spec, settings)
-    except ColumnError as error:
-        raise error.as_in_file(spec) from None
-
-
-def _read_raw(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     refuse_cport(path)
     reader = _TYPED_READERS.get(split_name(path)[1])
     if reader is None:
-        return _read_text(path, spec, settings.encoding)
+        return _read_text(path, spec, settings)
     try:
         return reader(path, spec, settings)
     except InputError:

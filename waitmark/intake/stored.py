@@ -11,8 +11,7 @@ import polars as pl
 
 from waitmark.errors import InputError
 from waitmark.intake.cells import as_text
-from waitmark.intake.encoding import Decoder
-from waitmark.intake.tables import ColumnError
+from waitmark.intake.encoding import UNDECODED, Decoder
 
 _BYTES = "ISO-8859-1"  # gives each byte a character of its own, so that `Decoder` can choose the true encoding
 _SAS_ENCODING_AT = 70
@@ -30,13 +29,12 @@ class _SasWithoutEncoding(io.FileIO):
 class StoredFile:
     """One file, read by the function of pyreadstat that `reader` names. Columns are asked for by their position.
 
-    Nothing is read until it is asked for. `notes` says how the text was decoded.
+    Nothing is read until it is asked for.
     """
 
     def __init__(self, reader: str, path: Path, encoding: str | None, **options: bool) -> None:
         self.reader, self.path, self.options = reader, path, options
-        self.decoder = Decoder(path.name, encoding)
-        self.notes = self.decoder.notes
+        self.decoder = Decoder(encoding)
 
     @cached_property
     def metadata(self) -> Any:
@@ -65,6 +63,10 @@ class StoredFile:
         rows: int | None = self.metadata.number_rows
         return rows
 
+    @property
+    def row_bytes(self) -> int:
+        return int(sum(self.metadata.variable_storage_width.values()))
+
     def _read(self, **options: Any) -> Any:
         import pyreadstat
 
@@ -75,7 +77,7 @@ class StoredFile:
         return getattr(pyreadstat, self.reader)(self.path, **options)
 
     def header(self) -> list[str]:
-        return self._decoded(self.keys, None)
+        return self._decoded(self.keys)
 
     def display(self, position: int) -> str | None:
         """Return a column's display format, such as `DATE9`."""
@@ -84,10 +86,8 @@ class StoredFile:
 
     def columns(self, names: Mapping[int, str]) -> list[pl.Series]:
         """Read the columns at these positions under these names. A large file is read a few columns at a time."""
-        if not names:
-            return []
-        positions, at_once = list(names), max(1, _CELLS_AT_ONCE // (self.rows or 100_000))
-        columns = []
+        rows = self.rows or self.path.stat().st_size // self.row_bytes + 1
+        positions, at_once, columns = list(names), max(1, _CELLS_AT_ONCE // rows), []
         for start in range(0, len(positions), at_once):
             some = positions[start : start + at_once]
             cells = self._read(usecols=[self.keys[position] for position in some])[0]
@@ -96,45 +96,47 @@ class StoredFile:
 
     def series(self, position: int, name: str, cells: Sequence[Any]) -> pl.Series:
         """Give cells of one column, as pyreadstat returns them, that column's type."""
-        if not self._is_text(position):
-            return pl.Series(name, cells, pl.Float64, strict=False).fill_nan(None)
+        if (kind := self._kind(position)) != "string":
+            return pl.Series(name, cells, pl.Float32 if kind == "float" else pl.Float64, strict=False).fill_nan(None)
         texts = pl.Series(name, cells, pl.String).replace("", None)
         foreign = texts.filter(texts.str.contains(r"[^\x00-\x7f]")).unique().sort()
-        return texts.replace(foreign, self._decoded(foreign.to_list(), name)) if len(foreign) else texts
+        return texts.replace(foreign, self._decoded(foreign.to_list())) if len(foreign) else texts
 
     def labels(self, position: int, name: str) -> tuple[pl.Series, list[str]]:
         """Return a column's labelled codes and their labels. Stata's `.a` to `.z` are left out."""
         labels = self.metadata.variable_value_labels.get(self.keys[position], {})
-        codes = [code for code in labels if isinstance(code, str) == self._is_text(position)]
-        return self.series(position, name, codes), self._decoded([labels[code] for code in codes], name)
+        codes = [code for code in labels if isinstance(code, str) == (self._kind(position) == "string")]
+        return self.series(position, name, codes), self._decoded([labels[code] for code in codes])
 
-    def _is_text(self, position: int) -> bool:
-        return bool(self.metadata.readstat_variable_types[self.keys[position]] == "string")
+    def _kind(self, position: int) -> str:
+        return str(self.metadata.readstat_variable_types[self.keys[position]])
 
-    def _decoded(self, texts: list[str], column: str | None) -> list[str]:
-        if all(map(str.isascii, texts)):
-            return texts
-        return self.decoder.decode([text.encode(_BYTES) for text in texts], column, self.encoding)
+    def _decoded(self, texts: list[str]) -> list[str]:
+        return self.decoder.decode([text.encode(_BYTES) for text in texts], self.encoding)
 
 
 class StoredStata(StoredFile):
-    """A Stata file. pyreadstat ignores the encoding of long text (`strL`), so pandas reads that."""
+    """A Stata file. pyreadstat takes all long text (`strL`) for UTF-8, which before format 118 it need not be."""
 
-    def __init__(self, path: Path, encoding: str | None, version: int, long_texts: set[int]) -> None:
+    def __init__(self, path: Path, encoding: str | None, version: int) -> None:
         super().__init__("read_dta", path, encoding)
-        self.version, self.long_texts = version, long_texts
+        self.version = version
 
     def columns(self, names: Mapping[int, str]) -> list[pl.Series]:
-        short = {position: name for position, name in names.items() if position not in self.long_texts}
+        widths = self.metadata.variable_storage_width
+        short = {position: name for position, name in names.items() if widths[self.keys[position]]}
         read = dict(zip(short, super().columns(short), strict=True))
         return [read[position] if position in read else self._long(position, name) for position, name in names.items()]
 
     def _long(self, position: int, name: str) -> pl.Series:
-        if self.version >= 118:
-            raise ColumnError(self.path.name, name, ": not valid UTF-8. Run Stata's unicode translate on it.")
         key = self.keys[position]
-        with pd.read_stata(self.path, columns=[key], convert_categoricals=False, chunksize=50_000) as chunks:
-            return self.series(position, name, [cell for chunk in chunks for cell in chunk[key]])
+        if self.version < 118:
+            with pd.read_stata(self.path, columns=[key], convert_categoricals=False, chunksize=50_000) as chunks:
+                return self.series(position, name, [cell for chunk in chunks for cell in chunk[key]])
+        try:
+            return pl.Series(name, self._read(usecols=[key])[0][key], pl.String).replace("", None)
+        except UnicodeDecodeError:
+            return pl.Series(name, [UNDECODED] * (self.rows or 0))
 
 
 def value_labels(codes: pl.Series, labels: Sequence[str | None]) -> dict[str, str]:

@@ -142,6 +142,7 @@ class RawTable:
     unreadable: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the rows left out, as in `Table`
     labels: Labels = field(default_factory=dict)  # each code is written as `cells.as_text` writes it
     labels_are_levels: bool = False  # whether a covariate whose every code has a label is a factor, as in SPSS
+    doubts: tuple[str, ...] = ()  # as in `TableInfo`
 
 
 @dataclass(frozen=True)
@@ -197,18 +198,6 @@ class Table:
     placeholders: int = 0
 
 
-class ColumnError(InputError):
-    """A reader cannot read a column. `rest` follows the column's name in the message."""
-
-    def __init__(self, file: str, column: str, rest: str) -> None:
-        super().__init__(f"{file}, column {column}{rest}")
-        self.file, self.column, self.rest = file, column, rest
-
-    def as_in_file(self, spec: TableSpec) -> InputError:
-        """The same error, with the file's own name for the column in place of the layout's."""
-        return InputError(f"{self.file}, column {spec.own_name(self.column)}{self.rest}")
-
-
 class CellError(Exception):
     """Some cells of a column cannot be read.
 
@@ -224,13 +213,13 @@ class CellError(Exception):
     def locate(self, file: str, cells: pl.Series, rows: pl.Series) -> "RowError":
         """Make the error that names the file, the column, the number of bad rows, the first of them and the cause."""
         bad = rows.filter(cells.is_in(self.values.implode()))
-        rest = f", {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
-        return RowError(f"{file}, column {cells.name}{rest}", bad.to_list() if self.is_stray else [], rest)
+        message = f"{file}, column {cells.name}, {counted(len(bad), 'row')} (first at row {bad[0]}): {self.cause}"
+        return RowError(message, bad.to_list() if self.is_stray else [])
 
 
 class RowError(Exception):
     """A `CellError` that has been traced to its rows. `stray_rows` holds their numbers, if the rest can be read."""
 
-    def __init__(self, message: str, stray_rows: list[int], rest: str) -> None:
+    def __init__(self, message: str, stray_rows: list[int]) -> None:
         super().__init__(message)
-        self.stray_rows, self.rest = stray_rows, rest  # `rest` is what follows the column's name
+        self.stray_rows = stray_rows

@@ -107,7 +107,9 @@ class ExtractSettings(Section):
 
     path: str = "extract"
     layout: str = "plain"  # one of `layouts.catalogue.LAYOUTS`, which is checked when the study is loaded
+    sheet: str | None = None
     encoding: str | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     day_numbers: Literal["sas", "excel"] | None = None

@@ -15,8 +15,8 @@ from pydantic import BaseModel
 
 _PACKAGES = ("waitmark", "waitmark.cli", "waitmark.flows", "waitmark.tasks", "waitmark.sql", "waitmark.expectations")
 _LIBRARIES = (
-    "waitmark duckdb fastexcel formulaic great-expectations matplotlib numba numpy pandas polars polars-readstat "
-    "prefect pyarrow pyreadstat rdata scipy statsmodels"
+    "waitmark chardet clevercsv duckdb formulaic great-expectations matplotlib numba numpy pandas polars "
+    "prefect pyarrow pyreadstat python-calamine rdata scipy statsmodels"
 )
 
 # Marks a dataclass's field that holds the path of a file named after its contents. Only that name is digested.

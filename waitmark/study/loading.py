@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from waitmark.errors import InputError
-from waitmark.intake.encoding import marked_encoding
+from waitmark.intake.encoding import encoding_of
 from waitmark.layouts.catalogue import layout_named
 from waitmark.settings import Section, Study
 from waitmark.study.editions import with_edition_defaults, with_missing_rule
@@ -78,17 +78,12 @@ def stated_settings(path: Path) -> tuple[Path, dict[str, Any]]:
     if len(content) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is too large to be a study file. Give the path of a TOML file.")
     try:
-        return path, tomllib.loads(_decode(content))
+        text = content.decode(encoding_of(content))
+        return path, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path.name} is not text in an encoding that can be told. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} is not valid TOML: {error}. Correct that line.") from None
-
-
-def _decode(content: bytes) -> str:
-    try:
-        text = content.decode(marked_encoding(content) or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def make_study(values: Mapping[str, Any], *, source: str) -> Study:
