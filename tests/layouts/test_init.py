@@ -101,3 +101,32 @@ def test_a_file_that_cannot_be_read_is_refused(shell, name, message):
     (shell.folder / name).write_text("1,400,2\n2,900,1\n")
     assert message in shell("init", shell.folder / name, "--output", shell.study).err
     assert not shell.study.exists()
+
+
+def test_factors_are_proposed_and_a_centre_is_not(shell):
+    rng = np.random.default_rng(4)
+    columns = {
+        "Centre": [101, 205, 317],
+        "ctr_cd": ["NYCP", "CASF"],
+        "Blood group": ["A", "B", "AB", "O"],
+        "race": [8, 16, 64],
+        "diagnosis_code": range(4100, 4130),
+        "surgeon": [f"Dr {letter}" for letter in "ABCDEFGHIJKL"],
+        "creatinine": ["0.9", "1.4 H", "1.6 H"],
+        "support": ["1: None", "4: Ventilator", "9: ECMO"],
+        "grade": [1, 2, 3],
+        "outcome": ["death", "transplant", "waiting"],
+        "end": range(1, 900),
+    }
+    rows = pd.DataFrame({name: rng.choice(values, 200) for name, values in columns.items()})
+    rows["z"] = rows["outcome"].str.upper()
+    assert written(shell, rows)["urgency"]["formula"] == "`blood group` + C(race) + C(support) + grade"
+    assert shell.check().code == 0
+
+
+def test_labelled_codes_are_proposed_as_a_factor(shell):
+    rng = np.random.default_rng(5)
+    rows = pd.DataFrame({"futime": rng.integers(1, 900, 90), "status": [0, 1] * 45, "inst": rng.integers(1, 6, 90)})
+    rows.assign(organ=pd.Categorical(rng.choice(list("abc"), 90))).to_stata(path := shell.folder / "a.dta")
+    assert shell("init", path, "--output", shell.study).code == 0
+    assert tomllib.loads(shell.study.read_text())["urgency"]["formula"] == "C(organ)"

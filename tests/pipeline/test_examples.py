@@ -68,11 +68,11 @@ def test_one_file_gives_the_recipients_too(examples):
 @pytest.mark.parametrize(
     ("name", "example", "formula"),
     [
-        ("pbcseq", "pbc", "trt + age + ascites + hepato + spiders + edema"),
+        ("pbcseq", "pbc", "trt + age + sex + ascites + hepato + spiders"),
         ("jasa", "stanford", "surgery + age"),
         ("heart", "stanford-intervals", "age + surgery"),
-        ("transplant", "liver", "age"),
-        ("rotterdam", "rotterdam", "age + meno + grade + nodes + pgr + er"),
+        ("transplant", "liver", "age + sex + abo"),
+        ("rotterdam", "rotterdam", "age + meno + size + grade + nodes + pgr"),
     ],
 )
 def test_init_finds_the_columns_and_leaves_the_codes_to_the_user(shell, examples, name, example, formula):

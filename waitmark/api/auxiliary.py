@@ -125,6 +125,7 @@ def auxiliary(
     cutoff: Any = None,
     types: Mapping[str, str] | None = None,
     onsets: Mapping[str, Mapping[str, str]] | None = None,
+    time_zone: str | None = None,
     **settings: Any,
 ) -> SurvivalResult:
     """Estimate one survival curve, with censored times recovered from auxiliary variables.
@@ -159,6 +160,8 @@ def auxiliary(
         How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
         outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
         covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
+    time_zone : str, optional
+        The clock on which times with a zone or an offset become dates, such as `"Europe/Berlin"`. Else their own.
     **settings
         Any setting of a study's `[auxiliary]` section, with the same default: the formulas `event` and `censoring`,
         `match`, `by`, `neighbours` (10), `event_weight`, `imputations` (10) and `refits`. Give at least one of the
@@ -195,7 +198,15 @@ def auxiliary(
         "auxiliary",
         {"candidates": candidates, "history": history},
         edition=edition,
-        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
+        extract=dict(
+            columns=columns,
+            outcomes=outcomes,
+            unit=unit,
+            cutoff=cutoff,
+            types=types,
+            onsets=onsets,
+            time_zone=time_zone,
+        ),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         auxiliary={"methods": [method], **settings},

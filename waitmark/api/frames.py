@@ -17,6 +17,8 @@ from waitmark.formulas.levels import as_factor, as_numbers, level_number, row_po
 from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.cells import MISSING, as_floats
 from waitmark.intake.frames import frame_columns
+from waitmark.intake.ids import read_whole_ids
+from waitmark.intake.tables import CellError
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.wording import counted
 
@@ -50,6 +52,8 @@ def _column(given: pd.Series | None, position: int, read: Callable[[int], pl.Ser
         if isinstance(given.dtype, pd.CategoricalDtype) and given.cat.categories.inferred_type in _PLAIN_LEVELS:
             return as_factor(given)
         if isinstance(given.dtype, np.dtype) and (given.dtype.kind in "biu" or given.dtype == np.float64):
+            return given
+        if isinstance(given.dtype, pd.DatetimeTZDtype):
             return given
     values = read(position)
     if isinstance(values.dtype, pl.Enum):
@@ -125,10 +129,21 @@ def groups(rows: pd.DataFrame, names: str | Sequence[str]) -> tuple[Ints, list[A
     columns = [complete_column(rows, name) for name in column_names(names)]
     if len(columns) == 1:
         codes, labels = columns[0].factorize(sort=True)
+        _require_whole_ids(labels, columns[0].name)
         return ints(codes), labels.tolist()
     own_codes, own_labels = zip(*(column.factorize(sort=True) for column in columns), strict=True)
     codes, combinations = pd.MultiIndex.from_arrays(own_codes).factorize(sort=True)
     return ints(codes), [tuple(own[at] for own, at in zip(own_labels, each, strict=True)) for each in combinations]
+
+
+def _require_whole_ids(labels: pd.Index, name: str) -> None:
+    """Refuse the labels of groups, such as a cluster's id, if rounding may have made one group of several."""
+    values = np.asarray(labels)
+    if pd.api.types.infer_dtype(values) in ("string", "floating"):
+        try:
+            read_whole_ids(pl.Series(values))
+        except CellError as error:
+            raise InputError(f"Column {name}: {error.cause}") from None
 
 
 def fitted_groups(rows: pd.DataFrame, fitted: pd.DataFrame) -> Ints:

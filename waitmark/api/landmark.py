@@ -119,6 +119,7 @@ def landmark(
     cutoff: Any = None,
     types: Mapping[str, str] | None = None,
     onsets: Mapping[str, Mapping[str, str]] | None = None,
+    time_zone: str | None = None,
     **settings: Any,
 ) -> LandmarkResult:
     """Model death without a transplant among those who wait on the same day, as an organ offer compares them.
@@ -164,6 +165,8 @@ def landmark(
         How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
         outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
         covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
+    time_zone : str, optional
+        The clock on which times with a zone or an offset become dates, such as `"Europe/Berlin"`. Else their own.
     **settings
         Any setting of a study's `[landmark]` section, with the same default: `first`, `spacing` (30), `count`,
         `strata`, `weight_cap` (10) and `variance`.
@@ -199,7 +202,15 @@ def landmark(
         "landmark",
         {"candidates": candidates, "history": history},
         edition=edition,
-        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
+        extract=dict(
+            columns=columns,
+            outcomes=outcomes,
+            unit=unit,
+            cutoff=cutoff,
+            types=types,
+            onsets=onsets,
+            time_zone=time_zone,
+        ),
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], "horizon": horizon, **settings},

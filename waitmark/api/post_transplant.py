@@ -142,6 +142,7 @@ def post_transplant(
     cutoff: Any = None,
     types: Mapping[str, str] | None = None,
     onsets: Mapping[str, Mapping[str, str]] | None = None,
+    time_zone: str | None = None,
 ) -> PostTransplantResult:
     """Model survival after a transplant.
 
@@ -198,6 +199,8 @@ def post_transplant(
         How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
         outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
         covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
+    time_zone : str, optional
+        The clock on which times with a zone or an offset become dates, such as `"Europe/Berlin"`. Else their own.
 
     Returns
     -------
@@ -243,7 +246,15 @@ def post_transplant(
         "post_transplant",
         {"candidates": candidates, "history": history, "recipients": recipients},
         edition=edition,
-        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
+        extract=dict(
+            columns=columns,
+            outcomes=outcomes,
+            unit=unit,
+            cutoff=cutoff,
+            types=types,
+            onsets=onsets,
+            time_zone=time_zone,
+        ),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         post_transplant=section | {"selection": None if selection is None else model},

@@ -80,6 +80,7 @@ def quality(
     cutoff: Any = None,
     types: Mapping[str, str] | None = None,
     onsets: Mapping[str, Mapping[str, str]] | None = None,
+    time_zone: str | None = None,
     **settings: Any,
 ) -> QualityResult:
     """Regress quality-adjusted survival time on the covariates at listing.
@@ -122,6 +123,8 @@ def quality(
         How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
         outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
         covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
+    time_zone : str, optional
+        The clock on which times with a zone or an offset become dates, such as `"Europe/Berlin"`. Else their own.
     **settings
         Any setting of a study's `[quality]` section, with the same default: `by`, `scale` ("log"), `imputations`,
         `donors`, `match` and `sensitivity`.
@@ -158,7 +161,15 @@ def quality(
         "quality",
         {"candidates": candidates, "history": history},
         edition=edition,
-        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
+        extract=dict(
+            columns=columns,
+            outcomes=outcomes,
+            unit=unit,
+            cutoff=cutoff,
+            types=types,
+            onsets=onsets,
+            time_zone=time_zone,
+        ),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         quality={"formula": formula, "horizon": horizon, "methods": [method], **source, **settings},

@@ -96,6 +96,7 @@ def urgency(
     cutoff: Any = None,
     types: Mapping[str, str] | None = None,
     onsets: Mapping[str, Mapping[str, str]] | None = None,
+    time_zone: str | None = None,
     **settings: Any,
 ) -> UrgencyResult:
     """Model the days that a candidate would live without a transplant.
@@ -150,6 +151,8 @@ def urgency(
         How to read the frames, as in a study's `[extract]` section: your names for the columns, your codes for the
         outcomes, the unit of numeric times, the day that an empty `end` stands for, the type of a column, and the
         covariates that turn from 0 to 1. `candidates` may also be a long table of visits, or (start, stop] rows.
+    time_zone : str, optional
+        The clock on which times with a zone or an offset become dates, such as `"Europe/Berlin"`. Else their own.
     **settings
         Any setting of a study's `[urgency]` section, with the same default: `horizon` (365), `spacing` (182.5),
         `windows`, `scale`, `correlation`, `working`, `bootstrap`, and for imputation `imputations`, `donors`,
@@ -195,7 +198,15 @@ def urgency(
         "urgency",
         {"candidates": candidates, "history": history},
         edition=edition,
-        extract=dict(columns=columns, outcomes=outcomes, unit=unit, cutoff=cutoff, types=types, onsets=onsets),
+        extract=dict(
+            columns=columns,
+            outcomes=outcomes,
+            unit=unit,
+            cutoff=cutoff,
+            types=types,
+            onsets=onsets,
+            time_zone=time_zone,
+        ),
         seed=seed,
         cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, weight_cap=weight_cap, strata=strata),

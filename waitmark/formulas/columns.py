@@ -8,6 +8,7 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.formulas.levels import as_factor, as_numbers, level_name, level_positions, recoded
+from waitmark.formulas.measurements import MEASUREMENTS, holds_measurements
 from waitmark.formulas.syntax import ParsedFormula
 from waitmark.stats.arrays import Ints, ints
 from waitmark.wording import counted, listing, normal_name, suggestion
@@ -73,6 +74,9 @@ def fitting_column(frame: pd.DataFrame, name: str, parsed: ParsedFormula) -> pd.
             )
         return numbers
     factor = _without_unused(as_factor(values))
+    is_meant = factor.cat.ordered or normal_name(name) in parsed.named_factors
+    if not is_meant and holds_measurements(factor.cat.categories):
+        raise InputError(f"Column {name} holds {MEASUREMENTS} If the column is a factor, write C() around it.")
     return factor.cat.rename_categories(level_name) if name in parsed.compared_with_text else factor
 
 

@@ -7,8 +7,10 @@ from dataclasses import replace
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.formulas.levels import sorted_levels
+from waitmark.formulas.measurements import MEASUREMENTS, holds_measurements
 from waitmark.intake import cells as text_cells
-from waitmark.intake import dates, factors, numbers
+from waitmark.intake import dates, factors, ids, numbers, zones
 from waitmark.intake.encoding import UNDECODED
 from waitmark.intake.margins import margin_rows
 from waitmark.intake.tables import (
@@ -27,7 +29,7 @@ from waitmark.settings import ExtractSettings
 from waitmark.wording import counted
 
 _SIMPLE: dict[Kind, Callable[[pl.Series], pl.Series]] = {
-    "id": text_cells.read_ids,
+    "id": ids.read_whole_ids,
     "code": text_cells.read_codes,
     "flag": text_cells.read_flags,
 }
@@ -42,6 +44,7 @@ _MAY_STATE: dict[Kind, tuple[str, ...]] = {
     "date": ("number", "date"),
 }
 IF_FACTOR = "If the column is a factor"  # opens the advice that follows the refusal of text among numbers
+_LEVELS_EXAMINED = 1_000  # a column with more distinct cells is too varied for a factor, whatever they are
 _DATES_EXAMINED = 200  # the distinct cells of a covariate that must be dates for it to count as a column of dates
 
 
@@ -65,8 +68,9 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     if rows - len(frame) > allowed:
         raise InputError(next(iter(unreadable)))
     while True:
+        converter = _Converter(replace(raw, frame=frame), spec, settings, file, declared)
         try:
-            columns = _Converter(replace(raw, frame=frame), spec, settings, file, declared).columns()
+            columns = converter.columns()
             break
         except RowError as error:
             if not error.stray_rows or rows - len(frame) + len(error.stray_rows) > allowed:
@@ -76,7 +80,7 @@ def convert(raw: RawTable, spec: TableSpec, settings: ExtractSettings, file: str
     how = (*raw.how, f"{counted(empty, 'empty row')} skipped") if empty else raw.how
     typed = pl.DataFrame([frame[ROW].cast(pl.Int64), *(values.rename(name) for name, (values, _) in columns.items())])
     infos = {name: info for name, (_, info) in columns.items()}
-    described = TableInfo(file, rows, how, infos, spec.own_names, (*raw.doubts, *_skipped(margins)))
+    described = TableInfo(file, rows, how, infos, spec.own_names, (*converter.doubts, *_skipped(margins)))
     return Table(typed, described, unreadable, placeholders)
 
 
@@ -139,8 +143,9 @@ def _missing_notes(cells: pl.Series, values: pl.Series) -> list[str]:
     return [f"{counted(spelled, 'cell')} marked as missing"] * bool(spelled)
 
 
-def _toml_key(name: str) -> str:
-    return name if name.isascii() and name.isidentifier() else f'"{name}"'
+def _as_levels(name: str) -> str:
+    key = name if name.isascii() and name.isidentifier() else f'"{name}"'
+    return f'set extract.types = {{ {key} = "text" }}'
 
 
 class _Converter:
@@ -160,6 +165,7 @@ class _Converter:
         )
         self.mark = settings.decimal or numbers.decimal_mark(measured, prefers_comma=raw.prefers_decimal_comma)
         self.dates: dict[str, dates.DateColumn] = {}
+        self.doubts = list(raw.doubts)
 
     def columns(self) -> dict[str, tuple[pl.Series, ColumnInfo]]:
         """Return the typed values of each column, with the record of how they were read."""
@@ -239,7 +245,6 @@ class _Converter:
         dated = f"{self._place(name)}: it holds dates, which a model cannot use. Turn it into a number of days"
         if stated == "date" or (cells.dtype in (pl.Date, pl.Datetime) and stated != "text"):
             return nothing, ColumnInfo("date", cells.null_count(), problem=f"{dated}.")
-        as_levels = f'set extract.types = {{ {_toml_key(name)} = "text" }}'
         try:
             with self._located(name):
                 if cells.dtype == pl.String:
@@ -249,7 +254,9 @@ class _Converter:
                 return self._column(name)
             is_guessed = cells.dtype == pl.String and not stated and not self._is_factor(name)
             if is_guessed and self._is_all_dates(cells):
-                return self._factor(name, f"{dated}. If each date is a level, write C() around it or {as_levels}.")
+                return self._factor(
+                    name, f"{dated}. If each date is a level, write C() around it or {_as_levels(name)}."
+                )
             if self._is_factor(name) or (is_guessed and self._holds_levels(cells)):
                 return self._factor(name)
             try:
@@ -257,13 +264,19 @@ class _Converter:
             except RowError as error:
                 if not is_guessed:
                     raise
-                if not self.spec.is_strict:  # a registry's queries read the column before any formula is known
-                    raise InputError(f"{error} {IF_FACTOR}, {as_levels}.") from None
-                return self._factor(name, f"{error} {IF_FACTOR}, write C() around it or {as_levels}.")
+                return self._factor(name, self._unless_factor(name, str(error)))
         except (InputError, RowError) as error:
             return nothing, ColumnInfo("number", 0, problem=str(error))
-        unused = [f"its codes have labels; to use those as levels, {as_levels}"] * bool(self.raw.labels.get(name))
+        unused = [f"its codes have labels; to use those as levels, {_as_levels(name)}"] * bool(
+            self.raw.labels.get(name)
+        )
         return values, replace(info, how=(*info.how, *unused))
+
+    def _unless_factor(self, name: str, fault: str) -> str:
+        """Word the problem of a column that seems meant as numbers, and can be used only by calling it a factor."""
+        if not self.spec.is_strict:  # a registry's queries read the column before any formula is known
+            raise InputError(f"{fault} {IF_FACTOR}, {_as_levels(name)}.") from None
+        return f"{fault} {IF_FACTOR}, write C() around it or {_as_levels(name)}."
 
     def _is_all_dates(self, cells: pl.Series) -> bool:
         """Whether a covariate of text holds only dates. Numbers such as 20150301 are not taken for dates."""
@@ -285,7 +298,11 @@ class _Converter:
             (values, levels), how = factors.read_labelled(cells, labels), ["value labels, in the order of their codes"]
         else:
             values, levels = factors.read_factor(cells, self.declared.get(name, ()))
-            how = ["levels in their declared order"] * bool(levels)
+            how, distinct = ["levels in their declared order"] * bool(levels), values.drop_nulls().unique()
+            if len(distinct) <= _LEVELS_EXAMINED and holds_measurements(distinct):
+                levels = levels or tuple(sorted_levels(distinct))  # a formula takes ordered levels as they are
+                if not (problem or name in self.spec.types):
+                    problem = self._unless_factor(name, f"{self._place(name)}: it holds {MEASUREMENTS}")
         how += _missing_notes(cells, values)
         return values, ColumnInfo("text", values.null_count(), tuple(how), not values.count(), problem, levels)
 
@@ -312,7 +329,7 @@ class _Converter:
         if is_date and self.spec.types.get(name) == "number":
             raise InputError(f"{self._place(name)}: it is stored as dates. Remove it from extract.types.")
         if is_date and kind in ("time", "date"):
-            return dates.from_typed(cells), True, []
+            return self._in_order(name, *dates.from_typed(cells)), True, []
         if not (dtype.is_numeric() or dtype in (pl.String, pl.Boolean)):
             if isinstance(dtype, pl.Duration) and kind in ("time", "any"):
                 return text_cells.as_floats(cells), False, ["durations, in days"]
@@ -327,6 +344,7 @@ class _Converter:
         if name in self.dates:
             orders = {column.proven_order for column in self.dates.values()}
             days, how = self.dates[name].resolve({order for order in orders if order}, self.usual_order)
+            days = self._in_order(name, days, self.dates[name].offsets)
             return _spread(cells, self.dates[name].cells, days), True, [how]
         if dtype != pl.String:
             return self._typed_numbers(cells, kind in ("time", "date") and self.spec.types.get(name) != "number")
@@ -341,6 +359,15 @@ class _Converter:
                 rest, _by_distinct(cells.gather(rest), lambda distinct: numbers.read_numbers(distinct, self.mark))
             )
         return values, False, self._mark_notes(values)
+
+    def _in_order(self, name: str, days: pl.Series, offsets: pl.Series) -> pl.Series:
+        days, goes_back = zones.in_order(days, offsets, self.settings.time_zone)
+        if goes_back:
+            self.doubts.append(
+                f"{self.spec.own_name(name)} has times from several zones, each dated by its own clock, so that some "
+                "later times have earlier dates. Set extract.time_zone to date them all by one"
+            )
+        return days
 
     def _mark_notes(self, values: pl.Series) -> list[str]:
         return ["decimal comma"] * (self.mark == "," and bool((values % 1 != 0).any()))

@@ -13,6 +13,7 @@ import polars as pl
 
 from waitmark.intake.cells import MISSING_NUMBER, as_text, trimmed
 from waitmark.intake.tables import CellError
+from waitmark.intake.zones import on_own_clock
 
 EPOCH = date(1970, 1, 1)
 DAY_NUMBER_ORIGINS = {"sas": (date(1960, 1, 1) - EPOCH).days, "excel": (date(1899, 12, 30) - EPOCH).days}
@@ -24,7 +25,7 @@ _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(
 _YEAR_FIRST = re.compile("([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _CLOCK = (
     r"(?i)(?:,?\s+|[T:])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?"  # \d would match other scripts' digits
-    r"\s*([ap]m)?\s*(?:Z|UTC|[+-]\d{2}:?\d{2})?$"
+    r"\s*([ap]m)?\s*(Z|UTC|[+-][0-9]{2}(?::?[0-9]{2})?)?$"
 )
 # 1 January 1900, which SRTR writes for a date that is not known: as text, and as SAS's days and seconds.
 _PLACEHOLDER = (
@@ -85,6 +86,7 @@ class DateColumn:
 
     cells: pl.Series
     by_order: dict[str, pl.Series]
+    offsets: pl.Series  # from UTC, in seconds, of the cells that give one
 
     @property
     def proven_order(self) -> str | None:
@@ -109,23 +111,25 @@ class DateColumn:
         raise CellError(differing[0], f"the order of day and month is ambiguous. Set extract.date_order to {choices}.")
 
 
-def _seconds(text: pl.Series) -> pl.Series:
-    """Return the time of day at the end of each cell as seconds since midnight, or null where there is none."""
-    hour, minute, second, half = text.str.extract_groups(_CLOCK).struct.unnest()
+def _seconds(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Return the time of day at the end of each cell and its offset from UTC, in seconds. Either may be null."""
+    hour, minute, second, half, zone = text.str.extract_groups(_CLOCK).struct.unnest()
     hours = hour.cast(pl.Float64)
     hours = (hours % 12 + 12 * (half.str.to_lowercase() == "pm").cast(pl.Float64)).fill_null(hours)
-    return hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
+    seconds = hours * 3600 + minute.cast(pl.Float64) * 60 + second.str.replace(",", ".").cast(pl.Float64).fill_null(0)
+    hhmm = zone.str.replace("(?i)Z|UTC", "+").str.replace(":", "").str.pad_end(5, "0").cast(pl.Float64)
+    return seconds, hhmm.sign() * (hhmm.abs() // 100 * 3600 + hhmm.abs() % 100 * 60)
 
 
-def _split_clock(text: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Return each cell without its time of day, and that time as in `_seconds`.
+def _split_clock(text: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series]:
+    """Return each cell without its time of day, and then that time and its offset as in `_seconds`.
 
     Timestamps are nearly all distinct, so those of the form 2015-03-01 14:30:00 are cut by position, which is quicker.
     """
     if not text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}:[0-9]{2})?$").all():
-        return text.str.replace(_CLOCK, ""), _seconds(text)
+        return text.str.replace(_CLOCK, ""), *_seconds(text)
     hour, minute, second = (text.str.slice(at, 2).cast(pl.Float64, strict=False) for at in (11, 14, 17))
-    return text.str.slice(0, 10), hour * 3600 + minute * 60 + second
+    return text.str.slice(0, 10), hour * 3600 + minute * 60 + second, hour.clear(len(text))
 
 
 def read_clock(cells: pl.Series) -> pl.Series:
@@ -136,7 +140,8 @@ def read_clock(cells: pl.Series) -> pl.Series:
     if isinstance(cells.dtype, pl.Duration):
         return cells.dt.total_milliseconds() / 1000
     text = trimmed(as_text(cells), MISSING_NUMBER)
-    seconds = _seconds(" " + text).fill_null(text.str.replace(",", ".").cast(pl.Float64, strict=False))
+    seconds, offsets = _seconds(" " + text)
+    seconds = (seconds - offsets.fill_null(0)).fill_null(text.str.replace(",", ".").cast(pl.Float64, strict=False))
     if len(bad := cells.filter(text.is_not_null() & seconds.is_null())):
         raise CellError(bad, "not a time of day. Write times as 14:30:00.", is_stray=True)
     return seconds
@@ -145,7 +150,7 @@ def read_clock(cells: pl.Series) -> pl.Series:
 def is_placeholder(cells: pl.Series) -> pl.Series:
     """Whether each cell of a column of dates holds 1 January 1900, however it is written or typed."""
     if cells.dtype in (pl.Date, pl.Datetime):
-        return (from_typed(cells).floor() == day_of(date(1900, 1, 1))).fill_null(False)
+        return (from_typed(cells)[0].floor() == day_of(date(1900, 1, 1))).fill_null(False)
     if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
         return pl.repeat(False, len(cells), eager=True)
     if cells.dtype == pl.String:  # a quick look for what every spelling holds, in cells with nothing to clean first
@@ -162,7 +167,7 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
     Raises `CellError` if no one order reads them all.
     """
     text = trimmed(cells, MISSING_NUMBER)
-    days, seconds = _split_clock(text)
+    days, seconds, offsets = _split_clock(text)
     fraction = (seconds.fill_null(0) / 86400).clip(0, 1 - 1e-9)
     distinct = days.drop_nulls().unique()
     readings = [_readings(value, stated) for value in distinct]
@@ -183,7 +188,7 @@ def examine_dates(cells: pl.Series, stated: str | None) -> DateColumn:
             cause = "not a date that the calendar has. Correct the day or the month."
         is_stray = all(_outweighs(by_order[order], other) for other in by_order.values())
         raise CellError(cells.filter(is_bad), cause, is_stray=is_stray)
-    return DateColumn(cells, whole)
+    return DateColumn(cells, whole, offsets)
 
 
 def _outweighs(days: pl.Series, other: pl.Series) -> bool:
@@ -198,11 +203,10 @@ def looks_like_compact_dates(numbers: pl.Series) -> bool:
     return len(known) > 0 and bool((is_date & (known % 1 == 0)).all())
 
 
-def from_typed(values: pl.Series) -> pl.Series:
-    """Turn a column that is typed as dates or datetimes into days since 1970. A zoned time keeps its local date."""
-    if isinstance(values.dtype, pl.Datetime):
-        return values.dt.replace_time_zone(None).dt.epoch("ms") / 86_400_000
-    return values.cast(pl.Int32).cast(pl.Float64)
+def from_typed(values: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Turn typed dates or datetimes into days since 1970 on their own clock, with offsets as in `DateColumn`."""
+    days, offsets = on_own_clock(values.cast(pl.Datetime("ms")) if values.dtype == pl.Date else values)
+    return days, offsets if getattr(values.dtype, "time_zone", None) else offsets.clear(len(days))
 
 
 def from_day_numbers(numbers: pl.Series, origin: str) -> pl.Series:

@@ -1,7 +1,8 @@
 """Reads pandas, polars and Arrow tables, and the Parquet files that store them.
 
 Each column becomes a polars column that says what it means. A factor with a declared order of levels is an `Enum`, and
-one without is a `Categorical`. A zoned time is the time on its own clock.
+one without is a `Categorical`. A time in a named zone keeps the zone. One with a bare offset, which polars cannot
+hold, becomes text with that offset.
 """
 
 from collections.abc import Callable
@@ -72,7 +73,7 @@ def frame_columns(frame: Any, subject: str) -> tuple[list[str], Callable[[int], 
 def _from_polars(values: pl.Series) -> pl.Series:
     if values.dtype == pl.Object:
         return _from_pandas(pd.Series(values.to_list(), dtype=object)).rename(values.name)
-    return values.dt.replace_time_zone(None) if isinstance(values.dtype, pl.Datetime) else values
+    return values
 
 
 def _pandas_factors(schema: Any) -> set[str]:
@@ -99,8 +100,8 @@ def _from_arrow(table: Any, was_categorical: bool = False) -> pl.Series:
         )
     if isinstance(column.type, pa.BaseExtensionType):
         return _from_pandas(_extension_values(table)).rename(field.name)
-    if pa.types.is_timestamp(column.type) and column.type.tz:
-        column = pc.local_timestamp(column)
+    if pa.types.is_timestamp(column.type) and (column.type.tz or "").startswith(("+", "-")):
+        column = pc.strftime(column, "%Y-%m-%dT%H:%M:%S%z")
     if pa.types.is_decimal(column.type) and column.type.precision > 38:  # more digits than polars holds
         column = column.cast(pa.string()).cast(pa.float64())
     try:
@@ -119,7 +120,7 @@ def _extension_values(table: Any) -> pd.Series:
 
 def _from_pandas(values: pd.Series) -> pl.Series:
     match values.dtype:
-        case pd.ArrowDtype():
+        case pd.ArrowDtype() | pd.DatetimeTZDtype():
             return _from_arrow(pa.table({"values": pa.array(values)}))
         case pd.SparseDtype():
             return _from_pandas(values.sparse.to_dense())
@@ -127,8 +128,6 @@ def _from_pandas(values: pd.Series) -> pl.Series:
             return _from_categories(values.astype("category"))
         case pd.PeriodDtype():
             values = values.dt.to_timestamp()
-        case pd.DatetimeTZDtype():
-            values = values.dt.tz_localize(None)
     if values.dtype == object or values.dtype.kind == "c":
         return _from_objects(values)
     return pl.Series(pl.from_pandas(values.rename("values")))
@@ -151,7 +150,9 @@ def _from_objects(values: pd.Series) -> pl.Series:
     if not known:
         return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     if all(isinstance(cell, date) for cell in known):
-        local = [None if cell is None else pd.Timestamp(cell).tz_localize(None).as_unit("us") for cell in cells]
+        if any(getattr(cell, "tzinfo", None) for cell in known):
+            return pl.Series([None if cell is None else cell.isoformat() for cell in cells])
+        local = [None if cell is None else pd.Timestamp(cell).as_unit("us") for cell in cells]
         return pl.Series(pa.array(local, pa.timestamp("us")))
     held = pd.api.types.infer_dtype(known)
     if held in ("mixed", "mixed-integer") and all(isinstance(x, Real | Decimal | np.bool_) for x in known):

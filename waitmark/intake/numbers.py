@@ -68,9 +68,7 @@ def looks_numeric(cells: pl.Series) -> pl.Series:
     Cells such as `12%` and `3 mg/dl` count as numbers, so that they are refused later and do not become the levels of a
     factor.
     """
-    return _cleaned(cells).str.contains(
-        r"^[$\u20ac\u00a3]?[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?: ?%| ?[a-zA-Z]+/\w+)?$"
-    )
+    return _cleaned(cells).str.contains(r"^[$\u20ac\u00a3]?[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?: ?%| ?\pL+/\w+)?$")
 
 
 def read_numbers(cells: pl.Series, mark: str | None) -> pl.Series:

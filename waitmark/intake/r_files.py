@@ -30,7 +30,8 @@ def read_r(path: Path, spec: TableSpec, settings: ExtractSettings) -> RawTable:
     reader = _Columns(file, rows, TimeColumns(path.name, spec, settings))
     frame = spec.numbered([reader.read(opened(table.node.value[at]), name) for at, name in names.items()], rows)
     how = (f"R data frame {title}".strip(), *reader.notes, *reader.times.notes)
-    return RawTable(frame, how, labels=reader.labels, labels_are_levels=True, doubts=file.decoder.doubts)
+    doubts = (*reader.doubts, *file.decoder.doubts)
+    return RawTable(frame, how, labels=reader.labels, labels_are_levels=True, doubts=doubts)
 
 
 def _data_frame(file: RFile, spec: TableSpec, stem: str) -> tuple[str, RObject]:
@@ -75,6 +76,7 @@ class _Columns:
         self.file, self.rows, self.times = file, rows, times
         self.labels: dict[str, dict[str, str]] = {}
         self.notes: list[str] = []
+        self.doubts: list[str] = []
 
     def read(self, vector: RObject, name: str) -> pl.Series:
         classes, values = self.file.attribute(vector, "class"), self.file.values(vector)
@@ -140,12 +142,20 @@ class _Columns:
         return numbers
 
     def _zoned(self, vector: RObject, times: pl.Series) -> pl.Series:
-        """Give instants their column's time zone, so that each falls on the date that R shows."""
-        if not times.dtype.is_temporal():
-            return times
+        """Give instants their column's time zone, so that each falls on the date that R shows.
+
+        R shows a column with no zone on the clock of the session, which the file does not record. Times that all fall
+        at midnight in UTC are dates, and need no zone.
+        """
         zone = next(iter(self.file.attribute(vector, "tzone")), None)
-        if not zone:
-            self.notes.append(f"{times.name} names no time zone, and is read in UTC")
+        if not times.dtype.is_temporal() or (times.dtype == pl.Date and not zone):
+            return times
+        zone, spec = zone or self.times.settings.time_zone, self.times.spec
+        if not zone and spec.holds_times(times.name):
+            self.doubts.append(
+                f"{spec.own_name(times.name)} names no time zone and is read in UTC, so its dates may be a day off. "
+                "Set extract.time_zone to the zone in which R made them"
+            )
         try:
             return times.cast(pl.Datetime("us")).dt.replace_time_zone("UTC").dt.convert_time_zone(zone or "UTC")
         except pl.exceptions.PolarsError:

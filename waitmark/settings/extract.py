@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated, Literal, Self
+from zoneinfo import available_timezones
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from waitmark.settings.fields import Column, Columns, Day, Share
 from waitmark.settings.section import Section
@@ -98,6 +99,12 @@ def _as_cutoff(value: object) -> date | float:
     raise ValueError("should be a date such as 2024-12-31, or a number of days")
 
 
+def _known_zone(name: str) -> str:
+    if name not in available_timezones() - {"localtime", "Factory"}:  # these two are no place's clock
+        raise ValueError('should be the name of a time zone, such as "Europe/Berlin" or "UTC"')
+    return name
+
+
 Outcome = Literal["death", "transplant", "removed", "waiting", "alive", "recipients.death"]
 Codes = Annotated[tuple[bool | int | float | str, ...], BeforeValidator(_as_codes)]
 
@@ -113,6 +120,7 @@ class ExtractSettings(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     day_numbers: Literal["sas", "excel"] | None = None
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     columns: dict[Column, Column] = {}
     outcomes: dict[Outcome, Codes] = {}
     unit: Literal["days", "weeks", "months", "years"] = "days"

@@ -14,10 +14,12 @@ import pandas as pd
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.formulas.levels import LABELLED
 from waitmark.formulas.spelling import quoted
 from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.cells import as_text, read_codes
 from waitmark.intake.convert import convert
+from waitmark.intake.factors import unlabelled_codes
 from waitmark.intake.readers import read_raw
 from waitmark.intake.tables import ROW, RawTable, TableSpec
 from waitmark.layouts.described.roles import ID_NAME, holds_flags
@@ -25,6 +27,7 @@ from waitmark.settings import ExtractSettings
 
 _MAX_CODES = 12
 _MAX_TERMS = 6
+_MAX_LEVELS = 8
 _SPAN = "time|t|days?|weeks?|months?|years?|yrs?"
 _LISTING = "(wait_?)?list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|start|rand[a-z]*"
 _REMOVAL = "off_?list|remov[a-z]*|delist[a-z]*"
@@ -49,13 +52,24 @@ _NAMES = {
         f"({_REMOVAL}|exit)_?(reason|code)|reason(_for)?_({_REMOVAL}|exit)",
     ),
     "transplanted": ("(tx|transplant)_?(date|dt|time|day)|transplanted",),
+    "died": ("(death|died)_?(date|dt|on|time|day)|(date|dt)_?(of_)?death|dod|died",),
 }
 # Names that suggest a time, something that happens during follow-up, or a number that only labels a row.
 _NO_PREDICTOR = (
     r"time|date|(^|_)(dt|t|days?|weeks?|months?|years?|yrs?|fu|os|pfs|dfs|rfs|tx|id|obs|rows?|index|visit|n)(_|\d|$)"
     r"|follow|surv|wait|duration|stat|event|outcome|dea[dt]|died|alive|mort|cens|transplant|remov|recur|relaps|reject"
     r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end|last|latest|final)(_|\d|$)"
-    r"|_(no|nr|num|number)$"
+    r"|_(no|nr|num|number)$|reason|comment|(^|_)notes?$"
+)
+# Names of the place of care, which should not change a candidate's score.
+_PLACE = (
+    r"cent(er|re)(?!d)|(^|_)(ctr|site|hospital|hosp|inst|institution|clinic|facility|program|programme|opo|region|zip"
+    r"|post)(code|cd|id|no)?(\d|$|_(?!op|tx))"
+)
+# Names of columns whose numbers are usually codes, with no order.
+_CODED = (
+    r"(code|_cd|group|type|category)$"
+    r"|^(primary_|can_)?(abo|race|ethnicity|diagnosis|diag|dgn|dx|a?etiology|insurance|payer|country)$"
 )
 
 
@@ -64,7 +78,7 @@ class Guesses:
     """What a table seems to hold.
 
     `columns` gives the file's name for each role that was found. `codes` has each code of the outcome, with its label
-    and its number of rows. `spare_dates` are the columns of dates that have no role.
+    and its number of rows. `terms` are proposed for a formula. `spare_dates` are the columns of dates with no role.
     """
 
     columns: dict[str, str]
@@ -72,7 +86,7 @@ class Guesses:
     unit: str | None  # None if all times are dates
     has_open_ends: bool
     has_unexplained_repeats: bool  # whether ids repeat, though the table is neither long nor of (start, stop] rows
-    predictors: list[str]
+    terms: list[str]
     spare_dates: list[str]
 
 
@@ -82,21 +96,24 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
     columns = _roles(rows, raw, dates, is_alone=history is None)
     end = next((columns[role] for role in ("end", "duration", "stop") if role in columns), None)
     codes = _codes(raw, columns["outcome"]) if "outcome" in columns else []
-    predictors = _predictors(rows.drop(dates), columns.values(), 0.1, end if end not in dates else None)
+    terms = _terms(rows.drop(dates), raw, columns.values(), 0.1)
+    predictors = [name for name in terms if not (end and end not in dates and _tells_time(rows[name], rows[end]))]
     if "id" in columns and (time := columns.get("time") or columns.get("start")):
         predictors = [name for name in predictors if not _counts_visits(rows, name, columns["id"], time)]
-    if not (end and codes):  # either could hide under any name
+    if not (end and (codes or "died" in columns)):  # either could hide under any name
         predictors = [name for name in predictors if name in ("age", "sex")]
     else:
-        last, waits = _last_rows(rows.with_columns(raw.frame[columns["outcome"]]), columns, end)
+        outcome = raw.frame[columns["outcome"]] if codes else rows[columns["died"]].is_null()
+        last, waits = _last_rows(rows.with_columns(outcome), columns, end)
         predictors = [
             name
             for name in predictors
-            if not (_tells_outcome(last[name], last[columns["outcome"]]) or _tells_time(last[name], waits))
+            if not (_tells_outcome(last[name], last[outcome.name]) or _tells_time(last[name], waits))
         ]
+    terms = {name: terms[name] for name in predictors}
     if history:
-        _, measured, dated = _read(history)
-        predictors = _predictors(measured.drop(dated), ("id", "time", "active"), 0.5, None) + predictors
+        later, measured, dated = _read(history)
+        terms = _terms(measured.drop(dated), later, ("id", "time", "active"), 0.5) | terms
     repeats = "id" in columns and rows[columns["id"]].drop_nulls().is_duplicated().any()
     return Guesses(
         columns,
@@ -104,18 +121,22 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
         None if end in dates or (dates and not end) else _unit(end or ""),
         bool(end and rows[end].has_nulls()),
         repeats and not columns.keys() & {"time", "start"},
-        list(dict.fromkeys(predictors))[:_MAX_TERMS],
+        list(terms.values())[:_MAX_TERMS],
         [name for name in dates if name not in columns.values()],
     )
 
 
 def _read(path: Path) -> tuple[RawTable, pl.DataFrame, list[str]]:
-    """Read every column as numbers or text, except those that read as dates, whose names are returned too."""
+    """Read every column as numbers or text, except those that read as dates, whose names are returned too.
+
+    A column of text that a model could not use as it is, such as one of measurements with flags, is left empty.
+    """
     settings, spec = ExtractSettings(), TableSpec("candidates", {}, ())
     raw = read_raw(path, spec, settings)
     if raw.frame.width == 1:
         raise InputError(f"{path.name} has no header row. Add one that names the columns.")
-    rows = convert(raw, spec, settings, path.name).frame
+    table = convert(raw, spec, settings, path.name)
+    rows = table.frame
     dates: list[str] = []
     for name in raw.frame.columns:
         if name != ROW and (
@@ -126,6 +147,8 @@ def _read(path: Path) -> tuple[RawTable, pl.DataFrame, list[str]]:
                 read = convert(alone, TableSpec("candidates", {name: "time"}, ()), settings, path.name)
                 values = rows.select(ROW).join(read.frame, ROW, "left", maintain_order="left")[name]
                 rows, dates = rows.with_columns(values), dates + [name] * (read.info.columns[name].kind == "date")
+    doubtful = [name for name, info in table.info.columns.items() if info.problem and rows[name].dtype == pl.String]
+    rows = rows.with_columns(pl.lit(None, pl.String).alias(x) for x in doubtful if x != _named("id", rows.columns))
     return (
         RawTable(raw.frame.join(rows.select(ROW), ROW, "semi", maintain_order="left"), (), labels=raw.labels),
         rows.drop(ROW),
@@ -156,7 +179,11 @@ def _roles(rows: pl.DataFrame, raw: RawTable, dates: Collection[str], *, is_alon
         elif _named("end", (name for name in times if name not in changing)):
             found["time"] = _named("time", changing)
             times = [name for name in times if name not in changing]
-    found["outcome"] = _named("outcome", (x for x in rows.columns if raw.frame[x].n_unique() <= _MAX_CODES))
+    coded = (x for x in rows.columns if x not in dates and raw.frame[x].n_unique() <= _MAX_CODES)
+    found["outcome"] = _named("outcome", coded)
+    if not found["outcome"]:
+        found["died"] = _named("died", (x for x in times if rows[x].has_nulls()))
+        times = [name for name in times if name != found["died"]]
     if "start" in found:
         flags = [x for x in rows.columns if _words(x) in ("transplant", "transplanted", "tx") and holds_flags(rows[x])]
         found["transplanted"] = next(iter(flags), None)
@@ -183,21 +210,33 @@ def _unit(name: str) -> str:
     )
 
 
-def _predictors(rows: pl.DataFrame, roles: Collection[str], most_missing: float, end: str | None) -> list[str]:
-    """The columns of numbers that vary, are seldom missing, and seem neither to label a row nor to tell its future."""
-    return [
-        name
+def _terms(rows: pl.DataFrame, raw: RawTable, roles: Collection[str], most_missing: float) -> dict[str, str]:
+    """A term for each column that varies, is seldom missing, and seems not to label a row or to tell its future."""
+    return {
+        name: term
         for name, values in rows.to_dict().items()
         if name not in roles
         and _can_be_term(name)
-        and not re.search(_NO_PREDICTOR, _words(name))
+        and not re.search(f"{_NO_PREDICTOR}|{_PLACE}", _words(name))
         and not re.fullmatch(ID_NAME, name)
-        and values.dtype.is_numeric()
         and values.null_count() <= most_missing * len(rows)
-        and values.drop_nulls().n_unique() > 1
-        and not _labels_rows(values)
-        and not (end and _tells_time(values, rows[end]))
-    ]
+        and (term := _term(values, raw))
+    }
+
+
+def _term(values: pl.Series, raw: RawTable) -> str | None:
+    """Write a column as a term: as a number, or as a factor if it holds text or codes. Too many levels give None."""
+    name, distinct = values.name, values.drop_nulls().unique()
+    if len(distinct) < 2:
+        return None
+    is_few = len(distinct) <= min(_MAX_LEVELS, len(values) / 5)
+    if not values.dtype.is_numeric():
+        return quoted(name) if is_few else None
+    is_coded = re.search(_CODED, _words(name)) and (distinct % 1 == 0).all()
+    is_labelled = name in raw.labels and not unlabelled_codes(values, raw.labels[name])
+    if len(distinct) > 2 and (is_coded or is_labelled or as_text(raw.frame[name]).str.contains(LABELLED).any()):
+        return f"C({quoted(name)})" if is_few else None
+    return None if _labels_rows(values) else quoted(name)
 
 
 def _can_be_term(name: str) -> bool:
@@ -219,6 +258,8 @@ def _last_rows(rows: pl.DataFrame, columns: Mapping[str, str], end: str) -> tupl
 
 def _counts_visits(rows: pl.DataFrame, name: str, id_: str, time: str) -> bool:
     """Whether a column numbers each candidate's rows, from 0 or 1."""
+    if not rows[name].dtype.is_numeric():
+        return False
     offsets = rows.select(pl.col(name) - pl.col(time).rank("ordinal").over(id_)).to_series()
     return offsets.drop_nulls().unique().to_list() in ([0], [-1])
 
@@ -234,7 +275,7 @@ def _labels_rows(values: pl.Series) -> bool:
 def _tells_time(values: pl.Series, follow_up: pl.Series) -> bool:
     """Whether a column follows the length of follow-up more closely than anything known at listing could."""
     pair = pd.DataFrame({"values": values.to_numpy(), "follow_up": follow_up.to_numpy()}).dropna()
-    if len(pair) < 3 or (pair.nunique() < 2).any():
+    if len(pair) < 3 or not values.dtype.is_numeric() or (pair.nunique() < 2).any():
         return False
     method, limit = ("spearman", 0.8) if len(pair) >= 20 else ("pearson", 0.999)
     return bool(abs(pair.corr(method=method).iloc[0, 1]) > limit)

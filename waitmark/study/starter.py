@@ -7,7 +7,6 @@ import textwrap
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.formulas.spelling import quoted
 from waitmark.layouts.catalogue import layout_named, recognise
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
 from waitmark.layouts.described.shapes import SHAPES
@@ -45,7 +44,7 @@ formula = {formula}
 horizon = 365
 """
 
-_GUESSED = "These formulas are only a guess: they hold the first complete numeric columns."
+_GUESSED = "These formulas are only a guess: they hold the first complete columns of numbers or of a few levels."
 _NOT_GUESSED = 'To do: name the covariates, as in "age + sex + `blood group`".'
 
 _ROLES = {
@@ -57,6 +56,7 @@ _ROLES = {
     "start": "where each row starts",
     "stop": "where each row stops",
     "transplanted": "when the wait ended in a transplant; the outcome then says only who died",
+    "died": "the time of death, empty for the living",
     "outcome": "how follow-up ended",
 }
 
@@ -102,8 +102,8 @@ def study_text(
         return text + _REGISTRY
     paths = {name: file.within(extract) for name, file in source_files(ExtractSettings(path=str(extract))).items()}
     guesses = guess_table(paths["candidates"], paths.get("history"))
-    advice = _GUESSED if guesses.predictors else _NOT_GUESSED
-    formula = _in_toml(" + ".join(map(quoted, guesses.predictors)) or "1")
+    advice = _GUESSED if guesses.terms else _NOT_GUESSED
+    formula = _in_toml(" + ".join(guesses.terms) or "1")
     return text + _description(guesses) + _MODELS.format(advice=advice, formula=formula)
 
 
@@ -125,10 +125,11 @@ def _description(guesses: Guesses) -> str:
     named = [
         f"{role} = {_in_toml(columns[role])}   # guess: {meaning}"
         for role, meaning in _ROLES.items()
-        if role in columns and (columns[role] != role or role in ("time", "transplanted"))
+        if role in columns and (columns[role] != role or role in ("time", "transplanted", "died"))
     ]
     has_origin = guesses.unit or columns.keys() & {"listed", "start", "time"}
-    lacking = ["listed"] * (not has_origin) + ["end"] * (not end) + ["outcome"] * ("outcome" not in columns)
+    lacking = ["listed"] * (not has_origin) + ["end"] * (not end)
+    lacking += ["outcome"] * columns.keys().isdisjoint({"outcome", "died"})
     named += [f'# {role} = ""   # to do: name the column of {_ROLES[role]}' for role in lacking]
     if guesses.spare_dates and {"listed", "end"} & set(lacking):
         named += [f"# These columns hold dates: {_comment(', '.join(guesses.spare_dates))}"]

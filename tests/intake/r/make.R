@@ -38,3 +38,6 @@ saveRDS(split(first, c("P77", "P78")), "split.rds")
 saveRDS(1:3, "vector.rds")
 saveRDS(structure(list(id = 1:2e9), class = "data.frame", row.names = c(NA, -2000000000L)), "endless.rds")
 saveRDS(data.frame(id = 1:2, sex = c("\xc4\xd0", "\xc5\xae")), "gbk.rds")
+
+Sys.setenv(TZ = "Europe/Berlin")
+saveRDS(data.frame(id = 1:2, time = as.POSIXct(c("2015-01-10", "2015-07-01"))), "no-zone.rds")

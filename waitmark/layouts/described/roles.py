@@ -22,6 +22,7 @@ FURTHER_ROLES: Mapping[str, Kind] = {
     "active": "flag",
     "removed": "time",
     "transplanted": "time",
+    "died": "time",
 }
 PLAIN_ROLES = ("id", "person", "listed", "end", "outcome")
 _WHO = "p|pt|pat|patient|subj|subject|usubj|pers|person|px|record|case|cand|candidate|participant"
@@ -98,7 +99,7 @@ def candidates_spec(spec: TableSpec, roles: Mapping[str, str], settings: Extract
         if renames.setdefault(name, role) != role:
             raise InputError(f"extract.columns gives {name} two roles, {renames[name]} and {role}. Keep one.")
     columns: dict[str, Kind] = {**spec.columns, **{role: FURTHER_ROLES[role] for role in roles}}
-    required = {*renames.values(), "outcome"}
+    required = {*renames.values(), "died" if "died" in roles else "outcome"}
     for onset in settings.onsets.values():
         wanted: tuple[tuple[str | None, Kind], ...] = ((onset.time, "time"), (onset.when, "flag"))
         for their_name, kind in wanted:
@@ -114,7 +115,7 @@ def candidates_spec(spec: TableSpec, roles: Mapping[str, str], settings: Extract
                     )
     if roles.keys() & {"start", "stop"}:
         required |= {"id", "start", "stop"}
-    elif "duration" not in roles:
+    elif "duration" not in roles and not ("died" in roles and settings.cutoff is not None):
         required.add("end")
     if "time" in roles:
         required.add("id")
@@ -125,8 +126,9 @@ def candidates_spec(spec: TableSpec, roles: Mapping[str, str], settings: Extract
 
 
 def require_one_shape(spec: TableSpec, file: str) -> None:
-    """Refuse a description that gives the end of follow-up twice, or makes the table two shapes at once."""
-    for role, other in (("duration", "end"), ("duration", "stop"), ("stop", "end"), ("time", "start")):
+    """Refuse a description that gives the end or the outcome twice, or makes the table two shapes at once."""
+    rivals = (("duration", "end"), ("duration", "stop"), ("stop", "end"), ("time", "start"), ("died", "outcome"))
+    for role, other in rivals:
         if role in spec.required and other in spec.required:
             raise InputError(f"{file}: extract.columns names both {role} and {other}. Keep one.")
     if "active" in spec.columns and not spec.columns.keys() & {"time", "start"}:

@@ -11,7 +11,7 @@ from waitmark.intake.calendar import with_real_dates
 from waitmark.intake.clock import align_clock
 from waitmark.intake.convert import convert
 from waitmark.intake.tables import ROW, ColumnInfo, RawTable, Table, TableSpec
-from waitmark.layouts.described import events, roles, shapes, times
+from waitmark.layouts.described import deaths, events, roles, shapes, times
 from waitmark.layouts.described.edits import DELISTED, SORT_KEY, refuse, with_column, with_doubt
 from waitmark.layouts.described.outcomes import with_outcomes
 from waitmark.settings import ExtractSettings
@@ -92,6 +92,11 @@ def _flags(raw: RawTable, spec: TableSpec, file: str) -> list[str]:
 
     That is refused unless the table has (start, stop] rows, since only those also say when the event happened.
     """
+    if "died" in spec.columns and "died" in raw.frame.columns and roles.holds_flags(raw.frame["died"]):
+        raise InputError(
+            f"{file}, column {spec.own_name('died')}: it says yes or no, but extract.columns.died is a time. "
+            "Name it as extract.columns.outcome, and list its codes under extract.outcomes."
+        )
     named = [role for role in ("transplanted", "removed") if role in spec.columns and role in raw.frame.columns]
     flags: list[str] = [role for role in named if roles.holds_flags(raw.frame[role])]
     if flags and "start" not in spec.columns:
@@ -152,12 +157,16 @@ def _reshaped(
 ) -> dict[str, Table]:
     """Give the candidates one row each, with an `end`, and the history whatever changes between their rows."""
     tables, candidates = dict(tables), tables["candidates"]
+    if "died" in spec.columns:
+        candidates = deaths.with_empty_outcome(candidates)
     if "start" in spec.columns:
         candidates, tables["history"] = shapes.split_intervals(candidates, spec.columns, flags)
     elif "time" in spec.columns:
         candidates, tables["history"] = shapes.split_visits(candidates, spec.columns, is_dated=is_dated)
     if "duration" in spec.columns:
         candidates = times.with_end_from_duration(candidates, is_dated=is_dated)
+    if "died" in spec.columns:
+        candidates = deaths.with_deaths(candidates, spec.columns, is_dated=is_dated)
     if "history" in tables and spec.columns.keys() & {"time", "duration"}:
         candidates = times.with_early_visits_doubted(candidates, tables["history"])
     tables["candidates"] = candidates
@@ -171,7 +180,7 @@ def _reshaped(
 def _with_events(tables: dict[str, Table], spec: TableSpec, settings: ExtractSettings) -> dict[str, Table]:
     """Apply the transplants, removals and onsets. Their columns tell of the future, so none stays as a covariate."""
     untold = [spec.renames.get(x.time, x.time) for x in settings.onsets.values() if not x.when]
-    for name in dict.fromkeys(x for x in ("transplanted", "removed", *untold) if x in spec.columns):
+    for name in dict.fromkeys(x for x in ("died", "transplanted", "removed", *untold) if x in spec.columns):
         tables = tables | {"candidates": events.with_times_doubted(tables["candidates"], name)}
     if "transplanted" in spec.columns:
         tables = events.with_transplants(tables)
