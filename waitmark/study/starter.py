@@ -44,7 +44,7 @@ formula = {formula}
 horizon = 365
 """
 
-_GUESSED = "These formulas are only a guess: they hold the first complete columns of numbers or of a few levels."
+_GUESSED = "These formulas are only a guess: they hold the first complete numbers and factors."
 _NOT_GUESSED = 'To do: name the covariates, as in "age + sex + `blood group`".'
 
 _ROLES = {
