@@ -1,12 +1,10 @@
 """Submits each step of a flow as a Prefect task, and keeps the account of them."""
 
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, NoReturn
 
-from formulaic.errors import DataMismatchWarning
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from waitmark.analyses.futures import Future
@@ -49,9 +47,6 @@ class TaskRunner:
                 from waitmark.tasks.dask.cluster import open_cluster
 
                 self.shared.cluster = stack.enter_context(open_cluster(dask))
-            # This warning quotes values. A library may restore the filters while another thread relies on them, so it
-            # is ignored from before the first thread starts.
-            stack.enter_context(warnings.catch_warnings(action="ignore", category=DataMismatchWarning))
             stack.callback(self.wait)
             stack.callback(self.shared.interruptible.interrupt)
             try:

@@ -33,7 +33,7 @@ def test_breslow_baseline_and_variance_by_hand():
     result = waitmark.cox(TIED, "x")  # the hazard ratio is 2, so the risk sets sum to 9, 4 and 1
     assert_allclose(result.baseline_hazard()["hazard"], [3 / 9, 2 / 4, 1 / 1])
     assert result.bse["x"] ** -2 == pytest.approx(3 * (6 / 9) * (3 / 9) + 2 * (2 / 4) * (2 / 4))
-    survival = result.predict_survival(pd.DataFrame({"x": [1]}), [0.5, 1, 1.5, 9])
+    survival = result.predict_survival(pd.DataFrame({"x": [1]}), [0.5, 1, 1.5, TIED["stop"].max()])
     assert_allclose(survival.iloc[0], np.exp(-2 * np.array([0, 1 / 3, 1 / 3, 1 / 3 + 1 / 2 + 1])))
 
 

@@ -78,7 +78,7 @@ class CoxResult(Result):
         super().__init__("Cox model", fit, encoding, nobs, warnings)
         self.llf, self.events, self.ties, self.late_entries = fit.log_likelihood, fit.events, ties, late_entries
         self._fit, self._strata, self._labels, self._tolerance = fit, strata, labels, tolerance
-        self._rows, self._ends = rows, rows and follow_up_ends(rows.stop, rows.stratum)
+        self._rows, self._ends = rows, follow_up_ends(rows.stop, rows.stratum) if rows else None
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the test of proportional hazards in place of the rows, which are patients' data."""

@@ -63,7 +63,7 @@ class Encoding:
     def argument(self, call: str, frame: pd.DataFrame) -> Floats:
         """The values that one of `transforms` is given, such as those of `log(bili)` for `bs(log(bili), df=4)`."""
         evaluation = Evaluation(self._new_rows(frame, allow_unseen=False), self._states())
-        return floats(evaluation.of(_fitted_calls(parse_formula(self.formula))[call].args[0]))
+        return floats(np.asarray(evaluation.of(_fitted_calls(parse_formula(self.formula))[call].args[0])))
 
     @property
     def lost_knots(self) -> list[str]:
@@ -224,7 +224,7 @@ def _matrix(columns: Sequence[Column], values: Mapping[str, Value], rows: int, r
     x = x if repeats is None else np.repeat(x, repeats, axis=0)
     if not is_finite:
         bad = (~np.isfinite(x)).sum(axis=0)
-        where = [f"{columns[j].name} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad)]
+        where = [f"{columns[j].name} in {counted(int(bad[j]), 'row')}" for j in np.flatnonzero(bad).tolist()]
         raise ModelError(f"not a finite number: {listing(where)}. Correct the values, or bound them with maximum().")
     return x
 

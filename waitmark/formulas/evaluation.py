@@ -34,11 +34,12 @@ class Evaluation:
         """Compute one expression. A library's own error could quote a patient's value, so none is passed on."""
         try:
             with np.errstate(all="ignore"):
-                return self._value(tree)
+                value: Value = self._value(tree)
         except (InputError, ModelError) as error:
             raise type(error)(f"In the formula's {ast.unparse(tree)}: {str(error).removesuffix('.')}.") from None
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
             raise InputError(f"The formula's {ast.unparse(tree)} cannot be computed. Check its arguments.") from None
+        return value
 
     def _value(self, node: ast.expr) -> Any:
         match node:

@@ -60,7 +60,9 @@ def read_model(
         others = {name: x["score"] for name in MODEL_SECTIONS if "score" in (x := content.get(name, {}))}
         withheld = content.get("withheld", {})
         scores = [name for name in MODEL_SECTIONS if name in others or f"{name} score" in withheld]
-        method = method or (content["urgency"]["primary"] if settings["urgency"] else next(iter(scores), LANDMARK))
+        method = method or (
+            content["urgency"]["primary"] if settings["urgency"] is not None else next(iter(scores), LANDMARK)
+        )
         if why := withheld.get(f"urgency {method}") or withheld.get(f"{method} score"):
             raise InputError(f"{path} is an export that withholds the model {method}. {why}")
         if after_withheld := withheld.get(f"post-transplant {post_transplant_method}"):
