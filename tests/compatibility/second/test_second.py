@@ -62,6 +62,10 @@ def test_a_study_gives_the_same_version_again(name, shell):
     if name == "liver":  # its landmark score, whose refits separated, is now judged too
         found |= {x: without_landmark(found[x]) for x in ("accuracy", "group_gaps", "group_calibration")}
         del expected["group_gaps"]["candidates"]  # some are now hidden, as the two scores' counts differ by a few
+    if name == "stated":  # two errors at the lower cap depended on the processor, in their sixth decimal
+        for column in ("se", "lower", "upper"):
+            assert found["weight_caps"][column][2:4] == pytest.approx(expected["weight_caps"][column][2:4], abs=1e-5)
+            expected["weight_caps"][column][2:4] = found["weight_caps"][column][2:4]
     assert uncorrected(breaks(expected, found)) == []
     assert breaks(model(old), model(reply.report)) == []
     private = load("private.json")[name] | {"fit_support.parquet": {}}  # its numbers are in text, which is not rounded
