@@ -1,5 +1,5 @@
 # Checks that some candidates remain after the study's exclusions, and that the covariates of its models are known at
-# listing. It runs on the table that sql/checks/cohort.sql makes.
+# listing, or under late entry at entry. It runs on the table that sql/checks/cohort.sql makes.
 name: cohort
 expectations:
   - type: expect_column_values_to_be_in_set
@@ -18,4 +18,14 @@ expectations:
       column: $column
       rule: $column is known at listing
       problem: missing, with no value at or before listing
+      remedy: Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the column an entry in defaults.
+        If candidates are first measured after listing, set enter = "first-measurement" there.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_missing_$column, value_set: [false]}
+    meta:
+      each: late_covariate_names
+      check: known-$column
+      column: $column
+      rule: $column is known at entry
+      problem: missing, with no value at or before the candidate's first measurement
       remedy: Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the column an entry in defaults.

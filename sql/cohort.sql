@@ -8,7 +8,7 @@ WITH followed AS (
 
 stopped AS (
     SELECT
-        id, sort_key, person, listed_day, is_cut_short,
+        id, sort_key, person, listed_day, entered_day, is_cut_short,
         least(end_day, {{ last_day | value }}) AS end_day,
         least(delisted_day, {{ last_day | value }}) AS delisted_day,
         CASE
@@ -28,7 +28,9 @@ SELECT
     id,
     dense_rank() OVER (ORDER BY person IS NULL, coalesce(person, sort_key)) - 1 AS person,
     listed_day,
+    entered_day,
     end_day,
+    {{ since("entered_day", "listed_day") }} AS entry_days,
     {{ since("delisted_day", "listed_day") }} AS days_on_list,
     CASE WHEN stay_days = 0 THEN {{ clock.zero_length | value }} ELSE stay_days END AS follow_up_days,
     stay_days = 0 AS is_same_day,

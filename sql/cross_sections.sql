@@ -1,13 +1,13 @@
--- Makes the cross-sections, with one row for each candidate and calendar date on which they were waiting (listed <=
+-- Makes the cross-sections, with one row for each candidate and calendar date on which they were waiting (entered <=
 -- date < end), whether active or not. A row has the slope and share terms made from their history up to that date.
 {% from "macros.sql" import at_or_before, before, since with context %}
 WITH waiting AS (
     SELECT
         c.candidate,
         d.section,
-        greatest({{ since("d.section_day", "c.listed_day") }}, 0) AS waited_days
+        greatest({{ since("d.section_day", "c.listed_day") }}, c.entry_days) AS waited_days
     FROM cohort AS c
-    JOIN section_dates AS d ON {{ at_or_before("c.listed_day", "d.section_day") }} AND {{ before("d.section_day", "c.end_day") }}
+    JOIN section_dates AS d ON {{ at_or_before("c.entered_day", "d.section_day") }} AND {{ before("d.section_day", "c.end_day") }}
 )
 
 {% if shares %},

@@ -1,6 +1,7 @@
 -- Makes the intervals, with one row for each stretch of a candidate's follow-up in which no covariate changes. Times
--- are days since listing. A row runs from just after its start to the next row's start, so nothing measured on the last
--- day is used. Neighbouring rows that agree on every column are merged.
+-- are days since listing, and a candidate's first row starts at their entry. A row runs from just after its start to
+-- the next row's start, so nothing measured on the last day is used. Neighbouring rows that agree on every column are
+-- merged.
 -- The columns that never change come from listing_values.sql instead, so that the sort here carries less data.
 -- The rows are sorted once. The windows after that have no order of their own, so DuckDB keeps the sorted order and
 -- passes over the rows without holding them. Such a window spans all candidates, and each one's listing comes first.
@@ -9,9 +10,9 @@
 {% set compared = (["is_active"] if events else []) + (["x_waited"] if waited_every else []) + columns %}
 WITH changes AS (
     SELECT
-        c.candidate::INTEGER AS candidate, '-inf'::DOUBLE AS moment, 0::DOUBLE AS start_day
+        c.candidate::INTEGER AS candidate, '-inf'::DOUBLE AS moment, c.entry_days AS start_day
         {% if events %}, true AS status, c.outcome IN {{ events | value }} AS has_event{% endif %}
-        {% if waited_every %}, 0::DOUBLE AS waited{% endif %}
+        {% if waited_every %}, c.entry_days AS waited{% endif %}
         {% for x in changing %}, coalesce({% if x.in_candidates %}p.{{ x.name | covariate }}, {% endif %}{{ x.default | value }}) AS {{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
     {% if changing | selectattr("in_candidates") | list %}JOIN plain_candidates AS p USING (id){% endif %}
@@ -21,12 +22,12 @@ WITH changes AS (
 
     SELECT
         c.candidate::INTEGER AS candidate, h.moment,
-        CASE WHEN {{ before("c.listed_day", "h.measured_day") }} THEN {{ since("h.measured_day", "c.listed_day") }} ELSE 0 END AS start_day
+        CASE WHEN {{ before("c.entered_day", "h.measured_day") }} THEN {{ since("h.measured_day", "c.listed_day") }} ELSE c.entry_days END AS start_day
         {% if events %}, h.x_active = 1 AS status{% endif %}
         {% for column in columns %}, h.{{ column }}{% endfor %}
     FROM plain_history AS h
     JOIN cohort AS c USING (id)
-    WHERE ({{ at_or_before("h.measured_day", "c.listed_day") }} OR {{ before("h.measured_day", "c.end_day") }})
+    WHERE ({{ at_or_before("h.measured_day", "c.entered_day") }} OR {{ before("h.measured_day", "c.end_day") }})
         -- With events, even a row that measures none of these columns limits the interval that is made active.
         {% if not events %}AND ({% for column in columns %}h.{{ column }} IS NOT NULL{{ " OR " if not loop.last }}{% endfor %}){% endif %}
     {% endif %}
@@ -39,7 +40,7 @@ WITH changes AS (
         SELECT {{ rounded("step * " ~ (waited_every | value)) }} AS start_day
         FROM range(1, {{ max_windows | value }}::BIGINT) AS steps (step)
     )
-    WHERE {{ before("start_day", "follow_up_days") }}
+    WHERE {{ before("start_day", "follow_up_days") }} AND start_day > entry_days
     {% endif %}
 ),
 
@@ -79,5 +80,5 @@ spells AS (
 SELECT *
 FROM spells
 {% if compared %}
-QUALIFY start_day = 0 {% for column in compared %} OR {{ column }} IS DISTINCT FROM lag({{ column }}) OVER (){% endfor %}
+QUALIFY candidate IS DISTINCT FROM lag(candidate) OVER () {% for column in compared %} OR {{ column }} IS DISTINCT FROM lag({{ column }}) OVER (){% endfor %}
 {% endif %}

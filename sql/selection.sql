@@ -1,5 +1,5 @@
 -- Makes the table for the selection model, with one row for each candidate of the cohort. A row has the values known at
--- listing, and says whether the candidate is among the recipients. A recipient's wait ends at their transplant, and
+-- entry, and says whether the candidate is among the recipients. A recipient's wait ends at their transplant, and
 -- anyone else's when they leave the list or follow-up ends.
 {% from "macros.sql" import at_or_before, since with context %}
 WITH measured AS (
@@ -7,7 +7,7 @@ WITH measured AS (
         c.candidate
         {% for x in covariates if x.in_history %}, arg_max(h.{{ x.name | covariate }}, h.moment) AS {{ x.name | covariate }}{% endfor %}
     FROM cohort AS c
-    JOIN plain_history AS h ON h.id = c.id AND {{ at_or_before("h.measured_day", "c.listed_day") }}
+    JOIN plain_history AS h ON h.id = c.id AND {{ at_or_before("h.measured_day", "c.entered_day") }}
     GROUP BY c.candidate
 ),
 
@@ -22,7 +22,7 @@ SELECT
     CASE WHEN is_recipient THEN {{ since("t.transplant_day", "c.listed_day") }} ELSE c.days_on_list END AS wait_days,
     NOT is_recipient AND c.left_by = 'waiting' AS is_waiting,
     {{ since("max(c.end_day) OVER ()", "c.listed_day") }} AS potential_days
-    {% if waited %}, 0::DOUBLE AS x_waited{% endif %}
+    {% if waited %}, c.entry_days AS x_waited{% endif %}
     {% for x in covariates %},
     coalesce(
         {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}

@@ -169,6 +169,7 @@ def exits(seed, sizes):
     days = np.ceil(rng.exponential(400, n))
     left_by = np.where(days > 1200, "waiting", rng.choice(["transplant", "death", "removed"], n, p=[0.7, 0.2, 0.1]))
     rows = {"listed_day": rng.integers(0, 700, n), "days_on_list": days.clip(max=1200), "left_by": left_by}
+    rows |= {"entered_day": rows["listed_day"], "entry_days": 0.0}
     groups = pd.Series(np.repeat(list("abcd"), sizes), dtype="category")
     found = describe_exits(Cohort(pd.DataFrame(rows), {}, {}, Clock()), "site", groups, is_dated=True)
     return vars(found), pd.Series(left_by).value_counts().to_dict()

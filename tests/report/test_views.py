@@ -77,6 +77,7 @@ def test_a_groups_curves_are_the_literal_ones_under_the_whole_cohorts_weights():
     groups, grid = pd.Series(np.random.default_rng(0).choice(["A", "B"], 150)), np.array([2.0, 4.0, 6.5, 12.0])
     groups[:3] = "too small"
     rows = pd.DataFrame({"follow_up_days": made.time, "outcome": np.where(made.died, "death", "transplant")})
+    rows["entry_days"] = 0.0
     latent = np.where(made.died, made.time, made.time + 3)
     found = group_curves(Cohort(rows, {}, {}, Clock()), groups, [made.paths], latent, grid)
     assert set(found["group"]) == {"A", "B"} and set(found["time"]) == {2, 4, 6.5}
@@ -120,7 +121,7 @@ def test_the_top_by_hand():
 
 def test_the_date_is_the_latest_first_of_a_month_with_the_most_waiting():
     days = [[day_of(date(2020, *x)) for x in own] for own in (((1, 5), (6, 9)), ((2, 1), (4, 1)), ((4, 2), (4, 30)))]
-    cohort = Cohort(pd.DataFrame(days, columns=["listed_day", "end_day"]), {}, {}, Clock())
+    cohort = Cohort(pd.DataFrame(days, columns=["entered_day", "end_day"]), {}, {}, Clock())
     assert fullest_month(cohort).tolist() == [day_of(date(2020, 3, 1))]
 
 

@@ -149,7 +149,7 @@ def make_weights(cohort: Cohort, models: Sequence[CensoringModel], *, cap: float
     """Turn the fitted censoring models into capped weights, and compute their diagnostics."""
     paths = censoring_paths(models, cap)
     with fitting("censoring model"):
-        return Weights(paths, diagnose_weights(paths, cohort.follow_up, cohort.died))
+        return Weights(paths, diagnose_weights(paths, cohort.follow_up, cohort.died, cohort.entry))
 
 
 def unused_models(cohort: Cohort, models: Sequence[CensoringModel], settings: CensoringSettings) -> tuple[Notice, ...]:

@@ -44,7 +44,7 @@ def describe_exits(cohort: Cohort, by: str | None, groups: pd.Series | None, *, 
     left = {outcome: bools(cohort.rows["left_by"] == outcome) for outcome in EXITS}
     grid, curves, medians = time_grid(float(time.max())), [], []
     for (name, group), who in members.items():
-        table, median = _incidence(time[who], {outcome: flags[who] for outcome, flags in left.items()}, grid)
+        table, median = _incidence(cohort.entry[who], time[who], {x: flags[who] for x, flags in left.items()}, grid)
         curves.append(table.assign(by=name, group=group)[["by", "group", *table]])
         medians.append((name, group, int(who.sum()), int(left["transplant"][who].sum()), median is not None, median))
     summary = pd.DataFrame(medians, columns=["by", "group", "candidates", "transplants", "is_reached", "median_days"])
@@ -72,10 +72,10 @@ def time_grid(longest: float) -> Floats:
     return floats(times[times <= longest])
 
 
-def _incidence(time: Floats, left: dict[str, Bools], grid: Floats) -> tuple[pd.DataFrame, float | None]:
+def _incidence(entry: Floats, time: Floats, left: dict[str, Bools], grid: Floats) -> tuple[pd.DataFrame, float | None]:
     """One group's rows of the table of incidence, as far as it was followed, and its median time to transplant."""
     has_left, grid = bools(np.any(list(left.values()), axis=0)), grid[grid <= time.max()]
-    curves = {outcome: aalen_johansen(time, has_left, flags) for outcome, flags in left.items()}
+    curves = {outcome: aalen_johansen(time, has_left, flags, entry) for outcome, flags in left.items()}
 
     parts = []
     for outcome, flags in left.items():
@@ -90,17 +90,21 @@ def yearly_rates(cohort: Cohort, *, is_dated: bool) -> pd.DataFrame:
 
     Inactive time counts as time on the list. A day of waiting belongs to the date on which it ends, so that every exit
     has time at risk in its own year. Times that are not dates give one row with no year, and are taken as days.
+    One who entered late counts in the year of their entry, and their time on the list counts from then.
     """
     listed, time = floats(cohort.rows["listed_day"]), cohort.time_on_list
     if is_dated:
-        listed_in, left_in = years_of(listed), years_of(listed + floats(cohort.rows["days_on_list"]))
+        listed_in, left_in = (
+            years_of(floats(cohort.rows["entered_day"])),
+            years_of(listed + floats(cohort.rows["days_on_list"])),
+        )
         years = np.arange(listed_in.min(), left_in.max() + 1)
         edges = floats([-np.inf, *(day_of(date(year, 12, 31)) for year in years)])
         start = np.where(cohort.rows["days_on_list"] > 0, listed, listed - time)
-        days = time_in_periods(start, start + time, edges)
+        days = time_in_periods(start + cohort.entry, start + time, edges)
     else:
         listed_in = left_in = np.zeros(len(cohort), np.int64)
-        years, days = np.zeros(1, np.int64), floats([time.sum()])
+        years, days = np.zeros(1, np.int64), floats([(time - cohort.entry).sum()])
     table = pd.DataFrame({"year": pd.array(years if is_dated else [None], "Int64")})
     table["listed"] = np.bincount(listed_in - years[0], minlength=len(years))
     for outcome, column in EXITS.items():

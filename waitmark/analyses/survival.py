@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from waitmark.analyses.entry import entry_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_survival
@@ -18,8 +19,9 @@ from waitmark.warehouse.cohort import OUTCOMES, Cohort
 
 def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curve]:
     """The cohort's Kaplan-Meier curve and, given the censoring hazards in `paths`, its weighted curve."""
-    curves = {"km": kaplan_meier(cohort.follow_up, cohort.died)}
-    return curves if paths is None else curves | {"ipcw": ipcw_survival(cohort.follow_up, cohort.died, paths)}
+    time, died, entry = cohort.follow_up, cohort.died, cohort.entry
+    curves = {"km": kaplan_meier(time, died, entry)}
+    return curves if paths is None else curves | {"ipcw": ipcw_survival(time, died, paths, entry)}
 
 
 def cohort_curves(waitlist: Waitlist, name: str = "survival") -> Future[dict[str, Curve]]:
@@ -36,6 +38,8 @@ def _pooled(sets: Sequence[dict[str, Curve]]) -> dict[str, Curve]:
 def survival_findings(waitlist: Waitlist) -> list[Future[Findings]]:
     """Submit the survival curves, and the steps that gather the cohort's counts and the censoring models."""
     found = [submit_uncached("findings:survival", gather_survival, waitlist.cohort, cohort_curves(waitlist))]
+    if waitlist.study.cohort.enters_late:
+        found.append(derive(entry_findings, waitlist.cohort, waitlist.study.survival_horizon))
     if waitlist.censoring:
         given = (waitlist.censoring, waitlist.is_imputed, waitlist.study.report.small_counts)
         found.append(submit_uncached("findings:censoring", censoring_findings, *given))

@@ -39,4 +39,4 @@ def latent_deaths(cohort: Cohort, truth: SourceFile) -> Floats:
 def truth_findings(cohort: Cohort, latent: Floats) -> Findings:
     """The curve `truth`: the share who would be alive without a transplant, up to the longest follow-up."""
     end = cohort.follow_up.max()
-    return Findings(curves={"truth": kaplan_meier(np.minimum(latent, end), latent <= end)})
+    return Findings(curves={"truth": kaplan_meier(np.minimum(latent, end), latent <= end, cohort.entry)})

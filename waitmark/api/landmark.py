@@ -110,6 +110,7 @@ def landmark(
     edition: int = 1,
     events: Sequence[str] | None = None,
     censoring_strata: Sequence[str] | None = None,
+    enter: str | None = None,
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
@@ -155,6 +156,9 @@ def landmark(
         The outcomes that the `censoring` model covers. Other exits are taken as independent of death.
     censoring_strata : sequence of str, optional
         Columns that give the censoring models a baseline hazard for each combination.
+    enter : {"listing", "first-measurement"}, default "listing"
+        When a candidate starts to be at risk. Choose the second if some are first measured after listing.
+        `weight-c` and the history terms are then refused.
     missing : {"block", "exclude", "impute"}, default "block"
         Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
     covariate_imputations : int, default 5
@@ -211,7 +215,7 @@ def landmark(
             onsets=onsets,
             time_zone=time_zone,
         ),
-        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
+        cohort={"enter": enter, "missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, strata=censoring_strata),
         landmark={"formula": formula, "methods": [method], "horizon": horizon, **settings},
     )

@@ -16,7 +16,7 @@ from waitmark.api.frames import as_pandas
 from waitmark.api.results import Result, imputed_for
 from waitmark.api.studies import censoring_section, open_frames
 from waitmark.errors import InputError
-from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.methods import LATE_ENTRY_METHODS, URGENCY_METHODS
 from waitmark.settings.sensitivity import LEAST_EXCESS, MOST_EXCESS
 from waitmark.study.editions import default_method
 from waitmark.wording import listing
@@ -87,6 +87,7 @@ def urgency(
     events: Sequence[str] | None = None,
     weight_cap: float | None = None,
     strata: Sequence[str] | None = None,
+    enter: str | None = None,
     missing: str | None = None,
     covariate_imputations: int | None = None,
     defaults: Mapping[str, float | str] | None = None,
@@ -141,6 +142,9 @@ def urgency(
         The largest weight. `math.inf` means no cap.
     strata : sequence of str, optional
         Columns that give the censoring models a baseline hazard for each combination.
+    enter : {"listing", "first-measurement"}, default "listing"
+        When a candidate starts to be at risk. Choose the second if some are first measured after listing.
+        The default method is then `dr-windows`, and those that impute are refused.
     missing : {"block", "exclude", "impute"}, default "block"
         Whether a covariate that is unknown at listing is an error, leaves that candidate out, or is imputed.
     covariate_imputations : int, default 5
@@ -194,6 +198,7 @@ def urgency(
         isinstance(excess_risk, Real) and LEAST_EXCESS <= excess_risk <= MOST_EXCESS
     ):
         raise InputError(f"excess_risk should be a number from {LEAST_EXCESS:g} to {MOST_EXCESS:g}.")
+    default = LATE_ENTRY_METHODS["urgency"][0] if enter == "first-measurement" else default_method(edition)
     waitlist, notices = open_frames(
         "urgency",
         {"candidates": candidates, "history": history},
@@ -208,9 +213,9 @@ def urgency(
             time_zone=time_zone,
         ),
         seed=seed,
-        cohort={"missing": missing, "imputations": covariate_imputations, "defaults": defaults},
+        cohort={"enter": enter, "missing": missing, "imputations": covariate_imputations, "defaults": defaults},
         censoring=censoring_section(censoring, removal=removal, events=events, weight_cap=weight_cap, strata=strata),
-        urgency={"formula": formula, "methods": [default_method(edition) if method is None else method], **settings},
+        urgency={"formula": formula, "methods": [default if method is None else method], **settings},
     )
     section = waitlist.study.urgency
     assert section is not None

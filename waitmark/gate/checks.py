@@ -63,7 +63,7 @@ def run_gate(
     ]
     rows = [pd.DataFrame(columns=["check", "file", "row", "id"])]
     covariates = needed_covariates(extract, columns, settings) if extract.has_structure else ()
-    own, (*plain, cohort) = list(_registry_suites(extract)), _plain_suites(extract, covariates)
+    own, (*plain, cohort) = list(_registry_suites(extract)), _plain_suites(extract, covariates, settings)
     if not extract.has_structure:
         checks += [_check(x.name, each, x.info.file, "not run") for x in (*own, *plain, cohort) for each in x.expected]
         return Verdict(tuple(checks), {}, rows[0], errors=tuple(errors))
@@ -108,12 +108,13 @@ def _registry_suites(extract: Extract) -> Iterator[_Suite]:
             )
 
 
-def _plain_suites(extract: Extract, covariates: Sequence[Covariate]) -> Iterator[_Suite]:
+def _plain_suites(extract: Extract, covariates: Sequence[Covariate], settings: CohortSettings) -> Iterator[_Suite]:
     """The suites of the plain tables, and last that of the cohort."""
-    layout = LAYOUTS[extract.layout]
+    layout, names = LAYOUTS[extract.layout], [x.name for x in screened(covariates)]
     lists = {
         "history_columns": sorted({"active", *(x.name for x in covariates if x.in_history)}),
-        "covariate_names": [x.name for x in screened(covariates)],
+        "covariate_names": [] if settings.enters_late else names,
+        "late_covariate_names": names if settings.enters_late else [],
     }
     context: dict[str, Any] = {"covariates": screened(covariates), **lists}
     for suite, table in (*zip(PLAIN_TABLES, PLAIN_TABLES, strict=True), ("cohort", "candidates")):

@@ -116,7 +116,7 @@ def _urgency_at_listing(private: Path) -> pd.Series | None:
         rows = pd.read_parquet(private / "scores.parquet", columns=["id", "window_start", "urgency_days"])
     except (OSError, ValueError, KeyError):
         return None
-    return rows[rows["window_start"] == 0].set_index("id")["urgency_days"]
+    return rows.sort_values("window_start", kind="stable").drop_duplicates("id").set_index("id")["urgency_days"]
 
 
 def _cohort(before: Mapping[str, Any], after: Mapping[str, Any], rule: SmallCounts) -> list[dict[str, Any]]:

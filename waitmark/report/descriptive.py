@@ -62,11 +62,10 @@ def _files(files: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _alive(study: Study, findings: Findings) -> pd.DataFrame:
-    model = study.urgency or study.quality
-    at = np.array([model.horizon if model else 365.0]).round(findings.facts["clock"]["decimals"])
+    at = np.array([study.survival_horizon]).round(findings.facts["clock"]["decimals"])
     rows = [
         {"method": method, **curve_table(curve.at(at)).iloc[0]}
         for method, curve in findings.curves.items()
-        if curve.end >= at[0]
+        if curve.end >= at[0] and findings.facts.get("entry", {}).get("is_covered", True)
     ]
     return pd.DataFrame(rows, columns=["method", "time", "survival", "se", "lower", "upper"])

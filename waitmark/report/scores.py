@@ -108,6 +108,6 @@ class Scores:
         """The opening of a sentence on how many lacked a score: a count at listing, and else a share."""
         if not numbers.is_known(share := occasion["unscored_share"][score]):
             return f"Of them, {share}"
-        if occasion["at"] == "listing":
+        if occasion["at"] != "cross-sections":
             return f"Of them, {numbers.whole(share * occasion['candidates'])}"
         return f"In those, {numbers.percent(share)} of the entries"

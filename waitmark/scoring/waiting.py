@@ -121,6 +121,7 @@ def waiting_list(
 def _history(extract: Extract, day: float, rows: pd.DataFrame, terms: Sequence[tuple[str, Covariate]]) -> pd.DataFrame:
     """The history terms of those waiting. As in the fit, they come from a cross-section on the day."""
     followed = {"end_day": day + 1, "follow_up_days": rows["waited"] + 1, "outcome": "waiting"}
+    followed |= {"entered_day": rows["listed_day"], "entry_days": 0.0}
     cohort = Cohort(
         rows[["id", "listed_day"]].assign(candidate=np.arange(len(rows)), **followed), {}, {}, extract.clock
     )

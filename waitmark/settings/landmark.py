@@ -47,5 +47,10 @@ class LandmarkSettings(ModelSettings):
         return self.horizon is not None
 
     @property
+    def needs_listing(self) -> list[str]:
+        terms = [f"{kind}({column})" for kind, column in parse_formula(self.formula).history_terms]
+        return terms + [method for method in self.methods if LANDMARK_METHODS[method].weight == "c"]
+
+    @property
     def weighted_methods(self) -> list[str]:
         return [method for method in self.methods if LANDMARK_METHODS[method].weight]

@@ -110,6 +110,10 @@ LANDMARK_METHODS = {
 }
 
 
+# Under late entry, each section's default methods are those that can take it. Urgency's primary one comes first.
+LATE_ENTRY_METHODS = {"urgency": ("dr-windows", "ipcw-po"), "landmark": ("unweighted", "weight-a", "weight-b")}
+
+
 @dataclass(frozen=True)
 class PostTransplantMethod:
     """One way to model survival after a transplant."""

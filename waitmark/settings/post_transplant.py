@@ -41,3 +41,7 @@ class PostTransplantSettings(ModelSettings):
     horizon: Positive = 365.0
     scale: Literal["log", "days", "logit"] = "log"
     selection: SelectionSettings | None = None
+
+    @property
+    def needs_listing(self) -> list[str]:
+        return ["the selection model"] if self.selection else []

@@ -32,6 +32,11 @@ class ModelSettings(Section):
         return False
 
     @property
+    def needs_listing(self) -> list[str]:
+        """What of this model needs everyone to be followed from listing, and so cannot take late entry."""
+        return ["this model"]
+
+    @property
     def weighted_methods(self) -> list[str]:
         """The chosen methods that use censoring weights, and so need a `[censoring]` section."""
         return []

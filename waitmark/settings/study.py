@@ -54,6 +54,16 @@ class Study(Section):
     schedule: ScheduleSettings | None = None
 
     @model_validator(mode="after")
+    def _require_late_entry_to_be_possible(self) -> Self:
+        models = self.models.items() if self.cohort.enters_late else ()
+        if unable := [f"{listing(own)} in [{name}]" for name, model in models if (own := model.needs_listing)]:
+            raise ValueError(
+                f'cohort.enter = "{self.cohort.enter}" cannot be used with what needs follow-up from listing. '
+                f"Remove {', and '.join(unable)}"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _require_censoring(self) -> Self:
         weighted = [method for model in self.models.values() for method in model.weighted_methods]
         if weighted and self.censoring is None:
@@ -69,6 +79,12 @@ class Study(Section):
     def has_score(self) -> bool:
         """Whether any of the models gives a score of urgency."""
         return any(model.gives_score for model in self.models.values())
+
+    @property
+    def survival_horizon(self) -> float:
+        """The day since listing at which the report quotes survival."""
+        model = self.urgency or self.quality
+        return model.horizon if model else 365.0
 
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:

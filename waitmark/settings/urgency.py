@@ -76,5 +76,10 @@ class UrgencySettings(ModelSettings):
         return True
 
     @property
+    def needs_listing(self) -> list[str]:
+        # Imputation takes as a donor anyone who was followed for longer, whether or not they had entered.
+        return [method for method in self.methods if URGENCY_METHODS[method].imputes]
+
+    @property
     def weighted_methods(self) -> list[str]:
         return [method for method in self.methods if URGENCY_METHODS[method].is_weighted]

@@ -5,6 +5,7 @@ from waitmark.simulate import (
     gong_schaubel,
     hazards,
     hsu,
+    late_entry,
     long_waits,
     missing,
     model_checks,
@@ -18,6 +19,6 @@ from waitmark.simulate import (
 from waitmark.simulate.designs import Design
 
 _OF_PAPERS = (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel)
-_OUR_OWN = (realistic, missing, accuracy, sensitivity, hazards, model_checks, long_waits)
+_OUR_OWN = (realistic, missing, accuracy, sensitivity, hazards, model_checks, long_waits, late_entry)
 
 DESIGNS: dict[str, Design] = {design.name: design for module in _OF_PAPERS + _OUR_OWN for design in module.DESIGNS}

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints, weighted_gram
+from waitmark.stats.risk_sets import number_at_risk
 
 ROUNDS = 10
 DONORS = 5
@@ -41,14 +42,16 @@ class Variable:
         return ~self.is_missing if self.may_lend is None else ~self.is_missing & self.may_lend
 
 
-def outcome_predictors(time: Floats, events: Sequence[Bools]) -> Floats:
+def outcome_predictors(time: Floats, events: Sequence[Bools], entry: Floats | None = None) -> Floats:
     """Two columns for each kind of event: who had it, and its Nelson-Aalen cumulative hazard at each one's exit.
 
-    These are the forms in which a survival outcome should enter an imputation model (White & Royston 2009).
+    These are the forms in which a survival outcome should enter an imputation model (White & Royston 2009). With
+    `entry`, each one's hazard is summed from just after that time.
     """
-    times, slot, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(leaving[::-1])[::-1]
-    hazards = [np.cumsum(np.bincount(slot, event, len(times)) / at_risk)[slot] for event in events]
+    times, slot = np.unique(time, return_inverse=True)
+    at_risk, missed = number_at_risk(times, time, entry), 0 if entry is None else np.searchsorted(times, entry, "right")
+    totals = (np.append(0, np.cumsum(np.bincount(slot, event, len(times)) / at_risk)) for event in events)
+    hazards = [total[slot + 1] - total[missed] for total in totals]
     return floats(np.column_stack([*events, *hazards]))
 
 

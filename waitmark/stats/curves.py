@@ -9,7 +9,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.pooling import rubin
-from waitmark.stats.risk_sets import event_grid
+from waitmark.stats.risk_sets import event_grid, number_at_risk
 from waitmark.stats.weights import ChangingWeights, HazardPaths, require_finite
 
 
@@ -48,7 +48,7 @@ class Curve:
         return np.where(inside, s**power, self.survival), np.where(inside, s ** (1 / power), self.survival)
 
 
-def kaplan_meier(time: Floats, died: Bools) -> Curve:
+def kaplan_meier(time: Floats, died: Bools, entry: Floats | None = None) -> Curve:
     """The Kaplan-Meier (product-limit) estimate of survival, with Greenwood's variance.
 
     With d deaths among the r at risk at each death time up to and including t,
@@ -66,6 +66,8 @@ def kaplan_meier(time: Floats, died: Bools) -> Curve:
         Each candidate's time of death or censoring.
     died : bool array, shape (candidates,)
         Whether follow-up ended in death.
+    entry : float array, shape (candidates,), optional
+        The time after which each candidate is at risk, which must be before their `time`. By default it is 0.
 
     Returns
     -------
@@ -88,7 +90,7 @@ def kaplan_meier(time: Floats, died: Bools) -> Curve:
     [0.2165, 0.2864]
     """
     times, deaths = np.unique(time[died], return_counts=True)
-    at_risk = floats(len(time) - np.searchsorted(np.sort(time), times, side="left"))
+    at_risk = floats(number_at_risk(times, time, entry))
     survival = floats(np.cumprod(1 - deaths / at_risk))
     greenwood = np.cumsum(deaths / (at_risk * np.maximum(at_risk - deaths, 1)))
     return Curve(times, survival, survival * np.sqrt(greenwood), float(time.max(initial=0)))
@@ -147,10 +149,10 @@ def weighted_kaplan_meier(time: Floats, died: Bools, stratum: Ints) -> Curve:
     return Curve(times, mean, np.sqrt(within + np.maximum(square - mean**2, 0) / len(time)), end)
 
 
-def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
+def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths, entry: Floats | None = None) -> Curve:
     """Survival without a transplant, by inverse probability of censoring weighting (IPCW).
 
-    Each candidate is weighted by one over their fitted chance of still being uncensored, counted from listing, so that
+    Each candidate is weighted by one over their fitted chance of still being uncensored, counted from entry, so that
     those who stay stand in for like candidates who left. Over the death times u up to and including t,
 
         S(t) = exp(-sum of (weight of those who die at u) / (weight of those at risk at u)).
@@ -169,6 +171,8 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
         Whether follow-up ended in death.
     paths : HazardPaths
         The same candidates' fitted censoring hazards, and the cap on the weights.
+    entry : float array, shape (candidates,), optional
+        The time after which each candidate is at risk, which must be before their `time`. By default it is 0.
 
     Returns
     -------
@@ -193,8 +197,9 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths) -> Curve:
     [0.5134]
     """
     zeros = np.zeros(len(time))
-    grid = event_grid(zeros, time, died)
-    sets = ChangingWeights.restarting(grid, paths, ints(np.arange(len(time))), zeros)
+    entry = zeros if entry is None else entry
+    grid = event_grid(entry, time, died)
+    sets = ChangingWeights.restarting(grid, paths, ints(np.arange(len(time))), entry)
     at_risk = require_finite(sets.by_time(zeros + 1, np.empty((len(time), 0)))[:, 0].copy())
     hazard = np.bincount(grid.event_slot, sets.event_weight, len(grid.times)) / at_risk
     survival = np.exp(-np.cumsum(hazard))
@@ -206,8 +211,8 @@ def _hazard_variance(sets: ChangingWeights, died: Bools, at_risk: Floats, hazard
     """The variance of the weighted cumulative hazard at each death time: the sum of the squared influences on it."""
     variance, death = np.zeros(len(hazard)), np.where(died, sets.grid.last - 1, -1)
     per_weight = 1 / at_risk
-    for chosen, times, weight in sets.blocks:  # each starts at the first death time
-        _add_squared_influences(weight, death[chosen], per_weight, hazard, variance)
+    for chosen, times, weight in sets.blocks:
+        _add_squared_influences(weight, death[chosen] - times.start, per_weight[times], hazard[times], variance[times])
         variance[times.stop :] += weight[:, -1] @ weight[:, -1]  # an influence no longer changes after follow-up
     return variance
 

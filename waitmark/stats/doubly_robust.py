@@ -15,7 +15,7 @@ from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.paths import hazards_through
 from waitmark.stats.pseudo import Scale, on_scale
-from waitmark.stats.risk_sets import count_up_to
+from waitmark.stats.risk_sets import count_up_to, number_at_risk
 from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
 from waitmark.stats.weights import HazardPaths, require_finite
 
@@ -83,8 +83,7 @@ def other_exits(time: Floats, is_other: Bools, start: Floats | None = None) -> t
     With `start`, a row is at risk only after that time.
     """
     times, exits = np.unique(time[is_other], return_counts=True)
-    entered = len(time) if start is None else np.searchsorted(np.sort(start), times)
-    return times, floats(exits / (entered - np.searchsorted(np.sort(time), times)))
+    return times, floats(exits / number_at_risk(times, time, start))
 
 
 def follow_windows(

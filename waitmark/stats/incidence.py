@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, floats
+from waitmark.stats.risk_sets import number_at_risk
 
 _ROUNDING = 1e-12
 
@@ -34,7 +35,7 @@ class Incidence:
         return float(reached[0]) if len(reached) else None
 
 
-def aalen_johansen(time: Floats, has_left: Bools, is_cause: Bools) -> Incidence:
+def aalen_johansen(time: Floats, has_left: Bools, is_cause: Bools, entry: Floats | None = None) -> Incidence:
     """The Aalen-Johansen estimate of the share who have left by one cause, where other causes compete with it.
 
     At each exit time u, let r be the number at risk, d the exits by any cause, c those by this cause, and S(u-) the
@@ -43,8 +44,8 @@ def aalen_johansen(time: Floats, has_left: Bools, is_cause: Bools) -> Incidence:
         F(t) = sum of S(u-) c / r,
         Var F(t) = sum of (F(t) - F(u))^2 d / (r (r - d)) + S(u-)^2 c (r - c) / r^3 - 2 (F(t) - F(u)) S(u-) c / r^2.
 
-    This is the delta method's variance. It equals the infinitesimal jackknife's, which R's `survfit` reports. A
-    candidate censored at an exit time is at risk at it. Candidates count as independent.
+    This is the delta method's variance. Without late entry it equals the infinitesimal jackknife's, which R's
+    `survfit` reports. A candidate censored at an exit time is at risk at it. Candidates count as independent.
 
     It describes what happened on a list with transplants. One minus Kaplan-Meier, with the other exits censored, is
     larger, and estimates something else.
@@ -57,6 +58,8 @@ def aalen_johansen(time: Floats, has_left: Bools, is_cause: Bools) -> Incidence:
         Whether that time is an exit, by any cause.
     is_cause : bool array, shape (candidates,)
         Whether it is an exit by the cause of interest.
+    entry : float array, shape (candidates,), optional
+        The time after which each candidate is at risk, which must be before their `time`. By default it is 0.
 
     Returns
     -------
@@ -78,7 +81,7 @@ def aalen_johansen(time: Floats, has_left: Bools, is_cause: Bools) -> Incidence:
     """
     times, slot, exits = np.unique(time[has_left], return_inverse=True, return_counts=True)
     own = np.bincount(slot, is_cause[has_left], len(times))
-    at_risk = floats(len(time) - np.searchsorted(np.sort(time), times, side="left"))
+    at_risk = floats(number_at_risk(times, time, entry))
     waiting = np.append(1.0, np.cumprod(1 - exits / at_risk))[:-1]
     incidence = np.cumsum(waiting * own / at_risk)
 

@@ -1,6 +1,6 @@
 """Exact jackknife pseudo-observations of a restricted mean, without refits."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,16 @@ from waitmark.stats.risk_sets import EventGrid, event_grid
 from waitmark.stats.weights import ChangingWeights, HazardPaths, require_finite
 
 Scale = Literal["log", "days", "logit"]
+
+
+class Origins(NamedTuple):
+    """For times that count from a different moment for each candidate: that moment, in days since listing.
+
+    `tolerance` is as in `ChangingWeights.restarting`.
+    """
+
+    since: Floats
+    tolerance: float
 
 
 def on_scale(days: Floats, scale: Scale) -> Floats:
@@ -28,6 +38,7 @@ def restricted_mean_pseudo(
     start: float = 0.0,
     scale: Scale = "log",
     weights: tuple[HazardPaths, Ints] | None = None,
+    origins: Origins | None = None,
 ) -> Floats:
     """Pseudo-observations of the days lived up to a horizon, or of their log.
 
@@ -58,6 +69,8 @@ def restricted_mean_pseudo(
         With "log" the outcome is the log of the days. With either of the others it is the days.
     weights : (HazardPaths, int array of shape (n,)), optional
         The fitted censoring hazards, and the number that each of these candidates has in them.
+    origins : Origins, optional
+        If `time` counts from each candidate's own moment, such as their entry. `start` must then be 0.
 
     Returns
     -------
@@ -85,6 +98,7 @@ def restricted_mean_pseudo(
         value_of_death=on_scale(np.minimum(time - start, horizon), scale),
         value_of_survival=float(on_scale(floats([horizon]), scale)[0]),
         weights=weights,
+        origins=origins,
     )
 
 
@@ -96,11 +110,12 @@ def jackknife(
     value_of_death: Floats,
     value_of_survival: float,
     weights: tuple[HazardPaths, Ints] | None = None,
+    origins: Origins | None = None,
 ) -> Floats:
     """The pseudo-observations n m - (n - 1) m(-i) of a mean m that is computed from a survival curve.
 
     m sums `value_of_death` at each death time multiplied by the drop in survival there, and adds `value_of_survival`
-    multiplied by what is left. `start` and `weights` are as in `restricted_mean_pseudo`.
+    multiplied by what is left. `start`, `weights` and `origins` are as in `restricted_mean_pseudo`.
 
     This is the exact jackknife with the weights held fixed, not the infinitesimal one: leaving i out subtracts i's
     weight from the deaths and the risk set at each time. Memory grows with the number of candidates plus the number of
@@ -115,7 +130,9 @@ def jackknife(
     if weights is None:
         mean, loss = _product_limit_losses(grid, died, value)
     else:
-        mean, loss = _weighted_losses(ChangingWeights.restarting(grid, *weights, since), value)
+        since, tolerance = origins or (since, 0.0)
+        sets = ChangingWeights.restarting(grid, *weights, since, shifted=origins is not None, tolerance=tolerance)
+        mean, loss = _weighted_losses(sets, value)
     return mean + (n - 1) * loss
 
 

@@ -52,6 +52,16 @@ def event_grid(start: Floats, stop: Floats, event: Bools, stratum: Ints | None =
     return EventGrid(times, offsets, first, last, events)
 
 
+def number_at_risk(times: Floats, stop: Floats, entry: Floats | None = None) -> Ints:
+    """How many rows are at risk at each of `times`: from just after their `entry`, if any is given, to their `stop`.
+
+    >>> number_at_risk(np.array([1.0, 2, 3]), stop=np.array([2.0, 5]), entry=np.array([0.0, 1])).tolist()
+    [1, 2, 1]
+    """
+    entered = len(stop) if entry is None else np.searchsorted(np.sort(entry), times)
+    return ints(entered - np.searchsorted(np.sort(stop), times))
+
+
 class RiskSets(Protocol):
     """What a Cox fit needs of the weighted risk sets: the event times, and products with the matrix W of weights."""
 

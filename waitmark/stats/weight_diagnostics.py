@@ -15,7 +15,7 @@ _STEPS_IN_SPAN = 32
 
 @dataclass(frozen=True)
 class WeightDiagnostics:
-    """Summaries of the censoring weights, taken from listing and after the cap.
+    """Summaries of the censoring weights, taken from entry and after the cap.
 
     `at_risk` and `effective_size` have an entry for each of `times`.
     """
@@ -29,7 +29,9 @@ class WeightDiagnostics:
     effective_size: Floats  # (sum of weights)^2 / sum of squared weights, among those at risk
 
 
-def diagnose_weights(paths: HazardPaths, follow_up: Floats, died: Bools) -> WeightDiagnostics:
+def diagnose_weights(
+    paths: HazardPaths, follow_up: Floats, died: Bools, entry: Floats | float = 0.0
+) -> WeightDiagnostics:
     """Summarise the weights at each candidate's exit, and at even steps up to the 99th percentile of follow-up."""
     everyone = ints(np.arange(len(follow_up)))
     spent = hazards_through(paths, everyone, 0 * follow_up)
@@ -37,9 +39,9 @@ def diagnose_weights(paths: HazardPaths, follow_up: Floats, died: Bools) -> Weig
     times = np.linspace(0, np.quantile(follow_up, 0.99), _TIME_POINTS + 1)
     at_risk, effective = np.empty(len(times), np.int64), np.empty(len(times))
     for k, time in enumerate(times):
-        present = ints(np.flatnonzero(follow_up >= time))
+        present = ints(np.flatnonzero(((entry < time) | (entry == 0)) & (follow_up >= time)))
         weight = weights_after(paths, present, np.full(len(present), time), spent[present])
-        at_risk[k], effective[k] = len(present), weight.sum() ** 2 / (weight @ weight)
+        at_risk[k], effective[k] = len(present), weight.sum() ** 2 / (weight @ weight) if len(present) else 0.0
     return WeightDiagnostics(
         final=final,
         quantiles=np.quantile(final, QUANTILES),

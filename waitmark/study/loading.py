@@ -13,6 +13,7 @@ from waitmark.errors import InputError
 from waitmark.intake.encoding import encoding_of
 from waitmark.layouts.catalogue import layout_named
 from waitmark.settings import Section, Study
+from waitmark.settings.methods import LATE_ENTRY_METHODS
 from waitmark.study.editions import with_edition_defaults, with_missing_rule
 from waitmark.study.layout_defaults import with_layout_defaults
 from waitmark.wording import suggestion
@@ -121,12 +122,25 @@ def make_study(values: Mapping[str, Any], *, source: str) -> Study:
     if isinstance(extract := values.get("extract"), Mapping) and isinstance(extract.get("layout"), str):
         layout_named(extract["layout"], f"{source}: extract.layout")
     try:
-        return with_missing_rule(Study.model_validate(with_edition_defaults(with_layout_defaults(values))), values)
+        filled = with_edition_defaults(_with_late_entry_methods(with_layout_defaults(values)))
+        return with_missing_rule(Study.model_validate(filled), values)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         # A list whose items were refused is also reported as too short, which would only repeat the problem.
         problems = [p for p in problems if p["type"] != "too_short" or not p["input"]]
         raise InputError(f"{source}: " + " ".join(dict.fromkeys(map(_describe, problems)))) from None
+
+
+def _with_late_entry_methods(values: dict[str, Any]) -> dict[str, Any]:
+    """Under late entry, give each section that lists no methods those that can take it, after any primary one."""
+    if not isinstance(cohort := values.get("cohort"), Mapping) or cohort.get("enter") != "first-measurement":
+        return values
+    filled = dict(values)
+    for name, methods in LATE_ENTRY_METHODS.items():
+        if isinstance(stated := values.get(name), Mapping):
+            first = stated.get("primary", methods[0])
+            filled[name] = {"methods": [first, *(method for method in methods if method != first)], **stated}
+    return filled
 
 
 def _describe(problem: ErrorDetails) -> str:

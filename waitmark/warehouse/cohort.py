@@ -40,6 +40,11 @@ class Cohort:
         return len(self.rows)
 
     @property
+    def entry(self) -> Floats:
+        """The days from listing to each candidate's entry, after which they are at risk. 0 unless they entered late."""
+        return floats(self.rows["entry_days"])
+
+    @property
     def follow_up(self) -> Floats:
         return floats(self.rows["follow_up_days"])
 
@@ -98,6 +103,10 @@ def needed_covariates(
         x.is_text or not x.in_candidates for x in extract.covariates(["age"], {}, user="cohort")
     ):
         raise InputError("cohort.min_age needs a column age, in years at listing, among the candidates.")
+    if settings.enters_late and not extract.columns["history"]:
+        raise InputError(
+            f'cohort.enter = "{settings.enter}" needs a history of measurements, and this extract has none.'
+        )
     if "censoring" in columns and any(map(extract.supplies, columns["censoring"])):
         raise InputError(
             "[censoring] names waited, but its baseline hazard already depends on the time waited. Remove it."

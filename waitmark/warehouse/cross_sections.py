@@ -43,7 +43,7 @@ def section_days(
 ) -> Floats:
     """Return the dates of `count` cross-sections, `spacing` days apart from `first`, on the extract's calendar.
 
-    By default they run from the cohort's first listing to its last.
+    By default they run from the cohort's first entry to its last.
     """
     if extract.is_dated and (isinstance(first, float) or spacing % 1):
         raise InputError(
@@ -54,9 +54,9 @@ def section_days(
             "[landmark] takes cross-sections on calendar dates, and this extract has numbers, not dates. "
             "Use dates, or, if `listed` holds entry times on one calendar, give landmark.first as a number on it."
         )
-    listed = cohort.rows["listed_day"]
-    start = listed.min() if first is None else day_of(first) if isinstance(first, date) else first
-    count = count or max(int((listed.max() - start + extract.clock.tolerance) // spacing) + 1, 1)
+    entered = cohort.rows["entered_day"]
+    start = entered.min() if first is None else day_of(first) if isinstance(first, date) else first
+    count = count or max(int((entered.max() - start + extract.clock.tolerance) // spacing) + 1, 1)
     if count > MAX_CROSS_SECTIONS:
         raise InputError(
             f"[landmark] would take over {MAX_CROSS_SECTIONS:,} cross-sections. Widen spacing, or set count."
@@ -81,9 +81,15 @@ def build_cross_sections(
     for kind, column in history_terms:
         if column.is_text:
             raise InputError(f"{kind}({column.name}) needs numbers, and {column.name} holds text.")
+        if cohort.entry.any():  # a study is refused sooner, but a published model can meet such a cohort
+            raise InputError(
+                f"{kind}({column.name}) needs follow-up from listing, and cannot be used with cohort.enter."
+            )
     terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
     with extract.open() as database:
-        database.register("cohort", cohort.rows[["candidate", "id", "listed_day", "end_day"]])
+        database.register(
+            "cohort", cohort.rows[["candidate", "id", "listed_day", "entered_day", "end_day", "entry_days"]]
+        )
         database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
         if history_terms:
             spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}

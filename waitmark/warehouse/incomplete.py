@@ -57,7 +57,7 @@ def build_incomplete(extract: Extract, cohort: Cohort, covariates: Sequence[Cova
         measured = [each for each in covariates if each.in_history and values[each.name].hasnans]
         later = covariate_columns(database.frame("next_values", covariates=measured)) if measured else pd.DataFrame()
     events = [cohort.died, cohort.censored_by(["transplant"]), cohort.censored_by(["removed"])]
-    return Incomplete(values, outcome_predictors(cohort.follow_up, events), later)
+    return Incomplete(values, outcome_predictors(cohort.follow_up, events, cohort.entry), later)
 
 
 def with_default(values: pd.Series, default: float | str) -> pd.Series:

@@ -17,7 +17,7 @@ from waitmark.warehouse.extract import Covariate, Extract
 class Intervals:
     """One row for each interval in which a candidate's covariates do not change, sorted by candidate and time.
 
-    Times are days since listing, and each candidate's rows cover the whole of their follow-up. The covariates that
+    Times are days since listing, and each candidate's rows cover their follow-up from entry on. The covariates that
     never change are held once for each candidate, since daily measurements give very many intervals.
     """
 
@@ -60,7 +60,7 @@ class Intervals:
         return ints(np.searchsorted(self.candidate, np.arange(self.candidate[-1] + 2)))
 
     def at_listing(self) -> pd.DataFrame:
-        """Return the covariates of each candidate's first interval."""
+        """Return the covariates of each candidate's first interval, which under late entry are those at entry."""
         return self.covariates_of(self.offsets[:-1])
 
     def covariates_of(self, rows: Ints) -> pd.DataFrame:
@@ -100,9 +100,8 @@ def build_intervals(
     """
     changing, fixed = ([x for x in covariates if x.in_history is wanted] for wanted in (True, False))
     with extract.open() as database:
-        database.register(
-            "cohort", cohort.rows[["candidate", "id", "listed_day", "end_day", "follow_up_days", "outcome"]]
-        )
+        days = ["listed_day", "entered_day", "end_day", "entry_days", "follow_up_days"]
+        database.register("cohort", cohort.rows[["candidate", "id", *days, "outcome"]])
         rows = database.frame(
             "intervals", changing=changing, events=events, waited_every=waited_every, max_windows=MAX_WINDOWS
         )

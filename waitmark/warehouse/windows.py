@@ -18,7 +18,11 @@ MIN_DEATHS = 25  # in each automatic window, as in Tayob & Murray (2017)
 
 @dataclass(frozen=True)
 class Windows:
-    """One row for each candidate and window entered, sorted by both. Times are days since listing."""
+    """One row for each candidate and window entered, sorted by both. Times are days since listing.
+
+    Every candidate has a first window, which starts at their entry. So under late entry its rows start at different
+    times. The rows of any later window share one start.
+    """
 
     candidate: Ints
     number: Ints
@@ -46,7 +50,7 @@ class Windows:
         return Windows(self.candidate[rows], self.number[rows], *times, covariates, self.horizon)
 
     def first(self) -> "Windows":
-        """Return only the rows of the first window, which starts at listing."""
+        """Return only the rows of the first window, which has one for each candidate."""
         return self.only(ints(np.flatnonzero(self.number == 0)))
 
     def deaths(self, cohort: Cohort) -> Bools:
@@ -57,9 +61,14 @@ class Windows:
         """Whether each row's candidate was last seen alive before the window's end."""
         return ~cohort.died[self.candidate] & (cohort.follow_up[self.candidate] < self.end)
 
+    def days_followed(self, cohort: Cohort) -> Floats:
+        """The days from each row's start to the end of its candidate's follow-up, which may be beyond the window."""
+        end = cohort.follow_up[self.candidate]
+        return floats(np.where(self.start > 0, (end - self.start).round(cohort.clock.decimals), end))
+
     def by_window(self) -> list[Ints]:
-        """Return the positions of the rows of each window in turn."""
-        return [ints(np.flatnonzero(self.number == number)) for number in range(self.number.max() + 1)]
+        """Return the positions of the rows of each window in turn, passing over any that holds nobody."""
+        return [ints(np.flatnonzero(self.number == number)) for number in np.flatnonzero(np.bincount(self.number))]
 
 
 def build_windows(
@@ -74,11 +83,13 @@ def build_windows(
     """Enter each candidate in every window that opens while they wait, with their covariates at its start.
 
     Windows open every `spacing` days from listing, and last `horizon` days. With `count="auto"`, they are kept for as
-    long as each has `MIN_DEATHS` deaths and somebody followed to its end; the first is always kept.
+    long as each has `MIN_DEATHS` deaths and somebody followed to its end; the first is always kept. One who enters
+    late has their first window from then, and is in no other that opened by then.
     """
     with extract.open() as database:
         database.register(
-            "cohort", cohort.rows[["candidate", "days_on_list", "follow_up_days"]].assign(has_died=cohort.died)
+            "cohort",
+            cohort.rows[["candidate", "entry_days", "days_on_list", "follow_up_days"]].assign(has_died=cohort.died),
         )
         rows = database.frame(
             "windows",

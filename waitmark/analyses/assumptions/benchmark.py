@@ -19,7 +19,7 @@ def omitted_excess_risks(cohort: Cohort, intervals: Intervals, working: WorkingM
     on the same days. Nothing is refitted. The column that is furthest from 1 comes first.
     """
     transplanted = cohort.censored_by(["transplant"])
-    times, jumps = other_exits(cohort.follow_up, transplanted)
+    times, jumps = other_exits(cohort.follow_up, transplanted, cohort.entry)
     total = np.append(0, np.cumsum(jumps))
     exposure = (
         total[np.searchsorted(times, intervals.stop, "right")] - total[np.searchsorted(times, intervals.start, "right")]

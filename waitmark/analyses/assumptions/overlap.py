@@ -106,7 +106,7 @@ def known_weights(
     are taken as independent and get a weight of their own, and the cap applies to the product.
     """
     end, is_censored = cohort.follow_up[rows.candidate], rows.censorings(cohort)
-    times, jumps = other_exits(cohort.follow_up, ~cohort.died & ~cohort.censored_by(events))
+    times, jumps = other_exits(cohort.follow_up, ~cohort.died & ~cohort.censored_by(events), cohort.entry)
     other = np.append(0, np.cumsum(jumps))
     spent = other[np.searchsorted(times, rows.start, side="right")] + hazards_through(paths, rows.candidate, rows.start)
     for share in shares:

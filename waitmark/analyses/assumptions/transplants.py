@@ -145,7 +145,7 @@ def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, u
     periods = 1 if _why_no_periods(cohort, model) else PERIODS
     edges = np.linspace(listed.min(), (listed + follow_up).max(), periods + 1)[1:-1]
     since = edges - listed[:, None]
-    who, edge = np.nonzero((since > 0) & (since < follow_up[:, None]))
+    who, edge = np.nonzero((since > cohort.entry[:, None]) & (since < follow_up[:, None]))
     candidate = np.concatenate([intervals.candidate, urgency.candidate, who])
     start = np.concatenate([intervals.start, urgency.start, since[who, edge]])
     order = np.lexsort((start, candidate))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,10 @@ from waitmark.settings.methods import excess_risk_method
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
+from waitmark.stats.pseudo import Origins, jackknife
+from waitmark.stats.weights import HazardPaths
+from waitmark.warehouse.cohort import Cohort
+from waitmark.warehouse.windows import Windows
 from waitmark.wording import listing
 
 ASSUMPTION = "The records hold all that drives both transplant and death"
@@ -35,6 +40,13 @@ MOST_REPLACED = 0.1  # the share of the most urgent tenth that may change before
 
 CORRECTION, TOP, TERM = "correction", "top of the list", "term"
 _COLUMNS = ["excess_risk", "term", "estimate", "se", "lower", "upper"]
+
+
+class Alive(NamedTuple):
+    """The share alive at the end of the first window in the main analysis, without and with the correction."""
+
+    uncorrected: float
+    corrected: float
 
 
 def unrecorded_findings(waitlist: Waitlist, urgency: Urgency, fitted: Sequence[Future[Findings]]) -> Part:
@@ -57,7 +69,13 @@ def unrecorded_findings(waitlist: Waitlist, urgency: Urgency, fitted: Sequence[F
     fits = dict(zip(excess_risks, with_excess_risks(urgency.fits[method], excess_risks), strict=True))
     tables = (waitlist.cohort, urgency.tables.intervals)
     omitted = submit("excess-risk:omitted", omitted_excess_risks, *tables, _working(urgency, method))
-    given = (fits, omitted, derive(Findings.merged, fitted), urgency.at_listing, waitlist.study, method)
+    published = derive(Findings.merged, fitted)
+    alive = (
+        derive(_alive_from_entry, waitlist.cohort, urgency.tables.first_window, [x.paths for x in waitlist.censoring])
+        if waitlist.study.cohort.enters_late
+        else derive(_alive_from_listing, published.part("curves"), urgency.tables.windows.part("horizon"))
+    )
+    given = (fits, omitted, published, alive, urgency.at_listing, waitlist.study, method)
     return Spare(submit_uncached("findings:excess-risk", gather_excess_risks, *given), _no_refits)
 
 
@@ -72,15 +90,15 @@ def gather_excess_risks(
     fits: Mapping[float, Shifted],
     omitted: pd.DataFrame,
     published: Findings,
+    alive: Alive,
     at_listing: pd.DataFrame,
     study: Study,
     method: str,
 ) -> Findings:
     """Gather the tables of the refits at other excess risks, and the line for the table of assumptions."""
-    assert study.urgency
     estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published.estimates["urgency", method]}
-    summary = _summary(at_listing.assign(**study.scoring.hold), fits, published.curves)
-    tipping = tipping_points(estimates, summary, _alive(published.curves["km"], study.urgency.horizon))
+    summary = _summary(at_listing.assign(**study.scoring.hold), fits, alive.corrected)
+    tipping = tipping_points(estimates, summary, alive.uncorrected)
     rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]
     tables = {
         "sensitivity": pd.concat(rows, ignore_index=True),
@@ -108,14 +126,24 @@ def _working(urgency: Urgency, method: str) -> Future[WorkingModel]:
     return working_model(replace(fit.inputs, method="dr-windows", terms=terms))
 
 
-def _alive(curve: Curve, horizon: float) -> float:
-    return float(curve.at(floats([horizon])).survival[0])
+def _alive_from_listing(curves: Mapping[str, Curve], horizon: float) -> Alive:
+    own = (curves["km"], curves.get("ipcw") or curves["mi"])
+    return Alive(*(float(curve.at(floats([horizon])).survival[0]) for curve in own))
 
 
-def _summary(rows: pd.DataFrame, fits: Mapping[float, Shifted], curves: Mapping[str, Curve]) -> pd.DataFrame:
+def _alive_from_entry(cohort: Cohort, first: Windows, weights: Sequence[HazardPaths]) -> Alive:
+    """The published curves run from listing. A refit shifts survival over the first window, which starts at entry."""
+    days, died = first.days_followed(cohort), first.deaths(cohort)
+    alive = partial(jackknife, days, died, start=0, value_of_death=0 * days, value_of_survival=1.0)
+    origins = Origins(first.start, cohort.clock.tolerance)
+    weighted = [alive(weights=(paths, first.candidate), origins=origins) for paths in weights]
+    return Alive(float(alive().mean()), float(np.mean(weighted)))
+
+
+def _summary(rows: pd.DataFrame, fits: Mapping[float, Shifted], alive: float) -> pd.DataFrame:
     """For each excess risk: survival, the mean prediction at listing, and how far the ranking is from the main one."""
     main = fits[1].model
-    x, alive = main.encoding.matrix(rows), _alive(curves.get("ipcw") or curves["mi"], main.horizon)
+    x = main.encoding.matrix(rows)
     before, found = main.unclipped_days(x), []
     for excess_risk, (model, survival_shift) in fits.items():
         days = model.unclipped_days(x)

@@ -31,7 +31,7 @@ from waitmark.warehouse.windows import Windows
 
 
 class Shifted(NamedTuple):
-    """The model under one excess risk, and the change in the share of candidates alive one horizon after listing."""
+    """The model under one excess risk, and the change in the share of candidates alive one horizon after entry."""
 
     model: MeanModel
     survival_shift: float
@@ -142,7 +142,7 @@ def transplants_in(
     """The windows that ended in a transplant. Any other exit that has no model of its own is taken as independent."""
     time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
     paths = censoring_paths(removal, cap) if removal else unit_weights(len(cohort))._replace(cap=cap)
-    other = other_exits(time, ~died & ~cohort.censored_by(["transplant", *["removed"] * len(removal)]))
+    other = other_exits(time, ~died & ~cohort.censored_by(["transplant", *["removed"] * len(removal)]), cohort.entry)
     spans = (windows.candidate, windows.start, windows.end)
     rows = follow_windows(time, died, spans, working.predictor, paths, other, horizon=horizon, scale=scale)
     transplanted = cohort.censored_by(["transplant"])

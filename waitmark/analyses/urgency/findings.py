@@ -22,7 +22,7 @@ from waitmark.formulas.design import Encoding
 from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.stats.arrays import Ints, count_distinct
+from waitmark.stats.arrays import count_distinct
 from waitmark.stats.curves import Curve
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pooling import PooledEstimate
@@ -140,13 +140,13 @@ def _row_keys(cohort: Cohort, rows: Windows) -> pd.DataFrame:
 
 
 def _window_counts(cohort: Cohort, windows: Windows) -> pd.DataFrame:
-    def count(where: np.ndarray) -> Ints:
-        return np.bincount(windows.number[where], minlength=windows.number.max() + 1)
-
-    died, censored, entered = windows.deaths(cohort), windows.censorings(cohort), np.bincount(windows.number)
-    return pd.DataFrame(
-        {"start": np.unique(windows.start), "candidates": entered, "deaths": count(died), "censored": count(censored)}
-    )
+    """Each window's counts. The first is given the start 0, even if its rows start at their own entries."""
+    died, censored = windows.deaths(cohort), windows.censorings(cohort)
+    counts = [
+        (windows.start[rows[0]] if number else 0.0, len(rows), died[rows].sum(), censored[rows].sum())
+        for number, rows in enumerate(windows.by_window())
+    ]
+    return pd.DataFrame(counts, columns=["start", "candidates", "deaths", "censored"])
 
 
 def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from waitmark.stats.estimate import Estimate
 from waitmark.stats.gee import Correlation, Gee, GeeFit
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule, pool
-from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
+from waitmark.stats.pseudo import Origins, Scale, restricted_mean_pseudo
 from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
 from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
@@ -46,19 +46,22 @@ def require_deaths(cohort: Cohort, windows: Windows) -> None:
 def pseudo_observations(cohort: Cohort, windows: Windows, paths: HazardPaths | None, *, scale: Scale) -> Floats:
     """The jackknife pseudo-observation of the days lived in each row's window, weighted if `paths` is given.
 
-    The weights restart at each window, since the target is those who are still waiting when it opens.
+    The weights restart at each window, since the target is those who are still waiting when it opens. Rows that
+    start at different times, as under late entry, are set side by side on the days since their own start.
     """
     require_deaths(cohort, windows)
     follow_up, died, pseudo = cohort.follow_up, cohort.died, np.empty(len(windows))
     for rows in windows.by_window():
-        who = windows.candidate[rows]
+        who, start = windows.candidate[rows], windows.start[rows]
+        origins = Origins(start, cohort.clock.tolerance) if np.ptp(start) else None
         pseudo[rows] = restricted_mean_pseudo(
-            follow_up[who],
+            windows.days_followed(cohort)[rows] if origins else follow_up[who],
             died[who],
-            start=windows.start[rows[0]],
+            start=0.0 if origins else start[0],
             horizon=windows.horizon,
             scale=scale,
             weights=None if paths is None else (paths, who),
+            origins=origins,
         )
     return pseudo
 
@@ -109,16 +112,18 @@ def pool_regressions(regressions: Regressions, *, rule: Rule) -> MeanModel:
 
 
 def fit_first_window_cox(cohort: Cohort, first: Windows, paths: HazardPaths | None, *, formula: str) -> HazardModel:
-    """Fit a Cox model for death on the covariates at listing, weighted if `paths` is given.
+    """Fit a Cox model for death on the covariates at entry, weighted if `paths` is given.
 
-    Follow-up is cut at the horizon, and the standard errors are robust (Xiang 2012, section 3.4.1).
+    Time counts from entry, since the model predicts the days lived from then. Follow-up is cut at the horizon, and the
+    standard errors are robust (Xiang 2012, section 3.4.1).
     """
     require_deaths(cohort, first)
     x, encoding = fit_design(formula, first.covariates, intercept=False)
-    grid = event_grid(first.start, np.minimum(cohort.follow_up, first.horizon), first.deaths(cohort))
+    grid = event_grid(0 * first.start, np.minimum(first.days_followed(cohort), first.horizon), first.deaths(cohort))
+    tolerance = cohort.clock.tolerance * first.start.any()
     sets: RiskSets = (
         FixedWeights(grid, np.ones(len(first)))
         if paths is None
-        else ChangingWeights.restarting(grid, paths, first.candidate, first.start)
+        else ChangingWeights.restarting(grid, paths, first.candidate, first.start, shifted=True, tolerance=tolerance)
     )
     return HazardModel(encoding, fit_cox(x, sets, encoding.terms, cluster=cohort.person), first.horizon)

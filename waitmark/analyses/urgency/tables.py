@@ -28,7 +28,7 @@ class UrgencyTables(Bundle):
 
     @property
     def first_window(self) -> Future[Windows]:
-        """The rows of the window that starts at listing."""
+        """Each candidate's first window, which starts at their entry."""
         return derive(Windows.first, self.windows)
 
     def rows(self, method: str) -> Future[Windows]:

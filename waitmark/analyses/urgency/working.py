@@ -113,7 +113,7 @@ def _followed(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, events: Sequence[str], scale: Scale
 ) -> tuple[FollowedWindows, ExpectedOutcomes]:
     time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
-    other = other_exits(time, ~died & ~cohort.censored_by(events))
+    other = other_exits(time, ~died & ~cohort.censored_by(events), cohort.entry)
     spans = (windows.candidate, windows.start, windows.end)
     return (
         follow_windows(time, died, spans, working.predictor, paths, other, horizon=horizon, scale=scale),

@@ -95,10 +95,11 @@ def validation_findings(
             for occasion in usual_occasions(split.judged, judge, horizon):
                 judgements.append(judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number))
         if methods := [name for name in horizons if name in URGENCY_METHODS]:
-            listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
-            if error := listed.error():
-                return [*parts, Known(_not_validated(error))]
-            parts.append(listed)
+            if not study.cohort.enters_late:  # the older tables, validation and calibration, judge from listing alone
+                listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
+                if error := listed.error():
+                    return [*parts, Known(_not_validated(error))]
+                parts.append(listed)
             counts = dict(Counter(method for refit in every for method in refit.penalised))
             facts = {"validation": {"split": study.validation.split, "folds": split.count, "penalised_folds": counts}}
         found = submit_uncached("findings:validation", gather_validation, judge, judgements, main, facts)

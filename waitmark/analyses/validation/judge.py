@@ -27,6 +27,7 @@ from waitmark.analyses.validation.accuracy import (
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes, fit_correction
 from waitmark.analyses.validation.occasions import (
     CROSS_SECTIONS,
+    ENTRY,
     LISTING,
     HistoryTerms,
     Occasion,
@@ -121,7 +122,7 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
 
 
 def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Occasion]:
-    """Listing, and cross-sections or, with no calendar, the windows' starts."""
+    """Listing or entry, and cross-sections or, with no calendar, the windows' starts."""
     extract, urgency = waitlist.extract, waitlist.study.urgency
     if extract.is_dated or waitlist.study.landmark or not urgency:
         dates = section_dates(waitlist.cohort.result(), horizon, is_dated=extract.is_dated)
@@ -130,7 +131,8 @@ def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Oc
         shape = {"horizon": horizon, "spacing": urgency.spacing, "count": urgency.windows}
         windows = submit("tables:validation-windows", build_windows, extract, judge.cohort, judge.intervals, **shape)
         sections = derive(window_starts, windows)
-    return [Occasion(LISTING, judge.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
+    first = ENTRY if waitlist.study.cohort.enters_late else LISTING
+    return [Occasion(first, judge.listings, horizon), Occasion(CROSS_SECTIONS, sections, horizon)]
 
 
 def sections_on(extract: Extract, judge: Judge, dates: Floats, name: str) -> Future[CrossSections]:

@@ -11,6 +11,7 @@ from waitmark.analyses.missing.pooling import pool_survival
 from waitmark.analyses.views.summaries import members
 from waitmark.stats.arrays import Bools, Floats, floats, ints
 from waitmark.stats.curves import ipcw_survival, kaplan_meier
+from waitmark.stats.risk_sets import number_at_risk
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 
@@ -50,17 +51,17 @@ def group_curves(
     """
     parts = []
     for group, who in members(groups):
-        time, died = cohort.follow_up[who], cohort.died[who]
-        at_risk = (time[:, None] >= grid).sum(axis=0)
-        times = grid[at_risk >= FEWEST_AT_RISK]
+        entry, time, died = cohort.entry[who], cohort.follow_up[who], cohort.died[who]
+        at_risk = number_at_risk(grid, time, entry)
+        times = grid[np.logical_and.accumulate(at_risk >= FEWEST_AT_RISK)]
         if not len(times):
             continue
-        curves = {"km": (kaplan_meier(time, died), time[died])}
+        curves = {"km": (kaplan_meier(time, died, entry), time[died])}
         if weights:
-            each = [ipcw_survival(time, died, paths_of(paths, who)).at(times) for paths in weights]
+            each = [ipcw_survival(time, died, paths_of(paths, who), entry).at(times) for paths in weights]
             curves["ipcw"] = (pool_survival(each), time[died])
         if latent is not None:
-            curves["truth"] = (kaplan_meier(latent[who], np.isfinite(latent[who])), latent[who])
+            curves["truth"] = (kaplan_meier(latent[who], np.isfinite(latent[who]), entry), latent[who])
         for method, (curve, deaths) in curves.items():
             counts = {"candidates": len(time), "at_risk": at_risk[: len(times)]}
             counts["deaths"] = np.diff((deaths[:, None] <= times).sum(axis=0), prepend=0)

@@ -46,10 +46,10 @@ class TwoScores:
 
 def fullest_month(cohort: Cohort) -> Floats:
     """The first day of a month on which the most were waiting, and the latest of several, as an array of one day."""
-    listed, ended = np.sort(cohort.rows["listed_day"]), np.sort(cohort.rows["end_day"])
-    first, last = np.array([listed[0], ended[-1]]).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    entered, ended = np.sort(cohort.rows["entered_day"]), np.sort(cohort.rows["end_day"])
+    first, last = np.array([entered[0], ended[-1]]).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
     days = floats(np.arange(first, last + 1).astype("datetime64[D]").astype("int64"))[::-1]
-    waiting = np.searchsorted(listed, days, side="right") - np.searchsorted(ended, days, side="right")
+    waiting = np.searchsorted(entered, days, side="right") - np.searchsorted(ended, days, side="right")
     return floats([days[waiting.argmax()]])
 
 

@@ -13,6 +13,7 @@ WARNINGS = {
     "failed-resamples": "Some bootstrap resamples could not be fitted.",
     "few-deaths": "A model rests on fewer than ten deaths for each of its terms, and may be far off.",
     "few-donors": _DONORS,
+    "few-entered": "Very few were at risk for a time before everyone had entered, so the curves may be far off.",
     "group-mispredicted": "The model understates the urgency of some group, beside others with the same score.",
     "groups-not-weighted": "In validation, a group's access to transplant may show as a difference in its urgency.",
     "horizon-not-reached": "Nobody who was judged was followed for the whole horizon, so some measures are not given.",

@@ -27,4 +27,4 @@ def _spread(rows: pd.DataFrame, horizon: float) -> Markup | None:
     axes.plot(rows["percentile"], rows["urgency_days"], "o-", color=colour(0), markersize=4)
     axes.set(xlabel="Percentile of the list, most urgent first", ylabel="Predicted days", xlim=(0, 100))
     axes.set_ylim(0, 1.05 * horizon)
-    return inline(figure, "Percentiles of urgency at listing")
+    return inline(figure, "Percentiles of urgency")
