@@ -55,8 +55,8 @@ def _can_be_imputed(blanks: Blanks, study: Study) -> Check:
     if not (names := [name for name in blanks.hardly_known if name not in kept]):
         return Check("cohort.imputable", rule, "Cohort", "critical", "passed")
     message = (
-        f"Column {listing(names)}: known at {study.cohort.start} for fewer than {MIN_OBSERVED} candidates, which is too "
-        "few to impute it from. Fill it in, or take it out of the formulas."
+        f"Column {listing(names)}: known at {study.cohort.start} for fewer than {MIN_OBSERVED} candidates, which is "
+        "too few to impute it from. Fill it in, or take it out of the formulas."
     )
     return Check("cohort.imputable", rule, "Cohort", "critical", "failed", message=message)
 

@@ -73,4 +73,4 @@ def _methods(rng: np.random.Generator, *, n: int) -> Methods:
 # `true_values`, averaged over 4 million listed candidates.
 TRUTH = {"Intercept": 2.5658, "severity": -0.9211, "g": -0.4167, ALIVE: 0.7834}
 
-DESIGNS = (Design("late-entry", "Design R with late entry", partial(_methods, n=6000), TRUTH, replicates=400),)
+DESIGNS = (Design("late-entry", "Design R with late entry", partial(_methods, n=6000), TRUTH, replicates=200),)

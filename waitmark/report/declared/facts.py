@@ -56,7 +56,7 @@ _NAMES = Private("The name of a small group can identify its members.")
 FACTS: dict[str, Kind] = {
     **each(FIXED, "clock.* incidence.by incidence.score_ends sensitivity.method assumptions.* missing_values.columns"),
     "followed_to": FIXED,  # it is given only if many people's follow-up ends on it
-    "entry.late": COUNT,
+    "entry.late": OF_COHORT,
     "entry.is_covered": FIXED,
     "small_terms": _NAMES,
     "fitted_defaults.*": FIXED,  # the terms are the layout's own
