@@ -15,11 +15,11 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
         return {}
     return {
         "urgency": forest_figure(fits_of(study, findings, "urgency"), "urgency"),
-        "urgency_spread": _spread(findings.tables["urgency_percentiles"], study.urgency.horizon),
+        "urgency_spread": _spread(findings.tables["urgency_percentiles"], study.urgency.horizon, study.cohort.start),
     }
 
 
-def _spread(rows: pd.DataFrame, horizon: float) -> Markup | None:
+def _spread(rows: pd.DataFrame, horizon: float, start: str) -> Markup | None:
     if rows["urgency_days"].isna().all():
         return None
     figure = canvas(2.0, is_half=True)
@@ -27,4 +27,4 @@ def _spread(rows: pd.DataFrame, horizon: float) -> Markup | None:
     axes.plot(rows["percentile"], rows["urgency_days"], "o-", color=colour(0), markersize=4)
     axes.set(xlabel="Percentile of the list, most urgent first", ylabel="Predicted days", xlim=(0, 100))
     axes.set_ylim(0, 1.05 * horizon)
-    return inline(figure, "Percentiles of urgency")
+    return inline(figure, f"Percentiles of urgency at {start}")
