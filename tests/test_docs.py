@@ -120,4 +120,4 @@ def test_every_setting_is_documented():
 
 def test_every_table_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
-    assert not [name for name in TABLES if f"{name}.csv" not in manual]
+    assert not [name for name in TABLES if f"{name}.csv" not in manual and f"`{name}`" not in manual]

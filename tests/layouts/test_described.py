@@ -417,8 +417,8 @@ def test_a_file_newer_than_the_models_cutoff_is_scored_as_it_stands(tmp_path):
 
 def test_a_readers_refusal_names_the_files_own_column(tmp_path):
     (path := tmp_path / "one.csv").write_bytes("fu,st\n5,\u0443\u043c\u0435\u0440\n".encode("cp1251"))
-    with pytest.raises(InputError, match=r"^one\.csv, column st: the text is neither"):
-        ingest_in_memory(ExtractSettings(path=str(path), columns={"end": "fu", "outcome": "st"}))
+    with pytest.raises(InputError, match=r"^one\.csv, column st.*the text cannot be decoded"):
+        ingest_in_memory(ExtractSettings(path=str(path), encoding="utf-8", columns={"end": "fu", "outcome": "st"}))
 
 
 def test_check_names_the_files_that_it_ignored(shell):

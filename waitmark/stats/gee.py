@@ -244,7 +244,7 @@ class Gee:
         edge = 1 - 1e-6
         low, high = (1e-6, edge) if slope(1e-6) < 0 else (-edge, 1e-6)
         if slope(low) * slope(high) > 0:
-            raise ModelError(f"the ar1 correlation does not lie between -1 and 1. {_REMEDY}")
+            raise ModelError(f"the ar1 correlation comes out at or beyond plus or minus one. {_REMEDY}")
         from scipy import optimize  # slow to import, and seldom needed
 
         return floats(optimize.brentq(slope, low, high, xtol=1e-14) ** lags)
