@@ -95,7 +95,9 @@ def fit_censoring(
         x, encoding = fit_cox_design(formula, intervals, stated)
         sets = censoring_sets(cohort, intervals, events, stratum)
         may_penalise = partial(_may_penalise, penalises, encoding, intervals)
-        fit = fit_finite_cox(x, sets, encoding.terms, may_penalise=may_penalise, overwrite=True)
+        fit = fit_finite_cox(
+            x, sets, encoding.terms, may_penalise=may_penalise, overwrite=True, smooths=encoding.smooths
+        )
         predictor = floats(x @ fit.coef)  # the fit has centred x
     rate = np.where(at_risk(intervals, events), np.exp(np.minimum(predictor, 700)), 0.0)
     steps = StepFunctions(intervals.offsets, intervals.stop, predictor)

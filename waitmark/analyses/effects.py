@@ -21,17 +21,17 @@ FEW_EVENTS = "a group has too few events"
 def effects(model: DaysModel, rows: pd.DataFrame) -> pd.DataFrame | None:
     """Tabulate each term's effect in days and as a ratio, or return None if the model is not on the logit scale.
 
-    There is a row for each coefficient but the intercept. `days` is the change in expected days, averaged over `rows`.
-    For a level or an indicator, that is the change from nobody having it to everyone having it; for a number, it is the
-    change from one unit more. Its interval is by the delta method. `ratio` is exp(-b), the factor by which the term
-    multiplies the days lost per day lived.
+    There is a row for each coefficient but the intercept and those of smooth terms. `days` is the change in expected
+    days, averaged over `rows`. For a level or an indicator, that is the change from nobody having it to everyone having
+    it; for a number, it is the change from one unit more. Its interval is by the delta method. `ratio` is exp(-b), the
+    factor by which the term multiplies the days lost per day lived.
     """
     if not (isinstance(model, MeanModel) and model.scale == "logit"):
         return None
     x, estimate, found = model.encoding.matrix(rows), model.estimate, []
     lower, upper = estimate.interval()
     critical = np.broadcast_to(critical_value(estimate.df), estimate.coef.shape)
-    for columns in model.encoding.groups.values():
+    for columns in model.encoding.plain_groups.values():
         for j in columns:
             share, gradient = _contrast(x, estimate.coef, columns, j)
             half = critical[j] * np.sqrt(max(float(gradient @ estimate.cov @ gradient), 0.0))

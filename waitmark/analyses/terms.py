@@ -15,6 +15,7 @@ from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Bools, Floats
 from waitmark.stats.rank import COLLINEAR
+from waitmark.stats.smoothing import as_one_column
 
 _SAMPLE_ROWS = 20_000
 _CONSTANT = "it is constant among the rows of the fit"
@@ -84,7 +85,8 @@ def _idle_terms(terms: Sequence[str], rows: pd.DataFrame) -> dict[str, str]:
             reasons[term] = _CONSTANT
             continue
         with suppress(ModelError, InputError):  # any other fault is for the fit to report
-            columns[term] = fit_design(term, rows, intercept=False)[0]
+            x = fit_design(term, rows, intercept=False)[0]
+            columns[term] = as_one_column(x)[:, None] if parsed.smooths else x
     kept: list[Floats] = []
     for term, x in columns.items():
         if not np.ptp(x, axis=0).any():

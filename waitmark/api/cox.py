@@ -82,7 +82,8 @@ class CoxResult(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the test of proportional hazards in place of the rows, which are patients' data."""
-        return vars(self) | ({"_rows": None, "_hazards_test": self._hazards_test} if self._rows else {})
+        is_testable = self._rows and not self._fit.smooths
+        return vars(self) | ({"_rows": None, "_hazards_test": self._hazards_test} if is_testable else {"_rows": None})
 
     def _heading(self) -> str:
         late = f", {counted(self.late_entries, 'row')} with late entry" if self.late_entries else ""
@@ -219,6 +220,8 @@ class CoxResult(Result):
         return pd.DataFrame([(x.chisq, x.df, x.p) for x in tests], [name for name, _ in terms], ["chisq", "df", "p"])
 
     def _at_fit(self) -> tuple[_Rows, PartialLikelihood, State]:
+        if self._fit.smooths:
+            raise InputError(f"This cannot take {self._fit.smooths[0].name}, which is penalised. Fit it with bs().")
         if self._rows is None:
             raise InputError("This needs the fitted rows, which a pickle or a copy leaves out. Fit the model again.")
         likelihood = PartialLikelihood(self._rows.x, self._rows.sets, self.ties)
@@ -310,7 +313,9 @@ def cox(
         with fitting("Cox model"):
             x, encoding = fit_design(formula, frame, intercept=False, stratum=stratum)
             sets = FixedWeights(event_grid(begin, end, status == 1, stratum), weight[weight > 0])
-            fit = fit_cox(x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True)
+            fit = fit_cox(
+                x, sets, encoding.terms, ties=ties, cluster=clusters, overwrite=True, smooths=encoding.smooths
+            )
     late = int((begin > min(begin.min(), 0)).sum()) if start else 0
     return CoxResult(
         fit,

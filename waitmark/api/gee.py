@@ -137,7 +137,9 @@ def gee(
         if len(named.terms) != 1 or named.levels:
             raise InputError(f"The response {response.strip()} should be one column of numbers.")
         x, encoding = fit_design(covariates.strip(), frame)
-        fit = Gee(x, encoding.terms, unit=unit, window=position, correlation=correlation).fit(floats(y[:, 0]))
+        fit = Gee(x, encoding.terms, unit=unit, window=position, correlation=correlation, smooths=encoding.smooths).fit(
+            floats(y[:, 0])
+        )
     return GeeResult(fit, encoding, len(frame), labels, notices)
 
 

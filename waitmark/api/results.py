@@ -9,6 +9,7 @@ from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.futures import results
 from waitmark.analyses.missing.completion import CompletedTable
 from waitmark.analyses.missing.findings import mostly_missing
+from waitmark.analyses.shapes import shape_table, smooth_table
 from waitmark.analyses.support.findings import knot_warnings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError
@@ -102,6 +103,31 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """Each term's estimate, standard error, 95% interval and p-value."""
         return estimate_table(self._estimate).set_index("term")
+
+    def shapes(self) -> pd.DataFrame:
+        """The curve of each smooth term, with its 95% band.
+
+        Returns
+        -------
+        DataFrame
+            `column`, `value`, `effect`, `lower` and `upper`. The effect is on the scale of `params`, against that of
+            the column's typical values.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import waitmark
+        >>> rows = pd.DataFrame({"id": range(200), "x": np.linspace(-2, 2, 200)})
+        >>> rows["y"] = rows["x"] ** 2 + np.random.default_rng(1).normal(0, 0.1, 200)
+        >>> curve = waitmark.gee(rows, "y ~ smooth(x)", cluster="id").shapes()
+        >>> curve.set_index("value")["effect"].iloc[::20].round(1).to_dict()
+        {-2.0: 2.7, 0.0: -1.3, 2.0: 2.7}
+        """
+        return shape_table(self._estimate, self._encoding.transforms)
+
+    def smooth_terms(self) -> pd.DataFrame:
+        """A row for each smooth term, as in a report's `smooth_terms.csv`: its penalties, and how much it bends."""
+        return smooth_table(self._estimate, self._encoding.transforms)
 
     def joint_test(self, *terms: str) -> JointTest:
         """Test that several coefficients are all zero.

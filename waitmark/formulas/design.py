@@ -12,10 +12,11 @@ from waitmark.errors import InputError, ModelError
 from waitmark.formulas.coding import Column, design_columns, design_matrix
 from waitmark.formulas.columns import fitting_column, new_levels, new_numbers, without_repeats
 from waitmark.formulas.evaluation import Evaluation, Value, fitted_calls, has_minus_before_comparison
-from waitmark.formulas.syntax import ParsedFormula, Term, parse_formula, term_name
+from waitmark.formulas.syntax import ParsedFormula, Term, parse_formula, smoothed, term_name
 from waitmark.formulas.transforms import Factor, State, require_few_levels, with_levels
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, Ints, floats
+from waitmark.stats.smoothing import Smooth
 from waitmark.wording import counted, listing, normal_name, normal_text
 
 
@@ -64,6 +65,17 @@ class Encoding:
         """The values that one of `transforms` is given, such as those of `log(bili)` for `bs(log(bili), df=4)`."""
         evaluation = Evaluation(self._new_rows(frame, allow_unseen=False), self._states())
         return floats(np.asarray(evaluation.of(_fitted_calls(parse_formula(self.formula))[call].args[0])))
+
+    @property
+    def smooths(self) -> tuple[Smooth, ...]:
+        """The smooth terms, as an estimator takes them."""
+        directions = parse_formula(self.formula).smooths.items()
+        return tuple(Smooth(name, tuple(self.groups[term_name((name,))]), way) for name, way in directions)
+
+    @property
+    def plain_groups(self) -> dict[str, list[int]]:
+        """`groups` without the smooth terms, whose coefficients mean nothing one by one."""
+        return {term: own for term, own in self.groups.items() if not smoothed(term)}
 
     @property
     def lost_knots(self) -> list[str]:

@@ -11,6 +11,7 @@ from formulaic.transforms import center, scale
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.expressions import BRACKETS, FITTED, HISTORY, column_of, function_of
 from waitmark.formulas.functions import COMPARISONS, ELEMENTWISE, OPERATORS
+from waitmark.formulas.smooth import smooth
 from waitmark.formulas.transforms import Basis, Factor, State, cut, factor, polynomial, spline
 from waitmark.stats.arrays import Floats, floats
 from waitmark.wording import normal_name
@@ -85,7 +86,8 @@ class Evaluation:
         state = self.states.setdefault(ast.unparse(node), {})
         if name in ("center", "scale"):
             return (center if name == "center" else scale)(values, _state=state)
-        return (spline if name == "bs" else polynomial)(state, values, *settings, **keywords)
+        keywords.pop("higher", None)  # it concerns the fit, and not the columns
+        return {"bs": spline, "poly": polynomial, "smooth": smooth}[name](state, values, *settings, **keywords)
 
     def _levels(self, node: ast.expr) -> Any:
         """The argument of `C()`. The levels of a comparison are named False and True."""

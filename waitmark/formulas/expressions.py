@@ -12,8 +12,9 @@ from waitmark.formulas.functions import ELEMENTWISE, OPERATORS
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.wording import normal_name
 
-FITTED = ("center", "scale", "poly", "bs")  # these take knots or scalings from the rows of the fit
+FITTED = ("center", "scale", "poly", "bs", "smooth")  # these take knots or scalings from the rows of the fit
 HISTORY = ("slope", "share")
+DIRECTIONS = {"worse": 1, "better": -1}  # what a higher value is, in smooth()
 BRACKETS = ""  # the name of a call that stands for brackets, which a tree would otherwise forget
 MAX_SPLINE_SIZE = 30
 _MAX_NODES = 600  # far more would overflow Python's stack
@@ -35,6 +36,9 @@ _TRANSFORMS = {
     "poly": _Transform("poly(x, 2), or x + I(x**2) for raw powers", 2, ("degree",)),
     "bs": _Transform(
         "bs(x, df=4) or bs(x, knots=[30, 40], degree=1)", 2, ("df", "knots", "degree", "lower_bound", "upper_bound")
+    ),
+    "smooth": _Transform(
+        "smooth(x), smooth(x, higher='worse') or smooth(x, lower=125, upper=145)", 1, ("higher", "lower", "upper")
     ),
 } | {name: _Transform(f"{name}(x)") for name in ("I", "center", "scale", *HISTORY)}
 
@@ -172,6 +176,10 @@ class _Checker:
         sizes = [*others, *(value for key, value in keywords.items() if key in ("df", "degree"))]
         if name in FITTED and not all(map(_is_small_count, sizes)):
             raise InputError(f"in {self.expression}, df and degree should be whole numbers up to {MAX_SPLINE_SIZE}")
+        if name == "smooth" and ast.unparse(node) != self.expression:
+            raise InputError(f"in {self.expression}, smooth() must be a term of its own")
+        if "higher" in keywords and getattr(keywords["higher"], "value", None) not in DIRECTIONS:
+            raise InputError(f"in {self.expression}, higher should be 'worse' or 'better'")
         if name in HISTORY:
             if not isinstance(first, ast.Name):
                 raise InputError(f"in {self.expression}, {name}() takes the name of one column")

@@ -10,7 +10,16 @@ from typing import Any
 import formulaic
 
 from waitmark.errors import InputError
-from waitmark.formulas.expressions import Uses, check_expression, read_expression, refusal
+from waitmark.formulas.expressions import (
+    DIRECTIONS,
+    HISTORY,
+    Uses,
+    check_expression,
+    column_of,
+    function_of,
+    read_expression,
+    refusal,
+)
 from waitmark.formulas.spelling import quoted, respelled
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.wording import normal_name
@@ -43,6 +52,17 @@ class ParsedFormula:
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
 
     @property
+    def smooths(self) -> dict[str, int]:
+        """The name of each smooth term, with its direction: 1 if higher is worse, -1 if it is better, or else 0."""
+        calls = {
+            name: x for name, x in self.expressions.items() if isinstance(x, ast.Call) and function_of(x) == "smooth"
+        }
+        return {
+            name: sum(DIRECTIONS[ast.literal_eval(x.value)] for x in call.keywords if x.arg == "higher")
+            for name, call in calls.items()
+        }
+
+    @property
     def named_factors(self) -> set[str]:
         """The normal names of the columns that the formula itself calls factors, by `C()` or by quoting a level."""
         wrapped = (name for expression, name in self.factors.items() if expression.startswith("C("))
@@ -70,7 +90,7 @@ def parse_formula(text: str) -> ParsedFormula:
         for name in (name for name in names if name not in expressions):
             expressions[name] = calls.get(name, ast.Name(name))
             check_expression(expressions[name], uses)
-    return ParsedFormula(
+    parsed = ParsedFormula(
         text,
         tuple(terms),
         expressions,
@@ -82,6 +102,28 @@ def parse_formula(text: str) -> ParsedFormula:
         uses.factors,
         tuple(sorted(uses.history_terms)),
     )
+    _check_smooths(parsed)
+    return parsed
+
+
+def _check_smooths(parsed: ParsedFormula) -> None:
+    """A smooth term has no interactions. One with a direction has its columns to itself, or another could undo it."""
+    for name, direction in parsed.smooths.items():
+        if any(name in term and len(term) > 1 for term in parsed.terms):
+            raise InputError(f"{name} cannot be in an interaction. Use bs() there")
+        own = _inputs(parsed.expressions[name])
+        for other, tree in parsed.expressions.items():
+            if direction and other != name and own & _inputs(tree):
+                raise InputError(f"{other} could undo the direction of {name}. Remove that term, or higher=")
+
+
+def _inputs(node: ast.AST) -> set[str]:
+    """The columns and history terms that an expression reads."""
+    if isinstance(node, ast.Name):
+        return {normal_name(column_of(node))}
+    if isinstance(node, ast.Call) and function_of(node) in HISTORY:
+        return {normal_name(ast.unparse(node))}
+    return set().union(*map(_inputs, node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)))
 
 
 def term_name(term: Term) -> str:
@@ -109,6 +151,18 @@ def transforms_by_column(text: str) -> list[tuple[str, str]]:
         parse_formula(_spelling(x)) for x in parse_formula(text).expressions.values() if not isinstance(x, ast.Name)
     ]
     return [(each.columns[0], each.text) for each in parsed if len(each.columns) == 1 and not each.history_terms]
+
+
+def smoothed(term: str) -> str:
+    """What a smooth term is a curve in, or empty text if this is neither such a term nor one of its coefficients.
+
+    >>> smoothed("smooth(log(bili), higher='worse')[2]"), smoothed("age")
+    ('log(bili)', '')
+    """
+    if not (match := re.fullmatch(r"(smooth\(.*\))(?:\[\d\])?", term)):
+        return ""
+    tree = read_expression(match[1])
+    return ast.unparse(tree.args[0]).replace("`", "") if isinstance(tree, ast.Call) else ""
 
 
 def as_one_term(arithmetic: str) -> str:

@@ -8,6 +8,7 @@ from waitmark.analyses.findings import Findings, Notice, Part, Spare, settled
 from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.post_transplant.benefit import benefit_findings
 from waitmark.analyses.report_groups import report_groups
+from waitmark.analyses.shapes import shape_findings
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.findings import support_findings
 from waitmark.analyses.survival import survival_findings
@@ -64,6 +65,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
         submit_uncached("findings:assumptions", gather_checks, [settled(check) for check in checks]),
         views,
         submit_uncached("findings:support", support_findings, [*of_list, *described, views, *of_models], study),
+        derive(shape_findings, [*of_list, *of_models]),
         *([missing_value_findings(fits, *refits, [*of_list, *of_models])] if refits else []),
         derive(term_findings, fits.terms),
     ]

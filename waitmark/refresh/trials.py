@@ -10,6 +10,7 @@ from waitmark.analyses.urgency.completion import Matching
 from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.stats.rank import require_full_rank
+from waitmark.stats.smoothing import penalty_matrix
 
 _ROWS_PER_TERM = 10  # with fewer, a constant or collinear term is as likely to be the extract's fault as the study's
 
@@ -25,7 +26,7 @@ def require_design(formula: str, rows: pd.DataFrame) -> None:
     if len(x) > _ROWS_PER_TERM * x.shape[1]:
         size = np.einsum("ij,ij->j", x, x)
         x -= x.mean(axis=0)
-        require_full_rank(x.T @ x, encoding.terms, size=size * 1e-10)
+        require_full_rank(x.T @ x + penalty_matrix(encoding.smooths, len(size)), encoding.terms, size=size * 1e-10)
 
 
 def try_urgency(urgency: Urgency) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings.fields import Column, Columns, DataSets, Formula, Listed, Share, one_of
+from waitmark.settings.fields import Column, Columns, DataSets, Listed, Share, UnsmoothedFormula, one_of
 from waitmark.settings.methods import AUXILIARY_METHODS
 from waitmark.settings.section import ModelSettings
 
@@ -17,8 +17,8 @@ class AuxiliarySettings(ModelSettings):
 
     suits_trials: ClassVar[bool] = True
 
-    event: Formula | None = None
-    censoring: Formula | None = None
+    event: UnsmoothedFormula | None = None
+    censoring: UnsmoothedFormula | None = None
     methods: Annotated[tuple[MethodName, ...], Listed, Field(min_length=1)] = ("kmib",)
     neighbours: Annotated[int, Field(ge=1)] = 10
     event_weight: Share = 0.8

@@ -17,6 +17,12 @@ def _checked_formula(text: str) -> str:
     return text.strip()
 
 
+def _without_smooths(text: str) -> str:
+    if smooths := parse_formula(text).smooths:
+        raise ValueError(f"this model cannot take {next(iter(smooths))}. For a curve, write bs(x, df=4)")
+    return text
+
+
 def _as_tuple(value: object) -> object:
     """Turn a list of names into a tuple without repeats. A single name counts as a list of one."""
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
@@ -41,6 +47,7 @@ def one_of(names: Collection[str]) -> AfterValidator:
 
 
 Formula = Annotated[str, AfterValidator(_checked_formula)]
+UnsmoothedFormula = Annotated[Formula, AfterValidator(_without_smooths)]
 HistoryFormula = Annotated[str, AfterValidator(lambda text: parse_formula(text).text.strip())]
 Column = Annotated[str, AfterValidator(normal_name)]
 Listed = BeforeValidator(_as_tuple)

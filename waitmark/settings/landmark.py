@@ -1,8 +1,8 @@
 """The `[landmark]` section."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.fields import Cap, Columns, Day, HistoryFormula, Listed, Positive, one_of
@@ -28,6 +28,12 @@ class LandmarkSettings(ModelSettings):
     weight_cap: Cap = 10.0
     methods: Annotated[tuple[MethodName, ...], Listed, Field(min_length=1)] = tuple(LANDMARK_METHODS)
     variance: Literal["sandwich", "full"] = "sandwich"
+
+    @model_validator(mode="after")
+    def _require_no_smooth_with_full_variance(self) -> Self:
+        if self.variance == "full" and (smooths := parse_formula(self.formula).smooths):
+            raise ValueError(f'the full variance cannot take {next(iter(smooths))}. Set variance = "sandwich"')
+        return self
 
     @property
     def columns(self) -> tuple[str, ...]:

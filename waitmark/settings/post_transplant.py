@@ -1,15 +1,17 @@
 """The `[post_transplant]` section."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.fields import (
     Cap,
     Column,
     Formula,
     Positive,
+    UnsmoothedFormula,
 )
 from waitmark.settings.section import ModelSettings, Section
 
@@ -23,7 +25,7 @@ class SelectionSettings(Section):
     given up, with a warning, where the extract cannot support it.
     """
 
-    formula: Formula
+    formula: UnsmoothedFormula
     weight_cap: Cap | Literal["mse"] = math.inf
     selected: Column | None = None
     band_draws: Annotated[int, Field(ge=100, le=100_000)] = 500
@@ -45,3 +47,12 @@ class PostTransplantSettings(ModelSettings):
     @property
     def needs_listing(self) -> list[str]:
         return ["the selection model"] if self.selection else []
+
+    @model_validator(mode="after")
+    def _require_no_smooth_with_selection(self) -> Self:
+        if self.selection and (smooths := parse_formula(self.formula).smooths):
+            raise ValueError(
+                f"the selection-weighted model cannot take {next(iter(smooths))}, since its tests of bias compare "
+                "unpenalised coefficients. For a curve, write bs(x, df=4)"
+            )
+        return self

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings.fields import Column, Columns, DataSets, Formula, Listed, Positive, Share
+from waitmark.settings.fields import Column, Columns, DataSets, Listed, Positive, Share, UnsmoothedFormula
 from waitmark.settings.section import ModelSettings
 from waitmark.wording import normal_name
 
@@ -15,7 +15,7 @@ class QualitySettings(ModelSettings):
 
     suits_trials: ClassVar[bool] = True
 
-    formula: Formula
+    formula: UnsmoothedFormula
     horizon: Positive = 365.0
     utility: Column | None = None
     state: Column | None = None

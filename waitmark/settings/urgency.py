@@ -59,6 +59,10 @@ class UrgencySettings(ModelSettings):
 
     @model_validator(mode="after")
     def _require_independence(self) -> Self:
+        if self.correlation != "independence" and (smooths := parse_formula(self.formula).smooths):
+            raise ValueError(
+                f"the {self.correlation} correlation cannot take {next(iter(smooths))}. Remove correlation"
+            )
         if self.scale == "logit" and self.correlation != "independence":
             raise ValueError(
                 'the logit scale, the default of edition 2, takes correlation = "independence" alone. '

@@ -9,8 +9,9 @@ import numpy as np
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_sums, ints, weighted_gram
 from waitmark.stats.estimate import Estimate
-from waitmark.stats.rank import TermError, require_full_rank
+from waitmark.stats.rank import TermError, inverse_information, require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
+from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
 from waitmark.wording import counted, listing
 
 Ties = Literal["breslow", "efron"]
@@ -97,8 +98,16 @@ class PartialLikelihood:
     """
 
     def __init__(
-        self, x: Floats, sets: RiskSets, ties: Ties = "breslow", penalty: float = 0.0, *, overwrite: bool = False
+        self,
+        x: Floats,
+        sets: RiskSets,
+        ties: Ties = "breslow",
+        penalty: float = 0.0,
+        *,
+        overwrite: bool = False,
+        smooths: Sequence[Smooth] = (),
     ) -> None:
+        self.smooths = smooths
         self.sets, self.events, self.slot = sets, sets.grid.events, sets.grid.event_slot
         self.slots = len(sets.grid.times)
         self.weight = sets.event_weight
@@ -126,8 +135,9 @@ class PartialLikelihood:
             log_likelihood = self.weight @ (predictor[self.events] - shift) - self.piece_weight @ np.log(sums[:, 0])
             second = weighted_gram(self.x, risk * np.maximum(self.exposure(hazard[:, None])[:, 0], 0))
             information = second - weighted_gram(mean, self.piece_weight)
-            score = self.weight @ self.event_x - self.piece_weight @ mean - self.ridge * coef
-            log_likelihood, information = log_likelihood - self.ridge @ coef**2 / 2, information + np.diag(self.ridge)
+            penalty = np.diag(self.ridge) + penalty_matrix(self.smooths, len(coef))
+            score = self.weight @ self.event_x - self.piece_weight @ mean - penalty @ coef
+            log_likelihood, information = log_likelihood - coef @ penalty @ coef / 2, information + penalty
         return State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
 
     def nudged(self, state: State, step: Floats) -> State | None:
@@ -213,7 +223,8 @@ class PartialLikelihood:
 
     def penalty_variance(self, model_cov: Floats) -> Floats:
         """What any penalty adds to a sandwich. Without it, a level with no events would seem to be known exactly."""
-        return floats(self.weight.mean() * (model_cov * self.ridge) @ model_cov)
+        smoothing = penalty_matrix(self.smooths, len(model_cov), dispersed=True)
+        return floats(model_cov @ (self.weight.mean() * np.diag(self.ridge) + smoothing) @ model_cov)
 
     def baseline(self, state: State) -> Baseline:
         """The estimate of the baseline hazard at the coefficients of `state`."""
@@ -232,6 +243,7 @@ def fit_cox(
     penalty: float = 0.0,
     overwrite: bool = False,
     needs_errors: bool = True,
+    smooths: Sequence[Smooth] = (),
 ) -> CoxFit:
     """Fit a Cox proportional hazards model, with optional weights and strata.
 
@@ -267,6 +279,8 @@ def fit_cox(
         Whether `x` may be centred in place, which saves a copy.
     needs_errors : bool
         If False, a pass over the risk sets is saved, and the covariance is right to only about four digits.
+    smooths : sequence of Smooth
+        The smooth terms among the columns. Their penalties are chosen from the data, unless they have them.
 
     Returns
     -------
@@ -296,8 +310,18 @@ def fit_cox(
     [0.7071]
     """
     if start is None and isinstance(sets, FixedWeights):
-        start = _rough_fit(x, sets, terms, ties)
+        start = _rough_fit(x, sets, terms, ties, smooths)
     likelihood = PartialLikelihood(x, sets, ties, penalty, overwrite=overwrite)
+
+    def trial(tried: Sequence[Smooth]) -> Trial:
+        nonlocal start
+        likelihood.smooths = tried
+        state = _maximise(likelihood, terms, start, needs_errors=False)[0]
+        start, bread = state.coef, state.information - penalty_matrix(tried, len(terms))
+        scores = None if cluster is None else likelihood.score_residuals(state, cluster=cluster)
+        return Trial(state.coef, bread, bread if scores is None else scores.T @ scores)
+
+    likelihood.smooths = smooths = choose_penalties(smooths, trial)
     state, iterations = _maximise(likelihood, terms, start, needs_errors=needs_errors)
     model_cov = cov = inverse_information(state.information)
     if cluster is not None:
@@ -309,8 +333,9 @@ def fit_cox(
         cov = influence.T @ influence + likelihood.penalty_variance(model_cov)
     return CoxFit(
         terms=tuple(terms),
-        coef=state.coef,
+        coef=with_signs(state.coef, signs(smooths, len(terms))),
         cov=cov,
+        smooths=smooths,
         model_cov=model_cov,
         baseline=likelihood.baseline(state),
         log_likelihood=state.log_likelihood,
@@ -338,7 +363,9 @@ def fit_finite_cox(
         return replace(fit_cox(x, sets, terms, **options), penalised=error.terms)
 
 
-def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) -> Floats | None:
+def _rough_fit(
+    x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties, smooths: Sequence[Smooth]
+) -> Floats | None:
     """Find starting coefficients from the events and a weighted sample of the other rows.
 
     In a large data set with rare events, this saves half of the Newton steps on the full data. The result is None for
@@ -358,30 +385,23 @@ def _rough_fit(x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties) 
     )
     few = EventGrid(grid.times, grid.offsets, grid.first[rows], grid.last[rows], np.flatnonzero(is_event[rows]))
     try:
-        return _maximise(PartialLikelihood(x[rows], FixedWeights(few, weight), ties), terms, None, needs_errors=False)[
-            0
-        ].coef
+        likelihood = PartialLikelihood(x[rows], FixedWeights(few, weight), ties, smooths=smooths)
+        return _maximise(likelihood, terms, None, needs_errors=False)[0].coef
     except ModelError:
         return None
-
-
-def inverse_information(information: Floats) -> Floats:
-    """Invert an information matrix, after a scaling that makes the covariates' units harmless."""
-    root = np.sqrt(np.diag(information))
-    scale = np.outer(root, root)
-    return floats(np.linalg.inv(information / scale) / scale)
 
 
 def _maximise(
     likelihood: PartialLikelihood, terms: Sequence[str], start: Floats | None, *, needs_errors: bool
 ) -> tuple[State, int]:
     """Run Newton's method, and return the final state with the number of steps taken."""
-    state = likelihood.at(np.zeros(len(terms)) if start is None else start)
+    kept = signs(likelihood.smooths, len(terms))
+    state = likelihood.at(np.zeros(len(terms)) if start is None else with_signs(start, kept))
     require_full_rank(state.information, terms, size=state.size)
     cov = inverse_information(state.information)
     first_variance, unit, previous = np.diag(cov), likelihood.weight.mean(), np.inf
     for iteration in range(MAX_ITERATIONS):
-        step = cov @ state.score
+        step = newton_step(state.information, state.score, state.coef, kept) if kept.any() else cov @ state.score
         decrement = float(step @ state.score) / unit
         growth = np.diag(cov) / first_variance
         if decrement < 1e-4 and (growth > _FLAT).any():

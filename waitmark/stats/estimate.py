@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.smoothing import Smooth
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,15 @@ def critical_value(df: Floats | float, level: float = 0.95) -> Floats:
 class Estimate:
     """Named coefficients with their covariance, from which standard errors, intervals and tests follow.
 
-    `df` holds each coefficient's degrees of freedom, and is infinite for normal theory.
+    `df` holds each coefficient's degrees of freedom, and is infinite for normal theory. `smooths` has the penalties
+    of any smooth terms.
     """
 
     terms: tuple[str, ...]
     coef: Floats
     cov: Floats
     df: Floats | float = np.inf
+    smooths: tuple[Smooth, ...] = ()
 
     @property
     def se(self) -> Floats:

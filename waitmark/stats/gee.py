@@ -1,7 +1,7 @@
 """Gaussian generalised estimating equations (Liang & Zeger 1986), with the sandwich variance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Literal
 
@@ -11,6 +11,7 @@ from waitmark.errors import InputError, ModelError
 from waitmark.stats.arrays import Floats, Ints, codes, count_distinct, floats, group_sums
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
+from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
 from waitmark.wording import counted
 
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
@@ -70,6 +71,9 @@ class Gee:
         is biased, even without censoring.
     overwrite : bool
         Whether `x` may be rescaled in place, which saves a copy.
+    smooths : sequence of Smooth
+        The smooth terms among the columns, which need the independence correlation. Each fit chooses their penalties,
+        unless they have them.
 
     References
     ----------
@@ -95,11 +99,15 @@ class Gee:
         cluster: Ints | None = None,
         correlation: Correlation = "independence",
         overwrite: bool = False,
+        smooths: Sequence[Smooth] = (),
     ) -> None:
+        if smooths and correlation != "independence":
+            raise InputError(f'The {correlation} correlation cannot take {smooths[0].name}. Use "independence".')
+        self.smooths = smooths
         self.terms, self.correlation = tuple(terms), correlation
         self.cluster = unit if cluster is None else cluster
         self.clusters = count_clusters(self.cluster, len(terms))
-        self.x, self.back = standardise(x, terms, overwrite=overwrite)
+        self.x, self.back = standardise(x, terms, smooths, overwrite=overwrite)
         self.gram = self.x.T @ self.x
         self.windows = np.unique(window)
         self.slot = np.searchsorted(self.windows, window)
@@ -145,6 +153,8 @@ class Gee:
         return self._fit(y)[1]
 
     def _fit(self, y: Floats) -> tuple[GeeFit, Floats]:
+        if self.smooths:
+            return self._fit_smooth(y)
         x, y, bread = self.x, y[self.order], self.gram
         coef = np.linalg.solve(bread, x.T @ y)
         coef += np.linalg.solve(bread, x.T @ (y - x @ coef))  # one refinement recovers what the normal equations lose
@@ -173,6 +183,33 @@ class Gee:
             correlation=working,
             clusters=self.clusters,
             iterations=iterations,
+        )
+        return fit, influence
+
+    def _fit_smooth(self, y: Floats) -> tuple[GeeFit, Floats]:
+        size, back, products = len(self.terms), self.back, self.x.T @ y
+
+        def solved(smooths: Sequence[Smooth]) -> tuple[Floats, Floats, Floats]:
+            bread = self.gram + back.T @ penalty_matrix(smooths, size) @ back
+            coef = newton_step(bread, products, np.zeros(size), -signs(smooths, size))
+            return coef, bread, group_sums(self.x, self.cluster, weight=y - self.x @ coef)
+
+        def trial(smooths: Sequence[Smooth]) -> Trial:
+            coef, _, scores = solved(smooths)
+            return unstandardised(coef, self.gram, scores, back)
+
+        smooths = choose_penalties(self.smooths, trial)
+        coef, bread, scores = solved(smooths)
+        inverse_bread = np.linalg.solve(bread, back.T).T
+        influence, prior = scores @ inverse_bread.T, back.T @ penalty_matrix(smooths, size, dispersed=True) @ back
+        fit = GeeFit(
+            terms=self.terms,
+            coef=with_signs(back @ coef, -signs(smooths, size)),
+            cov=influence.T @ influence + inverse_bread @ prior @ inverse_bread.T,
+            smooths=smooths,
+            correlation=np.eye(len(self.windows)),
+            clusters=self.clusters,
+            iterations=0,
         )
         return fit, influence
 
@@ -265,20 +302,28 @@ def _window_products(x: Floats, windows: int) -> Floats | None:
     return products
 
 
-def standardise(x: Floats, terms: Sequence[str], *, overwrite: bool = False) -> tuple[Floats, Floats]:
+def standardise(
+    x: Floats, terms: Sequence[str], smooths: Sequence[Smooth] = (), *, overwrite: bool = False
+) -> tuple[Floats, Floats]:
     """Rescale the columns of `x` for a stable fit, centring them too if there is an intercept.
 
     Returns the new columns, and the matrix that takes their coefficients back to those of `x`. Raises `ModelError` if
-    the columns are not of full rank.
+    the columns are not of full rank. A smooth term's columns need not be, since they are penalised.
     """
     mean, size = np.ones(len(x)) @ x / len(x), np.einsum("ij,ij->j", x, x)
     ones = [j for j in np.flatnonzero(mean == 1) if (x[:, j] == 1).all()][:1]
     shift = np.where(np.isin(np.arange(len(terms)), ones), 0, mean) if ones else np.zeros(len(terms))
     centred = np.subtract(x, shift, order="C", out=x if overwrite else None)
-    gram = centred.T @ centred
+    gram = centred.T @ centred + penalty_matrix([replace(smooth, penalties=None) for smooth in smooths], len(terms))
     require_full_rank(gram, terms, size=size * 1e-10)
     scale = np.sqrt(np.diag(gram))
     back = np.diag(1 / scale)
     back[ones] -= shift / scale
     centred /= scale
     return centred, back
+
+
+def unstandardised(coef: Floats, bread: Floats, scores: Floats, back: Floats) -> Trial:
+    """A fit on the columns of `standardise`, with each cluster's scores, in the units of the design's own columns."""
+    forth = np.linalg.inv(back)
+    return Trial(back @ coef, forth.T @ bread @ forth, forth.T @ (scores.T @ scores) @ forth)

@@ -12,7 +12,8 @@ from scipy.special import expit
 
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
-from waitmark.stats.gee import GeeFit, count_clusters, standardise
+from waitmark.stats.gee import GeeFit, count_clusters, standardise, unstandardised
+from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
 
 MAX_STEPS = 100
 _CONVERGED = 1e-9  # the fit has converged once the next step moves no row's linear predictor by this much
@@ -27,7 +28,8 @@ class _Solution:
     """
 
     coef: Floats
-    ridge: Floats  # the penalty's curvature at `coef`
+    ridge: Floats  # the weak penalty's curvature at `coef`
+    smooths: tuple[Smooth, ...]
     steps: int
     is_finite: bool
 
@@ -72,6 +74,8 @@ class LogitMean:
         H, in days.
     overwrite : bool
         Whether `x` may be rescaled in place, which saves a copy.
+    smooths : sequence of Smooth
+        The smooth terms among the columns. Each fit chooses their penalties, unless they have them.
 
     References
     ----------
@@ -91,11 +95,19 @@ class LogitMean:
     """
 
     def __init__(
-        self, x: Floats, terms: Sequence[str], *, cluster: Ints, horizon: float, overwrite: bool = False
+        self,
+        x: Floats,
+        terms: Sequence[str],
+        *,
+        cluster: Ints,
+        horizon: float,
+        overwrite: bool = False,
+        smooths: Sequence[Smooth] = (),
     ) -> None:
-        self.terms, self.cluster, self.horizon = tuple(terms), cluster, horizon
+        self.terms, self.cluster, self.horizon, self.smooths = tuple(terms), cluster, horizon, smooths
         self.clusters = count_clusters(cluster, len(terms))
-        self.x, self.back = standardise(x, terms, overwrite=overwrite)
+        self.x, self.back = standardise(x, terms, smooths, overwrite=overwrite)
+        self.gram = self.x.T @ self.x
 
     def fit(self, days: Floats) -> GeeFit:
         """Fit the regression to `days`, which has one response for each row of the design."""
@@ -103,11 +115,12 @@ class LogitMean:
         solution, penalised = self._solve(share)
         influence, inverse_bread = self._influence(share, solution)
         # The penalty counts as one more cluster. Without it, a group in which nobody died would seem known exactly.
-        cov = influence.T @ influence + (inverse_bread * solution.ridge) @ inverse_bread.T
+        prior = np.diag(solution.ridge) + self._smoothing(solution.smooths, dispersed=True)
         return GeeFit(
             terms=self.terms,
-            coef=self.back @ solution.coef,
-            cov=cov,
+            coef=with_signs(self.back @ solution.coef, -signs(self.smooths, len(self.terms))),
+            cov=influence.T @ influence + inverse_bread @ prior @ inverse_bread.T,
+            smooths=solution.smooths,
             correlation=np.eye(1),
             clusters=self.clusters,
             iterations=solution.steps,
@@ -129,7 +142,8 @@ class LogitMean:
 
     def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
         predictor = self.x @ solution.coef
-        inverse_bread = floats(np.linalg.solve(self._bread(predictor, solution.ridge), self.back.T).T)
+        bread = self._bread(predictor, solution.ridge) + self._smoothing(solution.smooths)
+        inverse_bread = floats(np.linalg.solve(bread, self.back.T).T)
         scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
         return floats(scores @ inverse_bread.T), inverse_bread
 
@@ -137,15 +151,33 @@ class LogitMean:
         odds = np.exp(-np.abs(predictor))
         return weighted_gram(self.x, odds / (1 + odds) ** 2) + np.diag(ridge)
 
+    def _smoothing(self, smooths: Sequence[Smooth], *, dispersed: bool = False) -> Floats:
+        """The smooth terms' penalty on the standardised coefficients."""
+        return self.back.T @ penalty_matrix(smooths, len(self.terms), dispersed=dispersed) @ self.back
+
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
-        """Fit without the penalty or, if that has no finite solution, with it. Also names the terms that need it."""
+        """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty."""
+        start = np.zeros(len(self.terms))
+
+        def trial(smooths: Sequence[Smooth]) -> Trial:
+            nonlocal start
+            solution = self._finite(share, smooths, start)[0]
+            start, predictor = solution.coef, self.x @ solution.coef
+            scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
+            return unstandardised(solution.coef, self._bread(predictor, solution.ridge), scores, self.back)
+
+        smooths = choose_penalties(self.smooths, trial)
+        return self._finite(share, smooths, start)
+
+    def _finite(self, share: Floats, smooths: Sequence[Smooth], start: Floats) -> tuple[_Solution, tuple[str, ...]]:
+        """Fit without the weak penalty or, if that has no finite solution, with it."""
         if not 1e-12 < share.mean() < 1 - 1e-12:
             raise ModelError("the mean days lived are not between 0 and the horizon. Check that there are deaths.")
-        plain = self._newton(share, np.zeros(len(self.terms)))
+        plain = self._newton(share, np.zeros(len(self.terms)), smooths, start)
         if plain.is_finite:
             return plain, ()
         spread = self._spreads()
-        penalised = self._newton(share, spread)
+        penalised = self._newton(share, spread, smooths, start)
         if not penalised.is_finite:
             raise ModelError("no convergence on the logit scale. Transform extreme covariates, or use fewer terms.")
         runaway = np.abs(plain.coef - penalised.coef) * spread
@@ -154,36 +186,40 @@ class LogitMean:
     def _spreads(self) -> Floats:
         """The spread of each column, by which the penalty scales its coefficient.
 
-        It is the range of a column with two values, twice the standard deviation of any other, and 0 for an intercept.
+        It is the range of a column with two values, twice the standard deviation of any other, and 0 for an intercept
+        or a smooth term.
         """
         low, high = self.x.min(axis=0), self.x.max(axis=0)
         has_two_values = ((self.x == low) | (self.x == high)).all(axis=0)
-        return floats(np.where(has_two_values, high - low, 2 * self.x.std(axis=0)))
+        spread = floats(np.where(has_two_values, high - low, 2 * self.x.std(axis=0)))
+        spread[[j for smooth in self.smooths for j in smooth.columns]] = 0
+        return spread
 
-    def _newton(self, share: Floats, spread: Floats) -> _Solution:
+    def _newton(self, share: Floats, spread: Floats, smooths: Sequence[Smooth], start: Floats) -> _Solution:
         """Maximise the quasi-likelihood, which is concave whatever the response, halving a step that would lower it.
 
-        A `spread` of 0 leaves a term unpenalised.
+        A `spread` of 0 leaves a term without the weak penalty.
         """
+        smoothing, kept = self._smoothing(smooths), -signs(smooths, len(self.terms))
 
         def objective(coef: Floats) -> float:
             predictor = self.x @ coef
             softened = np.maximum(predictor, 0).sum() + np.log1p(np.exp(-np.abs(predictor))).sum()  # log(1 + exp)
-            return float(share @ predictor - softened - _penalty(coef, spread)[0])
+            return float(share @ predictor - softened - _penalty(coef, spread)[0] - coef @ smoothing @ coef / 2)
 
-        coef = np.zeros(len(self.terms))
-        height, flat = objective(coef), _FLAT * np.linalg.eigvalsh(self.x.T @ self.x)[0]
+        coef = with_signs(start, kept)
+        height, flat = objective(coef), _FLAT * np.linalg.eigvalsh(self.gram + smoothing)[0]
         for steps in range(MAX_STEPS):
             predictor, (_, pull, ridge) = self.x @ coef, _penalty(coef, spread)
-            bread = self._bread(predictor, ridge)
+            bread = self._bread(predictor, ridge) + smoothing
             if np.linalg.eigvalsh(bread)[0] < flat:
                 break
-            step = np.linalg.solve(bread, self.x.T @ (share - expit(predictor)) - pull)
+            step = newton_step(bread, self.x.T @ (share - expit(predictor)) - pull - smoothing @ coef, coef, kept)
             reach = np.abs(self.x @ step).max()
             if reach < _CONVERGED:
-                return _Solution(coef + step, ridge, steps, True)
+                return _Solution(coef + step, ridge, tuple(smooths), steps, True)
             step *= min(1, max(5, np.abs(predictor).max()) / reach)  # so that one leap cannot hide which term runs away
             while (trial := objective(coef + step)) < height - 1e-11 * abs(height):
                 step /= 2
             coef, height = coef + step, trial
-        return _Solution(coef, ridge, steps, False)
+        return _Solution(coef, ridge, tuple(smooths), steps, False)

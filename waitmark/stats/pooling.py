@@ -8,6 +8,7 @@ import numpy as np
 
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate, JointTest
+from waitmark.stats.smoothing import averaged
 
 Rule = Literal["rubin", "li"]
 
@@ -140,6 +141,7 @@ def pool(fits: Sequence[Estimate], *, complete_df: float = np.inf, rule: Rule = 
         coef=scalars.estimate,
         cov=cov,
         df=df,
+        smooths=averaged([fit.smooths for fit in fits]),
         within=within,
         between=between,
         imputations=m,

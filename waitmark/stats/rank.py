@@ -1,11 +1,11 @@
-"""Names the terms that make a model impossible to fit, before fitting it."""
+"""Names the terms that make a model impossible to fit, and inverts the information of one that is possible."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from waitmark.errors import ModelError
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Floats, floats
 from waitmark.wording import listing
 
 COLLINEAR = 1e-10  # the share of a term's variation that the earlier terms must leave unexplained
@@ -44,3 +44,10 @@ def require_full_rank(gram: Floats, terms: Sequence[str], *, size: Floats) -> No
                 "Remove one of them from the formula.",
                 [*involved, terms[j]],
             )
+
+
+def inverse_information(information: Floats) -> Floats:
+    """Invert an information matrix, after a scaling that makes the covariates' units harmless."""
+    root = np.sqrt(np.diag(information))
+    scale = np.outer(root, root)
+    return floats(np.linalg.inv(information / scale) / scale)

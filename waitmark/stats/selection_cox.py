@@ -10,6 +10,7 @@ from waitmark.stats.cox import WEAK_PENALTY, PartialLikelihood, fit_finite_cox
 from waitmark.stats.estimate import Estimate, JointTest
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.selection_weights import SelectionWeights
+from waitmark.stats.smoothing import Smooth
 
 CAPS = (2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0)
 ROUNDING = 1e-7  # a difference between two fits that is this small, relative to either, is no difference
@@ -28,6 +29,7 @@ class Outcomes:
     time: Floats
     died: Bools
     may_penalise: bool = False
+    smooths: tuple[Smooth, ...] = ()
 
 
 class WeightedCox:
@@ -83,8 +85,15 @@ class WeightedCox:
         self.weights = weights
         self.grid = event_grid(np.zeros(len(outcomes.time)), outcomes.time, outcomes.died)
         self._sets = FixedWeights(self.grid, weights.weight)
-        fit = fit_finite_cox(outcomes.x, self._sets, outcomes.terms, may_penalise=lambda _: outcomes.may_penalise)
-        likelihood = PartialLikelihood(outcomes.x, self._sets, penalty=WEAK_PENALTY if fit.penalised else 0.0)
+        fit = fit_finite_cox(
+            outcomes.x,
+            self._sets,
+            outcomes.terms,
+            may_penalise=lambda _: outcomes.may_penalise,
+            smooths=outcomes.smooths,
+        )
+        penalty = WEAK_PENALTY if fit.penalised else 0.0
+        likelihood = PartialLikelihood(outcomes.x, self._sets, penalty=penalty, smooths=fit.smooths)
         self._state = likelihood.at(fit.coef)
         self._risk_total = likelihood.piece_weight / self._state.piece_hazard
         self.derivative = likelihood.score_residuals(self._state) @ fit.model_cov  # in each row's log weight

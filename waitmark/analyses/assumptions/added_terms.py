@@ -27,7 +27,10 @@ def curve_terms(formula: str, name: str, values: Floats, candidate: Ints) -> lis
 
     They leave the formula's own terms as they are, so they suit a column that is transformed, curved or in an
     interaction. The knots are rounded means of inner bins, so none is a patient's value or leaves few rows beyond it.
+    A column that is in a smooth term has its curve already, and gets none.
     """
+    if any(name in parse_formula(term).columns for term in parse_formula(formula).smooths):
+        return []
     means, column = means_in(bins_of_candidates(values, even_cuts(TENTHS), candidate), values), quoted(name)
     inner, knots = means[1:-1], list[float]()
     for place in np.unique(np.linspace(1, len(inner), min(_KNOTS, len(inner))).round().astype(int)):

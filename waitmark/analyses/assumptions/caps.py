@@ -16,7 +16,7 @@ from waitmark.analyses.steps import batches, submit_parts, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, Inputs, fit_methods, starts_from
 from waitmark.analyses.urgency.refits import only
-from waitmark.analyses.urgency.regression import influence_on
+from waitmark.analyses.urgency.regression import same_regression
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.analyses.weighting import Censoring
 from waitmark.errors import ModelError
@@ -56,7 +56,7 @@ def cap_findings(waitlist: Waitlist, urgency: Urgency) -> Future[Findings]:
             _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
         )
     binding = tuple(cap for cap in caps if _can_bind(fit.inputs, censoring, min(cap, own)))
-    inputs = replace(fit.inputs, tables=only(fit.inputs.tables, method))
+    inputs = replace(fit.inputs, tables=only(fit.inputs.tables, method), smooths=fit.smooths)
     parts = submit_parts(
         f"weight-caps:{method}", refit_at_cap, batches(len(binding), 1), binding, inputs, starts_from({method: fit})
     )
@@ -102,7 +102,11 @@ def refit_at_cap(
     capped = replace(weights, paths=weights.paths._replace(cap=float(caps[numbers.start])))
     censoring, known = replace(inputs.censoring, weights=Known(capped)), {x: Known(fit) for x, fit in starts.items()}
     try:
-        return _capped(fit_methods(inputs.tables, censoring, {inputs.method: inputs.terms}, known)[inputs.method])
+        return _capped(
+            fit_methods(inputs.tables, censoring, {inputs.method: inputs.terms}, known, smooths=inputs.smooths)[
+                inputs.method
+            ]
+        )
     except ModelError:
         return None
 
@@ -111,7 +115,12 @@ def _capped(fit: Fit) -> Capped:
     estimate, inputs = fit.model.result().estimate, fit.inputs
     if fit.regressions is None:
         return Capped(estimate, None)
-    return Capped(estimate, influence_on(*results((fit.regressions, inputs.tables.cohort, inputs.rows, fit.response))))
+    return Capped(
+        estimate,
+        same_regression(*results((fit.regressions, inputs.tables.cohort, inputs.rows))).influence(
+            fit.response.result()
+        ),
+    )
 
 
 def _noise(one: Capped, other: Capped) -> Floats:

@@ -1,6 +1,6 @@
 """How far each term's hazard ratio moves between early and late follow-up in one Cox model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding
+from waitmark.formulas.syntax import smoothed
 from waitmark.stats.arrays import Bools, Floats, Ints, count_distinct, floats
-from waitmark.stats.cox import PartialLikelihood
+from waitmark.stats.cox import PartialLikelihood, fit_cox
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.proportional_hazards import Line, km_time, time_score
 from waitmark.stats.risk_sets import EventGrid, RiskSets
+from waitmark.stats.smoothing import as_one_column
 
 LEVEL = 0.05  # for all of one model's terms together
 LARGE = 1.25  # a hazard ratio that changes by this factor, up or down, has changed enough to matter
@@ -46,7 +48,7 @@ def drift_table(rows: FittedRows, fewest: int) -> pd.DataFrame:
 
     It centres `rows.x` in place, and raises `ModelError` if no term can be checked.
     """
-    grid = rows.sets.grid
+    rows, grid = _with_fixed_curves(rows) if rows.encoding.smooths else rows, rows.sets.grid
     at_events, likelihood = rows.x[grid.events], PartialLikelihood(rows.x, rows.sets, overwrite=True)
     time, who = km_time(grid, rows.pooled), rows.person[grid.events]
     score = time_score(likelihood, likelihood.at(rows.coef), time, rows.person if rows.needs_sandwich else None)
@@ -70,6 +72,20 @@ def drift_table(rows: FittedRows, fewest: int) -> pd.DataFrame:
                 "p": test.p,
             }
     return _with_verdicts(pd.DataFrame(found, columns=list(COLUMNS)))
+
+
+def _with_fixed_curves(rows: FittedRows) -> FittedRows:
+    """The model fitted again with each smooth term's curve as one column, whose size may then change with time."""
+    parts, groups, terms, start = [], {}, list[str](), list[float]()
+    for term, own in rows.encoding.groups.items():
+        x, coef, names = rows.x[:, own], rows.coef[own], [rows.encoding.terms[j] for j in own]
+        if smoothed(term):
+            x, coef, names = as_one_column(x, coef)[:, None], np.ones(1) * coef.any(), [term]
+        groups[term] = list(range(len(terms), len(terms) + len(names)))
+        parts, terms, start = [*parts, x], [*terms, *names], [*start, *coef]
+    x = np.hstack(parts)
+    coef = fit_cox(x, rows.sets, terms, start=floats(start), needs_errors=False).coef
+    return replace(rows, x=x, coef=coef, encoding=replace(rows.encoding, terms=tuple(terms), groups=groups))
 
 
 def _is_levels(x: Floats) -> bool:

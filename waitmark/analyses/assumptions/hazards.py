@@ -170,7 +170,7 @@ def recipient_drift(recipients: Recipients, used: Bools, formula: str, weight: F
         outcomes, encoding = cox_outcomes(recipients, used, formula)
         grid = event_grid(0 * outcomes.time, outcomes.time, outcomes.died)
         sets = FixedWeights(grid, np.ones(len(outcomes.time)) if weight is None else weight)
-        coef = fit_cox(outcomes.x, sets, outcomes.terms).coef
+        coef = fit_cox(outcomes.x, sets, outcomes.terms, smooths=outcomes.smooths).coef
         return FittedRows(outcomes.x, encoding, coef, sets, recipients.person[used], needs_sandwich=True)
 
     return _drift(rows, fewest)

@@ -20,7 +20,7 @@ from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
 from waitmark.analyses.futures import Known
 from waitmark.analyses.steps import submit
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.regression import Regressions, regression_of
+from waitmark.analyses.urgency.regression import Regressions, same_regression
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.settings import UrgencySettings
 from waitmark.settings.methods import URGENCY_METHODS
@@ -146,8 +146,7 @@ def _moments(
     out: it lies nearly all along the formula's own terms, where the coefficients absorb it.
     """
     person, horizon = cohort.person[rows.candidate], rows.horizon
-    formula, scale = regressions.encoding.formula, regressions.scale
-    regression = regression_of(cohort, rows, formula=formula, scale=scale, correlation=regressions.correlation)[0]
+    regression, scale = same_regression(regressions, cohort, rows), regressions.scale
     people, counts = int(person.max()) + 1, [np.bincount(bins) for bins in binnings]
     moments, by_coefficient = [], list[Floats]()
     for fit, response in zip(regressions.fits, responses, strict=True):

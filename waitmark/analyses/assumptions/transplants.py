@@ -29,10 +29,10 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.design import fit_design
-from waitmark.formulas.syntax import parse_formula, term_spellings
+from waitmark.formulas.syntax import parse_formula, smoothed, term_spellings
 from waitmark.intake.dates import EPOCH
 from waitmark.stats.arrays import Floats, Ints, floats, ints
-from waitmark.stats.cox import PartialLikelihood
+from waitmark.stats.cox import CoxFit, PartialLikelihood
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.risk_sets import FixedWeights
 from waitmark.warehouse.cohort import Cohort
@@ -57,7 +57,7 @@ class Pieces:
     sets: FixedWeights  # the censoring model's risk sets
     x: Floats  # the censoring model's design, with a row for each of its intervals
     row: Ints  # each piece's row in that
-    coef: Floats
+    fit: CoxFit
     expected: Floats  # the transplants that the model expects in each piece
     urgency_row: Ints  # each piece's row in the urgency model's intervals
     period: Ints
@@ -69,12 +69,12 @@ class Pieces:
         `row` is each piece's row in `added`. For a column that marks a group, the score is its observed less its
         expected transplants.
         """
-        own = len(self.coef)
+        own = len(self.fit.coef)
         x = np.empty((len(row), own + added.shape[1]))
         for part in np.array_split(np.arange(len(row)), len(row) // 2**16 + 1):  # so that no part is held twice
             x[part] = np.hstack([self.x[self.row[part]], added[row[part]]])
-        likelihood = PartialLikelihood(x, self.sets, overwrite=True)
-        state = likelihood.at(np.append(self.coef, np.zeros(added.shape[1])))
+        likelihood = PartialLikelihood(x, self.sets, overwrite=True, smooths=self.fit.smooths)
+        state = likelihood.at(np.append(self.fit.coef, np.zeros(added.shape[1])))
         information = state.information
         explained = information[own:, :own] @ np.linalg.solve(information[:own, :own], information[:own, own:])
         return state.score[own:], floats(information[own:, own:] - explained)
@@ -159,7 +159,7 @@ def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, u
     sets, day = censoring_sets(cohort, cut, model.events, model.stratum[row]), listed[candidate] + (start + stop) / 2
     expected = model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
     x, period = model.encoding.matrix(intervals.covariates), ints(np.searchsorted(edges, day))
-    return Pieces(sets, x, ints(row), model.fit.coef, expected, ints(urgency_row), period, day)
+    return Pieces(sets, x, ints(row), model.fit, expected, ints(urgency_row), period, day)
 
 
 def transplant_fit(
@@ -258,12 +258,12 @@ def _offers(censoring: CensoringModel, urgency: Intervals, rows: Windows, model:
     formula, parsed, offers = censoring.encoding.formula, parse_formula(model.encoding.formula), {}
     x = model.encoding.matrix(urgency.covariates, allow_unseen=True)
     spellings = term_spellings(parsed.text)
-    for term, columns in model.encoding.groups.items():
+    for term, columns in model.encoding.plain_groups.items():
         # The baseline already holds `waited`, and `active` in the formula would change who is at risk.
         if not {WAITED, "active"} & set(parse_formula(spellings[term]).columns):
             offers[spellings[term]] = x[:, columns]
     for name, values in numbers_in(parsed.text, rows.covariates).items():
-        if name in parse_formula(formula).columns:
+        if name in parse_formula(formula).columns or (name != WAITED and name in map(smoothed, parsed.smooths)):
             terms = curve_terms(formula, name, values, rows.candidate)
             offers |= {term: fit_design(term, urgency.covariates, intercept=False)[0] for term in terms}
     return offers

@@ -43,7 +43,13 @@ class LandmarkDesign:
         terms = self.encoding.terms
         start = like.coef if like and like.terms == terms else None
         return fit_finite_cox(
-            self.x, sets, terms, may_penalise=lambda _: self.may_penalise, start=start, cluster=cluster
+            self.x,
+            sets,
+            terms,
+            may_penalise=lambda _: self.may_penalise,
+            start=start,
+            cluster=cluster,
+            smooths=self.encoding.smooths,
         )
 
     @property
@@ -181,6 +187,7 @@ def full_influence(
             PartialLikelihood(
                 model.encoding.matrix(intervals.covariates),
                 censoring_sets(cohort, intervals, model.events, model.stratum),
+                smooths=model.fit.smooths,
             ),
             model.fit,
             censoring_paths([model], cap),

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from waitmark.analyses.groups import in_drawing_order
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
-from waitmark.formulas.syntax import transforms_by_column
+from waitmark.formulas.syntax import smoothed, transforms_by_column
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import Section
 from waitmark.stats.arrays import Floats, floats
@@ -36,7 +36,7 @@ class Shapes:
     def of(cls, sections: Sequence[Section], layout: str = "plain") -> "Shapes":
         """Collect them from the formulas, strata and matches of these sections of a study."""
         formulas = [text for section in sections for key in FORMULA_SETTINGS if (text := getattr(section, key, None))]
-        found = {pair for text in formulas for pair in transforms_by_column(text)}
+        found = {pair for text in formulas for pair in transforms_by_column(text) if not smoothed(pair[1])}
         factors = {name for section in sections for key in _FACTORS for name in getattr(section, key, None) or ()}
         factors |= {name for name, text in found if text.startswith("C(")}
         transforms = tuple(sorted(pair for pair in found if pair[0] not in factors))

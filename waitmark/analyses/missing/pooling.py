@@ -19,6 +19,7 @@ from waitmark.stats.cox import CoxFit
 from waitmark.stats.curves import Curve, pool_curves
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate, pool
+from waitmark.stats.smoothing import signs, with_signs
 
 Fit = TypeVar("Fit", bound=Estimate)
 Model = TypeVar("Model", bound=DaysModel)
@@ -43,8 +44,13 @@ def on_terms(fit: Fit, own: Encoding, wanted: Encoding, rows: pd.DataFrame) -> F
     if own.transforms == wanted.transforms:
         return fit
     x, theirs = wanted.matrix(rows), own.matrix(rows)
-    projection = np.linalg.lstsq(x if wanted.intercept else x - x.mean(axis=0), theirs)[0]
-    changes: dict[str, Any] = {"coef": projection @ fit.coef, "cov": projection @ fit.cov @ projection.T}
+    # Solving for the change alone leaves be what the rows cannot tell apart, as in a smooth term of few values.
+    projection = np.eye(x.shape[1]) + np.linalg.lstsq(x if wanted.intercept else x - x.mean(axis=0), theirs - x)[0]
+    kept = signs(wanted.smooths, x.shape[1]) * (-1 if wanted.intercept else 1)  # a Cox model is of the hazard
+    changes: dict[str, Any] = {
+        "coef": with_signs(projection @ fit.coef, kept),
+        "cov": projection @ fit.cov @ projection.T,
+    }
     if isinstance(fit, PooledEstimate):
         changes |= {name: projection @ getattr(fit, name) @ projection.T for name in ("within", "between")}
     if isinstance(fit, CoxFit):  # move the baseline to the mean row, which both encodings can name

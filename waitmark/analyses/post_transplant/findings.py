@@ -136,7 +136,7 @@ def selection_warnings(selection: Selection) -> tuple[Notice, ...]:
 def _joint_tests(models: dict[str, DaysModel], correction: SelectionCorrection | None) -> pd.DataFrame:
     """A Wald test for each term with several coefficients, and one of selection bias in any coefficient."""
     tested: dict[str, tuple[Estimate, dict[str, list[int]]]] = {
-        method: (model.estimate, {term: own for term, own in model.encoding.groups.items() if len(own) > 1})
+        method: (model.estimate, {term: own for term, own in model.encoding.plain_groups.items() if len(own) > 1})
         for method, model in models.items()
     }
     if correction and (bias := correction.bias).terms:

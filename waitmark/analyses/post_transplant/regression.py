@@ -36,9 +36,16 @@ def fit_restricted_mean(recipients: Recipients, *, formula: str, horizon: float,
     x, encoding = fit_design(formula, recipients.covariates)
     unit = ints(np.arange(len(recipients)))
     fit = (
-        LogitMean(x, encoding.terms, cluster=recipients.person, horizon=horizon)
+        LogitMean(x, encoding.terms, cluster=recipients.person, horizon=horizon, smooths=encoding.smooths)
         if scale == "logit"
-        else Gee(x, encoding.terms, unit=unit, window=np.zeros_like(unit), cluster=recipients.person)
+        else Gee(
+            x,
+            encoding.terms,
+            unit=unit,
+            window=np.zeros_like(unit),
+            cluster=recipients.person,
+            smooths=encoding.smooths,
+        )
     ).fit(pseudo)
     return RestrictedMean(MeanModel(encoding, fit, horizon, scale, fit.penalised), pseudo)
 
@@ -50,7 +57,8 @@ def cox_outcomes(
     if not recipients.died[used].any():
         raise ModelError("none of the recipients in it died. Check their outcomes, and who counts as selected.")
     x, encoding = fit_design(formula, recipients.covariates[used], intercept=False)
-    return Outcomes(x, encoding.terms, recipients.follow_up[used], recipients.died[used], may_penalise), encoding
+    time, died = recipients.follow_up[used], recipients.died[used]
+    return Outcomes(x, encoding.terms, time, died, may_penalise, encoding.smooths), encoding
 
 
 def fit_recipient_cox(

@@ -13,7 +13,7 @@ from waitmark.analyses.support.small_terms import marks, small_columns
 from waitmark.errors import WaitmarkError
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.levels import level_name
-from waitmark.formulas.syntax import parse_formula
+from waitmark.formulas.syntax import parse_formula, smoothed
 from waitmark.stats.arrays import Bools, Floats, Ints, count_distinct, floats
 from waitmark.stats.estimate import Estimate
 from waitmark.wording import listing
@@ -38,6 +38,7 @@ class Support:
     knots: Restated | None = None  # if the encoding learned knots or scalings
     obstacles: list[str] = field(default_factory=list)  # why the encoding cannot be given out, besides `small`
     lost_knots: list[str] = field(default_factory=list)  # the splines that have fewer knots than they asked for
+    smooths: dict[str, dict[str, Any]] = field(default_factory=dict)  # each smooth term's bounds and typical values
 
     def formula_terms(self, names: Sequence[str]) -> list[str]:
         """The formula's terms that these coefficients belong to. They name no level that the formula does not."""
@@ -115,6 +116,7 @@ def _support(fit: FittedRows, threshold: int) -> Support:
         common_levels=[level for level in sizes if level not in rare],
         obstacles=listed,
         lost_knots=encoding.lost_knots,
+        smooths={smooth.name: encoding.transforms[smooth.name] for smooth in encoding.smooths},
     )
 
 
@@ -128,7 +130,7 @@ def _has_few_events(x: Floats, fit: FittedRows, threshold: int) -> bool:
 
 
 def _with_knots(support: Support, fit: FittedRows, coef: Floats, threshold: int) -> Support:
-    if not (calls := [call for call, state in fit.encoding.transforms.items() if state]):
+    if not (calls := [call for call, state in fit.encoding.transforms.items() if state and not smoothed(call)]):
         return support
     try:
         return replace(support, knots=restated(fit.encoding, fit.rows, fit.person, coef, threshold))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding
+from waitmark.formulas.syntax import smoothed
 from waitmark.stats.arrays import Floats, Ints, count_distinct
 from waitmark.stats.rounding import multiples, round_mean, round_step, significant
 
@@ -27,10 +28,14 @@ def restated(encoding: Encoding, rows: pd.DataFrame, person: Ints, coef: Floats,
     """Round what the encoding learned from the rows, and project the old design onto the new.
 
     A spline's bounds move outwards, and a scaling is only a change of units, so neither changes a fitted value. Moving
-    an inner knot changes them a little. Raises `InputError` if a transform cannot be rounded.
+    an inner knot changes them a little. A smooth term's bounds are round already.
+
+    Raises `InputError` if a transform cannot be rounded.
     """
     transforms = {
-        call: _rounded(call, state, encoding.argument(call, rows), person, max(threshold, 2)) if state else state
+        call: _rounded(call, state, encoding.argument(call, rows), person, max(threshold, 2))
+        if not smoothed(call)
+        else state
         for call, state in encoding.transforms.items()
     }
     old, new = encoding.matrix(rows), replace(encoding, transforms=transforms).matrix(rows)

@@ -12,6 +12,7 @@ import pandas as pd
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, count_distinct, ints
+from waitmark.stats.smoothing import as_one_column
 
 _INTERCEPT = -1  # stands for the intercept among the columns, whether or not the model has one
 
@@ -26,13 +27,15 @@ def small_columns(x: Floats, person: Ints, encoding: Encoding, threshold: int) -
     """The columns of a design matrix whose coefficients say something of fewer than `threshold` people.
 
     `person` says whose each row is. A column is small if few people differ from its usual value, as with a rare level,
-    a measurement that only a rare group has, or a slope beyond a far knot.
+    a measurement that only a rare group has, or a slope beyond a far knot. A smooth term is judged as its straight
+    line, since its penalty keeps a few people from having a coefficient to themselves.
     """
     if count_distinct(person) < max(threshold, 1):
         return set(range(x.shape[1]))
     found, flags = set[int](), dict[int, Bools]()
-    for j in range(int(encoding.intercept), x.shape[1]):
-        column = np.ascontiguousarray(x[:, j])
+    smooths = {smooth.columns[0]: list(smooth.columns) for smooth in encoding.smooths}
+    for j in sorted([*smooths, *(j for own in encoding.plain_groups.values() for j in own)]):
+        column = as_one_column(x[:, smooths[j]]) if j in smooths else np.ascontiguousarray(x[:, j])
         if (is_high := marks(column)) is not None:
             flags[j] = is_high
         for usual in {0.0, np.median(column)} if is_high is None else {column.min(), column.max()}:
@@ -42,6 +45,7 @@ def small_columns(x: Floats, person: Ints, encoding: Encoding, threshold: int) -
         patterns = _Patterns(flags, person, threshold)
         for columns in (*patterns.remainders(), *patterns.near_copies(), *patterns.corners(encoding)):
             found |= _with_interactions(columns, encoding)
+    found |= {j for first in found & smooths.keys() for j in smooths[first]}
     return {max(j, 0) for j in found if j != _INTERCEPT or encoding.intercept}
 
 

@@ -17,6 +17,7 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, impute
 from waitmark.analyses.urgency.regression import regression_of
 from waitmark.analyses.weighting import Censoring
+from waitmark.formulas.syntax import smoothed
 from waitmark.messages import Message
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.estimate import critical_value
@@ -45,17 +46,17 @@ def disagreement(urgency: Urgency) -> tuple[Notice, ...]:
     cohort, rows, other = urgency.tables.cohort.result(), fit.inputs.rows.result(), urgency.fits["dr-windows"][0]
     robust = other.response.result()
     robust = robust if fit.inputs.kind.uses_all_windows else robust[urgency.tables.windows.result().number == 0]
-    set_up = partial(regression_of, cohort, rows, formula=fit.inputs.formula.result(), scale=settings.scale)
+    estimate, formula = fit.model.result().estimate, fit.inputs.formula.result()
+    set_up = partial(regression_of, cohort, rows, formula=formula, scale=settings.scale, smooths=estimate.smooths)
     regression, correlation = set_up()[0], fit.regressions.result().correlation
     own = regression if correlation == "independence" else set_up(correlation=correlation)[0]
-    estimate = fit.model.result().estimate
     gap = np.abs(regression.fit(robust).coef - estimate.coef)
     paired = np.linalg.norm(regression.influence(robust) - own.influence(fit.response.result()), axis=0)
     noise = np.hypot(paired, estimate.monte_carlo_error if isinstance(estimate, PooledEstimate) else 0)
     differs = (gap > ndtri(1 - LEVEL / 2 / len(gap)) * noise) & (gap > MATERIAL * estimate.se)
     if not differs.any():
         return ()
-    terms = listing(term for term, flag in zip(estimate.terms, differs, strict=True) if flag)
+    terms = listing(dict.fromkeys(smoothed(estimate.terms[j]) or estimate.terms[j] for j in np.flatnonzero(differs)))
     advice = (
         "Trust neither yet: a few candidates dominate the weights on which dr-windows rests."
         if other.inputs.censoring and _are_dominated(other.inputs.censoring)

@@ -104,7 +104,12 @@ def with_covariance(model: DaysModel, refits: Sequence[tuple[Floats, int]], meth
     if isinstance(model, HazardModel):
         model = replace(model, estimate=replace(model.estimate, **changes))
     else:
-        model = replace(model, estimate=Estimate(terms=model.estimate.terms, coef=model.estimate.coef, **changes))
+        model = replace(
+            model,
+            estimate=Estimate(
+                terms=model.estimate.terms, coef=model.estimate.coef, smooths=model.estimate.smooths, **changes
+            ),
+        )
     return Bootstrapped(model, samples - len(kept), penalised, samples)
 
 

@@ -4,6 +4,7 @@ Nothing is refitted but the last regression, so the shift leans on the working m
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import getitem
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule
 from waitmark.stats.pseudo import Scale
+from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import HazardPaths, unit_weights
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals
@@ -65,7 +67,11 @@ def own_with_excess_risks(
 
 def _imputed(fit: Fit, excess_risk: float) -> Future[Shifted]:
     inputs, drawn = fit.inputs, impute(fit.inputs, fit.working, fit.guide, excess_risk=excess_risk)
-    fits = fit_gee(inputs, f"gee:{inputs.method}-excess-risk-{excess_risk:g}", completed_responses(inputs, drawn))
+    fits = fit_gee(
+        replace(inputs, smooths=fit.smooths),
+        f"gee:{inputs.method}-excess-risk-{excess_risk:g}",
+        completed_responses(inputs, drawn),
+    )
     return derive(_shifted, fits, drawn, fit.imputations, inputs.tables.settings.pooling)
 
 
@@ -88,6 +94,7 @@ def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...], *, needs_errors: b
         inputs.censoring.models[1:] if inputs.censoring else (),
         fit.pseudo,
         formula=inputs.formula,
+        smooths=fit.smooths,
         scale=tables.settings.scale,
         events=inputs.exits,
         needs_errors=needs_errors,
@@ -105,6 +112,7 @@ def shift_responses(
     response: Floats,
     *,
     formula: str,
+    smooths: Sequence[Smooth],
     scale: Scale,
     events: Sequence[str],
     needs_errors: bool,
@@ -114,7 +122,7 @@ def shift_responses(
     On the logit scale the sandwich counts the fitting of the working model, through the response and through its shift.
     """
     transplants = transplants_in(cohort, windows, working, removal, paths.cap, scale)
-    regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale)
+    regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, smooths=smooths)
     responses = [response + transplants.shift(each) for each in excess_risks]
     models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
     if isinstance(regression, LogitMean) and needs_errors:
@@ -125,7 +133,7 @@ def shift_responses(
         influences, slopes = [], []
         for excess_risk, y in zip(excess_risks, responses, strict=True):
             own, by_response = regression.influence_and_slopes(y)
-            bread = np.linalg.solve(x.T @ x, x.T @ by_response)
+            bread = np.linalg.lstsq(regression.gram, x.T @ by_response)[0]
             influences.append(own)
             slopes.append((main + np.vstack(transplants.slopes(excess_risk, working_x, x))) @ bread)
         by_jump, by_coefficient = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])

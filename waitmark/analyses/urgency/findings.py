@@ -154,7 +154,7 @@ def _joint_tests(models: dict[str, DaysModel]) -> pd.DataFrame:
     tests = [
         (method, term, test.terms, test.statistic, test.df, test.p)
         for method, model in models.items()
-        for term, columns in model.encoding.groups.items()
+        for term, columns in model.encoding.plain_groups.items()
         if len(columns) > 1 and (test := model.estimate.joint_test(columns))
     ]
     return pd.DataFrame(tests, columns=["method", "term", "coefficients", "f", "df", "p"])

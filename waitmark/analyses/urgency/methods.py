@@ -35,6 +35,7 @@ from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.cox import CoxFit
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.pseudo import Scale
+from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.windows import Windows
 
@@ -45,12 +46,16 @@ Starts = Mapping[str, Future[CoxFit | None]]  # by method, a working model that 
 
 @dataclass(frozen=True)
 class Inputs(Bundle):
-    """What one method is fitted from. `censoring` is None if the method is unweighted."""
+    """What one method is fitted from. `censoring` is None if the method is unweighted.
+
+    `smooths` holds the penalties of another fit, if this one's regression is to be compared with it.
+    """
 
     method: str
     tables: UrgencyTables
     terms: Future[Terms]
     censoring: Censoring | None
+    smooths: Future[tuple[Smooth, ...]] | None = None
 
     @property
     def kind(self) -> UrgencyMethod:
@@ -87,6 +92,11 @@ class Fit(Bundle):
     regressions: Future[Regressions] | None = None
 
     @property
+    def smooths(self) -> Future[tuple[Smooth, ...]]:
+        """The smooth terms of the model, with the penalties that it chose."""
+        return self.model.part("estimate").part("smooths")
+
+    @property
     def responses(self) -> Future[Sequence[Floats]]:
         """What was regressed: one response, or one for each completed data set. A Cox model has none."""
         return completed_responses(self.inputs, self.imputations) if self.imputations else derive(list, [self.pseudo])
@@ -104,6 +114,7 @@ def fit_methods(
     starts: Starts | None = None,
     *,
     needs_errors: bool = True,
+    smooths: Future[tuple[Smooth, ...]] | None = None,
 ) -> dict[str, Fit]:
     """Submit the steps of each method in the tables' settings. By default these tables decide the terms.
 
@@ -112,7 +123,7 @@ def fit_methods(
     terms, starts, fits = terms or method_terms(tables), starts or {}, dict[str | None, Fit]()
     for method in sorted(terms, key=lambda method: URGENCY_METHODS[method].imputes):  # a guide comes before its user
         kind = URGENCY_METHODS[method]
-        inputs = Inputs(method, tables, terms[method], censoring if kind.is_weighted else None)
+        inputs = Inputs(method, tables, terms[method], censoring if kind.is_weighted else None, smooths)
         with fitting_method(method):
             working = working_model(inputs, starts.get(method)) if kind.has_working_model else None
             if kind.is_cox:
@@ -192,7 +203,7 @@ def fit_gee(inputs: Inputs, name: str, responses: object, scale: Scale | None = 
     settings = inputs.tables.settings
     correlation = "independence" if inputs.kind.estimator == "doubly-robust" else settings.correlation
     options = {"formula": inputs.formula, "scale": scale or settings.scale, "correlation": correlation}
-    return submit(name, regress, inputs.tables.cohort, inputs.rows, responses, **options)
+    return submit(name, regress, inputs.tables.cohort, inputs.rows, responses, **options, smooths=inputs.smooths or ())
 
 
 # The methods
@@ -225,7 +236,7 @@ def _guide(inputs: Inputs, fitted: Fit | None) -> Fit | None:
     """
     if (method := inputs.kind.guide) is None:
         return None
-    own, in_days = replace(inputs, method=method), inputs.tables.settings.scale == "logit"
+    own, in_days = replace(inputs, method=method, smooths=None), inputs.tables.settings.scale == "logit"
     if fitted and fitted.pseudo:
         return _regressed(own, fitted.pseudo, in_days=True) if in_days else fitted
     return _regressed(own, fit_pseudo(own, f"pseudo-observations:{method}"), in_days=in_days)

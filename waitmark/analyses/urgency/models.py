@@ -87,8 +87,8 @@ def is_geometric(model: DaysModel) -> bool:
 
 
 def term_count(model: DaysModel) -> int:
-    """The number of a model's coefficients, less the intercept."""
-    return len(model.encoding.terms) - model.encoding.intercept
+    """The number of a model's coefficients, less the intercept. A smooth term counts as one, since it is penalised."""
+    return sum(map(len, model.encoding.plain_groups.values())) + len(model.encoding.smooths)
 
 
 def _shared(encoding: Encoding, estimate: Estimate) -> dict[str, Any]:

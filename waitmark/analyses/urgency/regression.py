@@ -16,6 +16,7 @@ from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule, pool
 from waitmark.stats.pseudo import Origins, Scale, restricted_mean_pseudo
 from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
+from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
@@ -67,19 +68,27 @@ def pseudo_observations(cohort: Cohort, windows: Windows, paths: HazardPaths | N
 
 
 def regression_of(
-    cohort: Cohort, windows: Windows, *, formula: str, scale: Scale, correlation: Correlation = "independence"
+    cohort: Cohort,
+    windows: Windows,
+    *,
+    formula: str,
+    scale: Scale,
+    correlation: Correlation = "independence",
+    smooths: Sequence[Smooth] = (),
 ) -> tuple[Gee | LogitMean, Encoding]:
     """Set up the regression on the windows, ready to be fitted to any response, and return it with its encoding.
 
     The working correlation is between the windows of one candidate. The sandwich clusters by person, who may be several
-    candidates.
+    candidates. A refit that is compared with another fit gives that fit's `smooths`, and so takes the same penalties.
     """
     x, encoding = fit_design(formula, windows.covariates)
-    cluster = cohort.person[windows.candidate]
+    cluster, smooths = cohort.person[windows.candidate], smooths or encoding.smooths
     if scale == "logit":
-        return LogitMean(x, encoding.terms, cluster=cluster, horizon=windows.horizon, overwrite=True), encoding
+        return LogitMean(
+            x, encoding.terms, cluster=cluster, horizon=windows.horizon, overwrite=True, smooths=smooths
+        ), encoding
     keys = {"unit": windows.candidate, "window": windows.number, "cluster": cluster}
-    return Gee(x, encoding.terms, **keys, correlation=correlation, overwrite=True), encoding
+    return Gee(x, encoding.terms, **keys, correlation=correlation, overwrite=True, smooths=smooths), encoding
 
 
 def regress(
@@ -90,19 +99,29 @@ def regress(
     formula: str,
     scale: Scale,
     correlation: Correlation,
+    smooths: Sequence[Smooth] = (),
 ) -> Regressions:
-    """Fit the same regression on the windows to each of the responses. With one window, nothing can be correlated."""
+    """Fit the same regression on the windows to each of the responses. With one window, nothing can be correlated.
+
+    The first response chooses the penalties of any smooth terms, unless `smooths` has them.
+    """
     correlation = correlation if windows.number.any() else "independence"
-    regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, correlation=correlation)
-    fits = tuple(regression.fit(response) for response in responses)
-    return Regressions(encoding, fits, windows.horizon, scale, correlation)
+    regression, encoding = regression_of(
+        cohort, windows, formula=formula, scale=scale, correlation=correlation, smooths=smooths
+    )
+    fits = []
+    for response in responses:
+        fits.append(regression.fit(response))
+        regression.smooths = fits[0].smooths
+    return Regressions(encoding, tuple(fits), windows.horizon, scale, correlation)
 
 
-def influence_on(regressions: Regressions, cohort: Cohort, windows: Windows, response: Floats) -> Floats:
-    """Each person's influence on the coefficients, if this response were regressed as these regressions' were."""
-    formula, scale = regressions.encoding.formula, regressions.scale
-    regression, _ = regression_of(cohort, windows, formula=formula, scale=scale, correlation=regressions.correlation)
-    return regression.influence(response)
+def same_regression(regressions: Regressions, cohort: Cohort, windows: Windows) -> Gee | LogitMean:
+    """The regression that gave these fits, with their penalties, ready for another response."""
+    formula, smooths, correlation = regressions.encoding.formula, regressions.fits[0].smooths, regressions.correlation
+    return regression_of(
+        cohort, windows, formula=formula, scale=regressions.scale, correlation=correlation, smooths=smooths
+    )[0]
 
 
 def pool_regressions(regressions: Regressions, *, rule: Rule) -> MeanModel:
@@ -126,4 +145,6 @@ def fit_first_window_cox(cohort: Cohort, first: Windows, paths: HazardPaths | No
         if paths is None
         else ChangingWeights.restarting(grid, paths, first.candidate, first.start, shifted=True, tolerance=tolerance)
     )
-    return HazardModel(encoding, fit_cox(x, sets, encoding.terms, cluster=cohort.person), first.horizon)
+    return HazardModel(
+        encoding, fit_cox(x, sets, encoding.terms, cluster=cohort.person, smooths=encoding.smooths), first.horizon
+    )

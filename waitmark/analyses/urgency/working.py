@@ -28,6 +28,7 @@ from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pseudo import Scale
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets, event_grid
+from waitmark.stats.smoothing import Smooth
 from waitmark.stats.ties import merge_near_ties
 from waitmark.stats.weights import ChangingWeights, HazardPaths
 from waitmark.warehouse.cohort import Cohort
@@ -67,17 +68,19 @@ def fit_working_model(
     """Fit the working model to the stacked windows. Given `paths`, it is weighted, with weights that restart in each.
 
     Its coefficients are not published, so a level with no deaths is not an error: a light penalty keeps it finite.
-    The iteration starts from `like`, the same model on another completed set, or else from the unweighted fit.
+    The iteration starts from `like`, the same model on another completed set, or else from the unweighted fit. That
+    fit also chooses the penalties of any smooth terms, since each of its steps is far quicker.
     """
     require_deaths(cohort, windows)
     x, encoding = fit_design(formula, windows.covariates, intercept=False)
     start, grid = like.coef if like and like.terms == encoding.terms else None, _window_grid(cohort, windows)
     center = x[grid.events].mean(axis=0)
     x -= center  # so that the fits can take it without a copy
-    if paths is not None and start is None:
-        fit, cause = _fitted(x, _weighted(cohort, windows, grid, None), encoding.terms, None)
-        start = None if cause else fit.coef
-    fit, cause = _fitted(x, _weighted(cohort, windows, grid, paths), encoding.terms, start)
+    smooths = encoding.smooths
+    if paths is not None and (start is None or smooths):
+        fit, cause = _fitted(x, _weighted(cohort, windows, grid, None), encoding.terms, start, smooths)
+        start, smooths = None if cause else fit.coef, fit.smooths
+    fit, cause = _fitted(x, _weighted(cohort, windows, grid, paths), encoding.terms, start, smooths)
     fit = replace(fit, baseline=replace(fit.baseline, center=center))
     del x
     predictor = linear_predictor(encoding, intervals, fit.coef) - center @ fit.coef
@@ -101,12 +104,16 @@ def _weighted(cohort: Cohort, windows: Windows, grid: EventGrid, paths: HazardPa
     return ChangingWeights.restarting(grid, paths, windows.candidate, windows.start, shifted=True, tolerance=tolerance)
 
 
-def _fitted(x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None) -> tuple[CoxFit, str | None]:
+def _fitted(
+    x: Floats, sets: RiskSets, terms: Sequence[str], start: Floats | None, smooths: Sequence[Smooth]
+) -> tuple[CoxFit, str | None]:
     """The fit and, if it needed the penalty, the first sentence of the plain fit's failure."""
     try:
-        return fit_cox(x, sets, terms, start=start, overwrite=True, needs_errors=False), None
+        return fit_cox(x, sets, terms, start=start, overwrite=True, needs_errors=False, smooths=smooths), None
     except ModelError as error:
-        return fit_cox(x, sets, terms, penalty=WEAK_PENALTY, overwrite=True), str(error).partition(". ")[0]
+        return fit_cox(x, sets, terms, penalty=WEAK_PENALTY, overwrite=True, smooths=smooths), str(error).partition(
+            ". "
+        )[0]
 
 
 def _followed(
@@ -163,7 +170,8 @@ def influence_through(
 ) -> Floats:
     """Each window's or person's influence on statistics with these derivatives in the working model's parameters."""
     sets, penalty = window_sets(cohort, windows, paths), WEAK_PENALTY if working.penalised else 0.0
-    likelihood = PartialLikelihood(working.encoding.matrix(windows.covariates), sets, penalty=penalty, overwrite=True)
+    x = working.encoding.matrix(windows.covariates)
+    likelihood = PartialLikelihood(x, sets, penalty=penalty, overwrite=True, smooths=working.fit.smooths)
     cluster = cohort.person[windows.candidate] if by_person else None
     return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient, cluster=cluster)
 
@@ -185,7 +193,8 @@ def with_working_model_variance(
     its error. A sandwich that takes the responses as data misses that.
     """
     x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
-    regression = LogitMean(x, model.encoding.terms, cluster=person, horizon=windows.horizon, overwrite=True)
+    terms, smooths = model.encoding.terms, model.estimate.smooths
+    regression = LogitMean(x, terms, cluster=person, horizon=windows.horizon, overwrite=True, smooths=smooths)
     own, slopes = regression.influence_and_slopes(response)
     del x, regression
     by_parameter = response_slopes(cohort, windows, working.centred(intervals), working, paths, slopes, events=events)
