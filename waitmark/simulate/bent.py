@@ -24,10 +24,10 @@ Hazard = Callable[[Columns], Floats]  # of death, in a day
 
 # Each column's part in the log of the risk: with floors, caps and a U, or straight in the logs.
 BENT: dict[str, Callable[[Floats], Floats]] = {
-    "bilirubin": lambda x: 0.75 * np.log(np.maximum(x, 1)),
-    "inr": lambda x: 1.5 * np.log(np.clip(x, 1, 3)),
-    "creatinine": lambda x: 1.7 * np.log(np.clip(x, 1, 3)),
-    "sodium": lambda x: 0.09 * (137 - np.clip(x, 125, 137)) + 0.12 * np.maximum(x - 140, 0),
+    "bilirubin": lambda x: 0.95 * np.log(np.clip(x, 2, 25) / 2),
+    "inr": lambda x: 2.0 * np.log(np.clip(x, 1.2, 2.5) / 1.2),
+    "creatinine": lambda x: 2.0 * np.log(np.clip(x, 1, 2.5)),
+    "sodium": lambda x: 0.11 * (135 - np.clip(x, 125, 135)) + 0.2 * np.maximum(x - 138, 0),
     "albumin": lambda x: 0.35 * (3.5 - np.clip(x, 1.5, 3.5)),
     "age": lambda x: 0.03 * np.maximum(x - 45, 0),
     "female": lambda x: 0.2 * x,
@@ -37,15 +37,15 @@ STRAIGHT_FORMULA = "log(bilirubin) + log(inr) + log(creatinine) + sodium + album
 
 def bent(values: Columns) -> Floats:
     """The hazard with floors, caps, a U in sodium, and MELD 3.0's interaction of sodium with bilirubin."""
-    interaction = -0.25 * BENT["sodium"](np.minimum(values["sodium"], 137)) * BENT["bilirubin"](values["bilirubin"])
-    return floats(2.2e-5 * np.exp(sum(part(values[name]) for name, part in BENT.items()) + interaction))
+    interaction = -0.25 * BENT["sodium"](np.minimum(values["sodium"], 135)) * BENT["bilirubin"](values["bilirubin"])
+    return floats(2.0e-5 * np.exp(sum(part(values[name]) for name, part in BENT.items()) + interaction))
 
 
 def straight(values: Columns) -> Floats:
     """A hazard whose logarithm is linear in the terms of `STRAIGHT_FORMULA`."""
     logs = 0.7 * np.log(values["bilirubin"]) + 1.3 * np.log(values["inr"]) + 1.1 * np.log(values["creatinine"])
     others = 0.05 * (137 - values["sodium"]) + 0.3 * (3.5 - values["albumin"]) + 0.02 * values["age"]
-    return floats(2e-5 * np.exp(logs + others + 0.2 * values["female"]))
+    return floats(1.3e-5 * np.exp(logs + others + 0.2 * values["female"]))
 
 
 def additive_days(values: Columns) -> Floats:
@@ -88,7 +88,7 @@ def generate(rng: np.random.Generator, hazard: Hazard, n: int, kept: float = 0.9
     """A list of `n` candidates, of whom about half are transplanted. With `kept` = 1 their values never change."""
     people, labs = _people(rng, n), _labs(_courses(rng, rng.normal(size=(len(LABS), n)), len(VISITS), kept))
     meld = 3.78 * np.log(labs["bilirubin"]) + 11.2 * np.log(labs["inr"]) + 9.57 * np.log(labs["creatinine"])
-    rates = hazard(labs | {name: x[:, None] for name, x in people.items()}), 6e-4 * np.exp(0.12 * meld)
+    rates = hazard(labs | {name: x[:, None] for name, x in people.items()}), 7e-4 * np.exp(0.12 * meld)
     death, transplant = (np.ceil(piecewise_exponential(rng, VISITS, rate)) for rate in rates)
     end = np.minimum.reduce([death, transplant, np.minimum(np.ceil(rng.uniform(0, 2000, n)), 450)])
     outcome = np.select([end == death, end == transplant], ["death", "transplant"], "waiting")
