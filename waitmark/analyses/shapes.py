@@ -42,11 +42,16 @@ def smooth_table(estimate: Estimate, states: Mapping[str, State]) -> pd.DataFram
     for smooth in estimate.smooths:
         state = states[smooth.name]
         low, *_, high = state["typical"] if np.ptp(state["typical"]) else (state["lower"], state["upper"])
-        effect = _contrasts(estimate, smooth, np.diff(_rows(state, [low, high]), axis=0)).iloc[0].to_dict()
+        effect = (
+            _contrasts(estimate, smooth, np.diff(_rows(state, [low, high]), axis=0))
+            .drop(columns="term")
+            .iloc[0]
+            .to_dict()
+        )
         is_flat = smooth.freedom < NOTHING or not estimate.coef[list(smooth.columns)].any()
         bend, line = smooth.penalties or (np.nan, np.nan)
         own = {"term": smooth.name, "column": smoothed(smooth.name), "freedom": smooth.freedom, "is_flat": is_flat}
-        rows.append(own | {"bend_penalty": bend, "line_penalty": line, "low": low, "high": high} | effect | own)
+        rows.append(own | {"bend_penalty": bend, "line_penalty": line, "low": low, "high": high} | effect)
     return pd.DataFrame(rows)
 
 
@@ -75,7 +80,10 @@ def shape_findings(parts: Sequence[Findings]) -> Findings:
             shapes.append(_labelled(shape_table(estimate, support.smooths), score=score_name(model, method)))
             terms.append(_labelled(smooth_table(estimate, support.smooths), model=model, method=method))
     tables = {"shapes": shapes, "smooth_terms": terms}
-    return Findings(tables={name: pd.concat(own, ignore_index=True) for name, own in tables.items() if own})
+    return Findings(
+        tables={name: pd.concat(own, ignore_index=True) for name, own in tables.items() if own},
+        facts={"has_smooths": True} if shapes else {},
+    )
 
 
 def _labelled(table: pd.DataFrame, **labels: str) -> pd.DataFrame:

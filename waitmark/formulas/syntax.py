@@ -165,6 +165,11 @@ def smoothed(term: str) -> str:
     return ast.unparse(tree.args[0]).replace("`", "") if isinstance(tree, ast.Call) else ""
 
 
+def is_smooth_coefficient(term: str) -> bool:
+    """Whether this names one of a smooth term's coefficients, which means nothing without the others."""
+    return term.endswith("]") and bool(smoothed(term))
+
+
 def as_one_term(arithmetic: str) -> str:
     """Arithmetic on columns as a formula, whose one term is named as the arithmetic was written.
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, rescaled_fits
+from waitmark.formulas.syntax import is_smooth_coefficient
 from waitmark.gate.verdict import Check, Verdict
 from waitmark.messages import Message, as_message
 from waitmark.plain_data import flattened, plain_data
@@ -149,6 +150,7 @@ def model_drift(previous: Previous | None, findings: Findings, study: Study) -> 
     both = estimates_table(findings.estimates).merge(previous.estimates, "outer", _KEYS, suffixes=("", "_before"))
     earlier, now = (dict(flattened(each)) for each in (previous.manifest["settings"], study.model_dump()))
     rescaled = rescaled_fits(earlier, now, both)
+    both = both.loc[[not is_smooth_coefficient(term) for term in both["term"]]]
     both = both.groupby(["model", "method"]).filter(
         lambda rows: rows.name not in rescaled and rows[["se", "se_before"]].notna().all(axis=None)
     )

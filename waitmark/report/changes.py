@@ -14,6 +14,7 @@ import pandas as pd
 
 from waitmark.analyses.frames import rescaled_fits
 from waitmark.errors import InputError
+from waitmark.formulas.syntax import is_smooth_coefficient
 from waitmark.plain_data import flattened, plain_data
 from waitmark.report import headline
 from waitmark.report.small_counts import SmallCounts
@@ -173,7 +174,7 @@ def _coefficients(
     `shift` is the change, measured in the earlier version's standard errors.
     """
     both = before.join(after.add_suffix("_after"), how="inner")
-    both = both.loc[[key[:2] not in rescaled for key in both.index]]
+    both = both.loc[[key[:2] not in rescaled and not is_smooth_coefficient(key[2]) for key in both.index]]
     rows = pd.DataFrame({"before": both["estimate"], "after": both["estimate_after"], "se": both["se"]})
     rows["shift"] = (rows["after"] - rows["before"]) / rows["se"].where(rows["se"] > 0)
     return {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,13 @@ from scipy.special import expit, logit
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimate_table
+from waitmark.formulas.syntax import is_smooth_coefficient, smoothed
 from waitmark.report import labels, numbers
 from waitmark.report.numbers import is_known
 from waitmark.report.term_labels import TermLabels
+from waitmark.report.units import Step
 from waitmark.settings import Study
+from waitmark.stats.estimate import Estimate
 
 LIMITS = ["estimate", "lower", "upper"]
 _STAND_IN = 0.9  # the share of the horizon that is used where the report holds no median prediction
@@ -95,9 +98,8 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
     """The effects of every fit, by model and method. The intercept is left out."""
     label, found = TermLabels(study, findings), {}
     for (model, method), fit in findings.estimates.items():
-        rows = estimate_table(fit).dropna(subset="estimate")
-        rows = rows[rows["term"] != "Intercept"].reset_index(drop=True)
-        measure, steps = _measure_of(study, model, method), [label.step(term) for term in rows["term"]]
+        rows = _rows(fit, smooth_terms(findings, model, method))
+        measure, steps = _measure_of(study, model, method), [_step(label, row) for row in rows.to_dict("records")]
         scaled = rows[LIMITS].to_numpy(float) * np.array([step.size for step in steps]).reshape(-1, 1)
         shown = scaled if measure.sign > 0 else -scaled[:, [0, 2, 1]]
         rows = rows.assign(label=[step.label for step in steps], z=rows["estimate"] / rows["se"]).drop(columns="se")
@@ -109,6 +111,28 @@ def effects_of(study: Study, findings: Findings) -> dict[tuple[str, str], Effect
             rows[["days", "days_lower", "days_upper"]] = horizon * expit(logit(typical / horizon) + scaled) - typical
         found[model, method] = Effects(measure, rows, typical, is_median=median is not None)
     return found
+
+
+def smooth_terms(findings: Findings, model: str, method: str) -> pd.DataFrame:
+    """One fit's rows of the table `smooth_terms`."""
+    table = findings.tables.get("smooth_terms", pd.DataFrame(columns=["model", "method", "term"]))
+    return table[(table["model"] == model) & (table["method"] == method)]
+
+
+def _rows(fit: Estimate, smooths: pd.DataFrame) -> pd.DataFrame:
+    """A fit's coefficients. In place of a smooth term's stands one row: the effect of a high value against a low one."""
+    rows = estimate_table(fit)
+    if len(smooths):
+        first = [fit.terms.index(f"{term}[1]") for term in smooths["term"]]
+        rows = pd.concat([rows, smooths[[*rows, "low", "high"]].set_axis(first)]).sort_index()
+    is_shown = [term != "Intercept" and not is_smooth_coefficient(term) for term in rows["term"]]
+    return rows.loc[is_shown].dropna(subset="estimate").reset_index(drop=True)
+
+
+def _step(label: TermLabels, row: Mapping[str, Any]) -> Step:
+    if not smoothed(row["term"]):
+        return label.step(row["term"])
+    return Step(f"{label(row['term'])}: {numbers.setting(row['high'])} against {numbers.setting(row['low'])}")
 
 
 def by_measure(

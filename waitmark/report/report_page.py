@@ -11,7 +11,7 @@ from waitmark.report.headline import alive_cells
 from waitmark.report.pages import render_page
 from waitmark.report.scores import Scores
 from waitmark.report.section import ReportSection
-from waitmark.report.sections import assumptions, incidence, validation, waitlist
+from waitmark.report.sections import assumptions, incidence, shapes, validation, waitlist
 from waitmark.report.term_labels import TermLabels
 from waitmark.report.tripod import tripod_rows
 from waitmark.settings import Study
@@ -29,6 +29,7 @@ _BEFORE_MODELS = (
     ReportSection("censoring", "weights", "Weights", needs="weights"),
 )
 _AFTER_MODELS = (
+    ReportSection("shapes", "shapes", "Shapes", shapes.figures, needs="has_smooths"),
     ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="accuracy"),
     ReportSection("assumptions", "assumptions", "Assumptions", assumptions.figures, needs="assumptions"),
     ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),

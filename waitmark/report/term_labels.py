@@ -7,6 +7,7 @@ from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.design import Encoding
+from waitmark.formulas.syntax import smoothed
 from waitmark.report import numbers
 from waitmark.report.units import CLINICAL_STEPS, Step, round_step, spreads
 from waitmark.settings import Study
@@ -123,6 +124,8 @@ class TermLabels:
     def __call__(self, term: str) -> str:
         if term in self._known:
             return self._known[term]
+        if column := smoothed(term):
+            return self(column)
         if level := _LEVEL.fullmatch(term):
             reference = self._references.get(level[1])
             return f"{self(level[1])}: {level[2]}" + (f" (vs {reference})" if reference else "")

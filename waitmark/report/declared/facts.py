@@ -59,6 +59,7 @@ FACTS: dict[str, Kind] = {
     "entry.late": OF_COHORT,
     "entry.is_covered": FIXED,
     "small_terms": _NAMES,
+    "has_smooths": FIXED,
     "fitted_defaults.*": FIXED,  # the terms are the layout's own
     "complete_cases.candidates": OF_COHORT,
     **_under("cohort", each(OF_COHORT, "candidates people"), each(COUNT, "outcomes.* zero_follow_up"), _LEFT_OUT),

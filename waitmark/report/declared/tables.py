@@ -127,6 +127,13 @@ _URGENCY = {
         {"method": FIXED, "term": Term("urgency"), "df": Freedom()}
         | each(STATISTIC, "missing_information monte_carlo_error")
     ),
+    "shapes": Table({"score": ScoreName()} | each(FIXED, "column value") | each(Statistic(3), "effect lower upper")),
+    "smooth_terms": Table(  # `low` and `high` are round numbers already
+        {"term": Term()}
+        | each(FIXED, "model method column is_flat low high")
+        | each(Statistic(2), "freedom bend_penalty line_penalty")
+        | each(STATISTIC, "estimate se lower upper p")
+    ),
     "urgency_effects": Table(_effects("urgency")),
     "urgency_percentiles": Table({"percentile": FIXED, "urgency_days": Quantile(4, URGENCY, "percentile", 100)}),
     "correction_groups": Table(
