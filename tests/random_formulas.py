@@ -68,6 +68,7 @@ FORMS = [
     ("clip({}, -1, 2.5)", "pmin(pmax({}, -1), 2.5)", lambda a: min(max(a, -1), 2.5)),
     ("where({}, {}, {})", "ifelse({}, {}, {})", _where),
     ("I({})", "({})", lambda a: a),
+    ("round({} + 0.001)", "round({} + 0.001)", lambda a: round(a + 0.001)),  # R rounds an exact half another way
 ]
 # These round, so they come last, and nothing is compared afterwards.
 LAST_FORMS = [

@@ -11,6 +11,7 @@ from formulaic.transforms import center, scale
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.expressions import BRACKETS, FITTED, HISTORY, column_of, function_of
 from waitmark.formulas.functions import COMPARISONS, ELEMENTWISE, OPERATORS
+from waitmark.formulas.published_scores import PUBLISHED_SCORES, written_out
 from waitmark.formulas.smooth import smooth
 from waitmark.formulas.transforms import Basis, Factor, State, cut, factor, polynomial, spline
 from waitmark.stats.arrays import Floats, floats
@@ -72,6 +73,8 @@ class Evaluation:
         name, (first, *others) = function_of(node), node.args
         if name in ELEMENTWISE:
             return ELEMENTWISE[name].compute(*map(self._numbers, node.args))
+        if name in PUBLISHED_SCORES:
+            return self._value(written_out(name, node.args))
         if name in ("I", BRACKETS):
             return self._value(first)
         if name in HISTORY:  # the warehouse has computed it, as a column under the name of the call

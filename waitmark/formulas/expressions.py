@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from waitmark.errors import InputError
 from waitmark.formulas.functions import ELEMENTWISE, OPERATORS
+from waitmark.formulas.published_scores import PUBLISHED_SCORES
 from waitmark.library_warnings import ignoring_warnings
 from waitmark.wording import normal_name
 
@@ -106,7 +107,7 @@ def refusal(expression: str) -> InputError:
     """Make the error that says that an expression is not allowed, and lists what is."""
     return InputError(
         f"the formula's term {expression} is not allowed. A formula may use columns, numbers, arithmetic, "
-        f"comparisons and {', '.join((*ELEMENTWISE, *_TRANSFORMS))}"
+        f"comparisons and {', '.join((*ELEMENTWISE, *_TRANSFORMS, *PUBLISHED_SCORES))}"
     )
 
 
@@ -122,7 +123,7 @@ def check_expression(tree: ast.expr, uses: Uses) -> None:
 
 @dataclass(frozen=True)
 class _Checker:
-    """Each method checks one kind of node. All but `setting` say whether the node involves a column."""
+    """Each method checks one kind of node. Those that return a value say whether the node involves a column."""
 
     expression: str
     uses: Uses
@@ -165,6 +166,9 @@ class _Checker:
             if node.keywords or len(node.args) != ELEMENTWISE[name].arguments:
                 raise self.misuse(ELEMENTWISE[name].usage)
             return any([self.value(argument) for argument in node.args])
+        if name in PUBLISHED_SCORES:
+            self.arguments_of(name, node)
+            return any([self.value(argument) for argument in node.args])
         if name not in _TRANSFORMS:
             raise refusal(self.expression)
         allowed, keywords = _TRANSFORMS[name], {keyword.arg: keyword.value for keyword in node.keywords}
@@ -187,6 +191,17 @@ class _Checker:
         if not self.value(first, numeric=name != "C"):
             raise InputError(f"the formula's term {self.expression} names no column")
         return True
+
+    def arguments_of(self, score: str, node: ast.Call) -> None:
+        """A published score takes its arguments in order. A column with another parameter's name is misplaced."""
+        wanted, given = PUBLISHED_SCORES[score].parameters, [normal_name(ast.unparse(x)) for x in node.args]
+        is_misplaced = any(name in wanted and name != own for name, own in zip(given, wanted, strict=False))
+        if node.keywords or len(given) != len(wanted) or is_misplaced:
+            raise self.misuse(f"{score}({', '.join(wanted)}), in that order. Write 0 for dialysis if nobody has it")
+        if any(
+            isinstance(x, ast.Call) and function_of(x) in PUBLISHED_SCORES for own in node.args for x in ast.walk(own)
+        ):
+            raise InputError(f"in {self.expression}, one published score is given to another")
 
     def setting(self, node: ast.expr) -> None:
         """A setting may be a plain value, a list of them, or a reference level."""

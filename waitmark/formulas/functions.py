@@ -33,6 +33,11 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
 
 
+def _round(value: Any) -> Any:
+    """A half goes away from 0, as in SAS and SQL, in which allocation scores are computed. R takes the even side."""
+    return np.sign(value) * np.floor(np.abs(value) + 0.5) + 0.0
+
+
 COMPARISONS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
@@ -67,6 +72,7 @@ class Function(NamedTuple):
 ELEMENTWISE = {
     "log": Function(np.log, 1, "log(x), log2(x) or log10(x)"),
     **{name: Function(getattr(np, name), 1, f"{name}(x)") for name in ("log2", "log10", "log1p", "exp", "sqrt", "abs")},
+    "round": Function(_round, 1, "round(x), or round(10 * x) / 10 for one decimal"),
     "minimum": Function(np.minimum, 2, "minimum(x, 20)"),
     "maximum": Function(np.maximum, 2, "maximum(x, 0)"),
     "clip": Function(np.clip, 3, "clip(x, 6, 40)"),

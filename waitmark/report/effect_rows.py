@@ -120,7 +120,7 @@ def smooth_terms(findings: Findings, model: str, method: str) -> pd.DataFrame:
 
 
 def _rows(fit: Estimate, smooths: pd.DataFrame) -> pd.DataFrame:
-    """A fit's coefficients. In place of a smooth term's stands one row: the effect of a high value against a low one."""
+    """A fit's coefficients. In place of a smooth term's stands one row, for a high value against a low one."""
     rows = estimate_table(fit)
     if len(smooths):
         first = [fit.terms.index(f"{term}[1]") for term in smooths["term"]]
