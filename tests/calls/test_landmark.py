@@ -52,8 +52,6 @@ def test_cross_sections_and_history_terms_by_hand():
         c  21   .      7   .
     """)
     formula = "I(0 * slope(lab) + 0 * share(dialysis) + 0 * share(active) + waited)"
-    with pytest.raises(waitmark.InputError, match=r"slope.. and share.. can be used in .landmark. alone"):
-        waitmark.urgency(candidates, history, formula=formula, method="po")
     study = {"formula": formula, "first": 10.0, "spacing": 10, "count": 5, "methods": "unweighted"}
     waitlist = list_of({"candidates": candidates, "history": history}, landmark=study)
     sections = landmark_tables(waitlist, waitlist.study.landmark)[0].sections.result()

@@ -65,9 +65,14 @@ def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Fut
         *(column for section in (study.censoring, study.landmark) if section for column in section.strata),
         *(column for section in (study.urgency, study.auxiliary) if section for column in section.match),
     }
-    at_listing = [derive(Intervals.at_listing, intervals) for intervals in sources]
+    history = urgency.settings.history_names if urgency else []
+    at_listing = [derive(_measured_at_listing, intervals, history) for intervals in sources]
     given = (at_listing, waitlist.is_imputed, sorted(factors), waitlist.extract)
     return submit_uncached("findings:characteristics", gather_characteristics, *given)
+
+
+def _measured_at_listing(intervals: Intervals, history_terms: Sequence[str]) -> pd.DataFrame:
+    return intervals.at_listing().drop(columns=list(history_terms), errors="ignore")
 
 
 def gather_characteristics(

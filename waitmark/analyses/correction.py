@@ -31,7 +31,7 @@ def correction_findings(waitlist: Waitlist, urgency: Urgency, groups: Future[Rep
     show what the correction changes, so if it fails the version is still published, with a warning. The percentiles of
     the primary model's urgency are given in either case.
     """
-    frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.hold)
+    frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.held)
     primary, is_penalised = urgency.models[urgency.settings.primary], urgency.is_penalised(urgency.settings.primary)
     given = (frame, primary, _unadjusted_model(urgency), groups, urgency.settings.horizon)
     compared = submit_uncached("findings:correction", gather_correction, *given, is_penalised=is_penalised)

@@ -49,7 +49,7 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> Future[ReportG
             warnings = (Notice("report-by", f"The report's groups are not by {by}. {error}"),)
     if urgency is None:
         return Known(ReportGroups(None, None, warnings))
-    score = derive(Score.holding, urgency.score, waitlist.study.scoring.hold)
+    score = derive(Score.holding, urgency.score, waitlist.study.scoring.held)
     given = (urgency.at_listing, waitlist.is_imputed, urgency.settings, score, warnings)
     return submit_uncached("groups", by_urgency_model, *given)
 

@@ -20,6 +20,7 @@ from waitmark.settings import ModelSettings, Study
 from waitmark.stats.arrays import Ints, codes
 from waitmark.warehouse.cohort import Cohort, build_cohort, needed_covariates, screened
 from waitmark.warehouse.extract import Covariate, Extract
+from waitmark.warehouse.history_terms import Summaries
 from waitmark.warehouse.incomplete import Incomplete, build_incomplete
 from waitmark.warehouse.intervals import Intervals, build_intervals
 from waitmark.warehouse.needs import needs_score
@@ -147,9 +148,12 @@ def with_weights(waitlist: Waitlist) -> Waitlist:
     return replace(waitlist, censoring=each_set(fit_weights, sets, censoring_terms(sets[0])))
 
 
-def history_covariates(extract: Extract, terms: Iterable[tuple[str, str]]) -> list[tuple[str, Covariate]]:
-    """Terms such as `("slope", "meld")`, with each column as `build_cross_sections` takes it."""
-    return [(kind, x) for kind, column in terms for x in extract.covariates([column], {}, user="landmark")]
+def history_covariates(extract: Extract, terms: Iterable[tuple[str, str]]) -> Summaries:
+    """Terms such as `("slope", "meld")`, with each column as the warehouse takes it."""
+    for kind, column in (terms := list(terms)):
+        if extract.supplies(column):
+            raise InputError(f"{kind}({column}) needs a measured column. For the time since listing, write {column}.")
+    return [(kind, x) for kind, column in terms for x in extract.covariates([column], {}, user="model")]
 
 
 def draws_per_set(draws: int, sets: int, *, at_least: int = 2) -> int:

@@ -32,7 +32,7 @@ def as_pandas(rows: Any, formula: str, *others: str | Sequence[str] | None) -> p
     """
     header, read = frame_columns(rows, "rows")
     parsed = parse_formula(formula)
-    names = [*parsed.variables, *(f"{kind}({column})" for kind, column in parsed.history_terms)]
+    names = [*parsed.variables, *parsed.history_names]
     names += [name for given in others if given is not None for name in column_names(given)]
     positions = sorted({column_position(header, str(name)) for name in names})
     index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(len(read(0)) if header else 0)

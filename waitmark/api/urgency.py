@@ -62,7 +62,7 @@ class UrgencyResult(Result):
         Parameters
         ----------
         rows : pandas or polars DataFrame
-            The formula's columns, with no missing value.
+            The formula's columns, and any history term under its own name, such as `slope(meld)`. None may be missing.
 
         Returns
         -------
@@ -120,7 +120,8 @@ def urgency(
     history : pandas or polars DataFrame, optional
         Later measurements, with `id`, `time`, the measured covariates and optionally `active` (1 or 0).
     formula : str
-        The covariates Z, such as `"age + log(bilirubin)"`. `waited` is the time since listing.
+        The covariates Z, such as `"age + log(bilirubin)"`. `waited` is the time since listing. A method that uses
+        all windows can take `slope(x)`, the trend of x so far, and `share(x)`, the share of the wait with x not 0.
     censoring : str, optional
         The formula of the Cox model for transplant. It should hold all that drives both transplant and death.
         Every weighted method needs it.

@@ -224,9 +224,7 @@ def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, lis
 
 def _variables(parsed: ParsedFormula, frame: pd.DataFrame, read: Callable[[str], pd.Series]) -> pd.DataFrame:
     """Collect the columns that a formula uses, under the names that it gives them."""
-    data = {name: read(name) for name in parsed.variables}
-    for kind, column in parsed.history_terms:
-        data[f"{kind}({column})"] = new_numbers(frame, f"{kind}({column})")
+    data = {name: read(name) for name in parsed.variables} | {x: new_numbers(frame, x) for x in parsed.history_names}
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
 
 

@@ -52,6 +52,11 @@ class ParsedFormula:
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
 
     @property
+    def history_names(self) -> list[str]:
+        """The history terms as the columns that hold them are named, such as `slope(meld)`."""
+        return [f"{kind}({column})" for kind, column in self.history_terms]
+
+    @property
     def smooths(self) -> dict[str, int]:
         """The name of each smooth term, with its direction: 1 if higher is worse, -1 if it is better, or else 0."""
         calls = {
@@ -111,19 +116,19 @@ def _check_smooths(parsed: ParsedFormula) -> None:
     for name, direction in parsed.smooths.items():
         if any(name in term and len(term) > 1 for term in parsed.terms):
             raise InputError(f"{name} cannot be in an interaction. Use bs() there")
-        own = _inputs(parsed.expressions[name])
+        own = inputs_of(parsed.expressions[name])
         for other, tree in parsed.expressions.items():
-            if direction and other != name and own & _inputs(tree):
+            if direction and other != name and own & inputs_of(tree):
                 raise InputError(f"{other} could undo the direction of {name}. Remove that term, or higher=")
 
 
-def _inputs(node: ast.AST) -> set[str]:
+def inputs_of(node: ast.AST) -> set[str]:
     """The columns and history terms that an expression reads."""
     if isinstance(node, ast.Name):
         return {normal_name(column_of(node))}
     if isinstance(node, ast.Call) and function_of(node) in HISTORY:
-        return {normal_name(ast.unparse(node))}
-    return set().union(*map(_inputs, node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)))
+        return {f"{function_of(node)}({column})" for column in inputs_of(node.args[0])}
+    return set().union(*map(inputs_of, node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)))
 
 
 def term_name(term: Term) -> str:

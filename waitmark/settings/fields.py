@@ -12,8 +12,8 @@ from waitmark.wording import normal_name
 
 
 def _checked_formula(text: str) -> str:
-    if parse_formula(text).history_terms:
-        raise ValueError("slope() and share() can be used in [landmark] alone")
+    if terms := parse_formula(text).history_names:
+        raise ValueError(f"this model cannot take {terms[0]}. slope() and share() are for [urgency] and [landmark]")
     return text.strip()
 
 

@@ -54,7 +54,7 @@ class LandmarkSettings(ModelSettings):
 
     @property
     def needs_listing(self) -> list[str]:
-        terms = [f"{kind}({column})" for kind, column in parse_formula(self.formula).history_terms]
+        terms = parse_formula(self.formula).history_names
         return terms + [method for method in self.methods if LANDMARK_METHODS[method].weight == "c"]
 
     @property

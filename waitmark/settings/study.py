@@ -4,6 +4,7 @@ from typing import Annotated, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
+from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.auxiliary import AuxiliarySettings
 from waitmark.settings.censoring import CensoringSettings
 from waitmark.settings.cohort import CohortSettings
@@ -60,6 +61,16 @@ class Study(Section):
             raise ValueError(
                 f'cohort.enter = "{self.cohort.enter}" cannot be used with what needs follow-up from listing. '
                 f"Remove {', and '.join(unable)}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _require_later_windows_for_history(self) -> Self:
+        terms = parse_formula(self.urgency.formula).history_names if self.urgency else []
+        if self.urgency and terms and (unable := self.urgency.first_window_methods):
+            raise ValueError(
+                f"{listing(unable)} cannot take {listing(terms)}, since the first window has no history. "
+                "In [urgency], choose methods that use all windows, such as dr-windows"
             )
         return self
 

@@ -1,6 +1,5 @@
 """Calendar cross-sections of the list, with covariates frozen at each date."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,8 +11,9 @@ from waitmark.intake.dates import day_of
 from waitmark.settings.landmark import MAX_CROSS_SECTIONS
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.warehouse.cohort import Cohort
-from waitmark.warehouse.extract import WAITED, Covariate, Extract
-from waitmark.warehouse.intervals import Intervals, covariate_columns
+from waitmark.warehouse.extract import WAITED, Extract
+from waitmark.warehouse.history_terms import Summaries, history_at
+from waitmark.warehouse.intervals import Intervals
 
 
 @dataclass(frozen=True)
@@ -69,38 +69,25 @@ def build_cross_sections(
     cohort: Cohort,
     intervals: Intervals,
     days: Floats,
-    history_terms: Sequence[tuple[str, Covariate]],
+    history_terms: Summaries,
     *,
     keeps_inactive: bool = False,
 ) -> CrossSections:
     """Find the candidates who were waiting and active on each of `days`, with their covariates on that day.
 
-    `intervals` must hold the covariate `active`. Each history term is a pair of `slope` or `share` and the column that
-    it summarises, and adds a covariate such as `slope(meld)`. With `keeps_inactive`, the inactive have rows too.
+    `intervals` must hold the covariate `active`. Each history term adds a covariate such as `slope(meld)`. With
+    `keeps_inactive`, the inactive have rows too.
     """
-    for kind, column in history_terms:
-        if column.is_text:
-            raise InputError(f"{kind}({column.name}) needs numbers, and {column.name} holds text.")
-        if cohort.entry.any():  # a study is refused sooner, but a published model can meet such a cohort
-            raise InputError(
-                f"{kind}({column.name}) needs follow-up from listing, and cannot be used with cohort.enter."
-            )
-    terms = {f"{kind}s": [column for each, column in history_terms if each == kind] for kind in ("slope", "share")}
     with extract.open() as database:
-        database.register(
-            "cohort", cohort.rows[["candidate", "id", "listed_day", "entered_day", "end_day", "entry_days"]]
-        )
+        database.register("cohort", cohort.rows[["candidate", "listed_day", "entered_day", "end_day", "entry_days"]])
         database.register("section_dates", pd.DataFrame({"section": np.arange(len(days)), "section_day": days}))
-        if history_terms:
-            spells = {"candidate": intervals.candidate, "start_day": intervals.start, "stop_day": intervals.stop}
-            read = {f"x_{x.name}": intervals.column(x.name) for _, x in history_terms}
-            database.register("intervals", pd.DataFrame(spells | read, copy=False))
-        rows = database.frame("cross_sections", **terms)
+        rows = database.frame("cross_sections")
     frozen = intervals.covariates_of(intervals.rows_at(ints(rows["candidate"]), floats(rows["waited_days"])))
     if not keeps_inactive:
         is_active = frozen["active"].to_numpy() == 1
         rows, frozen = (table[is_active].reset_index(drop=True) for table in (rows, frozen))
-    covariates = pd.concat([frozen, covariate_columns(rows)], axis=1)
+    candidate, waited = ints(rows["candidate"]), floats(rows["waited_days"])
+    covariates = frozen.assign(**history_at(extract, cohort, intervals, history_terms, candidate, waited))
     if extract.supplies(WAITED):
-        covariates[WAITED] = rows["waited_days"]
-    return CrossSections(days, ints(rows["candidate"]), ints(rows["section"]), floats(rows["waited_days"]), covariates)
+        covariates[WAITED] = waited
+    return CrossSections(days, candidate, ints(rows["section"]), waited, covariates)

@@ -8,17 +8,19 @@ import pandas as pd
 from waitmark.analyses.assumptions.bins import TENTHS, bins_of_candidates, even_cuts, means_in
 from waitmark.formulas.columns import find_column
 from waitmark.formulas.design import fit_design
+from waitmark.formulas.expressions import HISTORY
 from waitmark.formulas.spelling import quoted
-from waitmark.formulas.syntax import parse_formula, transforms_by_column
+from waitmark.formulas.syntax import inputs_of, parse_formula, transforms_by_column
 from waitmark.stats.arrays import Floats, Ints, floats
 
 _KNOTS = 3
 
 
 def numbers_in(formula: str, rows: pd.DataFrame) -> dict[str, Floats]:
-    """The columns that a formula uses as numbers and that take more than two values, under their normal names."""
+    """The columns and history terms that a formula uses as numbers, and that take more than two values, by name."""
     parsed = parse_formula(formula)
-    columns = {name: find_column(rows, name) for name in parsed.columns if name not in parsed.named_factors}
+    names = (*parsed.columns, *parsed.history_names)
+    columns = {name: find_column(rows, name) for name in names if name not in parsed.named_factors}
     return {name: floats(own) for name, own in columns.items() if own.dtype.kind in "iuf" and own.nunique() > 2}
 
 
@@ -29,9 +31,12 @@ def curve_terms(formula: str, name: str, values: Floats, candidate: Ints) -> lis
     interaction. The knots are rounded means of inner bins, so none is a patient's value or leaves few rows beyond it.
     A column that is in a smooth term has its curve already, and gets none.
     """
-    if any(name in parse_formula(term).columns for term in parse_formula(formula).smooths):
+    parsed = parse_formula(formula)
+    if any(name in inputs_of(parsed.expressions[term]) for term in parsed.smooths):
         return []
-    means, column = means_in(bins_of_candidates(values, even_cuts(TENTHS), candidate), values), quoted(name)
+    history = re.fullmatch(rf"({'|'.join(HISTORY)})\((.*)\)", name)
+    column = f"{history[1]}({quoted(history[2])})" if history else quoted(name)
+    means = means_in(bins_of_candidates(values, even_cuts(TENTHS), candidate), values)
     inner, knots = means[1:-1], list[float]()
     for place in np.unique(np.linspace(1, len(inner), min(_KNOTS, len(inner))).round().astype(int)):
         gap = np.diff(means[place - 1 : place + 2]).min()

@@ -223,13 +223,9 @@ def _action(
     if terms:
         added = [term for own in terms.values() for term in own]
         steps.append(f"Add a curve in {listing(map(_spoken, terms))}. In [urgency], set {with_terms(formula, added)}")
-        if TIME_WAITED in terms and (first := _first_window_methods(settings)):
+        if TIME_WAITED in terms and (first := settings.first_window_methods):
             steps[-1] += f" and take {listing(first)} out of methods, since nobody has waited at listing."
     return " ".join(steps) or "No curve in one number is called for. Look for a missing interaction or column."
-
-
-def _first_window_methods(settings: UrgencySettings) -> list[str]:
-    return [method for method in settings.methods if not URGENCY_METHODS[method].uses_all_windows]
 
 
 def curves_for(rows: Windows, formula: str, names: Sequence[str]) -> dict[str, list[str]]:

@@ -303,14 +303,28 @@ def _verdict(cohort: Cohort, model: CensoringModel, table: pd.DataFrame, terms: 
         for _, row in worst.iterrows()
     ]
     actions = {
-        URGENCY: f"Add {listing(terms)}. In [censoring], set {with_terms(model.encoding.formula, terms)}"
-        if terms
-        else "No one term of the urgency model explains it. Add to [censoring] the score on which organs are offered.",
+        URGENCY: _adding(model.encoding.formula, terms),
         PERIOD: "Give the history a column that marks the period, such as a policy's era, and add it to the formula "
         "or the strata of [censoring].",
     }
     action = " ".join(actions[name] for name in (PERIOD, URGENCY) if name in set(found["against"]))
     return Check(ASSUMPTION, CHECK, "fails", f"{', and '.join(sentences)}.{note}", action)
+
+
+def _adding(formula: str, terms: list[str]) -> str:
+    """The advice to add these terms to the censoring formula, which cannot take a history term as it is."""
+    if not terms:
+        return "No one term of the urgency model explains it. Add to [censoring] the score on which organs are offered."
+    history = list(dict.fromkeys(name for term in terms for name in parse_formula(term).history_names))
+    plain, steps = [term for term in terms if not parse_formula(term).history_terms], []
+    if history:
+        steps.append(
+            f"Transplant follows {listing(history)}, which [censoring] cannot take. Give the history a column that "
+            "records what is known of the course at each visit, and add that."
+        )
+    if plain:
+        steps.append(f"Add {listing(plain)}. In [censoring], set {with_terms(formula, plain)}")
+    return " ".join(steps)
 
 
 def _where(row: pd.Series, is_dated: bool) -> str:

@@ -97,7 +97,7 @@ def gather_excess_risks(
 ) -> Findings:
     """Gather the tables of the refits at other excess risks, and the line for the table of assumptions."""
     estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published.estimates["urgency", method]}
-    summary = _summary(at_listing.assign(**study.scoring.hold), fits, alive.corrected)
+    summary = _summary(at_listing.assign(**study.scoring.held), fits, alive.corrected)
     tipping = tipping_points(estimates, summary, alive.uncorrected)
     rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]
     tables = {

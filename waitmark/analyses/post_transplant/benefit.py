@@ -97,7 +97,7 @@ def benefit_findings(waitlist: Waitlist, after: PostTransplant, urgency: Urgency
     tables = (waitlist.cohort, urgency.tables.first_window, listed)
     scale = "logit" if urgency.primary.inputs.kind.is_cox else urgency.settings.scale
     found = submit_uncached(
-        "findings:benefit", gather_benefit, after, urgency.score, *tables, extract, study.scoring.hold, scale
+        "findings:benefit", gather_benefit, after, urgency.score, *tables, extract, study.scoring.held, scale
     )
     return Spare(found, _inapplicable)
 

@@ -50,7 +50,7 @@ def gather_urgency(urgency: Urgency, study: Study, is_imputed: pd.DataFrame) -> 
     models, first = {method: each.model for method, each in fitted.items()}, windows.first()
     rows = {method: windows if URGENCY_METHODS[method].uses_all_windows else first for method in models}
     primary, scored = models[settings.primary], rows[settings.primary]
-    days = urgency.score.result().holding(study.scoring.hold).predict(scored.covariates)
+    days = urgency.score.result().holding(study.scoring.held).predict(scored.covariates)
     scores = np.clip(days, 0, primary.horizon)
     stored = {
         method: model.published() | {"has_few_deaths": bool(few_deaths(method, _deaths(cohort, rows[method]), model))}

@@ -42,11 +42,13 @@ from waitmark.analyses.weighting import needs_status
 from waitmark.errors import ModelError
 from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
+from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.lifetimes import known_lifetimes
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections
 from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.history_terms import with_history
 from waitmark.warehouse.incomplete import Incomplete
 from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import build_windows
@@ -110,6 +112,13 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
     intervals = waitlist.intervals(
         "validation", sorted({"active", *by}.union(*used)), events=events, waited_every=every
     )
+    # A score that was fitted on windows may be judged at their starts, which take their values from the intervals.
+    if course := history_covariates(
+        extract, sorted({x for own in known if own.name != LANDMARK for x in own.history_terms})
+    ):
+        intervals = submit(
+            "tables:validation-history", with_history, extract, waitlist.cohort, intervals, course, every
+        )
     groups, completed = derive(_groups, intervals, by), []
     if waitlist.incomplete:
         at_listing = derive(Incomplete.without_future, waitlist.incomplete)
