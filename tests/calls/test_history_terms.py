@@ -96,7 +96,7 @@ def test_the_corrected_fit_recovers_that_to_the_latent_deaths():
         open_sample(sample, censoring={"formula": "marker"}, urgency=trend.URGENCY), "dr-windows"
     )
     fit, latent = urgency.models["dr-windows"].result().estimate, trend.latent_fit(sample, urgency.tables)
-    assert (np.abs(fit.coef - latent.coef) < 1.5 * fit.se).all()
+    assert (np.abs(fit.coef - latent.coef) < fit.se).all()
     assert (fit.coef[1:] < -4 * fit.se[1:]).all()
 
 
