@@ -57,7 +57,9 @@ class CoxFit(Estimate):
     """A fitted Cox model.
 
     `model_cov` is the inverse information. `cov` is the sandwich variance if the fit was given clusters, and otherwise
-    equals `model_cov`. `penalised` names the terms, if any, for which the fit took the weak penalty.
+    equals `model_cov`, but for any smooth terms' bias.
+
+    `penalised` names the terms, if any, for which the fit took the weak penalty.
     """
 
     model_cov: Floats
@@ -223,7 +225,7 @@ class PartialLikelihood:
 
     def penalty_variance(self, model_cov: Floats) -> Floats:
         """What any penalty adds to a sandwich. Without it, a level with no events would seem to be known exactly."""
-        smoothing = penalty_matrix(self.smooths, len(model_cov), dispersed=True)
+        smoothing = penalty_matrix(self.smooths, len(model_cov), as_bias=True)
         return floats(model_cov @ (self.weight.mean() * np.diag(self.ridge) + smoothing) @ model_cov)
 
     def baseline(self, state: State) -> Baseline:
@@ -321,7 +323,7 @@ def fit_cox(
         scores = None if cluster is None else likelihood.score_residuals(state, cluster=cluster)
         return Trial(state.coef, bread, bread if scores is None else scores.T @ scores)
 
-    likelihood.smooths = smooths = choose_penalties(smooths, trial)
+    likelihood.smooths = smooths = choose_penalties(smooths, trial, worse=1)
     state, iterations = _maximise(likelihood, terms, start, needs_errors=needs_errors)
     model_cov = cov = inverse_information(state.information)
     if cluster is not None:
@@ -331,6 +333,9 @@ def fit_cox(
             )
         influence = likelihood.score_residuals(state, cluster=cluster) @ model_cov
         cov = influence.T @ influence + likelihood.penalty_variance(model_cov)
+    elif smooths:
+        bias = penalty_matrix(smooths, len(terms), as_bias=True) - penalty_matrix(smooths, len(terms))
+        cov = model_cov + model_cov @ bias @ model_cov
     return CoxFit(
         terms=tuple(terms),
         coef=with_signs(state.coef, signs(smooths, len(terms))),

@@ -198,10 +198,10 @@ class Gee:
             coef, _, scores = solved(smooths)
             return unstandardised(coef, self.gram, scores, back)
 
-        smooths = choose_penalties(self.smooths, trial)
+        smooths = choose_penalties(self.smooths, trial, worse=-1)
         coef, bread, scores = solved(smooths)
         inverse_bread = np.linalg.solve(bread, back.T).T
-        influence, prior = scores @ inverse_bread.T, back.T @ penalty_matrix(smooths, size, dispersed=True) @ back
+        influence, prior = scores @ inverse_bread.T, back.T @ penalty_matrix(smooths, size, as_bias=True) @ back
         fit = GeeFit(
             terms=self.terms,
             coef=with_signs(back @ coef, -signs(smooths, size)),

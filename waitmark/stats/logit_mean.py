@@ -115,7 +115,7 @@ class LogitMean:
         solution, penalised = self._solve(share)
         influence, inverse_bread = self._influence(share, solution)
         # The penalty counts as one more cluster. Without it, a group in which nobody died would seem known exactly.
-        prior = np.diag(solution.ridge) + self._smoothing(solution.smooths, dispersed=True)
+        prior = np.diag(solution.ridge) + self._smoothing(solution.smooths, as_bias=True)
         return GeeFit(
             terms=self.terms,
             coef=with_signs(self.back @ solution.coef, -signs(self.smooths, len(self.terms))),
@@ -151,9 +151,9 @@ class LogitMean:
         odds = np.exp(-np.abs(predictor))
         return weighted_gram(self.x, odds / (1 + odds) ** 2) + np.diag(ridge)
 
-    def _smoothing(self, smooths: Sequence[Smooth], *, dispersed: bool = False) -> Floats:
+    def _smoothing(self, smooths: Sequence[Smooth], *, as_bias: bool = False) -> Floats:
         """The smooth terms' penalty on the standardised coefficients."""
-        return self.back.T @ penalty_matrix(smooths, len(self.terms), dispersed=dispersed) @ self.back
+        return self.back.T @ penalty_matrix(smooths, len(self.terms), as_bias=as_bias) @ self.back
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
         """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty."""
@@ -166,7 +166,7 @@ class LogitMean:
             scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
             return unstandardised(solution.coef, self._bread(predictor, solution.ridge), scores, self.back)
 
-        smooths = choose_penalties(self.smooths, trial)
+        smooths = choose_penalties(self.smooths, trial, worse=-1)
         return self._finite(share, smooths, start)
 
     def _finite(self, share: Floats, smooths: Sequence[Smooth], start: Floats) -> tuple[_Solution, tuple[str, ...]]:

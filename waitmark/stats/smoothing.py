@@ -48,19 +48,19 @@ class Smooth:
     columns: tuple[int, ...]
     direction: int = 0  # 1 if a higher value must never be better, -1 if it must never be worse
     penalties: tuple[float, float] | None = None  # on the bends, and on the straight line
-    dispersions: tuple[float, float] = (1.0, 1.0)  # for each of those, the score's variance over the information
+    allowances: tuple[float, float] = (1.0, 1.0)  # the multiples of those that allow for their bias in a variance
     freedom: float = float("nan")  # the effective number of coefficients: 0 for nothing, 1 for a straight line
 
 
-def penalty_matrix(smooths: Sequence[Smooth], size: int, *, dispersed: bool = False) -> Floats:
+def penalty_matrix(smooths: Sequence[Smooth], size: int, *, as_bias: bool = False) -> Floats:
     """The matrix S with which a fit maximises its likelihood less b'Sb / 2.
 
-    With `dispersed`, it is what the penalties add to the meat of a sandwich variance. They then stand for a prior, so
+    With `as_bias`, it is what the penalties add to the meat of a sandwich variance. They then stand for a prior, so
     that intervals allow for the bias of smoothing (Nychka 1988).
     """
     matrix = np.zeros((size, size))
     for smooth in smooths:
-        bend, line = np.multiply(smooth.penalties or _FIRST_PENALTIES, smooth.dispersions if dispersed else 1)
+        bend, line = np.multiply(smooth.penalties or _FIRST_PENALTIES, smooth.allowances if as_bias else 1)
         diagonal = _WEIGHTS * np.append(line, np.full(COLUMNS - 1, bend))
         matrix[np.ix_(smooth.columns, smooth.columns)] = _DIRECTIONS * diagonal @ _DIRECTIONS.T
     return matrix
@@ -99,7 +99,9 @@ class Trial(NamedTuple):
     meat: Floats
 
 
-def choose_penalties(smooths: Sequence[Smooth], fit: Callable[[Sequence[Smooth]], Trial]) -> tuple[Smooth, ...]:
+def choose_penalties(
+    smooths: Sequence[Smooth], fit: Callable[[Sequence[Smooth]], Trial], worse: int
+) -> tuple[Smooth, ...]:
     """Choose the terms' penalties from the data, unless they have them already. `fit` fits the model at given ones.
 
     It is the Fellner-Schall update (Wood & Fasiolo 2017): with b a term's penalised coefficients,
@@ -107,18 +109,21 @@ def choose_penalties(smooths: Sequence[Smooth], fit: Callable[[Sequence[Smooth]]
         penalty = dispersion x effective number of coefficients / b'Sb.
 
     A person's rows are correlated, and a response that allows for censoring has no known variance. So the dispersion is
-    that of the sandwich, tr(S V meat V) / tr(S V bread V), where V is the inverse of the penalised bread. The choice is
-    made with every sign free.
+    that of the sandwich, tr(S V meat V) / tr(S V bread V), where V is the inverse of the penalised bread.
+
+    The fits on the way leave every sign free, and b has 0 in place of a wrong one. `worse` is the sign of a coefficient
+    that shortens life: 1 for a hazard, and -1 for days.
     """
     if all(smooth.penalties for smooth in smooths):
         return tuple(smooths)
     chosen = [replace(smooth, direction=0, penalties=_FIRST_PENALTIES) for smooth in smooths]
     for _ in range(_ROUNDS):
-        chosen = _updated(chosen, fit(chosen))
+        trial = fit(chosen)
+        chosen = _updated(chosen, trial, worse * signs(smooths, len(trial.coef)))
     return tuple(replace(new, direction=old.direction) for new, old in zip(chosen, smooths, strict=True))
 
 
-def _updated(smooths: Sequence[Smooth], trial: Trial) -> list[Smooth]:
+def _updated(smooths: Sequence[Smooth], trial: Trial, kept: Floats) -> list[Smooth]:
     """Update the penalties on the quadratic approximation to one fit, which needs no further pass over the data."""
     size, own = len(trial.coef), ints([j for smooth in smooths for j in smooth.columns])
     turn = np.eye(size)
@@ -141,12 +146,17 @@ def _updated(smooths: Sequence[Smooth], trial: Trial) -> list[Smooth]:
         dispersions = summed(weight * (inverse @ meat * inverse).sum(axis=1))
         dispersions /= summed(weight * (inverse @ bread * inverse).sum(axis=1))
         if update < _UPDATES:
-            wanted = dispersions * freedom / summed(weight * (inverse @ target) ** 2)
+            coef = with_signs((inverse @ target).reshape(-1, COLUMNS) @ _DIRECTIONS.T, kept[own].reshape(-1, COLUMNS))
+            wanted = dispersions * freedom / summed(weight * (coef @ _DIRECTIONS).ravel() ** 2)
             penalties = np.clip(wanted, information / _RANGE**2, information * _RANGE)
-    pairs = (map(tuple, values.reshape(-1, 2).tolist()) for values in (penalties, dispersions, freedom))
+    # A line or a bend that is no larger than its own noise may be shrunk to nothing, and would then seem known exactly.
+    # So the prior's variance is widened by that noise: of the line, and of the simplest bend.
+    precision = ((1 / inverse[np.arange(len(own)), own] - ridge[own]) / weight).reshape(-1, COLUMNS)[:, [1, 0]].ravel()
+    allowances = dispersions * (1 + penalties / np.maximum(precision, information / 1000))
+    pairs = (map(tuple, values.reshape(-1, 2).tolist()) for values in (penalties, allowances, freedom))
     return [
-        replace(smooth, penalties=chosen, dispersions=dispersed, freedom=sum(free))
-        for smooth, chosen, dispersed, free in zip(smooths, *pairs, strict=True)
+        replace(smooth, penalties=chosen, allowances=allowed, freedom=sum(free))
+        for smooth, chosen, allowed, free in zip(smooths, *pairs, strict=True)
     ]
 
 
@@ -156,5 +166,5 @@ def averaged(fits: Sequence[Sequence[Smooth]]) -> tuple[Smooth, ...]:
 
 
 def as_one_column(x: Floats, coef: Floats | None = None) -> Floats:
-    """A smooth term's columns as one: its curve at these coefficients or, if it has none, its straight line."""
-    return floats(x @ (np.ones(COLUMNS) if coef is None or not coef.any() else coef))
+    """A smooth term's columns as one: its curve at these coefficients or, if that is nearly flat, its straight line."""
+    return floats(x @ (np.ones(COLUMNS) if coef is None or np.abs(coef).max() < 1e-4 else coef))

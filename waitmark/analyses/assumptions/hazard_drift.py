@@ -80,7 +80,8 @@ def _with_fixed_curves(rows: FittedRows) -> FittedRows:
     for term, own in rows.encoding.groups.items():
         x, coef, names = rows.x[:, own], rows.coef[own], [rows.encoding.terms[j] for j in own]
         if smoothed(term):
-            x, coef, names = as_one_column(x, coef)[:, None], np.ones(1) * coef.any(), [term]
+            column = as_one_column(x, coef)
+            x, coef, names = column[:, None], floats([np.ptp(x @ coef) / (np.ptp(column) or 1)]), [term]
         groups[term] = list(range(len(terms), len(terms) + len(names)))
         parts, terms, start = [*parts, x], [*terms, *names], [*start, *coef]
     x = np.hstack(parts)
