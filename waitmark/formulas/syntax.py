@@ -133,7 +133,7 @@ def inputs_of(node: ast.AST) -> set[str]:
 
 def term_name(term: Term) -> str:
     """The name that a fit gives a term."""
-    return ":".join(f"`{name}`" if ":" in name else name for name in term)
+    return ":".join(f"`{name}`" if ":" in name and "`" not in name else name for name in term)
 
 
 def term_spellings(formula: str) -> dict[str, str]:

@@ -10,6 +10,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.shapes import score_name
+from waitmark.analyses.weighting import EXIT_MODELS
 from waitmark.report.drawing import GREY, canvas, colour, inline, panel_grid, wrapped
 from waitmark.report.effect_rows import Measure, effects_of, smooth_terms
 from waitmark.report.term_labels import TermLabels
@@ -42,7 +43,7 @@ def figures(study: Study, findings: Findings) -> dict[str, list[Curves]]:
         "post-transplant": "restricted-mean",
     }
     label, shapes, found = TermLabels(study, findings), findings.tables["shapes"].dropna(subset="effect"), []
-    for (model, method), fit in effects_of(study, findings).items():
+    for (model, method), fit in sorted(effects_of(study, findings).items(), key=lambda x: x[0][0] in EXIT_MODELS):
         terms = smooth_terms(findings, model, method)
         if len(terms) and main.get(model, method) == method:
             own = shapes[(shapes["score"] == score_name(model, method)) & shapes["column"].isin(terms["column"])]
