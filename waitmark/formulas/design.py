@@ -12,7 +12,7 @@ from waitmark.errors import InputError, ModelError
 from waitmark.formulas.coding import Column, design_columns, design_matrix
 from waitmark.formulas.columns import fitting_column, new_levels, new_numbers, without_repeats
 from waitmark.formulas.evaluation import Evaluation, Value, fitted_calls, has_minus_before_comparison
-from waitmark.formulas.syntax import ParsedFormula, Term, parse_formula, smoothed, term_name
+from waitmark.formulas.syntax import ParsedFormula, Term, parse_formula, smoothed
 from waitmark.formulas.transforms import Factor, State, require_few_levels, with_levels
 from waitmark.plain_data import plain_data
 from waitmark.stats.arrays import Floats, Ints, floats
@@ -70,7 +70,7 @@ class Encoding:
     def smooths(self) -> tuple[Smooth, ...]:
         """The smooth terms, as an estimator takes them."""
         directions = parse_formula(self.formula).smooths.items()
-        return tuple(Smooth(name, tuple(self.groups[term_name((name,))]), way) for name, way in directions)
+        return tuple(Smooth(name, tuple(self.groups[name]), way) for name, way in directions)
 
     @property
     def plain_groups(self) -> dict[str, list[int]]:
@@ -146,11 +146,13 @@ def fit_design(
     values = {name: evaluation.of(tree) for name, tree in parsed.expressions.items()}
     factors = {name: _known(name, x, allow_unseen=False) for name, x in values.items() if isinstance(x, Factor)}
     columns = _columns(parsed, values, intercept)
-    if empty := [term_name(term) for term in parsed.terms if term and all(x.term != term for x in columns)]:
+    if empty := [parsed.name_of(term) for term in parsed.terms if term and all(x.term != term for x in columns)]:
         raise ModelError(f"{listing(empty)} is constant: it has one level. Remove it from the formula.")
     if stratum is not None:
         columns = _without_strata(columns, parsed.terms, values, stratum, repeats)
-    groups = {term_name(term): [j for j, x in enumerate(columns) if x.term == term] for term in parsed.terms if term}
+    groups = {
+        parsed.name_of(term): [j for j, x in enumerate(columns) if x.term == term] for term in parsed.terms if term
+    }
     encoding = Encoding(
         formula=formula,
         intercept=intercept,

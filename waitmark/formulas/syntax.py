@@ -51,6 +51,10 @@ class ParsedFormula:
         """The variables under their normal names, which are in lower case, without repeats."""
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
 
+    def name_of(self, term: Term) -> str:
+        """The name that a fit gives a term. A column with a colon in its own name is quoted."""
+        return ":".join(f"`{name}`" if ":" in name and name in self.variables else name for name in term)
+
     @property
     def history_names(self) -> list[str]:
         """The history terms as the columns that hold them are named, such as `slope(meld)`."""
@@ -131,11 +135,6 @@ def inputs_of(node: ast.AST) -> set[str]:
     return set().union(*map(inputs_of, node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)))
 
 
-def term_name(term: Term) -> str:
-    """The name that a fit gives a term."""
-    return ":".join(f"`{name}`" if ":" in name and "`" not in name else name for name in term)
-
-
 def term_spellings(formula: str) -> dict[str, str]:
     """Each of a formula's terms as a formula of its own, under the name that a fit gives it, which may lack backticks.
 
@@ -143,7 +142,9 @@ def term_spellings(formula: str) -> dict[str, str]:
     '`body mass`:age'
     """
     parsed = parse_formula(formula)
-    return {term_name(term): ":".join(_spelling(parsed.expressions[x]) for x in term) for term in parsed.terms if term}
+    return {
+        parsed.name_of(term): ":".join(_spelling(parsed.expressions[x]) for x in term) for term in parsed.terms if term
+    }
 
 
 def transforms_by_column(text: str) -> list[tuple[str, str]]:
