@@ -12,6 +12,7 @@ from waitmark.formulas.syntax import smoothed
 from waitmark.formulas.transforms import State
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import Estimate
+from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.smoothing import Smooth
 
 POINTS = 41  # on each curve
@@ -61,8 +62,16 @@ def _rows(state: State, values: Sequence[float] | Floats) -> Floats:
 
 def _contrasts(estimate: Estimate, smooth: Smooth, rows: Floats) -> pd.DataFrame:
     own = list(smooth.columns)
-    df = float(np.broadcast_to(estimate.df, len(estimate.coef))[own].min())
-    coef, cov = rows @ estimate.coef[own], rows @ estimate.cov[np.ix_(own, own)] @ rows.T
+
+    def covariance(whole: Floats) -> Floats:
+        return rows @ whole[np.ix_(own, own)] @ rows.T
+
+    coef, cov = rows @ estimate.coef[own], covariance(estimate.cov)
+    df = np.broadcast_to(estimate.df, len(estimate.coef))[own].min()
+    if isinstance(estimate, PooledEstimate):  # Rubin's, for each contrast
+        sets = estimate.imputations
+        share = (1 + 1 / sets) * np.diag(covariance(estimate.between)) / np.maximum(np.diag(cov), 1e-300)
+        df = np.maximum(df, (sets - 1) / np.maximum(share**2, 1e-12))
     return estimate_table(Estimate(terms=(smooth.name,) * len(rows), coef=coef, cov=cov, df=df))
 
 

@@ -1,6 +1,7 @@
 """Computes the expressions of a formula on the rows of a frame."""
 
 import ast
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from waitmark.stats.arrays import Floats, floats
 from waitmark.wording import normal_name
 
 Value = Floats | Factor | Basis
+_BASES: dict[str, Callable[..., Basis]] = {"bs": spline, "poly": polynomial, "smooth": smooth}
 
 
 def fitted_calls(tree: ast.expr) -> dict[str, ast.Call]:
@@ -90,7 +92,7 @@ class Evaluation:
         if name in ("center", "scale"):
             return (center if name == "center" else scale)(values, _state=state)
         keywords.pop("higher", None)  # it concerns the fit, and not the columns
-        return {"bs": spline, "poly": polynomial, "smooth": smooth}[name](state, values, *settings, **keywords)
+        return _BASES[name](state, values, *settings, **keywords)
 
     def _levels(self, node: ast.expr) -> Any:
         """The argument of `C()`. The levels of a comparison are named False and True."""

@@ -55,5 +55,7 @@ def _state(values: Floats, lower: float | None, upper: float | None) -> State:
         "lower": rounded(low, math.floor) if lower is None else float(lower),
         "upper": rounded(high, math.ceil) if upper is None else float(upper),
     }
-    typical = np.clip([rounded(value, round) for value in np.quantile(bounded, _TYPICAL)], *bounds.values())
+    typical = np.clip(
+        [rounded(value, round) for value in np.quantile(bounded, _TYPICAL)], bounds["lower"], bounds["upper"]
+    )
     return bounds | {"is_log": is_log, "typical": typical.tolist()}

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
-from waitmark.stats.cox import PartialLikelihood, State, inverse_information
+from waitmark.stats.cox import PartialLikelihood, State
+from waitmark.stats.rank import inverse_information
 from waitmark.stats.risk_sets import EventGrid
 
 _UNINFORMED = 1e-9  # a slope that keeps less than this share of its information cannot be told from the coefficients

@@ -76,7 +76,7 @@ def drift_table(rows: FittedRows, fewest: int) -> pd.DataFrame:
 
 def _with_fixed_curves(rows: FittedRows) -> FittedRows:
     """The model fitted again with each smooth term's curve as one column, whose size may then change with time."""
-    parts, groups, terms, start = [], {}, list[str](), list[float]()
+    parts, groups, terms, start = list[Floats](), {}, list[str](), list[float]()
     for term, own in rows.encoding.groups.items():
         x, coef, names = rows.x[:, own], rows.coef[own], [rows.encoding.terms[j] for j in own]
         if smoothed(term):
