@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter, validators
 
+from waitmark.errors import InputError
+
 StudyFile = Annotated[Path, Parameter(help="The study file (TOML).")]
 WorkspaceFolder = Annotated[Path, Parameter(help="The folder that holds reports, private files and the cache.")]
 Organ = Annotated[Literal["lung", "liver", "kidney"], Parameter(help="Which waiting list to simulate.")]
@@ -15,3 +17,11 @@ Dask = Annotated[
     str | None,
     Parameter(help="The address of a Dask scheduler, such as tcp://127.0.0.1:8786. By default all runs here."),
 ]
+ScoreName = Annotated[str | None, Parameter(help="A fitted score, as named in the study. By default the one in force.")]
+
+
+def one_score(score: str | None, method: str | None) -> str | None:
+    """The name that `--score` or `--method` gives. Raises `InputError` if they give two."""
+    if score and method and score != method:
+        raise InputError("--score and --method both choose the score. Give one of them.")
+    return score or method

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from waitmark.cli.options import Json
+from waitmark.cli.options import Json, ScoreName, one_score
 from waitmark.cli.output import note, say, say_json
 from waitmark.errors import InputError
 from waitmark.storage.faults import private_errors
@@ -31,6 +31,7 @@ def score(
     *,
     on: Annotated[str, Parameter(help="The date, as 2024-06-30; a number for an extract without dates.")],
     output: Annotated[Path, Parameter(help="The file to write: CSV, or Parquet if it ends in .parquet.")],
+    score: ScoreName = None,
     method: Annotated[str | None, Parameter(help="An urgency method, or a score such as landmark.")] = None,
     post_transplant_method: Annotated[str, Parameter(help="The model of days after transplant.")] = "restricted-mean",
     formula: Annotated[
@@ -52,7 +53,7 @@ def score(
 
     day, report, output = _day(on), version_folder(report_dir), output.resolve()
     with private_errors(output.parent / FAULTS):
-        model = read_model(report, method, post_transplant_method)
+        model = read_model(report, one_score(score, method), post_transplant_method)
         if formula == "none":
             model, formula = replace(model, post_transplant=None), None
         horizons = (model.urgency.horizon, model.post_transplant.horizon if model.post_transplant else None)
@@ -82,7 +83,7 @@ def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") 
     return {
         "name": model.name,
         "version": model.version,
-        "method": model.urgency.name,
+        "method": model.points.name if model.points and model.ranks_by_points else model.urgency.name,
         "horizon": model.urgency.horizon,
         "hold": model.hold,
         "synthetic": model.is_synthetic,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from waitmark.cli.options import Json
+from waitmark.cli.options import Json, ScoreName, one_score
 from waitmark.cli.output import note, say, say_json
 from waitmark.cli.score import FAULTS
 from waitmark.storage.faults import private_errors
@@ -20,6 +20,7 @@ def validate(
     *,
     output: Annotated[Path | None, Parameter(help="A folder for the tables and a page.")] = None,
     study: Annotated[Path | None, Parameter(help="A study file for an extract that is laid out differently.")] = None,
+    score: ScoreName = None,
     method: Annotated[str | None, Parameter(help="An urgency method, or a score such as landmark.")] = None,
     json: Json = False,
 ) -> int:
@@ -34,7 +35,7 @@ def validate(
     with private_errors((output.parent if output else Path.cwd()) / FAULTS):
         if output:
             require_free_folder(output, extract_dir)
-        version = FrozenVersion.read(version_folder(report_dir), method)
+        version = FrozenVersion.read(version_folder(report_dir), one_score(score, method))
         external = read_external(version, extract_dir, study)
         found = validate_externally(version, external)
         if output:

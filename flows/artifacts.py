@@ -15,6 +15,7 @@ from waitmark.flows.server.launch import PAGES, is_own_server
 from waitmark.gate.verdict import Check
 from waitmark.refresh.gating import GatedExtract
 from waitmark.report.verdict import verdicts
+from waitmark.settings import Study
 from waitmark.storage.workspace import Workspace
 
 _ESTIMATES_SHOWN = 200
@@ -78,7 +79,7 @@ def show_report(report: Path) -> None:
     name, cohort = manifest["name"], manifest["cohort"]
     counts = {"candidates": cohort["candidates"], "people": cohort["people"], **cohort["outcomes"]}
     _show(name, "cohort", _table(("Cohort", "Count"), counts.items()))
-    primary = (manifest["settings"].get("urgency") or {}).get("primary")
+    primary = Study.model_validate(manifest["settings"]).leading_urgency
     with (report / "tables" / "estimates.csv").open(encoding="utf-8-sig", newline="") as file:
         estimates = list(csv.DictReader(file))
     main = [row for row in estimates if (row["model"], row["method"]) == ("urgency", primary)] or estimates

@@ -28,6 +28,7 @@ landmark = { formula = "marker", methods = ["unweighted"], horizon = 180, first 
 post_transplant = { formula = "marker + small", selection = { formula = "old", weight_cap = "mse", band_draws = 100 } }
 auxiliary = { match = ["old"], methods = ["rsi"], imputations = 2, by = "old" }
 quality = { formula = "old", state = "active", utilities = { 1 = 0.9, 0 = 0.5 }, methods = ["po"], by = "old" }
+scoring.points = "marker"
 validation = { score = "marker", by = ["old"] }
 sensitivity = { excess_risks = [2], weight_caps = [5] }
 """

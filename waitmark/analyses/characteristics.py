@@ -51,14 +51,18 @@ def describe(frame: pd.DataFrame, factors: Collection[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def characteristics_findings(waitlist: Waitlist, urgency: Urgency | None) -> Future[Findings]:
+def characteristics_findings(
+    waitlist: Waitlist, urgency: Urgency | None, leading: Urgency | None = None
+) -> Future[Findings]:
     """Submit the table of the cohort's characteristics at listing.
 
     It covers the columns of the urgency and censoring models or, in a study with no urgency model, of every section.
+    `leading` adds those of a further score that is in force.
     """
     study = waitlist.study
     if urgency:
         sources = [urgency.tables.intervals, *(each.tables.intervals for each in waitlist.censoring[:1])]
+        sources += [leading.tables.intervals] if leading and leading.further else []
     else:
         sources = [waitlist.intervals("characteristics", sorted({c for own in study.columns.values() for c in own}))]
     factors = {

@@ -52,7 +52,11 @@ def rescaled_fits(
     return [
         (model, method)
         for model, method in fits
-        if method not in _COX_METHODS
+        if (after["urgency.primary"] if _is_further(model, method, after) else method) not in _COX_METHODS
         and (scale := f"{model.replace('-', '_')}.scale") in before
         and before[scale] != after.get(scale)
     ]
+
+
+def _is_further(model: str, method: str, settings: Mapping[str, Any]) -> bool:
+    return model == "urgency" and method not in URGENCY_METHODS and "urgency.primary" in settings

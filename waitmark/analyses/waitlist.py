@@ -94,7 +94,8 @@ class Waitlist(Bundle):
     @property
     def shapes(self) -> Shapes:
         """The shapes that the study's models give to the covariates at listing."""
-        sections = (self.study.censoring, *self.study.models.values())
+        study = _imputed_for(self.study, self.missing)
+        sections = (study.censoring, *study.models.values(), *study.scores.values())
         return Shapes.of([x for x in sections if x and x.columns], self.extract.layout)
 
     @property
@@ -108,7 +109,7 @@ class Waitlist(Bundle):
     def take(self, chosen: Future[Ints]) -> "Waitlist":
         """Some of the candidates as a list of their own. They keep their imputed values, and have no weights yet."""
         cohort, completed = derive(_taken, self.cohort, chosen), [derive(_rows, x, chosen) for x in self.completed]
-        incomplete = _incomplete(self.extract, self.study, cohort) if completed else None
+        incomplete = _incomplete(self.extract, _imputed_for(self.study, self.missing), cohort) if completed else None
         return replace(self, cohort=cohort, incomplete=incomplete, completed=completed, censoring=())
 
 
@@ -125,9 +126,10 @@ def open_waitlist(
     waitlist = Waitlist(study, files, extract, default_terms or {}, cohort)
     if settings.missing != "impute" or not (missing := cohort.result().missing):
         return waitlist
-    incomplete = _incomplete(files, study, cohort)
-    completed = complete("candidates", incomplete, waitlist.shapes, study)
-    return replace(waitlist, missing=missing, incomplete=incomplete, completed=completed)
+    incomplete, waitlist = _incomplete(files, _imputed_for(study, missing), cohort), replace(waitlist, missing=missing)
+    return replace(
+        waitlist, incomplete=incomplete, completed=complete("candidates", incomplete, waitlist.shapes, study)
+    )
 
 
 def censoring_tables(waitlist: Waitlist) -> list[CensoringTables]:
@@ -176,6 +178,16 @@ def checked_intervals(extract: Extract, cohort: Cohort, covariates: Sequence[Cov
     for name in (covariate.name for covariate in covariates if covariate.is_text):
         require_few_levels(intervals.at_listing()[name], f"Column {name}", limit=len(cohort))
     return intervals
+
+
+def _imputed_for(study: Study, missing: Iterable[str]) -> Study:
+    """The study whose columns and formulas the imputation uses.
+
+    The further scores are in it only if they bring a column with missing values. Otherwise adding one would draw other
+    completed sets, and so change every model.
+    """
+    without = study.model_copy(update={"scores": {}})
+    return without if set(missing) <= {name for own in without.columns.values() for name in own} else study
 
 
 def _incomplete(extract: Extract, study: Study, cohort: Future[Cohort]) -> Future[Incomplete]:

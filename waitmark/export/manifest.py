@@ -99,7 +99,7 @@ def _changes(changes: Mapping[str, Any], policy: ExportPolicy, previous: Record 
 def _setting(row: Mapping[str, Any]) -> dict[str, Any]:
     """A changed setting, without any free text or quoted level in its name or its values."""
     section, _, rest = row["setting"].partition(".")
-    is_free = section in ("extract", "report", "gate", "scoring") or rest.startswith("defaults")
+    is_free = section in ("extract", "report", "gate", "scoring") or rest.startswith("defaults") or ".hold." in rest
 
     def shown(value: Any) -> Any:
         texts = [x for x in (value if isinstance(value, list) else [value]) if isinstance(x, str)]

@@ -20,6 +20,7 @@ from waitmark.plain_data import plain_data
 from waitmark.report.declared.facts import FIT, MODEL
 from waitmark.report.declared.kinds import Private
 from waitmark.report.disclosure import disclosed_facts
+from waitmark.settings.scores import POINTS
 from waitmark.stats.arrays import Floats, floats, ints
 from waitmark.stats.cox import Baseline
 from waitmark.stats.estimate import Estimate
@@ -30,6 +31,10 @@ WHERE = "model.json"
 MOST_MOVED = 0.02  # the share of the horizon by which an export may move a fitted prediction
 _BY_METHOD = {"urgency": "listing", "post_transplant": "transplant"}  # these store a model for each method; its clock
 _NOT_RECORDED = "This kind of score is not declared, so nothing says that its parts are safe."
+_POINTS_MOVED = (
+    "Its rounding of the score could move a candidate by more than one step of points. Score with the full version, "
+    "or use a method that is not a Cox model, and state any knots and scalings as round numbers."
+)
 
 
 def exported_estimates(policy: ExportPolicy) -> dict[Key, Estimate]:
@@ -102,6 +107,7 @@ def exported_model(
     """The content of `model.json`. Under `withheld`, it says why any model is missing, and what to do about it."""
     rest, fits, withheld = deepcopy(policy.record.model), {}, {}
     del rest["settings"]
+    points = rest.pop("points", None)
     for stored in _stored_scores(policy.record.model):
         section, part, *method = stored.place
         del rest[section][part]
@@ -121,14 +127,34 @@ def exported_model(
         for name in model["post_transplant"]["methods"]:
             withheld[f"post-transplant {name}"] = withheld["post-transplant restricted-mean"]
         model["post_transplant"] = {"methods": {}, "held": {}}
+    if points:
+        model["points"] = points | {"scores": _points(points["scores"], fits, withheld, policy)}
     content: dict[str, Any] = plain_data(model | {"settings": settings, "withheld": withheld})
     return content
+
+
+def _points(
+    tables: Mapping[str, Any], fits: Mapping[tuple[str, ...], Any], withheld: dict[str, str], policy: ExportPolicy
+) -> dict[str, Any]:
+    """The cut-points of each score that is given. They are round numbers already, with enough people beyond each.
+
+    They are withheld if the export's rounding of the score could move a candidate by more than one step.
+    """
+    given, moved = {}, {x[-1] if x[0] == "urgency" else x[0]: fit["moved_days"] for x, fit in fits.items()}
+    for name in (name for name in tables if name in moved):
+        if moved[name] > np.diff(tables[name]["most_days"][:-1]).min(initial=np.inf):
+            withheld[f"points {name}"] = _POINTS_MOVED
+            policy.withheld.add("withheld", WHERE, f"points.scores.{name}", _POINTS_MOVED)
+        else:
+            given[name] = tables[name]
+    return given
 
 
 def scores_of_few(whole: Mapping[str, Any], withheld: Mapping[str, str]) -> tuple[str, ...]:
     """The scores, as the tables of accuracy name them, that are withheld for any reason but that of no declaration."""
     lost = [x for x in _stored_scores(whole) if withheld.get(x.name, _NOT_RECORDED) != _NOT_RECORDED]
-    return tuple(x.key[1] if x.place[0] == "urgency" else x.place[0] for x in lost if x.place[0] != "post_transplant")
+    names = [x.key[1] if x.place[0] == "urgency" else x.place[0] for x in lost if x.place[0] != "post_transplant"]
+    return (*names, *(name + POINTS for name in names))
 
 
 def _without_private(model: dict[str, Any]) -> dict[str, Any]:
@@ -236,7 +262,7 @@ def page_encodings(estimates: Mapping[Key, Estimate], policy: ExportPolicy) -> d
         method = name if (model, name) in estimates else None
         given = estimates[model, name].terms if method else ()
         return {"penalised": [x for x in part.get("penalised", ()) if x in given], "horizon": part.get("horizon")} | {
-            key: pruned(x, model, method) if key == "encoding" else within(x, model, key)
+            key: pruned(x, model, method) if key == "encoding" and name != "methods" else within(x, model, key)
             for key, x in part.items()
             if isinstance(x, Mapping)
         }

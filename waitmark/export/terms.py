@@ -10,6 +10,7 @@ from waitmark.analyses.support.fits import Key, Support
 from waitmark.refresh.catalogue import MODELS
 from waitmark.refresh.record import Record
 from waitmark.report.declared.kinds import EVERY_SCORE
+from waitmark.settings import Study
 
 UNNAMED = "(withheld)"
 _LEVEL = re.compile(r"\[(?:T\.)?([^\[\]]*)\]")
@@ -50,12 +51,15 @@ class SafeTerms:
             shown[key] = names | groups if self.has_enough_events(key) else set()
         return shown
 
+    @cached_property
+    def _leading_urgency(self) -> str | None:
+        return Study.model_validate(self.record.manifest["settings"]).leading_urgency
+
     def _main_fits(self, model: str | None) -> list[Key]:
         """A model's fit by its main method, or all of its fits if no method is the main one."""
         if model == EVERY_SCORE:
             return [key for name in MODELS if MODELS[name].entrant for key in self._main_fits(name.replace("_", "-"))]
-        primary = (self.record.manifest["settings"]["urgency"] or {}).get("primary")
-        method = {"urgency": primary, "post-transplant": "restricted-mean"}.get(model or "")
+        method = {"urgency": self._leading_urgency, "post-transplant": "restricted-mean"}.get(model or "")
         return [key for key in self._shown if key[0] == model and method in (None, key[1])]
 
     def shows(self, term: object, model: str | None = None, method: str | None = None) -> bool:

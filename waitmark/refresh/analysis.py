@@ -1,21 +1,30 @@
 """From a study's fitted models to all that its version publishes: their findings, their validation and their checks."""
 
+from collections.abc import Mapping
+from functools import partial
+
 from waitmark.analyses.assumptions.findings import assumption_findings, gather_checks
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
 from waitmark.analyses.correction import correction_findings
 from waitmark.analyses.findings import Findings, Notice, Part, Spare, settled
 from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.listed_scores import listed_scores
+from waitmark.analyses.points import points_findings, scale_of
 from waitmark.analyses.post_transplant.benefit import benefit_findings
 from waitmark.analyses.report_groups import report_groups
+from waitmark.analyses.scores.score import Score
 from waitmark.analyses.shapes import shape_findings
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.findings import support_findings
 from waitmark.analyses.survival import survival_findings
 from waitmark.analyses.terms import term_findings
 from waitmark.analyses.truth import latent_deaths, truth_findings
-from waitmark.analyses.validation.findings import begin_validation, validation_findings
+from waitmark.analyses.urgency.further import list_for, with_further
+from waitmark.analyses.validation.findings import Entrant, begin_validation, validation_findings
+from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.views.findings import view_findings
+from waitmark.analyses.waitlist import Waitlist
 from waitmark.intake.folder import SourceFile
 from waitmark.refresh.catalogue import MODELS
 from waitmark.refresh.complete_cases import missing_value_findings, refit_complete_cases
@@ -31,37 +40,43 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     waitlist, study = fits.waitlist, fits.waitlist.study
     urgency, landmark, after = (fits.models.get(name) for name in ("urgency", "landmark", "post_transplant"))
     latent = submit("truth", latent_deaths, waitlist.cohort, truth) if truth else None
-    scoring = [name for name, settings in study.models.items() if settings.gives_score]
-    entrants = [entrant(fits.models[name]) for name in scoring if (entrant := MODELS[name].entrant)]
-    validation = begin_validation(waitlist, entrants)
+    entrants = _entrants(fits)
+    validation = begin_validation(waitlist, list(entrants.values()))
     refits = refit_complete_cases(fits) if fits.imputed else None
+    scores = {x.result().name: x for each in entrants.values() for x in (each.score, *each.further)}
+    # A further score that is in force stands for the urgency model in all that describes and checks that model.
+    led, leading = list_for(waitlist, study.score_in_force), fits.scores.get(study.score_in_force or "", urgency)
 
     of_list = [*survival_findings(waitlist), Known(Findings(warnings=tuple(fits.left_out.values())))]
     of_list += [derive(truth_findings, waitlist.cohort, latent)] if latent else []
-    groups, characteristics = report_groups(waitlist, urgency), characteristics_findings(waitlist, urgency)
+    groups, characteristics = report_groups(led, leading), characteristics_findings(waitlist, urgency, leading)
     described = [characteristics, cohort_findings(waitlist, groups)]
     own = {name: MODELS[name].findings(waitlist, model) for name, model in fits.models.items()}
+    if urgency:
+        own["urgency"][0] = with_further(waitlist, own["urgency"][0], fits.scores)
     of_models = [found for parts in own.values() for found in parts]
-    checks = assumption_findings(waitlist, urgency, landmark, after, [*of_list, *own.get("urgency", ())])
+    checks = assumption_findings(led, leading, landmark, after, [*of_list, *own.get("urgency", ())])
 
     further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
-    benefit = benefit_findings(waitlist, after, urgency) if after and urgency else None
-    correction = correction_findings(waitlist, urgency, groups) if urgency else []
+    benefit = benefit_findings(led, after, leading) if after and leading else None
+    correction = correction_findings(led, leading, groups) if leading else []
     if validation:
-        penalised = [method for method in urgency.fits if urgency.is_penalised(method)] if urgency else []
-        further[scoring[0]] += validation_findings(validation, fits.terms, penalised, latent)
+        every = [urgency, *fits.scores.values()] if urgency else []
+        penalised = [each.name_of(method) for each in every for method in each.fits if each.is_penalised(method)]
+        further[next(iter(entrants))] += validation_findings(validation, fits.terms, penalised, latent)
     if urgency:
         further["urgency"] += correction
     else:
         described.append(derive(_warnings_of, groups.part("warnings")))
     if benefit:
         further["post_transplant"].append(benefit)
-    score, found = entrants[0].score if entrants else None, benefit.found if isinstance(benefit, Spare) else benefit
-    views = view_findings(waitlist, score, groups, characteristics, found, latent)
+    score, found = scores.get(study.score_in_force or ""), benefit.found if isinstance(benefit, Spare) else benefit
+    views = view_findings(led, score, groups, characteristics, found, latent)
     return [
         *of_list,
         *(settled(part) for name in own for part in (*own[name], *further[name])),
         *described,
+        *_of_scores(waitlist, scores),
         submit_uncached("findings:assumptions", gather_checks, [settled(check) for check in checks]),
         views,
         submit_uncached("findings:support", support_findings, [*of_list, *described, views, *of_models], study),
@@ -69,6 +84,26 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
         *([missing_value_findings(fits, *refits, [*of_list, *of_models])] if refits else []),
         derive(term_findings, fits.terms),
     ]
+
+
+def _entrants(fits: Fits) -> dict[str, Entrant]:
+    """Each model that gives a score, by its section. The further scores enter with the urgency model."""
+    scoring = [name for name, settings in fits.waitlist.study.models.items() if settings.gives_score]
+    entrants = {name: entrant(fits.models[name]) for name in scoring if (entrant := MODELS[name].entrant)}
+    if further := list(fits.scores.values()):
+        refits = partial(urgency_refits, fits.models["urgency"], further=further)
+        entrants["urgency"] = Entrant(entrants["urgency"].score, refits, [own.score for own in further])
+    return entrants
+
+
+def _of_scores(waitlist: Waitlist, scores: Mapping[str, Future[Score]]) -> list[Future[Findings]]:
+    """The scores' points and, if another model's score is in force beside an urgency model, its private scores."""
+    study = waitlist.study
+    held = {name: score.result().holding(study.for_score(name).scoring.held) for name, score in scores.items()}
+    found = [points_findings(scale, [*held.values()])] if (scale := scale_of(waitlist, [*held.values()])) else []
+    if study.urgency and study.score_in_force and study.score_in_force != study.leading_urgency:
+        found.append(listed_scores(waitlist, held[study.score_in_force]))
+    return found
 
 
 def _warnings_of(warnings: tuple[Notice, ...]) -> Findings:

@@ -25,11 +25,12 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import main_fits, trials
 from waitmark.refresh.main_fits import MainFit
 from waitmark.report.section import ReportSection
-from waitmark.report.sections import auxiliary, correction, landmark, post_transplant, quality, urgency, views
+from waitmark.report.sections import auxiliary, correction, landmark, points, post_transplant, quality, urgency, views
 from waitmark.settings import Study
 
 Fits = TypeVar("Fits")  # the bundle of a model's futures. Its `settings` say which methods it has
 
+_POINTS = ReportSection("points", "points", "Whole points", points.figures, needs="points")
 _VIEWS = ReportSection("views", "views", "Groups, benefit and the top of the list", views.figures, needs="views")
 
 
@@ -55,6 +56,7 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
         findings=urgency_findings,
         sections=(
             ReportSection("urgency", "urgency", "Urgency", urgency.figures),
+            ReportSection("scores", "scores", "Further scores", needs="has_further_scores"),
             ReportSection("correction", "correction", "What the correction changes", correction.figures, "correction"),
         ),
         entrant=lambda fits: Entrant(fits.score, partial(urgency_refits, fits)),
@@ -100,5 +102,5 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
 
 
 def report_sections(study: Study) -> list[ReportSection]:
-    """The report's sections for the study's models, and then the views, which draw on several of them."""
-    return [*(section for name in study.models for section in MODELS[name].sections), _VIEWS]
+    """The report's sections for the study's models, and then the points and views, which draw on several of them."""
+    return [*(section for name in study.models for section in MODELS[name].sections), _POINTS, _VIEWS]

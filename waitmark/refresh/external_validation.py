@@ -72,7 +72,9 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
     require_deaths(waitlist.cohort.result())
     with fitting("validation"):
         judge, fitted = judge_for(waitlist, [Known(score)]), Known({score.name: [score]})
-        futures = [judged(judge, x, fitted, [score.name]) for x in usual_occasions(waitlist, judge, score.horizon)]
+        points = {score.name: [version.points]} if version.points else {}
+        occasions = usual_occasions(waitlist, judge, score.horizon)
+        futures = [judged(judge, occasion, fitted, [score.name], points=points) for occasion in occasions]
     unseen, judgements = unseen_levels(score, judge.intervals.result()), results(futures)
     skipped = [
         Message(f"Nothing is judged {WHEN[x.facts['at']]}, since ", as_message(x.facts["not_judged"]), ".")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from waitmark.analyses.frozen.model import as_only_model
 from waitmark.analyses.frozen.populations import DESCRIBING
+from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score
 from waitmark.intake.dates import day_of
 from waitmark.layouts.catalogue import LAYOUTS
@@ -26,11 +27,13 @@ class FrozenVersion:
     folder: Path
     score: Score
     manifest: dict[str, Any]
+    points: PointsScore | None = None
 
     @classmethod
     def read(cls, folder: Path, method: str | None = None) -> "FrozenVersion":
-        """Read the version in this folder. Without a `method`, its primary one is taken."""
-        return cls(folder, read_model(folder, method).urgency, read_document(folder / "manifest.json"))
+        """Read the version in this folder. Without a `method`, its score in force is taken."""
+        model = read_model(folder, method)
+        return cls(folder, model.urgency, read_document(folder / "manifest.json"), model.points)
 
     def study(self) -> Study:
         """The stored settings, with this model alone.
@@ -74,11 +77,12 @@ class FrozenVersion:
             return int(self.manifest["cohort"]["candidates"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Those of the tables in `DESCRIBING` that it holds. The spread of the predictions is the primary method's."""
-        tables, urgency = {}, self.manifest["settings"].get("urgency") or {}
+        """Those of the tables in `DESCRIBING` that it holds. The spread of the predictions is that of one score."""
+        with reading(self.folder / "manifest.json"):
+            tables, described = {}, Study.model_validate(self.manifest["settings"]).leading_urgency
         for name, columns in DESCRIBING.items():
             path = self.folder / "tables" / f"{name}.csv"
-            if path.exists() and (name != "urgency_percentiles" or urgency.get("primary") == self.score.name):
+            if path.exists() and (name != "urgency_percentiles" or described == self.score.name):
                 with reading(path):
                     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
                     tables[name] = pd.DataFrame({x: _typed(cells[x]) for x in columns})

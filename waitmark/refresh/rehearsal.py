@@ -16,7 +16,7 @@ from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.errors import ModelError
 from waitmark.intake.folder import SourceFile
 from waitmark.refresh.catalogue import MODELS
-from waitmark.refresh.fits import fit_models
+from waitmark.refresh.fits import fit_models, is_needed, left_out_score
 from waitmark.refresh.gating import GatedExtract
 from waitmark.refresh.trials import require_design
 from waitmark.warehouse.incomplete import Incomplete
@@ -55,15 +55,24 @@ def rehearse(gated: GatedExtract, truth: SourceFile | None) -> tuple[Notice, ...
     notices = list(fits.left_out.values())
     for name, model in fits.models.items():
         try:
-            for error in (future.error() for future in sources(model)):
-                if error and not isinstance(error, _NotFitted):
-                    raise error
-            with fitting(f"{name.replace('_', '-')} model"):
-                if main_fit := MODELS[name].main_fit:
-                    require_design(main_fit(model).formula.result(), main_fit(model).rows.result())
-                MODELS[name].trial(model)
+            _try_model(name, model, f"{name.replace('_', '-')} model")
         except ModelError as failure:
-            if name == next(iter(study.models)):
+            if is_needed(study, name):
                 raise
             notices.append(left_out(failure, "it, or that part of it,"))
+    for name, score in fits.scores.items():
+        try:
+            _try_model("urgency", score, "")
+        except ModelError as failure:
+            notices.append(left_out_score(study, name, failure))
     return tuple(notices)
+
+
+def _try_model(section: str, model: Any, called: str) -> None:
+    for error in (future.error() for future in sources(model)):
+        if error and not isinstance(error, _NotFitted):
+            raise error
+    with fitting(called):
+        if main_fit := MODELS[section].main_fit:
+            require_design(main_fit(model).formula.result(), main_fit(model).rows.result())
+        MODELS[section].trial(model)

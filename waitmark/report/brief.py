@@ -33,7 +33,7 @@ class Drivers:
 def drivers(study: Study, findings: Findings, effects: Mapping[tuple[str, str], Effects]) -> Drivers | None:
     """The terms that lead the findings, clearest first. A study with no regression has none."""
     fits = [
-        ("urgency", study.urgency.primary if study.urgency else ""),
+        ("urgency", study.score_in_force or ""),
         ("landmark", study.landmark.main_method if study.landmark else ""),
         ("quality", study.quality.methods[-1] if study.quality else ""),
         ("post-transplant", "restricted-mean"),

@@ -73,7 +73,7 @@ def read_snapshot(folder: Path) -> Snapshot:
     require_sound(folder, only=names)
     with reading(folder / "tables"):
         paths = (folder / name for name in names[1:])
-        tables = {path.stem: pd.read_csv(path, converters=_EXACT) for path in paths if path.exists()}
+        tables = {path.stem: pd.read_csv(path, converters=_EXACT | {"method": str}) for path in paths if path.exists()}
     with reading(table):
         estimates = pd.read_csv(table, converters=_EXACT | dict.fromkeys(_KEY, str))
         estimates["term"] = estimates["term"].str.replace(r"^'(?= *[-=+@\t\r])", "", regex=True)

@@ -85,7 +85,7 @@ class Effects:
 
 def _measure_of(study: Study, model: str, method: str) -> Measure:
     """The measure in which a fit's effects are shown."""
-    if model == "urgency" and study.urgency and method not in labels.HAZARD_METHODS:
+    if model == "urgency" and study.urgency and study.method_of(method) not in labels.HAZARD_METHODS:
         return _BY_SCALE[study.urgency.scale]
     if method == "restricted-mean" and study.post_transplant:
         return _BY_SCALE[study.post_transplant.scale]

@@ -39,4 +39,5 @@ def forest_figure(fits: Mapping[str, Effects], name: str) -> Markup | None:
 
 def fits_of(study: Study, findings: Findings, model: str) -> dict[str, Effects]:
     """The effects of one model, by the titles of its methods."""
-    return {labels.METHODS[method]: fit for (own, method), fit in effects_of(study, findings).items() if own == model}
+    fits = {method: fit for (own, method), fit in effects_of(study, findings).items() if own == model}
+    return {labels.METHODS[method]: fit for method, fit in fits.items() if method not in study.scores}

@@ -48,9 +48,8 @@ def results(tables: Tables, study: Study) -> dict[tuple[str, str, str], dict[str
         for method in [x for x in ("ipcw", "mi", "km") if x in rows][:1]:
             row = rows[method]
             found["survival", method, f"{row['time']:g} days"] = {"estimate": row["survival"]} | row
-    scoring = [name for name, settings in study.models.items() if settings.gives_score]
-    if scoring and (accuracy := tables.get("accuracy")) is not None:
-        model, method = ("urgency", study.urgency.primary) if study.urgency else (scoring[0], scoring[0])
+    if (method := study.score_in_force) and (accuracy := tables.get("accuracy")) is not None:
+        model = "urgency" if method == study.leading_urgency else method
         own = accuracy[(accuracy["method"] == method) & (accuracy["by"] == ALL)].dropna(subset="estimate")
         own = own[own["at"] == CROSS_SECTIONS] if (own["at"] == CROSS_SECTIONS).any() else own
         for row in own[own["measure"].str.startswith("concordance")].to_dict("records"):

@@ -10,6 +10,8 @@ from waitmark.report import numbers
 from waitmark.report.verdict import is_main, model_name
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.scores import POINTS
+from waitmark.settings.study import MODEL_SECTIONS
 
 Row = Mapping[Any, Any]
 
@@ -29,10 +31,19 @@ class Scores:
 
     @property
     def main(self) -> list[str]:
-        """The one score of each model that stands for it, with the urgency model's first."""
-        judged = self.findings.tables["accuracy"]["method"].unique()
-        main = [name for name in judged if name != self.in_use and is_main(name, self.study)]
-        return sorted(main, key=lambda name: name not in URGENCY_METHODS)
+        """The one score of each model that stands for it, with the one in force first.
+
+        A further score stands for the urgency model if it is in force.
+        """
+        judged, study = self.findings.tables["accuracy"]["method"].unique(), self.study
+        main = [name for name in judged if name != self.in_use and is_main(name, study)]
+        main = [x for x in main if x == study.leading_urgency or not (x in study.scores or x in URGENCY_METHODS)]
+        return sorted(main, key=lambda name: (name != study.score_in_force, name != study.leading_urgency))
+
+    def is_fitted(self, method: str) -> bool:
+        """Whether a judged score is one of the study's fitted scores, or the points of one."""
+        is_own = method != self.in_use and method not in self.study.validation.scores
+        return is_own and is_main(method.removesuffix(POINTS), self.study)
 
     @property
     def apart(self) -> list[str]:
@@ -42,7 +53,8 @@ class Scores:
     def horizon(self, method: str | None) -> float:
         """The days over which a score was judged. Urgency's methods and the compared scores share the first horizon."""
         occasions = self.findings.facts["accuracy"]["occasions"]
-        if method is None or method in URGENCY_METHODS or method not in self.main:
+        method = method.removesuffix(POINTS) if method and self.is_fitted(method) else None
+        if method is None or method in URGENCY_METHODS or method in self.study.scores:
             return float(occasions[0]["horizon"])
         return float(self.findings.models.get(method, {}).get("score", {}).get("horizon") or occasions[-1]["horizon"])
 
@@ -52,14 +64,17 @@ class Scores:
             return f"In use: {self.label(method)}"
         if method in URGENCY_METHODS:
             return URGENCY_METHODS[method].title
-        days = numbers.setting(self.horizon(method))
-        return f"{model_name(method).capitalize()}, {days} days" if method in self.main else method
+        if not self.is_fitted(method):
+            return method
+        name, days = model_name(method), self.horizon(method)
+        has_days = method in MODEL_SECTIONS or days != self.horizon(None)
+        return name[0].upper() + name[1:] + f", {numbers.setting(days)} days" * has_days
 
     def called(self, method: str) -> str:
         """What a sentence calls a score."""
         if method == self.in_use:
             return "the score in use"
-        return f"the {model_name(method)}" if method in self.main else f"the score {method}"
+        return f"the {model_name(method)}" if self.is_fitted(method) else f"the score {method}"
 
     def rows(self, table: str, known: str) -> list[Row]:
         """The rows of a table in which the column `known` is not hidden."""

@@ -9,6 +9,8 @@ from waitmark.analyses.validation.occasions import WHEN as WHEN
 from waitmark.report import numbers
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.scores import POINTS
+from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.wording import listing
 
 _HEADLINES = {
@@ -27,15 +29,19 @@ class Verdict:
 
 
 def model_name(method: str) -> str:
-    """What a sentence calls a main model, after "the". Every score but urgency's has the name of its section."""
-    return "urgency model" if method in URGENCY_METHODS else f"{method.replace('_', ' ')} model"
+    """What a sentence calls a fitted score or its points, after "the". A model's score has its section's name."""
+    if method.endswith(POINTS):
+        return f"{model_name(method.removesuffix(POINTS))} in points"
+    if method in URGENCY_METHODS:
+        return "urgency model"
+    return f"{method.replace('_', ' ')} model" if method in MODEL_SECTIONS else f"score \u201c{method}\u201d"
 
 
 def is_main(method: str, study: Study) -> bool:
-    """Whether a judged score, other than the one in use, stands for one of the study's models."""
+    """Whether a judged score, other than the one in use, is one of the study's fitted scores, and so has a verdict."""
     if method in URGENCY_METHODS:
         return study.urgency is not None and method == study.urgency.primary
-    return method not in study.validation.scores
+    return method not in study.validation.scores and not method.endswith(POINTS)
 
 
 def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> list[Verdict]:

@@ -9,10 +9,12 @@ from pydantic import TypeAdapter
 
 from waitmark.analyses.effects import DEATHS_PER_TERM
 from waitmark.analyses.scores.kinds import KINDS
+from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError
-from waitmark.settings import CohortSettings, ExtractSettings, GateSettings, ScoringSettings
+from waitmark.settings import CohortSettings, ExtractSettings, GateSettings, ScoreSettings, ScoringSettings
 from waitmark.settings.landmark import LANDMARK
+from waitmark.settings.scores import POINTS
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.storage.checksums import MANIFEST, require_sound
 from waitmark.storage.published import read_document, reading
@@ -40,6 +42,9 @@ class PublishedModel:
     few_deaths: tuple[str, ...] = ()  # which of the "model" and the "post-transplant model" rest on few deaths
     left_out: tuple[str, ...] = ()  # the version's warnings that it has no post-transplant model
     waivers: dict[str, str] = field(default_factory=dict)  # the study's `gate.waive`
+    points: PointsScore | None = None  # `urgency` as whole points
+    ranks_by_points: bool = False  # if the points were asked for by their own name
+    points_withheld: str | None = None  # why an export lacks the points
 
 
 def read_model(
@@ -47,8 +52,8 @@ def read_model(
 ) -> PublishedModel:
     """Read one urgency model, and one post-transplant model if there is any, from a version's folder.
 
-    Without a `method`, the study's primary urgency method is read. Another model's score has the name of its section,
-    such as `landmark`. The first of those is the default of a study with no urgency model.
+    `method` names an urgency method or a score, or a score's points. Without it, the score in force is read. Another
+    model's score has the name of its section, such as `landmark`.
     """
     path = folder / "model.json"
     content = read_document(path)
@@ -60,9 +65,10 @@ def read_model(
         others = {name: x["score"] for name in MODEL_SECTIONS if "score" in (x := content.get(name, {}))}
         withheld = content.get("withheld", {})
         scores = [name for name in MODEL_SECTIONS if name in others or f"{name} score" in withheld]
-        method = method or (
-            content["urgency"]["primary"] if settings["urgency"] is not None else next(iter(scores), LANDMARK)
-        )
+        scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
+        first = content["urgency"]["primary"] if settings["urgency"] is not None else next(iter(scores), LANDMARK)
+        asked = method or scoring.score or first
+        method = asked.removesuffix(POINTS)
         if why := withheld.get(f"urgency {method}") or withheld.get(f"{method} score"):
             raise InputError(f"{path} is an export that withholds the model {method}. {why}")
         if after_withheld := withheld.get(f"post-transplant {post_transplant_method}"):
@@ -71,7 +77,9 @@ def read_model(
         if not methods or (method == LANDMARK and method not in methods):
             lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
             raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
-        scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
+        own = ScoreSettings.model_validate(settings.get("scores", {}).get(method, {}))
+        scoring = scoring.model_copy(update={"hold": scoring.hold | own.hold})
+        urgency = _chosen(methods, method, "urgency").holding(scoring.held)
         chosen: list[Any] = [methods.get(method, {})]
         chosen += [after["methods"].get(post_transplant_method, {}) if after else {}]
         return PublishedModel(
@@ -83,7 +91,10 @@ def read_model(
             post_transplant_defaults=scoring.post_transplant_defaults,
             hold=scoring.hold,
             waivers=GateSettings(waive=settings.get("gate", {}).get("waive", {})).waive,
-            urgency=_chosen(methods, method, "urgency").holding(scoring.held),
+            urgency=urgency,
+            points=_points(content, urgency, is_needed=asked != method),
+            ranks_by_points=asked != method,
+            points_withheld=withheld.get(f"points {method}"),
             post_transplant=_chosen(after["methods"], post_transplant_method, "post-transplant") if after else None,
             held=TypeAdapter(dict[str, float | str]).validate_python(after["held"]) if after else {},
             moved_days=max(float(x.get("moved_days", 0)) for x in chosen),
@@ -93,6 +104,16 @@ def read_model(
             ),
             left_out=tuple(x["message"] for x in manifest.get("warnings", ()) if _leaves_out_recipients(x)),
         )
+
+
+def _points(content: Mapping[str, Any], score: Score, *, is_needed: bool) -> PointsScore | None:
+    if table := content.get("points", {}).get("scores", {}).get(score.name):
+        return PointsScore.of(score, table["points"], table["most_days"])
+    if is_needed:
+        advice = "They are made for a study's fitted scores, if it sets scoring.points."
+        why = content.get("withheld", {}).get(f"points {score.name}", advice)
+        raise InputError(f"The model has no points for {score.name}. {why}")
+    return None
 
 
 def _has_few_deaths(stored: Mapping[str, Any], name: str, manifest: Mapping[str, Any]) -> bool:

@@ -106,7 +106,12 @@ def _predictions(
     rows = pd.DataFrame({"urgency_days": days, "urgency_lower": lower, "urgency_upper": upper}, values.index)
     if (chance := urgency.death_chance(values)) is not None:
         rows["death_chance"] = chance
-    rows["rank"] = pd.array(ranks(unclipped), "Int64")
+    order = unclipped
+    if model.points:
+        earned = model.points.of_days(unclipped)
+        rows["points"] = pd.array(earned, "Int64")
+        order = -model.points.direction * earned if model.ranks_by_points else order
+    rows["rank"] = pd.array(ranks(order), "Int64")
     clipped = {"urgency_days": int((days != unclipped).sum())}
     if after:
         after.require_scorable(after_values)
@@ -142,6 +147,11 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
             f"The model is an export, whose rounding moves predictions by up to about {model.moved_days:.2f} days."
         )
         notices.append(Notice("exported-model", message))
+    if model.points and model.moved_days:
+        message = "The export's rounding can move a candidate who is near a cut-point to the next step of points."
+        notices.append(Notice("exported-model", message))
+    if model.points_withheld:
+        notices.append(Notice("model-withheld", f"The export withholds this score's points. {model.points_withheld}"))
     if model.post_transplant_withheld:
         message = "The export withholds the post-transplant model, so there is no benefit or allocation score."
         notices.append(Notice("model-withheld", f"{message} {model.post_transplant_withheld}"))

@@ -10,6 +10,7 @@ from waitmark.settings.post_transplant import PostTransplantSettings, SelectionS
 from waitmark.settings.quality import QualitySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
+from waitmark.settings.scores import ScoreSettings
 from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
 from waitmark.settings.sensitivity import SensitivitySettings
@@ -31,6 +32,7 @@ __all__ = [
     "QualitySettings",
     "ReportSettings",
     "ScheduleSettings",
+    "ScoreSettings",
     "ScoringSettings",
     "Section",
     "SelectionSettings",

@@ -1,18 +1,21 @@
 """The `[scoring]` section."""
 
-from waitmark.settings.fields import Values
+from waitmark.settings.fields import Column, Values
 from waitmark.settings.section import Section
 
 
 class ScoringSettings(Section):
     """Values that are used only when a list is scored, and never in a fit.
 
-    The defaults replace a missing value. `hold` gives every candidate the same value of a column.
+    The defaults replace a missing value. `hold` gives every candidate the same value of a column. `score` names the
+    score in force, and `points` the column on whose scale the fitted scores are also given.
     """
 
     defaults: Values = {}
     post_transplant_defaults: Values = {}
     hold: Values = {}
+    score: str | None = None
+    points: Column | None = None
 
     @property
     def held(self) -> dict[str, float | str]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self, get_args
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.auxiliary import AuxiliarySettings
@@ -10,11 +10,13 @@ from waitmark.settings.censoring import CensoringSettings
 from waitmark.settings.cohort import CohortSettings
 from waitmark.settings.extract import ExtractSettings
 from waitmark.settings.gate import GateSettings
-from waitmark.settings.landmark import LandmarkSettings
+from waitmark.settings.landmark import LANDMARK, LandmarkSettings
+from waitmark.settings.methods import LANDMARK_METHODS, POST_TRANSPLANT_METHODS, URGENCY_METHODS
 from waitmark.settings.post_transplant import PostTransplantSettings
 from waitmark.settings.quality import QualitySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
+from waitmark.settings.scores import POINTS, ScoreSettings, require_free_names
 from waitmark.settings.scoring import ScoringSettings
 from waitmark.settings.section import ModelSettings, Section
 from waitmark.settings.sensitivity import SensitivitySettings
@@ -23,6 +25,7 @@ from waitmark.settings.validation import ValidationSettings
 from waitmark.wording import listing
 
 LATEST_EDITION = 2
+_RESERVED = ("censoring", "removal", "observed", "las", "cas")  # what published tables call other things than scores
 
 
 def _known_edition(edition: int) -> int:
@@ -47,6 +50,7 @@ class Study(Section):
     post_transplant: PostTransplantSettings | None = None
     auxiliary: AuxiliarySettings | None = None
     quality: QualitySettings | None = None
+    scores: dict[str, ScoreSettings] = {}
     scoring: ScoringSettings = ScoringSettings()
     validation: ValidationSettings = ValidationSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
@@ -81,6 +85,61 @@ class Study(Section):
             raise ValueError(f"a [censoring] section with a formula is needed for {listing(weighted)}")
         return self
 
+    @model_validator(mode="after")
+    def _require_usable_scores(self) -> Self:
+        if self.scores and self.urgency is None:
+            raise ValueError("[scores.NAME] takes all but its formula from [urgency]. Add that section")
+        methods = (*URGENCY_METHODS, *LANDMARK_METHODS, *POST_TRANSPLANT_METHODS)
+        columns = filter(None, (self.validation.score, self.scoring.points))
+        require_free_names(self.scores, (*methods, *MODEL_SECTIONS, *_RESERVED, *self.validation.scores, *columns))
+        for name in self.scores:
+            try:  # the checks of [urgency] that concern its formula
+                UrgencySettings.model_validate(dict(self.for_score(name).urgency or ()))
+            except ValidationError as error:
+                raise ValueError(f"scores.{name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        for name in (name + POINTS for name in self.fitted_scores if self.scoring.points):
+            if name in self.validation.scores:
+                raise ValueError(f"validation.scores.{name} has the name of a score's whole points. Give it another")
+        return self
+
+    @model_validator(mode="after")
+    def _require_known_score(self) -> Self:
+        if (name := self.scoring.score) is not None and name not in self.fitted_scores:
+            advice = f"Its fitted scores are: {listing(self.fitted_scores) if self.fitted_scores else 'none'}"
+            advice = "To lead with another method, set urgency.primary" if name in URGENCY_METHODS else advice
+            advice = "Set landmark.horizon, so that the model gives one" if name == LANDMARK else advice
+            raise ValueError(f"scoring.score is {name!r}, which is not one of the study's fitted scores. {advice}")
+        return self
+
+    def for_score(self, name: str | None) -> Self:
+        """The study with a further score in place of its urgency model. For any other name, the study as it is."""
+        if name is None or name not in self.scores or self.urgency is None:
+            return self
+        own, urgency = self.scores[name], self.urgency
+        changes = {"formula": own.formula or urgency.formula, "methods": (urgency.primary,)}
+        scoring = self.scoring.model_copy(update={"hold": self.scoring.hold | own.hold})
+        return self.model_copy(update={"urgency": urgency.model_copy(update=changes), "scoring": scoring})
+
+    @property
+    def fitted_scores(self) -> list[str]:
+        """The names of the primary method's score, of any other model's, and then of the further scores."""
+        others = [name for name, model in self.models.items() if model.gives_score and name != "urgency"]
+        return [*([self.urgency.primary] if self.urgency else []), *others, *self.scores]
+
+    @property
+    def score_in_force(self) -> str | None:
+        """The name of the score that leads the report and ranks the list, if the study fits any."""
+        return self.scoring.score or next(iter(self.fitted_scores), None)
+
+    @property
+    def leading_urgency(self) -> str | None:
+        """The further score that is in force, or else the primary method. The report describes and checks this fit."""
+        return self.scoring.score if self.scoring.score in self.scores else self.urgency and self.urgency.primary
+
+    def method_of(self, name: str) -> str:
+        """The method by which a further score is fitted. Any other name is returned as it is."""
+        return self.urgency.primary if self.urgency and name in self.scores else name
+
     @property
     def models(self) -> dict[str, ModelSettings]:
         """The models that the study asks for, by the names of their sections."""
@@ -105,6 +164,7 @@ class Study(Section):
         """
         used = {"censoring": self.censoring.columns} if self.censoring else {}
         used |= {name: model.columns for name, model in self.models.items()}
+        used |= {f"scores.{name}": own.columns for name, own in self.scores.items()}
         deciding: tuple[str, ...] = ("age",) if self.cohort.min_age else ()
         if self.cohort.missing == "impute":
             deciding += tuple(name for model in self.models.values() for name in model.never_imputed)

@@ -24,6 +24,7 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     models = [name for name in MODEL_SECTIONS if name in values] or (
         [] if "censoring" in values else defaults["models"]
     )
+    models = [*models, "urgency"] if values.get("scores") else models  # further scores take their settings from it
     supplied = {name: defaults[name] for name in ("cohort", "censoring", *models) if name in defaults}
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]

@@ -153,6 +153,8 @@ def _describe(problem: ErrorDetails) -> str:
         return f"'{setting}' is required. Add it."
     if problem["type"] == "string_pattern_mismatch":
         return f"'{setting}' names a folder: use letters, digits, spaces and . _ + -, and start with a letter or digit."
+    if problem["type"] == "model_type" and keys[0] == "scores":
+        return f"'{setting}' should be in a section that has the score's name, such as [scores.simple]."
     if problem["type"] == "model_type":
         return f"'{setting}' should be a section, written [{setting}]."
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("valid tuple", "list")
@@ -174,6 +176,7 @@ def _nearest_key(keys: list[str]) -> str:
     for key in keys[:-1]:
         section = _subsections(section).get(key, section)
     homes = [name for name, other in _subsections(Study).items() if keys[-1] in other.model_fields]
+    homes.sort(key=lambda name: name == "scores")
     close = suggestion(keys[-1], section.model_fields, cutoff=0.6)
     if homes and not close:
         return f" It belongs under [{homes[0]}]."

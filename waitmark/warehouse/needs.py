@@ -39,7 +39,8 @@ class Needs:
 
 def factor_columns(study: Study) -> set[str]:
     """The columns that a study takes as factors: in `C()`, by comparing them with text, or as subgroups."""
-    named = {name for formula in _formulas(study) for name in parse_formula(formula).named_factors}
+    formulas = (formula for section in (study, *study.scores.values()) for formula in _formulas(section))
+    named = {name for formula in formulas for name in parse_formula(formula).named_factors}
     return named | set(study.validation.by or ())
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,8 @@ def unrecorded_findings(waitlist: Waitlist, urgency: Urgency, fitted: Sequence[F
         if waitlist.study.cohort.enters_late
         else derive(_alive_from_listing, published.part("curves"), urgency.tables.windows.part("horizon"))
     )
-    given = (fits, omitted, published, alive, urgency.at_listing, waitlist.study, method)
+    main = derive(getitem, published.part("estimates"), ("urgency", urgency.name_of(method)))
+    given = (fits, omitted, main, alive, urgency.at_listing, waitlist.study, method)
     return Spare(submit_uncached("findings:excess-risk", gather_excess_risks, *given), _no_refits)
 
 
@@ -89,14 +91,14 @@ def _no_refits(error: WaitmarkError) -> Findings:
 def gather_excess_risks(
     fits: Mapping[float, Shifted],
     omitted: pd.DataFrame,
-    published: Findings,
+    published: Estimate,
     alive: Alive,
     at_listing: pd.DataFrame,
     study: Study,
     method: str,
 ) -> Findings:
     """Gather the tables of the refits at other excess risks, and the line for the table of assumptions."""
-    estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published.estimates["urgency", method]}
+    estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published}
     summary = _summary(at_listing.assign(**study.scoring.held), fits, alive.corrected)
     tipping = tipping_points(estimates, summary, alive.uncorrected)
     rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]

@@ -20,13 +20,15 @@ from waitmark.wording import listing
 def as_only_model(study: Study, score: Score) -> Study:
     """The study with a published score in place of its own models, so that the extract needs no column of any other."""
     formula, sections = _formula_to_read(score), dict[str, object].fromkeys(MODEL_SECTIONS)
-    if score.name in URGENCY_METHODS:
+    if score.name not in MODEL_SECTIONS:  # an urgency method, or a further score
+        method = score.name if score.name in URGENCY_METHODS else "po"  # it is never fitted
         kept = study.urgency.model_dump(include={"spacing", "windows"}) if study.urgency else {}
-        kept |= {"methods": (score.name,), "scale": "log" if score.is_geometric else "days"}
+        kept |= {"methods": (method,), "scale": "log" if score.is_geometric else "days"}
         sections["urgency"] = UrgencySettings(formula=formula, horizon=score.horizon, **kept)
     else:
         sections["landmark"] = LandmarkSettings(formula=formula)
-    return study.model_copy(update=sections)
+    scoring = study.scoring.model_copy(update={"score": None, "points": None})
+    return study.model_copy(update=sections | {"scores": {}, "scoring": scoring})
 
 
 def _formula_to_read(score: Score) -> str:

@@ -12,6 +12,8 @@ from pydantic import TypeAdapter
 from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Floats, floats
 
+Held = Mapping[str, float | str]  # by column, the value that everyone is given
+
 
 @dataclass(frozen=True, kw_only=True)
 class Score(ABC):
@@ -25,7 +27,7 @@ class Score(ABC):
     name: str
     formula: str  # says which columns it reads, and which of them are factors
     horizon: float  # of the days that it predicts, or infinite if it only ranks
-    held: Mapping[str, float | str] = field(default_factory=dict)  # the values that everyone is given
+    held: Held = field(default_factory=dict)
 
     @abstractmethod
     def compute(self, rows: pd.DataFrame) -> Floats:
@@ -88,7 +90,7 @@ class Score(ABC):
         """The summaries of a column's course that it reads, such as `("slope", "meld")`. A held column needs none."""
         return [term for term in parse_formula(self.formula).history_terms if term[1] not in self.held]
 
-    def holding(self, values: Mapping[str, float | str]) -> Self:
+    def holding(self, values: Held) -> Self:
         """The same score, with everyone given these values."""
         return replace(self, held=dict(values))
 

@@ -35,10 +35,9 @@ def knot_warnings(calls: Iterable[str]) -> tuple[Notice, ...]:
 
 def _small_terms(supports: dict[Key, Support], study: Study) -> list[str]:
     """A name that the main model has is judged by that model, and any other by every fit that has it."""
-    urgency, landmark = study.urgency, study.landmark
-    main = supports.get(
-        ("urgency", urgency.primary) if urgency else ("landmark", landmark.main_method if landmark else "")
-    )
+    landmark = ("landmark", study.landmark.main_method if study.landmark else "")
+    is_urgency = study.leading_urgency and study.score_in_force != "landmark"
+    main = supports.get(("urgency", str(study.leading_urgency)) if is_urgency else landmark)
     names = dict.fromkeys(name for each in supports.values() for name in each.small)
     return [name for name in names if main is None or name in main.small or name not in main.terms]
 

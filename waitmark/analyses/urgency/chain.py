@@ -29,6 +29,11 @@ class Urgency(Bundle):
     models: dict[str, Future[DaysModel]]  # pooled over those
     published: dict[str, Future[Bootstrapped]] = field(default_factory=dict)  # see `with_bootstrap`
     left_out: tuple[Notice, ...] = ()
+    further: str | None = None  # its name, if it is one of the study's further scores
+
+    def name_of(self, method: str) -> str:
+        """What the published tables call a method's fit."""
+        return self.further or method
 
     @property
     def primary(self) -> Fit:
@@ -53,7 +58,7 @@ class Urgency(Bundle):
     @property
     def score(self) -> Future[Score]:
         """The primary method's model as a score."""
-        return derive(model_score, self.settings.primary, self.models[self.settings.primary])
+        return derive(model_score, self.name_of(self.settings.primary), self.models[self.settings.primary])
 
     def is_penalised(self, method: str) -> bool:
         """Whether the method's regression, or its working model, needed a penalty in any completed set."""
@@ -89,4 +94,5 @@ def fitted_methods(urgency: Urgency) -> Urgency:
     results = {method: (urgency.models[method], own) for method, own in urgency.published.items()}
     settings, left_out = without_failed(urgency.settings, results, main=urgency.settings.primary)
     fits, models = {x: urgency.fits[x] for x in settings.methods}, {x: urgency.models[x] for x in settings.methods}
-    return Urgency(settings, fits, models, {x: urgency.published[x] for x in settings.methods}, left_out)
+    published = {x: urgency.published[x] for x in settings.methods}
+    return replace(urgency, settings=settings, fits=fits, models=models, published=published, left_out=left_out)

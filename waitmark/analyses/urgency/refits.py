@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from waitmark.analyses.futures import Bundle
 from waitmark.analyses.urgency.methods import Fit, Starts, fit_methods, starts_from
 from waitmark.analyses.urgency.tables import UrgencyTables
-from waitmark.analyses.weighting import CensoringTables, fit_weights
+from waitmark.analyses.weighting import Censoring, CensoringTables, fit_weights
 from waitmark.stats.arrays import Ints
 
 
@@ -27,7 +27,14 @@ class Refittable(Bundle):
 
     def fit(self, chosen: Ints, person: Ints, seed: int) -> dict[str, Fit]:
         """Fit each method to the chosen candidates, who may repeat. `person` says which of them are one person."""
-        censoring = fit_weights(self.censoring.take(chosen, person)) if self.censoring else None
+        return self.fit_with(self.weights(chosen, person), chosen, person, seed)
+
+    def weights(self, chosen: Ints, person: Ints) -> Censoring | None:
+        """Fit the censoring models to the chosen candidates, if any method needs them."""
+        return fit_weights(self.censoring.take(chosen, person)) if self.censoring else None
+
+    def fit_with(self, censoring: Censoring | None, chosen: Ints, person: Ints, seed: int) -> dict[str, Fit]:
+        """As `fit`, with the `weights` of the same candidates."""
         return fit_methods(self.tables.take(chosen, person, seed), censoring, starts=self.starts, needs_errors=False)
 
 

@@ -8,27 +8,42 @@ from typing import Any, NamedTuple
 
 from waitmark.analyses.findings import Findings, Notice, Part, Spare
 from waitmark.analyses.futures import Future, Known, derive, results
+from waitmark.analyses.left_out import failure_of
+from waitmark.analyses.points import points_by_fold, require_points_column, scale_of
 from waitmark.analyses.scores.fixed import further_scores, score_in_use
-from waitmark.analyses.scores.score import Score
-from waitmark.analyses.steps import labelled, submit_uncached
+from waitmark.analyses.scores.score import Held, Score
+from waitmark.analyses.steps import labelled, submit, submit_uncached
 from waitmark.analyses.terms import Terms
 from waitmark.analyses.validation.calibration import at_listing
-from waitmark.analyses.validation.judge import Folded, Judge, Judgement, judge_for, judged, usual_occasions
+from waitmark.analyses.validation.judge import (
+    Folded,
+    FoldedPoints,
+    Judge,
+    Judgement,
+    judge_for,
+    judged,
+    usual_occasions,
+)
 from waitmark.analyses.validation.refits import Refit, refit_warnings, scores_by_fold
-from waitmark.analyses.validation.splits import Split, checked_folds, split_of
+from waitmark.analyses.validation.splits import EARLIER, Split, checked_folds, split_of
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.settings.methods import URGENCY_METHODS
+from waitmark.settings.scores import POINTS
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.intervals import build_intervals
 
 
 def require_usable_settings(waitlist: Waitlist) -> None:
-    """Raise `InputError`, before any long fit, if `[validation]` asks for what the extract cannot supply."""
+    """Raise `InputError`, before any long fit, if validation or the points ask for what the extract cannot supply."""
     extract, settings = waitlist.extract, waitlist.study.validation
+    require_points_column(waitlist)
+    for name in waitlist.study.scores:
+        if (in_use := score_in_use(extract, settings)) and in_use.name == name.casefold():
+            raise InputError(f"[scores.{name}] has the name of the score in use. Give it another.")
     if settings.split == "none" or not waitlist.study.has_score:
         return
     if settings.split == "period" or settings.listed_from:
@@ -49,11 +64,15 @@ class Entrant(NamedTuple):
 
     score: Future[Score]
     refits: Callable[[Split], list[Future[Refit]]]
+    further: Sequence[Future[Score]] = ()  # the study's further scores, if its refits have them too
 
 
 @dataclass(frozen=True)
 class Validation:
-    """A validation under way. `refits` has each entrant's refits, and `main` the name of its main score."""
+    """A validation under way. `refits` has each entrant's refits, and `main` the study's fitted scores.
+
+    The first of those is the one in force.
+    """
 
     split: Split
     judge: Judge
@@ -65,11 +84,12 @@ def begin_validation(waitlist: Waitlist, entrants: Sequence[Entrant]) -> Validat
     """Submit each entrant's refits, and the correction for censoring. Returns None if nothing is to be validated."""
     if not entrants or waitlist.study.validation.split == "none":
         return None
-    split, scores = split_of(waitlist), [entrant.score for entrant in entrants]
+    split, scores = split_of(waitlist), [x for each in entrants for x in (each.score, *each.further)]
     refits = [entrant.refits(split) for entrant in entrants]
     with labelled(split.label):
         judge = judge_for(split.judged, scores, split.folds)
-    return Validation(split, judge, refits, [score.result().name for score in scores])
+    main = sorted((score.result().name for score in scores), key=lambda name: name != waitlist.study.score_in_force)
+    return Validation(split, judge, refits, main)
 
 
 def validation_findings(
@@ -83,17 +103,22 @@ def validation_findings(
     every: list[Refit] = [refit for own in results(begun.refits) for refit in own]
     dropped = [notice for each in terms for notice in each.result().left_out]
     parts: list[Part] = [Known(Findings(warnings=tuple(refit_warnings(every, penalised, dropped))))]
-    held, latent = study.scoring.held, latent and derive(getitem, latent, split.chosen)
-    horizons = {name: own[0].horizon for name, own in _fitted(results(begun.refits), held).items()}
-    if not horizons:
+    held = {name: study.for_score(name).scoring.held for refit in every for name in refit.scores}
+    folded, latent = _fitted(results(begun.refits), held), latent and derive(getitem, latent, split.chosen)
+    if not (horizons := {name: own[0].horizon for name, own in folded.items()}):
         return parts
     main, judgements, facts = [name for name in begun.main if name in horizons], [], {}
+    points, notices = _points(split, {name: folded[name] for name in main})
+    parts.append(Known(Findings(warnings=notices)))
     with labelled(split.label):
         for number, horizon in enumerate(dict.fromkeys(horizons.values())):  # the compared scores get the first
             names = [name for name in horizons if horizons[name] == horizon]
             fitted, own = derive(_fitted, begun.refits, held, names), [name for name in main if name in names]
+            in_points = {name: points[name] for name in own if name in points}
             for occasion in usual_occasions(split.judged, judge, horizon):
-                judgements.append(judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number))
+                judgements.append(
+                    judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number, points=in_points)
+                )
         if methods := [name for name in horizons if name in URGENCY_METHODS]:
             if not study.cohort.enters_late:  # the older tables, validation and calibration, judge from listing alone
                 listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
@@ -106,9 +131,20 @@ def validation_findings(
     return [*parts, Spare(found, _not_validated)]
 
 
-def _fitted(
-    refits: Sequence[Sequence[Refit]], held: Mapping[str, float | str], names: Sequence[str] | None = None
-) -> Folded:
+def _points(split: Split, fitted: Folded) -> tuple[FoldedPoints, tuple[Notice, ...]]:
+    """Each refit's points, if the study has points, and a warning for a score whose points failed on any fold."""
+    with labelled(EARLIER if split.training else "folds"):
+        if not (scale := scale_of(split.training or split.judged, [own[0] for own in fitted.values()])):
+            return {}, ()
+        found = {x: submit(f"points:{x}", points_by_fold, own, scale, split.left_out) for x, own in fitted.items()}
+    failures = {name: error for name, own in found.items() if (error := failure_of(own))}
+    notices = (
+        Notice("not-validated", f"{x}{POINTS} could not be made without a fold. {y}") for x, y in failures.items()
+    )
+    return {name: own.result() for name, own in found.items() if name not in failures}, tuple(notices)
+
+
+def _fitted(refits: Sequence[Sequence[Refit]], held: Mapping[str, Held], names: Sequence[str] | None = None) -> Folded:
     every = {name: scores for own in refits for name, scores in scores_by_fold(own, held).items()}
     return every if names is None else {name: every[name] for name in names}
 

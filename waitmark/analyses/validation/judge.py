@@ -1,7 +1,7 @@
 """Judges any scores on one waitlist: the refits of a validation, or a published model on new follow-up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from waitmark.analyses.censoring import at_risk
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.missing.completion import complete, filled
 from waitmark.analyses.scores.fixed import ColumnScore, further_scores, score_in_use
+from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.steps import submit
 from waitmark.analyses.terms import Terms, estimable
@@ -54,6 +55,7 @@ from waitmark.warehouse.intervals import Intervals
 from waitmark.warehouse.windows import build_windows
 
 Folded = Mapping[str, Sequence[Score]]  # each score as it was fitted without each fold
+FoldedPoints = Mapping[str, Sequence[PointsScore]]  # under a score's own name, the points of each of those refits
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Contest:
     in_use: Score | None
     further: Sequence[Score]
     history_terms: HistoryTerms
+    points: FoldedPoints = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -158,22 +161,23 @@ def judged(
     *,
     latent: Future[Floats] | None = None,
     has_own_rows: bool = True,
+    points: FoldedPoints | None = None,
 ) -> Future[Judgement]:
     """Submit the step that judges the fitted scores, and the compared ones, on one occasion.
 
     Error and bias need the occasion's horizon to be the fitted scores' own. `latent` holds a synthetic cohort's true
     death times. Without `has_own_rows`, the score in use serves for the gains, and the compared scores get no rows.
     """
-    contest = derive(
-        Contest, fitted, tuple(main), judge.in_use, judge.further if has_own_rows else [], judge.history_terms
-    )
+    further = judge.further if has_own_rows else []
+    contest = derive(Contest, fitted, tuple(main), judge.in_use, further, judge.history_terms, points or {})
     tables = (judge.cohort, judge.correction, judge.groups, judge.completed, judge.folds, latent)
     found = submit(f"validation:{occasion.at}-{occasion.horizon:g}", judge_occasion, occasion, contest, *tables)
-    return found if has_own_rows else derive(_only, found, fitted)
+    return found if has_own_rows else derive(_only, found, contest)
 
 
-def _only(found: Judgement, fitted: Folded) -> Judgement:
-    return replace(found, tables={name: x[x["method"].isin(list(fitted))] for name, x in found.tables.items()})
+def _only(found: Judgement, contest: Contest) -> Judgement:
+    names = [*contest.fitted, *(own[0].name for own in contest.points.values())]
+    return replace(found, tables={name: x[x["method"].isin(names)] for name, x in found.tables.items()})
 
 
 def _groups(intervals: Intervals, by: Sequence[str]) -> pd.DataFrame:
@@ -273,4 +277,8 @@ def predicted_days(fitted: Folded, rows: pd.DataFrame, fold: Ints) -> dict[str, 
 def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
     rows, in_use = completed_rows(starts, completed, contest.history_terms), contest.in_use
     compared = {score.name: averaged(score.urgency(rows), rows) for score in (in_use, *contest.further) if score}
-    return Scored(predicted_days(contest.fitted, rows, fold), compared, in_use.name if in_use else None, contest.main)
+    days = predicted_days(contest.fitted, rows, fold)
+    for name, by_fold in contest.points.items():  # from the mean days over the completed sets, so that they stay whole
+        earned = np.array([own.direction * own.of_days(days[name]) for own in by_fold])
+        compared[by_fold[0].name] = earned[fold, np.arange(len(fold))]
+    return Scored(days, compared, in_use.name if in_use else None, contest.main)

@@ -10,10 +10,11 @@ from waitmark.analyses.futures import Future, Known, first_error
 from waitmark.analyses.landmark.chain import STABILISER, Landmark, LandmarkTables, fit_set, landmark_tables, score_model
 from waitmark.analyses.left_out import cause_of
 from waitmark.analyses.scores.fitted import model_score
-from waitmark.analyses.scores.score import Score
+from waitmark.analyses.scores.score import Held, Score
 from waitmark.analyses.steps import batches, labelled, submit_parts
 from waitmark.analyses.terms import Terms
 from waitmark.analyses.urgency.chain import Urgency
+from waitmark.analyses.urgency.further import list_for
 from waitmark.analyses.urgency.methods import is_penalised
 from waitmark.analyses.urgency.refits import Refittable
 from waitmark.analyses.urgency.tables import urgency_tables
@@ -36,30 +37,41 @@ class Refit:
     left_out: list[Notice] = field(default_factory=list)
 
 
-def urgency_refits(urgency: Urgency, split: Split) -> list[Future[Refit]]:
-    """Submit a refit of every urgency method for each fold. It starts afresh from the censoring model."""
+def urgency_refits(urgency: Urgency, split: Split, further: Sequence[Urgency] = ()) -> list[Future[Refit]]:
+    """Submit a refit of every urgency method and further score for each fold, from the censoring model on."""
+    inputs = _refittable(urgency, split)
+    if split.training and (error := first_error(inputs)):
+        names = [own.name_of(method) for own in (urgency, *further) for method in own.fits]
+        return [Known(Refit(failures=dict.fromkeys(names, str(error))))]
+    others = {own.further: _refittable(own, split) for own in further}
+    return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), inputs, split.left_out, others)
+
+
+def _refittable(urgency: Urgency, split: Split) -> Refittable:
     inputs = Refittable.of({method: fits[0] for method, fits in urgency.fits.items()})
-    if split.training:
-        with labelled(EARLIER):
-            tables = urgency_tables(split.training, inputs.tables.settings)[0]
-        inputs = Refittable(tables, inputs.censoring and split.censoring)
-        if error := first_error(inputs):
-            return [Known(Refit(failures=dict.fromkeys(urgency.fits, str(error))))]
-    return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), inputs, split.left_out)
+    if not split.training:
+        return inputs
+    with labelled(EARLIER), labelled(f"score {urgency.further}" if urgency.further else ""):
+        tables = urgency_tables(list_for(split.training, urgency.further), inputs.tables.settings)[0]
+    return Refittable(tables, inputs.censoring and split.censoring)
 
 
-def refit_urgency(numbers: range, inputs: Refittable, folds: Ints) -> Refit:
-    """Refit each urgency method without the fold `numbers.start`."""
+def refit_urgency(numbers: range, inputs: Refittable, folds: Ints, further: Mapping[str, Refittable]) -> Refit:
+    """Refit each urgency method and further score without the fold `numbers.start`. They share one censoring model."""
     training = ints(np.flatnonzero(folds != numbers.start))
-    fits = inputs.fit(training, inputs.tables.cohort.result().person[training], inputs.tables.seed)
+    person, seed = inputs.tables.cohort.result().person[training], inputs.tables.seed
+    weights = inputs.weights(training, person)
+    fits = inputs.fit_with(weights, training, person, seed)
+    for name, own in further.items():
+        (fits[name],) = own.fit_with(weights, training, person, seed).values()
     terms = [x.terms for fit in fits.values() for x in (fit.inputs.censoring, fit.inputs) if x]
     found = Refit(left_out=_dropped(terms))
-    for method, fit in fits.items():
+    for name, fit in fits.items():
         try:
-            found.scores[method] = model_score(method, fit.model.result())
-            found.penalised.extend([method] * is_penalised(fit))
+            found.scores[name] = model_score(name, fit.model.result())
+            found.penalised.extend([name] * is_penalised(fit))
         except WaitmarkError as error:
-            found.failures[method] = str(error)
+            found.failures[name] = str(error)
     return found
 
 
@@ -103,10 +115,10 @@ def _dropped(terms: Sequence[Future[Terms]]) -> list[Notice]:
     return [notice for each in terms if not each.error() for notice in each.result().left_out]
 
 
-def scores_by_fold(refits: Sequence[Refit], held: Mapping[str, float | str]) -> dict[str, list[Score]]:
-    """Each score's refit for each fold, with these values held. One that failed on any fold is left out."""
+def scores_by_fold(refits: Sequence[Refit], held: Mapping[str, Held]) -> dict[str, list[Score]]:
+    """Each score's refit for each fold, with its values held. One that failed on any fold is left out."""
     whole = [name for name in refits[0].scores if all(name in refit.scores for refit in refits)]
-    return {name: [refit.scores[name].holding(held) for refit in refits] for name in whole}
+    return {name: [refit.scores[name].holding(held[name]) for refit in refits] for name in whole}
 
 
 def refit_warnings(refits: Sequence[Refit], penalised: Sequence[str], left_out: Sequence[Notice]) -> list[Notice]:

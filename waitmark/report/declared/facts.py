@@ -60,6 +60,8 @@ FACTS: dict[str, Kind] = {
     "entry.is_covered": FIXED,
     "small_terms": _NAMES,
     "has_smooths": FIXED,
+    "has_further_scores": FIXED,
+    **_under("points", each(FIXED, "column sections"), {"candidates": OF_COHORT, "unscored": COUNT}),
     "fitted_defaults.*": FIXED,  # the terms are the layout's own
     "complete_cases.candidates": OF_COHORT,
     **_under("cohort", each(OF_COHORT, "candidates people"), each(COUNT, "outcomes.* zero_follow_up"), _LEFT_OUT),

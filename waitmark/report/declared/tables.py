@@ -134,6 +134,8 @@ _URGENCY = {
         | each(Statistic(2), "freedom bend_penalty line_penalty")
         | each(STATISTIC, "estimate se lower upper p")
     ),
+    # A cut-point is a round number that is nobody's prediction, and enough people lie on each side of it.
+    "points": Table({"score": ScoreName()} | each(FIXED, "points most_days")),
     "urgency_effects": Table(_effects("urgency")),
     "urgency_percentiles": Table({"percentile": FIXED, "urgency_days": Quantile(4, URGENCY, "percentile", 100)}),
     "correction_groups": Table(

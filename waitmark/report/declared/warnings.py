@@ -24,6 +24,7 @@ WARNINGS = {
     "mostly-imputed": "A covariate is missing for most people, so its coefficients rest largely on the imputation.",
     "no-benefit": "Benefit was not estimated.",
     "no-complete-cases": "The complete cases gave no model to compare with.",
+    "no-points": "A score could not be given as whole points.",
     "no-removals": "Removal is modelled, but ends nobody's follow-up.",
     "no-sensitivity": "The refits at other excess risks gave no result.",
     "no-transplants": "No follow-up ended in the modelled exit, so nothing is corrected for it.",

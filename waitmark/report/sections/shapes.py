@@ -45,9 +45,10 @@ def figures(study: Study, findings: Findings) -> dict[str, list[Curves]]:
     label, shapes, found = TermLabels(study, findings), findings.tables["shapes"].dropna(subset="effect"), []
     for (model, method), fit in sorted(effects_of(study, findings).items(), key=lambda x: x[0][0] in EXIT_MODELS):
         terms = smooth_terms(findings, model, method)
-        if len(terms) and main.get(model, method) == method:
+        if len(terms) and (main.get(model, method) == method or method in study.scores):
             own = shapes[(shapes["score"] == score_name(model, method)) & shapes["column"].isin(terms["column"])]
-            title, flat = _TITLES.get(model, f"The score {method}"), terms["term"][terms["is_flat"].astype(bool)]
+            title = f"The score \u201c{method}\u201d" if method in study.scores else _TITLES.get(model, model)
+            flat = terms["term"][terms["is_flat"].astype(bool)]
             found.append(Curves(title, fit.measure, _figure(own, fit.measure, label, title), list(map(label, flat))))
     return {"shapes": found}
 
