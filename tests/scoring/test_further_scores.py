@@ -24,6 +24,7 @@ from waitmark.export import export
 from waitmark.export.model import _points
 from waitmark.export.withheld import Withheld
 from waitmark.refresh import gating, publishing
+from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.rehearsal import rehearse
 from waitmark.report import report_page
 from waitmark.report.changes import read_snapshot
@@ -268,6 +269,9 @@ def test_points_are_judged_with_their_ties_and_in_the_scales_direction():
 def test_an_export_scores_alike_and_withholds_the_points_of_a_withheld_score(several, monkeypatch):
     shell, report, *_ = several
     monkeypatch.setattr(report_page, "_BEFORE_MODELS", ())  # figures are slow
+    monkeypatch.setattr(report_page, "_AFTER_MODELS", ())
+    sections = [x for x in export.report_sections(several[2].waitlist.study) if x.anchor in ("scores", "points")]
+    monkeypatch.setattr(export, "report_sections", lambda _: sections)
     made, folder = export.make_export(report), shell.folder / "export"
     export.write_export(made, folder)
     assert made.withheld[made.withheld["why"].str.contains("not declared")].empty
@@ -289,15 +293,19 @@ def test_an_export_withholds_points_that_its_rounding_could_move_by_two_steps():
     assert list(withheld) == ["points landmark"]
 
 
-def test_validate_judges_the_score_in_force_and_its_points(several):
+def test_validate_judges_the_score_in_force_and_its_points(several, monkeypatch):
     shell, report, *_ = several
+    monkeypatch.setattr(FrozenVersion, "last_day", lambda _: None)  # the gate's suites, which record it, were skipped
     reply = shell("validate", report, shell.extract, "--json", "--output", shell.folder / "validated")
     assert reply.code == 0, reply.err
     assert {x["method"] for x in reply.json["accuracy"]} == {"simple", "simple-points", "meld"}
     assert reply.json["hold"] == {"small": 0}
 
 
-def test_the_landmark_score_can_be_in_force(tmp_path):
+def test_the_landmark_score_can_be_in_force(tmp_path, monkeypatch):
+    for sections in ("_BEFORE_MODELS", "_AFTER_MODELS"):  # figures are slow
+        monkeypatch.setattr(report_page, sections, ())
+    monkeypatch.setattr(publishing, "report_sections", lambda _: [])
     study = STUDY.partition("post_transplant")[0] + 'scoring = { score = "landmark", points = "meld" }\n'
     study += "sensitivity = { excess_risks = [], weight_caps = [] }\n"
     study += 'landmark = { formula = "marker + slope(marker)", methods = ["unweighted"], horizon = 180, spacing = 90 }'

@@ -18,6 +18,7 @@ from waitmark.warehouse.incomplete import with_default
 from waitmark.wording import counted, listing, normal_name
 
 _TIED = 1e-12  # equal rows can differ in the last bits of a matrix product
+_UNMOVED = 1e-6  # days. Restating a scaling exactly still leaves an error of arithmetic
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
             f"The model is an export, whose rounding moves predictions by up to about {model.moved_days:.2f} days."
         )
         notices.append(Notice("exported-model", message))
-    if model.points and model.moved_days:
+    if model.points and model.moved_days > _UNMOVED:
         message = "The export's rounding can move a candidate who is near a cut-point to the next step of points."
         notices.append(Notice("exported-model", message))
     if model.points_withheld:
