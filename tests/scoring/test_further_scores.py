@@ -314,3 +314,18 @@ def test_the_landmark_score_can_be_in_force(tmp_path, monkeypatch):
     assert "landmark-points" in set(findings.tables["accuracy"]["method"])
     assert max(findings.private["scores"]["urgency_days"].max(), score(shell, report)["urgency_days"].max()) <= 180
     assert "What drives the risk of death while waiting" in (report / "report.html").read_text()
+
+
+def test_scores_and_points_work_under_late_entry_with_no_calendar():
+    listed = pd.to_datetime(CANDIDATES.set_index("id")["listed"])
+    candidates = CANDIDATES.drop(columns="listed").assign(
+        end=(pd.to_datetime(CANDIDATES["end"]) - listed.array).dt.days
+    )
+    history = HISTORY.assign(time=(pd.to_datetime(HISTORY["time"]) - listed[HISTORY["id"]].array).dt.days)
+    history = history[(history["time"] > 0) | (history["id"] % 3 > 0)]
+    sections = {"cohort": {"enter": "first-measurement"}, "scores": {"a": {"formula": "marker"}}}
+    study = make_study(BASE | sections | {"scoring": {"score": "a", "points": "meld"}}, source="test")
+    extract = ingest_frames({"candidates": candidates, "history": history}, study.extract)
+    found = findings_of(fits_of(open_waitlist(Known(extract), study)))
+    rows = found.tables["accuracy"].query("measure == 'concordance' and at == 'entry'").set_index("method")["estimate"]
+    assert found.facts["entry"]["late"] > 0 and rows["a-points"] == pytest.approx(rows["a"], abs=0.02)

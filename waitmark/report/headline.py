@@ -48,9 +48,9 @@ def results(tables: Tables, study: Study) -> dict[tuple[str, str, str], dict[str
         for method in [x for x in ("ipcw", "mi", "km") if x in rows][:1]:
             row = rows[method]
             found["survival", method, f"{row['time']:g} days"] = {"estimate": row["survival"]} | row
-    if (method := study.score_in_force) and (accuracy := tables.get("accuracy")) is not None:
-        model = "urgency" if method == study.leading_urgency else method
-        own = accuracy[(accuracy["method"] == method) & (accuracy["by"] == ALL)].dropna(subset="estimate")
+    if (score := study.score_in_force) and (accuracy := tables.get("accuracy")) is not None:
+        model = "urgency" if score == study.leading_urgency else score
+        own = accuracy[(accuracy["method"] == score) & (accuracy["by"] == ALL)].dropna(subset="estimate")
         own = own[own["at"] == CROSS_SECTIONS] if (own["at"] == CROSS_SECTIONS).any() else own
         for row in own[own["measure"].str.startswith("concordance")].to_dict("records"):
             found[row["measure"], model, row["at"]] = row

@@ -134,7 +134,8 @@ class Study(Section):
     @property
     def leading_urgency(self) -> str | None:
         """The further score that is in force, or else the primary method. The report describes and checks this fit."""
-        return self.scoring.score if self.scoring.score in self.scores else self.urgency and self.urgency.primary
+        primary = self.urgency.primary if self.urgency else None
+        return self.scoring.score if self.scoring.score in self.scores else primary
 
     def method_of(self, name: str) -> str:
         """The method by which a further score is fitted. Any other name is returned as it is."""
