@@ -167,7 +167,9 @@ def test_a_landmark_model_needs_no_urgency_model_and_no_score_in_use():
     assert "There is no score in use" in page and "Landmark model, 90 days" in page and page.count("<svg") == 2
 
 
-def test_the_score_of_any_further_model_is_shown_with_its_own_horizon():
+def test_the_score_of_any_further_model_is_shown_with_its_own_horizon(monkeypatch):
+    for module in ("verdict", "scores"):
+        monkeypatch.setattr(f"waitmark.report.{module}.MODEL_SECTIONS", ("urgency", "forest", "landmark"))
     days = {"po": 365.0, "forest": 180.0, "landmark": 90.0}
     own = [judgement({"a": 200, "b": 400}, name, in_use=None, horizon=x) for name, x in days.items()]
     models = {name: {"score": {"horizon": x}} for name, x in days.items()}

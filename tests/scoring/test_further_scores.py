@@ -80,7 +80,9 @@ def publish(folder, study):
 
 @pytest.fixture(scope="module")
 def several(tmp_path_factory):
-    return publish(tmp_path_factory.mktemp("several"), STUDY)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report_page, "_BEFORE_MODELS", ())  # figures are slow
+        return publish(tmp_path_factory.mktemp("several"), STUDY)
 
 
 def score(shell, report, *options):
@@ -103,6 +105,11 @@ def score(shell, report, *options):
         ({"scores": {"formula": "old"}}, r"such as \[scores.simple\]"),
         ({"scores": {"a": {}}, "urgency": None}, "Add that section"),
         ({"scores": {"a": {}}, "scoring": {"score": "b"}}, "are: dr-windows and a"),
+        (
+            {"scores": {"a": {"formula": "slope(x)"}}, "cohort": {"enter": "first-measurement"}},
+            "scores.a: cohort.enter",
+        ),
+        ({"scores": {"a": {"formula": "slope(x)"}}, "urgency": {"formula": "x", "methods": "po"}}, "a: po cannot take"),
         ({"scoring": {"score": "mi"}}, "set urgency.primary"),
         (
             {
@@ -161,7 +168,7 @@ def test_a_further_score_changes_no_other_number_even_with_imputed_values():
     shared = {"cohort": {"missing": "impute", "imputations": 2}, "scoring": {"points": "meld"}}
     before, after = (
         findings_of(fits_of(waitlist_of(blanks, scores=scores, **shared)))
-        for scores in ({}, {"new": {"formula": "C(old) + noise + poly(meld, 2)"}})
+        for scores in ({}, {"new": {"formula": "C(old) + noise + poly(meld, 2) + slope(meld)"}})
     )
     assert after.tables.keys() == before.tables.keys()
     for name, table in after.tables.items():
@@ -192,6 +199,7 @@ def test_a_score_that_fails_is_left_out_unless_it_is_in_force(several, tmp_path)
     (warning,) = (x.message for x in several[3].warnings if x.code == "model-left-out")
     assert warning.startswith("The score broken failed: ") and "urgency model" not in warning
     assert list(json.loads((several[1] / "model.json").read_text())["settings"]["scores"]) == ["simple", "by_site"]
+    assert any(x.message.startswith("The score by_site has no finite") for x in several[3].warnings)
     gated = gated_in(tmp_path, STUDY)[3]
     assert [x.message[:24] for x in rehearse(gated, None)] == ["The score broken failed:"]
     with pytest.raises(ModelError, match="broken, which is in force"):

@@ -44,6 +44,11 @@ def assumption(name: str) -> str:
     return re.sub(r"(?<=\()[\w-]+(?=\)$)", lambda key: titles.get(key[0], key[0]), name)
 
 
+def score_formulas(study: Study) -> dict[str, str | None]:
+    """Each further score's formula, if it has its own, under the label that the section on methods gives it."""
+    return {f"The score \u201c{name}\u201d": own.formula for name, own in study.scores.items()}
+
+
 def zero_length(facts: Mapping[str, Any]) -> str:
     """The phrase for what a follow-up of zero is counted as, such as "half a day"."""
     return "half a day" if facts["clock"]["zero_length"] == 0.5 else "half a step of the extract's clock"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings.fields import Formula, Values
+from waitmark.settings.fields import HistoryFormula, Values
 from waitmark.settings.section import Section
 
 POINTS = "-points"  # ends the name of a score's whole points
@@ -14,7 +14,7 @@ _FILE_NAME = re.compile(r"[^\W_]([\w .+-]{0,38}[\w+])?")
 class ScoreSettings(Section):
     """A further fitted score. It is the urgency model by its primary method, with another formula or held values."""
 
-    formula: Formula | None = None
+    formula: HistoryFormula | None = None
     hold: Values = {}
 
     @property

@@ -93,10 +93,12 @@ class Study(Section):
         columns = filter(None, (self.validation.score, self.scoring.points))
         require_free_names(self.scores, (*methods, *MODEL_SECTIONS, *_RESERVED, *self.validation.scores, *columns))
         for name in self.scores:
-            try:  # the checks of [urgency] that concern its formula
-                UrgencySettings.model_validate(dict(self.for_score(name).urgency or ()))
+            alone = {"urgency": dict(self.for_score(name).urgency or ()), "scores": {}, "scoring": ScoringSettings()}
+            try:  # its formula must pass every check that the urgency model's does
+                Study.model_validate(dict(self) | alone)
             except ValidationError as error:
-                raise ValueError(f"scores.{name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+                problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+                raise ValueError(f"scores.{name}: {problem.replace(' in [urgency]', '')}") from None
         for name in (name + POINTS for name in self.fitted_scores if self.scoring.points):
             if name in self.validation.scores:
                 raise ValueError(f"validation.scores.{name} has the name of a score's whole points. Give it another")

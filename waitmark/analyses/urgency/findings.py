@@ -107,14 +107,15 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     cohort, uses_all = urgency.tables.cohort.result(), any(URGENCY_METHODS[x].uses_all_windows for x in fitted)
     windows = (urgency.tables.windows if uses_all else urgency.tables.first_window).result()
     deaths = _deaths(cohort, urgency.primary.inputs.rows.result())
-    notices = list(few_deaths("urgency model", deaths, fitted[urgency.settings.primary].model))
+    called = f"score {urgency.further}" if urgency.further else "urgency model"
+    notices = list(few_deaths(called, deaths, fitted[urgency.settings.primary].model))
     for method, each in fitted.items():
-        notices += penalty_warning(each.model, f"The urgency model ({method})")
-        notices += each.warnings(method)
+        notices += penalty_warning(each.model, f"The {called}" + f" ({method})" * (not urgency.further))
+        notices += each.warnings(urgency.name_of(method))
     for method, cause in _working_penalties(urgency).items():
         message = (
-            f"The working model of death in {method} was fitted with a weak ridge penalty, since the plain fit failed "
-            f"({cause}). A simpler formula in urgency.working would need none."
+            f"The working model of death in {urgency.name_of(method)} was fitted with a weak ridge penalty, since the "
+            f"plain fit failed ({cause}). A simpler formula in urgency.working would need none."
         )
         notices.append(Notice("penalised-fit", message))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
@@ -131,7 +132,7 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     imputed = {method: fit.imputations.result() for method, (fit, *_) in urgency.fits.items() if fit.imputations}
     for method, drawn in imputed.items():
         if shortages := donor_shortages(drawn.relaxed, drawn.without_donors, "were imputed as surviving"):
-            notices.append(Notice("few-donors", Message(f"In {method}, ", shortages, ".")))
+            notices.append(Notice("few-donors", Message(f"In {urgency.name_of(method)}, ", shortages, ".")))
     return tuple(notices)
 
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.steps import labelled, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency, fit_urgency, with_bootstrap
 from waitmark.analyses.urgency.findings import gather_urgency
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.messages import Message, as_message
 from waitmark.settings import Study
 
 _OF_THE_WINDOWS = ("empty-windows", "short-follow-up")  # the urgency model has given these warnings already
@@ -48,7 +47,6 @@ def _joined(found: Findings, further: Mapping[str, Findings], study: Study) -> F
     for name, own in further.items():
         method, stored = study.method_of(name), found.models["urgency"]
         tests = [found.tables["joint_tests"], own.tables["joint_tests"].assign(method=name)]
-        warnings = (x for x in own.warnings if x.code not in _OF_THE_WINDOWS)
         found |= Findings(
             estimates={("urgency", name): own.estimates["urgency", method]},
             supports={("urgency", name): own.supports["urgency", method]},
@@ -57,7 +55,7 @@ def _joined(found: Findings, further: Mapping[str, Findings], study: Study) -> F
             },
             tables={"joint_tests": pd.concat([x for x in tests if len(x)] or tests[:1], ignore_index=True)},
             facts={"has_further_scores": True},
-            warnings=tuple(Notice(x.code, Message(f"In the score {name}: ", as_message(x.message))) for x in warnings),
+            warnings=tuple(notice for notice in own.warnings if notice.code not in _OF_THE_WINDOWS),
         )
         if name == study.score_in_force:
             effects = {table: rows for table, rows in own.tables.items() if table == "urgency_effects"}

@@ -43,8 +43,10 @@ def urgency_refits(urgency: Urgency, split: Split, further: Sequence[Urgency] = 
     if split.training and (error := first_error(inputs)):
         names = [own.name_of(method) for own in (urgency, *further) for method in own.fits]
         return [Known(Refit(failures=dict.fromkeys(names, str(error))))]
-    others = {own.further: _refittable(own, split) for own in further}
-    return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), inputs, split.left_out, others)
+    others = {own.further: _refittable(own, split) for own in further if own.further}
+    failures = {name: str(error) for name, own in others.items() if split.training and (error := first_error(own))}
+    given = (inputs, split.left_out, {name: own for name, own in others.items() if name not in failures}, failures)
+    return submit_parts("validation:fits", refit_urgency, batches(split.count, 1), *given)
 
 
 def _refittable(urgency: Urgency, split: Split) -> Refittable:
@@ -56,8 +58,13 @@ def _refittable(urgency: Urgency, split: Split) -> Refittable:
     return Refittable(tables, inputs.censoring and split.censoring)
 
 
-def refit_urgency(numbers: range, inputs: Refittable, folds: Ints, further: Mapping[str, Refittable]) -> Refit:
-    """Refit each urgency method and further score without the fold `numbers.start`. They share one censoring model."""
+def refit_urgency(
+    numbers: range, inputs: Refittable, folds: Ints, further: Mapping[str, Refittable], failures: Mapping[str, str]
+) -> Refit:
+    """Refit each urgency method and further score without the fold `numbers.start`, on one censoring model.
+
+    `failures` has the further scores whose tables could not be built.
+    """
     training = ints(np.flatnonzero(folds != numbers.start))
     person, seed = inputs.tables.cohort.result().person[training], inputs.tables.seed
     weights = inputs.weights(training, person)
@@ -65,7 +72,7 @@ def refit_urgency(numbers: range, inputs: Refittable, folds: Ints, further: Mapp
     for name, own in further.items():
         (fits[name],) = own.fit_with(weights, training, person, seed).values()
     terms = [x.terms for fit in fits.values() for x in (fit.inputs.censoring, fit.inputs) if x]
-    found = Refit(left_out=_dropped(terms))
+    found = Refit(failures=dict(failures), left_out=_dropped(terms))
     for name, fit in fits.items():
         try:
             found.scores[name] = model_score(name, fit.model.result())
