@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import REFERENCE, Shell
 
 from waitmark import InputError
+from waitmark.analyses.frozen.model import as_only_model
 from waitmark.analyses.futures import Known, results
 from waitmark.analyses.held import require_held_columns
 from waitmark.analyses.points import points_by_fold, scale_of
@@ -337,3 +338,11 @@ def test_scores_and_points_work_under_late_entry_with_no_calendar():
     found = findings_of(fits_of(open_waitlist(Known(extract), study)))
     rows = found.tables["accuracy"].query("measure == 'concordance' and at == 'entry'").set_index("method")["estimate"]
     assert found.facts["entry"]["late"] > 0 and rows["a-points"] == pytest.approx(rows["a"], abs=0.02)
+
+
+def test_the_next_refresh_reads_the_score_in_force_as_the_previous_model(several):
+    _, report, fits, _ = several
+    previous = FrozenVersion.read(report).score
+    study = as_only_model(fits.waitlist.study, previous)
+    assert (previous.name, previous.held["small"]) == ("simple", 0)
+    assert study.columns == {"censoring": ("marker", "small"), "urgency": ("marker", "noise")}
