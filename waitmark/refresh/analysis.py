@@ -40,8 +40,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     waitlist, study = fits.waitlist, fits.waitlist.study
     urgency, landmark, after = (fits.models.get(name) for name in ("urgency", "landmark", "post_transplant"))
     latent = submit("truth", latent_deaths, waitlist.cohort, truth) if truth else None
-    entrants = _entrants(fits)
-    validation = begin_validation(waitlist, list(entrants.values()))
+    validation = begin_validation(waitlist, list((entrants := _entrants(fits)).values()))
     refits = refit_complete_cases(fits) if fits.imputed else None
     scores = {x.result().name: x for each in entrants.values() for x in (each.score, *each.further)}
     # A further score that is in force stands for the urgency model in all that describes and checks that model.
@@ -52,7 +51,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     groups, characteristics = report_groups(led, leading), characteristics_findings(waitlist, urgency, leading)
     described = [characteristics, cohort_findings(waitlist, groups)]
     own = {name: MODELS[name].findings(waitlist, model) for name, model in fits.models.items()}
-    if urgency:
+    if fits.scores:
         own["urgency"][0] = with_further(waitlist, own["urgency"][0], fits.scores)
     of_models = [found for parts in own.values() for found in parts]
     checks = assumption_findings(led, leading, landmark, after, [*of_list, *own.get("urgency", ())])
@@ -61,9 +60,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     benefit = benefit_findings(led, after, leading) if after and leading else None
     correction = correction_findings(led, leading, groups) if leading else []
     if validation:
-        every = [urgency, *fits.scores.values()] if urgency else []
-        penalised = [each.name_of(method) for each in every for method in each.fits if each.is_penalised(method)]
-        further[next(iter(entrants))] += validation_findings(validation, fits.terms, penalised, latent)
+        further[next(iter(entrants))] += validation_findings(validation, fits.terms, _penalised(fits), latent)
     if urgency:
         further["urgency"] += correction
     else:
@@ -94,6 +91,12 @@ def _entrants(fits: Fits) -> dict[str, Entrant]:
         refits = partial(urgency_refits, fits.models["urgency"], further=further)
         entrants["urgency"] = Entrant(entrants["urgency"].score, refits, [own.score for own in further])
     return entrants
+
+
+def _penalised(fits: Fits) -> list[str]:
+    """The urgency methods and further scores whose published fits needed a penalty."""
+    every = [fits.models["urgency"], *fits.scores.values()] if "urgency" in fits.models else []
+    return [each.name_of(method) for each in every for method in each.fits if each.is_penalised(method)]
 
 
 def _of_scores(waitlist: Waitlist, scores: Mapping[str, Future[Score]]) -> list[Future[Findings]]:

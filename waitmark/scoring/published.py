@@ -61,22 +61,11 @@ def read_model(
     manifest = read_document(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
     with reading(path):
         settings, after = content["settings"], content.get("post_transplant")
-        methods = dict(content["urgency"]["methods"]) if settings["urgency"] is not None else {}
-        others = {name: x["score"] for name in MODEL_SECTIONS if "score" in (x := content.get(name, {}))}
-        withheld = content.get("withheld", {})
-        scores = [name for name in MODEL_SECTIONS if name in others or f"{name} score" in withheld]
-        scoring = ScoringSettings.model_validate(settings.get("scoring", {}))
-        first = content["urgency"]["primary"] if settings["urgency"] is not None else next(iter(scores), LANDMARK)
-        asked = method or scoring.score or first
+        withheld, scoring = content.get("withheld", {}), ScoringSettings.model_validate(settings.get("scoring", {}))
+        asked, methods = _stored_scores(content, method or scoring.score, path)
         method = asked.removesuffix(POINTS)
-        if why := withheld.get(f"urgency {method}") or withheld.get(f"{method} score"):
-            raise InputError(f"{path} is an export that withholds the model {method}. {why}")
         if after_withheld := withheld.get(f"post-transplant {post_transplant_method}"):
             after = None
-        methods |= others
-        if not methods or (method == LANDMARK and method not in methods):
-            lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
-            raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
         own = ScoreSettings.model_validate(settings.get("scores", {}).get(method, {}))
         scoring = scoring.model_copy(update={"hold": scoring.hold | own.hold})
         urgency = _chosen(methods, method, "urgency").holding(scoring.held)
@@ -104,6 +93,24 @@ def read_model(
             ),
             left_out=tuple(x["message"] for x in manifest.get("warnings", ()) if _leaves_out_recipients(x)),
         )
+
+
+def _stored_scores(content: Mapping[str, Any], asked: str | None, path: Path) -> tuple[str, dict[str, Any]]:
+    """The name that is asked for, or else the first score's, and every stored score by its name.
+
+    Raises `InputError` if the file has no score, or withholds that one.
+    """
+    urgency, withheld = content["settings"]["urgency"] is not None and content["urgency"], content.get("withheld", {})
+    others = {name: x["score"] for name in MODEL_SECTIONS if "score" in (x := content.get(name, {}))}
+    sections = (name for name in MODEL_SECTIONS if name in others or f"{name} score" in withheld)
+    asked = asked or (urgency["primary"] if urgency else next(sections, LANDMARK))
+    name, methods = asked.removesuffix(POINTS), (dict(urgency["methods"]) if urgency else {}) | others
+    if why := withheld.get(f"urgency {name}") or withheld.get(f"{name} score"):
+        raise InputError(f"{path} is an export that withholds the model {name}. {why}")
+    if not methods or (name == LANDMARK and name not in methods):
+        lacks = "landmark score. Add" if methods else "urgency model. Add [urgency], or"
+        raise InputError(f"{path} has no {lacks} [landmark] with a horizon, to the study file, and run it again.")
+    return asked, methods
 
 
 def _points(content: Mapping[str, Any], score: Score, *, is_needed: bool) -> PointsScore | None:

@@ -39,7 +39,7 @@ def with_further(waitlist: Waitlist, found: Future[Findings], scores: Mapping[st
         with labelled(f"score {name}"):
             given = (urgency, study.for_score(name), waitlist.is_imputed)
             own[name] = submit_uncached("findings:urgency", gather_urgency, *given)
-    return derive(_joined, found, own, study) if own else found
+    return derive(_joined, found, own, study)
 
 
 def _joined(found: Findings, further: Mapping[str, Findings], study: Study) -> Findings:
