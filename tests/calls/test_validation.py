@@ -15,7 +15,7 @@ from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.validation.subgroups import subgroups
 from waitmark.errors import InputError, ModelError
-from waitmark.simulate import accuracy, realistic
+from waitmark.simulate import accuracy, pairs, realistic
 from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.study import make_study
 
@@ -53,7 +53,7 @@ def validated():
 
 def test_on_calendar_cross_sections_the_measures_follow_the_latent_ones(validated):
     both = validated.tables["accuracy"].merge(validated.tables["true_accuracy"], on=["method", "at", "by", "measure"])
-    assert len(both) == 2 * (4 + 4 * 2)
+    assert len(both) == 2 * (6 + 4 * 4)
     three_errors = 3 * (both["upper_x"] - both["estimate_x"]) / 1.96
     assert ((both["estimate_x"] - both["estimate_y"]).abs() <= three_errors).all()
     listing, sections = validated.facts["accuracy"]["occasions"]
@@ -66,6 +66,38 @@ def test_a_score_against_itself_gains_nothing_and_the_verdict_follows_the_interv
     assert (gains.loc["backwards", "upper"] < -0.2).all() and set(gains["group"]) == {"all", "no", "yes"}
     (verdict,) = validated.facts["accuracy"]["verdicts"]
     assert (verdict["at"], verdict["finding"]) == ("cross-sections", "better") and verdict["lower"] > 0
+
+
+def test_every_two_scores_are_paired_and_a_score_less_itself_is_exactly_0(validated):
+    table = validated.tables["score_pairs"].set_index(["score", "against", "at", "measure"]).sort_index()
+    assert len(table) == 5 * 4 * 2 * 3 and table.index.is_unique
+    assert (table.loc["score", "same"] == 0).all(axis=None)
+    own, mirrored = table.loc["dr-windows", "score"], table.loc["score", "dr-windows"]
+    assert_array_equal(own[["estimate", "lower", "upper"]], -mirrored[["estimate", "upper", "lower"]])
+    measures = validated.tables["accuracy"].query("by == 'all'").set_index(["method", "at", "measure"]).sort_index()
+    assert_array_equal(own.loc["listing", "concordance"], measures.loc["dr-windows", "listing", "concordance_gain"][2:])
+    for key, paired in table.loc["dr-windows", "flag"]["estimate"].items():
+        assert paired == pytest.approx(measures["estimate"]["dr-windows", *key] - measures["estimate"]["flag", *key])
+    assert validated.facts["accuracy"]["outdone"] == []
+
+
+def test_the_moves_hold_everyone_once_and_the_deaths_that_transplant_hid(validated):
+    moves, cells = (validated.tables[x].query("by == 'all'") for x in ("band_moves", "reclassification"))
+    counts = moves.set_index(["score", "move"])["candidates"]
+    assert counts["same"].to_dict() == {"up": 0, "stay": 3600, "down": 0, "unscored": 400}
+    assert (cells.groupby("score")["candidates"].sum() == 3600).all() and "score" not in set(cells["score"])
+    sample, deaths = dated(4000), moves.set_index(["score", "move"])["deaths"]["dr-windows"]
+    seen = (sample.candidates["outcome"] == "death").sum()
+    assert deaths.sum() == pytest.approx((sample.latent_death <= 365).sum(), abs=3 * 70)  # its standard error is 70
+    assert deaths.sum() > 2 * seen
+    assert deaths["up"] > deaths["down"]
+
+
+def test_the_paired_differences_and_the_access_ratios_are_near_their_true_values():
+    draws = pairs.pair_draws(np.random.default_rng(1), 8000)
+    assert draws.keys() == pairs.TRUTH.keys()
+    assert (draws.pop("x named").estimate, draws.pop("another named").estimate) == (1, 0)
+    assert [name for name, draw in draws.items() if not abs(draw.estimate - pairs.TRUTH[name]) < 3 * draw.se] == []
 
 
 def test_an_excess_hazard_is_found_and_less_access_is_not():

@@ -12,7 +12,7 @@ from analysing import analysed, gated_version
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Known
-from waitmark.analyses.validation.accuracy import ACCURACY, CALIBRATION, GAPS
+from waitmark.analyses.validation.accuracy import ACCURACY, CALIBRATION, GAPS, PAIRS
 from waitmark.analyses.validation.judge import Judgement
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.flows import artifacts
@@ -178,6 +178,22 @@ def test_the_score_of_any_further_model_is_shown_with_its_own_horizon(monkeypatc
     assert "Forest model, 180 days" in page and "Wronged by the forest model" in page
     assert "(the forest model over 180) (the landmark model over 90)" in page
     assert Scores(PO, shown, str).main == list(days)
+
+
+def test_a_clearly_better_fitted_score_is_named_and_no_points_or_score_in_use():
+    own, lowest = judgement({"a": 200, "b": 400}), {HOSTILE: 0.01, "close": -0.01, "po-points": 0.01, "las": 0.01}
+    pairs = [(x, "po", "cross-sections", "concordance", 0.02, lower, 0.03) for x, lower in lowest.items()]
+    pairs += [("close", "po", "listing", "concordance", 0.02, 0.01, 0.03)]
+    pairs += [(b, a, at, measure, -x, -upper, -lower) for a, b, at, measure, x, lower, upper in pairs]
+    own.tables["score_pairs"] = pd.DataFrame(pairs, columns=PAIRS)
+    shown = disclosed(own)
+    assert [(x["method"], x["against"]) for x in shown.facts["accuracy"]["outdone"]] == [(HOSTILE, "po")]
+    page = section(PO, shown)
+    assert "Another fitted score ranks better than the one in force" in page and "flatters it" in page
+    assert "<script" not in page and ">less close<" in page
+    few = disclosed(own, threshold=1000)
+    assert few.tables["score_pairs"].query("at != 'listing'")["estimate"].isna().all()
+    assert few.facts["accuracy"]["outdone"] == []
 
 
 def test_the_page_says_why_nothing_was_judged():

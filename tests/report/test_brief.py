@@ -58,6 +58,7 @@ def crowded(**facts):
             for x in [*main, "x4"] * 9
         ],
         "wronged_hidden": [*main, "x4"],
+        "outdone": [{"method": LONG, "against": main[0], "at": at, "estimate": 0.02, "lower": 0.01, "upper": 0.03}] * 9,
     }
     failed = [(f"Proportional hazards in the censoring model {LONG}", "fails")] * 9
     tables = {
@@ -82,6 +83,7 @@ def crowded(**facts):
             "conclusion term excess_risk",
             *[("correction", "", 0.6), ("top of the list", "", 1.4), *(("term", x, 1.5) for x in TERMS[::-1])],
         ),
+        "access": table("by group hazard_ratio lower upper p", *[("x3", LONG, 0.86, 0.8, 0.92, 0.001)] * 9),
         "top_moves": table("move candidates", ("enter", 24)),
         "omitted_excess_risks": table("column excess_risk", ("x5", 1.3)),
     }
@@ -139,6 +141,17 @@ def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):
     assert rendered(findings, manifest).count("fewer than 100 deaths") == 2
     findings.facts["accuracy"]["occasions"][0]["few_deaths"] = False
     assert "fewer than 100 deaths" not in rendered(findings, manifest)
+
+
+def test_the_brief_names_a_better_score_and_a_group_that_is_clearly_transplanted_less(rendered):
+    findings, manifest = crowded()
+    rows = [("female", "no", 1.16, 1.1, 1.25, 0.001), ("female", "yes", 0.86, 0.8, 0.92, 0.001)]
+    findings.tables["access"] = table("by group hazard_ratio lower upper p", *rows, ("x3", "a", 0.5, 0.3, 0.9, 0.2))
+    brief = parts(rendered(findings, manifest))[0]
+    assert "a transplant is 14% less likely for females than for others on any day (hazard ratio 0.86)" in brief
+    assert "Another fitted score ranks better" in brief and "by 2.0 points" in brief and "also less" not in brief
+    findings.tables["access"]["p"], findings.facts["accuracy"]["outdone"] = 0.06, []
+    assert not re.search("less likely for|Another fitted", parts(rendered(findings, manifest))[0])
 
 
 def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):

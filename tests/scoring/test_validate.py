@@ -27,6 +27,7 @@ from waitmark.refresh.external_validation import _overlap, validate_externally
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.previous_model import previous_model_findings
 from waitmark.report import report_page
+from waitmark.report.external_page import TABLES
 from waitmark.report.pages import render_page
 from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.settings import Study
@@ -115,7 +116,7 @@ def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidd
     assert "extract.cutoff and cohort.listed_to" in codes(reply)["period-lifted"]
     assert "for fewer than 11 candidates" in codes(reply)["unseen-levels"]
     tables = {path.stem: pd.read_csv(path) for path in (shell.folder / "out/tables").iterdir()}
-    assert set(tables) == {"accuracy", "group_gaps", "group_calibration", "populations"}
+    assert set(tables) == set(TABLES)
     assert list(tables["accuracy"]) == ["method", "at", "by", "group", "measure", "estimate", "lower", "upper"]
     assert set(tables["accuracy"]["at"]) == {"listing", "cross-sections"}
     assert set(tables["accuracy"]["by"]) == {"all", "g"}
@@ -124,7 +125,7 @@ def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidd
     assert levels["published"].gt(0.4).sum() == 2 and len(levels) == 3
     page = (shell.folder / "out/validation.html").read_text()
     verdict = "The urgency model ranks candidates better than the score in use."
-    assert verdict in page and page.count("<svg") == 2 and "with no refit" in page
+    assert verdict in page and page.count("<svg") == 3 and "with no refit" in page
     assert "populations-differ" not in codes(reply) and "horizon-not-reached" not in codes(reply)
     assert "Too few died to judge g: 7" in page and "P00" not in page + reply.out + reply.err
 

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy.stats import binom
+from scipy.special import expit
+from scipy.stats import binom, mannwhitneyu
 from support import WeightedCohort
 
 from waitmark.stats.arrays import floats, ints
+from waitmark.stats.at_horizon import PARTS, auc, brier, death_chances, percentiles
 from waitmark.stats.concordance import concordance
 from waitmark.stats.cox import Baseline
 from waitmark.stats.donors import StepFunctions
@@ -82,6 +84,56 @@ def test_a_lifetime_is_a_distribution_whose_mean_is_the_doubly_robust_response(s
     response = doubly_robust_response(rows, tabulate(BASELINE, rows.predictor, horizon=HORIZON, scale="days"), paths)
     assert_allclose(lifetimes.lived().values, response, atol=0.6)  # a period lasts 0.625 days, and weights reach 4
     assert np.std(response) > 2
+
+
+def test_with_no_censoring_the_auc_and_the_brier_score_are_the_plain_ones():
+    rng, everyone = np.random.default_rng(1), np.zeros(300, np.int64)
+    score, chance = floats(rng.integers(0, 9, 300)), rng.random(300)
+    days = np.ceil(rng.exponential(60 / (1 + score)))
+    died, dead = known_lifetimes(days, HORIZON).died(), days <= HORIZON
+    assert (days == HORIZON).any()
+    plain = mannwhitneyu(score[dead], score[~dead]).statistic / (dead.sum() * (~dead).sum())
+    assert auc(died, score, everyone).estimate == pytest.approx(plain, rel=1e-12)
+    squares, found = (chance - dead) ** 2, brier(died, chance)
+    assert_allclose([found.estimate, found.se(np.arange(300))], [squares.mean(), squares.std() / 300**0.5], rtol=1e-12)
+
+
+def literal_at_horizon(lifetimes, score, stratum, chance, row_weight):
+    dying, living = lifetimes.at_death + lifetimes.spread[:, :-1].sum(axis=1), lifetimes.spread[:, -1]
+    pair = np.outer(dying * row_weight, living * row_weight) * (1 - np.eye(len(score)))
+    pair *= (stratum[:, None] == stratum) & (stratum >= 0)
+    area = (pair * (1 + np.sign(score[:, None] - score)) / 2).sum() / pair.sum()
+    return np.array([area, np.average(dying * (1 - chance) ** 2 + living * chance**2, weights=row_weight)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_corrected_auc_and_brier_score_equal_the_literal_sums_and_their_derivatives(seed):
+    lifetimes, rng, ones = corrected(seed)[0], np.random.default_rng(seed), np.ones(25)
+    given = score, stratum, chance = floats(rng.integers(0, 5, 25)), ints(rng.integers(-1, 2, 25)), rng.random(25)
+
+    def influences(own):
+        return np.column_stack([auc(own.died(), score, stratum).influence, brier(own.died(), chance).influence])
+
+    found = [auc(lifetimes.died(), score, stratum).estimate, brier(lifetimes.died(), chance).estimate]
+    assert_allclose(found, literal_at_horizon(lifetimes, *given, ones))
+    slopes = [(literal_at_horizon(lifetimes, *given, ones + 1e-6 * step) - found) / 1e-6 for step in np.eye(25)]
+    assert_allclose(influences(lifetimes), slopes, atol=1e-5)
+    for step in np.eye(3):
+        through_model = influences(lifetimes._replace(model_influence=np.outer(ones, step))) - influences(lifetimes)
+        moved = literal_at_horizon(corrected(seed, 1e-6 * step)[0], *given, ones)
+        assert_allclose(through_model[0], (moved - found) / 1e-6, atol=1e-4)
+
+
+def test_the_chances_of_death_are_near_the_true_ones_and_use_nobodys_own_outcome():
+    rng, person = np.random.default_rng(1), np.arange(40_000) // 2
+    score = rng.normal(size=len(person))
+    true = expit(-2 + 0.7 * score + 0.3 * np.maximum(score, 0) ** 2)
+    died, percentile = floats(rng.random(len(person)) < true), percentiles(np.exp(score), 0 * person)
+    chances, is_own = death_chances(died, percentile, person), person % PARTS == 0
+    assert np.abs(chances - true).mean() < 0.006
+    again = death_chances(np.where(is_own, 1 - died, died), percentile, person)
+    assert_allclose(again[is_own], chances[is_own], atol=1e-9)
+    assert (again - chances)[~is_own].mean() > 0.1
 
 
 def test_other_exits_count_only_those_who_have_entered():

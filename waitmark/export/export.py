@@ -105,6 +105,7 @@ def _shown(study: Study, policy: ExportPolicy) -> Findings:
     why = "The model itself is withheld."
     policy.withheld.add("withheld", "report.html", "the verdict and accuracy of a model", why)
     kept = {name: [x for x in accuracy[name] if x["method"] not in lost] for name in ("verdicts", "wronged")}
+    kept["outdone"] = [x for x in accuracy.get("outdone", ()) if not {x["method"], x["against"]} & set(lost)]
     shown, _ = disclose(exact | Findings(facts={"accuracy": accuracy | kept}), record.manifest, policy)
     main = [name for name in lost if is_main(name, study)]
     return shown | Findings(facts={"accuracy": shown.facts["accuracy"] | {"withheld": main}})

@@ -66,7 +66,7 @@ class ExportPolicy(Policy):
             note("withheld", "the whole table", UNDECLARED)
             return None
         for column in declared.of_kind(rows, kinds.ScoreName):
-            blank(rows, rows[column].isin(self.withheld_scores), *rows.select_dtypes("float"))
+            blank(rows, rows[column].isin(self.withheld_scores), *rows.select_dtypes("number"))
         if len(rows) == len(exact):
             for column in (x for x in rows if (rows[x].isna() & exact[x].notna().to_numpy()).any()):
                 note("withheld", column, "Some cells hold a small count, or would give one back.")

@@ -19,12 +19,14 @@ from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import is_workspace
 
 PAGE = "validation.html"
-TABLES = ("accuracy", "group_gaps", "group_calibration", "populations")
+TABLES = ("accuracy", "group_gaps", "group_calibration", "populations", "score_pairs", "reclassification", "band_moves")
 MEASURES = {
     "concordance": "concordance, %",
     "concordance_gain": "gain over the score in use, points",
     "error_days": "error, days",
     "bias_days": "bias (predicted less observed), days",
+    "auc": "AUC at the horizon, %",
+    "brier": "Brier score, %",
 }
 
 
@@ -32,7 +34,7 @@ def measured(row: Mapping[str, Any]) -> str:
     """A row of the table `accuracy` as text, such as `77.0 (75.1 to 78.9)`."""
     if row["estimate"] is None:
         return "hidden"
-    scale = 100 if row["measure"].startswith("concordance") else 1
+    scale = 1 if row["measure"].endswith("_days") else 100
     estimate, lower, upper = (scale * row[key] for key in ("estimate", "lower", "upper"))
     return f"{estimate:.1f} ({lower:.1f} to {upper:.1f})"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,7 @@ class Panel:
     series: Sequence[Series]
     reference: float = 0
     is_ratio: bool = False  # drawn on a log scale
+    is_narrow: bool = False  # with room for few ticks
 
 
 def interval_rows(rows: Rows, panels: Sequence[Panel], description: str, *, row_inches: float = ROW_INCHES) -> Markup:
@@ -98,7 +100,8 @@ def _draw(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None:
     if panel.is_ratio:
         _ratio_axis(axes, panel, place)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+        bins: int | Literal["auto"] = 3 if panel.is_narrow else "auto"
+        axes.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=2 if panel.is_narrow else 3))
     axes.xaxis.set_major_formatter(lambda value, _: numbers.setting(value))
     axes.tick_params(axis="x", labelsize=8.5)
     axes.tick_params(axis="y", length=0, pad=6)  # clear of an arrowhead at the edge

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from waitmark.analyses.findings import Findings
-from waitmark.report import headline, labels, numbers, page_rows, verdict
+from waitmark.report import choice, headline, labels, numbers, page_rows, verdict
 from waitmark.report.compiled_templates import compiled_templates
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -45,7 +45,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.tests.update(known=numbers.is_known, finite=math.isfinite)
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels
-    environment.globals.update(verdict=verdict, headline=headline, page_rows=page_rows)
+    environment.globals.update(verdict=verdict, choice=choice, headline=headline, page_rows=page_rows)
     environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
     return environment
 

@@ -99,7 +99,7 @@ class Scores:
         written = {}
         for measure in {row["measure"] for row in rows}:
             own = [row for row in rows if row["measure"] == measure]
-            scale, sign = 100 if "concordance" in measure else 1, measure in ("concordance_gain", "bias_days")
+            scale, sign = 1 if measure.endswith("_days") else 100, measure in ("concordance_gain", "bias_days")
             for row, cell in zip(own, numbers.intervals(own, "signed" if sign else "plain", scale=scale), strict=True):
                 key = (row["at"], row["method"], measure)
                 has_truth = key in truths and row["method"] in (*self.main, self.in_use)

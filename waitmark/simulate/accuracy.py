@@ -1,6 +1,6 @@
 """Designs that test validation: whether it recovers a score's true accuracy, and flags the right groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from waitmark.analyses.scores.fitted import model_score
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.validation import judge as judging
+from waitmark.analyses.validation.accuracy import AT_HORIZON
 from waitmark.analyses.validation.findings import Entrant, begin_validation, validation_findings
 from waitmark.analyses.validation.judge import judge_for, usual_occasions
 from waitmark.analyses.validation.refits import urgency_refits
@@ -22,7 +23,6 @@ from waitmark.formulas.design import fit_design
 from waitmark.simulate.designs import Design, Draw, Methods, fit_urgency_with, open_sample
 from waitmark.simulate.realistic import (
     HORIZON,
-    TERMS,
     URGENCY,
     Course,
     Scenario,
@@ -38,10 +38,10 @@ from waitmark.stats.estimate import Estimate, critical_value
 CANDIDATES = 4000
 
 
-def _fixed_model() -> MeanModel:
-    """A good but imperfect model, which is the same in every replicate."""
-    encoding = fit_design("severity + g", pd.DataFrame({"severity": [0.0, 1, 2], "g": [0.0, 1, 0]}))[1]
-    estimate = Estimate(terms=TERMS, coef=floats([2.4, -0.9, -0.3]), cov=np.eye(3), df=np.full(3, np.inf))
+def fixed_model(column: str = "severity", coef: Sequence[float] = (2.4, -0.9, -0.3)) -> MeanModel:
+    """A model on `column` and `g` that is the same in every replicate. By default it is good but imperfect."""
+    encoding = fit_design(f"{column} + g", pd.DataFrame({column: [0.0, 1, 2], "g": [0.0, 1, 0]}))[1]
+    estimate = Estimate(terms=encoding.terms, coef=floats(coef), cov=np.eye(3), df=np.full(3, np.inf))
     return MeanModel(encoding, estimate, HORIZON, "logit")
 
 
@@ -76,7 +76,7 @@ def judged(
     rng: np.random.Generator, scenario: Scenario, n: int, *, is_dated: bool = False, table: str = "accuracy"
 ) -> dict[str, Draw]:
     """The fixed model's measures on one simulated list. The table `true_accuracy` gives them on the latent deaths."""
-    sample, model = with_score_in_use(rng, generate(rng, scenario, n)), _fixed_model()
+    sample, model = with_score_in_use(rng, generate(rng, scenario, n)), fixed_model()
     sample = on_calendar(rng, sample) if is_dated else sample
     waitlist = open_sample(sample, censoring={"formula": "severity + x"}, urgency=URGENCY)
     score, cohort = model_score("fixed", model), waitlist.cohort.result()
@@ -84,11 +84,11 @@ def judged(
     latent = Known(sample.latent_death[cohort.rows["id"].astype(int)]) if table == "true_accuracy" else None
     found = (judging.judged(judge, x, fitted, (), latent=latent) for x in usual_occasions(waitlist, judge, HORIZON))
     rows = pd.concat(each.result().tables[table] for each in found)
-    own = rows[rows["method"] == "fixed"].to_dict("records")
-    return {f"{row['measure']}, {row['at']}": _draw(row["estimate"], row) for row in own}
+    own = rows[(rows["method"] == "fixed") & ~rows["measure"].isin(AT_HORIZON)].to_dict("records")
+    return {f"{row['measure']}, {row['at']}": draw_of(row["estimate"], row) for row in own}
 
 
-def _draw(estimate: float, row: Mapping[Any, float]) -> Draw:
+def draw_of(estimate: float, row: Mapping[Any, float]) -> Draw:
     se = (row["upper"] - row["lower"]) / (2 * critical_value(np.inf))
     return Draw(estimate, float(se), row["lower"], row["upper"])
 
@@ -120,7 +120,7 @@ def subgroup_draws(rng: np.random.Generator, scenario: Scenario, n: int = CANDID
     waitlist = open_sample(sample, censoring={"formula": "severity"}, urgency=urgency, validation={"by": ["x", "rare"]})
     findings = validated(waitlist, fit_urgency_with(waitlist))
     gaps = findings.tables["group_gaps"].query("group == 'yes'").to_dict("records")
-    draws = {f"gap of {row['by']}, {row['at']}": _draw(row["gap_days"], row) for row in gaps}
+    draws = {f"gap of {row['by']}, {row['at']}": draw_of(row["gap_days"], row) for row in gaps}
     return draws | {"flagged": Draw(float(bool(findings.facts["accuracy"]["wronged"])))}
 
 

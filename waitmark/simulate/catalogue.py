@@ -9,6 +9,7 @@ from waitmark.simulate import (
     long_waits,
     missing,
     model_checks,
+    pairs,
     pan_schaubel,
     realistic,
     sensitivity,
@@ -19,6 +20,6 @@ from waitmark.simulate import (
 from waitmark.simulate.designs import Design
 
 _OF_PAPERS = (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel)
-_OUR_OWN = (realistic, missing, accuracy, sensitivity, hazards, model_checks, long_waits, late_entry)
+_OUR_OWN = (realistic, missing, accuracy, pairs, sensitivity, hazards, model_checks, long_waits, late_entry)
 
 DESIGNS: dict[str, Design] = {design.name: design for module in _OF_PAPERS + _OUR_OWN for design in module.DESIGNS}

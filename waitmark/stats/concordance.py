@@ -37,7 +37,7 @@ def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure
     >>> round(concordance(lifetimes, floats([4, 2, 3, 1]), ints([0, 0, 0, 0])).estimate, 3)  # 5 of 6 pairs
     0.833
     """
-    order, place, opens = _places(urgency, stratum)
+    order, place, opens = places(urgency, stratum)
     days, at_death, middles, spread, slopes, model_influence, _ = lifetimes
     # The weight of each row's concordant pairs and of all its pairs; and half the slopes of their totals.
     sums, moved, is_death = np.zeros((len(order), 2)), np.zeros((slopes.shape[1], 2)), np.isfinite(days[order])
@@ -54,7 +54,7 @@ def concordance(lifetimes: Lifetimes, urgency: Floats, stratum: Ints) -> Measure
     return Measure(float(agreeing / total), floats(influence))
 
 
-def _places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
+def places(urgency: Floats, stratum: Ints) -> tuple[Ints, Ints, Ints]:
     """Put the rows that are used in order of stratum and score, and give each distinct score in a stratum a place.
 
     Returns the rows in that order, their places, and where each stratum begins among them, followed by their number.

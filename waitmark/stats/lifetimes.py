@@ -47,6 +47,10 @@ class Lifetimes(NamedTuple):
         """Each row's stand-in for the days lived up to the horizon."""
         return self._expected(lambda days, _: days)
 
+    def died(self) -> Response:
+        """Each row's stand-in for dying within the horizon, which is 1 or 0 where no weight corrects it."""
+        return Response(floats(1 - self.spread[:, -1]), floats(-self.slopes[:, :, -1].T), self.model_influence)
+
     def squared_error(self, predicted: Floats) -> Response:
         """Each row's stand-in for the square of the difference between its `predicted` days and the days lived."""
         return self._expected(lambda days, rows: (days - predicted[rows, None]) ** 2)

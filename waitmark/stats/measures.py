@@ -23,6 +23,11 @@ class Measure:
         """The paired difference of two measures on the same rows."""
         return Measure(self.estimate - other.estimate, self.influence - other.influence)
 
+    def root(self) -> "Measure":
+        """The square root, by the delta method. It is NaN unless the estimate is positive."""
+        root = float(np.sqrt(self.estimate)) if self.estimate > 0 else np.nan
+        return Measure(root, self.influence / (2 * root))
+
     def se(self, person: Ints) -> float:
         """The standard error, taking people to be independent. `person` says whose each row is."""
         return float(np.sqrt(np.sum(np.bincount(person, self.influence) ** 2)))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import compress
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ HERE = Path(__file__).parent
 STORED = HERE / "stored"
 PUBLISHED = ("stated", "described", "lung", "liver", "kidney")
 EXPORTED = ("stated", "lung")
+ADDED_MEASURES = ("auc", "brier")  # their rows are new, and every other row is pinned in its order
 
 # For each file of scores: the model's folder, the extract and the options.
 SCORINGS = {
@@ -101,6 +103,8 @@ def answer(reply):
             "files": dict.fromkeys(found["files"]),
             "models_withheld": list(found["models_withheld"]),
         }
+    if "accuracy" in found:
+        found["accuracy"] = [row for row in found["accuracy"] if row["measure"] not in ADDED_MEASURES]
     if "verdict" in found:
         found["verdict"] = bool(found["verdict"])
     return {"exit_code": reply.code, "json": found}
@@ -109,6 +113,9 @@ def answer(reply):
 def tables(folder):
     """Every cell of a folder's tables. Of the checks, which may be added and reworded, only the status is kept."""
     found = {path.stem: read_table(path) for path in folder.glob("tables/*.csv")}
+    for name in found.keys() & {"accuracy", "true_accuracy"}:
+        is_old = [measure not in ADDED_MEASURES for measure in found[name]["measure"]]
+        found[name] = {column: list(compress(cells, is_old)) for column, cells in found[name].items()}
     for name, key in (("checks", ["name"]), ("assumptions", ["assumption", "check"])):
         if rows := found.get(name):
             keys = [" / ".join(each) for each in zip(*(rows[column] for column in key), strict=True)]

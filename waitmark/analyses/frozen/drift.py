@@ -18,7 +18,7 @@ from waitmark.analyses.frozen.model import unseen_levels
 from waitmark.analyses.futures import Future, Known
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.steps import submit, submit_uncached
-from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Rows, Scored, accuracy_table
+from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Ranking, Rows, Scored, accuracy_table
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes
 from waitmark.analyses.validation.judge import Judgement, completed_rows, judge_for, judged, sections_on
 from waitmark.analyses.validation.occasions import MOST_DATES, Occasion
@@ -116,7 +116,7 @@ def compare_periods(
     who, is_new = starts.candidate, starts.days[starts.section] >= since
     died = cohort.died[who] & (cohort.follow_up[who] <= starts.waited + occasion.horizon)
     periods = pd.DataFrame({"period": pd.Categorical.from_codes(ints(~is_new), pd.Index([NEW, EARLIER]))})
-    rows = Rows(NEW, who, cohort.person[who], starts.section, died, periods)
+    rows = Rows(NEW, who, cohort.person[who], starts.section, died, periods, np.zeros_like(who))
     if not rows.can_be_judged(is_new):
         raise ModelError(f"fewer than {FEWEST_DEATHS} of those who were waiting and active died in the new follow-up")
     lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, occasion.horizon)
@@ -124,7 +124,7 @@ def compare_periods(
     days = averaged(score.predict(frame), frame)
     compared = {in_use.name: averaged(in_use.urgency(frame), frame)} if in_use else {}
     scored = Scored({score.name: days}, compared, in_use.name if in_use else None, (score.name,))
-    table = accuracy_table(rows, lifetimes, scored, in_days=False)
+    table = accuracy_table(Ranking(rows, lifetimes, scored), in_days=False)
     if not is_new.all():
         table = table[table["by"] != ALL].assign(at=table["group"], by=ALL, group=ALL)
     changes = _changes(rows, lifetimes, -days, is_new) if rows.can_be_judged(~is_new) else []

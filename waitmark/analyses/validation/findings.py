@@ -14,6 +14,7 @@ from waitmark.analyses.scores.fixed import further_scores, score_in_use
 from waitmark.analyses.scores.score import Held, Score
 from waitmark.analyses.steps import labelled, submit, submit_uncached
 from waitmark.analyses.terms import Terms
+from waitmark.analyses.validation.access import access_findings
 from waitmark.analyses.validation.calibration import at_listing
 from waitmark.analyses.validation.judge import (
     Folded,
@@ -119,6 +120,9 @@ def validation_findings(
                 judgements.append(
                     judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number, points=in_points)
                 )
+        if judge.in_use and judge.by:
+            given = (judge.cohort, judge.intervals, judge.groups, judge.in_use)
+            parts.append(submit("validation:access", access_findings, *given))
         if methods := [name for name in horizons if name in URGENCY_METHODS]:
             if not study.cohort.enters_late:  # the older tables, validation and calibration, judge from listing alone
                 listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)

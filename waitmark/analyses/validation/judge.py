@@ -18,14 +18,17 @@ from waitmark.analyses.terms import Terms, estimable
 from waitmark.analyses.validation.accuracy import (
     AMPLE_DEATHS,
     FEWEST_DEATHS,
+    Ranking,
     Rows,
     Scored,
     accuracy_table,
     calibration_table,
     gap_table,
+    pair_table,
     strata_of,
 )
 from waitmark.analyses.validation.follow_up import Correction, corrected_lifetimes, fit_correction
+from waitmark.analyses.validation.moves import move_tables
 from waitmark.analyses.validation.occasions import (
     CROSS_SECTIONS,
     ENTRY,
@@ -64,7 +67,7 @@ class Contest:
 
     fitted: Folded
     main: tuple[str, ...]
-    in_use: Score | None
+    in_use: ColumnScore | None
     further: Sequence[Score]
     history_terms: HistoryTerms
     points: FoldedPoints = field(default_factory=dict)
@@ -177,7 +180,8 @@ def judged(
 
 def _only(found: Judgement, contest: Contest) -> Judgement:
     names = [*contest.fitted, *(own[0].name for own in contest.points.values())]
-    return replace(found, tables={name: x[x["method"].isin(names)] for name, x in found.tables.items()})
+    own = {name: x[x["method"].isin(names)] for name, x in found.tables.items() if "method" in x}
+    return replace(found, tables=found.tables | own)
 
 
 def _groups(intervals: Intervals, by: Sequence[str]) -> pd.DataFrame:
@@ -226,12 +230,13 @@ def judge_occasion(
     who = starts.candidate
     died = cohort.died[who] & (cohort.follow_up[who] <= starts.waited + horizon + cohort.clock.tolerance)
     own_groups = groups.take(who).reset_index(drop=True)
-    rows = Rows(occasion.at, who, cohort.person[who], strata_of(starts.section, folds[who]), died, own_groups)
+    fold = folds[who]
+    rows = Rows(occasion.at, who, cohort.person[who], strata_of(starts.section, fold), died, own_groups, fold)
     facts: dict[str, Any] = {"at": occasion.at, "horizon": horizon, "sections": len(np.unique(starts.section))}
     if not rows.can_be_judged(np.ones(len(who), bool)):
         why = f"fewer than {FEWEST_DEATHS} died" if len(who) else "no date has that much follow-up after it"
         return Judgement({}, facts | {"not_judged": Message(why)})
-    scored = _scored(contest, starts, completed, folds[who])
+    scored = _scored(contest, starts, completed, fold)
     try:
         lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, horizon)
     except ModelError as error:
@@ -241,17 +246,31 @@ def judge_occasion(
     facts["ends_early"] = not (reaches.any() or died.all())
     facts["few_deaths"] = rows.count(died) < AMPLE_DEATHS
     in_days = not facts["ends_early"] and all(scores[0].horizon == horizon for scores in contest.fitted.values())
-    tables = {"accuracy": accuracy_table(rows, lifetimes, scored, in_days=in_days)}
-    tables["group_gaps"] = gap_table(rows, lifetimes, scored)
-    if in_days:
-        tables["group_calibration"] = calibration_table(rows, lifetimes, scored)
+    asked = {"in_days": in_days, "at_horizon": not facts["ends_early"]}
+    tables = _tables(Ranking(rows, lifetimes, scored), contest.in_use, **asked)
     del lifetimes
     if latent is not None:
         truth = known_lifetimes(floats((latent[who] - starts.waited).round(cohort.clock.decimals)), horizon)
-        tables["true_accuracy"] = accuracy_table(replace(rows, groups=own_groups[[]]), truth, scored, in_days=in_days)
+        tables["true_accuracy"] = accuracy_table(Ranking(replace(rows, groups=own_groups[[]]), truth, scored), **asked)
     facts["small_groups"] = [[by, group] for by, group, chosen in rows.subgroups() if not rows.can_be_judged(chosen)]
     facts["unscored_share"] = {x: float(np.isnan(v).mean()) for x, v in scored.compared.items() if np.isnan(v).any()}
     return Judgement(tables, facts | {"candidates": rows.count(np.ones(len(who), bool))})
+
+
+def _tables(
+    everyone: Ranking, in_use: ColumnScore | None, *, in_days: bool, at_horizon: bool
+) -> dict[str, pd.DataFrame]:
+    rows, lifetimes, scored = everyone.rows, everyone.lifetimes, everyone.scored
+    tables = {
+        "accuracy": accuracy_table(everyone, in_days=in_days, at_horizon=at_horizon),
+        "score_pairs": pair_table(everyone, in_days=in_days, at_horizon=at_horizon),
+        "group_gaps": gap_table(rows, lifetimes, scored),
+    }
+    if in_days:
+        tables["group_calibration"] = calibration_table(rows, lifetimes, scored)
+    if in_use and at_horizon and rows.at in (LISTING, ENTRY):  # where each candidate counts once
+        tables |= move_tables(rows, everyone.died.values, scored, higher_is_sicker=in_use.higher_is_sicker)
+    return tables
 
 
 def completed_rows(starts: CrossSections, completed: Sequence[pd.DataFrame], terms: HistoryTerms) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL
 from waitmark.analyses.validation.judge import Judge, Judgement
+from waitmark.analyses.validation.moves import POINTS
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
 from waitmark.messages import Message, Subgroup, listed
 
@@ -23,7 +24,7 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
             tables[name] = pd.concat(parts, ignore_index=True)
     if "group_gaps" in tables:
         gaps = tables["group_gaps"]
-        tables["group_gaps"] = gaps.assign(p=pd.concat(_holm(own) for _, own in gaps.groupby("method")))
+        tables["group_gaps"] = gaps.assign(p=pd.concat(holm(own) for _, own in gaps.groupby("method")))
     verdicts = [verdict for method in main if (verdict := _verdict(tables["accuracy"], method))]
     in_use = judge.in_use.name if judge.in_use else None
     backwards = _reversed_scores(tables["accuracy"], in_use, [score.name for score in judge.further], verdicts)
@@ -35,6 +36,7 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
         "occasions": [each.facts for each in judgements],
         "verdicts": [] if in_use in backwards else verdicts,
         "wronged": wronged,
+        "outdone": _outdone(tables["score_pairs"], judge, main[0]) if main and "score_pairs" in tables else [],
     }
     warnings = (*(_reversal(judge, name) for name in backwards), *_warnings(judge, facts, main))
     return Findings(tables=tables, facts={"accuracy": facts}, warnings=warnings)
@@ -68,8 +70,8 @@ def _reversal(judge: Judge, name: str) -> Notice:
     return Notice("score-reversed", message)
 
 
-def _holm(gaps: pd.DataFrame) -> pd.Series:
-    """Holm's adjustment of one score's p-values, over every subgroup and occasion."""
+def holm(gaps: pd.DataFrame) -> pd.Series:
+    """Holm's adjustment of the column `p`, over all the subgroups and occasions in a table."""
     ordered = gaps["p"].sort_values(kind="stable")
     is_new = ~np.isclose(ordered, ordered.shift(), rtol=1e-6, atol=0)  # a column's two levels give one test
     return (ordered * (is_new.sum() + 1 - is_new.cumsum())).cummax().clip(upper=1)
@@ -83,6 +85,16 @@ def _verdict(accuracy: pd.DataFrame, method: str) -> dict[str, Any] | None:
     gain = max(accuracy[is_gain].to_dict("records"), key=lambda row: row["at"] == CROSS_SECTIONS)
     finding = "better" if gain["lower"] > 0 else "worse" if gain["upper"] < 0 else "no detectable difference"
     return {key: gain[key] for key in ("method", "at", "estimate", "lower", "upper")} | {"finding": finding}
+
+
+def _outdone(pairs: pd.DataFrame, judge: Judge, in_force: str) -> list[dict[str, Any]]:
+    """The other fitted scores whose concordance is clearly above that of the score in force, with the best first."""
+    compared = [score.name for score in (judge.in_use, *judge.further) if score]
+    own = pairs[(pairs["against"] == in_force) & (pairs["measure"] == "concordance")]
+    own = own[own["at"] == CROSS_SECTIONS] if (own["at"] == CROSS_SECTIONS).any() else own
+    better = own[(own["lower"] > 0) & ~own["score"].isin(compared) & ~own["score"].str.endswith(POINTS)]
+    better = better.sort_values("estimate", ascending=False, kind="stable").rename(columns={"score": "method"})
+    return list(better.drop(columns="measure").to_dict("records"))
 
 
 def _wronged(gaps: pd.DataFrame) -> list[dict[str, Any]]:

@@ -37,8 +37,8 @@ def _among(parts: Any, total: int, exact: Exact) -> Bools:
     return exact.rule.among([*parts, max(total - sum(parts), 0)])[:-1]
 
 
-def _hidden_groups(exact: Exact) -> set[Group]:
-    """A group's size is the least that any table gives. If none does, it is the fewest that can be judged."""
+def hidden_groups(exact: Exact) -> set[Group]:
+    """The groups to hide. A group's size is the least that any table gives, or else the fewest that can be judged."""
     tables = [exact.tables[name] for name in _TABLES if name in exact.tables and exact.fact("accuracy")]
     counts: dict[Group, list[int]] = {group: [] for table in tables for group in _groups(table)}
     for table in (x for x in tables if "candidates" in x):
@@ -55,7 +55,20 @@ def _hidden_groups(exact: Exact) -> set[Group]:
 
 def small_groups(table: pd.DataFrame, exact: Exact) -> Hidden:
     """The rows of a hidden group keep their labels, and lose their numbers."""
-    yield _is_in(table, _hidden_groups(exact)), table.select_dtypes("number")
+    yield _is_in(table, hidden_groups(exact)), table.select_dtypes("number")
+
+
+def pairs_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """A pair of scores is compared among everyone, and is hidden if they are."""
+    yield _is_in(table.assign(by=ALL, group=ALL), hidden_groups(exact)), table.select_dtypes("number")
+
+
+def few_transplanted(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """A hazard ratio of transplant rests on the group's transplants, and on the others'."""
+    whole = exact.tables["access"]
+    others = whole.groupby("by")["transplants"].transform("sum") - whole["transplants"]
+    few = whole[exact.rule.small(whole["transplants"]) | exact.rule.small(others)].set_index(["by", "group"])
+    yield table.set_index(["by", "group"]).index.isin(few.index), ["hazard_ratio", "lower", "upper", "p"]
 
 
 def beside_unjudged(table: pd.DataFrame, exact: Exact) -> Hidden:
@@ -92,7 +105,7 @@ def few_short(table: pd.DataFrame, exact: Exact) -> Hidden:
 
 def hidden_wronged(exact: Exact) -> list[dict[str, Any]]:
     """The findings that a score wrongs a group, for those groups that are hidden."""
-    hidden = _hidden_groups(exact)
+    hidden = hidden_groups(exact)
     return [x for x in exact.fact("accuracy.wronged", ()) if (x["at"], x["by"], x["group"]) in hidden]
 
 
@@ -101,7 +114,7 @@ def without_hidden_groups(exact: Exact) -> dict[str, Any]:
 
     Each occasion gains `hidden_groups`. `wronged_hidden` names the scores that wrong a group which is hidden.
     """
-    facts, hidden, wronged = dict(exact.facts["accuracy"]), _hidden_groups(exact), hidden_wronged(exact)
+    facts, hidden, wronged = dict(exact.facts["accuracy"]), hidden_groups(exact), hidden_wronged(exact)
 
     def occasion(own: dict[str, Any]) -> dict[str, Any]:
         shares = {
@@ -114,6 +127,7 @@ def without_hidden_groups(exact: Exact) -> dict[str, Any]:
     return facts | {
         "occasions": [x if "not_judged" in x else occasion(x) for x in facts["occasions"]],
         "verdicts": [x for x in facts["verdicts"] if (x["at"], ALL, ALL) not in hidden],
+        "outdone": [x for x in facts.get("outdone", ()) if (x["at"], ALL, ALL) not in hidden],
         "wronged": [x for x in facts["wronged"] if x not in wronged],
         "wronged_hidden": list(dict.fromkeys(x["method"] for x in wronged)),
     }

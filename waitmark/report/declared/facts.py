@@ -86,6 +86,7 @@ FACTS: dict[str, Kind] = {
         {"candidates": COUNT, "not_judged": _REASON, "unscored_share.*": Proportion("candidates")},
     ),
     **_under("accuracy.verdicts.*", each(FIXED, "method at finding"), each(STATISTIC, "estimate lower upper")),
+    **_under("accuracy.outdone.*", each(FIXED, "method against at"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.wronged.*", each(FIXED, "method at by group"), each(STATISTIC, "gap_days lower upper")),
     **_under("correction", {"by": FIXED, "penalised.*": Term("urgency")}, each(PREDICTED, "unadjusted adjusted")),
     **_under(

@@ -11,7 +11,7 @@ from waitmark.report.small_counts import SmallCounts
 EVERY_SCORE = "every score"  # in `predicted_by`, it stands for each model that gives a score
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exact:
     """A version's exact tables and facts, from which a rule decides what to hide."""
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from waitmark.analyses.quality.models import EVERYONE
-from waitmark.report.declared import accuracy, rules
+from waitmark.report.declared import accuracy, moves, rules
 from waitmark.report.declared.kinds import (
     EVERY_SCORE,
     Amount,
@@ -43,7 +43,8 @@ _SHARE: dict[str, Kind] = {"candidates": COUNT, "share": Share("candidates")}
 _CURVE = each(Height(), "survival lower upper") | {"se": Height(4)}
 _INTERVAL = each(STATISTIC, "estimate se lower upper")
 _JUDGED = {"method": ScoreName(), "group": Level("by")} | each(FIXED, "at by")
-_MEASURED = replace(_SCORED, ranks=("concordance", "concordance_gain"))
+_MEASURED = replace(_SCORED, ranks=("concordance", "concordance_gain", "auc", "brier"))
+_MOVED = {"score": ScoreName(), "by": FIXED, "group": Level("by"), "candidates": COUNT, "deaths": Amount()}
 _ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper")
 
 
@@ -160,6 +161,25 @@ _PREDICTION = {
     ),
     "accuracy": Table(_ACCURACY, (accuracy.small_groups, accuracy.beside_unjudged)),
     "true_accuracy": Table(_ACCURACY, (accuracy.small_groups,)),
+    "score_pairs": Table(
+        each(ScoreName(), "score against") | each(FIXED, "at measure") | each(_MEASURED, "estimate lower upper"),
+        (accuracy.pairs_of_few,),
+    ),
+    "reclassification": Table(  # the bands are named by round numbers
+        _MOVED | each(FIXED, "band_in_use band") | {"move": Working()}, (moves.small_moves,), "candidates"
+    ),
+    "band_moves": Table(
+        _MOVED | {"move": FIXED, "share": Share("candidates"), "share_of_deaths": Share("deaths")},
+        (moves.small_moves,),
+        "candidates",
+    ),
+    "access": Table(
+        {"by": FIXED, "group": Level("by")}
+        | each(Working(), "candidates transplants")
+        | each(Statistic(3), "hazard_ratio lower upper p"),
+        (parts(within="by"),),
+        export_rules=(accuracy.few_transplanted,),
+    ),
     "group_gaps": Table(
         _JUDGED | _SIZE | each(STATISTIC, "gap_days lower upper p"), (accuracy.small_groups, accuracy.few_short)
     ),

@@ -19,14 +19,21 @@ from waitmark.report.verdict import WHEN, model_name
 from waitmark.settings import Study
 
 _LIMITS = ["estimate", "lower", "upper"]
+_PAIRED = {
+    "concordance": ("Concordance, points\n(right is better)", 100),
+    "auc": ("AUC, points\n(right is better)", 100),
+    "brier": ("Brier, points\n(left is better)", 100),
+    "error_days": ("Error, days\n(left is better)", 1),
+}
 _SHIFT = 0.19
 _MOST_URGENT = "most urgent third"
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Any]:
-    """Draw `gains`, and under `groups` each main model's calibration by group. A figure with no points is left out."""
+    """Draw `gains`, `pairs`, and under `groups` each main model's calibration. A figure with no points is left out."""
     scores = Scores(study, findings, TermLabels(study, findings))
-    return {"gains": _gains(scores), "groups": {x: svg for x in scores.main if (svg := _groups(scores, x))}}
+    groups = {x: svg for x in scores.main if (svg := _groups(scores, x))}
+    return {"gains": _gains(scores), "pairs": _pairs(scores), "groups": groups}
 
 
 def _by_group(table: pd.DataFrame) -> pd.DataFrame:
@@ -73,6 +80,28 @@ def _gains(scores: Scores) -> Markup | None:
     panels = [_panel(at, axis, series, reference) for at in _occasions(overall)]
     rows: Rows = {"": {x: scores.title(x) for x in overall["method"]}, **_group_rows(grouped, scores)}
     return interval_rows(rows, panels, f"{axis}, with 95% intervals")
+
+
+def _pairs(scores: Scores) -> Markup | None:
+    """Every pair of scores once, with a panel for each measure. The cross-sections are drawn, if any were judged."""
+    if (table := scores.findings.tables.get("score_pairs")) is None or (table := table.dropna()).empty:
+        return None
+    at, place = _occasions(table)[-1], {x: j for j, x in enumerate(dict.fromkeys([*scores.main, *table["score"]]))}
+    points = table[(table["at"] == at) & (table["score"].map(place) < table["against"].map(place))]
+    points = points.assign(
+        row=list(zip(points["score"], points["against"], strict=True)),
+        is_hollow=(points["lower"] <= 0) & (points["upper"] >= 0),
+    )
+    rows: dict[str, dict[Hashable, str]] = {}
+    for score, against in sorted(points["row"], key=lambda pair: place[pair[0]]):
+        rows.setdefault(scores.title(score), {})[score, against] = f"less {scores.title(against)}"
+    panels: list[Panel] = []
+    for measure, (axis, scale) in _PAIRED.items():
+        if len(own := points[points["measure"] == measure]):
+            own = own.assign(**{limit: scale * own[limit] for limit in _LIMITS})
+            title = "" if panels else WHEN[at].capitalize()
+            panels.append(Panel(title, axis, [Series("", own, colour(0))], is_narrow=True))
+    return interval_rows(rows, panels, "Paired differences between every two scores, with 95% intervals")
 
 
 def _panel(at: str, axis: str, series: list[Series], reference: float = 0) -> Panel:
