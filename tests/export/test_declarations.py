@@ -22,7 +22,7 @@ EVERY_MODEL = """
 name = "every"
 edition = 2
 cohort = { missing = "impute", imputations = 2 }
-censoring.formula = "marker"
+censoring.formula = "smooth(marker)"
 urgency = { formula = "marker + old", methods = ["mi"], primary = "mi", windows = 1, imputations = 2 }
 landmark = { formula = "marker", methods = ["unweighted"], horizon = 180, first = 2015-09-01, spacing = 120, count = 3 }
 post_transplant = { formula = "marker + small", selection = { formula = "old", weight_cap = "mse", band_draws = 100 } }

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from waitmark.analyses.validation.accuracy import ALL
-from waitmark.analyses.validation.moves import DOWN, POINTS, UP
+from waitmark.analyses.validation.moves import DOWN, UP
 from waitmark.analyses.validation.verdicts import LEVEL
 from waitmark.report import numbers
 from waitmark.report.scores import Row, Scores
+from waitmark.settings.scores import POINTS
 
 
 def less_transplanted(scores: Scores) -> list[Row]:

@@ -71,6 +71,7 @@ class Contest:
     further: Sequence[Score]
     history_terms: HistoryTerms
     points: FoldedPoints = field(default_factory=dict)
+    points_column: str | None = None  # whose scale the points are on
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ class Judge(Bundle):
     groups: Future[pd.DataFrame]  # each candidate's subgroups
     completed: list[Future[pd.DataFrame]]
     correction: Future[Correction]
+    points_column: str | None = None
 
     @property
     def listings(self) -> Future[CrossSections]:
@@ -133,7 +135,19 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
     tables = (waitlist.cohort, intervals, waitlist.completed[:1], history, groups)
     correction = submit("validation:weights", correct_for_censoring, *tables, study.censoring, terms, scores[0], in_use)
     folds = folds or derive(_one_fold, waitlist.cohort)
-    return Judge(in_use, further, by, history, waitlist.cohort, folds, intervals, groups, completed, correction)
+    return Judge(
+        in_use,
+        further,
+        by,
+        history,
+        waitlist.cohort,
+        folds,
+        intervals,
+        groups,
+        completed,
+        correction,
+        study.scoring.points,
+    )
 
 
 def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Occasion]:
@@ -172,7 +186,9 @@ def judged(
     death times. Without `has_own_rows`, the score in use serves for the gains, and the compared scores get no rows.
     """
     further = judge.further if has_own_rows else []
-    contest = derive(Contest, fitted, tuple(main), judge.in_use, further, judge.history_terms, points or {})
+    contest = derive(
+        Contest, fitted, tuple(main), judge.in_use, further, judge.history_terms, points or {}, judge.points_column
+    )
     tables = (judge.cohort, judge.correction, judge.groups, judge.completed, judge.folds, latent)
     found = submit(f"validation:{occasion.at}-{occasion.horizon:g}", judge_occasion, occasion, contest, *tables)
     return found if has_own_rows else derive(_only, found, contest)
@@ -247,7 +263,7 @@ def judge_occasion(
     facts["few_deaths"] = rows.count(died) < AMPLE_DEATHS
     in_days = not facts["ends_early"] and all(scores[0].horizon == horizon for scores in contest.fitted.values())
     asked = {"in_days": in_days, "at_horizon": not facts["ends_early"]}
-    tables = _tables(Ranking(rows, lifetimes, scored), contest.in_use, **asked)
+    tables = _tables(Ranking(rows, lifetimes, scored), contest, **asked)
     del lifetimes
     if latent is not None:
         truth = known_lifetimes(floats((latent[who] - starts.waited).round(cohort.clock.decimals)), horizon)
@@ -257,9 +273,7 @@ def judge_occasion(
     return Judgement(tables, facts | {"candidates": rows.count(np.ones(len(who), bool))})
 
 
-def _tables(
-    everyone: Ranking, in_use: ColumnScore | None, *, in_days: bool, at_horizon: bool
-) -> dict[str, pd.DataFrame]:
+def _tables(everyone: Ranking, contest: Contest, *, in_days: bool, at_horizon: bool) -> dict[str, pd.DataFrame]:
     rows, lifetimes, scored = everyone.rows, everyone.lifetimes, everyone.scored
     tables = {
         "accuracy": accuracy_table(everyone, in_days=in_days, at_horizon=at_horizon),
@@ -268,8 +282,9 @@ def _tables(
     }
     if in_days:
         tables["group_calibration"] = calibration_table(rows, lifetimes, scored)
-    if in_use and at_horizon and rows.at in (LISTING, ENTRY):  # where each candidate counts once
-        tables |= move_tables(rows, everyone.died.values, scored, higher_is_sicker=in_use.higher_is_sicker)
+    if (in_use := contest.in_use) and at_horizon and rows.at in (LISTING, ENTRY):  # where each candidate counts once
+        scale = {"higher_is_sicker": in_use.higher_is_sicker, "shares_scale": contest.points_column == in_use.name}
+        tables |= move_tables(rows, everyone.died.values, scored, **scale)
     return tables
 
 

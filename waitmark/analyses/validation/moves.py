@@ -6,22 +6,25 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.validation.accuracy import ALL, Rows, Scored
+from waitmark.settings.scores import POINTS
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.at_horizon import percentiles
 from waitmark.stats.rounding import multiples, round_step
 
-POINTS = "-points"  # ends the name of a score that is on the scale of the score in use
 MOVES = UP, STAY, DOWN, UNSCORED = ("up", "stay", "down", "unscored")
 RECLASSIFICATION = ["score", "by", "group", "band_in_use", "band", "candidates", "deaths"]
 BAND_MOVES = ["score", "by", "group", "move", "candidates", "share", "deaths", "share_of_deaths"]
 _CUTS = (0.4, 0.7, 0.9)  # the bands are narrower among the sickest, to whom the organs go
 
 
-def move_tables(rows: Rows, died: Floats, scored: Scored, *, higher_is_sicker: bool) -> dict[str, pd.DataFrame]:
+def move_tables(
+    rows: Rows, died: Floats, scored: Scored, *, higher_is_sicker: bool, shares_scale: bool = True
+) -> dict[str, pd.DataFrame]:
     """The tables `reclassification` and `band_moves`, from rows that hold each candidate once.
 
     `died` is each row's stand-in for dying within the horizon. `higher_is_sicker` is the direction of the score in use,
-    in whose own values the bands are named. If that score forms just one band, there are no tables.
+    in whose own values the bands are named. `shares_scale` says that any whole points are on that score's scale. If it
+    forms just one band, there are no tables.
     """
     in_use = scored.urgency[scored.in_use] if scored.in_use else floats([])
     if not len(cuts := _cuts(in_use[~np.isnan(in_use)])):
@@ -35,7 +38,7 @@ def move_tables(rows: Rows, died: Floats, scored: Scored, *, higher_is_sicker: b
     ]
     cells, moves = [], []
     for name in (x for x in scored.urgency if x != scored.in_use and scored.in_subgroups(x)):
-        cell = _cells(in_use, scored.urgency[name], cuts, is_points=name.endswith(POINTS))
+        cell = _cells(in_use, scored.urgency[name], cuts, is_points=shares_scale and name.endswith(POINTS))
         for by, groups, code in columns:
             place, length = code * len(move_of) + cell, len(groups) * len(move_of)
             counts = (np.bincount(place, x, length).reshape(len(groups), -1) for x in (None, died))

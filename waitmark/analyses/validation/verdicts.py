@@ -9,9 +9,9 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL
 from waitmark.analyses.validation.judge import Judge, Judgement
-from waitmark.analyses.validation.moves import POINTS
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
 from waitmark.messages import Message, Subgroup, listed
+from waitmark.settings.scores import POINTS
 
 LEVEL = 0.05
 
