@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from waitmark.analyses.findings import Findings
+from waitmark.formulas.syntax import is_smooth_coefficient
 from waitmark.report import choice, headline, labels, numbers, page_rows, verdict
 from waitmark.report.compiled_templates import compiled_templates
 from waitmark.report.term_labels import TermLabels
@@ -43,7 +44,7 @@ def _templates() -> jinja2.Environment:
         listing=listing,
         short=labels.short,
     )
-    environment.tests.update(known=numbers.is_known, finite=math.isfinite)
+    environment.tests.update(known=numbers.is_known, finite=math.isfinite, smooth_coefficient=is_smooth_coefficient)
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels
     environment.globals.update(verdict=verdict, choice=choice, headline=headline, page_rows=page_rows)
     environment.globals.update(labels=labels, urgency_methods=URGENCY_METHODS, hazard_methods=labels.HAZARD_METHODS)
