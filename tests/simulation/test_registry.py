@@ -7,7 +7,9 @@ from polars.testing import assert_frame_equal
 
 from waitmark.errors import InputError
 from waitmark.simulate.registry import liver
+from waitmark.simulate.registry.course import follow
 from waitmark.simulate.registry.frames import stem_of
+from waitmark.simulate.registry.organ import take
 from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.star import star_tables
 from waitmark.simulate.registry.writing import write_tables
@@ -134,6 +136,34 @@ def test_meld_follows_from_the_labs_and_fills_every_band():
     assert np.histogram(score, [21, 24, 27, 30, 33, 36, 41])[0].min() > 500
     assert 0.028 < (table("liver", "cand_")["CAN_INIT_STAT"] == 6010).mean() < 0.044
     assert liver.meld(np.array([2.0]), np.array([1.5]), np.array([1.9]), np.array([False, True])).tolist() == [20, 27]
+
+
+def liver_rate(**changes):
+    """The true rate of death of a man with normal laboratory values, or of one who differs from him in these."""
+    labs = {"BILI": 1.0, "INR": 1.0, "SERUM_CREAT": 1.0, "SERUM_SODIUM": 140, "ALBUMIN": 4.0, "DIAL_PRIOR_WEEK": "N"}
+    now = dict.fromkeys(("female", "urgent", "diabetic", "hepatitis_c"), False) | {"age": 53, "day": 0}
+    now |= {"CAN_MALIG": "N", "CAN_MED_COND": 3} | {f"CANHX_{x}": changes.pop(x, value) for x, value in labs.items()}
+    return liver.death_rate({name: np.array([value]) for name, value in (now | changes).items()})[0]
+
+
+def test_the_true_liver_risk_has_floors_and_caps():
+    assert liver_rate(BILI=0.3, INR=0.9, SERUM_CREAT=0.5, SERUM_SODIUM=137, ALBUMIN=5) == liver_rate() == 0.008
+    assert liver_rate(SERUM_CREAT=8) == liver_rate(DIAL_PRIOR_WEEK="Y") == pytest.approx(0.008 * 3**1.7)
+    assert liver_rate(SERUM_SODIUM=118) == pytest.approx(0.008 * np.exp(0.13 * 12))
+    assert liver_rate(female=True, SERUM_CREAT=1.56) == pytest.approx(liver_rate(SERUM_CREAT=2))
+
+
+def test_meld_understates_the_risk_of_women_who_are_then_transplanted_less():
+    course = follow(np.random.default_rng(1), liver.LIVER, 4000)
+    now = course.people | course.first_visits()
+    now = take(now, ~now["urgent"])
+    death, transplant = np.log(liver.death_rate(now)), np.log(liver.transplant_rate(now))
+
+    def ratio_for_women(rate, at_the_same):
+        return np.exp(np.linalg.lstsq(np.column_stack([now["female"], at_the_same, np.ones(len(rate))]), rate)[0][0])
+
+    assert 1.15 < ratio_for_women(death, now["meld"]) < 1.35
+    assert 0.7 < ratio_for_women(transplant, death) < 0.83 < ratio_for_women(transplant, now["match_meld"]) < 0.9
 
 
 def test_liver_cancer_earns_an_exception_above_the_laboratory_score():

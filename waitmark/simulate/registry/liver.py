@@ -1,4 +1,8 @@
-"""Synthetic adult liver candidates, with the covariates of Gong & Schaubel (2013). The effects are invented."""
+"""Synthetic adult liver candidates, with the covariates of Gong & Schaubel (2013). The effects are invented.
+
+The risk of death has the kinds of floor, cap and interaction that MELD 3.0 has, with other weights. So neither a
+published score nor a sum of one curve for each laboratory value is the truth.
+"""
 
 from datetime import date
 
@@ -25,6 +29,8 @@ HEPATITIS_C, MALIGNANT = (4204, 4216), (4400, 4401)
 # Liver cancer earns an exception: a score that starts at 22, and rises by a step every three months.
 EXCEPTION_SCORES, EXCEPTION_STEP_DAYS = np.array([22, 25, 28, 29, 31, 33]), 91
 REGION_EFFECTS = np.array([-0.3, -0.1, 0.45, -0.1, -0.35, 0.15, 0.0, 0.05, -0.3, 0.3, 0.3])
+# A woman has less muscle, and so this share of the creatinine of a man whose kidneys work as well as hers.
+WOMENS_CREATININE = 0.78
 LOADINGS = {
     "bilirubin": 0.85, "inr": 0.85, "creatinine": 0.65, "sodium": 0.45, "albumin": 0.5, "dialysis": 0.7,
     "ascites": 0.5, "encephalopathy": 0.5,
@@ -42,6 +48,10 @@ def _exception_score(now: Columns) -> Ints:
     """The score that each candidate's exception gives, or 0 for a candidate who has none."""
     steps = np.minimum(now["day"] // EXCEPTION_STEP_DAYS, len(EXCEPTION_SCORES) - 1)
     return ints(np.where(np.isin(now["CAN_DGN"], MALIGNANT), EXCEPTION_SCORES[steps], 0))
+
+
+def _muscle(now: Columns) -> Floats:
+    return floats(np.where(now["female"], WOMENS_CREATININE, 1.0))
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
@@ -80,7 +90,7 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
     z = {name: reflection(rng, severity, now[f"usual_{name}"], loading) for name, loading in LOADINGS.items()}
     bilirubin = np.clip(np.exp(1.1 + 0.95 * z["bilirubin"]), 0.2, 60).round(1)
     inr = np.clip(0.85 + np.exp(-0.45 + 0.6 * z["inr"]), 0.9, 10).round(2)
-    creatinine = np.clip(0.4 + np.exp(-0.3 + 0.6 * z["creatinine"]), 0.4, 12).round(2)
+    creatinine = np.minimum((0.45 + np.exp(-0.25 + 0.6 * z["creatinine"])) * _muscle(now), 12).round(2)
     dialysis = z["dialysis"] > 1.9
     score = meld(bilirubin, inr, creatinine, dialysis)
     urgent = now["acute"] & (now["day"] < STATUS_1_DAYS)
@@ -104,12 +114,27 @@ def examine(rng: np.random.Generator, now: Columns) -> Columns:
     }
 
 
+def _laboratory_risk(now: Columns) -> Floats:
+    """The log relative rate of death that the laboratory values give, which is 0 if all are normal.
+
+    Sex counts only through the kidneys, whose function is the creatinine that a man would have.
+    """
+    bilirubin, inr = np.log(np.clip(now["CANHX_BILI"], 1, 30)), np.log(np.clip(now["CANHX_INR"], 1, 3))
+    as_a_man = np.clip(now["CANHX_SERUM_CREAT"] / _muscle(now), 1, 3)
+    kidney = np.log(np.where(now["CANHX_DIAL_PRIOR_WEEK"] == "Y", 3, as_a_man))
+    sodium = now["CANHX_SERUM_SODIUM"]
+    low_sodium, high_sodium = 137 - np.clip(sodium, 125, 137), np.clip(sodium, 143, 150) - 143
+    low_albumin = 3.5 - np.clip(now["CANHX_ALBUMIN"], 1.5, 3.5)
+    alone = 0.7 * bilirubin + 1.5 * inr + 1.7 * kidney + 0.13 * low_sodium + 0.1 * high_sodium + 0.4 * low_albumin
+    return floats(alone - 0.03 * low_sodium * bilirubin - 0.25 * low_albumin * kidney)
+
+
 def death_rate(now: Columns) -> Floats:
     """Each candidate's yearly rate of death without a transplant."""
-    by_score = np.where(now["urgent"], np.where(now["day"] == 0, 4.2, 3.3), 0.16 * (now["meld"] - 15))
-    risk = 0.025 * (now["age"] - 53) - 0.3 * (now["CANHX_ALBUMIN"] - 3) + 0.15 * now["diabetic"]
+    by_liver = np.where(now["urgent"], np.where(now["day"] == 0, 6.1, 5.2), _laboratory_risk(now))
+    risk = 0.025 * (now["age"] - 53) + 0.15 * now["diabetic"]
     history = 0.15 * now["hepatitis_c"] + 0.2 * (now["CAN_MALIG"] == "Y") + 0.15 * (now["CAN_MED_COND"] < 3)
-    return floats(0.055 * np.exp(by_score + risk + history))
+    return floats(0.008 * np.exp(by_liver + risk + history))
 
 
 def transplant_rate(now: Columns) -> Floats:
