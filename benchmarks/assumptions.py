@@ -52,7 +52,7 @@ def children_seconds():
 def costs(organ, candidates):
     """The CPU seconds of the checks, and of the rest of the run."""
     with TemporaryDirectory() as folder:
-        study = write_synthetic_study(Path(folder) / "made", organ, candidates, 1, defects=True)
+        study = write_synthetic_study(Path(folder) / "made", organ, candidates, 1, defects=True, edition=2)
         command, before = (
             [sys.executable, "-P", "-c", RUN, "run", study, "--workspace", f"{folder}/w"],
             children_seconds(),

@@ -21,7 +21,7 @@ from waitmark.simulate.synthetic_study import write_synthetic_study
 def errors(seed, candidates):
     """Each group's error in points by each method, and whether the interval holds that cohort's true share alive."""
     with TemporaryDirectory() as folder:
-        version = Version.of(write_synthetic_study(Path(folder) / "made", "lung", candidates, seed))
+        version = Version.of(write_synthetic_study(Path(folder) / "made", "lung", candidates, seed, edition=2))
         waitlist = with_weights(open_study(version.study))
         latent = latent_deaths(waitlist.cohort.result(), version.truth)
     groups = waitlist.filled(waitlist.intervals("views", ["group"]), ["group"], 0).result().at_listing()["group"]

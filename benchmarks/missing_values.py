@@ -42,7 +42,7 @@ class Lung:
     """A synthetic lung list of 10,740 whose walks can be rewritten."""
 
     def __init__(self, folder):
-        self.study = write_synthetic_study(folder / "lung", "lung", 10_740, 5, form="parquet")
+        self.study = write_synthetic_study(folder / "lung", "lung", 10_740, 5, form="parquet", edition=2)
         self.file = next(self.study.parent.glob("extract/lu_alloc*"))
         self.risks, rng = pd.read_parquet(self.file), np.random.default_rng(1)
         ids = self.risks["PX_ID"].unique()

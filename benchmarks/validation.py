@@ -31,7 +31,9 @@ def seconds(call):
 def costs(organ, candidates):
     """The CPU seconds of the published fits, of the folds' refits, and of all the rest of validation."""
     with TemporaryDirectory() as folder:
-        version = Version.of(write_synthetic_study(Path(folder) / "made", organ, candidates, 1, defects=True))
+        version = Version.of(
+            write_synthetic_study(Path(folder) / "made", organ, candidates, 1, defects=True, edition=2)
+        )
         waitlist = open_study(version.study)
     began = time.process_time()
     waitlist = with_weights(waitlist)

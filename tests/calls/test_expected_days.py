@@ -121,6 +121,7 @@ def test_a_level_with_no_days_lost_is_penalised_with_a_warning(method):
 def test_the_calls_keep_edition_1_unless_asked():
     assert fit().summary().equals(fit(method="mi-windows", scale="log").summary())
     assert fit(edition=2).summary().equals(fit(method="dr-windows", scale="logit").summary())
+    assert fit(edition=3).summary().equals(fit(edition=2).summary())
     assert fit(edition=2, method="mi-windows", scale="log").summary().equals(fit().summary())
     new, stated = (
         waitmark.post_transplant(CANDIDATES, RECIPIENTS, formula="old", **own)
@@ -156,7 +157,7 @@ def test_an_edition_only_fills_in_what_a_study_leaves_out(stated, primary, scale
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"edition": 3}, "later Waitmark"),
+        ({"edition": 4}, "later Waitmark"),
         ({"edition": "2"}, "edition"),
         ({"edition": True}, "edition"),
         ({"edition": 2, "correlation": "ar1"}, 'set scale = "log"'),

@@ -97,20 +97,25 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     assert (urgency["primary"], urgency["scale"], reply.manifest["urgency"]["clipped"]) == ("dr-windows", "logit", 0)
     assert "Days gained or lost" in page
     assert "geometric" not in page
-    assert "edition = 2" not in page
+    assert "edition = 2" not in page and reply.manifest["settings"]["edition"] == 3
+    assert not [name for name in ("validation", "calibration") if (reply.report / "tables" / f"{name}.csv").exists()]
+    if organ == "liver":
+        assert {"meld", "meld_na", "meld3"} <= set(reply.table("accuracy")["method"])
+        assert set(reply.table("shapes")["column"]) == {"bilirubin", "inr", "creatinine", "sodium", "albumin"}
     if organ == "lung":
-        assert codes == ["curves-disagree"]
+        assert codes == []
         alive = reply.table("survival").query("time <= 365").groupby("method")["survival"].last()
         assert alive["km"] - alive["truth"] > 0.025
         assert abs(alive["ipcw"] - alive["truth"]) < (alive["km"] - alive["truth"]) / 2
-        judged = reply.table("validation").set_index("method")
-        assert_allclose(judged["concordance_weighted"], judged["concordance_truth"], atol=0.03)
-        assert "score:las" in judged.index
-        groups = reply.table("calibration")
-        assert_allclose(groups["weighted"], groups["truth"], rtol=0.12)
+        judged, true = (
+            reply.table(name).query("by == 'all' and measure == 'concordance'").set_index(["method", "at"])["estimate"]
+            for name in ("accuracy", "true_accuracy")
+        )
+        assert_allclose(judged, true[judged.index], atol=0.03)
+        assert "las" in judged.index
         assert reply.table("estimates").groupby(["model", "method"]).size()[
             [("censoring", "cox"), ("urgency", "mi-windows")]
-        ].tolist() == [16, 27]
+        ].tolist() == [15, 27]
         assert most_days_moved_by_export(shell, reply.report) < 0.5
 
 

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from waitmark.analyses.findings import Notice
-from waitmark.formulas.syntax import parse_formula
+from waitmark.errors import InputError
+from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.layouts.defaults import LIVER_COMPARATORS, LIVER_LABORATORY_URGENCY, MELD_INPUTS
+from waitmark.layouts.editions import layout_defaults
 from waitmark.settings import Section, Study
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
@@ -42,30 +45,63 @@ def supported_study(study: Study, extract: Extract) -> Supported:
     notices: list[Notice] = []
     if not extract.has_structure:
         return Supported(study, (), {})
-    if _lacks_recipients(study, extract):
+    defaults = layout_defaults(extract.layout, study.edition)
+    if _lacks_recipients(study, extract, defaults):
         table = LAYOUTS[extract.layout].sources["recipients"]
         message = f"The release has no table {table}. So the default post-transplant model is left out."
         notices.append(Notice("model-left-out", message))
         study = study.model_copy(update={"post_transplant": None})
     terms: DefaultTerms = {}
-    trimmed = _trimmed(study, LAYOUTS[extract.layout].defaults, "", _reasons(study, extract), notices, terms)
+    why = _reasons(study, extract, defaults)
+    if study.urgency and (reason := _why_meld_is_needed(study.urgency.formula, defaults, why)):
+        defaults["urgency"] = LAYOUTS[extract.layout].defaults["urgency"]
+        urgency = study.urgency.model_copy(update={"formula": " + ".join(defaults["urgency"]["formula"])})
+        message = f"The default urgency.formula takes meld in place of the laboratory values. {reason}"
+        notices.append(Notice("terms-left-out", message))
+        study = study.model_copy(update={"urgency": urgency})
+    trimmed = _with_usable_comparators(_trimmed(study, defaults, "", why, notices, terms), extract, notices)
     return Supported(trimmed, tuple(notices), terms)
 
 
-def _lacks_recipients(study: Study, extract: Extract) -> bool:
+def _why_meld_is_needed(formula: str, defaults: Mapping[str, Any], why: Why) -> str:
+    """If this is the default formula on the laboratory values, a sentence for each of MELD's own that it cannot use."""
+    default = defaults.get("urgency", {}).get("formula")
+    if default != LIVER_LABORATORY_URGENCY or formula != " + ".join(default):
+        return ""
+    lacking: dict[str, list[str]] = {}
+    for column in MELD_INPUTS:
+        if reason := why("urgency", column):
+            lacking.setdefault(reason, []).append(column)
+    return " ".join(f"It cannot use {listing(columns)}: {reason}." for reason, columns in lacking.items())
+
+
+def _with_usable_comparators(study: Study, extract: Extract, notices: list[Notice]) -> Study:
+    """The study without the default scores in `validation.scores` that need a column which the release lacks."""
+    if LAYOUTS[extract.layout].organ != "liver" or study.validation.scores != LIVER_COMPARATORS:
+        return study
+    kept = {}
+    for name, text in study.validation.scores.items():
+        try:
+            extract.covariates(parse_formula(as_one_term(text)).columns, {}, user="validation")
+            kept[name] = text
+        except InputError as error:
+            notices.append(Notice("terms-left-out", f"The default validation.scores leaves out {name}. {error}"))
+    return study.model_copy(update={"validation": study.validation.model_copy(update={"scores": kept})})
+
+
+def _lacks_recipients(study: Study, extract: Extract, defaults: Mapping[str, Any]) -> bool:
     """Whether the study has the default post-transplant model, beside another, and the extract no file for it."""
     layout, after = LAYOUTS[extract.layout], study.post_transplant
-    is_default = after and after.formula == " + ".join(layout.defaults.get("post_transplant", {}).get("formula", ()))
+    is_default = after and after.formula == " + ".join(defaults.get("post_transplant", {}).get("formula", ()))
     return bool(is_default and len(study.models) > 1 and layout.sources["recipients"] not in extract.files)
 
 
-def _reasons(study: Study, extract: Extract) -> Why:
+def _reasons(study: Study, extract: Extract, defaults: Mapping[str, Any]) -> Why:
     """Work out which columns the default terms cannot use: those that the extract lacks, or lacks for an era.
 
     The lung score is judged first, on those listed before its end. If it stays in the study, nobody listed later is
     analysed, and so their blanks in other columns do not matter.
     """
-    defaults = LAYOUTS[extract.layout].defaults
     if not defaults:
         return lambda _, column: extract.why_unsupported(column)
     score = _blank_eras(study, extract, [SCORE], to_score_end=True) if SCORE in extract.columns["history"] else {}

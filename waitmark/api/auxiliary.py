@@ -146,7 +146,7 @@ def auxiliary(
     method : {"kmib", "kmi", "rsib", "rsi", "wkm"}, default "kmib"
         `kmi` draws from the neighbours' Kaplan-Meier curve, and `rsi` copies one neighbour. A final `b` adds a
         bootstrap stage, without which intervals are too short. `wkm` averages the curves of the strata in `match`.
-    edition : {1, 2}, default 1
+    edition : {1, 2, 3}, default 1
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.

@@ -150,7 +150,7 @@ def landmark(
         A weights from the cross-section on, B is A stabilised, and C weights from listing.
     horizon : float, optional
         The days after each date at which follow-up is cut. With one, the result's `predict` scores anyone on any date.
-    edition : {1, 2}, default 1
+    edition : {1, 2, 3}, default 1
         Which set of defaults applies.
     events : sequence of str, default ("transplant",)
         The outcomes that the `censoring` model covers. Other exits are taken as independent of death.

@@ -184,8 +184,8 @@ def post_transplant(
     band_draws : int, default 500
         Random draws for the band around the difference of the two baseline hazards.
     scale : {"log", "days", "logit"}, optional
-        The scale of `restricted-mean`: by default `log` in edition 1, and `logit` in edition 2.
-    edition : {1, 2}, default 1
+        The scale of `restricted-mean`: by default `log` in edition 1, and `logit` from edition 2.
+    edition : {1, 2, 3}, default 1
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.

@@ -109,7 +109,7 @@ def quality(
         The utility of each state.
     method : {"mi", "po"}, default "mi"
         Multiple imputation, or pseudo-observations.
-    edition : {1, 2}, default 1
+    edition : {1, 2, 3}, default 1
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.

@@ -110,7 +110,7 @@ def urgency(
     Transplant hides T for the sickest. The methods correct for that by weighting or imputation, and assume that the
     recorded covariates hold all that drives both transplant and death. The numbers equal those of a report.
 
-    Pass `edition=2` to rank a list. Edition 1 follows the papers, whose log scale predicts a geometric mean.
+    Pass `edition=3` to rank a list. Edition 1 follows the papers, whose log scale predicts a geometric mean.
 
     Parameters
     ----------
@@ -128,9 +128,9 @@ def urgency(
     removal : str, optional
         The formula of a second Cox model, for removal from the list. The two weights multiply.
     method : str, optional
-        `dr-windows` (edition 2's default), `mi-windows` (edition 1's), `ipcw-po-windows` or `mi-chained`; or, on
+        `dr-windows` (the default from edition 2), `mi-windows` (edition 1's), `ipcw-po-windows` or `mi-chained`; or, on
         the first window alone, `po`, `ipcw-po`, `mi`, `cox` or `ipcw-cox`.
-    edition : {1, 2}, default 1
+    edition : {1, 2, 3}, default 1
         Which set of defaults applies.
     seed : int, default 1
         Fixes every random draw.
@@ -187,7 +187,7 @@ def urgency(
     >>> from waitmark.simulate.examples import example_list
     >>> candidates, history, recipients = example_list()
     >>> fit = waitmark.urgency(
-    ...     candidates, history, formula="severity + diabetes", censoring="severity + small", edition=2
+    ...     candidates, history, formula="severity + diabetes", censoring="severity + small", edition=3
     ... )
     >>> fit.effects["days"].round().to_dict()
     {'severity': -33.0, 'diabetes': -29.0}

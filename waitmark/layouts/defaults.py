@@ -1,7 +1,7 @@
 """The settings that a registry layout supplies: the published models, as far as a release can hold their terms.
 
 A formula is a list of terms, so that those which an extract cannot support can be left out. `models` names the sections
-that run when a study has none of its own.
+that run when a study has none of its own. These are edition 1's, and `editions.py` says which are later replaced.
 """
 
 from typing import Any
@@ -9,27 +9,25 @@ from typing import Any
 _RACE = ["black", "other_race"]
 
 # Tayob & Murray (2017), Tables V and VI. The bands of height are theirs, in centimetres.
+LUNG_ACCESS = [
+    "female",
+    *_RACE,
+    "I(height < 160)",
+    "I((height >= 160) & (height < 168))",
+    "I((height >= 168) & (height <= 175))",
+    "blood_type",
+    "I(las > 0)",
+    "minimum(las, 30)",
+    "clip(las - 30, 0, 5)",
+    "clip(las - 35, 0, 5)",
+    "clip(las - 40, 0, 20)",
+    "maximum(las - 60, 0)",
+]
 _LUNG = {
     "models": ["urgency", "post_transplant"],
     "cleaning": {"organs": ["LU"], "first_value_days": 1},
     "cohort": {"min_age": 12},
-    "censoring": {
-        "formula": [
-            "female",
-            *_RACE,
-            "I(height < 160)",
-            "I((height >= 160) & (height < 168))",
-            "I((height >= 168) & (height <= 175))",
-            "blood_type",
-            "I(las > 0)",
-            "minimum(las, 30)",
-            "clip(las - 30, 0, 5)",
-            "clip(las - 35, 0, 5)",
-            "clip(las - 40, 0, 20)",
-            "maximum(las - 60, 0)",
-            "active",
-        ]
-    },
+    "censoring": {"formula": [*LUNG_ACCESS, "active"]},
     "urgency": {
         "formula": [
             "I(age / 20)",
@@ -102,6 +100,23 @@ _LIVER = {
         "strata": ["region"],
     },
     "post_transplant": {"formula": ["meld", "status1", *_LIVER_TRAITS]},
+}
+
+# The laboratory values in place of MELD. Sodium has no direction, since a high one is dangerous too.
+MELD_INPUTS = ("bilirubin", "inr", "creatinine")
+LIVER_LABORATORY_URGENCY = [
+    *(f"smooth({column}, higher='worse')" for column in MELD_INPUTS),
+    "smooth(sodium)",
+    "smooth(albumin, higher='better')",
+    "dialysis",
+    "status1",
+    *(trait for trait in _LIVER_TRAITS if trait != "albumin"),
+    "diagnosis",
+    "malignancy",
+]
+LIVER_COMPARATORS = {
+    "meld_na": "meld_na(bilirubin, inr, creatinine, sodium, dialysis)",
+    "meld3": "meld_3(bilirubin, inr, creatinine, sodium, albumin, female, dialysis)",
 }
 
 # Pan & Schaubel (2009). Their hospital stays come from Medicare claims, which no release holds.

@@ -76,6 +76,8 @@ def _stated_sections(study_file: Path) -> dict[str, Any]:
     names = {"cohort", "censoring", "gate", "validation"} & other.model_fields_set
     if "extract" in stated_settings(study_file)[1]:  # a loaded study always has one, with its path
         names.add("extract")
+    if "censoring" in names:  # its default terms are known by its edition
+        names.add("edition")
     return {name: getattr(other, name) for name in names}
 
 

@@ -12,12 +12,14 @@ from waitmark.analyses.frozen.populations import DESCRIBING
 from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score
 from waitmark.intake.dates import day_of
-from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.layouts.editions import layout_defaults
 from waitmark.scoring.published import read_model
 from waitmark.settings import Study
 from waitmark.storage.published import read_document, reading
 
-_SECTIONS = ("name", "seed", "synthetic", "extract", "cohort", "censoring", "urgency", "validation", "report", "gate")
+_SECTIONS = (
+    "name", "edition", "seed", "synthetic", "extract", "cohort", "censoring", "urgency", "validation", "report", "gate",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class FrozenVersion:
         """
         with reading(self.folder / "manifest.json"):
             stored = {name: value for name, value in self.manifest["settings"].items() if name in _SECTIONS}
-            for key, terms in LAYOUTS[stored["extract"]["layout"]].defaults.get("censoring", {}).items():
+            defaults = layout_defaults(stored["extract"]["layout"], stored.get("edition", 1))
+            for key, terms in defaults.get("censoring", {}).items():
                 if any(x["message"].startswith(f"The default censoring.{key} ") for x in self.manifest["warnings"]):
                     stored["censoring"] = stored["censoring"] | {key: " + ".join(terms) if key == "formula" else terms}
             return as_only_model(Study.model_validate(stored), self.score)

@@ -65,7 +65,7 @@ class Scores:
         if method in URGENCY_METHODS:
             return URGENCY_METHODS[method].title
         if not self.is_fitted(method):
-            return method
+            return self.label(method)
         name, days = model_name(method), self.horizon(method)
         has_days = method in MODEL_SECTIONS or days != self.horizon(None)
         return name[0].upper() + name[1:] + f", {numbers.setting(days)} days" * has_days
@@ -74,7 +74,7 @@ class Scores:
         """What a sentence calls a score."""
         if method == self.in_use:
             return "the score in use"
-        return f"the {model_name(method)}" if self.is_fitted(method) else f"the score {method}"
+        return f"the {model_name(method)}" if self.is_fitted(method) else f"the score {self.label(method)}"
 
     def rows(self, table: str, known: str) -> list[Row]:
         """The rows of a table in which the column `known` is not hidden."""

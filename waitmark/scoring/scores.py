@@ -164,7 +164,7 @@ def _model_warnings(model: PublishedModel, allocation: Allocation | None) -> lis
     elif after and after.is_geometric and (allocation or after.horizon == model.urgency.horizon):
         message = (
             "Benefit and the allocation score compare geometric means, since the model is on the log scale. The "
-            'official scores use expected days: refit with edition = 2, or with scale = "logit".'
+            'official scores use expected days: refit with edition = 3, or with scale = "logit".'
         )
         notices.append(Notice("geometric-means", message))
     return notices

@@ -24,7 +24,7 @@ from waitmark.settings.urgency import UrgencySettings
 from waitmark.settings.validation import ValidationSettings
 from waitmark.wording import listing
 
-LATEST_EDITION = 2
+LATEST_EDITION = 3
 _RESERVED = ("censoring", "removal", "observed", "las", "cas")  # what published tables call other things than scores
 
 

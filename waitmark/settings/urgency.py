@@ -73,7 +73,7 @@ class UrgencySettings(ModelSettings):
             )
         if self.scale == "logit" and self.correlation != "independence":
             raise ValueError(
-                'the logit scale, the default of edition 2, takes correlation = "independence" alone. '
+                'the logit scale, the default from edition 2, takes correlation = "independence" alone. '
                 'Remove correlation, or set scale = "log"'
             )
         return self

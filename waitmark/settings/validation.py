@@ -18,6 +18,12 @@ def _checked_expression(text: str) -> str:
     return text.strip()
 
 
+def _none_or_several(groups: int) -> int:
+    if groups == 1:
+        raise ValueError("should be 0 for no validation.csv or calibration.csv, or at least 2")
+    return groups
+
+
 def _unused_name(name: str) -> str:
     if name in (*URGENCY_METHODS, LANDMARK):
         raise ValueError("is the name of a method. Give the score another")
@@ -34,7 +40,7 @@ class ValidationSettings(Section):
     split: Literal["person", "period", "none"] = "person"
     folds: Annotated[int, Field(ge=2, le=20)] = 2
     listed_from: Day | None = None
-    groups: Annotated[int, Field(ge=2, le=20)] = 5
+    groups: Annotated[int, Field(ge=0, le=20), AfterValidator(_none_or_several)] = 5
     score: Column | None = None
     higher_is_sicker: bool = True
     by: Columns | None = None

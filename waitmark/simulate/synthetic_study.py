@@ -6,6 +6,7 @@ from typing import Literal
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.settings.study import LATEST_EDITION
 from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.star import star_tables
 from waitmark.simulate.registry.writing import write_tables
@@ -22,6 +23,7 @@ def write_synthetic_study(
     defects: bool = False,
     name: str | None = None,
     form: Literal["csv", "parquet", "star"] = "csv",
+    edition: int = LATEST_EDITION,
 ) -> Path:
     """Write a synthetic extract, its latent death times and a study file into `folder`, and return the study file.
 
@@ -44,7 +46,8 @@ def write_synthetic_study(
         release.truth.with_columns(pl.when(days.is_finite()).then(days)).write_csv(truth)
         layout = f"{'star' if form == 'star' else 'srtr'}-{organ}"
         study.write_text(
-            study_text(extract, layout, study, name=name or f"synthetic-{organ}", truth=truth), encoding="utf-8"
+            study_text(extract, layout, study, name=name or f"synthetic-{organ}", truth=truth, edition=edition),
+            encoding="utf-8",
         )
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or 'the write failed'}.") from None

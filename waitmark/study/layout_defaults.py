@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.layouts.catalogue import LAYOUTS
+from waitmark.layouts.editions import layout_defaults
 from waitmark.layouts.policy import POLICY_VALUES, POST_TRANSPLANT_POLICY_VALUES
 from waitmark.settings.study import MODEL_SECTIONS
+from waitmark.study.editions import stated_edition
 from waitmark.wording import normal_name
 
 
@@ -16,11 +18,11 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     `[scoring]`, the values that the allocation score assumes for missing covariates, unless it turns `policy_defaults`
     off. A value of the wrong type is passed on unchanged, so that validation can report it.
     """
-    extract = values.get("extract")
-    layout = LAYOUTS.get(str(extract.get("layout"))) if isinstance(extract, Mapping) else None
+    layout_name, edition = stated_edition(values)
+    layout = LAYOUTS.get(layout_name)
     if layout is None or not layout.defaults:
         return dict(values)
-    defaults = layout.defaults
+    defaults = layout_defaults(layout_name, edition)
     models = [name for name in MODEL_SECTIONS if name in values] or (
         [] if "censoring" in values else defaults["models"]
     )

@@ -12,9 +12,10 @@ from pydantic_core import ErrorDetails
 from waitmark.errors import InputError
 from waitmark.intake.encoding import encoding_of
 from waitmark.layouts.catalogue import layout_named
+from waitmark.layouts.editions import edition_defaults
 from waitmark.settings import Section, Study
 from waitmark.settings.methods import LATE_ENTRY_METHODS
-from waitmark.study.editions import with_edition_defaults, with_missing_rule
+from waitmark.study.editions import stated_edition, with_edition_defaults, with_missing_rule
 from waitmark.study.layout_defaults import with_layout_defaults
 from waitmark.wording import suggestion
 
@@ -132,12 +133,16 @@ def make_study(values: Mapping[str, Any], *, source: str) -> Study:
 
 
 def _with_late_entry_methods(values: dict[str, Any]) -> dict[str, Any]:
-    """Under late entry, give each section that lists no methods those that can take it, after any primary one."""
+    """Under late entry, give each section that lists no methods those that can take it, after any primary one.
+
+    A section keeps its edition's own methods if they all can.
+    """
     if not isinstance(cohort := values.get("cohort"), Mapping) or cohort.get("enter") != "first-measurement":
         return values
-    filled = dict(values)
+    filled, defaults = dict(values), edition_defaults(*stated_edition(values))
     for name, methods in LATE_ENTRY_METHODS.items():
-        if isinstance(stated := values.get(name), Mapping):
+        own = defaults.get(name, {}).get("methods")
+        if isinstance(stated := values.get(name), Mapping) and not (own and set(own) <= set(methods)):
             first = stated.get("primary", methods[0])
             filled[name] = {"methods": [first, *(method for method in methods if method != first)], **stated}
     return filled

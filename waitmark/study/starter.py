@@ -79,7 +79,13 @@ def choose_layout(folder: Path, stated: str | None = None) -> str:
 
 
 def study_text(
-    extract: Path, layout: str, study_file: Path, *, name: str | None = None, truth: Path | None = None
+    extract: Path,
+    layout: str,
+    study_file: Path,
+    *,
+    name: str | None = None,
+    truth: Path | None = None,
+    edition: int = LATEST_EDITION,
 ) -> str:
     """Return the text of a first study file for an extract, with paths relative to the folder of `study_file`.
 
@@ -92,7 +98,7 @@ def study_text(
 
     text = "# A Waitmark study. Check it with `waitmark check`, and publish with `waitmark run`.\n"
     text += f"name = {_in_toml(name or layout.rpartition('-')[2].replace('plain', 'study'))}\n"
-    text += f"edition = {LATEST_EDITION}   # fixes the defaults, so that upgrading Waitmark never reorders your list\n"
+    text += f"edition = {edition}   # fixes the defaults, so that upgrading Waitmark never reorders your list\n"
     if truth:
         text += (
             f"synthetic = true\ntruth = {relative(truth)}   # the latent death times, for the report to compare with\n"

@@ -124,7 +124,8 @@ def validation_findings(
             given = (judge.cohort, judge.intervals, judge.groups, judge.in_use)
             parts.append(submit("validation:access", access_findings, *given))
         if methods := [name for name in horizons if name in URGENCY_METHODS]:
-            if not study.cohort.enters_late:  # the older tables, validation and calibration, judge from listing alone
+            # The older tables, validation and calibration, judge from listing alone.
+            if study.validation.groups and not study.cohort.enters_late:
                 listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
                 if error := listed.error():
                     return [*parts, Known(_not_validated(error))]

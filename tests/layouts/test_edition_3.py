@@ -1,0 +1,113 @@
+"""What edition 3 chooses, and what it does with a liver release that lacks laboratory values."""
+
+import polars as pl
+import pytest
+from edited_releases import Edited
+
+from waitmark.analyses.default_terms import supported_study
+from waitmark.analyses.futures import Known
+from waitmark.analyses.waitlist import open_waitlist, with_weights
+from waitmark.analyses.weighting import needs_status
+from waitmark.errors import InputError
+from waitmark.simulate.designs import fit_urgency_with
+from waitmark.study import make_study
+
+ON_MELD = (
+    "meld + status1 + albumin + I(age / 10) + female + black + other_race + bmi + diabetes + hospitalised + diagnosis"
+    " + malignancy"
+)
+LABORATORY = {
+    "srtr": ["CANHX_BILI", "CANHX_INR", "CANHX_SERUM_CREAT", "CANHX_SERUM_SODIUM"],
+    "star": ["BILIRUBIN", "INR", "SERUM_CREAT", "SERUM_SODIUM"],
+}
+
+
+def study(layout, edition=3, **sections):
+    return make_study({"edition": edition, "extract": {"layout": layout}, **sections}, source="test")
+
+
+def flat(settings):
+    sections = settings.model_dump(exclude={"edition"}).items()
+    return {f"{name}.{key}": value for name, own in sections if isinstance(own, dict) for key, value in own.items()}
+
+
+@pytest.mark.parametrize("source", ["srtr", "star"])
+@pytest.mark.parametrize(
+    ("organ", "own"),
+    [
+        ("lung", {"censoring.formula"}),
+        ("liver", {"urgency.formula", "landmark.methods", "validation.scores"}),
+        ("kidney", set()),
+    ],
+)
+def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
+    old, new = (flat(study(f"{source}-{organ}", edition)) for edition in (2, 3))
+    assert {name for name in new if new[name] != old[name]} == {"urgency.methods", "validation.groups", *own}
+    assert (new["urgency.methods"], new["validation.groups"]) == (("dr-windows", "mi-windows"), 0)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_the_earlier_editions_keep_their_defaults(edition):
+    liver = study("srtr-liver", edition)
+    assert (liver.urgency.formula, liver.validation.scores, liver.validation.groups) == (ON_MELD, {}, 5)
+    assert liver.urgency.methods == ("ipcw-po", "mi", "mi-windows", "dr-windows")
+    assert liver.landmark.methods == ("unweighted", "weight-a", "weight-b", "weight-c")
+    assert needs_status(study("srtr-lung", edition).censoring) == ()
+
+
+def test_an_inactive_lung_candidate_is_not_at_risk_of_a_transplant():
+    assert needs_status(study("srtr-lung").censoring) == ("transplant",)
+
+
+def test_a_stated_setting_wins():
+    stated = {"urgency": {"formula": "meld", "primary": "cox"}, "validation": {"scores": {"own": "age"}, "groups": 4}}
+    found = study("srtr-liver", landmark={"methods": ["weight-a"]}, **stated)
+    assert (found.urgency.formula, found.urgency.methods) == ("meld", ("cox", "dr-windows", "mi-windows"))
+    assert (found.validation.scores, found.validation.groups) == ({"own": "age"}, 4)
+    assert found.landmark.methods == ("weight-a",)
+    assert study("srtr-liver", urgency={"methods": ["po"]}).urgency.primary == "po"
+    with pytest.raises(InputError, match="should be 0 for no"):
+        study("srtr-liver", validation={"groups": 1})
+
+
+def test_late_entry_keeps_the_methods_that_can_take_it():
+    sections = {name: {"formula": "x"} for name in ("censoring", "urgency", "landmark")}
+    found = study("plain", cohort={"enter": "first-measurement"}, **sections)
+    assert (found.urgency.methods, found.landmark.methods) == (("dr-windows", "ipcw-po"), ("weight-b",))
+
+
+def supported(release, **urgency):
+    extract = release.read().extract
+    found = supported_study(study(release.layout, urgency=urgency), extract)
+    return found, " ".join(notice.message for notice in found.notices)
+
+
+def without(shell, source, columns):
+    release = Edited(shell, f"{source}-liver")
+    release.tables[release.statuses] = release.tables[release.statuses].drop(columns)
+    return release
+
+
+@pytest.mark.parametrize("source", ["srtr", "star"])
+def test_a_release_without_laboratory_values_falls_back_on_meld_and_says_so(shell, source):
+    release = without(shell, source, LABORATORY[source])
+    found, said = supported(release)
+    assert (found.study.urgency.formula, found.study.validation.scores) == (ON_MELD, {})
+    assert "takes meld in place of the laboratory values. It cannot use bilirubin, inr and creatinine" in said
+    assert "leaves out meld_na" in said and "leaves out meld3" in said
+    waitlist = with_weights(open_waitlist(Known(release.extract), found.study, found.default_terms))
+    assert fit_urgency_with(waitlist, "dr-windows").score.result().formula.startswith("meld + ")
+
+
+def test_a_release_without_sodium_keeps_the_other_values(shell):
+    found, said = supported(without(shell, "srtr", ["CANHX_SERUM_SODIUM"]))
+    assert "smooth(inr" in found.study.urgency.formula and "sodium" not in found.study.urgency.formula
+    assert "leaves out smooth(sodium)" in said and "takes meld" not in said
+
+
+def test_a_value_that_is_blank_for_an_era_brings_meld_back_but_not_into_a_stated_formula(shell):
+    release = Edited(shell, "srtr-liver")
+    release.put(release.statuses, pl.col("CANHX_BEGIN_DT").dt.year() < 2006, CANHX_INR=None)
+    found, said = supported(release)
+    assert found.study.urgency.formula == ON_MELD and "inr is blank for nearly all" in said
+    assert supported(release, formula="smooth(inr)")[0].study.urgency.formula == "smooth(inr)"
