@@ -36,7 +36,7 @@ def flat(settings):
     ("organ", "own"),
     [
         ("lung", {"censoring.formula"}),
-        ("liver", {"urgency.formula", "landmark.methods", "validation.scores"}),
+        ("liver", {"urgency.formula", "landmark.methods", "validation.scores", "scoring.points"}),
         ("kidney", set()),
     ],
 )
@@ -97,6 +97,12 @@ def test_a_release_without_laboratory_values_falls_back_on_meld_and_says_so(shel
     assert "leaves out meld_na" in said and "leaves out meld3" in said
     waitlist = with_weights(open_waitlist(Known(release.extract), found.study, found.default_terms))
     assert fit_urgency_with(waitlist, "dr-windows").score.result().formula.startswith("meld + ")
+
+
+def test_a_release_without_meld_has_no_points(shell):
+    found, said = supported(without(shell, "star", ["MELD_PELD_LAB_SCORE"]))
+    assert (study("star-liver").scoring.points, found.study.scoring.points) == ("meld", None)
+    assert "scoring.points is left out" in said
 
 
 def test_a_release_without_sodium_keeps_the_other_values(shell):

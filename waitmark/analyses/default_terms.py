@@ -8,7 +8,7 @@ from waitmark.errors import InputError
 from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.layouts.defaults import LIVER_COMPARATORS, LIVER_LABORATORY_URGENCY, MELD_INPUTS
-from waitmark.layouts.editions import layout_defaults
+from waitmark.layouts.editions import edition_defaults, layout_defaults
 from waitmark.settings import Section, Study
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
@@ -60,7 +60,17 @@ def supported_study(study: Study, extract: Extract) -> Supported:
         notices.append(Notice("terms-left-out", message))
         study = study.model_copy(update={"urgency": urgency})
     trimmed = _with_usable_comparators(_trimmed(study, defaults, "", why, notices, terms), extract, notices)
+    if _lacks_meld_for_points(study, extract):
+        message = f"The default scoring.points is left out, since it needs meld: {extract.why_unsupported('meld')}."
+        notices.append(Notice("terms-left-out", message))
+        trimmed = trimmed.model_copy(update={"scoring": trimmed.scoring.model_copy(update={"points": None})})
     return Supported(trimmed, tuple(notices), terms)
+
+
+def _lacks_meld_for_points(study: Study, extract: Extract) -> bool:
+    """Whether the study has its edition's points on MELD's scale, and the release no MELD to give that scale."""
+    default = edition_defaults(extract.layout, study.edition).get("scoring", {}).get("points")
+    return bool(study.scoring.points == default == "meld" and extract.why_unsupported("meld"))
 
 
 def _why_meld_is_needed(formula: str, defaults: Mapping[str, Any], why: Why) -> str:

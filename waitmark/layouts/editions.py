@@ -29,6 +29,7 @@ EDITIONS = (
     Default(3, "urgency.methods", ("dr-windows", "mi-windows")),
     Default(3, "landmark.methods", ("weight-b",)),
     Default(3, "urgency.formula", LIVER_LABORATORY_URGENCY, "liver"),
+    Default(3, "scoring.points", "meld", "liver"),
     Default(3, "validation.scores", LIVER_COMPARATORS, "liver"),
     Default(3, "censoring.formula", LUNG_ACCESS, "lung"),  # with no term `active`, inactive time is not at risk
     Default(3, "validation.groups", 0),
