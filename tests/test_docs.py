@@ -2,14 +2,17 @@
 
 import contextlib
 import io
+import json
 import re
 import runpy
 import shlex
 import shutil
 import subprocess
 import tomllib
+from itertools import accumulate
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import reference_extracts
 
@@ -29,10 +32,10 @@ def blocks(page, *languages):
 
 def follow(page, shell):
     """Do what the page says, block by block, and return all that was printed."""
-    said, names, variables = io.StringIO(), {}, ""
-    for language, text in blocks(page, "sh", "python", *["toml"] * (page.name == "tutorial.md")):
+    said, names, variables, study = io.StringIO(), {}, "", ""
+    for language, text in blocks(page, "sh", "python", *["toml"] * (page.name in ("tutorial.md", "refit.md"))):
         if language == "toml":
-            shell.study.write_text(text)
+            shell.study.write_text(study := study + text)
         elif language == "python":
             with contextlib.redirect_stdout(said):
                 exec(text, names)
@@ -74,7 +77,23 @@ def test_the_tutorial_runs_and_then_the_page_on_scoring(checkout):
         assert len((checkout.folder / name).read_text().splitlines()) > 250
 
 
-RUNNABLE = [page for page in PAGES if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md")]
+def test_the_page_on_refitting_ends_with_the_chosen_score_in_points(checkout):
+    said = follow(ROOT / "docs/refit.md", checkout)
+    assert all(name in said for name in ("meld3", "meld_na", "simple-points", "most_days"))
+    listed = pd.read_csv(checkout.folder / "list.csv").dropna(subset="points").sort_values("urgency_days")
+    assert len(listed) > 100 and listed["points"].is_monotonic_decreasing and listed["points"].between(6, 40).all()
+    study = checkout.folder / "waitmark-workspace/reports/refit"
+    version = study / (study / "latest").read_text().strip()
+    assert json.loads((version / "model.json").read_text())["settings"]["scoring"]["score"] == "simple"
+    named = re.findall(r"`(\w+\.csv)`", (ROOT / "docs/refit.md").read_text().partition("## 5")[2])
+    assert named and all((version / "tables" / name).exists() for name in named)
+
+
+RUNNABLE = [
+    page
+    for page in PAGES
+    if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md", "refit.md")
+]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
@@ -91,7 +110,8 @@ def test_commands_parse_and_settings_validate(page):
     for _, text in blocks(page, "console"):
         for line in re.findall(r"^\$ waitmark (.*)", text, re.MULTILINE):
             app.parse_args(shlex.split(line, comments=True), exit_on_error=False, print_error=False)
-    for _, text in blocks(page, "toml"):
+    studies = [text for _, text in blocks(page, "toml")]
+    for text in accumulate(studies) if page.name == "refit.md" else studies:  # that page adds to one study
         make_study(tomllib.loads(text), source=page.name)
 
 
