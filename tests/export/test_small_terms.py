@@ -103,3 +103,11 @@ def test_every_step_has_enough_deaths_and_no_subtraction_leaves_a_few(seed):
         assert (deaths(times, who) >= 11).all()
         assert not np.isin(deaths(times, who & (rows["person"] >= 700)), range(1, 11)).any()
     assert not np.isin(deaths(groups["a"], ~rows["group"].isin(groups)), range(1, 11)).any()
+
+
+@pytest.mark.parametrize("other", ["center(x)", "bs(x, df=6)"])
+def test_rounding_another_term_leaves_a_smooth_curve_and_its_direction_alone(other):
+    x, encoding = fit_design(f"smooth(grade, higher='worse') + {other}", frame := FRAME.assign(grade=ROW % 4))
+    flat = np.r_[1, np.zeros(7), np.arange(1.0, x.shape[1] - 7)]
+    found = restated(encoding, frame, ROW, flat, 11)
+    assert not (found.matrix @ flat)[1:8].any() and found.error < 0.1

@@ -28,7 +28,8 @@ def restated(encoding: Encoding, rows: pd.DataFrame, person: Ints, coef: Floats,
     """Round what the encoding learned from the rows, and project the old design onto the new.
 
     A spline's bounds move outwards, and a scaling is only a change of units, so neither changes a fitted value. Moving
-    an inner knot changes them a little. A smooth term's bounds are round already.
+    an inner knot changes them a little. A smooth term's bounds are round already, and its curve stays as it is, so that
+    it keeps its direction.
 
     Raises `InputError` if a transform cannot be rounded.
     """
@@ -43,6 +44,7 @@ def restated(encoding: Encoding, rows: pd.DataFrame, person: Ints, coef: Floats,
     if moved.any():
         basis = new if encoding.intercept else np.column_stack([new, np.ones(len(new))])
         size = np.maximum(np.abs(basis).max(axis=0), 1e-300)
+        size[[j for smooth in encoding.smooths for j in smooth.columns]] = np.inf  # so they take no part
         solved = np.linalg.lstsq(basis / size, old[:, moved])[0]
         solved[np.abs(solved) < 1e-10 * np.abs(solved).max(axis=0)] = 0
         solved /= size[:, None]
