@@ -5,6 +5,8 @@ from support import table
 
 from waitmark import InputError
 from waitmark.formulas.design import fit_design
+from waitmark.formulas.syntax import as_one_term
+from waitmark.settings import ValidationSettings
 
 SCORES = (
     "meld(bilirubin, inr, creatinine, dialysis) + meld_na(bilirubin, inr, creatinine, sodium, dialysis) + "
@@ -37,3 +39,8 @@ def test_a_half_is_rounded_away_from_zero():
 def test_arguments_out_of_place_are_refused(call):
     with pytest.raises(InputError, match=r"Write meld\(bilirubin, inr, creatinine, dialysis\), in that order"):
         fit_design(call, WORKED)
+
+
+def test_a_compared_score_may_run_over_several_lines():
+    text = ValidationSettings(scores={"long": "2 * inr\n  + female"}).scores["long"]
+    assert fit_design(as_one_term(text), WORKED, intercept=False)[0][:2, 0].tolist() == [2.2, 3]

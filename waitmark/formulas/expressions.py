@@ -74,6 +74,7 @@ def read_expression(text: str) -> ast.expr:
     'log(`body mass` / 10)'
     """
     text = text[1:-1].strip() if text.startswith("{") and text.endswith("}") else text
+    text = f"({text})" if "\n" in text else text  # only within brackets may it run over several lines
     if any("`" in part for part in re.findall(r"'[^']*'|\"[^\"]*\"", text)) or "\\" in text:
         raise refusal(text)  # it would be unclear where the quoted text ends
     aliases = {name: f"quoted_{number}_" for number, name in enumerate(_QUOTED.findall(text))}
