@@ -76,6 +76,7 @@ def test_every_fit_has_its_curves_and_a_direction_survives_pooling(published):
         assert (np.diff(risk) > -1e-12).all() and np.ptp(risk) > 1
     codes = {x["code"] for x in json.loads((published[1] / "manifest.json").read_text())["warnings"]}
     assert not codes & {"model-left-out", "not-validated", "small-level", "penalised-fit"}
+    assert not read(published[1], "tipping_points")["term"].astype(str).str.endswith("]").any()
     assert "not checked" not in set(read(published[1], "assumptions")["status"])
 
 
@@ -88,7 +89,7 @@ def test_the_page_shows_curves_and_never_their_coefficients(published):
 
 def test_an_export_keeps_the_curves_and_scores_alike(published):
     shell, report = published
-    assert shell("export", report, shell.folder / "export").code == 0
+    assert shell("export", report, "--output", shell.folder / "export").code == 0
     assert read(shell.folder / "export", "shapes")["effect"].to_numpy() == pytest.approx(
         read(report, "shapes")["effect"], rel=0.01
     )

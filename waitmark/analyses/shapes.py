@@ -7,6 +7,7 @@ import pandas as pd
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimate_table
+from waitmark.formulas.design import Encoding
 from waitmark.formulas.smooth import smooth_basis
 from waitmark.formulas.syntax import smoothed
 from waitmark.formulas.transforms import State
@@ -42,7 +43,7 @@ def smooth_table(estimate: Estimate, states: Mapping[str, State]) -> pd.DataFram
     rows = []
     for smooth in estimate.smooths:
         state = states[smooth.name]
-        low, *_, high = state["typical"] if np.ptp(state["typical"]) else (state["lower"], state["upper"])
+        low, high = _low_and_high(state)
         effect = (
             _contrasts(estimate, smooth, np.diff(_rows(state, [low, high]), axis=0))
             .drop(columns="term")
@@ -54,6 +55,25 @@ def smooth_table(estimate: Estimate, states: Mapping[str, State]) -> pd.DataFram
         own = {"term": smooth.name, "column": smoothed(smooth.name), "freedom": smooth.freedom, "is_flat": is_flat}
         rows.append(own | {"bend_penalty": bend, "line_penalty": line, "low": low, "high": high} | effect)
     return pd.DataFrame(rows)
+
+
+def with_whole_curves(estimate: Estimate, encoding: Encoding) -> Estimate:
+    """The estimate with each smooth term's effect from `low` to `high` in place of its coefficients."""
+    if not encoding.smooths:
+        return estimate
+    unit = np.eye(len(estimate.terms))
+    rows = {term: unit[j] for j, term in enumerate(estimate.terms) if not smoothed(term)}
+    for smooth in encoding.smooths:
+        state = encoding.transforms[smooth.name]
+        rows[smooth.name] = np.diff(_rows(state, _low_and_high(state)), axis=0)[0] @ unit[list(smooth.columns)]
+    matrix = np.array(list(rows.values()))
+    df = np.where(matrix != 0, estimate.df, np.inf).min(axis=1)
+    return Estimate(terms=tuple(rows), coef=matrix @ estimate.coef, cov=matrix @ estimate.cov @ matrix.T, df=df)
+
+
+def _low_and_high(state: State) -> tuple[float, float]:
+    low, *_, high = state["typical"] if np.ptp(state["typical"]) else (state["lower"], state["upper"])
+    return low, high
 
 
 def _rows(state: State, values: Sequence[float] | Floats) -> Floats:

@@ -14,6 +14,7 @@ from waitmark.analyses.correction import is_most_urgent
 from waitmark.analyses.findings import Check, Findings, Notice, Part, Spare, one_check
 from waitmark.analyses.frames import estimate_table
 from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.shapes import with_whole_curves
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.terms import decide_terms
 from waitmark.analyses.urgency.chain import Urgency
@@ -100,7 +101,8 @@ def gather_excess_risks(
     """Gather the tables of the refits at other excess risks, and the line for the table of assumptions."""
     estimates = {risk: fit.model.estimate for risk, fit in fits.items()} | {1.0: published}
     summary = _summary(at_listing.assign(**study.scoring.held), fits, alive.corrected)
-    tipping = tipping_points(estimates, summary, alive.uncorrected)
+    effects = {risk: with_whole_curves(each, fits[risk].model.encoding) for risk, each in estimates.items()}
+    tipping = tipping_points(effects, summary, alive.uncorrected)
     rows = [estimate_table(each).assign(excess_risk=risk)[_COLUMNS] for risk, each in estimates.items()]
     tables = {
         "sensitivity": pd.concat(rows, ignore_index=True),
