@@ -190,7 +190,9 @@ def test_a_clearly_better_fitted_score_is_named_and_no_points_or_score_in_use():
     assert [(x["method"], x["against"]) for x in shown.facts["accuracy"]["outdone"]] == [(HOSTILE, "po")]
     page = section(PO, shown)
     assert "Another fitted score ranks better than the one in force" in page and "flatters it" in page
-    assert "<script" not in page and ">less close<" in page
+    assert "<script" not in page and ">less Score “close”<" in page
+    unjudged = PO.model_copy(update={"scoring": PO.scoring.model_copy(update={"score": "failed in a fold"})})
+    assert "than the one in force" not in section(unjudged, shown)
     few = disclosed(own, threshold=1000)
     assert few.tables["score_pairs"].query("at != 'listing'")["estimate"].isna().all()
     assert few.facts["accuracy"]["outdone"] == []
