@@ -17,6 +17,7 @@ from waitmark.analyses.futures import Known, results
 from waitmark.analyses.held import require_held_columns
 from waitmark.analyses.points import points_by_fold, scale_of
 from waitmark.analyses.urgency import refits
+from waitmark.analyses.validation import judge
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.validation.splits import split_of
 from waitmark.analyses.waitlist import open_waitlist, with_weights
@@ -28,7 +29,9 @@ from waitmark.refresh import gating, publishing
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.rehearsal import rehearse
 from waitmark.report import report_page
+from waitmark.report.brief import drivers
 from waitmark.report.changes import read_snapshot
+from waitmark.report.effect_rows import effects_of
 from waitmark.scoring.published import read_model
 from waitmark.study import make_study
 from waitmark.warehouse.ingest import ingest_frames
@@ -309,6 +312,42 @@ def test_validate_judges_the_score_in_force_and_its_points(several, monkeypatch)
     assert reply.code == 0, reply.err
     assert {x["method"] for x in reply.json["accuracy"]} == {"simple", "simple-points", "meld"}
     assert reply.json["hold"] == {"small": 0}
+
+
+def test_validate_cuts_published_points_where_it_cuts_the_score_in_use(several, monkeypatch):
+    shell, report, *_ = several
+    monkeypatch.setattr(FrozenVersion, "last_day", lambda _: None)
+    asked = []
+    monkeypatch.setattr(judge, "move_tables", lambda *_, shares_scale, **__: asked.append(shares_scale) or {})
+    assert shell("validate", report, shell.extract).code == 0 and asked == [True]
+
+
+def test_a_history_term_of_the_score_in_force_is_no_characteristic():
+    sections = {"scores": {"a": {"formula": "marker + slope(marker)"}}, "scoring": {"score": "a"}}
+    found = findings_of(fits_of(waitlist_of(**sections, validation={"split": "none"})))
+    assert set(found.tables["characteristics"]["column"]) == {"marker", "old", "small"}
+    assert "no-view" not in {notice.code for notice in found.warnings}
+
+
+def test_a_curve_that_rests_on_few_people_is_not_exported_and_does_not_lead_the_brief(tmp_path, monkeypatch):
+    for sections in ("_BEFORE_MODELS", "_AFTER_MODELS"):  # figures are slow
+        monkeypatch.setattr(report_page, sections, ())
+    monkeypatch.setattr(publishing, "report_sections", lambda _: [])
+    rare = np.resize([3.0, 5, 8], len(CANDIDATES)) * (np.arange(len(CANDIDATES)) < 6)
+    monkeypatch.setitem(globals(), "CANDIDATES", CANDIDATES.assign(rare=rare))
+    study = """
+    edition = 2
+    censoring.formula = "smooth(marker) + smooth(rare)"
+    urgency = { formula = "marker + smooth(rare)", methods = ["ipcw-po"] }
+    validation.split = "none"
+    sensitivity = { excess_risks = [], weight_caps = [] }
+    """
+    _, report, fits, findings = publish(tmp_path, study)
+    curves = export.make_export(report).findings.tables["shapes"].dropna(subset="effect")
+    assert set(zip(curves["score"], curves["column"], strict=True)) == {("censoring", "marker")}
+    findings.tables["smooth_terms"]["p"] = 0.0
+    leading = drivers(fits.waitlist.study, findings, effects_of(fits.waitlist.study, findings))
+    assert list(leading.effects.rows["term"]) == ["marker"] and leading.has_set_aside
 
 
 def test_the_landmark_score_can_be_in_force(tmp_path, monkeypatch):

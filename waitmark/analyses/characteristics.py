@@ -69,7 +69,7 @@ def characteristics_findings(
         *(column for section in (study.censoring, study.landmark) if section for column in section.strata),
         *(column for section in (study.urgency, study.auxiliary) if section for column in section.match),
     }
-    history = urgency.settings.history_names if urgency else []
+    history = [name for each in (urgency, leading) if each for name in each.settings.history_names]
     at_listing = [derive(_measured_at_listing, intervals, history) for intervals in sources]
     given = (at_listing, waitlist.is_imputed, sorted(factors), waitlist.extract)
     return submit_uncached("findings:characteristics", gather_characteristics, *given)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
+from waitmark.analyses.shapes import score_name
 from waitmark.errors import InputError
 from waitmark.export.manifest import exported_manifest, exported_settings
 from waitmark.export.model import exported_estimates, exported_model, page_encodings, scores_of_few
@@ -94,12 +95,28 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
     )
 
 
+def _safe_shapes(policy: ExportPolicy) -> dict[str, pd.DataFrame]:
+    """The table `shapes`, if there is one, without the curve of any term whose coefficients are withheld."""
+    tables = policy.record.findings.tables
+    if (shapes := tables.get("shapes")) is None:
+        return {}
+    terms = tables["smooth_terms"][["model", "method", "term", "column"]].itertuples(index=False)
+    lost = [
+        (score_name(model, method), column)
+        for model, method, term, column in terms
+        if not policy.terms.shows(term, model, method)
+    ]
+    if lost:
+        policy.withheld.add("withheld", "tables/shapes.csv", "some rows", "Too few people stand behind the term.")
+    return {"shapes": shapes[~shapes.set_index(["score", "column"]).index.isin(lost)]}
+
+
 def _shown(study: Study, policy: ExportPolicy) -> Findings:
     """The version's tables and facts as the export gives them, with no verdict on a score that it withholds."""
     record, lost, times = policy.record, policy.withheld_scores, floats(policy.steps.of_curve("listing"))
     curves = {method: curve.at(times[times <= curve.end]) for method, curve in record.findings.curves.items()}
     described = descriptive_tables(study, record.findings, record.manifest | {"changes": None})
-    exact = record.findings | Findings(tables={"survival": survival_table(curves)} | described)
+    exact = record.findings | Findings(tables={"survival": survival_table(curves)} | described | _safe_shapes(policy))
     if not (lost and (accuracy := exact.facts.get("accuracy"))):
         return disclose(exact, record.manifest, policy)[0]
     why = "The model itself is withheld."

@@ -72,6 +72,7 @@ def _findings(version: FrozenVersion, external: ExternalExtract, published: dict
     require_deaths(waitlist.cohort.result())
     with fitting("validation"):
         judge, fitted = judge_for(waitlist, [Known(score)]), Known({score.name: [score]})
+        judge = replace(judge, points_column=version.points_column)
         points = {score.name: [version.points]} if version.points else {}
         occasions = usual_occasions(waitlist, judge, score.horizon)
         futures = [judged(judge, occasion, fitted, [score.name], points=points) for occasion in occasions]

@@ -37,6 +37,11 @@ class FrozenVersion:
         model = read_model(folder, method)
         return cls(folder, model.urgency, read_document(folder / "manifest.json"), model.points)
 
+    @property
+    def points_column(self) -> str | None:
+        """The column on whose scale its points are, if it has any."""
+        return str(self.manifest["settings"]["scoring"]["points"]) if self.points else None
+
     def study(self) -> Study:
         """The stored settings, with this model alone.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from waitmark.analyses.findings import Findings
+from waitmark.formulas.syntax import is_smooth_coefficient
 from waitmark.report.effect_rows import Effects
 from waitmark.report.labels import short
 from waitmark.report.numbers import is_known
@@ -42,7 +43,8 @@ def drivers(study: Study, findings: Findings, effects: Mapping[tuple[str, str], 
         return None
     rows = effects[key].rows
     published = findings.models.get(key[0].replace("-", "_"), {}).get("methods", {}).get(key[1], {})
-    is_set_aside = rows["term"].isin([*findings.facts.get("small_terms", []), *published.get("penalised", ())])
+    doubted = [*findings.facts.get("small_terms", []), *published.get("penalised", ())]
+    is_set_aside = rows["term"].isin([x.rpartition("[")[0] if is_smooth_coefficient(x) else x for x in doubted])
     is_curve = rows["term"].map(lambda term: bool(_BASIS.fullmatch(term))).astype(bool)
     clear = rows[(rows["p"] < _LEVEL) & ~is_set_aside & ~is_curve].sort_values("z", key=abs, ascending=False)
     leading = replace(effects[key], rows=clear[:MOST_DRIVERS])
