@@ -12,7 +12,7 @@ from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.rounding import multiples, round_step
 from waitmark.stats.smoothing import basis
 
-_TAIL = 0.005  # the share of the rows that lies beyond each default bound
+_TAIL = 0.0005  # the share of the rows beyond each default bound. It is small, since organs go to those in the tails
 _TYPICAL = (0.1, 0.3, 0.5, 0.7, 0.9)
 _SKEWED = 1.0  # a positive column that is more skewed than this is smoothed on the log scale
 

@@ -51,6 +51,7 @@ UnsmoothedFormula = Annotated[Formula, AfterValidator(_without_smooths)]
 HistoryFormula = Annotated[str, AfterValidator(lambda text: parse_formula(text).text.strip())]
 Column = Annotated[str, AfterValidator(normal_name)]
 Listed = BeforeValidator(_as_tuple)
+OrNone = BeforeValidator(lambda value: None if value == "none" else value)  # TOML has no way to say nothing
 Columns = Annotated[tuple[Column, ...], Listed]
 Day = Annotated[date, BeforeValidator(_as_date)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from waitmark.formulas.syntax import parse_formula
-from waitmark.settings.fields import Cap, Columns, Day, HistoryFormula, Listed, Positive, one_of
+from waitmark.settings.fields import Cap, Columns, Day, HistoryFormula, Listed, OrNone, Positive, one_of
 from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.settings.section import ModelSettings
 
@@ -13,7 +13,7 @@ MAX_CROSS_SECTIONS = 10_000
 LANDMARK = "landmark"  # the method's name in scoring and validation
 
 MethodName = Annotated[str, one_of(LANDMARK_METHODS)]
-Horizon = Annotated[Positive | None, BeforeValidator(lambda value: None if value == "none" else value)]
+Horizon = Annotated[Positive | None, OrNone]
 
 
 class LandmarkSettings(ModelSettings):

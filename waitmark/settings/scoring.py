@@ -1,6 +1,8 @@
 """The `[scoring]` section."""
 
-from waitmark.settings.fields import Column, Values
+from typing import Annotated
+
+from waitmark.settings.fields import Column, OrNone, Values
 from waitmark.settings.section import Section
 
 
@@ -15,7 +17,7 @@ class ScoringSettings(Section):
     post_transplant_defaults: Values = {}
     hold: Values = {}
     score: str | None = None
-    points: Column | None = None
+    points: Annotated[Column | None, OrNone] = None
 
     @property
     def held(self) -> dict[str, float | str]:

@@ -112,10 +112,10 @@ def shift_responses(
     response: Floats,
     *,
     formula: str,
-    smooths: Sequence[Smooth],
     scale: Scale,
     events: Sequence[str],
     needs_errors: bool,
+    smooths: Sequence[Smooth] = (),
 ) -> list[Shifted]:
     """Shift the doubly robust response for each excess risk, and regress it. `removal` holds any model of removal.
 
