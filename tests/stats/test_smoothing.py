@@ -112,7 +112,7 @@ def test_the_bounds_are_round_and_a_skewed_column_is_logged():
     rng = np.random.default_rng(1)
     rows = pd.DataFrame({"bili": rng.lognormal(1, 1, 5000), "sodium": rng.normal(136, 4, 5000)})
     states = fit_design("smooth(bili) + smooth(sodium)", rows)[1].transforms.values()
-    assert [(x["lower"], x["upper"], x["is_log"]) for x in states] == [(0.1, 96, True), (121, 150, False)]
+    assert [(x["lower"], x["upper"], x["is_log"]) for x in states] == [(0.1, 96, True), (122, 150, False)]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ _DECIMAL = r"[+\u2212-]?\d*[.,]\d+"
 _FLAG = r"[(\[]?(?:h|l|hh|ll|hi|lo|high|low|[*!\u2191\u2193]+)[)\]]?"
 _FLAGGED = re.compile(rf"(?:{_DECIMAL}|\d\d+)\s*{_FLAG}|{_FLAG}\s+{_DECIMAL}")
 _WITH_UNIT = re.compile(rf"([$\u20ac\u00a3]?){_NUMBER}\s*((?:[^\W\d_]|[%\u00b0\u00d7*(\[']).*|/\d\d+.*|)")
-_GRADE = re.compile(r"\d+(?:[a-e]|st|nd|rd|th|s| ?[a-z]\d)")  # such as 1A, 4th, 1990s and 2019 Q1
+_GRADE = re.compile(r"\d+(?:[a-e]|st|nd|rd|th|s| ?[a-z]\d)|\d ?[a-z ]+")  # such as 1A, 4th, 1990s, 2019 Q1 and 6 MM
 _LIMIT = re.compile(rf"[<>\u2264\u2265]=?\s*{_NUMBER}.*")
 
 
@@ -33,6 +33,8 @@ def holds_measurements(levels: Iterable[object]) -> bool:
     [True, True, True]
     >>> [holds_measurements(x) for x in (["1A", "1B", "2"], ["<40", "40-59", ">=60"], ["10 mg", "20 mg"])]
     [False, False, False]
+    >>> holds_measurements([f"{count} mismatches" for count in range(7)])
+    False
     """
     texts = [level.lower() for level in levels if isinstance(level, str)]
     if all(level_number(text) is not None for text in texts):
