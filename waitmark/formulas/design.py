@@ -84,7 +84,7 @@ class Encoding:
 
     def text_levels(self, name: str) -> list[Any] | None:
         """The known levels of one of the formula's variables if it was fitted as text, or None if it was numbers."""
-        parsed, levels = parse_formula(self.formula), self._column_levels(name)
+        parsed, levels = parse_formula(self.formula), self.column_levels(name)
         if any(isinstance(level, str) for level in levels) or self._levels_of(name):
             return levels
         quoted = parsed.compared_with_text.get(name)
@@ -93,7 +93,7 @@ class Encoding:
     def _levels_of(self, factor: str) -> list[Any]:
         return next((seen for key, seen in self.levels.items() if normal_text(key) == normal_text(factor)), [])
 
-    def _column_levels(self, name: str) -> list[Any]:
+    def column_levels(self, name: str) -> list[Any]:
         """The levels of a variable that are known to each factor made from it, such as both `x` and `C(x)`."""
         factors = (factor for factor, column in parse_formula(self.formula).factors.items() if column == name)
         known = [levels for factor in factors if (levels := self._levels_of(factor))]
@@ -116,7 +116,7 @@ class Encoding:
         return _variables(parse_formula(self.formula), frame, lambda name: self._new_column(frame, name, allow_unseen))
 
     def _new_column(self, frame: pd.DataFrame, name: str, allow_unseen: bool) -> pd.Series:
-        fitted, text = self._column_levels(name), self.text_levels(name)
+        fitted, text = self.column_levels(name), self.text_levels(name)
         if name in parse_formula(self.formula).ranked and name in self.compared:
             order = self.compared[name]
             return new_levels(frame, name, order, allow_unseen=allow_unseen).cat.set_categories(order, ordered=True)

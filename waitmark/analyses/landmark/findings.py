@@ -10,6 +10,7 @@ from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Future, results
 from waitmark.analyses.landmark.chain import Landmark
 from waitmark.analyses.landmark.models import predicted_survival, published
+from waitmark.analyses.scores.reference import typical_patient
 from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.support.events import event_times
 from waitmark.analyses.support.fits import FittedRows, supports_of
@@ -81,6 +82,9 @@ def gather_landmark(landmark: Landmark, study: Study, is_imputed: pd.DataFrame, 
         score = landmark.model.result()
         few = few_deaths("landmark model", count_distinct(person[died]), score)
         model["score"] = {"method": landmark.settings.main_method} | score.published() | {"has_few_deaths": bool(few)}
+        model["score"]["reference"] = typical_patient(
+            score.encoding, sections.covariates, person, study.report.small_counts
+        )
         left_out += few
     rows = FittedRows(design.encoding, sections.covariates, person, died, is_imputed.take(sections.candidate))
     events = event_times("landmark", design.rows.time, died, person)

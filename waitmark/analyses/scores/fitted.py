@@ -1,13 +1,14 @@
 """A fitted regression as a score, and how it is read back from `model.json`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
+from waitmark.analyses.scores.reference import Reference, stand_in
 from waitmark.analyses.scores.score import Score
 from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel, is_geometric, term_count
 from waitmark.errors import InputError, ModelError
@@ -21,6 +22,7 @@ from waitmark.stats.pseudo import Scale
 from waitmark.wording import normal_name, normal_text
 
 _PARTS = 20  # the jumps that stand for an even hazard within one step
+_SCALES = {"days": "days", "log": "log days", "logit": "logit of the share of the horizon that is lived"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class ModelScore(Score):
     """The days that a regression on the days lived, or a Cox model, predicts."""
 
     model: DaysModel
+    typical: Reference | None = None  # it is found on publishing, and older models have none
 
     def _design(self, rows: pd.DataFrame) -> Floats:
         return self.model.encoding.matrix(rows.assign(**self.held), allow_unseen=True)
@@ -57,6 +60,11 @@ class ModelScore(Score):
         hazard = model.estimate.baseline.cumulative(floats([self.horizon]), 0)
         return floats(1 - np.exp(-hazard * np.exp(np.minimum(model.estimate.predictor(self._design(rows)), 600))))
 
+    def parts(self, rows: pd.DataFrame) -> pd.DataFrame:
+        apart = (self._design(rows) - self._design(pd.DataFrame([self.reference.values]))) * self.model.estimate.coef
+        parts = {term: apart[:, own].sum(axis=1) for term, own in self.model.encoding.groups.items()}
+        return pd.DataFrame(parts, rows.index)
+
     def require_scorable(self, rows: pd.DataFrame) -> None:
         try:
             x = self.model.encoding.matrix(rows.assign(**self.held))
@@ -67,6 +75,15 @@ class ModelScore(Score):
 
     def takes_text(self, variable: str) -> bool:
         return self.model.encoding.text_levels(variable) is not None
+
+    @property
+    def reference(self) -> Reference:
+        own = self.typical or stand_in(self.model.encoding)
+        return replace(own, values={name: self.held.get(name, value) for name, value in own.values.items()})
+
+    @property
+    def part_scale(self) -> str:
+        return "log hazard" if isinstance(self.model, HazardModel) else _SCALES[self.model.scale]
 
     @property
     def interval_source(self) -> str:
@@ -87,16 +104,17 @@ class ModelScore(Score):
         return term_count(self.model)
 
     def published(self) -> dict[str, Any]:
-        return self.model.published()
+        return self.model.published() | ({"reference": self.typical} if self.typical else {})
 
     @classmethod
     def read(cls, name: str, stored: Mapping[str, Any]) -> Score:
-        return model_score(name, _days_model(stored))
+        typical = TypeAdapter(Reference).validate_python(stored["reference"]) if "reference" in stored else None
+        return model_score(name, _days_model(stored), typical)
 
 
-def model_score(name: str, model: DaysModel) -> Score:
+def model_score(name: str, model: DaysModel, typical: Reference | None = None) -> Score:
     """The score that a fitted model gives."""
-    return ModelScore(name=name, formula=model.encoding.formula, horizon=model.horizon, model=model)
+    return ModelScore(name=name, formula=model.encoding.formula, horizon=model.horizon, model=model, typical=typical)
 
 
 def _days_model(stored: Mapping[str, Any]) -> DaysModel:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
+from waitmark.analyses.scores.reference import Reference
 from waitmark.formulas.syntax import parse_formula
 from waitmark.stats.arrays import Floats, floats
 
@@ -53,12 +54,29 @@ class Score(ABC):
         """Each row's chance of death within the horizon, if the score gives one."""
         return None
 
+    def parts(self, rows: pd.DataFrame) -> pd.DataFrame | None:
+        """Each term's part in each row's score, if the score has terms: a column for each, on the scale `part_scale`.
+
+        A row's parts add up to its `risk` less that of the `reference` patient.
+        """
+        return None
+
     def require_scorable(self, rows: pd.DataFrame) -> None:  # noqa: B027
         """Raise `InputError` if a value is one that the score was not made for, such as a new level."""
 
     def takes_text(self, variable: str) -> bool:
         """Whether it reads this variable of its formula as text, and not as numbers."""
         return False
+
+    @property
+    def reference(self) -> Reference | None:
+        """The patient from whom `parts` are measured, who has the held values."""
+        return None
+
+    @property
+    def part_scale(self) -> str:
+        """The scale on which `parts` add up, in words."""
+        return ""
 
     @property
     def interval_source(self) -> str:

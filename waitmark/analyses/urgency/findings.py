@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from waitmark.analyses.effects import donor_shortages, effects, few_deaths, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Future, derive, results
+from waitmark.analyses.scores.reference import typical_patient
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.fits import FittedRows, supports_of
 from waitmark.analyses.urgency.agreement import curve_disagreement, disagreement
@@ -52,10 +54,7 @@ def gather_urgency(urgency: Urgency, study: Study, is_imputed: pd.DataFrame) -> 
     primary, scored = models[settings.primary], rows[settings.primary]
     days = urgency.score.result().holding(study.scoring.held).predict(scored.covariates)
     scores = np.clip(days, 0, primary.horizon)
-    stored = {
-        method: model.published() | {"has_few_deaths": bool(few_deaths(method, _deaths(cohort, rows[method]), model))}
-        for method, model in models.items()
-    }
+    stored = {method: _stored(method, model, cohort, rows[method], study) for method, model in models.items()}
     tables = {"windows": _window_counts(cohort, max(rows.values(), key=len)), "joint_tests": _joint_tests(models)}
     if (found := effects(primary, first.covariates)) is not None:
         tables["urgency_effects"] = found
@@ -84,6 +83,12 @@ def gather_urgency(urgency: Urgency, study: Study, is_imputed: pd.DataFrame) -> 
         warnings=urgency.left_out + disagreement(urgency) + urgency_warnings(urgency),
         supports=supports_of(fits, study.report.small_counts),
     )
+
+
+def _stored(method: str, model: DaysModel, cohort: Cohort, rows: Windows, study: Study) -> dict[str, Any]:
+    patient = typical_patient(model.encoding, rows.covariates, cohort.person[rows.candidate], study.report.small_counts)
+    has_few_deaths = bool(few_deaths(method, _deaths(cohort, rows), model))
+    return model.published() | {"has_few_deaths": has_few_deaths, "reference": patient}
 
 
 def _deaths(cohort: Cohort, rows: Windows) -> int:

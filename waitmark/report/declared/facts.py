@@ -171,6 +171,7 @@ MANIFEST: dict[str, Kind] = {
 # The parts of a score in `model.json`. Its encoding is given with round knots, and its baseline in coarse steps.
 FIT: dict[str, Kind] = {
     **each(FIXED, "kind method horizon scale penalised has_few_deaths"),
+    "reference": FIXED,  # it is made of round numbers and common levels
     **each(Coefficient(), "encoding coef cov baseline"),
     "df": Freedom(),
 }
