@@ -13,7 +13,7 @@ import pandas as pd
 
 from waitmark.cli.main import main
 from waitmark.stats.arrays import floats, ints
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.weights import hazard_paths
 
 REFERENCE = Path(__file__).parent / "reference"

@@ -18,7 +18,7 @@ from waitmark.simulate.registry.release import synthesize
 from waitmark.simulate.registry.writing import write_tables
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import floats, ints
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.weights import add_hazards, hazard_paths, weights_at
 from waitmark.study import make_study
 from waitmark.warehouse.ingest import ingest_in_memory

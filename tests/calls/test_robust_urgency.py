@@ -16,7 +16,7 @@ from waitmark.simulate.designs import fit_urgency_with, open_sample
 from waitmark.simulate.sample import Sample
 from waitmark.stats.arrays import bools, floats, ints
 from waitmark.stats.chained import impute_chained
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 

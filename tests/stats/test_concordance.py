@@ -13,7 +13,7 @@ from support import WeightedCohort
 from waitmark.stats.arrays import floats, ints
 from waitmark.stats.at_horizon import PARTS, auc, brier, death_chances, percentiles
 from waitmark.stats.concordance import concordance
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
 from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes

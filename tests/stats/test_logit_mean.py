@@ -11,7 +11,8 @@ from support import WeightedCohort
 
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import floats, ints
-from waitmark.stats.cox import Baseline, PartialLikelihood, fit_cox
+from waitmark.stats.cox import PartialLikelihood, fit_cox
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.doubly_robust import (
     doubly_robust_response,

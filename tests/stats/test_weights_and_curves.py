@@ -6,7 +6,8 @@ from support import WeightedCohort
 
 from waitmark import ModelError
 from waitmark.stats.arrays import bools, floats, ints
-from waitmark.stats.cox import Baseline, PartialLikelihood, fit_cox
+from waitmark.stats.cox import PartialLikelihood, fit_cox
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.curves import ipcw_survival, kaplan_meier
 from waitmark.stats.paths import hazard_paths, hazards_through
 from waitmark.stats.risk_sets import event_grid

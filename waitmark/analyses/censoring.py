@@ -16,7 +16,8 @@ from waitmark.formulas.design import Encoding
 from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
 from waitmark.stats.arrays import Bools, Floats, Ints, codes, count_distinct, floats
-from waitmark.stats.cox import CoxFit, fit_finite_cox
+from waitmark.stats.cox import fit_finite_cox
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.risk_sets import FixedWeights, event_grid

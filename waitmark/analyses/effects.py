@@ -7,14 +7,13 @@ import pandas as pd
 from scipy.special import expit
 
 from waitmark.analyses.findings import Notice
-from waitmark.analyses.urgency.models import DaysModel, MeanModel, term_count
+from waitmark.analyses.urgency.models import DEATHS_PER_TERM, DaysModel, MeanModel, term_count
 from waitmark.messages import Headcount, Message, listed
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.estimate import critical_value
 from waitmark.wording import listing
 
 EFFECT_COLUMNS = ["term", "days", "days_lower", "days_upper", "ratio", "ratio_lower", "ratio_upper"]
-DEATHS_PER_TERM = 10  # the fewest that Peduzzi et al. (1995) advise
 FEW_EVENTS = "a group has too few events"
 
 

@@ -18,7 +18,8 @@ from waitmark.api.results import Result
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, Ints, ints
-from waitmark.stats.cox import CoxFit, PartialLikelihood, State, Ties, fit_cox
+from waitmark.stats.cox import PartialLikelihood, State, Ties, fit_cox
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.proportional_hazards import km_time, scaled_schoenfeld, time_score
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.ties import merge_near_ties

@@ -22,7 +22,7 @@ from waitmark.report.declared.kinds import Private
 from waitmark.report.disclosure import disclosed_facts
 from waitmark.settings.scores import POINTS
 from waitmark.stats.arrays import Floats, floats, ints
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rounding import round_mean, significant
 from waitmark.wording import listing

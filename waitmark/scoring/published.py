@@ -7,12 +7,19 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from waitmark.analyses.effects import DEATHS_PER_TERM
 from waitmark.analyses.scores.kinds import KINDS
 from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score
+from waitmark.analyses.urgency.models import DEATHS_PER_TERM
 from waitmark.errors import InputError
-from waitmark.settings import CohortSettings, ExtractSettings, GateSettings, ScoreSettings, ScoringSettings
+from waitmark.settings import (
+    CohortSettings,
+    ExtractSettings,
+    GateSettings,
+    ScoreSettings,
+    ScoringSettings,
+    ValidationSettings,
+)
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.scores import POINTS
 from waitmark.settings.study import MODEL_SECTIONS
@@ -45,6 +52,7 @@ class PublishedModel:
     points: PointsScore | None = None  # `urgency` as whole points
     ranks_by_points: bool = False  # if the points were asked for by their own name
     points_withheld: str | None = None  # why an export lacks the points
+    in_use: ValidationSettings = field(default_factory=ValidationSettings)  # its `score` names the score in use
 
 
 def read_model(
@@ -80,6 +88,7 @@ def read_model(
             post_transplant_defaults=scoring.post_transplant_defaults,
             hold=scoring.hold,
             waivers=GateSettings(waive=settings.get("gate", {}).get("waive", {})).waive,
+            in_use=ValidationSettings(score=(settings.get("validation") or {}).get("score")),
             urgency=urgency,
             points=_points(content, urgency, is_needed=asked != method),
             ranks_by_points=asked != method,

@@ -188,7 +188,7 @@ def ipcw_survival(time: Floats, died: Bools, paths: HazardPaths, entry: Floats |
     Candidates 0 and 1 each had a chance of 1/2 of a transplant on day 1, and candidate 0 had one. So candidate 1 dies
     with weight 2, beside candidate 2 with weight 1, and survival is exp(-2/3).
 
-    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.cox_fit import Baseline
     >>> from waitmark.stats.weights import hazard_paths
     >>> time, rate = floats([1, 2, 3]), floats([1, 1, 0])
     >>> baseline = Baseline(times=floats([1]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))

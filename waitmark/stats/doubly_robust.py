@@ -11,10 +11,11 @@ import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.donors import StepFunctions
+from waitmark.stats.estimate import Scale
 from waitmark.stats.paths import hazards_through
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import on_scale
 from waitmark.stats.risk_sets import count_up_to, number_at_risk
 from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
 from waitmark.stats.weights import HazardPaths, require_finite

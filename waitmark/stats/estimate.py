@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.smoothing import Smooth
+
+Scale = Literal["log", "days", "logit"]  # on which a regression models the days lived
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, floats, ints
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.doubly_robust import (
     ExpectedOutcomes,
     FollowedWindows,
@@ -18,7 +18,7 @@ from waitmark.stats.doubly_robust import (
     tabulate,
     working_model_slopes,
 )
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.estimate import Scale
 from waitmark.stats.weights import HazardPaths, unit_weights
 
 

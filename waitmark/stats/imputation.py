@@ -9,7 +9,7 @@ import numpy as np
 from waitmark.stats.arrays import Bools, Floats, Ints, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.donors import DonorSets, Likeness, choose_donors, find_donors, has_ties
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.estimate import Scale
 from waitmark.stats.risk_sets import count_up_to
 from waitmark.stats.streams import draw_index, open_stream
 from waitmark.stats.weights import HazardPaths, fill_weights

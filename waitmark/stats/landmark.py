@@ -8,7 +8,8 @@ import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums, ints, offsets_of
 from waitmark.stats.compiled import kernel
-from waitmark.stats.cox import CoxFit, PartialLikelihood
+from waitmark.stats.cox import PartialLikelihood
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.risk_sets import EventGrid, count_up_to, event_grid
 from waitmark.stats.weights import ChangingWeights, HazardPaths, WeightedRows, fill_row
 
@@ -82,7 +83,7 @@ def landmark_weights(
     A candidate's chance of no transplant is 1/2 on day 1 and 1/3 on day 4. The cross-section falls on day 2, and they
     die 3 days later.
 
-    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.cox_fit import Baseline
     >>> from waitmark.stats.weights import hazard_paths
     >>> baseline = Baseline(times=floats([1, 4]), hazard=np.log([2, 3]), offsets=ints([0, 2]), center=floats([]))
     >>> paths = hazard_paths(ints([0, 1]), floats([0]), floats([5]), floats([1]), ints([0]), baseline, cap=np.inf)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.compiled import kernel
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.doubly_robust import FollowedWindows, Terms, terms_of
 from waitmark.stats.measures import Response
 from waitmark.stats.weight_blocks import exponential

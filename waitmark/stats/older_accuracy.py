@@ -11,7 +11,8 @@ import numpy as np
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
 from waitmark.stats.doubly_robust import other_exits
-from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
+from waitmark.stats.estimate import Scale
+from waitmark.stats.pseudo import restricted_mean_pseudo
 from waitmark.stats.risk_sets import event_grid
 from waitmark.stats.weight_blocks import WeightBlocks
 from waitmark.stats.weights import ChangingWeights, HazardPaths, unit_weights, weights_at

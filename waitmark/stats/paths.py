@@ -7,7 +7,7 @@ import numpy as np
 
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.compiled import kernel
-from waitmark.stats.cox import Baseline
+from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.risk_sets import count_up_to
 
 

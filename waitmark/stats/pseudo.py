@@ -1,15 +1,14 @@
 """Exact jackknife pseudo-observations of a restricted mean, without refits."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from waitmark.stats.arrays import Bools, Floats, Ints, floats
 from waitmark.stats.compiled import kernel
+from waitmark.stats.estimate import Scale
 from waitmark.stats.risk_sets import EventGrid, event_grid
 from waitmark.stats.weights import ChangingWeights, HazardPaths, require_finite
-
-Scale = Literal["log", "days", "logit"]
 
 
 class Origins(NamedTuple):

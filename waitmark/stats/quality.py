@@ -8,7 +8,7 @@ from waitmark.stats.arrays import Bools, Floats, Ints, floats, ints
 from waitmark.stats.censoring_curve import CensoringCurve, censoring_curve
 from waitmark.stats.compiled import kernel
 from waitmark.stats.curves import Curve
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.estimate import Scale
 
 TIE = 1e-12  # quality-adjusted times that differ by less than this share of the horizon are equal
 

@@ -10,7 +10,7 @@ from waitmark.stats.censoring_curve import censoring_curve
 from waitmark.stats.compiled import kernel
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
 from waitmark.stats.donors import DonorSets, Likeness, StepFunctions, choose_donors, find_donors, has_ties
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.estimate import Scale
 from waitmark.stats.quality import TIE, QualityPaths, censorings_outlasted
 from waitmark.stats.streams import draw_index, open_stream
 

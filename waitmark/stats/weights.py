@@ -67,7 +67,7 @@ def fill_weights(
     The chance of staying uncensored is 1/2 on day 1 and 1/3 on day 3. Each counts only after its own day.
 
     >>> from waitmark.stats.arrays import ints
-    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.cox_fit import Baseline
     >>> baseline = Baseline(times=floats([1, 3]), hazard=np.log([2, 3]), offsets=ints([0, 2]), center=floats([]))
     >>> paths = hazard_paths(ints([0, 1]), floats([0]), floats([4]), floats([1]), ints([0]), baseline, cap=np.inf)
     >>> out = np.empty(4)
@@ -142,7 +142,7 @@ class ChangingWeights:
     Two candidates die on days 1 and 3. The second had a chance of 1/2 of a transplant on day 2, so weighs 2 after it.
 
     >>> from waitmark.stats.arrays import ints
-    >>> from waitmark.stats.cox import Baseline
+    >>> from waitmark.stats.cox_fit import Baseline
     >>> from waitmark.stats.risk_sets import event_grid
     >>> zeros, time = np.zeros(2), floats([1, 3])
     >>> baseline = Baseline(times=floats([2]), hazard=np.log([2]), offsets=ints([0, 1]), center=floats([]))

@@ -21,7 +21,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.analyses.weighting import Censoring
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, floats
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.weight_diagnostics import can_reach

@@ -23,7 +23,8 @@ from waitmark.analyses.weighting import EXIT_MODELS
 from waitmark.errors import ModelError, WaitmarkError
 from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Bools, Floats
-from waitmark.stats.cox import CoxFit, fit_cox
+from waitmark.stats.cox import fit_cox
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.risk_sets import FixedWeights, event_grid
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort

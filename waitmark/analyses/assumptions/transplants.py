@@ -32,7 +32,8 @@ from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import parse_formula, smoothed, term_spellings
 from waitmark.intake.dates import EPOCH
 from waitmark.stats.arrays import Floats, Ints, floats, ints
-from waitmark.stats.cox import CoxFit, PartialLikelihood
+from waitmark.stats.cox import PartialLikelihood
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.risk_sets import FixedWeights
 from waitmark.warehouse.cohort import Cohort

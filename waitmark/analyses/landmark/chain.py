@@ -23,7 +23,7 @@ from waitmark.settings import LandmarkSettings
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Ints
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections, section_days
 

@@ -18,7 +18,7 @@ from waitmark.analyses.waitlist import Waitlist
 from waitmark.messages import Message
 from waitmark.settings import Study
 from waitmark.stats.arrays import Floats, count_distinct, floats
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.warehouse.cross_sections import CrossSections
 
 _PREDICTION_DAYS = floats([30, 90, 180, 365])

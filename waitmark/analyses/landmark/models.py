@@ -13,7 +13,8 @@ from waitmark.analyses.urgency.models import HazardModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, Ints, floats, group_sums
-from waitmark.stats.cox import Baseline, CoxFit, PartialLikelihood, fit_finite_cox
+from waitmark.stats.cox import PartialLikelihood, fit_finite_cox
+from waitmark.stats.cox_fit import Baseline, CoxFit
 from waitmark.stats.landmark import LandmarkRows, Treatment, influence_with_treatments, landmark_weights
 from waitmark.stats.risk_sets import FixedWeights, RiskSets
 from waitmark.stats.ties import merge_near_ties

@@ -15,7 +15,7 @@ from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding
 from waitmark.stats.arrays import Floats, floats
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.curves import Curve, pool_curves
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate, pool

@@ -8,9 +8,10 @@ from waitmark.analyses.urgency.models import HazardModel, MeanModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, ints
+from waitmark.stats.estimate import Scale
 from waitmark.stats.gee import Gee
 from waitmark.stats.logit_mean import LogitMean
-from waitmark.stats.pseudo import Scale, restricted_mean_pseudo
+from waitmark.stats.pseudo import restricted_mean_pseudo
 from waitmark.stats.selection_cox import Outcomes, WeightedCox
 from waitmark.stats.selection_weights import known_weights
 from waitmark.warehouse.recipients import Recipients

@@ -21,8 +21,8 @@ from waitmark.errors import InputError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.settings import QualitySettings
 from waitmark.stats.arrays import Floats, Ints, floats, ints
-from waitmark.stats.estimate import Estimate
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.estimate import Estimate, Scale
+from waitmark.stats.pseudo import on_scale
 from waitmark.stats.quality import QualityPaths, mean_and_pseudo
 from waitmark.stats.quality_imputation import QualityImputations, impute_quality
 from waitmark.warehouse.cohort import Cohort

@@ -16,9 +16,8 @@ from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import parse_formula
 from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Floats, floats, ints
-from waitmark.stats.cox import Baseline, CoxFit
-from waitmark.stats.estimate import Estimate, critical_value
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.cox_fit import Baseline, CoxFit
+from waitmark.stats.estimate import Estimate, Scale, critical_value
 from waitmark.wording import normal_name, normal_text
 
 _PARTS = 20  # the jumps that stand for an even hazard within one step

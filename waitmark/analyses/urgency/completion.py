@@ -15,8 +15,9 @@ from waitmark.settings import UrgencySettings
 from waitmark.stats.arrays import Floats, Ints, floats, offsets_of
 from waitmark.stats.curves import Curve, kaplan_meier, pool_curves
 from waitmark.stats.donors import Likeness, StepFunctions
+from waitmark.stats.estimate import Scale
 from waitmark.stats.imputation import Imputations, WindowedCohort, impute
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import on_scale
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.intervals import Intervals

@@ -20,11 +20,11 @@ from waitmark.analyses.urgency.regression import Regressions, pool_regressions, 
 from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
 from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
+from waitmark.stats.estimate import Scale
 from waitmark.stats.excess_risk import Transplants
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule
-from waitmark.stats.pseudo import Scale
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import HazardPaths, unit_weights
 from waitmark.warehouse.cohort import Cohort

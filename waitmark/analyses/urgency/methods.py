@@ -32,9 +32,9 @@ from waitmark.analyses.urgency.working import (
 from waitmark.analyses.weighting import Censoring
 from waitmark.settings.methods import URGENCY_METHODS, UrgencyMethod
 from waitmark.stats.arrays import Floats, Ints, floats
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
+from waitmark.stats.estimate import Scale
 from waitmark.stats.imputation import Imputations
-from waitmark.stats.pseudo import Scale
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.windows import Windows

@@ -9,9 +9,10 @@ from scipy.special import expit
 
 from waitmark.formulas.design import Encoding
 from waitmark.stats.arrays import Floats, floats
-from waitmark.stats.cox import CoxFit
-from waitmark.stats.estimate import Estimate
-from waitmark.stats.pseudo import Scale
+from waitmark.stats.cox_fit import CoxFit
+from waitmark.stats.estimate import Estimate, Scale
+
+DEATHS_PER_TERM = 10  # the fewest that Peduzzi et al. (1995) advise
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats
 from waitmark.stats.cox import fit_cox
-from waitmark.stats.estimate import Estimate
+from waitmark.stats.estimate import Estimate, Scale
 from waitmark.stats.gee import Correlation, Gee, GeeFit
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule, pool
-from waitmark.stats.pseudo import Origins, Scale, restricted_mean_pseudo
+from waitmark.stats.pseudo import Origins, restricted_mean_pseudo
 from waitmark.stats.risk_sets import FixedWeights, RiskSets, event_grid
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import ChangingWeights, HazardPaths

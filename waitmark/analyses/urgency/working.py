@@ -13,7 +13,8 @@ from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, Ints
 from waitmark.stats.chained import impute_chained
-from waitmark.stats.cox import WEAK_PENALTY, CoxFit, PartialLikelihood, fit_cox
+from waitmark.stats.cox import WEAK_PENALTY, PartialLikelihood, fit_cox
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.donors import Likeness, StepFunctions
 from waitmark.stats.doubly_robust import (
     ExpectedOutcomes,
@@ -24,9 +25,9 @@ from waitmark.stats.doubly_robust import (
     tabulate,
     working_model_slopes,
 )
+from waitmark.stats.estimate import Scale
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
-from waitmark.stats.pseudo import Scale
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets, event_grid
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.ties import merge_near_ties

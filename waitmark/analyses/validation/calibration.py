@@ -14,8 +14,9 @@ from waitmark.analyses.waitlist import Waitlist, censoring_tables
 from waitmark.analyses.weighting import fit_weights
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Floats, Ints
+from waitmark.stats.estimate import Scale
 from waitmark.stats.older_accuracy import Observed
-from waitmark.stats.pseudo import Scale, on_scale
+from waitmark.stats.pseudo import on_scale
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 

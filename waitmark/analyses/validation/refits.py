@@ -23,7 +23,7 @@ from waitmark.analyses.weighting import CensoringTables, fit_weights
 from waitmark.errors import WaitmarkError
 from waitmark.settings.landmark import LANDMARK
 from waitmark.stats.arrays import Ints, ints
-from waitmark.stats.cox import CoxFit
+from waitmark.stats.cox_fit import CoxFit
 from waitmark.wording import listing
 
 
