@@ -19,7 +19,9 @@ measured AS (
     SELECT
         id,
         arg_max(x_active, moment) AS status
-        {% for x in covariates if x.in_history %}, arg_max({{ x.name | covariate }}, moment) AS {{ x.name | covariate }}{% endfor %}
+        {% for x in covariates if x.in_history %}, arg_max({{ x.name | covariate }}, moment) AS {{ x.name | covariate }},
+        max(measured_day) FILTER (plain_history.{{ x.name | covariate }} IS NOT NULL) AS {{ ("dated_" ~ x.name) | name }}
+        {% endfor %}
     FROM plain_history
     SEMI JOIN waiting USING (id)
     WHERE {{ at_or_before("measured_day", day | value) }}
@@ -42,6 +44,10 @@ SELECT
         {% if x.in_history %}m.{{ x.name | covariate }},{% endif %}
         {{ "w." ~ (x.name | covariate) if x.in_candidates else "NULL" }}
     ) AS {{ ("known_" ~ x.name) | name }},
+    -- A value in the candidates' table dates from the listing, and a default has no date.
+    CASE WHEN {{ ("known_" ~ x.name) | name }} IS NOT NULL THEN
+        coalesce({% if x.in_history %}m.{{ ("dated_" ~ x.name) | name }}, {% endif %}w.listed_day)
+    END AS {{ ("dated_" ~ x.name) | name }},
     coalesce({{ ("known_" ~ x.name) | name }}, {{ x.default | value }}) AS {{ x.name | covariate }}
     {% endfor %}
 FROM waiting AS w

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from waitmark.api.post_transplant import post_transplant
     from waitmark.api.quality import quality
     from waitmark.api.urgency import urgency
+    from waitmark.scoring.loaded import load
 
 _CALLS = ("auxiliary", "quality", "cox", "gee", "landmark", "post_transplant", "urgency")
+_MODULES = {name: f"waitmark.api.{name}" for name in _CALLS} | {"load": "waitmark.scoring.loaded"}
 __all__ = [
     "DataError",
     "InputError",
@@ -27,6 +29,7 @@ __all__ = [
     "cox",
     "gee",
     "landmark",
+    "load",
     "post_transplant",
     "quality",
     "urgency",
@@ -34,8 +37,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _CALLS:
-        return getattr(import_module(f"waitmark.api.{name}"), name)
+    if name in _MODULES:
+        return getattr(import_module(_MODULES[name]), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("waitmark")
     raise AttributeError(f"module 'waitmark' has no attribute '{name}'")

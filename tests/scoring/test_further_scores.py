@@ -11,7 +11,7 @@ from analysing import analysed, findings_of, fits_of, gated_version
 from numpy.testing import assert_allclose, assert_array_equal
 from support import REFERENCE, Shell
 
-from waitmark import InputError
+from waitmark import InputError, load
 from waitmark.analyses.frozen.model import as_only_model
 from waitmark.analyses.futures import Known, results
 from waitmark.analyses.held import require_held_columns
@@ -385,3 +385,17 @@ def test_the_next_refresh_reads_the_score_in_force_as_the_previous_model(several
     study = as_only_model(fits.waitlist.study, previous)
     assert (previous.name, previous.held["small"]) == ("simple", 0)
     assert study.columns == {"censoring": ("marker", "small"), "urgency": ("marker", "noise")}
+
+
+def test_a_loaded_score_has_the_points_held_values_and_reference_of_its_version(several, tmp_path):
+    shell, report, *_ = several
+    rows, loaded = score(shell, report, "--explain"), load(report.parent)
+    values = rows[["value_marker", "value_noise"]].set_axis(loaded.inputs, axis=1).assign(small=1)
+    assert loaded.points(values).tolist() == rows["points"].tolist()
+    assert loaded.predict(values).tolist() == pytest.approx(rows["urgency_days"].tolist())
+    assert (loaded.explain(values)["small"] == 0).all()
+    assert loaded.reference["noise"] == pytest.approx(CANDIDATES["noise"].median(), abs=0.2)
+    assert shell("export", report, "--output", tmp_path / "out").code == 0
+    exported = load(tmp_path / "out")
+    assert exported.reference == loaded.reference
+    assert exported.points(values.iloc[0]) == rows["points"].iloc[0]

@@ -1,7 +1,7 @@
 """Design matrices, and the record of levels, knots and scalings that rebuilds them for new rows."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -113,7 +113,9 @@ class Encoding:
         return states
 
     def _new_rows(self, frame: pd.DataFrame, allow_unseen: bool) -> pd.DataFrame:
-        return _variables(parse_formula(self.formula), frame, lambda name: self._new_column(frame, name, allow_unseen))
+        parsed = parse_formula(self.formula)
+        names = [name for name in parsed.variables if normal_name(name) in parsed.inputs]
+        return _with_history(parsed, frame, {name: self._new_column(frame, name, allow_unseen) for name in names})
 
     def _new_column(self, frame: pd.DataFrame, name: str, allow_unseen: bool) -> pd.Series:
         fitted, text = self.column_levels(name), self.text_levels(name)
@@ -136,7 +138,7 @@ def fit_design(
     `stratum`, so that a term may interact with the strata.
     """
     parsed = parse_formula(formula)
-    data = _variables(parsed, frame, lambda name: fitting_column(frame, name, parsed))
+    data = _with_history(parsed, frame, {name: fitting_column(frame, name, parsed) for name in parsed.variables})
     for factor, column in parsed.factors.items():
         if column != factor or isinstance(data[column].dtype, pd.CategoricalDtype):
             require_few_levels(data[column], f"Column {column}")
@@ -224,9 +226,9 @@ def _compared_levels(parsed: ParsedFormula, data: pd.DataFrame) -> dict[str, lis
     }
 
 
-def _variables(parsed: ParsedFormula, frame: pd.DataFrame, read: Callable[[str], pd.Series]) -> pd.DataFrame:
-    """Collect the columns that a formula uses, under the names that it gives them."""
-    data = {name: read(name) for name in parsed.variables} | {x: new_numbers(frame, x) for x in parsed.history_names}
+def _with_history(parsed: ParsedFormula, frame: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    """These columns of a frame, under the names that the formula gives them, and its history terms."""
+    data = columns | {name: new_numbers(frame, name) for name in parsed.history_names}
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)), copy=False)
 
 

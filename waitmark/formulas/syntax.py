@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import formulaic
@@ -50,6 +50,12 @@ class ParsedFormula:
     def columns(self) -> tuple[str, ...]:
         """The variables under their normal names, which are in lower case, without repeats."""
         return tuple(dict.fromkeys(map(normal_name, self.variables)))
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns and history terms that are read. A column that is only in `slope()` or `share()` is not."""
+        read = set().union(*map(inputs_of, self.expressions.values()))
+        return tuple(name for name in (*self.columns, *self.history_names) if name in read)
 
     def name_of(self, term: Term) -> str:
         """The name that a fit gives a term. A column with a colon in its own name is quoted."""

@@ -13,16 +13,19 @@ from waitmark.storage.workspace import is_workspace
 from waitmark.warehouse.ingest import source_files
 
 
-def require_safe_output(output: Path, report: Path, extract: Path, settings: ExtractSettings) -> None:
-    """Refuse an output path that lies among the published reports, is not a file, or would overwrite the extract."""
+def require_safe_output(output: Path, report: Path, extract: Path, settings: ExtractSettings | None) -> None:
+    """Refuse an output path that lies among the published reports, is not a file, or would overwrite the extract.
+
+    `settings` is None if `extract` is a plain table.
+    """
     published = [report.parents[1] if report.parent.parent.name == "reports" else report]
     published += [folder / name for folder in output.parents if is_workspace(folder) for name in PUBLISHED]
     for folder in filter(output.is_relative_to, published):
         raise InputError(f"--output lies in {folder}, which must hold no patient's id. Choose a private folder.")
     if output.exists() and not output.is_file():
         raise InputError(f"--output should name a file, and {output} is not one.")
-    sources = source_files(settings.model_copy(update={"path": str(extract)}))
-    if any(output == file.within(extract).resolve() for file in sources.values()):
+    sources = source_files(settings.model_copy(update={"path": str(extract)})) if settings else {}
+    if output in (extract.resolve(), *(file.within(extract).resolve() for file in sources.values())):
         raise InputError(f"--output would replace the extract's {output.name}. Choose another name.")
 
 

@@ -46,6 +46,7 @@ class PublishedModel:
     hold: dict[str, float | str] = field(default_factory=dict)  # the values that everyone is given, in every model
     moved_days: float = 0.0  # the most by which an export's rounding moves a fitted prediction of either model
     post_transplant_withheld: str | None = None  # why an export lacks the post-transplant model
+    post_transplant_lacks: tuple[str, ...] = ()  # the columns for want of which it was dropped to score a table
     few_deaths: tuple[str, ...] = ()  # which of the "model" and the "post-transplant model" rest on few deaths
     left_out: tuple[str, ...] = ()  # the version's warnings that it has no post-transplant model
     waivers: dict[str, str] = field(default_factory=dict)  # the study's `gate.waive`

@@ -1,6 +1,7 @@
 """One row of scores for each candidate on a waiting list."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ class Scores:
     rows: pd.DataFrame
     clipped: dict[str, int]
     warnings: tuple[Notice, ...]
+    explanation: dict[str, Any] | None = None  # the scale and the reference patient of any parts in `rows`
 
 
 def needed_columns(model: PublishedModel) -> list[str]:
@@ -79,7 +81,8 @@ def score_list(
         )
         if not keep_unscored or not len(values):
             advice = "" if keep_unscored else ", or pass --keep-unscored to list them without scores"
-            raise InputError(f"On or before the date, {gaps}. Fill in the values{advice}.")
+            where = "In the table" if waiting.is_table else "On or before the date"
+            raise InputError(f"{where}, {gaps}. Fill in the values{advice}.")
         notices.append(Notice("unscored", f"Some rows have no scores: {gaps}."))
     scored, clipped = _predictions(model, values, _after_transplant(model, waiting, values), allocation)
     rows = pd.DataFrame({"id": waiting.rows["id"], "active": waiting.rows["is_active"].astype(int)})

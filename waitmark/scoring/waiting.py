@@ -54,6 +54,7 @@ class WaitingList:
     defaulted: dict[str, int]
     warnings: tuple[Notice, ...]
     not_numbers: dict[str, str] = field(default_factory=dict)
+    is_table: bool = False  # if it is a plain table of inputs, whose `rows` have no times
 
 
 def extract_on_day(folder: Path, settings: ExtractSettings, on: date | float) -> Extract:
@@ -100,12 +101,12 @@ def waiting_list(
         covariates = extract.covariates(columns, alike, user="model")
     except InputError as error:
         _pass_gate(extract, gate, ())
-        waiting = counted(len(_waiting(extract, on, ())), "waiting candidate")
+        waiting = counted(len(waiting_rows(extract, on, ())), "waiting candidate")
         raise InputError(f"Cannot score {waiting}: {str(error).replace('[model]', 'the model')}") from None
     warnings = _pass_gate(extract, gate, columns)
     if SCORE in columns and isinstance(on, date):
         _require_score(extract, on)
-    rows = _waiting(extract, on, covariates)
+    rows = waiting_rows(extract, on, covariates)
     values = covariate_columns(rows)
     values = values.assign(**{x: with_default(values[x], defaults[x]) for x in defaults.keys() - alike if x in values})
     if extract.supplies(WAITED):
@@ -151,7 +152,8 @@ def _require_score(extract: Extract, on: date) -> None:
         )
 
 
-def _waiting(extract: Extract, on: date | float, covariates: Sequence[Covariate]) -> pd.DataFrame:
+def waiting_rows(extract: Extract, on: date | float, covariates: Sequence[Covariate]) -> pd.DataFrame:
+    """The output of `sql/waiting.sql`. Its rows are in the same order, whatever the covariates."""
     with extract.open() as database:
         rows = database.frame("waiting", day=_day(on), covariates=covariates, is_registry=extract.layout != "plain")
     if rows.empty:
@@ -169,6 +171,14 @@ def _pass_gate(extract: Extract, settings: GateSettings, columns: Sequence[str])
     return tuple(Notice(check.name, check.warning) for check in verdict.warnings)
 
 
+def defaulted_warning(defaulted: Mapping[str, int]) -> list[Notice]:
+    """Warn of the defaults that were used, given how many candidates took each."""
+    if not defaulted:
+        return []
+    counts = listing(f"{name} ({count:,})" for name, count in defaulted.items())
+    return [Notice("defaulted", f"The model's defaults stand in for unknown values of {counts}.")]
+
+
 def _warnings(extract: Extract, rows: pd.DataFrame, defaulted: Mapping[str, int]) -> list[Notice]:
     notices = []
     if beyond := int(rows["is_beyond_cutoff"].sum()):
@@ -180,9 +190,7 @@ def _warnings(extract: Extract, rows: pd.DataFrame, defaulted: Mapping[str, int]
     if lost := int(rows["no_longer_followed"].iloc[0]):
         message = f"Not ranked, since their follow-up had ended by the date: {counted(lost, 'candidate')}."
         notices.append(Notice("follow-up-ended", message))
-    if defaulted:
-        counts = listing(f"{name} ({count:,})" for name, count in defaulted.items())
-        notices.append(Notice("defaulted", f"The model's defaults stand in for unknown values of {counts}."))
+    notices += defaulted_warning(defaulted)
     unusable = [x for x in extract.cleaning if x.action == "excluded" and x.reason != "listed after the cut-off"]
     if unusable:
         counts = listing(f"{rule.reason} ({rule.count:,})" for rule in unusable)

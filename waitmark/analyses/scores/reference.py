@@ -85,7 +85,9 @@ def _round_numbers(values: Floats, person: Ints, fewest: int) -> tuple[float, fl
 
     def rounded(value: float, way: Callable[[float], int]) -> float:
         size = (high - low) / 20 or abs(value) / 5 or 1.0
-        step = max(round_step(min(size, value / 5) if low > 0 else size), least_step)  # a positive column stays so
+        step = max(
+            round_step(min(size, value / 5) if min(low, value) > 0 else size), least_step
+        )  # a positive column stays so
         return float(multiples(step, way(round(value / step, 6)))[0])
 
     lower, upper = rounded(low, math.floor), rounded(high, math.ceil)

@@ -104,6 +104,11 @@ class Score(ABC):
         return tuple(name for name in parse_formula(self.formula).columns if name not in self.held)
 
     @property
+    def inputs(self) -> tuple[str, ...]:
+        """What a described patient must have: the columns and history terms that it reads, less those that are held."""
+        return tuple(name for name in parse_formula(self.formula).inputs if name not in self.held)
+
+    @property
     def history_terms(self) -> list[tuple[str, str]]:
         """The summaries of a column's course that it reads, such as `("slope", "meld")`. A held column needs none."""
         return [term for term in parse_formula(self.formula).history_terms if term[1] not in self.held]
