@@ -2,7 +2,7 @@
 
 python benchmarks/further_score.py [CANDIDATES [FOLDER]]
 
-The list is synthetic. All runs give points, and a first one loads the kernels. FOLDER keeps the files.
+The list is synthetic, and its edition gives points. A first run loads the kernels. FOLDER keeps the files.
 """
 
 import sys
@@ -21,14 +21,13 @@ from waitmark.simulate.synthetic_study import write_synthetic_study
 from waitmark.storage.published import version_folder
 from waitmark.study import load_study
 
-POINTS = '\n[scoring]\npoints = "meld"\n'
 FURTHER = '\n[scores.simple]\nformula = "log(bilirubin) + log(inr) + log(creatinine) + sodium"\n'
 DECILES = np.arange(1, 10) / 10
 
 
 def costs(folder, candidates):
     study = write_synthetic_study(folder / "made", "liver", candidates, 1)
-    text, found = study.read_text() + POINTS, {}
+    text, found = study.read_text(), {}
     for name, more in (("first", ""), ("default", ""), ("further", FURTHER)):
         study.write_text(text + more)
         found[name] = waitmark("run", study, "--workspace", folder / name)
