@@ -22,14 +22,20 @@ def _opened(page, folder, *flags):
 
 def complaints(page, folder):
     """Whether the page made a "request", and whether it wrote to the "console", as a refused request does."""
+    shown, found = loaded(page, folder)
+    assert shown.count("<svg") == page.count("<svg") > 0
+    return found
+
+
+def loaded(page, folder):
+    """The page's HTML once any script has run, and its `complaints`."""
     log = folder / "network.json"
     seen = _opened(page, folder, "--enable-logging=stderr", f"--log-net-log={log}", "--dump-dom")
-    assert seen.stdout.count("<svg") == page.count("<svg") > 0
     found = {
         "console": ":CONSOLE" in seen.stderr,
         "request": re.search(r'"initiator":"(null|file:)', log.read_text()),  # the browser's own have no origin
     }
-    return {name for name, is_found in found.items() if is_found}
+    return seen.stdout, {name for name, is_found in found.items() if is_found}
 
 
 def printed_pages(page, folder, paper):

@@ -17,21 +17,29 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from waitmark.flows.server.launch import PAGES
+from waitmark.handover.script import SCRIPT_POLICY
 from waitmark.storage.sweep import VERSION
 
 _STUDY = r"[^\W_][\w .+-]{0,79}"
 _REPORT = r"(report\.html|tables/\w[\w-]*\.csv)"
+_HANDOVER = rf"reports/{_STUDY}/{VERSION}/handover/[^\W_][\w .+-]{{0,45}}"
+_CALCULATOR = re.compile(rf"{_HANDOVER}\.html")
 _PAGES = re.compile(
     rf"reports/{_STUDY}/(index\.html|{VERSION}/{_REPORT})"
+    rf"|{_HANDOVER}\.(html|sql|csv)"
     rf"|checks/{_STUDY}/{VERSION}\.html"
     rf"|replications/{VERSION}/{_REPORT}"
 )
+_TYPES = {".html": "text/html", ".csv": "text/csv", ".sql": "text/plain"}
+_SOURCES = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'"
+)
+# A calculator too has an origin of its own, and may run only the script that this release of Waitmark writes.
+_CALCULATOR_POLICY = f"sandbox allow-scripts; {_SOURCES}; {SCRIPT_POLICY}"
 _HEADERS = {
     # The UI keeps its password in the browser's storage. The sandbox gives a page an origin of its own, and no scripts.
-    "Content-Security-Policy": (
-        "sandbox allow-downloads; default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
-        "form-action 'none'; frame-ancestors 'none'"
-    ),
+    "Content-Security-Policy": f"sandbox allow-downloads; {_SOURCES}",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
@@ -45,6 +53,8 @@ def with_pages(application: ASGIApp, root: Path, password: str) -> ASGIApp:
         if scope["type"] == "http" and scope["path"].startswith(PAGES):
             response = await run_in_threadpool(_answer, scope, root, password)
             response.headers.update(_HEADERS)
+            if _CALCULATOR.fullmatch(scope["path"].removeprefix(PAGES)):
+                response.headers["Content-Security-Policy"] = _CALCULATOR_POLICY
             await response(scope, receive, send)
         else:
             await application(scope, receive, send)
@@ -65,7 +75,7 @@ def _answer(scope: Scope, root: Path, password: str) -> Response:
     path = scope["path"].removeprefix(PAGES)
     if not _PAGES.fullmatch(path) or (content := _read(root, path)) is None:
         return PlainTextResponse("There is no such published page.", 404)
-    return Response(content, media_type="text/html" if path.endswith(".html") else "text/csv")
+    return Response(content, media_type=_TYPES[Path(path).suffix])
 
 
 def _knows(authorization: str, password: str) -> bool:

@@ -14,6 +14,7 @@ from starlette.responses import PlainTextResponse
 from waitmark.flows.artifacts import page_links
 from waitmark.flows.server import launch
 from waitmark.flows.server.pages import with_pages
+from waitmark.handover.script import SCRIPT_POLICY
 from waitmark.offline import ignore_proxies, is_loopback, site_proxies, stay_offline
 from waitmark.storage.workspace import Workspace
 
@@ -66,6 +67,18 @@ def test_published_pages_are_served_in_a_sandbox_and_the_rest_is_prefects(get):
         assert answer.headers["content-security-policy"].startswith("sandbox allow-downloads; default-src 'none';")
     assert get("/api/health").text == "Prefect"
     assert get(f"/pages/{PUBLISHED[0]}", method="DELETE").status_code == 405
+
+
+def test_only_a_calculator_may_run_a_script_and_only_waitmarks_own(get, tmp_path):
+    (folder := tmp_path / f"reports/lung/{VERSION}/handover").mkdir()
+    policies = {}
+    for name in ("my score.html", "my score.sql", "my score-tests.csv"):
+        (folder / name).write_text(name, encoding="utf-8")
+        answer = get(f"/pages/reports/lung/{VERSION}/handover/{name}")
+        policies[answer.text] = answer.headers["content-security-policy"]
+    own = policies.pop("my score.html")
+    assert own.startswith("sandbox allow-scripts; default-src 'none';") and own.endswith(f"; {SCRIPT_POLICY}")
+    assert len(policies) == 2 and "script" not in "".join(policies.values())
 
 
 @pytest.mark.parametrize("given", ["", "Basic", "Basic é", "Basic d2FpdG1hcms6", SIGNED_IN.replace("Basic", "Bearer")])

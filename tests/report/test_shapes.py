@@ -100,6 +100,13 @@ def test_an_export_keeps_the_curves_and_scores_alike(published):
         assert reply.code == 0, reply.err
         days.append(pd.read_csv(shell.folder / f"{folder.name}.csv")["urgency_days"].to_numpy())
     assert days[0] == pytest.approx(days[1]) and np.ptp(days[0]) > 20
+    for folder in (report, shell.folder / "export"):
+        model, page = json.loads((folder / "model.json").read_text()), (folder / "report.html").read_text()
+        names = [*model["urgency"]["methods"], *["landmark"] * ("score" in model.get("landmark", {}))]
+        files = {f"handover/{name}{end}" for name in names for end in (".sql", ".html", "-tests.csv")}
+        assert files == {f"handover/{path.name}" for path in (folder / "handover").iterdir()}
+        assert files < json.loads((folder / "manifest.json").read_text())["checksums"].keys()
+        assert all(f'href="{name}"' in page for name in files) and "The rows cannot be added" in page
 
 
 @pytest.mark.parametrize(

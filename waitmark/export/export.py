@@ -18,6 +18,7 @@ from waitmark.export.policy import ExportPolicy
 from waitmark.export.steps import Steps
 from waitmark.export.terms import SafeTerms
 from waitmark.export.withheld import Withheld
+from waitmark.handover.files import FOLDER, write_handover
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
 from waitmark.refresh.record import Record
@@ -30,6 +31,7 @@ from waitmark.report.figure_files import write_figures
 from waitmark.report.figures import curve_of
 from waitmark.report.report_page import report_page
 from waitmark.report.small_counts import SmallCounts
+from waitmark.report.term_labels import TermLabels
 from waitmark.report.verdict import is_main
 from waitmark.settings import Study
 from waitmark.stats.arrays import floats
@@ -199,7 +201,6 @@ def require_new_folder(output: Path) -> None:
 
 def write_export(export: Export, output: Path) -> list[str]:
     """Write the export as a new folder, and return the names of its files. A folder that holds files is left alone."""
-    page = report_page(export.study, export.findings, export.manifest, report_sections(export.study))
     try:
         with replacing(output) as draft:
             (draft / "tables").mkdir(parents=True)
@@ -209,7 +210,10 @@ def write_export(export: Export, output: Path) -> list[str]:
                 write_csv(table[columns], draft / "tables" / f"{name}.csv")
             model = json.dumps(plain_data(export.model), indent=1, allow_nan=False)
             (draft / "model.json").write_text(model + "\n", encoding="utf-8")
-            write_manifest(draft, plain_data(export.manifest), [draft / "model.json"])  # a custodian may edit the rest
+            handover = write_handover(draft, TermLabels(export.study, export.findings))
+            scoring = [draft / "model.json", *draft.glob(f"{FOLDER}/*")]  # a custodian may edit the rest
+            write_manifest(draft, plain_data(export.manifest), scoring)
+            page = report_page(export.study, export.findings, export.manifest, report_sections(export.study), handover)
             (draft / "report.html").write_text(page, encoding="utf-8")
             write_figures(page, draft / "figures")
             write_csv(export.withheld, draft / LIST)

@@ -43,11 +43,19 @@ class Encoding:
 
         A level that the model was not fitted on is refused, or with `allow_unseen` counts as the reference level.
         """
+        data, repeats = without_repeats(self._new_rows(frame, allow_unseen))
+        columns, values = self.coded(Evaluation(data, self._states()), allow_unseen=allow_unseen)
+        return _matrix(columns, values, len(data), repeats)
+
+    def evaluation(self, frame: pd.DataFrame) -> Evaluation:
+        """What computes any part of the formula on new rows, with the knots and scalings of the fit."""
+        return Evaluation(self._new_rows(frame, allow_unseen=True), self._states())
+
+    def coded(self, evaluation: Evaluation, *, allow_unseen: bool) -> tuple[list[Column], dict[str, Value]]:
+        """The columns of the design, and the value of each expression that they are products of."""
         parsed = parse_formula(self.formula)
         if self.minus_was_not and any(map(has_minus_before_comparison, parsed.expressions.values())):
             raise InputError(f'The model was fitted with a minus read as "not" in {self.formula}. Fit it again.')
-        data, repeats = without_repeats(self._new_rows(frame, allow_unseen))
-        evaluation = Evaluation(data, self._states())
         values = {name: evaluation.of(tree) for name, tree in parsed.expressions.items()}
         for name, value in values.items():
             if isinstance(value, Factor):
@@ -59,7 +67,7 @@ class Encoding:
             columns = [column for column in columns if column.name in self.terms]
         if len(columns) != len(self.terms):
             raise InputError(f"The model's terms are not those of its formula, {self.formula}. Fit it again.")
-        return _matrix(columns, values, len(data), repeats)
+        return columns, values
 
     def argument(self, call: str, frame: pd.DataFrame) -> Floats:
         """The values that one of `transforms` is given, such as those of `log(bili)` for `bs(log(bili), df=4)`."""

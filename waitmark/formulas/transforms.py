@@ -82,8 +82,13 @@ def cut(values: Floats, edges: Sequence[float]) -> Factor:
     if not np.isfinite(values).all():
         raise InputError("cut() was given values that are not finite numbers. Bound them with maximum() or minimum().")
     edges = sorted(edges)
-    labels = [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
-    return Factor(pd.cut(values, [-np.inf, *edges, np.inf], right=False, labels=labels).remove_unused_categories())
+    bands = pd.cut(values, [-np.inf, *edges, np.inf], right=False, labels=band_names(edges))
+    return Factor(bands.remove_unused_categories())
+
+
+def band_names(edges: Sequence[float]) -> list[str]:
+    """The levels of `cut()`, for edges in rising order."""
+    return [f"<{edges[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(edges)), f">={edges[-1]:g}"]
 
 
 def polynomial(state: State, values: Floats, degree: int = 1) -> Basis:

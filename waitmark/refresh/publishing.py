@@ -10,6 +10,7 @@ from typing import Any
 from waitmark.analyses.completed import COMPLETED
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
+from waitmark.handover.files import write_handover
 from waitmark.plain_data import plain_data
 from waitmark.refresh.catalogue import report_sections
 from waitmark.refresh.gating import GatedExtract
@@ -22,6 +23,7 @@ from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
 from waitmark.report.headline import with_survival
 from waitmark.report.report_page import report_page
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.storage.checksums import write_manifest
 from waitmark.storage.csv_files import write_csv
@@ -121,7 +123,8 @@ def _write_report(
         findings.models
     )
     (folder / "model.json").write_text(json.dumps(model, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    page = report_page(study, shown, shown_manifest, report_sections(study))
+    handover = write_handover(folder, TermLabels(study, shown))
+    page = report_page(study, shown, shown_manifest, report_sections(study), handover)
     (folder / "report.html").write_text(page, encoding="utf-8")
     write_figures(page, folder / "figures")
     write_manifest(folder, manifest, folder.rglob("*"), private)

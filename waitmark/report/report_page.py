@@ -19,6 +19,7 @@ from waitmark.study.editions import changed_by_edition_2
 
 _INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
 _TRIPOD = ReportSection("tripod", "tripod", "TRIPOD+AI checklist")
+_EQUATION = ReportSection("equation", "equation", "The equation")
 _BEFORE_MODELS = (
     ReportSection("warnings", "warnings", "Warnings", needs="warnings"),
     ReportSection("cohort", "cohort", "Cohort"),
@@ -30,6 +31,7 @@ _BEFORE_MODELS = (
 )
 _AFTER_MODELS = (
     ReportSection("shapes", "shapes", "Shapes", shapes.figures, needs="has_smooths"),
+    _EQUATION,
     ReportSection("validation", "validation", "How well it predicts", validation.figures, needs="accuracy"),
     ReportSection("assumptions", "assumptions", "Assumptions", assumptions.figures, needs="assumptions"),
     ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),
@@ -40,14 +42,21 @@ _AFTER_MODELS = (
 
 
 def report_page(
-    study: Study, findings: Findings, manifest: Mapping[str, Any], model_sections: Sequence[ReportSection]
+    study: Study,
+    findings: Findings,
+    manifest: Mapping[str, Any],
+    model_sections: Sequence[ReportSection],
+    handover: Any = None,
 ) -> str:
     """The whole page: the brief, and then the appendix, with the sections of the study's models in its middle.
 
-    `findings` and `manifest` must have been through `disclose`, which hides small counts.
+    `findings` and `manifest` must have been through `disclose`, which hides small counts. `handover` is what
+    `write_handover` returned, without which the page has no equation.
     """
     offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
     sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
+    if not (handover and (handover.equations or handover.unwritten)):
+        sections.remove(_EQUATION)
     if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
         sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # their spreads set the terms' steps
@@ -76,6 +85,7 @@ def report_page(
         figures=figures,
         edition_changes=[labels.EDITION_CHANGES[setting] for setting in changed_by_edition_2(study)],
         zero_length=labels.zero_length(findings.facts),
+        handover=handover,
         label=label,
         scores=Scores(study, findings, label),
         is_trial=labels.is_trial(study),

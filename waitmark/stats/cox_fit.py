@@ -26,11 +26,15 @@ class Baseline:
         total = np.concatenate([[0.0], np.cumsum(self.hazard[part])])
         return floats(total[np.searchsorted(self.times[part], at, side="right")])
 
-    def restricted_mean(self, predictor: Floats, horizon: float, stratum: int = 0) -> Floats:
-        """The area up to the horizon under exp(-cumulative hazard x exp(predictor)), for each predictor."""
+    def pieces(self, horizon: float, stratum: int = 0) -> tuple[Floats, Floats]:
+        """The cumulative hazard and the width of each piece of time between two jumps, up to the horizon."""
         jumps = self.times[self.offsets[stratum] : self.offsets[stratum + 1]]
         edges = np.concatenate([[0.0], jumps[jumps < horizon], [horizon]])
-        cumulative, width = self.cumulative(edges[:-1], stratum), np.diff(edges)
+        return self.cumulative(edges[:-1], stratum), np.diff(edges)
+
+    def restricted_mean(self, predictor: Floats, horizon: float, stratum: int = 0) -> Floats:
+        """The area up to the horizon under exp(-cumulative hazard x exp(predictor)), for each predictor."""
+        cumulative, width = self.pieces(horizon, stratum)
         ratio = np.exp(np.minimum(predictor, 600))
         blocks = np.array_split(ratio, len(ratio) * len(width) // 1_000_000 + 1)
         return np.concatenate([np.exp(-np.outer(block, cumulative)) @ width for block in blocks])

@@ -10,9 +10,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.copy()
     for name in table:
         if table[name].dtype.kind not in "biuf":
-            safe[name] = table[name].astype(object).map(_as_text)
-    safe.rename(columns=_as_text).to_csv(path, index=False, lineterminator="\n")
+            safe[name] = table[name].astype(object).map(as_text)
+    safe.rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
+    """A cell as it is written, so that a spreadsheet takes no text for a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value

@@ -104,6 +104,6 @@ def code_digest() -> str:
     for package in _PACKAGES:
         root = Path(str(resources.files(package)))
         for path in root.rglob("*"):
-            if path.suffix in (".py", ".sql", ".yaml", ".j2"):
+            if path.suffix in (".py", ".sql", ".yaml", ".j2", ".js"):
                 sources[f"{package.replace('.', '/')}/{path.relative_to(root).as_posix()}"] = file_digest(path)
     return fingerprint(sources, package_versions())

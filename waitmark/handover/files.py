@@ -1,0 +1,109 @@
+"""Writes the folder `handover/` of a version or an export, from the `model.json` beside it and nothing else."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from waitmark.errors import InputError, ModelError
+from waitmark.handover.calculator import calculator_of
+from waitmark.handover.description import Description, describe
+from waitmark.handover.inputs import shown
+from waitmark.handover.patients import invented_patients
+from waitmark.handover.sql import sql_of
+from waitmark.scoring.published import PublishedModel, read_model
+from waitmark.settings.study import MODEL_SECTIONS
+from waitmark.storage.csv_files import write_csv
+from waitmark.storage.published import read_document
+
+FOLDER = "handover"
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A score's description, with the reference patient worked through for the report."""
+
+    description: Description
+    values: dict[str, str]  # of each input, including those that are held
+    terms: list[float]
+    predictor: float
+    days: float
+    points: int | None
+    caveat: str
+
+
+@dataclass(frozen=True)
+class Handover:
+    """By name, the scores that were written down, and why each other one was not."""
+
+    equations: dict[str, Equation]
+    unwritten: dict[str, str]
+
+
+def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
+    """Write the SQL, calculator and test patients of each score in `folder`. `label` names columns and terms."""
+    names, withheld = _scores(read_document(folder / "model.json"))
+    handover = Handover({}, {name: f"The export withholds it. {why}" for name, why in withheld.items()})
+    for name in names:
+        try:
+            published = read_model(folder, name)
+            description = describe(published, label)
+            patients, equation = invented_patients(description), _equation(description, published)
+        except (InputError, ModelError) as error:
+            handover.unwritten[name] = str(error)
+            continue
+        handover.equations[name], heading = equation, _heading(published)
+        (target := folder / FOLDER).mkdir(exist_ok=True)
+        (target / f"{name}.sql").write_text(sql_of(description, heading), encoding="utf-8", newline="\n")
+        page = calculator_of(description, f"{published.name}: {name}", heading)
+        (target / f"{name}.html").write_text(page, encoding="utf-8", newline="\n")
+        write_csv(patients, target / f"{name}-tests.csv")
+    return handover
+
+
+def _scores(model: Mapping[str, Any]) -> tuple[list[str], dict[str, str]]:
+    """The names of the scores of days without a transplant, and the reason for each that an export withholds."""
+    names = [*model.get("urgency", {}).get("methods", ()), *(x for x in MODEL_SECTIONS if "score" in model.get(x, {}))]
+    reasons = model.get("withheld", {})
+    withheld = {key.removeprefix("urgency "): why for key, why in reasons.items() if key.startswith("urgency ")}
+    return names, withheld | {x: reasons[f"{x} score"] for x in MODEL_SECTIONS if f"{x} score" in reasons}
+
+
+def _heading(published: PublishedModel) -> str:
+    score = published.urgency
+    days = "the geometric mean of the days" if score.is_geometric else "the expected days"
+    return (
+        f"The score {score.name} of the study {published.name}, version {published.version}. It gives {days} without a "
+        f"transplant in the next {score.horizon:g}. This is a research estimate, and not an official allocation score "
+        "or medical advice."
+        + " It was fitted on synthetic data, and describes no real list." * published.is_synthetic
+        + (f" {caveat}" if (caveat := _caveat(published)) else "")
+    )
+
+
+def _caveat(published: PublishedModel) -> str:
+    moved = f"The export's rounding moves predictions by up to about {published.moved_days:.2f} days."
+    caveats = {
+        "The fit rests on few deaths for its number of terms.": "model" in published.few_deaths,
+        moved: published.moved_days >= 0.005,
+        "The export withholds its points.": published.points_withheld,
+    }
+    return " ".join(text for text, applies in caveats.items() if applies)
+
+
+def _equation(description: Description, published: PublishedModel) -> Equation:
+    score, model = description.score, description.score.model
+    row = pd.DataFrame([score.reference.values])
+    products, unclipped = model.encoding.matrix(row)[0] * model.estimate.coef, score.predict(row)
+    terms = [float(products[model.encoding.groups[term.name]].sum()) for term in description.terms]
+    return Equation(
+        description,
+        values={name: shown(value) for name, value in score.reference.values.items()},
+        terms=terms,
+        predictor=description.intercept + sum(terms),
+        days=float(unclipped.clip(0, score.horizon)[0]),
+        points=int(description.points.of_days(unclipped)[0]) if description.points else None,
+        caveat=_caveat(published),
+    )
