@@ -52,6 +52,7 @@ class Description:
     score: ModelScore
     points: PointsScore | None
     inputs: tuple[Input, ...]  # without those that the score holds
+    reference: dict[str, float | str]  # the reference patient's values, and the held ones
     steps: tuple[Step, ...]
     intercept: float  # that of a Cox model takes away the predictor at the centre of its baseline
     terms: tuple[Term, ...]
@@ -95,6 +96,7 @@ def describe(published: PublishedModel, label: Callable[[str], str]) -> Descript
         score=score,
         points=published.points,
         inputs=inputs,
+        reference=score.reference.values,
         columns=centred,
         steps=steps.all(),
         intercept=intercept,

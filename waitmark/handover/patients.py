@@ -6,6 +6,7 @@ arithmetic, so they are a check on it.
 
 import ast
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from waitmark.formulas.syntax import inputs_of, parse_formula
 from waitmark.formulas.transforms import Factor
 from waitmark.handover.description import Description
 from waitmark.handover.inputs import Input
-from waitmark.stats.arrays import Bools, floats
+from waitmark.stats.arrays import floats
 from waitmark.stats.rounding import round_step
 
 _UNKNOWN = "an unknown level"
@@ -27,7 +28,7 @@ _TOO_CLOSE = 1e-7  # days from a cut-point, within which another machine's arith
 def invented_patients(description: Description) -> pd.DataFrame:
     """A row for each patient: `id`, the inputs, the expected results, and what the row `covers`."""
     cases = [(own, value, why) for own in description.inputs for value, why in _values(description, own)]
-    rows = pd.DataFrame([_reference(description) | change for change in ({}, *({x.name: y} for x, y, _ in cases))])
+    rows = pd.DataFrame([description.reference | change for change in ({}, *({x.name: y} for x, y, _ in cases))])
     covers = ["the reference patient", *(f"{own.name}: {why}" for own, _, why in cases)]
     mixed, why_mixed = _mixed(description)
     rows = pd.concat([rows, mixed], ignore_index=True)[[x.name for x in description.inputs]]
@@ -45,16 +46,12 @@ def expected_results(description: Description, rows: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(results | points, known.index).reindex(rows.index)
 
 
-def _reference(description: Description) -> dict[str, Any]:
-    return dict(description.score.reference.values)
-
-
 def _scorable(description: Description, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a score, with their defaults and held values."""
     score, encoding = description.score, description.score.model.encoding
     defaults = {x.name: x.default for x in description.inputs if x.default is not None}
     rows = rows.assign(**{x: rows[x].astype(object).where(rows[x].notna(), y) for x, y in defaults.items()})
-    rows = rows.dropna().assign(**score.held)
+    rows = rows.dropna().infer_objects().assign(**score.held)
     evaluation, is_defined = encoding.evaluation(rows), np.ones(len(rows), bool)
     for tree in parse_formula(score.formula).expressions.values():
         is_factor = isinstance(tree, ast.Call) and function_of(tree) in ("cut", "C")
@@ -62,12 +59,9 @@ def _scorable(description: Description, rows: pd.DataFrame) -> pd.DataFrame:
             value := evaluation.of(tree.args[0] if isinstance(tree, ast.Call) and is_factor else tree), Factor
         ):
             is_defined &= np.isfinite(np.atleast_2d(value)).all(axis=0)
-    rows = rows[is_defined]
-    values = encoding.coded(encoding.evaluation(rows), allow_unseen=True)[1].values()
-    is_known: Bools = np.all(
-        [np.ones(len(rows), bool), *(x.values.codes >= 0 for x in values if isinstance(x, Factor))], 0
-    )
-    return rows[is_known]
+    rows, evaluation = rows[is_defined], replace(evaluation, data=evaluation.data[is_defined])
+    factors = [x for x in encoding.coded(evaluation, allow_unseen=True)[1].values() if isinstance(x, Factor)]
+    return rows[np.all([np.ones(len(rows), bool), *(x.values.codes >= 0 for x in factors)], axis=0)]
 
 
 def _span(description: Description, own: Input) -> tuple[float, float]:
@@ -110,7 +104,7 @@ def _edges(description: Description, own: Input) -> list[float]:
             found.add(value)
             continue
         evaluation = evaluation or description.score.model.encoding.evaluation(
-            pd.DataFrame(_reference(description) | {own.name: grid})
+            pd.DataFrame(description.reference | {own.name: grid})
         )
         gap = floats(np.asarray(evaluation.of(tree))) - value
         is_finite = np.isfinite(gap)
@@ -131,24 +125,32 @@ def _choices(description: Description, own: Input) -> list[Any]:
 
 
 def _mixed(description: Description) -> tuple[pd.DataFrame, list[str]]:
-    """Patients from the sickest to the healthiest. Of these, the nearest on each side of every cut-point is kept."""
-    score, table, random = description.score, description.points, np.random.default_rng(0)
-    tried = [(x.name, value) for x in description.inputs for value in _choices(description, x)]
-    singly = _scorable(description, pd.DataFrame([_reference(description) | dict([x]) for x in tried] or [{}]))
-    by_days = [tried[j] for j in singly.index[np.argsort(score.predict(singly), kind="stable")] if tried]
-    health, columns = np.linspace(-0.2, 1.2, _TRIED if table else _MIXED), {}
-    for own in description.inputs:
-        values = [value for name, value in by_days if name == own.name] or [own.reference]
-        ranks = (health + random.normal(0, 0.2, len(health))) * len(values)
-        columns[own.name] = [values[j] for j in np.clip(ranks.astype(int), 0, len(values) - 1)]
-    rows = _scorable(description, pd.DataFrame(columns, range(len(health))))
-    kept = dict.fromkeys(range(0, len(rows), len(health) // _MIXED), "every input varied")
-    if table and len(rows):
-        days = score.predict(rows)
-        for cut in table.most_days[:-1]:
-            for side, gap in (("under", cut - days), ("over", days - cut)):
-                if (gap > _TOO_CLOSE).any():
-                    kept[int(np.where(gap > _TOO_CLOSE, gap, np.inf).argmin())] = (
-                        f"{side} the cut-point at {cut:g} days"
-                    )
-    return rows.iloc[list(kept)], list(kept.values())
+    """Patients in whom every input is varied, and of many such the nearest on each side of every cut-point."""
+    choices, random = {x.name: _choices(description, x) for x in description.inputs}, np.random.default_rng(0)
+    rows = pd.DataFrame({name: random.choice(np.array(own, object), _MIXED) for name, own in choices.items()})
+    rows, reasons = rows.infer_objects(), ["every input varied"] * len(rows)
+    if not (description.points and choices):
+        return rows, reasons
+    tried = _scorable(description, _sickest_to_healthiest(description, choices, random))
+    days, kept = description.score.predict(tried), {}
+    for cut in description.points.most_days[:-1]:
+        for side, gap in (("under", cut - days), ("over", days - cut)):
+            if (gap > _TOO_CLOSE).any():
+                nearest = int(np.where(gap > _TOO_CLOSE, gap, np.inf).argmin())
+                kept[f"{side} the cut-point at {cut:g} days"] = nearest
+    return pd.concat([rows, tried.iloc[list(kept.values())]]), [*reasons, *kept]
+
+
+def _sickest_to_healthiest(
+    description: Description, choices: dict[str, list[Any]], random: np.random.Generator
+) -> pd.DataFrame:
+    """Many patients, whose inputs tend to be bad together or good together, so that they reach every cut-point."""
+    singles = [(name, value) for name, own in choices.items() for value in own]
+    rows = _scorable(description, pd.DataFrame([description.reference | dict([each]) for each in singles]))
+    by_days = [singles[j] for j in rows.index[np.argsort(description.score.predict(rows), kind="stable")]]
+    health, columns = np.linspace(-0.2, 1.2, _TRIED), {}
+    for name in choices:
+        values = pd.Series([value for own, value in by_days if own == name] or [description.reference[name]])
+        ranks = (health + random.normal(0, 0.2, _TRIED)) * len(values)
+        columns[name] = values.to_numpy()[np.clip(ranks.astype(int), 0, len(values) - 1)]
+    return pd.DataFrame(columns)

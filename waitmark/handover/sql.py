@@ -124,7 +124,7 @@ def _written(number: Number, gap: str = " ") -> str:
         return number.name
     if operation == "AND":
         return " AND ".join(map(_written, operands))
-    if operation == "=" and operands[0] == operands[1]:
+    if operation == "=" and isinstance(operands[0], Node) and operands[0] == operands[1]:
         return f"{_operand(operands[0])} IS NOT NULL"
     if operation in _ARITHMETIC + _CONDITIONS:
         first = _operand(operands[0], as_double=not any(map(_is_double, operands[:2])))

@@ -134,10 +134,14 @@ class Translation:
         )
         passes_on = is_bounded and is_linear and not (inputs_of(node.left) and inputs_of(node.right))
         left, right = (self.number(side, is_bounded=passes_on) for side in (node.left, node.right))
-        if not (is_bounded and isinstance(node.op, ast.Div) and isinstance(right, Node)):
+        is_fixed = isinstance(right, float) and (right > 0 or isinstance(node.op, ast.Div))
+        if is_fixed or not (is_bounded and isinstance(node.op, ast.Div | ast.Pow)):
             return _OPERATORS[type(node.op)](self.steps, left, right)
         self._infinities += 1
         left, right = self.steps.kept(left), self.steps.kept(right)
+        if isinstance(node.op, ast.Pow):
+            is_infinite = apply("AND", apply("=", left, 0.0), apply("<", right, 0.0))
+            return case(is_infinite, _INFINITY, self.steps.power(left, right))
         infinite = case(apply(">", left, 0.0), _INFINITY, apply("<", left, 0.0), -_INFINITY)
         return case(apply("=", right, 0.0), infinite, self.steps.divide(left, right))
 
