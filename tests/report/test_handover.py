@@ -101,7 +101,14 @@ def test_the_patients_cover_each_rule_and_are_blank_only_where_waitmark_refuses(
     }
     by_reason, inputs = patients.set_index("covers")["urgency_days"], [x.name for x in every[1].inputs]
     assert np.isnan(
-        by_reason[["site: an unknown level", "region: an unknown level", "age: missing, with no default"]]
+        by_reason[
+            [
+                "site: an unknown level",
+                "region: an unknown level",
+                "grade: an unknown level",
+                "age: missing, with no default",
+            ]
+        ]
     ).all()
     assert by_reason["sodium: missing, so the default"] == pytest.approx(
         patients.query("sodium == 137")["urgency_days"].iloc[0]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.formulas.expressions import function_of
+from waitmark.formulas.levels import row_positions
 from waitmark.formulas.syntax import inputs_of, parse_formula
 from waitmark.formulas.transforms import Factor
 from waitmark.handover.description import Description
@@ -53,6 +54,8 @@ def _scorable(description: Description, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(**{x: rows[x].astype(object).where(rows[x].notna(), y) for x, y in defaults.items()})
     rows = rows.dropna().infer_objects().assign(**score.held)
     evaluation, is_defined = encoding.evaluation(rows), np.ones(len(rows), bool)
+    for own in (own for own in description.inputs if own.levels and not own.takes_other):
+        is_defined &= row_positions(rows[own.name], own.levels) >= 0
     for tree in parse_formula(score.formula).expressions.values():
         is_factor = isinstance(tree, ast.Call) and function_of(tree) in ("cut", "C")
         if not isinstance(
