@@ -29,7 +29,8 @@ EVERY_FUNCTION = """site + C(region, Treatment(2)) + cut(age, [40, 60]):female +
  + I(visits / region) + I(age // 7) + I(albumin % 0.1) + I(visits % -3) + I(-age ** 2 / 999)
  + I(inr ** albumin / 99) + I((age - 50) ** -1 > 0.1) + I(bilirubin ** 0.5) + I((age > 60) & ~female | (inr <= 1.5))
  + I((kind == 'B') * +age) + I((kind != 'A') / 2) + C(sodium < 135) + I(grade >= 'mid') + log(`body mass`)
- + meld(bilirubin, inr, creatinine, 0) + smooth(meld_na(bilirubin, inr, creatinine, sodium, dialysis))
+ + meld(bilirubin, inr, creatinine, 0)
+ + C(cut(log(inr), [0.5]), Treatment('>=0.5')) + smooth(meld_na(bilirubin, inr, creatinine, sodium, dialysis))
  + meld_3(bilirubin, inr, creatinine, sodium, albumin, female, dialysis)"""
 
 
@@ -59,7 +60,7 @@ def write_model(folder, formula=EVERY_FUNCTION, scale="logit", **scoring):
     """Write the model.json of a score named `own`. Its coefficients are made up, so that every column matters."""
     rows, random = invented_rows(), np.random.default_rng(2)
     x, encoding = fit_design(formula, rows)
-    coef = random.normal(0, 0.15, x.shape[1]) / np.where(x.std(axis=0) > 0, x.std(axis=0), 1)
+    coef = random.normal(0, 0.15, x.shape[1]) / np.where(x.std(axis=0) > 1e-9, x.std(axis=0), 1)
     coef[0] -= np.median(x @ coef) - (scale != "logit") * 3
     estimate = Estimate(terms=encoding.terms, coef=coef, cov=np.diag(coef**2) / 900 + np.outer(coef, coef) / 900)
     own = MeanModel(encoding, estimate, 90.0, scale).published()

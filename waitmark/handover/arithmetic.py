@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from functools import reduce
 
 LARGEST = 1e30  # an input of this size is no number. Products of several would overflow
-_LEAST_POWER, _MOST_POWER = -300.0, 700.0  # of e. PostgreSQL refuses a result that underflows or overflows
+# PostgreSQL refuses a result that underflows or overflows, so a power of e is computed only between these.
+_LEAST_POWER, _MOST_POWER = -700.0, 700.0
+_VANISHING_POWER = -745.1332191019411  # below this a float is 0. From here to `_LEAST_POWER`, the least power stands in
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,8 @@ class Steps:
 
     def exp(self, x: Number) -> Node:
         x = self.kept(x)
-        return apply("EXP", case(apply("<", x, _LEAST_POWER), _LEAST_POWER, apply("<=", x, _MOST_POWER), x))
+        power = case(apply("<", x, _LEAST_POWER), _LEAST_POWER, apply("<=", x, _MOST_POWER), x)
+        return case(apply("<", x, _VANISHING_POWER), 0.0, apply("EXP", power))
 
     def rounded(self, x: Number) -> Node:
         """A half goes away from 0. PostgreSQL's own ROUND would take the even side."""
@@ -175,7 +178,7 @@ class Steps:
         return case(
             *(apply("=", exponent, 0.0), 1.0),
             *(apply("AND", apply("=", base, 0.0), apply(">", exponent, 0.0)), 0.0),
-            *(apply("AND", is_real, apply("<", size, _LEAST_POWER)), 0.0),
+            *(apply("AND", is_real, apply("<", size, _LEAST_POWER)), self.exp(size)),
             apply("POWER", case(is_in_range, base), exponent),
         )
 

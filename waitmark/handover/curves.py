@@ -63,7 +63,8 @@ def curve_of(call: ast.Call, state: State) -> Curve:
     argument, name = ast.unparse(call.args[0]), function_of(call)
     if name == "smooth":
         bounds, is_log = (float(state["lower"]), float(state["upper"])), bool(state["is_log"])
-        joins = np.linspace(*(map(math.log, bounds) if is_log else bounds), PIECES + 1)
+        low, high = map(math.log, bounds) if is_log else bounds
+        joins = np.linspace(low, high, PIECES + 1)
         pieces = _pieces(lambda x: smooth_basis(state, np.exp(x) if is_log else x), joins, 3)
         return Curve(argument, joins[:-1], pieces, bounds, is_log)
     if name == "poly":

@@ -81,7 +81,7 @@ def describe(published: PublishedModel, label: Callable[[str], str]) -> Descript
     centre = model.estimate.baseline.center if isinstance(model, HazardModel) else np.zeros(len(coef))
     intercept = float(sum(b for b, column in zip(coef, columns, strict=True) if not column.parts) - centre @ coef)
     inputs = tuple(x for x in every if x.name not in score.held)
-    total = reduce(_plus, (term.value for term in terms), intercept)
+    total = sum((term.value for term in terms), intercept)
     are_known = [apply("=", given[x.name], given[x.name]) for x in inputs]  # even one that this row's terms do not read
     predictor = steps.named(case(apply("AND", *are_known), total) if inputs else total, "", "predictor")
     unclipped, link, baseline = _days(steps, model, predictor)
@@ -106,10 +106,6 @@ def describe(published: PublishedModel, label: Callable[[str], str]) -> Descript
         definitions={**translation.definitions, **design.definitions},
         edges=translation.edges,
     )
-
-
-def _plus(left: Number, right: Number) -> Number:
-    return left + right
 
 
 def _given(steps: Steps, own: Input, score: ModelScore) -> Node:
@@ -174,7 +170,7 @@ class _Design:
                 curve = curve.weighted(floats([by_position.get(j, 0) for j in range(curve.coefficients.shape[-1])]))
                 lines.append(Line(curve, times))
                 products.append(self.product(others, curve.at(x)))
-        return Term(name, label, tuple(lines), self._steps.named(reduce(_plus, products), f"the term {name}"))
+        return Term(name, label, tuple(lines), self._steps.named(sum(products, 0.0), f"the term {name}"))
 
     def _column(self, name: str, position: int) -> Curve:
         curve = self._curves[name][0]

@@ -51,6 +51,8 @@ class Input:
             takes = f"Text, of which the score asks only whether it is {levels}."
         elif self.levels:
             takes = f"One of {levels}."
+        elif self.range == (0, 1):
+            takes = "From 0 to 1."
         else:
             takes = "A number" + (
                 ", about {} to {} in the data.".format(*map(shown, self.range)) if self.range else "."

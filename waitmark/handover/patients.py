@@ -18,6 +18,7 @@ from waitmark.formulas.syntax import inputs_of, parse_formula
 from waitmark.formulas.transforms import Factor
 from waitmark.handover.description import Description
 from waitmark.handover.inputs import Input
+from waitmark.handover.translation import factor_source
 from waitmark.stats.arrays import floats
 from waitmark.stats.rounding import round_step
 
@@ -56,12 +57,13 @@ def _scorable(description: Description, rows: pd.DataFrame) -> pd.DataFrame:
     evaluation, is_defined = encoding.evaluation(rows), np.ones(len(rows), bool)
     for own in (own for own in description.inputs if own.levels and not own.takes_other):
         is_defined &= row_positions(rows[own.name], own.levels) >= 0
-    for tree in parse_formula(score.formula).expressions.values():
-        is_factor = isinstance(tree, ast.Call) and function_of(tree) in ("cut", "C")
-        if not isinstance(
-            value := evaluation.of(tree.args[0] if isinstance(tree, ast.Call) and is_factor else tree), Factor
-        ):
+    for name, expression in parse_formula(score.formula).expressions.items():
+        tree = factor_source(expression)
+        source = tree.args[0] if isinstance(tree, ast.Call) and function_of(tree) == "cut" else tree
+        if not isinstance(value := evaluation.of(source), Factor):
             is_defined &= np.isfinite(np.atleast_2d(value)).all(axis=0)
+            if source is tree and name in encoding.levels:
+                is_defined &= np.isin(value, floats(encoding.levels[name]))
     rows, evaluation = rows[is_defined], replace(evaluation, data=evaluation.data[is_defined])
     factors = [x for x in encoding.coded(evaluation, allow_unseen=True)[1].values() if isinstance(x, Factor)]
     return rows[np.all([np.ones(len(rows), bool), *(x.values.codes >= 0 for x in factors)], axis=0)]

@@ -29,8 +29,11 @@ def sql_of(description: Description, heading: str) -> str:
     for number, steps in enumerate(_stages(description.steps, results), 1):
         columns = ["candidates.id" if number == 1 else f"{source}.*"]
         for step in steps:
-            is_input = isinstance(step.value, Node) and step.value.operation == "input"
-            value = _input(inputs[step.note]) if is_input else _double(step.value, "\n    ")
+            match step.value:
+                case Node(operation="input", name=name):
+                    value = _input(inputs[name])
+                case _:
+                    value = _double(step.value, "\n    ")
             columns.append(f"\n{_comment(step.note, '  ')}  {value} AS {step.name}")
         tables.append(f"stage_{number} AS (SELECT DISTINCT {','.join(columns)}\nFROM {source})")
         source = f"stage_{number}"

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from waitmark.errors import InputError
@@ -16,7 +17,6 @@ from waitmark.formulas.transforms import State, band_names
 from waitmark.handover.arithmetic import Node, Number, Steps, apply, case
 from waitmark.handover.curves import Curve, curve_of
 from waitmark.handover.inputs import Input
-from waitmark.stats.arrays import floats
 
 # SQL has no infinity. Where a bound or a comparison comes next, as in maximum(log(0), 1), this stands for it.
 _INFINITY = 1e100
@@ -84,11 +84,10 @@ class Translation:
 
     def level(self, node: ast.expr, levels: Sequence[Any]) -> Node:
         """The position of a factor's value among its fitted `levels`. Any other value is undefined."""
-        name, source = (function_of(node), node.args[0]) if isinstance(node, ast.Call) else ("C", node)
-        if name == "I":
-            return self.level(source, levels)
-        x = self.steps.named(self.number(source)) if not isinstance(source, ast.Name) else self._given[_name(source)]
-        if isinstance(node, ast.Call) and name == "cut":
+        node = factor_source(node)
+        source = node.args[0] if isinstance(node, ast.Call) and function_of(node) == "cut" else node
+        x = self._given[_name(source)] if isinstance(source, ast.Name) else self.steps.named(self.number(source))
+        if isinstance(node, ast.Call) and source is not node:
             edges = sorted(map(float, ast.literal_eval(node.args[1])))
             self.edges |= {(ast.unparse(source), edge): source for edge in edges}
             limits = [[apply("<", x, edges[0])], *([apply(">=", x, edge)] for edge in edges)]
@@ -117,7 +116,7 @@ class Translation:
         return curve, self.steps.named(apply("LN", x) if curve.is_log else x, f"the argument of {ast.unparse(node)}")
 
     def _constant(self, node: ast.expr) -> float:
-        if not math.isfinite(value := floats([Evaluation(pd.DataFrame(), {}).of(node)]).item()):
+        if not math.isfinite(value := np.asarray(Evaluation(pd.DataFrame(), {}).of(node)).item()):
             raise InputError(f"Its formula has {ast.unparse(node)}, which is not a finite number.")
         return float(value)
 
@@ -187,6 +186,11 @@ class Translation:
             self._infinities += 1
             return case(apply("=", arguments[0], -1.0 if name == "log1p" else 0.0), -_INFINITY, value)
         return value
+
+
+def factor_source(node: ast.expr) -> ast.expr:
+    """An expression without any `C()` or `I()` around it, which change no value."""
+    return factor_source(node.args[0]) if isinstance(node, ast.Call) and function_of(node) in ("C", "I") else node
 
 
 def _name(column: ast.Name) -> str:
