@@ -62,7 +62,7 @@ def test_the_sql_of_every_function_gives_waitmarks_days_and_points(every):
     ("formula", "scale", "hold"),
     [
         ("1", "logit", {}),
-        ("C(visits % 3) + I(2 ** -age > 0) + I(exp(-sodium) > 0)", "logit", {}),
+        ("C(visits // 500) + I(2 ** -age > 0) + I(exp(-sodium) > 0)", "logit", {}),
         ("age * site + slope(inr) + kind", "days", {"inr": 1, "kind": "B"}),
         ("age", "log", {"age": 3}),
     ],

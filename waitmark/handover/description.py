@@ -59,7 +59,8 @@ class Description:
     columns: tuple[Number, ...]  # of the design, for the interval. A Cox model's are centred
     baseline: dict[str, list[float]]  # the `width` in days and the cumulative `hazard` of each piece, for a Cox model
     link: str  # how the predictor becomes days, as the report prints it
-    definitions: dict[str, str | Curve]  # of the expressions whose names do not say what they compute
+    definitions: dict[str, str]  # of the calls whose names do not say what they compute
+    basis_columns: dict[str, Curve]  # those that a line names, as when two splines interact
     edges: Mapping[tuple[str, float], ast.expr]  # see `Translation`
 
 
@@ -103,7 +104,8 @@ def describe(published: PublishedModel, label: Callable[[str], str]) -> Descript
         terms=tuple(terms),
         baseline=baseline,
         link=link,
-        definitions={**translation.definitions, **design.definitions},
+        definitions=translation.definitions,
+        basis_columns=design.basis_columns,
         edges=translation.edges,
     )
 
@@ -148,7 +150,7 @@ class _Design:
             for name, tree in trees.items()
             if name not in self._curves
         }
-        self.definitions: dict[str, Curve] = {}
+        self.basis_columns: dict[str, Curve] = {}
 
     def product(self, parts: Sequence[Part], first: Number = 1.0) -> Number:
         return reduce(lambda product, part: product * self._part(*part), parts, first)
@@ -188,5 +190,5 @@ class _Design:
             return name
         if name in self._levels:
             return f"({name} == {self._levels[name][position]!r})"
-        self.definitions[f"{name}[{position + 1}]"] = self._column(name, position)
+        self.basis_columns[f"{name}[{position + 1}]"] = self._column(name, position)
         return f"{name}[{position + 1}]"

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from waitmark.errors import InputError, ModelError
 from waitmark.handover.calculator import calculator_of
-from waitmark.handover.description import Description, describe
-from waitmark.handover.inputs import shown
+from waitmark.handover.description import describe
+from waitmark.handover.equation import Equation, equation_of
 from waitmark.handover.patients import invented_patients
 from waitmark.handover.sql import sql_of
 from waitmark.scoring.published import PublishedModel, read_model
@@ -19,19 +17,6 @@ from waitmark.storage.csv_files import write_csv
 from waitmark.storage.published import read_document
 
 FOLDER = "handover"
-
-
-@dataclass(frozen=True)
-class Equation:
-    """A score's description, with the reference patient worked through for the report."""
-
-    description: Description
-    values: dict[str, str]  # of each input, including those that are held
-    terms: list[float]
-    predictor: float
-    days: float
-    points: int | None
-    caveat: str
 
 
 @dataclass(frozen=True)
@@ -50,7 +35,7 @@ def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
         try:
             published = read_model(folder, name)
             description = describe(published, label)
-            patients, equation = invented_patients(description), _equation(description, published)
+            patients, equation = invented_patients(description), equation_of(description, _caveat(published))
         except (InputError, ModelError) as error:
             handover.unwritten[name] = str(error)
             continue
@@ -91,19 +76,3 @@ def _caveat(published: PublishedModel) -> str:
         "The export withholds its points.": published.points_withheld,
     }
     return " ".join(text for text, applies in caveats.items() if applies)
-
-
-def _equation(description: Description, published: PublishedModel) -> Equation:
-    score, model = description.score, description.score.model
-    row = pd.DataFrame([score.reference.values])
-    products, unclipped = model.encoding.matrix(row)[0] * model.estimate.coef, score.predict(row)
-    terms = [float(products[model.encoding.groups[term.name]].sum()) for term in description.terms]
-    return Equation(
-        description,
-        values={name: shown(value) for name, value in score.reference.values.items()},
-        terms=terms,
-        predictor=description.intercept + sum(terms),
-        days=float(unclipped.clip(0, score.horizon)[0]),
-        points=int(description.points.of_days(unclipped)[0]) if description.points else None,
-        caveat=_caveat(published),
-    )
