@@ -140,7 +140,8 @@ class Translation:
         left, right = self.steps.kept(left), self.steps.kept(right)
         if isinstance(node.op, ast.Pow):
             is_infinite = apply("AND", apply("=", left, 0.0), apply("<", right, 0.0))
-            return case(is_infinite, _INFINITY, self.steps.power(left, right))
+            overflows = apply(">", right * self.steps.log(left), math.log(_INFINITY))
+            return case(is_infinite, _INFINITY, overflows, _INFINITY, self.steps.power(left, right))
         infinite = case(apply(">", left, 0.0), _INFINITY, apply("<", left, 0.0), -_INFINITY)
         return case(apply("=", right, 0.0), infinite, self.steps.divide(left, right))
 

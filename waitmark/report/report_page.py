@@ -56,7 +56,7 @@ def report_page(
     offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
     sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
     if not (handover and (handover.equations or handover.unwritten)):
-        sections.remove(_EQUATION)
+        sections = [section for section in sections if section is not _EQUATION]
     if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
         sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # their spreads set the terms' steps
