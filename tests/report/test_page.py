@@ -90,7 +90,10 @@ def test_the_page_is_in_order_and_its_contents_lead_somewhere(hostile):
     page = page_of(hostile)
     headings = re.findall(r'<h2 id="(.*?)"', page)
     order = "findings appendix cohort characteristics data incidence survival weights urgency correction"
-    assert " ".join(name for name in headings if name != "warnings") == f"{order} views assumptions methods tripod"
+    assert (
+        " ".join(name for name in headings if name != "warnings")
+        == f"{order} views equation assumptions methods tripod"
+    )
     assert re.findall(r'<li><a href="#(.*?)"', page) == headings[2:]
     assert set(re.findall(r'<a href="#(.*?)"', page)) <= set(headings)
     assert "3 windows that start 180 days apart" in page
