@@ -1,9 +1,11 @@
 """A refresh's stages as plain calls, with no flow."""
 
+import pickle
 from contextlib import contextmanager
+from unittest.mock import patch
 
 from waitmark.analyses.findings import Findings, settled
-from waitmark.analyses.futures import Known
+from waitmark.analyses.futures import Known, map_futures
 from waitmark.analyses.steps import run_at_once, running_with
 from waitmark.analyses.survival import survival_findings
 from waitmark.analyses.validation.findings import require_usable_settings
@@ -13,6 +15,7 @@ from waitmark.refresh.analysis import analyse
 from waitmark.refresh.fits import fit_models, fitted
 from waitmark.refresh.gating import gate_extract, read_extract
 from waitmark.refresh.version import Version
+from waitmark.storage.digests import fingerprint
 from waitmark.storage.workspace import Workspace
 
 
@@ -37,6 +40,27 @@ def recorded_steps():
     steps = []
     with running_with(lambda step: steps.append(step) or run_at_once(step)):
         yield steps
+
+
+def undrawn():
+    """In the block, each figure of a page is set up but left blank."""
+    return patch("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
+
+
+@contextmanager
+def without_tasks():
+    """In the block, a flow runs each step at once and caches nothing. Prefect's tasks take half of a small run."""
+    with patch("waitmark.tasks.runner.TaskRunner._submit", lambda _, step: _as_if_cached(step)):
+        yield
+
+
+def _as_if_cached(step):
+    """As in a task, a cached step's arguments and result must have digests, and its result goes through a pickle."""
+    future = run_at_once(step)
+    if step.kind == "uncached" or future.error():
+        return future
+    fingerprint(map_futures([step.args, step.kwargs], lambda _: None), future.result())
+    return Known(pickle.loads(pickle.dumps(future.result(), protocol=5)))
 
 
 def gated_version(study, folder):

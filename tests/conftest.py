@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 import pytest
 import reference_extracts
+from analysing import undrawn, without_tasks
 from support import REFERENCE, Shell
 
 from waitmark.flows.server import launch
@@ -118,13 +119,17 @@ def certificates_read_once():
         yield
 
 
-@pytest.fixture(scope="module", autouse=True)
-def blank_figures(request):
-    """Drawing takes a third of a small run, so the modules that test only the order and caching of runs skip it."""
-    undrawn = "catalogues changes crashes damage dask editions graph left_out steps unattended"
-    with pytest.MonkeyPatch.context() as patcher:
-        if request.path.parent.name == "pipeline" and request.path.stem.removeprefix("test_") in undrawn.split():
-            patcher.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
+@pytest.fixture(scope="module")
+def blank_figures():
+    """Drawing takes a third of a small run, so the modules that look at no figure skip it."""
+    with undrawn():
+        yield
+
+
+@pytest.fixture(scope="module")
+def steps_at_once():
+    """For the modules that test what a run publishes, and not its tasks or its cache."""
+    with without_tasks():
         yield
 
 

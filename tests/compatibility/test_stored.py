@@ -16,6 +16,8 @@ from prefect.events.worker import EventsWorker
 from prefect.flows import load_flow_from_entrypoint
 from support import Shell
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 REPLIES = load("replies.json")
 UNSCALED = ("censoring", "landmark", "selection")
 STALE = {

@@ -11,6 +11,8 @@ from support import REFERENCE
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.ingest import ingest, source_files
 
+pytestmark = pytest.mark.usefixtures("steps_at_once", "blank_figures")
+
 INVENTED = REFERENCE / "invented"
 PLAIN_TABLES = ("candidates", "history", "recipients")
 DATES = ("listed", "end", "time", "transplanted")

@@ -7,6 +7,8 @@ import pytest
 
 from waitmark.analyses.terms import Terms, estimable
 
+pytestmark = pytest.mark.usefixtures("steps_at_once", "blank_figures")
+
 ROWS = pd.DataFrame({"x": [1.0, 2, 4, 8], "same": 1.0, "group": pd.Categorical(["A", "A", "D", "D"])})
 
 
@@ -40,7 +42,9 @@ def test_a_term_that_is_constant_at_listing(shell):
     (rise,) = (name for name in risks.columns if "RISE" in name.upper() or "THRESH" in name.upper())
     is_first = pl.int_range(pl.len()).over("PX_ID") == 0
     risks.with_columns(pl.when(is_first).then(0).otherwise(pl.col(rise)).alias(rise)).write_parquet(path)
-    stated = shell.study.read_text() + '[validation]\nsplit = "none"\n[urgency]\nmethods = ["ipcw-po", "dr-windows"]\n'
+    few = "[cohort]\nimputations = 2\n[sensitivity]\nweight_caps = []\nexcess_risks = []\n"
+    stated = shell.study.read_text() + few
+    stated += '[validation]\nsplit = "none"\n[urgency]\nmethods = ["ipcw-po", "dr-windows"]\n'
     shell.study.write_text(stated)
     reply = shell.run()
     assert any("leaves out pco2_rise in the methods that use the first" in x["message"] for x in reply.json["warnings"])

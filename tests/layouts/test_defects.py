@@ -14,6 +14,8 @@ from waitmark.gate import defects as gate_defects
 from waitmark.simulate.registry import defects, draft
 from waitmark.simulate.registry.release import ORGANS
 
+pytestmark = pytest.mark.usefixtures("steps_at_once", "blank_figures")
+
 QUARTER = pl.int_range(pl.len()) % 4 == 0
 EARLY = timedelta(days=40)
 

@@ -1,11 +1,13 @@
 """`synthesize`, `init` and `demo`, and one cohort in every form."""
 
 import json
+from contextlib import nullcontext
 
 import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+from analysing import undrawn, without_tasks
 from numpy.testing import assert_allclose
 from support import put
 
@@ -87,7 +89,8 @@ def test_a_star_kidney_release_gives_the_estimates_of_its_srtr_twin(tmp_path):
 @pytest.mark.parametrize("organ", ["lung", "liver", "kidney"])
 def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     size = ["--candidates", 2000] * (organ != "lung")
-    reply = shell("demo", "--organ", organ, *size, "--workspace", shell.workspace, "--json")
+    with without_tasks() if organ == "liver" else nullcontext():  # the manual has a liver study that runs as tasks
+        reply = shell("demo", "--organ", organ, *size, "--workspace", shell.workspace, "--json")
     assert (reply.code, reply.json["status"]) == (0, "published")
     assert "Synthetic data" in (reply.report / "report.html").read_text()
     assert reply.manifest["synthetic"] is json.loads((reply.report / "model.json").read_text())["synthetic"] is True
@@ -144,6 +147,8 @@ def test_init_recognises_a_release(shell, organ, form, layout):
     assert "File exists" in shell("init", shell.folder / "made" / "extract", "--output", shell.study).err
 
 
+@undrawn()
+@without_tasks()
 def test_init_writes_a_plain_study_that_runs_with_cohort_settings(shell):
     assert "No known layout" in shell("init", shell.folder).err
     shell.invented().study.unlink()

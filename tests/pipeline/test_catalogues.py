@@ -12,6 +12,8 @@ from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.simulate import realistic
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 @pytest.fixture(scope="module")
 def sample():

@@ -14,6 +14,8 @@ from waitmark.refresh.releases import choose_release, release_date, signature
 from waitmark.settings import ExtractSettings
 from waitmark.storage.workspace import Workspace
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 STUDY = QUICK_STUDY.replace('["mi-windows"]', '["ipcw-po"]') + '[validation]\nsplit = "none"\n'
 
 

@@ -14,6 +14,8 @@ import pytest
 from waitmark.refresh import publishing
 from waitmark.storage.locking import locked
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 KILLS = int(os.environ.get("WAITMARK_KILLS", 3))
 
 

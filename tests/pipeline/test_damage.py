@@ -16,6 +16,8 @@ from waitmark.storage import faults, records
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def version(shell):
     return next((shell.workspace / "reports" / "quick").glob("*/"))

@@ -31,6 +31,8 @@ from waitmark.tasks.dask import cluster as cluster_module
 from waitmark.tasks.dask import scheduler
 from waitmark.tasks.runner import TaskRunner, thread_pool
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STEPS = """
 import os, pathlib, time

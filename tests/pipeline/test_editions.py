@@ -4,7 +4,10 @@ import json
 import re
 
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 STUDY = """
 [censoring]

@@ -14,6 +14,8 @@ from support import REFERENCE
 
 import waitmark
 
+pytestmark = pytest.mark.usefixtures("steps_at_once", "blank_figures")
+
 
 @pytest.fixture(scope="module")
 def examples(tmp_path_factory):

@@ -1,6 +1,7 @@
 """A study that imputes, from its settings to its report."""
 
 import pytest
+from analysing import undrawn
 from support import QUICK_STUDY, put
 
 from waitmark.study import make_study
@@ -47,7 +48,8 @@ def test_each_set_is_a_cached_task_and_the_report_says_what_was_imputed(shell):
     )
 
     shell.study.write_text(STUDY.replace("imputations = 2", "imputations = 3"))
-    more = shell.run().json
+    with undrawn():
+        more = shell.run().json
     assert draws | {"gee:dr-windows (set 2)"} <= set(more["cached"])
     assert "missing-values:candidates[3-3]" in more["computed"]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from analysing import undrawn, without_tasks
 from prefect import get_client
 from support import QUICK_STUDY, put
 
@@ -25,6 +26,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
+@undrawn()
 def test_caching_and_versions(published, first_run):
     assert (first_run.json["status"], first_run.json["cached"]) == ("published", [])
     shell, first = published, published.run()
@@ -46,6 +48,7 @@ def test_caching_and_versions(published, first_run):
     assert list(contents(first.report).values()) == list(contents(first_run.report).values())
 
 
+@undrawn()
 def test_shuffled_rows_and_parquet_change_no_result(published, first_run):
     shell = published
     for name in ("candidates", "history", "recipients"):
@@ -85,7 +88,8 @@ def test_editing_code_or_sql_recomputes(published):
     edit("stats/rank.py", "# edited\n")
     after_module = digest()
     edit("sql/intervals.sql", "-- edited\n")
-    shell.study.write_text(QUICK_STUDY.replace("mi-windows", "po") + '[validation]\nsplit = "none"\n')  # same ingest
+    barest = 'name = "quick"\nvalidation.split = "none"\nurgency = { formula = "old", methods = ["po"], windows = 1 }'
+    shell.study.write_text(barest)  # its ingest is the same
     program = Path(sys.executable).with_name("waitmark")
     reply = json.loads(output(program, "run", shell.study, "--workspace", shell.workspace, "--json"))
     assert (reply["status"], reply["cached"]) == ("published", [])
@@ -120,6 +124,7 @@ def test_a_failed_model_publishes_nothing(shell, change, old, new, message):
     assert not (shell.workspace / "reports").exists()
 
 
+@without_tasks()
 def test_labels_stay_text(shell):
     shell.invented(QUICK_STUDY.replace('"marker + old"', '"kind + `=1+1`"'))
     shell.edit(

@@ -31,12 +31,20 @@ def reserved_port(listening=False):
         yield holder.getsockname()[1]
 
 
-def test_two_first_runs_publish_one_version_and_ignore_the_working_folder(shell, start, first_run):
-    shell.invented()
+def test_two_first_runs_publish_one_version_and_ignore_the_working_folder_and_the_sites_database(
+    shell, start, first_run
+):
+    site = shell.invented().folder / "site.db"
+    variables = {
+        "PREFECT_SERVER_DATABASE_DRIVER": "sqlite+aiosqlite",
+        "PREFECT_SERVER_DATABASE_NAME": str(site),
+        "prefect_api_database_connection_url": f"sqlite+aiosqlite:///{site}",
+    }
     with reserved_port() as port:
         (shell.folder / ".env").write_text(f"PREFECT_API_URL=http://127.0.0.1:{port}/api\n")
         (shell.folder / "prefect.toml").write_text('[server.database]\nconnection_url = "sqlite+aiosqlite:///other.db"')
-        assert sorted(reply(run)["status"] for run in [start("run"), start("run")]) == ["published", "unchanged"]
+        runs = [start("run", **variables) for _ in range(2)]
+        assert sorted(reply(run)["status"] for run in runs) == ["published", "unchanged"]
     assert list(shell.folder.rglob("*.db")) == [shell.workspace / "prefect" / "prefect.db"]
     assert not (shell.workspace / "prefect" / "memo_store.toml").exists()  # `serve` has yet to register the blocks
     (version,) = (shell.workspace / "reports" / "quick").glob("*/")

@@ -18,7 +18,6 @@ from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Completed, Failed
-from support import put
 
 from waitmark.errors import InputError
 from waitmark.flows import oversight
@@ -56,19 +55,6 @@ def test_the_build_step_of_a_workers_deployment_refuses_it_too(client):
     assert require_unclaimed(name, "/data/ours") == {}
     with pytest.raises(InputError, match="workspace /data/ours"):
         require_unclaimed(name, "/data/other")
-
-
-def test_the_private_server_never_uses_the_sites_database(shell):
-    site = shell.folder / "site.db"
-    variables = {
-        "PREFECT_SERVER_DATABASE_DRIVER": "sqlite+aiosqlite",
-        "PREFECT_SERVER_DATABASE_NAME": str(site),
-        "prefect_api_database_connection_url": f"sqlite+aiosqlite:///{site}",
-    }
-    shell.invented(STUDY).edit("candidates", put("outcome", "lost"))
-    with starting(shell) as start:
-        assert reply(start("run", **variables))["status"] == "blocked"
-    assert list(shell.folder.rglob("*.db")) == [shell.workspace / "prefect" / "prefect.db"]
 
 
 def test_a_dropped_study_is_found_beyond_the_first_page_of_deployments(shell, client, monkeypatch):

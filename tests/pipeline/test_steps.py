@@ -20,6 +20,8 @@ from waitmark.storage.workspace import Workspace
 from waitmark.tasks.progress import showing
 from waitmark.tasks.runner import TaskRunner, thread_pool
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 STUDY = """
 edition = 2
 cohort = { missing = "impute", imputations = 3 }

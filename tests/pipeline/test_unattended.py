@@ -28,7 +28,9 @@ from waitmark.storage.workspace import Workspace
 from waitmark.tasks import step_run
 from waitmark.warehouse import ingest
 
-STUDY = QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
+STUDY = 'validation.split = "none"\n' + QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
 
 
 @pytest.fixture

@@ -21,6 +21,8 @@ from waitmark.study import load_study
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.wording import percentage
 
+pytestmark = pytest.mark.usefixtures("steps_at_once", "blank_figures")
+
 PBC = """
 name = "pbc"
 edition = 2
@@ -60,13 +62,6 @@ def words(page):
 
 def messages(reply, code):
     return [warning["message"] for warning in reply.json["warnings"] if warning["code"] == code]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def undrawn():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
-        yield
 
 
 @pytest.fixture(scope="module")

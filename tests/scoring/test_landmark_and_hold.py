@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from analysing import analysed, gated_version, recorded_steps
+from analysing import analysed, gated_version, recorded_steps, undrawn
 from numpy.testing import assert_allclose, assert_array_equal
 from support import REFERENCE, Shell
 
@@ -50,6 +50,7 @@ def waitlist_of(candidates=CANDIDATES, history=HISTORY, **sections):
     return with_weights(open_waitlist(Known(extract), study))
 
 
+@undrawn()
 def publish(shell):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gating, "validate", None)

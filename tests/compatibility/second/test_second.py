@@ -6,10 +6,13 @@ from itertools import compress
 from pathlib import Path
 
 import pytest
+from analysing import undrawn
 from compatibility.records import EXTRACT, breaks, plain, private_files, read_table
 from compatibility.second import program, records
 from compatibility.second.records import STORED, answer, load, tables
 from support import Shell
+
+pytestmark = pytest.mark.usefixtures("steps_at_once")
 
 REPLIES = load("replies.json")
 
@@ -54,7 +57,8 @@ def test_the_program_gives_the_values_that_it_gave(part):
 
 @pytest.mark.parametrize("name", records.PUBLISHED)
 def test_a_study_gives_the_same_version_again(name, shell):
-    old, reply = stored(name), restore(shell).run(shell.folder / f"{name}.toml")
+    with undrawn():
+        old, reply = stored(name), restore(shell).run(shell.folder / f"{name}.toml")
     assert reply.code == 0, reply.err
     assert reply.report.name != old.name
     assert uncorrected(breaks(REPLIES[f"run {name}"], answer(reply))) == []
