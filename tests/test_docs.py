@@ -97,6 +97,7 @@ RUNNABLE = [
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+@pytest.mark.usefixtures("steps_at_once", "blank_figures")
 def test_a_pages_commands_and_examples_run(page, checkout):
     if "path/to/files" in page.read_text():
         reference_extracts.write_extract("pbc", checkout.folder / "path/to/files")
