@@ -19,7 +19,8 @@ _DECIMAL = r"[+\u2212-]?\d*[.,]\d+"
 _FLAG = r"[(\[]?(?:h|l|hh|ll|hi|lo|high|low|[*!\u2191\u2193]+)[)\]]?"
 _FLAGGED = re.compile(rf"(?:{_DECIMAL}|\d\d+)\s*{_FLAG}|{_FLAG}\s+{_DECIMAL}")
 _WITH_UNIT = re.compile(rf"([$\u20ac\u00a3]?){_NUMBER}\s*((?:[^\W\d_]|[%\u00b0\u00d7*(\[']).*|/\d\d+.*|)")
-_GRADE = re.compile(r"\d+(?:[a-e]|st|nd|rd|th|s| ?[a-z]\d)|\d ?[a-z ]+")  # such as 1A, 4th, 1990s, 2019 Q1 and 6 MM
+_GRADE = re.compile(r"\d+(?:[a-e]|st|nd|rd|th|s| ?[a-z]\d)")  # such as 1A, 4th, 1990s and 2019 Q1
+_COUNT = re.compile(r"\d ?[a-z ]+")  # such as 6 MM. A column of these alone is a factor
 _LIMIT = re.compile(rf"[<>\u2264\u2265]=?\s*{_NUMBER}.*")
 
 
@@ -37,7 +38,7 @@ def holds_measurements(levels: Iterable[object]) -> bool:
     False
     """
     texts = [level.lower() for level in levels if isinstance(level, str)]
-    if all(level_number(text) is not None for text in texts):
+    if all(level_number(text) is not None or _COUNT.fullmatch(text) for text in texts):
         return False
     matches = (_WITH_UNIT.fullmatch(text) for text in texts if not _GRADE.fullmatch(text))
     units = Counter(match[1] + match[2] for match in matches if match)
