@@ -6,6 +6,7 @@ from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
 from waitmark.cli.output import note, report_result
 from waitmark.cli.run import run_study
 from waitmark.flows.loading import loading
+from waitmark.organs.catalogue import DEFAULT_ORGAN
 from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import DEFAULT, Workspace
 
@@ -14,7 +15,7 @@ CANDIDATES = 6_000
 
 def demo(
     *,
-    organ: Organ = "lung",
+    organ: Organ = DEFAULT_ORGAN,
     candidates: Candidates = CANDIDATES,
     seed: Seed = 1,
     workspace: WorkspaceFolder = DEFAULT,

@@ -18,7 +18,7 @@ def init(
     *,
     output: Annotated[Path, Parameter(help="The study file to write; never overwritten.")] = Path("study.toml"),
     layout: Annotated[
-        str | None, Parameter(help="Such as plain or srtr-lung. Needed when the folder fits several.")
+        str | None, Parameter(help="plain, srtr-ORGAN or star-ORGAN. Needed when the folder fits several.")
     ] = None,
     json: Json = False,
 ) -> int:

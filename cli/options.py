@@ -1,15 +1,21 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter, validators
 
 from waitmark.errors import InputError
+from waitmark.organs.catalogue import ORGANS
+
+if TYPE_CHECKING:  # a type checker cannot read the choices from the catalogue
+    OrganName = str
+else:
+    OrganName = Literal[*ORGANS]
 
 StudyFile = Annotated[Path, Parameter(help="The study file (TOML).")]
 WorkspaceFolder = Annotated[Path, Parameter(help="The folder that holds reports, private files and the cache.")]
-Organ = Annotated[Literal["lung", "liver", "kidney"], Parameter(help="Which waiting list to simulate.")]
+Organ = Annotated[OrganName, Parameter(help="Which waiting list to simulate.")]
 Seed = Annotated[int, Parameter(validator=validators.Number(gte=0, lt=2**63), help="Fixes every random draw.")]
 Candidates = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=1_000_000), help="How many candidates.")]
 Json = Annotated[bool, Parameter(negative="", show_default=False, help="Print one JSON object on standard output.")]

@@ -7,13 +7,14 @@ from cyclopts import Parameter
 
 from waitmark.cli.options import Candidates, Json, Organ, Seed
 from waitmark.cli.output import say, say_json
+from waitmark.organs.catalogue import DEFAULT_ORGAN
 
 
 def synthesize(
     folder: Annotated[Path, Parameter(help="A new or empty folder.")],
     /,
     *,
-    organ: Organ = "lung",
+    organ: Organ = DEFAULT_ORGAN,
     candidates: Candidates = 10_740,
     seed: Seed = 1,
     defects: Annotated[bool, Parameter(negative="", help="Plant the defects that real files have.")] = False,

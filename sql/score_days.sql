@@ -1,4 +1,4 @@
--- Makes the calendar of a lung release's scores, with one row for each day on which a score was recorded or a candidate
+-- Makes the calendar of the lung score, with one row for each day on which a score was recorded or a candidate
 -- was listed. A row counts that day's listings, and those of them who never get a score. A score of 0 is a placeholder,
 -- so it does not show that scores were still being calculated.
 WITH scored AS (

@@ -1,7 +1,5 @@
 -- Makes the table cleaning_counts, with one row for each cleaning rule that applied and the number of times it did. The
 -- registrations read, less those excluded and those merged, equal the number of candidates.
-{% set histories = {"status": "statuses"} %}
-{% set _ = histories.update({"score": "scores", "risk": "risks"}) if organ == "lung" %}
 WITH counts (position, action, reason, count) AS (
     SELECT 0, 'read', 'registrations', count(*) + {{ unreadable.registrations }} FROM screened_registrations
     UNION ALL SELECT 1, 'excluded', 'set aside for a cell that cannot be read', {{ unreadable.registrations }}
@@ -43,13 +41,13 @@ WITH counts (position, action, reason, count) AS (
     UNION ALL SELECT 3, 'repaired', 'transplant records of no registration in the file, not used', count(id)
         FROM transplants ANTI JOIN screened_registrations USING (id)
     {% endif %}
-    {% for name, source in histories.items() %}
+    {% for role, name in histories.items() %}
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows of no registration in the file, not used', count(*)
-        FROM unmatched_rows WHERE role = {{ source | value }}
+        FROM unmatched_rows WHERE role = {{ role | value }}
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows written at or after the exit, not used', count_if(is_too_late AND NOT is_set_aside) FROM {{ name }}_updates
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows that no rule can repair, set aside', count_if(is_set_aside) FROM {{ name }}_updates
     UNION ALL SELECT 4, 'repaired', '{{ name }} rows overruled on the same day', count_if(is_overruled AND NOT (is_too_late OR is_set_aside)) FROM {{ name }}_updates
-    {% if name != "status" or organ != "lung" %}
+    {% if role != "statuses" or statuses_have_values | default(true) %}
     UNION ALL SELECT 4, 'repaired', 'late first {{ name }} rows, moved to the listing', count_if(is_used AND used_day < measured_day) FROM {{ name }}_updates
     {% endif %}
     {% endfor %}
@@ -58,13 +56,7 @@ WITH counts (position, action, reason, count) AS (
         SELECT 1 FROM status_updates WHERE is_used
         QUALIFY lead(measured_day) OVER (PARTITION BY registration ORDER BY measured_day) - stated_end_day NOT IN (0, 1)
     )
-    {% if organ == "lung" %}
-    UNION ALL SELECT 5, 'repaired', 'score rows with no score, not used',
-        count_if(las IS NULL{% if rules.zero_score == "missing" %} OR las = 0{% endif %}) FROM scores
-    {% elif organ == "liver" %}
-    UNION ALL SELECT 5, 'repaired', 'MELD codes that are no score, not used',
-        count_if(is_used AND meld_code NOT BETWEEN 6101 AND 6299 AND abs(meld_code) >= 100) FROM status_updates
-    {% endif %}
+    {% block counts %}{% endblock %}
 )
 
 SELECT row_number() OVER (ORDER BY position, reason) AS position, action, reason, count::BIGINT AS count

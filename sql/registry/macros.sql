@@ -5,7 +5,7 @@
     regexp_replace(lower({{ column }}::VARCHAR), '\.0$', '')
 {%- endmacro %}
 
-{# The next three read the column `<name>_code` of the table `row` by its list in waitmark/layouts/codes.py. Import them
+{# The next three read the column `<name>_code` of the table `row` by its list of codes, in `code_lists`. Import them
    `with context`. `class_of` gives a code's class, and NULL if the code means unknown or is in no list. #}
 {% macro has_class(name, row, class) -%}
     {{ row }}.{{ name }}_code IN {{ code_lists[name].items() | selectattr(1, "eq", class) | map("first") | list | value }}
@@ -27,12 +27,6 @@
     coalesce((try_cast({{ column }} AS DOUBLE) > 0)::VARCHAR, {{ column }})
 {%- endmacro %}
 
-{# For each role, the stored table that holds its rows. #}
-{% set stored = {
-    "registrations": "screened_registrations", "statuses": "status_updates", "scores": "score_updates",
-    "risks": "risk_updates", "transplants": "transplant_records"
-} %}
-
 {# A row of a history that is dated over this many days after the exit is a defect, and so are two dates of one death
    that are further apart. Smaller gaps come from late reporting. #}
 {% set late_days = 31 %}
@@ -40,8 +34,8 @@
 {# The next three judge a measurement by waitmark/layouts/measurements.py. Import them `with context`. `row` is the
    alias of the table that holds the measurement. The tolerance allows for SAS, which may keep only four digits. #}
 {% macro is_filled_in(name, row) -%}
-    {% if organ == "lung" and name in filled_in -%}
-    coalesce(abs({{ row }}.{{ name }} / {{ filled_in[name] | value }} - 1) < 0.0005, false)
+    {% if name in organ.filled_in -%}
+    coalesce(abs({{ row }}.{{ name }} / {{ organ.filled_in[name] | value }} - 1) < 0.0005, false)
     {%- else %}false{% endif %}
 {%- endmacro %}
 

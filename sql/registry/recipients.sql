@@ -42,8 +42,6 @@ SELECT
     END AS end_day,
     CASE WHEN has_died THEN 'death' ELSE 'alive' END AS outcome,
     {{ measured("donor_age", "followed") }} AS x_donor_age,
-    {{ answer("living_donor", "followed") }} AS x_living_donor
-    {% if organ == "kidney" %},
-    CASE WHEN x_living_donor = 1 THEN 0 ELSE {{ answer("expanded_donor", "followed") }} END AS x_expanded_donor
-    {% endif %}
+    {{ answer("living_donor", "followed") }} AS x_living_donor,
+    {% block columns %}{% endblock %}
 FROM followed

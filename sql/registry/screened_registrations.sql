@@ -8,13 +8,13 @@ WITH classified AS (
         k.class AS removal_class,
         -- The files mix organs. Only a transplant that includes the study's organ ends a wait for it.
         CASE k.class
-            WHEN 'kidney_transplant' THEN true
-            WHEN 'pancreas_transplant' THEN false
+            WHEN 'own_transplant' THEN true
+            WHEN 'other_transplant' THEN false
             ELSE coalesce(coalesce(r.transplanted_organ, r.organ) IN {{ transplants_with | value }}, true)
         END AS would_give_our_organ,
         CASE WHEN would_give_our_organ THEN r.stated_transplant_day END AS stated_transplant_day,
         CASE
-            WHEN k.class IN ('kidney_transplant', 'pancreas_transplant') THEN 'transplant'
+            WHEN k.class IN ('own_transplant', 'other_transplant') THEN 'transplant'
             WHEN k.class = 'living_donor' THEN {{ rules.living_donor | value }}
             WHEN k.class = 'operative_death' THEN {{ rules.operative_death | value }}
             WHEN k.class IS NULL AND r.stated_transplant_day IS NOT NULL THEN 'transplant'

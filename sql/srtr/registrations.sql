@@ -1,5 +1,5 @@
--- Makes the view registrations from cand_thor, cand_liin or cand_kipa, with one row for each registration. Its columns
--- take the names that the queries in sql/registry/ expect.
+-- Makes the view registrations from the cand_ file, with one row for each registration. Its columns take the names
+-- that the queries in sql/registry/ expect.
 {% from "registry/macros.sql" import any_code, as_code %}
 WITH centres AS (
     SELECT ctr_id AS centre, min(region) AS region FROM raw_institution GROUP BY ALL
@@ -44,22 +44,8 @@ SELECT
     can_functn_stat AS no_help_code,
     can_med_cond AS hospitalised_code,
     can_malig AS malignancy_code,
-    {{ any_code("can_prev_" ~ {"lung": "lu", "liver": "li", "kidney": "ki"}[organ]) }} AS earlier_transplant_code,
-    {% if organ == "lung" %}
-    NULL::VARCHAR AS group_code,
-    can_pulm_art_mean AS pa_mean,
-    NULL::DOUBLE AS pa_systolic,
-    NULL::DOUBLE AS creatinine,
-    {{ as_code("can_ventilator") }} AS ventilator_at_listing_code,
-    {{ as_code("can_ecmo") }} AS ecmo_code,
-    {% elif organ == "kidney" %}
-    floor(can_dial_dt) AS dialysis_day,
-    {{ ("can_dial_dt" in present[sources.registrations]) | value }} AS has_dialysis_dates,
-    {{ as_code("can_on_dial") }} AS on_dialysis_code,
-    {{ as_code("can_dial") }} AS dialysis_kind_code,
-    NULL::DOUBLE AS first_cpra,
-    false AS has_first_cpra,
-    {% endif %}
+    {{ any_code("can_prev_" ~ organ.code | lower) }} AS earlier_transplant_code,
+    {% block columns %}{% endblock %}
     coalesce(by_id.region, by_code.region) AS region
     {% for name in kept %}, c.{{ name | name }} AS {{ name | covariate }}{% endfor %}
 FROM raw_{{ sources.registrations }} AS c

@@ -1,4 +1,4 @@
--- Makes the view transplants from tx_lu, tx_li or tx_ki, with one row for each transplant.
+-- Makes the view transplants from the tx_ file, with one row for each transplant.
 SELECT
     source_row,
     px_id AS id,
@@ -12,5 +12,5 @@ SELECT
     floor(pers_restrict_death_dt) AS other_death_day,
     don_ty AS living_donor_code,
     don_age AS donor_age,
-    don_expand_don_ki AS expanded_donor_code
+    {% block columns %}{% endblock %}
 FROM raw_{{ sources.transplants }}

@@ -1,11 +1,11 @@
--- Makes the view registrations from THORACIC_DATA, LIVER_DATA or KIDPAN_DATA, with one row for each registration. Its
+-- Makes the view registrations from the main table, such as THORACIC_DATA, with one row for each registration. Its
 -- columns take the names that the queries in sql/registry/ expect.
 {% from "registry/macros.sql" import any_code, as_code, has_class with context %}
 SELECT
     source_row,
     wl_id_code AS id,
     pt_code AS person,
-    {{ "wl_org" if "wl_org" in present[sources.registrations] else "'li'" }} AS organ,
+    {{ "wl_org" if "wl_org" in present[sources.registrations] else organ.code | lower | value }} AS organ,
     wl_id_code IS NULL AS is_never_listed,
     floor(init_date) AS listed_day,
     -- END_DATE holds the cut-off for those still waiting.
@@ -28,27 +28,13 @@ SELECT
     NULL::VARCHAR AS hispanic_code,
     coalesce(init_hgt_cm, init_hgt_cm_calc, hgt_cm_tcr) AS height,
     bmi_tcr AS bmi,
-    {{ "tcr_dgn" if organ == "lung" else "dgn_tcr" }} AS diagnosis_code,
+    {% block diagnosis %}dgn_tcr{% endblock %} AS diagnosis_code,
     diab AS diabetes_code,
     func_stat_tcr AS no_help_code,
     med_cond_tcr AS hospitalised_code,
-    {{ "malig_tcr_ki" if organ == "kidney" else "malig_tcr" }} AS malignancy_code,
+    {% block malignancy %}malig_tcr{% endblock %} AS malignancy_code,
     {{ any_code("num_prev_tx") }} AS earlier_transplant_code,
-    {% if organ == "lung" %}
-    {{ as_code('r."grouping"') }} AS group_code,
-    hemo_pa_mn_tcr AS pa_mean,
-    hemo_sys_tcr AS pa_systolic,
-    init_creat AS creatinine,
-    {{ as_code("ventilator_tcr") }} AS ventilator_at_listing_code,
-    {{ as_code("ecmo_tcr") }} AS ecmo_code,
-    {% elif organ == "kidney" %}
-    floor(dialysis_date) AS dialysis_day,
-    {{ ("dialysis_date" in present[sources.registrations]) | value }} AS has_dialysis_dates,
-    {{ as_code("on_dialysis") }} AS on_dialysis_code,
-    NULL::VARCHAR AS dialysis_kind_code,
-    init_cpra / 100 AS first_cpra,
-    {{ ("init_cpra" in present[sources.registrations]) | value }} AS has_first_cpra,
-    {% endif %}
+    {% block columns %}{% endblock %}
     region
     {% for name in kept %}, r.{{ name | name }} AS {{ name | covariate }}{% endfor %}
 FROM (SELECT *, px_stat AS recipient_died_code FROM raw_{{ sources.registrations }}) AS r

@@ -1,5 +1,4 @@
--- Makes the view transplants from THORACIC_DATA, LIVER_DATA or KIDPAN_DATA, with one row for each registration that has
--- a date of transplant.
+-- Makes the view transplants from the main table, with one row for each registration that has a date of transplant.
 {% from "registry/macros.sql" import has_class with context %}
 SELECT
     source_row,
@@ -14,6 +13,6 @@ SELECT
     NULL::DOUBLE AS other_death_day,
     don_ty AS living_donor_code,
     age_don AS donor_age,
-    {{ "ecd_donor" if organ == "kidney" else "NULL::VARCHAR" }} AS expanded_donor_code
+    {% block columns %}{% endblock %}
 FROM (SELECT *, px_stat AS recipient_died_code FROM raw_{{ sources.transplants }}) AS t
 WHERE tx_date IS NOT NULL

@@ -92,7 +92,7 @@ def test_a_refresh_gives_the_cause_before_the_fall_in_deaths_and_suggests_no_wai
 
 
 def test_each_harmless_repair_is_one_that_the_cleaning_reports():
-    text = (Path(__file__).parents[2] / "sql" / "registry" / "cleaning_counts.sql").read_text()
+    text = "".join(path.read_text() for path in (Path(__file__).parents[2] / "sql").rglob("cleaning_counts.sql"))
     assert [reason for reason in gate_defects._HARMLESS if reason not in text] == []
 
 

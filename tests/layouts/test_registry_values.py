@@ -5,7 +5,7 @@ import pytest
 from edited_releases import Edited
 from polars.testing import assert_frame_equal
 
-from waitmark.layouts.policy import POLICY_VALUES
+from waitmark.organs.lung import POLICY_VALUES
 
 FIRST = 1_000_001
 EVERY_ROW = pl.lit(True)

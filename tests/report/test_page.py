@@ -17,7 +17,7 @@ from support import QUICK_STUDY, Reply, Shell, put
 from waitmark.analyses import correction
 from waitmark.analyses.findings import Findings
 from waitmark.errors import ModelError
-from waitmark.layouts.defaults import DEFAULTS
+from waitmark.organs.catalogue import ORGANS
 from waitmark.refresh import gating
 from waitmark.refresh.publishing import publish
 from waitmark.report.figure_files import write_figures
@@ -179,7 +179,8 @@ def test_a_trial_is_not_about_transplant(shell):
     ]
 
 
-def test_every_default_term_has_a_label():
-    label = TermLabels(Study(extract=ExtractSettings(layout="srtr-lung")), Findings())
-    sections = [own for organ in DEFAULTS.values() for own in organ.values() if "formula" in own]
+@pytest.mark.parametrize("organ", ORGANS)
+def test_every_default_term_has_a_label(organ):
+    label = TermLabels(Study(extract=ExtractSettings(layout=f"srtr-{organ}")), Findings())
+    sections = [own for own in ORGANS[organ].defaults.values() if "formula" in own]
     assert not [term for own in sections for term in own["formula"] if label(term) == term]

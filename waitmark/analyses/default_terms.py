@@ -7,8 +7,8 @@ from waitmark.analyses.findings import Notice
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.layouts.defaults import LIVER_COMPARATORS, LIVER_LABORATORY_URGENCY, MELD_INPUTS
 from waitmark.layouts.editions import edition_defaults, layout_defaults
+from waitmark.organs.organ import Organ
 from waitmark.settings import Section, Study
 from waitmark.warehouse.blanks import find_blanks
 from waitmark.warehouse.extract import Extract
@@ -53,33 +53,34 @@ def supported_study(study: Study, extract: Extract) -> Supported:
         study = study.model_copy(update={"post_transplant": None})
     terms: DefaultTerms = {}
     why = _reasons(study, extract, defaults)
-    if study.urgency and (reason := _why_meld_is_needed(study.urgency.formula, defaults, why)):
-        defaults["urgency"] = LAYOUTS[extract.layout].defaults["urgency"]
+    organ = LAYOUTS[extract.layout].organ
+    if organ and study.urgency and (reason := _why_score_is_needed(organ, study.urgency.formula, defaults, why)):
+        defaults["urgency"] = organ.defaults["urgency"]
         urgency = study.urgency.model_copy(update={"formula": " + ".join(defaults["urgency"]["formula"])})
-        message = f"The default urgency.formula takes meld in place of the laboratory values. {reason}"
+        message = f"The default urgency.formula takes {organ.score} in place of the laboratory values. {reason}"
         notices.append(Notice("terms-left-out", message))
         study = study.model_copy(update={"urgency": urgency})
     trimmed = _with_usable_comparators(_trimmed(study, defaults, "", why, notices, terms), extract, notices)
-    if _lacks_meld_for_points(study, extract):
-        message = f"The default scoring.points is left out, since it needs meld: {extract.why_unsupported('meld')}."
+    if scale := _lacking_scale_of_points(study, extract):
+        message = f"The default scoring.points is left out, since it needs {scale}: {extract.why_unsupported(scale)}."
         notices.append(Notice("terms-left-out", message))
         trimmed = trimmed.model_copy(update={"scoring": trimmed.scoring.model_copy(update={"points": None})})
     return Supported(trimmed, tuple(notices), terms)
 
 
-def _lacks_meld_for_points(study: Study, extract: Extract) -> bool:
-    """Whether the study has its edition's points on MELD's scale, and the release no MELD to give that scale."""
+def _lacking_scale_of_points(study: Study, extract: Extract) -> str | None:
+    """The score on whose scale the study has its edition's points, if the release lacks that score."""
     default = edition_defaults(extract.layout, study.edition).get("scoring", {}).get("points")
-    return bool(study.scoring.points == default == "meld" and extract.why_unsupported("meld"))
+    return default if default and study.scoring.points == default and extract.why_unsupported(default) else None
 
 
-def _why_meld_is_needed(formula: str, defaults: Mapping[str, Any], why: Why) -> str:
-    """If this is the default formula on the laboratory values, a sentence for each of MELD's own that it cannot use."""
-    default = defaults.get("urgency", {}).get("formula")
-    if default != LIVER_LABORATORY_URGENCY or formula != " + ".join(default):
+def _why_score_is_needed(organ: Organ, formula: str, defaults: Mapping[str, Any], why: Why) -> str:
+    """If this is a default formula on the inputs of the score in use, a sentence for each that it cannot use."""
+    default = defaults["urgency"]["formula"]
+    if default == organ.defaults["urgency"]["formula"] or formula != " + ".join(default):
         return ""
     lacking: dict[str, list[str]] = {}
-    for column in MELD_INPUTS:
+    for column in organ.score_inputs:
         if reason := why("urgency", column):
             lacking.setdefault(reason, []).append(column)
     return " ".join(f"It cannot use {listing(columns)}: {reason}." for reason, columns in lacking.items())
@@ -87,7 +88,7 @@ def _why_meld_is_needed(formula: str, defaults: Mapping[str, Any], why: Why) -> 
 
 def _with_usable_comparators(study: Study, extract: Extract, notices: list[Notice]) -> Study:
     """The study without the default scores in `validation.scores` that need a column which the release lacks."""
-    if LAYOUTS[extract.layout].organ != "liver" or study.validation.scores != LIVER_COMPARATORS:
+    if study.validation.scores != edition_defaults(extract.layout, study.edition).get("validation", {}).get("scores"):
         return study
     kept = {}
     for name, text in study.validation.scores.items():

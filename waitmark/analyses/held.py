@@ -13,19 +13,11 @@ from waitmark.settings import ScoringSettings, Study
 from waitmark.warehouse.extract import Extract
 from waitmark.wording import listing, suggestion
 
-# For a registry layout's column, the others that carry the same fact into a score.
+# For a column of every registry layout, the others that carry the same fact into a score.
 _CARRIED_BY = {
     "race": ("black", "other_race"),
     "black": ("race",),
     "other_race": ("race",),
-    "meld": ("meld_band", "match_meld"),
-    "meld_band": ("meld", "status1"),
-    "status1": ("meld_band",),
-    "diagnosis": ("hepatitis_c",),
-    "group": ("sarcoidosis_a", "sarcoidosis_d", "cvp_b"),
-    "cvp": ("cvp_b",),
-    "cvp_b": ("cvp",),
-    "pco2": ("pco2_rise",),
 }
 
 
@@ -50,7 +42,8 @@ def _require_held(
     where: str,
     extract: Extract,
 ) -> None:
-    carried_by = _CARRIED_BY if LAYOUTS[extract.layout].organ else {}
+    organ = LAYOUTS[extract.layout].organ
+    carried_by = {**_CARRIED_BY, **organ.carried_by} if organ else {}
     for name, value in hold.items():
         if others := [x for x in carried_by.get(name, ()) if x in used and x not in all_held]:
             raise InputError(

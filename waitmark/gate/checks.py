@@ -14,7 +14,7 @@ from waitmark.gate.verdict import Answer, Check, Raised, Status, Verdict
 from waitmark.intake.tables import TableInfo
 from waitmark.layouts import measurements
 from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.layouts.codes import ORGANS
+from waitmark.layouts.codes import WAITING_LISTS
 from waitmark.layouts.layout import PLAIN_TABLES
 from waitmark.messages import Headcount, Message, as_message, listed
 from waitmark.settings import CohortSettings
@@ -34,7 +34,7 @@ _MAX_COLUMNS_SHOWN = 30
 
 @dataclass(frozen=True)
 class _Suite:
-    """The expectations of one table, which `sql/checks/<query>.sql` makes. Its checks are called `<name>.<check>`."""
+    """The expectations of one table, which `sql/<query>.sql` makes. Its checks are called `<name>.<check>`."""
 
     name: str
     query: str
@@ -91,20 +91,25 @@ def run_gate(
 def _registry_suites(extract: Extract) -> Iterator[_Suite]:
     """The suites of a registry's own tables, as they were before the cleaning. The plain layout has none."""
     layout, files = LAYOUTS[extract.layout], extract.files
-    context = {"organ": layout.organ, "organs": ORGANS, "fewest": FEWEST_REGISTRATIONS, **measurements.RULES}
-    for suite, table in layout.suites.items():
+    if not (organ := layout.organ):
+        return
+    context = {"organs": WAITING_LISTS, "fewest": FEWEST_REGISTRATIONS, "histories": organ.histories}
+    context |= measurements.rules(organ)
+    for suite, (query, table) in layout.suites.items():
         if table in files:
             expected = load_suite(suite, {}, layout.column_names)
             has_transplants = {"has_transplants": layout.sources["transplants"] in files}
-            yield _Suite(suite.rpartition("/")[2], suite, files[table], expected, context | has_transplants)
+            yield _Suite(suite.rpartition("/")[2], query, files[table], expected, context | has_transplants)
     for role, values in layout.values.items():
         if layout.sources[role] in files:
             lists = {"coded": list(values.coded), "measured": list(values.measured)}
             expected = load_suite("registry/values", lists, {**values.coded, **values.measured})
             for each in expected:
                 each.meta["check"] = each.meta["check"].replace("_", "-")
+                if fed := organ.feeds.get(each.meta.get("feeds", "")):
+                    each.meta["feeds"] = " ".join(fed)
             yield _Suite(
-                role, "registry/values", files[layout.sources[role]], expected, context | lists | {"role": role}
+                role, "checks/registry/values", files[layout.sources[role]], expected, context | lists | {"role": role}
             )
 
 
@@ -119,7 +124,7 @@ def _plain_suites(extract: Extract, covariates: Sequence[Covariate], settings: C
     context: dict[str, Any] = {"covariates": screened(covariates), **lists}
     for suite, table in (*zip(PLAIN_TABLES, PLAIN_TABLES, strict=True), ("cohort", "candidates")):
         if info := extract.files.get(layout.sources[table]):
-            yield _Suite(suite, suite, info, load_suite(suite, lists, layout.column_names), context)
+            yield _Suite(suite, f"checks/{suite}", info, load_suite(suite, lists, layout.column_names), context)
 
 
 def _noting_errors(validator: Validator, errors: list[Raised]) -> Validator:
@@ -136,7 +141,6 @@ def _noting_errors(validator: Validator, errors: list[Raised]) -> Validator:
 def _check(suite: str, expectation: Expectation, file: str, status: Status, rows: int = 0, message: str = "") -> Check:
     meta = expectation.meta
     is_strict = expectation.severity == "critical" or meta.get("defect")
-    feeds = measurements.FEEDS.get(name, (name,)) if (name := meta.get("feeds")) else ()
     return Check(
         f"{suite}.{meta['check']}",
         meta["rule"],
@@ -146,7 +150,7 @@ def _check(suite: str, expectation: Expectation, file: str, status: Status, rows
         rows,
         message,
         can_waive=not is_strict or bool(meta.get("waivable")),
-        feeds=feeds,
+        feeds=tuple(meta.get("feeds", "").split()),
     )
 
 
@@ -207,7 +211,7 @@ def _check_table(
     The rows that break any expectation are copied to the table `offending`. So without a validator `checked` is read
     once, and need only be a view.
     """
-    (database.create if validator else database.view)("checked", f"checks/{suite.query}", **suite.context)
+    (database.create if validator else database.view)("checked", suite.query, **suite.context)
     expectations, info = suite.expected, suite.info
     held: Sequence[Answer] = [True] * len(expectations)
     if validator:

@@ -5,25 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from waitmark.intake.tables import TableSpec
+from waitmark.organs.organ import Organ, Values
 
 PLAIN_TABLES = ("candidates", "history", "recipients")
-
-
-@dataclass(frozen=True)
-class Supplement:
-    """An optional table, and the covariates that only it can give."""
-
-    table: str
-    description: str
-    covariates: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Values:
-    """The coded columns and the measurements of one of a registry's tables, each with its file's own name for it."""
-
-    coded: Mapping[str, str] = field(default_factory=dict)  # by the name of its list in `codes.py`
-    measured: Mapping[str, str] = field(default_factory=dict)  # by the name of its limits in `measurements.py`
 
 
 @dataclass(frozen=True)
@@ -42,35 +26,34 @@ class Layout:
         The views over the raw tables, each with its file in `sql/`. They are not stored.
     organ
         The organ of a registry layout, or None for the plain layout.
-    supplements
-        The optional tables that some covariates need.
-    defaults
-        The default settings, in which a formula is a list of terms.
     suites
-        The layout's own suites of checks in `expectations/`, each with the table that it checks.
+        The layout's own suites of checks in `expectations/`, each with its query and the table that it checks.
     column_names
         The files' names for the columns that those suites check, for use in messages.
     values
         The columns whose codes and ranges are checked, by the role of their table.
     races
         The class of each code for race.
-    zero_if_not_applicable
-        The covariates that are 0 at listing for those to whom they do not apply, such as the years on dialysis. A blank
-        is then never 0, so such candidates neither lend a value nor show that the column was collected.
     """
 
     tables: tuple[TableSpec, ...]
     queries: Mapping[str, str]
     sources: Mapping[str, str]
     views: Mapping[str, str] = field(default_factory=dict)
-    organ: str | None = None
-    supplements: tuple[Supplement, ...] = ()
-    defaults: Mapping[str, Any] = field(default_factory=dict)
-    suites: Mapping[str, str] = field(default_factory=dict)
+    organ: Organ | None = None
+    suites: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     column_names: Mapping[str, str] = field(default_factory=dict)
     values: Mapping[str, Values] = field(default_factory=dict)
     races: dict[str, str] = field(default_factory=dict)
-    zero_if_not_applicable: tuple[str, ...] = ()
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """The default settings of edition 1, in which a formula is a list of terms."""
+        return self.organ.defaults if self.organ else {}
+
+    @property
+    def zero_if_not_applicable(self) -> tuple[str, ...]:
+        return self.organ.zero_if_not_applicable if self.organ else ()
 
     @property
     def specs(self) -> dict[str, TableSpec]:

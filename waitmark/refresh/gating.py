@@ -29,6 +29,7 @@ from waitmark.warehouse.blanks import Blanks, find_blanks
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.ingest import ingest_release
 from waitmark.warehouse.needs import Needs, factor_columns, needs_score
+from waitmark.warehouse.score_end import SCORE
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,8 @@ def count_blanks(study: Study, extract: Future[Extract]) -> Future[Blanks]:
 
 def losses(study: Study, extract: Extract, blanks: Blanks) -> list[Check]:
     """The checks of the cohort: whether its times are plausible, and who is lost to missing values."""
-    has_score = needs_score(study) and LAYOUTS[extract.layout].organ == "lung"
+    organ = LAYOUTS[extract.layout].organ
+    has_score = needs_score(study) and organ is not None and organ.score == SCORE
     return [times_check(extract, study), *loss_checks(blanks, study, is_dated=extract.is_dated, has_score=has_score)]
 
 

@@ -11,10 +11,10 @@ from scipy.special import expit, logit
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimate_table
 from waitmark.formulas.syntax import is_smooth_coefficient, smoothed
+from waitmark.organs.organ import Step
 from waitmark.report import labels, numbers
 from waitmark.report.numbers import is_known
 from waitmark.report.term_labels import TermLabels
-from waitmark.report.units import Step
 from waitmark.settings import Study
 from waitmark.stats.estimate import Estimate
 

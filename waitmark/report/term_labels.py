@@ -8,95 +8,34 @@ from typing import Any
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import smoothed
+from waitmark.layouts.editions import organ_of
+from waitmark.organs.organ import Step
 from waitmark.report import numbers
-from waitmark.report.units import CLINICAL_STEPS, Step, round_step, spreads
+from waitmark.report.units import CLINICAL_STEPS, round_step, spreads
 from waitmark.settings import Study
 
-# The registry layouts' columns, whose meaning and units are known.
-_COLUMNS = {
+# The columns and terms that organs share, whose meaning and units are known.
+_LABELS = {
     "active": "Active on the list",
     "age": "Age (years)",
     "albumin": "Albumin (g/dL)",
-    "ascites": "Ascites",
     "bilirubin": "Bilirubin (mg/dL)",
     "black": "Black race",
     "blood_type": "Blood type",
     "bmi": "Body mass index",
-    "bronchiectasis": "Bronchiectasis",
-    "bronchiolitis": "Obliterative bronchiolitis",
-    "cardiac_index": "Cardiac index",
-    "cpra": "Calculated PRA",
     "creatinine": "Creatinine (mg/dL)",
-    "cvp": "Central venous pressure (mmHg)",
-    "cvp_b": "Central venous pressure (mmHg), taken as 0 outside group B",
     "diabetes": "Diabetes",
     "diagnosis": "Diagnosis",
     "dialysis": "On dialysis",
-    "dialysis_years": "Years on dialysis",
-    "eisenmenger": "Eisenmenger syndrome",
-    "encephalopathy": "Encephalopathy",
-    "exception": "MELD exception",
-    "expanded_donor": "Expanded-criteria donor",
     "female": "Female",
-    "fvc": "FVC (% of predicted)",
-    "group": "Diagnosis group",
     "height": "Height (cm)",
-    "hepatitis_c": "Hepatitis C",
     "hospitalised": "In hospital",
-    "inr": "INR",
-    "lam": "Lymphangioleiomyomatosis",
-    "las": "Lung allocation score (LAS)",
-    "malignancy": "Malignancy",
-    "match_meld": "MELD score for allocation",
-    "meld": "MELD score",
-    "meld3": "MELD 3.0",
-    "meld_na": "MELD-Na",
-    "meld_band": "Band",
     "no_help": "Needs no help with daily living",
-    "other_fibrosis": "Other pulmonary fibrosis",
     "other_race": "Race neither Black nor White",
-    "oxygen": "Oxygen at rest (L/min)",
-    "pa_systolic": "PA systolic pressure (mmHg)",
-    "pco2": "PCO2 (mmHg)",
-    "pco2_rise": "Rising PCO2",
     "race": "Race",
     "region": "Region",
-    "sarcoidosis_a": "Sarcoidosis, group A",
-    "sarcoidosis_d": "Sarcoidosis, group D",
     "sodium": "Sodium (mmol/L)",
-    "status1": "Status 1",
-    "ventilator": "On a ventilator",
-    "walk": "Six-minute walk (feet)",
-}
-
-_TERMS = {
     "I(age / 10)": "Age, per 10 years",
-    "I(age / 20)": "Age, per 20 years",
-    "I(height < 160)": "Height under 160 cm (vs over 175)",
-    "I((height >= 160) & (height < 168))": "Height 160 to under 168 cm (vs over 175)",
-    "I((height >= 168) & (height <= 175))": "Height 168 to 175 cm (vs over 175)",
-    "I(las > 0)": "LAS above 0",
-    "minimum(las, 30)": "LAS, per point up to 30",
-    "clip(las - 30, 0, 5)": "LAS, per point from 30 to 35",
-    "clip(las - 35, 0, 5)": "LAS, per point from 35 to 40",
-    "clip(las - 40, 0, 20)": "LAS, per point from 40 to 60",
-    "maximum(las - 60, 0)": "LAS, per point above 60",
-    "maximum(20 - bmi, 0)": "Body mass index, per point below 20",
-    "I(cardiac_index < 2)": "Cardiac index under 2",
-    "I((group == 'B') * cvp / 10)": "Central venous pressure, per 10 mmHg, group B",
-    "I(cvp_b / 10)": "Central venous pressure, per 10 mmHg, group B",
-    "I((age >= 18) * creatinine)": "Creatinine, per mg/dL, adults",
-    "I((group == 'D') * maximum(80 - fvc, 0) / 10)": "FVC, per 10 points below 80%, group D",
-    "I((group == 'B') * oxygen)": "Oxygen, per L/min, group B",
-    "I((group != 'B') * oxygen)": "Oxygen, per L/min, groups A, C and D",
-    "I(pco2 / 10)": "PCO2, per 10 mmHg",
-    "I((group == 'A') * maximum(pa_systolic - 40, 0) / 10)": "PA systolic, per 10 mmHg above 40, group A",
-    "I((group != 'A') * pa_systolic / 10)": "PA systolic, per 10 mmHg, groups B, C and D",
-    "I(walk / 1000)": "Six-minute walk, per 1,000 feet",
-    "clip(slope(meld), -1, 1)": "Trend in MELD, per day",
-    "clip(30 * slope(albumin), -1, 1)": "Trend in albumin, per 30 days",
-    "I(1 - share(active))": "Share of the wait spent inactive",
-    "share(dialysis)": "Share of the wait spent on dialysis",
 }
 
 _FACTOR = re.compile(r"C\(([^,()]+)(?:,.*)?\)")
@@ -115,8 +54,9 @@ class TermLabels:
     """
 
     def __init__(self, study: Study, findings: Findings) -> None:
-        self._known = ({} if study.extract.layout == "plain" else _COLUMNS | _TERMS) | study.report.labels
-        self._own, self._steps = study.report.labels, {} if study.extract.layout == "plain" else CLINICAL_STEPS
+        organ = organ_of(study.extract.layout)
+        self._known = ({**_LABELS, **organ.labels} if organ else {}) | study.report.labels
+        self._own, self._steps = study.report.labels, {**CLINICAL_STEPS, **organ.steps} if organ else {}
         self._spreads = spreads(findings.tables.get("characteristics"), findings.facts.get("covariates", {}))
         references: dict[str, set[str]] = {}
         for encoding in _encodings(findings.models):

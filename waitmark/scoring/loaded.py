@@ -197,7 +197,7 @@ def load(report_dir: str | os.PathLike[str], score: str | None = None) -> Loaded
     --------
     ::
 
-        score = waitmark.load("waitmark-workspace/reports/liver")
+        score = waitmark.load("waitmark-workspace/reports/study")
         patient = score.reference | {"bilirubin": 12.0}
         print(score.predict(patient), score.explain(patient))
     """

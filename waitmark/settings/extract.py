@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
+from waitmark.organs.catalogue import ORGANS
 from waitmark.settings.fields import Column, Columns, Day, Share
 from waitmark.settings.section import Section
 
@@ -43,12 +44,11 @@ RemovalClass = Literal[
 Answers = dict[Column, Literal["yes", "no", "unknown"]]
 
 
-class CodeSettings(Section):
-    """What a registry's codes mean, where the study adds to the layout's own lists."""
+class _SharedCodes(Section):
+    """The lists of codes that every organ has."""
 
     removal: dict[Column, RemovalClass] = {}
     status: dict[Column, Literal["active", "inactive", "ignore"]] = {}
-    lung_group: dict[Column, Literal["A", "B", "C", "D"]] = {}
     diagnosis: dict[Column, str] = {}
     sex: dict[Column, Literal["female", "male", "unknown"]] = {}
     race: dict[Column, Literal["white", "black", "other", "unknown"]] = {}
@@ -58,21 +58,22 @@ class CodeSettings(Section):
     no_help: Answers = {}
     hospitalised: Answers = {}
     earlier_transplant: Answers = {}
-    ventilator_at_listing: Answers = {}
-    ecmo: Answers = {}
-    lung_diabetes: Answers = {}
-    ventilator: Answers = {}
-    pco2_rise: Answers = {}
-    malignancy: Answers = {}
-    dialysis: Answers = {}
-    ascites: Answers = {}
-    encephalopathy: Answers = {}
-    exception: Answers = {}
-    on_dialysis: Answers = {}
-    dialysis_kind: Answers = {}
     living_donor: Answers = {}
-    expanded_donor: Answers = {}
     recipient_died: Answers = {}
+
+
+def _own_codes() -> dict[str, Any]:
+    """A field for each list of codes that is some organ's own. It takes the classes that the organ's list has."""
+    fields: dict[str, Any] = {name: (Answers, {}) for organ in ORGANS.values() for name in organ.answers}
+    for organ in ORGANS.values():
+        for name in (name for name in organ.codes if name not in _SharedCodes.model_fields):
+            classes = Literal[tuple(dict.fromkeys(organ.codes[name].values()))]  # type: ignore[valid-type]
+            fields[name] = (dict[Column, classes], {})  # type: ignore[valid-type]
+    return fields
+
+
+class CodeSettings(create_model("_Codes", __base__=_SharedCodes, **_own_codes())):  # type: ignore[misc]
+    """What a registry's codes mean, where the study adds to the layout's own lists."""
 
 
 class Onset(Section):

@@ -16,7 +16,7 @@ from waitmark.study.starter import study_text
 
 def write_synthetic_study(
     folder: Path,
-    organ: Literal["lung", "liver", "kidney"],
+    organ: str,
     candidates: int,
     seed: int,
     *,
@@ -34,14 +34,13 @@ def write_synthetic_study(
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty. Choose a new folder.")
         release = synthesize(organ, candidates, seed, defects=defects)
+        tables = star_tables(release) if form == "star" else release.srtr
         truth.parent.mkdir(parents=True)
         extract.mkdir()
         note = f"Synthetic data, made by Waitmark with seed {seed}. Nobody in these files is a real patient.\n"
         for place in (folder, extract):
             (place / SYNTHETIC_MARKER).write_text(note)
-        write_tables(
-            star_tables(release) if form == "star" else release.srtr, extract, form="dat" if form == "star" else form
-        )
+        write_tables(tables, extract, form="dat" if form == "star" else form)
         days = pl.col("death_days")
         release.truth.with_columns(pl.when(days.is_finite()).then(days)).write_csv(truth)
         layout = f"{'star' if form == 'star' else 'srtr'}-{organ}"

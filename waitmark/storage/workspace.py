@@ -190,7 +190,7 @@ class Workspace:
         """Hold the workspace's lock, so that only one run uses it at a time and a second waits.
 
         A process that has to wait says once who holds the lock, on standard error and to `on_wait`. `doing` is what
-        this one tells those who wait for it, such as "refreshing lung". The system frees the lock when its process
+        this one tells those who wait for it, such as "refreshing study". The system frees the lock when its process
         ends, however it ends.
         """
         return locked(self.root / ".lock", doing, on_wait)

@@ -7,10 +7,6 @@ from waitmark.layouts.editions import edition_defaults, organ_of
 from waitmark.settings import CohortSettings, Study, UrgencySettings
 from waitmark.settings.study import MODEL_SECTIONS
 
-# From edition 2, the period of selection for [post_transplant.selection], unless that section says who is selected.
-# The study did not ask for this period, so it may be adapted to the extract.
-SELECTION_PERIOD: dict[str | None, dict[str, Any]] = {"kidney": {"within": 1826.0, "adapt_within": True}}
-
 
 def stated_edition(values: Mapping[str, Any]) -> tuple[str, int]:
     """The layout and the edition of a study's unchecked settings. A value of the wrong type is left to validation."""
@@ -40,7 +36,8 @@ def _with_period(section: Mapping[str, Any], layout: str) -> Mapping[str, Any]:
     stated = section.get("selection")
     if not isinstance(stated, Mapping) or "within" in stated or stated.get("selected") is not None:
         return section
-    return {**section, "selection": SELECTION_PERIOD.get(organ_of(layout), {}) | dict(stated)}
+    organ = organ_of(layout)
+    return {**section, "selection": {**(organ.selection_period if organ else {}), **stated}}
 
 
 def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:

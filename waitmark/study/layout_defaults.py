@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.layouts.editions import layout_defaults
-from waitmark.layouts.policy import POLICY_VALUES, POST_TRANSPLANT_POLICY_VALUES
+from waitmark.layouts.editions import layout_defaults, organ_of
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.study.editions import stated_edition
 from waitmark.wording import normal_name
@@ -14,13 +12,12 @@ from waitmark.wording import normal_name
 def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a study's settings with its layout's defaults filled in where it states none.
 
-    A study with no model section and no `[censoring]` gets the layout's default models. A lung study also gets, under
-    `[scoring]`, the values that the allocation score assumes for missing covariates, unless it turns `policy_defaults`
-    off. A value of the wrong type is passed on unchanged, so that validation can report it.
+    A study with no model section and no `[censoring]` gets the layout's default models. It also gets, under
+    `[scoring]`, any values that the organ's allocation score assumes for missing covariates, unless it turns
+    `policy_defaults` off. A value of the wrong type is passed on unchanged, so that validation can report it.
     """
     layout_name, edition = stated_edition(values)
-    layout = LAYOUTS.get(layout_name)
-    if layout is None or not layout.defaults:
+    if (organ := organ_of(layout_name)) is None:
         return dict(values)
     defaults = layout_defaults(layout_name, edition)
     models = [name for name in MODEL_SECTIONS if name in values] or (
@@ -30,11 +27,10 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     supplied = {name: defaults[name] for name in ("cohort", "censoring", *models) if name in defaults}
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]
-    if layout.organ == "lung":
-        merged = _with_cvp_in_group_b(merged)
-    if layout.organ == "lung" and isinstance(cleaning, Mapping) and cleaning.get("policy_defaults", True):
-        policy = {"defaults": POLICY_VALUES, "post_transplant_defaults": POST_TRANSPLANT_POLICY_VALUES}
-        for setting, assumed in policy.items():
+    for column, twin in organ.same_default.items():
+        merged = _with_same_default(merged, column, twin)
+    if isinstance(cleaning, Mapping) and cleaning.get("policy_defaults", True):
+        for setting, assumed in organ.policy.items():
             stated = _stated(merged, "cohort", "defaults") | _stated(merged, "scoring", setting)
             merged = _merged({"scoring": {setting: {k: v for k, v in assumed.items() if k not in stated}}}, merged)
     return merged
@@ -46,11 +42,11 @@ def _stated(values: Mapping[str, Any], section: str, setting: str) -> dict[str, 
     return {normal_name(str(name)): value for name, value in own.items()} if isinstance(own, Mapping) else {}
 
 
-def _with_cvp_in_group_b(values: dict[str, Any]) -> dict[str, Any]:
-    """Let a study's default for `cvp` serve `cvp_b` too, which is the same pressure as the default model takes it."""
+def _with_same_default(values: dict[str, Any], column: str, twin: str) -> dict[str, Any]:
+    """Let a study's default for `column` serve `twin` too, which is the same measurement in another form."""
     for section in ("cohort", "scoring"):
-        if "cvp" in (stated := _stated(values, section, "defaults")) and "cvp_b" not in stated:
-            values = _merged({section: {"defaults": {"cvp_b": stated["cvp"]}}}, values)
+        if column in (stated := _stated(values, section, "defaults")) and twin not in stated:
+            values = _merged({section: {"defaults": {twin: stated[column]}}}, values)
     return values
 
 

@@ -7,7 +7,7 @@ import textwrap
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.layouts.catalogue import layout_named, recognise
+from waitmark.layouts.catalogue import LAYOUTS, layout_named, recognise
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
 from waitmark.layouts.described.shapes import SHAPES
 from waitmark.settings import ExtractSettings
@@ -68,10 +68,10 @@ def choose_layout(folder: Path, stated: str | None = None) -> str:
         return stated
     found = ["plain"] if folder.is_file() else recognise(folder)
     if not found:
+        tables = dict.fromkeys(layout.sources["candidates"] for layout in LAYOUTS.values())
         raise InputError(
-            f"No known layout in {folder}. It should hold candidates (plain), "
-            "cand_thor, cand_liin or cand_kipa (SRTR), "
-            "or THORACIC_DATA, LIVER_DATA or KIDPAN_DATA (STAR). For one file of another name, give its own path."
+            f"No known layout in {folder}. It should hold one of the tables {', '.join(tables)}. "
+            "For one file of another name, give its own path."
         )
     if len(found) > 1:
         raise InputError(f"{folder} fits {listing(found)}. Choose one with --layout.")

@@ -10,7 +10,7 @@ import polars as pl
 from waitmark.errors import InputError
 from waitmark.intake.tables import ColumnInfo, Table
 from waitmark.layouts import measurements
-from waitmark.layouts.codes import TRANSPLANTS_WITH, code_lists
+from waitmark.layouts.codes import code_lists
 from waitmark.layouts.layout import PLAIN_TABLES, Layout
 from waitmark.settings import ExtractSettings
 from waitmark.warehouse.database import COVARIATE_PREFIX, Database
@@ -61,14 +61,14 @@ def map_registry(
     rows = [(kind, code, meaning) for kind, own in codes.items() for code, meaning in own.items()]
     _store(database, "codes", pl.DataFrame(rows, ["kind", "code", "class"], orient="row"))
     context = context | {
-        "organ": layout.organ,
+        "histories": layout.organ.histories,
         "sources": layout.sources,
         "rules": settings.cleaning,
         "kept": settings.keep,
-        "transplants_with": (*TRANSPLANTS_WITH[layout.organ], *settings.cleaning.organs),
+        "transplants_with": (*layout.organ.transplants_with, *settings.cleaning.organs),
         "code_lists": codes,
         "values": layout.values,
-        **measurements.RULES,
+        **measurements.rules(layout.organ),
     }
     for view, query in layout.views.items():
         database.view(view, query, **context)
@@ -128,9 +128,9 @@ def _describe(
 
 
 def _why_absent(name: str, extract: Extract, layout: Layout) -> str:
-    for supplement in layout.supplements:
-        if name in supplement.covariates and supplement.table not in extract.files:
-            return f"this needs {supplement.description} ({supplement.table}), which the extract lacks"
+    for role, supplement in layout.organ.supplements.items() if layout.organ else ():
+        if name in supplement.covariates and layout.sources[role] not in extract.files:
+            return f"this needs {supplement.description} ({layout.sources[role]}), which the extract lacks"
     return (
         "this needs the table institution"
         if name == "region" and "institution" in layout.specs.keys() - extract.files

@@ -1,6 +1,6 @@
 -- Makes the table that expectations/registry/values.yaml checks, with one row for each row of the table `role` that the
 -- cleaning keeps. It flags the codes that are in no list, and the measurements that nobody can have.
-{% from "registry/macros.sql" import is_filled_in, is_impossible, stored with context %}
+{% from "registry/macros.sql" import is_filled_in, is_impossible with context %}
 SELECT
     t.source_row,
     c.id
@@ -11,10 +11,11 @@ SELECT
     {% for name in measured %},
     {{ is_impossible(name, "t") }} AND NOT {{ is_filled_in(name, "t") }} AS is_impossible_{{ name }}
     {% endfor %}
-FROM {{ stored[role] }} AS t
+{% set stored = {"registrations": "screened_registrations", "transplants": "transplant_records"} %}
+FROM {{ stored[role] if role in stored else histories[role] ~ "_updates" }} AS t
 {% if role == "registrations" %}
 JOIN linked_registrations AS c USING (source_row)
 {% else %}
 JOIN candidacies AS c USING (candidacy)
 {% endif %}
-{% if role in ("statuses", "risks") %}WHERE t.is_used{% endif %}
+{% if role in histories %}WHERE t.is_used{% endif %}

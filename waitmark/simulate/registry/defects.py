@@ -11,15 +11,10 @@ import polars as pl
 
 from waitmark.simulate.registry import extra_rows
 from waitmark.simulate.registry.draft import DAYS_LISTED, Draft, among
-from waitmark.simulate.registry.frames import SCORES, Tables
-from waitmark.simulate.registry.organ import Organ
+from waitmark.simulate.registry.organ import Organ, Tables
 
 BEGIN, END, STATUS = pl.col("CANHX_BEGIN_DT"), pl.col("CANHX_END_DT"), pl.col("CANHX_STAT_CD")
 DAY = pl.duration(days=1)
-SOMETIMES_MISSING = (
-    "CAN_BMI", "CANHX_CI", "CANHX_CVP_INT", "CANHX_CALC_PCO2", "CANHX_CALC_SIX_MIN_WALK", "CANHX_ALBUMIN",
-    "CANHX_SERUM_SODIUM", "CANHX_CPRA",
-)  # fmt: skip
 
 
 def _conflicting_death_dates(draft: Draft) -> None:
@@ -59,15 +54,15 @@ def _rows_written_at_transplant(draft: Draft) -> None:
 
 
 def _undocumented_statuses(draft: Draft) -> None:
-    """Put undocumented status codes into a lung release.
+    """Put undocumented status codes into a release of an organ that has them.
 
-    The code 7099 stands for inactive, and 0 takes over an inactive period after its first day.
+    One stands for inactive, and 0 takes over an inactive period after its first day.
     """
-    if draft.organ.code != "LU":
+    if (code := draft.organ.undocumented_inactive) is None:
         return
     spell = (draft.organ.inactive_status == STATUS) & (END > BEGIN + DAY)
     eligible = among(draft.tables[draft.statuses].filter(spell)["PX_ID"])
-    draft.update(draft.statuses, draft.pick(eligible), CANHX_STAT_CD=pl.when(spell).then(7099).otherwise(STATUS))
+    draft.update(draft.statuses, draft.pick(eligible), CANHX_STAT_CD=pl.when(spell).then(code).otherwise(STATUS))
     chosen = draft.pick(eligible)
     rest = draft.rows(draft.statuses, chosen).filter(spell)
     draft.update(draft.statuses, chosen, CANHX_END_DT=pl.when(spell).then(BEGIN).otherwise(END))
@@ -79,9 +74,9 @@ def _late_first_values(draft: Draft) -> None:
     chosen = draft.pick(DAYS_LISTED >= 30)
     first = pl.col("PX_ID").is_first_distinct()
     for stem, begin in draft.histories.items():
-        if stem == SCORES:
+        if stem == draft.organ.daily_supplement:
             draft.replace(stem, chosen, draft.rows(stem, chosen).filter(~first))
-        elif stem != draft.statuses or SCORES not in draft.histories:
+        elif stem != draft.statuses or not draft.organ.supplement_dates:
             late = {c: pl.when(first).then(pl.col(c) + DAY).otherwise(c) for c in (begin, "CANHX_BEGIN_DT_TM")}
             draft.update(stem, chosen, **late)
 
@@ -95,8 +90,9 @@ def _impossible_bmi(draft: Draft) -> None:
 
 def _missing_risk_factors(draft: Draft) -> None:
     chosen = draft.pick(DAYS_LISTED > 0)
+    blanks = dict.fromkeys(("CAN_BMI", *draft.organ.sometimes_missing), pl.lit(None))
     for stem in (draft.candidates, *draft.histories):
-        draft.update(stem, chosen, CAN_DIAB_TY=pl.lit(998), **dict.fromkeys(SOMETIMES_MISSING, pl.lit(None)))
+        draft.update(stem, chosen, CAN_DIAB_TY=pl.lit(998), **blanks)
 
 
 PLANTERS = (

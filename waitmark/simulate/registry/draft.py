@@ -5,8 +5,8 @@ import math
 import numpy as np
 import polars as pl
 
-from waitmark.simulate.registry.frames import RISK_FACTORS, SCORES, Tables, stem_of
-from waitmark.simulate.registry.organ import Organ
+from waitmark.simulate.registry.frames import stem_of
+from waitmark.simulate.registry.organ import Organ, Tables
 
 DEFECT_SHARE = 0.005  # of the candidates, for each kind of defect
 ID_SHIFT = 10_000_000  # from the identifiers of a row to those of its copy
@@ -27,8 +27,7 @@ class Draft:
     def __init__(self, rng: np.random.Generator, organ: Organ, tables: Tables) -> None:
         self.rng, self.organ, self.tables = rng, organ, dict(tables)
         self.candidates, self.statuses, self.transplants = (stem_of(tables, p) for p in ("cand_", "stathist_", "tx_"))
-        dated = {self.statuses: "CANHX_BEGIN_DT", SCORES: "CANHX_LAS_SCORE_BEGIN_DT", RISK_FACTORS: "CANHX_CHG_DT"}
-        self.histories = {stem: column for stem, column in dated.items() if stem in tables}
+        self.histories = {self.statuses: "CANHX_BEGIN_DT", **organ.supplement_dates}
         self._untouched = tables[self.candidates]
         self._quota = math.ceil(DEFECT_SHARE * self._untouched.height)
 

@@ -5,7 +5,6 @@ import polars as pl
 from waitmark.simulate.registry.draft import DAYS_LISTED, ID_SHIFT, Draft
 from waitmark.simulate.registry.people import CENTRES, REGIONS
 
-OTHER_ORGANS = {"LU": ("HR", 2030), "LI": ("IN", 3010), "KI": ("PA", 5010)}  # the list and an active status on it
 LEFT_ALIVE = pl.col("CAN_REM_CD").is_in([6, 9, 12, 13, 24])
 NEW_REGISTRATION = pl.col("PX_ID") + ID_SHIFT
 NEXT_CENTRE_IN_REGION = (pl.col("CAN_LISTING_CTR_ID") - 1 + REGIONS) % CENTRES + 1
@@ -21,7 +20,7 @@ def _add_strangers(draft: Draft, chosen: pl.DataFrame, stems: list[str], **value
 
 def other_organs(draft: Draft) -> None:
     """Add people who are listed for another organ."""
-    code, status = OTHER_ORGANS[draft.organ.code]
+    code, status = draft.organ.other_list
     statuses = dict.fromkeys(("CAN_INIT_STAT", "CAN_LAST_STAT", "CANHX_STAT_CD"), pl.lit(status))
     _add_strangers(draft, draft.pick(pl.col("REC_TX_DT").is_null()), [draft.statuses], WL_ORG=pl.lit(code), **statuses)
 

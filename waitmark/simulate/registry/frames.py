@@ -7,12 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from waitmark.simulate.registry.organ import Columns, Organ
-
-Tables = dict[str, pl.DataFrame]
+from waitmark.simulate.registry.organ import Columns, Organ, Tables
 
 FIRST_PX_ID, FIRST_PERS_ID, FIRST_TRR_ID = 1_000_001, 20_000_001, 40_000_001
-SCORES, RISK_FACTORS = "las_saf1203", "lu_alloc1203"
 
 
 def dates(organ: Organ, days: NDArray[Any]) -> pl.Series:

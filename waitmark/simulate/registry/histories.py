@@ -1,11 +1,11 @@
-"""The synthetic SRTR tables that change over time: statuses, and the two lung supplements."""
+"""The synthetic SRTR tables that change over time: the statuses, and an organ's supplements."""
 
 import numpy as np
 import polars as pl
 
 from waitmark.simulate.registry.course import Course
-from waitmark.simulate.registry.frames import FIRST_PX_ID, RISK_FACTORS, SCORES, Tables, changes, dates, written
-from waitmark.simulate.registry.organ import Columns, Organ
+from waitmark.simulate.registry.frames import FIRST_PX_ID, changes, dates, written
+from waitmark.simulate.registry.organ import Columns, Organ, Tables
 from waitmark.stats.arrays import Ints, ints
 
 
@@ -39,35 +39,11 @@ def _status_history(rng: np.random.Generator, organ: Organ, course: Course, valu
     )
 
 
-def _daily_scores(organ: Organ, course: Course) -> pl.DataFrame:
-    """The table of lung scores, with a row for each day from listing to the exit, both included."""
-    person, day = course.visits["person"], course.visits["day"]
-    last = np.diff(person, append=-1) != 0
-    length = np.where(last, course.exit_day[person] + 1, np.roll(day, -1)) - day
-    offset = course.listed[person] + day - (np.cumsum(length) - length)
-    days = np.repeat(offset.astype(np.int32), length) + np.arange(length.sum(), dtype=np.int32)
-    score = pl.Series(np.repeat(course.visits["score"], length))
-    return pl.DataFrame(
-        {
-            "PX_ID": np.repeat(FIRST_PX_ID + person, length),
-            "CANHX_LAS_SCORE_BEGIN_DT": dates(organ, days),
-            "CANHX_LAS_SCORE_CALC": score,
-            "CANHX_LAS_SCORE_MATCH": score,
-        }
-    )
-
-
 def history_tables(rng: np.random.Generator, organ: Organ, course: Course) -> Tables:
     """The tables of what changes during the wait, by file stem.
 
-    Lung keeps its scores and risk factors in two supplements. The other organs keep theirs in the status table.
+    The examinations are in the organ's supplements, or in the status table if it has none.
     """
-    stem, values, person = f"stathist_{organ.family}", written(course.visits), course.visits["person"]
-    if organ.code != "LU":
-        return {stem: _status_history(rng, organ, course, values)}
-    changed = dates(organ, course.listed[person] + course.visits["day"])
-    return {
-        stem: _status_history(rng, organ, course, {}),
-        SCORES: _daily_scores(organ, course),
-        RISK_FACTORS: pl.DataFrame({"PX_ID": FIRST_PX_ID + person, "CANHX_CHG_DT": changed, **values}),
-    }
+    supplements = organ.supplements(course)
+    values = {} if supplements else written(course.visits)
+    return {f"stathist_{organ.family}": _status_history(rng, organ, course, values), **supplements}

@@ -6,9 +6,13 @@ Age, diabetes and time on dialysis each change both the chance of a transplant a
 from datetime import date
 
 import numpy as np
+import polars as pl
 
-from waitmark.simulate.registry.organ import YEAR, Columns, Organ
+from waitmark.simulate.registry.course import Course
+from waitmark.simulate.registry.frames import dates
+from waitmark.simulate.registry.organ import YEAR, Columns, Organ, Star, StarColumns
 from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE, demographics, draw
+from waitmark.simulate.registry.star import TRANSPLANTED_ORGAN
 from waitmark.stats.arrays import Floats, floats
 
 DIABETIC, POLYCYSTIC, HYPERTENSIVE = (3069, 3070), 3008, 3040
@@ -81,6 +85,35 @@ def recipient_death_rate(now: Columns) -> Floats:
     return floats(0.016 * np.exp(_risk(now) + 0.06 * now["day"] / YEAR))
 
 
+def grade_donors(rng: np.random.Generator, donors: Columns) -> Columns:
+    """Which donors meet the expanded criteria, and what that adds to a recipient's log rate of death."""
+    age = donors["DON_AGE"]
+    expanded = (donors["DON_TY"] != "L") & ((age >= 60) | ((age >= 50) & (rng.random(len(age)) < 0.45)))
+    return {"DON_EXPAND_DON_KI": expanded.astype(np.int64), "risk": 0.25 * expanded}
+
+
+def dialysis(course: Course) -> dict[str, pl.Series]:
+    """The columns for dialysis at listing."""
+    days = course.people["dialysis_days"]
+    on_dialysis = pl.Series(np.where(np.isnan(days), "N", "Y"))
+    return {"CAN_DIAL_DT": dates(KIDNEY, course.listed - days), "CAN_ON_DIAL": on_dialysis}
+
+
+CPRA_PERCENT = (100 * pl.col("CANHX_CPRA")).round(2)
+STAR_REGISTRATION: StarColumns = {
+    "WL_ORG": "WL_ORG",
+    "ORGAN": TRANSPLANTED_ORGAN,
+    "SSDMF_DEATH_DATE": "PERS_SSA_DEATH_DT",
+    "INIT_HGT_CM": "CAN_HGT_CM",
+    "NUM_PREV_TX": "CAN_PREV_KI",
+    "DGN_TCR": "CAN_DGN",
+    "DIALYSIS_DATE": "CAN_DIAL_DT",
+    "ON_DIALYSIS": "CAN_ON_DIAL",
+    "INIT_CPRA": CPRA_PERCENT,
+    "ECD_DONOR": "DON_EXPAND_DON_KI",
+}
+
+
 KIDNEY = Organ(
     code="KI",
     family="kipa",
@@ -98,4 +131,9 @@ KIDNEY = Organ(
     death_rate=death_rate,
     transplant_rate=transplant_rate,
     recipient_death_rate=recipient_death_rate,
+    other_list=("PA", 5010),
+    sometimes_missing=("CANHX_CPRA",),
+    grade_donors=grade_donors,
+    at_listing=dialysis,
+    star=Star("KIDPAN", STAR_REGISTRATION, "stathist_kipa", {"CPRA": CPRA_PERCENT}),
 )

@@ -7,8 +7,9 @@ published score nor a sum of one curve for each laboratory value is the truth.
 from datetime import date
 
 import numpy as np
+import polars as pl
 
-from waitmark.simulate.registry.organ import Columns, Organ
+from waitmark.simulate.registry.organ import Columns, Organ, Star, StarColumns
 from waitmark.simulate.registry.people import (
     ASIAN,
     BLACK,
@@ -150,6 +151,27 @@ def recipient_death_rate(now: Columns) -> Floats:
     return floats(0.045 * np.exp(risk))
 
 
+STAR_REGISTRATION: StarColumns = {
+    "SSDMF_DEATH_DATE": "PERS_SSA_DEATH_DT",
+    "INIT_HGT_CM": "CAN_HGT_CM",
+    "NUM_PREV_TX": "CAN_PREV_LI",
+    "DGN_TCR": "CAN_DGN",
+    "MED_COND_TCR": "CAN_MED_COND",
+    "MALIG_TCR": "CAN_MALIG",
+}
+STAR_CHANGE_LOG: StarColumns = {
+    "MELD_PELD_LAB_SCORE": pl.col("CANHX_OPTN_LAB_MELD") - MELD_OFFSET,
+    "BILIRUBIN": "CANHX_BILI",
+    "INR": "CANHX_INR",
+    "SERUM_CREAT": "CANHX_SERUM_CREAT",
+    "SERUM_SODIUM": "CANHX_SERUM_SODIUM",
+    "ALBUMIN": "CANHX_ALBUMIN",
+    "DIALYSIS_PRIOR_WEEK": "CANHX_DIAL_PRIOR_WEEK",
+    "ASCITES": "CANHX_ASCITES",
+    "ENCEPH": "CANHX_ENCEPH",
+}
+
+
 LIVER = Organ(
     code="LI",
     family="liin",
@@ -167,4 +189,7 @@ LIVER = Organ(
     death_rate=death_rate,
     transplant_rate=transplant_rate,
     recipient_death_rate=recipient_death_rate,
+    other_list=("IN", 3010),
+    sometimes_missing=("CANHX_ALBUMIN", "CANHX_SERUM_SODIUM"),
+    star=Star("LIVER", STAR_REGISTRATION, "stathist_liin", STAR_CHANGE_LOG),
 )

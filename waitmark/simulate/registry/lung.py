@@ -6,9 +6,13 @@ The score rises with the risk of death, as the lung allocation score does, but i
 from datetime import date
 
 import numpy as np
+import polars as pl
 
-from waitmark.simulate.registry.organ import Columns, Organ
+from waitmark.simulate.registry.course import Course
+from waitmark.simulate.registry.frames import FIRST_PX_ID, changes, dates, written
+from waitmark.simulate.registry.organ import Columns, Organ, Star, StarColumns, Tables
 from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE, demographics, draw, reflection, skewed
+from waitmark.simulate.registry.star import TRANSPLANTED_ORGAN
 from waitmark.stats.arrays import Floats, floats
 
 A, B, C, D = range(4)
@@ -46,6 +50,8 @@ SCORE_ERROR = np.array([0.2, -1.8, -0.12, 0.3])
 SCORE_KNOTS = (25.0, 30.0, 35.0, 40.0, 60.0, 95.0)
 LOG_TRANSPLANT_RATE = (-0.70, -0.60, 0.15, 0.85, 1.15, 1.25)  # at the knots
 UNSCORED_SHARE, UNSCORED_TRANSPLANT_RATE = 0.02, 0.35
+ECMO_SEVERITY = 2.3  # the ventilated who are sicker than this are on ECMO too
+SCORES, RISK_FACTORS = "las_saf1203", "lu_alloc1203"
 
 
 def enrol(rng: np.random.Generator, size: int) -> Columns:
@@ -159,6 +165,83 @@ def recipient_death_rate(now: Columns) -> Floats:
     return floats(0.09 * np.exp(0.015 * (now["age"] - 55) + 0.12 * now["risk"] + 0.15 * now["diabetic"]))
 
 
+def life_support(course: Course) -> dict[str, pl.Series]:
+    """The columns for ventilation and ECMO at listing."""
+    first = course.first_visits()
+    ventilated = first["CANHX_CALC_VENTILATOR_USE"] == 2
+    on_ecmo = ventilated & (first["severity"] > ECMO_SEVERITY)
+    return {"CAN_VENTILATOR": pl.Series(ventilated, dtype=pl.Int64), "CAN_ECMO": pl.Series(on_ecmo, dtype=pl.Int64)}
+
+
+def _daily_scores(course: Course) -> pl.DataFrame:
+    """The table of lung scores, with a row for each day from listing to the exit, both included."""
+    person, day = course.visits["person"], course.visits["day"]
+    last = np.diff(person, append=-1) != 0
+    length = np.where(last, course.exit_day[person] + 1, np.roll(day, -1)) - day
+    offset = course.listed[person] + day - (np.cumsum(length) - length)
+    days = np.repeat(offset.astype(np.int32), length) + np.arange(length.sum(), dtype=np.int32)
+    score = pl.Series(np.repeat(course.visits["score"], length))
+    return pl.DataFrame(
+        {
+            "PX_ID": np.repeat(FIRST_PX_ID + person, length),
+            "CANHX_LAS_SCORE_BEGIN_DT": dates(LUNG, days),
+            "CANHX_LAS_SCORE_CALC": score,
+            "CANHX_LAS_SCORE_MATCH": score,
+        }
+    )
+
+
+def supplements(course: Course) -> Tables:
+    """The tables of scores and of risk factors."""
+    person = course.visits["person"]
+    changed = dates(LUNG, course.listed[person] + course.visits["day"])
+    risks = pl.DataFrame({"PX_ID": FIRST_PX_ID + person, "CANHX_CHG_DT": changed, **written(course.visits)})
+    return {SCORES: _daily_scores(course), RISK_FACTORS: risks}
+
+
+STAR_REGISTRATION: StarColumns = {
+    "WL_ORG": "WL_ORG",
+    "ORGAN": TRANSPLANTED_ORGAN,
+    "NUM_PREV_TX": "CAN_PREV_LU",
+    "TCR_DGN": "CAN_DGN",
+    "GROUPING": "CANHX_GROUPING",
+    "HGT_CM_TCR": "CAN_HGT_CM",
+    "INIT_HGT_CM_CALC": "CAN_HGT_CM",
+    "HEMO_PA_MN_TCR": "CAN_PULM_ART_MEAN",
+    "HEMO_SYS_TCR": "CANHX_CALC_PAP_SYST",
+    "INIT_CREAT": "CANHX_CALC_SERUM_CREAT",
+    "VENTILATOR_TCR": "CAN_VENTILATOR",
+    "ECMO_TCR": "CAN_ECMO",
+}
+STAR_SCORES: StarColumns = {
+    "WL_ID_CODE": "PX_ID",
+    "BEGIN_DT": "CANHX_LAS_SCORE_BEGIN_DT",
+    "CALC_LAS": "CANHX_LAS_SCORE_CALC",
+    "MATCH_LAS": "CANHX_LAS_SCORE_MATCH",
+}
+STAR_RISK_FACTORS: StarColumns = {
+    "WL_ID_CODE": "PX_ID",
+    "CHG_DATE": "CANHX_CHG_DT",
+    "GROUPING": "CANHX_GROUPING",
+    "CALC_BMI": "CANHX_CALC_BMI",
+    "CALC_FUNC_STAT": "CANHX_FUNCTN_STAT",
+    "CALC_FVC_PRE": "CANHX_CALC_FVC_PREDICTED",
+    "CALC_O2": "CANHX_CALC_O2_AMT",
+    "CALC_SIX_MIN_WALK": "CANHX_CALC_SIX_MIN_WALK",
+    "CALC_VENT_USE": "CANHX_CALC_VENTILATOR_USE",
+    "DIABETES": "CANHX_CALC_DIAB",
+}
+
+
+def star_supplements(srtr: Tables) -> Tables:
+    """The supplements as STAR has them. The score has a row only where it changes, and not for every day."""
+    scores = changes(srtr[SCORES], ["CANHX_LAS_SCORE_CALC", "CANHX_LAS_SCORE_MATCH"])
+    return {
+        "THORACIC_LAS_AUDIT_DATA": scores.select(**STAR_SCORES),
+        "THORACIC_LAS_HISTORY_DATA": srtr[RISK_FACTORS].select(**STAR_RISK_FACTORS),
+    }
+
+
 LUNG = Organ(
     code="LU",
     family="thor",
@@ -176,4 +259,13 @@ LUNG = Organ(
     death_rate=death_rate,
     transplant_rate=transplant_rate,
     recipient_death_rate=recipient_death_rate,
+    other_list=("HR", 2030),
+    sometimes_missing=("CANHX_CI", "CANHX_CVP_INT", "CANHX_CALC_PCO2", "CANHX_CALC_SIX_MIN_WALK"),
+    donor_age=34,
+    at_listing=life_support,
+    supplements=supplements,
+    supplement_dates={SCORES: "CANHX_LAS_SCORE_BEGIN_DT", RISK_FACTORS: "CANHX_CHG_DT"},
+    daily_supplement=SCORES,
+    undocumented_inactive=7099,
+    star=Star("THORACIC", STAR_REGISTRATION, RISK_FACTORS, supplements=star_supplements),
 )

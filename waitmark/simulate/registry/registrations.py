@@ -4,33 +4,29 @@ import numpy as np
 import polars as pl
 
 from waitmark.simulate.registry.course import DIED, REMOVED, TRANSPLANTED, WAITING, Course
-from waitmark.simulate.registry.frames import FIRST_PERS_ID, FIRST_PX_ID, FIRST_TRR_ID, Tables, dates, written
+from waitmark.simulate.registry.frames import FIRST_PERS_ID, FIRST_PX_ID, FIRST_TRR_ID, dates, written
 from waitmark.simulate.registry.histories import status_codes
-from waitmark.simulate.registry.organ import YEAR, Columns, Organ
+from waitmark.simulate.registry.organ import YEAR, Columns, Organ, Tables
 from waitmark.simulate.registry.people import CENTRES, HISPANIC, draw, region_of
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import Floats, floats
 
 RECOVERY_DAYS, RECOVERY_DEATH_RATIO = 90.0, 3.0
 SSA_COVERAGE = 0.85
-ECMO_SEVERITY = 2.3  # the ventilated who are sicker than this are on ECMO too
 
 
 def _donors(rng: np.random.Generator, organ: Organ, size: int) -> Columns:
     """Draw an organ's donor for every candidate, to be used only if there is a transplant."""
     living = rng.random(size) < organ.living_donors
-    age = np.clip(np.rint(rng.normal(34 if organ.code == "LU" else 41, 14, size)), 18, 78).astype(np.int64)
+    age = np.clip(np.rint(rng.normal(organ.donor_age, 14, size)), 18, 78).astype(np.int64)
     donors: Columns = {"DON_TY": np.where(living, "L", "C"), "DON_AGE": age}
-    if organ.code == "KI":
-        expanded = ~living & ((age >= 60) | ((age >= 50) & (rng.random(size) < 0.45)))
-        donors["DON_EXPAND_DON_KI"] = expanded.astype(np.int64)
-    return donors
+    return donors | organ.grade_donors(rng, donors)
 
 
 def _death_days(rng: np.random.Generator, organ: Organ, course: Course, donors: Columns) -> Floats:
     """Days from listing to the death that happens, with or without a transplant. NaN if alive at the cut-off."""
     graft = 0.008 * (donors["DON_AGE"] - 40) - 0.3 * (donors["DON_TY"] == "L")
-    graft = graft + 0.25 * donors.get("DON_EXPAND_DON_KI", 0)
+    graft = graft + donors.get("risk", 0)
     rate = organ.recipient_death_rate(course.people | course.last_visits()) * np.exp(graft) / YEAR
     survival = piecewise_exponential(rng, floats([0, RECOVERY_DAYS]), np.outer(rate, [RECOVERY_DEATH_RATIO, 1]))
     death = np.where(course.outcome == TRANSPLANTED, course.exit_day + np.floor(survival) + 1, course.latent_death)
@@ -69,21 +65,7 @@ def _candidates(rng: np.random.Generator, organ: Organ, course: Course, donors: 
         }
     )
     ethnicity = np.where(course.people["CAN_RACE"] == HISPANIC, "LATINO", "NLATIN")
-    return table.with_columns(CAN_ETHNICITY_SRTR=pl.Series(ethnicity), **_life_support(organ, course))
-
-
-def _life_support(organ: Organ, course: Course) -> dict[str, pl.Series]:
-    """The columns for dialysis in a kidney release, and for ventilation at listing in a lung release."""
-    if organ.code == "KI":
-        days = course.people["dialysis_days"]
-        on_dialysis = pl.Series(np.where(np.isnan(days), "N", "Y"))
-        return {"CAN_DIAL_DT": dates(organ, course.listed - days), "CAN_ON_DIAL": on_dialysis}
-    if organ.code == "LU":
-        first = course.first_visits()
-        ventilated = first["CANHX_CALC_VENTILATOR_USE"] == 2
-        on_ecmo = ventilated & (first["severity"] > ECMO_SEVERITY)
-        return {"CAN_VENTILATOR": pl.Series(ventilated, dtype=pl.Int64), "CAN_ECMO": pl.Series(on_ecmo, dtype=pl.Int64)}
-    return {}
+    return table.with_columns(CAN_ETHNICITY_SRTR=pl.Series(ethnicity), **organ.at_listing(course))
 
 
 def _transplants(candidates: pl.DataFrame, donors: Columns) -> pl.DataFrame:
@@ -114,6 +96,6 @@ def registration_tables(rng: np.random.Generator, organ: Organ, course: Course) 
     names = [f"Synthetic Centre {centre}" for centre in centres]
     return {
         f"cand_{organ.family}": candidates,
-        f"tx_{organ.code.lower()}": _transplants(candidates, donors),
+        f"tx_{organ.code.lower()}": _transplants(candidates, written(donors)),
         "institution": pl.DataFrame({"CTR_ID": centres, "REGION": region_of(centres), "ENTIRE_NAME": names}),
     }

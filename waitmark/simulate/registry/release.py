@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from importlib import import_module
 
 import numpy as np
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.organs import catalogue
 from waitmark.simulate.registry.course import follow
 from waitmark.simulate.registry.defects import plant_defects
 from waitmark.simulate.registry.frames import FIRST_PX_ID
 from waitmark.simulate.registry.histories import history_tables
-from waitmark.simulate.registry.kidney import KIDNEY
-from waitmark.simulate.registry.liver import LIVER
-from waitmark.simulate.registry.lung import LUNG
+from waitmark.simulate.registry.organ import Organ
 from waitmark.simulate.registry.registrations import registration_tables
 
-ORGANS = {"lung": LUNG, "liver": LIVER, "kidney": KIDNEY}
+# Each organ's generator is in the module of its name, under that name in capitals.
+ORGANS: dict[str, Organ] = {
+    name: getattr(import_module(f"waitmark.simulate.registry.{name}"), name.upper()) for name in catalogue.ORGANS
+}
 MAX_CANDIDATES = 500_000
 
 
@@ -35,11 +37,10 @@ class Release:
     listed_from: date
     listed_to: date
     cutoff: date
+    organ: Organ
 
 
-def synthesize(
-    organ: Literal["lung", "liver", "kidney"], candidates: int, seed: int, *, defects: bool = False
-) -> Release:
+def synthesize(organ: str, candidates: int, seed: int, *, defects: bool = False) -> Release:
     """Generate a synthetic release of one organ's waiting list. The same arguments give the same tables.
 
     `defects` plants the faults of real files. It changes how the cohort is recorded, and not the cohort itself.
@@ -57,4 +58,4 @@ def synthesize(
     truth = pl.DataFrame({"id": FIRST_PX_ID + np.arange(candidates), "death_days": course.latent_death})
     if defects:
         tables = plant_defects(defect_rng, waitlist, tables)
-    return Release(tables, truth, waitlist.listed_from, waitlist.listed_to, waitlist.cutoff)
+    return Release(tables, truth, waitlist.listed_from, waitlist.listed_to, waitlist.cutoff, waitlist)

@@ -1,4 +1,4 @@
--- Makes the table that expectations/registry/scores.yaml checks, with one row for each update of a lung score.
+-- Makes the table that expectations/organs/lung/scores.yaml checks, with one row for each update of a lung score.
 SELECT
     u.source_row, c.id, u.las, u.has_no_date, u.is_long_after_exit, u.is_long_before_listing, u.is_out_of_range,
     u.is_set_aside, false AS is_unmatched

@@ -1,4 +1,4 @@
-# Checks that kidney candidates' CPRA is a fraction, in the table that sql/checks/registry/cpra.sql makes.
+# Checks that kidney candidates' CPRA is a fraction, in the table that sql/organs/kidney/checks/cpra.sql makes.
 name: cpra
 expectations:
   - type: expect_column_values_to_be_between

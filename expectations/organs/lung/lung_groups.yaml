@@ -1,4 +1,4 @@
-# Checks that each lung diagnosis has a group, in the table that sql/checks/registry/lung_groups.sql makes.
+# Checks that each lung diagnosis has a group, in the table that sql/organs/lung/checks/lung_groups.sql makes.
 name: lung_groups
 expectations:
   - type: expect_column_values_to_be_in_set

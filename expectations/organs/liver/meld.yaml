@@ -1,4 +1,4 @@
-# Checks that liver candidates' MELD values can be decoded, in the table that sql/checks/registry/meld.sql makes.
+# Checks that liver candidates' MELD values can be decoded, in the table that sql/organs/liver/checks/meld.sql makes.
 name: meld
 expectations:
   - type: expect_column_values_to_be_in_set

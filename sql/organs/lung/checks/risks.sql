@@ -1,4 +1,4 @@
--- Makes the table that expectations/registry/risks.yaml checks, with one row for each update of lung risk factors.
+-- Makes the table that expectations/organs/lung/risks.yaml checks, with one row for each update of lung risk factors.
 SELECT
     u.source_row,
     c.id,

@@ -1,5 +1,5 @@
-# Checks the dates and groups of lung risk factors, in the table that sql/checks/registry/risks.sql makes.
-name: risks
+# Checks the dates and range of lung allocation scores, in the table that sql/organs/lung/checks/scores.sql makes.
+name: scores
 expectations:
   - type: expect_column_values_to_be_in_set
     kwargs: {column: has_no_date, value_set: [false]}
@@ -8,20 +8,21 @@ expectations:
       precedes: history.time-present
       sets_aside: true
       waivable: true
-      column: risk_day
+      column: score_day
       rule: Every row has a date
       problem: the date is empty or its column absent
       remedy: Fill it in, or name the column under [extract.columns].
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: has_unknown_group, value_set: [false]}
-    severity: warning
+  - type: expect_column_values_to_be_between
+    kwargs: {column: las, min_value: 0, max_value: 100}
     meta:
-      check: known-group
-      column: group_code
-      show: group_code
-      rule: Diagnosis groups are A to D
-      problem: another group
-      remedy: The group is taken from the diagnosis code instead.
+      check: score-range
+      sets_aside: true
+      waivable: true
+      column: score
+      flag: is_out_of_range
+      rule: Scores lie between 0 and 100
+      problem: a score outside 0 to 100
+      remedy: Check the column and its decimal mark.
   - type: expect_column_values_to_be_in_set
     kwargs: {column: is_unmatched, value_set: [false]}
     meta:
@@ -39,7 +40,18 @@ expectations:
       precedes: history.within-follow-up
       defect: true
       waivable: true
-      column: risk_day
+      column: score_day
       rule: No row is dated over a month after the exit
       problem: dated over a month after the registration ended, and not used
+      remedy: Check the dates here and among the registrations, and that both files come from one release.
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: is_long_before_listing, value_set: [false]}
+    severity: info
+    meta:
+      check: after-listing
+      defect: true
+      waivable: true
+      column: score_day
+      rule: No row is dated over a month before the listing
+      problem: dated over a month before the listing
       remedy: Check the dates here and among the registrations, and that both files come from one release.

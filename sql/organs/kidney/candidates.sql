@@ -1,0 +1,15 @@
+{# A kidney candidate's years on dialysis and CPRA at listing. #}
+{% extends "registry/candidates.sql" %}
+{% from "registry/macros.sql" import answer, measured with context %}
+
+{% block columns %}
+    CASE
+        WHEN r.dialysis_day IS NOT NULL THEN greatest(r.listed_day - r.dialysis_day, 0) / 365.25
+        -- With no start date, the years are 0 unless a code says that they are on dialysis, or leaves that unknown.
+        WHEN r.has_dialysis_dates AND coalesce(
+            greatest({{ answer("on_dialysis", "r") }}, {{ answer("dialysis_kind", "r") }}) = 0,
+            coalesce(r.on_dialysis_code, r.dialysis_kind_code) IS NULL
+        ) THEN 0
+    END AS x_dialysis_years,
+    CASE WHEN r.has_first_cpra AND r.first_cpra IS NULL THEN 0 ELSE {{ measured("first_cpra", "r") }} END AS x_cpra,
+{% endblock %}

@@ -1,0 +1,7 @@
+{# Whether a kidney came from an expanded-criteria donor. #}
+{% extends "registry/recipients.sql" %}
+{% from "registry/macros.sql" import answer with context %}
+
+{% block columns %}
+    CASE WHEN x_living_donor = 1 THEN 0 ELSE {{ answer("expanded_donor", "followed") }} END AS x_expanded_donor,
+{% endblock %}

@@ -1,0 +1,1 @@
+"""One record for each organ, as plain data. `catalogue.py` lists them, and `organ.py` says what a record holds."""
