@@ -41,7 +41,7 @@ RETRY_SECONDS = [2.0, 10.0, 30.0]
 _LONG_SECONDS = 1  # a step that takes longer may have freed enough memory to be worth handing back
 
 # The step `gate` only runs the suites. The task that the UI shows as the gate admits the extract, and is never cached.
-_SUITES = {"gate": "expectations"}
+_SUITES = {"gate": "expectations", "gate:site": "expectations:site"}
 
 
 @dataclass

@@ -95,10 +95,10 @@ def validated_once():
     """Most tests change one table of a shared extract, so Great Expectations' results for the others are reused."""
     known, results = {}, validator._results
 
-    def remembered(frame, expectations):
-        key = fingerprint(frame, list(map(repr, frame.dtypes)), expectations)
+    def remembered(frame, *arguments):
+        key = fingerprint(frame, list(map(repr, frame.dtypes)), arguments)
         if key not in known:
-            known[key] = results(frame, expectations)
+            known[key] = results(frame, *arguments)
         return known[key]
 
     with patch.object(validator, "_results", remembered):

@@ -33,9 +33,12 @@ def blocks(page, *languages):
 def follow(page, shell):
     """Do what the page says, block by block, and return all that was printed."""
     said, names, variables, study = io.StringIO(), {}, "", ""
-    for language, text in blocks(page, "sh", "python", *["toml"] * (page.name in ("tutorial.md", "refit.md"))):
+    has_study = page.name in ("tutorial.md", "refit.md", "suites.md")
+    for language, text in blocks(page, "sh", "python", *["toml", "yaml"] * has_study):
         if language == "toml":
             shell.study.write_text(study := study + text)
+        elif language == "yaml":  # its first line is a comment that names the file
+            Path(text.split()[1]).write_text(text)
         elif language == "python":
             with contextlib.redirect_stdout(said):
                 exec(text, names)
@@ -89,10 +92,23 @@ def test_the_page_on_refitting_ends_with_the_chosen_score_in_points(checkout):
     assert named and all((version / "tables" / name).exists() for name in named)
 
 
+def test_the_two_suites_hold_and_can_fail(checkout):
+    assert "passed" in follow(ROOT / "docs/suites.md", checkout)
+    for name, old, new in [("our-rules.yaml", "max_value: 90", "max_value: 60"), ("scores.json", "100", "50")]:
+        Path(name).write_text(Path(name).read_text().replace(old, new))
+    found = {x["name"]: x["status"] for x in checkout.check().json["checks"] if x["name"].startswith("site.")}
+    assert found == {
+        "site.candidates.age": "failed",
+        "site.candidates.blood_type.values-to-not-be-null": "passed",
+        "site.candidates.unexpected-rows": "passed",
+        "site.history.las.values-to-be-between": "failed",
+    }
+
+
 RUNNABLE = [
     page
     for page in PAGES
-    if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md", "refit.md")
+    if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md", "refit.md", "suites.md")
 ]
 
 

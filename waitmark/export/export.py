@@ -12,7 +12,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.analyses.shapes import score_name
 from waitmark.errors import InputError
-from waitmark.export.manifest import exported_manifest, exported_settings
+from waitmark.export.manifest import exported_manifest, exported_settings, without_site_wording
 from waitmark.export.model import exported_estimates, exported_model, page_encodings, scores_of_few
 from waitmark.export.policy import ExportPolicy
 from waitmark.export.steps import Steps
@@ -61,7 +61,8 @@ def make_export(folder: Path, *, previous: Path | None = None, is_first: bool = 
     `previous` is the version that last left the building. By default it is the nearest earlier one with other data or
     another cohort, and with `is_first` there is none. Raises `InputError` if the version's private files are missing.
     """
-    record, withheld = Record.read(folder), Withheld()
+    withheld = Withheld()
+    record = without_site_wording(Record.read(folder), withheld)
     with reading(folder / "manifest.json"):
         whole = Study.model_validate(record.manifest["settings"])
     rule = SmallCounts(whole.report.small_counts)

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from waitmark.export.policy import WITHHELD, ExportPolicy
 from waitmark.export.terms import UNNAMED, SafeTerms
+from waitmark.export.withheld import Withheld
+from waitmark.gate.verdict import SITE
 from waitmark.refresh.record import Record
 from waitmark.report.declared.facts import MANIFEST, Keys
 from waitmark.report.declared.kinds import Exact
@@ -16,6 +19,15 @@ from waitmark.stats.rounding import significant
 WHERE = "manifest.json"
 _OWN_TREATMENT = ("settings", "warnings")
 _OF_TERMS = ("settings", "results", "coefficients", "terms_added", "terms_removed")
+
+
+def without_site_wording(record: Record, withheld: Withheld) -> Record:
+    """The record with the name of each of a site's own rules in place of its description, which is free text."""
+    checks = record.manifest["gate"]
+    plain = [x | {"rule": f"The site's rule {x['name']}"} if x["name"].startswith(SITE) else x for x in checks]
+    if plain != checks:
+        withheld.add("withheld", "tables/checks.csv", "the wording of the site's rules", "It can describe a patient.")
+    return replace(record, manifest=record.manifest | {"gate": plain})
 
 
 def exported_manifest(facts: Mapping[str, Any], policy: ExportPolicy, previous: Record | None) -> dict[str, Any]:

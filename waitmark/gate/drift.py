@@ -10,7 +10,7 @@ import pandas as pd
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.frames import estimates_table, rescaled_fits
 from waitmark.formulas.syntax import is_smooth_coefficient
-from waitmark.gate.verdict import Check, Verdict
+from waitmark.gate.verdict import SITE, Check, Verdict
 from waitmark.messages import Message, as_message
 from waitmark.plain_data import flattened, plain_data
 from waitmark.settings import ExtractSettings, GateSettings, Study
@@ -95,7 +95,8 @@ def _reading_rules(settings: ExtractSettings) -> object:
 def _grown(previous: Previous, verdict: Verdict, rows: float) -> Check | None:
     """The check whose count of bad rows has grown most since the last version, if it has grown by `rows` or more."""
     before = {check["name"]: check["rows"] for check in previous.manifest["gate"]}
-    growth = {check: check.rows - before.get(check.name, 0) for check in verdict.checks if check.rows}
+    ours = [check for check in verdict.checks if not check.name.startswith(SITE)]  # a site's rule removes no row
+    growth = {check: check.rows - before.get(check.name, 0) for check in ours if check.rows}
     return max((check for check in growth if growth[check] >= rows), key=lambda check: growth[check], default=None)
 
 

@@ -1,6 +1,6 @@
 """The outcome of the gate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import pandas as pd
@@ -9,6 +9,7 @@ from waitmark.messages import Message, as_message
 from waitmark.warehouse.summary import Profile, TableSummary
 
 Status = Literal["passed", "cleaned", "failed", "not run"]  # `cleaned`: a registry's cleaning mended a few rows
+SITE = "site."  # starts the name of each check that comes from a site's own suites
 _MESSAGES_SHOWN = 5
 
 
@@ -70,6 +71,11 @@ class Verdict:
     offending_rows: pd.DataFrame  # the columns are check, file, row and id; the ids make it private
     profiles: dict[str, Profile] = field(default_factory=dict)
     errors: tuple[Raised, ...] = ()
+
+    def joined(self, other: "Verdict") -> "Verdict":
+        """This verdict, with another's checks, offending rows and errors after its own."""
+        rows = pd.concat([self.offending_rows.astype(object), other.offending_rows], ignore_index=True)
+        return replace(self, checks=self.checks + other.checks, offending_rows=rows, errors=self.errors + other.errors)
 
     @property
     def is_blocked(self) -> bool:

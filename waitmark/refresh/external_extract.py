@@ -12,6 +12,8 @@ from waitmark.analyses.futures import Known
 from waitmark.errors import DataError, InputError
 from waitmark.gate.checks import run_gate
 from waitmark.gate.policy import for_columns, with_checks
+from waitmark.gate.site.checks import run_site_suites
+from waitmark.gate.site.files import read_suites
 from waitmark.layouts.described.tables import OpenEnded
 from waitmark.refresh.frozen_version import FrozenVersion
 from waitmark.refresh.gating import can_be_counted, count_blanks, losses
@@ -112,6 +114,8 @@ def _without_fitted_period(study: Study, *, keeps_cutoff: bool, stated_dates: se
 
 def _pass_gate(study: Study, extract: Extract) -> list[Notice]:
     verdict = for_columns(run_gate(extract, study.columns, study.cohort, None), Needs.of(study).everything)
+    if study.gate.suites and extract.has_structure:  # only another study file names any: a version stores no paths
+        verdict = verdict.joined(run_site_suites(extract, read_suites(study.gate.suites)))
     verdict = with_checks(verdict, (), study.gate)
     if can_be_counted(verdict):
         verdict = with_checks(verdict, losses(study, extract, count_blanks(study, Known(extract)).result()), study.gate)

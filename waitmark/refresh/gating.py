@@ -13,9 +13,10 @@ from waitmark.gate.checks import run_gate
 from waitmark.gate.drift import data_drift, model_drift, read_previous
 from waitmark.gate.losses import loss_checks
 from waitmark.gate.policy import for_columns, require_known_checks, with_checks
+from waitmark.gate.site.checks import run_site_suites
 from waitmark.gate.times import times_check
 from waitmark.gate.validator import validate
-from waitmark.gate.verdict import Check, Verdict
+from waitmark.gate.verdict import SITE, Check, Verdict
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.refresh.version import Version
 from waitmark.report.gate_page import write_gate_page
@@ -75,6 +76,10 @@ def gate_extract(workspace: Workspace, version: Version, extract: Future[Extract
     columns = {section: tuple(sorted(names)) for section, names in study.columns.items()}  # order is no cause to rerun
     checked = submit("gate", run_suites, extract, columns, study.cohort)
     is_sound = can_be_counted(_with_waivers(checked.result(), version.study))
+    if version.suites and extract.result().has_structure:
+        site = submit("gate:site", run_site_suites, extract, version.suites)
+        site.result()  # a suite that is refused ends the run here
+        checked = derive(Verdict.joined, checked, site)
     blanks = count_blanks(study, extract) if is_sound else None
     return submit_uncached("verdict", draw_verdict, workspace, version, supported, extract, checked, blanks)
 
@@ -131,9 +136,9 @@ def _with_errors_filed(verdict: Verdict, path: Path) -> Verdict:
 
 
 def can_be_counted(verdict: Verdict) -> bool:
-    """Whether the records are sound enough to count a cohort, even if the gate blocks over who is in it."""
+    """Whether the records are sound enough to count a cohort, even if its make-up or a site's rule blocks."""
     blocking = [check for check in verdict.checks if check.blocks]
-    return not verdict.has_errors and all(check.name.startswith(("cohort.", "change.")) for check in blocking)
+    return not verdict.has_errors and all(check.name.startswith(("cohort.", "change.", SITE)) for check in blocking)
 
 
 def count_blanks(study: Study, extract: Future[Extract]) -> Future[Blanks]:

@@ -54,11 +54,13 @@ class Hold:
             return max(own, key=lambda record: record.ended or 0).name if own else None
 
     def files_digest(self) -> str:
-        """A digest of the study file, and of the names, sizes and times of the extract's files, which are not read."""
+        """A digest of the study file, and of the names, sizes and times of its suites and of the extract's files."""
         seen: list[object] = []
         with suppress(OSError, InputError):
             seen.append(file_digest(self._study_file))
-            files = signature(Path(load_study(self.study).extract.path))
+            study = load_study(self.study)
+            seen += [signature(Path(suite)) for suite in study.gate.suites]
+            files = signature(Path(study.extract.path))
             seen.append([file for file in files if not Path(file[0]).is_relative_to(self.workspace.root)])
         return fingerprint(seen)
 

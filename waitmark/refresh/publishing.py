@@ -54,6 +54,8 @@ def publish(
         with replacing(private) as draft:
             draft.mkdir()
             write_exact(draft, findings)
+            for suite in version.suites:  # a suite can hold ids or values, so its copy is private
+                (private_folder(draft / "suites") / suite.name).write_text(suite.text, encoding="utf-8", newline="")
             for table, rows in findings.private.items():
                 rows.to_parquet(draft / f"{table}.parquet", index=False)
                 if table.startswith(COMPLETED):  # for R and SAS
@@ -90,6 +92,7 @@ def _manifest(
             "published": datetime.now(UTC).isoformat(timespec="seconds"),
             "files": {file.name: file.digest for file in version.files.values()},
             "settings": resolved_settings(study),
+            **({"suites": {suite.name: suite.digest for suite in version.suites}} if version.suites else {}),
             "code": code_digest(),
             "packages": package_versions(),
             "extract": {"is_dated": extract.is_dated, "files": extract.files, "tables": verdict.summary},

@@ -54,6 +54,7 @@ class Snapshot:
         # A setting that an earlier release lacked has its default, and so is no change.
         study = Study.model_validate(manifest["settings"])
         settings = dict(flattened(plain_data(study.model_dump(exclude=_UNSTORED))))
+        settings["gate.suites"] = [f"{name} ({digest[:8]})" for name, digest in manifest.get("suites", {}).items()]
         return cls(
             str(manifest["version"]),
             settings,

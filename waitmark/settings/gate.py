@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, StringConstraints
 
-from waitmark.settings.fields import Column, Columns, Positive, Share
+from waitmark.settings.fields import Column, Columns, Listed, Positive, Share
 from waitmark.settings.section import Section
 
 
@@ -21,13 +21,14 @@ def _flattened(value: object) -> object:
 
 
 class GateSettings(Section):
-    """How many candidates may be lost, how far the data may move, and which checks block or are waived."""
+    """How many may be lost, how far the data may move, a site's own suites, and which checks block or are waived."""
 
     max_excluded: Share = 0.1
     max_loss: Share = 0.1
     max_missing_shift: Share = 0.1
     max_shift: Positive = 0.25
     max_jump: Positive = 3.0
+    suites: Annotated[tuple[str, ...], Listed] = ()
     block: Columns = ()
     waive: Annotated[
         dict[Column, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]],

@@ -36,8 +36,8 @@ def load_study(path: Path) -> Study:
     Returns
     -------
     Study
-        The settings. `extract.path` and `truth` are made absolute, taking a relative path from the study file's
-        folder. `synthetic` is true if the file says so, or if the extract's folder holds `SYNTHETIC.txt`.
+        The settings. `extract.path`, `truth` and `gate.suites` are made absolute, taking a relative path from the study
+        file's folder. `synthetic` is true if the file says so, or if the extract's folder holds `SYNTHETIC.txt`.
 
     Raises
     ------
@@ -60,7 +60,9 @@ def load_study(path: Path) -> Study:
     path, values = stated_settings(path)
     study = make_study(values, source=path.name)
     folder = (path.parent / Path(study.extract.path).expanduser()).resolve()
+    suites = tuple(os.path.abspath(path.parent / Path(suite).expanduser()) for suite in study.gate.suites)
     located = {
+        **({"gate": study.gate.model_copy(update={"suites": suites})} if suites else {}),
         "extract": study.extract.model_copy(update={"path": str(folder)}),
         "truth": study.truth and str((path.parent / study.truth).resolve()),
         "synthetic": study.synthetic or os.path.exists(folder / SYNTHETIC_MARKER),

@@ -1,0 +1,1 @@
+"""A site's own suites, which a study names in `gate.suites`."""
