@@ -6,8 +6,10 @@ from datetime import date
 import duckdb
 import great_expectations as gx
 import pandas as pd
+import polars as pl
 import pytest
 from analysing import undrawn
+from edited_releases import Edited
 from great_expectations.expectations.row_conditions import Column
 from support import QUICK_STUDY, table
 
@@ -54,9 +56,9 @@ def split(*weights):
 
 # For each expectation: arguments with which it holds, those with which it fails, and the rows that then break it.
 EVERY = {
-    "column_distinct_values_to_be_in_set": (*either("value_set", OUTCOMES, ["death"], column="outcome"), None),
-    "column_distinct_values_to_contain_set": (*either("value_set", [20], [21], **AGE), None),
-    "column_distinct_values_to_equal_set": (*either("value_set", ["ZQXa", "ZQX_b"], ["ZQXa"], **SITE), None),
+    "column_distinct_values_to_be_in_set": (*either("value_set", OUTCOMES, ["death"], column="outcome"), 0),
+    "column_distinct_values_to_contain_set": (*either("value_set", [20], [21], **AGE), 0),
+    "column_distinct_values_to_equal_set": (*either("value_set", ["ZQXa", "ZQX_b"], ["ZQXa"], **SITE), 0),
     "column_kl_divergence_to_be_less_than": (
         *either("partition_object", split(0.25, 0.5, 0.25), split(0.9, 0.05, 0.05), column="outcome", threshold=0.1),
         0,
@@ -167,7 +169,7 @@ def test_every_built_in_expectation_holds_and_fails_as_saved_by_great_expectatio
     gx.get_context(mode="file", project_root_dir=tmp_path).suites.add(gx.ExpectationSuite("candidates", rules))
     verdict = run_site_suites(extract, read_suites([tmp_path / "gx/expectations/candidates.json"]))
     found = {
-        kind: (holds.status, fails.status, None if EVERY[kind][2] is None else fails.rows)
+        kind: (holds.status, fails.status, fails.rows)
         for kind, holds, fails in zip(EVERY, verdict.checks[::2], verdict.checks[1::2], strict=True)
     }
     assert found == {kind: ("passed", "failed", rows) for kind, (*_, rows) in EVERY.items()}
@@ -239,6 +241,7 @@ REFUSED = [
     (suite(entry("table_row_count_to_equal_other_table", other_table_name="donors")), "'donors' is no table"),
     (suite(entry("column_values_to_match_json_schema", column="doc", json_schema={"not": {"$ref": "x.json"}})), "ref"),
     (conditioned("weight > 3"), "'weight' is not a column"),
+    (conditioned('col("age") > 40 or col("big") > 3'), "only the first col"),
     (conditioned("age.to_csv('made')"), "may hold only"),
     (conditioned("@pd.DataFrame().to_csv('made')"), "may hold only"),
     (conditioned("age.isin(age.values.tofile('made'))"), "may hold only"),
@@ -255,12 +258,13 @@ REFUSED = [
 
 
 @pytest.mark.parametrize(("text", "message"), REFUSED, ids=[message for _, message in REFUSED])
-def test_a_bad_suite_is_refused_by_name(extract, tmp_path, monkeypatch, text, message):
+def test_a_bad_suite_is_refused_by_name(extract, tmp_path, monkeypatch, capsys, text, message):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.csv").write_text("a\n1\n")
     with pytest.raises(InputError, match=f"^rules.yaml.*{message}") as refusal:
         judged(extract, text)
     assert "ZQX" not in str(refusal.value) and not (tmp_path / "made").exists()
+    assert not capsys.readouterr().out
 
 
 def test_a_sealed_database_cannot_be_opened_again(tmp_path):
@@ -285,6 +289,19 @@ def test_an_error_blocks_whatever_its_severity_and_a_rule_with_nothing_to_check_
     expected = [("not run", True)] * 3 + [("failed", False)] * 3 + [("passed", False)]
     assert [(check.status, check.blocks) for check in verdict.checks] == expected
     assert "ZQX" not in repr(verdict.checks) and "ZQX" in verdict.errors[-1].text
+
+
+def test_a_registrys_history_comes_from_several_files_and_so_gives_no_row_number(shell):
+    release = Edited(shell, "srtr-liver").read()
+    rules = [
+        entry("column_values_to_be_between", column="meld", max_value=30),
+        entry("column_to_exist", column="active"),
+    ]
+    verdict = judged(release.extract, suite(*rules, name="history"))
+    high = release.table("history").filter(pl.col("meld") > 30)
+    assert [check.rows for check in verdict.checks] == [len(high), 0] and len(high) > 1
+    assert verdict.reasons.startswith(f"The cleaned history, column meld, {len(high)} rows: the rule")
+    assert sorted(map(int, verdict.offending_rows["id"])) == sorted(high["id"])
 
 
 def test_yaml_as_people_type_it(extract, tmp_path):

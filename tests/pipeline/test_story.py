@@ -19,6 +19,12 @@ from support import REFERENCE
 
 MARK = "ZQX7"  # planted in every id
 SCHEDULE = '[schedule]\ncron = "0 2 1 * *"\ntimezone = "Europe/Oslo"\n'
+GATE = '[gate]\nsuites = ["rules.yaml"]\n'
+RULES = """name: candidates
+expectations:
+  - {type: expect_column_values_to_be_in_set, kwargs: {column: old, value_set: [0, 1]}, description: Old is 0 or 1}
+  - {type: expect_column_values_to_match_regex, kwargs: {column: id, regex: "[1-9]$"}, severity: warning}
+"""
 EVENTS = {
     "Published": "published",
     "Blocked": "blocked",
@@ -35,12 +41,13 @@ class Story:
         self.shell, self.start = shell, start
         self.states, self.alerts, self.versions = Counter(), Counter(), {}
         shell.extract.mkdir()
-        shell.study.write_text(STUDY + SCHEDULE)
+        shell.study.write_text(STUDY + GATE + SCHEDULE)
+        (shell.folder / "rules.yaml").write_text(RULES)
 
     def release(self, month):
         return self.shell.extract / f"2026-{month:02}"
 
-    def deliver(self, month, *, is_bad=False, tables=("candidates", "history", "recipients")):
+    def deliver(self, month, *, is_bad=False, breaks_rule=False, tables=("candidates", "history", "recipients")):
         """Each month lists five more candidates."""
         draft = self.shell.folder / "draft"
         draft.mkdir()
@@ -49,6 +56,8 @@ class Story:
             rows = pd.read_csv(REFERENCE / f"invented/extract/{name}.csv", dtype=str)
             rows = rows[rows["id"].isin(listed)].assign(id=MARK + rows["id"])
             rows = pd.concat([rows, rows[:1]]) if is_bad and name == "candidates" else rows
+            if breaks_rule and name == "candidates":
+                rows.loc[3, "old"] = "2"
             rows.to_csv(draft / f"{name}.csv", index=False)
         shutil.copytree(draft, self.release(month), dirs_exist_ok=True)
         shutil.rmtree(draft)
@@ -201,9 +210,15 @@ def test_the_short_story(story, monkeypatch):
     assert story.last("Published")["name"].startswith("quick 2")
 
     story.half_copied(2)
-    story.deliver(2, is_bad=True)
+    story.deliver(2, breaks_rule=True)
     story.expect("Blocked", month=1, hold="blocked", alerts=["blocked"])
-    assert "candidates.csv" in story.last("Blocked")["state"]["message"]
+    said = "candidates.csv, column old, 1 row (first at row 5): the rule 'Old is 0 or 1'"
+    assert said in story.last("Blocked")["state"]["message"]
+    assert any(
+        f"| blocks | {said}" in artifact["data"]
+        for artifact in story.api.post("/artifacts/filter").json()
+        if artifact["key"] == "quick-gate"
+    )
 
     story.paused_run(lambda: story.deliver(2))
     story.stop(signal.SIGKILL)

@@ -72,9 +72,10 @@ def _library() -> Any:
 def _outcome(result: Any) -> Outcome:
     if raised := _raised(result.exception_info):
         return Outcome(raised)
-    found = result.result or {}
+    if "element_count" not in (found := result.result or {}):  # any count is then of distinct values, and not of rows
+        return Outcome(bool(result.success))
     positions = tuple(map(int, found.get("partial_unexpected_index_list") or ()))
-    is_vacuous = found.get("element_count") == (found.get("missing_count") or 0)
+    is_vacuous = found["element_count"] == (found.get("missing_count") or 0)
     return Outcome(bool(result.success), int(found.get("unexpected_count") or 0), positions, is_vacuous)
 
 

@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
+from io import StringIO
 from typing import Any
 
 from waitmark.errors import InputError
@@ -127,8 +128,13 @@ def _checked(kind: str, kwargs: dict[str, Any]) -> dict[str, Any]:
     _require_known(kwargs, expectation.schema()["properties"], f"{kind} has no argument")
     if kwargs.get("windows"):
         raise InputError("windows need Great Expectations' cloud service. Give fixed bounds.")
+    if isinstance(text := kwargs.get("row_condition"), str) and text.count('col("') > 1:
+        raise InputError(
+            "Great Expectations would read only the first col() of its row_condition. Write the columns' plain names, "
+            "and leave out condition_parser."
+        )
     try:
-        with ignoring_warnings():
+        with ignoring_warnings(), redirect_stdout(StringIO()):  # it prints advice, which would spoil `--json`
             condition = expectation(**kwargs).dict().get("row_condition")
     except Exception as error:  # it raises many kinds, and has seen no patient's value
         problems = error.errors() if hasattr(error, "errors") else [{"loc": ["__root__"], "msg": error}]
