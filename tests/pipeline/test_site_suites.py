@@ -327,7 +327,7 @@ expectations:
 """
 
 
-def test_a_rule_blocks_is_waived_and_is_recorded_and_an_edit_is_noticed(published):
+def test_a_rule_blocks_is_waived_and_is_recorded_and_an_edit_is_noticed(published, first_run):
     shell, rules = published, published.folder / "rules.yaml"
     study = f'{QUICK_STUDY}[gate]\nsuites = ["rules.yaml"]\n'
     shell.study.write_text(study)
@@ -337,6 +337,9 @@ def test_a_rule_blocks_is_waived_and_is_recorded_and_an_edit_is_noticed(publishe
     assert blocked.code == 3 and "candidates.csv, column old, " in blocked.json["error"]
     page = shell.workspace / blocked.json["gate_page"]
     assert "&lt;b&gt;" in page.read_text() and "<b>ZQX9" not in page.read_text()
+
+    judging = ("validate", first_run.report, shell.extract, "--study", shell.study, "--output", shell.folder / "judged")
+    assert "(rules.yaml, expectation 1) is broken" in shell(*judging).err
 
     hold = Hold(Workspace.open(shell.workspace), shell.study)
     assert not hold.due()

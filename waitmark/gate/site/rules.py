@@ -137,7 +137,7 @@ def _checked(kind: str, kwargs: dict[str, Any]) -> dict[str, Any]:
         with ignoring_warnings(), redirect_stdout(StringIO()):  # it prints advice, which would spoil `--json`
             condition = expectation(**kwargs).dict().get("row_condition")
     except Exception as error:  # it raises many kinds, and has seen no patient's value
-        problems = error.errors() if hasattr(error, "errors") else [{"loc": ["__root__"], "msg": error}]
+        problems: Any = error.errors() if hasattr(error, "errors") else [{"loc": ["__root__"], "msg": error}]
         cause = f"{problems[0]['loc'][0]}: {problems[0]['msg']}".removeprefix("__root__: ").rstrip(".")
         raise InputError(f"Great Expectations refuses {kind}: {cause}. Correct its kwargs.") from None
     others = {key: value for key, value in kwargs.items() if key not in ("row_condition", "condition_parser")}
