@@ -212,3 +212,15 @@ def test_a_column_that_a_release_lacks_is_unsupported(shell, layout, table, colu
     release.tables[table] = release.tables[table].drop(columns)
     extract = release.read().extract
     assert set(map(extract.why_unsupported, unsupported)) == {"the release holds no values for it"}
+
+
+@pytest.mark.parametrize(("organ", "codes"), [("kidney", (3072, 3073, 3074)), ("liver", (4598,))])
+def test_the_newer_diagnoses_are_other_as_an_unknown_one_is_but_do_not_warn(shell, organ, codes):
+    release = Edited(shell, f"srtr-{organ}")
+    for row, code in enumerate((*codes, 9876)):
+        release.put_row(release.main, row, CAN_DGN=code)
+    edited = release.tables[release.main].filter(pl.col("CAN_DGN").is_in([*codes, 9876]))["PX_ID"]
+    assert set(release.read().table("candidates").filter(pl.col("id").is_in(edited.implode()))["diagnosis"]) == {
+        "other"
+    }
+    assert release.count("unknown diagnosis codes") == 1

@@ -45,7 +45,7 @@ _DIAGNOSIS = classes(
     polycystic="3008",
     glomerular="3000-3006 3016 3018 3024 3029 3031 3033 3035 3041-3043 3054 3064 3067 3068",
     other="999 3007 3009 3010 3013-3015 3017 3019-3023 3025-3028 3030 3032 3036 3037 3044-3050 3052 3053 "
-    "3055-3063 3065 3066",
+    "3055-3063 3065 3066 3072-3074",
 )
 
 # Pan & Schaubel (2009). Their hospital stays come from Medicare claims, which no release holds.
