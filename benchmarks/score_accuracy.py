@@ -1,10 +1,10 @@
 """Fits each edition's default score on one synthetic list, and judges it against the true expected days of another.
 
-    python benchmarks/score_accuracy.py [lung] [liver] [kidney] [--lists 10]
+    python benchmarks/score_accuracy.py [lung] [liver] [kidney] [heart] [--lists 10]
 
 A window's true expected days are the mean over futures that the generator simulates from the candidate's whole state
 at its start, which includes what no file records. With `--lists`, the latest edition is also fitted to that many
-lists, to show how far it varies by chance.
+lists, to show how far it varies by chance, and how far each tenth is from the truth on average.
 """
 
 import argparse
@@ -33,7 +33,6 @@ from waitmark.stats.older_accuracy import Observed
 
 FITTED, JUDGED = (10_740, 5), (30_000, 6)  # candidates and seed
 FUTURES = 3  # in each of two independent sets
-HORIZON = 365
 
 
 class Truth(NamedTuple):
@@ -46,6 +45,7 @@ class Truth(NamedTuple):
     death: np.ndarray
     first: np.ndarray
     second: np.ndarray
+    horizon: float
 
 
 def write_list(folder, organ, candidates, seed):
@@ -78,13 +78,13 @@ def states_at(organ, person, start):
     return take(course.people, person) | take(seen, last), course.latent_death[person]
 
 
-def days_in_one_future(rng, organ, state, start):
+def days_in_one_future(rng, organ, state, start, horizon):
     """The expected days from `start`, given one simulated course of each candidate's disease."""
     now, rate, alive, days = dict(state), state["rate"] / YEAR, 1.0, 0.0
     shortest, longest = organ.visit_days
     step = rng.integers(np.maximum(shortest, (start - now["day"]).astype(int) + 1), longest, endpoint=True)
-    while (now["day"] < start + HORIZON).any():
-        begin, end = (np.clip(day, start, start + HORIZON) for day in (now["day"], now["day"] + step))
+    while (now["day"] < start + horizon).any():
+        begin, end = (np.clip(day, start, start + horizon) for day in (now["day"], now["day"] + step))
         dying = -np.expm1(-rate * (end - begin))
         days, alive = days + alive * dying / -np.expm1(-rate), alive * (1 - dying)  # deaths fall on whole days
         change = now["drift"] * step / YEAR + organ.volatility * np.sqrt(step / YEAR) * rng.normal(size=len(step))
@@ -103,9 +103,10 @@ def truth_of(folder, name):
     np.testing.assert_array_equal(latent - windows.start, death, "The replay is not the list that was written.")
     if name == "liver":  # the earlier editions' formula needs this too
         covariates = covariates.assign(meld=open_list(path, 2)[1].covariates["meld"])
-    futures = [days_in_one_future(rng, organ, state, windows.start) for _ in range(2 * FUTURES)]
-    truth = Truth(covariates, death, np.mean(futures[:FUTURES], axis=0), np.mean(futures[FUTURES:], axis=0))
-    lived = death.clip(max=HORIZON)
+    horizon = waitlist.study.urgency.horizon
+    futures = [days_in_one_future(rng, organ, state, windows.start, horizon) for _ in range(2 * FUTURES)]
+    truth = Truth(covariates, death, np.mean(futures[:FUTURES], axis=0), np.mean(futures[FUTURES:], axis=0), horizon)
+    lived = death.clip(max=horizon)
     print(f"\n{name}: {len(death):,} windows. Mean days expected {np.mean(futures):.2f}, and lived {lived.mean():.2f}.")
     error = np.sqrt(np.mean((truth.first - lived) * (truth.second - lived)))
     print(f"The true expected days have an error of {error:.2f}.")
@@ -113,11 +114,12 @@ def truth_of(folder, name):
 
 
 def judge(unclipped, truth):
-    predicted, lived = unclipped.clip(0, HORIZON), truth.death.clip(max=HORIZON)
+    horizon = truth.horizon
+    predicted, lived = unclipped.clip(0, horizon), truth.death.clip(max=horizon)
     tenths = np.array_split(np.argsort(unclipped, kind="stable"), 10)
     misses = np.array([(predicted - (truth.first + truth.second) / 2)[tenth].mean() for tenth in tenths])
     squared = np.mean((predicted - truth.first) * (predicted - truth.second))
-    observed = Observed.unweighted(truth.death.clip(max=2 * HORIZON), truth.death <= HORIZON, HORIZON)
+    observed = Observed.unweighted(truth.death.clip(max=2 * horizon), truth.death <= horizon, horizon)
     return {
         "clipped, %": 100 * np.mean(predicted != unclipped),
         "distance": np.sqrt(squared),
@@ -126,6 +128,7 @@ def judge(unclipped, truth):
         "concordance": observed.concordance(unclipped, np.zeros(len(lived), np.int64)),
         "most urgent tenth": misses[0],
         "worst tenth": np.abs(misses).max(),
+        "tenths": misses,
     }
 
 
@@ -143,7 +146,7 @@ def measure(folder, organ, truth):
         waitlist, _, known = open_list(path, edition)
         fit = default_fit(waitlist)
         found[f"edition {edition}"] = judge_model(fit.model.result(), truth)
-    lived = known.clip(max=HORIZON)
+    lived = known.clip(max=truth.horizon)
     found["the same, fitted to latent deaths"] = judge_model(
         fit_gee(fit.inputs, "latent", [lived]).result().model(), truth
     )
@@ -156,15 +159,22 @@ def spread(folder, organ, truth, lists):
     return {seed: judge_model(default_fit(open_list(path)[0]).model.result(), truth) for seed, path in paths.items()}
 
 
+def show(found):
+    print(pd.DataFrame(found).T.drop(columns="tenths").astype(float).round(3).to_string(), flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("organs", nargs="*", default=["lung", "liver", "kidney"])
+    parser.add_argument("organs", nargs="*", default=list(ORGANS))
     parser.add_argument("--lists", type=int)
     asked = parser.parse_args()
     for organ in asked.organs:
         with TemporaryDirectory() as scratch:
             folder = Path(scratch)
             truth = truth_of(folder, organ)
-            print(pd.DataFrame(measure(folder, organ, truth)).T.round(3).to_string(), flush=True)
+            show(measure(folder, organ, truth))
             if asked.lists:
-                print(pd.DataFrame(spread(folder, organ, truth, asked.lists)).T.round(3).to_string(), flush=True)
+                found = spread(folder, organ, truth, asked.lists)
+                show(found)
+                print("Mean miss in each tenth:", np.mean([x["tenths"] for x in found.values()], axis=0).round(2))
+                print(f"Mean of each list's worst tenth: {np.mean([x['worst tenth'] for x in found.values()]):.2f}")

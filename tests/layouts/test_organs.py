@@ -44,4 +44,4 @@ def test_every_query_in_an_organs_folder_is_run(name):
         path.relative_to(ROOT / "sql").with_suffix("").as_posix()
         for path in (ROOT / "sql/organs" / name).rglob("*.sql")
     }
-    assert held and held <= run
+    assert held and held - {f"organs/{name}/macros"} <= run

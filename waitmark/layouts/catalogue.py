@@ -58,3 +58,14 @@ def recognise(folder: Path) -> list[str]:
         for name, layout in LAYOUTS.items()
         if recognised_tables(folder, [layout.specs[layout.sources["candidates"]]])
     ]
+
+
+def likeliest(folder: Path, names: list[str]) -> list[str]:
+    """Narrow down the layouts that `recognise` found, if they all read one file of candidates that mixes their organs.
+
+    The first that has a file of its own in the folder is chosen, or failing that the first of all.
+    """
+    if len({LAYOUTS[name].sources["candidates"] for name in names}) != 1:
+        return names
+    shared = set.intersection(*(set(LAYOUTS[name].specs) for name in names))
+    return [next((name for name in names if recognised_tables(folder, LAYOUTS[name].tables) - shared), names[0])]

@@ -5,10 +5,11 @@ from importlib import resources
 
 from waitmark.intake.tables import Kind, TableSpec
 from waitmark.layouts.layout import Layout
-from waitmark.organs.organ import ColumnKinds, Organ, Values
+from waitmark.organs.organ import ColumnKinds, File, Organ, Values
 
 _KINDS: dict[str, Kind] = {
     "ids": "id", "codes": "code", "dates": "date", "clocks": "clock", "numbers": "number", "levels": "any",
+    "flags": "flag",
 }  # fmt: skip
 
 # The suites in `expectations/registry/`, and the role of the table that each checks.
@@ -26,8 +27,8 @@ def table(
 ) -> TableSpec:
     """Describe one table of a registry, of which only the named columns are read.
 
-    Each further keyword is a kind of column: `ids`, `codes`, `dates`, `clocks` (times of day), `numbers` or `levels`.
-    Its value, like `required`, is a list of column names separated by spaces. `own` has an organ's further columns.
+    Each further keyword is a kind of column: `ids`, `codes`, `dates`, `clocks` (times of day), `numbers`, `flags` or
+    `levels`. Its value, like `required`, is a list of names separated by spaces. `own` has an organ's further columns.
     """
     named = (*kinds.items(), *(own or {}).items())
     columns = {column: _KINDS[kind] for kind, names in named for column in names.split()}
@@ -40,6 +41,10 @@ def table(
         pattern=pattern or name,
         is_strict=False,
     )
+
+
+def _optional(file: File) -> TableSpec:
+    return table(file.name, file.required, file.columns, pattern=file.pattern, is_optional=True)
 
 
 def _query(organ: Organ, name: str, shared: str) -> str:
@@ -79,10 +84,8 @@ def registry_layout(
     race.
     """
     own = organ.registries[source]
-    roles = {**roles} | {
-        role: table(file.name, file.required, file.columns, pattern=file.pattern, is_optional=True)
-        for role, file in own.supplements.items()
-    }
+    roles = {**roles} | {role: _optional(file) for role, file in own.supplements.items()}
+    others += tuple(map(_optional, own.lookups))
     suites = {f"registry/{name}": (name, role) for name, role in _SUITES.items()}
     suites |= {f"organs/{organ.name}/{name}": (name, role) for name, role in organ.suites.items()}
     checked = [role for role in ("registrations", *organ.histories, "transplants") if role in {*values, *own.values}]

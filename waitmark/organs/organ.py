@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-# A table's columns by their kind: `ids`, `codes`, `dates`, `clocks` (times of day), `numbers` or `levels`. The names
-# of one kind are separated by spaces.
+# A table's columns by their kind: `ids`, `codes`, `dates`, `clocks` (times of day), `numbers`, `flags` or `levels`.
+# The names of one kind are separated by spaces.
 ColumnKinds = Mapping[str, str]
 
 RACE_TERMS = ["black", "other_race"]
@@ -82,6 +82,8 @@ class Delivery:
         The further columns that are read from each table, and those of them whose codes and ranges are checked.
     supplements
         The file of each of the organ's supplements.
+    lookups
+        Further optional files, which the organ's queries join to the others.
     column_names
         The files' names for the columns that the organ's checks name in their messages.
     needs_statuses, names_organ
@@ -92,6 +94,7 @@ class Delivery:
     columns: Mapping[str, ColumnKinds] = field(default_factory=dict)
     values: Mapping[str, Values] = field(default_factory=dict)
     supplements: Mapping[str, File] = field(default_factory=dict)
+    lookups: tuple[File, ...] = ()
     column_names: Mapping[str, str] = field(default_factory=dict)
     needs_statuses: bool = True
     names_organ: bool = True
@@ -140,6 +143,8 @@ class Organ:
     score, score_inputs
         The covariate that holds the score in use, and those of its inputs on which a later edition's urgency model is
         built. A release that lacks one of them gets edition 1's model.
+    higher_is_sicker
+        The direction of the score in use.
     labels, steps
         Readable names for its own columns and default terms, and the steps in which clinicians speak of its numbers.
     """
@@ -164,6 +169,7 @@ class Organ:
     same_default: Mapping[str, str] = field(default_factory=dict)
     score: str | None = None
     score_inputs: tuple[str, ...] = ()
+    higher_is_sicker: bool = True
     labels: Mapping[str, str]
     steps: Mapping[str, Step]
 

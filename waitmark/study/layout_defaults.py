@@ -25,6 +25,8 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     )
     models = [*models, "urgency"] if values.get("scores") else models  # further scores take their settings from it
     supplied = {name: defaults[name] for name in ("cohort", "censoring", *models) if name in defaults}
+    if not organ.higher_is_sicker and _is_in_use(organ.score, values):
+        supplied["validation"] = {"higher_is_sicker": False}
     merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
     cleaning = merged["extract"]["cleaning"]
     for column, twin in organ.same_default.items():
@@ -34,6 +36,12 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
             stated = _stated(merged, "cohort", "defaults") | _stated(merged, "scoring", setting)
             merged = _merged({"scoring": {setting: {k: v for k, v in assumed.items() if k not in stated}}}, merged)
     return merged
+
+
+def _is_in_use(score: str | None, values: Mapping[str, Any]) -> bool:
+    """Whether the organ's own score is the score in use. Another that the study names must not take its direction."""
+    named = section.get("score") if isinstance(section := values.get("validation"), Mapping) else None
+    return named is None or normal_name(str(named)) == score
 
 
 def _stated(values: Mapping[str, Any], section: str, setting: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import textwrap
 from pathlib import Path
 
 from waitmark.errors import InputError
-from waitmark.layouts.catalogue import LAYOUTS, layout_named, recognise
+from waitmark.layouts.catalogue import LAYOUTS, layout_named, likeliest, recognise
 from waitmark.layouts.described.outcomes import WAITLIST_OUTCOMES
 from waitmark.layouts.described.shapes import SHAPES
 from waitmark.settings import ExtractSettings
@@ -66,7 +66,7 @@ def choose_layout(folder: Path, stated: str | None = None) -> str:
     if stated:
         layout_named(stated, "--layout")
         return stated
-    found = ["plain"] if folder.is_file() else recognise(folder)
+    found = ["plain"] if folder.is_file() else likeliest(folder, recognise(folder))
     if not found:
         tables = dict.fromkeys(layout.sources["candidates"] for layout in LAYOUTS.values())
         raise InputError(

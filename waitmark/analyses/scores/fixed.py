@@ -10,6 +10,7 @@ from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.formulas.syntax import as_one_term
+from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import ValidationSettings
 from waitmark.stats.arrays import Floats, floats
 from waitmark.warehouse.extract import Extract
@@ -62,7 +63,9 @@ class ExpressionScore(Score):
 def score_in_use(extract: Extract, settings: ValidationSettings) -> ColumnScore | None:
     """The score that the list already uses, such as LAS or MELD, if the extract has one."""
     columns = {**extract.columns["candidates"], **extract.columns["history"]}
-    usual = (x for x in USUAL_SCORES if x in columns and columns[x].kind == "number" and not columns[x].problem)
+    organ = LAYOUTS[extract.layout].organ
+    names = (organ.score, *USUAL_SCORES) if organ and organ.score else USUAL_SCORES
+    usual = (x for x in names if x in columns and columns[x].kind == "number" and not columns[x].problem)
     name = settings.score or next(usual, None)
     if name is None:
         return None
