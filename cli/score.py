@@ -37,7 +37,10 @@ def score(
     ] = None,
     score: ScoreName = None,
     method: Annotated[str | None, Parameter(help="An urgency method, or a score such as landmark.")] = None,
-    post_transplant_method: Annotated[str, Parameter(help="The model of days after transplant.")] = "restricted-mean",
+    post_transplant_method: Annotated[
+        str | None,
+        Parameter(help="The model of days after transplant. By default the one behind the report's benefit."),
+    ] = None,
     formula: Annotated[
         Literal["las", "cas", "none"] | None,
         Parameter(help="The allocation score; none gives urgency alone. By default the one that the horizons allow."),
@@ -114,6 +117,7 @@ def _summary(model: "PublishedModel", waiting: "WaitingList", scores: "Scores") 
         "name": model.name,
         "version": model.version,
         "method": model.points.name if model.points and model.ranks_by_points else model.urgency.name,
+        "post_transplant_method": model.post_transplant and model.post_transplant.name,
         "horizon": model.urgency.horizon,
         "hold": model.hold,
         "synthetic": model.is_synthetic,
@@ -144,6 +148,9 @@ def _tell(summary: dict[str, Any], *, as_json: bool) -> None:
     say(f"{counted(summary['candidates'], 'candidate')} {where}, {summary['inactive']:,} inactive")
     say(f"Model: {summary['name']} {summary['version']}, {summary['method']}. Intervals: {summary['interval']}")
     say(f"Horizon: {summary['horizon']:g} days")
+    if method := summary["post_transplant_method"]:
+        whom = "any candidate, were they selected" if method == "selection-cox" else "candidates like the recipients"
+        say(f"Days after a transplant: {method}, for {whom}, with their values as scored")
     if summary["hold"]:
         say(f"Held the same for everyone: {_values(summary['hold'])}")
     if own := summary["explanation"]:

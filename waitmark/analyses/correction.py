@@ -1,5 +1,6 @@
 """What correcting for transplant changes: the primary model beside the same model without weights, at listing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +21,33 @@ from waitmark.errors import ModelError, WaitmarkError
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.stats.arrays import Bools, Floats, floats
 
+UNADJUSTED = "unadjusted"  # the name of the primary model when it is fitted without the correction
 _PERCENTILES = np.arange(5, 100, 5)
 _MAX_BINS = 24
 
 
-def correction_findings(waitlist: Waitlist, urgency: Urgency, groups: Future[ReportGroups]) -> list[Part]:
+def compared_models(urgency: Urgency) -> dict[str, Future[DaysModel]]:
+    """Each method's model, the primary one first. If that corrects for transplant, submit `UNADJUSTED` too."""
+    primary = urgency.settings.primary
+    models = {urgency.name_of(method): urgency.models[method] for method in (primary, *urgency.models)}
+    return models | ({UNADJUSTED: _unadjusted_model(urgency)} if URGENCY_METHODS[primary].corrects else {})
+
+
+def days_at_listing(
+    waitlist: Waitlist, urgency: Urgency, models: Mapping[str, Future[DaysModel]]
+) -> dict[str, Future[Floats]]:
+    """The days that each of the `compared_models` predicts for each candidate at listing."""
+    frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.held)
+    return {name: derive(_days, model, frame) for name, model in models.items()}
+
+
+def _days(model: DaysModel, frame: pd.DataFrame) -> Floats:
+    return model.days(frame)
+
+
+def correction_findings(
+    waitlist: Waitlist, urgency: Urgency, models: Mapping[str, Future[DaysModel]], groups: Future[ReportGroups]
+) -> list[Part]:
     """Submit the steps that compare each candidate's urgency at listing under the primary model and an unadjusted one.
 
     The unadjusted model has the same formula and windows, but makes no correction for transplant. It is fitted only to
@@ -33,7 +56,7 @@ def correction_findings(waitlist: Waitlist, urgency: Urgency, groups: Future[Rep
     """
     frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.held)
     primary, is_penalised = urgency.models[urgency.settings.primary], urgency.is_penalised(urgency.settings.primary)
-    given = (frame, primary, _unadjusted_model(urgency), groups, urgency.settings.horizon)
+    given = (frame, primary, models.get(UNADJUSTED, primary), groups, urgency.settings.horizon)
     compared = submit_uncached("findings:correction", gather_correction, *given, is_penalised=is_penalised)
     return [submit_uncached("findings:percentiles", gather_percentiles, frame, primary), Spare(compared, _not_compared)]
 
@@ -88,8 +111,6 @@ def gather_correction(
 
 def _unadjusted_model(urgency: Urgency) -> Future[DaysModel]:
     method = urgency.settings.primary
-    if not URGENCY_METHODS[method].corrects:
-        return urgency.models[method]
     sets = [replace(fit.inputs, censoring=None) for fit in urgency.fits[method]]
     if URGENCY_METHODS[method].is_cox:
         models = each_set(fit_cox_model, sets, "cox:unadjusted")

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from operator import getitem
 
+from waitmark.analyses.curve_bootstrap import bootstrapped_curve
 from waitmark.analyses.entry import entry_findings
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.futures import Future, derive
+from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.missing.pooling import pool_survival
-from waitmark.analyses.steps import submit, submit_each, submit_uncached
+from waitmark.analyses.steps import submit_each, submit_uncached
 from waitmark.analyses.support.events import event_times
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.analyses.weighting import censoring_findings
@@ -26,18 +28,27 @@ def survival_curves(cohort: Cohort, paths: HazardPaths | None) -> dict[str, Curv
 
 def cohort_curves(waitlist: Waitlist, name: str = "survival") -> Future[dict[str, Curve]]:
     """Submit the Kaplan-Meier curve and, if the list has weights, the weighted curve pooled over the completed sets."""
-    if not waitlist.censoring:
-        return submit(name, survival_curves, waitlist.cohort, None)
-    return derive(_pooled, submit_each(name, survival_curves, [(waitlist.cohort, x.paths) for x in waitlist.censoring]))
+    return derive(_pooled, _of_each_set(waitlist, name))
+
+
+def _of_each_set(waitlist: Waitlist, name: str) -> list[Future[dict[str, Curve]]]:
+    weights = [each.paths for each in waitlist.censoring] or [Known(None)]
+    return submit_each(name, survival_curves, [(waitlist.cohort, paths) for paths in weights])
 
 
 def _pooled(sets: Sequence[dict[str, Curve]]) -> dict[str, Curve]:
-    return sets[0] | {"ipcw": pool_survival([curves["ipcw"] for curves in sets])}
+    return sets[0] | ({"ipcw": pool_survival([curves["ipcw"] for curves in sets])} if "ipcw" in sets[0] else {})
 
 
 def survival_findings(waitlist: Waitlist) -> list[Future[Findings]]:
-    """Submit the survival curves, and the steps that gather the cohort's counts and the censoring models."""
-    found = [submit_uncached("findings:survival", gather_survival, waitlist.cohort, cohort_curves(waitlist))]
+    """Submit the survival curves, and the steps that gather the cohort's counts and the censoring models.
+
+    With `urgency.bootstrap`, the next part replaces the weighted curve by one with the bootstrap's errors.
+    """
+    sets, urgency = _of_each_set(waitlist, "survival"), waitlist.study.urgency
+    found = [submit_uncached("findings:survival", gather_survival, waitlist.cohort, derive(_pooled, sets))]
+    if waitlist.censoring and urgency and urgency.bootstrap:
+        found.append(bootstrapped_curve(waitlist, [derive(getitem, x, "ipcw") for x in sets], urgency.bootstrap))
     if waitlist.study.cohort.enters_late:
         found.append(derive(entry_findings, waitlist.cohort, waitlist.study.survival_horizon))
     if waitlist.censoring:

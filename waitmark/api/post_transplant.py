@@ -17,7 +17,7 @@ from waitmark.analyses.post_transplant.chain import (
 )
 from waitmark.analyses.post_transplant.findings import restricted_mean_warnings, selection_warnings
 from waitmark.analyses.post_transplant.period import left_out_of_cox, period_warnings
-from waitmark.analyses.post_transplant.selection import band_table
+from waitmark.analyses.post_transplant.selection import band_table, one_sided_table
 from waitmark.analyses.post_transplant.tables import recipient_tables, selection_tables
 from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist
@@ -43,6 +43,8 @@ class PostTransplantResult(Result):
         For `restricted-mean` on the logit scale, each term's effect in days and as a ratio.
     selection, bias : Result or None
         For the selection methods: the logistic model, and the weighted less the unweighted coefficients.
+    one_sided : DataFrame or None
+        By term, the one-sided tests of that difference: `p_higher` for one above 0, and `p_lower` for one below.
     baselines, band : DataFrame or None
         Both cumulative hazards, and their difference with its simultaneous 95% band.
     band_pvalue, weight_cap : float or None
@@ -54,6 +56,7 @@ class PostTransplantResult(Result):
     effects: pd.DataFrame | None = None
     selection: Result | None = None
     bias: Result | None = None
+    one_sided: pd.DataFrame | None = None
     baselines: pd.DataFrame | None = None
     band: pd.DataFrame | None = None
     band_pvalue: float | None = None
@@ -96,6 +99,7 @@ class PostTransplantResult(Result):
         self.selection = Result("Selection model", model.fit, model.fitted_encoding, len(model.fit.probability))
         self._model, self.selection.imputed = correction.model, imputed
         self.bias = Result("Selection bias", correction.bias, correction.model.encoding, len(correction.rows))
+        self.one_sided = one_sided_table(correction.bias).set_index("term")
         self.baselines, self.weight_cap = correction.baselines, correction.cap
         self.band, self.band_pvalue = band_table(correction.band), correction.band.p
 

@@ -126,7 +126,7 @@ def exported_model(
     if any(pd.isna(x) or x == UNNAMED for x in model.get("post_transplant", {}).get("held", {}).values()):
         for name in model["post_transplant"]["methods"]:
             withheld[f"post-transplant {name}"] = withheld["post-transplant restricted-mean"]
-        model["post_transplant"] = {"methods": {}, "held": {}}
+        model["post_transplant"] |= {"methods": {}, "held": {}}
     if points:
         model["points"] = points | {"scores": _points(points["scores"], fits, withheld, policy)}
     content: dict[str, Any] = plain_data(model | {"settings": settings, "withheld": withheld})

@@ -9,7 +9,7 @@ import numpy as np
 from waitmark.analyses.support.fits import Key, Support
 from waitmark.refresh.catalogue import MODELS
 from waitmark.refresh.record import Record
-from waitmark.report.declared.kinds import EVERY_SCORE
+from waitmark.report.declared.kinds import BENEFIT, EVERY_SCORE
 from waitmark.settings import Study
 
 UNNAMED = "(withheld)"
@@ -52,14 +52,16 @@ class SafeTerms:
         return shown
 
     @cached_property
-    def _leading_urgency(self) -> str | None:
-        return Study.model_validate(self.record.manifest["settings"]).leading_urgency
+    def _study(self) -> Study:
+        return Study.model_validate(self.record.manifest["settings"])
 
     def _main_fits(self, model: str | None) -> list[Key]:
         """A model's fit by its main method, or all of its fits if no method is the main one."""
         if model == EVERY_SCORE:
             return [key for name in MODELS if MODELS[name].entrant for key in self._main_fits(name.replace("_", "-"))]
-        method = {"urgency": self._leading_urgency, "post-transplant": "restricted-mean"}.get(model or "")
+        if model == BENEFIT and (after := self._study.post_transplant):
+            return [key for key in self._shown if key == ("post-transplant", after.benefit)]
+        method = {"urgency": self._study.leading_urgency, "post-transplant": "restricted-mean"}.get(model or "")
         return [key for key in self._shown if key[0] == model and method in (None, key[1])]
 
     def shows(self, term: object, model: str | None = None, method: str | None = None) -> bool:

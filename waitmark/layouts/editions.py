@@ -18,6 +18,7 @@ EDITIONS = (
     Default(2, "sensitivity.excess_risks", (0.5, 1.5, 2.0, 3.0)),
     Default(3, "urgency.methods", ("dr-windows", "mi-windows")),
     Default(3, "landmark.methods", ("weight-b",)),
+    Default(3, "post_transplant.benefit", "selection-cox"),  # in a study that has a selection model
     Default(3, "validation.groups", 0),
 )
 

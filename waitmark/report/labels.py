@@ -49,6 +49,11 @@ def score_formulas(study: Study) -> dict[str, str | None]:
     return {f"The score \u201c{name}\u201d": own.formula for name, own in study.scores.items()}
 
 
+def method_title(name: str) -> str:
+    """The title of an urgency method, of the model without the correction, or of a further score."""
+    return (METHODS | {"unadjusted": "Uncorrected"}).get(name, name)
+
+
 def zero_length(facts: Mapping[str, Any]) -> str:
     """The phrase for what a follow-up of zero is counted as, such as "half a day"."""
     return "half a day" if facts["clock"]["zero_length"] == 0.5 else "half a step of the extract's clock"

@@ -56,13 +56,12 @@ class PublishedModel:
     in_use: ValidationSettings = field(default_factory=ValidationSettings)  # its `score` names the score in use
 
 
-def read_model(
-    folder: Path, method: str | None = None, post_transplant_method: str = "restricted-mean"
-) -> PublishedModel:
+def read_model(folder: Path, method: str | None = None, post_transplant_method: str | None = None) -> PublishedModel:
     """Read one urgency model, and one post-transplant model if there is any, from a version's folder.
 
     `method` names an urgency method or a score, or a score's points. Without it, the score in force is read. Another
-    model's score has the name of its section, such as `landmark`.
+    model's score has the name of its section, such as `landmark`. Without `post_transplant_method`, the model from
+    which the version's own benefit came is read.
     """
     path = folder / "model.json"
     content = read_document(path)
@@ -73,6 +72,8 @@ def read_model(
         withheld, scoring = content.get("withheld", {}), ScoringSettings.model_validate(settings.get("scoring", {}))
         asked, methods = _stored_scores(content, method or scoring.score, path)
         method = asked.removesuffix(POINTS)
+        # A version from before this was stored took its benefit from the restricted mean.
+        post_transplant_method = post_transplant_method or (after or {}).get("benefit", "restricted-mean")
         if after_withheld := withheld.get(f"post-transplant {post_transplant_method}"):
             after = None
         own = ScoreSettings.model_validate(settings.get("scores", {}).get(method, {}))

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.allocation import Allocation
 from waitmark.analyses.effects import few_deaths_warning
 from waitmark.analyses.findings import Notice
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import parse_formula
 from waitmark.intake.convert import IF_FACTOR
-from waitmark.scoring.allocation import Allocation
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.waiting import WaitingList
 from waitmark.stats.arrays import Floats, Ints, ints

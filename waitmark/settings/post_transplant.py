@@ -36,6 +36,8 @@ class SelectionSettings(Section):
 class PostTransplantSettings(ModelSettings):
     """The models of survival after a transplant.
 
+    `benefit` names the one whose days after a transplant go into benefit and the allocation score.
+
     This section lists no `columns` for the gate, since its covariates are checked when the recipients are read.
     """
 
@@ -43,10 +45,17 @@ class PostTransplantSettings(ModelSettings):
     horizon: Positive = 365.0
     scale: Literal["log", "days", "logit"] = "log"
     selection: SelectionSettings | None = None
+    benefit: Literal["restricted-mean", "cox", "selection-cox"] = "restricted-mean"
 
     @property
     def needs_listing(self) -> list[str]:
         return ["the selection model"] if self.selection else []
+
+    @model_validator(mode="after")
+    def _require_selection_for_weighted_benefit(self) -> Self:
+        if self.benefit == "selection-cox" and not self.selection:
+            raise ValueError('benefit = "selection-cox" needs a selection model. Add [post_transplant.selection]')
+        return self
 
     @model_validator(mode="after")
     def _require_no_smooth_with_selection(self) -> Self:

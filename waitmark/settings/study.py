@@ -25,7 +25,14 @@ from waitmark.settings.validation import ValidationSettings
 from waitmark.wording import listing
 
 LATEST_EDITION = 3
-_RESERVED = ("censoring", "removal", "observed", "las", "cas")  # what published tables call other things than scores
+_RESERVED = (
+    "censoring",
+    "removal",
+    "observed",
+    "unadjusted",
+    "las",
+    "cas",
+)  # what published tables call other things than scores
 
 
 def _known_edition(edition: int) -> int:

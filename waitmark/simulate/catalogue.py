@@ -2,6 +2,8 @@
 
 from waitmark.simulate import (
     accuracy,
+    benefit,
+    curve_bootstrap,
     gong_schaubel,
     hazards,
     hsu,
@@ -21,5 +23,8 @@ from waitmark.simulate.designs import Design
 
 _OF_PAPERS = (tayob_murray, xiang, xiang_quality, hsu, gong_schaubel, pan_schaubel)
 _OUR_OWN = (realistic, missing, accuracy, pairs, sensitivity, hazards, model_checks, long_waits, late_entry)
+_APPLIED = (benefit, curve_bootstrap)
 
-DESIGNS: dict[str, Design] = {design.name: design for module in _OF_PAPERS + _OUR_OWN for design in module.DESIGNS}
+DESIGNS: dict[str, Design] = {
+    design.name: design for module in _OF_PAPERS + _OUR_OWN + _APPLIED for design in module.DESIGNS
+}

@@ -54,8 +54,10 @@ def with_missing_rule(study: Study, values: Mapping[str, Any]) -> Study:
 
 
 def _section_defaults(offered: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:
-    """Return an edition's defaults for a section, made to agree with the `methods` or `primary` that it states."""
+    """Return an edition's defaults for a section, made to agree with the methods and models that it states."""
     defaults, methods = dict(offered), stated.get("methods")
+    if stated.get("selection") is None:
+        defaults.pop("benefit", None)
     if "methods" in defaults and "primary" in stated and stated["primary"] not in defaults["methods"]:
         defaults["methods"] = (stated["primary"], *defaults["methods"])
     if "primary" in defaults and methods is not None:

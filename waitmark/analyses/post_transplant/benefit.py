@@ -12,7 +12,7 @@ from waitmark.analyses.post_transplant.chain import PostTransplant
 from waitmark.analyses.scores.score import Score
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
-from waitmark.analyses.urgency.models import is_geometric
+from waitmark.analyses.urgency.models import HazardModel, is_geometric
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, ModelError, WaitmarkError
 from waitmark.formulas.design import Encoding
@@ -57,9 +57,10 @@ def days_with_transplant(after: PostTransplant, listed: pd.DataFrame, held: Mapp
     """The days that each candidate is predicted to live with a transplant at listing, not clipped to the horizon.
 
     `listed` has the covariates at listing that are not `held`. The value is NaN for a candidate who lacks one of them,
-    or has a level that no recipient has.
+    or has a level that no recipient in the model has.
     """
-    model, fitted = after.restricted_mean.result().model, after.recipients.sets[0].result().covariates
+    model, fitted = after.benefit_model.result(), after.recipients.sets[0].result().covariates
+    fitted = fitted[after.in_cox.result()] if isinstance(model, HazardModel) else fitted
     is_known = listed.notna().all(axis=1)
     for name in listed:
         if (listed[name].dtype.kind == "f") != (fitted[name].dtype.kind == "f"):
@@ -113,7 +114,7 @@ def gather_benefit(
     scale: str,
 ) -> Findings:
     """Estimate each candidate's benefit at listing, and gather its quantiles and counts. `scale` is the urgency's."""
-    horizon, model = after.recipients.horizon, after.restricted_mean.result().model
+    horizon, model = after.recipients.horizon, after.benefit_model.result()
     try:
         days = days_with_transplant(after, listed, held_values(after, extract, hold) | hold)
     except (InputError, ModelError) as error:
@@ -126,6 +127,7 @@ def gather_benefit(
     if scored.empty:
         return _no_benefit("No candidate has every post-transplant covariate at listing.")
     geometric = {"urgency": urgency.is_geometric, "post_transplant": is_geometric(model)}
+    advice = 'urgency.scale = "logit"' if isinstance(model, HazardModel) else f'post_transplant.scale = "{scale}"'
     counts = {
         "scored": len(scored),
         "unscored": len(rows) - len(scored),
@@ -137,11 +139,11 @@ def gather_benefit(
         tables={"benefit": scored.quantile(list(QUANTILES)).rename_axis("quantile").reset_index()},
         private={"benefit": rows},
         facts={"benefit": counts},
-        warnings=_warnings(len(rows) - len(scored), geometric, scale),
+        warnings=_warnings(len(rows) - len(scored), geometric, advice),
     )
 
 
-def _warnings(unscored: int, geometric: dict[str, bool], scale: str) -> tuple[Notice, ...]:
+def _warnings(unscored: int, geometric: dict[str, bool], advice: str) -> tuple[Notice, ...]:
     notices = []
     if unscored:
         message: str = Message(
@@ -151,6 +153,6 @@ def _warnings(unscored: int, geometric: dict[str, bool], scale: str) -> tuple[No
         )
         notices.append(Notice("benefit-incomplete", message))
     if len(set(geometric.values())) > 1:
-        message = f'Benefit compares a geometric mean with an ordinary one. Set post_transplant.scale = "{scale}".'
+        message = f"Benefit compares a geometric mean with an ordinary one. Set {advice}."
         notices.append(Notice("benefit-scales-differ", message))
     return tuple(notices)

@@ -35,7 +35,7 @@ from waitmark.analyses.post_transplant.tables import (
 )
 from waitmark.analyses.steps import fitting, in_set, pooled, submit, submit_each
 from waitmark.analyses.terms import Terms
-from waitmark.analyses.urgency.models import HazardModel
+from waitmark.analyses.urgency.models import DaysModel, HazardModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.settings import PostTransplantSettings
@@ -66,9 +66,22 @@ class PostTransplant(Bundle):
 
     @property
     def settings(self) -> PostTransplantSettings:
-        """The study's settings, without a selection model that was left out."""
+        """The study's settings, without a model that was left out. Benefit then comes from the restricted mean."""
         settings = self.recipients.settings
-        return settings if self.selection else settings.model_copy(update={"selection": None})
+        changes: dict[str, Any] = {} if settings.benefit in self.models else {"benefit": "restricted-mean"}
+        return settings.model_copy(update=changes | ({} if self.selection else {"selection": None}))
+
+    @property
+    def models(self) -> dict[str, Future[DaysModel]]:
+        """Each model of the days lived after a transplant, by its method."""
+        weighted = self.selection.correction.part("model") if self.selection else None
+        every = {"restricted-mean": self.restricted_mean.part("model"), "cox": self.cox, "selection-cox": weighted}
+        return {method: model for method, model in every.items() if model}
+
+    @property
+    def benefit_model(self) -> Future[DaysModel]:
+        """The model whose days go into benefit and the allocation score."""
+        return self.models[self.settings.benefit]
 
     @property
     def terms(self) -> list[Future[Terms]]:

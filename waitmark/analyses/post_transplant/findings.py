@@ -5,16 +5,16 @@ import pandas as pd
 
 from waitmark.analyses.effects import effects, few_deaths, penalised_terms, penalty_warning
 from waitmark.analyses.findings import Findings, Notice
-from waitmark.analyses.futures import Future
+from waitmark.analyses.futures import Future, results
 from waitmark.analyses.post_transplant.benefit import held_values
 from waitmark.analyses.post_transplant.chain import PostTransplant, Selection
 from waitmark.analyses.post_transplant.period import period_facts, period_warnings
-from waitmark.analyses.post_transplant.selection import SelectionCorrection, band_table
+from waitmark.analyses.post_transplant.selection import SelectionCorrection, band_table, one_sided_table
 from waitmark.analyses.post_transplant.tables import RecipientTables
 from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.support.events import event_times
 from waitmark.analyses.support.fits import FittedRows, supports_of
-from waitmark.analyses.urgency.models import DaysModel, MeanModel
+from waitmark.analyses.urgency.models import DaysModel, HazardModel, MeanModel
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.messages import Headcount, Message
 from waitmark.settings import Study
@@ -40,8 +40,8 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
     recipients, mean, in_cox = after.recipients.sets[0].result(), after.restricted_mean.result(), after.in_cox.result()
     selection, died_in_time = after.selection, _died_in_time(after.recipients)
     correction = selection.correction.result() if selection else None
-    cox = {"cox": after.cox.result() if after.cox else None, "selection-cox": correction.model if correction else None}
-    models: dict[str, DaysModel] = {"restricted-mean": mean.model} | {name: x for name, x in cox.items() if x}
+    models: dict[str, DaysModel] = results(after.models)
+    cox = {method: model for method, model in models.items() if isinstance(model, HazardModel)}
     estimates = {(MODEL, method): model.estimate for method, model in models.items()}
     rows, stored, is_imputed = {}, {}, after.recipients.observed.result().covariates.isna()
     for method, model in models.items():
@@ -69,7 +69,7 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
         estimates=estimates,
         tables=tables,
         private={"post_transplant_pseudo_observations": pseudo},
-        models={"post_transplant": {"methods": stored, "held": held}},
+        models={"post_transplant": {"methods": stored, "held": held, "benefit": after.settings.benefit}},
         facts={"post_transplant": counts},
         warnings=restricted_mean_warnings(after.recipients, mean.model),
         event_times=(event_times("transplant", recipients.follow_up, recipients.died, recipients.person)[in_cox],),
@@ -80,11 +80,24 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
             (MODEL, "selection-bias"): rows[MODEL, "selection-cox"],
             ("selection", "logistic"): _selected(selection),
         }
-    penalised = (term for model in reversed(cox.values()) if model for term in model.penalised)
+    penalised = (term for model in reversed(cox.values()) for term in model.penalised)
     return findings | Findings(
-        warnings=(*after.left_out, *penalised_terms(penalised, "The Cox model after a transplant")),
+        warnings=(
+            *after.left_out,
+            *_other_benefit(after),
+            *penalised_terms(penalised, "The Cox model after a transplant"),
+        ),
         supports=supports_of(((key, findings.estimates[key], x) for key, x in rows.items()), study.report.small_counts),
     )
+
+
+def _other_benefit(after: PostTransplant) -> tuple[Notice, ...]:
+    """Warn if the model that the study wanted for benefit was left out."""
+    message = (
+        f"The method {after.recipients.settings.benefit} is left out, so benefit and the allocation score come from "
+        "restricted-mean. It is not weighted for selection, and describes candidates who are like the recipients."
+    )
+    return (Notice("benefit-unweighted", message),) * (after.settings.benefit != after.recipients.settings.benefit)
 
 
 def _died_in_time(tables: RecipientTables) -> Bools:
@@ -171,6 +184,7 @@ def _selection_findings(recipients: RecipientTables, selection: Selection, cohor
         "band": {"statistic": band.statistic, "critical": band.critical, "p": band.p},
     }
     tables = {"selection_baselines": correction.baselines, "selection_band": band_table(band)}
+    tables["selection_one_sided"] = one_sided_table(correction.bias)
     if correction.cap_errors:
         tables["selection_caps"] = pd.DataFrame(correction.cap_errors.items(), columns=["cap", "mean_squared_error"])
     return Findings(

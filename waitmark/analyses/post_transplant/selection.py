@@ -13,6 +13,7 @@ from waitmark.analyses.urgency.models import HazardModel
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, ints
+from waitmark.stats.estimate import Estimate
 from waitmark.stats.logistic import LogisticFit
 from waitmark.stats.selection_band import Band, difference_band, hazard_errors
 from waitmark.stats.selection_cox import Difference, WeightedCox, cap_errors, selection_bias
@@ -172,3 +173,16 @@ def band_table(band: Band) -> pd.DataFrame:
     """The difference in cumulative hazards as a table, with its band and the number at risk at each time."""
     limits = {"lower": band.difference - band.half_width, "upper": band.difference + band.half_width}
     return pd.DataFrame({"time": band.times, "at_risk": ints(band.at_risk), "difference": band.difference, **limits})
+
+
+def one_sided_table(bias: Estimate) -> pd.DataFrame:
+    """Each coefficient's one-sided tests of selection bias (Pan & Schaubel 2009, in their discussion).
+
+    `p_higher` tests for a higher hazard ratio among all candidates than among the selected, and `p_lower` for a lower.
+
+    >>> one_sided_table(Estimate(terms=("copd",), coef=np.array([1.645]), cov=np.eye(1))).round(2).to_dict("records")
+    [{'term': 'copd', 'p_higher': 0.05, 'p_lower': 0.95}]
+    """
+    near, far, is_higher = bias.p / 2, 1 - bias.p / 2, bias.coef > 0
+    tests = {"p_higher": np.where(is_higher, near, far), "p_lower": np.where(is_higher, far, near)}
+    return pd.DataFrame({"term": bias.terms, **tests})

@@ -19,7 +19,7 @@ from waitmark.analyses.urgency.refits import Refittable
 from waitmark.analyses.waitlist import draws_per_set
 from waitmark.errors import ModelError, WaitmarkError
 from waitmark.messages import Message
-from waitmark.stats.arrays import Floats, ints, rows_of
+from waitmark.stats.arrays import Floats, Ints, ints, rows_of
 from waitmark.stats.estimate import Estimate
 
 BATCH = 25
@@ -49,19 +49,26 @@ class Bootstrapped(NamedTuple):
         )
 
 
+def resample(person: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Draw people with replacement, each with all of their registrations. Each draw counts as a new person.
+
+    Returns the chosen candidates, and the new person of each.
+    """
+    order, people = np.argsort(person, kind="stable"), person.max() + 1
+    chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
+    return ints(order[chosen]), drawn
+
+
 def refit(numbers: range, inputs: Refittable, model: DaysModel, excess_risk: float = 1.0) -> tuple[Floats, int]:
     """Refit one method to each of the numbered resamples, and return the coefficients and how many were penalised.
 
-    People are drawn with replacement, each with all of their registrations, and each draw counts as a new person. The
-    coefficients have a row for each resample, which is NaN if a model failed or the resample lacked a factor's level.
+    The coefficients have a row for each resample, which is NaN if a model failed or it lacked a factor's level.
     """
     person = inputs.tables.cohort.result().person
-    order, people = np.argsort(person, kind="stable"), person.max() + 1
     coefs, penalised = np.full((len(numbers), len(model.estimate.terms)), np.nan), 0
     for row, number in enumerate(numbers):
         rng = np.random.default_rng([inputs.tables.seed, number])
-        chosen, drawn = rows_of(person[order], rng.integers(0, people, people))
-        (fit,) = inputs.fit(ints(order[chosen]), drawn, int(rng.integers(2**62))).values()
+        (fit,) = inputs.fit(*resample(person, rng), int(rng.integers(2**62))).values()
         with suppress(WaitmarkError):
             own = own_with_excess_risks(fit, [excess_risk], needs_errors=False)[0].result().model
             coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, fit.inputs.rows.result().covariates).coef

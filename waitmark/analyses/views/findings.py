@@ -1,6 +1,6 @@
 """Builds each view that a study can support, and says why any other is left out."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -19,6 +19,7 @@ from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.events import times_from_counts
 from waitmark.analyses.validation.occasions import listings
 from waitmark.analyses.validation.subgroups import subgroup_columns
+from waitmark.analyses.views.allocation import allocation_groups
 from waitmark.analyses.views.curves import FEWEST_AT_RISK, curve_grid, group_curves
 from waitmark.analyses.views.ranking import SHORTEST_LIST, TwoScores, fullest_month, score_tables, top_tables
 from waitmark.analyses.views.summaries import banded, members, profile
@@ -26,7 +27,7 @@ from waitmark.analyses.waitlist import Waitlist, history_covariates
 from waitmark.errors import WaitmarkError
 from waitmark.intake.dates import EPOCH
 from waitmark.settings import ValidationSettings
-from waitmark.stats.arrays import Floats
+from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.weights import HazardPaths
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections, build_cross_sections
@@ -83,18 +84,20 @@ def view_findings(
     groups: Future[ReportGroups],
     characteristics: Future[Findings],
     benefit: Future[Findings] | None,
+    days: Mapping[str, Future[Floats]],
     latent: Future[Floats] | None,
 ) -> Future[Findings]:
     """Submit each view of the study's main `score`, wait for them, and gather them. One that fails gives a warning.
 
-    `latent` holds a synthetic cohort's true death times. A study with neither a score nor `report.by` has no views.
+    `days` has each urgency method's predictions at listing, the primary one's first. `latent` holds a synthetic
+    cohort's true death times. A study with neither a score nor `report.by` has no views.
     """
     if not (score or waitlist.study.report.by):
         return Known(Findings())
     sources = _sources(waitlist, score, groups, characteristics.result().tables["characteristics"])
     builders: dict[tuple[str, ...], Callable[[], Future[Views]]] = {
         _OF_GROUPS: lambda: _of_groups(sources, latent),
-        ("benefit",): lambda: _of_benefit(sources, benefit),
+        ("benefit",): lambda: _of_benefit(sources, benefit, days),
         _OF_SCORES: lambda: _of_scores(sources),
     }
     views, notices = [], []
@@ -161,20 +164,28 @@ def _of_groups(sources: _Sources, latent: Future[Floats] | None) -> Future[Views
     return submit("views:groups", describe_groups, *tables, columns=sources.columns, counted=sources.counted)
 
 
-def _of_benefit(sources: _Sources, benefit: Future[Findings] | None) -> Future[Views]:
-    if sources.waitlist.study.post_transplant is None:
+def _of_benefit(
+    sources: _Sources, benefit: Future[Findings] | None, days: Mapping[str, Future[Floats]]
+) -> Future[Views]:
+    if (after := sources.waitlist.study.post_transplant) is None:
         return _without(["benefit"], "The study has no post-transplant model.")
     if benefit is None or benefit.error() or "benefit" not in benefit.result().private:
         why = "A warning gives the cause." if benefit else "It needs an urgency model."
         return _without(["benefit"], f"Benefit was not estimated. {why}")
-    return submit_uncached("views:benefit", benefit_bands, benefit, sources.groups_apart_from_score, sources.by)
+    fitted = {method: own for method, own in days.items() if not own.error()}  # a failure has its warning already
+    given = (benefit, fitted, sources.waitlist.extract.clock.round(after.horizon), sources.groups_apart_from_score)
+    return submit_uncached("views:benefit", describe_benefit, *given, sources.by)
 
 
-def benefit_bands(benefit: Findings, groups: pd.Series, by: str | None) -> Views:
-    """Each group's benefit, in bands of urgency."""
+def describe_benefit(
+    benefit: Findings, days: Mapping[str, Floats], horizon: float, groups: pd.Series, by: str | None
+) -> Views:
+    """Each group's benefit in bands of urgency, and its allocation score under each method that has `days`."""
     scored = benefit.private["benefit"].drop(columns="id").dropna()
-    bands = banded(scored, groups.take(scored.index), along="urgency_days", spread="benefit_days")
-    return Views({"benefit_bands": bands}, {"by": by})
+    groups, without = groups.take(scored.index), {method: own[scored.index] for method, own in days.items()}
+    bands = banded(scored, groups, along="urgency_days", spread="benefit_days")
+    table, facts = allocation_groups(without, floats(scored["post_transplant_days"]), horizon, groups)
+    return Views({"benefit_bands": bands, "allocation_groups": table}, {"by": by, "allocation": facts})
 
 
 def _of_scores(sources: _Sources) -> Future[Views]:

@@ -24,7 +24,7 @@ from waitmark.report.declared.kinds import (
     Term,
     each,
 )
-from waitmark.report.declared.tables import COUNT, FIXED, PREDICTED, STATISTIC
+from waitmark.report.declared.tables import BOTH, COUNT, FIXED, PREDICTED, STATISTIC
 
 Keys = tuple[str, ...]  # the way to one fact
 _COHORT, _RECIPIENTS = "cohort.candidates", "post_transplant.recipients"
@@ -59,6 +59,7 @@ FACTS: dict[str, Kind] = {
     "entry.late": OF_COHORT,
     "entry.is_covered": FIXED,
     "small_terms": _NAMES,
+    "curve_resamples": FIXED,
     "has_smooths": FIXED,
     "has_further_scores": FIXED,
     **_under("points", each(FIXED, "column sections"), {"candidates": OF_COHORT, "unscored": COUNT}),
@@ -147,6 +148,8 @@ FACTS: dict[str, Kind] = {
         "views",
         each(FIXED, "by horizon method in_use top.date top.size top.has_ties"),
         each(COUNT, "scores.unscored top.candidates top.unscored"),
+        {"allocation.top": FIXED, "allocation.entering": Count(("views.allocation.top",))},
+        {"allocation.median": Quantile(3, BOTH, among="benefit.scored")},
         {"left_out.*": Sentence(lambda *_: True)},  # fixed sentences, whose only numbers are limits
     ),
 }
@@ -177,7 +180,7 @@ FIT: dict[str, Kind] = {
 }
 _NOT_NEEDED = Private("Scoring does not need it, and tables/estimates.csv has the coefficients.")
 MODEL: dict[str, Kind] = {
-    **each(FIXED, "format name version synthetic urgency.primary"),
+    **each(FIXED, "format name version synthetic urgency.primary post_transplant.benefit"),
     "post_transplant.held.*": FACTS["post_transplant.held.*"],
     **each(_NOT_NEEDED, "censoring removal landmark.encoding landmark.methods landmark.dates landmark.strata"),
 }

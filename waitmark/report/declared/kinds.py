@@ -9,6 +9,7 @@ import pandas as pd
 from waitmark.report.small_counts import SmallCounts
 
 EVERY_SCORE = "every score"  # in `predicted_by`, it stands for each model that gives a score
+BENEFIT = "benefit"  # and this for the post-transplant method from which benefit comes
 
 
 @dataclass(frozen=True, eq=False)

@@ -164,6 +164,13 @@ def groups_of(size_table: str, key: str, hiding: Rule, hides: str) -> Rule:
     return rule
 
 
+def in_and_below_the_top(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """Each method's counts `in_top_100` add up to a known total, and so do those of the rest of each group."""
+    yield _among(table, "in_top_100", ["method"], exact), ["in_top_100"]
+    rest = table.assign(rest=table["candidates"] - table["in_top_100"])
+    yield _among(rest, "rest", ["method"], exact), ["in_top_100"]
+
+
 def not_the_first_group(table: pd.DataFrame) -> Bools:
     """Mark the groups' rows, in a table that opens with everyone's."""
     return bools(table["group"] != table["group"].iloc[0])

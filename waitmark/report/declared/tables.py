@@ -7,6 +7,7 @@ import pandas as pd
 from waitmark.analyses.quality.models import EVERYONE
 from waitmark.report.declared import accuracy, moves, rules
 from waitmark.report.declared.kinds import (
+    BENEFIT,
     EVERY_SCORE,
     Amount,
     Coefficient,
@@ -34,7 +35,7 @@ from waitmark.report.declared.kinds import (
 from waitmark.report.declared.rules import parts
 
 FIXED, COUNT, STATISTIC = Fixed(), Count(), Statistic()
-URGENCY, BOTH = ("urgency",), ("urgency", "post-transplant")
+URGENCY, BOTH = ("urgency",), ("urgency", BENEFIT)
 PREDICTED = Statistic(predicted_by=URGENCY)
 _SCORED = Statistic(predicted_by=(EVERY_SCORE,))
 
@@ -261,6 +262,7 @@ _FURTHER_MODELS = {
         {"time": Time("transplant", True), "at_risk": Count(rough_if=rules.in_cox_is_hidden)}
         | each(Height(), "difference lower upper")
     ),
+    "selection_one_sided": Table({"term": Term()} | each(STATISTIC, "p_higher p_lower")),
     "selection_caps": Table({"cap": Statistic(2), "mean_squared_error": STATISTIC}),
     "group_survival": Table({"group": Level(), "method": FIXED, "time": Time("auxiliary", True, "")} | _CURVE),
     "log_rank": Table(each(FIXED, "method contrasts") | {"df": Freedom()} | each(STATISTIC, "f p")),
@@ -313,6 +315,11 @@ _VIEWS = {
             rules.rests_on("candidates", "lower_quartile upper_quartile"),
         ),
         "candidates",
+    ),
+    "allocation_groups": Table(
+        {"method": ScoreName(), "group": Level(), "candidates": Working(), "in_top_100": COUNT}
+        | each(Statistic(4, BOTH), "urgency_days benefit_days allocation_score"),
+        (parts(within="method"), rules.in_and_below_the_top),
     ),
     "score_groups": Table(
         {"group": Level(), "in_use": STATISTIC, "in_use_percentile": STATISTIC}

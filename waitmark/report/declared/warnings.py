@@ -6,6 +6,7 @@ _SHORT = "Nobody was followed to the end of the horizon in part of the analysis,
 WARNINGS = {
     "always-selected": "One group is always selected, so the selection model describes the other candidates.",
     "benefit-incomplete": "No benefit is given for some candidates, who lack a value or have an unseen level.",
+    "benefit-unweighted": "The model that was to give benefit is left out, so the unweighted restricted mean gives it.",
     "benefit-scales-differ": "Benefit compares a geometric mean with an ordinary one.",
     "curves-disagree": "Imputed and weighted survival differ by more than chance. Prefer the weighted curve.",
     "empty-cross-sections": "Some cross-sections held nobody, and were skipped.",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -11,22 +12,32 @@ from matplotlib.ticker import MaxNLocator
 from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings
 from waitmark.report import labels, numbers
-from waitmark.report.drawing import GREY, canvas, colour, inline, panel_grid
+from waitmark.report.drawing import GREY, canvas, colour, inline, marker, panel_grid
 from waitmark.report.labels import short
 from waitmark.settings import Study
 
 _MOST_PANELS = 10
+_ALLOCATION = {
+    "urgency_days": "Days without\na transplant",
+    "benefit_days": "Days gained",
+    "allocation_score": "Allocation score",
+    "in_top_100": "Number in\nthe top 100",
+}
 _QUARTILES = ["lower_quartile", "upper_quartile"]
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    """Draw each group's curves, its benefit against its urgency, and its new score against the one in use."""
+    """Draw each group's curves, benefit against urgency, allocation score, and new score against the one in use."""
     curves = _shown(findings, "group_curves", ["time", "survival"], ["lower", "upper"])
     benefit = _shown(findings, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
     scores = _shown(findings, "score_bands", ["in_use_percentile", "new_percentile"], _QUARTILES)
+    median = findings.facts["views"].get("allocation", {}).get("median", np.nan)
+    # The score is 100 (benefit - urgency + 2 horizons) / (3 horizons), so equal scores lie on a line of slope 1.
+    line = study.post_transplant.horizon * (3 * median / 100 - 2) if study.post_transplant else np.nan
     return {
+        "allocation_groups": _allocation(findings.tables.get("allocation_groups")),
         "group_curves": _curves(curves, "entry" if labels.is_trial(study) else "listing") if curves else None,
-        "benefit_bands": _benefit(benefit) if benefit else None,
+        "benefit_bands": _benefit(benefit, line) if benefit else None,
         "score_bands": _scores(scores) if scores else None,
     }
 
@@ -60,12 +71,12 @@ def _curves(groups: dict[str, pd.DataFrame], start: str) -> Markup:
     handles = {}
     for axes, rows in zip(panels, groups.values(), strict=True):
         banded = "ipcw" if (rows["method"] == "ipcw").any() else "km"
-        for method, (tone, line, marker) in looks.items():
+        for method, (tone, line, mark) in looks.items():
             if (own := rows[rows["method"] == method]).empty:
                 continue
             times = [0, *own["time"]]
             (handles[labels.CURVES[method]],) = axes.plot(
-                times, [1, *own["survival"]], color=tone, linestyle=line, marker=marker, markersize=2.5, linewidth=1.4
+                times, [1, *own["survival"]], color=tone, linestyle=line, marker=mark, markersize=2.5, linewidth=1.4
             )
             if method == banded:
                 axes.fill_between(times, [1, *own["lower"]], [1, *own["upper"]], color=tone, alpha=0.15, linewidth=0)
@@ -80,12 +91,39 @@ def _draw_bands(axes: Axes, rows: pd.DataFrame, across: str, up: str) -> None:
     axes.plot(rows[across], rows[up], "o", color=colour(0), markersize=3.5)
 
 
-def _benefit(groups: dict[str, pd.DataFrame]) -> Markup:
+def _benefit(groups: dict[str, pd.DataFrame], line: float) -> Markup:
+    """`line` is benefit less urgency at the median allocation score, or NaN if that is not given."""
     figure, panels = _panels(list(groups), "Days without a transplant (further left is more urgent)", "Days gained")
     for axes, rows in zip(panels, groups.values(), strict=True):
         axes.axhline(0, color=colour(1), linestyle="--", linewidth=1)
         _draw_bands(axes, rows, "urgency_days", "benefit_days")
+    across, up = np.array(panels[0].get_xlim()), panels[0].get_ylim()
+    for axes in panels:
+        axes.plot(across, across + line, color=GREY, linewidth=1)
+        axes.set(xlim=across, ylim=up)
     return inline(figure, "Benefit against urgency, in bands of urgency")
+
+
+def _allocation(table: pd.DataFrame | None) -> Markup | None:
+    """A panel for each measure, a line for each group, and a mark for each method."""
+    if table is None or table["allocation_score"].isna().all():
+        return None
+    rows = table.astype(dict.fromkeys(_ALLOCATION, float)).dropna(subset="allocation_score")
+    groups, methods = list(rows["group"].unique()[:_MOST_PANELS]), rows["method"].unique()
+    figure = canvas(1.1 + 0.2 * -(-len(methods) // 3) + len(groups) * max(0.32, 0.09 * len(methods)))
+    panels = panel_grid(figure, len(_ALLOCATION), 1, sharey=True)
+    for axes, (column, title) in zip(panels, _ALLOCATION.items(), strict=True):
+        for position, method in enumerate(methods):
+            values = rows[rows["method"] == method].set_index("group")[column].reindex(groups)
+            heights = np.arange(len(groups)) + 0.6 * ((position + 0.5) / len(methods) - 0.5)
+            look = {"color": colour(position), "label": short(labels.method_title(method))}
+            axes.plot(values, heights, marker(position), markersize=4.5, **look)
+        axes.set(xlabel=title)
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=column == "in_top_100"))
+    names = ["All" if group == ALL else short(group, 20) for group in groups]
+    panels[0].set(yticks=range(len(groups)), yticklabels=names, ylim=(len(groups) - 0.5, -0.5))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return inline(figure, "Urgency, benefit and the allocation score of each group, by method")
 
 
 def _scores(groups: dict[str, pd.DataFrame]) -> Markup:
