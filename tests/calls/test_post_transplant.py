@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from analysing import gathered, list_of
+from scipy.stats import norm
 from support import REFERENCE, table
 
 from waitmark.analyses.post_transplant.benefit import benefit_findings
@@ -58,6 +59,12 @@ def test_the_logistic_model_is_over_all_candidates():
     np.testing.assert_allclose(result.selection.params, expected.params, rtol=1e-7)
     np.testing.assert_allclose(result.selection.bse, expected.bse, rtol=1e-7)
     assert result.bias.joint_test("old").p == pytest.approx(result.bias.pvalues["old"])
+
+
+def test_the_one_sided_tests_are_the_two_tails():
+    result = post_transplant(*frames(), formula="old + small", selection="old + small")
+    z = result.bias.params / result.bias.bse
+    np.testing.assert_allclose(result.one_sided[["p_higher", "p_lower"]].T, [norm.sf(z), norm.cdf(z)])
 
 
 def test_without_censoring_the_restricted_mean_is_least_squares():

@@ -10,9 +10,11 @@ from analysing import findings_of, fits_of
 from numpy.testing import assert_allclose
 from support import Shell, WeightedCohort, table
 
+from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Known, results
 from waitmark.analyses.report_groups import report_groups
 from waitmark.analyses.views import findings as views
+from waitmark.analyses.views.allocation import allocation_groups
 from waitmark.analyses.views.curves import group_curves
 from waitmark.analyses.views.ranking import fullest_month, score_tables, top_tables
 from waitmark.analyses.views.summaries import band_numbers, banded, profile
@@ -20,6 +22,7 @@ from waitmark.analyses.waitlist import open_waitlist, with_weights
 from waitmark.intake.dates import day_of
 from waitmark.refresh.version import Version
 from waitmark.report import labels
+from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.pages import render_page
 from waitmark.report.sections.views import figures
 from waitmark.settings.post_transplant import PostTransplantSettings
@@ -119,6 +122,33 @@ def test_the_top_by_hand():
     assert tables["top_characteristics"]["column"].unique().tolist() == ["age", "same"]
 
 
+def test_the_allocation_score_of_each_group_by_hand():
+    groups, after = pd.Series(["a"] * 60 + ["b"] * 90), np.full(150, 300.0)
+    corrected, unadjusted = np.repeat([150.0, 240], [60, 90]), np.repeat([270.0, 240], [60, 90])
+    found, facts = allocation_groups({"dr-windows": corrected, "unadjusted": unadjusted}, after, 300, groups)
+    scores = [100 * (300 - 2 * days + 600) / 900 for days in (150, 240, 270, 240)]  # as the policy writes it
+    assert_allclose(found["allocation_score"], scores)
+    assert found["benefit_days"].tolist() == [150, 60, 30, 60] and found["in_top_100"].tolist() == [60, 40, 10, 90]
+    assert facts == {"median": pytest.approx(scores[1]), "top": 100, "entering": 50}
+
+
+def test_small_groups_and_small_counts_at_the_top_are_hidden_with_what_would_give_them_back():
+    rows = table("group candidates in_top_100\na 5 0\nb 40 0\nc 300 3\nd 400 17\ne 500 80").assign(method="po")
+    findings = Findings(tables={"allocation_groups": rows.assign(allocation_score=35.0)})
+    shown = disclose(findings, {"cleaning": [], "warnings": []}, Policy(11))[0].tables["allocation_groups"]
+    assert "candidates" not in shown and shown["allocation_score"].isna().tolist() == [True, True, False, False, False]
+    assert shown["in_top_100"].isna().tolist() == [True, True, True, True, False]
+
+
+def test_the_line_on_the_figure_of_benefit_has_one_allocation_score(dated, monkeypatch):
+    bands = table("group candidates urgency_days benefit_days lower_quartile upper_quartile\na 20 200 90 80 99")
+    findings = Findings(tables={"benefit_bands": bands}, facts={"views": {"allocation": {"median": 55.0}}})
+    study = dated[1].waitlist.study.model_copy(update={"post_transplant": PostTransplantSettings(formula="old")})
+    monkeypatch.setattr("waitmark.report.sections.views.inline", lambda figure, _: figure)
+    urgency, benefit = figures(study, findings)["benefit_bands"].axes[0].lines[-1].get_data()
+    assert_allclose(100 * (benefit - urgency + 730) / 1095, [55, 55])
+
+
 def test_the_date_is_the_latest_first_of_a_month_with_the_most_waiting():
     days = [[day_of(date(2020, *x)) for x in own] for own in (((1, 5), (6, 9)), ((2, 1), (4, 1)), ((4, 2), (4, 30)))]
     cohort = Cohort(pd.DataFrame(days, columns=["entered_day", "end_day"]), {}, {}, Clock())
@@ -150,13 +180,13 @@ def dated(tmp_path_factory):
     return analysed(tmp_path_factory.mktemp("views"), STUDY.replace('score = "points"', 'score = "other"'))
 
 
-def again(dated, latent=None, **changes):
+def again(dated, latent=None, days=None, **changes):
     """The views alone, under other settings."""
     _, fits, findings = dated
     study, urgency = fits.waitlist.study.model_copy(update=changes), fits.models["urgency"]
     waitlist = with_weights(open_waitlist(Known(fits.waitlist.extract), study))
     groups, benefit = report_groups(waitlist, urgency), Known(findings) if study.post_transplant else None
-    return views.view_findings(waitlist, urgency.score, groups, Known(findings), benefit, latent).result()
+    return views.view_findings(waitlist, urgency.score, groups, Known(findings), benefit, days or {}, latent).result()
 
 
 def test_the_top_is_that_of_the_list_on_its_date_with_held_and_imputed_values(dated):
@@ -187,8 +217,11 @@ def test_benefit_is_banded_within_each_candidates_own_group(dated):
     ids = fits.waitlist.cohort.result().rows["id"]
     gain = ids.astype(int).map(rows["kind"]).map({"<b>": 30.0, "plain": -5.0}).mask(ids.index < 7)
     benefit = pd.DataFrame({"id": ids, "urgency_days": ids.index / 2, "benefit_days": gain})
+    benefit["post_transplant_days"], days = benefit["urgency_days"] + gain, {"po": Known(np.arange(len(ids)) / 2)}
     with_benefit = (rows, fits, replace(findings, private={"benefit": benefit}))
-    found = again(with_benefit, post_transplant=PostTransplantSettings(formula="old")).tables["benefit_bands"]
+    tables = again(with_benefit, days=days, post_transplant=PostTransplantSettings(formula="old")).tables
+    found = tables["benefit_bands"]
+    assert_allclose(tables["allocation_groups"]["benefit_days"], [30, -5])
     assert set(zip(found["group"], found["benefit_days"], strict=True)) == {("<b>", 30), ("plain", -5)}
     assert found["candidates"].sum() == len(ids) - 7
 

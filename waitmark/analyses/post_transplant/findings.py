@@ -84,20 +84,24 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
     return findings | Findings(
         warnings=(
             *after.left_out,
-            *_other_benefit(after),
+            *_benefit_warnings(after),
             *penalised_terms(penalised, "The Cox model after a transplant"),
         ),
         supports=supports_of(((key, findings.estimates[key], x) for key, x in rows.items()), study.report.small_counts),
     )
 
 
-def _other_benefit(after: PostTransplant) -> tuple[Notice, ...]:
-    """Warn if the model that the study wanted for benefit was left out."""
-    message = (
-        f"The method {after.recipients.settings.benefit} is left out, so benefit and the allocation score come from "
-        "restricted-mean. It is not weighted for selection, and describes candidates who are like the recipients."
-    )
-    return (Notice("benefit-unweighted", message),) * (after.settings.benefit != after.recipients.settings.benefit)
+def _benefit_warnings(after: PostTransplant) -> tuple[Notice, ...]:
+    """Warn if the Cox model that was to give benefit is left out, or rests on few deaths."""
+    wanted, died = after.recipients.settings.benefit, after.recipients.observed.result().died[after.in_cox.result()]
+    if wanted != after.settings.benefit:
+        message = (
+            f"The method {wanted} is left out, so benefit and the allocation score come from restricted-mean. It is "
+            "not weighted for selection, and describes candidates who are like the recipients."
+        )
+        return (Notice("benefit-unweighted", message),)
+    model = after.benefit_model.result()
+    return few_deaths("Cox model behind benefit", died.sum(), model) if isinstance(model, HazardModel) else ()
 
 
 def _died_in_time(tables: RecipientTables) -> Bools:

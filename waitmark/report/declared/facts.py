@@ -149,7 +149,7 @@ FACTS: dict[str, Kind] = {
         each(FIXED, "by horizon method in_use top.date top.size top.has_ties"),
         each(COUNT, "scores.unscored top.candidates top.unscored"),
         {"allocation.top": FIXED, "allocation.entering": Count(("views.allocation.top",))},
-        {"allocation.median": Quantile(3, BOTH, among="benefit.scored")},
+        {"allocation.median": Quantile(4, BOTH, among="benefit.scored")},
         {"left_out.*": Sentence(lambda *_: True)},  # fixed sentences, whose only numbers are limits
     ),
 }

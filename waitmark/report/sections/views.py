@@ -109,7 +109,7 @@ def _allocation(table: pd.DataFrame | None) -> Markup | None:
     if table is None or table["allocation_score"].isna().all():
         return None
     rows = table.astype(dict.fromkeys(_ALLOCATION, float)).dropna(subset="allocation_score")
-    groups, methods = list(rows["group"].unique()[:_MOST_PANELS]), rows["method"].unique()
+    groups, methods = list(rows["group"].unique()), rows["method"].unique()
     figure = canvas(1.1 + 0.2 * -(-len(methods) // 3) + len(groups) * max(0.32, 0.09 * len(methods)))
     panels = panel_grid(figure, len(_ALLOCATION), 1, sharey=True)
     for axes, (column, title) in zip(panels, _ALLOCATION.items(), strict=True):
