@@ -1,8 +1,8 @@
 {# Macros that the registry queries share; this file makes no table. #}
 
-{# Spells a column that may hold text or numbers as a code: lower-case text, with no trailing ".0". #}
+{# Spells a column that may hold text or numbers as a code: lower-case text, with no label or trailing ".0". #}
 {% macro as_code(column) -%}
-    regexp_replace(lower({{ column }}::VARCHAR), '\.0$', '')
+    regexp_replace(lower({{ column }}::VARCHAR), '\.0$|\s*:.*', '')
 {%- endmacro %}
 
 {# The next three read the column `<name>_code` of the table `row` by its list of codes, in `code_lists`. Import them

@@ -35,9 +35,9 @@ def flat(settings):
 @pytest.mark.parametrize(
     ("organ", "own"),
     [
-        ("lung", {"censoring.formula"}),
+        ("lung", {"censoring.formula", "post_transplant.formula"}),
         ("liver", {"urgency.formula", "landmark.methods", "validation.scores", "scoring.points"}),
-        ("kidney", set()),
+        ("kidney", {"post_transplant.formula", "post_transplant.selection", "post_transplant.benefit"}),
     ],
 )
 def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
@@ -117,3 +117,36 @@ def test_a_value_that_is_blank_for_an_era_brings_meld_back_but_not_into_a_stated
     found, said = supported(release)
     assert found.study.urgency.formula == ON_MELD and "inr is blank for nearly all" in said
     assert supported(release, formula="smooth(inr)")[0].study.urgency.formula == "smooth(inr)"
+
+
+@pytest.mark.parametrize("source", ["srtr", "star"])
+def test_a_kidney_release_gives_the_illnesses_of_pan_and_schaubel(shell, source):
+    release = Edited(shell, f"{source}-kidney")
+    named, main = release.named, release.main
+    who = release.tables[main].filter(pl.col(named("REC_TX_DT", "TX_DATE")).is_not_null())[release.id][:3].to_list()
+    columns = named(("CAN_DRUG_TREAT_COPD", "CAN_ANGINA", "CAN_MED_COND"), ("DRUGTRT_COPD", "ANGINA", "MED_COND_TCR"))
+    release.tables[main] = release.tables[main].with_columns(pl.col(columns).cast(str))
+    cells = (("Y: Yes", "30: Stable angina", "1", "P"), ("N", "1", "2", "N"), ("U", "998", None, "ND"))
+    for one, (*at_listing, hepatitis) in zip(who, cells, strict=True):
+        release.put(main, one, **dict(zip(columns, at_listing, strict=True)))
+        release.put(named("tx_ki", main), one, **{named("REC_HCV_STAT", "HCV_SEROSTATUS"): hepatitis})
+    release.read(form="csv")
+    for name in ("copd", "angina", "intensive_care"):
+        assert [release.candidate(one)[name] for one in who] == [1, 0, None]
+    assert release.table("recipients").filter(pl.col("id").is_in(who))["hepatitis_c"].to_list() == [1, 0, None]
+
+
+def test_the_second_question_on_angina_serves_and_an_absent_column_is_named(shell):
+    release = Edited(shell, "srtr-kidney")
+    who = release.tables[release.main]["PX_ID"][0]
+    release.put(release.main, who, CAN_ANGINA=998, CAN_ANGINA_CAD=4)
+    release.tables[release.main] = release.tables[release.main].drop("CAN_DRUG_TREAT_COPD")
+    found = supported_study(study(release.layout), release.read().extract)
+    assert release.candidate(who)["angina"] == 1
+    assert found.study.post_transplant.formula.endswith("expanded_donor + angina + hepatitis_c + intensive_care")
+    assert "post_transplant.formula leaves out copd" in " ".join(notice.message for notice in found.notices)
+
+
+def test_a_study_that_keeps_stars_own_column_of_angina_still_has_its_codes(shell):
+    release = Edited(shell, "star-kidney").read('keep = ["ANGINA"]')
+    assert set(release.table("candidates")["angina"]) == {1, 7}

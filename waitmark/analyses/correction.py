@@ -1,6 +1,5 @@
 """What correcting for transplant changes: the primary model beside the same model without weights, at listing."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,39 +25,31 @@ _PERCENTILES = np.arange(5, 100, 5)
 _MAX_BINS = 24
 
 
-def compared_models(urgency: Urgency) -> dict[str, Future[DaysModel]]:
-    """Each method's model, the primary one first. If that corrects for transplant, submit `UNADJUSTED` too."""
-    primary = urgency.settings.primary
-    models = {urgency.name_of(method): urgency.models[method] for method in (primary, *urgency.models)}
-    return models | ({UNADJUSTED: _unadjusted_model(urgency)} if URGENCY_METHODS[primary].corrects else {})
-
-
-def days_at_listing(
-    waitlist: Waitlist, urgency: Urgency, models: Mapping[str, Future[DaysModel]]
-) -> dict[str, Future[Floats]]:
-    """The days that each of the `compared_models` predicts for each candidate at listing."""
-    frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.held)
-    return {name: derive(_days, model, frame) for name, model in models.items()}
-
-
-def _days(model: DaysModel, frame: pd.DataFrame) -> Floats:
-    return model.days(frame)
-
-
 def correction_findings(
-    waitlist: Waitlist, urgency: Urgency, models: Mapping[str, Future[DaysModel]], groups: Future[ReportGroups]
-) -> list[Part]:
+    waitlist: Waitlist, urgency: Urgency, groups: Future[ReportGroups]
+) -> tuple[list[Part], dict[str, Future[Floats]]]:
     """Submit the steps that compare each candidate's urgency at listing under the primary model and an unadjusted one.
 
     The unadjusted model has the same formula and windows, but makes no correction for transplant. It is fitted only to
     show what the correction changes, so if it fails the version is still published, with a warning. The percentiles of
     the primary model's urgency are given in either case.
+
+    Also returns each candidate's days by each method, with the primary one first and any `UNADJUSTED` model last.
     """
     frame = derive(_holding, urgency.at_listing, waitlist.study.scoring.held)
-    primary, is_penalised = urgency.models[urgency.settings.primary], urgency.is_penalised(urgency.settings.primary)
+    method = urgency.settings.primary
+    models = {urgency.name_of(name): urgency.models[name] for name in (method, *urgency.models)}
+    if URGENCY_METHODS[method].corrects:
+        models[UNADJUSTED] = _unadjusted_model(urgency)
+    primary, is_penalised = urgency.models[method], urgency.is_penalised(method)
     given = (frame, primary, models.get(UNADJUSTED, primary), groups, urgency.settings.horizon)
     compared = submit_uncached("findings:correction", gather_correction, *given, is_penalised=is_penalised)
-    return [submit_uncached("findings:percentiles", gather_percentiles, frame, primary), Spare(compared, _not_compared)]
+    spread = submit_uncached("findings:percentiles", gather_percentiles, frame, primary)
+    return [spread, Spare(compared, _not_compared)], {name: derive(_days, x, frame) for name, x in models.items()}
+
+
+def _days(model: DaysModel, frame: pd.DataFrame) -> Floats:
+    return model.days(frame)
 
 
 def _holding(frame: pd.DataFrame, held: dict[str, float | str]) -> pd.DataFrame:

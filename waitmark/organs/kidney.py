@@ -1,17 +1,28 @@
 """The kidney list."""
 
-from waitmark.organs.organ import RACE_TERMS, YES_NO, Delivery, Organ, Step, Values, classes
+from waitmark.organs.organ import RACE_TERMS, YES_NO, Default, Delivery, Organ, Step, Values, classes
 
 _SRTR = Delivery(
     stem="kipa",
     columns={
-        "registrations": {"dates": "can_dial_dt", "numbers": "can_dial", "levels": "can_on_dial"},
+        "registrations": {
+            "dates": "can_dial_dt",
+            "numbers": "can_dial",
+            "levels": "can_on_dial can_drug_treat_copd can_angina can_angina_cad",
+        },
         "statuses": {"numbers": "canhx_cpra"},
-        "transplants": {"codes": "don_expand_don_ki"},
+        "transplants": {"codes": "don_expand_don_ki rec_hcv_stat"},
     },
     values={
-        "registrations": Values({"on_dialysis": "CAN_ON_DIAL", "dialysis_kind": "CAN_DIAL"}),
-        "transplants": Values({"expanded_donor": "DON_EXPAND_DON_KI"}),
+        "registrations": Values(
+            {
+                "on_dialysis": "CAN_ON_DIAL",
+                "dialysis_kind": "CAN_DIAL",
+                "copd": "CAN_DRUG_TREAT_COPD",
+                "angina": "CAN_ANGINA or CAN_ANGINA_CAD",
+            }
+        ),
+        "transplants": Values({"expanded_donor": "DON_EXPAND_DON_KI", "hepatitis_c": "REC_HCV_STAT"}),
     },
     column_names={"cpra": "CANHX_CPRA"},
 )
@@ -22,13 +33,15 @@ _STAR = Delivery(
             "codes": "dgn_tcr malig_tcr_ki ecd_donor",
             "dates": "dialysis_date",
             "numbers": "init_cpra",
-            "levels": "on_dialysis",
+            "levels": "on_dialysis drugtrt_copd angina hcv_serostatus",
         },
         "statuses": {"numbers": "cpra"},
     },
     values={
-        "registrations": Values({"on_dialysis": "ON_DIALYSIS"}, {"first_cpra": "INIT_CPRA"}),
-        "transplants": Values({"expanded_donor": "ECD_DONOR"}),
+        "registrations": Values(
+            {"on_dialysis": "ON_DIALYSIS", "copd": "DRUGTRT_COPD", "angina": "ANGINA"}, {"first_cpra": "INIT_CPRA"}
+        ),
+        "transplants": Values({"expanded_donor": "ECD_DONOR", "hepatitis_c": "HCV_SEROSTATUS"}),
     },
     column_names={"cpra": "CPRA"},
 )
@@ -61,11 +74,22 @@ _DEFAULTS = {
         "selection": {"formula": [*_TRAITS, "blood_type"]},
     },
 }
+# The rest of the covariates in their two models.
+_EDITIONS = (
+    Default(
+        3, "post_transplant.formula", [*_TRAITS, "expanded_donor", "copd", "angina", "hepatitis_c", "intensive_care"]
+    ),
+    Default(3, "post_transplant.selection", {"formula": [*_TRAITS, "blood_type", "copd", "angina"]}),
+)
 
 _LABELS = {
+    "angina": "Angina",
+    "copd": "Drug-treated COPD",
     "cpra": "Calculated PRA",
     "dialysis_years": "Years on dialysis",
     "expanded_donor": "Expanded-criteria donor",
+    "hepatitis_c": "Hepatitis C",
+    "intensive_care": "In intensive care",
 }
 _STEPS = {
     "cpra": Step("Calculated PRA, per 10 percentage points", 0.1),
@@ -79,11 +103,19 @@ KIDNEY = Organ(
     registries={"srtr": _SRTR, "star": _STAR},
     suites={"cpra": "statuses"},
     codes={"removal": _REMOVAL, "diagnosis": _DIAGNOSIS},
-    answers={"on_dialysis": YES_NO, "dialysis_kind": classes(yes="2-5 999", no="1"), "expanded_donor": YES_NO},
+    answers={
+        "on_dialysis": YES_NO,
+        "dialysis_kind": classes(yes="2-5 999", no="1"),
+        "angina": classes(yes="y 2-7 30", no="n 1"),  # each number above 1 is a kind of angina
+        "hepatitis_c": classes(yes="p", no="n", unknown="nd i c pd"),  # not done, indeterminate, withheld or pending
+        **dict.fromkeys(("expanded_donor", "copd"), YES_NO),
+    },
     limits={"first_cpra": (0, 1)},
     feeds={"first_cpra": ("cpra",)},
     zero_if_not_applicable=("dialysis_years",),
+    carried_by={"hospitalised": ("intensive_care",)},
     defaults=_DEFAULTS,
+    editions=_EDITIONS,
     # The study did not ask for this period, so it may be adapted to the extract.
     selection_period={"within": 1826.0, "adapt_within": True},
     labels=_LABELS,

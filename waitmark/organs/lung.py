@@ -195,6 +195,13 @@ _DEFAULTS = {
         "formula": ["I(age / 20)", "group", "ventilator", "creatinine", "oxygen", "no_help", "I(walk / 1000)"]
     },
 }
+# Xiang (2012), Table 2.6, less the change in creatinine, for which no column is known.
+_AFTER_TRANSPLANT = [
+    "group", "bronchiectasis", "eisenmenger", "lam", "bronchiolitis", "other_fibrosis", "sarcoidosis_d",
+    "sarcoidosis_a", "maximum(age - 45, 0)", "no_help", "I(walk / 1000)", "creatinine",
+    "I(((group == 'B') | (group == 'D')) * fvc / 10)", "ventilator", "I(cardiac_index < 2)",
+    "I((group == 'A') * oxygen)", "I((group != 'A') * oxygen)",
+]  # fmt: skip
 
 _LABELS = {
     "bronchiectasis": "Bronchiectasis",
@@ -238,6 +245,10 @@ _LABELS = {
     "I((group == 'A') * maximum(pa_systolic - 40, 0) / 10)": "PA systolic, per 10 mmHg above 40, group A",
     "I((group != 'A') * pa_systolic / 10)": "PA systolic, per 10 mmHg, groups B, C and D",
     "I(walk / 1000)": "Six-minute walk, per 1,000 feet",
+    "maximum(age - 45, 0)": "Age, per year above 45",
+    "I(((group == 'B') | (group == 'D')) * fvc / 10)": "FVC, per 10 points of % predicted, groups B and D",
+    "I((group == 'A') * oxygen)": "Oxygen, per L/min, group A",
+    "I((group != 'A') * oxygen)": "Oxygen, per L/min, groups B, C and D",
 }
 _STEPS = {
     "I(age / 20)": Step("Age, per 10 years", 0.5),
@@ -297,6 +308,7 @@ LUNG = Organ(
     defaults=_DEFAULTS,
     editions=(
         Default(3, "censoring.formula", _ACCESS),  # with no term `active`, inactive time is not at risk
+        Default(3, "post_transplant.formula", _AFTER_TRANSPLANT),
     ),
     policy={"defaults": POLICY_VALUES, "post_transplant_defaults": _POST_TRANSPLANT_POLICY_VALUES},
     same_default={"cvp": "cvp_b"},

@@ -6,7 +6,7 @@ from functools import partial
 from waitmark.analyses.assumptions.findings import assumption_findings, gather_checks
 from waitmark.analyses.characteristics import characteristics_findings
 from waitmark.analyses.cohort_findings import cohort_findings
-from waitmark.analyses.correction import compared_models, correction_findings, days_at_listing
+from waitmark.analyses.correction import correction_findings
 from waitmark.analyses.findings import Findings, Notice, Part, Spare, settled
 from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.listed_scores import listed_scores
@@ -58,8 +58,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
 
     further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
     benefit = benefit_findings(led, after, leading) if after and leading else None
-    compared = compared_models(leading) if leading else {}
-    correction = correction_findings(led, leading, compared, groups) if leading else []
+    correction, days = correction_findings(led, leading, groups) if leading else ([], {})
     if validation:
         further[next(iter(entrants))] += validation_findings(validation, fits.terms, _penalised(fits), latent)
     if urgency:
@@ -69,7 +68,6 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     if benefit:
         further["post_transplant"].append(benefit)
     score, found = scores.get(study.score_in_force or ""), benefit.found if isinstance(benefit, Spare) else benefit
-    days = days_at_listing(led, leading, compared) if leading else {}
     views = view_findings(led, score, groups, characteristics, found, days, latent)
     return [
         *of_list,

@@ -1,4 +1,4 @@
-{# A kidney candidate's years on dialysis and CPRA at listing. #}
+{# A kidney candidate's years on dialysis, CPRA and other illnesses at listing. #}
 {% extends "registry/candidates.sql" %}
 {% from "registry/macros.sql" import answer, measured with context %}
 
@@ -12,4 +12,9 @@
         ) THEN 0
     END AS x_dialysis_years,
     CASE WHEN r.has_first_cpra AND r.first_cpra IS NULL THEN 0 ELSE {{ measured("first_cpra", "r") }} END AS x_cpra,
+    {{ answer("copd", "r") }} AS x_copd,
+    {# STAR's own column has this name, and a study that keeps it gets it as it is. #}
+    {% if "angina" not in kept %}{{ answer("angina", "r") }} AS x_angina,{% endif %}
+    -- Of the two codes for being in hospital, 1 is intensive care.
+    {{ answer("hospitalised", "r") }} * (r.hospitalised_code = '1')::DOUBLE AS x_intensive_care,
 {% endblock %}

@@ -1,5 +1,7 @@
 """What the post-transplant models contribute to a published version."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -50,28 +52,20 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
         rows[MODEL, method] = FittedRows(model.encoding, *own)
         stored[method] = model.published() | {"has_few_deaths": bool(few_deaths(method, died[used].sum(), model))}
     held = held_values(after, extract, study.scoring.hold)
-    counts = {
-        "recipients": len(recipients),
-        "deaths": int(recipients.died.sum()),
-        "deaths_within_horizon": int(died_in_time.sum()),
-        "in_cox": int(in_cox.sum()),
-        "zero_follow_up": recipients.zero_follow_up,
-        "excluded": recipients.excluded,
-        "defaulted": recipients.defaulted,
-        "held": held,
-        "penalised": mean.model.penalised,
-    }
+    counts = _counts(after.recipients, in_cox) | {"held": held, "penalised": mean.model.penalised}
+    counts["mean_has_few_deaths"] = stored["restricted-mean"]["has_few_deaths"]
     tables = {"post_transplant_tests": _joint_tests(models, correction)}
     if (found := effects(mean.model, recipients.covariates)) is not None:
         tables["post_transplant_effects"] = found
     pseudo = pd.DataFrame({"id": cohort.ids(recipients.candidate), "pseudo": mean.pseudo})
+    leads = after.settings.benefit == "restricted-mean" or not study.urgency
     findings = Findings(
         estimates=estimates,
         tables=tables,
         private={"post_transplant_pseudo_observations": pseudo},
         models={"post_transplant": {"methods": stored, "held": held, "benefit": after.settings.benefit}},
         facts={"post_transplant": counts},
-        warnings=restricted_mean_warnings(after.recipients, mean.model),
+        warnings=restricted_mean_warnings(after.recipients, mean.model, leads=leads),
         event_times=(event_times("transplant", recipients.follow_up, recipients.died, recipients.person)[in_cox],),
     )
     if selection:
@@ -89,6 +83,19 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
         ),
         supports=supports_of(((key, findings.estimates[key], x) for key, x in rows.items()), study.report.small_counts),
     )
+
+
+def _counts(tables: RecipientTables, in_cox: Bools) -> dict[str, Any]:
+    recipients = tables.sets[0].result()
+    return {
+        "recipients": len(recipients),
+        "deaths": int(recipients.died.sum()),
+        "deaths_within_horizon": int(_died_in_time(tables).sum()),
+        "in_cox": int(in_cox.sum()),
+        "zero_follow_up": recipients.zero_follow_up,
+        "excluded": recipients.excluded,
+        "defaulted": recipients.defaulted,
+    }
 
 
 def _benefit_warnings(after: PostTransplant) -> tuple[Notice, ...]:
@@ -115,9 +122,12 @@ def _selected(selection: Selection) -> FittedRows:
     return FittedRows(encoding, rows.covariates, rows.person, rows.is_selected, is_imputed, is_logistic=True)
 
 
-def restricted_mean_warnings(tables: RecipientTables, model: MeanModel) -> tuple[Notice, ...]:
-    """Warn if the restricted-mean model has few deaths or needed a penalty, or if nobody reached the horizon."""
-    notices = few_deaths("post-transplant model", _died_in_time(tables).sum(), model)
+def restricted_mean_warnings(tables: RecipientTables, model: MeanModel, *, leads: bool = True) -> tuple[Notice, ...]:
+    """Warn if the restricted-mean model has few deaths or needed a penalty, or if nobody reached the horizon.
+
+    As among the urgency methods, only the model that `leads` warns of few deaths. The page notes them in either case.
+    """
+    notices = few_deaths("post-transplant model", _died_in_time(tables).sum(), model) if leads else ()
     notices += penalty_warning(model, "The post-transplant model (restricted-mean)")
     if tables.observed.result().follow_up.max() >= tables.horizon:
         return notices

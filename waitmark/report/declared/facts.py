@@ -103,6 +103,7 @@ FACTS: dict[str, Kind] = {
             "deaths_within_horizon": Count((_RECIPIENTS, "post_transplant.deaths")),
             "in_cox": Count((), rules.gives_back_a_recipient),
             "zero_follow_up": COUNT,
+            "mean_has_few_deaths": FIXED,
             "held.*": Statistic(3, ("post-transplant",)),
             "penalised.*": Term("post-transplant"),
         },

@@ -1,6 +1,8 @@
 """Synthetic adult kidney candidates, with covariates after Pan & Schaubel (2009). The effects are invented.
 
-Age, diabetes and time on dialysis each change both the chance of a transplant and survival after it.
+Age, diabetes and time on dialysis each change both the chance of a transplant and survival after it. COPD,
+angina and hepatitis C are recorded, and change neither. They are drawn from streams of their own, which leaves every
+other column as it would be without them.
 """
 
 from datetime import date
@@ -35,7 +37,10 @@ def enrol(rng: np.random.Generator, size: int) -> Columns:
     sensitised = rng.random(size) < 0.18 + 0.17 * people["female"] + 0.45 * regraft
     blood = people["CAN_ABO"]
     access = 0.65 * (blood == "AB") + 0.35 * (blood == "A") - 0.08 * (blood == "B")
+    copd, angina = rng.spawn(1)[0].random((2, size)) * np.exp(-0.03 * (people["age"] - 50))
     return people | {
+        "CAN_DRUG_TREAT_COPD": np.where(copd < 0.05, "Y", "N"),
+        "CAN_ANGINA": np.where(angina < 0.08 + 0.08 * diabetic, 7, 1),
         "CAN_DGN": diagnosis,
         "CAN_PREV_KI": regraft.astype(np.int64),
         "dialysis_days": np.where(rng.random(size) < 0.82, np.ceil(YEAR * rng.gamma(1.2, 1.8, size)), np.nan),
@@ -86,10 +91,11 @@ def recipient_death_rate(now: Columns) -> Floats:
 
 
 def grade_donors(rng: np.random.Generator, donors: Columns) -> Columns:
-    """Which donors meet the expanded criteria, and what that adds to a recipient's log rate of death."""
+    """Which donors meet the expanded criteria, what that adds to the log rate of death, and who has hepatitis C."""
     age = donors["DON_AGE"]
     expanded = (donors["DON_TY"] != "L") & ((age >= 60) | ((age >= 50) & (rng.random(len(age)) < 0.45)))
-    return {"DON_EXPAND_DON_KI": expanded.astype(np.int64), "risk": 0.25 * expanded}
+    hepatitis_c = np.where(rng.spawn(1)[0].random(len(age)) < 0.06, "P", "N")
+    return {"DON_EXPAND_DON_KI": expanded.astype(np.int64), "REC_HCV_STAT": hepatitis_c, "risk": 0.25 * expanded}
 
 
 def dialysis(course: Course) -> dict[str, pl.Series]:
@@ -111,6 +117,10 @@ STAR_REGISTRATION: StarColumns = {
     "ON_DIALYSIS": "CAN_ON_DIAL",
     "INIT_CPRA": CPRA_PERCENT,
     "ECD_DONOR": "DON_EXPAND_DON_KI",
+    "MED_COND_TCR": "CAN_MED_COND",
+    "DRUGTRT_COPD": "CAN_DRUG_TREAT_COPD",
+    "ANGINA": "CAN_ANGINA",
+    "HCV_SEROSTATUS": "REC_HCV_STAT",
 }
 
 

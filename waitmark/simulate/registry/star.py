@@ -43,7 +43,7 @@ TRANSPLANTED_ORGAN = pl.when(pl.col("REC_TX_DT").is_not_null()).then("WL_ORG")
 
 def _registrations(srtr: Tables, star: Star) -> pl.DataFrame:
     """STAR's main table, which also holds each registration's transplant and its first measurements."""
-    transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "^DON_.*$")
+    transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "^(DON|REC_HCV)_.*$")
     first = srtr[star.first_values].unique("PX_ID", keep="first").select("PX_ID", "^CANHX_.*$")
     return (
         srtr[stem_of(srtr, "cand_")]
