@@ -57,7 +57,7 @@ def test_only_the_weighted_model_recovers_the_candidates_benefit():
     errors = {
         method: [draw.estimate - truth[group] for group, draw in fit().items()] for method, fit in methods.items()
     }
-    assert np.abs(errors["selection-cox"]).max() < 5  # its standard deviation is about 2 days
+    assert np.abs(errors["selection-cox"]).max() < 5  # its standard deviation is under 3 days
     assert min(*errors["restricted-mean"], *errors["cox"]) > 9
 
 
