@@ -57,7 +57,7 @@ def gather_bootstrap(curves: Sequence[Curve], spreads: Sequence[Sequence[Spread]
 
     `each` resamples were tried in each set. If too many failed, the curve keeps the errors that it has.
     """
-    totals = [Spread(*map(sum, zip(*parts, strict=True))) for parts in spreads]
+    totals = [Spread._make(map(sum, zip(*parts, strict=True))) for parts in spreads]
     tried, fitted = each * len(curves), sum(own.fitted for own in totals)
     failure = f"The bootstrap of the weighted curve failed in {tried - fitted} of {tried} resamples."
     if min(own.fitted for own in totals) < (1 - MAX_FAILED_SHARE) * each:

@@ -7,7 +7,7 @@ from operator import getitem
 from waitmark.analyses.curve_bootstrap import bootstrapped_curve
 from waitmark.analyses.entry import entry_findings
 from waitmark.analyses.findings import Findings
-from waitmark.analyses.futures import Future, Known, derive
+from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_survival
 from waitmark.analyses.steps import submit_each, submit_uncached
 from waitmark.analyses.support.events import event_times
@@ -32,7 +32,7 @@ def cohort_curves(waitlist: Waitlist, name: str = "survival") -> Future[dict[str
 
 
 def _of_each_set(waitlist: Waitlist, name: str) -> list[Future[dict[str, Curve]]]:
-    weights = [each.paths for each in waitlist.censoring] or [Known(None)]
+    weights = [each.paths for each in waitlist.censoring] if waitlist.censoring else [None]
     return submit_each(name, survival_curves, [(waitlist.cohort, paths) for paths in weights])
 
 

@@ -116,8 +116,8 @@ def _allocation(table: pd.DataFrame | None) -> Markup | None:
         for position, method in enumerate(methods):
             values = rows[rows["method"] == method].set_index("group")[column].reindex(groups)
             heights = np.arange(len(groups)) + 0.6 * ((position + 0.5) / len(methods) - 0.5)
-            look = {"color": colour(position), "label": short(labels.method_title(method))}
-            axes.plot(values, heights, marker(position), markersize=4.5, **look)
+            label = short(labels.method_title(method))
+            axes.plot(values, heights, marker(position), markersize=4.5, color=colour(position), label=label)
         axes.set(xlabel=title)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=column == "in_top_100"))
     names = ["All" if group == ALL else short(group, 20) for group in groups]
