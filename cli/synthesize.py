@@ -18,6 +18,7 @@ def synthesize(
     candidates: Candidates = 10_740,
     seed: Seed = 1,
     defects: Annotated[bool, Parameter(negative="", help="Plant the defects that real files have.")] = False,
+    both_eras: Annotated[bool, Parameter(negative="", help="Span a change in the rules of allocation.")] = False,
     form: Annotated[
         Literal["csv", "parquet", "star"], Parameter(name="--format", help="SRTR tables, or STAR's.")
     ] = "csv",
@@ -26,7 +27,7 @@ def synthesize(
     """Write a synthetic registry extract, its study file and the true death times."""
     from waitmark.simulate.synthetic_study import write_synthetic_study
 
-    study = write_synthetic_study(folder, organ, candidates, seed, defects=defects, form=form)
+    study = write_synthetic_study(folder, organ, candidates, seed, defects=defects, both_eras=both_eras, form=form)
     if json:
         say_json({"study": study.resolve(), "synthetic": True})
     else:

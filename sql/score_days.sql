@@ -2,13 +2,13 @@
 -- was listed. A row counts that day's listings, and those of them who never get a score. A score of 0 is a placeholder,
 -- so it does not show that scores were still being calculated.
 WITH scored AS (
-    SELECT DISTINCT id FROM plain_history WHERE x_las > 0
+    SELECT id FROM plain_history WHERE x_las > 0 UNION SELECT id FROM plain_candidates WHERE x_las > 0
 ),
 
 days AS (
     SELECT measured_day AS day, true AS has_score, 0 AS listed, 0 AS unscored FROM score_updates WHERE las > 0
     UNION ALL
-    SELECT c.listed_day, false, 1, (s.id IS NULL)::INTEGER FROM plain_candidates AS c LEFT JOIN scored AS s USING (id)
+    SELECT c.listed_day, coalesce(c.x_las > 0, false), 1, (s.id IS NULL)::INTEGER FROM plain_candidates AS c LEFT JOIN scored AS s USING (id)
 )
 
 SELECT

@@ -12,7 +12,7 @@ expectations:
       show: $column_code
       rule: The codes for $column are known
       problem: an unknown code
-      remedy: These count as unknown. Classify them under [extract.codes.$column].
+      remedy: These count as unknown, so any earlier value stands. Classify them under [extract.codes.$column].
   - type: expect_column_values_to_be_in_set
     kwargs: {column: is_impossible_$column, value_set: [false]}
     severity: info

@@ -136,6 +136,19 @@ def test_the_fullest_brief_prints_on_two_pages_and_the_appendix_on_the_third(ren
     assert printed_pages(page.partition("<nav")[0], tmp_path, paper) == 3
 
 
+def test_the_fullest_brief_has_room_for_two_eras(rendered, tmp_path):
+    findings, manifest = crowded(small_terms=["x0"])
+    in_use, dates = findings.facts["accuracy"]["score_in_use"], ("before 30 September 2023", "from 30 September 2023")
+    findings.facts["eras"] = [{"name": "era", "when": x, "known": "at listing", "unscored": 9} for x in dates]
+    findings.facts["accuracy"]["eras"] = [
+        {"score": name, "when": when, "is_at_listing_only": False}
+        for name, when in zip(("x1", in_use), dates, strict=True)
+    ]
+    page = rendered(findings, manifest)
+    assert parts(page)[0].count("where it knows the allocation score only at listing") == 2
+    assert printed_pages(page.partition("<nav")[0], tmp_path, "letter") == 3
+
+
 def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):
     findings, manifest = crowded()
     assert rendered(findings, manifest).count("fewer than 100 deaths") == 2

@@ -12,6 +12,7 @@ from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.levels import as_factor
+from waitmark.warehouse.eras import ERA
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
 
@@ -76,7 +77,7 @@ def characteristics_findings(
 
 
 def _measured_at_listing(intervals: Intervals, history_terms: Sequence[str]) -> pd.DataFrame:
-    return intervals.at_listing().drop(columns=list(history_terms), errors="ignore")
+    return intervals.at_listing().drop(columns=[*history_terms, ERA], errors="ignore")
 
 
 def gather_characteristics(

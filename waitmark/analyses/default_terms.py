@@ -10,7 +10,9 @@ from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.layouts.editions import edition_defaults, layout_defaults
 from waitmark.organs.organ import Organ
 from waitmark.settings import Section, Study
+from waitmark.settings.censoring import EraSettings
 from waitmark.warehouse.blanks import find_blanks
+from waitmark.warehouse.eras import eras_with_waiting
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.incomplete import MIN_OBSERVED
 from waitmark.warehouse.needs import Needs, needs_score
@@ -51,6 +53,7 @@ def supported_study(study: Study, extract: Extract) -> Supported:
         message = f"The release has no table {table}. So the default post-transplant model is left out."
         notices.append(Notice("model-left-out", message))
         study = study.model_copy(update={"post_transplant": None})
+    study, defaults = _with_eras_waited_in(study, extract, defaults, notices)
     terms: DefaultTerms = {}
     why = _reasons(study, extract, defaults)
     organ = LAYOUTS[extract.layout].organ
@@ -66,6 +69,41 @@ def supported_study(study: Study, extract: Extract) -> Supported:
         notices.append(Notice("terms-left-out", message))
         trimmed = trimmed.model_copy(update={"scoring": trimmed.scoring.model_copy(update={"points": None})})
     return Supported(trimmed, tuple(notices), terms)
+
+
+def _with_eras_waited_in(
+    study: Study, extract: Extract, defaults: dict[str, Any], notices: list[Notice]
+) -> tuple[Study, dict[str, Any]]:
+    """The study and its layout's defaults, without the eras in which nobody was on the list.
+
+    If only the first of the layout's own eras is left, the study is one with no eras.
+    """
+    settings, offered = study.censoring, defaults.get("censoring", {}).get("eras", {})
+    eras = {}
+    if settings and settings.eras:
+        kept = eras_with_waiting(extract, settings.each_era, study.cohort, needs_score=needs_score(study))
+        eras = {era.name: settings.eras[era.name] for era in kept}
+        eras[kept[0].name] = eras[kept[0].name].model_copy(update={"start": None})
+        if not _are_offered(settings.eras, offered):
+            for name in (name for name in settings.eras if name not in eras):
+                notices.append(Notice("era-left-out", f"The study has no time on the list in the era {name}, so that is left out."))
+        elif [era.number for era in kept] == [0]:
+            eras = {}
+        study = study.model_copy(update={"censoring": settings.model_copy(update={"eras": eras})})
+    if "censoring" not in defaults:
+        return study, defaults
+    own = defaults["censoring"] | {"eras": {name: offered[name] for name in eras if name in offered}}
+    if eras and all(era.formula for era in eras.values()):
+        del own["formula"]
+    return study, defaults | {"censoring": own}
+
+
+def _are_offered(eras: Mapping[str, EraSettings], offered: Mapping[str, Any]) -> bool:
+    """Whether these are the layout's own eras, with either its formulas or none."""
+    return list(eras) == list(offered) and all(
+        (era.start, era.score) == (own.get("start"), own["score"]) and era.formula in (None, " + ".join(own["formula"]))
+        for era, own in zip(eras.values(), offered.values(), strict=True)
+    )
 
 
 def _lacking_scale_of_points(study: Study, extract: Extract) -> str | None:
@@ -111,15 +149,18 @@ def _reasons(study: Study, extract: Extract, defaults: Mapping[str, Any]) -> Why
     """Work out which columns the default terms cannot use: those that the extract lacks, or lacks for an era.
 
     The lung score is judged first, on those listed before its end. If it stays in the study, nobody listed later is
-    analysed, and so their blanks in other columns do not matter.
+    analysed, and so their blanks in other columns do not matter. An era's own score may be blank for any time.
     """
     if not defaults:
         return lambda _, column: extract.why_unsupported(column)
     score = _blank_eras(study, extract, [SCORE], to_score_end=True) if SCORE in extract.columns["history"] else {}
 
+    spared = {(era.section, era.score) for era in study.censoring.each_era} if study.censoring else set()
+
     def given(eras: Mapping[tuple[bool, str], str]) -> Why:
         return lambda section, column: (
-            extract.why_unsupported(column) or eras.get((section == "post_transplant", column))
+            extract.why_unsupported(column)
+            or (None if (section, column) in spared else eras.get((section == "post_transplant", column)))
         )
 
     keeps_score = needs_score(_trimmed(study, defaults, "", given(score), [], {}))
@@ -173,6 +214,10 @@ def _trimmed(
         value = getattr(section, key, None)
         if isinstance(value, Section):
             changes[key] = _trimmed(value, default, f"{name}.{key}".lstrip("."), why, notices, terms)
+        elif key == "eras" and value:
+            changes[key] = {
+                x: _trimmed(value[x], default.get(x, {}), f"{name}.eras.{x}", why, notices, terms) for x in value
+            }
         elif key in _TERM_LISTS:
             reasons = {term: _why_left_out(term, name, why) for term in default}
             kept = tuple(term for term in default if not reasons[term])

@@ -10,7 +10,8 @@ import pandas as pd
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.left_out import failure_of
-from waitmark.analyses.scores.fixed import score_in_use
+from waitmark.analyses.scores.fixed import ColumnScore
+from waitmark.analyses.scores.in_use import compared_in_use
 from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.steps import submit
@@ -29,14 +30,22 @@ FEWEST_AT_AN_END = 11  # people with the top points, and with the bottom ones, u
 
 @dataclass(frozen=True)
 class Scale(Bundle):
-    """The cross-sections of a list on which points are matched to `column`. `direction` is 1 if higher is sicker."""
+    """The cross-sections of a list on which points are matched to a column, which is given as the score `matched`."""
 
-    column: str
-    direction: int
+    matched: ColumnScore
     fewest: int
     cohort: Future[Cohort]
     sections: Future[CrossSections]
     completed: list[Future[pd.DataFrame]]
+
+    @property
+    def column(self) -> str:
+        return self.matched.name
+
+    @property
+    def direction(self) -> int:
+        """1 if higher is sicker, and otherwise -1."""
+        return 1 if self.matched.higher_is_sicker else -1
 
 
 def require_points_column(waitlist: Waitlist) -> None:
@@ -52,17 +61,14 @@ def scale_of(waitlist: Waitlist, scores: Sequence[Score]) -> Scale | None:
     extract, study = waitlist.extract, waitlist.study
     if not (scores and (column := study.scoring.points)):
         return None
-    columns = sorted({"active", column}.union(*(score.columns for score in scores)))
+    matched = next((x for x in compared_in_use(extract, study) if x.name == column), ColumnScore(name=column))
+    columns = sorted({"active", *matched.columns}.union(*(score.columns for score in scores)))
     intervals = waitlist.intervals("points", columns, waited_every=scores[0].horizon)
     histories = history_covariates(extract, sorted({term for score in scores for term in score.history_terms}))
     tables = (extract, waitlist.cohort, intervals, derive(_dates, waitlist.cohort, extract.is_dated), histories)
-    sections, in_use = (
-        submit("tables:points-sections", build_cross_sections, *tables),
-        score_in_use(extract, study.validation),
-    )
-    direction = -1 if in_use and in_use.name == column and not in_use.higher_is_sicker else 1
+    sections = submit("tables:points-sections", build_cross_sections, *tables)
     fewest = max(FEWEST_AT_AN_END, study.report.small_counts)
-    return Scale(column, direction, fewest, waitlist.cohort, sections, list(waitlist.completed))
+    return Scale(matched, fewest, waitlist.cohort, sections, list(waitlist.completed))
 
 
 def _dates(cohort: Cohort, is_dated: bool) -> Floats:
@@ -78,7 +84,7 @@ def learn_points(score: Score, scale: Scale, chosen: Ints | None = None) -> Poin
         [x.result() for x in scale.completed],
         scale.cohort.result().person,
     )
-    values = floats(sections.covariates[scale.column])
+    values = scale.matched.predict(sections.covariates)
     kept = np.isfinite(values) & (chosen is None or np.isin(sections.candidate, chosen))
     rows = completed_rows(sections, completed, score.history_terms)
     rows = rows[kept[rows.index]]
@@ -111,7 +117,7 @@ def gather_points(points: Mapping[str, PointsScore], scale: Scale, warnings: tup
     if not points:
         return Findings(warnings=warnings)
     sections, stored = scale.sections.result(), {name: own.published() for name, own in points.items()}
-    is_known = sections.covariates[scale.column].notna().to_numpy()
+    is_known = ~np.isnan(scale.matched.predict(sections.covariates))
     counts = {"candidates": count_distinct(sections.candidate[is_known])}
     counts["unscored"] = count_distinct(sections.candidate) - counts["candidates"]
     rows = [pd.DataFrame({"score": name, **table}) for name, table in stored.items()]

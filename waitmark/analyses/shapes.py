@@ -97,7 +97,13 @@ def _contrasts(estimate: Estimate, smooth: Smooth, rows: Floats) -> pd.DataFrame
 
 def score_name(model: str, method: str) -> str:
     """What `shapes.csv` calls a fit. An urgency method goes by its own name, as it does in the tables of accuracy."""
-    return method if model == "urgency" else model if model in ("censoring", "removal") else f"{model} {method}"
+    return (
+        method
+        if model == "urgency"
+        else model
+        if model in ("censoring", "removal") and method == "cox"
+        else f"{model} {method}"
+    )
 
 
 def shape_findings(parts: Sequence[Findings]) -> Findings:

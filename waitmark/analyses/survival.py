@@ -6,6 +6,7 @@ from operator import getitem
 
 from waitmark.analyses.curve_bootstrap import bootstrapped_curve
 from waitmark.analyses.entry import entry_findings
+from waitmark.analyses.eras import era_findings
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.futures import Future, derive
 from waitmark.analyses.missing.pooling import pool_survival
@@ -54,6 +55,7 @@ def survival_findings(waitlist: Waitlist) -> list[Future[Findings]]:
     if waitlist.censoring:
         given = (waitlist.censoring, waitlist.is_imputed, waitlist.study.report.small_counts)
         found.append(submit_uncached("findings:censoring", censoring_findings, *given))
+        found.append(era_findings(waitlist))
     return found
 
 

@@ -53,7 +53,7 @@ def estimable(terms: Terms, rows: pd.DataFrame, selected: Bools | None = None) -
     recipients. A model of selection, which marks the rows that are `selected`, also loses a term with a level that is
     never selected.
     """
-    if not terms.is_default:
+    if not (terms.is_default and len(rows)):  # a fit with no rows, as for an era that has not begun, has no model
         return terms
     sample = rows.iloc[:: len(rows) // _SAMPLE_ROWS + 1]  # a term that varies in this sample varies in the whole
     reasons = _idle_terms(terms.kept, rows) if len(sample) == len(rows) or _idle_terms(terms.kept, sample) else {}

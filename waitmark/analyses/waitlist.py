@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,23 @@ from waitmark.analyses.default_terms import DefaultTerms
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.missing.coding import Shapes
 from waitmark.analyses.missing.completion import CompletedTable, Table, complete, filled_table
+from waitmark.analyses.scores.in_use import InUse, scores_in_use
 from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.terms import Terms
-from waitmark.analyses.weighting import Censoring, CensoringTables, censoring_terms, fit_weights, needs_status
+from waitmark.analyses.weighting import (
+    Censoring,
+    CensoringTables,
+    censoring_columns,
+    censoring_terms,
+    fit_weights,
+    needs_status,
+)
 from waitmark.errors import InputError, ModelError
 from waitmark.formulas.transforms import require_few_levels
 from waitmark.settings import ModelSettings, Study
 from waitmark.stats.arrays import Ints, codes
 from waitmark.warehouse.cohort import Cohort, build_cohort, needed_covariates, screened
+from waitmark.warehouse.eras import ERA, in_eras
 from waitmark.warehouse.extract import Covariate, Extract
 from waitmark.warehouse.history_terms import Summaries
 from waitmark.warehouse.incomplete import Incomplete, build_incomplete
@@ -48,17 +58,28 @@ class Waitlist(Bundle):
         """The terms of a section, whose `formula` may be the layout's default."""
         return Terms(section, self.default_terms.get(section, (formula,)), section in self.default_terms)
 
+    def era_terms(self) -> list[Terms]:
+        """The terms of each era's censoring model. There are none if the study has no `[censoring]` section."""
+        return [self.terms(x.section, x.formula) for x in self.study.censoring.each_era] if self.study.censoring else []
+
+    @property
+    def scores_in_use(self) -> tuple[InUse, ...]:
+        """Which score was in use between which dates, in the order of the calendar."""
+        return scores_in_use(self.extract, self.study)
+
     def intervals(
         self, section: str, columns: Sequence[str], *, events: Sequence[str] = (), waited_every: float | None = None
     ) -> Future[Intervals]:
         """Submit the step that splits follow-up wherever one of `columns` changes. Missing values stay blank.
 
         Each model gets intervals of its own columns, so a change to one model leaves the others cached. `events` and
-        `waited_every` are as in `build_intervals`.
+        `waited_every` are as in `build_intervals`. If `ERA` is among the columns, follow-up is also split by era.
         """
-        covariates = self.extract.covariates(columns, self.study.cohort.defaults, user=section)
+        eras = self.study.censoring.eras.values() if self.study.censoring else ()
+        starts = [era.start for era in eras if era.start] if ERA in columns else None
+        covariates = self.extract.covariates(set(columns) - {ERA}, self.study.cohort.defaults, user=section)
         every = waited_every if any(map(self.extract.supplies, columns)) else None
-        tables = (self.extract, self.cohort, covariates)
+        tables = (self.extract, self.cohort, covariates, starts)
         return submit(f"tables:{section}", checked_intervals, *tables, events=events, waited_every=every)
 
     # Completed sets
@@ -96,7 +117,8 @@ class Waitlist(Bundle):
         """The shapes that the study's models give to the covariates at listing."""
         study = _imputed_for(self.study, self.missing)
         sections = (study.censoring, *study.models.values(), *study.scores.values())
-        return Shapes.of([x for x in sections if x and x.columns], self.extract.layout)
+        eras = study.censoring.eras.values() if study.censoring else ()
+        return Shapes.of([*(x for x in sections if x and x.columns), *eras], self.extract.layout)
 
     @property
     def imputed(self) -> dict[str, Future[CompletedTable]]:
@@ -136,7 +158,7 @@ def censoring_tables(waitlist: Waitlist) -> list[CensoringTables]:
     """Submit the step that builds the censoring models' intervals, and return the tables of each completed set."""
     if (settings := waitlist.study.censoring) is None:
         raise InputError("This method needs a censoring formula.")
-    terms, columns = waitlist.terms("censoring", settings.formula), settings.columns
+    terms, columns = waitlist.era_terms(), censoring_columns(settings)
     observed = waitlist.intervals("censoring", columns, events=needs_status(settings))
     sets = range(len(waitlist.completed) if waitlist.imputes(columns) else 1)
     return [CensoringTables(settings, terms, waitlist.cohort, waitlist.filled(observed, columns, k)) for k in sets]
@@ -169,15 +191,22 @@ def require_deaths(cohort: Cohort) -> None:
         raise ModelError("The cohort has no deaths, so survival cannot be modelled. Check the outcome column.")
 
 
-def checked_intervals(extract: Extract, cohort: Cohort, covariates: Sequence[Covariate], **options: Any) -> Intervals:
+def checked_intervals(
+    extract: Extract,
+    cohort: Cohort,
+    covariates: Sequence[Covariate],
+    era_starts: Sequence[date] | None = None,
+    **options: Any,
+) -> Intervals:
     """Split follow-up wherever a covariate changes, and refuse a column of text with nearly a level for each candidate.
 
-    A column may have many levels, as centres do, but not as many as names have.
+    A column may have many levels, as centres do, but not as many as names have. With `era_starts`, the
+    intervals are split by era too.
     """
     intervals = build_intervals(extract, cohort, covariates, **options)
     for name in (covariate.name for covariate in covariates if covariate.is_text):
         require_few_levels(intervals.at_listing()[name], f"Column {name}", limit=len(cohort))
-    return intervals
+    return intervals if era_starts is None else in_eras(intervals, cohort, era_starts)
 
 
 def _imputed_for(study: Study, missing: Iterable[str]) -> Study:

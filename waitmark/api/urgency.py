@@ -46,7 +46,8 @@ class UrgencyResult(Result):
             warnings = censoring_warnings(waitlist.censoring) + warnings
             intervals = len(waitlist.censoring[0].models[0].result().start)
             exits = {
-                x: Result(f"{x.title()} model", *fit, intervals) for x, fit in exit_fits(waitlist.censoring).items()
+                x: Result(f"{x.title()} model", *fit, intervals)
+                for (x, _), fit in exit_fits(waitlist.censoring).items()
             }
         self.censoring, self.removal = exits.get("censoring"), exits.get("removal")
         found = effects(self._model, urgency.at_listing.result())

@@ -98,7 +98,7 @@ def _score_lasts(day: float | None) -> Check:
         message = (
             f"The lung allocation score ends {when_score_ends(day)} in these files, and a formula uses {SCORE}. "
             "So the study stops there: those still on the list count as waiting, and later listings and transplants "
-            f"are left out. To study the later era, write formulas on the risk factors in place of {SCORE}."
+            f"are left out. To study the later era too, use edition 3, and name {SCORE} in no formula of your own."
         )
     return _check("score-lasts", "The lung allocation score lasts to the cut-off", message)
 

@@ -50,6 +50,6 @@ def layout_defaults(layout: str, edition: int) -> dict[str, Any]:
 
 def _replaced(own: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        key: _replaced(value, newer.get(key, {})) if isinstance(value, Mapping) else newer.get(key, value)
+        key: _replaced(value, newer.get(key, {})) if value and isinstance(value, Mapping) else newer.get(key, value)
         for key, value in own.items()
     }

@@ -1,5 +1,8 @@
 """The lung list."""
 
+from datetime import date
+from typing import Any
+
 from waitmark.organs.organ import RACE_TERMS, YES_NO, Default, Delivery, File, Organ, Step, Supplement, Values, classes
 
 _SRTR = Delivery(
@@ -26,7 +29,7 @@ _SRTR = Delivery(
                 "canhx_pco2_threshold_chg",
                 "numbers": "canhx_calc_bmi canhx_calc_fvc_predicted canhx_calc_o2_amt canhx_calc_pap_mean "
                 "canhx_calc_pap_syst canhx_calc_pco2 canhx_calc_serum_creat canhx_calc_six_min_walk canhx_ci "
-                "canhx_cvp_int",
+                "canhx_cvp_int canhx_calc_bili",
             },
             pattern=r"lu_alloc_?\d*",
         ),
@@ -53,6 +56,7 @@ _SRTR = Delivery(
                 "walk": "CANHX_CALC_SIX_MIN_WALK",
                 "cardiac_index": "CANHX_CI",
                 "cvp": "CANHX_CVP_INT",
+                "bilirubin": "CANHX_CALC_BILI",
             },
         ),
     },
@@ -69,7 +73,8 @@ _STAR = Delivery(
     columns={
         "registrations": {
             "codes": "tcr_dgn malig_tcr",
-            "numbers": "hemo_pa_mn_tcr hemo_sys_tcr init_creat ventilator_tcr ecmo_tcr",
+            "numbers": "hemo_pa_mn_tcr hemo_sys_tcr init_creat ventilator_tcr ecmo_tcr init_o2 init_calc_las "
+            "init_match_las init_calc_cas_subscore init_match_cas_subscore",
             "levels": "grouping",
         }
     },
@@ -86,18 +91,31 @@ _STAR = Delivery(
                 "ids": "wl_id_code",
                 "dates": "chg_date",
                 "codes": "grouping calc_func_stat calc_vent_use diabetes",
-                "numbers": "calc_bmi calc_fvc_pre calc_o2 calc_six_min_walk",
+                "numbers": "calc_bmi calc_fvc_pre calc_o2 calc_six_min_walk calc_bili",
             },
         ),
     },
     values={
         "registrations": Values(
             coded={"ventilator_at_listing": "VENTILATOR_TCR", "ecmo": "ECMO_TCR"},
-            measured={"pa_mean": "HEMO_PA_MN_TCR", "pa_systolic": "HEMO_SYS_TCR", "creatinine": "INIT_CREAT"},
+            measured={
+                "pa_mean": "HEMO_PA_MN_TCR",
+                "pa_systolic": "HEMO_SYS_TCR",
+                "creatinine": "INIT_CREAT",
+                "oxygen": "INIT_O2",
+                "las": "INIT_CALC_LAS or INIT_MATCH_LAS",
+                "cas": "INIT_CALC_CAS_SUBSCORE or INIT_MATCH_CAS_SUBSCORE",
+            },
         ),
         "risks": Values(
             coded={"lung_diabetes": "DIABETES", "no_help": "CALC_FUNC_STAT", "ventilator": "CALC_VENT_USE"},
-            measured={"bmi": "CALC_BMI", "fvc": "CALC_FVC_PRE", "oxygen": "CALC_O2", "walk": "CALC_SIX_MIN_WALK"},
+            measured={
+                "bmi": "CALC_BMI",
+                "fvc": "CALC_FVC_PRE",
+                "oxygen": "CALC_O2",
+                "walk": "CALC_SIX_MIN_WALK",
+                "bilirubin": "CALC_BILI",
+            },
         ),
     },
     column_names={
@@ -110,7 +128,7 @@ _STAR = Delivery(
 )
 _RISK_FACTORS = (
     "fvc", "oxygen", "pa_systolic", "pco2", "pco2_rise", "creatinine", "walk", "ventilator", "cardiac_index", "cvp",
-    "cvp_b",
+    "cvp_b", "bilirubin",
 )  # fmt: skip
 
 # The lung diagnosis groups, as transcribed from the allocation policy of 2021. Sarcoidosis (1605) is listed under A,
@@ -131,6 +149,8 @@ _DIAGNOSIS = classes(
     sarcoidosis="1605",
     other="999",
 )
+# The composite allocation score (CAS) puts these with the diagnoses above. Editions 1 and 2 do not.
+_NEWER_DIAGNOSIS = classes(other_fibrosis="1519 1617", bronchiolitis="106")
 
 # The values that lung allocation policy gives to an input that a centre did not report. Each is a penalty for not
 # reporting, chosen so that a blank cannot raise a candidate's score. None is an estimate, so they stand for a missing
@@ -143,13 +163,16 @@ POLICY_VALUES = {
 _POST_TRANSPLANT_POLICY_VALUES = {"walk": 200, "ventilator": 1, "creatinine": 1.6, "no_help": 0}
 
 # Tayob & Murray (2017), Tables V and VI. The bands of height are theirs, in centimetres.
-_ACCESS = [
+_TRAITS = [
     "female",
     *RACE_TERMS,
     "I(height < 160)",
     "I((height >= 160) & (height < 168))",
     "I((height >= 168) & (height <= 175))",
     "blood_type",
+]
+_ACCESS = [
+    *_TRAITS,
     "I(las > 0)",
     "minimum(las, 30)",
     "clip(las - 30, 0, 5)",
@@ -157,11 +180,12 @@ _ACCESS = [
     "clip(las - 40, 0, 20)",
     "maximum(las - 60, 0)",
 ]
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "models": ["urgency", "post_transplant"],
-    "cleaning": {"organs": ["LU"], "first_value_days": 1},
+    "cleaning": {"organs": ["LU"], "first_value_days": 1, "listing_values": False},
+    "codes": {"diagnosis": {}},
     "cohort": {"min_age": 12},
-    "censoring": {"formula": [*_ACCESS, "active"]},
+    "censoring": {"formula": [*_ACCESS, "active"], "eras": {}},
     "urgency": {
         "formula": [
             "I(age / 20)",
@@ -203,10 +227,23 @@ _AFTER_TRANSPLANT = [
     "I((group == 'A') * oxygen)", "I((group != 'A') * oxygen)",
 ]  # fmt: skip
 
+# No release is known to hold the CAS after listing, and some hold the LAS only then. So each era's transplant model
+# also has the risk factors from which its score is calculated.
+_RISK_TERMS = _DEFAULTS["urgency"]["formula"]
+_ERAS = {
+    "LAS": {"score": "las", "formula": [*_ACCESS, *_RISK_TERMS]},
+    "CAS": {
+        "start": date(2023, 3, 9),
+        "score": "cas",
+        "formula": [*_TRAITS, "cas", "maximum(cas - 30, 0)", *_RISK_TERMS, "maximum(bilirubin - 1, 0)"],
+    },
+}
+
 _LABELS = {
     "bronchiectasis": "Bronchiectasis",
     "bronchiolitis": "Obliterative bronchiolitis",
     "cardiac_index": "Cardiac index",
+    "cas": "Composite allocation score (CAS)",
     "cvp": "Central venous pressure (mmHg)",
     "cvp_b": "Central venous pressure (mmHg), taken as 0 outside group B",
     "eisenmenger": "Eisenmenger syndrome",
@@ -233,6 +270,8 @@ _LABELS = {
     "clip(las - 35, 0, 5)": "LAS, per point from 35 to 40",
     "clip(las - 40, 0, 20)": "LAS, per point from 40 to 60",
     "maximum(las - 60, 0)": "LAS, per point above 60",
+    "maximum(cas - 30, 0)": "CAS at listing, further effect per point above 30",
+    "maximum(bilirubin - 1, 0)": "Bilirubin, per mg/dL above 1",
     "maximum(20 - bmi, 0)": "Body mass index, per point below 20",
     "I(cardiac_index < 2)": "Cardiac index under 2",
     "I((group == 'B') * cvp / 10)": "Central venous pressure, per 10 mmHg, group B",
@@ -253,6 +292,8 @@ _LABELS = {
 _STEPS = {
     "I(age / 20)": Step("Age, per 10 years", 0.5),
     "cardiac_index": Step("Cardiac index, per L/min/m\u00b2"),
+    "cas": Step("CAS at listing, per 5 points", 5),
+    "maximum(cas - 30, 0)": Step("CAS at listing, further effect per 5 points above 30", 5),
     "cvp": Step("Central venous pressure, per 10 mmHg", 10),
     "cvp_b": Step("Central venous pressure, per 10 mmHg, group B", 10),
     "fvc": Step("FVC, per 10 points of % predicted", 10),
@@ -294,6 +335,8 @@ LUNG = Organ(
         "walk": (0, 4000),
         "cardiac_index": (0.1, 20),
         "cvp": (-10, 60),
+        "las": (0, 100),
+        "cas": (0, 100),
     },
     feeds={"cvp": ("cvp", "cvp_b"), "pa_mean": ("group",)},
     # The policy's other values, such as no oxygen or a PCO2 of 40, can be measurements, so they are believed.
@@ -309,6 +352,9 @@ LUNG = Organ(
     editions=(
         Default(3, "censoring.formula", _ACCESS),  # with no term `active`, inactive time is not at risk
         Default(3, "post_transplant.formula", _AFTER_TRANSPLANT),
+        Default(3, "censoring.eras", _ERAS),
+        Default(3, "cleaning.listing_values", True),
+        Default(3, "codes.diagnosis", _NEWER_DIAGNOSIS),
     ),
     policy={"defaults": POLICY_VALUES, "post_transplant_defaults": _POST_TRANSPLANT_POLICY_VALUES},
     same_default={"cvp": "cvp_b"},

@@ -42,7 +42,7 @@ def fit_models(waitlist: Waitlist) -> Fits:
     for name, settings in study.models.items():
         with _unless_needed(name, waitlist, notices):
             models[name] = MODELS[name].fit(waitlist, settings)
-    terms, imputed = [each.terms for each in waitlist.censoring[:1]], waitlist.imputed
+    terms, imputed = [own for each in waitlist.censoring[:1] for own in each.terms], waitlist.imputed
     for name, fits in models.items():
         model = MODELS[name]
         terms += model.terms(fits)

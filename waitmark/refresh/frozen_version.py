@@ -1,5 +1,6 @@
 """Reads what judging needs of a published version: its model, its settings and the tables that describe its cohort."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -51,10 +52,19 @@ class FrozenVersion:
         with reading(self.folder / "manifest.json"):
             stored = {name: value for name, value in self.manifest["settings"].items() if name in _SECTIONS}
             defaults = layout_defaults(stored["extract"]["layout"], stored.get("edition", 1))
-            for key, terms in defaults.get("censoring", {}).items():
-                if any(x["message"].startswith(f"The default censoring.{key} ") for x in self.manifest["warnings"]):
-                    stored["censoring"] = stored["censoring"] | {key: " + ".join(terms) if key == "formula" else terms}
+            if stored.get("censoring"):
+                stored["censoring"] = self._untrimmed("censoring", stored["censoring"], defaults.get("censoring", {}))
             return as_only_model(Study.model_validate(stored), self.score)
+
+    def _untrimmed(self, name: str, section: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+        """A stored section, with each default setting of which the version warned that it left something out."""
+        restored = dict(section)
+        for key, default in defaults.items():
+            if isinstance(default, Mapping) and key in section:
+                restored[key] = self._untrimmed(f"{name}.{key}", section[key], default)
+            elif any(x["message"].startswith(f"The default {name}.{key} ") for x in self.manifest["warnings"]):
+                restored[key] = " + ".join(default) if key == "formula" else default
+        return restored
 
     def digests(self) -> set[str]:
         """The digests of the files on which it was fitted."""

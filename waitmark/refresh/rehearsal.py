@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from waitmark.analyses.censoring import era_rows
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.futures import Failed, Future, Known, sources
 from waitmark.analyses.left_out import left_out
@@ -47,11 +48,12 @@ def rehearse(gated: GatedExtract, truth: SourceFile | None) -> tuple[Notice, ...
     if truth:
         latent_deaths(waitlist.cohort.result(), truth)
     for censoring in waitlist.censoring:
-        formulas = (censoring.terms.result().formula, censoring.settings.removal)
-        rows = censoring.tables.intervals.result().covariates
+        intervals, settings = censoring.tables.intervals.result(), censoring.settings
         with fitting("censoring model"):
-            for formula in filter(None, formulas):
-                require_design(formula, rows)
+            for terms, era in zip(censoring.terms, settings.each_era, strict=True):
+                require_design(terms.result().formula, era_rows(intervals, era))
+            if settings.removal:
+                require_design(settings.removal, intervals.covariates)
     notices = list(fits.left_out.values())
     for name, model in fits.models.items():
         try:

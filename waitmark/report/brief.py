@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from waitmark.analyses.eras import OVER_TIME
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.syntax import is_smooth_coefficient
 from waitmark.report.effect_rows import Effects
@@ -58,10 +59,21 @@ def lines_of(text: str) -> int:
     return sum(int(width // _LINE_CHARACTERS) + 1 for width in widths)
 
 
-def quoted(warnings: Sequence[Mapping[str, str]]) -> tuple[list[str], int]:
+def weaker_eras(facts: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The last two eras in which the censoring model does not know the allocation score as it changes."""
+    return [era for era in facts.get("eras", ()) if era["known"] != OVER_TIME][-2:]
+
+
+def lines_on_eras(facts: Mapping[str, Any]) -> int:
+    """How many of the warnings' lines go to the words on the eras and on the dates of the score in use."""
+    weaker = len(weaker_eras(facts))
+    return (weaker and weaker + 1) + ("eras" in facts.get("accuracy", {}))
+
+
+def quoted(warnings: Sequence[Mapping[str, str]], lines_taken: int = 0) -> tuple[list[str], int]:
     """The messages that the brief quotes, gravest first, and the number of others. None is cut, which could mislead."""
     ranked = sorted(warnings, key=lambda x: _GRAVEST.index(x["code"]) if x["code"] in _GRAVEST else len(_GRAVEST))
-    kept, lines = list[str](), _WARNING_LINES
+    kept, lines = list[str](), _WARNING_LINES - lines_taken
     for message in (warning["message"] for warning in ranked):
         if (needed := lines_of(message)) <= lines and len(kept) < _MOST_WARNINGS:
             kept.append(message)

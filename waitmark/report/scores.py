@@ -30,6 +30,19 @@ class Scores:
         return name
 
     @property
+    def eras(self) -> dict[str, Row]:
+        """What is known of each score that was in use for only some of the time, or only at listing, by its name."""
+        eras = self.findings.facts["accuracy"].get("eras", ())
+        return {x["score"]: x for x in eras if x["when"] or x["is_at_listing_only"]}
+
+    def gains_in_other_eras(self) -> list[Row]:
+        """The leading score's gain in concordance over each other era's score, on cross-sections if possible."""
+        pairs = self.rows("score_pairs", "estimate")
+        rows = [x for x in pairs if x["score"] in self.main[:1] and x["measure"] == "concordance"]
+        rows.sort(key=lambda row: row["at"] == "cross-sections")
+        return list({x["against"]: x for x in rows if x["against"] in self.eras.keys() - {self.in_use}}.values())
+
+    @property
     def main(self) -> list[str]:
         """The one score of each model that stands for it, with the one in force first.
 
@@ -60,6 +73,8 @@ class Scores:
 
     def title(self, method: str) -> str:
         """What a table or a figure calls a score."""
+        if method in self.eras and self.eras[method]["when"]:
+            return f"In use {self.eras[method]['when']}: {self.label(method)}"
         if method == self.in_use:
             return f"In use: {self.label(method)}"
         if method in URGENCY_METHODS:
@@ -74,6 +89,8 @@ class Scores:
         """What a sentence calls a score."""
         if method == self.in_use:
             return "the score in use"
+        if method in self.eras:
+            return f"the score in use {self.eras[method]['when']}"
         return f"the {model_name(method)}" if self.is_fitted(method) else f"the score {self.label(method)}"
 
     def rows(self, table: str, known: str) -> list[Row]:

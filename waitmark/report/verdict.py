@@ -41,7 +41,8 @@ def is_main(method: str, study: Study) -> bool:
     """Whether a judged score, other than the one in use, is one of the study's fitted scores, and so has a verdict."""
     if method in URGENCY_METHODS:
         return study.urgency is not None and method == study.urgency.primary
-    return method not in study.validation.scores and not method.endswith(POINTS)
+    of_eras = [era.score for era in study.censoring.each_era] if study.censoring else []
+    return method not in (*study.validation.scores, *of_eras) and not method.endswith(POINTS)
 
 
 def verdicts(accuracy: Mapping[str, Any], label: Callable[[str], str] = str) -> list[Verdict]:

@@ -20,6 +20,7 @@ from waitmark.settings import (
     ScoringSettings,
     ValidationSettings,
 )
+from waitmark.settings.censoring import EraSettings
 from waitmark.settings.landmark import LANDMARK
 from waitmark.settings.scores import POINTS
 from waitmark.settings.study import MODEL_SECTIONS
@@ -54,6 +55,7 @@ class PublishedModel:
     ranks_by_points: bool = False  # if the points were asked for by their own name
     points_withheld: str | None = None  # why an export lacks the points
     in_use: ValidationSettings = field(default_factory=ValidationSettings)  # its `score` names the score in use
+    eras: tuple[EraSettings, ...] = ()  # the study's eras of allocation, in order
 
 
 def read_model(folder: Path, method: str | None = None, post_transplant_method: str | None = None) -> PublishedModel:
@@ -91,6 +93,7 @@ def read_model(folder: Path, method: str | None = None, post_transplant_method: 
             hold=scoring.hold,
             waivers=GateSettings(waive=settings.get("gate", {}).get("waive", {})).waive,
             in_use=ValidationSettings(score=(settings.get("validation") or {}).get("score")),
+            eras=tuple(map(EraSettings.model_validate, (settings.get("censoring") or {}).get("eras", {}).values())),
             urgency=urgency,
             points=_points(content, urgency, is_needed=asked != method),
             ranks_by_points=asked != method,

@@ -14,14 +14,21 @@ from waitmark.scoring.described import explanation, reference_of
 from waitmark.scoring.published import PublishedModel
 from waitmark.scoring.scores import Scores
 from waitmark.scoring.waiting import WaitingList, waiting_rows
+from waitmark.settings import ValidationSettings
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import covariate_columns
+
+
+def _name_in_use(model: PublishedModel, on: date | float | None) -> str | None:
+    """The score of the era that holds this date, or with no date that of the latest era; or else the study's own."""
+    begun = [era for era in model.eras if not (era.start and isinstance(on, date) and on < era.start)]
+    return (begun[-1].score if begun else None) or model.in_use.score
 
 
 def in_use_on(extract: Extract, model: PublishedModel, on: date | float) -> pd.Series | None:
     """Each waiting candidate's latest value of the score in use, named for its column, if the extract has it."""
     try:
-        score = score_in_use(extract, model.in_use)
+        score = score_in_use(extract, ValidationSettings(score=_name_in_use(model, on)))
     except InputError:  # `explained` warns that it is absent
         return None
     covariates = extract.covariates([score.name] if score else [], {}, user="validation")
@@ -31,7 +38,7 @@ def in_use_on(extract: Extract, model: PublishedModel, on: date | float) -> pd.S
 def in_use_of(table: Table, model: PublishedModel) -> pd.Series | None:
     """A plain table's column of the score in use, if it has one."""
     numbers = {name for name, own in table.info.columns.items() if own.kind == "number" and not own.problem}
-    names = [model.in_use.score] if model.in_use.score else USUAL_SCORES
+    names = [name] if (name := _name_in_use(model, None)) else USUAL_SCORES
     return next((table.frame[name].to_pandas() for name in names if name in numbers), None)
 
 
@@ -50,8 +57,8 @@ def explained(
             defaulted += rows[f"known_{name}"].isna().map({True: f"{name}; ", False: ""})
     parts = explanation(score, waiting.covariates.dropna()).add_prefix("part_")
     added = pd.DataFrame(columns).assign(defaulted=defaulted.str.removesuffix("; ")).join(parts)
-    if in_use is None and model.in_use.score:
-        message = f"The score in use, {model.in_use.score}, is not a column of numbers here, so it is left empty."
+    if in_use is None and (absent := _name_in_use(model, on)):
+        message = f"The score in use, {absent}, is not a column of numbers here, so it is left empty."
         notices.append(Notice("no-score-in-use", message))
     reference = reference_of(score)
     described = {"scale": score.part_scale, "reference": reference.values, "about": reference.description}

@@ -32,6 +32,7 @@ class CleaningSettings(Section):
     first_value_days: Annotated[int, Field(ge=0)] = 0
     score: Literal["calculated", "match"] = "calculated"
     zero_score: Literal["keep", "missing"] = "keep"
+    listing_values: bool = False
     policy_defaults: bool = True
     recipient_follow_up: Literal["cutoff", "last_visit"] = "cutoff"
     max_set_aside: Share = 0.01

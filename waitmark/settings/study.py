@@ -172,7 +172,7 @@ class Study(Section):
 
         Under `cohort` are those that decide who is in it. They are never imputed.
         """
-        used = {"censoring": self.censoring.columns} if self.censoring else {}
+        used = {"censoring": self.censoring.needed_at_listing} if self.censoring else {}
         used |= {name: model.columns for name, model in self.models.items()}
         used |= {f"scores.{name}": own.columns for name, own in self.scores.items()}
         deciding: tuple[str, ...] = ("age",) if self.cohort.min_age else ()

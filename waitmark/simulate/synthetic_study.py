@@ -21,6 +21,7 @@ def write_synthetic_study(
     seed: int,
     *,
     defects: bool = False,
+    both_eras: bool = False,
     name: str | None = None,
     form: Literal["csv", "parquet", "star"] = "csv",
     edition: int = LATEST_EDITION,
@@ -33,7 +34,7 @@ def write_synthetic_study(
     try:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty. Choose a new folder.")
-        release = synthesize(organ, candidates, seed, defects=defects)
+        release = synthesize(organ, candidates, seed, defects=defects, both_eras=both_eras)
         tables = star_tables(release) if form == "star" else release.srtr
         truth.parent.mkdir(parents=True)
         extract.mkdir()

@@ -24,7 +24,7 @@ def with_edition_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     merged, (layout, edition) = dict(values), stated_edition(values)
     for name, defaults in edition_defaults(layout, edition).items():
         is_needed = (name if name in (*MODEL_SECTIONS, "censoring") else "urgency") in values
-        if is_needed and isinstance(stated := values.get(name, {}), Mapping):
+        if is_needed and name in Study.model_fields and isinstance(stated := values.get(name, {}), Mapping):
             merged[name] = _section_defaults(defaults, stated) | dict(stated)
     if edition >= 2 and isinstance(stated := merged.get("post_transplant"), Mapping):
         merged["post_transplant"] = _with_period(stated, layout)

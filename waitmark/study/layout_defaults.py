@@ -27,7 +27,9 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     supplied = {name: defaults[name] for name in ("cohort", "censoring", *models) if name in defaults}
     if not organ.higher_is_sicker and _is_in_use(organ.score, values):
         supplied["validation"] = {"higher_is_sicker": False}
-    merged = _merged({**supplied, "extract": {"cleaning": defaults["cleaning"]}}, values)
+    supplied["censoring"] = _with_eras_as_stated(supplied["censoring"], values.get("censoring"))
+    supplied["extract"] = {name: defaults[name] for name in ("cleaning", "codes") if name in defaults}
+    merged = _merged(supplied, values)
     cleaning = merged["extract"]["cleaning"]
     for column, twin in organ.same_default.items():
         merged = _with_same_default(merged, column, twin)
@@ -42,6 +44,14 @@ def _is_in_use(score: str | None, values: Mapping[str, Any]) -> bool:
     """Whether the organ's own score is the score in use. Another that the study names must not take its direction."""
     named = section.get("score") if isinstance(section := values.get("validation"), Mapping) else None
     return named is None or normal_name(str(named)) == score
+
+
+def _with_eras_as_stated(defaults: Mapping[str, Any], stated: object) -> dict[str, Any]:
+    """The defaults of `[censoring]`, less what would override the study's own formula or mix with its own eras."""
+    eras, own = defaults.get("eras", {}), stated if isinstance(stated, Mapping) else {}
+    if "formula" in own:
+        eras = {name: {key: value for key, value in era.items() if key != "formula"} for name, era in eras.items()}
+    return {**defaults, "eras": {} if "eras" in own else eras}
 
 
 def _stated(values: Mapping[str, Any], section: str, setting: str) -> dict[str, Any]:

@@ -22,24 +22,28 @@ class Needs:
     selection: tuple[str, ...] = ()
     at_transplant: tuple[str, ...] = ()
     never_imputed: tuple[str, ...] = ()
+    in_eras: tuple[str, ...] = ()  # the eras' scores, which nobody has to have
 
     @classmethod
     def of(cls, study: Study) -> "Needs":
         after, cohort = study.post_transplant, {name for own in study.columns.values() for name in own}
         selection = parse_formula(after.selection.formula).columns if after and after.selection else ()
         at_transplant = parse_formula(after.formula).columns if after else ()
-        names = (cohort, set(selection) - cohort, at_transplant, study.columns.get("cohort", ()))
+        in_eras = set(study.censoring.columns if study.censoring else ()) - cohort
+        names = (cohort, set(selection) - cohort, at_transplant, study.columns.get("cohort", ()), in_eras)
         return cls(*(tuple(sorted(own)) for own in names))
 
     @property
     def everything(self) -> set[str]:
         """All the columns, with the word `recipients` if a model is fitted to them."""
-        return {*self.cohort, *self.selection, *self.at_transplant, *["recipients"] * bool(self.at_transplant)}
+        columns = {*self.cohort, *self.selection, *self.at_transplant, *self.in_eras}
+        return columns | ({"recipients"} if self.at_transplant else set())
 
 
 def factor_columns(study: Study) -> set[str]:
     """The columns that a study takes as factors: in `C()`, by comparing them with text, or as subgroups."""
-    formulas = (formula for section in (study, *study.scores.values()) for formula in _formulas(section))
+    eras = study.censoring.eras.values() if study.censoring else ()
+    formulas = (formula for section in (study, *study.scores.values(), *eras) for formula in _formulas(section))
     named = {name for formula in formulas for name in parse_formula(formula).named_factors}
     return named | set(study.validation.by or ())
 
@@ -53,6 +57,7 @@ def _formulas(section: Section) -> Iterator[str]:
 
 
 def needs_score(study: Study) -> bool:
-    """Whether any of the study's models names the lung allocation score."""
-    needs = Needs.of(study)
-    return SCORE in (*needs.cohort, *needs.selection, *needs.at_transplant)
+    """Whether a model needs the lung allocation score to the study's end. An era that ends sooner does not."""
+    needs, last = Needs.of(study), study.censoring.each_era[-1] if study.censoring else None
+    in_last_era = parse_formula(last.formula).columns if last else ()
+    return SCORE in (*needs.cohort, *needs.selection, *needs.at_transplant, *in_last_era)

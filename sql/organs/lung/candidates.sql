@@ -1,6 +1,7 @@
 {# A lung candidate's diagnosis group, and the risk factors that the registration gives. #}
 {% extends "registry/candidates.sql" %}
 {% from "registry/macros.sql" import answer, measured with context %}
+{% set cas_start = "(DATE '2023-03-09' - DATE '1970-01-01')" %}
 
 {% block sources %}
 WITH first_risks AS (
@@ -32,6 +33,15 @@ WITH first_risks AS (
 {% block columns %}
     {{ measured("pa_systolic", "r") }} AS x_pa_systolic,
     {{ measured("creatinine", "r") }} AS x_creatinine,
+    {{ measured("oxygen", "r") }} AS x_oxygen,
+    -- A score counts as known at listing only if it was in force then. One that was filled in later would show that the
+    -- candidate lived to that day. The LAS at listing serves only a release with no history of it.
+    CASE WHEN r.listed_day >= {{ cas_start }} THEN nullif({{ measured("cas", "r") }}, 0) END AS x_cas,
+    CASE
+        WHEN r.listed_day < {{ cas_start }} AND NOT EXISTS (FROM score_updates)
+            {% if rules.zero_score == "missing" %}AND r.las != 0{% endif %}
+        THEN {{ measured("las", "r") }}
+    END AS x_las,
     CASE WHEN {{ answer("ecmo", "r") }} = 1 THEN 1 ELSE {{ answer("ventilator_at_listing", "r") }} END AS x_ventilator,
     -- The score uses the central venous pressure only in group B, so nobody in another group lacks cvp_b.
     CASE WHEN x_group != 'B' AND (SELECT count(cvp) > 0 FROM risk_updates WHERE is_used) THEN 0::DOUBLE END AS x_cvp_b,

@@ -9,7 +9,7 @@
 
     SELECT
         candidacy, u.source_row, used_day AS measured_day,
-        {% for name in ["bmi", "fvc", "oxygen", "pa_systolic", "pco2", "creatinine", "walk", "cardiac_index", "cvp"] %}
+        {% for name in ["bmi", "fvc", "oxygen", "pa_systolic", "pco2", "creatinine", "walk", "cardiac_index", "cvp", "bilirubin"] %}
         {{ measured(name, "u") }} AS x_{{ name }},
         {% endfor %}
         CASE WHEN p.x_group = 'B' THEN {{ measured("cvp", "u") }} END AS x_cvp_b,

@@ -3,5 +3,5 @@
 {% from "registry/macros.sql" import updates %}
 {{ updates("risks", "candidacy", [
     "group_code", "bmi", "fvc", "oxygen", "pa_mean", "pa_systolic", "pco2", "pco2_rise_code", "creatinine", "walk",
-    "ventilator_code", "cardiac_index", "cvp", "no_help_code", "lung_diabetes_code"
+    "ventilator_code", "cardiac_index", "cvp", "no_help_code", "lung_diabetes_code", "bilirubin"
 ], {}, unreadable.risks, rules) }}

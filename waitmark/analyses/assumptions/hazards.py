@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.assumptions.hazard_drift import COLUMNS, FEWEST_EVENTS, LARGE, FittedRows, drift_table
-from waitmark.analyses.censoring import CensoringModel, censoring_sets
+from waitmark.analyses.censoring import CensoringModel
 from waitmark.analyses.findings import Check, Findings
 from waitmark.analyses.futures import Future
 from waitmark.analyses.landmark.chain import STABILISER, Landmark
@@ -19,7 +19,6 @@ from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.working import WorkingModel, window_sets
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.analyses.weighting import EXIT_MODELS
 from waitmark.errors import ModelError, WaitmarkError
 from waitmark.settings.methods import LANDMARK_METHODS
 from waitmark.stats.arrays import Bools, Floats
@@ -91,8 +90,9 @@ def _drifts(
     """Submit a step for each model, and yield it with the names of the model and the method."""
     cohort = waitlist.cohort
     for censoring in waitlist.censoring[:1]:
-        for name, model in zip(EXIT_MODELS, censoring.models, strict=False):
-            yield name, "cox", submit(f"hazards:{name}", exit_drift, cohort, censoring.tables.intervals, model, fewest)
+        for (name, method), model in zip(censoring.keys, censoring.models, strict=True):
+            step = f"hazards:{name}-{method}".removesuffix("-cox")
+            yield name, method, submit(step, exit_drift, cohort, censoring.tables.intervals, model, fewest)
     for method, (fit, *_) in urgency.fits.items() if urgency else ():
         if fit.working:
             fitted = (fit.inputs.tables.windows, fit.working, fit.inputs.paths)
@@ -120,9 +120,9 @@ def exit_drift(cohort: Cohort, intervals: Intervals, model: CensoringModel, fewe
     def rows() -> FittedRows:
         if not (model.fit and model.encoding):
             raise ModelError("nobody left the list in this way, so no model was fitted.")
-        x, person = model.encoding.matrix(intervals.covariates), cohort.person[intervals.candidate]
-        sets = censoring_sets(cohort, intervals, model.events, model.stratum)
-        pooled = censoring_sets(cohort, intervals, model.events, 0 * model.stratum) if model.stratum.any() else sets
+        x, person = model.design(intervals), cohort.person[intervals.candidate]
+        sets = model.sets(cohort, intervals)
+        pooled = model.sets(cohort, intervals, 0 * model.stratum) if model.stratum.any() else sets
         return FittedRows(x, model.encoding, model.fit.coef, sets, person, needs_sandwich=False, pooled=pooled.grid)
 
     return _drift(rows, fewest)

@@ -1,7 +1,7 @@
 """Checks the transplant model, by observed against expected transplants in groups that it was not fitted to."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,9 +21,9 @@ from waitmark.analyses.assumptions.bins import (
     urgency_of,
     urgency_range,
 )
-from waitmark.analyses.censoring import CensoringModel, censoring_sets
+from waitmark.analyses.censoring import CensoringModel, censoring_sets, in_era
 from waitmark.analyses.findings import Check, Findings, Part, Spare, one_check
-from waitmark.analyses.futures import Known
+from waitmark.analyses.futures import Known, results
 from waitmark.analyses.steps import submit
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import DaysModel
@@ -33,9 +33,9 @@ from waitmark.formulas.syntax import parse_formula, smoothed, term_spellings
 from waitmark.intake.dates import EPOCH
 from waitmark.stats.arrays import Floats, Ints, floats, ints
 from waitmark.stats.cox import PartialLikelihood
-from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.estimate import critical_value
 from waitmark.stats.risk_sets import FixedWeights
+from waitmark.stats.smoothing import Smooth
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.intervals import Intervals
@@ -53,12 +53,16 @@ _MOST_ADDED = 3  # the terms that an action names
 
 @dataclass(frozen=True)
 class Pieces:
-    """Follow-up, cut so that neither model's covariates change within a piece, and no piece spans two periods."""
+    """Follow-up, cut so that neither model's covariates change within a piece, and no piece spans two periods.
+
+    The censoring models of several eras are taken as one, in which each era has its own columns and baselines.
+    """
 
     sets: FixedWeights  # the censoring model's risk sets
     x: Floats  # the censoring model's design, with a row for each of its intervals
     row: Ints  # each piece's row in that
-    fit: CoxFit
+    coef: Floats
+    smooths: tuple[Smooth, ...]
     expected: Floats  # the transplants that the model expects in each piece
     urgency_row: Ints  # each piece's row in the urgency model's intervals
     period: Ints
@@ -70,12 +74,12 @@ class Pieces:
         `row` is each piece's row in `added`. For a column that marks a group, the score is its observed less its
         expected transplants.
         """
-        own = len(self.fit.coef)
+        own = len(self.coef)
         x = np.empty((len(row), own + added.shape[1]))
         for part in np.array_split(np.arange(len(row)), len(row) // 2**16 + 1):  # so that no part is held twice
             x[part] = np.hstack([self.x[self.row[part]], added[row[part]]])
-        likelihood = PartialLikelihood(x, self.sets, overwrite=True, smooths=self.fit.smooths)
-        state = likelihood.at(np.append(self.fit.coef, np.zeros(added.shape[1])))
+        likelihood = PartialLikelihood(x, self.sets, overwrite=True, smooths=self.smooths)
+        state = likelihood.at(np.append(self.coef, np.zeros(added.shape[1])))
         information = state.information
         explained = information[own:, :own] @ np.linalg.solve(information[:own, :own], information[:own, own:])
         return state.score[own:], floats(information[own:, own:] - explained)
@@ -94,9 +98,10 @@ def transplant_findings(waitlist: Waitlist, urgency: Urgency) -> Part:
     if reason := why_no_model(waitlist):
         return Known(_not_checked(reason))
     fit, censoring, is_dated = urgency.primary, waitlist.censoring[0], waitlist.extract.is_dated
-    if censoring.models[0].part("fit").result().penalised:
+    fits = [(model, model.part("fit").result()) for model in censoring.by_era]
+    if any(own and own.penalised for _, own in fits):
         return Known(_not_checked("The model needed a penalty, and the test holds only for a fit without one."))
-    tables = (waitlist.cohort, censoring.tables.intervals, censoring.models[0])
+    tables = (waitlist.cohort, censoring.tables.intervals, [model for model, own in fits if own])
     inputs = (*tables, urgency.tables.intervals, fit.inputs.rows, fit.model)
     table = submit("assumptions:transplants", transplant_fit, *inputs, is_dated=is_dated)
     found = submit("assumptions:terms", judge_transplants, table, *inputs, is_dated=is_dated)
@@ -107,7 +112,7 @@ def judge_transplants(
     table: pd.DataFrame,
     cohort: Cohort,
     intervals: Intervals,
-    censoring: CensoringModel,
+    censoring: Sequence[CensoringModel],
     urgency: Intervals,
     rows: Windows,
     model: DaysModel,
@@ -121,15 +126,15 @@ def judge_transplants(
     terms = (
         missing_terms(cohort, intervals, censoring, urgency, rows, model) if URGENCY in set(found["against"]) else []
     )
-    return Findings(tables={"transplant_fit": table}, checks=(_verdict(cohort, censoring, table, terms, is_dated),))
+    return Findings(tables={"transplant_fit": table}, checks=(_verdict(cohort, censoring[-1], table, terms, is_dated),))
 
 
 def why_no_model(waitlist: Waitlist) -> str | None:
     """The reason why the list has no fitted censoring model, if it has none."""
     if not waitlist.censoring:
         return "The study has no [censoring] section."
-    model = waitlist.censoring[0].models[0].result()
-    return None if model.fit else f"No follow-up ended in {' or '.join(model.events)}."
+    models = results(waitlist.censoring[0].by_era)
+    return None if any(x.fit for x in models) else f"No follow-up ended in {' or '.join(models[0].events)}."
 
 
 def _why_no_periods(cohort: Cohort, model: CensoringModel) -> str | None:
@@ -138,12 +143,10 @@ def _why_no_periods(cohort: Cohort, model: CensoringModel) -> str | None:
     return "the model counts the end of the study as an exit" if "waiting" in model.events else None
 
 
-def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, urgency: Intervals) -> Pieces:
+def cut_follow_up(cohort: Cohort, intervals: Intervals, models: Sequence[CensoringModel], urgency: Intervals) -> Pieces:
     """Cut the censoring model's `intervals` wherever one of `urgency` starts, and at `PERIODS` equal spans of time."""
-    assert model.fit
-    assert model.encoding
     listed, follow_up = floats(cohort.rows["listed_day"]), cohort.follow_up
-    periods = 1 if _why_no_periods(cohort, model) else PERIODS
+    periods = 1 if _why_no_periods(cohort, models[0]) else PERIODS
     edges = np.linspace(listed.min(), (listed + follow_up).max(), periods + 1)[1:-1]
     since = edges - listed[:, None]
     who, edge = np.nonzero((since > cohort.entry[:, None]) & (since < follow_up[:, None]))
@@ -157,16 +160,25 @@ def cut_follow_up(cohort: Cohort, intervals: Intervals, model: CensoringModel, u
     candidate, start = ints(candidate[is_last]), floats(start[is_last])
     stop = np.where(np.append(np.diff(candidate) != 0, True), follow_up[candidate], np.roll(start, -1))
     cut = Intervals(candidate, start, floats(stop), intervals.is_active[row], pd.DataFrame(), pd.DataFrame())
-    sets, day = censoring_sets(cohort, cut, model.events, model.stratum[row]), listed[candidate] + (start + stop) / 2
-    expected = model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
-    x, period = model.encoding.matrix(intervals.covariates), ints(np.searchsorted(edges, day))
-    return Pieces(sets, x, ints(row), model.fit, expected, ints(urgency_row), period, day)
+    day = listed[candidate] + (start + stop) / 2
+    expected, stratum, coef, smooths = np.zeros(len(row)), np.full(len(row), -1), floats([]), list[Smooth]()
+    for model in models:
+        assert model.fit
+        is_inside = in_era(intervals, model.era)[row]
+        sets = censoring_sets(cohort, cut, model.events, model.stratum[row], is_inside)
+        expected += model.rate[row] * sets.by_row(floats(model.fit.baseline.hazard[:, None]))[:, 0]
+        stratum = np.where(is_inside, stratum.max() + 1 + model.stratum[row], stratum)
+        smooths += [replace(x, columns=tuple(len(coef) + j for j in x.columns)) for x in model.fit.smooths]
+        coef = np.append(coef, model.fit.coef)
+    sets = censoring_sets(cohort, cut, models[0].events, ints(np.maximum(stratum, 0)), stratum >= 0)
+    x, period = np.hstack([model.design(intervals) for model in models]), ints(np.searchsorted(edges, day))
+    return Pieces(sets, x, ints(row), coef, tuple(smooths), expected, ints(urgency_row), period, day)
 
 
 def transplant_fit(
     cohort: Cohort,
     intervals: Intervals,
-    censoring: CensoringModel,
+    censoring: Sequence[CensoringModel],
     urgency: Intervals,
     rows: Windows,
     model: DaysModel,
@@ -226,14 +238,18 @@ def _counted(against: str, bins: Ints, described: dict[str, Any], pieces: Pieces
 
 
 def missing_terms(
-    cohort: Cohort, intervals: Intervals, censoring: CensoringModel, urgency: Intervals, rows: Windows, model: DaysModel
+    cohort: Cohort,
+    intervals: Intervals,
+    censoring: Sequence[CensoringModel],
+    urgency: Intervals,
+    rows: Windows,
+    model: DaysModel,
 ) -> list[str]:
     """The terms that the censoring model most lacks, among the urgency model's and curves in the numbers of both.
 
     They are chosen one at a time by the score test, each given those before it, for as long as one is significant.
     """
-    assert censoring.encoding
-    pieces, offers = cut_follow_up(cohort, intervals, censoring, urgency), _offers(censoring, urgency, rows, model)
+    pieces, offers = cut_follow_up(cohort, intervals, censoring, urgency), _offers(censoring[-1], urgency, rows, model)
     if not offers:
         return []
     added = np.hstack(list(offers.values()))
@@ -304,15 +320,15 @@ def _verdict(cohort: Cohort, model: CensoringModel, table: pd.DataFrame, terms: 
         for _, row in worst.iterrows()
     ]
     actions = {
-        URGENCY: _adding(model.encoding.formula, terms),
-        PERIOD: "Give the history a column that marks the period, such as a policy's era, and add it to the formula "
-        "or the strata of [censoring].",
+        URGENCY: _adding(model.encoding.formula, terms, model.era.section),
+        PERIOD: "If the rules of allocation changed, state the dates under [censoring.eras]. Or give the history a "
+        "column that marks the period, and add it to the formula or the strata of [censoring].",
     }
     action = " ".join(actions[name] for name in (PERIOD, URGENCY) if name in set(found["against"]))
     return Check(ASSUMPTION, CHECK, "fails", f"{', and '.join(sentences)}.{note}", action)
 
 
-def _adding(formula: str, terms: list[str]) -> str:
+def _adding(formula: str, terms: list[str], section: str) -> str:
     """The advice to add these terms to the censoring formula, which cannot take a history term as it is."""
     if not terms:
         return "No one term of the urgency model explains it. Add to [censoring] the score on which organs are offered."
@@ -324,7 +340,7 @@ def _adding(formula: str, terms: list[str]) -> str:
             "records what is known of the course at each visit, and add that."
         )
     if plain:
-        steps.append(f"Add {listing(plain)}. In [censoring], set {with_terms(formula, plain)}")
+        steps.append(f"Add {listing(plain)}. In [{section}], set {with_terms(formula, plain)}")
     return " ".join(steps)
 
 

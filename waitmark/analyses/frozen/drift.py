@@ -16,6 +16,7 @@ from scipy.special import ndtr
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.frozen.model import unseen_levels
 from waitmark.analyses.futures import Future, Known
+from waitmark.analyses.scores.in_use import EraScore, is_stale_after_listing
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL, FEWEST_DEATHS, Ranking, Rows, Scored, accuracy_table
@@ -62,13 +63,14 @@ def drift_findings(waitlist: Waitlist, score: Score, since: float) -> Future[Fin
     extract, horizon, until = waitlist.extract, score.horizon, last_day(waitlist.cohort.result())
     judge, (dates, days) = judge_for(waitlist, [Known(score)]), _back_to_back(since, until, horizon)
     occasion = Occasion(NEW, sections_on(extract, judge, dates, "drift"), days)
-    tables = (score, judge.in_use, judge.cohort, judge.correction, judge.completed)
+    in_use = None if is_stale_after_listing(judge.in_use) else judge.in_use
+    tables = (score, in_use, judge.cohort, judge.correction, judge.completed)
     compared = submit("validation:drift", compare_periods, occasion, since, *tables)
     ending = floats(np.unique(np.floor(np.linspace(until, since, 4, endpoint=False) - horizon)))
     occasion = Occasion(ENDING, sections_on(extract, judge, ending, "ending"), horizon)
     whole = judged(judge, occasion, Known({score.name: [score]}), ())
     periods = {"method": score.name, "new_days": until - since, "horizon": days}
-    periods["score_in_use"] = judge.in_use and judge.in_use.name
+    periods["score_in_use"] = in_use and in_use.name
     return submit_uncached("findings:drift", gather_drift, score, judge.intervals, compared, whole, periods)
 
 
@@ -123,7 +125,8 @@ def compare_periods(
     frame = completed_rows(starts, completed, score.history_terms)
     days = averaged(score.predict(frame), frame)
     compared = {in_use.name: averaged(in_use.urgency(frame), frame)} if in_use else {}
-    scored = Scored({score.name: days}, compared, in_use.name if in_use else None, (score.name,))
+    of_eras = tuple(compared) if isinstance(in_use, EraScore) else ()
+    scored = Scored({score.name: days}, compared, in_use.name if in_use else None, (score.name,), of_eras)
     table = accuracy_table(Ranking(rows, lifetimes, scored), in_days=False)
     if not is_new.all():
         table = table[table["by"] != ALL].assign(at=table["group"], by=ALL, group=ALL)

@@ -84,7 +84,9 @@ def fitted_to_extract(study: Study, extract: Extract) -> Supported:
         "validation": settings.model_copy(update=kept),
         "cohort": study.cohort.model_copy(update={"defaults": defaults}),
     }
-    return Supported(study.model_copy(update=changes), tuple(notices), {x: terms[x] for x in terms if x == "censoring"})
+    return Supported(
+        study.model_copy(update=changes), tuple(notices), {x: terms[x] for x in terms if x.startswith("censoring")}
+    )
 
 
 def unseen_levels(score: Score, intervals: Intervals) -> list[Notice]:

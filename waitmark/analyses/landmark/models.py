@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.censoring import CensoringModel, censoring_paths, censoring_sets
+from waitmark.analyses.censoring import CensoringModel, censoring_paths
 from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.models import HazardModel
 from waitmark.errors import ModelError
@@ -186,8 +186,8 @@ def full_influence(
     treatments = [
         Treatment(
             PartialLikelihood(
-                model.encoding.matrix(intervals.covariates),
-                censoring_sets(cohort, intervals, model.events, model.stratum),
+                model.design(intervals),
+                model.sets(cohort, intervals),
                 smooths=model.fit.smooths,
             ),
             model.fit,

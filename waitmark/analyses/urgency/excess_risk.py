@@ -91,7 +91,7 @@ def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...], *, needs_errors: b
         tables.intervals,
         fit.working,
         inputs.paths,
-        inputs.censoring.models[1:] if inputs.censoring else (),
+        inputs.censoring.of_removal if inputs.censoring else (),
         fit.pseudo,
         formula=inputs.formula,
         smooths=fit.smooths,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from waitmark.analyses.censoring import across_eras
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.steps import batches, fitting, submit, submit_parts
 from waitmark.analyses.terms import Terms
@@ -185,7 +186,7 @@ def impute(
     shared = (batches(tables.draws, _BATCH), tables.cohort, inputs.rows, tables.intervals)
     options = {"seed": tables.seed, "excess_risk": excess_risk, "apart": apart}
     if guide and censoring:
-        models = (guide.model, censoring.models[0], censoring.paths)
+        models = (guide.model, derive(across_eras, censoring.by_era), censoring.paths)
         parts = submit_parts(name, complete_windows, *shared, *models, Matching.of(settings), **options)
     else:
         matching = replace(Matching.of(settings), donors=settings.chained_donors)

@@ -57,12 +57,14 @@ class Scored:
     """The scores of the rows: the models' unclipped `days`, and the `compared` scores, on which higher is sicker.
 
     `in_use` names the compared score over which gains are taken. The models in `main` are judged in each subgroup.
+    The compared scores in `of_eras` were in use for only some of the time.
     """
 
     days: Mapping[str, Floats]
     compared: Mapping[str, Floats]
     in_use: str | None
     main: tuple[str, ...]
+    of_eras: tuple[str, ...] = ()
 
     @cached_property
     def urgency(self) -> dict[str, Floats]:
@@ -89,6 +91,10 @@ class Ranking:
         """Mark the group's rows that have all of these scores."""
         known = (~np.isnan(self.scored.urgency[name]) for name in self._incomplete.intersection(names))
         return reduce(np.logical_and, known, self.in_group)
+
+    def can_compare(self, *names: str) -> bool:
+        """Whether enough of the group died in the eras in which all of these scores were in use."""
+        return set(names).isdisjoint(self.scored.of_eras) or self.rows.can_be_judged(self.having(*names))
 
     def measure(self, measure: str, name: str, *needed: str) -> Measure:
         """A score's `concordance`, `auc` or `brier`, on the rows that have the `needed` scores too."""
@@ -127,9 +133,11 @@ def accuracy_table(everyone: Ranking, *, in_days: bool = True, at_horizon: bool 
         is_everyone = in_group is everyone.in_group
         ranking = everyone if is_everyone else Ranking(rows, lifetimes, scored, in_group)
         for name in scored.urgency if is_everyone else filter(scored.in_subgroups, scored.urgency):
+            if not ranking.can_compare(name):
+                continue
             limits: dict[str, tuple[float, ...]] = {}
             limits["concordance"] = ranking.measure("concordance", name).interval(rows.person)
-            if scored.in_use:
+            if scored.in_use and ranking.can_compare(name, scored.in_use):
                 gain = ranking.difference("concordance", name, scored.in_use)
                 limits["concordance_gain"] = gain.interval(rows.person)
             if in_days and name in scored.days:

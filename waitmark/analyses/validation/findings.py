@@ -10,7 +10,8 @@ from waitmark.analyses.findings import Findings, Notice, Part, Spare
 from waitmark.analyses.futures import Future, Known, derive, results
 from waitmark.analyses.left_out import failure_of
 from waitmark.analyses.points import points_by_fold, require_points_column, scale_of
-from waitmark.analyses.scores.fixed import further_scores, score_in_use
+from waitmark.analyses.scores.fixed import further_scores
+from waitmark.analyses.scores.in_use import compared_in_use, is_stale_after_listing
 from waitmark.analyses.scores.score import Held, Score
 from waitmark.analyses.steps import labelled, submit, submit_uncached
 from waitmark.analyses.terms import Terms
@@ -43,7 +44,7 @@ def require_usable_settings(waitlist: Waitlist) -> None:
     extract, settings = waitlist.extract, waitlist.study.validation
     require_points_column(waitlist)
     for name in waitlist.study.scores:
-        if (in_use := score_in_use(extract, settings)) and in_use.name == name.casefold():
+        if name.casefold() in (score.name for score in compared_in_use(extract, waitlist.study)):
             raise InputError(f"[scores.{name}] has the name of the score in use. Give it another.")
     if settings.split == "none" or not waitlist.study.has_score:
         return
@@ -56,8 +57,9 @@ def require_usable_settings(waitlist: Waitlist) -> None:
         subgroups(intervals.at_listing().filter(by))
         for score in scores:
             score.urgency(intervals.covariates.assign(**{WAITED: intervals.start} if extract.supplies(WAITED) else {}))
-    if (in_use := score_in_use(extract, settings)) and in_use.name in settings.scores:
-        raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
+    for in_use in compared_in_use(extract, waitlist.study):
+        if in_use.name in settings.scores:
+            raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
 
 
 class Entrant(NamedTuple):
@@ -120,7 +122,7 @@ def validation_findings(
                 judgements.append(
                     judged(judge, occasion, fitted, own, latent=latent, has_own_rows=not number, points=in_points)
                 )
-        if judge.in_use and judge.by:
+        if judge.in_use and judge.by and not is_stale_after_listing(judge.in_use):
             given = (judge.cohort, judge.intervals, judge.groups, judge.in_use)
             parts.append(submit("validation:access", access_findings, *given))
         if methods := [name for name in horizons if name in URGENCY_METHODS]:

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from waitmark.analyses.censoring import CensoringModel, censoring_paths, fit_censoring
+from waitmark.analyses.censoring import ALL_TIME, CensoringModel, censoring_paths, era_rows, fit_censoring, in_era
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.groups import group_codes
 from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, influence_through
 from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.settings import CensoringSettings
+from waitmark.settings.censoring import Era
 from waitmark.stats.arrays import Floats, Ints, floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.lifetimes import Lifetimes, robust_lifetimes
@@ -49,42 +50,49 @@ def fit_correction(
     cohort: Cohort,
     intervals: Intervals,
     settings: CensoringSettings | None,
+    formulas: Sequence[str],
     groups: pd.DataFrame,
     scores: Sequence[Floats],
 ) -> Correction:
     """Fit the study's censoring models to these candidates, with a term for each subgroup that they lack.
 
-    `scores` are risk scores, with a value for each interval. The censoring models' own predictors join them, so that
-    the working model holds whatever drives transplant, even if no judged score does.
+    `formulas` has that of each era. `scores` are risk scores, with a value for each interval. The censoring models' own
+    predictors join them, so that the working model holds whatever drives transplant, even if no judged score does.
     """
     if settings is None:
         return Correction(unit_weights(len(cohort)), (), _risks(intervals, scores))
-    terms, lacks_groups = _group_terms(cohort, intervals, settings, groups), False
+    models, lacks_groups = [], False
 
-    def fitted(formula: str, events: Sequence[str], added: pd.DataFrame, *, is_last_try: bool) -> CensoringModel:
+    def fitted(
+        formula: str, events: Sequence[str], added: pd.DataFrame, era: Era, *, is_last_try: bool
+    ) -> CensoringModel:
         covariates = pd.concat([intervals.covariates, added.take(intervals.candidate).reset_index(drop=True)], axis=1)
         formula = " + ".join([formula, *added])
         spells = intervals.with_covariates(covariates)
         penalises: Literal["any", "none"] = "any" if is_last_try else "none"
         return fit_censoring(
-            cohort, spells, formula=formula, events=events, strata=settings.strata, penalises=penalises
+            cohort, spells, formula=formula, events=events, strata=settings.strata, penalises=penalises, era=era
         )
 
-    try:
-        models = [fitted(settings.formula, settings.events, terms, is_last_try=False)]
-    except ModelError:
-        models, lacks_groups = [fitted(settings.formula, settings.events, terms[[]], is_last_try=True)], not terms.empty
+    for formula, era in zip(formulas, settings.each_era, strict=True):
+        terms = _group_terms(cohort, intervals, settings, groups, formula, era)
+        try:
+            models.append(fitted(formula, settings.events, terms, era, is_last_try=False))
+        except ModelError:
+            models.append(fitted(formula, settings.events, terms[[]], era, is_last_try=True))
+            lacks_groups |= not terms.empty
     if settings.removal:
-        models.append(fitted(settings.removal, ("removed",), terms[[]], is_last_try=True))
+        models.append(fitted(settings.removal, ("removed",), groups[[]], ALL_TIME, is_last_try=True))
     risks = _risks(intervals, [*scores, *(model.predictor.value for model in models)])
     return Correction(censoring_paths(models, settings.weight_cap), tuple(settings.modelled_exits), risks, lacks_groups)
 
 
 def _group_terms(
-    cohort: Cohort, intervals: Intervals, settings: CensoringSettings, groups: pd.DataFrame
+    cohort: Cohort, intervals: Intervals, settings: CensoringSettings, groups: pd.DataFrame, formula: str, era: Era
 ) -> pd.DataFrame:
-    """An indicator for each subgroup that the censoring model cannot already tell from the others."""
-    censored, terms = cohort.censored_by(settings.events), dict[str, Floats]()
+    """An indicator for each subgroup that an era's censoring model cannot already tell from the others."""
+    is_inside, terms = in_era(intervals, era), dict[str, Floats]()
+    censored = cohort.censored_by(settings.events) & is_inside[intervals.offsets[1:] - 1]
     for _, values in groups.items():
         for level in values.cat.categories:
             in_group = (values == level).to_numpy()
@@ -93,10 +101,11 @@ def _group_terms(
     indicators = pd.DataFrame(terms, groups.index)
     if not terms:
         return indicators
-    at_listing = intervals.at_listing()
-    x = fit_design(settings.formula, intervals.covariates, intercept=False)[1].matrix(at_listing)
-    within_strata = pd.DataFrame(np.column_stack([x, indicators]))
-    within_strata -= within_strata.groupby(group_codes(at_listing, settings.strata)).transform("mean")
+    rows, (who, first) = era_rows(intervals, era), np.unique(intervals.candidate[is_inside], return_index=True)
+    at_first = rows.take(first).reset_index(drop=True)  # each candidate's first interval in the era
+    x = fit_design(formula, rows, intercept=False)[1].matrix(at_first)
+    within_strata = pd.DataFrame(np.column_stack([x, indicators.take(who)]))
+    within_strata -= within_strata.groupby(group_codes(at_first, settings.strata)).transform("mean")
     own = within_strata.iloc[:, x.shape[1] :].set_axis(indicators.columns, axis=1)
     return indicators[_independent(own, floats(within_strata.iloc[:, : x.shape[1]]))]
 

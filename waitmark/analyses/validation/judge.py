@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.censoring import at_risk
 from waitmark.analyses.futures import Bundle, Future, derive
 from waitmark.analyses.missing.completion import complete, filled
-from waitmark.analyses.scores.fixed import ColumnScore, further_scores, score_in_use
+from waitmark.analyses.scores.fixed import ColumnScore, further_scores
+from waitmark.analyses.scores.in_use import EraScore, compared_in_use, is_stale_after_listing
 from waitmark.analyses.scores.points import PointsScore
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.steps import submit
@@ -42,7 +42,7 @@ from waitmark.analyses.validation.occasions import (
 )
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.waitlist import Waitlist, history_covariates
-from waitmark.analyses.weighting import needs_status
+from waitmark.analyses.weighting import censoring_columns, needs_status, rows_at_risk
 from waitmark.errors import ModelError
 from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
@@ -112,9 +112,11 @@ class Judge(Bundle):
 def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future[Ints] | None = None) -> Judge:
     """Submit the steps that prepare a list for judging these scores. The first helps to correct for censoring."""
     extract, study, known = waitlist.extract, waitlist.study, [score.result() for score in scores]
-    in_use, further = score_in_use(extract, study.validation), further_scores(extract, study.validation)
+    by_era = compared_in_use(extract, study)
+    in_use, further = next(iter(by_era), None), [*by_era[1:], *further_scores(extract, study.validation)]
     by, history = subgroup_columns(extract, study.validation), sorted({x for own in known for x in own.history_terms})
-    used = (each.columns for each in (*known, in_use, *further, study.censoring) if each)
+    used = [each.columns for each in (*known, in_use, *further) if each]
+    used += [censoring_columns(study.censoring)] if study.censoring else []
     events = needs_status(study.censoring) if study.censoring else ()
     every = study.urgency.spacing if study.urgency else known[0].horizon
     intervals = waitlist.intervals(
@@ -131,7 +133,7 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
     if waitlist.incomplete:
         at_listing = derive(Incomplete.without_future, waitlist.incomplete)
         completed = complete("held-out candidates", at_listing, waitlist.shapes, study)
-    terms = waitlist.terms("censoring", study.censoring.formula) if study.censoring else None
+    terms = waitlist.era_terms()
     tables = (waitlist.cohort, intervals, waitlist.completed[:1], history, groups)
     correction = submit("validation:weights", correct_for_censoring, *tables, study.censoring, terms, scores[0], in_use)
     folds = folds or derive(_one_fold, waitlist.cohort)
@@ -215,20 +217,23 @@ def correct_for_censoring(
     history_terms: HistoryTerms,
     groups: pd.DataFrame,
     settings: CensoringSettings | None,
-    terms: Terms | None,
+    terms: Sequence[Terms],
     guide: Score,
     in_use: Score | None,
 ) -> Correction:
     """Fit the censoring weights against which scores are judged, with `guide` and the score in use as risk scores."""
     covariates = observed.covariates_of(ints(np.arange(len(observed.start))))
     covariates = filled(covariates, completed[0], observed.candidate) if completed else covariates
-    if settings and terms and terms.is_default:
-        terms = estimable(terms, covariates[at_risk(observed, settings.events)])
-        settings = settings.model_copy(update={"formula": terms.formula})
+    if settings:
+        spells = observed.with_covariates(covariates)
+        by_era = zip(terms, settings.each_era, strict=True)
+        terms = [estimable(x, rows_at_risk(spells, settings.events, era)) if x.is_default else x for x, era in by_era]
     rows = with_history_terms(covariates, history_terms)
     risks = [score.risk(rows) for score in (guide, in_use) if score]
-    correction = fit_correction(cohort, observed.with_covariates(rows), settings, groups, risks)
-    return replace(correction, left_out=terms.left_out if terms else ())
+    correction = fit_correction(
+        cohort, observed.with_covariates(rows), settings, [x.formula for x in terms], groups, risks
+    )
+    return replace(correction, left_out=tuple(notice for own in terms for notice in own.left_out))
 
 
 def judge_occasion(
@@ -252,7 +257,7 @@ def judge_occasion(
     if not rows.can_be_judged(np.ones(len(who), bool)):
         why = f"fewer than {FEWEST_DEATHS} died" if len(who) else "no date has that much follow-up after it"
         return Judgement({}, facts | {"not_judged": Message(why)})
-    scored = _scored(contest, starts, completed, fold)
+    scored = _scored(contest, occasion, completed, fold)
     try:
         lifetimes = corrected_lifetimes(cohort, correction, who, starts.waited, horizon)
     except ModelError as error:
@@ -308,11 +313,15 @@ def predicted_days(fitted: Folded, rows: pd.DataFrame, fold: Ints) -> dict[str, 
     return {name: averaged(values, rows) for name, values in days.items()}
 
 
-def _scored(contest: Contest, starts: CrossSections, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
-    rows, in_use = completed_rows(starts, completed, contest.history_terms), contest.in_use
-    compared = {score.name: averaged(score.urgency(rows), rows) for score in (in_use, *contest.further) if score}
+def _scored(contest: Contest, occasion: Occasion, completed: Sequence[pd.DataFrame], fold: Ints) -> Scored:
+    rows, in_use = completed_rows(occasion.starts.result(), completed, contest.history_terms), contest.in_use
+    fixed = [score for score in (in_use, *contest.further) if score]
+    compared = {score.name: averaged(score.urgency(rows), rows) for score in fixed}
+    if occasion.at not in (LISTING, ENTRY):
+        compared |= {score.name: np.full(len(fold), np.nan) for score in filter(is_stale_after_listing, fixed)}
     days = predicted_days(contest.fitted, rows, fold)
     for name, by_fold in contest.points.items():  # from the mean days over the completed sets, so that they stay whole
         earned = np.array([own.direction * own.of_days(days[name]) for own in by_fold])
         compared[by_fold[0].name] = earned[fold, np.arange(len(fold))]
-    return Scored(days, compared, in_use.name if in_use else None, contest.main)
+    of_eras = tuple(score.name for score in fixed if isinstance(score, EraScore))
+    return Scored(days, compared, in_use.name if in_use else None, contest.main, of_eras)

@@ -37,7 +37,7 @@ def move_tables(
         (str(by), list(x.cat.categories), ints(x.cat.codes)) for by, x in rows.groups.items() if x.nunique() > 1
     ]
     cells, moves = [], []
-    for name in (x for x in scored.urgency if x != scored.in_use and scored.in_subgroups(x)):
+    for name in (x for x in scored.urgency if x not in (scored.in_use, *scored.of_eras) and scored.in_subgroups(x)):
         cell = _cells(in_use, scored.urgency[name], cuts, is_points=shares_scale and name.endswith(POINTS))
         for by, groups, code in columns:
             place, length = code * len(move_of) + cell, len(groups) * len(move_of)

@@ -71,7 +71,8 @@ def refit_urgency(
     fits = inputs.fit_with(weights, training, person, seed)
     for name, own in further.items():
         (fits[name],) = own.fit_with(weights, training, person, seed).values()
-    terms = [x.terms for fit in fits.values() for x in (fit.inputs.censoring, fit.inputs) if x]
+    inputs_of = [fit.inputs for fit in fits.values()]
+    terms = [x for own in inputs_of for x in (*(own.censoring.terms if own.censoring else ()), own.terms)]
     found = Refit(failures=dict(failures), left_out=_dropped(terms))
     for name, fit in fits.items():
         try:
@@ -115,7 +116,7 @@ def refit_landmark(
         score = model_score(LANDMARK, score_model(fitted).result())
     except WaitmarkError as error:
         return Refit(failures={LANDMARK: str(error)})
-    return Refit({LANDMARK: score}, left_out=_dropped([fitted.terms, *([weights.terms] if weights else [])]))
+    return Refit({LANDMARK: score}, left_out=_dropped([fitted.terms, *(weights.terms if weights else ())]))
 
 
 def _dropped(terms: Sequence[Future[Terms]]) -> list[Notice]:

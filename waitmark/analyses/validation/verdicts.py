@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.findings import Findings, Notice
+from waitmark.analyses.scores.in_use import EraScore
 from waitmark.analyses.validation.accuracy import ACCURACY, ALL
 from waitmark.analyses.validation.judge import Judge, Judgement
 from waitmark.analyses.validation.occasions import CROSS_SECTIONS, WHEN
@@ -29,7 +30,7 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
     in_use = judge.in_use.name if judge.in_use else None
     backwards = _reversed_scores(tables["accuracy"], in_use, [score.name for score in judge.further], verdicts)
     wronged = _wronged(tables["group_gaps"]) if "group_gaps" in tables else []
-    facts = {
+    facts: dict[str, Any] = {
         "score_in_use": in_use,
         "is_reversed": in_use in backwards,
         "by": list(judge.by),
@@ -38,6 +39,8 @@ def accuracy_findings(judge: Judge, judgements: Sequence[Judgement], main: Seque
         "wronged": wronged,
         "outdone": _outdone(tables["score_pairs"], judge, main[0]) if main and "score_pairs" in tables else [],
     }
+    if of_eras := [score for score in (judge.in_use, *judge.further) if isinstance(score, EraScore)]:
+        facts["eras"] = [{"score": x.name, "when": x.when, "is_at_listing_only": x.is_at_listing_only} for x in of_eras]
     warnings = (*(_reversal(judge, name) for name in backwards), *_warnings(judge, facts, main))
     return Findings(tables=tables, facts={"accuracy": facts}, warnings=warnings)
 
@@ -60,7 +63,9 @@ def _reversed_scores(
 
 def _reversal(judge: Judge, name: str) -> Notice:
     if judge.in_use is None or name != judge.in_use.name:
-        message = f"The score {name} ranks worse than a coin toss. In validation.scores, higher must mean sicker."
+        is_of_era = any(isinstance(score, EraScore) and score.name == name for score in judge.further)
+        advice = "Check validation.higher_is_sicker" if is_of_era else "In validation.scores, higher must mean sicker"
+        message = f"The score {name} ranks worse than a coin toss. {advice}."
         return Notice("score-reversed", message)
     lower, setting = ("lower", "false") if judge.in_use.higher_is_sicker else ("higher", "true")
     message = (

@@ -13,7 +13,7 @@ from waitmark.analyses.exits import ALL
 from waitmark.analyses.findings import Findings, Notice
 from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.report_groups import ReportGroups
-from waitmark.analyses.scores.fixed import score_in_use
+from waitmark.analyses.scores.in_use import EraScore, compared_in_use, is_stale_after_listing
 from waitmark.analyses.scores.score import Score
 from waitmark.analyses.steps import submit, submit_uncached
 from waitmark.analyses.support.events import times_from_counts
@@ -136,8 +136,8 @@ def _sources(
     counted = sorted(set(characteristics["column"][characteristics["level"] != ""]))
     usual = () if study.report.by else subgroup_columns(extract, ValidationSettings())
     diagnosis = [name for name in _DIAGNOSES if name in usual][:1]
-    in_use = score_in_use(extract, study.validation) if known else None
-    columns = {*described, *diagnosis, *(("active", in_use.name, *known.columns) if known and in_use else ())}
+    in_use = next(iter(compared_in_use(extract, study)), None) if known else None
+    columns = {*described, *diagnosis, *(("active", *in_use.columns, *known.columns) if known and in_use else ())}
     horizon = extract.clock.round(known.horizon) if known else None
     intervals = waitlist.intervals("views", sorted(columns), waited_every=horizon)
     if diagnosis:
@@ -194,9 +194,11 @@ def _of_scores(sources: _Sources) -> Future[Views]:
         return _without(_OF_SCORES, "The study fits no score.")
     if in_use is None:
         return _without(_OF_SCORES, "The extract has no score in use. Name one in validation.score.")
-    if extract.is_dated:
+    if extract.is_dated and not is_stale_after_listing(in_use):
+        period = next((x for x in reversed(waitlist.scores_in_use) if x.score == in_use), None)
+        day = derive(fullest_month, waitlist.cohort, period and period.start, period and period.stop)
         histories = history_covariates(extract, sorted(sources.score.result().history_terms))
-        tables = (extract, waitlist.cohort, sources.intervals, derive(fullest_month, waitlist.cohort), histories)
+        tables = (extract, waitlist.cohort, sources.intervals, day, histories)
         waiting = submit("tables:views-list", build_cross_sections, *tables)
     new = derive(Score.holding, sources.score, waitlist.study.scoring.held)
     scores = derive(TwoScores, new, in_use, waitlist.completed)
@@ -246,6 +248,7 @@ def compare_scores(
     listed, left_out = listings(intervals), {}
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, Any] = {"by": by, "in_use": scores.in_use.name}
+    facts |= {"in_use_when": scores.in_use.when} if isinstance(scores.in_use, EraScore) else {}
     too_few = f"It needs {SHORTEST_LIST} or more {{}} with a recorded score in use, and the scores must vary."
     ranked = scores.of(listed)
     if _can_be_ranked(ranked):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from waitmark.analyses.scores.score import Score, averaged
 from waitmark.analyses.validation.judge import completed_rows
 from waitmark.analyses.views.summaries import banded, members, profile
+from waitmark.intake.dates import day_of
 from waitmark.stats.arrays import Bools, Floats, floats
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.cross_sections import CrossSections
@@ -44,13 +46,17 @@ class TwoScores:
         return pd.DataFrame(scores).dropna(subset="in_use")
 
 
-def fullest_month(cohort: Cohort) -> Floats:
-    """The first day of a month on which the most were waiting, and the latest of several, as an array of one day."""
+def fullest_month(cohort: Cohort, start: date | None = None, stop: date | None = None) -> Floats:
+    """The first day of a month on which the most were waiting, and the latest of several, as an array of one day.
+
+    A day from `start` and before `stop` comes before any other.
+    """
     entered, ended = np.sort(cohort.rows["entered_day"]), np.sort(cohort.rows["end_day"])
     first, last = np.array([entered[0], ended[-1]]).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
     days = floats(np.arange(first, last + 1).astype("datetime64[D]").astype("int64"))[::-1]
     waiting = np.searchsorted(entered, days, side="right") - np.searchsorted(ended, days, side="right")
-    return floats([days[waiting.argmax()]])
+    is_inside = (days >= day_of(start or date.min)) & (days < day_of(stop or date.max))
+    return floats([days[np.where(is_inside, waiting, -1).argmax()]])
 
 
 def score_tables(scores: pd.DataFrame, groups: pd.Series) -> dict[str, pd.DataFrame]:

@@ -63,6 +63,7 @@ FACTS: dict[str, Kind] = {
     "has_smooths": FIXED,
     "has_further_scores": FIXED,
     **_under("points", each(FIXED, "column sections"), {"candidates": OF_COHORT, "unscored": COUNT}),
+    **_under("eras.*", each(FIXED, "name when score known"), {"unscored": COUNT}),
     "fitted_defaults.*": FIXED,  # the terms are the layout's own
     "complete_cases.candidates": OF_COHORT,
     **_under("cohort", each(OF_COHORT, "candidates people"), each(COUNT, "outcomes.* zero_follow_up"), _LEFT_OUT),
@@ -87,6 +88,7 @@ FACTS: dict[str, Kind] = {
         {"candidates": COUNT, "not_judged": _REASON, "unscored_share.*": Proportion("candidates")},
     ),
     **_under("accuracy.verdicts.*", each(FIXED, "method at finding"), each(STATISTIC, "estimate lower upper")),
+    **_under("accuracy.eras.*", each(FIXED, "score when is_at_listing_only")),
     **_under("accuracy.outdone.*", each(FIXED, "method against at"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.wronged.*", each(FIXED, "method at by group"), each(STATISTIC, "gap_days lower upper")),
     **_under("correction", {"by": FIXED, "penalised.*": Term("urgency")}, each(PREDICTED, "unadjusted adjusted")),
@@ -147,7 +149,7 @@ FACTS: dict[str, Kind] = {
     ),
     **_under(
         "views",
-        each(FIXED, "by horizon method in_use top.date top.size top.has_ties"),
+        each(FIXED, "by horizon method in_use in_use_when top.date top.size top.has_ties"),
         each(COUNT, "scores.unscored top.candidates top.unscored"),
         {"allocation.top": FIXED, "allocation.entering": Count(("views.allocation.top",))},
         {"allocation.median": Quantile(4, BOTH, among="benefit.scored")},

@@ -11,6 +11,7 @@ WARNINGS = {
     "curves-disagree": "Imputed and weighted survival differ by more than chance. Prefer the weighted curve.",
     "empty-cross-sections": "Some cross-sections held nobody, and were skipped.",
     "empty-windows": "Nobody reached some of the windows asked for.",
+    "era-left-out": "The study has no time on the list in one of its eras, which is left out.",
     "failed-resamples": "Some bootstrap resamples could not be fitted.",
     "few-deaths": "A model rests on fewer than ten deaths for each of its terms, and may be far off.",
     "few-donors": _DONORS,

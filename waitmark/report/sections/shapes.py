@@ -48,6 +48,7 @@ def figures(study: Study, findings: Findings) -> dict[str, list[Curves]]:
         if len(terms) and (main.get(model, method) == method or method in study.scores):
             own = shapes[(shapes["score"] == score_name(model, method)) & shapes["column"].isin(terms["column"])]
             title = f"The score \u201c{method}\u201d" if method in study.scores else _TITLES.get(model, model)
+            title += f", {method} era" * (model == "censoring" and method != "cox")
             flat = terms["term"][terms["is_flat"].astype(bool)]
             found.append(Curves(title, fit.measure, _figure(own, fit.measure, label, title), list(map(label, flat))))
     return {"shapes": found}

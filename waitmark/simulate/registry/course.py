@@ -5,6 +5,7 @@ The disease runs on after a candidate leaves the list, which gives the death tim
 """
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -80,10 +81,13 @@ def follow(rng: np.random.Generator, organ: Organ, size: int) -> Course:
     outcome, exit_day, latent_death = np.full(size, WAITING), np.zeros(size, np.int64), np.full(size, np.inf)
     now = people | {"person": np.arange(size), "day": np.zeros(size, np.int64), "followed": span - listed}
     now["active"] = (rng.random(size) >= LISTED_INACTIVE) | people.get("acute", False)
-    visits = []
+    visits, first_new_day = [], ((organ.new_rules_from or date.max) - organ.listed_from).days
     while alive := len(now["person"]):
+        to_change = first_new_day - listed[now["person"]] - now["day"]
+        now["has_new_rules"] = to_change <= 0
         seen, person = organ.examine(rng, now), now["person"]
         step = rng.integers(*organ.visit_days, size=alive, endpoint=True)
+        step = np.where(to_change > 0, np.minimum(step, to_change), step)
         death = _days_until(rng, organ.death_rate(now | seen))
         dies = (death <= step) & (now["day"] + death <= horizon)
         latent_death[person[dies]] = (now["day"] + death)[dies]

@@ -10,6 +10,7 @@ import polars as pl
 
 from waitmark.simulate.registry.course import Course
 from waitmark.simulate.registry.frames import FIRST_PX_ID, changes, dates, written
+from waitmark.simulate.registry.lung_eras import across_eras
 from waitmark.simulate.registry.organ import Columns, Organ, Star, StarColumns, Tables
 from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE, demographics, draw, reflection, skewed
 from waitmark.simulate.registry.star import TRANSPLANTED_ORGAN
@@ -236,9 +237,10 @@ STAR_RISK_FACTORS: StarColumns = {
 def star_supplements(srtr: Tables) -> Tables:
     """The supplements as STAR has them. The score has a row only where it changes, and not for every day."""
     scores = changes(srtr[SCORES], ["CANHX_LAS_SCORE_CALC", "CANHX_LAS_SCORE_MATCH"])
+    later = {"CALC_BILI": "CANHX_CALC_BILI"} if "CANHX_CALC_BILI" in srtr[RISK_FACTORS].columns else {}
     return {
         "THORACIC_LAS_AUDIT_DATA": scores.select(**STAR_SCORES),
-        "THORACIC_LAS_HISTORY_DATA": srtr[RISK_FACTORS].select(**STAR_RISK_FACTORS),
+        "THORACIC_LAS_HISTORY_DATA": srtr[RISK_FACTORS].select(**STAR_RISK_FACTORS, **later),
     }
 
 
@@ -268,4 +270,5 @@ LUNG = Organ(
     daily_supplement=SCORES,
     undocumented_inactive=7099,
     star=Star("THORACIC", STAR_REGISTRATION, RISK_FACTORS, supplements=star_supplements),
+    across_eras=across_eras,
 )

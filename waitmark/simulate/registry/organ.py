@@ -34,6 +34,7 @@ class Star:
     first_values: str
     change_log: StarColumns = field(default_factory=dict)
     supplements: Callable[[Tables], Tables] = lambda _: {}
+    own_columns: Callable[["Course"], pl.DataFrame] | None = None  # by PX_ID, those that SRTR's files lack
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Organ:
     daily_supplement: str | None = None  # the one that has a row for every day
     undocumented_inactive: int | None = None  # a status that real files have, and the code book lacks
     star: Star | None = None
+    new_rules_from: date | None = None  # all are examined on this day, and `has_new_rules` is true from then on
+    across_eras: Callable[["Organ"], "Organ"] | None = None  # gives a list that spans such a change of the rules
 
 
 def take(columns: Columns, rows: NDArray[Any]) -> Columns:

@@ -9,12 +9,13 @@ import polars as pl
 
 from waitmark.errors import InputError
 from waitmark.organs import catalogue
-from waitmark.simulate.registry.course import follow
+from waitmark.simulate.registry.course import Course, follow
 from waitmark.simulate.registry.defects import plant_defects
 from waitmark.simulate.registry.frames import FIRST_PX_ID
 from waitmark.simulate.registry.histories import history_tables
 from waitmark.simulate.registry.organ import Organ
 from waitmark.simulate.registry.registrations import registration_tables
+from waitmark.wording import listing
 
 # Each organ's generator is in the module of its name, under that name in capitals.
 ORGANS: dict[str, Organ] = {
@@ -38,12 +39,14 @@ class Release:
     listed_to: date
     cutoff: date
     organ: Organ
+    course: Course
 
 
-def synthesize(organ: str, candidates: int, seed: int, *, defects: bool = False) -> Release:
+def synthesize(organ: str, candidates: int, seed: int, *, defects: bool = False, both_eras: bool = False) -> Release:
     """Generate a synthetic release of one organ's waiting list. The same arguments give the same tables.
 
-    `defects` plants the faults of real files. It changes how the cohort is recorded, and not the cohort itself.
+    `defects` plants the faults of real files. It changes how the cohort is recorded, and not the cohort itself. With
+    `both_eras`, the list spans a change in the rules of allocation.
     """
     if organ not in ORGANS:
         raise InputError(f"There is no synthetic registry for {organ!r}. Choose one of {', '.join(ORGANS)}.")
@@ -52,10 +55,15 @@ def synthesize(organ: str, candidates: int, seed: int, *, defects: bool = False)
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
     waitlist = ORGANS[organ]
+    if both_eras:
+        if waitlist.across_eras is None:
+            able = listing(name for name, own in ORGANS.items() if own.across_eras)
+            raise InputError(f"The synthetic {organ} list has one era of allocation. Two are offered for {able}.")
+        waitlist = waitlist.across_eras(waitlist)
     cohort_rng, defect_rng = np.random.default_rng(seed).spawn(2)
     course = follow(cohort_rng, waitlist, candidates)
     tables = registration_tables(cohort_rng, waitlist, course) | history_tables(cohort_rng, waitlist, course)
     truth = pl.DataFrame({"id": FIRST_PX_ID + np.arange(candidates), "death_days": course.latent_death})
     if defects:
         tables = plant_defects(defect_rng, waitlist, tables)
-    return Release(tables, truth, waitlist.listed_from, waitlist.listed_to, waitlist.cutoff, waitlist)
+    return Release(tables, truth, waitlist.listed_from, waitlist.listed_to, waitlist.cutoff, waitlist, course)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from waitmark.errors import InputError
+from waitmark.simulate.registry.course import Course
 from waitmark.simulate.registry.frames import stem_of
 from waitmark.simulate.registry.organ import Star, StarColumns, Tables
 from waitmark.simulate.registry.people import ASIAN, BLACK, HISPANIC, WHITE
@@ -41,16 +42,18 @@ REGISTRATION: StarColumns = {
 TRANSPLANTED_ORGAN = pl.when(pl.col("REC_TX_DT").is_not_null()).then("WL_ORG")
 
 
-def _registrations(srtr: Tables, star: Star) -> pl.DataFrame:
+def _registrations(srtr: Tables, star: Star, course: Course) -> pl.DataFrame:
     """STAR's main table, which also holds each registration's transplant and its first measurements."""
     transplants = srtr[stem_of(srtr, "tx_")].select("PX_ID", "TFL_LASTATUS", "TFL_LAFUDATE", "^(DON|REC_HCV)_.*$")
     first = srtr[star.first_values].unique("PX_ID", keep="first").select("PX_ID", "^CANHX_.*$")
+    own = star.own_columns(course) if star.own_columns else first.select("PX_ID")
     return (
         srtr[stem_of(srtr, "cand_")]
+        .join(own, on="PX_ID", how="left", maintain_order="left")
         .join(transplants, on="PX_ID", how="left", maintain_order="left")
         .join(first, on="PX_ID", how="left", maintain_order="left")
         .join(srtr["institution"], left_on="CAN_LISTING_CTR_ID", right_on="CTR_ID", maintain_order="left")
-        .select(**REGISTRATION, **star.registration)
+        .select(**REGISTRATION, **star.registration, **{name: name for name in own.columns[1:]})
     )
 
 
@@ -89,7 +92,7 @@ def star_tables(release: "Release") -> Tables:
         raise InputError("Waitmark has no STAR layout for this organ. Write the list as csv or parquet.")
     srtr = release.srtr if "WL_ORG" in star.registration else _of_organ(release.srtr, release.organ.code)
     return {
-        f"{star.stem}_DATA": _registrations(srtr, star),
+        f"{star.stem}_DATA": _registrations(srtr, star, release.course),
         f"{star.stem}_WLHISTORY_DATA": _change_log(srtr, star.change_log),
         **star.supplements(srtr),
     }
