@@ -35,7 +35,10 @@ def flat(settings):
 @pytest.mark.parametrize(
     ("organ", "own"),
     [
-        ("lung", {"censoring.formula", "post_transplant.formula"}),
+        (
+            "lung",
+            {"censoring.formula", "censoring.eras", "extract.cleaning", "extract.codes", "post_transplant.formula"},
+        ),
         ("liver", {"urgency.formula", "landmark.methods", "validation.scores", "scoring.points"}),
         ("kidney", {"post_transplant.formula", "post_transplant.selection", "post_transplant.benefit"}),
     ],

@@ -65,13 +65,17 @@ def lung(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def late(tmp_path_factory):
-    """The lung release thirteen years on, with no score from the day on which the composite score replaced it."""
+    """The lung release thirteen years on, with no score from the day on which the composite score replaced it.
+
+    Its study has edition 2, which knows no eras.
+    """
 
     def move_on(rows):
         for name in rows.filter(regex="_DT$|_DT_TM$|DATE$|ENDWLFU|ENDTXFU"):
             rows[name] = pd.to_datetime(rows[name]) + pd.Timedelta(days=4749)
 
     release = Release(tmp_path_factory, "lung")
+    release.stated = release.stated.replace("edition = 3", "edition = 2")
     for path in release.extract.glob("*.csv"):
         release.edit(path.stem, move_on)
     scores = ["CANHX_LAS_SCORE_CALC", "CANHX_LAS_SCORE_MATCH"]

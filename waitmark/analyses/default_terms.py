@@ -86,7 +86,9 @@ def _with_eras_waited_in(
         eras[kept[0].name] = eras[kept[0].name].model_copy(update={"start": None})
         if not _are_offered(settings.eras, offered):
             for name in (name for name in settings.eras if name not in eras):
-                notices.append(Notice("era-left-out", f"The study has no time on the list in the era {name}, so that is left out."))
+                notices.append(
+                    Notice("era-left-out", f"The study has no time on the list in the era {name}, so that is left out.")
+                )
         elif [era.number for era in kept] == [0]:
             eras = {}
         study = study.model_copy(update={"censoring": settings.model_copy(update={"eras": eras})})
