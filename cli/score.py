@@ -52,7 +52,7 @@ def score(
     json: Json = False,
 ) -> int:
     """Rank those waiting on a date with a published model. The scores are research estimates."""
-    from waitmark.scoring.allocation import choose_allocation
+    from waitmark.analyses.allocation import choose_allocation
     from waitmark.scoring.output import require_safe_output, write_scores
     from waitmark.scoring.published import read_model
     from waitmark.scoring.reasons import explained, in_use_of

@@ -72,7 +72,7 @@ def refresh(
     workspace : str
         The path of the workspace.
     dask : str, optional
-        The address of a Dask scheduler, for the imputations, bootstrap samples, folds and refits at other caps.
+        The address of a Dask scheduler, for the imputations, bootstrap samples, folds, caps and replays.
     unattended : bool, default False
         Whether nobody is there to know that the files are complete. The run then ends as Waiting while they change.
     go_back : bool, default False

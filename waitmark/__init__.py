@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from waitmark.api.landmark import landmark
     from waitmark.api.post_transplant import post_transplant
     from waitmark.api.quality import quality
+    from waitmark.api.replay import replay
     from waitmark.api.urgency import urgency
     from waitmark.scoring.loaded import load
 
-_CALLS = ("auxiliary", "quality", "cox", "gee", "landmark", "post_transplant", "urgency")
+_CALLS = ("auxiliary", "quality", "cox", "gee", "landmark", "post_transplant", "replay", "urgency")
 _MODULES = {name: f"waitmark.api.{name}" for name in _CALLS} | {"load": "waitmark.scoring.loaded"}
 __all__ = [
     "DataError",
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "post_transplant",
     "quality",
+    "replay",
     "urgency",
 ]
 

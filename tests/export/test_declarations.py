@@ -30,6 +30,7 @@ auxiliary = { match = ["old"], methods = ["rsi"], imputations = 2, by = "old" }
 quality = { formula = "old", state = "active", utilities = { 1 = 0.9, 0 = 0.5 }, methods = ["po"], by = "old" }
 scoring.points = "marker"
 validation = { score = "marker", by = ["old"] }
+replay.runs = 20
 sensitivity = { excess_risks = [2], weight_caps = [5] }
 """
 

@@ -16,6 +16,7 @@ from distributed import Client
 from numpy.testing import assert_array_equal
 from prefect import flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter
+from support import QUICK_STUDY
 
 from waitmark.analyses.futures import results
 from waitmark.analyses.steps import batches, submit_parts
@@ -205,6 +206,16 @@ def test_the_bootstrap_gives_the_same_errors_on_dask(shell, dask, steps):
     parts = dask.map(shell.workspace, refit, 10, inputs, urgency.models["dr-windows"])
     here = urgency.published["dr-windows"].result().model.estimate.cov
     assert_array_equal(np.cov(np.vstack([coefs for coefs, _ in parts]), rowvar=False), here)
+
+
+def test_a_replay_gives_the_same_table_on_dask(shell, dask):
+    study = QUICK_STUDY + '[replay]\npriority = "marker"\nruns = 60\n'
+    command = ("run", shell.invented(study).study, "--json", "--workspace")
+    local, remote = shell(*command, shell.workspace), shell(*command, shell.folder / "w", "--dask", dask.address)
+    assert remote.code == 0, remote.err
+    pd.testing.assert_frame_equal(local.table("replay"), remote.table("replay"), check_exact=True)
+    named = TaskRunFilter(name={"like_": "replay:runs% on Dask"})
+    wait_for(lambda: get_client(sync_client=True).read_task_runs(task_run_filter=named), 30)
 
 
 def test_a_killed_worker_loses_no_result(shell, dask, steps):

@@ -27,6 +27,7 @@ edition = 2
 cohort = { missing = "impute", imputations = 3 }
 censoring.formula = "marker + old"
 urgency = { formula = "marker + old", methods = ["mi-windows", "dr-windows", "ipcw-po"], windows = 2, imputations = 6 }
+replay = { priority = "marker", access = "small", runs = 60 }
 """
 WAIT = 20  # seconds, after which a test that should not have waited fails
 
@@ -164,6 +165,6 @@ def test_a_run_publishes_the_same_bytes_on_one_thread_and_on_four(shell, monkeyp
         files = [reply.report / "model.json", *reply.report.glob("tables/*"), *private.glob("*/*/*.parquet")]
         published.append({path.name: path.read_bytes() for path in files} | {"warnings": reply.manifest["warnings"]})
         steps.append(reply.json["computed"])
-    assert {"accuracy.csv", "weight_caps.csv", "imputed_windows.parquet"} <= set(published[0])
+    assert {"accuracy.csv", "replay.csv", "weight_caps.csv", "imputed_windows.parquet"} <= set(published[0])
     assert published[0] == published[1]
     assert steps[0] == steps[1]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from waitmark.analyses.findings import Notice
+from waitmark.analyses.replay.defaults import with_supported_replay
 from waitmark.errors import InputError
 from waitmark.formulas.syntax import as_one_term, parse_formula
 from waitmark.layouts.catalogue import LAYOUTS
@@ -68,6 +69,7 @@ def supported_study(study: Study, extract: Extract) -> Supported:
         message = f"The default scoring.points is left out, since it needs {scale}: {extract.why_unsupported(scale)}."
         notices.append(Notice("terms-left-out", message))
         trimmed = trimmed.model_copy(update={"scoring": trimmed.scoring.model_copy(update={"points": None})})
+    trimmed = with_supported_replay(trimmed, extract, notices)
     return Supported(trimmed, tuple(notices), terms)
 
 

@@ -139,6 +139,11 @@ class ExportPolicy(Policy):
                 if column.is_fact and not may_give.all():
                     return given
                 why = f"It is rounded to {kind.digits} figures."
+                if kind.counts:
+                    given = np.where(
+                        column.rows["measure"].isin(kind.counts) & may_give, rule.rounded(column.numbers()), given
+                    )
+                    why += f" Counts are rounded to a multiple of {rule.unit}."
             case kinds.Height():
                 given, why = column.numbers().round(kind.decimals), f"It is rounded to {kind.decimals} decimals."
             case kinds.Freedom():

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from waitmark.layouts.catalogue import LAYOUTS
-from waitmark.organs.organ import Default, Organ
+from waitmark.organs.organ import REPLAY_ACCESS, REPLAY_POOLS, Default, Organ
 
 EDITIONS = (
     Default(2, "urgency.primary", "dr-windows"),
@@ -21,6 +21,7 @@ EDITIONS = (
     Default(3, "post_transplant.benefit", "selection-cox"),  # in a study that has a selection model
     Default(3, "validation.groups", 0),
 )
+REPLAYS_FROM = 3  # the edition from which a study of an organ with a score in use has a `[replay]` without asking
 
 
 def organ_of(layout: str) -> Organ | None:
@@ -46,6 +47,11 @@ def edition_defaults(layout: str, edition: int) -> dict[str, dict[str, Any]]:
 def layout_defaults(layout: str, edition: int) -> dict[str, Any]:
     """The settings that a layout supplies, each as this edition has it."""
     return _replaced(LAYOUTS[layout].defaults, edition_defaults(layout, edition))
+
+
+def replay_defaults(organ: Organ) -> dict[str, Any]:
+    """The settings that `[replay]` takes in a layout of this organ, in every edition. `access` is a list of terms."""
+    return {"pools": REPLAY_POOLS, "access": REPLAY_ACCESS, **organ.defaults.get("replay", {})}
 
 
 def _replaced(own: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The liver list."""
 
-from waitmark.organs.organ import RACE_TERMS, YES_NO, Default, Delivery, Organ, Step, Values, classes
+from waitmark.organs.organ import RACE_TERMS, REPLAY_ACCESS, YES_NO, Default, Delivery, Organ, Step, Values, classes
 
 _SRTR = Delivery(
     stem="liin",
@@ -104,6 +104,11 @@ _DEFAULTS = {
         "strata": ["region"],
     },
     "post_transplant": {"formula": ["meld", "status1", *_TRAITS]},
+    "replay": {
+        "access": [*REPLAY_ACCESS, "status1"],  # Status 1 draws organs from beyond its pool
+        "priority": "match_meld + 100 * status1",
+        "keep": "status1 | exception",
+    },
 }
 
 # The laboratory values in place of MELD. Sodium has no direction, since a high one is dangerous too.

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 ColumnKinds = Mapping[str, str]
 
 RACE_TERMS = ["black", "other_race"]
+# Every organ's defaults for `[replay]`. A disadvantage that `access` explains is not one that a new score can cure.
+REPLAY_POOLS = ("region", "blood_type")
+REPLAY_ACCESS = ("female", *RACE_TERMS, "I(age / 10)", "I(height / 10)")
 
 
 def classes(**codes: str) -> dict[str, str]:

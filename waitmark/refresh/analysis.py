@@ -1,6 +1,6 @@
 """From a study's fitted models to all that its version publishes: their findings, their validation and their checks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from waitmark.analyses.assumptions.findings import assumption_findings, gather_checks
@@ -12,6 +12,8 @@ from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.listed_scores import listed_scores
 from waitmark.analyses.points import points_findings, scale_of
 from waitmark.analyses.post_transplant.benefit import benefit_findings
+from waitmark.analyses.post_transplant.chain import PostTransplant
+from waitmark.analyses.replay.chain import replay_findings
 from waitmark.analyses.report_groups import report_groups
 from waitmark.analyses.scores.score import Score
 from waitmark.analyses.shapes import shape_findings
@@ -21,7 +23,8 @@ from waitmark.analyses.survival import survival_findings
 from waitmark.analyses.terms import term_findings
 from waitmark.analyses.truth import latent_deaths, truth_findings
 from waitmark.analyses.urgency.further import list_for, with_further
-from waitmark.analyses.validation.findings import Entrant, begin_validation, validation_findings
+from waitmark.analyses.validation.findings import begin_validation, validation_findings
+from waitmark.analyses.validation.held_out import Entrant, HeldOut, held_out_by_person
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.views.findings import view_findings
 from waitmark.analyses.waitlist import Waitlist
@@ -40,7 +43,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     waitlist, study = fits.waitlist, fits.waitlist.study
     urgency, landmark, after = (fits.models.get(name) for name in ("urgency", "landmark", "post_transplant"))
     latent = submit("truth", latent_deaths, waitlist.cohort, truth) if truth else None
-    validation = begin_validation(waitlist, list((entrants := _entrants(fits)).values()))
+    validation = begin_validation(waitlist, list((entrants := entrants_of(fits)).values()))
     refits = refit_complete_cases(fits) if fits.imputed else None
     scores = {x.result().name: x for each in entrants.values() for x in (each.score, *each.further)}
     # A further score that is in force stands for the urgency model in all that describes and checks that model.
@@ -59,8 +62,11 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
     benefit = benefit_findings(led, after, leading) if after and leading else None
     correction, days = correction_findings(led, leading, groups) if leading else ([], {})
-    if validation:
-        further[next(iter(entrants))] += validation_findings(validation, fits.terms, _penalised(fits), latent)
+    held_out = validation.held_out() if validation else None
+    of_replay = replayed(waitlist, [*entrants.values()], held_out, after)
+    if validation and held_out:
+        judged = validation_findings(validation, held_out, fits.terms, _penalised(fits), latent)
+        further[next(iter(entrants))] += judged
     if urgency:
         further["urgency"] += correction
     else:
@@ -72,6 +78,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     return [
         *of_list,
         *(settled(part) for name in own for part in (*own[name], *further[name])),
+        *map(settled, of_replay),
         *described,
         *_of_scores(waitlist, scores),
         submit_uncached("findings:assumptions", gather_checks, [settled(check) for check in checks]),
@@ -83,7 +90,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     ]
 
 
-def _entrants(fits: Fits) -> dict[str, Entrant]:
+def entrants_of(fits: Fits) -> dict[str, Entrant]:
     """Each model that gives a score, by its section. The further scores enter with the urgency model."""
     scoring = [name for name, settings in fits.waitlist.study.models.items() if settings.gives_score]
     entrants = {name: entrant(fits.models[name]) for name in scoring if (entrant := MODELS[name].entrant)}
@@ -91,6 +98,16 @@ def _entrants(fits: Fits) -> dict[str, Entrant]:
         refits = partial(urgency_refits, fits.models["urgency"], further=further)
         entrants["urgency"] = Entrant(entrants["urgency"].score, refits, [own.score for own in further])
     return entrants
+
+
+def replayed(
+    waitlist: Waitlist, entrants: Sequence[Entrant], held_out: HeldOut | None, after: PostTransplant | None
+) -> list[Part]:
+    """Submit any replay. It shares the validation's refits if those leave out each candidate in turn."""
+    if not waitlist.study.replays:
+        return []
+    by_person = held_out if waitlist.study.validation.split == "person" else None
+    return replay_findings(waitlist, by_person or held_out_by_person(waitlist, entrants), after)
 
 
 def _penalised(fits: Fits) -> list[str]:

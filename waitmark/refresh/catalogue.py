@@ -19,18 +19,29 @@ from waitmark.analyses.quality.findings import quality_findings
 from waitmark.analyses.terms import Terms
 from waitmark.analyses.urgency import chain as urgency_chain
 from waitmark.analyses.urgency.findings import urgency_findings
-from waitmark.analyses.validation.findings import Entrant
+from waitmark.analyses.validation.held_out import Entrant
 from waitmark.analyses.validation.refits import landmark_refits, urgency_refits
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.refresh import main_fits, trials
 from waitmark.refresh.main_fits import MainFit
 from waitmark.report.section import ReportSection
-from waitmark.report.sections import auxiliary, correction, landmark, points, post_transplant, quality, urgency, views
+from waitmark.report.sections import (
+    auxiliary,
+    correction,
+    landmark,
+    points,
+    post_transplant,
+    quality,
+    replay,
+    urgency,
+    views,
+)
 from waitmark.settings import Study
 
 Fits = TypeVar("Fits")  # the bundle of a model's futures. Its `settings` say which methods it has
 
 _POINTS = ReportSection("points", "points", "Whole points", points.figures, needs="points")
+_REPLAY = ReportSection("replay", "replay", "The list, replayed", replay.figures, needs="replay")
 _VIEWS = ReportSection("views", "views", "Groups, benefit and the top of the list", views.figures, needs="views")
 
 
@@ -102,5 +113,5 @@ MODELS: dict[str, Model[Any]] = {  # by the name of the study file's section
 
 
 def report_sections(study: Study) -> list[ReportSection]:
-    """The report's sections for the study's models, and then the points and views, which draw on several of them."""
-    return [*(section for name in study.models for section in MODELS[name].sections), _POINTS, _VIEWS]
+    """The report's sections for the study's models, and then those that draw on several of them."""
+    return [*(section for name in study.models for section in MODELS[name].sections), _POINTS, _REPLAY, _VIEWS]

@@ -48,7 +48,9 @@ class Panel:
     is_narrow: bool = False  # with room for few ticks
 
 
-def interval_rows(rows: Rows, panels: Sequence[Panel], description: str, *, row_inches: float = ROW_INCHES) -> Markup:
+def interval_rows(
+    rows: Rows, panels: Sequence[Panel], description: str, *, row_inches: float = ROW_INCHES, is_half: bool = False
+) -> Markup:
     """Draw the panels beside one column of labels, on one page. An empty heading takes no line."""
     labels, place, headings = list[str](), dict[Hashable, int](), list[int]()
     for heading, own in rows.items():
@@ -58,7 +60,7 @@ def interval_rows(rows: Rows, panels: Sequence[Panel], description: str, *, row_
         place |= {key: len(labels) + j for j, key in enumerate(own)}
         labels += own.values()
     row_inches = min(row_inches, (_MOST_INCHES - 1.2) / len(labels))
-    figure = canvas(1.2 + row_inches * len(labels))
+    figure = canvas((0.6 if is_half else 1.2) + row_inches * len(labels), is_half=is_half)
     figure.set_layout_engine("constrained", wspace=0.06)
     every, first_with = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], dict[str, Axes]()
     for axes, panel in zip(every, panels, strict=True):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waitmark.analyses.scores.score import Score
 from waitmark.errors import InputError
 from waitmark.formulas.columns import find_column
 from waitmark.formulas.levels import as_numbers
@@ -52,6 +53,11 @@ class LoadedScore:
     def reference(self) -> dict[str, float | str]:
         """The inputs of the invented patient against whom `explain` measures each term."""
         return reference_of(self._model.urgency).values
+
+    @property
+    def ranking(self) -> Score:
+        """What it ranks a list by: its points if it was loaded by their name, and otherwise its days."""
+        return self._model.points if self._model.ranks_by_points and self._model.points else self._model.urgency
 
     def predict(self, rows: Any) -> Any:
         """Predict the days lived without a transplant. On the log scale this is a geometric mean.

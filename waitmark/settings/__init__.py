@@ -8,6 +8,7 @@ from waitmark.settings.gate import GateSettings
 from waitmark.settings.landmark import LandmarkSettings
 from waitmark.settings.post_transplant import PostTransplantSettings, SelectionSettings
 from waitmark.settings.quality import QualitySettings
+from waitmark.settings.replay import ReplaySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
 from waitmark.settings.scores import ScoreSettings
@@ -30,6 +31,7 @@ __all__ = [
     "ModelSettings",
     "PostTransplantSettings",
     "QualitySettings",
+    "ReplaySettings",
     "ReportSettings",
     "ScheduleSettings",
     "ScoreSettings",

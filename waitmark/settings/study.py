@@ -14,6 +14,7 @@ from waitmark.settings.landmark import LANDMARK, LandmarkSettings
 from waitmark.settings.methods import LANDMARK_METHODS, POST_TRANSPLANT_METHODS, URGENCY_METHODS
 from waitmark.settings.post_transplant import PostTransplantSettings
 from waitmark.settings.quality import QualitySettings
+from waitmark.settings.replay import ReplaySettings
 from waitmark.settings.report import ReportSettings
 from waitmark.settings.schedule import ScheduleSettings
 from waitmark.settings.scores import POINTS, ScoreSettings, require_free_names
@@ -60,6 +61,7 @@ class Study(Section):
     scores: dict[str, ScoreSettings] = {}
     scoring: ScoringSettings = ScoringSettings()
     validation: ValidationSettings = ValidationSettings()
+    replay: ReplaySettings | None = None
     sensitivity: SensitivitySettings = SensitivitySettings()
     report: ReportSettings = ReportSettings()
     gate: GateSettings = GateSettings()
@@ -119,6 +121,17 @@ class Study(Section):
             advice = "Set landmark.horizon, so that the model gives one" if name == LANDMARK else advice
             raise ValueError(f"scoring.score is {name!r}, which is not one of the study's fitted scores. {advice}")
         return self
+
+    @model_validator(mode="after")
+    def _require_score_to_replay(self) -> Self:
+        if self.replays and not self.has_score:
+            raise ValueError("[replay] matches candidates on their predicted urgency. Add [urgency]")
+        return self
+
+    @property
+    def replays(self) -> bool:
+        """Whether the list is to be replayed."""
+        return bool(self.replay and self.replay.runs)
 
     def for_score(self, name: str | None) -> Self:
         """The study with a further score in place of its urgency model. For any other name, the study as it is."""

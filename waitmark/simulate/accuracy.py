@@ -15,7 +15,8 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.validation import judge as judging
 from waitmark.analyses.validation.accuracy import AT_HORIZON
-from waitmark.analyses.validation.findings import Entrant, begin_validation, validation_findings
+from waitmark.analyses.validation.findings import begin_validation, validation_findings
+from waitmark.analyses.validation.held_out import Entrant
 from waitmark.analyses.validation.judge import judge_for, usual_occasions
 from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.waitlist import Waitlist
@@ -68,7 +69,7 @@ def on_calendar(rng: np.random.Generator, sample: Sample, last_day: str = "2021-
 def validated(waitlist: Waitlist, urgency: Urgency, latent: Future[Floats] | None = None) -> Findings:
     """Validate the urgency methods as a study would."""
     begun = begin_validation(waitlist, [Entrant(urgency.score, partial(urgency_refits, urgency))])
-    parts = validation_findings(begun, (), (), latent) if begun else []
+    parts = validation_findings(begun, begun.held_out(), (), (), latent) if begun else []
     return Findings.merged(settled(part).result() for part in parts)
 
 

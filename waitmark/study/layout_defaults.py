@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from waitmark.layouts.editions import layout_defaults, organ_of
+from waitmark.layouts.editions import REPLAYS_FROM, layout_defaults, organ_of, replay_defaults
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.study.editions import stated_edition
 from waitmark.wording import normal_name
@@ -29,6 +29,8 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
         supplied["validation"] = {"higher_is_sicker": False}
     supplied["censoring"] = _with_eras_as_stated(supplied["censoring"], values.get("censoring"))
     supplied["extract"] = {name: defaults[name] for name in ("cleaning", "codes") if name in defaults}
+    if "replay" in values or (edition >= REPLAYS_FROM and organ.score and "urgency" in models):
+        supplied["replay"] = replay_defaults(organ)
     merged = _merged(supplied, values)
     cleaning = merged["extract"]["cleaning"]
     for column, twin in organ.same_default.items():
@@ -75,5 +77,5 @@ def _merged(defaults: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
         if isinstance(default, Mapping) and isinstance(values.get(key, {}), Mapping):
             merged[key] = _merged(default, values.get(key, {}))
         elif key not in values:
-            merged[key] = " + ".join(default) if key == "formula" else default
+            merged[key] = " + ".join(default) if key in ("formula", "access") else default
     return merged

@@ -42,6 +42,7 @@ class ExpressionScore(Score):
     """A formula of one term as a score, on which higher is sicker. It is NaN where a value is unknown."""
 
     horizon: float = math.inf
+    section: str = "validation.scores"  # where the study wrote it, for messages
 
     def compute(self, rows: pd.DataFrame) -> Floats:
         values, known = np.full(len(rows), np.nan), rows[list(self.columns)].notna().all(axis=1).to_numpy()
@@ -50,9 +51,9 @@ class ExpressionScore(Score):
         try:
             x, encoding = fit_design(self.formula, rows[known], intercept=False)
         except (ModelError, InputError) as error:
-            raise InputError(f"validation.scores.{self.name} cannot be computed: {error}") from None
+            raise InputError(f"{self.section}.{self.name} cannot be computed: {error}") from None
         if encoding.levels or x.shape[1] != 1:
-            raise InputError(f"validation.scores.{self.name} should give one number for each candidate.")
+            raise InputError(f"{self.section}.{self.name} should give one number for each candidate.")
         values[known] = x[:, 0]
         return values
 

@@ -1,48 +1,46 @@
 """Validates a study's scores on held-out candidates, and gathers the tables and warnings."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import getitem
-from typing import Any, NamedTuple
+from typing import Any
 
 from waitmark.analyses.findings import Findings, Notice, Part, Spare
 from waitmark.analyses.futures import Future, Known, derive, results
-from waitmark.analyses.left_out import failure_of
-from waitmark.analyses.points import points_by_fold, require_points_column, scale_of
+from waitmark.analyses.points import require_points_column
+from waitmark.analyses.replay.rankings import require_replayable
 from waitmark.analyses.scores.fixed import further_scores
 from waitmark.analyses.scores.in_use import compared_in_use, is_stale_after_listing
-from waitmark.analyses.scores.score import Held, Score
 from waitmark.analyses.steps import labelled, submit, submit_uncached
 from waitmark.analyses.terms import Terms
 from waitmark.analyses.validation.access import access_findings
 from waitmark.analyses.validation.calibration import at_listing
+from waitmark.analyses.validation.held_out import Entrant, HeldOut, fitted_scores, held_out_scores
 from waitmark.analyses.validation.judge import (
-    Folded,
-    FoldedPoints,
     Judge,
     Judgement,
     judge_for,
     judged,
     usual_occasions,
 )
-from waitmark.analyses.validation.refits import Refit, refit_warnings, scores_by_fold
-from waitmark.analyses.validation.splits import EARLIER, Split, checked_folds, split_of
+from waitmark.analyses.validation.refits import Refit, refit_warnings
+from waitmark.analyses.validation.splits import Split, checked_folds, split_of
 from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
 from waitmark.settings.methods import URGENCY_METHODS
-from waitmark.settings.scores import POINTS
 from waitmark.stats.arrays import Floats
 from waitmark.warehouse.extract import WAITED
 from waitmark.warehouse.intervals import build_intervals
 
 
 def require_usable_settings(waitlist: Waitlist) -> None:
-    """Raise `InputError`, before any long fit, if validation or the points ask for what the extract cannot supply."""
+    """Raise `InputError`, before any long fit, if validation, points or a replay ask for what the extract lacks."""
     extract, settings = waitlist.extract, waitlist.study.validation
     require_points_column(waitlist)
+    require_replayable(waitlist.study, extract, waitlist.cohort.result())
     for name in waitlist.study.scores:
         if name.casefold() in (score.name for score in compared_in_use(extract, waitlist.study)):
             raise InputError(f"[scores.{name}] has the name of the score in use. Give it another.")
@@ -62,14 +60,6 @@ def require_usable_settings(waitlist: Waitlist) -> None:
             raise InputError(f"validation.scores.{in_use.name} has the name of the score in use. Give it another.")
 
 
-class Entrant(NamedTuple):
-    """A model that gives a score: its main one as it is published, and how to refit it for each fold of a split."""
-
-    score: Future[Score]
-    refits: Callable[[Split], list[Future[Refit]]]
-    further: Sequence[Future[Score]] = ()  # the study's further scores, if its refits have them too
-
-
 @dataclass(frozen=True)
 class Validation:
     """A validation under way. `refits` has each entrant's refits, and `main` the study's fitted scores.
@@ -81,6 +71,10 @@ class Validation:
     judge: Judge
     refits: list[list[Future[Refit]]]
     main: list[str]
+
+    def held_out(self) -> HeldOut:
+        """Wait for the refits, and submit their points."""
+        return held_out_scores(self.split, self.refits, self.judge.completed)
 
 
 def begin_validation(waitlist: Waitlist, entrants: Sequence[Entrant]) -> Validation | None:
@@ -96,9 +90,13 @@ def begin_validation(waitlist: Waitlist, entrants: Sequence[Entrant]) -> Validat
 
 
 def validation_findings(
-    begun: Validation, terms: Sequence[Future[Terms]], penalised: Sequence[str], latent: Future[Floats] | None
+    begun: Validation,
+    held_out: HeldOut,
+    terms: Sequence[Future[Terms]],
+    penalised: Sequence[str],
+    latent: Future[Floats] | None,
 ) -> list[Part]:
-    """Wait for the refits, and submit the steps that judge them. A score that failed on any fold is left out.
+    """Submit the steps that judge the refits. A score that failed on any fold is left out.
 
     `terms` and `penalised` are those of the published fits. `latent` holds the true death times of a synthetic cohort.
     """
@@ -106,17 +104,15 @@ def validation_findings(
     every: list[Refit] = [refit for own in results(begun.refits) for refit in own]
     dropped = [notice for each in terms for notice in each.result().left_out]
     parts: list[Part] = [Known(Findings(warnings=tuple(refit_warnings(every, penalised, dropped))))]
-    held = {name: study.for_score(name).scoring.held for refit in every for name in refit.scores}
-    folded, latent = _fitted(results(begun.refits), held), latent and derive(getitem, latent, split.chosen)
-    if not (horizons := {name: own[0].horizon for name, own in folded.items()}):
+    held, points, latent = held_out.held, held_out.points, latent and derive(getitem, latent, split.chosen)
+    if not (horizons := {name: own[0].horizon for name, own in held_out.fitted.items()}):
         return parts
     main, judgements, facts = [name for name in begun.main if name in horizons], [], {}
-    points, notices = _points(split, {name: folded[name] for name in main})
-    parts.append(Known(Findings(warnings=notices)))
+    parts.append(Known(Findings(warnings=held_out.notices)))
     with labelled(split.label):
         for number, horizon in enumerate(dict.fromkeys(horizons.values())):  # the compared scores get the first
             names = [name for name in horizons if horizons[name] == horizon]
-            fitted, own = derive(_fitted, begun.refits, held, names), [name for name in main if name in names]
+            fitted, own = derive(fitted_scores, begun.refits, held, names), [name for name in main if name in names]
             in_points = {name: points[name] for name in own if name in points}
             for occasion in usual_occasions(split.judged, judge, horizon):
                 judgements.append(
@@ -128,7 +124,7 @@ def validation_findings(
         if methods := [name for name in horizons if name in URGENCY_METHODS]:
             # The older tables, validation and calibration, judge from listing alone.
             if study.validation.groups and not study.cohort.enters_late:
-                listed = at_listing(split.judged, judge, derive(_fitted, begun.refits, held, methods), latent)
+                listed = at_listing(split.judged, judge, derive(fitted_scores, begun.refits, held, methods), latent)
                 if error := listed.error():
                     return [*parts, Known(_not_validated(error))]
                 parts.append(listed)
@@ -136,24 +132,6 @@ def validation_findings(
             facts = {"validation": {"split": study.validation.split, "folds": split.count, "penalised_folds": counts}}
         found = submit_uncached("findings:validation", gather_validation, judge, judgements, main, facts)
     return [*parts, Spare(found, _not_validated)]
-
-
-def _points(split: Split, fitted: Folded) -> tuple[FoldedPoints, tuple[Notice, ...]]:
-    """Each refit's points, if the study has points, and a warning for a score whose points failed on any fold."""
-    with labelled(EARLIER if split.training else "folds"):
-        if not (scale := scale_of(split.training or split.judged, [own[0] for own in fitted.values()])):
-            return {}, ()
-        found = {x: submit(f"points:{x}", points_by_fold, own, scale, split.left_out) for x, own in fitted.items()}
-    failures = {name: error for name, own in found.items() if (error := failure_of(own))}
-    notices = (
-        Notice("not-validated", f"{x}{POINTS} could not be made without a fold. {y}") for x, y in failures.items()
-    )
-    return {name: own.result() for name, own in found.items() if name not in failures}, tuple(notices)
-
-
-def _fitted(refits: Sequence[Sequence[Refit]], held: Mapping[str, Held], names: Sequence[str] | None = None) -> Folded:
-    every = {name: scores for own in refits for name, scores in scores_by_fold(own, held).items()}
-    return every if names is None else {name: every[name] for name in names}
 
 
 def gather_validation(

@@ -129,10 +129,7 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
         intervals = submit(
             "tables:validation-history", with_history, extract, waitlist.cohort, intervals, course, every
         )
-    groups, completed = derive(_groups, intervals, by), []
-    if waitlist.incomplete:
-        at_listing = derive(Incomplete.without_future, waitlist.incomplete)
-        completed = complete("held-out candidates", at_listing, waitlist.shapes, study)
+    groups, completed = derive(_groups, intervals, by), completed_without_future(waitlist)
     terms = waitlist.era_terms()
     tables = (waitlist.cohort, intervals, waitlist.completed[:1], history, groups)
     correction = submit("validation:weights", correct_for_censoring, *tables, study.censoring, terms, scores[0], in_use)
@@ -150,6 +147,14 @@ def judge_for(waitlist: Waitlist, scores: Sequence[Future[Score]], folds: Future
         correction,
         study.scoring.points,
     )
+
+
+def completed_without_future(waitlist: Waitlist) -> list[Future[pd.DataFrame]]:
+    """Submit the completed sets to predict from, if the list has missing covariates. See `Judge`."""
+    if not waitlist.incomplete:
+        return []
+    at_listing = derive(Incomplete.without_future, waitlist.incomplete)
+    return complete("held-out candidates", at_listing, waitlist.shapes, waitlist.study)
 
 
 def usual_occasions(waitlist: Waitlist, judge: Judge, horizon: float) -> list[Occasion]:

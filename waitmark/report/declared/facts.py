@@ -27,7 +27,7 @@ from waitmark.report.declared.kinds import (
 from waitmark.report.declared.tables import BOTH, COUNT, FIXED, PREDICTED, STATISTIC
 
 Keys = tuple[str, ...]  # the way to one fact
-_COHORT, _RECIPIENTS = "cohort.candidates", "post_transplant.recipients"
+_COHORT, _TRANSPLANTS, _RECIPIENTS = "cohort.candidates", "cohort.outcomes.transplant", "post_transplant.recipients"
 
 
 def _an_outcome_is_hidden(exact: Exact) -> bool:
@@ -91,6 +91,14 @@ FACTS: dict[str, Kind] = {
     **_under("accuracy.eras.*", each(FIXED, "score when is_at_listing_only")),
     **_under("accuracy.outdone.*", each(FIXED, "method against at"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.wronged.*", each(FIXED, "method at by group"), each(STATISTIC, "gap_days lower upper")),
+    **_under(
+        "replay",
+        each(FIXED, "in_use scores.* pools when after_days missed.*"),
+        each(OF_COHORT, "kept unscored.* without_pool without_access without_recipient_values"),
+        each(COUNT, "made_active without_lenders widened"),
+        each(Count((_TRANSPLANTS,), _an_outcome_is_hidden), "organs living_donors"),
+        {"years": Statistic(2)},
+    ),
     **_under("correction", {"by": FIXED, "penalised.*": Term("urgency")}, each(PREDICTED, "unadjusted adjusted")),
     **_under(
         "landmark",

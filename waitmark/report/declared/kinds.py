@@ -108,6 +108,7 @@ class Statistic(Kind):
     digits: int = 4
     predicted_by: tuple[str, ...] = ()
     ranks: tuple[str, ...] = field(default=(), kw_only=True)
+    counts: tuple[str, ...] = field(default=(), kw_only=True)  # the rows with such a `measure` are rounded as counts
 
 
 @dataclass(frozen=True)

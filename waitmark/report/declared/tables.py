@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from waitmark.analyses.quality.models import EVERYONE
-from waitmark.report.declared import accuracy, moves, rules
+from waitmark.analyses.replay.measures import COUNTS
+from waitmark.report.declared import accuracy, moves, replay, rules
 from waitmark.report.declared.kinds import (
     BENEFIT,
     EVERY_SCORE,
@@ -180,6 +181,15 @@ _PREDICTION = {
         | each(Statistic(3), "hazard_ratio lower upper p"),
         (parts(within="by"),),
         export_rules=(accuracy.few_transplanted,),
+    ),
+    "replay": Table(
+        {"score": ScoreName(), "by": FIXED, "group": Level("by"), "measure": FIXED}
+        | dict.fromkeys(
+            replay.VALUES, Statistic(3, (EVERY_SCORE, "post-transplant"), ranks=replay.UNMODELLED, counts=COUNTS)
+        )
+        | each(Working(), "candidates died transplanted"),
+        (replay.few_in_a_group,),
+        export_rules=(replay.median_of_few,),
     ),
     "group_gaps": Table(
         _JUDGED | _SIZE | each(STATISTIC, "gap_days lower upper p"), (accuracy.small_groups, accuracy.few_short)

@@ -37,6 +37,7 @@ WARNINGS = {
     "previous-damaged": "The last version was damaged, so these data were not compared with it.",
     "quality-few-donors": _DONORS,
     "quality-short-follow-up": "The longest follow-up is censored early, which understates quality-adjusted time.",
+    "replay-unfaithful": "Replaying the score in use does not reproduce what happened, so the replay gives no verdict.",
     "report-by": "The report's groups are not those that the study asked for.",
     "score-reversed": "A compared score ranks worse than a coin toss, so its direction may be reversed.",
     "selection-follow-up": "Selection is unknown for some candidates, and others are weighted to stand for them.",
