@@ -21,7 +21,6 @@ from waitmark.analyses.validation.refits import urgency_refits
 from waitmark.analyses.waitlist import with_weights
 from waitmark.api.studies import censoring_section, open_frames
 from waitmark.errors import InputError, ModelError
-from waitmark.scoring.loaded import LoadedScore
 from waitmark.study.editions import default_method
 
 
@@ -71,7 +70,7 @@ def replay(
     formula: str,
     censoring: str,
     in_use: str | None = None,
-    scores: Sequence[str] | Mapping[str, str | Score | LoadedScore] = (),
+    scores: Sequence[str] | Mapping[str, Any] = (),
     points: str | None = None,
     post_transplant: str | None = None,
     by: Sequence[str] | None = None,
@@ -187,6 +186,6 @@ def replay(
 
 
 def _as_score(name: str, score: object) -> Score:
-    if not isinstance(own := score.ranking if isinstance(score, LoadedScore) else score, Score):
+    if not isinstance(own := getattr(score, "ranking", score), Score):
         raise InputError(f"scores[{name!r}] should be arithmetic on the columns, or a score from waitmark.load.")
     return own

@@ -22,7 +22,9 @@ def with_supported_replay(study: Study, extract: Extract, notices: list[Notice])
         return study
     defaults, changes = replay_defaults(organ), dict[str, Any]()
     access = " + ".join(defaults["access"])
-    if settings == ReplaySettings(**defaults | {"access": access}) and not knows_the_ranking(extract, study):
+    if settings == ReplaySettings.model_validate(defaults | {"access": access}) and not knows_the_ranking(
+        extract, study
+    ):
         notices.append(Notice("model-left-out", f"The list is not replayed. {UNKNOWN_RANKING}"))
         return study.model_copy(update={"replay": None})
 

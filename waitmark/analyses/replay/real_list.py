@@ -159,7 +159,7 @@ def _ranks(values: Floats) -> tuple[Ints, Floats]:
 def _positions(days: Floats, values: dict[str, Floats], groups: pd.DataFrame, candidate: Ints, seed: int) -> Floats:
     """Where each row lies, by its predicted urgency, its scores, and its owner's groups that any score uses."""
     columns = [_URGENCY_WEIGHT * _ranks(days)[1], *(_ranks(own)[1] for own in values.values())]
-    columns += [_OTHER_GROUP * ints(own.cat.codes)[candidate] for _, own in groups.items()]
+    columns += [floats(_OTHER_GROUP * own.cat.codes)[candidate] for _, own in groups.items()]
     columns[0] += _TIE_BREAK * np.random.default_rng(seed).random(len(days))  # or equal rows would share their lenders
     return floats(np.column_stack(columns))
 
