@@ -60,7 +60,7 @@ def test_what_happened_is_counted_from_the_records_and_the_score_in_use_reproduc
     assert (
         row(result, "observed", "median_wait_days", "x", "yes")["estimate"] == (given["end"] - given["listed"]).median()
     )
-    assert result.is_faithful and result.years == pytest.approx(4, abs=0.01)
+    assert result.is_faithful and result.years == pytest.approx(4, abs=0.05)
     assert row(result, "score", "deaths")["estimate"] == pytest.approx((rows["outcome"] == "death").sum(), rel=0.05)
 
 
@@ -107,6 +107,15 @@ def test_deaths_after_a_transplant_follow_who_is_transplanted(result):
     assert row(result, "las", "transplants_change", "g", "yes")["upper"] < moved["yes"]
 
 
+def test_a_score_in_use_keeps_its_direction_and_is_replayed_where_it_was_not_the_priority():
+    history = recorded()["history"].assign(status=lambda x: -x["score"])
+    settings = MODELS | {"in_use": "status", "higher_is_sicker": False}
+    given = (recorded()["candidates"], history)
+    assert (waitmark.replay(*given, scores=["Status"], **settings).overall() == 0).all(axis=None)
+    other = waitmark.replay(*given, scores=["status"], priority="noisy", **settings).overall("deaths")["estimate"]
+    assert list(other.index) == ["observed", "status (in use)", "status"] and other.iloc[1] != other.iloc[2]
+
+
 def test_without_access_the_replay_misses_a_group_and_gives_no_verdict():
     unfaithful = replay(access="none", by=["x"])
     (warning,) = unfaithful.warnings
@@ -150,7 +159,11 @@ def test_those_who_are_kept_hold_their_priority_under_any_score():
 
 def test_a_candidate_with_no_score_ranks_last_and_is_counted():
     rows = recorded()["candidates"]
-    found = replay(rows.assign(partly=rows["age"].where(rows["g"] == 0)), scores=["partly"], by=["g"])
+    rows = rows.assign(partly=rows["age"].where(rows["g"] == 0))
+    rows.loc[0, "listed"] -= 3000  # which must not lengthen the period
+    history = recorded()["history"].assign(time=lambda x: x["time"] - 3000 * (x.index == 0))
+    found = waitmark.replay(rows, history, scores=["partly"], by=["g"], keep="partly > 9", **MODELS)
+    assert found.years == pytest.approx(4, abs=0.05) and found.counts["without_keep"] == rows["g"].sum()
     assert found.counts["unscored"] == {"partly": rows["g"].sum()}
     assert (
         row(found, "partly", "transplants", "g", "yes")["upper"]
@@ -167,6 +180,7 @@ def test_a_candidate_with_no_score_ranks_last_and_is_counted():
         ({"keep": "g == 1"}, "which is in days. Set scoring.points"),
         ({"keep": "g == 1", "scores": ["age"]}, "plainly on another scale"),
         ({"pools": ["centre"]}, r"\[replay\] names 'centre'"),
+        ({"scores": {"observed": "age"}}, "stands for what happened"),
         ({"runs": 5}, "at least 20"),
     ],
 )
@@ -181,6 +195,8 @@ def test_a_list_with_no_calendar_or_no_score_in_use_or_few_organs_is_refused():
         waitmark.replay(rows.assign(end=rows["end"] - rows["listed"]).drop(columns="listed"), in_use="age", **models)
     with pytest.raises(InputError, match=r"Name its column in replay\.priority"):
         waitmark.replay(rows, **models)
+    with pytest.raises(ModelError, match="pools are too small"):
+        waitmark.replay(rows, in_use="age", pools=["age"], **models)
     few = rows[(rows["outcome"] != "transplant") | (rows["id"] < 15)]
     with pytest.raises(ModelError, match="too few organs"):
         waitmark.replay(few, in_use="age", **models)

@@ -4,6 +4,7 @@ import html
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from analysing import analysed, gated_version
@@ -23,7 +24,9 @@ QUICK = """
 formula = "log(bilirubin) + log(creatinine) + log(inr) + status1 + female"
 methods = ["dr-windows"]
 [post_transplant]
-formula = "meld + donor_age"
+formula = "meld + donor_age + female"
+[scoring]
+hold = { female = 0 }
 [censoring]
 formula = "match_meld + status1"
 [sensitivity]
@@ -80,6 +83,23 @@ def test_a_group_with_few_deaths_is_hidden_with_the_next_smallest(published):
     of_deaths = shown[shown["measure"].isin(["deaths", "deaths_change", "all_deaths", "borrowed_deaths"])]
     is_shown = of_deaths.query("by == 'diagnosis'").groupby("group")["estimate"].count()[died.index] > 0
     assert not is_shown.iloc[:2].any() and is_shown.iloc[-1]
+
+
+def test_a_count_is_hidden_if_it_leaves_few_for_the_eras_that_are_not_replayed(published):
+    findings = published[2]
+    outcomes = findings.facts["cohort"]["outcomes"]
+    cohort = findings.facts["cohort"] | {"outcomes": outcomes | {"death": outcomes["death"] + 3}}
+    own = Findings(tables={"replay": findings.tables["replay"]}, facts={"cohort": cohort})
+    shown = disclose(own, {"cleaning": [], "warnings": []}, Policy(11))[0].tables["replay"].dropna(subset="estimate")
+    assert "transplants" in set(shown["measure"]) and not {"deaths", "all_deaths"} & set(shown["measure"])
+
+
+def test_a_value_that_the_score_holds_still_counts_in_the_deaths_after_a_transplant(published):
+    rows = published[2].tables["replay"].query("score == 'observed' and by == 'female'")
+    rows = rows.pivot(index="group", columns="measure", values="estimate")
+    share, fit = rows["post_transplant_deaths"] / rows["transplants"], published[2].estimates["post-transplant", "cox"]
+    assert share["yes"] / share["no"] == pytest.approx(np.exp(fit.coef[fit.terms.index("female")]), rel=0.08)
+    assert abs(share["yes"] / share["no"] - 1) > 0.1
 
 
 def test_the_export_rounds_the_counts_and_keeps_the_changes(published):

@@ -87,13 +87,16 @@ def begin_replay(
 
 
 def _after_transplant(waitlist: Waitlist, after: PostTransplant | None) -> tuple[Score | None, AfterModel | None]:
-    """The score of days after a transplant, as benefit takes it, and the Cox model that gives the deaths."""
+    """The score of days after a transplant, as benefit takes it, and the Cox model that gives the deaths.
+
+    What the score holds equal for everyone still bears on their deaths, so the Cox model takes their own values.
+    """
     if after is None:
         return None, None
-    hold = waitlist.study.scoring.held
-    held, model = held_values(after, waitlist.extract, hold) | hold, after.benefit_model.result()
+    extract, hold, model = waitlist.extract, waitlist.study.scoring.held, after.benefit_model.result()
+    days = model_score("after", model).holding(held_values(after, extract, hold) | hold)
     cox = model if isinstance(model, HazardModel) else results(after.cox)
-    return model_score("after", model).holding(held), AfterModel(cox, held) if cox else None
+    return days, AfterModel(cox, held_values(after, extract, {})) if cox else None
 
 
 def _left_out(error: WaitmarkError) -> Findings:

@@ -43,7 +43,7 @@ def gather_replay(rankings: Rankings, real: RealList, batches: Sequence[Floats],
         "in_use": rankings.in_use,
         "scores": [name for name in real.ranks if name != rankings.in_use or rankings.replays_itself],
         "when": rankings.era.when if rankings.era else "",
-        "years": (real.last_day - float(real.records.start.min())) / _YEAR,
+        "years": float(np.ptp(real.organs.day) + 1) / _YEAR,
         "after_days": real.after.horizon if real.after else None,
         "missed": missed,
     }

@@ -70,6 +70,8 @@ def require_replayable(study: Study, extract: Extract, cohort: Cohort, given: Se
     _priority(extract, study, study.replay)
     points = [name + POINTS for name in study.fitted_scores if study.scoring.points]
     for name in replayed_names(study, study.replay):
+        if name == OBSERVED:
+            raise InputError(f"A replayed score cannot be named {OBSERVED}, which stands for what happened.")
         is_allocation = _allocation(name, study) is not None
         if name not in (*study.fitted_scores, *points, *given) and not is_allocation:
             _fixed_score(name, extract, study, [*study.fitted_scores, *points])
@@ -102,7 +104,7 @@ def choose_rankings(study: Study, extract: Extract, fitted: Mapping[str, ByFold]
         elif after and (allocation := _allocation(name, study)):
             parts = {"allocation": allocation, "after": after, "formula": "1", "horizon": math.inf}
             scores[name] = [AllocationScore(name=name, waiting=own, **parts) for own in guide]  # type: ignore[arg-type]
-        elif name != in_use:
+        elif name != in_use or study.replay.priority or name in study.validation.scores:
             scores[name] = [_fixed_score(name, extract, study, list(fitted))]
     keep = _expression("keep", study.replay.keep) if study.replay.keep else None
     called = f"{in_use} (in use)" if in_use in scores else in_use
@@ -148,14 +150,15 @@ def _allocation(name: str, study: Study) -> Allocation | None:
 
 
 def _fixed_score(name: str, extract: Extract, study: Study, fitted: Sequence[str]) -> Score:
-    """One of `validation.scores`, or else a column of numbers, on which higher is sicker."""
+    """One of `validation.scores`, or else a column. Higher is sicker, unless it is the score in use."""
     further = {score.name: score for score in further_scores(extract, study.validation)}
     if name in further:
         return further[name]
     column = (extract.columns["candidates"] | extract.columns["history"]).get(normal_name(name))
-    if column and column.kind == "number" and name != OBSERVED:
+    if column and column.kind == "number":
         extract.covariates([normal_name(name)], {}, user="replay")
-        return ColumnScore(name=normal_name(name))
+        in_use = _era(extract, study)[1].score
+        return in_use if in_use and in_use.name == normal_name(name) else ColumnScore(name=normal_name(name))
     known = [*fitted, *further]
     needs = " It comes from [urgency] and [post_transplant] together." if name in POLICY_WEIGHTS else ""
     raise InputError(

@@ -77,7 +77,9 @@ def build_real_list(
     has_living_donor = calendar.is_transplanted & (living is not None and living[chosen])
     organs = organs_of(records, calendar.is_transplanted & ~has_living_donor, pool[chosen])
 
-    values, is_kept = _scores(rankings, rows, folds[owner])
+    keep = rankings.keep.predict(rows) if rankings.keep else np.zeros(len(rows))
+    is_kept = bools(np.nan_to_num(keep) != 0)
+    values = _scores(rankings, rows, folds[owner], is_kept)
     days = _by_fold(rankings.guide, rows, folds[owner], lambda score, own: score.predict(own))
     is_offered = (calendar.state == ACTIVE) & ~has_living_donor[records.candidate]
     state = ints(np.where((calendar.state == ACTIVE) & is_kept, KEPT, calendar.state))
@@ -99,6 +101,7 @@ def build_real_list(
         "living_donors": None if living is None else int(has_living_donor.sum()),
         "made_active": intervals.made_active,
         "kept": candidates_with(is_kept),
+        "without_keep": candidates_with(np.isnan(keep)),
         "unscored": {name: count for name, own in values.items() if (count := candidates_with(np.isnan(own)))},
         "without_pool": int(observed[list(settings.pools)].take(chosen).isna().any(axis=1).sum()),
         "without_access": candidates_with(lacks_access),
@@ -128,17 +131,16 @@ def _by_fold(scores: ByFold, rows: pd.DataFrame, fold: Ints, of: Callable[[Score
     return values
 
 
-def _scores(rankings: Rankings, rows: pd.DataFrame, fold: Ints) -> tuple[dict[str, Floats], Bools]:
-    """Each ranking's value for each row, with higher first, and the rows that keep their present priority."""
+def _scores(rankings: Rankings, rows: pd.DataFrame, fold: Ints, is_kept: Bools) -> dict[str, Floats]:
+    """Each ranking's value for each row, with higher first. The rows that are kept have their present priority."""
     priority = rankings.priority.urgency(rows)
-    is_kept = np.nan_to_num(rankings.keep.predict(rows)) != 0 if rankings.keep else np.zeros(len(rows), bool)
     values = {rankings.in_use: priority}
     for name, scores in rankings.scores.items():
         own = _by_fold(scores, rows, fold, lambda score, part: score.urgency(part))
         if is_kept.any():
             _require_same_points(name, pd.Series(own[~is_kept]), pd.Series(priority[~is_kept]))
         values[name] = floats(np.where(is_kept, priority, own))
-    return values, bools(is_kept)
+    return values
 
 
 def _require_same_points(name: str, own: pd.Series, priority: pd.Series) -> None:

@@ -13,7 +13,7 @@ from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.eras import ERA
 from waitmark.warehouse.intervals import Intervals
 
-FEWEST_ORGANS = 20
+FEWEST_ORGANS, FEWEST_IN_A_POOL = 20, 8  # the second is of candidates, on average and over the whole period
 # Someone last seen earlier than this before the end was lost. A loss is copied as a removal is, since the real counts
 # hold no death after one. A later last visit only stands for the end of the study.
 LAST_SEEN_DAYS = 183
@@ -70,6 +70,10 @@ def organs_of(records: Records, is_recipient: Bools, pool: Ints) -> Organs:
     recipient, pools = np.flatnonzero(is_recipient), int(pool.max()) + 1
     if len(recipient) < FEWEST_ORGANS:
         raise ModelError("The cohort received too few organs from deceased donors.")
+    if len(pool) < FEWEST_IN_A_POOL * len(np.unique(pool)):
+        raise ModelError(
+            "Its pools are too small for a ranking to matter. Name fewer or coarser columns in replay.pools."
+        )
     day = records.stop[records.offsets[recipient + 1] - 1]
     order = np.lexsort((day, pool[recipient]))
     offsets = (offsets_of(pool[recipient], pools), offsets_of(pool, pools))

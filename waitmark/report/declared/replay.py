@@ -32,8 +32,17 @@ def few_in_a_group(table: pd.DataFrame, exact: Exact) -> Hidden:
         hidden[count] = _groups(table).isin(_groups(sizes[few]))
     measure, whole = table["measure"].str.removesuffix(CHANGE), hidden["candidates"]
     of_deaths, of_both = measure.isin(_OF_DEATHS), measure == "all_deaths"
-    yield (of_deaths | of_both) & (whole | hidden["died"] | hidden["rest"] | ("death" in exact.hidden_outcomes)), VALUES
-    yield ~of_deaths & (whole | hidden["transplanted"] | ("transplant" in exact.hidden_outcomes)), VALUES
+    no_deaths, no_transplants = (
+        _total_is_hidden(sizes, *x, exact) for x in (("died", "death"), ("transplanted", "transplant"))
+    )
+    yield (of_deaths | of_both) & (whole | hidden["died"] | hidden["rest"] | no_deaths), VALUES
+    yield ~of_deaths & (whole | hidden["transplanted"] | no_transplants), VALUES
+
+
+def _total_is_hidden(sizes: pd.DataFrame, count: str, outcome: str, exact: Exact) -> bool:
+    """Whether the cohort's count is hidden, or less the replayed era's would give a small one for the other eras."""
+    elsewhere = exact.fact("cohort.outcomes")[outcome] - sizes[count].max()
+    return outcome in exact.hidden_outcomes or exact.rule.any_small([elsewhere])
 
 
 def median_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
