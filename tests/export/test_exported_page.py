@@ -94,8 +94,8 @@ def test_an_effect_in_days_sums_up_predictions_and_goes_with_a_withheld_term(stu
 def test_a_penalised_term_does_not_lead_the_findings(study):
     _, export, words, _ = study
     assert export.findings.tables["estimates"].set_index("term")["p"]["spared"] < 0.05
-    drivers = words.partition("What drives urgency?")[2].partition("Does the score")[0]
-    assert "age, per" in drivers and "spared" not in drivers and "few deaths are not ranked" in drivers
+    drivers = words.partition("What drives urgency?")[2].partition("How much does")[0]
+    assert "age, per" in drivers and "spared" not in drivers and "or deaths are not ranked" in drivers
 
 
 def test_a_stand_in_for_the_median_is_not_called_typical(study):

@@ -9,7 +9,9 @@ import pytest
 from chromium import printed_pages
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.replay.measures import COLUMNS
 from waitmark.analyses.validation.accuracy import ACCURACY
+from waitmark.refresh.catalogue import report_sections
 from waitmark.report import report_page, tripod
 from waitmark.settings import Study
 from waitmark.stats.curves import Curve
@@ -17,6 +19,7 @@ from waitmark.stats.estimate import Estimate
 
 LONG = "a name that a thorough analyst gave, and that runs on far beyond the edge of any column on the page"
 TERMS = tuple(f"x{j}" for j in range(40))
+ERAS = {"x1": "before 30 September 2023", "x4": "from 30 September 2023"}
 STUDY = Study.model_validate(
     {
         "name": "a study with a name as long as names may be, or very nearly so".replace(",", ""),
@@ -25,7 +28,8 @@ STUDY = Study.model_validate(
         "censoring": {"formula": "x0"},
         "urgency": {"formula": " + ".join(TERMS), "methods": ["dr-windows"], "scale": "logit"},
         "landmark": {"formula": "x0", "horizon": 90},
-        "post_transplant": {"formula": "x0"},
+        "post_transplant": {"formula": "x0", "selection": {"formula": "x0"}, "benefit": "selection-cox"},
+        "replay": {},
         "quality": {"formula": "x0", "utility": "x1", "horizon": 365},
         "auxiliary": {"event": "x0", "by": "x2"},
         "scoring": {"hold": dict.fromkeys(TERMS, 0)},
@@ -36,6 +40,19 @@ STUDY = Study.model_validate(
 
 def table(columns, *rows):
     return pd.DataFrame(rows, columns=columns.split())
+
+
+def replayed():
+    """A replay in which the deaths do not clearly change, and nine groups gain transplants and nine lose them."""
+    score, deaths = "dr-windows-points", ("deaths", "post_transplant_deaths", "all_deaths")
+    rows = [(score, "all", "all", f"{x}_change", -1000.0, -3000.0, 1000.0) for x in deaths]
+    rows += [
+        (score, "x3", f"{j} {LONG}", "transplants_change", z, z - 10, z + 10) for j, z in enumerate([500.0, -500.0] * 9)
+    ]
+    counts = "kept made_active without_pool without_access without_recipient_values without_lenders widened organs"
+    facts = {"in_use": "x4", "scores": ["x4", score], "missed": [], "years": 10.0, "after_days": 365.0, "when": None}
+    facts |= dict.fromkeys([*counts.split(), "living_donors"], 1000) | {"unscored": {}}
+    return pd.DataFrame(rows, columns=COLUMNS), facts
 
 
 def crowded(**facts):
@@ -58,6 +75,7 @@ def crowded(**facts):
             for x in [*main, "x4"] * 9
         ],
         "wronged_hidden": [*main, "x4"],
+        "eras": [{"score": x, "when": when, "is_at_listing_only": False} for x, when in ERAS.items()],
         "outdone": [{"method": LONG, "against": main[0], "at": at, "estimate": 0.02, "lower": 0.01, "upper": 0.03}] * 9,
     }
     failed = [(f"Proportional hazards in the censoring model {LONG}", "fails")] * 9
@@ -87,7 +105,9 @@ def crowded(**facts):
         "top_moves": table("move candidates", ("enter", 24)),
         "omitted_excess_risks": table("column excess_risk", ("x5", 1.3)),
     }
+    tables["replay"], facts["replay"] = replayed()
     facts |= {
+        "eras": [{"name": "era", "when": x, "known": "at listing", "unscored": 9} for x in ERAS.values()],
         "cohort": {
             "candidates": 400_000,
             "outcomes": dict.fromkeys(["transplant", "death", "removed", "waiting"], 100_000),
@@ -101,11 +121,17 @@ def crowded(**facts):
     }
     changes = {
         "cohort": [{"count": "candidates", "before": 390_000, "after": 400_000}],
+        "deaths": {"before": 90_000, "after": 100_000},
+        "results": [
+            {"measure": x, "of": of, "at": when, "before": 0.6, "after": 0.75, "lower": 0.7, "upper": 0.8}
+            for x, of, when in (("survival", "ipcw", "365 days"), ("concordance", "urgency", at))
+        ],
         "settings": [{}] * 30,
         "coefficients": [{"shift": 3.0}] * 100,
         "ranking": {"unavailable": None, "correlation": 0.9, "entered_top": 1000},
     }
     manifest = {"version": "0" * 12, "published": "2020-01-01", "packages": {"waitmark": "1.0"}, "changes": changes}
+    manifest["replay"] = facts["replay"]
     manifest["warnings"] = [
         {"code": "long", "message": f"Number {j} is about {LONG}, at some length."} for j in range(50)
     ]
@@ -117,10 +143,11 @@ def crowded(**facts):
 
 @pytest.fixture
 def rendered(monkeypatch):
-    """Renders the brief, with an appendix that holds only the warnings."""
+    """Renders the brief, with an appendix that holds only the warnings and the replay."""
     monkeypatch.setattr(report_page, "_BEFORE_MODELS", report_page._BEFORE_MODELS[:1])
     monkeypatch.setattr(report_page, "_AFTER_MODELS", ())
-    return lambda findings, manifest, study=STUDY: report_page.report_page(study, findings, manifest, ())
+    replay = [section for section in report_sections(STUDY) if section.anchor == "replay"]
+    return lambda findings, manifest, study=STUDY: report_page.report_page(study, findings, manifest, replay)
 
 
 def parts(page):
@@ -132,21 +159,26 @@ def parts(page):
 @pytest.mark.parametrize("paper", ["A4", "letter"])
 def test_the_fullest_brief_prints_on_two_pages_and_the_appendix_on_the_third(rendered, tmp_path, paper):
     page = rendered(*crowded(small_terms=["x0"]))
-    assert page.count("?</h3>") == 6
+    brief = parts(page)[0]
+    assert page.partition("<nav")[0].count("<svg") == 2 and brief.count("the allocation score only at listing") == 2
+    assert "would have meant" in brief and "This allows for how recipients are chosen" in brief
     assert printed_pages(page.partition("<nav")[0], tmp_path, paper) == 3
 
 
-def test_the_fullest_brief_has_room_for_two_eras(rendered, tmp_path):
+def test_the_fullest_brief_without_eras_has_room_for_more_warnings(rendered, tmp_path):
     findings, manifest = crowded(small_terms=["x0"])
-    in_use, dates = findings.facts["accuracy"]["score_in_use"], ("before 30 September 2023", "from 30 September 2023")
-    findings.facts["eras"] = [{"name": "era", "when": x, "known": "at listing", "unscored": 9} for x in dates]
-    findings.facts["accuracy"]["eras"] = [
-        {"score": name, "when": when, "is_at_listing_only": False}
-        for name, when in zip(("x1", in_use), dates, strict=True)
-    ]
-    page = rendered(findings, manifest)
-    assert parts(page)[0].count("where it knows the allocation score only at listing") == 2
-    assert printed_pages(page.partition("<nav")[0], tmp_path, "letter") == 3
+    del findings.facts["eras"], findings.facts["accuracy"]["eras"]
+    assert printed_pages(rendered(findings, manifest).partition("<nav")[0], tmp_path, "letter") == 3
+
+
+def test_the_brief_leads_with_the_decision(rendered):
+    page = rendered(*crowded())
+    questions = re.findall(r"<h3>(.*?)\?</h3>", page.partition("<nav")[0])
+    decision = ["Does the score beat the one in use", "What would it change, and for whom", "Is it fair to every group"]
+    assert questions[:3] == decision and len(questions) == 8
+    assert (
+        "no clear change in deaths while waiting (\u2212100 a year, 95% interval \u2212300 to +100)" in parts(page)[0]
+    )
 
 
 def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):
@@ -161,8 +193,12 @@ def test_the_brief_names_a_better_score_and_a_group_that_is_clearly_transplanted
     rows = [("female", "no", 1.16, 1.1, 1.25, 0.001), ("female", "yes", 0.86, 0.8, 0.92, 0.001)]
     findings.tables["access"] = table("by group hazard_ratio lower upper p", *rows, ("x3", "a", 0.5, 0.3, 0.9, 0.2))
     brief = parts(rendered(findings, manifest))[0]
-    assert "a transplant is 14% less likely for females than for others on any day (hazard ratio 0.86)" in brief
-    assert "Another fitted score ranks better" in brief and "by 2.0 points" in brief and "also less" not in brief
+    assert "a transplant is 14% less likely for females than for others on any day" in brief
+    assert (
+        "Another fitted score ranks better" in brief
+        and "by 2.0 percentage points" in brief
+        and "also less" not in brief
+    )
     findings.tables["access"]["p"], findings.facts["accuracy"]["outdone"] = 0.06, []
     assert not re.search("less likely for|Another fitted", parts(rendered(findings, manifest))[0])
 
@@ -177,7 +213,7 @@ def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):
 def test_a_small_term_never_leads_and_nor_does_a_part_of_a_spline(rendered):
     usual, guarded = (parts(rendered(*crowded(small_terms=small)))[0] for small in ([], ["x39"]))
     assert usual.index("x39") < usual.index("x38") and "bs(" not in usual
-    assert "x39" not in guarded and "x33" in guarded and "rest on few candidates" in guarded
+    assert "x39" not in guarded and "x34" in guarded and "rest on few candidates" in guarded
 
 
 def test_with_no_score_in_use_the_brief_says_so_and_gives_the_concordance(rendered):
@@ -201,11 +237,8 @@ def test_a_correction_within_chance_is_not_said_to_vanish(rendered):
     assert "would vanish" not in parts(rendered(findings, manifest))[0]
 
 
-def test_a_failed_assumption_names_its_method_by_its_title(rendered):
-    findings, manifest = crowded()
-    findings.tables["assumptions"]["assumption"] = "Proportional hazards in the working model (dr-windows)"
-    brief = parts(rendered(findings, manifest))[0]
-    assert "working model (Doubly robust, all windows)" in brief and "dr-windows" not in brief
+def test_the_brief_counts_the_failed_assumptions(rendered):
+    assert "9 of 9 checks of the models' assumptions fail" in parts(rendered(*crowded()))[0]
 
 
 def test_withheld_cells_are_never_printed_as_numbers(rendered):

@@ -68,9 +68,8 @@ def test_the_brief_gives_the_tables_change_for_a_year_with_its_limits(published)
     assert list(table) == COLUMNS and set(table["score"]) == {"observed", "meld", "dr-windows-points", "meld3"}
     assert overall(table, "observed", "deaths")["estimate"] == findings.facts["cohort"]["outcomes"]["death"]
     yearly = overall(table, "dr-windows-points", "deaths_change")["estimate"] / findings.facts["replay"]["years"]
-    (said,) = re.findall(
-        r"by the urgency model in points would have meant, in deaths while waiting, \D*?([\u2212\d.]+)", brief
-    )
+    (said,) = re.findall(r"by the urgency model in points would have meant \D*?([\u2212\d.]+( fewer)?)", brief)
+    said = "-" * bool(said[1]) + said[0].removesuffix(" fewer")
     assert float(said.replace("\u2212", "-")) == pytest.approx(yearly, abs=0.06)
     assert "not of the policy's match run" in brief and "held a priority that no score changes" in brief
 
@@ -126,7 +125,7 @@ def test_an_unfaithful_replay_shows_its_check_and_no_change(published, monkeypat
     findings = replace(findings, tables=make_export(folder).findings.tables | findings.tables)
     sections = [x for x in report_sections(study) if x.anchor == "replay"]
     page = text_of(report_page.report_page(study, *disclose(findings, manifest, Policy(11)), sections))
-    assert "No verdict can be given. A replay" in page and "in a group of \u201cDiagnosis\u201d by more than 5%" in page
+    assert "deaths cannot be given. A replay" in page and "in a group of \u201cDiagnosis\u201d by more than 5%" in page
     assert "would have meant" not in page and "What would change" not in page
 
 

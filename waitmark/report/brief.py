@@ -13,7 +13,7 @@ from waitmark.report.labels import short
 from waitmark.report.numbers import is_known
 from waitmark.settings import Study
 
-MOST_DRIVERS, _MOST_WARNINGS, _WARNING_LINES = 6, 4, 7
+MOST_DRIVERS, _MOST_WARNINGS, _WARNING_LINES = 5, 4, 4
 _LEVEL = 0.05
 _GRAVEST = ("cohort.plausible-times", "score-reversed", "few-deaths", "model-left-out")
 _LINE_CHARACTERS = 90
@@ -65,9 +65,8 @@ def weaker_eras(facts: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def lines_on_eras(facts: Mapping[str, Any]) -> int:
-    """How many of the warnings' lines go to the words on the eras and on the dates of the score in use."""
-    weaker = len(weaker_eras(facts))
-    return (weaker and weaker + 1) + ("eras" in facts.get("accuracy", {}))
+    """How many of the warnings' lines go to the words on the eras."""
+    return len(weaker_eras(facts))
 
 
 def quoted(warnings: Sequence[Mapping[str, str]], lines_taken: int = 0) -> tuple[list[str], int]:
@@ -112,12 +111,10 @@ def shift(correction: Mapping[str, float], groups: Sequence[Mapping[str, Any]], 
     return Shift(days, abs(days) < horizon / 1000, min(beyond, key=lambda row: row["difference"], default=None))
 
 
-def decisive(points: Sequence[Mapping[str, Any]], leading: Drivers | None, small: Sequence[str]) -> list[Any]:
-    """Of the tipping points, the first for each conclusion that is not a term's, and the first of a leading term."""
-    known = [row for row in points if is_known(row["excess_risk"]) and row["term"] not in small]
-    terms = set(leading.effects.rows["term"]) if leading else set()
-    firsts = [next(x for x in known if x["conclusion"] == y) for y in dict.fromkeys(x["conclusion"] for x in known)]
-    return [x for x in firsts if x["conclusion"] != "term"] + [x for x in known if x["term"] in terms][:1]
+def decisive(points: Sequence[Mapping[str, Any]]) -> list[Any]:
+    """Of the tipping points, the first for each conclusion. Those of single terms are left to the appendix."""
+    known = [row for row in points if is_known(row["excess_risk"]) and row["conclusion"] != "term"]
+    return [next(x for x in known if x["conclusion"] == y) for y in dict.fromkeys(x["conclusion"] for x in known)]
 
 
 def moved_far(coefficients: Sequence[Mapping[str, Any]]) -> int:

@@ -97,18 +97,21 @@ class Replayed:
         is_known = part and whole and whole["estimate"]
         return numbers.percent(part["estimate"] / whole["estimate"], 0) if is_known else numbers.HIDDEN
 
-    def yearly_change(self, measure: str) -> str | None:
+    def yearly_change(self, measure: str, which: str = "") -> str | None:
         """The leading score's change in some deaths, in words. None if it is hidden, or if the study has none.
 
-        An interval that holds 0 is given with its signs.
+        With `which`, such as "while waiting", the words name the deaths. An interval that holds 0 has its signs.
         """
         if (row := self.value(self.leading, measure + CHANGE, yearly=True)) is None:
             return None
         if row["lower"] <= 0 <= row["upper"]:
             own = numbers.interval(row["estimate"], row["lower"], row["upper"], "signed")
-            return f"no clear change ({own.estimate} a year, 95% interval {own.limits})"
+            return (
+                f"no clear change{which and f' in deaths {which}'} ({own.estimate} a year, 95% interval {own.limits})"
+            )
         own = numbers.interval(abs(row["estimate"]), *sorted([abs(row["lower"]), abs(row["upper"])]))
-        return f"{own.estimate} {'fewer' if row['estimate'] < 0 else 'more'} a year (95% interval {own.limits})"
+        direction, what = "fewer" if row["estimate"] < 0 else "more", f"deaths a year {which}" if which else "a year"
+        return f"{own.estimate} {direction} {what} (95% interval {own.limits})"
 
     def moved(self) -> pd.DataFrame:
         """The groups that clearly gain or lose transplants under the leading score, clearest first."""
@@ -134,7 +137,7 @@ def _brief_figure(replay: Replayed) -> Markup | None:
     deaths = {"deaths": "While waiting", "post_transplant_deaths": "After a transplant"}
     overall = pd.concat(replay.rows(replay.leading, x + CHANGE, yearly=True).assign(row=x) for x in deaths)
     overall, moved = overall[overall["by"] == ALL], replay.moved()[:_MOST_GROUPS].sort_values("estimate")
-    if overall.empty:
+    if "deaths" not in set(overall["row"]):
         return None
     names = {row: group_name(replay.label, *row).strip("\u201c\u201d") for row in moved["row"]}
     rows: Any = {

@@ -31,7 +31,7 @@ def brief_figure(study: Study, findings: Findings) -> Markup | None:
     """Draw the usual curve and the corrected one, up to the urgency model's horizon."""
     if "km" not in findings.curves:
         return None
-    curves = {"Usual estimate": findings.curves["km"]}
+    curves = {"Uncorrected": findings.curves["km"]}
     if method := corrected_method(study, findings):
         curves["Corrected"] = findings.curves[method]
     until = min(study.urgency.horizon, findings.curves["km"].end) if study.urgency else _until(findings)
