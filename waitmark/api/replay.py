@@ -45,7 +45,9 @@ class ReplayResult:
         facts = dict(found.facts["replay"])
         self.table, self.warnings = found.tables["replay"][COLUMNS], notices + found.warnings
         self.is_faithful, self.years = not facts.pop("missed"), facts.pop("years")
-        self.counts = {name: x for name, x in facts.items() if name not in ("in_use", "scores", "when", "after_days")}
+        self.counts = {
+            name: x for name, x in facts.items() if name not in ("in_use", "scores", "when", "horizon", "after_days")
+        }
 
     def overall(self, measure: str = "deaths_change") -> pd.DataFrame:
         """One measure among everyone, with a row for each score, and the columns `estimate`, `lower` and `upper`."""

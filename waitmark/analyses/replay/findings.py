@@ -44,6 +44,7 @@ def gather_replay(rankings: Rankings, real: RealList, batches: Sequence[Floats],
         "scores": [name for name in real.ranks if name != rankings.in_use or rankings.replays_itself],
         "when": rankings.era.when if rankings.era else "",
         "years": float(np.ptp(real.organs.day) + 1) / _YEAR,
+        "horizon": rankings.guide[0].horizon,
         "after_days": real.after.horizon if real.after else None,
         "missed": missed,
     }

@@ -93,7 +93,7 @@ FACTS: dict[str, Kind] = {
     **_under("accuracy.wronged.*", each(FIXED, "method at by group"), each(STATISTIC, "gap_days lower upper")),
     **_under(
         "replay",
-        each(FIXED, "in_use scores.* pools when after_days missed.*"),
+        each(FIXED, "in_use scores.* pools when horizon after_days missed.*"),
         each(OF_COHORT, "kept unscored.* without_keep without_pool without_access without_recipient_values"),
         each(COUNT, "made_active without_lenders widened"),
         each(Count((_TRANSPLANTS,), _an_outcome_is_hidden), "organs living_donors"),

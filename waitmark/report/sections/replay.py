@@ -85,10 +85,12 @@ class Replayed:
         return next((x for x in self.rows(score, measure, yearly=yearly).to_dict("records") if x["row"] == group), None)
 
     def cell(self, score: str, measure: str, group: tuple[str, str] = (ALL, ALL)) -> str:
-        """One value as a whole number. A change has its sign and interval."""
+        """One value, which is whole unless it is the urgency. A change has its sign and interval."""
         if (row := self.value(score, measure, group)) is None:
             return numbers.HIDDEN
-        estimate, lower, upper = (numbers.fixed(row[x], 0, sign=measure.endswith(CHANGE)) for x in _VALUES)
+        estimate, lower, upper = (
+            numbers.fixed(row[x], int("urgency" in measure), sign=measure.endswith(CHANGE)) for x in _VALUES
+        )
         return f"{estimate} ({lower} to {upper})" if measure.endswith(CHANGE) else estimate
 
     def borrowed(self, score: str, measure: str) -> str:
