@@ -45,7 +45,8 @@ def flat(settings):
 )
 def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
     old, new = (flat(study(f"{source}-{organ}", edition)) for edition in (2, 3))
-    assert {name for name in new if new[name] != old[name]} == {"urgency.methods", "validation.groups", *own}
+    assert {name.partition(".")[0] for name in new.keys() - old.keys()} == (set() if organ == "kidney" else {"replay"})
+    assert {name for name in old if new[name] != old[name]} == {"urgency.methods", "validation.groups", *own}
     assert (new["urgency.methods"], new["validation.groups"]) == (("dr-windows", "mi-windows"), 0)
 
 
