@@ -193,6 +193,21 @@ def test_the_papers_design():
         assert draws.loc[key, "se"] == pytest.approx(paper.se, rel=0.25)
 
 
+def test_the_papers_design_gives_the_same_fit_on_arrays_as_from_tables():
+    trial = gong_schaubel.generate(np.random.default_rng([1, 0]), (-1, -0.5), 8.9e3, 300)
+    ids, listed, end = np.arange(1000), trial.listed, trial.listed + trial.stay
+    outcome = np.where(trial.died, "death", "transplant")
+    candidates = pd.DataFrame({"id": ids, "listed": listed, "end": end, "outcome": outcome, "group": trial.group})
+    who, date = np.nonzero((listed[:, None] < gong_schaubel.DATES) & (end[:, None] > gong_schaubel.DATES))
+    visits = pd.DataFrame({"id": who, "time": gong_schaubel.DATES[date], "marker": trial.marker[who, date]})
+    changes = pd.DataFrame({"id": ids, "time": listed + trial.ineligible, "active": 0})[trial.ineligible < trial.stay]
+    settings = {"formula": "group + marker", "first": 100, "spacing": 100, "count": 10, "weight_cap": np.inf}
+    tables = (candidates.assign(marker=0.0), pd.concat([visits, changes]))
+    result = waitmark.landmark(*tables, censoring="group + active", method="weight-b", **settings)
+    draws = run_replicates(gong_schaubel.DESIGNS[0], 0, 1, seed=1).draws.query("method == 'weight-b'")
+    assert [*draws["estimate"], *draws["se"]] == pytest.approx([*result.params, *result.bse])
+
+
 def test_refusals():
     numbers = CANDIDATES.assign(listed=0, end=9)
     with pytest.raises(waitmark.InputError, match="has numbers, not dates"):

@@ -29,7 +29,7 @@ def normal(rng):
 
 def test_designs_are_listed_by_family(shell):
     names = [row["name"] for row in replicate(shell, "tayob", "tayob-1", "--list").json["designs"]]
-    assert names == ["tayob-1", "tayob-2", "tayob-3"]
+    assert names == ["tayob-1-null", "tayob-1", "tayob-2", "tayob-3"]
     assert len(shell("replicate", "--list").out.splitlines()) == len(DESIGNS)
 
 

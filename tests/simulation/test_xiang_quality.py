@@ -29,6 +29,7 @@ def test_the_generator_gives_the_published_censoring_and_survival(scenario, cens
 def test_the_estimators_agree_within_monte_carlo_error(scenario):
     design = DESIGNS[scenario - 1]
     table = performance(design, [run_replicates(design, 0, REPLICATES, seed=1)])
+    table = table[table["method"].isin(["po", "mi", "zt", "km"])]
     allowed = 3 * table["sd"] * np.sqrt(1 / REPLICATES + 1 / 1000)
     assert not table["failed"].any()
     assert ((table["mean"] - np.array(EXPECTED[scenario]) / 1000).abs() < allowed).all()

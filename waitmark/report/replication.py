@@ -18,7 +18,7 @@ from waitmark.storage.digests import code_digest, package_versions
 from waitmark.storage.private_files import replacing
 from waitmark.storage.workspace import Workspace
 
-_MEASURES = [name + part for name in ("bias", "sd", "se", "coverage", "rejection") for part in ("", "_mce")]
+_MEASURES = [x + part for x in ("bias", "sd", "se", "coverage", "rejection", "efficiency") for part in ("", "_mce")]
 _NUMBERS = ["truth", "mean", *_MEASURES, "paper_bias", *(f"paper_{name}" for name in PaperFigures._fields)]
 _COLUMNS = ["design", "method", "term", "replicates", "failed", *_NUMBERS]
 

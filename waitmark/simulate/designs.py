@@ -15,7 +15,14 @@ from waitmark.analyses.urgency.models import DaysModel
 from waitmark.analyses.waitlist import Waitlist, open_waitlist, with_weights
 from waitmark.errors import WaitmarkError
 from waitmark.simulate.sample import Sample
+from waitmark.stats.arrays import Bools, Floats, Ints, offsets_of
+from waitmark.stats.cox import fit_finite_cox
+from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
+from waitmark.stats.gee import Gee
+from waitmark.stats.pooling import pool
+from waitmark.stats.risk_sets import FixedWeights, event_grid
+from waitmark.stats.weights import HazardPaths, hazard_paths
 from waitmark.study import make_study
 from waitmark.warehouse.ingest import ingest_frames
 
@@ -32,13 +39,28 @@ class Draw(NamedTuple):
 
 
 class PaperFigures(NamedTuple):
-    """A paper's figures for one method and term. `rejection` is the share of intervals that exclude 0."""
+    """A paper's figures for one method and term.
+
+    `rejection` is the share of intervals that exclude 0, and `efficiency` is as the design's `Efficiency` defines it.
+    """
 
     mean: float = np.nan
     sd: float = np.nan
     se: float = np.nan
     coverage: float = np.nan
     rejection: float = np.nan
+    efficiency: float = np.nan
+
+
+class Efficiency(NamedTuple):
+    """How a design compares methods: the sum of squared errors of the method `over`, divided by each method's own.
+
+    An error is measured from the same replicate's estimate by the method `around`. Without one it is measured from the
+    method's own mean, which gives a ratio of variances.
+    """
+
+    over: str
+    around: str | None = None
 
 
 Methods = Mapping[str, Callable[[], Mapping[str, Draw]]]
@@ -58,6 +80,7 @@ class Design:
     truth: Mapping[str, float]
     published: Mapping[tuple[str, str], PaperFigures] = field(default_factory=dict)
     replicates: int = 500
+    efficiency: Efficiency | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +126,27 @@ def urgency_draws(waitlist: Waitlist, *methods: str, **changes: Any) -> dict[str
 
 def _draws_of_model(model: Future[DaysModel]) -> dict[str, Draw]:
     return draws_of(model.result().estimate)
+
+
+def uncensored_draws(regression: Gee, outcome: Floats) -> dict[str, Draw]:
+    """The draws of a regression on uncensored outcomes, with the degrees of freedom that imputation would give them."""
+    fit = regression.fit(outcome)
+    return draws_of(pool([fit, fit], complete_df=fit.clusters - len(fit.terms)))
+
+
+def survival_draws(curve: Curve, times: Floats) -> dict[str, Draw]:
+    """A curve's survival at each time, under names such as `S(0.5)`."""
+    curve = curve.at(times)
+    rows = zip(times, curve.survival, curve.se, *curve.interval(), strict=True)
+    return {f"S({time:g})": Draw(*row) for time, *row in rows}
+
+
+def censoring_hazards(candidate: Ints, start: Floats, stop: Floats, x: Floats, event: Bools, cap: float) -> HazardPaths:
+    """Fit the Cox model for censoring to intervals that are sorted by candidate, and return the hazards for weights."""
+    sets = FixedWeights(event_grid(start, stop, event), np.ones(len(event)))
+    fit = fit_finite_cox(x, sets, tuple(map(str, range(x.shape[1]))), may_penalise=lambda _: False)
+    offsets = offsets_of(candidate, candidate[-1] + 1)
+    return hazard_paths(offsets, start, stop, np.exp(fit.predictor(x)), 0 * candidate, fit.baseline, cap=cap)
 
 
 def run_replicates(design: Design, first: int, count: int, seed: int) -> Batch:

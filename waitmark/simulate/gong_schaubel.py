@@ -3,21 +3,54 @@
 For the rows of its tables, the paper gives neither the scale of the death times nor that of the time until a candidate
 becomes ineligible (inactive). The scales here reproduce its figures, if its share censored is read as a share of the
 landmark model's rows.
+
+The paper's 9,000 replicates are analysed by the pipeline's own estimators, which are called directly on arrays.
 """
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from waitmark.analyses.landmark.chain import fit_landmark
-from waitmark.simulate.designs import Design, Methods, PaperFigures, draws_of, open_sample
+from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures, censoring_hazards, draws_of, open_sample
 from waitmark.simulate.sample import Sample, piecewise_exponential
-from waitmark.stats.arrays import Floats, floats
+from waitmark.stats.arrays import Bools, Floats, floats, ints
+from waitmark.stats.cox import fit_finite_cox
+from waitmark.stats.landmark import LandmarkRows, landmark_weights
+from waitmark.stats.risk_sets import FixedWeights
+from waitmark.stats.weights import HazardPaths
 
 RHO = 0.8
 DATES = 100.0 * np.arange(1, 11)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One sample of the paper's design. `stay` and `ineligible` are times since listing."""
+
+    group: Floats
+    marker: Floats  # a row for each candidate, and a column for each of `DATES`
+    listed: Floats
+    stay: Floats
+    died: Bools
+    ineligible: Floats
+
+    def transplant_hazards(self) -> HazardPaths:
+        """Fit the transplant model, on the group and on whether the candidate is still eligible."""
+        edges = np.column_stack([0 * self.stay, np.minimum(self.ineligible, self.stay), self.stay])
+        who, spell = map(ints, np.nonzero(np.diff(edges) > 0))
+        start, stop, x = edges[who, spell], edges[who, spell + 1], np.column_stack([self.group[who], spell == 0])
+        return censoring_hazards(who, start, stop, x, (stop == self.stay[who]) & ~self.died[who], cap=np.inf)
+
+    def cross_sections(self) -> tuple[LandmarkRows, Floats]:
+        """The rows of those who are waiting and eligible on each date, and their group and marker."""
+        waited = DATES - self.listed[:, None]
+        who, date = map(ints, np.nonzero((waited >= 0) & (waited < np.minimum(self.stay, self.ineligible)[:, None])))
+        rows = LandmarkRows(who, waited[who, date], self.stay[who] - waited[who, date], date)
+        return rows, np.column_stack([self.group[who], self.marker[who, date]])
 
 
 def positive_stable(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
@@ -33,7 +66,7 @@ def positive_stable(rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
 
 def generate(
     rng: np.random.Generator, gamma: tuple[float, float], scale: float, eligible_days: float, n: int = 1000
-) -> Sample:
+) -> Trial:
     """Generate one sample of the paper's design, in which a group and a marker, measured on ten dates, predict death.
 
     The landmark model's true coefficients are RHO^2 times `gamma`. `scale` and `eligible_days` set the times to death
@@ -47,15 +80,9 @@ def generate(
     ineligible = np.maximum(rng.exponential(eligible_days / np.exp(np.minimum(0.001 * frailty, 50))), 1e-6)
     spent = rng.exponential(size=n) / (0.001 * np.exp(-group))
     treated = np.where(spent < ineligible, spent, ineligible + (spent - ineligible) * np.exp(1))
-    listed, stay = rng.uniform(0, 500, n), np.minimum(death, treated)
-    outcome = np.where(death <= treated, "death", "transplant")
-    candidates = pd.DataFrame(
-        {"id": range(n), "listed": listed, "end": listed + stay, "outcome": outcome, "group": group, "marker": level}
+    return Trial(
+        floats(group), marker, rng.uniform(0, 500, n), np.minimum(death, treated), death <= treated, ineligible
     )
-    visits = pd.DataFrame({"id": np.repeat(range(n), 10), "time": np.tile(DATES, n), "marker": marker.ravel()})
-    visits = visits[visits["time"].between(np.repeat(listed, 10), np.repeat(listed + stay, 10))]
-    changes = pd.DataFrame({"id": range(n), "time": listed + ineligible, "active": 0})[ineligible < stay]
-    return Sample(candidates, pd.concat([visits, changes], ignore_index=True), death)
 
 
 def generate_informative(rng: np.random.Generator, n: int = 1000) -> Sample:
@@ -86,20 +113,32 @@ def generate_informative(rng: np.random.Generator, n: int = 1000) -> Sample:
     return Sample(candidates, pd.DataFrame(columns)[columns["time"] < np.repeat(end, 7)], death - listed)
 
 
-def _methods(sample: Sample, censoring: str, **settings: Any) -> Methods:
-    landmark = {"first": 100.0, "spacing": 100, "weight_cap": np.inf, **settings}
-    waitlist = open_sample(sample, censoring={"formula": censoring}, landmark=landmark)
-    assert waitlist.study.landmark
-    fits = fit_landmark(waitlist, waitlist.study.landmark).fits
-    return {method: partial(lambda fit: draws_of(fit.result()), fit) for method, fit in fits.items()}
+def _table_row(rng: np.random.Generator, *, gamma: tuple[float, float], scale: float, eligible_days: float) -> Methods:
+    trial = generate(rng, gamma, scale, eligible_days)
+    paths, (rows, x) = trial.transplant_hazards(), trial.cross_sections()
+    died, ones = trial.died[rows.patient], np.ones(len(x))
+    cox, deaths = partial(fit_finite_cox, x, terms=("group", "marker"), may_penalise=lambda _: False), rows.grid(died)
+    unweighted = cox(FixedWeights(deaths, ones), cluster=rows.patient)
 
+    def weighted(kind: Literal["a", "b", "c"]) -> dict[str, Draw]:
+        stabiliser = (cox(FixedWeights(rows.grid(~died), ones)), x) if kind == "b" and not died.all() else None
+        sets = landmark_weights(rows, deaths, paths, kind, stabiliser)
+        return draws_of(cox(sets, cluster=rows.patient, start=unweighted.coef))
 
-def _table_row(rng: np.random.Generator, **design: Any) -> Methods:
-    return _methods(generate(rng, **design), "group + active", formula="group + marker", count=10)
+    return {
+        "unweighted": partial(draws_of, unweighted),
+        "weight-a": partial(weighted, "a"),
+        "weight-b": partial(weighted, "b"),
+        "weight-c": partial(weighted, "c"),
+    }
 
 
 def _informative(rng: np.random.Generator) -> Methods:
-    return _methods(generate_informative(rng), "group + marker", formula="group + score", count=5)
+    landmark = {"formula": "group + score", "first": 100.0, "spacing": 100, "count": 5, "weight_cap": np.inf}
+    waitlist = open_sample(generate_informative(rng), censoring={"formula": "group + marker"}, landmark=landmark)
+    assert waitlist.study.landmark
+    fits = fit_landmark(waitlist, waitlist.study.landmark).fits
+    return {method: partial(lambda fit: draws_of(fit.result()), fit) for method, fit in fits.items()}
 
 
 # Each line is one row of the paper's tables. It holds the two values of gamma, and the scales of death and

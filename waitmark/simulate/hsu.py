@@ -15,10 +15,10 @@ import numpy as np
 from waitmark.analyses.auxiliary.chain import completed_curve
 from waitmark.analyses.auxiliary.completion import Candidates, RiskScore, impute_from_neighbours
 from waitmark.settings.methods import AUXILIARY_METHODS
-from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures
+from waitmark.simulate.designs import Design, Draw, Efficiency, Methods, PaperFigures, censoring_hazards
 from waitmark.simulate.sample import piecewise_exponential
 from waitmark.stats.arrays import Bools, Floats, floats, ints, offsets_of
-from waitmark.stats.curves import Curve, kaplan_meier, weighted_kaplan_meier
+from waitmark.stats.curves import Curve, ipcw_survival, kaplan_meier, weighted_kaplan_meier
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import critical_value
 
@@ -59,6 +59,23 @@ class Trial:
             "uncensored": lambda: self.draw(kaplan_meier(self.death, self.death < np.inf)),
             "km": lambda: self.draw(kaplan_meier(self.time, self.died)),
         }
+
+    def weighted(self, terms: int, *, before: float = np.inf) -> Fit:
+        """A function that estimates survival by the weighted curve when it is called, with the default cap of 20.
+
+        The censoring model uses the first `terms` columns of `values`. Its events are the censorings `before` a time.
+        """
+
+        def fit() -> dict[str, Draw]:
+            offsets, time = self.spells.offsets, self.time
+            who = ints(np.repeat(np.arange(len(time)), np.diff(offsets)))
+            stop = np.minimum(self.spells.stop, time[who])
+            start = np.where(np.diff(who, prepend=-1), 0, np.roll(stop, 1))
+            event = (stop == time[who]) & ~self.died[who] & (stop < before)
+            paths = censoring_hazards(who, start, stop, floats(self.values[:, :terms]), event, cap=20)
+            return self.draw(ipcw_survival(time, self.died, paths))
+
+        return fit
 
     def imputed(
         self, method: str, *terms: int, weight: float = 0.8, neighbours: int = 10, imputations: int = 10
@@ -133,7 +150,8 @@ def repeated_marker(rng: np.random.Generator, *, brownian: bool, dependent: bool
 def _table_2(rng: np.random.Generator, *, dependent: bool) -> Methods:
     trial = binary(rng, dependent=dependent)
     wkm: Fit = lambda: trial.draw(weighted_kaplan_meier(trial.time, trial.died, ints(trial.values[:, 0])))  # noqa: E731
-    return trial.plain() | {"wkm": wkm} | {m: trial.imputed(m, imputations=50) for m in ("rsi", "kmi", "rsib", "kmib")}
+    imputed = {method: trial.imputed(method, imputations=50) for method in ("rsi", "kmi", "rsib", "kmib")}
+    return trial.plain() | {"wkm": wkm, "ipcw": trial.weighted(1)} | imputed
 
 
 def _table_3(rng: np.random.Generator) -> Methods:
@@ -146,6 +164,9 @@ def _table_3(rng: np.random.Generator) -> Methods:
     return methods | {
         "kmib, event model wrong, weight 1": trial.imputed("kmib", 3, weight=1),
         "kmib, censoring model wrong, weight 0": trial.imputed("kmib", 5, 3, weight=0),
+        "kmib, right, weight 0": trial.imputed("kmib", 5, 5, weight=0),
+        "ipcw": trial.weighted(5),
+        "ipcw, censoring model wrong": trial.weighted(3),
     }
 
 
@@ -155,36 +176,53 @@ def _table_4(rng: np.random.Generator, *, n: int) -> Methods:
 
 
 def _table_5(rng: np.random.Generator, **design: bool) -> Methods:
+    """Generate one replicate. `ipcw` takes the end of the study as one more censoring event, as `[auxiliary]` does."""
     trial = repeated_marker(rng, brownian=design["brownian"], dependent=design["dependent"])
-    return trial.plain() | {"kmib": trial.imputed("kmib", 1, weight=1)}
+    return trial.plain() | {
+        "kmib": trial.imputed("kmib", 1, weight=1),
+        "ipcw": trial.weighted(1),
+        "ipcw, dropouts alone": trial.weighted(1, before=730),
+    }
 
 
 def _design(name: str, title: str, sample: Callable[..., Methods], truth: float, cells: Mapping[str, str]) -> Design:
-    """The design for one of the paper's tables. `cells` holds each method's published mean, SD, SE and coverage."""
-    published = {(method, "survival"): PaperFigures(*map(float, text.split())) for method, text in cells.items()}
-    return Design(f"hsu-{name}", f"Hsu et al. (2006), Table {title}", sample, {"survival": truth}, published)
+    """The design for one of the paper's tables.
+
+    `cells` holds each method's published mean, SD, SE and coverage, and in Table III its squared difference ratio.
+    """
+    published = {}
+    for method, text in cells.items():
+        mean, sd, se, coverage, *ratio = map(float, text.split())
+        published[method, "survival"] = PaperFigures(mean, sd, se, coverage, np.nan, *ratio)
+    title, ratio_to_km = f"Hsu et al. (2006), Table {title}", Efficiency(over="km", around="uncensored")
+    return Design(f"hsu-{name}", title, sample, {"survival": truth}, published, efficiency=ratio_to_km)
 
 
 DESIGNS = (
     _design("2-independent", "II, independent censoring", partial(_table_2, dependent=False), 0.5, {
         "km": ".499 .0633 .0631 .940", "wkm": ".498 .0600 .0606 .952", "rsi": ".498 .0603 .0599 .948",
         "kmi": ".497 .0601 .0590 .948", "rsib": ".498 .0600 .0611 .950", "kmib": ".497 .0604 .0606 .950",
+        "ipcw": ".498 .0605 .0595 .950",
     }),
     _design("2-dependent", "II, dependent censoring", partial(_table_2, dependent=True), 0.5, {
         "km": ".535 .0645 .0632 .906", "wkm": ".498 .0651 .0625 .950", "rsi": ".508 .0642 .0607 .936",
         "kmi": ".498 .0652 .0594 .934", "rsib": ".508 .0639 .0627 .944", "kmib": ".498 .0651 .0626 .950",
+        "ipcw": ".497 .0656 .0611 .932",
     }),
     _design("3", "III", _table_3, 0.5, {
-        "km": ".568 .0370 .0395 .586",
-        "kmib, 5 neighbours": ".511 .0385 .0406 .954", "kmib, 10 neighbours": ".509 .0385 .0405 .946",
-        "kmib, 20 neighbours": ".511 .0390 .0406 .952", "kmib, 50 neighbours": ".524 .0392 .0409 .922",
-        "kmib, right, weight 0.8": ".502 .0410 .0405 .948", "kmib, right, weight 0.5": ".503 .0411 .0405 .948",
-        "kmib, event model wrong, weight 1": ".539 .0411 .0409 .832",
-        "kmib, event model wrong, weight 0.8": ".521 .0416 .0407 .910",
-        "kmib, event model wrong, weight 0.5": ".517 .0405 .0406 .924",
-        "kmib, censoring model wrong, weight 0.8": ".507 .0421 .0405 .932",
-        "kmib, censoring model wrong, weight 0.5": ".510 .0427 .0405 .924",
-        "kmib, censoring model wrong, weight 0": ".536 .0428 .0412 .826",
+        "km": ".568 .0370 .0395 .586 1",
+        "ipcw": ".504 .0421 .0405 .938 7.65", "ipcw, censoring model wrong": ".501 .0443 .0402 .924 7.96",
+        "kmib, 5 neighbours": ".511 .0385 .0406 .954 10.00", "kmib, 10 neighbours": ".509 .0385 .0405 .946 10.32",
+        "kmib, 20 neighbours": ".511 .0390 .0406 .952 9.80", "kmib, 50 neighbours": ".524 .0392 .0409 .922 5.14",
+        "kmib, right, weight 0.8": ".502 .0410 .0405 .948 10.23",
+        "kmib, right, weight 0.5": ".503 .0411 .0405 .948 9.71",
+        "kmib, right, weight 0": ".506 .0413 .0409 .952 8.44",
+        "kmib, event model wrong, weight 1": ".539 .0411 .0409 .832 2.65",
+        "kmib, event model wrong, weight 0.8": ".521 .0416 .0407 .910 6.21",
+        "kmib, event model wrong, weight 0.5": ".517 .0405 .0406 .924 7.42",
+        "kmib, censoring model wrong, weight 0.8": ".507 .0421 .0405 .932 9.49",
+        "kmib, censoring model wrong, weight 0.5": ".510 .0427 .0405 .924 8.24",
+        "kmib, censoring model wrong, weight 0": ".536 .0428 .0412 .826 2.50",
     }),
     *(
         _design(f"4-{n}", f"IV, {n} patients", partial(_table_4, n=n), 0.5, {"km": km, "kmib": kmib})
@@ -198,13 +236,14 @@ DESIGNS = (
     *(
         _design(
             f"5{part}-{kind}", f"V({part}), {kind} censoring",
-            partial(_table_5, brownian=part == "b", dependent=kind == "dependent"), truth, {"km": km, "kmib": kmib},
+            partial(_table_5, brownian=part == "b", dependent=kind == "dependent"), truth,
+            dict(zip(("km", "kmib", "ipcw"), cells, strict=True)),
         )
-        for part, kind, truth, km, kmib in (
-            ("a", "independent", 0.447, ".445 .0350 .0351 .950", ".438 .0339 .0333 .940"),
-            ("a", "dependent", 0.447, ".543 .0336 .0325 .178", ".466 .0360 .0340 .896"),
-            ("b", "independent", 0.515, ".514 .0307 .0307 .944", ".513 .0301 .0300 .946"),
-            ("b", "dependent", 0.519, ".615 .0348 .0331 .192", ".535 .0376 .0362 .916"),
+        for part, kind, truth, *cells in (
+            ("a", "independent", 0.447, ".445 .0350 .0351 .950", ".438 .0339 .0333 .940", ".445 .0335 .0336 .946"),
+            ("a", "dependent", 0.447, ".543 .0336 .0325 .178", ".466 .0360 .0340 .896", ".495 .0369 .0348 .696"),
+            ("b", "independent", 0.515, ".514 .0307 .0307 .944", ".513 .0301 .0300 .946", ".537 .0293 .0288 .866"),
+            ("b", "dependent", 0.519, ".615 .0348 .0331 .192", ".535 .0376 .0362 .916", ".557 .0368 .0374 .824"),
         )
     ),
 )  # fmt: skip

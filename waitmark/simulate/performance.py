@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from waitmark.simulate.designs import Batch, Design, PaperFigures
+from waitmark.simulate.designs import Batch, Design, Efficiency, PaperFigures
 
 
 def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
@@ -15,6 +15,7 @@ def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
     rows = [
         {"design": design.name, "method": method, "term": term, "failed": int(failed.get(method, 0))}
         | _measures(part, design.truth[term])
+        | _efficiency(draws[draws["term"] == term], str(method), design.efficiency)
         | {
             f"paper_{name}": value
             for name, value in design.published.get((method, term), PaperFigures())._asdict().items()
@@ -44,3 +45,20 @@ def _measures(draws: pd.DataFrame, truth: float) -> dict[str, float]:
         "rejection": rejection,
         "rejection_mce": np.sqrt(rejection * (1 - rejection) / count),
     }
+
+
+def _efficiency(draws: pd.DataFrame, method: str, rule: Efficiency | None) -> dict[str, float]:
+    """One method's efficiency for one term, over the replicates in which the methods that it needs all succeeded.
+
+    Its Monte Carlo error is that of a ratio of two means, by the delta method.
+    """
+    if rule is None or method == rule.around or not {rule.over, rule.around or method} <= set(draws["method"]):
+        return {}
+    estimates = draws.pivot(index="replicate", columns="method", values="estimate")
+    estimates = estimates[list({method, rule.over, rule.around or method})].dropna()
+    squares = (estimates.sub(estimates[rule.around], axis=0) if rule.around else estimates - estimates.mean()) ** 2
+    theirs, own = squares[rule.over], squares[method]
+    if not own.sum() > 0:
+        return {}
+    ratio = theirs.sum() / own.sum()
+    return {"efficiency": ratio, "efficiency_mce": (theirs - ratio * own).sem() / own.mean()}

@@ -185,6 +185,11 @@ def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
     }
 
 
+def _logit_wrong_transplant_model(rng: np.random.Generator) -> Methods:
+    """Generate one replicate for the default method and scale, with severity left out of the censoring model."""
+    return urgency_draws(open_realistic(rng, generate(rng, design_r, 2000), censoring="x", scale="logit"), "dr-windows")
+
+
 def _removal(rng: np.random.Generator) -> Methods:
     sample = generate(rng, design_u, 4000)
     return {
@@ -224,6 +229,13 @@ DESIGNS = (
             ("s", "S", design_s, 4000),
             ("t", "T", design_t, 4000),
         )
+    ),
+    Design(
+        "logit-r-wrong",
+        "Design R, 2,000 candidates: the logit scale, with severity left out of the transplant model",
+        _logit_wrong_transplant_model,
+        LOGIT_TRUTH["r"],
+        replicates=1000,
     ),
     Design("design-u", "Design U: removal driven by severity", _removal, LOGIT_TRUTH["u"], replicates=200),
     Design(

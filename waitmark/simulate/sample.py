@@ -20,12 +20,6 @@ class Sample:
     latent_death: Floats
     latent_history: pd.DataFrame | None = None
 
-    def uncensored(self) -> "Sample":
-        """The same candidates, with everyone followed until death."""
-        return Sample(
-            self.candidates.assign(end=self.latent_death, outcome="death"), self.latent_history, self.latent_death
-        )
-
 
 def piecewise_exponential(
     rng: np.random.Generator, starts: Floats, hazards: Floats, already: Floats | float = 0.0

@@ -1,18 +1,23 @@
 """The simulation design of Tayob & Murray (2017), section 3 and appendix A. Times are in months."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from waitmark.simulate.designs import Design, Methods, PaperFigures, open_sample, urgency_draws
+from waitmark.formulas.design import fit_design
+from waitmark.simulate.designs import Design, Draw, Efficiency, Methods, PaperFigures, draws_of, uncensored_draws
 from waitmark.simulate.sample import Sample, piecewise_exponential
-from waitmark.stats.arrays import Floats, floats
+from waitmark.simulate.windowed import Observed, Windowed
+from waitmark.stats.arrays import Floats, floats, ints
+from waitmark.stats.gee import Gee
 
 HORIZON, SPACING, WINDOWS, END = 12.0, 6.0, 3, 24.0
 TRUTH = {"Intercept": 2.1, "z1": -0.125, "z2": 0.1}
+NULL = TRUTH | {"z1": 0.0, "z2": 0.0}
 FORMULA = "z1 + z2"
 CENSORING = "first + second + both + third + all_three + z2"
 _STARTS = floats([0, 6, 12])
@@ -43,13 +48,13 @@ def solve_decreasing(
     return floats(np.exp(lower))
 
 
-def generate(rng: np.random.Generator, n: int = 300, *, interaction: float = 0.0) -> Sample:
+def generate(rng: np.random.Generator, n: int = 300, *, beta: Mapping[str, float] = TRUTH) -> Sample:
     """Generate one sample of Table I's design, with hazards solved so that the mean log time follows the regression.
 
-    An `interaction` of -0.05 between z1 and the time waited gives the design of Tables II and III.
+    `beta` has the true coefficients. Those of Tables II and III add `z1:waited`, an interaction with the time waited.
     """
     z1, z2 = rng.uniform(size=(n, 3)), rng.uniform(0, 0.8, n)
-    mean = TRUTH["Intercept"] + (TRUTH["z1"] + interaction * _STARTS) * z1 + TRUTH["z2"] * z2[:, None]
+    mean = beta["Intercept"] + (beta["z1"] + beta.get("z1:waited", 0) * _STARTS) * z1 + beta["z2"] * z2[:, None]
     third = solve_decreasing(lambda hazard: mean_log_time(hazard, hazard), mean[:, 2])
     second = solve_decreasing(lambda hazard: mean_log_time(hazard, third), mean[:, 1])
     first = solve_decreasing(lambda hazard: mean_log_time(hazard, second), mean[:, 0])
@@ -73,17 +78,39 @@ def generate(rng: np.random.Generator, n: int = 300, *, interaction: float = 0.0
     return Sample(candidates, history[history["time"] < np.repeat(end, 3)], death, history)
 
 
-def _methods(rng: np.random.Generator, *, interaction: float, formula: str, first_window: bool) -> Methods:
-    sample = generate(rng, interaction=interaction)
-    urgency = {"formula": formula, "horizon": HORIZON, "spacing": SPACING, "windows": WINDOWS, "donors": 5}
-    study = {"seed": int(rng.integers(2**31)), "censoring": {"formula": CENSORING}, "urgency": urgency}
-    observed, full = open_sample(sample, **study), open_sample(sample.uncensored(), **study)
-    plain = urgency_draws(observed, *("ipcw-po", "mi") * first_window, "mi-windows")
-    unstructured = partial(urgency_draws, correlation="unstructured")
-    return {method: plain[method] for method in ("ipcw-po", "mi") if first_window} | {
-        "uncensored, unstructured": unstructured(full, "mi-windows", imputations=2)["mi-windows"],
-        "mi-windows, unstructured": unstructured(observed, "mi-windows")["mi-windows"],
-        "mi-windows, independence": plain["mi-windows"],
+def _uncensored(sample: Sample, formula: str) -> dict[str, Draw]:
+    """The paper's benchmark: the regression on every window that a candidate would have lived to enter."""
+    assert sample.latent_history is not None
+    rows = sample.latent_history.merge(sample.candidates, on="id").rename(columns={"time": "waited"})
+    rows["left"] = sample.latent_death[rows["id"]] - rows["waited"]
+    rows = rows[rows["left"] > 0]
+    x, encoding = fit_design(formula, rows)
+    keys = {"unit": ints(rows["id"]), "window": ints(rows["waited"] // SPACING)}
+    regression = Gee(x, encoding.terms, **keys, correlation="unstructured")
+    return uncensored_draws(regression, floats(np.log(np.minimum(rows["left"], HORIZON))))
+
+
+def _split_at_18(sample: Sample) -> Sample:
+    """Repeat the last measurement at month 18, since the `waited` on which donors are matched steps every 6 months."""
+    assert sample.history is not None
+    history, end = sample.history, floats(sample.candidates["end"])
+    repeated = history[(history["time"] == 12) & (end[history["id"]] > 18)].assign(time=18.0)
+    return replace(sample, history=pd.concat([history, repeated]).sort_values(["id", "time"]))
+
+
+def _methods(rng: np.random.Generator, *, beta: Mapping[str, float], formula: str, first_window: bool) -> Methods:
+    sample, seed = generate(rng, beta=beta), int(rng.integers(2**31))
+    seen, starts = Observed(_split_at_18(sample), formula, CENSORING, HORIZON), _STARTS.tolist()
+    first = cache(lambda: Windowed(seen, starts[:1]))
+
+    def imputed(windows: Windowed) -> dict[str, Draw]:
+        return draws_of(windows.pooled(windows.deaths(seed, donors=5)))
+
+    of_first = {"ipcw-po": lambda: draws_of(first().weighted), "mi": lambda: imputed(first())}
+    return (of_first if first_window else {}) | {
+        "uncensored, unstructured": lambda: _uncensored(sample, formula),
+        "mi-windows, unstructured": lambda: imputed(Windowed(seen, starts, "unstructured")),
+        "mi-windows, independence": lambda: imputed(Windowed(seen, starts)),
     }
 
 
@@ -98,12 +125,27 @@ def _published(terms: Sequence[str], **columns: list[tuple[float, ...]]) -> dict
 
 
 _WITH_TIME = TRUTH | {"waited": 0.0, "z1:waited": -0.05}
+_OVER_ONE_WINDOW = Efficiency(over="ipcw-po")
 
 DESIGNS = (
     Design(
+        "tayob-1-null",
+        "Tayob & Murray (2017), Table I: no covariate effects",
+        partial(_methods, beta=NULL, formula=FORMULA, first_window=True),
+        NULL,
+        _published(
+            list(NULL),
+            po=[(2.110, 0.125, 0.120, 0.968), (-0.010, 0.163, 0.161, 0.946), (-0.008, 0.204, 0.211, 0.958)],
+            mi=[(2.110, 0.124, 0.120, 0.964), (-0.010, 0.163, 0.160, 0.948), (-0.008, 0.204, 0.210, 0.958)],
+            full=[(2.078, 0.085, 0.086, 0.944), (-0.001, 0.100, 0.100, 0.950), (-0.003, 0.150, 0.153, 0.936)],
+            star=[(2.058, 0.087, 0.085, 0.940), (0.002, 0.104, 0.101, 0.954), (-0.003, 0.152, 0.155, 0.936)],
+        ),
+        efficiency=_OVER_ONE_WINDOW,
+    ),
+    Design(
         "tayob-1",
-        "Tayob & Murray (2017), Table I",
-        partial(_methods, interaction=0.0, formula=FORMULA, first_window=True),
+        "Tayob & Murray (2017), Table I: covariate effects",
+        partial(_methods, beta=TRUTH, formula=FORMULA, first_window=True),
         TRUTH,
         _published(
             list(TRUTH),
@@ -112,11 +154,12 @@ DESIGNS = (
             full=[(2.067, 0.088, 0.082, 0.954), (-0.123, 0.103, 0.110, 0.942), (0.120, 0.153, 0.152, 0.960)],
             star=[(2.051, 0.090, 0.085, 0.932), (-0.118, 0.107, 0.110, 0.952), (0.111, 0.155, 0.155, 0.950)],
         ),
+        efficiency=_OVER_ONE_WINDOW,
     ),
     Design(
         "tayob-2",
         "Tayob & Murray (2017), Table II: an interaction with time, left out of the model",
-        partial(_methods, interaction=-0.05, formula=FORMULA, first_window=True),
+        partial(_methods, beta=_WITH_TIME, formula=FORMULA, first_window=True),
         TRUTH,
         _published(
             list(TRUTH),
@@ -129,7 +172,7 @@ DESIGNS = (
     Design(
         "tayob-3",
         "Tayob & Murray (2017), Table III: the interaction with time in the model",
-        partial(_methods, interaction=-0.05, formula="z1 * waited + z2", first_window=False),
+        partial(_methods, beta=_WITH_TIME, formula="z1 * waited + z2", first_window=False),
         _WITH_TIME,
         _published(
             list(_WITH_TIME),

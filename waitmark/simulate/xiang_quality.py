@@ -5,7 +5,7 @@ states change at quarters of the whole lifetime, so in scenarios 2 and 3 the tru
 and -1. Replicates are analysed by the pipeline's own estimators, which are called directly on arrays.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -13,10 +13,11 @@ import pandas as pd
 from scipy import special
 
 from waitmark.analyses.quality.models import regress
-from waitmark.simulate.designs import Design, Draw, Methods, PaperFigures, draws_of
+from waitmark.simulate.designs import Design, Draw, Methods, draws_of, survival_draws
 from waitmark.simulate.sample import Sample
+from waitmark.simulate.xiang import published_figures
 from waitmark.stats.arrays import Floats, floats, ints, offsets_of
-from waitmark.stats.curves import Curve, kaplan_meier
+from waitmark.stats.curves import kaplan_meier
 from waitmark.stats.quality import QualityPaths, mean_and_pseudo, zhao_tsiatis
 from waitmark.stats.quality_imputation import impute_quality, imputed_curve
 
@@ -73,10 +74,6 @@ def generate(rng: np.random.Generator, scenario: int, n: int = 150) -> Trial:
     return Trial(floats(np.column_stack([np.ones(n), z1, z2])), death, censoring, floats(utility))
 
 
-def _shares(curve: Curve) -> dict[str, Draw]:
-    return {name: Draw(*row) for name, *row in zip(SHARES, curve.survival, curve.se, *curve.interval(), strict=True)}
-
-
 def _methods(rng: np.random.Generator, scenario: int) -> Methods:
     """Generate one replicate, and return its methods. As in the thesis, donors are not matched on the health state."""
     trial, seed = generate(rng, scenario), int(rng.integers(2**62))
@@ -84,34 +81,50 @@ def _methods(rng: np.random.Generator, scenario: int) -> Methods:
     fit = partial(regress, trial.x, TERMS, paths.everyone)
     guide = cache(lambda: fit(mean_and_pseudo(paths, paths.everyone, "log")[1][None]))
 
-    def imputed() -> dict[str, Draw]:
-        days = impute_quality(paths, trial.x @ guide().coef, scale="log", donors=20, imputations=10, seed=seed).days
-        return draws_of(fit(np.log(days))) | _shares(imputed_curve(days, LEVELS, HORIZON))
+    def imputed(donors: int) -> dict[str, Draw]:
+        predictor = trial.x @ guide().coef
+        days = impute_quality(paths, predictor, scale="log", donors=donors, imputations=10, seed=seed).days
+        return draws_of(fit(np.log(days))) | survival_draws(imputed_curve(days, LEVELS, HORIZON), LEVELS)
 
     return {
         "po": lambda: draws_of(guide()),
-        "mi": imputed,
-        "zt": lambda: _shares(zhao_tsiatis(paths, paths.everyone, LEVELS)),
-        "km": lambda: _shares(kaplan_meier(paths.total, ~paths.censored).at(LEVELS)),
+        "mi": partial(imputed, 20),
+        "zt": lambda: survival_draws(zhao_tsiatis(paths, paths.everyone, LEVELS), LEVELS),
+        "km": lambda: survival_draws(kaplan_meier(paths.total, ~paths.censored), LEVELS),
+        "uncensored": lambda: draws_of(fit(np.log(replace(trial, censoring=trial.death + 1).paths().total)[None])),
+        **{f"mi, {donors} donors": partial(imputed, donors) for donors in (10, 40)},
     }
 
 
-# Each scenario has three rows, in thousandths, of the coefficients and then the survival at `LEVELS`. The first is the
-# truth, from a million draws or more. The second holds the means of Tables 4.1 and 4.2 for po and km, and the third
-# those for mi.
+# The true coefficients and survival at `LEVELS`, in thousandths, from a million draws or more.
+_TRUTH = {
+    1: (-1000, 1000, -1000, 468, 261, 161),
+    2: (-951, 1072, -1088, 488, 288, 172),
+    3: (-980, 1023, -1035, 478, 274, 171),
+}
+# The mean, mean standard error and SD of the same in Tables 4.1 and 4.2.
 _FIGURES = {
-    1: ((-1000, 1000, -1000, 468, 261, 161), (-957, 973, -962, 471, 264, 163), (-1005, 1003, -994, 470, 262, 161)),
-    2: ((-951, 1072, -1088, 488, 288, 172), (-821, 1037, -1055, 518, 343, 236), (-1005, 1032, -985, 483, 269, 159)),
-    3: ((-980, 1023, -1035, 478, 274, 171), (-990, 966, -904, 477, 266, 157), (-1005, 1027, -969, 483, 276, 168)),
+    1: {
+        "po": "-957 231 241, 973 207 204, -962 359 366",
+        "km": ",,, 471 47 49, 264 48 47, 163 48 48",
+        "mi": "-1005 234 264, 1003 209 223, -994 363 413, 470 44 49, 262 40 48, 161 34 49",
+    },
+    2: {
+        "po": "-821 235 290, 1037 209 207, -1055 364 376",
+        "km": ",,, 518 47 50, 343 54 56, 236 62 64",
+        "mi": "-1005 231 252, 1032 206 233, -985 356 399, 483 44 55, 269 41 55, 159 34 53",
+    },
+    3: {
+        "po": "-990 228 246, 966 203 196, -904 353 368",
+        "km": ",,, 477 48 49, 266 51 53, 157 50 54",
+        "mi": "-1005 236 274, 1027 208 219, -969 359 404, 483 45 51, 276 42 59, 168 34 62",
+    },
 }
 
 
 def _design(scenario: int) -> Design:
-    truth, plain, imputed = (
-        {name: value / 1000 for name, value in zip((*TERMS, *SHARES), row, strict=True)} for row in _FIGURES[scenario]
-    )
-    published = {("po" if name in TERMS else "km", name): PaperFigures(mean) for name, mean in plain.items()}
-    published |= {("mi", name): PaperFigures(mean) for name, mean in imputed.items()}
+    truth = {name: value / 1000 for name, value in zip((*TERMS, *SHARES), _TRUTH[scenario], strict=True)}
+    published = published_figures(list(truth), _FIGURES[scenario])
     title = f"Xiang (2012), Tables 4.1 and 4.2, scenario {scenario}"
     return Design(f"xiang-quality-{scenario}", title, partial(_methods, scenario=scenario), truth, published, 1000)
 
