@@ -185,9 +185,9 @@ def _logit(rng: np.random.Generator, *, scenario: Scenario, n: int) -> Methods:
     }
 
 
-def _logit_wrong_transplant_model(rng: np.random.Generator) -> Methods:
+def _logit_wrong_transplant_model(rng: np.random.Generator, *, n: int) -> Methods:
     """Generate one replicate for the default method and scale, with severity left out of the censoring model."""
-    return urgency_draws(open_realistic(rng, generate(rng, design_r, 2000), censoring="x", scale="logit"), "dr-windows")
+    return urgency_draws(open_realistic(rng, generate(rng, design_r, n), censoring="x", scale="logit"), "dr-windows")
 
 
 def _removal(rng: np.random.Generator) -> Methods:
@@ -230,12 +230,15 @@ DESIGNS = (
             ("t", "T", design_t, 4000),
         )
     ),
-    Design(
-        "logit-r-wrong",
-        "Design R, 2,000 candidates: the logit scale, with severity left out of the transplant model",
-        _logit_wrong_transplant_model,
-        LOGIT_TRUTH["r"],
-        replicates=1000,
+    *(
+        Design(
+            f"logit-wrong-{n}",
+            f"Design R, {n:,} candidates: the logit scale, with severity left out of the transplant model",
+            partial(_logit_wrong_transplant_model, n=n),
+            LOGIT_TRUTH["r"],
+            replicates=replicates,
+        )
+        for n, replicates in ((2000, 500), (10_000, 300))
     ),
     Design("design-u", "Design U: removal driven by severity", _removal, LOGIT_TRUTH["u"], replicates=200),
     Design(
