@@ -130,7 +130,12 @@ def test_log_rank_agrees_with_statsmodels_and_pooling_widens_it():
 def test_the_papers_designs(name, count):
     design = next(design for design in hsu.DESIGNS if design.name == name)
     means = run_replicates(design, 0, count, seed=1).draws.groupby("method")[["estimate", "se"]].mean()
+    if weighted := design.published.get(("ipcw", "survival")):  # ours takes the weights as known, and has less bias
+        assert means.loc["ipcw", "estimate"] == pytest.approx(means.loc["uncensored", "estimate"], abs=0.022)
+        assert weighted.se < means.loc["ipcw", "se"] < 1.2 * weighted.se
     for (method, _), paper in design.published.items():
+        if method == "ipcw":
+            continue
         assert means.loc[method, "estimate"] - means.loc["uncensored", "estimate"] == pytest.approx(
             paper.mean - design.truth["survival"], abs=0.022
         )

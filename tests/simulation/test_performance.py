@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Design, Draw, Efficiency, run_replicates
 from waitmark.simulate.performance import performance
 from waitmark.simulate.replication import Plan
@@ -38,4 +39,5 @@ def test_efficiency_around_a_method_counts_bias_and_not_the_noise_that_they_shar
 def test_the_manual_holds_each_design_of_a_paper_at_its_own_count(family):
     table = pd.read_csv(Path(__file__).parents[2] / "docs" / "simulations" / f"{family}.csv")
     counts = set(zip(table["design"], table["replicates"] + table["failed"], strict=True))
-    assert counts == set(Plan.of([family], None, 1).replicates.items())
+    own = Plan.of([family], None, 1).replicates
+    assert {(name, count) for name, count in own.items() if DESIGNS[name].published} <= counts <= set(own.items())

@@ -238,7 +238,7 @@ DESIGNS = (
             LOGIT_TRUTH["r"],
             replicates=replicates,
         )
-        for n, replicates in ((2000, 500), (10_000, 300))
+        for n, replicates in ((2000, 500), (10_000, 200))
     ),
     Design("design-u", "Design U: removal driven by severity", _removal, LOGIT_TRUTH["u"], replicates=200),
     Design(

@@ -85,8 +85,8 @@ def _uncensored(sample: Sample, formula: str) -> dict[str, Draw]:
     rows["left"] = sample.latent_death[rows["id"]] - rows["waited"]
     rows = rows[rows["left"] > 0]
     x, encoding = fit_design(formula, rows)
-    keys = {"unit": ints(rows["id"]), "window": ints(rows["waited"] // SPACING)}
-    regression = Gee(x, encoding.terms, **keys, correlation="unstructured")
+    who, window = ints(rows["id"]), ints(rows["waited"] // SPACING)
+    regression = Gee(x, encoding.terms, unit=who, window=window, correlation="unstructured")
     return uncensored_draws(regression, floats(np.log(np.minimum(rows["left"], HORIZON))))
 
 
