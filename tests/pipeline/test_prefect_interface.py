@@ -38,7 +38,7 @@ def uses_private_name(source):
 
 
 def package(requirement):
-    return re.match(r"[\w-]+", requirement)[0].lower().replace("_", "-")
+    return re.sub("[_.]", "-", re.match(r"[\w.-]+", requirement)[0].lower())
 
 
 def test_the_private_names_that_remain_are_still_in_prefect():

@@ -240,7 +240,7 @@ def test_one_candidate_is_enough(organ):
     assert synthesize(organ, 1, 0, defects=True).truth.height == 1
 
 
-@pytest.mark.parametrize("arguments", [("heart", 10, 1), ("lung", 0, 1), ("lung", 10**7, 1), ("lung", 10, -1)])
+@pytest.mark.parametrize("arguments", [("pancreas", 10, 1), ("lung", 0, 1), ("lung", 10**7, 1), ("lung", 10, -1)])
 def test_impossible_requests_are_refused(arguments):
     with pytest.raises(InputError):
         synthesize(*arguments)

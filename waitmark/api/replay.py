@@ -50,7 +50,18 @@ class ReplayResult:
         }
 
     def overall(self, measure: str = "deaths_change") -> pd.DataFrame:
-        """One measure among everyone, with a row for each score, and the columns `estimate`, `lower` and `upper`."""
+        """Give one measure among everyone.
+
+        Parameters
+        ----------
+        measure : str, default "deaths_change"
+            One of the table's measures, such as `deaths`, `transplants` or `all_deaths_change`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each score, with the columns `estimate`, `lower` and `upper`.
+        """
         rows = self.table[(self.table["by"] == ALL) & (self.table["measure"] == measure)]
         if rows.empty:
             raise InputError(
@@ -138,6 +149,10 @@ def replay(
         If the frames break a rule of the data gate.
     ModelError
         If a model cannot be fitted, or there are too few organs.
+
+    References
+    ----------
+    Tayob & Murray (2017) for the imputation, which is extended here from a time of death to a whole course.
 
     Examples
     --------
