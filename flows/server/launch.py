@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from subprocess import STDOUT, Popen
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from waitmark.errors import InputError
 from waitmark.flows.server.children import child
@@ -60,6 +60,14 @@ class Access:
     def environment(self) -> dict[str, str]:
         """The environment variables that point a Prefect client at this server."""
         return {"PREFECT_API_URL": self.api, "PREFECT_API_AUTH_STRING": self.password}
+
+
+def page_address(path: str) -> str:
+    """The address of the published page at this path in the workspace.
+
+    It names no host or port, so it holds through a tunnel, and for a run that a temporary server recorded.
+    """
+    return PAGES + quote(path)
 
 
 def new_password() -> str:

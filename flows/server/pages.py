@@ -16,12 +16,13 @@ from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from waitmark.flows.server.launch import PAGES
+from waitmark.flows.server.launch import PAGES, page_address
 from waitmark.handover.script import SCRIPT_POLICY
 from waitmark.storage.sweep import VERSION
+from waitmark.storage.workspace import Workspace
 
 _STUDY = r"[^\W_][\w .+-]{0,79}"
-_REPORT = r"(report\.html|tables/\w[\w-]*\.csv)"
+_REPORT = r"(report\.html|checklist\.html|model\.json|tables/\w[\w-]*\.csv|figures/\w[\w-]*\.svg)"
 _HANDOVER = rf"reports/{_STUDY}/{VERSION}/handover/[^\W_][\w .+-]{{0,45}}"
 _CALCULATOR = re.compile(rf"{_HANDOVER}\.html")
 _PAGES = re.compile(
@@ -30,7 +31,21 @@ _PAGES = re.compile(
     rf"|checks/{_STUDY}/{VERSION}\.html"
     rf"|replications/{VERSION}/{_REPORT}"
 )
-_TYPES = {".html": "text/html", ".csv": "text/csv", ".sql": "text/plain"}
+_OF_VERSION = re.compile(rf"reports/({_STUDY})/({VERSION})/.+\.html")
+_TYPES = {
+    ".html": "text/html",
+    ".csv": "text/csv",
+    ".sql": "text/plain",
+    ".json": "application/json",
+    ".svg": "image/svg+xml",
+}
+# It has its own style, since it is also put into the pages of earlier releases.
+_SUPERSEDED = (
+    '<p role="alert" style="border: 2px solid #b45309; background: #fffbeb; padding: .6rem .9rem">'
+    "<strong>This version has been superseded.</strong> "
+    'Open <a href="{report}">the report in force</a>, which is version {latest}, '
+    'or see <a href="{index}">what changed</a>.</p>'
+)
 _SOURCES = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'; "
     "frame-ancestors 'none'"
@@ -75,7 +90,17 @@ def _answer(scope: Scope, root: Path, password: str) -> Response:
     path = scope["path"].removeprefix(PAGES)
     if not _PAGES.fullmatch(path) or (content := _read(root, path)) is None:
         return PlainTextResponse("There is no such published page.", 404)
-    return Response(content, media_type=_TYPES[Path(path).suffix])
+    return Response(_marked_if_superseded(content, root, path), media_type=_TYPES[Path(path).suffix])
+
+
+def _marked_if_superseded(content: bytes, root: Path, path: str) -> bytes:
+    """Open a page with a notice if its version is not the study's latest. Any other content is returned as it is."""
+    found = _OF_VERSION.fullmatch(path)
+    if not found or (latest := Workspace(root).latest(found[1])) in (None, found[2]):
+        return content
+    report, index = (page_address(f"reports/{found[1]}/{page}") for page in (f"{latest}/report.html", "index.html"))
+    notice = _SUPERSEDED.format(report=report, index=index, latest=latest)
+    return content.replace(b"<body>", b"<body>" + notice.encode(), 1)
 
 
 def _knows(authorization: str, password: str) -> bool:
