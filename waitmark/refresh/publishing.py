@@ -21,6 +21,7 @@ from waitmark.report.changes import Snapshot, changes_since
 from waitmark.report.descriptive import change_tables, descriptive_tables
 from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
+from waitmark.report.finding import finding
 from waitmark.report.headline import with_survival
 from waitmark.report.report_page import report_page
 from waitmark.report.term_labels import TermLabels
@@ -120,6 +121,7 @@ def _write_report(
     manifest["changes"] = changes_since(previous, Snapshot.of(manifest, shown.tables, private))
     described |= Findings(tables=change_tables(manifest))
     shown, shown_manifest = disclose(described, manifest, Policy(study.report.small_counts))
+    manifest["finding"] = finding(study, shown)
     for name, table in shown.tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv")
     model = {key: manifest[key] for key in ("format", "name", "version", "synthetic", "settings")} | plain_data(

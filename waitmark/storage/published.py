@@ -51,3 +51,9 @@ def read_document(path: Path) -> dict[str, Any]:
                 "Upgrade Waitmark."
             )
         return content
+
+
+def finding_of(folder: Path) -> list[str]:
+    """The lines that sum up the version in this folder. A replication, or a version of an earlier release, has none."""
+    with reading(manifest := folder / "manifest.json"):
+        return list(json.loads(manifest.read_text(encoding="utf-8-sig")).get("finding", ()))
