@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from waitmark.cli.options import Candidates, Json, Organ, Seed, WorkspaceFolder
+from waitmark.cli.options import Candidates, Json, Organ, Seed, Verbose, WorkspaceFolder
 from waitmark.cli.output import note, report_result
 from waitmark.cli.run import run_study
 from waitmark.flows.loading import loading
@@ -19,11 +19,12 @@ def demo(
     candidates: Candidates = CANDIDATES,
     seed: Seed = 1,
     workspace: WorkspaceFolder = DEFAULT,
+    verbose: Verbose = False,
     json: Json = False,
 ) -> int:
     """Write a synthetic registry extract, and run the whole pipeline on it."""
     study = _demo_study(Workspace.open(workspace), organ, candidates, seed)
-    return report_result(run_study(study, workspace), as_json=json)
+    return report_result(run_study(study, workspace, verbose=verbose), as_json=json)
 
 
 def _demo_study(place: Workspace, organ: Organ, candidates: int, seed: int) -> Path:

@@ -19,6 +19,7 @@ Organ = Annotated[OrganName, Parameter(help="Which waiting list to simulate.")]
 Seed = Annotated[int, Parameter(validator=validators.Number(gte=0, lt=2**63), help="Fixes every random draw.")]
 Candidates = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=1_000_000), help="How many candidates.")]
 Json = Annotated[bool, Parameter(negative="", show_default=False, help="Print one JSON object on standard output.")]
+Verbose = Annotated[bool, Parameter(negative="", show_default=False, help="List each step, in place of each stage.")]
 Dask = Annotated[
     str | None,
     Parameter(help="The address of a Dask scheduler, such as tcp://127.0.0.1:8786. By default all runs here."),

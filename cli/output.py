@@ -7,6 +7,7 @@ from typing import Any
 from waitmark.errors import DataError, WaitmarkError
 from waitmark.refresh.result import RunResult
 from waitmark.storage.notices import notice, printable
+from waitmark.storage.published import finding_of
 
 
 def say(text: str) -> None:
@@ -25,7 +26,7 @@ def say_json(content: Any) -> None:
 
 
 def report_result(result: RunResult, *, as_json: bool) -> int:
-    """Print a run's result with its warnings and any error, and return its exit code."""
+    """Print a run's result with its warnings and its finding or error, and return its exit code."""
     for warning in result.warnings:
         note(f"Warning ({warning['code']}): {warning['message']}")
     if result.error:
@@ -35,6 +36,8 @@ def report_result(result: RunResult, *, as_json: bool) -> int:
     if as_json:
         say_json(asdict(result))
     elif result.report:
+        for line in finding_of(result.report):  # standard output keeps to the one line that a script may read
+            note(line)
         say(f"{result.status}: {result.report / 'report.html'}")
     return result.exit_code
 

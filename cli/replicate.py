@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from waitmark.cli.options import Dask, Json, Seed, WorkspaceFolder
+from waitmark.cli.options import Dask, Json, Seed, Verbose, WorkspaceFolder
 from waitmark.cli.output import note, report_result, say, say_json
 from waitmark.flows.server.connection import connected
 from waitmark.storage.faults import private_errors
@@ -29,6 +29,7 @@ def replicate(
     workspace: WorkspaceFolder = DEFAULT,
     dask: Dask = None,
     list_only: ListOnly = False,
+    verbose: Verbose = False,
     json: Json = False,
 ) -> int:
     """Rerun the papers' simulations beside their published figures."""
@@ -47,7 +48,7 @@ def replicate(
         with connected(place):
             from waitmark.flows.replicate import run_replicate
 
-            result = run_replicate(list(plan.replicates), place, replicates, seed, dask)
+            result = run_replicate(list(plan.replicates), place, replicates, seed, dask, verbose=verbose)
     return report_result(result, as_json=json)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from waitmark.cli.options import Dask, Json, StudyFile, WorkspaceFolder
+from waitmark.cli.options import Dask, Json, StudyFile, Verbose, WorkspaceFolder
 from waitmark.cli.output import note, report_result
 from waitmark.flows.loading import loading
 from waitmark.flows.server.connection import Connection
@@ -25,13 +25,16 @@ def run(
     workspace: WorkspaceFolder = DEFAULT,
     dask: Dask = None,
     go_back: GoBack = False,
+    verbose: Verbose = False,
     json: Json = False,
 ) -> int:
     """Ingest, gate, fit the models and publish a report."""
-    return report_result(run_study(study, workspace, dask, go_back=go_back), as_json=json)
+    return report_result(run_study(study, workspace, dask, go_back=go_back, verbose=verbose), as_json=json)
 
 
-def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bool = False) -> RunResult:
+def run_study(
+    study: Path, folder: Path, dask: str | None = None, *, go_back: bool = False, verbose: bool = False
+) -> RunResult:
     """Refresh a study in the workspace at `folder`, and return the result.
 
     Prefect's server takes some seconds to start. So a bad study file, an unusable cluster and a version that is already
@@ -40,7 +43,7 @@ def run_study(study: Path, folder: Path, dask: str | None = None, *, go_back: bo
     with Connection() as connection:
         if _was_edited(study, Workspace(folder.expanduser())):
             connection.start(Workspace.open(folder))  # on another core, while this process loads its libraries
-        return _refresh(study, folder, dask, go_back, connection)
+        return _refresh(study, folder, dask, connection, go_back=go_back, verbose=verbose)
 
 
 def _was_edited(study: Path, workspace: Workspace) -> bool:
@@ -51,7 +54,9 @@ def _was_edited(study: Path, workspace: Workspace) -> bool:
         return False
 
 
-def _refresh(study: Path, folder: Path, dask: str | None, go_back: bool, connection: Connection) -> RunResult:
+def _refresh(
+    study: Path, folder: Path, dask: str | None, connection: Connection, *, go_back: bool, verbose: bool
+) -> RunResult:
     with loading():
         from waitmark.refresh.hold import Hold
         from waitmark.refresh.shortcut import failure_recorded, look_ahead, result_without_flow
@@ -71,4 +76,4 @@ def _refresh(study: Path, folder: Path, dask: str | None, go_back: bool, connect
             connection.load(workspace)
             from waitmark.flows.refresh import run_refresh
         connection.wait(workspace)
-        return run_refresh(study, workspace, dask, go_back=go_back)
+        return run_refresh(study, workspace, dask, go_back=go_back, verbose=verbose)

@@ -1,24 +1,34 @@
 """What Prefect's UI shows of a run: counts and estimates that the report or the gate's page also holds."""
 
 import csv
-import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any
 
 from prefect.artifacts import create_markdown_artifact
 from prefect.settings import get_current_settings
 
-from waitmark.flows.server.launch import PAGES, is_own_server
+from waitmark.flows.dialogs import SIGNING_IN
+from waitmark.flows.server.launch import is_own_server, page_address
 from waitmark.gate.verdict import Check
 from waitmark.refresh.gating import GatedExtract
-from waitmark.report.verdict import verdicts
 from waitmark.settings import Study
+from waitmark.storage.published import finding_of, read_document
 from waitmark.storage.workspace import Workspace
 
 _ESTIMATES_SHOWN = 200
+_TOPICS = {
+    "gate": "What the data checks found",
+    "cohort": "Who was analysed",
+    "estimates": "The fitted coefficients",
+    "report": "The finding and the report",
+}
+_EFFECTS = (
+    "A check that **blocks** stops the run, and nothing is published. One that **warns**, or that the study has "
+    "**waived**, lets it go on. **Cleaned** means that the check held only after the registry's cleaning rules."
+)
 
 
 def escaped(text: object) -> str:
@@ -36,17 +46,19 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _show(study: str, topic: str, *paragraphs: str) -> None:
     key = re.sub(r"[^a-z0-9]+", "-", f"{study} {topic}".lower()).strip("-")
-    create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=key, description=f"{escaped(study)}: {topic}")
+    description = f"{_TOPICS[topic]}, for {escaped(study)}"
+    create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=key, description=description)
 
 
 def page_links(root: Path, pages: dict[str, Path]) -> str:
-    """Markdown links to published pages of the workspace at `root`, by their labels. A site's own server gets none.
+    """Markdown links to published pages of the workspace at `root`, by their labels, and how to sign in to them.
 
-    A link names no host or port, so it holds through a tunnel, and for a run that a temporary server recorded.
+    A site's own server has no pages, and so gets neither.
     """
     if not is_own_server(Workspace(root), get_current_settings().api.url or ""):
         return ""
-    return " · ".join(f"[{label}]({PAGES}{quote(page.relative_to(root).as_posix())})" for label, page in pages.items())
+    links = (f"[{label}]({page_address(page.relative_to(root).as_posix())})" for label, page in pages.items())
+    return f"{' · '.join(links)}\n\n{SIGNING_IN}"
 
 
 def _effect(check: Check) -> str:
@@ -63,25 +75,47 @@ def show_gate(gated: GatedExtract) -> None:
     _show(
         gated.study.name,
         "gate",
-        f"**{'Blocked' if gated.verdict.is_blocked else 'Passed'}**. Checks: {counts}.",
+        f"**{'Blocked' if gated.verdict.is_blocked else 'Passed'}**. The gate checks the data before anything is "
+        f"published. Its checks: {counts}.",
         page_links(gated.page.parents[2], {"Open the gate's page": gated.page}),
         _table(("Check", "Effect", "Finding"), rows) if rows else "",
-        f"Details: {escaped(gated.page)}",
+        _EFFECTS if rows else "",
+        f"Every check is on the gate's page, in the file {escaped(gated.page)}",
     )
 
 
 def show_report(report: Path) -> None:
-    """Show a published version's counts, main estimates, verdict and warnings in Prefect's UI.
+    """Show a published version's counts, main estimates, finding and warnings in Prefect's UI.
 
     They are read back from the published files, so the UI can show nothing that those files withhold.
     """
-    manifest = json.loads((report / "manifest.json").read_text(encoding="utf-8"))
+    manifest = read_document(report / "manifest.json")
     name, cohort = manifest["name"], manifest["cohort"]
-    counts = {"candidates": cohort["candidates"], "people": cohort["people"], **cohort["outcomes"]}
-    _show(name, "cohort", _table(("Cohort", "Count"), counts.items()))
-    primary = Study.model_validate(manifest["settings"]).leading_urgency
-    with (report / "tables" / "estimates.csv").open(encoding="utf-8-sig", newline="") as file:
-        estimates = list(csv.DictReader(file))
+    counts = {"Candidates": cohort["candidates"], "People": cohort["people"]}
+    counts |= {f"Outcome: {outcome}": count for outcome, count in cohort["outcomes"].items()}
+    about = (
+        f"Those whom version {manifest['version']} analysed, and how their follow-up ended. "
+        "A person who was listed more than once can be several candidates."
+    )
+    _show(name, "cohort", about, _table(("Cohort", "Count"), counts.items()))
+    _show_estimates(report, manifest)
+    _show_finding(report, manifest, f"This run published version {manifest['version']}.")
+
+
+def show_unchanged(report: Path) -> None:
+    """Show the report in force, for a run that had nothing new to publish."""
+    manifest = read_document(report / "manifest.json")
+    opening = (
+        f"This run published nothing: its data, settings and software are those of version {manifest['version']}, "
+        f"of {manifest['published'][:10]}. That is the report in force."
+    )
+    _show_finding(report, manifest, opening)
+
+
+def _show_estimates(report: Path, manifest: dict[str, Any]) -> None:
+    primary, file = Study.model_validate(manifest["settings"]).leading_urgency, report / "tables" / "estimates.csv"
+    with file.open(encoding="utf-8-sig", newline="") as lines:
+        estimates = list(csv.DictReader(lines))
     main = [row for row in estimates if (row["model"], row["method"]) == ("urgency", primary)] or estimates
     rows = [
         (
@@ -92,15 +126,24 @@ def show_report(report: Path) -> None:
         )
         for row in main[:_ESTIMATES_SHOWN]
     ]
-    _show(name, "estimates", _table(("Model", "Method", "Term", "Estimate", "Lower", "Upper"), rows))
-    warnings = [f"- {escaped(warning['message'])}" for warning in manifest["warnings"]]
-    page = report / "report.html"
-    pages = {
-        "Open the report": page,
-        "All versions": report.parent / "index.html",
-        "Estimates as CSV": report / "tables" / "estimates.csv",
-    }
-    links = page_links(report.parents[2], pages)
-    judged = verdicts(manifest["accuracy"]) if "accuracy" in manifest else []
-    said = [f"**{escaped(verdict.headline)}** {escaped(verdict.detail)}" for verdict in judged]
-    _show(name, "report", links, f"Version {manifest['version']}: {escaped(page)}", *said, *warnings)
+    about = (
+        f"For the statistician: {len(rows)} of the {len(estimates)} coefficients of version {manifest['version']}, "
+        "with their 95% limits, on each model's own scale. The report says what they mean."
+    )
+    links = page_links(report.parents[2], {"All estimates as CSV": file})
+    table = _table(("Model", "Method", "Term", "Estimate", "Lower", "Upper"), rows)
+    _show(manifest["name"], "estimates", about, table, links)
+
+
+def _show_finding(report: Path, manifest: dict[str, Any], opening: str) -> None:
+    page, warnings = report / "report.html", [f"- {escaped(each['message'])}" for each in manifest["warnings"]]
+    _show(
+        manifest["name"],
+        "report",
+        opening,
+        *(f"**{escaped(line)}**" for line in finding_of(report)),
+        page_links(report.parents[2], {"Open the report": page, "All versions": report.parent / "index.html"}),
+        f"The report is the file {escaped(page)}",
+        "Warnings:" if warnings else "",
+        *warnings,
+    )

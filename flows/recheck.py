@@ -5,6 +5,7 @@ from typing import Any
 from prefect import State, flow
 
 from waitmark.analyses.steps import submit_uncached
+from waitmark.flows import dialogs
 from waitmark.flows.artifacts import show_gate
 from waitmark.flows.ending import final_state
 from waitmark.flows.events import run_name
@@ -13,8 +14,10 @@ from waitmark.flows.study_run import StudyRun, admit
 from waitmark.refresh.result import RunResult
 
 
-@flow(name="recheck", flow_run_name=run_name, persist_result=False, on_crashed=[note_death])
-def recheck(study: str, workspace: str) -> State[Any]:
+@flow(
+    name="recheck", description=dialogs.RECHECK, flow_run_name=run_name, persist_result=False, on_crashed=[note_death]
+)
+def recheck(study: dialogs.StudyPath, workspace: dialogs.WorkspacePath) -> State[Any]:
     """Gate the files of a study on hold. If they pass, emit the event that starts its refresh.
 
     Parameters

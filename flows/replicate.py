@@ -23,7 +23,12 @@ from waitmark.tasks.runner import TaskRunner, thread_pool
     on_crashed=[note_death],
 )
 def replicate(
-    designs: list[str], workspace: str, replicates: int | None = None, seed: int = 1, dask: str | None = None
+    designs: list[str],
+    workspace: str,
+    replicates: int | None = None,
+    seed: int = 1,
+    dask: str | None = None,
+    verbose: bool = False,
 ) -> State[Any]:
     """Run simulation designs, and publish a report of how well the estimators perform in them.
 
@@ -41,24 +46,28 @@ def replicate(
         Fixes every random draw.
     dask : str, optional
         The address of a Dask scheduler, for the batches of replicates.
+    verbose : bool, default False
+        Whether to print a line for each batch, in place of one for each stage.
 
     Returns
     -------
     prefect.State
         Published, Unchanged if the same report exists already, or Failed. `result_from` reads the `RunResult` from it.
     """
-    run = TaskRunner(Workspace.open(workspace))
+    run = TaskRunner(Workspace.open(workspace), verbose=verbose)
     with overseen(run.workspace):
         return final_state(attempt(run, dask, lambda: _replicate(run, Plan.of(designs, replicates, seed))))
 
 
 def _replicate(run: TaskRunner, plan: Plan) -> RunResult:
-    batches = plan.results()
-    found = results(batches)
+    with run.stage("Simulating"):
+        batches = plan.results()
+        found = results(batches)
     report = run.workspace.replication(plan.id)
     is_new = not report.exists()
     if is_new:
-        submit_uncached("publishing", publish_replication, run.workspace, plan, batches).result()
+        with run.stage("Writing the report"):
+            submit_uncached("publishing", publish_replication, run.workspace, plan, batches).result()
     return RunResult(
         "published" if is_new else "unchanged",
         report,
@@ -69,7 +78,13 @@ def _replicate(run: TaskRunner, plan: Plan) -> RunResult:
 
 
 def run_replicate(
-    designs: list[str], workspace: Workspace, replicates: int | None, seed: int, dask: str | None
+    designs: list[str],
+    workspace: Workspace,
+    replicates: int | None,
+    seed: int,
+    dask: str | None,
+    *,
+    verbose: bool = False,
 ) -> RunResult:
     """Run the replicate flow in this process, and return its result."""
-    return result_from(replicate(designs, str(workspace.root), replicates, seed, dask, return_state=True))
+    return result_from(replicate(designs, str(workspace.root), replicates, seed, dask, verbose, return_state=True))

@@ -42,9 +42,9 @@ def admit(gated: GatedExtract) -> Extract:
 class StudyRun:
     """One run of a study. `tasks` runs its steps, and `hold` keeps its record."""
 
-    def __init__(self, study: str, workspace: str, *, unattended: bool) -> None:
+    def __init__(self, study: str, workspace: str, *, unattended: bool, verbose: bool = False) -> None:
         self.study, self.unattended = study, unattended
-        self.tasks = TaskRunner(Workspace.open(workspace), unattended=unattended)
+        self.tasks = TaskRunner(Workspace.open(workspace), unattended=unattended, verbose=verbose)
         self.hold = Hold(self.tasks.workspace, Path(study))
         self._digest = ""
         self._release = Release(Path())
@@ -67,8 +67,10 @@ class StudyRun:
         """Submit the steps that read a version's files and check them, and wait for the verdict."""
         workspace = self.tasks.workspace
         with self.tasks.failing_as("verdict"):
-            gated = gate_extract(workspace, version.result(), read_extract(workspace, version))
-        gated.result()
+            with self.tasks.stage("Reading the files"):
+                (extract := read_extract(workspace, version)).result()
+            with self.tasks.stage("Checking the data"):
+                (gated := gate_extract(workspace, version.result(), extract)).result()
         return gated
 
     def blocked(self, gated: GatedExtract) -> RunResult:

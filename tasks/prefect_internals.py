@@ -1,4 +1,4 @@
-"""The one use of Prefect that its public interface does not cover. A test fails if these names leave Prefect."""
+"""The uses of Prefect that its public interface does not cover. A test fails if these names leave Prefect."""
 
 
 def deliver_records(seconds: float) -> None:
@@ -11,3 +11,10 @@ def deliver_records(seconds: float) -> None:
 
     for service in (EventsWorker, APILogWorker):
         service.drain_all(timeout=seconds)
+
+
+def stop_ephemeral_server() -> None:
+    """Stop the server that Prefect starts by itself. Prefect leaves it running when it gives up waiting for it."""
+    from prefect.server.api.server import SubprocessASGIServer
+
+    SubprocessASGIServer().stop()

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, NoReturn
 
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -13,6 +13,7 @@ from waitmark.errors import FileBusy, WaitmarkError
 from waitmark.storage.faults import private_errors
 from waitmark.storage.limits import step_threads
 from waitmark.storage.workspace import Workspace
+from waitmark.tasks.progress import Tally, showing_stage
 from waitmark.tasks.step_run import Shared, StepRun
 
 
@@ -25,10 +26,14 @@ def thread_pool() -> ThreadPoolTaskRunner[Any]:
 
 
 class TaskRunner:
-    """The steps of one flow run. If it is `unattended`, a step whose files are still arriving ends as Waiting."""
+    """The steps of one flow run.
 
-    def __init__(self, workspace: Workspace, *, unattended: bool = False) -> None:
-        self.workspace, self.shared = workspace, Shared(workspace, unattended)
+    If it is `unattended`, a step whose files are still arriving ends as Waiting. If it is `verbose`, it prints a line
+    for each step, in place of one for each stage.
+    """
+
+    def __init__(self, workspace: Workspace, *, unattended: bool = False, verbose: bool = False) -> None:
+        self.workspace, self.shared = workspace, Shared(workspace, unattended, verbose)
         self._runs: list[StepRun] = []
 
     def _submit(self, step: Step) -> Future[Any]:
@@ -56,6 +61,17 @@ class TaskRunner:
                 self._stop()
                 raise
             self._stop()
+
+    def stage(self, title: str) -> AbstractContextManager[None]:
+        """Show the block as one stage of the run, with the steps that it submits. Its end does not wait for them."""
+        first = len(self._runs)
+
+        def tally() -> Tally:
+            own = self._runs[first:]
+            ended = [run for run in own if run.has_ended]
+            return Tally(len(own), len(ended), sum(run.is_cached and run.seconds is not None for run in ended))
+
+        return nullcontext() if self.shared.verbose else showing_stage(title, tally)
 
     def _stop(self) -> None:
         self.shared.interruptible.refuse_more()

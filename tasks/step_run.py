@@ -50,6 +50,7 @@ class Shared:
 
     workspace: Workspace
     unattended: bool
+    verbose: bool
     study: Study | None = None
     cluster: "Cluster | None" = None
     places: threading.Semaphore = field(default_factory=threading.Semaphore)  # one for each step that may compute
@@ -91,6 +92,10 @@ class StepRun(Future[Any]):
         self._future.add_done_callback(self._ended)
 
     # As a future
+
+    @property
+    def has_ended(self) -> bool:
+        return self._has_ended.is_set()
 
     def wait(self) -> None:
         """Wait until the task has ended."""
@@ -153,7 +158,7 @@ class StepRun(Future[Any]):
         step = self.step
         entry = self._is_stored and self._find_entry(inspect.signature(step.function).bind(*args, **kwargs).arguments)
         self._began = time.perf_counter()
-        with showing(step.name) if self._is_listed else nullcontext():
+        with showing(step.name, is_printed=self._shared.verbose) if self._is_listed else nullcontext():
             args, kwargs = step.call(results, (args, kwargs))
             function = partial(cluster.run, step.name, step.function) if cluster else step.function
             value = step.call(function, *args, **kwargs)
@@ -180,7 +185,8 @@ class StepRun(Future[Any]):
             self._counts, last = handle.counts, LastUse(self._folder.with_name("_steps") / f"{file}.json")
             if self.is_cached:
                 outcome = "Cached, as its inputs and code match an earlier run's"
-                say_cached(self.step.name)
+                if self._shared.verbose:
+                    say_cached(self.step.name)
             else:
                 is_off = get_current_settings().tasks.disable_caching
                 why = "Prefect's caching is switched off" if is_off else self._why or last.why_not_cached(self._digests)

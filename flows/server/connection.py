@@ -10,7 +10,7 @@ from waitmark.errors import InputError
 from waitmark.flows.server import launch
 from waitmark.flows.server.environment import load_prefect, use_workspace
 from waitmark.storage.workspace import Workspace
-from waitmark.tasks.prefect_internals import deliver_records
+from waitmark.tasks.prefect_internals import deliver_records, stop_ephemeral_server
 
 ANSWER_SECONDS = 15
 
@@ -19,7 +19,7 @@ class Connection(ExitStack):
     """A command's connection to a Prefect server, which lasts until its `with` block ends.
 
     Prefect reads its settings when it is imported, so import the flows only after `load`. A program that has
-    already imported Prefect keeps its own settings, and this does nothing.
+    already imported Prefect keeps its own settings, and so the server that they name or that Prefect starts.
     """
 
     def __init__(self) -> None:
@@ -45,6 +45,7 @@ class Connection(ExitStack):
         """Return when the server answers, and raise `InputError` if it never does."""
         self.load(workspace)
         if not self._is_wanted:
+            _await_ephemeral()
             return
         if self._access:
             launch.await_start(workspace, self._access)
@@ -68,6 +69,22 @@ def _temporary(workspace: Workspace) -> Iterator[launch.Access]:
         with launch.running(workspace, listener, access.password, is_temporary=True):
             os.environ[launch.TEMPORARY_API] = access.api
             yield access
+
+
+def _await_ephemeral() -> None:
+    """Make a client. If the program's settings name no server, Prefect then starts one, and waits for it."""
+    from prefect import get_client
+    from prefect.settings import PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS, temporary_settings
+
+    try:
+        with temporary_settings(set_defaults={PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS: launch.START_SECONDS}):
+            get_client(sync_client=True)
+    except RuntimeError:
+        stop_ephemeral_server()
+        raise InputError(
+            "Prefect's temporary server did not start in time, and has been stopped. Run again when the machine is "
+            "less busy, or raise PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS."
+        ) from None
 
 
 def require_server(url: str) -> None:

@@ -16,10 +16,12 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from waitmark.flows import dialogs
 from waitmark.flows.events import ACCEPTED, STUDY_LABEL
 from waitmark.flows.oversight import note_death
 from waitmark.flows.recheck import recheck
 from waitmark.flows.refresh import refresh
+from waitmark.flows.server.launch import page_address
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
@@ -27,7 +29,7 @@ _OUR_FLOWS = FlowFilter(name=FlowFilterName(any_=[refresh.name, recheck.name]))
 T = TypeVar("T")
 
 
-async def register(runner: Runner, study: dict[str, Any]) -> UUID:
+async def register(runner: Runner, study: dict[str, Any], *, is_own_server: bool) -> UUID:
     """Register a study's `refresh` and `recheck` deployments, and return the id of the second."""
     paths = {"study": study["study"], "workspace": study["workspace"]}
     shared: dict[str, Any] = {"name": study["name"], "entrypoint_type": EntrypointType.MODULE_PATH, "paused": False}
@@ -35,9 +37,16 @@ async def register(runner: Runner, study: dict[str, Any]) -> UUID:
         {"name": f"Refresh {study['name']} when accepted", "expect": [ACCEPTED], "match": {STUDY_LABEL: study["study"]}}
     )
     schedules = [Cron(study["cron"], timezone=study["timezone"])] if study["is_scheduled"] else []
+    index = page_address(f"reports/{study['name']}/index.html")
+    pages = f"\n[This study's reports]({index}) are served here once one is published. {dialogs.SIGNING_IN}"
     await runner.aadd_deployment(
         RunnerDeployment.from_flow(
-            refresh, parameters=paths | {"unattended": True}, schedules=schedules, triggers=[trigger], **shared
+            refresh,
+            description=dialogs.REFRESH + pages * is_own_server,
+            parameters=paths | {"unattended": True},
+            schedules=schedules,
+            triggers=[trigger],
+            **shared,
         )
     )
     return await runner.aadd_deployment(RunnerDeployment.from_flow(recheck, parameters=paths, **shared))

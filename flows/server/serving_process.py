@@ -79,7 +79,7 @@ async def _serve(studies: list[dict[str, Any]], ready: int, is_own_server: bool)
     }
     for study in studies:
         duties[f"watching {study['name']}"] = Watch(
-            Hold(workspace, Path(study["study"])), await register(runner, study)
+            Hold(workspace, Path(study["study"])), await register(runner, study, is_own_server=is_own_server)
         )
     await clear_up(workspace, studies, is_own_server=is_own_server)
     repeating = [asyncio.create_task(_repeat(duty, doing)) for doing, duty in duties.items()]

@@ -31,7 +31,8 @@ def start(shell):
     """In a process of its own, against the tests' server."""
     from prefect.client.orchestration import get_client
 
-    command = [Path(sys.executable).with_name("waitmark"), "run", shell.study, "--workspace", shell.workspace, "--json"]
+    command = [Path(sys.executable).with_name("waitmark"), "run", shell.study, "--workspace", shell.workspace]
+    command += ["--json", "--verbose"]
     environment = os.environ | {"PREFECT_API_URL": str(get_client(sync_client=True).api_url)}
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 

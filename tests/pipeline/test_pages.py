@@ -4,6 +4,7 @@ import asyncio
 import base64
 import os
 import socket
+from mimetypes import guess_type
 from urllib.request import proxy_bypass
 
 import httpx
@@ -12,10 +13,12 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from starlette.responses import PlainTextResponse
 
 from waitmark.flows.artifacts import page_links
+from waitmark.flows.dialogs import SIGNING_IN
 from waitmark.flows.server import launch
 from waitmark.flows.server.pages import with_pages
 from waitmark.handover.script import SCRIPT_POLICY
 from waitmark.offline import ignore_proxies, is_loopback, site_proxies, stay_offline
+from waitmark.report.pages import render_page
 from waitmark.storage.workspace import Workspace
 
 PASSWORD, VERSION = "waitmark:secret", "0123456789ab"
@@ -24,6 +27,9 @@ PUBLISHED = [
     "reports/Süd 2.0+/index.html",
     f"reports/lung/{VERSION}/report.html",
     f"reports/lung/{VERSION}/tables/estimates.csv",
+    f"reports/lung/{VERSION}/checklist.html",
+    f"reports/lung/{VERSION}/model.json",
+    f"reports/lung/{VERSION}/figures/01-survival.svg",
     f"checks/lung/{VERSION}.html",
     f"replications/{VERSION}/report.html",
     f"replications/{VERSION}/tables/performance.csv",
@@ -39,6 +45,10 @@ WITHHELD = [
     f"checks/.tmp-a/{VERSION}.html",
     f"checks/lung/.tmp-a/{VERSION}.html",
     f"reports/lung/{VERSION}/scores.csv",
+    f"reports/lung/{VERSION}/manifest.json",
+    f"private/lung/{VERSION}/model.json",
+    f"private/lung/{VERSION}/figures/01-survival.svg",
+    "reports/lung/model.json",
     "reports/lung/notes/report.html",
 ]
 
@@ -63,7 +73,7 @@ def get(tmp_path):
 def test_published_pages_are_served_in_a_sandbox_and_the_rest_is_prefects(get):
     for name in PUBLISHED:
         answer = get(f"/pages/{name}")
-        assert (answer.text, answer.headers["content-type"]) == (name, f"text/{name.rpartition('.')[2]}; charset=utf-8")
+        assert (answer.text, answer.headers["content-type"].partition(";")[0]) == (name, guess_type(name)[0])
         assert answer.headers["content-security-policy"].startswith("sandbox allow-downloads; default-src 'none';")
     assert get("/api/health").text == "Prefect"
     assert get(f"/pages/{PUBLISHED[0]}", method="DELETE").status_code == 405
@@ -79,6 +89,20 @@ def test_only_a_calculator_may_run_a_script_and_only_waitmarks_own(get, tmp_path
     own = policies.pop("my score.html")
     assert own.startswith("sandbox allow-scripts; default-src 'none';") and own.endswith(f"; {SCRIPT_POLICY}")
     assert len(policies) == 2 and "script" not in "".join(policies.values())
+
+
+@pytest.mark.parametrize("name", ["report.html", "checklist.html", "handover/po.html"])
+def test_a_superseded_page_says_so_and_its_file_is_left_alone(get, tmp_path, name):
+    workspace, stored, newer = Workspace(tmp_path), render_page("base"), "f" * 12
+    (page := workspace.report("Süd 2", VERSION) / name).parent.mkdir(parents=True)
+    page.write_text(stored, encoding="utf-8")
+    address = f"/pages/reports/Süd 2/{VERSION}/{name}"
+    (workspace.reports("Süd 2") / "latest").write_text(VERSION)
+    assert get(address).text == stored
+    (workspace.reports("Süd 2") / "latest").write_text(newer)
+    notice = get(address).text.partition("<body>")[2]
+    assert "has been superseded" in notice and f'href="/pages/reports/S%C3%BCd%202/{newer}/report.html"' in notice
+    assert page.read_text(encoding="utf-8") == stored
 
 
 @pytest.mark.parametrize("given", ["", "Basic", "Basic é", "Basic d2FpdG1hcms6", SIGNED_IN.replace("Basic", "Bearer")])
@@ -111,7 +135,7 @@ def test_links_name_no_port_and_are_left_out_on_another_server(tmp_path, monkeyp
         with temporary_settings({PREFECT_API_URL: api}):
             return page_links(workspace.root, {"Gate": workspace.gate_page("lung 2", VERSION)})
 
-    link = f"[Gate](/pages/checks/lung%202/{VERSION}.html)"
+    link = f"[Gate](/pages/checks/lung%202/{VERSION}.html)\n\n{SIGNING_IN}"
     assert links(access.api) == ""
     with launch.advertised(workspace, access.port):
         assert (links(access.api), links("http://127.0.0.1:4201/api")) == (link, "")

@@ -1,6 +1,5 @@
 """The section on how well the scores predict, on a small synthetic liver list, and its small counts."""
 
-import json
 import re
 from dataclasses import replace
 from types import SimpleNamespace
@@ -15,11 +14,11 @@ from waitmark.analyses.futures import Known
 from waitmark.analyses.validation.accuracy import ACCURACY, CALIBRATION, GAPS, PAIRS
 from waitmark.analyses.validation.judge import Judgement
 from waitmark.analyses.validation.verdicts import accuracy_findings
-from waitmark.flows import artifacts
 from waitmark.plain_data import plain_data
 from waitmark.refresh import gating
 from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.drawing import style
+from waitmark.report.finding import finding
 from waitmark.report.pages import render_page
 from waitmark.report.scores import Scores
 from waitmark.report.sections import validation
@@ -27,6 +26,7 @@ from waitmark.report.small_counts import UNDISCLOSED
 from waitmark.settings import Study
 from waitmark.simulate.synthetic_study import write_synthetic_study
 
+NO_SURVIVAL = pd.DataFrame(columns=["method", "time", "survival", "lower", "upper"])
 HOSTILE = "<script>$1$</script>"
 STUDY = """
 [censoring]
@@ -205,15 +205,10 @@ def test_the_page_says_why_nothing_was_judged():
     assert "<table" not in page
 
 
-def test_prefects_artifact_gives_the_verdict_as_text(tmp_path, monkeypatch):
-    facts = disclosed(judgement({"a": 200, "b": 400}, in_use=HOSTILE), in_use=HOSTILE).facts
-    manifest = {"name": "x", "version": "1", "settings": {}, "warnings": [], "accuracy": facts["accuracy"]}
-    manifest["cohort"] = facts["cohort"] | {"people": 5000}
-    (tmp_path / "manifest.json").write_text(json.dumps(plain_data(manifest)))
-    (tmp_path / "tables").mkdir()
-    (tmp_path / "tables" / "estimates.csv").write_text("model,method\n")
-    made = {}
-    monkeypatch.setattr(artifacts, "create_markdown_artifact", lambda text, key, **_: made.update({key: text}))
-    artifacts.show_report(tmp_path)
-    assert "**The urgency model shows no detectable difference" in made["x-report"]
-    assert "+2.0 points" in made["x-report"] and "&#60;script" in made["x-report"]
+def test_the_finding_gives_the_verdict_unless_it_would_describe_too_few():
+    def said(deaths):
+        shown = disclosed(judgement({"a": deaths}))
+        return finding(PO, replace(shown, tables=shown.tables | {"survival_at_horizon": NO_SURVIVAL}))[0]
+
+    assert said(200).startswith("The urgency model shows no detectable difference") and "+2.0 points" in said(200)
+    assert said(5).startswith("The verdict is hidden.") and "points" not in said(5)
