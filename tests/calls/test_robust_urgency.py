@@ -157,10 +157,10 @@ def test_the_result_counts_failed_resamples():
 def test_imputed_and_weighted_survival_are_compared(large):
     def warnings(sample):
         fit = fitted(sample, "mi").primary
-        return curve_disagreement([fit], [fit.inputs.censoring], 365).result().warnings
+        return curve_disagreement([fit], [fit.inputs.censoring], 365, "mi").result().warnings
 
     (notice,) = warnings(large)
-    assert notice.code == "curves-disagree"
+    assert (notice.code, notice.method) == ("curves-disagree", "mi")
 
     def all_alike(rng, g, x):
         """Every donor is as good as the candidate, so imputation has no bias and any gap is noise."""

@@ -27,6 +27,18 @@ class Notice:
     code: str
     message: str
 
+    def about(self, method: str, section: str = "urgency") -> "MethodNotice":
+        """This warning, marked as concerning only the method whose results are in that section of the report."""
+        return MethodNotice(self.code, self.message, method, section)
+
+
+@dataclass(frozen=True)
+class MethodNotice(Notice):
+    """A warning that concerns one method alone. If that is only a comparison, a version may give it as a remark."""
+
+    method: str
+    section: str
+
 
 @dataclass(frozen=True)
 class Check:

@@ -12,12 +12,12 @@ from waitmark.gate.verdict import SITE
 from waitmark.refresh.record import Record
 from waitmark.report.declared.facts import MANIFEST, Keys
 from waitmark.report.declared.kinds import Exact
-from waitmark.report.declared.warnings import WARNINGS
+from waitmark.report.declared.warnings import NOTICES, WARNINGS
 from waitmark.report.disclosure import disclosed_facts
 from waitmark.stats.rounding import significant
 
 WHERE = "manifest.json"
-_OWN_TREATMENT = ("settings", "warnings")
+_OWN_TREATMENT = ("settings", *NOTICES)
 _OF_TERMS = ("settings", "results", "coefficients", "terms_added", "terms_removed")
 
 
@@ -50,23 +50,24 @@ def exported_manifest(facts: Mapping[str, Any], policy: ExportPolicy, previous: 
     return (
         manifest
         | dict(facts)
-        | {"settings": exported_settings(policy), "warnings": _warnings(policy), "export": export}
+        | {"settings": exported_settings(policy), **{kind: _notices(kind, policy) for kind in NOTICES}}
+        | {"export": export}
     )
 
 
-def _warnings(policy: ExportPolicy) -> list[dict[str, str]]:
-    """A fixed sentence for each warning, since its own can hold counts, levels and one patient's share."""
+def _notices(kind: str, policy: ExportPolicy) -> list[dict[str, str]]:
+    """A fixed sentence for each warning or remark, since its own can hold counts, levels and one patient's share."""
     manifest, found = policy.record.manifest, []
     checks = {x["name"]: f"A check of the data did not pass: {x['rule']}." for x in manifest["gate"]}
-    for warning in manifest["warnings"]:
+    for warning in manifest.get(kind, ()):
         code = warning["code"]
         message = WARNINGS.get(code) or checks.get(code) or "The full report has a warning that is withheld here."
         if code == "terms-left-out" and warning["message"].startswith("The default "):
             setting = warning["message"].split()[2]
             message = f"The default {setting} leaves out some terms that the extract cannot support."
-        found.append((code, message))
+        found.append(tuple((warning | {"message": message}).items()))
         policy.withheld.add("withheld", WHERE, code, "The details of a warning can give counts and levels.")
-    return [{"code": code, "message": message} for code, message in dict.fromkeys(found)]
+    return [dict(items) for items in dict.fromkeys(found)]
 
 
 def _changes(changes: Mapping[str, Any], policy: ExportPolicy, previous: Record | None) -> dict[str, Any]:

@@ -20,6 +20,7 @@ EDITIONS = (
     Default(3, "landmark.methods", ("weight-b",)),
     Default(3, "post_transplant.benefit", "selection-cox"),  # in a study that has a selection model
     Default(3, "validation.groups", 0),
+    Default(3, "report.warn_of_comparisons", False),
 )
 REPLAYS_FROM = 3  # the edition from which a study of an organ with a score in use has a `[replay]` without asking
 

@@ -2,13 +2,13 @@
 
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from waitmark.analyses.completed import COMPLETED
-from waitmark.analyses.findings import Findings
+from waitmark.analyses.findings import Findings, MethodNotice, Notice
 from waitmark.analyses.frames import estimates_table, survival_table
 from waitmark.handover.files import write_handover
 from waitmark.plain_data import plain_data
@@ -18,6 +18,7 @@ from waitmark.refresh.latest import make_latest
 from waitmark.refresh.record import write_exact
 from waitmark.refresh.version import Version, resolved_settings
 from waitmark.report.changes import Snapshot, changes_since
+from waitmark.report.declared.warnings import NOTICES
 from waitmark.report.descriptive import change_tables, descriptive_tables
 from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
@@ -80,6 +81,13 @@ def _set_aside(workspace: Workspace, folder: Path) -> None:
         folder.rename(Path(tempfile.mkdtemp(prefix=f"{folder.name}-", dir=private_folder(workspace.faults)), "files"))
 
 
+def warnings_and_remarks(notices: Sequence[Notice], study: Study) -> dict[str, list[Notice]]:
+    """Set apart as remarks the notices that concern only a comparison method, unless the study warns of those too."""
+    comparisons = () if study.report.warn_of_comparisons else study.comparisons
+    remarks: list[Notice] = [x for x in notices if isinstance(x, MethodNotice) and x.method in comparisons]
+    return {"warnings": [Notice(x.code, x.message) for x in notices if x not in remarks], "remarks": remarks}
+
+
 def _manifest(
     version: Version, gated: GatedExtract, findings: Findings, timings: Mapping[str, float]
 ) -> dict[str, Any]:
@@ -104,7 +112,7 @@ def _manifest(
             **findings.facts,
             "gate": verdict.checks,
             "timings": timings,
-            "warnings": [*findings.warnings, *gated.warnings],
+            **warnings_and_remarks([*findings.warnings, *gated.warnings], study),
         }
     )
     return manifest
@@ -117,7 +125,8 @@ def _write_report(
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
     described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
     shown, _ = disclose(described, manifest, Policy(study.report.small_counts))
-    manifest["warnings"] = [with_survival(warning, shown.tables) for warning in manifest["warnings"]]
+    for kind in NOTICES:
+        manifest[kind] = [with_survival(notice, shown.tables) for notice in manifest[kind]]
     manifest["changes"] = changes_since(previous, Snapshot.of(manifest, shown.tables, private))
     described |= Findings(tables=change_tables(manifest))
     shown, shown_manifest = disclose(described, manifest, Policy(study.report.small_counts))

@@ -16,6 +16,7 @@ from waitmark.report.declared.accuracy import hidden_wronged
 from waitmark.report.declared.facts import DROP, FACT_RULES, FACTS, Fact, mapped
 from waitmark.report.declared.kinds import Count, Exact, Kind, Proportion, Table, Working
 from waitmark.report.declared.tables import assumed
+from waitmark.report.declared.warnings import NOTICES
 from waitmark.report.small_counts import UNDISCLOSED, SmallCounts
 
 
@@ -52,9 +53,12 @@ def disclose(findings: Findings, manifest: Mapping[str, Any], policy: Policy) ->
         if (given := policy.table(name, _hidden_cells(rows, assumed(name, rows), exact), rows)) is not None:
             tables[name] = given
     groups = {(x["by"], x["group"]) for x in hidden_wronged(exact)}
-    warnings = [x | {"message": policy.rule.sentence(x["message"], groups)} for x in manifest["warnings"]]
+    notices = {
+        kind: [x | {"message": policy.rule.sentence(x["message"], groups)} for x in manifest.get(kind, ())]
+        for kind in NOTICES
+    }
     shown = replace(findings, tables=tables, facts=facts, private={}, private_in_parts={})
-    return shown, dict(manifest) | facts | {"warnings": warnings}
+    return shown, dict(manifest) | facts | notices
 
 
 def disclosed_facts(

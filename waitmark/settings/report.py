@@ -9,9 +9,10 @@ from waitmark.settings.section import Section
 
 
 class ReportSettings(Section):
-    """What the report hides, how it groups candidates, and what it calls things."""
+    """What the report hides, what it warns of, how it groups candidates, and what it calls things."""
 
     small_counts: Annotated[int, Field(ge=0)] = 11
     by: Column | None = None
     labels: dict[str, str] = {}
     notice: str | None = None
+    warn_of_comparisons: bool = True

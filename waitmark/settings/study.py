@@ -159,6 +159,15 @@ class Study(Section):
         primary = self.urgency.primary if self.urgency else None
         return self.scoring.score if self.scoring.score in self.scores else primary
 
+    @property
+    def comparisons(self) -> list[str]:
+        """The urgency and landmark methods that are fitted only to be set beside their model's main method."""
+        urgency, landmark = self.urgency, self.landmark
+        return [
+            *(name for name in (urgency.methods if urgency else ()) if urgency and name != urgency.primary),
+            *(name for name in (landmark.methods if landmark else ()) if landmark and name != landmark.main_method),
+        ]
+
     def method_of(self, name: str) -> str:
         """The method by which a further score is fitted. Any other name is returned as it is."""
         return self.urgency.primary if self.urgency and name in self.scores else name

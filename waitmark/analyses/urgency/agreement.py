@@ -101,8 +101,10 @@ def _spread_of_gap(drawn: Imputations, horizon: float, weighted: Floats, part: I
     return float(np.linalg.norm(np.bincount(part, gap - gap.mean())) / len(gap) * np.sqrt(PARTS / (PARTS - 1)))
 
 
-def curve_disagreement(fits: Sequence[Fit], censoring: Sequence[Censoring], horizon: float) -> Future[Findings]:
-    """Warn if the survival that a method imputes differs from the weighted curve's, at the horizon.
+def curve_disagreement(
+    fits: Sequence[Fit], censoring: Sequence[Censoring], horizon: float, method: str
+) -> Future[Findings]:
+    """Warn of `method`, if the survival that these fits impute differs from the weighted curve's at the horizon.
 
     The gap's standard error needs a further imputation, so this waits to see whether the gap is material.
     """
@@ -111,7 +113,7 @@ def curve_disagreement(fits: Sequence[Fit], censoring: Sequence[Censoring], hori
     alive = derive(_mean, by_set)
     gap = derive(_material_gap, [fit.imputations for fit in fits], alive, horizon)
     error = gap_error(fits[0], alive) if gap.result() else np.inf
-    return submit_uncached("findings:curves", curve_findings, gap, error, censoring[0], horizon)
+    return submit_uncached("findings:curves", curve_findings, gap, error, censoring[0], horizon, method)
 
 
 def _mean(by_set: Sequence[Floats]) -> Floats:
@@ -123,7 +125,7 @@ def _material_gap(imputations: Sequence[Imputations], alive: Floats, horizon: fl
     return float(gap) if gap > MATERIAL * alive.std() / np.sqrt(len(alive)) else 0.0
 
 
-def curve_findings(gap: float, error: float, censoring: Censoring, horizon: float) -> Findings:
+def curve_findings(gap: float, error: float, censoring: Censoring, horizon: float, method: str) -> Findings:
     """Warn if the gap between imputed and weighted survival is beyond chance. A report adds its table's figures."""
     if gap <= critical_value(PARTS - 1, 1 - CURVE_LEVEL) * error:
         return Findings()
@@ -133,4 +135,5 @@ def curve_findings(gap: float, error: float, censoring: Censoring, horizon: floa
         else "Imputation corrects too little where few like candidates are still waiting, so prefer the weighted curve."
     )
     message = f"Imputed and weighted survival at {horizon:,g} days are further apart than chance allows. {advice}"
-    return Findings(warnings=(Notice("curves-disagree", Message(message)),))
+    notice = Notice("curves-disagree", Message(message))
+    return Findings(warnings=(notice if _are_dominated(censoring) else notice.about(method, "survival"),))

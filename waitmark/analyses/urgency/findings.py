@@ -42,7 +42,10 @@ def urgency_findings(waitlist: Waitlist, urgency: Urgency) -> list[Future[Findin
     horizon = waitlist.extract.clock.round(horizon)
     curve = submit("survival:mi", imputed_survival, waitlist.cohort, _every_draw(source), horizon=horizon)
     found.append(submit_uncached("findings:imputation", gather_imputations, imputing, urgency.models, curve))
-    return [*found, curve_disagreement(source, waitlist.censoring, horizon)] if waitlist.censoring else found
+    if waitlist.censoring:  # a fault in the imputed curve concerns the primary method too, if that imputes
+        concerned = (urgency.primary if urgency.primary.imputations else source[0]).inputs.method
+        found.append(curve_disagreement(source, waitlist.censoring, horizon, concerned))
+    return found
 
 
 def gather_urgency(urgency: Urgency, study: Study, is_imputed: pd.DataFrame) -> Findings:
@@ -115,14 +118,14 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     called = f"score {urgency.further}" if urgency.further else "urgency model"
     notices = list(few_deaths(called, deaths, fitted[urgency.settings.primary].model))
     for method, each in fitted.items():
-        notices += penalty_warning(each.model, f"The {called}" + f" ({method})" * (not urgency.further))
-        notices += each.warnings(urgency.name_of(method))
+        penalty = penalty_warning(each.model, f"The {called}" + f" ({method})" * (not urgency.further))
+        notices += [notice.about(method) for notice in (*penalty, *each.warnings(urgency.name_of(method)))]
     for method, cause in _working_penalties(urgency).items():
         message = (
             f"The working model of death in {urgency.name_of(method)} was fitted with a weak ridge penalty, since the "
             f"plain fit failed ({cause}). A simpler formula in urgency.working would need none."
         )
-        notices.append(Notice("penalised-fit", message))
+        notices.append(Notice("penalised-fit", message).about(method))
     asked, count = urgency.settings.windows, int(windows.number.max()) + 1
     if uses_all and asked != "auto" and count < asked:
         message = Message(f"Nobody reached the last {asked - count} of the {asked} windows.")
@@ -137,7 +140,9 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     imputed = {method: fit.imputations.result() for method, (fit, *_) in urgency.fits.items() if fit.imputations}
     for method, drawn in imputed.items():
         if shortages := donor_shortages(drawn.relaxed, drawn.without_donors, "were imputed as surviving"):
-            notices.append(Notice("few-donors", Message(f"In {urgency.name_of(method)}, ", shortages, ".")))
+            notices.append(
+                Notice("few-donors", Message(f"In {urgency.name_of(method)}, ", shortages, ".")).about(method)
+            )
     return tuple(notices)
 
 

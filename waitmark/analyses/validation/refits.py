@@ -136,12 +136,16 @@ def refit_warnings(refits: Sequence[Refit], penalised: Sequence[str], left_out: 
     those of the published fits.
     """
     failures = {method: cause_of(why) for refit in refits for method, why in refit.failures.items()}
-    notices = [Notice("not-validated", f"{x} could not be refitted without a fold. {y}") for x, y in failures.items()]
+    notices: list[Notice] = [
+        Notice("not-validated", f"{name} could not be refitted without a fold. {why}").about(name)
+        for name, why in failures.items()
+    ]
     if methods := list(dict.fromkeys(x for refit in refits for x in refit.penalised if x not in penalised)):
         message = (
             f"In validation, a refit of {listing(methods)} on part of the cohort needed a weak penalty, because a "
             "group had too few deaths. The published fit needed none."
         )
-        notices.append(Notice("penalised-fit", message))
+        notice = Notice("penalised-fit", message)
+        notices.append(notice if methods[1:] else notice.about(methods[0]))
     dropped = dict.fromkeys(x.message for refit in refits for x in refit.left_out if x not in left_out)
     return notices + [Notice("terms-left-out", f"In a refit for validation only: {message}") for message in dropped]

@@ -114,7 +114,7 @@ def _warnings(judge: Judge, facts: dict[str, Any], main: Sequence[str]) -> list[
     for method in main:
         if groups := [Subgroup(x["by"], x["group"]) for x in facts["wronged"] if x["method"] == method]:
             message = Message(
-                f"{method} understates the urgency of those with ",
+                f"The score {method} understates the urgency of those with ",
                 listed(groups),
                 ", beside others with the same score.",
             )

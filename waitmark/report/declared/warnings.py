@@ -1,5 +1,7 @@
 """What the export says in place of each warning, whose own message can hold counts, levels and patients' values."""
 
+NOTICES = ("warnings", "remarks")  # a manifest's two lists. A remark is a warning on a method that is only a comparison
+
 _DONORS = "Imputation was short of like donors for some candidates."
 _SHORT = "Nobody was followed to the end of the horizon in part of the analysis, so survival is taken as flat there."
 
