@@ -39,14 +39,15 @@ def flat(settings):
             "lung",
             {"censoring.formula", "censoring.eras", "extract.cleaning", "extract.codes", "post_transplant.formula"},
         ),
-        ("liver", {"urgency.formula", "landmark.methods", "validation.scores", "scoring.points"}),
+        ("liver", {"urgency.formula", "landmark.formula", "landmark.methods", "validation.scores", "scoring.points"}),
         ("kidney", {"post_transplant.formula", "post_transplant.selection", "post_transplant.benefit"}),
     ],
 )
 def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
     old, new = (flat(study(f"{source}-{organ}", edition)) for edition in (2, 3))
     assert {name.partition(".")[0] for name in new.keys() - old.keys()} == (set() if organ == "kidney" else {"replay"})
-    assert {name for name in old if new[name] != old[name]} == {"urgency.methods", "validation.groups", *own}
+    shared = {"urgency.methods", "validation.groups", "report.warn_of_comparisons"}
+    assert {name for name in old if new[name] != old[name]} == shared | own
     assert (new["urgency.methods"], new["validation.groups"]) == (("dr-windows", "mi-windows"), 0)
 
 
@@ -82,7 +83,7 @@ def test_late_entry_keeps_the_methods_that_can_take_it():
 
 def supported(release, **urgency):
     extract = release.read().extract
-    found = supported_study(study(release.layout, urgency=urgency), extract)
+    found = supported_study(study(release.layout, urgency=urgency, landmark={}), extract)
     return found, " ".join(notice.message for notice in found.notices)
 
 
@@ -98,6 +99,8 @@ def test_a_release_without_laboratory_values_falls_back_on_meld_and_says_so(shel
     found, said = supported(release)
     assert (found.study.urgency.formula, found.study.validation.scores) == (ON_MELD, {})
     assert "takes meld in place of the laboratory values. It cannot use bilirubin, inr and creatinine" in said
+    assert found.study.landmark.formula == study(release.layout, 2).landmark.formula
+    assert "landmark.formula takes meld" in said
     assert "leaves out meld_na" in said and "leaves out meld3" in said
     waitlist = with_weights(open_waitlist(Known(release.extract), found.study, found.default_terms))
     assert fit_urgency_with(waitlist, "dr-windows").score.result().formula.startswith("meld + ")
@@ -112,6 +115,7 @@ def test_a_release_without_meld_has_no_points(shell):
 def test_a_release_without_sodium_keeps_the_other_values(shell):
     found, said = supported(without(shell, "srtr", ["CANHX_SERUM_SODIUM"]))
     assert "smooth(inr" in found.study.urgency.formula and "sodium" not in found.study.urgency.formula
+    assert "inr" in found.study.landmark.formula and "sodium" not in found.study.landmark.formula
     assert "leaves out smooth(sodium)" in said and "takes meld" not in said
 
 

@@ -57,13 +57,8 @@ def supported_study(study: Study, extract: Extract) -> Supported:
     study, defaults = _with_eras_waited_in(study, extract, defaults, notices)
     terms: DefaultTerms = {}
     why = _reasons(study, extract, defaults)
-    organ = LAYOUTS[extract.layout].organ
-    if organ and study.urgency and (reason := _why_score_is_needed(organ, study.urgency.formula, defaults, why)):
-        defaults["urgency"] = organ.defaults["urgency"]
-        urgency = study.urgency.model_copy(update={"formula": " + ".join(defaults["urgency"]["formula"])})
-        message = f"The default urgency.formula takes {organ.score} in place of the laboratory values. {reason}"
-        notices.append(Notice("terms-left-out", message))
-        study = study.model_copy(update={"urgency": urgency})
+    if organ := LAYOUTS[extract.layout].organ:
+        study, defaults = _with_score_for_inputs(study, organ, defaults, why, notices)
     trimmed = _with_usable_comparators(_trimmed(study, defaults, "", why, notices, terms), extract, notices)
     if scale := _lacking_scale_of_points(study, extract):
         message = f"The default scoring.points is left out, since it needs {scale}: {extract.why_unsupported(scale)}."
@@ -116,14 +111,27 @@ def _lacking_scale_of_points(study: Study, extract: Extract) -> str | None:
     return default if default and study.scoring.points == default and extract.why_unsupported(default) else None
 
 
-def _why_score_is_needed(organ: Organ, formula: str, defaults: Mapping[str, Any], why: Why) -> str:
-    """If this is a default formula on the inputs of the score in use, a sentence for each that it cannot use."""
-    default = defaults["urgency"]["formula"]
-    if default == organ.defaults["urgency"]["formula"] or formula != " + ".join(default):
-        return ""
+def _with_score_for_inputs(
+    study: Study, organ: Organ, defaults: dict[str, Any], why: Why, notices: list[Notice]
+) -> tuple[Study, dict[str, Any]]:
+    """The study and its defaults, with edition 1's formula where a default lacks an input of the score in use."""
+    for name, settings in (("urgency", study.urgency), ("landmark", study.landmark)):
+        default, earlier = (each.get(name, {}).get("formula", ()) for each in (defaults, organ.defaults))
+        if not settings or default == earlier or settings.formula != " + ".join(default):
+            continue
+        if reasons := _why_inputs_are_lacking(organ, name, why):
+            message = f"The default {name}.formula takes {organ.score} in place of the laboratory values. {reasons}"
+            notices.append(Notice("terms-left-out", message))
+            study = study.model_copy(update={name: settings.model_copy(update={"formula": " + ".join(earlier)})})
+            defaults = defaults | {name: defaults[name] | {"formula": earlier}}
+    return study, defaults
+
+
+def _why_inputs_are_lacking(organ: Organ, section: str, why: Why) -> str:
+    """A sentence for each reason why a section cannot use some inputs of the score in use."""
     lacking: dict[str, list[str]] = {}
     for column in organ.score_inputs:
-        if reason := why("urgency", column):
+        if reason := why(section, column):
             lacking.setdefault(reason, []).append(column)
     return " ".join(f"It cannot use {listing(columns)}: {reason}." for reason, columns in lacking.items())
 

@@ -1,5 +1,7 @@
 """The liver list."""
 
+import math
+
 from waitmark.organs.organ import RACE_TERMS, REPLAY_ACCESS, YES_NO, Default, Delivery, Organ, Step, Values, classes
 
 _SRTR = Delivery(
@@ -68,6 +70,7 @@ _DIAGNOSIS = classes(
 
 # Gong & Schaubel (2013), section 5. The transplant model adds the score on which livers are allocated.
 _TRAITS = ["albumin", "I(age / 10)", "female", *RACE_TERMS, "bmi", "diabetes", "hospitalised"]
+_COURSE = ["clip(slope(meld), -1, 1)", "clip(30 * slope(albumin), -1, 1)", "I(1 - share(active))", "share(dialysis)"]
 _DEFAULTS = {
     "models": ["urgency", "landmark", "post_transplant"],
     "cleaning": {"organs": ["LI"], "first_value_days": 30, "retransplants": "exclude"},
@@ -90,16 +93,7 @@ _DEFAULTS = {
     },
     "urgency": {"formula": ["meld", "status1", *_TRAITS, "diagnosis", "malignancy"]},
     "landmark": {
-        "formula": [
-            "C(meld_band, Treatment('Status 1'))",
-            *_TRAITS,
-            "diagnosis",
-            "malignancy",
-            "clip(slope(meld), -1, 1)",
-            "clip(30 * slope(albumin), -1, 1)",
-            "I(1 - share(active))",
-            "share(dialysis)",
-        ],
+        "formula": ["C(meld_band, Treatment('Status 1'))", *_TRAITS, "diagnosis", "malignancy", *_COURSE],
         "spacing": 7,
         "strata": ["region"],
     },
@@ -123,6 +117,15 @@ _LABORATORY_URGENCY = [
     "diagnosis",
     "malignancy",
 ]
+# The paper's lowest band holds every MELD up to 20, and so cannot rank most of a list. These terms have the bounds of
+# MELD 3.0. They are not smooth, since weekly cross-sections have many times the rows of the urgency model.
+_BOUNDED = {
+    "log(maximum(bilirubin, 1))": Step("Bilirubin above 1 mg/dL, per doubling", math.log(2)),
+    "log(maximum(inr, 1))": Step("INR above 1, per doubling", math.log(2)),
+    "log(clip(creatinine, 1, 3))": Step("Creatinine from 1 to 3 mg/dL, per doubling", math.log(2)),
+    "clip(sodium, 125, 137)": Step("Sodium from 125 to 137, per 5 mmol/L", 5),
+}
+_LABORATORY_LANDMARK = [*_BOUNDED, "dialysis", "status1", *_TRAITS, "diagnosis", "malignancy", *_COURSE]
 _COMPARATORS = {
     "meld_na": "meld_na(bilirubin, inr, creatinine, sodium, dialysis)",
     "meld3": "meld_3(bilirubin, inr, creatinine, sodium, albumin, female, dialysis)",
@@ -141,12 +144,17 @@ _LABELS = {
     "meld_na": "MELD-Na",
     "meld_band": "Band",
     "status1": "Status 1",
+    "log(maximum(bilirubin, 1))": "Log of bilirubin above 1 mg/dL",
+    "log(maximum(inr, 1))": "Log of INR above 1",
+    "log(clip(creatinine, 1, 3))": "Log of creatinine from 1 to 3 mg/dL",
+    "clip(sodium, 125, 137)": "Sodium from 125 to 137 mmol/L",
     "clip(slope(meld), -1, 1)": "Trend in MELD, per day",
     "clip(30 * slope(albumin), -1, 1)": "Trend in albumin, per 30 days",
     "I(1 - share(active))": "Share of the wait spent inactive",
     "share(dialysis)": "Share of the wait spent on dialysis",
 }
 _STEPS = {
+    **_BOUNDED,
     "inr": Step("INR, per unit"),
     "match_meld": Step("MELD for allocation, per 5 points", 5),
     "meld": Step("MELD, per 5 points", 5),
@@ -176,6 +184,7 @@ LIVER = Organ(
     editions=(
         Default(2, "landmark.horizon", 90.0),
         Default(3, "urgency.formula", _LABORATORY_URGENCY),
+        Default(3, "landmark.formula", _LABORATORY_LANDMARK),
         Default(3, "scoring.points", "meld"),
         Default(3, "validation.scores", _COMPARATORS),
     ),
