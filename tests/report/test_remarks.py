@@ -41,15 +41,14 @@ def test_a_remark_is_in_its_section_the_manifest_and_the_export_but_not_the_brie
     [
         (1, {}, []),
         (2, {}, []),
-        (3, {}, ["mi-windows", "unweighted"]),
-        (3, {"urgency": {"primary": "mi-windows"}}, ["dr-windows", "unweighted"]),
+        (3, {}, ["mi-windows"]),
+        (3, {"urgency": {"primary": "mi-windows"}}, ["dr-windows"]),
         (3, {"report": {"warn_of_comparisons": True}}, []),
     ],
 )
 def test_only_a_comparisons_warning_becomes_a_remark(edition, stated, remarked):
-    sections = {"urgency": {}, "landmark": {"methods": ["unweighted", "weight-b"]}} | stated
-    study = make_study({"edition": edition, "extract": {"layout": "srtr-liver"}, **sections}, source="test")
-    methods = ["dr-windows", "mi-windows", "unweighted", "weight-b", "landmark"]
+    study = make_study({"edition": edition, "extract": {"layout": "srtr-liver"}, **stated}, source="test")
+    methods = ["dr-windows", "mi-windows", "landmark"]
     notices = [*(Notice(x, "Of one method.").about(x) for x in methods), Notice("general", "Of all.")]
     found = publishing.warnings_and_remarks(notices, study)
     assert [x.method for x in found["remarks"]] == remarked

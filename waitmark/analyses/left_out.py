@@ -28,13 +28,10 @@ def failure_of(futures: object) -> ModelError | None:
     raise error
 
 
-def without_failed(
-    settings: S, fits: Mapping[str, Any], *, main: str | None, section: str | None = None
-) -> tuple[S, tuple[Notice, ...]]:
+def without_failed(settings: S, fits: Mapping[str, Any], *, main: str | None) -> tuple[S, tuple[Notice, ...]]:
     """Wait for each method's futures. Return the settings without the methods that failed, and a warning for each.
 
-    The failure is raised if it is that of the `main` method, or if no method could be fitted. If the others are only
-    comparisons, `section` is where the report has them.
+    The failure is raised if it is that of the `main` method, or if no method could be fitted.
     """
     if main and (error := first_error(fits[main])):
         raise error
@@ -42,5 +39,4 @@ def without_failed(
     if len(errors) == len(fits):
         raise next(iter(errors.values()))
     kept = settings.model_copy(update={"methods": tuple(x for x in fits if x not in errors)}) if errors else settings
-    notices = {method: left_out(failure, f"the method {method}") for method, failure in errors.items()}
-    return kept, tuple(notice.about(method, section) if section else notice for method, notice in notices.items())
+    return kept, tuple(left_out(failure, f"the method {method}") for method, failure in errors.items())

@@ -161,12 +161,8 @@ class Study(Section):
 
     @property
     def comparisons(self) -> list[str]:
-        """The urgency and landmark methods that are fitted only to be set beside their model's main method."""
-        urgency, landmark = self.urgency, self.landmark
-        return [
-            *(name for name in (urgency.methods if urgency else ()) if urgency and name != urgency.primary),
-            *(name for name in (landmark.methods if landmark else ()) if landmark and name != landmark.main_method),
-        ]
+        """The urgency methods that are fitted only to be set beside the primary one."""
+        return [name for name in self.urgency.methods if name != self.urgency.primary] if self.urgency else []
 
     def method_of(self, name: str) -> str:
         """The method by which a further score is fitted. Any other name is returned as it is."""

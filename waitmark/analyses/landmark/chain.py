@@ -162,6 +162,6 @@ def fitted_methods(landmark: Landmark) -> Landmark:
     """Wait for the fits, and leave out each method that failed. The main one's failure is raised."""
     main = landmark.settings.main_method
     results = {method: (fit, landmark.model if method == main else None) for method, fit in landmark.fits.items()}
-    settings, left_out = without_failed(landmark.settings, results, main=main, section="landmark")
+    settings, left_out = without_failed(landmark.settings, results, main=main)
     first = replace(landmark.first, fits={name: fit for name, fit in landmark.first.fits.items() if not fit.error()})
     return Landmark(settings, first, {x: landmark.fits[x] for x in settings.methods}, landmark.model, left_out)

@@ -92,7 +92,7 @@ def with_bootstrap(urgency: Urgency, excess_risk: float = 1.0) -> Urgency:
 def fitted_methods(urgency: Urgency) -> Urgency:
     """Wait for the published models, and leave out each method that failed. The primary one's failure is raised."""
     results = {method: (urgency.models[method], own) for method, own in urgency.published.items()}
-    settings, left_out = without_failed(urgency.settings, results, main=urgency.settings.primary, section="urgency")
+    settings, left_out = without_failed(urgency.settings, results, main=urgency.settings.primary)
     fits, models = {x: urgency.fits[x] for x in settings.methods}, {x: urgency.models[x] for x in settings.methods}
     published = {x: urgency.published[x] for x in settings.methods}
     return replace(urgency, settings=settings, fits=fits, models=models, published=published, left_out=left_out)
