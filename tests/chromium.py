@@ -1,5 +1,7 @@
 """Opens a page in Chromium, which can reach no host but this machine."""
 
+import html
+import json
 import os
 import re
 import shutil
@@ -43,3 +45,32 @@ def printed_pages(page, folder, paper):
     sized = page.replace("</style>", f"@page {{ size: {paper}; }}</style>", 1)
     _opened(sized, folder, "--no-pdf-header-footer", f"--print-to-pdf={folder}/page.pdf")
     return len(re.findall(rb"/Type\s*/Page\b", (folder / "page.pdf").read_bytes()))
+
+
+_FAULTS = """
+const page = document.querySelector("iframe").contentDocument, faults = [], range = page.createRange();
+page.querySelectorAll("details").forEach(each => each.open = true);
+const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT);
+while (texts.nextNode()) {
+  const text = texts.currentNode;
+  for (const word of text.parentElement.closest("svg") ? [] : text.data.matchAll(/[\\p{L}\\d]+([.,]\\d+)*/gu)) {
+    range.setStart(text, word.index);
+    range.setEnd(text, word.index + word[0].length);
+    const boxes = [...range.getClientRects()];
+    if (boxes.some(box => box.top > boxes[0].top + 1)) faults.push("split: " + word[0]);
+    if (boxes.some(box => box.right > WIDTH || box.left < 0)) faults.push("cut off: " + word[0]);
+  }
+}
+document.body.textContent = JSON.stringify(faults);
+"""
+
+
+def broken_words(page, folder, width):
+    """The words and numbers that a screen of this width splits over two lines, or does not show whole.
+
+    The page is put in a frame, since Chromium's window cannot be as narrow as a phone.
+    """
+    frame = f'<iframe style="width: {width}px; border: 0" scrolling="no" srcdoc="{html.escape(page)}"></iframe>'
+    script = f"<script>const WIDTH = {width}; onload = () => {{{_FAULTS}}}</script>"
+    shown = _opened(f'<meta charset="utf-8">{script}{frame}', folder, "--dump-dom").stdout
+    return json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])

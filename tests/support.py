@@ -3,10 +3,12 @@
 import contextlib
 import io
 import json
+import re
 import shutil
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -148,3 +150,14 @@ class WeightedCohort:
         for at in np.unique([self.time[i] for i in who if self.died[i] and since < self.time[i] <= until]):
             weight = {i: self.weight(i, since, at) * (case_weight or {}).get(i, 1) for i in who if self.time[i] >= at}
             yield at, sum(w for i, w in weight.items() if self.died[i] and self.time[i] == at) / sum(weight.values())
+
+
+def linked_files(page):
+    """The files to which a page links. Each must exist, and so must the place in it that the link names."""
+    linked = set()
+    for link in set(re.findall(r'<a [^>]*?href="(.*?)"', page.read_text(encoding="utf-8"))):
+        name, _, anchor = link.partition("#")
+        path = page.parent / unquote(name) if name else page
+        assert path.is_file() and (not anchor or f'id="{anchor}"' in path.read_text(encoding="utf-8")), link
+        linked.add(path)
+    return linked

@@ -23,6 +23,7 @@ from waitmark.report.pages import render_page
 from waitmark.report.scores import Scores
 from waitmark.report.sections import validation
 from waitmark.report.small_counts import UNDISCLOSED
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.simulate.synthetic_study import write_synthetic_study
 
@@ -101,8 +102,9 @@ def section(study, findings, *, drawn=True):
     with style():
         figures = validation.figures(study, findings) if drawn else {"gains": None, "groups": {}}
     tables = {name: table.to_dict("records") for name, table in findings.tables.items()}
-    context = {"study": study, "facts": findings.facts, "tables": tables, "figures": figures, "label": str}
-    context["scores"] = Scores(study, findings, str)
+    context = {"study": study, "facts": findings.facts, "tables": tables, "figures": figures}
+    context["label"] = TermLabels(study, findings)
+    context["scores"] = Scores(study, findings, context["label"])
     return " ".join(render_page("sections/validation", manifest={"extract": {"is_dated": True}}, **context).split())
 
 
@@ -157,7 +159,7 @@ def test_labels_stay_text_and_a_hidden_group_is_not_drawn():
     assert len(drawn) == 2
     assert all(">&lt;script&gt;$1$&lt;/script&gt;<" in svg and not re.search(">(rare|next)<", svg) for svg in drawn)
     assert "no detectable difference" in page and "negative by design" in page
-    assert "Wronged by the urgency model:</strong> site a, by 9.0 days on cross-sections (6.0 to 12.0)" in page
+    assert "Wronged by the urgency model:</strong> site: a, by 9.0 days on cross-sections (6.0 to 12.0)" in page
     assert "Too few died to judge site: healthy." in page and "hidden for site: next, rare." in page
 
 

@@ -13,6 +13,7 @@ from waitmark.analyses.replay.measures import COLUMNS
 from waitmark.analyses.validation.accuracy import ACCURACY
 from waitmark.refresh.catalogue import report_sections
 from waitmark.report import report_page, tripod
+from waitmark.report.declared.warnings import WARNINGS
 from waitmark.settings import Study
 from waitmark.stats.curves import Curve
 from waitmark.stats.estimate import Estimate
@@ -20,6 +21,7 @@ from waitmark.stats.estimate import Estimate
 LONG = "a name that a thorough analyst gave, and that runs on far beyond the edge of any column on the page"
 TERMS = tuple(f"x{j}" for j in range(40))
 ERAS = {"x1": "before 30 September 2023", "x4": "from 30 September 2023"}
+RIVALS = tuple(f"a_comparator_with_a_long_name_{j}" for j in range(8))
 STUDY = Study.model_validate(
     {
         "name": "a study with a name as long as names may be, or very nearly so".replace(",", ""),
@@ -30,6 +32,7 @@ STUDY = Study.model_validate(
         "landmark": {"formula": "x0", "horizon": 90},
         "post_transplant": {"formula": "x0", "selection": {"formula": "x0"}, "benefit": "selection-cox"},
         "replay": {},
+        "validation": {"scores": dict.fromkeys(RIVALS, "x1")},
         "quality": {"formula": "x0", "utility": "x1", "horizon": 365},
         "auxiliary": {"event": "x0", "by": "x2"},
         "scoring": {"hold": dict.fromkeys(TERMS, 0)},
@@ -102,6 +105,10 @@ def crowded(**facts):
             *[("correction", "", 0.6), ("top of the list", "", 1.4), *(("term", x, 1.5) for x in TERMS[::-1])],
         ),
         "access": table("by group hazard_ratio lower upper p", *[("x3", LONG, 0.86, 0.8, 0.92, 0.001)] * 9),
+        "score_pairs": table(
+            "score against at measure estimate lower upper",
+            *[(main[0], x, at, "concordance", -0.02, -0.03, z) for x, z in zip(RIVALS, [0.01, -0.01] * 4, strict=True)],
+        ),
         "top_moves": table("move candidates", ("enter", 24)),
         "omitted_excess_risks": table("column excess_risk", ("x5", 1.3)),
     }
@@ -114,7 +121,7 @@ def crowded(**facts):
         },
         "clock": {"zero_length": 0.5},
         "correction": {"by": "x3", "adjusted": 300.0, "unadjusted": 310.0},
-        "views": {"top": {"size": 100}},
+        "views": {"method": main[0], "top": {"size": 100}},
         "benefit": {"geometric": []},
         "accuracy": accuracy,
         "drift": {"not_judged": None, "changes": [{"has_drifted": True}]},
@@ -132,9 +139,7 @@ def crowded(**facts):
     }
     manifest = {"version": "0" * 12, "published": "2020-01-01", "packages": {"waitmark": "1.0"}, "changes": changes}
     manifest["replay"] = facts["replay"]
-    manifest["warnings"] = [
-        {"code": "long", "message": f"Number {j} is about {LONG}, at some length."} for j in range(50)
-    ]
+    manifest["warnings"] = [{"code": x, "message": f"Number {j}: set [gate.waive]."} for j, x in enumerate(WARNINGS)]
     fit = Estimate(terms=(*TERMS, "bs(x0)[1]"), coef=-np.arange(1.0, 42) / 40, cov=np.eye(41) / 1e4)
     curve = Curve(np.array([100.0, 365]), np.array([0.95, 0.9]), np.array([0.01, 0.01]), 400.0)
     curves = {"km": curve, "ipcw": curve}
@@ -193,7 +198,7 @@ def test_the_brief_names_a_better_score_and_a_group_that_is_clearly_transplanted
     rows = [("female", "no", 1.16, 1.1, 1.25, 0.001), ("female", "yes", 0.86, 0.8, 0.92, 0.001)]
     findings.tables["access"] = table("by group hazard_ratio lower upper p", *rows, ("x3", "a", 0.5, 0.3, 0.9, 0.2))
     brief = parts(rendered(findings, manifest))[0]
-    assert "a transplant is 14% less likely for females than for others on any day" in brief
+    assert "a transplant is 14% less likely for women than for others on any day" in brief
     assert (
         "Another fitted score ranks better" in brief
         and "by 2.0 percentage points" in brief
@@ -206,8 +211,36 @@ def test_the_brief_names_a_better_score_and_a_group_that_is_clearly_transplanted
 def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):
     study = STUDY.model_copy(update={"report": STUDY.report.model_copy(update={"notice": "Agreed.\n" * 80})})
     brief, appendix = parts(rendered(*crowded(), study))
-    assert "Number 0 is" in brief and f"{50 - brief.count('Number ')} more warnings are in the appendix" in brief
-    assert (appendix.count("Number "), appendix.count("Agreed."), brief.count("Agreed.")) == (50, 80, 0)
+    left = sum(sentence not in brief for sentence in WARNINGS.values())
+    assert WARNINGS["score-reversed"] in brief and f"{left} more warnings are in the appendix" in brief
+    assert (appendix.count("gate.waive"), brief.count("gate.waive")) == (len(WARNINGS), 0)
+    assert (appendix.count("Agreed."), brief.count("Agreed.")) == (80, 0)
+
+
+def test_the_brief_says_which_comparators_tie_with_the_score_or_beat_it(rendered):
+    findings, manifest = crowded()
+    pairs = findings.tables["score_pairs"][:3].assign(lower=[-0.03, -0.03, 0.01], upper=[0.01, -0.01, 0.02])
+    findings.tables["score_pairs"] = pairs
+    said = r"ranks worse than \u201c\S+_1\u201d\. It is not clearly better than \u201c\S+_0\u201d\."
+    assert re.search(said, parts(rendered(findings, manifest))[0])
+    findings.tables["score_pairs"] = pairs[2:]
+    assert not re.search("ranks worse than|not clearly better than", parts(rendered(findings, manifest))[0])
+
+
+def test_the_brief_has_no_formula(rendered):
+    findings, manifest = crowded()
+    terms = ("log(clip(where(x1, 4, x2), 1, 4))", "log(clip(x3, 1, 4))", "I(x4 > 60)", "x5:x6", "maximum(x7 - 1, 0)")
+    findings.estimates["urgency", "dr-windows"] = Estimate(terms=terms, coef=np.ones(5), cov=np.eye(5) / 1e4)
+    study = STUDY.model_copy(update={"report": STUDY.report.model_copy(update={"labels": {"x2": "Creatinine"}})})
+    brief = parts(rendered(findings, manifest, study))[0]
+    assert not re.search(r"\w\(|\w:\w|dr-windows|\[", brief)
+    named = (
+        "A term in x1 and Creatinine Its form",
+        "x3, per doubling from 1 to 4",
+        "x4 over 60",
+        "A term in x5 and x6",
+    )
+    assert [name for name in named if name not in brief] == []
 
 
 def test_a_small_term_never_leads_and_nor_does_a_part_of_a_spline(rendered):

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysing import analysed, gated_version
-from chromium import complaints
+from chromium import broken_words, complaints
 from numpy.testing import assert_allclose
-from support import QUICK_STUDY, Reply, Shell, put
+from support import QUICK_STUDY, Reply, Shell, linked_files, put
 
 from waitmark.analyses import correction
 from waitmark.analyses.findings import Findings
 from waitmark.errors import ModelError
+from waitmark.export.export import make_export, write_export
 from waitmark.organs.catalogue import ORGANS
 from waitmark.refresh import gating
 from waitmark.refresh.publishing import publish
@@ -90,13 +91,30 @@ def test_the_page_is_in_order_and_its_contents_lead_somewhere(hostile):
     page = page_of(hostile)
     headings = re.findall(r'<h2 id="(.*?)"', page)
     order = "findings appendix cohort characteristics data incidence survival weights urgency correction"
-    assert (
-        " ".join(name for name in headings if name != "warnings")
-        == f"{order} views equation assumptions methods tripod"
-    )
+    assert " ".join(name for name in headings if name != "warnings") == f"{order} views equation assumptions methods"
     assert re.findall(r'<li><a href="#(.*?)"', page) == headings[2:]
     assert set(re.findall(r'<a href="#(.*?)"', page)) <= set(headings)
     assert "3 windows that start 180 days apart" in page
+
+
+def test_every_link_leads_to_a_file_and_every_table_and_figure_has_one(hostile, tmp_path):
+    write_export(make_export(hostile.report), tmp_path / "export")
+    for folder in (hostile.report, tmp_path / "export"):
+        linked = linked_files(folder / "report.html")
+        wanted = {*folder.glob("tables/*"), *folder.glob("figures/*"), folder / "model.json", folder / "checklist.html"}
+        assert len(wanted) > 30 and wanted <= linked
+        assert folder / "report.html" in linked_files(folder / "checklist.html")
+    page = page_of(hostile)
+    tables = re.sub(r'<h2 id="equation".*?<h2', "", page)  # the equation links to its calculator and SQL
+    assert tables.count("<table") == tables.count('<caption class="source"><a href="tables/') > 10
+    assert page.count("<svg") == page.count('</svg><a class="source"')
+
+
+def test_a_phone_cuts_off_no_number_and_splits_no_word(hostile, tmp_path):
+    page = page_of(hostile)
+    assert broken_words(page, tmp_path, 375) == []
+    faulty = page.replace("<h1>", f'<h1>{"m" * 30}</h1><p style="white-space: nowrap">{"1 to " * 12}2.5</p><h1>')
+    assert {f"split: {'m' * 30}", "cut off: 2.5"} <= set(broken_words(faulty, tmp_path, 375))
 
 
 def test_chromium_requests_nothing_and_logs_no_error(hostile, tmp_path):

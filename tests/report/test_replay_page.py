@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysing import analysed, gated_version
+from chromium import broken_words
+from support import linked_files
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.replay.measures import COLUMNS
@@ -72,6 +74,14 @@ def test_the_brief_gives_the_tables_change_for_a_year_with_its_limits(published)
     said = "-" * bool(said[1]) + said[0].removesuffix(" fewer")
     assert float(said.replace("\u2212", "-")) == pytest.approx(yearly, abs=0.06)
     assert "not of the policy's match run" in brief and "held a priority that no score changes" in brief
+
+
+def test_the_page_names_its_groups_and_links_to_its_files_and_fits_a_phone(published, tmp_path):
+    page = (published[0] / "report.html").read_text()
+    assert "<th>Women</th>" in page and "Female: no" not in page
+    assert {"no", "yes"} <= set(pd.read_csv(published[0] / "tables" / "replay.csv")["group"])
+    assert {"replay.csv", "dr-windows.html"} <= {path.name for path in linked_files(published[0] / "report.html")}
+    assert broken_words(page, tmp_path, 375) == []
 
 
 def test_a_group_with_few_deaths_is_hidden_with_the_next_smallest(published):

@@ -130,7 +130,8 @@ def test_a_model_on_few_deaths_warns_in_the_brief_and_in_score(udca, pbc):
     shell, reply = udca
     (message,) = messages(reply, "few-deaths")
     assert "each of its 2 terms" in message and messages(pbc[2], "few-deaths") == []
-    assert message in words(reply.report / "report.html").partition("Appendix")[0]
+    brief, _, appendix = words(reply.report / "report.html").partition("Appendix")
+    assert "fewer than ten deaths for each of its terms" in brief and message in appendix
     options = ("--on", "1991-06-01", "--output", shell.folder / "scores.csv", "--json")
     assert messages(shell("score", reply.report, shell.folder / "udca.csv", *options), "few-deaths")
 

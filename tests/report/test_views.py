@@ -25,6 +25,7 @@ from waitmark.report import labels
 from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.pages import render_page
 from waitmark.report.sections.views import figures
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings.post_transplant import PostTransplantSettings
 from waitmark.warehouse.clock import Clock
 from waitmark.warehouse.cohort import Cohort
@@ -246,7 +247,12 @@ def test_a_landmark_score_is_the_new_score_where_there_is_no_urgency_model(tmp_p
 
 def section(study, findings):
     tables = {name: rows.to_dict("records") for name, rows in findings.tables.items()}
-    words = {"label": str, "person": "candidate", "is_trial": labels.is_trial(study), "about": ""}
+    words = {
+        "label": TermLabels(study, findings),
+        "person": "candidate",
+        "is_trial": labels.is_trial(study),
+        "about": "",
+    }
     drawn = figures(study, findings)
     return render_page("sections/views", study=study, facts=findings.facts, tables=tables, figures=drawn, **words)
 
@@ -265,6 +271,19 @@ def test_a_view_that_fails_gives_a_warning_without_its_message(dated, monkeypatc
     assert [x.code for x in found.warnings] == ["no-view"] and "top_moves" in found.tables
     assert "ValueError" in found.warnings[0].message and "curves" in found.facts["views"]["left_out"]
     assert "ZQX7" not in repr((found.facts, found.warnings))
+
+
+@pytest.mark.parametrize(("count", "said"), [(3, "fewer than 11 move</strong>"), (-3, "Who moves is hidden")])
+def test_a_top_whose_moves_are_all_hidden_is_a_sentence(dated, count, said):
+    _, fits, findings = dated
+    top = findings.facts["views"]["top"]
+    assert top["entering"] == findings.tables["top_moves"].set_index("move").loc["enter", "candidates"]
+    count %= top["size"]
+    moves = findings.tables["top_moves"].assign(candidates=[top["size"] - count, count, count])
+    views = findings.facts["views"] | {"top": top | {"entering": count}}
+    exact = Findings(tables={"top_moves": moves}, facts={"views": views})
+    page = section(fits.waitlist.study, disclose(exact, {"cleaning": [], "warnings": []}, Policy(11))[0])
+    assert said in page and "<table" not in page
 
 
 @pytest.mark.parametrize("share", [0, 0.4, 1])

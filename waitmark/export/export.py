@@ -29,7 +29,7 @@ from waitmark.report.disclosure import disclose
 from waitmark.report.external_page import require_unpublished
 from waitmark.report.figure_files import write_figures
 from waitmark.report.figures import curve_of
-from waitmark.report.report_page import report_page
+from waitmark.report.report_page import report_page, write_checklist
 from waitmark.report.small_counts import SmallCounts
 from waitmark.report.term_labels import TermLabels
 from waitmark.report.verdict import is_main
@@ -217,6 +217,7 @@ def write_export(export: Export, output: Path) -> list[str]:
             page = report_page(export.study, export.findings, export.manifest, report_sections(export.study), handover)
             (draft / "report.html").write_text(page, encoding="utf-8")
             write_figures(page, draft / "figures")
+            write_checklist(draft, export.study, export.findings, export.manifest, report_sections(export.study))
             write_csv(export.withheld, draft / LIST)
             files = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
     except OSError as error:

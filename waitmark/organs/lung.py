@@ -361,4 +361,5 @@ LUNG = Organ(
     score="las",
     labels=_LABELS,
     steps=_STEPS,
+    levels={"group": {"A": "obstructive", "B": "vascular", "C": "cystic fibrosis", "D": "restrictive"}},
 )

@@ -150,6 +150,8 @@ class Organ:
         The direction of the score in use.
     labels, steps
         Readable names for its own columns and default terms, and the steps in which clinicians speak of its numbers.
+    levels
+        For a column whose values are letters or codes, what each stands for, in a word or two.
     """
 
     name: str
@@ -175,6 +177,7 @@ class Organ:
     higher_is_sicker: bool = True
     labels: Mapping[str, str]
     steps: Mapping[str, Step]
+    levels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def histories(self) -> dict[str, str]:

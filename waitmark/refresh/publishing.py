@@ -24,7 +24,7 @@ from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
 from waitmark.report.finding import finding
 from waitmark.report.headline import with_survival
-from waitmark.report.report_page import report_page
+from waitmark.report.report_page import report_page, write_checklist
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 from waitmark.storage.checksums import write_manifest
@@ -141,4 +141,5 @@ def _write_report(
     page = report_page(study, shown, shown_manifest, report_sections(study), handover)
     (folder / "report.html").write_text(page, encoding="utf-8")
     write_figures(page, folder / "figures")
+    write_checklist(folder, study, shown, shown_manifest, report_sections(study))
     write_manifest(folder, manifest, folder.rglob("*"), private)

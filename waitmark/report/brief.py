@@ -1,15 +1,15 @@
 """Chooses the few terms, groups and warnings that the brief names, so that it always prints on two pages."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from waitmark.analyses.eras import OVER_TIME
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.syntax import is_smooth_coefficient
+from waitmark.report.declared.warnings import WARNINGS
 from waitmark.report.effect_rows import Effects
-from waitmark.report.labels import short
 from waitmark.report.numbers import is_known
 from waitmark.settings import Study
 
@@ -69,22 +69,22 @@ def lines_on_eras(facts: Mapping[str, Any]) -> int:
     return len(weaker_eras(facts))
 
 
-def quoted(warnings: Sequence[Mapping[str, str]], lines_taken: int = 0) -> tuple[list[str], int]:
-    """The messages that the brief quotes, gravest first, and the number of others. None is cut, which could mislead."""
+def quoted(
+    warnings: Sequence[Mapping[str, str]], checks: Sequence[Mapping[str, Any]], lines_taken: int = 0
+) -> tuple[list[str], int]:
+    """The gravest warnings in plain sentences, and the number of others. `checks` are the rows of that table.
+
+    A warning's own message is for the analyst, and is left to the appendix: it can name settings and say what to do.
+    """
+    plain = {x["name"]: f"A check of the data did not pass: {x['rule']}." for x in checks} | WARNINGS
     ranked = sorted(warnings, key=lambda x: _GRAVEST.index(x["code"]) if x["code"] in _GRAVEST else len(_GRAVEST))
+    sentences = [plain.get(warning["code"]) for warning in ranked]
     kept, lines = list[str](), _WARNING_LINES - lines_taken
-    for message in (warning["message"] for warning in ranked):
+    for message in filter(None, dict.fromkeys(sentences)):
         if (needed := lines_of(message)) <= lines and len(kept) < _MOST_WARNINGS:
             kept.append(message)
             lines -= needed
-    return kept, len(warnings) - len(kept)
-
-
-def group_name(label: Callable[[str], str], by: str, group: str) -> str:
-    """What a sentence calls the group that has this value of the column `by`."""
-    if by == "female" and group in ("no", "yes"):
-        return "females" if group == "yes" else "males"
-    return f"\u201c{short(label(by), 26)}: {short(group, 20)}\u201d"
+    return kept, sum(sentence not in kept for sentence in sentences)
 
 
 def is_corrected_clearly(at_horizon: Sequence[Mapping[str, Any]], corrected: str | None) -> bool:

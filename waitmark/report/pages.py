@@ -9,7 +9,7 @@ import jinja2
 
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.syntax import is_smooth_coefficient
-from waitmark.report import choice, headline, labels, numbers, page_rows, verdict
+from waitmark.report import choice, headline, labels, numbers, page_rows, page_tables, verdict
 from waitmark.report.compiled_templates import compiled_templates
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -43,6 +43,8 @@ def _templates() -> jinja2.Environment:
         where=page_rows.where,
         listing=listing,
         short=labels.short,
+        table=page_tables.table,
+        csv=page_tables.csv_link,
     )
     environment.tests.update(known=numbers.is_known, finite=math.isfinite, smooth_coefficient=is_smooth_coefficient)
     environment.globals.update(numbers=numbers, label=TermLabels(Study(), Findings()))  # a page may give its own labels

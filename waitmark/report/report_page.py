@@ -1,12 +1,14 @@
-"""Assembles `report.html`."""
+"""Assembles `report.html` and `checklist.html`."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.report import brief, labels
 from waitmark.report.drawing import style
 from waitmark.report.effect_rows import by_measure, effects_of
+from waitmark.report.figure_files import link_figures
 from waitmark.report.headline import alive_cells
 from waitmark.report.pages import render_page
 from waitmark.report.scores import Scores
@@ -18,7 +20,6 @@ from waitmark.settings import Study
 from waitmark.study.editions import changed_by_edition_2
 
 _INCIDENCE = ReportSection("incidence", "incidence", "Leaving the list", incidence.figures, needs="incidence")
-_TRIPOD = ReportSection("tripod", "tripod", "TRIPOD+AI checklist")
 _EQUATION = ReportSection("equation", "equation", "The equation")
 _BEFORE_MODELS = (
     ReportSection("warnings", "warnings", "Warnings", needs="warnings"),
@@ -37,7 +38,6 @@ _AFTER_MODELS = (
     ReportSection("drift", "drift", "The previous model on new follow-up", needs="drift"),
     ReportSection("changes", "changes", "Since the last version", needs="changes"),
     ReportSection("methods", "methods", "Methods"),
-    _TRIPOD,
 )
 
 
@@ -53,19 +53,14 @@ def report_page(
     `findings` and `manifest` must have been through `disclose`, which hides small counts. `handover` is what
     `write_handover` returned, without which the page has no equation.
     """
-    offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
-    sections = [section for section in offered if not section.needs or manifest.get(section.needs)]
-    if not (handover and (handover.equations or handover.unwritten)):
-        sections = [section for section in sections if section is not _EQUATION]
-    if labels.is_trial(study):  # a trial has no list to leave, and its models are not for prediction
-        sections = [section for section in sections if section not in (_INCIDENCE, _TRIPOD)]
+    sections = _sections(study, manifest, model_sections, handover)
     findings |= Findings(facts={"covariates": manifest.get("covariates") or {}})  # their spreads set the terms' steps
     findings |= Findings(facts={"export": manifest.get("export")})  # an export's curves are drawn coarsely
     with style():
         figures = {"brief": waitlist.brief_figure(study, findings)}
         figures |= {name: svg for section in sections for name, svg in section.figures(study, findings).items()}
     effects, contents, label = effects_of(study, findings), _contents(sections, findings), TermLabels(study, findings)
-    return render_page(
+    page = render_page(
         "report",
         study=study,
         manifest=manifest,
@@ -79,7 +74,6 @@ def report_page(
         drivers=brief.drivers(study, findings, effects),
         corrected=waitlist.corrected_method(study, findings),
         contents=contents,
-        tripod=tripod_rows({"findings": "Brief"} | contents, findings.tables),
         sections=sections,
         model_sections=[section for section in model_sections if section in sections],
         figures=figures,
@@ -92,6 +86,27 @@ def report_page(
         person="patient" if labels.is_trial(study) else "candidate",
         outcome_names=labels.outcome_names(study),
     )
+    return link_figures(page)
+
+
+def write_checklist(
+    folder: Path, study: Study, findings: Findings, manifest: Mapping[str, Any], model_sections: Sequence[ReportSection]
+) -> None:
+    """Write the page that leads from each item of TRIPOD+AI to the report. A trial's report has none."""
+    if not labels.is_trial(study):
+        titles = {"findings": "Brief"} | _contents(_sections(study, manifest, model_sections, None), findings)
+        page = render_page("checklist", study=study, manifest=manifest, rows=tripod_rows(titles, findings.tables))
+        (folder / "checklist.html").write_text(page, encoding="utf-8")
+
+
+def _sections(
+    study: Study, manifest: Mapping[str, Any], model_sections: Sequence[ReportSection], handover: Any
+) -> list[ReportSection]:
+    """The sections of the appendix for which a version has something to show. A trial has no list to leave."""
+    lacking = [] if handover and (handover.equations or handover.unwritten) else [_EQUATION]
+    lacking += [_INCIDENCE] * labels.is_trial(study)
+    offered = (*_BEFORE_MODELS, *model_sections, *_AFTER_MODELS)
+    return [x for x in offered if x not in lacking and (not x.needs or manifest.get(x.needs))]
 
 
 def _contents(sections: Sequence[ReportSection], findings: Findings) -> dict[str, str]:

@@ -1,12 +1,13 @@
 """The scores that a version judged: which are its main ones, what each is called, and their rows on the page."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.validation.accuracy import ALL
 from waitmark.report import numbers
+from waitmark.report.term_labels import TermLabels
 from waitmark.report.verdict import is_main, model_name
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
@@ -22,7 +23,7 @@ class Scores:
 
     study: Study
     findings: Findings
-    label: Callable[[str], str]
+    label: TermLabels
 
     @property
     def in_use(self) -> str | None:
@@ -41,6 +42,16 @@ class Scores:
         rows = [x for x in pairs if x["score"] in self.main[:1] and x["measure"] == "concordance"]
         rows.sort(key=lambda row: row["at"] == "cross-sections")
         return list({x["against"]: x for x in rows if x["against"] in self.eras.keys() - {self.in_use}}.values())
+
+    def rivals(self, verdict: Row) -> dict[str, list[str]]:
+        """The labels of the comparators that rank `ahead` of a verdict's score, and of those `level` with it."""
+        wanted = (verdict["method"], verdict["at"], "concordance")
+        pairs = [x for x in self.rows("score_pairs", "estimate") if (x["score"], x["at"], x["measure"]) == wanted]
+        pairs = sorted((x for x in pairs if x["against"] in self.study.validation.scores), key=lambda x: x["estimate"])
+        return {
+            "ahead": [self.label(x["against"]) for x in pairs if x["upper"] < 0],
+            "level": [self.label(x["against"]) for x in pairs if x["lower"] <= 0 <= x["upper"]],
+        }
 
     @property
     def main(self) -> list[str]:

@@ -6,13 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.validation.subgroups import THIRDS
 from waitmark.formulas.design import Encoding
 from waitmark.formulas.syntax import smoothed
 from waitmark.layouts.editions import organ_of
 from waitmark.organs.organ import Step
 from waitmark.report import numbers
+from waitmark.report.labels import short
 from waitmark.report.units import CLINICAL_STEPS, round_step, spreads
 from waitmark.settings import Study
+from waitmark.wording import listing
 
 # The columns and terms that organs share, whose meaning and units are known.
 _LABELS = {
@@ -43,6 +46,12 @@ _LEVEL = re.compile(r"([^\[\]]+)\[T\.([^\[\]]*)\]")
 _LOG = re.compile(r"(log|log2|log10)\((\w+)\)")
 _DOUBLING = {"log": math.log(2), "log2": 1, "log10": math.log10(2)}
 _DIVIDED = re.compile(r"I\((\w+) / (\d+)\)")
+_NUMBER = r"(-?[\d.]+)"
+_CLIPPED = re.compile(rf"(?:(log|log2|log10)\()?clip\((\w+), {_NUMBER}, {_NUMBER}\)(?(1)\))")
+_COMPARED = re.compile(rf"I\((\w+) ([<>]=?) {_NUMBER}\)(?:\[T\.True\])?")
+_SIDES = {"<": "under {}", "<=": "{} or less", ">": "over {}", ">=": "{} or more"}
+_CALL_OR_PRODUCT = re.compile(r"\w\(|[\w)\]]:\w")
+_SEXES = {("female", "no"): "Men", ("female", "yes"): "Women"}
 _STATES_A_STEP = re.compile(r"\b(per|each|every)\b", re.IGNORECASE)
 
 
@@ -57,6 +66,9 @@ class TermLabels:
         organ = organ_of(study.extract.layout)
         self._known = ({**_LABELS, **organ.labels} if organ else {}) | study.report.labels
         self._own, self._steps = study.report.labels, {**CLINICAL_STEPS, **organ.steps} if organ else {}
+        self.meanings = organ.levels if organ else {}  # by column, what each of its coded levels stands for
+        self._thirds = findings.facts.get("thirds", {})
+        self._columns = {column for own in study.columns.values() for column in own}
         self._spreads = spreads(findings.tables.get("characteristics"), findings.facts.get("covariates", {}))
         references: dict[str, set[str]] = {}
         for encoding in _encodings(findings.models):
@@ -95,7 +107,51 @@ class TermLabels:
             column = found[2 if is_log else 1]
             name = column if _STATES_A_STEP.search(self(column)) else self(column)
             return Step(f"{name}, per doubling", _DOUBLING[found[1]]) if is_log else Step(f"{name}, per {found[2]}")
-        return Step(name)
+        return (None if term in self._known else self._bounded(term)) or Step(name)
+
+    def _bounded(self, term: str) -> Step | None:
+        """The step of a column that is kept between two numbers, or that is compared with one."""
+        if found := _CLIPPED.fullmatch(term):
+            log, column, low, high = found.groups()
+            step = "doubling" if log else "unit"
+            return Step(f"{self(column)}, per {step} from {low} to {high}", _DOUBLING.get(log, 1))
+        if found := _COMPARED.fullmatch(term):
+            return Step(f"{self(found[1])} {_SIDES[found[2]].format(found[3])}")
+        return None
+
+    def in_words(self, term: str) -> str | None:
+        """For a term whose label would be a formula, a name that only says which columns it uses. Else None."""
+        calls = set(_CALL_OR_PRODUCT.findall(term)) & set(_CALL_OR_PRODUCT.findall(self.step(term).label))
+        if not calls or term in self._known or term in self._columns:
+            return None
+        used = [self(word) for word in dict.fromkeys(re.findall(r"\w+", term)) if word in self._columns]
+        return f"A term in {listing(used)}" if used else "A term of the study's own"
+
+    def heading(self, by: str) -> str:
+        """What stands over the groups that the column `by` forms."""
+        return "Sex" if by == "female" else self(by)
+
+    def level(self, by: str | None, group: str) -> str:
+        """What a group is called under its `heading`. `group` is its name in the CSVs."""
+        if meaning := self.meanings.get(by or "", {}).get(group):
+            return f"{group} ({meaning})"
+        if by in self._thirds and group in THIRDS:
+            low, high = map(numbers.setting, self._thirds[by])
+            limits = (f"under about {low}", f"about {low} to {high}", f"over about {high}")
+            return f"{group} ({limits[THIRDS.index(group)]})"
+        return _SEXES.get((by or "", group), group)
+
+    def group(self, by: str, group: str) -> str:
+        """What a group is called where it has no heading, as in "Men" or "Blood type: O"."""
+        return _SEXES.get((by, group)) or f"{self.heading(by)}: {self.level(by, group)}"
+
+    def in_sentence(self, by: str, group: str) -> str:
+        """What a sentence of the brief calls a group. Long names are shortened, and a third is given by its limits."""
+        if sex := _SEXES.get((by, group)):
+            return sex.lower()
+        level = self.level(by, group)
+        level = level.removeprefix(f"{group} (").removesuffix(")") if level != group and group in THIRDS else level
+        return f"\u201c{short(self.heading(by), 26)}: {short(level, 20)}\u201d"
 
     def in_steps(self, rows: Iterable[Mapping[str, Any]], *keys: str) -> list[dict[str, Any]]:
         """Rows of coefficients with their `label`, and with the values under `keys` scaled to that label's step."""

@@ -26,7 +26,7 @@ from waitmark.analyses.validation.judge import (
 )
 from waitmark.analyses.validation.refits import Refit, refit_warnings
 from waitmark.analyses.validation.splits import Split, checked_folds, split_of
-from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups
+from waitmark.analyses.validation.subgroups import subgroup_columns, subgroups, thirds_findings
 from waitmark.analyses.validation.verdicts import accuracy_findings
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import InputError, WaitmarkError
@@ -109,6 +109,7 @@ def validation_findings(
         return parts
     main, judgements, facts = [name for name in begun.main if name in horizons], [], {}
     parts.append(Known(Findings(warnings=held_out.notices)))
+    parts.append(derive(thirds_findings, judge.intervals, judge.groups, study.report.small_counts))
     with labelled(split.label):
         for number, horizon in enumerate(dict.fromkeys(horizons.values())):  # the compared scores get the first
             names = [name for name in horizons if horizons[name] == horizon]

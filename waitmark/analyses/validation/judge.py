@@ -278,6 +278,8 @@ def judge_occasion(
     if latent is not None:
         truth = known_lifetimes(floats((latent[who] - starts.waited).round(cohort.clock.decimals)), horizon)
         tables["true_accuracy"] = accuracy_table(Ranking(replace(rows, groups=own_groups[[]]), truth, scored), **asked)
+    if scored.in_use and "reclassification" in tables:
+        facts["has_whole_bands"] = not np.nansum(scored.urgency[scored.in_use] % 1)
     facts["small_groups"] = [[by, group] for by, group, chosen in rows.subgroups() if not rows.can_be_judged(chosen)]
     facts["unscored_share"] = {x: float(np.isnan(v).mean()) for x, v in scored.compared.items() if np.isnan(v).any()}
     return Judgement(tables, facts | {"candidates": rows.count(np.ones(len(who), bool))})

@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 
 from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, labelled, levels_of
+from waitmark.analyses.findings import Findings
 from waitmark.errors import InputError
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import ValidationSettings
+from waitmark.stats.rounding import multiples, round_step
 from waitmark.warehouse.extract import Extract
+from waitmark.warehouse.intervals import Intervals
 
 REGISTRY_GROUPS = ("female", "age", "race", "blood_type", "group", "diagnosis")
 _AGE_BANDS = {"under 18": -np.inf, "18 to 34": 18, "35 to 49": 35, "50 to 64": 50, "65 and over": 65}
-_THIRDS = ("lowest third", "middle third", "highest third")
+THIRDS = ("lowest third", "middle third", "highest third")
 
 
 def subgroup_columns(extract: Extract, settings: ValidationSettings) -> tuple[str, ...]:
@@ -38,4 +41,21 @@ def _groups(name: str, values: pd.Series) -> pd.Series:
         band = pd.cut(values, [*_AGE_BANDS.values(), np.inf], right=False, labels=False)
         if band.nunique() > 1:  # as it is not on a children's list, or where age is in decades or days
             return labelled(band, tuple(_AGE_BANDS))
-    return equal_parts(values, _THIRDS)
+    return equal_parts(values, THIRDS)
+
+
+def thirds_findings(intervals: Intervals, groups: pd.DataFrame, fewest: int) -> Findings:
+    """The facts under `thirds`: for each column of `groups` that is cut in thirds, the two values between them.
+
+    These are rounded to between a tenth and a quarter of the middle third's width, so that neither is one patient's
+    value. A column has none if one of its thirds has under `fewest` candidates.
+    """
+    limits, at_listing = {}, intervals.at_listing()
+    for name, third in groups.items():
+        if at_listing[name].dtype.kind not in "iuf" or min((third == x).sum() for x in THIRDS) < max(fewest, 1):
+            continue
+        lowest, middle, highest = (at_listing[name][(third == x).to_numpy()] for x in THIRDS)
+        between = np.array([lowest.max() + middle.min(), middle.max() + highest.min()]) / 2
+        step = round_step(float(between[1] - between[0]) / 4)
+        limits[str(name)] = multiples(step, np.rint(between / step)).tolist()
+    return Findings(facts={"thirds": limits} if limits else {})

@@ -112,7 +112,8 @@ def top_tables(
         "top_characteristics": _by_contrast(described).rename(columns={"group": "move"}),
     }
     has_ties = any(x[top].min() == x[~top].max() for x, top in zip(priorities, (before, after), strict=True))
-    return tables, {"size": size, "candidates": len(scores), "has_ties": bool(has_ties)}
+    entering = int((after & ~before).sum())
+    return tables, {"size": size, "candidates": len(scores), "entering": entering, "has_ties": bool(has_ties)}
 
 
 def _by_contrast(described: pd.DataFrame) -> pd.DataFrame:

@@ -83,10 +83,11 @@ FACTS: dict[str, Kind] = {
     **_under("accuracy", each(FIXED, "score_in_use is_reversed withheld.* by.* wronged_hidden.*")),
     **_under(
         "accuracy.occasions.*",
-        each(FIXED, "at horizon sections ends_early few_deaths"),
+        each(FIXED, "at horizon sections ends_early few_deaths has_whole_bands"),
         each(_NAMES, "small_groups hidden_groups"),
         {"candidates": COUNT, "not_judged": _REASON, "unscored_share.*": Proportion("candidates")},
     ),
+    "thirds.*.*": FIXED,  # they are round numbers, and are given only if each third has many people
     **_under("accuracy.verdicts.*", each(FIXED, "method at finding"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.eras.*", each(FIXED, "score when is_at_listing_only")),
     **_under("accuracy.outdone.*", each(FIXED, "method against at"), each(STATISTIC, "estimate lower upper")),
@@ -159,6 +160,7 @@ FACTS: dict[str, Kind] = {
         "views",
         each(FIXED, "by horizon method in_use in_use_when top.date top.size top.has_ties"),
         each(COUNT, "scores.unscored top.candidates top.unscored"),
+        {"top.entering": Count(("views.top.size",))},
         {"allocation.top": FIXED, "allocation.entering": Count(("views.allocation.top",))},
         {"allocation.median": Quantile(4, BOTH, among="benefit.scored")},
         {"left_out.*": Sentence(lambda *_: True)},  # fixed sentences, whose only numbers are limits

@@ -1,4 +1,4 @@
-"""What the export says in place of each warning, whose own message can hold counts, levels and patients' values."""
+"""What the brief and the export say in place of a warning, whose own message can hold settings, counts and values."""
 
 NOTICES = ("warnings", "remarks")  # a manifest's two lists. A remark is a warning on a method that is only a comparison
 
@@ -10,7 +10,7 @@ WARNINGS = {
     "benefit-incomplete": "No benefit is given for some candidates, who lack a value or have an unseen level.",
     "benefit-unweighted": "The model that was to give benefit is left out, so the unweighted restricted mean gives it.",
     "benefit-scales-differ": "Benefit compares a geometric mean with an ordinary one.",
-    "curves-disagree": "Imputed and weighted survival differ by more than chance. Prefer the weighted curve.",
+    "curves-disagree": "Two ways of correcting survival, by imputation and by weighting, differ by more than chance.",
     "empty-cross-sections": "Some cross-sections held nobody, and were skipped.",
     "empty-windows": "Nobody reached some of the windows asked for.",
     "era-left-out": "The study has no time on the list in one of its eras, which is left out.",
@@ -22,7 +22,7 @@ WARNINGS = {
     "groups-not-weighted": "In validation, a group's access to transplant may show as a difference in its urgency.",
     "horizon-not-reached": "Nobody who was judged was followed for the whole horizon, so some measures are not given.",
     "knots-left-out": "A spline has fewer knots than it asks for, since some would add nothing to it.",
-    "methods-disagree": "The primary method and the doubly robust one differ by more than chance.",
+    "methods-disagree": "Two ways of fitting the urgency model differ by more than chance.",
     "model-drifted": "The previous version's model has drifted on the new follow-up.",
     "model-left-out": "A model or a method could not be fitted, and is left out.",
     "mostly-imputed": "A covariate is missing for most people, so its coefficients rest largely on the imputation.",
@@ -35,7 +35,7 @@ WARNINGS = {
     "no-unadjusted-model": "The unadjusted model failed, so the report cannot show what the correction changes.",
     "no-view": "One of the views by group, benefit or rank could not be made.",
     "not-validated": "A method could not be validated.",
-    "penalised-fit": "A fit had no finite solution and took a weak penalty, so the size of a coefficient says little.",
+    "penalised-fit": "The data could not fix the size of an effect in one of the models, so that size says little.",
     "previous-damaged": "The last version was damaged, so these data were not compared with it.",
     "quality-few-donors": _DONORS,
     "quality-short-follow-up": "The longest follow-up is censored early, which understates quality-adjusted time.",

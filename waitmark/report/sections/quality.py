@@ -12,6 +12,7 @@ from waitmark.report.drawing import GREY, canvas, colour, inline, panel_grid
 from waitmark.report.figures import curve_of, draw_curve, has_coarse_curves
 from waitmark.report.forest import fits_of, forest_figure
 from waitmark.report.labels import short
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 _CURVES = {"zt": "Zhao-Tsiatis", "mi": labels.CURVES["mi"]}
@@ -25,7 +26,8 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     varied = findings.tables.get("quality_sensitivity")
     overall = {_CURVES[method]: own for method, own in rows[rows["group"] == EVERYONE].groupby("method", sort=False)}
     grouped = rows[(rows["group"] != EVERYONE) & (rows["method"] == ("mi" if "mi" in settings.methods else "zt"))]
-    groups = {short(f"{settings.by} = {label}"): own for label, own in grouped.groupby("group", sort=False)}
+    label, by = TermLabels(study, findings), settings.by or ""
+    groups = {short(label.group(by, str(group))): own for group, own in grouped.groupby("group", sort=False)}
     curves = partial(_curves, horizon=settings.horizon, is_coarse=has_coarse_curves(findings))
     return {
         "quality": forest_figure(fits_of(study, findings, "quality"), "quality-adjusted survival"),

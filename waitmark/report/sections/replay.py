@@ -1,7 +1,7 @@
 """What the report says of a replay, and its figures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -12,7 +12,6 @@ from waitmark.analyses.replay.findings import SMALL_GROUP
 from waitmark.analyses.replay.measures import CHANGE
 from waitmark.analyses.validation.accuracy import ALL
 from waitmark.report import numbers
-from waitmark.report.brief import group_name
 from waitmark.report.drawing import colour, marker
 from waitmark.report.interval_rows import Panel, Series, interval_rows
 from waitmark.report.labels import short
@@ -65,7 +64,7 @@ class Replayed:
         return name[0].upper() + name[1:]
 
     def group(self, by: str, group: str) -> str:
-        return "Everyone" if by == ALL else f"{self.label(by)}: {group}"
+        return "Everyone" if by == ALL else self.label.group(by, group)
 
     @property
     def groups(self) -> list[tuple[str, str]]:
@@ -124,11 +123,13 @@ class Replayed:
     def named(self, sign: int) -> list[str]:
         """The names of the groups that gain, for a `sign` of 1, or that lose."""
         rows = self.moved()
-        return [group_name(self.label, *row) for row in rows["row"][sign * rows["estimate"] > 0]]
+        return [self.label.in_sentence(*row) for row in rows["row"][sign * rows["estimate"] > 0]]
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Any]:
     """The replay for the templates and, unless it is unfaithful, the figures of the brief and of the appendix."""
+    if study.validation.split != "person":  # the thirds of those who were judged are then not those of the whole list
+        findings = replace(findings, facts=dict(findings.facts) | {"thirds": {}})
     replay = Replayed(study, findings.tables["replay"], findings.facts["replay"], TermLabels(study, findings))
     if replay.facts["missed"] or not replay.others:
         return {"replay": replay}
@@ -141,10 +142,10 @@ def _brief_figure(replay: Replayed) -> Markup | None:
     overall, moved = overall[overall["by"] == ALL], replay.moved()[:_MOST_GROUPS].sort_values("estimate")
     if "deaths" not in set(overall["row"]):
         return None
-    names = {row: group_name(replay.label, *row).strip("\u201c\u201d") for row in moved["row"]}
+    names = {row: replay.label.in_sentence(*row).strip("\u201c\u201d") for row in moved["row"]}
     rows: Any = {
         "Deaths": {x: deaths[x] for x in overall["row"]},
-        "Transplants": {row: short(name[0].upper() + name[1:], 28) for row, name in names.items()},
+        "Transplants": {row: short(name[0].upper() + name[1:], 36) for row, name in names.items()},
     }
     panel = Panel("", "Change in each year", [Series("", pd.concat([overall, moved]), colour(0))], is_narrow=True)
     return interval_rows(rows, [panel], "Change in deaths and transplants a year, with 95% intervals", is_half=True)
@@ -153,7 +154,8 @@ def _brief_figure(replay: Replayed) -> Markup | None:
 def _groups_figure(replay: Replayed) -> Markup | None:
     rows: dict[str, dict[Any, str]] = {}
     for by, group in replay.groups:
-        rows.setdefault("" if by == ALL else replay.label(by), {})[by, group] = "Everyone" if by == ALL else group
+        heading, name = ("", "Everyone") if by == ALL else (replay.label.heading(by), replay.label.level(by, group))
+        rows.setdefault(heading, {})[by, group] = name
     panels, count = [], len(replay.others)
     for measure, title in (("deaths", "Deaths while waiting"), ("transplants", "Transplants")):
         series = [

@@ -44,7 +44,9 @@ def _group_rows(points: pd.DataFrame, scores: Scores) -> Rows:
     """The groups that have a point, under their columns' names and in the order of the table `accuracy`."""
     rows, drawn = dict[str, dict[Hashable, str]](), set(points["row"])
     for by, group in filter(drawn.__contains__, _by_group(scores.findings.tables["accuracy"])["row"]):
-        heading, name = ("", "Everyone") if by == ALL else (scores.label(by) or by, group)
+        heading, name = (
+            ("", "Everyone") if by == ALL else (scores.label.heading(by) or by, scores.label.level(by, group))
+        )
         rows.setdefault(heading, {})[by, group] = name
     return rows
 

@@ -1,6 +1,7 @@
 """The figures of the report's section on groups, benefit and the score in use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.report import labels, numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, marker, panel_grid
 from waitmark.report.labels import short
+from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
 
 _MOST_PANELS = 10
@@ -28,27 +30,30 @@ _QUARTILES = ["lower_quartile", "upper_quartile"]
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw each group's curves, benefit against urgency, allocation score, and new score against the one in use."""
-    curves = _shown(findings, "group_curves", ["time", "survival"], ["lower", "upper"])
-    benefit = _shown(findings, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
-    scores = _shown(findings, "score_bands", ["in_use_percentile", "new_percentile"], _QUARTILES)
+    name = partial(TermLabels(study, findings).level, findings.facts["views"]["by"])
+    curves = _shown(findings, name, "group_curves", ["time", "survival"], ["lower", "upper"])
+    benefit = _shown(findings, name, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
+    scores = _shown(findings, name, "score_bands", ["in_use_percentile", "new_percentile"], _QUARTILES)
     median = findings.facts["views"].get("allocation", {}).get("median", np.nan)
     # The score is 100 (benefit - urgency + 2 horizons) / (3 horizons), so equal scores lie on a line of slope 1.
     line = study.post_transplant.horizon * (3 * median / 100 - 2) if study.post_transplant else np.nan
     return {
-        "allocation_groups": _allocation(findings.tables.get("allocation_groups")),
+        "allocation_groups": _allocation(findings.tables.get("allocation_groups"), name),
         "group_curves": _curves(curves, "entry" if labels.is_trial(study) else "listing") if curves else None,
         "benefit_bands": _benefit(benefit, line) if benefit else None,
         "score_bands": _scores(scores) if scores else None,
     }
 
 
-def _shown(findings: Findings, name: str, needed: Sequence[str], limits: Sequence[str]) -> dict[str, pd.DataFrame]:
+def _shown(
+    findings: Findings, named: Callable[[str], str], name: str, needed: Sequence[str], limits: Sequence[str]
+) -> dict[str, pd.DataFrame]:
     """The rows of a table that are not hidden, by group. Of many groups, the largest are kept."""
     if (table := findings.tables.get(name)) is None:
         return {}
     rows = table.astype(dict.fromkeys(["candidates", *needed, *limits], float)).dropna(subset=["group", *needed])
     largest = rows.groupby("group")["candidates"].max().nlargest(_MOST_PANELS).index
-    return {str(group): own for group, own in rows.groupby("group", sort=False) if group in largest}
+    return {named(str(group)): own for group, own in rows.groupby("group", sort=False) if group in largest}
 
 
 def _panels(groups: Sequence[str], across: str, up: str) -> tuple[Figure, list[Axes]]:
@@ -104,7 +109,7 @@ def _benefit(groups: dict[str, pd.DataFrame], line: float) -> Markup:
     return inline(figure, "Benefit against urgency, in bands of urgency")
 
 
-def _allocation(table: pd.DataFrame | None) -> Markup | None:
+def _allocation(table: pd.DataFrame | None, named: Callable[[str], str]) -> Markup | None:
     """A panel for each measure, a line for each group, and a mark for each method."""
     if table is None or table["allocation_score"].isna().all():
         return None
@@ -120,7 +125,7 @@ def _allocation(table: pd.DataFrame | None) -> Markup | None:
             axes.plot(values, heights, marker(position), markersize=4.5, color=colour(position), label=label)
         axes.set(xlabel=title)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=column == "in_top_100"))
-    names = ["All" if group == ALL else short(group, 20) for group in groups]
+    names = ["All" if group == ALL else short(named(group), 20) for group in groups]
     panels[0].set(yticks=range(len(groups)), yticklabels=names, ylim=(len(groups) - 0.5, -0.5))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return inline(figure, "Urgency, benefit and the allocation score of each group, by method")
