@@ -32,6 +32,7 @@ STUDY = Study.model_validate(
         "landmark": {"formula": "x0", "horizon": 90},
         "post_transplant": {"formula": "x0", "selection": {"formula": "x0"}, "benefit": "selection-cox"},
         "replay": {},
+        "scores": {"simple": {"formula": "x0"}},
         "validation": {"scores": dict.fromkeys(RIVALS, "x1")},
         "quality": {"formula": "x0", "utility": "x1", "horizon": 365},
         "auxiliary": {"event": "x0", "by": "x2"},
@@ -53,8 +54,18 @@ def replayed():
         (score, "x3", f"{j} {LONG}", "transplants_change", z, z - 10, z + 10) for j, z in enumerate([500.0, -500.0] * 9)
     ]
     counts = "kept made_active without_pool without_access without_recipient_values without_lenders widened organs"
-    facts = {"in_use": "x4", "scores": ["x4", score], "missed": [], "years": 10.0, "after_days": 365.0, "when": None}
-    facts |= dict.fromkeys([*counts.split(), "living_donors"], 1000) | {"unscored": {}}
+    facts = {
+        "in_use": "x4",
+        "scores": ["x4", score],
+        "missed": [],
+        "years": 10.0,
+        "after_days": 365.0,
+        "when": ERAS["x4"],
+    }
+    facts |= dict.fromkeys([*counts.split(), "living_donors", "without_keep"], 1000) | {
+        "unscored": {},
+        "horizon": 365.0,
+    }
     return pd.DataFrame(rows, columns=COLUMNS), facts
 
 
