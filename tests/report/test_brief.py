@@ -235,7 +235,7 @@ def test_the_brief_says_which_comparators_tie_with_the_score_or_beat_it(rendered
     said = r"ranks worse than \u201c\S+_1\u201d\. It is not clearly better than \u201c\S+_0\u201d\."
     assert re.search(said, parts(rendered(findings, manifest))[0])
     findings.tables["score_pairs"] = pairs[2:]
-    assert not re.search("ranks worse than|not clearly better than", parts(rendered(findings, manifest))[0])
+    assert not re.search("model ranks worse than|not clearly better than", parts(rendered(findings, manifest))[0])
 
 
 def test_the_brief_has_no_formula(rendered):

@@ -116,7 +116,7 @@ def test_the_top_by_hand():
     new = np.select([in_use < 2, np.isin(in_use, [40, 41, 42])], [99, 42], in_use)
     frame, groups = pd.DataFrame({"same": in_use % 2 + 5, "age": in_use}), pd.Series(np.where(in_use < 41, "A", "B"))
     tables, facts = top_tables(two_scores(in_use, new, waited), groups, frame, ())
-    assert facts == {"size": 10, "candidates": 50, "has_ties": True}
+    assert facts == {"size": 10, "candidates": 50, "entering": 2, "has_ties": True}
     assert tables["top_moves"]["candidates"].tolist() == [8, 2, 2]
     assert tables["top_moves"]["in_use"].tolist() == [(41 + sum(range(43, 50))) / 8, 0.5, (40 + 42) / 2]
     assert tables["top_groups"]["candidates"].tolist() == [0, 2, 1, 8, 0, 1]

@@ -30,7 +30,7 @@ _QUARTILES = ["lower_quartile", "upper_quartile"]
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     """Draw each group's curves, benefit against urgency, allocation score, and new score against the one in use."""
-    name = partial(TermLabels(study, findings).level, findings.facts["views"]["by"])
+    name = partial(TermLabels(study, findings).level, findings.facts["views"].get("by"))
     curves = _shown(findings, name, "group_curves", ["time", "survival"], ["lower", "upper"])
     benefit = _shown(findings, name, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
     scores = _shown(findings, name, "score_bands", ["in_use_percentile", "new_percentile"], _QUARTILES)
