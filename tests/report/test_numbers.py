@@ -73,7 +73,9 @@ def labels_of(layout="plain", **labels):
         (labels_of(age="Age, per year"), "age", ("Age, per year", 1)),
         (labels_of(bili="Bilirubin"), "log(bili)", ("Bilirubin, per doubling", math.log(2))),
         (labels_of(), "I(age / 5)", ("age, per 5", 1)),
-        *((labels_of(), term, (term, 1)) for term in ("old", "living", "age:old", "I(age > 60)")),
+        *((labels_of(), term, (term, 1)) for term in ("old", "living", "age:old", "maximum(age, 60)")),
+        (labels_of(), "I(age > 60)", ("age over 60", 1)),
+        (labels_of(), "log2(clip(dose, 1, 4))", ("dose, per doubling from 1 to 4", 1)),
     ],
 )
 def test_a_label_says_the_step_of_its_effect(label, term, step):
