@@ -75,6 +75,7 @@ def allocate(
     organ and candidate have one random number in a run, so that two scores meet the same luck.
     """
     queue, stream = _empty_queue(records, courses, organs), np.zeros(1, np.uint64)
+    keenest = odds.by_candidate.max() * odds.by_row.max()
     taken = Allocation(np.full(len(organs.day), -1), np.full(len(organs.day), -1))
     for pool in range(len(organs.offsets) - 1):
         size, stop = 0, organs.offsets[pool + 1]
@@ -83,7 +84,7 @@ def allocate(
             if size == 0:
                 continue
             open_stream(stream, seed, run, -1 - organ)  # apart from the candidates' streams
-            place = _accepted_at(queue.entries[:size], queue.row, odds, stream[0])
+            place = _accepted_at(queue.entries[:size], queue.row, odds, keenest, stream[0])
             candidate = queue.entries[place] & _CANDIDATE
             taken.recipient[organ], taken.row[organ] = candidate, queue.row[candidate]
             size = _replace(queue.entries, size, queue.entry[candidate], -1)
@@ -92,14 +93,17 @@ def allocate(
 
 
 @kernel
-def _accepted_at(entries: Ints, row: Ints, odds: Odds, luck: np.uint64) -> int:
+def _accepted_at(entries: Ints, row: Ints, odds: Odds, keenest: float, luck: np.uint64) -> int:
+    """The place of the first to accept. Most numbers are too high even for the `keenest`, which saves a look-up."""
     last, of_pool = len(entries) - 1, odds.by_size[len(entries)]
     for place in range(last):
-        candidate = entries[place] & _CANDIDATE
-        own = of_pool * odds.by_place[place] * odds.by_rest[last - place]
-        own *= odds.by_candidate[candidate] * odds.by_row[row[candidate]]
-        if uniform_at(luck, candidate) * (1 + own) < own:
-            return place
+        candidate = entries[np.uint64(place)] & _CANDIDATE
+        own = of_pool * odds.by_place[np.uint64(place)] * odds.by_rest[np.uint64(last - place)]
+        number = uniform_at(luck, candidate)
+        if number < own * keenest:
+            own *= odds.by_candidate[candidate] * odds.by_row[row[candidate]]
+            if number * (1 + own) < own:
+                return place
     return last
 
 
