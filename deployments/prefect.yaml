@@ -1,4 +1,5 @@
-# The deployments of one study, for a site with its own Prefect server and a process worker. See docs/operations.md.
+# The deployments of one study, for a site with its own Prefect server and a process worker.
+# See docs/running/serving.md.
 #   WAITMARK_STUDY=study.toml WAITMARK_WORKSPACE=workspace prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
 name: waitmark
 

@@ -22,7 +22,7 @@ from waitmark.settings import ModelSettings, Section
 from waitmark.study import make_study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, *languages):
@@ -72,28 +72,28 @@ def checkout(shell, monkeypatch):
 
 
 def test_the_tutorial_runs_and_then_the_page_on_scoring(checkout):
-    said = follow(ROOT / "docs/tutorial.md", checkout)
+    said = follow(ROOT / "docs/start/tutorial.md", checkout)
     assert "140 death, 29 transplant" in said
     assert "-56.38" in said
-    assert "urgency.imputations: 10 -> 20" in follow(ROOT / "docs/scoring.md", checkout)
+    assert "urgency.imputations: 10 -> 20" in follow(ROOT / "docs/results/scoring.md", checkout)
     for name in ("scores.csv", "imputed.csv"):
         assert len((checkout.folder / name).read_text().splitlines()) > 250
 
 
 def test_the_page_on_refitting_ends_with_the_chosen_score_in_points(checkout):
-    said = follow(ROOT / "docs/refit.md", checkout)
+    said = follow(ROOT / "docs/start/refit.md", checkout)
     assert all(name in said for name in ("meld3", "meld_na", "simple-points", "most_days"))
     listed = pd.read_csv(checkout.folder / "list.csv").dropna(subset="points").sort_values("urgency_days")
     assert len(listed) > 100 and listed["points"].is_monotonic_decreasing and listed["points"].between(6, 40).all()
     study = checkout.folder / "waitmark-workspace/reports/refit"
     version = study / (study / "latest").read_text().strip()
     assert json.loads((version / "model.json").read_text())["settings"]["scoring"]["score"] == "simple"
-    named = re.findall(r"`(\w+\.csv)`", (ROOT / "docs/refit.md").read_text().partition("## 5")[2])
+    named = re.findall(r"`(\w+\.csv)`", (ROOT / "docs/start/refit.md").read_text().partition("## 5")[2])
     assert named and all((version / "tables" / name).exists() for name in named)
 
 
 def test_the_two_suites_hold_and_can_fail(checkout):
-    assert "passed" in follow(ROOT / "docs/suites.md", checkout)
+    assert "passed" in follow(ROOT / "docs/inputs/suites.md", checkout)
     for name, old, new in [("our-rules.yaml", "max_value: 90", "max_value: 60"), ("scores.json", "100", "50")]:
         Path(name).write_text(Path(name).read_text().replace(old, new))
     found = {x["name"]: x["status"] for x in checkout.check().json["checks"] if x["name"].startswith("site.")}
@@ -145,7 +145,18 @@ def test_links_lead_to_a_file_a_heading_or_a_definition(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
+
+
+def test_a_page_links_to_every_data_file():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [path.name for path in (ROOT / "docs/data").iterdir() if f"data/{path.name})" not in manual] == []
+
+
+def test_the_code_behind_each_published_formula_exists():
+    places = pd.read_csv(ROOT / "docs/data/papers-to-code.csv")["code"].str.split().explode()
+    for file, _, name in places.str.partition(":").itertuples(index=False):
+        assert re.search(rf"(def|class) {name}\b" if name else "SELECT", (ROOT / file).read_text()), (file, name)
 
 
 def test_every_setting_is_documented():

@@ -43,9 +43,9 @@ def test_a_public_call_documents_its_parameters_and_those_of_its_result(call):
             assert documented(method) == list(inspect.signature(method).parameters)[1:], name
 
 
-def test_every_estimator_that_the_methods_page_offers_with_an_example_documents_its_parameters():
-    links = set(re.findall(r"\[`(\w+)`\]\(\.\./waitmark/stats/(\w+)\.py\)", (ROOT / "docs/methods.md").read_text()))
-    estimators = [getattr(importlib.import_module(f"waitmark.stats.{module}"), name) for name, module in links]
+def test_every_estimator_that_the_manual_offers_with_an_example_documents_its_parameters():
+    links = set(re.findall(r"waitmark/stats/(\w+)\.py:(\w+)", (ROOT / "docs/data/papers-to-code.csv").read_text()))
+    estimators = [getattr(importlib.import_module(f"waitmark.stats.{module}"), name) for module, name in links]
     estimators = [getattr(each, "py_func", each) for each in estimators if ">>> " in (each.__doc__ or "")]
     assert len(estimators) >= 25
     for each in estimators:

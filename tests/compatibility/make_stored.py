@@ -21,7 +21,7 @@ RELEASE = "eeafebbe024997a6"
 
 CALLS = ("auxiliary", "cox", "gee", "landmark", "post_transplant", "quality", "urgency")
 ERRORS = ("WaitmarkError", "InputError", "DataError", "ModelError")
-# docs/methods.md, "From the papers to the code"
+# From docs/data/papers-to-code.csv
 ESTIMATORS = """
     cox:fit_cox curves:ipcw_survival curves:pool_curves curves:weighted_kaplan_meier donors:find_donors gee:Gee
     imputation:donor_masses imputation:impute landmark:landmark_weights landmark:weight_a_influence

@@ -168,7 +168,7 @@ class Story:
         assert all(text in self.last("Waiting")["state"]["message"] for text in skipped.values())
 
     def restore(self, folder):
-        """Back the workspace up as docs/operations.md says, lose it, and restore it somewhere else."""
+        """Back the workspace up as docs/running/workspace.md says, lose it, and restore it somewhere else."""
         backup, lost = self.shell.folder / "backup.tar", self.shell.workspace
         subprocess.run(["flock", lost / ".lock", "tar", "-cf", backup, "-C", lost, "."], check=True)
         shutil.rmtree(lost)

@@ -29,7 +29,7 @@ class Alert:
 
 @dataclass(frozen=True)
 class StudyStatus:
-    """What `waitmark status` says of one study. Times are in UTC, and docs/operations.md describes the fields."""
+    """What `waitmark status` says of one study. Times are in UTC, and docs/start/schedule.md lists the fields."""
 
     name: str
     latest: str | None

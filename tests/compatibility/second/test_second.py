@@ -39,7 +39,7 @@ def without_landmark(table):
 
 
 def uncorrected(found):
-    """The breaks, less the corrections that docs/upgrading.md lists."""
+    """The breaks, less the corrections that docs/running/upgrading.md lists."""
     corrections = ("was 'passed', and is 'cleaned'", "/json/warnings/not-validated is lost")
     return [line for line in found if not line.endswith(corrections)]
 
