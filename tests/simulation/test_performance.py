@@ -37,7 +37,7 @@ def test_efficiency_around_a_method_counts_bias_and_not_the_noise_that_they_shar
 
 @pytest.mark.parametrize("family", ["tayob", "xiang", "gong", "pan", "hsu"])
 def test_the_manual_holds_each_design_of_a_paper_at_its_own_count(family):
-    table = pd.read_csv(Path(__file__).parents[2] / "docs" / "simulations" / f"{family}.csv")
+    table = pd.read_csv(Path(__file__).parents[2] / "docs" / "data" / f"{family}.csv")
     counts = set(zip(table["design"], table["replicates"] + table["failed"], strict=True))
     own = Plan.of([family], None, 1).replicates
     assert {(name, count) for name, count in own.items() if DESIGNS[name].published} <= counts <= set(own.items())
