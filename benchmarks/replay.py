@@ -1,10 +1,10 @@
 """Measures a replay's CPU and memory beside the rest of its study, and how near it comes to what happened.
 
-Usage: python benchmarks/replay.py ORGAN CANDIDATES [--alone] [--pools COLUMN ...]
+Usage: python benchmarks/replay.py ORGAN CANDIDATES [--alone] [--runs N] [--pools COLUMN ...]
 
 The list is a synthetic registry of edition 3. Two scores are replayed 200 times beside the one in use. The steps run
 as plain calls, with no flow and no report, so the rest of a real run costs more than is given here. With --alone, only
-what the replay needs is fitted.
+what the replay needs is fitted. Only the line `replay:runs` grows with --runs.
 """
 
 import argparse
@@ -31,6 +31,7 @@ parser = argparse.ArgumentParser()
 parser.add_argument("organ", choices=SCORES)
 parser.add_argument("candidates", type=int)
 parser.add_argument("--alone", action="store_true")
+parser.add_argument("--runs", type=int, default=200)
 parser.add_argument("--pools", nargs="*")
 parser.add_argument("--seed", type=int, default=1)
 asked, seconds = parser.parse_args(), Counter()
@@ -45,7 +46,8 @@ def timed(step):
 
 with TemporaryDirectory() as folder, running_with(timed):
     study = write_synthetic_study(Path(folder), asked.organ, asked.candidates, asked.seed)
-    added = f"[replay]\nscores = {SCORES[asked.organ]}\n" + ("" if asked.pools is None else f"pools = {asked.pools}\n")
+    added = f"[replay]\nscores = {SCORES[asked.organ]}\nruns = {asked.runs}\n"
+    added += "" if asked.pools is None else f"pools = {asked.pools}\n"
     added += '[urgency]\nmethods = ["dr-windows"]\n[post_transplant]\n' * asked.alone
     study.write_text(f"{study.read_text()}\n{added}")
     started, workspace, version = time.process_time(), Workspace.open(Path(folder) / "work"), Version.of(study)

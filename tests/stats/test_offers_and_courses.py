@@ -9,7 +9,7 @@ from scipy.special import expit
 from waitmark.stats.acceptance import fit_acceptance
 from waitmark.stats.arrays import floats, ints, offsets_of
 from waitmark.stats.courses import CUT_SHORT, DIED, LEFT, Records, complete_courses, find_lenders, own_courses
-from waitmark.stats.offers import NOT_OFFERED, Odds, Organs, allocate, real_offers
+from waitmark.stats.offers import NOT_OFFERED, Allocation, Odds, Organs, allocate, real_offers
 from waitmark.stats.streams import open_stream, uniform
 
 
@@ -34,7 +34,7 @@ def random_list(seed, count=120, tick=1.0):
     organs = Organs(records.stop[last[recipient[order]]], ints(recipient[order]), offsets_of(pool, 3), members)
     lenders = find_lenders(records, ints(range(count)), ints(rank < 0), rng.normal(size=(len(rank), 2)))
     goes_on = np.isin(range(count), recipient)
-    courses = complete_courses(records, lenders.rows, np.ones(count), goes_on, records.stop.max(), seed, 0)
+    courses = complete_courses(records, lenders, np.ones(count), goes_on, records.stop.max(), seed, 0)
     return records, courses, rank, organs, Odds(*rng.uniform(0.4, 1.3, (5, len(rank))))
 
 
@@ -77,17 +77,19 @@ def slow_allocation(records, courses, rank, organs, odds, seed, run):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_kernel_allocates_as_a_plain_slow_replay_does(seed):
+def test_the_kernel_allocates_under_each_score_as_a_plain_slow_replay_of_that_score_alone_does(seed):
     records, courses, rank, organs, odds = random_list(seed, tick=float(seed % 2))
-    taken = allocate(records, courses, rank, organs, odds, seed, 3)
-    assert list(zip(*taken, strict=True)) == slow_allocation(records, courses, rank, organs, odds, seed, 3)
-    assert (records.candidate[taken.row] != taken.recipient).any()  # some were transplanted in a borrowed course
+    rng = np.random.default_rng(seed)
+    ranks = np.column_stack([rank, rng.permutation(rank), rng.permutation(len(rank))])  # the last has no ties
+    for own, recipient, row in zip(ranks.T, *allocate(records, courses, ranks, organs, odds, seed, 3), strict=True):
+        assert list(zip(recipient, row, strict=True)) == slow_allocation(records, courses, own, organs, odds, seed, 3)
+        assert (records.candidate[row] != recipient).any()  # some were transplanted in a borrowed course
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_no_organ_goes_twice_or_to_someone_who_is_dead_inactive_unlisted_or_in_another_pool(seed):
     records, courses, rank, organs, odds = random_list(seed, 400)
-    taken = allocate(records, courses, rank, organs, odds, seed, 0)
+    (taken,) = map(Allocation, *allocate(records, courses, rank.reshape(-1, 1), organs, odds, seed, 0))
     organ = np.flatnonzero(taken.recipient >= 0)
     who, day = taken.recipient[organ], organs.day[organ]
     assert len(set(who)) == len(who) > 0.9 * len(organs.day)
@@ -154,7 +156,7 @@ def test_borrowed_courses_have_the_hazard_of_their_own_state_however_soon_it_is_
     records = records_of(np.column_stack([0 * death, np.minimum(death, transplant)]), ending, tick)
     position = floats(is_sick + 1e-3 * rng.random(count))[:, None]
     lenders = find_lenders(records, ints(range(count)), ints(0 * ending), position)
-    courses = complete_courses(records, lenders.rows, np.ones(count), ending == CUT_SHORT, 1e6, 1, 0)
+    courses = complete_courses(records, lenders, np.ones(count), ending == CUT_SHORT, 1e6, 1, 0)
     assert courses.died.all() and (courses.end >= records.stop).all()
     for group, day in ((is_sick, 10), (~is_sick, 100)):
         assert (courses.end[group] <= day).mean() == pytest.approx((death[group] <= day).mean(), abs=0.02)
@@ -173,4 +175,4 @@ def test_the_sickest_can_die_even_if_none_of_them_did():
     position = floats([*np.linspace(0, 1, 70), *range(5, 15)])[:, None]
     lenders = find_lenders(records, ints(range(80)), np.zeros(80, np.int64), position)
     assert lenders.widened.sum() == 70 and set(lenders.rows[:70, -1]) == {70}
-    assert complete_courses(records, lenders.rows, np.ones(80), np.arange(80) < 70, 1e9, 1, 0).died.all()
+    assert complete_courses(records, lenders, np.ones(80), np.arange(80) < 70, 1e9, 1, 0).died.all()

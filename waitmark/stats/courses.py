@@ -34,17 +34,20 @@ class Lenders(NamedTuple):
     """For each candidate whose record is cut short, the rows of other people from which it may go on. -1 is no row."""
 
     rows: Ints  # shape (candidates, NEIGHBOURS)
+    candidate: Ints  # of each of those rows. It is copied here, as `days` is, since the rows lie far apart in memory
+    days: Floats  # in each of those rows, or 0 if there is none
     widened: Bools  # the candidates who were given a further row, because none of theirs could lead to a death
 
 
 class Courses(NamedTuple):
     """Each candidate's course, as pieces of records. The first piece is the candidate's own record.
 
-    A piece runs from its `first_row` to the end of that row's record, with `shift` added to the record's times.
+    A piece runs from its `first_row` to its `last_row`, which ends a record, with `shift` added to the record's times.
     """
 
     offsets: Ints  # candidate i has the pieces from `offsets[i]` up to `offsets[i + 1]`
     first_row: Ints
+    last_row: Ints
     shift: Floats
     end: Floats  # of each course
     died: Bools
@@ -68,7 +71,8 @@ def find_lenders(records: Records, person: Ints, state: Ints, position: Floats) 
     death = _nearest(last[endless], last[records.ending == DIED], 1, owner, state, position)[:, 0]
     endless, widened = endless[death >= 0], np.zeros(len(last), bool)
     rows[endless, -1], widened[endless] = death[death >= 0], True
-    return Lenders(ints(rows), widened)
+    days = floats(np.where(rows >= 0, (records.stop - records.start)[rows], 0))
+    return Lenders(ints(rows), records.candidate[rows], days, widened)
 
 
 def _nearest(asking: Ints, offered: Ints, count: int, owner: Ints, state: Ints, position: Floats) -> Ints:
@@ -91,13 +95,13 @@ def _nearest(asking: Ints, offered: Ints, count: int, owner: Ints, state: Ints, 
 def own_courses(records: Records) -> Courses:
     """The courses that are the candidates' own records, with nothing borrowed."""
     first, last = records.offsets[:-1], records.offsets[1:] - 1
-    pieces = ints(np.arange(len(first) + 1))
-    return Courses(pieces, ints(first), np.zeros(len(first)), floats(records.stop[last]), records.ending == DIED)
+    pieces, shift = ints(np.arange(len(first) + 1)), np.zeros(len(first))
+    return Courses(pieces, ints(first), ints(last), shift, floats(records.stop[last]), records.ending == DIED)
 
 
 @kernel
 def complete_courses(
-    records: Records, lenders: Ints, weight: Floats, goes_on: Bools, until: float, seed: int, run: int
+    records: Records, lenders: Lenders, weight: Floats, goes_on: Bools, until: float, seed: int, run: int
 ) -> Courses:
     """Carry on the course of each candidate in `goes_on`, to a death, another exit or the day `until`.
 
@@ -109,28 +113,28 @@ def complete_courses(
     otherwise from the same rows again. The nearest rows to the sickest are less sick, so each move costs accuracy.
     """
     count, stream = len(goes_on), np.zeros(1, np.uint64)
-    days = np.zeros(lenders.shape)  # running totals
+    days = np.empty(lenders.days.shape)  # running totals
     for i in range(count):
         total = 0.0
-        for k, row in enumerate(lenders[i]):
-            if row >= 0:
-                total += weight[records.candidate[row]] * (records.stop[row] - records.start[row])
+        for k in range(NEIGHBOURS):
+            total += weight[np.uint64(lenders.candidate[i, k])] * lenders.days[i, k]
             days[i, k] = total
     offsets, end, died = np.zeros(count + 1, np.int64), np.empty(count), np.empty(count, np.bool_)
-    first_rows, shifts = [0][:0], [0.0][:0]
+    first_rows, last_rows, shifts = [0][:0], [0][:0], [0.0][:0]
     for i in range(count):
         open_stream(stream, seed, run, i)
         row, shift, like = records.offsets[i], 0.0, i
         while True:
-            first_rows.append(row)
-            shifts.append(shift)
             owner = records.candidate[row]
             last = records.offsets[owner + 1] - 1
+            first_rows.append(row)
+            last_rows.append(last)
+            shifts.append(shift)
             end[i], like = records.stop[last] + shift, like if row == last else owner
             if not (goes_on[i] and records.ending[owner] == CUT_SHORT and days[like, -1] > 0 and end[i] < until):
                 break
-            row = lenders[like, np.searchsorted(days[like], uniform(stream) * days[like, -1], side="right")]
+            row = lenders.rows[like, np.searchsorted(days[like], uniform(stream) * days[like, -1], side="right")]
             within = uniform(stream) * (records.stop[row] - records.start[row])
             shift = end[i] - records.start[row] - (np.floor(within) if records.tick else within)
         offsets[i + 1], died[i] = len(shifts), records.ending[owner] == DIED and end[i] <= until
-    return Courses(offsets, np.array(first_rows), np.array(shifts), end, died)
+    return Courses(offsets, np.array(first_rows), np.array(last_rows), np.array(shifts), end, died)

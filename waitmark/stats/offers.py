@@ -12,6 +12,7 @@ from waitmark.stats.streams import open_stream, uniform, uniform_at
 NOT_OFFERED = -1  # the rank of a row in which a candidate can take no organ
 _CANDIDATE_BITS = 32  # an entry of a queue is a rank and then a candidate, so that entries sort as the list does
 _CANDIDATE = 2**_CANDIDATE_BITS - 1
+_ABSENT, _TRANSPLANTED = -1, -2  # in place of the entry of a candidate who is not in a queue
 
 
 class Organs(NamedTuple):
@@ -54,42 +55,54 @@ class Offers(NamedTuple):
     weight: Ints
 
 
-class _Queue(NamedTuple):
-    """Those who can take an organ of one pool, in order, and how far each candidate's course has been followed."""
+class _Progress(NamedTuple):
+    """How far each candidate's course has been followed. It is followed once, for all the scores."""
 
-    entries: Ints
-    entry: Ints  # each candidate's, or -1 if they are not in the queue
     piece: Ints
-    row: Ints
+    row: Ints  # -1 once the course has ended
+    last_day: Floats  # on which the candidate can take an organ
+    waits_under: Ints  # the number of scores that have not yet given the candidate an organ
     due: Ints  # for each organ, a candidate who has to be looked at again before it, or -1
     next_due: Ints  # for each candidate, the next who is due at the same organ
+    moved: Ints  # room for those who were due at the latest organ
+
+
+class _Queues(NamedTuple):
+    """For each score, those who can take an organ of one pool, in order. They are `entries[score, : size[score]]`."""
+
+    entries: Ints
+    size: Ints
+    entry: Ints  # of each score and candidate
+    joining: Ints  # room for the new entries of one queue
+    in_order: Ints  # and for the same, sorted
 
 
 @kernel
 def allocate(
-    records: Records, courses: Courses, rank: Ints, organs: Organs, odds: Odds, seed: int, run: int
-) -> Allocation:
-    """Offer each organ to its pool from the top, until someone accepts it. The last in the queue always does.
+    records: Records, courses: Courses, ranks: Ints, organs: Organs, odds: Odds, seed: int, run: int
+) -> tuple[Ints, Ints]:
+    """Under each score, offer each organ to its pool from the top, until someone accepts it. The last always does.
 
-    `rank` has an entry for each row, which is 0 for the most urgent. Of equals, the earlier listing comes first. Each
-    organ and candidate have one random number in a run, so that two scores meet the same luck.
+    `ranks` has an entry for each row and score, which is 0 for the most urgent. Of equals, the earlier listing comes
+    first. Each organ and candidate have one random number in a run, so that all the scores meet the same luck.
+    Returns the two parts of an `Allocation`, each with the shape (scores, organs).
     """
-    queue, stream = _empty_queue(records, courses, organs), np.zeros(1, np.uint64)
+    scores, stream = ranks.shape[1], np.zeros(1, np.uint64)
+    progress, queues = _begin(records, courses, organs, scores)
     keenest = odds.by_candidate.max() * odds.by_row.max()
-    taken = Allocation(np.full(len(organs.day), -1), np.full(len(organs.day), -1))
+    recipient, row = np.full((scores, len(organs.day)), -1), np.full((scores, len(organs.day)), -1)
     for pool in range(len(organs.offsets) - 1):
-        size, stop = 0, organs.offsets[pool + 1]
+        queues.size[:], stop = 0, organs.offsets[pool + 1]
         for organ in range(organs.offsets[pool], stop):
-            size = _bring_up_to_date(queue, size, records, courses, rank, organs.day, organ, stop)
-            if size == 0:
-                continue
+            _requeue(queues, _follow(progress, records, courses, organs.day, organ, stop), progress.row, ranks)
             open_stream(stream, seed, run, -1 - organ)  # apart from the candidates' streams
-            place = _accepted_at(queue.entries[:size], queue.row, odds, keenest, stream[0])
-            candidate = queue.entries[place] & _CANDIDATE
-            taken.recipient[organ], taken.row[organ] = candidate, queue.row[candidate]
-            size = _replace(queue.entries, size, queue.entry[candidate], -1)
-            queue.row[candidate] = -1
-    return taken
+            for score in range(scores):
+                entries = queues.entries[score, : queues.size[score]]
+                if len(entries):
+                    place = _accepted_at(entries, progress.row, odds, keenest, stream[0])
+                    candidate = _transplant(queues, score, place, progress.waits_under)
+                    recipient[score, organ], row[score, organ] = candidate, progress.row[candidate]
+    return recipient, row
 
 
 @kernel
@@ -114,30 +127,32 @@ def real_offers(records: Records, courses: Courses, rank: Ints, organs: Organs, 
     The top of the list is given whole. Further down, one offer is drawn from each stretch, and the stretches lengthen,
     so that a long list gives few more offers than a short one. Each recipient's last row must have a rank.
     """
-    queue, stream = _empty_queue(records, courses, organs), np.zeros(1, np.uint64)
-    found = [(0, 0, 0, 0, 0, 0)][:0]
+    progress, queues = _begin(records, courses, organs, 1)
+    ranks, stream, found = rank.reshape(-1, 1), np.zeros(1, np.uint64), [(0, 0, 0, 0, 0, 0)][:0]
     for pool in range(len(organs.offsets) - 1):
-        size, stop = 0, organs.offsets[pool + 1]
+        queues.size[:], stop = 0, organs.offsets[pool + 1]
         for organ in range(organs.offsets[pool], stop):
-            size = _bring_up_to_date(queue, size, records, courses, rank, organs.day, organ, stop)
-            recipient, first = organs.recipient[organ], 0
-            accepted = np.searchsorted(queue.entries[:size], queue.entry[recipient])
+            _requeue(queues, _follow(progress, records, courses, organs.day, organ, stop), progress.row, ranks)
+            entries, first = queues.entries[0, : queues.size[0]], 0
+            accepted = np.searchsorted(entries, queues.entry[0, organs.recipient[organ]])
             open_stream(stream, seed, -1, organ)
             while first <= accepted:
                 length = max(min(first // 2, accepted - first), 1)
                 place = first + int(uniform(stream) * length)
-                candidate = queue.entries[place] & _CANDIDATE
-                found.append((organ, candidate, queue.row[candidate], place, size - 1 - place, length))
+                candidate = entries[place] & _CANDIDATE
+                found.append((organ, candidate, progress.row[candidate], place, len(entries) - 1 - place, length))
                 first += length
-            size = _replace(queue.entries, size, queue.entry[recipient], -1)
-            queue.row[recipient] = -1
+            _transplant(queues, 0, accepted, progress.waits_under)
     rows = np.array(found).T.copy()
     return Offers(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @kernel
-def _empty_queue(records: Records, courses: Courses, organs: Organs) -> _Queue:
-    """Nobody is in the queue, and each candidate is due at their pool's first organ after they enter."""
+def _begin(records: Records, courses: Courses, organs: Organs, scores: int) -> tuple[_Progress, _Queues]:
+    """Nobody is in a queue, and each candidate is due at their pool's first organ after they enter.
+
+    A candidate who dies on an organ's day cannot take it. One who is removed on that day can.
+    """
     count, piece = len(courses.end), courses.offsets[:-1].copy()
     row, due, next_due = courses.first_row[piece], np.full(len(organs.day), -1), np.full(count, -1)
     for pool in range(len(organs.offsets) - 1):
@@ -147,43 +162,96 @@ def _empty_queue(records: Records, courses: Courses, organs: Organs) -> _Queue:
             )
             if organ < organs.offsets[pool + 1]:
                 next_due[candidate], due[organ] = due[organ], candidate
-    return _Queue(np.empty(count, np.int64), np.full(count, -1), piece, row, due, next_due)
+    moved, joining, in_order = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    entries, size, entry = np.full((scores, count), _ABSENT), np.full(scores, 0), np.full((scores, count), _ABSENT)
+    last_day = np.where(courses.died, np.nextafter(courses.end, -np.inf), courses.end)
+    progress = _Progress(piece, row, last_day, np.full(count, scores), due, next_due, moved)
+    return progress, _Queues(entries, size, entry, joining, in_order)
 
 
 @kernel
-def _bring_up_to_date(
-    queue: _Queue, size: int, records: Records, courses: Courses, rank: Ints, days: Floats, organ: int, stop: int
-) -> int:
-    """Follow those who are due at this organ up to its day, and put them in their places. Returns the queue's size.
-
-    A candidate who dies on the organ's day cannot take it. One who is removed on that day can.
-    """
-    day, following = days[organ], queue.due[organ]
+def _follow(progress: _Progress, records: Records, courses: Courses, days: Floats, organ: int, stop: int) -> Ints:
+    """Follow those who are due at this organ up to its day, and return them."""
+    day, following, count = days[organ], progress.due[organ], 0
     while following >= 0:
-        candidate, following = following, queue.next_due[following]
-        row, piece, entry = queue.row[candidate], queue.piece[candidate], -1
-        if row < 0:  # transplanted
+        candidate, following = np.uint64(following), progress.next_due[following]
+        if not progress.waits_under[candidate]:
             continue
-        last_day = np.nextafter(courses.end[candidate], -np.inf) if courses.died[candidate] else courses.end[candidate]
-        if day <= last_day:
-            while records.stop[row] + courses.shift[piece] < day:
-                row += 1
-                if row == records.offsets[records.candidate[row - 1] + 1]:
-                    piece += 1
-                    row = courses.first_row[piece]
-            queue.row[candidate], queue.piece[candidate] = row, piece
-            entry = -1 if rank[row] == NOT_OFFERED else rank[row] << _CANDIDATE_BITS | candidate
-            due = _first_after(days, organ, stop, min(records.stop[row] + courses.shift[piece], last_day))
-            if due < stop:
-                queue.next_due[candidate], queue.due[due] = queue.due[due], candidate
-        if entry != queue.entry[candidate]:
-            size = _replace(queue.entries, size, queue.entry[candidate], entry)
-            queue.entry[candidate] = entry
-    return size
+        progress.moved[count], count = candidate, count + 1
+        last_day = progress.last_day[candidate]
+        if day > last_day:
+            progress.row[candidate] = -1
+            continue
+        row, piece = progress.row[candidate], progress.piece[candidate]
+        while records.stop[row] + courses.shift[piece] < day:
+            row += 1
+            if row > courses.last_row[piece]:
+                piece += 1
+                row = courses.first_row[piece]
+        progress.row[candidate], progress.piece[candidate] = row, piece
+        due = _first_after(days, organ, stop, min(records.stop[row] + courses.shift[piece], last_day))
+        if due < stop:
+            progress.next_due[candidate], progress.due[due] = progress.due[due], candidate
+    return progress.moved[:count]
 
 
 @kernel
-def _first_after(values: Floats | Ints, first: int, stop: int, value: float) -> int:
+def _requeue(queues: _Queues, moved: Ints, row: Ints, ranks: Ints) -> None:
+    """Put those who have moved in their places in each queue, by the ranks of the rows that they are now in."""
+    for score in range(len(queues.size) if len(moved) else 0):
+        entry, count = queues.entry[score], 0
+        for candidate in moved:
+            rank = ranks[row[candidate], score] if row[candidate] >= 0 else NOT_OFFERED
+            old, new = entry[candidate], _ABSENT if rank == NOT_OFFERED else rank << _CANDIDATE_BITS | candidate
+            if old != _TRANSPLANTED:
+                entry[candidate] = queues.joining[count] = new
+                count += (new != old) & (new != _ABSENT)
+        _sort(queues.joining[:count], queues.in_order)
+        queues.size[score] = _merge(queues.entries[score], queues.size[score], entry, queues.in_order[:count])
+
+
+@kernel
+def _sort(values: Ints, in_order: Ints) -> None:
+    """Sort distinct values by counting those below each. For some dozens, that is several times quicker than `sort`."""
+    for value in values:
+        below = 0
+        for k in range(len(values)):
+            below += values[k] < value
+        in_order[below] = value
+
+
+@kernel
+def _merge(entries: Ints, size: int, entry: Ints, joining: Ints) -> int:
+    """Drop the entries that are no longer their candidate's `entry`, merge in the sorted new ones, and count all."""
+    kept = 0
+    for place in range(size):
+        entries[np.uint64(kept)] = own = entries[place]
+        kept += entry[np.uint64(own & _CANDIDATE)] == own
+    place = kept - 1
+    for left in range(len(joining), 0, -1):
+        new = joining[left - 1]
+        while place >= 0 and entries[np.uint64(place)] > new:
+            entries[np.uint64(place + left)] = entries[np.uint64(place)]
+            place -= 1
+        entries[place + left] = new
+    return kept + len(joining)
+
+
+@kernel
+def _transplant(queues: _Queues, score: int, place: int, waits_under: Ints) -> int:
+    """Take the candidate at this place out of one score's queue for good, and return them."""
+    entries = queues.entries[score, place : queues.size[score]]
+    candidate: int = entries[0] & _CANDIDATE
+    for k in range(len(entries) - 1):
+        entries[k] = entries[k + 1]
+    queues.entry[score, candidate] = _TRANSPLANTED
+    queues.size[score] -= 1
+    waits_under[candidate] -= 1
+    return candidate
+
+
+@kernel
+def _first_after(values: Floats, first: int, stop: int, value: float) -> int:
     """The first position from `first` whose sorted value exceeds `value`, or `stop`. The loop has no branch."""
     length = stop - first
     while length > 0:
@@ -191,19 +259,3 @@ def _first_after(values: Floats | Ints, first: int, stop: int, value: float) -> 
         first += (length - half) * (values[np.uint64(first + half)] <= value)
         length = half
     return first
-
-
-@kernel
-def _replace(entries: Ints, size: int, old: int, new: int) -> int:
-    """Put `new` among the sorted entries in place of `old`, and return their number. Either may be -1, for none."""
-    leaves = size if old < 0 else _first_after(entries, 0, size, old) - 1
-    joins = size if new < 0 else _first_after(entries, 0, size, new)
-    if joins > leaves:
-        joins -= 1
-        for place in range(leaves, joins):
-            entries[np.uint64(place)] = entries[np.uint64(place + 1)]
-    else:
-        for place in range(leaves, joins, -1):
-            entries[np.uint64(place)] = entries[np.uint64(place - 1)]
-    entries[joins] = new
-    return size + (new >= 0) - (old >= 0)

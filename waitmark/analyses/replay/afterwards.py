@@ -48,7 +48,7 @@ class Afterwards:
 
     def death_chance(self, rows: Ints, coef: Floats) -> Floats:
         """The chance of death within the model's horizon, after a transplant in each of these rows."""
-        return floats(-np.expm1(-self.hazard * np.exp(np.minimum(self.x[rows] @ coef, 600))))
+        return floats(-np.expm1(-self.hazard * np.exp(np.minimum(self.x.take(rows, axis=0) @ coef, 600))))
 
 
 def afterwards(after: AfterModel, rows: pd.DataFrame) -> Afterwards:

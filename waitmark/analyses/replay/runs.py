@@ -44,15 +44,15 @@ def replay_runs(numbers: range, real: RealList, acceptance: Acceptance, seed: in
     Each run takes a bootstrap resample of the people who lend their records, and draws its own coefficients for the
     models of acceptance and of death after a transplant. So the runs differ by all that the data leave uncertain.
     """
-    records, members, found = real.records, members_of(real.groups)[1], []
-    goes_on = np.zeros(len(real.person), bool)
+    records, last_day, members, found = real.records, real.last_day, members_of(real.groups)[1], []
+    ranks, goes_on = np.column_stack([*real.ranks.values()]), np.zeros(len(real.person), bool)
     goes_on[real.organs.recipient] = True
     for run in numbers:
         rng = np.random.default_rng([seed, run])
         weight = floats(rng.poisson(size=real.person.max() + 1)[real.person] + _LEAST_WEIGHT)
-        courses = complete_courses(records, real.lenders.rows, weight, goes_on, real.last_day, seed, run)
+        courses = complete_courses(records, real.lenders, weight, goes_on, last_day, seed, run)
         odds, coef = acceptance.odds(rng), real.after.drawn(rng) if real.after else None
-        taken = (allocate(records, courses, rank, real.organs, odds, seed, run) for rank in real.ranks.values())
+        taken = map(Allocation, *allocate(records, courses, ranks, real.organs, odds, seed, run))
         found.append([_counted(real, courses, own, coef, members) for own in taken])
         progress.report(len(found), len(numbers))
     return floats(found)
@@ -69,11 +69,11 @@ def _counted(real: RealList, courses: Courses, taken: Allocation, coef: Floats |
     chance = real.after.death_chance(row, coef) if real.after and coef is not None else np.full(len(row), np.nan)
     wait, is_borrowed = day - real.listed_day[who], day > own_end[who]
     by_wait = np.argsort(wait)
-    recipients = members.take(who[by_wait], axis=1)
+    recipients, wait = members.take(who[by_wait], axis=1), wait[by_wait]
     of_recipients = np.array([np.ones(len(who)), chance, is_borrowed, real.urgency_days[row]])[:, by_wait]
     transplants, later, borrowed, days = np.einsum("mi,gi->mg", of_recipients, floats(recipients))
     deaths, borrowed_deaths = (members.compress(x, axis=1).sum(axis=1) for x in (died, died & (courses.end > own_end)))
-    median = [_middle(wait[by_wait].compress(own)) for own in recipients]
+    median = [_middle(wait.compress(own)) for own in recipients]
     with np.errstate(invalid="ignore"):
         urgency = days / transplants
     return floats(
