@@ -3,6 +3,7 @@ import re
 import pytest
 
 from waitmark.errors import InputError, ModelError
+from waitmark.report.numbers import DASH
 from waitmark.simulate.catalogue import DESIGNS
 from waitmark.simulate.designs import Design, Draw, PaperFigures, run_replicates
 from waitmark.simulate.performance import performance
@@ -14,8 +15,8 @@ def replicate(shell, *arguments):
 
 @pytest.fixture
 def toy(monkeypatch):
-    def register(sample):
-        design = Design("toy", "A toy", sample, {"x": 0.0}, {("mean", "x"): PaperFigures(0.25, 1, 1, 0.95)})
+    def register(sample, truth=0.0):
+        design = Design("toy", "A toy", sample, {"x": truth}, {("mean", "x"): PaperFigures(0.25, 1, 1, 0.95)})
         monkeypatch.setitem(DESIGNS, "toy", design)
         return design
 
@@ -50,6 +51,18 @@ def test_more_replicates_reuse_the_earlier_batches(shell, toy):
     page = (reply.report / "report.html").read_text()
     assert "Synthetic data" in page and "<svg" in page and not re.search("https?:", page)
     assert replicate(shell, "toy", "--replicates", 45).json["status"] == "unchanged"
+
+
+def test_the_page_gives_the_mean_of_a_term_that_has_no_true_value(shell, toy):
+    changes = iter([-97.0, -101.0])
+    toy(lambda _: {"better": lambda: {"x": Draw(next(changes))}}, truth=float("nan"))
+    page = (replicate(shell, "toy", "--replicates", 2).report / "report.html").read_text()
+    headings = re.findall("<th[^>]*>(.*?)</th>", page.partition("<tbody>")[0].partition("<tr>")[2])
+    cells = [
+        re.sub("<.*?>", "", x).strip() for x in re.findall("<t[hd].*?</t[hd]>", page.partition("<tbody>")[2], re.S)
+    ]
+    row = dict(zip(headings, cells, strict=True))
+    assert (row["Truth"], row["Mean"], row["Bias"]) == (DASH, "\u221299.0 (2.0)", DASH) and "<svg" not in page
 
 
 def test_a_stopped_study_publishes_nothing_and_resumes(shell, toy):

@@ -26,6 +26,12 @@ def test_efficiency_is_a_ratio_of_variances_with_its_monte_carlo_error():
     assert error == pytest.approx(ratio * np.sqrt(2 / 1600 + 2 / 1600), rel=0.1)  # of two independent normal variances
 
 
+def test_a_term_with_no_true_value_has_no_coverage():
+    design = Design("toy", "A toy", lambda _: {"own": lambda: {"x": Draw(3, 1, 1, 5)}}, {"x": np.nan})
+    row = performance(design, [run_replicates(design, 0, 2, seed=1)]).iloc[0]
+    assert (row["mean"], row["rejection"]) == (3, 1) and np.isnan(row["coverage"])
+
+
 def test_efficiency_around_a_method_counts_bias_and_not_the_noise_that_they_share():
     def sample(rng):
         full = rng.normal()

@@ -81,6 +81,7 @@ def _section(design: Design, table: pd.DataFrame, batch: Batch) -> dict[str, Any
     return {
         "design": design,
         "rate": rate,
+        "shows_mean": any(map(isnan, design.truth.values())),
         "rows": table.to_dict("records"),
         "figure": performance_figure(table, rate),
         "failed": batch.failures["replicate"].nunique(),

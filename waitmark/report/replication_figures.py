@@ -18,9 +18,10 @@ _Z = 1.96
 def performance_figure(table: pd.DataFrame, rate: str) -> Markup | None:
     """Draw each method's bias, and its coverage or rejection `rate`, beside the paper's figures.
 
-    Bias is in standard deviations, so that terms on any scale can share an axis. Returns None if no estimate varies.
+    Bias is in standard deviations, so that terms on any scale can share an axis. Only the estimates that vary and have
+    a true value are drawn. Returns None if there are none.
     """
-    rows = table[table["sd"] > 0]
+    rows = table[(table["sd"] > 0) & table["truth"].notna()]
     if rows.empty:
         return None
     with style():

@@ -28,7 +28,7 @@ def performance(design: Design, batches: Sequence[Batch]) -> pd.DataFrame:
 def _measures(draws: pd.DataFrame, truth: float) -> dict[str, float]:
     count, sd = len(draws), draws["estimate"].std()
     has_interval = draws["lower"].notna()
-    coverage = ((draws["lower"] <= truth) & (truth <= draws["upper"]))[has_interval].mean()
+    coverage = ((draws["lower"] <= truth) & (truth <= draws["upper"]))[has_interval & ~np.isnan(truth)].mean()
     rejection = ((draws["lower"] > 0) | (draws["upper"] < 0))[has_interval].mean()
     return {
         "replicates": count,
