@@ -125,7 +125,7 @@ def test_a_small_group_is_hidden_everywhere_with_the_next_smallest(threshold, le
     assert facts["occasions"][0]["hidden_groups"] == [["site", group] for group in "abc" if group not in left]
     page = section(PO, shown, drawn=False)
     assert ("a group whose results are hidden" in page) == (left == "c")
-    assert ("+2.0 points" in page, "The verdict is hidden" in page) == (bool(left), not left)
+    assert ("+2.0 percentage points" in page, "The verdict is hidden" in page) == (bool(left), not left)
 
 
 def test_a_group_that_no_table_counts_is_taken_to_be_small():
@@ -212,5 +212,5 @@ def test_the_finding_gives_the_verdict_unless_it_would_describe_too_few():
         shown = disclosed(judgement({"a": deaths}))
         return finding(PO, replace(shown, tables=shown.tables | {"survival_at_horizon": NO_SURVIVAL}))[0]
 
-    assert said(200).startswith("The urgency model shows no detectable difference") and "+2.0 points" in said(200)
+    assert said(200).startswith("The urgency model shows no detectable difference") and "+2.0 percentage" in said(200)
     assert said(5).startswith("The verdict is hidden.") and "points" not in said(5)

@@ -34,8 +34,8 @@ def replayed(change, missed=()):
 
 def test_a_faithful_replay_gives_its_change_for_one_year():
     assert finding(STUDY, replayed(-48.0))[1] == (
-        "Offering the same organs by the urgency model would have meant, in deaths while waiting, "
-        "12 fewer a year (95% interval 7 to 17)."
+        "Offering the same organs by the urgency model would have meant "
+        "12 fewer deaths a year while waiting (95% interval 7 to 17)."
     )
 
 

@@ -8,14 +8,14 @@ from waitmark.report.scores import Scores
 from waitmark.report.sections.replay import Replayed
 from waitmark.report.sections.waitlist import corrected_method
 from waitmark.report.term_labels import TermLabels
-from waitmark.report.verdict import AMPLE_DEATHS, verdicts
+from waitmark.report.verdict import verdicts
 from waitmark.settings import Study
 
 
 def finding(study: Study, shown: Findings) -> list[str]:
     """Whether the score beats the one in use; then the replay's change in deaths a year, or else the survival.
 
-    `shown` must have been through `disclose`, which hides small counts.
+    The words are the brief's. `shown` must have been through `disclose`, which hides small counts.
     """
     label = TermLabels(study, shown)
     return ["Synthetic data. " * study.synthetic + _verdict(study, shown, label), _consequence(study, shown, label)]
@@ -27,9 +27,7 @@ def _verdict(study: Study, shown: Findings, label: TermLabels) -> str:
         return "This study does not test a score against one in use."
     found = sorted(accuracy["verdicts"], key=lambda each: each["method"] != study.score_in_force)[:1]
     said = verdicts(accuracy | {"verdicts": found}, label)[0]
-    thin = {(x["at"], x["horizon"]) for x in accuracy["occasions"] if x.get("few_deaths")}
-    is_thin = any((own["at"], Scores(study, shown, label).horizon(own["method"])) in thin for own in found)
-    return f"{said.headline} {said.detail}" + f" That rests on fewer than {AMPLE_DEATHS} deaths." * is_thin
+    return f"{said.headline} {Scores(study, shown, label).evidence(found[0]['method']) if found else said.detail}"
 
 
 def _consequence(study: Study, shown: Findings, label: TermLabels) -> str:
@@ -37,12 +35,9 @@ def _consequence(study: Study, shown: Findings, label: TermLabels) -> str:
         return _survival(study, shown)
     if facts["missed"]:
         return f"The replay did not reproduce what really happened, so it gives no verdict. {_survival(study, shown)}"
-    replay = Replayed(study, shown.tables["replay"], facts, label)
-    if not (waiting := replay.yearly_change("deaths")):
+    if not (said := Replayed(study, shown.tables["replay"], facts, label).consequence):
         return f"The replay's result is hidden, since it would describe too few people. {_survival(study, shown)}"
-    together = replay.yearly_change("all_deaths")
-    offering = f"Offering the same organs by {replay.called(replay.leading)} would have meant, in deaths while waiting,"
-    return f"{offering} {waiting}" + (f"; with deaths after a transplant, {together}." if together else ".")
+    return str(said)
 
 
 def _survival(study: Study, shown: Findings) -> str:

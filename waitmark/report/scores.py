@@ -8,7 +8,7 @@ from waitmark.analyses.findings import Findings
 from waitmark.analyses.validation.accuracy import ALL
 from waitmark.report import numbers
 from waitmark.report.term_labels import TermLabels
-from waitmark.report.verdict import is_main, model_name
+from waitmark.report.verdict import AMPLE_DEATHS, WHEN, is_main, model_name
 from waitmark.settings import Study
 from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.scores import POINTS
@@ -52,6 +52,39 @@ class Scores:
             "ahead": [self.label(x["against"]) for x in pairs if x["upper"] < 0],
             "level": [self.label(x["against"]) for x in pairs if x["lower"] <= 0 <= x["upper"]],
         }
+
+    def _verdict(self, method: str) -> Row | None:
+        return next((x for x in self.findings.facts["accuracy"]["verdicts"] if x["method"] == method), None)
+
+    def concordance(self, method: str) -> Row | None:
+        """A score's concordance on its verdict's occasion, or else on the last. None if that is hidden."""
+        occasions = [found["at"]] if (found := self._verdict(method)) else WHEN
+        wanted = [(method, ALL, "concordance", at) for at in occasions]
+        rows = reversed(self.rows("accuracy", "estimate"))
+        return next((x for x in rows if (x["method"], x["by"], x["measure"], x["at"]) in wanted), None)
+
+    def caution(self, row: Row) -> str:
+        """A sentence to follow a `concordance` that rests on few deaths, or else nothing."""
+        thin = [(x["at"], x["horizon"]) for x in self.findings.facts["accuracy"]["occasions"] if x.get("few_deaths")]
+        is_thin = (row["at"], self.horizon(row["method"])) in thin
+        return f" That rests on fewer than {AMPLE_DEATHS} deaths, and may change greatly." * is_thin
+
+    def evidence(self, method: str) -> str:
+        """How often a main score ranks rightly, and any gain over the score in use, for the brief and the finding.
+
+        With a verdict, the sentences follow its headline. They are empty if the concordance is hidden.
+        """
+        if not (row := self.concordance(method)):
+            return ""
+        own = numbers.interval(row["estimate"], row["lower"], row["upper"], "percent")
+        when = "among those waiting together" if row["at"] == "cross-sections" else WHEN[row["at"]]
+        right, days = f"is right {own.estimate} of the time {when}", numbers.setting(self.horizon(method))
+        aside = f", which looks {days} days ahead," * (method != self.study.leading_urgency)
+        if not (found := self._verdict(method)):
+            return f"The {model_name(method)}{aside} {right} (95% interval {own.limits}).{self.caution(row)}"
+        (gain,) = numbers.intervals([found], "signed", scale=100)
+        difference = f"a difference of {gain.estimate} percentage points (95% interval {gain.limits})"
+        return f"{f'That model{aside}' if aside else 'It'} {right}, {difference}.{self.caution(row)}"
 
     @property
     def main(self) -> list[str]:

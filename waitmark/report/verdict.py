@@ -1,4 +1,4 @@
-"""The verdict on a study's main models in words, for the report's page and for Prefect's UI."""
+"""The verdict on a study's main models in words, for the report's page and for the commands."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -59,8 +59,8 @@ def _stated(found: Mapping[str, Any], in_use: str) -> Verdict:
     (gain,) = numbers.intervals([found], "signed", scale=100)
     return Verdict(
         f"The {model_name(found['method'])} {_HEADLINES[found['finding']]}.",
-        f"Its gain in concordance {WHEN[found['at']]} is {gain.estimate} points (95% interval {gain.limits}), "
-        f"against {in_use}.",
+        f"Its gain in concordance {WHEN[found['at']]} is {gain.estimate} percentage points "
+        f"(95% interval {gain.limits}), against {in_use}.",
     )
 
 

@@ -25,6 +25,18 @@ _OF_STUDY = {"las": "LAS from this study\u2019s models", "cas": "CAS from this s
 
 
 @dataclass(frozen=True)
+class Consequence:
+    """The replay's sentence in the brief and in the finding. It is in three parts, since the brief stresses one."""
+
+    opening: str
+    change: str
+    ending: str
+
+    def __str__(self) -> str:
+        return f"{self.opening} {self.change}{self.ending}"
+
+
+@dataclass(frozen=True)
 class Replayed:
     """A replay's table and facts, once they have been through `disclose`."""
 
@@ -98,21 +110,31 @@ class Replayed:
         is_known = part and whole and whole["estimate"]
         return numbers.percent(part["estimate"] / whole["estimate"], 0) if is_known else numbers.HIDDEN
 
-    def yearly_change(self, measure: str, which: str = "") -> str | None:
+    @property
+    def consequence(self) -> Consequence | None:
+        """What the leading score would have done to the deaths, or None if that is hidden."""
+        if not (waiting := self._yearly_change("deaths", "while waiting")):
+            return None
+        when = f" {self.facts['when']}" if self.facts.get("when") else ""
+        opening = f"Offering the same organs by {self.called(self.leading)}{when} would have meant"
+        if not (together := self._yearly_change("all_deaths", "in all")):
+            return Consequence(opening, waiting, ".")
+        days = numbers.setting(self.facts["after_days"])
+        return Consequence(opening, waiting, f", and {together}, counting the {days} days after a transplant.")
+
+    def _yearly_change(self, measure: str, which: str) -> str | None:
         """The leading score's change in some deaths, in words. None if it is hidden, or if the study has none.
 
-        With `which`, such as "while waiting", the words name the deaths. An interval that holds 0 has its signs.
+        `which`, such as "while waiting", names the deaths. An interval that holds 0 has its signs.
         """
         if (row := self.value(self.leading, measure + CHANGE, yearly=True)) is None:
             return None
         if row["lower"] <= 0 <= row["upper"]:
             own = numbers.interval(row["estimate"], row["lower"], row["upper"], "signed")
-            return (
-                f"no clear change{which and f' in deaths {which}'} ({own.estimate} a year, 95% interval {own.limits})"
-            )
+            return f"no clear change in deaths {which} ({own.estimate} a year, 95% interval {own.limits})"
         own = numbers.interval(abs(row["estimate"]), *sorted([abs(row["lower"]), abs(row["upper"])]))
-        direction, what = "fewer" if row["estimate"] < 0 else "more", f"deaths a year {which}" if which else "a year"
-        return f"{own.estimate} {direction} {what} (95% interval {own.limits})"
+        direction = "fewer" if row["estimate"] < 0 else "more"
+        return f"{own.estimate} {direction} deaths a year {which} (95% interval {own.limits})"
 
     def moved(self) -> pd.DataFrame:
         """The groups that clearly gain or lose transplants under the leading score, clearest first."""
