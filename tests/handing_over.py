@@ -132,7 +132,8 @@ const value = (x) => (x && x.dataset.value !== "" ? Number(x.dataset.value) : nu
 document.title = JSON.stringify(%s.map((patient) => {
   for (const field of document.querySelectorAll("input, select")) {
     const typed = patient[field.name] ?? "", options = [...(field.options ?? [])];
-    const chosen = options.find((x) => [x.text, "'" + x.text].includes(String(typed)));
+    const chosen = options.find((x) =>
+      [x.text, "'" + x.text].includes(String(typed)) || x.text.endsWith(`(${typed})`));
     const other = options.find((x) => x.text === "(any other)");
     field.value = field.options && typed !== "" ? (chosen ?? other).value : typed;
   }

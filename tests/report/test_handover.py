@@ -161,6 +161,12 @@ def test_a_score_that_cannot_be_written_down_is_named_and_has_no_files(tmp_path)
     assert not (tmp_path / "handover").exists()
 
 
+def test_the_calculator_offers_yes_and_no_only_for_a_column_that_held_nothing_else(every):
+    page = (every[0] / "handover" / "own.html").read_text(encoding="utf-8")
+    offered = re.findall(r'name="([^"]+)"[^>]*>\s*<option value="0"[^>]*>No \(0\)</option>\s*<option value="1"', page)
+    assert sorted(offered) == ["dialysis", "female"]  # and not share(dialysis), which also runs from 0 to 1
+
+
 def test_the_calculator_gives_the_test_patients_results(every, tmp_path):
     patients, seen = in_chromium(every[0], "own", every[1], tmp_path)
     results = ["urgency_days", "urgency_lower", "urgency_upper", "points"]

@@ -24,6 +24,7 @@ class Input:
     reference: float | str
     levels: tuple[float | str, ...] = ()
     is_text: bool = False
+    is_flag: bool = False  # whether it is 1 for yes and 0 for no
     takes_other: bool = False  # whether all other text counts as one further level, as in `group == 'B'`
     default: float | str | None = None
     range: tuple[float, float] | None = None  # of nearly all the data
@@ -35,6 +36,15 @@ class Input:
             return level_number(value)
         (position,) = level_positions([value], self.levels)
         return float(position) if position >= 0 else float(len(self.levels)) if self.takes_other else None
+
+    @property
+    def choices(self) -> dict[float, str]:
+        """What a calculator offers, by the number that stands for each choice. A number that is typed has none."""
+        if self.is_flag:
+            return {0: "No (0)", 1: "Yes (1)"}  # with the codes, since a column such as `sex` has no yes
+        if not self.is_text:
+            return {float(level): shown(level) for level in self.levels}
+        return dict(enumerate([*map(str, self.levels), *["(any other)"] * self.takes_other]))
 
     @property
     def spellings(self) -> dict[str, int]:
@@ -49,6 +59,8 @@ class Input:
         levels = ", ".join(map(shown, self.levels))
         if self.takes_other:
             takes = f"Text, of which the score asks only whether it is {levels}."
+        elif self.is_flag:
+            takes = "1 for yes and 0 for no."
         elif self.levels:
             takes = f"One of {levels}."
         elif self.range == (0, 1):
@@ -57,8 +69,12 @@ class Input:
             takes = "A number" + (
                 ", about {} to {} in the data.".format(*map(shown, self.range)) if self.range else "."
             )
-        default = "No default." if self.default is None else f"If missing: {shown(self.default)}."
-        return " ".join(filter(None, (self.definition, takes, default)))
+        return " ".join(filter(None, (self.definition, takes, self.if_missing)))
+
+    @property
+    def if_missing(self) -> str:
+        """Its default, as a sentence."""
+        return "No default." if self.default is None else f"If missing: {shown(self.default)}."
 
 
 def shown(value: float | str) -> str:
@@ -84,6 +100,7 @@ def inputs_of(score: ModelScore, defaults: Mapping[str, float | str], label: Cal
             reference.values[name],
             levels=tuple(levels if is_text else map(float, levels)),
             is_text=is_text,
+            is_flag=name in reference.flags and not is_text,
             takes_other=takes_other,
             default=defaults.get(name),
             range=reference.ranges.get(name),

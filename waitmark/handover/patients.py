@@ -84,6 +84,9 @@ def _values(description: Description, own: Input) -> Iterator[tuple[float | str 
         unknown = _UNKNOWN if own.is_text else float(max(own.levels)) + 1
         yield unknown, "any other text" if own.takes_other else _UNKNOWN
         return
+    if own.is_flag:
+        yield from ((0.0, "no"), (1.0, "yes"))
+        return
     low, high = _span(description, own)
     yield from ((low, "a low value"), (high, "a high value"), (0.0, "zero"))
     if (low, high) != (0, 1):
@@ -123,7 +126,7 @@ def _choices(description: Description, own: Input) -> list[Any]:
     if own.levels:
         return [*own.levels, *[_UNKNOWN] * own.takes_other]
     low, high = _span(description, own)
-    if (low, high) == (0, 1) and own.reference in (0, 1):
+    if own.is_flag or ((low, high) == (0, 1) and own.reference in (0, 1)):
         return [0.0, 1.0]
     step = round_step((high - low) / 100)
     return [_short(step * round(x / step)) for x in np.linspace(low, high + (high - low) / 4, 60)]

@@ -24,12 +24,14 @@ class Reference:
     """`values` has a value for each input of a score: each column, and each history term such as `slope(meld)`.
 
     `ranges` has round lower and upper limits for each input that is a number, within which nearly all the data lay.
-    Both are published. `is_typical` is false for the stand-in of a model that was stored without them.
+    Both are published. `is_typical` is false for the stand-in of a model that was stored without them. `flags` are
+    the columns that held only 0 and 1.
     """
 
     values: dict[str, float | str]
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     is_typical: bool = True
+    flags: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
@@ -58,12 +60,14 @@ def typical_patient(encoding: Encoding, rows: pd.DataFrame, person: Ints, thresh
     No value is one patient's: a number is rounded, and a level or code is one that at least `threshold` people have.
     """
     values, ranges, fewest = dict(stand_in(encoding).values), {}, max(threshold, FEWEST)
-    parsed = parse_formula(encoding.formula)
+    parsed, flags = parse_formula(encoding.formula), []
     factors = {normal_name(name) for name in parsed.variables if encoding.column_levels(name)}
     for name in values:
         column = find_column(rows, name)
         codes, distinct = column.factorize(sort=True)
         is_number = column.dtype.kind in "biuf" and name not in factors
+        if column.dtype.kind in "biuf" and list(distinct[:3]) == [0, 1] and name not in parsed.history_names:
+            flags.append(name)
         if not is_number or len(distinct) <= _FEW_VALUES:
             commonest = int(np.bincount(codes).argmax())
             if count_distinct(person[codes == commonest]) >= fewest:
@@ -72,7 +76,7 @@ def typical_patient(encoding: Encoding, rows: pd.DataFrame, person: Ints, thresh
         if is_number and (found := _round_numbers(floats(column), person, fewest)):
             ranges[name] = (found[0], found[2])
             values[name] = found[1] if len(distinct) > _FEW_VALUES else values[name]
-    return Reference(values, ranges)
+    return Reference(values, ranges, flags=tuple(flags))
 
 
 def _round_numbers(values: Floats, person: Ints, fewest: int) -> tuple[float, float, float] | None:
