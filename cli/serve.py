@@ -21,6 +21,7 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 def serve(*studies: StudyFile, port: Port = 4200, workspace: WorkspaceFolder = DEFAULT, json: Json = False) -> int:
     """Run Prefect's server, its UI and the studies' schedules on loopback, until stopped."""
+    from waitmark.flows.server.launch import page_address
     from waitmark.flows.server.serving import serving
 
     if not studies:
@@ -32,7 +33,10 @@ def serve(*studies: StudyFile, port: Port = 4200, workspace: WorkspaceFolder = D
         if json:
             say_json({"status": "serving", "address": service.address, "password": service.address and place.password})
         elif service.address:
-            say(f"Serving at {service.address}\nPassword in {place.password}\nLog in {service.log}")
+            say(f"Serving at {service.address}\nPassword in {place.password}\nLog file {service.log}")
+            for name in (study["name"] for study in service.studies):
+                say(f"Reports of {name}, once published: {service.address}{page_address(f'reports/{name}/')}")
+            say("To refresh a study now, open it under Deployments, beside the flow refresh, and press Run.")
         else:
             say("Serving on the server that PREFECT_API_URL names")
         while all(process.poll() is None for process in service.processes):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from waitmark.flows.server.launch import PAGES, page_address
@@ -31,6 +31,7 @@ _PAGES = re.compile(
     rf"|checks/{_STUDY}/{VERSION}\.html"
     rf"|replications/{VERSION}/{_REPORT}"
 )
+_OF_STUDY = re.compile(rf"reports/({_STUDY})/?")
 _OF_VERSION = re.compile(rf"reports/({_STUDY})/({VERSION})/.+\.html")
 _TYPES = {
     ".html": "text/html",
@@ -88,8 +89,11 @@ def _answer(scope: Scope, root: Path, password: str) -> Response:
     if scope["method"] not in ("GET", "HEAD"):
         return PlainTextResponse("Pages can only be read.", 405, {"Allow": "GET, HEAD"})
     path = scope["path"].removeprefix(PAGES)
+    if (study := _OF_STUDY.fullmatch(path)) and Workspace(root).reports(study[1]).is_dir():
+        return RedirectResponse(page_address(f"reports/{study[1]}/index.html"))
     if not _PAGES.fullmatch(path) or (content := _read(root, path)) is None:
-        return PlainTextResponse("There is no such published page.", 404)
+        hint = f"Once a study has published, its versions are listed at {PAGES}reports/NAME/."
+        return PlainTextResponse(f"There is no such published page. {hint}", 404)
     return Response(_marked_if_superseded(content, root, path), media_type=_TYPES[Path(path).suffix])
 
 

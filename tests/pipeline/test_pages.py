@@ -79,6 +79,11 @@ def test_published_pages_are_served_in_a_sandbox_and_the_rest_is_prefects(get):
     assert get(f"/pages/{PUBLISHED[0]}", method="DELETE").status_code == 405
 
 
+@pytest.mark.parametrize("ending", ["", "/"])
+def test_a_studys_folder_leads_to_its_index(get, ending):
+    assert get(f"/pages/reports/Süd 2.0+{ending}").headers["location"] == "/pages/reports/S%C3%BCd%202.0%2B/index.html"
+
+
 def test_only_a_calculator_may_run_a_script_and_only_waitmarks_own(get, tmp_path):
     (folder := tmp_path / f"reports/lung/{VERSION}/handover").mkdir()
     policies = {}
@@ -114,7 +119,15 @@ def test_without_the_password_nothing_is_told(get, given):
 
 def test_no_other_path_is_served(get, tmp_path):
     private = f"private/lung/{VERSION}/report.html"
-    paths = [*WITHHELD, "", "reports/lung/", "reports/../index.html", f"reports/../{private}", f"{tmp_path}/{private}"]
+    paths = [
+        *WITHHELD,
+        "",
+        "reports/liver/",
+        "reports/../",
+        "reports/../index.html",
+        f"reports/../{private}",
+        f"{tmp_path}/{private}",
+    ]
     paths += [f"reports/%2e%2e/{private}", f"reports/..\\{private}", "reports/a\0/index.html", PUBLISHED[1] + "\n"]
     paths += [f"reports/lung/{VERSION}/tables/../scores.csv", f"reports/{'字' * 80}/index.html"]
     assert [path for path in paths if get(f"/pages/{path}").status_code != 404] == []
