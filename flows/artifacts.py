@@ -14,6 +14,8 @@ from waitmark.flows.dialogs import SIGNING_IN
 from waitmark.flows.server.launch import is_own_server, page_address
 from waitmark.gate.verdict import Check
 from waitmark.refresh.gating import GatedExtract
+from waitmark.report.declared.warnings import WARNINGS
+from waitmark.report.numbers import HIDDEN
 from waitmark.settings import Study
 from waitmark.storage.published import finding_of, read_document
 from waitmark.storage.workspace import Workspace
@@ -87,17 +89,17 @@ def show_gate(gated: GatedExtract) -> None:
 def show_report(report: Path) -> None:
     """Show a published version's counts, main estimates, finding and warnings in Prefect's UI.
 
-    They are read back from the published files, so the UI can show nothing that those files withhold.
+    The counts are read back from the published tables, and not from the manifest, which keeps the small ones.
     """
     manifest = read_document(report / "manifest.json")
-    name, cohort = manifest["name"], manifest["cohort"]
-    counts = {"Candidates": cohort["candidates"], "People": cohort["people"]}
-    counts |= {f"Outcome: {outcome}": count for outcome, count in cohort["outcomes"].items()}
+    counts = [("Candidates", row["count"]) for row in _rows(report, "cohort_flow") if row["action"] == "analysed"]
+    counts += [(f"Outcome: {row['outcome']}", row["candidates"]) for row in _rows(report, "outcomes")]
     about = (
         f"Those whom version {manifest['version']} analysed, and how their follow-up ended. "
-        "A person who was listed more than once can be several candidates."
+        "A person who was listed more than once can be several candidates. Small counts are hidden, as in the report."
     )
-    _show(name, "cohort", about, _table(("Cohort", "Count"), counts.items()))
+    table = _table(("Cohort", "Count"), ((what, count or HIDDEN) for what, count in counts))
+    _show(manifest["name"], "cohort", about, table)
     _show_estimates(report, manifest)
     _show_finding(report, manifest, f"This run published version {manifest['version']}.")
 
@@ -112,10 +114,15 @@ def show_unchanged(report: Path) -> None:
     _show_finding(report, manifest, opening)
 
 
+def _rows(report: Path, table: str) -> list[dict[str, str]]:
+    """The rows of a published table, as text. A hidden count is empty."""
+    with (report / "tables" / f"{table}.csv").open(encoding="utf-8-sig", newline="") as lines:
+        return list(csv.DictReader(lines))
+
+
 def _show_estimates(report: Path, manifest: dict[str, Any]) -> None:
     primary, file = Study.model_validate(manifest["settings"]).leading_urgency, report / "tables" / "estimates.csv"
-    with file.open(encoding="utf-8-sig", newline="") as lines:
-        estimates = list(csv.DictReader(lines))
+    estimates = _rows(report, "estimates")
     main = [row for row in estimates if (row["model"], row["method"]) == ("urgency", primary)] or estimates
     rows = [
         (
@@ -136,7 +143,9 @@ def _show_estimates(report: Path, manifest: dict[str, Any]) -> None:
 
 
 def _show_finding(report: Path, manifest: dict[str, Any], opening: str) -> None:
-    page, warnings = report / "report.html", [f"- {escaped(each['message'])}" for each in manifest["warnings"]]
+    page, codes = report / "report.html", dict.fromkeys(each["code"] for each in manifest["warnings"])
+    # A warning's own message can hold a small count, which the manifest does not hide.
+    warnings = [f"- {escaped(code)}: {WARNINGS.get(code, 'This check of the data did not pass.')}" for code in codes]
     _show(
         manifest["name"],
         "report",
@@ -144,6 +153,6 @@ def _show_finding(report: Path, manifest: dict[str, Any], opening: str) -> None:
         *(f"**{escaped(line)}**" for line in finding_of(report)),
         page_links(report.parents[2], {"Open the report": page, "All versions": report.parent / "index.html"}),
         f"The report is the file {escaped(page)}",
-        "Warnings:" if warnings else "",
+        "Warnings, which the report's appendix gives in full:" if warnings else "",
         *warnings,
     )

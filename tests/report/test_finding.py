@@ -87,3 +87,21 @@ def test_an_unchanged_run_links_to_the_report_in_force_and_says_how_to_sign_in(t
     artifacts.show_unchanged(stored(Workspace.open(tmp_path), 1, finding=["It beats <script>."]))
     assert "[Open the report](/pages/reports/x/v1/report.html)" in made["x-report"]
     assert "prefect/password" in made["x-report"] and "It beats &#60;script" in made["x-report"]
+
+
+def test_prefect_is_shown_no_count_that_the_report_hides(tmp_path, monkeypatch):
+    made = []
+    monkeypatch.setattr(artifacts, "create_markdown_artifact", lambda text, **_: made.append(text))
+    exact = {"candidates": 304, "outcomes": {"death": 200, "removed": 7, "waiting": 97}}
+    warnings = [{"code": "few-donors", "message": "It was relaxed for 7 candidates."}]
+    report = stored(
+        Workspace.open(tmp_path), 1, cohort=exact, warnings=warnings, settings=STUDY.model_dump(mode="json")
+    )
+    (tables := report / "tables").mkdir()
+    (tables / "cohort_flow.csv").write_text("action,reason,count\nexcluded,young,50\nanalysed,,304\n")
+    (tables / "outcomes.csv").write_text("outcome,candidates\ndeath,200\nremoved,\nwaiting,\n")
+    (tables / "estimates.csv").write_text("model,method,term,estimate,lower,upper\n")
+    artifacts.show_report(report)
+    text = "".join(made).replace(str(tmp_path), "")
+    assert "| Candidates | 304 |\n| Outcome: death | 200 |\n| Outcome: removed | hidden |" in text
+    assert "short of like donors" in text and "7" not in text
