@@ -1,10 +1,13 @@
 """What `waitmark init` guesses of a user's own table, and what it never does."""
 
+import re
 import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from waitmark.study import load_study
 
 
 def written(shell, rows, name="my data.v2.csv"):
@@ -54,6 +57,35 @@ def test_with_no_guess_at_the_end_nothing_that_could_be_it_is_proposed(shell):
     )
     assert study["urgency"]["formula"] == "age"
     assert shell.study.read_text().count("to do: name the column") == 2
+    assert "To do: add the covariates" in shell.study.read_text()
+
+
+@pytest.mark.parametrize(
+    ("visit", "end", "is_known"),
+    [("Visit date", "Last follow-up", True), ("Date of test", "End of FU", True), ("Visit date", "Slutt", False)],
+)
+def test_a_table_of_visits_with_dates_is_recognised(shell, visit, end, is_known):
+    rows = pd.DataFrame(
+        {"PatientNo": ["a", "a", "b"], "Date listed": "2015-03-13", "Status": ["Died", "Died", "Alive"]}
+    )
+    rows = rows.assign(**{visit: ["2015-03-13", "2015-04-20", "2015-03-13"], end: "2016-01-20"})
+    columns = written(shell, rows)["extract"]["columns"]
+    assert (columns["time"], columns.get("end")) == (visit.lower(), end.lower() if is_known else None)
+
+
+def test_an_age_is_proposed_though_its_heading_gives_a_unit_of_time(shell):
+    ages = np.random.default_rng(6).normal(50, 9, (60, 3))
+    rows = pd.DataFrame(ages, columns=["Age (yrs)", "Age at death (years)", "Dialysis (years)"])
+    study = written(shell, rows.assign(end=range(1, 61), outcome=["death", "transplant"] * 30))
+    assert study["urgency"]["formula"] == "`age (yrs)`"
+
+
+def test_the_lines_for_a_score_in_use_work_once_they_are_uncommented(shell):
+    rows = pd.DataFrame({"listed": "2015-03-13", "end": "2016-01-20", "outcome": ["death", "transplant"]})
+    written(shell, rows.assign(meld=[30, 20], sex=["f", "m"]))
+    shell.study.write_text(re.sub(r"(?m)^# (?=\[|\w+ = )", "", shell.study.read_text()))
+    study = load_study(shell.study)
+    assert (study.validation.score, study.scoring.points, study.replays) == ("meld", "meld", True)
 
 
 def test_a_centres_headings_are_recognised_and_dates_with_no_role_are_named(shell):

@@ -30,17 +30,19 @@ _MAX_TERMS = 6
 _MAX_LEVELS = 8
 _SPAN = "time|t|days?|weeks?|months?|years?|yrs?"
 _LISTING = "(wait_?)?list[a-z]*|accept|entry|enrol[a-z]*|reg[a-z]*|init|index|start|rand[a-z]*"
+_VISIT = "visit|labs?|obs|meas[a-z]*|exam|sample|test|clinic|assessment|update"
 _REMOVAL = "off_?list|remov[a-z]*|delist[a-z]*"
 # For each role, patterns for a whole name, the likeliest first. A name's words are joined by underscores.
 _NAMES = {
     "id": ("id", ID_NAME, "(hospital|nhs|chart|medical_record)_?(id|no|num|number)"),
     "start": ("start", "t_?start|start_(time|day|date|dt)|t0|time1|entry|from"),
     "stop": ("stop", "t_?stop|(stop|end)_(time|day|date|dt)|t1|time2|exit|end|to"),
-    "time": ("time", rf"(visit|lab|obs|meas[a-z]*|exam|sample)_?({_SPAN}|date|dt)|{_SPAN}|date|visit"),
+    "time": ("time", rf"({_VISIT})_?({_SPAN}|date|dt)|{_SPAN}|date|visit", f"(date|dt)_?(of_)?({_VISIT})"),
     "listed": ("listed", f"({_LISTING})_?(date|dt|on)", f"(date|dt)_?(of_|on_)?({_LISTING})"),
     "end": (
         "end",
         "(end|exit|stop|fu|follow_?up|last_?[a-z]*|outcome|event)_?(date|dt)|last_(seen|contact)",
+        "((date|dt)_?(of_)?)?(last_?(fu|follow_?up|known_alive)|end_(of_)?(fu|follow_?up))(_?(date|dt))?",
         f"(date|dt)_?(of_)?(end|exit|outcome|last_[a-z_]*|{_REMOVAL})|({_REMOVAL})_?(date|dt|on)",
         rf"(fu|follow_?up|surv[a-z]*|os|d|death|event|end)_?({_SPAN})|follow_?up|duration|survival",
         rf"(wait[a-z]*|obs)_?({_SPAN})|time|days|weeks|months|years",
@@ -61,6 +63,7 @@ _NO_PREDICTOR = (
     r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end|last|latest|final)(_|\d|$)"
     r"|_(no|nr|num|number)$|reason|comment|(^|_)notes?$"
 )
+_AGE_UNIT = r"^(age(_.+)?)_(years?|yrs?|months?)$"  # which does not make an age a time
 # Names of the place of care, which should not change a candidate's score.
 _PLACE = (
     r"cent(er|re)(?!d)|(^|_)(ctr|site|hospital|hosp|inst|institution|clinic|facility|program|programme|opo|region|zip"
@@ -86,6 +89,7 @@ class Guesses:
     unit: str | None  # None if all times are dates
     has_open_ends: bool
     has_unexplained_repeats: bool  # whether ids repeat, though the table is neither long nor of (start, stop] rows
+    has_follow_up: bool  # whether the end and the outcome were both found
     terms: list[str]
     spare_dates: list[str]
 
@@ -100,7 +104,8 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
     predictors = [name for name in terms if not (end and end not in dates and _tells_time(rows[name], rows[end]))]
     if "id" in columns and (time := columns.get("time") or columns.get("start")):
         predictors = [name for name in predictors if not _counts_visits(rows, name, columns["id"], time)]
-    if not (end and (codes or "died" in columns)):  # either could hide under any name
+    has_follow_up = bool(end and (codes or "died" in columns))
+    if not (end and has_follow_up):  # either could hide under any name
         predictors = [name for name in predictors if name in ("age", "sex")]
     else:
         outcome = raw.frame[columns["outcome"]] if codes else rows[columns["died"]].is_null()
@@ -121,6 +126,7 @@ def guess_table(path: Path, history: Path | None = None) -> Guesses:
         None if end in dates or (dates and not end) else _unit(end or ""),
         bool(end and rows[end].has_nulls()),
         repeats and not columns.keys() & {"time", "start"},
+        has_follow_up,
         list(terms.values())[:_MAX_TERMS],
         [name for name in dates if name not in columns.values()],
     )
@@ -173,12 +179,13 @@ def _roles(rows: pl.DataFrame, raw: RawTable, dates: Collection[str], *, is_alon
     if id_ and is_alone:
         most = rows.group_by(id_).agg(pl.all().n_unique()).max()
         changing = [name for name in times if most[name][0] > 1]
+        steady = [name for name in times if name not in changing]
         start, stop = _named("start", times), _named("stop", times)
         if start and stop and (start in changing or (start, stop) == ("start", "stop")):
             found |= {"start": start, "stop": stop}
-        elif _named("end", (name for name in times if name not in changing)):
+        elif _named("end", steady) or len(set(steady) & set(dates)) > 1:  # two such dates: the listing and the end
             found["time"] = _named("time", changing)
-            times = [name for name in times if name not in changing]
+            times = steady
     coded = (x for x in rows.columns if x not in dates and raw.frame[x].n_unique() <= _MAX_CODES)
     found["outcome"] = _named("outcome", coded)
     if not found["outcome"]:
@@ -217,7 +224,7 @@ def _terms(rows: pl.DataFrame, raw: RawTable, roles: Collection[str], most_missi
         for name, values in rows.to_dict().items()
         if name not in roles
         and _can_be_term(name)
-        and not re.search(f"{_NO_PREDICTOR}|{_PLACE}", _words(name))
+        and not re.search(f"{_NO_PREDICTOR}|{_PLACE}", re.sub(_AGE_UNIT, r"\1", _words(name)))
         and not re.fullmatch(ID_NAME, name)
         and values.null_count() <= most_missing * len(rows)
         and (term := _term(values, raw))

@@ -41,10 +41,19 @@ formula = {formula}   # everything that drives transplant, above all the allocat
 
 [urgency]
 formula = {formula}
-horizon = 365
+horizon = 365   # the score is the days lived out of so many
+
+# If the list has a score in use, name its column below, and take the # from the lines that you want.
+# [validation]
+# score = "meld"    # compare with it
+# by = ["sex"]      # and see whether each of these groups is treated fairly
+# [scoring]
+# points = "meld"   # give the new score as whole points on its scale
+# [replay]          # count the deaths that the new score would have saved; this needs dates of listing
 """
 
 _GUESSED = "These formulas are only a guess: they hold the first complete numbers and factors."
+_CAUTIOUS = "To do: add the covariates. With no guess at the end or the outcome, only age and sex are safe."
 _NOT_GUESSED = 'To do: name the covariates, as in "age + sex + `blood group`".'
 
 _ROLES = {
@@ -108,7 +117,7 @@ def study_text(
         return text + _REGISTRY
     paths = {name: file.within(extract) for name, file in source_files(ExtractSettings(path=str(extract))).items()}
     guesses = guess_table(paths["candidates"], paths.get("history"))
-    advice = _GUESSED if guesses.terms else _NOT_GUESSED
+    advice = _NOT_GUESSED if not guesses.terms else _GUESSED if guesses.has_follow_up else _CAUTIOUS
     formula = _in_toml(" + ".join(guesses.terms) or "1")
     return text + _description(guesses) + _MODELS.format(advice=advice, formula=formula)
 
