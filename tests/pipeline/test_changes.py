@@ -5,14 +5,21 @@ import shutil
 import threading
 import time
 
+import numpy as np
 import pytest
 from support import QUICK_STUDY, REFERENCE, Shell, put
 
+from waitmark.analyses.findings import Findings
+from waitmark.analyses.frames import estimates_table
 from waitmark.errors import NotReady
+from waitmark.gate.drift import Previous, model_drift
 from waitmark.layouts.catalogue import recognise
+from waitmark.plain_data import plain_data
 from waitmark.refresh.releases import choose_release, release_date, signature
 from waitmark.settings import ExtractSettings
+from waitmark.stats.estimate import Estimate
 from waitmark.storage.workspace import Workspace
+from waitmark.study import make_study
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -75,6 +82,19 @@ def test_shifts_and_jumps_warn_and_can_be_made_to_block(copy):
     }
 
 
+@pytest.mark.parametrize("horizon", [365, 730])
+def test_a_jump_names_the_models_settings_that_changed_too(horizon):
+    before, now = (
+        make_study({"urgency": {"formula": "1", "horizon": x, "methods": ["po"]}}, source="") for x in (365, horizon)
+    )
+    old, new = (
+        {("urgency", "po"): Estimate(terms=("Intercept",), coef=np.array([x]), cov=np.eye(1))} for x in (0.0, 4.0)
+    )
+    previous = Previous({"settings": plain_data(before)}, estimates_table(old))
+    (check,) = model_drift(previous, Findings(estimates=new), now)
+    assert check.status == "failed" and ("settings changed too (urgency.horizon)" in check.message) == (horizon == 730)
+
+
 def test_only_some_checks_can_be_waived(shell):
     shell.invented().edit("history", put("id", "nobody", 1))
     for waiver, code, message in [
@@ -99,6 +119,13 @@ def test_release_names():
         None,
         (2026, 9, 0),
     ]
+
+
+def test_a_release_whose_file_has_its_own_name_is_told_what_to_call_it(tmp_path):
+    (tmp_path / "2026-10-01").mkdir()
+    (tmp_path / "2026-10-01" / "liver list.csv").write_text("id\n1\n")
+    with pytest.raises(NotReady, match=r"no file for candidates\. Name each file after its table, as in candidates"):
+        choose_release(ExtractSettings(path=str(tmp_path)), unattended=False)
 
 
 def test_the_newest_complete_release_is_taken(tmp_path):

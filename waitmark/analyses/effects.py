@@ -79,14 +79,14 @@ def donor_shortages(relaxed: int, without_donors: int, fate: str) -> Message | N
     return listed((x for x in faults if faults[x]), ", and ") if relaxed or without_donors else None
 
 
-def few_deaths(name: str, deaths: int, model: DaysModel) -> tuple[Notice, ...]:
+def few_deaths(name: str, deaths: int, model: DaysModel, advice: str = "") -> tuple[Notice, ...]:
     """Warn if a model that gives a score rests on too few deaths for its terms. `name` follows "The"."""
     terms = term_count(model)
-    return few_deaths_warning(name, terms) if deaths < DEATHS_PER_TERM * max(terms, 1) else ()
+    return few_deaths_warning(name, terms, advice) if deaths < DEATHS_PER_TERM * max(terms, 1) else ()
 
 
-def few_deaths_warning(name: str, terms: int) -> tuple[Notice, ...]:
+def few_deaths_warning(name: str, terms: int, advice: str = "") -> tuple[Notice, ...]:
     """The warning itself. It gives no count of deaths, which a report may have to hide."""
     size = f" for each of its {terms} terms" if terms > 1 else " for its one term" * terms
     message = f"The {name} rests on fewer than ten deaths{size}. Its effects and its ranking may be far off."
-    return (Notice("few-deaths", Message(message)),)
+    return (Notice("few-deaths", Message(message, advice)),)

@@ -19,8 +19,9 @@ from waitmark.warehouse.summary import Profile
 from waitmark.wording import listing, percentage
 
 _KEYS = ["model", "method", "term"]
-_REMEDY = "Check the export. If the change is real, waive the check under [gate.waive]."
+_REMEDY = "Check the files. If the change is real, waive the check under [gate.waive]."
 _FOLLOWS = "That may follow from the fault in the files, so correct the fault first."
+_EDITED = "The study's settings changed too ({}), which may be the cause. "
 _CORRECT = "Correct those rows first."
 
 
@@ -149,7 +150,7 @@ def model_drift(previous: Previous | None, findings: Findings, study: Study) -> 
     if previous is None or not findings.estimates or previous.estimates.empty:
         return checks
     both = estimates_table(findings.estimates).merge(previous.estimates, "outer", _KEYS, suffixes=("", "_before"))
-    earlier, now = (dict(flattened(each)) for each in (previous.manifest["settings"], study.model_dump()))
+    earlier, now = (dict(flattened(each)) for each in (previous.manifest["settings"], plain_data(study.model_dump())))
     rescaled = rescaled_fits(earlier, now, both)
     both = both.loc[[not is_smooth_coefficient(term) for term in both["term"]]]
     both = both.groupby(["model", "method"]).filter(
@@ -162,4 +163,7 @@ def model_drift(previous: Previous | None, findings: Findings, study: Study) -> 
         if names
         else None
     )
-    return [*checks, _check("coefficients", "No coefficient jumps", problem)]
+    sections = {model.replace("-", "_") for model in jumped["model"]}
+    edited = [x for x in now if x.partition(".")[0] in sections and x in earlier and earlier[x] != now[x]]
+    remedy = _EDITED.format(listing(edited)) + _REMEDY if edited else _REMEDY
+    return [*checks, _check("coefficients", "No coefficient jumps", problem, remedy=remedy)]

@@ -146,4 +146,7 @@ def choose_release(settings: ExtractSettings, *, unattended: bool) -> Release:
         if not reason:
             return Release(path, is_chosen=True, skipped=tuple(skipped))
         skipped.append({"release": path.name, "reason": reason})
-    raise NotReady(f"No release in {folder} is complete. {skipping(skipped[:3])}")
+    naming = " Name each file after its table, as in candidates.csv or candidates.rds." * (
+        not usable and not layout.organ
+    )
+    raise NotReady(f"No release in {folder} is complete. {skipping(skipped[:3])}{naming}")

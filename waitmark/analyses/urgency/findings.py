@@ -31,6 +31,11 @@ from waitmark.stats.pooling import PooledEstimate
 from waitmark.warehouse.cohort import Cohort
 from waitmark.warehouse.windows import Windows
 
+_DEATHS_LATER = (
+    " The cohort has enough deaths, but too many fall after the model's windows. A longer urgency.horizon takes in "
+    "more, and so do more urgency.windows, with a method that uses them."
+)
+
 
 def urgency_findings(waitlist: Waitlist, urgency: Urgency) -> list[Future[Findings]]:
     """Submit the steps that gather what the urgency methods publish, with the imputed curve if one of them imputes."""
@@ -116,7 +121,9 @@ def urgency_warnings(urgency: Urgency) -> tuple[Notice, ...]:
     windows = (urgency.tables.windows if uses_all else urgency.tables.first_window).result()
     deaths = _deaths(cohort, urgency.primary.inputs.rows.result())
     called = f"score {urgency.further}" if urgency.further else "urgency model"
-    notices = list(few_deaths(called, deaths, fitted[urgency.settings.primary].model))
+    primary = fitted[urgency.settings.primary].model
+    has_enough_later = not few_deaths(called, count_distinct(cohort.person[cohort.died]), primary)
+    notices = list(few_deaths(called, deaths, primary, _DEATHS_LATER * has_enough_later))
     for method, each in fitted.items():
         penalty = penalty_warning(each.model, f"The {called}" + f" ({method})" * (not urgency.further))
         notices += [notice.about(method) for notice in (*penalty, *each.warnings(urgency.name_of(method)))]
