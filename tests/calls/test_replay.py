@@ -193,7 +193,7 @@ def test_a_list_with_no_calendar_or_no_score_in_use_or_few_organs_is_refused():
     rows, models = recorded()["candidates"], {"formula": "age", "censoring": "x"}
     with pytest.raises(InputError, match=r"needs a calendar.*column listed"):
         waitmark.replay(rows.assign(end=rows["end"] - rows["listed"]).drop(columns="listed"), in_use="age", **models)
-    with pytest.raises(InputError, match=r"Name its column in replay\.priority"):
+    with pytest.raises(InputError, match=r"needs a score in use. Name its column in validation\.score"):
         waitmark.replay(rows, **models)
     with pytest.raises(ModelError, match="pools are too small"):
         waitmark.replay(rows, in_use="age", pools=["age"], **models)

@@ -50,7 +50,7 @@ def test_without_a_replay_the_survival_is_given_and_is_called_uncorrected_if_it_
         rows = ALIVE[ALIVE["method"].isin(methods)]
         return finding(STUDY, Findings(tables={"survival_at_horizon": rows}, curves=dict.fromkeys(methods)))
 
-    assert lines("km", "ipcw") == ["This study does not test a score against one in use.", CORRECTED]
+    assert lines("km", "ipcw") == ["No score was tested against one in use.", CORRECTED]
     assert "90.0%" in lines("km")[1] and "not corrected" in lines("km")[1]
     assert "no estimate" in lines()[1]
 

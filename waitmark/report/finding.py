@@ -24,7 +24,7 @@ def finding(study: Study, shown: Findings) -> list[str]:
 def _verdict(study: Study, shown: Findings, label: TermLabels) -> str:
     """The verdict on the score in force or, if that has none, on the first model that has."""
     if not (accuracy := shown.facts.get("accuracy")):
-        return "This study does not test a score against one in use."
+        return "No score was tested against one in use."
     found = sorted(accuracy["verdicts"], key=lambda each: each["method"] != study.score_in_force)[:1]
     said = verdicts(accuracy | {"verdicts": found}, label)[0]
     return f"{said.headline} {Scores(study, shown, label).evidence(found[0]['method']) if found else said.detail}"

@@ -136,6 +136,8 @@ def _priority(extract: Extract, study: Study, settings: ReplaySettings) -> tuple
     in_use = _era(extract, study)[1].score
     if settings.priority:
         return in_use.name if in_use else settings.priority, _expression("priority", settings.priority)
+    if not (in_use or organ_of(extract.layout)):
+        raise InputError("[replay] needs a score in use. Name its column in validation.score, or in Python as in_use.")
     if not (in_use and knows_the_ranking(extract, study)):
         raise InputError(f"[replay] cannot be made. {UNKNOWN_RANKING} Name its column in replay.priority.")
     return in_use.name, in_use

@@ -66,7 +66,11 @@ def typical_patient(encoding: Encoding, rows: pd.DataFrame, person: Ints, thresh
         column = find_column(rows, name)
         codes, distinct = column.factorize(sort=True)
         is_number = column.dtype.kind in "biuf" and name not in factors
-        if column.dtype.kind in "biuf" and list(distinct[:3]) == [0, 1] and name not in parsed.history_names:
+        if (
+            column.dtype.kind in "biuf"
+            and set(distinct[:3]) <= {0, 1}
+            and name not in (*parsed.history_names, "waited")
+        ):
             flags.append(name)
         if not is_number or len(distinct) <= _FEW_VALUES:
             commonest = int(np.bincount(codes).argmax())

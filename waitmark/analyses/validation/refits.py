@@ -136,8 +136,9 @@ def refit_warnings(refits: Sequence[Refit], penalised: Sequence[str], left_out: 
     those of the published fits.
     """
     failures = {method: cause_of(why) for refit in refits for method, why in refit.failures.items()}
+    advice = "Each refit sees only part of the cohort, so simplify the formula, or hold fewer out (validation.folds)."
     notices: list[Notice] = [
-        Notice("not-validated", f"{name} could not be refitted without a fold. {why}").about(name)
+        Notice("not-validated", f"{name} could not be refitted without a fold. {why} {advice}").about(name)
         for name, why in failures.items()
     ]
     if methods := list(dict.fromkeys(x for refit in refits for x in refit.penalised if x not in penalised)):
