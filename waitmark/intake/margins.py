@@ -74,7 +74,8 @@ def _shape(cell: str) -> tuple[bool, ...]:
 
 def _is_sum(cells: pl.Series) -> bool:
     """Whether a column's last number is the sum of the others, and larger than each."""
-    numbers = cells.cast(pl.String).str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    cells = cells if cells.dtype.is_numeric() else cells.cast(pl.String).str.strip_chars().str.replace(",", ".")
+    numbers = cells.cast(pl.Float64, strict=False)
     last, others = numbers[-1], numbers.head(-1)
     return last is not None and abs(others.sum() - last) <= 1e-4 * last and bool((others < last).all())
 
