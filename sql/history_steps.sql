@@ -1,6 +1,6 @@
 -- Lists the days since listing on which a candidate's intervals must start, for them to hold history terms: their own
 -- starts, each measurement of a column that has a slope, and with `share_every` each multiple of that many days.
--- `share_day` is the latest of those multiples. As in intervals.sql, nothing measured on the last day is used.
+-- `share_day` is the latest of those multiples. As in the intervals, nothing measured on the last day is used.
 {% from "macros.sql" import before, rounded, since with context %}
 WITH starts AS (
     SELECT candidate, start_day, 0::DOUBLE AS multiple FROM intervals

@@ -5,17 +5,12 @@ WITH candidates AS (
     SELECT id, max(end_day) AS end_day FROM plain_candidates GROUP BY id
 ),
 
--- Find the ids and times that may have several rows. These two steps only narrow the search: the next compares the
--- values. An id whose rows come together, each later than the one before, has no time twice.
-scattered AS (
-    SELECT id
-    FROM (SELECT id FROM plain_history QUALIFY (id = lag(id) OVER () AND moment > lag(moment) OVER ()) IS NOT TRUE)
-    GROUP BY id
-    HAVING count(*) > 1
-),
-
+-- Find the ids and times that may have several rows, since those are neighbours in the timeline. This step only narrows
+-- the search: the next compares the values.
 repeated AS (
-    SELECT hash(id, moment) AS key FROM plain_history SEMI JOIN scattered USING (id) GROUP BY ALL HAVING count(*) > 1
+    SELECT hash(id, moment) AS key
+    FROM plain_history
+    WHERE rowid IN (SELECT position FROM timeline QUALIFY position >= 0 AND (day != lag(day) OVER ()) IS NOT TRUE)
 ),
 
 conflicts AS (

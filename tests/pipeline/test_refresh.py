@@ -87,7 +87,7 @@ def test_editing_code_or_sql_recomputes(published):
     assert digest() == code_digest()
     edit("stats/rank.py", "# edited\n")
     after_module = digest()
-    edit("sql/intervals.sql", "-- edited\n")
+    edit("sql/timeline.sql", "-- edited\n")
     barest = 'name = "quick"\nvalidation.split = "none"\nurgency = { formula = "old", methods = ["po"], windows = 1 }'
     shell.study.write_text(barest)  # its ingest is the same
     program = Path(sys.executable).with_name("waitmark")

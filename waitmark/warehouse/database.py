@@ -74,6 +74,12 @@ def require_sorted(query: str, first: Ints, second: Floats | Ints) -> None:
         raise RuntimeError(f"DuckDB {duckdb.__version__} did not keep the order of the rows in sql/{query}.sql.")
 
 
+def with_ordered_levels(factor: pd.Series, declared: Sequence[str]) -> pd.Series:
+    """Put a factor's levels in order. Any that are `declared` come first, and make it ordered. The rest are sorted."""
+    others = sorted_levels(set(factor.cat.categories).difference(declared))
+    return factor.cat.set_categories([*declared, *others], ordered=bool(declared))
+
+
 @contextmanager
 def _within_memory() -> Iterator[None]:
     """Turn DuckDB's lack of memory into an error that names the setting to change.
@@ -108,17 +114,12 @@ class Database:
 
     @_within_memory()
     def select(self, sql: str) -> pd.DataFrame:
-        """Run SQL text and return a data frame, in which text covariates are categories.
-
-        Levels with a declared order come first, and make the categories ordered. Other levels are sorted.
-        """
+        """Run SQL text and return a data frame, in which text covariates are categories."""
         table = self.connection.sql(sql).to_arrow_table(_BATCH_ROWS)
         levels = [f.name for f in table.schema if f.name.startswith(COVARIATE_PREFIX) and "string" in str(f.type)]
         frame = table.to_pandas(categories=levels, split_blocks=True, self_destruct=True)
         for name in levels:
-            declared = self.levels.get(name.removeprefix(COVARIATE_PREFIX), ())
-            others = sorted_levels(set(frame[name].cat.categories).difference(declared))
-            frame[name] = frame[name].cat.set_categories([*declared, *others], ordered=bool(declared))
+            frame[name] = with_ordered_levels(frame[name], self.levels.get(name.removeprefix(COVARIATE_PREFIX), ()))
         return frame
 
     @_within_memory()

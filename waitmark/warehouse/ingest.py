@@ -1,6 +1,6 @@
 """Loads an extract into DuckDB, mapped onto the plain layout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from waitmark.intake.tables import ROW, Table, TableInfo, TableSpec
 from waitmark.layouts.catalogue import layout_of
 from waitmark.layouts.described.edits import DELISTED, SORT_KEY
 from waitmark.layouts.described.tables import ReadTables, Source, plain_tables
-from waitmark.layouts.layout import PLAIN_TABLES
+from waitmark.layouts.layout import PLAIN_TABLES, Layout
 from waitmark.settings import ExtractSettings
 from waitmark.storage.digests import Place, code_digest, fingerprint
 from waitmark.storage.private_files import replacing
@@ -104,7 +104,7 @@ def ingest_frames(frames: Mapping[str, Any], settings: ExtractSettings) -> Extra
 
 
 def _load(database: Database, read: ReadTables, settings: ExtractSettings, store: Path | DuckDBPyConnection) -> Extract:
-    """Run the layout's queries on the tables, to make the plain tables.
+    """Run the layout's queries on the tables, to make the plain tables and their timeline.
 
     If a file is empty or lacks a required column, nothing is loaded, and it is left to the gate to report that.
     """
@@ -126,16 +126,22 @@ def _load(database: Database, read: ReadTables, settings: ExtractSettings, store
     for name, spec in layout.specs.items():
         database.register(f"raw_{name}", _with_every_column(tables.pop(name, None), spec))
     if layout.organ:
-        return map_registry(database, extract, layout, settings, context)
-    added = {
-        key: _OTHER + name
-        for key, name in (("delisted", DELISTED), ("sort_key", SORT_KEY))
-        if name in held["candidates"]
-    }
+        extract = map_registry(database, extract, layout, settings, context)
+    else:
+        extract = _map_plain(database, extract, layout, held["candidates"], context)
+    database.create("timeline", "timeline", keep=True, clock=extract.clock)
+    return extract
+
+
+def _map_plain(
+    database: Database, extract: Extract, layout: Layout, held: Sequence[str], context: Mapping[str, Any]
+) -> Extract:
+    """Make the plain tables of a layout that is no registry's. `held` names the columns of the candidates."""
+    added = {key: _OTHER + name for key, name in (("delisted", DELISTED), ("sort_key", SORT_KEY)) if name in held}
     for table, query in layout.queries.items():
         database.create(table, query, keep=True, added=added, **context)
-    columns = {name: {c: present[name][c] for c in others[name]} for name in PLAIN_TABLES}
-    clock = Clock() if read.is_dated else numeric_clock(database)
+    columns = {name: {c: context["present"][name][c] for c in context["others"][name]} for name in PLAIN_TABLES}
+    clock = Clock() if extract.is_dated else numeric_clock(database)
     return replace(extract, columns=columns, clock=clock, follows_removed="delisted" in added)
 
 

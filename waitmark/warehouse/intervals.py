@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pandas as pd
 from waitmark.settings.urgency import MAX_WINDOWS
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, floats, ints, rows_of
 from waitmark.warehouse.cohort import Cohort
-from waitmark.warehouse.database import COVARIATE_PREFIX, require_sorted
-from waitmark.warehouse.extract import Covariate, Extract
+from waitmark.warehouse.database import COVARIATE_PREFIX, require_sorted, with_ordered_levels
+from waitmark.warehouse.extract import WAITED, Covariate, Extract
+from waitmark.warehouse.timeline import Records, last_up_to, steps_in_follow_up
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,7 @@ class Intervals:
     def rows_at(self, candidate: Ints, time: Floats) -> Ints:
         """Return the row with the values last measured at or before `time[i]` in `candidate[i]`, for each i."""
         offsets = self.offsets
-        row, last = offsets[candidate], offsets[candidate + 1] - 1
-        for power in reversed(range(int((last - row).max(initial=0)).bit_length())):  # a binary search for all at once
-            further = np.minimum(row + 2**power, last)
-            np.copyto(row, further, where=self.start[further] <= time)
-        return row
+        return last_up_to(self.start, offsets[candidate], offsets[candidate + 1] - 1, time)
 
 
 def covariate_columns(rows: pd.DataFrame) -> pd.DataFrame:
@@ -97,19 +95,53 @@ def build_intervals(
     `events` are the outcomes that only an active candidate can have. With any, intervals also split where the status
     changes; with none, `is_active` is true throughout. `waited_every` adds the term `waited`, the time already waited,
     which steps up at each multiple of that many days.
+
+    An interval runs from just after its start to the next one's start, so nothing measured on the last day is used.
     """
     changing, fixed = ([x for x in covariates if x.in_history is wanted] for wanted in (True, False))
     with extract.open() as database:
-        days = ["listed_day", "entered_day", "end_day", "entry_days", "follow_up_days"]
-        database.register("cohort", cohort.rows[["candidate", "id", *days, "outcome"]])
-        rows = database.frame(
-            "intervals", changing=changing, events=events, waited_every=waited_every, max_windows=MAX_WINDOWS
-        )
-        listed = covariate_columns(database.frame("listing_values", fixed=fixed))
-    candidate, start = ints(rows["candidate"]), floats(rows["start_day"])
-    require_sorted("intervals", candidate, start)
-    offsets, stop = np.searchsorted(candidate, np.arange(len(cohort) + 1)), np.append(start[1:], 0.0)
+        database.register("cohort", cohort.rows[["candidate", "id"]])
+        listed = database.frame("listing_values", fixed=fixed)
+        timeline = database.select("FROM timeline" if changing or events else "FROM timeline WHERE position < 0")
+        values = database.frame("changing_values", changing=changing)
+        records = Records.of(cohort, listed["owner"], timeline, len(values) - len(cohort))
+        if waited_every:
+            steps = floats(database.frame("waited_steps", every=waited_every, max_windows=MAX_WINDOWS)["day"])
+            records = records.with_days(*(stepping := steps_in_follow_up(cohort, steps)))
+    rows = records.last_of_each_day()
+    offsets, start = ints(np.searchsorted(rows, records.offsets)), records.day[rows]
+    columns = {WAITED: _waited(offsets, start, *stepping)} if waited_every else {}
+    columns |= {str(name): records.carried(own, rows) for name, own in covariate_columns(values).items()}
+    is_active = bools(records.carried(values["status"], rows) == 1) if events else np.ones(len(rows), bool)
+    # An event recorded while inactive makes that last interval active.
+    last = offsets[1:] - 1
+    is_made_active = cohort.ended_in(events) & ~is_active[last]
+    is_active[last] |= is_made_active
+    opens = _changes(offsets, [is_active, *columns.values()])
+    offsets, start = np.searchsorted(opens, offsets), start[opens]
+    count = int((opens[offsets[1:] - 1] == last)[is_made_active].sum())  # less any that joined the interval before
+    candidate, stop = ints(np.repeat(np.arange(len(cohort)), np.diff(offsets))), np.append(start[1:], 0.0)
+    require_sorted("timeline", candidate, start)
     stop[offsets[1:] - 1] = cohort.follow_up
-    is_active = bools(rows["is_active"]) if events else np.ones(len(start), bool)
-    made_active = int(rows["is_made_active"].sum()) if events else 0
-    return Intervals(candidate, start, stop, is_active, covariate_columns(rows), listed, made_active)
+    frame = pd.DataFrame({name: own[opens] for name, own in columns.items()}, pd.RangeIndex(len(opens)), copy=False)
+    for name in (x.name for x in changing if x.is_text):
+        frame[name] = with_ordered_levels(frame[name].cat.remove_unused_categories(), extract.levels.get(name, ()))
+    return Intervals(candidate, start, stop, is_active[opens], frame, covariate_columns(listed), count)
+
+
+def _waited(offsets: Ints, start: Floats, candidate: Ints, step: Floats) -> Floats:
+    """The time waited in each row: the start of the candidate's first row, or of the latest one that is on a step."""
+    on_step = last_up_to(start, offsets[candidate], offsets[candidate + 1] - 1, step)
+    rows = np.sort(np.append(offsets[:-1], on_step))
+    return floats(np.repeat(start[rows], np.diff(rows, append=len(start))))
+
+
+def _changes(offsets: Ints, columns: Sequence[Any]) -> Ints:
+    """Each candidate's first row, and each that differs from the one before it. Two missing values do not differ."""
+    is_new = np.zeros(offsets[-1], bool)
+    is_new[offsets[:-1]] = True
+    for column in columns:
+        own = column.codes if isinstance(column, pd.Categorical) else column
+        is_missing = pd.isna(own)
+        is_new[1:] |= (own[1:] != own[:-1]) & ~(is_missing[1:] & is_missing[:-1])
+    return ints(np.flatnonzero(is_new))
