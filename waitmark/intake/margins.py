@@ -37,22 +37,22 @@ def margin_rows(frame: pl.DataFrame, spec: TableSpec) -> dict[int, str]:
         others = (pair for pair in _numbered(rows, names) if pair[0] not in found)
         found |= {number: "units or a note" for number, _ in takewhile(lambda pair: body.is_note(pair[1]), others)}
     records = frame.filter(~pl.col(ROW).is_in(list(found))) if found else frame
-    for rows in (records, records.reverse()):
-        found |= dict.fromkeys(_last_totals(rows, names, body), "totals")
+    for is_at_top in (False, True):
+        found |= dict.fromkeys(_outer_totals(records, names, body, is_at_top=is_at_top), "totals")
     return dict(sorted(found.items()))
 
 
-def _last_totals(records: pl.DataFrame, names: list[str], body: "_Body") -> list[int]:
-    """The number of a row near the end that holds the sums of the rows before it, and of any summaries after it."""
-    numbers = []
-    for number, row in _numbered(records.tail(min(3, max(len(records) - 3, 0))).reverse(), names):
+def _outer_totals(records: pl.DataFrame, names: list[str], body: "_Body", *, is_at_top: bool) -> list[int]:
+    """The number of a row near one end that holds the sums of the rows further in, and of any summaries beyond it."""
+    numbers, count = [], min(3, max(len(records) - 3, 0))
+    for number, row in _numbered(records.head(count) if is_at_top else records.tail(count).reverse(), names):
         if body.has_words(row):
             break
+        inner = records.slice(len(numbers) if is_at_top else 0, len(records) - len(numbers))
         numbers.append(number)
-        above = records.head(len(records) - len(numbers) + 1)
-        if body.has_id(row) and not _is_sum(above[str(body.label)]):
+        if body.has_id(row) and not _is_sum(inner[str(body.label)], is_at_top):
             break
-        sums = [_is_sum(above[name]) for name in row if name != body.label and name in body.numeric]
+        sums = [_is_sum(inner[name], is_at_top) for name in row if name != body.label and name in body.numeric]
         if any(sums) and (all(sums) or any(re.search(_SUMMARY, cell) for cell in row.values())):
             return numbers
     return []
@@ -72,12 +72,12 @@ def _shape(cell: str) -> tuple[bool, ...]:
     return tuple(bool(re.search(pattern, cell)) for pattern in (r"\d", r"[^\W\d_]", r"\s"))
 
 
-def _is_sum(cells: pl.Series) -> bool:
-    """Whether a column's last number is the sum of the others, and larger than each."""
+def _is_sum(cells: pl.Series, is_at_top: bool) -> bool:
+    """Whether a column's last number, or its first, is the sum of the others, and larger than each."""
     cells = cells if cells.dtype.is_numeric() else cells.cast(pl.String).str.strip_chars().str.replace(",", ".")
     numbers = cells.cast(pl.Float64, strict=False)
-    last, others = numbers[-1], numbers.head(-1)
-    return last is not None and abs(others.sum() - last) <= 1e-4 * last and bool((others < last).all())
+    total, others = (numbers[0], numbers.tail(-1)) if is_at_top else (numbers[-1], numbers.head(-1))
+    return total is not None and abs(others.sum() - total) <= 1e-4 * total and bool((others < total).all())
 
 
 class _Body:
