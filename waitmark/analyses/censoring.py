@@ -18,7 +18,7 @@ from waitmark.messages import Message
 from waitmark.settings import CensoringSettings
 from waitmark.settings.censoring import Era
 from waitmark.stats.arrays import Bools, Floats, Ints, bools, codes, count_distinct, floats, ints
-from waitmark.stats.cox import fit_finite_cox
+from waitmark.stats.cox import Design, fit_finite_cox
 from waitmark.stats.cox_fit import CoxFit
 from waitmark.stats.donors import StepFunctions
 from waitmark.stats.estimate import Estimate
@@ -159,7 +159,7 @@ def fit_censoring(
     return CensoringModel(tuple(events), fit, encoding, steps, intervals.start, rate, stratum, made_active, era)
 
 
-def _fit_design(formula: str, intervals: Intervals, stratum: Ints | None, era: Era) -> tuple[Floats, Encoding]:
+def _fit_design(formula: str, intervals: Intervals, stratum: Ints | None, era: Era) -> tuple[Design, Encoding]:
     """The design of every interval, with the levels and knots of those in the era."""
     if not era.name:
         return fit_cox_design(formula, intervals, stratum)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +13,11 @@ from waitmark.stats.cox_fit import Baseline, CoxFit
 from waitmark.stats.rank import TermError, inverse_information, require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
 from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
+from waitmark.stats.split_design import SplitDesign
 from waitmark.wording import counted, listing
 
 Ties = Literal["breslow", "efron"]
+Design = Floats | SplitDesign
 
 MAX_ITERATIONS = 60
 WEAK_PENALTY = 1.0  # about one event's worth of information
@@ -51,7 +54,7 @@ class PartialLikelihood:
 
     def __init__(
         self,
-        x: Floats,
+        x: Design,
         sets: RiskSets,
         ties: Ties = "breslow",
         penalty: float = 0.0,
@@ -66,9 +69,13 @@ class PartialLikelihood:
         if not len(self.events):
             raise ModelError("there are no events to fit. Use a longer horizon or a larger cohort.")
         self.center = floats(x[self.events].mean(axis=0))
-        self.x = np.subtract(x, self.center, order="C", out=x if overwrite else None)
-        self.event_x = self.x[self.events]
-        self.ridge = penalty * self.weight.mean() * (self.x.var(axis=0) if penalty else np.zeros(x.shape[1]))
+        self.design: Design = (
+            x.centred(self.center, overwrite=overwrite)
+            if isinstance(x, SplitDesign)
+            else np.subtract(x, self.center, order="C", out=x if overwrite else None)
+        )
+        self.event_x = self.design[self.events]
+        self.ridge = penalty * self.weight.mean() * (self.x.var(axis=0) if penalty else np.zeros(len(self.center)))
         self.tied = np.bincount(self.slot, minlength=self.slots)
         pieces = self.tied if ties == "efron" else np.ones(self.slots, np.int64)
         self.piece_slot = np.repeat(np.arange(self.slots), pieces)
@@ -76,16 +83,22 @@ class PartialLikelihood:
         self.piece_gone = rank / pieces[self.piece_slot]  # the share of the tied events already out of the risk set
         self.piece_weight = (np.bincount(self.slot, self.weight, self.slots) / pieces)[self.piece_slot]
 
+    @cached_property
+    def x(self) -> Floats:
+        """The centred design as a whole matrix, which Newton's method does not need."""
+        return self.design[:]
+
     def at(self, coef: Floats) -> State:
         """Evaluate the log likelihood, the score and the information at these coefficients, with any penalty."""
-        predictor = self.x @ coef
+        predictor = self.design @ coef
         shift = max(float(predictor.max()) - 300.0, 0.0)
         risk = np.exp(predictor - shift)
         with np.errstate(all="ignore"):  # a step too far gives a likelihood that is not finite, and is halved
             sums = self._piece_sums(risk)
             hazard, mean = self.piece_weight / sums[:, 0], sums[:, 1:] / sums[:, :1]
             log_likelihood = self.weight @ (predictor[self.events] - shift) - self.piece_weight @ np.log(sums[:, 0])
-            second = weighted_gram(self.x, risk * np.maximum(self.exposure(hazard[:, None])[:, 0], 0))
+            x, expected = self.design, risk * np.maximum(self.exposure(hazard[:, None])[:, 0], 0)
+            second = x.gram(expected) if isinstance(x, SplitDesign) else weighted_gram(x, expected)
             information = second - weighted_gram(mean, self.piece_weight)
             penalty = np.diag(self.ridge) + penalty_matrix(self.smooths, len(coef))
             score = self.weight @ self.event_x - self.piece_weight @ mean - penalty @ coef
@@ -97,7 +110,7 @@ class PartialLikelihood:
 
         The information and the means are left as they were, and so are right to only about four digits.
         """
-        if not np.abs(change := self.x @ step).max(initial=0) < _SHORT_STEP:
+        if not np.abs(change := self.design @ step).max(initial=0) < _SHORT_STEP:
             return None
         return replace(
             state,
@@ -109,7 +122,10 @@ class PartialLikelihood:
         )
 
     def _piece_sums(self, risk: Floats) -> Floats:
-        sums = self.sets.by_time(risk, self.x)[self.piece_slot]
+        x = self.design
+        sums = (x.by_time(self.sets, risk) if isinstance(x, SplitDesign) else self.sets.by_time(risk, x))[
+            self.piece_slot
+        ]
         if self.piece_gone.any():
             own = (self.weight * risk[self.events])[:, None] * np.column_stack([np.ones(len(self.slot)), self.event_x])
             sums -= self.piece_gone[:, None] * group_sums(own, self.slot, self.slots)[self.piece_slot]
@@ -185,7 +201,7 @@ class PartialLikelihood:
 
 
 def fit_cox(
-    x: Floats,
+    x: Design,
     sets: RiskSets,
     terms: Sequence[str],
     *,
@@ -213,7 +229,8 @@ def fit_cox(
     Parameters
     ----------
     x : float array, shape (rows, terms)
-        The covariates, with one row for each row of `sets` and no intercept.
+        The covariates, with one row for each row of `sets` and no intercept. With `FixedWeights` it may be a
+        `SplitDesign`.
     sets : RiskSets
         Who is at risk at each event time, in which stratum and with what weight: `FixedWeights` or `ChangingWeights`.
     terms : sequence of str, length terms
@@ -300,7 +317,7 @@ def fit_cox(
 
 
 def fit_finite_cox(
-    x: Floats, sets: RiskSets, terms: Sequence[str], *, may_penalise: Callable[[Sequence[str]], bool], **options: Any
+    x: Design, sets: RiskSets, terms: Sequence[str], *, may_penalise: Callable[[Sequence[str]], bool], **options: Any
 ) -> CoxFit:
     """`fit_cox`, with a weak penalty if some terms have no finite coefficient and `may_penalise` allows it for those.
 
@@ -319,7 +336,7 @@ def fit_finite_cox(
 
 
 def _rough_fit(
-    x: Floats, sets: FixedWeights, terms: Sequence[str], ties: Ties, smooths: Sequence[Smooth]
+    x: Design, sets: FixedWeights, terms: Sequence[str], ties: Ties, smooths: Sequence[Smooth]
 ) -> Floats | None:
     """Find starting coefficients from the events and a weighted sample of the other rows.
 

@@ -97,8 +97,10 @@ class FixedWeights:
     def event_weight(self) -> Floats:
         return self.weight[self.grid.events]
 
-    def by_time(self, risk: Floats, x: Floats) -> Floats:
-        return _spread(self.grid.first, self.grid.last, self.weight * risk, x, len(self.grid.times))
+    def by_time(self, risk: Floats, x: Floats, source: Ints | None = None) -> Floats:
+        """As in `RiskSets`. With `source`, row i has the covariates `x[source[i]]`."""
+        source = np.arange(len(x)) if source is None else source
+        return _spread(self.grid.first, self.grid.last, self.weight * risk, x, source, len(self.grid.times))
 
     def by_row(self, values: Floats) -> Floats:
         return _collect(self.grid.first, self.grid.last, self.weight, values)
@@ -143,12 +145,12 @@ def _locate(start: Floats, stop: Floats, stratum: Ints, times: Floats, offsets: 
 
 
 @kernel
-def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, size: int) -> Floats:
+def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, source: Ints, size: int) -> Floats:
     """Compute `FixedWeights.by_time`. Each row is added to the tree's nodes that cover its times, then passed down."""
     width = x.shape[1]
     tree = np.zeros((2 * size, width + 1))
     for i in range(len(risk)):
-        left, right, r = first[i] + size, last[i] + size, risk[i]
+        left, right, r, row = first[i] + size, last[i] + size, risk[i], source[i]
         while left < right:
             if left & 1:
                 node = left
@@ -162,7 +164,7 @@ def _spread(first: Ints, last: Ints, risk: Floats, x: Floats, size: int) -> Floa
                 continue
             tree[node, 0] += r
             for j in range(width):
-                tree[node, j + 1] += r * x[i, j]
+                tree[node, j + 1] += r * x[row, j]
     for node in range(2, 2 * size):
         for j in range(width + 1):
             tree[node, j] += tree[node >> 1, j]
