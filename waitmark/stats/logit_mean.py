@@ -17,18 +17,28 @@ from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_ste
 
 MAX_STEPS = 100
 _CONVERGED = 1e-9  # the fit has converged once the next step moves no row's linear predictor by this much
+_SHORT = 1e-4  # a step that moves no row's linear predictor by this much leaves the information good for the next
 _FLAT = 1e-10  # a coefficient is infinite once the information along it falls to about this share of its start
+
+
+@dataclass(frozen=True)
+class _Point:
+    """Coefficients of the standardised columns, with each row's linear predictor and the information there."""
+
+    coef: Floats
+    predictor: Floats
+    information: Floats  # without any penalty
 
 
 @dataclass(frozen=True)
 class _Solution:
     """The result of Newton's method, on the standardised columns.
 
-    Where there is no finite solution, `coef` is the last iterate, which is far along the way to infinity.
+    Where there is no finite solution, `point` is the last iterate, which is far along the way to infinity.
     """
 
-    coef: Floats
-    ridge: Floats  # the weak penalty's curvature at `coef`
+    point: _Point
+    ridge: Floats  # the weak penalty's curvature at `point`
     smooths: tuple[Smooth, ...]
     steps: int
     is_finite: bool
@@ -118,7 +128,7 @@ class LogitMean:
         prior = np.diag(solution.ridge) + self._smoothing(solution.smooths, as_bias=True)
         return GeeFit(
             terms=self.terms,
-            coef=with_signs(self.back @ solution.coef, -signs(self.smooths, len(self.terms))),
+            coef=with_signs(self.back @ solution.point.coef, -signs(self.smooths, len(self.terms))),
             cov=influence.T @ influence + inverse_bread @ prior @ inverse_bread.T,
             smooths=solution.smooths,
             correlation=np.eye(1),
@@ -141,15 +151,20 @@ class LogitMean:
         return influence, floats(self.x @ (inverse_bread.T / self.horizon))
 
     def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
-        predictor = self.x @ solution.coef
-        bread = self._bread(predictor, solution.ridge) + self._smoothing(solution.smooths)
+        bread = solution.point.information + np.diag(solution.ridge) + self._smoothing(solution.smooths)
         inverse_bread = floats(np.linalg.solve(bread, self.back.T).T)
-        scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
-        return floats(scores @ inverse_bread.T), inverse_bread
+        return floats(self._scores(share, solution.point) @ inverse_bread.T), inverse_bread
 
-    def _bread(self, predictor: Floats, ridge: Floats) -> Floats:
+    def _scores(self, share: Floats, point: _Point) -> Floats:
+        return group_sums(self.x, self.cluster, weight=share - expit(point.predictor))
+
+    def _at(self, coef: Floats) -> _Point:
+        predictor = self.x @ coef
+        return _Point(coef, predictor, self._information(predictor))
+
+    def _information(self, predictor: Floats) -> Floats:
         odds = np.exp(-np.abs(predictor))
-        return weighted_gram(self.x, odds / (1 + odds) ** 2) + np.diag(ridge)
+        return weighted_gram(self.x, odds / (1 + odds) ** 2)
 
     def _smoothing(self, smooths: Sequence[Smooth], *, as_bias: bool = False) -> Floats:
         """The smooth terms' penalty on the standardised coefficients."""
@@ -157,19 +172,19 @@ class LogitMean:
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
         """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty."""
-        start = np.zeros(len(self.terms))
+        start = _Point(np.zeros(len(self.terms)), np.zeros(len(share)), self.gram / 4)
 
         def trial(smooths: Sequence[Smooth]) -> Trial:
             nonlocal start
             solution = self._finite(share, smooths, start)[0]
-            start, predictor = solution.coef, self.x @ solution.coef
-            scores = group_sums(self.x, self.cluster, weight=share - expit(predictor))
-            return unstandardised(solution.coef, self._bread(predictor, solution.ridge), scores, self.back)
+            start = solution.point
+            bread = start.information + np.diag(solution.ridge)
+            return unstandardised(start.coef, bread, self._scores(share, start), self.back)
 
         smooths = choose_penalties(self.smooths, trial, worse=-1)
         return self._finite(share, smooths, start)
 
-    def _finite(self, share: Floats, smooths: Sequence[Smooth], start: Floats) -> tuple[_Solution, tuple[str, ...]]:
+    def _finite(self, share: Floats, smooths: Sequence[Smooth], start: _Point) -> tuple[_Solution, tuple[str, ...]]:
         """Fit without the weak penalty or, if that has no finite solution, with it."""
         if not 1e-12 < share.mean() < 1 - 1e-12:
             raise ModelError("the mean days lived are not between 0 and the horizon. Check that there are deaths.")
@@ -180,7 +195,7 @@ class LogitMean:
         penalised = self._newton(share, spread, smooths, start)
         if not penalised.is_finite:
             raise ModelError("no convergence on the logit scale. Transform extreme covariates, or use fewer terms.")
-        runaway = np.abs(plain.coef - penalised.coef) * spread
+        runaway = np.abs(plain.point.coef - penalised.point.coef) * spread
         return penalised, tuple(term for term, far in zip(self.terms, runaway, strict=True) if far > runaway.max() / 5)
 
     def _spreads(self) -> Floats:
@@ -195,31 +210,33 @@ class LogitMean:
         spread[[j for smooth in self.smooths for j in smooth.columns]] = 0
         return spread
 
-    def _newton(self, share: Floats, spread: Floats, smooths: Sequence[Smooth], start: Floats) -> _Solution:
+    def _newton(self, share: Floats, spread: Floats, smooths: Sequence[Smooth], start: _Point) -> _Solution:
         """Maximise the quasi-likelihood, which is concave whatever the response, halving a step that would lower it.
 
         A `spread` of 0 leaves a term without the weak penalty.
         """
         smoothing, kept = self._smoothing(smooths), -signs(smooths, len(self.terms))
 
-        def objective(coef: Floats) -> float:
-            predictor = self.x @ coef
+        def objective(coef: Floats, predictor: Floats) -> float:
             softened = np.maximum(predictor, 0).sum() + np.log1p(np.exp(-np.abs(predictor))).sum()  # log(1 + exp)
             return float(share @ predictor - softened - _penalty(coef, spread)[0] - coef @ smoothing @ coef / 2)
 
-        coef = with_signs(start, kept)
-        height, flat = objective(coef), _FLAT * np.linalg.eigvalsh(self.gram + smoothing)[0]
+        if (start.coef * kept < 0).any():
+            start = self._at(with_signs(start.coef, kept))
+        coef, predictor, information = start.coef, start.predictor, start.information
+        height, flat = objective(coef, predictor), _FLAT * np.linalg.eigvalsh(self.gram + smoothing)[0]
         for steps in range(MAX_STEPS):
-            predictor, (_, pull, ridge) = self.x @ coef, _penalty(coef, spread)
-            bread = self._bread(predictor, ridge) + smoothing
+            _, pull, ridge = _penalty(coef, spread)
+            bread = information + np.diag(ridge) + smoothing
             if np.linalg.eigvalsh(bread)[0] < flat:
                 break
             step = newton_step(bread, self.x.T @ (share - expit(predictor)) - pull - smoothing @ coef, coef, kept)
-            reach = np.abs(self.x @ step).max()
+            reach = np.abs(change := self.x @ step).max()
             if reach < _CONVERGED:
-                return _Solution(coef + step, ridge, tuple(smooths), steps, True)
-            step *= min(1, max(5, np.abs(predictor).max()) / reach)  # so that one leap cannot hide which term runs away
-            while (trial := objective(coef + step)) < height - 1e-11 * abs(height):
-                step /= 2
-            coef, height = coef + step, trial
-        return _Solution(coef, ridge, tuple(smooths), steps, False)
+                return _Solution(self._at(coef + step), ridge, tuple(smooths), steps, True)
+            part = min(1, max(5, np.abs(predictor).max()) / reach)  # so that one leap cannot hide which term runs away
+            while (trial := objective(coef + part * step, predictor + part * change)) < height - 1e-11 * abs(height):
+                part /= 2
+            coef, predictor, height = coef + part * step, predictor + part * change, trial
+            information = information if reach < _SHORT else self._information(predictor)
+        return _Solution(_Point(coef, predictor, information), ridge, tuple(smooths), steps, False)
