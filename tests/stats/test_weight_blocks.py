@@ -24,6 +24,7 @@ def test_the_exponential_is_right_to_the_last_places_and_keeps_what_is_not_a_num
 @pytest.mark.parametrize("seed", range(3))
 def test_the_blocks_make_up_the_matrix_of_weights_whatever_their_size_and_order(seed, causes, cells, monkeypatch):
     monkeypatch.setattr(weight_blocks, "_CELLS", cells)
+    monkeypatch.setattr(weight_blocks, "_KEPT_CELLS", 10_000 * (seed % 2))
     rng, cohort = np.random.default_rng(seed), WeightedCohort.generate(seed, n=20)
     each = [cohort]
     for _ in range(causes - 1):  # the same intervals, with other rates and strata

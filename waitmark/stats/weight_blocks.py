@@ -1,10 +1,13 @@
 """The matrix of weights, with a row for each row of a fit and a column for each event time, a block at a time.
 
-A national list has a billion such weights, so they are never stored. A block is computed into one buffer that fits in
-the processor's cache, and is used there by a matrix product or a short kernel.
+A national list has a billion such weights, so they are not stored. A block is computed into one buffer that fits in
+the processor's cache, and is used there by a matrix product or a short kernel. A small list's blocks are kept between
+the products of one fit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +18,7 @@ from waitmark.stats.paths import HazardPaths
 from waitmark.stats.risk_sets import count_up_to
 
 _CELLS = 2**18  # the most weights in a block, unless one row alone has more
+_KEPT_CELLS = 2**22  # the most weights that are kept, which take 32 MB
 
 
 class WeightedRows(NamedTuple):
@@ -67,7 +71,7 @@ class WeightBlocks:
     def by_time(self, risk: Floats, x: Floats) -> Floats:
         """W' [risk, risk * x], where W is the matrix of weights."""
         sums = np.zeros((len(self._rows.times), x.shape[1] + 1))
-        for (chosen, times, weight), _, column in self._blocks(merge=True):
+        for (chosen, times, weight), _, column in self._merged():
             own = np.empty((len(chosen), x.shape[1] + 1))
             own[:, 0] = risk[chosen]
             np.multiply(x.take(chosen, axis=0), own[:, :1], out=own[:, 1:])
@@ -77,10 +81,18 @@ class WeightBlocks:
     def by_row(self, values: Floats) -> Floats:
         """W values."""
         sums = np.zeros((len(self._rows.first), values.shape[1]))
-        for (chosen, times, weight), opens, column in self._blocks(merge=True):
+        for (chosen, times, weight), opens, column in self._merged():
             own = values[times] if len(opens) == len(column) else np.add.reduceat(values[times], opens)
             sums[chosen] = weight @ own
         return sums
+
+    def _merged(self) -> Iterable[tuple[Block, Ints, Ints]]:
+        cells = sum((end - begin) * (high - low) for begin, end, low, high in self._extents)
+        return self._kept if cells <= _KEPT_CELLS else self._blocks(merge=True)
+
+    @cached_property
+    def _kept(self) -> list[tuple[Block, Ints, Ints]]:
+        return [deepcopy(each) for each in self._blocks(merge=True)]
 
     def _blocks(self, *, merge: bool) -> Iterator[tuple[Block, Ints, Ints]]:
         """Yield each block, with the first of its times that each column stands for, and the column of each time.

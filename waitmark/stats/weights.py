@@ -1,8 +1,8 @@
 """Inverse probability of censoring weights that change with time (Robins 1993).
 
 With L(a, b) a candidate's fitted censoring hazard summed over times strictly between a and b, the weight at u for
-follow-up that starts at s is min(exp(L(s, u)), cap). Weights are computed where they are needed, and never stored for
-every candidate and time.
+follow-up that starts at s is min(exp(L(s, u)), cap). Weights are computed where they are needed, since a
+large list has too many to store.
 """
 
 from dataclasses import dataclass
@@ -120,7 +120,7 @@ class ChangingWeights:
         min(exp(L(s, u)), cap),
 
     where L is its candidate's fitted censoring hazard summed strictly between the two. The assumptions about censoring
-    are those of `fill_weights`. The weights are computed afresh for each sum, and never stored.
+    are those of `fill_weights`. A large list's weights are computed afresh for each sum.
 
     Make one with `ChangingWeights.restarting`, or with `landmark_weights`. Its methods are those of `RiskSets`.
 
