@@ -98,6 +98,13 @@ def test_a_persons_rows_count_once_in_choosing_the_penalty():
     assert_allclose(often.shapes()[["effect", "lower"]], once.shapes()[["effect", "lower"]], atol=0.02)
 
 
+def test_the_order_of_the_rows_does_not_move_the_errors_of_a_curve_with_no_line():
+    rows = u_shaped(1)
+    mirrored = pd.concat([rows, rows.assign(x=-rows["x"], id=-1 - rows["id"])])
+    for fit in (lambda x: waitmark.gee(x, "y ~ smooth(x)", cluster="id"), lambda x: waitmark.cox(x, "smooth(x)")):
+        assert_allclose(fit(mirrored[::-1]).bse, fit(mirrored).bse, rtol=1e-7)
+
+
 @pytest.mark.parametrize("higher", ["worse", "better"])
 def test_a_direction_holds_against_the_data_and_beyond_the_bounds(higher):
     rows, sign = u_shaped(1), 1 if higher == "worse" else -1

@@ -12,7 +12,16 @@ from waitmark.stats.arrays import Floats, Ints, count_distinct, floats, group_su
 from waitmark.stats.cox_fit import Baseline, CoxFit
 from waitmark.stats.rank import TermError, inverse_information, require_full_rank
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets
-from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
+from waitmark.stats.smoothing import (
+    Smooth,
+    Trial,
+    bias_variance,
+    choose_penalties,
+    newton_step,
+    penalty_matrix,
+    signs,
+    with_signs,
+)
 from waitmark.stats.split_design import SplitDesign
 from waitmark.wording import counted, listing
 
@@ -191,8 +200,7 @@ class PartialLikelihood:
 
     def penalty_variance(self, model_cov: Floats) -> Floats:
         """What any penalty adds to a sandwich. Without it, a level with no events would seem to be known exactly."""
-        smoothing = penalty_matrix(self.smooths, len(model_cov), as_bias=True)
-        return floats(model_cov @ (self.weight.mean() * np.diag(self.ridge) + smoothing) @ model_cov)
+        return model_cov * (self.weight.mean() * self.ridge) @ model_cov + bias_variance(self.smooths, model_cov)
 
     def baseline(self, state: State) -> Baseline:
         """The estimate of the baseline hazard at the coefficients of `state`."""
@@ -301,8 +309,9 @@ def fit_cox(
         influence = likelihood.score_residuals(state, cluster=cluster) @ model_cov
         cov = influence.T @ influence + likelihood.penalty_variance(model_cov)
     elif smooths:
-        bias = penalty_matrix(smooths, len(terms), as_bias=True) - penalty_matrix(smooths, len(terms))
-        cov = model_cov + model_cov @ bias @ model_cov
+        cov = (
+            model_cov - model_cov @ penalty_matrix(smooths, len(terms)) @ model_cov + bias_variance(smooths, model_cov)
+        )
     return CoxFit(
         terms=tuple(terms),
         coef=with_signs(state.coef, signs(smooths, len(terms))),

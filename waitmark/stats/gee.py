@@ -11,7 +11,16 @@ from waitmark.errors import InputError, ModelError
 from waitmark.stats.arrays import Floats, Ints, codes, count_distinct, floats, group_sums
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.rank import require_full_rank
-from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
+from waitmark.stats.smoothing import (
+    Smooth,
+    Trial,
+    bias_variance,
+    choose_penalties,
+    newton_step,
+    penalty_matrix,
+    signs,
+    with_signs,
+)
 from waitmark.wording import counted
 
 Correlation = Literal["independence", "exchangeable", "ar1", "unstructured"]
@@ -201,11 +210,11 @@ class Gee:
         smooths = choose_penalties(self.smooths, trial, worse=-1)
         coef, bread, scores = solved(smooths)
         inverse_bread = np.linalg.solve(bread, back.T).T
-        influence, prior = scores @ inverse_bread.T, back.T @ penalty_matrix(smooths, size, as_bias=True) @ back
+        influence = scores @ inverse_bread.T
         fit = GeeFit(
             terms=self.terms,
             coef=with_signs(back @ coef, -signs(smooths, size)),
-            cov=influence.T @ influence + inverse_bread @ prior @ inverse_bread.T,
+            cov=influence.T @ influence + bias_variance(smooths, inverse_bread @ back.T),
             smooths=smooths,
             correlation=np.eye(len(self.windows)),
             clusters=self.clusters,

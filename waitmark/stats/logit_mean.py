@@ -13,7 +13,16 @@ from scipy.special import expit
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, Ints, floats, group_sums, weighted_gram
 from waitmark.stats.gee import GeeFit, count_clusters, standardise, unstandardised
-from waitmark.stats.smoothing import Smooth, Trial, choose_penalties, newton_step, penalty_matrix, signs, with_signs
+from waitmark.stats.smoothing import (
+    Smooth,
+    Trial,
+    bias_variance,
+    choose_penalties,
+    newton_step,
+    penalty_matrix,
+    signs,
+    with_signs,
+)
 
 MAX_STEPS = 100
 _CONVERGED = 1e-9  # the fit has converged once the next step moves no row's linear predictor by this much
@@ -125,11 +134,11 @@ class LogitMean:
         solution, penalised = self._solve(share)
         influence, inverse_bread = self._influence(share, solution)
         # The penalty counts as one more cluster. Without it, a group in which nobody died would seem known exactly.
-        prior = np.diag(solution.ridge) + self._smoothing(solution.smooths, as_bias=True)
+        weak = inverse_bread * solution.ridge @ inverse_bread.T
         return GeeFit(
             terms=self.terms,
             coef=with_signs(self.back @ solution.point.coef, -signs(self.smooths, len(self.terms))),
-            cov=influence.T @ influence + inverse_bread @ prior @ inverse_bread.T,
+            cov=influence.T @ influence + weak + bias_variance(solution.smooths, inverse_bread @ self.back.T),
             smooths=solution.smooths,
             correlation=np.eye(1),
             clusters=self.clusters,
@@ -166,9 +175,9 @@ class LogitMean:
         odds = np.exp(-np.abs(predictor))
         return weighted_gram(self.x, odds / (1 + odds) ** 2)
 
-    def _smoothing(self, smooths: Sequence[Smooth], *, as_bias: bool = False) -> Floats:
+    def _smoothing(self, smooths: Sequence[Smooth]) -> Floats:
         """The smooth terms' penalty on the standardised coefficients."""
-        return self.back.T @ penalty_matrix(smooths, len(self.terms), as_bias=as_bias) @ self.back
+        return self.back.T @ penalty_matrix(smooths, len(self.terms)) @ self.back
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
         """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty."""

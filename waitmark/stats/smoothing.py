@@ -52,18 +52,29 @@ class Smooth:
     freedom: float = float("nan")  # the effective number of coefficients: 0 for nothing, 1 for a straight line
 
 
-def penalty_matrix(smooths: Sequence[Smooth], size: int, *, as_bias: bool = False) -> Floats:
-    """The matrix S with which a fit maximises its likelihood less b'Sb / 2.
-
-    With `as_bias`, it is what the penalties add to the meat of a sandwich variance. They then stand for a prior, so
-    that intervals allow for the bias of smoothing (Nychka 1988).
-    """
+def penalty_matrix(smooths: Sequence[Smooth], size: int) -> Floats:
+    """The matrix S with which a fit maximises its likelihood less b'Sb / 2."""
     matrix = np.zeros((size, size))
     for smooth in smooths:
-        bend, line = np.multiply(smooth.penalties or _FIRST_PENALTIES, smooth.allowances if as_bias else 1)
-        diagonal = _WEIGHTS * np.append(line, np.full(COLUMNS - 1, bend))
+        diagonal = _diagonal(*smooth.penalties or _FIRST_PENALTIES)
         matrix[np.ix_(smooth.columns, smooth.columns)] = _DIRECTIONS * diagonal @ _DIRECTIONS.T
     return matrix
+
+
+def _diagonal(bend: float, line: float) -> Floats:
+    return floats(_WEIGHTS * np.append(line, np.full(COLUMNS - 1, bend)))
+
+
+def bias_variance(smooths: Sequence[Smooth], inverse_bread: Floats) -> Floats:
+    """What the penalties add to a sandwich variance. They stand for a prior, to allow for their bias (Nychka 1988).
+
+    The prior is kept diagonal. As a full matrix, a line that is shrunk to nothing would round away that of the bends.
+    """
+    variance = np.zeros_like(inverse_bread)
+    for smooth in smooths:
+        turned = inverse_bread[:, list(smooth.columns)] @ _DIRECTIONS
+        variance += turned * _diagonal(*np.multiply(smooth.penalties or _FIRST_PENALTIES, smooth.allowances)) @ turned.T
+    return variance
 
 
 def signs(smooths: Sequence[Smooth], size: int) -> Floats:
