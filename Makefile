@@ -31,7 +31,7 @@ lowest: $(READY)
 	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -q --numprocesses 2 --dist loadfile
 
 bench: $(READY)
-	@Rscript -e 'library(survival); library(geepack)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack"; exit 1; }
+	@Rscript -e 'library(survival); library(geepack); library(mgcv)' || { echo "Install R first: apt-get install r-cran-survival r-cran-geepack r-cran-mgcv"; exit 1; }
 	$(BIN)/python -m pip install --quiet survival==2.0.0
 	$(BIN)/python benchmarks/peers/compare.py
 	$(BIN)/python benchmarks/scaling.py

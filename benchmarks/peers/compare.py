@@ -1,6 +1,6 @@
 """Times Waitmark beside its peers on the same data, in CPU seconds on one thread, and checks that the answers agree.
 
-python benchmarks/peers/compare.py [cox] [gee] [landmark] [chain] [robust]
+python benchmarks/peers/compare.py [cox] [gee] [landmark] [chain] [robust] [smooth]
 """
 
 import os
@@ -24,6 +24,9 @@ import data  # noqa: E402
 import numpy as np  # noqa: E402
 
 import waitmark  # noqa: E402
+from waitmark.formulas.design import fit_design  # noqa: E402
+from waitmark.simulate import bent  # noqa: E402
+from waitmark.stats.logit_mean import LogitMean  # noqa: E402
 
 # The longest list that coxph can hold in 16 GB. It needs a row for each landmark row and death time, and its peak was
 # 0.9, 3.1 and 5.2 GB for 0.7, 2.2 and 4.3 million such rows (3,000, 6,000 and 9,000 candidates). This list has 10.3
@@ -113,7 +116,8 @@ def urgency(work, script, **settings):
     candidates, history = data.lung_list()
     formulas = {"censoring": " + ".join(data.CENSORING), "formula": " + ".join(data.URGENCY)}
     own = ours(lambda: waitmark.urgency(candidates, history, **formulas, spacing=180, windows=7, **settings))
-    report(work, own, 1e-4, R=in_r(script, list=candidates, history=history))
+    for peer, name in (("R", script), ("R without coxph", f"{script}_without_coxph")):
+        report(work, own, 1e-4, **{peer: in_r(name, list=candidates, history=history)})
 
 
 def chain():
@@ -124,7 +128,30 @@ def robust():
     urgency("logit dr-windows", "robust", method="dr-windows", scale="logit")
 
 
+def smooth():
+    """The two choose their penalties by different rules, so their linear predictors are compared, at 500 rows."""
+    rows = data.bent_windows()
+    formula = " + ".join(f"smooth({name})" for name in bent.NUMBERS) + " + female"
+
+    def fit():
+        x, encoding = fit_design(formula, rows)
+        first, options = x[:500].copy(), {"horizon": 1, "overwrite": True, "smooths": encoding.smooths}
+        found = LogitMean(x, encoding.terms, cluster=rows["id"].to_numpy(), **options).fit(rows["share"].to_numpy())
+        return first @ found.coef, np.sqrt((first @ found.cov * first).sum(axis=1))
+
+    own, predictor, _ = timed(fit)
+    states = fit_design(formula, rows)[1].transforms
+    scaled = rows.assign(**{x: np.log(rows[x]) for x in bent.NUMBERS if states[f"smooth({x})"]["is_log"]})
+    for name, script in (("bam with discrete = TRUE", "smooth"), ("bam by default", "smooth_by_default")):
+        seconds, theirs, _ = in_r(script, rows=scaled)
+        correlation = np.corrcoef(predictor, theirs)[0, 1]
+        times = f"{own:.3f} s; {name} {seconds:.2f} s; {seconds / own:.1f}x"
+        print(f"smooth logit, {len(rows):,} rows: {times}; correlation {correlation:.4f}", flush=True)
+        if not correlation > 0.99:
+            sys.exit(f"smooth logit disagrees with {name}")
+
+
 if __name__ == "__main__":
-    works = {work.__name__: work for work in (cox, gee, landmark, chain, robust)}
+    works = {work.__name__: work for work in (cox, gee, landmark, chain, robust, smooth)}
     for name in sys.argv[1:] or works:
         works[name]()

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from waitmark.simulate import bent
+
 CENSORING = ["score", *(f"trait{k}" for k in range(15))]
 URGENCY = ["score", *(f"trait{k}" for k in range(25))]
 
@@ -54,3 +56,15 @@ def liver_list(candidates: int) -> pd.DataFrame:
         end=listed + stay,
         outcome=np.where(death < transplant, "death", "transplant"),
     )
+
+
+def bent_windows(candidates: int = 12_000) -> pd.DataFrame:
+    """The windows of a liver-like list with bent risks, each with the true `share` of its days that was lived.
+
+    Nobody is transplanted in the response, since `bam` refuses one outside 0 to 1, as a doubly robust one may be.
+    """
+    sample = bent.generate(np.random.default_rng(1), bent.bent, candidates)
+    starts = sample.history[sample.history["time"].isin(bent.HORIZON * np.arange(4))]
+    rows = starts.merge(sample.candidates, on="id")
+    share = np.minimum((sample.latent_death[rows["id"]] - rows["time"]) / bent.HORIZON, 1)
+    return rows[["id", *bent.NUMBERS, "female"]].assign(share=share)

@@ -1,5 +1,5 @@
 # The R side of `make bench`: Rscript peers.R WORK FOLDER. Writes the CPU seconds, coefficients and standard errors.
-suppressMessages({library(survival); library(geepack)})
+suppressMessages({library(survival); library(geepack); library(Matrix); library(mgcv)})
 arguments <- commandArgs(TRUE)
 load_table <- function(name) {  # doubles, column after column
   columns <- readLines(file.path(arguments[2], paste0(name, ".txt")))
@@ -15,6 +15,21 @@ baseline_jumps <- function(fit, rows, days) {  # Breslow's, by day, for rows tha
   at_risk <- cumsum(by_day(rows$start + 1) - by_day(rows$stop + 1))[seq_len(days)]
   events <- tabulate(rows$stop[rows$event == 1], days)
   list(risk = risk, jump = ifelse(events > 0, events / at_risk, 0))
+}
+
+# Breslow's Cox model by Newton's method. `weight` is sparse, with a row for each row of z and a column for each day, and
+# `event` is the weight of each row's event, which falls on its day `last`. z should be centred.
+newton_cox <- function(z, weight, event, last) {
+  events <- as.vector(sparseMatrix(last[event > 0], rep(1, sum(event > 0)), x = event[event > 0], dims = c(ncol(weight), 1)))
+  observed <- drop(event %*% z); beta <- numeric(ncol(z))
+  repeat {
+    risk <- exp(drop(z %*% beta)); size <- as.vector(crossprod(weight, risk)); jump <- events / size
+    means <- as.matrix(crossprod(weight, z * risk)) / size
+    cov <- solve(crossprod(z * sqrt(risk * as.vector(weight %*% jump))) - crossprod(means * sqrt(events)))
+    score <- observed - drop(events %*% means); move <- drop(cov %*% score)
+    if (sum(move * score) < 1e-12) return(list(beta = beta, cov = cov, risk = risk, size = size, jump = jump, means = means))
+    beta <- beta + move
+  }
 }
 
 cox <- function(rows) result(coxph(model(quote(Surv(start, stop, event)), 16), rows, ties = "breslow"))
@@ -37,7 +52,8 @@ landmark <- function(list) {  # weight A, on one row for each landmark row and d
   result(coxph(model(quote(Surv(at - 0.5, at, dead)), 10, "strata(k)"), long, weights = w, cluster = i, ties = "breslow"))
 }
 
-transplant_hazard <- function(list, history) {  # summed along the history's rows, one for each day, after a first 0
+# The hazard of transplant, summed along the history's rows, one for each day, after a first 0.
+transplant_hazard <- function(list, history) {
   who <- history$id + 1
   rows <- data.frame(start = history$time, stop = history$time + 1, score = history$score, lapply(list[terms(16)[-1]], `[`, who))
   rows$event <- list$transplanted[who] * (rows$stop == list$end[who])
@@ -45,8 +61,15 @@ transplant_hazard <- function(list, history) {  # summed along the history's row
   c(0, cumsum(base$risk * base$jump[rows$stop]))
 }
 
-chain <- function(list, history) {  # ipcw-po-windows, with the jackknife that needs no refits
-  total <- transplant_hazard(list, history); first <- match(list$id, history$id)
+newton_hazard <- function(list, history) {  # the same without coxph, using the fact that every row lasts one day
+  who <- history$id + 1; day <- history$time + 1
+  z <- cbind(history$score - mean(history$score), scale(list[terms(16)[-1]], scale = FALSE)[who, ])
+  fit <- newton_cox(z, sparseMatrix(seq_along(day), day, x = 1), list$transplanted[who] * (day == list$end[who]), day)
+  c(0, cumsum(fit$risk * fit$jump[day]))
+}
+
+chain <- function(list, history, hazard = transplant_hazard) {  # ipcw-po-windows, with the jackknife that needs no refits
+  total <- hazard(list, history); first <- match(list$id, history$id)
   windows <- do.call(rbind, lapply(180 * 0:6, function(start) {
     i <- which(list$end > start); end <- list$end[i]; n <- length(i)
     deaths <- sort(unique(end[list$died[i] == 1 & end <= start + 365]))
@@ -63,8 +86,9 @@ chain <- function(list, history) {  # ipcw-po-windows, with the jackknife that n
   result(geeglm(model("y", 26), data = windows[order(windows$id), ], id = id))
 }
 
-robust <- function(list, history) {  # logit dr-windows, with the sandwich that counts the fitting of the working model
-  total <- transplant_hazard(list, history); first <- match(list$id, history$id); days <- max(list$end)
+# Logit dr-windows, with the sandwich that counts the fitting of the working model.
+robust <- function(list, history, hazard = transplant_hazard) {
+  total <- hazard(list, history); first <- match(list$id, history$id); days <- max(list$end)
   waiting <- tabulate(list$end[!list$died & !list$transplanted], days)
   other <- c(0, cumsum(waiting / rev(cumsum(rev(tabulate(list$end, days))))))
 
@@ -74,14 +98,12 @@ robust <- function(list, history) {  # logit dr-windows, with the sandwich that 
   x <- cbind(score = history$score[first[i] + start], as.matrix(list[terms(26)[-1]])[i, ])
   row <- rep(seq_along(i), lived); day <- sequence(lived); last <- cumsum(lived)
   opens <- (first[i] + start)[row]; now <- opens + day - 1
-  w <- pmin(exp(total[now] - total[opens]), 20); dead <- replace(numeric(length(row)), last, died)
+  w <- pmin(exp(total[now] - total[opens]), 20)
 
-  # The working model, on the pairs that fall on a day with a death.
-  center <- colMeans(x[died, ]); z <- sweep(x, 2, center); kept <- which(tabulate(lived[died], 365)[day] > 0)
-  fit <- coxph(Surv(day[kept] - 1, day[kept], dead[kept]) ~ z[row[kept], ], weights = w[kept], ties = "breslow", robust = FALSE)
-  beta <- coef(fit); risk <- exp(drop(z %*% beta))
-  by_day <- function(values) Matrix::sparseMatrix(row, day, x = values, dims = c(length(i), 365))
-  at_risk <- by_day(w * risk[row]); size <- Matrix::colSums(at_risk); jump <- Matrix::colSums(by_day(w * dead)) / size
+  # The working model. coxph would need a row for each pair, since the weights change daily.
+  center <- colMeans(x[died, ]); z <- sweep(x, 2, center); event <- w[last] * died
+  weight <- t(sparseMatrix(day, p = c(0, last), x = w, dims = c(365, length(i))))
+  fit <- newton_cox(z, weight, event, lived); beta <- fit$beta; jump <- fit$jump
 
   # Its expected days, in a table by linear predictor and days survived that is read by interpolation.
   traits <- sweep(as.matrix(list[terms(26)[-1]]), 2, center[-1]); score <- history$score - center[1]
@@ -96,7 +118,7 @@ robust <- function(list, history) {  # logit dr-windows, with the sandwich that 
   # The response: the weighted outcome, if it is known, less each rise in the weight times the expected days then.
   w_all <- pmin(w * exp(other[start[row] + day] - other[start + 1][row]), 20); known <- died | lived == 365
   fall <- w_all - c(w_all[-1], 0); fall[last] <- w_all[last] * !known
-  shares <- Matrix::sparseMatrix(rep(row, 4), c(cell, cell + 1, cell + 161, cell + 162), dims = c(length(i), length(table)),
+  shares <- sparseMatrix(rep(row, 4), c(cell, cell + 1, cell + 161, cell + 162), dims = c(length(i), length(table)),
     x = fall * c((1 - up) * (1 - along), up * (1 - along), (1 - up) * along, up * along))
   y <- (as.vector(shares %*% c(table)) + known * w_all[last] * lived) / 365
 
@@ -109,17 +131,28 @@ robust <- function(list, history) {  # logit dr-windows, with the sandwich that 
   }
 
   # How the coefficients move with the working model's jumps and coefficients, and how each window moves those.
-  slopes <- x %*% bread / 365; by_cell <- as.matrix(Matrix::crossprod(shares, slopes)); gains <- diff(outcomes)
+  slopes <- x %*% bread / 365; by_cell <- as.matrix(crossprod(shares, slopes)); gains <- diff(outcomes)
   by_jump <- Reduce(`+`, lapply(1:161, function(k) -ratio[k] * survival[k, ] * gains %*% by_cell[k + 161 * 0:128, ]))
   by_jump <- apply(by_jump, 2, function(column) rev(cumsum(rev(column))))
   rise <- fall * ((1 - along) * (table[cell + 1] - table[cell]) + along * (table[cell + 162] - table[cell + 161])) / step
   sums <- rowsum(cbind(rise * score[now], rise), row, reorder = FALSE)
   by_beta <- crossprod(cbind(sums[, 1], sums[, 2] * traits[i, ]), slopes)
-  means <- as.matrix(Matrix::crossprod(at_risk, z)) / size; surprise <- by_day(w * (dead - risk[row] * jump[day]))
-  scores <- Matrix::rowSums(surprise) * z - as.matrix(surprise %*% means)
-  further <- scores %*% vcov(fit) %*% (by_beta - crossprod(means * jump, by_jump)) + as.matrix(surprise %*% (by_jump / size))
+  slope <- fit$cov %*% (by_beta - crossprod(fit$means * jump, by_jump)); by_event <- by_jump / fit$size - fit$means %*% slope
+  further <- (event - fit$risk * as.vector(weight %*% jump)) * z %*% slope + event * by_event[lived, ] -
+    fit$risk * as.matrix(weight %*% (jump * by_event))
   c(gamma, sqrt(colSums(rowsum((x * (y - mean)) %*% bread + further, i)^2)))
 }
+
+smooth <- function(rows, discrete = TRUE) {  # P-splines of Waitmark's size, which may also be shrunk to nothing
+  curves <- sprintf("s(%s, bs = 'ps', k = 8)", setdiff(names(rows), c("id", "share", "female")))
+  fit <- bam(reformulate(c(curves, "female"), "share"), quasibinomial, rows, select = TRUE, discrete = discrete)
+  fitted <- predict(fit, rows[1:500, ], se.fit = TRUE)
+  c(fitted$fit, fitted$se.fit)
+}
+
+smooth_by_default <- function(rows) smooth(rows, discrete = FALSE)
+chain_without_coxph <- function(...) chain(..., hazard = newton_hazard)
+robust_without_coxph <- function(...) robust(..., hazard = newton_hazard)
 
 tables <- lapply(arguments[-(1:2)], load_table)
 invisible(coxph(Surv(time, status) ~ age, lung))  # loads the code
