@@ -104,29 +104,40 @@ def build_intervals(
         listed = database.frame("listing_values", fixed=fixed)
         timeline = database.select("FROM timeline" if changing or events else "FROM timeline WHERE position < 0")
         values = database.frame("changing_values", changing=changing)
-        records = Records.of(cohort, listed["owner"], timeline, len(values) - len(cohort))
         if waited_every:
             steps = floats(database.frame("waited_steps", every=waited_every, max_windows=MAX_WINDOWS)["day"])
-            records = records.with_days(*(stepping := steps_in_follow_up(cohort, steps)))
+    require_sorted("changing_values", position := values["position"].to_numpy(), position)
+    records = Records.of(cohort, listed["owner"], timeline, len(values) - len(cohort))
+    if waited_every:
+        stepping = steps_in_follow_up(cohort, steps)
+        records = records.with_days(*stepping)
     rows = records.last_of_each_day()
     offsets, start = ints(np.searchsorted(rows, records.offsets)), records.day[rows]
     columns = {WAITED: _waited(offsets, start, *stepping)} if waited_every else {}
     columns |= {str(name): records.carried(own, rows) for name, own in covariate_columns(values).items()}
     is_active = bools(records.carried(values["status"], rows) == 1) if events else np.ones(len(rows), bool)
-    # An event recorded while inactive makes that last interval active.
+    intervals = _joined(cohort, offsets, start, is_active, columns, events)
+    for name in (x.name for x in changing if x.is_text):
+        used = intervals.changing[name].cat.remove_unused_categories()
+        intervals.changing[name] = with_ordered_levels(used, extract.levels.get(name, ()))
+    return replace(intervals, fixed=covariate_columns(listed))
+
+
+def _joined(
+    cohort: Cohort, offsets: Ints, start: Floats, is_active: Bools, columns: dict[str, Any], events: Sequence[str]
+) -> Intervals:
+    """Make intervals of rows that start on these days, by joining the neighbours that agree. None is `fixed` yet."""
     last = offsets[1:] - 1
-    is_made_active = cohort.ended_in(events) & ~is_active[last]
+    is_made_active = cohort.ended_in(events) & ~is_active[last]  # an event while inactive makes that last row active
     is_active[last] |= is_made_active
     opens = _changes(offsets, [is_active, *columns.values()])
     offsets, start = np.searchsorted(opens, offsets), start[opens]
-    count = int((opens[offsets[1:] - 1] == last)[is_made_active].sum())  # less any that joined the interval before
+    made_active = int((opens[offsets[1:] - 1] == last)[is_made_active].sum())  # less any that joined the row before
     candidate, stop = ints(np.repeat(np.arange(len(cohort)), np.diff(offsets))), np.append(start[1:], 0.0)
     require_sorted("timeline", candidate, start)
     stop[offsets[1:] - 1] = cohort.follow_up
-    frame = pd.DataFrame({name: own[opens] for name, own in columns.items()}, pd.RangeIndex(len(opens)), copy=False)
-    for name in (x.name for x in changing if x.is_text):
-        frame[name] = with_ordered_levels(frame[name].cat.remove_unused_categories(), extract.levels.get(name, ()))
-    return Intervals(candidate, start, stop, is_active[opens], frame, covariate_columns(listed), count)
+    changing = pd.DataFrame({name: own[opens] for name, own in columns.items()}, pd.RangeIndex(len(opens)), copy=False)
+    return Intervals(candidate, start, stop, is_active[opens], changing, pd.DataFrame(), made_active)
 
 
 def _waited(offsets: Ints, start: Floats, candidate: Ints, step: Floats) -> Floats:

@@ -65,7 +65,8 @@ class Records:
 
     def last_of_each_day(self) -> Ints:
         """The last of each candidate's records on each day."""
-        is_last = np.append(self.day[1:] != self.day[:-1], True)
+        is_last = np.ones(len(self.day), bool)
+        is_last[:-1] = self.day[1:] != self.day[:-1]
         is_last[self.offsets[1:] - 1] = True
         return ints(np.flatnonzero(is_last))
 
