@@ -140,10 +140,8 @@ def smooth():
         return first @ found.coef, np.sqrt((first @ found.cov * first).sum(axis=1))
 
     own, predictor, _ = timed(fit)
-    states = fit_design(formula, rows)[1].transforms
-    scaled = rows.assign(**{x: np.log(rows[x]) for x in bent.NUMBERS if states[f"smooth({x})"]["is_log"]})
     for name, script in (("bam with discrete = TRUE", "smooth"), ("bam by default", "smooth_by_default")):
-        seconds, theirs, _ = in_r(script, rows=scaled)
+        seconds, theirs, _ = in_r(script, rows=rows)
         correlation = np.corrcoef(predictor, theirs)[0, 1]
         times = f"{own:.3f} s; {name} {seconds:.2f} s; {seconds / own:.1f}x"
         print(f"smooth logit, {len(rows):,} rows: {times}; correlation {correlation:.4f}", flush=True)
