@@ -44,7 +44,7 @@ def margin_rows(frame: pl.DataFrame, spec: TableSpec) -> dict[int, str]:
 
 def _outer_totals(records: pl.DataFrame, names: list[str], body: "_Body", *, is_at_top: bool) -> list[int]:
     """The number of a row near one end that holds the sums of the rows further in, and of any summaries beyond it."""
-    numbers, count = [], min(3, max(len(records) - 3, 0))
+    numbers, count = list[int](), min(3, max(len(records) - 3, 0))
     for number, row in _numbered(records.head(count) if is_at_top else records.tail(count).reverse(), names):
         if body.has_words(row):
             break

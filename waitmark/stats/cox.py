@@ -200,7 +200,8 @@ class PartialLikelihood:
 
     def penalty_variance(self, model_cov: Floats) -> Floats:
         """What any penalty adds to a sandwich. Without it, a level with no events would seem to be known exactly."""
-        return model_cov * (self.weight.mean() * self.ridge) @ model_cov + bias_variance(self.smooths, model_cov)
+        weak = model_cov * (self.weight.mean() * self.ridge) @ model_cov
+        return floats(weak + bias_variance(self.smooths, model_cov))
 
     def baseline(self, state: State) -> Baseline:
         """The estimate of the baseline hazard at the coefficients of `state`."""
