@@ -96,9 +96,10 @@ def test_the_shifts_slopes_match_central_differences(small):
 def test_with_no_excess_the_shifted_fit_is_the_main_one(small):
     main = small.model.result().estimate
     tables = (*tables_of(small), small.inputs.paths.result(), ())
-    settings = {"formula": "severity + g", "scale": "logit", "events": ["transplant"], "needs_errors": True}
-    model, survival_shift = shift_responses([2, 1], *tables, small.pseudo.result(), **settings)[1]
-    assert_array_equal(model.estimate.coef, main.coef)
+    settings = {"formula": "severity + g", "scale": "logit"}
+    fitted = (small.pseudo.result(), small.slopes.result())
+    model, survival_shift = shift_responses([2, 1], *tables, *fitted, **settings)[1]
+    assert_allclose(model.estimate.coef, main.coef, rtol=1e-12)
     assert_allclose(model.estimate.cov, main.cov, rtol=1e-8)
     assert survival_shift == 0
 
@@ -237,7 +238,7 @@ def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
         )
 
 
-@pytest.mark.parametrize("method", ["mi-windows", "ipcw-cox"])
+@pytest.mark.parametrize("method", ["dr-windows", "mi-windows", "ipcw-cox"])
 def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table(method, monkeypatch):
     waitlist, refitted = listed(methods=[method], weight_cap=1e12, n=300), []
     study, urgency = waitlist.study, fit_urgency_with(waitlist)
@@ -251,7 +252,7 @@ def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table
         return found
 
     short = findings()
-    monkeypatch.setattr(caps, "can_reach", lambda *_, **__: True)
+    monkeypatch.setattr(caps, "_can_bind", lambda *_: True)
     whole = findings()
     assert refitted == [(2.0,), (2.0, 1e11, np.inf)]
     pd.testing.assert_frame_equal(short.tables["weight_caps"], whole.tables["weight_caps"], rtol=1e-9, atol=1e-9)

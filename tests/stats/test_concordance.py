@@ -15,7 +15,7 @@ from waitmark.stats.at_horizon import PARTS, auc, brier, death_chances, percenti
 from waitmark.stats.concordance import concordance
 from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.donors import StepFunctions
-from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, other_exits, tabulate
+from waitmark.stats.doubly_robust import doubly_robust_response, follow_windows, last_weights, other_exits, tabulate
 from waitmark.stats.lifetimes import known_lifetimes, robust_lifetimes
 from waitmark.stats.measures import AtEqualScore, Measure
 
@@ -84,6 +84,19 @@ def test_a_lifetime_is_a_distribution_whose_mean_is_the_doubly_robust_response(s
     response = doubly_robust_response(rows, tabulate(BASELINE, rows.predictor, horizon=HORIZON, scale="days"), paths)
     assert_allclose(lifetimes.lived().values, response, atol=0.6)  # a period lasts 0.625 days, and weights reach 4
     assert np.std(response) > 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_last_weight_is_the_response_to_an_outcome_of_one_that_nobody_is_expected_to_have(seed):
+    cohort = WeightedCohort.generate(seed, n=60, cap=4)
+    who, paths = ints(np.flatnonzero(cohort.time > 2)), cohort.paths
+    spans, risk = (who, np.full(len(who), 2.0), np.full(len(who), 2 + HORIZON)), StepFunctions.constant(np.zeros(60))
+    other = other_exits(cohort.time, np.arange(60) % 4 == 0)
+    rows = follow_windows(cohort.time, cohort.died, spans, risk, paths, other, horizon=HORIZON, scale="days")
+    expected = tabulate(BASELINE, rows.predictor, horizon=HORIZON, scale="days")
+    ones, zeros = rows._replace(known=np.ones(len(who))), expected._replace(table=0 * expected.table)
+    assert_allclose(last_weights(rows, paths), doubly_robust_response(ones, zeros, paths), rtol=1e-12)
+    assert np.ptp(last_weights(rows, paths)) > 1
 
 
 def test_with_no_censoring_the_auc_and_the_brier_score_are_the_plain_ones():

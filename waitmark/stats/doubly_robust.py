@@ -18,7 +18,7 @@ from waitmark.stats.paths import hazards_through
 from waitmark.stats.pseudo import on_scale
 from waitmark.stats.risk_sets import count_up_to, number_at_risk
 from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
-from waitmark.stats.weights import HazardPaths, require_finite
+from waitmark.stats.weights import HazardPaths, require_finite, weights_after
 
 _DAYS, _RISKS = 129, 161  # the numbers of columns and of rows in the table of m
 _MAX_PREDICTOR = 12.0  # a linear predictor above this, or below its negative, is treated as equal to the bound
@@ -191,14 +191,27 @@ def working_model_slopes(
     The derivatives are near 0 where the censoring weights are right and moderate. They are not where the sickest all
     leave, or their weights are capped, since there m stands in for the outcome.
     """
-    by_cell, by_coefficient = np.zeros((_RISKS, _DAYS, directions.shape[1])), np.zeros((len(directions), x.shape[1]))
+    by_cell, by_coefficient = np.zeros((_RISKS, directions.shape[1], _DAYS)), np.zeros((len(directions), x.shape[1]))
     for terms in terms_of(rows, paths):
         _differentiate(terms, rows.predictor, expected, x, directions, by_cell, by_coefficient, np.zeros(_DAYS))
     gains, cumulative = np.diff(_outcomes(baseline, expected.horizon, scale), axis=0), np.cumsum(baseline.hazard)
     by_cumulative = np.zeros((len(cumulative), directions.shape[1]))
     for ratio, cells in zip(np.exp(expected.lowest + expected.step * np.arange(_RISKS)), by_cell, strict=True):
-        by_cumulative -= (ratio * np.exp(-ratio * cumulative))[:, None] * (gains @ cells)
+        by_cumulative -= (ratio * np.exp(-ratio * cumulative))[:, None] * (gains @ cells.T)
     return floats(np.cumsum(by_cumulative[::-1], axis=0)[::-1]), floats(by_coefficient.T @ directions)
+
+
+def last_weights(rows: FollowedWindows, paths: HazardPaths) -> Floats:
+    """Each row's weight at its exit, which is its largest."""
+    first, last = _jumps_within(rows)
+    spent = hazards_through(paths, rows.candidate, rows.start) - (rows.other_before[last] - rows.other_before[first])
+    return weights_after(paths, rows.candidate, np.maximum(rows.exit_time, np.nextafter(rows.start, np.inf)), spent)
+
+
+def _jumps_within(rows: FollowedWindows) -> tuple[Ints, Ints]:
+    """The limits of the jumps that lie strictly between each row's start and its exit."""
+    first = np.searchsorted(rows.jumps, rows.start, "right")
+    return ints(first), ints(np.maximum(first, np.searchsorted(rows.jumps, rows.exit_time)))
 
 
 class Terms(NamedTuple):
@@ -219,8 +232,7 @@ class Terms(NamedTuple):
 
 def terms_of(rows: FollowedWindows, paths: HazardPaths) -> Iterator[Terms]:
     """The terms of every row's response, a block of rows at a time."""
-    first, last = np.searchsorted(rows.jumps, rows.start, "right"), np.searchsorted(rows.jumps, rows.exit_time)
-    first, last, ones = ints(first), ints(np.maximum(first, last)), np.ones(len(first))
+    (first, last), ones = _jumps_within(rows), np.ones(len(rows.start))
     # The other exits' hazard is the same for everyone, so it enters as a stabiliser does, with the opposite sign. No
     # weight rises between a row's exit and the next jump, so the last weight is taken there.
     spent = hazards_through(paths, rows.candidate, rows.start) + rows.other_before[first]
@@ -325,12 +337,14 @@ def _differentiate(
             if k + 1 < offsets[b + 1] and spell[k + 1] == spell[k]:
                 continue  # terms on one step of the predictor use the same rows of the table, so are added together
             (i, up), slope = _row((predictor[spell[k]] - lowest) / step), 0.0
+            for d in range(directions.shape[1]):
+                lower, upper = (1 - up) * directions[row, d], up * directions[row, d]
+                for at in range(np.uint64(first), np.uint64(j + 2)):  # unsigned, so that it can be vectorised
+                    by_cell[i, d, at] += lower * by_column[at]
+                    by_cell[i + 1, d, at] += upper * by_column[at]
             for column in range(first, j + 2):
-                share, by_column[column] = by_column[column], 0.0
-                slope += share * (table[i + 1, column] - table[i, column])
-                for d in range(directions.shape[1]):
-                    by_cell[i, column, d] += (1 - up) * share * directions[row, d]
-                    by_cell[i + 1, column, d] += up * share * directions[row, d]
+                slope += by_column[column] * (table[i + 1, column] - table[i, column])
+                by_column[column] = 0.0
             slope /= step
             for term in range(x.shape[1] if abs(predictor[spell[k]]) < _MAX_PREDICTOR else 0):
                 by_coefficient[row, term] += slope * x[spell[k], term]

@@ -15,6 +15,7 @@ from waitmark.stats.doubly_robust import (
     ExpectedOutcomes,
     FollowedWindows,
     doubly_robust_response,
+    last_weights,
     tabulate,
     working_model_slopes,
 )
@@ -75,15 +76,13 @@ class Transplants:
         self._baseline, self._predictor, self._horizon, self._scale = baseline, rows.predictor, horizon, scale
         self._chosen = transplanted[rows.candidate] & np.isnan(rows.known)
         own = rows._replace(**{x: getattr(rows, x)[self._chosen] for x in ("candidate", "start", "exit_time", "known")})
-        main = self._expected(1)
-        # With an outcome of 1 and an m of 0, the response is the last weight. With no weights, it is m at the exit.
-        ones, zeros = own._replace(known=np.ones(len(own.known))), main._replace(table=0 * main.table)
-        self._weight = doubly_robust_response(ones, zeros, paths)
+        self._weight = last_weights(own, paths)
+        # With no weights, the response is m at the exit.
         self._rows, self._unit = (
             own._replace(jumps=floats([]), other_before=np.zeros(1)),
             unit_weights(len(transplanted)),
         )
-        self._main = doubly_robust_response(self._rows, main, self._unit)
+        self._main = doubly_robust_response(self._rows, self._expected(1), self._unit)
 
     def _raised(self, excess_risk: float) -> Baseline:
         return replace(self._baseline, hazard=self._baseline.hazard * excess_risk)

@@ -127,6 +127,7 @@ class LogitMean:
         self.clusters = count_clusters(cluster, len(terms))
         self.x, self.back = standardise(x, terms, smooths, overwrite=overwrite)
         self.gram = self.x.T @ self.x
+        self._start = _Point(np.zeros(len(terms)), np.zeros(len(x)), self.gram / 4)
 
     def fit(self, days: Floats) -> GeeFit:
         """Fit the regression to `days`, which has one response for each row of the design."""
@@ -148,16 +149,21 @@ class LogitMean:
 
     def influence(self, days: Floats) -> Floats:
         """Each cluster's influence on the coefficients of the fit to `days`, with shape (clusters, terms)."""
-        return self.influence_and_slopes(days)[0]
+        return self.influence_and_bread(days)[0]
 
-    def influence_and_slopes(self, days: Floats) -> tuple[Floats, Floats]:
-        """The result of `influence`, and the derivatives of the coefficients in each row's response.
+    def influence_and_bread(self, days: Floats) -> tuple[Floats, Floats]:
+        """The result of `influence`, and the derivatives of the coefficients (columns) in the sums `self.x.T @ days`.
 
-        The derivatives have shape (rows, terms). They let a variance allow for a response that was itself estimated.
+        The derivatives let a variance allow for a response that was itself estimated.
         """
         share = days / self.horizon
         influence, inverse_bread = self._influence(share, self._solve(share)[0])
-        return influence, floats(self.x @ (inverse_bread.T / self.horizon))
+        return influence, floats(inverse_bread.T / self.horizon)
+
+    def influence_and_slopes(self, days: Floats) -> tuple[Floats, Floats]:
+        """The same, with the derivatives in each row's response, which have shape (rows, terms)."""
+        influence, bread = self.influence_and_bread(days)
+        return influence, floats(self.x @ bread)
 
     def _influence(self, share: Floats, solution: _Solution) -> tuple[Floats, Floats]:
         bread = solution.point.information + np.diag(solution.ridge) + self._smoothing(solution.smooths)
@@ -180,8 +186,11 @@ class LogitMean:
         return self.back.T @ penalty_matrix(smooths, len(self.terms)) @ self.back
 
     def _solve(self, share: Floats) -> tuple[_Solution, tuple[str, ...]]:
-        """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty."""
-        start = _Point(np.zeros(len(self.terms)), np.zeros(len(share)), self.gram / 4)
+        """Choose any smooth terms' penalties, and fit with them. Also names the terms that need the weak penalty.
+
+        The responses to one design are alike, so each starts from the last solution that needed no weak penalty.
+        """
+        start = self._start
 
         def trial(smooths: Sequence[Smooth]) -> Trial:
             nonlocal start
@@ -191,7 +200,9 @@ class LogitMean:
             return unstandardised(start.coef, bread, self._scores(share, start), self.back)
 
         smooths = choose_penalties(self.smooths, trial, worse=-1)
-        return self._finite(share, smooths, start)
+        solution, penalised = self._finite(share, smooths, start)
+        self._start = self._start if penalised else solution.point
+        return solution, penalised
 
     def _finite(self, share: Floats, smooths: Sequence[Smooth], start: _Point) -> tuple[_Solution, tuple[str, ...]]:
         """Fit without the weak penalty or, if that has no finite solution, with it."""

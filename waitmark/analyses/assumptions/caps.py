@@ -17,6 +17,7 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, Inputs, fit_methods, starts_from
 from waitmark.analyses.urgency.refits import only
 from waitmark.analyses.urgency.regression import same_regression
+from waitmark.analyses.urgency.working import largest_weight
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.analyses.weighting import Censoring
 from waitmark.errors import ModelError
@@ -55,7 +56,7 @@ def cap_findings(waitlist: Waitlist, urgency: Urgency) -> Future[Findings]:
         return Known(
             _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
         )
-    binding = tuple(cap for cap in caps if _can_bind(fit.inputs, censoring, min(cap, own)))
+    binding = tuple(cap for cap in caps if _can_bind(fit, censoring, min(cap, own)))
     inputs = replace(fit.inputs, tables=only(fit.inputs.tables, method), smooths=fit.smooths)
     parts = submit_parts(
         f"weight-caps:{method}", refit_at_cap, batches(len(binding), 1), binding, inputs, starts_from({method: fit})
@@ -85,12 +86,13 @@ def gather_caps(
     return Findings(tables={"weight_caps": table}) | _verdict(table, own, [cap for cap in caps if cap not in fits])
 
 
-def _can_bind(inputs: Inputs, censoring: Censoring, cap: float) -> bool:
+def _can_bind(fit: Fit, censoring: Censoring, cap: float) -> bool:
     """Whether the method might use a weight as large as this cap. If not, any higher cap gives the same fit."""
-    if inputs.kind.estimator == "doubly-robust":  # its weights cover the other exits too
-        return True
-    tables = inputs.tables
-    return can_reach(censoring.paths.result(), tables.cohort.result().follow_up, cap, span=tables.settings.horizon)
+    inputs, cohort, paths = fit.inputs, fit.inputs.tables.cohort.result(), censoring.paths.result()
+    if inputs.kind.estimator == "doubly-robust" and fit.working:  # its weights cover the other exits too
+        largest = largest_weight(cohort, inputs.rows.result(), fit.working.result(), paths, events=inputs.exits)
+        return largest >= cap * (1 - 1e-9)
+    return can_reach(paths, cohort.follow_up, cap, span=inputs.tables.settings.horizon)
 
 
 def refit_at_cap(

@@ -70,7 +70,7 @@ def refit(numbers: range, inputs: Refittable, model: DaysModel, excess_risk: flo
         rng = np.random.default_rng([inputs.tables.seed, number])
         (fit,) = inputs.fit(*resample(person, rng), int(rng.integers(2**62))).values()
         with suppress(WaitmarkError):
-            own = own_with_excess_risks(fit, [excess_risk], needs_errors=False)[0].result().model
+            own = own_with_excess_risks(fit, [excess_risk])[0].result().model
             coefs[row] = on_terms(own.estimate, own.encoding, model.encoding, fit.inputs.rows.result().covariates).coef
             penalised += is_penalised(fit)
     return coefs, penalised

@@ -17,7 +17,7 @@ from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.urgency.methods import Fit, completed_responses, fit_gee, fitting_method, impute
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
-from waitmark.analyses.urgency.working import WorkingModel, influence_through, response_slopes, with_influence
+from waitmark.analyses.urgency.working import WorkingModel, with_influences
 from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.estimate import Scale
@@ -50,9 +50,7 @@ def _pooled(sets: Sequence[Shifted], rows: Windows) -> Shifted:
     return Shifted(model, float(np.mean([each.survival_shift for each in sets])))
 
 
-def own_with_excess_risks(
-    fit: Fit, excess_risks: Sequence[float], *, needs_errors: bool = True
-) -> list[Future[Shifted]]:
+def own_with_excess_risks(fit: Fit, excess_risks: Sequence[float]) -> list[Future[Shifted]]:
     """The same on one completed set. At an excess risk of 1, the model is the fit's own."""
     others = tuple(dict.fromkeys(each for each in excess_risks if each != 1))
     found = {1.0: derive(Shifted, fit.model, 0.0)}
@@ -60,7 +58,7 @@ def own_with_excess_risks(
         if fit.imputations:
             found |= {each: _imputed(fit, each) for each in others}
         elif others:
-            shifted = _doubly_robust(fit, others, needs_errors=needs_errors)
+            shifted = _doubly_robust(fit, others)
             found |= {each: derive(getitem, shifted, position) for position, each in enumerate(others)}
     return [found[each] for each in excess_risks]
 
@@ -80,7 +78,7 @@ def _shifted(fits: Regressions, drawn: Imputations, main: Imputations, rule: Rul
     return Shifted(pool_regressions(fits, rule=rule), float(shift))
 
 
-def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...], *, needs_errors: bool) -> Future[list[Shifted]]:
+def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...]) -> Future[list[Shifted]]:
     inputs, tables = fit.inputs, fit.inputs.tables
     return submit(
         f"excess-risk:{inputs.method}",
@@ -93,11 +91,10 @@ def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...], *, needs_errors: b
         inputs.paths,
         inputs.censoring.of_removal if inputs.censoring else (),
         fit.pseudo,
+        fit.slopes,
         formula=inputs.formula,
         smooths=fit.smooths,
         scale=tables.settings.scale,
-        events=inputs.exits,
-        needs_errors=needs_errors,
     )
 
 
@@ -110,36 +107,27 @@ def shift_responses(
     paths: HazardPaths,
     removal: Sequence[CensoringModel],
     response: Floats,
+    slopes: Floats | None,
     *,
     formula: str,
     scale: Scale,
-    events: Sequence[str],
-    needs_errors: bool,
     smooths: Sequence[Smooth] = (),
 ) -> list[Shifted]:
     """Shift the doubly robust response for each excess risk, and regress it. `removal` holds any model of removal.
 
-    On the logit scale the sandwich counts the fitting of the working model, through the response and through its shift.
+    Given the fit's `slopes`, the sandwich counts the fitting of the working model, through the response and its shift.
     """
     transplants = transplants_in(cohort, windows, working, removal, paths.cap, scale)
     regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, smooths=smooths)
     responses = [response + transplants.shift(each) for each in excess_risks]
     models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
-    if isinstance(regression, LogitMean) and needs_errors:
-        # The derivatives of the sums x'y are found once. Each fit's own bread then turns them into its coefficients'.
-        x, working_x = regression.x, working.centred(intervals)
-        main = np.vstack(response_slopes(cohort, windows, working_x, working, paths, x, events=events))
-        main -= np.vstack(transplants.slopes(1, working_x, x))
-        influences, slopes = [], []
-        for excess_risk, y in zip(excess_risks, responses, strict=True):
-            own, by_response = regression.influence_and_slopes(y)
-            bread = np.linalg.lstsq(regression.gram, x.T @ by_response)[0]
-            influences.append(own)
-            slopes.append((main + np.vstack(transplants.slopes(excess_risk, working_x, x))) @ bread)
-        by_jump, by_coefficient = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])
-        through_model = influence_through(cohort, windows, working, paths, by_jump, by_coefficient, by_person=True)
-        further = np.hsplit(through_model, len(models))
-        models = list(map(with_influence, models, influences, further))
+    if isinstance(regression, LogitMean) and slopes is not None:
+        working_x = working.centred(intervals)
+        main, *shifted = (np.vstack(transplants.slopes(each, working_x, regression.x)) for each in (1, *excess_risks))
+        influences, breads = zip(*map(regression.influence_and_bread, responses), strict=True)
+        of_coefficients = [(slopes - main + own) @ bread for own, bread in zip(shifted, breads, strict=True)]
+        del regression, working_x
+        models = with_influences(models, influences, of_coefficients, cohort, windows, working, paths)
     shifts = (transplants.survival_shift(each)[windows.number == 0].mean() for each in excess_risks)
     return [Shifted(model, float(shift)) for model, shift in zip(models, shifts, strict=True)]
 

@@ -91,6 +91,7 @@ class Fit(Bundle):
     guide: "Fit | None" = None  # the fit whose predictions choose and shift an imputation's donors
     imputations: Future[Imputations] | None = None
     regressions: Future[Regressions] | None = None
+    slopes: Future[Floats] | None = None  # as in `Corrected`, if the sandwich counts the working model
 
     @property
     def smooths(self) -> Future[tuple[Smooth, ...]]:
@@ -226,8 +227,8 @@ def _doubly_robust(inputs: Inputs, working: Future[WorkingModel], *, needs_error
     if scale != "logit" or not needs_errors:
         return fit
     fitted = (fit.model, tables.cohort, rows, tables.intervals, *weighted, response)
-    model = submit(f"variance:{inputs.method}", with_working_model_variance, *fitted, events=inputs.exits)
-    return replace(fit, model=model)
+    corrected = submit(f"variance:{inputs.method}", with_working_model_variance, *fitted, events=inputs.exits)
+    return replace(fit, model=corrected.part("model"), slopes=corrected.part("slopes"))
 
 
 def _guide(inputs: Inputs, fitted: Fit | None) -> Fit | None:

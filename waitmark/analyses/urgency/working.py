@@ -21,6 +21,7 @@ from waitmark.stats.doubly_robust import (
     FollowedWindows,
     doubly_robust_response,
     follow_windows,
+    last_weights,
     other_exits,
     tabulate,
     working_model_slopes,
@@ -141,22 +142,11 @@ def robust_response(
     return doubly_robust_response(*_followed(cohort, windows, working, paths, events, scale), paths)
 
 
-def response_slopes(
-    cohort: Cohort,
-    windows: Windows,
-    x: Floats,
-    working: WorkingModel,
-    paths: HazardPaths,
-    directions: Floats,
-    *,
-    events: Sequence[str],
-) -> tuple[Floats, Floats]:
-    """The derivatives of weighted sums of the response in days, in the working model's jumps and coefficients.
-
-    `x` is that model's `centred` design.
-    """
-    rows, expected = _followed(cohort, windows, working, paths, events, "days")
-    return working_model_slopes(rows, expected, paths, working.fit.baseline, x, directions, scale="days")
+def largest_weight(
+    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, *, events: Sequence[str]
+) -> float:
+    """The largest weight in the doubly robust response. None in the working model is larger."""
+    return float(last_weights(_followed(cohort, windows, working, paths, events, "days")[0], paths).max())
 
 
 def influence_through(
@@ -177,6 +167,18 @@ def influence_through(
     return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient, cluster=cluster)
 
 
+@dataclass(frozen=True)
+class Corrected:
+    """A logit fit whose sandwich counts the fitting of the working model.
+
+    `slopes` has a column for each of the sums that the fit depends on: the response times a column of `LogitMean.x`.
+    Its rows are the derivatives in each jump of the working model's baseline, and then in each coefficient.
+    """
+
+    model: MeanModel
+    slopes: Floats
+
+
 def with_working_model_variance(
     model: MeanModel,
     cohort: Cohort,
@@ -187,8 +189,8 @@ def with_working_model_variance(
     response: Floats,
     *,
     events: Sequence[str],
-) -> MeanModel:
-    """The logit fit of the doubly robust response, with a sandwich that counts the fitting of the working model.
+) -> Corrected:
+    """Add the fitting of the working model to the sandwich of the doubly robust response's logit fit.
 
     Where the sickest are nearly all transplanted, their responses are mostly the working model's prediction, and share
     its error. A sandwich that takes the responses as data misses that.
@@ -196,17 +198,32 @@ def with_working_model_variance(
     x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
     terms, smooths = model.encoding.terms, model.estimate.smooths
     regression = LogitMean(x, terms, cluster=person, horizon=windows.horizon, overwrite=True, smooths=smooths)
-    own, slopes = regression.influence_and_slopes(response)
-    del x, regression
-    by_parameter = response_slopes(cohort, windows, working.centred(intervals), working, paths, slopes, events=events)
-    further = influence_through(cohort, windows, working, paths, *by_parameter, by_person=True)
-    return with_influence(model, own, further)
+    (own, bread), baseline = regression.influence_and_bread(response), working.fit.baseline
+    followed, working_x = _followed(cohort, windows, working, paths, events, "days"), working.centred(intervals)
+    slopes = np.vstack(working_model_slopes(*followed, paths, baseline, working_x, regression.x, scale="days"))
+    del x, regression, followed, working_x
+    return Corrected(with_influences([model], [own], [slopes @ bread], cohort, windows, working, paths)[0], slopes)
 
 
-def with_influence(model: MeanModel, own: Floats, further: Floats) -> MeanModel:
-    """The model with a `further` influence of each person in its sandwich, beside their `own` on the regression."""
-    both = own + further
-    return replace(model, estimate=replace(model.estimate, cov=model.estimate.cov - own.T @ own + both.T @ both))
+def with_influences(
+    models: Sequence[MeanModel],
+    influences: Sequence[Floats],
+    slopes: Sequence[Floats],
+    cohort: Cohort,
+    windows: Windows,
+    working: WorkingModel,
+    paths: HazardPaths,
+) -> list[MeanModel]:
+    """Each model with every person's influence through the working model in its sandwich, beside their own.
+
+    `influences` are those on each model's regression. `slopes` are the derivatives of its coefficients, with rows as in
+    `Corrected`.
+    """
+    by_parameter = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])
+    through = np.hsplit(influence_through(cohort, windows, working, paths, *by_parameter, by_person=True), len(models))
+    added = [(own + more).T @ (own + more) - own.T @ own for own, more in zip(influences, through, strict=True)]
+    pairs = zip(models, added, strict=True)
+    return [replace(x, estimate=replace(x.estimate, cov=x.estimate.cov + more)) for x, more in pairs]
 
 
 def complete_by_chain(
