@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -93,7 +94,13 @@ class Replayed:
 
     def value(self, score: str, measure: str, group: tuple[str, str] = (ALL, ALL), *, yearly: bool = False) -> Any:
         """One row, or None if it is hidden."""
-        return next((x for x in self.rows(score, measure, yearly=yearly).to_dict("records") if x["row"] == group), None)
+        row = self._shown.get((score, measure, *group))
+        return row | {x: row[x] / self.facts["years"] for x in _VALUES} if row and yearly else row
+
+    @cached_property
+    def _shown(self) -> dict[tuple[str, ...], Any]:
+        records = self.table.dropna(subset="estimate").to_dict("records")
+        return {(x["score"], x["measure"], x["by"], x["group"]): x for x in records}
 
     def cell(self, score: str, measure: str, group: tuple[str, str] = (ALL, ALL)) -> str:
         """One value, which is whole unless it is the urgency. A change has its sign and interval."""
