@@ -1,9 +1,10 @@
-"""Times `waitmark run` on a synthetic national kidney list, beside the released commit.
+"""Times `waitmark run` on a synthetic national kidney list.
 
-python benchmarks/kidney.py [--candidates 500000] [edition-1] [edition-2] [steps] [released]
+python benchmarks/kidney.py [--candidates 500000] [edition-3] [released] [steps]
 
-`steps` sets each step's time on the list beside that on a tenth of it. It runs one step at a time on one thread, so on
-a quiet machine those are CPU times. All four parts together take about 50 minutes.
+`released` is the latest release, under its own latest edition, on the same files. `steps` sets each step's time on the
+list beside that on a tenth of it. It runs one step at a time on one thread, so on a quiet machine those are CPU times.
+All three parts together take about 20 minutes.
 """
 
 import argparse
@@ -18,23 +19,25 @@ from pathlib import Path
 from measure import Cost, measure, waitmark
 from released import released
 
-PARTS = ("edition-1", "edition-2", "steps", "released")
+PARTS = ("edition-3", "released", "steps")
 SHORTEST = 0.05  # seconds on the shorter list, below which a step's time is mostly that of starting a task
 
 
 def synthesize(folder: Path, candidates: int) -> Path:
-    """Write a list with the released commit, so that both can read it. Its study is in edition 1."""
-    measure(released(), "synthesize", folder, "--organ", "kidney", "--candidates", candidates)
-    (folder / "edition-2.toml").write_text("edition = 2\n" + (folder / "study.toml").read_text())
+    """Write a list, with its study in edition 3 and, for the release, in edition 2."""
+    waitmark("synthesize", folder, "--organ", "kidney", "--candidates", candidates)
+    (folder / "edition-2.toml").write_text((folder / "study.toml").read_text().replace("edition = 3", "edition = 2"))
     return folder
 
 
-def run(part: str, release: Path) -> tuple[Cost, Counter[str]]:
+def run(part: str, folder: Path) -> tuple[Cost, Counter[str]]:
     """One run in a new workspace: its cost, and the seconds of each step, with the parts of a step added up."""
-    workspace, study = release.with_name("workspace"), "edition-2.toml" if part == "edition-2" else "study.toml"
-    arguments = ("run", release / study, "--workspace", workspace)
-    cost = measure(released(), *arguments) if part == "released" else waitmark(*arguments)
-    manifest, steps = next(workspace.glob("reports/*/*/manifest.json")), Counter[str]()
+    workspace, steps = folder.with_name("workspace"), Counter[str]()
+    if part == "released":
+        cost = measure(released(), "run", folder / "edition-2.toml", "--workspace", workspace)
+    else:
+        cost = waitmark("run", folder / "study.toml", "--workspace", workspace)
+    manifest = next(workspace.glob("reports/*/*/manifest.json"))
     for name, seconds in json.loads(manifest.read_text())["timings"].items():
         steps[re.sub(r"\[.*\]", "", name)] += seconds
     shutil.rmtree(workspace)
@@ -70,7 +73,7 @@ if __name__ == "__main__":
                 continue
             costs[part] = run(part, whole)[0]
             print(f"{part}: {costs[part]}", flush=True)
-    if old := costs.pop("released", None):
-        for part, cost in costs.items():
-            cpu, clock = old.cpu_seconds / cost.cpu_seconds, old.wall_seconds / cost.wall_seconds
-            print(f"{part}: {cpu:.1f}x less CPU and {clock:.1f}x quicker by the clock than released")
+    if len(costs) == 2:
+        new, old = costs.values()
+        cpu, clock = new.cpu_seconds / old.cpu_seconds, new.wall_seconds / old.wall_seconds
+        print(f"Edition 3 takes {cpu:.2f} of the release's CPU, and {clock:.2f} of its time by the clock")

@@ -1,18 +1,18 @@
-"""Installs the released commit under build/, so that a benchmark can time it beside the checkout in the same run."""
+"""Installs the latest release under build/, so that a benchmark can time it beside the checkout in the same run."""
 
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-COMMIT = "c2eaaa0"
+COMMIT = "8d16a38"
 CHECKOUT = Path(__file__).resolve().parents[1]
 FOLDER = CHECKOUT / "build" / f"released-{COMMIT}"
 SOURCE = FOLDER / "source"
 
 
 def released() -> Path:
-    """The released commit's `waitmark` command. The first call installs it, with that commit's own constraints.
+    """The release's `waitmark` command. The first call installs it, with its own constraints.
 
     pip compiles the bytecode of all that it installs, so the first timed command does not.
     """
