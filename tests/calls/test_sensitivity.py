@@ -238,7 +238,7 @@ def test_the_fit_at_another_cap_is_that_of_a_study_with_that_cap(method):
         )
 
 
-@pytest.mark.parametrize("method", ["dr-windows", "mi-windows", "ipcw-cox"])
+@pytest.mark.parametrize("method", ["mi-windows", "ipcw-cox"])
 def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table(method, monkeypatch):
     waitlist, refitted = listed(methods=[method], weight_cap=1e12, n=300), []
     study, urgency = waitlist.study, fit_urgency_with(waitlist)
@@ -252,11 +252,27 @@ def test_a_cap_that_no_weight_can_reach_is_not_refitted_and_gives_the_same_table
         return found
 
     short = findings()
-    monkeypatch.setattr(caps, "_can_bind", lambda *_: True)
+    monkeypatch.setattr(caps, "can_reach", lambda *_, **__: True)
     whole = findings()
     assert refitted == [(2.0,), (2.0, 1e11, np.inf)]
     pd.testing.assert_frame_equal(short.tables["weight_caps"], whole.tables["weight_caps"], rtol=1e-9, atol=1e-9)
     assert short.checks == whole.checks
+
+
+@pytest.mark.parametrize("scale", ["logit", "log"])
+def test_a_cap_that_only_the_other_exits_reach_gives_the_table_of_a_whole_refit(scale, monkeypatch):
+    rng = np.random.default_rng(1)
+    waitlist = open_realistic(rng, generate(rng, design_u, 500), "x", weight_cap=2.6, scale=scale)
+    study, urgency = waitlist.study, fit_urgency_with(waitlist, DR)
+    sensitivity = study.sensitivity.model_copy(update={"weight_caps": (2.1, np.inf)})
+    waitlist = replace(waitlist, study=study.model_copy(update={"sensitivity": sensitivity}))
+    with recorded_steps() as steps:
+        short = cap_findings(waitlist, urgency).result().tables["weight_caps"]
+    assert [step.function for step in steps] == [caps.recap_response, caps.gather_caps]
+    assert (short.groupby("weight_cap")["shift"].std() > 1e-4).tolist() == [True, False, True]
+    monkeypatch.setattr(caps, "can_reach", lambda *_, **__: True)
+    whole = cap_findings(waitlist, urgency).result().tables["weight_caps"]
+    pd.testing.assert_frame_equal(short, whole, rtol=1e-6, atol=1e-7)
 
 
 def test_a_cap_that_biases_is_caught():

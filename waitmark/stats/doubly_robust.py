@@ -53,6 +53,10 @@ class FollowedWindows(NamedTuple):
     jumps: Floats  # every time at which a weight can rise
     other_before: Floats  # the cumulative hazard of the other exits before each of `jumps`, and after the last
 
+    def only(self, chosen: Bools) -> "FollowedWindows":
+        """The chosen rows."""
+        return self._replace(**{x: getattr(self, x)[chosen] for x in ("candidate", "start", "exit_time", "known")})
+
 
 def tabulate(baseline: Baseline, predictor: Floats, *, horizon: float, scale: Scale) -> ExpectedOutcomes:
     """Tabulate m from the working model's baseline, over the range of the linear predictors in `predictor`.

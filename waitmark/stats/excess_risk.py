@@ -75,7 +75,7 @@ class Transplants:
     ) -> None:
         self._baseline, self._predictor, self._horizon, self._scale = baseline, rows.predictor, horizon, scale
         self._chosen = transplanted[rows.candidate] & np.isnan(rows.known)
-        own = rows._replace(**{x: getattr(rows, x)[self._chosen] for x in ("candidate", "start", "exit_time", "known")})
+        own = rows.only(self._chosen)
         self._weight = last_weights(own, paths)
         # With no weights, the response is m at the exit.
         self._rows, self._unit = (

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,18 @@ from scipy.special import ndtri
 
 from waitmark.analyses.findings import Findings, one_check
 from waitmark.analyses.frames import estimate_table
-from waitmark.analyses.futures import Future, Known, results
-from waitmark.analyses.steps import batches, submit_parts, submit_uncached
+from waitmark.analyses.futures import Future, Known, derive, results
+from waitmark.analyses.steps import batches, submit, submit_parts, submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, Inputs, fit_methods, starts_from
 from waitmark.analyses.urgency.refits import only
 from waitmark.analyses.urgency.regression import same_regression
-from waitmark.analyses.urgency.working import largest_weight
+from waitmark.analyses.urgency.working import followed, regress_changed
 from waitmark.analyses.waitlist import Waitlist
-from waitmark.analyses.weighting import Censoring
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, floats
 from waitmark.stats.cox_fit import CoxFit
+from waitmark.stats.doubly_robust import doubly_robust_response, last_weights, working_model_slopes
 from waitmark.stats.estimate import Estimate
 from waitmark.stats.pooling import PooledEstimate
 from waitmark.stats.weight_diagnostics import can_reach
@@ -56,13 +57,17 @@ def cap_findings(waitlist: Waitlist, urgency: Urgency) -> Future[Findings]:
         return Known(
             _line("not checked", "The study names no other cap.", "Set [sensitivity] weight_caps = [5, 10, 100].")
         )
-    binding = tuple(cap for cap in caps if _can_bind(fit, censoring, min(cap, own)))
+    paths, follow_up, span = censoring.paths.result(), waitlist.cohort.result().follow_up, urgency.settings.horizon
+    binding = tuple(cap for cap in caps if can_reach(paths, follow_up, min(cap, own), span=span))
     inputs = replace(fit.inputs, tables=only(fit.inputs.tables, method), smooths=fit.smooths)
     parts = submit_parts(
         f"weight-caps:{method}", refit_at_cap, batches(len(binding), 1), binding, inputs, starts_from({method: fit})
     )
     published = urgency.published[method].part("model") if urgency.published else urgency.models[method]
-    refits = dict(zip(binding, parts, strict=True))
+    refits = derive(dict, list(zip(binding, parts, strict=True)))
+    if fit.inputs.kind.estimator == "doubly-robust" and (others := tuple(x for x in caps if x not in binding)):
+        recapped = submit(f"weight-caps:{method}-response", recap_response, others, replace(fit, inputs=inputs))
+        refits = derive(or_, refits, recapped)
     return submit_uncached("findings:weight-caps", gather_caps, fit, published.part("estimate"), refits, caps, own)
 
 
@@ -86,15 +91,6 @@ def gather_caps(
     return Findings(tables={"weight_caps": table}) | _verdict(table, own, [cap for cap in caps if cap not in fits])
 
 
-def _can_bind(fit: Fit, censoring: Censoring, cap: float) -> bool:
-    """Whether the method might use a weight as large as this cap. If not, any higher cap gives the same fit."""
-    inputs, cohort, paths = fit.inputs, fit.inputs.tables.cohort.result(), censoring.paths.result()
-    if inputs.kind.estimator == "doubly-robust" and fit.working:  # its weights cover the other exits too
-        largest = largest_weight(cohort, inputs.rows.result(), fit.working.result(), paths, events=inputs.exits)
-        return largest >= cap * (1 - 1e-9)
-    return can_reach(paths, cohort.follow_up, cap, span=inputs.tables.settings.horizon)
-
-
 def refit_at_cap(
     numbers: range, caps: Sequence[float], inputs: Inputs, starts: dict[str, CoxFit | None]
 ) -> Capped | None:
@@ -111,6 +107,35 @@ def refit_at_cap(
         )
     except ModelError:
         return None
+
+
+def recap_response(caps: Sequence[float], fit: Fit) -> dict[float, Capped | None]:
+    """Refit the doubly robust method at caps that no censoring weight reaches, and so with the same working model.
+
+    Its response's weights cover the other exits too, and can reach a cap where follow-up runs out. Only those rows are
+    summed again. A cap that changes no row is left out.
+    """
+    inputs, tables, scale = fit.inputs, fit.inputs.tables, fit.inputs.tables.settings.scale
+    cohort, windows, working, paths = results((tables.cohort, inputs.rows, fit.working, inputs.paths))
+    rows, expected = followed(cohort, windows, working, paths, inputs.exits, scale)
+    weight = last_weights(rows, paths) * (1 + 1e-9)  # for rounding
+    if not (caps := [cap for cap in caps if weight.max() >= min(cap, paths.cap)]):
+        return {}
+    chosen, capped = weight >= min(*caps, paths.cap), [paths._replace(cap=float(cap)) for cap in caps]
+    rows, responses, slopes = rows.only(chosen), [fit.response.result().copy() for _ in caps], []
+    regression = same_regression(results(fit.regressions), cohort, windows)
+    for response, own in zip(responses, capped, strict=True):
+        response[chosen] = doubly_robust_response(rows, expected, own)
+    if fit.slopes:
+        model = (working.fit.baseline, working.centred(tables.intervals.result()), regression.x[chosen])
+        main, *now = (np.vstack(working_model_slopes(rows, expected, x, *model, scale=scale)) for x in (paths, *capped))
+        slopes = [fit.slopes.result() - main + own for own in now]
+    try:
+        given = (results(fit.regressions).encoding, responses, slopes, cohort, windows, working, paths)
+        models = regress_changed(regression, *given, scale=scale)
+    except ModelError:
+        return dict.fromkeys(caps)
+    return {cap: Capped(x.estimate, regression.influence(y)) for cap, x, y in zip(caps, models, responses, strict=True)}
 
 
 def _capped(fit: Fit) -> Capped:

@@ -17,13 +17,12 @@ from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.urgency.methods import Fit, completed_responses, fit_gee, fitting_method, impute
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
-from waitmark.analyses.urgency.working import WorkingModel, with_influences
+from waitmark.analyses.urgency.working import WorkingModel, regress_changed
 from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.estimate import Scale
 from waitmark.stats.excess_risk import Transplants
 from waitmark.stats.imputation import Imputations
-from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.pooling import Rule
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.weights import HazardPaths, unit_weights
@@ -120,14 +119,12 @@ def shift_responses(
     transplants = transplants_in(cohort, windows, working, removal, paths.cap, scale)
     regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, smooths=smooths)
     responses = [response + transplants.shift(each) for each in excess_risks]
-    models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
-    if isinstance(regression, LogitMean) and slopes is not None:
-        working_x = working.centred(intervals)
-        main, *shifted = (np.vstack(transplants.slopes(each, working_x, regression.x)) for each in (1, *excess_risks))
-        influences, breads = zip(*map(regression.influence_and_bread, responses), strict=True)
-        of_coefficients = [(slopes - main + own) @ bread for own, bread in zip(shifted, breads, strict=True)]
-        del regression, working_x
-        models = with_influences(models, influences, of_coefficients, cohort, windows, working, paths)
+    changed = []
+    if slopes is not None:
+        x = working.centred(intervals)
+        main, *shifted = (np.vstack(transplants.slopes(each, x, regression.x)) for each in (1, *excess_risks))
+        changed = [slopes - main + own for own in shifted]
+    models = regress_changed(regression, encoding, responses, changed, cohort, windows, working, paths, scale=scale)
     shifts = (transplants.survival_shift(each)[windows.number == 0].mean() for each in excess_risks)
     return [Shifted(model, float(shift)) for model, shift in zip(models, shifts, strict=True)]
 

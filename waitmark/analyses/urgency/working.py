@@ -8,7 +8,7 @@ import numpy as np
 from waitmark.analyses.predictors import cox_design, linear_predictor
 from waitmark.analyses.urgency.completion import Matching, in_recipients, windowed
 from waitmark.analyses.urgency.models import MeanModel
-from waitmark.analyses.urgency.regression import require_deaths
+from waitmark.analyses.urgency.regression import Regressions, require_deaths
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, Ints
@@ -21,12 +21,12 @@ from waitmark.stats.doubly_robust import (
     FollowedWindows,
     doubly_robust_response,
     follow_windows,
-    last_weights,
     other_exits,
     tabulate,
     working_model_slopes,
 )
 from waitmark.stats.estimate import Scale
+from waitmark.stats.gee import Gee
 from waitmark.stats.imputation import Imputations
 from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets, event_grid
@@ -118,9 +118,10 @@ def _fitted(
         )[0]
 
 
-def _followed(
+def followed(
     cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, events: Sequence[str], scale: Scale
 ) -> tuple[FollowedWindows, ExpectedOutcomes]:
+    """Each window's follow-up and the working model's table of expected outcomes, from which a response is summed."""
     time, died, horizon = cohort.follow_up, cohort.died, windows.horizon
     other = other_exits(time, ~died & ~cohort.censored_by(events), cohort.entry)
     spans = (windows.candidate, windows.start, windows.end)
@@ -139,14 +140,7 @@ def robust_response(
     candidate's follow-up. `events` are the exits that the weights in `paths` cover; any other censoring is taken as
     independent, and gets a weight of its own.
     """
-    return doubly_robust_response(*_followed(cohort, windows, working, paths, events, scale), paths)
-
-
-def largest_weight(
-    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths, *, events: Sequence[str]
-) -> float:
-    """The largest weight in the doubly robust response. None in the working model is larger."""
-    return float(last_weights(_followed(cohort, windows, working, paths, events, "days")[0], paths).max())
+    return doubly_robust_response(*followed(cohort, windows, working, paths, events, scale), paths)
 
 
 def influence_through(
@@ -199,13 +193,36 @@ def with_working_model_variance(
     terms, smooths = model.encoding.terms, model.estimate.smooths
     regression = LogitMean(x, terms, cluster=person, horizon=windows.horizon, overwrite=True, smooths=smooths)
     (own, bread), baseline = regression.influence_and_bread(response), working.fit.baseline
-    followed, working_x = _followed(cohort, windows, working, paths, events, "days"), working.centred(intervals)
-    slopes = np.vstack(working_model_slopes(*followed, paths, baseline, working_x, regression.x, scale="days"))
-    del x, regression, followed, working_x
-    return Corrected(with_influences([model], [own], [slopes @ bread], cohort, windows, working, paths)[0], slopes)
+    summed, working_x = followed(cohort, windows, working, paths, events, "days"), working.centred(intervals)
+    slopes = np.vstack(working_model_slopes(*summed, paths, baseline, working_x, regression.x, scale="days"))
+    del x, regression, summed, working_x
+    return Corrected(_with_influences([model], [own], [slopes @ bread], cohort, windows, working, paths)[0], slopes)
 
 
-def with_influences(
+def regress_changed(
+    regression: Gee | LogitMean,
+    encoding: Encoding,
+    responses: Sequence[Floats],
+    slopes: Sequence[Floats],
+    cohort: Cohort,
+    windows: Windows,
+    working: WorkingModel,
+    paths: HazardPaths,
+    *,
+    scale: Scale,
+) -> list[MeanModel]:
+    """Regress some changed versions of the doubly robust response, which all lean on the same working model.
+
+    `slopes` holds each one's as in `Corrected`. If it is empty, the sandwiches do not count the working model.
+    """
+    models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
+    if not (slopes and isinstance(regression, LogitMean)):
+        return models
+    influences, breads = zip(*map(regression.influence_and_bread, responses), strict=True)
+    return _with_influences(models, influences, list(map(np.matmul, slopes, breads)), cohort, windows, working, paths)
+
+
+def _with_influences(
     models: Sequence[MeanModel],
     influences: Sequence[Floats],
     slopes: Sequence[Floats],
