@@ -21,6 +21,7 @@ from waitmark.stats.weight_blocks import WeightBlocks, WeightedRows
 from waitmark.stats.weights import HazardPaths, require_finite, weights_after
 
 _DAYS, _RISKS = 129, 161  # the numbers of columns and of rows in the table of m
+_ONE = np.uint64(1)  # the kernels' indices are unsigned, since numba's allowance for negative ones doubles their time
 _MAX_PREDICTOR = 12.0  # a linear predictor above this, or below its negative, is treated as equal to the bound
 
 
@@ -263,10 +264,10 @@ def _fill_terms(rows: FollowedWindows, first: Ints, last: Ints, low: int, weight
             while stop[spell] < jumps[begin]:
                 spell += 1
             end = count_up_to(jumps, begin, last[row], stop[spell], True)
-            if weight[b, end - low] != weight[b, begin - low]:  # unsigned indices let the loop be vectorised
+            if weight[b, end - low] != weight[b, begin - low]:
                 term, column, jump = np.uint64(count), np.uint64(begin - low), np.uint64(begin)
                 for k in range(np.uint64(0), np.uint64(end - begin)):
-                    factor[term + k] = weight[b, column + k] - weight[b, column + k + np.uint64(1)]
+                    factor[term + k] = weight[b, column + k] - weight[b, column + k + _ONE]
                     days[term + k], spells[term + k] = jumps[jump + k] - start, spell
                 count += end - begin
             begin = end
@@ -280,19 +281,19 @@ def _fill_terms(rows: FollowedWindows, first: Ints, last: Ints, low: int, weight
 
 
 @kernel
-def _row(steps: float) -> tuple[int, float]:
+def _row(steps: float) -> tuple[np.uint64, float]:
     """The table's row at or before this many steps from its lowest, and how far that lies towards the next."""
     row = min(max(steps, 0.0), _RISKS - 1.0)
     i = min(int(row + 1e-9), _RISKS - 2)  # on a row, rounding must not choose between the slopes on its two sides
-    return i, row - i
+    return np.uint64(i), row - i
 
 
 @kernel
-def _column(share_survived: float) -> tuple[int, float]:
+def _column(share_survived: float) -> tuple[np.uint64, float]:
     """The same for the table's columns, from the share of the horizon that has been survived."""
     column = np.sqrt(share_survived) * (_DAYS - 1)
     j = min(int(column), _DAYS - 2)
-    return j, column - j
+    return np.uint64(j), column - j
 
 
 @kernel
@@ -301,14 +302,14 @@ def _respond(terms: Terms, predictor: Floats, expected: ExpectedOutcomes, respon
     table, lowest, step, horizon = expected
     rows, offsets, factor, days, spell, outcome = terms
     for b in range(len(rows)):
-        total, current, i, up = 0.0, -1, 0, 0.0
-        for k in range(offsets[b], offsets[b + 1]):
+        total, current, i, up = 0.0, -1, _ONE, 0.0
+        for k in range(np.uint64(offsets[b]), np.uint64(offsets[b + 1])):
             if spell[k] != current:
                 current = spell[k]
                 i, up = _row((predictor[current] - lowest) / step)
-            j, along = _column(days[k] / horizon)
-            lower = table[i, j] + along * (table[i, j + 1] - table[i, j])
-            upper = table[i + 1, j] + along * (table[i + 1, j + 1] - table[i + 1, j])
+            j, along = _column(days[k] * (1 / horizon))
+            lower = table[i, j] + along * (table[i, j + _ONE] - table[i, j])
+            upper = table[i + _ONE, j] + along * (table[i + _ONE, j + _ONE] - table[i + _ONE, j])
             total += factor[k] * (lower + up * (upper - lower))
         response[rows[b]] = total + outcome[b]
 
@@ -332,24 +333,40 @@ def _differentiate(
     table, lowest, step, horizon = expected
     rows, offsets, factor, days, spell, _ = terms
     for b in range(len(rows)):
-        row, first = rows[b], _DAYS
-        for k in range(offsets[b], offsets[b + 1]):
-            j, along = _column(days[k] / horizon)
-            by_column[j] += factor[k] * (1 - along)
-            by_column[j + 1] += factor[k] * along
-            first = min(first, j)
-            if k + 1 < offsets[b + 1] and spell[k + 1] == spell[k]:
-                continue  # terms on one step of the predictor use the same rows of the table, so are added together
-            (i, up), slope = _row((predictor[spell[k]] - lowest) / step), 0.0
+        row, begin = rows[b], offsets[b]
+        while begin < offsets[b + 1]:  # terms on one step of the predictor use the same rows of the table
+            own = spell[begin]
+            begin, first, stop = _share_out(factor, days, spell, begin, offsets[b + 1], horizon, by_column)
+            (i, up), slope = _row((predictor[own] - lowest) / step), 0.0
             for d in range(directions.shape[1]):
                 lower, upper = (1 - up) * directions[row, d], up * directions[row, d]
-                for at in range(np.uint64(first), np.uint64(j + 2)):  # unsigned, so that it can be vectorised
-                    by_cell[i, d, at] += lower * by_column[at]
-                    by_cell[i + 1, d, at] += upper * by_column[at]
-            for column in range(first, j + 2):
-                slope += by_column[column] * (table[i + 1, column] - table[i, column])
-                by_column[column] = 0.0
-            slope /= step
-            for term in range(x.shape[1] if abs(predictor[spell[k]]) < _MAX_PREDICTOR else 0):
-                by_coefficient[row, term] += slope * x[spell[k], term]
-            first = _DAYS
+                for j in range(first, stop):
+                    by_cell[i, d, j] += lower * by_column[j]
+                    by_cell[i + _ONE, d, j] += upper * by_column[j]
+            for j in range(first, stop):
+                slope += by_column[j] * (table[i + _ONE, j] - table[i, j])
+                by_column[j] = 0.0
+            for term in range(x.shape[1] if abs(predictor[own]) < _MAX_PREDICTOR else 0):
+                by_coefficient[row, term] += slope / step * x[own, term]
+
+
+@kernel
+def _share_out(
+    factor: Floats, days: Floats, spell: Ints, begin: int, end: int, horizon: float, by_column: Floats
+) -> tuple[np.int64, np.uint64, np.uint64]:
+    """Share the factors of the terms from `begin` that have one `spell` between the table's columns on their two sides.
+
+    Returns the term that follows them, and the limits of the columns that got a share.
+    """
+    first = column = _column(days[begin] * (1 / horizon))[0]
+    k, left, right = np.uint64(begin), 0.0, 0.0
+    while k < np.uint64(end) and spell[k] == spell[begin]:
+        j, along = _column(days[k] * (1 / horizon))
+        if j != column:
+            by_column[column] += left
+            by_column[column + _ONE] += right
+            column, left, right = j, 0.0, 0.0
+        left, right, k = left + factor[k] * (1 - along), right + factor[k] * along, k + _ONE
+    by_column[column] += left
+    by_column[column + _ONE] += right
+    return np.int64(k), first, column + _ONE + _ONE
