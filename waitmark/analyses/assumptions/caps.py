@@ -64,7 +64,7 @@ def cap_findings(waitlist: Waitlist, urgency: Urgency) -> Future[Findings]:
         f"weight-caps:{method}", refit_at_cap, batches(len(binding), 1), binding, inputs, starts_from({method: fit})
     )
     published = urgency.published[method].part("model") if urgency.published else urgency.models[method]
-    refits = derive(dict, list(zip(binding, parts, strict=True)))
+    refits: Future[dict[float, Capped | None]] = derive(dict, list(zip(binding, parts, strict=True)))
     if fit.inputs.kind.estimator == "doubly-robust" and (others := tuple(x for x in caps if x not in binding)):
         recapped = submit(f"weight-caps:{method}-response", recap_response, others, replace(fit, inputs=inputs))
         refits = derive(or_, refits, recapped)
