@@ -76,6 +76,13 @@ def test_intervals_row_by_row():
     assert intervals.made_active == 1
 
 
+def test_one_transplanted_while_inactive_is_counted_though_their_last_interval_joins_the_one_before():
+    history = HISTORY[(HISTORY["id"] != "b") | (HISTORY["time"] != 9)]
+    intervals = waitlist(history=history).intervals("censoring", ["age"], events=["transplant"]).result()
+    assert [row for row in rows_of(intervals) if row[0] == 1] == [[1, 0, 12, 1, 60]]
+    assert intervals.made_active == 1
+
+
 def test_naming_active_keeps_inactive_time_at_risk():
     intervals = waitlist().intervals("censoring", ["active"]).result()
     assert rows_of(intervals)[:5] == [

@@ -132,12 +132,11 @@ def _joined(
     is_active[last] |= is_made_active
     opens = _changes(offsets, [is_active, *columns.values()])
     offsets, start = np.searchsorted(opens, offsets), start[opens]
-    made_active = int((opens[offsets[1:] - 1] == last)[is_made_active].sum())  # less any that joined the row before
     candidate, stop = ints(np.repeat(np.arange(len(cohort)), np.diff(offsets))), np.append(start[1:], 0.0)
     require_sorted("timeline", candidate, start)
     stop[offsets[1:] - 1] = cohort.follow_up
     changing = pd.DataFrame({name: own[opens] for name, own in columns.items()}, pd.RangeIndex(len(opens)), copy=False)
-    return Intervals(candidate, start, stop, is_active[opens], changing, pd.DataFrame(), made_active)
+    return Intervals(candidate, start, stop, is_active[opens], changing, pd.DataFrame(), int(is_made_active.sum()))
 
 
 def _waited(offsets: Ints, start: Floats, candidate: Ints, step: Floats) -> Floats:

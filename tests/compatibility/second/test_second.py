@@ -66,6 +66,10 @@ def test_a_study_gives_the_same_version_again(name, shell):
     if name == "liver":  # its landmark score, whose refits separated, is now judged too
         found |= {x: without_landmark(found[x]) for x in ("accuracy", "group_gaps", "group_calibration")}
         del expected["group_gaps"]["candidates"]  # some are now hidden, as the two scores' counts differ by a few
+    if name == "kidney":  # its two transplants while inactive were not counted, and now have a row
+        assert reply.manifest["weights"]["made_active"] == 2
+        row = [text.startswith("transplanted while inactive") for text in found["cohort_flow"]["reason"]].index(True)
+        found["cohort_flow"] = {x: cells[:row] + cells[row + 1 :] for x, cells in found["cohort_flow"].items()}
     if name == "stated":  # two errors at the lower cap depended on the processor, in their sixth decimal
         for column in ("se", "lower", "upper"):
             assert found["weight_caps"][column][2:4] == pytest.approx(expected["weight_caps"][column][2:4], abs=1e-5)
