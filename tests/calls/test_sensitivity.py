@@ -97,7 +97,7 @@ def test_with_no_excess_the_shifted_fit_is_the_main_one(small):
     main = small.model.result().estimate
     tables = (*tables_of(small), small.inputs.paths.result(), ())
     settings = {"formula": "severity + g", "scale": "logit"}
-    fitted = (small.pseudo.result(), small.slopes.result())
+    fitted = (small.pseudo.result(), small.sandwich.result())
     model, survival_shift = shift_responses([2, 1], *tables, *fitted, **settings)[1]
     assert_allclose(model.estimate.coef, main.coef, rtol=1e-12)
     assert_allclose(model.estimate.cov, main.cov, rtol=1e-8)

@@ -18,7 +18,8 @@ from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.urgency.methods import Fit, Inputs, fit_methods, starts_from
 from waitmark.analyses.urgency.refits import only
 from waitmark.analyses.urgency.regression import same_regression
-from waitmark.analyses.urgency.working import followed, regress_changed
+from waitmark.analyses.urgency.sandwich import with_changed_slopes
+from waitmark.analyses.urgency.working import followed, working_likelihood
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.errors import ModelError
 from waitmark.stats.arrays import Floats, floats
@@ -122,19 +123,19 @@ def recap_response(caps: Sequence[float], fit: Fit) -> dict[float, Capped | None
     if not (caps := [cap for cap in caps if weight.max() >= min(cap, paths.cap)]):
         return {}
     chosen, capped = weight >= min(*caps, paths.cap), [paths._replace(cap=float(cap)) for cap in caps]
-    rows, responses, slopes = rows.only(chosen), [fit.response.result().copy() for _ in caps], []
-    regression = same_regression(results(fit.regressions), cohort, windows)
+    rows, responses = rows.only(chosen), [fit.response.result().copy() for _ in caps]
     for response, own in zip(responses, capped, strict=True):
         response[chosen] = doubly_robust_response(rows, expected, own)
-    if fit.slopes:
-        model = (working.fit.baseline, working.centred(tables.intervals.result()), regression.x[chosen])
-        main, *now = (np.vstack(working_model_slopes(rows, expected, x, *model, scale=scale)) for x in (paths, *capped))
-        slopes = [fit.slopes.result() - main + own for own in now]
+    regression = same_regression(first := results(fit.regressions), cohort, windows)
     try:
-        given = (results(fit.regressions).encoding, responses, slopes, cohort, windows, working, paths)
-        models = regress_changed(regression, *given, scale=scale)
+        models = [replace(first, fits=(regression.fit(y),)).model() for y in responses]
     except ModelError:
         return dict.fromkeys(caps)
+    if fit.sandwich:
+        model = (working.fit.baseline, working.centred(tables.intervals.result()), regression.x[chosen])
+        main, *now = (np.vstack(working_model_slopes(rows, expected, x, *model, scale=scale)) for x in (paths, *capped))
+        likelihood, changes = working_likelihood(cohort, windows, working, paths), [own - main for own in now]
+        models = with_changed_slopes(models, regression, responses, changes, fit.sandwich.result(), likelihood)
     return {cap: Capped(x.estimate, regression.influence(y)) for cap, x, y in zip(caps, models, responses, strict=True)}
 
 

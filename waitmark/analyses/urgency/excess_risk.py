@@ -17,7 +17,8 @@ from waitmark.analyses.steps import each_set, submit
 from waitmark.analyses.urgency.methods import Fit, completed_responses, fit_gee, fitting_method, impute
 from waitmark.analyses.urgency.models import MeanModel
 from waitmark.analyses.urgency.regression import Regressions, pool_regressions, regression_of
-from waitmark.analyses.urgency.working import WorkingModel, regress_changed
+from waitmark.analyses.urgency.sandwich import Sandwich, with_changed_slopes
+from waitmark.analyses.urgency.working import WorkingModel, working_likelihood
 from waitmark.stats.arrays import Floats
 from waitmark.stats.doubly_robust import follow_windows, other_exits
 from waitmark.stats.estimate import Scale
@@ -90,7 +91,7 @@ def _doubly_robust(fit: Fit, excess_risks: tuple[float, ...]) -> Future[list[Shi
         inputs.paths,
         inputs.censoring.of_removal if inputs.censoring else (),
         fit.pseudo,
-        fit.slopes,
+        fit.sandwich,
         formula=inputs.formula,
         smooths=fit.smooths,
         scale=tables.settings.scale,
@@ -106,7 +107,7 @@ def shift_responses(
     paths: HazardPaths,
     removal: Sequence[CensoringModel],
     response: Floats,
-    slopes: Floats | None,
+    sandwich: Sandwich | None,
     *,
     formula: str,
     scale: Scale,
@@ -114,17 +115,17 @@ def shift_responses(
 ) -> list[Shifted]:
     """Shift the doubly robust response for each excess risk, and regress it. `removal` holds any model of removal.
 
-    Given the fit's `slopes`, the sandwich counts the fitting of the working model, through the response and its shift.
+    Given the fit's `sandwich`, each variance counts the working model, through the response and through its shift.
     """
     transplants = transplants_in(cohort, windows, working, removal, paths.cap, scale)
     regression, encoding = regression_of(cohort, windows, formula=formula, scale=scale, smooths=smooths)
     responses = [response + transplants.shift(each) for each in excess_risks]
-    changed = []
-    if slopes is not None:
+    models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
+    if sandwich:
         x = working.centred(intervals)
         main, *shifted = (np.vstack(transplants.slopes(each, x, regression.x)) for each in (1, *excess_risks))
-        changed = [slopes - main + own for own in shifted]
-    models = regress_changed(regression, encoding, responses, changed, cohort, windows, working, paths, scale=scale)
+        likelihood, changes = working_likelihood(cohort, windows, working, paths), [own - main for own in shifted]
+        models = with_changed_slopes(models, regression, responses, changes, sandwich, likelihood)
     shifts = (transplants.survival_shift(each)[windows.number == 0].mean() for each in excess_risks)
     return [Shifted(model, float(shift)) for model, shift in zip(models, shifts, strict=True)]
 

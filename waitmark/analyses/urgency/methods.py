@@ -22,13 +22,13 @@ from waitmark.analyses.urgency.regression import (
     pseudo_observations,
     regress,
 )
+from waitmark.analyses.urgency.sandwich import Sandwich, with_working_model_variance
 from waitmark.analyses.urgency.tables import UrgencyTables, method_terms
 from waitmark.analyses.urgency.working import (
     WorkingModel,
     complete_by_chain,
     fit_working_model,
     robust_response,
-    with_working_model_variance,
 )
 from waitmark.analyses.weighting import Censoring
 from waitmark.settings.methods import URGENCY_METHODS, UrgencyMethod
@@ -91,7 +91,7 @@ class Fit(Bundle):
     guide: "Fit | None" = None  # the fit whose predictions choose and shift an imputation's donors
     imputations: Future[Imputations] | None = None
     regressions: Future[Regressions] | None = None
-    slopes: Future[Floats] | None = None  # as in `Corrected`, if the sandwich counts the working model
+    sandwich: Future[Sandwich] | None = None  # if the variance counts the working model
 
     @property
     def smooths(self) -> Future[tuple[Smooth, ...]]:
@@ -227,8 +227,8 @@ def _doubly_robust(inputs: Inputs, working: Future[WorkingModel], *, needs_error
     if scale != "logit" or not needs_errors:
         return fit
     fitted = (fit.model, tables.cohort, rows, tables.intervals, *weighted, response)
-    corrected = submit(f"variance:{inputs.method}", with_working_model_variance, *fitted, events=inputs.exits)
-    return replace(fit, model=corrected.part("model"), slopes=corrected.part("slopes"))
+    sandwich = submit(f"variance:{inputs.method}", with_working_model_variance, *fitted, events=inputs.exits)
+    return replace(fit, model=sandwich.part("model"), sandwich=sandwich)
 
 
 def _guide(inputs: Inputs, fitted: Fit | None) -> Fit | None:

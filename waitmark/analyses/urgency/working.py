@@ -7,8 +7,7 @@ import numpy as np
 
 from waitmark.analyses.predictors import cox_design, linear_predictor
 from waitmark.analyses.urgency.completion import Matching, in_recipients, windowed
-from waitmark.analyses.urgency.models import MeanModel
-from waitmark.analyses.urgency.regression import Regressions, require_deaths
+from waitmark.analyses.urgency.regression import require_deaths
 from waitmark.errors import ModelError
 from waitmark.formulas.design import Encoding, fit_design
 from waitmark.stats.arrays import Floats, Ints
@@ -23,12 +22,9 @@ from waitmark.stats.doubly_robust import (
     follow_windows,
     other_exits,
     tabulate,
-    working_model_slopes,
 )
 from waitmark.stats.estimate import Scale
-from waitmark.stats.gee import Gee
 from waitmark.stats.imputation import Imputations
-from waitmark.stats.logit_mean import LogitMean
 from waitmark.stats.risk_sets import EventGrid, FixedWeights, RiskSets, event_grid
 from waitmark.stats.smoothing import Smooth
 from waitmark.stats.ties import merge_near_ties
@@ -143,104 +139,13 @@ def robust_response(
     return doubly_robust_response(*followed(cohort, windows, working, paths, events, scale), paths)
 
 
-def influence_through(
-    cohort: Cohort,
-    windows: Windows,
-    working: WorkingModel,
-    paths: HazardPaths,
-    by_jump: Floats,
-    by_coefficient: Floats,
-    *,
-    by_person: bool = False,
-) -> Floats:
-    """Each window's or person's influence on statistics with these derivatives in the working model's parameters."""
+def working_likelihood(
+    cohort: Cohort, windows: Windows, working: WorkingModel, paths: HazardPaths
+) -> PartialLikelihood:
+    """The partial likelihood that the working model maximised, with any penalty."""
     sets, penalty = window_sets(cohort, windows, paths), WEAK_PENALTY if working.penalised else 0.0
     x = working.encoding.matrix(windows.covariates)
-    likelihood = PartialLikelihood(x, sets, penalty=penalty, overwrite=True, smooths=working.fit.smooths)
-    cluster = cohort.person[windows.candidate] if by_person else None
-    return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, by_coefficient, cluster=cluster)
-
-
-@dataclass(frozen=True)
-class Corrected:
-    """A logit fit whose sandwich counts the fitting of the working model.
-
-    `slopes` has a column for each of the sums that the fit depends on: the response times a column of `LogitMean.x`.
-    Its rows are the derivatives in each jump of the working model's baseline, and then in each coefficient.
-    """
-
-    model: MeanModel
-    slopes: Floats
-
-
-def with_working_model_variance(
-    model: MeanModel,
-    cohort: Cohort,
-    windows: Windows,
-    intervals: Intervals,
-    working: WorkingModel,
-    paths: HazardPaths,
-    response: Floats,
-    *,
-    events: Sequence[str],
-) -> Corrected:
-    """Add the fitting of the working model to the sandwich of the doubly robust response's logit fit.
-
-    Where the sickest are nearly all transplanted, their responses are mostly the working model's prediction, and share
-    its error. A sandwich that takes the responses as data misses that.
-    """
-    x, person = model.encoding.matrix(windows.covariates), cohort.person[windows.candidate]
-    terms, smooths = model.encoding.terms, model.estimate.smooths
-    regression = LogitMean(x, terms, cluster=person, horizon=windows.horizon, overwrite=True, smooths=smooths)
-    (own, bread), baseline = regression.influence_and_bread(response), working.fit.baseline
-    summed, working_x = followed(cohort, windows, working, paths, events, "days"), working.centred(intervals)
-    slopes = np.vstack(working_model_slopes(*summed, paths, baseline, working_x, regression.x, scale="days"))
-    del x, regression, summed, working_x
-    return Corrected(_with_influences([model], [own], [slopes @ bread], cohort, windows, working, paths)[0], slopes)
-
-
-def regress_changed(
-    regression: Gee | LogitMean,
-    encoding: Encoding,
-    responses: Sequence[Floats],
-    slopes: Sequence[Floats],
-    cohort: Cohort,
-    windows: Windows,
-    working: WorkingModel,
-    paths: HazardPaths,
-    *,
-    scale: Scale,
-) -> list[MeanModel]:
-    """Regress some changed versions of the doubly robust response, which all lean on the same working model.
-
-    `slopes` holds each one's as in `Corrected`. If it is empty, the sandwiches do not count the working model.
-    """
-    models = [Regressions(encoding, (regression.fit(y),), windows.horizon, scale).model() for y in responses]
-    if not (slopes and isinstance(regression, LogitMean)):
-        return models
-    influences, breads = zip(*map(regression.influence_and_bread, responses), strict=True)
-    return _with_influences(models, influences, list(map(np.matmul, slopes, breads)), cohort, windows, working, paths)
-
-
-def _with_influences(
-    models: Sequence[MeanModel],
-    influences: Sequence[Floats],
-    slopes: Sequence[Floats],
-    cohort: Cohort,
-    windows: Windows,
-    working: WorkingModel,
-    paths: HazardPaths,
-) -> list[MeanModel]:
-    """Each model with every person's influence through the working model in its sandwich, beside their own.
-
-    `influences` are those on each model's regression. `slopes` are the derivatives of its coefficients, with rows as in
-    `Corrected`.
-    """
-    by_parameter = np.split(np.hstack(slopes), [len(working.fit.baseline.times)])
-    through = np.hsplit(influence_through(cohort, windows, working, paths, *by_parameter, by_person=True), len(models))
-    added = [(own + more).T @ (own + more) - own.T @ own for own, more in zip(influences, through, strict=True)]
-    pairs = zip(models, added, strict=True)
-    return [replace(x, estimate=replace(x.estimate, cov=x.estimate.cov + more)) for x, more in pairs]
+    return PartialLikelihood(x, sets, penalty=penalty, overwrite=True, smooths=working.fit.smooths)
 
 
 def complete_by_chain(

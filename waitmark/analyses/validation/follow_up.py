@@ -14,7 +14,7 @@ from scipy.linalg import orth
 from waitmark.analyses.censoring import ALL_TIME, CensoringModel, censoring_paths, era_rows, fit_censoring, in_era
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.groups import group_codes
-from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, influence_through
+from waitmark.analyses.urgency.working import WorkingModel, fit_working_model, working_likelihood
 from waitmark.errors import ModelError
 from waitmark.formulas.design import fit_design
 from waitmark.settings import CensoringSettings
@@ -161,4 +161,5 @@ def _on_working_model(cohort: Cohort, windows: Windows, working: WorkingModel, p
     """
     hazard, parameters = working.fit.baseline.hazard, np.eye(1 + len(working.fit.coef))
     by_jump = np.outer(np.ones(len(hazard)), parameters[0] / hazard.sum())
-    return influence_through(cohort, windows, working, paths, by_jump, parameters[1:])
+    likelihood = working_likelihood(cohort, windows, working, paths)
+    return likelihood.influence_through(likelihood.at(working.fit.coef), by_jump, parameters[1:])
