@@ -42,8 +42,9 @@ RECIPIENTS = table("""
 SAMPLE = generate(np.random.default_rng(2), 600, selective=True, drifts=True)
 
 
-def by_hand(candidates=CANDIDATES, recipients=RECIPIENTS, **selection):
+def by_hand(candidates=CANDIDATES, recipients=RECIPIENTS, warn_of_period=True, **selection):
     settings = {"formula": "x", "horizon": 5, "selection": {"formula": "x", "within": 10} | selection}
+    settings["warn_of_period"] = warn_of_period
     waitlist = list_of({"candidates": candidates, "recipients": recipients}, post_transplant=settings)
     after = fitted_models(fit_post_transplant(waitlist, waitlist.study.post_transplant))
     return gathered(post_transplant_findings(waitlist, after))
@@ -89,6 +90,13 @@ def test_with_a_calendar_by_hand():
     assert any("leaves out 3 candidates" in warning.message for warning in findings.warnings)
     key = ("post-transplant", "restricted-mean")
     assert findings.estimates[key].coef.tolist() == by_hand(within=math.inf).estimates[key].coef.tolist()
+
+
+def test_those_left_out_may_be_counted_with_no_warning_unless_they_are_most():
+    findings = by_hand(warn_of_period=False)
+    assert (codes(findings), findings.facts["selection"]["excluded"]) == ([], {LISTED_RECENTLY: 3})
+    recent = pd.concat([CANDIDATES, *[CANDIDATES[CANDIDATES["id"] == "j"].assign(id=f"j{n}") for n in range(6)]])
+    assert codes(by_hand(recent, warn_of_period=False)) == ["selection-period"]
 
 
 def test_without_a_calendar_by_hand():

@@ -39,14 +39,18 @@ def flat(settings):
             "lung",
             {"censoring.formula", "censoring.eras", "extract.cleaning", "extract.codes", "post_transplant.formula"},
         ),
-        ("liver", {"urgency.formula", "landmark.formula", "landmark.methods", "validation.scores", "scoring.points"}),
+        (
+            "liver",
+            {"urgency.formula", "validation.scores", "scoring.points"}
+            | {"landmark.formula", "landmark.strata", "landmark.methods"},
+        ),
         ("kidney", {"post_transplant.formula", "post_transplant.selection", "post_transplant.benefit"}),
     ],
 )
 def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
     old, new = (flat(study(f"{source}-{organ}", edition)) for edition in (2, 3))
     assert {name.partition(".")[0] for name in new.keys() - old.keys()} == (set() if organ == "kidney" else {"replay"})
-    shared = {"urgency.methods", "validation.groups", "report.warn_of_comparisons"}
+    shared = {"urgency.methods", "validation.groups", "report.warn_of_comparisons", "post_transplant.warn_of_period"}
     assert {name for name in old if new[name] != old[name]} == shared | own
     assert (new["urgency.methods"], new["validation.groups"]) == (("dr-windows", "mi-windows"), 0)
 
@@ -62,6 +66,12 @@ def test_the_earlier_editions_keep_their_defaults(edition):
 
 def test_an_inactive_lung_candidate_is_not_at_risk_of_a_transplant():
     assert needs_status(study("srtr-lung").censoring) == ("transplant",)
+
+
+def test_status_1_is_a_stratum_of_the_default_landmark_formula_and_may_be_a_term_of_another():
+    default, own = (study("srtr-liver", landmark=stated).landmark for stated in ({}, {"formula": "meld + status1"}))
+    assert (default.strata, own.strata) == (("region", "status1"), ("region",))
+    assert "status1" not in default.formula
 
 
 def test_a_stated_setting_wins():
@@ -100,6 +110,7 @@ def test_a_release_without_laboratory_values_falls_back_on_meld_and_says_so(shel
     assert (found.study.urgency.formula, found.study.validation.scores) == (ON_MELD, {})
     assert "takes meld in place of the laboratory values. It cannot use bilirubin, inr and creatinine" in said
     assert found.study.landmark.formula == study(release.layout, 2).landmark.formula
+    assert found.study.landmark.strata == ("region",)
     assert "landmark.formula takes meld" in said
     assert "leaves out meld_na" in said and "leaves out meld3" in said
     waitlist = with_weights(open_waitlist(Known(release.extract), found.study, found.default_terms))

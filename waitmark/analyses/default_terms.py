@@ -114,7 +114,10 @@ def _lacking_scale_of_points(study: Study, extract: Extract) -> str | None:
 def _with_score_for_inputs(
     study: Study, organ: Organ, defaults: dict[str, Any], why: Why, notices: list[Notice]
 ) -> tuple[Study, dict[str, Any]]:
-    """The study and its defaults, with edition 1's formula where a default lacks an input of the score in use."""
+    """The study and its defaults, with edition 1's formula where a default lacks an input of the score in use.
+
+    Default strata go back with it, since a later edition's stand in for some of that formula's terms.
+    """
     for name, settings in (("urgency", study.urgency), ("landmark", study.landmark)):
         default, earlier = (each.get(name, {}).get("formula", ()) for each in (defaults, organ.defaults))
         if not settings or default == earlier or settings.formula != " + ".join(default):
@@ -122,8 +125,11 @@ def _with_score_for_inputs(
         if reasons := _why_inputs_are_lacking(organ, name, why):
             message = f"The default {name}.formula takes {organ.score} in place of the laboratory values. {reasons}"
             notices.append(Notice("terms-left-out", message))
-            study = study.model_copy(update={name: settings.model_copy(update={"formula": " + ".join(earlier)})})
-            defaults = defaults | {name: defaults[name] | {"formula": earlier}}
+            changes: dict[str, Any] = {"formula": " + ".join(earlier)}
+            if "strata" in defaults[name] and getattr(settings, "strata", ()) == tuple(defaults[name]["strata"]):
+                changes["strata"] = tuple(organ.defaults[name]["strata"])
+            study = study.model_copy(update={name: settings.model_copy(update=changes)})
+            defaults = defaults | {name: defaults[name] | changes | {"formula": earlier}}
     return study, defaults
 
 

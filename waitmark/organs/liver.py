@@ -125,7 +125,9 @@ _BOUNDED = {
     "log(clip(creatinine, 1, 3))": Step("Creatinine from 1 to 3 mg/dL, per doubling", math.log(2)),
     "clip(sodium, 125, 137)": Step("Sodium from 125 to 137, per 5 mmol/L", 5),
 }
-_LABORATORY_LANDMARK = [*_BOUNDED, "dialysis", "status1", *_TRAITS, "diagnosis", "malignancy", *_COURSE]
+_LABORATORY_LANDMARK = [*_BOUNDED, "dialysis", *_TRAITS, "diagnosis", "malignancy", *_COURSE]
+# Acute liver failure kills within weeks or passes, so no one hazard ratio describes Status 1 for 90 days.
+_LANDMARK_STRATA = ["region", "status1"]
 _COMPARATORS = {
     "meld_na": "meld_na(bilirubin, inr, creatinine, sodium, dialysis)",
     "meld3": "meld_3(bilirubin, inr, creatinine, sodium, albumin, female, dialysis)",
@@ -185,6 +187,7 @@ LIVER = Organ(
         Default(2, "landmark.horizon", 90.0),
         Default(3, "urgency.formula", _LABORATORY_URGENCY),
         Default(3, "landmark.formula", _LABORATORY_LANDMARK),
+        Default(3, "landmark.strata", _LANDMARK_STRATA),
         Default(3, "scoring.points", "meld"),
         Default(3, "validation.scores", _COMPARATORS),
     ),

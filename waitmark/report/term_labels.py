@@ -127,6 +127,10 @@ class TermLabels:
         used = [self(word) for word in dict.fromkeys(re.findall(r"\w+", term)) if word in self._columns]
         return f"A term in {listing(used)}" if used else "A term of the study's own"
 
+    def quoted(self, columns: Iterable[str]) -> str:
+        """Some columns' names as a sentence lists them, each in quotation marks."""
+        return listing(f"\u201c{self(column)}\u201d" for column in columns)
+
     def heading(self, by: str) -> str:
         """What stands over the groups that the column `by` forms."""
         return "Sex" if by == "female" else self(by)

@@ -28,6 +28,9 @@ def with_layout_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     if not organ.higher_is_sicker and _is_in_use(organ.score, values):
         supplied["validation"] = {"higher_is_sicker": False}
     supplied["censoring"] = _with_eras_as_stated(supplied["censoring"], values.get("censoring"))
+    if _states(values, "landmark", "formula") and "landmark" in supplied:
+        # A later edition's strata stand in for terms of its own formula, which the study's formula may still have.
+        supplied["landmark"] |= {"strata": organ.defaults["landmark"]["strata"]}
     supplied["extract"] = {name: defaults[name] for name in ("cleaning", "codes") if name in defaults}
     if "replay" in values or (edition >= REPLAYS_FROM and organ.score and "urgency" in models):
         supplied["replay"] = replay_defaults(organ)
@@ -54,6 +57,10 @@ def _with_eras_as_stated(defaults: Mapping[str, Any], stated: object) -> dict[st
     if "formula" in own:
         eras = {name: {key: value for key, value in era.items() if key != "formula"} for name, era in eras.items()}
     return {**defaults, "eras": {} if "eras" in own else eras}
+
+
+def _states(values: Mapping[str, Any], section: str, setting: str) -> bool:
+    return isinstance(own := values.get(section), Mapping) and setting in own
 
 
 def _stated(values: Mapping[str, Any], section: str, setting: str) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
         event_times=(event_times("transplant", recipients.follow_up, recipients.died, recipients.person)[in_cox],),
     )
     if selection:
-        findings |= _selection_findings(after.recipients, selection, cohort)
+        findings |= _selection_findings(after.recipients, selection, cohort, after.settings.warn_of_period)
         rows |= {
             (MODEL, "selection-bias"): rows[MODEL, "selection-cox"],
             ("selection", "logistic"): _selected(selection),
@@ -177,7 +177,9 @@ def _joint_tests(models: dict[str, DaysModel], correction: SelectionCorrection |
     return pd.DataFrame(tests, columns=["method", "term", "coefficients", "chi_square", "p"])
 
 
-def _selection_findings(recipients: RecipientTables, selection: Selection, cohort: Cohort) -> Findings:
+def _selection_findings(
+    recipients: RecipientTables, selection: Selection, cohort: Cohort, warn_of_period: bool
+) -> Findings:
     population, period = selection.tables.observed.result(), (recipients, selection.tables, cohort.clock)
     fit, correction = selection.model.result().fit, selection.correction.result()
     weight, band = correction.weight, correction.band
@@ -206,5 +208,5 @@ def _selection_findings(recipients: RecipientTables, selection: Selection, cohor
         tables=tables,
         private={"selection_weights": weights},
         facts={"selection": counts | period_facts(*period)},
-        warnings=(*period_warnings(*period), *selection_warnings(selection)),
+        warnings=(*period_warnings(*period, of_left_out=warn_of_period), *selection_warnings(selection)),
     )

@@ -39,8 +39,13 @@ def period_facts(recipients: RecipientTables, selection: SelectionTables, clock:
     return {"period": {"within": period.within, **how, "excluded": left_out_of_cox(recipients, selection)}}
 
 
-def period_warnings(recipients: RecipientTables, selection: SelectionTables, clock: Clock) -> tuple[Notice, ...]:
-    """Warn if the period was shortened or given up, if it leaves anyone out, and if it needs weights."""
+def period_warnings(
+    recipients: RecipientTables, selection: SelectionTables, clock: Clock, *, of_left_out: bool = True
+) -> tuple[Notice, ...]:
+    """Warn if the period was shortened or given up, if it needs weights, and if it leaves out most of the list.
+
+    With `of_left_out`, warn if it leaves out anyone.
+    """
     settings = selection.settings
     if selection.period_failure:
         message = (
@@ -59,7 +64,13 @@ def period_warnings(recipients: RecipientTables, selection: SelectionTables, clo
             f"every version, set {_SETTING} without adapt_within."
         )
         notices.append(Notice("selection-period-shortened", Message(message)))
-    return (*notices, *_left_out(period, left_out_of_cox(recipients, selection)), *_weighted(period))
+    if of_left_out or _are_most_recent(period):
+        notices += _left_out(period, left_out_of_cox(recipients, selection))
+    return (*notices, *_weighted(period))
+
+
+def _are_most_recent(period: Period) -> bool:
+    return 2 * int(period.is_recent.sum()) > len(period.is_recent)
 
 
 def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:
@@ -67,7 +78,7 @@ def _left_out(period: Period, recipients: dict[str, int]) -> list[Notice]:
     if recent := int(period.is_recent.sum()):
         why = " listed less than that before the cut-off, so it and the weighted Cox model describe earlier listings."
         sentences.append(Message(" The selection model leaves out ", Headcount(recent, "candidate"), why))
-    if 2 * recent > len(period.is_recent):
+    if _are_most_recent(period):
         sentences.append(f" That is most of the list: consider a shorter {_SETTING}.")
     reasons = {LISTED_RECENTLY: " listed that recently", TRANSPLANTED_LATE: " transplanted later"}
     if groups := [Message(Headcount(recipients[x], "recipient"), reasons[x]) for x in reasons if x in recipients]:
