@@ -23,7 +23,7 @@ from waitmark.report.descriptive import change_tables, descriptive_tables
 from waitmark.report.disclosure import Policy, disclose
 from waitmark.report.figure_files import write_figures
 from waitmark.report.finding import finding
-from waitmark.report.headline import with_survival
+from waitmark.report.headline import HEADLINE_TABLES, with_survival
 from waitmark.report.report_page import report_page, write_checklist
 from waitmark.report.term_labels import TermLabels
 from waitmark.settings import Study
@@ -124,7 +124,7 @@ def _write_report(
     (folder / "tables").mkdir(parents=True)
     tables = {"estimates": estimates_table(findings.estimates), "survival": survival_table(findings.curves)}
     described = findings | Findings(tables=tables | descriptive_tables(study, findings, manifest))
-    shown, _ = disclose(described, manifest, Policy(study.report.small_counts))
+    shown, _ = disclose(described, manifest, Policy(study.report.small_counts), only=("estimates", *HEADLINE_TABLES))
     for kind in NOTICES:
         manifest[kind] = [with_survival(notice, shown.tables) for notice in manifest[kind]]
     manifest["changes"] = changes_since(previous, Snapshot.of(manifest, shown.tables, private))

@@ -4,7 +4,7 @@ It hides small counts, which could identify a person, and then hands every table
 policy changes nothing more. The export's rounds and withholds. A page and its CSVs are made only from the result.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,17 +39,22 @@ class Policy:
         return fact.value
 
 
-def disclose(findings: Findings, manifest: Mapping[str, Any], policy: Policy) -> tuple[Findings, dict[str, Any]]:
+def disclose(
+    findings: Findings, manifest: Mapping[str, Any], policy: Policy, *, only: Collection[str] | None = None
+) -> tuple[Findings, dict[str, Any]]:
     """Copies of the findings and the manifest, as the policy gives them. The private tables are dropped.
 
     Small counts are hidden, and so are the counts from which those could be worked out. A hidden cell of a table
-    becomes a missing value, and a hidden count among the facts becomes a phrase such as "fewer than 11".
+    becomes a missing value, and a hidden count among the facts becomes a phrase such as "fewer than 11". With
+    `only`, no other tables are given, though all still count in what must be hidden.
     """
     exact = Exact(policy.rule, findings.tables, findings.facts, tuple(x["count"] for x in manifest["cleaning"]))
     revised = {name: rule(exact) for name, rule in FACT_RULES.items() if name in exact.facts}
     facts = disclosed_facts(findings.facts | revised, FACTS, exact, policy)
     tables = {}
     for name, rows in findings.tables.items():
+        if only is not None and name not in only:
+            continue
         if (given := policy.table(name, _hidden_cells(rows, assumed(name, rows), exact), rows)) is not None:
             tables[name] = given
     groups = {(x["by"], x["group"]) for x in hidden_wronged(exact)}

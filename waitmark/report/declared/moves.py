@@ -55,9 +55,10 @@ def _sums(own: pd.DataFrame) -> Floats:
     is_cell, is_everyone = own["is_cell"].to_numpy(), (own["by"] == ALL).to_numpy()
     is_unscored, sums = bools(own["move"] == UNSCORED), list[Floats]()
     own = own.assign(**{x: own[x].mask(is_unscored, own[x].iloc[0]) for x in ("band_in_use", "band")})
+    codes = {x: pd.factorize(own[x], use_na_sentinel=False)[0] for x in (*_GROUP, "move", "band_in_use", "band")}
 
     def add(chosen: Bools, keys: list[str], sign: Floats | float = 1.0) -> None:
-        number = own.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+        number = pd.factorize(np.ravel_multi_index([codes[x] for x in keys], [len(own)] * len(keys)))[0]
         sums.append(floats(sign * (chosen & (number == np.unique(number[chosen])[:, None]))))
 
     add(~is_cell, _GROUP)
@@ -78,26 +79,43 @@ def _hidden(own: pd.DataFrame, counts: Floats, given: Bools, sums: Floats, rule:
     is_wanted = ~own["is_cell"] & (own["move"] != STAY)
     turn = np.argsort(np.lexsort((counts, counts == 0, own["by"] == ALL, is_wanted, ~own["is_cell"])))
     parts, sizes = csr_array(floats(is_part)), is_part.sum(axis=1)
+    is_small, inverse = rule.small(counts), _pseudo_inverse(sums, hidden)
     while True:
         total, number = parts @ (counts * hidden), parts @ hidden
         is_lone = (number == 1) & (total > 0)
         leaks = np.flatnonzero((is_lone | rule.small(total)) & (number < sizes))
-        shown = is_part[leaks[0]] & ~hidden if len(leaks) else _behind_a_leak(sums, hidden, rule.small(counts))
+        shown = is_part[leaks[0]] & ~hidden if len(leaks) else _behind_a_leak(sums, inverse, hidden, is_small)
         if not shown.any():
             return bools(hidden)
-        hidden[np.flatnonzero(shown)[turn[shown].argmin()]] = True
+        place = int(np.flatnonzero(shown)[turn[shown].argmin()])
+        hidden[place] = True
+        _extend(inverse, sums, place)
 
 
-def _behind_a_leak(sums: Floats, hidden: Bools, is_small: Bools) -> Bools:
+def _pseudo_inverse(sums: Floats, hidden: Bools) -> Floats:
+    """For each hidden count, a row with the combination of the sums that comes nearest to it. Other rows are 0."""
+    unknown, inverse = sums[:, hidden], np.zeros(sums.shape[::-1])
+    values, vectors = np.linalg.eigh(unknown.T @ unknown)
+    values, vectors = values[values > 1e-8], vectors[:, values > 1e-8]
+    inverse[hidden] = (vectors / values) @ (unknown @ vectors).T
+    return inverse
+
+
+def _extend(inverse: Floats, sums: Floats, place: int) -> None:
+    """Update the pseudo-inverse in place for one more hidden count, by Greville's method. That is far cheaper."""
+    as_others = inverse @ sums[:, place]
+    rest = sums[:, place] - sums @ as_others
+    row = rest / (rest @ rest) if rest @ rest > 1e-8 else as_others @ inverse / (1 + as_others @ as_others)
+    inverse -= np.outer(as_others, row)
+    inverse[place] = row
+
+
+def _behind_a_leak(sums: Floats, inverse: Floats, hidden: Bools, is_small: Bools) -> Bools:
     """Mark the shown counts from which, by several sums together, some hidden small count follows.
 
-    A count follows if none of the changes that leave every sum as it is, which are the null vectors, can move it.
+    A count follows if its nearest combination of the sums holds the whole of it, and so no other hidden count.
     """
-    unknown = sums[:, hidden]
-    values, vectors = np.linalg.eigh(unknown.T @ unknown)
-    is_null = values < 1e-8
-    for place in np.flatnonzero(is_small[hidden] & ((vectors[:, is_null] ** 2).sum(axis=1) < 1e-10)):
-        combination = unknown @ (vectors[:, ~is_null] @ (vectors[place, ~is_null] / values[~is_null]))
-        if (shown := (np.abs(combination @ sums) > 1e-6) & ~hidden).any():
+    for place in np.flatnonzero(is_small & (np.einsum("ij,ji->i", inverse, sums) > 1 - 1e-8)):
+        if (shown := (np.abs(inverse[place] @ sums) > 1e-6) & ~hidden).any():
             return bools(shown)
     return np.zeros(len(hidden), bool)
