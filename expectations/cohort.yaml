@@ -16,7 +16,7 @@ expectations:
       each: covariate_names
       check: known-$column
       column: $column
-      rule: $column is known at listing
+      rule: $column is known at listing, or the study has a rule for its blanks
       problem: missing, with no value at or before listing
       remedy: Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the column an entry in defaults.
         If candidates are first measured after listing, set enter = "first-measurement" there.
@@ -26,6 +26,6 @@ expectations:
       each: late_covariate_names
       check: known-$column
       column: $column
-      rule: $column is known at entry
+      rule: $column is known at entry, or the study has a rule for its blanks
       problem: missing, with no value at or before the candidate's first measurement
       remedy: Fill it in, or under [cohort] set missing = "impute" or "exclude", or give the column an entry in defaults.

@@ -53,7 +53,7 @@ page.querySelectorAll("details").forEach(each => each.open = true);
 const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT);
 while (texts.nextNode()) {
   const text = texts.currentNode;
-  for (const word of text.parentElement.closest("svg") ? [] : text.data.matchAll(/[\\p{L}\\d]+([.,]\\d+)*/gu)) {
+  for (const word of text.parentElement.closest("svg") ? [] : text.data.matchAll(/[\\p{L}\\d]+([.,]\\d+)*(e-\\d+)?/gu)) {
     range.setStart(text, word.index);
     range.setEnd(text, word.index + word[0].length);
     const boxes = [...range.getClientRects()];
@@ -65,12 +65,24 @@ document.body.textContent = JSON.stringify(faults);
 """
 
 
-def broken_words(page, folder, width):
-    """The words and numbers that a screen of this width splits over two lines, or does not show whole.
-
-    The page is put in a frame, since Chromium's window cannot be as narrow as a phone.
+def figure_widths(page, folder, width):
+    """The width at which a screen shows each of the appendix's wide figures, before and after it is tapped."""
+    script = """
+    const figures = [...document.querySelector("iframe").contentDocument.querySelectorAll(".appendix > figure")];
+    const width = figure => figure.querySelector("svg").getBoundingClientRect().width;
+    document.body.textContent = JSON.stringify(figures.map(each => [width(each), (each.focus(), width(each))]));
     """
+    return _in_a_frame(page, folder, width, script)
+
+
+def broken_words(page, folder, width):
+    """The words and numbers that a screen of this width splits over two lines, or does not show whole."""
+    return _in_a_frame(page, folder, width, _FAULTS)
+
+
+def _in_a_frame(page, folder, width, code):
+    """What some code finds of a page in a frame, since Chromium's window cannot be as narrow as a phone."""
     frame = f'<iframe style="width: {width}px; border: 0" scrolling="no" srcdoc="{html.escape(page)}"></iframe>'
-    script = f"<script>const WIDTH = {width}; onload = () => {{{_FAULTS}}}</script>"
+    script = f"<script>const WIDTH = {width}; onload = () => {{{code}}}</script>"
     shown = _opened(f'<meta charset="utf-8">{script}{frame}', folder, "--dump-dom").stdout
     return json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])

@@ -160,7 +160,7 @@ def test_labels_stay_text_and_a_hidden_group_is_not_drawn():
     assert all(">&lt;script&gt;$1$&lt;/script&gt;<" in svg and not re.search(">(rare|next)<", svg) for svg in drawn)
     assert "no detectable difference" in page and "negative by design" in page
     assert "Wronged by the urgency model:</strong> site: a, by 9.0 days on cross-sections (6.0 to 12.0)" in page
-    assert "Too few died to judge site: healthy." in page and "hidden for site: next, rare." in page
+    assert "Too few died to judge \u201csite: healthy\u201d." in page and "for \u201csite: next, rare\u201d." in page
 
 
 def test_a_landmark_model_needs_no_urgency_model_and_no_score_in_use():

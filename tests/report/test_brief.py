@@ -11,6 +11,7 @@ from chromium import printed_pages
 from waitmark.analyses.findings import Findings
 from waitmark.analyses.replay.measures import COLUMNS
 from waitmark.analyses.validation.accuracy import ACCURACY
+from waitmark.organs.liver import LIVER
 from waitmark.refresh.catalogue import report_sections
 from waitmark.report import report_page, tripod
 from waitmark.report.declared.warnings import WARNINGS
@@ -92,7 +93,8 @@ def crowded(**facts):
         "eras": [{"score": x, "when": when, "is_at_listing_only": False} for x, when in ERAS.items()],
         "outdone": [{"method": LONG, "against": main[0], "at": at, "estimate": 0.02, "lower": 0.01, "upper": 0.03}] * 9,
     }
-    failed = [(f"Proportional hazards in the censoring model {LONG}", "fails")] * 9
+    failed = [(f"Proportional hazards in the censoring model {LONG}", "fails")] * 8
+    failed.append(("Candidates like the transplanted are still waiting", "fails"))
     tables = {
         "cohort_flow": table("action count", ("excluded", 1234)),
         "yearly_rates": table("year listed", (2001, 50), (2020, 50)),
@@ -162,6 +164,7 @@ def rendered(monkeypatch):
     """Renders the brief, with an appendix that holds only the warnings and the replay."""
     monkeypatch.setattr(report_page, "_BEFORE_MODELS", report_page._BEFORE_MODELS[:1])
     monkeypatch.setattr(report_page, "_AFTER_MODELS", ())
+    monkeypatch.setattr(report_page.TermLabels, "cautions", lambda *_: LIVER.cautions["status1"])
     replay = [section for section in report_sections(STUDY) if section.anchor == "replay"]
     return lambda findings, manifest, study=STUDY: report_page.report_page(study, findings, manifest, replay)
 
@@ -195,6 +198,17 @@ def test_the_brief_leads_with_the_decision(rendered):
     assert (
         "no clear change in deaths while waiting (\u2212100 a year, 95% interval \u2212300 to +100)" in parts(page)[0]
     )
+
+
+def test_the_brief_says_in_plain_words_what_failed(rendered):
+    assert "may be biased: an effect changes with time, and too few of some kind" in parts(rendered(*crowded()))[0]
+
+
+def test_a_test_of_the_score_that_failed_is_told_from_one_that_was_not_asked_for(rendered):
+    findings, manifest = crowded()
+    del findings.facts["accuracy"]
+    assert "The test failed" in rendered(findings, manifest)
+    assert "The test failed" not in rendered(findings, manifest | {"warnings": []})
 
 
 def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):

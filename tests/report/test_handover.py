@@ -41,6 +41,15 @@ def every(tmp_path_factory):
     return folder, handover.equations["own"].description
 
 
+def test_a_calculator_has_the_name_that_the_report_uses_and_any_caution(tmp_path):
+    (liver,) = (STORED / "second" / "stored" / "workspace" / "reports" / "liver").glob("*/model.json")
+    shutil.copy(liver, tmp_path)
+    write_handover(tmp_path, str)
+    main, other = ((tmp_path / "handover" / f"{x}.html").read_text(encoding="utf-8") for x in ("dr-windows", "mi"))
+    assert "<h1>liver: the urgency model</h1>" in main and "Do not use it to rank them." in main
+    assert ", for comparison</h1>" in other
+
+
 def sql_of(folder, name="own"):
     return (folder / "handover" / f"{name}.sql").read_text(encoding="utf-8")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analysing import analysed, gated_version
-from chromium import broken_words, complaints
+from chromium import broken_words, complaints, figure_widths
 from numpy.testing import assert_allclose
 from support import QUICK_STUDY, Reply, Shell, linked_files, put
 
@@ -115,6 +115,15 @@ def test_a_phone_cuts_off_no_number_and_splits_no_word(hostile, tmp_path):
     assert broken_words(page, tmp_path, 375) == []
     faulty = page.replace("<h1>", f'<h1>{"m" * 30}</h1><p style="white-space: nowrap">{"1 to " * 12}2.5</p><h1>')
     assert {f"split: {'m' * 30}", "cut off: 2.5"} <= set(broken_words(faulty, tmp_path, 375))
+
+
+def test_a_phone_shows_a_wide_figure_whole_and_enlarges_it_on_a_tap(hostile, tmp_path):
+    widths = figure_widths(page_of(hostile), tmp_path, 375)
+    assert len(widths) > 5 and all(whole <= 375 < 750 < tapped for whole, tapped in widths)
+
+
+def test_the_page_has_one_name_for_the_score(hostile):
+    assert not re.findall("new score|primary model|main model", page_of(hostile))
 
 
 def test_chromium_requests_nothing_and_logs_no_error(hostile, tmp_path):

@@ -2,6 +2,7 @@
 
 import html
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,9 @@ from waitmark.analyses.assumptions import caps
 from waitmark.analyses.futures import Known
 from waitmark.analyses.waitlist import open_waitlist
 from waitmark.refresh.releases import choose_release
-from waitmark.report import tripod
-from waitmark.report.headline import alive_cells, with_survival
-from waitmark.settings import ExtractSettings
+from waitmark.report import changes, tripod
+from waitmark.report.headline import alive_cells, results, with_survival
+from waitmark.settings import ExtractSettings, Study
 from waitmark.study import load_study
 from waitmark.warehouse.ingest import ingest_in_memory
 from waitmark.wording import percentage
@@ -161,7 +162,7 @@ def test_methods_counts_the_data_sets_that_were_used(shell):
     reply = shell.run()
     page = words(reply.report / "report.html")
     assert reply.manifest["imputation"]["mi-windows"]["data_sets"] == 8  # two draws from each of four sets
-    assert "Imputation made 8 data sets" in page and "3 data sets" not in page
+    assert "of the censored times made 8 data sets" in page and "3 data sets" not in page
 
 
 def test_a_warning_takes_its_figures_from_the_pages_own_table():
@@ -210,3 +211,14 @@ def test_the_checklist_claims_only_what_the_report_holds(pbc):
         rows = {item.numbers: (places, left) for item, places, left in tripod.tripod_rows(titles, tables)}
         assert {number for number in ("12e", "14", "20b", "20c", "23a") if rows[number][0]} == claimed
         assert all(rows[number][1] for number in ("8a", "12c", "12e", "14", "20b", "20c", "23a"))
+
+
+def test_concordances_over_different_horizons_are_not_compared():
+    row = {"method": "cox", "at": "listing", "by": "all", "measure": "concordance", "estimate": 0.7}
+    tables = {"accuracy": pd.DataFrame([row | {"lower": 0.6, "upper": 0.8}])}
+
+    def snapshot(horizon):
+        study = Study.model_validate({"urgency": {"formula": "x", "methods": ["cox"], "horizon": horizon}})
+        return SimpleNamespace(results=results(tables, study))
+
+    assert [len(changes._results(snapshot(365), snapshot(horizon))) for horizon in (365, 730)] == [1, 0]

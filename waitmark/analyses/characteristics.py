@@ -1,6 +1,7 @@
 """The cohort at listing, described by the columns that its models use."""
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from waitmark.analyses.steps import submit_uncached
 from waitmark.analyses.urgency.chain import Urgency
 from waitmark.analyses.waitlist import Waitlist
 from waitmark.formulas.levels import as_factor
+from waitmark.stats.rounding import multiples, round_step
 from waitmark.warehouse.eras import ERA
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
@@ -94,6 +96,19 @@ def labelled(position: pd.Series, labels: Sequence[str]) -> pd.Series:
     """Categories from each row's position in `labels`. A row that has none is "(missing)"."""
     codes = position.fillna(len(labels)).astype(int)
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index([*labels, "(missing)"])))
+
+
+def limits_of_parts(values: pd.Series, parts: pd.Series, labels: Sequence[str], fewest: int) -> list[float]:
+    """The values between the `parts` that `equal_parts` made, or none if any part has under `fewest` candidates.
+
+    They are rounded to between a tenth and a quarter of the narrowest inner part, so that none is one patient's value.
+    """
+    each = [values[(parts == label).to_numpy()] for label in labels]
+    if values.dtype.kind not in "iuf" or min(map(len, each)) < max(fewest, 1):
+        return []
+    between = np.array([lower.max() + upper.min() for lower, upper in pairwise(each)]) / 2
+    step = round_step(float(np.diff(between).min()) / 4)
+    return [float(limit) for limit in multiples(step, np.rint(between / step))]
 
 
 def equal_parts(values: pd.Series, labels: Sequence[str]) -> pd.Series:

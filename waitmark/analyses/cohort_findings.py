@@ -28,6 +28,7 @@ def gather_exits(cohort: Cohort, exits: Exits, groups: ReportGroups) -> Findings
     """Gather who was left out of the cohort, and how the rest left the list."""
     names = ALL if groups.levels is None else groups.levels.astype(str).to_numpy()
     score_ends = None if cohort.score_end is None else when_score_ends(cohort.score_end)
+    fifths = {"fifths": {groups.by: list(groups.limits)}} if groups.limits else {}
     return Findings(
         tables={
             "exclusions": cohort.exclusions.astype({"year": "Int64"}),
@@ -35,6 +36,6 @@ def gather_exits(cohort: Cohort, exits: Exits, groups: ReportGroups) -> Findings
             "time_to_transplant": exits.time_to_transplant,
             "yearly_rates": exits.yearly_rates,
         },
-        facts={"incidence": {"by": _column_of(groups), "score_ends": score_ends}},
+        facts={"incidence": {"by": _column_of(groups), "score_ends": score_ends}, **fifths},
         event_times=(event_times("first exit", cohort.time_on_list, cohort.rows["left_by"], cohort.person, names),),
     )

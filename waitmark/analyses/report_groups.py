@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, is_indicator, levels_of
+from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, is_indicator, levels_of, limits_of_parts
 from waitmark.analyses.findings import Notice
 from waitmark.analyses.futures import Future, Known, derive
 from waitmark.analyses.missing.completion import as_observed
@@ -17,7 +17,7 @@ from waitmark.formulas.syntax import parse_formula
 from waitmark.settings import UrgencySettings
 from waitmark.warehouse.intervals import Intervals
 
-_FIFTHS = ["lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth"]
+FIFTHS = ["lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth"]
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,13 @@ class ReportGroups:
     """Each candidate's group, as categories, and a warning if `report.by` could not be used.
 
     `by` is the column that forms the groups, or None for fifths of urgency. `levels` is None if there are no groups.
+    `limits` are the rounded values between the fifths of a column that is cut so.
     """
 
     by: str | None
     levels: pd.Series | None
     warnings: tuple[Notice, ...] = ()
+    limits: tuple[float, ...] = ()
 
 
 def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> Future[ReportGroups]:
@@ -42,7 +44,7 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> Future[ReportG
         try:
             is_modelled = urgency and by in urgency.settings.columns
             source = urgency.tables.intervals if urgency and is_modelled else waitlist.intervals("report", [by])
-            groups = derive(_by_column, by, source, waitlist.is_imputed)
+            groups = derive(_by_column, by, source, waitlist.is_imputed, waitlist.study.report.small_counts)
             groups.result()  # shows whether the column can form groups
             return groups
         except InputError as error:
@@ -54,8 +56,10 @@ def report_groups(waitlist: Waitlist, urgency: Urgency | None) -> Future[ReportG
     return submit_uncached("groups", by_urgency_model, *given)
 
 
-def _by_column(by: str, intervals: Intervals, is_imputed: pd.DataFrame) -> ReportGroups:
-    return ReportGroups(by, _grouped(as_observed(intervals.at_listing(), is_imputed)[by]))
+def _by_column(by: str, intervals: Intervals, is_imputed: pd.DataFrame, fewest: int) -> ReportGroups:
+    values = as_observed(intervals.at_listing(), is_imputed)[by]
+    levels = _grouped(values)
+    return ReportGroups(by, levels, limits=tuple(limits_of_parts(values, levels, FIFTHS, fewest)))
 
 
 def by_urgency_model(
@@ -68,7 +72,7 @@ def by_urgency_model(
         if name in frame and 1 < frame[name].nunique() <= MAX_LEVELS:
             return ReportGroups(name, _grouped(as_observed(frame, is_imputed)[name]), warnings)
     days = score.predict(frame).clip(0, score.horizon)
-    return ReportGroups(None, equal_parts(pd.Series(days.round(6)), _FIFTHS), warnings)
+    return ReportGroups(None, equal_parts(pd.Series(days.round(6)), FIFTHS), warnings)
 
 
 def _grouped(values: pd.Series) -> pd.Series:
@@ -76,4 +80,4 @@ def _grouped(values: pd.Series) -> pd.Series:
         return levels_of(values)
     if values.dtype.kind not in "biuf":
         raise InputError(f"It has more than {MAX_LEVELS} levels. Name a coarser column in report.by.")
-    return equal_parts(values, _FIFTHS)
+    return equal_parts(values, FIFTHS)

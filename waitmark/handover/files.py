@@ -7,11 +7,14 @@ from typing import Any
 
 from waitmark.errors import InputError, ModelError
 from waitmark.handover.calculator import calculator_of
-from waitmark.handover.description import describe
+from waitmark.handover.description import Description, describe
 from waitmark.handover.equation import Equation, equation_of
 from waitmark.handover.patients import invented_patients
 from waitmark.handover.sql import sql_of
+from waitmark.layouts.editions import organ_of
+from waitmark.report.verdict import model_name
 from waitmark.scoring.published import PublishedModel, read_model
+from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.published import read_document
@@ -29,7 +32,8 @@ class Handover:
 
 def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
     """Write the SQL, calculator and test patients of each score in `folder`. `label` names columns and terms."""
-    names, withheld = _scores(read_document(folder / "model.json"))
+    model = read_document(folder / "model.json")
+    names, withheld = _scores(model)
     handover = Handover({}, {name: f"The export withholds it. {why}" for name, why in withheld.items()})
     for name in names:
         try:
@@ -42,7 +46,8 @@ def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
         handover.equations[name], heading = equation, _heading(published)
         (target := folder / FOLDER).mkdir(exist_ok=True)
         (target / f"{name}.sql").write_text(sql_of(description, heading), encoding="utf-8", newline="\n")
-        page = calculator_of(description, f"{published.name}: {name}", heading)
+        about = " ".join([heading, *_cautions(description, model["settings"])])
+        page = calculator_of(description, f"{published.name}: {_called(name, model['settings'])}", about)
         (target / f"{name}.html").write_text(page, encoding="utf-8", newline="\n")
         write_csv(patients, target / f"{name}-tests.csv")
     return handover
@@ -54,6 +59,18 @@ def _scores(model: Mapping[str, Any]) -> tuple[list[str], dict[str, str]]:
     reasons = model.get("withheld", {})
     withheld = {key.removeprefix("urgency "): why for key, why in reasons.items() if key.startswith("urgency ")}
     return names, withheld | {x: reasons[f"{x} score"] for x in MODEL_SECTIONS if f"{x} score" in reasons}
+
+
+def _called(name: str, settings: Mapping[str, Any]) -> str:
+    """What the report calls a score."""
+    is_comparison = name in URGENCY_METHODS and name != settings["urgency"]["primary"]
+    return f"{URGENCY_METHODS[name].title}, for comparison" if is_comparison else f"the {model_name(name)}"
+
+
+def _cautions(description: Description, settings: Mapping[str, Any]) -> list[str]:
+    """What the organ's record says of the score's inputs."""
+    organ = organ_of(settings["extract"].get("layout", "plain"))
+    return [organ.cautions[x.name] for x in description.inputs if organ and x.name in organ.cautions]
 
 
 def _heading(published: PublishedModel) -> str:

@@ -85,7 +85,7 @@ _EDITIONS = (
 _LABELS = {
     "angina": "Angina",
     "copd": "Drug-treated COPD",
-    "cpra": "Calculated PRA",
+    "cpra": "Calculated PRA (0 to 1)",
     "dialysis_years": "Years on dialysis",
     "expanded_donor": "Expanded-criteria donor",
     "hepatitis_c": "Hepatitis C",

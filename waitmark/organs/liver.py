@@ -153,6 +153,9 @@ _LABELS = {
     "clip(slope(meld), -1, 1)": "Trend in MELD, per day",
     "clip(30 * slope(albumin), -1, 1)": "Trend in albumin, per 30 days",
     "I(1 - share(active))": "Share of the wait spent inactive",
+    "slope(meld)": "Change in MELD, per day",
+    "slope(albumin)": "Change in albumin (g/dL), per day",
+    "share(active)": "Share of the wait spent active",
     "share(dialysis)": "Share of the wait spent on dialysis",
 }
 _STEPS = {
@@ -195,4 +198,8 @@ LIVER = Organ(
     score_inputs=_MELD_INPUTS,
     labels=_LABELS,
     steps=_STEPS,
+    cautions={
+        "status1": "This score can rate Status 1 as less urgent, since those who survive it recover. Do not use it to "
+        "rank them."
+    },
 )

@@ -152,6 +152,8 @@ class Organ:
         Readable names for its own columns and default terms, and the steps in which clinicians speak of its numbers.
     levels
         For a column whose values are letters or codes, what each stands for, in a word or two.
+    cautions
+        For a column, what the report must say of any score that uses it.
     """
 
     name: str
@@ -178,6 +180,7 @@ class Organ:
     labels: Mapping[str, str]
     steps: Mapping[str, Step]
     levels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    cautions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def histories(self) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from waitmark.analyses.assumptions import caps, overlap, shape, transplants
 from waitmark.analyses.eras import OVER_TIME
 from waitmark.analyses.findings import Findings
 from waitmark.formulas.syntax import is_smooth_coefficient
@@ -16,6 +17,13 @@ from waitmark.settings import Study
 MOST_DRIVERS, _MOST_WARNINGS, _WARNING_LINES = 5, 4, 4
 _LEVEL = 0.05
 _GRAVEST = ("cohort.plausible-times", "score-reversed", "few-deaths", "model-left-out")
+_FAULTS = {
+    "Proportional hazards": "an effect changes with time",
+    shape.ASSUMPTION: "some predictions miss",
+    transplants.ASSUMPTION: "transplants are poorly predicted",
+    overlap.ASSUMPTION: "too few of some kind were left waiting",
+    caps.ASSUMPTION: "a few people count heavily",
+}
 _LINE_CHARACTERS = 90
 _BASIS = re.compile(r".*\[\d+\]")  # one of a spline's or a polynomial's coefficients, which means nothing alone
 
@@ -76,7 +84,7 @@ def quoted(
 
     A warning's own message is for the analyst, and is left to the appendix: it can name settings and say what to do.
     """
-    plain = {x["name"]: f"A check of the data did not pass: {x['rule']}." for x in checks} | WARNINGS
+    plain = {x["name"]: f"The check \u201c{x['rule']}\u201d did not pass." for x in checks} | WARNINGS
     ranked = sorted(warnings, key=lambda x: _GRAVEST.index(x["code"]) if x["code"] in _GRAVEST else len(_GRAVEST))
     sentences = [plain.get(warning["code"]) for warning in ranked]
     kept, lines = list[str](), _WARNING_LINES - lines_taken
@@ -85,6 +93,12 @@ def quoted(
             kept.append(message)
             lines -= needed
     return kept, sum(sentence not in kept for sentence in sentences)
+
+
+def faults(failed: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What the first two kinds of failed assumption mean, in plain words. `failed` are rows of `assumptions`."""
+    words = (x for row in failed for start, x in _FAULTS.items() if row["assumption"].startswith(start))
+    return list(dict.fromkeys(words))[:2]
 
 
 def is_corrected_clearly(at_horizon: Sequence[Mapping[str, Any]], corrected: str | None) -> bool:

@@ -145,7 +145,7 @@ def _deaths(before: int | None, after: int | None, rule: SmallCounts) -> dict[st
 
 
 def _results(before: Snapshot, after: Snapshot) -> list[dict[str, Any]]:
-    """The main results that both versions publish, with the later one's interval."""
+    """The main results that both versions publish over the same days, with the later one's interval."""
     return [
         dict(zip(("measure", "of", "at"), key, strict=True))
         | {
@@ -155,7 +155,7 @@ def _results(before: Snapshot, after: Snapshot) -> list[dict[str, Any]]:
             "upper": row["upper"],
         }
         for key, row in after.results.items()
-        if key in before.results
+        if key in before.results and before.results[key].get("horizon") == row.get("horizon")
     ]
 
 

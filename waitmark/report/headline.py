@@ -53,7 +53,9 @@ def results(tables: Tables, study: Study) -> dict[tuple[str, str, str], dict[str
         own = accuracy[(accuracy["method"] == score) & (accuracy["by"] == ALL)].dropna(subset="estimate")
         own = own[own["at"] == CROSS_SECTIONS] if (own["at"] == CROSS_SECTIONS).any() else own
         for row in own[own["measure"].str.startswith("concordance")].to_dict("records"):
-            found[row["measure"], model, row["at"]] = row
+            found[row["measure"], model, row["at"]] = row | {
+                "horizon": getattr(study.models.get(model), "horizon", None)
+            }
     return found
 
 
@@ -67,5 +69,5 @@ def changed(row: Mapping[str, Any], alive: Mapping[str, numbers.Interval] | None
         "concordance_gain": "Its gain over the score in use",
     }
     before, after = (numbers.fixed(100 * row[x], cell.decimals, sign=is_gain) for x in ("before", "after"))
-    unit = " points" if is_gain else "%"
+    unit = " percentage points" if is_gain else "%"
     return f"{names[row['measure']]} {when}", before + unit, after + unit

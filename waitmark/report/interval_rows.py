@@ -102,7 +102,8 @@ def _draw(axes: Axes, panel: Panel, place: Mapping[Hashable, int]) -> None:
     if panel.is_ratio:
         _ratio_axis(axes, panel, place)
     else:
-        bins: int | Literal["auto"] = 3 if panel.is_narrow else "auto"
+        has_long_ticks = max(map(abs, axes.get_xlim())) < 0.01
+        bins: int | Literal["auto"] = (2 if has_long_ticks else 3) if panel.is_narrow else "auto"
         axes.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=2 if panel.is_narrow else 3))
     axes.xaxis.set_major_formatter(lambda value, _: numbers.setting(value))
     axes.tick_params(axis="x", labelsize=8.5)

@@ -121,7 +121,7 @@ class Scores:
             return f"In use {self.eras[method]['when']}: {self.label(method)}"
         if method == self.in_use:
             return f"In use: {self.label(method)}"
-        if method in URGENCY_METHODS:
+        if method in URGENCY_METHODS and not is_main(method, self.study):
             return URGENCY_METHODS[method].title
         if not self.is_fitted(method):
             return self.label(method)

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, labelled, levels_of
+from waitmark.analyses.characteristics import MAX_LEVELS, equal_parts, labelled, levels_of, limits_of_parts
 from waitmark.analyses.findings import Findings
 from waitmark.errors import InputError
 from waitmark.layouts.catalogue import LAYOUTS
 from waitmark.settings import ValidationSettings
-from waitmark.stats.rounding import multiples, round_step
 from waitmark.warehouse.extract import Extract
 from waitmark.warehouse.intervals import Intervals
 
@@ -45,17 +44,7 @@ def _groups(name: str, values: pd.Series) -> pd.Series:
 
 
 def thirds_findings(intervals: Intervals, groups: pd.DataFrame, fewest: int) -> Findings:
-    """The facts under `thirds`: for each column of `groups` that is cut in thirds, the two values between them.
-
-    These are rounded to between a tenth and a quarter of the middle third's width, so that neither is one patient's
-    value. A column has none if one of its thirds has under `fewest` candidates.
-    """
-    limits, at_listing = {}, intervals.at_listing()
-    for name, third in groups.items():
-        if at_listing[name].dtype.kind not in "iuf" or min((third == x).sum() for x in THIRDS) < max(fewest, 1):
-            continue
-        lowest, middle, highest = (at_listing[name][(third == x).to_numpy()] for x in THIRDS)
-        between = np.array([lowest.max() + middle.min(), middle.max() + highest.min()]) / 2
-        step = round_step(float(between[1] - between[0]) / 4)
-        limits[str(name)] = multiples(step, np.rint(between / step)).tolist()
+    """The facts under `thirds`: for each column of `groups` that is cut in thirds, the two values between them."""
+    at_listing = intervals.at_listing()
+    limits = {str(x): own for x in groups if (own := limits_of_parts(at_listing[x], groups[x], THIRDS, fewest))}
     return Findings(facts={"thirds": limits} if limits else {})

@@ -88,6 +88,7 @@ FACTS: dict[str, Kind] = {
         {"candidates": COUNT, "not_judged": _REASON, "unscored_share.*": Proportion("candidates")},
     ),
     "thirds.*.*": FIXED,  # they are round numbers, and are given only if each third has many people
+    "fifths.*.*": FIXED,
     **_under("accuracy.verdicts.*", each(FIXED, "method at finding"), each(STATISTIC, "estimate lower upper")),
     **_under("accuracy.eras.*", each(FIXED, "score when is_at_listing_only")),
     **_under("accuracy.outdone.*", each(FIXED, "method against at"), each(STATISTIC, "estimate lower upper")),

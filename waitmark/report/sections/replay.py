@@ -106,9 +106,8 @@ class Replayed:
         """One value, which is whole unless it is the urgency. A change has its sign and interval."""
         if (row := self.value(score, measure, group)) is None:
             return numbers.HIDDEN
-        estimate, lower, upper = (
-            numbers.fixed(row[x], int("urgency" in measure), sign=measure.endswith(CHANGE)) for x in _VALUES
-        )
+        decimals = numbers.shared_decimals([self.facts["horizon"]], 4) if "urgency" in measure else 0
+        estimate, lower, upper = (numbers.fixed(row[x], decimals, sign=measure.endswith(CHANGE)) for x in _VALUES)
         return f"{estimate} ({lower} to {upper})" if measure.endswith(CHANGE) else estimate
 
     def borrowed(self, score: str, measure: str) -> str:

@@ -20,9 +20,9 @@ from waitmark.settings import Study
 
 _LIMITS = ["estimate", "lower", "upper"]
 _PAIRED = {
-    "concordance": ("Concordance, points\n(right is better)", 100),
-    "auc": ("AUC, points\n(right is better)", 100),
-    "brier": ("Brier, points\n(left is better)", 100),
+    "concordance": ("Concordance, % points\n(right is better)", 100),
+    "auc": ("AUC, % points\n(right is better)", 100),
+    "brier": ("Brier, % points\n(left is better)", 100),
     "error_days": ("Error, days\n(left is better)", 1),
 }
 _SHIFT = 0.19
@@ -78,7 +78,7 @@ def _gains(scores: Scores) -> Markup | None:
     if "true_accuracy" in tables:
         truth = points_of(tables["true_accuracy"]).assign(lower=np.nan, upper=np.nan)
         series.append(Series("Truth", truth[truth["row"].isin(overall["row"])], "black", "x", 0.33))
-    axis, reference = ("Gain in concordance, in points", 0) if in_use else ("Concordance, %", 50)
+    axis, reference = ("Gain in concordance, in percentage points", 0) if in_use else ("Concordance, %", 50)
     panels = [_panel(at, axis, series, reference) for at in _occasions(overall)]
     rows: Rows = {"": {x: scores.title(x) for x in overall["method"]}, **_group_rows(grouped, scores)}
     return interval_rows(rows, panels, f"{axis}, with 95% intervals")

@@ -16,6 +16,7 @@ from waitmark.report import labels, numbers
 from waitmark.report.drawing import GREY, canvas, colour, inline, marker, panel_grid
 from waitmark.report.labels import short
 from waitmark.report.term_labels import TermLabels
+from waitmark.report.verdict import model_name
 from waitmark.settings import Study
 
 _MOST_PANELS = 10
@@ -29,7 +30,7 @@ _QUARTILES = ["lower_quartile", "upper_quartile"]
 
 
 def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
-    """Draw each group's curves, benefit against urgency, allocation score, and new score against the one in use."""
+    """Draw each group's curves, benefit against urgency, allocation score, and priority against the score in use."""
     name = partial(TermLabels(study, findings).level, findings.facts["views"].get("by"))
     curves = _shown(findings, name, "group_curves", ["time", "survival"], ["lower", "upper"])
     benefit = _shown(findings, name, "benefit_bands", ["urgency_days", "benefit_days"], _QUARTILES)
@@ -37,11 +38,12 @@ def figures(study: Study, findings: Findings) -> dict[str, Markup | None]:
     median = findings.facts["views"].get("allocation", {}).get("median", np.nan)
     # The score is 100 (benefit - urgency + 2 horizons) / (3 horizons), so equal scores lie on a line of slope 1.
     line = study.post_transplant.horizon * (3 * median / 100 - 2) if study.post_transplant else np.nan
+    model = model_name(findings.facts["views"]["method"]) if scores else ""
     return {
         "allocation_groups": _allocation(findings.tables.get("allocation_groups"), name),
         "group_curves": _curves(curves, "entry" if labels.is_trial(study) else "listing") if curves else None,
         "benefit_bands": _benefit(benefit, line) if benefit else None,
-        "score_bands": _scores(scores) if scores else None,
+        "score_bands": _scores(scores, short(model, 24)) if scores else None,
     }
 
 
@@ -131,11 +133,11 @@ def _allocation(table: pd.DataFrame | None, named: Callable[[str], str]) -> Mark
     return inline(figure, "Urgency, benefit and the allocation score of each group, by method")
 
 
-def _scores(groups: dict[str, pd.DataFrame]) -> Markup:
+def _scores(groups: dict[str, pd.DataFrame], model: str) -> Markup:
     across = "Percentile by the score in use (100 is first in line)"
-    figure, panels = _panels(list(groups), across, "By the new score")
+    figure, panels = _panels(list(groups), across, f"By the\n{model}")
     for axes, rows in zip(panels, groups.values(), strict=True):
         axes.plot([0, 100], [0, 100], color=colour(1), linestyle="--", linewidth=1)
         _draw_bands(axes, rows, "in_use_percentile", "new_percentile")
         axes.set(xlim=(0, 100), ylim=(0, 100), xticks=range(0, 101, 25), yticks=range(0, 101, 25))
-    return inline(figure, "Priority by the new score against priority by the score in use")
+    return inline(figure, f"Priority by the {model} against priority by the score in use")
