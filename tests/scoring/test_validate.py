@@ -127,7 +127,7 @@ def test_a_later_period_is_judged_whole_with_no_refit_and_small_counts_stay_hidd
     verdict = "The urgency model ranks candidates better than the score in use."
     assert verdict in page and page.count("<svg") == 3 and "with no refit" in page
     assert "populations-differ" not in codes(reply) and "horizon-not-reached" not in codes(reply)
-    assert "Too few died to judge g: 7" in page and "P00" not in page + reply.out + reply.err
+    assert "judge \u201cg: 7" in page and "P00" not in page + reply.out + reply.err
 
 
 def test_the_landmark_score_is_judged_with_its_held_term(first, shell):
