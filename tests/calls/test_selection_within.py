@@ -44,8 +44,8 @@ SAMPLE = generate(np.random.default_rng(2), 600, selective=True, drifts=True)
 
 def by_hand(candidates=CANDIDATES, recipients=RECIPIENTS, warn_of_period=True, **selection):
     settings = {"formula": "x", "horizon": 5, "selection": {"formula": "x", "within": 10} | selection}
-    settings["warn_of_period"] = warn_of_period
-    waitlist = list_of({"candidates": candidates, "recipients": recipients}, post_transplant=settings)
+    report = {"warn_of_period": warn_of_period}
+    waitlist = list_of({"candidates": candidates, "recipients": recipients}, post_transplant=settings, report=report)
     after = fitted_models(fit_post_transplant(waitlist, waitlist.study.post_transplant))
     return gathered(post_transplant_findings(waitlist, after))
 

@@ -50,7 +50,7 @@ def flat(settings):
 def test_edition_3_differs_from_edition_2_in_these_alone(source, organ, own):
     old, new = (flat(study(f"{source}-{organ}", edition)) for edition in (2, 3))
     assert {name.partition(".")[0] for name in new.keys() - old.keys()} == (set() if organ == "kidney" else {"replay"})
-    shared = {"urgency.methods", "validation.groups", "report.warn_of_comparisons", "post_transplant.warn_of_period"}
+    shared = {"urgency.methods", "validation.groups", "report.warn_of_comparisons", "report.warn_of_period"}
     assert {name for name in old if new[name] != old[name]} == shared | own
     assert (new["urgency.methods"], new["validation.groups"]) == (("dr-windows", "mi-windows"), 0)
 

@@ -123,7 +123,7 @@ def test_a_phone_shows_a_wide_figure_whole_and_enlarges_it_on_a_tap(hostile, tmp
 
 
 def test_the_page_has_one_name_for_the_score(hostile):
-    assert not re.findall("new score|primary model|main model", page_of(hostile))
+    assert not re.findall("new score|primary model|main model", re.sub("<.*?>", "", page_of(hostile)))
 
 
 def test_chromium_requests_nothing_and_logs_no_error(hostile, tmp_path):

@@ -19,7 +19,7 @@ EDITIONS = (
     Default(3, "urgency.methods", ("dr-windows", "mi-windows")),
     Default(3, "landmark.methods", ("weight-b",)),
     Default(3, "post_transplant.benefit", "selection-cox"),  # in a study that has a selection model
-    Default(3, "post_transplant.warn_of_period", False),
+    Default(3, "report.warn_of_period", False),
     Default(3, "validation.groups", 0),
     Default(3, "report.warn_of_comparisons", False),
 )

@@ -36,8 +36,7 @@ class SelectionSettings(Section):
 class PostTransplantSettings(ModelSettings):
     """The models of survival after a transplant.
 
-    `benefit` names the one whose days after a transplant go into benefit and the allocation score. Without
-    `warn_of_period`, a report counts those whom the period of selection leaves out, and warns only if they are most.
+    `benefit` names the one whose days after a transplant go into benefit and the allocation score.
 
     This section lists no `columns` for the gate, since its covariates are checked when the recipients are read.
     """
@@ -47,7 +46,6 @@ class PostTransplantSettings(ModelSettings):
     scale: Literal["log", "days", "logit"] = "log"
     selection: SelectionSettings | None = None
     benefit: Literal["restricted-mean", "cox", "selection-cox"] = "restricted-mean"
-    warn_of_period: bool = True
 
     @property
     def needs_listing(self) -> list[str]:

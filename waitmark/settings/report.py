@@ -16,3 +16,4 @@ class ReportSettings(Section):
     labels: dict[str, str] = {}
     notice: str | None = None
     warn_of_comparisons: bool = True
+    warn_of_period: bool = True

@@ -69,7 +69,7 @@ def gather_post_transplant(after: PostTransplant, cohort: Cohort, extract: Extra
         event_times=(event_times("transplant", recipients.follow_up, recipients.died, recipients.person)[in_cox],),
     )
     if selection:
-        findings |= _selection_findings(after.recipients, selection, cohort, after.settings.warn_of_period)
+        findings |= _selection_findings(after.recipients, selection, cohort, study.report.warn_of_period)
         rows |= {
             (MODEL, "selection-bias"): rows[MODEL, "selection-cox"],
             ("selection", "logistic"): _selected(selection),

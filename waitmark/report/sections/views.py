@@ -140,4 +140,5 @@ def _scores(groups: dict[str, pd.DataFrame], model: str) -> Markup:
         axes.plot([0, 100], [0, 100], color=colour(1), linestyle="--", linewidth=1)
         _draw_bands(axes, rows, "in_use_percentile", "new_percentile")
         axes.set(xlim=(0, 100), ylim=(0, 100), xticks=range(0, 101, 25), yticks=range(0, 101, 25))
-    return inline(figure, f"Priority by the {model} against priority by the score in use")
+    # The description names the figure's file, which earlier releases gave this name.
+    return inline(figure, "Priority by the new score against priority by the score in use")
