@@ -53,7 +53,8 @@ page.querySelectorAll("details").forEach(each => each.open = true);
 const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT);
 while (texts.nextNode()) {
   const text = texts.currentNode;
-  for (const word of text.parentElement.closest("svg") ? [] : text.data.matchAll(/[\\p{L}\\d]+([.,]\\d+)*(e-\\d+)?/gu)) {
+  const words = text.parentElement.closest("svg") ? "" : text.data;
+  for (const word of words.matchAll(/[\\p{L}\\d]+([.,]\\d+)*(e-\\d+)?/gu)) {
     range.setStart(text, word.index);
     range.setEnd(text, word.index + word[0].length);
     const boxes = [...range.getClientRects()];

@@ -199,7 +199,7 @@ class TermLabels:
 
 def _ranges(limits: Mapping[str, Sequence[float]], parts: Sequence[str]) -> dict[tuple[str, str], str]:
     """The values that each of a column's `parts` holds, in words, from the `limits` between them."""
-    found = {}
+    found: dict[tuple[str, str], str] = {}
     for column, own in limits.items():
         cuts = list(map(numbers.setting, own))
         inner = (f"about {low} to {high}" for low, high in pairwise(cuts))
