@@ -73,9 +73,24 @@ def test_a_table_of_visits_with_dates_is_recognised(shell, visit, end, is_known)
     assert (columns["time"], columns.get("end")) == (visit.lower(), end.lower() if is_known else None)
 
 
+@pytest.mark.parametrize("later", ["Last follow-up", "Last contact", "Date of last visit", "FU date"])
+def test_the_wait_ends_at_removal_and_not_when_a_recipient_was_last_seen(shell, later):
+    rows = pd.DataFrame({"Listing date": "2015-03-13", later: "2019-05-20", "Status": ["Died", "Transplanted"]})
+    columns = written(shell, rows.assign(**{"Removal date": "2016-01-20"}))["extract"]["columns"]
+    assert columns["end"] == "removal date"
+
+
+def test_two_listings_of_one_person_are_not_taken_for_visits(shell):
+    rows = pd.DataFrame({"id": [1, 1, 2], "Born": "1960-03-13", "Dialysis began": "2010-04-20", "Status": "Died"})
+    for name, day in (("Lab date", 13), ("Listing date", 14), ("End date", 25)):
+        rows[name] = [f"{year}-01-{day}" for year in (2015, 2016, 2015)]
+    columns = written(shell, rows)["extract"]["columns"]
+    assert (columns["listed"], columns["end"], columns.get("time")) == ("listing date", "end date", None)
+
+
 def test_an_age_is_proposed_though_its_heading_gives_a_unit_of_time(shell):
-    ages = np.random.default_rng(6).normal(50, 9, (60, 3))
-    rows = pd.DataFrame(ages, columns=["Age (yrs)", "Age at death (years)", "Dialysis (years)"])
+    others = ["Age at death (years)", "Age at LT (years)", "Age at delisting", "Dialysis (years)"]
+    rows = pd.DataFrame(np.random.default_rng(6).normal(50, 9, (60, 5)), columns=["Age (yrs)", *others])
     study = written(shell, rows.assign(end=range(1, 61), outcome=["death", "transplant"] * 30))
     assert study["urgency"]["formula"] == "`age (yrs)`"
 

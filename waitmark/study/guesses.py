@@ -39,13 +39,15 @@ _NAMES = {
     "stop": ("stop", "t_?stop|(stop|end)_(time|day|date|dt)|t1|time2|exit|end|to"),
     "time": ("time", rf"({_VISIT})_?({_SPAN}|date|dt)|{_SPAN}|date|visit", f"(date|dt)_?(of_)?({_VISIT})"),
     "listed": ("listed", f"({_LISTING})_?(date|dt|on)", f"(date|dt)_?(of_|on_)?({_LISTING})"),
-    "end": (
+    "end": (  # a recipient is last seen long after their wait has ended, so names for the wait's own end come first
         "end",
-        "(end|exit|stop|fu|follow_?up|last_?[a-z]*|outcome|event)_?(date|dt)|last_(seen|contact)",
-        "((date|dt)_?(of_)?)?(last_?(fu|follow_?up|known_alive)|end_(of_)?(fu|follow_?up))(_?(date|dt))?",
-        f"(date|dt)_?(of_)?(end|exit|outcome|last_[a-z_]*|{_REMOVAL})|({_REMOVAL})_?(date|dt|on)",
+        "(end|exit|stop|outcome|event)_?(date|dt)|(date|dt)_?(of_)?(end|exit|outcome)",
+        rf"(date|dt)_?(of_)?({_REMOVAL})|({_REMOVAL})_?(date|dt|on)",
+        rf"wait[a-z]*_?({_SPAN})",
+        "(fu|follow_?up|last_?[a-z]*)_?(date|dt)|last_(seen|contact)|(date|dt)_?(of_)?last_[a-z_]*",
         rf"(fu|follow_?up|surv[a-z]*|os|d|death|event|end)_?({_SPAN})|follow_?up|duration|survival",
-        rf"(wait[a-z]*|obs)_?({_SPAN})|time|days|weeks|months|years",
+        rf"obs_?({_SPAN})|time|days|weeks|months|years",
+        "((date|dt)_?(of_)?)?(last_?(fu|follow_?up|known_alive)|end_(of_)?(fu|follow_?up))(_?(date|dt))?",
     ),
     "outcome": (
         "outcome",
@@ -61,9 +63,9 @@ _NO_PREDICTOR = (
     r"time|date|(^|_)(dt|t|days?|weeks?|months?|years?|yrs?|fu|os|pfs|dfs|rfs|tx|id|obs|rows?|index|visit|n)(_|\d|$)"
     r"|follow|surv|wait|duration|stat|event|outcome|dea[dt]|died|alive|mort|cens|transplant|remov|recur|relaps|reject"
     r"|progress|graft|donor|rown|unnamed|(^|_)(enum|seq|entry|exit|start|stop|end|last|latest|final)(_|\d|$)"
-    r"|_(no|nr|num|number)$|reason|comment|(^|_)notes?$"
+    r"|_(no|nr|num|number)$|delist|off_?list|reason|comment|(^|_)notes?$"
 )
-_AGE_UNIT = r"^(age(_.+)?)_(years?|yrs?|months?)$"  # which does not make an age a time
+_AGE_UNIT = r"^(age(_at_(listing|registration|entry|baseline))?)_(years?|yrs?|months?)$"  # an age is no time
 # Names of the place of care, which should not change a candidate's score.
 _PLACE = (
     r"cent(er|re)(?!d)|(^|_)(ctr|site|hospital|hosp|inst|institution|clinic|facility|program|programme|opo|region|zip"
@@ -183,7 +185,7 @@ def _roles(rows: pl.DataFrame, raw: RawTable, dates: Collection[str], *, is_alon
         start, stop = _named("start", times), _named("stop", times)
         if start and stop and (start in changing or (start, stop) == ("start", "stop")):
             found |= {"start": start, "stop": stop}
-        elif _named("end", steady) or len(set(steady) & set(dates)) > 1:  # two such dates: the listing and the end
+        elif _named("end", steady) or (_named("listed", steady) and len(set(steady) & set(dates)) > 1):
             found["time"] = _named("time", changing)
             times = steady
     coded = (x for x in rows.columns if x not in dates and raw.frame[x].n_unique() <= _MAX_CODES)
