@@ -9,7 +9,7 @@ from scipy.special import expit
 from waitmark.stats.acceptance import fit_acceptance
 from waitmark.stats.arrays import floats, ints, offsets_of
 from waitmark.stats.courses import CUT_SHORT, DIED, LEFT, Records, complete_courses, find_lenders, own_courses
-from waitmark.stats.offers import NOT_OFFERED, Allocation, Odds, Organs, allocate, real_offers
+from waitmark.stats.offers import NOT_OFFERED, Allocation, Odds, Organs, _sort, allocate, real_offers
 from waitmark.stats.streams import open_stream, uniform
 
 
@@ -84,6 +84,13 @@ def test_the_kernel_allocates_under_each_score_as_a_plain_slow_replay_of_that_sc
     for own, recipient, row in zip(ranks.T, *allocate(records, courses, ranks, organs, odds, seed, 3), strict=True):
         assert list(zip(recipient, row, strict=True)) == slow_allocation(records, courses, own, organs, odds, seed, 3)
         assert (records.candidate[row] != recipient).any()  # some were transplanted in a borrowed course
+
+
+@pytest.mark.parametrize("count", [0, 5, 256, 257])
+def test_those_who_join_a_queue_are_sorted_whether_few_or_many(count):
+    values, in_order = np.random.default_rng(count).permutation(1000)[:count], np.zeros(300, np.int64)
+    _sort(values, in_order)
+    assert in_order[:count].tolist() == sorted(values)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -12,6 +12,7 @@ from waitmark.stats.streams import open_stream, uniform, uniform_at
 NOT_OFFERED = -1  # the rank of a row in which a candidate can take no organ
 _CANDIDATE_BITS = 32  # an entry of a queue is a rank and then a candidate, so that entries sort as the list does
 _CANDIDATE = 2**_CANDIDATE_BITS - 1
+_FEW = 256  # the most entries that are sorted by counting, whose cost grows with their square
 _ABSENT, _TRANSPLANTED = -1, -2  # in place of the entry of a candidate who is not in a queue
 
 
@@ -212,7 +213,10 @@ def _requeue(queues: _Queues, moved: Ints, row: Ints, ranks: Ints) -> None:
 
 @kernel
 def _sort(values: Ints, in_order: Ints) -> None:
-    """Sort distinct values by counting those below each. For some dozens, that is several times quicker than `sort`."""
+    """Sort distinct values. For some dozens, counting those below each is several times quicker than `sort`."""
+    if len(values) > _FEW:
+        in_order[: len(values)] = np.sort(values)
+        return
     for value in values:
         below = 0
         for k in range(len(values)):
