@@ -22,7 +22,7 @@ from waitmark.warehouse.recipients import Population, Recipients
 from waitmark.warehouse.windows import Windows
 from waitmark.wording import counted
 
-_OF_PATIENTS = ("candidate", "recipient", "death", "row", "window", "interval", "value")
+_OF_PATIENTS = ("candidate", "recipient", "row", "window", "interval", "value")
 
 
 def counts_of(result: object, inputs: list[object]) -> dict[str, int]:
@@ -53,9 +53,8 @@ def _of_table(result: object) -> Iterator[tuple[str, int]]:
             yield "failure", sum(check.status == "failed" for check in result.checks)
         case Blanks():
             yield "candidate", result.by_day["people"].sum()
-        case Cohort() | Recipients():
+        case Cohort() | Recipients():  # not their deaths, which could give back a count that the report hides
             yield "candidate" if isinstance(result, Cohort) else "recipient", len(result)
-            yield "death", int(result.died.sum())
         case Population():
             yield "candidate", len(result.candidate)
         case Intervals():

@@ -107,7 +107,7 @@ def test_the_log_has_a_line_for_each_step(first):
     told = first[1]
     assert all(sum(line.startswith(f"{name}: ") for line in told.log) == 1 for name in told.parents)
     assert re.fullmatch(
-        r"tables:cohort: \d+ candidates, \d+ deaths; [\d.]+ s\. Computed, as this is its first time\.",
+        r"tables:cohort: \d+ candidates; [\d.]+ s\. Computed, as this is its first time\.",
         told.line("tables:cohort"),
     )
     assert "2 terms" in told.line("censoring")
