@@ -41,6 +41,9 @@ def with_real_dates(
     found = dict(tables)
     for name, own in columns.items():
         for column in own:
+            days = np.floor(tables[name].frame[column].to_numpy())
+            if not ((days < first) | (days > min(last, today))).any():
+                continue
             day, remedy = pl.col(column).floor(), _IF_WAITING if column in ("end", "stop") else PLACEHOLDER_REMEDY
             causes = {
                 "a date in the future": (day > last, remedy),

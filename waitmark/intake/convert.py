@@ -111,7 +111,7 @@ def _without_empty_rows(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """Drop the rows whose cells are all blank, and count them. Those at the end of the table are not counted."""
     empty = frame if frame.width > 1 else frame.clear()
     for name in frame.columns:
-        if name != ROW:
+        if name != ROW and len(empty):
             cells = empty[name]
             is_blank = cells.str.contains(r"^\s*$").fill_null(True) if cells.dtype == pl.String else cells.is_null()
             empty = empty.filter(is_blank)

@@ -205,7 +205,9 @@ def looks_like_compact_dates(numbers: pl.Series) -> bool:
 
 def from_typed(values: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Turn typed dates or datetimes into days since 1970 on their own clock, with offsets as in `DateColumn`."""
-    days, offsets = on_own_clock(values.cast(pl.Datetime("ms")) if values.dtype == pl.Date else values)
+    if values.dtype == pl.Date:
+        return values.to_physical().cast(pl.Float64), pl.Series(dtype=pl.Float64).clear(len(values))
+    days, offsets = on_own_clock(values)
     return days, offsets if getattr(values.dtype, "time_zone", None) else offsets.clear(len(days))
 
 

@@ -31,7 +31,7 @@ def margin_rows(frame: pl.DataFrame, spec: TableSpec) -> dict[int, str]:
     is_text = label is not None and frame[label].dtype == pl.String
     labelled = frame.filter(pl.col(str(label)).str.contains(_SUMMARY)) if is_text else frame.clear()
     inner = frame.slice(edge, max(len(frame) - 2 * edge, 0))
-    body = _Body(_rows(inner.gather_every(len(inner) // _BODY_ROWS + 1).join(labelled, ROW, "anti"), names), label)
+    body = _Body(inner.gather_every(len(inner) // _BODY_ROWS + 1).join(labelled, ROW, "anti").select(names), label)
     found = {number: "totals" for number, row in _numbered(labelled, names) if not body.has_words(row)}
     for rows in (frame.head(edge), frame.tail(edge).reverse()):
         others = (pair for pair in _numbered(rows, names) if pair[0] not in found)
@@ -63,8 +63,14 @@ def _numbered(frame: pl.DataFrame, names: list[str]) -> list[tuple[int, Cells]]:
 
 
 def _rows(frame: pl.DataFrame, names: list[str]) -> list[Cells]:
-    rows = ({x: str(cell).strip() for x, cell in row.items() if cell is not None} for row in frame[names].to_dicts())
-    return [{name: cell for name, cell in row.items() if cell.lower() not in MISSING_NUMBER} for row in rows]
+    rows = frame[names].to_dicts()
+    return [{name: text for name, cell in row.items() if (text := _filled(cell))} for row in rows]
+
+
+def _filled(cell: object) -> str:
+    """A cell as text, which is empty if the cell is missing in any spelling."""
+    text = "" if cell is None else str(cell).strip()
+    return "" if text.lower() in MISSING_NUMBER else text
 
 
 def _shape(cell: str) -> tuple[bool, ...]:
@@ -83,10 +89,9 @@ def _is_sum(cells: pl.Series, is_at_top: bool) -> bool:
 class _Body:
     """What the cells of each column look like in a sample of the records. `label` is the column of ids, if any."""
 
-    def __init__(self, rows: list[Cells], label: str | None) -> None:
-        self.label, self.seen = label, dict[str, set[str]]()
-        for name, cell in (pair for row in rows for pair in row.items()):
-            self.seen.setdefault(name, set()).add(cell)
+    def __init__(self, rows: pl.DataFrame, label: str | None) -> None:
+        distinct = {column.name: set(map(_filled, set(column.to_list()))) - {""} for column in rows}
+        self.label, self.seen = label, {name: cells for name, cells in distinct.items() if cells}
         self.numeric = {x for x, own in self.seen.items() if 2 * sum(map(TableSpec.is_value, own)) > len(own)}
 
     def _is_foreign(self, name: str, cell: str) -> bool:
