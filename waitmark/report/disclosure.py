@@ -80,7 +80,7 @@ def disclosed_facts(
 def blank(table: pd.DataFrame, rows: Any, *columns: str) -> None:
     """Make these rows of these columns missing, in place. `rows` marks each row, or all of them at once."""
     marked = np.broadcast_to(np.asarray(rows, bool), len(table))
-    for column in columns:
+    for column in columns if marked.any() else ():
         if column in table:
             values = table[column].astype("boolean") if table[column].dtype.kind == "b" else table[column]
             table[column] = values.mask(marked)
@@ -89,8 +89,9 @@ def blank(table: pd.DataFrame, rows: Any, *columns: str) -> None:
 def _hidden_cells(rows: pd.DataFrame, declared: Table, exact: Exact) -> pd.DataFrame:
     kinds = {name: kind for name, kind in declared.columns.items() if name in rows}
     counts = {name: kind for name, kind in kinds.items() if isinstance(kind, Count) and rows[name].dtype.kind in "iu"}
-    table = rows.astype(dict.fromkeys(counts, "Int64"))
+    table = rows.copy()
     for name, kind in counts.items():
+        table[name] = table[name].astype("Int64")
         blank(table, exact.rule.small(rows[name]), name)
         if kind.rough_if and kind.rough_if(exact):
             step = 10 * exact.rule.threshold
@@ -98,7 +99,8 @@ def _hidden_cells(rows: pd.DataFrame, declared: Table, exact: Exact) -> pd.DataF
     for rule in declared.rules if len(rows) else ():
         for hidden, columns in rule(rows, exact):
             blank(table, hidden, *columns)
-    table = table.drop(columns=[name for name, kind in kinds.items() if isinstance(kind, Working)])
+    for name in (name for name, kind in kinds.items() if isinstance(kind, Working)):
+        del table[name]
     return table.dropna(subset=list(counts)).reset_index(drop=True) if declared.drops_hidden and counts else table
 
 

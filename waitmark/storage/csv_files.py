@@ -11,7 +11,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     for name in table:
         if table[name].dtype.kind not in "biuf":
             safe[name] = table[name].astype(object).map(as_text)
-    safe.rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
+    safe.to_csv(path, header=[as_text(name) for name in table], index=False, lineterminator="\n")
 
 
 def as_text(value: object) -> object:

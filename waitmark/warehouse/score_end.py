@@ -24,7 +24,7 @@ _UNSCORED_SHARE = 0.9
 
 def score_end(database: Database) -> float | None:
     """The last day of the score, or None if it lasts to the cut-off or the extract has no such score."""
-    if not database.select("SELECT 1 FROM information_schema.tables WHERE table_name = 'score_updates'").size:
+    if not database.execute("SELECT 1 FROM duckdb_tables() WHERE table_name = 'score_updates'"):
         return None
     return last_scored_day(database.frame("score_days"))
 

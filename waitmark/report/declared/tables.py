@@ -390,7 +390,7 @@ def assumed(name: str, table: pd.DataFrame) -> Table:
 
     If the table itself is not declared, its `candidates` are taken to split the cohort, and each row to describe them.
     """
-    counts: dict[str, Kind] = {str(column): COUNT for column in table if table[column].dtype.kind in "iu"}
+    counts: dict[str, Kind] = {str(column): COUNT for column, dtype in table.dtypes.items() if dtype.kind in "iu"}
     if (declared := TABLES.get(name)) is None:
         return Table(counts, (parts(),) if "candidates" in counts else ())
     return replace(declared, columns=counts | dict(declared.columns))
