@@ -19,6 +19,7 @@ from waitmark.stats.cox_fit import Baseline
 from waitmark.stats.weights import hazard_paths
 
 REFERENCE = Path(__file__).parent / "reference"
+DOCUMENTED = Path(__file__).parents[1] / "docs" / "data"
 
 QUICK_STUDY = """
 name = "quick"
@@ -161,3 +162,15 @@ def linked_files(page):
         assert path.is_file() and (not anchor or f'id="{anchor}"' in path.read_text(encoding="utf-8")), link
         linked.add(path)
     return linked
+
+
+def documented_keys(source):
+    """The keys that the manual gives for a command's JSON reply, or for another source of JSON."""
+    rows = pd.read_csv(DOCUMENTED / "json-keys.csv")
+    (keys,) = (row.keys for row in rows.itertuples() if source in row.source.split(", "))
+    return set(keys.split())
+
+
+def documented_columns(name):
+    """The columns that the manual gives for a table."""
+    return set(pd.read_csv(DOCUMENTED / "tables.csv", index_col="table")["columns"][name].split())

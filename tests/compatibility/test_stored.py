@@ -14,7 +14,7 @@ from compatibility import records
 from compatibility.records import PUBLISHED, STORED, answer, breaks, lasting, load, read_table
 from prefect.events.worker import EventsWorker
 from prefect.flows import load_flow_from_entrypoint
-from support import Shell
+from support import Shell, documented_keys
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -83,7 +83,7 @@ def assert_announced(events, name, status, study):
     [event] = [each for each in events if each.event == name]
     assert (event.resource.id, event.resource.name) == (f"waitmark.study.{study.stem}", study.stem)
     assert (event.resource["waitmark.study"], event.payload["status"]) == (str(study), status)
-    assert "message" in event.payload
+    assert set(event.payload) == documented_keys("a Prefect event") >= {"message"}
 
 
 @dataclass

@@ -1,12 +1,13 @@
 """Everything that Waitmark publishes is declared, so that the export knows what it is."""
 
+import json
 import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from analysing import analysed, gated_version
-from support import put
+from support import documented_keys, put
 
 import waitmark.analyses
 from waitmark.analyses.validation.accuracy import ACCURACY
@@ -54,7 +55,11 @@ def test_a_study_with_every_model_publishes_nothing_undeclared(shell, monkeypatc
     needs_more = {"true_accuracy", "previous_accuracy"}  # a synthetic extract, and an earlier version
     assert {x for x in TABLES if not x.startswith("changes_")} - {path.stem for path in paths} == needs_more
     assert all(set(ACCURACY) <= set(TABLES[name].columns) for name in needs_more)
-    export = make_export(workspace.report("every", version.id))
+    report = workspace.report("every", version.id)
+    manifest, model = (set(json.loads((report / f"{x}.json").read_text())) for x in ("manifest", "model"))
+    assert manifest - set(findings.facts) <= documented_keys("manifest.json") <= manifest | {"drift", "suites"}
+    assert model | {"removal"} == documented_keys("model.json")
+    export = make_export(report)
     assert export.withheld[export.withheld["why"].str.contains("not declared")].empty
     assert export.model["withheld"] == {} and "ends" in export.model["landmark"]["score"]["baseline"]
     monkeypatch.setattr(report_page, "_BEFORE_MODELS", ())  # figures are slow, so only some sections are drawn

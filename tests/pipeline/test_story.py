@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 from pipeline.servers import STUDY, Persistent, is_alive, is_listening, reply, starting, wait_for
-from support import REFERENCE
+from support import REFERENCE, documented_keys
 
 MARK = "ZQX7"  # planted in every id
 SCHEDULE = '[schedule]\ncron = "0 2 1 * *"\ntimezone = "Europe/Oslo"\n'
@@ -65,6 +65,7 @@ class Story:
     def serve(self, *others):
         self.server = self.start("serve", *others, "--port", 0)
         served = json.loads(self.server.stdout.readline())
+        assert set(served) == documented_keys("serve")
         password = Path(served["password"])
         assert served["address"].startswith("http://127.0.0.1:") and not password.stat().st_mode & 0o077
         self.api = httpx.Client(base_url=served["address"] + "/api", timeout=60, transport=Persistent())

@@ -10,7 +10,7 @@ from analysing import undrawn
 from compatibility.records import EXTRACT, breaks, plain, private_files, read_table
 from compatibility.second import program, records
 from compatibility.second.records import STORED, answer, load, tables
-from support import Shell
+from support import Shell, documented_columns, documented_keys
 
 pytestmark = pytest.mark.usefixtures("steps_at_once")
 
@@ -61,6 +61,7 @@ def test_a_study_gives_the_same_version_again(name, shell):
         old, reply = stored(name), restore(shell).run(shell.folder / f"{name}.toml")
     assert reply.code == 0, reply.err
     assert reply.report.name != old.name
+    assert set(reply.json) == documented_keys("run")
     assert uncorrected(breaks(REPLIES[f"run {name}"], answer(reply))) == []
     expected, found = tables(old), tables(reply.report)
     if name == "liver":  # its landmark score, whose refits separated, is now judged too
@@ -89,13 +90,18 @@ def test_a_stored_version_gives_the_stored_export(name, user):
     assert breaks(REPLIES[f"export {name}"], answer(reply)) == [], reply.err
     assert breaks(tables(old), tables(new)) == []
     assert breaks(model(old), model(new)) == []
+    assert set(reply.json) == documented_keys("export")
+    assert set(read_table(new / "withheld.csv")) == documented_columns("withheld")
 
 
 @pytest.mark.parametrize("name", records.VALIDATIONS)
 def test_a_stored_model_is_judged_as_it_was(name, user):
     reply = records.validate(user, name)
     assert breaks(REPLIES[f"validate {name}"], answer(reply)) == [], reply.err
-    assert breaks(tables(STORED / "validated" / name), tables(user.folder / f"validated-{name}")) == []
+    found = tables(user.folder / f"validated-{name}")
+    assert breaks(tables(STORED / "validated" / name), found) == []
+    assert set(reply.json) == documented_keys("validate")
+    assert set(found["populations"]) == documented_columns("populations")
 
 
 @pytest.mark.parametrize("output", records.SCORINGS)
@@ -103,6 +109,7 @@ def test_a_stored_model_gives_the_stored_scores(output, user):
     reply = records.score(user, output)
     assert breaks(REPLIES[f"score {output}"], answer(reply)) == [], reply.err
     assert breaks(read_table(STORED / "scores" / output), read_table(user.folder / output)) == []
+    assert set(reply.json) == documented_keys("score")
 
 
 @pytest.mark.parametrize("command", [name for name in REPLIES if " " not in name])
@@ -114,3 +121,4 @@ def test_a_command_answers_as_it_did(command, user):
             {"setting": "post_transplant.benefit", "before": "restricted-mean", "after": None}
         )
     assert uncorrected(breaks(REPLIES[command], found)) == [], reply.err
+    assert set(reply.json) == documented_keys(command)

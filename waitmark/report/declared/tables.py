@@ -51,7 +51,7 @@ _ACCURACY = _JUDGED | {"measure": FIXED} | each(_MEASURED, "estimate lower upper
 
 
 def _quartiles(*predicted_by: str) -> dict[str, Kind]:
-    levels = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
+    levels = {"lower_quartile": 0.25, "upper_quartile": 0.75}
     return {name: Quantile(3, predicted_by, level) for name, level in levels.items()}
 
 
@@ -61,7 +61,7 @@ def _effects(model: str) -> dict[str, Kind]:
     return {"term": Term(model), **days, **each(STATISTIC, "ratio ratio_lower ratio_upper")}
 
 
-_DESCRIBED = {"column": FIXED, "level": Level("column")} | _SHARE | _quartiles()
+_DESCRIBED = {"column": FIXED, "level": Level("column")} | _SHARE | _quartiles() | {"median": Quantile(3, (), 0.5)}
 
 _COHORT = {
     "cohort_flow": Table(each(FIXED, "action reason") | {"count": COUNT}, (rules.records_read,)),
