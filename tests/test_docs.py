@@ -15,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import reference_extracts
+from analysing import undrawn, without_tasks
 
 from waitmark.cli.main import app
 from waitmark.report.declared.tables import TABLES
@@ -71,6 +72,7 @@ def checkout(shell, monkeypatch):
     return shell
 
 
+@undrawn()
 def test_the_tutorial_runs_and_then_the_page_on_scoring(checkout):
     said = follow(ROOT / "docs/start/tutorial.md", checkout)
     assert "140 death, 29 transplant" in said
@@ -80,6 +82,7 @@ def test_the_tutorial_runs_and_then_the_page_on_scoring(checkout):
         assert len((checkout.folder / name).read_text().splitlines()) > 250
 
 
+@undrawn()
 def test_the_page_on_refitting_ends_with_the_chosen_score_in_points(checkout):
     said = follow(ROOT / "docs/start/refit.md", checkout)
     assert all(name in said for name in ("meld3", "meld_na", "simple-points", "most_days"))
@@ -105,11 +108,20 @@ def test_the_two_suites_hold_and_can_fail(checkout):
     }
 
 
-RUNNABLE = [
-    page
-    for page in PAGES
-    if blocks(page, "sh", "python") and page.name not in ("tutorial.md", "scoring.md", "refit.md", "suites.md")
-]
+@undrawn()
+@without_tasks()
+def test_the_auxiliary_example_publishes(checkout):
+    assert follow(ROOT / "docs/models/auxiliary.md", checkout)
+    (tables,) = Path("waitmark-workspace/reports/pbc-auxiliary").glob("*/tables")
+    assert set(pd.read_csv(tables / "survival.csv")["method"]) == {"km", "ipcw", "kmi", "kmib"}
+    assert pd.read_csv(tables / "group_survival.csv")["group"].nunique() == 2
+    assert pd.read_csv(tables / "log_rank.csv")["p"].between(0.3, 1).all()  # the trial found no effect
+    (completed,) = Path("waitmark-workspace/private/pbc-auxiliary").glob("*/completed_kmib.csv")
+    assert len(pd.read_csv(completed)) == 11 * 312
+
+
+FOLLOWED_ABOVE = ("tutorial.md", "scoring.md", "refit.md", "suites.md", "auxiliary.md")
+RUNNABLE = [page for page in PAGES if blocks(page, "sh", "python") and page.name not in FOLLOWED_ABOVE]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)

@@ -40,14 +40,6 @@ def test_an_example_publishes(shell, examples, name):
     assert (cohort["candidates"], cohort["outcomes"]["death"], cohort["outcomes"]["transplant"]) == counts[name]
 
 
-def test_the_auxiliary_example_publishes(shell, examples):
-    reply = shell.run(examples / "pbc-auxiliary" / "study.toml")
-    assert set(reply.table("survival")["method"]) == {"km", "ipcw", "kmi", "kmib"}
-    assert reply.table("group_survival")["group"].nunique() == 2
-    assert reply.table("log_rank")["p"].between(0.3, 1).all()  # the trial found no effect
-    assert len(pd.read_csv(Path(reply.json["private"]) / "completed_kmib.csv")) == 11 * 312
-
-
 @pytest.mark.parametrize("name", ["pbc", "stanford"])
 def test_the_file_as_it_comes_gives_rs_estimates(examples, name):
     study = tomllib.loads((REFERENCE / name / "study.toml").read_text())
