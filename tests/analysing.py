@@ -47,6 +47,11 @@ def undrawn():
     return patch("matplotlib.backends.backend_svg.FigureCanvasSVG.print_svg", lambda *_, **__: None)
 
 
+def unwritten():
+    """In the block, a version has all its files, but its report.html is empty."""
+    return patch("waitmark.refresh.publishing.report_page", lambda *_: "")
+
+
 @contextmanager
 def without_tasks():
     """In the block, a flow runs each step at once and caches nothing. Prefect's tasks take half of a small run."""

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import pytest
 import reference_extracts
-from analysing import undrawn, without_tasks
+from analysing import undrawn, unwritten, without_tasks
 from support import REFERENCE, Shell
 
 from waitmark.flows.server import launch
@@ -123,6 +123,13 @@ def certificates_read_once():
 def blank_figures():
     """Drawing takes a third of a small run, so the modules that look at no figure skip it."""
     with undrawn():
+        yield
+
+
+@pytest.fixture(scope="module")
+def blank_page():
+    """For the modules that test how a run goes, and never read its report.html."""
+    with unwritten():
         yield
 
 

@@ -34,6 +34,9 @@ windows = 3
 methods = ["mi-windows"]
 imputations = 3
 """
+FITS_ALONE = (
+    f'validation.split = "none"\nsensitivity.weight_caps = []{QUICK_STUDY}'  # the same estimates, with no refits
+)
 
 
 def table(text):

@@ -1,13 +1,15 @@
 import shutil
 
 import pytest
+from analysing import undrawn
 from support import Shell
 
 
 @pytest.fixture(scope="session")
 def first_run(tmp_path_factory):
     """The reply to a first run of the quick study. Tests must leave its folder as it is."""
-    return Shell(tmp_path_factory.mktemp("first-run")).invented().run()
+    with undrawn():
+        return Shell(tmp_path_factory.mktemp("first-run")).invented().run()
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import httpx
 import psutil
-from support import QUICK_STUDY
+from support import FITS_ALONE
 
-STUDY = QUICK_STUDY.replace("mi-windows", "po") + "[extract]\nsettle_seconds = 0\n"
+STUDY = FITS_ALONE.replace("mi-windows", "po") + "[extract]\nsettle_seconds = 0\n"
 HOOK = """
 import atexit, gc, os, sys, time
 

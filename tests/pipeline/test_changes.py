@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from analysing import without_tasks
 from support import QUICK_STUDY, REFERENCE, Shell, put
 
 from waitmark.analyses.findings import Findings
@@ -47,6 +48,7 @@ def keep_candidates(shell, count):
         shell.edit(name, lambda rows: rows[rows["id"].astype(int) <= count])
 
 
+@without_tasks()
 def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(copy):
     shell = copy
     keep_candidates(shell, 490)
@@ -63,6 +65,7 @@ def test_a_large_loss_blocks_until_it_is_waived_and_a_small_one_warns(copy):
     assert "Waived: A centre left." in (waived.report / "report.html").read_text()
 
 
+@without_tasks()
 def test_shifts_and_jumps_warn_and_can_be_made_to_block(copy):
     shell = copy
     shell.edit(

@@ -14,7 +14,7 @@ import pytest
 from waitmark.refresh import publishing
 from waitmark.storage.locking import locked
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 KILLS = int(os.environ.get("WAITMARK_KILLS", 3))
 

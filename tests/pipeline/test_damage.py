@@ -9,14 +9,16 @@ import sys
 from contextlib import contextmanager
 
 import pytest
+from analysing import without_tasks
 from prefect.settings import PREFECT_TASKS_DISABLE_CACHING, PREFECT_TASKS_REFRESH_CACHE, temporary_settings
+from support import FITS_ALONE
 
 from waitmark.errors import InputError
 from waitmark.storage import faults, records
 from waitmark.storage.records import Records
 from waitmark.storage.workspace import Workspace
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 
 def version(shell):
@@ -46,6 +48,7 @@ def change_a_digit(path):
 
 
 @pytest.mark.parametrize("name", ["model.json", "tables/estimates.csv"])
+@without_tasks()
 def test_one_changed_digit_is_named_by_every_command_and_a_run_replaces_the_version(published, name):
     shell, report = published, version(published)
     sound = (report / name).read_bytes()
@@ -111,7 +114,7 @@ def test_an_error_of_prefects_on_a_full_disk_says_so_and_names_no_file(tmp_path,
 )
 def test_prefects_settings_for_caching_change_no_result(shell, first_run, setting):
     with temporary_settings({setting: True}):
-        reply = shell.invented().run()
+        reply = shell.invented(FITS_ALONE).run()
     assert reply.code == 0, reply.err
     assert reply.table("estimates").equals(first_run.table("estimates"))
 

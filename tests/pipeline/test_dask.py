@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import without_tasks
 from distributed import Client
 from numpy.testing import assert_array_equal
 from prefect import flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter
-from support import QUICK_STUDY
+from support import FITS_ALONE, QUICK_STUDY
 
 from waitmark.analyses.futures import results
 from waitmark.analyses.steps import batches, submit_parts
@@ -32,7 +33,7 @@ from waitmark.tasks.dask import cluster as cluster_module
 from waitmark.tasks.dask import scheduler
 from waitmark.tasks.runner import TaskRunner, thread_pool
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STEPS = """
@@ -191,7 +192,8 @@ def test_workers_that_cannot_reach_prefect_still_compute(shell, dask, steps, mon
 
 
 def test_run_spreads_its_imputations(shell, dask, first_run):
-    remote = shell("run", shell.invented().study, "--json", "--workspace", shell.workspace, "--dask", dask.address)
+    shell.invented(FITS_ALONE)
+    remote = shell("run", shell.study, "--json", "--workspace", shell.workspace, "--dask", dask.address)
     assert remote.code == 0, remote.err
     pd.testing.assert_frame_equal(first_run.table("estimates"), remote.table("estimates"), check_exact=True)
     named = TaskRunFilter(name={"like_": "imputation:% on Dask"})
@@ -211,7 +213,9 @@ def test_the_bootstrap_gives_the_same_errors_on_dask(shell, dask, steps):
 def test_a_replay_gives_the_same_table_on_dask(shell, dask):
     study = QUICK_STUDY + '[replay]\npriority = "marker"\nruns = 60\n'
     command = ("run", shell.invented(study).study, "--json", "--workspace")
-    local, remote = shell(*command, shell.workspace), shell(*command, shell.folder / "w", "--dask", dask.address)
+    with without_tasks():
+        local = shell(*command, shell.workspace)
+    remote = shell(*command, shell.folder / "w", "--dask", dask.address)
     assert remote.code == 0, remote.err
     pd.testing.assert_frame_equal(local.table("replay"), remote.table("replay"), check_exact=True)
     named = TaskRunFilter(name={"like_": "replay:runs% on Dask"})

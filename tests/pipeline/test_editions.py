@@ -23,6 +23,10 @@ formula = "old"
 
 [validation]
 split = "none"
+
+[sensitivity]
+weight_caps = []
+excess_risks = []
 """
 
 

@@ -23,7 +23,7 @@ from waitmark.refresh import gating
 from waitmark.refresh.result import RunResult
 from waitmark.tasks.counts import counts_of, in_words
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 STUDY = QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
 

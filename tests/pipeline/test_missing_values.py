@@ -1,7 +1,7 @@
 """A study that imputes, from its settings to its report."""
 
 import pytest
-from analysing import undrawn
+from analysing import unwritten
 from support import QUICK_STUDY, put
 
 from waitmark.study import make_study
@@ -13,6 +13,7 @@ cohort = { missing = "impute", imputations = 2 }
 censoring.formula = "marker + small"
 urgency = { formula = "marker + old + site + size", methods = ["dr-windows"], windows = 2 }
 validation.split = "none"
+sensitivity = { weight_caps = [], excess_risks = [] }
 """
 
 
@@ -48,7 +49,7 @@ def test_each_set_is_a_cached_task_and_the_report_says_what_was_imputed(shell):
     )
 
     shell.study.write_text(STUDY.replace("imputations = 2", "imputations = 3"))
-    with undrawn():
+    with unwritten():
         more = shell.run().json
     assert draws | {"gee:dr-windows (set 2)"} <= set(more["cached"])
     assert "missing-values:candidates[3-3]" in more["computed"]

@@ -17,7 +17,7 @@ from waitmark.flows.server.connection import connected
 from waitmark.storage.workspace import Workspace
 from waitmark.tasks import progress
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 STAGES = ["Reading the files", "Checking the data", "Forming the cohort", "Fitting the models", "Judging the models"]
 

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import undrawn, without_tasks
 from numpy.testing import assert_allclose
 from support import REFERENCE, Shell
 
@@ -16,8 +17,11 @@ CASES = ["pbc", "stanford", "invented"]
 
 @pytest.fixture(scope="module")
 def replies(cases, tmp_path_factory):
+    """Stanford's study runs as tasks and has its figures drawn, as a user's does."""
     shell = Shell(tmp_path_factory.mktemp("reference"))
-    return {case: shell.run(cases / case / "study.toml") for case in CASES}
+    with without_tasks(), undrawn():
+        others = {case: shell.run(cases / case / "study.toml") for case in ("pbc", "invented")}
+    return others | {"stanford": shell.run(cases / "stanford" / "study.toml")}
 
 
 def beside_expected(case, name, ours, keys):

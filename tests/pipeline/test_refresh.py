@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from analysing import undrawn, without_tasks
+from analysing import unwritten, without_tasks
 from prefect import get_client
-from support import QUICK_STUDY, put
+from support import FITS_ALONE, QUICK_STUDY, put
 
 from waitmark.analyses import survival
 from waitmark.storage.digests import code_digest
@@ -26,20 +26,20 @@ def contents(folder):
     return {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
-@undrawn()
+@unwritten()
 def test_caching_and_versions(published, first_run):
     assert (first_run.json["status"], first_run.json["cached"]) == ("published", [])
     shell, first = published, published.run()
     assert (first.json["status"], first.json["computed"]) == ("unchanged", [])
     assert first.report == shell.workspace / "reports" / "quick" / first_run.report.name
 
-    shell.study.write_text(QUICK_STUDY.replace("windows = 3", "windows = 2"))
+    shell.study.write_text(FITS_ALONE.replace("windows = 3", "windows = 2"))
     fewer = shell.run()
     assert {"ingest", "gate", "censoring", "weights"} <= set(fewer.json["cached"])
     assert {"tables:windows", "imputation:mi-windows", "publishing"} <= set(fewer.json["computed"])
     assert (first.report.parent / "latest").read_text().strip() == fewer.report.name != first.report.name
 
-    shell.study.write_text(QUICK_STUDY.replace('"marker + small"', '"marker"'))
+    shell.study.write_text(FITS_ALONE.replace('"marker + small"', '"marker"'))
     assert "censoring" in shell.run().json["computed"]
 
     shell.study.write_text(QUICK_STUDY)
@@ -48,7 +48,7 @@ def test_caching_and_versions(published, first_run):
     assert list(contents(first.report).values()) == list(contents(first_run.report).values())
 
 
-@undrawn()
+@unwritten()
 def test_shuffled_rows_and_parquet_change_no_result(published, first_run):
     shell = published
     for name in ("candidates", "history", "recipients"):
@@ -63,7 +63,7 @@ def test_shuffled_rows_and_parquet_change_no_result(published, first_run):
             assert (second.report / "tables" / path.name).read_bytes() == path.read_bytes()
 
 
-def test_editing_code_or_sql_recomputes(published):
+def test_editing_code_or_sql_recomputes_on_the_server_that_the_environment_names(published):
     """Runs a copy of the package. An edit to a query changes the same digest as one to a module."""
     shell, package = published, published.folder / "site" / "waitmark"
     shutil.copytree(SOURCE / "waitmark", package)
@@ -93,6 +93,7 @@ def test_editing_code_or_sql_recomputes(published):
     program = Path(sys.executable).with_name("waitmark")
     reply = json.loads(output(program, "run", shell.study, "--workspace", shell.workspace, "--json"))
     assert (reply["status"], reply["cached"]) == ("published", [])
+    assert not (shell.workspace / "prefect" / "prefect.db").exists()  # it used the server that PREFECT_API_URL names
     after_query = json.loads((Path(reply["report"]) / "manifest.json").read_text())["code"]
     assert len({code_digest(), after_module, after_query}) == 3
 

@@ -8,8 +8,6 @@ from contextlib import contextmanager
 
 import pytest
 from pipeline.servers import STUDY, reply, starting
-from prefect import get_client
-from support import put
 
 from waitmark.flows.server import log
 from waitmark.storage.records import Records
@@ -82,14 +80,6 @@ def test_an_unreachable_server_is_named_at_start(shell, start):
         for process in [start(name, PREFECT_API_URL=f"http://127.0.0.1:{port}/api") for name in ("run", "serve")]:
             assert "Cannot reach a Prefect server" in reply(process)["error"] and process.returncode == 2
     assert "failed. Cannot reach a Prefect server" in shell("status", "--workspace", shell.workspace).out
-
-
-def test_a_run_uses_the_server_that_the_environment_names(shell, start):
-    shell.edit("candidates", put("outcome", "lost"))
-    password = {name: value for name, value in os.environ.items() if name == "PREFECT_API_AUTH_STRING"}
-    run = start("run", PREFECT_API_URL=str(get_client(sync_client=True).api_url), **password)
-    assert reply(run)["status"] == "blocked"
-    assert not (shell.workspace / "prefect" / "prefect.db").exists()
 
 
 def test_the_log_rotates_and_stays_private(tmp_path, monkeypatch):

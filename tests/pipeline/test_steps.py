@@ -20,7 +20,7 @@ from waitmark.storage.workspace import Workspace
 from waitmark.tasks.progress import showing
 from waitmark.tasks.runner import TaskRunner, thread_pool
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
 STUDY = """
 edition = 2

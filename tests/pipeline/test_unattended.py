@@ -10,7 +10,8 @@ from unittest.mock import MagicMock
 from uuid import uuid4
 
 import pytest
-from support import QUICK_STUDY, put
+from analysing import without_tasks
+from support import FITS_ALONE, put
 
 from waitmark.flows import events
 from waitmark.flows.artifacts import escaped
@@ -28,9 +29,9 @@ from waitmark.storage.workspace import Workspace
 from waitmark.tasks import step_run
 from waitmark.warehouse import ingest
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("blank_page")
 
-STUDY = 'validation.split = "none"\n' + QUICK_STUDY + "[extract]\nsettle_seconds = 0\n"
+STUDY = FITS_ALONE + "[extract]\nsettle_seconds = 0\n"
 
 
 @pytest.fixture
@@ -57,6 +58,7 @@ def later(monkeypatch, days):
         monkeypatch.setattr(f"waitmark.refresh.{module}.time", SimpleNamespace(time=lambda: now + days * 86_400))
 
 
+@without_tasks()
 def test_latest_goes_back_only_when_asked(shell, emitted, monkeypatch):
     def latest():
         return Workspace(shell.workspace).latest("quick")
