@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from analysing import without_tasks
 from compatibility import records
 from compatibility.records import PUBLISHED, STORED, answer, breaks, lasting, load, read_table
 from prefect.events.worker import EventsWorker
@@ -97,7 +98,7 @@ class Rerun:
 
 @pytest.fixture(scope="module", params=PUBLISHED)
 def rerun(request, tmp_path_factory):
-    """One study runs from the command line, and the other as its deployment."""
+    """One study runs from the command line, and the other as its deployment, whose tasks meet the stale cache."""
     name, shell = request.param, restore(Shell(tmp_path_factory.mktemp("rerun").resolve()))
     old = latest(shell.workspace, name)
     with (shell.extract / "history.csv").open("a") as file:
@@ -106,7 +107,8 @@ def rerun(request, tmp_path_factory):
         if name == "stated":
             assert deployed("refresh", shell) == "Published"
         else:
-            reply = shell.run(shell.folder / f"{name}.toml")
+            with without_tasks():
+                reply = shell.run(shell.folder / f"{name}.toml")
             assert reply.code == 0, reply.err
             assert breaks(REPLIES[f"run {name}"], answer(reply)) == []
     return Rerun(shell, name, old, latest(shell.workspace, name), events)

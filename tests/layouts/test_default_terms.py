@@ -42,7 +42,7 @@ def test_a_term_that_is_constant_at_listing(shell):
     (rise,) = (name for name in risks.columns if "RISE" in name.upper() or "THRESH" in name.upper())
     is_first = pl.int_range(pl.len()).over("PX_ID") == 0
     risks.with_columns(pl.when(is_first).then(0).otherwise(pl.col(rise)).alias(rise)).write_parquet(path)
-    few = "[cohort]\nimputations = 2\n[sensitivity]\nweight_caps = []\nexcess_risks = []\n"
+    few = "[cohort]\nimputations = 2\n[sensitivity]\nweight_caps = []\nexcess_risks = []\n[replay]\nruns = 0\n"
     stated = shell.study.read_text() + few
     stated += '[validation]\nsplit = "none"\n[urgency]\nmethods = ["ipcw-po", "dr-windows"]\n'
     shell.study.write_text(stated)

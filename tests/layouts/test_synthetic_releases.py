@@ -1,7 +1,7 @@
 """`synthesize`, `init` and `demo`, and one cohort in every form."""
 
 import json
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 import pandas as pd
 import polars as pl
@@ -89,7 +89,10 @@ def test_a_star_kidney_release_gives_the_estimates_of_its_srtr_twin(tmp_path):
 @pytest.mark.parametrize("organ", ["lung", "liver", "kidney"])
 def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     size = ["--candidates", 2000] * (organ != "lung")
-    with without_tasks() if organ == "liver" else nullcontext():  # the manual has a liver study that runs as tasks
+    with ExitStack() as spared:
+        if organ != "lung":  # the README's demo runs just as a user's does
+            spared.enter_context(without_tasks())
+            spared.enter_context(undrawn())
         reply = shell("demo", "--organ", organ, *size, "--workspace", shell.workspace, "--json")
     assert (reply.code, reply.json["status"]) == (0, "published")
     assert "Synthetic data" in (reply.report / "report.html").read_text()
@@ -122,6 +125,7 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
         assert most_days_moved_by_export(shell, reply.report) < 0.5
 
 
+@undrawn()
 def most_days_moved_by_export(shell, report):
     exported = shell("export", report, "--output", shell.folder / "export", "--json").json
     assert not [x for x in exported["withheld"] if "not declared" in x["why"]]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from analysing import undrawn
 from chromium import printed_pages
 
 from waitmark.analyses.findings import Findings
@@ -218,6 +219,7 @@ def test_a_concordance_that_rests_on_few_deaths_says_so(rendered):
     assert "fewer than 100 deaths" not in rendered(findings, manifest)
 
 
+@undrawn()
 def test_the_brief_names_a_better_score_and_a_group_that_is_clearly_transplanted_less(rendered):
     findings, manifest = crowded()
     rows = [("female", "no", 1.16, 1.1, 1.25, 0.001), ("female", "yes", 0.86, 0.8, 0.92, 0.001)]
@@ -242,6 +244,7 @@ def test_no_warning_is_lost_and_nor_is_a_long_notice(rendered):
     assert (appendix.count("Agreed."), brief.count("Agreed.")) == (80, 0)
 
 
+@undrawn()
 def test_the_brief_says_which_comparators_tie_with_the_score_or_beat_it(rendered):
     findings, manifest = crowded()
     pairs = findings.tables["score_pairs"][:3].assign(lower=[-0.03, -0.03, 0.01], upper=[0.01, -0.01, 0.02])
@@ -268,6 +271,7 @@ def test_the_brief_has_no_formula(rendered):
     assert [name for name in named if name not in brief] == []
 
 
+@undrawn()
 def test_a_small_term_never_leads_and_nor_does_a_part_of_a_spline(rendered):
     usual, guarded = (parts(rendered(*crowded(small_terms=small)))[0] for small in ([], ["x39"]))
     assert usual.index("x39") < usual.index("x38") and "bs(" not in usual
@@ -281,6 +285,7 @@ def test_with_no_score_in_use_the_brief_says_so_and_gives_the_concordance(render
     assert "There is no score in use" in brief and "The urgency model is right 75% of the time" in brief
 
 
+@undrawn()
 def test_the_brief_says_when_an_excess_risk_leaves_survival_where_it_was(rendered):
     findings, manifest = crowded()
     assert "70.0% would be alive" in parts(rendered(findings, manifest))[0]
@@ -288,6 +293,7 @@ def test_the_brief_says_when_an_excess_risk_leaves_survival_where_it_was(rendere
     assert "80.0% would still be alive" in parts(rendered(findings, manifest))[0]
 
 
+@undrawn()
 def test_a_correction_within_chance_is_not_said_to_vanish(rendered):
     findings, manifest = crowded()
     assert "would vanish" in parts(rendered(findings, manifest))[0]
@@ -331,6 +337,7 @@ def test_the_checklist_has_each_of_its_52_items_once_and_leads_only_to_what_is_t
     assert (rows["6b"], rows["23a"]) == (({"cohort": "Cohort"}, ""), ({}, "All"))
 
 
+@undrawn()
 def test_an_export_does_not_take_equal_rounded_counts_for_no_change(rendered):
     findings, manifest = crowded()
     cohort, coefficients = [{"count": "candidates", "before": 600, "after": 600}], [{"shift": 0.5}]
@@ -340,6 +347,7 @@ def test_an_export_does_not_take_equal_rounded_counts_for_no_change(rendered):
     assert "candidates is about the same" in exported and "No effect that is given moved" in exported
 
 
+@undrawn()
 def test_an_export_does_not_give_a_rounded_number_of_moves_as_exact(rendered):
     findings, manifest = crowded()
     whole, exported = (parts(rendered(findings, manifest | x))[0] for x in ({}, {"export": {"rounded_to": 15}}))
