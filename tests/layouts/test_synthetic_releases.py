@@ -110,6 +110,7 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
         assert set(reply.table("shapes")["column"]) == {"bilirubin", "inr", "creatinine", "sodium", "albumin"}
     if organ == "lung":
         assert codes == []
+        assert ">A (obstructive)</option>" in (reply.report / "handover" / "dr-windows.html").read_text()
         alive = reply.table("survival").query("time <= 365").groupby("method")["survival"].last()
         assert alive["km"] - alive["truth"] > 0.025
         assert abs(alive["ipcw"] - alive["truth"]) < (alive["km"] - alive["truth"]) / 2

@@ -92,9 +92,9 @@ function update() {
   const hasScore = !Number.isNaN(days);
   if (!hasScore && ![...inputs.values()].some(Number.isNaN)) remarks.push("The score is not defined for these values.");
   const [lower, upper] = hasScore ? interval(inputs, compute) : [NaN, NaN];
-  show("urgency_days", days, 1);
-  show("urgency_lower", lower, 1);
-  show("urgency_upper", upper, 1);
+  show("urgency_days", days, score.decimals);
+  show("urgency_lower", lower, score.decimals);
+  show("urgency_upper", upper, score.decimals);
   if (score.steps.points) show("points", compute(["step", "points"]), 0);
   score.terms.forEach((term, j) => show(`part-${j}`, hasScore ? compute(term) - reference(term) : NaN, 3, "+"));
   show("reference", reference(["step", "predictor"]), 3);

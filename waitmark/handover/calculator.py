@@ -1,5 +1,6 @@
 """A score's calculator: one page, whose script works through the steps of the score's description."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from waitmark.handover.arithmetic import LARGEST, Node, Number
 from waitmark.handover.description import Description
 from waitmark.handover.inputs import shown
 from waitmark.handover.script import SCRIPT, SCRIPT_POLICY
+from waitmark.report.numbers import shared_decimals
 from waitmark.report.pages import render_page
 from waitmark.stats.estimate import critical_value
 
 
-def calculator_of(description: Description, title: str, heading: str) -> str:
-    """The page. `heading` says where the score comes from."""
+def calculator_of(description: Description, title: str, heading: str, meanings: Mapping[str, Mapping[str, str]]) -> str:
+    """The page. `heading` says where the score comes from, and `meanings` what some columns' levels stand for."""
     score, estimate = description.score, description.score.model.estimate
     inputs = [
         {
@@ -35,6 +37,7 @@ def calculator_of(description: Description, title: str, heading: str) -> str:
         "critical": float(critical_value(float(np.min(estimate.df, initial=np.inf)))),
         "baseline": description.baseline,
         "largest": LARGEST,
+        "decimals": max(shared_decimals([score.horizon], 4), 1),
     }
     return render_page(
         "calculator",
@@ -43,6 +46,7 @@ def calculator_of(description: Description, title: str, heading: str) -> str:
         is_hazard=isinstance(score.model, HazardModel),
         title=title,
         heading=heading,
+        meanings=meanings,
         data=data,
         shown=shown,
         script=SCRIPT,

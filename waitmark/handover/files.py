@@ -7,7 +7,7 @@ from typing import Any
 
 from waitmark.errors import InputError, ModelError
 from waitmark.handover.calculator import calculator_of
-from waitmark.handover.description import Description, describe
+from waitmark.handover.description import describe
 from waitmark.handover.equation import Equation, equation_of
 from waitmark.handover.patients import invented_patients
 from waitmark.handover.sql import sql_of
@@ -46,8 +46,10 @@ def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
         handover.equations[name], heading = equation, _heading(published)
         (target := folder / FOLDER).mkdir(exist_ok=True)
         (target / f"{name}.sql").write_text(sql_of(description, heading), encoding="utf-8", newline="\n")
-        about = " ".join([heading, *_cautions(description, model["settings"])])
-        page = calculator_of(description, f"{published.name}: {_called(name, model['settings'])}", about)
+        organ = organ_of(model["settings"]["extract"].get("layout", "plain"))
+        cautions = [organ.cautions[x.name] for x in description.inputs if organ and x.name in organ.cautions]
+        title = f"{published.name}: {_called(name, model['settings'])}"
+        page = calculator_of(description, title, " ".join([heading, *cautions]), organ.levels if organ else {})
         (target / f"{name}.html").write_text(page, encoding="utf-8", newline="\n")
         write_csv(patients, target / f"{name}-tests.csv")
     return handover
@@ -65,12 +67,6 @@ def _called(name: str, settings: Mapping[str, Any]) -> str:
     """What the report calls a score."""
     is_comparison = name in URGENCY_METHODS and name != settings["urgency"]["primary"]
     return f"{URGENCY_METHODS[name].title}, for comparison" if is_comparison else f"the {model_name(name)}"
-
-
-def _cautions(description: Description, settings: Mapping[str, Any]) -> list[str]:
-    """What the organ's record says of the score's inputs."""
-    organ = organ_of(settings["extract"].get("layout", "plain"))
-    return [organ.cautions[x.name] for x in description.inputs if organ and x.name in organ.cautions]
 
 
 def _heading(published: PublishedModel) -> str:
