@@ -43,10 +43,9 @@ _NAMES = {
         "end",
         "(end|exit|stop|outcome|event)_?(date|dt)|(date|dt)_?(of_)?(end|exit|outcome)",
         rf"(date|dt)_?(of_)?({_REMOVAL})|({_REMOVAL})_?(date|dt|on)",
-        rf"wait[a-z]*_?({_SPAN})",
         "(fu|follow_?up|last_?[a-z]*)_?(date|dt)|last_(seen|contact)|(date|dt)_?(of_)?last_[a-z_]*",
         rf"(fu|follow_?up|surv[a-z]*|os|d|death|event|end)_?({_SPAN})|follow_?up|duration|survival",
-        rf"obs_?({_SPAN})|time|days|weeks|months|years",
+        rf"(wait[a-z]*|obs)_?({_SPAN})|time|days|weeks|months|years",
         "((date|dt)_?(of_)?)?(last_?(fu|follow_?up|known_alive)|end_(of_)?(fu|follow_?up))(_?(date|dt))?",
     ),
     "outcome": (
