@@ -52,5 +52,8 @@ def test_the_blocks_make_up_the_matrix_of_weights_whatever_their_size_and_order(
         assert_allclose(found, expected, rtol=1e-12)
         values, blocks = rng.normal(size=(90, 3)), WeightBlocks(paths, rows, order)
         assert_allclose(blocks.by_row(values[:22]), expected @ values[:22], atol=1e-12)
+        cluster = ints(np.arange(90) % 7)
+        summed = np.eye(7)[cluster].T * ratio @ expected @ values[:22]
+        assert_allclose(blocks.by_cluster(values[:22], cluster, ratio), summed, atol=1e-12)
         weighted = np.column_stack([ratio, ratio[:, None] * values])
         assert_allclose(blocks.by_time(ratio, values), expected.T @ weighted, atol=1e-12)

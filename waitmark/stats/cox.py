@@ -32,7 +32,6 @@ MAX_ITERATIONS = 60
 WEAK_PENALTY = 1.0  # about one event's worth of information
 _CONVERGED = 1e-16  # the fit has converged once the next Newton step, in squared standard errors, is below this
 _SHORT_STEP = 1e-4  # in a log hazard ratio. Its square is what a Newton step of this length leaves undone
-_MOST_CELLS = 2**26  # in a matrix with a row for each row of the fit; further columns take another pass
 _FLAT = 1e7  # a variance that grows by this factor while the likelihood stalls belongs to an infinite coefficient
 
 
@@ -53,6 +52,7 @@ class State:
     shift: float  # subtracted from every linear predictor, so that its exponential cannot overflow
     piece_hazard: Floats  # the jump in the hazard at each piece, for a row whose risk is 1
     piece_mean: Floats  # the risk-weighted mean of the centred covariates at each piece
+    expected: Floats  # each row's weighted cumulative hazard
 
 
 class PartialLikelihood:
@@ -112,12 +112,13 @@ class PartialLikelihood:
             penalty = np.diag(self.ridge) + penalty_matrix(self.smooths, len(coef))
             score = self.weight @ self.event_x - self.piece_weight @ mean - penalty @ coef
             log_likelihood, information = log_likelihood - coef @ penalty @ coef / 2, information + penalty
-        return State(coef, float(log_likelihood), score, information, np.diag(second), risk, shift, hazard, mean)
+        size = np.diag(second)
+        return State(coef, float(log_likelihood), score, information, size, risk, shift, hazard, mean, expected)
 
     def nudged(self, state: State, step: Floats) -> State | None:
         """The state after the Newton `step` if that is very short, found with no pass over the risk sets; or None.
 
-        The information and the means are left as they were, and so are right to only about four digits.
+        The information, the means and `expected` are left as they were, and so are right to only about four digits.
         """
         if not np.abs(change := self.design @ step).max(initial=0) < _SHORT_STEP:
             return None
@@ -186,16 +187,11 @@ class PartialLikelihood:
         slope = inverse_information(state.information) @ (by_coefficient - state.piece_mean.T @ by_log_jump)
         # An event at a time adds its covariates times `slope`, and this. Being at risk takes away its expected share.
         by_event = by_log_jump / self.piece_weight[:, None] - state.piece_mean @ slope
-        cluster, hazard = ints(np.arange(len(self.x))) if cluster is None else cluster, state.piece_hazard[:, None]
-        added = np.empty((int(cluster.max()) + 1, slope.shape[1]))
-        for own in np.array_split(np.arange(slope.shape[1]), -(-len(self.x) * slope.shape[1] // _MOST_CELLS)):
-            sums = self.sets.by_row(np.hstack([hazard, hazard * by_event[:, own]]))
-            observed = self.event_x @ slope[:, own] + by_event[self.slot][:, own]
-            added[:, own] = (
-                group_sums(observed, cluster[self.events], len(added), weight=self.weight)
-                - group_sums(sums, cluster, weight=state.risk)[:, 1:]
-                - group_sums(self.x, cluster, weight=state.risk * sums[:, 0]) @ slope[:, own]
-            )
+        cluster = ints(np.arange(len(self.x))) if cluster is None else cluster
+        added = self.sets.by_cluster(-state.piece_hazard[:, None] * by_event, cluster, state.risk)
+        added -= group_sums(self.x, cluster, weight=state.expected) @ slope
+        observed = self.event_x @ slope + by_event[self.slot]
+        added += group_sums(observed, cluster[self.events], len(added), weight=self.weight)
         return added
 
     def penalty_variance(self, model_cov: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from waitmark.stats.arrays import Bools, Floats, Ints, ints
+from waitmark.stats.arrays import Bools, Floats, Ints, group_sums, ints
 from waitmark.stats.compiled import kernel
 
 
@@ -81,6 +81,9 @@ class RiskSets(Protocol):
         `values` has one row for each event time.
         """
 
+    def by_cluster(self, values: Floats, cluster: Ints, risk: Floats) -> Floats:
+        """For each cluster, the sum over its rows of their `risk` times their result in `by_row`."""
+
 
 @dataclass(frozen=True)
 class FixedWeights:
@@ -104,6 +107,9 @@ class FixedWeights:
 
     def by_row(self, values: Floats) -> Floats:
         return _collect(self.grid.first, self.grid.last, self.weight, values)
+
+    def by_cluster(self, values: Floats, cluster: Ints, risk: Floats) -> Floats:
+        return group_sums(self.by_row(values), cluster, weight=risk)
 
 
 @kernel

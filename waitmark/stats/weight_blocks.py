@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitmark.stats.arrays import Floats, Ints, ints, narrow
+from waitmark.stats.arrays import Floats, Ints, group_sums, ints, narrow
 from waitmark.stats.compiled import kernel
 from waitmark.stats.paths import HazardPaths
 from waitmark.stats.risk_sets import count_up_to
@@ -81,10 +81,25 @@ class WeightBlocks:
     def by_row(self, values: Floats) -> Floats:
         """W values."""
         sums = np.zeros((len(self._rows.first), values.shape[1]))
-        for (chosen, times, weight), opens, column in self._merged():
-            own = values[times] if len(opens) == len(column) else np.add.reduceat(values[times], opens)
-            sums[chosen] = weight @ own
+        for chosen, own in self._products(values):
+            sums[chosen] = own
         return sums
+
+    def by_cluster(self, values: Floats, cluster: Ints, risk: Floats) -> Floats:
+        """The rows of W values, each times its `risk`, summed in each cluster. The rows are never all held."""
+        sums = np.zeros((int(cluster.max()) + 1, values.shape[1]))
+        for chosen, own in self._products(values):
+            present, position = np.unique(cluster[chosen], return_inverse=True)
+            sums[present] += group_sums(own, position, weight=risk[chosen])
+        return sums
+
+    def _products(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Each block's rows, with their part of W values."""
+        for (chosen, times, weight), opens, column in self._merged():
+            yield (
+                chosen,
+                weight @ (values[times] if len(opens) == len(column) else np.add.reduceat(values[times], opens)),
+            )
 
     def _merged(self) -> Iterable[tuple[Block, Ints, Ints]]:
         cells = sum((end - begin) * (high - low) for begin, end, low, high in self._extents)

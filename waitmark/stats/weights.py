@@ -208,3 +208,6 @@ class ChangingWeights:
     def by_row(self, values: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.blocks.by_row(values)
+
+    def by_cluster(self, values: Floats, cluster: Ints, risk: Floats) -> Floats:
+        return self.blocks.by_cluster(values, cluster, risk)
