@@ -21,7 +21,8 @@ demo: $(READY)
 
 # Three processes fill two cores, since some tests wait on a server. Further threads would only slow them.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 POLARS_MAX_THREADS=1 \
+		$(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # The whole suite again, on the lowest version of each library that pyproject.toml allows.
 lowest: $(READY)

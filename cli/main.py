@@ -56,6 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     if arguments is None:  # the process ends with the command, and need not scan its libraries for garbage then
         atexit.register(gc.freeze)
+        gc.set_threshold(50_000, 20, 20)  # by default, it would scan them again and again while the command runs
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow, and idle threads burn CPU
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:

@@ -75,6 +75,7 @@ class Dask:
     def start(self, role, *arguments):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, "--scheduler-file", self.file]
         environment = os.environ | {"PREFECT_HOME": str(self.folder / "prefect"), "OPENBLAS_NUM_THREADS": "1"}
+        environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "false"
         with (self.folder / "log").open("a") as log:
             process = subprocess.Popen([*command, *arguments], cwd=self.folder, env=environment, stdout=log, stderr=log)
         self.processes[process.pid] = process

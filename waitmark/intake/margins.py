@@ -1,6 +1,7 @@
 """Finds the rows of totals, units and notes that people put above, below and among a table's records."""
 
 import re
+from functools import cache
 from itertools import takewhile
 
 import polars as pl
@@ -52,7 +53,7 @@ def _outer_totals(records: pl.DataFrame, names: list[str], body: "_Body", *, is_
         numbers.append(number)
         if body.has_id(row) and not _is_sum(inner[str(body.label)], is_at_top):
             break
-        sums = [_is_sum(inner[name], is_at_top) for name in row if name != body.label and name in body.numeric]
+        sums = [_is_sum(inner[name], is_at_top) for name in row if name != body.label and body.is_numeric(name)]
         if any(sums) and (all(sums) or any(re.search(_SUMMARY, cell) for cell in row.values())):
             return numbers
     return []
@@ -90,23 +91,24 @@ class _Body:
     """What the cells of each column look like in a sample of the records. `label` is the column of ids, if any."""
 
     def __init__(self, rows: pl.DataFrame, label: str | None) -> None:
-        distinct = {column.name: set(map(_filled, set(column.to_list()))) - {""} for column in rows}
-        self.label, self.seen = label, {name: cells for name, cells in distinct.items() if cells}
-        self.numeric = {x for x, own in self.seen.items() if 2 * sum(map(TableSpec.is_value, own)) > len(own)}
+        self.label = label
+        self.seen = cache(lambda name: set(map(_filled, set(rows[name].to_list()))) - {""})
+        self.is_numeric = cache(lambda name: 2 * sum(map(TableSpec.is_value, self.seen(name))) > len(self.seen(name)))
 
     def _is_foreign(self, name: str, cell: str) -> bool:
-        return name in self.seen and _shape(cell) not in map(_shape, self.seen[name])
+        return bool(self.seen(name)) and _shape(cell) not in map(_shape, self.seen(name))
 
     def _belongs(self, name: str, cell: str) -> bool:
         if name == self.label:
             return not self._is_foreign(name, cell)
         is_value = TableSpec.is_value(cell) and not cell.startswith(("(", "["))
-        return cell in self.seen.get(name, ()) or (name in self.numeric and is_value)
+        return cell in self.seen(name) or (self.is_numeric(name) and is_value)
 
     def is_note(self, row: Cells) -> bool:
         """Whether no cell of a row could be a record's, and one plainly could not, or it holds only dashes."""
-        is_foreign = not row or any(self._is_foreign(*pair) for pair in row.items())
-        return is_foreign and not any(self._belongs(*pair) for pair in row.items())
+        if any(self._belongs(*pair) for pair in row.items()):
+            return False
+        return not row or any(self._is_foreign(*pair) for pair in row.items())
 
     def has_id(self, row: Cells) -> bool:
         """Whether a row has an id like the records'."""
@@ -115,7 +117,7 @@ class _Body:
     def has_words(self, row: Cells) -> bool:
         """Whether a row has one of the records' words, such as an outcome, or a date where they have dates."""
         return any(
-            self._belongs(name, cell) and (name not in self.numeric or re.search(r"\d[-/]\d|\d\.\d+\.", cell))
+            self._belongs(name, cell) and (not self.is_numeric(name) or re.search(r"\d[-/]\d|\d\.\d+\.", cell))
             for name, cell in row.items()
             if name != self.label
         )

@@ -30,9 +30,7 @@ def write_exact(folder: Path, findings: Findings) -> None:
         "format": 1,
         "facts": list(findings.facts),
         "tables": {
-            name: [
-                (x, table[x].dtype.kind, table[x].astype(object).where(table[x].notna(), None).tolist()) for x in table
-            ]
+            name: [(x, own.dtype.kind, np.where(own.isna(), None, own.to_numpy(object))) for x, own in table.items()]
             for name, table in findings.tables.items()
         },
         "estimates": [(*key, x.terms, x.coef, x.cov, x.df) for key, x in findings.estimates.items()],

@@ -67,8 +67,9 @@ def filled(covariates: pd.DataFrame, completed: pd.DataFrame, owner: Ints | None
     """
     changes = {}
     for name in covariates.columns.intersection(completed.columns):
-        drawn = completed[name] if owner is None else completed[name].take(owner)
-        changes[name] = covariates[name].where(covariates[name].notna(), drawn.to_numpy())
+        if len(blank := np.flatnonzero(covariates[name].isna())):
+            changes[name] = values = covariates[name].array.copy()
+            values[blank] = completed[name].take(blank if owner is None else owner[blank]).to_numpy()
     return covariates.assign(**changes)
 
 
