@@ -9,6 +9,7 @@ import pytest
 
 from waitmark.analyses.exits import describe_exits
 from waitmark.analyses.findings import Findings
+from waitmark.analyses.views.summaries import profile
 from waitmark.gate.verdict import Check
 from waitmark.messages import Headcount, Message, as_message
 from waitmark.report.declared import rules
@@ -151,6 +152,16 @@ def test_the_moves_at_the_top_do_not_give_back_a_few_of_a_group_or_a_level():
     ).tables
     assert tables["top_groups"]["candidates"].dropna().tolist() == [0]
     assert tables["top_characteristics"]["candidates"].isna().all()
+
+
+def test_the_report_hides_a_mean_that_rests_on_a_few_people():
+    values = {"two_differ": [0] * 73 + [20, 33], "eleven_differ": [40] * 64 + [*range(11)], "none": [5] * 75}
+    frame = pd.DataFrame(values | {"all_differ": np.arange(75) - 37})
+    exact = profile(frame, (), pd.Series(["stay"] * 75)).rename(columns={"group": "move"})
+    found = disclosed(top_moves={"move": ["stay"], "candidates": [75]}, top_characteristics=exact)
+    table = found.tables["top_characteristics"].set_index("column")
+    assert table["mean"].isna().equals(table["sd"].isna()) and "rests_on" not in table
+    assert table.index[table["mean"].isna()].tolist() == ["two_differ"]
 
 
 def test_the_export_withholds_a_mean_that_rests_on_a_few_people():

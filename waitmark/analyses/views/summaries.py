@@ -21,7 +21,8 @@ def members(groups: pd.Series) -> Iterator[tuple[str, Bools]]:
 def profile(frame: pd.DataFrame, counted: Collection[str], groups: pd.Series) -> pd.DataFrame:
     """Describe each column in each group: by its levels if it is in `counted`, and otherwise by its mean and SD.
 
-    Every group has a row for every level that anyone has. A mean is over the values that are known.
+    Every group has a row for every level that anyone has. A mean is over the values that are known, and `rests_on`
+    counts the people whom it describes: everyone, or if most share one value, those who have another.
 
     >>> frame, groups = pd.DataFrame({"age": [40.0, 60.0, 30.0]}), pd.Series(["A", "A", "B"])
     >>> profile(frame, (), groups)[["group", "candidates", "mean"]].to_numpy().tolist()
@@ -32,12 +33,17 @@ def profile(frame: pd.DataFrame, counted: Collection[str], groups: pd.Series) ->
     for name in frame:
         if name not in counted:
             values = {group: frame[name][who].astype(float) for group, who in parts}
-            rows += [(group, name, "", x.count(), np.nan, x.mean(), x.std()) for group, x in values.items()]
+            rows += [(g, name, "", x.count(), np.nan, x.mean(), x.std(), _rests_on(x)) for g, x in values.items()]
             continue
         for level, has in members(levels_of(frame[name])):
-            rows += [(g, name, level, has[who].sum(), has[who].mean(), np.nan, np.nan) for g, who in parts]
-    table = pd.DataFrame(rows, columns=["group", "column", "level", "candidates", "share", "mean", "sd"])
+            rows += [(g, name, level, has[who].sum(), has[who].mean(), *[np.nan] * 3) for g, who in parts]
+    table = pd.DataFrame(rows, columns=["group", "column", "level", "candidates", "share", "mean", "sd", "rests_on"])
     return table.astype({"candidates": int})
+
+
+def _rests_on(values: pd.Series) -> int:
+    known, alike = values.count(), (values == values.median()).sum()
+    return int(known - alike if 2 * alike > known else known)
 
 
 def band_numbers(values: pd.Series) -> Ints:

@@ -140,11 +140,17 @@ def few_lack_it(size_table: str, key: str) -> Rule:
     return rule
 
 
-def few_differ(table: pd.DataFrame, exact: Exact) -> Hidden:
-    """The mean and SD of a column in which nearly everyone has one value describe the few who have another.
+def mean_of_few(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """The mean and SD of a column in which nearly everyone has one value describe the few who have another."""
+    if "rests_on" in table:  # a version from an earlier release lacks it
+        yield exact.rule.small(table["rests_on"]), ["mean", "sd"]
 
-    That value is the cohort's median if its quartiles meet, and otherwise 0. By the Cauchy-Schwarz inequality, at least
-    n d^2 / (d^2 + SD^2) of n people differ from it, where d is the mean's distance from it.
+
+def few_differ(table: pd.DataFrame, exact: Exact) -> Hidden:
+    """Hide a mean and SD wherever nearly everyone might have one value. This needs no `rests_on`.
+
+    That value is the cohort's median if its quartiles meet, and otherwise 0. By the Cauchy-Schwarz inequality, at
+    least n d^2 / (d^2 + SD^2) of n people differ from it, where d is the mean's distance from it.
     """
     described = exact.tables["characteristics"]
     usual = described[described["lower_quartile"] == described["upper_quartile"]].set_index("column")["median"]

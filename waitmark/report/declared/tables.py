@@ -289,7 +289,7 @@ _FURTHER_MODELS = {
     ),
 }
 
-_MEANS = {"column": FIXED, "level": Level("column")} | _SHARE | each(Statistic(3), "mean sd")
+_MEANS = {"column": FIXED, "level": Level("column")} | _SHARE | each(Statistic(3), "mean sd") | {"rests_on": Working()}
 _BANDS: dict[str, Kind] = {"group": Level(), "band": FIXED} | _SIZE
 _ON_CURVE = "candidates at_risk deaths survival se lower upper"
 _VIEWS = {
@@ -300,6 +300,7 @@ _VIEWS = {
             rules.cells("group column", "column level", hides="candidates share mean sd"),
             rules.groups_of("group_sizes", "group", parts(), "candidates share mean sd"),
             rules.few_lack_it("group_sizes", "group"),
+            rules.mean_of_few,
         ),
         "candidates",
         export_rules=(rules.few_differ,),
@@ -365,6 +366,7 @@ _VIEWS = {
             parts(within="move column"),
             rules.groups_of("top_moves", "move", rules.together(), "candidates share mean sd"),
             rules.few_lack_it("top_moves", "move"),
+            rules.mean_of_few,
         ),
         "candidates",
         export_rules=(rules.few_differ,),
