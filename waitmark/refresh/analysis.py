@@ -37,8 +37,8 @@ from waitmark.refresh.fits import Fits
 def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings]]:
     """Submit every step that follows the fits, and return the parts of the version's findings in the report's order.
 
-    The refits and their judging are the longest chain of steps, so the checks are submitted after them. `truth` is the
-    file of latent death times that comes with a synthetic extract.
+    The longest steps are submitted first, and whatever has to wait for a result comes last. `truth` is the file of
+    latent death times that comes with a synthetic extract.
     """
     waitlist, study = fits.waitlist, fits.waitlist.study
     urgency, landmark, after = (fits.models.get(name) for name in ("urgency", "landmark", "post_transplant"))
@@ -57,6 +57,7 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     if fits.scores:
         own["urgency"][0] = with_further(waitlist, own["urgency"][0], fits.scores)
     of_models = [found for parts in own.values() for found in parts]
+    checks = assumption_findings(led, leading, landmark, after, [*of_list, *own.get("urgency", ())])
 
     further: dict[str, list[Part]] = {name: [] for name in own}  # what follows each model's own findings
     benefit = benefit_findings(led, after, leading) if after and leading else None
@@ -66,7 +67,6 @@ def analyse(fits: Fits, truth: SourceFile | None = None) -> list[Future[Findings
     if validation and held_out:
         judged = validation_findings(validation, held_out, fits.terms, _penalised(fits), latent)
         further[next(iter(entrants))] += judged
-    checks = assumption_findings(led, leading, landmark, after, [*of_list, *own.get("urgency", ())])
     if urgency:
         further["urgency"] += correction
     else:
