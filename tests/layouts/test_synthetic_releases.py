@@ -106,6 +106,9 @@ def test_the_demo_publishes_a_report_marked_synthetic(shell, organ):
     assert "edition = 2" not in page and reply.manifest["settings"]["edition"] == 3
     assert not [name for name in ("validation", "calibration") if (reply.report / "tables" / f"{name}.csv").exists()]
     if organ == "liver":
+        for ending in ("html", "sql"):
+            words = (reply.report / "handover" / f"landmark.{ending}").read_text().replace("\n--", "")
+            assert "takes no account of Region and Status 1" in words
         assert {"meld", "meld_na", "meld3"} <= set(reply.table("accuracy")["method"])
         assert set(reply.table("shapes")["column"]) == {"bilirubin", "inr", "creatinine", "sodium", "albumin"}
     if organ == "lung":

@@ -18,6 +18,7 @@ from waitmark.settings.methods import URGENCY_METHODS
 from waitmark.settings.study import MODEL_SECTIONS
 from waitmark.storage.csv_files import write_csv
 from waitmark.storage.published import read_document
+from waitmark.wording import listing
 
 FOLDER = "handover"
 
@@ -44,6 +45,9 @@ def write_handover(folder: Path, label: Callable[[str], str]) -> Handover:
             handover.unwritten[name] = str(error)
             continue
         handover.equations[name], heading = equation, _heading(published)
+        strata = model["settings"]["landmark"]["strata"] if name == "landmark" else ()
+        if pooled := [label(x) for x in strata if x not in published.urgency.columns]:
+            heading += f" It takes no account of {listing(pooled)}, over which its baseline is pooled."
         (target := folder / FOLDER).mkdir(exist_ok=True)
         (target / f"{name}.sql").write_text(sql_of(description, heading), encoding="utf-8", newline="\n")
         organ = organ_of(model["settings"]["extract"].get("layout", "plain"))
@@ -73,9 +77,9 @@ def _heading(published: PublishedModel) -> str:
     score = published.urgency
     days = "the geometric mean of the days" if score.is_geometric else "the expected days"
     return (
-        f"The score {score.name} of the study {published.name}, version {published.version}. It gives {days} without a "
-        f"transplant in the next {score.horizon:g}. This is a research estimate, and not an official allocation score "
-        "or medical advice."
+        f"The score {score.name} of the study {published.name}, version {published.version}. It gives {days} alive "
+        f"without a transplant in the next {score.horizon:g}. This is a research estimate, and not an official "
+        "allocation score or medical advice."
         + " It was fitted on synthetic data, and describes no real list." * published.is_synthetic
         + (f" {caveat}" if (caveat := _caveat(published)) else "")
     )
